@@ -1,0 +1,155 @@
+"""Simulated curves with noise."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from geomstats_spc.geometry._arrays import Array, NDArray, dot, exp, to_backend
+from geomstats_spc.geometry._checks import check_number
+
+
+def make_circle(
+    n_samples: int = 100,
+    *,
+    noise: float = 0.07,
+    radius: float = np.pi / 4,
+    grid: bool = True,
+    random_state: Any = 0,
+) -> tuple[Array, Array]:
+    """Simulate the paper's noisy circle round the north pole.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of points.
+    noise : float
+        Standard deviation of the Gaussian noise on the polar angle, in radians.
+    radius : float
+        Polar angle of the circle.
+    grid : bool
+        Whether the azimuths are evenly spaced, as in the paper's tables, or drawn
+        uniformly. Either way they increase from row to row.
+    random_state : int, RandomState or None
+        Seed.
+
+    Returns
+    -------
+    X, truth : array-like, shape=[n_samples, 3]
+        The points with and without noise.
+    """
+    check_number(radius, "radius", 0, np.pi)
+    turn, rng = _draw(n_samples, noise, grid, random_state)
+    polar = np.full((1, n_samples), float(radius))
+    return _perturb(polar, turn, noise, rng, [1, 2, 0])
+
+
+def make_wave(
+    n_samples: int = 100,
+    *,
+    noise: float = 0.07,
+    frequency: float = 4,
+    amplitude: float = 1 / 3,
+    grid: bool = True,
+    random_state: Any = 0,
+) -> tuple[Array, Array]:
+    """Simulate the paper's noisy wave along the equator.
+
+    The polar angle is ``pi / 2 + amplitude * sin(frequency * azimuth)``. The
+    paper's text has frequency 4, and its tables frequency 8. The other parameters
+    and the results are those of `make_circle`.
+
+    Examples
+    --------
+    >>> X, truth = make_wave(200, noise=0.05)
+    >>> tuple(X.shape)
+    (200, 3)
+    """
+    turn, rng = _draw(n_samples, noise, grid, random_state)
+    polar = _wave(turn, frequency, amplitude)[None]
+    return _perturb(polar, turn, noise, rng, [1, 2, 0])
+
+
+def make_hyperwave(
+    n_samples: int = 200,
+    *,
+    dim: int = 4,
+    noise: float = 0.05,
+    frequency: float = 2,
+    amplitude: float = 0.5,
+    grid: bool = True,
+    random_state: Any = 0,
+) -> tuple[Array, Array]:
+    """Simulate the paper's wave on :math:`S^4`, or on a sphere of another ``dim``.
+
+    Every polar angle follows the wave of `make_wave`, and the first gets the noise.
+    The results have ``dim + 1`` columns.
+    """
+    check_number(dim, "dim", 2, integer=True)
+    turn, rng = _draw(n_samples, noise, grid, random_state)
+    polar = np.tile(_wave(turn, frequency, amplitude), (dim - 1, 1))
+    return _perturb(polar, turn, noise, rng, list(range(dim + 1)))
+
+
+def make_spiral(
+    n_samples: int = 500,
+    *,
+    noise: float = 0.03,
+    n_turns: float = 2.5,
+    grid: bool = True,
+    random_state: Any = 0,
+) -> tuple[Array, Array]:
+    """Simulate a noisy spiral round the north pole.
+
+    The polar angle grows from 0.2 to 1.4 in ``n_turns`` turns. The noise is
+    isotropic, with a root mean square length of ``noise``. The other parameters
+    and the results are those of `make_circle`.
+    """
+    check_number(n_turns, "n_turns", 0, strict=True)
+    turn, rng = _draw(n_samples, noise, grid, random_state)
+    truth = _from_angles((0.2 + 1.2 * turn)[None], n_turns * turn)[:, [1, 2, 0]]
+    offset = rng.normal(scale=noise / np.sqrt(2), size=truth.shape)
+    offset -= dot(offset, truth)[:, None] * truth
+    return to_backend(exp(offset, truth)), to_backend(truth)
+
+
+def _draw(
+    n_samples: int, noise: float, grid: bool, random_state: Any
+) -> tuple[NDArray, np.random.RandomState]:
+    """Return increasing parameters in [0, 1), and the generator for the noise."""
+    check_number(n_samples, "n_samples", 1, integer=True)
+    check_number(noise, "noise", 0)
+    rng = check_random_state(random_state)
+    turn = np.arange(n_samples) / n_samples if grid else np.sort(rng.rand(n_samples))
+    return turn, rng
+
+
+def _wave(turn: NDArray, frequency: float, amplitude: float) -> NDArray:
+    check_number(frequency, "frequency", 0)
+    check_number(amplitude, "amplitude", 0)
+    return np.pi / 2 + amplitude * np.sin(2 * np.pi * frequency * turn)
+
+
+def _perturb(
+    polar: NDArray,
+    turn: NDArray,
+    noise: float,
+    rng: np.random.RandomState,
+    columns: list[int],
+) -> tuple[Array, Array]:
+    """Return the points with and without noise on their first polar angle."""
+    noisy = polar.copy()
+    noisy[0] += rng.normal(scale=noise, size=len(turn))
+    return (
+        to_backend(_from_angles(noisy, turn).take(columns, axis=1)),
+        to_backend(_from_angles(polar, turn).take(columns, axis=1)),
+    )
+
+
+def _from_angles(polar: NDArray, turn: NDArray) -> NDArray:
+    """Convert hyperspherical coordinates, as in section 3.3.2 of the paper."""
+    columns, sines = [], np.ones(len(turn))
+    for angle in [*polar, 2 * np.pi * turn]:
+        columns.append(sines * np.cos(angle))
+        sines = sines * np.sin(angle)
+    return np.stack([*columns, sines], axis=1)

@@ -1,0 +1,80 @@
+"""Public data sets on the 2-sphere."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from geomstats.geometry.hypersphere import Hypersphere
+
+from geomstats_spc.datasets._downloads import fetch
+from geomstats_spc.datasets._mocap import bone_direction
+from geomstats_spc.geometry._arrays import Array, to_backend
+from geomstats_spc.geometry.coordinates import from_latlon
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+
+#: The frames of the motion capture trial in which the subject walks.
+WALK = range(3857, 4795)
+
+
+def fetch_earthquakes() -> Array:
+    """Load the paper's 77 Pacific earthquakes of magnitude 8 and above.
+
+    The events, from 1906 to 2017, are from the U.S. Geological Survey. Like all
+    real data here, the file is downloaded once, checked, and kept in the folder
+    ``$GEOMSTATS_SPC_DATA`` or else in the user's cache folder.
+
+    Returns
+    -------
+    X : array-like, shape=[77, 3]
+        Epicentres.
+    """
+    table = pd.read_csv(fetch("earthquake_new.csv"))
+    return from_latlon(table["latitude"], table["longitude"])
+
+
+def fetch_earthquake_catalog() -> Array:
+    """Load 23,412 earthquakes of magnitude 5.5 and above, from 1965 to 2016.
+
+    The file is from plotly's data sets, and names no producer.
+
+    Returns
+    -------
+    X : array-like, shape=[23412, 3]
+        Epicentres.
+    """
+    table = pd.read_csv(fetch("earthquakes-23k.csv"))
+    return from_latlon(table["Latitude"], table["Longitude"])
+
+
+def fetch_plate_boundaries() -> list[GeodesicPolyline]:
+    """Load the boundaries of the tectonic plates.
+
+    The model is Peter Bird's (2003), converted by Hugo Ahlenius and licensed under
+    ODC-By 1.0.
+
+    Returns
+    -------
+    boundaries : list of GeodesicPolyline
+        241 lines, cut at the date line.
+    """
+    features = json.loads(fetch("PB2002_boundaries.json").read_bytes())["features"]
+    lines = [np.array(feature["geometry"]["coordinates"]) for feature in features]
+    sphere = Hypersphere(dim=2)
+    return [GeodesicPolyline(sphere, from_latlon(xy[:, 1], xy[:, 0])) for xy in lines]
+
+
+def fetch_gait() -> Array:
+    """Load the direction of a walker's left thigh, in the frame of the pelvis.
+
+    These are frames 3857 to 4794 of subject 86, trial 9, about 4.7 gait cycles.
+    The data is from mocap.cs.cmu.edu, was created with funding from NSF
+    EIA-0196217, and may not be resold.
+
+    Returns
+    -------
+    X : array-like, shape=[938, 3]
+        Directions from hip to knee, in the order of time: x is left, y is up and z
+        is forward.
+    """
+    skeleton, motion = fetch("86.asf").read_text(), fetch("86_09.amc").read_text()
+    return to_backend(bone_direction(skeleton, motion, "lfemur", WALK))

@@ -1,0 +1,1 @@
+"""Segments, polylines, subspheres and coordinates. Nothing here is fitted."""

@@ -1,0 +1,71 @@
+"""Latitude and longitude."""
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import Array, to_backend
+from geomstats_spc.geometry._checks import check_finite, check_points
+
+
+def from_latlon(latitude: Array, longitude: Array) -> Array:
+    """Convert latitude and longitude to points of the 2-sphere.
+
+    Parameters
+    ----------
+    latitude : array-like, shape=[...]
+        Degrees north, from -90 to 90.
+    longitude : array-like, shape=[...]
+        Degrees east. It broadcasts against the latitude.
+
+    Returns
+    -------
+    point : array-like, shape=[..., 3]
+        Unit vectors. The north pole is (0, 0, 1), and 0 N, 0 E is (1, 0, 0).
+
+    Examples
+    --------
+    >>> from_latlon(0, 0).tolist()
+    [1.0, 0.0, 0.0]
+    """
+    north = check_finite(latitude, "latitude")
+    east = check_finite(longitude, "longitude")
+    try:
+        north, east = np.broadcast_arrays(north, east)
+    except ValueError:
+        raise ValueError(
+            "latitude and longitude must have matching shapes; "
+            f"got {north.shape} and {east.shape}."
+        ) from None
+    beyond = np.flatnonzero(np.abs(north) > 90)
+    if beyond.size:
+        raise ValueError(
+            f"latitude must lie between -90 and 90 degrees, but row {beyond[0]} is "
+            f"{north.flat[beyond[0]]:g}: are latitude and longitude swapped?"
+        )
+    north, east = np.radians(north), np.radians(east)
+    ring = np.cos(north)
+    return to_backend(
+        np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)], axis=-1)
+    )
+
+
+def to_latlon(point: Array) -> tuple[Array, Array]:
+    """Convert points of the 2-sphere to latitude and longitude.
+
+    Parameters
+    ----------
+    point : array-like, shape=[..., 3]
+        Unit vectors.
+
+    Returns
+    -------
+    latitude, longitude : array-like, shape=[...]
+        Degrees, in [-90, 90] and [-180, 180].
+
+    Examples
+    --------
+    >>> [float(angle) for angle in to_latlon([0, 1, 0])]
+    [0.0, 90.0]
+    """
+    x, y, z = np.moveaxis(check_points(point, 3), -1, 0)
+    latitude, longitude = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
+    return to_backend(np.degrees(latitude)), to_backend(np.degrees(longitude))
