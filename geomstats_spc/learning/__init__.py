@@ -1,0 +1,1 @@
+"""Estimators of circles, nested spheres and curves."""

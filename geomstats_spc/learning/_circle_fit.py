@@ -1,0 +1,140 @@
+"""The least-squares circle in a sphere of any dimension."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from geomstats_spc.geometry._arrays import (
+    ROUNDING,
+    TINY,
+    NDArray,
+    complete,
+    norm,
+    to_numpy,
+    unit,
+)
+from geomstats_spc.learning._nesting import fit_nested
+from geomstats_spc.learning._sample import Sample, leading_axes
+
+#: The nested subspheres run in at most this many principal coordinates.
+NESTED_SIZE = 12
+
+
+class CircleFit(NamedTuple):
+    """Orthonormal rows, the centre and then the plane, and a radius."""
+
+    frame: NDArray
+    radius: float
+
+    def angles(self, points: NDArray) -> NDArray:
+        """Return the angles of the points' projections."""
+        return np.arctan2(points @ self.frame[2], points @ self.frame[1])
+
+    def at(self, angle: NDArray) -> NDArray:
+        """Return the points of the circle at the given angles."""
+        return _local(angle, self.radius) @ self.frame
+
+
+def fit_extrinsic_circle(sample: Sample, great: bool) -> CircleFit:
+    """Cut the sphere with the plane of the first two principal components.
+
+    For a small circle the plane passes through the data's mean, for a great circle
+    through the origin.
+    """
+    mean = (not great) * sample.shares @ sample.points
+    plane = leading_axes(sample, mean, 2)
+    height = float(norm(mean - (plane @ mean) @ plane))
+    return _circle(plane, mean, float(np.arccos(min(height, 1.0))))
+
+
+def fit_exact_circle(sample: Sample, great: bool) -> CircleFit:
+    """Minimise the weighted squared geodesic distance to a circle.
+
+    Nested subspheres solve this on the 2-sphere. Above it they minimise one level
+    at a time, so their circle and the extrinsic one start a descent on the whole.
+    """
+    size = sample.points.shape[1]
+    if size == 3:
+        return _nested_circle(sample, great)
+    span = leading_axes(sample, 0.0, min(size, NESTED_SIZE))
+    inner = _nested_circle(Sample(unit(sample.points @ span.T), sample.weights), great)
+    starts = [
+        CircleFit(inner.frame @ span, inner.radius),
+        fit_extrinsic_circle(sample, great),
+    ]
+    fits = [_polish(sample, start, great) for start in starts]
+    return min(fits, key=lambda fit: _objective(sample, *fit)[0])
+
+
+def _nested_circle(sample: Sample, great: bool) -> CircleFit:
+    subspheres, _, _ = fit_nested(sample, "great" if great else "small")
+    points = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
+    for subsphere in reversed(subspheres):
+        points = to_numpy(subsphere.embed(points))
+    middle, plane = points.mean(axis=0), (points[::2] - points[1::2]) / 2
+    return _circle(unit(plane), middle, float(np.arctan2(norm(plane[0]), norm(middle))))
+
+
+def _circle(plane: NDArray, inside: NDArray, radius: float) -> CircleFit:
+    """Return the circle in the affine plane that passes through ``inside``."""
+    offset = inside - (plane @ inside) @ plane
+    if norm(offset) < ROUNDING:
+        return CircleFit(np.vstack([complete(plane), plane]), np.pi / 2)
+    center = unit(offset - (plane @ offset) @ plane)
+    return CircleFit(np.vstack([center, plane]), radius)
+
+
+def _local(angle: NDArray, radius: float) -> NDArray:
+    """Return the circle's points in the coordinates of its frame."""
+    height = np.full_like(angle, np.cos(radius))
+    ring = np.sin(radius)
+    return np.stack([height, ring * np.cos(angle), ring * np.sin(angle)], axis=-1)
+
+
+def _objective(
+    sample: Sample, frame: NDArray, radius: float
+) -> tuple[float, NDArray, float]:
+    """Return the mean squared distance, and its gradients in frame and radius."""
+    local = sample.points @ frame.T
+    across = np.hypot(local[:, 1], local[:, 2])
+    cos, sin = np.cos(radius), np.sin(radius)
+    distance = np.arccos(np.clip(cos * local[:, 0] + abs(sin) * across, -1, 1))
+    slope = -2 * sample.shares / np.maximum(np.sinc(distance / np.pi), 1e-8)
+    foot = local * (abs(sin) / (across + TINY))[:, None]
+    foot[:, 0] = cos
+    return (
+        float(sample.shares @ distance**2),
+        (foot * slope[:, None]).T @ sample.points,
+        float(slope @ (np.sign(sin) * cos * across - sin * local[:, 0])),
+    )
+
+
+def _polish(sample: Sample, start: CircleFit, great: bool) -> CircleFit:
+    """Descend from a circle. The frame is the QR factor of a free matrix."""
+    scale = _objective(sample, *start)[0]
+    if scale < ROUNDING:
+        return start
+
+    def unpack(values: NDArray) -> tuple[NDArray, NDArray, float]:
+        q, r = np.linalg.qr(values[:-1].reshape(3, -1).T)
+        sign = np.where(np.diag(r) < 0, -1.0, 1.0)
+        return q * sign, r * sign[:, None], np.pi / 2 if great else values[-1]
+
+    def value_and_gradient(values: NDArray) -> tuple[float, NDArray]:
+        q, r, radius = unpack(values)
+        value, by_frame, by_radius = _objective(sample, q.T, radius)
+        lower = np.tril(by_frame @ q)
+        by_matrix = np.linalg.solve(r, by_frame - (lower + np.tril(lower, -1).T) @ q.T)
+        return value / scale, np.append(by_matrix, by_radius * (not great)) / scale
+
+    result = minimize(
+        value_and_gradient,
+        np.append(start.frame, start.radius),
+        jac=True,
+        method="L-BFGS-B",
+        options={"ftol": 1e-13, "gtol": 1e-9, "maxiter": 500, "maxcor": 20},
+    )
+    q, _, radius = unpack(result.x)
+    q[:, 0] *= -1 if np.cos(radius) < 0 else 1
+    return CircleFit(q.T, float(np.arctan2(abs(np.sin(radius)), abs(np.cos(radius)))))

@@ -1,0 +1,161 @@
+"""Weighted data, checked and put in an order that does not depend on the caller's.
+
+Folds, subsamples and starts all depend on the order of the rows. They are taken
+from `Sample.canonical`, so that shuffling or rotating the data, repeating a row in
+place of a weight, or adding a row of weight zero changes nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import Array, NDArray, chunks, complete, dot
+from geomstats_spc.geometry._checks import check_finite, check_points
+
+#: The fewest points that any estimator fits.
+MIN_POINTS = 3
+
+
+class Sample(NamedTuple):
+    """Unit vectors, [n, dim + 1], and their weights, [n]."""
+
+    points: NDArray
+    weights: NDArray
+
+    @property
+    def n_points(self) -> int:
+        """Number of rows."""
+        return len(self.weights)
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's effective number of points."""
+        return float(1 / np.sum(self.shares**2))
+
+    @property
+    def shares(self) -> NDArray:
+        """Weights scaled to sum to one."""
+        return self.weights / self.weights.sum()
+
+    def take(self, rows: NDArray) -> "Sample":
+        """Return the rows that an index or a mask selects."""
+        return Sample(self.points[rows], self.weights[rows])
+
+    def canonical(self, limit: int | None = None, seed: int = 0) -> "Sample":
+        """Merge equal rows, and put at most ``limit`` in a pseudo-random order."""
+        rows, weights = self._distinct()
+        size = self.points.shape[1]
+        parts = list(chunks(len(rows), size))
+        shares = weights / weights.sum()
+        mean = sum(shares[part] @ self.points.take(rows[part], 0) for part in parts)
+        # The distance from the mean sorts the rows alike under any rotation.
+        key = np.empty(self.n_points)
+        for part in chunks(self.n_points, size):
+            offset = self.points[part] - mean
+            key[part] = dot(offset, offset)
+        order = np.argsort(key[rows])
+        # Priority sampling (Duffield, Lund and Thorup) keeps heavy rows.
+        chance = 1 - np.random.default_rng(seed).random(len(rows))
+        weights = weights[order]
+        kept = np.arange(len(rows))
+        if limit is not None and len(rows) > limit:
+            priority = weights / chance
+            kept = np.argpartition(-priority, limit)[: limit + 1]
+            weights = np.maximum(weights, priority[kept[-1]])
+            kept = kept[:-1]
+        kept = kept[np.argsort(chance[kept])]
+        return Sample(self.points[rows[order[kept]]], weights[kept])
+
+    def _distinct(self) -> tuple[NDArray, NDArray]:
+        """Return one index for each distinct row, and the total weight of its copies."""
+        size = self.points.shape[1]
+        key = dot(self.points, np.sqrt(np.arange(size) + np.pi))
+        order = np.argsort(key)
+        key = key[order]
+        first = np.concatenate([[True], key[1:] != key[:-1]])
+        ties = np.flatnonzero(~first)
+        for part in chunks(len(ties), size):
+            row, previous = order[ties[part]], order[ties[part] - 1]
+            first[ties[part]] = (self.points[row] != self.points[previous]).any(axis=1)
+        return order[first], np.add.reduceat(self.weights[order], np.flatnonzero(first))
+
+    def positive(self) -> "Sample":
+        """Drop the rows of weight zero."""
+        return self if self.weights.all() else self.take(self.weights > 0)
+
+
+def check_sample(X: Array, size: int, weights: Array = None) -> Sample:
+    """Check the data and weights given to ``fit``, and return copies."""
+    points = check_points(X, size, "X")
+    if points.ndim != 2:
+        raise ValueError(
+            f"X must have shape [n_samples, {size}], one point a row; "
+            f"got {points.shape}."
+        )
+    weights = check_weights(weights, len(points))
+    count = np.count_nonzero(weights)
+    if count < MIN_POINTS:
+        raise ValueError(
+            f"X has too few points: at least {MIN_POINTS} with a positive weight are "
+            f"needed, and there are {count}."
+        )
+    return Sample(points, weights)
+
+
+def check_weights(weights: Array, n_points: int) -> NDArray:
+    """Return a copy of one non-negative weight for each point."""
+    if weights is None:
+        return np.ones(n_points)
+    weights = check_finite(weights, "weights")
+    if weights.shape != (n_points,):
+        raise ValueError(
+            f"weights must have shape ({n_points},), one for each row of X; "
+            f"got {weights.shape}."
+        )
+    if (weights < 0).any():
+        row = np.argmax(weights < 0)
+        raise ValueError(
+            f"weights must not be negative, but row {row} is {weights[row]:g}: "
+            "use 0 to leave a point out."
+        )
+    if not weights.any():
+        raise ValueError("weights are all zero: give some points a positive weight.")
+    return weights
+
+
+def weighted_median(values: NDArray, weights: NDArray) -> float:
+    """Return the smallest value that has half the weight at or below it."""
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
+
+
+def skew_sign(values: NDArray, weights: NDArray) -> NDArray:
+    """Return -1 for each column whose weighted third central moment is negative, else 1.
+
+    This fixes a sign that the fit leaves open, whatever the order or the rotation
+    of the data.
+    """
+    centered = values - weights @ values / weights.sum()
+    return np.where(weights @ (centered * centered * centered) < 0, -1.0, 1.0)
+
+
+def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:
+    """Return the spreads about ``center``, largest first, and their axes as rows."""
+    points, shares = sample.points, sample.shares
+    # Stacking QR factors keeps small spreads, which a covariance matrix squares away.
+    size = points.shape[1]
+    factor = np.zeros((0, size))
+    for part in chunks(len(points), 1, max(4096, 4 * size)):
+        rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
+        factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+    _, spread, axes = np.linalg.svd(factor, full_matrices=False)
+    return spread, axes * skew_sign(points @ axes.T, shares)[:, None]
+
+
+def leading_axes(sample: Sample, center: NDArray | float, count: int) -> NDArray:
+    """Return ``count`` principal axes, with arbitrary ones beyond the data's rank."""
+    axes = principal_axes(sample, center)[1][:count]
+    while len(axes) < count:
+        axes = np.vstack([axes, complete(axes)])
+    return axes

@@ -1,0 +1,101 @@
+"""Simulated data with known truth, for the tests and the benchmarks."""
+
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from scipy.stats import special_ortho_group
+
+S2 = Hypersphere(dim=2)
+
+
+def normalize(x):
+    return x / np.linalg.norm(x, axis=-1, keepdims=True)
+
+
+def angle(a, b):
+    """Geodesic distance, accurate at both ends of its range."""
+    return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+
+
+def uniform(rng, n, dim=2):
+    return normalize(rng.normal(size=(n, dim + 1)))
+
+
+def rotation(rng, dim=2):
+    return special_ortho_group.rvs(dim + 1, random_state=rng)
+
+
+def lift(tangent):
+    """Map tangent vectors at the last coordinate axis to the sphere."""
+    r = np.linalg.norm(tangent, axis=-1, keepdims=True)
+    return np.concatenate([np.sinc(r / np.pi) * tangent, np.cos(r)], axis=-1)
+
+
+def polar(radius, turn):
+    direction = np.stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)], axis=-1)
+    return np.asarray(radius)[..., None] * direction
+
+
+def scatter(rng, truth, noise, dim=2):
+    """Embed points in S^dim and add isotropic noise of total size ``noise``."""
+    truth = np.pad(truth, [(0, 0), (0, dim + 1 - truth.shape[1])])
+    offset = rng.normal(scale=noise / np.sqrt(dim), size=truth.shape)
+    return normalize(truth + offset - np.sum(offset * truth, 1, keepdims=True) * truth)
+
+
+def s_curve(t):
+    a = 3 * np.pi * (t - 0.5)
+    return 0.4 * np.stack([np.sin(a), np.sign(a) * (np.cos(a) - 1)], axis=-1)
+
+
+#: Plane curves over [0, 1], to be lifted to the sphere.
+OPEN_SHAPES = {
+    "spiral": lambda t: polar(0.2 + 1.2 * t, 2.5 * t),
+    "horseshoe": lambda t: polar(0.7, t * 320 / 360),
+    "s_curve": s_curve,
+    "uneven_arc": lambda t: polar(0.9, 0.5 * np.log1p(19 * t) / np.log(20)),
+}
+CLOSED_SHAPES = {
+    "ring": lambda t: polar(0.7, t),
+    "thin_ring": lambda t: polar(1.0, t) * [0.9, 0.15],
+}
+
+
+def shape(name, seed, n=500, noise=0.03, dim=2, span=None):
+    """Return a noisy, rotated shape and the true parameter of each point."""
+    rng = np.random.default_rng(seed)
+    t = rng.random(n)
+    plane = (OPEN_SHAPES | CLOSED_SHAPES)[name](t)
+    scale = 1 if span is None else span / np.ptp(plane, axis=0).max()
+    X = scatter(rng, lift(scale * plane), scale * noise, dim)
+    return X @ rotation(rng, dim), t
+
+
+def mixed(seed, dim=2):
+    """Return uniform data, an elongated blob, clusters or a noisy arc, by turns."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(20, 150)
+    if seed % 4 == 0:
+        X = uniform(rng, n, dim)
+    elif seed % 4 == 1:
+        X = lift(rng.normal(size=(n, dim)) * rng.uniform(0.03, 0.5, dim))
+    elif seed % 4 == 2:
+        centers = uniform(rng, rng.integers(2, 7), dim)
+        X = scatter(rng, rng.choice(centers, n), rng.uniform(0.05, 0.4), dim)
+    else:
+        arc = polar(rng.uniform(0.2, 1.5), rng.uniform(0.1, 1) * rng.random(n))
+        X = scatter(rng, lift(arc), rng.uniform(0.02, 0.25), dim)
+    return X @ rotation(rng, dim)
+
+
+def with_outliers(X, share, seed):
+    rng = np.random.default_rng([seed, 1])
+    X = X.copy()
+    rows = rng.choice(len(X), round(share * len(X)), replace=False)
+    X[rows] = uniform(rng, len(rows), X.shape[1] - 1)
+    return X
+
+
+def curve_error(fit, truth):
+    """Mean squared distance from each polyline to the other, added."""
+    t = (np.arange(2000) + 0.5) / 2000
+    return sum(np.mean(a.project(b(t)).dist ** 2) for a, b in [(fit, truth), (truth, fit)])
