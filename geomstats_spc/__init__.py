@@ -1,1 +1,27 @@
+"""Principal circles, nested spheres and principal curves on spheres."""
+
+from geomstats_spc import datasets
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
+from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
+from geomstats_spc.geometry.segment import project_to_segment
+from geomstats_spc.geometry.subsphere import Subsphere
+from geomstats_spc.learning.principal_circle import PrincipalCircle
+from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Circle",
+    "GeodesicPolyline",
+    "PrincipalCircle",
+    "PrincipalCurve",
+    "PrincipalNestedSpheres",
+    "Projection",
+    "Subsphere",
+    "datasets",
+    "from_latlon",
+    "project_to_segment",
+    "to_latlon",
+]

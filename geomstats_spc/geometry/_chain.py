@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, dist, travel, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, complete, dist, norm, travel, unit
 from geomstats_spc.geometry._search import Segments
 
 
@@ -25,6 +25,15 @@ class Chain:
     def positions(self) -> NDArray:
         """Positions of the vertices."""
         return self.knots[: len(self.vertices)]
+
+    @property
+    def turning(self) -> float:
+        """Sum of the angles by which the chain turns at its vertices."""
+        segments = self.segments
+        leaving = segments.tangent[segments.length > 0]
+        arriving = travel(segments.tangent, -segments.start, segments.length)
+        turns = dist(np.roll(arriving[segments.length > 0], 1, axis=0), leaving)
+        return float(turns[not self.closed :].sum())
 
     def __call__(self, position: NDArray) -> NDArray:
         """Return the points at the given positions."""
@@ -83,3 +92,13 @@ class Chain:
     def reverse(self) -> "Chain":
         """Return the chain run backwards. A closed one keeps its first vertex."""
         return Chain(np.roll(self.vertices[::-1], int(self.closed), 0), self.closed)
+
+
+def separate_antipodes(vertices: NDArray, closed: bool) -> NDArray:
+    """Nudge each vertex that is opposite the previous one, so a geodesic joins them."""
+    opposite = norm(vertices + np.roll(vertices, 1, axis=0)) < 1e-9
+    opposite[0] &= closed
+    vertices = vertices.copy()
+    for rank, row in enumerate(np.flatnonzero(opposite), 1):
+        vertices[row] = unit(vertices[row] + 1e-7 * rank * complete(vertices[[row]]))
+    return vertices

@@ -85,6 +85,14 @@ def check_points(point: Array, size: int, name: str = "point") -> NDArray:
     return array
 
 
+def check_point(point: Array, size: int, name: str) -> NDArray:
+    """Return a float64 copy of a single unit vector."""
+    array = check_points(point, size, name)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one point; got shape {array.shape}.")
+    return array
+
+
 def is_traced(array: Array) -> bool:
     """Tell whether a back end is recording a gradient through the array."""
     return type(array).__name__ == "ArrayBox" or getattr(array, "requires_grad", False)

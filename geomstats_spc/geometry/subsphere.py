@@ -11,6 +11,7 @@ from geomstats_spc.geometry._checks import (
     check_backend_points,
     check_finite,
     check_number,
+    check_point,
     check_space,
     is_traced,
 )
@@ -19,10 +20,8 @@ from geomstats_spc.geometry.segment import inner, safe_norm
 
 def check_axis(axis: Array, size: int, name: str) -> Array:
     """Return a single point as a back-end array."""
-    axis = check_backend_points(axis, size, name)
-    if axis.ndim != 1:
-        raise ValueError(f"{name} must be one point; got shape {tuple(axis.shape)}.")
-    return axis
+    check_point(axis, size, name)
+    return check_backend_points(axis, size, name)
 
 
 def check_radius(radius: Array) -> Array:

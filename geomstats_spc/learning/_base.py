@@ -1,5 +1,6 @@
 """What the estimators share."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_finite, check_points, check_space
+from geomstats_spc.geometry.polyline import Projection
 
 
 class SphereEstimator(BaseEstimator):
@@ -38,6 +41,9 @@ class CurveTransformer(SphereTransformer):
         """Return the fitted circle or polyline."""
         raise NotImplementedError
 
+    def _project(self, points: NDArray) -> Projection:
+        return self._fitted_curve().project(points)
+
     def transform(self, X: Array) -> Array:
         """Return the positions of the points' projections.
 
@@ -52,7 +58,7 @@ class CurveTransformer(SphereTransformer):
             Fractions of the curve's length, in [0, 1].
         """
         points = self._check_new(X)
-        return self._fitted_curve().project(points).position[..., None]
+        return self._project(points).position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
         """Return the points of the curve at positions of shape ``[n, 1]`` or ``[n]``."""
@@ -69,7 +75,23 @@ class CurveTransformer(SphereTransformer):
     def project(self, X: Array) -> Array:
         """Return the nearest points of the curve, ``[..., dim + 1]``."""
         points = self._check_new(X)
-        return self._fitted_curve().project(points).point
+        return self._project(points).point
+
+
+def progress(verbose: bool, name: str) -> Any:
+    """Return a tqdm bar that suits a terminal or a notebook, or a silent one."""
+    if not verbose:
+        return tqdm(disable=True)
+    # Importing this warns in a notebook without widgets, so it waits until needed.
+    from tqdm import auto
+
+    return auto.tqdm(desc=name, unit=" steps")
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """Refuse what joblib would refuse only once the fit is under way."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
 
 
 def draw_seed(random_state: Any) -> int:

@@ -54,17 +54,15 @@ class Sample(NamedTuple):
             offset = self.points[part] - mean
             key[part] = dot(offset, offset)
         order = np.argsort(key[rows])
-        # Priority sampling (Duffield, Lund and Thorup) keeps heavy rows.
-        chance = 1 - np.random.default_rng(seed).random(len(rows))
-        weights = weights[order]
-        kept = np.arange(len(rows))
-        if limit is not None and len(rows) > limit:
-            priority = weights / chance
-            kept = np.argpartition(-priority, limit)[: limit + 1]
-            weights = np.maximum(weights, priority[kept[-1]])
-            kept = kept[:-1]
-        kept = kept[np.argsort(chance[kept])]
-        return Sample(self.points[rows[order[kept]]], weights[kept])
+        kept, weights = _draw(weights[order], limit, seed)
+        return Sample(self.points.take(rows[order[kept]], 0), weights)
+
+    def thin(self, limit: int, seed: int = 0) -> "Sample":
+        """Draw at most ``limit`` rows, weighted so that they stand for all."""
+        if self.n_points <= limit:
+            return self
+        kept, weights = _draw(self.weights, limit, seed)
+        return Sample(self.points[kept], weights)
 
     def _distinct(self) -> tuple[NDArray, NDArray]:
         """Return one index for each distinct row, and the total weight of its copies."""
@@ -82,6 +80,22 @@ class Sample(NamedTuple):
     def positive(self) -> "Sample":
         """Drop the rows of weight zero."""
         return self if self.weights.all() else self.take(self.weights > 0)
+
+
+def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDArray]:
+    """Return at most ``limit`` rows in random order, and their new weights.
+
+    This is priority sampling (Duffield, Lund and Thorup, 2007), which keeps heavy
+    rows and leaves weighted sums unbiased.
+    """
+    rng = np.random.default_rng([seed, len(weights)])
+    kept, least = np.arange(len(weights)), 0.0
+    if limit is not None and len(weights) > limit:
+        priority = weights / (1 - rng.random(len(weights)))
+        least = np.partition(priority, -limit - 1)[-limit - 1]
+        kept = np.flatnonzero(priority > least)
+    kept = rng.permutation(kept)
+    return kept, np.maximum(weights[kept], least)
 
 
 def check_sample(X: Array, size: int, weights: Array = None) -> Sample:

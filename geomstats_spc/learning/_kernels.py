@@ -1,0 +1,86 @@
+"""Smoothing kernels.
+
+The named ones equal those of ``geomstats.learning.radial_kernel_functions``. They
+are repeated here without input checks because they run in the innermost loop.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._checks import check_choice
+
+
+def biweight(u: NDArray) -> NDArray:
+    """Return (1 - u^2)^2 inside [-1, 1]. The argument is overwritten."""
+    u *= u
+    np.minimum(u, 1, out=u)
+    u -= 1
+    u *= u
+    return u
+
+
+def uniform(u: NDArray) -> NDArray:
+    """Return 1 inside (-1, 1)."""
+    return (np.abs(u) < 1).astype(float)
+
+
+def gaussian(u: NDArray) -> NDArray:
+    """Return exp(-u^2 / 2)."""
+    return np.exp(-0.5 * u * u)
+
+
+NAMED = {"biweight": biweight, "uniform": uniform, "gaussian": gaussian}
+
+
+class Kernel(NamedTuple):
+    """A weight function of the signed distance in bandwidths, and its extent."""
+
+    function: Callable[[NDArray], NDArray]
+    #: Distance beyond which the weights are lost in rounding.
+    reach: float
+    #: Half-width of the biweight kernel that smooths as much.
+    width: float
+
+
+def make_kernel(kernel: Any) -> Kernel:
+    """Check the ``kernel`` argument, and measure how far the kernel extends."""
+    function: Callable[[NDArray], NDArray]
+    if callable(kernel):
+        function = partial(_call, kernel, _needs_bandwidth(kernel))
+    else:
+        check_choice(kernel, "kernel", NAMED)
+        function = NAMED[kernel]
+    u = np.arange(64 * 64) / 64
+    weights = function(u.copy())
+    if not weights.any():
+        raise ValueError("kernel must be positive somewhere between 0 and 1.")
+    last = np.flatnonzero(weights > 1e-16 * weights.max())[-1]
+    reach = u[last + 1] if last + 1 < len(u) else np.inf
+    # Half the weight of a biweight kernel lies within 0.281 of its centre.
+    total = np.cumsum(weights) - weights / 2 - weights[0] / 2
+    return Kernel(function, reach, float(np.interp(total[-1] / 2, total, u)) / 0.281)
+
+
+def _needs_bandwidth(kernel: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(kernel).bind(0.0)
+    except TypeError:
+        return True
+    except ValueError:
+        pass
+    return False
+
+
+def _call(kernel: Callable[..., Any], needs_bandwidth: bool, u: NDArray) -> NDArray:
+    distance = to_backend(np.abs(u))
+    weights = to_numpy(kernel(distance, 1.0) if needs_bandwidth else kernel(distance))
+    if weights.shape != u.shape or not np.all((weights >= 0) & (weights < np.inf)):
+        raise ValueError(
+            "kernel must return one finite, non-negative weight for each distance."
+        )
+    return weights.astype(float)

@@ -1,0 +1,170 @@
+"""Curves to start the iteration from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray, chunks, dist, unit
+from geomstats_spc.geometry._chain import Chain, separate_antipodes
+from geomstats_spc.learning._circle_fit import CircleFit, fit_exact_circle
+from geomstats_spc.learning._orientation import circular_mean
+from geomstats_spc.learning._sample import Sample, weighted_median
+from geomstats_spc.learning._tour import shortest_route
+
+#: Numbers of cluster centres that the graph starts pass through.
+GRAPH_SIZES = (6, 12, 24, 48, 96, 192)
+
+
+class Start(NamedTuple):
+    """A first curve, kept in a form that can be drawn with any number of vertices."""
+
+    #: "circle", "geodesic", "graph" or "given".
+    name: str
+    closed: bool
+    #: A polyline, or a circle with the range of angles to use.
+    shape: Chain | tuple[CircleFit, float, float]
+    #: Number of cluster centres on a graph start's route.
+    n_nodes: int = 0
+
+    def draw(self, n_vertices: int) -> Chain:
+        """Return the start as equally spaced vertices."""
+        if isinstance(self.shape, Chain):
+            return self.shape.resample(n_vertices)
+        circle, first, last = self.shape
+        angle = np.linspace(first, last, n_vertices, endpoint=not self.closed)
+        return Chain(separate_antipodes(circle.at(angle), self.closed), self.closed)
+
+
+def make_starts(
+    sample: Sample, init: str, closures: list[bool], robust: bool
+) -> list[Start]:
+    """Return the starts of one kind, or of all, closed and open as asked."""
+    core = drop_isolated(sample) if robust else sample
+    starts: list[Start] = []
+    if init in ("auto", "geodesic"):
+        # A closed geodesic adds nothing beside the best circle.
+        kinds = [c for c in closures if not c or init != "auto"]
+        starts += circle_starts(core, True, kinds, robust) if kinds else []
+    if init in ("auto", "circle"):
+        starts += circle_starts(core, False, closures, robust)
+    if init in ("auto", "graph"):
+        starts += graph_starts(core, closures)
+    return starts
+
+
+def circle_starts(
+    sample: Sample, great: bool, closures: list[bool], robust: bool
+) -> Iterator[Start]:
+    """Yield the least-squares circle, and its arc without the widest gap in the data."""
+    if sample.points.shape[1] == 2:
+        circle = CircleFit(np.eye(3, 2, -1), np.pi / 2)
+    else:
+        circle = fit_exact_circle(sample, great)
+        for _ in range(3 * robust):
+            # Least trimmed squares: fit again to the nearest points.
+            points = sample.points
+            distance = dist(points, circle.at(circle.angles(points)))
+            near = distance <= 2.5 * weighted_median(distance, sample.weights)
+            circle = fit_exact_circle(sample.take(near), great)
+    angle = circle.angles(sample.points)
+    name = "geodesic" if great else "circle"
+    for closed in closures:
+        if closed:
+            first = circular_mean(angle, sample.weights)
+            yield Start(name, True, (circle, first, first + 2 * np.pi))
+        else:
+            ordered = np.sort(angle)
+            gaps = np.diff(ordered, prepend=ordered[-1] - 2 * np.pi)
+            first = ordered[np.argmax(gaps)]
+            yield Start(name, False, (circle, first, first + 2 * np.pi - gaps.max()))
+
+
+def due_south(start: Start) -> Start:
+    """Begin a whole circle on the 2-sphere due south of its centre, as the paper does.
+
+    Vertices that are never re-spaced remember where they began.
+    """
+    if isinstance(start.shape, Chain) or not start.closed:
+        return start
+    circle = start.shape[0]
+    if circle.frame.shape[1] != 3:
+        return start
+    first = float(circle.angles(np.array([0.0, 0.0, -1.0])))
+    return start._replace(shape=(circle, first, first + 2 * np.pi))
+
+
+def graph_starts(sample: Sample, closures: list[bool]) -> Iterator[Start]:
+    """Yield shortest routes through ever more cluster centres."""
+    largest = max(GRAPH_SIZES[0], sample.n_points // 3)
+    seeds = _farthest_points(sample.points, min(GRAPH_SIZES[-1], largest))
+    for size in GRAPH_SIZES:
+        if size > largest:
+            return
+        centers = _cluster(sample, sample.points[seeds[:size]])
+        offsets = centers - centers[0]
+        squares = np.sum(offsets**2, axis=1)
+        chords = np.sqrt(np.maximum(squares[:, None] + squares - 2 * offsets @ offsets.T, 0))
+        for closed in closures:
+            order = shortest_route(chords, closed) if len(centers) > 3 else [0, 1, -1]
+            route = separate_antipodes(centers.take(order, 0, mode="wrap"), closed)
+            yield Start("graph", closed, Chain(route, closed), size)
+
+
+def meet_ends(start: Start, ends: tuple[NDArray | None, ...]) -> Iterator[Start]:
+    """Yield open starts whose ends are as near as may be to the fixed ones.
+
+    An open start is turned the better way. A closed one is cut, and run both ways.
+    """
+    chain = start.draw(1000)
+    ways = [chain, chain.reverse()]
+    if not start.closed:
+        misses = [
+            sum(dist(way.vertices[-i], end) for i, end in enumerate(ends) if end is not None)
+            for way in ways
+        ]
+        ways = [ways[np.argmin(misses)]]
+    for way in ways:
+        if start.closed:
+            cuts = [way.locate(end[None])[0][0] for end in ends if end is not None]
+            span = (cuts[-1] - cuts[0]) % 1 or 1.0
+            way = Chain(way((cuts[0] + span * np.linspace(0, 1, 1000)) % 1), False)
+        yield start._replace(closed=False, shape=way)
+
+
+def _farthest_points(points: NDArray, count: int) -> list[int]:
+    """Pick rows one by one, each as far as possible from those before."""
+    rows, nearest = [0], np.full(len(points), -np.inf)
+    while len(rows) < min(count, len(points)):
+        nearest = np.maximum(nearest, points @ points[rows[-1]])
+        rows.append(int(np.argmin(nearest)))
+    return rows
+
+
+def _cluster(sample: Sample, centers: NDArray) -> NDArray:
+    """Take a few steps of spherical k-means, dropping clusters that become empty."""
+    weighted = sample.points * sample.weights[:, None]
+    for _ in range(4):
+        label = np.argmax(sample.points @ centers.T, axis=1)
+        totals = (label == np.arange(len(centers))[:, None]) @ weighted
+        centers = unit(totals[totals.any(axis=1)])
+    return centers
+
+
+def neighbor_distances(points: NDArray, count: int) -> NDArray:
+    """Return each point's chord distances to its nearest others, [n, count], sorted."""
+    offsets = points - points.mean(axis=0)
+    squares = np.sum(offsets**2, axis=1)
+    found = np.empty((len(points), count + 1))
+    for part in chunks(len(points), len(points)):
+        table = squares[part, None] + squares - 2 * offsets[part] @ offsets.T
+        found[part] = np.partition(table, count, axis=1)[:, : count + 1]
+    return np.sqrt(np.maximum(np.sort(found, axis=1)[:, 1:], 0))
+
+
+def drop_isolated(sample: Sample) -> Sample:
+    """Drop points whose neighbours are much further away than is typical."""
+    if sample.n_points < 10:
+        return sample
+    reach = neighbor_distances(sample.points, max(4, sample.n_points // 80))[:, -1]
+    return sample.take(reach <= 2.5 * np.median(reach))

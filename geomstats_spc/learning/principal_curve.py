@@ -1,0 +1,325 @@
+"""Principal curves on spheres."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from sklearn.exceptions import ConvergenceWarning
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._checks import (
+    check_choice,
+    check_n_vertices,
+    check_number,
+    check_point,
+    check_space,
+)
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
+from geomstats_spc.learning._base import (
+    CurveTransformer,
+    check_n_jobs,
+    draw_seed,
+    progress,
+)
+from geomstats_spc.learning._fitting import Fit, Request, fit_curve
+from geomstats_spc.learning._iteration import Settings
+from geomstats_spc.learning._kernels import make_kernel
+from geomstats_spc.learning._means import Portable, make_mean
+from geomstats_spc.learning._sample import check_sample, check_weights
+from geomstats_spc.learning._starts import Start
+
+
+class PrincipalCurve(CurveTransformer):
+    """Smooth curve through the middle of data on a sphere.
+
+    The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
+    the curve, and move each vertex to the kernel-weighted mean of the points that
+    project near it. Whatever is ``"auto"`` is chosen by cross-validated likelihood,
+    less a penalty for stretching and bending.
+
+    Unless ``origin``, ``fixed_ends`` or a start of your own decide it, an open curve
+    starts at the end that the data is nearer to on average. A closed one starts
+    opposite the data's mean position, and runs so that the positions are skewed to
+    the right. Neither rule depends on the order of the rows or on a rotation.
+
+    Parameters
+    ----------
+    space : Hypersphere
+        Sphere that holds the data.
+    bandwidth : float or "auto"
+        The paper's q: the kernel's scale, as a fraction of the curve's length.
+    n_vertices : int or "auto"
+        The paper's T, at most 100,000. ``"auto"`` takes 6 / bandwidth, but from 100
+        to 2,000.
+    closed : bool or "auto"
+        Whether the curve is a loop.
+    mean : {"intrinsic", "extrinsic", "median"} or estimator
+        The local mean: Frechet, normalised Euclidean, or the geometric median. The
+        median also makes the start and the selection robust, and ignores points more
+        than six median distances from the curve. An estimator, such as
+        ``FrechetMean(space)``, is fitted to each window with its own tolerances.
+    projection : {"exact", "vertex"}
+        Whether points project onto the segments or, as in Hauberg's method, onto the
+        nearest vertex. This also applies to `transform` and `project`.
+    kernel : {"biweight", "uniform", "gaussian"} or callable
+        A callable maps an array of distances, in bandwidths, to weights, as those of
+        ``geomstats.learning.radial_kernel_functions`` do.
+    init : {"auto", "circle", "geodesic", "graph"}, array-like, GeodesicPolyline or Circle
+        The first curve: the principal circle or geodesic (an arc of it if open), a
+        shortest route through cluster centres, or your own vertices or curve.
+    resample : bool
+        Whether to space the vertices evenly after each step. Without it they drift
+        together, and the iteration need not converge.
+    origin : array-like, shape=[dim + 1], optional
+        Position 0 is the end nearest to this point. On a closed curve it is the
+        point's projection, which becomes one more vertex.
+    fixed_ends : pair of array-like or None, optional
+        The points at which an open curve starts and ends. Either may be None.
+    max_iter : int
+        Most iterations. A fit that needs more warns.
+    tol : float
+        The iteration stops when the error changes by less than this fraction.
+    n_jobs : int, optional
+        Number of joblib workers for candidates and folds. It changes no result.
+    verbose : bool
+        Whether to show a progress bar.
+    random_state : int, NumPy generator or None
+        Seed of the folds and subsamples.
+
+    Attributes
+    ----------
+    curve_ : GeodesicPolyline
+        The fitted curve.
+    bandwidth_ : float
+        The bandwidth used.
+    init_ : {"circle", "geodesic", "graph", "given"}
+        The start used.
+    candidates_ : dict of NumPy arrays
+        One entry for each candidate that was cross-validated, ready for
+        ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and ``bandwidth``;
+        the ``n_points`` it was tried on; its held-out ``score``, ``penalty`` and
+        their difference, ``criterion``; and whether it was ``selected``.
+    reconstruction_error_ : float
+        Weighted sum of the squared distances from the data to the curve.
+    error_history_ : array-like, shape=[n_iter_ + 1]
+        That error at the start and after each iteration over all the data.
+    n_iter_ : int
+        Number of those iterations. Large data first converges on subsamples.
+    converged_ : bool
+        Whether ``tol`` was reached.
+
+    Examples
+    --------
+    >>> from geomstats_spc.datasets import make_spiral
+    >>> X, _ = make_spiral()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> model.curve_.closed, model.init_
+    (False, 'graph')
+    """
+
+    def __init__(
+        self,
+        space: Hypersphere,
+        *,
+        bandwidth: float | str = "auto",
+        n_vertices: int | str = "auto",
+        closed: bool | str = "auto",
+        mean: Any = "intrinsic",
+        projection: str = "exact",
+        kernel: Any = "biweight",
+        init: Any = "auto",
+        resample: bool = True,
+        origin: Array = None,
+        fixed_ends: Any = None,
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        random_state: Any = 0,
+    ) -> None:
+        self.space = space
+        self.bandwidth = bandwidth
+        self.n_vertices = n_vertices
+        self.closed = closed
+        self.mean = mean
+        self.projection = projection
+        self.kernel = kernel
+        self.init = init
+        self.resample = resample
+        self.origin = origin
+        self.fixed_ends = fixed_ends
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Array, y: Any = None, weights: Array = None) -> "PrincipalCurve":
+        """Fit the curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, dim + 1]
+            Points of the sphere.
+        y : None
+            Ignored.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights. An integer weight repeats its point. Copies of a
+            point are always held out together.
+
+        Returns
+        -------
+        self : PrincipalCurve
+            The fitted estimator.
+        """
+        size = check_space(self.space)
+        settings = self._settings(size)
+        request = self._request(size, settings)
+        check_n_jobs(self.n_jobs)
+        seed = draw_seed(self.random_state)
+        data = check_sample(X, size, weights).positive()
+        with progress(self.verbose, "PrincipalCurve") as bar:
+            fit = fit_curve(data, request, settings, seed, self.n_jobs, bar.update)
+
+        self.curve_ = GeodesicPolyline(self.space, fit.chain.vertices, fit.chain.closed)
+        self.bandwidth_ = fit.bandwidth
+        self.init_ = fit.start.name
+        self.candidates_ = _tabulate(fit)
+        self.reconstruction_error_ = fit.run.errors[-1]
+        self.error_history_ = to_backend(np.array(fit.run.errors))
+        self.n_iter_ = len(fit.run.errors) - 1
+        self.converged_ = fit.run.converged
+        self.n_features_in_ = size
+        self._density = fit.density
+        if not self.converged_:
+            warnings.warn(
+                f"The curve did not converge in {self.max_iter} iterations: "
+                "raise max_iter or tol, or use resample=True.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def score_samples(self, X: Array) -> Array:
+        """Return the log-likelihood, ``[...]``, of each of the points ``[..., dim + 1]``.
+
+        The model is the one that selects the bandwidth: a smooth density along the
+        curve, Gaussian noise across it, and a little background. On held-out points
+        it compares curves that were fitted to the same data.
+        """
+        points = self._check_new(X)
+        rows = points.reshape(-1, points.shape[-1])
+        scores = self._density.log_density(rows, self.curve_._chain)
+        return to_backend(scores.reshape(points.shape[:-1])[()])
+
+    def score(self, X: Array, y: Any = None, weights: Array = None) -> float:
+        """Return the weighted mean of `score_samples`. Higher is better."""
+        scores = to_numpy(self.score_samples(X)).ravel()
+        return float(np.average(scores, weights=check_weights(weights, len(scores))))
+
+    def _fitted_curve(self) -> GeodesicPolyline:
+        return self.curve_
+
+    def _project(self, points: NDArray) -> Projection:
+        if self.projection == "exact":
+            return self.curve_.project(points)
+        rows = points.reshape(-1, points.shape[-1])
+        position, distance = (
+            to_backend(values.reshape(points.shape[:-1]))
+            for values in self.curve_._chain.locate_vertex(rows)
+        )
+        return Projection(self.curve_(position), position, distance)
+
+    def _settings(self, size: int) -> Settings:
+        """Check the arguments that steer one iteration."""
+        check_choice(self.projection, "projection", ("exact", "vertex"))
+        check_choice(self.resample, "resample", (True, False))
+        check_number(self.max_iter, "max_iter", 1, integer=True)
+        check_number(self.tol, "tol", 0)
+        ends = (None, None) if self.fixed_ends is None else self.fixed_ends
+        if not hasattr(ends, "__len__") or len(ends) != 2:
+            raise ValueError("fixed_ends must be a pair, each a point or None.")
+        first, last = (
+            None if end is None else check_point(end, size, "fixed_ends") for end in ends
+        )
+        return Settings(
+            make_kernel(self.kernel),
+            *make_mean(self.mean),
+            exact=self.projection == "exact",
+            resample=bool(self.resample),
+            fixed_ends=(first, last),
+            max_iter=self.max_iter,
+            tol=self.tol,
+        )
+
+    def _request(self, size: int, settings: Settings) -> Request:
+        """Check the arguments that steer the selection."""
+        check_choice(self.closed, "closed", ("auto", True, False))
+        closures = [True, False] if self.closed == "auto" else [bool(self.closed)]
+        if settings.pinned:
+            if closures == [True]:
+                raise ValueError("A closed curve has no ends: drop fixed_ends or closed.")
+            closures = [False]
+
+        init = self.init
+        if isinstance(init, str):
+            check_choice(init, "init", ("auto", "circle", "geodesic", "graph"))
+        else:
+            if isinstance(init, GeodesicPolyline | Circle):
+                closures = closures if len(closures) == 1 else [init.closed]
+                init = (init.resample(500) if isinstance(init, Circle) else init).vertices
+            init = self._given_starts(init, closures)
+
+        bandwidth: Any = None if _is_auto(self.bandwidth) else self.bandwidth
+        if not _is_auto(self.bandwidth):
+            check_number(bandwidth, "bandwidth", 0, 1, strict=True)
+        n_vertices: Any = None if _is_auto(self.n_vertices) else self.n_vertices
+        if not _is_auto(self.n_vertices):
+            if n_vertices == 2 and False in closures and isinstance(init, str):
+                closures = [False]
+            check_n_vertices(n_vertices, True in closures)
+        origin = None if self.origin is None else check_point(self.origin, size, "origin")
+        return Request(init, closures, bandwidth, n_vertices, origin)
+
+    def _given_starts(self, vertices: Array, closures: list[bool]) -> list[Start]:
+        try:
+            if len(closures) == 2 and len(vertices) == 2:
+                closures = [False]
+            curves = [GeodesicPolyline(self.space, vertices, c) for c in closures]
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"init is neither a start's name nor a curve. {error}") from None
+        return [Start("given", curve.closed, curve._chain) for curve in curves]
+
+    # geomstats' mean estimators do not all survive pickle and clone on their own.
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if hasattr(self.mean, "fit"):
+            state["mean"] = Portable(self.mean)
+        return state
+
+    def __sklearn_clone__(self) -> "PrincipalCurve":
+        params = self.get_params(deep=False)
+        if hasattr(self.mean, "fit"):
+            params["mean"] = Portable(self.mean)
+        return type(self)(**copy.deepcopy(params))
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _tabulate(fit: Fit) -> dict[str, NDArray]:
+    """Return the candidates as columns."""
+    candidates = fit.candidates
+    table = {
+        column: np.array([getattr(candidate.start, field) for candidate in candidates])
+        for column, field in [("init", "name"), ("n_nodes", "n_nodes"), ("closed", "closed")]
+    }
+    for field in "bandwidth", "n_points", "score", "penalty", "criterion":
+        table[field] = np.array([getattr(candidate, field) for candidate in candidates])
+    ranks = np.lexsort((-table["criterion"], -table["n_points"]))
+    table["selected"] = np.isin(np.arange(len(candidates)), ranks[:1])
+    return table
