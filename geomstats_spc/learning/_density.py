@@ -109,8 +109,9 @@ def fit_density(
     length, closed = chain.length, chain.closed
     size, noise_dim = sample.effective_size, background.noise_dim
     # A point pulls the curve towards itself by its leverage, so that new points lie
-    # further off. 15/16 is the peak of the biweight kernel.
-    optimism = 1 + 15 / 16 / (size * width)
+    # further off. 15/16 is the peak of the biweight kernel. A median, which often
+    # lands on a point, is pulled about twice as much.
+    optimism = 1 + (1 + robust) * 15 / 16 / (size * width)
     least_share = share = 1 / (size + 1)
     shares = inliers = sample.shares
     if robust:

@@ -9,12 +9,10 @@ from geomstats_spc.geometry._arrays import NDArray, dist, heading, travel, unit
 from geomstats_spc.geometry._chain import Chain, separate_antipodes
 from geomstats_spc.learning._kernels import Kernel
 from geomstats_spc.learning._means import Mean
-from geomstats_spc.learning._sample import Sample, weighted_median
+from geomstats_spc.learning._outliers import inlier_rows, outlier_distance
+from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._windows import Windows
 
-#: A robust fit ignores points this many median distances from the curve, which is
-#: four standard deviations of Gaussian noise on the 2-sphere.
-OUTLIER_DISTANCE = 6.0
 #: Iterations before an oscillating error starts to shorten the steps.
 UNDAMPED_ITERATIONS = 10
 
@@ -63,10 +61,10 @@ def iterate(
     for iteration in range(settings.max_iter):
         inliers, limit = sample, np.inf
         if settings.robust:
-            window = settings.kernel.width * bandwidth * chain.length
-            typical = weighted_median(distance, sample.weights)
-            limit = max(OUTLIER_DISTANCE * typical, window / 4)
-            inliers, position = sample.take(distance <= limit), position[distance <= limit]
+            extent = settings.kernel.width * bandwidth * chain.length
+            limit = outlier_distance(sample, distance, extent)
+            rows = inlier_rows(sample.points, chain, position, distance, limit)
+            inliers, position = sample.take(rows), position[rows]
         before = sample.weights @ np.minimum(distance, limit) ** 2
 
         chain = update(inliers, position, chain, bandwidth, settings, step)

@@ -13,7 +13,7 @@ from geomstats_spc.learning._sample import Sample, weighted_median
 from geomstats_spc.learning._tour import shortest_route
 
 #: Numbers of cluster centres that the graph starts pass through.
-GRAPH_SIZES = (6, 12, 24, 48, 96, 192)
+GRAPH_SIZES = (6, 12, 24, 48, 96, 192, 384)
 
 
 class Start(NamedTuple):
@@ -40,16 +40,16 @@ def make_starts(
     sample: Sample, init: str, closures: list[bool], robust: bool
 ) -> list[Start]:
     """Return the starts of one kind, or of all, closed and open as asked."""
-    core = drop_isolated(sample) if robust else sample
     starts: list[Start] = []
-    if init in ("auto", "geodesic"):
+    for core in cores(sample) if robust else [sample]:
         # A closed geodesic adds nothing beside the best circle.
-        kinds = [c for c in closures if not c or init != "auto"]
-        starts += circle_starts(core, True, kinds, robust) if kinds else []
-    if init in ("auto", "circle"):
-        starts += circle_starts(core, False, closures, robust)
-    if init in ("auto", "graph"):
-        starts += graph_starts(core, closures)
+        kinds = [closed for closed in closures if not closed or init != "auto"]
+        if init in ("auto", "geodesic") and kinds:
+            starts += circle_starts(core, True, kinds, robust)
+        if init in ("auto", "circle"):
+            starts += circle_starts(core, False, closures, robust)
+        if init in ("auto", "graph"):
+            starts += graph_starts(core, closures)
     return starts
 
 
@@ -162,9 +162,13 @@ def neighbor_distances(points: NDArray, count: int) -> NDArray:
     return np.sqrt(np.maximum(np.sort(found, axis=1)[:, 1:], 0))
 
 
-def drop_isolated(sample: Sample) -> Sample:
-    """Drop points whose neighbours are much further away than is typical."""
+def cores(sample: Sample) -> list[Sample]:
+    """Return the sample without its isolated points, by a strict and a lenient rule.
+
+    The strict rule removes more outliers, but sparse stretches of the curve too.
+    """
     if sample.n_points < 10:
-        return sample
+        return [sample]
     reach = neighbor_distances(sample.points, max(4, sample.n_points // 80))[:, -1]
-    return sample.take(reach <= 2.5 * np.median(reach))
+    strict, lenient = (reach <= factor * np.median(reach) for factor in (2.5, 8))
+    return [sample.take(strict)] + [sample.take(lenient)] * int(any(strict != lenient))
