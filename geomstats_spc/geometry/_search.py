@@ -91,7 +91,7 @@ class Segments:
             for part in chunks(n_points, n_segments):
                 yield slice(0, n_segments), np.arange(part.start, part.stop)
             return
-        runs = list(chunks(n_segments, 1, int(0.6 * np.sqrt(n_segments))))
+        runs = list(chunks(n_segments, 1, int(0.5 * np.sqrt(n_segments))))
         centers = middle[[(run.start + run.stop) // 2 for run in runs]]
         reach = dist(middle, np.repeat(centers, runs[0].stop, axis=0)[:n_segments])
         radii = np.maximum.reduceat(reach + self.length / 2, [r.start for r in runs])

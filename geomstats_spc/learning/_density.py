@@ -79,6 +79,8 @@ class Density(NamedTuple):
     noise: float
     #: Log density on the curve itself, in each cell of positions.
     log_ridge: NDArray
+    #: Fraction of the curve that the data fills: the perplexity of its positions.
+    filled: float
 
     def log_density(self, points: NDArray, chain: Chain) -> NDArray:
         """Return the log density of points under the curve that was fitted to."""
@@ -130,7 +132,7 @@ def fit_density(
             volume = max(length, length / 2 + cap)
         else:
             volume = length + cap * (along[0] + along[-1]) / 2
-        density = Density(background, share, noise, np.log(along / volume) - noise_dim * np.log(cap))
+        density = Density(background, share, noise, np.log(along / volume) - noise_dim * np.log(cap), float(np.exp(-np.mean(along * np.log(along)))))
         if remaining:
             tube, rest = density._parts(broad, position, distance)
             inliers = shares * (np.exp(tube - np.logaddexp(tube, rest)) + 1e-100)

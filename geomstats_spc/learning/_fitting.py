@@ -76,7 +76,9 @@ def fit_curve(
     everything = data if pool.n_points == limit else pool
     for stage in tuning, pool:
         if settings.resample and 2 * stage.n_points < everything.n_points:
-            chain = iterate(stage, chain, bandwidth, settings, on_step).chain
+            # Steps on a subsample are cheap, and each saves one on all the data.
+            tight = settings._replace(tol=settings.tol / 5)
+            chain = iterate(stage, chain, bandwidth, tight, on_step).chain
     run = iterate(everything, chain, bandwidth, settings, on_step)
 
     chain = run.chain

@@ -27,7 +27,7 @@ class Settings(NamedTuple):
     resample: bool = True
     fixed_ends: tuple[NDArray | None, NDArray | None] = (None, None)
     max_iter: int = 200
-    tol: float = 1e-4
+    tol: float = 1e-3
 
     @property
     def pinned(self) -> bool:
@@ -73,8 +73,9 @@ def iterate(
         on_step()
 
         change = sample.weights @ np.minimum(distance, limit) ** 2 - before
-        negligible = sample.weights.sum() * (1e-7 * chain.length + 1e-14) ** 2
-        if abs(change) < settings.tol * (before + negligible / max(settings.tol, 1e-4)):
+        # An exact fit has no relative change to speak of.
+        negligible = sample.weights.sum() * (1e-6 * chain.length + 1e-12) ** 2
+        if abs(change) < settings.tol * (before + negligible):
             return Run(chain, position, distance, errors, True)
         # Points that hop between two parts of the curve make it cycle. Shorter
         # steps settle that, and leave the self-consistent curves as they are.

@@ -36,7 +36,7 @@ Mean = Callable[[Windows], NDArray]
 def extrinsic_mean(windows: Windows) -> NDArray:
     """Return the normalised Euclidean means."""
     total, mass = np.zeros(windows.shape), np.zeros(windows.shape[0])
-    for vertices, points, weights in windows:
+    for vertices, points, weights in windows.binned():
         total[vertices] += weights @ points
         mass[vertices] += weights.sum(axis=1)
     total /= np.where(mass > 0, mass, 1)[:, None]
@@ -79,10 +79,10 @@ def _descend(windows: Windows, *, median: bool, max_steps: int, tol: float) -> N
             angle /= np.sqrt((1 - cosine) * (1 + cosine))
             total[vertices] += angle @ points
             mass[vertices] += share.sum(axis=1)
-        base, step = means[moving], total[moving] / mass[moving, None]
+        base, step = means[moving], total[moving] / (mass[moving, None] + 1e-300)
         step -= dot(step, base)[:, None] * base
         means[moving] = exp(step, base)
-        moving[moving] = norm(step) > tol
+        moving[moving] = norm(step) > max(tol, windows.precision)
         if not moving.any():
             break
     return means

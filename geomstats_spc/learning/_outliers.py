@@ -29,18 +29,27 @@ def outlier_distance(sample: Sample, distance: NDArray, extent: float) -> float:
 def inlier_rows(
     points: NDArray, chain: Chain, position: NDArray, distance: NDArray, limit: float
 ) -> NDArray:
-    """Return the rows within ``limit``, less stragglers beyond an open curve's ends."""
-    rows = np.flatnonzero(distance <= limit)
+    """Return the rows within ``limit`` of the curve.
+
+    An open curve is first continued straight on, so that it can grow across a gap,
+    and the points that straggle at either end are then dropped.
+    """
+    if chain.closed:
+        return np.flatnonzero(distance <= limit)
+    overshoot = np.zeros(len(points))
+    for end in 0.0, 1.0:
+        beyond = position == end
+        overshoot[beyond] = points[beyond] @ chain.tangent(np.array(end))
+    across = np.sqrt(np.maximum(distance**2 - overshoot**2, 0))
+    reachable = distance <= 5 * limit
+    rows = np.flatnonzero(reachable & (across <= limit))
     # Four strips beside the inliers' own show how many outliers to expect in it.
-    n_beside = np.count_nonzero((distance > limit) & (distance <= 5 * limit))
-    if chain.closed or not n_beside or len(rows) < 3 * END_POINTS:
+    n_beside = np.count_nonzero(reachable) - len(rows)
+    if not n_beside:
         return rows
     outlier_rate = n_beside / (4 * chain.length + 12 * np.pi * limit)
 
-    arc = position[rows] * chain.length
-    for end in 0.0, 1.0:
-        beyond = position[rows] == end
-        arc[beyond] += points[rows[beyond]] @ chain.tangent(np.array(end))
+    arc = position[rows] * chain.length + overshoot[rows]
     order = np.argsort(arc)
     first = _n_stragglers(arc[order], outlier_rate)
     last = _n_stragglers(-arc[order[::-1]], outlier_rate)
@@ -49,6 +58,8 @@ def inlier_rows(
 
 def _n_stragglers(arc: NDArray, outlier_rate: float) -> int:
     """Find where a Poisson process most likely steps up from the outliers' rate."""
+    if len(arc) < 6:
+        return 0
     count = np.arange(min(len(arc) // 3, 10 * END_POINTS))
     spacing = np.median(np.diff(arc[: len(count) + 1])[:END_POINTS]) / np.log(2)
     rate = max(1 / (spacing + ROUNDING), 2 * outlier_rate)

@@ -1,7 +1,7 @@
 """Choose the start and the bandwidth by one criterion.
 
 The criterion is the cross-validated log-likelihood of `_density`, less a penalty
-for turning. Likelihood alone is indifferent between a plain curve
+for stretching and bending. Likelihood alone is indifferent between a plain curve
 and one that fills the data, since both describe its density.
 """
 
@@ -30,14 +30,16 @@ MARGIN = 0.3
 #: The folds only rank candidates, so they stop early.
 FOLD_ITER, FOLD_TOL = 5, 0.02
 
-#: Penalty for each unit of log(1 + the number of full turns that a curve makes).
-TURN_COST = 0.12
+#: Penalty for each unit of log(length): twice the length must make every point a
+#: third more likely. It stops growing at this many times the data's spread, so
+#: that a long spiral is not ruled out.
+STRETCH_COST, STRETCH_LIMIT = 0.4, 16.0
 #: Penalty for each unit of (noise x mean curvature)^2, which nears 1 where a curve
 #: turns within its own noise.
 BEND_COST = 2.5
 #: Penalty, over all points together, for each node of a graph start. Its route was
 #: laid through the held-out points too.
-NODE_COST = 0.75
+NODE_COST = 1.0
 #: Penalty for an open curve whose ends touch. It imitates a loop, and gains only
 #: by skipping a sharp bend or a chance gap in the data.
 SEAM_COST = 0.2
@@ -155,9 +157,11 @@ def _hold_out(
     density = fit_density(train, run.chain, background, settings.robust, width, projection)
     score = sample.shares[held] @ density.log_density(points, run.chain)
 
-    length, turning = run.chain.length + density.noise, run.chain.turning
-    penalty = TURN_COST * np.log1p(turning / (2 * np.pi))
-    penalty += BEND_COST * (density.noise * turning / length) ** 2
+    length = run.chain.length + density.noise
+    # A robust fit could shed length by calling a sparse stretch outliers.
+    charged = length * density.filled if settings.robust else length
+    penalty = STRETCH_COST * np.log(min(charged / background.spread, STRETCH_LIMIT))
+    penalty += BEND_COST * (density.noise * run.chain.turning / length) ** 2
     penalty += NODE_COST * start.n_nodes / sample.n_points
     if not start.closed:
         gap = dist(*run.chain.vertices[[0, -1]])

@@ -1,13 +1,20 @@
 """Kernel weights of the data for each vertex of a curve."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from geomstats_spc.geometry._arrays import CACHE_SIZE, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._kernels import Kernel
 from geomstats_spc.learning._sample import Sample
+
+#: Above this many points, a mean is computed to `PRECISION` times the window's
+#: half-width instead of to rounding. That stays below its sampling error.
+MANY_POINTS = 2**15
+PRECISION = 3e-4
 
 #: Vertex indices, [t]; points, [m, dim + 1]; and their weights, [t, m].
 Block = tuple[NDArray, NDArray, NDArray]
@@ -31,47 +38,78 @@ class Windows:
         self.shape = chain.vertices.shape
         #: Half-width of a window, in radians.
         self.extent = kernel.width * bandwidth * chain.length
+        self.precision = PRECISION * self.extent * (len(position) > MANY_POINTS)
         self._sample, self._position, self._chain = sample, position, chain
         self._bandwidth, self._kernel = bandwidth, kernel
         self._reach = min(kernel.reach * bandwidth * (1 + 1e-9), 1.0)
-        # Any order is correct. Sixteen bits group well enough and sort fastest.
-        self._order = np.argsort((position * 65535).astype(np.uint16), kind="stable")
-        per_point = int(self.shape[0] * min(2 * self._reach, 1)) + 1
-        # A run of m points spans about m T / n vertices beyond one point's.
-        spanning = int(np.sqrt(CACHE_SIZE * self.shape[0] / len(position)))
-        row_size = per_point + 2 * spanning + self.shape[1] // 8
-        self._parts = list(chunks(len(position), row_size))
-        small = len(position) * (per_point + self.shape[1]) <= 16 * CACHE_SIZE
-        self._kept = [self._block(part) for part in self._parts] if small else None
+        self._per_point = int(self.shape[0] * min(2 * self._reach, 1)) + 1
 
     def __iter__(self) -> Iterator[Block]:
-        return iter(self._kept or map(self._block, self._parts))
+        size = len(self._position) * (self._per_point + self.shape[1])
+        if size <= 16 * CACHE_SIZE:
+            return iter(self._stored)
+        return map(self._block, self._runs)
 
     def each(self) -> Iterator[tuple[int, Sample]]:
         """Yield each vertex whose window is not empty, with the window's points."""
-        for vertex in range(self.shape[0]):
-            weights = self._weights(np.array([vertex]), self._position)[0]
-            weights *= self._sample.weights
+        for vertex, center in enumerate(self._chain.positions):
+            offset = self._wrap(self._position - center) / self._bandwidth
+            weights = self._kernel.function(offset) * self._sample.weights
             if weights.any():
                 yield vertex, Sample(self._sample.points, weights).positive()
 
-    def _block(self, part: slice) -> Block:
-        rows = self._order[part]
+    def binned(self) -> "Windows":
+        """Return windows with the same Euclidean means, in O(n) if there are many points.
+
+        Each point is shared linearly between two nodes of a fine grid of positions.
+        """
+        n_cells = int(128 / (self._kernel.width * self._bandwidth)) + 1
+        if not self.precision or n_cells >= MANY_POINTS:
+            return self
+        total, mass = np.zeros((n_cells + 1, self.shape[1])), np.zeros(n_cells + 1)
+        for part in chunks(len(self._position), 1):
+            scaled, weights = n_cells * self._position[part], self._sample.weights[part]
+            cell = np.minimum(scaled.astype(int), n_cells - 1)
+            upper = weights * np.minimum(scaled - cell, 1)
+            columns = np.arange(len(cell) + 1)
+            for node, share in (cell, weights - upper), (cell + 1, upper):
+                spread = csc_array((share, node, columns), (n_cells + 1, len(cell)))
+                total += spread @ self._sample.points[part]
+                mass += np.bincount(node, share, n_cells + 1)
+        nodes = np.flatnonzero(mass)
+        sample = Sample(total[nodes] / mass[nodes, None], mass[nodes])
+        return Windows(sample, nodes / n_cells, self._chain, self._bandwidth, self._kernel)
+
+    @cached_property
+    def _runs(self) -> list[NDArray]:
+        """Rows with neighbouring positions, as many together as fit the cache."""
+        # Any order is correct. Sixteen bits group well enough and sort fastest.
+        order = np.argsort((self._position * 65535).astype(np.uint16), kind="stable")
+        # A run of m points spans about m T / n vertices beyond one point's.
+        spanned = int(np.sqrt(CACHE_SIZE * self.shape[0] / len(order)))
+        row_size = self._per_point + 2 * spanned + self.shape[1] // 8
+        return [order[part] for part in chunks(len(order), row_size)]
+
+    @cached_property
+    def _stored(self) -> list[Block]:
+        return [self._block(rows) for rows in self._runs]
+
+    def _block(self, rows: NDArray) -> Block:
         position = self._position[rows]
         low, high = position.min(), position.max()
-        apart = np.abs(self._offsets(self._chain.positions, (low + high) / 2))
-        vertices = np.flatnonzero(apart <= self._reach + (high - low) / 2 + 1e-12)
-        weights = self._weights(vertices, position)
+        middle, half = (low + high) / 2, (high - low) / 2
+        centers = self._wrap(self._chain.positions - middle)
+        vertices = np.flatnonzero(np.abs(centers) <= self._reach + half + 1e-12)
+        scale = 1 / self._bandwidth
+        offset = scale * centers[vertices, None] - scale * (position - middle)
+        if self._reach + 2 * half >= 0.5:
+            offset = self._wrap(offset, scale)
+        weights = self._kernel.function(offset)
         weights *= self._sample.weights[rows]
         return vertices, self._sample.points.take(rows, 0), weights
 
-    def _weights(self, vertices: NDArray, position: NDArray) -> NDArray:
-        offset = self._offsets(self._chain.positions[vertices, None], position)
-        offset /= self._bandwidth
-        return self._kernel.function(offset)
-
-    def _offsets(self, a: NDArray, b: NDArray) -> NDArray:
-        offset = a - b
-        if self._chain.closed:
-            offset -= np.rint(offset)
-        return offset
+    def _wrap(self, offset: NDArray, period: float = 1.0) -> NDArray:
+        """Measure the short way round, if the curve is closed."""
+        if not self._chain.closed:
+            return offset
+        return offset - period * np.rint(offset / period)

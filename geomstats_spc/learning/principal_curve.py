@@ -38,7 +38,7 @@ class PrincipalCurve(CurveTransformer):
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
     project near it. Whatever is ``"auto"`` is chosen by cross-validated likelihood,
-    less a penalty for turning.
+    less a penalty for stretching and bending.
 
     Unless ``origin``, ``fixed_ends`` or a start of your own decide it, an open curve
     starts at the end that the data is nearer to on average. A closed one starts
@@ -135,7 +135,7 @@ class PrincipalCurve(CurveTransformer):
         origin: Array = None,
         fixed_ends: Any = None,
         max_iter: int = 200,
-        tol: float = 1e-4,
+        tol: float = 1e-3,
         n_jobs: int | None = None,
         verbose: bool = False,
         random_state: Any = 0,
