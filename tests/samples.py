@@ -13,7 +13,9 @@ def normalize(x):
 
 def angle(a, b):
     """Geodesic distance, accurate at both ends of its range."""
-    return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+    return 2 * np.arctan2(
+        np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1)
+    )
 
 
 def uniform(rng, n, dim=2):
@@ -98,4 +100,6 @@ def with_outliers(X, share, seed):
 def curve_error(fit, truth):
     """Mean squared distance from each polyline to the other, added."""
     t = (np.arange(2000) + 0.5) / 2000
-    return sum(np.mean(a.project(b(t)).dist ** 2) for a, b in [(fit, truth), (truth, fit)])
+    return sum(
+        np.mean(a.project(b(t)).dist ** 2) for a, b in [(fit, truth), (truth, fit)]
+    )

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, complete, dist, norm, travel, unit
+from geomstats_spc.geometry._arrays import (
+    TINY,
+    NDArray,
+    chunks,
+    complete,
+    dist,
+    norm,
+    travel,
+    unit,
+)
 from geomstats_spc.geometry._search import Segments
 
 

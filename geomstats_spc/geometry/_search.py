@@ -60,100 +60,150 @@ class Segments:
 
     def nearest(self, points: NDArray) -> Nearest:
         """Find the nearest point of any segment, for points of shape [n, dim + 1]."""
-        n_points, size = points.shape
+        n_points = len(points)
         found = Nearest(
-            np.zeros(n_points, np.intp), np.zeros(n_points), np.full(n_points, np.inf)
+            np.empty(n_points, np.intp), np.empty(n_points), np.empty(n_points)
         )
-        cos, sin = np.cos(self.length / 2)[:, None], np.sin(self.length / 2)[:, None]
-        middle = cos * self.start + sin * self.tangent
-        along = cos * self.tangent - sin * self.start
-        # A segment that stops where the next one starts leaves that vertex to it.
-        handicap = np.zeros(len(middle))
-        handicap[:-1] = 2 * TIE * (self.end[:-1] == self.start[1:]).all(axis=1)
-        best = np.full(n_points, -np.inf)
-        for run, rows in self._runs(points, middle):
-            x = points.take(rows, 0)
-            score = _signed_squared_cosine(x, middle[run], along[run], cos[run], sin[run])
-            top = best[rows] = np.maximum(best[rows], score.max(axis=0))
-            close = np.flatnonzero(score >= top - ROUNDING * np.sqrt(size))
-            for part in chunks(len(close), size):
-                segment, column = np.divmod(close[part], len(rows))
-                segment += run.start
-                angle, distance = self._measure(x.take(column, 0), segment)
-                distance += handicap[segment] * (angle == self.length[segment])
-                _keep_nearest(found, rows[column], Nearest(segment, angle, distance))
+        search = _Search(self, n_points)
+        for batch in chunks(n_points, len(search.runs), 32 * CACHE_SIZE):
+            search.fill(points[batch], Nearest(*(column[batch] for column in found)))
         return found
 
-    def _runs(self, points: NDArray, middle: NDArray) -> Iterator[tuple[slice, NDArray]]:
-        """Yield runs of segments, in order, with the rows that may be nearest."""
-        (n_points, size), n_segments = points.shape, len(middle)
-        if n_points * n_segments <= DIRECT_PAIRS or n_segments <= max(32, size):
-            for part in chunks(n_points, n_segments):
-                yield slice(0, n_segments), np.arange(part.start, part.stop)
-            return
-        runs = list(chunks(n_segments, 1, int(0.5 * np.sqrt(n_segments))))
-        centers = middle[[(run.start + run.stop) // 2 for run in runs]]
-        reach = dist(middle, np.repeat(centers, runs[0].stop, axis=0)[:n_segments])
-        radii = np.maximum.reduceat(reach + self.length / 2, [r.start for r in runs])
-        for batch in chunks(n_points, len(runs), 128 * CACHE_SIZE):
-            near = _within_reach(points[batch], centers, radii + ARCCOS_ERROR)
-            for run, mask in zip(runs, near):
-                rows = batch.start + np.flatnonzero(mask)
-                for part in chunks(len(rows), max(runs[0].stop, size // 4)):
-                    yield run, rows[part]
 
-    def _measure(self, x: NDArray, segment: NDArray) -> tuple[NDArray, NDArray]:
+class _Search:
+    """The three stages, prepared for one set of segments."""
+
+    def __init__(self, segments: Segments, n_points: int) -> None:
+        self.segments = segments
+        start, tangent, half = segments.start, segments.tangent, segments.length / 2
+        self.cos, self.sin = np.cos(half)[:, None], np.sin(half)[:, None]
+        self.middle = self.cos * start + self.sin * tangent
+        self.along = self.cos * tangent - self.sin * start
+        # A segment that stops where the next one starts leaves that vertex to it.
+        self.handicap = np.zeros(len(start))
+        self.handicap[:-1] = 2 * TIE * (segments.end[:-1] == start[1:]).all(axis=1)
+
+        count, size = start.shape
+        self.runs = [slice(0, count)]
+        if n_points * count > DIRECT_PAIRS and count > max(32, size):
+            step = int(0.55 * np.sqrt(count))
+            self.runs = list(chunks(count, 1, step))
+            self.centers = self.middle[
+                [(run.start + run.stop) // 2 for run in self.runs]
+            ]
+            reach = half + dist(
+                self.middle, np.repeat(self.centers, step, axis=0)[:count]
+            )
+            self.radii = np.maximum.reduceat(reach, np.arange(0, count, step))
+
+    def fill(self, points: NDArray, found: Nearest) -> None:
+        """Write each point's nearest segment, angle and distance into ``found``."""
+        found.dist[:] = np.inf
+        for rows, segment in self._contenders(points):
+            for part in chunks(len(rows), points.shape[1], CACHE_SIZE // 2):
+                pairs = self._measure(points.take(rows[part], 0), segment[part])
+                _keep_nearest(found, rows[part], pairs)
+
+    def _contenders(self, points: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """Yield the rows and segments whose cosine is best to within rounding."""
+        slack = ROUNDING * np.sqrt(points.shape[1])
+        needed = np.full(len(points), -np.inf)
+        pending: list[tuple[NDArray, NDArray, NDArray]] = []
+        n_pending = 0
+
+        def flush() -> tuple[NDArray, NDArray]:
+            rows, segment, score = map(np.concatenate, zip(*pending))
+            pending.clear()
+            alive = np.flatnonzero(score >= needed[rows])
+            return rows[alive], segment[alive]
+
+        for run, rows in self._visits(points):
+            # A point that ties with many segments must not fill the memory.
+            if n_pending > 4 * len(points):
+                yield flush()
+                n_pending = 0
+            score = self._score(points.take(rows, 0), run)
+            top = needed[rows] = np.maximum(needed[rows], score.max(axis=0) - slack)
+            close = np.flatnonzero(score >= top)
+            segment = close // len(rows)
+            column = close - segment * len(rows)
+            pending.append((rows[column], segment + run.start, score.take(close)))
+            n_pending += len(close)
+        yield flush()
+
+    def _visits(self, points: NDArray) -> Iterator[tuple[slice, NDArray]]:
+        """Yield the runs in order, each with the rows that may be nearest to it."""
+        near = np.ones((1, len(points)), bool)
+        if len(self.runs) > 1:
+            near = _within_reach(points, self.centers, self.radii + ARCCOS_ERROR)
+        for run, mask in zip(self.runs, near):
+            rows = np.flatnonzero(mask)
+            for part in chunks(len(rows), run.stop - run.start):
+                yield run, rows[part]
+
+    def _score(self, x: NDArray, run: slice) -> NDArray:
+        """Return c |c|, [t, n], where c is the cosine of the distance to a segment."""
+        cos, sin = self.cos[run], self.sin[run]
+        a = self.middle[run] @ x.T
+        b = self.along[run] @ x.T
+        np.abs(b, out=b)
+        # Turn (a, b) by half the length: into the cosine to the nearer end, and
+        # the component past that end, which is negative beside the segment.
+        to_end = a * cos
+        to_end += b * sin
+        a *= sin
+        b *= cos
+        b -= a
+        b *= np.minimum(b, 0, out=a)
+        to_end *= np.abs(to_end, out=a)
+        to_end += b
+        return to_end
+
+    def _measure(self, x: NDArray, segment: NDArray) -> Nearest:
         """Return the angle and distance of each point's foot on its own segment."""
-        start, tangent = self.start.take(segment, 0), self.tangent.take(segment, 0)
-        length = self.length[segment]
+        start = self.segments.start.take(segment, 0)
+        tangent = self.segments.tangent.take(segment, 0)
+        length = self.segments.length[segment]
         a, b = dot(x, start), dot(x, tangent)
         angle = np.arctan2(b, a)
-        angle[angle < length / 2 - (np.pi + ROUNDING)] = np.pi
-        angle[a * a + b * b < ROUNDING**2] = 0
-        angle = np.minimum(np.maximum(angle, 0), length)
-        cos, sin = np.cos(angle), np.sin(angle)
-        cosine = a * cos + b * sin
-        start *= (cosine * cos)[:, None]
-        tangent *= (cosine * sin)[:, None]
+        square = a * a + b * b
+        # Beside the segment, (a, b) is the foot's multiple nearest to the point.
+        cosine = np.sqrt(square)
+        ends = np.flatnonzero((angle < 0) | (angle > length) | (square < ROUNDING**2))
+        outer, full = angle[ends], length[ends]
+        last = (outer > full) | (outer < full / 2 - (np.pi + ROUNDING))
+        last &= square[ends] >= ROUNDING**2
+        angle[ends] = full * last
+        cos, sin = np.cos(angle[ends]), np.sin(angle[ends])
+        cosine[ends] = a[ends] * cos + b[ends] * sin
+        a[ends], b[ends] = cosine[ends] * cos, cosine[ends] * sin
+        start *= a[:, None]
+        tangent *= b[:, None]
         start += tangent
         start -= x
-        return angle, np.arctan2(norm(start), cosine)
+        distance = np.arctan2(norm(start), cosine)
+        distance[ends] += last * self.handicap[segment[ends]]
+        return Nearest(segment, angle, distance)
 
 
 def _within_reach(points: NDArray, centers: NDArray, radii: NDArray) -> NDArray:
     """Tell, [n_balls, n], which balls come as near as the nearest centre."""
     near = np.empty((len(centers), len(points)), bool)
     radii = np.minimum(radii, np.pi)
-    turn = np.stack([np.cos(radii), -np.sin(radii)], axis=1)
+    size = points.shape[1]
+    # Row i of rule @ frame is cos(distance to centre i) - cos(nearest + radius i).
+    rule = np.column_stack([centers, -np.cos(radii), np.sin(radii)])
     for part in chunks(len(points), len(centers)):
-        cosine = centers @ points[part].T
-        top = cosine.max(axis=0)
-        bound = turn @ np.stack([top, np.sqrt(np.maximum(1 - top * top, 0))])
-        bound -= ROUNDING
-        np.greater_equal(cosine, bound, out=near[:, part])
-        # The bound is cos(distance + radius), which stops decreasing at pi.
-        near[:, part.start + np.flatnonzero(top <= -turn[:, 0].min())] = True
+        frame = np.empty((size + 2, part.stop - part.start))
+        frame[:size] = points[part].T
+        top = frame[size] = (centers @ frame[:size]).max(axis=0)
+        frame[size + 1] = np.sqrt(np.maximum(1 - top * top, 0))
+        np.greater_equal(rule @ frame, -ROUNDING, out=near[:, part])
+        # That cosine stops decreasing at pi.
+        far = np.flatnonzero(top <= -np.cos(radii.max()))
+        if far.size:
+            near[:, part.start + far] = True
     return near
-
-
-def _signed_squared_cosine(
-    x: NDArray, middle: NDArray, along: NDArray, cos: NDArray, sin: NDArray
-) -> NDArray:
-    """Return c |c|, [T, n], where c is the cosine of the distance to a segment."""
-    a = middle @ x.T
-    b = along @ x.T
-    np.abs(b, out=b)
-    # Turn (a, b) by half the length: into the cosine to the nearer end, and
-    # the component past that end, which is negative beside the segment.
-    to_end = a * cos
-    to_end += b * sin
-    a *= sin
-    b *= cos
-    b -= a
-    b *= np.minimum(b, 0, out=a)
-    to_end *= np.abs(to_end, out=a)
-    to_end += b
-    return to_end
 
 
 def _keep_nearest(found: Nearest, rows: NDArray, pairs: Nearest) -> None:

@@ -53,7 +53,9 @@ class GeodesicPolyline:
     0.5
     """
 
-    def __init__(self, space: Hypersphere, vertices: Array, closed: bool = False) -> None:
+    def __init__(
+        self, space: Hypersphere, vertices: Array, closed: bool = False
+    ) -> None:
         points = check_points(vertices, check_space(space), "vertices")
         check_choice(closed, "closed", (False, True))
         if points.ndim != 2 or len(points) < 2 + closed:

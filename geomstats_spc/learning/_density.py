@@ -87,9 +87,14 @@ class Density(NamedTuple):
         broad = self.background.log_density(points)
         return np.logaddexp(*self._parts(broad, *chain.locate(points)))
 
-    def _parts(self, broad: NDArray, position: NDArray, distance: NDArray) -> tuple[NDArray, NDArray]:
+    def _parts(
+        self, broad: NDArray, position: NDArray, distance: NDArray
+    ) -> tuple[NDArray, NDArray]:
         cells = (np.arange(N_CELLS) + 0.5) / N_CELLS
-        tube = np.interp(position, cells, self.log_ridge) - 0.5 * (distance / self.noise) ** 2
+        tube = (
+            np.interp(position, cells, self.log_ridge)
+            - 0.5 * (distance / self.noise) ** 2
+        )
         share = self.background_share
         return tube + np.log1p(-share), broad + np.log(share)
 
@@ -123,7 +128,10 @@ def fit_density(
         if robust:
             share = float(np.clip(1 - inliers.sum(), least_share, 0.5))
         inliers = inliers / inliers.sum()
-        noise = optimism * np.sqrt(inliers @ distance**2 / noise_dim) + 1e-7 * background.spread
+        noise = (
+            optimism * np.sqrt(inliers @ distance**2 / noise_dim)
+            + 1e-7 * background.spread
+        )
         along = _position_density(position, inliers, size, closed)
         # The tube holds more than its length suggests: a cap at each open end, and
         # the outside of a loop that is small beside the noise.
@@ -132,14 +140,22 @@ def fit_density(
             volume = max(length, length / 2 + cap)
         else:
             volume = length + cap * (along[0] + along[-1]) / 2
-        density = Density(background, share, noise, np.log(along / volume) - noise_dim * np.log(cap), float(np.exp(-np.mean(along * np.log(along)))))
+        density = Density(
+            background,
+            share,
+            noise,
+            np.log(along / volume) - noise_dim * np.log(cap),
+            float(np.exp(-np.mean(along * np.log(along)))),
+        )
         if remaining:
             tube, rest = density._parts(broad, position, distance)
             inliers = shares * (np.exp(tube - np.logaddexp(tube, rest)) + 1e-100)
     return density
 
 
-def _position_density(position: NDArray, shares: NDArray, size: float, closed: bool) -> NDArray:
+def _position_density(
+    position: NDArray, shares: NDArray, size: float, closed: bool
+) -> NDArray:
     """Smooth the histogram of positions, wrapping or reflecting it at the ends."""
     cell = np.minimum((position * N_CELLS).astype(int), N_CELLS - 1)
     counts = np.bincount(cell, shares, N_CELLS) * N_CELLS
@@ -147,5 +163,7 @@ def _position_density(position: NDArray, shares: NDArray, size: float, closed: b
         counts = np.concatenate([counts, counts[::-1]])
     width = 0.35 * size ** (-1 / 3)
     frequency = np.fft.rfftfreq(len(counts), 1 / N_CELLS)
-    smooth = np.fft.irfft(np.fft.rfft(counts) * np.exp(-2 * (np.pi * width * frequency) ** 2))
+    smooth = np.fft.irfft(
+        np.fft.rfft(counts) * np.exp(-2 * (np.pi * width * frequency) ** 2)
+    )
     return EVEN_SHARE + (1 - EVEN_SHARE) * np.maximum(smooth[:N_CELLS], 0)

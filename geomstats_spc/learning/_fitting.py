@@ -74,11 +74,14 @@ def fit_curve(
     width = bandwidth * settings.kernel.width
     chain = _first_chain(start, request.n_vertices, width, settings.resample)
     everything = data if pool.n_points == limit else pool
-    for stage in tuning, pool:
-        if settings.resample and 2 * stage.n_points < everything.n_points:
-            # Steps on a subsample are cheap, and each saves one on all the data.
-            tight = settings._replace(tol=settings.tol / 5)
+    stages = [s for s in (tuning, pool) if 2 * s.n_points < everything.n_points]
+    if stages and settings.resample:
+        # Steps on a subsample are cheap, so it converges further than asked. What is
+        # then left is its sampling error, nearly all of which one full step removes.
+        tight = settings._replace(tol=settings.tol / 5)
+        for stage in stages:
             chain = iterate(stage, chain, bandwidth, tight, on_step).chain
+        settings = settings._replace(tol=3 * settings.tol)
     run = iterate(everything, chain, bandwidth, settings, on_step)
 
     chain = run.chain
@@ -97,11 +100,15 @@ def _starts(sample: Sample, request: Request, settings: Settings) -> list[Start]
         closures = [True, False] if settings.pinned else request.closures
         starts = make_starts(sample, request.init, closures, settings.robust)
     if settings.pinned:
-        return [cut for start in starts for cut in meet_ends(start, settings.fixed_ends)]
+        return [
+            cut for start in starts for cut in meet_ends(start, settings.fixed_ends)
+        ]
     return starts
 
 
-def _first_chain(start: Start, n_vertices: int | None, width: float, resample: bool) -> Chain:
+def _first_chain(
+    start: Start, n_vertices: int | None, width: float, resample: bool
+) -> Chain:
     """Draw the start. The user's own vertices are kept where their number allows."""
     count = n_vertices or auto_n_vertices(width)
     if start.name == "given" and isinstance(start.shape, Chain):

@@ -57,7 +57,9 @@ def intrinsic_mean(windows: Windows) -> NDArray:
 
 def median(windows: Windows, max_steps: int = 300) -> NDArray:
     """Minimise weighted geodesic distances, by Weiszfeld's algorithm."""
-    return _descend(windows, median=True, max_steps=max_steps, tol=1e-6 * windows.extent)
+    return _descend(
+        windows, median=True, max_steps=max_steps, tol=1e-6 * windows.extent
+    )
 
 
 def _descend(windows: Windows, *, median: bool, max_steps: int, tol: float) -> NDArray:
@@ -128,7 +130,10 @@ def make_mean(mean: Any) -> tuple[Mean, bool]:
         named = {"intrinsic": intrinsic_mean, "extrinsic": extrinsic_mean}
         check_choice(mean, "mean", [*named, "median"])
         return named.get(mean, median), mean == "median"
-    if isinstance(mean, type) or "weights" not in inspect.signature(mean.fit).parameters:
+    if (
+        isinstance(mean, type)
+        or "weights" not in inspect.signature(mean.fit).parameters
+    ):
         raise ValueError(
             "mean must be an estimator instance whose fit takes weights, "
             "such as FrechetMean(space)."

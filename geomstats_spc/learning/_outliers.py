@@ -63,5 +63,7 @@ def _n_stragglers(arc: NDArray, outlier_rate: float) -> int:
     count = np.arange(min(len(arc) // 3, 10 * END_POINTS))
     spacing = np.median(np.diff(arc[: len(count) + 1])[:END_POINTS]) / np.log(2)
     rate = max(1 / (spacing + ROUNDING), 2 * outlier_rate)
-    gain = (rate - outlier_rate) * (arc[count] - arc[0]) - count * np.log(rate / outlier_rate)
+    gain = (rate - outlier_rate) * (arc[count] - arc[0]) - count * np.log(
+        rate / outlier_rate
+    )
     return int(np.argmax(gain))

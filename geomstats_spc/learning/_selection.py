@@ -108,7 +108,9 @@ class Search(NamedTuple):
             ranked = sorted(found, key=lambda key: found[key].criterion)
             leaders = {(starts[i].name, starts[i].closed): (i, r) for i, r in ranked}
             best, best_rung = ranked[-1]
-            floor = found[best, best_rung].criterion - MARGIN * self.background.noise_dim
+            floor = (
+                found[best, best_rung].criterion - MARGIN * self.background.noise_dim
+            )
             # Climb two rungs at a time; when that ends, try the winner's neighbours.
             todo = [
                 key
@@ -120,7 +122,9 @@ class Search(NamedTuple):
 
     def _score(self, pairs: list[tuple[Start, float]]) -> list[Candidate]:
         quick = self.settings._replace(
-            mean=partial(median, max_steps=4) if self.settings.robust else extrinsic_mean,
+            mean=partial(median, max_steps=4)
+            if self.settings.robust
+            else extrinsic_mean,
             exact=True,
             resample=True,
             max_iter=FOLD_ITER,
@@ -135,7 +139,10 @@ class Search(NamedTuple):
         )
         self.on_step()
         totals = np.reshape(folds, (len(pairs), n_folds, 2)).sum(axis=1).tolist()
-        return [Candidate(start, bandwidth, score, penalty, n_points) for (start, bandwidth), (score, penalty) in zip(pairs, totals)]
+        return [
+            Candidate(start, bandwidth, score, penalty, n_points)
+            for (start, bandwidth), (score, penalty) in zip(pairs, totals)
+        ]
 
 
 def _hold_out(
@@ -154,7 +161,9 @@ def _hold_out(
     chain = start.draw(auto_n_vertices(width, per_window=3, least=24))
     run = iterate(train, chain, bandwidth, settings)
     projection = run.position, run.dist
-    density = fit_density(train, run.chain, background, settings.robust, width, projection)
+    density = fit_density(
+        train, run.chain, background, settings.robust, width, projection
+    )
     score = sample.shares[held] @ density.log_density(points, run.chain)
 
     length = run.chain.length + density.noise

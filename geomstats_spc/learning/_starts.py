@@ -104,7 +104,9 @@ def graph_starts(sample: Sample, closures: list[bool]) -> Iterator[Start]:
         centers = _cluster(sample, sample.points[seeds[:size]])
         offsets = centers - centers[0]
         squares = np.sum(offsets**2, axis=1)
-        chords = np.sqrt(np.maximum(squares[:, None] + squares - 2 * offsets @ offsets.T, 0))
+        chords = np.sqrt(
+            np.maximum(squares[:, None] + squares - 2 * offsets @ offsets.T, 0)
+        )
         for closed in closures:
             order = shortest_route(chords, closed) if len(centers) > 3 else [0, 1, -1]
             route = separate_antipodes(centers.take(order, 0, mode="wrap"), closed)
@@ -120,7 +122,11 @@ def meet_ends(start: Start, ends: tuple[NDArray | None, ...]) -> Iterator[Start]
     ways = [chain, chain.reverse()]
     if not start.closed:
         misses = [
-            sum(dist(way.vertices[-i], end) for i, end in enumerate(ends) if end is not None)
+            sum(
+                dist(way.vertices[-i], end)
+                for i, end in enumerate(ends)
+                if end is not None
+            )
             for way in ways
         ]
         ways = [ways[np.argmin(misses)]]

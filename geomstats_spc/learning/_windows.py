@@ -78,7 +78,9 @@ class Windows:
                 mass += np.bincount(node, share, n_cells + 1)
         nodes = np.flatnonzero(mass)
         sample = Sample(total[nodes] / mass[nodes, None], mass[nodes])
-        return Windows(sample, nodes / n_cells, self._chain, self._bandwidth, self._kernel)
+        return Windows(
+            sample, nodes / n_cells, self._chain, self._bandwidth, self._kernel
+        )
 
     @cached_property
     def _runs(self) -> list[NDArray]:

@@ -81,7 +81,8 @@ class PrincipalCurve(CurveTransformer):
     max_iter : int
         Most iterations. A fit that needs more warns.
     tol : float
-        The iteration stops when the error changes by less than this fraction.
+        The iteration stops when the error changes by less than this fraction. Large
+        data reaches a fifth of it on subsamples, then three times it on all points.
     n_jobs : int, optional
         Number of joblib workers for candidates and folds. It changes no result.
     verbose : bool
@@ -243,7 +244,8 @@ class PrincipalCurve(CurveTransformer):
         if not hasattr(ends, "__len__") or len(ends) != 2:
             raise ValueError("fixed_ends must be a pair, each a point or None.")
         first, last = (
-            None if end is None else check_point(end, size, "fixed_ends") for end in ends
+            None if end is None else check_point(end, size, "fixed_ends")
+            for end in ends
         )
         return Settings(
             make_kernel(self.kernel),
@@ -261,7 +263,9 @@ class PrincipalCurve(CurveTransformer):
         closures = [True, False] if self.closed == "auto" else [bool(self.closed)]
         if settings.pinned:
             if closures == [True]:
-                raise ValueError("A closed curve has no ends: drop fixed_ends or closed.")
+                raise ValueError(
+                    "A closed curve has no ends: drop fixed_ends or closed."
+                )
             closures = [False]
 
         init = self.init
@@ -270,7 +274,9 @@ class PrincipalCurve(CurveTransformer):
         else:
             if isinstance(init, GeodesicPolyline | Circle):
                 closures = closures if len(closures) == 1 else [init.closed]
-                init = (init.resample(500) if isinstance(init, Circle) else init).vertices
+                init = (
+                    init.resample(500) if isinstance(init, Circle) else init
+                ).vertices
             init = self._given_starts(init, closures)
 
         bandwidth: Any = None if _is_auto(self.bandwidth) else self.bandwidth
@@ -281,7 +287,9 @@ class PrincipalCurve(CurveTransformer):
             if n_vertices == 2 and False in closures and isinstance(init, str):
                 closures = [False]
             check_n_vertices(n_vertices, True in closures)
-        origin = None if self.origin is None else check_point(self.origin, size, "origin")
+        origin = (
+            None if self.origin is None else check_point(self.origin, size, "origin")
+        )
         return Request(init, closures, bandwidth, n_vertices, origin)
 
     def _given_starts(self, vertices: Array, closures: list[bool]) -> list[Start]:
@@ -290,7 +298,9 @@ class PrincipalCurve(CurveTransformer):
                 closures = [False]
             curves = [GeodesicPolyline(self.space, vertices, c) for c in closures]
         except (TypeError, ValueError) as error:
-            raise ValueError(f"init is neither a start's name nor a curve. {error}") from None
+            raise ValueError(
+                f"init is neither a start's name nor a curve. {error}"
+            ) from None
         return [Start("given", curve.closed, curve._chain) for curve in curves]
 
     # geomstats' mean estimators do not all survive pickle and clone on their own.
@@ -316,7 +326,11 @@ def _tabulate(fit: Fit) -> dict[str, NDArray]:
     candidates = fit.candidates
     table = {
         column: np.array([getattr(candidate.start, field) for candidate in candidates])
-        for column, field in [("init", "name"), ("n_nodes", "n_nodes"), ("closed", "closed")]
+        for column, field in [
+            ("init", "name"),
+            ("n_nodes", "n_nodes"),
+            ("closed", "closed"),
+        ]
     }
     for field in "bandwidth", "n_points", "score", "penalty", "criterion":
         table[field] = np.array([getattr(candidate, field) for candidate in candidates])

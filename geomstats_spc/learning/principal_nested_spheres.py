@@ -140,7 +140,9 @@ class PrincipalNestedSpheres(SphereTransformer):
         self.nested_spheres_, self.levels_, circle = fit_nested(
             reduced, self.sphere_mode, self.alpha
         )
-        self._middle, self._sign = middle_and_sign(_angle(circle.points), circle.weights)
+        self._middle, self._sign = middle_and_sign(
+            _angle(circle.points), circle.weights
+        )
         sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
         self._scales = np.cumprod([1.0, *sines])[::-1]
         self.n_components_ = self.n_components or dim
@@ -206,7 +208,9 @@ class PrincipalNestedSpheres(SphereTransformer):
         """
         scores = self._scores(X)
         if n_components is not None:
-            check_number(n_components, "n_components", 1, scores.shape[-1], integer=True)
+            check_number(
+                n_components, "n_components", 1, scores.shape[-1], integer=True
+            )
         return self.inverse_transform(scores[..., :n_components])
 
     def mode_of_variation(
