@@ -6,6 +6,8 @@ from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
+from geomstats_spc.learning.bootstrap import Band, bootstrap_band
+from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
@@ -13,13 +15,16 @@ from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpher
 __version__ = "0.1.0"
 
 __all__ = [
+    "Band",
     "Circle",
     "GeodesicPolyline",
+    "LocalPrincipalCurves",
     "PrincipalCircle",
     "PrincipalCurve",
     "PrincipalNestedSpheres",
     "Projection",
     "Subsphere",
+    "bootstrap_band",
     "datasets",
     "from_latlon",
     "project_to_segment",

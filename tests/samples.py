@@ -4,6 +4,8 @@ import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.stats import special_ortho_group
 
+from geomstats_spc import GeodesicPolyline
+
 S2 = Hypersphere(dim=2)
 
 
@@ -103,3 +105,49 @@ def curve_error(fit, truth):
     return sum(
         np.mean(a.project(b(t)).dist ** 2) for a, b in [(fit, truth), (truth, fit)]
     )
+
+
+def _ray(turn, length=0.8):
+    return lambda t: polar(length * t, np.full_like(t, turn))
+
+
+#: Plane curves, and the numbers of connected pieces and of junctions.
+NETWORKS = {
+    "rings": (
+        [lambda t: polar(0.4, t) + [0.7, 0], lambda t: polar(0.5, t) - [0.7, 0]],
+        (2, 0),
+    ),
+    "Y": ([_ray(0.12), _ray(0.38), _ray(0.75)], (1, 1)),
+    "X": ([_ray(0), _ray(0.2), _ray(0.5), _ray(0.7)], (1, 1)),
+    "arcs": (
+        [lambda t, k=k: polar(0.5 + 0.3 * k, k / 4 + 0.3 * t) for k in range(3)],
+        (3, 0),
+    ),
+}
+
+
+def network(name, seed, n=1000, noise=0.02, dim=2, background=0.1):
+    """Return a noisy network with uniform background, and its true curves.
+
+    ``noise`` is the root mean square distance across a curve.
+    """
+    rng = np.random.default_rng(seed)
+    turn = rotation(rng, dim)
+    t = np.linspace(0, 1, 200)
+    lines = [scatter(rng, lift(f(t)), 0, dim) @ turn for f in NETWORKS[name][0]]
+    truth = [GeodesicPolyline(Hypersphere(dim), line) for line in lines]
+    lengths = np.array([curve.length for curve in truth])
+    counts = rng.multinomial(n, lengths / lengths.sum())
+    X = np.vstack([curve(rng.random(k)) for curve, k in zip(truth, counts)])
+    X = scatter(rng, X, noise * np.sqrt(dim / (dim - 1)), dim)
+    return with_outliers(X, background, seed), truth
+
+
+def distance_to(curves, points):
+    return np.min([curve.project(points).dist for curve in curves], axis=0)
+
+
+def share_near(curves, others, limit, step=0.004):
+    """Share of the length of ``curves`` that lies within ``limit`` of ``others``."""
+    points = [c(np.arange(step / 2, c.length, step) / c.length) for c in curves]
+    return np.mean(distance_to(others, np.vstack(points)) <= limit)

@@ -78,6 +78,11 @@ class CurveTransformer(SphereTransformer):
         return self._project(points).point
 
 
+def is_auto(value: Any) -> bool:
+    """Tell whether an argument is "auto", without comparing arrays to a string."""
+    return isinstance(value, str) and value == "auto"
+
+
 def progress(verbose: bool, name: str) -> Any:
     """Return a tqdm bar that suits a terminal or a notebook, or a silent one."""
     if not verbose:

@@ -11,13 +11,12 @@ broad bell round the data that is the same for every curve. Then:
   estimated, so that outliers cost the same under every curve.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, dist, unit
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._sample import Sample, weighted_median
 from geomstats_spc.learning._starts import neighbor_distances
 
@@ -25,6 +24,16 @@ from geomstats_spc.learning._starts import neighbor_distances
 N_CELLS = 256
 #: Share of that density which is spread evenly along the curve.
 EVEN_SHARE = 0.1
+
+
+class Curve(Protocol):
+    """A chain, or several laid end to end."""
+
+    closed: bool
+    length: float
+
+    def locate(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the position of, and distance to, each point's projection."""
 
 
 class Background(NamedTuple):
@@ -82,7 +91,7 @@ class Density(NamedTuple):
     #: Fraction of the curve that the data fills: the perplexity of its positions.
     filled: float
 
-    def log_density(self, points: NDArray, chain: Chain) -> NDArray:
+    def log_density(self, points: NDArray, chain: Curve) -> NDArray:
         """Return the log density of points under the curve that was fitted to."""
         broad = self.background.log_density(points)
         return np.logaddexp(*self._parts(broad, *chain.locate(points)))
@@ -101,7 +110,7 @@ class Density(NamedTuple):
 
 def fit_density(
     sample: Sample,
-    chain: Chain,
+    chain: Curve,
     background: Background,
     robust: bool,
     width: float,

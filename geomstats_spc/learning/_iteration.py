@@ -63,7 +63,9 @@ def iterate(
         if settings.robust:
             extent = settings.kernel.width * bandwidth * chain.length
             limit = outlier_distance(sample, distance, extent)
-            rows = inlier_rows(sample.points, chain, position, distance, limit)
+            rows = inlier_rows(
+                sample.points, chain, position, distance, limit, settings.fixed_ends
+            )
             inliers, position = sample.take(rows), position[rows]
         before = sample.weights @ np.minimum(distance, limit) ** 2
 

@@ -15,6 +15,8 @@ from geomstats_spc.learning._sample import Sample, weighted_median
 OUTLIER_DISTANCE = 6.0
 #: The rate of points at an end is measured over this many of them.
 END_POINTS = 15
+#: On the curve, points are taken to be at least this many times as frequent as outliers.
+LEAST_EXCESS = 8.0
 
 
 def outlier_distance(sample: Sample, distance: NDArray, extent: float) -> float:
@@ -27,42 +29,46 @@ def outlier_distance(sample: Sample, distance: NDArray, extent: float) -> float:
 
 
 def inlier_rows(
-    points: NDArray, chain: Chain, position: NDArray, distance: NDArray, limit: float
+    points: NDArray,
+    chain: Chain,
+    position: NDArray,
+    distance: NDArray,
+    limit: float,
+    fixed_ends: tuple[NDArray | None, NDArray | None],
 ) -> NDArray:
     """Return the rows within ``limit`` of the curve.
 
-    An open curve is first continued straight on, so that it can grow across a gap,
-    and the points that straggle at either end are then dropped.
+    A free end is first continued straight on, so that it can grow across a gap, and
+    the points that straggle there are then dropped.
     """
-    if chain.closed:
-        return np.flatnonzero(distance <= limit)
+    free = [end for end in (0, 1) if fixed_ends[end] is None and not chain.closed]
     overshoot = np.zeros(len(points))
-    for end in 0.0, 1.0:
+    for end in free:
         beyond = position == end
-        overshoot[beyond] = points[beyond] @ chain.tangent(np.array(end))
-    across = np.sqrt(np.maximum(distance**2 - overshoot**2, 0))
-    reachable = distance <= 5 * limit
-    rows = np.flatnonzero(reachable & (across <= limit))
+        overshoot[beyond] = points[beyond] @ chain.tangent(np.array(float(end)))
+    inside = distance**2 - overshoot**2 <= limit**2
     # Four strips beside the inliers' own show how many outliers to expect in it.
-    n_beside = np.count_nonzero(reachable) - len(rows)
-    if not n_beside:
-        return rows
-    outlier_rate = n_beside / (4 * chain.length + 12 * np.pi * limit)
-
-    arc = position[rows] * chain.length + overshoot[rows]
-    order = np.argsort(arc)
-    first = _n_stragglers(arc[order], outlier_rate)
-    last = _n_stragglers(-arc[order[::-1]], outlier_rate)
-    return np.sort(rows[order[first : len(rows) - last]])
+    beside = position[~inside & (distance <= 5 * limit)]
+    rows = np.flatnonzero(inside & (distance <= 5 * limit))
+    cap = 6 * np.pi * limit
+    for end in free if beside.size else []:
+        overall = beside.size / (4 * chain.length + 2 * cap)
+        nearby = (1 + np.count_nonzero(abs(beside - end) < 0.25)) / (chain.length + cap)
+        arc = (1 - 2 * end) * (position[rows] * chain.length + overshoot[rows])
+        order = np.argsort(arc)
+        rows = np.sort(rows[order[_n_stragglers(arc[order], min(overall, nearby)) :]])
+    return rows
 
 
 def _n_stragglers(arc: NDArray, outlier_rate: float) -> int:
     """Find where a Poisson process most likely steps up from the outliers' rate."""
     if len(arc) < 6:
         return 0
-    count = np.arange(min(len(arc) // 3, 10 * END_POINTS))
-    spacing = np.median(np.diff(arc[: len(count) + 1])[:END_POINTS]) / np.log(2)
-    rate = max(1 / (spacing + ROUNDING), 2 * outlier_rate)
+    count = np.arange(len(arc) // 2)
+    # The curve's rate is that at the end, unless a cluster there inflates it.
+    gaps = np.diff(arc[: END_POINTS + 1])
+    spacing = max(np.median(gaps) / np.log(2), (arc[-1] - arc[0]) / len(arc))
+    rate = max(1 / (spacing + ROUNDING), LEAST_EXCESS * outlier_rate)
     gain = (rate - outlier_rate) * (arc[count] - arc[0]) - count * np.log(
         rate / outlier_rate
     )

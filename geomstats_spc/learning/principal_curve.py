@@ -22,6 +22,7 @@ from geomstats_spc.learning._base import (
     CurveTransformer,
     check_n_jobs,
     draw_seed,
+    is_auto,
     progress,
 )
 from geomstats_spc.learning._fitting import Fit, Request, fit_curve
@@ -279,11 +280,11 @@ class PrincipalCurve(CurveTransformer):
                 ).vertices
             init = self._given_starts(init, closures)
 
-        bandwidth: Any = None if _is_auto(self.bandwidth) else self.bandwidth
-        if not _is_auto(self.bandwidth):
+        bandwidth: Any = None if is_auto(self.bandwidth) else self.bandwidth
+        if not is_auto(self.bandwidth):
             check_number(bandwidth, "bandwidth", 0, 1, strict=True)
-        n_vertices: Any = None if _is_auto(self.n_vertices) else self.n_vertices
-        if not _is_auto(self.n_vertices):
+        n_vertices: Any = None if is_auto(self.n_vertices) else self.n_vertices
+        if not is_auto(self.n_vertices):
             if n_vertices == 2 and False in closures and isinstance(init, str):
                 closures = [False]
             check_n_vertices(n_vertices, True in closures)
@@ -315,10 +316,6 @@ class PrincipalCurve(CurveTransformer):
         if hasattr(self.mean, "fit"):
             params["mean"] = Portable(self.mean)
         return type(self)(**copy.deepcopy(params))
-
-
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
 
 
 def _tabulate(fit: Fit) -> dict[str, NDArray]:

@@ -1,0 +1,169 @@
+"""How sure a principal curve is: a pointwise bootstrap band."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._arrays import (
+    Array,
+    NDArray,
+    dot,
+    to_backend,
+    to_numpy,
+)
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_number, check_space
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.learning._base import check_n_jobs, draw_seed
+from geomstats_spc.learning._iteration import Settings, iterate
+from geomstats_spc.learning._sample import Sample, check_sample
+from geomstats_spc.learning.principal_curve import PrincipalCurve
+
+
+class Band(NamedTuple):
+    """A tube round a curve, with its own radius at each of some positions."""
+
+    #: The fitted curve.
+    curve: GeodesicPolyline
+    #: Evenly spaced positions, ``shape=[n_positions]``.
+    position: Array
+    #: The curve's points there, ``shape=[n_positions, dim + 1]``.
+    point: Array
+    #: Half-width of the band there, in radians, ``shape=[n_positions]``.
+    radius: Array
+    #: Confidence level at each position.
+    level: float
+
+    def covers(self, curve: GeodesicPolyline) -> Array:
+        """Tell, for each position, whether another curve passes through the band."""
+        offset = _offsets(self.curve._chain, to_numpy(self.position), curve._chain)
+        return to_backend(offset <= to_numpy(self.radius))
+
+
+def bootstrap_band(
+    estimator: PrincipalCurve,
+    X: Array,
+    level: float = 0.95,
+    *,
+    weights: Array = None,
+    n_resamples: int = 200,
+    n_positions: int = 200,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+) -> Band:
+    """Measure how far a principal curve moves when its data is resampled.
+
+    Each resample is fitted from the fitted curve, with the same bandwidth. The
+    radius at a position is the ``level`` quantile of the distance from there to the
+    refitted curves, across the curve, so that sliding along it does not count.
+
+    At each position on its own, the band covers the curve that infinite data would
+    give *at this bandwidth*. It leaves out smoothing bias and the choice of bandwidth
+    and start, and takes the points to be independent.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve
+        Fitted to X. It is not changed.
+    X : array-like, shape=[n_samples, dim + 1]
+        The data that it was fitted to.
+    level : float
+        Confidence level, between 0 and 1.
+    weights : array-like, shape=[n_samples], optional
+        The weights that it was fitted with. Whole numbers count as repeated points.
+        Other weights stay with their points, which are drawn with equal chances.
+    n_resamples : int
+        Number of refits.
+    n_positions : int
+        Number of positions at which the band is measured.
+    n_jobs : int, optional
+        Number of joblib workers. It changes no result.
+    random_state : int, NumPy generator or None
+        Seed of the resamples.
+
+    Returns
+    -------
+    band : Band
+        The positions, and the band's radius at each.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc.datasets import make_circle
+    >>> X, _ = make_circle(200)
+    >>> model = PrincipalCurve(Hypersphere(dim=2), bandwidth=0.1).fit(X)
+    >>> bool(bootstrap_band(model, X, n_resamples=40).radius.max() < 0.07)
+    True
+    """
+    if not isinstance(estimator, PrincipalCurve):
+        raise TypeError(
+            f"estimator must be a PrincipalCurve, not {type(estimator).__name__}."
+        )
+    check_is_fitted(estimator)
+    check_number(level, "level", 0, 1, strict=True)
+    if level == 1:
+        raise ValueError("level must be below 1.")
+    check_number(n_resamples, "n_resamples", 2, integer=True)
+    check_number(n_positions, "n_positions", 2, integer=True)
+    check_n_jobs(n_jobs)
+    seed, size = draw_seed(random_state), check_space(estimator.space)
+    sample = check_sample(X, size, weights).positive().canonical()
+
+    chain, settings = estimator.curve_._chain, estimator._settings(size)
+    position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
+    refits = Parallel(n_jobs=n_jobs)(
+        delayed(_refit)(
+            sample, chain, estimator.bandwidth_, settings, position, [seed, i]
+        )
+        for i in range(n_resamples)
+    )
+    offsets, converged = zip(*refits)
+    if not all(converged):
+        warnings.warn(
+            f"{converged.count(False)} of {n_resamples} refits did not converge: "
+            "raise the estimator's max_iter or tol.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    radius = np.quantile(offsets, level, axis=0, method="weibull")
+    arrays = (to_backend(array) for array in (position, chain(position), radius))
+    return Band(estimator.curve_, *arrays, float(level))
+
+
+def _refit(
+    sample: Sample,
+    chain: Chain,
+    bandwidth: float,
+    settings: Settings,
+    position: NDArray,
+    seed: list[int],
+) -> tuple[NDArray, bool]:
+    """Fit one resample; return its offsets from the curve, and whether it converged."""
+    rng, n_points = np.random.default_rng(seed), sample.n_points
+    if np.all(sample.weights % 1 == 0):
+        weights = rng.multinomial(int(sample.weights.sum()), sample.shares).astype(
+            float
+        )
+    else:
+        weights = sample.weights * rng.multinomial(
+            n_points, np.full(n_points, 1 / n_points)
+        )
+    run = iterate(Sample(sample.points, weights).positive(), chain, bandwidth, settings)
+    return _offsets(chain, position, run.chain), run.converged
+
+
+def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:
+    """Return the distances from points of a chain to another, across the latter."""
+    points = chain(position)
+    at, distance = other.locate(points)
+    if not other.closed:
+        # Beyond an end, only the part of the distance that is sideways counts.
+        past = dot(points, other.tangent(at)) * ((at == 0) | (at == 1))
+        distance = np.sqrt(
+            np.maximum(distance**2 - np.arcsin(np.clip(past, -1, 1)) ** 2, 0)
+        )
+    return distance

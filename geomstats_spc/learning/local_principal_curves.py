@@ -1,0 +1,219 @@
+"""Several curves, with branches and crossings, among background points."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._checks import check_number, check_space
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.learning._base import (
+    SphereTransformer,
+    check_n_jobs,
+    draw_seed,
+    is_auto,
+)
+from geomstats_spc.learning._fitting import POOL_VALUES
+from geomstats_spc.learning._network import (
+    MAX_SCALE,
+    Network,
+    choose_scale,
+    groups,
+    nearest_chain,
+    noise_distance,
+    trace,
+)
+from geomstats_spc.learning._orientation import orient
+from geomstats_spc.learning._sample import check_sample
+
+#: The curves are traced on at most this many points, and the scale is chosen on this many.
+TRACE_SIZE, SCALE_SIZE = 50_000, 2500
+
+
+class LocalPrincipalCurves(SphereTransformer):
+    """Curves traced bottom-up from the ridges of the data's density.
+
+    Points are moved onto the ridges and linked to their neighbours. Branches that
+    do not stand out from the background are dropped, and the others are refined by
+    the projection and smoothing of `PrincipalCurve`. A curve ends wherever it meets
+    others: a Y is three curves and one junction, an X four curves and one junction.
+
+    Parameters
+    ----------
+    space : Hypersphere
+        Sphere that holds the data.
+    scale : float or "auto"
+        How far the data lies to either side of a curve, in radians, at most 1: about
+        three standard deviations of the noise. Smaller features are smoothed away,
+        and gaps of up to about four scales are bridged. ``"auto"`` takes the scale
+        with the best penalised likelihood.
+    n_jobs : int, optional
+        Number of joblib workers for the scales tried. It changes no result.
+    random_state : int, NumPy generator or None
+        Seed of the order in which points are visited, and of the subsample of 50,000
+        on which larger data is traced.
+
+    Attributes
+    ----------
+    curves_ : list of GeodesicPolyline
+        The curves, longest first. It is empty, with a warning, if none stands out.
+    junctions_ : array-like, shape=[n_junctions, dim + 1]
+        The points where three or more ends meet.
+    curve_ends_ : array-like, shape=[n_curves, 2]
+        Index of the junction at each curve's start and end; -1 where there is none.
+    pieces_ : array-like, shape=[n_curves]
+        Index of the connected piece that each curve belongs to.
+    n_pieces_ : int
+        Number of connected pieces.
+    labels_ : array-like, shape=[n_samples]
+        Index of each point's curve; -1 for noise.
+    noise_distance_ : float
+        Points further than this from every curve are noise. It is six times the
+        median distance, but at most the scale.
+    scale_ : float
+        The scale used.
+    candidates_ : dict of NumPy arrays
+        Each ``scale`` tried and its ``criterion``; empty if the scale was given.
+
+    Examples
+    --------
+    >>> from geomstats_spc.datasets import make_circle
+    >>> ring, _ = make_circle(300, noise=0.02)
+    >>> model = LocalPrincipalCurves(Hypersphere(dim=2)).fit(np.vstack([ring, -ring]))
+    >>> [curve.closed for curve in model.curves_]
+    [True, True]
+    """
+
+    def __init__(
+        self,
+        space: Hypersphere,
+        *,
+        scale: float | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.space = space
+        self.scale = scale
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self, X: Array, y: Any = None, weights: Array = None
+    ) -> "LocalPrincipalCurves":
+        """Find the curves.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, dim + 1]
+            Points of the sphere.
+        y : None
+            Ignored.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights. An integer weight repeats its point.
+
+        Returns
+        -------
+        self : LocalPrincipalCurves
+            The fitted estimator.
+        """
+        size = check_space(self.space)
+        if not is_auto(self.scale):
+            check_number(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
+        check_n_jobs(self.n_jobs)
+        seed = draw_seed(self.random_state)
+        data = check_sample(X, size, weights)
+        limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
+        sample = data.positive().canonical(limit, seed)
+
+        scales = criteria = np.empty(0)
+        if is_auto(self.scale):
+            scales, criteria = choose_scale(sample.thin(SCALE_SIZE, seed), self.n_jobs)
+        self.scale_ = float(scales[np.argmax(criteria)] if scales.size else self.scale)
+        self.candidates_ = {"scale": scales, "criterion": criteria}
+        branches = trace(sample, self.scale_).branches
+        network = Network(sorted(branches, key=lambda branch: -branch.length))
+
+        chains = network.chains
+        self.noise_distance_ = self.scale_
+        if chains:
+            index, _, distance = nearest_chain(chains, sample.points)
+            self.noise_distance_ = noise_distance(sample, distance, self.scale_)
+            for i, rows in enumerate(groups(index, len(chains))):
+                rows = rows[distance[rows] <= self.noise_distance_]
+                if network.ends[i] == (None, None) and rows.size:
+                    chains[i] = orient(chains[i], sample.take(rows))
+        else:
+            warnings.warn(
+                f"No curve stands out from the background at scale {self.scale_:.3g}, "
+                "so every point is noise: try another scale, or PrincipalCurve.",
+                stacklevel=2,
+            )
+        self.curves_ = [
+            GeodesicPolyline(self.space, c.vertices, c.closed) for c in chains
+        ]
+        self._describe_junctions(network, size)
+        self.n_features_in_ = size
+        self.labels_ = to_backend(self._labels(data.points))
+        return self
+
+    def fit_predict(self, X: Array, y: Any = None, weights: Array = None) -> Array:
+        """Fit to X, and return ``labels_``."""
+        return self.fit(X, y, weights).labels_
+
+    def predict(self, X: Array) -> Array:
+        """Return the index, ``[...]``, of each point's nearest curve; -1 for noise."""
+        points = self._check_new(X)
+        labels = self._labels(points.reshape(-1, points.shape[-1]))
+        return to_backend(labels.reshape(points.shape[:-1]))
+
+    def transform(self, X: Array) -> Array:
+        """Return each point's position, ``[..., 1]``, along its nearest curve."""
+        points = self._check_new(X)
+        position = self._nearest(points.reshape(-1, points.shape[-1]))[1]
+        return to_backend(position.reshape(*points.shape[:-1], 1))
+
+    def project(self, X: Array) -> Array:
+        """Return the nearest point, ``[..., dim + 1]``, of any curve, for noise too."""
+        points = self._check_new(X)
+        feet = points.reshape(-1, points.shape[-1])
+        index, position, _ = self._nearest(feet)
+        for curve, rows in zip(self.curves_, groups(index, len(self.curves_))):
+            feet[rows] = curve._chain(position[rows])
+        return to_backend(points)
+
+    def _nearest(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        if not self.curves_:
+            raise ValueError(
+                "The fit found no curve to project onto: try another scale."
+            )
+        return nearest_chain([curve._chain for curve in self.curves_], points)
+
+    def _labels(self, points: NDArray) -> NDArray:
+        if not self.curves_:
+            return np.full(len(points), -1)
+        index, _, distance = self._nearest(points)
+        return np.where(distance <= self.noise_distance_, index, -1)
+
+    def _describe_junctions(self, network: Network, size: int) -> None:
+        count = len(network.chains)
+        numbers: dict[int, int] = {}
+        ends = np.full((count, 2), -1)
+        junctions = np.zeros((2 * count, size))
+        for i, (chain, nodes) in enumerate(zip(network.chains, network.ends)):
+            for side, node in enumerate(nodes):
+                if node is not None:
+                    ends[i, side] = numbers.setdefault(node, len(numbers))
+                    junctions[ends[i, side]] = chain.vertices[-side]
+        # In a graph of curves and junctions, each curve is joined to its junctions.
+        curve, side = np.nonzero(ends >= 0)
+        joins = (np.ones(len(curve)), (curve, count + ends[curve, side]))
+        graph = coo_array(joins, shape=(count + len(numbers) + 1,) * 2)
+        pieces = connected_components(graph, directed=False)[1][:count]
+        self.junctions_ = to_backend(junctions[: len(numbers)])
+        self.curve_ends_ = to_backend(ends)
+        self.pieces_ = to_backend(pieces)
+        self.n_pieces_ = len(set(pieces))
