@@ -11,6 +11,7 @@ from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+from geomstats_spc.learning.shapes import ShapeAligner
 
 __version__ = "0.1.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "PrincipalCurve",
     "PrincipalNestedSpheres",
     "Projection",
+    "ShapeAligner",
     "Subsphere",
     "bootstrap_band",
     "datasets",

@@ -1,11 +1,13 @@
 """Simulated data, public data, and a reader for tables of points."""
 
+from geomstats_spc.datasets._export import to_geojson
 from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
     make_spiral,
     make_wave,
 )
+from geomstats_spc.datasets._reader import PointTable, read_points, read_table
 from geomstats_spc.datasets._real import (
     fetch_earthquake_catalog,
     fetch_earthquakes,
@@ -14,6 +16,7 @@ from geomstats_spc.datasets._real import (
 )
 
 __all__ = [
+    "PointTable",
     "fetch_earthquake_catalog",
     "fetch_earthquakes",
     "fetch_gait",
@@ -22,4 +25,7 @@ __all__ = [
     "make_hyperwave",
     "make_spiral",
     "make_wave",
+    "read_points",
+    "read_table",
+    "to_geojson",
 ]

@@ -98,6 +98,15 @@ class Chain:
             vertices[-1] = self.vertices[-1]
         return Chain(vertices, self.closed)
 
+    def dense(self, step: float) -> NDArray:
+        """Return the path through every vertex, with points at most ``step`` apart."""
+        lengths = self.segments.length
+        counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
+        segment = np.repeat(np.arange(len(counts)), counts)
+        rank = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
+        points = self.segments.at(segment, rank * (lengths / counts)[segment])
+        return np.vstack([points, self.segments.end[-1]])
+
     def reverse(self) -> "Chain":
         """Return the chain run backwards. A closed one keeps its first vertex."""
         return Chain(np.roll(self.vertices[::-1], int(self.closed), 0), self.closed)

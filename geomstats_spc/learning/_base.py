@@ -61,7 +61,7 @@ class CurveTransformer(SphereTransformer):
         return self._project(points).position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
-        """Return the points of the curve at positions of shape ``[n, 1]`` or ``[n]``."""
+        """Return the points of the curve at positions, ``[n, 1]`` or ``[n]``."""
         check_is_fitted(self)
         position = check_finite(X, "X")
         if position.ndim > 1:

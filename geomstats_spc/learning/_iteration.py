@@ -97,7 +97,7 @@ def update(
 ) -> Chain:
     """Move the vertices to their local means, set the ends, and re-space."""
     means = settings.mean(Windows(sample, position, chain, bandwidth, settings.kernel))
-    filled = means.any(axis=1)
+    filled: NDArray = means.any(axis=1)
     # With re-spacing, a geodesic bridges the empty windows. Without, they stay.
     if settings.resample and filled.sum() >= 2:
         vertices = means[filled]

@@ -53,7 +53,7 @@ def degrees(branches: list[Branch]) -> dict[int, int]:
 def link(sample: Sample, ridge: Ridge, scale: float) -> list[Branch]:
     """Join nodes, cheapest link first, unless a short path already joins them."""
     points, directions = ridge
-    links = []
+    links: list[tuple[float, float, int, int]] = []
     for i, point in enumerate(points):
         j = np.flatnonzero(points[:i] @ point > np.cos(min(LINK_LENGTH * scale, 2.0)))
         chord, length = unit(points[j] - point), dist(points[j], point)

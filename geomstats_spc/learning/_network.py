@@ -1,6 +1,7 @@
 """Several curves that meet at junctions: their refinement, and the choice of scale."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -28,6 +29,8 @@ BRANCH_CONTRAST = 3.9
 N_ROUNDS = 4
 #: The largest scale. Beyond it a neighbourhood is most of the sphere.
 MAX_SCALE = 1.0
+#: Number of scales that are tried again on all the points.
+N_FINALISTS = 4
 
 
 class Network:
@@ -156,36 +159,55 @@ def _junctions(network: Network, scale: float) -> dict[int | None, NDArray]:
         normal = (len(lines) + 0.1) * np.eye(along.shape[1]) - along.T @ along
         shift = np.linalg.solve(normal, across.sum(axis=0))
         moved[end] = unit(
-            center[0] + shift * 0.5 * scale / max(norm(shift), 0.5 * scale)
+            center[0] + shift * 0.5 * scale / max(float(norm(shift)), 0.5 * scale)
         )
     return moved
 
 
-def choose_scale(sample: Sample, n_jobs: int | None) -> tuple[NDArray, NDArray]:
-    """Return the scales tried, and the penalised log-likelihood of each."""
-    background = fit_background(sample)
-    high = min(background.spread / 1.5, MAX_SCALE / 2)
-    low = high
+def scale_ladder(sample: Sample, background: Background) -> NDArray:
+    """Return scales, three an octave, from the data's extent down to its spacing."""
+    high = low = min(background.spread / 1.5, MAX_SCALE / 2)
     if sample.n_points > 4:
         spacing = np.median(neighbor_distances(sample.points, 4)[:, -1])
         low = float(np.clip(1.2 * spacing, high / 64, high))
-    scales = high * 2 ** -np.arange(0, np.log2(high / low) + 1e-6, 1 / 3)
-    scores = Parallel(n_jobs=n_jobs)(
-        delayed(_score)(sample, s, background) for s in scales
-    )
-    return scales, np.array(scores)
+    return high * 2 ** -np.arange(0, np.log2(high / low) + 1e-6, 1 / 3)
 
 
-def _score(sample: Sample, scale: float, background: Background) -> float:
-    """Return the mean log-likelihood less a penalty for the parameters."""
+def choose_scale(
+    sample: Sample, head: Sample, n_jobs: int | None
+) -> tuple[float, Network, dict[str, NDArray]]:
+    """Return the best scale, its network, and the criterion of each scale.
+
+    All scales are tried on the subsample ``head``, and the best few on ``sample``.
+    """
+    background = fit_background(head)
+
+    def attempt(points: Sample, scales: NDArray) -> tuple[Any, Any]:
+        tasks = (delayed(_scored)(points, scale, background) for scale in scales)
+        criteria, networks = zip(*Parallel(n_jobs=n_jobs)(tasks))
+        return np.array(criteria), networks
+
+    scales = scale_ladder(head, background)
+    criteria, networks = attempt(head, scales)
+    table = {"scale": scales, "criterion": criteria}
+    if head.n_points < sample.n_points:
+        scales = scales[np.argsort(-criteria)[:N_FINALISTS]]
+        criteria, networks = attempt(sample, scales)
+    best = np.argmax(criteria)
+    return float(scales[best]), networks[best], table
+
+
+def _scored(
+    sample: Sample, scale: float, background: Background
+) -> tuple[float, Network]:
+    """Trace a network; score it by its mean log-likelihood less a penalty."""
     network = trace(sample, scale)
     density = background.log_density(sample.points)
+    n_windows = network.length / (WINDOW * scale)
     if network.chains:
-        model = fit_density(
-            sample, network, background, True, WINDOW * scale / network.length
-        )
+        model = fit_density(sample, network, background, True, 1 / n_windows)
         density = model.log_density(sample.points, network)
-    size = sample.effective_size
     # Akaike's penalty for the smoothing, and Schwarz's for each curve's two ends.
-    penalty = network.length / (WINDOW * scale) + 2 * np.log(size) * len(network.chains)
-    return float(sample.shares @ density - penalty / size)
+    size = sample.effective_size
+    penalty = n_windows * background.noise_dim + 2 * np.log(size) * len(network.chains)
+    return float(sample.shares @ density - penalty / size), network

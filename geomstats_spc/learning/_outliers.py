@@ -15,7 +15,7 @@ from geomstats_spc.learning._sample import Sample, weighted_median
 OUTLIER_DISTANCE = 6.0
 #: The rate of points at an end is measured over this many of them.
 END_POINTS = 15
-#: On the curve, points are taken to be at least this many times as frequent as outliers.
+#: A curve's points are taken to be at least this many times as dense as outliers.
 LEAST_EXCESS = 8.0
 
 

@@ -65,7 +65,7 @@ class Sample(NamedTuple):
         return Sample(self.points[kept], weights)
 
     def _distinct(self) -> tuple[NDArray, NDArray]:
-        """Return one index for each distinct row, and the total weight of its copies."""
+        """Return an index for each distinct row, and the weight of all its copies."""
         size = self.points.shape[1]
         key = dot(self.points, np.sqrt(np.arange(size) + np.pi))
         order = np.argsort(key)
@@ -145,7 +145,7 @@ def weighted_median(values: NDArray, weights: NDArray) -> float:
 
 
 def skew_sign(values: NDArray, weights: NDArray) -> NDArray:
-    """Return -1 for each column whose weighted third central moment is negative, else 1.
+    """Return the sign of each column's weighted third central moment; 1 if zero.
 
     This fixes a sign that the fit leaves open, whatever the order or the rotation
     of the data.

@@ -56,7 +56,7 @@ def make_starts(
 def circle_starts(
     sample: Sample, great: bool, closures: list[bool], robust: bool
 ) -> Iterator[Start]:
-    """Yield the least-squares circle, and its arc without the widest gap in the data."""
+    """Yield the least-squares circle, and its arc without the data's widest gap."""
     if sample.points.shape[1] == 2:
         circle = CircleFit(np.eye(3, 2, -1), np.pi / 2)
     else:
@@ -129,7 +129,7 @@ def meet_ends(start: Start, ends: tuple[NDArray | None, ...]) -> Iterator[Start]
             )
             for way in ways
         ]
-        ways = [ways[np.argmin(misses)]]
+        ways = [ways[int(misses[1] < misses[0])]]
     for way in ways:
         if start.closed:
             cuts = [way.locate(end[None])[0][0] for end in ends if end is not None]

@@ -94,7 +94,7 @@ def _starts(sample: Sample, head: Sample, great: bool) -> NDArray:
 
 
 def _distinct(axes: NDArray, cosine: float, count: int) -> NDArray:
-    """Return the first ``count`` axes that are not nearly parallel to an earlier one."""
+    """Return the first ``count`` axes not nearly parallel to an earlier one."""
     repeated = np.tril(np.abs(axes @ axes.T) > cosine, -1).any(axis=1)
     return axes[~repeated][:count]
 

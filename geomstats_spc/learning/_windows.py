@@ -59,7 +59,7 @@ class Windows:
                 yield vertex, Sample(self._sample.points, weights).positive()
 
     def binned(self) -> "Windows":
-        """Return windows with the same Euclidean means, in O(n) if there are many points.
+        """Return windows with the same Euclidean means, in O(n) for many points.
 
         Each point is shared linearly between two nodes of a fine grid of positions.
         """

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
+    TINY,
     Array,
     NDArray,
     dot,
@@ -59,7 +61,9 @@ def bootstrap_band(
 
     Each resample is fitted from the fitted curve, with the same bandwidth. The
     radius at a position is the ``level`` quantile of the distance from there to the
-    refitted curves, across the curve, so that sliding along it does not count.
+    refitted curves, across the curve, so that sliding along it does not count. It is
+    widened a little where a window holds few points, as Student's t widens a mean's
+    interval.
 
     At each position on its own, the band covers the curve that infinite data would
     give *at this bandwidth*. It leaves out smoothing bias and the choice of bandwidth
@@ -130,8 +134,44 @@ def bootstrap_band(
             stacklevel=2,
         )
     radius = np.quantile(offsets, level, axis=0, method="weibull")
-    arrays = (to_backend(array) for array in (position, chain(position), radius))
-    return Band(estimator.curve_, *arrays, float(level))
+    radius *= _expansion(estimator, sample, settings, position, level)
+    position, point, radius = map(to_backend, (position, chain(position), radius))
+    return Band(estimator.curve_, position, point, radius, float(level))
+
+
+def _counts(sample: Sample) -> NDArray:
+    """Return how many observations each row stands for."""
+    whole = np.all(sample.weights % 1 == 0) and sample.weights.sum() < 2**53
+    return sample.weights if whole else np.ones(sample.n_points)
+
+
+def _expansion(
+    estimator: PrincipalCurve,
+    sample: Sample,
+    settings: Settings,
+    position: NDArray,
+    level: float,
+) -> NDArray:
+    """Return the factor that makes up for the few points in each window.
+
+    A bootstrap of m points understates their variance by (m - 1) / m, and treats it
+    as known. This is the step from a normal quantile to Student's, in any dimension.
+    """
+    chain, counts = estimator.curve_._chain, _counts(sample)
+    located = chain.locate(sample.points)[0]
+    sizes = np.empty(len(position))
+    for i, center in enumerate(position):
+        offset = located - center
+        offset -= np.rint(offset) * chain.closed
+        weights = sample.shares * settings.kernel.function(
+            offset / estimator.bandwidth_
+        )
+        sizes[i] = max(weights.sum() ** 2 / (weights**2 @ (1 / counts) + TINY), 3)
+    dim = estimator._density.background.noise_dim
+    ratio = (
+        dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
+    )
+    return np.sqrt(ratio * sizes / (sizes - 1))
 
 
 def _refit(
@@ -143,15 +183,11 @@ def _refit(
     seed: list[int],
 ) -> tuple[NDArray, bool]:
     """Fit one resample; return its offsets from the curve, and whether it converged."""
-    rng, n_points = np.random.default_rng(seed), sample.n_points
-    if np.all(sample.weights % 1 == 0):
-        weights = rng.multinomial(int(sample.weights.sum()), sample.shares).astype(
-            float
-        )
-    else:
-        weights = sample.weights * rng.multinomial(
-            n_points, np.full(n_points, 1 / n_points)
-        )
+    counts = _counts(sample)
+    drawn = np.random.default_rng(seed).multinomial(
+        int(counts.sum()), counts / counts.sum()
+    )
+    weights = sample.weights * drawn / counts
     run = iterate(Sample(sample.points, weights).positive(), chain, bandwidth, settings)
     return _offsets(chain, position, run.chain), run.converged
 

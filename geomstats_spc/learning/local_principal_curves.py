@@ -30,7 +30,7 @@ from geomstats_spc.learning._network import (
 from geomstats_spc.learning._orientation import orient
 from geomstats_spc.learning._sample import check_sample
 
-#: The curves are traced on at most this many points, and the scale is chosen on this many.
+#: The most points that are traced, and the most on which every scale is tried.
 TRACE_SIZE, SCALE_SIZE = 50_000, 2500
 
 
@@ -129,13 +129,16 @@ class LocalPrincipalCurves(SphereTransformer):
         limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
         sample = data.positive().canonical(limit, seed)
 
-        scales = criteria = np.empty(0)
         if is_auto(self.scale):
-            scales, criteria = choose_scale(sample.thin(SCALE_SIZE, seed), self.n_jobs)
-        self.scale_ = float(scales[np.argmax(criteria)] if scales.size else self.scale)
-        self.candidates_ = {"scale": scales, "criterion": criteria}
-        branches = trace(sample, self.scale_).branches
-        network = Network(sorted(branches, key=lambda branch: -branch.length))
+            head = sample.thin(SCALE_SIZE, seed)
+            self.scale_, found, self.candidates_ = choose_scale(
+                sample, head, self.n_jobs
+            )
+        else:
+            self.scale_ = float(self.scale)
+            found = trace(sample, self.scale_)
+            self.candidates_ = {"scale": np.empty(0), "criterion": np.empty(0)}
+        network = Network(sorted(found.branches, key=lambda branch: -branch.length))
 
         chains = network.chains
         self.noise_distance_ = self.scale_
@@ -209,8 +212,8 @@ class LocalPrincipalCurves(SphereTransformer):
                     ends[i, side] = numbers.setdefault(node, len(numbers))
                     junctions[ends[i, side]] = chain.vertices[-side]
         # In a graph of curves and junctions, each curve is joined to its junctions.
-        curve, side = np.nonzero(ends >= 0)
-        joins = (np.ones(len(curve)), (curve, count + ends[curve, side]))
+        curve = np.nonzero(ends >= 0)[0]
+        joins = (np.ones(len(curve)), (curve, count + ends[ends >= 0]))
         graph = coo_array(joins, shape=(count + len(numbers) + 1,) * 2)
         pieces = connected_components(graph, directed=False)[1][:count]
         self.junctions_ = to_backend(junctions[: len(numbers)])

@@ -68,9 +68,10 @@ class PrincipalCurve(CurveTransformer):
     kernel : {"biweight", "uniform", "gaussian"} or callable
         A callable maps an array of distances, in bandwidths, to weights, as those of
         ``geomstats.learning.radial_kernel_functions`` do.
-    init : {"auto", "circle", "geodesic", "graph"}, array-like, GeodesicPolyline or Circle
+    init : {"auto", "circle", "geodesic", "graph"}, array-like or curve
         The first curve: the principal circle or geodesic (an arc of it if open), a
-        shortest route through cluster centres, or your own vertices or curve.
+        shortest route through cluster centres, or your own vertices,
+        `GeodesicPolyline` or `Circle`.
     resample : bool
         Whether to space the vertices evenly after each step. Without it they drift
         together, and the iteration need not converge.
@@ -206,7 +207,7 @@ class PrincipalCurve(CurveTransformer):
         return self
 
     def score_samples(self, X: Array) -> Array:
-        """Return the log-likelihood, ``[...]``, of each of the points ``[..., dim + 1]``.
+        """Return the log-likelihood, ``[...]``, of points ``[..., dim + 1]``.
 
         The model is the one that selects the bandwidth: a smooth density along the
         curve, Gaussian noise across it, and a little background. On held-out points

@@ -1,0 +1,84 @@
+"""Write curves and fitted rows as CSV and GeoJSON."""
+
+import re
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geomstats_spc.datasets._reader import PointTable
+from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry.coordinates import to_latlon
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
+    """Return a curve of the 2-sphere as an RFC 7946 feature collection.
+
+    GeoJSON joins points by straight lines in longitude and latitude. Points are
+    therefore added at least every half degree, and the line is cut at the date line.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import from_latlon
+    >>> curve = GeodesicPolyline(Hypersphere(dim=2), from_latlon(0, [170.2, -170]))
+    >>> to_geojson(curve)["features"][0]["geometry"]["type"]
+    'MultiLineString'
+    """
+    if not isinstance(curve, GeodesicPolyline) or curve.space.dim != 2:
+        raise TypeError("curve must be a GeodesicPolyline on Hypersphere(dim=2).")
+    latitude, longitude = map(to_numpy, to_latlon(curve._chain.dense(np.radians(0.5))))
+    path = np.round(np.column_stack([longitude, latitude]), 8).tolist()
+    parts = [path[:1]]
+    for (x0, y0), (x1, y1) in pairwise(path):
+        if abs(x1 - x0) > 180:
+            edge = 180.0 if x0 > 0 else -180.0
+            span = x1 + 2 * edge - x0
+            y = round(y0 + (y1 - y0) * (edge - x0) / span, 8) if span else y0
+            parts[-1].append([edge, y])
+            parts.append([[-edge, y]])
+        parts[-1].append([x1, y1])
+    parts = [part for part in parts if any(p != part[0] for p in part)] or [
+        path[:1] * 2
+    ]
+    geometry = {"type": "MultiLineString", "coordinates": parts}
+    if len(parts) == 1:
+        geometry = {"type": "LineString", "coordinates": parts[0]}
+    properties = {"closed": curve.closed, "length_radians": curve.length}
+    feature = {"type": "Feature", "properties": properties, "geometry": geometry}
+    return {"type": "FeatureCollection", "features": [feature]}
+
+
+def vertex_table(curve: GeodesicPolyline) -> pd.DataFrame:
+    """Return the vertices. A closed curve repeats its first one, at position 1."""
+    chain = curve._chain
+    vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
+    latitude, longitude = map(to_numpy, to_latlon(vertices))
+    return pd.DataFrame(
+        {"position": chain.knots, "latitude": latitude, "longitude": longitude}
+    )
+
+
+def fitted_rows(table: PointTable, position: Array, distance: Array) -> pd.DataFrame:
+    """Return a file's rows, made safe for spreadsheets, with two more columns."""
+    rows = table.cells.apply(lambda column: column.map(_defuse))
+    rows.columns = [_defuse(name) for name in table.cells.columns]
+    for name, values in ("position", position), ("distance", distance):
+        while name in rows.columns:
+            name = f"curve_{name}"
+        column = np.full(len(rows), np.nan)
+        column[table.has_point] = to_numpy(values)
+        rows[name] = column
+    return rows
+
+
+def _defuse(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))
+    return (
+        f"'{cell}" if risky and not _PLAIN_NUMBER.fullmatch(cell.strip(" ")) else cell
+    )

@@ -1,0 +1,160 @@
+"""Read points of the 2-sphere from a table."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geomstats_spc.datasets._angles import matching_columns, parse_numbers
+from geomstats_spc.datasets._table import read_text, split_table
+from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
+from geomstats_spc.geometry.coordinates import from_latlon
+
+ANY_COORDINATES = "latitude and longitude (lat, lon, lng, long), ra and dec, or x, y, z"
+
+
+class PointTable(NamedTuple):
+    """A file's rows, and the points among them."""
+
+    #: Every row's cells, as text, indexed by line number.
+    cells: pd.DataFrame
+    #: Whether each row has coordinates, ``shape=[n_rows]``.
+    has_point: NDArray
+    #: The unit vectors of those rows, ``shape=[n_points, 3]``.
+    points: Array
+
+
+def read_points(
+    path: str | PathLike[str],
+    *,
+    latitude: str | None = None,
+    longitude: str | None = None,
+    encoding: str | None = None,
+) -> Array:
+    """Read unit vectors from a delimited text file of up to 256 MiB.
+
+    The delimiter, the decimal mark and the header line are detected. Rows without
+    coordinates are left out, with a warning that names their lines.
+
+    Parameters
+    ----------
+    path : path-like
+        Table with columns for latitude and longitude, ra and dec, or x, y and z.
+    latitude, longitude : str, optional
+        Names of the two columns, if they are unusual or ambiguous.
+    encoding : str, optional
+        By default that of the byte-order mark, else UTF-8, else Windows-1252.
+
+    Returns
+    -------
+    X : array-like, shape=[n_points, 3]
+        The points, in the order of the rows.
+    """
+    return read_table(
+        path, latitude=latitude, longitude=longitude, encoding=encoding
+    ).points
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    latitude: str | None = None,
+    longitude: str | None = None,
+    encoding: str | None = None,
+) -> PointTable:
+    """Like `read_points`, but return a `PointTable` that keeps the other columns."""
+    if (latitude is None) != (longitude is None):
+        raise ValueError("Name both the latitude and the longitude column, or neither.")
+    given = [name.strip().lower() for name in (latitude, longitude) if name is not None]
+    if len(set(given)) == 1:
+        raise ValueError("Latitude and longitude must be different columns.")
+
+    def systems(header: list[str]) -> list[list[list[int]]]:
+        if not given:
+            return matching_columns(header)
+        found = [
+            [i for i, h in enumerate(header) if h.lower() == name] for name in given
+        ]
+        return [found] if all(found) else []
+
+    def first_choice(header: list[str]) -> list[int]:
+        return [columns[0] for system in systems(header)[:1] for columns in system]
+
+    wanted = f"the columns {latitude!r} and {longitude!r}" if given else ANY_COORDINATES
+    cells = split_table(read_text(Path(path), encoding), first_choice, wanted)
+    header = list(cells.columns)
+    columns = first_choice(header)
+    candidates = sorted(i for system in systems(header) for c in system for i in c)
+    if len(candidates) > len(columns):
+        raise ValueError(
+            f"The coordinate columns are ambiguous: {[header[i] for i in candidates]}. "
+            "Name the two to use (--lat and --lon on the command line), or rename them."
+        )
+
+    if len(columns) == 2:
+        values = [
+            _angles(cells, columns[0], "NS", 90),
+            _angles(cells, columns[1], "EW", 360),
+        ]
+    else:
+        values = [parse_numbers(cells.iloc[:, column]) for column in columns]
+    has_point: NDArray = ~np.isnan(values).any(axis=0)
+    if not has_point.any():
+        raise ValueError(f"{path} has no row with coordinates.")
+    if not has_point.all():
+        warnings.warn(
+            "Rows with missing coordinates were left out: "
+            f"{_lines(cells.index[~has_point])}.",
+            stacklevel=2,
+        )
+    known = np.array(values)[:, has_point]
+    if len(columns) == 2:
+        return PointTable(cells, has_point, from_latlon(*known))
+    return PointTable(cells, has_point, _directions(known.T, cells.index[has_point]))
+
+
+def _angles(cells: pd.DataFrame, column: int, letters: str, limit: float) -> NDArray:
+    """Return one coordinate in degrees, checked against its range."""
+    text = cells.iloc[:, column]
+    values = parse_numbers(text, letters)
+    if column + 1 < cells.shape[1]:
+        # Some tables give the hemisphere a column of its own, after the number.
+        hemisphere = (
+            cells.iloc[:, column + 1][~np.isnan(values)].str.strip().str.upper()
+        )
+        if hemisphere.isin(list(letters)).all() and not (values < 0).any():
+            values[~np.isnan(values)] *= np.where(hemisphere == letters[1], -1, 1)
+    beyond = np.flatnonzero(np.abs(values) > limit + 1e-9)
+    if beyond.size:
+        kind = "latitude" if letters == "NS" else "longitude"
+        raise ValueError(
+            f"The {kind} in column {text.name!r} is beyond {limit} degrees on "
+            f"{_lines(cells.index[beyond])}, first as {text.iloc[beyond[0]]!r}. "
+            "Are the columns swapped, or not in degrees? Leave missing values empty."
+        )
+    return np.clip(values, -limit, limit)
+
+
+def _directions(vectors: NDArray, lines: pd.Index) -> Array:
+    """Scale x, y, z to unit length."""
+    length = norm(vectors)
+    unusable = (length == 0) | np.isinf(length)
+    if unusable.any():
+        raise ValueError(f"x, y, z is zero or infinite on {_lines(lines[unusable])}.")
+    if length.max() > 1.01 * length.min():
+        warnings.warn(
+            f"x, y, z has lengths from {length.min():.4g} to {length.max():.4g}, "
+            "and only their directions are used. If x and y are longitude and "
+            "latitude, name them as such.",
+            stacklevel=3,
+        )
+    return to_backend(vectors / length[:, None])
+
+
+def _lines(lines: pd.Index) -> str:
+    listed = ", ".join(map(str, lines[:20]))
+    more = f" and {len(lines) - 20} more" if len(lines) > 20 else ""
+    return f"line{'s' * (len(lines) > 1)} {listed}{more}"

@@ -1,0 +1,145 @@
+"""From landmarks to points of a sphere, and back."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.matrices import Matrices
+from geomstats.geometry.pre_shape import PreShapeSpace
+from scipy.linalg import helmert
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._arrays import (
+    ROUNDING,
+    Array,
+    NDArray,
+    dist,
+    norm,
+    to_backend,
+    to_numpy,
+)
+from geomstats_spc.geometry._checks import check_finite, check_points
+from geomstats_spc.learning._base import SphereTransformer
+from geomstats_spc.learning._means import frechet_mean
+from geomstats_spc.learning._sample import check_weights
+
+MAX_ROUNDS = 500
+
+
+class ShapeAligner(SphereTransformer):
+    """Turn configurations of landmarks into points of a sphere.
+
+    Position and size are removed, and each configuration is rotated onto the mean
+    shape (generalised Procrustes analysis, without reflections). The centred
+    landmarks are then flattened by Helmert contrasts, which keep all distances, into
+    a point of ``Hypersphere(dim=space.dim)``.
+
+    Parameters
+    ----------
+    space : PreShapeSpace
+        Space of the configurations.
+
+    Attributes
+    ----------
+    sphere_ : Hypersphere
+        The sphere that `transform` maps to.
+    mean_ : array-like, shape=[k_landmarks, ambient_dim]
+        The Frechet mean shape, turned about as the first configuration is.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_hands
+    >>> from geomstats_spc import PrincipalNestedSpheres
+    >>> hands, _, _ = load_hands()
+    >>> aligner = ShapeAligner(PreShapeSpace(22, 3))
+    >>> X = aligner.fit_transform(hands)
+    >>> spheres = PrincipalNestedSpheres(aligner.sphere_, pca_dim=8).fit(X)
+    >>> tuple(aligner.inverse_transform(spheres.mode_of_variation(0)).shape)
+    (5, 22, 3)
+    """
+
+    def __init__(self, space: PreShapeSpace) -> None:
+        self.space = space
+
+    def fit(self, X: Array, y: Any = None, weights: Array = None) -> "ShapeAligner":
+        """Find the mean shape.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, k_landmarks, ambient_dim]
+            Landmarks, of any position, size and rotation.
+        y : None
+            Ignored.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights.
+
+        Returns
+        -------
+        self : ShapeAligner
+            The fitted estimator.
+        """
+        if not isinstance(self.space, PreShapeSpace):
+            raise TypeError(
+                f"space must be a PreShapeSpace, not {type(self.space).__name__}."
+            )
+        shapes = self._pre_shapes(X)
+        if shapes.ndim != 3:
+            raise ValueError(f"X must have three axes; got {shapes.ndim}.")
+        weights = check_weights(weights, len(shapes))
+        self.sphere_ = Hypersphere(dim=self.space.dim)
+        mean = shapes[np.argmax(weights > 0)].ravel()
+        for _ in range(MAX_ROUNDS):
+            previous = mean
+            mean = frechet_mean(self.sphere_, _align(shapes, mean), weights)
+            if dist(mean, previous) < 1e-10:
+                break
+        else:
+            warnings.warn(
+                f"The mean shape did not converge in {MAX_ROUNDS} rounds.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        self.mean_ = self._landmarks(mean)
+        return self
+
+    def transform(self, X: Array) -> Array:
+        """Map landmarks, ``[..., k, m]``, to unit vectors, ``[..., dim + 1]``."""
+        check_is_fitted(self)
+        mean = self._pre_shapes(to_numpy(self.mean_))
+        return to_backend(_align(self._pre_shapes(X), mean))
+
+    def inverse_transform(self, X: Array) -> Array:
+        """Map unit vectors to centred landmarks of unit size, ``[..., k, m]``."""
+        check_is_fitted(self)
+        return self._landmarks(check_points(X, self.space.dim + 1, "X"))
+
+    def _landmarks(self, points: NDArray) -> Array:
+        contrasts = points.reshape(*points.shape[:-1], -1, self.space.ambient_dim)
+        return to_backend(helmert(self.space.k_landmarks).T @ contrasts)
+
+    def _pre_shapes(self, X: Array) -> NDArray:
+        """Return Helmert contrasts of unit size, [..., k - 1, m]."""
+        landmarks = check_finite(X, "X")
+        k, m = self.space.k_landmarks, self.space.ambient_dim
+        if landmarks.shape[-2:] != (k, m):
+            raise ValueError(
+                f"X must have shape [..., {k}, {m}], one landmark a row; "
+                f"got {landmarks.shape}."
+            )
+        contrasts = helmert(k) @ landmarks
+        size = norm(norm(contrasts))
+        collapsed = np.flatnonzero(size <= ROUNDING * norm(norm(landmarks)))
+        if collapsed.size:
+            raise ValueError(
+                f"Row {collapsed[0]} has no shape, as its landmarks coincide: drop it."
+            )
+        return contrasts / size[..., None, None]
+
+
+def _align(shapes: NDArray, mean: NDArray) -> NDArray:
+    """Rotate each pre-shape as near to the mean as it goes, and flatten it."""
+    base = to_backend(mean.reshape(shapes.shape[-2:]))
+    aligned = Matrices.align_matrices(to_backend(shapes), base)
+    return to_numpy(aligned).reshape(*shapes.shape[:-2], -1)

@@ -1,0 +1,129 @@
+"""Pictures of a fit that work in any dimension."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._arrays import Array, dist, to_numpy
+from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
+
+
+def _check(estimator: Any, kind: type, name: str = "") -> None:
+    if not isinstance(estimator, kind):
+        raise TypeError(
+            f"Expected a {name or kind.__name__}, not {type(estimator).__name__}."
+        )
+    check_is_fitted(estimator)
+
+
+def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    ax = ax or plt.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
+def plot_scores(
+    estimator: PrincipalNestedSpheres,
+    X: Array,
+    *,
+    components: tuple[int, int] = (0, 1),
+    color: Array = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw two nested-sphere scores of X, coloured by any numbers or class names."""
+    _check(estimator, PrincipalNestedSpheres)
+    for component in components:
+        check_number(
+            component, "components", 0, estimator.n_components_ - 1, integer=True
+        )
+    x, y = to_numpy(estimator.transform(X))[:, list(components)].T
+    shares = to_numpy(estimator.explained_variance_ratio_)
+    ax = _axes(ax, *(f"score {i + 1} ({shares[i]:.0%})" for i in components))
+    values = None if color is None else to_numpy(color)
+    if values is None:
+        ax.scatter(x, y, s=18, color=DATA_COLOR)
+    elif values.dtype.kind in "fiu" and len(np.unique(values)) > len(PALETTE):
+        ax.scatter(x, y, s=18, c=values, cmap=COLORMAP)
+    else:
+        colors = [DATA_COLOR, *PALETTE]
+        for i, name in enumerate(np.unique(values)):
+            color = colors[i % len(colors)]
+            ax.scatter(
+                x[values == name], y[values == name], s=18, color=color, label=str(name)
+            )
+        ax.legend(fontsize=8)
+    return ax
+
+
+def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
+    """Draw the share of the variance that each score explains, and their sum."""
+    _check(estimator, PrincipalNestedSpheres)
+    percent = 100 * to_numpy(estimator.explained_variance_ratio_)
+    number = np.arange(1, len(percent) + 1)
+    ax = _axes(ax, "score", "explained variance (%)")
+    ax.bar(number, percent, color=DATA_COLOR, label="each")
+    ax.plot(number, np.cumsum(percent), ".-", color=PALETTE[0], label="cumulative")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize=8)
+    return ax
+
+
+def plot_residuals(
+    estimator: CurveTransformer, X: Array, *, ax: Axes | None = None
+) -> Axes:
+    """Draw each point's distance from a curve or circle against its position."""
+    _check(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
+    points = estimator._check_new(X)
+    feet, position, _ = map(to_numpy, estimator._project(points))
+    ax = _axes(ax, "position", "distance to the curve (rad)")
+    size = np.clip(8000 / position.size, 1, 18)
+    ax.scatter(position, dist(points, feet), s=size, color=DATA_COLOR, linewidths=0)
+    return ax
+
+
+def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
+    """Draw the reconstruction error at each iteration."""
+    _check(estimator, PrincipalCurve)
+    ax = _axes(ax, "iteration", "sum of squared distances")
+    ax.plot(to_numpy(estimator.error_history_), ".-", color=DATA_COLOR)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
+    """Draw the selection criterion against the bandwidth, for each kind of start."""
+    _check(estimator, PrincipalCurve)
+    table = estimator.candidates_
+    if not table["bandwidth"].size:
+        raise ValueError(
+            "Nothing was selected: the start and the bandwidth were given."
+        )
+    ax = _axes(ax, "bandwidth", "held-out log-likelihood less penalty")
+    kinds = sorted(set(zip(table["init"], table["closed"])))
+    for (init, closed), color in zip(kinds, [DATA_COLOR, *PALETTE]):
+        rows = (table["init"] == init) & (table["closed"] == closed)
+        bandwidths, criteria = table["bandwidth"][rows], table["criterion"][rows]
+        tried = np.unique(bandwidths)
+        best = [criteria[bandwidths == bandwidth].max() for bandwidth in tried]
+        label = f"{init}, {'closed' if closed else 'open'}"
+        ax.semilogx(
+            tried, best, "o-" if closed else "s--", color=color, ms=4, label=label
+        )
+    chosen = (
+        table["bandwidth"][table["selected"]],
+        table["criterion"][table["selected"]],
+    )
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.plot(*chosen, "ko", ms=12, fillstyle="none", label="selected")
+    ax.legend(fontsize=8)
+    return ax

@@ -1,0 +1,88 @@
+"""A globe that can be turned with the mouse, in plotly."""
+
+from typing import Any
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.visualization._scene import (
+    COLORMAP,
+    DATA_COLOR,
+    PALETTE,
+    join,
+    make_scene,
+)
+from geomstats_spc.visualization._views import degrees, graticule
+
+
+def plot_interactive_globe(
+    X: Array = None,
+    fitted: Any = None,
+    *,
+    band: Band | None = None,
+    color: Any = None,
+    projections: bool = False,
+    center: Array = None,
+) -> Any:
+    """Return a plotly figure of a globe that can be turned and zoomed.
+
+    The parameters are those of `plot_globe`. This needs the ``plotly`` extra.
+    """
+    try:
+        import plotly.graph_objects as go
+    except ImportError:
+        raise ImportError(
+            "The interactive globe needs plotly: pip install plotly"
+        ) from None
+    scene = make_scene(X, fitted, band, color, projections, center)
+
+    def line(path: NDArray, color: str, width: float) -> Any:
+        style = {"color": color, "width": width}
+        return go.Scatter3d(**_xyz(path), mode="lines", line=style, hoverinfo="skip")
+
+    # An opaque ball, just inside the sphere, hides the far side.
+    north, east = np.meshgrid(
+        np.linspace(-0.5, 0.5, 31) * np.pi, np.linspace(0, 2, 61) * np.pi
+    )
+    ball = np.stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1
+    )
+    grid = join([path[::6] for _, path in graticule(-scene.center[None], scene.center)])
+    traces = [
+        go.Surface(
+            **_xyz(0.995 * ball),
+            colorscale=[[0, "#f4f4f4"], [1, "#f4f4f4"]],
+            lighting={"ambient": 0.9, "diffuse": 0.2},
+            showscale=False,
+            hoverinfo="skip",
+        ),
+        line(grid, "#cccccc", 1),
+        line(scene.projections, "#777777", 2),
+        line(join(list(scene.edges)), PALETTE[0], 2),
+    ]
+    traces += [
+        line(path, PALETTE[i % len(PALETTE)], 6) for i, path in enumerate(scene.paths)
+    ]
+    colors = DATA_COLOR if scene.values is None else scene.values
+    traces.append(
+        go.Scatter3d(
+            **_xyz(scene.points),
+            mode="markers",
+            marker={"size": 3, "color": colors, "colorscale": COLORMAP},
+            customdata=np.column_stack(degrees(scene.points)),
+            hovertemplate="%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>",
+        )
+    )
+    axes = {f"{name}axis": {"visible": False, "range": [-1.02, 1.02]} for name in "xyz"}
+    camera = {"eye": dict(zip("xyz", (1.5 * scene.center).tolist()))}
+    layout = go.Layout(
+        scene={**axes, "aspectmode": "cube", "camera": camera},
+        showlegend=False,
+        margin={"l": 0, "r": 0, "t": 0, "b": 0},
+    )
+    return go.Figure(traces, layout)
+
+
+def _xyz(points: NDArray) -> dict[str, NDArray]:
+    return dict(zip("xyz", np.moveaxis(points, -1, 0)))
