@@ -11,7 +11,7 @@ from geomstats_spc.geometry._arrays import NDArray
 #: The names of each coordinate, in the sets that describe a point.
 SYSTEMS = [
     ({"lat", "latitude"}, {"lon", "lng", "long", "longitude"}),
-    ({"dec", "decl", "declination"}, {"ra", "rightascension"}),
+    ({"dec", "decl", "declination", "decj", "dej"}, {"ra", "raj", "rightascension"}),
     ({"x"}, {"y"}, {"z"}),
 ]
 _RADIANS = {"rad", "radian", "radians"}
@@ -68,12 +68,14 @@ def parse_numbers(cells: pd.Series, letters: str = "") -> NDArray:
     ``letters`` holds the positive and the negative hemisphere, if it is an angle.
     """
     name = set(words(cells.name))
+    # Python would read 1_2 as 12.
+    cells = cells.str.replace("_", "?")
     try:
         values = np.array(cells, dtype=float)
     except ValueError:
         # Right ascension in three parts is in hours, whatever its header says.
         clock = letters == "EW" and bool(
-            name & {"ra", "ascension"} and not name & _HOURS
+            name & {"ra", "raj", "ascension"} and not name & _HOURS
         )
         values = np.empty(len(cells))
         for row, (line, cell) in enumerate(cells.items()):

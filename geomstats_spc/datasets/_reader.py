@@ -101,7 +101,7 @@ def read_table(
         ]
     else:
         values = [parse_numbers(cells.iloc[:, column]) for column in columns]
-    has_point: NDArray = ~np.isnan(values).any(axis=0)
+    has_point = ~np.isnan(np.sum(np.abs(values), axis=0))
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")
     if not has_point.all():

@@ -112,12 +112,18 @@ def split_table(
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.strip() if delimiter == " " else line
+    line = line.strip().lstrip("# ") if delimiter == " " else line
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
     return [cell.strip() for cell in cells]
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    """Tell a remark from a row whose first cell, such as "#12", begins with a hash."""
+    spaced = row[0].startswith("# ") and len(row) != width
+    return spaced or row[0] == "#" or (row[0].startswith("#") and len(row) == 1)
 
 
 def _rows(
@@ -133,8 +139,7 @@ def _rows(
     line = skip + 1
     try:
         for row in reader:
-            comment = len(row) != width and "".join(row).startswith("#")
-            if "".join(row).strip() and not comment:
+            if "".join(row).strip() and not _is_comment(row, width):
                 if "".join(row[width:]).strip():
                     raise ValueError(
                         f"Line {line} has {len(row)} cells, and the header {width}: "

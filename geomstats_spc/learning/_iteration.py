@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, dist, heading, travel, unit
+from geomstats_spc.geometry._arrays import NDArray, dist, heading, norm, travel, unit
 from geomstats_spc.geometry._chain import Chain, separate_antipodes
 from geomstats_spc.learning._kernels import Kernel
 from geomstats_spc.learning._means import Mean
@@ -97,7 +97,7 @@ def update(
 ) -> Chain:
     """Move the vertices to their local means, set the ends, and re-space."""
     means = settings.mean(Windows(sample, position, chain, bandwidth, settings.kernel))
-    filled: NDArray = means.any(axis=1)
+    filled = norm(means) > 0
     # With re-spacing, a geodesic bridges the empty windows. Without, they stay.
     if settings.resample and filled.sum() >= 2:
         vertices = means[filled]

@@ -56,12 +56,12 @@ def link(sample: Sample, ridge: Ridge, scale: float) -> list[Branch]:
     links: list[tuple[float, float, int, int]] = []
     for i, point in enumerate(points):
         j = np.flatnonzero(points[:i] @ point > np.cos(min(LINK_LENGTH * scale, 2.0)))
-        chord, length = unit(points[j] - point), dist(points[j], point)
-        cost = length * (
+        chord, span = unit(points[j] - point), dist(points[j], point)
+        cost = span * (
             3 - (chord @ directions[i]) ** 2 - dot(chord, directions[j]) ** 2
         )
         close = cost <= LINK_LENGTH * scale
-        links += zip(cost[close], length[close], j[close].tolist(), [i] * len(j))
+        links += zip(cost[close], span[close], j[close].tolist(), [i] * len(j))
 
     neighbors: dict[int, list[tuple[int, float]]] = defaultdict(list)
     branches = []

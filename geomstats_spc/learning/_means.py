@@ -65,7 +65,7 @@ def median(windows: Windows, max_steps: int = 300) -> NDArray:
 def _descend(windows: Windows, *, median: bool, max_steps: int, tol: float) -> NDArray:
     """Move each extrinsic mean by its average logarithm until the step is small."""
     means = extrinsic_mean(windows)
-    moving: NDArray = means.any(axis=1)
+    moving = norm(means) > 0
     for _ in range(max_steps):
         total, mass = np.zeros(windows.shape), np.zeros(windows.shape[0])
         for vertices, points, weights in windows:

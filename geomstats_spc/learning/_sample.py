@@ -162,7 +162,7 @@ def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, ND
     factor = np.zeros((0, size))
     for part in chunks(len(points), 1, max(4096, 4 * size)):
         rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
-        factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     _, spread, axes = np.linalg.svd(factor, full_matrices=False)
     return spread, axes * skew_sign(points @ axes.T, shares)[:, None]
 

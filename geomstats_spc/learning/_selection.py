@@ -156,7 +156,8 @@ def _hold_out(
 ) -> tuple[float, float]:
     """Fit without one fold; return that fold's share of the score and the penalty."""
     held = np.arange(sample.n_points) % n_folds == fold
-    train, points = sample.take(~held), sample.points[held]
+    # Data that is one point repeated has nothing to hold out.
+    train, points = sample.take(~held | (n_folds == 1)), sample.points[held]
     width = bandwidth * settings.kernel.width
     chain = start.draw(auto_n_vertices(width, per_window=3, least=24))
     run = iterate(train, chain, bandwidth, settings)

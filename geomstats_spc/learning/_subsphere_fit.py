@@ -81,7 +81,7 @@ def _starts(sample: Sample, head: Sample, great: bool) -> NDArray:
     mean = sample.shares @ sample.points
     rng = np.random.default_rng(0)
     exact, trials = [], []
-    for center in [0.0] if great else [mean, 0.0]:
+    for center in [0 * mean] if great else [mean, 0 * mean]:
         spread, axes = principal_axes(sample, center)
         exact += [axes[-1], axes[-2]]
         draws = rng.standard_normal((N_TRIAL_AXES // 2, size))

@@ -1,0 +1,155 @@
+"""Measure how good the default fits are, over many seeds.
+
+Run ``python -m tests.benchmarks.accuracy [SECTION ...]``. It prints Markdown tables.
+"""
+
+import sys
+import time
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import geomstats_spc as spc
+from tests import quality, samples
+from tests.benchmarks.report import table
+from tests.oracles import search_subsphere
+from tests.samples import S2
+
+
+def over_seeds(function, *arguments, n_seeds=10, **options):
+    tasks = (
+        delayed(function)(*arguments, seed=seed, **options) for seed in range(n_seeds)
+    )
+    return np.array(Parallel(n_jobs=-1)(tasks))
+
+
+def circle_excess(mode, seed):
+    X = samples.mixed(seed)
+    best = search_subsphere(X, mode == "great", 200, np.random.default_rng(seed))
+    return (
+        spc.PrincipalCircle(S2, sphere_mode=mode).fit(X).reconstruction_error_ / best
+        - 1
+    )
+
+
+def circles():
+    rows = []
+    for mode in "small", "great":
+        excess = over_seeds(circle_excess, mode, n_seeds=100)
+        rows.append([mode, np.sum(excess <= 1e-3), f"{excess.max():.1e}"])
+    table("Circles", ["sphere_mode", "within 0.1%, of 100", "largest excess"], rows)
+
+
+def bandwidth():
+    cases = [(f, *size) for f in (0, 4, 8) for size in [(100, 0.07), (400, 0.1)]]
+    ratios = np.zeros((len(cases), 2))
+    for row, case in zip(ratios, cases):
+        for column, grid in enumerate([True, False]):
+            default, *fixed = over_seeds(
+                quality.default_and_fixed_errors, *case, grid=grid
+            ).mean(axis=0)
+            row[column] = default / min(fixed)
+    rows = [
+        [f"wave {f}" if f else "circle", n, noise, *row.round(2)]
+        for (f, n, noise), row in zip(cases, ratios)
+    ]
+    rows.append(
+        ["geometric mean", "", "", *np.exp(np.log(ratios).mean(axis=0)).round(2)]
+    )
+    table(
+        "Bandwidth", ["curve", "n", "sigma", "even azimuths", "random azimuths"], rows
+    )
+
+
+def shapes():
+    rows = [
+        [
+            name,
+            *(
+                over_seeds(quality.shape_is_right, name, s).sum()
+                for s in quality.SETTINGS
+            ),
+        ]
+        for name in samples.OPEN_SHAPES | samples.CLOSED_SHAPES
+    ]
+    table("Shapes", ["shape", *quality.SETTINGS], rows)
+
+
+def outliers():
+    names = ["circle", "wave", *samples.OPEN_SHAPES]
+    errors = np.array(
+        [over_seeds(quality.robust_errors, name).mean(axis=0) for name in names]
+    )
+    table("Outliers", names, [(errors[:, 0] / errors[:, 1]).round(2)])
+
+
+def networks():
+    settings = [
+        (2, 1000, 0.02),
+        (10, 1000, 0.02),
+        (2, 400, 0.02),
+        (2, 3000, 0.02),
+        (2, 1000, 0.04),
+    ]
+    rows = [
+        [dim, n, noise]
+        + [
+            over_seeds(quality.network_is_right, name, dim, n=n, noise=noise).sum()
+            for name in samples.NETWORKS
+        ]
+        for dim, n, noise in settings
+    ]
+    table("Networks", ["dim", "n", "sigma", *samples.NETWORKS], rows)
+
+
+def bands():
+    rows = []
+    for name, frequency, n, q in (
+        ("circle", 0, 100, 0.1),
+        ("wave 4", 4, 100, 0.05),
+        ("wave 4", 4, 400, 0.035),
+    ):
+        reference = quality.large_sample_fit(frequency, q)
+        shares = over_seeds(quality.coverage, frequency, n, reference, n_seeds=100)
+        rows.append([name, n, q, f"{shares.mean():.1%}"])
+    table("Bands", ["curve", "n", "bandwidth", "covered"], rows)
+
+
+def real():
+    gait = spc.datasets.fetch_gait()
+    model = spc.PrincipalCurve(S2).fit(gait)
+    turns = quality.windings(model.transform(gait)[:, 0])
+    X, plates = (
+        spc.datasets.fetch_earthquake_catalog(),
+        spc.datasets.fetch_plate_boundaries(),
+    )
+    start = time.perf_counter()
+    local = spc.LocalPrincipalCurves(S2, scale=300 / 6371).fit(X)
+    elapsed, limit = time.perf_counter() - start, 200 / 6371
+    rows = [
+        ["gait: closed", model.curve_.closed],
+        ["gait: turns of the position", f"{turns:.2f}"],
+        [
+            "catalogue: length within 200 km of a boundary",
+            f"{samples.share_near(local.curves_, plates, limit):.1%}",
+        ],
+        [
+            "catalogue: events within 200 km of a curve",
+            f"{np.mean(samples.angle(X, local.project(X)) <= limit):.1%}",
+        ],
+        [
+            "catalogue: curves, connected pieces",
+            f"{len(local.curves_)}, {local.n_pieces_}",
+        ],
+        ["catalogue: seconds", f"{elapsed:.1f}"],
+    ]
+    table("Real data", ["measure", "value"], rows)
+
+
+SECTIONS = {
+    f.__name__: f for f in (circles, bandwidth, shapes, outliers, networks, bands, real)
+}
+
+if __name__ == "__main__":
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from geomstats_spc import from_latlon
+from geomstats_spc.datasets import _table, read_points, read_table
+
+EXPECTED = from_latlon([-12.5, 40.25], [-75.5, 15])
+CLEAN = "place,lat,lon\nLima é,-12.5,-75.5\nb,40.25,15\n"
+FORMS = {
+    "clean": CLEAN,
+    "order_and_case": "LNG,Latitude\n-75.5,-12.5\n15,40.25",
+    "zero_to_360": "lat,long\n-12.5,284.5\n40.25,15",
+    "semicolons": "sep=;\r\nlat;lon\r\n-12,5;-75,5\r\n40,25;15\r\n",
+    "quoted_commas": '"lat", "lon"\n"-12,5" , "-75,5"\n"40,25","15"',
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": "#  lat   lon\n -12.5  -75.5 \n# note\n  40.25    15\n",
+    "old_mac": CLEAN.replace("\n", "\r"),
+    "title": "Sites by latitude, longitude\nlat and lon in degrees\n\n" + CLEAN,
+    "blank_rows": "\n,,\nlat,lon,\n\n-12.5,-75.5,\n,,\n  \n40.25,15\n\n",
+    "hemispheres": "lat,lon\n12.5S,75.5° W\nN 40.25,15e",
+    "hemisphere_columns": "lat,ns,lon,ew\n12.5,S,75.5,W\n40.25,N,15,E",
+    "sexagesimal": "lat;lon\n12°30'00\"S;-75 30\n40:15:00;15°0\u2032 E",
+    "typographic": "lat,lon\n\u221212.5\u00a0,'-75.5\n+4.025e1,15°",
+    "units": "Latitude (deg N),lon_deg,lat_error\n-12.5,-75.5,1\n40.25,15,1",
+    "qualified": "decimalLatitude,pickup_longitude\n-12.5,-75.5\n40.25,15",
+    "west": "lat,Longitude (W)\n-12.5,75.5\n40.25,345",
+    "sky": "RA,Dec\n284.5,-12.5\n15,40.25",
+    "sky_in_hours": "RAJ2000,DecJ2000\n18:58:00,-12:30:00\n1h00m00s,+40d15m00s",
+    "radians": "lat_rad,lon_rad\n"
+    + "\n".join(f"{a},{b}" for a, b in np.radians([[-12.5, -75.5], [40.25, 15]])),
+    "xyz": "Z,x,y\n" + "\n".join(f"{z},{x},{y}" for x, y, z in 6371 * EXPECTED),
+    "xyz_beside_angles": "x,y,z,lat,lon\n1,2,3,-12.5,-75.5\n1,2,3,40.25,15",
+    "two_line_cell": 'note,lat,lon\n"a,\n""b""",-12.5,-75.5\n#2,40.25,15',
+}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding="utf-8"):
+        path = tmp_path / "points.csv"
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_forms_give_the_clean_result(write, form):
+    assert_allclose(read_points(write(FORMS[form])), EXPECTED, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_unicode_encodings(write, encoding):
+    table = read_table(write(CLEAN, encoding))
+    assert_allclose(table.points, EXPECTED)
+    assert table.cells["place"].iloc[0] == "Lima é"
+
+
+def test_code_pages_are_guessed_aloud_or_given(write):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert_allclose(read_points(write(FORMS["hemispheres"], "cp1252")), EXPECTED)
+    path = write(CLEAN.replace("é", "ж"), "cp1251")
+    assert read_table(path, encoding="cp1251").cells["place"].iloc[0] == "Lima ж"
+
+
+def test_named_columns(write):
+    path = write("Breite;Länge;lat;lon\n-12.5;-75.5;0;0\n40.25;15;0;0")
+    assert_allclose(read_points(path, latitude="breite", longitude="Länge"), EXPECTED)
+    with pytest.raises(ValueError, match="'north' and 'east'"):
+        read_points(path, latitude="north", longitude="east")
+    with pytest.raises(ValueError, match="both"):
+        read_points(path, latitude="Breite")
+
+
+def test_missing_coordinates_are_reported_with_their_lines(write):
+    with pytest.warns(UserWarning, match="lines 4, 6, 7"):
+        points = read_points(
+            write("title\nlat,lon\n-12.5,-75.5\n,3\n\nNA,NA\n7\n40.25,15")
+        )
+    assert_allclose(points, EXPECTED)
+
+
+def test_vectors_of_varying_length_are_normalised_aloud(write):
+    with pytest.warns(UserWarning, match="lengths from 1 to 2"):
+        assert_allclose(read_points(write("x,y,z\n1,0,0\n0,2,0")), np.eye(3)[:2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lat,lon\n1,2\n120,2", "latitude.*beyond 90.*line 3.*swapped"),
+        ("lat,lon\n1,-999", "longitude.*beyond 360"),
+        ("lat,lon\ninf,1\n1,1", "beyond 90"),
+        ("lat,latitude,lon\n1,2,3", "ambiguous.*'lat', 'latitude'"),
+        ("lat,lon,lat\n1,2,3", "ambiguous"),
+        ("lat,lon,ra,dec\n1,2,3,4", "ambiguous"),
+        ("lat1,lon1,lat2,lon2\n1,2,3,4", "ambiguous"),
+        ("lat,lon W\n1,-2", "sign is ambiguous"),
+        ("1,2\n3,4", "No header line"),
+        ("lat,lon\n12,5,75,5", "Line 2 has 4 cells"),
+        ('lat,lon,note\n1,2,"open\n3,4,x', "Line 2 has a broken quotation"),
+        ("lat,lon\n12.5E,3", "Line 2: cannot read '12.5E'"),
+        ("lat,lon\n-12.5S,3", "cannot read"),
+        ("lat,lon\n1.2.3,3", "cannot read"),
+        ("lat,lon\n12 75,3", "cannot read"),
+        ("lat,lon\n1_2,3", "cannot read"),
+        ("x,y,z\n0,0,0", "zero or infinite on line 2"),
+        ("lat,lon\n", "no row"),
+        (" \n", "empty"),
+        ("PK\x03\x04", "save it as CSV"),
+    ],
+)
+def test_bad_files_are_refused_with_their_cause(write, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_points(write(text))
+
+
+def test_a_file_over_the_limit_is_refused_unread(write):
+    path = write(CLEAN)
+    with path.open("r+b") as file:
+        file.truncate(_table.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="limit of 256 MiB"):
+        read_points(path)

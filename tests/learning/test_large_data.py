@@ -1,0 +1,91 @@
+import tracemalloc
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from numpy.testing import assert_allclose, assert_array_equal
+
+from geomstats_spc import Circle, LocalPrincipalCurves, PrincipalCurve
+from geomstats_spc.datasets import make_wave
+from geomstats_spc.learning._sample import Sample
+from tests.oracles import plain_fit
+from tests.samples import S2, network, uniform
+
+WAVE = make_wave(120)[0]
+
+
+def peak_bytes(function, *arguments):
+    tracemalloc.start()
+    try:
+        function(*arguments)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_subsampled_fit_matches_the_plain_iteration():
+    X = make_wave(40_000, grid=False)[0]
+    start = Circle(S2, [0, 0, 1], np.pi / 2).resample(60)
+    model = PrincipalCurve(
+        S2, bandwidth=0.04, n_vertices=60, init=start, mean="extrinsic"
+    )
+    expected = plain_fit(X, start.vertices, 0.04, n_iter=10)
+    assert model.fit(X).reconstruction_error_ == pytest.approx(expected, rel=0.005)
+
+
+def test_memory_mapped_data_fits_without_an_n_by_t_array(tmp_path):
+    np.save(tmp_path / "points.npy", make_wave(200_000)[0])
+    X = np.load(tmp_path / "points.npy", mmap_mode="r")
+    model = PrincipalCurve(S2, n_vertices=500, closed=True, init="circle")
+    assert peak_bytes(model.fit, X) < len(X) * 500
+    assert np.sqrt(model.reconstruction_error_ / len(X)) < 0.07
+
+
+def test_memory_of_local_curves_grows_linearly():
+    model = LocalPrincipalCurves(S2, scale=0.08)
+    small, large = (
+        peak_bytes(model.fit, network("Y", 0, n)[0]) for n in (4000, 16_000)
+    )
+    assert large < 4.5 * small
+
+
+def test_a_subsample_keeps_heavy_points_and_the_total_weight(rng):
+    weights = np.append(rng.random(20_000), 5000)
+    sample = Sample(uniform(rng, len(weights)), weights).canonical(2000)
+    assert (sample.n_points, sample.weights.max()) == (2000, 5000)
+    assert sample.weights.sum() == pytest.approx(weights.sum(), rel=0.05)
+
+
+def test_verbose_shows_a_bar_and_the_default_is_silent(capsys):
+    model = PrincipalCurve(S2, bandwidth=0.05, init="circle")
+    model.fit(WAVE)
+    assert capsys.readouterr() == ("", "")
+    model.set_params(verbose=True).fit(WAVE)
+    assert "steps/s" in capsys.readouterr().err
+
+
+def test_workers_change_no_result():
+    serial, parallel = (PrincipalCurve(S2, n_jobs=n).fit(WAVE) for n in (None, 2))
+    assert_array_equal(parallel.candidates_["score"], serial.candidates_["score"])
+    assert_array_equal(parallel.curve_.vertices, serial.curve_.vertices)
+
+
+def test_candidates_run_on_a_dask_cluster():
+    model = PrincipalCurve(S2, init="circle", closed=True, n_jobs=2)
+    expected = PrincipalCurve(S2, init="circle", closed=True).fit(WAVE).curve_.vertices
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    )
+    with (
+        cluster,
+        Client(cluster),
+        get_task_stream() as tasks,
+        joblib.parallel_config(backend="dask"),
+    ):
+        model.fit(WAVE)
+    assert len(tasks.data) > 0
+    assert_allclose(model.curve_.vertices, expected, atol=1e-12)

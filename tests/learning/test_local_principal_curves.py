@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from geomstats_spc import LocalPrincipalCurves, datasets
+from tests import quality
+from tests.samples import NETWORKS, S2, angle, distance_to, network, share_near, uniform
+
+
+@pytest.mark.parametrize("dim", [2, 10])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_pieces_junctions_and_lengths_are_right(name, dim):
+    assert quality.network_is_right(name, dim, seed=0)
+
+
+def test_predictions_positions_and_junctions_agree():
+    X, truth = network("X", 1)
+    model = LocalPrincipalCurves(S2, scale=0.08).fit(X)
+    assert (model.scale_, len(model.curves_)) == (0.08, 4)
+    assert angle(model.junctions_[0], truth[0](0)) < 0.04
+    for curve, ends in zip(model.curves_, model.curve_ends_):
+        assert sorted(ends) == [-1, 0]
+        assert_allclose(curve(np.argmax(ends)), model.junctions_[0], atol=1e-12)
+
+    feet, position = model.project(X), model.transform(X)[:, 0]
+    assert_allclose(angle(X, feet), distance_to(model.curves_, X), atol=1e-12)
+    assert_array_equal(model.predict(X), model.labels_)
+    for i, curve in enumerate(model.curves_):
+        rows = model.labels_ == i
+        assert_allclose(curve(position[rows]), feet[rows], atol=1e-12)
+    true_distance = distance_to(truth, X)
+    assert (model.labels_[true_distance > 0.15] == -1).all()
+    assert (model.labels_[true_distance < 0.04] >= 0).mean() > 0.99
+
+
+def test_uniform_data_has_no_curves(rng):
+    X = uniform(rng, 1000)
+    with pytest.warns(UserWarning, match="every point is noise"):
+        model = LocalPrincipalCurves(S2).fit(X)
+    assert model.junctions_.shape == (0, 3)
+    with pytest.raises(ValueError, match="no curve"):
+        model.project(X)
+
+
+def test_earthquakes_trace_the_plate_boundaries(cached):
+    cached("earthquakes-23k.csv", "PB2002_boundaries.json")
+    X, plates = datasets.fetch_earthquake_catalog(), datasets.fetch_plate_boundaries()
+    assert (len(X), len(plates)) == (23_412, 241)
+    model = LocalPrincipalCurves(S2, scale=300 / 6371).fit(X)
+    assert share_near(model.curves_, plates, 200 / 6371) >= 0.8
+    assert np.mean(angle(X, model.project(X)) <= 200 / 6371) >= 0.9
+    assert model.n_pieces_ <= 15

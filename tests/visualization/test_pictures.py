@@ -1,0 +1,136 @@
+import geomstats.visualization
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from cartopy import crs
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose
+
+import geomstats_spc as spc
+from geomstats_spc import datasets, visualization
+from tests.samples import S2
+
+X = datasets.make_wave(150)[0]
+MERIDIAN = spc.Circle(S2, [0, 1, 0], np.pi / 2)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return spc.PrincipalCurve(S2).fit(X)
+
+
+@pytest.fixture(scope="module")
+def band(model):
+    return spc.bootstrap_band(model, X, n_resamples=10)
+
+
+@pytest.fixture(autouse=True)
+def never_show(monkeypatch):
+    monkeypatch.setattr(plt, "show", pytest.fail)
+    yield
+    plt.close("all")
+
+
+def curves(ax):
+    return [line.get_xydata() for line in ax.lines if line.get_zorder() == 4]
+
+
+AXES = {
+    "globe": (visualization.plot_globe, lambda: plt.subplot()),
+    "3d": (visualization.plot_globe, lambda: plt.subplot(projection="3d")),
+    "geomstats": (
+        visualization.plot_globe,
+        lambda: geomstats.visualization.plot(X[:2], space="S2"),
+    ),
+    "map": (visualization.plot_map, lambda: plt.subplot()),
+    "cartopy": (visualization.plot_map, lambda: plt.subplot(projection=crs.Robinson())),
+}
+
+
+@pytest.mark.parametrize("name", AXES)
+def test_everything_is_drawn_on_the_given_axes(name, model, band):
+    plot, make_axes = AXES[name]
+    ax = make_axes()
+    fitted = [model, spc.PrincipalNestedSpheres(S2).fit(X), [MERIDIAN, MERIDIAN]]
+    options = {
+        "band": band,
+        "color": "position",
+        "projections": True,
+        "labels": list("abc"),
+    }
+    assert plot(X, fitted, ax=ax, **options) is ax
+    ax.figure.canvas.draw()
+    assert len(curves(ax)) == 3
+    colors = np.concatenate([c.get_array() for c in ax.collections[-2:]])
+    assert_allclose(np.sort(colors), np.sort(model.transform(X)[:, 0]))
+
+
+def test_the_globe_faces_the_data_and_fades_the_far_side():
+    points = spc.from_latlon([-40, -41, -39, -40, 40], [100, 100, 100, 100, -80])
+    far, near = visualization.plot_globe(points).collections
+    assert (len(far.get_offsets()), len(near.get_offsets())) == (1, 4)
+    assert far.get_alpha() < 0.3 < near.get_alpha()
+    assert np.abs(near.get_offsets()).max() < 0.02
+
+
+@pytest.mark.parametrize("projection", [None, crs.PlateCarree()])
+def test_no_streak_crosses_the_map(projection, model):
+    ax = visualization.plot_map(
+        X, [model, MERIDIAN], ax=plt.subplot(projection=projection)
+    )
+    for xy in curves(ax):
+        assert np.nanmax(np.abs(np.diff(xy[:, 0]))) < 0.06 * np.ptp(ax.get_xlim())
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(10, 180), (90, 0)])
+def test_local_data_fills_the_map_without_a_cut(latitude, longitude):
+    circle = spc.Circle(S2, spc.from_latlon(latitude, longitude), 0.01)
+    ax = visualization.plot_map(None, circle)
+    assert_allclose(np.linalg.norm(curves(ax)[0][:-1], axis=1), 0.01, rtol=0.01)
+    assert np.ptp(ax.get_xlim()) < 0.03
+
+
+def test_the_interactive_globe_holds_the_data_and_the_curve(model, band):
+    *_, curve, points = visualization.plot_interactive_globe(X, model, band=band).data
+    assert_allclose(np.column_stack([points.x, points.y, points.z]), X)
+    path = np.column_stack([curve.x, curve.y, curve.z])[:-1]
+    assert model.curve_.project(path).dist.max() < 1e-12
+
+
+def test_diagnostics_show_the_fitted_numbers(model):
+    assert_allclose(
+        visualization.plot_convergence(model).lines[0].get_ydata(), model.error_history_
+    )
+    assert visualization.plot_selection(model).lines[-1].get_xdata() == [
+        model.bandwidth_
+    ]
+    drawn = visualization.plot_residuals(model, X).collections[0].get_offsets()
+    assert_allclose(drawn.T, model.curve_.project(X)[1:], atol=1e-12)
+
+    data = datasets.make_hyperwave()[0]
+    spheres = spc.PrincipalNestedSpheres(Hypersphere(4)).fit(data)
+    drawn = visualization.plot_scores(spheres, data, components=(2, 0)).collections[0]
+    assert_allclose(drawn.get_offsets(), spheres.transform(data)[:, [2, 0]])
+    assert (
+        len(
+            visualization.plot_scores(spheres, data, color=["a", "b"] * 100).collections
+        )
+        == 2
+    )
+    heights = [bar.get_height() for bar in visualization.plot_scree(spheres).patches]
+    assert_allclose(heights, 100 * spheres.explained_variance_ratio_)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((np.eye(5),), {}, "Only the 2-sphere"),
+        ((), {}, "nothing to draw"),
+        ((X,), {"color": "position"}, "need both"),
+        ((X,), {"color": [1, 2]}, "one for each point"),
+        ((X, MERIDIAN), {"labels": []}, "one for each item"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, options, message):
+    with pytest.raises(ValueError, match=message):
+        visualization.plot_globe(*arguments, **options)
