@@ -104,7 +104,7 @@ def _parse(cell: str, letters: str, clock: bool) -> float:
         "[\u2010-\u2015\u2212]", "-", re.sub("[\u200b\u200e\ufeff]", "", text)
     )
     text = " ".join(text.split()).removeprefix("'")
-    if not re.search(r"\d", text):
+    if not re.search(r"\d", text) or text == "#DIV/0!":
         return np.nan
     try:
         return float(text)

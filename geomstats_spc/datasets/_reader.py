@@ -14,6 +14,8 @@ from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
 from geomstats_spc.geometry.coordinates import from_latlon
 
 ANY_COORDINATES = "latitude and longitude (lat, lon, lng, long), ra and dec, or x, y, z"
+#: Label of a last row that a spreadsheet added.
+TOTAL = r"\s*(grand )?(totals?|sum|average|mean):?\s*"
 
 
 class PointTable(NamedTuple):
@@ -85,6 +87,11 @@ def read_table(
 
     wanted = f"the columns {latitude!r} and {longitude!r}" if given else ANY_COORDINATES
     cells = split_table(read_text(Path(path), encoding), first_choice, wanted)
+    if len(cells) and cells.iloc[-1].str.fullmatch(TOTAL, case=False).any():
+        warnings.warn(
+            f"Line {cells.index[-1]} holds totals, and was left out.", stacklevel=2
+        )
+        cells = cells.iloc[:-1]
     header = list(cells.columns)
     columns = first_choice(header)
     candidates = sorted(i for system in systems(header) for c in system for i in c)

@@ -84,6 +84,11 @@ def test_missing_coordinates_are_reported_with_their_lines(write):
     assert_allclose(points, EXPECTED)
 
 
+def test_a_row_of_totals_is_no_point(write):
+    with pytest.warns(UserWarning, match="Line 4 holds totals"):
+        assert_allclose(read_points(write(CLEAN + "Total,27.75,-60.5")), EXPECTED)
+
+
 def test_vectors_of_varying_length_are_normalised_aloud(write):
     with pytest.warns(UserWarning, match="lengths from 1 to 2"):
         assert_allclose(read_points(write("x,y,z\n1,0,0\n0,2,0")), np.eye(3)[:2])

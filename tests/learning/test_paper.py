@@ -79,7 +79,9 @@ def test_theorem(mean, objective):
             found.append(np.average(up - down, weights=weights) / 2e-4)
         return np.abs(found).max()
 
-    model = PrincipalCurve(S2, init=truth, bandwidth=0.008, mean=mean, tol=0.1)
+    model = PrincipalCurve(
+        S2, init=truth, bandwidth=0.008, n_vertices=720, mean=mean, tol=0.1
+    )
     fitted = model.fit(X, weights=weights).curve_.vertices
     assert truth.project(fitted).dist.max() < 1e-4
     other = np.square if objective is np.cos else np.cos
