@@ -1,9 +1,13 @@
 """Checked, cached downloads of public data."""
 
 import os
+import warnings
 from pathlib import Path
 
-import pooch
+with warnings.catch_warnings():
+    # In a notebook without widgets, the progress bar that pooch imports complains.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    import pooch
 
 _HOST = "https://raw.githubusercontent.com"
 _MOCAP = "zhfe99/aca/d93b5c8da12dc473987f6ac5b3d528258fe86a76/data/moc/86"

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_numpy, travel, unit
+from geomstats_spc.geometry._arrays import (
+    Array,
+    NDArray,
+    dist,
+    norm,
+    to_numpy,
+    travel,
+    unit,
+)
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_finite, check_point, check_points
 from geomstats_spc.geometry.circle import Circle
@@ -16,6 +24,7 @@ from geomstats_spc.learning.bootstrap import Band
 #: Okabe and Ito's colours, which stay distinct with colour blindness.
 PALETTE = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 DATA_COLOR = "#0072B2"
+BAND_COLOR = "#F4CFB0"
 COLORMAP = "viridis"
 #: Geodesics are drawn in straight steps of at most this many radians.
 STEP = 0.01
@@ -39,9 +48,13 @@ class Scene(NamedTuple):
 
     @property
     def content(self) -> NDArray:
-        """Everything that must fit into the picture."""
-        rows = np.vstack([self.points, *self.paths, *self.edges])
-        return rows[~np.isnan(rows[:, 0])]
+        """What must fit into the picture: the points, and the curves near them."""
+        lines = np.vstack([self.points[:0], *self.paths, *self.edges])
+        lines = lines[~np.isnan(lines[:, 0])]
+        if len(self.points):
+            reach = dist(self.points, self.center).max()
+            lines = lines[dist(lines, self.center) <= 1.1 * reach]
+        return np.vstack([self.points, lines])
 
 
 def make_scene(

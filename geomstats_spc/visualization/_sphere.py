@@ -14,6 +14,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _views as views
 from geomstats_spc.visualization._scene import (
+    BAND_COLOR,
     COLORMAP,
     DATA_COLOR,
     PALETTE,
@@ -237,13 +238,7 @@ def _draw_band(ax: Any, view: views.View, edges: NDArray) -> None:
     # The limit grows with the band, whose own width is no jump.
     limit = view.jump * max(1, 20 * dist(left, right).max())
     quads = quads[norm(np.ptp(quads, axis=1)) <= limit]
-    style: dict[str, Any] = {
-        "facecolor": PALETTE[0],
-        "alpha": 0.3,
-        "antialiased": False,
-        "lw": 0,
-        "zorder": 2,
-    }
+    style: dict[str, Any] = {"color": BAND_COLOR, "lw": 0.5, "zorder": 2}
     if ax.name == "3d":
         ax.add_collection3d(Poly3DCollection(quads, **style))
     else:

@@ -1,0 +1,31 @@
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
+FILES = {
+    "fetch_earthquakes": ["earthquake_new.csv"],
+    "fetch_earthquake_catalog": ["earthquakes-23k.csv"],
+    "fetch_plate_boundaries": ["PB2002_boundaries.json"],
+    "fetch_gait": ["86.asf", "86_09.amc"],
+}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name[:2])
+def test_tutorial_runs_and_draws(path, cached, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    code = "".join(cell.source for cell in cells)
+    folder = cached(
+        *(name for loader in FILES if loader in code for name in FILES[loader])
+    )
+    monkeypatch.setenv("GEOMSTATS_SPC_DATA", str(folder))
+    monkeypatch.delenv("MPLBACKEND")
+    NotebookClient(
+        notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any("Warning" in output.get("text", "") for output in outputs)
