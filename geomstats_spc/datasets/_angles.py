@@ -73,10 +73,9 @@ def parse_numbers(cells: pd.Series, letters: str = "") -> NDArray:
     try:
         values = np.array(cells, dtype=float)
     except ValueError:
-        # Right ascension in three parts is in hours, whatever its header says.
-        clock = letters == "EW" and bool(
-            name & {"ra", "raj", "ascension"} and not name & _HOURS
-        )
+        # Right ascension in three parts is in hours, unless its header gives a unit.
+        clock = bool(name & {"ra", "raj", "ascension"})
+        clock &= name.isdisjoint(_HOURS | {"deg", "degree", "degrees", "dms"})
         values = np.empty(len(cells))
         for row, (line, cell) in enumerate(cells.items()):
             try:

@@ -1,5 +1,6 @@
 """Read points of the 2-sphere from a table."""
 
+import re
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -8,12 +9,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.datasets._angles import matching_columns, parse_numbers
+from geomstats_spc.datasets._angles import (
+    SYSTEMS,
+    matching_columns,
+    parse_numbers,
+    words,
+)
 from geomstats_spc.datasets._table import read_text, split_table
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
 from geomstats_spc.geometry.coordinates import from_latlon
 
 ANY_COORDINATES = "latitude and longitude (lat, lon, lng, long), ra and dec, or x, y, z"
+AXES = [("latitude", 90, "north", "south"), ("longitude", 360, "east", "west")]
+#: Words in the name of a column that holds hemispheres.
+HEMISPHERE_WORDS = {"n", "s", "e", "w", "ns", "ew", "hem", "hemi", "hemisphere", "ref"}
 #: Label of a last row that a spreadsheet added.
 TOTAL = r"\s*(grand )?(totals?|sum|average|mean):?\s*"
 
@@ -87,7 +96,7 @@ def read_table(
 
     wanted = f"the columns {latitude!r} and {longitude!r}" if given else ANY_COORDINATES
     cells = split_table(read_text(Path(path), encoding), first_choice, wanted)
-    if len(cells) and cells.iloc[-1].str.fullmatch(TOTAL, case=False).any():
+    if len(cells) and re.fullmatch(TOTAL, cells.iloc[-1, 0], re.IGNORECASE):
         warnings.warn(
             f"Line {cells.index[-1]} holds totals, and was left out.", stacklevel=2
         )
@@ -101,13 +110,15 @@ def read_table(
             "Name the two to use (--lat and --lon on the command line), or rename them."
         )
 
+    # A row that lacks one coordinate, such as a footnote, is not parsed for the other.
+    blank = (cells.iloc[:, columns].apply(lambda column: column.str.strip()) == "").any(
+        axis=1
+    )
+    texts = [cells.iloc[:, column].mask(blank, "nan") for column in columns]
     if len(columns) == 2:
-        values = [
-            _angles(cells, columns[0], "NS", 90),
-            _angles(cells, columns[1], "EW", 360),
-        ]
+        values = [_angles(cells, text, axis) for axis, text in enumerate(texts)]
     else:
-        values = [parse_numbers(cells.iloc[:, column]) for column in columns]
+        values = [parse_numbers(text) for text in texts]
     has_point = ~np.isnan(np.sum(np.abs(values), axis=0))
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")
@@ -123,20 +134,26 @@ def read_table(
     return PointTable(cells, has_point, _directions(known.T, cells.index[has_point]))
 
 
-def _angles(cells: pd.DataFrame, column: int, letters: str, limit: float) -> NDArray:
-    """Return one coordinate in degrees, checked against its range."""
-    text = cells.iloc[:, column]
-    values = parse_numbers(text, letters)
-    if column + 1 < cells.shape[1]:
-        # Some tables give the hemisphere a column of its own, after the number.
-        hemisphere = (
-            cells.iloc[:, column + 1][~np.isnan(values)].str.strip().str.upper()
-        )
-        if hemisphere.isin(list(letters)).all() and not (values < 0).any():
-            values[~np.isnan(values)] *= np.where(hemisphere == letters[1], -1, 1)
+def _angles(cells: pd.DataFrame, text: pd.Series, axis: int) -> NDArray:
+    """Return latitude (axis 0) or longitude in degrees, checked against its range."""
+    kind, limit, positive, negative = AXES[axis]
+    values = parse_numbers(text, (positive[0] + negative[0]).upper())
+    known = ~np.isnan(values)
+    for name, column in cells[known].items():
+        named = set(words(name))
+        own = not named.isdisjoint(SYSTEMS[0][axis] | SYSTEMS[1][axis])
+        if own and named & {"min", "minutes", "m"} and np.all(values[known] % 1 == 0):
+            raise ValueError(
+                f"The {kind} is split into {text.name!r} and {name!r}: join them in "
+                "one column, as 12.5 or 12:30."
+            )
+        if name != text.name and (own or named <= HEMISPHERE_WORDS):
+            side = column.str.strip().str.lower()
+            if side.isin([positive, negative, positive[0], negative[0]]).all():
+                rows = np.flatnonzero(known)[side.str[0] == negative[0]]
+                values[rows] = -np.abs(values[rows])
     beyond = np.flatnonzero(np.abs(values) > limit + 1e-9)
     if beyond.size:
-        kind = "latitude" if letters == "NS" else "longitude"
         raise ValueError(
             f"The {kind} in column {text.name!r} is beyond {limit} degrees on "
             f"{_lines(cells.index[beyond])}, first as {text.iloc[beyond[0]]!r}. "

@@ -107,6 +107,14 @@ def split_table(
     number, delimiter, header, _ = min(found, key=misfit)
     while not header[-1]:
         header.pop()
+    # R's write.table numbers the rows, and gives that column no name.
+    first_row = _cells("".join(lines[number + 1 : number + 2]), delimiter)
+    if (
+        delimiter in " \t"
+        and first_row[:1] == ["1"]
+        and len(first_row) == len(header) + 1
+    ):
+        header.insert(0, "")
     rows = dict(_rows(text, number + 1, delimiter, len(header)))
     return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
 

@@ -42,7 +42,7 @@ class Chain:
         leaving = segments.tangent[segments.length > 0]
         arriving = travel(segments.tangent, -segments.start, segments.length)
         turns = dist(np.roll(arriving[segments.length > 0], 1, axis=0), leaving)
-        return float(turns[not self.closed :].sum())
+        return float(turns.sum() if self.closed else turns[1:].sum())
 
     def __call__(self, position: NDArray) -> NDArray:
         """Return the points at the given positions."""

@@ -33,6 +33,14 @@ class SphereTransformer(TransformerMixin, SphereEstimator):
         """Fit to X, and return ``transform(X)``."""
         return self.fit(X, y, weights=weights).transform(X)
 
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        """Return the names of the columns of ``transform``, for ``set_output``."""
+        check_is_fitted(self)
+        return np.array(self._output_names(), dtype=object)
+
+    def _output_names(self) -> list[str]:
+        return ["position"]
+
 
 class CurveTransformer(SphereTransformer):
     """Estimator of a single curve, whose coordinate is the position."""

@@ -88,9 +88,21 @@ def fit_curve(
     if start.name != "given" and not settings.pinned:
         chain = orient(chain, tuning)
     if request.origin is not None:
-        chain = start_at(chain, request.origin)
+        chain = _from_origin(chain, request.origin, settings)
     density = fit_density(tuning, chain, background, settings.robust, width)
     return Fit(chain, run, start, bandwidth, density, candidates)
+
+
+def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
+    if chain.closed and not settings.exact:
+        origin = chain(chain.locate_vertex(origin[None])[0])[0]
+    moved = start_at(chain, origin)
+    if settings.pinned and moved is not chain:
+        raise ValueError(
+            "origin is nearer to the second of fixed_ends, but the curve runs from the "
+            "first to the second: swap them, or drop origin."
+        )
+    return moved
 
 
 def _starts(sample: Sample, request: Request, settings: Settings) -> list[Start]:
@@ -101,7 +113,9 @@ def _starts(sample: Sample, request: Request, settings: Settings) -> list[Start]
         starts = make_starts(sample, request.init, closures, settings.robust)
     if settings.pinned:
         return [
-            cut for start in starts for cut in meet_ends(start, settings.fixed_ends)
+            cut
+            for start in starts
+            for cut in meet_ends(start, settings.fixed_ends, sample)
         ]
     return starts
 

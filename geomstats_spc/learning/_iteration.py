@@ -62,7 +62,7 @@ def iterate(
         inliers, limit = sample, np.inf
         if settings.robust:
             extent = settings.kernel.width * bandwidth * chain.length
-            limit = outlier_distance(sample, distance, extent)
+            limit = outlier_distance(distance, sample.weights, extent)
             rows = inlier_rows(
                 sample.points, chain, position, distance, limit, settings.fixed_ends
             )
@@ -96,6 +96,12 @@ def update(
     step: float = 1.0,
 ) -> Chain:
     """Move the vertices to their local means, set the ends, and re-space."""
+    if settings.pinned:
+        # Points beyond a fixed end would pull its neighbours past it.
+        fixed = [side for side in (0, 1) if settings.fixed_ends[side] is not None]
+        within = ~np.isin(position, fixed)
+        if within.any():
+            sample, position = sample.take(within), position[within]
     means = settings.mean(Windows(sample, position, chain, bandwidth, settings.kernel))
     filled = norm(means) > 0
     # With re-spacing, a geodesic bridges the empty windows. Without, they stay.

@@ -85,10 +85,10 @@ def groups(index: NDArray, count: int) -> list[NDArray]:
     return np.split(order, np.searchsorted(index[order], np.arange(1, count)))
 
 
-def noise_distance(sample: Sample, distance: NDArray, scale: float) -> float:
+def noise_distance(distance: NDArray, scale: float) -> float:
     """Return the distance from the curves, at most the scale, at which noise begins."""
     near = distance <= max(scale, distance.min())
-    return min(outlier_distance(sample.take(near), distance[near], scale), scale)
+    return min(outlier_distance(distance[near], np.ones(near.sum()), scale), scale)
 
 
 def trace(sample: Sample, scale: float) -> Network:
@@ -105,7 +105,7 @@ def _refine(network: Network, sample: Sample, scale: float) -> Iterator[Branch]:
     index, position, distance = nearest_chain(network.chains, sample.points)
     junctions = _junctions(network, scale)
     settings = Settings(make_kernel("biweight"), intrinsic_mean)
-    limit = noise_distance(sample, distance, scale)
+    limit = noise_distance(distance, scale)
     members = groups(index, len(network.chains))
     for branch, chain, ends, rows in zip(
         network.branches, network.chains, network.ends, members

@@ -8,7 +8,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._sample import Sample, weighted_median
+from geomstats_spc.learning._sample import weighted_median
 
 #: Outliers lie this many median distances from the curve, which is four standard
 #: deviations of Gaussian noise on the 2-sphere.
@@ -19,13 +19,13 @@ END_POINTS = 15
 LEAST_EXCESS = 8.0
 
 
-def outlier_distance(sample: Sample, distance: NDArray, extent: float) -> float:
+def outlier_distance(distance: NDArray, weights: NDArray, extent: float) -> float:
     """Return the distance beyond which a point is an outlier.
 
     It is at least a quarter of the window's ``extent``, since smoothing alone moves
     the curve off noise-free data.
     """
-    return max(OUTLIER_DISTANCE * weighted_median(distance, sample.weights), extent / 4)
+    return max(OUTLIER_DISTANCE * weighted_median(distance, weights), extent / 4)
 
 
 def inlier_rows(

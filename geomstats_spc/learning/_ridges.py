@@ -34,9 +34,13 @@ def contrast(weights: NDArray, distance: NDArray, width: float) -> float:
 
     Evenly spread points put a third of it there on the 2-sphere, and less above.
     """
-    near = weights[distance <= 3 * width]
-    excess = weights[distance <= width].sum() - near.sum() / 3
-    return float(excess / np.sqrt(2 / 9 * near @ near + TINY))
+    near = distance <= 3 * width
+    weights, distance = weights[near], distance[near]
+    if len(weights) > 3:
+        # A heavy point is one piece of evidence, and must not drown out the others.
+        weights = np.minimum(weights, np.partition(weights, -3)[-3])
+    excess = weights[distance <= width].sum() - weights.sum() / 3
+    return float(excess / np.sqrt(2 / 9 * weights @ weights + TINY))
 
 
 def find_ridge(sample: Sample, scale: float) -> Ridge:

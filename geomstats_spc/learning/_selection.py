@@ -73,8 +73,8 @@ class Search(NamedTuple):
     sample: Sample
     settings: Settings
     background: Background
-    n_jobs: int | None = None
-    on_step: Callable[[], object] = int
+    n_jobs: int | None
+    on_step: Callable[[], object]
 
     def run(
         self, starts: list[Start], bandwidth: float | None, near: float | None = None
@@ -126,7 +126,6 @@ class Search(NamedTuple):
             if self.settings.robust
             else extrinsic_mean,
             exact=True,
-            resample=True,
             max_iter=FOLD_ITER,
             tol=FOLD_TOL,
         )

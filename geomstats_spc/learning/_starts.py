@@ -102,40 +102,50 @@ def graph_starts(sample: Sample, closures: list[bool]) -> Iterator[Start]:
         if size > largest:
             return
         centers = _cluster(sample, sample.points[seeds[:size]])
-        offsets = centers - centers[0]
-        squares = np.sum(offsets**2, axis=1)
-        chords = np.sqrt(
-            np.maximum(squares[:, None] + squares - 2 * offsets @ offsets.T, 0)
-        )
+        chords = _chords(centers)
         for closed in closures:
             order = shortest_route(chords, closed) if len(centers) > 3 else [0, 1, -1]
             route = separate_antipodes(centers.take(order, 0, mode="wrap"), closed)
             yield Start("graph", closed, Chain(route, closed), size)
 
 
-def meet_ends(start: Start, ends: tuple[NDArray | None, ...]) -> Iterator[Start]:
-    """Yield open starts whose ends are as near as may be to the fixed ones.
+def meet_ends(
+    start: Start, ends: tuple[NDArray | None, ...], sample: Sample
+) -> list[Start]:
+    """Return the start, cut to run between the projections of the fixed ends.
 
-    An open start is turned the better way. A closed one is cut, and run both ways.
+    An open start is first turned the better way. A closed one is cut on the side of
+    the data or, if only one end is fixed, run both ways from there.
     """
-    chain = start.draw(1000)
+    chain = start.shape if isinstance(start.shape, Chain) else start.draw(1000)
+    fixed = [(side, end) for side, end in zip((0, -1), ends) if end is not None]
+    count = len(chain.vertices) if start.name == "given" else 1000
+
+    def miss(way: Chain) -> float:
+        return sum(float(dist(way.vertices[side], end)) for side, end in fixed)
+
+    def cut(way: Chain) -> Chain:
+        at = way.locate(np.array([end for _, end in fixed]))[0]
+        if way.closed:
+            span = (at[-1] - at[0]) % 1 or 1.0
+            return Chain(way((at[0] + np.linspace(0, span, count)) % 1), False)
+        limits = np.array([0.0, 1.0])
+        limits[[side for side, _ in fixed]] = at
+        return Chain(way(np.linspace(limits[0], limits[1], count)), False)
+
     ways = [chain, chain.reverse()]
-    if not start.closed:
-        misses = [
-            sum(
-                dist(way.vertices[-i], end)
-                for i, end in enumerate(ends)
-                if end is not None
-            )
-            for way in ways
-        ]
-        ways = [ways[int(misses[1] < misses[0])]]
-    for way in ways:
-        if start.closed:
-            cuts = [way.locate(end[None])[0][0] for end in ends if end is not None]
-            span = (cuts[-1] - cuts[0]) % 1 or 1.0
-            way = Chain(way((cuts[0] + span * np.linspace(0, 1, 1000)) % 1), False)
-        yield start._replace(closed=False, shape=way)
+    ways = [cut(way) for way in (ways if start.closed else [min(ways, key=miss)])]
+    if len(fixed) == 2:
+        ways = [min(ways, key=lambda way: sample.shares @ way.locate(sample.points)[1])]
+    return [start._replace(closed=False, shape=way) for way in ways]
+
+
+def _chords(points: NDArray, rows: slice = slice(None)) -> NDArray:
+    """Return chord distances from some rows to all, precise for tiny data too."""
+    offsets = points - points[0]
+    squares = np.sum(offsets**2, axis=1)
+    table = squares[rows, None] + squares - 2 * offsets[rows] @ offsets.T
+    return np.sqrt(np.maximum(table, 0))
 
 
 def _farthest_points(points: NDArray, count: int) -> list[int]:
@@ -159,13 +169,10 @@ def _cluster(sample: Sample, centers: NDArray) -> NDArray:
 
 def neighbor_distances(points: NDArray, count: int) -> NDArray:
     """Return each point's chord distances to its nearest others, [n, count], sorted."""
-    offsets = points - points.mean(axis=0)
-    squares = np.sum(offsets**2, axis=1)
     found = np.empty((len(points), count + 1))
-    for part in chunks(len(points), len(points)):
-        table = squares[part, None] + squares - 2 * offsets[part] @ offsets.T
-        found[part] = np.partition(table, count, axis=1)[:, : count + 1]
-    return np.sqrt(np.maximum(np.sort(found, axis=1)[:, 1:], 0))
+    for part in chunks(len(points), len(points), 2**20):
+        found[part] = np.partition(_chords(points, part), count, axis=1)[:, : count + 1]
+    return np.sort(found, axis=1)[:, 1:]
 
 
 def cores(sample: Sample) -> list[Sample]:
@@ -177,4 +184,5 @@ def cores(sample: Sample) -> list[Sample]:
         return [sample]
     reach = neighbor_distances(sample.points, max(4, sample.n_points // 80))[:, -1]
     strict, lenient = (reach <= factor * np.median(reach) for factor in (2.5, 8))
-    return [sample.take(strict)] + [sample.take(lenient)] * int(any(strict != lenient))
+    masks = [strict, lenient] if (strict != lenient).any() else [strict]
+    return [sample.take(mask) for mask in masks]

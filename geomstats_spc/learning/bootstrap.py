@@ -108,6 +108,11 @@ def bootstrap_band(
             f"estimator must be a PrincipalCurve, not {type(estimator).__name__}."
         )
     check_is_fitted(estimator)
+    if not estimator.resample:
+        raise ValueError(
+            "The estimator needs resample=True: without it the vertices keep drifting, "
+            "and the refits would measure that."
+        )
     check_number(level, "level", 0, 1, strict=True)
     if level == 1:
         raise ValueError("level must be below 1.")

@@ -144,7 +144,7 @@ class LocalPrincipalCurves(SphereTransformer):
         self.noise_distance_ = self.scale_
         if chains:
             index, _, distance = nearest_chain(chains, sample.points)
-            self.noise_distance_ = noise_distance(sample, distance, self.scale_)
+            self.noise_distance_ = noise_distance(distance, self.scale_)
             for i, rows in enumerate(groups(index, len(chains))):
                 rows = rows[distance[rows] <= self.noise_distance_]
                 if network.ends[i] == (None, None) and rows.size:
@@ -207,10 +207,10 @@ class LocalPrincipalCurves(SphereTransformer):
         ends = np.full((count, 2), -1)
         junctions = np.zeros((2 * count, size))
         for i, (chain, nodes) in enumerate(zip(network.chains, network.ends)):
-            for side, node in enumerate(nodes):
+            for side, node in zip((0, -1), nodes):
                 if node is not None:
                     ends[i, side] = numbers.setdefault(node, len(numbers))
-                    junctions[ends[i, side]] = chain.vertices[-side]
+                    junctions[ends[i, side]] = chain.vertices[side]
         # In a graph of curves and junctions, each curve is joined to its junctions.
         curve = np.nonzero(ends >= 0)[0]
         joins = (np.ones(len(curve)), (curve, count + ends[ends >= 0]))

@@ -237,6 +237,9 @@ class PrincipalNestedSpheres(SphereTransformer):
         deviations = check_finite(deviations, "deviations")
         return self.inverse_transform(deviations[..., None] * step)
 
+    def _output_names(self) -> list[str]:
+        return [f"score{i}" for i in range(self.n_components_)]
+
     def _reduced_dim(self, dim: int, n_points: int) -> int:
         """Return the dimension of the sphere in which the levels are fitted."""
         if self.pca_dim is not None:

@@ -115,6 +115,9 @@ class ShapeAligner(SphereTransformer):
         check_is_fitted(self)
         return self._landmarks(check_points(X, self.space.dim + 1, "X"))
 
+    def _output_names(self) -> list[str]:
+        return [f"coordinate{i}" for i in range(self.space.dim + 1)]
+
     def _landmarks(self, points: NDArray) -> Array:
         contrasts = points.reshape(*points.shape[:-1], -1, self.space.ambient_dim)
         return to_backend(helmert(self.space.k_landmarks).T @ contrasts)

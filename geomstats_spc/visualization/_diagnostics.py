@@ -40,6 +40,8 @@ def plot_scores(
 ) -> Axes:
     """Draw two nested-sphere scores of X, coloured by any numbers or class names."""
     _check(estimator, PrincipalNestedSpheres)
+    if estimator.n_components_ < 2:
+        raise ValueError("Two scores are needed: fit with n_components of 2 or more.")
     for component in components:
         check_number(
             component, "components", 0, estimator.n_components_ - 1, integer=True

@@ -20,6 +20,11 @@ FORMS = {
     "blank_rows": "\n,,\nlat,lon,\n\n-12.5,-75.5,\n,,\n  \n40.25,15\n\n",
     "hemispheres": "lat,lon\n12.5S,75.5° W\nN 40.25,15e",
     "hemisphere_columns": "lat,ns,lon,ew\n12.5,S,75.5,W\n40.25,N,15,E",
+    "hemisphere_words": "lat,lon,Lat Dir,E/W\n12.5,75.5,South,West\n40.25,15,North,East",
+    "regions": "lat,lon,region\n-12.5,284.5,East\n40.25,15,West",
+    "r_table": '"lat" "lon"\n"1" -12.5 -75.5\n"2" 40.25 15',
+    "sky_in_degrees": "ra (deg),dec\n284:30:00,-12:30\n15:00:00,40:15",
+    "brand": "name,brand,lat,lon\na,b,-12.5,-75.5\nc,Total,40.25,15",
     "sexagesimal": "lat;lon\n12°30'00\"S;-75 30\n40:15:00;15°0\u2032 E",
     "typographic": "lat,lon\n\u221212.5\u00a0,'-75.5\n+4.025e1,15°",
     "units": "Latitude (deg N),lon_deg,lat_error\n-12.5,-75.5,1\n40.25,15,1",
@@ -79,7 +84,9 @@ def test_named_columns(write):
 def test_missing_coordinates_are_reported_with_their_lines(write):
     with pytest.warns(UserWarning, match="lines 4, 6, 7"):
         points = read_points(
-            write("title\nlat,lon\n-12.5,-75.5\n,3\n\nNA,NA\n7\n40.25,15")
+            write(
+                "title\nlat,lon\n-12.5,-75.5\n,3\n\nNA,NA\nSource: USGS 2020\n40.25,15"
+            )
         )
     assert_allclose(points, EXPECTED)
 
@@ -105,6 +112,7 @@ def test_vectors_of_varying_length_are_normalised_aloud(write):
         ("lat,lon,ra,dec\n1,2,3,4", "ambiguous"),
         ("lat1,lon1,lat2,lon2\n1,2,3,4", "ambiguous"),
         ("lat,lon W\n1,-2", "sign is ambiguous"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n10,30,20,45", "split into"),
         ("1,2\n3,4", "No header line"),
         ("lat,lon\n12,5,75,5", "Line 2 has 4 cells"),
         ('lat,lon,note\n1,2,"open\n3,4,x', "Line 2 has a broken quotation"),

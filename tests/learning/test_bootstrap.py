@@ -57,6 +57,8 @@ def test_bad_arguments_and_unconverged_refits():
         bootstrap_band(PrincipalCurve(S2), X)
     with pytest.raises(TypeError, match="PrincipalCurve"):
         bootstrap_band(PrincipalCircle(S2).fit(X), X)
+    with pytest.raises(ValueError, match="resample=True"):
+        bootstrap_band(fitted().set_params(resample=False), X)
     for level in 0, 1, 95:
         with pytest.raises(ValueError, match="level"):
             bootstrap_band(fitted(), X, level)

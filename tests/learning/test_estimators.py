@@ -53,6 +53,11 @@ def test_clone_pickle_repr_pipeline_and_second_fit(model, rng):
     assert_array_equal(model.fit(X[::2] @ rotation(rng)).fit(X).transform(X), expected)
 
 
+def test_pandas_output(kind):
+    table = kind.set_output(transform="pandas").fit_transform(pd.DataFrame(X))
+    assert list(table.columns) in (["position"], ["score0"])
+
+
 def test_methods_need_a_fit(kind):
     names = "project", "transform", "inverse_transform", "predict", "score"
     for method in (getattr(kind, name) for name in names if hasattr(kind, name)):

@@ -33,6 +33,15 @@ def test_predictions_positions_and_junctions_agree():
     assert (model.labels_[true_distance < 0.04] >= 0).mean() > 0.99
 
 
+def test_one_heavy_point_does_not_hide_its_curve():
+    X, truth = network("arcs", 0)
+    X = np.vstack([X, np.tile(truth[0](0.5), (2000, 1))])
+    assert (
+        share_near(truth, LocalPrincipalCurves(S2, scale=0.08).fit(X).curves_, 0.04)
+        > 0.95
+    )
+
+
 def test_uniform_data_has_no_curves(rng):
     X = uniform(rng, 1000)
     with pytest.warns(UserWarning, match="every point is noise"):

@@ -6,7 +6,7 @@ import pytest
 from geomstats_spc import GeodesicPolyline, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from tests.benchmarks import paper
-from tests.samples import S2, lift, normalize, polar
+from tests.samples import S2, normalize
 
 CELLS = [(*key, i) for key in paper.TABLE_1 for i in range(3)]
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc import Circle, GeodesicPolyline, PrincipalCurve
+from geomstats_spc import Circle, GeodesicPolyline, PrincipalCircle, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.learning._means import frechet_mean
 from tests.oracles import plain_projection, window_weights
@@ -150,6 +150,23 @@ def test_fixed_ends_are_met_exactly(name, fixed):
     model = PrincipalCurve(S2, fixed_ends=given, bandwidth=0.04).fit(X)
     assert_allclose(model.curve_(list(fixed)), ends[list(fixed)], atol=1e-12)
     assert np.sqrt(model.reconstruction_error_ / 200) < 0.03
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("resample", [True, False])
+def test_fixed_ends_inside_the_data_give_the_stretch_between_them(resample, seed):
+    X, _ = shape("ring", seed, n=200, noise=0.02)
+    X = X[X @ X[0] > np.cos(1.0)]
+    a, b = X[np.argsort(PrincipalCircle(S2).fit_transform(X)[:, 0])[[15, -15]]]
+    model = PrincipalCurve(S2, bandwidth=0.15, fixed_ends=(a, b), resample=resample)
+    assert model.fit(X).curve_.length < 1.25 * angle(a, b)
+
+
+def test_origin_cannot_contradict_fixed_ends():
+    X, t = shape("horseshoe", 0, n=100)
+    ends = X[[t.argmin(), t.argmax()]]
+    with pytest.raises(ValueError, match="swap them"):
+        PrincipalCurve(S2, bandwidth=0.1, fixed_ends=ends, origin=ends[1]).fit(X)
 
 
 def test_a_closed_curve_cannot_have_fixed_ends():
