@@ -6,6 +6,7 @@ Run ``python -m tests.benchmarks.paper``. It prints Markdown tables.
 import argparse
 import re
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -154,15 +155,13 @@ def simulated_tables(repeat):
         hits = sum("*" not in cell for row in rows for cell in row[3:])
         table(f"Table {3 + measure}: {hits} of 48 within one deviation", head, rows)
 
-    rows = [
-        [form, noise]
-        + [
-            f"{min(repeat(form, noise, 'intrinsic', 500, q, True)[0] for q in (0.05, 0.03, 0.01)):.3f}"
+    rows = []
+    for form, noise in product(("circle", "wave"), (0.07, 0.1)):
+        fits = [
+            repeat(form, noise, "intrinsic", 500, q, True) for q in (0.05, 0.03, 0.01)
         ]
-        + [f"{x:.3g}" for x in repeat(form, noise)]
-        for form in ("circle", "wave")
-        for noise in (0.07, 0.1)
-    ]
+        best = min(error for error, _ in fits)
+        rows.append([form, noise, *(f"{x:.3g}" for x in (best, *repeat(form, noise)))])
     head = [
         "form",
         "sigma",

@@ -20,7 +20,7 @@ FORMS = {
     "blank_rows": "\n,,\nlat,lon,\n\n-12.5,-75.5,\n,,\n  \n40.25,15\n\n",
     "hemispheres": "lat,lon\n12.5S,75.5° W\nN 40.25,15e",
     "hemisphere_columns": "lat,ns,lon,ew\n12.5,S,75.5,W\n40.25,N,15,E",
-    "hemisphere_words": "lat,lon,Lat Dir,E/W\n12.5,75.5,South,West\n40.25,15,North,East",
+    "hemisphere_words": "lat,lon,Lat Dir,E/W\n12.5,75.5,South,West\n40.25,15,N,East",
     "regions": "lat,lon,region\n-12.5,284.5,East\n40.25,15,West",
     "r_table": '"lat" "lon"\n"1" -12.5 -75.5\n"2" 40.25 15',
     "sky_in_degrees": "ra (deg),dec\n284:30:00,-12:30\n15:00:00,40:15",

@@ -157,9 +157,11 @@ def test_fixed_ends_are_met_exactly(name, fixed):
 def test_fixed_ends_inside_the_data_give_the_stretch_between_them(resample, seed):
     X, _ = shape("ring", seed, n=200, noise=0.02)
     X = X[X @ X[0] > np.cos(1.0)]
-    a, b = X[np.argsort(PrincipalCircle(S2).fit_transform(X)[:, 0])[[15, -15]]]
-    model = PrincipalCurve(S2, bandwidth=0.15, fixed_ends=(a, b), resample=resample)
-    assert model.fit(X).curve_.length < 1.25 * angle(a, b)
+    circle = PrincipalCircle(S2).fit(X)
+    ends = X[np.argsort(circle.transform(X)[:, 0])[[15, -15]]]
+    arc = np.ptp(circle.transform(ends)) * circle.circle_.length
+    model = PrincipalCurve(S2, bandwidth=0.15, fixed_ends=ends, resample=resample)
+    assert model.fit(X).curve_.length == pytest.approx(arc, rel=0.07)
 
 
 def test_origin_cannot_contradict_fixed_ends():

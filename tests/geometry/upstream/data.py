@@ -1,4 +1,4 @@
-"""Test data in geomstats' style, for its ``tests/tests_geomstats/test_geometry/data``."""
+"""Test data in geomstats' style, for its ``tests/tests_geomstats/test_geometry``."""
 
 import geomstats.backend as gs
 from geomstats.test import data
