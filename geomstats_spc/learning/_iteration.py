@@ -9,7 +9,7 @@ from geomstats_spc.geometry._arrays import NDArray, dist, heading, norm, travel,
 from geomstats_spc.geometry._chain import Chain, separate_antipodes
 from geomstats_spc.learning._kernels import Kernel
 from geomstats_spc.learning._means import Mean
-from geomstats_spc.learning._outliers import inlier_rows, outlier_distance
+from geomstats_spc.learning._outliers import inlier_rows, outlier_distance, thin_windows
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._windows import Windows
 
@@ -102,8 +102,11 @@ def update(
         within = ~np.isin(position, fixed)
         if within.any():
             sample, position = sample.take(within), position[within]
-    means = settings.mean(Windows(sample, position, chain, bandwidth, settings.kernel))
+    windows = Windows(sample, position, chain, bandwidth, settings.kernel)
+    means = settings.mean(windows)
     filled = norm(means) > 0
+    if settings.robust and settings.resample:
+        filled &= ~thin_windows(windows, float(np.median(sample.weights)))
     # With re-spacing, a geodesic bridges the empty windows. Without, they stay.
     if settings.resample and filled.sum() >= 2:
         vertices = means[filled]

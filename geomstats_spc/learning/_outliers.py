@@ -9,10 +9,13 @@ import numpy as np
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._sample import weighted_median
+from geomstats_spc.learning._windows import Windows
 
 #: Outliers lie this many median distances from the curve, which is four standard
 #: deviations of Gaussian noise on the 2-sphere.
 OUTLIER_DISTANCE = 6.0
+#: A window is thin with less weight than this many points at its centre.
+THIN_WINDOW = 3.0
 #: The rate of points at an end is measured over this many of them.
 END_POINTS = 15
 #: A curve's points are taken to be at least this many times as dense as outliers.
@@ -58,6 +61,17 @@ def inlier_rows(
         order = np.argsort(arc)
         rows = np.sort(rows[order[_n_stragglers(arc[order], min(overall, nearby)) :]])
     return rows
+
+
+def thin_windows(windows: Windows, typical_weight: float) -> NDArray:
+    """Tell which windows hold so little that outliers alone could have filled them.
+
+    The curve would otherwise keep any detour to a few outliers, once it has one.
+    """
+    mass = np.zeros(windows.shape[0])
+    for vertices, _, weights in windows.binned():
+        mass[vertices] += weights.sum(axis=1)
+    return mass < min(THIN_WINDOW * typical_weight, np.median(mass) / 3)
 
 
 def _n_stragglers(arc: NDArray, outlier_rate: float) -> int:

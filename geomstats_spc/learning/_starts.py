@@ -49,7 +49,7 @@ def make_starts(
         if init in ("auto", "circle"):
             starts += circle_starts(core, False, closures, robust)
         if init in ("auto", "graph"):
-            starts += graph_starts(core, closures)
+            starts += graph_starts(core, closures, robust)
     return starts
 
 
@@ -94,14 +94,14 @@ def due_south(start: Start) -> Start:
     return start._replace(shape=(circle, first, first + 2 * np.pi))
 
 
-def graph_starts(sample: Sample, closures: list[bool]) -> Iterator[Start]:
+def graph_starts(sample: Sample, closures: list[bool], robust: bool) -> Iterator[Start]:
     """Yield shortest routes through ever more cluster centres."""
     largest = max(GRAPH_SIZES[0], sample.n_points // 3)
     seeds = _farthest_points(sample.points, min(GRAPH_SIZES[-1], largest))
     for size in GRAPH_SIZES:
         if size > largest:
             return
-        centers = _cluster(sample, sample.points[seeds[:size]])
+        centers = _cluster(sample, sample.points[seeds[:size]], robust)
         chords = _chords(centers)
         for closed in closures:
             order = shortest_route(chords, closed) if len(centers) > 3 else [0, 1, -1]
@@ -157,13 +157,18 @@ def _farthest_points(points: NDArray, count: int) -> list[int]:
     return rows
 
 
-def _cluster(sample: Sample, centers: NDArray) -> NDArray:
-    """Take a few steps of spherical k-means, dropping clusters that become empty."""
+def _cluster(sample: Sample, centers: NDArray, robust: bool) -> NDArray:
+    """Take a few steps of spherical k-means, dropping clusters that become empty.
+
+    Seeds that are far apart favour outliers, so a robust start drops small ones too.
+    """
     weighted = sample.points * sample.weights[:, None]
     for _ in range(4):
         label = np.argmax(sample.points @ centers.T, axis=1)
-        totals = (label == np.arange(len(centers))[:, None]) @ weighted
-        centers = unit(totals[totals.any(axis=1)])
+        members = label == np.arange(len(centers))[:, None]
+        totals, counts = members @ weighted, members.sum(axis=1)
+        least = min(4, np.median(counts) / 2) if robust else 0
+        centers = unit(totals[totals.any(axis=1) & (counts >= least)])
     return centers
 
 
