@@ -107,7 +107,7 @@ class PrincipalCurve(CurveTransformer):
         their difference, ``criterion``; and whether it was ``selected``.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the curve.
-    error_history_ : array-like, shape=[n_iter_ + 1]
+    error_history_ : array-like, shape=[n_iter + 1]
         That error at the start and after each iteration over all the data.
     n_iter_ : int
         Number of those iterations. Large data first converges on subsamples.

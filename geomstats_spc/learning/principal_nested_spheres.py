@@ -78,9 +78,9 @@ class PrincipalNestedSpheres(SphereTransformer):
         The point whose scores are all zero.
     n_components_ : int
         Number of scores.
-    explained_variance_ : array-like, shape=[n_components_]
+    explained_variance_ : array-like, shape=[n_components]
         Weighted mean squares of the scores.
-    explained_variance_ratio_ : array-like, shape=[n_components_]
+    explained_variance_ratio_ : array-like, shape=[n_components]
         Their shares of the total, which includes what ``pca_dim`` discards.
 
     Examples

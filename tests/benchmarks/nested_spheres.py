@@ -83,7 +83,7 @@ def speed():
             ),
         ),
     ]:
-        mine, theirs = seconds(ours, X), seconds(PNS(n_components=1).fit, X)
+        mine, theirs = seconds(ours, X, repeats=9), seconds(PNS(n_components=1).fit, X)
         rows.append(
             [
                 f"1,000 points on S^10, {name}: times faster than scikit-pns",
