@@ -55,7 +55,10 @@ def fit_subsphere(sample: Sample, great: bool) -> SubsphereFit:
         return SubsphereFit(axes[-1], np.pi / 2, 0.0)
 
     head = sample.take(np.arange(min(sample.n_points, SEARCH_SIZE)))
-    found, errors, settled = _descend(head, _starts(sample, head, great), great)
+    planes = [(spread, axes)]
+    if not great:
+        planes.insert(0, principal_axes(sample, shares @ points))
+    found, errors, settled = _descend(head, _starts(head, planes, great), great)
     if head.n_points < sample.n_points:
         best = _distinct(found[np.argsort(errors)], 0.999, 3)
         found, errors, settled = _descend(sample, best, great)
@@ -75,14 +78,17 @@ def fit_subsphere(sample: Sample, great: bool) -> SubsphereFit:
     return SubsphereFit(axis, radius, error)
 
 
-def _starts(sample: Sample, head: Sample, great: bool) -> NDArray:
-    """Return normals of planes that fit the data: the best, and varied good ones."""
-    size = sample.points.shape[1]
-    mean = sample.shares @ sample.points
+def _starts(
+    head: Sample, planes: list[tuple[NDArray, NDArray]], great: bool
+) -> NDArray:
+    """Return normals of planes that fit the data: the best, and varied good ones.
+
+    ``planes`` holds results of `principal_axes`, about the mean or the origin.
+    """
+    size = head.points.shape[1]
     rng = np.random.default_rng(0)
     exact, trials = [], []
-    for center in [0 * mean] if great else [mean, 0 * mean]:
-        spread, axes = principal_axes(sample, center)
+    for spread, axes in planes:
         exact += [axes[-1], axes[-2]]
         draws = rng.standard_normal((N_TRIAL_AXES // 2, size))
         trials.append(unit(draws / np.maximum(spread, FLAT) @ axes))
