@@ -1,0 +1,56 @@
+"""Record what a release offers and stores.
+
+Run ``python -m tests.release.record FOLDER`` with that release installed.
+"""
+
+import importlib
+import inspect
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.release import program
+
+PACKAGES = ["geomstats_spc", "geomstats_spc.datasets", "geomstats_spc.visualization"]
+
+
+def arguments(function):
+    """Return each argument's name, kind and default."""
+    return [
+        [p.name, p.kind.name, repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def public_names():
+    """Return the arguments of everything public, by each path that it is found at."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            item = getattr(package, name)
+            if not callable(item):
+                continue
+            for module in package.__name__, item.__module__:
+                if "._" not in module:
+                    found[f"{module}:{name}"] = arguments(item)
+            for member, value in inspect.getmembers(item) * inspect.isclass(item):
+                ours = getattr(value, "__module__", None) or ""
+                if member[0] != "_" and ours.startswith("geomstats_spc"):
+                    found[f"{package.__name__}:{name}.{member}"] = arguments(value)
+    return found
+
+
+if __name__ == "__main__":
+    folder, objects = Path(sys.argv[1]), program.make_objects()
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
+    with tempfile.TemporaryDirectory() as scratch:
+        recorded = {
+            "names": public_names(),
+            "objects": program.describe_all(objects),
+            "functions": program.call_functions(Path(scratch)),
+        }
+    text = json.dumps(recorded)
+    short = json.loads(text, parse_float=lambda digits: float(f"{float(digits):.12g}"))
+    (folder / "results.json").write_text(json.dumps(short) + "\n")
