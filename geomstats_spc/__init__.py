@@ -1,29 +1,36 @@
-"""Principal circles, nested spheres and principal curves on spheres."""
+"""Principal circles, nested spheres and curves on spheres and beyond."""
 
 from geomstats_spc import datasets
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
+from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
 from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
-from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+from geomstats_spc.learning.principal_nested_spheres import (
+    Level,
+    PrincipalNestedSpheres,
+)
 from geomstats_spc.learning.shapes import ShapeAligner
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Band",
     "Circle",
     "GeodesicPolyline",
+    "Level",
     "LocalPrincipalCurves",
     "PrincipalCircle",
     "PrincipalCurve",
     "PrincipalNestedSpheres",
     "Projection",
+    "ProjectiveMetric",
+    "ProjectiveSpace",
     "ShapeAligner",
     "Subsphere",
     "bootstrap_band",

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.datasets._reader import PointTable
 from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry.coordinates import to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 
@@ -23,15 +25,20 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
 
     Examples
     --------
-    >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> from geomstats_spc import from_latlon
     >>> curve = GeodesicPolyline(Hypersphere(dim=2), from_latlon(0, [170.2, -170]))
     >>> to_geojson(curve)["features"][0]["geometry"]["type"]
     'MultiLineString'
     """
-    if not isinstance(curve, GeodesicPolyline) or curve.space.dim != 2:
+    if (
+        not isinstance(curve, GeodesicPolyline)
+        or curve.space.shape != (3,)
+        or not isinstance(curve.space, Hypersphere)
+    ):
         raise TypeError("curve must be a GeodesicPolyline on Hypersphere(dim=2).")
-    latitude, longitude = map(to_numpy, to_latlon(curve._chain.dense(np.radians(0.5))))
+    latitude, longitude = map(
+        to_numpy, to_latlon(Chain.of(curve).dense(np.radians(0.5)))
+    )
     path = np.round(np.column_stack([longitude, latitude]), 8).tolist()
     parts = [path[:1]]
     for (x0, y0), (x1, y1) in pairwise(path):
@@ -55,7 +62,7 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
 
 def vertex_table(curve: GeodesicPolyline) -> pd.DataFrame:
     """Return the vertices. A closed curve repeats its first one, at position 1."""
-    chain = curve._chain
+    chain = Chain.of(curve)
     vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
     latitude, longitude = map(to_numpy, to_latlon(vertices))
     return pd.DataFrame(

@@ -1,34 +1,38 @@
-"""A polyline in NumPy, without input checks: what the fitting loops work on."""
+"""A polyline of rows, without input checks: what the fitting loops work on."""
+
+from typing import Any
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import (
-    TINY,
-    NDArray,
-    chunks,
-    complete,
-    dist,
-    norm,
-    travel,
-    unit,
-)
-from geomstats_spc.geometry._search import Segments
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 
 class Chain:
-    """Unit vectors joined by geodesic segments.
+    """Points joined by geodesic segments.
 
     ``knots`` holds the positions of the segments' ends, from 0 to 1.
     """
 
-    def __init__(self, vertices: NDArray, closed: bool) -> None:
+    def __init__(self, geometry: Geometry, vertices: NDArray, closed: bool) -> None:
+        self.geometry = geometry
         self.vertices = vertices
         self.closed = closed
         path = np.concatenate([vertices, vertices[:1]]) if closed else vertices
-        self.segments = Segments(path[:-1], path[1:])
+        self.segments = geometry.segments(path[:-1], path[1:])
         arc = np.concatenate([[0.0], np.cumsum(self.segments.length)])
         self.length = float(arc[-1])
         self.knots = arc / max(self.length, TINY)
+
+    @classmethod
+    def of(cls, curve: Any) -> "Chain":
+        """Return the chain of a `GeodesicPolyline`."""
+        geometry = geometry_of(curve.space)
+        return cls(geometry, geometry.check(curve.vertices), curve.closed)
+
+    def through(self, vertices: NDArray) -> "Chain":
+        """Return a chain like this one through other vertices."""
+        return Chain(self.geometry, vertices, self.closed)
 
     @property
     def positions(self) -> NDArray:
@@ -38,33 +42,43 @@ class Chain:
     @property
     def turning(self) -> float:
         """Sum of the angles by which the chain turns at its vertices."""
-        segments = self.segments
-        leaving = segments.tangent[segments.length > 0]
-        arriving = travel(segments.tangent, -segments.start, segments.length)
-        turns = dist(np.roll(arriving[segments.length > 0], 1, axis=0), leaving)
+        geometry = self.geometry
+        corners, _, leaving, _ = self.segments.take(
+            np.flatnonzero(self.segments.length)
+        )
+        back = geometry.heading(corners, np.roll(corners, 1, axis=0))
+        turns = 2 * np.arctan2(
+            geometry.norm(leaving + back, corners),
+            geometry.norm(leaving - back, corners),
+        )
         return float(turns.sum() if self.closed else turns[1:].sum())
 
     def __call__(self, position: NDArray) -> NDArray:
         """Return the points at the given positions."""
-        return self.segments.at(*self._find(position))
+        return self.at(*self._find(position))
+
+    def at(self, segment: NDArray, along: NDArray) -> NDArray:
+        """Return the points that lie at distances along segments."""
+        start, _, tangent, _ = self.segments
+        return self.geometry.travel(
+            start.take(segment, 0), tangent.take(segment, 0), along
+        )
 
     def tangent(self, position: NDArray) -> NDArray:
         """Return unit tangents; at a vertex, that of the segment that leaves it."""
-        segment, angle = self._find(position)
-        return travel(
-            self.segments.tangent[segment], -self.segments.start[segment], angle
-        ) * (self.length > 0)
+        segment, along = self._find(position)
+        return self.geometry.velocity(self.segments.take(segment), along)
 
     def _find(self, position: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the segment of each position, and the angle along it."""
+        """Return the segment of each position, and the distance along it."""
         last = max(int(np.searchsorted(self.knots, self.knots[-1])) - 1, 0)
         segment = np.minimum(np.searchsorted(self.knots, position, "right") - 1, last)
         return segment, (position - self.knots[segment]) * self.length
 
-    def position(self, segment: NDArray, angle: NDArray) -> NDArray:
-        """Return the positions that lie ``angle`` radians along segments."""
-        position = self.knots[segment] + angle / max(self.length, TINY)
-        at_end = (angle >= self.segments.length[segment]) & (
+    def position(self, segment: NDArray, along: NDArray) -> NDArray:
+        """Return the positions that lie at distances along segments."""
+        position = self.knots[segment] + along / max(self.length, TINY)
+        at_end = (along >= self.segments.length[segment]) & (
             self.knots[segment + 1] == 1
         )
         position[at_end | (position >= 1)] = 0.0 if self.closed else 1.0
@@ -72,31 +86,27 @@ class Chain:
 
     def locate(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """Return the position of, and distance to, each point's projection."""
-        segment, angle, distance = self.segments.nearest(points)
-        return self.position(segment, angle), distance
+        segment, along, distance = self.geometry.nearest(points, self.segments)
+        return self.position(segment, along), distance
 
     def locate_vertex(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """Return the position of, and distance to, each point's nearest vertex."""
-        index = np.empty(len(points), np.intp)
+        index = self.geometry.nearest_vertex(points, self.vertices)
         distance = np.empty(len(points))
-        # Offsets from one vertex keep their precision when the curve is tiny.
-        origin = self.vertices[0]
-        offsets = self.vertices - origin
-        half_square = np.sum(offsets**2, axis=1) / 2
-        for part in chunks(len(points), max(self.vertices.shape)):
-            score = (points[part] - origin) @ offsets.T - half_square
-            index[part] = score.argmax(axis=1)
-            distance[part] = dist(points[part], self.vertices[index[part]])
+        for part in chunks(*points.shape):
+            distance[part] = self.geometry.dist(
+                points[part], self.vertices[index[part]]
+            )
         return self.knots[index], distance
 
     def resample(self, n_vertices: int) -> "Chain":
         """Return the chain through equally spaced points of this one."""
-        position = np.arange(n_vertices) / (n_vertices - (not self.closed))
-        vertices = unit(self(position))
+        n_segments = n_vertices if self.closed else n_vertices - 1
+        vertices = self.geometry.tidy(self(np.arange(n_vertices) / n_segments))
         vertices[0] = self.vertices[0]
         if not self.closed:
             vertices[-1] = self.vertices[-1]
-        return Chain(vertices, self.closed)
+        return self.through(vertices)
 
     def dense(self, step: float) -> NDArray:
         """Return the path through every vertex, with points at most ``step`` apart."""
@@ -104,19 +114,9 @@ class Chain:
         counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
         segment = np.repeat(np.arange(len(counts)), counts)
         rank = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
-        points = self.segments.at(segment, rank * (lengths / counts)[segment])
+        points = self.at(segment, rank * (lengths / counts)[segment])
         return np.vstack([points, self.segments.end[-1]])
 
     def reverse(self) -> "Chain":
         """Return the chain run backwards. A closed one keeps its first vertex."""
-        return Chain(np.roll(self.vertices[::-1], int(self.closed), 0), self.closed)
-
-
-def separate_antipodes(vertices: NDArray, closed: bool) -> NDArray:
-    """Nudge each vertex that is opposite the previous one, so a geodesic joins them."""
-    opposite = norm(vertices + np.roll(vertices, 1, axis=0)) < 1e-9
-    opposite[0] &= closed
-    vertices = vertices.copy()
-    for rank, row in enumerate(np.flatnonzero(opposite), 1):
-        vertices[row] = unit(vertices[row] + 1e-7 * rank * complete(vertices[[row]]))
-    return vertices
+        return self.through(np.roll(self.vertices[::-1], int(self.closed), 0))

@@ -6,7 +6,6 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
-from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
 
@@ -16,26 +15,6 @@ UNIT_TOLERANCE = 1e-3
 ANTIPODAL_TOLERANCE = 1e-12
 #: The most vertices that a curve may be asked for.
 MAX_VERTICES = 100_000
-
-
-def check_space(space: Any) -> int:
-    """Return the number of coordinates of a point of a ``Hypersphere``."""
-    if isinstance(space, HypersphereMetric):
-        raise TypeError(
-            "space must be a Hypersphere, not its metric: "
-            "pass sphere instead of sphere.metric."
-        )
-    if not isinstance(space, Hypersphere):
-        raise TypeError(
-            f"space must be a geomstats Hypersphere, not {type(space).__name__}: "
-            "pass Hypersphere(dim=2), for example."
-        )
-    if space.intrinsic or space.dim < 1:
-        raise ValueError(
-            "space must be a Hypersphere of dim >= 1 with intrinsic=False, "
-            "whose points are unit vectors."
-        )
-    return space.dim + 1
 
 
 def check_finite(values: Array, name: str) -> NDArray:
@@ -100,7 +79,11 @@ def is_traced(array: Array) -> bool:
 
 def check_backend_points(point: Array, size: int, name: str = "point") -> Array:
     """Like `check_points`, but return a back-end array that keeps its gradient."""
-    array = check_points(point, size, name)
+    return with_gradient(point, check_points(point, size, name))
+
+
+def with_gradient(point: Array, array: NDArray) -> Array:
+    """Return checked unit vectors in the back end, with the gradient of ``point``."""
     if not is_traced(point):
         return to_backend(array)
     if hasattr(point, "double"):

@@ -10,9 +10,9 @@ from geomstats_spc.geometry._checks import (
     check_backend_points,
     check_finite,
     check_n_vertices,
-    check_space,
     is_traced,
 )
+from geomstats_spc.geometry._spaces import round_sphere
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.segment import inner, plane_angle, safe_norm
 from geomstats_spc.geometry.subsphere import check_axis, check_radius
@@ -49,7 +49,8 @@ class Circle:
     def __init__(
         self, space: Hypersphere, center: Array, radius: float, basis: Array = None
     ) -> None:
-        size = check_space(space)
+        space = round_sphere(space)
+        size = space.dim + 1
         if size < 3:
             raise ValueError("A Circle needs a space of dimension 2 or more.")
         self.space = space

@@ -1,51 +1,52 @@
 """Curves made of geodesic segments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.manifold import Manifold
 
+from geomstats_spc._legacy import upgrade_polyline
 from geomstats_spc.geometry._arrays import Array, chunks, to_backend
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import (
     check_choice,
+    check_finite,
     check_n_vertices,
-    check_not_antipodal,
-    check_points,
     check_position,
-    check_space,
 )
+from geomstats_spc.geometry._spaces import geometry_of
 
 
 class Projection(NamedTuple):
     """The nearest points of a curve."""
 
-    #: Nearest point, ``shape=[..., dim + 1]``.
+    #: Nearest point, ``shape=[..., *space.shape]``.
     point: Array
     #: Its position, as a fraction of the curve's length, ``shape=[...]``.
     position: Array
-    #: Geodesic distance to it, in radians, ``shape=[...]``.
+    #: Geodesic distance to it, ``shape=[...]``.
     dist: Array
 
 
 class GeodesicPolyline:
-    """Curve that joins points of a sphere by their shortest geodesics.
+    """Curve that joins points of a space by their shortest geodesics.
 
     A *position* is a fraction of the curve's length, in [0, 1]. On a closed curve
     positions wrap around.
 
     Parameters
     ----------
-    space : Hypersphere
-        Sphere that holds the curve.
-    vertices : array-like, shape=[n_vertices, dim + 1]
+    space : Manifold
+        Space that holds the curve. Its metric gives every length and distance.
+    vertices : array-like, shape=[n_vertices, *space.shape]
         At least two points, or three for a closed curve. Neighbours may be equal,
-        but not antipodal.
+        but not so far apart that several shortest geodesics join them.
     closed : bool
         Whether the last vertex joins the first, which is then not repeated.
 
     Examples
     --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> curve = GeodesicPolyline(Hypersphere(dim=2), [[1, 0, 0], [0, 1, 0], [0, 0, 1]])
     >>> round(curve.length, 4)
     3.1416
@@ -53,19 +54,33 @@ class GeodesicPolyline:
     0.5
     """
 
-    def __init__(
-        self, space: Hypersphere, vertices: Array, closed: bool = False
-    ) -> None:
-        points = check_points(vertices, check_space(space), "vertices")
+    def __init__(self, space: Manifold, vertices: Array, closed: bool = False) -> None:
+        geometry = geometry_of(space)
+        rows = geometry.check(vertices, "vertices")
         check_choice(closed, "closed", (False, True))
-        if points.ndim != 2 or len(points) < 2 + closed:
+        if rows.ndim != 2 or len(rows) < 2 + closed:
             raise ValueError(
                 f"vertices must hold at least {2 + closed} points, one a row; "
-                f"got shape {points.shape}."
+                f"got shape {tuple(np.shape(vertices))}."
             )
         self.space = space
-        self._chain = Chain(points, bool(closed))
-        check_not_antipodal(self._chain.segments.start, self._chain.segments.end)
+        self._given = check_finite(vertices, "vertices")
+        self._metric = getattr(space, "metric", None)
+        self._built = Chain(geometry, rows, bool(closed))
+        geometry.check_joined(self._built.segments.start, self._built.segments.end)
+
+    @property
+    def _chain(self) -> Chain:
+        """The segments, under the metric that the space has now."""
+        if getattr(self.space, "metric", None) is not self._metric:
+            self.__setstate__(self.__getstate__())
+        return self._built
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"space": self.space, "vertices": self._given, "closed": self.closed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        GeodesicPolyline.__init__(self, **upgrade_polyline(state))
 
     def __repr__(self) -> str:
         return (
@@ -76,40 +91,44 @@ class GeodesicPolyline:
 
     @property
     def vertices(self) -> Array:
-        """A copy of the vertices, ``shape=[n_vertices, dim + 1]``."""
-        return to_backend(self._chain.vertices.copy())
+        """A copy of the vertices, ``shape=[n_vertices, *space.shape]``."""
+        return self._chain.geometry.export(self._chain.vertices.copy())
 
     @property
     def closed(self) -> bool:
         """Whether the last vertex joins the first."""
-        return self._chain.closed
+        return self._built.closed
 
     @property
     def length(self) -> float:
-        """Length in radians."""
+        """Length, by the metric: in radians on the sphere."""
         return self._chain.length
 
     def __call__(self, position: Array) -> Array:
-        """Return the points, ``[..., dim + 1]``, at positions of shape ``[...]``."""
-        return to_backend(self._chain(check_position(position, self.closed)))
+        """Return the points, ``[..., *space.shape]``, at positions ``[...]``."""
+        chain = self._chain
+        return chain.geometry.export(chain(check_position(position, self.closed)))
 
     def tangent(self, position: Array) -> Array:
-        """Return the unit tangents, ``[..., dim + 1]``, at positions ``[...]``.
+        """Return unit tangents, ``[..., *space.shape]``, at positions ``[...]``.
 
         At a vertex this is the tangent of the segment that leaves it. A curve of
         length zero has zero tangents.
         """
-        return to_backend(self._chain.tangent(check_position(position, self.closed)))
+        chain, at = self._chain, check_position(position, self.closed)
+        return chain.geometry.export_tangent(chain.tangent(at), chain(at))
 
     def project(self, point: Array) -> Projection:
-        """Find the nearest points of the curve, exactly.
+        """Find the nearest points of the curve.
 
-        Of several equally near points, the one with the smallest position is
-        returned. Complexity: O(sqrt(n_vertices) dim) for a point near the curve.
+        No segment that could be nearest is skipped, and each is searched as in
+        `project_to_segment`. Of several equally near points, the one with the
+        smallest position is returned. Complexity: O(sqrt(n_vertices) dim) for a point
+        near the curve.
 
         Parameters
         ----------
-        point : array-like, shape=[..., dim + 1]
+        point : array-like, shape=[..., *space.shape]
             Points to project.
 
         Returns
@@ -117,16 +136,16 @@ class GeodesicPolyline:
         projection : Projection
             Nearest points, their positions and the distances to them.
         """
-        points = check_points(point, self.space.dim + 1)
+        chain = self._chain
+        points = chain.geometry.check(point)
         rows = points.reshape(-1, points.shape[-1])
-        segments = self._chain.segments
-        segment, angle, distance = segments.nearest(rows)
+        segment, along, distance = chain.geometry.nearest(rows, chain.segments)
         position = np.empty(len(rows))
         for part in chunks(*rows.shape):
-            position[part] = self._chain.position(segment[part], angle[part])
-            rows[part] = segments.at(segment[part], angle[part])
+            position[part] = chain.position(segment[part], along[part])
+            rows[part] = chain.at(segment[part], along[part])
         return Projection(
-            to_backend(points),
+            chain.geometry.export(rows.reshape(points.shape)),
             to_backend(position.reshape(points.shape[:-1])[()]),
             to_backend(distance.reshape(points.shape[:-1])[()]),
         )
@@ -134,9 +153,13 @@ class GeodesicPolyline:
     def resample(self, n_vertices: int) -> "GeodesicPolyline":
         """Return the polyline through ``n_vertices`` equally spaced points."""
         check_n_vertices(n_vertices, self.closed)
-        vertices = self._chain.resample(n_vertices).vertices
-        return GeodesicPolyline(self.space, vertices, self.closed)
+        return to_polyline(self.space, self._chain.resample(n_vertices))
 
     def reverse(self) -> "GeodesicPolyline":
         """Return the curve run backwards: position ``t`` becomes ``1 - t``."""
-        return GeodesicPolyline(self.space, self._chain.reverse().vertices, self.closed)
+        return to_polyline(self.space, self._chain.reverse())
+
+
+def to_polyline(space: Manifold, chain: Chain) -> GeodesicPolyline:
+    """Return a chain as a public curve."""
+    return GeodesicPolyline(space, chain.geometry.export(chain.vertices), chain.closed)

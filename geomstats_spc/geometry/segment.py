@@ -1,62 +1,76 @@
-"""Exact projection onto a geodesic segment of a sphere."""
+"""Projection onto a geodesic segment."""
 
 import geomstats.backend as gs
 import numpy as np
-from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.manifold import Manifold
 
 from geomstats_spc.geometry._arrays import ROUNDING, TINY, Array, to_numpy
 from geomstats_spc.geometry._checks import (
-    check_backend_points,
-    check_not_antipodal,
-    check_space,
+    with_gradient,
 )
+from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 
 
 def project_to_segment(
-    space: Hypersphere, point: Array, start: Array, end: Array
+    space: Manifold, point: Array, start: Array, end: Array
 ) -> Array:
     """Return the point of a geodesic segment that is nearest to a point.
 
-    The point is projected onto the plane of the segment, and its angle there is
-    limited to the segment (section 4.1 of [LKO2021]_). Where several points of the
-    segment are equally near, the one closest to ``start`` is returned. The result
-    is differentiable on the autograd and pytorch back ends. Complexity: O(dim) a
-    point.
+    The nearest point is an end, or lies where the logarithm of the point is
+    orthogonal to the segment. That is solved with ``space.metric``. The result is
+    exact on spheres and under non-positive curvature. In other spaces it is exact for
+    points near the segment, and a local minimum for far ones.
+
+    The round sphere has a closed form (section 4.1 of [LKO2021]_), which costs O(dim)
+    a point and is differentiable on the autograd and pytorch back ends. Of equally
+    near points, it returns the one closest to ``start``.
 
     Parameters
     ----------
-    space : Hypersphere
-        Sphere that holds the points.
-    point : array-like, shape=[..., dim + 1]
+    space : Manifold
+        Space that holds the points.
+    point : array-like, shape=[..., *space.shape]
         Point to project.
-    start, end : array-like, shape=[..., dim + 1]
-        Ends of the segment. They may be equal, but not antipodal.
+    start, end : array-like, shape=[..., *space.shape]
+        Ends of the segment. They may be equal, but one shortest geodesic must join
+        them.
 
     Returns
     -------
-    projection : array-like, shape=[..., dim + 1]
+    projection : array-like, shape=[..., *space.shape]
         Nearest point. The batch axes of the three arguments broadcast.
 
     Examples
     --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> sphere = Hypersphere(dim=2)
     >>> project_to_segment(sphere, [0.36, 0.48, 0.8], [1, 0, 0], [0, 1, 0]).tolist()
     ... # doctest: +NUMBER
     [0.6, 0.8, 0.0]
     """
-    size = check_space(space)
-    point = check_backend_points(point, size)
-    start = check_backend_points(start, size, "start")
-    end = check_backend_points(end, size, "end")
-    shapes = [tuple(array.shape) for array in (point, start, end)]
+    geometry = geometry_of(space)
+    given = {"point": point, "start": start, "end": end}
+    rows = [geometry.check(value, name) for name, value in given.items()]
     try:
-        np.broadcast_shapes(*shapes)
+        shape = np.broadcast_shapes(*(array.shape for array in rows))
     except ValueError:
+        shapes = [tuple(np.shape(to_numpy(value))) for value in given.values()]
         raise ValueError(
             f"The shapes of point, start and end do not broadcast: {shapes}."
         ) from None
-    check_not_antipodal(to_numpy(start), to_numpy(end))
+    geometry.check_joined(*rows[1:])
+    if isinstance(geometry, RoundSphere):
+        return _project_to_arc(*map(with_gradient, given.values(), rows))
 
+    point, start, end = (np.broadcast_to(a, shape).reshape(-1, shape[-1]) for a in rows)
+    segments = geometry.segments(start, end)
+    along, _ = geometry.foot(point, segments)
+    foot = geometry.travel(start, segments.tangent, along)
+    return geometry.export(foot.reshape(shape))
+
+
+def _project_to_arc(point: Array, start: Array, end: Array) -> Array:
+    """Project onto the plane of the segment, and limit the angle there."""
     # metric.log loses the direction of tiny and of nearly antipodal segments.
     # Subtracting the nearer of start and -start is exact and keeps it.
     cosine = inner(start, end)

@@ -12,9 +12,9 @@ from geomstats_spc.geometry._checks import (
     check_finite,
     check_number,
     check_point,
-    check_space,
     is_traced,
 )
+from geomstats_spc.geometry._spaces import round_sphere
 from geomstats_spc.geometry.segment import inner, safe_norm
 
 
@@ -54,16 +54,9 @@ class Subsphere:
     """
 
     def __init__(self, space: Hypersphere, axis: Array, radius: float) -> None:
-        self.axis = check_axis(axis, check_space(space), "axis")
+        self.space = round_sphere(space)
+        self.axis = check_axis(axis, space.dim + 1, "axis")
         self.radius = check_radius(radius)
-        self.space = space
-
-    @classmethod
-    def _without_space(cls, axis: Array, radius: float) -> "Subsphere":
-        """Make a subsphere whose space, O(dim^2) to construct, is made on demand."""
-        subsphere = cls.__new__(cls)
-        subsphere.axis, subsphere.radius = to_backend(axis), radius
-        return subsphere
 
     @cached_property
     def space(self) -> Hypersphere:
@@ -124,3 +117,10 @@ class Subsphere:
         last = to_backend(np.eye(1, len(self.axis), len(self.axis) - 1)[0])
         normal = self.axis + last if self.axis[-1] >= 0 else self.axis - last
         return point - 2 * inner(point, normal) / inner(normal, normal) * normal
+
+
+def lazy_subsphere(axis: Array, radius: float) -> Subsphere:
+    """Make a subsphere whose space, O(dim^2) to construct, is made on demand."""
+    subsphere = Subsphere.__new__(Subsphere)
+    subsphere.axis, subsphere.radius = to_backend(axis), radius
+    return subsphere

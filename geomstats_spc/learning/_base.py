@@ -4,29 +4,34 @@ import numbers
 from typing import Any
 
 import numpy as np
-from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from geomstats_spc.geometry._arrays import Array, NDArray
-from geomstats_spc.geometry._checks import check_finite, check_points, check_space
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import Projection
 
 
-class SphereEstimator(BaseEstimator):
+class SpaceEstimator(BaseEstimator):
     """Estimator whose data are points of ``space``."""
 
-    space: Hypersphere
+    space: Any
 
     def _check_new(self, X: Array) -> NDArray:
-        """Check that the estimator is fitted, and that X holds points of its space."""
+        """Check that the estimator is fitted, and return the points of X as rows."""
         check_is_fitted(self)
-        return check_points(X, check_space(self.space), "X")
+        return geometry_of(self.space).check(X, "X")
+
+    def _as_points(self, X: Array) -> Array:
+        """Like `_check_new`, but return points of the space."""
+        rows = self._check_new(X)
+        return geometry_of(self.space).export(rows)
 
 
-class SphereTransformer(TransformerMixin, SphereEstimator):
+class SpaceTransformer(TransformerMixin, SpaceEstimator):
     """Estimator that gives points coordinates."""
 
     def fit_transform(self, X: Array, y: Any = None, weights: Array = None) -> Array:
@@ -42,31 +47,31 @@ class SphereTransformer(TransformerMixin, SphereEstimator):
         return ["position"]
 
 
-class CurveTransformer(SphereTransformer):
+class CurveTransformer(SpaceTransformer):
     """Estimator of a single curve, whose coordinate is the position."""
 
     def _fitted_curve(self) -> Any:
         """Return the fitted circle or polyline."""
         raise NotImplementedError
 
-    def _project(self, points: NDArray) -> Projection:
-        return self._fitted_curve().project(points)
+    def _project(self, X: Array) -> Projection:
+        """Project points, which `_check_new` has accepted."""
+        return self._fitted_curve().project(X)
 
     def transform(self, X: Array) -> Array:
         """Return the positions of the points' projections.
 
         Parameters
         ----------
-        X : array-like, shape=[..., dim + 1]
-            Points of the sphere.
+        X : array-like, shape=[..., *space.shape]
+            Points of the space.
 
         Returns
         -------
         position : array-like, shape=[..., 1]
             Fractions of the curve's length, in [0, 1].
         """
-        points = self._check_new(X)
-        return self._project(points).position[..., None]
+        return self._project(self._as_points(X)).position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
         """Return the points of the curve at positions, ``[n, 1]`` or ``[n]``."""
@@ -81,9 +86,8 @@ class CurveTransformer(SphereTransformer):
         return self._fitted_curve()(position)
 
     def project(self, X: Array) -> Array:
-        """Return the nearest points of the curve, ``[..., dim + 1]``."""
-        points = self._check_new(X)
-        return self._project(points).point
+        """Return the nearest points of the curve, ``[..., *space.shape]``."""
+        return self._project(self._as_points(X)).point
 
 
 def is_auto(value: Any) -> bool:

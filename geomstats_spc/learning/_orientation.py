@@ -6,36 +6,10 @@ not depend on the order of the rows or on the coordinates.
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import ROUNDING, NDArray, dist
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._sample import Sample, skew_sign
-
-
-def wrap(angle: NDArray) -> NDArray:
-    """Return equivalent angles in [-pi, pi)."""
-    return (angle + np.pi) % (2 * np.pi) - np.pi
-
-
-def circular_mean(angle: NDArray, weights: NDArray) -> float:
-    """Return the weighted Frechet mean of angles: the global minimum, exactly.
-
-    geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the plain
-    average once the circle is cut at the right gap, so every gap is tried.
-    """
-    order = np.argsort(angle)
-    angle, shares = angle[order], weights[order] / weights.sum()
-    # Cutting after a point adds 2 pi to it and to all points before it.
-    lifted = np.cumsum(shares) - shares
-    lifted_sum = np.cumsum(shares * angle) - shares * angle
-    means = shares @ angle + 2 * np.pi * lifted
-    variances = 4 * np.pi * (lifted_sum + np.pi * lifted) - means**2
-    return float(wrap(means[np.argmin(variances)]))
-
-
-def middle_and_sign(angle: NDArray, weights: NDArray) -> tuple[float, float]:
-    """Return the mean of angles, and the direction in which they are skewed."""
-    middle = circular_mean(angle, weights)
-    return middle, float(skew_sign(wrap(angle - middle), weights))
+from geomstats_spc.learning._angles import middle_and_sign
+from geomstats_spc.learning._sample import Sample
 
 
 def orient(chain: Chain, sample: Sample) -> Chain:
@@ -50,19 +24,19 @@ def orient(chain: Chain, sample: Sample) -> Chain:
         return chain.reverse() if sample.shares @ position > 0.5 else chain
     middle, sign = middle_and_sign(2 * np.pi * position, sample.weights)
     first = np.argmin(np.cos(2 * np.pi * chain.positions - middle))
-    chain = Chain(np.roll(chain.vertices, -first, axis=0), True)
+    chain = chain.through(np.roll(chain.vertices, -first, axis=0))
     return chain.reverse() if sign < 0 else chain
 
 
 def start_at(chain: Chain, origin: NDArray) -> Chain:
     """Put position 0 at the end nearest to a point or, if closed, at its projection."""
     if not chain.closed:
-        first, last = dist(chain.vertices[[0, -1]], origin)
+        first, last = chain.geometry.dist(chain.vertices[[0, -1]], origin)
         return chain.reverse() if last < first else chain
-    segment, angle, _ = chain.segments.nearest(origin[None])
+    segment, along, _ = chain.geometry.nearest(origin[None], chain.segments)
     vertices = np.roll(chain.vertices, -1 - segment[0], axis=0)
-    foot = chain.segments.at(segment, angle)
+    foot = chain.at(segment, along)
     # The foot becomes a vertex, and replaces a neighbour that it coincides with.
-    same = dist(vertices[[0, -1]], foot) < ROUNDING
+    same = chain.geometry.segments(vertices[[0, -1]], foot).length < ROUNDING
     rest = vertices[1:] if same[0] else vertices[:-1] if same[1] else vertices
-    return Chain(np.concatenate([foot, rest]), True)
+    return chain.through(np.concatenate([foot, rest]))

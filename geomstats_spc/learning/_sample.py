@@ -1,23 +1,31 @@
 """Weighted data, checked and put in an order that does not depend on the caller's.
 
 Folds, subsamples and starts all depend on the order of the rows. They are taken
-from `Sample.canonical`, so that shuffling or rotating the data, repeating a row in
-place of a weight, or adding a row of weight zero changes nothing.
+from `Sample.canonical`, so that shuffling the data, moving it by an isometry,
+repeating a row in place of a weight, or adding a row of weight zero changes nothing.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import Array, NDArray, chunks, complete, dot
-from geomstats_spc.geometry._checks import check_finite, check_points
+from geomstats_spc.geometry._arrays import (
+    Array,
+    NDArray,
+    chunks,
+    complete,
+    dot,
+    to_numpy,
+)
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._spaces import Geometry
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
 
 
 class Sample(NamedTuple):
-    """Unit vectors, [n, dim + 1], and their weights, [n]."""
+    """Points as rows, [n, size], and their weights, [n]."""
 
     points: NDArray
     weights: NDArray
@@ -41,21 +49,20 @@ class Sample(NamedTuple):
         """Return the rows that an index or a mask selects."""
         return Sample(self.points[rows], self.weights[rows])
 
-    def canonical(self, limit: int | None = None, seed: int = 0) -> "Sample":
+    def canonical(
+        self, geometry: Geometry, limit: int | None = None, seed: int = 0
+    ) -> "Sample":
         """Merge equal rows, and put at most ``limit`` in a pseudo-random order."""
-        rows, weights = self._distinct()
-        size = self.points.shape[1]
-        parts = list(chunks(len(rows), size))
-        shares = weights / weights.sum()
-        mean = sum(shares[part] @ self.points.take(rows[part], 0) for part in parts)
-        # The distance from the mean sorts the rows alike under any rotation.
+        points = geometry.regularize(self.points)
+        rows, weights = _distinct(points, self.weights)
+        # The distance from the mean sorts the rows alike under any isometry.
+        center = geometry.center(points, self.shares)[None]
         key = np.empty(self.n_points)
-        for part in chunks(self.n_points, size):
-            offset = self.points[part] - mean
-            key[part] = dot(offset, offset)
+        for part in chunks(*points.shape):
+            key[part] = geometry.pairwise(points[part], center)[:, 0]
         order = np.argsort(key[rows])
         kept, weights = _draw(weights[order], limit, seed)
-        return Sample(self.points.take(rows[order[kept]], 0), weights)
+        return Sample(points.take(rows[order[kept]], 0), weights)
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
         """Draw at most ``limit`` rows, weighted so that they stand for all."""
@@ -64,22 +71,23 @@ class Sample(NamedTuple):
         kept, weights = _draw(self.weights, limit, seed)
         return Sample(self.points[kept], weights)
 
-    def _distinct(self) -> tuple[NDArray, NDArray]:
-        """Return an index for each distinct row, and the weight of all its copies."""
-        size = self.points.shape[1]
-        key = dot(self.points, np.sqrt(np.arange(size) + np.pi))
-        order = np.argsort(key)
-        key = key[order]
-        first = np.concatenate([[True], key[1:] != key[:-1]])
-        ties = np.flatnonzero(~first)
-        for part in chunks(len(ties), size):
-            row, previous = order[ties[part]], order[ties[part] - 1]
-            first[ties[part]] = (self.points[row] != self.points[previous]).any(axis=1)
-        return order[first], np.add.reduceat(self.weights[order], np.flatnonzero(first))
-
     def positive(self) -> "Sample":
         """Drop the rows of weight zero."""
         return self if self.weights.all() else self.take(self.weights > 0)
+
+
+def _distinct(points: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+    """Return an index for each distinct row, and the weight of all its copies."""
+    size = points.shape[1]
+    key = dot(points, np.sqrt(np.arange(size) + np.pi))
+    order = np.argsort(key)
+    key = key[order]
+    first = np.concatenate([[True], key[1:] != key[:-1]])
+    ties = np.flatnonzero(~first)
+    for part in chunks(len(ties), size):
+        row, previous = order[ties[part]], order[ties[part] - 1]
+        first[ties[part]] = (points[row] != points[previous]).any(axis=1)
+    return order[first], np.add.reduceat(weights[order], np.flatnonzero(first))
 
 
 def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDArray]:
@@ -98,13 +106,12 @@ def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDAr
     return kept, np.maximum(weights[kept], least)
 
 
-def check_sample(X: Array, size: int, weights: Array = None) -> Sample:
+def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:
     """Check the data and weights given to ``fit``, and return copies."""
-    points = check_points(X, size, "X")
+    points = geometry.check(X, "X")
     if points.ndim != 2:
         raise ValueError(
-            f"X must have shape [n_samples, {size}], one point a row; "
-            f"got {points.shape}."
+            f"X must have one point a row; got shape {tuple(np.shape(to_numpy(X)))}."
         )
     weights = check_weights(weights, len(points))
     count = np.count_nonzero(weights)

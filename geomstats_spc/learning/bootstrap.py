@@ -13,15 +13,15 @@ from geomstats_spc.geometry._arrays import (
     TINY,
     Array,
     NDArray,
-    dot,
     to_backend,
     to_numpy,
 )
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_number, check_space
+from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import check_n_jobs, draw_seed
-from geomstats_spc.learning._iteration import Settings, iterate
+from geomstats_spc.learning._iteration.algorithm import iterate
+from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._sample import Sample, check_sample
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 
@@ -33,16 +33,18 @@ class Band(NamedTuple):
     curve: GeodesicPolyline
     #: Evenly spaced positions, ``shape=[n_positions]``.
     position: Array
-    #: The curve's points there, ``shape=[n_positions, dim + 1]``.
+    #: The curve's points there, ``shape=[n_positions, *space.shape]``.
     point: Array
-    #: Half-width of the band there, in radians, ``shape=[n_positions]``.
+    #: Half-width of the band there, by the metric, ``shape=[n_positions]``.
     radius: Array
     #: Confidence level at each position.
     level: float
 
     def covers(self, curve: GeodesicPolyline) -> Array:
         """Tell, for each position, whether another curve passes through the band."""
-        offset = _offsets(self.curve._chain, to_numpy(self.position), curve._chain)
+        offset = _offsets(
+            Chain.of(self.curve), to_numpy(self.position), Chain.of(curve)
+        )
         return to_backend(offset <= to_numpy(self.radius))
 
 
@@ -73,7 +75,7 @@ def bootstrap_band(
     ----------
     estimator : PrincipalCurve
         Fitted to X. It is not changed.
-    X : array-like, shape=[n_samples, dim + 1]
+    X : array-like, shape=[n_samples, *space.shape]
         The data that it was fitted to.
     level : float
         Confidence level, between 0 and 1.
@@ -119,10 +121,11 @@ def bootstrap_band(
     check_number(n_resamples, "n_resamples", 2, integer=True)
     check_number(n_positions, "n_positions", 2, integer=True)
     check_n_jobs(n_jobs)
-    seed, size = draw_seed(random_state), check_space(estimator.space)
-    sample = check_sample(X, size, weights).positive().canonical()
+    seed, chain = draw_seed(random_state), Chain.of(estimator.curve_)
+    geometry = chain.geometry
+    sample = check_sample(X, geometry, weights).positive().canonical(geometry)
 
-    chain, settings = estimator.curve_._chain, estimator._settings(size)
+    settings = check_settings(estimator, geometry)
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
     refits = Parallel(n_jobs=n_jobs)(
         delayed(_refit)(
@@ -140,8 +143,10 @@ def bootstrap_band(
         )
     radius = np.quantile(offsets, level, axis=0, method="weibull")
     radius *= _expansion(estimator, sample, settings, position, level)
-    position, point, radius = map(to_backend, (position, chain(position), radius))
-    return Band(estimator.curve_, position, point, radius, float(level))
+    curve = estimator.curve_
+    return Band(
+        curve, to_backend(position), curve(position), to_backend(radius), float(level)
+    )
 
 
 def _counts(sample: Sample) -> NDArray:
@@ -162,7 +167,7 @@ def _expansion(
     A bootstrap of m points understates their variance by (m - 1) / m, and treats it
     as known. This is the step from a normal quantile to Student's, in any dimension.
     """
-    chain, counts = estimator.curve_._chain, _counts(sample)
+    chain, counts = Chain.of(estimator.curve_), _counts(sample)
     located = chain.locate(sample.points)[0]
     sizes = np.empty(len(position))
     for i, center in enumerate(position):
@@ -172,7 +177,7 @@ def _expansion(
             offset / estimator.bandwidth_
         )
         sizes[i] = max(weights.sum() ** 2 / (weights**2 @ (1 / counts) + TINY), 3)
-    dim = estimator._density.background.noise_dim
+    dim = estimator.noise_dim_
     ratio = (
         dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
     )
@@ -194,7 +199,7 @@ def _refit(
     )
     weights = sample.weights * drawn / counts
     run = iterate(Sample(sample.points, weights).positive(), chain, bandwidth, settings)
-    return _offsets(chain, position, run.chain), run.converged
+    return _offsets(chain, position, run.chain), not run.failure
 
 
 def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:
@@ -203,8 +208,8 @@ def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:
     at, distance = other.locate(points)
     if not other.closed:
         # Beyond an end, only the part of the distance that is sideways counts.
-        past = dot(points, other.tangent(at)) * ((at == 0) | (at == 1))
-        distance = np.sqrt(
-            np.maximum(distance**2 - np.arcsin(np.clip(past, -1, 1)) ** 2, 0)
-        )
+        rows = np.flatnonzero((at == 0) | (at == 1))
+        end, direction = other(at[rows]), other.tangent(at[rows])
+        past = other.geometry.ahead(points[rows], end, direction)
+        distance[rows] = np.sqrt(np.maximum(distance[rows] ** 2 - past**2, 0))
     return distance

@@ -8,17 +8,18 @@ from geomstats.geometry.hypersphere import Hypersphere
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
-from geomstats_spc.geometry._checks import check_number, check_space
-from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._spaces import geometry_of, round_sphere
+from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.learning._base import (
-    SphereTransformer,
+    SpaceTransformer,
     check_n_jobs,
     draw_seed,
     is_auto,
 )
-from geomstats_spc.learning._fitting import POOL_VALUES
-from geomstats_spc.learning._network import (
+from geomstats_spc.learning._network.tracing import (
     MAX_SCALE,
     Network,
     choose_scale,
@@ -29,12 +30,13 @@ from geomstats_spc.learning._network import (
 )
 from geomstats_spc.learning._orientation import orient
 from geomstats_spc.learning._sample import check_sample
+from geomstats_spc.learning._selection.fitting import POOL_VALUES
 
 #: The most points that are traced, and the most on which every scale is tried.
 TRACE_SIZE, SCALE_SIZE = 50_000, 2500
 
 
-class LocalPrincipalCurves(SphereTransformer):
+class LocalPrincipalCurves(SpaceTransformer):
     """Curves traced bottom-up from the ridges of the data's density.
 
     Points are moved onto the ridges and linked to their neighbours. Branches that
@@ -120,25 +122,28 @@ class LocalPrincipalCurves(SphereTransformer):
         self : LocalPrincipalCurves
             The fitted estimator.
         """
-        size = check_space(self.space)
+        space = round_sphere(self.space)
+        geometry, size = geometry_of(space), space.dim + 1
         if not is_auto(self.scale):
             check_number(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
-        data = check_sample(X, size, weights)
+        data = check_sample(X, geometry, weights)
         limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
-        sample = data.positive().canonical(limit, seed)
+        sample = data.positive().canonical(geometry, limit, seed)
 
         if is_auto(self.scale):
             head = sample.thin(SCALE_SIZE, seed)
             self.scale_, found, self.candidates_ = choose_scale(
-                sample, head, self.n_jobs
+                geometry, sample, head, self.n_jobs
             )
         else:
             self.scale_ = float(self.scale)
-            found = trace(sample, self.scale_)
+            found = trace(geometry, sample, self.scale_)
             self.candidates_ = {"scale": np.empty(0), "criterion": np.empty(0)}
-        network = Network(sorted(found.branches, key=lambda branch: -branch.length))
+        network = Network(
+            geometry, sorted(found.branches, key=lambda branch: -branch.length)
+        )
 
         chains = network.chains
         self.noise_distance_ = self.scale_
@@ -155,9 +160,7 @@ class LocalPrincipalCurves(SphereTransformer):
                 "so every point is noise: try another scale, or PrincipalCurve.",
                 stacklevel=2,
             )
-        self.curves_ = [
-            GeodesicPolyline(self.space, c.vertices, c.closed) for c in chains
-        ]
+        self.curves_ = [to_polyline(space, c) for c in chains]
         self._describe_junctions(network, size)
         self.n_features_in_ = size
         self.labels_ = to_backend(self._labels(data.points))
@@ -185,7 +188,7 @@ class LocalPrincipalCurves(SphereTransformer):
         feet = points.reshape(-1, points.shape[-1])
         index, position, _ = self._nearest(feet)
         for curve, rows in zip(self.curves_, groups(index, len(self.curves_))):
-            feet[rows] = curve._chain(position[rows])
+            feet[rows] = to_numpy(curve(position[rows]))
         return to_backend(points)
 
     def _nearest(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
@@ -193,7 +196,7 @@ class LocalPrincipalCurves(SphereTransformer):
             raise ValueError(
                 "The fit found no curve to project onto: try another scale."
             )
-        return nearest_chain([curve._chain for curve in self.curves_], points)
+        return nearest_chain([Chain.of(curve) for curve in self.curves_], points)
 
     def _labels(self, points: NDArray) -> NDArray:
         if not self.curves_:

@@ -6,12 +6,16 @@ import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import check_choice, check_space
+from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.learning._angles import middle_and_sign
 from geomstats_spc.learning._base import CurveTransformer
-from geomstats_spc.learning._circle_fit import fit_exact_circle, fit_extrinsic_circle
-from geomstats_spc.learning._orientation import middle_and_sign
 from geomstats_spc.learning._sample import check_sample
+from geomstats_spc.learning._subspheres.circle_fit import (
+    fit_exact_circle,
+    fit_extrinsic_circle,
+)
 
 
 class PrincipalCircle(CurveTransformer):
@@ -76,12 +80,13 @@ class PrincipalCircle(CurveTransformer):
         self : PrincipalCircle
             The fitted estimator.
         """
-        size = check_space(self.space)
+        space = round_sphere(self.space)
+        geometry, size = geometry_of(space), space.dim + 1
         if size < 3:
             raise ValueError("space must have dimension 2 or more to hold a circle.")
         check_choice(self.method, "method", ("exact", "extrinsic"))
         check_choice(self.sphere_mode, "sphere_mode", ("small", "great"))
-        sample = check_sample(X, size, weights).positive().canonical()
+        sample = check_sample(X, geometry, weights).positive().canonical(geometry)
 
         solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
         fit = solve(sample, self.sphere_mode == "great")
@@ -89,7 +94,7 @@ class PrincipalCircle(CurveTransformer):
         cos, sin = np.cos(middle), np.sin(middle)
         basis = np.array([[-cos, -sin], [sign * sin, -sign * cos]]) @ fit.frame[1:]
 
-        self.circle_ = Circle(self.space, fit.frame[0], fit.radius, basis)
+        self.circle_ = Circle(space, fit.frame[0], fit.radius, basis)
         self.center_ = self.circle_.center
         self.radius_ = fit.radius
         distance = to_numpy(self.circle_.project(sample.points).dist)

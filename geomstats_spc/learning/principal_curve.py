@@ -1,23 +1,25 @@
-"""Principal curves on spheres."""
+"""Principal curves."""
 
 import copy
+import math
 import warnings
 from typing import Any
 
 import numpy as np
-from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.manifold import Manifold
 from sklearn.exceptions import ConvergenceWarning
 
+from geomstats_spc._legacy import upgrade_principal_curve
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import (
     check_choice,
     check_n_vertices,
     check_number,
-    check_point,
-    check_space,
 )
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.circle import Circle
-from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
+from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._base import (
     CurveTransformer,
     check_n_jobs,
@@ -25,16 +27,16 @@ from geomstats_spc.learning._base import (
     is_auto,
     progress,
 )
-from geomstats_spc.learning._fitting import Fit, Request, fit_curve
-from geomstats_spc.learning._iteration import Settings
-from geomstats_spc.learning._kernels import make_kernel
-from geomstats_spc.learning._means import Portable, make_mean
+from geomstats_spc.learning._iteration.means import Portable
+from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._sample import check_sample, check_weights
-from geomstats_spc.learning._starts import Start
+from geomstats_spc.learning._selection.density import Density
+from geomstats_spc.learning._selection.fitting import Fit, Request, fit_curve
+from geomstats_spc.learning._selection.starts import Start
 
 
 class PrincipalCurve(CurveTransformer):
-    """Smooth curve through the middle of data on a sphere.
+    """Smooth curve through the middle of data on a sphere, or on any manifold.
 
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
@@ -44,12 +46,13 @@ class PrincipalCurve(CurveTransformer):
     Unless ``origin``, ``fixed_ends`` or a start of your own decide it, an open curve
     starts at the end that the data is nearer to on average. A closed one starts
     opposite the data's mean position, and runs so that the positions are skewed to
-    the right. Neither rule depends on the order of the rows or on a rotation.
+    the right. Neither rule depends on the order of the rows or on an isometry.
 
     Parameters
     ----------
-    space : Hypersphere
-        Sphere that holds the data.
+    space : Manifold
+        Space that holds the data. Its metric gives every distance, mean and
+        projection.
     bandwidth : float or "auto"
         The paper's q: the kernel's scale, as a fraction of the curve's length.
     n_vertices : int or "auto"
@@ -58,10 +61,11 @@ class PrincipalCurve(CurveTransformer):
     closed : bool or "auto"
         Whether the curve is a loop.
     mean : {"intrinsic", "extrinsic", "median"} or estimator
-        The local mean: Frechet, normalised Euclidean, or the geometric median. The
-        median also makes the start and the selection robust, and ignores points more
-        than six median distances from the curve. An estimator, such as
-        ``FrechetMean(space)``, is fitted to each window with its own tolerances.
+        The local mean: Frechet, Euclidean and projected onto the space, or the
+        geometric median. The median also makes the start and the selection robust,
+        and ignores points more than six median distances from the curve. An estimator,
+        such as ``FrechetMean(space)``, is fitted to each window with its own
+        tolerances.
     projection : {"exact", "vertex"}
         Whether points project onto the segments or, as in Hauberg's method, onto the
         nearest vertex. This also applies to `transform` and `project`.
@@ -75,7 +79,7 @@ class PrincipalCurve(CurveTransformer):
     resample : bool
         Whether to space the vertices evenly after each step. Without it they drift
         together, and the iteration need not converge.
-    origin : array-like, shape=[dim + 1], optional
+    origin : array-like, shape=[*space.shape], optional
         Position 0 is the end nearest to this point. On a closed curve it is the
         point's projection, which becomes one more vertex.
     fixed_ends : pair of array-like or None, optional
@@ -105,6 +109,8 @@ class PrincipalCurve(CurveTransformer):
         ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and ``bandwidth``;
         the ``n_points`` it was tried on; its held-out ``score``, ``penalty`` and
         their difference, ``criterion``; and whether it was ``selected``.
+    noise_dim_ : float
+        The number of directions across the curve in which the data scatters.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the curve.
     error_history_ : array-like, shape=[n_iter + 1]
@@ -116,6 +122,7 @@ class PrincipalCurve(CurveTransformer):
 
     Examples
     --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> from geomstats_spc.datasets import make_spiral
     >>> X, _ = make_spiral()
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
@@ -125,7 +132,7 @@ class PrincipalCurve(CurveTransformer):
 
     def __init__(
         self,
-        space: Hypersphere,
+        space: Manifold,
         *,
         bandwidth: float | str = "auto",
         n_vertices: int | str = "auto",
@@ -165,8 +172,8 @@ class PrincipalCurve(CurveTransformer):
 
         Parameters
         ----------
-        X : array-like, shape=[n_samples, dim + 1]
-            Points of the sphere.
+        X : array-like, shape=[n_samples, *space.shape]
+            Points of the space.
         y : None
             Ignored.
         weights : array-like, shape=[n_samples], optional
@@ -178,36 +185,34 @@ class PrincipalCurve(CurveTransformer):
         self : PrincipalCurve
             The fitted estimator.
         """
-        size = check_space(self.space)
-        settings = self._settings(size)
-        request = self._request(size, settings)
+        geometry = geometry_of(self.space)
+        settings = check_settings(self, geometry)
+        request = self._request(geometry, settings)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
-        data = check_sample(X, size, weights).positive()
+        data = check_sample(X, geometry, weights).positive()
         with progress(self.verbose, "PrincipalCurve") as bar:
-            fit = fit_curve(data, request, settings, seed, self.n_jobs, bar.update)
+            fit = fit_curve(
+                geometry, data, request, settings, seed, self.n_jobs, bar.update
+            )
 
-        self.curve_ = GeodesicPolyline(self.space, fit.chain.vertices, fit.chain.closed)
+        self.curve_ = to_polyline(self.space, fit.chain)
         self.bandwidth_ = fit.bandwidth
         self.init_ = fit.start.name
         self.candidates_ = _tabulate(fit)
         self.reconstruction_error_ = fit.run.errors[-1]
         self.error_history_ = to_backend(np.array(fit.run.errors))
         self.n_iter_ = len(fit.run.errors) - 1
-        self.converged_ = fit.run.converged
-        self.n_features_in_ = size
-        self._density = fit.density
+        self.converged_ = not fit.run.failure
+        self.n_features_in_ = math.prod(self.space.shape)
+        self.noise_dim_ = fit.density.background.noise_dim
+        self._density = fit.density.to_plain()
         if not self.converged_:
-            warnings.warn(
-                f"The curve did not converge in {self.max_iter} iterations: "
-                "raise max_iter or tol, or use resample=True.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+            warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
         return self
 
     def score_samples(self, X: Array) -> Array:
-        """Return the log-likelihood, ``[...]``, of points ``[..., dim + 1]``.
+        """Return the log-likelihood, ``[...]``, of points of the space.
 
         The model is the one that selects the bandwidth: a smooth density along the
         curve, Gaussian noise across it, and a little background. On held-out points
@@ -215,7 +220,9 @@ class PrincipalCurve(CurveTransformer):
         """
         points = self._check_new(X)
         rows = points.reshape(-1, points.shape[-1])
-        scores = self._density.log_density(rows, self.curve_._chain)
+        scores = Density.from_plain(self._density).log_density(
+            rows, Chain.of(self.curve_)
+        )
         return to_backend(scores.reshape(points.shape[:-1])[()])
 
     def score(self, X: Array, y: Any = None, weights: Array = None) -> float:
@@ -226,40 +233,18 @@ class PrincipalCurve(CurveTransformer):
     def _fitted_curve(self) -> GeodesicPolyline:
         return self.curve_
 
-    def _project(self, points: NDArray) -> Projection:
+    def _project(self, X: Array) -> Projection:
         if self.projection == "exact":
-            return self.curve_.project(points)
+            return self.curve_.project(X)
+        points = self._check_new(X)
         rows = points.reshape(-1, points.shape[-1])
         position, distance = (
             to_backend(values.reshape(points.shape[:-1]))
-            for values in self.curve_._chain.locate_vertex(rows)
+            for values in Chain.of(self.curve_).locate_vertex(rows)
         )
         return Projection(self.curve_(position), position, distance)
 
-    def _settings(self, size: int) -> Settings:
-        """Check the arguments that steer one iteration."""
-        check_choice(self.projection, "projection", ("exact", "vertex"))
-        check_choice(self.resample, "resample", (True, False))
-        check_number(self.max_iter, "max_iter", 1, integer=True)
-        check_number(self.tol, "tol", 0)
-        ends = (None, None) if self.fixed_ends is None else self.fixed_ends
-        if not hasattr(ends, "__len__") or len(ends) != 2:
-            raise ValueError("fixed_ends must be a pair, each a point or None.")
-        first, last = (
-            None if end is None else check_point(end, size, "fixed_ends")
-            for end in ends
-        )
-        return Settings(
-            make_kernel(self.kernel),
-            *make_mean(self.mean),
-            exact=self.projection == "exact",
-            resample=bool(self.resample),
-            fixed_ends=(first, last),
-            max_iter=self.max_iter,
-            tol=self.tol,
-        )
-
-    def _request(self, size: int, settings: Settings) -> Request:
+    def _request(self, geometry: Geometry, settings: Settings) -> Request:
         """Check the arguments that steer the selection."""
         check_choice(self.closed, "closed", ("auto", True, False))
         closures = [True, False] if self.closed == "auto" else [bool(self.closed)]
@@ -290,7 +275,7 @@ class PrincipalCurve(CurveTransformer):
                 closures = [False]
             check_n_vertices(n_vertices, True in closures)
         origin = (
-            None if self.origin is None else check_point(self.origin, size, "origin")
+            None if self.origin is None else geometry.check_one(self.origin, "origin")
         )
         return Request(init, closures, bandwidth, n_vertices, origin)
 
@@ -303,7 +288,11 @@ class PrincipalCurve(CurveTransformer):
             raise ValueError(
                 f"init is neither a start's name nor a curve. {error}"
             ) from None
-        return [Start("given", curve.closed, curve._chain) for curve in curves]
+        geometry = geometry_of(self.space)
+        rows = geometry.check(vertices)
+        return [
+            Start("given", c.closed, Chain(geometry, rows, c.closed)) for c in curves
+        ]
 
     # geomstats' mean estimators do not all survive pickle and clone on their own.
     def __getstate__(self) -> dict[str, Any]:
@@ -311,6 +300,9 @@ class PrincipalCurve(CurveTransformer):
         if hasattr(self.mean, "fit"):
             state["mean"] = Portable(self.mean)
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgrade_principal_curve(state))
 
     def __sklearn_clone__(self) -> "PrincipalCurve":
         params = self.get_params(deep=False)

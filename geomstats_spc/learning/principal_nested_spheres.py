@@ -1,6 +1,6 @@
 """Principal nested spheres."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
@@ -20,18 +20,32 @@ from geomstats_spc.geometry._checks import (
     check_choice,
     check_finite,
     check_number,
-    check_space,
 )
-from geomstats_spc.learning._base import SphereTransformer
-from geomstats_spc.learning._nesting import SPHERE_MODES, fit_nested
-from geomstats_spc.learning._orientation import middle_and_sign, wrap
+from geomstats_spc.geometry._spaces import geometry_of, round_sphere
+from geomstats_spc.learning._angles import middle_and_sign, wrap
+from geomstats_spc.learning._base import SpaceTransformer
 from geomstats_spc.learning._sample import Sample, check_sample, leading_axes
+from geomstats_spc.learning._subspheres.nesting import SPHERE_MODES, fit_nested
 
 #: The most levels fitted. The time grows with up to the fourth power of this.
 MAX_LEVELS = 1024
 
 
-class PrincipalNestedSpheres(SphereTransformer):
+class Level(NamedTuple):
+    """How one nested sphere was chosen. What a mode does not compute is None."""
+
+    #: ``"small"`` or ``"great"``.
+    choice: str
+    #: ``"adaptive"``: the F statistic of the small sphere against the great one.
+    #: ``"bic"``: the BIC of the great sphere less that of the small one.
+    statistic: float | None = None
+    #: ``"adaptive"``: the p-value of the F statistic.
+    p_value: float | None = None
+    #: ``"adaptive"``: the p-value of the small sphere being drawn round a blob.
+    blob_p_value: float | None = None
+
+
+class PrincipalNestedSpheres(SpaceTransformer):
     """Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
@@ -127,19 +141,21 @@ class PrincipalNestedSpheres(SphereTransformer):
         self : PrincipalNestedSpheres
             The fitted estimator.
         """
-        size = check_space(self.space)
+        space = round_sphere(self.space)
+        geometry, size = geometry_of(space), space.dim + 1
         check_choice(self.sphere_mode, "sphere_mode", SPHERE_MODES)
         check_number(self.alpha, "alpha", 0, 1, strict=True)
-        data = check_sample(X, size, weights)
-        sample = data.positive().canonical()
+        data = check_sample(X, geometry, weights)
+        sample = data.positive().canonical(geometry)
         dim = self._reduced_dim(size - 1, sample.n_points)
 
         basis = leading_axes(sample, 0.0, dim + 1) if dim + 1 < size else None
         self.basis_ = None if basis is None else to_backend(basis)
         reduced = Sample(self._reduce(sample.points)[0], sample.weights)
-        self.nested_spheres_, self.levels_, circle = fit_nested(
+        self.nested_spheres_, choices, circle = fit_nested(
             reduced, self.sphere_mode, self.alpha
         )
+        self.levels_ = [Level(*choice) for choice in choices]
         self._middle, self._sign = middle_and_sign(
             _angle(circle.points), circle.weights
         )

@@ -21,14 +21,14 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
 )
 from geomstats_spc.geometry._checks import check_finite, check_points
-from geomstats_spc.learning._base import SphereTransformer
-from geomstats_spc.learning._means import frechet_mean
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._base import SpaceTransformer
 from geomstats_spc.learning._sample import check_weights
 
 MAX_ROUNDS = 500
 
 
-class ShapeAligner(SphereTransformer):
+class ShapeAligner(SpaceTransformer):
     """Turn configurations of landmarks into points of a sphere.
 
     Position and size are removed, and each configuration is rotated onto the mean
@@ -89,10 +89,12 @@ class ShapeAligner(SphereTransformer):
             raise ValueError(f"X must have three axes; got {shapes.ndim}.")
         weights = check_weights(weights, len(shapes))
         self.sphere_ = Hypersphere(dim=self.space.dim)
+        geometry = geometry_of(self.sphere_)
         mean = shapes[np.argmax(weights > 0)].ravel()
         for _ in range(MAX_ROUNDS):
-            previous = mean
-            mean = frechet_mean(self.sphere_, _align(shapes, mean), weights)
+            previous, points = mean, _align(shapes, mean)
+            start = geometry.center(points, weights)
+            mean = geometry.frechet_mean(points, weights, start, 1e-12)
             if dist(mean, previous) < 1e-10:
                 break
         else:

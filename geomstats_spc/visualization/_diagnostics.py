@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import Array, dist, to_numpy
+from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.learning._base import CurveTransformer
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
@@ -83,11 +84,15 @@ def plot_residuals(
 ) -> Axes:
     """Draw each point's distance from a curve or circle against its position."""
     _check(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
-    points = estimator._check_new(X)
-    feet, position, _ = map(to_numpy, estimator._project(points))
-    ax = _axes(ax, "position", "distance to the curve (rad)")
+    geometry = geometry_of(estimator.space)
+    points, feet = geometry.check(X, "X"), geometry.check(estimator.project(X))
+    position = to_numpy(estimator.transform(X))[..., 0]
+    unit = " (rad)" if isinstance(geometry, RoundSphere) else ""
+    ax = _axes(ax, "position", f"distance to the curve{unit}")
     size = np.clip(8000 / position.size, 1, 18)
-    ax.scatter(position, dist(points, feet), s=size, color=DATA_COLOR, linewidths=0)
+    ax.scatter(
+        position, geometry.dist(points, feet), s=size, color=DATA_COLOR, linewidths=0
+    )
     return ax
 
 

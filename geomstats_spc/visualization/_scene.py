@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
@@ -16,6 +17,7 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_finite, check_point, check_points
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.subsphere import Subsphere
@@ -30,6 +32,7 @@ COLORMAP = "viridis"
 STEP = 0.01
 #: Above these numbers, an even selection of points and of projections is drawn.
 MAX_POINTS, MAX_PROJECTIONS = 100_000, 2000
+GLOBE = geometry_of(Hypersphere(dim=2))
 
 
 class Scene(NamedTuple):
@@ -90,7 +93,7 @@ def make_scene(
         every = 1 + len(shown) // MAX_PROJECTIONS
         if projections:
             pairs = np.stack([points[shown], feet], axis=1)[::every]
-            lines = [Chain(pair, False).dense(STEP) for pair in pairs]
+            lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
     if color is not None and not by_position:
         values = check_finite(color, "color").ravel()
         if len(values) != len(points):
@@ -153,7 +156,7 @@ def _project(item: Any, curves: list[Any], points: NDArray) -> tuple[NDArray, ND
 
 
 def _path(curve: GeodesicPolyline | Circle) -> NDArray:
-    return (curve.resample(720) if isinstance(curve, Circle) else curve)._chain.dense(
+    return Chain.of(curve.resample(720) if isinstance(curve, Circle) else curve).dense(
         STEP
     )
 
@@ -161,10 +164,11 @@ def _path(curve: GeodesicPolyline | Circle) -> NDArray:
 def _edges(band: Band | None) -> NDArray:
     if band is None:
         return np.empty((2, 0, 3))
-    chain, known = band.curve._chain, to_numpy(band.position)
+    chain, known = Chain.of(band.curve), to_numpy(band.position)
     position = np.linspace(0, 1, 600)
     period = 1.0 if chain.closed else None
     radius = np.interp(position, known, to_numpy(band.radius), period=period)
+    radius /= chain.geometry.radius
     points = _on_globe(chain(position))
     # A chord, unlike a segment's own tangent, turns smoothly at the vertices.
     ahead, behind = (

@@ -162,8 +162,11 @@ def test_bad_data_is_refused_with_its_cause(kind, data, weights, message):
         kind.fit(data, weights=weights)
 
 
-def test_a_space_that_is_no_hypersphere_is_refused(kind):
-    for space, message in (S2.metric, "sphere.metric"), (Euclidean(3), "not Euclidean"):
+def test_a_space_of_the_wrong_kind_is_refused(kind):
+    refused = [(S2.metric, "sphere.metric"), ("sphere", "not str")]
+    if not isinstance(kind, spc.PrincipalCurve):
+        refused.append((Euclidean(3), "not Euclidean"))
+    for space, message in refused:
         with pytest.raises(TypeError, match=message):
             kind.set_params(space=space).fit(X)
     with pytest.raises(ValueError, match="intrinsic=False"):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from geomstats_spc import Circle, LocalPrincipalCurves, PrincipalCurve
 from geomstats_spc.datasets import make_wave
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._sample import Sample
 from tests.oracles import plain_fit
 from tests.samples import S2, network, uniform
@@ -52,7 +53,9 @@ def test_memory_of_local_curves_grows_linearly():
 
 def test_a_subsample_keeps_heavy_points_and_the_total_weight(rng):
     weights = np.append(rng.random(20_000), 5000)
-    sample = Sample(uniform(rng, len(weights)), weights).canonical(2000)
+    sample = Sample(uniform(rng, len(weights)), weights).canonical(
+        geometry_of(S2), 2000
+    )
     assert (sample.n_points, sample.weights.max()) == (2000, 5000)
     assert sample.weights.sum() == pytest.approx(weights.sum(), rel=0.05)
 

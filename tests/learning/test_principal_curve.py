@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc import Circle, GeodesicPolyline, PrincipalCircle, PrincipalCurve
 from geomstats_spc.datasets import make_wave
-from geomstats_spc.learning._means import frechet_mean
+from geomstats_spc.geometry._spaces import geometry_of
 from tests.oracles import plain_projection, window_weights
 from tests.samples import S2, angle, lift, normalize, polar, shape
 
@@ -38,7 +38,10 @@ def windows(bandwidth, kernel=None):
 
 @pytest.mark.parametrize("bandwidth", [0.05, 0.3])
 def test_intrinsic_step_equals_a_tightened_frechet_mean(bandwidth):
-    expected = [frechet_mean(S2, WAVE[w > 0], w[w > 0]) for w in windows(bandwidth)]
+    expected = [
+        geometry_of(S2).frechet_mean(WAVE[w > 0], w[w > 0], normalize(w @ WAVE), 1e-12)
+        for w in windows(bandwidth)
+    ]
     assert angle(one_step(bandwidth=bandwidth), np.array(expected)).max() < 1e-7
 
 

@@ -4,12 +4,15 @@ A median resists outliers only while they are the minority of its window. An end
 a sharp bend collects those of a large part of the sphere, so they are set aside.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._sample import weighted_median
-from geomstats_spc.learning._windows import Windows
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._sample import Sample, weighted_median
 
 #: Outliers lie this many median distances from the curve, which is four standard
 #: deviations of Gaussian noise on the 2-sphere.
@@ -20,6 +23,35 @@ THIN_WINDOW = 3.0
 END_POINTS = 15
 #: A curve's points are taken to be at least this many times as dense as outliers.
 LEAST_EXCESS = 8.0
+#: The outliers' rate is measured out to this many times the inliers' limit.
+FLANK = 5
+
+
+class Inliers(NamedTuple):
+    """The points that move the curve, and the distance beyond which none does."""
+
+    sample: Sample
+    position: NDArray
+    limit: float
+
+
+def trim_outliers(
+    sample: Sample,
+    position: NDArray,
+    distance: NDArray,
+    chain: Chain,
+    bandwidth: float,
+    settings: Settings,
+) -> Inliers:
+    """Return the inliers of a robust fit, or else all the points."""
+    if not settings.robust:
+        return Inliers(sample, position, np.inf)
+    extent = settings.kernel.width * bandwidth * chain.length
+    limit = outlier_distance(distance, sample.weights, extent)
+    rows = inlier_rows(
+        sample.points, chain, position, distance, limit, settings.fixed_ends
+    )
+    return Inliers(sample.take(rows), position[rows], limit)
 
 
 def outlier_distance(distance: NDArray, weights: NDArray, extent: float) -> float:
@@ -47,15 +79,16 @@ def inlier_rows(
     free = [end for end in (0, 1) if fixed_ends[end] is None and not chain.closed]
     overshoot = np.zeros(len(points))
     for end in free:
-        beyond = position == end
-        overshoot[beyond] = points[beyond] @ chain.tangent(np.array(float(end)))
+        beyond, at = position == end, np.array(float(end))
+        ahead = chain.geometry.ahead(points[beyond], chain(at), chain.tangent(at))
+        overshoot[beyond] = chain.geometry.shell(ahead)
     inside = distance**2 - overshoot**2 <= limit**2
-    # Four strips beside the inliers' own show how many outliers to expect in it.
-    beside = position[~inside & (distance <= 5 * limit)]
-    rows = np.flatnonzero(inside & (distance <= 5 * limit))
-    cap = 6 * np.pi * limit
+    # The strips beside the inliers' own show how many outliers to expect in it.
+    beside = position[~inside & (distance <= FLANK * limit)]
+    rows = np.flatnonzero(inside & (distance <= FLANK * limit))
+    cap = (FLANK + 1) * np.pi * limit
     for end in free if beside.size else []:
-        overall = beside.size / (4 * chain.length + 2 * cap)
+        overall = beside.size / ((FLANK - 1) * chain.length + 2 * cap)
         nearby = (1 + np.count_nonzero(abs(beside - end) < 0.25)) / (chain.length + cap)
         arc = (1 - 2 * end) * (position[rows] * chain.length + overshoot[rows])
         order = np.argsort(arc)
@@ -63,7 +96,7 @@ def inlier_rows(
     return rows
 
 
-def thin_windows(windows: Windows, typical_weight: float) -> NDArray:
+def thin_windows(windows: Windows) -> NDArray:
     """Tell which windows hold so little that outliers alone could have filled them.
 
     The curve would otherwise keep any detour to a few outliers, once it has one.
@@ -71,6 +104,7 @@ def thin_windows(windows: Windows, typical_weight: float) -> NDArray:
     mass = np.zeros(windows.shape[0])
     for vertices, _, weights in windows.binned():
         mass[vertices] += weights.sum(axis=1)
+    typical_weight = np.median(windows.sample.weights)
     return mass < min(THIN_WINDOW * typical_weight, np.median(mass) / 3)
 
 

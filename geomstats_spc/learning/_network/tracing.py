@@ -8,16 +8,21 @@ from joblib import Parallel, delayed
 
 from geomstats_spc.geometry._arrays import NDArray, dot, norm, unit
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._search import Segments
-from geomstats_spc.learning._density import Background, fit_background, fit_density
-from geomstats_spc.learning._iteration import Settings, update
-from geomstats_spc.learning._kernels import make_kernel
-from geomstats_spc.learning._linking import Branch, degrees, link, simplify
-from geomstats_spc.learning._means import intrinsic_mean
-from geomstats_spc.learning._outliers import inlier_rows, outlier_distance
-from geomstats_spc.learning._ridges import contrast, find_ridge
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.algorithm import update
+from geomstats_spc.learning._iteration.kernels import make_kernel
+from geomstats_spc.learning._iteration.means import intrinsic_mean
+from geomstats_spc.learning._iteration.outliers import inlier_rows, outlier_distance
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._network.linking import Branch, degrees, link, simplify
+from geomstats_spc.learning._network.ridges import contrast, find_ridge
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._starts import neighbor_distances
+from geomstats_spc.learning._selection.density import (
+    Background,
+    fit_background,
+    fit_density,
+)
+from geomstats_spc.learning._selection.neighbors import neighbor_distances
 
 #: Half-width of the smoothing window, in units of the scale.
 WINDOW = 1.1
@@ -38,7 +43,8 @@ class Network:
 
     closed = False
 
-    def __init__(self, branches: list[Branch]) -> None:
+    def __init__(self, geometry: Geometry, branches: list[Branch]) -> None:
+        self.geometry = geometry
         self.branches = branches
         degree = degrees(branches)
         #: The junction at each end of each chain; None for a free end.
@@ -47,9 +53,9 @@ class Network:
             for branch in branches
         ]
         self.chains = [
-            Chain(b.vertices[:-1], True)
+            Chain(geometry, b.vertices[:-1], True)
             if degree[b.first] == 2
-            else Chain(b.vertices, False)
+            else Chain(geometry, b.vertices, False)
             for b in branches
         ]
         self.lengths = np.array([chain.length for chain in self.chains])
@@ -67,10 +73,11 @@ def nearest_chain(
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Return each point's nearest chain, its position there, and its distance."""
     parts = [chain.segments for chain in chains]
-    segments = Segments(
+    geometry = chains[0].geometry
+    segments = geometry.segments(
         np.vstack([s.start for s in parts]), np.vstack([s.end for s in parts])
     )
-    segment, angle, distance = segments.nearest(points)
+    segment, angle, distance = geometry.nearest(points, segments)
     firsts = np.cumsum([0] + [len(s.start) for s in parts])
     index = np.searchsorted(firsts, segment, "right") - 1
     position = np.empty(len(points))
@@ -91,12 +98,16 @@ def noise_distance(distance: NDArray, scale: float) -> float:
     return min(outlier_distance(distance[near], np.ones(near.sum()), scale), scale)
 
 
-def trace(sample: Sample, scale: float) -> Network:
+def trace(geometry: Geometry, sample: Sample, scale: float) -> Network:
     """Find, link, prune and refine the curves at one scale."""
-    network = Network(simplify(link(sample, find_ridge(sample, scale), scale), scale))
+    network = Network(
+        geometry, simplify(link(sample, find_ridge(sample, scale), scale), scale)
+    )
     for _ in range(N_ROUNDS):
         if network.chains:
-            network = Network(simplify(list(_refine(network, sample, scale)), scale))
+            network = Network(
+                geometry, simplify(list(_refine(network, sample, scale)), scale)
+            )
     return network
 
 
@@ -132,7 +143,9 @@ def _refine(network: Network, sample: Sample, scale: float) -> Iterator[Branch]:
         if rows.size:
             bandwidth = WINDOW * scale / chain.length
             pinned = settings._replace(fixed_ends=(first, last))
-            chain = update(sample.take(rows), position[rows], chain, bandwidth, pinned)
+            chain, _ = update(
+                sample.take(rows), position[rows], chain, bandwidth, pinned
+            )
         vertices = np.vstack([chain.vertices, chain.vertices[: int(chain.closed)]])
         for row, junction in (0, first), (-1, last):
             if junction is not None:
@@ -164,30 +177,32 @@ def _junctions(network: Network, scale: float) -> dict[int | None, NDArray]:
     return moved
 
 
-def scale_ladder(sample: Sample, background: Background) -> NDArray:
+def scale_ladder(geometry: Geometry, sample: Sample, background: Background) -> NDArray:
     """Return scales, three an octave, from the data's extent down to its spacing."""
     high = low = min(background.spread / 1.5, MAX_SCALE / 2)
     if sample.n_points > 4:
-        spacing = np.median(neighbor_distances(sample.points, 4)[:, -1])
+        spacing = np.median(neighbor_distances(geometry, sample.points, 4)[:, -1])
         low = float(np.clip(1.2 * spacing, high / 64, high))
     return high * 2 ** -np.arange(0, np.log2(high / low) + 1e-6, 1 / 3)
 
 
 def choose_scale(
-    sample: Sample, head: Sample, n_jobs: int | None
+    geometry: Geometry, sample: Sample, head: Sample, n_jobs: int | None
 ) -> tuple[float, Network, dict[str, NDArray]]:
     """Return the best scale, its network, and the criterion of each scale.
 
     All scales are tried on the subsample ``head``, and the best few on ``sample``.
     """
-    background = fit_background(head)
+    background = fit_background(geometry, head)
 
     def attempt(points: Sample, scales: NDArray) -> tuple[Any, Any]:
-        tasks = (delayed(_scored)(points, scale, background) for scale in scales)
+        tasks = (
+            delayed(_scored)(geometry, points, scale, background) for scale in scales
+        )
         criteria, networks = zip(*Parallel(n_jobs=n_jobs)(tasks))
         return np.array(criteria), networks
 
-    scales = scale_ladder(head, background)
+    scales = scale_ladder(geometry, head, background)
     criteria, networks = attempt(head, scales)
     table = {"scale": scales, "criterion": criteria}
     if head.n_points < sample.n_points:
@@ -198,11 +213,11 @@ def choose_scale(
 
 
 def _scored(
-    sample: Sample, scale: float, background: Background
+    geometry: Geometry, sample: Sample, scale: float, background: Background
 ) -> tuple[float, Network]:
     """Trace a network; score it by its mean log-likelihood less a penalty."""
-    network = trace(sample, scale)
-    density = background.log_density(sample.points)
+    network = trace(geometry, sample, scale)
+    density = background.log_density(geometry, sample.points)
     n_windows = network.length / (WINDOW * scale)
     if network.chains:
         model = fit_density(sample, network, background, True, 1 / n_windows)

@@ -5,12 +5,23 @@ from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._density import Density, fit_background, fit_density
-from geomstats_spc.learning._iteration import Run, Settings, iterate
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.algorithm import Run, iterate
+from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._orientation import orient, start_at
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection import Candidate, Search, auto_n_vertices
-from geomstats_spc.learning._starts import Start, due_south, make_starts, meet_ends
+from geomstats_spc.learning._selection.density import (
+    Density,
+    fit_background,
+    fit_density,
+)
+from geomstats_spc.learning._selection.search import Candidate, Search, auto_n_vertices
+from geomstats_spc.learning._selection.starts import (
+    Start,
+    due_south,
+    make_starts,
+    meet_ends,
+)
 
 #: Starts are compared on at most this many points.
 SEARCH_SIZE = 1500
@@ -44,6 +55,7 @@ class Fit(NamedTuple):
 
 
 def fit_curve(
+    geometry: Geometry,
     data: Sample,
     request: Request,
     settings: Settings,
@@ -53,13 +65,13 @@ def fit_curve(
 ) -> Fit:
     """Choose what the request leaves open, and iterate to convergence."""
     limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // data.points.shape[1]))
-    pool = data.canonical(limit, seed)
+    pool = data.canonical(geometry, limit, seed)
     tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
     head = tuning.thin(SEARCH_SIZE, seed)
-    background = fit_background(head)
+    background = fit_background(geometry, head)
     search = Search(head, settings, background, n_jobs, on_step)
 
-    starts = _starts(head, request, settings)
+    starts = _starts(geometry, head, request, settings)
     start, bandwidth = starts[0], request.bandwidth
     candidates: list[Candidate] = []
     if len(starts) > 1 or bandwidth is None:
@@ -89,6 +101,7 @@ def fit_curve(
         chain = orient(chain, tuning)
     if request.origin is not None:
         chain = _from_origin(chain, request.origin, settings)
+    chain = chain.through(geometry.unwind(chain.vertices))
     density = fit_density(tuning, chain, background, settings.robust, width)
     return Fit(chain, run, start, bandwidth, density, candidates)
 
@@ -105,12 +118,14 @@ def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
     return moved
 
 
-def _starts(sample: Sample, request: Request, settings: Settings) -> list[Start]:
+def _starts(
+    geometry: Geometry, sample: Sample, request: Request, settings: Settings
+) -> list[Start]:
     if not isinstance(request.init, str):
         starts = request.init
     else:
         closures = [True, False] if settings.pinned else request.closures
-        starts = make_starts(sample, request.init, closures, settings.robust)
+        starts = make_starts(geometry, sample, request.init, closures, settings.robust)
     if settings.pinned:
         return [
             cut

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from geomstats_spc.geometry._arrays import dist
-from geomstats_spc.learning._density import Background, fit_density
-from geomstats_spc.learning._iteration import Settings, iterate
-from geomstats_spc.learning._means import extrinsic_mean, median
+from geomstats_spc.learning._iteration.algorithm import iterate
+from geomstats_spc.learning._iteration.means import median, rough_mean
+from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._starts import Start
+from geomstats_spc.learning._selection.density import Background, fit_density
+from geomstats_spc.learning._selection.starts import Start
 
 #: The bandwidths tried, for the biweight kernel: from 0.8 to 0.003, four an octave.
 LADDER = 0.8 * 2 ** (-np.arange(33) / 4)
@@ -122,9 +122,7 @@ class Search(NamedTuple):
 
     def _score(self, pairs: list[tuple[Start, float]]) -> list[Candidate]:
         quick = self.settings._replace(
-            mean=partial(median, max_steps=4)
-            if self.settings.robust
-            else extrinsic_mean,
+            mean=partial(median, max_steps=4) if self.settings.robust else rough_mean,
             exact=True,
             max_iter=FOLD_ITER,
             tol=FOLD_TOL,
@@ -173,7 +171,7 @@ def _hold_out(
     penalty += BEND_COST * (density.noise * run.chain.turning / length) ** 2
     penalty += NODE_COST * start.n_nodes / sample.n_points
     if not start.closed:
-        gap = dist(*run.chain.vertices[[0, -1]])
+        gap = chain.geometry.dist(*run.chain.vertices[[0, -1]])
         blur = min(4 * density.noise * np.sqrt(background.noise_dim), 0.05 * length)
         chance = 2 * length * np.log1p(train.n_points) / (train.n_points + 20)
         penalty += SEAM_COST * np.exp(-((gap / max(blur, chance)) ** 2))

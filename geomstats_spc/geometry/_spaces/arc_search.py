@@ -1,4 +1,4 @@
-"""Exact search for the nearest of many geodesic segments.
+"""Exact search for the nearest of many arcs of great circles.
 
 Three stages narrow the search, and the first two only discard segments that
 provably lose:
@@ -13,7 +13,6 @@ The cost is O(n sqrt(T) dim) for points near the segments, and O(n T dim) at wor
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +23,9 @@ from geomstats_spc.geometry._arrays import (
     chunks,
     dist,
     dot,
-    heading,
     norm,
-    travel,
 )
+from geomstats_spc.geometry._spaces.feet import Nearest, Segments
 
 #: Distances this close are a tie, which the first segment wins.
 TIE = 2e-15
@@ -37,37 +35,14 @@ ARCCOS_ERROR = 2e-7
 DIRECT_PAIRS = 4 * CACHE_SIZE
 
 
-class Nearest(NamedTuple):
-    """For each point: its segment, the angle along that, and the distance."""
-
-    segment: NDArray
-    angle: NDArray
-    dist: NDArray
-
-
-class Segments:
-    """Geodesic segments from ``start`` to ``end``, both of shape [T, dim + 1]."""
-
-    def __init__(self, start: NDArray, end: NDArray) -> None:
-        self.start = start
-        self.end = end
-        self.tangent = heading(start, end)
-        self.length = dist(start, end)
-
-    def at(self, segment: NDArray, angle: NDArray) -> NDArray:
-        """Return the points ``angle`` radians along the given segments."""
-        return travel(self.start.take(segment, 0), self.tangent.take(segment, 0), angle)
-
-    def nearest(self, points: NDArray) -> Nearest:
-        """Find the nearest point of any segment, for points of shape [n, dim + 1]."""
-        n_points = len(points)
-        found = Nearest(
-            np.empty(n_points, np.intp), np.empty(n_points), np.empty(n_points)
-        )
-        search = _Search(self, n_points)
-        for batch in chunks(n_points, len(search.runs), 32 * CACHE_SIZE):
-            search.fill(points[batch], Nearest(*(column[batch] for column in found)))
-        return found
+def nearest(points: NDArray, segments: Segments) -> Nearest:
+    """Find the nearest point of any segment, for points of shape [n, dim + 1]."""
+    n_points = len(points)
+    found = Nearest(np.empty(n_points, np.intp), np.empty(n_points), np.empty(n_points))
+    search = _Search(segments, n_points)
+    for batch in chunks(n_points, len(search.runs), 32 * CACHE_SIZE):
+        search.fill(points[batch], Nearest(*(column[batch] for column in found)))
+    return found
 
 
 class _Search:
@@ -160,30 +135,40 @@ class _Search:
         return to_end
 
     def _measure(self, x: NDArray, segment: NDArray) -> Nearest:
-        """Return the angle and distance of each point's foot on its own segment."""
-        start = self.segments.start.take(segment, 0)
-        tangent = self.segments.tangent.take(segment, 0)
-        length = self.segments.length[segment]
-        a, b = dot(x, start), dot(x, tangent)
-        angle = np.arctan2(b, a)
-        square = a * a + b * b
-        # Beside the segment, (a, b) is the foot's multiple nearest to the point.
-        cosine = np.sqrt(square)
-        ends = np.flatnonzero((angle < 0) | (angle > length) | (square < ROUNDING**2))
-        outer, full = angle[ends], length[ends]
-        last = (outer > full) | (outer < full / 2 - (np.pi + ROUNDING))
-        last &= square[ends] >= ROUNDING**2
-        angle[ends] = full * last
-        cos, sin = np.cos(angle[ends]), np.sin(angle[ends])
-        cosine[ends] = a[ends] * cos + b[ends] * sin
-        a[ends], b[ends] = cosine[ends] * cos, cosine[ends] * sin
-        start *= a[:, None]
-        tangent *= b[:, None]
-        start += tangent
-        start -= x
-        distance = np.arctan2(norm(start), cosine)
-        distance[ends] += last * self.handicap[segment[ends]]
+        """Return each point's foot on its own segment, with the handicap added."""
+        angle, distance, last = foot(x, self.segments, segment)
+        distance[last] += self.handicap[segment[last]]
         return Nearest(segment, angle, distance)
+
+
+def foot(
+    x: NDArray, segments: Segments, segment: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return each point's angle along, and distance to, the segment with its index.
+
+    The third result lists the points whose foot is that segment's last point.
+    """
+    start = segments.start.take(segment, 0)
+    tangent = segments.tangent.take(segment, 0)
+    length = segments.length[segment]
+    a, b = dot(x, start), dot(x, tangent)
+    angle = np.arctan2(b, a)
+    square = a * a + b * b
+    # Beside the segment, (a, b) is the foot's multiple nearest to the point.
+    cosine = np.sqrt(square)
+    ends = np.flatnonzero((angle < 0) | (angle > length) | (square < ROUNDING**2))
+    outer, full = angle[ends], length[ends]
+    last = (outer > full) | (outer < full / 2 - (np.pi + ROUNDING))
+    last &= square[ends] >= ROUNDING**2
+    angle[ends] = full * last
+    cos, sin = np.cos(angle[ends]), np.sin(angle[ends])
+    cosine[ends] = a[ends] * cos + b[ends] * sin
+    a[ends], b[ends] = cosine[ends] * cos, cosine[ends] * sin
+    start *= a[:, None]
+    tangent *= b[:, None]
+    start += tangent
+    start -= x
+    return angle, np.arctan2(norm(start), cosine), ends[last]
 
 
 def _within_reach(points: NDArray, centers: NDArray, radii: NDArray) -> NDArray:
@@ -214,4 +199,4 @@ def _keep_nearest(found: Nearest, rows: NDArray, pairs: Nearest) -> None:
     # Of several assignments to one row the last counts, hence the reversal.
     wins = np.flatnonzero((pairs.dist <= after + TIE) & (after < before - TIE))[::-1]
     found.segment[rows[wins]] = pairs.segment[wins]
-    found.angle[rows[wins]] = pairs.angle[wins]
+    found.along[rows[wins]] = pairs.along[wins]

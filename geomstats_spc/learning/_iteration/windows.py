@@ -8,16 +8,15 @@ from scipy.sparse import csc_array
 
 from geomstats_spc.geometry._arrays import CACHE_SIZE, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._kernels import Kernel
+from geomstats_spc.geometry._spaces import Sphere
+from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._iteration.kernels import Kernel
 from geomstats_spc.learning._sample import Sample
 
 #: Above this many points, a mean is computed to `PRECISION` times the window's
 #: half-width instead of to rounding. That stays below its sampling error.
 MANY_POINTS = 2**15
 PRECISION = 3e-4
-
-#: Vertex indices, [t]; points, [m, dim + 1]; and their weights, [t, m].
-Block = tuple[NDArray, NDArray, NDArray]
 
 
 class Windows:
@@ -36,57 +35,59 @@ class Windows:
         kernel: Kernel,
     ) -> None:
         self.shape = chain.vertices.shape
-        #: Half-width of a window, in radians.
+        #: Half-width of a window, as a length.
         self.extent = kernel.width * bandwidth * chain.length
         self.precision = PRECISION * self.extent * (len(position) > MANY_POINTS)
-        self._sample, self._position, self._chain = sample, position, chain
-        self._bandwidth, self._kernel = bandwidth, kernel
+        self.sample, self.position, self.chain = sample, position, chain
+        self.bandwidth, self._kernel = bandwidth, kernel
         self._reach = min(kernel.reach * bandwidth * (1 + 1e-9), 1.0)
         self._per_point = int(self.shape[0] * min(2 * self._reach, 1)) + 1
 
     def __iter__(self) -> Iterator[Block]:
-        size = len(self._position) * (self._per_point + self.shape[1])
+        size = len(self.position) * (self._per_point + self.shape[1])
         if size <= 16 * CACHE_SIZE:
             return iter(self._stored)
         return map(self._block, self._runs)
 
     def each(self) -> Iterator[tuple[int, Sample]]:
         """Yield each vertex whose window is not empty, with the window's points."""
-        for vertex, center in enumerate(self._chain.positions):
-            offset = self._wrap(self._position - center) / self._bandwidth
-            weights = self._kernel.function(offset) * self._sample.weights
+        for vertex, center in enumerate(self.chain.positions):
+            offset = self._wrap(self.position - center) / self.bandwidth
+            weights = self._kernel.function(offset) * self.sample.weights
             if weights.any():
-                yield vertex, Sample(self._sample.points, weights).positive()
+                yield vertex, Sample(self.sample.points, weights).positive()
 
     def binned(self) -> "Windows":
         """Return windows with the same Euclidean means, in O(n) for many points.
 
         Each point is shared linearly between two nodes of a fine grid of positions.
+        Only the sphere's means can be had from such sums.
         """
-        n_cells = int(128 / (self._kernel.width * self._bandwidth)) + 1
-        if not self.precision or n_cells >= MANY_POINTS:
+        n_cells = int(128 / (self._kernel.width * self.bandwidth)) + 1
+        linear = isinstance(self.chain.geometry, Sphere)
+        if not linear or not self.precision or n_cells >= MANY_POINTS:
             return self
         total, mass = np.zeros((n_cells + 1, self.shape[1])), np.zeros(n_cells + 1)
-        for part in chunks(len(self._position), 1):
-            scaled, weights = n_cells * self._position[part], self._sample.weights[part]
+        for part in chunks(len(self.position), 1):
+            scaled, weights = n_cells * self.position[part], self.sample.weights[part]
             cell = np.minimum(scaled.astype(int), n_cells - 1)
             upper = weights * np.minimum(scaled - cell, 1)
             columns = np.arange(len(cell) + 1)
             for node, share in (cell, weights - upper), (cell + 1, upper):
                 spread = csc_array((share, node, columns), (n_cells + 1, len(cell)))
-                total += spread @ self._sample.points[part]
+                total += spread @ self.sample.points[part]
                 mass += np.bincount(node, share, n_cells + 1)
         nodes = np.flatnonzero(mass)
         sample = Sample(total[nodes] / mass[nodes, None], mass[nodes])
         return Windows(
-            sample, nodes / n_cells, self._chain, self._bandwidth, self._kernel
+            sample, nodes / n_cells, self.chain, self.bandwidth, self._kernel
         )
 
     @cached_property
     def _runs(self) -> list[NDArray]:
         """Rows with neighbouring positions, as many together as fit the cache."""
         # Any order is correct. Sixteen bits group well enough and sort fastest.
-        order = np.argsort((self._position * 65535).astype(np.uint16), kind="stable")
+        order = np.argsort((self.position * 65535).astype(np.uint16), kind="stable")
         # A run of m points spans about m T / n vertices beyond one point's.
         spanned = int(np.sqrt(CACHE_SIZE * self.shape[0] / len(order)))
         row_size = self._per_point + 2 * spanned + self.shape[1] // 8
@@ -97,21 +98,21 @@ class Windows:
         return [self._block(rows) for rows in self._runs]
 
     def _block(self, rows: NDArray) -> Block:
-        position = self._position[rows]
+        position = self.position[rows]
         low, high = position.min(), position.max()
         middle, half = (low + high) / 2, (high - low) / 2
-        centers = self._wrap(self._chain.positions - middle)
+        centers = self._wrap(self.chain.positions - middle)
         vertices = np.flatnonzero(np.abs(centers) <= self._reach + half + 1e-12)
-        scale = 1 / self._bandwidth
+        scale = 1 / self.bandwidth
         offset = scale * centers[vertices, None] - scale * (position - middle)
         if self._reach + 2 * half >= 0.5:
             offset = self._wrap(offset, scale)
         weights = self._kernel.function(offset)
-        weights *= self._sample.weights[rows]
-        return vertices, self._sample.points.take(rows, 0), weights
+        weights *= self.sample.weights[rows]
+        return Block(vertices, self.sample.points.take(rows, 0), weights)
 
     def _wrap(self, offset: NDArray, period: float = 1.0) -> NDArray:
         """Measure the short way round, if the curve is closed."""
-        if not self._chain.closed:
+        if not self.chain.closed:
             return offset
         return offset - period * np.rint(offset / period)

@@ -11,14 +11,15 @@ broad bell round the data that is the same for every curve. Then:
   estimated, so that outliers cost the same under every curve.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaln
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, dist, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._sample import Sample, weighted_median
-from geomstats_spc.learning._starts import neighbor_distances
+from geomstats_spc.learning._selection.neighbors import neighbor_distances
 
 #: Cells in which the density of positions is tabulated.
 N_CELLS = 256
@@ -29,6 +30,7 @@ EVEN_SHARE = 0.1
 class Curve(Protocol):
     """A chain, or several laid end to end."""
 
+    geometry: Geometry
     closed: bool
     length: float
 
@@ -45,37 +47,42 @@ class Background(NamedTuple):
     spread: float
     log_mass: float
 
-    def log_density(self, points: NDArray) -> NDArray:
+    def log_density(self, geometry: Geometry, points: NDArray) -> NDArray:
         """Return the log density of the background."""
-        return -0.5 * (dist(points, self.center) / self.spread) ** 2 - self.log_mass
+        return (
+            -0.5 * (geometry.dist(points, self.center) / self.spread) ** 2
+            - self.log_mass
+        )
 
 
-def fit_background(sample: Sample) -> Background:
+def fit_background(geometry: Geometry, sample: Sample) -> Background:
     """Measure the data's extent and the dimension of its noise."""
-    noise_dim = _noise_dim(sample.points)
-    center = unit(sample.shares @ sample.points)
-    spread = np.sqrt(sample.shares @ dist(sample.points, center) ** 2) + 1e-12
+    noise_dim = _noise_dim(geometry, sample.points)
+    center = geometry.center(sample.points, sample.shares)
+    spread = np.sqrt(sample.shares @ geometry.dist(sample.points, center) ** 2) + 1e-12
     # Integrate the bell over the sphere of dimension noise_dim + 1.
-    step = min(np.pi, (6 + np.sqrt(noise_dim)) * spread) / 512
+    step = min(np.pi * geometry.radius, (6 + np.sqrt(noise_dim)) * spread) / 512
     angle = (np.arange(512) + 0.5) * step
-    shells = noise_dim * np.log(np.sin(angle)) - 0.5 * (angle / spread) ** 2
+    shells = noise_dim * np.log(geometry.shell(angle)) - 0.5 * (angle / spread) ** 2
     half = (noise_dim + 1) / 2
     log_mass = np.logaddexp.reduce(shells) + np.log(2 * step)
     log_mass += half * np.log(np.pi) - gammaln(half)
     return Background(noise_dim, center, float(spread), float(log_mass))
 
 
-def _noise_dim(points: NDArray) -> float:
+def _noise_dim(geometry: Geometry, points: NDArray) -> float:
     """Estimate the data's dimension among near neighbours, less the curve's own.
 
     Counting every coordinate would over-reward closeness where the noise has few
     directions, and the curve would fill the data. The estimate is Levina and
     Bickel's (2004), averaged as MacKay and Ghahramani propose.
     """
-    n_points, size = points.shape
+    n_points, size = len(points), geometry.dim + 1
     if size <= 3 or n_points < 4:
         return 1.0
-    log_reach = np.log(neighbor_distances(points, min(8, n_points - 1)) + TINY)
+    log_reach = np.log(
+        neighbor_distances(geometry, points, min(8, n_points - 1)) + TINY
+    )
     inverse = np.mean(log_reach[:, -1:] - log_reach[:, :-1])
     return float(np.clip(1 / (inverse + TINY) - 1, 1, size - 2))
 
@@ -91,12 +98,24 @@ class Density(NamedTuple):
     #: Fraction of the curve that the data fills: the perplexity of its positions.
     filled: float
 
+    def to_plain(self) -> dict[str, Any]:
+        """Return the model as dictionaries, numbers and arrays, for pickles."""
+        return self._asdict() | {"background": self.background._asdict()}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Density":
+        """Undo `to_plain`."""
+        fields: dict[str, Any] = plain | {
+            "background": Background(**plain["background"])
+        }
+        return cls(**fields)
+
     def log_density(self, points: NDArray, chain: Curve) -> NDArray:
         """Return the log density of points under the curve that was fitted to."""
-        broad = self.background.log_density(points)
-        return np.logaddexp(*self._parts(broad, *chain.locate(points)))
+        broad = self.background.log_density(chain.geometry, points)
+        return np.logaddexp(*self.parts(broad, *chain.locate(points)))
 
-    def _parts(
+    def parts(
         self, broad: NDArray, position: NDArray, distance: NDArray
     ) -> tuple[NDArray, NDArray]:
         cells = (np.arange(N_CELLS) + 0.5) / N_CELLS
@@ -131,7 +150,7 @@ def fit_density(
     least_share = share = 1 / (size + 1)
     shares = inliers = sample.shares
     if robust:
-        broad = background.log_density(sample.points)
+        broad = background.log_density(chain.geometry, sample.points)
         inliers = shares * (distance <= 4 * weighted_median(distance, shares))
     for remaining in range(4 * robust, -1, -1):
         if robust:
@@ -157,7 +176,7 @@ def fit_density(
             float(np.exp(-np.mean(along * np.log(along)))),
         )
         if remaining:
-            tube, rest = density._parts(broad, position, distance)
+            tube, rest = density.parts(broad, position, distance)
             inliers = shares * (np.exp(tube - np.logaddexp(tube, rest)) + 1e-100)
     return density
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, dist, dot, unit
-from geomstats_spc.learning._ridges import Ridge
+from geomstats_spc.learning._network.ridges import Ridge
 from geomstats_spc.learning._sample import Sample
 
 # Lengths are in units of the scale.

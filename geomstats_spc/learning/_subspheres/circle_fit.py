@@ -1,9 +1,11 @@
 """The least-squares circle in a sphere of any dimension."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
+from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc.geometry._arrays import (
     ROUNDING,
@@ -14,11 +16,12 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
     unit,
 )
-from geomstats_spc.learning._nesting import fit_nested
 from geomstats_spc.learning._sample import Sample, leading_axes
+from geomstats_spc.learning._subspheres.nesting import fit_nested
 
 #: The nested subspheres run in at most this many principal coordinates.
 NESTED_SIZE = 12
+MAX_STEPS = 500
 
 
 class CircleFit(NamedTuple):
@@ -48,11 +51,12 @@ def fit_extrinsic_circle(sample: Sample, great: bool) -> CircleFit:
     return _circle(plane, mean, float(np.arccos(min(height, 1.0))))
 
 
-def fit_exact_circle(sample: Sample, great: bool) -> CircleFit:
+def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFit:
     """Minimise the weighted squared geodesic distance to a circle.
 
     Nested subspheres solve this on the 2-sphere. Above it they minimise one level
     at a time, so their circle and the extrinsic one start a descent on the whole.
+    A circle that is only a start need not ``warn`` if that is cut short.
     """
     size = sample.points.shape[1]
     if size == 3:
@@ -64,7 +68,14 @@ def fit_exact_circle(sample: Sample, great: bool) -> CircleFit:
         fit_extrinsic_circle(sample, great),
     ]
     fits = [_polish(sample, start, great) for start in starts]
-    return min(fits, key=lambda fit: _objective(sample, *fit)[0])
+    best, settled = min(fits, key=lambda fit: _objective(sample, *fit[0])[0])
+    if warn and not settled:
+        warnings.warn(
+            f"The circle did not converge in {MAX_STEPS} steps.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return best
 
 
 def _nested_circle(sample: Sample, great: bool) -> CircleFit:
@@ -110,11 +121,14 @@ def _objective(
     )
 
 
-def _polish(sample: Sample, start: CircleFit, great: bool) -> CircleFit:
-    """Descend from a circle. The frame is the QR factor of a free matrix."""
+def _polish(sample: Sample, start: CircleFit, great: bool) -> tuple[CircleFit, bool]:
+    """Descend from a circle, and tell whether that ended before `MAX_STEPS`.
+
+    The frame is the QR factor of a free matrix.
+    """
     scale = _objective(sample, *start)[0]
     if scale < ROUNDING:
-        return start
+        return start, True
 
     def unpack(values: NDArray) -> tuple[NDArray, NDArray, float]:
         q, r = np.linalg.qr(values[:-1].reshape(3, -1).T)
@@ -133,8 +147,9 @@ def _polish(sample: Sample, start: CircleFit, great: bool) -> CircleFit:
         np.append(start.frame, start.radius),
         jac=True,
         method="L-BFGS-B",
-        options={"ftol": 1e-13, "gtol": 1e-9, "maxiter": 500, "maxcor": 20},
+        options={"ftol": 1e-13, "gtol": 1e-9, "maxiter": MAX_STEPS, "maxcor": 20},
     )
     q, _, radius = unpack(result.x)
     q[:, 0] *= -1 if np.cos(radius) < 0 else 1
-    return CircleFit(q.T, float(np.arctan2(abs(np.sin(radius)), abs(np.cos(radius)))))
+    radius = float(np.arctan2(abs(np.sin(radius)), abs(np.cos(radius))))
+    return CircleFit(q.T, radius), result.nit < MAX_STEPS

@@ -1,0 +1,57 @@
+"""What opens the pickles of release 0.1, which name private classes."""
+
+import sys
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+
+class _Record(tuple[Any, ...]):
+    """A named tuple that has lost its names."""
+
+    def __new__(cls, *fields: Any) -> "_Record":
+        return super().__new__(cls, fields)
+
+
+class _Level:
+    """Becomes a `Level` as it is unpickled."""
+
+    def __new__(cls, *fields: Any) -> Any:
+        from geomstats_spc.learning.principal_nested_spheres import Level
+
+        return Level(*fields)
+
+
+#: Modules that are gone, and stand-ins for what pickles take from them.
+_MODULES: dict[str, dict[str, Any]] = {
+    "geometry._search": {"Segments": SimpleNamespace},
+    "learning._density": {"Density": _Record, "Background": _Record},
+    "learning._means": {"_blank": object.__new__},
+    "learning._nesting": {"Level": _Level},
+}
+for _name, _members in _MODULES.items():
+    _module = sys.modules[f"{__package__}.{_name}"] = ModuleType(_name)
+    vars(_module).update(_members)
+
+
+def upgrade_polyline(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a `GeodesicPolyline` in today's form."""
+    if "_chain" not in state:
+        return state
+    chain = state["_chain"]
+    return {"space": state["space"], "vertices": chain.vertices, "closed": chain.closed}
+
+
+def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a `PrincipalCurve` in today's form."""
+    if not isinstance(state.get("_density"), _Record):
+        return state
+    background, share, noise, log_ridge, filled = state["_density"]
+    names = "noise_dim", "center", "spread", "log_mass"
+    density = {
+        "background": dict(zip(names, background)),
+        "background_share": share,
+        "noise": noise,
+        "log_ridge": log_ridge,
+        "filled": filled,
+    }
+    return state | {"_density": density, "noise_dim_": background[0]}

@@ -1,0 +1,93 @@
+"""A ``Hypersphere`` with any metric: what follows from points being unit vectors."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import (
+    ROUNDING,
+    Array,
+    NDArray,
+    complete,
+    norm,
+    unit,
+)
+from geomstats_spc.geometry._checks import check_not_antipodal, check_points
+from geomstats_spc.geometry._spaces.base import Block, Geometry
+
+
+class Sphere(Geometry):
+    """Every length, projection and intrinsic mean still comes from the metric.
+
+    The paper's extrinsic mean and the starts use the coordinates, so that two
+    metrics which agree give the same fit.
+    """
+
+    @cached_property
+    def radius(self) -> float:  # type: ignore[override]
+        """Length of one radian, along one great circle."""
+        return float(self.dist(*np.eye(2, self.size))) / (np.pi / 2)
+
+    def check(self, point: Array, name: str = "point") -> NDArray:
+        """Return a float64 copy of unit vectors."""
+        return check_points(point, self.size, name)
+
+    def regularize(self, rows: NDArray) -> NDArray:
+        """Return the rows, which have only one way to be written."""
+        return rows
+
+    def tidy(self, rows: NDArray) -> NDArray:
+        """Return the rows at unit length."""
+        return unit(rows)
+
+    def unwind(self, vertices: NDArray) -> NDArray:
+        """Return the vertices, which have only one way to be written."""
+        return vertices
+
+    def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
+        """Return chords. Offsets from one point keep those of tiny data precise."""
+        a, b = a - b[0], b - b[0]
+        table = np.sum(a**2, axis=1)[:, None] + np.sum(b**2, axis=1) - 2 * a @ b.T
+        return self.radius * np.sqrt(np.maximum(table, 0))
+
+    def precision(self, length: float, points: NDArray) -> float:
+        """Return the distance that a cosine can just tell from zero."""
+        return 1e-8 * self.radius
+
+    def shell(self, distance: NDArray) -> NDArray:
+        """Return the girth of a cap over 2 pi."""
+        return self.radius * np.sin(distance / self.radius)
+
+    def check_joined(self, start: NDArray, end: NDArray) -> None:
+        """Refuse segments whose ends are antipodal."""
+        check_not_antipodal(start, end)
+
+    def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
+        """Nudge each vertex that is opposite the previous one."""
+        opposite = norm(vertices + np.roll(vertices, 1, axis=0)) < 1e-9
+        opposite[0] &= closed
+        vertices = vertices.copy()
+        for rank, row in enumerate(np.flatnonzero(opposite), 1):
+            aside = complete(vertices[[row]])
+            vertices[row] = unit(vertices[row] + 1e-7 * rank * aside)
+        return vertices
+
+    def center(self, points: NDArray, weights: NDArray) -> NDArray:
+        """Return the extrinsic mean, or the first point if there is none."""
+        total = weights @ points
+        return unit(total) if total.any() else points[0]
+
+    def extrinsic_means(
+        self, near: NDArray, blocks: Iterable[Block]
+    ) -> tuple[NDArray, NDArray]:
+        """Return the normalised Euclidean means, and which are not zero."""
+        total, mass = np.zeros(near.shape), np.zeros(len(near))
+        for index, points, weights in blocks:
+            total[index] += weights @ points
+            mass[index] += weights.sum(axis=1)
+        total /= np.where(mass > 0, mass, 1)[:, None]
+        filled = norm(total) > ROUNDING
+        return np.where(filled[:, None], unit(total), near), filled
+
+    rough_means = extrinsic_means

@@ -1,0 +1,33 @@
+"""Means of angles."""
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._sample import skew_sign
+
+
+def wrap(angle: NDArray) -> NDArray:
+    """Return equivalent angles in [-pi, pi)."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def circular_mean(angle: NDArray, weights: NDArray) -> float:
+    """Return the weighted Frechet mean of angles: the global minimum, exactly.
+
+    geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the plain
+    average once the circle is cut at the right gap, so every gap is tried.
+    """
+    order = np.argsort(angle)
+    angle, shares = angle[order], weights[order] / weights.sum()
+    # Cutting after a point adds 2 pi to it and to all points before it.
+    lifted = np.cumsum(shares) - shares
+    lifted_sum = np.cumsum(shares * angle) - shares * angle
+    means = shares @ angle + 2 * np.pi * lifted
+    variances = 4 * np.pi * (lifted_sum + np.pi * lifted) - means**2
+    return float(wrap(means[np.argmin(variances)]))
+
+
+def middle_and_sign(angle: NDArray, weights: NDArray) -> tuple[float, float]:
+    """Return the mean of angles, and the direction in which they are skewed."""
+    middle = circular_mean(angle, weights)
+    return middle, float(skew_sign(wrap(angle - middle), weights))

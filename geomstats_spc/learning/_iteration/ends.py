@@ -1,0 +1,69 @@
+"""The ends of an open curve: fixed, or extended to the last of the data."""
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._sample import Sample
+
+#: A free end points along the chord over this fraction of a window's half-width.
+LOOK_BACK = 0.4
+
+
+def between_fixed_ends(
+    sample: Sample, position: NDArray, settings: Settings
+) -> tuple[Sample, NDArray]:
+    """Drop the points beyond a fixed end, which would pull its neighbours past it."""
+    if settings.pinned:
+        fixed = [side for side in (0, 1) if settings.fixed_ends[side] is not None]
+        within = ~np.isin(position, fixed)
+        if within.any():
+            return sample.take(within), position[within]
+    return sample, position
+
+
+def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray:
+    """Return the vertices with an end before and after them, unless closed."""
+    chain, position = windows.chain, windows.position
+    if chain.closed:
+        return vertices
+    width = settings.kernel.width * windows.bandwidth
+    insets = position - position.min(), position.max() - position
+    # Each pass sets the first end and turns the curve round.
+    for end, inset in zip(settings.fixed_ends, insets):
+        if end is None:
+            look_back = LOOK_BACK * min(width, 0.5) * chain.length
+            near = np.flatnonzero(inset <= width)
+            end = _extend(chain.geometry, vertices, windows.sample, near, look_back)
+        elif settings.resample and len(vertices) > 2:
+            passed = np.argmin(chain.geometry.dist(vertices[: len(vertices) // 2], end))
+            vertices = vertices[passed + 1 :]
+        rest = vertices if settings.resample else vertices[1:]
+        vertices = np.concatenate([end[None], rest])[::-1]
+    return vertices
+
+
+def _extend(
+    geometry: Geometry,
+    vertices: NDArray,
+    sample: Sample,
+    rows: NDArray,
+    look_back: float,
+) -> NDArray:
+    """Return the point straight ahead of the first vertex that passes some rows.
+
+    A window at an end has data on one side only, so its mean lies inside the data.
+    """
+    end = vertices[0]
+    behind = geometry.dist(vertices, end)
+    inner = vertices[np.argmax(behind >= min(look_back, behind.max()))]
+    outward = -geometry.heading(end, inner)
+    if not outward.any():
+        return end
+    reach = max(
+        geometry.reach(sample.points[rows[part]], end, outward)
+        for part in chunks(len(rows), geometry.size, 2**20)
+    )
+    return geometry.travel(end, outward, reach)

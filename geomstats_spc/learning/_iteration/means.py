@@ -1,0 +1,173 @@
+"""The expectation step: the mean of every vertex's window.
+
+Calling ``FrechetMean`` or ``GeometricMedian`` once a vertex is far too slow for
+model selection. The named means take the same steps for all vertices together.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from geomstats.learning.frechet_mean import CircleMean
+from geomstats.learning.geometric_median import GeometricMedian
+
+from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy, unit
+from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry._spaces import RoundSphere, Sphere
+from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._angles import circular_mean
+from geomstats_spc.learning._iteration.windows import Windows
+
+#: The most steps towards a mean, and towards a median.
+MEAN_STEPS, MEDIAN_STEPS = 200, 300
+#: A median is found to this fraction of the window's half-width.
+MEDIAN_PRECISION = 1e-6
+#: A mean whose last step was below this fraction of it has settled all the same.
+SETTLED = 1e-3
+
+
+class Means(NamedTuple):
+    """A point for each vertex."""
+
+    points: NDArray
+    #: Whether each window has a mean.
+    filled: NDArray
+    #: False if the search for one was cut short.
+    settled: bool = True
+
+
+Mean = Callable[[Windows], Means]
+
+
+def extrinsic_mean(windows: Windows) -> Means:
+    """Minimise weighted squared distances in the embedding space."""
+    chain = windows.chain
+    return Means(*chain.geometry.extrinsic_means(chain.vertices, windows.binned()))
+
+
+def rough_mean(windows: Windows) -> Means:
+    """Return the geometry's quickest stand-in for the intrinsic mean."""
+    chain = windows.chain
+    return Means(*chain.geometry.rough_means(chain.vertices, windows.binned()))
+
+
+def intrinsic_mean(windows: Windows) -> Means:
+    """Minimise weighted squared geodesic distances."""
+    geometry, vertices = windows.chain.geometry, windows.chain.vertices
+    if isinstance(geometry, RoundSphere) and geometry.dim == 1:
+        return _one_by_one(windows, _mean_on_the_circle)
+    tolerance = geometry.precision(windows.extent, vertices)
+    return _descend(windows, False, MEAN_STEPS, tolerance)
+
+
+def median(windows: Windows, max_steps: int = MEDIAN_STEPS) -> Means:
+    """Minimise weighted geodesic distances, by Weiszfeld's algorithm."""
+    return _descend(windows, True, max_steps, MEDIAN_PRECISION * windows.extent)
+
+
+def _descend(windows: Windows, median: bool, max_steps: int, tolerance: float) -> Means:
+    """Move each rough mean by its average logarithm until the step is small."""
+    geometry = windows.chain.geometry
+    means, filled, _ = rough_mean(windows)
+    moving, before = filled.copy(), means.copy()
+    rate, size = np.ones(len(means)), np.full(len(means), np.inf)
+
+    def blocks() -> Iterator[Block]:
+        for index, points, weights in windows:
+            wanted = slice(None) if moving[index].all() else moving[index]
+            yield Block(index[wanted], points, weights[wanted])
+
+    for _ in range(max_steps):
+        rows = np.flatnonzero(moving)
+        if not rows.size:
+            break
+        base, step = means[rows], geometry.mean_logs(means, blocks(), median)[0][rows]
+        length = geometry.norm(step, base)
+        # Under negative curvature a full step overshoots. As in FrechetMean, it is
+        # halved: here, where it turns back without having shrunk.
+        slow = np.flatnonzero(length > 0.9 * size[rows])
+        if slow.size:
+            back = geometry.ahead(before[rows[slow]], base[slow], step[slow]) > 0
+            rate[rows[slow[back]]] /= 2
+        before[rows], size[rows] = base, length
+        means[rows] = geometry.exp(rate[rows, None] * step, base)
+        moving[rows] = rate[rows] * length > max(tolerance, windows.precision)
+    return Means(means, filled, not np.any(size[moving] > SETTLED * windows.extent))
+
+
+def _one_by_one(windows: Windows, mean: Callable[[NDArray, NDArray], NDArray]) -> Means:
+    """Apply a function of points and their shares to each window."""
+    means = windows.chain.vertices.copy()
+    filled = np.zeros(len(means), bool)
+    for vertex, window in windows.each():
+        means[vertex], filled[vertex] = mean(window.points, window.shares), True
+    return Means(means, filled)
+
+
+def _mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
+    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
+    return np.array([np.cos(angle), np.sin(angle)])
+
+
+class EstimatorMean:
+    """Fits a copy of a geomstats estimator to each window."""
+
+    def __init__(self, estimator: Any) -> None:
+        self._estimator = estimator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return EstimatorMean, (Portable(self._estimator),)
+
+    def __call__(self, windows: Windows) -> Means:
+        """Return the estimates."""
+        geometry = windows.chain.geometry
+        estimator: Any = copy.copy(Portable(self._estimator))
+
+        def estimate(points: NDArray, shares: NDArray) -> NDArray:
+            # FrechetMean starts from the first point, so the heaviest one leads.
+            order = np.argsort(-shares)
+            estimator.fit(
+                geometry.export(points[order]), weights=to_backend(shares[order])
+            )
+            found = to_numpy(estimator.estimate_)
+            return geometry.check_one(
+                unit(found) if isinstance(geometry, Sphere) else found,
+                "The estimate of the estimator given as mean",
+            )
+
+        return _one_by_one(windows, estimate)
+
+
+class Portable:
+    """Wrapper that copies and pickles as the estimator inside it.
+
+    ``FrechetMean`` cannot do so itself in geomstats 2.8.0, where its ``__new__``
+    needs arguments.
+    """
+
+    def __init__(self, estimator: Any) -> None:
+        self._wrapped = estimator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (type(self._wrapped),), vars(self._wrapped)
+
+
+def make_mean(mean: Any) -> tuple[Mean, bool]:
+    """Check the ``mean`` argument; return its function and whether it is a median."""
+    if isinstance(mean, CircleMean):
+        mean = "intrinsic"
+    if not hasattr(mean, "fit"):
+        named = {"intrinsic": intrinsic_mean, "extrinsic": extrinsic_mean}
+        check_choice(mean, "mean", [*named, "median"])
+        return named.get(mean, median), mean == "median"
+    if (
+        isinstance(mean, type)
+        or "weights" not in inspect.signature(mean.fit).parameters
+    ):
+        raise ValueError(
+            "mean must be an estimator instance whose fit takes weights, "
+            "such as FrechetMean(space)."
+        )
+    return EstimatorMean(mean), isinstance(mean, GeometricMedian)

@@ -1,0 +1,1 @@
+"""Several curves: ridges, their linking, and junctions."""

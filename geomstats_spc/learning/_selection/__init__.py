@@ -1,0 +1,1 @@
+"""The choice of a start and a bandwidth, by running the iteration."""

@@ -1,0 +1,1 @@
+"""The solver that circles and nested spheres share."""
