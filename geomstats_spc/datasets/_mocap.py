@@ -18,6 +18,8 @@ def bone_direction(
     in the CMU database.
     """
     bones, parents = _parse_skeleton(skeleton)
+    if bone not in bones:
+        raise ValueError(f"There is no bone {bone!r}: choose from {', '.join(bones)}.")
     poses = _parse_motion(motion)
     direction = np.tile(np.array(bones[bone]["direction"], float), (len(frames), 1))
     while bone != "root":

@@ -1,6 +1,7 @@
 """Public data sets on the 2-sphere."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -63,18 +64,29 @@ def fetch_plate_boundaries() -> list[GeodesicPolyline]:
     return [GeodesicPolyline(sphere, from_latlon(xy[:, 1], xy[:, 0])) for xy in lines]
 
 
-def fetch_gait() -> Array:
+def fetch_gait(bones: Sequence[str] | None = None) -> Array:
     """Load the direction of a walker's left thigh, in the frame of the pelvis.
 
     These are frames 3857 to 4794 of subject 86, trial 9, about 4.7 gait cycles.
     The data is from mocap.cs.cmu.edu, was created with funding from NSF
     EIA-0196217, and may not be resold.
 
+    Parameters
+    ----------
+    bones : list of str, optional
+        Other bones to load instead, such as ``["lfemur", "ltibia", "rfemur",
+        "rtibia"]``. A frame is then a point of a product of spheres.
+
     Returns
     -------
-    X : array-like, shape=[938, 3]
-        Directions from hip to knee, in the order of time: x is left, y is up and z
-        is forward.
+    X : array-like, shape=[938, 3] or [938, n_bones, 3]
+        Directions away from the pelvis, in the order of time: x is left, y is up and
+        z is forward.
     """
     skeleton, motion = fetch("86.asf").read_text(), fetch("86_09.amc").read_text()
-    return to_backend(bone_direction(skeleton, motion, "lfemur", WALK))
+    if bones is None:
+        return to_backend(bone_direction(skeleton, motion, "lfemur", WALK))
+    if isinstance(bones, str) or not len(bones):
+        raise ValueError(f"bones must be a list of names; got {bones!r}.")
+    directions = [bone_direction(skeleton, motion, bone, WALK) for bone in bones]
+    return to_backend(np.stack(directions, axis=1))

@@ -89,6 +89,11 @@ class Chain:
         segment, along, distance = self.geometry.nearest(points, self.segments)
         return self.position(segment, along), distance
 
+    def locate_roughly(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """Like `locate`, but only well enough to rank curves."""
+        segment, along, distance = self.geometry.nearest(points, self.segments, True)
+        return self.position(segment, along), distance
+
     def locate_vertex(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """Return the position of, and distance to, each point's nearest vertex."""
         index = self.geometry.nearest_vertex(points, self.vertices)

@@ -7,8 +7,10 @@ from geomstats_spc.visualization._diagnostics import (
     plot_scree,
     plot_selection,
 )
+from geomstats_spc.visualization._flat import plot_stereonet, plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
-from geomstats_spc.visualization._sphere import plot_globe, plot_map, plot_summary
+from geomstats_spc.visualization._sphere import plot_globe, plot_map
+from geomstats_spc.visualization._summary import plot_summary
 
 __all__ = [
     "plot_convergence",
@@ -19,5 +21,8 @@ __all__ = [
     "plot_scores",
     "plot_scree",
     "plot_selection",
+    "plot_stereonet",
     "plot_summary",
+    "plot_tangent",
+    "plot_torus",
 ]

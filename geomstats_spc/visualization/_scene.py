@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
-from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
     Array,
@@ -16,12 +15,19 @@ from geomstats_spc.geometry._arrays import (
     unit,
 )
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_finite, check_point, check_points
+from geomstats_spc.geometry._checks import check_point, check_points
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.visualization._items import (
+    curves_of,
+    items_of,
+    point_values,
+    polyline_of,
+    project_on_first,
+    shown_rows,
+)
 
 #: Okabe and Ito's colours, which stay distinct with colour blindness.
 PALETTE = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -30,9 +36,13 @@ BAND_COLOR = "#F4CFB0"
 COLORMAP = "viridis"
 #: Geodesics are drawn in straight steps of at most this many radians.
 STEP = 0.01
-#: Above these numbers, an even selection of points and of projections is drawn.
-MAX_POINTS, MAX_PROJECTIONS = 100_000, 2000
+#: Above this number, an even selection of the projections is drawn.
+MAX_PROJECTIONS = 2000
 GLOBE = geometry_of(Hypersphere(dim=2))
+NOT_A_GLOBE = (
+    "Only the 2-sphere can be drawn as a globe or a map. For other spaces, use "
+    "plot_tangent, plot_scores or plot_residuals."
+)
 
 
 class Scene(NamedTuple):
@@ -72,35 +82,19 @@ def make_scene(
     points = np.empty((0, 3)) if X is None else _on_globe(X).reshape(-1, 3)
     if fitted is None and band is not None:
         fitted = band.curve
-    items = (
-        fitted if isinstance(fitted, list | tuple) else [fitted] * (fitted is not None)
-    )
-    groups = [_curves(item) for item in items]
+    items = items_of(fitted)
+    groups = [curves_of(item) for item in items]
+    if not all(is_globe(curve.space) for group in groups for curve in group):
+        raise ValueError(NOT_A_GLOBE)
     if not len(points) and not any(groups):
         raise ValueError("There is nothing to draw: give points or a fitted curve.")
 
-    shown = np.linspace(0, len(points) - 1, min(len(points), MAX_POINTS)).astype(int)
-    by_position = isinstance(color, str)
-    if by_position and color != "position":
-        raise ValueError(f'color must be "position" or numbers; got {color!r}.')
-    if (by_position or projections) and not (len(points) and groups and groups[0]):
-        raise ValueError("Positions and projections need both points and a curve.")
-    values, lines = None, []
-    if by_position or projections:
-        feet, position = _project(items[0], groups[0], points[shown])
-        if by_position:
-            values = position
-        every = 1 + len(shown) // MAX_PROJECTIONS
-        if projections:
-            pairs = np.stack([points[shown], feet], axis=1)[::every]
-            lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
-    if color is not None and not by_position:
-        values = check_finite(color, "color").ravel()
-        if len(values) != len(points):
-            raise ValueError(
-                f"color must hold {len(points)} numbers, one for each point."
-            )
-        values = values[shown]
+    shown = shown_rows(len(points))
+    values, lines = point_values(color, items, points, shown), []
+    if projections:
+        starts = points[shown[:: 1 + len(shown) // MAX_PROJECTIONS]]
+        pairs = np.stack([starts, project_on_first(items, starts)[0]], axis=1)
+        lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
 
     paths = [join([_path(curve) for curve in group]) for group in groups]
     scene = Scene(points[shown], values, paths, join(lines), _edges(band), points)
@@ -114,51 +108,20 @@ def join(pieces: list[NDArray]) -> NDArray:
     return np.vstack([gap[:0], *(part for piece in pieces for part in (piece, gap))])
 
 
+def is_globe(space: Any) -> bool:
+    """Tell whether a space is the 2-sphere."""
+    return isinstance(space, Hypersphere) and space.dim == 2
+
+
 def _on_globe(points: Array) -> NDArray:
     if np.shape(to_numpy(points))[-1:] > (3,):
-        raise ValueError(
-            "Only the 2-sphere can be drawn. In higher dimension, use plot_scores or "
-            "plot_residuals."
-        )
+        raise ValueError(NOT_A_GLOBE)
     return check_points(points, 3, "X")
 
 
-def _curves(item: Any) -> list[GeodesicPolyline | Circle]:
-    """Return the curves of an estimator, a curve, or a list of these."""
-    if isinstance(item, list | tuple):
-        return [curve for part in item for curve in _curves(part)]
-    if isinstance(item, GeodesicPolyline | Circle):
-        _on_globe(item(0.0))
-        return [item]
-    if isinstance(item, Subsphere):
-        return [Circle(item.space, _on_globe(item.axis), item.radius)]
-    if hasattr(item, "fit"):
-        check_is_fitted(item)
-        _on_globe(np.eye(1, getattr(item, "n_features_in_", 3)))
-        for name in "curve_", "curves_", "circle_", "nested_spheres_":
-            if hasattr(item, name):
-                return _curves(getattr(item, name))
-    raise TypeError(
-        f"Cannot draw a {type(item).__name__}: give a fitted estimator or a curve."
-    )
-
-
-def _project(item: Any, curves: list[Any], points: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the nearest points on an object, and their positions."""
-    if hasattr(item, "fit") and not hasattr(item, "nested_spheres_"):
-        return to_numpy(item.project(points)), to_numpy(item.transform(points))[:, 0]
-    feet, position, distance = (
-        np.array([to_numpy(part) for part in parts])
-        for parts in zip(*(curve.project(points) for curve in curves))
-    )
-    best = np.argmin(distance, axis=0), np.arange(len(points))
-    return feet[best], position[best]
-
-
 def _path(curve: GeodesicPolyline | Circle) -> NDArray:
-    return Chain.of(curve.resample(720) if isinstance(curve, Circle) else curve).dense(
-        STEP
-    )
+    chain = Chain.of(polyline_of(curve))
+    return chain.dense(STEP * chain.geometry.radius)
 
 
 def _edges(band: Band | None) -> NDArray:

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _views as views
+from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import (
     BAND_COLOR,
     COLORMAP,
@@ -70,6 +70,7 @@ def plot_globe(
 
     Examples
     --------
+    >>> from matplotlib.figure import Figure
     >>> from geomstats_spc.datasets import make_wave
     >>> X, truth = make_wave()
     >>> plot_globe(X, color=truth[:, 2], ax=Figure().add_subplot())
@@ -118,17 +119,6 @@ def plot_map(
         whole = (8**0.5, 2**0.5)
     _backdrop(ax, view, scene, whole)
     return _draw(ax, view, scene, labels)
-
-
-def plot_summary(X: Array, fitted: Any, *, title: str = "") -> Figure:
-    """Return a figure, not managed by pyplot, of a fit on a globe and on a map."""
-    figure = Figure(figsize=(12, 4.6), layout="constrained")
-    globe, flat = figure.subplots(1, 2, width_ratios=[1, 1.8])
-    plot_globe(X, fitted, ax=globe)
-    plot_map(X, fitted, color="position", ax=flat)
-    figure.colorbar(flat.collections[-1], ax=flat, label="position", shrink=0.7)
-    figure.suptitle(title, parse_math=False)
-    return figure
 
 
 def _face(ax: Any, scene: Scene) -> None:
@@ -188,10 +178,7 @@ def _sides(view: views.View, path: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> Axes:
-    if labels is not None and len(labels) != len(scene.paths):
-        raise ValueError(
-            f"labels must hold {len(scene.paths)} names, one for each item."
-        )
+    check_labels(labels, len(scene.paths))
 
     def line(path: NDArray, label: str | None = None, **style: Any) -> None:
         near, far = _sides(view, path)

@@ -79,10 +79,10 @@ def cells(row):
     return np.array(re.findall(r"[\d.]+", row), float).reshape(-1, 2)
 
 
-def recipe(X, method, n_vertices, bandwidth, resample=False):
+def recipe(X, method, n_vertices, bandwidth, resample=False, space=None):
     """Fit as the paper did or, with ``resample``, to convergence with re-spacing."""
     model = PrincipalCurve(
-        Hypersphere(X.shape[1] - 1),
+        space or Hypersphere(X.shape[1] - 1),
         bandwidth=bandwidth,
         n_vertices=n_vertices,
         closed=True,

@@ -64,3 +64,13 @@ def test_a_different_cached_file_is_not_overwritten(server, tmp_path):
 def test_gait_matches_independent_kinematics(gait, cached):
     path = cached("left_thigh_expected.csv") / "left_thigh_expected.csv"
     assert_allclose(gait, np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:], atol=1e-8)
+
+
+def test_gait_gives_any_bones(gait):
+    legs = datasets.fetch_gait(["rfemur", "lfemur"])
+    assert_allclose(legs[:, 1], gait)
+    # The thighs swing in opposition.
+    assert np.corrcoef(legs[:, 0, 2], legs[:, 1, 2])[0, 1] < -0.5
+    for bones, message in (["tail"], "no bone 'tail'"), ("lfemur", "a list"):
+        with pytest.raises(ValueError, match=message):
+            datasets.fetch_gait(bones)

@@ -7,6 +7,7 @@ from geomstats_spc import GeodesicPolyline, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from tests.benchmarks import paper
 from tests.samples import S2, normalize
+from tests.spaces import counting_sphere
 
 CELLS = [(*key, i) for key in paper.TABLE_1 for i in range(3)]
 
@@ -38,6 +39,15 @@ def test_respacing_converges_below_table_1(earthquakes, n_vertices, bandwidth, m
     assert (
         model.reconstruction_error_ <= paper.TABLE_1[n_vertices, bandwidth][method][0]
     )
+
+
+@pytest.mark.parametrize("bandwidth", [q for T, q in paper.TABLE_1 if T == 77])
+def test_table_1_through_the_metric(earthquakes, bandwidth):
+    space = counting_sphere()
+    model = paper.recipe(earthquakes, "intrinsic", 77, bandwidth, space=space)
+    published = paper.TABLE_1[77, bandwidth][paper.METHODS.index("intrinsic")][0]
+    assert model.reconstruction_error_ == pytest.approx(published, rel=0.02, abs=1e-3)
+    assert space.metric.calls["log"]
 
 
 @pytest.mark.parametrize("form", ["circle", "wave"])

@@ -5,10 +5,12 @@ import pytest
 from cartopy import crs
 from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 import geomstats_spc as spc
-from geomstats_spc import datasets, visualization
-from tests.samples import S2
+from geomstats_spc import GeodesicPolyline, datasets, from_latlon, visualization
+from tests.samples import S2, polar
+from tests.spaces import CASES
 
 X = datasets.make_wave(150)[0]
 MERIDIAN = spc.Circle(S2, [0, 1, 0], np.pi / 2)
@@ -134,3 +136,52 @@ def test_diagnostics_show_the_fitted_numbers(model):
 def test_bad_arguments_are_refused(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         visualization.plot_globe(*arguments, **options)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_any_space_is_drawn_with_the_curve_through_its_points(name):
+    case = CASES[name]
+    X = case.lift(np.random.default_rng(0), polar(0.4, np.arange(40) / 40) * [1, 0.5])
+    curve = GeodesicPolyline(case.space, X, closed=True)
+    ax = visualization.plot_tangent(X, curve, labels=["ring"])
+    xy = ax.collections[0].get_offsets()
+    assert_allclose(np.abs(xy).max(axis=0), [0.4, 0.2], atol=1e-6)
+    for drawn in ax, visualization.plot_summary(X, curve).axes[0]:
+        line = drawn.lines[0].get_xydata()
+        line, dots = line[~np.isnan(line[:, 0])], drawn.collections[0].get_offsets()
+        assert cdist(dots, line).min(axis=1).max() < 1e-9
+
+
+def test_lines_break_where_a_torus_or_a_net_wraps():
+    winding = polar(1.0, np.outer(np.arange(8) / 8 + 0.01, [1, 2]))
+    loop = GeodesicPolyline(CASES["torus"].space, winding, closed=True)
+    girdle = GeodesicPolyline(CASES["axes"].space, from_latlon([-30, 30], 0))
+    for ax, n_breaks, step in (
+        (visualization.plot_torus(fitted=loop), 3, 1),
+        (visualization.plot_stereonet(fitted=girdle), 1, 0.01),
+    ):
+        line = ax.lines[0].get_xydata()
+        assert np.isnan(line[:-1, 0]).sum() == n_breaks
+        assert np.nanmax(np.abs(np.diff(line, axis=0))) < step
+
+
+def test_the_net_shows_the_lower_end_of_an_axis():
+    down = from_latlon([-90, -30, 0], [0, 90, 0])
+    ax = visualization.plot_stereonet(np.vstack([down, -down[:2]]))
+    expected = [[0, 0], [0, 0.5**0.5], [1, 0], [0, 0], [0, 0.5**0.5]]
+    assert_allclose(ax.collections[0].get_offsets(), expected, atol=1e-12)
+
+
+def test_a_picture_refuses_a_space_that_it_cannot_show():
+    line = GeodesicPolyline(CASES["plane"].space, np.eye(2))
+    axes = GeodesicPolyline(CASES["axes"].space, from_latlon([0, 9], 0))
+    for plot, arguments, message in (
+        (visualization.plot_torus, (None, line), "use plot_tangent"),
+        (visualization.plot_stereonet, (None, line), "use plot_tangent"),
+        (visualization.plot_globe, (None, axes), "use plot_tangent"),
+        (visualization.plot_tangent, (None, [line, axes]), "one space"),
+        (visualization.plot_tangent, (np.eye(2),), "give the space"),
+        (visualization.plot_tangent, (), "nothing to draw"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            plot(*arguments)

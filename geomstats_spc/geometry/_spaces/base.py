@@ -154,9 +154,14 @@ class Geometry(Points):
         """Return how far along its own segment each foot is, and how far off."""
         return feet.foot(self, points, segments)
 
-    def nearest(self, points: NDArray, segments: Segments) -> Nearest:
-        """Find each point's foot on consecutive segments."""
-        return feet.nearest(self, points, segments)
+    def nearest(
+        self, points: NDArray, segments: Segments, rough: bool = False
+    ) -> Nearest:
+        """Find each point's foot on consecutive segments.
+
+        A ``rough`` one may neglect the curvature between a point and its segment.
+        """
+        return feet.nearest(self, points, segments, rough)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex."""

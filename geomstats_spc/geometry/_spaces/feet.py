@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 
 if TYPE_CHECKING:
     from geomstats_spc.geometry._spaces.base import Geometry
@@ -95,13 +95,18 @@ def foot(
     return along, distance
 
 
-def nearest(geometry: "Geometry", points: NDArray, segments: Segments) -> Nearest:
+def nearest(
+    geometry: "Geometry", points: NDArray, segments: Segments, rough: bool
+) -> Nearest:
     """Find each point's foot on a path. The first of equally near segments wins."""
     count = len(points)
     found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
     for part in chunks(count, 16 * points.shape[1], 2**20):
-        row, segment = _contenders(geometry, points[part], segments)
-        along, distance = foot(geometry, points[part][row], segments.take(segment))
+        row, segment, away = _contenders(geometry, points[part], segments)
+        if rough:
+            along, distance = _flat_foot(away, segments.length[segment])
+        else:
+            along, distance = foot(geometry, points[part][row], segments.take(segment))
         least = np.full(part.stop - part.start, np.inf)
         np.minimum.at(least, row, distance)
         order = np.lexsort((segment, distance > least[row] * (1 + 1e-13), row))
@@ -111,10 +116,17 @@ def nearest(geometry: "Geometry", points: NDArray, segments: Segments) -> Neares
     return found
 
 
+def _flat_foot(away: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
+    """Find feet from the distances to both ends, as if the triangles were flat."""
+    ahead = (away[0] ** 2 - away[1] ** 2 + length**2) / np.maximum(2 * length, TINY)
+    along = np.clip(ahead, 0, length)
+    return along, np.sqrt(np.maximum(away[0] ** 2 + along * (along - 2 * ahead), 0))
+
+
 def _contenders(
     geometry: "Geometry", points: NDArray, segments: Segments
-) -> tuple[NDArray, NDArray]:
-    """Return the pairs of a point and a segment that may be its nearest.
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return rows, segments that may be their nearest, and distances to both ends.
 
     No part of a stretch of length s, whose ends are a and b away, is nearer than
     (a + b - s) / 2. Stretches that a known vertex beats are dropped, others halved.
@@ -136,7 +148,7 @@ def _contenders(
         row, ends, away = row[alive], ends[:, alive], away[:, alive]
         long = np.flatnonzero(ends[1] - ends[0] > 1)
         if not long.size:
-            return row, ends[0]
+            return row, ends[0], away
         middle = ends[:, long].sum(axis=0) // 2
         distance = geometry.dist(points[row[long]], vertices[middle])
         np.minimum.at(best, row[long], distance)

@@ -68,8 +68,10 @@ class RoundSphere(Sphere):
         """Use the closed form of section 4.1 of the paper."""
         return arc_search.foot(points, segments, np.arange(len(points)))[:2]
 
-    def nearest(self, points: NDArray, segments: Segments) -> Nearest:
-        """Search by matrix products. The segments need not be consecutive."""
+    def nearest(
+        self, points: NDArray, segments: Segments, rough: bool = False
+    ) -> Nearest:
+        """Search exactly, by matrix products. The segments need not be consecutive."""
         return arc_search.nearest(points, segments)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:

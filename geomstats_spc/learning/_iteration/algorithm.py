@@ -34,14 +34,13 @@ def iterate(
     on_step: Callable[[], object] = lambda: None,
 ) -> Run:
     """Iterate from ``chain`` until the error changes by less than ``settings.tol``."""
-    project = Chain.locate if settings.exact else Chain.locate_vertex
-    position, distance = project(chain, sample.points)
+    position, distance = settings.project(chain, sample.points)
     monitor = Monitor(sample.weights, distance, settings)
     while not monitor.done:
         kept = trim_outliers(sample, position, distance, chain, bandwidth, settings)
         moved, settled = update(kept.sample, kept.position, chain, bandwidth, settings)
         chain = monitor.damp(chain, moved)
-        position, distance = project(chain, sample.points)
+        position, distance = settings.project(chain, sample.points)
         monitor.test(distance, kept.limit, chain.length, settled)
         on_step()
     return Run(chain, position, distance, monitor.errors, monitor.failure)

@@ -1,8 +1,10 @@
 """The arguments of `PrincipalCurve` that steer the iteration, checked."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_number
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.kernels import Kernel, make_kernel
@@ -15,7 +17,7 @@ class Settings(NamedTuple):
     kernel: Kernel
     mean: Mean
     robust: bool = False
-    exact: bool = True
+    project: Callable[[Chain, NDArray], tuple[NDArray, NDArray]] = Chain.locate
     resample: bool = True
     fixed_ends: tuple[NDArray | None, NDArray | None] = (None, None)
     max_iter: int = 200
@@ -29,7 +31,8 @@ class Settings(NamedTuple):
 
 def check_settings(estimator: Any, geometry: Geometry) -> Settings:
     """Return the settings that a `PrincipalCurve`'s parameters ask for."""
-    check_choice(estimator.projection, "projection", ("exact", "vertex"))
+    projections = {"exact": Chain.locate, "vertex": Chain.locate_vertex}
+    check_choice(estimator.projection, "projection", projections)
     check_choice(estimator.resample, "resample", (True, False))
     check_number(estimator.max_iter, "max_iter", 1, integer=True)
     check_number(estimator.tol, "tol", 0)
@@ -42,7 +45,7 @@ def check_settings(estimator: Any, geometry: Geometry) -> Settings:
     return Settings(
         make_kernel(estimator.kernel),
         *make_mean(estimator.mean),
-        exact=estimator.projection == "exact",
+        project=projections[estimator.projection],
         resample=bool(estimator.resample),
         fixed_ends=(first, last),
         max_iter=estimator.max_iter,

@@ -107,7 +107,7 @@ def fit_curve(
 
 
 def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
-    if chain.closed and not settings.exact:
+    if chain.closed and settings.project is Chain.locate_vertex:
         origin = chain(chain.locate_vertex(origin[None])[0])[0]
     moved = start_at(chain, origin)
     if settings.pinned and moved is not chain:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.means import median, rough_mean
 from geomstats_spc.learning._iteration.settings import Settings
@@ -123,7 +124,7 @@ class Search(NamedTuple):
     def _score(self, pairs: list[tuple[Start, float]]) -> list[Candidate]:
         quick = self.settings._replace(
             mean=partial(median, max_steps=4) if self.settings.robust else rough_mean,
-            exact=True,
+            project=Chain.locate_roughly,
             max_iter=FOLD_ITER,
             tol=FOLD_TOL,
         )

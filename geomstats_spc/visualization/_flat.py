@@ -1,0 +1,218 @@
+"""Flat pictures of other spaces than the 2-sphere."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from matplotlib.axes import Axes
+
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
+from geomstats_spc.geometry._spaces.chart import principal_chart
+from geomstats_spc.geometry.projective_space import ProjectiveSpace
+from geomstats_spc.visualization._items import (
+    check_labels,
+    curves_of,
+    items_of,
+    point_values,
+    polyline_of,
+    shown_rows,
+)
+from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
+from geomstats_spc.visualization._views import GRID_COLOR
+
+#: A curve is drawn in at least this many steps.
+N_STEPS = 1500
+#: The axes of a tangent picture are found from at most this many points.
+CHART_SIZE = 2000
+
+
+class _Content(NamedTuple):
+    """Rows of a geometry: the points, their colours, and each item's paths."""
+
+    geometry: Geometry
+    points: NDArray
+    values: NDArray | None
+    paths: list[list[NDArray]]
+
+
+def plot_tangent(
+    X: Array = None,
+    fitted: Any = None,
+    *,
+    space: Any = None,
+    color: Any = None,
+    labels: list[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw points and curves of any space in the data's leading tangent coordinates.
+
+    These are the first two of tangent PCA. The other directions are hidden, so a
+    curve can seem to cross itself, and distances far from the mean are distorted.
+
+    Parameters
+    ----------
+    X : array-like, shape=[n_samples, *space.shape], optional
+        Points. Of more than 100,000, an even selection is drawn.
+    fitted : estimator, curve or list, optional
+        What to draw as lines. Each item of a list gets its own colour.
+    space : Manifold, optional
+        The space of X, if there is no curve to take it from.
+    color : "position" or array-like, shape=[n_samples], optional
+        Colour the points by their position on the first item of ``fitted``, or by
+        any numbers.
+    labels : list of str, optional
+        A legend entry for each item of ``fitted``.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+    """
+    content = _gather(X, fitted, space, color)
+    points = content.points if len(content.points) else content.paths[0][0]
+    points = points[:: 1 + len(points) // CHART_SIZE]
+    shares = np.full(len(points), 1 / len(points))
+    chart = principal_chart(content.geometry, points, shares)
+    ax = _draw(ax, content, chart.coordinates, labels)
+    ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def plot_torus(
+    X: Array = None,
+    fitted: Any = None,
+    *,
+    space: Any = None,
+    color: Any = None,
+    labels: list[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a product of two circles as a square, in degrees, whose sides wrap round.
+
+    The parameters and the result are those of `plot_tangent`.
+    """
+    content = _gather(X, fitted, space, color)
+    if not is_torus(content.geometry.space):
+        raise ValueError(
+            "plot_torus needs ProductManifold([Hypersphere(1), Hypersphere(1)]): use "
+            "plot_tangent for other spaces."
+        )
+
+    def to_axes(rows: NDArray) -> NDArray:
+        return np.degrees(np.arctan2(rows[:, 1::2], rows[:, ::2]))
+
+    ax, ticks = _draw(ax, content, to_axes, labels), np.arange(-180, 181, 90)
+    ax.set(xlim=(-180, 180), xticks=ticks, xlabel="first angle (degrees)")
+    ax.set(ylim=(-180, 180), yticks=ticks, ylabel="second angle (degrees)")
+    ax.set_aspect("equal")
+    return ax
+
+
+def plot_stereonet(
+    X: Array = None,
+    fitted: Any = None,
+    *,
+    color: Any = None,
+    labels: list[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw axes of ``ProjectiveSpace(2)`` on an equal-area, lower-hemisphere net.
+
+    The view is from above: x points right (east), y up (north), and the vertical
+    axis z is at the centre. A curve that reaches the rim comes back opposite. The
+    parameters and the result are those of `plot_tangent`.
+    """
+    content = _gather(X, fitted, None if fitted else ProjectiveSpace(2), color)
+    if not is_axial(content.geometry.space):
+        raise ValueError(
+            "plot_stereonet needs curves on ProjectiveSpace(2): use plot_tangent for "
+            "other spaces."
+        )
+
+    def to_axes(rows: NDArray) -> NDArray:
+        lower = np.where(rows[:, 2:] > 0, -rows, rows)
+        return lower[:, :2] / np.sqrt(1 - lower[:, 2:])
+
+    ax = _draw(ax, content, to_axes, labels)
+    turn = np.linspace(0, 2 * np.pi, 361)
+    ring = np.stack([np.cos(turn), np.sin(turn)])
+    for plunge in 30, 60:
+        radius = np.sqrt(1 - np.sin(np.radians(plunge)))
+        ax.plot(*radius * ring, color=GRID_COLOR, lw=0.5, zorder=0)
+    for spoke in ring.T[:180:30]:
+        ax.plot(*np.outer(spoke, [-1, 1]), color=GRID_COLOR, lw=0.5, zorder=0)
+    ax.plot(*ring, color="0.4", lw=0.8)
+    for letter, (x, y) in zip("ENWS", 1.07 * ring.T[::90]):
+        ax.text(x, y, letter, ha="center", va="center", color="0.4")
+    ax.set(xlim=(-1.13, 1.13), ylim=(-1.13, 1.13), aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def is_torus(space: Any) -> bool:
+    """Tell whether a space is a product of two circles."""
+    factors = getattr(space, "factors", [])
+    circles = [f for f in factors if isinstance(f, Hypersphere) and f.shape == (2,)]
+    return len(factors) == len(circles) == 2
+
+
+def is_axial(space: Any) -> bool:
+    """Tell whether a space is that of the axes in three dimensions."""
+    return isinstance(space, ProjectiveSpace) and space.dim == 2
+
+
+def _gather(X: Array, fitted: Any, space: Any, color: Any) -> _Content:
+    items = items_of(fitted)
+    groups = [curves_of(item) for item in items]
+    if X is None and not any(groups):
+        raise ValueError("There is nothing to draw: give points or a fitted curve.")
+    spaces = [curve.space for group in groups for curve in group]
+    spaces += [] if space is None else [space]
+    if not spaces:
+        raise ValueError("Without a curve, give the space that the points lie in.")
+    if len({(type(other), other.shape) for other in spaces}) > 1:
+        raise ValueError("The curves and the points must all lie in one space.")
+    geometry = geometry_of(spaces[0])
+    points = np.empty((0, geometry.size))
+    if X is not None:
+        points = geometry.check(X, "X").reshape(-1, geometry.size)
+    shown = shown_rows(len(points))
+    values = point_values(color, items, geometry.export(points), shown)
+    chains = [[Chain.of(polyline_of(curve)) for curve in group] for group in groups]
+    paths = [[c.dense(c.length / N_STEPS + TINY) for c in group] for group in chains]
+    return _Content(geometry, points[shown], values, paths)
+
+
+def _draw(
+    ax: Axes | None,
+    content: _Content,
+    to_axes: Callable[[NDArray], NDArray],
+    labels: list[str] | None,
+) -> Axes:
+    check_labels(labels, len(content.paths))
+    ax = ax or plt.subplots(figsize=(5.5, 5.5), layout="constrained")[1]
+    for i, paths in enumerate(content.paths):
+        pieces = [np.empty((0, 2))]
+        for xy in map(to_axes, paths):
+            # A step across a good part of the picture has wrapped round its edge.
+            steps = norm(np.diff(xy, axis=0))
+            jumps = 1 + np.flatnonzero(steps > 0.25 * np.ptp(xy, axis=0).max())
+            pieces.append(np.insert(xy, [*jumps, len(xy)], np.nan, axis=0))
+        color, label = PALETTE[i % len(PALETTE)], labels[i] if labels else None
+        ax.plot(*np.vstack(pieces).T, color=color, label=label, lw=1.8, zorder=4)
+    if len(content.points):
+        style: dict[str, Any] = {"color": DATA_COLOR}
+        if content.values is not None:
+            style = {"c": content.values, "cmap": COLORMAP}
+        size = np.clip(8000 / len(content.points), 1, 18)
+        ax.scatter(*to_axes(content.points).T, s=size, linewidths=0, zorder=3, **style)
+    if labels:
+        ax.legend(loc="upper right", fontsize=8)
+    return ax

@@ -1,0 +1,93 @@
+"""The arguments that pictures share: what was fitted, its labels, and colours."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.geometry.subsphere import Subsphere
+
+#: Above this number, an even selection of the points is drawn.
+MAX_POINTS = 100_000
+
+
+def items_of(fitted: Any) -> list[Any]:
+    """Return the things that each get a colour."""
+    if fitted is None:
+        return []
+    return list(fitted) if isinstance(fitted, list | tuple) else [fitted]
+
+
+def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
+    """Return the curves of an estimator, a curve, or a list of these."""
+    if isinstance(item, list | tuple):
+        return [curve for part in item for curve in curves_of(part)]
+    if isinstance(item, GeodesicPolyline | Circle):
+        return [item]
+    if isinstance(item, Subsphere) and len(item.axis) == 3:
+        return [Circle(item.space, item.axis, item.radius)]
+    if hasattr(item, "fit"):
+        check_is_fitted(item)
+    if isinstance(item, Subsphere) or getattr(item, "basis_", None) is not None:
+        raise ValueError(
+            "Only the 2-sphere has subspheres that are curves. In higher dimension, "
+            "use plot_scores."
+        )
+    for name in "curve_", "curves_", "circle_", "nested_spheres_":
+        if hasattr(item, name):
+            return curves_of(getattr(item, name))
+    raise TypeError(
+        f"Cannot draw a {type(item).__name__}: give a fitted estimator or a curve."
+    )
+
+
+def polyline_of(curve: GeodesicPolyline | Circle) -> GeodesicPolyline:
+    """Return a curve as a polyline that is fine enough to draw."""
+    return curve.resample(720) if isinstance(curve, Circle) else curve
+
+
+def shown_rows(n_points: int) -> NDArray:
+    """Return the rows to draw."""
+    return np.linspace(0, n_points - 1, min(n_points, MAX_POINTS)).astype(int)
+
+
+def check_labels(labels: list[str] | None, n_items: int) -> None:
+    """Refuse a legend of the wrong length."""
+    if labels is not None and len(labels) != n_items:
+        raise ValueError(f"labels must hold {n_items} names, one for each item.")
+
+
+def project_on_first(items: list[Any], points: Array) -> tuple[NDArray, NDArray]:
+    """Return the nearest points on the first item, and their positions."""
+    curves = curves_of(items[:1])
+    if not (len(points) and curves):
+        raise ValueError("Positions and projections need both points and a curve.")
+    item = items[0]
+    if hasattr(item, "fit") and not hasattr(item, "nested_spheres_"):
+        return to_numpy(item.project(points)), to_numpy(item.transform(points))[:, 0]
+    feet, position, distance = (
+        np.array([to_numpy(part) for part in parts])
+        for parts in zip(*(curve.project(points) for curve in curves))
+    )
+    best = np.argmin(distance, axis=0), np.arange(len(points))
+    return feet[best], position[best]
+
+
+def point_values(
+    color: Any, items: list[Any], points: Array, shown: NDArray
+) -> NDArray | None:
+    """Return the numbers by which to colour the rows that are shown."""
+    if color is None:
+        return None
+    if isinstance(color, str):
+        if color != "position":
+            raise ValueError(f'color must be "position" or numbers; got {color!r}.')
+        return project_on_first(items, points[shown])[1]
+    values = check_finite(color, "color").ravel()
+    if len(values) != len(points):
+        raise ValueError(f"color must hold {len(points)} numbers, one for each point.")
+    return values[shown]
