@@ -45,13 +45,12 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a `PrincipalCurve` in today's form."""
     if not isinstance(state.get("_density"), _Record):
         return state
-    background, share, noise, log_ridge, filled = state["_density"]
+    background, share, noise, log_ridge, _ = state["_density"]
     names = "noise_dim", "center", "spread", "log_mass"
     density = {
         "background": dict(zip(names, background)),
         "background_share": share,
         "noise": noise,
         "log_ridge": log_ridge,
-        "filled": filled,
     }
     return state | {"_density": density, "noise_dim_": background[0]}

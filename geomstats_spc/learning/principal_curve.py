@@ -31,7 +31,9 @@ from geomstats_spc.learning._iteration.means import Portable
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._sample import check_sample, check_weights
 from geomstats_spc.learning._selection.density import Density
-from geomstats_spc.learning._selection.fitting import Fit, Request, fit_curve
+from geomstats_spc.learning._selection.fitting import fit_curve
+from geomstats_spc.learning._selection.search import Options
+from geomstats_spc.learning._selection.selection import Request, Selection
 from geomstats_spc.learning._selection.starts import Start
 
 
@@ -190,16 +192,17 @@ class PrincipalCurve(CurveTransformer):
         request = self._request(geometry, settings)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
-        data = check_sample(X, geometry, weights).positive()
+        data = check_sample(X, geometry, weights)
         with progress(self.verbose, "PrincipalCurve") as bar:
-            fit = fit_curve(
-                geometry, data, request, settings, seed, self.n_jobs, bar.update
-            )
+            options = Options(settings, self.n_jobs, bar.update)
+            fit = fit_curve(geometry, data.positive(), request, options, seed)
 
         self.curve_ = to_polyline(self.space, fit.chain)
-        self.bandwidth_ = fit.bandwidth
-        self.init_ = fit.start.name
-        self.candidates_ = _tabulate(fit)
+        self.bandwidth_ = fit.selection.bandwidth
+        self.init_ = fit.selection.start.name
+        self.candidates_ = _tabulate(fit.selection)
+        self.alternatives_ = [to_polyline(self.space, c) for c in fit.alternatives]
+        self.inlier_mask_ = to_backend(fit.selection.inliers(data.points))
         self.reconstruction_error_ = fit.run.errors[-1]
         self.error_history_ = to_backend(np.array(fit.run.errors))
         self.n_iter_ = len(fit.run.errors) - 1
@@ -311,9 +314,9 @@ class PrincipalCurve(CurveTransformer):
         return type(self)(**copy.deepcopy(params))
 
 
-def _tabulate(fit: Fit) -> dict[str, NDArray]:
+def _tabulate(selection: Selection) -> dict[str, NDArray]:
     """Return the candidates as columns."""
-    candidates = fit.candidates
+    candidates = selection.candidates
     table = {
         column: np.array([getattr(candidate.start, field) for candidate in candidates])
         for column, field in [
@@ -324,6 +327,5 @@ def _tabulate(fit: Fit) -> dict[str, NDArray]:
     }
     for field in "bandwidth", "n_points", "score", "penalty", "criterion":
         table[field] = np.array([getattr(candidate, field) for candidate in candidates])
-    ranks = np.lexsort((-table["criterion"], -table["n_points"]))
-    table["selected"] = np.isin(np.arange(len(candidates)), ranks[:1])
+    table["selected"] = np.array([c is selection.best for c in candidates], bool)
     return table

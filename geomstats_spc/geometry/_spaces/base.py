@@ -15,6 +15,7 @@ from geomstats_spc.geometry._arrays import (
     to_backend,
 )
 from geomstats_spc.geometry._spaces import feet
+from geomstats_spc.geometry._spaces.chart import tangent_pca
 from geomstats_spc.geometry._spaces.feet import Nearest, Segments
 from geomstats_spc.geometry._spaces.points import Points
 
@@ -69,6 +70,10 @@ class Geometry(Points):
     def norm(self, vector: NDArray, base: NDArray) -> NDArray:
         """Return lengths of tangent vectors."""
         return np.sqrt(np.maximum(self.inner(vector, vector, base), 0))
+
+    def variances(self, points: NDArray, shares: NDArray) -> NDArray:
+        """Return the variances along the principal axes, largest first."""
+        return tangent_pca(self, points, shares)[1]
 
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         """Return the distances, [len(a), len(b)], by which routes are laid out."""

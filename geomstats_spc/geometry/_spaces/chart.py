@@ -1,11 +1,13 @@
 """A flat picture of points: their leading coordinates in a tangent space."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.geometry._spaces.base import Geometry
+
+if TYPE_CHECKING:
+    from geomstats_spc.geometry._spaces.base import Geometry
 
 #: Directions whose spread is below this fraction of the largest are rounding.
 RANK_TOLERANCE = 1e-9
@@ -14,7 +16,7 @@ RANK_TOLERANCE = 1e-9
 class Chart(NamedTuple):
     """A point, and orthonormal tangent vectors there. Spare ones are zero."""
 
-    geometry: Geometry
+    geometry: "Geometry"
     center: NDArray
     axes: NDArray
 
@@ -30,23 +32,28 @@ class Chart(NamedTuple):
         return self.geometry.exp(coordinates @ self.axes, self.center)
 
 
-def principal_chart(geometry: Geometry, points: NDArray, shares: NDArray) -> Chart:
-    """Return the two leading axes of tangent PCA, in the metric's inner product.
+def tangent_pca(
+    geometry: "Geometry", points: NDArray, shares: NDArray
+) -> tuple[Chart, NDArray]:
+    """Return the two leading axes of the logarithms at the mean, and all variances.
 
-    Each points the way in which the data is skewed, so an isometry changes nothing.
+    Both use the metric's inner product. An axis points the way in which the data is
+    skewed, so an isometry changes nothing.
     """
     center = geometry.center(points, shares)
     logs = geometry.log(points, center)
+    logs -= shares @ logs
     _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * logs, False)
     span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
-    axes = np.zeros((2, geometry.size))
+    axes, variances = np.zeros((2, geometry.size)), np.zeros(0)
     if len(span):
         gram = np.array([geometry.inner(span, vector, center) for vector in span])
         values, vectors = np.linalg.eigh(gram)
         real = values > RANK_TOLERANCE * values[-1]
         root, vectors = np.sqrt(values[real]), vectors[:, real]
         scores = logs @ span.T @ vectors * root
-        leading = np.linalg.svd(np.sqrt(shares)[:, None] * scores, False)[2][:2]
+        _, spread, turn = np.linalg.svd(np.sqrt(shares)[:, None] * scores, False)
+        leading, variances = turn[:2], spread**2
         leading *= np.where(shares @ (scores @ leading.T) ** 3 < 0, -1, 1)[:, None]
         axes[: len(leading)] = leading @ (vectors / root).T @ span
-    return Chart(geometry, center, axes)
+    return Chart(geometry, center, axes), variances

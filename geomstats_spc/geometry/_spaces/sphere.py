@@ -51,6 +51,11 @@ class Sphere(Geometry):
         table = np.sum(a**2, axis=1)[:, None] + np.sum(b**2, axis=1) - 2 * a @ b.T
         return self.radius * np.sqrt(np.maximum(table, 0))
 
+    def variances(self, points: NDArray, shares: NDArray) -> NDArray:
+        """Use the coordinates, as data that girdles the sphere has no good tangent."""
+        rows = np.sqrt(shares)[:, None] * (points - shares @ points)
+        return (self.radius * np.linalg.svd(rows, compute_uv=False)[: self.dim]) ** 2
+
     def precision(self, length: float, points: NDArray) -> float:
         """Return the distance that a cosine can just tell from zero."""
         return 1e-8 * self.radius

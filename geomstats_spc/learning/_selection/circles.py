@@ -6,7 +6,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, norm
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.geometry._spaces.chart import Chart, principal_chart
+from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._subspheres.circle_fit import CircleFit, fit_exact_circle
 
@@ -63,7 +63,7 @@ def fit_path(geometry: Geometry, sample: Sample, great: bool) -> Path:
         if geometry.dim == 1:
             return CircleFit(np.eye(3, 2, -1), np.pi / 2)
         return fit_exact_circle(sample, great, warn=False)
-    chart = principal_chart(geometry, sample.points, sample.shares)
+    chart = tangent_pca(geometry, sample.points, sample.shares)[0]
     xy = chart.coordinates(sample.points)
     extent = float(norm(xy).max()) or 1.0
     if great:

@@ -16,15 +16,23 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.special import gammaln
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._sample import Sample, weighted_median
-from geomstats_spc.learning._selection.neighbors import neighbor_distances
+from geomstats_spc.learning._selection.neighbors import local_noise_dim
 
 #: Cells in which the density of positions is tabulated.
 N_CELLS = 256
 #: Share of that density which is spread evenly along the curve.
 EVEN_SHARE = 0.1
+#: That density is smoothed over this fraction of the curve, over the cube root of n.
+POSITION_SMOOTHING = 0.35
+#: The noise is at least this fraction of the data's spread.
+LEAST_NOISE = 1e-7
+BIWEIGHT_PEAK = 15 / 16
+#: The mixture starts from the points within this many median distances, and takes
+#: this many steps.
+FIRST_INLIERS, EM_STEPS = 4, 5
 
 
 class Curve(Protocol):
@@ -57,7 +65,7 @@ class Background(NamedTuple):
 
 def fit_background(geometry: Geometry, sample: Sample) -> Background:
     """Measure the data's extent and the dimension of its noise."""
-    noise_dim = _noise_dim(geometry, sample.points)
+    noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     spread = np.sqrt(sample.shares @ geometry.dist(sample.points, center) ** 2) + 1e-12
     # Integrate the bell over the sphere of dimension noise_dim + 1.
@@ -70,23 +78,6 @@ def fit_background(geometry: Geometry, sample: Sample) -> Background:
     return Background(noise_dim, center, float(spread), float(log_mass))
 
 
-def _noise_dim(geometry: Geometry, points: NDArray) -> float:
-    """Estimate the data's dimension among near neighbours, less the curve's own.
-
-    Counting every coordinate would over-reward closeness where the noise has few
-    directions, and the curve would fill the data. The estimate is Levina and
-    Bickel's (2004), averaged as MacKay and Ghahramani propose.
-    """
-    n_points, size = len(points), geometry.dim + 1
-    if size <= 3 or n_points < 4:
-        return 1.0
-    log_reach = np.log(
-        neighbor_distances(geometry, points, min(8, n_points - 1)) + TINY
-    )
-    inverse = np.mean(log_reach[:, -1:] - log_reach[:, :-1])
-    return float(np.clip(1 / (inverse + TINY) - 1, 1, size - 2))
-
-
 class Density(NamedTuple):
     """The model, fitted to the projections of data onto one curve."""
 
@@ -95,8 +86,6 @@ class Density(NamedTuple):
     noise: float
     #: Log density on the curve itself, in each cell of positions.
     log_ridge: NDArray
-    #: Fraction of the curve that the data fills: the perplexity of its positions.
-    filled: float
 
     def to_plain(self) -> dict[str, Any]:
         """Return the model as dictionaries, numbers and arrays, for pickles."""
@@ -134,54 +123,57 @@ def fit_density(
     robust: bool,
     width: float,
     projection: tuple[NDArray, NDArray] | None = None,
+    guess: NDArray | None = None,
+    most_share: float = 0.5,
 ) -> Density:
     """Fit the model to a curve that was smoothed with a window of the given width.
 
-    A robust fit finds the background's share by expectation-maximisation.
-    ``projection`` saves computing ``chain.locate(sample.points)`` again.
+    A robust fit finds the background's share, up to ``most_share``, by expectation-
+    maximisation from a ``guess`` at the curve's own points. ``projection`` saves
+    computing ``chain.locate(sample.points)`` again.
     """
     position, distance = projection or chain.locate(sample.points)
-    length, closed = chain.length, chain.closed
-    size, noise_dim = sample.effective_size, background.noise_dim
+    size, shares = sample.effective_size, sample.shares
     # A point pulls the curve towards itself by its leverage, so that new points lie
-    # further off. 15/16 is the peak of the biweight kernel. A median, which often
-    # lands on a point, is pulled about twice as much.
-    optimism = 1 + (1 + robust) * 15 / 16 / (size * width)
-    least_share = share = 1 / (size + 1)
-    shares = inliers = sample.shares
-    if robust:
-        broad = background.log_density(chain.geometry, sample.points)
-        inliers = shares * (distance <= 4 * weighted_median(distance, shares))
-    for remaining in range(4 * robust, -1, -1):
-        if robust:
-            share = float(np.clip(1 - inliers.sum(), least_share, 0.5))
-        inliers = inliers / inliers.sum()
-        noise = (
-            optimism * np.sqrt(inliers @ distance**2 / noise_dim)
-            + 1e-7 * background.spread
-        )
-        along = _position_density(position, inliers, size, closed)
-        # The tube holds more than its length suggests: a cap at each open end, and
-        # the outside of a loop that is small beside the noise.
-        cap = np.sqrt(2 * np.pi) * noise
-        if closed:
-            volume = max(length, length / 2 + cap)
-        else:
-            volume = length + cap * (along[0] + along[-1]) / 2
-        density = Density(
-            background,
-            share,
-            noise,
-            np.log(along / volume) - noise_dim * np.log(cap),
-            float(np.exp(-np.mean(along * np.log(along)))),
-        )
-        if remaining:
-            tube, rest = density.parts(broad, position, distance)
-            inliers = shares * (np.exp(tube - np.logaddexp(tube, rest)) + 1e-100)
+    # further off. A median, which often lands on a point, is pulled about twice as much.
+    leverage = BIWEIGHT_PEAK / (size * width)
+    optimism = 1 + (2 * leverage if robust else leverage)
+    least_share = 1 / (size + 1)
+
+    def maximise(inliers: NDArray, share: float) -> Density:
+        inliers, dim = inliers / inliers.sum(), background.noise_dim
+        noise = optimism * np.sqrt(inliers @ distance**2 / dim)
+        noise += LEAST_NOISE * background.spread
+        along = position_density(position, inliers, size, chain.closed)
+        length = tube_length(chain.length, noise, chain.closed, along[[0, -1]].mean())
+        ridge = np.log(along / length) - dim * np.log(np.sqrt(2 * np.pi) * noise)
+        return Density(background, share, noise, ridge)
+
+    if not robust:
+        return maximise(shares, least_share)
+    if guess is None or not guess.any():
+        guess = distance <= FIRST_INLIERS * weighted_median(distance, shares)
+    inliers = shares * guess
+    broad = background.log_density(chain.geometry, sample.points)
+    for _ in range(EM_STEPS):
+        share = float(np.clip(1 - inliers.sum(), least_share, most_share))
+        density = maximise(inliers, share)
+        tube, rest = density.parts(broad, position, distance)
+        inliers = shares * (np.exp(tube - np.logaddexp(tube, rest)) + 1e-100)
     return density
 
 
-def _position_density(
+def tube_length(length: float, noise: float, closed: bool, at_ends: float) -> float:
+    """Return the length of a straight tube that holds as much as that round a curve.
+
+    An open one has a cap at each end, where the density of positions is ``at_ends``.
+    A loop that is small beside its noise has more outside than inside.
+    """
+    cap = np.sqrt(2 * np.pi) * noise
+    return max(length, length / 2 + cap) if closed else length + cap * at_ends
+
+
+def position_density(
     position: NDArray, shares: NDArray, size: float, closed: bool
 ) -> NDArray:
     """Smooth the histogram of positions, wrapping or reflecting it at the ends."""
@@ -189,7 +181,7 @@ def _position_density(
     counts = np.bincount(cell, shares, N_CELLS) * N_CELLS
     if not closed:
         counts = np.concatenate([counts, counts[::-1]])
-    width = 0.35 * size ** (-1 / 3)
+    width = POSITION_SMOOTHING * size ** (-1 / 3)
     frequency = np.fft.rfftfreq(len(counts), 1 / N_CELLS)
     smooth = np.fft.irfft(
         np.fft.rfft(counts) * np.exp(-2 * (np.pi * width * frequency) ** 2)

@@ -1,6 +1,5 @@
 """A whole principal curve fit: select on a subsample, then converge on all the data."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
@@ -10,18 +9,16 @@ from geomstats_spc.learning._iteration.algorithm import Run, iterate
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._orientation import orient, start_at
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.criterion import Candidate
 from geomstats_spc.learning._selection.density import (
     Density,
     fit_background,
     fit_density,
 )
-from geomstats_spc.learning._selection.search import Candidate, Search, auto_n_vertices
-from geomstats_spc.learning._selection.starts import (
-    Start,
-    due_south,
-    make_starts,
-    meet_ends,
-)
+from geomstats_spc.learning._selection.search import Options, Search, quick_settings
+from geomstats_spc.learning._selection.selection import Request, Selection, select
+from geomstats_spc.learning._selection.starts import Start, auto_n_vertices, due_south
+from geomstats_spc.learning._selection.survey import Survey
 
 #: Starts are compared on at most this many points.
 SEARCH_SIZE = 1500
@@ -33,59 +30,36 @@ POOL_SIZE = 2**17
 POOL_VALUES = 2**22
 
 
-class Request(NamedTuple):
-    """The checked arguments that are not about one iteration; None is "auto"."""
-
-    init: str | list[Start]
-    closures: list[bool]
-    bandwidth: float | None
-    n_vertices: int | None
-    origin: NDArray | None
-
-
 class Fit(NamedTuple):
-    """The final run, and how its start and bandwidth were chosen."""
+    """The final run, and how it was chosen."""
 
     chain: Chain
     run: Run
-    start: Start
-    bandwidth: float
+    selection: Selection
     density: Density
-    candidates: list[Candidate]
+    alternatives: list[Chain]
 
 
 def fit_curve(
-    geometry: Geometry,
-    data: Sample,
-    request: Request,
-    settings: Settings,
-    seed: int,
-    n_jobs: int | None,
-    on_step: Callable[[], object],
+    geometry: Geometry, data: Sample, request: Request, options: Options, seed: int
 ) -> Fit:
     """Choose what the request leaves open, and iterate to convergence."""
-    limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // data.points.shape[1]))
+    settings, _, on_step = options
+    limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // geometry.size))
     pool = data.canonical(geometry, limit, seed)
     tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
     head = tuning.thin(SEARCH_SIZE, seed)
-    background = fit_background(geometry, head)
-    search = Search(head, settings, background, n_jobs, on_step)
+    everything = data if pool.n_points == limit else pool
 
-    starts = _starts(geometry, head, request, settings)
-    start, bandwidth = starts[0], request.bandwidth
-    candidates: list[Candidate] = []
-    if len(starts) > 1 or bandwidth is None:
-        candidates = search.run(starts, bandwidth)
-        start, bandwidth, *_ = max(candidates, key=lambda c: c.criterion)
-    if request.bandwidth is None and tuning.n_points > 2 * head.n_points:
-        # More points call for a narrower window.
-        retuned = search._replace(sample=tuning).run([start], None, near=bandwidth)
-        bandwidth = max(retuned, key=lambda c: c.criterion).bandwidth
-        candidates += retuned
+    selection = select(Survey(geometry, head), request, options)
+    with_outliers, retune = tuning, tuning.n_points > 2 * head.n_points
+    tuning, pool, everything = map(selection.keep, (tuning, pool, everything))
+    if request.bandwidth is None and retune:
+        selection = _retune(selection, Survey(geometry, tuning), options)
+    start, bandwidth = selection.start, selection.bandwidth
 
     width = bandwidth * settings.kernel.width
     chain = _first_chain(start, request.n_vertices, width, settings.resample)
-    everything = data if pool.n_points == limit else pool
     stages = [s for s in (tuning, pool) if 2 * s.n_points < everything.n_points]
     if stages and settings.resample:
         # Steps on a subsample are cheap, so it converges further than asked. What is
@@ -96,14 +70,45 @@ def fit_curve(
         settings = settings._replace(tol=3 * settings.tol)
     run = iterate(everything, chain, bandwidth, settings, on_step)
 
-    chain = run.chain
+    chain = _place(run.chain, start, tuning, request.origin, settings)
+    mixed = settings.robust or tuning is not with_outliers
+    density = fit_density(
+        with_outliers, chain, fit_background(geometry, head), mixed, width
+    )
+    others = [_finish(c, selection.survey.sample, settings) for c in selection.others]
+    return Fit(chain, run, selection, density, others)
+
+
+def _retune(selection: Selection, survey: Survey, options: Options) -> Selection:
+    """Tune the bandwidth again on more points, which call for a narrower window."""
+    search = Search(survey, [selection.start], options, near=selection.bandwidth)
+    best = search.climb()[0]
+    candidates = selection.candidates + search.candidates
+    return selection._replace(
+        bandwidth=best.bandwidth, best=best, candidates=candidates
+    )
+
+
+def _finish(candidate: Candidate, sample: Sample, settings: Settings) -> Chain:
+    """Fit an alternative to the points that it was compared on."""
+    quick = quick_settings(settings)
+    chain = iterate(sample, candidate.chain, candidate.bandwidth, quick).chain
+    return _place(chain, candidate.start, sample, None, settings)
+
+
+def _place(
+    chain: Chain,
+    start: Start,
+    sample: Sample,
+    origin: NDArray | None,
+    settings: Settings,
+) -> Chain:
+    """Decide where a fitted curve starts, and which way it runs."""
     if start.name != "given" and not settings.pinned:
-        chain = orient(chain, tuning)
-    if request.origin is not None:
-        chain = _from_origin(chain, request.origin, settings)
-    chain = chain.through(geometry.unwind(chain.vertices))
-    density = fit_density(tuning, chain, background, settings.robust, width)
-    return Fit(chain, run, start, bandwidth, density, candidates)
+        chain = orient(chain, sample)
+    if origin is not None:
+        chain = _from_origin(chain, origin, settings)
+    return chain.through(chain.geometry.unwind(chain.vertices))
 
 
 def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
@@ -116,23 +121,6 @@ def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
             "first to the second: swap them, or drop origin."
         )
     return moved
-
-
-def _starts(
-    geometry: Geometry, sample: Sample, request: Request, settings: Settings
-) -> list[Start]:
-    if not isinstance(request.init, str):
-        starts = request.init
-    else:
-        closures = [True, False] if settings.pinned else request.closures
-        starts = make_starts(geometry, sample, request.init, closures, settings.robust)
-    if settings.pinned:
-        return [
-            cut
-            for start in starts
-            for cut in meet_ends(start, settings.fixed_ends, sample)
-        ]
-    return starts
 
 
 def _first_chain(

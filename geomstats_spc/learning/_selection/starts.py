@@ -8,16 +8,13 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._angles import circular_mean
 from geomstats_spc.learning._sample import Sample, weighted_median
 from geomstats_spc.learning._selection.circles import Path, fit_path
-from geomstats_spc.learning._selection.neighbors import neighbor_distances
-from geomstats_spc.learning._selection.tour import shortest_route
+from geomstats_spc.learning._selection.routes import cluster_routes, spectral_routes
+from geomstats_spc.learning._selection.survey import Survey
 from geomstats_spc.learning._subspheres.circle_fit import CircleFit
 
-#: Numbers of cluster centres that the graph starts pass through.
-GRAPH_SIZES = (6, 12, 24, 48, 96, 192, 384)
 #: A robust circle is refitted this often, without the points beyond this many median
 #: distances.
 TRIMMING_ROUNDS, TRIMMED = 3, 2.5
@@ -53,27 +50,47 @@ class Start(NamedTuple):
         )
 
 
+def auto_n_vertices(width: float, per_window: int = 6, least: int = 100) -> int:
+    """Return enough vertices to put ``per_window`` in a window's half-width."""
+    return int(np.clip(np.ceil(per_window / width), least, 2000))
+
+
 def make_starts(
-    geometry: Geometry, sample: Sample, init: str, closures: list[bool], robust: bool
+    survey: Survey, init: str, closures: list[bool], robust: bool
 ) -> list[Start]:
     """Return the starts of one kind, or of all, closed and open as asked."""
+    geometry, sample = survey.geometry, survey.sample
     starts: list[Start] = []
-    for core in cores(geometry, sample) if robust else [sample]:
-        # A closed geodesic adds nothing beside the best circle.
-        loop = init != "auto" and isinstance(geometry, Sphere)
-        kinds = [closed for closed in closures if loop or not closed]
-        if init in ("auto", "geodesic") and kinds:
-            starts += circle_starts(geometry, core, True, kinds, robust)
-        if init in ("auto", "circle"):
-            starts += circle_starts(geometry, core, False, closures, robust)
-        if init in ("auto", "graph"):
-            starts += graph_starts(geometry, core, closures, robust)
+    # A closed geodesic adds nothing beside the best circle.
+    loop = init != "auto" and isinstance(geometry, Sphere)
+    kinds = [closed for closed in closures if loop or not closed]
+    if init in ("auto", "geodesic") and kinds:
+        starts += circle_starts(geometry, sample, True, kinds, robust)
+    if init in ("auto", "circle"):
+        starts += circle_starts(geometry, sample, False, closures, robust)
+    if init in ("auto", "graph"):
+        routes = (
+            *cluster_routes(survey, closures, robust),
+            *spectral_routes(survey, closures),
+        )
+        starts += [Start("graph", route.closed, route, size) for route, size in routes]
     if not starts:
         raise ValueError(
             'init="geodesic" gives a closed curve only on a sphere: use "circle" or '
             '"graph".'
         )
     return starts
+
+
+def plain_starts(survey: Survey, closures: list[bool]) -> list[Start]:
+    """Return a few starts that stray points do not lead off."""
+    geometry, sample = survey.geometry, survey.sample
+    routes = cluster_routes(survey, closures, robust=True, straight=False)
+    return [
+        *circle_starts(geometry, sample, True, [False], robust=True),
+        *circle_starts(geometry, sample, False, closures, robust=True),
+        *(Start("graph", route.closed, route, size) for route, size in routes),
+    ]
 
 
 def circle_starts(
@@ -119,23 +136,6 @@ def due_south(start: Start) -> Start:
     )
 
 
-def graph_starts(
-    geometry: Geometry, sample: Sample, closures: list[bool], robust: bool
-) -> Iterator[Start]:
-    """Yield shortest routes through ever more cluster centres."""
-    largest = max(GRAPH_SIZES[0], sample.n_points // 3)
-    seeds = _farthest_points(geometry, sample.points, min(GRAPH_SIZES[-1], largest))
-    for size in GRAPH_SIZES:
-        if size > largest:
-            return
-        centers = _cluster(geometry, sample, sample.points[seeds[:size]], robust)
-        chords = geometry.pairwise(centers, centers)
-        for closed in closures:
-            order = shortest_route(chords, closed) if len(centers) > 3 else [0, 1, -1]
-            route = geometry.joinable(centers.take(order, 0, mode="wrap"), closed)
-            yield Start("graph", closed, Chain(geometry, route, closed), size)
-
-
 def meet_ends(
     start: Start, ends: tuple[NDArray | None, ...], sample: Sample
 ) -> list[Start]:
@@ -169,47 +169,3 @@ def meet_ends(
     if len(fixed) == 2:
         ways = [min(ways, key=lambda way: sample.shares @ way.locate(sample.points)[1])]
     return [start._replace(closed=False, shape=way) for way in ways]
-
-
-def _farthest_points(geometry: Geometry, points: NDArray, count: int) -> list[int]:
-    """Pick rows one by one, each as far as possible from those before."""
-    rows, nearest = [0], np.full(len(points), np.inf)
-    while len(rows) < min(count, len(points)):
-        nearest = np.minimum(
-            nearest, geometry.pairwise(points, points[rows[-1:]])[:, 0]
-        )
-        rows.append(int(np.argmax(nearest)))
-    return rows
-
-
-def _cluster(
-    geometry: Geometry, sample: Sample, centers: NDArray, robust: bool
-) -> NDArray:
-    """Take a few steps of k-means, dropping clusters that become empty.
-
-    Seeds that are far apart favour outliers, so a robust start drops small ones too.
-    """
-    for _ in range(4):
-        index = np.arange(len(centers))
-        members = geometry.nearest_vertex(sample.points, centers) == index[:, None]
-        block = Block(index, sample.points, members * sample.weights)
-        centers, filled = geometry.rough_means(centers, [block])
-        counts = members.sum(axis=1)
-        least = min(4, np.median(counts) / 2) if robust else 0
-        centers = centers[filled & (counts >= least)]
-    return centers
-
-
-def cores(geometry: Geometry, sample: Sample) -> list[Sample]:
-    """Return the sample without its isolated points, by a strict and a lenient rule.
-
-    The strict rule removes more outliers, but sparse stretches of the curve too.
-    """
-    if sample.n_points < 10:
-        return [sample]
-    reach = neighbor_distances(geometry, sample.points, max(4, sample.n_points // 80))[
-        :, -1
-    ]
-    strict, lenient = (reach <= factor * np.median(reach) for factor in (2.5, 8))
-    masks = [strict, lenient] if (strict != lenient).any() else [strict]
-    return [sample.take(mask) for mask in masks]

@@ -1,0 +1,141 @@
+"""From the candidates to one curve, and to the different ones that come close."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._selection.criterion import Candidate
+from geomstats_spc.learning._selection.search import Search
+from geomstats_spc.learning._selection.survey import Survey
+
+#: Curves differ clearly if the orders that they give agree less than this.
+SAME_ORDER = 0.9
+#: Criteria are tied within this many standard errors of their difference.
+TIE = 2.0
+#: A curve is an alternative if it is at most this far behind, a direction.
+NEARLY_AS_GOOD, N_ALTERNATIVES = 0.15, 3
+#: A curve has laps if it runs round a loop, or along a path, this often. A thin loop
+#: runs along a path twice.
+LOOP_LAPS, PATH_LAPS = 1.5, 3.0
+#: Laps are one curve if they stray from it by at most this share of the data's spread,
+#: and its length x noise is at most this share of the variance. The turns of a spiral
+#: fill their disc, which gives about 0.25 and 1.5. Up to `LOOSE` times that is a doubt.
+LAP_WIDTH, LAP_AREA, LOOSE = 0.18, 0.9, 1.8
+#: Curves up to this many times as long as the lap that was found are one lap too.
+ONE_LAP = 1.25
+
+
+class Choice(NamedTuple):
+    """The selected candidate, and what stood beside it."""
+
+    best: Candidate
+    #: Clearly different candidates that are nearly as good, best first.
+    rivals: list[Candidate]
+    #: The better candidate that was refused for tracing laps one by one.
+    lap_by_lap: Candidate | None
+    #: Whether the best one traces what may be laps, too far apart to be sure.
+    loose_loop: Candidate | None
+
+
+def choose(survey: Survey, search: Search) -> Choice:
+    """Take the best candidate that does not trace laps; of tied ones, the straightest."""
+    ranked = search.climb()
+    traced = ranked[0]
+    # One lap fewer may still be several, so this is repeated.
+    while (lap := _lap(survey, ranked, 1.0)) is not None:
+        ranked = search.climb(partial(_as_plain_as, lap))
+    lap_by_lap = None if traced is ranked[0] else traced
+    loose_loop = _lap(survey, ranked, LOOSE)
+
+    floor = ranked[0].criterion - NEARLY_AS_GOOD * np.sqrt(survey.residual_dim)
+    distinct: list[Candidate] = []
+    for candidate in ranked:
+        if candidate.criterion >= floor and all(differ(candidate, c) for c in distinct):
+            distinct.append(candidate)
+    # The likelihood cannot tell a crossing from two bends that touch.
+    tied = [
+        candidate
+        for candidate in distinct
+        if candidate is ranked[0] or _rewired(survey, ranked[0], candidate)
+    ]
+    best = min(tied, key=lambda candidate: _coarse_turning(candidate.chain))
+    rivals = [candidate for candidate in distinct if candidate is not best]
+    return Choice(best, rivals[:N_ALTERNATIVES], lap_by_lap, loose_loop)
+
+
+def _rewired(survey: Survey, first: Candidate, second: Candidate) -> bool:
+    """Tell whether two tied candidates follow the same thin lines in another order."""
+    return (
+        first.start.closed == second.start.closed
+        and abs(second.chain.length - first.chain.length) <= 0.1 * first.chain.length
+        and _thin(survey, first, 1.0)
+        and lead(survey, first, second) <= TIE
+    )
+
+
+def _thin(survey: Survey, candidate: Candidate, slack: float) -> bool:
+    """Tell whether the data is far closer to a curve than it is wide."""
+    distance = candidate.noise * np.sqrt(survey.residual_dim)
+    return bool(distance <= slack * LAP_WIDTH * survey.spread)
+
+
+def lead(survey: Survey, first: Candidate, second: Candidate) -> float:
+    """Return by how many standard errors one candidate's criterion is the higher."""
+    shares, apart = survey.sample.shares, first.scores - second.scores
+    error = np.sqrt(shares**2 @ (apart - shares @ apart) ** 2)
+    return float((first.criterion - second.criterion) / (error + 1e-9))
+
+
+def differ(first: Candidate, second: Candidate) -> bool:
+    """Tell whether two candidates differ in their closure or in their order."""
+    if first.start.closed != second.start.closed:
+        return True
+    return agreement(first.position, second.position, first.start.closed) < SAME_ORDER
+
+
+def agreement(first: NDArray, second: NDArray, closed: bool) -> float:
+    """Return the rank correlation or its circular form, whatever the direction."""
+    a, b = ((rankdata(x) - 0.5) / len(x) - 0.5 for x in (first, second))
+    if closed:
+        return max(abs(np.exp(2j * np.pi * turn).mean()) for turn in (a - b, a + b))
+    return float(abs(a @ b) / np.sqrt((a @ a) * (b @ b) + TINY))
+
+
+def _coarse_turning(chain: Chain) -> float:
+    """Return the turning that is left when wiggles are passed over."""
+    return chain.resample(min(len(chain.vertices), 32)).turning
+
+
+def _as_plain_as(lap: Candidate, candidate: Candidate) -> bool:
+    """Tell whether a candidate could be one lap, and closed if that is."""
+    short = candidate.chain.length <= ONE_LAP * lap.chain.length
+    return short and (candidate.chain.closed or not lap.chain.closed)
+
+
+def _lap(survey: Survey, ranked: list[Candidate], slack: float) -> Candidate | None:
+    """Find the curve, a loop if possible, that the best one runs along repeatedly."""
+    traced, spread = ranked[0].chain, survey.spread
+    path = traced.resample(300).vertices
+    tried = set()
+    for candidate in sorted(ranked, key=lambda c: not c.chain.closed):
+        chain, noise = candidate.chain, candidate.noise
+        needed = LOOP_LAPS if chain.closed else PATH_LAPS
+        if (
+            id(candidate.start) in tried
+            or not 0 < needed * chain.length <= traced.length
+            or not _thin(survey, candidate, slack)
+            or noise * chain.length > slack * LAP_AREA * spread**2
+        ):
+            continue
+        tried.add(id(candidate.start))
+        steps = np.diff(chain.locate_roughly(path)[0])
+        steps = np.abs(steps - np.rint(steps) if chain.closed else steps)
+        # A jump to another part of the shorter curve is no progress along it.
+        limit = 3 * traced.length / chain.length / len(path) + 0.02
+        if steps[steps <= limit].sum() >= needed:
+            return candidate
+    return None

@@ -1,0 +1,2 @@
+def doubts(survey, choice, candidates):
+    return []
