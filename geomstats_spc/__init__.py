@@ -8,6 +8,7 @@ from geomstats_spc.geometry.projective_space import ProjectiveMetric, Projective
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
+from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
@@ -22,6 +23,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Band",
     "Circle",
+    "FitWarning",
     "GeodesicPolyline",
     "Level",
     "LocalPrincipalCurves",

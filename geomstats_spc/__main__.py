@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 
-from geomstats_spc import PrincipalCurve, datasets, visualization
+from geomstats_spc import FitWarning, PrincipalCurve, datasets, visualization
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
 
 DATASETS = {
@@ -75,8 +75,11 @@ def _run(args: argparse.Namespace) -> None:
         verbose=args.verbose,
     ).fit(X)
 
-    curve, spread = model.curve_, np.sqrt(model.reconstruction_error_ / len(X))
+    curve, n_inliers = model.curve_, int(model.inlier_mask_.sum())
+    spread = np.sqrt(model.reconstruction_error_ / n_inliers)
     print(f"{name}: {len(X)} points")
+    if n_inliers < len(X):
+        print(f"set aside: {len(X) - n_inliers} points")
     print(
         f"curve: {'closed' if curve.closed else 'open'}, length {curve.length:.4g} rad"
     )
@@ -98,6 +101,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = _parse(argv)
     with warnings.catch_warnings():
+        warnings.simplefilter("always", FitWarning)
         warnings.showwarning = lambda message, *_, **__: print(  # type: ignore[assignment]
             f"warning: {message}", file=sys.stderr
         )

@@ -53,4 +53,8 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
         "noise": noise,
         "log_ridge": log_ridge,
     }
-    return state | {"_density": density, "noise_dim_": background[0]}
+    return state | {
+        "_density": density,
+        "noise_dim_": background[0],
+        "alternatives_": [],
+    }

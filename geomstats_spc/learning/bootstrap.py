@@ -76,7 +76,8 @@ def bootstrap_band(
     estimator : PrincipalCurve
         Fitted to X. It is not changed.
     X : array-like, shape=[n_samples, *space.shape]
-        The data that it was fitted to.
+        The data that it was fitted to, in the same order. Points that the fit set
+        aside stay out of the resamples.
     level : float
         Confidence level, between 0 and 1.
     weights : array-like, shape=[n_samples], optional
@@ -123,7 +124,8 @@ def bootstrap_band(
     check_n_jobs(n_jobs)
     seed, chain = draw_seed(random_state), Chain.of(estimator.curve_)
     geometry = chain.geometry
-    sample = check_sample(X, geometry, weights).positive().canonical(geometry)
+    sample = _inliers(estimator, check_sample(X, geometry, weights))
+    sample = sample.positive().canonical(geometry)
 
     settings = check_settings(estimator, geometry)
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
@@ -147,6 +149,19 @@ def bootstrap_band(
     return Band(
         curve, to_backend(position), curve(position), to_backend(radius), float(level)
     )
+
+
+def _inliers(estimator: PrincipalCurve, sample: Sample) -> Sample:
+    """Drop the points that the fit set aside. One stored by release 0.1 set none."""
+    mask = to_numpy(getattr(estimator, "inlier_mask_", True))
+    if mask.all():
+        return sample
+    if len(mask) != sample.n_points:
+        raise ValueError(
+            f"X must be the {len(mask)} points that the estimator was fitted to, since "
+            f"it set some of them aside; got {sample.n_points}."
+        )
+    return sample.take(mask)
 
 
 def _counts(sample: Sample) -> NDArray:

@@ -31,10 +31,12 @@ from geomstats_spc.learning._iteration.means import Portable
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._sample import check_sample, check_weights
 from geomstats_spc.learning._selection.density import Density
+from geomstats_spc.learning._selection.doubts import set_aside
 from geomstats_spc.learning._selection.fitting import fit_curve
 from geomstats_spc.learning._selection.search import Options
 from geomstats_spc.learning._selection.selection import Request, Selection
 from geomstats_spc.learning._selection.starts import Start
+from geomstats_spc.learning.exceptions import FitWarning
 
 
 class PrincipalCurve(CurveTransformer):
@@ -43,7 +45,9 @@ class PrincipalCurve(CurveTransformer):
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
     project near it. Whatever is ``"auto"`` is chosen by cross-validated likelihood,
-    less a penalty for stretching and bending.
+    less a penalty for stretching and bending. Wild points and background are then
+    set aside, and a `FitWarning` says if the result is in doubt. With ``bandwidth``,
+    ``closed`` and ``init`` all given, the iteration simply runs on every point.
 
     Unless ``origin``, ``fixed_ends`` or a start of your own decide it, an open curve
     starts at the end that the data is nearer to on average. A closed one starts
@@ -76,7 +80,7 @@ class PrincipalCurve(CurveTransformer):
         ``geomstats.learning.radial_kernel_functions`` do.
     init : {"auto", "circle", "geodesic", "graph"}, array-like or curve
         The first curve: the principal circle or geodesic (an arc of it if open), a
-        shortest route through cluster centres, or your own vertices,
+        route that is read from the data's neighbours, or your own vertices,
         `GeodesicPolyline` or `Circle`.
     resample : bool
         Whether to space the vertices evenly after each step. Without it they drift
@@ -111,10 +115,17 @@ class PrincipalCurve(CurveTransformer):
         ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and ``bandwidth``;
         the ``n_points`` it was tried on; its held-out ``score``, ``penalty`` and
         their difference, ``criterion``; and whether it was ``selected``.
+    alternatives_ : list of GeodesicPolyline
+        Clearly different curves that were nearly as good, best first. For a loop that
+        was travelled several times, the first traces it lap by lap. Any of them can
+        be given as ``init``.
+    inlier_mask_ : array-like, shape=[n_samples]
+        False for the points that were set aside before the iteration. A median
+        ignores further points within it, which this does not show.
     noise_dim_ : float
         The number of directions across the curve in which the data scatters.
     reconstruction_error_ : float
-        Weighted sum of the squared distances from the data to the curve.
+        Weighted sum of the squared distances from the inliers to the curve.
     error_history_ : array-like, shape=[n_iter + 1]
         That error at the start and after each iteration over all the data.
     n_iter_ : int
@@ -202,7 +213,8 @@ class PrincipalCurve(CurveTransformer):
         self.init_ = fit.selection.start.name
         self.candidates_ = _tabulate(fit.selection)
         self.alternatives_ = [to_polyline(self.space, c) for c in fit.alternatives]
-        self.inlier_mask_ = to_backend(fit.selection.inliers(data.points))
+        inliers = fit.selection.inliers(data.points)
+        self.inlier_mask_ = to_backend(inliers)
         self.reconstruction_error_ = fit.run.errors[-1]
         self.error_history_ = to_backend(np.array(fit.run.errors))
         self.n_iter_ = len(fit.run.errors) - 1
@@ -212,14 +224,17 @@ class PrincipalCurve(CurveTransformer):
         self._density = fit.density.to_plain()
         if not self.converged_:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
+        n_aside = np.count_nonzero(~inliers & (data.weights > 0))
+        for doubt in ([set_aside(n_aside)] if n_aside else []) + fit.selection.doubts:
+            warnings.warn(doubt, FitWarning, stacklevel=2)
         return self
 
     def score_samples(self, X: Array) -> Array:
         """Return the log-likelihood, ``[...]``, of points of the space.
 
-        The model is the one that selects the bandwidth: a smooth density along the
-        curve, Gaussian noise across it, and a little background. On held-out points
-        it compares curves that were fitted to the same data.
+        The model is a smooth density along the curve, Gaussian noise across it, and
+        some background. On held-out points it compares curves that were fitted to the
+        same data.
         """
         points = self._check_new(X)
         rows = points.reshape(-1, points.shape[-1])

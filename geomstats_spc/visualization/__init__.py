@@ -10,9 +10,10 @@ from geomstats_spc.visualization._diagnostics import (
 from geomstats_spc.visualization._flat import plot_stereonet, plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
-from geomstats_spc.visualization._summary import plot_summary
+from geomstats_spc.visualization._summary import plot_alternatives, plot_summary
 
 __all__ = [
+    "plot_alternatives",
     "plot_convergence",
     "plot_globe",
     "plot_interactive_globe",

@@ -17,7 +17,8 @@ from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpher
 from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
 
 
-def _check(estimator: Any, kind: type, name: str = "") -> None:
+def check_estimator(estimator: Any, kind: type, name: str = "") -> None:
+    """Refuse anything but a fitted estimator of one kind."""
     if not isinstance(estimator, kind):
         raise TypeError(
             f"Expected a {name or kind.__name__}, not {type(estimator).__name__}."
@@ -40,7 +41,7 @@ def plot_scores(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw two nested-sphere scores of X, coloured by any numbers or class names."""
-    _check(estimator, PrincipalNestedSpheres)
+    check_estimator(estimator, PrincipalNestedSpheres)
     if estimator.n_components_ < 2:
         raise ValueError("Two scores are needed: fit with n_components of 2 or more.")
     for component in components:
@@ -68,7 +69,7 @@ def plot_scores(
 
 def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
     """Draw the share of the variance that each score explains, and their sum."""
-    _check(estimator, PrincipalNestedSpheres)
+    check_estimator(estimator, PrincipalNestedSpheres)
     percent = 100 * to_numpy(estimator.explained_variance_ratio_)
     number = np.arange(1, len(percent) + 1)
     ax = _axes(ax, "score", "explained variance (%)")
@@ -83,7 +84,7 @@ def plot_residuals(
     estimator: CurveTransformer, X: Array, *, ax: Axes | None = None
 ) -> Axes:
     """Draw each point's distance from a curve or circle against its position."""
-    _check(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
+    check_estimator(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
     geometry = geometry_of(estimator.space)
     points, feet = geometry.check(X, "X"), geometry.check(estimator.project(X))
     position = to_numpy(estimator.transform(X))[..., 0]
@@ -98,7 +99,7 @@ def plot_residuals(
 
 def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
     """Draw the reconstruction error at each iteration."""
-    _check(estimator, PrincipalCurve)
+    check_estimator(estimator, PrincipalCurve)
     ax = _axes(ax, "iteration", "sum of squared distances")
     ax.plot(to_numpy(estimator.error_history_), ".-", color=DATA_COLOR)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -107,7 +108,7 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
 
 def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
     """Draw the selection criterion against the bandwidth, for each kind of start."""
-    _check(estimator, PrincipalCurve)
+    check_estimator(estimator, PrincipalCurve)
     table = estimator.candidates_
     if not table["bandwidth"].size:
         raise ValueError(

@@ -1,11 +1,14 @@
-"""One figure of a fit, with the pictures that suit its space."""
+"""Whole figures of a fit, with the pictures that suit its space."""
 
 from typing import Any
 
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from geomstats_spc.geometry._arrays import Array
+from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _flat
+from geomstats_spc.visualization._diagnostics import check_estimator
 from geomstats_spc.visualization._items import curves_of, items_of
 from geomstats_spc.visualization._scene import is_globe
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
@@ -25,12 +28,38 @@ def plot_summary(X: Array, fitted: Any, *, title: str = "") -> Figure:
         plot_map(X, fitted, color="position", ax=flat)
     else:
         figure = Figure(figsize=(6.4, 5.2), layout="constrained")
-        plot: Any = _flat.plot_tangent
-        if _flat.is_torus(curves[0].space):
-            plot = _flat.plot_torus
-        elif _flat.is_axial(curves[0].space):
-            plot = _flat.plot_stereonet
+        plot = _flat_picture(curves[0].space)
         flat = plot(X, fitted, color="position", ax=figure.subplots())
     figure.colorbar(flat.collections[-1], ax=flat, label="position", shrink=0.7)
     figure.suptitle(title, parse_math=False)
     return figure
+
+
+def plot_alternatives(estimator: PrincipalCurve, X: Array) -> Figure:
+    """Draw the fitted curve and each of ``alternatives_`` in a panel of its own.
+
+    The points are coloured by their position on that panel's curve.
+    """
+    check_estimator(estimator, PrincipalCurve)
+    curves = [estimator.curve_, *estimator.alternatives_]
+    names = ["curve_", *(f"alternatives_[{i}]" for i in range(len(curves) - 1))]
+    figure, panels = plt.subplots(
+        1,
+        len(curves),
+        figsize=(4 * len(curves), 4),
+        layout="constrained",
+        squeeze=False,
+    )
+    plot = _flat_picture(estimator.space)
+    for ax, curve, name in zip(panels[0], curves, names):
+        plot(X, curve, color="position", ax=ax)
+        ax.set_title(f"{name}: {'closed' if curve.closed else 'open'}")
+    return figure
+
+
+def _flat_picture(space: Any) -> Any:
+    if is_globe(space):
+        return plot_map
+    if _flat.is_torus(space):
+        return _flat.plot_torus
+    return _flat.plot_stereonet if _flat.is_axial(space) else _flat.plot_tangent

@@ -1,4 +1,4 @@
-"""Points that belong to no curve: a few wild ones, or a whole field of them."""
+"""A curve among a field of background points."""
 
 from typing import NamedTuple
 
@@ -20,12 +20,10 @@ from geomstats_spc.learning._selection.density import (
     fit_background,
     fit_density,
 )
+from geomstats_spc.learning._selection.search import ROUTE_WINDOW, quick_settings
 from geomstats_spc.learning._selection.starts import Start, plain_starts
 from geomstats_spc.learning._selection.survey import Survey
 
-#: At most this share of the points is wild, and they are this many times as far from
-#: their neighbours as any other point is.
-WILD_SHARE, WILD_ISOLATION = 0.1, 4.0
 #: A field lies this many times as far from the curve as the curve's own points do,
 #: which the tails of real noise do not. The second figure is enough if the curve
 #: through all the points is `MISSED` times as far from those as theirs.
@@ -34,31 +32,11 @@ FIELD_DISTANCE, MISSED = (20.0, 8.0), 5.0
 FIELD_SHARE, LEAST_INLIERS = 0.9, 20
 #: Points follow a curve, and are no field, if that makes them e^this times as likely.
 FOLLOWING = 0.7
-#: The curve in a field is sought from these numbers of windows, for so many rounds.
+#: A circle or geodesic in a field is smoothed like a route through this many nodes.
+#: Each start takes this many rounds of two iterations.
 FIELD_WINDOWS, FIELD_ROUNDS = 6, 3
-
-
-class Bounds(NamedTuple):
-    """A ball that holds all points but the wild ones."""
-
-    center: NDArray
-    radius: float
-
-
-def wild_points(survey: Survey) -> NDArray:
-    """Tell which points are cut off from the rest, by more than the rest is wide."""
-    n_points = survey.sample.n_points
-    wild, most = np.zeros(n_points, bool), int(WILD_SHARE * n_points)
-    # Wild fixes can come in a group, so the neighbour that counts lies outside one.
-    for count in min(most, 3), most // 2:
-        reach = survey.reach(count)
-        order = np.argsort(-reach, kind="stable")
-        ordered = reach[order[: most + 1]]
-        for last in np.flatnonzero(ordered[:-1] > WILD_ISOLATION * ordered[1:]):
-            rest = order[last + 1 :]
-            if ordered[last] > survey.distances[np.ix_(rest, rest)].max() / 2:
-                wild[order[: last + 1]] = True
-    return wild
+#: Chance clumps of the field are dense too, so the densest share is also tried alone.
+DENSEST = 0.4
 
 
 class Field(NamedTuple):
@@ -71,6 +49,12 @@ class Field(NamedTuple):
     dist: NDArray
     score: float
 
+    def holds(self, points: NDArray) -> NDArray:
+        """Tell which of any points more likely came from the curve."""
+        broad = self.density.background.log_density(self.chain.geometry, points)
+        tube, rest = self.density.parts(broad, *self.chain.locate_roughly(points))
+        return tube > rest
+
 
 def find_field(
     survey: Survey, plain: Candidate, closures: list[bool], settings: Settings
@@ -80,14 +64,15 @@ def find_field(
         return None
     reach = survey.reach(max(4, survey.sample.n_points // 80))
     dense = reach <= _split(reach)
-    background = fit_background(survey.geometry, survey.sample)
     if _follow(survey, plain, ~dense) and not settings.robust:
         return None
+    background = fit_background(survey.geometry, survey.sample)
+    settings = quick_settings(settings)._replace(max_iter=2)
 
     trials = [(Start("given", plain.start.closed, plain.chain), plain.bandwidth, dense)]
-    for core in dense, reach <= np.quantile(reach[dense], 0.4):
+    for core in dense, reach <= np.quantile(reach[dense], DENSEST):
         for start in plain_starts(survey.take(core), closures):
-            width = 1.2 / (start.n_nodes or FIELD_WINDOWS)
+            width = ROUTE_WINDOW / (start.n_nodes or FIELD_WINDOWS)
             trials.append((start, width / settings.kernel.width, core))
     fields = [_grow(survey, *trial, background, settings) for trial in trials]
     field = max(fields, key=lambda field: field.score)

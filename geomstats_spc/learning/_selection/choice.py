@@ -14,17 +14,16 @@ from geomstats_spc.learning._selection.survey import Survey
 
 #: Curves differ clearly if the orders that they give agree less than this.
 SAME_ORDER = 0.9
-#: Criteria are tied within this many standard errors of their difference.
-TIE = 2.0
-#: A curve is an alternative if it is at most this far behind, a direction.
-NEARLY_AS_GOOD, N_ALTERNATIVES = 0.15, 3
+#: A curve is an alternative, and is tied with the best, if it is at most so far behind.
+#: Both grow with the root of the residual's dimension, as the criterion's noise does.
+NEARLY_AS_GOOD, TIED, N_ALTERNATIVES = 0.17, 0.085, 3
 #: A curve has laps if it runs round a loop, or along a path, this often. A thin loop
 #: runs along a path twice.
 LOOP_LAPS, PATH_LAPS = 1.5, 3.0
 #: Laps are one curve if they stray from it by at most this share of the data's spread,
 #: and its length x noise is at most this share of the variance. The turns of a spiral
 #: fill their disc, which gives about 0.25 and 1.5. Up to `LOOSE` times that is a doubt.
-LAP_WIDTH, LAP_AREA, LOOSE = 0.18, 0.9, 1.8
+LAP_WIDTH, LAP_AREA, LOOSE = 0.18, 0.9, 2.0
 #: Curves up to this many times as long as the lap that was found are one lap too.
 ONE_LAP = 1.25
 
@@ -33,47 +32,48 @@ class Choice(NamedTuple):
     """The selected candidate, and what stood beside it."""
 
     best: Candidate
-    #: Clearly different candidates that are nearly as good, best first.
-    rivals: list[Candidate]
-    #: The better candidate that was refused for tracing laps one by one.
-    lap_by_lap: Candidate | None
-    #: Whether the best one traces what may be laps, too far apart to be sure.
+    #: Clearly different candidates that are nearly as good or better, best first.
+    alternatives: list[Candidate]
+    #: The one of them that the evidence cannot rule out, if any.
+    rival: Candidate | None
+    #: The one that the best curve runs round in laps too far apart to be sure of.
     loose_loop: Candidate | None
 
 
 def choose(survey: Survey, search: Search) -> Choice:
-    """Take the best candidate that does not trace laps; of tied ones, the straightest."""
+    """Take the best candidate that traces no laps; of tied ones, the straightest."""
     ranked = search.climb()
-    traced = ranked[0]
+    first = ranked[0]
     # One lap fewer may still be several, so this is repeated.
     while (lap := _lap(survey, ranked, 1.0)) is not None:
         ranked = search.climb(partial(_as_plain_as, lap))
-    lap_by_lap = None if traced is ranked[0] else traced
-    loose_loop = _lap(survey, ranked, LOOSE)
+    lap_by_lap = [] if first is ranked[0] else [first]
+    # Loose turns that lie side by side in a plane are a spiral.
+    loose_loop = None if survey.residual_dim < 1.5 else _lap(survey, ranked, LOOSE)
 
-    floor = ranked[0].criterion - NEARLY_AS_GOOD * np.sqrt(survey.residual_dim)
-    distinct: list[Candidate] = []
+    unit, distinct = np.sqrt(survey.residual_dim), [ranked[0]]
     for candidate in ranked:
-        if candidate.criterion >= floor and all(differ(candidate, c) for c in distinct):
+        near = ranked[0].criterion - candidate.criterion <= NEARLY_AS_GOOD * unit
+        if near and all(differ(candidate, other) for other in distinct):
             distinct.append(candidate)
+    close = [c for c in distinct if ranked[0].criterion - c.criterion <= TIED * unit]
     # The likelihood cannot tell a crossing from two bends that touch.
-    tied = [
-        candidate
-        for candidate in distinct
-        if candidate is ranked[0] or _rewired(survey, ranked[0], candidate)
-    ]
-    best = min(tied, key=lambda candidate: _coarse_turning(candidate.chain))
-    rivals = [candidate for candidate in distinct if candidate is not best]
-    return Choice(best, rivals[:N_ALTERNATIVES], lap_by_lap, loose_loop)
+    rewirings = [c for c in close if _rewired(survey, ranked[0], c)] or close[:1]
+    best = min(rewirings, key=lambda candidate: _coarse_turning(candidate.chain))
+    rival = next((c for c in close if all(c is not r for r in rewirings)), None)
+
+    others = [c for c in distinct if c is not best]
+    others = [c for i, c in enumerate(others) if i < N_ALTERNATIVES or c is rival]
+    alternatives = lap_by_lap + others + ([loose_loop] if loose_loop else [])
+    return Choice(best, alternatives, rival, loose_loop)
 
 
 def _rewired(survey: Survey, first: Candidate, second: Candidate) -> bool:
-    """Tell whether two tied candidates follow the same thin lines in another order."""
+    """Tell whether two candidates follow the same thin lines, in whatever order."""
     return (
         first.start.closed == second.start.closed
         and abs(second.chain.length - first.chain.length) <= 0.1 * first.chain.length
         and _thin(survey, first, 1.0)
-        and lead(survey, first, second) <= TIE
     )
 
 
@@ -83,18 +83,15 @@ def _thin(survey: Survey, candidate: Candidate, slack: float) -> bool:
     return bool(distance <= slack * LAP_WIDTH * survey.spread)
 
 
-def lead(survey: Survey, first: Candidate, second: Candidate) -> float:
-    """Return by how many standard errors one candidate's criterion is the higher."""
-    shares, apart = survey.sample.shares, first.scores - second.scores
-    error = np.sqrt(shares**2 @ (apart - shares @ apart) ** 2)
-    return float((first.criterion - second.criterion) / (error + 1e-9))
-
-
 def differ(first: Candidate, second: Candidate) -> bool:
     """Tell whether two candidates differ in their closure or in their order."""
-    if first.start.closed != second.start.closed:
-        return True
-    return agreement(first.position, second.position, first.start.closed) < SAME_ORDER
+    return first.start.closed != second.start.closed or differ_in_order(first, second)
+
+
+def differ_in_order(first: Candidate, second: Candidate) -> bool:
+    """Tell whether two candidates put the points in clearly different orders."""
+    closed = first.start.closed or second.start.closed
+    return agreement(first.position, second.position, closed) < SAME_ORDER
 
 
 def agreement(first: NDArray, second: NDArray, closed: bool) -> float:

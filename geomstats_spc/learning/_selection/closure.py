@@ -3,47 +3,51 @@
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._selection.survey import Survey
 
 #: A gap is real if it is this many times the widest one among this share of the points
-#: on either side. Chance seldom makes it so wide.
-REAL_GAP, SIDE_SHARE = 2.2, 0.35
-#: The points of an end are this share of all.
-END_SHARE = 1 / 12
+#: on either side. On a ring of 80 points or more, chance does so 2 times in 100.
+REAL_GAP, SIDE_SHARE = 2.2, 0.45
+#: A gap is bridged by points that are up to this share of all apart in their order.
+BRIDGE_SHARE = 1 / 8
 
 
-def broken(survey: Survey, position: NDArray, closed: bool) -> float:
+def contradicted(survey: Survey, chain: Chain, position: NDArray) -> float:
+    """Return, from 0 to 1, how surely the data contradicts a curve's closure."""
+    if chain.closed:
+        return _broken(survey, position, True)
+    # However much noise blurs the gaps, the ends of a nearly straight curve are apart.
+    if chain.geometry.dist(*chain.vertices[[0, -1]]) >= chain.length / 2:
+        return 0.0
+    return 1 - _broken(survey, position, False)
+
+
+def _broken(survey: Survey, position: NDArray, closed: bool) -> float:
     """Return, from 0 to 1, how surely the data has a real gap.
 
-    It is sought between the ends of an open curve, and where a loop is emptiest.
+    It is sought between the ends of an open curve, and anywhere on a loop.
     """
-    cuts = np.zeros(1)
-    if closed:
-        ordered = np.sort(position)
-        steps = np.diff(ordered, append=ordered[0] + 1)
-        cuts = (ordered + steps / 2)[np.argsort(-steps, kind="stable")[:2]]
-    gap = max(
-        _end_gap(survey, (position - cut) % 1 if closed else position) for cut in cuts
-    )
-    return 1 - 1 / (1 + min(gap / REAL_GAP, 1e3) ** 6)
+    if len(position) < 3:
+        return 1.0
+    gaps = _gaps(survey.distances, np.argsort(position.round(10), kind="stable"))
+    gaps = np.roll(gaps, -np.argmax(gaps) if closed else 1)
+    side = max(1, int(SIDE_SHARE * len(gaps)))
+    beside = np.concatenate([gaps[1 : side + 1], gaps[-side:]])
+    # In many dimensions, noise keeps even neighbours apart. That much is taken off.
+    floor = 0.99 * np.quantile(beside, 0.25) ** 2
+    ratio = np.sqrt(max(gaps[0] ** 2 - floor, 0) / (beside.max() ** 2 - floor + TINY))
+    return float(1 - 1 / (1 + min(ratio / REAL_GAP, 1e3) ** 6))
 
 
-def _end_gap(survey: Survey, position: NDArray) -> float:
-    """Return the gap between the points of the two ends, over the widest beside it.
+def _gaps(distances: NDArray, order: NDArray) -> NDArray:
+    """Return the gap after each point of a cyclic order.
 
-    A gap is the least distance between the points before and after it. So ends that
+    It is the least distance between a point up to there and one beyond. So ends that
     overlap, or that point past each other, still meet.
     """
-    order, count = np.argsort(position.round(10), kind="stable"), len(position)
-    if count < 3:
-        return np.inf
-    n_end, n_side = (max(1, int(share * count)) for share in (END_SHARE, SIDE_SHARE))
-    links = []
-    for side in order[: 2 * n_side], order[::-1][: 2 * n_side]:
-        table = survey.distances[np.ix_(side[:n_side], side[::-1])]
-        after = np.minimum.accumulate(table, axis=1)[:, ::-1]
-        links.append(np.minimum.accumulate(after).diagonal(1))
-    gap = survey.distances[np.ix_(order[:n_end], order[-n_end:])].min()
-    # In many dimensions, noise keeps even neighbours apart. That much is taken off.
-    floor = 0.99 * np.quantile(links, 0.25) ** 2
-    return float(np.sqrt(max(gap**2 - floor, 0) / (np.max(links) ** 2 - floor + TINY)))
+    count = len(order)
+    rank, step = np.arange(count), np.arange(max(1, int(BRIDGE_SHARE * count)))[:, None]
+    bridges = distances[order, order[(rank + step + 1) % count]]
+    longer = np.minimum.accumulate(bridges[::-1])[::-1]
+    return longer[step, rank - step].min(axis=0)

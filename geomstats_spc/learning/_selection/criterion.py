@@ -15,7 +15,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection.closure import broken
+from geomstats_spc.learning._selection.closure import contradicted
 from geomstats_spc.learning._selection.density import (
     LEAST_NOISE,
     position_density,
@@ -25,11 +25,16 @@ from geomstats_spc.learning._selection.starts import Start, auto_n_vertices
 from geomstats_spc.learning._selection.survey import Survey
 
 #: Penalty for each unit of log(length): twice the length must make every point a
-#: good quarter more likely.
-STRETCH_COST = 0.35
+#: quarter more likely.
+STRETCH_COST = 0.3
+#: Penalty for each unit of length x noise, over the data's variance. It is under 2
+#: for a curve through flat data, and grows fast for one that fills many dimensions.
+FILL_COST = 0.04
 #: Penalty for each unit of (noise x mean curvature)^2, which nears 1 where a curve
 #: turns within its own noise.
 BEND_COST = 2.5
+#: Penalty for a route with a node for each point. It has seen the held-out points.
+NODE_COST = 0.2
 #: Penalty for a closure that the data contradicts: a loop across a real gap, or an
 #: open curve whose ends meet. It grows with the root of the residual's dimension.
 CLOSURE_COST = 0.2
@@ -60,8 +65,7 @@ class Candidate(NamedTuple):
     #: Mean held-out log-likelihood.
     score: float
     penalty: float
-    #: Each point's log-likelihood and distance, when it was held out.
-    scores: NDArray
+    #: Each point's distance, when it was held out.
     dist: NDArray
     #: Standard deviation of the noise, in one direction.
     noise: float
@@ -77,7 +81,7 @@ class Candidate(NamedTuple):
     @property
     def n_points(self) -> int:
         """Number of points that were cross-validated."""
-        return len(self.scores)
+        return len(self.dist)
 
 
 def fit_fold(
@@ -105,9 +109,17 @@ def draw_for_folds(start: Start, bandwidth: float, settings: Settings) -> Chain:
 
 
 def judge(
-    survey: Survey, start: Start, bandwidth: float, held: NDArray, folds: list[Fold]
+    survey: Survey,
+    start: Start,
+    bandwidth: float,
+    held: NDArray,
+    folds: list[Fold],
+    closure_open: bool,
 ) -> Candidate:
-    """Pool the folds, whose held-out rows are those of ``held``, into a candidate."""
+    """Pool the folds, whose held-out rows are those of ``held``, into a candidate.
+
+    Its closure is judged only if that is still an open question.
+    """
     shares, dim = survey.sample.shares, survey.residual_dim
     distance, along = np.empty((2, len(shares)))
     for rows, fold in zip(held, folds):
@@ -124,19 +136,16 @@ def judge(
     length += noise
     relative = length / (survey.spread + noise * 1e-9)
     penalty = STRETCH_COST * np.log(relative)
+    penalty += FILL_COST * relative**2 * noise / length
     penalty += BEND_COST * (noise * turning / length) ** 2
+    penalty += NODE_COST * start.n_nodes / len(shares)
     chain, position, *_ = folds[0]
-    gap = 1.0
-    if start.closed or chain.geometry.dist(*chain.vertices[[0, -1]]) < chain.length / 2:
-        gap = np.mean([broken(survey, f.position, start.closed) for f in folds[:2]])
-    penalty += CLOSURE_COST * np.sqrt(dim) * (gap if start.closed else 1 - gap)
-    if not start.closed:
+    if closure_open:
+        penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)
         # Even a straight line is about four spreads long.
-        penalty += ENDS_COST / max(relative, 4)
+        penalty += 0 if start.closed else ENDS_COST / max(relative, 4)
     score = float(shares @ scores)
-    return Candidate(
-        start, bandwidth, score, penalty, scores, distance, noise, chain, position
-    )
+    return Candidate(start, bandwidth, score, penalty, distance, noise, chain, position)
 
 
 def log_across(distance: NDArray, shares: NDArray, dim: float) -> NDArray:

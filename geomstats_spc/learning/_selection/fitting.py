@@ -51,7 +51,8 @@ def fit_curve(
     head = tuning.thin(SEARCH_SIZE, seed)
     everything = data if pool.n_points == limit else pool
 
-    selection = select(Survey(geometry, head), request, options)
+    subsampled = head.n_points < everything.n_points
+    selection = select(Survey(geometry, head), request, options, subsampled)
     with_outliers, retune = tuning, tuning.n_points > 2 * head.n_points
     tuning, pool, everything = map(selection.keep, (tuning, pool, everything))
     if request.bandwidth is None and retune:

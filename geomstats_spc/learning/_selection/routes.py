@@ -93,11 +93,7 @@ def cluster_centers(survey: Survey, size: int, robust: bool = False) -> NDArray:
     Such seeds favour outliers, so a robust start drops small clusters.
     """
     geometry, sample = survey.geometry, survey.sample
-    seeds, nearest = [0], np.full(sample.n_points, np.inf)
-    while len(seeds) < min(size, sample.n_points):
-        nearest = np.minimum(nearest, survey.distances[seeds[-1]])
-        seeds.append(int(np.argmax(nearest)))
-    centers = sample.points[seeds]
+    centers = sample.points[survey.spread_out(size)]
     for _ in range(K_MEANS_STEPS):
         label = geometry.nearest_vertex(sample.points, centers)
         members = label == np.arange(len(centers))[:, None]

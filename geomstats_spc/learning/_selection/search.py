@@ -45,6 +45,14 @@ def quick_settings(settings: Settings) -> Settings:
     )
 
 
+class Options(NamedTuple):
+    """How the fits of a search are run."""
+
+    settings: Settings
+    n_jobs: int | None
+    on_step: Callable[[], object]
+
+
 class Search:
     """The candidates of some starts on one sample.
 
@@ -56,7 +64,7 @@ class Search:
         self,
         survey: Survey,
         starts: list[Start],
-        options: "Options",
+        options: Options,
         bandwidth: float | None = None,
         near: float | None = None,
     ) -> None:
@@ -131,14 +139,7 @@ class Search:
             for rows in held
         )
         on_step()
+        closure_open = len({start.closed for start in self._starts}) > 1
         for k, (key, pair) in enumerate(zip(keys, pairs)):
             own = folds[k * n_folds : (k + 1) * n_folds]
-            self._found[key] = judge(self._survey, *pair, held, own)
-
-
-class Options(NamedTuple):
-    """How the fits of a search are run."""
-
-    settings: Settings
-    n_jobs: int | None
-    on_step: Callable[[], object]
+            self._found[key] = judge(self._survey, *pair, held, own, closure_open)

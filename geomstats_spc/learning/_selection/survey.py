@@ -35,6 +35,14 @@ class Survey:
         count = min(count, self.sample.n_points - 1)
         return np.partition(self.distances, count, axis=1)[:, count]
 
+    def spread_out(self, count: int) -> list[int]:
+        """Pick rows one by one, each as far as possible from those before."""
+        rows, nearest = [0], np.full(self.sample.n_points, np.inf)
+        while len(rows) < min(count, self.sample.n_points):
+            nearest = np.minimum(nearest, self.distances[rows[-1]])
+            rows.append(int(np.argmax(nearest)))
+        return rows
+
     @cached_property
     def variances(self) -> NDArray:
         """Variances along the principal axes, largest first; at least two."""
