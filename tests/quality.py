@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
-from scipy.stats import spearmanr
+from scipy.stats import rankdata, spearmanr
 from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc import (
@@ -13,7 +13,7 @@ from geomstats_spc import (
     PrincipalCurve,
     bootstrap_band,
 )
-from geomstats_spc.datasets import make_circle, make_wave
+from geomstats_spc.datasets import make_circle, make_spiral, make_wave
 from tests import samples
 from tests.samples import S2, curve_error, share_near
 
@@ -23,6 +23,100 @@ SETTINGS = {"S2": {}, "S100": {"dim": 100}, "one_degree": {"span": np.radians(1)
 def windings(position):
     """Number of times that a sequence of positions goes round a loop."""
     return abs(np.sum((np.diff(position) + 0.5) % 1 - 0.5))
+
+
+def agreement(position, truth, closed):
+    """Rank correlation; for a loop, the mean cosine of the best-aligned rank angles."""
+    if not closed:
+        return abs(spearmanr(position, truth)[0]) if np.ptp(position) else 0.0
+    ours, true = (np.exp(2j * np.pi * rankdata(x) / len(x)) for x in (position, truth))
+    return max(abs(np.mean(ours * true)), abs(np.mean(ours / true)))
+
+
+def _default(X):
+    model = PrincipalCurve(Hypersphere(X.shape[1] - 1)).fit(X)
+    return model, model.transform(X)[:, 0]
+
+
+def eight_is_crossed(seed):
+    rng = np.random.default_rng(seed)
+    t = rng.random(500)
+    plane = np.sin(2 * np.pi * np.outer(t, [1, 2])) * [0.8, 0.4]
+    model, position = _default(samples.scatter(rng, samples.lift(plane), 0.03))
+    # A curve that turns at the crossing reverses one lobe, which gives 0.5.
+    return model.curve_.closed and agreement(position, t, True) > 0.9
+
+
+def tight_spiral_has_no_short_cut(seed, n=1500):
+    # Turns are 0.15 apart, and the noise in one direction is an eighth of that.
+    noise = 0.15 / 8 * np.sqrt(2)
+    X, truth = make_spiral(n, noise=noise, n_turns=8, grid=False, random_state=seed)
+    model, position = _default(X)
+    return not model.curve_.closed and agreement(position, truth[:, 2], False) > 0.998
+
+
+def faint_wave_is_a_wave(seed):
+    X, truth = simulate(8, 100, 0.1, seed, grid=True)
+    curve = _default(X)[0].curve_
+    # The equator's error is 0.08.
+    return curve.closed and curve_error(curve, truth) < 0.02
+
+
+def clumped_ring_is_closed(seed):
+    rng = np.random.default_rng(seed)
+    t = np.where(rng.random(400) < 0.85, rng.normal(0, 0.03, 400) % 1, rng.random(400))
+    model, position = _default(
+        samples.scatter(rng, samples.lift(samples.polar(0.7, t)), 0.03)
+    )
+    closed = model.curve_.closed and model.inlier_mask_.all()
+    return closed and agreement(position, t, True) > 0.95
+
+
+def stream_is_found(seed, everywhere=False):
+    X, truth, _ = samples.stream(seed, everywhere)
+    curve = _default(X)[0].curve_
+    return (
+        min(share_near([a], [b], 0.04) for a, b in [(curve, truth), (truth, curve)])
+        > 0.9
+    )
+
+
+def stream_on_the_whole_sphere_is_found(seed):
+    return stream_is_found(seed, everywhere=True)
+
+
+HARD_SHAPES = {
+    "figure of eight, 500 points, noise 0.03": eight_is_crossed,
+    "8-turn spiral, 1,500 points, 8 deviations apart": tight_spiral_has_no_short_cut,
+    "the paper's wave 8, 100 points, sigma 0.1": faint_wave_is_a_wave,
+    "ring with 85% of 400 points in a clump": clumped_ring_is_closed,
+    "stream, with 70% of 1,000 points in a box round it": stream_is_found,
+    "stream, with 70% all over the sphere": stream_on_the_whole_sphere_is_found,
+}
+
+
+def blob_is_plain(n, dim, decay, seed):
+    """Whether a Gaussian blob gets an open curve that is nearly a geodesic."""
+    deviations = 0.3 * samples.normalize(decay ** np.arange(dim))
+    rng = np.random.default_rng(seed)
+    model, _ = _default(samples.lift(deviations * rng.normal(size=(n, dim))))
+    curve = model.curve_
+    straight = curve.length < 1.25 * samples.angle(curve(0), curve(1))
+    return straight and not curve.closed and model.inlier_mask_.all()
+
+
+def space_is_right(case, seed=0):
+    """Whether a horseshoe is ordered, a ring is closed, and an isometry is harmless."""
+    rng, model = np.random.default_rng(seed), PrincipalCurve(case.space)
+    X, t = case.shape("ring", seed)
+    position = model.fit(X).transform(X)[:, 0]
+    closed = model.curve_.closed and agreement(position, t, True) >= 0.99
+    X, t = case.shape("horseshoe", seed)
+    position = model.fit(X).transform(X)[:, 0]
+    ordered = not model.curve_.closed and agreement(position, t, False) >= 0.99
+    moved = case.disguise(rng, case.move(X))
+    again = model.fit(rng.permutation(moved)).transform(moved)[:, 0]
+    return ordered, closed, np.abs(again - position).max()
 
 
 def shape_is_right(name, setting, seed):

@@ -99,6 +99,21 @@ def with_outliers(X, share, seed):
     return X
 
 
+def stream(seed, everywhere=False, n=1000, share=0.7):
+    """Return a wavy stream in a uniform field, its track, and which points it owns."""
+    rng = np.random.default_rng(seed)
+
+    def track(t):
+        return lift(np.column_stack([1.6 * t - 0.8, 0.25 * np.sin(2 * np.pi * t)]))
+
+    X, own = scatter(rng, track(rng.random(n)), 0.02), rng.random(n) > share
+    field = (
+        uniform(rng, n) if everywhere else lift(rng.uniform(-1, 1, (n, 2)) * [0.9, 0.6])
+    )
+    truth = GeodesicPolyline(S2, track(np.linspace(0, 1, 200)))
+    return np.where(own[:, None], X, field), truth, own
+
+
 def curve_error(fit, truth):
     """Mean squared distance from each polyline to the other, added."""
     t = (np.arange(2000) + 0.5) / 2000

@@ -101,7 +101,7 @@ class Case(NamedTuple):
         return self.lift(rng, 0.7 * (OPEN_SHAPES | CLOSED_SHAPES)[name](t), 0.03), t
 
     def dist(self, a, b):
-        """The metric's distance, with broadcasting. SciPy's is quicker for rotations."""
+        """The metric's distance, with broadcasting. For rotations, SciPy's."""
         a, b = np.broadcast_arrays(a, b)
         batch = a.shape[: -self.base.ndim]
         a, b = (x.reshape(-1, *self.base.shape) for x in (a, b))

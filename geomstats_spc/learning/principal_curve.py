@@ -224,7 +224,7 @@ class PrincipalCurve(CurveTransformer):
         self._density = fit.density.to_plain()
         if not self.converged_:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
-        n_aside = np.count_nonzero(~inliers & (data.weights > 0))
+        n_aside = int(np.count_nonzero(~inliers & (data.weights > 0)))
         for doubt in ([set_aside(n_aside)] if n_aside else []) + fit.selection.doubts:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return self

@@ -5,7 +5,9 @@ Run ``python -m tests.benchmarks.accuracy [SECTION ...]``. It prints Markdown ta
 
 import sys
 import time
+import warnings
 
+from tests.spaces import CASES
 import numpy as np
 from joblib import Parallel, delayed
 
@@ -16,9 +18,16 @@ from tests.oracles import search_subsphere
 from tests.samples import S2
 
 
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spc.FitWarning)
+        return function(*arguments, **options)
+
+
 def over_seeds(function, *arguments, n_seeds=10, **options):
     tasks = (
-        delayed(function)(*arguments, seed=seed, **options) for seed in range(n_seeds)
+        delayed(quietly)(function, *arguments, seed=seed, **options)
+        for seed in range(n_seeds)
     )
     return np.array(Parallel(n_jobs=-1)(tasks))
 
@@ -73,6 +82,35 @@ def shapes():
         for name in samples.OPEN_SHAPES | samples.CLOSED_SHAPES
     ]
     table("Shapes", ["shape", *quality.SETTINGS], rows)
+
+
+def hard():
+    rows = [[name, over_seeds(f).sum()] for name, f in quality.HARD_SHAPES.items()]
+    table("Hard shapes", ["shape", "right, of 10"], rows)
+
+
+def blobs():
+    kinds = [(2, 1), (10, 1), (100, 1), (3, 0.6), (10, 0.8), (100, 0.9)]
+    rows = [
+        [
+            n,
+            *(
+                over_seeds(quality.blob_is_plain, n, *kind, n_seeds=4).sum()
+                for kind in kinds
+            ),
+        ]
+        for n in (60, 250, 1000)
+    ]
+    table("Blobs", ["n", *(f"S^{dim}, {decay}" for dim, decay in kinds)], rows)
+
+
+def spaces():
+    tasks = (delayed(quietly)(quality.space_is_right, case) for case in CASES.values())
+    rows = [
+        [name, ordered, closed, f"{change:.0e}"]
+        for name, (ordered, closed, change) in zip(CASES, Parallel(n_jobs=-1)(tasks))
+    ]
+    table("Spaces", ["space", "horseshoe ordered", "ring closed", "change"], rows)
 
 
 def outliers():
@@ -147,7 +185,8 @@ def real():
 
 
 SECTIONS = {
-    f.__name__: f for f in (circles, bandwidth, shapes, outliers, networks, bands, real)
+    f.__name__: f
+    for f in (circles, bandwidth, shapes, hard, blobs, spaces, outliers, networks, bands, real)
 }
 
 if __name__ == "__main__":

@@ -33,14 +33,12 @@ FILL_COST = 0.04
 #: Penalty for each unit of (noise x mean curvature)^2, which nears 1 where a curve
 #: turns within its own noise.
 BEND_COST = 2.5
-#: Penalty for a route with a node for each point. It has seen the held-out points.
-NODE_COST = 0.2
 #: Penalty for a closure that the data contradicts: a loop across a real gap, or an
 #: open curve whose ends meet. It grows with the root of the residual's dimension.
 CLOSURE_COST = 0.2
 #: Penalty for having ends, over the length in units of the data's spread. Ends can
 #: skip whichever stretch of a loop is hardest to fit, and this is about their gain.
-ENDS_COST = 0.6
+ENDS_COST = 0.5
 
 
 class Fold(NamedTuple):
@@ -104,7 +102,7 @@ def fit_fold(
 
 
 def draw_for_folds(start: Start, bandwidth: float, settings: Settings) -> Chain:
-    """Draw a start with half the vertices of a final fit, which is enough to rank it."""
+    """Draw a start with half the vertices of a final fit, enough to rank it."""
     return start.draw(auto_n_vertices(bandwidth * settings.kernel.width, 3, 24))
 
 
@@ -138,7 +136,6 @@ def judge(
     penalty = STRETCH_COST * np.log(relative)
     penalty += FILL_COST * relative**2 * noise / length
     penalty += BEND_COST * (noise * turning / length) ** 2
-    penalty += NODE_COST * start.n_nodes / len(shares)
     chain, position, *_ = folds[0]
     if closure_open:
         penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)

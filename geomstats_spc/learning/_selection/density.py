@@ -135,7 +135,7 @@ def fit_density(
     position, distance = projection or chain.locate(sample.points)
     size, shares = sample.effective_size, sample.shares
     # A point pulls the curve towards itself by its leverage, so that new points lie
-    # further off. A median, which often lands on a point, is pulled about twice as much.
+    # further off. A median, which often lands on a point, is pulled twice as much.
     leverage = BIWEIGHT_PEAK / (size * width)
     optimism = 1 + (2 * leverage if robust else leverage)
     least_share = 1 / (size + 1)

@@ -17,7 +17,7 @@ from geomstats_spc.learning._selection.survey import Survey
 #: Data is a blob if its second variance is this share of its first, it lies this share
 #: of its spread from the best curve, and that is not this much better than a geodesic.
 BLOB_VARIANCE, BLOB_DISTANCE, STANDING_OUT = 0.2, 0.3, 0.05
-#: Opposite pieces are this many radians apart, and this many times as far as any others.
+#: Opposite pieces are this many radians apart, and this many times as far as others.
 PIECE_GAP, PIECE_RATIO = 0.5, 3.0
 #: The data's skeleton is the shortest tree through this many cluster centres. They
 #: resolve a curve of up to this many times the data's spread.

@@ -55,7 +55,7 @@ class Selection(NamedTuple):
         """Tell which points the curve is fitted to."""
         mask = np.ones(len(points), bool)
         for region in self.regions:
-            for part in chunks(*points.shape, 2**20):
+            for part in chunks(len(points), points.shape[1], 2**20):
                 mask[part] &= region.holds(points[part])
         return mask
 

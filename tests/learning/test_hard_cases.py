@@ -1,0 +1,175 @@
+"""Each kind of data that misleads a principal curve, and the warnings of doubt."""
+
+import warnings
+
+import numpy as np
+import pytest
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+from geomstats_spc import (
+    FitWarning,
+    PrincipalCurve,
+    bootstrap_band,
+    datasets,
+    from_latlon,
+    visualization,
+)
+from geomstats_spc.__main__ import main
+from geomstats_spc.learning._selection import fitting
+from tests import quality, samples
+from tests.quality import agreement, windings
+from tests.samples import lift, normalize, polar, scatter, shape
+from tests.spaces import each_flipped
+
+pytestmark = pytest.mark.filterwarnings("error::geomstats_spc.FitWarning")
+
+
+def fit(X, **parameters):
+    return PrincipalCurve(Hypersphere(X.shape[1] - 1), **parameters).fit(X)
+
+
+@pytest.mark.filterwarnings("ignore::geomstats_spc.FitWarning")
+@pytest.mark.parametrize("is_right", quality.HARD_SHAPES.values())
+def test_hard_shapes(is_right):
+    assert is_right(seed=0)
+
+
+def test_a_noise_free_ring_that_bends_through_many_dimensions_is_no_line(rng):
+    t = rng.permutation(72) / 72
+    X = normalize(np.exp(15 * np.cos(2 * np.pi * (t[:, None] - np.arange(60) / 60))))
+    model = fit(X)
+    assert model.curve_.closed
+    assert agreement(model.transform(X)[:, 0], t, True) > 0.999
+
+
+def test_a_ring_of_noisy_counts_is_ordered(rng):
+    t = rng.random(400)
+    rates = 0.3 * np.exp(2.5 * np.cos(2 * np.pi * (t[:, None] - np.arange(20) / 20)))
+    X = normalize(np.sqrt(rng.poisson(rates)) + 0.01)
+    model = fit(X)
+    assert model.curve_.closed
+    assert agreement(model.transform(X)[:, 0], t, True) > 0.95
+
+
+def test_a_track_with_a_small_loop_is_followed_through_it():
+    t = np.linspace(-1, 1, 70)
+    X = lift(
+        0.2 * np.column_stack([t - 0.5 * np.sin(np.pi * t), 0.4 * np.cos(np.pi * t)])
+    )
+    assert agreement(fit(X).transform(X)[:, 0], t, False) > 0.999
+
+
+@pytest.mark.parametrize("steps", [[1, 1, 1], [1, 3, 2], [1, 1, 2, 1, 3, 1]])
+def test_a_few_points_in_a_row_are_no_loop(steps):
+    assert not fit(from_latlon(10, np.cumsum([0, *steps]))).curve_.closed
+
+
+@pytest.mark.parametrize(("missing", "closed"), [(0, True), (5, False)])
+def test_a_gap_is_judged_by_the_spacing_beside_it(missing, closed, rng):
+    t = np.arange(100 - missing) / 100
+    assert fit(scatter(rng, lift(polar(0.5, t)), 0.001)).curve_.closed == closed
+
+
+def test_laps_are_one_loop_and_the_trace_is_an_alternative(rng):
+    t = np.linspace(0, 3.3, 300)
+    wander = 0.03 * np.column_stack([np.sin(2.3 * t), np.cos(3.7 * t), np.sin(1.3 * t)])
+    X = lift(np.pad(polar(0.5, t), [(0, 0), (0, 1)]) + wander)
+    model = fit(X)
+    assert model.curve_.closed
+    assert windings(model.transform(X)[:, 0]) == pytest.approx(3.3, abs=0.1)
+    assert model.alternatives_[0].length == pytest.approx(
+        3.3 * model.curve_.length, rel=0.1
+    )
+
+
+@pytest.mark.filterwarnings("ignore::geomstats_spc.FitWarning")
+def test_the_right_thigh_closes_once(gait):
+    X = datasets.fetch_gait(["rfemur"])[:, 0]
+    model = fit(X)
+    assert model.curve_.closed
+    assert 4.3 < windings(model.transform(X)[:, 0]) < 5.1
+
+
+def track(n):
+    """Fixes along 7 km, with 3 m of noise."""
+    t, rng = np.linspace(0, 1, n), np.random.default_rng(0)
+    jitter = rng.normal(scale=3e-5, size=(2, n))
+    return from_latlon(51 + 0.055 * t + jitter[0], 0.015 * np.sin(5 * t) + jitter[1])
+
+
+@pytest.mark.parametrize(
+    "wild", [from_latlon([0, 0, 0], 0), from_latlon([0, 0.001, 51.2, 40], [0, 0, 0, 9])]
+)
+def test_wild_fixes_are_set_aside(wild):
+    X = np.vstack([wild, track(150)])
+    with pytest.warns(FitWarning, match=f"{len(wild)} of the points.*inlier_mask_"):
+        model = fit(X)
+    assert_array_equal(model.inlier_mask_, np.arange(len(X)) >= len(wild))
+    assert 6371 * model.curve_.length == pytest.approx(7, abs=0.5)
+    assert 6371 * bootstrap_band(model, X, n_resamples=5).radius.max() < 0.02
+    with pytest.raises(ValueError, match="set some of them aside"):
+        bootstrap_band(model, X[1:])
+
+    given = fit(X, bandwidth=0.3, closed=False, init="geodesic")
+    assert given.inlier_mask_.all()
+    assert 6371 * given.curve_.length > 5000
+
+
+def test_a_wild_fix_that_the_subsample_misses_is_set_aside(monkeypatch):
+    monkeypatch.setattr(fitting, "SEARCH_SIZE", 60)
+    with pytest.warns(FitWarning, match="1 of the points"):
+        model = fit(np.vstack([track(3000), from_latlon(0, 0)]), init="geodesic")
+    assert 6371 * model.curve_.length < 8
+
+
+def test_the_mask_tells_a_stream_from_its_field():
+    X, _, own = samples.stream(1, everywhere=True, n=400)
+    with pytest.warns(FitWarning, match="set aside"):
+        assert np.mean(fit(X).inlier_mask_ == own) > 0.96
+
+
+def test_a_stop_over_does_not_make_the_journey_background(rng):
+    t = np.append(np.zeros(200), np.linspace(0.02, 1, 50))
+    X = scatter(rng, lift(np.column_stack([0.5 * t, 0.1 * np.sin(4 * t)])), 0.002)
+    model = fit(X)
+    assert model.inlier_mask_.all()
+    assert agreement(model.transform(X)[200:, 0], t[200:], False) > 0.999
+
+
+@pytest.mark.parametrize("kind", [(60, 2, 1), (150, 30, 1), (150, 10, 0.8)])
+def test_a_blob_gets_a_plain_curve_and_a_warning(kind):
+    with pytest.warns(FitWarning, match="blob"):
+        assert quality.blob_is_plain(*kind, seed=0)
+
+
+def test_axes_and_branches_are_recognised(rng):
+    with pytest.warns(FitWarning, match="ProjectiveSpace"):
+        fit(each_flipped(rng, shape("s_curve", 0, n=150)[0]))
+    with pytest.warns(FitWarning, match="LocalPrincipalCurves"):
+        fit(samples.network("Y", 0, n=200, background=0)[0])
+
+
+def test_a_close_call_warns_and_its_remedy_works(rng, tmp_path, capsys):
+    # Two rungs of a ladder are joined as well at either end, or across.
+    t = np.linspace(0, 1, 60)
+    X = scatter(rng, from_latlon(np.repeat([0, 12], 60), np.tile(20 * t, 2)), 0.004)
+    with pytest.warns(FitWarning, match="nearly as well.*plot_alternatives") as caught:
+        model = fit(X, closed=False)
+    assert "init=model.alternatives_[0]" in str(caught[0].message)
+    other = model.alternatives_[0]
+    assert agreement(other.project(X).position, model.transform(X)[:, 0], False) < 0.9
+    taken = clone(model).set_params(init=other).fit(X)
+    assert_allclose(taken.transform(X)[:, 0], other.project(X).position, atol=0.05)
+
+    figure = visualization.plot_alternatives(model, X)
+    assert len(figure.axes) == 1 + len(model.alternatives_)
+    assert_allclose(
+        figure.axes[1].collections[-1].get_array(), other.project(X).position
+    )
+
+    np.savetxt(tmp_path / "a.csv", X, delimiter=",", header="x,y,z", comments="")
+    with warnings.catch_warnings():
+        assert main([str(tmp_path / "a.csv"), "--no-closed", "-o", str(tmp_path)]) == 0
+    assert "warning: A curve in another order" in capsys.readouterr().err
