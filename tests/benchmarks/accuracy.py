@@ -7,7 +7,6 @@ import sys
 import time
 import warnings
 
-from tests.spaces import CASES
 import numpy as np
 from joblib import Parallel, delayed
 
@@ -16,6 +15,7 @@ from tests import quality, samples
 from tests.benchmarks.report import table
 from tests.oracles import search_subsphere
 from tests.samples import S2
+from tests.spaces import CASES
 
 
 def quietly(function, *arguments, **options):
@@ -186,7 +186,18 @@ def real():
 
 SECTIONS = {
     f.__name__: f
-    for f in (circles, bandwidth, shapes, hard, blobs, spaces, outliers, networks, bands, real)
+    for f in (
+        circles,
+        bandwidth,
+        shapes,
+        hard,
+        blobs,
+        spaces,
+        outliers,
+        networks,
+        bands,
+        real,
+    )
 }
 
 if __name__ == "__main__":

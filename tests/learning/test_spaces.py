@@ -3,7 +3,6 @@
 import pickle
 from functools import cache
 
-from sklearn.base import clone
 import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
@@ -13,6 +12,7 @@ from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.geometric_median import GeometricMedian
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import spearmanr
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc import GeodesicPolyline, PrincipalCurve, bootstrap_band
@@ -29,7 +29,11 @@ RING = {"bandwidth": 0.1, "closed": True, "init": "circle", "n_vertices": 30}
 def default_fit(name, form):
     """Most spaces skip the routes, for speed. The accuracy benchmark skips nothing."""
     X, t = CASES[name].shape(form, n=200)
-    init = "auto" if (name, form) in [("axes", "horseshoe"), ("plane", "ring")] else "circle"
+    init = (
+        "auto"
+        if (name, form) in [("axes", "horseshoe"), ("plane", "ring")]
+        else "circle"
+    )
     return PrincipalCurve(CASES[name].space, init=init).fit(X), X, t
 
 
@@ -133,7 +137,10 @@ def test_a_subclass_of_the_metric_is_called_and_gives_the_tuned_curve():
 
 def test_a_metric_scaled_by_four_doubles_a_fit():
     X = shape("horseshoe", 0, n=200)[0]
-    big, unit = (PrincipalCurve(s, init="circle").fit(X) for s in (scaled(Hypersphere(2), 4.0), S2))
+    big, unit = (
+        PrincipalCurve(s, init="circle").fit(X)
+        for s in (scaled(Hypersphere(2), 4.0), S2)
+    )
     assert_allclose(big.curve_.vertices, unit.curve_.vertices, atol=1e-7)
     assert big.curve_.length == pytest.approx(2 * unit.curve_.length)
     assert big.reconstruction_error_ == pytest.approx(4 * unit.reconstruction_error_)

@@ -19,24 +19,30 @@ from geomstats_spc.learning._selection.density import (
     Density,
     fit_background,
     fit_density,
+    make_bell,
 )
 from geomstats_spc.learning._selection.search import ROUTE_WINDOW, quick_settings
 from geomstats_spc.learning._selection.starts import Start, plain_starts
 from geomstats_spc.learning._selection.survey import Survey
 
 #: A field lies this many times as far from the curve as the curve's own points do,
-#: which the tails of real noise do not. The second figure is enough if the curve
-#: through all the points is `MISSED` times as far from those as theirs.
-FIELD_DISTANCE, MISSED = (20.0, 8.0), 5.0
+#: which the tails of real noise do not.
+FIELD_DISTANCE = 20.0
+#: This is enough if the user asks for a median, or if the field leads the curve through
+#: all points astray: to this many times the distance, or this many times the length.
+HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
 #: It holds at most this share of the points, and at least this many are left.
 FIELD_SHARE, LEAST_INLIERS = 0.9, 20
+#: A bell fits a field only roughly, so mixtures this far behind the best still count.
+FIELD_MARGIN = 0.15
 #: Points follow a curve, and are no field, if that makes them e^this times as likely.
 FOLLOWING = 0.7
 #: A circle or geodesic in a field is smoothed like a route through this many nodes.
 #: Each start takes this many rounds of two iterations.
 FIELD_WINDOWS, FIELD_ROUNDS = 6, 3
-#: Chance clumps of the field are dense too, so the densest share is also tried alone.
-DENSEST = 0.4
+#: Chance clumps of the field are dense too, and a curve has sparse stretches. So this
+#: share of the dense points is also tried, and all up to this many times as sparse.
+DENSEST, SPARSEST = 0.4, 2.0
 
 
 class Field(NamedTuple):
@@ -63,27 +69,52 @@ def find_field(
     if survey.sample.n_points < 2 * LEAST_INLIERS:
         return None
     reach = survey.reach(max(4, survey.sample.n_points // 80))
-    dense = reach <= _split(reach)
-    if _follow(survey, plain, ~dense) and not settings.robust:
+    split = _split(reach)
+    dense = reach <= split
+    if _follow(survey, plain, ~dense):
         return None
-    background = fit_background(survey.geometry, survey.sample)
-    settings = quick_settings(settings)._replace(max_iter=2)
+    background = _closest_bell(survey)
+    robust = settings.robust
+    settings = quick_settings(settings._replace(robust=False))._replace(max_iter=2)
 
     trials = [(Start("given", plain.start.closed, plain.chain), plain.bandwidth, dense)]
-    for core in dense, reach <= np.quantile(reach[dense], DENSEST):
+    for limit in np.quantile(reach[dense], DENSEST), split, SPARSEST * split:
+        core = reach <= limit
         for start in plain_starts(survey.take(core), closures):
             width = ROUTE_WINDOW / (start.n_nodes or FIELD_WINDOWS)
             trials.append((start, width / settings.kernel.width, core))
     fields = [_grow(survey, *trial, background, settings) for trial in trials]
-    field = max(fields, key=lambda field: field.score)
+    floor = max(field.score for field in fields) - FIELD_MARGIN
+    for field in sorted(fields, key=lambda field: -field.score):
+        if field.score >= floor and _is_real(survey, field, plain, robust):
+            return field
+    return None
+
+
+def _closest_bell(survey: Survey) -> Background:
+    """Return the bell that fits best, from one round a patch to a nearly flat one."""
+    geometry, sample = survey.geometry, survey.sample
+    dim, center, spread, _ = fit_background(geometry, sample)
+    spreads = np.geomspace(spread / np.sqrt(dim + 1), 4 * spread, 8)
+    return max(
+        (make_bell(geometry, dim, center, trial) for trial in spreads),
+        key=lambda bell: sample.shares @ bell.log_density(geometry, sample.points),
+    )
+
+
+def _is_real(survey: Survey, field: Field, plain: Candidate, robust: bool) -> bool:
+    """Tell whether what a mixture sets aside is neither noise nor more of the curve."""
     aside = ~field.inliers
     if not aside.any() or field.inliers.sum() < LEAST_INLIERS:
-        return None
+        return False
     near, far = np.median(field.dist[field.inliers]), np.median(field.dist[aside])
-    missed = np.median(plain.dist[field.inliers]) >= MISSED * near
-    if far < FIELD_DISTANCE[int(missed)] * near or _follow(survey, plain, aside):
-        return None
-    return field
+    harmful = (
+        robust
+        or np.median(plain.dist[field.inliers]) >= ASTRAY_DISTANCE * near
+        or plain.chain.length >= ASTRAY_LENGTH * field.chain.length
+    )
+    needed = HARMFUL_DISTANCE if harmful else FIELD_DISTANCE
+    return bool(far >= needed * near and not _follow(survey, plain, aside))
 
 
 def _split(values: NDArray) -> float:

@@ -16,7 +16,7 @@ from geomstats_spc.learning._selection.survey import Survey
 SAME_ORDER = 0.9
 #: A curve is an alternative, and is tied with the best, if it is at most so far behind.
 #: Both grow with the root of the residual's dimension, as the criterion's noise does.
-NEARLY_AS_GOOD, TIED, N_ALTERNATIVES = 0.17, 0.085, 3
+NEARLY_AS_GOOD, TIED, N_ALTERNATIVES = 0.17, 0.07, 3
 #: A curve has laps if it runs round a loop, or along a path, this often. A thin loop
 #: runs along a path twice.
 LOOP_LAPS, PATH_LAPS = 1.5, 3.0

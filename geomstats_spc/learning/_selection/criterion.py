@@ -33,12 +33,15 @@ FILL_COST = 0.04
 #: Penalty for each unit of (noise x mean curvature)^2, which nears 1 where a curve
 #: turns within its own noise.
 BEND_COST = 2.5
+#: Penalty for a route, which has seen the held-out points. It breaks ties in favour of
+#: a circle that leads to the same curve.
+ROUTE_COST = 0.015
 #: Penalty for a closure that the data contradicts: a loop across a real gap, or an
 #: open curve whose ends meet. It grows with the root of the residual's dimension.
 CLOSURE_COST = 0.2
 #: Penalty for having ends, over the length in units of the data's spread. Ends can
 #: skip whichever stretch of a loop is hardest to fit, and this is about their gain.
-ENDS_COST = 0.5
+ENDS_COST = 0.6
 
 
 class Fold(NamedTuple):
@@ -136,6 +139,7 @@ def judge(
     penalty = STRETCH_COST * np.log(relative)
     penalty += FILL_COST * relative**2 * noise / length
     penalty += BEND_COST * (noise * turning / length) ** 2
+    penalty += ROUTE_COST if start.n_nodes else 0
     chain, position, *_ = folds[0]
     if closure_open:
         penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)

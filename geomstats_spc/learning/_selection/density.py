@@ -64,10 +64,17 @@ class Background(NamedTuple):
 
 
 def fit_background(geometry: Geometry, sample: Sample) -> Background:
-    """Measure the data's extent and the dimension of its noise."""
+    """Return a broad bell round the data, with the dimension of its noise."""
     noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     spread = np.sqrt(sample.shares @ geometry.dist(sample.points, center) ** 2) + 1e-12
+    return make_bell(geometry, noise_dim, center, spread)
+
+
+def make_bell(
+    geometry: Geometry, noise_dim: float, center: NDArray, spread: float
+) -> Background:
+    """Return the background with the given spread in each direction."""
     # Integrate the bell over the sphere of dimension noise_dim + 1.
     step = min(np.pi * geometry.radius, (6 + np.sqrt(noise_dim)) * spread) / 512
     angle = (np.arange(512) + 0.5) * step

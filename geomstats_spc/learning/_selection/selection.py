@@ -75,7 +75,9 @@ def select(
     if tame := find_range(survey, subsampled):
         regions.append(tame)
         survey = survey.take(tame.holds(survey.sample.points))
-    search, choice = _search(survey, request, options)
+    # A median would hide the points that tell a field from a sparse stretch.
+    plain = options._replace(settings=options.settings._replace(robust=False))
+    search, choice = _search(survey, request, plain)
 
     if field := find_field(survey, choice.best, request.closures, options.settings):
         everyone, survey = survey, survey.take(field.inliers)
@@ -83,6 +85,8 @@ def select(
         chain, background = choice.best.chain, field.density.background
         width = choice.best.bandwidth * options.settings.kernel.width
         regions.append(fit_field(everyone, chain, background, width, field.inliers))
+    elif options.settings.robust:
+        search, choice = _search(survey, request, options)
 
     best, found = choice.best, search.candidates
     reasons = doubts(survey, choice, found)
