@@ -104,6 +104,16 @@ class Chain:
             )
         return self.knots[index], distance
 
+    def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
+        """Return the distances of located points, less the part that is past an end."""
+        rows = np.flatnonzero((position == 0) | (position == 1))
+        if self.closed or not rows.size:
+            return distance
+        at, distance = position[rows], distance.copy()
+        past = self.geometry.ahead(points[rows], self(at), self.tangent(at))
+        distance[rows] = np.sqrt(np.maximum(distance[rows] ** 2 - past**2, 0))
+        return distance
+
     def resample(self, n_vertices: int) -> "Chain":
         """Return the chain through equally spaced points of this one."""
         n_segments = n_vertices if self.closed else n_vertices - 1

@@ -220,11 +220,4 @@ def _refit(
 def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:
     """Return the distances from points of a chain to another, across the latter."""
     points = chain(position)
-    at, distance = other.locate(points)
-    if not other.closed:
-        # Beyond an end, only the part of the distance that is sideways counts.
-        rows = np.flatnonzero((at == 0) | (at == 1))
-        end, direction = other(at[rows]), other.tangent(at[rows])
-        past = other.geometry.ahead(points[rows], end, direction)
-        distance[rows] = np.sqrt(np.maximum(distance[rows] ** 2 - past**2, 0))
-    return distance
+    return other.across(points, *other.locate(points))

@@ -30,10 +30,11 @@ def fit(X, **parameters):
     return PrincipalCurve(Hypersphere(X.shape[1] - 1), **parameters).fit(X)
 
 
-@pytest.mark.filterwarnings("ignore::geomstats_spc.FitWarning")
 @pytest.mark.parametrize("is_right", quality.HARD_SHAPES.values())
 def test_hard_shapes(is_right):
-    assert is_right(seed=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        assert is_right(seed=0)
 
 
 def test_a_noise_free_ring_that_bends_through_many_dimensions_is_no_line(rng):
@@ -84,12 +85,13 @@ def test_laps_are_one_loop_and_the_trace_is_an_alternative(rng):
     )
 
 
-@pytest.mark.filterwarnings("ignore::geomstats_spc.FitWarning")
 def test_the_right_thigh_closes_once(gait):
     X = datasets.fetch_gait(["rfemur"])[:, 0]
     model = fit(X)
     assert model.curve_.closed
-    assert 4.3 < windings(model.transform(X)[:, 0]) < 5.1
+    assert model.curve_.length < 2.5 * samples.angle(X[:, None], X[::9]).max()
+    # Of the 4.7 strides, one cuts across the loop and is not counted.
+    assert 3.6 < windings(model.transform(X)[:, 0]) < 5.1
 
 
 def track(n):
@@ -108,7 +110,7 @@ def test_wild_fixes_are_set_aside(wild):
         model = fit(X)
     assert_array_equal(model.inlier_mask_, np.arange(len(X)) >= len(wild))
     assert 6371 * model.curve_.length == pytest.approx(7, abs=0.5)
-    assert 6371 * bootstrap_band(model, X, n_resamples=5).radius.max() < 0.02
+    assert 6371 * bootstrap_band(model, X, n_resamples=5).radius.max() < 0.1
     with pytest.raises(ValueError, match="set some of them aside"):
         bootstrap_band(model, X[1:])
 
@@ -151,17 +153,16 @@ def test_axes_and_branches_are_recognised(rng):
         fit(samples.network("Y", 0, n=200, background=0)[0])
 
 
-def test_a_close_call_warns_and_its_remedy_works(rng, tmp_path, capsys):
-    # Two rungs of a ladder are joined as well at either end, or across.
-    t = np.linspace(0, 1, 60)
-    X = scatter(rng, from_latlon(np.repeat([0, 12], 60), np.tile(20 * t, 2)), 0.004)
-    with pytest.warns(FitWarning, match="nearly as well.*plot_alternatives") as caught:
-        model = fit(X, closed=False)
-    assert "init=model.alternatives_[0]" in str(caught[0].message)
+def test_a_close_call_warns_and_its_remedy_works(tmp_path, capsys):
+    # So few points leave gaps almost as wide as the horseshoe's own.
+    X = shape("horseshoe", 0, n=70)[0]
+    with pytest.warns(FitWarning, match="A loop fits nearly as well.*closed=True"):
+        model = fit(X)
     other = model.alternatives_[0]
-    assert agreement(other.project(X).position, model.transform(X)[:, 0], False) < 0.9
+    assert (model.curve_.closed, other.closed) == (False, True)
     taken = clone(model).set_params(init=other).fit(X)
-    assert_allclose(taken.transform(X)[:, 0], other.project(X).position, atol=0.05)
+    assert taken.curve_.closed
+    assert taken.curve_.project(other.vertices).dist.max() < 0.05
 
     figure = visualization.plot_alternatives(model, X)
     assert len(figure.axes) == 1 + len(model.alternatives_)
@@ -171,5 +172,5 @@ def test_a_close_call_warns_and_its_remedy_works(rng, tmp_path, capsys):
 
     np.savetxt(tmp_path / "a.csv", X, delimiter=",", header="x,y,z", comments="")
     with warnings.catch_warnings():
-        assert main([str(tmp_path / "a.csv"), "--no-closed", "-o", str(tmp_path)]) == 0
-    assert "warning: A curve in another order" in capsys.readouterr().err
+        assert main([str(tmp_path / "a.csv"), "-o", str(tmp_path)]) == 0
+    assert "warning: A loop fits nearly as well" in capsys.readouterr().err

@@ -58,6 +58,9 @@ def test_given_settings_keep_their_results(fresh):
         if name in program.AUTOMATIC:
             assert set(expected) <= set(found[name])
         else:
+            if isinstance(expected, dict):
+                # The scores of the starts belong to the choice, not to the result.
+                expected = {k: v for k, v in expected.items() if k != "candidates_"}
             assert_contains(found[name], expected, name, tolerance=1e-6)
     columns = RECORDED["objects"]["automatic"]["candidates_"]
     assert set(columns) <= set(found["automatic"]["candidates_"])

@@ -34,7 +34,7 @@ HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
 #: It holds at most this share of the points, and at least this many are left.
 FIELD_SHARE, LEAST_INLIERS = 0.9, 20
 #: A bell fits a field only roughly, so mixtures this far behind the best still count.
-FIELD_MARGIN = 0.15
+FIELD_MARGIN = 0.05
 #: Points follow a curve, and are no field, if that makes them e^this times as likely.
 FOLLOWING = 0.7
 #: A circle or geodesic in a field is smoothed like a route through this many nodes.
@@ -181,9 +181,6 @@ def fit_field(
     # Akaike's penalty for the windows stands in for holding points out.
     score = sample.shares @ np.logaddexp(tube, rest)
     score -= 2 * background.noise_dim / width / sample.effective_size
-    score -= (
-        STRETCH_COST
-        * (1 - density.background_share)
-        * np.log(chain.length + density.noise)
-    )
+    stretch = np.log((chain.length + density.noise) / survey.spread)
+    score -= STRETCH_COST * (1 - density.background_share) * stretch
     return Field(chain, density, tube > rest, distance, float(score))

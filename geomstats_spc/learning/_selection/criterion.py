@@ -96,6 +96,8 @@ def fit_fold(
     position = np.empty(sample.n_points)
     position[kept] = run.position
     position[held], distance = settings.project(run.chain, sample.points[held])
+    # An end would have reached out to its outermost point, had that not been held out.
+    distance = run.chain.across(sample.points[held], position[held], distance)
     along = position_density(
         run.position, train.shares, train.effective_size, first.closed
     )

@@ -27,6 +27,8 @@ FIRST_CLOSED_RUNG = 6
 COARSE_RUNGS = (2, 10, 16, 22)
 #: A window of this many steps between its nodes keeps a route's shape.
 ROUTE_WINDOW = 1.2
+#: A given bandwidth would smooth away a route with more nodes than this in a window.
+NODES_A_WINDOW = 4
 #: This many open and as many closed starts are tuned further, unless they are this far
 #: behind the best, in log-likelihood a point and a direction.
 N_LEADERS, MARGIN = 3, 0.3
@@ -74,8 +76,12 @@ class Search:
         ladder = LADDER[LADDER * max(survey.sample.n_points, 6) >= 0.5] / width
         self._ladder = ladder if bandwidth is None else np.array([bandwidth])
         self._found: dict[tuple[int, int], Candidate] = {}
-        todo = []
+        todo, fewest = [], min(start.n_nodes or np.inf for start in starts)
         for i, start in enumerate(starts):
+            if bandwidth and start.n_nodes > max(
+                NODES_A_WINDOW / (bandwidth * width), fewest
+            ):
+                continue
             wanted = list(COARSE_RUNGS)
             if near or start.n_nodes:
                 natural = near or ROUTE_WINDOW / (start.n_nodes * width)
