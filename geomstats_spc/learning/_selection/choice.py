@@ -17,6 +17,9 @@ SAME_ORDER = 0.9
 #: A curve is an alternative, and is tied with the best, if it is at most so far behind.
 #: Both grow with the root of the residual's dimension, as the criterion's noise does.
 NEARLY_AS_GOOD, TIED, N_ALTERNATIVES = 0.17, 0.07, 3
+#: Points within this share of the spread of a curve are taken to be one track. They are
+#: not independent, so that no alternative order is ruled out.
+NOISE_FREE = 0.015
 #: A curve has laps if it runs round a loop, or along a path, this often. A thin loop
 #: runs along a path twice.
 LOOP_LAPS, PATH_LAPS = 1.5, 3.0
@@ -60,6 +63,8 @@ def choose(survey: Survey, search: Search) -> Choice:
     # The likelihood cannot tell a crossing from two bends that touch.
     rewirings = [c for c in close if _rewired(survey, ranked[0], c)] or close[:1]
     best = min(rewirings, key=lambda candidate: _coarse_turning(candidate.chain))
+    if best.dist.mean() < NOISE_FREE * survey.spread:
+        close += [c for c in distinct if differ_in_order(best, c)]
     rival = next((c for c in close if all(c is not r for r in rewirings)), None)
 
     others = [c for c in distinct if c is not best]
