@@ -33,6 +33,8 @@ FIELD_DISTANCE = 20.0
 HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
 #: It holds at most this share of the points, and at least this many are left.
 FIELD_SHARE, LEAST_INLIERS = 0.9, 20
+#: The curve adds at least this log-likelihood, which a chance line of points does not.
+LEAST_EVIDENCE = 40.0
 #: A bell fits a field only roughly, so mixtures this far behind the best still count.
 FIELD_MARGIN = 0.05
 #: Points follow a curve, and are no field, if that makes them e^this times as likely.
@@ -54,6 +56,8 @@ class Field(NamedTuple):
     inliers: NDArray
     dist: NDArray
     score: float
+    #: Log-likelihood of all points, over that under the background alone.
+    evidence: float
 
     def holds(self, points: NDArray) -> NDArray:
         """Tell which of any points more likely came from the curve."""
@@ -107,12 +111,13 @@ def _is_real(survey: Survey, field: Field, plain: Candidate, robust: bool) -> bo
     aside = ~field.inliers
     if not aside.any() or field.inliers.sum() < LEAST_INLIERS:
         return False
+    if field.evidence < LEAST_EVIDENCE:
+        return False
     near, far = np.median(field.dist[field.inliers]), np.median(field.dist[aside])
-    harmful = (
-        robust
-        or np.median(plain.dist[field.inliers]) >= ASTRAY_DISTANCE * near
-        or plain.chain.length >= ASTRAY_LENGTH * field.chain.length
-    )
+    missed = np.median(plain.dist[field.inliers]) >= ASTRAY_DISTANCE * near
+    detours = plain.chain.length >= ASTRAY_LENGTH * field.chain.length
+    # A short curve through a minority of the points proves no detour.
+    harmful = missed or (aside.mean() < 1 / 3 and (robust or detours))
     needed = HARMFUL_DISTANCE if harmful else FIELD_DISTANCE
     return bool(far >= needed * near and not _follow(survey, plain, aside))
 
@@ -175,12 +180,12 @@ def fit_field(
         inliers,
         FIELD_SHARE,
     )
-    tube, rest = density.parts(
-        background.log_density(survey.geometry, sample.points), position, distance
-    )
+    broad = background.log_density(survey.geometry, sample.points)
+    tube, rest = density.parts(broad, position, distance)
     # Akaike's penalty for the windows stands in for holding points out.
     score = sample.shares @ np.logaddexp(tube, rest)
+    evidence = float(sample.effective_size * (score - sample.shares @ broad))
     score -= 2 * background.noise_dim / width / sample.effective_size
     stretch = np.log((chain.length + density.noise) / survey.spread)
     score -= STRETCH_COST * (1 - density.background_share) * stretch
-    return Field(chain, density, tube > rest, distance, float(score))
+    return Field(chain, density, tube > rest, distance, float(score), evidence)
