@@ -23,6 +23,7 @@ from geomstats_spc.geometry._spaces.points import Points
 BATCH_SIZE = 2**18
 #: The most pairs of points that are compared to find a central one.
 MEDOID_PAIRS = 2**20
+FULL_STEPS = 100
 
 
 class Block(NamedTuple):
@@ -182,7 +183,16 @@ class Geometry(Points):
         trials = points[np.lexsort(points.T)[:: 1 + len(points) ** 2 // MEDOID_PAIRS]]
         spreads = self.pairwise(trials, points) ** 2 @ weights / weights.sum()
         tolerance = 1e-3 * self.precision(np.sqrt(spreads.min()), points)
-        return self.frechet_mean(points, weights, trials[spreads.argmin()], tolerance)
+        # FrechetMean halves its step whenever the gradient grows, and so stalls on data
+        # that winds round the space. Full steps are taken first, while they help.
+        mean, spread = trials[spreads.argmin()], spreads.min()
+        for _ in range(FULL_STEPS):
+            moved = self.exp(weights @ self.log(points, mean) / weights.sum(), mean)
+            after = weights @ self.dist(points, moved) ** 2 / weights.sum()
+            if after >= spread * (1 - 1e-9):
+                break
+            mean, spread = moved, after
+        return self.frechet_mean(points, weights, mean, tolerance)
 
     def frechet_mean(
         self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float
