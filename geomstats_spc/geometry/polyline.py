@@ -38,7 +38,7 @@ class GeodesicPolyline:
     ----------
     space : Manifold
         Space that holds the curve. Its metric gives every length and distance.
-    vertices : array-like, shape=[n_vertices, *space.shape]
+    vertices : array-like, shape=[n_vertices, space.shape]
         At least two points, or three for a closed curve. Neighbours may be equal,
         but not so far apart that several shortest geodesics join them.
     closed : bool
@@ -128,7 +128,7 @@ class GeodesicPolyline:
 
         Parameters
         ----------
-        point : array-like, shape=[..., *space.shape]
+        point : array-like, shape=[..., space.shape]
             Points to project.
 
         Returns

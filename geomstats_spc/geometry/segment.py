@@ -29,15 +29,15 @@ def project_to_segment(
     ----------
     space : Manifold
         Space that holds the points.
-    point : array-like, shape=[..., *space.shape]
+    point : array-like, shape=[..., space.shape]
         Point to project.
-    start, end : array-like, shape=[..., *space.shape]
+    start, end : array-like, shape=[..., space.shape]
         Ends of the segment. They may be equal, but one shortest geodesic must join
         them.
 
     Returns
     -------
-    projection : array-like, shape=[..., *space.shape]
+    projection : array-like, shape=[..., space.shape]
         Nearest point. The batch axes of the three arguments broadcast.
 
     Examples

@@ -63,7 +63,7 @@ class CurveTransformer(SpaceTransformer):
 
         Parameters
         ----------
-        X : array-like, shape=[..., *space.shape]
+        X : array-like, shape=[..., space.shape]
             Points of the space.
 
         Returns

@@ -75,7 +75,7 @@ def bootstrap_band(
     ----------
     estimator : PrincipalCurve
         Fitted to X. It is not changed.
-    X : array-like, shape=[n_samples, *space.shape]
+    X : array-like, shape=[n_samples, space.shape]
         The data that it was fitted to, in the same order. Points that the fit set
         aside stay out of the resamples.
     level : float

@@ -85,7 +85,7 @@ class PrincipalCurve(CurveTransformer):
     resample : bool
         Whether to space the vertices evenly after each step. Without it they drift
         together, and the iteration need not converge.
-    origin : array-like, shape=[*space.shape], optional
+    origin : array-like, shape=[space.shape], optional
         Position 0 is the end nearest to this point. On a closed curve it is the
         point's projection, which becomes one more vertex.
     fixed_ends : pair of array-like or None, optional
@@ -185,7 +185,7 @@ class PrincipalCurve(CurveTransformer):
 
         Parameters
         ----------
-        X : array-like, shape=[n_samples, *space.shape]
+        X : array-like, shape=[n_samples, space.shape]
             Points of the space.
         y : None
             Ignored.

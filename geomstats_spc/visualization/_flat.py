@@ -55,7 +55,7 @@ def plot_tangent(
 
     Parameters
     ----------
-    X : array-like, shape=[n_samples, *space.shape], optional
+    X : array-like, shape=[n_samples, space.shape], optional
         Points. Of more than 100,000, an even selection is drawn.
     fitted : estimator, curve or list, optional
         What to draw as lines. Each item of a list gets its own colour.

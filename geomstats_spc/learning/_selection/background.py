@@ -31,7 +31,7 @@ FIELD_DISTANCE = 20.0
 #: This is enough if the user asks for a median, or if the field leads the curve through
 #: all points astray: to this many times the distance, or this many times the length.
 HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
-#: It holds at most this share of the points, and at least this many are left.
+#: A field holds at most this share of the points, and at least this many are left.
 FIELD_SHARE, LEAST_INLIERS = 0.9, 20
 #: The curve adds at least this log-likelihood, which a chance line of points does not.
 LEAST_EVIDENCE = 40.0

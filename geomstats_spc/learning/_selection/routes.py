@@ -20,7 +20,7 @@ STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
 #: On a straight route, a right angle costs this many steps.
 TURN_COST = 1.2
 #: The spectral order links each point to this share of the others. It is computed on
-#: at most this many points, and drawn through this many nodes.
+#: at most this many points, and smoothed like a route through this many nodes.
 SPECTRAL_SHARE, SPECTRAL_POINTS, SPECTRAL_NODES = 0.04, 750, 12
 K_MEANS_STEPS = 4
 
