@@ -45,12 +45,17 @@ FIELD_WINDOWS, FIELD_ROUNDS = 6, 3
 #: Chance clumps of the field are dense too, and a curve has sparse stretches. So this
 #: share of the dense points is also tried, and all up to this many times as sparse.
 DENSEST, SPARSEST = 0.4, 2.0
+#: An end may grow to one of this many nearest points beyond it, by turning up to 30
+#: degrees.
+END_POINTS = 20
 
 
 class Field(NamedTuple):
     """A curve, and the mixture of its noise and a background."""
 
     chain: Chain
+    #: Half-width of the window that smoothed it, as a fraction of its length.
+    width: float
     density: Density
     #: Whether each point more likely came from the curve.
     inliers: NDArray
@@ -91,7 +96,7 @@ def find_field(
     floor = max(field.score for field in fields) - FIELD_MARGIN
     for field in sorted(fields, key=lambda field: -field.score):
         if field.score >= floor and _is_real(survey, field, plain, robust):
-            return field
+            return _carry_on(survey, field, settings)
     return None
 
 
@@ -164,6 +169,51 @@ def _grow(
     return field
 
 
+def _carry_on(survey: Survey, field: Field, settings: Settings) -> Field:
+    """Let the ends grow across gaps, while that wins the curve more points."""
+    background = field.density.background
+    bandwidth = field.width / settings.kernel.width
+    while not field.chain.closed:
+        first, last = (_beyond(survey, field, end) for end in (0, 1))
+        if not (len(first) or len(last)):
+            break
+        chain = field.chain.through(np.vstack([first, field.chain.vertices, last]))
+        rows = fit_field(survey, chain, background, field.width, field.inliers).inliers
+        start = Start("given", False, chain)
+        grown = _grow(survey, start, bandwidth, rows, background, settings)
+        if grown.inliers.sum() <= field.inliers.sum():
+            break
+        field = grown
+    return field
+
+
+def _beyond(survey: Survey, field: Field, end: int) -> NDArray:
+    """Return the point ahead that an end most likely reaches; no row if it stays.
+
+    A longer tube gains the points in it. It pays for those that it predicts, and for
+    the choice among the directions that its noise can tell apart.
+    """
+    geometry, sample, density = survey.geometry, survey.sample, field.density
+    position, distance = field.chain.locate_roughly(sample.points)
+    rows = np.flatnonzero((position == end) & ~field.inliers)
+    rows = rows[np.argsort(distance[rows])[:END_POINTS]]
+    points, position, distance = sample.points[rows], position[rows], distance[rows]
+    broad = density.background.log_density(geometry, points)
+    dim = density.background.noise_dim
+    girth = dim * np.log(np.sqrt(2 * np.pi) * density.noise)
+    rate = (1 - density.background_share) * np.exp(density.log_ridge[-end] + girth)
+
+    gains = -rate * distance
+    gains -= dim * np.log1p(distance / density.noise) / sample.effective_size
+    for i, point in enumerate(points):
+        step = field.chain.through(np.array([field.chain.vertices[-end], point]))
+        tube, rest = density.parts(broad, position, step.locate_roughly(points)[1])
+        gains[i] += sample.shares[rows] @ np.logaddexp(0, tube - rest)
+    gains *= field.chain.across(points, position, distance) < distance / 2
+    best = np.argsort(-gains)[:1]
+    return points[best[gains[best] > 0]]
+
+
 def fit_field(
     survey: Survey, chain: Chain, background: Background, width: float, inliers: NDArray
 ) -> Field:
@@ -188,4 +238,4 @@ def fit_field(
     score -= 2 * background.noise_dim / width / sample.effective_size
     stretch = np.log((chain.length + density.noise) / survey.spread)
     score -= STRETCH_COST * (1 - density.background_share) * stretch
-    return Field(chain, density, tube > rest, distance, float(score), evidence)
+    return Field(chain, width, density, tube > rest, distance, float(score), evidence)

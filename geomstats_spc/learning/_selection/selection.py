@@ -81,7 +81,7 @@ def select(
 
     if field := find_field(survey, choice.best, request.closures, options.settings):
         everyone, survey = survey, survey.take(field.inliers)
-        search, choice = _search(survey, request, options)
+        search, choice = _search(survey, request, plain)
         chain, background = choice.best.chain, field.density.background
         width = choice.best.bandwidth * options.settings.kernel.width
         regions.append(fit_field(everyone, chain, background, width, field.inliers))
