@@ -1,6 +1,8 @@
 """What the estimators share."""
 
+import math
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import Projection
+from geomstats_spc.learning._sample import either_weights
 
 
 class SpaceEstimator(BaseEstimator):
@@ -20,27 +23,59 @@ class SpaceEstimator(BaseEstimator):
 
     space: Any
 
+    def _note_features(self, X: Array) -> None:
+        """Record the number of coordinates in ``fit``, and their names if any."""
+        self.n_features_in_ = math.prod(self.space.shape)
+        vars(self).pop("feature_names_in_", None)
+        if names := _column_names(X):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _check_names(self, names: list[str]) -> None:
+        """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
+        fitted = list(getattr(self, "feature_names_in_", []))
+        if not (names and fitted) or names == fitted:
+            return
+        message = (
+            "The feature names should match those that were passed during fit, "
+            f"{fitted}, in the same order; got {names}."
+        )
+        if any(new != old and new in fitted for new, old in zip(names, fitted)):
+            raise ValueError(f"{message} Pass X[model.feature_names_in_].")
+        warnings.warn(f"{message} They are taken by position.", stacklevel=4)
+
     def _check_new(self, X: Array) -> NDArray:
         """Check that the estimator is fitted, and return the points of X as rows."""
         check_is_fitted(self)
+        self._check_names(_column_names(X))
         return geometry_of(self.space).check(X, "X")
 
-    def _as_points(self, X: Array) -> Array:
-        """Like `_check_new`, but return points of the space."""
-        rows = self._check_new(X)
-        return geometry_of(self.space).export(rows)
+
+def _column_names(X: Array) -> list[str]:
+    """Return the names of a table's columns, unless they are mere numbers."""
+    names = list(getattr(X, "columns", []))
+    return names if all(isinstance(name, str) for name in names) else []
 
 
 class SpaceTransformer(TransformerMixin, SpaceEstimator):
     """Estimator that gives points coordinates."""
 
-    def fit_transform(self, X: Array, y: Any = None, weights: Array = None) -> Array:
+    def fit_transform(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> Array:
         """Fit to X, and return ``transform(X)``."""
-        return self.fit(X, y, weights=weights).transform(X)
+        return self.fit(X, y, weights=either_weights(weights, sample_weight)).transform(
+            X
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Return the names of the columns of ``transform``, for ``set_output``."""
         check_is_fitted(self)
+        self._check_names([] if input_features is None else list(input_features))
         return np.array(self._output_names(), dtype=object)
 
     def _output_names(self) -> list[str]:
@@ -54,9 +89,9 @@ class CurveTransformer(SpaceTransformer):
         """Return the fitted circle or polyline."""
         raise NotImplementedError
 
-    def _project(self, X: Array) -> Projection:
-        """Project points, which `_check_new` has accepted."""
-        return self._fitted_curve().project(X)
+    def _project(self, rows: NDArray) -> Projection:
+        """Project the rows that `_check_new` returned."""
+        return self._fitted_curve().project(rows)
 
     def transform(self, X: Array) -> Array:
         """Return the positions of the points' projections.
@@ -71,7 +106,7 @@ class CurveTransformer(SpaceTransformer):
         position : array-like, shape=[..., 1]
             Fractions of the curve's length, in [0, 1].
         """
-        return self._project(self._as_points(X)).position[..., None]
+        return self._project(self._check_new(X)).position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
         """Return the points of the curve at positions, ``[n, 1]`` or ``[n]``."""
@@ -87,7 +122,7 @@ class CurveTransformer(SpaceTransformer):
 
     def project(self, X: Array) -> Array:
         """Return the nearest points of the curve, ``[..., *space.shape]``."""
-        return self._project(self._as_points(X)).point
+        return self._project(self._check_new(X)).point
 
 
 def is_auto(value: Any) -> bool:

@@ -29,6 +29,9 @@ class Sample(NamedTuple):
 
     points: NDArray
     weights: NDArray
+    #: If given: each row's share of the data that came earlier, or NaN; and its group.
+    progress: NDArray | None = None
+    groups: NDArray | None = None
 
     @property
     def n_points(self) -> int:
@@ -47,42 +50,55 @@ class Sample(NamedTuple):
 
     def take(self, rows: NDArray) -> "Sample":
         """Return the rows that an index or a mask selects."""
-        return Sample(self.points[rows], self.weights[rows])
+        return Sample(*(x if x is None else x[rows] for x in self))  # type: ignore
 
     def canonical(
         self, geometry: Geometry, limit: int | None = None, seed: int = 0
     ) -> "Sample":
         """Merge equal rows, and put at most ``limit`` in a pseudo-random order."""
         points = geometry.regularize(self.points)
-        rows, weights = _distinct(points, self.weights)
+        tags = [np.nan_to_num(x, nan=-1) for x in self[2:] if x is not None]
+        rows, weights = _distinct(points, self.weights, tags)
         # The distance from the mean sorts the rows alike under any isometry.
         center = geometry.center(points, self.shares)[None]
         key = np.empty(self.n_points)
         for part in chunks(*points.shape):
             key[part] = geometry.pairwise(points[part], center)[:, 0]
-        order = np.argsort(key[rows])
+        order = _sort(key[rows], [tag[rows] for tag in tags])
         kept, weights = _draw(weights[order], limit, seed)
-        return Sample(points.take(rows[order[kept]], 0), weights)
+        merged = self._replace(points=points).take(rows[order[kept]])
+        return merged._replace(weights=weights)
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
         """Draw at most ``limit`` rows, weighted so that they stand for all."""
         if self.n_points <= limit:
             return self
         kept, weights = _draw(self.weights, limit, seed)
-        return Sample(self.points[kept], weights)
+        return self.take(kept)._replace(weights=weights)
 
     def positive(self) -> "Sample":
         """Drop the rows of weight zero."""
         return self if self.weights.all() else self.take(self.weights > 0)
 
 
-def _distinct(points: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
-    """Return an index for each distinct row, and the weight of all its copies."""
+def _sort(key: NDArray, tags: list[NDArray]) -> NDArray:
+    """Return the order of a key, in which tags break the ties."""
+    return np.lexsort([*tags[::-1], key]) if tags else np.argsort(key)
+
+
+def _distinct(
+    points: NDArray, weights: NDArray, tags: list[NDArray]
+) -> tuple[NDArray, NDArray]:
+    """Return an index for each distinct row, and the weight of all its copies.
+
+    Equal points whose ``tags`` differ are distinct.
+    """
     size = points.shape[1]
     key = dot(points, np.sqrt(np.arange(size) + np.pi))
-    order = np.argsort(key)
-    key = key[order]
-    first = np.concatenate([[True], key[1:] != key[:-1]])
+    order = _sort(key, tags)
+    first = np.concatenate([[True], np.diff(key[order]) != 0])
+    for tag in tags:
+        first[1:] |= np.diff(tag[order]) != 0
     ties = np.flatnonzero(~first)
     for part in chunks(len(ties), size):
         row, previous = order[ties[part]], order[ties[part] - 1]
@@ -104,6 +120,19 @@ def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDAr
         kept = np.flatnonzero(priority > least)
     kept = rng.permutation(kept)
     return kept, np.maximum(weights[kept], least)
+
+
+def rows_by_label(labels: NDArray) -> list[NDArray]:
+    """Return the rows that have each label, in the order of the labels."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(labels[order])))
+
+
+def either_weights(weights: Array, sample_weight: Array) -> Array:
+    """Return the weights, under geomstats' name or under scikit-learn's."""
+    if weights is not None and sample_weight is not None:
+        raise ValueError("weights and sample_weight are the same: give only one.")
+    return sample_weight if weights is None else weights
 
 
 def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:

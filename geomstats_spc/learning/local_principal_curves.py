@@ -29,7 +29,7 @@ from geomstats_spc.learning._network.tracing import (
     trace,
 )
 from geomstats_spc.learning._orientation import orient
-from geomstats_spc.learning._sample import check_sample
+from geomstats_spc.learning._sample import check_sample, either_weights
 from geomstats_spc.learning._selection.fitting import POOL_VALUES
 
 #: The most points that are traced, and the most on which every scale is tried.
@@ -104,7 +104,12 @@ class LocalPrincipalCurves(SpaceTransformer):
         self.random_state = random_state
 
     def fit(
-        self, X: Array, y: Any = None, weights: Array = None
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
     ) -> "LocalPrincipalCurves":
         """Find the curves.
 
@@ -116,6 +121,8 @@ class LocalPrincipalCurves(SpaceTransformer):
             Ignored.
         weights : array-like, shape=[n_samples], optional
             Non-negative weights. An integer weight repeats its point.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
 
         Returns
         -------
@@ -128,7 +135,7 @@ class LocalPrincipalCurves(SpaceTransformer):
             check_number(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
-        data = check_sample(X, geometry, weights)
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
         limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
         sample = data.positive().canonical(geometry, limit, seed)
 
@@ -162,13 +169,20 @@ class LocalPrincipalCurves(SpaceTransformer):
             )
         self.curves_ = [to_polyline(space, c) for c in chains]
         self._describe_junctions(network, size)
-        self.n_features_in_ = size
+        self._note_features(X)
         self.labels_ = to_backend(self._labels(data.points))
         return self
 
-    def fit_predict(self, X: Array, y: Any = None, weights: Array = None) -> Array:
+    def fit_predict(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> Array:
         """Fit to X, and return ``labels_``."""
-        return self.fit(X, y, weights).labels_
+        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
 
     def predict(self, X: Array) -> Array:
         """Return the index, ``[...]``, of each point's nearest curve; -1 for noise."""

@@ -11,7 +11,7 @@ from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._angles import middle_and_sign
 from geomstats_spc.learning._base import CurveTransformer
-from geomstats_spc.learning._sample import check_sample
+from geomstats_spc.learning._sample import check_sample, either_weights
 from geomstats_spc.learning._subspheres.circle_fit import (
     fit_exact_circle,
     fit_extrinsic_circle,
@@ -63,7 +63,14 @@ class PrincipalCircle(CurveTransformer):
         self.method = method
         self.sphere_mode = sphere_mode
 
-    def fit(self, X: Array, y: Any = None, weights: Array = None) -> "PrincipalCircle":
+    def fit(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> "PrincipalCircle":
         """Fit the circle.
 
         Parameters
@@ -74,6 +81,8 @@ class PrincipalCircle(CurveTransformer):
             Ignored.
         weights : array-like, shape=[n_samples], optional
             Non-negative weights. An integer weight repeats its point.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
 
         Returns
         -------
@@ -86,7 +95,11 @@ class PrincipalCircle(CurveTransformer):
             raise ValueError("space must have dimension 2 or more to hold a circle.")
         check_choice(self.method, "method", ("exact", "extrinsic"))
         check_choice(self.sphere_mode, "sphere_mode", ("small", "great"))
-        sample = check_sample(X, geometry, weights).positive().canonical(geometry)
+        sample = (
+            check_sample(X, geometry, either_weights(weights, sample_weight))
+            .positive()
+            .canonical(geometry)
+        )
 
         solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
         fit = solve(sample, self.sphere_mode == "great")
@@ -99,7 +112,7 @@ class PrincipalCircle(CurveTransformer):
         self.radius_ = fit.radius
         distance = to_numpy(self.circle_.project(sample.points).dist)
         self.reconstruction_error_ = float(sample.weights @ distance**2)
-        self.n_features_in_ = size
+        self._note_features(X)
         return self
 
     def _fitted_curve(self) -> Circle:

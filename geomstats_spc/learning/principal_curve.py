@@ -1,13 +1,13 @@
 """Principal curves."""
 
 import copy
-import math
 import warnings
 from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc._legacy import upgrade_principal_curve
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
@@ -29,13 +29,15 @@ from geomstats_spc.learning._base import (
 )
 from geomstats_spc.learning._iteration.means import Portable
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
-from geomstats_spc.learning._sample import check_sample, check_weights
+from geomstats_spc.learning._sample import check_sample, check_weights, either_weights
 from geomstats_spc.learning._selection.density import Density
 from geomstats_spc.learning._selection.doubts import set_aside
 from geomstats_spc.learning._selection.fitting import fit_curve
 from geomstats_spc.learning._selection.search import Options
 from geomstats_spc.learning._selection.selection import Request, Selection
 from geomstats_spc.learning._selection.starts import Start
+from geomstats_spc.learning._timing.known import Known
+from geomstats_spc.learning._timing.schedule import Schedule
 from geomstats_spc.learning.exceptions import FitWarning
 
 
@@ -49,8 +51,8 @@ class PrincipalCurve(CurveTransformer):
     set aside, and a `FitWarning` says if the result is in doubt. With ``bandwidth``,
     ``closed`` and ``init`` all given, the iteration simply runs on every point.
 
-    Unless ``origin``, ``fixed_ends`` or a start of your own decide it, an open curve
-    starts at the end that the data is nearer to on average. A closed one starts
+    Unless times, ``origin``, ``fixed_ends`` or a start of your own decide it, an open
+    curve starts at the end that the data is nearer to on average. A closed one starts
     opposite the data's mean position, and runs so that the positions are skewed to
     the right. Neither rule depends on the order of the rows or on an isometry.
 
@@ -90,6 +92,9 @@ class PrincipalCurve(CurveTransformer):
         point's projection, which becomes one more vertex.
     fixed_ends : pair of array-like or None, optional
         The points at which an open curve starts and ends. Either may be None.
+    period : float or timedelta, optional
+        Folds the ``times`` of `fit`, for seasons or strides, and closes the curve. For
+        dates it is a duration, such as ``pandas.Timedelta(days=365.2425)``.
     max_iter : int
         Most iterations. A fit that needs more warns.
     tol : float
@@ -106,9 +111,14 @@ class PrincipalCurve(CurveTransformer):
     ----------
     curve_ : GeodesicPolyline
         The fitted curve.
+    positions_ : array-like, shape=[n_samples]
+        Positions of the training points, each on its own stretch if it has a time.
+    times_ : ndarray, shape=[n_samples], or None
+        Their times as floats, before any folding. Dates and durations are in seconds,
+        dates since 1970 in UTC.
     bandwidth_ : float
         The bandwidth used.
-    init_ : {"circle", "geodesic", "graph", "given"}
+    init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
         One entry for each candidate that was cross-validated, ready for
@@ -143,6 +153,10 @@ class PrincipalCurve(CurveTransformer):
     (False, 'graph')
     """
 
+    # Times mean nothing to a splitter, so metadata routing brings them by default.
+    __metadata_request__fit = {"times": True}  # noqa: RUF012
+    __metadata_request__transform = {"times": True}  # noqa: RUF012
+
     def __init__(
         self,
         space: Manifold,
@@ -157,6 +171,7 @@ class PrincipalCurve(CurveTransformer):
         resample: bool = True,
         origin: Array = None,
         fixed_ends: Any = None,
+        period: Any = None,
         max_iter: int = 200,
         tol: float = 1e-3,
         n_jobs: int | None = None,
@@ -174,13 +189,23 @@ class PrincipalCurve(CurveTransformer):
         self.resample = resample
         self.origin = origin
         self.fixed_ends = fixed_ends
+        self.period = period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Array, y: Any = None, weights: Array = None) -> "PrincipalCurve":
+    def fit(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        times: Array = None,
+        groups: Array = None,
+    ) -> "PrincipalCurve":
         """Fit the curve.
 
         Parameters
@@ -192,6 +217,16 @@ class PrincipalCurve(CurveTransformer):
         weights : array-like, shape=[n_samples], optional
             Non-negative weights. An integer weight repeats its point. Copies of a
             point are always held out together.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
+        times : array-like, shape=[n_samples], optional
+            Numbers, dates, durations or ordered stages, in any row order. They may be
+            tied, noisy or missing. They lay out the start and keep each point on its
+            own stretch; within that, geometry gives its position. The curve runs
+            forward in time, and is open unless ``closed`` or ``period`` say otherwise.
+        groups : array-like, shape=[n_samples], optional
+            Labels of trips, laps or subjects. The folds hold out whole groups, so the
+            curve is what they share. Each may have its own clock, start and pace.
 
         Returns
         -------
@@ -200,13 +235,14 @@ class PrincipalCurve(CurveTransformer):
         """
         geometry = geometry_of(self.space)
         settings = check_settings(self, geometry)
-        request = self._request(geometry, settings)
+        request = self._request(geometry, settings, times is not None)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
-        data = check_sample(X, geometry, weights)
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
+        known = Known(geometry, data, times, groups, self.period, request.closures[0])
         with progress(self.verbose, "PrincipalCurve") as bar:
             options = Options(settings, self.n_jobs, bar.update)
-            fit = fit_curve(geometry, data.positive(), request, options, seed)
+            fit = fit_curve(geometry, known.sample, request, options, seed)
 
         self.curve_ = to_polyline(self.space, fit.chain)
         self.bandwidth_ = fit.selection.bandwidth
@@ -219,15 +255,73 @@ class PrincipalCurve(CurveTransformer):
         self.error_history_ = to_backend(np.array(fit.run.errors))
         self.n_iter_ = len(fit.run.errors) - 1
         self.converged_ = not fit.run.failure
-        self.n_features_in_ = math.prod(self.space.shape)
+        self._note_features(X)
         self.noise_dim_ = fit.density.background.noise_dim
         self._density = fit.density.to_plain()
+        self.times_ = known.times
+        self._schedule = known.schedule(fit.chain, inliers, settings)
+        self.positions_ = to_backend(self._locate(data.points, times, known.labels)[0])
         if not self.converged_:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
         n_aside = int(np.count_nonzero(~inliers & (data.weights > 0)))
         for doubt in ([set_aside(n_aside)] if n_aside else []) + fit.selection.doubts:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return self
+
+    def fit_transform(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        times: Array = None,
+        groups: Array = None,
+    ) -> Array:
+        """Fit to X, and return a copy of ``positions_`` as a column."""
+        weights = either_weights(weights, sample_weight)
+        self.fit(X, y, weights=weights, times=times, groups=groups)
+        return to_backend(to_numpy(self.positions_)[:, None].copy())
+
+    def transform(self, X: Array, times: Array = None) -> Array:
+        """Return the positions of the points' projections.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+        times : array-like, shape=[...], optional
+            Their times, of the kind given to `fit`, which tell the branches of a
+            crossing apart. A point without one is placed by geometry alone. If groups
+            kept their own clocks, it takes the best of those that ran at its time.
+
+        Returns
+        -------
+        position : array-like, shape=[..., 1]
+            Fractions of the curve's length, in [0, 1].
+        """
+        return to_backend(self._locate(self._check_new(X), times)[0][..., None])
+
+    def at_times(self, times: Array, groups: Array = None) -> Array:
+        """Return the points of the curve at some times.
+
+        They never move backwards, and hold still outside the fitted times. With a
+        ``period`` they go round once in each.
+
+        Parameters
+        ----------
+        times : array-like, shape=[...]
+            Times of the kind given to `fit`.
+        groups : label or array-like, shape=[...], optional
+            Whose clock to read, if the groups kept their own.
+
+        Returns
+        -------
+        point : array-like, shape=[..., space.shape]
+            Points of the curve.
+        """
+        position = self._timed().positions(times, groups)
+        return self.curve_(position if self.curve_.closed else position.clip(0, 1))
 
     def score_samples(self, X: Array) -> Array:
         """Return the log-likelihood, ``[...]``, of points of the space.
@@ -243,29 +337,57 @@ class PrincipalCurve(CurveTransformer):
         )
         return to_backend(scores.reshape(points.shape[:-1])[()])
 
-    def score(self, X: Array, y: Any = None, weights: Array = None) -> float:
+    def score(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> float:
         """Return the weighted mean of `score_samples`. Higher is better."""
         scores = to_numpy(self.score_samples(X)).ravel()
-        return float(np.average(scores, weights=check_weights(weights, len(scores))))
+        weights = check_weights(either_weights(weights, sample_weight), len(scores))
+        return float(np.average(scores, weights=weights))
 
     def _fitted_curve(self) -> GeodesicPolyline:
         return self.curve_
 
-    def _project(self, X: Array) -> Projection:
-        if self.projection == "exact":
-            return self.curve_.project(X)
-        points = self._check_new(X)
-        rows = points.reshape(-1, points.shape[-1])
-        position, distance = (
-            to_backend(values.reshape(points.shape[:-1]))
-            for values in Chain.of(self.curve_).locate_vertex(rows)
-        )
+    def _project(self, rows: NDArray) -> Projection:
+        position, distance = map(to_backend, self._locate(rows))
         return Projection(self.curve_(position), position, distance)
 
-    def _request(self, geometry: Geometry, settings: Settings) -> Request:
+    def _locate(
+        self, rows: NDArray, times: Array = None, groups: Array = None
+    ) -> tuple[NDArray, NDArray]:
+        """Return the position of, and distance to, each row's projection."""
+        chain, vertex = Chain.of(self.curve_), self.projection == "vertex"
+        if times is not None:
+            return self._timed().locate(chain, rows, times, groups, vertex)
+        locate = chain.locate_vertex if vertex else chain.locate
+        position, distance = locate(rows.reshape(-1, rows.shape[-1]))
+        return position.reshape(rows.shape[:-1]), distance.reshape(rows.shape[:-1])
+
+    def _timed(self) -> Schedule:
+        check_is_fitted(self)
+        if self.times_ is None:
+            raise ValueError(
+                "The curve was fitted without times: call fit(X, times=...) first."
+            )
+        return Schedule(**self._schedule)
+
+    def _request(self, geometry: Geometry, settings: Settings, timed: bool) -> Request:
         """Check the arguments that steer the selection."""
         check_choice(self.closed, "closed", ("auto", True, False))
         closures = [True, False] if self.closed == "auto" else [bool(self.closed)]
+        if self.period is not None:
+            if not timed:
+                raise ValueError("period folds the times: call fit(X, times=...).")
+            if closures == [False] or settings.pinned:
+                raise ValueError(
+                    "period gives a closed curve: drop it, or closed and fixed_ends."
+                )
+            closures = [True]
         if settings.pinned:
             if closures == [True]:
                 raise ValueError(
@@ -274,14 +396,14 @@ class PrincipalCurve(CurveTransformer):
             closures = [False]
 
         init = self.init
+        if isinstance(init, GeodesicPolyline | Circle):
+            closures = closures if len(closures) == 1 else [init.closed]
+            init = (init.resample(500) if isinstance(init, Circle) else init).vertices
+        if timed:
+            closures = closures[-1:]
         if isinstance(init, str):
             check_choice(init, "init", ("auto", "circle", "geodesic", "graph"))
         else:
-            if isinstance(init, GeodesicPolyline | Circle):
-                closures = closures if len(closures) == 1 else [init.closed]
-                init = (
-                    init.resample(500) if isinstance(init, Circle) else init
-                ).vertices
             init = self._given_starts(init, closures)
 
         bandwidth: Any = None if is_auto(self.bandwidth) else self.bandwidth
@@ -322,11 +444,20 @@ class PrincipalCurve(CurveTransformer):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade_principal_curve(state))
 
+    def __copy__(self) -> "PrincipalCurve":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __sklearn_clone__(self) -> "PrincipalCurve":
-        params = self.get_params(deep=False)
-        if hasattr(self.mean, "fit"):
-            params["mean"] = Portable(self.mean)
-        return type(self)(**copy.deepcopy(params))
+        if not hasattr(self.mean, "fit"):
+            return super().__sklearn_clone__()
+        named = copy.copy(self)
+        named.mean = "intrinsic"
+        twin = named.__sklearn_clone__()
+        # Copied together, the mean's space stays the estimator's.
+        twin.space, twin.mean = copy.deepcopy((self.space, Portable(self.mean)))
+        return twin
 
 
 def _tabulate(selection: Selection) -> dict[str, NDArray]:

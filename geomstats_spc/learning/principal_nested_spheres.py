@@ -24,7 +24,12 @@ from geomstats_spc.geometry._checks import (
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.learning._angles import middle_and_sign, wrap
 from geomstats_spc.learning._base import SpaceTransformer
-from geomstats_spc.learning._sample import Sample, check_sample, leading_axes
+from geomstats_spc.learning._sample import (
+    Sample,
+    check_sample,
+    either_weights,
+    leading_axes,
+)
 from geomstats_spc.learning._subspheres.nesting import SPHERE_MODES, fit_nested
 
 #: The most levels fitted. The time grows with up to the fourth power of this.
@@ -122,7 +127,12 @@ class PrincipalNestedSpheres(SpaceTransformer):
         self.pca_dim = pca_dim
 
     def fit(
-        self, X: Array, y: Any = None, weights: Array = None
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
     ) -> "PrincipalNestedSpheres":
         """Fit every level.
 
@@ -135,6 +145,8 @@ class PrincipalNestedSpheres(SpaceTransformer):
         weights : array-like, shape=[n_samples], optional
             Non-negative weights, used at every level. An integer weight repeats its
             point. The tests count each distinct point once, by Kish's formula.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
 
         Returns
         -------
@@ -145,7 +157,7 @@ class PrincipalNestedSpheres(SpaceTransformer):
         geometry, size = geometry_of(space), space.dim + 1
         check_choice(self.sphere_mode, "sphere_mode", SPHERE_MODES)
         check_number(self.alpha, "alpha", 0, 1, strict=True)
-        data = check_sample(X, geometry, weights)
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
         sample = data.positive().canonical(geometry)
         dim = self._reduced_dim(size - 1, sample.n_points)
 
@@ -162,7 +174,7 @@ class PrincipalNestedSpheres(SpaceTransformer):
         sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
         self._scales = np.cumprod([1.0, *sines])[::-1]
         self.n_components_ = self.n_components or dim
-        self.n_features_in_ = size
+        self._note_features(X)
 
         points, discarded = self._reduce(data.points)
         residuals = self._residuals(points)

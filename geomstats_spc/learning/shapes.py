@@ -23,7 +23,7 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import check_finite, check_points
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._base import SpaceTransformer
-from geomstats_spc.learning._sample import check_weights
+from geomstats_spc.learning._sample import check_weights, either_weights
 
 MAX_ROUNDS = 500
 
@@ -63,7 +63,14 @@ class ShapeAligner(SpaceTransformer):
     def __init__(self, space: PreShapeSpace) -> None:
         self.space = space
 
-    def fit(self, X: Array, y: Any = None, weights: Array = None) -> "ShapeAligner":
+    def fit(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> "ShapeAligner":
         """Find the mean shape.
 
         Parameters
@@ -74,6 +81,8 @@ class ShapeAligner(SpaceTransformer):
             Ignored.
         weights : array-like, shape=[n_samples], optional
             Non-negative weights.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
 
         Returns
         -------
@@ -87,7 +96,7 @@ class ShapeAligner(SpaceTransformer):
         shapes = self._pre_shapes(X)
         if shapes.ndim != 3:
             raise ValueError(f"X must have three axes; got {shapes.ndim}.")
-        weights = check_weights(weights, len(shapes))
+        weights = check_weights(either_weights(weights, sample_weight), len(shapes))
         self.sphere_ = Hypersphere(dim=self.space.dim)
         geometry = geometry_of(self.sphere_)
         mean = shapes[np.argmax(weights > 0)].ravel()

@@ -96,13 +96,25 @@ def foot(
 
 
 def nearest(
-    geometry: "Geometry", points: NDArray, segments: Segments, rough: bool
+    geometry: "Geometry",
+    points: NDArray,
+    segments: Segments,
+    rough: bool,
+    limits: NDArray | None = None,
 ) -> Nearest:
-    """Find each point's foot on a path. The first of equally near segments wins."""
+    """Find each point's foot on a path. The first of equally near segments wins.
+
+    ``limits``, [2, n], keep each point between two vertices of its own.
+    """
     count = len(points)
+    if limits is None:
+        cuts = np.unique(np.linspace(0, len(segments.length), 5).astype(int))
+        limits = np.broadcast_to(cuts[:, None], (len(cuts), count))
     found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
     for part in chunks(count, 16 * points.shape[1], 2**20):
-        row, segment, away = _contenders(geometry, points[part], segments)
+        row, segment, away = _contenders(
+            geometry, points[part], segments, limits[:, part].T
+        )
         if rough:
             along, distance = _flat_foot(away, segments.length[segment])
         else:
@@ -124,20 +136,20 @@ def _flat_foot(away: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def _contenders(
-    geometry: "Geometry", points: NDArray, segments: Segments
+    geometry: "Geometry", points: NDArray, segments: Segments, cuts: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Return rows, segments that may be their nearest, and distances to both ends.
 
     No part of a stretch of length s, whose ends are a and b away, is nearer than
     (a + b - s) / 2. Stretches that a known vertex beats are dropped, others halved.
+    A row's first stretches lie between its ``cuts``.
     """
     vertices = np.vstack([segments.start, segments.end[-1]])
     arc = np.concatenate([[0.0], np.cumsum(segments.length)])
-    cuts = np.unique(np.linspace(0, len(arc) - 1, 5).astype(int))
     table = geometry.dist(points[:, None], vertices[cuts])
     best = table.min(axis=1)
-    row = np.repeat(np.arange(len(points)), len(cuts) - 1)
-    ends = np.tile([cuts[:-1], cuts[1:]], len(points))
+    row = np.repeat(np.arange(len(points)), cuts.shape[1] - 1)
+    ends = np.stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
     away = np.stack([table[:, :-1].ravel(), table[:, 1:].ravel()])
     slack = min(DIST_ERROR, 1e-3 * arc[-1])
     while True:

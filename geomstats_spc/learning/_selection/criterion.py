@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.algorithm import iterate
+from geomstats_spc.learning._iteration.algorithm import iterate, project
+from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.closure import contradicted
@@ -95,7 +96,7 @@ def fit_fold(
     run = iterate(train, first, bandwidth, settings)
     position = np.empty(sample.n_points)
     position[kept] = run.position
-    position[held], distance = settings.project(run.chain, sample.points[held])
+    position[held], distance = project(sample.take(held), run.chain, settings)
     # An end would have reached out to its outermost point, had that not been held out.
     distance = run.chain.across(sample.points[held], position[held], distance)
     along = position_density(
@@ -103,6 +104,11 @@ def fit_fold(
     )
     cells = (np.arange(len(along)) + 0.5) / len(along)
     at_held, at_ends = np.interp(position[held], cells, along), along[[0, -1]].mean()
+    if isinstance(run.chain, PacedChain) and sample.progress is not None:
+        # Given its time, a point is anywhere on its stretch, or a little past it.
+        low, high = run.chain.stretches(sample.progress[held])
+        cap = 2.5 * np.median(run.dist) / (run.chain.length + TINY)
+        at_held = 1 / np.minimum(high - low + cap + 1 / len(first.vertices), 1)
     return Fold(run.chain, position, distance, at_held, at_ends, run.chain.turning)
 
 
@@ -121,7 +127,8 @@ def judge(
 ) -> Candidate:
     """Pool the folds, whose held-out rows are those of ``held``, into a candidate.
 
-    Its closure is judged only if that is still an open question.
+    A last fold that holds out nothing, if there is one, gives the curve's shape. Its
+    closure is judged only if that is still an open question.
     """
     shares, dim = survey.sample.shares, survey.residual_dim
     distance, along = np.empty((2, len(shares)))
@@ -130,8 +137,9 @@ def judge(
     # Distances are not known to less than this, and none at all would score infinity.
     distance += LEAST_NOISE * survey.spread + 1e-30
     noise = float(np.sqrt(shares @ distance**2 / dim))
+    shapes = folds if held[-1].any() else folds[-1:]
     length, at_ends, turning = np.mean(
-        [(fold.chain.length, fold.at_ends, fold.turning) for fold in folds], axis=0
+        [(fold.chain.length, fold.at_ends, fold.turning) for fold in shapes], axis=0
     )
     scores = np.log(along / tube_length(length, noise, start.closed, at_ends))
     scores += log_across(distance, shares, dim)
@@ -142,7 +150,7 @@ def judge(
     penalty += FILL_COST * relative**2 * noise / length
     penalty += BEND_COST * (noise * turning / length) ** 2
     penalty += ROUTE_COST if start.n_nodes else 0
-    chain, position, *_ = folds[0]
+    chain, position, *_ = shapes[0]
     if closure_open:
         penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)
         # Even a straight line is about four spreads long.

@@ -13,6 +13,7 @@ from geomstats_spc.learning._selection.choice import Choice, differ_in_order
 from geomstats_spc.learning._selection.criterion import Candidate
 from geomstats_spc.learning._selection.routes import cluster_centers
 from geomstats_spc.learning._selection.survey import Survey
+from geomstats_spc.learning._selection.timed_starts import ignores_times
 
 #: Data is a blob if its second variance is this share of its first, it lies this share
 #: of its spread from the best curve, and that is not this much better than a geodesic.
@@ -62,6 +63,16 @@ def doubts(survey: Survey, choice: Choice, candidates: list[Candidate]) -> list[
             f"visualization.plot_alternatives, and refit with {remedy} to take it."
         ]
     return []
+
+
+def doubts_about_times(best: Candidate) -> list[str]:
+    """Return what a user should know about a fit with times."""
+    if not ignores_times(best.chain):
+        return []
+    return [
+        "The points do not follow the curve in the order of their times, so those only "
+        "gave its direction: give period if they repeat, or groups for several trips."
+    ]
 
 
 def _index(choice: Choice, candidate: Candidate) -> int:

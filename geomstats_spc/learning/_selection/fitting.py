@@ -6,6 +6,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.algorithm import Run, iterate
+from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._orientation import orient, start_at
 from geomstats_spc.learning._sample import Sample
@@ -61,6 +62,10 @@ def fit_curve(
 
     width = bandwidth * settings.kernel.width
     chain = _first_chain(start, request.n_vertices, width, settings.resample)
+    if isinstance(chain, PacedChain):
+        # The narrowest stretch predicts best, but would leave geometry no say.
+        pace = chain.pace._replace(margin=chain.pace.margin + width / 2)
+        chain = PacedChain.along(chain, pace)
     stages = [s for s in (tuning, pool) if 2 * s.n_points < everything.n_points]
     if stages and settings.resample:
         # Steps on a subsample are cheap, so it converges further than asked. What is
@@ -105,7 +110,8 @@ def _place(
     settings: Settings,
 ) -> Chain:
     """Decide where a fitted curve starts, and which way it runs."""
-    if start.name != "given" and not settings.pinned:
+    timed = isinstance(chain, PacedChain)
+    if start.name != "given" and not settings.pinned and not timed:
         chain = orient(chain, sample)
     if origin is not None:
         chain = _from_origin(chain, origin, settings)
@@ -116,6 +122,14 @@ def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
     if chain.closed and settings.project is Chain.locate_vertex:
         origin = chain(chain.locate_vertex(origin[None])[0])[0]
     moved = start_at(chain, origin)
+    if isinstance(chain, PacedChain) and moved is not chain:
+        if not chain.closed:
+            raise ValueError(
+                "origin is nearer to the curve's end, but the curve runs forward in "
+                "time: negate the times, or drop origin."
+            )
+        position = chain.pace.position - chain.locate(origin[None])[0][0]
+        return PacedChain.along(moved, chain.pace._replace(position=position))
     if settings.pinned and moved is not chain:
         raise ValueError(
             "origin is nearer to the second of fixed_ends, but the curve runs from the "

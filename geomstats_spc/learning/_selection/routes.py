@@ -9,7 +9,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, rows_by_label
 from geomstats_spc.learning._selection.survey import Survey
 from geomstats_spc.learning._selection.tour import shortest_route
 
@@ -17,6 +17,7 @@ from geomstats_spc.learning._selection.tour import shortest_route
 #: turns of a tight spiral show only in a narrow range, so the last steps are small.
 SHORTEST_SIZES = (6, 12, 24, 48, 96)
 STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
+TRIP_SIZES = (12, 24, 48)
 #: On a straight route, a right angle costs this many steps.
 TURN_COST = 1.2
 #: The spectral order links each point to this share of the others. It is computed on
@@ -26,7 +27,11 @@ K_MEANS_STEPS = 4
 
 
 def cluster_routes(
-    survey: Survey, closures: list[bool], robust: bool, straight: bool = True
+    survey: Survey,
+    closures: list[bool],
+    robust: bool,
+    shortest: tuple[int, ...] = SHORTEST_SIZES,
+    straight: tuple[int, ...] = STRAIGHT_SIZES,
 ) -> Iterator[tuple[Chain, int]]:
     """Yield routes through ever more cluster centres, with the number asked for.
 
@@ -35,9 +40,9 @@ def cluster_routes(
     """
     geometry, n_points = survey.geometry, survey.sample.n_points
     costs: dict[int, set[float]] = {}
-    for size in SHORTEST_SIZES:
+    for size in shortest:
         costs.setdefault(min(size, n_points), set()).add(0.0)
-    for size in STRAIGHT_SIZES if straight else []:
+    for size in straight:
         costs.setdefault(min(size, n_points), set()).add(TURN_COST)
     for size in sorted(costs):
         centers = cluster_centers(survey, size, robust)
@@ -52,6 +57,23 @@ def cluster_routes(
                 if not np.isclose(lengths, route.length, rtol=1e-9, atol=0).any():
                     yield route, size
                 lengths.append(route.length)
+
+
+def trip_routes(survey: Survey, closures: list[bool]) -> Iterator[tuple[Chain, int]]:
+    """Yield routes through one group alone: that which comes nearest to all points.
+
+    A route through all the groups may trace each in turn, if they lie far apart.
+    """
+    groups = survey.sample.groups
+    if groups is None or np.ptp(groups) == 0:
+        return
+    misses = [
+        survey.sample.shares @ survey.distances[rows].min(axis=0)
+        for rows in rows_by_label(groups)
+    ]
+    trip = survey.take(groups == np.unique(groups)[np.argmin(misses)])
+    if trip.sample.n_points >= SHORTEST_SIZES[0]:
+        yield from cluster_routes(trip, closures, False, (), TRIP_SIZES)
 
 
 def spectral_routes(

@@ -133,9 +133,7 @@ class Search:
 
     def _try(self, keys: list[tuple[int, int]]) -> None:
         sample, (settings, n_jobs, on_step) = self._survey.sample, self._options
-        # A small sample cannot spare a fifth of its points, and can afford more folds.
-        n_folds = min(sample.n_points, int(np.clip(1000 // sample.n_points, 5, 8)))
-        held = np.arange(sample.n_points) % n_folds == np.arange(n_folds)[:, None]
+        held, n_folds = self._survey.folds, len(self._survey.folds)
         pairs = [(self._starts[i], float(self._ladder[rung])) for i, rung in keys]
         firsts = [draw_for_folds(*pair, settings) for pair in pairs]
         quick = quick_settings(settings)

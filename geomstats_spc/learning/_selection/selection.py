@@ -13,12 +13,21 @@ from geomstats_spc.learning._selection.background import (
 )
 from geomstats_spc.learning._selection.choice import Choice, choose
 from geomstats_spc.learning._selection.criterion import Candidate
-from geomstats_spc.learning._selection.doubts import doubts
+from geomstats_spc.learning._selection.doubts import doubts, doubts_about_times
 from geomstats_spc.learning._selection.neighbors import cores
 from geomstats_spc.learning._selection.search import Options, Search
-from geomstats_spc.learning._selection.starts import Start, make_starts, meet_ends
+from geomstats_spc.learning._selection.starts import (
+    Start,
+    make_starts,
+    meet_ends,
+    plain_starts,
+)
 from geomstats_spc.learning._selection.survey import Survey
+from geomstats_spc.learning._selection.timed_starts import time_routes, with_paces
 from geomstats_spc.learning._selection.wild import Range, find_range
+
+#: With times, the routes that ignore them have these numbers of nodes.
+TIMED_SIZES = (12,)
 
 
 class Request(NamedTuple):
@@ -75,6 +84,22 @@ def select(
     if tame := find_range(survey, subsampled):
         regions.append(tame)
         survey = survey.take(tame.holds(survey.sample.points))
+    if survey.timed:
+        search = Search(
+            survey, _starts([survey], request, options), options, request.bandwidth
+        )
+        best = search.climb()[0]
+        reasons = doubts_about_times(best)
+        return Selection(
+            best.start,
+            best.bandwidth,
+            survey,
+            best,
+            search.candidates,
+            [],
+            reasons,
+            regions,
+        )
     # A median would hide the points that tell a field from a sparse stretch.
     plain = options._replace(settings=options.settings._replace(robust=False))
     search, choice = _search(survey, request, plain)
@@ -129,17 +154,28 @@ def _search(
 
 
 def _starts(surveys: list[Survey], request: Request, options: Options) -> list[Start]:
-    settings = options.settings
+    settings, last = options.settings, surveys[-1]
+    closures = [True, False] if settings.pinned else request.closures
+    by_time = last.timed and request.init == "auto"
     if not isinstance(request.init, str):
         starts = request.init
+    elif by_time:
+        starts = plain_starts(last, closures, TIMED_SIZES)
+        starts = [start for start in starts if start.closed in closures]
     else:
-        closures = [True, False] if settings.pinned else request.closures
         starts = [
             start
             for survey in surveys
             for start in make_starts(survey, request.init, closures, settings.robust)
         ]
-    if not settings.pinned:
-        return starts
-    ends, sample = settings.fixed_ends, surveys[-1].sample
-    return [cut for start in starts for cut in meet_ends(start, ends, sample)]
+    if settings.pinned:
+        ends = settings.fixed_ends
+        starts = [
+            cut for start in starts for cut in meet_ends(start, ends, last.sample)
+        ]
+    if last.timed:
+        turn = not settings.pinned
+        starts = [s for start in starts for s in with_paces(start, last.sample, turn)]
+    if by_time:
+        starts += time_routes(last.geometry, last.sample, request.closures[0])
+    return starts

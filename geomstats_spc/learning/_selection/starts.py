@@ -11,7 +11,12 @@ from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._angles import circular_mean
 from geomstats_spc.learning._sample import Sample, weighted_median
 from geomstats_spc.learning._selection.circles import Path, fit_path
-from geomstats_spc.learning._selection.routes import cluster_routes, spectral_routes
+from geomstats_spc.learning._selection.routes import (
+    SHORTEST_SIZES,
+    cluster_routes,
+    spectral_routes,
+    trip_routes,
+)
 from geomstats_spc.learning._selection.survey import Survey
 from geomstats_spc.learning._subspheres.circle_fit import CircleFit
 
@@ -32,7 +37,7 @@ class Arc(NamedTuple):
 class Start(NamedTuple):
     """A first curve, kept in a form that can be drawn with any number of vertices."""
 
-    #: "circle", "geodesic", "graph" or "given".
+    #: "circle", "geodesic", "graph", "times" or "given".
     name: str
     closed: bool
     shape: Chain | Arc
@@ -72,6 +77,7 @@ def make_starts(
         routes = (
             *cluster_routes(survey, closures, robust),
             *spectral_routes(survey, closures),
+            *trip_routes(survey, closures),
         )
         starts += [Start("graph", route.closed, route, size) for route, size in routes]
     if not starts:
@@ -82,10 +88,12 @@ def make_starts(
     return starts
 
 
-def plain_starts(survey: Survey, closures: list[bool]) -> list[Start]:
+def plain_starts(
+    survey: Survey, closures: list[bool], sizes: tuple[int, ...] = SHORTEST_SIZES
+) -> list[Start]:
     """Return a few starts that stray points do not lead off."""
     geometry, sample = survey.geometry, survey.sample
-    routes = cluster_routes(survey, closures, robust=True, straight=False)
+    routes = cluster_routes(survey, closures, True, sizes, straight=())
     return [
         *circle_starts(geometry, sample, True, [False], robust=True),
         *circle_starts(geometry, sample, False, closures, robust=True),

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
@@ -23,12 +24,35 @@ class Survey:
         part.distances = self.distances[np.ix_(mask, mask)]
         return part
 
+    @property
+    def timed(self) -> bool:
+        """Whether some of the points have times."""
+        progress = self.sample.progress
+        return progress is not None and not np.isnan(progress).all()
+
     @cached_property
     def distances(self) -> NDArray:
         """Distances between all points, [n, n]."""
         table = self.geometry.pairwise(self.sample.points, self.sample.points)
         np.fill_diagonal(table, 0)
         return table
+
+    @cached_property
+    def folds(self) -> NDArray:
+        """Which rows each fold holds out, [n_folds, n]: whole groups, if any.
+
+        A curve that traces each group is no longer than the shared one in a fold that
+        lacks the others. So with groups, a last fold holds out nothing.
+        """
+        n_points, groups = self.sample.n_points, self.sample.groups
+        # A small sample cannot spare a fifth of its points, and can afford more folds.
+        n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
+        if groups is None or np.ptp(groups) == 0:
+            return np.arange(n_points) % n_folds == np.arange(n_folds)[:, None]
+        # Groups are numbered as they come, so their labels do not matter.
+        unit = pd.factorize(groups)[0]
+        n_folds = min(n_folds, unit.max() + 1)
+        return unit % n_folds == np.arange(n_folds + 1)[:, None]
 
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""

@@ -1,0 +1,1 @@
+"""Times, periods and groups: reading them, aligning clocks, and what a fit keeps."""

@@ -1,0 +1,76 @@
+"""The times and groups of one fit, from its arguments to its schedule."""
+
+from typing import Any
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.algorithm import project
+from geomstats_spc.learning._iteration.pace import PacedChain
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._timing.progress import progress_of
+from geomstats_spc.learning._timing.reading import (
+    check_groups,
+    check_times,
+    fold,
+    read_period,
+)
+from geomstats_spc.learning._timing.schedule import make_schedule
+
+
+class Known:
+    """Checks the times and groups, and attaches them to the rows that have weight."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        data: Sample,
+        times: Array,
+        groups: Array,
+        period: Any,
+        closed: bool,
+    ) -> None:
+        self._weighted = data.weights > 0
+        self._names: NDArray | None = None
+        #: For all the rows: their times, and their groups if those keep own clocks.
+        self.times: NDArray | None = None
+        self.labels: NDArray | None = None
+        if groups is not None:
+            codes, names = check_groups(groups, data.weights)
+            data = data._replace(groups=codes)
+        self.sample = data.positive()
+        if times is None:
+            return
+        self.times, self._kind = check_times(times, data.weights, period)
+        self._period = read_period(period, self._kind)
+        self._folded = fold(self.times, self._period)[self._weighted]
+        progress, own = progress_of(geometry, self.sample, self._folded, closed)
+        self.sample = self.sample._replace(progress=progress)
+        if own:
+            self._names, self.labels = names, names[codes]
+
+    def schedule(
+        self, chain: Chain, inliers: NDArray, settings: Settings
+    ) -> dict[str, Any]:
+        """Return the fields of the fitted chain's `Schedule`; none without times."""
+        if self.times is None:
+            return {}
+        if not isinstance(chain, PacedChain):
+            raise ValueError(
+                "Too few of the points have times, or those that do are wild: fit the "
+                "points with times alone, or drop times."
+            )
+        position = project(self.sample, chain, settings)[0]
+        position = np.where(inliers[self._weighted], position, np.nan)
+        return make_schedule(
+            chain,
+            self.sample,
+            self._folded,
+            position,
+            self._kind,
+            self._period,
+            self._names,
+        )._asdict()

@@ -1,0 +1,151 @@
+"""What a fit keeps of its times, to place new points and to answer ``at_times``."""
+
+import warnings
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._iteration.pace import Pace, PacedChain
+from geomstats_spc.learning._sample import Sample, rows_by_label
+from geomstats_spc.learning._timing.reading import fold, one_a_row, read_times
+from geomstats_spc.learning._timing.smoothing import monotone_smooth
+from geomstats_spc.learning.exceptions import FitWarning
+
+#: A stored table has at most about this many knots.
+MAX_KNOTS = 4096
+
+
+class Schedule(NamedTuple):
+    """Tables of knots, [2, n_knots], that are interpolated linearly."""
+
+    #: The kind of the times, and their period if they are folded.
+    kind: str
+    period: float | None
+    #: From time to progress: one table, or one for each of the groups' ``labels``.
+    clocks: list[NDArray]
+    labels: NDArray | None
+    #: From progress to the stretch of the curve, as the fields of a `Pace`.
+    pace: dict[str, Any]
+    #: From time to position: for all the data, and for each group's own clock.
+    pooled: NDArray
+    courses: list[NDArray]
+
+    def locate(
+        self, chain: Chain, points: NDArray, times: Array, groups: Array, vertex: bool
+    ) -> tuple[NDArray, NDArray]:
+        """Return the position and distance of each point, on the stretch of its time.
+
+        Without its group, a point takes the best of the clocks that were running then.
+        """
+        shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
+        values = one_a_row(self._read(times), shape, "times").ravel()
+        paced = PacedChain.along(chain, Pace(**self.pace))
+        index = self._index(groups, shape)
+        index = np.full(len(values), -1) if index is None else index
+
+        def idle(clock: NDArray) -> NDArray:
+            return np.nan_to_num(np.abs(values - np.clip(values, *clock[0, [0, -1]])))
+
+        # A time between two trips goes to the nearer.
+        least = reduce(np.minimum, map(idle, self.clocks))
+        position, distance = np.zeros(len(points)), np.full(len(points), np.inf)
+        for i, clock in enumerate(self.clocks):
+            rows = np.flatnonzero(np.where(index < 0, idle(clock) == least, index == i))
+            progress = _read_clock(clock, values[rows], chain.closed)
+            found = paced.locate_on_time(points[rows], progress, vertex=vertex)
+            nearer = found[1] < distance[rows]
+            position[rows[nearer]], distance[rows[nearer]] = np.array(found)[:, nearer]
+        return position.reshape(shape), distance.reshape(shape)
+
+    def positions(self, times: Array, groups: Array) -> NDArray:
+        """Return the curve's unwrapped positions at some times."""
+        values = self._read(times)
+        if np.isnan(values).any():
+            raise ValueError("times contains a missing time, which has no point.")
+        index = self._index(groups, values.shape)
+        if index is not None:
+            if (index < 0).any():
+                raise ValueError("groups names one that had no times in fit.")
+            flat = values.ravel()
+            for rows in rows_by_label(index):
+                flat[rows] = np.interp(flat[rows], *self.courses[index[rows[0]]])
+            return flat.reshape(values.shape)
+        if self.labels is not None:
+            warnings.warn(
+                "The groups keep their own clocks, so a time alone says little about "
+                "the position: give groups too.",
+                FitWarning,
+                stacklevel=3,
+            )
+        return np.asarray(np.interp(values, *self.pooled))
+
+    def _read(self, times: Array) -> NDArray:
+        values, kind = read_times(times)
+        if kind != self.kind and not np.isnan(values).all():
+            raise ValueError(f"times must be {self.kind}, as in fit; got {kind}.")
+        return np.array(fold(values, self.period))
+
+    def _index(self, groups: Array, shape: tuple[int, ...]) -> NDArray | None:
+        """Return the clock of each time, or -1; None if no group tells them apart."""
+        if self.labels is None or groups is None:
+            return None
+        given = np.full(shape, groups) if np.ndim(groups) == 0 else groups
+        given = one_a_row(given, shape, "groups").ravel()
+        index = pd.Index(self.labels).get_indexer(given)
+        return np.asarray(index)
+
+
+def _read_clock(clock: NDArray, values: NDArray, closed: bool) -> NDArray:
+    progress = np.interp(values, *clock)
+    progress[np.isnan(values)] = np.nan
+    return progress % 1 if closed else progress
+
+
+def make_schedule(
+    chain: PacedChain,
+    sample: Sample,
+    times: NDArray,
+    position: NDArray,
+    kind: str,
+    period: float | None,
+    labels: NDArray | None,
+) -> Schedule:
+    """Tabulate a fit, from the folded times and the positions of its points.
+
+    Points that were set aside have the position NaN. ``labels`` are those of the
+    groups, if they keep their own clocks.
+    """
+    known = ~np.isnan(times + position)
+    sample, times, position = sample.take(known), times[known], position[known]
+    assert sample.progress is not None
+    progress, position = sample.progress, chain.unwrap(position, sample.progress)
+    everyone = np.arange(len(times))
+    parts = [everyone]
+    if labels is not None:
+        assert sample.groups is not None
+        parts, labels = rows_by_label(sample.groups), labels[np.unique(sample.groups)]
+
+    def laps(rows: NDArray) -> NDArray:
+        """Count the times that a group on a loop has passed progress 0."""
+        order, count = np.argsort(times[rows], kind="stable"), np.zeros(len(rows))
+        if chain.closed and labels is not None:
+            count[order[1:]] = np.cumsum(np.diff(progress[rows][order]) < 0)
+        return count
+
+    def course(rows: NDArray, passed: NDArray | float) -> NDArray:
+        unwrapped, weights = position[rows] + passed, sample.weights[rows]
+        return monotone_smooth(times[rows], unwrapped, weights, period is not None)
+
+    clocks = []
+    for rows in parts:
+        at, first = np.unique(times[rows], return_index=True)
+        clock = np.array([at, (progress[rows] + laps(rows))[first]])
+        clock = clock[:, np.unique(np.linspace(0, len(at) - 1, MAX_KNOTS).astype(int))]
+        clocks.append(np.hstack([clock - 1, clock, clock + 1]) if period else clock)
+    courses = [] if labels is None else [course(rows, laps(rows)) for rows in parts]
+    pace = chain.pace._asdict()
+    return Schedule(kind, period, clocks, labels, pace, course(everyone, 0.0), courses)
