@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
+from scipy.special import softmax
 from scipy.stats import rankdata, spearmanr
 from sklearn.exceptions import ConvergenceWarning
 
@@ -187,3 +188,41 @@ def coverage(frequency, n, reference, seed, n_resamples=200):
         fixed_fit(X, reference.bandwidth_), X, n_resamples=n_resamples
     )
     return band.covers(reference.curve_).mean()
+
+
+#: Ways to spoil exact times in [0, 1].
+TIMINGS = {
+    "6 stages": lambda t, rng: np.floor(6 * t),
+    "blurred by 5%": lambda t, rng: t + 0.05 * rng.normal(size=len(t)),
+}
+
+
+def order_with_times(name, timing, seed):
+    """Signed rank correlation of the positions with the true times."""
+    X, t = samples.track(name, seed)
+    times = TIMINGS[timing](t, np.random.default_rng([seed, 1]))
+    return spearmanr(PrincipalCurve(S2).fit(X, times=times).positions_, t)[0]
+
+
+def errors_at_times(name, n, noise, seed):
+    """The error of at_times, and that of the best Gaussian kernel regression."""
+    X, t = samples.track(name, seed, n, noise)
+    grid = np.linspace(t.min(), t.max(), 300)
+    truth = samples.lift((samples.TRACKS | samples.OPEN_SHAPES)[name](grid))
+    fits = [PrincipalCurve(S2).fit(X, times=t).at_times(grid)]
+    for width in np.geomspace(0.003, 0.2, 30):
+        weights = softmax(-0.5 * ((grid[:, None] - t) / width) ** 2, axis=1)
+        fits.append(samples.normalize(weights @ X))
+    ours, *others = (np.mean(samples.angle(fit, truth) ** 2) for fit in fits)
+    return ours, min(others)
+
+
+def coverage_of_trips(seed, n_resamples=200):
+    """Share of the route in a 95% band: over groups, over blocks, and over points."""
+    X, t, groups = samples.trips(seed)
+    truth = GeodesicPolyline(S2, samples.lift(samples.route(np.linspace(0, 1, 300))))
+    model = PrincipalCurve(S2).fit(X, groups=groups)
+    return [
+        bootstrap_band(model, X, n_resamples=n_resamples, **known).covers(truth).mean()
+        for known in ({"groups": groups}, {"times": groups + t}, {})
+    ]

@@ -74,6 +74,43 @@ def shape(name, seed, n=500, noise=0.03, dim=2, span=None):
     return X @ rotation(rng, dim), t
 
 
+def hairpin(t):
+    """Out and back along two legs that are 0.1 apart."""
+    along = 2.0 * np.abs(t - 0.5)
+    return np.column_stack([0.8 - 1.6 * along, 0.05 * np.tanh(25 * (t - 0.5))])
+
+
+#: Plane curves over [0, 1] that only times can order.
+TRACKS = {
+    "eight": lambda t: (
+        np.sin(2 * np.pi * np.outer(0.1 + 0.95 * t, [1, 2])) * [0.8, 0.4]
+    ),
+    "hairpin": hairpin,
+}
+
+
+def track(name, seed, n=400, noise=0.03):
+    """Return the noisy points of a track or an open shape, and their true times."""
+    rng = np.random.default_rng(seed)
+    t = rng.random(n)
+    return scatter(rng, lift((TRACKS | OPEN_SHAPES)[name](t)), noise), t
+
+
+def route(t):
+    return np.column_stack([1.6 * t - 0.8, 0.2 * np.sin(2 * np.pi * t)])
+
+
+def trips(seed, n_trips=12, n=40, stray=0.04, plane=route, spans=None):
+    """Return trips that each stray smoothly from a route: points, progress, groups."""
+    rng = np.random.default_rng(seed)
+    low, high = np.transpose(spans or [(0, 1)] * n_trips)[..., None]
+    t = low + (high - low) * rng.random((len(low), n))
+    waves = np.exp(2j * np.pi * t[..., None] * np.arange(3))
+    amplitudes = rng.normal(size=(len(t), 3, 2, 2)) @ [1, 1j] * stray / np.sqrt(3)
+    plane = plane(t.ravel()) + (waves @ amplitudes).real.reshape(-1, 2)
+    return scatter(rng, lift(plane), 0.005), t.ravel(), np.repeat(np.arange(len(t)), n)
+
+
 def mixed(seed, dim=2):
     """Return uniform data, an elongated blob, clusters or a noisy arc, by turns."""
     rng = np.random.default_rng(seed)

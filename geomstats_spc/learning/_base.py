@@ -26,7 +26,7 @@ class SpaceEstimator(BaseEstimator):
     def _note_features(self, X: Array) -> None:
         """Record the number of coordinates in ``fit``, and their names if any."""
         self.n_features_in_ = math.prod(self.space.shape)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if names := _column_names(X):
             self.feature_names_in_ = np.array(names, dtype=object)
 

@@ -56,6 +56,14 @@ class Sample(NamedTuple):
         self, geometry: Geometry, limit: int | None = None, seed: int = 0
     ) -> "Sample":
         """Merge equal rows, and put at most ``limit`` in a pseudo-random order."""
+        rows, weights = self.canonical_rows(geometry, limit, seed)
+        kept = self.take(rows)
+        return kept._replace(points=geometry.regularize(kept.points), weights=weights)
+
+    def canonical_rows(
+        self, geometry: Geometry, limit: int | None = None, seed: int = 0
+    ) -> tuple[NDArray, NDArray]:
+        """Return the rows of `canonical`, and their weights."""
         points = geometry.regularize(self.points)
         tags = [np.nan_to_num(x, nan=-1) for x in self[2:] if x is not None]
         rows, weights = _distinct(points, self.weights, tags)
@@ -66,8 +74,7 @@ class Sample(NamedTuple):
             key[part] = geometry.pairwise(points[part], center)[:, 0]
         order = _sort(key[rows], [tag[rows] for tag in tags])
         kept, weights = _draw(weights[order], limit, seed)
-        merged = self._replace(points=points).take(rows[order[kept]])
-        return merged._replace(weights=weights)
+        return rows[order[kept]], weights
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
         """Draw at most ``limit`` rows, weighted so that they stand for all."""

@@ -10,7 +10,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
-    TINY,
     Array,
     NDArray,
     to_backend,
@@ -21,8 +20,12 @@ from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import check_n_jobs, draw_seed
 from geomstats_spc.learning._iteration.algorithm import iterate
+from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
-from geomstats_spc.learning._sample import Sample, check_sample
+from geomstats_spc.learning._sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._timing.progress import ranks
+from geomstats_spc.learning._timing.reading import check_groups, check_times
+from geomstats_spc.learning._units import Units
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
@@ -54,6 +57,9 @@ def bootstrap_band(
     level: float = 0.95,
     *,
     weights: Array = None,
+    sample_weight: Array = None,
+    times: Array = None,
+    groups: Array = None,
     n_resamples: int = 200,
     n_positions: int = 200,
     n_jobs: int | None = None,
@@ -69,7 +75,8 @@ def bootstrap_band(
 
     At each position on its own, the band covers the curve that infinite data would
     give *at this bandwidth*. It leaves out smoothing bias and the choice of bandwidth
-    and start, and takes the points to be independent.
+    and start. It takes the points to be independent, unless it is given groups or
+    times.
 
     Parameters
     ----------
@@ -83,6 +90,13 @@ def bootstrap_band(
     weights : array-like, shape=[n_samples], optional
         The weights that it was fitted with. Whole numbers count as repeated points.
         Other weights stay with their points, which are drawn with equal chances.
+    sample_weight : array-like, shape=[n_samples], optional
+        The same as ``weights``, under scikit-learn's name. Give only one.
+    times : array-like, shape=[n_samples], optional
+        Without groups, blocks of time are resampled, as long as the residuals take to
+        forget their past. The estimator need not have been fitted with them.
+    groups : array-like, shape=[n_samples], optional
+        Whole groups are resampled, so the band is about the route that they share.
     n_resamples : int
         Number of refits.
     n_positions : int
@@ -124,14 +138,26 @@ def bootstrap_band(
     check_n_jobs(n_jobs)
     seed, chain = draw_seed(random_state), Chain.of(estimator.curve_)
     geometry = chain.geometry
-    sample = _inliers(estimator, check_sample(X, geometry, weights))
-    sample = sample.positive().canonical(geometry)
+    data = check_sample(X, geometry, either_weights(weights, sample_weight))
+    if times is not None:
+        order = ranks(check_times(times, data.weights).values, data.weights)
+        data = data._replace(progress=order)
+    if groups is not None:
+        data = data._replace(groups=check_groups(groups, data.weights).codes)
+    sample, chain, located = _as_fitted(estimator, data, chain)
+    units = Units.of(sample, chain, located)
+    sample = sample._replace(progress=located, groups=None)
 
     settings = check_settings(estimator, geometry)
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
     refits = Parallel(n_jobs=n_jobs)(
         delayed(_refit)(
-            sample, chain, estimator.bandwidth_, settings, position, [seed, i]
+            sample,
+            units.draw(sample, [seed, i]),
+            chain,
+            estimator.bandwidth_,
+            settings,
+            position,
         )
         for i in range(n_resamples)
     )
@@ -144,54 +170,59 @@ def bootstrap_band(
             stacklevel=2,
         )
     radius = np.quantile(offsets, level, axis=0, method="weibull")
-    radius *= _expansion(estimator, sample, settings, position, level)
+    radius *= _expansion(estimator, sample, units, settings, position, level)
     curve = estimator.curve_
     return Band(
         curve, to_backend(position), curve(position), to_backend(radius), float(level)
     )
 
 
-def _inliers(estimator: PrincipalCurve, sample: Sample) -> Sample:
-    """Drop the points that the fit set aside. One stored by release 0.1 set none."""
+def _as_fitted(
+    estimator: PrincipalCurve, data: Sample, chain: Chain
+) -> tuple[Sample, Chain, NDArray]:
+    """Return the inliers in canonical order, the chain, and their positions on it.
+
+    After a fit with times, the chain keeps each point near its fitted position.
+    """
+    # An estimator that was stored by release 0.1 set no points aside.
     mask = to_numpy(getattr(estimator, "inlier_mask_", True))
-    if mask.all():
-        return sample
-    if len(mask) != sample.n_points:
+    timed = estimator.times_ is not None
+    if (timed or not mask.all()) and len(mask) != data.n_points:
         raise ValueError(
             f"X must be the {len(mask)} points that the estimator was fitted to, since "
-            f"it set some of them aside; got {sample.n_points}."
+            f"it had times or set some of them aside; got {data.n_points}."
         )
-    return sample.take(mask)
-
-
-def _counts(sample: Sample) -> NDArray:
-    """Return how many observations each row stands for."""
-    whole = np.all(sample.weights % 1 == 0) and sample.weights.sum() < 2**53
-    return sample.weights if whole else np.ones(sample.n_points)
+    rows = np.flatnonzero(mask & (data.weights > 0))
+    kept, weights = data.take(rows).canonical_rows(chain.geometry)
+    sample = data.take(rows[kept])._replace(weights=weights)
+    sample = sample._replace(points=chain.geometry.regularize(sample.points))
+    if not timed:
+        return sample, chain, chain.locate(sample.points)[0]
+    located = to_numpy(estimator.positions_)[rows[kept]]
+    pace = Pace(located, located, 0.0, estimator.bandwidth_)
+    pace = pace.through(located, located, chain.closed)
+    return sample, PacedChain.along(chain, pace), located
 
 
 def _expansion(
     estimator: PrincipalCurve,
     sample: Sample,
+    units: Units,
     settings: Settings,
     position: NDArray,
     level: float,
 ) -> NDArray:
-    """Return the factor that makes up for the few points in each window.
+    """Return the factor that makes up for the few units in each window.
 
-    A bootstrap of m points understates their variance by (m - 1) / m, and treats it
+    A bootstrap of m units understates their variance by (m - 1) / m, and treats it
     as known. This is the step from a normal quantile to Student's, in any dimension.
     """
-    chain, counts = Chain.of(estimator.curve_), _counts(sample)
-    located = chain.locate(sample.points)[0]
-    sizes = np.empty(len(position))
+    closed, sizes = estimator.curve_.closed, np.empty(len(position))
     for i, center in enumerate(position):
-        offset = located - center
-        offset -= np.rint(offset) * chain.closed
-        weights = sample.shares * settings.kernel.function(
-            offset / estimator.bandwidth_
-        )
-        sizes[i] = max(weights.sum() ** 2 / (weights**2 @ (1 / counts) + TINY), 3)
+        offset = sample.progress - center
+        offset -= np.rint(offset) * closed
+        kernel = settings.kernel.function(offset / estimator.bandwidth_)
+        sizes[i] = units.effective_number(sample.shares * kernel)
     dim = estimator.noise_dim_
     ratio = (
         dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
@@ -201,19 +232,15 @@ def _expansion(
 
 def _refit(
     sample: Sample,
+    weights: NDArray,
     chain: Chain,
     bandwidth: float,
     settings: Settings,
     position: NDArray,
-    seed: list[int],
 ) -> tuple[NDArray, bool]:
     """Fit one resample; return its offsets from the curve, and whether it converged."""
-    counts = _counts(sample)
-    drawn = np.random.default_rng(seed).multinomial(
-        int(counts.sum()), counts / counts.sum()
-    )
-    weights = sample.weights * drawn / counts
-    run = iterate(Sample(sample.points, weights).positive(), chain, bandwidth, settings)
+    resample = sample._replace(weights=weights).positive()
+    run = iterate(resample, chain, bandwidth, settings)
     return _offsets(chain, position, run.chain), not run.failure
 
 

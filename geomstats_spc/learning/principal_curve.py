@@ -446,7 +446,7 @@ class PrincipalCurve(CurveTransformer):
 
     def __copy__(self) -> "PrincipalCurve":
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __sklearn_clone__(self) -> "PrincipalCurve":

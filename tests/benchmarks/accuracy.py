@@ -153,6 +153,34 @@ def bands():
     table("Bands", ["curve", "n", "bandwidth", "covered"], rows)
 
 
+def times():
+    rows = [
+        [
+            name,
+            *(
+                np.sum(over_seeds(quality.order_with_times, name, timing) >= 0.99)
+                for timing in quality.TIMINGS
+            ),
+        ]
+        for name in samples.TRACKS
+    ]
+    table("Order from rough times", ["track", *quality.TIMINGS], rows)
+    sizes, rows = [(100, 0.05), (400, 0.15)], []
+    for name in "eight", "hairpin", "spiral", "uneven_arc":
+        errors = [
+            over_seeds(quality.errors_at_times, name, *size, n_seeds=6).mean(axis=0)
+            for size in sizes
+        ]
+        rows.append([name, *(f"{ours / best:.2f}" for ours, best in errors)])
+    table("at_times", ["track", *(f"n={n}, noise {s}" for n, s in sizes)], rows)
+
+
+def trips():
+    shares = over_seeds(quality.coverage_of_trips, n_seeds=30).mean(axis=0)
+    header = ["groups", "blocks of time", "points"]
+    table("Bands of trips", header, [[f"{share:.1%}" for share in shares]])
+
+
 def real():
     gait = spc.datasets.fetch_gait()
     model = spc.PrincipalCurve(S2).fit(gait)
@@ -196,6 +224,8 @@ SECTIONS = {
         outliers,
         networks,
         bands,
+        times,
+        trips,
         real,
     )
 }

@@ -26,7 +26,7 @@ class Pace(NamedTuple):
 
     progress: NDArray
     position: NDArray
-    #: A stretch takes in the points within this much progress, and this much more curve.
+    #: A stretch takes in the points within so much progress, and so much more curve.
     slack: float
     margin: float
 

@@ -75,7 +75,8 @@ def find_field(
     survey: Survey, plain: Candidate, closures: list[bool], settings: Settings
 ) -> Field | None:
     """Look for a curve among background points, given the best curve through all."""
-    if survey.sample.n_points < 2 * LEAST_INLIERS:
+    # With groups, what lies beside one trip's curve is the other trips.
+    if survey.sample.n_points < 2 * LEAST_INLIERS or survey.sample.groups is not None:
         return None
     reach = survey.reach(max(4, survey.sample.n_points // 80))
     split = _split(reach)

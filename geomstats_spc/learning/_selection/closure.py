@@ -30,8 +30,14 @@ def _broken(survey: Survey, position: NDArray, closed: bool) -> float:
     """
     if len(position) < 3:
         return 1.0
-    gaps = _gaps(survey.distances, np.argsort(position.round(10), kind="stable"))
+    order = np.argsort(position.round(10), kind="stable")
+    gaps = _gaps(survey.distances, order)
     gaps = np.roll(gaps, -np.argmax(gaps) if closed else 1)
+    if not closed and survey.sample.groups is not None:
+        # Trips that run into their own route are laps, which share a stretch.
+        for end in order[[0, -1]]:
+            far = np.abs(position - position[end]) > 0.5
+            gaps[0] = survey.distances[end, far].min(initial=gaps[0])
     side = max(1, int(SIDE_SHARE * len(gaps)))
     beside = np.concatenate([gaps[1 : side + 1], gaps[-side:]])
     # In many dimensions, noise keeps even neighbours apart. That much is taken off.

@@ -144,19 +144,40 @@ def judge(
     scores = np.log(along / tube_length(length, noise, start.closed, at_ends))
     scores += log_across(distance, shares, dim)
 
+    chain, position, *_ = shapes[0]
+    # How far whole trips stray blurs none of them, and hides no bend.
+    blur = noise if held[-1].any() else min(noise, _roughness(survey, held, folds))
+    # A curve of their shape leaves each a smooth residual, so both noises count alike.
+    scores += dim / 2 * np.log(noise / blur)
     length += noise
     relative = length / (survey.spread + noise * 1e-9)
     penalty = STRETCH_COST * np.log(relative)
-    penalty += FILL_COST * relative**2 * noise / length
-    penalty += BEND_COST * (noise * turning / length) ** 2
+    penalty += FILL_COST * relative**2 * blur / length
+    penalty += BEND_COST * (blur * turning / length) ** 2
     penalty += ROUTE_COST if start.n_nodes else 0
-    chain, position, *_ = shapes[0]
     if closure_open:
         penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)
         # Even a straight line is about four spreads long.
         penalty += 0 if start.closed else ENDS_COST / max(relative, 4)
     score = float(shares @ scores)
     return Candidate(start, bandwidth, score, penalty, distance, noise, chain, position)
+
+
+def _roughness(survey: Survey, held: NDArray, folds: list[Fold]) -> float:
+    """Return the noise within held-out groups, from the residuals of neighbours."""
+    geometry, (points, weights, _, groups) = survey.geometry, survey.sample
+    assert groups is not None
+    position, feet = np.empty(len(points)), np.empty(points.shape)
+    for rows, fold in zip(held, folds):
+        position[rows], feet[rows] = fold.position[rows], fold.chain(fold.position[rows])
+    order = np.lexsort([position, groups])
+    same = np.diff(groups[order]) == 0
+    if same.mean() < 0.5:
+        return np.inf
+    steps = np.diff(geometry.log(points, feet)[order], axis=0)[same]
+    size = geometry.norm(steps, feet[order[1:][same]]) + LEAST_NOISE * survey.spread
+    square = np.average(size**2, weights=weights[order[1:][same]])
+    return float(np.sqrt(square / (2 * survey.residual_dim))) + 1e-30
 
 
 def log_across(distance: NDArray, shares: NDArray, dim: float) -> NDArray:

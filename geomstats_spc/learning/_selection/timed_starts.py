@@ -22,13 +22,14 @@ N_VERTICES = 200
 def time_routes(geometry: Geometry, sample: Sample, closed: bool) -> list[Start]:
     """Return routes through the means of ever shorter runs of points in time."""
     sample, progress = _timed(sample)
-    n_times, starts = len(np.unique(progress)), []
+    n_times = len(np.unique(progress))
     if n_times < 2 + closed:
         return []
     # Ties are spread over their share of the route.
     spread = np.empty(len(progress))
     order = np.argsort(progress, kind="stable")
     spread[order] = ranks(np.arange(len(order), dtype=float), sample.weights[order])
+    starts: list[Start] = []
     for size in SIZES:
         if size >= 4 * n_times and starts:
             break

@@ -86,7 +86,7 @@ class _Trips:
         ]
 
     def align(self, progress: NDArray | None) -> NDArray:
-        """Alternate averaging the trips and warping them, from a guess or the longest."""
+        """Average and warp the trips by turns, from a guess or the longest trip."""
         if progress is None:
             route = max(
                 (self._chain(x) for x, _ in self._lines), key=lambda c: c.length
