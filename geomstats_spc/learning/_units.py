@@ -12,8 +12,9 @@ from geomstats_spc.learning._sample import Sample
 #: A block is this many times as long as the residuals' memory. Its two ends still
 #: share some with the next, which a longer block would make up for only by being rare.
 BLOCK_MEMORIES = 2.0
-#: There are at least this many blocks.
-LEAST_BLOCKS = 8
+#: There are at least this many blocks, and this many in the average half of a window.
+#: On a track that is travelled once, longer ones would leave holes in the curve.
+LEAST_BLOCKS, BLOCKS_A_WINDOW = 8, 3
 
 
 class Units(NamedTuple):
@@ -26,11 +27,14 @@ class Units(NamedTuple):
     least: int
 
     @classmethod
-    def of(cls, sample: Sample, chain: Chain, position: NDArray) -> "Units":
-        """Return the groups if there are any, or else blocks if there are times."""
+    def of(cls, sample: Sample, chain: Chain, position: NDArray, width: float) -> "Units":
+        """Return the groups if there are any, or else blocks if there are times.
+
+        ``width`` is the half-width of the windows, as a fraction of the curve.
+        """
         labels = sample.groups
         if labels is None and sample.progress is not None:
-            labels = _blocks(sample, sample.progress, chain, position)
+            labels = _blocks(sample, sample.progress, chain, position, width)
         if labels is not None:
             index = pd.factorize(labels)[0]
             count = index.max() + 1
@@ -54,12 +58,18 @@ class Units(NamedTuple):
 
 
 def _blocks(
-    sample: Sample, progress: NDArray, chain: Chain, position: NDArray
+    sample: Sample, progress: NDArray, chain: Chain, position: NDArray, width: float
 ) -> NDArray:
     """Label runs of rows in time. A row without a time stands alone."""
     order = np.argsort(progress, kind="stable")[: np.count_nonzero(~np.isnan(progress))]
     residuals = chain.geometry.log(sample.points[order], chain(position[order]))
     length = min(BLOCK_MEMORIES * (_memory(residuals) - 1), len(order) / LEAST_BLOCKS)
+    window = np.floor(position[order] / width)
+    while length > 1:
+        pairs = np.unique([window, np.arange(len(order)) // length], axis=1)
+        if pairs.shape[1] >= BLOCKS_A_WINDOW * len(np.unique(window)):
+            break
+        length /= 1.5
     labels = -1 - np.arange(sample.n_points)
     labels[order] = np.arange(len(order)) // max(length, 1)
     return labels

@@ -145,10 +145,10 @@ def bootstrap_band(
     if groups is not None:
         data = data._replace(groups=check_groups(groups, data.weights).codes)
     sample, chain, located = _as_fitted(estimator, data, chain)
-    units = Units.of(sample, chain, located)
+    settings = check_settings(estimator, geometry)
+    units = Units.of(sample, chain, located, settings.kernel.width * estimator.bandwidth_)
     sample = sample._replace(progress=located, groups=None)
 
-    settings = check_settings(estimator, geometry)
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
     refits = Parallel(n_jobs=n_jobs)(
         delayed(_refit)(

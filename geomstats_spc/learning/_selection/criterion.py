@@ -34,6 +34,8 @@ FILL_COST = 0.04
 #: Penalty for each unit of (noise x mean curvature)^2, which nears 1 where a curve
 #: turns within its own noise.
 BEND_COST = 2.5
+#: Times can show such a turn, so only this share of that is charged with them.
+TIMED_BEND = 0.3
 #: Penalty for a route, which has seen the held-out points. It breaks ties in favour of
 #: a circle that leads to the same curve.
 ROUTE_COST = 0.015
@@ -153,7 +155,8 @@ def judge(
     relative = length / (survey.spread + noise * 1e-9)
     penalty = STRETCH_COST * np.log(relative)
     penalty += FILL_COST * relative**2 * blur / length
-    penalty += BEND_COST * (blur * turning / length) ** 2
+    share = max(chain.pace.slack, TIMED_BEND) if isinstance(chain, PacedChain) else 1
+    penalty += BEND_COST * share * (blur * turning / length) ** 2
     penalty += ROUTE_COST if start.n_nodes else 0
     if closure_open:
         penalty += CLOSURE_COST * np.sqrt(dim) * contradicted(survey, chain, position)
@@ -169,15 +172,18 @@ def _roughness(survey: Survey, held: NDArray, folds: list[Fold]) -> float:
     assert groups is not None
     position, feet = np.empty(len(points)), np.empty(points.shape)
     for rows, fold in zip(held, folds):
-        position[rows], feet[rows] = fold.position[rows], fold.chain(fold.position[rows])
+        position[rows], feet[rows] = (
+            fold.position[rows],
+            fold.chain(fold.position[rows]),
+        )
     order = np.lexsort([position, groups])
     same = np.diff(groups[order]) == 0
     if same.mean() < 0.5:
         return np.inf
     steps = np.diff(geometry.log(points, feet)[order], axis=0)[same]
     size = geometry.norm(steps, feet[order[1:][same]]) + LEAST_NOISE * survey.spread
-    square = np.average(size**2, weights=weights[order[1:][same]])
-    return float(np.sqrt(square / (2 * survey.residual_dim))) + 1e-30
+    typical = np.average(size, weights=weights[order[1:][same]])
+    return float(typical / np.sqrt(2 * survey.residual_dim)) + 1e-30
 
 
 def log_across(distance: NDArray, shares: NDArray, dim: float) -> NDArray:

@@ -62,10 +62,6 @@ def fit_curve(
 
     width = bandwidth * settings.kernel.width
     chain = _first_chain(start, request.n_vertices, width, settings.resample)
-    if isinstance(chain, PacedChain):
-        # The narrowest stretch predicts best, but would leave geometry no say.
-        pace = chain.pace._replace(margin=chain.pace.margin + width / 2)
-        chain = PacedChain.along(chain, pace)
     stages = [s for s in (tuning, pool) if 2 * s.n_points < everything.n_points]
     if stages and settings.resample:
         # Steps on a subsample are cheap, so it converges further than asked. What is
@@ -77,6 +73,11 @@ def fit_curve(
     run = iterate(everything, chain, bandwidth, settings, on_step)
 
     chain = _place(run.chain, start, tuning, request.origin, settings)
+    if isinstance(chain, PacedChain):
+        # A narrow stretch gives the best curve, but would leave geometry little say in
+        # the positions.
+        pace = chain.pace._replace(margin=chain.pace.margin + width / 2)
+        chain = PacedChain.along(chain, pace)
     mixed = settings.robust or tuning is not with_outliers
     density = fit_density(
         with_outliers, chain, fit_background(geometry, head), mixed, width
