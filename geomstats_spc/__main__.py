@@ -1,4 +1,4 @@
-"""Fit a principal curve to a file or a data set, and write the results."""
+"""Fit a curve, a circle or a network to a file or a data set, and write it out."""
 
 import argparse
 import itertools
@@ -7,35 +7,64 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 
-from geomstats_spc import FitWarning, PrincipalCurve, datasets, visualization
+import geomstats_spc as spc
+from geomstats_spc import FitWarning, datasets, visualization
+from geomstats_spc.datasets import _extras
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
+from geomstats_spc.datasets._reader import UNITS
+from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._spaces import geometry_of
 
+SPHERE = Hypersphere(dim=2)
 DATASETS = {
     "wave": lambda: datasets.make_wave()[0],
     "spiral": lambda: datasets.make_spiral()[0],
     "earthquakes": datasets.fetch_earthquakes,
     "gait": datasets.fetch_gait,
 }
+FOR_FILES = {"lat", "lon", "units", "encoding", "time", "group", "weight"}
+FOR_CURVES = {"time", "group", "axial", "bandwidth", "closed", "mean"}
 SUFFIXES = ("_curve.png", "_curve.csv", "_curve.geojson", "_points.csv")
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="python -m geomstats_spc", description=__doc__, allow_abbrev=False
+        prog="geomstats-spc", description=__doc__, allow_abbrev=False
     )
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "file", nargs="?", type=Path, help="table of latitude and longitude, or x, y, z"
+        "file", nargs="?", type=Path, help="table, workbook, catalogue or map file"
     )
     source.add_argument("--dataset", choices=DATASETS, help="default: the paper's wave")
     add = parser.add_argument
-    add("--lat", "--latitude", metavar="COLUMN", help="name of the latitude column")
-    add("--lon", "--longitude", metavar="COLUMN", help="name of the longitude column")
+    add("--version", action="version", version=f"%(prog)s {spc.__version__}")
+    add("--lat", "--latitude", metavar="COLUMN", help="its name, or number from 1")
+    add("--lon", "--longitude", metavar="COLUMN", help="its name, or number from 1")
+    add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
     add("--encoding", help="the file's encoding, if it is not detected")
+    add("--time", metavar="COLUMN", help="numbers or dates, to fit forward in time")
+    add(
+        "--time-format",
+        metavar="FORMAT",
+        help="such as %%d/%%m/%%Y, if it is ambiguous",
+    )
+    add("--group", metavar="COLUMN", help="labels of trips, laps or subjects")
+    add("--weight", metavar="COLUMN", help="non-negative weights")
+    add(
+        "--method",
+        choices=("curve", "circle", "network"),
+        default="curve",
+        help="default: curve",
+    )
+    add(
+        "--axial", action="store_true", help="a direction and its opposite are the same"
+    )
     add("--bandwidth", type=float, help="fraction of the length; default: chosen")
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
     add(
@@ -47,8 +76,17 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("-o", "--output-dir", type=Path, default=Path(), help="default: this folder")
     add("--verbose", action="store_true", help="show a progress bar")
     args = parser.parse_args(argv)
-    if not args.file and (args.lat or args.lon or args.encoding):
-        parser.error("--lat, --lon and --encoding describe a file")
+    given = [
+        name for name, value in vars(args).items() if value != parser.get_default(name)
+    ]
+    for name in given:
+        flag = "--" + name.replace("_", "-")
+        if name in FOR_FILES and not args.file:
+            parser.error(f"{flag} describes a file")
+        if name in FOR_CURVES and args.method != "curve":
+            parser.error(f"{flag} needs --method curve")
+    if args.time_format and not args.time:
+        parser.error("--time-format describes the column that --time names")
     return args
 
 
@@ -60,40 +98,126 @@ def _free_paths(folder: Path, stem: str) -> list[Path]:
     return next(o for o in options if not any(p.exists() or p.is_symlink() for p in o))
 
 
-def _run(args: argparse.Namespace) -> None:
-    name = args.file.stem if args.file else args.dataset or "wave"
-    table = args.file and datasets.read_table(
-        args.file, latitude=args.lat, longitude=args.lon, encoding=args.encoding
-    )
-    X = table.points if table else DATASETS[name]()
-    paths = _free_paths(args.output_dir, name)
-    model = PrincipalCurve(
-        Hypersphere(dim=2),
+class _Result(NamedTuple):
+    """A fitted estimator, its curves, and the columns to add to the file's rows."""
+
+    model: Any
+    curves: list[spc.GeodesicPolyline]
+    columns: dict[str, Array]
+
+
+def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
+    model = spc.PrincipalCurve(
+        spc.ProjectiveSpace(2) if args.axial else SPHERE,
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
         verbose=args.verbose,
-    ).fit(X)
-
-    curve, n_inliers = model.curve_, int(model.inlier_mask_.sum())
-    spread = np.sqrt(model.reconstruction_error_ / n_inliers)
-    print(f"{name}: {len(X)} points")
-    if n_inliers < len(X):
-        print(f"set aside: {len(X) - n_inliers} points")
+    ).fit(X, **known)
+    curve, inliers = model.curve_, to_numpy(model.inlier_mask_)
+    if not inliers.all():
+        print(f"set aside: {np.sum(~inliers)} points")
     print(
         f"curve: {'closed' if curve.closed else 'open'}, length {curve.length:.4g} rad"
     )
     print(f"bandwidth: {model.bandwidth_:.3g}")
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
+    columns = _feet(model, X, model.positions_, curve(model.positions_))
+    _print_spread(columns["distance"], inliers * known.get("weights", 1))
+    return _Result(model, [_on_the_sphere(curve) if args.axial else curve], columns)
+
+
+def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
+    model = spc.PrincipalCircle(SPHERE).fit(X, **known)
+    north, east = map(float, spc.to_latlon(model.center_))
+    print(f"circle: centre at latitude {north:.6g}, longitude {east:.6g}")
+    print(
+        f"radius: {model.radius_:.4g} rad, or {np.degrees(model.radius_):.4g} degrees"
+    )
+    columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
+    _print_spread(columns["distance"], known.get("weights"))
+    return _Result(model, [model.circle_.resample(720)], columns)
+
+
+def _network(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
+    model = spc.LocalPrincipalCurves(SPHERE).fit(X, **known)
+    columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
+    labels = columns["curve"] = to_numpy(model.labels_)
+    print(f"network: {len(model.curves_)} curves in {model.n_pieces_} pieces")
+    print(f"junctions: {len(model.junctions_)}")
+    print(f"scale: {model.scale_:.3g} rad")
+    print(f"noise: {np.sum(labels < 0)} points")
+    _print_spread(columns["distance"], (labels >= 0) * known.get("weights", 1))
+    return _Result(model, model.curves_, columns)
+
+
+def _feet(model: Any, X: Array, position: Array, feet: Array) -> dict[str, Array]:
+    distance = geometry_of(model.space).dist(to_numpy(X), to_numpy(feet))
+    return {"position": position, "distance": distance}
+
+
+def _print_spread(distance: Array, weights: Array) -> None:
+    spread = np.sqrt(np.average(distance**2, weights=weights))
     print(f"RMS distance: {spread:.4g} rad, or {np.degrees(spread):.3g} degrees")
 
-    picture, vertices, geojson, rows = paths
-    visualization.plot_summary(X, model, title=name).savefig(picture, dpi=130)
-    vertex_table(curve).to_csv(vertices, index=False)
-    geojson.write_text(json.dumps(datasets.to_geojson(curve)), encoding="utf-8")
+
+def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
+    """Return one side of a curve of axes. A loop may come back opposite its start."""
+    path = to_numpy(curve.vertices)
+    if curve.closed and path[0] @ path[-1] < 0:
+        return spc.GeodesicPolyline(SPHERE, np.vstack([path, -path[:1]]))
+    return spc.GeodesicPolyline(SPHERE, path, curve.closed)
+
+
+def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, Any]:
+    """Return the arguments of ``fit`` that come from further columns."""
+    known = {}
+    if args.time:
+        known["times"] = _extras.read_times(table, args.time, args.time_format)
+    if args.group:
+        known["groups"] = _extras.read_groups(table, args.group)
+    if args.weight:
+        known["weights"] = _extras.read_weights(table, args.weight)
+    return known
+
+
+def _run(args: argparse.Namespace) -> None:
+    name, table, known = args.dataset or "wave", None, {}
+    if args.file:
+        packed = args.file.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
+        name = Path(args.file.stem).stem if packed else args.file.stem
+        table = datasets.read_table(
+            args.file,
+            latitude=args.lat,
+            longitude=args.lon,
+            units=args.units,
+            encoding=args.encoding,
+        )
+        known = _known(args, table)
+    X = table.points if table else DATASETS[name]()
+    paths = _free_paths(args.output_dir, name)
+    print(f"{name}: {len(X)} points")
     if table:
-        _, position, distance = curve.project(X)
-        fitted_rows(table, position, distance).to_csv(rows, index=False)
+        roles = "xyz" if len(table.columns) == 3 else ("latitude", "longitude")
+        for role, column, unit in zip(roles, table.columns, table.units):
+            print(f"{role}: column {column!r}, {unit}")
+    fit = {"curve": _curve, "circle": _circle, "network": _network}[args.method]
+    model, curves, columns = fit(args, X, known)
+
+    picture, vertices, geojson, rows = paths
+    figure = visualization.plot_summary(X, model, title=name, times=known.get("times"))
+    figure.savefig(picture, dpi=130)
+    tables, maps = (
+        list(map(vertex_table, curves)),
+        list(map(datasets.to_geojson, curves)),
+    )
+    features = [collection["features"][0] for collection in maps]
+    for i in range(len(curves)) if args.method == "network" else []:
+        tables[i]["curve"] = features[i]["properties"]["curve"] = i
+    pd.concat(tables).to_csv(vertices, index=False)
+    geojson.write_text(json.dumps(maps[0] | {"features": features}), encoding="utf-8")
+    if table:
+        fitted_rows(table, columns).to_csv(rows, index=False)
     print("wrote", ", ".join(str(path) for path in paths if path.exists()))
 
 

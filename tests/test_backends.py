@@ -13,6 +13,7 @@ TESTS = [
     "geometry/test_circles.py",
     "geometry/upstream",
     "learning/test_estimators.py::test_results_are_arrays_of_the_backend",
+    "learning/test_estimators.py::test_shapes_of_single_precision_are_aligned",
 ]
 
 

@@ -1,14 +1,18 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import entry_points
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import geomstats_spc
 from geomstats_spc import Circle, GeodesicPolyline, datasets, from_latlon, to_latlon
 from geomstats_spc.__main__ import main
+from geomstats_spc.datasets import _extras
+from tests import samples
 from tests.samples import S2
 
 
@@ -98,3 +102,114 @@ def test_geojson_is_cut_at_the_date_line_and_follows_the_curve(curve):
         assert curve.project(from_latlon(*middles.T[::-1])).dist.max() < 1e-4
         length += GeodesicPolyline(S2, from_latlon(*part.T[::-1])).length
     assert length == pytest.approx(curve.length, rel=1e-5)
+
+
+@pytest.mark.parametrize("miss", [0, 0.01, 0.3])
+def test_geojson_follows_a_curve_past_a_pole(miss):
+    curve = GeodesicPolyline(S2, from_latlon([88.3, 88.1], [10, 190 + 10 * miss]))
+    geometry = datasets.to_geojson(curve)["features"][0]["geometry"]
+    parts = geometry["coordinates"]
+    for part in map(np.array, parts if "Multi" in geometry["type"] else [parts]):
+        drawn = part[:-1] + np.linspace(0, 1, 9)[:, None, None] * np.diff(part, axis=0)
+        assert curve.project(from_latlon(*drawn.T[::-1])).dist.max() * 6371 < 0.2
+
+
+def test_it_is_installed_under_its_name_with_a_version(capsys):
+    (script,) = entry_points(group="console_scripts", name="geomstats-spc")
+    with pytest.raises(SystemExit, match="0"):
+        script.load()(["--version"])
+    assert capsys.readouterr().out == f"geomstats-spc {geomstats_spc.__version__}\n"
+
+
+def run(folder, X, *flags, **columns):
+    """Run the command on points; return its rows and its vertices."""
+    table = pd.DataFrame(dict(zip(["lat", "lon"], to_latlon(X))) | columns)
+    table.to_csv(folder / "a.csv.gz", index=False)
+    assert main([str(folder / "a.csv.gz"), "-o", str(folder), *flags]) == 0
+    return (pd.read_csv(folder / f"a_{kind}.csv") for kind in ("points", "curve"))
+
+
+def test_times_groups_and_weights_reach_the_fit(tmp_path, capsys):
+    X, t, group = samples.trips(0, 2, 40, 0.01, samples.TRACKS["eight"])
+    dates = pd.Timestamp("2021-01-05") + pd.to_timedelta((t * 1e5).round(), "min")
+    known = {"times": dates, "groups": group, "weights": 1 + np.arange(80) % 3}
+    flags = ["--time", "when", "--group", "4", "--weight", "W", "--bandwidth", "0.05"]
+    when = dates.strftime("%d/%m/%Y %H:%M")
+    rows, _ = run(tmp_path, X, *flags, when=when, trip=group, w=known["weights"])
+    model = geomstats_spc.PrincipalCurve(S2, bandwidth=0.05).fit(X, **known)
+    assert_allclose(rows["position"], model.positions_, atol=1e-8)
+    assert "latitude: column 'lat', degrees" in capsys.readouterr().out
+
+
+def times_in(tmp_path, cells, form=None):
+    path = tmp_path / "times.csv"
+    pd.DataFrame({"lat": 1.5, "lon": 2.5, "t": cells}).to_csv(path, index=False)
+    return _extras.read_times(datasets.read_table(path), "t", form)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2021-02-01", "2021-03-14T18:00:00Z", ""],
+        ["2021/02/01 01:00+01:00", "20210314T180000", "NA"],
+        ["01.02.2021", "14.03.2021 18:00", ""],
+        ["2/1/21", "3/14/21 6:00 PM", ""],
+        ["2021-02-01", "14/03/2021 18:00", ""],
+        ["1 Feb 2021", "March 14, 2021 18:00", ""],
+    ],
+)
+def test_the_usual_spellings_of_dates(tmp_path, cells):
+    expected = pd.to_datetime(["2021-02-01 00:00", "2021-03-14 18:00", None], utc=True)
+    assert list(times_in(tmp_path, cells)) == list(expected)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["01/02/2021", "03/02/2021"], "Line 2.*ambiguous"),
+        (["13/02/2021", "02/14/2021"], "ambiguous"),
+        (["2021-02-01", "day 3"], "Line 3: cannot read 'day 3'"),
+        (["999", "1,200"], "thousands"),
+    ],
+)
+def test_doubtful_times_are_refused(tmp_path, cells, message):
+    with pytest.raises(ValueError, match=message):
+        times_in(tmp_path, cells)
+
+
+def test_a_format_settles_the_day_and_the_month(tmp_path):
+    assert times_in(tmp_path, ["01/02/2021"], "%d/%m/%Y").iloc[0].month == 2
+
+
+def test_a_circle(tmp_path):
+    X = datasets.make_circle(50, radius=0.5, noise=0.01)[0]
+    rows, vertices = run(tmp_path, X, "--method", "circle")
+    assert_allclose(vertices["latitude"], 90 - np.degrees(0.5), atol=0.5)
+    assert rows["distance"].max() < 0.04
+
+
+def test_a_network(tmp_path):
+    X = samples.network("rings", 0, n=300, background=0)[0]
+    rows, vertices = run(tmp_path, X, "--method", "network")
+    features = json.loads((tmp_path / "a_curve.geojson").read_text())["features"]
+    assert set(rows["curve"]) - {-1} == set(vertices["curve"]) == {0, 1}
+    assert [feature["properties"]["curve"] for feature in features] == [0, 1]
+
+
+def test_axes(tmp_path):
+    rng = np.random.default_rng(0)
+    girdle = samples.scatter(rng, from_latlon(0, np.linspace(0, 178, 60)), 0.01)
+    X = girdle * rng.choice([-1, 1], (60, 1))
+    rows, vertices = run(tmp_path, X, "--axial", "--closed", "--bandwidth", "0.1")
+    path = from_latlon(vertices["latitude"], vertices["longitude"])
+    assert GeodesicPolyline(S2, path).length == pytest.approx(np.pi, rel=0.01)
+    assert rows["distance"].max() < 0.04
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["--time", "t"], ["--method", "circle", "--axial"], ["a", "--time-format", "%Y"]],
+)
+def test_flags_that_do_not_go_together(flags):
+    with pytest.raises(SystemExit, match="2"):
+        main(flags)

@@ -1,4 +1,4 @@
-"""Recognise coordinate columns by name, and read angles as people write them."""
+"""Read numbers and angles as people write them, in the unit that is stated."""
 
 import re
 import unicodedata
@@ -6,21 +6,31 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._columns import (
+    ASCENSION,
+    DEGREES,
+    HOURS,
+    OTHER_ASCENSION,
+    POSITIVE,
+    RADIANS,
+    words,
+)
 from geomstats_spc.geometry._arrays import NDArray
 
-#: The names of each coordinate, in the sets that describe a point.
-SYSTEMS = [
-    ({"lat", "latitude"}, {"lon", "lng", "long", "longitude"}),
-    ({"dec", "decl", "declination", "decj", "dej"}, {"ra", "raj", "rightascension"}),
-    ({"x"}, {"y"}, {"z"}),
-]
-_RADIANS = {"rad", "radian", "radians"}
-_HOURS = {"h", "hr", "hrs", "hour", "hours", "hms"}
-_NEGATIVE = {"s", "south", "w", "west"}
-#: Words that qualify a coordinate without making it something else.
-_UNITS = {"deg", "degree", "degrees", "decimal", "dd", "dms", "in", "wgs", "j", "icrs"}
-_UNITS |= {"n", "north", "e", "east"} | _RADIANS | _HOURS | _NEGATIVE
-_NOT_COORDINATES = {"err", "error", "unc", "uncertainty", "sd", "std", "sigma", "pm"}
+#: Degrees in each unit of angle.
+FACTORS = {"degrees": 1.0, "radians": 180 / np.pi, "hours": 15.0}
+FACTORS |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3_600_000, "gon": 0.9}
+_SPELLINGS = dict.fromkeys(DEGREES | {"d"}, "degrees") | dict.fromkeys(
+    RADIANS, "radians"
+)
+_SPELLINGS |= dict.fromkeys(HOURS | {"hhmmss", "hm"}, "hours") | {
+    "ddmmss": "degrees",
+    "dm": "degrees",
+}
+_SPELLINGS |= {name: name for name in FACTORS}
+#: The unit of x, y and z, whose size does not matter.
+CARTESIAN = "cartesian"
+_SPELLINGS |= dict.fromkeys(["m", "km", "ft", "au", "pc", "kpc", "mpc"], CARTESIAN)
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 _SEXAGESIMAL = re.compile(
@@ -30,71 +40,56 @@ _SEXAGESIMAL = re.compile(
 )
 
 
-def words(name: str) -> list[str]:
-    """Split a column's name into lower-case words."""
-    name = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name)
+def unit_of(statement: str) -> str:
+    """Return the unit in a cell such as "deg", "degrees_north" or "h:m:s", or ""."""
+    named = words(statement.replace("°", " deg "))
+    if len(named) > 1:
+        named = [w for w in named if w not in POSITIVE | {"decimal"}]
+    return "" if re.search(r"\d", statement) else _SPELLINGS.get("".join(named), "")
+
+
+def unit_in_name(name: str) -> str:
+    """Return the unit of angle that a column's name holds, or ""."""
+    named = set(
+        words(re.sub(r"(?i)^(ra|dec?)(deg)$", r"\1_\2", name).replace("°", " deg "))
     )
-    return re.findall(r"[^\W\d_]+", name.lower())
+    kinds = [(RADIANS, "radians"), (HOURS, "hours"), (DEGREES, "degrees")]
+    return next((unit for spellings, unit in kinds if named & spellings), "")
 
 
-def matching_columns(header: list[str]) -> list[list[list[int]]]:
-    """Return, for each system that the header has in full, each coordinate's columns.
+def is_ascension(name: str) -> bool:
+    """Tell whether a column's name is that of a right ascension."""
+    return not (ASCENSION | OTHER_ASCENSION | {"ascension"}).isdisjoint(words(name))
 
-    A name such as ``pickup_lat`` counts only where no column has the plain name.
+
+def parse_numbers(
+    cells: pd.Series, letters: str = "", clock: bool = False
+) -> tuple[NDArray, bool]:
+    """Return a column's numbers, NaN where a cell has no digit, and if all are plain.
+
+    ``letters`` holds the positive and the negative hemisphere, if it is an angle. With
+    ``clock``, an angle in three parts is in hours, and is returned in degrees.
     """
-    named = [words(name) for name in header]
-    bare = ["".join(word for word in name if word not in _UNITS) for name in named]
-    systems = []
-    for system in SYSTEMS:
-        columns = [
-            [i for i, name in enumerate(bare) if name in names]
-            or [
-                i
-                for i, name in enumerate(named)
-                if names.intersection(name) and _NOT_COORDINATES.isdisjoint(name)
-            ]
-            for names in system
-        ]
-        if all(columns) and len(set().union(*columns)) >= len(system):
-            systems.append(columns)
-    # x, y and z beside angles are map coordinates or the same points again.
-    return [columns for columns in systems if len(columns) == 2] or systems
-
-
-def parse_numbers(cells: pd.Series, letters: str = "") -> NDArray:
-    """Return a column's numbers, with NaN where a cell has no digit.
-
-    ``letters`` holds the positive and the negative hemisphere, if it is an angle.
-    """
-    name = set(words(cells.name))
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(float, copy=True), True
     # Python would read 1_2 as 12.
-    cells = cells.str.replace("_", "?")
-    try:
-        values = np.array(cells, dtype=float)
-    except ValueError:
-        # Right ascension in three parts is in hours, unless its header gives a unit.
-        clock = bool(name & {"ra", "raj", "ascension"})
-        clock &= name.isdisjoint(_HOURS | {"deg", "degree", "degrees", "dms"})
-        values = np.empty(len(cells))
-        for row, (line, cell) in enumerate(cells.items()):
+    texts = [
+        str(c).replace("_", "?").replace(",", ".") or "nan" for c in cells.tolist()
+    ]
+    values, plain = np.empty(len(texts)), True
+    for row, text in enumerate(texts):
+        try:
+            values[row] = float(text)
+        except ValueError:
             try:
-                values[row] = _parse(cell, letters, clock)
+                values[row] = _parse(text, letters, clock)
             except ValueError:
                 raise ValueError(
-                    f"Line {line}: cannot read {cell!r} in column {cells.name!r}. "
-                    "Write it as a plain number, such as -12.5."
+                    f"Line {cells.index[row]}: cannot read {cells.iloc[row]!r} in "
+                    f"column {cells.name!r}. Write it as a plain number, such as -12.5."
                 ) from None
-    if not letters:
-        return values
-    if name & _NEGATIVE and not name & {"n", "north", "e", "east"}:
-        if (values < 0).any():
-            raise ValueError(
-                f"Column {cells.name!r} counts south or west, but has negative values, "
-                "so its sign is ambiguous: rename it, with north and east positive."
-            )
-        values = -values
-    return values * (180 / np.pi if name & _RADIANS else 15 if name & _HOURS else 1)
+            plain &= not re.search(r"\d ?[°dh]|\d[: ]\d+[: ]\d", text)
+    return values, plain
 
 
 def _parse(cell: str, letters: str, clock: bool) -> float:

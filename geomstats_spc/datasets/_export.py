@@ -9,11 +9,13 @@ import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.datasets._reader import PointTable
-from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, dist, to_numpy, unit
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry.coordinates import to_latlon
+from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 
+#: The middle of a straight step lies at most this many radians from that of its arc.
+MAX_STRAY = 1.5e-5
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -21,7 +23,8 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
     """Return a curve of the 2-sphere as an RFC 7946 feature collection.
 
     GeoJSON joins points by straight lines in longitude and latitude. Points are
-    therefore added at least every half degree, and the line is cut at the date line.
+    therefore added at least every half degree, and more near a pole, to stay within
+    about 100 m on the Earth. The line is cut at the date line.
 
     Examples
     --------
@@ -36,10 +39,7 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
         or not isinstance(curve.space, Hypersphere)
     ):
         raise TypeError("curve must be a GeodesicPolyline on Hypersphere(dim=2).")
-    latitude, longitude = map(
-        to_numpy, to_latlon(Chain.of(curve).dense(np.radians(0.5)))
-    )
-    path = np.round(np.column_stack([longitude, latitude]), 8).tolist()
+    path = np.round(_straight_steps(Chain.of(curve)), 8).tolist()
     parts = [path[:1]]
     for (x0, y0), (x1, y1) in pairwise(path):
         if abs(x1 - x0) > 180:
@@ -60,6 +60,20 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": [feature]}
 
 
+def _straight_steps(chain: Chain) -> NDArray:
+    """Return longitudes and latitudes between which straight lines follow a chain."""
+    points = chain.dense(np.radians(0.5))
+    while True:
+        north, east = map(to_numpy, to_latlon(points))
+        turn = (np.diff(east) + 180) % 360 - 180
+        drawn = from_latlon((north[1:] + north[:-1]) / 2, east[:-1] + turn / 2)
+        middle = unit(points[1:] + points[:-1])
+        off = np.flatnonzero(dist(to_numpy(drawn), middle) > MAX_STRAY)
+        if not off.size:
+            return np.column_stack([east, north])
+        points = np.insert(points, off + 1, middle[off], axis=0)
+
+
 def vertex_table(curve: GeodesicPolyline) -> pd.DataFrame:
     """Return the vertices. A closed curve repeats its first one, at position 1."""
     chain = Chain.of(curve)
@@ -70,15 +84,14 @@ def vertex_table(curve: GeodesicPolyline) -> pd.DataFrame:
     )
 
 
-def fitted_rows(table: PointTable, position: Array, distance: Array) -> pd.DataFrame:
-    """Return a file's rows, made safe for spreadsheets, with two more columns."""
+def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
+    """Return a file's rows, made safe for spreadsheets, with the results beside."""
     rows = table.cells.apply(lambda column: column.map(_defuse))
     rows.columns = [_defuse(name) for name in table.cells.columns]
-    for name, values in ("position", position), ("distance", distance):
+    for name, values in results.items():
         while name in rows.columns:
             name = f"curve_{name}"
-        column = np.full(len(rows), np.nan)
-        column[table.has_point] = to_numpy(values)
+        column = pd.Series(to_numpy(values), rows.index[table.has_point], object)
         rows[name] = column
     return rows
 

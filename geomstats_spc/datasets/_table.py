@@ -1,159 +1,202 @@
-"""Split a text file into a header and rows, however it was saved."""
+"""Find the header of delimited text, and the units below it."""
 
-import codecs
 import csv
-import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
 from itertools import islice
-from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-#: The largest file read, about ten million rows of coordinates.
-MAX_BYTES = 256 * 2**20
-#: The header is looked for in this many lines.
+from geomstats_spc.datasets._angles import unit_of
+from geomstats_spc.datasets._columns import HOW_TO_NAME, Wanted
+from geomstats_spc.datasets._rows import split_rows
+
+#: The header is looked for in this many lines, not counting comments.
 HEADER_LINES = 200
 DELIMITERS = ",;\t| "
 
-# The UTF-32 marks begin with the UTF-16 ones, so they come first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89PNG")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_COMMENT = re.compile(r"\s*(?:[#%!\\]|//)")
+#: How a cell with an angle begins, and what it cannot hold.
+_NUMERIC = re.compile(r"\W{0,2}[NSEW]? ?\.?\d[^;\t|]*")
+_RULE = re.compile(r"[-=+| \t,;:]*[-=]{2}[-=+| \t,;:]*")
 
 
-def read_text(path: Path, encoding: str | None) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252."""
-    too_large = f"is over the limit of {MAX_BYTES >> 20} MiB: load it yourself, and fit"
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} {too_large} from_latlon(latitude, longitude).")
-    with path.open("rb") as file:
-        # A pipe has no size to ask for.
-        raw = file.read(MAX_BYTES + 1)
-    if len(raw) > MAX_BYTES:
-        raise ValueError(f"{path} {too_large} from_latlon(latitude, longitude).")
-    if raw.startswith(_BINARY):
-        raise ValueError(f"{path} is a workbook, archive or picture: save it as CSV.")
-    encoding = encoding or _marked_encoding(raw)
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except (LookupError, UnicodeDecodeError) as error:
-        if encoding:
-            raise ValueError(f"{path} cannot be read as {encoding}: {error}.") from None
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252. If its text looks "
-            "wrong, give the encoding.",
-            stacklevel=4,
-        )
-        text = raw.decode("cp1252", errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise ValueError(f"{path} is not a text file: save it as CSV.")
-    if not text.strip():
-        raise ValueError(f"{path} is empty.")
-    return text
+class Sheet(NamedTuple):
+    """Cells, indexed by their line, and the unit that is stated for each column."""
+
+    #: Text. A column of nothing but numbers and blanks may be numeric.
+    cells: pd.DataFrame
+    units: list[str]
+    #: The columns of latitude and longitude, if the format fixes them.
+    fixed: tuple[int, ...] = ()
 
 
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    head = raw[:4096]
-    for half, encoding in (head[1::2], "utf-16-le"), (head[::2], "utf-16-be"):
-        if half.count(0) > len(half) / 2:
-            return encoding
-    return None
+class _Line(NamedTuple):
+    number: int
+    text: str
+    start: int
+    comment: bool
+
+
+class _Header(NamedTuple):
+    names: list[str]
+    delimiter: str
+    columns: list[int]
+    #: The first of the leading lines that lies below it.
+    below: int
 
 
 def split_table(
-    text: str, recognize: Callable[[list[str]], list[int]], wanted: str
-) -> pd.DataFrame:
-    """Return the cells as strings, indexed by their line in the file.
-
-    The header is the first line, under any delimiter, in which ``recognize`` finds
-    the wanted columns and below which those columns hold digits.
-    """
-    lines = list(islice(io.StringIO(text, newline=""), HEADER_LINES + 20))
-    found = [
-        (number, delimiter, header, columns)
-        for number, line in enumerate(lines[:HEADER_LINES])
-        for delimiter in DELIMITERS
-        if (columns := recognize(header := _cells(line, delimiter)))
-    ]
-    if not found:
-        first = next(line.strip() for line in text.splitlines() if line.strip())
+    text: str, wanted: Wanted, as_text: bool, delimiters: str = DELIMITERS
+) -> Sheet:
+    """Return the table in some text. Columns stay text only if ``as_text``."""
+    lines = _leading_lines(text)
+    header = _named_header(lines, wanted, delimiters) or _numbered_header(lines, wanted)
+    if header is None:
+        first = next((line for line in lines if not line.comment), lines[0]).text
         raise ValueError(
-            f"No header line names {wanted}. The file begins {first[:80]!r}. Add a "
-            "header, or name the columns (--lat and --lon on the command line)."
+            f"No header line names {wanted.description}. The table begins "
+            f"{first[:80]!r}. {HOW_TO_NAME} by name or, without a header, by number."
         )
+    names, delimiter, columns, below = header
+    while len(names) > max(columns) + 1 and not names[-1]:
+        names.pop()
+    units = [""] * len(names)
+    # Rows of units and of dashes may stand between the header and the data.
+    for line in lines[below:]:
+        row = _cells(line.text, delimiter, line.comment) + [""] * len(names)
+        stated = [unit_of(row[c]) for c in columns]
+        if any(stated) and all(u or not row[c] for u, c in zip(stated, columns)):
+            units = row[: len(names)]
+        elif not (line.comment or _RULE.fullmatch(line.text.strip())):
+            break
+        # A row whose first cell begins with a hash is data.
+        if line.comment and _holds_data(_cells(line.text, delimiter), columns):
+            break
+        below += 1
+    if below == len(lines):
+        return Sheet(pd.DataFrame([], columns=names, dtype=object), units)
 
-    def misfit(candidate: tuple[int, str, list[str], list[int]]) -> int:
-        """Count the lines below a candidate header that come before its first data."""
-        number, delimiter, _, columns = candidate
-        below = (_cells(line, delimiter) for line in lines[number + 1 :])
-        for skipped, row in enumerate(filter(any, below)):
-            if all(c < len(row) and re.search(r"\d", row[c]) for c in columns):
-                # Spaces split titles too, so any other delimiter is preferred.
-                return skipped + HEADER_LINES * (delimiter == " ")
-        return 3 * HEADER_LINES
-
-    number, delimiter, header, _ = min(found, key=misfit)
-    while not header[-1]:
-        header.pop()
     # R's write.table numbers the rows, and gives that column no name.
-    first_row = _cells("".join(lines[number + 1 : number + 2]), delimiter)
-    if (
-        delimiter in " \t"
-        and first_row[:1] == ["1"]
-        and len(first_row) == len(header) + 1
-    ):
-        header.insert(0, "")
-    rows = dict(_rows(text, number + 1, delimiter, len(header)))
-    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+    row = _cells(lines[below].text, delimiter)
+    if delimiter in " \t" and row[:1] == ["1"] and len(row) == len(names) + 1:
+        names, units = ["", *names], ["", *units]
+    body, first_line = text[lines[below].start :], lines[below].number
+    cells = split_rows(body, first_line, delimiter, len(names), as_text)
+    return Sheet(cells.set_axis(names, axis=1), units)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.strip().lstrip("# ") if delimiter == " " else line
+def _leading_lines(text: str) -> list[_Line]:
+    """Return the first lines that are not blank, with any number of comments."""
+    lines, n_plain = [], 0
+    for number, match in enumerate(_LINE.finditer(text), 1):
+        if not match[0].isspace():
+            comment = bool(_COMMENT.match(match[0]))
+            lines.append(_Line(number, match[0].rstrip("\r\n"), match.start(), comment))
+            n_plain += not comment
+        if n_plain == HEADER_LINES + 20:
+            break
+    return lines
+
+
+def _holds_data(row: list[str], columns: list[int]) -> bool:
+    return all(c < len(row) and _NUMERIC.fullmatch(row[c]) for c in columns)
+
+
+def _named_header(
+    lines: list[_Line], wanted: Wanted, delimiters: str
+) -> _Header | None:
+    """Find the line that names the wanted columns most directly above their data.
+
+    A comment is a header only for want of another, as NumPy writes it: among the last
+    three above the data, and with as many cells.
+    """
+    plain = [i for i, line in enumerate(lines) if not line.comment]
+    last_comments = [
+        j
+        for above, i in zip([-1, *plain], [*plain, len(lines)])
+        for j in range(max(above + 1, i - 3), i)
+    ]
+    best, least = None, float("inf")
+    for i in plain[:HEADER_LINES] + last_comments:
+        for delimiter in delimiters:
+            names = _cells(lines[i].text, delimiter, lines[i].comment)
+            columns = wanted.named_in(names)
+            if not columns or (wanted.numbers and not _counts_up(names, i == plain[0])):
+                continue
+            below = (
+                _cells(line.text, delimiter)
+                for line in lines[i + 1 :]
+                if not line.comment
+            )
+            rows = list(islice(filter(any, below), 20))
+            skipped = next(
+                (k for k, row in enumerate(rows) if _holds_data(row, columns)), None
+            )
+            if lines[i].comment and (
+                skipped != 0 or len(rows[0]) < len(names) or any(rows[0][len(names) :])
+            ):
+                continue
+            # Spaces split titles too, so any other delimiter is preferred.
+            misfit = 400 if skipped is None else skipped + 100 * (delimiter == " ")
+            misfit += 200 * lines[i].comment
+            if misfit < least:
+                best, least = _Header(names, delimiter, columns, i + 1), misfit
+        if least == 0:
+            break
+    if best and wanted.numbers:
+        warnings.warn(
+            f"Line {lines[best.below - 1].number} was taken for a header that numbers "
+            "the columns. If it is data, put a header above it.",
+            stacklevel=5,
+        )
+    return best
+
+
+def _counts_up(names: list[str], first_line: bool) -> bool:
+    """Tell whether numbers on a line are names, as pandas writes them, and not data."""
+    counted = [int(name) for name in names if name.isdecimal()]
+    rising = counted == list(range(counted[0], counted[0] + len(counted)))
+    return first_line and rising and not any("." in name for name in names)
+
+
+def _numbered_header(lines: list[_Line], wanted: Wanted) -> _Header | None:
+    """Find where numbered columns first hold data, and any names just above."""
+    columns = wanted.numbers
+    if columns and min(columns) < 0:
+        raise ValueError("Columns are counted from 1.")
+    plain = [i for i, line in enumerate(lines) if not line.comment] if columns else []
+    for k, i in enumerate(plain):
+        # A comma may be a decimal mark, and a space may lie within an angle.
+        for delimiter in ";\t|, ":
+            row = _cells(lines[i].text, delimiter)
+            if not _holds_data(row, columns):
+                continue
+            for j in plain[:k]:
+                names = _cells(lines[j].text, delimiter)
+                if len(names) == len(row) and not any(
+                    re.fullmatch(r"[-+.\d]*", names[c]) for c in columns
+                ):
+                    return _Header(names, delimiter, columns, j + 1)
+            alike = (
+                j for j in plain if len(_cells(lines[j].text, delimiter)) == len(row)
+            )
+            names = [f"column {c + 1}" for c in range(len(row))]
+            return _Header(names, delimiter, columns, next(alike))
+    return None
+
+
+def _cells(line: str, delimiter: str, comment: bool = False) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if comment:
+        # The mark may also be the name of a column that numbers the rows.
+        bare = line.lstrip("#%!\\/ ")
+        line = line if bare.startswith(delimiter) else bare
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
     return [cell.strip() for cell in cells]
-
-
-def _is_comment(row: list[str], width: int) -> bool:
-    """Tell a remark from a row whose first cell, such as "#12", begins with a hash."""
-    spaced = row[0].startswith("# ") and len(row) != width
-    return spaced or row[0] == "#" or (row[0].startswith("#") and len(row) == 1)
-
-
-def _rows(
-    text: str, skip: int, delimiter: str, width: int
-) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line number and cells of each row that is not blank or a comment."""
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +(?=\r?$)", "", text.replace("\t", " "))
-    elif '" ' in text:
-        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
-    lines = islice(io.StringIO(text, newline=""), skip, None)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = skip + 1
-    try:
-        for row in reader:
-            if "".join(row).strip() and not _is_comment(row, width):
-                if "".join(row[width:]).strip():
-                    raise ValueError(
-                        f"Line {line} has {len(row)} cells, and the header {width}: "
-                        f"put quotes round cells that contain {delimiter!r}."
-                    )
-                yield line, row[:width] + [""] * (width - len(row))
-            line = skip + reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"Line {line} has a broken quotation ({error}).") from None

@@ -1,8 +1,10 @@
 """Latitude and longitude."""
 
+from typing import Any
+
 import numpy as np
 
-from geomstats_spc.geometry._arrays import Array, to_backend
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_points
 
 
@@ -12,7 +14,8 @@ def from_latlon(latitude: Array, longitude: Array) -> Array:
     Parameters
     ----------
     latitude : array-like, shape=[...]
-        Degrees north, from -90 to 90.
+        Degrees north, from -90 to 90. An astropy quantity or column is converted from
+        its own unit, here and for the longitude.
     longitude : array-like, shape=[...]
         Degrees east. It broadcasts against the latitude.
 
@@ -26,8 +29,8 @@ def from_latlon(latitude: Array, longitude: Array) -> Array:
     >>> from_latlon(0, 0).tolist()
     [1.0, 0.0, 0.0]
     """
-    north = check_finite(latitude, "latitude")
-    east = check_finite(longitude, "longitude")
+    north = _degrees(latitude, "latitude")
+    east = _degrees(longitude, "longitude")
     try:
         north, east = np.broadcast_arrays(north, east)
     except ValueError:
@@ -46,6 +49,23 @@ def from_latlon(latitude: Array, longitude: Array) -> Array:
     return to_backend(
         np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)], axis=-1)
     )
+
+
+def _degrees(angle: Array, name: str) -> NDArray:
+    """Return a copy of angles in degrees, from any unit that they carry."""
+    values = check_finite(angle, name)
+    unit: Any = getattr(angle, "unit", "")
+    if not (hasattr(unit, "to") and str(unit)):
+        return values
+    try:
+        values *= unit.to("deg")
+    except ValueError:
+        raise ValueError(
+            f"{name} is in '{unit}', which astropy does not know as an angle: give it "
+            "a unit such as deg, rad or hourangle, or pass plain degrees."
+        ) from None
+    # Rounding must not carry a pole past 90 degrees.
+    return np.where(np.abs(np.abs(values) - 90) < 1e-12, np.rint(values), values)
 
 
 def to_latlon(point: Array) -> tuple[Array, Array]:

@@ -31,3 +31,9 @@ def middle_and_sign(angle: NDArray, weights: NDArray) -> tuple[float, float]:
     """Return the mean of angles, and the direction in which they are skewed."""
     middle = circular_mean(angle, weights)
     return middle, float(skew_sign(wrap(angle - middle), weights))
+
+
+def mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
+    """Return the Frechet mean of unit vectors of the plane."""
+    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
+    return np.array([np.cos(angle), np.sin(angle)])

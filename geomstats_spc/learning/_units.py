@@ -27,7 +27,9 @@ class Units(NamedTuple):
     least: int
 
     @classmethod
-    def of(cls, sample: Sample, chain: Chain, position: NDArray, width: float) -> "Units":
+    def of(
+        cls, sample: Sample, chain: Chain, position: NDArray, width: float
+    ) -> "Units":
         """Return the groups if there are any, or else blocks if there are times.
 
         ``width`` is the half-width of the windows, as a fraction of the curve.

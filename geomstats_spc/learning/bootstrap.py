@@ -146,7 +146,9 @@ def bootstrap_band(
         data = data._replace(groups=check_groups(groups, data.weights).codes)
     sample, chain, located = _as_fitted(estimator, data, chain)
     settings = check_settings(estimator, geometry)
-    units = Units.of(sample, chain, located, settings.kernel.width * estimator.bandwidth_)
+    units = Units.of(
+        sample, chain, located, settings.kernel.width * estimator.bandwidth_
+    )
     sample = sample._replace(progress=located, groups=None)
 
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)

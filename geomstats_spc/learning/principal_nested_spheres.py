@@ -46,7 +46,8 @@ class Level(NamedTuple):
     statistic: float | None = None
     #: ``"adaptive"``: the p-value of the F statistic.
     p_value: float | None = None
-    #: ``"adaptive"``: the p-value of the small sphere being drawn round a blob.
+    #: ``"adaptive"``: the p-value of the small sphere being drawn round a blob, or
+    #: bent through one. The latter allows for the number of levels.
     blob_p_value: float | None = None
 
 

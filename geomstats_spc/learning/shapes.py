@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
-from geomstats.geometry.matrices import Matrices
 from geomstats.geometry.pre_shape import PreShapeSpace
 from scipy.linalg import helmert
 from sklearn.exceptions import ConvergenceWarning
@@ -19,27 +18,36 @@ from geomstats_spc.geometry._arrays import (
     norm,
     to_backend,
     to_numpy,
+    unit,
 )
-from geomstats_spc.geometry._checks import check_finite, check_points
+from geomstats_spc.geometry._checks import check_choice, check_finite, check_points
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._angles import mean_on_the_circle
 from geomstats_spc.learning._base import SpaceTransformer
 from geomstats_spc.learning._sample import check_weights, either_weights
+from geomstats_spc.learning.exceptions import FitWarning
 
 MAX_ROUNDS = 500
+#: A shape has a clear hand if the other lies this many times as far from the mean,
+#: which is found in this many rounds.
+MIRROR_GAIN, HAND_ROUNDS = 2.0, 5
 
 
 class ShapeAligner(SpaceTransformer):
     """Turn configurations of landmarks into points of a sphere.
 
     Position and size are removed, and each configuration is rotated onto the mean
-    shape (generalised Procrustes analysis, without reflections). The centred
-    landmarks are then flattened by Helmert contrasts, which keep all distances, into
-    a point of ``Hypersphere(dim=space.dim)``.
+    shape (generalised Procrustes analysis). The centred landmarks are then flattened
+    by Helmert contrasts, which keep all distances, into a point of
+    ``Hypersphere(dim=space.dim)``.
 
     Parameters
     ----------
     space : PreShapeSpace
         Space of the configurations.
+    reflections : bool
+        Whether a configuration may also be mirrored, so that left and right hands have
+        one shape. Without it, `fit` warns if some would fit far better that way.
 
     Attributes
     ----------
@@ -60,8 +68,12 @@ class ShapeAligner(SpaceTransformer):
     (5, 22, 3)
     """
 
-    def __init__(self, space: PreShapeSpace) -> None:
+    #: Also the value for an aligner that was stored by release 0.1.
+    reflections = False
+
+    def __init__(self, space: PreShapeSpace, *, reflections: bool = False) -> None:
         self.space = space
+        self.reflections = reflections
 
     def fit(
         self,
@@ -93,17 +105,18 @@ class ShapeAligner(SpaceTransformer):
             raise TypeError(
                 f"space must be a PreShapeSpace, not {type(self.space).__name__}."
             )
+        if self.space.dim < 1:
+            raise ValueError("Two landmarks on a line have no shape: give more.")
+        check_choice(self.reflections, "reflections", (True, False))
         shapes = self._pre_shapes(X)
         if shapes.ndim != 3:
             raise ValueError(f"X must have three axes; got {shapes.ndim}.")
         weights = check_weights(either_weights(weights, sample_weight), len(shapes))
         self.sphere_ = Hypersphere(dim=self.space.dim)
-        geometry = geometry_of(self.sphere_)
         mean = shapes[np.argmax(weights > 0)].ravel()
         for _ in range(MAX_ROUNDS):
-            previous, points = mean, _align(shapes, mean)
-            start = geometry.center(points, weights)
-            mean = geometry.frechet_mean(points, weights, start, 1e-12)
+            previous, points = mean, _align(shapes, mean, self.reflections)
+            mean = _mean(self.sphere_, points, weights)
             if dist(mean, previous) < 1e-10:
                 break
         else:
@@ -113,13 +126,21 @@ class ShapeAligner(SpaceTransformer):
                 stacklevel=2,
             )
         self.mean_ = self._landmarks(mean)
+        if not self.reflections and (rows := _mirrored(shapes, weights)).size:
+            warnings.warn(
+                f"{rows.size} of the shapes, first that in row {rows[0]}, fit the "
+                "others far better when mirrored: if left and right are the same to "
+                "you, set reflections=True.",
+                FitWarning,
+                stacklevel=2,
+            )
         return self
 
     def transform(self, X: Array) -> Array:
         """Map landmarks, ``[..., k, m]``, to unit vectors, ``[..., dim + 1]``."""
         check_is_fitted(self)
         mean = self._pre_shapes(to_numpy(self.mean_))
-        return to_backend(_align(self._pre_shapes(X), mean))
+        return to_backend(_align(self._pre_shapes(X), mean, self.reflections))
 
     def inverse_transform(self, X: Array) -> Array:
         """Map unit vectors to centred landmarks of unit size, ``[..., k, m]``."""
@@ -152,8 +173,40 @@ class ShapeAligner(SpaceTransformer):
         return contrasts / size[..., None, None]
 
 
-def _align(shapes: NDArray, mean: NDArray) -> NDArray:
-    """Rotate each pre-shape as near to the mean as it goes, and flatten it."""
-    base = to_backend(mean.reshape(shapes.shape[-2:]))
-    aligned = Matrices.align_matrices(to_backend(shapes), base)
-    return to_numpy(aligned).reshape(*shapes.shape[:-2], -1)
+def _align(shapes: NDArray, mean: NDArray, reflections: bool) -> NDArray:
+    """Turn each pre-shape as near to the mean as it goes, and flatten it.
+
+    geomstats' ``align_matrices`` has no reflections, and fails in one dimension.
+    """
+    left, _, right = np.linalg.svd(
+        shapes.swapaxes(-1, -2) @ mean.reshape(shapes.shape[-2:])
+    )
+    if not reflections:
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return (shapes @ left @ right).reshape(*shapes.shape[:-2], -1)
+
+
+def _mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
+    if sphere.dim == 1:
+        return mean_on_the_circle(points, weights)
+    geometry = geometry_of(sphere)
+    return geometry.frechet_mean(
+        points, weights, geometry.center(points, weights), 1e-12
+    )
+
+
+def _mirrored(shapes: NDArray, weights: NDArray) -> NDArray:
+    """Return the rows of the rarer hand, if the shapes are clearly of two."""
+    # The mean of both hands lies between them, so one is found with reflections.
+    mean = shapes[np.argmax(weights > 0)].ravel()
+    for _ in range(HAND_ROUNDS):
+        mean = unit(weights @ _align(shapes, mean, True))
+    own, other = (
+        dist(_align(hand, mean, False), mean)
+        for hand in (shapes, shapes * np.where(np.arange(shapes.shape[-1]), 1, -1))
+    )
+    hands = [
+        np.flatnonzero((MIRROR_GAIN * near + 1e-6 < far) & (weights > 0))
+        for near, far in [(other, own), (own, other)]
+    ]
+    return min(hands, key=len)

@@ -6,6 +6,7 @@ from geomstats_spc.visualization._diagnostics import (
     plot_scores,
     plot_scree,
     plot_selection,
+    plot_times,
 )
 from geomstats_spc.visualization._flat import plot_stereonet, plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
@@ -25,5 +26,6 @@ __all__ = [
     "plot_stereonet",
     "plot_summary",
     "plot_tangent",
+    "plot_times",
     "plot_torus",
 ]

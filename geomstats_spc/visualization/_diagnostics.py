@@ -4,7 +4,9 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from sklearn.utils.validation import check_is_fitted
 
@@ -12,6 +14,7 @@ from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._timing.reading import one_a_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
 from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
@@ -94,6 +97,41 @@ def plot_residuals(
     ax.scatter(
         position, geometry.dist(points, feet), s=size, color=DATA_COLOR, linewidths=0
     )
+    return ax
+
+
+def plot_times(
+    estimator: PrincipalCurve,
+    times: Array = None,
+    *,
+    groups: Array = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the position of each training point against its time.
+
+    A stop-over is flat, and a point that is out of order stands apart. ``times`` are
+    by default the estimator's ``times_``; give the dates themselves for a calendar
+    axis, or any times for a fit that had none. Each of ``groups`` gets a colour.
+    """
+    check_estimator(estimator, PrincipalCurve)
+    times = estimator.times_ if times is None else times
+    if times is None or not hasattr(estimator, "positions_"):
+        raise ValueError(
+            "The curve was fitted without times: give those of its points."
+        )
+    position = to_numpy(estimator.positions_)
+    values, kind = read_times(times)
+    x: Any = one_a_row(values, position.shape, "times")
+    if kind == "dates":
+        x = pd.to_datetime(x, unit="s")
+    ax = _axes(ax, "time (s)" if kind == "durations" else "time", "position")
+    colors: Any = DATA_COLOR
+    if groups is not None:
+        codes = pd.factorize(one_a_row(groups, position.shape, "groups"), sort=True)[0]
+        colors = np.take([DATA_COLOR, *PALETTE], codes, mode="wrap")
+    ax.scatter(x, position, s=np.clip(8000 / len(x), 1, 18), c=colors, linewidths=0)
+    if kind == "dates":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     return ax
 
 

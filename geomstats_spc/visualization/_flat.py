@@ -21,7 +21,7 @@ from geomstats_spc.visualization._items import (
     polyline_of,
     shown_rows,
 )
-from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
+from geomstats_spc.visualization._scene import DATA_COLOR, PALETTE, colormap
 from geomstats_spc.visualization._views import GRID_COLOR
 
 #: A curve is drawn in at least this many steps.
@@ -61,9 +61,10 @@ def plot_tangent(
         What to draw as lines. Each item of a list gets its own colour.
     space : Manifold, optional
         The space of X, if there is no curve to take it from.
-    color : "position" or array-like, shape=[n_samples], optional
-        Colour the points by their position on the first item of ``fitted``, or by
-        any numbers.
+    color : "position", "time" or array-like, shape=[n_samples], optional
+        Colour the points by their position on the first item of ``fitted``, by the
+        times that it was fitted with, or by any numbers or dates. A point whose time
+        is missing is grey.
     labels : list of str, optional
         A legend entry for each item of ``fitted``.
     ax : Axes, optional
@@ -210,7 +211,7 @@ def _draw(
     if len(content.points):
         style: dict[str, Any] = {"color": DATA_COLOR}
         if content.values is not None:
-            style = {"c": content.values, "cmap": COLORMAP}
+            style = {"c": content.values, "cmap": colormap(), "plotnonfinite": True}
         size = np.clip(8000 / len(content.points), 1, 18)
         x, y = to_axes(content.points).T
         ax.scatter(x, y, s=size, linewidths=0, zorder=3, **style)

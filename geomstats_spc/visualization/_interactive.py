@@ -6,6 +6,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import (
     COLORMAP,
     DATA_COLOR,
@@ -23,11 +24,13 @@ def plot_interactive_globe(
     band: Band | None = None,
     color: Any = None,
     projections: bool = False,
+    labels: list[str] | None = None,
     center: Array = None,
 ) -> Any:
     """Return a plotly figure of a globe that can be turned and zoomed.
 
-    The parameters are those of `plot_globe`. This needs the ``plotly`` extra.
+    The parameters are those of `plot_globe`, without ``ax``. This needs the
+    ``plotly`` extra.
     """
     try:
         import plotly.graph_objects as go
@@ -36,10 +39,18 @@ def plot_interactive_globe(
             "The interactive globe needs plotly: pip install plotly"
         ) from None
     scene = make_scene(X, fitted, band, color, projections, center)
+    check_labels(labels, len(scene.paths))
 
-    def line(path: NDArray, color: str, width: float) -> Any:
+    def line(path: NDArray, color: str, width: float, name: str | None = None) -> Any:
         style = {"color": color, "width": width}
-        return go.Scatter3d(**_xyz(path), mode="lines", line=style, hoverinfo="skip")
+        return go.Scatter3d(
+            **_xyz(path),
+            mode="lines",
+            line=style,
+            hoverinfo="skip",
+            name=name,
+            showlegend=name is not None,
+        )
 
     # An opaque ball, just inside the sphere, hides the far side.
     north, east = np.meshgrid(
@@ -62,13 +73,15 @@ def plot_interactive_globe(
         line(join(list(scene.edges)), PALETTE[0], 2),
     ]
     traces += [
-        line(path, PALETTE[i % len(PALETTE)], 6) for i, path in enumerate(scene.paths)
+        line(path, PALETTE[i % len(PALETTE)], 6, labels[i] if labels else None)
+        for i, path in enumerate(scene.paths)
     ]
     colors = DATA_COLOR if scene.values is None else scene.values
     traces.append(
         go.Scatter3d(
             **_xyz(scene.points),
             mode="markers",
+            showlegend=False,
             marker={"size": 3, "color": colors, "colorscale": COLORMAP},
             customdata=np.column_stack(degrees(scene.points)),
             hovertemplate="%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>",
@@ -78,7 +91,7 @@ def plot_interactive_globe(
     camera = {"eye": dict(zip("xyz", (1.5 * scene.center).tolist()))}
     layout = go.Layout(
         scene={**axes, "aspectmode": "cube", "camera": camera},
-        showlegend=False,
+        showlegend=bool(labels),
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
     )
     return go.Figure(traces, layout)

@@ -7,9 +7,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.subsphere import Subsphere
+from geomstats_spc.learning._timing.reading import read_times
 
 #: Above this number, an even selection of the points is drawn.
 MAX_POINTS = 100_000
@@ -83,11 +85,43 @@ def point_values(
     """Return the numbers by which to colour the rows that are shown."""
     if color is None:
         return None
+    if isinstance(color, str) and color not in ("position", "time"):
+        raise ValueError(
+            f'color must be "position", "time", numbers or dates; got {color!r}.'
+        )
     if isinstance(color, str):
-        if color != "position":
-            raise ValueError(f'color must be "position" or numbers; got {color!r}.')
-        return project_on_first(items, points[shown])[1]
-    values = check_finite(color, "color").ravel()
+        own = _own_values(color, items, points)
+        if own is None:
+            return project_on_first(items, points[shown])[1]
+        return own[shown]
+    values = _color_numbers(color)
     if len(values) != len(points):
-        raise ValueError(f"color must hold {len(points)} numbers, one for each point.")
+        raise ValueError(f"color must hold {len(points)} values, one for each point.")
     return values[shown]
+
+
+def _color_numbers(color: Array) -> NDArray:
+    if to_numpy(color).dtype.kind in "OmM":
+        return read_times(color).values.ravel()
+    return check_finite(color, "color").ravel()
+
+
+def _own_values(color: str, items: list[Any], points: Array) -> NDArray | None:
+    """Return the times or the positions of a timed fit's own points, if these are."""
+    times = getattr(items[0], "times_", None) if items else None
+    if times is not None and len(times) == len(points):
+        if color == "time":
+            return np.asarray(times)
+        # Other points, or these in another order, would lie further from their feet.
+        geometry, position = geometry_of(items[0].space), items[0].positions_
+        feet = geometry.check(items[0].curve_(position))
+        distance = geometry.dist(geometry.check(points), feet)
+        nearest = to_numpy(items[0].curve_.project(points).dist)
+        if np.median(distance) <= 3 * np.median(nearest) + 1e-9:
+            return to_numpy(position)
+    if color == "time":
+        raise ValueError(
+            'color="time" needs a PrincipalCurve that was fitted to these points with '
+            "times: otherwise give the times themselves as color."
+        )
+    return None

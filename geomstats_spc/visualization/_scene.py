@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
+from matplotlib import colormaps
+from matplotlib.colors import Colormap
 
 from geomstats_spc.geometry._arrays import (
     Array,
@@ -68,6 +70,11 @@ class Scene(NamedTuple):
             reach = dist(self.points, self.center).max()
             lines = lines[dist(lines, self.center) <= 1.1 * reach]
         return np.vstack([self.points, lines])
+
+
+def colormap() -> Colormap:
+    """Return the colours of values, with grey for a missing one."""
+    return colormaps[COLORMAP].with_extremes(bad="0.7")
 
 
 def make_scene(

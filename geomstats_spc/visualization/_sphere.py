@@ -15,10 +15,10 @@ from geomstats_spc.visualization import _views as views
 from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import (
     BAND_COLOR,
-    COLORMAP,
     DATA_COLOR,
     PALETTE,
     Scene,
+    colormap,
     make_scene,
 )
 
@@ -50,9 +50,10 @@ def plot_globe(
         may itself be a list of curves.
     band : Band, optional
         Result of `bootstrap_band`.
-    color : "position" or array-like, shape=[n_samples], optional
-        Colour the points by their position on the first item of ``fitted``, or by
-        any numbers.
+    color : "position", "time" or array-like, shape=[n_samples], optional
+        Colour the points by their position on the first item of ``fitted``, by the
+        times that it was fitted with, or by any numbers or dates. A point whose time
+        is missing is grey.
     projections : bool
         Whether to join each point to its projection on that first item.
     labels : list of str, optional
@@ -204,8 +205,8 @@ def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> 
         if scene.values is None:
             style["color"] = DATA_COLOR
         else:
-            limits = Normalize(scene.values.min(), scene.values.max())
-            style |= {"cmap": COLORMAP, "norm": limits}
+            limits = Normalize(np.nanmin(scene.values), np.nanmax(scene.values))
+            style |= {"cmap": colormap(), "norm": limits, "plotnonfinite": True}
         for side, alpha, order in (far, FADED, 1), (~far, 0.9, 3):
             values = None if scene.values is None else scene.values[side]
             xy = view.to_axes(scene.points[side])

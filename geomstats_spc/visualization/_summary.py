@@ -8,28 +8,37 @@ from matplotlib.figure import Figure
 from geomstats_spc.geometry._arrays import Array
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _flat
-from geomstats_spc.visualization._diagnostics import check_estimator
+from geomstats_spc.visualization._diagnostics import check_estimator, plot_times
 from geomstats_spc.visualization._items import curves_of, items_of
 from geomstats_spc.visualization._scene import is_globe
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
 
 
-def plot_summary(X: Array, fitted: Any, *, title: str = "") -> Figure:
+def plot_summary(
+    X: Array, fitted: Any, *, title: str = "", times: Array = None
+) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
     The 2-sphere gets a globe and a map, a torus its square, axes their net, and any
-    other space its tangent coordinates.
+    other space its tangent coordinates. With the ``times`` of a `PrincipalCurve`'s
+    points, a last panel shows their positions against those.
     """
     curves = curves_of(items_of(fitted))
+    timed = [] if times is None else [1.2]
     if not curves or is_globe(curves[0].space):
-        figure = Figure(figsize=(12, 4.6), layout="constrained")
-        globe, flat = figure.subplots(1, 2, width_ratios=[1, 1.8])
+        figure = Figure(figsize=(12 + 4 * len(timed), 4.6), layout="constrained")
+        globe, flat, *rest = figure.subplots(
+            1, 2 + len(timed), width_ratios=[1, 1.8, *timed]
+        )
         plot_globe(X, fitted, ax=globe)
-        plot_map(X, fitted, color="position", ax=flat)
+        plot = plot_map
     else:
-        figure = Figure(figsize=(6.4, 5.2), layout="constrained")
+        figure = Figure(figsize=(6.4 + 5 * len(timed), 5.2), layout="constrained")
+        flat, *rest = figure.subplots(1, 1 + len(timed), squeeze=False)[0]
         plot = _flat_picture(curves[0].space)
-        flat = plot(X, fitted, color="position", ax=figure.subplots())
+    plot(X, fitted, color="position", ax=flat)
+    if rest:
+        plot_times(fitted, times, ax=rest[0])
     figure.colorbar(flat.collections[-1], ax=flat, label="position", shrink=0.7)
     figure.suptitle(title, parse_math=False)
     return figure

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geomstats_spc import from_latlon
-from geomstats_spc.datasets import _table, read_points, read_table
+from geomstats_spc.datasets import _sources, read_points, read_table
 
 EXPECTED = from_latlon([-12.5, 40.25], [-75.5, 15])
 CLEAN = "place,lat,lon\nLima é,-12.5,-75.5\nb,40.25,15\n"
@@ -135,6 +135,6 @@ def test_bad_files_are_refused_with_their_cause(write, text, message):
 def test_a_file_over_the_limit_is_refused_unread(write):
     path = write(CLEAN)
     with path.open("r+b") as file:
-        file.truncate(_table.MAX_BYTES + 1)
+        file.truncate(_sources.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 256 MiB"):
         read_points(path)

@@ -6,11 +6,14 @@ import geomstats.backend as gs
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.pre_shape import PreShapeSpace
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
@@ -55,7 +58,50 @@ def test_clone_pickle_repr_pipeline_and_second_fit(model, rng):
 
 def test_pandas_output(kind):
     table = kind.set_output(transform="pandas").fit_transform(pd.DataFrame(X))
-    assert list(table.columns) in (["position"], ["score0"])
+    nested = isinstance(kind, spc.PrincipalNestedSpheres)
+    assert list(table.columns) == ["score0" if nested else "position"]
+
+
+def test_a_clone_keeps_its_output_and_its_requests(kind):
+    with sklearn.config_context(enable_metadata_routing=True):
+        twin = clone(kind.set_output(transform="pandas").set_fit_request(weights=True))
+        assert twin.get_metadata_routing().fit.requests["weights"] is True
+    assert isinstance(twin.fit_transform(X), pd.DataFrame)
+
+
+def test_columns_that_have_moved_are_refused(kind):
+    table = pd.DataFrame(X, columns=list("xyz"))
+    assert list(kind.fit(table).feature_names_in_) == list("xyz")
+    with pytest.raises(ValueError, match="same order"):
+        kind.transform(table[list("zxy")])
+    with pytest.warns(UserWarning, match="taken by position"):
+        assert_allclose(kind.transform(table.add_prefix("a")), kind.transform(table))
+    assert not hasattr(kind.fit(X), "feature_names_in_")
+
+
+def test_sample_weight_is_weights(kind, rng):
+    weights = rng.random(len(X)) ** 4
+    expected = kind.fit_transform(X, weights=weights)
+    assert_array_equal(kind.fit_transform(X, sample_weight=weights), expected)
+    assert_array_equal(kind.fit(X, sample_weight=weights).transform(X), expected)
+    with pytest.raises(ValueError, match="only one"):
+        kind.fit(X, weights=weights, sample_weight=weights)
+
+
+def test_a_grid_search_scores_with_sample_weight(rng):
+    weights, split = (
+        rng.random(len(X)) ** 4,
+        (np.arange(0, len(X), 2), np.arange(1, len(X), 2)),
+    )
+    model = spc.PrincipalCurve(S2, closed=False, init="circle", bandwidth=0.2)
+    with sklearn.config_context(enable_metadata_routing=True):
+        model.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        search = GridSearchCV(model, {"bandwidth": [0.2]}, cv=[split])
+        search.fit(X, sample_weight=weights)
+    train, test = split
+    model.fit(X[train], weights=weights[train])
+    expected = np.average(model.score_samples(X[test]), weights=weights[test])
+    assert search.best_score_ == pytest.approx(expected)
 
 
 def test_methods_need_a_fit(kind):
@@ -222,3 +268,18 @@ def test_results_are_arrays_of_the_backend(model):
         results[0],
         atol=1e-9,
     )
+
+
+def test_shapes_of_single_precision_are_aligned(rng):
+    landmarks, aligner = (
+        rng.normal(size=(4, 3)) + 0.1 * rng.normal(size=(9, 4, 3)),
+        spc.ShapeAligner(PreShapeSpace(4, 3)),
+    )
+    expected, before = aligner.fit_transform(landmarks), gs.get_default_dtype()
+    gs.set_default_dtype("float32")
+    try:
+        single = gs.array(landmarks.astype("float32"))
+        found = aligner.fit_transform(single, weights=gs.ones(9))
+    finally:
+        gs.set_default_dtype(str(before).removeprefix("torch."))
+    assert_allclose(found, expected, atol=1e-5)

@@ -42,6 +42,16 @@ def test_one_heavy_point_does_not_hide_its_curve():
     )
 
 
+def test_workers_change_nothing():
+    X = network("Y", 0, n=300)[0]
+    alone, shared = (LocalPrincipalCurves(S2, n_jobs=n).fit(X) for n in (None, 2))
+    assert len(set(shared.candidates_["criterion"])) > 1
+    np.testing.assert_array_equal(
+        shared.candidates_["criterion"], alone.candidates_["criterion"]
+    )
+    np.testing.assert_array_equal(shared.project(X), alone.project(X))
+
+
 def test_uniform_data_has_no_curves(rng):
     X = uniform(rng, 1000)
     with pytest.warns(UserWarning, match="every point is noise"):

@@ -1,9 +1,11 @@
 """The iteration and its options, with the start and the bandwidth given."""
 
 import pickle
+from copy import copy as shallow_copy
 
 import numpy as np
 import pytest
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning import radial_kernel_functions as kernels
 from geomstats.learning.frechet_mean import FrechetMean
@@ -12,7 +14,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc import Circle, GeodesicPolyline, PrincipalCircle, PrincipalCurve
+from geomstats_spc import (
+    Circle,
+    GeodesicPolyline,
+    PrincipalCircle,
+    PrincipalCurve,
+    bootstrap_band,
+)
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
 from tests.oracles import plain_projection, window_weights
@@ -82,11 +90,77 @@ def test_a_geomstats_estimator_is_used_but_not_touched():
         assert copy.mean is not mean
 
 
-@pytest.mark.parametrize("mean", ["intrinsic", FrechetMean(Hypersphere(1))])
+@pytest.mark.parametrize("mean", ["intrinsic", "extrinsic"])
 def test_a_curve_on_the_circle_is_the_arc_of_the_data(mean, rng):
     X = polar(1.0, 0.4 + 0.3 * rng.random(40))
     model = PrincipalCurve(Hypersphere(1), mean=mean).fit(X, weights=rng.random(40))
     assert model.curve_.length == pytest.approx(angle(X[:, None], X).max(), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("name", ["FrechetMean", "extrinsic"])
+def test_means_on_the_circle_are_their_closed_forms(name, rng):
+    circle, turn, weights = Hypersphere(1), 0.4 * rng.random(30) ** 3, rng.random(30)
+    X, mean = polar(1.0, turn), FrechetMean(circle) if name == "FrechetMean" else name
+    start = polar(1.0, np.arange(3) / 3)
+    model = PrincipalCurve(
+        circle,
+        mean=mean,
+        init=start,
+        closed=True,
+        bandwidth=1,
+        kernel="uniform",
+        resample=False,
+        max_iter=1,
+    )
+    found = model.fit(X, weights=weights).curve_.vertices[0]
+    intrinsic, extrinsic = polar(1.0, np.average(turn, weights=weights)), weights @ X
+    expected = (
+        intrinsic if name == "FrechetMean" else extrinsic / np.linalg.norm(extrinsic)
+    )
+    assert_allclose(found, expected, atol=1e-9)
+
+
+def test_a_geomstats_mean_is_copied_cloned_and_sent_to_workers():
+    given = {
+        "init": "circle",
+        "closed": True,
+        "bandwidth": 0.2,
+        "n_vertices": 8,
+        "tol": 0.1,
+    }
+    model = PrincipalCurve(S2, mean=FrechetMean(S2), **given).fit(WAVE[::4])
+    twin = shallow_copy(model)
+    assert twin.mean is model.mean and twin.curve_ is model.curve_
+    twin = clone(model.set_output(transform="pandas"))
+    assert twin.mean.space is twin.space and list(twin.fit_transform(WAVE[::4])) == [
+        "position"
+    ]
+    alone, shared = (
+        bootstrap_band(model, WAVE[::4], n_resamples=2, n_jobs=n) for n in (1, 2)
+    )
+    assert_allclose(shared.radius, alone.radius)
+
+
+def test_the_batch_method_of_frechet_mean():
+    given = {
+        "init": "circle",
+        "closed": True,
+        "bandwidth": 0.2,
+        "n_vertices": 8,
+        "tol": 0.1,
+    }
+    batch, named = (
+        PrincipalCurve(S2, mean=mean, **given).fit(WAVE).curve_.vertices
+        for mean in (FrechetMean(S2, method="batch"), "intrinsic")
+    )
+    assert angle(batch, named).max() < 0.01
+
+
+@pytest.mark.parametrize("other", [Hypersphere(3), Hypersphere(1), Euclidean(3)])
+def test_a_mean_of_another_space_is_refused(other):
+    with pytest.raises(ValueError, match="same space"):
+        PrincipalCurve(S2, mean=FrechetMean(other)).fit(WAVE)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

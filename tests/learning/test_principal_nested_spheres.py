@@ -6,6 +6,7 @@ from geomstats.geometry.pre_shape import PreShapeSpace
 from numpy.testing import assert_allclose
 
 from geomstats_spc import (
+    FitWarning,
     PrincipalCircle,
     PrincipalCurve,
     PrincipalNestedSpheres,
@@ -105,6 +106,18 @@ def test_adaptive_choice_over_100_seeds(make, choice, least):
     assert sum(level.choice == choice for level in levels) >= least
 
 
+def test_elongated_blobs_keep_great_spheres_and_faint_small_ones_are_found():
+    def any_small(seed, bend):
+        plane = (
+            0.2 * 0.7 ** np.arange(5) * np.random.default_rng(seed).normal(size=(50, 5))
+        )
+        plane[:, -1] += bend * np.sum(plane[:, :-1] ** 2, axis=1)
+        return any(level.choice == "small" for level in fit(lift(plane)).levels_)
+
+    assert sum(any_small(seed, 0) for seed in range(40)) <= 1
+    assert all(any_small(seed, 1) for seed in range(8))
+
+
 def test_recorded_statistics_follow_from_the_residuals():
     X = mixed(7)
     n = len(X)
@@ -175,3 +188,28 @@ def test_bad_landmarks_are_refused():
         aligner.fit(np.ones((3, 2, 4)))
     with pytest.raises(TypeError, match="PreShapeSpace"):
         ShapeAligner(S2).fit(np.ones((3, 4, 2)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_mirrored_shapes_are_reported_or_reflected(rng):
+    shapes = rng.normal(size=(6, 2)) + 0.03 * rng.normal(size=(20, 6, 2))
+    both = shapes * np.where(np.arange(20) % 2, -1, 1)[:, None, None] ** np.arange(2)
+    expected = ShapeAligner(PreShapeSpace(6, 2)).fit_transform(shapes)
+    with pytest.warns(FitWarning, match="10 of the shapes.*reflections=True"):
+        ShapeAligner(PreShapeSpace(6, 2)).fit(both)
+    found = ShapeAligner(PreShapeSpace(6, 2), reflections=True).fit_transform(both)
+    assert_allclose(found, expected, atol=1e-9)
+
+
+def test_the_smallest_shape_spaces(rng):
+    # All segments of the plane have one shape, and on a line nothing can turn.
+    segments = ShapeAligner(PreShapeSpace(2, 2)).fit_transform(
+        rng.normal(size=(5, 2, 2))
+    )
+    assert_allclose(segments - segments[0], 0, atol=1e-9)
+    for k in 3, 5:
+        space = PreShapeSpace(k, 1)
+        marks = np.arange(k)[:, None] + 0.2 * rng.normal(size=(8, k, 1))
+        aligner = ShapeAligner(space).fit(marks, weights=rng.random(8))
+        restored = aligner.inverse_transform(aligner.transform(marks))
+        assert_allclose(restored, space.projection(marks), atol=1e-12)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import geomstats_spc as spc
 from geomstats_spc import GeodesicPolyline, datasets, from_latlon, visualization
-from tests.samples import S2, polar
+from tests.samples import S2, polar, track
 from tests.spaces import CASES
 
 X = datasets.make_wave(150)[0]
@@ -97,6 +97,32 @@ def test_the_interactive_globe_holds_the_data_and_the_curve(model, band):
     assert_allclose(np.column_stack([points.x, points.y, points.z]), X)
     path = np.column_stack([curve.x, curve.y, curve.z])[:-1]
     assert model.curve_.project(path).dist.max() < 1e-12
+
+
+def test_the_interactive_globe_names_its_curves(model):
+    figure = visualization.plot_interactive_globe(
+        X, [model, MERIDIAN], labels=["a", "b"]
+    )
+    assert [trace.name for trace in figure.data if trace.showlegend] == ["a", "b"]
+
+
+def test_pictures_of_a_fit_with_times():
+    points, t = track("eight", 0, n=60)
+    dates = np.datetime64("2020-01-01") + (1000 * t).astype(int)
+    dates[0] = "NaT"
+    timed = spc.PrincipalCurve(S2, bandwidth=0.05).fit(points, times=dates)
+
+    def colors(color):
+        drawn = visualization.plot_map(points, timed, color=color).collections[-1]
+        return drawn.get_array().filled(np.nan)
+
+    assert_allclose(colors("time"), timed.times_)
+    assert_allclose(colors(dates), timed.times_)
+    assert_allclose(colors("position"), timed.positions_)
+    drawn = visualization.plot_times(timed, dates).collections[0].get_offsets()
+    assert_allclose(drawn[1:].T, [dates[1:].astype(float), timed.positions_[1:]])
+    with pytest.raises(ValueError, match="fitted to these points"):
+        visualization.plot_map(points[1:], timed, color="time")
 
 
 def test_diagnostics_show_the_fitted_numbers(model):

@@ -17,7 +17,7 @@ from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy, unit
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import RoundSphere, Sphere
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._angles import circular_mean
+from geomstats_spc.learning._angles import mean_on_the_circle
 from geomstats_spc.learning._iteration.windows import Windows
 
 #: The most steps towards a mean, and towards a median.
@@ -57,7 +57,7 @@ def intrinsic_mean(windows: Windows) -> Means:
     """Minimise weighted squared geodesic distances."""
     geometry, vertices = windows.chain.geometry, windows.chain.vertices
     if isinstance(geometry, RoundSphere) and geometry.dim == 1:
-        return _one_by_one(windows, _mean_on_the_circle)
+        return _one_by_one(windows, mean_on_the_circle)
     tolerance = geometry.precision(windows.extent, vertices)
     return _descend(windows, False, MEAN_STEPS, tolerance)
 
@@ -106,11 +106,6 @@ def _one_by_one(windows: Windows, mean: Callable[[NDArray, NDArray], NDArray]) -
     return Means(means, filled)
 
 
-def _mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
-    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
-    return np.array([np.cos(angle), np.sin(angle)])
-
-
 class EstimatorMean:
     """Fits a copy of a geomstats estimator to each window."""
 
@@ -128,10 +123,13 @@ class EstimatorMean:
         def estimate(points: NDArray, shares: NDArray) -> NDArray:
             # FrechetMean starts from the first point, so the heaviest one leads.
             order = np.argsort(-shares)
-            estimator.fit(
-                geometry.export(points[order]), weights=to_backend(shares[order])
-            )
-            found = to_numpy(estimator.estimate_)
+            rows, weights = points[order], shares[order]
+            # FrechetMean's batch method takes a further axis, and averages the weighted
+            # logarithms instead of adding them.
+            if getattr(estimator, "method", None) == "batch":
+                rows, weights = rows[:, None], (len(rows) * weights)[:, None]
+            estimator.fit(geometry.export(rows), weights=to_backend(weights))
+            found = to_numpy(estimator.estimate_).reshape(geometry.space.shape)
             return geometry.check_one(
                 unit(found) if isinstance(geometry, Sphere) else found,
                 "The estimate of the estimator given as mean",
@@ -154,8 +152,15 @@ class Portable:
         return object.__new__, (type(self._wrapped),), vars(self._wrapped)
 
 
-def make_mean(mean: Any) -> tuple[Mean, bool]:
+def make_mean(mean: Any, space: Any) -> tuple[Mean, bool]:
     """Check the ``mean`` argument; return its function and whether it is a median."""
+    other = getattr(mean, "space", space)
+    if _describe(other) != _describe(space):
+        raise ValueError(
+            f"mean is an estimator on {_describe(other)}, but the curve lies on "
+            f"{_describe(space)}: make both with the same space."
+        )
+    # On the circle, FrechetMean is this class, and takes no weights.
     if isinstance(mean, CircleMean):
         mean = "intrinsic"
     if not hasattr(mean, "fit"):
@@ -171,3 +176,8 @@ def make_mean(mean: Any) -> tuple[Mean, bool]:
             "such as FrechetMean(space)."
         )
     return EstimatorMean(mean), isinstance(mean, GeometricMedian)
+
+
+def _describe(space: Any) -> str:
+    metric = type(getattr(space, "metric", None)).__name__
+    return f"{type(space).__name__} of shape {space.shape} with {metric}"

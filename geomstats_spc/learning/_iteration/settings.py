@@ -44,7 +44,7 @@ def check_settings(estimator: Any, geometry: Geometry) -> Settings:
     )
     return Settings(
         make_kernel(estimator.kernel),
-        *make_mean(estimator.mean),
+        *make_mean(estimator.mean, geometry.space),
         project=projections[estimator.projection],
         resample=bool(estimator.resample),
         fixed_ends=(first, last),

@@ -24,9 +24,9 @@ def fit_nested(
     sample: Sample, mode: str, alpha: float = 0.01
 ) -> tuple[list[Subsphere], list[Choice], Sample]:
     """Fit subspheres down to a circle; also return the data on that unit circle."""
-    subspheres, levels = [], []
+    subspheres, levels, n_levels = [], [], sample.points.shape[1] - 2
     while sample.points.shape[1] > 2:
-        fit, level = _fit_level(sample, mode, alpha)
+        fit, level = _fit_level(sample, mode, alpha, n_levels)
         subsphere = lazy_subsphere(fit.axis, fit.radius)
         subspheres.append(subsphere)
         levels.append(level)
@@ -34,7 +34,9 @@ def fit_nested(
     return subspheres, levels, sample
 
 
-def _fit_level(sample: Sample, mode: str, alpha: float) -> tuple[SubsphereFit, Choice]:
+def _fit_level(
+    sample: Sample, mode: str, alpha: float, n_levels: int
+) -> tuple[SubsphereFit, Choice]:
     if mode in ("small", "great"):
         return fit_subsphere(sample, mode == "great"), (mode,)
     great, small = fit_subsphere(sample, True), fit_subsphere(sample, False)
@@ -53,6 +55,9 @@ def _fit_level(sample: Sample, mode: str, alpha: float) -> tuple[SubsphereFit, C
         p_value = float(stats.f.sf(statistic, 1, freedom))
         spread = np.sqrt(small.error * n_points / freedom)
         blob_p_value = _blob_p_value(small.radius / (spread + TINY), dim, freedom)
+        # Any level could draw a sphere round a blob, so they share alpha.
+        bent = stats.f.sf(statistic * _honesty(sample, great, spread), 1, freedom)
+        blob_p_value = max(blob_p_value, min(1.0, n_levels * float(bent)))
         choice = "small" if max(p_value, blob_p_value) < alpha else "great"
         level = (choice, statistic, p_value, blob_p_value)
     return small if level[0] == "small" else great, level
@@ -67,3 +72,17 @@ def _blob_p_value(thinness: float, dim: int, freedom: float) -> float:
     mean = np.sqrt(2) * special.poch(dim / 2, 0.5)
     null = BLOB_MARGIN * mean / np.sqrt(dim - mean**2)
     return float(stats.chi2.cdf(freedom * (null / max(thinness, 1e-9)) ** 2, freedom))
+
+
+def _honesty(sample: Sample, great: SubsphereFit, spread: float) -> float:
+    """Return the factor that corrects the F statistic of a flat, elongated blob.
+
+    Bending by k takes a Gaussian blob's mean squared residual from s^2 to s^2 + k^2
+    (sum(v^2) / 2 - s^2 sum(v)), where v are its variances within the great sphere. The
+    F test assumes the first term alone.
+    """
+    inside = sample.points - np.outer(sample.points @ great.axis, great.axis)
+    inside -= sample.shares @ inside
+    covariance = inside.T * sample.shares @ inside
+    gain = 2 * spread**2 * np.trace(covariance) / (np.sum(covariance**2) + TINY)
+    return float(max(1 - gain, 0))

@@ -35,6 +35,13 @@ class SubmanifoldTestCase(test_case.TestCase):
         foot = self._project(self.space.random_point(n_points))
         self.assertTrue(gs.all(self.space.belongs(foot, atol=atol)))
 
+    def test_projection_is_nearest(self, n_points, atol):
+        """The feet of other points lie on the manifold, and none is nearer."""
+        point = self.space.random_point(n_points)
+        dist = self.space.metric.dist(point, self._project(point))
+        for other in self._project(self.space.random_point(20)):
+            self.assertTrue(gs.all(dist < self.space.metric.dist(point, other) + atol))
+
     def test_projection_is_idempotent(self, n_points, atol):
         foot = self._project(self.space.random_point(n_points))
         self.assertAllClose(self._project(foot), foot, atol=atol)
@@ -45,6 +52,13 @@ class SubmanifoldTestCase(test_case.TestCase):
         self.assertAllClose(
             self._project(gs.stack([point] * n_reps)), expected, atol=atol
         )
+
+
+class SubsphereTestCase(SubmanifoldTestCase):
+    def test_projection_is_at_the_radius(self, n_points, atol):
+        foot = self._project(self.space.random_point(n_points))
+        dist = self.space.metric.dist(self.manifold.axis, foot)
+        self.assertTrue(gs.all(gs.abs(dist - self.manifold.radius) < atol))
 
 
 class CurveTestCase(SubmanifoldTestCase):

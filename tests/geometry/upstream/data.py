@@ -29,6 +29,18 @@ class SegmentTestData(SeededData):
 
 
 class SubmanifoldTestData(SeededData):
+    tolerances = {
+        name: {"atol": 1e-7}
+        for name in (
+            "projection_is_nearest",
+            "projection_is_at_the_radius",
+            "call_after_project",
+        )
+    }
+
+    def projection_is_nearest_test_data(self):
+        return self.generate_random_data()
+
     def projection_belongs_test_data(self):
         return self.generate_random_data()
 
@@ -39,8 +51,11 @@ class SubmanifoldTestData(SeededData):
         return self.generate_vec_data()
 
 
-class CurveTestData(SubmanifoldTestData):
-    tolerances = {"call_after_project": {"atol": 1e-7}}
+class SubsphereTestData(SubmanifoldTestData):
+    def projection_is_at_the_radius_test_data(self):
+        return self.generate_random_data()
 
+
+class CurveTestData(SubmanifoldTestData):
     def call_after_project_test_data(self):
         return self.generate_random_data()

@@ -20,10 +20,10 @@ class TestSegment(cases.SegmentTestCase, metaclass=DataBasedParametrizer):
     testing_data = data.SegmentTestData()
 
 
-class TestSubsphere(cases.SubmanifoldTestCase, metaclass=DataBasedParametrizer):
+class TestSubsphere(cases.SubsphereTestCase, metaclass=DataBasedParametrizer):
     space = Hypersphere(dim=4)
     manifold = Subsphere(space, gs.eye(5)[1], 0.8)
-    testing_data = data.SubmanifoldTestData()
+    testing_data = data.SubsphereTestData()
 
 
 class TestCircle(cases.CurveTestCase, metaclass=DataBasedParametrizer):

@@ -1,0 +1,212 @@
+"""Which columns hold the coordinates: by their names, or as the user says."""
+
+import itertools
+import numbers
+import re
+import unicodedata
+import warnings
+from typing import NamedTuple
+
+HOURS = {"h", "hr", "hrs", "hour", "hours", "hms", "hourangle"}
+RADIANS = {"rad", "radian", "radians"}
+DEGREES = {"deg", "degree", "degrees", "dd", "dms"}
+POSITIVE, NEGATIVE = {"n", "north", "e", "east"}, {"s", "south", "w", "west"}
+#: Words that qualify a coordinate without making it something else.
+_NEUTRAL = {"decimal", "in", "wgs", "j", "icrs"} | POSITIVE | NEGATIVE
+_NEUTRAL |= HOURS | RADIANS | DEGREES
+_NOT_COORDINATES = {"err", "error", "unc", "uncertainty", "sd", "std", "sigma", "pm"}
+_NOT_COORDINATES |= {"corr", "cov"}
+
+LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
+DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
+ASCENSION = {"ra", "raj", "rightascension"}
+#: Further spellings, which give way to those above.
+OTHER_ASCENSION = {"radeg", "raicrs", "rab", "alphaj", "alphawin"}
+_OTHER_DECLINATION = {"de", "dedeg", "decdeg", "deicrs", "deb", "deltaj", "deltawin"}
+
+
+class System(NamedTuple):
+    """The names of each coordinate of a point. Of two angles, latitude is first."""
+
+    names: tuple[set[str], ...]
+    #: Of the systems in one header, those of the lowest rank are meant.
+    rank: int
+    #: Whether a name such as ``pickup_lat`` counts, where no column has the plain one.
+    qualified: bool = True
+
+
+SYSTEMS = [
+    System((LATITUDE, LONGITUDE), 0),
+    System((DECLINATION, ASCENSION), 0),
+    System(({"x"}, {"y"}, {"z"}), 1),
+    System((DECLINATION | _OTHER_DECLINATION, ASCENSION | OTHER_ASCENSION), 2),
+    System(({"inc", "incl", "inclination"}, {"dec", "decl", "declination"}), 2),
+    System(({"plunge"}, {"trend", "azimuth", "az"}), 2),
+    *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
+    System(({"b"}, {"l"}), 4, False),
+    System(({"y", "pointy", "ycoord"}, {"x", "pointx", "xcoord"}), 5, False),
+]
+ANY_COORDINATES = (
+    "latitude and longitude, RA and Dec, GLON and GLAT, Dec and Inc, trend and plunge, "
+    "X and Y, or x, y and z"
+)
+HOW_TO_NAME = "Give latitude and longitude (--lat and --lon on the command line)"
+
+
+def words(name: str) -> list[str]:
+    """Split a column's name into lower-case words."""
+    name = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name)
+    )
+    return re.findall(r"[^\W\d_]+", name.lower())
+
+
+class Wanted:
+    """The coordinate columns that a user gave by name or by number, or else any."""
+
+    def __init__(self, latitude: str | int | None, longitude: str | int | None) -> None:
+        if (latitude is None) != (longitude is None):
+            raise ValueError(
+                "Name both the latitude and the longitude column, or neither."
+            )
+        given = [column for column in (latitude, longitude) if column is not None]
+        self._keys = [str(column).strip().lower() for column in given]
+        if len(set(self._keys)) == 1:
+            raise ValueError("Latitude and longitude must be different columns.")
+        self._by_name = not any(isinstance(c, numbers.Integral) for c in given)
+        #: Their indices, if both were given by number.
+        self.numbers = [int(key) - 1 for key in self._keys if key.isdecimal()]
+        self.numbers *= len(self.numbers) == 2
+        self.description = (
+            f"the columns {latitude!r} and {longitude!r}" if given else ANY_COORDINATES
+        )
+
+    def named_in(self, header: list[str]) -> list[int]:
+        """Return the first columns whose names fit; none unless all do."""
+        if not self._keys:
+            options = _options(header)
+            return list(options[0]) if options else []
+        found = [find_column(header, key, not self.numbers) for key in self._keys]
+        return [c[0] for c in found] if all(found) and self._by_name else []
+
+    def choose(self, header: list[str], default: tuple[int, ...] = ()) -> list[int]:
+        """Return the columns. Refuse a tie, and say what else could have been meant."""
+        if self._keys:
+            if self.numbers and not self.named_in(header):
+                return [one_column(header, number + 1) for number in self.numbers]
+            return [one_column(header, key) for key in self._keys]
+        if default:
+            return list(default)
+        options = _options(header)
+        if not options:
+            raise ValueError(
+                f"No columns are named {ANY_COORDINATES}; there are {header}. "
+                f"{HOW_TO_NAME}."
+            )
+        others = [pair for pair in _all_pairs(header) if pair not in options]
+        if len(options) > 1:
+            tied = [header[i] for i in sorted(set().union(*options))]
+            raise ValueError(
+                f"The coordinate columns are ambiguous: {tied}. {HOW_TO_NAME}, by name "
+                f"or number, as one of {_listed(header, options + others)}."
+            )
+        if others:
+            warnings.warn(
+                f"The coordinates were read from {_listed(header, options)}, but could "
+                f"be {_listed(header, others)}. {HOW_TO_NAME} to settle it.",
+                stacklevel=4,
+            )
+        return list(options[0])
+
+
+def find_column(header: list[str], key: str, by_number: bool = True) -> list[int]:
+    """Return the columns with a name, in any case, or else that with a number."""
+    found = [i for i, name in enumerate(header) if name.lower() == key.strip().lower()]
+    if not found and by_number and key.isdecimal() and 1 <= int(key) <= len(header):
+        return [int(key) - 1]
+    return found
+
+
+def one_column(header: list[str], key: str | int) -> int:
+    """Return the column that a name, or a number counted from 1, stands for."""
+    names = header if isinstance(key, str) else [""] * len(header)
+    found = find_column(names, str(key))
+    if len(found) > 1:
+        raise ValueError(f"The column {key!r} is ambiguous: give its number instead.")
+    if not found:
+        raise ValueError(
+            f"There is no column {key!r}. Counted from 1, the columns are {header}."
+        )
+    return found[0]
+
+
+def _matches(header: list[str], system: System) -> list[tuple[list[int], list[int]]]:
+    """Return, for each coordinate, the columns with its plain name, and with any."""
+    # VizieR names the error of a column e_ and that column.
+    named = [[] if name.startswith("e_") else words(name) for name in header]
+    bare = ["".join(word for word in name if word not in _NEUTRAL) for name in named]
+    found = []
+    for names in system.names:
+        plain = [i for i, name in enumerate(bare) if name in names]
+        loose = [
+            i
+            for i, name in enumerate(named)
+            if i in plain
+            or (
+                system.qualified
+                and names & set(name)
+                and not _NOT_COORDINATES & set(name)
+            )
+        ]
+        found.append((plain, loose))
+    return found
+
+
+def _options(header: list[str]) -> list[tuple[int, ...]]:
+    """Return the sets of columns that fit best."""
+    options: list[tuple[int, ...]] = []
+    for _, systems in itertools.groupby(SYSTEMS, key=lambda system: system.rank):
+        for system in systems:
+            columns = [plain or loose for plain, loose in _matches(header, system)]
+            options += _sets(header, system, columns, False)
+        if options:
+            break
+    return options
+
+
+def _all_pairs(header: list[str]) -> list[tuple[int, ...]]:
+    """Return every pair of angles whose names go together."""
+    pairs = [
+        pair
+        for system in SYSTEMS
+        if len(system.names) == 2 and system.qualified
+        for pair in _sets(
+            header, system, [c for _, c in _matches(header, system)], True
+        )
+    ]
+    return list(dict.fromkeys(pairs))
+
+
+def _sets(
+    header: list[str], system: System, columns: list[list[int]], alike: bool
+) -> list[tuple[int, ...]]:
+    """Take one column for each coordinate; ``alike`` if their qualifiers must agree."""
+    own = _NEUTRAL.union(*system.names)
+
+    def qualifier(i: int) -> tuple[str, ...]:
+        return *(w for w in words(header[i]) if w not in own), *re.findall(
+            r"\d+", header[i]
+        )
+
+    sets = [
+        c
+        for c in itertools.islice(itertools.product(*columns), 10_000)
+        if len(set(c)) == len(c)
+    ]
+    agreeing = [c for c in sets if len(set(map(qualifier, c))) == 1]
+    covered = set().union(*agreeing)
+    return agreeing if alike else [c for c in sets if c in agreeing or set(c) - covered]
+
+
+def _listed(header: list[str], options: list[tuple[int, ...]]) -> str:
+    return " or ".join(str(tuple(header[i] for i in columns)) for columns in options)

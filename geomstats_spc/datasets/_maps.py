@@ -1,0 +1,94 @@
+"""The vertices of map files as rows: GeoJSON, and what GDAL can turn into it."""
+
+import io
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+#: The layers of a GPX file that hold single points, in the order of preference.
+GPX_LAYERS = ("track_points", "route_points", "waypoints")
+
+
+def geojson_rows(document: dict[str, Any]) -> pd.DataFrame:
+    """Return a row for each vertex, with its feature's number and properties."""
+    system = json.dumps(document.get("crs") or "CRS84")
+    if not re.search(r"CRS84|4326|4269|4258|4979", system):
+        raise ValueError(
+            f"its coordinates are in {system}, not longitude and latitude."
+        )
+    features = document.get("features", [document])
+    rows = [
+        {"longitude": x, "latitude": y, "feature": number}
+        | {
+            _beside(key): value
+            for key, value in (feature.get("properties") or {}).items()
+        }
+        for number, feature in enumerate(features, 1)
+        for x, y in list(_vertices(feature.get("geometry", feature)))
+        or [(np.nan, np.nan)]
+    ]
+    return (
+        pd.DataFrame(rows) if rows else pd.DataFrame(columns=["longitude", "latitude"])
+    )
+
+
+def _beside(key: str) -> str:
+    """Rename a property that would hide one of the geometry's columns."""
+    taken = key.lower() in ("longitude", "latitude", "feature")
+    return f"property_{key}" if taken else key
+
+
+def _vertices(geometry: Any) -> Iterator[tuple[float, float]]:
+    if isinstance(geometry, dict):
+        yield from _vertices(geometry.get("coordinates", geometry.get("geometries")))
+    elif geometry and not isinstance(geometry[0], list | dict):
+        yield float(geometry[0]), float(geometry[1])
+    else:
+        for part in geometry or []:
+            yield from _vertices(part)
+
+
+def map_rows(pyogrio: Any, source: bytes | Path, kind: str) -> pd.DataFrame:
+    """Return the rows of a file that GDAL reads, in longitude and latitude."""
+    # A layer without a name gets a new one at each reading, so numbers are used.
+    names = GPX_LAYERS if kind == "GPX" else pyogrio.list_layers(source)[:, 0]
+    found = {}
+    for number, name in enumerate(names):
+        layer = name if kind == "GPX" else number
+        about, _, geometry, fields = pyogrio.raw.read(
+            source, layer=layer, datetime_as_string=True
+        )
+        if geometry is None or not len(geometry):
+            continue
+        # Written to RFC 7946, any projection becomes longitude and latitude.
+        text = io.BytesIO()
+        pyogrio.raw.write(
+            text,
+            geometry,
+            fields,
+            about["fields"],
+            driver="GeoJSON",
+            geometry_type="Unknown",
+            crs=about["crs"] or "EPSG:4326",
+            layer_options={"RFC7946": "YES", "COORDINATE_PRECISION": "12"},
+        )
+        rows = geojson_rows(json.loads(text.getvalue()))
+        found[str(name)] = rows.dropna(axis=1, how="all")
+    if not found:
+        raise ValueError("it holds no geometry.")
+    if kind == "KML" and len(found) > 1:
+        return pd.concat(
+            [rows.assign(folder=name) for name, rows in found.items()],
+            ignore_index=True,
+        )
+    if len(found) > 1:
+        warnings.warn(
+            f"Of the layers {list(found)}, only the first was read.", stacklevel=5
+        )
+    return next(iter(found.values()))

@@ -1,0 +1,294 @@
+"""Files as catalogues, maps and spreadsheets write them."""
+
+import bz2
+import gzip
+import json
+import lzma
+import pickle
+import sys
+import tracemalloc
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from geomstats_spc import GeodesicPolyline, from_latlon
+from geomstats_spc.datasets import _rows, _sources, read_points, read_table, to_geojson
+from tests.datasets.test_reader import CLEAN, EXPECTED, FORMS
+from tests.samples import S2
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+FILES = Path(__file__).parent / "files"
+ANSWERS = json.loads((FILES / "expected.json").read_text())
+#: What settles each file that is in doubt.
+SETTLED = {
+    "ra_decimal_hours.csv": {"units": "hours"},
+    "qgis_xyz.csv": {"units": "degrees"},
+    "magic_poles.txt": {"latitude": "pole_lat", "longitude": "pole_lon"},
+}
+FRAME = pd.DataFrame({"name": ["a", "b"], "lat": [-12.5, 40.25], "lon": [-75.5, 15]})
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="points.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_files_of_each_field(name):
+    answer = ANSWERS[name]
+    if "or_message_with" in answer:
+        with pytest.raises((UserWarning, ValueError), match=answer["or_message_with"]):
+            read_points(FILES / name)
+    options = answer.get("options", SETTLED.get(name, {}))
+    expected = from_latlon(*np.transpose(answer["lat_lon"]))
+    assert_allclose(read_points(FILES / name, **options), expected, atol=1e-11)
+    assert_allclose(read_table(FILES / name, **options).points, expected, atol=1e-11)
+
+
+MORE_FORMS = {
+    "trend_plunge": "Trend,Plunge\n284.5,-12.5\n15,40.25",
+    "magic_directions": "dir_dec\tdir_inc\n284.5\t-12.5\n15\t40.25",
+    "galactic": "l,b\n284.5,-12.5\n15,40.25",
+    "vizier_errors": "RAdeg,e_RAdeg,DEdeg,e_DEdeg\n284.5,1,-12.5,1\n15,1,40.25,1",
+    "gaia": "ra,dec,pmra,ra_dec_corr,l,b\n284.5,-12.5,0,0,1,1\n15,40.25,0,0,1,1",
+    "erddap": "latitude,longitude\ndegrees_north,degrees_east\n-12.5,-75.5\n40.25,15",
+    "bars": "RAJ2000|DEJ2000\nh:m:s|d:m:s\n---|---\n18 58 00|-12 30\n01 00 00|+40 15",
+    "arcminutes": "lat,lon\narcmin,arcmin\n-750,-4530\n2415,900",
+    "long_preamble": "# lat, lon, and 2 more\n" * 5000 + CLEAN,
+    "decoy": "# lon,lat\n# 1,2\nlat,lon\n-12.5,-75.5\n40.25,15",
+    "numpy_header": "# made in 2020\n# lat,lon\n-12.5,-75.5\n40.25,15",
+    "hash_column": "#,lat,lon\n#1,-12.5,-75.5\n2,40.25,15",
+    "open_quote_in_tabs": 'a\tlat\tlon\n"x\t-12.5\t-75.5\ny"\t40.25\t15',
+    "xyz_with_units": "x,y,z\ndeg,deg,m\n-75.5,-12.5,3\n15,40.25,4",
+    "features": json.dumps(
+        {
+            "type": "FeatureCollection",
+            "features": [
+                {
+                    "properties": {"lat": 0, "Lon": 0},
+                    "geometry": {"type": "Point", "coordinates": point},
+                }
+                for point in ([-75.5, -12.5, 7], [15, 40.25])
+            ],
+        }
+    ),
+}
+
+
+@pytest.mark.parametrize("form", MORE_FORMS)
+def test_more_forms_give_the_clean_result(write, form):
+    assert_allclose(read_points(write(MORE_FORMS[form])), EXPECTED, atol=1e-14)
+
+
+@pytest.mark.parametrize("form", [*FORMS, "gaps"])
+def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
+    path = write(FORMS.get(form, "a,lat,lon\n\nx,1,2\n,,\ny,,3\nNA,NA,1\n  \nz, 4,5\n"))
+
+    def read():
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            return (
+                read_table(path).cells,
+                read_points(path),
+                [str(w.message) for w in said],
+            )
+
+    bulk = read()
+    monkeypatch.setattr(_rows, "_in_bulk", lambda *_: None)
+    plain = read()
+    pd.testing.assert_frame_equal(bulk[0], plain[0])
+    assert_allclose(bulk[1], plain[1], atol=1e-14)
+    assert bulk[2] == plain[2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a 284.5 -12.5\nb 15 40.25",
+        "# stars\na;284,5;-12,5\nb;15;40,25",
+        "id,RAJ2000,DEJ2000\na,284.5,-12.5\nb,15,40.25",
+    ],
+)
+@pytest.mark.parametrize("kind", [int, str])
+def test_columns_by_number(write, text, kind):
+    found = read_points(write(text), latitude=kind(3), longitude=kind(2))
+    assert_allclose(found, EXPECTED, atol=1e-14)
+
+
+def test_a_row_is_not_mistaken_for_the_numbers_of_the_columns(write):
+    assert len(read_points(write("5,6\n1,2\n3,4"), latitude="1", longitude="2")) == 3
+    with pytest.warns(UserWarning, match="header that numbers"):
+        found = read_points(
+            write("0,1\n-12.5,-75.5\n40.25,15"), latitude="0", longitude="1"
+        )
+    assert_allclose(found, EXPECTED)
+    with pytest.raises(ValueError, match="counted from 1"):
+        read_points(write("5,6\n3,4"), latitude=0, longitude=1)
+
+
+def test_the_table_records_its_columns_and_units():
+    table = pickle.loads(
+        pickle.dumps(read_table(FILES / "vizier_comment_as_header.tsv"))
+    )
+    assert (table.columns, table.units) == (
+        ("DEJ2000", "RAJ2000"),
+        ("degrees", "hours"),
+    )
+    cells, has_point, points = table
+    assert list(cells.index) == [7, 8, 9, 10] and has_point.sum() == len(points) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lat,lon,dec,inc\n1,2,3,4", r"could be \('inc', 'dec'\)"),
+        ("lat,lon_w\n1,2", "read as signed"),
+        ("X,Y,Z\n30.001,12,2000\n30.002,12,2000.1", "longitude, latitude and height"),
+    ],
+)
+def test_doubts_are_named(write, text, message):
+    with pytest.warns(UserWarning, match=message):
+        read_points(write(text))
+
+
+def test_options_settle_doubts(write):
+    small = write("ra,dec\n2,1\n3,1")
+    assert_allclose(read_points(small, units="degrees"), from_latlon(1, [2, 3]))
+    vectors = read_points(write("x,y,z\n1,0,0\n0,2,0"), units="cartesian")
+    assert_allclose(vectors, np.eye(3)[:2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "a_lat,a_lon,b_lat,b_lon\n1,2,3,4",
+            r"\('a_lat', 'a_lon'\) or \('b_lat', 'b_lon'\)\.$",
+        ),
+        ("X,Y\nm,m\n1,2", "no unit of angle"),
+        ("X,Y\n500000,4000000", "beyond 90"),
+        (
+            '{"crs": {"name": "EPSG:3857"}, "features": []}',
+            "not longitude and latitude",
+        ),
+        ('{"type": ', "cannot be read as GeoJSON"),
+        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+    ],
+)
+def test_what_cannot_be_read_is_refused(write, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_points(write(text))
+
+
+def test_our_own_geojson_is_read(write):
+    curve = GeodesicPolyline(S2, from_latlon([0, 10], [170, -170]))
+    points = read_points(write(json.dumps(to_geojson(curve))))
+    _, position, distance = curve.project(points)
+    assert distance.max() < 1e-5 and np.ptp(position) > 0.999
+
+
+@pytest.mark.parametrize(
+    "suffix", [".csv.gz", ".csv.bz2", ".csv.xz", ".zip", ".xlsx", ".parquet"]
+)
+def test_what_pandas_writes(tmp_path, suffix):
+    path = tmp_path / f"points{suffix}"
+    writers = {".xlsx": FRAME.to_excel, ".parquet": FRAME.to_parquet}
+    writers.get(suffix, FRAME.to_csv)(path, index=False)
+    table = read_table(path)
+    assert_allclose(table.points, EXPECTED)
+    assert table.cells.iloc[0].tolist() == ["a", "-12.5", "-75.5"]
+
+
+def test_a_workbook_is_searched_for_its_table(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="about")
+        FRAME.to_excel(book, sheet_name="sites", startrow=3, startcol=1)
+    assert_allclose(read_points(tmp_path / "book.xlsx"), EXPECTED)
+
+
+@pytest.mark.parametrize("kind", ["fits", "votable", "ascii.ecsv", "ascii.ipac"])
+def test_what_astropy_writes(tmp_path, kind):
+    from astropy.table import Table
+
+    columns = {"ra": np.radians([284.5, 15]), "dec": [-750.0, 2415.0], "id": ["a", "b"]}
+    stars = Table(columns, units={"ra": "rad", "dec": "arcmin"})
+    stars.write(tmp_path / "stars", format=kind)
+    table = read_table(tmp_path / "stars")
+    assert_allclose(table.points, EXPECTED, atol=1e-12)
+    assert table.units == ("arcmin", "radians") and list(table.cells["id"]) == [
+        "a",
+        "b",
+    ]
+    assert_allclose(
+        from_latlon(stars["dec"], stars["ra"].quantity), EXPECTED, atol=1e-12
+    )
+
+
+def test_quantities_are_converted_or_refused():
+    from astropy import units
+
+    assert_allclose(from_latlon(np.pi / 2 * units.rad, 0), [0, 0, 1], atol=1e-15)
+    assert_allclose(from_latlon(0, 6 * units.hourangle), [0, 1, 0], atol=1e-15)
+    with pytest.raises(ValueError, match="longitude is in 'km'"):
+        from_latlon(0, 6 * units.km)
+
+
+def test_a_projected_shapefile(tmp_path):
+    import pyogrio
+
+    x = 6378137 * np.radians(FRAME["lon"])
+    y = 6378137 * np.arctanh(np.sin(np.radians(FRAME["lat"])))
+    points = [b"\x01\x01\0\0\0" + np.array(xy, "<f8").tobytes() for xy in zip(x, y)]
+    path = tmp_path / "sites.shp"
+    pyogrio.raw.write(
+        path,
+        np.array(points, object),
+        [np.array([7, 8])],
+        ["id"],
+        geometry_type="Point",
+        crs="EPSG:3857",
+    )
+    table = read_table(path)
+    assert_allclose(table.points, EXPECTED, atol=1e-10)
+    assert list(table.cells["id"]) == ["7", "8"]
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "message"),
+    [
+        ("ecsv_radians.ecsv", "astropy.table", r"ECSV.*geomstats_spc\[astropy\]"),
+        ("track.gpx", "pyogrio", r"GPX.*geomstats_spc\[pyogrio\]"),
+    ],
+)
+def test_a_missing_extra_is_named(monkeypatch, name, module, message):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ValueError, match=message):
+        read_points(FILES / name)
+    assert len(read_points(FILES / "gaia_long_preamble.ecsv")) == 4
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, None])
+def test_the_limit_applies_once_unpacked_and_little_is_kept(write, monkeypatch, pack):
+    monkeypatch.setattr(_sources, "MAX_BYTES", 2**24)
+    content = bytes(2**24 + 1)
+    path = write(pack(content) if pack else b"")
+    if not pack:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("points.csv", content)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="limit of 16 MiB"):
+        read_points(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.9 * len(content)
