@@ -91,12 +91,12 @@ def _column(table: PointTable, key: str) -> pd.Series:
 
 
 def _numbers(table: PointTable, column: pd.Series) -> NDArray:
-    commas = column[column.str.contains(",")]
-    coordinates = table.cells[list(table.columns)].head(100).to_numpy().ravel()
-    if commas.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all() and not re.search(
-        ",", "".join(coordinates)
-    ):
-        _refuse(commas, commas != "", "has a comma that may mark thousands or decimals")
+    coordinates = "".join(table.cells[list(table.columns)].head(100).to_numpy().ravel())
+    # The coordinates show the decimal mark. The other mark may group thousands.
+    other = "." if "," in coordinates else ","
+    marked = column[column.str.contains(other, regex=False)]
+    if marked.str.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}").all():
+        _refuse(marked, marked != "", f"has a {other!r} that may mark thousands")
     return parse_numbers(column)[0]
 
 

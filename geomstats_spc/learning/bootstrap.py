@@ -194,7 +194,7 @@ def _as_fitted(
             f"X must be the {len(mask)} points that the estimator was fitted to, since "
             f"it had times or set some of them aside; got {data.n_points}."
         )
-    rows = np.flatnonzero(mask & (data.weights > 0))
+    rows = np.flatnonzero((mask.all() or mask) & (data.weights > 0))
     kept, weights = data.take(rows).canonical_rows(chain.geometry)
     sample = data.take(rows[kept])._replace(weights=weights)
     sample = sample._replace(points=chain.geometry.regularize(sample.points))

@@ -189,10 +189,16 @@ def _align(shapes: NDArray, mean: NDArray, reflections: bool) -> NDArray:
 def _mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
     if sphere.dim == 1:
         return mean_on_the_circle(points, weights)
+    # These are the steps of FrechetMean, which fails on doubles when pytorch's default
+    # is float32.
     geometry = geometry_of(sphere)
-    return geometry.frechet_mean(
-        points, weights, geometry.center(points, weights), 1e-12
-    )
+    mean = geometry.center(points, weights)
+    for _ in range(MAX_ROUNDS):
+        step = weights @ geometry.log(points, mean) / weights.sum()
+        mean = geometry.exp(step, mean)
+        if norm(step) < 1e-12:
+            break
+    return mean
 
 
 def _mirrored(shapes: NDArray, weights: NDArray) -> NDArray:

@@ -29,14 +29,7 @@ class SegmentTestData(SeededData):
 
 
 class SubmanifoldTestData(SeededData):
-    tolerances = {
-        name: {"atol": 1e-7}
-        for name in (
-            "projection_is_nearest",
-            "projection_is_at_the_radius",
-            "call_after_project",
-        )
-    }
+    tolerances = {"projection_is_nearest": {"atol": 1e-7}}
 
     def projection_is_nearest_test_data(self):
         return self.generate_random_data()
@@ -57,5 +50,7 @@ class SubsphereTestData(SubmanifoldTestData):
 
 
 class CurveTestData(SubmanifoldTestData):
+    tolerances = SubmanifoldTestData.tolerances | {"call_after_project": {"atol": 1e-7}}
+
     def call_after_project_test_data(self):
         return self.generate_random_data()
