@@ -1,7 +1,5 @@
 """The other columns that the command can use: times, groups and weights."""
 
-import re
-
 import numpy as np
 import pandas as pd
 

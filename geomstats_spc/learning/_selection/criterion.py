@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, dot
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.algorithm import iterate, project
 from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.closure import contradicted
 from geomstats_spc.learning._selection.density import (
     LEAST_NOISE,
     position_density,
     tube_length,
 )
+from geomstats_spc.learning._selection.folds import Fold
 from geomstats_spc.learning._selection.starts import Start, auto_n_vertices
 from geomstats_spc.learning._selection.survey import Survey
 
@@ -47,20 +46,6 @@ CLOSURE_COST = 0.2
 ENDS_COST = 0.6
 
 
-class Fold(NamedTuple):
-    """A curve that was fitted without some points, and what it makes of them."""
-
-    chain: Chain
-    #: Positions of all the points.
-    position: NDArray
-    #: For the held-out points: their distances, and the density of their positions.
-    dist: NDArray
-    along: NDArray
-    #: That density at the ends, on average.
-    at_ends: float
-    turning: float
-
-
 class Candidate(NamedTuple):
     """A start and a bandwidth, with how well they predict held-out points."""
 
@@ -69,7 +54,7 @@ class Candidate(NamedTuple):
     #: Mean held-out log-likelihood.
     score: float
     penalty: float
-    #: Each point's distance, when it was held out.
+    #: The distances of the points, when they were held out.
     dist: NDArray
     #: Standard deviation of the noise, in one direction.
     noise: float
@@ -86,32 +71,6 @@ class Candidate(NamedTuple):
     def n_points(self) -> int:
         """Number of points that were cross-validated."""
         return len(self.dist)
-
-
-def fit_fold(
-    sample: Sample, held: NDArray, first: Chain, bandwidth: float, settings: Settings
-) -> Fold:
-    """Fit without the held-out rows, and project them."""
-    # Data that is one point repeated has nothing to hold out.
-    kept = ~held | held.all()
-    train = sample.take(kept)
-    run = iterate(train, first, bandwidth, settings)
-    position = np.empty(sample.n_points)
-    position[kept] = run.position
-    position[held], distance = project(sample.take(held), run.chain, settings)
-    # An end would have reached out to its outermost point, had that not been held out.
-    distance = run.chain.across(sample.points[held], position[held], distance)
-    along = position_density(
-        run.position, train.shares, train.effective_size, first.closed
-    )
-    cells = (np.arange(len(along)) + 0.5) / len(along)
-    at_held, at_ends = np.interp(position[held], cells, along), along[[0, -1]].mean()
-    if isinstance(run.chain, PacedChain) and sample.progress is not None:
-        # Given its time, a point is anywhere on its stretch, or a little past it.
-        low, high = run.chain.stretches(sample.progress[held])
-        cap = 2.5 * np.median(run.dist) / (run.chain.length + TINY)
-        at_held = 1 / np.minimum(high - low + cap + 1 / len(first.vertices), 1)
-    return Fold(run.chain, position, distance, at_held, at_ends, run.chain.turning)
 
 
 def draw_for_folds(start: Start, bandwidth: float, settings: Settings) -> Chain:
@@ -132,21 +91,21 @@ def judge(
     A last fold that holds out nothing, if there is one, gives the curve's shape. Its
     closure is judged only if that is still an open question.
     """
-    shares, dim = survey.sample.shares, survey.residual_dim
-    distance, along = np.empty((2, len(shares)))
-    for rows, fold in zip(held, folds):
-        distance[rows], along[rows] = fold.dist, fold.along
+    dim, scored = survey.residual_dim, np.flatnonzero(held.any(axis=0))
+    shares = survey.sample.take(scored).shares
+    own = held.argmax(axis=0)[scored], scored
     # Distances are not known to less than this, and none at all would score infinity.
-    distance += LEAST_NOISE * survey.spread + 1e-30
+    distance = (
+        np.array([f.dist for f in folds])[own] + LEAST_NOISE * survey.spread + 1e-30
+    )
     noise = float(np.sqrt(shares @ distance**2 / dim))
     shapes = folds if held[-1].any() else folds[-1:]
-    length, at_ends, turning = np.mean(
-        [(fold.chain.length, fold.at_ends, fold.turning) for fold in shapes], axis=0
-    )
-    scores = np.log(along / tube_length(length, noise, start.closed, at_ends))
+    chain, position = shapes[0].chain(), shapes[0].position
+    length, turning = np.mean([(fold.length, fold.turning) for fold in shapes], axis=0)
+    along, at_ends = _along(survey, chain, held, folds)
+    scores = np.log(along[own] / tube_length(length, noise, start.closed, at_ends))
     scores += log_across(distance, shares, dim)
 
-    chain, position, *_ = shapes[0]
     # How far whole trips stray blurs none of them, and hides no bend.
     blur = noise if held[-1].any() else min(noise, _roughness(survey, held, folds))
     # A curve of their shape leaves each a smooth residual, so both noises count alike.
@@ -166,6 +125,32 @@ def judge(
     return Candidate(start, bandwidth, score, penalty, distance, noise, chain, position)
 
 
+def _along(
+    survey: Survey, chain: Chain, held: NDArray, folds: list[Fold]
+) -> tuple[NDArray, float]:
+    """Return each fold's density at the positions, and the mean of that at the ends."""
+    if isinstance(chain, PacedChain):
+        return np.array([_given_times(survey, fold) for fold in folds]), 1.0
+    position = np.array([fold.position for fold in folds])
+    shares = survey.sample.weights * (~held | held.all())
+    shares /= shares.sum(axis=1, keepdims=True)
+    density = position_density(position, shares, 1 / dot(shares, shares), chain.closed)
+    cells = (np.arange(density.shape[1]) + 0.5) / density.shape[1]
+    along = np.zeros(held.shape)
+    for k, rows in enumerate(held):
+        along[k, rows] = np.interp(position[k, rows], cells, density[k])
+    return along, float(density[:, [0, -1]].mean())
+
+
+def _given_times(survey: Survey, fold: Fold) -> NDArray:
+    """Return the density of being anywhere on one's stretch, or a little past it."""
+    chain = fold.chain()
+    assert isinstance(chain, PacedChain) and survey.sample.progress is not None
+    low, high = chain.stretches(survey.sample.progress)
+    cap = 2.5 * np.median(fold.dist) / (chain.length + TINY)
+    return 1 / np.minimum(high - low + cap + 1 / len(chain.vertices), 1)
+
+
 def _roughness(survey: Survey, held: NDArray, folds: list[Fold]) -> float:
     """Return the noise within held-out groups, from the residuals of neighbours."""
     geometry, (points, weights, _, groups) = survey.geometry, survey.sample
@@ -174,7 +159,7 @@ def _roughness(survey: Survey, held: NDArray, folds: list[Fold]) -> float:
     for rows, fold in zip(held, folds):
         position[rows], feet[rows] = (
             fold.position[rows],
-            fold.chain(fold.position[rows]),
+            fold.chain()(fold.position[rows]),
         )
     order = np.lexsort([position, groups])
     same = np.diff(groups[order]) == 0

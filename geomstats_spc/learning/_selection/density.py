@@ -11,6 +11,7 @@ broad bell round the data that is the same for every curve. Then:
   estimated, so that outliers cost the same under every curve.
 """
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -181,16 +182,22 @@ def tube_length(length: float, noise: float, closed: bool, at_ends: float) -> fl
 
 
 def position_density(
-    position: NDArray, shares: NDArray, size: float, closed: bool
+    position: NDArray, shares: NDArray, size: float | NDArray, closed: bool
 ) -> NDArray:
-    """Smooth the histogram of positions, wrapping or reflecting it at the ends."""
+    """Smooth the histogram of positions, wrapping or reflecting it at the ends.
+
+    Leading axes, which ``size`` has too, hold separate samples.
+    """
+    batch = position.shape[:-1]
     cell = np.minimum((position * N_CELLS).astype(int), N_CELLS - 1)
-    counts = np.bincount(cell, shares, N_CELLS) * N_CELLS
+    cell += N_CELLS * np.arange(math.prod(batch)).reshape(*batch, 1)
+    counts = np.bincount(cell.ravel(), shares.ravel(), N_CELLS * math.prod(batch))
+    counts = counts.reshape(*batch, N_CELLS) * N_CELLS
     if not closed:
-        counts = np.concatenate([counts, counts[::-1]])
-    width = POSITION_SMOOTHING * size ** (-1 / 3)
-    frequency = np.fft.rfftfreq(len(counts), 1 / N_CELLS)
+        counts = np.concatenate([counts, counts[..., ::-1]], axis=-1)
+    width = POSITION_SMOOTHING * np.asarray(size)[..., None] ** (-1 / 3)
+    frequency = np.fft.rfftfreq(counts.shape[-1], 1 / N_CELLS)
     smooth = np.fft.irfft(
         np.fft.rfft(counts) * np.exp(-2 * (np.pi * width * frequency) ** 2)
     )
-    return EVEN_SHARE + (1 - EVEN_SHARE) * np.maximum(smooth[:N_CELLS], 0)
+    return EVEN_SHARE + (1 - EVEN_SHARE) * np.maximum(smooth[..., :N_CELLS], 0)

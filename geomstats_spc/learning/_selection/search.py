@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._batch.runs import serves
 from geomstats_spc.learning._iteration.means import median, rough_mean
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._selection.criterion import (
     Candidate,
     draw_for_folds,
-    fit_fold,
     judge,
 )
+from geomstats_spc.learning._selection.folds import fit_folds
 from geomstats_spc.learning._selection.starts import Start
 from geomstats_spc.learning._selection.survey import Survey
 
@@ -132,18 +133,36 @@ class Search:
         return [(i, rung) for rung in sorted(rungs) if (i, rung) not in self._found]
 
     def _try(self, keys: list[tuple[int, int]]) -> None:
-        sample, (settings, n_jobs, on_step) = self._survey.sample, self._options
-        held, n_folds = self._survey.folds, len(self._survey.folds)
-        pairs = [(self._starts[i], float(self._ladder[rung])) for i, rung in keys]
-        firsts = [draw_for_folds(*pair, settings) for pair in pairs]
-        quick = quick_settings(settings)
-        folds = Parallel(n_jobs=n_jobs)(
-            delayed(fit_fold)(sample, rows, first, bandwidth, quick)
-            for first, (_, bandwidth) in zip(firsts, pairs)
-            for rows in held
+        survey, (settings, n_jobs, on_step) = self._survey, self._options
+        quick, held = quick_settings(settings), survey.folds
+        # Candidates on one rung and with one closure are fitted together.
+        batches: dict[tuple[int, bool], list[int]] = {}
+        for i, rung in keys:
+            batches.setdefault((rung, self._starts[i].closed), []).append(i)
+
+        def job(rung: int, indices: list[int]) -> Any:
+            bandwidth = float(self._ladder[rung])
+            firsts = [
+                draw_for_folds(self._starts[i], bandwidth, settings) for i in indices
+            ]
+            fast = all(serves(first, survey.sample.n_points, quick) for first in firsts)
+            tasks = [(first, rows) for first in firsts for rows in held]
+            cloud = survey.cloud if fast else None
+            return delayed(fit_folds)(survey.sample, cloud, tasks, bandwidth, quick)
+
+        results = Parallel(n_jobs=n_jobs)(
+            [job(rung, ii) for (rung, _), ii in batches.items()]
         )
         on_step()
         closure_open = len({start.closed for start in self._starts}) > 1
-        for k, (key, pair) in enumerate(zip(keys, pairs)):
-            own = folds[k * n_folds : (k + 1) * n_folds]
-            self._found[key] = judge(self._survey, *pair, held, own, closure_open)
+        for ((rung, _), indices), folds in zip(batches.items(), results):
+            for k, i in enumerate(indices):
+                own = folds[k * len(held) : (k + 1) * len(held)]
+                self._found[i, rung] = judge(
+                    survey,
+                    self._starts[i],
+                    float(self._ladder[rung]),
+                    held,
+                    own,
+                    closure_open,
+                )

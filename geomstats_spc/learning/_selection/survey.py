@@ -7,7 +7,11 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._batch.cloud import Cloud
 from geomstats_spc.learning._sample import Sample
+
+#: In higher dimension, the folds' curves keep to this many leading axes.
+SEARCH_AXES = 96
 
 
 class Survey:
@@ -36,6 +40,11 @@ class Survey:
         table = self.geometry.pairwise(self.sample.points, self.sample.points)
         np.fill_diagonal(table, 0)
         return table
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        """The points of a sphere, on their leading axes, for batches of folds."""
+        return Cloud(self.sample.points, SEARCH_AXES)
 
     @cached_property
     def folds(self) -> NDArray:

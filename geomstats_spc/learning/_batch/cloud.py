@@ -1,0 +1,52 @@
+"""The points that all the runs of a batch share."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from geomstats_spc.geometry._arrays import NDArray, dot, unit
+
+
+class Cloud:
+    """Unit vectors, or their coordinates on some axes and the squares that this drops.
+
+    Distances to a curve within the span of the axes are still the true ones.
+    """
+
+    def __init__(self, points: NDArray, n_axes: int | None = None) -> None:
+        self._axes, self.lost = None, np.zeros(len(points))
+        if n_axes and n_axes < points.shape[1]:
+            self._axes = _leading_axes(points, n_axes)
+            inside = points @ self._axes.T
+            self.lost = np.sum((points - inside @ self._axes) ** 2, axis=1)
+            points = inside
+        self.points = points
+        # Offsets from the middle keep the distances of tiny data precise.
+        self.center = points.mean(axis=0)
+        offsets = points - self.center
+        self.squares = dot(offsets, offsets) + self.lost
+        self.offsets_and_one = np.column_stack([offsets, np.ones(len(points))])
+        self.points_and_one = np.column_stack([points, np.ones(len(points))])
+
+    def reduce(self, vertices: NDArray) -> NDArray:
+        """Return the nearest unit vectors of the span, in its coordinates."""
+        return vertices if self._axes is None else unit(vertices @ self._axes.T)
+
+    def restore(self, vertices: NDArray) -> NDArray:
+        """Undo `reduce`."""
+        return vertices if self._axes is None else vertices @ self._axes
+
+
+def _leading_axes(points: NDArray, count: int) -> NDArray:
+    """Return orthonormal rows that span the mean and the leading principal axes."""
+    mean = points.mean(axis=0)
+    rows = points - mean
+    if len(rows) < rows.shape[1]:
+        last = len(rows) - 1
+        axes = (
+            rows.T
+            @ eigh(rows @ rows.T, subset_by_index=[max(last - count + 2, 0), last])[1]
+        )
+    else:
+        last = rows.shape[1] - 1
+        axes = eigh(rows.T @ rows, subset_by_index=[last - count + 2, last])[1]
+    return np.linalg.qr(np.column_stack([mean, axes]))[0].T
