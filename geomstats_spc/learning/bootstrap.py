@@ -1,5 +1,6 @@
 """How sure a principal curve is: a pointwise bootstrap band."""
 
+import itertools
 import warnings
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import (
     Array,
     NDArray,
+    chunks,
     to_backend,
     to_numpy,
 )
@@ -19,6 +21,9 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import check_n_jobs, draw_seed
+from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.polylines import Polylines
+from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
@@ -152,18 +157,19 @@ def bootstrap_band(
     sample = sample._replace(progress=located, groups=None)
 
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
+    size = batch_size(sample.n_points, chain.vertices)
     refits = Parallel(n_jobs=n_jobs)(
-        delayed(_refit)(
+        delayed(_refit_many)(
             sample,
-            units.draw(sample, [seed, i]),
+            [units.draw(sample, [seed, i]) for i in range(n_resamples)[part]],
             chain,
             estimator.bandwidth_,
             settings,
             position,
         )
-        for i in range(n_resamples)
+        for part in chunks(n_resamples, 1, size)
     )
-    offsets, converged = zip(*refits)
+    offsets, converged = zip(*itertools.chain(*refits))
     if not all(converged):
         warnings.warn(
             f"{converged.count(False)} of {n_resamples} refits did not converge: "
@@ -230,6 +236,30 @@ def _expansion(
         dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
     )
     return np.sqrt(ratio * sizes / (sizes - 1))
+
+
+def _refit_many(
+    sample: Sample,
+    weights: list[NDArray],
+    chain: Chain,
+    bandwidth: float,
+    settings: Settings,
+    position: NDArray,
+) -> list[tuple[NDArray, bool]]:
+    """Call `_refit` with each of some weights; on a sphere, mostly as one batch."""
+    found = {}
+    if serves(chain, sample.n_points, settings):
+        curves = Polylines(np.array([chain.vertices] * len(weights)), chain.closed)
+        curves, _, _, converged = iterate_many(
+            Cloud(sample.points), np.column_stack(weights), curves, bandwidth, settings
+        )
+        points = chain(position)
+        offsets = curves.across(points, *curves.locate(Cloud(points), True)[1:])
+        found = {i: (offsets[:, i], True) for i in np.flatnonzero(converged)}
+    return [
+        found.get(i) or _refit(sample, own, chain, bandwidth, settings, position)
+        for i, own in enumerate(weights)
+    ]
 
 
 def _refit(

@@ -6,18 +6,29 @@ princurve if that is installed.
 
 import tempfile
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.spatial import cKDTree
 
-from geomstats_spc import GeodesicPolyline, PrincipalCircle, PrincipalCurve, datasets
+from geomstats_spc import (
+    GeodesicPolyline,
+    PrincipalCircle,
+    PrincipalCurve,
+    PrincipalNestedSpheres,
+    bootstrap_band,
+    datasets,
+    to_latlon,
+)
 from tests import samples
 from tests.benchmarks.report import run_r, seconds, table
 from tests.oracles import plain_fit
 from tests.samples import S2
 
+SCRATCH = tempfile.TemporaryDirectory()
 GIVEN = {"closed": True, "init": "circle", "n_vertices": 500, "bandwidth": 0.05}
 
 PRINCURVE = """
@@ -68,6 +79,53 @@ def times(X):
         ["job", "seconds", "U"],
         [[name, f"{t:.3g}", f"{t / unit:.3g}"] for name, t in found.items()],
     )
+
+
+def blob(n, dim):
+    deviations = 0.2 * 0.9 ** np.arange(dim)
+    return samples.lift(deviations * np.random.default_rng(0).normal(size=(n, dim)))
+
+
+def default_fit(X, **options):
+    return partial(PrincipalCurve(Hypersphere(X.shape[1] - 1), **options).fit, X)
+
+
+def band(X):
+    return partial(bootstrap_band, PrincipalCurve(S2).fit(X), X)
+
+
+def nested(X):
+    return partial(PrincipalNestedSpheres(Hypersphere(X.shape[1] - 1)).fit, X)
+
+
+def reading(X):
+    path = Path(tempfile.mkdtemp(dir=SCRATCH.name)) / "points.csv"
+    pd.DataFrame(dict(zip(["lat", "lon"], to_latlon(X)))).round(5).to_csv(
+        path, index=False
+    )
+    return partial(datasets.read_points, path)
+
+
+def ring(n):
+    return samples.shape("ring", 0, n, 0.1, 1023)[0]
+
+
+def s_curve(n):
+    return samples.shape("s_curve", 0, n, 0.1, 767)[0]
+
+
+#: For each job: the number of points, what makes them, and what makes its function.
+EVERYDAY = {
+    "100 points on S^2": (100, wave, default_fit),
+    "1,000 points": (1000, wave, default_fit),
+    "a million points": (10**6, wave, default_fit),
+    '1,000 points, mean="median"': (1000, wave, partial(default_fit, mean="median")),
+    "72 points on S^1023": (72, ring, default_fit),
+    "2,000 points on S^767": (2000, s_curve, default_fit),
+    "bootstrap_band, 1,000 points": (1000, wave, band),
+    "nested spheres, 2,000 points on S^50": (2000, partial(blob, dim=50), nested),
+    "read_points, a million rows": (10**6, wave, reading),
+}
 
 
 def growth(X):

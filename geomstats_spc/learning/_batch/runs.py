@@ -29,6 +29,8 @@ from geomstats_spc.learning._iteration.windows import MANY_POINTS
 BATCH_SIZE = 2**14
 #: The most steps towards an intrinsic mean, and the step at which it is found.
 MEAN_STEPS, MEAN_TOLERANCE = 12, 1e-8
+#: Above this dimension, the matrix products of `iterate` find those means sooner.
+LOW_DIM = 12
 
 
 class Runs(NamedTuple):
@@ -48,6 +50,7 @@ def serves(chain: Chain, n_points: int, settings: Settings) -> bool:
         and type(chain.geometry) is RoundSphere
         and chain.geometry.dim > 1
         and n_points <= MANY_POINTS
+        and (settings.mean is not means.intrinsic_mean or chain.geometry.dim <= LOW_DIM)
         and settings.mean
         in (means.rough_mean, means.extrinsic_mean, means.intrinsic_mean)
         and settings.project is not Chain.locate_vertex

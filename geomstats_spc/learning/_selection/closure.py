@@ -1,6 +1,7 @@
 """Whether the data beside a gap says that a curve is a loop."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
@@ -52,8 +53,13 @@ def _gaps(distances: NDArray, order: NDArray) -> NDArray:
     It is the least distance between a point up to there and one beyond. So ends that
     overlap, or that point past each other, still meet.
     """
-    count = len(order)
-    rank, step = np.arange(count), np.arange(max(1, int(BRIDGE_SHARE * count)))[:, None]
-    bridges = distances[order, order[(rank + step + 1) % count]]
-    longer = np.minimum.accumulate(bridges[::-1])[::-1]
-    return longer[step, rank - step].min(axis=0)
+    count, span = len(order), max(1, int(BRIDGE_SHARE * len(order)))
+    # Row k holds the bridges over k + 1 steps, first from the last points of all.
+    cycle = np.concatenate([order[count - span :], order, order[:span]])
+    ahead = sliding_window_view(cycle[1:], count + span)
+    bridges = distances.take(ahead + count * cycle[: count + span])
+    gaps, longer = np.full(count, np.inf), np.full(count + span, np.inf)
+    for step in range(span - 1, -1, -1):
+        np.minimum(longer, bridges[step], out=longer)
+        np.minimum(gaps, longer[span - step : count + span - step], out=gaps)
+    return gaps

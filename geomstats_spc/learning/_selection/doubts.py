@@ -102,6 +102,14 @@ def _axial(survey: Survey) -> bool:
     """Tell whether the data's two main pieces join once one of them is negated."""
     if not isinstance(survey.geometry, Sphere):
         return False
+    # Most data is in one piece, which is far quicker to see than the shortest tree.
+    links = survey.distances < PIECE_GAP * survey.geometry.radius
+    reached, new = np.zeros(len(links), bool), links[0]
+    while new.any():
+        reached |= new
+        new = links[new].any(axis=0) & ~reached
+    if reached.all():
+        return False
     tree = minimum_spanning_tree(survey.distances)
     *_, second_gap, gap = np.sort(np.append(tree.data, [0, 0]))
     if gap < max(PIECE_GAP * survey.geometry.radius, PIECE_RATIO * second_gap):

@@ -1,6 +1,6 @@
 """Orders of the data that are read from its graph of neighbours."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import eigh
@@ -32,6 +32,7 @@ def cluster_routes(
     robust: bool,
     shortest: tuple[int, ...] = SHORTEST_SIZES,
     straight: tuple[int, ...] = STRAIGHT_SIZES,
+    wanted: Callable[[int], bool] = lambda _: True,
 ) -> Iterator[tuple[Chain, int]]:
     """Yield routes through ever more cluster centres, with the number asked for.
 
@@ -44,7 +45,7 @@ def cluster_routes(
         costs.setdefault(min(size, n_points), set()).add(0.0)
     for size in straight:
         costs.setdefault(min(size, n_points), set()).add(TURN_COST)
-    for size in sorted(costs):
+    for size in sorted(filter(wanted, costs)):
         centers = cluster_centers(survey, size, robust)
         distances = geometry.pairwise(centers, centers)
         for closed in closures:
@@ -57,6 +58,13 @@ def cluster_routes(
                 if not np.isclose(lengths, route.length, rtol=1e-9, atol=0).any():
                     yield route, size
                 lengths.append(route.length)
+
+
+def route_sizes(survey: Survey) -> list[int]:
+    """Return the numbers of centres that `cluster_routes` takes, in rising order."""
+    return sorted(
+        {min(n, survey.sample.n_points) for n in SHORTEST_SIZES + STRAIGHT_SIZES}
+    )
 
 
 def trip_routes(survey: Survey, closures: list[bool]) -> Iterator[tuple[Chain, int]]:

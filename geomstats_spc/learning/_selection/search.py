@@ -71,25 +71,39 @@ class Search:
         bandwidth: float | None = None,
         near: float | None = None,
     ) -> None:
-        self._survey, self._starts, self._options = survey, starts, options
+        self._survey, self._options = survey, options
+        self._bandwidth, self._near = bandwidth, near
         width = options.settings.kernel.width
         # Windows narrower than the mean spacing still help where points crowd.
         ladder = LADDER[LADDER * max(survey.sample.n_points, 6) >= 0.5] / width
         self._ladder = ladder if bandwidth is None else np.array([bandwidth])
         self._found: dict[tuple[int, int], Candidate] = {}
-        todo, fewest = [], min(start.n_nodes or np.inf for start in starts)
-        for i, start in enumerate(starts):
-            if bandwidth and start.n_nodes > max(
-                NODES_A_WINDOW / (bandwidth * width), fewest
-            ):
+        self._starts: list[Start] = []
+        self.add(starts)
+
+    def add(self, starts: list[Start]) -> list[Candidate]:
+        """Try more starts, each at its first rungs, and return those candidates."""
+        known, width = len(self._starts), self._options.settings.kernel.width
+        self._starts += starts
+        todo = []
+        for i, start in enumerate(starts, known):
+            if not self.takes(start.n_nodes):
                 continue
             wanted = list(COARSE_RUNGS)
-            if near or start.n_nodes:
-                natural = near or ROUTE_WINDOW / (start.n_nodes * width)
+            if self._near or start.n_nodes:
+                natural = self._near or ROUTE_WINDOW / (start.n_nodes * width)
                 miss = np.abs(np.log(self._ladder[::2] / natural))
                 wanted = [2 * int(np.argmin(miss))]
             todo += self._rungs(i, wanted)
         self._try(todo)
+        return [self._found[key] for key in todo]
+
+    def takes(self, n_nodes: int) -> bool:
+        """Tell whether a route would survive the bandwidth, if that is given."""
+        if not self._bandwidth:
+            return True
+        most = NODES_A_WINDOW / (self._bandwidth * self._options.settings.kernel.width)
+        return n_nodes <= max(most, min(s.n_nodes or np.inf for s in self._starts))
 
     @property
     def candidates(self) -> list[Candidate]:

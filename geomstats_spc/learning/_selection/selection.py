@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.background import (
     Field,
@@ -15,12 +16,15 @@ from geomstats_spc.learning._selection.choice import Choice, choose
 from geomstats_spc.learning._selection.criterion import Candidate
 from geomstats_spc.learning._selection.doubts import doubts, doubts_about_times
 from geomstats_spc.learning._selection.neighbors import cores
+from geomstats_spc.learning._selection.prospects import finer_may_help, median_may_help
+from geomstats_spc.learning._selection.routes import route_sizes
 from geomstats_spc.learning._selection.search import Options, Search
 from geomstats_spc.learning._selection.starts import (
     Start,
     make_starts,
     meet_ends,
     plain_starts,
+    route_starts,
 )
 from geomstats_spc.learning._selection.survey import Survey
 from geomstats_spc.learning._selection.timed_starts import time_routes, with_paces
@@ -28,6 +32,8 @@ from geomstats_spc.learning._selection.wild import Range, find_range
 
 #: With times, the routes that ignore them have these numbers of nodes.
 TIMED_SIZES = (12,)
+#: Routes through up to this many nodes are always tried.
+COARSE_NODES = 48
 
 
 class Request(NamedTuple):
@@ -110,7 +116,7 @@ def select(
         chain, background = choice.best.chain, field.density.background
         width = choice.best.bandwidth * options.settings.kernel.width
         regions.append(fit_field(everyone, chain, background, width, field.inliers))
-    elif options.settings.robust:
+    elif options.settings.robust and median_may_help(survey, choice.best):
         search, choice = _search(survey, request, options)
 
     best, found = choice.best, search.candidates
@@ -147,15 +153,44 @@ def _select_start(survey: Survey, request: Request, options: Options) -> Selecti
 def _search(
     survey: Survey, request: Request, options: Options
 ) -> tuple[Search, Choice]:
-    search = Search(
-        survey, _starts([survey], request, options), options, request.bandwidth
-    )
+    """Try the coarse starts, and then finer routes for as long as they may help."""
+    settings = options.settings
+    starts = _starts([survey], request, options, COARSE_NODES)
+    search = Search(survey, starts, options, request.bandwidth)
+    sizes = route_sizes(survey) if request.init in ("auto", "graph") else []
+    for size in (size for size in sizes if size > COARSE_NODES):
+        if not (search.takes(size) and finer_may_help(survey, search.candidates)):
+            break
+        routes = route_starts(
+            survey, _closures(request, settings), settings.robust, size
+        )
+        search.add(_to_the_ends(routes, survey, settings))
     return search, choose(survey, search)
 
 
-def _starts(surveys: list[Survey], request: Request, options: Options) -> list[Start]:
+def _closures(request: Request, settings: Settings) -> list[bool]:
+    """Return the closures of the starts. Fixed ends cut a loop open."""
+    return [True, False] if settings.pinned else request.closures
+
+
+def _to_the_ends(
+    starts: list[Start], survey: Survey, settings: Settings
+) -> list[Start]:
+    if not settings.pinned:
+        return starts
+    return [
+        cut for s in starts for cut in meet_ends(s, settings.fixed_ends, survey.sample)
+    ]
+
+
+def _starts(
+    surveys: list[Survey],
+    request: Request,
+    options: Options,
+    most_nodes: float = np.inf,
+) -> list[Start]:
     settings, last = options.settings, surveys[-1]
-    closures = [True, False] if settings.pinned else request.closures
+    closures = _closures(request, settings)
     by_time = last.timed and request.init == "auto"
     if not isinstance(request.init, str):
         starts = request.init
@@ -166,13 +201,11 @@ def _starts(surveys: list[Survey], request: Request, options: Options) -> list[S
         starts = [
             start
             for survey in surveys
-            for start in make_starts(survey, request.init, closures, settings.robust)
+            for start in make_starts(
+                survey, request.init, closures, settings.robust, most_nodes
+            )
         ]
-    if settings.pinned:
-        ends = settings.fixed_ends
-        starts = [
-            cut for start in starts for cut in meet_ends(start, ends, last.sample)
-        ]
+    starts = _to_the_ends(starts, last, settings)
     if last.timed:
         turn = not settings.pinned
         starts = [s for start in starts for s in with_paces(start, last.sample, turn)]

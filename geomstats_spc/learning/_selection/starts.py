@@ -61,7 +61,11 @@ def auto_n_vertices(width: float, per_window: int = 6, least: int = 100) -> int:
 
 
 def make_starts(
-    survey: Survey, init: str, closures: list[bool], robust: bool
+    survey: Survey,
+    init: str,
+    closures: list[bool],
+    robust: bool,
+    most_nodes: float = np.inf,
 ) -> list[Start]:
     """Return the starts of one kind, or of all, closed and open as asked."""
     geometry, sample = survey.geometry, survey.sample
@@ -75,7 +79,7 @@ def make_starts(
         starts += circle_starts(geometry, sample, False, closures, robust)
     if init in ("auto", "graph"):
         routes = (
-            *cluster_routes(survey, closures, robust),
+            *cluster_routes(survey, closures, robust, wanted=lambda n: n <= most_nodes),
             *spectral_routes(survey, closures),
             *trip_routes(survey, closures),
         )
@@ -86,6 +90,14 @@ def make_starts(
             '"graph".'
         )
     return starts
+
+
+def route_starts(
+    survey: Survey, closures: list[bool], robust: bool, size: int
+) -> list[Start]:
+    """Return the routes through one number of cluster centres."""
+    routes = cluster_routes(survey, closures, robust, wanted=size.__eq__)
+    return [Start("graph", route.closed, route, size) for route, _ in routes]
 
 
 def plain_starts(
