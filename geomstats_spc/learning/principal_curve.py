@@ -249,7 +249,9 @@ class PrincipalCurve(CurveTransformer):
         self.init_ = fit.selection.start.name
         self.candidates_ = _tabulate(fit.selection)
         self.alternatives_ = [to_polyline(self.space, c) for c in fit.alternatives]
-        inliers = fit.selection.inliers(data.points)
+        weighted, inliers = data.weights > 0, np.empty(data.n_points, bool)
+        inliers[weighted] = fit.inliers
+        inliers[~weighted] = fit.selection.inliers(data.points[~weighted])
         self.inlier_mask_ = to_backend(inliers)
         self.reconstruction_error_ = fit.run.errors[-1]
         self.error_history_ = to_backend(np.array(fit.run.errors))
@@ -260,10 +262,16 @@ class PrincipalCurve(CurveTransformer):
         self._density = fit.density.to_plain()
         self.times_ = known.times
         self._schedule = known.schedule(fit.chain, inliers, settings)
-        self.positions_ = to_backend(self._locate(data.points, times, known.labels)[0])
+        if fit.position is None:
+            position = self._locate(data.points, times, known.labels)[0]
+        else:
+            position, fitted = np.empty(data.n_points), weighted & inliers
+            position[fitted] = fit.position
+            position[~fitted] = self._locate(data.points[~fitted])[0]
+        self.positions_ = to_backend(position)
         if not self.converged_:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
-        n_aside = int(np.count_nonzero(~inliers & (data.weights > 0)))
+        n_aside = int(np.count_nonzero(~fit.inliers))
         for doubt in ([set_aside(n_aside)] if n_aside else []) + fit.selection.doubts:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return self

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from geomstats_spc import PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.cloud import Cloud, leading_span
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import iterate_many
 from geomstats_spc.learning._iteration.algorithm import iterate
@@ -95,7 +95,7 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
     tasks = [(Chain(geometry, start, closed), rows) for rows in held]
     plain, batched = (
         fit_folds(Sample(X, np.ones(400)), cloud, tasks, 0.05, settings)
-        for cloud in (None, Cloud(X, n_axes))
+        for cloud in (None, Cloud(X, n_axes and leading_span(X, n_axes)))
     )
     for rows, slow, fast in zip(held, plain, batched):
         assert fast.dist[rows].mean() == pytest.approx(

@@ -16,6 +16,9 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import check_not_antipodal, check_points
 from geomstats_spc.geometry._spaces.base import Block, Geometry
 
+#: Larger arrays give their variances through a product, which loses only tiny ones.
+SVD_SIZE = 64
+
 
 class Sphere(Geometry):
     """Every length, projection and intrinsic mean still comes from the metric.
@@ -54,7 +57,12 @@ class Sphere(Geometry):
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Use the coordinates, as data that girdles the sphere has no good tangent."""
         rows = np.sqrt(shares)[:, None] * (points - shares @ points)
-        return (self.radius * np.linalg.svd(rows, compute_uv=False)[: self.dim]) ** 2
+        if min(rows.shape) <= SVD_SIZE:
+            squares = np.linalg.svd(rows, compute_uv=False) ** 2
+        else:
+            gram = rows @ rows.T if len(rows) < self.size else rows.T @ rows
+            squares = np.maximum(np.linalg.eigvalsh(gram)[::-1], 0)
+        return self.radius**2 * squares[: self.dim]
 
     def precision(self, length: float, points: NDArray) -> float:
         """Return the distance that a cosine can just tell from zero."""

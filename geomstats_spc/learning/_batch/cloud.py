@@ -12,12 +12,11 @@ class Cloud:
     Distances to a curve within the span of the axes are still the true ones.
     """
 
-    def __init__(self, points: NDArray, n_axes: int | None = None) -> None:
-        self._axes, self.lost = None, np.zeros(len(points))
-        if n_axes and n_axes < points.shape[1]:
-            self._axes = _leading_axes(points, n_axes)
-            inside = points @ self._axes.T
-            self.lost = np.sum((points - inside @ self._axes) ** 2, axis=1)
+    def __init__(self, points: NDArray, axes: NDArray | None = None) -> None:
+        self._axes, self.lost = axes, np.zeros(len(points))
+        if axes is not None:
+            inside = points @ axes.T
+            self.lost = np.sum((points - inside @ axes) ** 2, axis=1)
             points = inside
         self.points = points
         # Offsets from the middle keep the distances of tiny data precise.
@@ -36,8 +35,8 @@ class Cloud:
         return vertices if self._axes is None else vertices @ self._axes
 
 
-def _leading_axes(points: NDArray, count: int) -> NDArray:
-    """Return orthonormal rows that span the mean and the leading principal axes."""
+def leading_span(points: NDArray, count: int) -> NDArray:
+    """Return orthonormal rows that span the mean, and then the principal axes."""
     mean = points.mean(axis=0)
     rows = points - mean
     if len(rows) < rows.shape[1]:
@@ -49,4 +48,4 @@ def _leading_axes(points: NDArray, count: int) -> NDArray:
     else:
         last = rows.shape[1] - 1
         axes = eigh(rows.T @ rows, subset_by_index=[last - count + 2, last])[1]
-    return np.linalg.qr(np.column_stack([mean, axes]))[0].T
+    return np.linalg.qr(np.column_stack([mean, axes[:, ::-1]]))[0].T

@@ -81,7 +81,7 @@ def find_field(
     reach = survey.reach(max(4, survey.sample.n_points // 80))
     split = _split(reach)
     dense = reach <= split
-    if _follow(survey, plain, ~dense):
+    if _all_near(survey, plain, dense) or _follow(survey, plain, ~dense):
         return None
     background = _closest_bell(survey)
     robust = settings.robust
@@ -99,6 +99,22 @@ def find_field(
         if field.score >= floor and _is_real(survey, field, plain, robust):
             return _carry_on(survey, field, settings)
     return None
+
+
+def _all_near(survey: Survey, plain: Candidate, dense: NDArray) -> bool:
+    """Tell whether no point is far enough for a field, whatever the curve.
+
+    No smooth curve passes much nearer to points than the line through their two nearest
+    neighbours does. This spares the search in high dimension, where it is dearest.
+    """
+    table = survey.distances[dense]
+    near = np.argpartition(table, 2, axis=1)[:, :3]
+    near = np.take_along_axis(near, np.argsort(np.take_along_axis(table, near, 1)), 1)
+    a, b, c = (
+        survey.distances[near[:, i], near[:, j]] for i, j in [(0, 1), (0, 2), (1, 2)]
+    )
+    height = np.sqrt(np.maximum(a**2 - ((a**2 - b**2 + c**2) / (2 * c + TINY)) ** 2, 0))
+    return bool(plain.dist.max() < HARMFUL_DISTANCE * np.median(height) / 2)
 
 
 def _closest_bell(survey: Survey) -> Background:

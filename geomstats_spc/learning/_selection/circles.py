@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, norm
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray, norm, unit
 from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
 from geomstats_spc.learning._sample import Sample
@@ -54,15 +54,22 @@ class TangentLine(NamedTuple):
         return self.chart.points(angle[:, None] * [self.scale, 0])
 
 
-def fit_path(geometry: Geometry, sample: Sample, great: bool) -> Path:
+def fit_path(
+    geometry: Geometry, sample: Sample, great: bool, axes: NDArray | None = None
+) -> Path:
     """Return the principal geodesic or circle.
 
-    A sphere has exact ones. Elsewhere they are fitted to the logarithms at the mean.
+    A sphere has exact ones, sought in the span of ``axes`` if those are given.
+    Elsewhere they are fitted to the logarithms at the mean.
     """
     if isinstance(geometry, Sphere):
         if geometry.dim == 1:
             return CircleFit(np.eye(3, 2, -1), np.pi / 2)
-        return fit_exact_circle(sample, great, warn=False)
+        if axes is None:
+            return fit_exact_circle(sample, great, warn=False)
+        inside = sample._replace(points=unit(sample.points @ axes.T + ROUNDING))
+        frame, radius = fit_exact_circle(inside, great, warn=False)
+        return CircleFit(frame @ axes, radius)
     chart = tangent_pca(geometry, sample.points, sample.shares)[0]
     xy = chart.coordinates(sample.points)
     extent = float(norm(xy).max()) or 1.0

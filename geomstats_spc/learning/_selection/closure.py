@@ -1,7 +1,6 @@
 """Whether the data beside a gap says that a curve is a loop."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
@@ -12,6 +11,8 @@ from geomstats_spc.learning._selection.survey import Survey
 REAL_GAP, SIDE_SHARE = 2.2, 0.45
 #: A gap is bridged by points that are up to this share of all apart in their order.
 BRIDGE_SHARE = 1 / 8
+#: Up to about this many lengths of bridge are tried.
+BRIDGE_STEPS = 32
 
 
 def contradicted(survey: Survey, chain: Chain, position: NDArray) -> float:
@@ -54,12 +55,14 @@ def _gaps(distances: NDArray, order: NDArray) -> NDArray:
     overlap, or that point past each other, still meet.
     """
     count, span = len(order), max(1, int(BRIDGE_SHARE * len(order)))
-    # Row k holds the bridges over k + 1 steps, first from the last points of all.
+    # Where points are many, some of the long bridges stand in for all.
+    stride = 1 + span // BRIDGE_STEPS
     cycle = np.concatenate([order[count - span :], order, order[:span]])
-    ahead = sliding_window_view(cycle[1:], count + span)
-    bridges = distances.take(ahead + count * cycle[: count + span])
+    rows = count * cycle[: count + span]
     gaps, longer = np.full(count, np.inf), np.full(count + span, np.inf)
-    for step in range(span - 1, -1, -1):
-        np.minimum(longer, bridges[step], out=longer)
-        np.minimum(gaps, longer[span - step : count + span - step], out=gaps)
+    for step in range(span, 0, -1):
+        if step <= BRIDGE_STEPS / 2 or step % stride == 0:
+            bridges = distances.take(rows + cycle[step : step + count + span])
+            np.minimum(longer, bridges, out=longer)
+        np.minimum(gaps, longer[span - step + 1 :][:count], out=gaps)
     return gaps

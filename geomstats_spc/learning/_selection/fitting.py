@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
@@ -39,6 +41,10 @@ class Fit(NamedTuple):
     selection: Selection
     density: Density
     alternatives: list[Chain]
+    #: Which rows of the data the curve was fitted to.
+    inliers: NDArray
+    #: Their positions on ``chain``, if the final run already gives them.
+    position: NDArray | None
 
 
 def fit_curve(
@@ -55,7 +61,9 @@ def fit_curve(
     subsampled = head.n_points < everything.n_points
     selection = select(Survey(geometry, head), request, options, subsampled)
     with_outliers, retune = tuning, tuning.n_points > 2 * head.n_points
-    tuning, pool, everything = map(selection.keep, (tuning, pool, everything))
+    inliers, whole = selection.inliers(data.points), everything is data
+    tuning, pool = selection.keep(tuning), selection.keep(pool)
+    everything = pool if not whole else data if inliers.all() else data.take(inliers)
     if request.bandwidth is None and retune:
         selection = _retune(selection, Survey(geometry, tuning), options)
     start, bandwidth = selection.start, selection.bandwidth
@@ -83,7 +91,24 @@ def fit_curve(
         with_outliers, chain, fit_background(geometry, head), mixed, width
     )
     others = [_finish(c, selection.survey.sample, settings) for c in selection.others]
-    return Fit(chain, run, selection, density, others)
+    position = _moved_positions(run, chain) if whole else None
+    return Fit(chain, run, selection, density, others, inliers, position)
+
+
+def _moved_positions(run: Run, placed: Chain) -> NDArray | None:
+    """Return a run's positions on its curve, once that has been turned or restarted."""
+    if isinstance(placed, PacedChain) or len(placed.vertices) != len(
+        run.chain.vertices
+    ):
+        return None
+    for way, position in (
+        (run.chain, run.position),
+        (run.chain.reverse(), 1 - run.position),
+    ):
+        first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))
+        if np.array_equal(np.roll(way.vertices, -first, axis=0), placed.vertices):
+            return (position - way.knots[first]) % 1 if way.closed else position
+    return None
 
 
 def _retune(selection: Selection, survey: Survey, options: Options) -> Selection:

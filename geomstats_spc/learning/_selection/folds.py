@@ -64,7 +64,8 @@ def fit_folds(
         ]
     like = tasks[0][0]
     folds: list[Fold] = []
-    reduced = {id(first): cloud.reduce(first.vertices) for first, _ in tasks}
+    firsts = {id(first): first for first, _ in tasks}
+    reduced = {key: cloud.reduce(first.vertices) for key, first in firsts.items()}
     # A curve in all dimensions would also follow the noise that the cloud leaves out.
     in_window = max(1, 0.8 * sample.effective_size * settings.kernel.width * bandwidth)
     wobble = sample.shares @ cloud.lost * BIWEIGHT_ROUGHNESS / in_window

@@ -27,7 +27,11 @@ from geomstats_spc.learning._selection.starts import (
     route_starts,
 )
 from geomstats_spc.learning._selection.survey import Survey
-from geomstats_spc.learning._selection.timed_starts import time_routes, with_paces
+from geomstats_spc.learning._selection.timed_starts import (
+    rough_times,
+    time_routes,
+    with_paces,
+)
 from geomstats_spc.learning._selection.wild import Range, find_range
 
 #: With times, the routes that ignore them have these numbers of nodes.
@@ -91,9 +95,7 @@ def select(
         regions.append(tame)
         survey = survey.take(tame.holds(survey.sample.points))
     if survey.timed:
-        search = Search(
-            survey, _starts([survey], request, options), options, request.bandwidth
-        )
+        search = _search_with_times(survey, request, options)
         best = search.climb()[0]
         reasons = doubts_about_times(best)
         return Selection(
@@ -168,6 +170,20 @@ def _search(
     return search, choose(survey, search)
 
 
+def _search_with_times(survey: Survey, request: Request, options: Options) -> Search:
+    """Try the routes in time and, unless those prove exact, starts from geometry."""
+    routes = []
+    if request.init == "auto":
+        routes = time_routes(survey.geometry, survey.sample, request.closures[0])
+    if not routes:
+        starts = _starts([survey], request, options)
+        return Search(survey, starts, options, request.bandwidth)
+    search = Search(survey, routes, options, request.bandwidth)
+    if rough_times(search.climb()[0].chain, survey.sample):
+        search.add(_starts([survey], request, options))
+    return search
+
+
 def _closures(request: Request, settings: Settings) -> list[bool]:
     """Return the closures of the starts. Fixed ends cut a loop open."""
     return [True, False] if settings.pinned else request.closures
@@ -191,10 +207,9 @@ def _starts(
 ) -> list[Start]:
     settings, last = options.settings, surveys[-1]
     closures = _closures(request, settings)
-    by_time = last.timed and request.init == "auto"
     if not isinstance(request.init, str):
         starts = request.init
-    elif by_time:
+    elif last.timed and request.init == "auto":
         starts = plain_starts(last, closures, TIMED_SIZES)
         starts = [start for start in starts if start.closed in closures]
     else:
@@ -209,6 +224,4 @@ def _starts(
     if last.timed:
         turn = not settings.pinned
         starts = [s for start in starts for s in with_paces(start, last.sample, turn)]
-    if by_time:
-        starts += time_routes(last.geometry, last.sample, request.closures[0])
     return starts

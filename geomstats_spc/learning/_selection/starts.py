@@ -23,6 +23,8 @@ from geomstats_spc.learning._subspheres.circle_fit import CircleFit
 #: A robust circle is refitted this often, without the points beyond this many median
 #: distances.
 TRIMMING_ROUNDS, TRIMMED = 3, 2.5
+#: In high dimension, a circle that is one start among many keeps to this many axes.
+CIRCLE_AXES = 5
 
 
 class Arc(NamedTuple):
@@ -70,13 +72,14 @@ def make_starts(
     """Return the starts of one kind, or of all, closed and open as asked."""
     geometry, sample = survey.geometry, survey.sample
     starts: list[Start] = []
+    axes = _circle_axes(survey) if init == "auto" else None
     # A closed geodesic adds nothing beside the best circle.
     loop = init != "auto" and isinstance(geometry, Sphere)
     kinds = [closed for closed in closures if loop or not closed]
     if init in ("auto", "geodesic") and kinds:
-        starts += circle_starts(geometry, sample, True, kinds, robust)
+        starts += circle_starts(geometry, sample, True, kinds, robust, axes)
     if init in ("auto", "circle"):
-        starts += circle_starts(geometry, sample, False, closures, robust)
+        starts += circle_starts(geometry, sample, False, closures, robust, axes)
     if init in ("auto", "graph"):
         routes = (
             *cluster_routes(survey, closures, robust, wanted=lambda n: n <= most_nodes),
@@ -107,22 +110,39 @@ def plain_starts(
     geometry, sample = survey.geometry, survey.sample
     routes = cluster_routes(survey, closures, True, sizes, straight=())
     return [
-        *circle_starts(geometry, sample, True, [False], robust=True),
-        *circle_starts(geometry, sample, False, closures, robust=True),
+        *circle_starts(geometry, sample, True, [False], True, _circle_axes(survey)),
+        *circle_starts(geometry, sample, False, closures, True, _circle_axes(survey)),
         *(Start("graph", route.closed, route, size) for route, size in routes),
     ]
 
 
+def _circle_axes(survey: Survey) -> NDArray | None:
+    """Return the few axes in which a mere candidate's circle is sought, if not all."""
+    many = (
+        isinstance(survey.geometry, Sphere) and survey.geometry.size > 2 * CIRCLE_AXES
+    )
+    return (
+        survey.axes[:CIRCLE_AXES]
+        if many and survey.sample.n_points > CIRCLE_AXES
+        else None
+    )
+
+
 def circle_starts(
-    geometry: Geometry, sample: Sample, great: bool, closures: list[bool], robust: bool
+    geometry: Geometry,
+    sample: Sample,
+    great: bool,
+    closures: list[bool],
+    robust: bool,
+    axes: NDArray | None,
 ) -> Iterator[Start]:
     """Yield the least-squares circle, and its arc without the data's widest gap."""
-    circle = fit_path(geometry, sample, great)
+    circle = fit_path(geometry, sample, great, axes)
     for _ in range(TRIMMING_ROUNDS if robust else 0):
         # Least trimmed squares: fit again to the nearest points.
         distance = geometry.dist(sample.points, circle.at(circle.angles(sample.points)))
         near = distance <= TRIMMED * weighted_median(distance, sample.weights)
-        circle = fit_path(geometry, sample.take(near), great)
+        circle = fit_path(geometry, sample.take(near), great, axes)
     angle = circle.angles(sample.points)
     name = "geodesic" if great else "circle"
     for closed in closures:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.cloud import Cloud, leading_span
 from geomstats_spc.learning._sample import Sample
 
 #: In higher dimension, the folds' curves keep to this many leading axes.
-SEARCH_AXES = 96
+SEARCH_AXES = 80
 
 
 class Survey:
@@ -44,7 +44,14 @@ class Survey:
     @cached_property
     def cloud(self) -> Cloud:
         """The points of a sphere, on their leading axes, for batches of folds."""
-        return Cloud(self.sample.points, SEARCH_AXES)
+        return Cloud(
+            self.sample.points, self.axes if self.geometry.size > SEARCH_AXES else None
+        )
+
+    @cached_property
+    def axes(self) -> NDArray:
+        """Orthonormal rows that span most of a sphere's points, the foremost first."""
+        return leading_span(self.sample.points, min(SEARCH_AXES, self.geometry.size))
 
     @cached_property
     def folds(self) -> NDArray:

@@ -15,7 +15,9 @@ from geomstats_spc.learning._timing.progress import ranks, timeline
 SIZES, SLACK_NODES = (6, 12, 24, 48, 96, 192, 384, 768), 2.0
 #: The slacks of a start that was drawn without the times. The last ignores them.
 LOOSE_SLACKS = (0.1, 0.3, 1.0)
-#: Such a start is drawn with this many vertices, unless it has its own.
+#: Times that fix the progress no better than this are rough.
+ROUGH = 0.08
+#: A start without times is drawn with this many vertices, unless it has its own.
 N_VERTICES = 200
 
 
@@ -56,6 +58,12 @@ def with_paces(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
         start._replace(shape=_paced(ways[best], progress, found[best][1], slack))
         for slack in LOOSE_SLACKS
     ]
+
+
+def rough_times(chain: Chain, sample: Sample) -> bool:
+    """Tell whether the times are stages, or leave a route's points much slack."""
+    assert isinstance(chain, PacedChain)
+    return max(chain.pace.slack, 1 / len(np.unique(_timed(sample)[1]))) >= ROUGH
 
 
 def ignores_times(chain: Chain) -> bool:

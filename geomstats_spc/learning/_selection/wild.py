@@ -24,8 +24,12 @@ class Range(NamedTuple):
 
     def holds(self, points: NDArray) -> NDArray:
         """Tell which of any points are not wild."""
-        nearest = self.landmarks[self.geometry.nearest_vertex(points, self.landmarks)]
-        return self.geometry.dist(points, nearest) <= self.radius
+        # The radius is wide, so one landmark settles most points.
+        inside = self.geometry.dist(points, self.landmarks[0]) <= self.radius
+        rest = points[~inside]
+        nearest = self.landmarks[self.geometry.nearest_vertex(rest, self.landmarks)]
+        inside[~inside] = self.geometry.dist(rest, nearest) <= self.radius
+        return inside
 
 
 def find_range(survey: Survey, subsampled: bool) -> Range | None:

@@ -32,6 +32,8 @@ SEARCH_SIZE = 4000
 #: The number of random axes among which further starts are chosen.
 N_TRIAL_AXES = 128
 MAX_STEPS = 200
+#: The sine of the half-angle of a cone that is narrow enough to need one start.
+CONE = 0.5
 
 
 class SubsphereFit(NamedTuple):
@@ -58,10 +60,7 @@ def fit_subsphere(sample: Sample, great: bool) -> SubsphereFit:
     planes = [(spread, axes)]
     if not great:
         planes.insert(0, principal_axes(sample, shares @ points))
-    found, errors, settled = _descend(head, _starts(head, planes, great), great)
-    if head.n_points < sample.n_points:
-        best = _distinct(found[np.argsort(errors)], 0.999, 3)
-        found, errors, settled = _descend(sample, best, great)
+    found, errors, settled = _search(sample, head, planes, great)
     if not settled[np.argmin(errors)]:
         warnings.warn(
             f"The subsphere did not converge in {MAX_STEPS} Newton steps.",
@@ -76,6 +75,24 @@ def fit_subsphere(sample: Sample, great: bool) -> SubsphereFit:
     if flip:
         return SubsphereFit(-axis, np.pi - radius, error)
     return SubsphereFit(axis, radius, error)
+
+
+def _search(
+    sample: Sample, head: Sample, planes: list[tuple[NDArray, NDArray]], great: bool
+) -> tuple[NDArray, ...]:
+    """Descend from the best plane's normal and, unless that settles it, from others."""
+    spread, axes = planes[0]
+    # An axis's error is at least the points' variance along it. So all that are better
+    # than a good one lie in a narrow cone round the normal, where there is one minimum.
+    limit = spread[-1] ** 2 + CONE**2 * (spread[-2] ** 2 - spread[-1] ** 2)
+    if len(axes) > 3 and _errors(sample, axes[-1:], great)[0] < limit:
+        return _descend(sample, axes[-1:], great)
+    found = _descend(head, _starts(head, planes, great), great)
+    if head.n_points < sample.n_points:
+        return _descend(
+            sample, _distinct(found[0][np.argsort(found[1])], 0.999, 3), great
+        )
+    return found
 
 
 def _starts(
