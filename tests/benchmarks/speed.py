@@ -1,11 +1,14 @@
 """Measure time, as ratios within this run, and memory.
 
-Run ``python -m tests.benchmarks.speed``. It prints Markdown tables, and includes R's
-princurve if that is installed.
+Run ``python -m tests.benchmarks.speed [SECTION ...]``. It prints Markdown tables, and
+includes R's princurve and elpigraph-python if they are installed.
 """
 
+import importlib.util
+import sys
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from scipy.spatial import cKDTree
 
 from geomstats_spc import (
+    FitWarning,
     GeodesicPolyline,
     PrincipalCircle,
     PrincipalCurve,
@@ -32,11 +36,10 @@ SCRATCH = tempfile.TemporaryDirectory()
 GIVEN = {"closed": True, "init": "circle", "n_vertices": 500, "bandwidth": 0.05}
 
 PRINCURVE = """
-fit_time <- system.time(
-  fit <- principal_curve(x, df = 15, approx_points = 500))[["elapsed"]]
-path <- fit$s[fit$ord[round(seq(1, nrow(x), length.out = 500))], ]
-cat(fit_time, system.time(project_to_curve(x, path))[["elapsed"]])
+cat(system.time(principal_curve(x, approx_points = 500 * (nrow(x) > 1e4)))[["elapsed"]])
 """
+#: elpigraph is not run on more points than this.
+PEER_POINTS = 10_000
 
 
 def wave(n):
@@ -51,34 +54,39 @@ def peak_megabytes(function, *arguments):
     return peak / 1e6
 
 
-def times(X):
+def given_settings(X, unit):
     vertices, earthquakes = datasets.make_wave(500)[1], datasets.fetch_earthquakes()
     extrinsic = PrincipalCurve(S2, mean="extrinsic", **GIVEN)
     jobs = {
-        "U: nearest of 500 vertices, cKDTree": (cKDTree(vertices).query, X),
         "exact projection onto 500 segments": (
             GeodesicPolyline(S2, vertices, True).project,
             X,
         ),
         "fit, T=500, q=0.05, extrinsic": (extrinsic.fit, X),
         "fit, T=500, q=0.05, intrinsic": (PrincipalCurve(S2, **GIVEN).fit, X),
-        "fit, every default": (PrincipalCurve(S2).fit, X),
         "77 earthquakes, T=500, q=0.05, extrinsic": (extrinsic.fit, earthquakes),
-        "1,000 points, every default": (PrincipalCurve(S2).fit, wave(1000)),
     }
-    found = {name: seconds(*job) for name, job in jobs.items()}
-    unit = next(iter(found.values()))
-    found |= dict(
-        zip(
-            ["princurve, fit", "princurve, projection"],
-            run_r("princurve", PRINCURVE, X),
+    rows = [[name, f"{unit.times(*job):.3g}"] for name, job in jobs.items()]
+    table("Given settings", ["job", "U"], rows)
+
+
+class Unit:
+    """One nearest-vertex query of a million points, timed anew beside each job."""
+
+    def __init__(self, X):
+        self._query = partial(cKDTree(datasets.make_wave(500)[1]).query, X)
+
+    def seconds(self):
+        return seconds(self._query)
+
+    def times(self, *job):
+        """Return the median of five ratios of a job's time to the query's."""
+        return np.median(
+            [
+                seconds(*job, repeats=1) / seconds(self._query, repeats=1)
+                for _ in range(5)
+            ]
         )
-    )
-    table(
-        "Time",
-        ["job", "seconds", "U"],
-        [[name, f"{t:.3g}", f"{t / unit:.3g}"] for name, t in found.items()],
-    )
 
 
 def blob(n, dim):
@@ -88,6 +96,10 @@ def blob(n, dim):
 
 def default_fit(X, **options):
     return partial(PrincipalCurve(Hypersphere(X.shape[1] - 1), **options).fit, X)
+
+
+def extrinsic_fit(X):
+    return default_fit(X, mean="extrinsic", **GIVEN)
 
 
 def band(X):
@@ -128,41 +140,52 @@ EVERYDAY = {
 }
 
 
-def growth(X):
+def peer_seconds(X):
+    """The times of princurve and of elpigraph, or None for one that does not run."""
+    found = [*run_r("princurve", PRINCURVE, X), None][:1]
+    if len(X) > PEER_POINTS or not importlib.util.find_spec("elpigraph"):
+        return [*found, None]
+    import elpigraph
+
+    # The first call compiles it.
+    fit = partial(elpigraph.computeElasticPrincipalCurve, X, NumNodes=30, Do_PCA=False)
+    return [*found, seconds(fit, repeats=2)]
+
+
+def everyday(X, unit):
+    rows = [["U, in seconds", f"{unit.seconds():.3g}", "", ""]]
+    for name, (n, make, prepare) in EVERYDAY.items():
+        data = make(n)
+        peers = peer_seconds(data) if prepare is default_fit else [None, None]
+        row = [unit.times(prepare(data)), *(t and t / unit.seconds() for t in peers)]
+        rows.append([name, *(f"{t:.3g}" if t else "" for t in row)])
+    table("Defaults", ["job", "U", "princurve", "elpigraph"], rows)
+
+
+def growth(X, unit):
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "points.npy"
-        np.save(path, wave(10**7))
-        mapped = np.load(path, mmap_mode="r")
-        for name, options in (
-            ("extrinsic", {"mean": "extrinsic", **GIVEN}),
-            ("default", {}),
-        ):
-            fit = PrincipalCurve(S2, **options).fit
-            small, large = (
-                np.array([seconds(fit, data, repeats=2), peak_megabytes(fit, data)])
-                for data in (X, mapped)
+    jobs = EVERYDAY | {
+        "a million points, extrinsic, T=500, q=0.05": (10**6, wave, extrinsic_fit)
+    }
+    for name, (n, make, prepare) in jobs.items():
+        small, large = (
+            np.array(
+                [seconds(job, repeats=1 if size > 10**6 else 2), peak_megabytes(job)]
             )
-            rows.append([name, f"{small[1]:.0f}", *(f"{x:.1f}" for x in large / small)])
-    table(
-        "Growth",
-        [
-            "fit",
-            "MB at one million",
-            "time, ten million over one",
-            "memory, ten million over one",
-        ],
-        rows,
-    )
+            for size in (n, 10 * n)
+            for job in [prepare(make(size))]
+        )
+        rows.append([name, f"{small[1]:.0f}", *(f"{x:.1f}" for x in large / small)])
+    table("Growth", ["job", "MB", "time, at ten times the points", "memory"], rows)
 
 
-def others():
+def others(X, unit):
     X = samples.shape("s_curve", 0, n=50_000, noise=0.1, dim=767)[0]
     fit = PrincipalCurve(Hypersphere(767)).fit
     rows = [
         [
-            "50,000 points on S^767, default: seconds",
-            f"{seconds(fit, X, repeats=1):.0f}",
+            "50,000 points on S^767, default: U",
+            f"{seconds(fit, X, repeats=1) / unit.seconds():.0f}",
         ],
         [
             "its peak memory, over the data's",
@@ -183,8 +206,10 @@ def others():
     table("High dimension and accuracy", ["measure", "value"], rows)
 
 
+SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others)}
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", FitWarning)
     million = wave(10**6)
-    times(million)
-    growth(million)
-    others()
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section](million, Unit(million))

@@ -113,7 +113,10 @@ def _moved_positions(run: Run, placed: Chain) -> NDArray | None:
 
 def _retune(selection: Selection, survey: Survey, options: Options) -> Selection:
     """Tune the bandwidth again on more points, which call for a narrower window."""
-    search = Search(survey, [selection.start], options, near=selection.bandwidth)
+    assert selection.best is not None
+    # From the curve that fewer points gave, the folds need only a step or two.
+    start = selection.start._replace(shape=selection.best.chain)
+    search = Search(survey, [start], options, near=selection.bandwidth)
     best = search.climb()[0]
     candidates = selection.candidates + search.candidates
     return selection._replace(
