@@ -22,6 +22,7 @@ from geomstats_spc.geometry._spaces import Geometry
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
+MANY_ROWS = 2**16
 
 
 class Sample(NamedTuple):
@@ -90,7 +91,21 @@ class Sample(NamedTuple):
 
 def _sort(key: NDArray, tags: list[NDArray]) -> NDArray:
     """Return the order of a key, in which tags break the ties."""
-    return np.lexsort([*tags[::-1], key]) if tags else np.argsort(key)
+    if tags:
+        return np.lexsort([*tags[::-1], key])
+    if len(key) > MANY_ROWS and np.ptp(key) > 0:
+        # Sorting values is several times as fast as sorting indices, so each index
+        # rides in the low bits of its rounded key. That leaves little to sort.
+        bits = len(key).bit_length()
+        rounded = ((key - key.min()) / np.ptp(key) * 2.0 ** (62 - bits)).astype(
+            np.int64
+        )
+        order = np.sort(rounded << bits | np.arange(len(key))) & (2**bits - 1)
+        nearly = key[order]
+        rest = np.argsort(nearly, kind="stable")
+        if np.diff(nearly[rest]).all():
+            return order[rest]
+    return np.argsort(key)
 
 
 def _distinct(

@@ -104,6 +104,21 @@ def run_case(path, seed, peers):
     return row, any(w.category is FitWarning for w in caught), model
 
 
+def is_right_with(known, path, seed):
+    """Fit every second point with its time and place the others, or fit with groups."""
+    case = dict(np.load(path))
+    X, rows = case["X"], slice(None)
+    if known == "times":
+        rows = np.argsort(case["times"], kind="stable")[1::2]
+        case["scored"][rows] = False
+    model = PrincipalCurve(Hypersphere(X.shape[1] - 1), random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        model.fit(X[rows], **{known: case[known][rows]})
+    closure = known == "times" or model.curve_.closed == case["closed"]
+    return closure and is_ordered(case, model.transform(X)[:, 0])
+
+
 def draw_sheet(paths, results, file):
     figure = Figure(figsize=(24, 2.4 * -(-len(paths) // 10)), layout="constrained")
     for i, (path, (row, warned, model)) in enumerate(zip(paths, results)):
@@ -141,6 +156,14 @@ def main():
     table(
         "Warnings", ["fits", "all", "warned"], list(counts.rename(names).itertuples())
     )
+    rows = []
+    for known in "times", "groups":
+        cases = [path for path in paths if known in np.load(path)]
+        right = Parallel(n_jobs=-1)(
+            delayed(is_right_with)(known, p, args.seed) for p in cases
+        )
+        rows.append([known, len(cases), sum(right)])
+    table("Told more", ["given", "cases", "right"], rows)
     if args.sheet:
         draw_sheet(paths, results, args.sheet)
 

@@ -8,15 +8,18 @@ from numpy.testing import assert_allclose
 from geomstats_spc import PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning import bootstrap
 from geomstats_spc.learning._batch.cloud import Cloud, leading_span
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import iterate_many
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import check_settings
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection import background, fitting, selection
 from geomstats_spc.learning._selection.folds import fit_folds
 from geomstats_spc.learning._selection.search import quick_settings
-from tests.samples import S2, lift, polar, scatter, uniform
+from geomstats_spc.learning._subspheres import subsphere_fit
+from tests.samples import S2, lift, polar, scatter, shape, uniform
 
 
 def ring(rng, n, dim=2, scale=1.0, noise=0.05, share=1.0):
@@ -102,3 +105,58 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
             slow.dist[rows].mean(), rel=tolerance
         )
         assert fast.chain().length == pytest.approx(slow.length, rel=tolerance)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_batched_band_is_the_plain_one(closed, rng, monkeypatch):
+    X = ring(rng, 80, share=1 if closed else 0.7)[0]
+    model = PrincipalCurve(S2, closed=closed, init="circle", bandwidth=0.1).fit(X)
+    batched = bootstrap.bootstrap_band(model, X, n_resamples=12).radius
+    monkeypatch.setattr(bootstrap, "serves", lambda *_: False)
+    plain = bootstrap.bootstrap_band(model, X, n_resamples=12).radius
+    assert_allclose(batched, plain, atol=1e-6)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_the_positions_of_the_last_run_are_the_projections(closed, rng, monkeypatch):
+    monkeypatch.setattr(fitting, "POOL_SIZE", 0)
+    for _ in range(3):
+        X, weights = (
+            ring(rng, 1600, share=1 if closed else 0.7)[0],
+            np.arange(1600) % 50,
+        )
+        model = PrincipalCurve(S2, closed=closed, init="circle", bandwidth=0.1)
+        model.fit(X, weights=weights)
+        assert_allclose(model.positions_, model.transform(X)[:, 0], atol=1e-12)
+
+
+def test_skipping_finer_routes_and_fields_changes_no_curve(monkeypatch):
+    def fit(X):
+        return PrincipalCurve(Hypersphere(X.shape[1] - 1)).fit(X)
+
+    data = [shape("s_curve", 0, 300)[0], shape("ring", 0, 60, 0.1, 30)[0]]
+    quick = [fit(X) for X in data]
+    monkeypatch.setattr(selection, "finer_may_help", lambda *_: True)
+    monkeypatch.setattr(background, "_all_near", lambda *_: False)
+    assert quick[0].candidates_["n_nodes"].max() < 300
+    for X, model in zip(data, quick):
+        assert_allclose(model.positions_, fit(X).positions_, atol=1e-12)
+
+
+def test_a_thin_curve_with_a_fine_wave_still_gets_fine_routes():
+    t = np.linspace(0, 1, 900)
+    X = lift(np.column_stack([2 * t - 1, 0.08 * np.sin(50 * np.pi * t)]))
+    curve = PrincipalCurve(S2).fit(X).curve_
+    assert curve.project(X).dist.mean() < 0.01
+
+
+@pytest.mark.parametrize("great", [False, True])
+def test_one_start_finds_the_subsphere_that_many_do(great, rng, monkeypatch):
+    data = [
+        lift(0.3 * 0.6 ** np.arange(6) * rng.normal(size=(80, 6))) for _ in range(5)
+    ]
+    quick = [subsphere_fit.fit_subsphere(Sample(X, np.ones(80)), great) for X in data]
+    monkeypatch.setattr(subsphere_fit, "CONE", 0.0)
+    for X, found in zip(data, quick):
+        plain = subsphere_fit.fit_subsphere(Sample(X, np.ones(80)), great)
+        assert_allclose(found.axis, plain.axis, atol=1e-7)

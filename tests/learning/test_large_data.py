@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geomstats_spc import Circle, LocalPrincipalCurves, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, _sort
 from tests.oracles import plain_fit
 from tests.samples import S2, network, uniform
 
@@ -92,3 +92,9 @@ def test_candidates_run_on_a_dask_cluster():
         model.fit(WAVE)
     assert len(tasks.data) > 0
     assert_allclose(model.curve_.vertices, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("digits", [3, 16])
+def test_the_quick_sort_of_many_rows_is_a_sort(digits, rng):
+    key = (rng.normal(size=100_000) ** 7).round(digits)
+    np.testing.assert_array_equal(_sort(key, []), np.argsort(key))

@@ -70,7 +70,7 @@ class Candidate(NamedTuple):
     @property
     def n_points(self) -> int:
         """Number of points that were cross-validated."""
-        return len(self.dist)
+        return len(self.position)
 
 
 def draw_for_folds(start: Start, bandwidth: float, settings: Settings) -> Chain:

@@ -1,5 +1,6 @@
 """A sample, with what every step of the selection needs to know about it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,8 @@ from geomstats_spc.learning._sample import Sample
 
 #: In higher dimension, the folds' curves keep to this many leading axes.
 SEARCH_AXES = 80
+#: Further folds are skipped once this many points have been held out.
+ENOUGH_HELD = 8000
 
 
 class Survey:
@@ -64,7 +67,8 @@ class Survey:
         # A small sample cannot spare a fifth of its points, and can afford more folds.
         n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
         if groups is None or np.ptp(groups) == 0:
-            return np.arange(n_points) % n_folds == np.arange(n_folds)[:, None]
+            used = min(n_folds, math.ceil(n_folds * ENOUGH_HELD / n_points))
+            return np.arange(n_points) % n_folds == np.arange(used)[:, None]
         # Groups are numbered as they come, so their labels do not matter.
         unit = pd.factorize(groups)[0]
         n_folds = min(n_folds, unit.max() + 1)
@@ -73,7 +77,11 @@ class Survey:
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""
         count = min(count, self.sample.n_points - 1)
-        return np.partition(self.distances, count, axis=1)[:, count]
+        return self._ordered[:, count]
+
+    @cached_property
+    def _ordered(self) -> NDArray:
+        return np.sort(self.distances, axis=1)
 
     def spread_out(self, count: int) -> list[int]:
         """Pick rows one by one, each as far as possible from those before."""
