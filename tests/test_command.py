@@ -169,6 +169,8 @@ def test_the_usual_spellings_of_dates(tmp_path, cells):
         (["01/02/2021", "03/02/2021"], "Line 2.*ambiguous"),
         (["13/02/2021", "02/14/2021"], "ambiguous"),
         (["2021-02-01", "day 3"], "Line 3: cannot read 'day 3'"),
+        (["20/12/15", "20/12/16", "20/12/17"], "ambiguous"),
+        (["23:50", "00:10"], "past midnight"),
         (["999", "1,200"], "thousands"),
     ],
 )

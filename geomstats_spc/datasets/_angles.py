@@ -10,6 +10,7 @@ from geomstats_spc.datasets._columns import (
     ASCENSION,
     DEGREES,
     HOURS,
+    NEGATIVE,
     OTHER_ASCENSION,
     POSITIVE,
     RADIANS,
@@ -42,16 +43,16 @@ _SEXAGESIMAL = re.compile(
 
 def unit_of(statement: str) -> str:
     """Return the unit in a cell such as "deg", "degrees_north" or "h:m:s", or ""."""
-    named = words(statement.replace("°", " deg "))
+    named = words(re.sub("[°º]", " deg ", statement))
     if len(named) > 1:
-        named = [w for w in named if w not in POSITIVE | {"decimal"}]
+        named = [w for w in named if w not in POSITIVE | NEGATIVE | {"decimal"}]
     return "" if re.search(r"\d", statement) else _SPELLINGS.get("".join(named), "")
 
 
 def unit_in_name(name: str) -> str:
     """Return the unit of angle that a column's name holds, or ""."""
     named = set(
-        words(re.sub(r"(?i)^(ra|dec?)(deg)$", r"\1_\2", name).replace("°", " deg "))
+        words(re.sub(r"(?i)^(ra|dec?)(deg|rad)$", r"\1_\2", name).replace("°", " deg "))
     )
     kinds = [(RADIANS, "radians"), (HOURS, "hours"), (DEGREES, "degrees")]
     return next((unit for spellings, unit in kinds if named & spellings), "")

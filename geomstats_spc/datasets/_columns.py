@@ -21,8 +21,17 @@ LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
 DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
 ASCENSION = {"ra", "raj", "rightascension"}
 #: Further spellings, which give way to those above.
-OTHER_ASCENSION = {"radeg", "raicrs", "rab", "alphaj", "alphawin"}
-_OTHER_DECLINATION = {"de", "dedeg", "decdeg", "deicrs", "deb", "deltaj", "deltawin"}
+OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
+_OTHER_DECLINATION = {
+    "de",
+    "dedeg",
+    "derad",
+    "decdeg",
+    "deicrs",
+    "deb",
+    "deltaj",
+    "deltawin",
+}
 
 
 class System(NamedTuple):
@@ -55,9 +64,8 @@ HOW_TO_NAME = "Give latitude and longitude (--lat and --lon on the command line)
 
 def words(name: str) -> list[str]:
     """Split a column's name into lower-case words."""
-    name = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name)
-    )
+    name = unicodedata.normalize("NFKC", name.replace("º", "°"))
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[NSEW]\b)", " ", name)
     return re.findall(r"[^\W\d_]+", name.lower())
 
 
@@ -143,7 +151,10 @@ def one_column(header: list[str], key: str | int) -> int:
 def _matches(header: list[str], system: System) -> list[tuple[list[int], list[int]]]:
     """Return, for each coordinate, the columns with its plain name, and with any."""
     # VizieR names the error of a column e_ and that column.
-    named = [[] if name.startswith("e_") else words(name) for name in header]
+    named = [
+        [] if name.startswith("e_") and name[2:] in header else words(name)
+        for name in header
+    ]
     bare = ["".join(word for word in name if word not in _NEUTRAL) for name in named]
     found = []
     for names in system.names:
@@ -165,13 +176,16 @@ def _matches(header: list[str], system: System) -> list[tuple[list[int], list[in
 def _options(header: list[str]) -> list[tuple[int, ...]]:
     """Return the sets of columns that fit best."""
     options: list[tuple[int, ...]] = []
+    plainest: list[tuple[int, ...]] = []
     for _, systems in itertools.groupby(SYSTEMS, key=lambda system: system.rank):
         for system in systems:
-            columns = [plain or loose for plain, loose in _matches(header, system)]
+            matches = _matches(header, system)
+            columns = [plain or loose for plain, loose in matches]
             options += _sets(header, system, columns, False)
+            plainest += _sets(header, system, [plain for plain, _ in matches], False)
         if options:
             break
-    return options
+    return plainest or options
 
 
 def _all_pairs(header: list[str]) -> list[tuple[int, ...]]:

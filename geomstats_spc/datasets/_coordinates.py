@@ -19,7 +19,6 @@ from geomstats_spc.datasets._columns import (
     DECLINATION,
     LATITUDE,
     LONGITUDE,
-    NEGATIVE,
     POSITIVE,
     words,
 )
@@ -32,6 +31,7 @@ AXES = [
 ]
 #: Words in the name of a column that holds hemispheres.
 HEMISPHERE_WORDS = {"n", "s", "e", "w", "ns", "ew", "hem", "hemi", "hemisphere", "ref"}
+HEMISPHERE_WORDS |= {"indicator", "dir", "direction"}
 HOW_TO_SETTLE = "units (--units on the command line)"
 
 #: Which rows have a point, those points, and the unit that each column was read in.
@@ -47,8 +47,9 @@ def read_angles(
             f'units="{CARTESIAN}" needs columns x, y and z, and no angles.'
         )
     given = [None, units] if units == "hours" else [units, units]
+    sides = _hemisphere_columns(cells, columns)
     found = [
-        _angle(cells, column, axis, given[axis] or stated[axis])
+        _angle(cells, column, axis, stated[axis], given[axis], sides[axis])
         for axis, column in enumerate(_complete(cells, columns))
     ]
     (north, east), used = zip(*found)
@@ -104,23 +105,31 @@ def _complete(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
 
 
 def _angle(
-    cells: pd.DataFrame, column: pd.Series, axis: int, statement: str
+    cells: pd.DataFrame,
+    column: pd.Series,
+    axis: int,
+    statement: str,
+    given: str | None,
+    sides: list[int],
 ) -> tuple[NDArray, str]:
     """Return latitude (axis 0) or longitude in degrees, and the unit it was in."""
     kind, limit, positive, negative, _ = AXES[axis]
     name = str(column.name)
-    unit = unit_of(statement) if statement.strip() else unit_in_name(name)
+    unit = given or (unit_of(statement) if statement.strip() else unit_in_name(name))
     if unit == CARTESIAN or (statement.strip() and not unit):
         raise ValueError(
             f"Column {name!r} is in {statement!r}, which is no unit of angle: convert "
             f"it to {kind}, or override {HOW_TO_SETTLE}."
         )
-    clock = not unit and is_ascension(name)
+    first = "".join(map(str, column.dropna().head(5)))
+    clock = not unit and (is_ascension(name) or bool(axis and re.search(r"\dh", first)))
     values, plain = parse_numbers(column, (positive[0] + negative[0]).upper(), clock)
     known = ~np.isnan(values)
+    # Three parts may be hours too, in a column that is not called a longitude.
+    unnamed = axis and not unit and not clock and not re.search("(?i)lon|lng", name)
+    doubtful = (clock and plain) or (unnamed and re.search(r"\d[: ]\d+[: ]\d", first))
     if (
-        clock
-        and plain
+        doubtful
         and known.any()
         and 0 <= values[known].min() <= values[known].max() <= 24
     ):
@@ -129,7 +138,10 @@ def _angle(
             f"but was read in degrees: set {HOW_TO_SETTLE} to hours or degrees.",
             stacklevel=6,
         )
-    _apply_hemispheres(cells, name, values, axis)
+    _refuse_minutes(cells, name, values[known], axis)
+    _apply_direction(list(cells.columns), name, statement, values, axis)
+    for side in sides:
+        _apply_hemispheres(cells.iloc[:, side], values, axis)
     values *= FACTORS[unit or "degrees"]
     beyond = np.flatnonzero(np.abs(values) > limit + 1e-9)
     if beyond.size:
@@ -143,40 +155,93 @@ def _angle(
     return np.clip(values, -limit, limit), unit or "degrees"
 
 
-def _apply_hemispheres(
-    cells: pd.DataFrame, name: str, values: NDArray, axis: int
+def _refuse_minutes(cells: pd.DataFrame, name: str, values: NDArray, axis: int) -> None:
+    kind, _, _, _, own_words = AXES[axis]
+    for other in cells.columns:
+        named = set(words(other))
+        minutes = named & own_words and named & {"min", "minutes", "m"}
+        if (
+            other != name
+            and (minutes or other == f"{name[:-1]}m")
+            and np.all(values % 1 == 0)
+        ):
+            raise ValueError(
+                f"The {kind} is split into {name!r} and {other!r}: join them in one "
+                "column, as 12.5 or 12:30."
+            )
+
+
+def _apply_direction(
+    header: list[str], name: str, statement: str, values: NDArray, axis: int
 ) -> None:
-    """Negate what the column's name, or another column, puts south or west."""
-    kind, _, positive, negative, own_words = AXES[axis]
-    known, named = ~np.isnan(values), set(words(name))
-    if re.search(r"(?i)_[sw]$", name):
+    """Negate the values of a column whose name or unit counts south or west."""
+    kind, _, positive, negative, _ = AXES[axis]
+    stated = re.findall(
+        r"(?:deg|degrees?[ _]|[°º])[ _]?(south|west|s|w)\b", statement.lower()
+    )
+    named = set(words(name) + stated)
+    partner = f"{name[:-1]}{positive[0]}".lower() in map(str.lower, header)
+    if re.fullmatch(r"lat_s|lon_w|[sw]_\w+", name) or (
+        partner and name[-2:].lower() in ("_s", "_w")
+    ):
         # These are the southern and western bounds of a region, with their signs.
-        partner = f"{name[:-1]}{positive[0]}".lower()
-        if partner not in map(str.lower, cells.columns) and (values[known] >= 0).all():
+        if not partner and not (values < 0).any():
             warnings.warn(
                 f"Column {name!r} was read as signed, with {positive} positive. If it "
                 f"counts {negative}, name it '{kind} ({negative})'.",
                 stacklevel=7,
             )
-    elif named & NEGATIVE and not named & POSITIVE:
+    elif named & {negative, negative[0]} and not named & POSITIVE:
         if (values < 0).any():
             raise ValueError(
                 f"Column {name!r} counts south or west, but has negative values, so "
                 "its sign is ambiguous: rename it, with north and east positive."
             )
         values *= -1
-    for other, column in cells.items():
-        named = set(words(other))
-        own = not named.isdisjoint(own_words)
-        if other == name:
-            continue
-        if own and named & {"min", "minutes", "m"} and np.all(values[known] % 1 == 0):
-            raise ValueError(
-                f"The {kind} is split into {name!r} and {other!r}: join them in one "
-                "column, as 12.5 or 12:30."
-            )
-        if (own or named <= HEMISPHERE_WORDS) and column.dtype.kind not in "fiu":
-            side = column[known].astype(str).str.strip().str.lower()
-            if side.isin([positive, negative, positive[0], negative[0]]).all():
-                rows = np.flatnonzero(known)[side.str[0] == negative[0]]
-                values[rows] = -np.abs(values[rows])
+
+
+def _hemisphere_columns(cells: pd.DataFrame, columns: list[int]) -> list[list[int]]:
+    """Return, for each angle, the columns that hold nothing but its hemispheres.
+
+    Their names say so, or else each angle is followed by a column of letters.
+    """
+
+    def holds(index: int, axis: int, spelled_out: bool) -> bool:
+        if (
+            index >= cells.shape[1]
+            or index in columns
+            or cells.dtypes.iloc[index].kind in "fiu"
+        ):
+            return False
+        sides = AXES[axis][2:4]
+        allowed = {side[0] for side in sides} | set(sides if spelled_out else [])
+        column = cells.iloc[:, index][
+            cells.iloc[:, columns[axis]].astype(str).str.contains(r"\d")
+        ]
+        found = {str(cell).strip().lower() for cell in column.unique()} - {""}
+        return bool(found) and found <= allowed
+
+    if all(holds(column + 1, axis, False) for axis, column in enumerate(columns)):
+        return [[column + 1] for column in columns]
+    names = [set(words(name)) for name in cells.columns]
+    return [
+        [
+            index
+            for index, named in enumerate(names)
+            if (named & AXES[axis][4] or named <= HEMISPHERE_WORDS)
+            and holds(index, axis, True)
+        ]
+        for axis in (0, 1)
+    ]
+
+
+def _apply_hemispheres(column: pd.Series, values: NDArray, axis: int) -> None:
+    """Make the values negative that a column puts south or west."""
+    side = column.astype(str).str.strip().str.lower().str[:1].to_numpy(object)
+    blank = (side == "") & (values > 0)
+    if blank.any():
+        raise ValueError(
+            f"Column {column.name!r} has no hemisphere on {lines(column.index[blank])}."
+        )
+    negative = side == AXES[axis][3][0]
+    values[negative] = -np.abs(values[negative])

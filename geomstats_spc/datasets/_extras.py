@@ -12,7 +12,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray
 _NUMBER = r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _CLOCK = r"\d+:\d\d(?::\d\d(?:\.\d+)?)?"
 #: A date whose first two numbers are the day and the month, in either order.
-_DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d\d(?:\d\d)?(?!\d)"
+_DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d(?:\d\d)?)(?!\d)"
 #: What else counts as a date: it begins with the year, or spells out the month.
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _CLEAR = rf"(?i)^\d{{4}}(?:\D|\d{{4}})|^(?=.*\d\D+\d|.*\d{{4}}).*(?:{_MONTHS})"
@@ -26,7 +26,15 @@ def read_times(table: PointTable, key: str, form: str | None = None) -> Array:
         return _numbers(table, column)
     if form is None and known.str.fullmatch(_CLOCK).all():
         seconds = known.where(known.str.count(":") == 2, known + ":00")
-        return pd.to_timedelta(seconds).reindex(column.index)
+        clock = pd.to_timedelta(seconds)
+        if clock.max() < pd.Timedelta(
+            "24h"
+        ) and clock.sort_values().diff().max() > pd.Timedelta("12h"):
+            raise ValueError(
+                f"The times of day in column {column.name!r} may run past midnight: "
+                "give them with their dates."
+            )
+        return clock.reindex(column.index)
     dates = (
         _dates(known)
         if form is None
@@ -44,10 +52,14 @@ def read_times(table: PointTable, key: str, form: str | None = None) -> Array:
 
 def _dates(cells: pd.Series) -> pd.Series:
     """Read dates. The column as a whole must show whether the day comes first."""
-    first, second = cells.str.extract(_DAY_AND_MONTH).astype(float).to_numpy().T
+    first, second, year = cells.str.extract(_DAY_AND_MONTH).astype(float).to_numpy().T
     day_first, month_first = (first > 12).any(), (second > 12).any()
     either = ~np.isnan(first)
-    if day_first == month_first and (first != second)[either].any():
+    # Two-digit years that change faster than the days may be the days.
+    backwards = (year[either] <= 31).all() and len(set(year[either])) > len(
+        set(first[either])
+    )
+    if (day_first == month_first or backwards) and (first != second)[either].any():
         row = np.argmax(either & (first != second))
         raise ValueError(
             f"Line {cells.index[row]}: the day and the month of {cells.iloc[row]!r} in "

@@ -30,7 +30,7 @@ _SIGNATURES = {
     "KML": rb"(?s)\s*<.*<kml|\s*<kml",
     "shapefile": rb"\x00\x00\x27\x0a",
     "GeoPackage": rb"SQLite format 3",
-    "GeoJSON": rb'\s*\{\s*"',
+    "GeoJSON": rb'\s*(?:\[\s*)?\{\s*"',
     "old Excel": rb"\xd0\xcf\x11\xe0",
 }
 #: The module that each needs, and the extra that installs it.
@@ -61,13 +61,16 @@ def read_sheet(
         try:
             library = importlib.import_module(name)
         except ImportError:
-            # With its angles in degrees, ECSV is a plain table below comments.
-            if kind != "ECSV" or re.search(rb"unit: \W?(rad|h|arcmin)", raw):
-                raise MissingExtra(
-                    f"{path} is in the {kind} format, which needs an extra: "
-                    f'pip install "geomstats_spc[{extra}]"'
-                ) from None
-            kind = "text"
+            if kind == "ECSV":
+                # With its angles in degrees, this is a plain table below comments.
+                text = decode(path, raw, encoding)
+                sheet = split_table(text, wanted, as_text)
+                if _in_degrees(text, sheet, wanted):
+                    return sheet
+            raise MissingExtra(
+                f"{path} is in the {kind} format, which needs an extra: "
+                f'pip install "geomstats_spc[{extra}]"'
+            ) from None
     if kind == "text":
         return split_table(decode(path, raw, encoding), wanted, as_text)
 
@@ -80,7 +83,7 @@ def read_sheet(
         elif kind in _ASTROPY:
             rows, units = _catalogue(library, raw, kind)
         elif extra == "pyogrio":
-            rows = map_rows(library, raw if kind in ("GPX", "KML") else path, kind)
+            rows = map_rows(library, _map_source(path, raw, kind), kind)
         else:
             sheets = pd.read_excel(
                 io.BytesIO(raw), None, header=None, dtype=object, na_filter=False
@@ -106,6 +109,20 @@ class MissingExtra(ImportError, ValueError):
     """A file cannot be read, as the library for its format is not installed."""
 
 
+def _in_degrees(text: str, sheet: Sheet, wanted: Wanted) -> bool:
+    """Tell whether an ECSV header gives the coordinates no unit but degrees."""
+    header = list(sheet.cells.columns)
+    names = [header[c] for c in wanted.named_in(header)] or header
+    pattern = (
+        r"""name: ['"]?([^,'"}\n]+)(?:(?!name:)[\s\S]){0,200}?unit: ['"]?([^,'"}\s]+)"""
+    )
+    return all(
+        unit == "deg"
+        for name, unit in re.findall(pattern, text[: 2**20])
+        if name in names
+    )
+
+
 def _format(raw: bytes) -> str:
     if raw.startswith(ZIP):
         names = " ".join(zipfile.ZipFile(io.BytesIO(raw)).namelist()).lower()
@@ -127,7 +144,26 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def _text(column: pd.Series) -> pd.Series:
+    if column.dtype == object:
+        column = column.map(
+            lambda cell: cell.hex() if isinstance(cell, bytes) else cell
+        )
     return column.astype(str).astype(object).where(column.notna(), "")
+
+
+def _map_source(path: Path, raw: bytes, kind: str) -> bytes | str | Path:
+    """Return what GDAL should open. A shapefile needs the files beside it."""
+    if kind == "shapefile" and raw.startswith(ZIP):
+        names = zipfile.ZipFile(io.BytesIO(raw)).namelist()
+        shapes = [
+            n for n in names if n.lower().endswith(".shp") and "__MACOSX" not in n
+        ]
+        if len(shapes) > 1:
+            raise ValueError(
+                f"it holds {len(shapes)} of them: unpack it, and give one."
+            )
+        return f"/vsizip/{{{path.resolve()}}}/{shapes[0]}"
+    return raw if kind in ("GPX", "KML") else path
 
 
 def _parquet(path: Path, file: Any) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -15,8 +16,10 @@ import pandas as pd
 GPX_LAYERS = ("track_points", "route_points", "waypoints")
 
 
-def geojson_rows(document: dict[str, Any]) -> pd.DataFrame:
+def geojson_rows(document: Any) -> pd.DataFrame:
     """Return a row for each vertex, with its feature's number and properties."""
+    if not isinstance(document, dict) or not {"type", "features"} & set(document):
+        raise ValueError("it is other JSON: load it with pandas, and save it as CSV.")
     system = json.dumps(document.get("crs") or "CRS84")
     if not re.search(r"CRS84|4326|4269|4258|4979", system):
         raise ValueError(
@@ -54,11 +57,14 @@ def _vertices(geometry: Any) -> Iterator[tuple[float, float]]:
             yield from _vertices(part)
 
 
-def map_rows(pyogrio: Any, source: bytes | Path, kind: str) -> pd.DataFrame:
+def map_rows(pyogrio: Any, source: bytes | str | Path, kind: str) -> pd.DataFrame:
     """Return the rows of a file that GDAL reads, in longitude and latitude."""
     # A layer without a name gets a new one at each reading, so numbers are used.
     names = GPX_LAYERS if kind == "GPX" else pyogrio.list_layers(source)[:, 0]
     found = {}
+    # geomstats turns on INFO messages for every library.
+    logger = logging.getLogger("pyogrio")
+    logger.setLevel(logger.level or logging.WARNING)
     for number, name in enumerate(names):
         layer = name if kind == "GPX" else number
         about, _, geometry, fields = pyogrio.raw.read(
@@ -66,7 +72,8 @@ def map_rows(pyogrio: Any, source: bytes | Path, kind: str) -> pd.DataFrame:
         )
         if geometry is None or not len(geometry):
             continue
-        # Written to RFC 7946, any projection becomes longitude and latitude.
+        # RFC 7946 turns a projection into degrees, but cuts lines at the date line.
+        projected = about["crs"] not in (None, "EPSG:4326", "EPSG:4979")
         text = io.BytesIO()
         pyogrio.raw.write(
             text,
@@ -76,7 +83,10 @@ def map_rows(pyogrio: Any, source: bytes | Path, kind: str) -> pd.DataFrame:
             driver="GeoJSON",
             geometry_type="Unknown",
             crs=about["crs"] or "EPSG:4326",
-            layer_options={"RFC7946": "YES", "COORDINATE_PRECISION": "12"},
+            layer_options={
+                "RFC7946": "YES" if projected else "NO",
+                "COORDINATE_PRECISION": "12",
+            },
         )
         rows = geojson_rows(json.loads(text.getvalue()))
         found[str(name)] = rows.dropna(axis=1, how="all")

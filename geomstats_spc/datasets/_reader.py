@@ -116,5 +116,7 @@ def _read(
             stacklevel=3,
         )
     table = PointTable(cells, has_point, points)
+    # x, y and z may have proved to be longitude, latitude and height.
+    columns = columns if len(used) == len(columns) else columns[1::-1]
     table.columns, table.units = tuple(cells.columns[columns]), tuple(used)
     return table

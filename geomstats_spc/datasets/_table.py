@@ -15,6 +15,8 @@ from geomstats_spc.datasets._rows import split_rows
 #: The header is looked for in this many lines, not counting comments.
 HEADER_LINES = 200
 DELIMITERS = ",;\t| "
+#: How MagIC and VizieR begin another table in the same file.
+NEXT_TABLE = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table")
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _COMMENT = re.compile(r"\s*(?:[#%!\\]|//)")
@@ -84,6 +86,14 @@ def split_table(
     if delimiter in " \t" and row[:1] == ["1"] and len(row) == len(names) + 1:
         names, units = ["", *names], ["", *units]
     body, first_line = text[lines[below].start :], lines[below].number
+    if cut := min(
+        (at for mark in NEXT_TABLE if (at := body.find(mark)) > 0), default=0
+    ):
+        if re.search(r"(?m)^[^#\n]*\d", body[cut:]):
+            warnings.warn(
+                "The file holds several tables, and only one was read.", stacklevel=5
+            )
+        body = body[:cut]
     cells = split_rows(body, first_line, delimiter, len(names), as_text)
     return Sheet(cells.set_axis(names, axis=1), units)
 
@@ -111,13 +121,13 @@ def _named_header(
     """Find the line that names the wanted columns most directly above their data.
 
     A comment is a header only for want of another, as NumPy writes it: among the last
-    three above the data, and with as many cells.
+    ten above the data, and with as many cells.
     """
     plain = [i for i, line in enumerate(lines) if not line.comment]
     last_comments = [
         j
         for above, i in zip([-1, *plain], [*plain, len(lines)])
-        for j in range(max(above + 1, i - 3), i)
+        for j in range(max(above + 1, i - 10), i)
     ]
     best, least = None, float("inf")
     for i in plain[:HEADER_LINES] + last_comments:
@@ -135,8 +145,8 @@ def _named_header(
             skipped = next(
                 (k for k, row in enumerate(rows) if _holds_data(row, columns)), None
             )
-            if lines[i].comment and (
-                skipped != 0 or len(rows[0]) < len(names) or any(rows[0][len(names) :])
+            if lines[i].comment and not _heads(
+                names, columns, rows, skipped, delimiter
             ):
                 continue
             # Spaces split titles too, so any other delimiter is preferred.
@@ -153,6 +163,24 @@ def _named_header(
             stacklevel=5,
         )
     return best
+
+
+def _heads(
+    names: list[str],
+    columns: list[int],
+    rows: list[list[str]],
+    skipped: int | None,
+    delimiter: str,
+) -> bool:
+    """Tell whether a comment fits the rows below, which have no header themselves."""
+    if skipped is None:
+        return False
+    between = [row[c] for row in rows[:skipped] for c in columns if c < len(row)]
+    if not all(unit_of(cell) or not re.search(r"[^\W\d]{4}", cell) for cell in between):
+        return False
+    # Any sentence splits at its spaces, so those must match exactly.
+    row = rows[skipped]
+    return not any(row[len(names) :]) and (delimiter != " " or len(row) == len(names))
 
 
 def _counts_up(names: list[str], first_line: bool) -> bool:
@@ -173,6 +201,12 @@ def _numbered_header(lines: list[_Line], wanted: Wanted) -> _Header | None:
         for delimiter in ";\t|, ":
             row = _cells(lines[i].text, delimiter)
             if not _holds_data(row, columns):
+                continue
+            # A preamble may hold numbers too, but not in rows like those further on.
+            later = {
+                len(_cells(lines[j].text, delimiter)) for j in plain[k + 1 :][-10:]
+            }
+            if len(later) == 1 and len(row) not in later and len(plain) > k + 3:
                 continue
             for j in plain[:k]:
                 names = _cells(lines[j].text, delimiter)

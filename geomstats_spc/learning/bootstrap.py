@@ -150,6 +150,8 @@ def bootstrap_band(
     if groups is not None:
         data = data._replace(groups=check_groups(groups, data.weights).codes)
     sample, chain, located = _as_fitted(estimator, data, chain)
+    if sample.groups is not None and np.ptp(sample.groups) == 0:
+        raise ValueError("The fit set aside all but one of the groups: drop groups.")
     settings = check_settings(estimator, geometry)
     units = Units.of(
         sample, chain, located, settings.kernel.width * estimator.bandwidth_

@@ -115,7 +115,7 @@ class PrincipalCurve(CurveTransformer):
         Positions of the training points, each on its own stretch if it has a time.
     times_ : ndarray, shape=[n_samples], or None
         Their times as floats, before any folding. Dates and durations are in seconds,
-        dates since 1970 in UTC.
+        dates since 1970 in UTC; stages count from 0.
     bandwidth_ : float
         The bandwidth used.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
@@ -301,7 +301,8 @@ class PrincipalCurve(CurveTransformer):
         times : array-like, shape=[...], optional
             Their times, of the kind given to `fit`, which tell the branches of a
             crossing apart. A point without one is placed by geometry alone. If groups
-            kept their own clocks, it takes the best of those that ran at its time.
+            kept their own clocks, it takes the best of those that ran at its time, and
+            geometry alone if none fits.
 
         Returns
         -------

@@ -71,6 +71,13 @@ MORE_FORMS = {
     "hash_column": "#,lat,lon\n#1,-12.5,-75.5\n2,40.25,15",
     "open_quote_in_tabs": 'a\tlat\tlon\n"x\t-12.5\t-75.5\ny"\t40.25\t15',
     "xyz_with_units": "x,y,z\ndeg,deg,m\n-75.5,-12.5,3\n15,40.25,4",
+    "letters_beside": "lat,a,lon,b\n12.5,S,75.5,W\n40.25,N,15,E",
+    "west_in_the_unit": "lat,lon\ndeg N,degrees_west\n-12.5,75.5\n40.25,345",
+    "west_in_the_name": "Latitude_N,Longitude_W\n-12.5,75.5\n40.25,345",
+    "degw": "lat,Lon (degW)\n-12.5,75.5\n40.25,345",
+    "epicentre": "e_lat,e_lon\n-12.5,-75.5\n40.25,15",
+    "comment_then_units": "#id,lat,lon\n# a\n# b\n# c\n# "
+    "d\n,deg,deg\n1,-12.5,-75.5\n2,40.25,15",
     "features": json.dumps(
         {
             "type": "FeatureCollection",
@@ -117,6 +124,7 @@ def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
     [
         "a 284.5 -12.5\nb 15 40.25",
         "# stars\na;284,5;-12,5\nb;15;40,25",
+        "a 18h58m00s -12d30m00s\nb 01h00m00s +40d15m00s",
         "id,RAJ2000,DEJ2000\na,284.5,-12.5\nb,15,40.25",
     ],
 )
@@ -153,6 +161,8 @@ def test_the_table_records_its_columns_and_units():
     ("text", "message"),
     [
         ("lat,lon,dec,inc\n1,2,3,4", r"could be \('inc', 'dec'\)"),
+        ("lat\tlon\n1\t2\n>>>>>>>>>>\na\tb\n3\t4", "several tables"),
+        ("ra,dec,ecl_lon,ecl_lat\n31,2,3,4", r"read from \('dec', 'ra'\)"),
         ("lat,lon_w\n1,2", "read as signed"),
         ("X,Y,Z\n30.001,12,2000\n30.002,12,2000.1", "longitude, latitude and height"),
     ],
@@ -176,6 +186,8 @@ def test_options_settle_doubts(write):
             "a_lat,a_lon,b_lat,b_lon\n1,2,3,4",
             r"\('a_lat', 'a_lon'\) or \('b_lat', 'b_lon'\)\.$",
         ),
+        ("lat,NS,lon,EW\n1,S,2,W\n1,S,2,", "no hemisphere on line 3"),
+        ('[{"lat": 1, "lon": 2}]', "other JSON"),
         ("X,Y\nm,m\n1,2", "no unit of angle"),
         ("X,Y\n500000,4000000", "beyond 90"),
         (
@@ -262,6 +274,25 @@ def test_a_projected_shapefile(tmp_path):
     table = read_table(path)
     assert_allclose(table.points, EXPECTED, atol=1e-10)
     assert list(table.cells["id"]) == ["7", "8"]
+    with zipfile.ZipFile(tmp_path / "map.zip", "w") as archive:
+        for part in tmp_path.glob("sites.*"):
+            archive.write(part, f"folder/{part.name}")
+    assert_allclose(read_points(tmp_path / "map.zip"), EXPECTED, atol=1e-10)
+
+
+def test_a_line_across_the_date_line_gains_no_point(write):
+    text = (
+        (FILES / "line.kml")
+        .read_text()
+        .replace("60.0,", "179,")
+        .replace("97.5,", "-179,")
+    )
+    assert len(read_points(write(text))) == 4
+
+
+def test_numbers_in_a_preamble_are_no_point(write):
+    text = "Trajectory\n0,2,255,My Track,0\n0\n" + "10.5,20.5,0\n" * 12
+    assert len(read_points(write(text), latitude=1, longitude=2)) == 12
 
 
 @pytest.mark.parametrize(

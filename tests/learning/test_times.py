@@ -136,6 +136,7 @@ def test_row_order_and_rotation_change_nothing_and_weights_repeat(reference):
     np.testing.assert_allclose(
         weighted.positions_.repeat(counts), repeated.positions_, atol=1e-8
     )
+    np.testing.assert_allclose(weighted.at_times(T), repeated.at_times(T), atol=1e-8)
 
 
 def test_points_without_a_time_are_placed_by_geometry():
@@ -227,6 +228,37 @@ def test_each_group_may_have_its_own_clock_start_and_pace(partial):
         model.at_times([1.0])
 
 
+def test_a_new_trip_and_a_wild_fix_do_not_upset_the_clocks():
+    t, group = np.linspace(0, 1, 120), np.arange(120) % 4
+    points = samples.scatter(
+        np.random.default_rng(0), lift(0.01 * samples.route(t)), 1e-4
+    )
+    points[50], times, old = [1, 0, 0], t + 10 * group, group < 3
+    with pytest.warns(FitWarning, match="1 of the points"):
+        model = quick().fit(points[old], times=times[old], groups=group[old])
+    assert angle(model.at_times(times[1::4], groups=1), points[1::4]).max() < 1e-3
+    assert order(model.transform(points[~old], times[~old]), t[~old]) > 0.99
+
+
+def test_stages_are_known_by_their_names_and_months_are_dates():
+    points, t = samples.track("s_curve", 0, n=80)
+    stages = pd.DataFrame({"age": pd.cut(t, 4, labels=[9, 7, 5, 3])})
+    model = quick().fit(points, times=stages)
+    assert order(model.positions_, t) > 0.98
+    assert np.all(np.diff(model.transform(model.at_times([9, 7, 5, 3]))[:, 0]) > 0.1)
+    with pytest.raises(ValueError, match="stages of the fit"):
+        model.at_times([0])
+    months = pd.Series(pd.period_range("2020-01", periods=80, freq="M")).mask(t < 0.1)
+    times = quick().fit(points[np.argsort(t)], times=months).times_
+    assert np.nanmedian(np.diff(times)) == 31 * 86400 and np.isnan(times[t < 0.1]).all()
+
+
+def test_a_lone_point_is_no_group_to_learn_from():
+    points = samples.track("uneven_arc", 0, n=60)[0]
+    found, plain = (quick().fit(points, groups=g) for g in (np.arange(60) == 4, None))
+    np.testing.assert_allclose(found.positions_, plain.positions_, atol=0.01)
+
+
 def test_groups_may_start_a_loop_anywhere():
     points, t, group = samples.trips(0, 5, 40, 0.02, lambda t: polar(0.6, t))
     times = 2 * (t + 0.21 * group)
@@ -271,7 +303,7 @@ def test_times_and_groups_pass_through_a_pipeline(reference):
         ({"period": 1}, {}, "period folds the times"),
         ({"period": -1}, {"times": T}, "period must be a number above 0"),
         ({"period": 365}, {"times": START + SECONDS}, "must be a duration"),
-        ({"period": "1D"}, {"times": T}, "period must be one too"),
+        ({"period": "1D"}, {"times": T}, "period must be a number;"),
         ({"period": 1, "closed": False}, {"times": T}, "closed curve"),
         ({"origin": X[T.argmax()]}, {"times": T}, "forward in time"),
     ],

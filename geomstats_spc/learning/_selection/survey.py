@@ -9,7 +9,7 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._batch.cloud import Cloud, leading_span
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import MIN_POINTS, Sample
 
 #: In higher dimension, the folds' curves keep to this many leading axes.
 SEARCH_AXES = 80
@@ -58,7 +58,7 @@ class Survey:
 
     @cached_property
     def folds(self) -> NDArray:
-        """Which rows each fold holds out, [n_folds, n]: whole groups, if any.
+        """Which rows each fold holds out, [n_folds, n]: whole groups, if they allow.
 
         A curve that traces each group is no longer than the shared one in a fold that
         lacks the others. So with groups, a last fold holds out nothing.
@@ -66,7 +66,7 @@ class Survey:
         n_points, groups = self.sample.n_points, self.sample.groups
         # A small sample cannot spare a fifth of its points, and can afford more folds.
         n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
-        if groups is None or np.ptp(groups) == 0:
+        if groups is None or n_points - np.bincount(groups).max() < MIN_POINTS:
             used = min(n_folds, math.ceil(n_folds * ENOUGH_HELD / n_points))
             return np.arange(n_points) % n_folds == np.arange(used)[:, None]
         # Groups are numbered as they come, so their labels do not matter.

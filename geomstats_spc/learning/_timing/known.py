@@ -11,6 +11,9 @@ from geomstats_spc.learning._iteration.algorithm import project
 from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.fitting import SEARCH_SIZE
+from geomstats_spc.learning._selection.survey import Survey
+from geomstats_spc.learning._selection.wild import find_range
 from geomstats_spc.learning._timing.progress import progress_of
 from geomstats_spc.learning._timing.reading import (
     check_groups,
@@ -44,9 +47,16 @@ class Known:
         self.sample = data.positive()
         if times is None:
             return
-        self.times, self._kind = check_times(times, data.weights, period)
-        self._period = read_period(period, self._kind)
+        self._read = check_times(times, data.weights, period)
+        self.times = self._read.values
+        self._period = read_period(period, self._read.kind)
         self._folded = fold(self.times, self._period)[self._weighted]
+        if groups is not None:
+            # One wild point would hide how well any clocks agree.
+            head = Survey(geometry, self.sample.canonical(geometry, SEARCH_SIZE))
+            if tame := find_range(head, self.sample.n_points > SEARCH_SIZE):
+                kept = np.where(tame.holds(self.sample.points), self._folded, np.nan)
+                self._folded = self._folded if np.isnan(kept).all() else kept
         progress, own = progress_of(geometry, self.sample, self._folded, closed)
         self.sample = self.sample._replace(progress=progress)
         if own:
@@ -63,14 +73,14 @@ class Known:
                 "Too few of the points have times, or those that do are wild: fit the "
                 "points with times alone, or drop times."
             )
-        position = project(self.sample, chain, settings)[0]
+        position, distance = project(self.sample, chain, settings)
         position = np.where(inliers[self._weighted], position, np.nan)
         return make_schedule(
             chain,
             self.sample,
             self._folded,
-            position,
-            self._kind,
+            (position, distance),
+            self._read,
             self._period,
             self._names,
         )._asdict()

@@ -26,18 +26,27 @@ class Times(NamedTuple):
     """Floats, with NaN where one is missing. Dates and durations are in seconds."""
 
     values: NDArray
-    #: "numbers", "dates" or "durations".
+    #: "numbers", "dates", "durations" or "stages".
     kind: str
+    #: The stages in their order, which the values count from 0.
+    stages: tuple[Any, ...] = ()
 
 
-def read_times(times: Array) -> Times:
-    """Return a copy of numbers, dates, durations or ordered categories."""
-    if isinstance(getattr(times, "dtype", None), pd.CategoricalDtype):
-        stages = pd.Categorical(times)
-        if stages.ordered:
-            return Times(np.where(stages.codes < 0, np.nan, stages.codes), "numbers")
+def read_times(times: Array, stages: tuple[Any, ...] = ()) -> Times:
+    """Return a copy of numbers, dates, durations, ordered categories or ``stages``."""
+    column = (
+        times.iloc[:, 0]
+        if isinstance(times, pd.DataFrame) and times.shape[1] == 1
+        else times
+    )
+    if not stages and getattr(getattr(column, "dtype", None), "ordered", False):
+        stages = tuple(column.dtype.categories)
+    if stages:
+        return _read_stages(np.asarray(times, object), stages)
     array = to_numpy(times)
     flat = pd.Series(array.ravel()).mask(_masked(times, array))
+    if isinstance(flat.dtype, pd.PeriodDtype):
+        flat = flat.dt.to_timestamp()
     kind = KINDS.get(pd.api.types.infer_dtype(flat.dropna()), "numbers")
     try:
         if kind == "numbers":
@@ -59,6 +68,19 @@ def read_times(times: Array) -> Times:
     return Times(values.reshape(array.shape), kind)
 
 
+def _read_stages(labels: NDArray, stages: tuple[Any, ...]) -> Times:
+    codes = pd.Index(stages, dtype=object).get_indexer(labels.ravel())
+    unknown = (codes < 0) & ~pd.isna(labels.ravel())
+    if unknown.any():
+        raise ValueError(
+            f"times must be stages of the fit, {list(stages)}; "
+            f"got {labels.ravel()[unknown][0]!r}."
+        )
+    return Times(
+        np.where(codes < 0, np.nan, codes).reshape(labels.shape), "stages", stages
+    )
+
+
 def _masked(times: Array, array: NDArray) -> NDArray:
     return np.broadcast_to(np.ma.getmask(times), array.shape).ravel()
 
@@ -72,11 +94,12 @@ def read_period(period: Any, kind: str) -> float | None:
     if period is None:
         return None
     is_duration = isinstance(period, datetime.timedelta | np.timedelta64 | str)
-    if kind == "numbers" and is_duration:
+    counted = kind in ("numbers", "stages")
+    if counted and is_duration:
         raise ValueError(
-            f"The times are numbers, so period must be one too; got {period!r}."
+            f"The times are {kind}, so period must be a number; got {period!r}."
         )
-    if kind != "numbers":
+    if not counted:
         try:
             period = pd.Timedelta(period if is_duration else "?").total_seconds()
         except ValueError:
@@ -95,14 +118,14 @@ def fold(values: NDArray, period: float | None) -> NDArray:
 
 def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
     """Return one time for each row, of which at least two differ."""
-    values, kind = read_times(times)
+    values, kind, stages = read_times(times)
     values = one_a_row(values, weights.shape, "times")
     known = fold(values, read_period(period, kind))[~np.isnan(values) & (weights > 0)]
     if not known.size or np.ptp(known) == 0:
         state = "missing" if not known.size else "equal"
         state += " once folded by period" if period and known.size else ""
         raise ValueError(f"times are all {state}, so they give no order: drop them.")
-    return Times(values, kind)
+    return Times(values, kind, stages)
 
 
 class Groups(NamedTuple):

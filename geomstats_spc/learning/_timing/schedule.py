@@ -11,7 +11,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._sample import Sample, rows_by_label
-from geomstats_spc.learning._timing.reading import fold, one_a_row, read_times
+from geomstats_spc.learning._timing.reading import Times, fold, one_a_row, read_times
 from geomstats_spc.learning._timing.smoothing import monotone_smooth
 from geomstats_spc.learning.exceptions import FitWarning
 
@@ -22,8 +22,9 @@ MAX_KNOTS = 4096
 class Schedule(NamedTuple):
     """Tables of knots, [2, n_knots], that are interpolated linearly."""
 
-    #: The kind of the times, and their period if they are folded.
+    #: The kind of the times, their stages if any, and their period if they are folded.
     kind: str
+    stages: tuple[Any, ...]
     period: float | None
     #: From time to progress: one table, or one for each of the groups' ``labels``.
     clocks: list[NDArray]
@@ -33,13 +34,16 @@ class Schedule(NamedTuple):
     #: From time to position: for all the data, and for each group's own clock.
     pooled: NDArray
     courses: list[NDArray]
+    #: The fit's points were within this distance of their stretches.
+    reach: float
 
     def locate(
         self, chain: Chain, points: NDArray, times: Array, groups: Array, vertex: bool
     ) -> tuple[NDArray, NDArray]:
         """Return the position and distance of each point, on the stretch of its time.
 
-        Without its group, a point takes the best of the clocks that were running then.
+        Without its group, a point takes the best of the clocks that were running then,
+        or geometry alone if it fits none of them, as on a new trip.
         """
         shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
         values = one_a_row(self._read(times), shape, "times").ravel()
@@ -59,6 +63,10 @@ class Schedule(NamedTuple):
             found = paced.locate_on_time(points[rows], progress, vertex=vertex)
             nearer = found[1] < distance[rows]
             position[rows[nearer]], distance[rows[nearer]] = np.array(found)[:, nearer]
+        if self.labels is not None:
+            rows = np.flatnonzero((index < 0) & (distance > self.reach))
+            locate = chain.locate_vertex if vertex else chain.locate
+            position[rows], distance[rows] = locate(points[rows])
         return position.reshape(shape), distance.reshape(shape)
 
     def positions(self, times: Array, groups: Array) -> NDArray:
@@ -84,7 +92,7 @@ class Schedule(NamedTuple):
         return np.asarray(np.interp(values, *self.pooled))
 
     def _read(self, times: Array) -> NDArray:
-        values, kind = read_times(times)
+        values, kind, _ = read_times(times, self.stages)
         if kind != self.kind and not np.isnan(values).all():
             raise ValueError(f"times must be {self.kind}, as in fit; got {kind}.")
         return np.array(fold(values, self.period))
@@ -109,17 +117,19 @@ def make_schedule(
     chain: PacedChain,
     sample: Sample,
     times: NDArray,
-    position: NDArray,
-    kind: str,
+    located: tuple[NDArray, NDArray],
+    read: Times,
     period: float | None,
     labels: NDArray | None,
 ) -> Schedule:
-    """Tabulate a fit, from the folded times and the positions of its points.
+    """Tabulate a fit, from its points' folded times, positions and distances.
 
     Points that were set aside have the position NaN. ``labels`` are those of the
     groups, if they keep their own clocks.
     """
+    position, distance = located
     known = ~np.isnan(times + position)
+    reach = float(distance[known].max()) * (1 + 1e-6)
     sample, times, position = sample.take(known), times[known], position[known]
     assert sample.progress is not None
     progress, position = sample.progress, chain.unwrap(position, sample.progress)
@@ -148,4 +158,14 @@ def make_schedule(
         clocks.append(np.hstack([clock - 1, clock, clock + 1]) if period else clock)
     courses = [] if labels is None else [course(rows, laps(rows)) for rows in parts]
     pace = chain.pace._asdict()
-    return Schedule(kind, period, clocks, labels, pace, course(everyone, 0.0), courses)
+    return Schedule(
+        read.kind,
+        read.stages,
+        period,
+        clocks,
+        labels,
+        pace,
+        course(everyone, 0.0),
+        courses,
+        reach,
+    )

@@ -22,6 +22,9 @@ def monotone_smooth(
     the others. For a ``closed`` curve the times are phases, positions are unwrapped,
     and the knots run on into the laps before and after.
     """
+    # Copies of a point are left out together, as a weighted point is.
+    pairs, copy = np.unique(times + 1j * position, return_inverse=True)
+    times, position, weights = pairs.real, pairs.imag, np.bincount(copy, weights)
     knot = np.unique(times, return_inverse=True)[1]
     if knot.max() >= MAX_KNOTS:
         runs = (ranks(times, weights) * MAX_KNOTS).astype(int)
