@@ -174,3 +174,8 @@ def test_a_close_call_warns_and_its_remedy_works(tmp_path, capsys):
     with warnings.catch_warnings():
         assert main([str(tmp_path / "a.csv"), "-o", str(tmp_path)]) == 0
     assert "warning: A loop fits nearly as well" in capsys.readouterr().err
+
+
+def test_a_sparse_end_is_not_lost_among_outliers():
+    dirty, clean = quality.robust_errors("uneven_arc", seed=4)
+    assert dirty < 2 * clean

@@ -1,26 +1,21 @@
-"""A curve among a field of background points."""
-
-from typing import NamedTuple
+"""The search for a curve among a field of background points."""
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._selection.criterion import (
-    STRETCH_COST,
     Candidate,
     draw_for_folds,
     log_across,
 )
 from geomstats_spc.learning._selection.density import (
     Background,
-    Density,
     fit_background,
-    fit_density,
     make_bell,
 )
+from geomstats_spc.learning._selection.field import Field, beyond, fit_field
 from geomstats_spc.learning._selection.search import ROUTE_WINDOW, quick_settings
 from geomstats_spc.learning._selection.starts import Start, plain_starts
 from geomstats_spc.learning._selection.survey import Survey
@@ -31,8 +26,8 @@ FIELD_DISTANCE = 20.0
 #: This is enough if the user asks for a median, or if the field leads the curve through
 #: all points astray: to this many times the distance, or this many times the length.
 HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
-#: A field holds at most this share of the points, and at least this many are left.
-FIELD_SHARE, LEAST_INLIERS = 0.9, 20
+#: At least this many points are left on the curve.
+LEAST_INLIERS = 20
 #: The curve adds at least this log-likelihood, which a chance line of points does not.
 LEAST_EVIDENCE = 40.0
 #: A bell fits a field only roughly, so mixtures this far behind the best still count.
@@ -45,30 +40,6 @@ FIELD_WINDOWS, FIELD_ROUNDS = 6, 3
 #: Chance clumps of the field are dense too, and a curve has sparse stretches. So this
 #: share of the dense points is also tried, and all up to this many times as sparse.
 DENSEST, SPARSEST = 0.4, 2.0
-#: An end may grow to one of this many nearest points beyond it, by turning up to 30
-#: degrees.
-END_POINTS = 20
-
-
-class Field(NamedTuple):
-    """A curve, and the mixture of its noise and a background."""
-
-    chain: Chain
-    #: Half-width of the window that smoothed it, as a fraction of its length.
-    width: float
-    density: Density
-    #: Whether each point more likely came from the curve.
-    inliers: NDArray
-    dist: NDArray
-    score: float
-    #: Log-likelihood of all points, over that under the background alone.
-    evidence: float
-
-    def holds(self, points: NDArray) -> NDArray:
-        """Tell which of any points more likely came from the curve."""
-        broad = self.density.background.log_density(self.chain.geometry, points)
-        tube, rest = self.density.parts(broad, *self.chain.locate_roughly(points))
-        return tube > rest
 
 
 def find_field(
@@ -191,7 +162,7 @@ def _carry_on(survey: Survey, field: Field, settings: Settings) -> Field:
     background = field.density.background
     bandwidth = field.width / settings.kernel.width
     while not field.chain.closed:
-        first, last = (_beyond(survey, field, end) for end in (0, 1))
+        first, last = (beyond(survey, field, end) for end in (0, 1))
         if not (len(first) or len(last)):
             break
         chain = field.chain.through(np.vstack([first, field.chain.vertices, last]))
@@ -202,57 +173,3 @@ def _carry_on(survey: Survey, field: Field, settings: Settings) -> Field:
             break
         field = grown
     return field
-
-
-def _beyond(survey: Survey, field: Field, end: int) -> NDArray:
-    """Return the point ahead that an end most likely reaches; no row if it stays.
-
-    A longer tube gains the points in it. It pays for those that it predicts, and for
-    the choice among the directions that its noise can tell apart.
-    """
-    geometry, sample, density = survey.geometry, survey.sample, field.density
-    position, distance = field.chain.locate_roughly(sample.points)
-    rows = np.flatnonzero((position == end) & ~field.inliers)
-    rows = rows[np.argsort(distance[rows])[:END_POINTS]]
-    points, position, distance = sample.points[rows], position[rows], distance[rows]
-    broad = density.background.log_density(geometry, points)
-    dim = density.background.noise_dim
-    girth = dim * np.log(np.sqrt(2 * np.pi) * density.noise)
-    rate = (1 - density.background_share) * np.exp(density.log_ridge[-end] + girth)
-
-    gains = -rate * distance
-    gains -= dim * np.log1p(distance / density.noise) / sample.effective_size
-    for i, point in enumerate(points):
-        step = field.chain.through(np.array([field.chain.vertices[-end], point]))
-        tube, rest = density.parts(broad, position, step.locate_roughly(points)[1])
-        gains[i] += sample.shares[rows] @ np.logaddexp(0, tube - rest)
-    gains *= field.chain.across(points, position, distance) < distance / 2
-    best = np.argsort(-gains)[:1]
-    return points[best[gains[best] > 0]]
-
-
-def fit_field(
-    survey: Survey, chain: Chain, background: Background, width: float, inliers: NDArray
-) -> Field:
-    """Fit the mixture to a curve, from a guess at its points."""
-    sample = survey.sample
-    position, distance = chain.locate_roughly(sample.points)
-    density = fit_density(
-        sample,
-        chain,
-        background,
-        True,
-        width,
-        (position, distance),
-        inliers,
-        FIELD_SHARE,
-    )
-    broad = background.log_density(survey.geometry, sample.points)
-    tube, rest = density.parts(broad, position, distance)
-    # Akaike's penalty for the windows stands in for holding points out.
-    score = sample.shares @ np.logaddexp(tube, rest)
-    evidence = float(sample.effective_size * (score - sample.shares @ broad))
-    score -= 2 * background.noise_dim / width / sample.effective_size
-    stretch = np.log((chain.length + density.noise) / survey.spread)
-    score -= STRETCH_COST * (1 - density.background_share) * stretch
-    return Field(chain, width, density, tube > rest, distance, float(score), evidence)

@@ -7,14 +7,11 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray, chunks
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection.background import (
-    Field,
-    find_field,
-    fit_field,
-)
+from geomstats_spc.learning._selection.background import find_field
 from geomstats_spc.learning._selection.choice import Choice, choose
 from geomstats_spc.learning._selection.criterion import Candidate
 from geomstats_spc.learning._selection.doubts import doubts, doubts_about_times
+from geomstats_spc.learning._selection.field import Field, fit_field
 from geomstats_spc.learning._selection.neighbors import cores
 from geomstats_spc.learning._selection.prospects import finer_may_help, median_may_help
 from geomstats_spc.learning._selection.routes import route_sizes
