@@ -25,6 +25,8 @@ class Units(NamedTuple):
     counts: NDArray
     #: The fewest units that a window is taken to hold.
     least: int
+    #: Whether a unit is many points.
+    clustered: bool
 
     @classmethod
     def of(
@@ -40,11 +42,16 @@ class Units(NamedTuple):
         if labels is not None:
             index = pd.factorize(labels)[0]
             count = index.max() + 1
-            return cls(index, np.ones(count), int(np.clip(count, 2, 3)))
+            return cls(
+                index, np.ones(count), int(np.clip(count, 2, 3)), count < len(index)
+            )
         weights = sample.weights
         whole = np.all(weights % 1 == 0) and weights.sum() < 2**53
         return cls(
-            np.arange(len(weights)), weights if whole else np.ones(len(weights)), 3
+            np.arange(len(weights)),
+            weights if whole else np.ones(len(weights)),
+            3,
+            False,
         )
 
     def draw(self, sample: Sample, seed: list[int]) -> NDArray:

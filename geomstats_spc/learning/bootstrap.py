@@ -226,6 +226,8 @@ def _expansion(
 
     A bootstrap of m units understates their variance by (m - 1) / m, and treats it
     as known. This is the step from a normal quantile to Student's, in any dimension.
+    Each of a few clusters also pulls the fit towards itself, which the jackknife's
+    second such factor makes up for.
     """
     closed, sizes = estimator.curve_.closed, np.empty(len(position))
     for i, center in enumerate(position):
@@ -237,7 +239,7 @@ def _expansion(
     ratio = (
         dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
     )
-    return np.sqrt(ratio * sizes / (sizes - 1))
+    return np.sqrt(ratio * (sizes / (sizes - 1)) ** (1 + units.clustered))
 
 
 def _refit_many(

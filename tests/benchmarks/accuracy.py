@@ -176,7 +176,7 @@ def times():
 
 
 def trips():
-    shares = over_seeds(quality.coverage_of_trips, n_seeds=30).mean(axis=0)
+    shares = over_seeds(quality.coverage_of_trips, n_seeds=100).mean(axis=0)
     header = ["groups", "blocks of time", "points"]
     table("Bands of trips", header, [[f"{share:.1%}" for share in shares]])
 

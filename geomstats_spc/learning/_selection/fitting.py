@@ -117,7 +117,7 @@ def _retune(selection: Selection, survey: Survey, options: Options) -> Selection
     # From the curve that fewer points gave, the folds need only a step or two.
     start = selection.start._replace(shape=selection.best.chain)
     search = Search(survey, [start], options, near=selection.bandwidth)
-    best = search.climb()[0]
+    best = search.settle(search.climb()[0])
     candidates = selection.candidates + search.candidates
     return selection._replace(
         bandwidth=best.bandwidth, best=best, candidates=candidates

@@ -131,6 +131,18 @@ class Search:
                 return [self._found[key] for key in ranked]
             self._try(todo)
 
+    def settle(self, best: Candidate) -> Candidate:
+        """Return the candidate to fit: with groups, that of the next narrower window.
+
+        Where whole trips stray, their distances hardly show a curve's smoothing bias,
+        and the cost of its length decides.
+        """
+        if self._survey.folds[-1].any():
+            return best
+        i, rung = next(key for key, found in self._found.items() if found is best)
+        self._try(self._rungs(i, [rung + 1]))
+        return self._found.get((i, rung + 1), best)
+
     def _leaders(self, ranked: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Return the best rung of each start that is worth tuning."""
         floor = self._found[ranked[0]].criterion - MARGIN * self._survey.residual_dim

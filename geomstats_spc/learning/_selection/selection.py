@@ -93,7 +93,7 @@ def select(
         survey = survey.take(tame.holds(survey.sample.points))
     if survey.timed:
         search = _search_with_times(survey, request, options)
-        best = search.climb()[0]
+        best = search.settle(search.climb()[0])
         reasons = doubts_about_times(best)
         return Selection(
             best.start,
@@ -118,7 +118,7 @@ def select(
     elif options.settings.robust and median_may_help(survey, choice.best):
         search, choice = _search(survey, request, options)
 
-    best, found = choice.best, search.candidates
+    best, found = search.settle(choice.best), search.candidates
     reasons = doubts(survey, choice, found)
     return Selection(
         best.start,
