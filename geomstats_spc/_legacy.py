@@ -43,7 +43,7 @@ def upgrade_polyline(state: dict[str, Any]) -> dict[str, Any]:
 
 def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a `PrincipalCurve` in today's form."""
-    state = {"period": None} | state
+    state = {"period": None} | ({"times_": None} if "curve_" in state else {}) | state
     if not isinstance(state.get("_density"), _Record):
         return state
     background, share, noise, log_ridge, _ = state["_density"]
@@ -58,5 +58,4 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
         "_density": density,
         "noise_dim_": background[0],
         "alternatives_": [],
-        "times_": None,
     }

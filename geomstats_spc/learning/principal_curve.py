@@ -12,30 +12,23 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc._legacy import upgrade_principal_curve
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import (
-    check_choice,
-    check_n_vertices,
-    check_number,
-)
-from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._base import (
     CurveTransformer,
     check_n_jobs,
     draw_seed,
-    is_auto,
     progress,
 )
 from geomstats_spc.learning._iteration.means import Portable
-from geomstats_spc.learning._iteration.settings import Settings, check_settings
+from geomstats_spc.learning._iteration.settings import check_settings
 from geomstats_spc.learning._sample import check_sample, check_weights, either_weights
 from geomstats_spc.learning._selection.density import Density
 from geomstats_spc.learning._selection.doubts import set_aside
 from geomstats_spc.learning._selection.fitting import fit_curve
+from geomstats_spc.learning._selection.request import check_request
 from geomstats_spc.learning._selection.search import Options
-from geomstats_spc.learning._selection.selection import Request, Selection
-from geomstats_spc.learning._selection.starts import Start
+from geomstats_spc.learning._selection.selection import Selection
 from geomstats_spc.learning._timing.known import Known
 from geomstats_spc.learning._timing.schedule import Schedule
 from geomstats_spc.learning.exceptions import FitWarning
@@ -235,7 +228,7 @@ class PrincipalCurve(CurveTransformer):
         """
         geometry = geometry_of(self.space)
         settings = check_settings(self, geometry)
-        request = self._request(geometry, settings, times is not None)
+        request = check_request(self, geometry, settings, times is not None)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
@@ -384,64 +377,6 @@ class PrincipalCurve(CurveTransformer):
                 "The curve was fitted without times: call fit(X, times=...) first."
             )
         return Schedule(**self._schedule)
-
-    def _request(self, geometry: Geometry, settings: Settings, timed: bool) -> Request:
-        """Check the arguments that steer the selection."""
-        check_choice(self.closed, "closed", ("auto", True, False))
-        closures = [True, False] if self.closed == "auto" else [bool(self.closed)]
-        if self.period is not None:
-            if not timed:
-                raise ValueError("period folds the times: call fit(X, times=...).")
-            if closures == [False] or settings.pinned:
-                raise ValueError(
-                    "period gives a closed curve: drop it, or closed and fixed_ends."
-                )
-            closures = [True]
-        if settings.pinned:
-            if closures == [True]:
-                raise ValueError(
-                    "A closed curve has no ends: drop fixed_ends or closed."
-                )
-            closures = [False]
-
-        init = self.init
-        if isinstance(init, GeodesicPolyline | Circle):
-            closures = closures if len(closures) == 1 else [init.closed]
-            init = (init.resample(500) if isinstance(init, Circle) else init).vertices
-        if timed:
-            closures = closures[-1:]
-        if isinstance(init, str):
-            check_choice(init, "init", ("auto", "circle", "geodesic", "graph"))
-        else:
-            init = self._given_starts(init, closures)
-
-        bandwidth: Any = None if is_auto(self.bandwidth) else self.bandwidth
-        if not is_auto(self.bandwidth):
-            check_number(bandwidth, "bandwidth", 0, 1, strict=True)
-        n_vertices: Any = None if is_auto(self.n_vertices) else self.n_vertices
-        if not is_auto(self.n_vertices):
-            if n_vertices == 2 and False in closures and isinstance(init, str):
-                closures = [False]
-            check_n_vertices(n_vertices, True in closures)
-        origin = (
-            None if self.origin is None else geometry.check_one(self.origin, "origin")
-        )
-        return Request(init, closures, bandwidth, n_vertices, origin)
-
-    def _given_starts(self, vertices: Array, closures: list[bool]) -> list[Start]:
-        try:
-            if len(closures) == 2 and len(vertices) == 2:
-                closures = [False]
-            curves = [GeodesicPolyline(self.space, vertices, c) for c in closures]
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"init is neither a start's name nor a curve. {error}"
-            ) from None
-        geometry = geometry_of(self.space)
-        rows = geometry.check(vertices)
-        return [
-            Start("given", c.closed, Chain(geometry, rows, c.closed)) for c in curves
-        ]
 
     # geomstats' mean estimators do not all survive pickle and clone on their own.
     def __getstate__(self) -> dict[str, Any]:

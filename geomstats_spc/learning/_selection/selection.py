@@ -14,6 +14,7 @@ from geomstats_spc.learning._selection.doubts import doubts, doubts_about_times
 from geomstats_spc.learning._selection.field import Field, fit_field
 from geomstats_spc.learning._selection.neighbors import cores
 from geomstats_spc.learning._selection.prospects import finer_may_help, median_may_help
+from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._selection.routes import route_sizes
 from geomstats_spc.learning._selection.search import Options, Search
 from geomstats_spc.learning._selection.starts import (
@@ -35,21 +36,6 @@ from geomstats_spc.learning._selection.wild import Range, find_range
 TIMED_SIZES = (12,)
 #: Routes through up to this many nodes are always tried.
 COARSE_NODES = 48
-
-
-class Request(NamedTuple):
-    """The checked arguments that are not about one iteration; None is "auto"."""
-
-    init: str | list[Start]
-    closures: list[bool]
-    bandwidth: float | None
-    n_vertices: int | None
-    origin: NDArray | None
-
-    @property
-    def automatic(self) -> bool:
-        """Whether the start, the closure or the bandwidth is left open."""
-        return self.init == "auto" or len(self.closures) > 1 or self.bandwidth is None
 
 
 class Selection(NamedTuple):
