@@ -68,9 +68,8 @@ class SpaceTransformer(TransformerMixin, SpaceEstimator):
         sample_weight: Array = None,
     ) -> Array:
         """Fit to X, and return ``transform(X)``."""
-        return self.fit(X, y, weights=either_weights(weights, sample_weight)).transform(
-            X
-        )
+        weights = either_weights(weights, sample_weight)
+        return self.fit(X, y, weights=weights).transform(X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Return the names of the columns of ``transform``, for ``set_output``."""

@@ -159,7 +159,8 @@ def bootstrap_band(
     sample = sample._replace(progress=located, groups=None)
 
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
-    size = batch_size(sample.n_points, chain.vertices)
+    batched = serves(chain, sample.n_points, settings)
+    size = batch_size(sample.n_points, chain.vertices) if batched else 1
     refits = Parallel(n_jobs=n_jobs)(
         delayed(_refit_many)(
             sample,

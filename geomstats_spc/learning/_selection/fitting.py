@@ -97,14 +97,10 @@ def fit_curve(
 
 def _moved_positions(run: Run, placed: Chain) -> NDArray | None:
     """Return a run's positions on its curve, once that has been turned or restarted."""
-    if isinstance(placed, PacedChain) or len(placed.vertices) != len(
-        run.chain.vertices
-    ):
+    if isinstance(placed, PacedChain):
         return None
-    for way, position in (
-        (run.chain, run.position),
-        (run.chain.reverse(), 1 - run.position),
-    ):
+    ways = [(run.chain, run.position), (run.chain.reverse(), 1 - run.position)]
+    for way, position in ways:
         first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))
         if np.array_equal(np.roll(way.vertices, -first, axis=0), placed.vertices):
             return (position - way.knots[first]) % 1 if way.closed else position
