@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from geomstats_spc import PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
@@ -15,7 +16,7 @@ from geomstats_spc.learning._batch.runs import iterate_many
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import check_settings
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection import background, fitting, selection
+from geomstats_spc.learning._selection import background, closure, fitting, selection
 from geomstats_spc.learning._selection.folds import fit_folds
 from geomstats_spc.learning._selection.search import quick_settings
 from geomstats_spc.learning._subspheres import subsphere_fit
@@ -160,3 +161,17 @@ def test_one_start_finds_the_subsphere_that_many_do(great, rng, monkeypatch):
     for X, found in zip(data, quick):
         plain = subsphere_fit.fit_subsphere(Sample(X, np.ones(80)), great)
         assert_allclose(found.axis, plain.axis, atol=1e-7)
+
+
+@pytest.mark.parametrize("n", [30, 400])
+def test_the_gaps_that_decide_a_closure_match_brute_force(n, rng):
+    X = ring(rng, n, noise=0.2, share=0.9)[0]
+    distances, order = cdist(X, X), np.argsort(np.arctan2(X[:, 1], X[:, 0]))
+    ahead, span = np.subtract.outer(np.arange(n), np.arange(n)).T % n, n // 8
+    table = distances[np.ix_(order, order)]
+    expected = np.array(
+        [table[(ahead <= span) & (ahead[:, [gap]] < ahead)].min() for gap in range(n)]
+    )
+    found = closure._gaps(distances, order)
+    assert np.all(found >= expected) and found[-1] == expected[-1]
+    assert_allclose(np.sort(found)[-3:], np.sort(expected)[-3:])

@@ -11,8 +11,8 @@ from geomstats_spc.learning._selection.survey import Survey
 REAL_GAP, SIDE_SHARE = 2.2, 0.45
 #: A gap is bridged by points that are up to this share of all apart in their order.
 BRIDGE_SHARE = 1 / 8
-#: Up to about this many lengths of bridge are tried.
-BRIDGE_STEPS = 32
+#: Up to about this many lengths of bridge are tried, but all for this many gaps.
+BRIDGE_STEPS, EXACT_GAPS = 32, 3
 
 
 def contradicted(survey: Survey, chain: Chain, position: NDArray) -> float:
@@ -65,4 +65,18 @@ def _gaps(distances: NDArray, order: NDArray) -> NDArray:
             bridges = distances.take(rows + cycle[step : step + count + span])
             np.minimum(longer, bridges, out=longer)
         np.minimum(gaps, longer[span - step + 1 :][:count], out=gaps)
+    # The widest gaps decide, and that between the ends, so those get every bridge.
+    within = np.add.outer(np.arange(span), np.arange(span)) < span
+    exact, todo = np.full(count, stride == 1), np.array([count - 1])
+    while not exact[todo].all():
+        for rank in todo[~exact[todo]]:
+            before, after = (
+                cycle[rank + span : rank : -1],
+                cycle[rank + span + 1 :][:span],
+            )
+            gaps[rank], exact[rank] = (
+                distances[before[:, None], after][within].min(),
+                True,
+            )
+        todo = np.argsort(-gaps)[:EXACT_GAPS]
     return gaps
