@@ -195,7 +195,7 @@ def test_options_settle_doubts(write):
             "not longitude and latitude",
         ),
         ('{"type": ', "cannot be read as GeoJSON"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
     ],
 )
 def test_what_cannot_be_read_is_refused(write, text, message):

@@ -177,5 +177,6 @@ def test_a_close_call_warns_and_its_remedy_works(tmp_path, capsys):
 
 
 def test_a_sparse_end_is_not_lost_among_outliers():
-    dirty, clean = quality.robust_errors("uneven_arc", seed=4)
+    with pytest.warns(FitWarning, match="set aside"):
+        dirty, clean = quality.robust_errors("uneven_arc", seed=4)
     assert dirty < 2 * clean
