@@ -24,7 +24,7 @@ _SIGNATURES = {
     "Parquet": rb"PAR1",
     "FITS": rb"SIMPLE  =",
     "ECSV": rb"# %ECSV",
-    "IPAC": rb"(?:\\.*\s+)*(?:\|.*\| *\r?\n){1,4}[^|\r\n]*\d[^|\r\n]*(?:\r?\n|$)",
+    "IPAC": rb"(?:\\.*\n\s*)*(?:\|.*\| *\r?\n){1,4}[^|\r\n]*\d[^|\r\n]*(?:\r?\n|$)",
     "VOTable": rb"(?s)\s*<.*<VOTABLE|\s*<VOTABLE",
     "GPX": rb"(?s)\s*<.*<gpx|\s*<gpx",
     "KML": rb"(?s)\s*<.*<kml|\s*<kml",
