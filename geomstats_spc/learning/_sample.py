@@ -144,10 +144,11 @@ def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDAr
     return kept, np.maximum(weights[kept], least)
 
 
-def rows_by_label(labels: NDArray) -> list[NDArray]:
-    """Return the rows that have each label, in the order of the labels."""
+def rows_by_label(labels: NDArray, count: int | None = None) -> list[NDArray]:
+    """Return the rows of each label that occurs, or of each from 0 to ``count - 1``."""
     order = np.argsort(labels, kind="stable")
-    return np.split(order, 1 + np.flatnonzero(np.diff(labels[order])))
+    wanted = np.unique(labels) if count is None else np.arange(count)
+    return np.split(order, np.searchsorted(labels[order], wanted[1:]))
 
 
 def either_weights(weights: Array, sample_weight: Array) -> Array:

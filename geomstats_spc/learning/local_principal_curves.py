@@ -23,13 +23,12 @@ from geomstats_spc.learning._network.tracing import (
     MAX_SCALE,
     Network,
     choose_scale,
-    groups,
     nearest_chain,
     noise_distance,
     trace,
 )
 from geomstats_spc.learning._orientation import orient
-from geomstats_spc.learning._sample import check_sample, either_weights
+from geomstats_spc.learning._sample import check_sample, either_weights, rows_by_label
 from geomstats_spc.learning._selection.fitting import POOL_VALUES
 
 #: The most points that are traced, and the most on which every scale is tried.
@@ -157,7 +156,7 @@ class LocalPrincipalCurves(SpaceTransformer):
         if chains:
             index, _, distance = nearest_chain(chains, sample.points)
             self.noise_distance_ = noise_distance(distance, self.scale_)
-            for i, rows in enumerate(groups(index, len(chains))):
+            for i, rows in enumerate(rows_by_label(index, len(chains))):
                 rows = rows[distance[rows] <= self.noise_distance_]
                 if network.ends[i] == (None, None) and rows.size:
                     chains[i] = orient(chains[i], sample.take(rows))
@@ -201,7 +200,7 @@ class LocalPrincipalCurves(SpaceTransformer):
         points = self._check_new(X)
         feet = points.reshape(-1, points.shape[-1])
         index, position, _ = self._nearest(feet)
-        for curve, rows in zip(self.curves_, groups(index, len(self.curves_))):
+        for curve, rows in zip(self.curves_, rows_by_label(index, len(self.curves_))):
             feet[rows] = to_numpy(curve(position[rows]))
         return to_backend(points)
 

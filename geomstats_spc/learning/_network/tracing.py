@@ -16,7 +16,7 @@ from geomstats_spc.learning._iteration.outliers import inlier_rows, outlier_dist
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._network.linking import Branch, degrees, link, simplify
 from geomstats_spc.learning._network.ridges import contrast, find_ridge
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, rows_by_label
 from geomstats_spc.learning._selection.density import (
     Background,
     fit_background,
@@ -81,15 +81,9 @@ def nearest_chain(
     firsts = np.cumsum([0] + [len(s.start) for s in parts])
     index = np.searchsorted(firsts, segment, "right") - 1
     position = np.empty(len(points))
-    for i, rows in enumerate(groups(index, len(chains))):
+    for i, rows in enumerate(rows_by_label(index, len(chains))):
         position[rows] = chains[i].position(segment[rows] - firsts[i], angle[rows])
     return index, position, distance
-
-
-def groups(index: NDArray, count: int) -> list[NDArray]:
-    """Return the rows that hold each value from 0 to ``count - 1``."""
-    order = np.argsort(index, kind="stable")
-    return np.split(order, np.searchsorted(index[order], np.arange(1, count)))
 
 
 def noise_distance(distance: NDArray, scale: float) -> float:
@@ -117,7 +111,7 @@ def _refine(network: Network, sample: Sample, scale: float) -> Iterator[Branch]:
     junctions = _junctions(network, scale)
     settings = Settings(make_kernel("biweight"), intrinsic_mean)
     limit = noise_distance(distance, scale)
-    members = groups(index, len(network.chains))
+    members = rows_by_label(index, len(network.chains))
     for branch, chain, ends, rows in zip(
         network.branches, network.chains, network.ends, members
     ):

@@ -99,7 +99,7 @@ def judge(
         np.array([f.dist for f in folds])[own] + LEAST_NOISE * survey.spread + 1e-30
     )
     noise = float(np.sqrt(shares @ distance**2 / dim))
-    shapes = folds if held[-1].any() else folds[-1:]
+    shapes = folds[-1:] if survey.by_groups else folds
     chain, position = shapes[0].chain(), shapes[0].position
     length, turning = np.mean([(fold.length, fold.turning) for fold in shapes], axis=0)
     along, at_ends = _along(survey, chain, held, folds)
@@ -107,7 +107,7 @@ def judge(
     scores += log_across(distance, shares, dim)
 
     # How far whole trips stray blurs none of them, and hides no bend.
-    blur = noise if held[-1].any() else min(noise, _roughness(survey, held, folds))
+    blur = min(noise, _roughness(survey, held, folds)) if survey.by_groups else noise
     # A curve of their shape leaves each a smooth residual, so both noises count alike.
     scores += dim / 2 * np.log(noise / blur)
     length += noise

@@ -1,5 +1,6 @@
 """Fit a start to each fold of a sample: one by one, or as a batch."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -43,7 +44,7 @@ def fit_fold(
     position[kept], distance[kept] = run.position, run.dist
     position[held], distance[held] = project(sample.take(held), run.chain, settings)
     distance = run.chain.across(sample.points, position, distance)
-    chain = partial(run.chain.through, run.chain.vertices)
+    chain = partial(copy.copy, run.chain)
     return Fold(chain, run.chain.length, run.chain.turning, position, distance)
 
 

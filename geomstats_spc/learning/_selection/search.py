@@ -81,8 +81,8 @@ class Search:
         self._starts: list[Start] = []
         self.add(starts)
 
-    def add(self, starts: list[Start]) -> list[Candidate]:
-        """Try more starts, each at its first rungs, and return those candidates."""
+    def add(self, starts: list[Start]) -> None:
+        """Try more starts, each at its first rungs."""
         known, width = len(self._starts), self._options.settings.kernel.width
         self._starts += starts
         todo = []
@@ -96,7 +96,6 @@ class Search:
                 wanted = [2 * int(np.argmin(miss))]
             todo += self._rungs(i, wanted)
         self._try(todo)
-        return [self._found[key] for key in todo]
 
     def takes(self, n_nodes: int) -> bool:
         """Tell whether a route would survive the bandwidth, if that is given."""
@@ -137,7 +136,7 @@ class Search:
         Where whole trips stray, their distances hardly show a curve's smoothing bias,
         and the cost of its length decides.
         """
-        if self._survey.folds[-1].any():
+        if not self._survey.by_groups:
             return best
         i, rung = next(key for key, found in self._found.items() if found is best)
         self._try(self._rungs(i, [rung + 1]))

@@ -74,6 +74,11 @@ class Survey:
         n_folds = min(n_folds, unit.max() + 1)
         return unit % n_folds == np.arange(n_folds + 1)[:, None]
 
+    @property
+    def by_groups(self) -> bool:
+        """Whether the folds hold out whole groups."""
+        return not self.folds[-1].any()
+
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""
         count = min(count, self.sample.n_points - 1)

@@ -31,11 +31,12 @@ def time_routes(geometry: Geometry, sample: Sample, closed: bool) -> list[Start]
     spread = np.empty(len(progress))
     order = np.argsort(progress, kind="stable")
     spread[order] = ranks(np.arange(len(order), dtype=float), sample.weights[order])
+    ranked = ranks(progress, sample.weights)
     starts: list[Start] = []
     for size in SIZES:
         if size >= 4 * n_times and starts:
             break
-        nodes, at = timeline(geometry, sample, ranks(progress, sample.weights), size)
+        nodes, at = timeline(geometry, sample, ranked, size)
         if len(nodes) < 2 + closed:
             continue
         chain = Chain(geometry, geometry.joinable(nodes, closed), closed)
