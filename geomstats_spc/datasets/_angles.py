@@ -51,9 +51,9 @@ def unit_of(statement: str) -> str:
 
 def unit_in_name(name: str) -> str:
     """Return the unit of angle that a column's name holds, or ""."""
-    named = set(
-        words(re.sub(r"(?i)^(ra|dec?)(deg|rad)$", r"\1_\2", name).replace("°", " deg "))
-    )
+    name = re.sub(r"(?i)^(ra|dec?)(deg|rad)$", r"\1_\2", name).replace("°", " deg ")
+    # The hours of lon_24h are a time.
+    named = set(words(re.sub(r"(?i)(?<!\d)\d{1,3} ?h[a-z]*", "", name)))
     kinds = [(RADIANS, "radians"), (HOURS, "hours"), (DEGREES, "degrees")]
     return next((unit for spellings, unit in kinds if named & spellings), "")
 
@@ -69,7 +69,7 @@ def parse_numbers(
     """Return a column's numbers, NaN where a cell has no digit, and if all are plain.
 
     ``letters`` holds the positive and the negative hemisphere, if it is an angle. With
-    ``clock``, an angle in three parts is in hours, and is returned in degrees.
+    ``clock``, an angle with minutes is in hours, and is returned in degrees.
     """
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(float, copy=True), True
@@ -89,7 +89,7 @@ def parse_numbers(
                     f"Line {cells.index[row]}: cannot read {cells.iloc[row]!r} in "
                     f"column {cells.name!r}. Write it as a plain number, such as -12.5."
                 ) from None
-            plain &= not re.search(r"\d ?[°dh]|\d[: ]\d+[: ]\d", text)
+            plain &= not re.search(r"\d ?[°dh]|\d[: ]\d", text)
     return values, plain
 
 

@@ -16,9 +16,14 @@ _NEUTRAL = {"decimal", "in", "wgs", "j", "icrs"} | POSITIVE | NEGATIVE
 _NEUTRAL |= HOURS | RADIANS | DEGREES
 _NOT_COORDINATES = {"err", "error", "unc", "uncertainty", "sd", "std", "sigma", "pm"}
 _NOT_COORDINATES |= {"corr", "cov"}
+#: The last word of a column that holds a coordinate's hemisphere.
+_HEMISPHERE = {"ref", "hem", "hemi", "hemisphere"}
+#: Movebank's chosen fix, and the position that VizieR computes.
+_MEANT = re.compile(r"location[-_.]l|_(?:RA|DE)")
 
 LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
 DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
+INCLINATION = {"inc", "incl", "inclination"}
 ASCENSION = {"ra", "raj", "rightascension"}
 #: Further spellings, which give way to those above.
 OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
@@ -49,7 +54,7 @@ SYSTEMS = [
     System((DECLINATION, ASCENSION), 0),
     System(({"x"}, {"y"}, {"z"}), 1),
     System((DECLINATION | _OTHER_DECLINATION, ASCENSION | OTHER_ASCENSION), 2),
-    System(({"inc", "incl", "inclination"}, {"dec", "decl", "declination"}), 2),
+    System((INCLINATION, {"dec", "decl", "declination"}), 2),
     System(({"plunge"}, {"trend", "azimuth", "az"}), 2),
     *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
     System(({"b"}, {"l"}), 4, False),
@@ -65,7 +70,9 @@ HOW_TO_NAME = "Give latitude and longitude (--lat and --lon on the command line)
 def words(name: str) -> list[str]:
     """Split a column's name into lower-case words."""
     name = unicodedata.normalize("NFKC", name.replace("º", "°"))
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[NSEW]\b)", " ", name)
+    name = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z][a-z]|[NSEW]\b)|(?<=[A-Z]{2})(?=Lat|Lon)", " ", name
+    )
     return re.findall(r"[^\W\d_]+", name.lower())
 
 
@@ -81,6 +88,7 @@ class Wanted:
         self._keys = [str(column).strip().lower() for column in given]
         if len(set(self._keys)) == 1:
             raise ValueError("Latitude and longitude must be different columns.")
+        self.given = bool(given)
         self._by_name = not any(isinstance(c, numbers.Integral) for c in given)
         #: Their indices, if both were given by number.
         self.numbers = [int(key) - 1 for key in self._keys if key.isdecimal()]
@@ -91,15 +99,21 @@ class Wanted:
 
     def named_in(self, header: list[str]) -> list[int]:
         """Return the first columns whose names fit; none unless all do."""
-        if not self._keys:
+        if not self.given:
             options = _options(header)
             return list(options[0]) if options else []
         found = [find_column(header, key, not self.numbers) for key in self._keys]
         return [c[0] for c in found] if all(found) and self._by_name else []
 
+    def count_in(self, header: list[str]) -> int:
+        """Return how many sets of columns fit equally well."""
+        if not self.given:
+            return len(_options(header))
+        return int(all(find_column(header, key) for key in self._keys))
+
     def choose(self, header: list[str], default: tuple[int, ...] = ()) -> list[int]:
         """Return the columns. Refuse a tie, and say what else could have been meant."""
-        if self._keys:
+        if self.given:
             if self.numbers and not self.named_in(header):
                 return [one_column(header, number + 1) for number in self.numbers]
             return [one_column(header, key) for key in self._keys]
@@ -111,7 +125,9 @@ class Wanted:
                 f"No columns are named {ANY_COORDINATES}; there are {header}. "
                 f"{HOW_TO_NAME}."
             )
-        others = [pair for pair in _all_pairs(header) if pair not in options]
+        others = [
+            pair for pair in _all_pairs(header, options[0]) if pair not in options
+        ]
         if len(options) > 1:
             tied = [header[i] for i in sorted(set().union(*options))]
             raise ValueError(
@@ -185,18 +201,33 @@ def _options(header: list[str]) -> list[tuple[int, ...]]:
             plainest += _sets(header, system, [plain for plain, _ in matches], False)
         if options:
             break
-    return plainest or options
+    options = plainest or options
+    best = max((_standing(header, columns) for columns in options), default=0)
+    return [columns for columns in options if _standing(header, columns) == best]
 
 
-def _all_pairs(header: list[str]) -> list[tuple[int, ...]]:
-    """Return every pair of angles whose names go together."""
+def _standing(header: list[str], columns: tuple[int, ...]) -> int:
+    """Break a tie: 1 for columns that are known to be meant, -1 for hemispheres."""
+    names = [header[i] for i in columns]
+    if any(words(name)[-1] in _HEMISPHERE for name in names):
+        return -1
+    return 1 if all(map(_MEANT.match, names)) else 0
+
+
+def _all_pairs(header: list[str], chosen: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return every pair of angles whose names go together.
+
+    Single letters count only beside a direction, whose site they may be.
+    """
+    direction = not (INCLINATION | {"plunge"}).isdisjoint(words(header[chosen[0]]))
     pairs = [
         pair
         for system in SYSTEMS
-        if len(system.names) == 2 and system.qualified
+        if len(system.names) == 2 and (system.qualified or direction)
         for pair in _sets(
             header, system, [c for _, c in _matches(header, system)], True
         )
+        if _standing(header, pair) >= 0
     ]
     return list(dict.fromkeys(pairs))
 
@@ -208,9 +239,8 @@ def _sets(
     own = _NEUTRAL.union(*system.names)
 
     def qualifier(i: int) -> tuple[str, ...]:
-        return *(w for w in words(header[i]) if w not in own), *re.findall(
-            r"\d+", header[i]
-        )
+        marks = re.findall(r"^_|\d+", header[i])
+        return *(w for w in words(header[i]) if w not in own), *marks
 
     sets = [
         c

@@ -6,18 +6,20 @@ import json
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._catalogues import catalogues, ecsv_units
 from geomstats_spc.datasets._columns import Wanted
-from geomstats_spc.datasets._maps import geojson_rows, map_rows
+from geomstats_spc.datasets._maps import geojson_rows, map_layers
 from geomstats_spc.datasets._sources import ZIP, check_size, decode, read_bytes
-from geomstats_spc.datasets._table import Sheet, split_table
+from geomstats_spc.datasets._table import NoHeader, Sheet, split_table, text_tables
 
 #: How each format begins or, for XML, what it holds early on.
 _SIGNATURES = {
@@ -33,21 +35,32 @@ _SIGNATURES = {
     "GeoJSON": rb'\s*(?:\[\s*)?\{\s*"',
     "old Excel": rb"\xd0\xcf\x11\xe0",
 }
-#: The module that each needs, and the extra that installs it.
-_NEEDS = {
-    "Parquet": ("pyarrow.parquet", "parquet"),
-    "Excel": ("openpyxl", "excel"),
-    "old Excel": ("xlrd", "excel"),
-    "OpenDocument": ("odf", "excel"),
-    **dict.fromkeys(["FITS", "ECSV", "IPAC", "VOTable"], ("astropy.table", "astropy")),
-    **dict.fromkeys(["GPX", "KML", "shapefile", "GeoPackage"], ("pyogrio", "pyogrio")),
-}
-_ASTROPY = {
-    "FITS": "fits",
-    "ECSV": "ascii.ecsv",
-    "IPAC": "ascii.ipac",
-    "VOTable": "votable",
-}
+#: A cell of well-known text, as QGIS and PostGIS export a geometry.
+_WKT = rb"(?i)(?:point|linestring|polygon) ?Z?M? ?\(+ ?-?\d"
+
+#: By its name, what splits each table of a file, or says why it has no coordinates.
+Tables = Mapping[str, Callable[[], Sheet]]
+
+
+class MissingExtra(ImportError, ValueError):
+    """A file cannot be read, as the library for its format is not installed."""
+
+
+class _File(NamedTuple):
+    """A file, and how it is to be read."""
+
+    path: Path
+    raw: bytes
+    kind: str
+    wanted: Wanted
+    encoding: str | None
+    as_text: bool
+
+    def text(self) -> str:
+        return decode(self.path, self.raw, self.encoding)
+
+    def split(self, text: str, *delimiters: str) -> Callable[[], Sheet]:
+        return partial(split_table, text, self.wanted, self.as_text, *delimiters)
 
 
 def read_sheet(
@@ -55,72 +68,28 @@ def read_sheet(
 ) -> Sheet:
     """Return the table in a file, whose format is told by its content."""
     raw = read_bytes(path)
-    kind = _format(raw)
-    if kind in _NEEDS:
-        name, extra = _NEEDS[kind]
+    file = _File(path, raw, _format(raw), wanted, encoding, as_text)
+    if file.kind == "text":
+        tables = {name: file.split(t) for name, t in text_tables(file.text()).items()}
         try:
-            library = importlib.import_module(name)
-        except ImportError:
-            if kind == "ECSV":
-                # With its angles in degrees, this is a plain table below comments.
-                text = decode(path, raw, encoding)
-                sheet = split_table(text, wanted, as_text)
-                if _in_degrees(text, sheet, wanted):
-                    return sheet
-            raise MissingExtra(
-                f"{path} is in the {kind} format, which needs an extra: "
-                f'pip install "geomstats_spc[{extra}]"'
-            ) from None
-    if kind == "text":
-        return split_table(decode(path, raw, encoding), wanted, as_text)
-
-    units: dict[str, str] = {}
-    with _reading(path, kind):
-        if kind == "GeoJSON":
-            rows = geojson_rows(json.loads(decode(path, raw, encoding)))
-        elif kind == "Parquet":
-            rows = _parquet(path, library.ParquetFile(io.BytesIO(raw)))
-        elif kind in _ASTROPY:
-            rows, units = _catalogue(library, raw, kind)
-        elif extra == "pyogrio":
-            rows = map_rows(library, _map_source(path, raw, kind), kind)
-        else:
-            sheets = pd.read_excel(
-                io.BytesIO(raw), None, header=None, dtype=object, na_filter=False
-            )
-    if kind in _NEEDS and extra == "excel":
-        return _first_sheet(path, sheets, wanted, as_text)
-    # A float32 is written with the digits that it has, whether or not it stays text.
-    columns = [
-        column
-        if column.dtype in (np.float64, np.int64) and not as_text
-        else _text(column)
-        for _, column in rows.items()
-    ]
-    cells = pd.concat(columns, axis=1) if columns else rows
-    cells.index, cells.columns = range(1, len(rows) + 1), list(map(str, rows.columns))
-    is_map = kind == "GeoJSON" or extra == "pyogrio"
-    return Sheet(
-        cells, [units.get(name, "") for name in cells.columns], (1, 0) if is_map else ()
-    )
-
-
-class MissingExtra(ImportError, ValueError):
-    """A file cannot be read, as the library for its format is not installed."""
-
-
-def _in_degrees(text: str, sheet: Sheet, wanted: Wanted) -> bool:
-    """Tell whether an ECSV header gives the coordinates no unit but degrees."""
-    header = list(sheet.cells.columns)
-    names = [header[c] for c in wanted.named_in(header)] or header
-    pattern = (
-        r"""name: ['"]?([^,'"}\n]+)(?:(?!name:)[\s\S]){0,200}?unit: ['"]?([^,'"}\s]+)"""
-    )
-    return all(
-        unit == "deg"
-        for name, unit in re.findall(pattern, text[: 2**20])
-        if name in names
-    )
+            return _first_table(file, tables)
+        except NoHeader:
+            if wanted.given or not re.search(_WKT, raw[: 2**16]):
+                raise
+            file = file._replace(kind="WKT")
+    read, module, extra = _READERS[file.kind]
+    try:
+        importlib.import_module(module)
+    except ImportError:
+        if file.kind == "ECSV" and (sheet := _ecsv_in_degrees(file)):
+            return sheet
+        raise MissingExtra(
+            f"{path} is in the {file.kind} format, which needs an extra: "
+            f'pip install "geomstats_spc[{extra}]"'
+        ) from None
+    with _reading(file):
+        tables = dict(read(file))
+    return _first_table(file, tables)
 
 
 def _format(raw: bytes) -> str:
@@ -133,14 +102,130 @@ def _format(raw: bytes) -> str:
 
 
 @contextmanager
-def _reading(path: Path, kind: str) -> Iterator[None]:
+def _reading(file: _File) -> Iterator[None]:
     """Report a library's failure as that of the file. Each has its own exceptions."""
     try:
         yield
     except MemoryError:
         raise
     except Exception as error:
-        raise ValueError(f"{path} cannot be read as {kind}: {error}") from error
+        raise ValueError(
+            f"{file.path} cannot be read as {file.kind}: {error}"
+        ) from error
+
+
+def _first_table(file: _File, tables: Tables) -> Sheet:
+    """Return the first table whose coordinates are clear, and name the others."""
+    found, errors = {}, []
+    for name, split in tables.items():
+        try:
+            found[name] = split()
+        except ValueError as error:
+            errors.append(error)
+    # A table with coordinates and a broken row must not give way to another.
+    broken = [error for error in errors if not isinstance(error, NoHeader)]
+    if not found or broken:
+        raise (broken or errors or [ValueError(f"{file.path} is empty.")])[0]
+    counts = {
+        name: 1 if sheet.fixed else file.wanted.count_in(list(sheet.cells.columns))
+        for name, sheet in found.items()
+        if len(sheet.cells)
+    }
+    usable = [name for name, count in counts.items() if count]
+    name = min(usable, key=lambda name: counts[name] > 1, default=next(iter(found)))
+    if len(usable) > 1:
+        warnings.warn(
+            f"The file holds several tables with coordinates, {usable}, and only "
+            f"{name!r} was read.",
+            stacklevel=5,
+        )
+    return found[name]
+
+
+def _geojson(file: _File) -> Tables:
+    return {"": partial(_map_sheet, file, geojson_rows(json.loads(file.text())))}
+
+
+def _map(file: _File) -> Tables:
+    layers = map_layers(file.path, file.raw, file.kind)
+    return {name: partial(_map_sheet, file, rows) for name, rows in layers.items()}
+
+
+def _catalogue(file: _File) -> Tables:
+    return {
+        f"table {number}": partial(_sheet, file, *table)
+        for number, table in enumerate(catalogues(file.raw, file.kind), 1)
+    }
+
+
+def _workbook(file: _File) -> Tables:
+    sheets = pd.read_excel(
+        io.BytesIO(file.raw), None, header=None, dtype=object, na_filter=False
+    )
+    texts = {
+        name: rows.replace(r"[\r\n]+", " ", regex=True).to_csv(
+            sep=";", header=False, index=False, lineterminator="\n"
+        )
+        for name, rows in sheets.items()
+    }
+    return {name: file.split(text, ";") for name, text in texts.items() if text.strip()}
+
+
+def _parquet(file: _File) -> Tables:
+    from pyarrow.parquet import ParquetFile
+
+    source = ParquetFile(io.BytesIO(file.raw))
+    about = source.metadata
+    stored = sum(
+        about.row_group(i).total_byte_size for i in range(about.num_row_groups)
+    )
+    check_size(file.path, max(stored, 8 * about.num_rows * about.num_columns))
+    rows = source.read().to_pandas()
+    rows = rows.reset_index(drop=not any(rows.index.names))
+    return {"": partial(_sheet, file, rows, {})}
+
+
+#: For each format: its reader, the module that this needs, and the extra that has it.
+_READERS = {
+    "GeoJSON": (_geojson, "json", ""),
+    "Parquet": (_parquet, "pyarrow.parquet", "parquet"),
+    "Excel": (_workbook, "openpyxl", "excel"),
+    "old Excel": (_workbook, "xlrd", "excel"),
+    "OpenDocument": (_workbook, "odf", "excel"),
+    **dict.fromkeys(
+        ["FITS", "ECSV", "IPAC", "VOTable"], (_catalogue, "astropy.table", "astropy")
+    ),
+    **dict.fromkeys(
+        ["GPX", "KML", "shapefile", "GeoPackage", "WKT"], (_map, "pyogrio", "pyogrio")
+    ),
+}
+
+
+def _ecsv_in_degrees(file: _File) -> Sheet | None:
+    """Read ECSV as a plain table below comments, if its angles are in degrees."""
+    text = file.text()
+    sheet = file.split(text)()
+    header = list(sheet.cells.columns)
+    names = [header[c] for c in file.wanted.named_in(header)] or header
+    units = {unit for name, unit in ecsv_units(text) if name in names}
+    return sheet if units <= {"deg"} else None
+
+
+def _map_sheet(file: _File, rows: pd.DataFrame) -> Sheet:
+    return _sheet(file, rows, {})._replace(fixed=(1, 0))
+
+
+def _sheet(file: _File, rows: pd.DataFrame, units: dict[str, str]) -> Sheet:
+    # A float32 is written with the digits that it has, whether or not it stays text.
+    columns = [
+        column
+        if column.dtype in (np.float64, np.int64) and not file.as_text
+        else _text(column)
+        for _, column in rows.items()
+    ]
+    cells = pd.concat(columns, axis=1) if columns else rows
+    cells.index, cells.columns = range(1, len(rows) + 1), list(map(str, rows.columns))
+    return Sheet(cells, [units.get(name, "") for name in cells.columns])
 
 
 def _text(column: pd.Series) -> pd.Series:
@@ -149,71 +234,3 @@ def _text(column: pd.Series) -> pd.Series:
             lambda cell: cell.hex() if isinstance(cell, bytes) else cell
         )
     return column.astype(str).astype(object).where(column.notna(), "")
-
-
-def _map_source(path: Path, raw: bytes, kind: str) -> bytes | str | Path:
-    """Return what GDAL should open. A shapefile needs the files beside it."""
-    if kind == "shapefile" and raw.startswith(ZIP):
-        names = zipfile.ZipFile(io.BytesIO(raw)).namelist()
-        shapes = [
-            n for n in names if n.lower().endswith(".shp") and "__MACOSX" not in n
-        ]
-        if len(shapes) > 1:
-            raise ValueError(
-                f"it holds {len(shapes)} of them: unpack it, and give one."
-            )
-        return f"/vsizip/{{{path.resolve()}}}/{shapes[0]}"
-    return raw if kind in ("GPX", "KML") else path
-
-
-def _parquet(path: Path, file: Any) -> pd.DataFrame:
-    about = file.metadata
-    stored = sum(
-        about.row_group(i).total_byte_size for i in range(about.num_row_groups)
-    )
-    check_size(path, max(stored, 8 * about.num_rows * about.num_columns))
-    rows = file.read().to_pandas()
-    return rows.reset_index(drop=not any(rows.index.names))
-
-
-def _catalogue(
-    tables: Any, raw: bytes, kind: str
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the scalar columns of an astropy table, and their units."""
-    if re.search(rb"<STREAM[^>]*href", raw if kind == "VOTable" else b""):
-        raise ValueError("its rows are in another file.")
-    source = (
-        raw.decode("utf-8-sig").splitlines()
-        if kind in ("ECSV", "IPAC")
-        else io.BytesIO(raw)
-    )
-    options = {"use_names_over_ids": True} if kind == "VOTable" else {}
-    table = tables.Table.read(source, format=_ASTROPY[kind], **options)
-    table = tables.represent_mixins_as_columns(table)
-    table = table[[name for name in table.colnames if table[name].ndim == 1]]
-    table.convert_bytestring_to_unicode()
-    units = {name: str(table[name].unit or "") for name in table.colnames}
-    return table.to_pandas(), units
-
-
-def _first_sheet(
-    path: Path, sheets: dict[str, pd.DataFrame], wanted: Wanted, as_text: bool
-) -> Sheet:
-    """Return the first sheet of a workbook that holds coordinates."""
-    found, errors = {}, []
-    for name, rows in sheets.items():
-        rows = rows.replace(r"[\r\n]+", " ", regex=True)
-        text = rows.to_csv(sep=";", header=False, index=False, lineterminator="\n")
-        try:
-            if text.strip():
-                found[name] = split_table(text, wanted, as_text, ";")
-        except ValueError as error:
-            errors.append(error)
-    if not found:
-        raise errors[0] if errors else ValueError(f"{path} is empty.")
-    if len(found) > 1:
-        warnings.warn(
-            f"Of the sheets with coordinates, {list(found)}, only the first was read.",
-            stacklevel=5,
-        )
-    return next(iter(found.values()))

@@ -4,7 +4,7 @@ import io
 import json
 import logging
 import re
-import warnings
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._sources import ZIP
+
 #: The layers of a GPX file that hold single points, in the order of preference.
 GPX_LAYERS = ("track_points", "route_points", "waypoints")
+WKT_OPTIONS = {"GEOM_POSSIBLE_NAMES": "*wkt*,*geom*", "KEEP_GEOM_COLUMNS": "NO"}
 
 
 def geojson_rows(document: Any) -> pd.DataFrame:
@@ -57,8 +60,12 @@ def _vertices(geometry: Any) -> Iterator[tuple[float, float]]:
             yield from _vertices(part)
 
 
-def map_rows(pyogrio: Any, source: bytes | str | Path, kind: str) -> pd.DataFrame:
-    """Return the rows of a file that GDAL reads, in longitude and latitude."""
+def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
+    """Return the rows of each layer that GDAL reads, in longitude and latitude."""
+    import pyogrio
+
+    source = _source(path, raw, kind)
+    options = WKT_OPTIONS if kind == "WKT" else {}
     # A layer without a name gets a new one at each reading, so numbers are used.
     names = GPX_LAYERS if kind == "GPX" else pyogrio.list_layers(source)[:, 0]
     found = {}
@@ -68,7 +75,7 @@ def map_rows(pyogrio: Any, source: bytes | str | Path, kind: str) -> pd.DataFram
     for number, name in enumerate(names):
         layer = name if kind == "GPX" else number
         about, _, geometry, fields = pyogrio.raw.read(
-            source, layer=layer, datetime_as_string=True
+            source, layer=layer, datetime_as_string=True, **options
         )
         if geometry is None or not len(geometry):
             continue
@@ -93,12 +100,23 @@ def map_rows(pyogrio: Any, source: bytes | str | Path, kind: str) -> pd.DataFram
     if not found:
         raise ValueError("it holds no geometry.")
     if kind == "KML" and len(found) > 1:
-        return pd.concat(
-            [rows.assign(folder=name) for name, rows in found.items()],
-            ignore_index=True,
-        )
-    if len(found) > 1:
-        warnings.warn(
-            f"Of the layers {list(found)}, only the first was read.", stacklevel=5
-        )
-    return next(iter(found.values()))
+        folders = [rows.assign(folder=name) for name, rows in found.items()]
+        return {"": pd.concat(folders, ignore_index=True)}
+    return found
+
+
+def _source(path: Path, raw: bytes, kind: str) -> bytes | str | Path:
+    """Return what GDAL should open. A shapefile needs the files beside it."""
+    if kind == "shapefile" and raw.startswith(ZIP):
+        names = zipfile.ZipFile(io.BytesIO(raw)).namelist()
+        shapes = [
+            n for n in names if n.lower().endswith(".shp") and "__MACOSX" not in n
+        ]
+        if len(shapes) > 1:
+            raise ValueError(
+                f"it holds {len(shapes)} of them: unpack it, and give one."
+            )
+        return f"/vsizip/{{{path.resolve()}}}/{shapes[0]}"
+    if kind == "WKT":
+        return f"CSV:{path.resolve()}"
+    return raw if kind in ("GPX", "KML") else path

@@ -24,7 +24,7 @@ def _in_bulk(
     body: str, first_line: int, delimiter: str, width: int, as_text: bool
 ) -> pd.DataFrame | None:
     """Let pandas split a regular table: a row a line, and no comment or stray quote."""
-    if body.startswith("#") or "\n#" in body or '" ' in body:
+    if body.startswith("#") or "\n#" in body or "\n>" in body or '" ' in body:
         return None
     if delimiter in " \t" and '"' in body:
         return None
@@ -68,6 +68,12 @@ def _is_comment(row: list[str], width: int) -> bool:
     return spaced or row[0] == "#" or (row[0].startswith("#") and len(row) == 1)
 
 
+def _begins_segment(row: list[str], width: int) -> bool:
+    """Tell the line above a GMT segment from a row whose first cell is a bound."""
+    numbers = any(re.fullmatch(r"[-+]?[\d.]+", cell) for cell in row)
+    return row[0].startswith(">") and not (numbers and len(row) == width)
+
+
 def _one_by_one(
     body: str, first_line: int, delimiter: str, width: int
 ) -> Iterator[tuple[int, list[str]]]:
@@ -93,7 +99,10 @@ def _one_by_one(
     try:
         for row in reader:
             row = list(map(_unquote, row)) if bare else row
-            if "".join(row).strip() and not _is_comment(row, width):
+            if "".join(row).strip() and not (
+                _is_comment(row, width)
+                or (delimiter in " \t" and _begins_segment(row, width))
+            ):
                 if "".join(row[width:]).strip():
                     raise ValueError(
                         f"Line {line} has {len(row)} cells, and the header {width}: "

@@ -16,13 +16,18 @@ from geomstats_spc.datasets._rows import split_rows
 HEADER_LINES = 200
 DELIMITERS = ",;\t| "
 #: How MagIC and VizieR begin another table in the same file.
-NEXT_TABLE = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table")
+NEXT_TABLE = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table\t")
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_COMMENT = re.compile(r"\s*(?:[#%!\\]|//)")
+_COMMENT = re.compile(r"\s*(?:[#%!\\]|//|>(?:\s|$))")
 #: How a cell with an angle begins, and what it cannot hold.
 _NUMERIC = re.compile(r"\W{0,2}[NSEW]? ?\.?\d[^;\t|]*")
+_PLAIN = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?|NA|NaN")
 _RULE = re.compile(r"[-=+| \t,;:]*[-=]{2}[-=+| \t,;:]*")
+
+
+class NoHeader(ValueError):
+    """No line of a table names the coordinates."""
 
 
 class Sheet(NamedTuple):
@@ -50,6 +55,19 @@ class _Header(NamedTuple):
     below: int
 
 
+def text_tables(text: str) -> dict[str, str]:
+    """Return the tables of some text. Blank lines keep each at its line number."""
+    if not any(mark in text for mark in NEXT_TABLE):
+        return {"": text}
+    tables: dict[str, str] = {}
+    above = 0
+    for part in re.split(f"(?={'|'.join(NEXT_TABLE)})", text):
+        if re.search(r"(?m)^[^#>\s]|^[ \t]+\S", part):
+            tables[f"table {len(tables) + 1}"] = "\n" * above + part
+        above += part.count("\n")
+    return tables or {"": text}
+
+
 def split_table(
     text: str, wanted: Wanted, as_text: bool, delimiters: str = DELIMITERS
 ) -> Sheet:
@@ -58,44 +76,64 @@ def split_table(
     header = _named_header(lines, wanted, delimiters) or _numbered_header(lines, wanted)
     if header is None:
         first = next((line for line in lines if not line.comment), lines[0]).text
-        raise ValueError(
+        raise NoHeader(
             f"No header line names {wanted.description}. The table begins "
             f"{first[:80]!r}. {HOW_TO_NAME} by name or, without a header, by number."
         )
     names, delimiter, columns, below = header
     while len(names) > max(columns) + 1 and not names[-1]:
         names.pop()
-    units = [""] * len(names)
-    # Rows of units and of dashes may stand between the header and the data.
-    for line in lines[below:]:
-        row = _cells(line.text, delimiter, line.comment) + [""] * len(names)
+    units, skipped = _units(lines[below:], delimiter, columns, len(names))
+    lines = lines[below + skipped :]
+    if not lines:
+        return Sheet(pd.DataFrame([], columns=names, dtype=object), units)
+    if _has_row_names(lines, delimiter, columns, len(names)):
+        names, units = ["", *names], ["", *units]
+    body = text[lines[0].start :]
+    cells = split_rows(body, lines[0].number, delimiter, len(names), as_text)
+    return Sheet(cells.set_axis(names, axis=1), units)
+
+
+def _units(
+    lines: list[_Line], delimiter: str, columns: list[int], width: int
+) -> tuple[list[str], int]:
+    """Return the units stated above the data, and how many lines are not rows."""
+    units, skipped = [""] * width, 0
+    for i, line in enumerate(lines):
+        # A row whose first cell begins with a hash is data.
+        if _holds_data(_cells(line.text, delimiter), columns):
+            break
+        row = _cells(line.text, delimiter, line.comment) + [""] * width
         stated = [unit_of(row[c]) for c in columns]
         if any(stated) and all(u or not row[c] for u, c in zip(stated, columns)):
-            units = row[: len(names)]
-        elif not (line.comment or _RULE.fullmatch(line.text.strip())):
-            break
-        # A row whose first cell begins with a hash is data.
-        if line.comment and _holds_data(_cells(line.text, delimiter), columns):
-            break
-        below += 1
-    if below == len(lines):
-        return Sheet(pd.DataFrame([], columns=names, dtype=object), units)
+            units, skipped = row[:width], i + 1
+        elif skipped == i and (line.comment or _RULE.fullmatch(line.text.strip())):
+            skipped += 1
+    return units, skipped
 
-    # R's write.table numbers the rows, and gives that column no name.
-    row = _cells(lines[below].text, delimiter)
-    if delimiter in " \t" and row[:1] == ["1"] and len(row) == len(names) + 1:
-        names, units = ["", *names], ["", *units]
-    body, first_line = text[lines[below].start :], lines[below].number
-    if cut := min(
-        (at for mark in NEXT_TABLE if (at := body.find(mark)) > 0), default=0
-    ):
-        if re.search(r"(?m)^[^#\n]*\d", body[cut:]):
-            warnings.warn(
-                "The file holds several tables, and only one was read.", stacklevel=5
-            )
-        body = body[:cut]
-    cells = split_rows(body, first_line, delimiter, len(names), as_text)
-    return Sheet(cells.set_axis(names, axis=1), units)
+
+def _has_row_names(
+    lines: list[_Line], delimiter: str, columns: list[int], width: int
+) -> bool:
+    """Tell whether rows begin with a label that has no heading, as in R and pandas."""
+    rows = [_cells(line.text, delimiter) for line in lines[:20] if not line.comment]
+    if delimiter not in " \t" or {len(row) for row in rows} != {width + 1}:
+        return False
+    labels = [row[0] for row in rows]
+    quoted = lines[0].text.startswith('"')
+    if len(set(labels)) < len(rows) or not (quoted or "".join(labels).isdecimal()):
+        return False
+    if not any(row[-1] for row in rows):
+        return False
+    # Text with a space in it gives a cell too many as well.
+    after = (cell for row in rows for cell in row[min(columns) + 1 :])
+    if delimiter == " " and not quoted and not all(map(_PLAIN.fullmatch, after)):
+        warnings.warn(
+            "The rows have one cell more than the header, and the first was taken for "
+            "a row name. If not, put quotes round cells that contain a space.",
+            stacklevel=7,
+        )
+    return True
 
 
 def _leading_lines(text: str) -> list[_Line]:

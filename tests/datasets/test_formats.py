@@ -78,6 +78,18 @@ MORE_FORMS = {
     "epicentre": "e_lat,e_lon\n-12.5,-75.5\n40.25,15",
     "comment_then_units": "#id,lat,lon\n# a\n# b\n# c\n# "
     "d\n,deg,deg\n1,-12.5,-75.5\n2,40.25,15",
+    "types_then_units": "lat,lon\nfloat,float\narcmin,arcmin\n-750,-4530\n2415,900",
+    "forecast": "lat_24h,lon_24h\n-12.5,-75.5\n40.25,15",
+    "exif": "GPSLatitude,GPSLatitudeRef,GPSLongitude,GPSLongitudeRef\n"
+    "12.5,S,75.5,W\n40.25,N,15,E",
+    "r_subset": '"lat" "lon"\n"7" -12.5 -75.5\n"b" 40.25 15',
+    "pandas_printed": "     lat   lon\n0 -12.5 -75.5\n1 40.25 15",
+    "trailing_tabs": "id\tlat\tlon\n1\t-12.5\t-75.5\t\n2\t40.25\t15\t",
+    "lower_bounds": "age\tlat\tlon\n> 5\t-12.5\t-75.5\n>\t40.25\t15",
+    "second_table": "a\tb\n1\t2\n>>>>>>>>>>\ntab\tsites\nlat\tlon\n"
+    "-12.5\t-75.5\n40.25\t15",
+    "wkt": 'WKT,id\n"POINT Z (-75.5 -12.5 3)",1\n"POINT Z (15 40.25 4)",2',
+    "wkt_line": 'id,geometry\n1,"LINESTRING(-75.5 -12.5, 15 40.25)"',
     "features": json.dumps(
         {
             "type": "FeatureCollection",
@@ -134,6 +146,30 @@ def test_columns_by_number(write, text, kind):
     assert_allclose(found, EXPECTED, atol=1e-14)
 
 
+def test_the_segments_of_a_gmt_file(write):
+    path = write("> first one\n-75.5 -12.5\n> -Z1\n>\n15 40.25")
+    assert_allclose(read_points(path, latitude=2, longitude=1), EXPECTED, atol=1e-14)
+
+
+def test_a_clear_table_is_preferred_and_keeps_its_line_numbers(write):
+    bounds = "lat_n\tlat_s\tlon_e\tlon_w\n1\t1\t2\t2\n>>>>>>>>>>\nlat\tlon\n"
+    with pytest.warns(UserWarning, match="only 'table 2'"):
+        table = read_table(write(bounds + "-12.5\t-75.5\n40.25\t15"))
+    assert_allclose(table.points, EXPECTED, atol=1e-14)
+    assert list(table.cells.index) == [5, 6]
+
+
+def test_a_broken_table_does_not_give_way_to_the_next(write):
+    with pytest.raises(ValueError, match="Line 2 has 3 cells"):
+        read_points(write("lat\tlon\n1.5\t2\t3\n>>>>>>>>>>\nlat\tlon\n4\t5"))
+
+
+def test_hours_and_minutes_are_recorded_as_hours(write):
+    table = read_table(write("ra,dec\n00:30.0,1\n01:00.0,1"))
+    assert table.units == ("degrees", "hours")
+    assert_allclose(table.points, from_latlon(1, [7.5, 15]))
+
+
 def test_a_row_is_not_mistaken_for_the_numbers_of_the_columns(write):
     assert len(read_points(write("5,6\n1,2\n3,4"), latitude="1", longitude="2")) == 3
     with pytest.warns(UserWarning, match="header that numbers"):
@@ -161,7 +197,14 @@ def test_the_table_records_its_columns_and_units():
     ("text", "message"),
     [
         ("lat,lon,dec,inc\n1,2,3,4", r"could be \('inc', 'dec'\)"),
-        ("lat\tlon\n1\t2\n>>>>>>>>>>\na\tb\n3\t4", "several tables"),
+        ("lat\tlon\n1\t2\n>>>>>>>>>>\nlat\tlon\n3\t4", "several tables"),
+        ("X,Y,trend,plunge\n1,2,3,4", r"could be \('Y', 'X'\)"),
+        ("location-lat,location-long,a:lat1,a:lon1\n1,2,3,4", "from .'location-lat"),
+        (
+            "_RAJ2000,_DEJ2000,RAJ2000,DEJ2000\n31,2,3,4",
+            r"be \('DEJ2000', 'RAJ2000'\)\.",
+        ),
+        ("id lat lon a b\n1 2 3 4 x y", "taken for a row name"),
         ("ra,dec,ecl_lon,ecl_lat\n31,2,3,4", r"read from \('dec', 'ra'\)"),
         ("lat,lon_w\n1,2", "read as signed"),
         ("X,Y,Z\n30.001,12,2000\n30.002,12,2000.1", "longitude, latitude and height"),
@@ -245,6 +288,21 @@ def test_what_astropy_writes(tmp_path, kind):
     assert_allclose(
         from_latlon(stars["dec"], stars["ra"].quantity), EXPECTED, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("kind", ["fits", "votable"])
+def test_a_catalogue_is_searched_for_its_table(tmp_path, kind):
+    from astropy.io import fits, votable
+    from astropy.table import Table
+
+    tables, path = [Table({"a": [1]}), Table.from_pandas(FRAME)], tmp_path / "stars"
+    if kind == "fits":
+        fits.HDUList([fits.PrimaryHDU(), *map(fits.table_to_hdu, tables)]).writeto(path)
+    else:
+        first, second = map(votable.from_table, tables)
+        first.resources.extend(second.resources)
+        first.to_xml(str(path))
+    assert_allclose(read_points(path), EXPECTED)
 
 
 def test_quantities_are_converted_or_refused():
