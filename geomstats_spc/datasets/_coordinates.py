@@ -53,8 +53,9 @@ def read_angles(
         for axis, column in enumerate(_complete(cells, columns))
     ]
     (north, east), used = zip(*found)
-    has_point = ~np.isnan(north + east)
-    return has_point, from_latlon(north[has_point], east[has_point]), list(used)
+    has_point = ~(np.isnan(north) | np.isnan(east))
+    rows = slice(None) if has_point.all() else has_point
+    return has_point, from_latlon(north[rows], east[rows]), list(used)
 
 
 def read_vectors(
@@ -138,12 +139,12 @@ def _angle(
             f"but was read in degrees: set {HOW_TO_SETTLE} to hours or degrees.",
             stacklevel=6,
         )
-    _refuse_minutes(cells, name, values[known], axis)
+    _refuse_minutes(cells, name, values, axis)
     _apply_direction(list(cells.columns), name, statement, values, axis)
     for side in sides:
         _apply_hemispheres(cells.iloc[:, side], values, axis)
     values *= FACTORS[unit or "degrees"]
-    beyond = np.flatnonzero(np.abs(values) > limit + 1e-9)
+    beyond = np.flatnonzero((values > limit + 1e-9) | (values < -limit - 1e-9))
     if beyond.size:
         raise ValueError(
             f"The {kind} in column {name!r} is beyond {limit} degrees on "
@@ -152,7 +153,7 @@ def _angle(
         )
     if clock and not plain:
         unit = "degrees" if re.search("[°d]", str(column[known].iloc[0])) else "hours"
-    return np.clip(values, -limit, limit), unit or "degrees"
+    return np.clip(values, -limit, limit, out=values), unit or "degrees"
 
 
 def _refuse_minutes(cells: pd.DataFrame, name: str, values: NDArray, axis: int) -> None:
@@ -163,7 +164,7 @@ def _refuse_minutes(cells: pd.DataFrame, name: str, values: NDArray, axis: int) 
         if (
             other != name
             and (minutes or other == f"{name[:-1]}m")
-            and np.all(values % 1 == 0)
+            and not np.any(values % 1 > 0)
         ):
             raise ValueError(
                 f"The {kind} is split into {name!r} and {other!r}: join them in one "

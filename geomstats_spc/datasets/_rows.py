@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 
@@ -46,14 +47,14 @@ def _in_bulk(
     if cells.shape != (body.count("\n") + (not body.endswith("\n")), width):
         return None
     cells.index += first_line
-    blank = pd.Series(True, cells.index)
+    blank = np.ones(len(cells), bool)
     for name, column in cells.items():
         if column.dtype.kind in "fiu":
-            blank &= column.isna()
+            blank &= column.isna().to_numpy()
             continue
         cells[name] = column = column.astype(object).where(column.notna(), "")
         if blank.any():
-            blank[blank] = column[blank].astype(str).str.strip() == ""
+            blank[blank] = (column[blank].astype(str).str.strip() == "").to_numpy(bool)
     comments = (
         cells[0].dtype.kind not in "fiu"
         and "#" in body

@@ -14,6 +14,7 @@ from typing import Any
 
 #: The largest file read, once unpacked: about ten million rows of coordinates.
 MAX_BYTES = 256 * 2**20
+PIECE = 2**20
 ZIP = b"PK\x03\x04"
 #: Archives with one of these members are a workbook or a map, which is read whole.
 _WHOLE = ("[content_types].xml", "mimetype", ".shp", ".kml")
@@ -43,10 +44,11 @@ def check_size(path: Path, size: int) -> None:
 
 def read_bytes(path: Path) -> bytes:
     """Return what a file holds. Packed data is measured before any of it is kept."""
-    check_size(path, path.stat().st_size)
+    stored = path.stat().st_size
+    check_size(path, stored)
     with path.open("rb") as file:
         # A pipe has no size to ask for.
-        raw = b"".join(_pieces(path, file))
+        raw = b"".join(_pieces(path, file, max(stored, PIECE)))
     try:
         if raw.startswith(ZIP):
             return _unzip(path, raw)
@@ -68,9 +70,9 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def _pieces(path: Path, file: Any) -> Iterator[bytes]:
+def _pieces(path: Path, file: Any, length: int = PIECE) -> Iterator[bytes]:
     size = 0
-    while piece := file.read(2**20):
+    while piece := file.read(length):
         size += len(piece)
         check_size(path, size)
         yield piece

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_points
 
 
@@ -38,17 +38,19 @@ def from_latlon(latitude: Array, longitude: Array) -> Array:
             "latitude and longitude must have matching shapes; "
             f"got {north.shape} and {east.shape}."
         ) from None
-    beyond = np.flatnonzero(np.abs(north) > 90)
+    beyond = np.flatnonzero((north > 90) | (north < -90))
     if beyond.size:
         raise ValueError(
             f"latitude must lie between -90 and 90 degrees, but row {beyond[0]} is "
             f"{north.flat[beyond[0]]:g}: are latitude and longitude swapped?"
         )
-    north, east = np.radians(north), np.radians(east)
-    ring = np.cos(north)
-    return to_backend(
-        np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)], axis=-1)
-    )
+    point = np.empty((*north.shape, 3))
+    rows, north, east = point.reshape(-1, 3), north.ravel(), east.ravel()
+    for part in chunks(len(rows), 3):
+        up, along = np.radians(north[part]), np.radians(east[part])
+        ring = np.cos(up)
+        rows[part].T[:] = ring * np.cos(along), ring * np.sin(along), np.sin(up)
+    return to_backend(point)
 
 
 def _degrees(angle: Array, name: str) -> NDArray:

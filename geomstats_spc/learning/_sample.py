@@ -223,7 +223,11 @@ def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, ND
         rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
         factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     _, spread, axes = np.linalg.svd(factor, full_matrices=False)
-    return spread, axes * skew_sign(points @ axes.T, shares)[:, None]
+    middle, skew = shares @ points, np.zeros(len(axes))
+    for part in chunks(len(points), size):
+        scores = (points[part] - middle) @ axes.T
+        skew += shares[part] @ (scores * scores * scores)
+    return spread, np.where(skew[:, None] < 0, -axes, axes)
 
 
 def leading_axes(sample: Sample, center: NDArray | float, count: int) -> NDArray:

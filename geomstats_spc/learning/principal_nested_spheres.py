@@ -11,6 +11,7 @@ from geomstats_spc.geometry._arrays import (
     TINY,
     Array,
     NDArray,
+    chunks,
     norm,
     to_backend,
     to_numpy,
@@ -297,12 +298,15 @@ class PrincipalNestedSpheres(SpaceTransformer):
 
     def _residuals(self, points: NDArray) -> NDArray:
         """Return the unscaled scores of reduced points."""
-        columns = []
-        for subsphere in self.nested_spheres_:
-            columns.append(to_numpy(subsphere.residual(points)))
-            points = to_numpy(subsphere.reduce(points))
-        columns.append(self._sign * wrap(_angle(points) - self._middle))
-        return np.stack(columns[::-1], axis=-1)
+        rows = points.reshape(-1, points.shape[-1])
+        scores = np.empty((len(rows), rows.shape[1] - 1))
+        for part in chunks(*rows.shape):
+            block = rows[part]
+            for level, subsphere in enumerate(self.nested_spheres_, 1):
+                scores[part, -level] = to_numpy(subsphere.residual(block))
+                block = to_numpy(subsphere.reduce(block))
+            scores[part, 0] = self._sign * wrap(_angle(block) - self._middle)
+        return scores.reshape(*points.shape[:-1], scores.shape[1])
 
     def _scores(self, X: Array) -> NDArray:
         points = self._reduce(self._check_new(X))[0]

@@ -118,6 +118,10 @@ def reading(X):
     return partial(datasets.read_points, path)
 
 
+def pandas_reading(X):
+    return partial(pd.read_csv, *reading(X).args)
+
+
 def ring(n):
     return samples.shape("ring", 0, n, 0.1, 1023)[0]
 
@@ -163,19 +167,22 @@ def everyday(X, unit):
 
 
 def growth(X, unit):
+    """One job on ten times the points is set against ten of the usual size."""
     rows = []
     jobs = EVERYDAY | {
-        "a million points, extrinsic, T=500, q=0.05": (10**6, wave, extrinsic_fit)
+        "a million points, extrinsic, T=500, q=0.05": (10**6, wave, extrinsic_fit),
+        "pandas.read_csv alone, a million rows": (10**6, wave, pandas_reading),
     }
     for name, (n, make, prepare) in jobs.items():
-        small, large = (
-            np.array(
-                [seconds(job, repeats=1 if size > 10**6 else 2), peak_megabytes(job)]
-            )
-            for size in (n, 10 * n)
-            for job in [prepare(make(size))]
-        )
-        rows.append([name, f"{small[1]:.0f}", *(f"{x:.1f}" for x in large / small)])
+        small, large = prepare(make(n)), prepare(make(10 * n))
+        memory = peak_megabytes(small), peak_megabytes(large)
+        times = [
+            seconds(large, repeats=1)
+            / np.mean([seconds(small, repeats=1) for _ in range(10)])
+            for _ in range(3)
+        ]
+        ratios = np.median(times), memory[1] / memory[0]
+        rows.append([name, f"{memory[0]:.0f}", *(f"{x:.1f}" for x in ratios)])
     table("Growth", ["job", "MB", "time, at ten times the points", "memory"], rows)
 
 

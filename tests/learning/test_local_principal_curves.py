@@ -1,6 +1,9 @@
+from importlib.metadata import requires
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from packaging.requirements import Requirement
 
 from geomstats_spc import LocalPrincipalCurves, datasets
 from tests import quality
@@ -11,6 +14,17 @@ from tests.samples import NETWORKS, S2, angle, distance_to, network, share_near,
 @pytest.mark.parametrize("name", NETWORKS)
 def test_pieces_junctions_and_lengths_are_right(name, dim):
     assert quality.network_is_right(name, dim, seed=0)
+
+
+def test_pieces_are_numbered_from_zero():
+    # SciPy 1.11.1 numbers every piece -9999.
+    model = LocalPrincipalCurves(S2, scale=0.08).fit(network("Y", 0, n=400)[0])
+    assert list(model.pieces_) == [0, 0, 0]
+
+
+def test_the_scipy_that_misnumbers_pieces_cannot_be_installed():
+    needs = map(Requirement, requires("geomstats_spc"))
+    assert "1.11.1" not in next(n for n in needs if n.name == "scipy").specifier
 
 
 def test_predictions_positions_and_junctions_agree():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from geomstats_spc.geometry._arrays import TINY, to_numpy
+from geomstats_spc.geometry._arrays import TINY, chunks, to_numpy
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._subspheres.subsphere_fit import SubsphereFit, fit_subsphere
@@ -30,7 +30,9 @@ def fit_nested(
         subsphere = lazy_subsphere(fit.axis, fit.radius)
         subspheres.append(subsphere)
         levels.append(level)
-        sample = Sample(to_numpy(subsphere.reduce(sample.points)), sample.weights)
+        parts = chunks(*sample.points.shape)
+        reduced = [to_numpy(subsphere.reduce(sample.points[part])) for part in parts]
+        sample = Sample(np.concatenate(reduced), sample.weights)
     return subspheres, levels, sample
 
 
@@ -81,8 +83,12 @@ def _honesty(sample: Sample, great: SubsphereFit, spread: float) -> float:
     (sum(v^2) / 2 - s^2 sum(v)), where v are its variances within the great sphere. The
     F test assumes the first term alone.
     """
-    inside = sample.points - np.outer(sample.points @ great.axis, great.axis)
-    inside -= sample.shares @ inside
-    covariance = inside.T * sample.shares @ inside
+    points, shares = sample.points, sample.shares
+    middle, covariance = shares @ points, np.zeros((points.shape[1],) * 2)
+    for part in chunks(*points.shape):
+        centered = points[part] - middle
+        covariance += centered.T * shares[part] @ centered
+    inside = np.eye(len(middle)) - np.outer(great.axis, great.axis)
+    covariance = inside @ covariance @ inside
     gain = 2 * spread**2 * np.trace(covariance) / (np.sum(covariance**2) + TINY)
     return float(max(1 - gain, 0))
