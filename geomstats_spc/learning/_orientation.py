@@ -12,14 +12,15 @@ from geomstats_spc.learning._angles import middle_and_sign
 from geomstats_spc.learning._sample import Sample
 
 
-def orient(chain: Chain, sample: Sample) -> Chain:
+def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Chain:
     """Apply the default rule.
 
     An open curve starts at the end that the data is nearer to on average. A closed
     one starts opposite the data's mean position, and runs so that positions are
-    skewed to the right.
+    skewed to the right. ``position`` saves locating the sample again.
     """
-    position = chain.locate(sample.points)[0]
+    if position is None:
+        position = chain.locate(sample.points)[0]
     if not chain.closed:
         return chain.reverse() if sample.shares @ position > 0.5 else chain
     middle, sign = middle_and_sign(2 * np.pi * position, sample.weights)

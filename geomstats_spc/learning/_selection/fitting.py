@@ -80,7 +80,9 @@ def fit_curve(
         settings = settings._replace(tol=3 * settings.tol)
     run = iterate(everything, chain, bandwidth, settings, on_step)
 
-    chain = _place(run.chain, start, tuning, request.origin, settings)
+    located = tuning is everything and settings.project is Chain.locate
+    known = run.position if located else None
+    chain = _place(run.chain, start, tuning, request.origin, settings, known)
     if isinstance(chain, PacedChain):
         # A narrow stretch gives the best curve, but would leave geometry little say in
         # the positions.
@@ -133,11 +135,12 @@ def _place(
     sample: Sample,
     origin: NDArray | None,
     settings: Settings,
+    position: NDArray | None = None,
 ) -> Chain:
     """Decide where a fitted curve starts, and which way it runs."""
     timed = isinstance(chain, PacedChain)
     if start.name != "given" and not settings.pinned and not timed:
-        chain = orient(chain, sample)
+        chain = orient(chain, sample, position)
     if origin is not None:
         chain = _from_origin(chain, origin, settings)
     return chain.through(chain.geometry.unwind(chain.vertices))

@@ -176,8 +176,8 @@ def _newton_step(sample: Sample, axes: NDArray, great: bool) -> tuple[NDArray, N
     stiffness = pull * inverse_sine * (1 - bending)
     for part in chunks(len(points), size):
         columns = np.ascontiguousarray(points[part].T)
-        for matrix, row in zip(hessian, stiffness[:, part]):
-            matrix += (columns * row) @ points[part]
+        for some in chunks(len(axes), columns.size):
+            hessian[some] += (columns * stiffness[some, None, part]) @ points[part]
     if not great:
         drift = pull @ points
         hessian -= drift[:, :, None] * drift[:, None, :]
