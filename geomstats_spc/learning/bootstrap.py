@@ -258,6 +258,8 @@ def _refit_many(
         curves, _, _, converged = iterate_many(
             Cloud(sample.points), np.column_stack(weights), curves, bandwidth, settings
         )
+        # A resample of one point has no direction, except by rounding.
+        converged &= np.count_nonzero(weights, axis=1) > 1
         points = chain(position)
         offsets = curves.across(points, *curves.locate(Cloud(points), True)[1:])
         found = {i: (offsets[:, i], True) for i in np.flatnonzero(converged)}

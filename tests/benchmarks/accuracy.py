@@ -4,7 +4,6 @@ Run ``python -m tests.benchmarks.accuracy [SECTION ...]``. It prints Markdown ta
 """
 
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -189,9 +188,8 @@ def real():
         spc.datasets.fetch_earthquake_catalog(),
         spc.datasets.fetch_plate_boundaries(),
     )
-    start = time.perf_counter()
     local = spc.LocalPrincipalCurves(S2, scale=300 / 6371).fit(X)
-    elapsed, limit = time.perf_counter() - start, 200 / 6371
+    limit = 200 / 6371
     rows = [
         ["gait: closed", model.curve_.closed],
         ["gait: turns of the position", f"{turns:.2f}"],
@@ -207,7 +205,6 @@ def real():
             "catalogue: curves, connected pieces",
             f"{len(local.curves_)}, {local.n_pieces_}",
         ],
-        ["catalogue: seconds", f"{elapsed:.1f}"],
     ]
     table("Real data", ["measure", "value"], rows)
 

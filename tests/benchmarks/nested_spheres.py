@@ -87,11 +87,10 @@ def speed():
         rows.append(
             [
                 f"1,000 points on S^10, {name}: times faster than scikit-pns",
-                f"{theirs / mine:.1f} ({mine:.2f} s)",
+                f"{theirs / mine:.1f}",
             ]
         )
-    X = samples.shape("horseshoe", 0, n=2000, noise=0.1, dim=50)[0]
-    return [*rows, ["2,000 points on S^50: seconds", f"{seconds(ours, X):.1f}"]]
+    return rows
 
 
 if __name__ == "__main__":

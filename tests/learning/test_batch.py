@@ -108,13 +108,13 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
         assert fast.chain().length == pytest.approx(slow.length, rel=tolerance)
 
 
-@pytest.mark.parametrize("closed", [False, True])
-def test_a_batched_band_is_the_plain_one(closed, rng, monkeypatch):
-    X = ring(rng, 80, share=1 if closed else 0.7)[0]
+@pytest.mark.parametrize(("closed", "n"), [(False, 80), (True, 80), (False, 3)])
+def test_a_batched_band_is_the_plain_one(closed, n, rng, monkeypatch):
+    X = ring(rng, n, share=1 if closed else 0.7)[0]
     model = PrincipalCurve(S2, closed=closed, init="circle", bandwidth=0.1).fit(X)
-    batched = bootstrap.bootstrap_band(model, X, n_resamples=12).radius
+    batched = bootstrap.bootstrap_band(model, X, n_resamples=20).radius
     monkeypatch.setattr(bootstrap, "serves", lambda *_: False)
-    plain = bootstrap.bootstrap_band(model, X, n_resamples=12).radius
+    plain = bootstrap.bootstrap_band(model, X, n_resamples=20).radius
     assert_allclose(batched, plain, atol=1e-6)
 
 
