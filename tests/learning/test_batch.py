@@ -112,9 +112,11 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
 def test_a_batched_band_is_the_plain_one(closed, n, rng, monkeypatch):
     X = ring(rng, n, share=1 if closed else 0.7)[0]
     model = PrincipalCurve(S2, closed=closed, init="circle", bandwidth=0.1).fit(X)
-    batched = bootstrap.bootstrap_band(model, X, n_resamples=20).radius
+    # Of 3 points, one resample in nine is a single point, whose offsets are largest.
+    count = 240 // n + 9
+    batched = bootstrap.bootstrap_band(model, X, n_resamples=count).radius
     monkeypatch.setattr(bootstrap, "serves", lambda *_: False)
-    plain = bootstrap.bootstrap_band(model, X, n_resamples=20).radius
+    plain = bootstrap.bootstrap_band(model, X, n_resamples=count).radius
     assert_allclose(batched, plain, atol=1e-6)
 
 
