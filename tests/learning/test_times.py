@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve, bootstrap_band
+from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from tests import quality, samples
@@ -350,3 +351,11 @@ def test_a_band_keeps_to_the_stretches_of_a_timed_fit():
         warnings.simplefilter("error")
         band = bootstrap_band(model, points, n_resamples=30)
     assert np.median(band.radius) < 0.015
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_exact_times_do_not_draw_the_curve_through_the_noise(seed):
+    X = make_wave(100, random_state=seed)[0]
+    length = PrincipalCurve(S2).fit(X, times=np.arange(100)).curve_.length
+    truth = GeodesicPolyline(S2, make_wave(100)[1]).length
+    assert length == pytest.approx(truth, rel=0.05)

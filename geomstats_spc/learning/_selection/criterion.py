@@ -102,7 +102,7 @@ def judge(
     shapes = folds[-1:] if survey.by_groups else folds
     chain, position = shapes[0].chain(), shapes[0].position
     length, turning = np.mean([(fold.length, fold.turning) for fold in shapes], axis=0)
-    along, at_ends = _along(survey, chain, held, folds)
+    along, at_ends = _along(survey, chain, held, folds, distance)
     scores = np.log(along[own] / tube_length(length, noise, start.closed, at_ends))
     scores += log_across(distance, shares, dim)
 
@@ -126,11 +126,13 @@ def judge(
 
 
 def _along(
-    survey: Survey, chain: Chain, held: NDArray, folds: list[Fold]
+    survey: Survey, chain: Chain, held: NDArray, folds: list[Fold], distance: NDArray
 ) -> tuple[NDArray, float]:
     """Return each fold's density at the positions, and the mean of that at the ends."""
     if isinstance(chain, PacedChain):
-        return np.array([_given_times(survey, fold) for fold in folds]), 1.0
+        # Held-out distances, since a curve through its own points has no others.
+        past = 2.5 * float(np.median(distance))
+        return np.array([_given_times(survey, fold, past) for fold in folds]), 1.0
     position = np.array([fold.position for fold in folds])
     shares = survey.sample.weights * (~held | held.all())
     shares /= shares.sum(axis=1, keepdims=True)
@@ -142,13 +144,15 @@ def _along(
     return along, float(density[:, [0, -1]].mean())
 
 
-def _given_times(survey: Survey, fold: Fold) -> NDArray:
-    """Return the density of being anywhere on one's stretch, or a little past it."""
+def _given_times(survey: Survey, fold: Fold, past: float) -> NDArray:
+    """Return the density of being anywhere on one's stretch, or so far past it."""
     chain = fold.chain()
     assert isinstance(chain, PacedChain) and survey.sample.progress is not None
     low, high = chain.stretches(survey.sample.progress)
-    cap = 2.5 * np.median(fold.dist) / (chain.length + TINY)
-    return 1 / np.minimum(high - low + cap + 1 / len(chain.vertices), 1)
+    # The least stretch is the same for every bandwidth, or it would favour a narrow
+    # one.
+    extra = past / (chain.length + TINY) + 1 / survey.sample.n_points
+    return 1 / np.minimum(high - low + extra, 1)
 
 
 def _roughness(survey: Survey, held: NDArray, folds: list[Fold]) -> float:
