@@ -28,7 +28,7 @@ DATASETS = {
     "earthquakes": datasets.fetch_earthquakes,
     "gait": datasets.fetch_gait,
 }
-FOR_FILES = {"lat", "lon", "units", "encoding", "time", "group", "weight"}
+FOR_FILES = {"table", "lat", "lon", "units", "encoding", "time", "group", "weight"}
 FOR_CURVES = {"time", "group", "axial", "bandwidth", "closed", "mean"}
 SUFFIXES = ("_curve.png", "_curve.csv", "_curve.geojson", "_points.csv")
 
@@ -47,6 +47,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--lat", "--latitude", metavar="COLUMN", help="its name, or number from 1")
     add("--lon", "--longitude", metavar="COLUMN", help="its name, or number from 1")
     add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
+    add("--table", help="a sheet, layer or table: its name, or number from 1")
     add("--encoding", help="the file's encoding, if it is not detected")
     add("--time", metavar="COLUMN", help="numbers or dates, to fit forward in time")
     add(
@@ -143,7 +144,8 @@ def _network(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.LocalPrincipalCurves(SPHERE).fit(X, **known)
     columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
     labels = columns["curve"] = to_numpy(model.labels_)
-    print(f"network: {len(model.curves_)} curves in {model.n_pieces_} pieces")
+    print(f"curves: {len(model.curves_)}")
+    print(f"connected pieces: {model.n_pieces_}")
     print(f"junctions: {len(model.junctions_)}")
     print(f"scale: {model.scale_:.3g} rad")
     print(f"noise: {np.sum(labels < 0)} points")
@@ -192,6 +194,7 @@ def _run(args: argparse.Namespace) -> None:
             longitude=args.lon,
             units=args.units,
             encoding=args.encoding,
+            table=args.table,
         )
         known = _known(args, table)
     X = table.points if table else DATASETS[name]()

@@ -6,18 +6,20 @@ from typing import Any
 
 import pandas as pd
 
+from geomstats_spc.datasets._table import add_table
+
 #: A table's rows, and the unit of each column.
 Catalogue = tuple[pd.DataFrame, dict[str, str]]
 
 
-def catalogues(raw: bytes, kind: str) -> list[Catalogue]:
-    """Return every table of a FITS, VOTable, ECSV or IPAC file."""
+def catalogues(raw: bytes, kind: str) -> dict[str, Catalogue]:
+    """Return every table of a FITS, VOTable, ECSV or IPAC file, by its name."""
     from astropy.io import fits, votable
     from astropy.table import Table
 
     if kind == "FITS":
         tables = [
-            Table.read(part, unit_parse_strict="silent")
+            (part.name, Table.read(part, unit_parse_strict="silent"))
             for part in fits.open(io.BytesIO(raw))
             if isinstance(part, fits.BinTableHDU | fits.TableHDU) and not part.is_image
         ]
@@ -25,13 +27,16 @@ def catalogues(raw: bytes, kind: str) -> list[Catalogue]:
         if re.search(rb"<STREAM[^>]*href", raw):
             raise ValueError("its rows are in another file.")
         parts = votable.parse(io.BytesIO(raw)).iter_tables()
-        tables = [part.to_table(use_names_over_ids=True) for part in parts]
+        tables = [(part.name, part.to_table(use_names_over_ids=True)) for part in parts]
     else:
         lines = raw.decode("utf-8-sig").splitlines()
-        tables = [Table.read(lines, format=f"ascii.{kind.lower()}")]
+        tables = [("", Table.read(lines, format=f"ascii.{kind.lower()}"))]
     if not tables:
         raise ValueError("it holds no table.")
-    return [_scalar_columns(table) for table in tables]
+    found: dict[str, Catalogue] = {}
+    for name, table in tables:
+        add_table(found, name, _scalar_columns(table))
+    return found
 
 
 def _scalar_columns(table: Any) -> Catalogue:

@@ -105,12 +105,6 @@ class Wanted:
         found = [find_column(header, key, not self.numbers) for key in self._keys]
         return [c[0] for c in found] if all(found) and self._by_name else []
 
-    def count_in(self, header: list[str]) -> int:
-        """Return how many sets of columns fit equally well."""
-        if not self.given:
-            return len(_options(header))
-        return int(all(find_column(header, key) for key in self._keys))
-
     def choose(self, header: list[str], default: tuple[int, ...] = ()) -> list[int]:
         """Return the columns. Refuse a tie, and say what else could have been meant."""
         if self.given:
@@ -141,6 +135,11 @@ class Wanted:
                 stacklevel=4,
             )
         return list(options[0])
+
+
+def count_options(header: list[str]) -> int:
+    """Return how many sets of columns fit equally well."""
+    return len(_options(header))
 
 
 def find_column(header: list[str], key: str, by_number: bool = True) -> list[int]:
@@ -174,7 +173,7 @@ def _matches(header: list[str], system: System) -> list[tuple[list[int], list[in
     bare = ["".join(word for word in name if word not in _NEUTRAL) for name in named]
     found = []
     for names in system.names:
-        plain = [i for i, name in enumerate(bare) if name in names]
+        plain = [i for i, name in enumerate(named) if names & {bare[i], "".join(name)}]
         loose = [
             i
             for i, name in enumerate(named)
@@ -253,4 +252,6 @@ def _sets(
 
 
 def _listed(header: list[str], options: list[tuple[int, ...]]) -> str:
-    return " or ".join(str(tuple(header[i] for i in columns)) for columns in options)
+    """List sets of columns by their names or, where those repeat, their numbers."""
+    keys = [name if header.count(name) == 1 else i for i, name in enumerate(header, 1)]
+    return " or ".join(str(tuple(keys[i] for i in columns)) for columns in options)

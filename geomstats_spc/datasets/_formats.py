@@ -16,8 +16,15 @@ import numpy as np
 import pandas as pd
 
 from geomstats_spc.datasets._catalogues import catalogues, ecsv_units
-from geomstats_spc.datasets._columns import Wanted
-from geomstats_spc.datasets._maps import geojson_rows, map_layers
+from geomstats_spc.datasets._columns import (
+    LATITUDE,
+    Wanted,
+    count_options,
+    find_column,
+    words,
+)
+from geomstats_spc.datasets._header import holds_data
+from geomstats_spc.datasets._maps import geojson_rows, has_wkt, map_layers, wkt_rows
 from geomstats_spc.datasets._sources import ZIP, check_size, decode, read_bytes
 from geomstats_spc.datasets._table import NoHeader, Sheet, split_table, text_tables
 
@@ -35,8 +42,6 @@ _SIGNATURES = {
     "GeoJSON": rb'\s*(?:\[\s*)?\{\s*"',
     "old Excel": rb"\xd0\xcf\x11\xe0",
 }
-#: A cell of well-known text, as QGIS and PostGIS export a geometry.
-_WKT = rb"(?i)(?:point|linestring|polygon) ?Z?M? ?\(+ ?-?\d"
 
 #: By its name, what splits each table of a file, or says why it has no coordinates.
 Tables = Mapping[str, Callable[[], Sheet]]
@@ -54,6 +59,7 @@ class _File(NamedTuple):
     kind: str
     wanted: Wanted
     encoding: str | None
+    table: str | int | None
     as_text: bool
 
     def text(self) -> str:
@@ -64,19 +70,17 @@ class _File(NamedTuple):
 
 
 def read_sheet(
-    path: Path, wanted: Wanted, encoding: str | None, as_text: bool
+    path: Path,
+    wanted: Wanted,
+    encoding: str | None,
+    table: str | int | None,
+    as_text: bool,
 ) -> Sheet:
     """Return the table in a file, whose format is told by its content."""
     raw = read_bytes(path)
-    file = _File(path, raw, _format(raw), wanted, encoding, as_text)
+    file = _File(path, raw, _format(raw), wanted, encoding, table, as_text)
     if file.kind == "text":
-        tables = {name: file.split(t) for name, t in text_tables(file.text()).items()}
-        try:
-            return _first_table(file, tables)
-        except NoHeader:
-            if wanted.given or not re.search(_WKT, raw[: 2**16]):
-                raise
-            file = file._replace(kind="WKT")
+        return _delimited(file)
     read, module, extra = _READERS[file.kind]
     try:
         importlib.import_module(module)
@@ -90,6 +94,28 @@ def read_sheet(
     with _reading(file):
         tables = dict(read(file))
     return _first_table(file, tables)
+
+
+def _delimited(file: _File) -> Sheet:
+    """Read columns of coordinates or, for want of those, a column of geometries."""
+    text = file.text()
+    has_geometry = has_wkt(text)
+    try:
+        tables = {name: file.split(part) for name, part in text_tables(text).items()}
+        sheet = _first_table(file, tables)
+    except NoHeader:
+        if not has_geometry:
+            raise
+        with _reading(file._replace(kind="WKT")):
+            return _map_sheet(file, wkt_rows(text))
+    named = words(" ".join(sheet.cells.columns))
+    if has_geometry and not file.wanted.given and LATITUDE.isdisjoint(named):
+        warnings.warn(
+            "The column of geometries was not used. To use it, ask for the columns "
+            "'latitude' and 'longitude' (--lat and --lon on the command line).",
+            stacklevel=5,
+        )
+    return sheet
 
 
 def _format(raw: bytes) -> str:
@@ -116,6 +142,8 @@ def _reading(file: _File) -> Iterator[None]:
 
 def _first_table(file: _File, tables: Tables) -> Sheet:
     """Return the first table whose coordinates are clear, and name the others."""
+    if file.table is not None:
+        tables = _chosen(file.table, tables)
     found, errors = {}, []
     for name, split in tables.items():
         try:
@@ -126,20 +154,37 @@ def _first_table(file: _File, tables: Tables) -> Sheet:
     broken = [error for error in errors if not isinstance(error, NoHeader)]
     if not found or broken:
         raise (broken or errors or [ValueError(f"{file.path} is empty.")])[0]
-    counts = {
-        name: 1 if sheet.fixed else file.wanted.count_in(list(sheet.cells.columns))
-        for name, sheet in found.items()
-        if len(sheet.cells)
-    }
+    counts = {name: _count(sheet, file.wanted) for name, sheet in found.items()}
     usable = [name for name, count in counts.items() if count]
     name = min(usable, key=lambda name: counts[name] > 1, default=next(iter(found)))
     if len(usable) > 1:
         warnings.warn(
             f"The file holds several tables with coordinates, {usable}, and only "
-            f"{name!r} was read.",
+            f"{name!r} was read: choose one with table (--table on the command line).",
             stacklevel=5,
         )
     return found[name]
+
+
+def _chosen(key: str | int, tables: Tables) -> Tables:
+    """Keep the table with a name, or a number counted from 1."""
+    names = list(tables)
+    found = find_column(names if isinstance(key, str) else [""] * len(names), str(key))
+    if not found:
+        raise ValueError(
+            f"There is no table {key!r}. Counted from 1, they are {names}."
+        )
+    return {names[found[0]]: tables[names[found[0]]]}
+
+
+def _count(sheet: Sheet, wanted: Wanted) -> int:
+    """Return how many sets of columns could be meant; none if they hold no data."""
+    header = list(sheet.cells.columns)
+    columns = list(sheet.fixed) or wanted.named_in(header) or wanted.numbers
+    rows = sheet.cells.head(1000).to_numpy().tolist()
+    if not (columns and any(holds_data(list(map(str, row)), columns) for row in rows)):
+        return 0
+    return 1 if sheet.fixed or wanted.given else count_options(header)
 
 
 def _geojson(file: _File) -> Tables:
@@ -152,10 +197,8 @@ def _map(file: _File) -> Tables:
 
 
 def _catalogue(file: _File) -> Tables:
-    return {
-        f"table {number}": partial(_sheet, file, *table)
-        for number, table in enumerate(catalogues(file.raw, file.kind), 1)
-    }
+    tables = catalogues(file.raw, file.kind)
+    return {name: partial(_sheet, file, *table) for name, table in tables.items()}
 
 
 def _workbook(file: _File) -> Tables:
@@ -196,7 +239,7 @@ _READERS = {
         ["FITS", "ECSV", "IPAC", "VOTable"], (_catalogue, "astropy.table", "astropy")
     ),
     **dict.fromkeys(
-        ["GPX", "KML", "shapefile", "GeoPackage", "WKT"], (_map, "pyogrio", "pyogrio")
+        ["GPX", "KML", "shapefile", "GeoPackage"], (_map, "pyogrio", "pyogrio")
     ),
 }
 

@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,11 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._header import leading_lines
 from geomstats_spc.datasets._sources import ZIP
 
 #: The layers of a GPX file that hold single points, in the order of preference.
 GPX_LAYERS = ("track_points", "route_points", "waypoints")
-WKT_OPTIONS = {"GEOM_POSSIBLE_NAMES": "*wkt*,*geom*", "KEEP_GEOM_COLUMNS": "NO"}
+#: How a cell of well-known text begins, as QGIS and PostGIS export a geometry.
+_WKT = re.compile(
+    r"(?i)(?:SRID=(\d+);)?(?:geometrycollection ?\( ?)?(?:multi)?"
+    r"(?:point|linestring|polygon) ?Z?M? ?\([( ]*-?[\d.]+ +-?\d"
+)
+_WKT_VERTEX = re.compile(r"[(,] *([-+.\deE]+) +([-+.\deE]+)")
 
 
 def geojson_rows(document: Any) -> pd.DataFrame:
@@ -60,12 +67,57 @@ def _vertices(geometry: Any) -> Iterator[tuple[float, float]]:
             yield from _vertices(part)
 
 
+def has_wkt(text: str) -> bool:
+    """Tell whether the first rows of a table hold well-known text."""
+    return any(
+        _WKT.search(line.text) for line in leading_lines(text) if not line.comment
+    )
+
+
+def wkt_rows(text: str) -> pd.DataFrame:
+    """Return the rows of a table with a column of well-known text, as for GeoJSON."""
+    lines = [line for line in leading_lines(text) if not line.comment]
+    first = next(i for i, line in enumerate(lines) if _WKT.search(line.text))
+    header = lines[0].text if first else ""
+    # A lone column is left whole by the first of these.
+    delimiter = max("\t,;|", key=header.count)
+    table = pd.read_csv(
+        io.StringIO(text[lines[0].start :]),
+        sep=delimiter,
+        header=0 if first else None,
+        dtype=object,
+        na_filter=False,
+        index_col=False,
+    )
+    columns = [c for c in table if any(map(_WKT.match, table[c]))]
+    if not columns:
+        raise ValueError("no column holds a geometry alone.")
+    if len(columns) > 1:
+        warnings.warn(
+            f"Of the columns of geometries, {columns}, only the first was read.",
+            stacklevel=6,
+        )
+    shapes = table.pop(columns[0])
+    systems = {found[1] for cell in shapes if (found := _WKT.match(cell)) and found[1]}
+    if len(systems) > 1:
+        raise ValueError(f"it mixes the coordinate systems {sorted(systems)}.")
+    if (shapes.str.count(r"\(") != shapes.str.count(r"\)")).any():
+        raise ValueError("a geometry is cut short: put quotes round each.")
+    features = [
+        {
+            "geometry": [list(vertex) for vertex in _WKT_VERTEX.findall(shape)],
+            "properties": dict(zip(map(str, table.columns), row)),
+        }
+        for shape, row in zip(shapes, table.to_numpy())
+    ]
+    return geojson_rows({"features": features, "crs": "".join(systems)})
+
+
 def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
     """Return the rows of each layer that GDAL reads, in longitude and latitude."""
     import pyogrio
 
     source = _source(path, raw, kind)
-    options = WKT_OPTIONS if kind == "WKT" else {}
     # A layer without a name gets a new one at each reading, so numbers are used.
     names = GPX_LAYERS if kind == "GPX" else pyogrio.list_layers(source)[:, 0]
     found = {}
@@ -75,7 +127,7 @@ def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
     for number, name in enumerate(names):
         layer = name if kind == "GPX" else number
         about, _, geometry, fields = pyogrio.raw.read(
-            source, layer=layer, datetime_as_string=True, **options
+            source, layer=layer, datetime_as_string=True
         )
         if geometry is None or not len(geometry):
             continue
@@ -96,7 +148,9 @@ def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
             },
         )
         rows = geojson_rows(json.loads(text.getvalue()))
-        found[str(name)] = rows.dropna(axis=1, how="all")
+        found[str(name)] = rows.loc[
+            :, rows.notna().any() | (np.arange(rows.shape[1]) < 2)
+        ]
     if not found:
         raise ValueError("it holds no geometry.")
     if kind == "KML" and len(found) > 1:
@@ -117,6 +171,4 @@ def _source(path: Path, raw: bytes, kind: str) -> bytes | str | Path:
                 f"it holds {len(shapes)} of them: unpack it, and give one."
             )
         return f"/vsizip/{{{path.resolve()}}}/{shapes[0]}"
-    if kind == "WKT":
-        return f"CSV:{path.resolve()}"
     return raw if kind in ("GPX", "KML") else path

@@ -54,6 +54,7 @@ def read_points(
     longitude: str | int | None = None,
     units: str | None = None,
     encoding: str | None = None,
+    table: str | int | None = None,
 ) -> Array:
     """Read unit vectors from a table, a workbook, a catalogue or a map file.
 
@@ -72,13 +73,17 @@ def read_points(
         ``"cartesian"`` confirms that x, y and z are a vector.
     encoding : str, optional
         By default that of the byte-order mark, else UTF-8, else Windows-1252.
+    table : str or int, optional
+        Which sheet, layer or table to read, by name or by number counted from 1. By
+        default the first whose coordinates are clear.
 
     Returns
     -------
     X : array-like, shape=[n_points, 3]
         The points, in the order of the rows.
     """
-    return _read(Path(path), Wanted(latitude, longitude), units, encoding, False).points
+    wanted = Wanted(latitude, longitude)
+    return _read(Path(path), wanted, units, encoding, table, False).points
 
 
 def read_table(
@@ -88,17 +93,23 @@ def read_table(
     longitude: str | int | None = None,
     units: str | None = None,
     encoding: str | None = None,
+    table: str | int | None = None,
 ) -> PointTable:
     """Like `read_points`, but return a `PointTable` that keeps the other columns."""
-    return _read(Path(path), Wanted(latitude, longitude), units, encoding, True)
+    return _read(Path(path), Wanted(latitude, longitude), units, encoding, table, True)
 
 
 def _read(
-    path: Path, wanted: Wanted, units: str | None, encoding: str | None, as_text: bool
+    path: Path,
+    wanted: Wanted,
+    units: str | None,
+    encoding: str | None,
+    table: str | int | None,
+    as_text: bool,
 ) -> PointTable:
     if units is not None:
         check_choice(units, "units", UNITS)
-    cells, stated, fixed = read_sheet(path, wanted, encoding, as_text)
+    cells, stated, fixed = read_sheet(path, wanted, encoding, table, as_text)
     if len(cells) and re.fullmatch(TOTAL, str(cells.iloc[-1, 0]), re.IGNORECASE):
         warnings.warn(
             f"Line {cells.index[-1]} holds totals, and was left out.", stacklevel=3
@@ -110,13 +121,26 @@ def _read(
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")
     if not has_point.all():
+        _refuse_other_headers(cells[~has_point], wanted)
         warnings.warn(
             "Rows with missing coordinates were left out: "
             f"{lines(cells.index[~has_point])}.",
             stacklevel=3,
         )
-    table = PointTable(cells, has_point, points)
+    found = PointTable(cells, has_point, points)
     # x, y and z may have proved to be longitude, latitude and height.
     columns = columns if len(used) == len(columns) else columns[1::-1]
-    table.columns, table.units = tuple(cells.columns[columns]), tuple(used)
-    return table
+    found.columns, found.units = tuple(cells.columns[columns]), tuple(used)
+    return found
+
+
+def _refuse_other_headers(left_out: pd.DataFrame, wanted: Wanted) -> None:
+    """Stop at a second header that has the coordinates in other columns."""
+    first = wanted.named_in(list(left_out.columns))
+    for line, row in left_out.drop_duplicates().head(100).iterrows():
+        named = wanted.named_in([str(cell).strip() for cell in row])
+        if first and named and named != first:
+            raise ValueError(
+                f"Line {line} begins another table, whose columns are in another "
+                "order: put it in a file of its own."
+            )

@@ -17,6 +17,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geomstats_spc import GeodesicPolyline, from_latlon
+from geomstats_spc.__main__ import main
 from geomstats_spc.datasets import _rows, _sources, read_points, read_table, to_geojson
 from tests.datasets.test_reader import CLEAN, EXPECTED, FORMS
 from tests.samples import S2
@@ -90,6 +91,16 @@ MORE_FORMS = {
     "-12.5\t-75.5\n40.25\t15",
     "wkt": 'WKT,id\n"POINT Z (-75.5 -12.5 3)",1\n"POINT Z (15 40.25 4)",2',
     "wkt_line": 'id,geometry\n1,"LINESTRING(-75.5 -12.5, 15 40.25)"',
+    "postgis": "# a\nid,geog\n0,SRID=4326;POINT(-75.5 -12.5)\n1,SRID=4326;POINT(15 "
+    "40.25)",
+    "wkt_alone": "MULTIPOINT ((-75.5 -12.5), (15 40.25))",
+    "waypoints": "name,y,x\nPoint (1),-12.5,-75.5\nwaypoint 2 3,40.25,15",
+    "spaced_units": "name RA Dec\n  h arcmin\na 18.966666666666665 -750\nb 1 2415",
+    "spaced_sides": "age lat lon z\n(Ma) (°N) (°W)\n1 -12.5 75.5 0\n2 40.25 345 0",
+    "r_blank_notes": '"lat"\t"lon"\t"a"\n"1"\t-12.5\t-75.5\t""\n"2"\t40.25\t15\t""',
+    "r_commas": '"lat","lon"\n"1",-12.5,-75.5\n"2",40.25,15',
+    "trailing_commas": '"a","lat","lon","z"\n"a",-12.5,-75.5,1,\n"b",40.25,15,1,',
+    "sextractor": "X,Y,ALPHA_J2000,DELTA_J2000\n1,2,284.5,-12.5\n3,4,15,40.25",
     "features": json.dumps(
         {
             "type": "FeatureCollection",
@@ -152,11 +163,12 @@ def test_the_segments_of_a_gmt_file(write):
 
 
 def test_a_clear_table_is_preferred_and_keeps_its_line_numbers(write):
-    bounds = "lat_n\tlat_s\tlon_e\tlon_w\n1\t1\t2\t2\n>>>>>>>>>>\nlat\tlon\n"
-    with pytest.warns(UserWarning, match="only 'table 2'"):
+    bounds = "lat_n\tlat_s\tlon_e\tlon_w\n1\t1\t2\t2\n>>>>>>>>>>\n"
+    bounds += "tab\tsites\nlat\tlon\n"
+    with pytest.warns(UserWarning, match="only 'sites'"):
         table = read_table(write(bounds + "-12.5\t-75.5\n40.25\t15"))
     assert_allclose(table.points, EXPECTED, atol=1e-14)
-    assert list(table.cells.index) == [5, 6]
+    assert list(table.cells.index) == [6, 7]
 
 
 def test_a_broken_table_does_not_give_way_to_the_next(write):
@@ -206,6 +218,10 @@ def test_the_table_records_its_columns_and_units():
         ),
         ("id lat lon a b\n1 2 3 4 x y", "taken for a row name"),
         ("ra,dec,ecl_lon,ecl_lat\n31,2,3,4", r"read from \('dec', 'ra'\)"),
+        ("lat,lon,note\n1,20,30,\n2,21,31,", "taken for a row name"),
+        ("id,lat,lon,z\n1,20,30,4,\n2,21,31,4,", "the last was left out"),
+        ("WKT,trend,plunge\nPOINT (1 2),3,4", "geometries was not used"),
+        ("a,b\nPOINT (1 2),POINT (3 4)", "only the first"),
         ("lat,lon_w\n1,2", "read as signed"),
         ("X,Y,Z\n30.001,12,2000\n30.002,12,2000.1", "longitude, latitude and height"),
     ],
@@ -231,6 +247,11 @@ def test_options_settle_doubts(write):
         ),
         ("lat,NS,lon,EW\n1,S,2,W\n1,S,2,", "no hemisphere on line 3"),
         ('[{"lat": 1, "lon": 2}]', "other JSON"),
+        ("a lat lon az\nrad rad deg\nx 1 2 3", "does not show which"),
+        ("lat,lon\n1,2\nlon,lat\n3,4", "Line 3 begins another table"),
+        ("a,geom\n1,SRID=32633;POINT(1 2)", "32633.*not longitude and latitude"),
+        ("a,geom\n1,LINESTRING(1 2, 3 4)", "WKT"),
+        ("lat,lon,lat,lon\n1,2,3,4", r"one of \(1, 2\) or"),
         ("X,Y\nm,m\n1,2", "no unit of angle"),
         ("X,Y\n500000,4000000", "beyond 90"),
         (
@@ -267,9 +288,32 @@ def test_what_pandas_writes(tmp_path, suffix):
 
 def test_a_workbook_is_searched_for_its_table(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
-        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="about")
+        pd.DataFrame({"lat": ["north"], "lon": ["east"]}).to_excel(
+            book, sheet_name="about"
+        )
         FRAME.to_excel(book, sheet_name="sites", startrow=3, startcol=1)
     assert_allclose(read_points(tmp_path / "book.xlsx"), EXPECTED)
+
+
+def test_a_table_is_chosen_by_its_name_or_its_number(tmp_path, capsys):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        FRAME[:1].to_excel(book, sheet_name="2019")
+        FRAME.to_excel(book, sheet_name="2020")
+    with pytest.warns(UserWarning, match="only '2019' was read.*--table"):
+        assert len(read_points(path)) == 1
+    for key in "2020", "2", 2:
+        assert_allclose(read_points(path, table=key), EXPECTED)
+    with pytest.raises(ValueError, match=r"no table 3.*\['2019', '2020'\]"):
+        read_table(path, table=3)
+    assert main([str(path), "--table", "3", "-o", str(tmp_path)]) == 1
+    assert "no table '3'" in capsys.readouterr().err
+
+
+def test_geometries_are_used_when_asked_for(write):
+    path = write("WKT,trend,plunge\nPOINT (-75.5 -12.5),3,4\nPOINT (15 40.25),3,4")
+    found = read_points(path, latitude="latitude", longitude="longitude")
+    assert_allclose(found, EXPECTED)
 
 
 @pytest.mark.parametrize("kind", ["fits", "votable", "ascii.ecsv", "ascii.ipac"])
