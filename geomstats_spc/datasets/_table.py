@@ -95,7 +95,8 @@ def _units(
         if holds_data(cells_of(line.text, delimiter), columns):
             break
         row = cells_of(line.text, delimiter, line.comment)
-        if delimiter == " " and len(row) < width and max(columns) >= len(columns):
+        may_shift = len(columns) == 2 and max(columns) > 1 and len(row) < width
+        if delimiter == " " and may_shift:
             row = _spread_units(line, row, columns, width)
         row += [""] * width
         stated = [unit_of(row[c]) for c in columns]

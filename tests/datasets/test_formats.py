@@ -231,6 +231,11 @@ def test_doubts_are_named(write, text, message):
         read_points(write(text))
 
 
+def test_days_beside_a_vector_are_not_degrees(write):
+    path = write("name t x y z\nd km km km\na 1 7 0 0\nb 2 0 7 0")
+    assert_allclose(read_points(path), np.eye(3)[:2])
+
+
 def test_options_settle_doubts(write):
     small = write("ra,dec\n2,1\n3,1")
     assert_allclose(read_points(small, units="degrees"), from_latlon(1, [2, 3]))
