@@ -26,9 +26,12 @@ class Range(NamedTuple):
         """Tell which of any points are not wild."""
         # The radius is wide, so one landmark settles most points.
         inside = self.geometry.dist(points, self.landmarks[0]) <= self.radius
-        rest = points[~inside]
-        nearest = self.landmarks[self.geometry.nearest_vertex(rest, self.landmarks)]
-        inside[~inside] = self.geometry.dist(rest, nearest) <= self.radius
+        rows = np.flatnonzero(~inside)
+        rest = points.take(rows, 0)
+        index = self.geometry.nearest_vertex(rest, self.landmarks)
+        inside[rows] = (
+            self.geometry.dist(rest, self.landmarks.take(index, 0)) <= self.radius
+        )
         return inside
 
 
