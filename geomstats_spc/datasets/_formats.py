@@ -92,7 +92,7 @@ def read_sheet(
             f'pip install "geomstats_spc[{extra}]"'
         ) from None
     with _reading(file):
-        tables = dict(read(file))
+        tables = read(file)
     return _first_table(file, tables)
 
 
@@ -154,6 +154,8 @@ def _first_table(file: _File, tables: Tables) -> Sheet:
     broken = [error for error in errors if not isinstance(error, NoHeader)]
     if not found or broken:
         raise (broken or errors or [ValueError(f"{file.path} is empty.")])[0]
+    if len(found) == 1:
+        return next(iter(found.values()))
     counts = {name: _count(sheet, file.wanted) for name, sheet in found.items()}
     usable = [name for name, count in counts.items() if count]
     name = min(usable, key=lambda name: counts[name] > 1, default=next(iter(found)))

@@ -209,8 +209,11 @@ def skew_sign(values: NDArray, weights: NDArray) -> NDArray:
     This fixes a sign that the fit leaves open, whatever the order or the rotation
     of the data.
     """
-    centered = values - weights @ values / weights.sum()
-    return np.where(weights @ (centered * centered * centered) < 0, -1.0, 1.0)
+    middle, skew = weights @ values / weights.sum(), np.zeros(values.shape[1:])
+    for part in chunks(len(values), skew.size):
+        centered = values[part] - middle
+        skew += weights[part] @ (centered * centered * centered)
+    return np.where(skew < 0, -1.0, 1.0)
 
 
 def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:
@@ -223,11 +226,7 @@ def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, ND
         rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
         factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     _, spread, axes = np.linalg.svd(factor, full_matrices=False)
-    middle, skew = shares @ points, np.zeros(len(axes))
-    for part in chunks(len(points), size):
-        scores = (points[part] - middle) @ axes.T
-        skew += shares[part] @ (scores * scores * scores)
-    return spread, np.where(skew[:, None] < 0, -axes, axes)
+    return spread, axes * skew_sign(points @ axes.T, shares)[:, None]
 
 
 def leading_axes(sample: Sample, center: NDArray | float, count: int) -> NDArray:
