@@ -1,6 +1,6 @@
 """Record what a release offers and stores.
 
-Run ``python -m tests.release.record FOLDER`` with that release installed.
+Run ``python -m tests.release.record v2``, for example, with that release installed.
 """
 
 import importlib
@@ -11,13 +11,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.release import program
+from tests.release import program, program_v2
 
+#: The folder of each release's record, and the program that was run against it.
+PROGRAMS = {"v1": program, "v2": program_v2}
 PACKAGES = ["geomstats_spc", "geomstats_spc.datasets", "geomstats_spc.visualization"]
 
 
 def arguments(function):
-    """Return each argument's name, kind and default."""
+    """Return each argument's name, kind and default. A warning class has none."""
+    if inspect.isclass(function) and issubclass(function, Warning):
+        return []
     return [
         [p.name, p.kind.name, repr(p.default)]
         for p in inspect.signature(function).parameters.values()
@@ -42,8 +46,9 @@ def public_names():
     return found
 
 
-if __name__ == "__main__":
-    folder, objects = Path(sys.argv[1]), program.make_objects()
+def record(folder, program):
+    objects = program.make_objects()
+    folder.mkdir(exist_ok=True)
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
     with tempfile.TemporaryDirectory() as scratch:
         recorded = {
@@ -54,3 +59,7 @@ if __name__ == "__main__":
     text = json.dumps(recorded)
     short = json.loads(text, parse_float=lambda digits: float(f"{float(digits):.12g}"))
     (folder / "results.json").write_text(json.dumps(short) + "\n")
+
+
+if __name__ == "__main__":
+    record(Path(__file__).parent / sys.argv[1], PROGRAMS[sys.argv[1]])

@@ -1,19 +1,17 @@
-"""Programs written for, and objects stored by, the first release keep working."""
+"""Programs written for, and objects stored by, each release keep working."""
 
 import io
 import json
 import pickle
 import pkgutil
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 from sklearn.base import clone
 
 import geomstats_spc as spc
-from tests.release import program, record
-
-FOLDER = Path(__file__).parent / "v1"
-RECORDED = json.loads((FOLDER / "results.json").read_text())
+from tests.release import record
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning"
@@ -33,18 +31,32 @@ def assert_contains(found, expected, where="", tolerance=1e-8):
         assert found == pytest.approx(expected, abs=tolerance), where
 
 
-@pytest.fixture(scope="module")
-def stored():
-    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+class Release:
+    """What a release recorded and stored, and what its program makes today."""
+
+    def __init__(self, name):
+        self.folder, self.program = Path(__file__).parent / name, record.PROGRAMS[name]
+        self.recorded = json.loads((self.folder / "results.json").read_text())
+
+    @cached_property
+    def stored(self):
+        return pickle.loads((self.folder / "objects.pickle").read_bytes())
+
+    @cached_property
+    def fresh(self):
+        return self.program.make_objects()
 
 
-@pytest.fixture(scope="module")
-def fresh():
-    return program.make_objects()
+RELEASES = {name: Release(name) for name in record.PROGRAMS}
 
 
-def test_every_name_keeps_its_arguments():
-    for path, before in RECORDED["names"].items():
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
+
+
+def test_every_name_keeps_its_arguments(release):
+    for path, before in release.recorded["names"].items():
         now = record.arguments(pkgutil.resolve_name(path))
         positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
         assert now[: len(positional)] == positional, path
@@ -52,38 +64,52 @@ def test_every_name_keeps_its_arguments():
         assert all(p in before or "_empty" not in p[2] for p in now), path
 
 
-def test_given_settings_keep_their_results(fresh):
-    found = program.describe_all(fresh)
-    for name, expected in RECORDED["objects"].items():
-        if name in program.AUTOMATIC:
+def test_given_settings_keep_their_results(release):
+    found = release.program.describe_all(release.fresh)
+    for name, expected in release.recorded["objects"].items():
+        if name in release.program.AUTOMATIC:
             assert set(expected) <= set(found[name])
+            columns = expected.get("candidates_", [])
+            assert set(columns) <= set(found[name].get("candidates_", []))
         else:
             if isinstance(expected, dict):
                 # The scores of the starts belong to the choice, not to the result.
                 expected = {k: v for k, v in expected.items() if k != "candidates_"}
             assert_contains(found[name], expected, name, tolerance=1e-6)
-    columns = RECORDED["objects"]["automatic"]["candidates_"]
-    assert set(columns) <= set(found["automatic"]["candidates_"])
 
 
-def test_functions_and_the_command_keep_their_results(tmp_path):
-    assert_contains(program.call_functions(tmp_path), RECORDED["functions"])
+def test_functions_and_the_command_keep_their_results(release, tmp_path):
+    found = release.program.call_functions(tmp_path)
+    assert_contains(found, release.recorded["functions"])
 
 
-def test_stored_objects_give_their_results(stored):
-    assert_contains(program.describe_all(stored), RECORDED["objects"])
+def test_stored_objects_give_their_results(release):
+    found = release.program.describe_all(release.stored)
+    assert_contains(found, release.recorded["objects"])
 
 
-def test_stored_objects_can_be_drawn_resampled_and_refitted(stored, fresh):
-    assert all(picture is not None for picture in program.draw(stored))
+def test_stored_objects_can_be_drawn(release):
+    assert all(picture is not None for picture in release.program.draw(release.stored))
+
+
+@pytest.mark.parametrize(
+    ("version", "banded", "refitted"),
+    [
+        ("v1", "higher", ["open", "circle", "nested", "local", "aligner"]),
+        ("v2", "clocks", ["weighted", "periodic", "grouped", "axial", "rotations"]),
+    ],
+)
+def test_stored_objects_can_be_resampled_and_refitted(version, banded, refitted):
+    release = RELEASES[version]
+    stored, fits = release.stored, release.program.FITS
     old, new = (
-        spc.bootstrap_band(objects["higher"], program.HYPERWAVE, n_resamples=4).radius
-        for objects in (stored, fresh)
+        spc.bootstrap_band(objects[banded], fits[banded][1], n_resamples=4).radius
+        for objects in (stored, release.fresh)
     )
     assert old == pytest.approx(new, abs=1e-6)
-    for name in "open", "circle", "nested", "local", "aligner":
-        X = program.FITS[name][1]
-        found = clone(stored[name]).fit(X).transform(X)
+    for name in refitted:
+        _, X, known = (*fits[name], {})[:3]
+        found = clone(stored[name]).fit(X, **known).transform(X)
         assert found == pytest.approx(stored[name].transform(X), abs=1e-6)
 
 
@@ -95,7 +121,8 @@ class PublicUnpickler(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def test_new_pickles_name_only_public_classes(stored, fresh):
-    for objects in stored, fresh:
+def test_new_pickles_name_only_public_classes(release):
+    describe = release.program.describe_all
+    for objects in release.stored, release.fresh:
         copies = PublicUnpickler(io.BytesIO(pickle.dumps(objects))).load()
-        assert program.describe_all(copies) == program.describe_all(objects)
+        assert describe(copies) == describe(objects)
