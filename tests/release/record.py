@@ -56,9 +56,13 @@ def record(folder, program):
             "objects": program.describe_all(objects),
             "functions": program.call_functions(Path(scratch)),
         }
-    text = json.dumps(recorded)
+    write_json(folder / "results.json", recorded)
+
+
+def write_json(path, data):
+    text = json.dumps(data)
     short = json.loads(text, parse_float=lambda digits: float(f"{float(digits):.12g}"))
-    (folder / "results.json").write_text(json.dumps(short) + "\n")
+    path.write_text(json.dumps(short) + "\n")
 
 
 if __name__ == "__main__":

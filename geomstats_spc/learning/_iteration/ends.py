@@ -10,15 +10,20 @@ from geomstats_spc.learning._sample import Sample
 
 #: A free end points along the chord over this fraction of a window's half-width.
 LOOK_BACK = 0.4
+#: Positions, and distances over the curve's length, are equal if they differ by less.
+SAME_POSITION = 1e-7
 
 
 def between_fixed_ends(
     sample: Sample, position: NDArray, settings: Settings
 ) -> tuple[Sample, NDArray]:
-    """Drop the points beyond a fixed end, which would pull its neighbours past it."""
+    """Drop the points beyond a fixed end, which would pull its neighbours past it.
+
+    A point at the end is dropped too, on whichever side of it rounding has put it.
+    """
     if settings.pinned:
         fixed = [side for side in (0, 1) if settings.fixed_ends[side] is not None]
-        within = ~np.isin(position, fixed)
+        within = np.abs(position[:, None] - fixed).min(axis=1) > SAME_POSITION
         if within.any():
             return sample.take(within), position[within]
     return sample, position
@@ -38,7 +43,11 @@ def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray
             near = np.flatnonzero(inset <= width)
             end = _extend(chain.geometry, vertices, windows.sample, near, look_back)
         elif settings.resample and len(vertices) > 2:
-            passed = np.argmin(chain.geometry.dist(vertices[: len(vertices) // 2], end))
+            # Windows that hold the same single point give equal vertices.
+            distance = chain.geometry.dist(vertices[: len(vertices) // 2], end)
+            passed = np.argmax(
+                distance <= distance.min() + SAME_POSITION * chain.length
+            )
             vertices = vertices[passed + 1 :]
         rest = vertices if settings.resample else vertices[1:]
         vertices = np.concatenate([end[None], rest])[::-1]
