@@ -38,6 +38,8 @@ ANGLES = np.stack([np.cos(2 * PLANE), np.sin(2 * PLANE)], axis=-1)
 ROTATIONS = Rotation.from_rotvec(np.pad(PLANE, [(0, 0), (0, 1)])).as_matrix()
 SHEET = np.column_stack([np.sqrt(1 + np.sum(PLANE**2, axis=1)), PLANE])
 WILD = np.vstack([S2.projection(TRACK + [30, 0, 0]), [0, 0, 1]])
+STRAYS = np.vstack([WAVE, S2.projection(_rng.normal(size=(12, 3)))])
+END = S2.projection(WAVE[0] + 0.01)
 
 #: For each name: an estimator, its data, and the further arguments of ``fit``.
 FITS = {
@@ -60,6 +62,12 @@ FITS = {
     "torus": (spc.PrincipalCurve(TORUS, **OPEN), ANGLES, {}),
     "rotations": (spc.PrincipalCurve(SpecialOrthogonal(3), **OPEN), ROTATIONS, {}),
     "hyperbolic": (spc.PrincipalCurve(Hyperboloid(2), **OPEN), SHEET, {}),
+    "median": (spc.PrincipalCurve(S2, **LOOP, mean="median"), STRAYS, {}),
+    "one_end": (
+        spc.PrincipalCurve(S2, **OPEN | {"init": "circle"}, fixed_ends=(END, None)),
+        WAVE,
+        {},
+    ),
     "mirrored": (spc.ShapeAligner(PreShapeSpace(4, 2), reflections=True), SHAPES, {}),
     "automatic": (spc.PrincipalCurve(S2), WILD, {}),
     "automatic_timed": (spc.PrincipalCurve(S2), TRACK, {"times": TIME}),
