@@ -39,11 +39,16 @@ def _default(X):
     return model, model.transform(X)[:, 0]
 
 
-def eight_is_crossed(seed):
+def eight(seed):
     rng = np.random.default_rng(seed)
     t = rng.random(500)
     plane = np.sin(2 * np.pi * np.outer(t, [1, 2])) * [0.8, 0.4]
-    model, position = _default(samples.scatter(rng, samples.lift(plane), 0.03))
+    return samples.scatter(rng, samples.lift(plane), 0.03), t
+
+
+def eight_is_crossed(seed):
+    X, t = eight(seed)
+    model, position = _default(X)
     # A curve that turns at the crossing reverses one lobe, which gives 0.5.
     return model.curve_.closed and agreement(position, t, True) > 0.9
 

@@ -4,7 +4,7 @@ import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.stats import special_ortho_group
 
-from geomstats_spc import GeodesicPolyline
+from geomstats_spc import GeodesicPolyline, datasets
 
 S2 = Hypersphere(dim=2)
 
@@ -72,6 +72,44 @@ def shape(name, seed, n=500, noise=0.03, dim=2, span=None):
     scale = 1 if span is None else span / np.ptp(plane, axis=0).max()
     X = scatter(rng, lift(scale * plane), scale * noise, dim)
     return X @ rotation(rng, dim), t
+
+
+def ordered_cases(seed):
+    """Return simulated cases by family, as (points, truth, closed, needed agreement).
+
+    They stand in for the kinds of curve that the real cases lack.
+    """
+    rng, which = np.random.default_rng([seed, 7]), seed % 3
+    cases = {}
+    t = rng.random([500, 250, 120][which])
+    eight = np.sin(2 * np.pi * np.outer(t, [1, 2])) * [0.8, 0.4]
+    cases["eight"] = scatter(rng, lift(eight), 0.03), t, True, 0.88
+    n, turns = [(1500, 8), (800, 5), (400, 3)][which]
+    options = {"n_turns": turns, "grid": False, "random_state": 100 + seed}
+    X, truth = datasets.make_spiral(n, noise=0.21 / turns, **options)
+    cases["spiral"] = X, truth[:, 2], False, 0.998
+    noise, frequency = [(0.1, 8), (0.07, 8), (0.07, 4)][which]
+    X, _ = datasets.make_wave(
+        100, noise=noise, frequency=frequency, random_state=100 + seed
+    )
+    cases["wave"] = X, np.arange(100), True, 0.99
+    t = np.where(rng.random(400) < 0.85, rng.normal(0, 0.03, 400) % 1, rng.random(400))
+    cases["clump"] = scatter(rng, lift(polar(0.7, t)), 0.03), t, True, 0.95
+    t = np.linspace(0, [3.3, 2.2, 4.6][which], 300)
+    wander = 0.03 * np.sin(np.outer(t, rng.uniform(1, 4, 3)) + 6 * rng.random(3))
+    laps = lift(np.pad(polar(0.5, t), [(0, 0), (0, 1)]) + wander)
+    cases["laps"] = laps, t % 1, True, 0.95
+    t = np.arange(100 - 5 * which) / 100
+    cases["gap"] = scatter(rng, lift(polar(0.5, t)), 0.001), t, which == 0, 0.99
+    t = rng.random([120, 200, 300][which]) * rng.uniform(0.82, 0.89)
+    cases["open_ring"] = scatter(rng, lift(polar(0.6, t)), 0.03), t, False, 0.98
+    t = rng.random([100, 150, 400][which])
+    wave = polar(1 + 0.3 * np.sin(2 * np.pi * [6, 8, 12][which] * t), t)
+    cases["flower"] = scatter(rng, lift(wave), 0.05), t, True, 0.99
+    for name in OPEN_SHAPES | CLOSED_SHAPES:
+        options = [{}, {"dim": 40, "n": 200, "noise": 0.06}, {"n": 150}][which]
+        cases[name] = *shape(name, 100 + seed, **options), name in CLOSED_SHAPES, 0.98
+    return cases
 
 
 def hairpin(t):

@@ -40,8 +40,8 @@ class Chain:
         return self.knots[: len(self.vertices)]
 
     @property
-    def turning(self) -> float:
-        """Sum of the angles by which the chain turns at its vertices."""
+    def turns(self) -> NDArray:
+        """The angles by which the chain turns at its vertices."""
         geometry = self.geometry
         corners, _, leaving, _ = self.segments.take(
             np.flatnonzero(self.segments.length)
@@ -51,7 +51,7 @@ class Chain:
             geometry.norm(leaving + back, corners),
             geometry.norm(leaving - back, corners),
         )
-        return float(turns.sum() if self.closed else turns[1:].sum())
+        return turns[int(not self.closed) :]
 
     def __call__(self, position: NDArray) -> NDArray:
         """Return the points at the given positions."""

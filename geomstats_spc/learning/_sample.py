@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import (
+    ROUNDING,
     Array,
     NDArray,
     chunks,
@@ -48,6 +49,13 @@ class Sample(NamedTuple):
     def shares(self) -> NDArray:
         """Weights scaled to sum to one."""
         return self.weights / self.weights.sum()
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether a curve could be fitted without any one of the groups."""
+        if self.groups is None:
+            return False
+        return bool(self.n_points - np.bincount(self.groups).max() >= MIN_POINTS)
 
     def take(self, rows: NDArray) -> "Sample":
         """Return the rows that an index or a mask selects."""
@@ -113,18 +121,21 @@ def _distinct(
 ) -> tuple[NDArray, NDArray]:
     """Return an index for each distinct row, and the weight of all its copies.
 
-    Equal points whose ``tags`` differ are distinct.
+    Points that differ by rounding alone are copies, unless their ``tags`` differ.
     """
     size = points.shape[1]
     key = dot(points, np.sqrt(np.arange(size) + np.pi))
     order = _sort(key, tags)
-    first = np.concatenate([[True], np.diff(key[order]) != 0])
+    rounding = 4 * ROUNDING * max(points.max(), -points.min())
+    first = np.concatenate([[True], np.diff(key[order]) > size * rounding])
     for tag in tags:
         first[1:] |= np.diff(tag[order]) != 0
     ties = np.flatnonzero(~first)
     for part in chunks(len(ties), size):
         row, previous = order[ties[part]], order[ties[part] - 1]
-        first[ties[part]] = (points[row] != points[previous]).any(axis=1)
+        first[ties[part]] = (
+            np.abs(points[row] - points[previous]).max(axis=1) > rounding
+        )
     return order[first], np.add.reduceat(weights[order], np.flatnonzero(first))
 
 

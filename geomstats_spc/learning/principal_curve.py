@@ -23,12 +23,12 @@ from geomstats_spc.learning._base import (
 from geomstats_spc.learning._iteration.means import Portable
 from geomstats_spc.learning._iteration.settings import check_settings
 from geomstats_spc.learning._sample import check_sample, check_weights, either_weights
+from geomstats_spc.learning._selection.bandwidth import Options
 from geomstats_spc.learning._selection.density import Density
 from geomstats_spc.learning._selection.doubts import set_aside
 from geomstats_spc.learning._selection.fitting import fit_curve
+from geomstats_spc.learning._selection.report import tabulate
 from geomstats_spc.learning._selection.request import check_request
-from geomstats_spc.learning._selection.search import Options
-from geomstats_spc.learning._selection.selection import Selection
 from geomstats_spc.learning._timing.known import Known
 from geomstats_spc.learning._timing.schedule import Schedule
 from geomstats_spc.learning.exceptions import FitWarning
@@ -39,10 +39,11 @@ class PrincipalCurve(CurveTransformer):
 
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
-    project near it. Whatever is ``"auto"`` is chosen by cross-validated likelihood,
-    less a penalty for stretching and bending. Wild points and background are then
-    set aside, and a `FitWarning` says if the result is in doubt. With ``bandwidth``,
-    ``closed`` and ``init`` all given, the iteration simply runs on every point.
+    project near it. An ``"auto"`` start and closure are those that order the points
+    best, and an ``"auto"`` bandwidth is then cross-validated. Points that belong to no
+    curve are set aside, and a `FitWarning` says if the result is in doubt. With
+    ``bandwidth``, ``closed`` and ``init`` all given, the iteration simply runs on every
+    point.
 
     Unless times, ``origin``, ``fixed_ends`` or a start of your own decide it, an open
     curve starts at the end that the data is nearer to on average. A closed one starts
@@ -94,7 +95,7 @@ class PrincipalCurve(CurveTransformer):
         The iteration stops when the error changes by less than this fraction. Large
         data reaches a fifth of it on subsamples, then three times it on all points.
     n_jobs : int, optional
-        Number of joblib workers for candidates and folds. It changes no result.
+        Number of joblib workers for the cross-validation. It changes no result.
     verbose : bool
         Whether to show a progress bar.
     random_state : int, NumPy generator or None
@@ -114,10 +115,13 @@ class PrincipalCurve(CurveTransformer):
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
-        One entry for each candidate that was cross-validated, ready for
+        One entry for each route and each bandwidth that was tried, ready for
         ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and ``bandwidth``;
-        the ``n_points`` it was tried on; its held-out ``score``, ``penalty`` and
-        their difference, ``criterion``; and whether it was ``selected``.
+        the ``n_points`` it was tried on; its ``score``, ``penalty`` and their
+        difference, ``criterion``; and whether it was ``selected``. The score is the log
+        of the support for the route's order, and the penalty is how far a bandwidth
+        fell behind the best one. If no order was chosen, as with times, they are the
+        held-out log-likelihood and the cost of length and corners.
     alternatives_ : list of GeodesicPolyline
         Clearly different curves that were nearly as good, best first. For a loop that
         was travelled several times, the first traces it lap by lap. Any of them can
@@ -218,8 +222,9 @@ class PrincipalCurve(CurveTransformer):
             own stretch; within that, geometry gives its position. The curve runs
             forward in time, and is open unless ``closed`` or ``period`` say otherwise.
         groups : array-like, shape=[n_samples], optional
-            Labels of trips, laps or subjects. The folds hold out whole groups, so the
-            curve is what they share. Each may have its own clock, start and pace.
+            Labels of trips, laps or subjects. Orders that mix the groups are favoured,
+            and the folds hold out whole groups, so the curve is what they share.
+            Each may have its own clock, start and pace.
 
         Returns
         -------
@@ -240,7 +245,7 @@ class PrincipalCurve(CurveTransformer):
         self.curve_ = to_polyline(self.space, fit.chain)
         self.bandwidth_ = fit.selection.bandwidth
         self.init_ = fit.selection.start.name
-        self.candidates_ = _tabulate(fit.selection)
+        self.candidates_ = tabulate(fit.selection, settings.kernel.width)
         self.alternatives_ = [to_polyline(self.space, c) for c in fit.alternatives]
         weighted, inliers = data.weights > 0, np.empty(data.n_points, bool)
         inliers[weighted] = fit.inliers
@@ -402,20 +407,3 @@ class PrincipalCurve(CurveTransformer):
         # Copied together, the mean's space stays the estimator's.
         twin.space, twin.mean = copy.deepcopy((self.space, Portable(self.mean)))
         return twin
-
-
-def _tabulate(selection: Selection) -> dict[str, NDArray]:
-    """Return the candidates as columns."""
-    candidates = selection.candidates
-    table = {
-        column: np.array([getattr(candidate.start, field) for candidate in candidates])
-        for column, field in [
-            ("init", "name"),
-            ("n_nodes", "n_nodes"),
-            ("closed", "closed"),
-        ]
-    }
-    for field in "bandwidth", "n_points", "score", "penalty", "criterion":
-        table[field] = np.array([getattr(candidate, field) for candidate in candidates])
-    table["selected"] = np.array([c is selection.best for c in candidates], bool)
-    return table

@@ -152,7 +152,7 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
         raise ValueError(
             "Nothing was selected: the start and the bandwidth were given."
         )
-    ax = _axes(ax, "bandwidth", "held-out log-likelihood less penalty")
+    ax = _axes(ax, "bandwidth", "criterion")
     kinds = sorted(set(zip(table["init"], table["closed"])))
     for (init, closed), color in zip(kinds, [DATA_COLOR, *PALETTE]):
         rows = (table["init"] == init) & (table["closed"] == closed)
@@ -170,6 +170,9 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
+    # Hopeless candidates would hide the differences among the good ones.
+    top = table["criterion"].max()
+    ax.set_ylim(max(ax.get_ylim()[0], top - 25), None)
     ax.plot(*chosen, "ko", ms=12, fillstyle="none", label="selected")
     ax.legend(fontsize=8)
     return ax

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 from sklearn.manifold import SpectralEmbedding
 
-from geomstats_spc import FitWarning, PrincipalCurve, visualization
+from geomstats_spc import PrincipalCurve, visualization
 from tests.benchmarks.report import run_r, table
 from tests.quality import agreement
 from tests.samples import angle
@@ -89,44 +89,67 @@ def is_on_track(case, curve):
     )
 
 
-def run_case(path, seed, peers):
-    case = dict(np.load(path))
-    X, closed = case["X"], bool(case["closed"])
+def load_cases(folder):
+    """Return the cases on spheres, by name."""
+    cases = {path.stem: dict(np.load(path)) for path in sorted(folder.glob("*.npz"))}
+    cases = {name: case for name, case in cases.items() if case["space"] == "sphere"}
+    if not cases:
+        raise SystemExit(f"{folder} holds no case on a sphere")
+    return cases
+
+
+def timed_rows(case):
+    """With times, a fit sees every second point, and has to place the others."""
+    return np.argsort(case["times"], kind="stable")[1::2]
+
+
+def fit_case(case, seed, known=None):
+    """Return the default fit, given the "times" or "groups", and whether it warned."""
+    X, rows = case["X"], timed_rows(case) if known == "times" else slice(None)
+    model = PrincipalCurve(Hypersphere(X.shape[1] - 1), random_state=seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model = PrincipalCurve(Hypersphere(X.shape[1] - 1), random_state=seed).fit(X)
-        orders = {name: PEERS[name](X, closed) for name in peers}
-    ordered = is_ordered(case, model.transform(X)[:, 0])
-    found = is_on_track(case, model.curve_) if "track" in case else ordered
-    row = {"cases": 1, "right": found and model.curve_.closed == closed}
-    row["ordered"] = ordered
-    row |= {k: is_ordered(case, v) for k, v in orders.items() if v is not None}
-    return row, any(w.category is FitWarning for w in caught), model
+        model.fit(X[rows], **({known: case[known][rows]} if known else {}))
+    return model, bool(caught)
 
 
-def is_right_with(known, path, seed):
-    """Fit every second point with its time and place the others, or fit with groups."""
-    case = dict(np.load(path))
-    X, rows = case["X"], slice(None)
+def is_right(case, model, known=None):
+    position = model.transform(case["X"])[:, 0]
     if known == "times":
-        rows = np.argsort(case["times"], kind="stable")[1::2]
-        case["scored"][rows] = False
-    model = PrincipalCurve(Hypersphere(X.shape[1] - 1), random_state=seed)
+        scored = case["scored"].copy()
+        scored[timed_rows(case)] = False
+        return is_ordered(case | {"scored": scored}, position)
+    if model.curve_.closed != case["closed"]:
+        return False
+    return (
+        is_on_track(case, model.curve_)
+        if "track" in case
+        else is_ordered(case, position)
+    )
+
+
+def run_case(case, seed, peers):
+    model, warned = fit_case(case, seed)
+    orders = {"ordered": model.transform(case["X"])[:, 0]}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        model.fit(X[rows], **{known: case[known][rows]})
-    closure = known == "times" or model.curve_.closed == case["closed"]
-    return closure and is_ordered(case, model.transform(X)[:, 0])
+        warnings.simplefilter("ignore")
+        orders |= {name: PEERS[name](case["X"], bool(case["closed"])) for name in peers}
+    row = {"cases": 1, "right": is_right(case, model)}
+    row |= {k: is_ordered(case, v) for k, v in orders.items() if v is not None}
+    return row, warned, model
 
 
-def draw_sheet(paths, results, file):
-    figure = Figure(figsize=(24, 2.4 * -(-len(paths) // 10)), layout="constrained")
-    for i, (path, (row, warned, model)) in enumerate(zip(paths, results)):
-        case, ax = np.load(path), figure.add_subplot(-(-len(paths) // 10), 10, i + 1)
+def is_right_with(known, case, seed):
+    return is_right(case, fit_case(case, seed, known)[0], known)
+
+
+def draw_sheet(cases, results, file):
+    n_rows = -(-len(cases) // 10)
+    figure = Figure(figsize=(24, 2.4 * n_rows), layout="constrained")
+    for i, (name, (row, warned, model)) in enumerate(zip(cases, results)):
+        case, ax = cases[name], figure.add_subplot(n_rows, 10, i + 1)
         visualization.plot_tangent(case["X"], model, color=case["truth"], ax=ax)
-        ax.set_title(
-            path.stem + " (!)" * warned, size=9, c="k" if row["right"] else "r"
-        )
+        ax.set_title(name + " (!)" * warned, size=9, c="k" if row["right"] else "r")
         ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
     figure.savefig(file, dpi=80)
 
@@ -138,17 +161,13 @@ def main():
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     parser.add_argument("--sheet", help="a picture of all the fits, to be written")
     args = parser.parse_args()
-    paths = [
-        p for p in sorted(args.folder.glob("*.npz")) if np.load(p)["space"] == "sphere"
-    ]
-    if not paths:
-        parser.error(f"{args.folder} holds no case on a sphere")
+    cases = load_cases(args.folder)
     results = Parallel(n_jobs=-1)(
-        delayed(run_case)(path, args.seed, args.peers) for path in paths
+        delayed(run_case)(case, args.seed, args.peers) for case in cases.values()
     )
     rows, warned, _ = zip(*results)
     scores = pd.DataFrame(rows).astype(int)
-    kinds = scores.groupby([path.stem.split("__")[0] for path in paths]).sum()
+    kinds = scores.groupby([name.split("__")[0] for name in cases]).sum()
     kinds.loc["all"] = kinds.sum()
     table("Real curves", ["kind", *kinds.columns], list(kinds.itertuples()))
     counts = pd.Series(warned).groupby(scores["right"]).agg(["size", "sum"])
@@ -158,14 +177,15 @@ def main():
     )
     rows = []
     for known in "times", "groups":
-        cases = [path for path in paths if known in np.load(path)]
         right = Parallel(n_jobs=-1)(
-            delayed(is_right_with)(known, p, args.seed) for p in cases
+            delayed(is_right_with)(known, case, args.seed)
+            for case in cases.values()
+            if known in case
         )
-        rows.append([known, len(cases), sum(right)])
+        rows.append([known, len(right), sum(right)])
     table("Told more", ["given", "cases", "right"], rows)
     if args.sheet:
-        draw_sheet(paths, results, args.sheet)
+        draw_sheet(cases, results, args.sheet)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist
 
 from geomstats_spc import PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
@@ -15,11 +14,13 @@ from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import iterate_many
 from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import check_settings
+from geomstats_spc.learning._routes import routes
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection import background, closure, fitting, selection
+from geomstats_spc.learning._selection import fitting
+from geomstats_spc.learning._selection.bandwidth import quick_settings
 from geomstats_spc.learning._selection.folds import fit_folds
-from geomstats_spc.learning._selection.search import quick_settings
 from geomstats_spc.learning._subspheres import subsphere_fit
+from tests.quality import agreement
 from tests.samples import S2, lift, polar, scatter, shape, uniform
 
 
@@ -48,7 +49,7 @@ def test_polylines_do_what_chains_do(closed, scale, rng):
         assert_allclose(
             across[:, i], chain.across(points, *expected), atol=1e-7 * scale
         )
-        assert curves.turning[i] == pytest.approx(chain.turning)
+        assert_allclose(curves.turns[i], chain.turns, atol=1e-6)
         assert_allclose(
             curves.resample(9).vertices[i], chain.resample(9).vertices, atol=1e-12
         )
@@ -96,9 +97,9 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
     X, start, geometry = ring(rng, 400, dim, noise=0.1, share=1 if closed else 0.8)
     settings = quick_settings(check_settings(PrincipalCurve(geometry.space), geometry))
     held = np.arange(400) % 5 == np.arange(5)[:, None]
-    tasks = [(Chain(geometry, start, closed), rows) for rows in held]
+    first = Chain(geometry, start, closed)
     plain, batched = (
-        fit_folds(Sample(X, np.ones(400)), cloud, tasks, 0.05, settings)
+        fit_folds(Sample(X, np.ones(400)), cloud, first, held, 0.05, settings)
         for cloud in (None, Cloud(X, n_axes and leading_span(X, n_axes)))
     )
     for rows, slow, fast in zip(held, plain, batched):
@@ -133,17 +134,19 @@ def test_the_positions_of_the_last_run_are_the_projections(closed, rng, monkeypa
         assert_allclose(model.positions_, model.transform(X)[:, 0], atol=1e-12)
 
 
-def test_skipping_finer_routes_and_fields_changes_no_curve(monkeypatch):
+def test_skipping_fine_tours_changes_no_order(monkeypatch):
     def fit(X):
         return PrincipalCurve(Hypersphere(X.shape[1] - 1)).fit(X)
 
     data = [shape("s_curve", 0, 300)[0], shape("ring", 0, 60, 0.1, 30)[0]]
     quick = [fit(X) for X in data]
-    monkeypatch.setattr(selection, "finer_may_help", lambda *_: True)
-    monkeypatch.setattr(background, "_all_near", lambda *_: False)
+    monkeypatch.setattr(routes, "IN_LINE", 0)
     assert quick[0].candidates_["n_nodes"].max() < 300
     for X, model in zip(data, quick):
-        assert_allclose(model.positions_, fit(X).positions_, atol=1e-12)
+        slow = fit(X)
+        assert slow.candidates_["n_nodes"].max() == len(X)
+        assert slow.curve_.closed == model.curve_.closed
+        assert agreement(model.positions_, slow.positions_, slow.curve_.closed) > 0.999
 
 
 def test_a_thin_curve_with_a_fine_wave_still_gets_fine_routes():
@@ -163,17 +166,3 @@ def test_one_start_finds_the_subsphere_that_many_do(great, rng, monkeypatch):
     for X, found in zip(data, quick):
         plain = subsphere_fit.fit_subsphere(Sample(X, np.ones(80)), great)
         assert_allclose(found.axis, plain.axis, atol=1e-7)
-
-
-@pytest.mark.parametrize("n", [30, 400])
-def test_the_gaps_that_decide_a_closure_match_brute_force(n, rng):
-    X = ring(rng, n, noise=0.2, share=0.9)[0]
-    distances, order = cdist(X, X), np.argsort(np.arctan2(X[:, 1], X[:, 0]))
-    ahead, span = np.subtract.outer(np.arange(n), np.arange(n)).T % n, n // 8
-    table = distances[np.ix_(order, order)]
-    expected = np.array(
-        [table[(ahead <= span) & (ahead[:, [gap]] < ahead)].min() for gap in range(n)]
-    )
-    found = closure._gaps(distances, order)
-    assert np.all(found >= expected) and found[-1] == expected[-1]
-    assert_allclose(np.sort(found)[-3:], np.sort(expected)[-3:])

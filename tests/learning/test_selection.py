@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from geomstats_spc import PrincipalCurve, from_latlon
 from geomstats_spc.datasets import make_wave
-from geomstats_spc.learning._selection.tour import shortest_route
+from geomstats_spc.learning._routes.tour import shortest_route
 from tests import quality
 from tests.samples import (
     CLOSED_SHAPES,

@@ -56,13 +56,13 @@ class Polylines:
         return Polylines(unit(vertices), self.closed)
 
     @property
-    def turning(self) -> NDArray:
-        """Sum of the angles by which each turns at its vertices."""
+    def turns(self) -> NDArray:
+        """The angles by which each turns at its vertices."""
         corners = self.path[:, :-1]
         leaving = heading(corners, self.path[:, 1:])
         back = heading(corners, np.roll(corners, 1, axis=1))
         turns = 2 * np.arctan2(norm(leaving + back), norm(leaving - back))
-        return turns[:, int(not self.closed) :].sum(axis=1)
+        return turns[:, int(not self.closed) :]
 
     def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
         """Return the distances of located points, less the part that is past an end."""

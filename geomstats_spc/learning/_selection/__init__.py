@@ -1,1 +1,1 @@
-"""The choice of a start and a bandwidth, by running the iteration."""
+"""The choice of the points, their order and the bandwidth; and the doubts."""

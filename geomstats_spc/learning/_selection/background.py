@@ -1,175 +1,274 @@
-"""The search for a curve among a field of background points."""
+"""Points that belong to no curve: those outside a tube round the dense data.
+
+The tube is wide if a few wild points lie far from all the others, as GPS fixes at
+(0, 0) do. It is narrow if a thin curve runs through a field, as a star stream does.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, gammaln
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._iteration.algorithm import iterate
-from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._selection.criterion import (
-    Candidate,
-    draw_for_folds,
-    log_across,
-)
-from geomstats_spc.learning._selection.density import (
-    Background,
-    fit_background,
-    make_bell,
-)
-from geomstats_spc.learning._selection.field import Field, beyond, fit_field
-from geomstats_spc.learning._selection.search import ROUTE_WINDOW, quick_settings
-from geomstats_spc.learning._selection.starts import Start, plain_starts
-from geomstats_spc.learning._selection.survey import Survey
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._routes.routes import Route, draw, tours
+from geomstats_spc.learning._routes.scaling import Scaling
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._selection.density import EVEN_SHARE, position_density
+from geomstats_spc.learning._selection.neighbors import ISOLATION_RULES
 
-#: A field lies this many times as far from the curve as the curve's own points do,
-#: which the tails of real noise do not.
-FIELD_DISTANCE = 20.0
-#: This is enough if the user asks for a median, or if the field leads the curve through
-#: all points astray: to this many times the distance, or this many times the length.
-HARMFUL_DISTANCE, ASTRAY_DISTANCE, ASTRAY_LENGTH = 6.0, 5.0, 2.0
-#: At least this many points are left on the curve.
-LEAST_INLIERS = 20
-#: The curve adds at least this log-likelihood, which a chance line of points does not.
+#: At most this share of the points is wild, and they are this many times as far from
+#: their neighbours as any other point is.
+WILD_SHARE, ISOLATION = 0.1, 4.0
+#: The wide tube is drawn round this many of the other points.
+N_ANCHORS = 32
+#: A curve in a field has at least this many points, and a field half as many.
+LEAST_POINTS = 20
+#: It is sought among tours through these numbers of centres, in so many rounds.
+TOUR_SIZES, MIXTURE_ROUNDS = (3, 6, 12, 24, 48, 96), 8
+#: It adds at least this log-likelihood, which a chance line of points does not.
 LEAST_EVIDENCE = 40.0
-#: A bell fits a field only roughly, so mixtures this far behind the best still count.
-FIELD_MARGIN = 0.05
-#: Points follow a curve, and are no field, if that makes them e^this times as likely.
-FOLLOWING = 0.7
-#: A circle or geodesic in a field is smoothed like a route through this many nodes.
-#: Each start takes this many rounds of two iterations.
-FIELD_WINDOWS, FIELD_ROUNDS = 6, 3
-#: Chance clumps of the field are dense too, and a curve has sparse stretches. So this
-#: share of the dense points is also tried, and all up to this many times as sparse.
-DENSEST, SPARSEST = 0.4, 2.0
+#: The field lies this many times as far from it as its own points do, which the tails
+#: of real noise do not; and it is this many times as long as they are far.
+FIELD_DISTANCE, THINNESS = 10.0, 50.0
+#: This distance is enough if the user expects outliers, and has asked for a median.
+ROBUST_DISTANCE = 6.0
+#: Points of a lower dimension than this lie along a curve themselves.
+FIELD_DIM = 1.45
+#: In a field, the log of the distance to the eighth neighbour varies at most so much.
+#: It varies by 0.2 if the field is uniform, and by more in the tails of noise.
+FIELD_UNEVENNESS = 0.3
+#: The limit of `_one_sided`: up to nine tenths of the points lie on one side.
+ONE_SIDED = 0.64
 
 
-def find_field(
-    survey: Survey, plain: Candidate, closures: list[bool], settings: Settings
-) -> Field | None:
-    """Look for a curve among background points, given the best curve through all."""
-    # With groups, what lies beside one trip's curve is the other trips.
-    if survey.sample.n_points < 2 * LEAST_INLIERS or survey.sample.groups is not None:
-        return None
-    reach = survey.reach(max(4, survey.sample.n_points // 80))
-    split = _split(reach)
-    dense = reach <= split
-    if _all_near(survey, plain, dense) or _follow(survey, plain, ~dense):
-        return None
-    background = _closest_bell(survey)
-    robust = settings.robust
-    settings = quick_settings(settings._replace(robust=False))._replace(max_iter=2)
+class Tube(NamedTuple):
+    """The region within a radius of some points."""
 
-    trials = [(Start("given", plain.start.closed, plain.chain), plain.bandwidth, dense)]
-    for limit in np.quantile(reach[dense], DENSEST), split, SPARSEST * split:
-        core = reach <= limit
-        for start in plain_starts(survey.take(core), closures):
-            width = ROUTE_WINDOW / (start.n_nodes or FIELD_WINDOWS)
-            trials.append((start, width / settings.kernel.width, core))
-    fields = [_grow(survey, *trial, background, settings) for trial in trials]
-    floor = max(field.score for field in fields) - FIELD_MARGIN
-    for field in sorted(fields, key=lambda field: -field.score):
-        if field.score >= floor and _is_real(survey, field, plain, robust):
-            return _carry_on(survey, field, settings)
-    return None
+    geometry: Geometry
+    anchors: NDArray
+    radius: float
+
+    def holds(self, points: NDArray) -> NDArray:
+        """Tell which of any points are inside."""
+        inside = np.empty(len(points), bool)
+        for part in chunks(len(points), points.shape[1], 2**20):
+            # In a wide tube, one anchor settles most points.
+            near = self.geometry.dist(points[part], self.anchors[0]) <= self.radius
+            rest = points[part].compress(~near, 0)
+            anchor = self.anchors.take(
+                self.geometry.nearest_vertex(rest, self.anchors), 0
+            )
+            near[~near] = self.geometry.dist(rest, anchor) <= self.radius
+            inside[part] = near
+        return inside
 
 
-def _all_near(survey: Survey, plain: Candidate, dense: NDArray) -> bool:
-    """Tell whether no point is far enough for a field, whatever the curve.
+def find_tube(
+    table: DistanceTable, subsampled: bool, closures: list[bool], robust: bool = False
+) -> Tube | None:
+    """Return where the points of a curve are, or None if that is everywhere.
 
-    No smooth curve passes much nearer to points than the line through their two nearest
-    neighbours does. This spares the search in high dimension, where it is dearest.
+    A ``subsampled`` table may have missed the few wild points. A field is sought only
+    round curves of the given ``closures``, which may be none.
     """
-    table = survey.distances[dense]
-    near = np.argpartition(table, 2, axis=1)[:, :3]
-    near = np.take_along_axis(near, np.argsort(np.take_along_axis(table, near, 1)), 1)
-    a, b, c = (
-        survey.distances[near[:, i], near[:, j]] for i, j in [(0, 1), (0, 2), (1, 2)]
+    wild = _wild(table)
+    rest = table.take(~wild)
+    factor = ROBUST_DISTANCE if robust else FIELD_DISTANCE
+    if closures and (tube := _tube_in_a_field(rest, closures, factor)):
+        return tube
+    if not (wild.any() or subsampled):
+        return None
+    rows = rest.scaling.spread_out(N_ANCHORS)
+    radius = max(rest.distances.max() / 2, 2 * rest.distances[rows].min(axis=0).max())
+    # The rare tails of noise, and the last of a thinning track, are not wild.
+    return Tube(table.geometry, rest.sample.points[rows], radius * (2 - wild.any()))
+
+
+def without_scattered(table: DistanceTable) -> DistanceTable:
+    """Leave out the isolated points, unless they lie along a curve themselves.
+
+    A median ignores such outliers, but a route through them would keep its detours.
+    """
+    reach = table.reach(max(4, table.sample.n_points // 80))
+    isolated = reach > ISOLATION_RULES[0] * np.median(reach)
+    lined_up = (
+        isolated.sum() >= LEAST_POINTS / 2
+        and _dimension(table.take(isolated), 2) < FIELD_DIM
     )
-    height = np.sqrt(np.maximum(a**2 - ((a**2 - b**2 + c**2) / (2 * c + TINY)) ** 2, 0))
-    return bool(plain.dist.max() < HARMFUL_DISTANCE * np.median(height) / 2)
+    return table if lined_up or table.sample.n_points < 10 else table.take(~isolated)
 
 
-def _closest_bell(survey: Survey) -> Background:
-    """Return the bell that fits best, from one round a patch to a nearly flat one."""
-    geometry, sample = survey.geometry, survey.sample
-    dim, center, spread, _ = fit_background(geometry, sample)
-    spreads = np.geomspace(spread / np.sqrt(dim + 1), 4 * spread, 8)
-    return max(
-        (make_bell(geometry, dim, center, trial) for trial in spreads),
-        key=lambda bell: sample.shares @ bell.log_density(geometry, sample.points),
+def _wild(table: DistanceTable) -> NDArray:
+    """Tell which points are further from the rest than half the rest's width."""
+    n_points = table.sample.n_points
+    wild, most = np.zeros(n_points, bool), int(WILD_SHARE * n_points)
+    # Wild fixes can come in a group, so the neighbour that counts lies outside one.
+    for count in {min(most, 3), most // 2}:
+        reach = table.reach(count)
+        order = np.argsort(-reach, kind="stable")
+        ordered = reach[order[: most + 1]]
+        for last in np.flatnonzero(ordered[:-1] > ISOLATION * ordered[1:]):
+            rest = order[last + 1 :]
+            if ordered[last] > table.distances[np.ix_(rest, rest)].max() / 2:
+                wild[order[: last + 1]] = True
+    return wild
+
+
+class _Mixture(NamedTuple):
+    """A curve with Gaussian noise, in a uniform field."""
+
+    route: Route
+    #: Whether each point more likely came from the curve.
+    inliers: NDArray
+    #: Log-likelihood over that of the field alone, less a penalty for the windows.
+    evidence: float
+
+
+def _tube_in_a_field(
+    table: DistanceTable, closures: list[bool], factor: float
+) -> Tube | None:
+    """Fit mixtures from the densest points, and test whether the best has a field.
+
+    That must lie ``factor`` times as far from the curve as the curve's own points do.
+    """
+    if table.sample.n_points < 2 * LEAST_POINTS or table.geometry.dim < 2:
+        return None
+    reach = table.reach(max(4, table.sample.n_points // 80))
+    split = _split(reach)
+    sparse = reach > split
+    if sparse.sum() < LEAST_POINTS / 2:
+        return None
+    # Noise in many dimensions keeps even neighbours too far apart for a thin curve.
+    if factor * np.median(table.reach(1)[~sparse]) > 2 * table.spread:
+        return None
+    # Seen from afar, the fringe of a noisy curve is a curve too.
+    count = max(2, sparse.sum() // 16)
+    if _dimension(table.take(sparse), count) < FIELD_DIM:
+        return None
+    dim = min(max(2.0, _dimension(table.take(sparse), 2)), table.geometry.dim)
+    # The density of the field, from the ball round a typical sparse point.
+    eighth = np.median(table.reach(8)[sparse])
+    log_ball = dim * np.log(np.sqrt(np.pi) * eighth + TINY) - gammaln(dim / 2 + 1)
+    log_field = np.log(7.5 / table.sample.n_points) - log_ball
+    # Chance clumps of a field are dense too, and a curve has sparse stretches.
+    limits = float(np.quantile(reach[~sparse], 0.4)), split, 2 * split
+    found = [
+        mixture
+        for limit in limits
+        for mixture in _mixtures(table, reach <= limit, closures, dim - 1, log_field)
+    ]
+    best = max(found, key=lambda mixture: round(mixture.evidence, 4), default=None)
+    if best is None or not _has_field(table, best, factor):
+        return None
+    route, inside = best.route, table.take(best.inliers)
+    position = route.position[best.inliers]
+    # Local means stop short of the ends, so the points there are anchors too.
+    chain = draw(inside, route._replace(position=position)).draw(200)
+    radius = float(route.dist[best.inliers].max())
+    ends = inside.sample.points[(position < route.width) | (position > 1 - route.width)]
+    anchors = np.vstack([chain.vertices, ends[: 0 if route.closed else None]])
+    return Tube(table.geometry, anchors, radius + chain.length / 800)
+
+
+def _mixtures(
+    table: DistanceTable,
+    dense: NDArray,
+    closures: list[bool],
+    dim: float,
+    log_field: float,
+) -> Iterator[_Mixture]:
+    """Yield a mixture from each tour through the dense points, fitted by EM.
+
+    The noise acts in ``dim`` directions, and ``log_field`` is the field's log density.
+    """
+    scaling, count = table.scaling, table.sample.n_points
+    for order in tours(scaling, scaling.take(dense), closures, TOUR_SIZES, ()):
+        closed, position, inliers = order.closed, order.position, dense
+        width, noise, share = 1.2 / order.n_nodes, 0.0, dense * scaling.weights
+        for _ in range(MIXTURE_ROUNDS):
+            low, span = position[inliers].min(), np.ptp(position[inliers]) + TINY
+            own = position if closed else (position - low) / span
+            vertices = scaling.take(inliers).smooth(own[inliers], closed, width)
+            position, distance, length = scaling.project(vertices, closed)
+            if noise:
+                noise = np.sqrt(share @ distance**2 / share.sum() / dim) + TINY
+            else:
+                noise = np.quantile(distance[inliers], 0.4) / np.sqrt(dim) + 1e-30
+            along = position_density(position, share / share.sum(), count, closed)
+            cell = np.minimum(position * len(along), len(along) - 1).astype(int)
+            # A chance point of the field, in line with an end, must not prolong it.
+            # So the even share, and the point's own, are taken off the density.
+            along = np.maximum(
+                along[cell] - EVEN_SHARE - count ** (1 / 3) * share / share.sum(), 0.01
+            )
+            log_odds = np.log(share.sum() * along / length) - log_field
+            log_odds -= dim * np.log(np.sqrt(2 * np.pi) * noise)
+            log_odds -= 0.5 * (distance / noise) ** 2
+            share, inliers = expit(log_odds) * scaling.weights, log_odds > 0
+            if inliers.sum() < max(LEAST_POINTS, 3 / width):
+                break
+        else:
+            gain = scaling.weights @ np.logaddexp(0, log_odds) - share.sum()
+            if not closed:
+                low, span = position[inliers].min(), np.ptp(position[inliers]) + TINY
+                position, length = (position - low) / span, length * span
+            route = Route(
+                "graph", closed, 0, width, vertices, position, distance, length
+            )
+            # Akaike's penalty for the windows stands in for holding points out.
+            evidence = table.sample.effective_size * gain - 4 * dim / width
+            # Two clumps and the empty line between them are no curve.
+            counts = np.histogram(position[inliers], 10, (0, 1))[0]
+            filled = length * inliers.sum() ** 2 / (10 * counts @ counts)
+            if filled >= THINNESS * np.median(distance[inliers]):
+                yield _Mixture(route, inliers, float(evidence))
+
+
+def _has_field(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:
+    """Tell whether what a mixture leaves out is neither noise nor more of the curve."""
+    route, inliers, evidence = mixture
+    if np.sum(~inliers) < LEAST_POINTS / 2:
+        return False
+    near, far = np.median(route.dist[inliers]), np.median(route.dist[~inliers])
+    field = table.take(~inliers)
+    return bool(
+        evidence >= LEAST_EVIDENCE
+        and far >= factor * near
+        and _dimension(field, 2) >= FIELD_DIM
+        and np.log(field.reach(8) + TINY).std() <= FIELD_UNEVENNESS
+        and _one_sided(table.scaling, mixture) <= ONE_SIDED
     )
 
 
-def _is_real(survey: Survey, field: Field, plain: Candidate, robust: bool) -> bool:
-    """Tell whether what a mixture sets aside is neither noise nor more of the curve."""
-    aside = ~field.inliers
-    if not aside.any() or field.inliers.sum() < LEAST_INLIERS:
-        return False
-    if field.evidence < LEAST_EVIDENCE:
-        return False
-    near, far = np.median(field.dist[field.inliers]), np.median(field.dist[aside])
-    missed = np.median(plain.dist[field.inliers]) >= ASTRAY_DISTANCE * near
-    detours = plain.chain.length >= ASTRAY_LENGTH * field.chain.length
-    # A short curve through a minority of the points proves no detour.
-    harmful = missed or (aside.mean() < 1 / 3 and (robust or detours))
-    needed = HARMFUL_DISTANCE if harmful else FIELD_DISTANCE
-    return bool(far >= needed * near and not _follow(survey, plain, aside))
+def _one_sided(scaling: Scaling, mixture: _Mixture) -> float:
+    """Return 1 if the nearest outside points are on one side of the curve, 0 if not.
+
+    The dense edge of a wide band, or the inner turns of a spiral, have them on one.
+    """
+    route, outside = mixture.route, np.flatnonzero(~mixture.inliers)
+    rows = outside[
+        np.argsort(route.dist[outside])[: max(LEAST_POINTS, len(outside) // 4)]
+    ]
+    rows = rows[np.argsort(route.position[rows].round(8), kind="stable")]
+    feet = route.vertices[scaling.take(rows).squares_to(route.vertices).argmin(axis=1)]
+    away = scaling.points[rows] - feet
+    away /= np.sqrt(np.maximum(scaling.square(away), TINY))[:, None]
+    return float(np.mean((away[1:] * away[:-1]) @ scaling.signs))
+
+
+def _dimension(table: DistanceTable, count: int) -> float:
+    """Estimate the dimension from how far the ``count``-th and 4 times that lie."""
+    growth = np.log((table.reach(4 * count) + TINY) / (table.reach(count) + TINY))
+    return float(np.log((4 * count - 0.5) / (count - 0.5)) / (growth.mean() + TINY))
 
 
 def _split(values: NDArray) -> float:
-    """Return the value that best parts the logarithms into two groups (Otsu, 1979)."""
+    """Return a value that best parts the logarithms into two groups (Otsu, 1979)."""
     ordered = np.sort(values)
     logs = np.log(ordered + TINY)
     count = np.arange(1, len(logs))
     between = np.cumsum(logs - logs.mean())[:-1] ** 2 / (count * (len(logs) - count))
-    return float(ordered[LEAST_INLIERS - 1 + np.argmax(between[LEAST_INLIERS - 1 :])])
-
-
-def _follow(survey: Survey, plain: Candidate, rows: NDArray) -> bool:
-    """Tell whether some points lie along the curve through all, not just anywhere."""
-    if not rows.any():
-        return True
-    part = survey.sample.take(rows)
-    bell = fit_background(
-        survey.geometry, part if rows.sum() >= LEAST_INLIERS else survey.sample
-    )
-    along = log_across(plain.dist[rows], part.shares, bell.noise_dim)
-    along -= np.log(plain.chain.length + plain.noise)
-    gain = part.shares @ (along - bell.log_density(survey.geometry, part.points))
-    return bool(gain > FOLLOWING * bell.noise_dim)
-
-
-def _grow(
-    survey: Survey,
-    start: Start,
-    bandwidth: float,
-    inliers: NDArray,
-    background: Background,
-    settings: Settings,
-) -> Field:
-    """Alternate fitting the curve to its points, and finding which those are."""
-    sample, width = survey.sample, bandwidth * settings.kernel.width
-    chain = draw_for_folds(start, bandwidth, settings)
-    for _ in range(FIELD_ROUNDS):
-        if inliers.any():
-            chain = iterate(sample.take(inliers), chain, bandwidth, settings).chain
-        field = fit_field(survey, chain, background, width, inliers)
-        inliers = field.inliers
-    return field
-
-
-def _carry_on(survey: Survey, field: Field, settings: Settings) -> Field:
-    """Let the ends grow across gaps, while that wins the curve more points."""
-    background = field.density.background
-    bandwidth = field.width / settings.kernel.width
-    while not field.chain.closed:
-        first, last = (beyond(survey, field, end) for end in (0, 1))
-        if not (len(first) or len(last)):
-            break
-        chain = field.chain.through(np.vstack([first, field.chain.vertices, last]))
-        rows = fit_field(survey, chain, background, field.width, field.inliers).inliers
-        start = Start("given", False, chain)
-        grown = _grow(survey, start, bandwidth, rows, background, settings)
-        if grown.inliers.sum() <= field.inliers.sum():
-            break
-        field = grown
-    return field
+    last = LEAST_POINTS - 1 + np.argmax(between[LEAST_POINTS - 1 :])
+    return float(ordered[last] * (1 + 1e-7))

@@ -6,18 +6,26 @@ from scipy.sparse.csgraph import (
     minimum_spanning_tree,
     shortest_path,
 )
+from scipy.stats import chi2, kstest
 
 from geomstats_spc.geometry._arrays import TINY
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Sphere
-from geomstats_spc.learning._selection.choice import Choice, differ_in_order
-from geomstats_spc.learning._selection.criterion import Candidate
-from geomstats_spc.learning._selection.routes import cluster_centers
-from geomstats_spc.learning._selection.survey import Survey
+from geomstats_spc.learning._routes.routes import Route
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._selection.order import SAME_ORDER, Choice
 from geomstats_spc.learning._selection.timed_starts import ignores_times
 
-#: Data is a blob if its second variance is this share of its first, it lies this share
-#: of its spread from the best curve, and that is not this much better than a geodesic.
-BLOB_VARIANCE, BLOB_DISTANCE, STANDING_OUT = 0.2, 0.3, 0.05
+#: Data is a blob if it lies this share of its spread from the best route, and is
+#: neither more skewed nor more hollow than a Gaussian, at these levels of significance.
+BLOB_DISTANCE, BLOB_SKEWNESS, BLOB_HOLLOWNESS = 0.2, 1e-4, 0.05
+BLOB = (
+    "No curve stands out from a blob of points, so the positions say little: give init "
+    "if you know the route, or use PrincipalNestedSpheres."
+)
+#: A choice with less confidence than this is in doubt; and one that traces laps, with
+#: less than this. The turns of a clear spiral have more.
+LEAST_CONFIDENCE, LAPS_CONFIDENCE = 0.5, 0.85
 #: Opposite pieces are this many radians apart, and this many times as far as others.
 PIECE_GAP, PIECE_RATIO = 0.5, 3.0
 #: The data's skeleton is the shortest tree through this many cluster centres. They
@@ -27,36 +35,32 @@ SKELETON_NODES, SKELETON_LENGTH = 24, 11.0
 BRANCH_SHARE = 0.3
 
 
-def doubts(survey: Survey, choice: Choice, candidates: list[Candidate]) -> list[str]:
+def doubts(table: DistanceTable, choice: Choice) -> list[str]:
     """Return what a user should know about the choice. Most fits get nothing."""
-    if survey.sample.n_points < SKELETON_NODES // 2:
+    if table.sample.n_points < SKELETON_NODES // 2:
         return []
-    if _axial(survey):
+    if _axial(table):
         return [
             "The data lies in two opposite pieces, as axes with arbitrary signs do: if "
             "x and -x mean the same, fit on ProjectiveSpace(dim)."
         ]
-    if _blob(survey, choice.best, candidates):
-        return [
-            "No curve stands out from a blob of points, so the positions say little: "
-            "give init if you know the route, or use PrincipalNestedSpheres."
-        ]
-    if _branched(survey, choice.best):
+    if _branched(table, choice.best):
         return [
             "The data looks branched, and one curve cannot follow every branch: use "
             "LocalPrincipalCurves, or fit the branches apart."
         ]
-    if choice.loose_loop:
-        index = _index(choice, choice.loose_loop)
+    if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
+        index = choice.alternatives.index(choice.lap)
         return [
             "The curve runs round the same way more than once: if those are laps of "
-            f"one loop, take model.alternatives_[{index}], or give a wider bandwidth."
+            f"one loop, take model.alternatives_[{index}], or give groups."
         ]
-    if choice.rival:
-        what = "A curve in another order"
-        remedy = f"init=model.alternatives_[{_index(choice, choice.rival)}]"
-        if not differ_in_order(choice.best, choice.rival):
-            closed = choice.rival.start.closed
+    if choice.confidence < LEAST_CONFIDENCE and choice.alternatives:
+        other = max(choice.alternatives, key=lambda i: choice.support[i])
+        index = choice.alternatives.index(other)
+        what, remedy = "A curve in another order", f"init=model.alternatives_[{index}]"
+        if choice.agreement[choice.chosen, other] >= SAME_ORDER:
+            closed = choice.routes[other].closed
             what, remedy = "A loop" if closed else "An open curve", f"{closed=}"
         return [
             f"{what} fits nearly as well: compare them with "
@@ -65,18 +69,14 @@ def doubts(survey: Survey, choice: Choice, candidates: list[Candidate]) -> list[
     return []
 
 
-def doubts_about_times(best: Candidate) -> list[str]:
+def doubts_about_times(chain: Chain) -> list[str]:
     """Return what a user should know about a fit with times."""
-    if not ignores_times(best.chain):
+    if not ignores_times(chain):
         return []
     return [
         "The points do not follow the curve in the order of their times, so those only "
         "gave its direction: give period if they repeat, or groups for several trips."
     ]
-
-
-def _index(choice: Choice, candidate: Candidate) -> int:
-    return [other is candidate for other in choice.alternatives].index(True)
 
 
 def set_aside(count: int) -> str:
@@ -87,52 +87,54 @@ def set_aside(count: int) -> str:
     )
 
 
-def _blob(survey: Survey, best: Candidate, candidates: list[Candidate]) -> bool:
-    lines = [c.criterion for c in candidates if c.start.name == "geodesic"]
-    first, second = survey.variances[:2]
-    return bool(
-        lines
-        and best.dist.mean() > BLOB_DISTANCE * survey.spread
-        and second > BLOB_VARIANCE * first
-        and best.criterion - max(lines) < STANDING_OUT * np.sqrt(survey.residual_dim)
-    )
+def is_blob(table: DistanceTable, best: Route) -> bool:
+    """Tell whether the data is wide, and Gaussian in its two principal coordinates."""
+    if table.sample.shares @ best.dist < BLOB_DISTANCE * table.spread:
+        return False
+    coordinates = table.head.principal_coordinates
+    count = len(coordinates)
+    products = count * coordinates @ coordinates.T
+    # Mardia's test, and a one-sided Kolmogorov-Smirnov test of the squared radii.
+    skewness = chi2.sf(count * np.mean(products**3) / 6, 4)
+    hollowness = kstest(np.diag(products), chi2(2).cdf, alternative="less").pvalue
+    return bool(skewness > BLOB_SKEWNESS and hollowness > BLOB_HOLLOWNESS)
 
 
-def _axial(survey: Survey) -> bool:
+def _axial(table: DistanceTable) -> bool:
     """Tell whether the data's two main pieces join once one of them is negated."""
-    if not isinstance(survey.geometry, Sphere):
+    if not isinstance(table.geometry, Sphere):
         return False
     # Most data is in one piece, which is far quicker to see than the shortest tree.
-    links = survey.distances < PIECE_GAP * survey.geometry.radius
+    links = table.distances < PIECE_GAP * table.geometry.radius
     reached, new = np.zeros(len(links), bool), links[0]
     while new.any():
         reached |= new
         new = links[new].any(axis=0) & ~reached
     if reached.all():
         return False
-    tree = minimum_spanning_tree(survey.distances)
+    tree = minimum_spanning_tree(table.distances)
     *_, second_gap, gap = np.sort(np.append(tree.data, [0, 0]))
-    if gap < max(PIECE_GAP * survey.geometry.radius, PIECE_RATIO * second_gap):
+    if gap < max(PIECE_GAP * table.geometry.radius, PIECE_RATIO * second_gap):
         return False
     tree.data[tree.data == gap] = 0
     tree.eliminate_zeros()
     label = connected_components(tree, directed=False)[1]
-    first, second = (survey.sample.points[side] for side in (label == 0, label != 0))
+    first, second = (table.sample.points[side] for side in (label == 0, label != 0))
     if min(len(first), len(second)) < len(label) / 20:
         return False
-    return bool(survey.geometry.pairwise(first, -second).min() < gap / PIECE_RATIO)
+    return bool(table.geometry.pairwise(first, -second).min() < gap / PIECE_RATIO)
 
 
-def _branched(survey: Survey, best: Candidate) -> bool:
+def _branched(table: DistanceTable, best: Route) -> bool:
     """Tell whether the skeleton has a long side branch that the curve cannot follow."""
-    if best.start.closed or best.chain.length > SKELETON_LENGTH * survey.spread:
+    if best.closed or best.length > SKELETON_LENGTH * table.spread:
         return False
-    centers = cluster_centers(survey, SKELETON_NODES)
-    tree = minimum_spanning_tree(survey.geometry.pairwise(centers, centers) + TINY)
+    centers = table.scaling.cluster_centers(SKELETON_NODES)
+    tree = minimum_spanning_tree(table.scaling.between(centers) + TINY)
     paths = shortest_path(tree, directed=False)
     first, last = np.unravel_index(np.argmax(paths), paths.shape)
     branch = (paths[first] + paths[last] - paths.max()).max() / 2
     thin = branch > 6 * best.dist.mean()
     # To take in a branch, a curve goes along it twice, or jumps back from its tip.
-    detour = best.chain.length > tree.sum() + branch / 2
+    detour = best.length > tree.sum() + branch / 2
     return bool(branch > BRANCH_SHARE * paths.max() and thin and detour)

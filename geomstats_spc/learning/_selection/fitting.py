@@ -11,17 +11,17 @@ from geomstats_spc.learning._iteration.algorithm import Run, iterate
 from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._orientation import orient, start_at
+from geomstats_spc.learning._routes.routes import draw
+from geomstats_spc.learning._routes.starts import Start, auto_n_vertices, due_south
+from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection.criterion import Candidate
+from geomstats_spc.learning._selection.bandwidth import Options, Search, quick_settings
 from geomstats_spc.learning._selection.density import (
     Density,
     fit_background,
     fit_density,
 )
-from geomstats_spc.learning._selection.search import Options, Search, quick_settings
 from geomstats_spc.learning._selection.selection import Request, Selection, select
-from geomstats_spc.learning._selection.starts import Start, auto_n_vertices, due_south
-from geomstats_spc.learning._selection.survey import Survey
 
 #: Starts are compared on at most this many points.
 SEARCH_SIZE = 1500
@@ -59,13 +59,13 @@ def fit_curve(
     everything = data if pool.n_points == limit else pool
 
     subsampled = head.n_points < everything.n_points
-    selection = select(Survey(geometry, head), request, options, subsampled)
+    selection = select(DistanceTable(geometry, head), request, options, subsampled)
     with_outliers, retune = tuning, tuning.n_points > 2 * head.n_points
     inliers, whole = selection.inliers(data.points), everything is data
     tuning, pool = selection.keep(tuning), selection.keep(pool)
     everything = pool if not whole else data if inliers.all() else data.take(inliers)
     if request.bandwidth is None and retune:
-        selection = _retune(selection, Survey(geometry, tuning), options)
+        selection = _retune(selection, DistanceTable(geometry, tuning), options)
     start, bandwidth = selection.start, selection.bandwidth
 
     width = bandwidth * settings.kernel.width
@@ -92,7 +92,7 @@ def fit_curve(
     density = fit_density(
         with_outliers, chain, fit_background(geometry, head), mixed, width
     )
-    others = [_finish(c, selection.survey.sample, settings) for c in selection.others]
+    others = _alternatives(selection, settings)
     position = _moved_positions(run, chain) if whole else None
     return Fit(chain, run, selection, density, others, inliers, position)
 
@@ -109,24 +109,32 @@ def _moved_positions(run: Run, placed: Chain) -> NDArray | None:
     return None
 
 
-def _retune(selection: Selection, survey: Survey, options: Options) -> Selection:
+def _retune(selection: Selection, table: DistanceTable, options: Options) -> Selection:
     """Tune the bandwidth again on more points, which call for a narrower window."""
     assert selection.best is not None
     # From the curve that fewer points gave, the folds need only a step or two.
-    start = selection.start._replace(shape=selection.best.chain)
-    search = Search(survey, [start], options, near=selection.bandwidth)
-    best = search.settle(search.climb()[0])
-    candidates = selection.candidates + search.candidates
+    width = selection.bandwidth * options.settings.kernel.width
+    start = selection.start._replace(shape=selection.best.chain, width=width)
+    search = Search(table, options)
+    best = search.best([start])
     return selection._replace(
-        bandwidth=best.bandwidth, best=best, candidates=candidates
+        bandwidth=best.bandwidth, best=best, candidates=search.candidates
     )
 
 
-def _finish(candidate: Candidate, sample: Sample, settings: Settings) -> Chain:
-    """Fit an alternative to the points that it was compared on."""
-    quick = quick_settings(settings)
-    chain = iterate(sample, candidate.chain, candidate.bandwidth, quick).chain
-    return _place(chain, candidate.start, sample, None, settings)
+def _alternatives(selection: Selection, settings: Settings) -> list[Chain]:
+    """Fit the routes that came close to the points that they were compared on."""
+    choice, table, chains = selection.choice, selection.table, []
+    quick = quick_settings(settings)._replace(max_iter=2)
+    for route in [choice.routes[i] for i in choice.alternatives] if choice else []:
+        start = draw(table, route)
+        first = start.draw(auto_n_vertices(route.width, 3, 24))
+        own = quick._replace(fixed_ends=(None, None)) if route.closed else quick
+        chain = iterate(
+            table.sample, first, route.width / quick.kernel.width, own
+        ).chain
+        chains.append(_place(chain, start, table.sample, None, settings))
+    return chains
 
 
 def _place(

@@ -1,11 +1,13 @@
 """Fit a start to each fold of a sample: one by one, or as a batch."""
 
 import copy
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
@@ -18,6 +20,8 @@ from geomstats_spc.learning._sample import Sample
 
 #: The sum of the squares of a window's shares, times its number of points.
 BIWEIGHT_ROUGHNESS = 5 / 7
+#: Further folds are skipped once this many points have been held out.
+ENOUGH_HELD = 8000
 
 
 class Fold(NamedTuple):
@@ -26,11 +30,29 @@ class Fold(NamedTuple):
     #: Builds the curve, which is seldom needed.
     chain: Callable[[], Chain]
     length: float
-    turning: float
+    turns: NDArray
     position: NDArray
     #: Distances across the curve: an end would have reached out to its outermost
     #: point, had that not been held out.
     dist: NDArray
+
+
+def held_out_rows(sample: Sample) -> NDArray:
+    """Return which rows each fold holds out, [n_folds, n]: whole groups if possible.
+
+    A curve that zigzags between the groups is no longer than the shared one in a fold
+    that lacks some. So with groups, a last fold holds out nothing, and gives the shape.
+    """
+    n_points, groups = sample.n_points, sample.groups
+    # A small sample cannot spare a fifth of its points, and can afford more folds.
+    n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
+    if not sample.has_groups:
+        used = min(n_folds, math.ceil(n_folds * ENOUGH_HELD / n_points))
+        return np.arange(n_points) % n_folds == np.arange(used)[:, None]
+    # Groups are numbered as they come, so their labels do not matter.
+    unit = pd.factorize(groups)[0]
+    n_folds = min(n_folds, unit.max() + 1)
+    return unit % n_folds == np.arange(n_folds + 1)[:, None]
 
 
 def fit_fold(
@@ -45,36 +67,28 @@ def fit_fold(
     position[held], distance[held] = project(sample.take(held), run.chain, settings)
     distance = run.chain.across(sample.points, position, distance)
     chain = partial(copy.copy, run.chain)
-    return Fold(chain, run.chain.length, run.chain.turning, position, distance)
+    return Fold(chain, run.chain.length, run.chain.turns, position, distance)
 
 
 def fit_folds(
     sample: Sample,
     cloud: Cloud | None,
-    tasks: list[tuple[Chain, NDArray]],
+    first: Chain,
+    held: NDArray,
     bandwidth: float,
     settings: Settings,
 ) -> list[Fold]:
-    """Call `fit_fold` for starts and their held-out rows; with a ``cloud``, at once.
-
-    The starts must then agree in their closure and their number of vertices.
-    """
+    """Call `fit_fold` for each row of ``held``; with a ``cloud``, for all at once."""
     if cloud is None:
-        return [
-            fit_fold(sample, held, first, bandwidth, settings) for first, held in tasks
-        ]
-    like = tasks[0][0]
+        return [fit_fold(sample, rows, first, bandwidth, settings) for rows in held]
     folds: list[Fold] = []
-    firsts = {id(first): first for first, _ in tasks}
-    reduced = {key: cloud.reduce(first.vertices) for key, first in firsts.items()}
+    reduced = cloud.reduce(first.vertices)
     # A curve in all dimensions would also follow the noise that the cloud leaves out.
     in_window = max(1, 0.8 * sample.effective_size * settings.kernel.width * bandwidth)
     wobble = sample.shares @ cloud.lost * BIWEIGHT_ROUGHNESS / in_window
-    for part in chunks(len(tasks), 1, batch_size(sample.n_points, reduced[id(like)])):
-        curves = Polylines(
-            np.array([reduced[id(c)] for c, _ in tasks[part]]), like.closed
-        )
-        kept = np.column_stack([~held | held.all() for _, held in tasks[part]])
+    for part in chunks(len(held), 1, batch_size(sample.n_points, reduced)):
+        curves = Polylines(np.array([reduced] * len(held[part])), first.closed)
+        kept = np.column_stack([~rows | rows.all() for rows in held[part]])
         curves, position, distance, _ = iterate_many(
             cloud, sample.weights[:, None] * kept, curves, bandwidth, settings
         )
@@ -82,11 +96,9 @@ def fit_folds(
             curves.across(cloud.points, position, distance) ** 2 + wobble
         )
         chains = [
-            partial(_chain, like, cloud, vertices) for vertices in curves.vertices
+            partial(_chain, first, cloud, vertices) for vertices in curves.vertices
         ]
-        folds += map(
-            Fold, chains, curves.length, curves.turning, position.T, distance.T
-        )
+        folds += map(Fold, chains, curves.length, curves.turns, position.T, distance.T)
     return folds
 
 

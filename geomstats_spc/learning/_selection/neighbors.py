@@ -8,7 +8,7 @@ from geomstats_spc.learning._sample import Sample
 
 #: A point is isolated, by a strict and by a lenient rule, if its neighbours are this
 #: many times further away than is usual.
-ISOLATION = (2.5, 8)
+ISOLATION_RULES = (2.5, 8)
 
 
 def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArray:
@@ -29,7 +29,7 @@ def cores(geometry: Geometry, sample: Sample) -> list[Sample]:
         return [sample]
     count = max(4, sample.n_points // 80)
     reach = neighbor_distances(geometry, sample.points, count)[:, -1]
-    strict, lenient = (reach <= factor * np.median(reach) for factor in ISOLATION)
+    strict, lenient = (reach <= factor * np.median(reach) for factor in ISOLATION_RULES)
     masks = [strict, lenient] if (strict != lenient).any() else [strict]
     return [sample.take(mask) for mask in masks]
 

@@ -10,7 +10,7 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import is_auto
 from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._selection.starts import Start
+from geomstats_spc.learning._routes.starts import Start
 
 
 class Request(NamedTuple):

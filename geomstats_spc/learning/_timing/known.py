@@ -10,10 +10,10 @@ from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.algorithm import project
 from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.background import find_tube
 from geomstats_spc.learning._selection.fitting import SEARCH_SIZE
-from geomstats_spc.learning._selection.survey import Survey
-from geomstats_spc.learning._selection.wild import find_range
 from geomstats_spc.learning._timing.progress import progress_of
 from geomstats_spc.learning._timing.reading import (
     check_groups,
@@ -53,9 +53,9 @@ class Known:
         self._folded = fold(self.times, self._period)[self._weighted]
         if groups is not None:
             # One wild point would hide how well any clocks agree.
-            head = Survey(geometry, self.sample.canonical(geometry, SEARCH_SIZE))
-            if tame := find_range(head, self.sample.n_points > SEARCH_SIZE):
-                kept = np.where(tame.holds(self.sample.points), self._folded, np.nan)
+            head = DistanceTable(geometry, self.sample.canonical(geometry, SEARCH_SIZE))
+            if tube := find_tube(head, self.sample.n_points > SEARCH_SIZE, []):
+                kept = np.where(tube.holds(self.sample.points), self._folded, np.nan)
                 self._folded = self._folded if np.isnan(kept).all() else kept
         progress, own = progress_of(geometry, self.sample, self._folded, closed)
         self.sample = self.sample._replace(progress=progress)

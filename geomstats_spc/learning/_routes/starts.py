@@ -1,23 +1,16 @@
 """Curves to start the iteration from."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._angles import circular_mean
+from geomstats_spc.learning._routes.circles import Path, fit_path
+from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample, weighted_median
-from geomstats_spc.learning._selection.circles import Path, fit_path
-from geomstats_spc.learning._selection.routes import (
-    SHORTEST_SIZES,
-    cluster_routes,
-    spectral_routes,
-    trip_routes,
-)
-from geomstats_spc.learning._selection.survey import Survey
 from geomstats_spc.learning._subspheres.circle_fit import CircleFit
 
 #: A robust circle is refitted this often, without the points beyond this many median
@@ -45,6 +38,8 @@ class Start(NamedTuple):
     shape: Chain | Arc
     #: Number of cluster centres on a graph start's route.
     n_nodes: int = 0
+    #: Half-width of the biweight window that keeps its shape, if that is known.
+    width: float = 0.0
 
     def draw(self, n_vertices: int) -> Chain:
         """Return the start as equally spaced vertices."""
@@ -56,108 +51,62 @@ class Start(NamedTuple):
             geometry, geometry.joinable(path.at(angle), self.closed), self.closed
         )
 
+    def locate(self, points: NDArray) -> NDArray:
+        """Return rough positions of points along the start."""
+        if isinstance(self.shape, Chain):
+            return self.shape.locate_roughly(points)[0]
+        _, path, first, last = self.shape
+        angle = (path.angles(points) - first + 1e-9) % (2 * np.pi)
+        return np.minimum(angle / (last - first + TINY), 1)
+
 
 def auto_n_vertices(width: float, per_window: int = 6, least: int = 100) -> int:
     """Return enough vertices to put ``per_window`` in a window's half-width."""
     return int(np.clip(np.ceil(per_window / width), least, 2000))
 
 
-def make_starts(
-    survey: Survey,
-    init: str,
-    closures: list[bool],
-    robust: bool,
-    most_nodes: float = np.inf,
-) -> list[Start]:
-    """Return the starts of one kind, or of all, closed and open as asked."""
-    geometry, sample = survey.geometry, survey.sample
-    starts: list[Start] = []
-    axes = _circle_axes(survey) if init == "auto" else None
-    # A closed geodesic adds nothing beside the best circle.
-    loop = init != "auto" and isinstance(geometry, Sphere)
-    kinds = [closed for closed in closures if loop or not closed]
-    if init in ("auto", "geodesic") and kinds:
-        starts += circle_starts(geometry, sample, True, kinds, robust, axes)
-    if init in ("auto", "circle"):
-        starts += circle_starts(geometry, sample, False, closures, robust, axes)
-    if init in ("auto", "graph"):
-        routes = (
-            *cluster_routes(survey, closures, robust, wanted=lambda n: n <= most_nodes),
-            *spectral_routes(survey, closures),
-            *trip_routes(survey, closures),
-        )
-        starts += [Start("graph", route.closed, route, size) for route, size in routes]
-    if not starts:
-        raise ValueError(
-            'init="geodesic" gives a closed curve only on a sphere: use "circle" or '
-            '"graph".'
-        )
-    return starts
-
-
-def route_starts(
-    survey: Survey, closures: list[bool], robust: bool, size: int
-) -> list[Start]:
-    """Return the routes through one number of cluster centres."""
-    routes = cluster_routes(survey, closures, robust, wanted=size.__eq__)
-    return [Start("graph", route.closed, route, size) for route, _ in routes]
-
-
-def plain_starts(
-    survey: Survey, closures: list[bool], sizes: tuple[int, ...] = SHORTEST_SIZES
-) -> list[Start]:
-    """Return a few starts that stray points do not lead off."""
-    geometry, sample = survey.geometry, survey.sample
-    routes = cluster_routes(survey, closures, True, sizes, straight=())
-    return [
-        *circle_starts(geometry, sample, True, [False], True, _circle_axes(survey)),
-        *circle_starts(geometry, sample, False, closures, True, _circle_axes(survey)),
-        *(Start("graph", route.closed, route, size) for route, size in routes),
-    ]
-
-
-def _circle_axes(survey: Survey) -> NDArray | None:
+def few_axes(table: DistanceTable) -> NDArray | None:
     """Return the few axes in which a mere candidate's circle is sought, if not all."""
-    many = (
-        isinstance(survey.geometry, Sphere) and survey.geometry.size > 2 * CIRCLE_AXES
-    )
-    return (
-        survey.axes[:CIRCLE_AXES]
-        if many and survey.sample.n_points > CIRCLE_AXES
-        else None
-    )
+    many = isinstance(table.geometry, Sphere) and table.geometry.size > 2 * CIRCLE_AXES
+    enough = table.sample.n_points > CIRCLE_AXES
+    return table.axes[:CIRCLE_AXES] if many and enough else None
 
 
 def circle_starts(
-    geometry: Geometry,
-    sample: Sample,
-    great: bool,
+    table: DistanceTable,
+    name: str,
     closures: list[bool],
     robust: bool,
-    axes: NDArray | None,
-) -> Iterator[Start]:
-    """Yield the least-squares circle, and its arc without the data's widest gap."""
+    axes: NDArray | None = None,
+) -> list[Start]:
+    """Return the principal "circle" or "geodesic", whole or without its widest gap."""
+    geometry, sample, great = table.geometry, table.sample, name == "geodesic"
+    if great and not isinstance(geometry, Sphere):
+        if closures == [True]:
+            raise ValueError(
+                'init="geodesic" gives a closed curve only on a sphere: use "circle" '
+                'or "graph".'
+            )
+        closures = [closed for closed in closures if not closed]
+    if not closures:
+        return []
     circle = fit_path(geometry, sample, great, axes)
     for _ in range(TRIMMING_ROUNDS if robust else 0):
         # Least trimmed squares: fit again to the nearest points.
         distance = geometry.dist(sample.points, circle.at(circle.angles(sample.points)))
         near = distance <= TRIMMED * weighted_median(distance, sample.weights)
         circle = fit_path(geometry, sample.take(near), great, axes)
-    angle = circle.angles(sample.points)
-    name = "geodesic" if great else "circle"
+    angle, starts = circle.angles(sample.points), []
     for closed in closures:
         if closed:
-            first = circular_mean(angle, sample.weights)
-            yield Start(name, True, Arc(geometry, circle, first, first + 2 * np.pi))
+            first, left_out = circular_mean(angle, sample.weights), 0.0
         else:
             ordered = np.sort(angle)
             gaps = np.diff(ordered, prepend=ordered[-1] - 2 * np.pi)
-            first = ordered[np.argmax(gaps)]
-            yield Start(
-                name,
-                False,
-                Arc(geometry, circle, first, first + 2 * np.pi - gaps.max()),
-            )
+            first, left_out = ordered[np.argmax(gaps)], gaps.max()
+        arc = Arc(geometry, circle, first, first + 2 * np.pi - left_out)
+        starts.append(Start(name, closed, arc))
+    return starts
 
 
 def due_south(start: Start) -> Start:

@@ -1,0 +1,204 @@
+"""Propose orders of the points, and smooth each into a rough principal curve."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
+from geomstats_spc.learning._routes.starts import Start, circle_starts, few_axes
+from geomstats_spc.learning._routes.table import DistanceTable, leading_modes
+from geomstats_spc.learning._routes.tour import shortest_route
+from geomstats_spc.learning._sample import rows_by_label
+
+#: Numbers of cluster centres on the shortest tours, and on the straight ones. The turns
+#: of a tight spiral show only in a narrow range, so the last steps are small.
+SHORTEST_SIZES = (6, 12, 24, 48, 96)
+STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
+#: Through more centres than this, a tour is laid out only if this share of them lie in
+#: line. Otherwise it would follow noise, and it is the slowest part of a fit.
+COARSE_NODES, IN_LINE = 48, 0.45
+#: On a straight tour, a right angle costs this many steps.
+TURN_COST = 1.2
+#: A tour is smoothed with windows of these many steps between its nodes.
+TOUR_WINDOWS = (1.2, 2.4)
+#: Any other order is smoothed with these windows in turn, if open and if closed.
+WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
+#: Steps of the paper's iteration with each window.
+SMOOTHING_STEPS = 5
+#: The spectral order links each point to this share of the others.
+SPECTRAL_LINKS = 0.05
+
+
+class Order(NamedTuple):
+    """A position for each point, from 0 to 1, and where it came from."""
+
+    #: "circle", "geodesic", "graph" or "given".
+    name: str
+    closed: bool
+    position: NDArray
+    #: Number of cluster centres, if it is a tour.
+    n_nodes: int = 0
+
+
+class Route(NamedTuple):
+    """An order that has been smoothed into a curve, in the table's coordinates."""
+
+    name: str
+    closed: bool
+    n_nodes: int
+    #: Half-width of the biweight window, as a fraction of the length.
+    width: float
+    vertices: NDArray
+    position: NDArray
+    dist: NDArray
+    length: float
+
+
+def orders_of_starts(table: DistanceTable, starts: list[Start]) -> Iterator[Order]:
+    """Yield the order of the projections onto each start."""
+    for start in starts:
+        yield Order(start.name, start.closed, start.locate(table.sample.points))
+
+
+def propose(table: DistanceTable, init: str, closures: list[bool]) -> Iterator[Order]:
+    """Yield the orders of one kind of start, or of all, closed and open as asked."""
+    axes = few_axes(table) if init == "auto" else None
+    if init in ("auto", "geodesic", "circle"):
+        for name in ["geodesic", "circle"] if init == "auto" else [init]:
+            # A closed geodesic adds nothing beside the best circle.
+            kinds = [c for c in closures if not c or name in ("circle", init)]
+            starts = circle_starts(table, name, kinds, False, axes)
+            yield from orders_of_starts(table, starts)
+    if init in ("auto", "graph"):
+        yield from embedding_orders(table, closures)
+        yield from trip_tours(table, closures)
+        scaling = table.scaling
+        yield from tours(scaling, scaling, closures, SHORTEST_SIZES, STRAIGHT_SIZES)
+
+
+def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
+    """Yield the orders of principal coordinates, of Isomap and of a spectral embedding.
+
+    The first coordinate runs along a path, and the first two go round a loop. They pool
+    many distances, so they find a curve whose noise leads every tour astray.
+    """
+    head, scaling = table.head, table.scaling
+    count = head.sample.n_points
+    n_links = max(5, int(SPECTRAL_LINKS * count))
+    links = head.links(n_links).astype(float)
+    # A faint link between all points keeps the graph in one piece.
+    links += links.T + 2e-3 * n_links / count
+    scale = links.sum(axis=1, keepdims=True) ** -0.5
+    spectral = scale * leading_modes(links * scale * scale.T, 3)[:, 1:]
+    isomap = leading_modes(inner_products(head.paths), 2)
+    for x, y in head.principal_coordinates.T, isomap.T, spectral.T:
+        turn = np.arctan2(y, x) / (2 * np.pi) % 1
+        ordered = np.sort(turn)
+        cut = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 1))]
+        for closed, values in (False, x), (False, (turn - cut) % 1), (True, turn):
+            if closed in closures:
+                position = (ranks(values) - 0.5) / count
+                vertices = scaling.take(slice(count)).smooth(position, closed, 0.1)
+                yield Order("graph", closed, scaling.project(vertices, closed).position)
+
+
+def tours(
+    scaling: Scaling,
+    through: Scaling,
+    closures: list[bool],
+    shortest: tuple[int, ...],
+    straight: tuple[int, ...],
+) -> Iterator[Order]:
+    """Yield the orders of tours through ever more cluster centres of some points.
+
+    The shortest tour suits noisy data. A straight one follows a thin curve through
+    its crossings and round the turns of a spiral, but would comb noise into strands.
+    """
+    costs: dict[int, set[float]] = {}
+    for cost, sizes in (0.0, shortest), (TURN_COST, straight):
+        for size in sizes:
+            costs.setdefault(min(size, len(through.points)), set()).add(cost)
+    for size in sorted(costs):
+        centers = through.cluster_centers(size)
+        distances = scaling.between(centers)
+        if size > COARSE_NODES and _share_in_line(distances) < IN_LINE:
+            continue
+        for closed in closures:
+            lengths: list[float] = []
+            for cost in sorted(costs[size]):
+                order = np.array([0, 1, -1]) % len(centers)
+                if len(centers) == 3:
+                    order = (
+                        np.argmin(distances.sum(axis=1)) + np.array([-1, 0, 1])
+                    ) % 3
+                elif len(centers) > 3:
+                    order = shortest_route(distances, closed, cost)
+                feet = scaling.project(centers[order], closed)
+                if not np.isclose(lengths, feet.length, rtol=1e-7, atol=0).any():
+                    yield Order("graph", closed, feet.position, size)
+                lengths.append(feet.length)
+
+
+def _share_in_line(distances: NDArray) -> float:
+    """Return the share of the points whose nearest two are over 120 degrees apart."""
+    rounded = (distances / (distances.max() + TINY)).round(DIGITS)
+    own, first, second = np.argsort(rounded, axis=1, kind="stable")[:, :3].T
+    a, b, c = rounded[own, first], rounded[own, second], rounded[first, second]
+    return float(np.mean(c**2 > a**2 + b**2 + 1.001 * a * b))
+
+
+def trip_tours(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
+    """Yield tours through one group alone: that which comes nearest to all points.
+
+    A tour through all the groups may trace each in turn, if they lie far apart.
+    """
+    groups = table.sample.groups
+    if groups is None or not table.sample.has_groups:
+        return
+    trip = min(
+        rows_by_label(groups),
+        key=lambda rows: table.sample.shares @ table.distances[rows].min(axis=0),
+    )
+    if len(trip) >= SHORTEST_SIZES[0]:
+        scaling = table.scaling
+        yield from tours(scaling, scaling.take(trip), closures, (), STRAIGHT_SIZES[:3])
+
+
+def smooth(scaling: Scaling, order: Order, width: float | None) -> Iterator[Route]:
+    """Yield an order's routes: with the given window, or with a few that suit it."""
+    name, closed, position, n_nodes = order
+    widths = list(WINDOWS[closed])
+    if n_nodes:
+        widths = [steps / n_nodes for steps in TOUR_WINDOWS]
+        widths = [min(w, WINDOWS[closed][0]) for w in widths[: 1 + (n_nodes > 6)]]
+    for window in widths if width is None else [width]:
+        # A tour is smoothed anew each time. A plainer order bends further and further.
+        position = order.position if n_nodes else position
+        for _ in range(SMOOTHING_STEPS):
+            vertices = scaling.smooth(position, closed, window)
+            position, distance, length = scaling.project(vertices, closed)
+        yield Route(name, closed, n_nodes, window, vertices, position, distance, length)
+
+
+def draw(table: DistanceTable, route: Route) -> Start:
+    """Return a route as a curve of the space, through the means of its windows."""
+    geometry, points = table.geometry, table.sample.points
+    weights = table.scaling.windows(route.position, route.closed, route.width).toarray()
+    weights = weights[weights.any(axis=1)]
+    weights = weights if len(weights) > 2 else weights[[0, 0, -1]]
+    blocks = [Block(np.arange(len(weights)), points, weights)]
+    heaviest = (weights / weights.max()).round(DIGITS).argmax(axis=1)
+    means = geometry.rough_means(points[heaviest], blocks)[0]
+    means = geometry.joinable(geometry.rough_means(means, blocks)[0], route.closed)
+    chain = Chain(geometry, means, route.closed)
+    return Start(route.name, route.closed, chain, route.n_nodes, route.width)
+
+
+def ranks(values: NDArray) -> NDArray:
+    """Return ranks from 1, in which values that only rounding tells apart are tied."""
+    return np.asarray(rankdata((values / (np.abs(values).max() + TINY)).round(DIGITS)))

@@ -1,0 +1,120 @@
+"""The distances among a sample's points, and what follows from them alone."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._spaces import Geometry, Sphere
+from geomstats_spc.learning._batch.cloud import Cloud, leading_span
+from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
+from geomstats_spc.learning._sample import Sample
+
+#: On a sphere of higher dimension, curves are compared on this many leading axes.
+SEARCH_AXES = 80
+#: Graphs and their embeddings are computed on at most this many of the points.
+GRAPH_POINTS = 300
+#: Paths run along the links from each of those to this share of the others.
+PATH_LINKS = 0.03
+
+
+class DistanceTable:
+    """A sample in canonical order. Each fact about it is computed once, if needed."""
+
+    def __init__(self, geometry: Geometry, sample: Sample) -> None:
+        self.geometry, self.sample = geometry, sample
+
+    def take(self, mask: NDArray) -> "DistanceTable":
+        """Return the table of some rows."""
+        if mask.all():
+            return self
+        part = DistanceTable(self.geometry, self.sample.take(mask))
+        part.distances = self.distances[np.ix_(mask, mask)]
+        return part
+
+    @cached_property
+    def distances(self) -> NDArray:
+        """Distances between all points, [n, n]."""
+        table = self.geometry.pairwise(self.sample.points, self.sample.points)
+        np.fill_diagonal(table, 0)
+        return table
+
+    @cached_property
+    def neighbors(self) -> NDArray:
+        """For each point, all rows from the nearest on, itself first, [n, n]."""
+        count = self.sample.n_points
+        # Each row number rides in the low digits of its rounded distance.
+        scale = 10**DIGITS / (self.distances.max() + TINY)
+        keys = np.rint(self.distances * scale).astype(np.int64) + 1
+        np.fill_diagonal(keys, 0)
+        return np.sort(keys * count + np.arange(count), axis=1) % count
+
+    def reach(self, count: int) -> NDArray:
+        """Return each point's distance to its ``count``-th nearest other."""
+        rows = np.arange(self.sample.n_points)
+        return self.distances[rows, self.neighbors[:, min(count, rows[-1])]]
+
+    @cached_property
+    def head(self) -> "DistanceTable":
+        """The table of the first rows, which are a random subsample."""
+        return self.take(np.arange(self.sample.n_points) < GRAPH_POINTS)
+
+    def links(self, count: int) -> NDArray:
+        """Tell, [n, n], which points are among each one's ``count`` nearest others."""
+        links = np.zeros(self.distances.shape, bool)
+        np.put_along_axis(links, self.neighbors[:, : count + 1], True, axis=1)
+        return links
+
+    @cached_property
+    def paths(self) -> NDArray:
+        """Lengths of the shortest paths among neighbours, over the data's width."""
+        lengths = (self.distances / (self.distances.max() + TINY)).round(DIGITS) + 1e-6
+        # The shortest spanning tree keeps the graph in one piece.
+        links = minimum_spanning_tree(lengths).toarray() > 0
+        links |= self.links(max(3, int(PATH_LINKS * self.sample.n_points)))
+        return shortest_path(csr_array(lengths * links), directed=False)
+
+    @cached_property
+    def principal_coordinates(self) -> NDArray:
+        """The two leading axes of the classical scaling, [n, 2], of unit length."""
+        return leading_modes(inner_products(self.distances), 2)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """Coordinates that reproduce the distances. A sphere's chords have them."""
+        if not isinstance(self.geometry, Sphere):
+            return Scaling.of_table(self.distances, self.sample.shares)
+        radius, cloud = self.geometry.radius, self.cloud
+        points = radius * (cloud.points - cloud.center)
+        signs = np.ones(points.shape[1])
+        return Scaling(points, signs, radius**2 * cloud.lost, self.sample.shares)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        """The points of a sphere, on their leading axes."""
+        return Cloud(
+            self.sample.points, self.axes if self.geometry.size > SEARCH_AXES else None
+        )
+
+    @cached_property
+    def axes(self) -> NDArray:
+        """Orthonormal rows that span most of a sphere's points, the foremost first."""
+        return leading_span(self.sample.points, min(SEARCH_AXES, self.geometry.size))
+
+    @cached_property
+    def spread(self) -> float:
+        """Root mean square distance from the mean, as the distances imply it."""
+        shares = self.sample.shares
+        return float(np.sqrt(shares @ self.distances**2 @ shares / 2)) + TINY
+
+
+def leading_modes(matrix: NDArray, count: int) -> NDArray:
+    """Return the eigenvectors of the largest eigenvalues as columns, largest first."""
+    size = len(matrix)
+    modes = eigh(matrix, subset_by_index=[max(size - count, 0), size - 1])[1]
+    modes = np.pad(modes, [(0, 0), (max(count - size, 0), 0)])
+    # Their signs are arbitrary, and the first row is the data's own.
+    return (modes * np.copysign(1, modes[0]))[:, ::-1]
