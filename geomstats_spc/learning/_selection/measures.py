@@ -15,14 +15,14 @@ from geomstats_spc.learning._routes.table import DistanceTable
 #: ``python -m tests.benchmarks.order_weights`` fits these. A route whose sum is higher
 #: by 1 is e times less likely to be right.
 WEIGHTS = {
-    "neighbors": 9.6,
-    "paths": 10.4,
-    "area": 4.6,
-    "corners": 18.4,
-    "outline": 8.9,
-    "gap": 3.1,
-    "ends": 3.1,
-    "groups": 34.3,
+    "neighbors": 9.9,
+    "paths": 10.6,
+    "area": 4.7,
+    "corners": 19.6,
+    "outline": 8.7,
+    "gap": 4.0,
+    "ends": 3.2,
+    "groups": 34.4,
 }
 N_NEIGHBORS = 4
 #: The outline is a moving mean of a quarter of the points, at this many places.
@@ -121,12 +121,12 @@ class Measures:
         """Return, for an open route, minus the log of how far apart its ends are.
 
         Ends that nearly meet suggest a loop. They are wholly apart at half the length,
-        or twice the data's spread.
+        or half that of a ring with the data's spread.
         """
         if route.closed:
             return 0.0
         apart = self._table.scaling.between(route.vertices[[0, -1]])[0, 1]
-        far = min(route.length / 2, 2 * self._table.spread)
+        far = min(route.length / 2, np.pi * self._table.spread)
         return float(-np.log(min(apart / far, 1) + 0.05))
 
     def groups(self, _: Route, rank: NDArray) -> float:
