@@ -39,8 +39,9 @@ def test_hard_shapes(is_right):
 
 def test_a_figure_of_eight_is_mostly_crossed_and_init_or_times_settle_it():
     # Turning at the crossing keeps neighbours closer in the order, and can win.
-    with pytest.warns(FitWarning, match="another order"):
-        assert sum(map(quality.eight_is_crossed, range(4))) >= 3
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        assert sum(map(quality.eight_is_crossed, range(10))) >= 8
     X, t = quality.eight(0)
     by_init = fit(X, init=X[np.argsort(t)[::40]], closed=True)
     by_times = PrincipalCurve(samples.S2, closed=True).fit(X, times=t)

@@ -60,7 +60,10 @@ def choose_order(table: DistanceTable, routes: list[Route]) -> Choice:
     # A loop that was travelled several times comes with the trace of its laps, and a
     # trace with its loop.
     trace = next((i for i in ranked if _traces(routes[i], routes[best])), None)
-    lap = next((i for i in ranked if _traces(routes[best], routes[i])), None)
+    loops = [i for i in ranked if _traces(routes[best], routes[i])]
+    # A longer one may itself be several laps.
+    one_lap = LAPS * min((routes[i].length for i in loops), default=0)
+    lap = next((i for i in loops if routes[i].length <= one_lap), None)
     others = [i for i in (trace, lap) if i is not None]
     for i in ranked:
         if own[i] > own.max() - NEARLY_AS_GOOD and differ[i, others].all():
