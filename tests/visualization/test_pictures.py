@@ -29,6 +29,8 @@ def band(model):
 @pytest.fixture(autouse=True)
 def never_show(monkeypatch):
     monkeypatch.setattr(plt, "show", pytest.fail)
+    # plt.subplot() would draw on a figure that another module's test left open.
+    plt.close("all")
     yield
     plt.close("all")
 
