@@ -12,7 +12,7 @@ from scipy.special import expit, gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._routes.routes import Route, draw, tours
+from geomstats_spc.learning._routes.routes import TOUR_WINDOWS, Route, draw, tours
 from geomstats_spc.learning._routes.scaling import Scaling
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.density import EVEN_SHARE, position_density
@@ -186,7 +186,11 @@ def _mixtures(
     scaling, count = table.scaling, table.sample.n_points
     for order in tours(scaling, scaling.take(dense), closures, TOUR_SIZES, ()):
         closed, position, inliers = order.closed, order.position, dense
-        width, noise, share = 1.2 / order.n_nodes, 0.0, dense * scaling.weights
+        width, noise, share = (
+            TOUR_WINDOWS[0] / order.n_nodes,
+            0.0,
+            dense * scaling.weights,
+        )
         for _ in range(MIXTURE_ROUNDS):
             low, span = position[inliers].min(), np.ptp(position[inliers]) + TINY
             own = position if closed else (position - low) / span

@@ -82,7 +82,7 @@ class Candidate(NamedTuple):
 class Search:
     """Climbs the ladder of bandwidths from some starts, unless ``bandwidth`` is given.
 
-    If the points' positions are given as ``order``, only bandwidths that keep it count.
+    If the points' positions are given as ``order``, a bandwidth pays for leaving it.
     """
 
     def __init__(

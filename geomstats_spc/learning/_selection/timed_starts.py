@@ -6,6 +6,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.pace import Pace, PacedChain
+from geomstats_spc.learning._routes.routes import TOUR_WINDOWS
 from geomstats_spc.learning._routes.starts import Start
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._timing.progress import ranks, timeline
@@ -44,7 +45,8 @@ def time_routes(geometry: Geometry, sample: Sample, closed: bool) -> list[Start]
         if closed:
             position = spread + np.interp(spread, at, chain.positions - at, period=1)
         paced = _paced(chain, progress, position, SLACK_NODES / size)
-        starts.append(Start("times", closed, paced, len(nodes), 1.2 / len(nodes)))
+        width = TOUR_WINDOWS[0] / len(nodes)
+        starts.append(Start("times", closed, paced, len(nodes), width))
     return starts
 
 
