@@ -9,6 +9,7 @@ from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
 from geomstats_spc.learning.exceptions import FitWarning
+from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
@@ -25,6 +26,7 @@ __all__ = [
     "Circle",
     "FitWarning",
     "GeodesicPolyline",
+    "KernelPrincipalCurve",
     "Level",
     "LocalPrincipalCurves",
     "PrincipalCircle",

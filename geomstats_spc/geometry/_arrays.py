@@ -11,6 +11,10 @@ from typing import Any
 import geomstats.backend as gs
 import numpy as np
 
+from geomstats_spc.geometry._plain.arc import ROUNDING as ROUNDING
+from geomstats_spc.geometry._plain.arc import TINY as TINY
+from geomstats_spc.geometry._plain.subsphere import complete as complete
+
 #: An array of the active geomstats back end, or anything that converts to one.
 Array = Any
 #: A NumPy array.
@@ -18,10 +22,6 @@ NDArray = np.ndarray[Any, Any]
 
 #: Elements in a temporary array that still fits the processor's cache.
 CACHE_SIZE = 2**16
-#: A length that rounding alone can produce from unit vectors.
-ROUNDING = 1e-14
-#: Divisor that stands in for zero. Its square does not underflow.
-TINY = 1e-150
 
 
 def to_numpy(array: Array) -> NDArray:
@@ -84,11 +84,3 @@ def travel(start: NDArray, direction: NDArray, angle: Array) -> NDArray:
 def exp(tangent_vec: NDArray, base_point: NDArray) -> NDArray:
     """Return the Riemannian exponential."""
     return unit(travel(base_point, unit(tangent_vec), norm(tangent_vec)))
-
-
-def complete(rows: NDArray) -> NDArray:
-    """Return a unit vector orthogonal to the given orthonormal rows."""
-    axis = np.argmin(np.sum(rows**2, axis=0))
-    vector = -rows[:, axis] @ rows
-    vector[axis] += 1
-    return unit(vector)

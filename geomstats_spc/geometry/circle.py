@@ -4,7 +4,7 @@ import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 
-from geomstats_spc.geometry._arrays import ROUNDING, Array, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import Array, to_backend, to_numpy
 from geomstats_spc.geometry._checks import (
     UNIT_TOLERANCE,
     check_backend_points,
@@ -12,13 +12,14 @@ from geomstats_spc.geometry._checks import (
     check_n_vertices,
     is_traced,
 )
+from geomstats_spc.geometry._plain import subsphere as plain
+from geomstats_spc.geometry._plain.arc import inner, plane_angle, safe_norm
 from geomstats_spc.geometry._spaces import round_sphere
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
-from geomstats_spc.geometry.segment import inner, plane_angle, safe_norm
 from geomstats_spc.geometry.subsphere import check_axis, check_radius
 
 
-class Circle:
+class Circle(plain.Circle):
     """The intersection of a sphere with a two-dimensional affine plane.
 
     The point at position ``t`` is ``cos(radius) center + sin(radius) (cos(2 pi t)
@@ -43,8 +44,6 @@ class Circle:
     >>> float(equator.project([0.0, 0.6, 0.8]).position)
     0.25
     """
-
-    closed = True
 
     def __init__(
         self, space: Hypersphere, center: Array, radius: float, basis: Array = None
@@ -83,39 +82,16 @@ class Circle:
         """Length in radians."""
         return 2 * np.pi * float(np.sin(to_numpy(self.radius)))
 
-    def __call__(self, position: Array) -> Array:
-        """Return the points, ``[..., dim + 1]``, at positions of shape ``[...]``."""
-        angle = _angle(position)
-        radius = self.radius + 0 * angle
-        across = gs.cos(angle) * self.basis[0] + gs.sin(angle) * self.basis[1]
-        return gs.cos(radius) * self.center + gs.sin(radius) * across
+    def __call__(self, position: Array) -> Array:  # noqa: D102
+        return super().__call__(_check_position(position))
 
     def tangent(self, position: Array) -> Array:
         """Return the unit tangents, ``[..., dim + 1]``, at positions ``[...]``."""
-        angle = _angle(position)
+        angle = 2 * gs.pi * _check_position(position)[..., None]
         return gs.cos(angle) * self.basis[1] - gs.sin(angle) * self.basis[0]
 
-    def project(self, point: Array) -> Projection:
-        """Find the nearest points of the circle.
-
-        Parameters
-        ----------
-        point : array-like, shape=[..., dim + 1]
-            Points to project. One that is equally far from all of the circle goes
-            to position 0.
-
-        Returns
-        -------
-        projection : Projection
-            Nearest points, their positions and the distances to them.
-        """
-        point = check_backend_points(point, self.space.dim + 1)
-        angle = plane_angle(inner(point, self.basis[0]), inner(point, self.basis[1]))
-        turn = angle[..., 0] / (2 * gs.pi)
-        position = gs.where(turn < -ROUNDING, turn + 1, gs.abs(turn))
-        foot = self(position)
-        distance = 2 * gs.arctan2(safe_norm(point - foot), safe_norm(point + foot))
-        return Projection(foot, position, distance[..., 0])
+    def project(self, point: Array) -> Projection:  # noqa: D102
+        return super().project(check_backend_points(point, self.space.dim + 1))
 
     def resample(self, n_vertices: int) -> GeodesicPolyline:
         """Return the closed polyline through equally spaced points of the circle."""
@@ -129,11 +105,10 @@ class Circle:
         return Circle(self.space, self.center, self.radius, basis)
 
 
-def _angle(position: Array) -> Array:
-    """Return the angles of positions, with shape ``[..., 1]``."""
-    if not is_traced(position):
-        position = to_backend(check_finite(position, "position"))
-    return 2 * gs.pi * position[..., None]
+def _check_position(position: Array) -> Array:
+    if is_traced(position):
+        return position
+    return to_backend(check_finite(position, "position"))
 
 
 def _south_and_east(center: Array) -> Array:

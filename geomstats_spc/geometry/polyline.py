@@ -1,11 +1,10 @@
 """Curves made of geodesic segments."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 
-from geomstats_spc._legacy import upgrade_polyline
 from geomstats_spc.geometry._arrays import Array, chunks, to_backend
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import (
@@ -14,18 +13,11 @@ from geomstats_spc.geometry._checks import (
     check_n_vertices,
     check_position,
 )
+from geomstats_spc.geometry._plain.polyline import Projection
 from geomstats_spc.geometry._spaces import geometry_of
 
-
-class Projection(NamedTuple):
-    """The nearest points of a curve."""
-
-    #: Nearest point, ``shape=[..., *space.shape]``.
-    point: Array
-    #: Its position, as a fraction of the curve's length, ``shape=[...]``.
-    position: Array
-    #: Geodesic distance to it, ``shape=[...]``.
-    dist: Array
+# Pickles and the manual name it by its public module.
+Projection.__module__ = __name__
 
 
 class GeodesicPolyline:
@@ -80,7 +72,11 @@ class GeodesicPolyline:
         return {"space": self.space, "vertices": self._given, "closed": self.closed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        GeodesicPolyline.__init__(self, **upgrade_polyline(state))
+        # Release 0.1 stored the vertices and the closure on a chain.
+        curve = vars(state["_chain"]) if "_chain" in state else state
+        GeodesicPolyline.__init__(
+            self, state["space"], curve["vertices"], curve["closed"]
+        )
 
     def __repr__(self) -> str:
         return (

@@ -2,11 +2,10 @@
 
 from functools import cached_property
 
-import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 
-from geomstats_spc.geometry._arrays import ROUNDING, Array, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import Array, to_backend, to_numpy
 from geomstats_spc.geometry._checks import (
     check_backend_points,
     check_finite,
@@ -14,8 +13,8 @@ from geomstats_spc.geometry._checks import (
     check_point,
     is_traced,
 )
+from geomstats_spc.geometry._plain import subsphere as plain
 from geomstats_spc.geometry._spaces import round_sphere
-from geomstats_spc.geometry.segment import inner, safe_norm
 
 
 def check_axis(axis: Array, size: int, name: str) -> Array:
@@ -31,7 +30,7 @@ def check_radius(radius: Array) -> Array:
     return radius if is_traced(radius) else float(value)
 
 
-class Subsphere:
+class Subsphere(plain.Subsphere):
     """The points of a sphere at one distance from an axis.
 
     A subsphere of :math:`S^d` is a scaled copy of :math:`S^{d-1}`. `reduce` and
@@ -48,7 +47,7 @@ class Subsphere:
 
     Examples
     --------
-    >>> equator = Subsphere(Hypersphere(dim=2), [0, 0, 1], gs.pi / 2)
+    >>> equator = Subsphere(Hypersphere(dim=2), [0, 0, 1], np.pi / 2)
     >>> round(float(equator.residual([0.6, 0.0, 0.8])), 4)
     -0.9273
     """
@@ -67,56 +66,17 @@ class Subsphere:
         radius = float(to_numpy(self.radius))
         return f"Subsphere(dim={len(self.axis) - 2}, radius={radius:.4g})"
 
-    def residual(self, point: Array) -> Array:
-        """Return signed distances, ``[...]``: negative on the side of the axis."""
-        point = check_backend_points(point, len(self.axis))
-        height = inner(point, self.axis)
-        angle = gs.arctan2(safe_norm(point - height * self.axis), height)
-        return angle[..., 0] - self.radius
+    def residual(self, point: Array) -> Array:  # noqa: D102
+        return super().residual(check_backend_points(point, len(self.axis)))
 
-    def project(self, point: Array) -> Array:
-        """Return the nearest points of the subsphere, ``[..., dim + 1]``."""
-        return self.embed(self.reduce(point))
+    def reduce(self, point: Array) -> Array:  # noqa: D102
+        return super().reduce(check_backend_points(point, len(self.axis)))
 
-    def reduce(self, point: Array) -> Array:
-        """Return the projections of points as unit vectors, ``[..., dim]``.
-
-        The axis and its antipode, which are equally far from all of the subsphere,
-        map to the first coordinate vector.
-        """
-        point = check_backend_points(point, len(self.axis))
-        across = self._reflect(point)[..., :-1]
-        length = safe_norm(across)
-        first = to_backend(np.eye(1, len(self.axis) - 1)[0])
-        return gs.where(length < ROUNDING, first, across / length)
-
-    def embed(self, point: Array, residual: Array = 0.0) -> Array:
-        """Undo `reduce` and `residual`.
-
-        Parameters
-        ----------
-        point : array-like, shape=[..., dim]
-            Unit vectors, as `reduce` returns them.
-        residual : array-like, shape=[...]
-            Signed distances from the subsphere.
-
-        Returns
-        -------
-        point : array-like, shape=[..., dim + 1]
-            Points of the sphere.
-        """
+    def embed(self, point: Array, residual: Array = 0.0) -> Array:  # noqa: D102
         point = check_backend_points(point, len(self.axis) - 1)
         if not is_traced(residual):
             residual = to_backend(check_finite(residual, "residual"))
-        angle = residual[..., None] + self.radius
-        across = self._reflect(gs.concatenate([point, 0 * point[..., :1]], axis=-1))
-        return gs.cos(angle) * self.axis + gs.sin(angle) * across
-
-    def _reflect(self, point: Array) -> Array:
-        """Apply the reflection that puts the axis along the last coordinate."""
-        last = to_backend(np.eye(1, len(self.axis), len(self.axis) - 1)[0])
-        normal = self.axis + last if self.axis[-1] >= 0 else self.axis - last
-        return point - 2 * inner(point, normal) / inner(normal, normal) * normal
+        return super().embed(point, residual)
 
 
 def lazy_subsphere(axis: Array, radius: float) -> Subsphere:

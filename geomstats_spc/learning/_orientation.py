@@ -8,8 +8,61 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._angles import middle_and_sign
+from geomstats_spc.learning._iteration.algorithm import Run
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._plain.angles import middle_and_sign
+from geomstats_spc.learning._routes.starts import Start
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._timing.projection import TimedChain
+
+
+def place(
+    chain: Chain,
+    start: Start,
+    sample: Sample,
+    origin: NDArray | None,
+    settings: Settings,
+    position: NDArray | None = None,
+) -> Chain:
+    """Decide where a fitted curve starts, and which way it runs."""
+    timed = isinstance(chain, TimedChain)
+    if start.name != "given" and not settings.pinned and not timed:
+        chain = orient(chain, sample, position)
+    if origin is not None:
+        chain = _from_origin(chain, origin, settings)
+    return chain.through(chain.geometry.unwind(chain.vertices))
+
+
+def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
+    if chain.closed and settings.project.method == "vertex":
+        origin = chain(chain.locate_vertex(origin[None])[0])[0]
+    moved = start_at(chain, origin)
+    if isinstance(chain, TimedChain) and moved is not chain:
+        if not chain.closed:
+            raise ValueError(
+                "origin is nearer to the curve's end, but the curve runs forward in "
+                "time: negate the times, or drop origin."
+            )
+        position = chain.constraint.position - chain.locate(origin[None])[0][0]
+        return TimedChain.along(moved, chain.constraint._replace(position=position))
+    if settings.pinned and moved is not chain:
+        raise ValueError(
+            "origin is nearer to the second of fixed_ends, but the curve runs from the "
+            "first to the second: swap them, or drop origin."
+        )
+    return moved
+
+
+def moved_positions(run: Run, placed: Chain) -> NDArray | None:
+    """Return a run's positions on its curve, once that has been turned or restarted."""
+    if isinstance(placed, TimedChain):
+        return None
+    ways = [(run.curve, run.position), (run.curve.reverse(), 1 - run.position)]
+    for way, position in ways:
+        first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))
+        if np.array_equal(np.roll(way.vertices, -first, axis=0), placed.vertices):
+            return (position - way.knots[first]) % 1 if way.closed else position
+    return None
 
 
 def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Chain:

@@ -20,6 +20,7 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._plain.angles import skew_sign
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
@@ -94,7 +95,11 @@ class Sample(NamedTuple):
 
     def positive(self) -> "Sample":
         """Drop the rows of weight zero."""
-        return self if self.weights.all() else self.take(self.weights > 0)
+        return self.where(self.weights > 0)
+
+    def where(self, mask: NDArray) -> "Sample":
+        """Return the rows of a mask, without a copy if that is all of them."""
+        return self if mask.all() else self.take(mask)
 
 
 def _sort(key: NDArray, tags: list[NDArray]) -> NDArray:
@@ -212,19 +217,6 @@ def weighted_median(values: NDArray, weights: NDArray) -> float:
     order = np.argsort(values)
     total = np.cumsum(weights[order])
     return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
-
-
-def skew_sign(values: NDArray, weights: NDArray) -> NDArray:
-    """Return the sign of each column's weighted third central moment; 1 if zero.
-
-    This fixes a sign that the fit leaves open, whatever the order or the rotation
-    of the data.
-    """
-    middle, skew = weights @ values / weights.sum(), np.zeros(values.shape[1:])
-    for part in chunks(len(values), skew.size):
-        centered = values[part] - middle
-        skew += weights[part] @ (centered * centered * centered)
-    return np.where(skew < 0, -1.0, 1.0)
 
 
 def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:

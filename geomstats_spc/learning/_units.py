@@ -17,7 +17,7 @@ BLOCK_MEMORIES = 2.0
 LEAST_BLOCKS, BLOCKS_A_WINDOW = 8, 3
 
 
-class Units(NamedTuple):
+class ResamplingUnits(NamedTuple):
     """The parts of a sample that are independent of each other."""
 
     #: The unit of each row, and how many observations each unit stands for.
@@ -31,7 +31,7 @@ class Units(NamedTuple):
     @classmethod
     def of(
         cls, sample: Sample, chain: Chain, position: NDArray, width: float
-    ) -> "Units":
+    ) -> "ResamplingUnits":
         """Return the groups if there are any, or else blocks if there are times.
 
         ``width`` is the half-width of the windows, as a fraction of the curve.

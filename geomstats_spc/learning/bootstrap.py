@@ -21,16 +21,20 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import check_n_jobs, draw_seed
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
-from geomstats_spc.learning._iteration.algorithm import iterate
-from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
+from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._timing.progress import ranks
+from geomstats_spc.learning._timing.projection import (
+    TimeConstraint,
+    TimedChain,
+    TimedProjection,
+)
 from geomstats_spc.learning._timing.reading import check_groups, check_times
-from geomstats_spc.learning._units import Units
+from geomstats_spc.learning._units import ResamplingUnits
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
@@ -153,7 +157,9 @@ def bootstrap_band(
     if sample.groups is not None and np.ptp(sample.groups) == 0:
         raise ValueError("The fit set aside all but one of the groups: drop groups.")
     settings = check_settings(estimator, geometry)
-    units = Units.of(
+    if estimator.times_ is not None:
+        settings = settings._replace(project=TimedProjection(estimator.projection))
+    units = ResamplingUnits.of(
         sample, chain, located, settings.kernel.width * estimator.bandwidth_
     )
     sample = sample._replace(progress=located, groups=None)
@@ -210,15 +216,15 @@ def _as_fitted(
     if not timed:
         return sample, chain, chain.locate(sample.points)[0]
     located = to_numpy(estimator.positions_)[rows[kept]]
-    pace = Pace(located, located, 0.0, estimator.bandwidth_)
-    pace = pace.through(located, located, chain.closed)
-    return sample, PacedChain.along(chain, pace), located
+    constraint = TimeConstraint(located, located, 0.0, estimator.bandwidth_)
+    constraint = constraint.through(located, located, chain.closed)
+    return sample, TimedChain.along(chain, constraint), located
 
 
 def _expansion(
     estimator: PrincipalCurve,
     sample: Sample,
-    units: Units,
+    units: ResamplingUnits,
     settings: Settings,
     position: NDArray,
     level: float,
@@ -256,12 +262,16 @@ def _refit_many(
     if serves(chain, sample.n_points, settings):
         curves = Polylines(np.array([chain.vertices] * len(weights)), chain.closed)
         curves, _, _, converged = iterate_many(
-            Cloud(sample.points), np.column_stack(weights), curves, bandwidth, settings
+            SharedPoints(sample.points),
+            np.column_stack(weights),
+            curves,
+            bandwidth,
+            settings,
         )
         # A resample of one point has no direction, except by rounding.
         converged &= np.count_nonzero(weights, axis=1) > 1
         points = chain(position)
-        offsets = curves.across(points, *curves.locate(Cloud(points), True)[1:])
+        offsets = curves.across(points, *curves.locate(SharedPoints(points), True)[1:])
         found = {i: (offsets[:, i], True) for i in np.flatnonzero(converged)}
     return [
         found.get(i) or _refit(sample, own, chain, bandwidth, settings, position)
@@ -280,7 +290,7 @@ def _refit(
     """Fit one resample; return its offsets from the curve, and whether it converged."""
     resample = sample._replace(weights=weights).positive()
     run = iterate(resample, chain, bandwidth, settings)
-    return _offsets(chain, position, run.chain), not run.failure
+    return _offsets(chain, position, run.curve), not run.failure
 
 
 def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:

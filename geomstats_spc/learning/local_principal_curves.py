@@ -29,7 +29,7 @@ from geomstats_spc.learning._network.tracing import (
 )
 from geomstats_spc.learning._orientation import orient
 from geomstats_spc.learning._sample import check_sample, either_weights, rows_by_label
-from geomstats_spc.learning._selection.fitting import POOL_VALUES
+from geomstats_spc.learning._subsamples import POOL_VALUES
 
 #: The most points that are traced, and the most on which every scale is tried.
 TRACE_SIZE, SCALE_SIZE = 50_000, 2500

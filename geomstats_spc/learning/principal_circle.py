@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.geometry.circle import Circle
-from geomstats_spc.learning._angles import middle_and_sign
 from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._plain.principal_nested_spheres import oriented_basis
 from geomstats_spc.learning._sample import check_sample, either_weights
 from geomstats_spc.learning._subspheres.circle_fit import (
     fit_exact_circle,
@@ -103,9 +102,7 @@ class PrincipalCircle(CurveTransformer):
 
         solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
         fit = solve(sample, self.sphere_mode == "great")
-        middle, sign = middle_and_sign(fit.angles(sample.points), sample.weights)
-        cos, sin = np.cos(middle), np.sin(middle)
-        basis = np.array([[-cos, -sin], [sign * sin, -sign * cos]]) @ fit.frame[1:]
+        basis = oriented_basis(fit.frame[1:], sample.points, sample.weights)
 
         self.circle_ = Circle(space, fit.frame[0], fit.radius, basis)
         self.center_ = self.circle_.center

@@ -1,6 +1,5 @@
 """Principal curves."""
 
-import copy
 import warnings
 from typing import Any
 
@@ -9,7 +8,6 @@ from geomstats.geometry.manifold import Manifold
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc._legacy import upgrade_principal_curve
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
@@ -20,21 +18,37 @@ from geomstats_spc.learning._base import (
     draw_seed,
     progress,
 )
-from geomstats_spc.learning._iteration.means import Portable
-from geomstats_spc.learning._iteration.settings import check_settings
-from geomstats_spc.learning._sample import check_sample, check_weights, either_weights
+from geomstats_spc.learning._final_fit import FinalFit, final_fit
+from geomstats_spc.learning._iteration.means import PortableMeanMixin
+from geomstats_spc.learning._iteration.settings import Settings, check_settings
+from geomstats_spc.learning._legacy import upgrade_principal_curve
+from geomstats_spc.learning._orientation import moved_positions, place
+from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._sample import (
+    Sample,
+    check_sample,
+    check_weights,
+    either_weights,
+)
 from geomstats_spc.learning._selection.bandwidth import Options
-from geomstats_spc.learning._selection.density import Density
+from geomstats_spc.learning._selection.density import (
+    Density,
+    fit_background,
+    fit_density,
+)
 from geomstats_spc.learning._selection.doubts import set_aside
-from geomstats_spc.learning._selection.fitting import fit_curve
+from geomstats_spc.learning._selection.inliers import find_inliers
 from geomstats_spc.learning._selection.report import tabulate
 from geomstats_spc.learning._selection.request import check_request
-from geomstats_spc.learning._timing.known import Known
+from geomstats_spc.learning._selection.selection import alternatives, select
+from geomstats_spc.learning._subsamples import Subsamples
 from geomstats_spc.learning._timing.schedule import Schedule
+from geomstats_spc.learning._timing.selection import select_with_times
+from geomstats_spc.learning._timing.timing import Timing
 from geomstats_spc.learning.exceptions import FitWarning
 
 
-class PrincipalCurve(CurveTransformer):
+class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     """Smooth curve through the middle of data on a sphere, or on any manifold.
 
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
@@ -237,42 +251,92 @@ class PrincipalCurve(CurveTransformer):
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        known = Known(geometry, data, times, groups, self.period, request.closures[0])
+
+        # 1. Read the times and groups. Times change the projection step.
+        timing = Timing(geometry, data, times, groups, self.period, request.closures[0])
+        settings = timing.constrain(settings)
+        choose = select if times is None else select_with_times
+
         with progress(self.verbose, "PrincipalCurve") as bar:
             options = Options(settings, self.n_jobs, bar.update)
-            fit = fit_curve(geometry, known.sample, request, options, seed)
 
-        self.curve_ = to_polyline(self.space, fit.chain)
-        self.bandwidth_ = fit.selection.bandwidth
-        self.init_ = fit.selection.start.name
-        self.candidates_ = tabulate(fit.selection, settings.kernel.width)
-        self.alternatives_ = [to_polyline(self.space, c) for c in fit.alternatives]
-        weighted, inliers = data.weights > 0, np.empty(data.n_points, bool)
-        inliers[weighted] = fit.inliers
-        inliers[~weighted] = fit.selection.inliers(data.points[~weighted])
-        self.inlier_mask_ = to_backend(inliers)
-        self.reconstruction_error_ = fit.run.errors[-1]
-        self.error_history_ = to_backend(np.array(fit.run.errors))
-        self.n_iter_ = len(fit.run.errors) - 1
-        self.converged_ = not fit.run.failure
+            # 2. Propose routes through a subsample, without its outliers.
+            samples = Subsamples.draw(geometry, timing.sample, seed)
+            inliers = find_inliers(geometry, samples, request, settings)
+            routes = propose_routes(
+                inliers.table, request.init, request.start_closures, request.width
+            )
+
+            # 3. Choose one of them, and its bandwidth.
+            selection = choose(inliers.table, routes, request, options)
+
+            # 4. Run the paper's iteration on all the inliers.
+            fit = final_fit(
+                timing.sample, samples, inliers, selection, request, options
+            )
+
+        # 5. Finish the curve: decide where it starts, and which way it runs.
+        start, run = selection.start, fit.run
+        chain = place(
+            run.curve, start, fit.tuning, request.origin, settings, fit.tuning_position
+        )
+
         self._note_features(X)
-        self.noise_dim_ = fit.density.background.noise_dim
-        self._density = fit.density.to_plain()
-        self.times_ = known.times
-        self._schedule = known.schedule(fit.chain, inliers, settings)
-        if fit.position is None:
-            position = self._locate(data.points, times, known.labels)[0]
+        self._store_curve(chain, fit, settings)
+        self._store_positions(chain, fit, settings, timing, data, times)
+        self._warn(fit)
+        return self
+
+    def _store_curve(self, chain: Chain, fit: FinalFit, settings: Settings) -> None:
+        """Store the curve, how it was chosen, and the density of the data round it."""
+        selection, samples, errors = fit.selection, fit.samples, fit.run.errors
+        self.curve_ = to_polyline(self.space, chain)
+        self.bandwidth_, self.init_ = selection.bandwidth, selection.start.name
+        self.candidates_ = tabulate(selection, settings.kernel.width)
+        self.alternatives_ = [
+            to_polyline(
+                self.space, place(other, start, selection.table.sample, None, settings)
+            )
+            for start, other in alternatives(selection, settings)
+        ]
+        self.reconstruction_error_ = errors[-1]
+        self.error_history_ = to_backend(np.array(errors))
+        self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
+        background = fit_background(chain.geometry, samples.search)
+        mixed = settings.robust or fit.tuning is not samples.tuning
+        density = fit_density(samples.tuning, chain, background, mixed, fit.width)
+        self.noise_dim_, self._density = background.noise_dim, density.to_plain()
+
+    def _store_positions(
+        self,
+        chain: Chain,
+        fit: FinalFit,
+        settings: Settings,
+        timing: Timing,
+        data: Sample,
+        times: Array,
+    ) -> None:
+        """Store what the fit says of each row, those of weight zero too."""
+        weighted, mask = data.weights > 0, np.empty(data.n_points, bool)
+        mask[weighted] = fit.inlier_mask
+        mask[~weighted] = fit.inliers.mask(data.points[~weighted])
+        self.inlier_mask_, self.times_ = to_backend(mask), timing.times
+        self._schedule = timing.schedule(chain, mask, settings, fit.width)
+        known = moved_positions(fit.run, chain) if fit.samples.as_given else None
+        if known is None:
+            position = self._locate(data.points, times, timing.labels)[0]
         else:
-            position, fitted = np.empty(data.n_points), weighted & inliers
-            position[fitted] = fit.position
+            position, fitted = np.empty(data.n_points), weighted & mask
+            position[fitted] = known
             position[~fitted] = self._locate(data.points[~fitted])[0]
         self.positions_ = to_backend(position)
-        if not self.converged_:
-            warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=2)
-        n_aside = int(np.count_nonzero(~fit.inliers))
-        for doubt in ([set_aside(n_aside)] if n_aside else []) + fit.selection.doubts:
-            warnings.warn(doubt, FitWarning, stacklevel=2)
-        return self
+
+    def _warn(self, fit: FinalFit) -> None:
+        if fit.run.failure:
+            warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=3)
+        n_aside = int(np.count_nonzero(~fit.inlier_mask))
+        for doubt in [set_aside(n_aside)] * bool(n_aside) + list(fit.selection.doubts):
+            warnings.warn(doubt, FitWarning, stacklevel=3)
 
     def fit_transform(
         self,
@@ -370,7 +434,7 @@ class PrincipalCurve(CurveTransformer):
         """Return the position of, and distance to, each row's projection."""
         chain, vertex = Chain.of(self.curve_), self.projection == "vertex"
         if times is not None:
-            return self._timed().locate(chain, rows, times, groups, vertex)
+            return self._timed().locate(chain, rows, times, groups, self.projection)
         locate = chain.locate_vertex if vertex else chain.locate
         position, distance = locate(rows.reshape(-1, rows.shape[-1]))
         return position.reshape(rows.shape[:-1]), distance.reshape(rows.shape[:-1])
@@ -383,27 +447,5 @@ class PrincipalCurve(CurveTransformer):
             )
         return Schedule(**self._schedule)
 
-    # geomstats' mean estimators do not all survive pickle and clone on their own.
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if hasattr(self.mean, "fit"):
-            state["mean"] = Portable(self.mean)
-        return state
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade_principal_curve(state))
-
-    def __copy__(self) -> "PrincipalCurve":
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self))
-        return twin
-
-    def __sklearn_clone__(self) -> "PrincipalCurve":
-        if not hasattr(self.mean, "fit"):
-            return super().__sklearn_clone__()
-        named = copy.copy(self)
-        named.mean = "intrinsic"
-        twin = named.__sklearn_clone__()
-        # Copied together, the mean's space stays the estimator's.
-        twin.space, twin.mean = copy.deepcopy((self.space, Portable(self.mean)))
-        return twin

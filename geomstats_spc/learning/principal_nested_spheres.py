@@ -23,8 +23,8 @@ from geomstats_spc.geometry._checks import (
     check_number,
 )
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
-from geomstats_spc.learning._angles import middle_and_sign, wrap
 from geomstats_spc.learning._base import SpaceTransformer
+from geomstats_spc.learning._plain import principal_nested_spheres as plain
 from geomstats_spc.learning._sample import (
     Sample,
     check_sample,
@@ -52,7 +52,7 @@ class Level(NamedTuple):
     blob_p_value: float | None = None
 
 
-class PrincipalNestedSpheres(SpaceTransformer):
+class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
     """Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
@@ -170,11 +170,7 @@ class PrincipalNestedSpheres(SpaceTransformer):
             reduced, self.sphere_mode, self.alpha
         )
         self.levels_ = [Level(*choice) for choice in choices]
-        self._middle, self._sign = middle_and_sign(
-            _angle(circle.points), circle.weights
-        )
-        sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
-        self._scales = np.cumprod([1.0, *sines])[::-1]
+        self._fit_circle(circle.points, circle.weights)
         self.n_components_ = self.n_components or dim
         self._note_features(X)
 
@@ -212,13 +208,7 @@ class PrincipalNestedSpheres(SpaceTransformer):
             raise ValueError(
                 f"X must hold up to {dim} scores a row; got shape {scores.shape}."
             )
-        residuals = np.zeros((*scores.shape[:-1], dim))
-        residuals[..., : scores.shape[-1]] = scores
-        residuals /= np.maximum(self._scales, TINY)
-        angle = self._middle + self._sign * residuals[..., 0]
-        point = to_backend(np.stack([np.cos(angle), np.sin(angle)], axis=-1))
-        for column, subsphere in enumerate(reversed(self.nested_spheres_), 1):
-            point = subsphere.embed(point, residuals[..., column])
+        point = super().inverse_transform(scores)
         return point if self.basis_ is None else point @ self.basis_
 
     def project(self, X: Array, n_components: int | None = None) -> Array:
@@ -301,17 +291,9 @@ class PrincipalNestedSpheres(SpaceTransformer):
         rows = points.reshape(-1, points.shape[-1])
         scores = np.empty((len(rows), rows.shape[1] - 1))
         for part in chunks(*rows.shape):
-            block = rows[part]
-            for level, subsphere in enumerate(self.nested_spheres_, 1):
-                scores[part, -level] = to_numpy(subsphere.residual(block))
-                block = to_numpy(subsphere.reduce(block))
-            scores[part, 0] = self._sign * wrap(_angle(block) - self._middle)
+            scores[part] = to_numpy(self._unscaled_scores(to_backend(rows[part])))
         return scores.reshape(*points.shape[:-1], scores.shape[1])
 
     def _scores(self, X: Array) -> NDArray:
         points = self._reduce(self._check_new(X))[0]
         return (self._residuals(points) * self._scales)[..., : self.n_components_]
-
-
-def _angle(points: NDArray) -> NDArray:
-    return np.arctan2(points[..., 1], points[..., 0])

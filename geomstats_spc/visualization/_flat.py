@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.geometry._spaces.chart import tangent_pca
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.visualization._items import (
     check_labels,
@@ -79,7 +78,7 @@ def plot_tangent(
     points = content.points if len(content.points) else content.paths[0][0]
     points = points[:: 1 + len(points) // CHART_SIZE]
     shares = np.full(len(points), 1 / len(points))
-    chart = tangent_pca(content.geometry, points, shares)[0]
+    chart = content.geometry.tangent_pca(points, shares)[0]
     ax = _draw(ax, content, chart.coordinates, labels)
     ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
     ax.set_aspect("equal", adjustable="datalim")

@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._routes.routes import propose, smooth
+from geomstats_spc.learning._routes.routes import propose_routes
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.measures import WEIGHTS, Measures
@@ -76,11 +76,7 @@ def measure_routes(name, case, kind, seed=0):
     sample = Sample(X, np.ones(len(X)), None, groups).canonical(geometry, seed=seed)
     rows = geometry.nearest_vertex(X, sample.points)
     distances = DistanceTable(geometry, sample)
-    routes = [
-        route
-        for order in propose(distances, "auto", [True, False])
-        for route in smooth(distances.scaling, order, None)
-    ]
+    routes = list(propose_routes(distances, "auto", [True, False], None))
     closed = np.array([route.closed for route in routes])
     ordered = [is_ordered(case, route.position[rows]) for route in routes]
     return Routes(

@@ -15,7 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 import geomstats_spc as spc
 from geomstats_spc import GeodesicPolyline, ProjectiveSpace, project_to_segment
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._spaces import Geometry, feet, geometry_of
+from geomstats_spc.geometry._plain import segment
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry._spaces.base import Block
 from tests.samples import S2, angle, lift, normalize, polar, uniform
 from tests.spaces import CASES, counting_sphere, each_flipped, scaled
@@ -112,7 +113,7 @@ def test_far_points_of_hyperbolic_space_have_their_closed_form_foot():
 
 
 def test_a_projection_that_is_cut_short_warns(monkeypatch):
-    monkeypatch.setattr(feet, "MAX_STEPS", 1)
+    monkeypatch.setattr(segment, "MAX_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="projection of 1 points"):
         project_to_segment(PoincareBall(2), [0, 0.9], [-0.9, 0], [0.3, 0])
 
@@ -160,7 +161,7 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
         "dist": (a, b),
         "log": (a, b),
         "exp": (0.7 * u, a),
-        "inner": (u, plain.log(c, a), a),
+        "inner_product": (u, plain.log(c, a), a),
         "travel": (a, u, rng.random(40)),
         "between": (near, near[::-1], 0.3),
         "ahead": (near, near[0], plain.heading(near[0], a[0])),

@@ -8,15 +8,14 @@ from numpy.testing import assert_allclose
 from geomstats_spc import PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning import bootstrap
-from geomstats_spc.learning._batch.cloud import Cloud, leading_span
+from geomstats_spc.learning import _subsamples, bootstrap
+from geomstats_spc.learning._batch.points import SharedPoints, leading_span
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import iterate_many
-from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.settings import check_settings
+from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._routes import routes
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection import fitting
 from geomstats_spc.learning._selection.bandwidth import quick_settings
 from geomstats_spc.learning._selection.folds import fit_folds
 from geomstats_spc.learning._subspheres import subsphere_fit
@@ -40,7 +39,7 @@ def test_polylines_do_what_chains_do(closed, scale, rng):
         uniform(rng, 300) if scale == 1 else lift(scale * rng.normal(size=(300, 2)))
     )
     curves = Polylines(vertices, closed)
-    _, position, distance = curves.locate(Cloud(points), exact=True)
+    _, position, distance = curves.locate(SharedPoints(points), exact=True)
     across = curves.across(points, position, distance)
     for i, chain in enumerate(Chain(geometry_of(S2), v, closed) for v in vertices):
         expected = chain.locate(points)
@@ -71,7 +70,11 @@ def test_each_run_is_the_plain_iteration(closed, data, bandwidth, options, rng):
     model = PrincipalCurve(geometry.space, max_iter=6, tol=0.01, **options)
     settings, weights = check_settings(model, geometry), rng.poisson(1, (120, 5)) * 1.0
     runs = iterate_many(
-        Cloud(X), weights, Polylines(np.array([start] * 5), closed), bandwidth, settings
+        SharedPoints(X),
+        weights,
+        Polylines(np.array([start] * 5), closed),
+        bandwidth,
+        settings,
     )
     for i, column in enumerate(weights.T):
         run = iterate(
@@ -82,7 +85,7 @@ def test_each_run_is_the_plain_iteration(closed, data, bandwidth, options, rng):
         )
         assert_allclose(
             runs.curves.vertices[i],
-            run.chain.vertices,
+            run.curve.vertices,
             atol=1e-7 * data.get("scale", 1),
         )
         assert runs.converged[i] == (not run.failure)
@@ -99,8 +102,8 @@ def test_batched_folds_predict_as_plain_ones_do(closed, dim, n_axes, tolerance, 
     held = np.arange(400) % 5 == np.arange(5)[:, None]
     first = Chain(geometry, start, closed)
     plain, batched = (
-        fit_folds(Sample(X, np.ones(400)), cloud, first, held, 0.05, settings)
-        for cloud in (None, Cloud(X, n_axes and leading_span(X, n_axes)))
+        fit_folds(Sample(X, np.ones(400)), shared, first, held, 0.05, settings)
+        for shared in (None, SharedPoints(X, n_axes and leading_span(X, n_axes)))
     )
     for rows, slow, fast in zip(held, plain, batched):
         assert fast.dist[rows].mean() == pytest.approx(
@@ -123,7 +126,7 @@ def test_a_batched_band_is_the_plain_one(closed, n, rng, monkeypatch):
 
 @pytest.mark.parametrize("closed", [False, True])
 def test_the_positions_of_the_last_run_are_the_projections(closed, rng, monkeypatch):
-    monkeypatch.setattr(fitting, "POOL_SIZE", 0)
+    monkeypatch.setattr(_subsamples, "POOL_SIZE", 0)
     for _ in range(3):
         X, weights = (
             ring(rng, 1600, share=1 if closed else 0.7)[0],

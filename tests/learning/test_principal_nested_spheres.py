@@ -12,7 +12,7 @@ from geomstats_spc import (
     PrincipalNestedSpheres,
     ShapeAligner,
 )
-from geomstats_spc.learning._angles import circular_mean
+from geomstats_spc.learning._plain.angles import circular_mean
 from tests.samples import S2, angle, lift, mixed, polar, rotation, scatter, uniform
 
 

@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve, bootstrap_band
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.pace import Pace, PacedChain
+from geomstats_spc.learning._timing.projection import TimeConstraint, TimedChain
 from tests import quality, samples
 from tests.samples import S2, angle, lift, polar
 from tests.spaces import CASES
@@ -43,10 +43,10 @@ def test_projection_on_a_stretch_matches_brute_force(closed):
     rng = np.random.default_rng(0)
     curve = GeodesicPolyline(S2, lift(rng.normal(0, 0.4, (30, 2))), closed)
     chain, grid = Chain.of(curve), np.linspace(0, 1, 50, endpoint=False)
-    pace = Pace(grid, grid, 0.05, 0.01).through(grid, grid, closed)
+    pace = TimeConstraint(grid, grid, 0.05, 0.01).through(grid, grid, closed)
     points, progress = lift(rng.normal(0, 0.4, (40, 2))), rng.random(40)
     progress[:3] = np.nan
-    paced = PacedChain.along(chain, pace)
+    paced = TimedChain.along(chain, pace)
     position, distance = paced.locate_on_time(points, progress)
     np.testing.assert_allclose(angle(curve(position), points), distance, atol=1e-9)
     knots = np.concatenate([chain.knots - 1, chain.knots, chain.knots + 1])

@@ -25,7 +25,7 @@ from geomstats_spc.geometry._arrays import (
     dot,
     norm,
 )
-from geomstats_spc.geometry._spaces.feet import Nearest, Segments
+from geomstats_spc.geometry._plain.segment import Nearest, Segments
 
 #: Distances this close are a tie, which the first segment wins.
 TIE = 2e-15

@@ -1,7 +1,7 @@
 """The geometry of any geomstats space, from its metric and ``FrechetMean`` alone."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
@@ -9,18 +9,14 @@ from scipy.sparse import csr_array
 
 from geomstats_spc.geometry._arrays import (
     TINY,
-    Array,
     NDArray,
     chunks,
     to_backend,
 )
-from geomstats_spc.geometry._spaces import feet
-from geomstats_spc.geometry._spaces.chart import tangent_pca
-from geomstats_spc.geometry._spaces.feet import Nearest, Segments
-from geomstats_spc.geometry._spaces.points import Points
+from geomstats_spc.geometry._plain.segment import Nearest, Segments, SegmentSolver
+from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
+from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
-#: The most coordinates that one call of the metric is given.
-BATCH_SIZE = 2**18
 #: The most pairs of points that are compared to find a central one.
 MEDOID_PAIRS = 2**20
 FULL_STEPS = 100
@@ -36,7 +32,7 @@ class Block(NamedTuple):
     weights: NDArray
 
 
-class Geometry(Points):
+class Geometry(RowMetric, SegmentSolver):
     """All that the iteration, the starts and the selection know of a space.
 
     Arguments are rows, whose batch axes broadcast. This class serves every space, and
@@ -46,35 +42,20 @@ class Geometry(Points):
     #: Radius of the space, if it is a sphere.
     radius = np.inf
 
-    def __init__(self, space: Any) -> None:
-        super().__init__(space)
-        self.metric: Any = getattr(space, "metric", None)
+    @property
+    def metric(self) -> RowMetric:
+        """The metric that measures the segments: that of this object's rows."""
+        return self
 
-    # The metric.
+    # Spread.
 
-    def dist(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return geodesic distances."""
-        return self._measure("dist", (), a, b)
-
-    def log(self, point: NDArray, base: NDArray) -> NDArray:
-        """Return the Riemannian logarithm."""
-        return self._measure("log", (self.size,), point, base)
-
-    def exp(self, vector: NDArray, base: NDArray) -> NDArray:
-        """Return the Riemannian exponential."""
-        return self._measure("exp", (self.size,), vector, base)
-
-    def inner(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
-        """Return inner products of tangent vectors."""
-        return self._measure("inner_product", (), u, v, base)
-
-    def norm(self, vector: NDArray, base: NDArray) -> NDArray:
-        """Return lengths of tangent vectors."""
-        return np.sqrt(np.maximum(self.inner(vector, vector, base), 0))
+    def tangent_pca(self, points: NDArray, shares: NDArray) -> tuple[Chart, NDArray]:
+        """Return the two leading axes at the mean, and the variances along all."""
+        return tangent_pca(self, self.center(points, shares), points, shares)
 
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Return the variances along the principal axes, largest first."""
-        return tangent_pca(self, points, shares)[1]
+        return self.tangent_pca(points, shares)[1]
 
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         """Return the distances, [len(a), len(b)], by which routes are laid out."""
@@ -97,33 +78,9 @@ class Geometry(Points):
         """Return the unit tangent at ``start`` to ``end``; zero if they are equal."""
         return self.segments(start, end).tangent
 
-    def travel(self, start: NDArray, direction: NDArray, distance: Array) -> NDArray:
-        """Return the point at a distance from ``start`` along a unit tangent."""
-        return self.exp(np.asarray(distance)[..., None] * direction, start)
-
-    def between(self, start: NDArray, end: NDArray, fraction: float) -> NDArray:
-        """Return the point a fraction of the way from ``start`` to a nearby ``end``."""
-        return self.exp(fraction * self.log(end, start), start)
-
     def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
         """Return how far points lie ahead of ``base``, along a unit tangent."""
-        return self.inner(self.log(points, base), direction, base)
-
-    def reach(self, points: NDArray, base: NDArray, direction: NDArray) -> float:
-        """Return how far along a ray the furthest foot of some points lies."""
-        points = points[self.ahead(points, base, direction) > 0]
-        length = self.dist(points, base)
-        start, tangent, _ = np.broadcast_arrays(base, direction, points)
-        rays = Segments(start, self.travel(start, tangent, length), tangent, length)
-        return float(self.foot(points, rays)[0].max(initial=0.0))
-
-    def segments(self, start: NDArray, end: NDArray) -> Segments:
-        """Join points by their shortest geodesics."""
-        log = self.log(end, start)
-        # Unlike metric.dist, which may use an arccosine, this resolves tiny lengths.
-        length = self.norm(log, start) * (start != end).any(axis=-1)
-        scale = (length > 0) / np.maximum(length, TINY)
-        return Segments(start, end, scale[..., None] * log, length)
+        return self.inner_product(self.log(points, base), direction, base)
 
     def check_joined(self, start: NDArray, end: NDArray) -> None:
         """Refuse segments for which the metric finds no geodesic."""
@@ -151,23 +108,30 @@ class Geometry(Points):
                 vertices[i] = reached
         return vertices
 
-    def velocity(self, segments: Segments, distance: NDArray) -> NDArray:
-        """Return the unit tangent of each segment, at a distance along it."""
-        point = self.travel(segments.start, segments.tangent, distance)
-        return feet.velocity(self, segments, distance, point)
-
-    def foot(self, points: NDArray, segments: Segments) -> tuple[NDArray, NDArray]:
-        """Return how far along its own segment each foot is, and how far off."""
-        return feet.foot(self, points, segments)
-
     def nearest(
-        self, points: NDArray, segments: Segments, rough: bool = False
+        self,
+        points: NDArray,
+        segments: Segments,
+        rough: bool = False,
+        limits: NDArray | None = None,
     ) -> Nearest:
-        """Find each point's foot on consecutive segments.
+        """Find each point's foot on consecutive segments, in bounded memory.
 
         A ``rough`` one may neglect the curvature between a point and its segment.
+        ``limits``, [n, 2], keep each point between two vertices of its own.
         """
-        return feet.nearest(self, points, segments, rough)
+        count = len(points)
+        found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
+        for part in chunks(count, 16 * self.size, 2**20):
+            cuts = None if limits is None else limits[part]
+            row, segment, away = self.candidates(points[part], segments, cuts)
+            if rough:
+                feet = _flat_foot(away, segments.length[segment])
+            else:
+                feet = self.foot(points[part][row], segments.take(segment))
+            for column, best in zip(found, Nearest(segment, *feet).best_of_each(row)):
+                column[part] = best
+        return found
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex."""
@@ -273,19 +237,9 @@ class Geometry(Points):
         )
         return table @ logs, table.sum(axis=1)
 
-    def _measure(self, method: str, shape: tuple[int, ...], *rows: NDArray) -> NDArray:
-        """Call a method of the metric, on batches of bounded size."""
-        arrays = np.broadcast_arrays(*rows)
-        flat = [array.reshape(-1, self.size) for array in arrays]
-        result = np.empty((len(flat[0]), *shape))
-        for part in chunks(len(result), self.size, BATCH_SIZE):
-            values = self._apply(
-                getattr(self.metric, method), *(array[part] for array in flat)
-            )
-            result[part] = values.reshape(-1, *shape)
-        if not np.isfinite(result).all():
-            raise ValueError(
-                f"space.metric.{method} returned NaN or infinity: the points may be "
-                "too far apart, or too near the edge of the space, for its precision."
-            )
-        return result.reshape((*arrays[0].shape[:-1], *shape))
+
+def _flat_foot(away: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
+    """Find feet from the distances to both ends, as if the triangles were flat."""
+    ahead = (away[0] ** 2 - away[1] ** 2 + length**2) / np.maximum(2 * length, TINY)
+    along = np.clip(ahead, 0, length)
+    return along, np.sqrt(np.maximum(away[0] ** 2 + along * (along - 2 * ahead), 0))

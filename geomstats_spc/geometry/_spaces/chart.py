@@ -1,13 +1,11 @@
 """A flat picture of points: their leading coordinates in a tangent space."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
-
-if TYPE_CHECKING:
-    from geomstats_spc.geometry._spaces.base import Geometry
+from geomstats_spc.geometry._spaces.metric import RowMetric
 
 #: Directions whose spread is below this fraction of the largest are rounding.
 RANK_TOLERANCE = 1e-9
@@ -16,7 +14,7 @@ RANK_TOLERANCE = 1e-9
 class Chart(NamedTuple):
     """A point, and orthonormal tangent vectors there. Spare ones are zero."""
 
-    geometry: "Geometry"
+    geometry: RowMetric
     center: NDArray
     axes: NDArray
 
@@ -24,7 +22,11 @@ class Chart(NamedTuple):
         """Return the components, [n, n_axes], of the points' logarithms."""
         logs = self.geometry.log(points, self.center)
         return np.stack(
-            [self.geometry.inner(logs, axis, self.center) for axis in self.axes], -1
+            [
+                self.geometry.inner_product(logs, axis, self.center)
+                for axis in self.axes
+            ],
+            -1,
         )
 
     def points(self, coordinates: NDArray) -> NDArray:
@@ -33,21 +35,22 @@ class Chart(NamedTuple):
 
 
 def tangent_pca(
-    geometry: "Geometry", points: NDArray, shares: NDArray
+    geometry: RowMetric, center: NDArray, points: NDArray, shares: NDArray
 ) -> tuple[Chart, NDArray]:
-    """Return the two leading axes of the logarithms at the mean, and all variances.
+    """Return the two leading axes of the logarithms at a point, and all variances.
 
     Both use the metric's inner product. An axis points the way in which the data is
     skewed, so an isometry changes nothing.
     """
-    center = geometry.center(points, shares)
     logs = geometry.log(points, center)
     logs -= shares @ logs
     _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * logs, False)
     span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
     axes, variances = np.zeros((2, geometry.size)), np.zeros(0)
     if len(span):
-        gram = np.array([geometry.inner(span, vector, center) for vector in span])
+        gram = np.array(
+            [geometry.inner_product(span, vector, center) for vector in span]
+        )
         values, vectors = np.linalg.eigh(gram)
         real = values > RANK_TOLERANCE * values[-1]
         root, vectors = np.sqrt(values[real]), vectors[:, real]

@@ -11,9 +11,9 @@ import numpy as np
 
 from geomstats_spc.geometry import _arrays
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, dot, unit
+from geomstats_spc.geometry._plain.segment import Nearest, Segments
 from geomstats_spc.geometry._spaces import arc_search
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.geometry._spaces.feet import Nearest, Segments
 from geomstats_spc.geometry._spaces.sphere import Sphere
 
 
@@ -35,7 +35,7 @@ class RoundSphere(Sphere):
         """Spare the call."""
         return _arrays.exp(vector, base)
 
-    def inner(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
+    def inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
         """Spare the call."""
         return dot(u, v)
 
@@ -59,9 +59,9 @@ class RoundSphere(Sphere):
         """Use exact differences, for tiny and nearly antipodal segments."""
         return Segments(start, end, _arrays.heading(start, end), self.dist(start, end))
 
-    def velocity(self, segments: Segments, distance: NDArray) -> NDArray:
+    def velocity(self, segments: Segments, along: NDArray) -> NDArray:
         """Differentiate the great circle, which spares a logarithm."""
-        turned = _arrays.travel(segments.tangent, -segments.start, distance)
+        turned = _arrays.travel(segments.tangent, -segments.start, along)
         return turned * np.asarray(segments.length > 0)[..., None]
 
     def foot(self, points: NDArray, segments: Segments) -> tuple[NDArray, NDArray]:
@@ -69,9 +69,15 @@ class RoundSphere(Sphere):
         return arc_search.foot(points, segments, np.arange(len(points)))[:2]
 
     def nearest(
-        self, points: NDArray, segments: Segments, rough: bool = False
+        self,
+        points: NDArray,
+        segments: Segments,
+        rough: bool = False,
+        limits: NDArray | None = None,
     ) -> Nearest:
         """Search exactly, by matrix products. The segments need not be consecutive."""
+        if limits is not None:
+            return super().nearest(points, segments, rough, limits)
         return arc_search.nearest(points, segments)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:

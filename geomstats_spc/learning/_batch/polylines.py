@@ -12,7 +12,7 @@ from geomstats_spc.geometry._arrays import (
     norm,
     unit,
 )
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.points import SharedPoints
 
 
 class Polylines:
@@ -78,21 +78,23 @@ class Polylines:
         )
         return distance
 
-    def locate(self, cloud: Cloud, exact: bool) -> tuple[NDArray, NDArray, NDArray]:
+    def locate(
+        self, shared: SharedPoints, exact: bool
+    ) -> tuple[NDArray, NDArray, NDArray]:
         """Return each segment (counted over all curves), position and distance.
 
         Unless ``exact``, only the two segments at the nearest vertex are tried.
         """
-        offsets = self.vertices - cloud.center
+        offsets = self.vertices - shared.center
         rule = np.concatenate([-2 * offsets, dot(offsets, offsets)[..., None]], 2)
         rule = np.ascontiguousarray(rule.reshape(-1, rule.shape[2]).T)
-        shape = len(cloud.points), len(offsets)
+        shape = len(shared.points), len(offsets)
         vertex, squares = np.empty(shape, np.intp), np.empty((3, *shape))
         before, after, segment_before, segment_after = self._neighbors()
         rival = np.empty(shape)
         for part in chunks(shape[0], rule.shape[1], CACHE_SIZE):
             # Squared chords to the vertices, less the point's own square.
-            table = (cloud.offsets_and_one[part] @ rule).reshape(-1, offsets.shape[1])
+            table = (shared.offsets_and_one[part] @ rule).reshape(-1, offsets.shape[1])
             best = table.argmin(axis=1)
             cells = np.array([best, before[best], after[best]])
             cells += np.arange(0, table.size, table.shape[1])
@@ -101,7 +103,7 @@ class Polylines:
             if exact:
                 table.put(cells, np.inf)
                 rival[part] = table.min(axis=1).reshape(-1, shape[1])
-        squares += cloud.squares[:, None]
+        squares += shared.squares[:, None]
 
         first = np.arange(shape[1]) * self.arcs.shape[1]
         back, ahead = segment_before[vertex] + first, segment_after[vertex] + first
@@ -115,9 +117,9 @@ class Polylines:
         if exact:
             # A segment that is nearer has both its ends within this.
             bound = (
-                square + 1.01 * self.chords.max(axis=1) ** 2 - cloud.squares[:, None]
+                square + 1.01 * self.chords.max(axis=1) ** 2 - shared.squares[:, None]
             )
-            self._search_all(cloud, rival <= bound, segment, fraction, square)
+            self._search_all(shared, rival <= bound, segment, fraction, square)
         knots = self.knots[:, :-1].take(segment), self.knots[:, 1:].take(segment)
         position = knots[0] * (1 - fraction) + knots[1] * fraction
         if self.closed:
@@ -170,14 +172,16 @@ class Polylines:
         fraction = 0.5 + 0.5 * np.arctan(slope) / half.take(segment)
         return np.where(np.abs(slope) == limit, slope > 0, fraction), square
 
-    def _search_all(self, cloud: Cloud, doubtful: NDArray, *found: NDArray) -> None:
+    def _search_all(
+        self, shared: SharedPoints, doubtful: NDArray, *found: NDArray
+    ) -> None:
         """Try every segment for some points and curves, and correct what was found."""
         count = self.arcs.shape[1]
         for curve in np.flatnonzero(doubtful.any(axis=0)):
             rows = np.flatnonzero(doubtful[:, curve])
-            offsets = self.path[curve] - cloud.center
-            table = cloud.offsets_and_one[rows, :-1] @ (-2 * offsets.T)
-            table += dot(offsets, offsets) + cloud.squares[rows, None]
+            offsets = self.path[curve] - shared.center
+            table = shared.offsets_and_one[rows, :-1] @ (-2 * offsets.T)
+            table += dot(offsets, offsets) + shared.squares[rows, None]
             near = (
                 table
                 <= (found[2][rows, curve] + 1.01 * self.chords[curve].max() ** 2)[

@@ -17,12 +17,15 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import RoundSphere
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._iteration import means
-from geomstats_spc.learning._iteration.ends import LOOK_BACK
+from geomstats_spc.learning._iteration.algorithm import (
+    EXACT_FIT,
+    LOOK_BACK,
+    UNDAMPED_ITERATIONS,
+)
 from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._iteration.stopping import EXACT_FIT, UNDAMPED_ITERATIONS
 from geomstats_spc.learning._iteration.windows import MANY_POINTS
 
 #: A batch holds about this many pairs of a run and a point or a vertex's coordinate.
@@ -53,7 +56,7 @@ def serves(chain: Chain, n_points: int, settings: Settings) -> bool:
         and (settings.mean is not means.intrinsic_mean or chain.geometry.dim <= LOW_DIM)
         and settings.mean
         in (means.rough_mean, means.extrinsic_mean, means.intrinsic_mean)
-        and settings.project is not Chain.locate_vertex
+        and settings.project.method != "vertex"
         and settings.resample
         and not settings.pinned
     )
@@ -65,30 +68,30 @@ def batch_size(n_points: int, vertices: NDArray) -> int:
 
 
 def iterate_many(
-    cloud: Cloud,
+    shared: SharedPoints,
     weights: NDArray,
     curves: Polylines,
     bandwidth: float,
     settings: Settings,
 ) -> Runs:
     """Iterate each curve under its own column of ``weights``, [n_points, n_runs]."""
-    exact, closed = settings.project is Chain.locate, curves.closed
+    exact, closed = settings.project.method == "exact", curves.closed
     vertices = curves.vertices.copy()
     # Runs that start alike project alike.
     new = np.append(True, (vertices[1:] != vertices[:-1]).any(axis=(1, 2)))
     source, count = np.cumsum(new) - 1, curves.arcs.shape[1]
     segment, position, distance = (
         found[:, source]
-        for found in Polylines(vertices[new], closed).locate(cloud, exact)
+        for found in Polylines(vertices[new], closed).locate(shared, exact)
     )
     segment += (np.arange(len(source)) - source) * count
     runs = Runs(curves, position.copy(), distance.copy(), np.zeros(len(source), bool))
     active, error = np.arange(len(source)), np.sum(weights * distance**2, axis=0)
     for _ in range(min(settings.max_iter, UNDAMPED_ITERATIONS)):
         curves, settled = _update(
-            cloud, weights, curves, segment, position, bandwidth, settings
+            shared, weights, curves, segment, position, bandwidth, settings
         )
-        segment, position, distance = curves.locate(cloud, exact)
+        segment, position, distance = curves.locate(shared, exact)
         vertices[active] = curves.vertices
         runs.position[:, active], runs.dist[:, active] = position, distance
 
@@ -110,7 +113,7 @@ def iterate_many(
 
 
 def _update(
-    cloud: Cloud,
+    shared: SharedPoints,
     weights: NDArray,
     curves: Polylines,
     segment: NDArray,
@@ -121,11 +124,11 @@ def _update(
     """Move the vertices to their local means; also tell whose means were found."""
     n_runs, n_vertices, size = curves.vertices.shape
     windows = _windows(weights, curves, segment, position, bandwidth, settings)
-    sums = windows @ cloud.points_and_one
+    sums = windows @ shared.points_and_one
     filled = norm(sums[:, :-1]) > ROUNDING * sums[:, -1]
     found, moving = unit(sums[:, :-1]), np.zeros(len(sums), bool)
     if settings.mean is means.intrinsic_mean:
-        found, moving = _descend(cloud, windows, found, sums[:, -1], filled)
+        found, moving = _descend(shared, windows, found, sums[:, -1], filled)
     found, filled = found.reshape(n_runs, n_vertices, size), filled.reshape(n_runs, -1)
     if not filled.all():
         # A vertex with an empty window repeats its neighbour, and so drops out.
@@ -138,7 +141,7 @@ def _update(
         found = np.take_along_axis(found, source[..., None], 1)
     if not curves.closed:
         width = settings.kernel.width * bandwidth
-        found = _extend(cloud, weights > 0, position, found, width, curves.length)
+        found = _extend(shared, weights > 0, position, found, width, curves.length)
     moved = Polylines(found, curves.closed)
     settled = ~moving.reshape(n_runs, -1).any(axis=1) & (moved.arcs.max(axis=1) < 3.14)
     return moved.resample(n_vertices), settled
@@ -189,12 +192,16 @@ def _windows(
 
 
 def _descend(
-    cloud: Cloud, windows: csc_array, found: NDArray, mass: NDArray, filled: NDArray
+    shared: SharedPoints,
+    windows: csc_array,
+    found: NDArray,
+    mass: NDArray,
+    filled: NDArray,
 ) -> tuple[NDArray, NDArray]:
     """Take the steps of ``FrechetMean``; return the means, and which still move."""
     weights, moving = windows.data, filled
     vertex, counts = windows.indices.astype(np.intp), np.diff(windows.indptr)
-    axes = [np.repeat(column, counts) for column in cloud.points.T]
+    axes = [np.repeat(column, counts) for column in shared.points.T]
     for _ in range(MEAN_STEPS):
         cosine = np.zeros(len(vertex))
         for coordinate, column in zip(axes, np.ascontiguousarray(found.T)):
@@ -203,7 +210,7 @@ def _descend(
         windows.data = (
             weights * np.arccos(cosine) / np.sqrt((1 - cosine) * (1 + cosine))
         )
-        step = windows @ cloud.points / (mass[:, None] + 1e-300)
+        step = windows @ shared.points / (mass[:, None] + 1e-300)
         step -= dot(step, found)[:, None] * found
         found = exp(step * moving[:, None], found)
         moving = moving & (norm(step) > MEAN_TOLERANCE)
@@ -213,7 +220,7 @@ def _descend(
 
 
 def _extend(
-    cloud: Cloud,
+    shared: SharedPoints,
     used: NDArray,
     position: NDArray,
     vertices: NDArray,
@@ -230,7 +237,7 @@ def _extend(
             2 * np.sin(np.minimum(look_back, np.pi) / 2), behind.max(axis=1)
         )
         outward = -heading(end, vertices[runs, np.argmax(behind >= limit[:, None], 1)])
-        points, angle = cloud.points, np.zeros(near.shape)
+        points, angle = shared.points, np.zeros(near.shape)
         np.arctan2(points @ outward.T, points @ end.T, out=angle, where=near)
         reach = angle.max(axis=0, initial=0) * outward.any(axis=1)
         vertices = np.concatenate([travel(end, outward, reach)[:, None], vertices], 1)[

@@ -1,81 +1,109 @@
-"""Algorithm 3 of the paper: project, average, re-space, test."""
+"""Algorithm 3 of Lee, Kim and Oh (2021): project, average, test, and repeat."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.ends import between_fixed_ends, set_ends
-from geomstats_spc.learning._iteration.outliers import trim_outliers
-from geomstats_spc.learning._iteration.pace import PacedChain
-from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._iteration.stopping import Monitor
-from geomstats_spc.learning._iteration.vertices import new_vertices
-from geomstats_spc.learning._iteration.windows import Windows
-from geomstats_spc.learning._sample import Sample
+import numpy as np
+from numpy import ndarray
+
+#: Iterations before an oscillating error starts to shorten the steps.
+UNDAMPED_ITERATIONS = 10
+#: The factor by which each oscillation shortens them.
+DAMPING = 0.7
+#: Distances below this fraction of the curve's length count as an exact fit, which
+#: has no relative change to speak of.
+EXACT_FIT = 1e-6
+#: A free end points along the chord over this fraction of a window's half-width.
+LOOK_BACK = 0.4
+
+
+class Step(NamedTuple):
+    """The result of one expectation step."""
+
+    #: The polyline through the local means.
+    curve: Any
+    #: In the test of convergence, larger distances count as this.
+    limit: float = np.inf
+    #: False if the search for some mean was cut short.
+    settled: bool = True
 
 
 class Run(NamedTuple):
-    """A curve, the data's projection onto it, and how the iteration went."""
+    """A polyline, the data's projection onto it, and how the iteration went."""
 
-    chain: Chain
-    position: NDArray
-    dist: NDArray
+    curve: Any
+    position: ndarray
+    dist: ndarray
     #: The sum of squared distances at the start and after each iteration.
     errors: list[float]
     #: Why the curve is not final; empty if it converged.
     failure: str
 
 
-def iterate(
-    sample: Sample,
-    chain: Chain,
-    bandwidth: float,
-    settings: Settings,
-    on_step: Callable[[], object] = lambda: None,
+def alternate(
+    curve: Any,
+    weights: ndarray,
+    project: Callable[[Any], tuple[ndarray, ndarray]],
+    update: Callable[[Any, ndarray, ndarray], Step],
+    max_iter: int,
+    tol: float,
+    damping: float = DAMPING,
 ) -> Run:
-    """Iterate from ``chain`` until the error changes by less than ``settings.tol``."""
-    position, distance = project(sample, chain, settings)
-    monitor = Monitor(sample.weights, distance, settings)
-    while not monitor.done:
-        kept = trim_outliers(sample, position, distance, chain, bandwidth, settings)
-        moved, settled = update(kept.sample, kept.position, chain, bandwidth, settings)
-        chain = monitor.damp(chain, moved)
-        position, distance = project(sample, chain, settings)
-        monitor.test(distance, kept.limit, chain.length, settled)
-        on_step()
-    return Run(chain, position, distance, monitor.errors, monitor.failure)
+    """Repeat two steps until the error changes by less than the fraction ``tol``.
 
+    ``project(curve)`` returns the position and distance of each point, and
+    ``update(curve, position, distance)`` moves the vertices to their local means.
 
-def project(
-    sample: Sample, chain: Chain, settings: Settings
-) -> tuple[NDArray, NDArray]:
-    """Return each point's position and distance; with times, on its own stretch."""
-    if not isinstance(chain, PacedChain) or sample.progress is None:
-        return settings.project(chain, sample.points)
-    return chain.locate_on_time(
-        sample.points,
-        sample.progress,
-        rough=settings.project is Chain.locate_roughly,
-        vertex=settings.project is Chain.locate_vertex,
+    Points that hop between two parts of the curve can make it cycle. So once the error
+    oscillates, the vertices go only part of the way. That leaves the self-consistent
+    curves as they are.
+    """
+    position, distance = project(curve)
+    errors, fraction, last_change = [float(weights @ distance**2)], 1.0, 0.0
+    for n_iter in range(1, max_iter + 1):
+        moved, limit, settled = update(curve, position, distance)
+        if fraction < 1:
+            between = curve.solver.between(curve.vertices, moved.vertices, fraction)
+            moved = curve.through(between)
+        curve, before = moved, weights @ np.minimum(distance, limit) ** 2
+        position, distance = project(curve)
+        errors.append(float(weights @ distance**2))
+
+        change = weights @ np.minimum(distance, limit) ** 2 - before
+        negligible = weights.sum() * (EXACT_FIT * curve.length + 1e-12) ** 2
+        if abs(change) < tol * (before + negligible):
+            failure = (
+                "Some local means did not converge, as their windows are spread too "
+                "widely to have a clear one: try a smaller bandwidth."
+            )
+            return Run(curve, position, distance, errors, "" if settled else failure)
+        if n_iter > UNDAMPED_ITERATIONS and change * last_change < 0:
+            fraction *= damping
+        last_change = change
+    failure = (
+        f"The curve did not converge in {max_iter} iterations: raise max_iter or tol."
     )
+    return Run(curve, position, distance, errors, failure)
 
 
-def update(
-    sample: Sample,
-    position: NDArray,
-    chain: Chain,
-    bandwidth: float,
-    settings: Settings,
-) -> tuple[Chain, bool]:
-    """Move the vertices to their local means; also tell whether those converged."""
-    sample, position = between_fixed_ends(sample, position, settings)
-    windows = Windows(sample, position, chain, bandwidth, settings.kernel)
-    means = settings.mean(windows)
-    vertices = set_ends(new_vertices(means, windows, settings), windows, settings)
-    moved = chain.through(chain.geometry.joinable(vertices, chain.closed))
-    if isinstance(moved, PacedChain):
-        moved = moved.follow(windows, means)
-    if settings.resample:
-        moved = moved.resample(len(chain.vertices))
-    return moved, means.settled
+def outward_direction(curve: Any, vertices: ndarray, width: float) -> ndarray:
+    """Return the unit tangent that continues new vertices beyond the first of them.
+
+    A window at an end has data on one side only, so its mean lies inside the data, and
+    the end has to be extended. ``width`` is a window's half-width, as a position.
+    """
+    behind = curve.solver.metric.dist(vertices, vertices[0])
+    look_back = min(LOOK_BACK * min(width, 0.5) * curve.length, behind.max())
+    inner = vertices[np.argmax(behind >= look_back)]
+    return -curve.solver.segments(vertices[0], inner).tangent
+
+
+def equivalent_width(kernel: Callable[[ndarray], ndarray]) -> float:
+    """Return the half-width of the biweight kernel that smooths as much as a kernel."""
+    distance = np.arange(64 * 64) / 64
+    weights = kernel(distance.copy())
+    total = np.cumsum(weights) - weights / 2 - weights[0] / 2
+    # Half the weight of a biweight kernel lies within 0.281 of its centre.
+    return float(np.interp(total[-1] / 2, total, distance)) / 0.281

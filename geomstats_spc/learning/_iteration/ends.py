@@ -3,13 +3,11 @@
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
-from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.algorithm import outward_direction
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._sample import Sample
 
-#: A free end points along the chord over this fraction of a window's half-width.
-LOOK_BACK = 0.4
 #: Positions, and distances over the curve's length, are equal if they differ by less.
 SAME_POSITION = 1e-7
 
@@ -39,9 +37,7 @@ def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray
     # Each pass sets the first end and turns the curve round.
     for end, inset in zip(settings.fixed_ends, insets):
         if end is None:
-            look_back = LOOK_BACK * min(width, 0.5) * chain.length
-            near = np.flatnonzero(inset <= width)
-            end = _extend(chain.geometry, vertices, windows.sample, near, look_back)
+            end = _extend(windows, vertices, np.flatnonzero(inset <= width), width)
         elif settings.resample and len(vertices) > 2:
             # Windows that hold the same single point give equal vertices.
             distance = chain.geometry.dist(vertices[: len(vertices) // 2], end)
@@ -55,24 +51,15 @@ def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray
 
 
 def _extend(
-    geometry: Geometry,
-    vertices: NDArray,
-    sample: Sample,
-    rows: NDArray,
-    look_back: float,
+    windows: Windows, vertices: NDArray, rows: NDArray, width: float
 ) -> NDArray:
-    """Return the point straight ahead of the first vertex that passes some rows.
-
-    A window at an end has data on one side only, so its mean lies inside the data.
-    """
-    end = vertices[0]
-    behind = geometry.dist(vertices, end)
-    inner = vertices[np.argmax(behind >= min(look_back, behind.max()))]
-    outward = -geometry.heading(end, inner)
+    """Return the point straight ahead of the first vertex that passes some rows."""
+    geometry, end = windows.chain.geometry, vertices[0]
+    outward = outward_direction(windows.chain, vertices, width)
     if not outward.any():
         return end
     reach = max(
-        geometry.reach(sample.points[rows[part]], end, outward)
+        geometry.reach(windows.sample.points[rows[part]], end, outward)
         for part in chunks(len(rows), geometry.size, 2**20)
     )
     return geometry.travel(end, outward, reach)

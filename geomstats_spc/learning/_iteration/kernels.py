@@ -13,6 +13,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.learning._iteration.algorithm import equivalent_width
 
 
 def biweight(u: NDArray) -> NDArray:
@@ -61,9 +62,7 @@ def make_kernel(kernel: Any) -> Kernel:
         raise ValueError("kernel must be positive somewhere between 0 and 1.")
     last = np.flatnonzero(weights > 1e-16 * weights.max())[-1]
     reach = u[last + 1] if last + 1 < len(u) else np.inf
-    # Half the weight of a biweight kernel lies within 0.281 of its centre.
-    total = np.cumsum(weights) - weights / 2 - weights[0] / 2
-    return Kernel(function, reach, float(np.interp(total[-1] / 2, total, u)) / 0.281)
+    return Kernel(function, reach, equivalent_width(function))
 
 
 def _needs_bandwidth(kernel: Callable[..., Any]) -> bool:

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from geomstats.learning.frechet_mean import CircleMean
 from geomstats.learning.geometric_median import GeometricMedian
+from sklearn.base import BaseEstimator
 
 from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy, unit
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import RoundSphere, Sphere
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._angles import mean_on_the_circle
 from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._plain.angles import mean_on_the_circle
 
 #: The most steps towards a mean, and towards a median.
 MEAN_STEPS, MEDIAN_STEPS = 200, 300
@@ -150,6 +151,34 @@ class Portable:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (type(self._wrapped),), vars(self._wrapped)
+
+
+class PortableMeanMixin(BaseEstimator):
+    """Lets an estimator be pickled and cloned with a `Portable` one as its ``mean``."""
+
+    space: Any
+    mean: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if hasattr(self.mean, "fit"):
+            state["mean"] = Portable(self.mean)
+        return state
+
+    def __copy__(self) -> Any:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        return twin
+
+    def __sklearn_clone__(self) -> Any:
+        if not hasattr(self.mean, "fit"):
+            return super().__sklearn_clone__()
+        named = copy.copy(self)
+        named.mean = "intrinsic"
+        twin = named.__sklearn_clone__()
+        # Copied together, the mean's space stays the estimator's.
+        twin.space, twin.mean = copy.deepcopy((self.space, Portable(self.mean)))
+        return twin
 
 
 def make_mean(mean: Any, space: Any) -> tuple[Mean, bool]:

@@ -1,14 +1,13 @@
-"""The arguments of `PrincipalCurve` that steer the iteration, checked."""
+"""The estimators' parameters that steer the iteration, checked."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_number
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.kernels import Kernel, make_kernel
 from geomstats_spc.learning._iteration.means import Mean, make_mean
+from geomstats_spc.learning._iteration.projection import ProjectionStep
 
 
 class Settings(NamedTuple):
@@ -17,7 +16,7 @@ class Settings(NamedTuple):
     kernel: Kernel
     mean: Mean
     robust: bool = False
-    project: Callable[[Chain, NDArray], tuple[NDArray, NDArray]] = Chain.locate
+    project: ProjectionStep = ProjectionStep()
     resample: bool = True
     fixed_ends: tuple[NDArray | None, NDArray | None] = (None, None)
     max_iter: int = 200
@@ -30,13 +29,16 @@ class Settings(NamedTuple):
 
 
 def check_settings(estimator: Any, geometry: Geometry) -> Settings:
-    """Return the settings that a `PrincipalCurve`'s parameters ask for."""
-    projections = {"exact": Chain.locate, "vertex": Chain.locate_vertex}
-    check_choice(estimator.projection, "projection", projections)
-    check_choice(estimator.resample, "resample", (True, False))
+    """Return the settings that an estimator's parameters ask for."""
+    check_choice(estimator.projection, "projection", ("exact", "vertex"))
+    resample, ends = (
+        getattr(estimator, "resample", True),
+        getattr(estimator, "fixed_ends", None),
+    )
+    check_choice(resample, "resample", (True, False))
     check_number(estimator.max_iter, "max_iter", 1, integer=True)
     check_number(estimator.tol, "tol", 0)
-    ends = (None, None) if estimator.fixed_ends is None else estimator.fixed_ends
+    ends = (None, None) if ends is None else ends
     if not hasattr(ends, "__len__") or len(ends) != 2:
         raise ValueError("fixed_ends must be a pair, each a point or None.")
     first, last = (
@@ -45,8 +47,8 @@ def check_settings(estimator: Any, geometry: Geometry) -> Settings:
     return Settings(
         make_kernel(estimator.kernel),
         *make_mean(estimator.mean, geometry.space),
-        project=projections[estimator.projection],
-        resample=bool(estimator.resample),
+        project=ProjectionStep(estimator.projection),
+        resample=bool(resample),
         fixed_ends=(first, last),
         max_iter=estimator.max_iter,
         tol=estimator.tol,

@@ -9,11 +9,11 @@ from joblib import Parallel, delayed
 from geomstats_spc.geometry._arrays import NDArray, dot, norm, unit
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._iteration.algorithm import update
 from geomstats_spc.learning._iteration.kernels import make_kernel
 from geomstats_spc.learning._iteration.means import intrinsic_mean
 from geomstats_spc.learning._iteration.outliers import inlier_rows, outlier_distance
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.steps import update
 from geomstats_spc.learning._network.linking import Branch, degrees, link, simplify
 from geomstats_spc.learning._network.ridges import contrast, find_ridge
 from geomstats_spc.learning._sample import Sample, rows_by_label

@@ -6,7 +6,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, norm, unit
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
+from geomstats_spc.geometry._spaces.chart import Chart
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._subspheres.circle_fit import CircleFit, fit_exact_circle
 
@@ -70,7 +70,7 @@ def fit_path(
         inside = sample._replace(points=unit(sample.points @ axes.T + ROUNDING))
         frame, radius = fit_exact_circle(inside, great, warn=False)
         return CircleFit(frame @ axes, radius)
-    chart = tangent_pca(geometry, sample.points, sample.shares)[0]
+    chart = geometry.tangent_pca(sample.points, sample.shares)[0]
     xy = chart.coordinates(sample.points)
     extent = float(norm(xy).max()) or 1.0
     if great:

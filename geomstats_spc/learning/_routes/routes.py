@@ -37,7 +37,7 @@ SPECTRAL_LINKS = 0.05
 class Order(NamedTuple):
     """A position for each point, from 0 to 1, and where it came from."""
 
-    #: "circle", "geodesic", "graph" or "given".
+    #: A key of `STARTS`, or "given".
     name: str
     closed: bool
     position: NDArray
@@ -65,20 +65,60 @@ def orders_of_starts(table: DistanceTable, starts: list[Start]) -> Iterator[Orde
         yield Order(start.name, start.closed, start.locate(table.sample.points))
 
 
-def propose(table: DistanceTable, init: str, closures: list[bool]) -> Iterator[Order]:
-    """Yield the orders of one kind of start, or of all, closed and open as asked."""
-    axes = few_axes(table) if init == "auto" else None
-    if init in ("auto", "geodesic", "circle"):
-        for name in ["geodesic", "circle"] if init == "auto" else [init]:
-            # A closed geodesic adds nothing beside the best circle.
-            kinds = [c for c in closures if not c or name in ("circle", init)]
-            starts = circle_starts(table, name, kinds, False, axes)
-            yield from orders_of_starts(table, starts)
-    if init in ("auto", "graph"):
-        yield from embedding_orders(table, closures)
-        yield from trip_tours(table, closures)
-        scaling = table.scaling
-        yield from tours(scaling, scaling, closures, SHORTEST_SIZES, STRAIGHT_SIZES)
+def propose_routes(
+    table: DistanceTable,
+    init: str | list[Start],
+    closures: list[bool],
+    width: float | None,
+) -> Iterator[Route]:
+    """Yield the routes from the user's starts, from one kind of start, or from all.
+
+    Nothing is computed until they are asked for, which a fit may never do.
+    """
+    if isinstance(init, str):
+        kinds = STARTS.values() if init == "auto" else [STARTS[init]]
+        orders = [o for kind in kinds for o in kind(table, closures, init != "auto")]
+    else:
+        orders = list(orders_of_starts(table, init))
+    for order in orders:
+        yield from smooth(table.scaling, order, width)
+
+
+def geodesic_orders(
+    table: DistanceTable, closures: list[bool], alone: bool
+) -> Iterator[Order]:
+    """Yield the order along the principal geodesic."""
+    # A closed geodesic adds nothing beside the best circle.
+    closures = [closed for closed in closures if alone or not closed]
+    axes = None if alone else few_axes(table)
+    return orders_of_starts(
+        table, circle_starts(table, "geodesic", closures, False, axes)
+    )
+
+
+def circle_orders(
+    table: DistanceTable, closures: list[bool], alone: bool
+) -> Iterator[Order]:
+    """Yield the orders along the principal circle."""
+    axes = None if alone else few_axes(table)
+    return orders_of_starts(
+        table, circle_starts(table, "circle", closures, False, axes)
+    )
+
+
+def graph_orders(
+    table: DistanceTable, closures: list[bool], alone: bool
+) -> Iterator[Order]:
+    """Yield the orders that are read from the points' neighbours."""
+    yield from embedding_orders(table, closures)
+    yield from trip_tours(table, closures)
+    scaling = table.scaling
+    yield from tours(scaling, scaling, closures, SHORTEST_SIZES, STRAIGHT_SIZES)
+
+
+#: The kinds of start that ``init`` can name; "auto" takes all. Each function gets the
+#: table, the closures that are wanted, and whether it is the only kind.
+STARTS = {"geodesic": geodesic_orders, "circle": circle_orders, "graph": graph_orders}
 
 
 def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:

@@ -7,7 +7,7 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.learning._angles import circular_mean
+from geomstats_spc.learning._plain.angles import circular_mean
 from geomstats_spc.learning._routes.circles import Path, fit_path
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample, weighted_median
@@ -32,7 +32,7 @@ class Arc(NamedTuple):
 class Start(NamedTuple):
     """A first curve, kept in a form that can be drawn with any number of vertices."""
 
-    #: "circle", "geodesic", "graph", "times" or "given".
+    #: What ``init_`` shows: the kind of start, "times" or "given".
     name: str
     closed: bool
     shape: Chain | Arc
@@ -158,3 +158,15 @@ def meet_ends(
     if len(fixed) == 2:
         ways = [min(ways, key=lambda way: sample.shares @ way.locate(sample.points)[1])]
     return [start._replace(closed=False, shape=way) for way in ways]
+
+
+def first_chain(
+    start: Start, n_vertices: int | None, width: float, resample: bool
+) -> Chain:
+    """Draw the start. The user's own vertices are kept where their number allows."""
+    count = n_vertices or auto_n_vertices(width)
+    if start.name == "given" and isinstance(start.shape, Chain):
+        given = len(start.shape.vertices)
+        if n_vertices == given or (not n_vertices and (given >= count or not resample)):
+            return start.shape
+    return (start if resample else due_south(start)).draw(count)

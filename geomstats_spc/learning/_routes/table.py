@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.learning._batch.cloud import Cloud, leading_span
+from geomstats_spc.learning._batch.points import SharedPoints, leading_span
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
 from geomstats_spc.learning._sample import Sample
 
@@ -87,15 +87,15 @@ class DistanceTable:
         """Coordinates that reproduce the distances. A sphere's chords have them."""
         if not isinstance(self.geometry, Sphere):
             return Scaling.of_table(self.distances, self.sample.shares)
-        radius, cloud = self.geometry.radius, self.cloud
-        points = radius * (cloud.points - cloud.center)
+        radius, shared = self.geometry.radius, self.shared
+        points = radius * (shared.points - shared.center)
         signs = np.ones(points.shape[1])
-        return Scaling(points, signs, radius**2 * cloud.lost, self.sample.shares)
+        return Scaling(points, signs, radius**2 * shared.lost, self.sample.shares)
 
     @cached_property
-    def cloud(self) -> Cloud:
+    def shared(self) -> SharedPoints:
         """The points of a sphere, on their leading axes."""
-        return Cloud(
+        return SharedPoints(
             self.sample.points, self.axes if self.geometry.size > SEARCH_AXES else None
         )
 

@@ -1,6 +1,7 @@
 """Choose the bandwidth by cross-validation, once the order is known."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,12 +10,10 @@ from joblib import Parallel, delayed
 from scipy.special import gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._batch.runs import serves
-from geomstats_spc.learning._iteration.algorithm import iterate
 from geomstats_spc.learning._iteration.means import median, rough_mean
-from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._routes.starts import Start, auto_n_vertices
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.density import LEAST_NOISE, tube_length
@@ -47,7 +46,7 @@ def quick_settings(settings: Settings) -> Settings:
     quick_median = partial(median, max_steps=FOLD_MEDIAN_STEPS)
     return settings._replace(
         mean=quick_median if settings.robust else rough_mean,
-        project=Chain.locate_roughly,
+        project=replace(settings.project, method="rough"),
         max_iter=FOLD_ITER,
         tol=FOLD_TOL,
     )
@@ -70,7 +69,7 @@ class Candidate(NamedTuple):
     score: float
     penalty: float
     #: The first fold's curve, and the number of points that were cross-validated.
-    chain: Chain
+    chain: Any
     n_points: int
 
     @property
@@ -169,8 +168,12 @@ class Search:
             # Half the vertices of a final fit are enough to rank it.
             count = auto_n_vertices(bandwidth * settings.kernel.width, 3, 24)
             first = self._starts[i].draw(count)
-            cloud = self.table.cloud if serves(first, sample.n_points, quick) else None
-            return delayed(fit_folds)(sample, cloud, first, self.held, bandwidth, quick)
+            shared = (
+                self.table.shared if serves(first, sample.n_points, quick) else None
+            )
+            return delayed(fit_folds)(
+                sample, shared, first, self.held, bandwidth, quick
+            )
 
         results = Parallel(n_jobs=n_jobs)([job(*key) for key in keys])
         on_step()
@@ -187,7 +190,7 @@ class Search:
     def judge(self, start: Start, bandwidth: float, folds: list[Fold]) -> Candidate:
         """Pool the folds into a candidate.
 
-        A held-out point lies anywhere along the curve or, with times, its own stretch.
+        A held-out point lies anywhere on the part of the curve that is open to it.
         Across the curve its density falls with the distance and not with its square:
         real noise differs along a curve, and the worst stretch would decide everything.
         """
@@ -202,10 +205,11 @@ class Search:
         score = -dim * (1 + np.log(shares @ distance / dim)) - log_ball
         score -= np.log(tube_length(length, noise, start.closed, 1.0))
         chain = shapes[0].chain()
-        if isinstance(chain, PacedChain):
-            past = 2.5 * float(np.median(distance))
-            stretches = [_stretches(fold, sample.progress, past) for fold in folds]
-            score -= shares @ np.log(self.held_out(stretches)[0])
+        project = self._options.settings.project
+        if project.constrained:
+            margin = 2.5 * float(np.median(distance))
+            allowed = [project.allowed_share(f.chain(), sample, margin) for f in folds]
+            score -= shares @ np.log(self.held_out(allowed)[0])
         penalty = STRETCH_COST * np.log((length + noise) / (self.spread + noise * 1e-9))
         corners = np.mean([np.sum((1 - np.cos(fold.turns)) ** 2) for fold in shapes])
         penalty += CORNER_COST * np.sqrt(dim) * np.log1p(corners)
@@ -224,16 +228,5 @@ class Search:
         run = iterate(self.table.sample, first, candidate.bandwidth, quick)
         positions = np.array([self._order, run.position])
         agreement = agreements(positions, np.full(2, start.closed))[0, 1]
-        excess = np.log((run.chain.length + TINY) / (KEPT_LENGTH * first.length + TINY))
+        excess = np.log((run.curve.length + TINY) / (KEPT_LENGTH * first.length + TINY))
         return float(max(KEPT_ORDER - agreement, 0) + max(excess, 0))
-
-
-def _stretches(fold: Fold, progress: Any, past: float) -> NDArray:
-    """Return the share of the curve that each point's time allows, or so far past."""
-    chain = fold.chain()
-    assert isinstance(chain, PacedChain)
-    low, high = chain.stretches(progress)
-    # The least stretch is the same for every bandwidth, or it would favour a narrow
-    # one.
-    extra = past / (chain.length + TINY) + 1 / len(progress)
-    return np.minimum(high - low + extra, 1)

@@ -9,12 +9,10 @@ from scipy.sparse.csgraph import (
 from scipy.stats import chi2, kstest
 
 from geomstats_spc.geometry._arrays import TINY
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._routes.routes import Route
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.order import SAME_ORDER, Choice
-from geomstats_spc.learning._selection.timed_starts import ignores_times
 
 #: Data is a blob if it lies this share of its spread from the best route, and is
 #: neither more skewed nor more hollow than a Gaussian, at these levels of significance.
@@ -67,16 +65,6 @@ def doubts(table: DistanceTable, choice: Choice) -> list[str]:
             f"visualization.plot_alternatives, and refit with {remedy} to take it."
         ]
     return []
-
-
-def doubts_about_times(chain: Chain) -> list[str]:
-    """Return what a user should know about a fit with times."""
-    if not ignores_times(chain):
-        return []
-    return [
-        "The points do not follow the curve in the order of their times, so those only "
-        "gave its direction: give period if they repeat, or groups for several trips."
-    ]
 
 
 def set_aside(count: int) -> str:

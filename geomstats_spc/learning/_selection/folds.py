@@ -11,11 +11,11 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._batch.cloud import Cloud
+from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import batch_size, iterate_many
-from geomstats_spc.learning._iteration.algorithm import iterate, project
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._sample import Sample
 
 #: The sum of the squares of a window's shares, times its number of points.
@@ -64,43 +64,43 @@ def fit_fold(
     run = iterate(sample.take(kept), first, bandwidth, settings)
     position, distance = np.empty((2, sample.n_points))
     position[kept], distance[kept] = run.position, run.dist
-    position[held], distance[held] = project(sample.take(held), run.chain, settings)
-    distance = run.chain.across(sample.points, position, distance)
-    chain = partial(copy.copy, run.chain)
-    return Fold(chain, run.chain.length, run.chain.turns, position, distance)
+    position[held], distance[held] = settings.project(run.curve, sample.take(held))
+    distance = run.curve.across(sample.points, position, distance)
+    chain = partial(copy.copy, run.curve)
+    return Fold(chain, run.curve.length, run.curve.turns, position, distance)
 
 
 def fit_folds(
     sample: Sample,
-    cloud: Cloud | None,
+    shared: SharedPoints | None,
     first: Chain,
     held: NDArray,
     bandwidth: float,
     settings: Settings,
 ) -> list[Fold]:
-    """Call `fit_fold` for each row of ``held``; with a ``cloud``, for all at once."""
-    if cloud is None:
+    """Call `fit_fold` for each row of ``held``; with ``shared``, for all at once."""
+    if shared is None:
         return [fit_fold(sample, rows, first, bandwidth, settings) for rows in held]
     folds: list[Fold] = []
-    reduced = cloud.reduce(first.vertices)
-    # A curve in all dimensions would also follow the noise that the cloud leaves out.
+    reduced = shared.reduce(first.vertices)
+    # A curve in all dimensions would also follow the noise that ``shared`` drops.
     in_window = max(1, 0.8 * sample.effective_size * settings.kernel.width * bandwidth)
-    wobble = sample.shares @ cloud.lost * BIWEIGHT_ROUGHNESS / in_window
+    wobble = sample.shares @ shared.lost * BIWEIGHT_ROUGHNESS / in_window
     for part in chunks(len(held), 1, batch_size(sample.n_points, reduced)):
         curves = Polylines(np.array([reduced] * len(held[part])), first.closed)
         kept = np.column_stack([~rows | rows.all() for rows in held[part]])
         curves, position, distance, _ = iterate_many(
-            cloud, sample.weights[:, None] * kept, curves, bandwidth, settings
+            shared, sample.weights[:, None] * kept, curves, bandwidth, settings
         )
         distance = np.sqrt(
-            curves.across(cloud.points, position, distance) ** 2 + wobble
+            curves.across(shared.points, position, distance) ** 2 + wobble
         )
         chains = [
-            partial(_chain, first, cloud, vertices) for vertices in curves.vertices
+            partial(_chain, first, shared, vertices) for vertices in curves.vertices
         ]
         folds += map(Fold, chains, curves.length, curves.turns, position.T, distance.T)
     return folds
 
 
-def _chain(like: Chain, cloud: Cloud, vertices: NDArray) -> Chain:
-    return like.through(cloud.restore(vertices))
+def _chain(like: Chain, shared: SharedPoints, vertices: NDArray) -> Chain:
+    return like.through(shared.restore(vertices))

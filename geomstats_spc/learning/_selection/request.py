@@ -10,6 +10,7 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import is_auto
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._routes.routes import STARTS
 from geomstats_spc.learning._routes.starts import Start
 
 
@@ -21,6 +22,10 @@ class Request(NamedTuple):
     bandwidth: float | None
     n_vertices: int | None
     origin: NDArray | None
+    #: The closures of the starts. A curve with fixed ends may be cut from a loop.
+    start_closures: list[bool]
+    #: Half-width of the biweight window that smooths as much as the given bandwidth.
+    width: float | None
 
     @property
     def automatic(self) -> bool:
@@ -54,7 +59,7 @@ def check_request(
     if timed:
         closures = closures[-1:]
     if isinstance(init, str):
-        check_choice(init, "init", ("auto", "circle", "geodesic", "graph"))
+        check_choice(init, "init", ("auto", *STARTS))
     else:
         init = _given_starts(estimator.space, init, closures)
 
@@ -71,7 +76,9 @@ def check_request(
         if estimator.origin is None
         else geometry.check_one(estimator.origin, "origin")
     )
-    return Request(init, closures, bandwidth, n_vertices, origin)
+    start_closures = [True, False] if settings.pinned else closures
+    width = bandwidth and bandwidth * settings.kernel.width
+    return Request(init, closures, bandwidth, n_vertices, origin, start_closures, width)
 
 
 def _given_starts(space: Any, vertices: Array, closures: list[bool]) -> list[Start]:

@@ -11,10 +11,12 @@ from geomstats_spc.geometry._arrays import (
     ROUNDING,
     TINY,
     NDArray,
-    complete,
     norm,
-    to_numpy,
     unit,
+)
+from geomstats_spc.learning._plain.principal_nested_spheres import (
+    circle_frame,
+    last_circle,
 )
 from geomstats_spc.learning._sample import Sample, leading_axes
 from geomstats_spc.learning._subspheres.nesting import fit_nested
@@ -48,7 +50,7 @@ def fit_extrinsic_circle(sample: Sample, great: bool) -> CircleFit:
     mean = (not great) * sample.shares @ sample.points
     plane = leading_axes(sample, mean, 2)
     height = float(norm(mean - (plane @ mean) @ plane))
-    return _circle(plane, mean, float(np.arccos(min(height, 1.0))))
+    return CircleFit(*circle_frame(plane, mean, float(np.arccos(min(height, 1.0)))))
 
 
 def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFit:
@@ -80,20 +82,7 @@ def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFi
 
 def _nested_circle(sample: Sample, great: bool) -> CircleFit:
     subspheres, _, _ = fit_nested(sample, "great" if great else "small")
-    points = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
-    for subsphere in reversed(subspheres):
-        points = to_numpy(subsphere.embed(points))
-    middle, plane = points.mean(axis=0), (points[::2] - points[1::2]) / 2
-    return _circle(unit(plane), middle, float(np.arctan2(norm(plane[0]), norm(middle))))
-
-
-def _circle(plane: NDArray, inside: NDArray, radius: float) -> CircleFit:
-    """Return the circle in the affine plane that passes through ``inside``."""
-    offset = inside - (plane @ inside) @ plane
-    if norm(offset) < ROUNDING:
-        return CircleFit(np.vstack([complete(plane), plane]), np.pi / 2)
-    center = unit(offset - (plane @ offset) @ plane)
-    return CircleFit(np.vstack([center, plane]), radius)
+    return CircleFit(*last_circle(subspheres))
 
 
 def _local(angle: NDArray, radius: float) -> NDArray:

@@ -7,8 +7,9 @@ from scipy import special, stats
 
 from geomstats_spc.geometry._arrays import TINY, chunks, to_numpy
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
+from geomstats_spc.learning._plain.subsphere_fit import SubsphereFit
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._subspheres.subsphere_fit import SubsphereFit, fit_subsphere
+from geomstats_spc.learning._subspheres.subsphere_fit import fit_subsphere
 
 SPHERE_MODES = ("adaptive", "small", "great", "bic")
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._sample import Sample, rows_by_label
+from geomstats_spc.learning._timing.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._timing.reading import Times, fold, one_a_row, read_times
 from geomstats_spc.learning._timing.smoothing import monotone_smooth
 from geomstats_spc.learning.exceptions import FitWarning
@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     #: From time to progress: one table, or one for each of the groups' ``labels``.
     clocks: list[NDArray]
     labels: NDArray | None
-    #: From progress to the stretch of the curve, as the fields of a `Pace`.
+    #: From progress to the stretch of the curve, as the fields of a `TimeConstraint`.
     pace: dict[str, Any]
     #: From time to position: for all the data, and for each group's own clock.
     pooled: NDArray
@@ -38,7 +38,7 @@ class Schedule(NamedTuple):
     reach: float
 
     def locate(
-        self, chain: Chain, points: NDArray, times: Array, groups: Array, vertex: bool
+        self, chain: Chain, points: NDArray, times: Array, groups: Array, method: str
     ) -> tuple[NDArray, NDArray]:
         """Return the position and distance of each point, on the stretch of its time.
 
@@ -47,7 +47,7 @@ class Schedule(NamedTuple):
         """
         shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
         values = one_a_row(self._read(times), shape, "times").ravel()
-        paced = PacedChain.along(chain, Pace(**self.pace))
+        timed = TimedChain.along(chain, TimeConstraint(**self.pace))
         index = self._index(groups, shape)
         index = np.full(len(values), -1) if index is None else index
 
@@ -60,12 +60,12 @@ class Schedule(NamedTuple):
         for i, clock in enumerate(self.clocks):
             rows = np.flatnonzero(np.where(index < 0, idle(clock) == least, index == i))
             progress = _read_clock(clock, values[rows], chain.closed)
-            found = paced.locate_on_time(points[rows], progress, vertex=vertex)
+            found = timed.locate_on_time(points[rows], progress, method)
             nearer = found[1] < distance[rows]
             position[rows[nearer]], distance[rows[nearer]] = np.array(found)[:, nearer]
         if self.labels is not None:
             rows = np.flatnonzero((index < 0) & (distance > self.reach))
-            locate = chain.locate_vertex if vertex else chain.locate
+            locate = chain.locate_vertex if method == "vertex" else chain.locate
             position[rows], distance[rows] = locate(points[rows])
         return position.reshape(shape), distance.reshape(shape)
 
@@ -114,7 +114,7 @@ def _read_clock(clock: NDArray, values: NDArray, closed: bool) -> NDArray:
 
 
 def make_schedule(
-    chain: PacedChain,
+    chain: TimedChain,
     sample: Sample,
     times: NDArray,
     located: tuple[NDArray, NDArray],
@@ -157,7 +157,7 @@ def make_schedule(
         clock = clock[:, np.unique(np.linspace(0, len(at) - 1, MAX_KNOTS).astype(int))]
         clocks.append(np.hstack([clock - 1, clock, clock + 1]) if period else clock)
     courses = [] if labels is None else [course(rows, laps(rows)) for rows in parts]
-    pace = chain.pace._asdict()
+    pace = chain.constraint._asdict()
     return Schedule(
         read.kind,
         read.stages,

@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
-from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._iteration.algorithm import project
-from geomstats_spc.learning._iteration.pace import PacedChain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.background import find_tube
-from geomstats_spc.learning._selection.fitting import SEARCH_SIZE
+from geomstats_spc.learning._subsamples import SEARCH_SIZE
 from geomstats_spc.learning._timing.progress import progress_of
+from geomstats_spc.learning._timing.projection import TimedChain, TimedProjection
 from geomstats_spc.learning._timing.reading import (
     check_groups,
     check_times,
@@ -24,7 +22,7 @@ from geomstats_spc.learning._timing.reading import (
 from geomstats_spc.learning._timing.schedule import make_schedule
 
 
-class Known:
+class Timing:
     """Checks the times and groups, and attaches them to the rows that have weight."""
 
     def __init__(
@@ -52,7 +50,7 @@ class Known:
         self._period = read_period(period, self._read.kind)
         self._folded = fold(self.times, self._period)[self._weighted]
         if groups is not None:
-            # One wild point would hide how well any clocks agree.
+            # One outlier would hide how well any clocks agree.
             head = DistanceTable(geometry, self.sample.canonical(geometry, SEARCH_SIZE))
             if tube := find_tube(head, self.sample.n_points > SEARCH_SIZE, []):
                 kept = np.where(tube.holds(self.sample.points), self._folded, np.nan)
@@ -62,18 +60,23 @@ class Known:
         if own:
             self._names, self.labels = names, names[codes]
 
+    def constrain(self, settings: Settings) -> Settings:
+        """Return the settings with the projection step that the times call for."""
+        if self.times is None:
+            return settings
+        return settings._replace(project=TimedProjection(settings.project.method))
+
     def schedule(
-        self, chain: Chain, inliers: NDArray, settings: Settings
+        self, chain: Any, inliers: NDArray, settings: Settings, width: float
     ) -> dict[str, Any]:
         """Return the fields of the fitted chain's `Schedule`; none without times."""
         if self.times is None:
             return {}
-        if not isinstance(chain, PacedChain):
-            raise ValueError(
-                "Too few of the points have times, or those that do are wild: fit the "
-                "points with times alone, or drop times."
-            )
-        position, distance = project(self.sample, chain, settings)
+        # A narrow stretch gives the best curve, but would leave geometry little say in
+        # the positions.
+        margin = chain.constraint.margin + width / 2
+        chain = TimedChain.along(chain, chain.constraint._replace(margin=margin))
+        position, distance = settings.project(chain, self.sample)
         position = np.where(inliers[self._weighted], position, np.nan)
         return make_schedule(
             chain,

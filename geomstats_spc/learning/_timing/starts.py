@@ -1,15 +1,15 @@
-"""Starts for data with times: routes in the order of time, and paces for others."""
+"""Starts for data with times: routes in the order of time, and others run forward."""
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._iteration.pace import Pace, PacedChain
 from geomstats_spc.learning._routes.routes import TOUR_WINDOWS
 from geomstats_spc.learning._routes.starts import Start
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._timing.progress import ranks, timeline
+from geomstats_spc.learning._timing.projection import TimeConstraint, TimedChain
 
 #: Numbers of nodes on the routes. Cross-validation chooses among them, and so also
 #: how far the times are trusted: a point may stray by this many nodes' progress.
@@ -44,13 +44,13 @@ def time_routes(geometry: Geometry, sample: Sample, closed: bool) -> list[Start]
         position = np.interp(spread, at, chain.positions)
         if closed:
             position = spread + np.interp(spread, at, chain.positions - at, period=1)
-        paced = _paced(chain, progress, position, SLACK_NODES / size)
+        timed = _constrained(chain, progress, position, SLACK_NODES / size)
         width = TOUR_WINDOWS[0] / len(nodes)
-        starts.append(Start("times", closed, paced, len(nodes), width))
+        starts.append(Start("times", closed, timed, len(nodes), width))
     return starts
 
 
-def with_paces(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
+def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
     """Return a start that was drawn without times, run forward in time."""
     sample, progress = _timed(sample)
     chain = start.shape if isinstance(start.shape, Chain) else start.draw(N_VERTICES)
@@ -58,20 +58,14 @@ def with_paces(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
     found = [_against_time(way, sample, progress) for way in ways]
     best = int(np.argmax([agreement for agreement, _ in found]))
     return [
-        start._replace(shape=_paced(ways[best], progress, found[best][1], slack))
+        start._replace(shape=_constrained(ways[best], progress, found[best][1], slack))
         for slack in LOOSE_SLACKS
     ]
 
 
-def rough_times(chain: Chain, sample: Sample) -> bool:
+def rough_times(chain: TimedChain, sample: Sample) -> bool:
     """Tell whether the times are stages, or leave a route's points much slack."""
-    assert isinstance(chain, PacedChain)
-    return max(chain.pace.slack, 1 / len(np.unique(_timed(sample)[1]))) >= ROUGH
-
-
-def ignores_times(chain: Chain) -> bool:
-    """Tell whether a chain has a pace that lets every point go anywhere."""
-    return isinstance(chain, PacedChain) and chain.pace.slack >= 1
+    return max(chain.constraint.slack, 1 / len(np.unique(_timed(sample)[1]))) >= ROUGH
 
 
 def _timed(sample: Sample) -> tuple[Sample, NDArray]:
@@ -92,8 +86,8 @@ def _against_time(
     return float(abs(turn)), position + np.rint(expected - position)
 
 
-def _paced(
+def _constrained(
     chain: Chain, progress: NDArray, position: NDArray, slack: float
-) -> PacedChain:
-    pace = Pace(progress, position, slack, slack / 4)
-    return PacedChain.along(chain, pace.through(progress, position, chain.closed))
+) -> TimedChain:
+    constraint = TimeConstraint(progress, position, slack, slack / 4)
+    return TimedChain.along(chain, constraint.through(progress, position, chain.closed))

@@ -4,6 +4,8 @@ import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from geomstats_spc.learning.principal_nested_spheres import Level
+
 
 class _Record(tuple[Any, ...]):
     """A named tuple that has lost its names."""
@@ -16,8 +18,6 @@ class _Level:
     """Becomes a `Level` as it is unpickled."""
 
     def __new__(cls, *fields: Any) -> Any:
-        from geomstats_spc.learning.principal_nested_spheres import Level
-
         return Level(*fields)
 
 
@@ -29,16 +29,8 @@ _MODULES: dict[str, dict[str, Any]] = {
     "learning._nesting": {"Level": _Level},
 }
 for _name, _members in _MODULES.items():
-    _module = sys.modules[f"{__package__}.{_name}"] = ModuleType(_name)
+    _module = sys.modules[f"geomstats_spc.{_name}"] = ModuleType(_name)
     vars(_module).update(_members)
-
-
-def upgrade_polyline(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of a `GeodesicPolyline` in today's form."""
-    if "_chain" not in state:
-        return state
-    chain = state["_chain"]
-    return {"space": state["space"], "vertices": chain.vertices, "closed": chain.closed}
 
 
 def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:

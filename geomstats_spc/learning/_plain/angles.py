@@ -1,17 +1,17 @@
-"""Means of angles."""
+"""Weighted means of angles, and the direction in which values are skewed."""
+
+from __future__ import annotations
 
 import numpy as np
-
-from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.learning._sample import skew_sign
+from numpy import ndarray
 
 
-def wrap(angle: NDArray) -> NDArray:
+def wrap(angle: ndarray) -> ndarray:
     """Return equivalent angles in [-pi, pi)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def circular_mean(angle: NDArray, weights: NDArray) -> float:
+def circular_mean(angle: ndarray, weights: ndarray) -> float:
     """Return the weighted Frechet mean of angles: the global minimum, exactly.
 
     geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the plain
@@ -27,13 +27,24 @@ def circular_mean(angle: NDArray, weights: NDArray) -> float:
     return float(wrap(means[np.argmin(variances)]))
 
 
-def middle_and_sign(angle: NDArray, weights: NDArray) -> tuple[float, float]:
+def middle_and_sign(angle: ndarray, weights: ndarray) -> tuple[float, float]:
     """Return the mean of angles, and the direction in which they are skewed."""
     middle = circular_mean(angle, weights)
     return middle, float(skew_sign(wrap(angle - middle), weights))
 
 
-def mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
+def skew_sign(values: ndarray, weights: ndarray) -> ndarray:
+    """Return the sign of each column's weighted third central moment; 1 if zero.
+
+    This fixes a sign that the fit leaves open, whatever the order or the rotation
+    of the data.
+    """
+    centered = values - weights @ values / weights.sum()
+    skew = np.einsum("i,i...,i...,i...->...", weights, centered, centered, centered)
+    return np.where(skew < 0, -1.0, 1.0)
+
+
+def mean_on_the_circle(points: ndarray, shares: ndarray) -> ndarray:
     """Return the Frechet mean of unit vectors of the plane."""
     angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
     return np.array([np.cos(angle), np.sin(angle)])

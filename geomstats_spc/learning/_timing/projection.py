@@ -1,26 +1,29 @@
-"""A curve that runs forward in time, and keeps each point on its own stretch.
+"""The projection step of a fit with times, which keeps each point on its own stretch.
 
 The k-th point in time belongs near the k-th point along the curve. Within that
 stretch, its position is its projection like any other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._spaces import Geometry, feet
+from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.means import Means
+from geomstats_spc.learning._iteration.projection import ProjectionStep
 from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._sample import Sample
 
-#: A pace is tabulated at no more than about this many points.
+#: A constraint is tabulated at no more than about this many points.
 MAX_KNOTS = 4096
 
 
-class Pace(NamedTuple):
-    """The progress and the positions of some points, each sorted on its own.
+class TimeConstraint(NamedTuple):
+    """Which stretch of a curve belongs to each time.
 
+    It holds the progress and the positions of some points, each sorted on its own.
     On a loop, positions are unwrapped, and the laps before and after are included.
     """
 
@@ -30,8 +33,10 @@ class Pace(NamedTuple):
     slack: float
     margin: float
 
-    def through(self, progress: NDArray, position: NDArray, closed: bool) -> "Pace":
-        """Return a pace like this one, for other points."""
+    def through(
+        self, progress: NDArray, position: NDArray, closed: bool
+    ) -> "TimeConstraint":
+        """Return a constraint like this one, for other points."""
         step = 1 + len(progress) // MAX_KNOTS
         laps = np.array([[-1], [0], [1]] if closed else [[0]])
         progress, position = (
@@ -41,27 +46,31 @@ class Pace(NamedTuple):
         return self._replace(progress=progress, position=position)
 
 
-class PacedChain(Chain):
-    """A chain with a `Pace`, which moving or re-spacing its vertices keeps."""
+class TimedChain(Chain):
+    """A chain with a `TimeConstraint`, which it keeps as its vertices move."""
 
     def __init__(
-        self, geometry: Geometry, vertices: NDArray, closed: bool, pace: Pace
+        self,
+        geometry: Geometry,
+        vertices: NDArray,
+        closed: bool,
+        constraint: TimeConstraint,
     ) -> None:
         super().__init__(geometry, vertices, closed)
-        self.pace = pace
+        self.constraint = constraint
 
     @classmethod
-    def along(cls, chain: Chain, pace: Pace) -> "PacedChain":
-        """Give a chain a pace."""
-        return cls(chain.geometry, chain.vertices, chain.closed, pace)
+    def along(cls, chain: Chain, constraint: TimeConstraint) -> "TimedChain":
+        """Give a chain a constraint."""
+        return cls(chain.geometry, chain.vertices, chain.closed, constraint)
 
-    def through(self, vertices: NDArray) -> "PacedChain":
+    def through(self, vertices: NDArray) -> "TimedChain":
         """Return a chain like this one through other vertices."""
-        return PacedChain(self.geometry, vertices, self.closed, self.pace)
+        return TimedChain(self.geometry, vertices, self.closed, self.constraint)
 
     def stretches(self, progress: NDArray) -> tuple[NDArray, NDArray]:
         """Return the first and last unwrapped position that each point may take."""
-        at, position, slack, margin = self.pace
+        at, position, slack, margin = self.constraint
         beyond = np.concatenate([[-np.inf], position, [np.inf]])
         low = beyond[np.searchsorted(at, progress - slack - 1e-9, "left")] - margin
         high = (
@@ -75,19 +84,20 @@ class PacedChain(Chain):
         """Add to each position on a loop the laps that its progress calls for."""
         if not self.closed:
             return position
-        expected = np.interp(progress, self.pace.progress, self.pace.position)
+        expected = np.interp(
+            progress, self.constraint.progress, self.constraint.position
+        )
         return position + np.rint(expected - position)
 
     def locate_on_time(
         self,
         points: NDArray,
         progress: NDArray,
-        rough: bool = False,
-        vertex: bool = False,
+        method: str = "exact",
     ) -> tuple[NDArray, NDArray]:
         """Like `locate`, but among the segments of each point's stretch.
 
-        With ``vertex``, the foot then moves to the nearer end of its segment.
+        With the method "vertex", the foot then moves to the nearer end of its segment.
         """
         low, high = self.stretches(progress)
         count, lap = len(self.segments.length), np.floor(low) * self.closed
@@ -96,18 +106,21 @@ class PacedChain(Chain):
         starts = self.knots[laps % count] + laps // count
         first = np.searchsorted(starts, low - lap, "right") - 1
         stop = np.maximum(np.searchsorted(starts, high - lap, "left"), first + 1)
-        segments, limits = self.segments.take(laps % count), np.array([first, stop])
-        segment, along, distance = feet.nearest(
-            self.geometry, points, segments, rough, limits
+        segments, limits = (
+            self.segments.take(laps % count),
+            np.column_stack([first, stop]),
+        )
+        segment, along, distance = self.geometry.nearest(
+            points, segments, method == "rough", limits
         )
         segment %= count
-        if vertex:
+        if method == "vertex":
             length = self.segments.length[segment]
             along = length * (along > length / 2)
             distance = self.geometry.dist(points, self.at(segment, along))
         return self.position(segment, along), distance
 
-    def follow(self, windows: Windows, means: Means) -> "PacedChain":
+    def follow(self, windows: Windows, means: Means) -> "TimedChain":
         """Carry the points' positions over from the chain whose means this joins."""
         old, progress = windows.chain, windows.sample.progress
         assert progress is not None
@@ -125,5 +138,26 @@ class PacedChain(Chain):
                 ends.sum() + inner.length + TINY
             )
             position = np.interp(position, before, after)
-        pace = self.pace.through(progress[timed], position, self.closed)
-        return PacedChain.along(self, pace)
+        constraint = self.constraint.through(progress[timed], position, self.closed)
+        return TimedChain.along(self, constraint)
+
+
+class TimedProjection(ProjectionStep):
+    """Projects each point onto its own stretch of a `TimedChain`."""
+
+    constrained = True
+
+    def __call__(self, chain: Any, sample: Sample) -> tuple[NDArray, NDArray]:
+        """Return the position of, and distance to, each point's projection."""
+        return chain.locate_on_time(sample.points, sample.progress, self.method)
+
+    def carry_over(self, moved: Any, windows: Windows, means: Means) -> Chain:
+        """Return the curve through the new means, with its stretches moved along."""
+        return moved.follow(windows, means)
+
+    def allowed_share(self, chain: Any, sample: Sample, margin: float) -> NDArray:
+        """Return the share of the curve open to each point, with a margin of length."""
+        low, high = chain.stretches(sample.progress)
+        # The least share is the same for every bandwidth, so as to favour none.
+        extra = margin / (chain.length + TINY) + 1 / sample.n_points
+        return np.minimum(high - low + extra, 1)

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from geomstats_spc.geometry._arrays import NDArray, dot, unit
 
 
-class Cloud:
+class SharedPoints:
     """Unit vectors, or their coordinates on some axes and the squares that this drops.
 
     Distances to a curve within the span of the axes are still the true ones.

@@ -1,0 +1,5 @@
+"""The plain geometry, which can move into geomstats as it is: see docs/upstream.md.
+
+These files import only geomstats, its dependencies and each other, and run on Python
+3.9. The rest of the package adds input checks and tuned overrides to them.
+"""

@@ -1,0 +1,141 @@
+"""Curves made of geodesic segments."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from geomstats_spc.geometry._plain.arc import TINY
+from geomstats_spc.geometry._plain.segment import SegmentSolver
+
+
+class Projection(NamedTuple):
+    """The nearest points of a curve."""
+
+    #: Nearest point, ``shape=[..., *space.shape]``.
+    point: Any
+    #: Its position, as a fraction of the curve's length, ``shape=[...]``.
+    position: Any
+    #: Geodesic distance to it, ``shape=[...]``.
+    dist: Any
+
+
+class GeodesicPolyline:
+    """Curve that joins points of a manifold by their shortest geodesics.
+
+    A position is a fraction of the curve's length, in [0, 1].
+
+    Parameters
+    ----------
+    space : Manifold
+        Equipped manifold.
+    vertices : array-like, shape=[n_vertices, *space.shape]
+        At least two points. One shortest geodesic must join each to the next.
+    closed : bool
+        Whether the last vertex joins the first, which is then not repeated.
+    solver : SegmentSolver, optional
+        Finds the feet on the segments. By default it uses ``space.metric``.
+
+    Attributes
+    ----------
+    length : float
+        Length of the curve.
+    knots : array-like, shape=[n_segments + 1]
+        Positions of the segments' ends, from 0 to 1.
+    """
+
+    def __init__(
+        self, space: Any, vertices: ndarray, closed: bool = False, solver: Any = None
+    ) -> None:
+        self.space, self.vertices, self.closed = space, vertices, closed
+        self.solver = solver or SegmentSolver(space)
+        path = np.concatenate([vertices, vertices[:1]]) if closed else vertices
+        self.segments = self.solver.segments(path[:-1], path[1:])
+        arc = np.concatenate([[0.0], np.cumsum(self.segments.length)])
+        self.length = float(arc[-1])
+        self.knots = arc / max(self.length, TINY)
+
+    @property
+    def positions(self) -> ndarray:
+        """Positions of the vertices."""
+        return self.knots[: len(self.vertices)]
+
+    def __call__(self, position: ndarray) -> ndarray:
+        """Return the points, ``[..., *space.shape]``, at positions ``[...]``."""
+        return self.at(*self.find(position))
+
+    def tangent(self, position: ndarray) -> ndarray:
+        """Return unit tangents; at a vertex, that of the segment that leaves it."""
+        segment, along = self.find(position)
+        return self.solver.velocity(self.segments.take(segment), along)
+
+    def project(self, point: ndarray) -> Projection:
+        """Find the nearest points of the curve.
+
+        Parameters
+        ----------
+        point : array-like, shape=[..., *space.shape]
+            Points to project.
+
+        Returns
+        -------
+        projection : Projection
+            Nearest points, their positions and the distances to them.
+        """
+        shape = self.vertices.shape[1:]
+        position, distance = self.locate(point.reshape(-1, *shape))
+        batch, foot = point.shape[: -len(shape)], self(position).reshape(point.shape)
+        return Projection(foot, position.reshape(batch), distance.reshape(batch))
+
+    def locate(self, points: ndarray) -> tuple[ndarray, ndarray]:
+        """Return the position of, and distance to, each point's projection."""
+        segment, along, distance = self.solver.nearest(points, self.segments)
+        return self.position(segment, along), distance
+
+    def locate_vertex(self, points: ndarray) -> tuple[ndarray, ndarray]:
+        """Return the position of, and distance to, each point's nearest vertex."""
+        table = np.array([self.solver.metric.dist(points, v) for v in self.vertices])
+        return self.knots[table.argmin(axis=0)], table.min(axis=0)
+
+    def through(self, vertices: ndarray) -> Any:
+        """Return a curve like this one through other vertices."""
+        return GeodesicPolyline(self.space, vertices, self.closed, self.solver)
+
+    def resample(self, n_vertices: int) -> Any:
+        """Return the curve through equally spaced points of this one."""
+        vertices = self._evenly_spaced(n_vertices)
+        vertices[0] = self.vertices[0]
+        if not self.closed:
+            vertices[-1] = self.vertices[-1]
+        return self.through(vertices)
+
+    def reverse(self) -> Any:
+        """Return the curve run backwards. A closed one keeps its first vertex."""
+        return self.through(np.roll(self.vertices[::-1], int(self.closed), 0))
+
+    def find(self, position: ndarray) -> tuple[ndarray, ndarray]:
+        """Return the segment of each position, and the distance along it."""
+        last = max(int(np.searchsorted(self.knots, self.knots[-1])) - 1, 0)
+        segment = np.minimum(np.searchsorted(self.knots, position, "right") - 1, last)
+        return segment, (position - self.knots[segment]) * self.length
+
+    def at(self, segment: ndarray, along: ndarray) -> ndarray:
+        """Return the points that lie at distances along segments."""
+        start, _, tangent, _ = self.segments
+        return self.solver.travel(
+            start.take(segment, 0), tangent.take(segment, 0), along
+        )
+
+    def position(self, segment: ndarray, along: ndarray) -> ndarray:
+        """Return the positions that lie at distances along segments."""
+        position = self.knots[segment] + along / max(self.length, TINY)
+        at_end = (along >= self.segments.length[segment]) & (
+            self.knots[segment + 1] == 1
+        )
+        position[at_end | (position >= 1)] = 0.0 if self.closed else 1.0
+        return position
+
+    def _evenly_spaced(self, count: int) -> ndarray:
+        return self(np.arange(count) / (count if self.closed else count - 1))

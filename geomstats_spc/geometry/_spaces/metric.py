@@ -1,0 +1,58 @@
+"""The metric of a geomstats space, on rows."""
+
+from typing import Any
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._spaces.points import Points
+
+#: The most coordinates that one call of the metric is given.
+BATCH_SIZE = 2**18
+
+
+class RowMetric(Points):
+    """Calls ``space.metric`` on NumPy rows, whose batch axes broadcast."""
+
+    point_ndim = 1
+
+    def __init__(self, space: Any) -> None:
+        super().__init__(space)
+        self._metric: Any = getattr(space, "metric", None)
+
+    def dist(self, a: NDArray, b: NDArray) -> NDArray:
+        """Return geodesic distances."""
+        return self._measure("dist", (), a, b)
+
+    def log(self, point: NDArray, base: NDArray) -> NDArray:
+        """Return the Riemannian logarithm."""
+        return self._measure("log", (self.size,), point, base)
+
+    def exp(self, vector: NDArray, base: NDArray) -> NDArray:
+        """Return the Riemannian exponential."""
+        return self._measure("exp", (self.size,), vector, base)
+
+    def inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
+        """Return inner products of tangent vectors."""
+        return self._measure("inner_product", (), u, v, base)
+
+    def norm(self, vector: NDArray, base: NDArray) -> NDArray:
+        """Return lengths of tangent vectors."""
+        return np.sqrt(np.maximum(self.inner_product(vector, vector, base), 0))
+
+    def _measure(self, method: str, shape: tuple[int, ...], *rows: NDArray) -> NDArray:
+        """Call a method of the metric, on batches of bounded size."""
+        arrays = np.broadcast_arrays(*rows)
+        flat = [array.reshape(-1, self.size) for array in arrays]
+        result = np.empty((len(flat[0]), *shape))
+        for part in chunks(len(result), self.size, BATCH_SIZE):
+            values = self._apply(
+                getattr(self._metric, method), *(array[part] for array in flat)
+            )
+            result[part] = values.reshape(-1, *shape)
+        if not np.isfinite(result).all():
+            raise ValueError(
+                f"space.metric.{method} returned NaN or infinity: the points may be "
+                "too far apart, or too near the edge of the space, for its precision."
+            )
+        return result.reshape((*arrays[0].shape[:-1], *shape))

@@ -1,0 +1,78 @@
+"""Iterate from the chosen start on all the inliers, by way of subsamples if many."""
+
+from typing import NamedTuple
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._iteration.algorithm import Run
+from geomstats_spc.learning._iteration.steps import iterate
+from geomstats_spc.learning._routes.starts import first_chain
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.bandwidth import Options
+from geomstats_spc.learning._selection.inliers import Inliers
+from geomstats_spc.learning._selection.request import Request
+from geomstats_spc.learning._selection.selection import Selection, retune
+from geomstats_spc.learning._subsamples import Subsamples
+
+
+class FinalFit(NamedTuple):
+    """The last run of the iteration, and what it ran on."""
+
+    run: Run
+    #: The selection, with its bandwidth tuned again if there are many points.
+    selection: Selection
+    #: Half-width of the biweight window that smooths as much as that bandwidth.
+    width: float
+    samples: Subsamples
+    inliers: Inliers
+    #: Which rows of the data are inliers.
+    inlier_mask: NDArray
+    #: The inliers of the tuning sample, and their exact positions if the run has them.
+    tuning: Sample
+    tuning_position: NDArray | None
+
+
+def final_fit(
+    data: Sample,
+    samples: Subsamples,
+    inliers: Inliers,
+    selection: Selection,
+    request: Request,
+    options: Options,
+) -> FinalFit:
+    """Iterate to convergence."""
+    settings, _, on_step = options
+    mask, pool = inliers.mask(data.points), inliers.of(samples.pool)
+    tuning = pool if samples.tuning is samples.pool else inliers.of(samples.tuning)
+    full = data.where(mask) if samples.as_given else pool
+    if (
+        request.bandwidth is None
+        and samples.tuning.n_points > 2 * samples.search.n_points
+    ):
+        selection = retune(
+            selection, DistanceTable(inliers.table.geometry, tuning), options
+        )
+
+    bandwidth = selection.bandwidth
+    width = bandwidth * settings.kernel.width
+    chain = first_chain(selection.start, request.n_vertices, width, settings.resample)
+    stages = [stage for stage in (tuning, pool) if 2 * stage.n_points < full.n_points]
+    if stages and settings.resample:
+        # Steps on a subsample are cheap, so it converges further than asked. What is
+        # then left is its sampling error, nearly all of which one full step removes.
+        tight = settings._replace(tol=settings.tol / 5)
+        for stage in stages:
+            chain = iterate(stage, chain, bandwidth, tight, on_step).curve
+        settings = settings._replace(tol=3 * settings.tol)
+    run = iterate(full, chain, bandwidth, settings, on_step)
+    located = tuning is full and settings.project.method == "exact"
+    return FinalFit(
+        run,
+        selection,
+        width,
+        samples,
+        inliers,
+        mask,
+        tuning,
+        run.position if located else None,
+    )

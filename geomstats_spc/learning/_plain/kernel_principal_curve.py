@@ -1,0 +1,213 @@
+"""Principal curves by kernel-weighted local means."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geomstats.errors import check_parameter_accepted_values
+from geomstats.learning import radial_kernel_functions
+from geomstats.learning.frechet_mean import FrechetMean
+from geomstats.learning.geometric_median import GeometricMedian
+from numpy import ndarray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._plain.polyline import GeodesicPolyline
+from geomstats_spc.learning._iteration.algorithm import (
+    Run,
+    Step,
+    alternate,
+    equivalent_width,
+    outward_direction,
+)
+
+#: The default number of vertices, unless the first curve has more.
+N_VERTICES = 100
+
+
+class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
+    """Curve through the middle of data on a manifold, from a given first curve.
+
+    This is Algorithm 3 of Lee, Kim and Oh, "Spherical Principal Curves" (2021), with no
+    automatic choice. It projects the data onto the curve, moves each vertex to the
+    kernel-weighted mean of the points that project near it, and repeats. After each
+    step the vertices are spaced evenly, and an open curve is extended to the last of
+    the data.
+
+    Parameters
+    ----------
+    space : Manifold
+        Equipped manifold that holds the data.
+    init : array-like, shape=[n_init, space.shape], or curve
+        The first curve: its vertices, a `GeodesicPolyline` or a `Circle`. The result
+        runs the same way.
+    bandwidth : float
+        The paper's q: the kernel's scale, as a fraction of the curve's length.
+    n_vertices : int, optional
+        The paper's T. By default 100, or as many as ``init`` has if that is more.
+    closed : bool, optional
+        Whether the curve is a loop. By default as ``init`` is; mere vertices are open.
+    kernel : {"biweight", "uniform", "gaussian"} or callable
+        A callable maps an array of distances, in bandwidths, to weights.
+    mean : {"intrinsic", "extrinsic", "median"} or estimator
+        The local mean: Frechet, Euclidean and projected onto the space, or the
+        geometric median. An estimator is fitted to each window, with its weights.
+    projection : {"exact", "vertex"}
+        Whether points project onto the segments or, as in Hauberg's method, onto the
+        nearest vertex.
+    max_iter : int
+        Most iterations. A fit that needs more warns.
+    tol : float
+        The iteration stops when the error changes by less than this fraction.
+
+    Attributes
+    ----------
+    curve_ : GeodesicPolyline
+        The fitted curve.
+    reconstruction_error_ : float
+        Weighted sum of the squared distances from the data to the curve.
+    error_history_ : array-like, shape=[n_iter + 1]
+        That error at the start and after each iteration.
+    n_iter_ : int
+        Number of iterations.
+    converged_ : bool
+        Whether ``tol`` was reached.
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        init: Any,
+        bandwidth: float,
+        *,
+        n_vertices: int | None = None,
+        closed: bool | None = None,
+        kernel: Any = "biweight",
+        mean: Any = "intrinsic",
+        projection: str = "exact",
+        max_iter: int = 200,
+        tol: float = 1e-3,
+    ) -> None:
+        self.space = space
+        self.init = init
+        self.bandwidth = bandwidth
+        self.n_vertices = n_vertices
+        self.closed = closed
+        self.kernel = kernel
+        self.mean = mean
+        self.projection = projection
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: Any, y: Any = None, weights: Any = None) -> KernelPrincipalCurve:
+        """Fit the curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, space.shape]
+            Points of the space.
+        y : None
+            Ignored.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights. An integer weight repeats its point.
+
+        Returns
+        -------
+        self : KernelPrincipalCurve
+            The fitted estimator.
+        """
+        check_parameter_accepted_values(
+            self.projection, "projection", ["exact", "vertex"]
+        )
+        if not 0 < self.bandwidth <= 1:
+            raise ValueError(f"bandwidth must be in (0, 1]; got {self.bandwidth}.")
+        weights = np.ones(len(X)) if weights is None else weights
+        first = self._first_curve(partial(GeodesicPolyline, self.space))
+        project = partial(self._locate, points=X)
+        update = partial(self._update, X[weights > 0], weights)
+        run = alternate(first, weights, project, update, self.max_iter, self.tol)
+        self.curve_: Any = run.curve
+        self._report(run)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the positions, ``[n, 1]``, of the projections of points."""
+        check_is_fitted(self)
+        return self._locate(self.curve_, X)[0][:, None]
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Return the points of the curve at positions, ``[n, 1]``."""
+        check_is_fitted(self)
+        return self.curve_(X[:, 0])
+
+    def _first_curve(self, polyline: Any) -> Any:
+        """Return ``polyline(vertices, closed)``, with the wanted number of vertices."""
+        init, closed = self.init, self.closed
+        closed = getattr(init, "closed", False) if closed is None else closed
+        vertices = getattr(init, "vertices", init)
+        if callable(vertices):
+            count = self.n_vertices or N_VERTICES
+            vertices = init(np.arange(count) / count)
+        curve = polyline(vertices, closed)
+        count = self.n_vertices or max(len(vertices), N_VERTICES)
+        return curve if count == len(vertices) else curve.resample(count)
+
+    def _locate(self, curve: Any, points: ndarray) -> tuple[ndarray, ndarray]:
+        """Project points: return their positions and distances."""
+        exact = self.projection == "exact"
+        return curve.locate(points) if exact else curve.locate_vertex(points)
+
+    def _update(
+        self, points: ndarray, weights: ndarray, curve: Any, position: ndarray, _: Any
+    ) -> Step:
+        """Move the vertices to their local means, and drop those that have none."""
+        position, weights = position[weights > 0], weights[weights > 0]
+        kernel = self.kernel
+        if not callable(kernel):
+            kernel = getattr(radial_kernel_functions, f"{kernel}_radial_kernel")
+        vertices, filled = curve.vertices.copy(), np.zeros(len(curve.vertices), bool)
+        for i, center in enumerate(curve.positions):
+            offset = np.abs(position - center)
+            offset = np.minimum(offset, 1 - offset) if curve.closed else offset
+            window = weights * kernel(offset / self.bandwidth)
+            # FrechetMean starts from the first point, so the heaviest one leads.
+            rows = np.argsort(-window)[: np.count_nonzero(window)]
+            if rows.size:
+                vertices[i] = self._local_mean(
+                    points[rows], window[rows] / window.sum()
+                )
+                filled[i] = True
+        vertices = vertices[filled] if filled.sum() >= 2 else vertices
+
+        width = equivalent_width(kernel) * self.bandwidth
+        insets = position - position.min(), position.max() - position
+        # Each pass extends the first end and turns the curve round.
+        for inset in () if curve.closed else insets:
+            end, outward = vertices[0], outward_direction(curve, vertices, width)
+            reach = curve.solver.reach(points[inset <= width], end, outward)
+            end = curve.solver.travel(end, outward, reach)
+            vertices = np.concatenate([end[None], vertices])[::-1]
+        return Step(curve.through(vertices).resample(len(curve.vertices)))
+
+    def _local_mean(self, points: ndarray, shares: ndarray) -> ndarray:
+        estimator = self.mean
+        if isinstance(estimator, str):
+            named = {"intrinsic": FrechetMean, "median": GeometricMedian}
+            check_parameter_accepted_values(estimator, "mean", [*named, "extrinsic"])
+            if estimator == "extrinsic":
+                return self.space.projection(np.tensordot(shares, points, 1))
+            estimator = named[estimator](self.space)
+        return estimator.fit(points, weights=shares).estimate_
+
+    def _report(self, run: Run) -> None:
+        """Store how the iteration went, and warn if it did not converge."""
+        self.reconstruction_error_ = run.errors[-1]
+        self.error_history_: Any = np.array(run.errors)
+        self.n_iter_ = len(run.errors) - 1
+        self.converged_ = not run.failure
+        if run.failure:
+            warnings.warn(run.failure, ConvergenceWarning, stacklevel=3)

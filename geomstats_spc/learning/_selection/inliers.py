@@ -1,0 +1,55 @@
+"""Which points a curve is chosen on, and which it is fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.background import (
+    Tube,
+    find_tube,
+    without_scattered,
+)
+from geomstats_spc.learning._selection.neighbors import cores
+from geomstats_spc.learning._selection.request import Request
+from geomstats_spc.learning._subsamples import Subsamples
+
+
+class Inliers(NamedTuple):
+    """The data without the points that belong to no curve."""
+
+    #: The points on which routes are proposed and compared.
+    table: DistanceTable
+    #: Points outside this region are set aside. None keeps all.
+    tube: Tube | None
+
+    def mask(self, points: NDArray) -> NDArray:
+        """Tell which of any points are inliers."""
+        return self.tube.holds(points) if self.tube else np.ones(len(points), bool)
+
+    def of(self, sample: Sample) -> Sample:
+        """Return the inliers of a sample."""
+        return sample.where(self.mask(sample.points))
+
+
+def find_inliers(
+    geometry: Geometry, samples: Subsamples, request: Request, settings: Settings
+) -> Inliers:
+    """Set aside outliers and background, unless the fit's settings are all given."""
+    sample = samples.search
+    if not request.automatic:
+        dense = settings.robust and request.init == "graph"
+        sample = cores(geometry, sample)[-1] if dense else sample
+        return Inliers(DistanceTable(geometry, sample), None)
+    table, timed = DistanceTable(geometry, sample), sample.progress is not None
+    # With times or groups, what lies beside a curve may be its other passes.
+    closures = [] if timed or sample.groups is not None else request.closures
+    if tube := find_tube(table, samples.subsampled, closures, settings.robust):
+        table = table.take(tube.holds(sample.points))
+    if settings.robust and not timed:
+        table = without_scattered(table)
+    return Inliers(table, tube)

@@ -1,0 +1,42 @@
+"""The nested subsamples on which large data is fitted, from the smallest up."""
+
+from typing import NamedTuple
+
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._sample import Sample
+
+#: Routes are compared on at most this many points.
+SEARCH_SIZE = 1500
+#: The bandwidth is tuned on at most this many, and the iteration first converges there.
+TUNING_SIZE = 2**14
+#: The iteration then converges on at most this many before it sees all the data.
+POOL_SIZE = 2**17
+#: In high dimension the pool is limited by its number of coordinates instead.
+POOL_VALUES = 2**22
+
+
+class Subsamples(NamedTuple):
+    """Samples of growing size. For small data, all four are the same."""
+
+    search: Sample
+    tuning: Sample
+    pool: Sample
+    full: Sample
+    #: Whether ``full`` has the rows of the data as given, and not in canonical order.
+    as_given: bool
+
+    @classmethod
+    def draw(cls, geometry: Geometry, data: Sample, seed: int) -> "Subsamples":
+        """Draw each sample from the next larger one."""
+        limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // geometry.size))
+        pool = data.canonical(geometry, limit, seed)
+        tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
+        large = pool.n_points == limit
+        return cls(
+            tuning.thin(SEARCH_SIZE, seed), tuning, pool, data if large else pool, large
+        )
+
+    @property
+    def subsampled(self) -> bool:
+        """Whether the search sees only some of the points."""
+        return self.search.n_points < self.full.n_points

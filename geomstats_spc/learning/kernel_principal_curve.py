@@ -1,0 +1,68 @@
+"""The paper's principal curve, from a given first curve and bandwidth."""
+
+from typing import Any
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_choice, check_n_vertices, check_number
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
+from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._iteration.means import PortableMeanMixin
+from geomstats_spc.learning._iteration.settings import check_settings
+from geomstats_spc.learning._iteration.steps import iterate
+from geomstats_spc.learning._plain import kernel_principal_curve as plain
+from geomstats_spc.learning._sample import check_sample, either_weights
+
+
+# The plain estimator, with input checks and the tuned steps that PrincipalCurve takes.
+class KernelPrincipalCurve(  # noqa: D101
+    PortableMeanMixin, CurveTransformer, plain.KernelPrincipalCurve
+):
+    __doc__ = plain.KernelPrincipalCurve.__doc__
+
+    def fit(  # noqa: D102
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> "KernelPrincipalCurve":
+        geometry = geometry_of(self.space)
+        # Unlike that of PrincipalCurve, this median ignores no point.
+        settings = check_settings(self, geometry)._replace(robust=False)
+        check_number(self.bandwidth, "bandwidth", 0, 1, strict=True)
+        if self.closed is not None:
+            check_choice(self.closed, "closed", (True, False))
+        if self.n_vertices is not None:
+            closed = (
+                getattr(self.init, "closed", False)
+                if self.closed is None
+                else self.closed
+            )
+            check_n_vertices(self.n_vertices, bool(closed))
+        first = self._first_curve(self._checked_chain)
+        sample = check_sample(X, geometry, either_weights(weights, sample_weight))
+        run = iterate(sample.positive(), first, self.bandwidth, settings)
+
+        unwound = run.curve.through(geometry.unwind(run.curve.vertices))
+        self.curve_ = to_polyline(self.space, unwound)
+        self._note_features(X)
+        self._report(run)
+        self.error_history_ = to_backend(self.error_history_)
+        return self
+
+    def _checked_chain(self, vertices: Array, closed: bool) -> Chain:
+        try:
+            return Chain.of(GeodesicPolyline(self.space, vertices, closed))
+        except ValueError as error:
+            raise ValueError(f"init is not a curve of the space. {error}") from None
+
+    def _fitted_curve(self) -> GeodesicPolyline:
+        return self.curve_
+
+    def _project(self, rows: NDArray) -> Projection:
+        found = self._locate(Chain.of(self.curve_), rows.reshape(-1, rows.shape[-1]))
+        position, distance = (to_backend(x.reshape(rows.shape[:-1])) for x in found)
+        return Projection(self.curve_(position), position, distance)
