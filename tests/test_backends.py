@@ -11,7 +11,6 @@ import pytest
 TESTS = [
     "geometry/test_segment.py",
     "geometry/test_circles.py",
-    "geometry/upstream",
     "learning/test_estimators.py::test_results_are_arrays_of_the_backend",
     "learning/test_estimators.py::test_shapes_of_single_precision_are_aligned",
 ]

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.learning._iteration.algorithm import Run
 from geomstats_spc.learning._iteration.steps import iterate
+from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._routes.starts import first_chain
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample

@@ -8,8 +8,8 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.algorithm import Run
 from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._plain.angles import middle_and_sign
 from geomstats_spc.learning._routes.starts import Start
 from geomstats_spc.learning._sample import Sample

@@ -31,6 +31,7 @@ ESTIMATORS = {
         S2, mean="median", bandwidth=0.1, closed=True, init="circle"
     ),
     "local": spc.LocalPrincipalCurves(S2),
+    "kernel": spc.KernelPrincipalCurve(S2, lift(polar(0.7, np.arange(7) / 8)), 0.1),
 }
 _rng = np.random.default_rng(1)
 X = scatter(_rng, lift(polar(0.8, 0.8 * _rng.random(80)) * [1, 0.7]), 0.03)
@@ -42,7 +43,7 @@ def model(request):
     return clone(ESTIMATORS[request.param])
 
 
-@pytest.fixture(params=["circle", "nested", "curve", "local"])
+@pytest.fixture(params=["circle", "nested", "curve", "local", "kernel"])
 def kind(request):
     return clone(ESTIMATORS[request.param])
 
@@ -132,6 +133,8 @@ def test_a_weight_is_repetition_and_zero_is_absence(model, rng):
 def test_shuffled_and_rotated_data_gives_the_same_fit(model, rng):
     turn, moved = rotation(rng), clone(model)
     model.fit(X)
+    if isinstance(model, spc.KernelPrincipalCurve):
+        moved.set_params(init=model.init @ turn)
     moved.fit(rng.permutation(X) @ turn)
     assert_allclose(moved.project(X @ turn), model.project(X) @ turn, atol=1e-6)
     assert_allclose(moved.transform(X @ turn), model.transform(X), atol=1e-6)
@@ -210,7 +213,7 @@ def test_bad_data_is_refused_with_its_cause(kind, data, weights, message):
 
 def test_a_space_of_the_wrong_kind_is_refused(kind):
     refused = [(S2.metric, "sphere.metric"), ("sphere", "not str")]
-    if not isinstance(kind, spc.PrincipalCurve):
+    if not isinstance(kind, spc.PrincipalCurve | spc.KernelPrincipalCurve):
         refused.append((Euclidean(3), "not Euclidean"))
     for space, message in refused:
         with pytest.raises(TypeError, match=message):
@@ -228,6 +231,17 @@ BAD_PARAMETERS = {
         "pca_dim": [0],
     },
     "local": {"scale": [0, 300, "big", np.nan], "n_jobs": [0]},
+    "kernel": {
+        "init": ["circle", np.eye(4), 3, None, np.eye(3)[:1]],
+        "bandwidth": [0, 2, "auto", None],
+        "n_vertices": [1, 7.5, "auto"],
+        "closed": ["yes"],
+        "mean": ["mode"],
+        "projection": ["nearest"],
+        "kernel": ["box"],
+        "max_iter": [0],
+        "tol": [-1],
+    },
     "curve": {
         "bandwidth": [0, 2, "wide", np.nan, None, True],
         "n_vertices": [1, 7.5, 10**9],

@@ -1,6 +1,7 @@
 """Fits that are told the times, the period or the groups."""
 
 import datetime
+import itertools
 import pickle
 import warnings
 
@@ -340,6 +341,20 @@ def test_a_band_over_groups_is_as_wide_as_their_mean_is_unsure():
     assert radius["groups"] == pytest.approx(student, rel=0.2)
     assert radius["times"] == pytest.approx(student, rel=0.5)
     assert radius["points"] < student / 2
+
+
+def test_a_band_over_few_groups_allows_for_the_pull_of_each():
+    # With five parallel trips, the radius is Student's times the jackknife's
+    # sqrt(5 / 4). Resampling all 3,125 ways gives the bootstrap's own quantile.
+    offsets, t = np.array([-0.03, -0.011, 0.002, 0.012, 0.027]), np.linspace(0, 1, 30)
+    points = lift(np.column_stack([np.tile(t - 0.5, 5), offsets.repeat(30)]))
+    model = PrincipalCurve(S2, bandwidth=0.3, closed=False, init="geodesic").fit(points)
+    band = bootstrap_band(model, points, groups=np.arange(150) // 30, n_resamples=2000)
+    means = np.mean(list(itertools.product(offsets, repeat=5)), axis=1)
+    plain = np.quantile(np.abs(means - offsets.mean()), 0.95)
+    assert np.median(band.radius) == pytest.approx(
+        plain * 2.776 / 1.96 * 1.25, rel=0.05
+    )
 
 
 def test_a_band_keeps_to_the_stretches_of_a_timed_fit():

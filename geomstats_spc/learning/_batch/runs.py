@@ -20,13 +20,13 @@ from geomstats_spc.geometry._spaces import RoundSphere
 from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._iteration import means
-from geomstats_spc.learning._iteration.algorithm import (
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.windows import MANY_POINTS
+from geomstats_spc.learning._plain.algorithm import (
     EXACT_FIT,
     LOOK_BACK,
     UNDAMPED_ITERATIONS,
 )
-from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._iteration.windows import MANY_POINTS
 
 #: A batch holds about this many pairs of a run and a point or a vertex's coordinate.
 BATCH_SIZE = 2**14

@@ -1,1 +1,1 @@
-"""Algorithm 3 of the paper, for a given start and bandwidth."""
+"""The steps of Algorithm 3, whose loop is in ``_plain/algorithm.py``."""

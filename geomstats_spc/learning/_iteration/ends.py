@@ -3,9 +3,9 @@
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
-from geomstats_spc.learning._iteration.algorithm import outward_direction
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._plain.algorithm import outward_direction
 from geomstats_spc.learning._sample import Sample
 
 #: Positions, and distances over the curve's length, are equal if they differ by less.

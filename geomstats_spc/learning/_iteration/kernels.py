@@ -13,7 +13,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice
-from geomstats_spc.learning._iteration.algorithm import equivalent_width
+from geomstats_spc.learning._plain.algorithm import equivalent_width
 
 
 def biweight(u: NDArray) -> NDArray:

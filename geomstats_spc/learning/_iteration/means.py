@@ -68,6 +68,14 @@ def median(windows: Windows, max_steps: int = MEDIAN_STEPS) -> Means:
     return _descend(windows, True, max_steps, MEDIAN_PRECISION * windows.extent)
 
 
+#: The smoothers that ``mean`` can name.
+MEANS: dict[str, Mean] = {
+    "intrinsic": intrinsic_mean,
+    "extrinsic": extrinsic_mean,
+    "median": median,
+}
+
+
 def _descend(windows: Windows, median: bool, max_steps: int, tolerance: float) -> Means:
     """Move each rough mean by its average logarithm until the step is small."""
     geometry = windows.chain.geometry
@@ -193,9 +201,8 @@ def make_mean(mean: Any, space: Any) -> tuple[Mean, bool]:
     if isinstance(mean, CircleMean):
         mean = "intrinsic"
     if not hasattr(mean, "fit"):
-        named = {"intrinsic": intrinsic_mean, "extrinsic": extrinsic_mean}
-        check_choice(mean, "mean", [*named, "median"])
-        return named.get(mean, median), mean == "median"
+        check_choice(mean, "mean", MEANS)
+        return MEANS[mean], mean == "median"
     if (
         isinstance(mean, type)
         or "weights" not in inspect.signature(mean.fit).parameters

@@ -7,12 +7,12 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.algorithm import DAMPING, Run, Step, alternate
 from geomstats_spc.learning._iteration.ends import between_fixed_ends, set_ends
 from geomstats_spc.learning._iteration.means import Means
 from geomstats_spc.learning._iteration.outliers import thin_windows, trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import Windows
+from geomstats_spc.learning._plain.algorithm import DAMPING, Run, Step, alternate
 from geomstats_spc.learning._sample import Sample
 
 

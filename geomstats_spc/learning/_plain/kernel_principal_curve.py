@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._plain.polyline import GeodesicPolyline
-from geomstats_spc.learning._iteration.algorithm import (
+from geomstats_spc.learning._plain.algorithm import (
     Run,
     Step,
     alternate,

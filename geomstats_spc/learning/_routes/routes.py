@@ -157,7 +157,7 @@ def tours(
     """Yield the orders of tours through ever more cluster centres of some points.
 
     The shortest tour suits noisy data. A straight one follows a thin curve through
-    its crossings and round the turns of a spiral, but would comb noise into strands.
+    its crossings and round the turns of a spiral, but in wide noise it runs to and fro.
     """
     costs: dict[int, set[float]] = {}
     for cost, sizes in (0.0, shortest), (TURN_COST, straight):
@@ -217,7 +217,7 @@ def smooth(scaling: Scaling, order: Order, width: float | None) -> Iterator[Rout
         widths = [steps / n_nodes for steps in TOUR_WINDOWS]
         widths = [min(w, WINDOWS[closed][0]) for w in widths[: 1 + (n_nodes > 6)]]
     for window in widths if width is None else [width]:
-        # A tour is smoothed anew each time. A plainer order bends further and further.
+        # A tour restarts at each window. Other orders go on from the last window.
         position = order.position if n_nodes else position
         for _ in range(SMOOTHING_STEPS):
             vertices = scaling.smooth(position, closed, window)

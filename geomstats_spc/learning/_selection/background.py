@@ -1,7 +1,8 @@
 """Points that belong to no curve: those outside a tube round the dense data.
 
-The tube is wide if a few wild points lie far from all the others, as GPS fixes at
-(0, 0) do. It is narrow if a thin curve runs through a field, as a star stream does.
+The tube is wide if a few outliers lie far from all the other points, as GPS fixes at
+(0, 0) do. It is narrow if a thin curve runs through a uniform background, as a star
+stream does.
 """
 
 from collections.abc import Iterator
@@ -18,27 +19,29 @@ from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.density import EVEN_SHARE, position_density
 from geomstats_spc.learning._selection.neighbors import ISOLATION_RULES
 
-#: At most this share of the points is wild, and they are this many times as far from
-#: their neighbours as any other point is.
-WILD_SHARE, ISOLATION = 0.1, 4.0
+#: At most this share of the points are outliers, and they are this many times as far
+#: from their neighbours as any other point is.
+OUTLIER_SHARE, ISOLATION = 0.1, 4.0
 #: The wide tube is drawn round this many of the other points.
 N_ANCHORS = 32
-#: A curve in a field has at least this many points, and a field half as many.
+#: A curve in a background has at least this many points, and the background half that.
 LEAST_POINTS = 20
-#: It is sought among tours through these numbers of centres, in so many rounds.
+#: It is sought among tours through these numbers of centres, with this many EM steps.
 TOUR_SIZES, MIXTURE_ROUNDS = (3, 6, 12, 24, 48, 96), 8
 #: It adds at least this log-likelihood, which a chance line of points does not.
 LEAST_EVIDENCE = 40.0
-#: The field lies this many times as far from it as its own points do, which the tails
-#: of real noise do not; and it is this many times as long as they are far.
-FIELD_DISTANCE, THINNESS = 10.0, 50.0
-#: This distance is enough if the user expects outliers, and has asked for a median.
+#: The background is at least this many times as far from the curve as the curve's own
+#: points are. The tails of real noise are nearer.
+BACKGROUND_DISTANCE = 10.0
+#: This factor is enough if the user expects outliers, and has asked for a median.
 ROBUST_DISTANCE = 6.0
-#: Points of a lower dimension than this lie along a curve themselves.
-FIELD_DIM = 1.45
-#: In a field, the log of the distance to the eighth neighbour varies at most so much.
-#: It varies by 0.2 if the field is uniform, and by more in the tails of noise.
-FIELD_UNEVENNESS = 0.3
+#: The curve's length is at least this many times its points' median distance from it.
+THINNESS = 50.0
+#: Points of a lower dimension than this lie along a curve, and are no background.
+BACKGROUND_DIM = 1.45
+#: In a background, the log of the distance to the eighth neighbour has at most this
+#: standard deviation. That is 0.2 if it is uniform, and more in the tails of noise.
+BACKGROUND_UNEVENNESS = 0.3
 #: The limit of `_one_sided`: up to nine tenths of the points lie on one side.
 ONE_SIDED = 0.64
 
@@ -70,20 +73,20 @@ def find_tube(
 ) -> Tube | None:
     """Return where the points of a curve are, or None if that is everywhere.
 
-    A ``subsampled`` table may have missed the few wild points. A field is sought only
-    round curves of the given ``closures``, which may be none.
+    A ``subsampled`` table may have missed the few outliers. A background is sought
+    only round curves of the given ``closures``, which may be none.
     """
-    wild = _wild(table)
-    rest = table.take(~wild)
-    factor = ROBUST_DISTANCE if robust else FIELD_DISTANCE
-    if closures and (tube := _tube_in_a_field(rest, closures, factor)):
+    outliers = _far_outliers(table)
+    rest = table.take(~outliers)
+    factor = ROBUST_DISTANCE if robust else BACKGROUND_DISTANCE
+    if closures and (tube := _tube_in_background(rest, closures, factor)):
         return tube
-    if not (wild.any() or subsampled):
+    if not (outliers.any() or subsampled):
         return None
     rows = rest.scaling.spread_out(N_ANCHORS)
     radius = max(rest.distances.max() / 2, 2 * rest.distances[rows].min(axis=0).max())
-    # The rare tails of noise, and the last of a thinning track, are not wild.
-    return Tube(table.geometry, rest.sample.points[rows], radius * (2 - wild.any()))
+    # The rare tails of noise, and the last of a thinning track, are no outliers.
+    return Tube(table.geometry, rest.sample.points[rows], radius * (2 - outliers.any()))
 
 
 def without_scattered(table: DistanceTable) -> DistanceTable:
@@ -95,16 +98,16 @@ def without_scattered(table: DistanceTable) -> DistanceTable:
     isolated = reach > ISOLATION_RULES[0] * np.median(reach)
     lined_up = (
         isolated.sum() >= LEAST_POINTS / 2
-        and _dimension(table.take(isolated), 2) < FIELD_DIM
+        and _dimension(table.take(isolated), 2) < BACKGROUND_DIM
     )
     return table if lined_up or table.sample.n_points < 10 else table.take(~isolated)
 
 
-def _wild(table: DistanceTable) -> NDArray:
+def _far_outliers(table: DistanceTable) -> NDArray:
     """Tell which points are further from the rest than half the rest's width."""
     n_points = table.sample.n_points
-    wild, most = np.zeros(n_points, bool), int(WILD_SHARE * n_points)
-    # Wild fixes can come in a group, so the neighbour that counts lies outside one.
+    outliers, most = np.zeros(n_points, bool), int(OUTLIER_SHARE * n_points)
+    # Outliers can come in a cluster, so the distance is to a neighbour beyond it.
     for count in {min(most, 3), most // 2}:
         reach = table.reach(count)
         order = np.argsort(-reach, kind="stable")
@@ -112,24 +115,24 @@ def _wild(table: DistanceTable) -> NDArray:
         for last in np.flatnonzero(ordered[:-1] > ISOLATION * ordered[1:]):
             rest = order[last + 1 :]
             if ordered[last] > table.distances[np.ix_(rest, rest)].max() / 2:
-                wild[order[: last + 1]] = True
-    return wild
+                outliers[order[: last + 1]] = True
+    return outliers
 
 
 class _Mixture(NamedTuple):
-    """A curve with Gaussian noise, in a uniform field."""
+    """A curve with Gaussian noise, in a uniform background."""
 
     route: Route
     #: Whether each point more likely came from the curve.
     inliers: NDArray
-    #: Log-likelihood over that of the field alone, less a penalty for the windows.
+    #: Log-likelihood over that of the background alone, less a penalty.
     evidence: float
 
 
-def _tube_in_a_field(
+def _tube_in_background(
     table: DistanceTable, closures: list[bool], factor: float
 ) -> Tube | None:
-    """Fit mixtures from the densest points, and test whether the best has a field.
+    """Fit mixtures from the densest points, and test the best for a background.
 
     That must lie ``factor`` times as far from the curve as the curve's own points do.
     """
@@ -143,24 +146,26 @@ def _tube_in_a_field(
     # Noise in many dimensions keeps even neighbours too far apart for a thin curve.
     if factor * np.median(table.reach(1)[~sparse]) > 2 * table.spread:
         return None
-    # Seen from afar, the fringe of a noisy curve is a curve too.
+    # At a large scale, the sparse fringe of a noisy curve has dimension one.
     count = max(2, sparse.sum() // 16)
-    if _dimension(table.take(sparse), count) < FIELD_DIM:
+    if _dimension(table.take(sparse), count) < BACKGROUND_DIM:
         return None
     dim = min(max(2.0, _dimension(table.take(sparse), 2)), table.geometry.dim)
-    # The density of the field, from the ball round a typical sparse point.
+    # The density of the background, from the ball round a typical sparse point.
     eighth = np.median(table.reach(8)[sparse])
     log_ball = dim * np.log(np.sqrt(np.pi) * eighth + TINY) - gammaln(dim / 2 + 1)
-    log_field = np.log(7.5 / table.sample.n_points) - log_ball
-    # Chance clumps of a field are dense too, and a curve has sparse stretches.
+    log_background = np.log(7.5 / table.sample.n_points) - log_ball
+    # Chance clumps of background are dense too, and a curve has sparse stretches.
     limits = float(np.quantile(reach[~sparse], 0.4)), split, 2 * split
     found = [
         mixture
         for limit in limits
-        for mixture in _mixtures(table, reach <= limit, closures, dim - 1, log_field)
+        for mixture in _mixtures(
+            table, reach <= limit, closures, dim - 1, log_background
+        )
     ]
     best = max(found, key=lambda mixture: round(mixture.evidence, 4), default=None)
-    if best is None or not _has_field(table, best, factor):
+    if best is None or not _has_background(table, best, factor):
         return None
     route, inside = best.route, table.take(best.inliers)
     position = route.position[best.inliers]
@@ -177,11 +182,11 @@ def _mixtures(
     dense: NDArray,
     closures: list[bool],
     dim: float,
-    log_field: float,
+    log_background: float,
 ) -> Iterator[_Mixture]:
     """Yield a mixture from each tour through the dense points, fitted by EM.
 
-    The noise acts in ``dim`` directions, and ``log_field`` is the field's log density.
+    The noise acts in ``dim`` directions, and ``log_background`` is a log density.
     """
     scaling, count = table.scaling, table.sample.n_points
     for order in tours(scaling, scaling.take(dense), closures, TOUR_SIZES, ()):
@@ -202,12 +207,12 @@ def _mixtures(
                 noise = np.quantile(distance[inliers], 0.4) / np.sqrt(dim) + 1e-30
             along = position_density(position, share / share.sum(), count, closed)
             cell = np.minimum(position * len(along), len(along) - 1).astype(int)
-            # A chance point of the field, in line with an end, must not prolong it.
+            # A background point that is in line with an end must not prolong it.
             # So the even share, and the point's own, are taken off the density.
             along = np.maximum(
                 along[cell] - EVEN_SHARE - count ** (1 / 3) * share / share.sum(), 0.01
             )
-            log_odds = np.log(share.sum() * along / length) - log_field
+            log_odds = np.log(share.sum() * along / length) - log_background
             log_odds -= dim * np.log(np.sqrt(2 * np.pi) * noise)
             log_odds -= 0.5 * (distance / noise) ** 2
             share, inliers = expit(log_odds) * scaling.weights, log_odds > 0
@@ -223,25 +228,25 @@ def _mixtures(
             )
             # Akaike's penalty for the windows stands in for holding points out.
             evidence = table.sample.effective_size * gain - 4 * dim / width
-            # Two clumps and the empty line between them are no curve.
+            # Only the length that has points counts, or two clumps would pass.
             counts = np.histogram(position[inliers], 10, (0, 1))[0]
             filled = length * inliers.sum() ** 2 / (10 * counts @ counts)
             if filled >= THINNESS * np.median(distance[inliers]):
                 yield _Mixture(route, inliers, float(evidence))
 
 
-def _has_field(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:
+def _has_background(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:
     """Tell whether what a mixture leaves out is neither noise nor more of the curve."""
     route, inliers, evidence = mixture
     if np.sum(~inliers) < LEAST_POINTS / 2:
         return False
     near, far = np.median(route.dist[inliers]), np.median(route.dist[~inliers])
-    field = table.take(~inliers)
+    background = table.take(~inliers)
     return bool(
         evidence >= LEAST_EVIDENCE
         and far >= factor * near
-        and _dimension(field, 2) >= FIELD_DIM
-        and np.log(field.reach(8) + TINY).std() <= FIELD_UNEVENNESS
+        and _dimension(background, 2) >= BACKGROUND_DIM
+        and np.log(background.reach(8) + TINY).std() <= BACKGROUND_UNEVENNESS
         and _one_sided(table.scaling, mixture) <= ONE_SIDED
     )
 

@@ -21,11 +21,11 @@ from geomstats_spc.learning._selection.folds import Fold, fit_folds, held_out_ro
 from geomstats_spc.learning._selection.order import KEPT_ORDER, agreements
 
 #: The bandwidths tried, for the biweight kernel: from 0.8 to 0.0016, four an octave.
-LADDER = 0.8 * 2 ** (-np.arange(37) / 4)
-#: The first rung for a closed curve. Wider windows shrink a loop to a point.
-FIRST_CLOSED_RUNG = 6
-#: The rungs at which a start is tried first, if it has no bandwidth of its own.
-COARSE_RUNGS = (2, 10, 16, 22)
+GRID = 0.8 * 2 ** (-np.arange(37) / 4)
+#: The widest grid point for a closed curve. Wider windows shrink a loop to a point.
+FIRST_CLOSED_INDEX = 6
+#: The grid points at which a start is tried first, if it has no bandwidth of its own.
+COARSE_INDICES = (2, 10, 16, 22)
 #: This many of several starts are tuned further.
 N_LEADERS = 3
 #: The folds only rank candidates, so they stop early.
@@ -37,7 +37,7 @@ STRETCH_COST = 0.2
 #: stray point four, and a gentle bend next to none.
 CORNER_COST = 0.2
 #: A fit keeps the chosen route if it has its order, and is at most so many times as
-#: long. Any shortfall costs so much, which outweighs a closer fit.
+#: long. The shortfall has this weight, which outweighs a closer fit.
 KEPT_LENGTH, ORDER_COST = 2.2, 10.0
 
 
@@ -79,9 +79,9 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """Climbs the ladder of bandwidths from some starts, unless ``bandwidth`` is given.
+    """Searches the grid of bandwidths from some starts, unless ``bandwidth`` is given.
 
-    If the points' positions are given as ``order``, a bandwidth pays for leaving it.
+    If the points' positions are given as ``order``, a fit that changes it is penalised.
     """
 
     def __init__(
@@ -94,10 +94,10 @@ class Search:
         self.table, self._options, self._order = table, options, order
         self.held = held_out_rows(table.sample)
         # Windows narrower than the mean spacing still help where points crowd.
-        ladder = LADDER[LADDER * max(table.sample.n_points, 6) >= 0.5]
-        self._ladder = ladder / options.settings.kernel.width
+        grid = GRID[GRID * max(table.sample.n_points, 6) >= 0.5]
+        self._grid = grid / options.settings.kernel.width
         if bandwidth is not None:
-            self._ladder = np.array([bandwidth])
+            self._grid = np.array([bandwidth])
         self._found: dict[tuple[int, int], Candidate] = {}
         self._starts: list[Start] = []
         self._tested: set[tuple[int, int]] = set()
@@ -118,26 +118,28 @@ class Search:
         todo = []
         for i, start in enumerate(starts, len(self._starts)):
             self._starts.append(start)
-            wanted = list(COARSE_RUNGS)
+            wanted = list(COARSE_INDICES)
             if start.width:
                 own = start.width / self._options.settings.kernel.width
-                rung = 2 * int(np.argmin(np.abs(np.log(self._ladder[::2] / own))))
-                # A smooth start can hide a finer shape, which only a leap finds.
-                wanted = [rung] if self._order is None else [rung, rung + 6, rung + 12]
-            todo += self._rungs(i, wanted)
+                index = 2 * int(np.argmin(np.abs(np.log(self._grid[::2] / own))))
+                # A smooth start can hide a finer shape, so try narrow windows too.
+                wanted = (
+                    [index] if self._order is None else [index, index + 6, index + 12]
+                )
+            todo += self._untried(i, wanted)
         while todo:
             self._try(todo)
             ranked = self._ranked()
             leaders: dict[int, int] = {}
-            for i, rung in ranked:
-                leaders.setdefault(i, rung)
-            # Climb two rungs at a time; when that ends, try the winner's neighbours.
+            for i, index in ranked:
+                leaders.setdefault(i, index)
+            # Move two grid points at a time, and last try the winner's neighbours.
             todo = [
                 key
-                for i, rung in list(leaders.items())[:N_LEADERS]
-                if rung % 2 == 0
-                for key in self._rungs(i, [rung - 2, rung + 2])
-            ] or self._rungs(ranked[0][0], [ranked[0][1] - 1, ranked[0][1] + 1])
+                for i, index in list(leaders.items())[:N_LEADERS]
+                if index % 2 == 0
+                for key in self._untried(i, [index - 2, index + 2])
+            ] or self._untried(ranked[0][0], [ranked[0][1] - 1, ranked[0][1] + 1])
         return self._found[self._ranked()[0]]
 
     def _ranked(self) -> list[tuple[int, int]]:
@@ -153,18 +155,20 @@ class Search:
             cost = ORDER_COST * self.dim * self._order_lost(best)
             self._found[ranked[0]] = best._replace(penalty=best.penalty + cost)
 
-    def _rungs(self, i: int, wanted: list[int]) -> list[tuple[int, int]]:
-        """Return the nearest rungs that a start may take and has not tried."""
-        low = FIRST_CLOSED_RUNG if self._starts[i].closed else 0
-        rungs = {min(max(rung, low), len(self._ladder) - 1) for rung in wanted}
-        return [(i, rung) for rung in sorted(rungs) if (i, rung) not in self._found]
+    def _untried(self, i: int, wanted: list[int]) -> list[tuple[int, int]]:
+        """Return the nearest grid points that a start may take and has not tried."""
+        low = FIRST_CLOSED_INDEX if self._starts[i].closed else 0
+        indices = {min(max(index, low), len(self._grid) - 1) for index in wanted}
+        return [
+            (i, index) for index in sorted(indices) if (i, index) not in self._found
+        ]
 
     def _try(self, keys: list[tuple[int, int]]) -> None:
         sample, (settings, n_jobs, on_step) = self.table.sample, self._options
         quick = quick_settings(settings)
 
-        def job(i: int, rung: int) -> Any:
-            bandwidth = float(self._ladder[rung])
+        def job(i: int, index: int) -> Any:
+            bandwidth = float(self._grid[index])
             # Half the vertices of a final fit are enough to rank it.
             count = auto_n_vertices(bandwidth * settings.kernel.width, 3, 24)
             first = self._starts[i].draw(count)
@@ -177,9 +181,9 @@ class Search:
 
         results = Parallel(n_jobs=n_jobs)([job(*key) for key in keys])
         on_step()
-        for (i, rung), folds in zip(keys, results):
-            bandwidth = float(self._ladder[rung])
-            self._found[i, rung] = self.judge(self._starts[i], bandwidth, folds)
+        for (i, index), folds in zip(keys, results):
+            bandwidth = float(self._grid[index])
+            self._found[i, index] = self.evaluate(self._starts[i], bandwidth, folds)
 
     def held_out(self, values: list[NDArray]) -> tuple[NDArray, NDArray]:
         """Return each point's value in the fold that held it out, and their shares."""
@@ -187,12 +191,12 @@ class Search:
         own = np.array(values)[self.held.argmax(axis=0)[rows], rows]
         return own, self.table.sample.take(rows).shares
 
-    def judge(self, start: Start, bandwidth: float, folds: list[Fold]) -> Candidate:
+    def evaluate(self, start: Start, bandwidth: float, folds: list[Fold]) -> Candidate:
         """Pool the folds into a candidate.
 
         A held-out point lies anywhere on the part of the curve that is open to it.
-        Across the curve its density falls with the distance and not with its square:
-        real noise differs along a curve, and the worst stretch would decide everything.
+        Across the curve its density is exponential in the distance. Real noise varies
+        along a curve, and under a Gaussian the noisiest stretch would decide alone.
         """
         sample, dim = self.table.sample, self.dim
         # Distances are not known to less than this, and zero would score infinity.

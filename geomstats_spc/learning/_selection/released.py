@@ -17,9 +17,9 @@ from geomstats_spc.learning._selection.folds import Fold
 class ReleasedSearch(Search):
     """Held-out likelihood with a density of positions, less three penalties."""
 
-    def judge(self, start: Start, bandwidth: float, folds: list[Fold]) -> Candidate:
+    def evaluate(self, start: Start, bandwidth: float, folds: list[Fold]) -> Candidate:
         """Pool the folds into a candidate."""
-        plain, sample = super().judge(start, bandwidth, folds), self.table.sample
+        plain, sample = super().evaluate(start, bandwidth, folds), self.table.sample
         distance, shares = self.held_out([fold.dist for fold in folds])
         noise = float(np.sqrt(shares @ distance**2 / self.dim)) + 1e-30
         length = float(np.mean([fold.length for fold in folds]))

@@ -152,7 +152,7 @@ def initial_curves(
         ranked = [choice.routes[i] for i in np.argsort(-choice.support, kind="stable")]
         starts = [draw(table, r) for r in {r.closed: r for r in ranked[::-1]}.values()]
     else:
-        # A finer route may hold detail that no bandwidth draws out of a smooth one.
+        # The iteration may not recover detail that its start lacks, at any bandwidth.
         detailed = (
             not request.bandwidth and choice.finest.length > DETAIL * choice.best.length
         )

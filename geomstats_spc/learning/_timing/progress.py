@@ -1,6 +1,6 @@
 """Times as progress: the share of the data that came earlier.
 
-Ranks do not depend on the pace, and give a stop-over its due. Groups that keep their
+Ranks do not depend on the speed, and count a stop by its points. Groups that keep their
 own clocks are first warped onto a common one.
 """
 
@@ -59,7 +59,8 @@ def progress_of(
     trips = _Trips(geometry, sample.take(known), times[known], closed)
     if np.nanmin(trips.own) == np.nanmax(trips.own):
         return shared, False
-    # Trips that cover the same route have alike ranks. Others need one to lead.
+    # Start from the trips' own ranks, which suit those that cover the whole route, and
+    # from the longest trip, which suits the others.
     found = min((trips.align(trips.own), trips.align(None)), key=trips.misfit)
     if trips.misfit(shared[known]) <= OWN_CLOCKS * trips.misfit(found):
         return shared, False

@@ -29,7 +29,8 @@ class TimeConstraint(NamedTuple):
 
     progress: NDArray
     position: NDArray
-    #: A stretch takes in the points within so much progress, and so much more curve.
+    #: A point's stretch spans the positions of the points whose progress is within
+    #: ``slack`` of its own, and ``margin`` more on each side.
     slack: float
     margin: float
 

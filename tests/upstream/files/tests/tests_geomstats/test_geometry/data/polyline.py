@@ -1,0 +1,41 @@
+import geomstats.backend as gs
+from geomstats.test.data import TestData
+
+
+class GeodesicPolylineTestData(TestData):
+    trials = 1
+    tolerances = {
+        "segment_against_brute_force": {"atol": 1e-3},
+        "polyline_against_brute_force": {"atol": 1e-3},
+    }
+
+    def segment_against_brute_force_test_data(self):
+        return self.generate_tests([dict(n_points=1), dict(n_points=20)])
+
+    def polyline_against_brute_force_test_data(self):
+        data = [dict(n_points=20, closed=closed) for closed in (False, True)]
+        return self.generate_tests(data)
+
+    def positions_are_fractions_of_the_length_test_data(self):
+        return self.generate_tests([{}])
+
+    def tangent_is_the_velocity_test_data(self):
+        return self.generate_tests([{}])
+
+
+class ClosedFormTestData(TestData):
+    trials = 1
+
+    def project_to_segment_test_data(self):
+        start, end = gs.array([1.0, 0.0, 0.0]), gs.array([0.0, 1.0, 0.0])
+        cases = [
+            (gs.array([0.36, 0.48, 0.8]), gs.array([0.6, 0.8, 0.0])),
+            (gs.array([-0.6, 0.8, 0.0]), end),
+            (gs.array([0.0, 0.0, 1.0]), start),
+        ]
+        return self.generate_tests(
+            [dict(point=x, start=start, end=end, expected=foot) for x, foot in cases]
+        )
+
+    def closed_form_against_search_test_data(self):
+        return self.generate_tests([dict(n_points=50)])

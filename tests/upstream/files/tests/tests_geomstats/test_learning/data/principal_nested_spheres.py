@@ -1,0 +1,20 @@
+import geomstats.backend as gs
+from geomstats.test.data import TestData
+
+
+class PrincipalNestedSpheresTestData(TestData):
+    trials = 1
+    tolerances = {"circle_is_recovered": {"atol": 1e-3}}
+
+    def circle_is_recovered_test_data(self):
+        data = [
+            dict(radius=0.8, sphere_mode="small"),
+            dict(radius=gs.pi / 2, sphere_mode="great"),
+        ]
+        return self.generate_tests(data)
+
+    def no_nearby_axis_is_better_test_data(self):
+        return self.generate_tests([dict(n_points=30)])
+
+    def inverse_transform_after_transform_test_data(self):
+        return self.generate_tests([{}])

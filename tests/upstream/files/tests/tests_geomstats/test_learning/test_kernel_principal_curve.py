@@ -1,0 +1,35 @@
+import pytest
+
+import geomstats.backend as gs
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.poincare_ball import PoincareBall
+from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.test.parametrizers import DataBasedParametrizer
+from geomstats.test.test_case import np_and_autograd_only
+from geomstats.test_cases.learning.kernel_principal_curve import (
+    KernelPrincipalCurveTestCase,
+)
+
+from .data.kernel_principal_curve import KernelPrincipalCurveTestData
+
+SYMMETRIC = gs.array([[[0.7, 0.0], [0.0, -0.7]], [[0.0, 0.7], [0.7, 0.0]]])
+
+
+@pytest.fixture(
+    scope="class",
+    params=[
+        (Hypersphere(dim=2), gs.eye(3)[2], gs.eye(3)[:2]),
+        (PoincareBall(dim=2), gs.zeros(2), gs.eye(2)),
+        (SPDMatrices(n=2), gs.eye(2), SYMMETRIC),
+    ],
+)
+def spaces(request):
+    request.cls.space, request.cls.base_point, request.cls.axes = request.param
+
+
+@np_and_autograd_only
+@pytest.mark.usefixtures("spaces")
+class TestKernelPrincipalCurve(
+    KernelPrincipalCurveTestCase, metaclass=DataBasedParametrizer
+):
+    testing_data = KernelPrincipalCurveTestData()
