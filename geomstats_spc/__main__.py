@@ -20,6 +20,7 @@ from geomstats_spc.datasets._export import fitted_rows, vertex_table
 from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._iteration.means import MEANS
 
 SPHERE = Hypersphere(dim=2)
 DATASETS = {
@@ -70,7 +71,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
     add(
         "--mean",
-        choices=("intrinsic", "extrinsic", "median"),
+        choices=MEANS,
         default="intrinsic",
         help="median resists outliers; default: intrinsic",
     )

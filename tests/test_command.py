@@ -183,6 +183,15 @@ def test_a_format_settles_the_day_and_the_month(tmp_path):
     assert times_in(tmp_path, ["01/02/2021"], "%d/%m/%Y").iloc[0].month == 2
 
 
+def test_a_format_with_offsets_gives_utc(tmp_path):
+    times = times_in(
+        tmp_path, ["1.2.21 02:30 +0200", "1.2.21 02:00 +0100"], "%d.%m.%y %H:%M %z"
+    )
+    assert list(times) == list(
+        pd.to_datetime(["2021-02-01T00:30Z", "2021-02-01T01:00Z"])
+    )
+
+
 def test_a_circle(tmp_path):
     X = datasets.make_circle(50, radius=0.5, noise=0.01)[0]
     rows, vertices = run(tmp_path, X, "--method", "circle")

@@ -44,7 +44,7 @@ def final_fit(
     settings, _, on_step = options
     mask, pool = inliers.mask(data.points), inliers.of(samples.pool)
     tuning = pool if samples.tuning is samples.pool else inliers.of(samples.tuning)
-    full = data.where(mask) if samples.as_given else pool
+    full = data.where(mask) if samples.keeps_row_order else pool
     if (
         request.bandwidth is None
         and samples.tuning.n_points > 2 * samples.search.n_points

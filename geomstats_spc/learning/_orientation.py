@@ -16,7 +16,7 @@ from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._timing.projection import TimedChain
 
 
-def place(
+def set_origin_and_direction(
     chain: Chain,
     start: Start,
     sample: Sample,
@@ -53,7 +53,7 @@ def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
     return moved
 
 
-def moved_positions(run: Run, placed: Chain) -> NDArray | None:
+def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
     """Return a run's positions on its curve, once that has been turned or restarted."""
     if isinstance(placed, TimedChain):
         return None

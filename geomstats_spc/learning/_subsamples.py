@@ -23,7 +23,7 @@ class Subsamples(NamedTuple):
     pool: Sample
     full: Sample
     #: Whether ``full`` has the rows of the data as given, and not in canonical order.
-    as_given: bool
+    keeps_row_order: bool
 
     @classmethod
     def draw(cls, geometry: Geometry, data: Sample, seed: int) -> "Subsamples":

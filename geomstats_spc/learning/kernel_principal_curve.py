@@ -1,5 +1,6 @@
 """The paper's principal curve, from a given first curve and bandwidth."""
 
+import warnings
 from typing import Any
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
@@ -13,6 +14,7 @@ from geomstats_spc.learning._iteration.settings import check_settings
 from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._plain import kernel_principal_curve as plain
 from geomstats_spc.learning._sample import check_sample, either_weights
+from geomstats_spc.learning.exceptions import FitWarning
 
 
 # The plain estimator, with input checks and the tuned steps that PrincipalCurve takes.
@@ -42,7 +44,19 @@ class KernelPrincipalCurve(  # noqa: D101
                 else self.closed
             )
             check_n_vertices(self.n_vertices, bool(closed))
+        if self.init is None or isinstance(self.init, str):
+            raise ValueError(
+                f"init must be a curve or its vertices; got {self.init!r}. Pass "
+                "PrincipalCircle(space).fit(X).circle_, or let PrincipalCurve choose."
+            )
         first = self._first_curve(self._checked_chain)
+        if 2 * settings.kernel.reach * self.bandwidth * len(first.vertices) < 1:
+            warnings.warn(
+                "The vertices' windows do not meet, so the points between them are "
+                "ignored: raise bandwidth or n_vertices.",
+                FitWarning,
+                stacklevel=2,
+            )
         sample = check_sample(X, geometry, either_weights(weights, sample_weight))
         run = iterate(sample.positive(), first, self.bandwidth, settings)
 

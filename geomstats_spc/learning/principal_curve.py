@@ -22,7 +22,10 @@ from geomstats_spc.learning._final_fit import FinalFit, final_fit
 from geomstats_spc.learning._iteration.means import PortableMeanMixin
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._legacy import upgrade_principal_curve
-from geomstats_spc.learning._orientation import moved_positions, place
+from geomstats_spc.learning._orientation import (
+    positions_after_orienting,
+    set_origin_and_direction,
+)
 from geomstats_spc.learning._routes.routes import propose_routes
 from geomstats_spc.learning._sample import (
     Sample,
@@ -277,7 +280,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
         # 5. Finish the curve: decide where it starts, and which way it runs.
         start, run = selection.start, fit.run
-        chain = place(
+        chain = set_origin_and_direction(
             run.curve, start, fit.tuning, request.origin, settings, fit.tuning_position
         )
 
@@ -295,7 +298,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.candidates_ = tabulate(selection, settings.kernel.width)
         self.alternatives_ = [
             to_polyline(
-                self.space, place(other, start, selection.table.sample, None, settings)
+                self.space,
+                set_origin_and_direction(
+                    other, start, selection.table.sample, None, settings
+                ),
             )
             for start, other in alternatives(selection, settings)
         ]
@@ -303,8 +309,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.error_history_ = to_backend(np.array(errors))
         self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
         background = fit_background(chain.geometry, samples.search)
-        mixed = settings.robust or fit.tuning is not samples.tuning
-        density = fit_density(samples.tuning, chain, background, mixed, fit.width)
+        has_outliers = settings.robust or fit.tuning is not samples.tuning
+        density = fit_density(
+            samples.tuning, chain, background, has_outliers, fit.width
+        )
         self.noise_dim_, self._density = background.noise_dim, density.to_plain()
 
     def _store_positions(
@@ -322,7 +330,11 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         mask[~weighted] = fit.inliers.mask(data.points[~weighted])
         self.inlier_mask_, self.times_ = to_backend(mask), timing.times
         self._schedule = timing.schedule(chain, mask, settings, fit.width)
-        known = moved_positions(fit.run, chain) if fit.samples.as_given else None
+        known = (
+            positions_after_orienting(fit.run, chain)
+            if fit.samples.keeps_row_order
+            else None
+        )
         if known is None:
             position = self._locate(data.points, times, timing.labels)[0]
         else:

@@ -232,7 +232,7 @@ BAD_PARAMETERS = {
     },
     "local": {"scale": [0, 300, "big", np.nan], "n_jobs": [0]},
     "kernel": {
-        "init": ["circle", np.eye(4), 3, None, np.eye(3)[:1]],
+        "init": ["circle", np.eye(4), 3, None, np.eye(3)[:1], np.eye(3)[[0, 0]]],
         "bandwidth": [0, 2, "auto", None],
         "n_vertices": [1, 7.5, "auto"],
         "closed": ["yes"],

@@ -100,3 +100,18 @@ def test_an_estimator_as_the_mean_is_cloned_and_pickled():
 def test_a_fit_that_is_cut_short_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assert not spc.KernelPrincipalCurve(S2, INIT, 0.1, max_iter=1).fit(X).converged_
+
+
+def test_windows_that_leave_out_points_warn():
+    with pytest.warns(spc.FitWarning, match="do not meet"):
+        spc.KernelPrincipalCurve(S2, INIT, 0.004).fit(X)
+
+
+def test_the_plain_polyline_takes_integers_and_any_position():
+    loop, path = (
+        plain_curve.GeodesicPolyline(S2, np.eye(3, dtype=int), c) for c in (True, False)
+    )
+    assert_allclose(
+        loop(np.array([1.5, -0.5])), [[0, 0.5**0.5, 0.5**0.5]] * 2, atol=1e-12
+    )
+    assert_allclose(path(np.array([1.5, -0.5])), [[0, 0, 1], [1, 0, 0]], atol=1e-12)

@@ -92,6 +92,12 @@ def test_at_times_moves_forward_and_holds_still_outside(model):
     )
 
 
+def test_text_with_offsets_is_read_in_utc():
+    text = ["2021-01-01T02:00+02:00", "2021-01-01T01:30+01:00", "2021-01-01T01:00Z"]
+    model = PrincipalCurve(S2).fit(X[:3], times=text)
+    assert list(model.times_ - 1609459200) == [0, 1800, 3600]
+
+
 def test_a_stop_over_is_waited_out():
     times = np.linspace(0, 1, 200)
     gone = np.interp(times, [0, 0.2, 0.8, 1], [0, 0.5, 0.5, 1])

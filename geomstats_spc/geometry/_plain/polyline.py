@@ -25,7 +25,8 @@ class Projection(NamedTuple):
 class GeodesicPolyline:
     """Curve that joins points of a manifold by their shortest geodesics.
 
-    A position is a fraction of the curve's length, in [0, 1].
+    A position is a fraction of the curve's length, in [0, 1]. Beyond that, it wraps
+    round a closed curve, and stays at the end of an open one.
 
     Parameters
     ----------
@@ -49,6 +50,7 @@ class GeodesicPolyline:
     def __init__(
         self, space: Any, vertices: ndarray, closed: bool = False, solver: Any = None
     ) -> None:
+        vertices = np.asarray(vertices, dtype=float)
         self.space, self.vertices, self.closed = space, vertices, closed
         self.solver = solver or SegmentSolver(space)
         path = np.concatenate([vertices, vertices[:1]]) if closed else vertices
@@ -84,7 +86,7 @@ class GeodesicPolyline:
         projection : Projection
             Nearest points, their positions and the distances to them.
         """
-        shape = self.vertices.shape[1:]
+        point, shape = np.asarray(point, dtype=float), self.vertices.shape[1:]
         position, distance = self.locate(point.reshape(-1, *shape))
         batch, foot = point.shape[: -len(shape)], self(position).reshape(point.shape)
         return Projection(foot, position.reshape(batch), distance.reshape(batch))
@@ -117,6 +119,12 @@ class GeodesicPolyline:
 
     def find(self, position: ndarray) -> tuple[ndarray, ndarray]:
         """Return the segment of each position, and the distance along it."""
+        inside = np.clip(position, 0, 1)
+        position = (
+            np.where(position == inside, inside, position % 1)
+            if self.closed
+            else inside
+        )
         last = max(int(np.searchsorted(self.knots, self.knots[-1])) - 1, 0)
         segment = np.minimum(np.searchsorted(self.knots, position, "right") - 1, last)
         return segment, (position - self.knots[segment]) * self.length

@@ -19,7 +19,7 @@ from geomstats_spc.geometry._plain.arc import TINY
 MAX_STEPS = 100
 #: A foot is found to this fraction of its distance plus the segment's length.
 TOLERANCE = 1e-9
-#: A distance from an arccosine is known to this. It matters only beside the curve.
+#: Rounding error of a distance from an arccosine. It matters only beside the curve.
 DIST_ERROR = 1e-7
 
 

@@ -46,7 +46,8 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         The first curve: its vertices, a `GeodesicPolyline` or a `Circle`. The result
         runs the same way.
     bandwidth : float
-        The paper's q: the kernel's scale, as a fraction of the curve's length.
+        The paper's q: the kernel's scale, as a fraction of the curve's length, in
+        (0, 1]. The paper uses 0.01 to 0.2.
     n_vertices : int, optional
         The paper's T. By default 100, or as many as ``init`` has if that is more.
     closed : bool, optional
@@ -76,6 +77,15 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         Number of iterations.
     converged_ : bool
         Whether ``tol`` was reached.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> sphere, t = Hypersphere(dim=2), np.linspace(-1, 1, 100)
+    >>> X = sphere.projection(np.stack([t, t**2 / 2, np.ones(100)], axis=-1))
+    >>> model = KernelPrincipalCurve(sphere, init=X[[0, -1]], bandwidth=0.1).fit(X)
+    >>> bool(model.reconstruction_error_ < 0.001)
+    True
     """
 
     def __init__(
@@ -125,7 +135,10 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         )
         if not 0 < self.bandwidth <= 1:
             raise ValueError(f"bandwidth must be in (0, 1]; got {self.bandwidth}.")
-        weights = np.ones(len(X)) if weights is None else weights
+        if self.space.dim < 2:
+            raise ValueError("space must have dimension 2 or more.")
+        X = np.asarray(X, dtype=float)
+        weights = np.ones(len(X)) if weights is None else np.asarray(weights)
         first = self._first_curve(partial(GeodesicPolyline, self.space))
         project = partial(self._locate, points=X)
         update = partial(self._update, X[weights > 0], weights)
@@ -153,6 +166,10 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
             count = self.n_vertices or N_VERTICES
             vertices = init(np.arange(count) / count)
         curve = polyline(vertices, closed)
+        if not curve.length:
+            raise ValueError(
+                "init has length zero: give at least two different points."
+            )
         count = self.n_vertices or max(len(vertices), N_VERTICES)
         return curve if count == len(vertices) else curve.resample(count)
 

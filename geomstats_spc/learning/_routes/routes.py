@@ -77,7 +77,12 @@ def propose_routes(
     """
     if isinstance(init, str):
         kinds = STARTS.values() if init == "auto" else [STARTS[init]]
-        orders = [o for kind in kinds for o in kind(table, closures, init != "auto")]
+        orders = [
+            o
+            for kind in kinds
+            for o in kind(table, closures, init != "auto")
+            if o.closed in closures
+        ]
     else:
         orders = list(orders_of_starts(table, init))
     for order in orders:
@@ -85,29 +90,29 @@ def propose_routes(
 
 
 def geodesic_orders(
-    table: DistanceTable, closures: list[bool], alone: bool
+    table: DistanceTable, closures: list[bool], named: bool
 ) -> Iterator[Order]:
     """Yield the order along the principal geodesic."""
     # A closed geodesic adds nothing beside the best circle.
-    closures = [closed for closed in closures if alone or not closed]
-    axes = None if alone else few_axes(table)
+    closures = [closed for closed in closures if named or not closed]
+    axes = None if named else few_axes(table)
     return orders_of_starts(
         table, circle_starts(table, "geodesic", closures, False, axes)
     )
 
 
 def circle_orders(
-    table: DistanceTable, closures: list[bool], alone: bool
+    table: DistanceTable, closures: list[bool], named: bool
 ) -> Iterator[Order]:
     """Yield the orders along the principal circle."""
-    axes = None if alone else few_axes(table)
+    axes = None if named else few_axes(table)
     return orders_of_starts(
         table, circle_starts(table, "circle", closures, False, axes)
     )
 
 
 def graph_orders(
-    table: DistanceTable, closures: list[bool], alone: bool
+    table: DistanceTable, closures: list[bool], named: bool
 ) -> Iterator[Order]:
     """Yield the orders that are read from the points' neighbours."""
     yield from embedding_orders(table, closures)
@@ -117,7 +122,7 @@ def graph_orders(
 
 
 #: The kinds of start that ``init`` can name; "auto" takes all. Each function gets the
-#: table, the closures that are wanted, and whether it is the only kind.
+#: table, the closures that are wanted, and whether ``init`` named it.
 STARTS = {"geodesic": geodesic_orders, "circle": circle_orders, "graph": graph_orders}
 
 
@@ -225,7 +230,7 @@ def smooth(scaling: Scaling, order: Order, width: float | None) -> Iterator[Rout
         yield Route(name, closed, n_nodes, window, vertices, position, distance, length)
 
 
-def draw(table: DistanceTable, route: Route) -> Start:
+def route_to_start(table: DistanceTable, route: Route) -> Start:
     """Return a route as a curve of the space, through the means of its windows."""
     geometry, points = table.geometry, table.sample.points
     weights = table.scaling.windows(route.position, route.closed, route.width).toarray()

@@ -13,7 +13,12 @@ from scipy.special import expit, gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._routes.routes import TOUR_WINDOWS, Route, draw, tours
+from geomstats_spc.learning._routes.routes import (
+    TOUR_WINDOWS,
+    Route,
+    route_to_start,
+    tours,
+)
 from geomstats_spc.learning._routes.scaling import Scaling
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.density import EVEN_SHARE, position_density
@@ -170,7 +175,7 @@ def _tube_in_background(
     route, inside = best.route, table.take(best.inliers)
     position = route.position[best.inliers]
     # Local means stop short of the ends, so the points there are anchors too.
-    chain = draw(inside, route._replace(position=position)).draw(200)
+    chain = route_to_start(inside, route._replace(position=position)).draw(200)
     radius = float(route.dist[best.inliers].max())
     ends = inside.sample.points[(position < route.width) | (position > 1 - route.width)]
     anchors = np.vstack([chain.vertices, ends[: 0 if route.closed else None]])

@@ -14,7 +14,7 @@ from geomstats_spc.learning._selection.background import (
     find_tube,
     without_scattered,
 )
-from geomstats_spc.learning._selection.neighbors import cores
+from geomstats_spc.learning._selection.neighbors import dense_subsets
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._subsamples import Subsamples
 
@@ -43,7 +43,7 @@ def find_inliers(
     sample = samples.search
     if not request.automatic:
         dense = settings.robust and request.init == "graph"
-        sample = cores(geometry, sample)[-1] if dense else sample
+        sample = dense_subsets(geometry, sample)[-1] if dense else sample
         return Inliers(DistanceTable(geometry, sample), None)
     table, timed = DistanceTable(geometry, sample), sample.progress is not None
     # With times or groups, what lies beside a curve may be its other passes.

@@ -20,7 +20,7 @@ def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArr
     return np.sort(found, axis=1)[:, 1:]
 
 
-def cores(geometry: Geometry, sample: Sample) -> list[Sample]:
+def dense_subsets(geometry: Geometry, sample: Sample) -> list[Sample]:
     """Return the sample without its isolated points, by a strict and a lenient rule.
 
     The strict rule removes more outliers, but sparse stretches of the curve too.

@@ -8,7 +8,7 @@ import numpy as np
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import iterate
-from geomstats_spc.learning._routes.routes import Route, draw
+from geomstats_spc.learning._routes.routes import Route, route_to_start
 from geomstats_spc.learning._routes.starts import (
     Start,
     auto_n_vertices,
@@ -24,7 +24,7 @@ from geomstats_spc.learning._selection.bandwidth import (
     quick_settings,
 )
 from geomstats_spc.learning._selection.doubts import BLOB, doubts, is_blob
-from geomstats_spc.learning._selection.neighbors import cores
+from geomstats_spc.learning._selection.neighbors import dense_subsets
 from geomstats_spc.learning._selection.order import Choice, choose_order
 from geomstats_spc.learning._selection.released import ReleasedSearch
 from geomstats_spc.learning._selection.request import Request
@@ -101,7 +101,9 @@ def validation_table(
     """
     if request.automatic or not settings.robust or request.init == "graph":
         return table
-    return DistanceTable(table.geometry, cores(table.geometry, table.sample)[-1])
+    return DistanceTable(
+        table.geometry, dense_subsets(table.geometry, table.sample)[-1]
+    )
 
 
 def retune(selection: Selection, table: DistanceTable, options: Options) -> Selection:
@@ -118,11 +120,11 @@ def retune(selection: Selection, table: DistanceTable, options: Options) -> Sele
 
 
 def alternatives(selection: Selection, settings: Settings) -> list[tuple[Start, Chain]]:
-    """Fit the routes that came close to the points that they were compared on."""
+    """Fit the runner-up routes to the search sample."""
     choice, table, found = selection.choice, selection.table, []
     quick = quick_settings(settings)._replace(max_iter=2)
     for route in [choice.routes[i] for i in choice.alternatives] if choice else []:
-        start = draw(table, route)
+        start = route_to_start(table, route)
         first = start.draw(auto_n_vertices(route.width, 3, 24))
         own = quick._replace(fixed_ends=(None, None)) if route.closed else quick
         run = iterate(table.sample, first, route.width / quick.kernel.width, own)
@@ -150,14 +152,18 @@ def initial_curves(
     elif settings.pinned:
         # The ends may lie anywhere on a loop, so the best of each closure is cut.
         ranked = [choice.routes[i] for i in np.argsort(-choice.support, kind="stable")]
-        starts = [draw(table, r) for r in {r.closed: r for r in ranked[::-1]}.values()]
+        starts = [
+            route_to_start(table, r)
+            for r in {r.closed: r for r in ranked[::-1]}.values()
+        ]
     else:
         # The iteration may not recover detail that its start lacks, at any bandwidth.
         detailed = (
             not request.bandwidth and choice.finest.length > DETAIL * choice.best.length
         )
         starts = [
-            draw(table, route) for route in (choice.best, choice.finest)[: 1 + detailed]
+            route_to_start(table, route)
+            for route in (choice.best, choice.finest)[: 1 + detailed]
         ]
     return _to_the_ends(starts, table, settings), choice
 
@@ -171,7 +177,8 @@ def _plain_starts(
     geometry, tables = table.geometry, [table]
     if settings.robust:
         tables = [
-            DistanceTable(geometry, core) for core in cores(geometry, table.sample)
+            DistanceTable(geometry, core)
+            for core in dense_subsets(geometry, table.sample)
         ]
     closures = request.start_closures
     starts = [

@@ -25,7 +25,7 @@ TIMES_IGNORED = (
 def select_with_times(
     table: DistanceTable, routes: Iterable[Route], request: Request, options: Options
 ) -> Selection:
-    """Try routes in the order of time and, if the times prove rough, ``routes`` too."""
+    """Try routes in the order of time, and ``routes`` too if that order is loose."""
     settings = options.settings
     tested = validation_table(table, request, settings)
     sample = tested.sample

@@ -72,8 +72,7 @@ class Timing:
         """Return the fields of the fitted chain's `Schedule`; none without times."""
         if self.times is None:
             return {}
-        # A narrow stretch gives the best curve, but would leave geometry little say in
-        # the positions.
+        # Widen each point's stretch, so that distance decides its position.
         margin = chain.constraint.margin + width / 2
         chain = TimedChain.along(chain, chain.constraint._replace(margin=margin))
         position, distance = settings.project(chain, self.sample)
