@@ -80,6 +80,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> sphere, t = Hypersphere(dim=2), np.linspace(-1, 1, 100)
     >>> X = sphere.projection(np.stack([t, t**2 / 2, np.ones(100)], axis=-1))
