@@ -50,7 +50,12 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
     add("--table", help="a sheet, layer or table: its name, or number from 1")
     add("--encoding", help="the file's encoding, if it is not detected")
-    add("--time", metavar="COLUMN", help="numbers or dates, to fit forward in time")
+    add(
+        "--time",
+        metavar="COLUMN",
+        action="append",
+        help="numbers or dates, to fit forward in time; twice for a date and a clock",
+    )
     add(
         "--time-format",
         metavar="FORMAT",
@@ -176,7 +181,7 @@ def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, An
     """Return the arguments of ``fit`` that come from further columns."""
     known = {}
     if args.time:
-        known["times"] = _extras.read_times(table, args.time, args.time_format)
+        known["times"] = datasets.read_times(table, args.time, args.time_format)
     if args.group:
         known["groups"] = _extras.read_groups(table, args.group)
     if args.weight:

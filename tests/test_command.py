@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import geomstats_spc
 from geomstats_spc import Circle, GeodesicPolyline, datasets, from_latlon, to_latlon
 from geomstats_spc.__main__ import main
-from geomstats_spc.datasets import _extras
 from tests import samples
 from tests.samples import S2
 
@@ -144,7 +143,7 @@ def test_times_groups_and_weights_reach_the_fit(tmp_path, capsys):
 def times_in(tmp_path, cells, form=None):
     path = tmp_path / "times.csv"
     pd.DataFrame({"lat": 1.5, "lon": 2.5, "t": cells}).to_csv(path, index=False)
-    return _extras.read_times(datasets.read_table(path), "t", form)
+    return datasets.read_times(datasets.read_table(path), "t", form)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +169,7 @@ def test_the_usual_spellings_of_dates(tmp_path, cells):
         (["13/02/2021", "02/14/2021"], "ambiguous"),
         (["2021-02-01", "day 3"], "Line 3: cannot read 'day 3'"),
         (["20/12/15", "20/12/16", "20/12/17"], "ambiguous"),
-        (["23:50", "00:10"], "past midnight"),
+        (["23:50", "00:10", "23:55", "00:05"], "past midnight"),
         (["999", "1,200"], "thousands"),
     ],
 )

@@ -14,6 +14,7 @@ from geomstats_spc.datasets._real import (
     fetch_gait,
     fetch_plate_boundaries,
 )
+from geomstats_spc.datasets._times import read_times
 
 __all__ = [
     "PointTable",
@@ -27,5 +28,6 @@ __all__ = [
     "make_wave",
     "read_points",
     "read_table",
+    "read_times",
     "to_geojson",
 ]

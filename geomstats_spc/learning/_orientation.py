@@ -55,8 +55,6 @@ def _from_origin(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
 
 def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
     """Return a run's positions on its curve, once that has been turned or restarted."""
-    if isinstance(placed, TimedChain):
-        return None
     ways = [(run.curve, run.position), (run.curve.reverse(), 1 - run.position)]
     for way, position in ways:
         first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._sample import Sample
 
@@ -26,14 +27,22 @@ class Subsamples(NamedTuple):
     keeps_row_order: bool
 
     @classmethod
-    def draw(cls, geometry: Geometry, data: Sample, seed: int) -> "Subsamples":
-        """Draw each sample from the next larger one."""
+    def draw(
+        cls, geometry: Geometry, data: Sample, seed: int, rows: NDArray | None = None
+    ) -> "Subsamples":
+        """Draw each sample from the next larger one, the pool from some ``rows``."""
         limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // geometry.size))
-        pool = data.canonical(geometry, limit, seed)
+        pool = (data if rows is None else data.take(rows)).canonical(
+            geometry, limit, seed
+        )
         tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
-        large = pool.n_points == limit
+        partial = pool.n_points == limit or rows is not None
         return cls(
-            tuning.thin(SEARCH_SIZE, seed), tuning, pool, data if large else pool, large
+            tuning.thin(SEARCH_SIZE, seed),
+            tuning,
+            pool,
+            data if partial else pool,
+            partial,
         )
 
     @property

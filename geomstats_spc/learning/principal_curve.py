@@ -256,7 +256,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
 
         # 1. Read the times and groups. Times change the projection step.
-        timing = Timing(geometry, data, times, groups, self.period, request.closures[0])
+        timing = Timing(geometry, data, times, groups, self.period, request)
         settings = timing.constrain(settings)
         choose = select if times is None else select_with_times
 
@@ -264,7 +264,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             options = Options(settings, self.n_jobs, bar.update)
 
             # 2. Propose routes through a subsample, without its outliers.
-            samples = Subsamples.draw(geometry, timing.sample, seed)
+            samples = Subsamples.draw(geometry, timing.sample, seed, timing.searched)
             inliers = find_inliers(geometry, samples, request, settings)
             routes = propose_routes(
                 inliers.table, request.init, request.start_closures, request.width
@@ -286,8 +286,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
         self._note_features(X)
         self._store_curve(chain, fit, settings)
-        self._store_positions(chain, fit, settings, timing, data, times)
-        self._warn(fit)
+        self._store_positions(chain, fit, settings, timing, data)
+        self._warn(fit, timing)
         return self
 
     def _store_curve(self, chain: Chain, fit: FinalFit, settings: Settings) -> None:
@@ -322,32 +322,33 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         settings: Settings,
         timing: Timing,
         data: Sample,
-        times: Array,
     ) -> None:
         """Store what the fit says of each row, those of weight zero too."""
-        weighted, mask = data.weights > 0, np.empty(data.n_points, bool)
-        mask[weighted] = fit.inlier_mask
-        mask[~weighted] = fit.inliers.mask(data.points[~weighted])
+        rows, mask = timing.rows, np.empty(data.n_points, bool)
+        mask[rows] = fit.inlier_mask
+        mask[~rows] = fit.inliers.mask(data.points[~rows]) & ~timing.apart[~rows]
         self.inlier_mask_, self.times_ = to_backend(mask), timing.times
-        self._schedule = timing.schedule(chain, mask, settings, fit.width)
-        known = (
-            positions_after_orienting(fit.run, chain)
-            if fit.samples.keeps_row_order
-            else None
-        )
-        if known is None:
-            position = self._locate(data.points, times, timing.labels)[0]
+        self._schedule: dict[str, Any] = {}
+        if timing.times is not None:
+            schedule = timing.schedule(chain, fit.inlier_mask, settings, fit.width)
+            self._schedule = schedule._asdict()
+            position = timing.locate(
+                schedule, Chain.of(self.curve_), data, self.projection
+            )
         else:
-            position, fitted = np.empty(data.n_points), weighted & mask
-            position[fitted] = known
-            position[~fitted] = self._locate(data.points[~fitted])[0]
+            position, unknown = np.empty(data.n_points), np.ones(data.n_points, bool)
+            known = positions_after_orienting(fit.run, chain)
+            if fit.samples.keeps_row_order and known is not None:
+                position[rows & mask], unknown = known, ~(rows & mask)
+            position[unknown] = self._locate(data.where(unknown).points)[0]
         self.positions_ = to_backend(position)
 
-    def _warn(self, fit: FinalFit) -> None:
+    def _warn(self, fit: FinalFit, timing: Timing) -> None:
         if fit.run.failure:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=3)
         n_aside = int(np.count_nonzero(~fit.inlier_mask))
-        for doubt in [set_aside(n_aside)] * bool(n_aside) + list(fit.selection.doubts):
+        aside = [set_aside(n_aside)] * bool(n_aside)
+        for doubt in *aside, *fit.selection.doubts, *timing.doubts:
             warnings.warn(doubt, FitWarning, stacklevel=3)
 
     def fit_transform(
@@ -440,13 +441,11 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         position, distance = map(to_backend, self._locate(rows))
         return Projection(self.curve_(position), position, distance)
 
-    def _locate(
-        self, rows: NDArray, times: Array = None, groups: Array = None
-    ) -> tuple[NDArray, NDArray]:
+    def _locate(self, rows: NDArray, times: Array = None) -> tuple[NDArray, NDArray]:
         """Return the position of, and distance to, each row's projection."""
         chain, vertex = Chain.of(self.curve_), self.projection == "vertex"
         if times is not None:
-            return self._timed().locate(chain, rows, times, groups, self.projection)
+            return self._timed().locate(chain, rows, times, self.projection)
         locate = chain.locate_vertex if vertex else chain.locate
         position, distance = locate(rows.reshape(-1, rows.shape[-1]))
         return position.reshape(rows.shape[:-1]), distance.reshape(rows.shape[:-1])

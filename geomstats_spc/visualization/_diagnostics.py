@@ -120,7 +120,7 @@ def plot_times(
             "The curve was fitted without times: give those of its points."
         )
     position = to_numpy(estimator.positions_)
-    values, kind, _ = read_times(times)
+    values, kind, *_ = read_times(times)
     x: Any = one_a_row(values, position.shape, "times")
     if kind == "dates":
         x = pd.to_datetime(x, unit="s")

@@ -142,7 +142,9 @@ def copy_geomstats(root, checkout=None):
     """Copy the installed geomstats or a checkout's, beside an empty test suite."""
     installed = Path(importlib.util.find_spec("geomstats").origin).parent
     source = Path(checkout) / "geomstats" if checkout else installed
-    shutil.copytree(source, root / "geomstats", ignore=shutil.ignore_patterns("data", "__pycache__"))
+    shutil.copytree(
+        source, root / "geomstats", ignore=shutil.ignore_patterns("data", "__pycache__")
+    )
     for folder in {pull.folder for pull in PULL_REQUESTS}:
         data = Path(f"tests/tests_geomstats/test_{folder}/data")
         (root / data).mkdir(parents=True)

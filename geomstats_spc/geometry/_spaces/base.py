@@ -128,9 +128,7 @@ class Geometry(RowMetric, SegmentSolver):
             if rough:
                 feet = _flat_foot(away, segments.length[segment])
             else:
-                feet = SegmentSolver.foot(
-                    self, points[part][row], segments.take(segment)
-                )
+                feet = self.foot(points[part][row], segments.take(segment))
             for column, best in zip(found, Nearest(segment, *feet).best_of_each(row)):
                 column[part] = best
         return found

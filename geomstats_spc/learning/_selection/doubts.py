@@ -12,6 +12,7 @@ from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._routes.routes import Route
 from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import rows_by_label
 from geomstats_spc.learning._selection.order import SAME_ORDER, Choice
 
 #: Data is a blob if it lies this share of its spread from the best route, and is
@@ -31,10 +32,12 @@ PIECE_GAP, PIECE_RATIO = 0.5, 3.0
 SKELETON_NODES, SKELETON_LENGTH = 24, 11.0
 #: A side branch counts from this share of the skeleton's longest path.
 BRANCH_SHARE = 0.3
+#: Groups of at least this many points share no route if `unshared` is above this.
+LEAST_GROUP, UNSHARED = 5, 0.3
 
 
-def doubts(table: DistanceTable, choice: Choice) -> list[str]:
-    """Return what a user should know about the choice. Most fits get nothing."""
+def doubts_about_data(table: DistanceTable) -> list[str]:
+    """Return what a user should know about the data, whatever the curve."""
     if table.sample.n_points < SKELETON_NODES // 2:
         return []
     if _axial(table):
@@ -42,11 +45,30 @@ def doubts(table: DistanceTable, choice: Choice) -> list[str]:
             "The data lies in two opposite pieces, as axes with arbitrary signs do: if "
             "x and -x mean the same, fit on ProjectiveSpace(dim)."
         ]
-    if _branched(table, choice.best):
+    if table.sample.has_groups and unshared(table) > UNSHARED:
+        return [
+            "The groups do not seem to share a route, so one curve says little about "
+            "them: fit each on its own, or drop groups if they are parts of one track."
+        ]
+    return []
+
+
+def doubts_about_shape(table: DistanceTable, best: Route) -> list[str]:
+    """Return a warning if the best route shows that the data is not along one curve."""
+    if table.sample.n_points < SKELETON_NODES // 2:
+        return []
+    if _branched(table, best):
         return [
             "The data looks branched, and one curve cannot follow every branch: use "
             "LocalPrincipalCurves, or fit the branches apart."
         ]
+    return []
+
+
+def doubts_about_choice(table: DistanceTable, choice: Choice) -> list[str]:
+    """Return a warning if another route is nearly as good. Most fits get none."""
+    if table.sample.n_points < SKELETON_NODES // 2:
+        return []
     if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
         index = choice.alternatives.index(choice.lap)
         return [
@@ -86,6 +108,35 @@ def is_blob(table: DistanceTable, best: Route) -> bool:
     skewness = chi2.sf(count * np.mean(products**3) / 6, 4)
     hollowness = kstest(np.diag(products), chi2(2).cdf, alternative="less").pvalue
     return bool(skewness > BLOB_SKEWNESS and hollowness > BLOB_HOLLOWNESS)
+
+
+def unshared(table: DistanceTable) -> float:
+    """Return how far a typical group lies from the one that it follows best.
+
+    That is its points' mean distance to the other group, beyond the distance to their
+    own group's nearest points, over its spread. Either may be a part of the other.
+    """
+    assert table.sample.groups is not None
+    parts = [
+        rows for rows in rows_by_label(table.sample.groups) if len(rows) >= LEAST_GROUP
+    ]
+    if len(parts) < 2:
+        return 0.0
+    order, sizes = np.concatenate(parts), np.array(list(map(len, parts)))
+    first = np.cumsum(sizes) - sizes
+    distances = table.distances[np.ix_(order, order)]
+    spread = (
+        np.diag(np.add.reduceat(np.add.reduceat(distances, first), first, 1)) / sizes**2
+    )
+    np.fill_diagonal(distances, np.inf)
+    apart = (
+        np.add.reduceat(np.minimum.reduceat(distances, first, 1), first)
+        / sizes[:, None]
+    )
+    spacing = np.diag(apart)
+    excess = (apart - np.maximum(spacing, spacing[:, None])) / (spread[:, None] + TINY)
+    np.fill_diagonal(excess, np.inf)
+    return float(np.median(np.minimum(excess, excess.T).min(axis=1)))
 
 
 def _axial(table: DistanceTable) -> bool:

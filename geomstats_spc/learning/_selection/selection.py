@@ -23,7 +23,13 @@ from geomstats_spc.learning._selection.bandwidth import (
     Search,
     quick_settings,
 )
-from geomstats_spc.learning._selection.doubts import BLOB, doubts, is_blob
+from geomstats_spc.learning._selection.doubts import (
+    BLOB,
+    doubts_about_choice,
+    doubts_about_data,
+    doubts_about_shape,
+    is_blob,
+)
 from geomstats_spc.learning._selection.neighbors import dense_subsets
 from geomstats_spc.learning._selection.order import Choice, choose_order
 from geomstats_spc.learning._selection.released import ReleasedSearch
@@ -63,7 +69,11 @@ def select(
             line = request._replace(init="geodesic", start_closures=closures)
             starts, choice = _plain_starts(table, line, settings), None
     elif choice:
-        reasons = doubts(table, choice)
+        reasons = (
+            doubts_about_data(table)
+            or doubts_about_shape(table, choice.best)
+            or doubts_about_choice(table, choice)
+        )
     if request.bandwidth and len(starts) == 1:
         return Selection(starts[0], request.bandwidth, table, choice, reasons)
     if not request.automatic:

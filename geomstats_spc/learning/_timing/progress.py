@@ -1,12 +1,14 @@
 """Times as progress: the share of the data that came earlier.
 
 Ranks do not depend on the speed, and count a stop by its points. Groups that keep their
-own clocks are first warped onto a common one.
+own clocks are first warped onto a common one, each in its own direction.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.geometry._spaces.base import Block
@@ -20,6 +22,15 @@ ROUNDS, ROUTE_NODES, GROUP_NODES = 5, 32, 24
 OWN_CLOCKS = 1.4
 #: That is judged on about this many points.
 JUDGED = 2000
+#: A trip runs backwards if running forwards has this many times the squared error,
+#: with the usual error of a trip added.
+BACKWARDS = 4.0
+#: A route is taken for an out-and-back copy of another if that has at most this share
+#: of its length times its misfit.
+DOUBLED = 0.7
+#: A point is astray if the route at its progress is this many times as far as is usual
+#: and as need be, and this share of the route's length further.
+ASTRAY, ASTRAY_SHARE = 2.0, 0.02
 
 
 def ranks(values: NDArray, weights: NDArray) -> NDArray:
@@ -48,24 +59,35 @@ def timeline(
     )
 
 
+class Clocks(NamedTuple):
+    """Each row's progress, and how the groups' times relate to it."""
+
+    progress: NDArray
+    #: Whether each row's group runs against the curve; None if all share one clock.
+    backwards: NDArray | None = None
+    #: The share of the points that their group's order put at the wrong place.
+    astray: float = 0.0
+
+
 def progress_of(
     geometry: Geometry, sample: Sample, times: NDArray, closed: bool
-) -> tuple[NDArray, bool]:
-    """Return each row's progress, and whether its groups keep their own clocks."""
+) -> Clocks:
+    """Return each row's progress, on one clock or on its group's own."""
     shared = ranks(times, sample.weights)
     if sample.groups is None:
-        return shared, False
+        return Clocks(shared)
     known = ~np.isnan(times)
     trips = _Trips(geometry, sample.take(known), times[known], closed)
     if np.nanmin(trips.own) == np.nanmax(trips.own):
-        return shared, False
-    # Start from the trips' own ranks, which suit those that cover the whole route, and
-    # from the longest trip, which suits the others.
-    found = min((trips.align(trips.own), trips.align(None)), key=trips.misfit)
-    if trips.misfit(shared[known]) <= OWN_CLOCKS * trips.misfit(found):
-        return shared, False
-    shared[known] = found
-    return shared, True
+        return Clocks(shared)
+    progress, backwards = trips.best_alignment()
+    one_clock = trips.misfit(shared[known]) <= OWN_CLOCKS * trips.misfit(progress)
+    if one_clock and not backwards.any():
+        return Clocks(shared)
+    progress, astray = trips.correct(progress)
+    shared[known] = progress
+    turned = np.unique(sample.groups[known])[backwards]
+    return Clocks(shared, np.isin(sample.groups, turned), astray)
 
 
 class _Trips:
@@ -85,20 +107,59 @@ class _Trips:
             timeline(geometry, sample.take(rows), self.own[rows], GROUP_NODES)
             for rows in self._rows
         ]
+        # Each trip has a vote on the direction, and the earliest one breaks a tie.
+        self._votes = np.ones(len(self._rows))
+        self._votes[np.argmin([times[rows].min() for rows in self._rows])] += 0.5
 
-    def align(self, progress: NDArray | None) -> NDArray:
-        """Average and warp the trips by turns, from a guess or the longest trip."""
-        if progress is None:
-            route = max(
-                (self._chain(x) for x, _ in self._lines), key=lambda c: c.length
-            )
-        else:
-            route = self._route(progress)[0]
+    def best_alignment(self) -> tuple[NDArray, NDArray]:
+        """Return each point's progress, and which trips run backwards.
+
+        The trips' own ranks are a good start if all cover the whole route one way.
+        Otherwise the longest trip is or, if that doubles back, one that goes far and
+        directly.
+        """
+        chains = [self._chain(nodes) for nodes, _ in self._lines]
+        longest = max(chains, key=lambda chain: chain.length)
+        ends = np.array([chain.vertices[[0, -1]] for chain in chains])
+        span = self._geometry.dist(ends[:, 0], ends[:, 1])
+        direct = chains[np.argmax(span**2 / [chain.length + TINY for chain in chains])]
+        found = [self._align(route) for route in (self._route(self.own)[0], longest)]
+        best = min(found, key=lambda result: self.misfit(result[0]))
+        if direct is not longest and not self._closed:
+            found.append(self._align(direct))
+        areas = [self.misfit(x) * self._route(x)[0].length for x, _ in [best, *found]]
+        return found[np.argmin(areas[1:])] if min(areas) < DOUBLED * areas[0] else best
+
+    def correct(self, progress: NDArray) -> tuple[NDArray, float]:
+        """Move the points that are far from the route at their progress to its nearest.
+
+        They are those of a trip that turns back, or is quick between long stops. Their
+        share of all points is returned too.
+        """
+        points, moved = self._sample.points, np.zeros(len(progress), bool)
+        for _ in range(0 if self._closed else ROUNDS):
+            route, at = self._route(progress)
+            position = np.interp(progress, at, route.positions)
+            distance = self._geometry.dist(points, route(position))
+            limit = ASTRAY * np.median(distance) + ASTRAY_SHARE * route.length
+            rows = np.flatnonzero(distance > limit)
+            nearest, least = route.locate_roughly(points[rows])
+            far = distance[rows] > limit + ASTRAY * least
+            if not far.any():
+                break
+            position[rows[far]], moved[rows[far]] = nearest[far], True
+            # Beyond the route's ends, the points keep their order.
+            progress = ranks(position + 1e-6 * progress, self._sample.weights)
+        return progress, float(self._sample.shares @ moved)
+
+    def _align(self, route: Chain) -> tuple[NDArray, NDArray]:
+        """Warp the trips onto a route and average them, by turns."""
         for _ in range(ROUNDS):
-            progress = self._warp(route)
+            progress, direction = self._warp(route)
+            if self._votes @ direction < 0:
+                progress, direction = self._warp(route.reverse())
             route = self._route(progress)[0]
-        assert progress is not None
-        return progress
+        return progress, direction < 0
 
     def misfit(self, progress: NDArray) -> float:
         """Return the mean distance of the points from the route at their progress."""
@@ -119,25 +180,59 @@ class _Trips:
         nodes, at = timeline(self._geometry, self._sample, progress, size)
         return self._chain(nodes), at if len(at) > 1 else np.tile(at, 2)
 
-    def _warp(self, route: Chain) -> NDArray:
+    def _warp(self, route: Chain) -> tuple[NDArray, NDArray]:
+        """Return the progress, and each trip's direction: 1, -1, or 0 if unclear."""
         cells = route.resample(3 * ROUTE_NODES).vertices
-        position = np.empty(len(self.own))
-        for rows, (nodes, at) in zip(self._rows, self._lines):
-            cost = self._geometry.pairwise(nodes, cells) ** 2
-            path = _monotone_path(np.tile(cost, 1 + self._closed)) / len(cells)
+        found = [
+            self._match(self._lines[part], cells)
+            for part in chunks(len(self._lines), GROUP_NODES * len(cells), 2**20)
+        ]
+        paths, errors = (np.concatenate(arrays, axis=1) for arrays in zip(*found))
+        clear = errors[::-1] > BACKWARDS * (errors + np.median(errors.min(axis=0)))
+        direction, position = clear[0].astype(int) - clear[1], np.empty(len(self.own))
+        for i, (rows, (_, at)) in enumerate(zip(self._rows, self._lines)):
+            own, path = (
+                self.own[rows],
+                paths[int(clear[1, i]), i, -len(at) :] / len(cells),
+            )
+            if clear[1, i]:
+                own, at = 1 - own, 1 - at[::-1]
             # Points that share a cell, or lie past an end, keep their order.
-            own = self.own[rows]
-            beyond = (own - np.clip(own, at[0], at[-1])) * np.ptp(path)
+            beyond = (own - np.clip(own, at[0], at[-1])) * (path[-1] - path[0])
             position[rows] = np.interp(own, at, path) + beyond + own / len(cells) / 2
-        return ranks(position % 1 if self._closed else position, self._sample.weights)
+        position = position % 1 if self._closed else position
+        return ranks(position, self._sample.weights), direction
+
+    def _match(
+        self, lines: list[tuple[NDArray, NDArray]], cells: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return the cells of some trips' nodes, and the mean squared distances.
+
+        The first axis holds the trips run forwards and backwards. A trip with few nodes
+        is padded at its start.
+        """
+        counts = np.array([len(at) for _, at in lines])
+        squares = self._geometry.pairwise(np.vstack([x for x, _ in lines]), cells) ** 2
+        cost = np.zeros((2, len(lines), GROUP_NODES, len(cells)))
+        for i, own in enumerate(np.split(squares, np.cumsum(counts)[:-1])):
+            cost[:, i, -len(own) :] = own, own[::-1]
+        cost = np.tile(cost, 1 + self._closed)
+        path = _monotone_paths(cost)
+        chosen = np.take_along_axis(cost, path[..., None], -1)
+        return path, chosen.sum(axis=(2, 3)) / counts
 
 
-def _monotone_path(cost: NDArray) -> NDArray:
-    """Return a column for each row, never decreasing, of the least total cost."""
-    total = (cost / (cost.max() or 1)).round(10)
+def _monotone_paths(cost: NDArray) -> NDArray:
+    """Return a column for each row, never decreasing, of the least total cost.
+
+    The rows and columns are the last two axes.
+    """
+    total = (cost / (cost.max(axis=(-2, -1), keepdims=True) + 1e-300)).round(10)
+    total = np.moveaxis(total, -2, 0)
     for row in range(1, len(total)):
-        total[row] += np.minimum.accumulate(total[row - 1])
-    path = [int(np.argmin(total[-1]))]
+        total[row] += np.minimum.accumulate(total[row - 1], axis=-1)
+    path, columns = [total[-1].argmin(axis=-1)], np.arange(cost.shape[-1])
     for before in total[-2::-1]:
-        path.append(path[-1] - int(np.argmin(before[path[-1] :: -1])))
-    return np.array(path[::-1])
+        allowed = np.where(columns <= path[-1][..., None], before, np.inf)
+        path.append(columns[-1] - allowed[..., ::-1].argmin(axis=-1))
+    return np.stack(path[::-1], axis=-1)

@@ -1,6 +1,7 @@
 """Times, periods and group labels as users write them, turned into numbers."""
 
 import datetime
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,13 @@ KINDS = {
     "timedelta64": "durations",
     "timedelta": "durations",
 }
+#: NumPy's units of fixed length, as fractions of seconds.
+SECONDS = {"W": (604800, 1), "D": (86400, 1), "h": (3600, 1), "m": (60, 1)} | {
+    f"{prefix}s": (1, 1000**power) for power, prefix in enumerate(["", *"munpfa"])
+}
+FIXED_LENGTH = " of fixed length, such as pandas.Timedelta(days=365.2425)"
+#: An ISO 8601 duration with months or years, which pandas would take for minutes.
+CALENDAR_DURATION = r"(?i)\s*[-+]?P[^T]*[YM]"
 
 
 class Times(NamedTuple):
@@ -30,10 +38,17 @@ class Times(NamedTuple):
     kind: str
     #: The stages in their order, which the values count from 0.
     stages: tuple[Any, ...] = ()
+    #: The unit of an astropy quantity, whose values are numbers in that unit.
+    unit: str = ""
 
 
-def read_times(times: Array, stages: tuple[Any, ...] = ()) -> Times:
-    """Return a copy of numbers, dates, durations, ordered categories or ``stages``."""
+def read_times(times: Array, stages: tuple[Any, ...] = (), unit: str = "") -> Times:
+    """Return a copy of numbers, dates, durations, ordered categories or ``stages``.
+
+    An astropy quantity is converted to ``unit``, if that is given.
+    """
+    if found := _read_astropy(times, unit):
+        return found
     column = (
         times.iloc[:, 0]
         if isinstance(times, pd.DataFrame) and times.shape[1] == 1
@@ -44,6 +59,10 @@ def read_times(times: Array, stages: tuple[Any, ...] = ()) -> Times:
     if stages:
         return _read_stages(np.asarray(times, object), stages)
     array = to_numpy(times)
+    if array.dtype.kind in "mM":
+        values = np.where(_masked(times, array), np.nan, _numpy_seconds(array.ravel()))
+        kind = "dates" if array.dtype.kind == "M" else "durations"
+        return Times(values.reshape(array.shape), kind)
     flat = pd.Series(array.ravel()).mask(_masked(times, array))
     if isinstance(flat.dtype, pd.PeriodDtype):
         flat = flat.dt.to_timestamp()
@@ -68,6 +87,56 @@ def read_times(times: Array, stages: tuple[Any, ...] = ()) -> Times:
     return Times(values.reshape(array.shape), kind)
 
 
+def _read_astropy(times: Array, unit: str) -> Times | None:
+    """Read astropy's ``Time``, ``TimeDelta`` and quantities, without importing it."""
+    if isinstance(times, list | tuple) and times and _is_astropy(times[0]):
+        unit = unit or read_times(times[0]).unit
+        parts = [read_times(time, unit=unit) for time in times]
+        return parts[0]._replace(values=np.array([part.values for part in parts]))
+    if not _is_astropy(times):
+        return None
+    kind, mask = "numbers", getattr(times, "mask", False)
+    if hasattr(times, "jd1"):
+        dated = hasattr(times, "unix")
+        if dated or not unit:
+            kind, values, unit = (
+                ("dates", times.unix, "") if dated else ("durations", times.sec, "")
+            )
+        else:
+            values = times.to_value(unit)
+    elif getattr(times, "unit", None) is None:
+        return None
+    else:
+        unit = unit or str(times.unit)
+        try:
+            values = times.unit.to(unit, np.asarray(times, float))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"times and period must have units of one kind: {error}"
+            ) from None
+    numbers = read_times(np.where(mask, np.nan, np.asarray(values, float)))
+    return Times(numbers.values, kind, (), unit)
+
+
+def _is_astropy(value: Any) -> bool:
+    return any(kind.__module__.startswith("astropy") for kind in type(value).__mro__)
+
+
+def _numpy_seconds(array: NDArray) -> NDArray:
+    """Convert NumPy's dates and durations, in any of their units. pandas takes few."""
+    name, multiple = np.datetime_data(array.dtype)
+    if array.dtype.kind == "M" and name in ("Y", "M"):
+        array, name, multiple = array.astype("M8[D]"), "D", 1
+    if name not in SECONDS and not np.isnat(array).all():
+        raise ValueError(
+            f"times of the type {array.dtype} have no fixed length: give them in days, "
+            "or as numbers."
+        )
+    whole, part = SECONDS.get(name, (1, 1))
+    seconds = array.astype(np.int64).astype(float) * (multiple * whole) / part
+    return np.where(np.isnat(array), np.nan, seconds)
+
+
 def _read_stages(labels: NDArray, stages: tuple[Any, ...]) -> Times:
     codes = pd.Index(stages, dtype=object).get_indexer(labels.ravel())
     unknown = (codes < 0) & ~pd.isna(labels.ravel())
@@ -89,26 +158,33 @@ def _seconds(durations: pd.Series) -> NDArray:
     return durations.dt.total_seconds().to_numpy(float, na_value=np.nan, copy=True)
 
 
-def read_period(period: Any, kind: str) -> float | None:
+def read_period(period: Any, times: Times) -> float | None:
     """Return the period in the unit that `read_times` gave the times."""
     if period is None:
         return None
-    is_duration = isinstance(period, datetime.timedelta | np.timedelta64 | str)
-    counted = kind in ("numbers", "stages")
-    if counted and is_duration:
+    counted = times.kind in ("numbers", "stages")
+    if _is_astropy(period) and (times.unit or not counted):
+        period = float(read_times(period, unit=times.unit or "s").values)
+    elif isinstance(period, datetime.timedelta | np.timedelta64 | str) == counted:
+        wanted = "a number" if counted else f"a duration{FIXED_LENGTH}"
         raise ValueError(
-            f"The times are {kind}, so period must be a number; got {period!r}."
+            f"The times are {times.kind}, so period must be {wanted}; got {period!r}."
         )
-    if not counted:
-        try:
-            period = pd.Timedelta(period if is_duration else "?").total_seconds()
-        except ValueError:
-            raise ValueError(
-                f"The times are {kind}, so period must be a duration of fixed length, "
-                f"such as pandas.Timedelta(days=365.2425); got {period!r}."
-            ) from None
+    elif not counted:
+        period = _duration(period)
     check_number(period, "period", 0, strict=True)
     return float(period)
+
+
+def _duration(period: Any) -> float:
+    try:
+        if isinstance(period, np.timedelta64):
+            return float(_numpy_seconds(np.array([period]))[0])
+        if not (isinstance(period, str) and re.match(CALENDAR_DURATION, period)):
+            return float(pd.Timedelta(period).total_seconds())
+    except ValueError:
+        pass
+    raise ValueError(f"period must be a duration{FIXED_LENGTH}; got {period!r}.")
 
 
 def fold(values: NDArray, period: float | None) -> NDArray:
@@ -118,14 +194,14 @@ def fold(values: NDArray, period: float | None) -> NDArray:
 
 def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
     """Return one time for each row, of which at least two differ."""
-    values, kind, stages = read_times(times)
-    values = one_a_row(values, weights.shape, "times")
-    known = fold(values, read_period(period, kind))[~np.isnan(values) & (weights > 0)]
+    read = read_times(times)
+    values = one_a_row(read.values, weights.shape, "times")
+    known = fold(values, read_period(period, read))[~np.isnan(values) & (weights > 0)]
     if not known.size or np.ptp(known) == 0:
         state = "missing" if not known.size else "equal"
         state += " once folded by period" if period and known.size else ""
         raise ValueError(f"times are all {state}, so they give no order: drop them.")
-    return Times(values, kind, stages)
+    return read._replace(values=values)
 
 
 class Groups(NamedTuple):

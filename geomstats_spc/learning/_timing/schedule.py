@@ -26,7 +26,8 @@ class Schedule(NamedTuple):
     kind: str
     stages: tuple[Any, ...]
     period: float | None
-    #: From time to progress: one table, or one for each of the groups' ``labels``.
+    #: From time to progress, which falls for a group that runs backwards: one
+    #: table, or one for each of the groups' ``labels``.
     clocks: list[NDArray]
     labels: NDArray | None
     #: From progress to the stretch of the curve, as the fields of a `TimeConstraint`.
@@ -36,38 +37,52 @@ class Schedule(NamedTuple):
     courses: list[NDArray]
     #: The fit's points were within this distance of their stretches.
     reach: float
+    #: Whether the fit corrected some times, so that new ones may be wrong too.
+    corrected: bool = False
+    #: The astropy unit of the times, if they had one.
+    unit: str = ""
 
     def locate(
-        self, chain: Chain, points: NDArray, times: Array, groups: Array, method: str
+        self, chain: Chain, points: NDArray, times: Array, method: str
     ) -> tuple[NDArray, NDArray]:
-        """Return the position and distance of each point, on the stretch of its time.
+        """Return each point's position and distance, on the stretch of its time."""
+        shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
+        values = one_a_row(self._read(times), shape, "times").ravel()
+        position, distance = self.locate_folded(chain, points, values, None, method)
+        return position.reshape(shape), distance.reshape(shape)
+
+    def locate_folded(
+        self, chain: Chain, points: NDArray, values: NDArray, groups: Array, method: str
+    ) -> tuple[NDArray, NDArray]:
+        """Like `locate`, for rows whose times have been read and folded.
 
         Without its group, a point takes the best of the clocks that were running then,
         or geometry alone if it fits none of them, as on a new trip.
         """
-        shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
-        values = one_a_row(self._read(times), shape, "times").ravel()
         timed = TimedChain.along(chain, TimeConstraint(**self.pace))
-        index = self._index(groups, shape)
+        index = self._index(groups, values.shape)
         index = np.full(len(values), -1) if index is None else index
+        unknown = np.flatnonzero(index < 0)
 
         def idle(clock: NDArray) -> NDArray:
-            return np.nan_to_num(np.abs(values - np.clip(values, *clock[0, [0, -1]])))
+            times = values[unknown]
+            return np.nan_to_num(np.abs(times - np.clip(times, *clock[0, [0, -1]])))
 
+        own = rows_by_label(index + 1, len(self.clocks) + 1)[1:]
         # A time between two trips goes to the nearer.
         least = reduce(np.minimum, map(idle, self.clocks))
         position, distance = np.zeros(len(points)), np.full(len(points), np.inf)
-        for i, clock in enumerate(self.clocks):
-            rows = np.flatnonzero(np.where(index < 0, idle(clock) == least, index == i))
+        for clock, rows in zip(self.clocks, own):
+            rows = np.append(rows, unknown[idle(clock) == least])
             progress = _read_clock(clock, values[rows], chain.closed)
             found = timed.locate_on_time(points[rows], progress, method)
             nearer = found[1] < distance[rows]
             position[rows[nearer]], distance[rows[nearer]] = np.array(found)[:, nearer]
-        if self.labels is not None:
+        if self.labels is not None or self.corrected:
             rows = np.flatnonzero((index < 0) & (distance > self.reach))
             locate = chain.locate_vertex if method == "vertex" else chain.locate
             position[rows], distance[rows] = locate(points[rows])
-        return position.reshape(shape), distance.reshape(shape)
+        return position, distance
 
     def positions(self, times: Array, groups: Array) -> NDArray:
         """Return the curve's unwrapped positions at some times."""
@@ -92,7 +107,9 @@ class Schedule(NamedTuple):
         return np.asarray(np.interp(values, *self.pooled))
 
     def _read(self, times: Array) -> NDArray:
-        values, kind, _ = read_times(times, self.stages)
+        unit = "s" if self.kind == "durations" else self.unit
+        values, kind, _, converted = read_times(times, self.stages, unit)
+        kind = self.kind if converted and unit else kind
         if kind != self.kind and not np.isnan(values).all():
             raise ValueError(f"times must be {self.kind}, as in fit; got {kind}.")
         return np.array(fold(values, self.period))
@@ -120,12 +137,12 @@ def make_schedule(
     located: tuple[NDArray, NDArray],
     read: Times,
     period: float | None,
-    labels: NDArray | None,
+    own_clocks: tuple[NDArray, NDArray] | None,
 ) -> Schedule:
     """Tabulate a fit, from its points' folded times, positions and distances.
 
-    Points that were set aside have the position NaN. ``labels`` are those of the
-    groups, if they keep their own clocks.
+    Points that were set aside have the position NaN. If the groups keep their own
+    clocks, ``own_clocks`` has their labels, and whether each row's runs backwards.
     """
     position, distance = located
     known = ~np.isnan(times + position)
@@ -134,29 +151,42 @@ def make_schedule(
     assert sample.progress is not None
     progress, position = sample.progress, chain.unwrap(position, sample.progress)
     everyone = np.arange(len(times))
-    parts = [everyone]
-    if labels is not None:
+    parts, labels, sign = [everyone], None, np.ones(len(times))
+    if own_clocks is not None:
         assert sample.groups is not None
-        parts, labels = rows_by_label(sample.groups), labels[np.unique(sample.groups)]
+        parts, labels = (
+            rows_by_label(sample.groups),
+            own_clocks[0][np.unique(sample.groups)],
+        )
+        sign[own_clocks[1][known]] = -1
 
     def laps(rows: NDArray) -> NDArray:
         """Count the times that a group on a loop has passed progress 0."""
         order, count = np.argsort(times[rows], kind="stable"), np.zeros(len(rows))
         if chain.closed and labels is not None:
-            count[order[1:]] = np.cumsum(np.diff(progress[rows][order]) < 0)
-        return count
+            count[order[1:]] = np.cumsum(
+                sign[rows[0]] * np.diff(progress[rows][order]) < 0
+            )
+        return sign[rows] * count
 
-    def course(rows: NDArray, passed: NDArray | float) -> NDArray:
+    def course(rows: NDArray, passed: NDArray | float, way: float) -> NDArray:
         unwrapped, weights = position[rows] + passed, sample.weights[rows]
-        return monotone_smooth(times[rows], unwrapped, weights, period is not None)
+        return monotone_smooth(
+            times[rows], way * unwrapped, weights, period is not None
+        ) * [[1], [way]]
 
     clocks = []
     for rows in parts:
         at, first = np.unique(times[rows], return_index=True)
         clock = np.array([at, (progress[rows] + laps(rows))[first]])
         clock = clock[:, np.unique(np.linspace(0, len(at) - 1, MAX_KNOTS).astype(int))]
-        clocks.append(np.hstack([clock - 1, clock, clock + 1]) if period else clock)
-    courses = [] if labels is None else [course(rows, laps(rows)) for rows in parts]
+        lap = np.array([[1], [sign[rows[0]]]])
+        clocks.append(np.hstack([clock - lap, clock, clock + lap]) if period else clock)
+    courses = (
+        []
+        if labels is None
+        else [course(rows, laps(rows), sign[rows[0]]) for rows in parts]
+    )
     pace = chain.constraint._asdict()
     return Schedule(
         read.kind,
@@ -165,7 +195,8 @@ def make_schedule(
         clocks,
         labels,
         pace,
-        course(everyone, 0.0),
+        course(everyone, 0.0, 1),
         courses,
         reach,
+        unit=read.unit,
     )

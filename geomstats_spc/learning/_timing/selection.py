@@ -7,6 +7,12 @@ import numpy as np
 from geomstats_spc.learning._routes.routes import Route
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.bandwidth import Options, Search
+from geomstats_spc.learning._selection.doubts import (
+    BLOB,
+    doubts_about_data,
+    doubts_about_shape,
+    is_blob,
+)
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._selection.selection import (
     Selection,
@@ -37,11 +43,20 @@ def select_with_times(
     search, in_time = Search(tested, options, request.bandwidth), []
     if request.init == "auto":
         in_time = time_routes(table.geometry, sample, request.closures[0])
-    starts = []
+    starts, choice = [], None
     if not in_time or rough_times(search.best(in_time).chain, sample):
-        for start in initial_curves(table, routes, request, settings)[0]:
+        untimed, choice = initial_curves(table, routes, request, settings)
+        for start in untimed:
             starts += with_times(start, sample, may_turn=not settings.pinned)
     selection = cross_validate(search, starts)
+    if not request.automatic:
+        return selection
     assert selection.best is not None
-    ignored = request.automatic and selection.best.chain.constraint.slack >= 1
-    return selection._replace(doubts=[TIMES_IGNORED] * ignored)
+    reasons = doubts_about_data(table)
+    # Times that order the points closely lead the curve along a branch and back.
+    if choice and not reasons:
+        blob = request.init == "auto" and is_blob(table, choice.best)
+        reasons = [BLOB] if blob else doubts_about_shape(table, choice.best)
+    if selection.best.chain.constraint.slack >= 1:
+        reasons.append(TIMES_IGNORED)
+    return selection._replace(doubts=reasons)

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, rows_by_label
 from geomstats_spc.learning._selection.background import find_tube
+from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._subsamples import SEARCH_SIZE
+from geomstats_spc.learning._timing.leaps import check_tracks
 from geomstats_spc.learning._timing.progress import progress_of
 from geomstats_spc.learning._timing.projection import TimedChain, TimedProjection
 from geomstats_spc.learning._timing.reading import (
@@ -19,11 +22,25 @@ from geomstats_spc.learning._timing.reading import (
     fold,
     read_period,
 )
-from geomstats_spc.learning._timing.schedule import make_schedule
+from geomstats_spc.learning._timing.schedule import Schedule, make_schedule
+from geomstats_spc.learning._timing.stops import at_a_stop, thinned
+from geomstats_spc.learning._timing.untimed import join_untimed
+
+CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
+#: The user is told if more than this share of the points run against their group.
+MANY_ASTRAY = 0.1
+ASTRAY = (
+    "Some groups do not run one way along the route, so {:.0%} of the points were "
+    "placed by geometry, and at_times misses them: give each trip its own group."
+)
+UNTIMED_APART = (
+    "{} points without times lie apart from the track, and were set aside: see "
+    "inlier_mask_. Give them times, or fit them on their own."
+)
 
 
 class Timing:
-    """Checks the times and groups, and attaches them to the rows that have weight."""
+    """Checks the times and groups, and attaches them to the rows that are fitted."""
 
     def __init__(
         self,
@@ -32,33 +49,104 @@ class Timing:
         times: Array,
         groups: Array,
         period: Any,
-        closed: bool,
+        request: Request,
     ) -> None:
-        self._weighted = data.weights > 0
-        self._names: NDArray | None = None
-        #: For all the rows: their times, and their groups if those keep own clocks.
+        #: The rows of the data that are in ``sample``, and those that are set aside.
+        self.rows, self.apart = data.weights > 0, np.zeros(data.n_points, bool)
+        #: The rows of ``sample`` that stand for it in the search, if not all.
+        self.searched: NDArray | None = None
+        #: For all the rows: their corrected times, and their groups.
         self.times: NDArray | None = None
-        self.labels: NDArray | None = None
+        self._labels: NDArray | None = None
+        self.doubts: list[str] = []
         if groups is not None:
-            codes, names = check_groups(groups, data.weights)
-            data = data._replace(groups=codes)
+            codes, self._names = check_groups(groups, data.weights)
+            data, self._labels = data._replace(groups=codes), self._names[codes]
         self.sample = data.positive()
-        if times is None:
-            return
-        self._read = check_times(times, data.weights, period)
-        self.times = self._read.values
-        self._period = read_period(period, self._read.kind)
-        self._folded = fold(self.times, self._period)[self._weighted]
-        if groups is not None:
+        if times is not None:
+            self._read = check_times(times, data.weights, period)
+            self._period = read_period(period, self._read)
+            stopped = self._check_tracks(geometry, self._read.values, request.automatic)
+            self._rank(geometry, stopped, request)
+
+    def _check_tracks(
+        self, geometry: Geometry, given: NDArray, correct: bool
+    ) -> NDArray:
+        """Check each group's times against its places; tell which rows are stops."""
+        sample, rows = self.sample, np.flatnonzero(self.rows)
+        times, stopped = given[rows], np.zeros(len(rows), bool)
+        known = np.flatnonzero(~np.isnan(times))
+        groups = np.zeros(len(rows), int) if sample.groups is None else sample.groups
+        jumps: dict[bool, list[int]] = {False: [], True: []}
+        parts = [known[part] for part in rows_by_label(groups[known])]
+        tracks = [(sample.points[own], times[own]) for own in parts]
+        may_move = correct and self._period is None
+        for own, found in zip(parts, check_tracks(geometry, tracks, may_move)):
+            times[own] = found.times
+            if found.jump >= 0:
+                jumps[found.mended].append(rows[own[found.jump]])
+            track = own[found.on_track & ~np.isnan(found.times)]
+            track = track[np.argsort(times[track], kind="stable")]
+            stopped[track] = at_a_stop(geometry, sample.points[track])
+
+        self.times, misdated = given.copy(), rows[known[np.isnan(times[known])]]
+        if correct:
+            self.times[rows] = times
+        self._corrected = correct and bool(misdated.size or jumps[True])
+        if misdated.size:
+            remedy = "They were placed by geometry" if correct else "Make those NaN"
+            self.doubts.append(
+                f"{misdated.size} of the points have times that do not agree with "
+                f"their places, first in row {misdated[0]}. {remedy}."
+            )
+        if jumps[True]:
+            self.doubts.append(
+                f"The times jump at row {min(jumps[True])}, as with {CAUSES}. They "
+                "were shifted so that the track joins up: see times_."
+            )
+        if jumps[False]:
+            self.doubts.append(
+                f"The track and its times disagree by a jump at row "
+                f"{min(jumps[False])}, as with {CAUSES}: correct the times, or give "
+                "groups for several trips."
+            )
+        return stopped & correct
+
+    def _rank(self, geometry: Geometry, stopped: NDArray, request: Request) -> None:
+        """Give each row its progress, in which long stops count for little."""
+        assert self.times is not None
+        sample, closed = self.sample, request.closures[0]
+        folded = fold(self.times[self.rows], self._period)
+        searched, counted = thinned(stopped, folded), sample
+        if not searched.all():
+            scale = np.where(stopped, searched[stopped].mean(), 1)
+            counted = sample._replace(weights=sample.weights * scale)
+        untimed = np.isnan(folded)
+        if sample.groups is not None:
             # One outlier would hide how well any clocks agree.
-            head = DistanceTable(geometry, self.sample.canonical(geometry, SEARCH_SIZE))
-            if tube := find_tube(head, self.sample.n_points > SEARCH_SIZE, []):
-                kept = np.where(tube.holds(self.sample.points), self._folded, np.nan)
-                self._folded = self._folded if np.isnan(kept).all() else kept
-        progress, own = progress_of(geometry, self.sample, self._folded, closed)
-        self.sample = self.sample._replace(progress=progress)
-        if own:
-            self._names, self.labels = names, names[codes]
+            head = sample.where(searched).canonical(geometry, SEARCH_SIZE)
+            table = DistanceTable(geometry, head)
+            if tube := find_tube(table, sample.n_points > SEARCH_SIZE, []):
+                kept = np.where(tube.holds(sample.points), folded, np.nan)
+                folded = folded if np.isnan(kept).all() else kept
+        progress, backwards, astray = progress_of(geometry, counted, folded, closed)
+        if astray > MANY_ASTRAY:
+            self.doubts.append(ASTRAY.format(astray))
+        apart = np.zeros(sample.n_points, bool)
+        if request.automatic and untimed.any():
+            progress, apart = join_untimed(
+                geometry, counted._replace(progress=progress), closed
+            )
+        if apart.any():
+            self.doubts.append(UNTIMED_APART.format(apart.sum()))
+        self.apart[self.rows] = apart
+        self.rows = self.rows & ~self.apart
+        self.sample, self._folded = (
+            sample._replace(progress=progress).where(~apart),
+            folded[~apart],
+        )
+        self._backwards = None if backwards is None else backwards[~apart]
+        self.searched = None if searched.all() else searched[~apart]
 
     def constrain(self, settings: Settings) -> Settings:
         """Return the settings with the projection step that the times call for."""
@@ -68,21 +156,25 @@ class Timing:
 
     def schedule(
         self, chain: Any, inliers: NDArray, settings: Settings, width: float
-    ) -> dict[str, Any]:
-        """Return the fields of the fitted chain's `Schedule`; none without times."""
-        if self.times is None:
-            return {}
+    ) -> Schedule:
+        """Return the tables that the fitted estimator keeps."""
         # Widen each point's stretch, so that distance decides its position.
         margin = chain.constraint.margin + width / 2
         chain = TimedChain.along(chain, chain.constraint._replace(margin=margin))
         position, distance = settings.project(chain, self.sample)
-        position = np.where(inliers[self._weighted], position, np.nan)
-        return make_schedule(
-            chain,
-            self.sample,
-            self._folded,
-            (position, distance),
-            self._read,
-            self._period,
-            self._names,
-        )._asdict()
+        located = np.where(inliers, position, np.nan), distance
+        own = None if self._backwards is None else (self._names, self._backwards)
+        schedule = make_schedule(
+            chain, self.sample, self._folded, located, self._read, self._period, own
+        )
+        return schedule._replace(corrected=self._corrected)
+
+    def locate(
+        self, schedule: Schedule, chain: Chain, data: Sample, method: str
+    ) -> NDArray:
+        """Return the positions of the data, by their corrected times."""
+        assert self.times is not None
+        folded = fold(self.times, self._period)
+        return schedule.locate_folded(chain, data.points, folded, self._labels, method)[
+            0
+        ]
