@@ -21,6 +21,7 @@ from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._iteration.means import MEANS
+from geomstats_spc.learning._timing.reading import read_times
 
 SPHERE = Hypersphere(dim=2)
 DATASETS = {
@@ -214,7 +215,13 @@ def _run(args: argparse.Namespace) -> None:
     model, curves, columns = fit(args, X, known)
 
     picture, vertices, geojson, rows = paths
-    figure = visualization.plot_summary(X, model, title=name, times=known.get("times"))
+    times = known.get("times")
+    if times is not None and read_times(times).kind == "dates":
+        # The fit may have corrected them.
+        times = (1000 * model.times_).round().astype("M8[ms]")
+    elif times is not None:
+        times = model.times_
+    figure = visualization.plot_summary(X, model, title=name, times=times)
     figure.savefig(picture, dpi=130)
     tables, maps = (
         list(map(vertex_table, curves)),

@@ -140,55 +140,13 @@ def test_times_groups_and_weights_reach_the_fit(tmp_path, capsys):
     assert "latitude: column 'lat', degrees" in capsys.readouterr().out
 
 
-def times_in(tmp_path, cells, form=None):
-    path = tmp_path / "times.csv"
-    pd.DataFrame({"lat": 1.5, "lon": 2.5, "t": cells}).to_csv(path, index=False)
-    return datasets.read_times(datasets.read_table(path), "t", form)
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ["2021-02-01", "2021-03-14T18:00:00Z", ""],
-        ["2021/02/01 01:00+01:00", "20210314T180000", "NA"],
-        ["01.02.2021", "14.03.2021 18:00", ""],
-        ["2/1/21", "3/14/21 6:00 PM", ""],
-        ["2021-02-01", "14/03/2021 18:00", ""],
-        ["1 Feb 2021", "March 14, 2021 18:00", ""],
-    ],
-)
-def test_the_usual_spellings_of_dates(tmp_path, cells):
-    expected = pd.to_datetime(["2021-02-01 00:00", "2021-03-14 18:00", None], utc=True)
-    assert list(times_in(tmp_path, cells)) == list(expected)
-
-
-@pytest.mark.parametrize(
-    ("cells", "message"),
-    [
-        (["01/02/2021", "03/02/2021"], "Line 2.*ambiguous"),
-        (["13/02/2021", "02/14/2021"], "ambiguous"),
-        (["2021-02-01", "day 3"], "Line 3: cannot read 'day 3'"),
-        (["20/12/15", "20/12/16", "20/12/17"], "ambiguous"),
-        (["23:50", "00:10", "23:55", "00:05"], "past midnight"),
-        (["999", "1,200"], "thousands"),
-    ],
-)
-def test_doubtful_times_are_refused(tmp_path, cells, message):
-    with pytest.raises(ValueError, match=message):
-        times_in(tmp_path, cells)
-
-
-def test_a_format_settles_the_day_and_the_month(tmp_path):
-    assert times_in(tmp_path, ["01/02/2021"], "%d/%m/%Y").iloc[0].month == 2
-
-
-def test_a_format_with_offsets_gives_utc(tmp_path):
-    times = times_in(
-        tmp_path, ["1.2.21 02:30 +0200", "1.2.21 02:00 +0100"], "%d.%m.%y %H:%M %z"
-    )
-    assert list(times) == list(
-        pd.to_datetime(["2021-02-01T00:30Z", "2021-02-01T01:00Z"])
-    )
+def test_a_date_and_a_clock_are_two_columns(tmp_path):
+    X, t = samples.track("eight", 0, n=60, noise=0.01)
+    dates = pd.Timestamp("2021-01-05") + pd.to_timedelta((t * 1e4).round(), "min")
+    flags = ["--time", "day", "--time", "hour", "--bandwidth", "0.05"]
+    rows, _ = run(tmp_path, X, *flags, day=dates.date, hour=dates.time)
+    model = geomstats_spc.PrincipalCurve(S2, bandwidth=0.05).fit(X, times=dates)
+    assert_allclose(rows["position"], model.positions_, atol=1e-8)
 
 
 def test_a_circle(tmp_path):

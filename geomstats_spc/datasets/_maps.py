@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from geomstats_spc.datasets._header import leading_lines
+from geomstats_spc.datasets._kml import with_track_times
 from geomstats_spc.datasets._sources import ZIP
 
 #: The layers of a GPX file that hold single points, in the order of preference.
@@ -153,6 +154,8 @@ def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
         ]
     if not found:
         raise ValueError("it holds no geometry.")
+    if kind == "KML":
+        with_track_times(found, raw)
     if kind == "KML" and len(found) > 1:
         folders = [rows.assign(folder=name) for name, rows in found.items()]
         return {"": pd.concat(folders, ignore_index=True)}

@@ -126,7 +126,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         Positions of the training points, each on its own stretch if it has a time.
     times_ : ndarray, shape=[n_samples], or None
         Their times as floats, before any folding. Dates and durations are in seconds,
-        dates since 1970 in UTC; stages count from 0.
+        dates since 1970 in UTC; stages count from 0. Those that the fit found wrong,
+        with a warning, are corrected or NaN.
     bandwidth_ : float
         The bandwidth used.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
@@ -241,7 +242,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         groups : array-like, shape=[n_samples], optional
             Labels of trips, laps or subjects. Orders that mix the groups are favoured,
             and the folds hold out whole groups, so the curve is what they share.
-            Each may have its own clock, start and pace.
+            Each may have its own clock, start, speed and direction.
 
         Returns
         -------
@@ -330,11 +331,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.inlier_mask_, self.times_ = to_backend(mask), timing.times
         self._schedule: dict[str, Any] = {}
         if timing.times is not None:
-            schedule = timing.schedule(chain, fit.inlier_mask, settings, fit.width)
-            self._schedule = schedule._asdict()
-            position = timing.locate(
-                schedule, Chain.of(self.curve_), data, self.projection
+            schedule, position = timing.finish(
+                chain, data, fit.inlier_mask, settings, fit.width
             )
+            self._schedule = schedule._asdict()
         else:
             position, unknown = np.empty(data.n_points), np.ones(data.n_points, bool)
             known = positions_after_orienting(fit.run, chain)
@@ -389,7 +389,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     def at_times(self, times: Array, groups: Array = None) -> Array:
         """Return the points of the curve at some times.
 
-        They never move backwards, and hold still outside the fitted times. With a
+        They never turn back, and hold still outside the fitted times. With a
         ``period`` they go round once in each.
 
         Parameters

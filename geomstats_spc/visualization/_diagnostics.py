@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from sklearn.utils.validation import check_is_fitted
 
@@ -123,7 +123,7 @@ def plot_times(
     values, kind, *_ = read_times(times)
     x: Any = one_a_row(values, position.shape, "times")
     if kind == "dates":
-        x = pd.to_datetime(x, unit="s")
+        x = (1000 * x).round().astype("M8[ms]")
     ax = _axes(ax, "time (s)" if kind == "durations" else "time", "position")
     colors: Any = DATA_COLOR
     if groups is not None:
@@ -131,7 +131,9 @@ def plot_times(
         colors = np.take([DATA_COLOR, *PALETTE], codes, mode="wrap")
     ax.scatter(x, position, s=np.clip(8000 / len(x), 1, 18), c=colors, linewidths=0)
     if kind == "dates":
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        locator = AutoDateLocator(minticks=2, maxticks=5)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return ax
 
 

@@ -20,7 +20,12 @@ from geomstats_spc.visualization._items import (
     polyline_of,
     shown_rows,
 )
-from geomstats_spc.visualization._scene import DATA_COLOR, PALETTE, colormap
+from geomstats_spc.visualization._scene import (
+    DATA_COLOR,
+    PALETTE,
+    colormap,
+    marker_and_line,
+)
 from geomstats_spc.visualization._views import GRID_COLOR
 
 #: A curve is drawn in at least this many steps.
@@ -198,6 +203,7 @@ def _draw(
 ) -> Axes:
     check_labels(labels, len(content.paths))
     ax = ax or plt.subplots(figsize=(5.5, 5.5), layout="constrained")[1]
+    size, width = marker_and_line(len(content.points))
     for i, paths in enumerate(content.paths):
         pieces = [np.empty((0, 2))]
         for xy in map(to_axes, paths):
@@ -206,12 +212,11 @@ def _draw(
             jumps = 1 + np.flatnonzero(steps > 0.25 * np.ptp(xy, axis=0).max())
             pieces.append(np.insert(xy, [*jumps, len(xy)], np.nan, axis=0))
         color, label = PALETTE[i % len(PALETTE)], labels[i] if labels else None
-        ax.plot(*np.vstack(pieces).T, color=color, label=label, lw=1.8, zorder=4)
+        ax.plot(*np.vstack(pieces).T, color=color, label=label, lw=width, zorder=4)
     if len(content.points):
         style: dict[str, Any] = {"color": DATA_COLOR}
         if content.values is not None:
             style = {"c": content.values, "cmap": colormap(), "plotnonfinite": True}
-        size = np.clip(8000 / len(content.points), 1, 18)
         x, y = to_axes(content.points).T
         ax.scatter(x, y, s=size, linewidths=0, zorder=3, **style)
     if labels:

@@ -77,6 +77,12 @@ def colormap() -> Colormap:
     return colormaps[COLORMAP].with_extremes(bad="0.7")
 
 
+def marker_and_line(n_points: int) -> tuple[float, float]:
+    """Return the area of a point's marker, and a line width that leaves it visible."""
+    area = float(np.clip(20_000 / max(n_points, 1), 2, 24))
+    return area, min(1.2, max(0.6, area**0.5 / 4)) if n_points else 1.8
+
+
 def make_scene(
     X: Array,
     fitted: Any,

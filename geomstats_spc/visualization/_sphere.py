@@ -20,6 +20,7 @@ from geomstats_spc.visualization._scene import (
     Scene,
     colormap,
     make_scene,
+    marker_and_line,
 )
 
 #: Opacity of the far side of a globe.
@@ -84,8 +85,7 @@ def plot_globe(
         _face(ax, scene)
     else:
         view = views.orthographic(scene.center)
-        local = dist(scene.content, scene.center).max() < GLOBE_ZOOM
-        _backdrop(ax, view, scene, None if local else (1, 1))
+        _backdrop(ax, view, scene, None if is_local(scene) else (1, 1))
     return _draw(ax, view, scene, labels)
 
 
@@ -120,6 +120,11 @@ def plot_map(
         whole = (8**0.5, 2**0.5)
     _backdrop(ax, view, scene, whole)
     return _draw(ax, view, scene, labels)
+
+
+def is_local(scene: Scene) -> bool:
+    """Tell whether a globe would be zoomed so far that it looks like a map."""
+    return bool(dist(scene.content, scene.center).max() < GLOBE_ZOOM)
 
 
 def _face(ax: Any, scene: Scene) -> None:
@@ -191,15 +196,16 @@ def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> 
         _draw_band(ax, view, scene.edges)
     if scene.projections.size:
         line(scene.projections, color="0.45", lw=0.6, zorder=2)
+    size, width = marker_and_line(len(scene.points))
     for i, path in enumerate(scene.paths):
         color = PALETTE[i % len(PALETTE)]
-        line(path, labels[i] if labels else None, color=color, lw=1.8, zorder=4)
+        line(path, labels[i] if labels else None, color=color, lw=width, zorder=4)
 
     if len(scene.points):
         far = np.zeros(len(scene.points), bool)
         if view.eye is not None:
             far = scene.points @ view.eye < 0
-        style: dict[str, Any] = {"s": np.clip(8000 / len(far), 1, 18), "linewidths": 0}
+        style: dict[str, Any] = {"s": size, "linewidths": 0}
         if ax.name == "3d":
             style["depthshade"] = False
         if scene.values is None:

@@ -10,8 +10,8 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _flat
 from geomstats_spc.visualization._diagnostics import check_estimator, plot_times
 from geomstats_spc.visualization._items import curves_of, items_of
-from geomstats_spc.visualization._scene import is_globe
-from geomstats_spc.visualization._sphere import plot_globe, plot_map
+from geomstats_spc.visualization._scene import is_globe, make_scene
+from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
 
 
 def plot_summary(
@@ -19,13 +19,15 @@ def plot_summary(
 ) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
-    The 2-sphere gets a globe and a map, a torus its square, axes their net, and any
-    other space its tangent coordinates. With the ``times`` of a `PrincipalCurve`'s
-    points, a last panel shows their positions against those.
+    The 2-sphere gets a map, and a globe too unless the area is small. A torus gets its
+    square, axes their net, and any other space its tangent coordinates. With the
+    ``times`` of a `PrincipalCurve`'s points, a last panel shows their positions against
+    those.
     """
     curves = curves_of(items_of(fitted))
     timed = [] if times is None else [1.2]
-    if not curves or is_globe(curves[0].space):
+    on_globe = not curves or is_globe(curves[0].space)
+    if on_globe and not is_local(make_scene(X, fitted, None, None, False, None)):
         figure = Figure(figsize=(12 + 4 * len(timed), 4.6), layout="constrained")
         globe, flat, *rest = figure.subplots(
             1, 2 + len(timed), width_ratios=[1, 1.8, *timed]
@@ -35,7 +37,7 @@ def plot_summary(
     else:
         figure = Figure(figsize=(6.4 + 5 * len(timed), 5.2), layout="constrained")
         flat, *rest = figure.subplots(1, 1 + len(timed), squeeze=False)[0]
-        plot = _flat_picture(curves[0].space)
+        plot = plot_map if on_globe else _flat_picture(curves[0].space)
     plot(X, fitted, color="position", ax=flat)
     if rest:
         plot_times(fitted, times, ax=rest[0])

@@ -1,6 +1,9 @@
+from itertools import pairwise
+
 import geomstats.visualization
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from cartopy import crs
 from geomstats.geometry.hypersphere import Hypersphere
@@ -213,3 +216,21 @@ def test_a_picture_refuses_a_space_that_it_cannot_show():
     ):
         with pytest.raises(ValueError, match=message):
             plot(*arguments)
+
+
+def test_a_small_area_gets_one_map_and_dates_that_do_not_overlap():
+    t = np.linspace(0, 1, 60)
+    X, dates = (
+        from_latlon(47 + t**2 / 10, 8 + t / 5),
+        pd.date_range("2021-01-30", periods=60, freq="17h"),
+    )
+    model = spc.PrincipalCurve(S2, bandwidth=0.1).fit(X, times=dates)
+    figure = visualization.plot_summary(X, model, times=dates)
+    figure.draw_without_rendering()
+    the_map, times, _colorbar = figure.axes
+    boxes = [label.get_window_extent() for label in times.get_xticklabels()]
+    assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in pairwise(boxes))
+    assert (
+        the_map.lines[-1].get_linewidth()
+        < the_map.collections[-1].get_sizes()[0] ** 0.5 / 3
+    )

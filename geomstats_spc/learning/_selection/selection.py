@@ -63,7 +63,7 @@ def select(
     if not request.automatic:
         choice = None
     elif choice and request.init == "auto" and is_blob(table, choice.best):
-        reasons = [BLOB]
+        reasons = doubts_about_data(table) or [BLOB]
         if False in request.closures:
             closures = request.start_closures if settings.pinned else [False]
             line = request._replace(init="geodesic", start_closures=closures)

@@ -161,7 +161,9 @@ def _findings(
     speed = max(speed, track.top_speed)
     jump, shift, mended = track.conflict(speed), np.zeros(len(fixes.rows)), False
     order = track.better_order()
-    if order and (jump >= 0 or track.has_long_pause):
+    if order and (
+        track.has_long_pause or (jump >= 0 and not track.closes_a_lap(order))
+    ):
         moved = next(b for a, b in pairwise(order) if track.joins[a, b])
         jump, mended = track.stretches[moved][0], may_move
     elif jump < 0:
@@ -208,7 +210,7 @@ class _Track:
         #: For each fix, the longest step that is no leap, and the usual interval.
         self._longest = np.maximum(LEAP_STEPS * step, least)
         self._interval = np.maximum(_usual([intervals]), typical)
-        self._least = least
+        self._least, self._scattered = least, np.median(steps[0]) > LONG_LEAP * least
         self.top_speed = float(np.max(step / self._interval))
 
         label = np.zeros(count, np.intp)
@@ -246,18 +248,18 @@ class _Track:
         kept, stray = (
             np.flatnonzero(m) for m in (self.stretch_of >= 0, self.stretch_of < 0)
         )
-        if not stray.size:
-            return stray
+        if not stray.size or self._scattered:
+            return stray[:0]
         sides = kept[
             np.clip(np.searchsorted(kept, stray) - [[1], [0]], 0, len(kept) - 1)
         ]
         interval = np.abs(self._times[sides] - self._times[stray])
         leap = self._geometry.dist(self._points[sides], self._points[stray])
         off = _off_track(self._geometry, self._points[stray], self._points[kept])
-        # A lone fix before the start or after the end is no trip, whatever its speed.
-        out_of_reach = (leap > TOO_FAST * speed * interval).any(axis=0) | (
-            sides[0] == sides[1]
-        )
+        out_of_reach = (leap > TOO_FAST * speed * interval).any(axis=0)
+        # A lone fix far before the start or after the end is no trip, at any speed.
+        lone = (sides[0] == sides[1]) & (interval[0] > PAUSE * self._interval[sides[0]])
+        out_of_reach |= lone & (leap[0] > LONG_LEAP * self._least)
         least = np.maximum(off / SMALL_SHARE, STRAY_LEAP * self._longest[stray])
         return stray[out_of_reach & (leap.min(axis=0) > least)]
 
@@ -306,6 +308,9 @@ class _Track:
         self.joins &= (gap < SMALL_SHARE * _second_least(gap, 0)) & (
             gap < SMALL_SHARE * _second_least(gap, 1)
         )
+        # A stay in one place has no direction.
+        moves = np.diag(gap) > self._least
+        self.joins &= moves & moves[:, None]
         np.fill_diagonal(self.joins, False)
         if not self.joins.any():
             return []
@@ -336,6 +341,11 @@ class _Track:
             if gap[order[:-1], order[1:]].sum() < SMALL_SHARE * before.sum()
             else []
         )
+
+    def closes_a_lap(self, order: list[int]) -> bool:
+        """Tell whether an order only starts a lap elsewhere, at one quick move."""
+        overlap = np.any(self._first[1:] < self._last[:-1])
+        return not overlap and bool(np.all(np.diff(order) % len(order) == 1))
 
     def shifts(self, order: list[int]) -> NDArray:
         """Return what to add to each time for this order; NaN for stray fixes.

@@ -31,6 +31,8 @@ DOUBLED = 0.7
 #: A point is astray if the route at its progress is this many times as far as is usual
 #: and as need be, and this share of the route's length further.
 ASTRAY, ASTRAY_SHARE = 2.0, 0.02
+#: Trips with a larger share of such points do not run one way along the route.
+MANY_ASTRAY = 0.1
 
 
 def ranks(values: NDArray, weights: NDArray) -> NDArray:
@@ -80,14 +82,21 @@ def progress_of(
     trips = _Trips(geometry, sample.take(known), times[known], closed)
     if np.nanmin(trips.own) == np.nanmax(trips.own):
         return Clocks(shared)
-    progress, backwards = trips.best_alignment()
+    progress, backwards, astray = trips.best_alignment()
     one_clock = trips.misfit(shared[known]) <= OWN_CLOCKS * trips.misfit(progress)
     if one_clock and not backwards.any():
         return Clocks(shared)
-    progress, astray = trips.correct(progress)
     shared[known] = progress
     turned = np.unique(sample.groups[known])[backwards]
-    return Clocks(shared, np.isin(sample.groups, turned), astray)
+    return Clocks(shared, np.isin(sample.groups, turned), float(astray.mean()))
+
+
+class _Alignment(NamedTuple):
+    """Each point's progress, which trips run backwards, and which points are astray."""
+
+    progress: NDArray
+    backwards: NDArray
+    astray: NDArray
 
 
 class _Trips:
@@ -111,8 +120,8 @@ class _Trips:
         self._votes = np.ones(len(self._rows))
         self._votes[np.argmin([times[rows].min() for rows in self._rows])] += 0.5
 
-    def best_alignment(self) -> tuple[NDArray, NDArray]:
-        """Return each point's progress, and which trips run backwards.
+    def best_alignment(self) -> _Alignment:
+        """Align the trips from several first routes, and return the best result.
 
         The trips' own ranks are a good start if all cover the whole route one way.
         Otherwise the longest trip is or, if that doubles back, one that goes far and
@@ -120,46 +129,63 @@ class _Trips:
         """
         chains = [self._chain(nodes) for nodes, _ in self._lines]
         longest = max(chains, key=lambda chain: chain.length)
+        found = [self._align(route) for route in (self._route(self.own)[0], longest)]
+        best = min(found, key=lambda result: self.misfit(result.progress))
+        if self._closed:
+            return best
         ends = np.array([chain.vertices[[0, -1]] for chain in chains])
         span = self._geometry.dist(ends[:, 0], ends[:, 1])
         direct = chains[np.argmax(span**2 / [chain.length + TINY for chain in chains])]
-        found = [self._align(route) for route in (self._route(self.own)[0], longest)]
-        best = min(found, key=lambda result: self.misfit(result[0]))
-        if direct is not longest and not self._closed:
-            found.append(self._align(direct))
-        areas = [self.misfit(x) * self._route(x)[0].length for x, _ in [best, *found]]
-        return found[np.argmin(areas[1:])] if min(areas) < DOUBLED * areas[0] else best
+        best, other = self._correct(best), self._align(direct, correcting=True)
+        one_way = (
+            np.median([other.astray[rows].mean() for rows in self._rows]) <= MANY_ASTRAY
+        )
+        areas = [self.misfit(x) * self._route(x)[0].length for x, _, _ in (best, other)]
+        return other if one_way and areas[1] < DOUBLED * areas[0] else best
 
-    def correct(self, progress: NDArray) -> tuple[NDArray, float]:
-        """Move the points that are far from the route at their progress to its nearest.
+    def _align(self, route: Chain, correcting: bool = False) -> _Alignment:
+        """Warp the trips onto a route and average them, by turns."""
+        astray = np.zeros(len(self.own), bool)
+        for _ in range(ROUNDS):
+            position, direction = self._warp(route)
+            if self._votes @ direction < 0:
+                route = route.reverse()
+                position, direction = self._warp(route)
+            if correcting:
+                position, astray = self._pull_back(route, position)
+            progress = ranks(position, self._sample.weights)
+            route = self._route(progress)[0]
+        return _Alignment(progress, direction < 0, astray)
 
-        They are those of a trip that turns back, or is quick between long stops. Their
-        share of all points is returned too.
-        """
-        points, moved = self._sample.points, np.zeros(len(progress), bool)
-        for _ in range(0 if self._closed else ROUNDS):
+    def _correct(self, found: _Alignment) -> _Alignment:
+        """Pull the points that are astray back, and average again, by turns."""
+        progress, backwards, astray = found
+        for _ in range(ROUNDS):
             route, at = self._route(progress)
-            position = np.interp(progress, at, route.positions)
-            distance = self._geometry.dist(points, route(position))
-            limit = ASTRAY * np.median(distance) + ASTRAY_SHARE * route.length
-            rows = np.flatnonzero(distance > limit)
-            nearest, least = route.locate_roughly(points[rows])
-            far = distance[rows] > limit + ASTRAY * least
-            if not far.any():
+            position, moved = self._pull_back(
+                route, np.interp(progress, at, route.positions)
+            )
+            if not moved.any():
                 break
-            position[rows[far]], moved[rows[far]] = nearest[far], True
             # Beyond the route's ends, the points keep their order.
             progress = ranks(position + 1e-6 * progress, self._sample.weights)
-        return progress, float(self._sample.shares @ moved)
+            astray = astray | moved
+        return _Alignment(progress, backwards, astray)
 
-    def _align(self, route: Chain) -> tuple[NDArray, NDArray]:
-        """Warp the trips onto a route and average them, by turns."""
-        for _ in range(ROUNDS):
-            progress, direction = self._warp(route)
-            if self._votes @ direction < 0:
-                progress, direction = self._warp(route.reverse())
-            route = self._route(progress)[0]
-        return progress, direction < 0
+    def _pull_back(self, route: Chain, position: NDArray) -> tuple[NDArray, NDArray]:
+        """Project the points that are far from their positions; also tell which.
+
+        They are those of a trip that turns back, or is quick between long stops.
+        """
+        points, position = self._sample.points, position.copy()
+        distance = self._geometry.dist(points, route(position))
+        limit = ASTRAY * np.median(distance) + ASTRAY_SHARE * route.length
+        astray = distance > limit
+        nearest, least = route.locate_roughly(points[astray])
+        far = distance[astray] > limit + ASTRAY * least
+        astray[astray] = far
+        position[astray] = nearest[far]
+        return position, astray
 
     def misfit(self, progress: NDArray) -> float:
         """Return the mean distance of the points from the route at their progress."""
@@ -181,7 +207,7 @@ class _Trips:
         return self._chain(nodes), at if len(at) > 1 else np.tile(at, 2)
 
     def _warp(self, route: Chain) -> tuple[NDArray, NDArray]:
-        """Return the progress, and each trip's direction: 1, -1, or 0 if unclear."""
+        """Return the positions, and each trip's direction: 1, -1, or 0 if unclear."""
         cells = route.resample(3 * ROUTE_NODES).vertices
         found = [
             self._match(self._lines[part], cells)
@@ -200,8 +226,7 @@ class _Trips:
             # Points that share a cell, or lie past an end, keep their order.
             beyond = (own - np.clip(own, at[0], at[-1])) * (path[-1] - path[0])
             position[rows] = np.interp(own, at, path) + beyond + own / len(cells) / 2
-        position = position % 1 if self._closed else position
-        return ranks(position, self._sample.weights), direction
+        return position % 1 if self._closed else position, direction
 
     def _match(
         self, lines: list[tuple[NDArray, NDArray]], cells: NDArray

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._iteration.settings import Settings
@@ -14,7 +14,7 @@ from geomstats_spc.learning._selection.background import find_tube
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._subsamples import SEARCH_SIZE
 from geomstats_spc.learning._timing.leaps import check_tracks
-from geomstats_spc.learning._timing.progress import progress_of
+from geomstats_spc.learning._timing.progress import MANY_ASTRAY, progress_of
 from geomstats_spc.learning._timing.projection import TimedChain, TimedProjection
 from geomstats_spc.learning._timing.reading import (
     check_groups,
@@ -27,11 +27,15 @@ from geomstats_spc.learning._timing.stops import at_a_stop, thinned
 from geomstats_spc.learning._timing.untimed import join_untimed
 
 CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
-#: The user is told if more than this share of the points run against their group.
-MANY_ASTRAY = 0.1
 ASTRAY = (
     "Some groups do not run one way along the route, so {:.0%} of the points were "
     "placed by geometry, and at_times misses them: give each trip its own group."
+)
+#: Trips skip parts of the curve if they span this many times their own length of it.
+MOST_DETOUR = 1.3
+DETOURS = (
+    "The trips share only a part of their routes, so the curve takes {:.1f} times as "
+    "long a way as they do: fit the part that they share, or each route on its own."
 )
 UNTIMED_APART = (
     "{} points without times lie apart from the track, and were set aside: see "
@@ -59,6 +63,7 @@ class Timing:
         self.times: NDArray | None = None
         self._labels: NDArray | None = None
         self.doubts: list[str] = []
+        self._automatic = request.automatic
         if groups is not None:
             codes, self._names = check_groups(groups, data.weights)
             data, self._labels = data._replace(groups=codes), self._names[codes]
@@ -154,27 +159,50 @@ class Timing:
             return settings
         return settings._replace(project=TimedProjection(settings.project.method))
 
-    def schedule(
-        self, chain: Any, inliers: NDArray, settings: Settings, width: float
-    ) -> Schedule:
-        """Return the tables that the fitted estimator keeps."""
+    def finish(
+        self,
+        chain: Any,
+        data: Sample,
+        inliers: NDArray,
+        settings: Settings,
+        width: float,
+    ) -> tuple[Schedule, NDArray]:
+        """Return the tables that the estimator keeps, and the data's positions."""
+        assert self.times is not None
         # Widen each point's stretch, so that distance decides its position.
         margin = chain.constraint.margin + width / 2
         chain = TimedChain.along(chain, chain.constraint._replace(margin=margin))
-        position, distance = settings.project(chain, self.sample)
-        located = np.where(inliers, position, np.nan), distance
+        position, rest = np.empty(data.n_points), ~self.rows
+        position[self.rows], distance = settings.project(chain, self.sample)
+        located = np.where(inliers, position[self.rows], np.nan), distance
         own = None if self._backwards is None else (self._names, self._backwards)
         schedule = make_schedule(
             chain, self.sample, self._folded, located, self._read, self._period, own
-        )
-        return schedule._replace(corrected=self._corrected)
+        )._replace(corrected=self._corrected)
+        if rest.any():
+            position[rest] = schedule.locate_folded(
+                chain,
+                data.points[rest],
+                fold(self.times[rest], self._period),
+                None if self._labels is None else self._labels[rest],
+                settings.project.method,
+            )[0]
+        if self._automatic and self.sample.has_groups and not chain.closed:
+            detour = self._detour(chain, np.where(inliers, position[self.rows], np.nan))
+            self.doubts += [DETOURS.format(detour)] * (detour > MOST_DETOUR)
+        return schedule, position
 
-    def locate(
-        self, schedule: Schedule, chain: Chain, data: Sample, method: str
-    ) -> NDArray:
-        """Return the positions of the data, by their corrected times."""
-        assert self.times is not None
-        folded = fold(self.times, self._period)
-        return schedule.locate_folded(chain, data.points, folded, self._labels, method)[
-            0
-        ]
+    def _detour(self, chain: Chain, position: NDArray) -> float:
+        """Return the length of curve that the trips span, over that of their own steps."""
+        groups = np.asarray(self.sample.groups)
+        order = np.lexsort([self._folded, groups])
+        order = order[~np.isnan(self._folded + position)[order]]
+        first = np.flatnonzero(np.diff(groups[order], prepend=-1))
+        steps = chain.geometry.dist(
+            *(self.sample.points[x] for x in (order[:-1], order[1:]))
+        )
+        steps[first[1:] - 1] = 0
+        low, high = (
+            f.reduceat(position[order], first) for f in (np.minimum, np.maximum)
+        )
+        return float(chain.length * np.sum(high - low) / (steps.sum() + TINY))
