@@ -33,6 +33,8 @@ ASTRAY = (
 )
 #: Trips skip parts of the curve if they span this many times their own length of it.
 MOST_DETOUR = 1.3
+#: The steps of a trip with fewer points than this cut the bends.
+DENSE_TRIP = 30
 DETOURS = (
     "The trips share only a part of their routes, so the curve takes {:.1f} times as "
     "long a way as they do: fit the part that they share, or each route on its own."
@@ -193,10 +195,13 @@ class Timing:
         return schedule, position
 
     def _detour(self, chain: Chain, position: NDArray) -> float:
-        """Return the length of curve that the trips span, over that of their own steps."""
+        """Return the length of curve that dense trips span, over that of their steps."""
         groups = np.asarray(self.sample.groups)
         order = np.lexsort([self._folded, groups])
         order = order[~np.isnan(self._folded + position)[order]]
+        order = order[np.bincount(groups)[groups[order]] >= DENSE_TRIP]
+        if not order.size:
+            return 0.0
         first = np.flatnonzero(np.diff(groups[order], prepend=-1))
         steps = chain.geometry.dist(
             *(self.sample.points[x] for x in (order[:-1], order[1:]))
