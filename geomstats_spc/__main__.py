@@ -16,6 +16,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 import geomstats_spc as spc
 from geomstats_spc import FitWarning, datasets, visualization
 from geomstats_spc.datasets import _extras
+from geomstats_spc.datasets._columns import words
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
 from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy
@@ -23,14 +24,23 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._iteration.means import MEANS
 from geomstats_spc.learning._timing.reading import read_times
 
-SPHERE = Hypersphere(dim=2)
 DATASETS = {
     "wave": lambda: datasets.make_wave()[0],
     "spiral": lambda: datasets.make_spiral()[0],
     "earthquakes": datasets.fetch_earthquakes,
     "gait": datasets.fetch_gait,
 }
-FOR_FILES = {"table", "lat", "lon", "units", "encoding", "time", "group", "weight"}
+FOR_FILES = {
+    "columns",
+    "table",
+    "lat",
+    "lon",
+    "units",
+    "encoding",
+    "time",
+    "group",
+    "weight",
+}
 FOR_CURVES = {"time", "group", "axial", "bandwidth", "closed", "mean"}
 SUFFIXES = ("_curve.png", "_curve.csv", "_curve.geojson", "_points.csv")
 
@@ -48,6 +58,11 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--version", action="version", version=f"%(prog)s {spc.__version__}")
     add("--lat", "--latitude", metavar="COLUMN", help="its name, or number from 1")
     add("--lon", "--longitude", metavar="COLUMN", help="its name, or number from 1")
+    add(
+        "--columns",
+        metavar="A,B,C",
+        help="vectors of any dimension: names, or numbers such as 2-385",
+    )
     add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
     add("--table", help="a sheet, layer or table: its name, or number from 1")
     add("--encoding", help="the file's encoding, if it is not detected")
@@ -116,7 +131,7 @@ class _Result(NamedTuple):
 
 def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.PrincipalCurve(
-        spc.ProjectiveSpace(2) if args.axial else SPHERE,
+        (spc.ProjectiveSpace if args.axial else Hypersphere)(X.shape[1] - 1),
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
@@ -136,9 +151,10 @@ def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result
 
 
 def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
-    model = spc.PrincipalCircle(SPHERE).fit(X, **known)
-    north, east = map(float, spc.to_latlon(model.center_))
-    print(f"circle: centre at latitude {north:.6g}, longitude {east:.6g}")
+    model = spc.PrincipalCircle(Hypersphere(X.shape[1] - 1)).fit(X, **known)
+    if X.shape[1] == 3:
+        north, east = map(float, spc.to_latlon(model.center_))
+        print(f"circle: centre at latitude {north:.6g}, longitude {east:.6g}")
     print(
         f"radius: {model.radius_:.4g} rad, or {np.degrees(model.radius_):.4g} degrees"
     )
@@ -148,7 +164,7 @@ def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
 
 
 def _network(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
-    model = spc.LocalPrincipalCurves(SPHERE).fit(X, **known)
+    model = spc.LocalPrincipalCurves(Hypersphere(X.shape[1] - 1)).fit(X, **known)
     columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
     labels = columns["curve"] = to_numpy(model.labels_)
     print(f"curves: {len(model.curves_)}")
@@ -172,10 +188,10 @@ def _print_spread(distance: Array, weights: Array) -> None:
 
 def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
     """Return one side of a curve of axes. A loop may come back opposite its start."""
-    path = to_numpy(curve.vertices)
+    path, sphere = to_numpy(curve.vertices), Hypersphere(curve.space.dim)
     if curve.closed and path[0] @ path[-1] < 0:
-        return spc.GeodesicPolyline(SPHERE, np.vstack([path, -path[:1]]))
-    return spc.GeodesicPolyline(SPHERE, path, curve.closed)
+        return spc.GeodesicPolyline(sphere, np.vstack([path, -path[:1]]))
+    return spc.GeodesicPolyline(sphere, path, curve.closed)
 
 
 def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, Any]:
@@ -202,13 +218,20 @@ def _run(args: argparse.Namespace) -> None:
             units=args.units,
             encoding=args.encoding,
             table=args.table,
+            columns=args.columns,
         )
         known = _known(args, table)
     X = table.points if table else DATASETS[name]()
     paths = _free_paths(args.output_dir, name)
     print(f"{name}: {len(X)} points")
-    if table:
+    # The curve of vectors is written in their own columns, and is no map.
+    names = table.columns if table and (args.columns or X.shape[1] > 3) else ()
+    if names:
+        print(f"vectors: {len(names)} columns, {names[0]!r} to {names[-1]!r}")
+    elif table:
         roles = "xyz" if len(table.columns) == 3 else ("latitude", "longitude")
+        if "dip" in words(table.columns[0]):
+            roles = ("plunge of the pole", "trend of the pole")
         for role, column, unit in zip(roles, table.columns, table.units):
             print(f"{role}: column {column!r}, {unit}")
     fit = {"curve": _curve, "circle": _circle, "network": _network}[args.method]
@@ -223,15 +246,19 @@ def _run(args: argparse.Namespace) -> None:
         times = model.times_
     figure = visualization.plot_summary(X, model, title=name, times=times)
     figure.savefig(picture, dpi=130)
-    tables, maps = (
-        list(map(vertex_table, curves)),
-        list(map(datasets.to_geojson, curves)),
+    tables = [vertex_table(curve, names) for curve in curves]
+    features = (
+        [] if names else [datasets.to_geojson(curve)["features"][0] for curve in curves]
     )
-    features = [collection["features"][0] for collection in maps]
-    for i in range(len(curves)) if args.method == "network" else []:
-        tables[i]["curve"] = features[i]["properties"]["curve"] = i
+    if args.method == "network":
+        for i, own in enumerate(tables):
+            own["curve"] = i
+        for i, feature in enumerate(features):
+            feature["properties"]["curve"] = i
     pd.concat(tables).to_csv(vertices, index=False)
-    geojson.write_text(json.dumps(maps[0] | {"features": features}), encoding="utf-8")
+    if not names:
+        collection = {"type": "FeatureCollection", "features": features}
+        geojson.write_text(json.dumps(collection), encoding="utf-8")
     if table:
         fitted_rows(table, columns).to_csv(rows, index=False)
     print("wrote", ", ".join(str(path) for path in paths if path.exists()))

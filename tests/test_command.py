@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import geomstats_spc
 from geomstats_spc import Circle, GeodesicPolyline, datasets, from_latlon, to_latlon
 from geomstats_spc.__main__ import main
+from geomstats_spc.datasets import _extras
 from tests import samples
 from tests.samples import S2
 
@@ -147,6 +148,59 @@ def test_a_date_and_a_clock_are_two_columns(tmp_path):
     rows, _ = run(tmp_path, X, *flags, day=dates.date, hour=dates.time)
     model = geomstats_spc.PrincipalCurve(S2, bandwidth=0.05).fit(X, times=dates)
     assert_allclose(rows["position"], model.positions_, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("header", "delimiter", "columns"),
+    [
+        ("# ground truth\n# timestamp qx qy qz qw", " ", "qx,qy,qz,qw"),
+        ("#timestamp [ns], q_w [], q_x [], q_y [], q_z []", ",", "q_w,q_x,q_y,q_z"),
+    ],
+    ids=["TUM", "EuRoC"],
+)
+def test_poses_are_ordered_whatever_their_signs(
+    tmp_path, rng, header, delimiter, columns
+):
+    t = rng.permutation(40) / 40
+    poses = samples.lift(np.column_stack([t, t**2, np.sin(3 * t) / 3]))
+    poses *= rng.choice([-1, 1], (40, 1))
+    np.savetxt(
+        tmp_path / "p.txt",
+        np.c_[t, poses],
+        "%.6f",
+        delimiter,
+        header=header,
+        comments="",
+    )
+    assert (
+        main(
+            [
+                str(tmp_path / "p.txt"),
+                "-o",
+                str(tmp_path),
+                "--columns",
+                columns,
+                "--axial",
+            ]
+        )
+        == 0
+    )
+    rows, curve = (
+        pd.read_csv(tmp_path / f"p_{kind}.csv") for kind in ("points", "curve")
+    )
+    assert abs(rows["position"].corr(pd.Series(t), "spearman")) > 0.99
+    assert [name.split()[0] for name in curve] == ["position", *columns.split(",")]
+    assert np.abs(curve.to_numpy()[:, 1:] @ poses.T).max(axis=0).min() > 0.999
+    assert not (tmp_path / "p_curve.geojson").exists()
+
+
+def test_stray_white_space_in_a_label(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "lat,lon,g\n1,2,a b\n1,3,a\xa0b\n1,4,\u200ba  b", "utf-8"
+    )
+    assert set(_extras.read_groups(datasets.read_table(tmp_path / "a.csv"), "g")) == {
+        "a b"
+    }
 
 
 def test_a_circle(tmp_path):

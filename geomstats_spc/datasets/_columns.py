@@ -5,6 +5,7 @@ import numbers
 import re
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 HOURS = {"h", "hr", "hrs", "hour", "hours", "hms", "hourangle"}
@@ -25,6 +26,7 @@ LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
 DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
 INCLINATION = {"inc", "incl", "inclination"}
 ASCENSION = {"ra", "raj", "rightascension"}
+STRIKE, DIP_DIRECTION = {"strike"}, {"dipdirection", "dipdir", "dipazimuth"}
 #: Further spellings, which give way to those above.
 OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
 _OTHER_DECLINATION = {
@@ -59,10 +61,12 @@ SYSTEMS = [
     *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
     System(({"b"}, {"l"}), 4, False),
     System(({"y", "pointy", "ycoord"}, {"x", "pointx", "xcoord"}), 5, False),
+    System(({"dip"}, STRIKE), 6),
+    System(({"dip"}, DIP_DIRECTION), 7, False),
 ]
 ANY_COORDINATES = (
     "latitude and longitude, RA and Dec, GLON and GLAT, Dec and Inc, trend and plunge, "
-    "X and Y, or x, y and z"
+    "strike and dip, X and Y, or x, y and z"
 )
 HOW_TO_NAME = "Give latitude and longitude (--lat and --lon on the command line)"
 
@@ -79,22 +83,35 @@ def words(name: str) -> list[str]:
 class Wanted:
     """The coordinate columns that a user gave by name or by number, or else any."""
 
-    def __init__(self, latitude: str | int | None, longitude: str | int | None) -> None:
+    def __init__(
+        self,
+        latitude: str | int | None,
+        longitude: str | int | None,
+        columns: Sequence[str | int] | str | None = None,
+    ) -> None:
         if (latitude is None) != (longitude is None):
             raise ValueError(
                 "Name both the latitude and the longitude column, or neither."
             )
         given = [column for column in (latitude, longitude) if column is not None]
+        #: Whether the columns are the coordinates of vectors, and no angles.
+        self.vectors = columns is not None
+        if columns is not None:
+            if given:
+                raise ValueError("Give either columns, or latitude and longitude.")
+            given = _listed_columns(columns)
         self._keys = [str(column).strip().lower() for column in given]
-        if len(set(self._keys)) == 1:
-            raise ValueError("Latitude and longitude must be different columns.")
+        if len(set(self._keys)) < len(given):
+            raise ValueError("The coordinates must be in different columns.")
         self.given = bool(given)
         self._by_name = not any(isinstance(c, numbers.Integral) for c in given)
-        #: Their indices, if both were given by number.
+        #: Their indices, if all were given by number.
         self.numbers = [int(key) - 1 for key in self._keys if key.isdecimal()]
-        self.numbers *= len(self.numbers) == 2
+        self.numbers *= len(self.numbers) == len(given)
         self.description = (
-            f"the columns {latitude!r} and {longitude!r}" if given else ANY_COORDINATES
+            f"the columns {' and '.join(map(repr, given))}"
+            if given
+            else ANY_COORDINATES
         )
 
     def named_in(self, header: list[str]) -> list[int]:
@@ -137,14 +154,35 @@ class Wanted:
         return list(options[0])
 
 
+def _listed_columns(columns: Sequence[str | int] | str) -> list[str | int]:
+    """Split "a,b,c" at its commas, and spell out a range of numbers such as "2-5"."""
+    found: list[str | int] = []
+    for key in columns.split(",") if isinstance(columns, str) else columns:
+        span = re.fullmatch(r" ?(\d{1,5})-(\d{1,5})", str(key))
+        found += range(int(span[1]), int(span[2]) + 1) if span else [key]
+    if len(found) < 2:
+        raise ValueError(
+            f"columns must name at least two coordinates; got {columns!r}."
+        )
+    return found
+
+
 def count_options(header: list[str]) -> int:
     """Return how many sets of columns fit equally well."""
     return len(_options(header))
 
 
 def find_column(header: list[str], key: str, by_number: bool = True) -> list[int]:
-    """Return the columns with a name, in any case, or else that with a number."""
-    found = [i for i, name in enumerate(header) if name.lower() == key.strip().lower()]
+    """Return the columns with a name, in any case, or else that with a number.
+
+    The name may lack a unit in brackets, as "q_RS_x" does for "q_RS_x []".
+    """
+    key = key.strip().lower()
+    found = [i for i, name in enumerate(header) if name.lower() == key] or [
+        i
+        for i, name in enumerate(header)
+        if name.lower().partition("[")[0].strip() == key
+    ]
     if not found and by_number and key.isdecimal() and 1 <= int(key) <= len(header):
         return [int(key) - 1]
     return found

@@ -17,9 +17,11 @@ from geomstats_spc.datasets._angles import (
 from geomstats_spc.datasets._columns import (
     ASCENSION,
     DECLINATION,
+    DIP_DIRECTION,
     LATITUDE,
     LONGITUDE,
     POSITIVE,
+    STRIKE,
     words,
 )
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
@@ -46,6 +48,11 @@ def read_angles(
         raise ValueError(
             f'units="{CARTESIAN}" needs columns x, y and z, and no angles.'
         )
+    names = [set(words(cells.columns[column])) for column in columns]
+    if "dip" in names[0] and (
+        STRIKE & names[1] or _dip_direction(cells.columns[columns[1]])
+    ):
+        return _poles_of_planes(cells, columns, stated, units)
     given = [None, units] if units == "hours" else [units, units]
     sides = _hemisphere_columns(cells, columns)
     found = [
@@ -58,10 +65,46 @@ def read_angles(
     return has_point, from_latlon(north[rows], east[rows]), list(used)
 
 
+def _dip_direction(name: str) -> bool:
+    return "".join(words(name)).startswith(tuple(DIP_DIRECTION))
+
+
+def _poles_of_planes(
+    cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
+) -> Points:
+    """Read dip and strike, or dip direction, as the plunge and trend of the poles."""
+    names = [str(cells.columns[column]) for column in columns]
+    used = [
+        units or unit_of(said) or unit_in_name(name) or "degrees"
+        for said, name in zip(stated, names)
+    ]
+    dip, bearing = (
+        parse_numbers(column.replace("°$", "", regex=True))[0] * FACTORS[unit]
+        for column, unit in zip(_complete(cells, columns), used)
+    )
+    wrong = (dip < 0) | (dip > 90) | (np.abs(bearing) > 360)
+    if wrong.any():
+        raise ValueError(
+            f"A dip must be from 0 to 90 degrees, and {names[1]!r} at most 360, unlike "
+            f"on {lines(cells.index[wrong])}."
+        )
+    by_direction = _dip_direction(names[1])
+    warnings.warn(
+        f"Columns {names[1]!r} and {names[0]!r} were read as planes"
+        f"{'' if by_direction else ', by the right-hand rule'}, and the points are the "
+        "plunge and trend of their poles. Poles are axes: use --axial, or "
+        "ProjectiveSpace(2).",
+        stacklevel=5,
+    )
+    has_point = ~np.isnan(dip + bearing)
+    trend = (bearing - (180 if by_direction else 90)) % 360
+    return has_point, from_latlon(90 - dip[has_point], trend[has_point]), used
+
+
 def read_vectors(
     cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
 ) -> Points:
-    """Read x, y and z, and scale them to unit length."""
+    """Read x, y and z or, with ``CARTESIAN`` units, any vectors, at unit length."""
     first_two = [units or unit_of(statement) for statement in stated[:2]]
     if any(unit in FACTORS for unit in first_two):
         return read_angles(cells, columns[1::-1], stated[1::-1], units)
@@ -72,7 +115,7 @@ def read_vectors(
     unusable = (length == 0) | np.isinf(length)
     if unusable.any():
         where = lines(cells.index[has_point][unusable])
-        raise ValueError(f"x, y, z is zero or infinite on {where}.")
+        raise ValueError(f"The vector is zero or infinite on {where}.")
     if len(length) and CARTESIAN not in first_two:
         angular = (np.abs(vectors[:, :2]) <= [360, 90]).all() and np.abs(
             length - 1
@@ -84,7 +127,7 @@ def read_vectors(
                 f"and height, set {HOW_TO_SETTLE} to degrees; if not, to {CARTESIAN}.",
                 stacklevel=4,
             )
-    return has_point, to_backend(vectors / length[:, None]), [CARTESIAN] * 3
+    return has_point, to_backend(vectors / length[:, None]), [CARTESIAN] * len(columns)
 
 
 def lines(index: pd.Index) -> str:

@@ -1,6 +1,7 @@
 """Write curves and fitted rows as CSV and GeoJSON."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -74,13 +75,21 @@ def _straight_steps(chain: Chain) -> NDArray:
         points = np.insert(points, off + 1, middle[off], axis=0)
 
 
-def vertex_table(curve: GeodesicPolyline) -> pd.DataFrame:
-    """Return the vertices. A closed curve repeats its first one, at position 1."""
+def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the vertices, in degrees or as vectors in columns with the given names.
+
+    A closed curve repeats its first one, at position 1.
+    """
     chain = Chain.of(curve)
     vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
-    latitude, longitude = map(to_numpy, to_latlon(vertices))
+    if not names:
+        names, vertices = (
+            ("latitude", "longitude"),
+            np.column_stack(list(map(to_numpy, to_latlon(vertices)))),
+        )
+    first = "curve_position" if "position" in names else "position"
     return pd.DataFrame(
-        {"position": chain.knots, "latitude": latitude, "longitude": longitude}
+        np.column_stack([chain.knots, vertices]), columns=[first, *map(_defuse, names)]
     )
 
 

@@ -8,11 +8,12 @@ from geomstats_spc.datasets._columns import one_column
 from geomstats_spc.datasets._coordinates import lines
 from geomstats_spc.datasets._reader import PointTable
 from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._checks import tidy_label
 
 
 def read_groups(table: PointTable, key: str) -> NDArray:
     """Return a column of labels, none of them missing."""
-    column = column_of(table, key)
+    column = column_of(table, key).map(tidy_label)
     _refuse(column, column == "", "has no group")
     return column.to_numpy(object)
 

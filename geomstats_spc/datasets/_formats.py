@@ -15,6 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._binary import (
+    geoparquet_rows,
+    is_geoparquet,
+    npy_rows,
+    parquet_rows,
+    parquet_table,
+)
 from geomstats_spc.datasets._catalogues import catalogues, ecsv_units
 from geomstats_spc.datasets._columns import (
     LATITUDE,
@@ -25,12 +32,14 @@ from geomstats_spc.datasets._columns import (
 )
 from geomstats_spc.datasets._header import holds_data
 from geomstats_spc.datasets._maps import geojson_rows, has_wkt, map_layers, wkt_rows
-from geomstats_spc.datasets._sources import ZIP, check_size, decode, read_bytes
+from geomstats_spc.datasets._sources import ZIP, decode, read_bytes
 from geomstats_spc.datasets._table import NoHeader, Sheet, split_table, text_tables
+from geomstats_spc.datasets._unread import refuse_by_name
 
 #: How each format begins or, for XML, what it holds early on.
 _SIGNATURES = {
     "Parquet": rb"PAR1",
+    "NumPy": rb"\x93NUMPY",
     "FITS": rb"SIMPLE  =",
     "ECSV": rb"# %ECSV",
     "IPAC": rb"(?:\\.*\n\s*)*(?:\|.*\| *\r?\n){1,4}[^|\r\n]*\d[^|\r\n]*(?:\r?\n|$)",
@@ -80,6 +89,7 @@ def read_sheet(
     raw = read_bytes(path)
     file = _File(path, raw, _format(raw), wanted, encoding, table, as_text)
     if file.kind == "text":
+        refuse_by_name(path, raw, wanted.given)
         return _delimited(file)
     read, module, extra = _READERS[file.kind]
     try:
@@ -134,6 +144,11 @@ def _reading(file: _File) -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except ImportError as error:
+        extra = _READERS.get(file.kind, ("",) * 3)[2]
+        raise MissingExtra(
+            f'{file.path} needs {error.name}: pip install "geomstats_spc[{extra}]"'
+        ) from None
     except Exception as error:
         raise ValueError(
             f"{file.path} cannot be read as {file.kind}: {error}"
@@ -217,23 +232,26 @@ def _workbook(file: _File) -> Tables:
 
 
 def _parquet(file: _File) -> Tables:
-    from pyarrow.parquet import ParquetFile
+    table = parquet_table(file.path, file.raw)
+    # Columns of coordinates come before a column of geometries, as in text.
+    if is_geoparquet(table) and not file.wanted.named_in(table.column_names):
+        return {"": partial(_map_sheet, file, geoparquet_rows(table))}
+    return {"": partial(_sheet, file, parquet_rows(table), {})}
 
-    source = ParquetFile(io.BytesIO(file.raw))
-    about = source.metadata
-    stored = sum(
-        about.row_group(i).total_byte_size for i in range(about.num_row_groups)
-    )
-    check_size(file.path, max(stored, 8 * about.num_rows * about.num_columns))
-    rows = source.read().to_pandas()
-    rows = rows.reset_index(drop=not any(rows.index.names))
-    return {"": partial(_sheet, file, rows, {})}
+
+def _npy(file: _File) -> Tables:
+    rows = npy_rows(file.path, file.raw)
+    # Bare rows are vectors, but two columns may be angles in either order.
+    vectors = rows.shape[1] > 2 and rows.columns[0] == "column 1"
+    fixed = tuple(range(rows.shape[1])) if vectors else ()
+    return {"": lambda: _sheet(file, rows, {})._replace(fixed=fixed)}
 
 
 #: For each format: its reader, the module that this needs, and the extra that has it.
 _READERS = {
     "GeoJSON": (_geojson, "json", ""),
     "Parquet": (_parquet, "pyarrow.parquet", "parquet"),
+    "NumPy": (_npy, "numpy", ""),
     "Excel": (_workbook, "openpyxl", "excel"),
     "old Excel": (_workbook, "xlrd", "excel"),
     "OpenDocument": (_workbook, "odf", "excel"),

@@ -20,32 +20,40 @@ def with_track_times(layers: dict[str, pd.DataFrame], raw: bytes) -> None:
             # GDAL's features are matched to the file's by their vertices.
             if found := waiting.get(_key(feature[["longitude", "latitude"]])):
                 times[feature.index] = found.popleft()
+        # GDAL puts a fix without coordinates at (0, 0).
+        rows.loc[times.isna(), ["longitude", "latitude"]] = np.nan
         if "time" in rows:
             rows.rename(columns={"time": "property_time"}, inplace=True)
         rows["time"] = times
 
 
-def _track_times(raw: bytes) -> dict[bytes, deque[list[str]]]:
-    """Return the times of each placemark that has tracks, by its vertices."""
+def _track_times(raw: bytes) -> dict[bytes, deque[list[str | None]]]:
+    """Return the times of each placemark by its vertices; None for an empty fix."""
     if raw.startswith(ZIP):
         packed = zipfile.ZipFile(io.BytesIO(raw))
         raw = packed.read(
             next(n for n in packed.namelist() if n.lower().endswith(".kml"))
         )
-    found: dict[bytes, deque[list[str]]] = defaultdict(deque)
+    found: dict[bytes, deque[list[str | None]]] = defaultdict(deque)
     if b"Track" not in raw:
         return found
     for placemark in ElementTree.fromstring(raw.strip()).findall(".//{*}Placemark"):
-        fixes = [
-            (place.text.replace(",", " ").split()[:2], (when.text or "").strip())
-            for track in placemark.findall(".//{*}Track")
-            if len(track.findall("{*}when")) == len(track.findall("{*}coord"))
-            for when, place in zip(track.findall("{*}when"), track.findall("{*}coord"))
-            if place.text and place.text.strip()
-        ]
-        if fixes:
-            places, times = zip(*fixes)
-            found[_key(places)].append(list(times))
+        tracks = placemark.findall(".//{*}Track")
+        whens, coords = (
+            [
+                (node.text or "").strip()
+                for track in tracks
+                for node in track.findall(tag)
+            ]
+            for tag in ("{*}when", "{*}coord")
+        )
+        if coords and len(whens) == len(coords):
+            places = [
+                (coord or "0 0").replace(",", " ").split()[:2] for coord in coords
+            ]
+            found[_key(places)].append(
+                [when if coord else None for when, coord in zip(whens, coords)]
+            )
     return found
 
 

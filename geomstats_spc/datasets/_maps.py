@@ -16,6 +16,7 @@ import pandas as pd
 from geomstats_spc.datasets._header import leading_lines
 from geomstats_spc.datasets._kml import with_track_times
 from geomstats_spc.datasets._sources import ZIP
+from geomstats_spc.datasets._systems import in_degrees
 
 #: The layers of a GPX file that hold single points, in the order of preference.
 GPX_LAYERS = ("track_points", "route_points", "waypoints")
@@ -31,28 +32,31 @@ def geojson_rows(document: Any) -> pd.DataFrame:
     """Return a row for each vertex, with its feature's number and properties."""
     if not isinstance(document, dict) or not {"type", "features"} & set(document):
         raise ValueError("it is other JSON: load it with pandas, and save it as CSV.")
-    system = json.dumps(document.get("crs") or "CRS84")
-    if not re.search(r"CRS84|4326|4269|4258|4979", system):
-        raise ValueError(
-            f"its coordinates are in {system}, not longitude and latitude."
-        )
+    stated = document.get("crs") or {}
+    system = (
+        (stated.get("properties") or stated)
+        if isinstance(stated, dict)
+        else {"name": stated}
+    )
     features = document.get("features", [document])
     rows = [
         {"longitude": x, "latitude": y, "feature": number}
         | {
-            _beside(key): value
+            beside(key): value
             for key, value in (feature.get("properties") or {}).items()
         }
         for number, feature in enumerate(features, 1)
         for x, y in list(_vertices(feature.get("geometry", feature)))
         or [(np.nan, np.nan)]
     ]
-    return (
+    table = (
         pd.DataFrame(rows) if rows else pd.DataFrame(columns=["longitude", "latitude"])
     )
+    named = system.get("name") or system.get("code") or system.get("href")
+    return in_degrees(table, named)
 
 
-def _beside(key: str) -> str:
+def beside(key: str) -> str:
     """Rename a property that would hide one of the geometry's columns."""
     taken = key.lower() in ("longitude", "latitude", "feature")
     return f"property_{key}" if taken else key
@@ -111,7 +115,12 @@ def wkt_rows(text: str) -> pd.DataFrame:
         }
         for shape, row in zip(shapes, table.to_numpy())
     ]
-    return geojson_rows({"features": features, "crs": "".join(systems)})
+    return geojson_rows(
+        {
+            "features": features,
+            "crs": "".join(f"EPSG:{code}" for code in systems - {"0"}),
+        }
+    )
 
 
 def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
@@ -132,8 +141,6 @@ def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
         )
         if geometry is None or not len(geometry):
             continue
-        # RFC 7946 turns a projection into degrees, but cuts lines at the date line.
-        projected = about["crs"] not in (None, "EPSG:4326", "EPSG:4979")
         text = io.BytesIO()
         pyogrio.raw.write(
             text,
@@ -142,13 +149,11 @@ def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:
             about["fields"],
             driver="GeoJSON",
             geometry_type="Unknown",
-            crs=about["crs"] or "EPSG:4326",
-            layer_options={
-                "RFC7946": "YES" if projected else "NO",
-                "COORDINATE_PRECISION": "12",
-            },
+            # GDAL must leave the vertices alone. It would cut lines at the date line.
+            crs="EPSG:4326",
+            layer_options={"RFC7946": "NO", "COORDINATE_PRECISION": "12"},
         )
-        rows = geojson_rows(json.loads(text.getvalue()))
+        rows = in_degrees(geojson_rows(json.loads(text.getvalue())), about["crs"])
         found[str(name)] = rows.loc[
             :, rows.notna().any() | (np.arange(rows.shape[1]) < 2)
         ]

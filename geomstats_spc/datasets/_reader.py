@@ -1,7 +1,8 @@
-"""Read points of the 2-sphere from a file."""
+"""Read points of a sphere from a file."""
 
 import re
 import warnings
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -35,10 +36,10 @@ class PointTable(_Fields):
         Every row's cells, as text, indexed by line number.
     has_point : ndarray, shape=[n_rows]
         Whether each row has coordinates.
-    points : array-like, shape=[n_points, 3]
+    points : array-like, shape=[n_points, 3] or [n_points, n_columns]
         The unit vectors of those rows.
     columns : tuple of str
-        The columns that were read: latitude and longitude, or x, y and z.
+        The columns that were read: latitude and longitude, or those of vectors.
     units : tuple of str
         The unit in which each of them was read.
     """
@@ -55,6 +56,7 @@ def read_points(
     units: str | None = None,
     encoding: str | None = None,
     table: str | int | None = None,
+    columns: Sequence[str | int] | str | None = None,
 ) -> Array:
     """Read unit vectors from a table, a workbook, a catalogue or a map file.
 
@@ -76,13 +78,16 @@ def read_points(
     table : str or int, optional
         Which sheet, layer or table to read, by name or by number counted from 1. By
         default the first whose coordinates are clear.
+    columns : list of str or int, optional
+        The coordinates of vectors of any dimension, such as embeddings or quaternions,
+        which are scaled to unit length. Also as ``"qx,qy,qz,qw"`` or ``"2-385"``.
 
     Returns
     -------
-    X : array-like, shape=[n_points, 3]
+    X : array-like, shape=[n_points, 3] or [n_points, n_columns]
         The points, in the order of the rows.
     """
-    wanted = Wanted(latitude, longitude)
+    wanted = Wanted(latitude, longitude, columns)
     return _read(Path(path), wanted, units, encoding, table, False).points
 
 
@@ -94,9 +99,12 @@ def read_table(
     units: str | None = None,
     encoding: str | None = None,
     table: str | int | None = None,
+    columns: Sequence[str | int] | str | None = None,
 ) -> PointTable:
     """Like `read_points`, but return a `PointTable` that keeps the other columns."""
-    return _read(Path(path), Wanted(latitude, longitude), units, encoding, table, True)
+    return _read(
+        Path(path), Wanted(latitude, longitude, columns), units, encoding, table, True
+    )
 
 
 def _read(
@@ -116,7 +124,11 @@ def _read(
         )
         cells = cells.iloc[:-1]
     columns = wanted.choose(list(cells.columns), fixed)
-    read = read_angles if len(columns) == 2 else read_vectors
+    if wanted.vectors or len(columns) > 3:
+        if units not in (None, CARTESIAN):
+            raise ValueError(f"The columns of vectors are not in {units}: drop units.")
+        units = CARTESIAN
+    read = read_angles if len(columns) == 2 and not wanted.vectors else read_vectors
     has_point, points, used = read(cells, columns, [stated[c] for c in columns], units)
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import warnings
 import zipfile
 import zlib
@@ -95,8 +96,13 @@ def _unzip(path: Path, raw: bytes) -> bytes:
 def decode(path: Path, raw: bytes, encoding: str | None) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252."""
     encoding = encoding or _marked_encoding(raw)
-    binary = f"{path} is not text, nor a format that can be read: save it as CSV."
-    if (not encoding and b"\x00" in raw.rstrip(b"\x00")) or raw.startswith(b"%PDF"):
+    binary = f"{path} is a binary file, in no format that can be read: save it as CSV."
+    zeros = not encoding and b"\x00" in raw.rstrip(b"\x00")
+    if (
+        zeros
+        or raw.startswith(b"%PDF")
+        or (not encoding and not _is_text(raw[:4096].rstrip(b"\x00")))
+    ):
         raise ValueError(binary)
     try:
         text = raw.decode(encoding or "utf-8")
@@ -123,7 +129,15 @@ def _marked_encoding(raw: bytes) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     head = raw[:4096]
-    for half, encoding in (head[1::2], "utf-16-le"), (head[::2], "utf-16-be"):
-        if half.count(0) > len(half) / 2:
+    for first, encoding in enumerate(["utf-16-le", "utf-16-be"]):
+        low, high = head[first::2], head[1 - first :: 2]
+        if high.count(0) > len(high) / 2 and _is_text(low):
             return encoding
     return None
+
+
+def _is_text(head: bytes) -> bool:
+    """Tell whether few bytes are control characters, other than white space."""
+    return (
+        len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head)) <= 1 + len(head) / 25
+    )

@@ -31,7 +31,13 @@ def to_numpy(array: Array) -> NDArray:
     if hasattr(array, "detach"):
         array = array.detach().cpu()
         return array.numpy()
-    return np.asarray(array)
+    array = np.asarray(array)
+    # FITS tables are big-endian, which pandas and pytorch refuse.
+    return (
+        array.astype(array.dtype.newbyteorder("="), copy=False)
+        if not array.dtype.isnative
+        else array
+    )
 
 
 def to_backend(array: Array) -> Array:

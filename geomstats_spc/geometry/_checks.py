@@ -1,6 +1,7 @@
 """The input checks that every public function and estimator shares."""
 
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -154,3 +155,12 @@ def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
 def check_n_vertices(n_vertices: Any, closed: bool) -> None:
     """Refuse a number of vertices that is too small for a curve, or too large."""
     check_number(n_vertices, "n_vertices", 2 + closed, MAX_VERTICES, integer=True)
+
+
+def tidy_label(label: Any) -> Any:
+    """Return text with single plain spaces inside it, and no invisible characters."""
+    if isinstance(label, bytes):
+        return label.strip()
+    if not isinstance(label, str):
+        return label
+    return " ".join(re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", label).split())

@@ -27,30 +27,31 @@ class SpaceEstimator(BaseEstimator):
         """Record the number of coordinates in ``fit``, and their names if any."""
         self.n_features_in_ = math.prod(self.space.shape)
         self.__dict__.pop("feature_names_in_", None)
-        if names := _column_names(X):
+        if names := column_names(X):
             self.feature_names_in_ = np.array(names, dtype=object)
-
-    def _check_names(self, names: list[str]) -> None:
-        """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
-        fitted = list(getattr(self, "feature_names_in_", []))
-        if not (names and fitted) or names == fitted:
-            return
-        message = (
-            "The feature names should match those that were passed during fit, "
-            f"{fitted}, in the same order; got {names}."
-        )
-        if any(new != old and new in fitted for new, old in zip(names, fitted)):
-            raise ValueError(f"{message} Pass X[model.feature_names_in_].")
-        warnings.warn(f"{message} They are taken by position.", stacklevel=4)
 
     def _check_new(self, X: Array) -> NDArray:
         """Check that the estimator is fitted, and return the points of X as rows."""
         check_is_fitted(self)
-        self._check_names(_column_names(X))
+        check_names(self, column_names(X))
         return geometry_of(self.space).check(X, "X")
 
 
-def _column_names(X: Array) -> list[str]:
+def check_names(estimator: Any, names: list[str]) -> None:
+    """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
+    fitted = list(getattr(estimator, "feature_names_in_", []))
+    if not (names and fitted) or names == fitted:
+        return
+    message = (
+        "The feature names should match those that were passed during fit, "
+        f"{fitted}, in the same order; got {names}."
+    )
+    if any(new != old and new in fitted for new, old in zip(names, fitted)):
+        raise ValueError(f"{message} Pass X[model.feature_names_in_].")
+    warnings.warn(f"{message} They are taken by position.", stacklevel=4)
+
+
+def column_names(X: Array) -> list[str]:
     """Return the names of a table's columns, unless they are mere numbers."""
     names = list(getattr(X, "columns", []))
     return names if all(isinstance(name, str) for name in names) else []
@@ -74,7 +75,7 @@ class SpaceTransformer(TransformerMixin, SpaceEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Return the names of the columns of ``transform``, for ``set_output``."""
         check_is_fitted(self)
-        self._check_names([] if input_features is None else list(input_features))
+        check_names(self, [] if input_features is None else list(input_features))
         return np.array(self._output_names(), dtype=object)
 
     def _output_names(self) -> list[str]:

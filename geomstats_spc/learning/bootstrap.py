@@ -20,7 +20,12 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.learning._base import check_n_jobs, draw_seed
+from geomstats_spc.learning._base import (
+    check_n_jobs,
+    check_names,
+    column_names,
+    draw_seed,
+)
 from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
@@ -134,6 +139,7 @@ def bootstrap_band(
             f"estimator must be a PrincipalCurve, not {type(estimator).__name__}."
         )
     check_is_fitted(estimator)
+    check_names(estimator, column_names(X))
     if not estimator.resample:
         raise ValueError(
             "The estimator needs resample=True: without it the vertices keep drifting, "

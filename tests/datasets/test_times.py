@@ -125,3 +125,11 @@ def test_the_times_of_a_kml_track(tmp_path, packed):
         pd.NaT,
         *pd.date_range("2021-06-05T23:55Z", periods=12, freq="min"),
     ]
+
+
+def test_a_kml_fix_without_coordinates_is_no_point(tmp_path):
+    text = (Path(__file__).parent / "files/timed.kml").read_text()
+    (tmp_path / "a").write_text(text.replace("-88.096 42.50327 0", ""))
+    with pytest.warns(UserWarning, match="left out: line 2"):
+        table = datasets.read_table(tmp_path / "a")
+    assert list(datasets.read_times(table, "time").dt.minute[:3]) == [55, 57, 58]

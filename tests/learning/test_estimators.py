@@ -80,6 +80,33 @@ def test_columns_that_have_moved_are_refused(kind):
     assert not hasattr(kind.fit(X), "feature_names_in_")
 
 
+def test_a_band_refuses_columns_that_have_moved():
+    table = pd.DataFrame(X, columns=list("xyz"))
+    model = spc.PrincipalCurve(S2, bandwidth=0.2).fit(table)
+    with pytest.raises(ValueError, match="same order"):
+        spc.bootstrap_band(model, table[list("zxy")])
+
+
+def test_big_endian_arrays_are_read_like_any_other():
+    def results(form):
+        data, weights = form(X), form(np.ones(80))
+        known = {
+            "times": form(np.arctan2(X[:, 1], X[:, 0]) % (2 * np.pi)),
+            "groups": form(np.arange(80) % 3),
+        }
+        model = spc.PrincipalCurve(
+            S2, bandwidth=0.2, origin=data[known["times"].argmin()]
+        )
+        model.fit(data, weights=weights, **known)
+        band = spc.bootstrap_band(model, data, weights=weights, n_resamples=4, **known)
+        places = model.transform(data, known["times"]), model.at_times(**known)
+        return *places, model.curve_(form(np.zeros(2))), band.radius
+
+    swapped = results(lambda array: array.astype(array.dtype.newbyteorder(">")))
+    for found, expected in zip(swapped, results(np.array)):
+        assert_array_equal(found, expected)
+
+
 def test_sample_weight_is_weights(kind, rng):
     weights = rng.random(len(X)) ** 4
     expected = kind.fit_transform(X, weights=weights)

@@ -189,3 +189,20 @@ def test_means_that_are_cut_short_warn(monkeypatch):
 def test_only_a_sphere_has_a_closed_geodesic_to_start_from():
     with pytest.raises(ValueError, match="only on a sphere"):
         PrincipalCurve(Euclidean(3), closed=True, init="geodesic").fit(np.eye(3))
+
+
+@pytest.mark.parametrize("singular", [[[1, 1], [1, 1]], [[2, 0.6], [0.6, 0.18]]])
+def test_a_singular_covariance_is_named(singular):
+    case = CASES["spd"]
+    X = case.shape("horseshoe", n=20)[0]
+    X[7] = singular
+    with pytest.raises(ValueError, match="row 7 of X is singular"):
+        PrincipalCurve(case.space).fit(X)
+
+
+def test_a_mean_that_rounding_keeps_moving_logs_nothing(caplog):
+    case = CASES["spd"]
+    X = case.shape("horseshoe", n=20)[0]
+    X[7] = [[2, 0.6], [0.6, 0.18 + 1e-12]]
+    PrincipalCurve(case.space, bandwidth=0.3, closed=False, init="geodesic").fit(X)
+    assert not caplog.records

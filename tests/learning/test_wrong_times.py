@@ -155,6 +155,14 @@ def test_trips_may_run_either_way(backwards):
     assert angle(stored.at_times(times, groups=group), route(t)).max() < 6e-4
 
 
+def test_stray_white_space_splits_no_group():
+    t, group = np.tile(T[::3], 2), np.repeat(["ship a", "ship b"], 40).astype(object)
+    times, untidy = t + 3 * (group == "ship b"), group.copy()
+    untidy[[3, 9, 50]] = "ship\xa0a", "ship a ", "\u200bship  b"
+    tidy, model = (fit(noisy(wave, t), times=times, groups=g) for g in (group, untidy))
+    assert_allclose(model.at_times(times, untidy), tidy.at_times(times, group))
+
+
 def test_a_lap_may_run_either_way():
     t, group = np.tile(T[:-1:3], 3), np.arange(3).repeat(40)
     points = noisy(

@@ -4,8 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.spd_matrices import SPDMatrices
 
-from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import (
+    TINY,
+    Array,
+    NDArray,
+    norm,
+    to_backend,
+    to_numpy,
+)
 from geomstats_spc.geometry._checks import UNIT_TOLERANCE, check_finite
 
 
@@ -75,6 +83,18 @@ class Points:
         return to_numpy(function(*points, **options))
 
 
+def _refuse_singular(matrices: NDArray, name: str) -> None:
+    """Refuse a matrix whose least eigenvalue only rounding tells from zero."""
+    scale = np.sqrt(np.abs(np.einsum("...ii->...i", matrices))) + TINY
+    least = np.linalg.eigvalsh(matrices / scale[:, None] / scale[..., None])[:, 0]
+    if (singular := np.abs(least) < 1e-13).any():
+        raise ValueError(
+            f"The matrix in row {np.argmax(singular)} of {name} is singular, as a "
+            "covariance of dependent variables or of too few observations is: add a "
+            "small multiple of the identity."
+        )
+
+
 def check_members(space: Any, point: Array, name: str) -> NDArray:
     """Return a float64 copy of points that belong to a space, or very nearly."""
     array, kind = check_finite(point, name), type(space).__name__.lstrip("_")
@@ -86,6 +106,8 @@ def check_members(space: Any, point: Array, name: str) -> NDArray:
     points = to_backend(array.reshape(-1, *space.shape))
     if not len(points):
         return array
+    if isinstance(space, SPDMatrices):
+        _refuse_singular(array.reshape(-1, *space.shape), name)
     # An open set, such as the Poincare ball, is stricter with a wider tolerance.
     belongs = to_numpy(space.belongs(points))
     belongs = belongs | to_numpy(space.belongs(points, atol=UNIT_TOLERANCE))

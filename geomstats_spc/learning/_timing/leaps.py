@@ -22,7 +22,7 @@ LEAP_STEPS, LEAP_SHARE = 6.0, 0.1
 #: A leap is long at this many times that share.
 LONG_LEAP = 5.0
 #: A stray fix must leap this many times as far, which noise alone does not.
-STRAY_LEAP = 2.0
+STRAY_LEAP = 1.5
 #: A pause is this many usual intervals long.
 PAUSE = 2.5
 #: No leap is made at this many times the track's top speed.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
-from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._checks import check_number, tidy_label
 
 #: Phases that agree to this many digits are ties.
 PHASE_DIGITS = 9
@@ -214,6 +214,11 @@ class Groups(NamedTuple):
 def check_groups(groups: Array, weights: NDArray) -> Groups:
     """Return one group for each row, of which at least two have weight."""
     codes, labels = pd.factorize(one_a_row(groups, weights.shape, "groups"), sort=True)
+    tidy = list(map(tidy_label, labels))
+    if len(set(tidy)) < len(tidy):
+        # Labels that differ by stray white space are one.
+        merged, labels = pd.factorize(np.array(tidy, object), sort=True)
+        codes = np.where(codes < 0, -1, merged[codes])
     if (codes < 0).any():
         raise ValueError(
             f"groups has no label in row {np.argmin(codes)}: give such rows a group of "

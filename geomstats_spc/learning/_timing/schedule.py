@@ -9,6 +9,7 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import tidy_label
 from geomstats_spc.learning._sample import Sample, rows_by_label
 from geomstats_spc.learning._timing.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._timing.reading import Times, fold, one_a_row, read_times
@@ -121,6 +122,9 @@ class Schedule(NamedTuple):
         given = np.full(shape, groups) if np.ndim(groups) == 0 else groups
         given = one_a_row(given, shape, "groups").ravel()
         index = pd.Index(self.labels).get_indexer(given)
+        if (index < 0).any():
+            known = {tidy_label(label): i for i, label in enumerate(self.labels)}
+            index[index < 0] = [known.get(tidy_label(x), -1) for x in given[index < 0]]
         return np.asarray(index)
 
 

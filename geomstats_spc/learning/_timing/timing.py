@@ -195,7 +195,7 @@ class Timing:
         return schedule, position
 
     def _detour(self, chain: Chain, position: NDArray) -> float:
-        """Return the length of curve that dense trips span, over that of their steps."""
+        """Return the length of curve that dense trips span, over their own length."""
         groups = np.asarray(self.sample.groups)
         order = np.lexsort([self._folded, groups])
         order = order[~np.isnan(self._folded + position)[order]]

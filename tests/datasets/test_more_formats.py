@@ -1,0 +1,170 @@
+"""Coordinate systems, binary tables, vectors, planes, and formats that are refused."""
+
+import io
+import json
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyogrio
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+
+from geomstats_spc import from_latlon
+from geomstats_spc.datasets import _sources, read_points, read_table
+
+FILES = Path(__file__).parent / "files"
+NORTH, EAST = np.array([60.0, 62, 61, 63]), np.array([170.0, -175, -60, 60])
+RADIUS = 6378137
+
+
+def write_map(path, shape, crs):
+    wkb = np.array([shapely.to_wkb(shape)], object)
+    pyogrio.raw.write(path, wkb, [], [], geometry_type=shape.geom_type, crs=crs)
+    return path
+
+
+def mercator(radius, middle=0):
+    x = np.radians((EAST - middle + 180) % 360 - 180)
+    return radius * np.column_stack([x, np.arctanh(np.sin(np.radians(NORTH)))])
+
+
+def test_a_polygon_round_the_pole_gains_no_point(tmp_path):
+    reach, turn = 2 * RADIUS * np.tan(np.radians(90 - NORTH) / 2), np.radians(EAST)
+    ring = shapely.Polygon(reach[:, None] * np.c_[np.sin(turn), -np.cos(turn)])
+    path = write_map(tmp_path / "a.gpkg", ring, f"+proj=stere +lat_0=90 +R={RADIUS}")
+    assert_allclose(
+        read_points(path), from_latlon(NORTH, EAST)[[0, 1, 2, 3, 0]], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("crs", "xy"),
+    [
+        (f"+proj=merc +lon_0=150 +R={RADIUS}", mercator(RADIUS, 150)),
+        ("+proj=merc +R=1737400", mercator(1737400)),
+        ("IAU_2015:30100", np.c_[EAST, NORTH]),
+        ("IAU_2015:49901", np.c_[-EAST, NORTH]),
+        ("EPSG:4674", np.c_[EAST, NORTH]),
+    ],
+    ids=["date line", "Moon projected", "Moon", "Mars westwards", "SIRGAS"],
+)
+def test_a_line_keeps_its_own_vertices(tmp_path, crs, xy):
+    line = shapely.LineString(xy)
+    document = {"crs": {"properties": {"name": crs}}} | shapely.geometry.mapping(line)
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    for path in tmp_path / "a.json", write_map(tmp_path / "a.gpkg", line, crs):
+        assert_allclose(read_points(path), from_latlon(NORTH, EAST), atol=1e-9)
+
+
+@pytest.mark.parametrize("encoding", ["WKB", "linestring"])
+def test_geoparquet(tmp_path, encoding):
+    lines = [mercator(RADIUS)[:3], None, mercator(RADIUS)[2:]]
+    shapes = [
+        None
+        if xy is None
+        else shapely.LineString(xy).wkb
+        if encoding == "WKB"
+        else [{"x": x, "y": y} for x, y in xy]
+        for xy in lines
+    ]
+    about = {"geom": {"encoding": encoding, "crs": "EPSG:3857"}}
+    geo = json.dumps({"primary_column": "geom", "columns": about})
+    table = pa.table({"name": list("abc"), "geom": shapes}, metadata={"geo": geo})
+    pyarrow.parquet.write_table(table, tmp_path / "a")
+    with pytest.warns(UserWarning, match="left out: line 4"):
+        found = read_table(tmp_path / "a")
+    assert_allclose(found.points, from_latlon(NORTH, EAST)[[0, 1, 2, 2, 3]], atol=1e-9)
+    assert "".join(found.cells["name"]) == "aaabcc"
+
+
+def test_npy(tmp_path, rng):
+    path, vectors = tmp_path / "a.npy", rng.normal(size=(5, 7))
+    np.save(path, vectors.astype(">f4"))
+    for columns, part in (None, vectors), ("2-3,6", vectors[:, [1, 2, 5]]):
+        expected = part / np.linalg.norm(part, axis=1, keepdims=True)
+        assert_allclose(read_points(path, columns=columns), expected, atol=1e-6)
+    np.save(path, np.c_[EAST, NORTH])
+    assert_allclose(
+        read_points(path, latitude=2, longitude=1), from_latlon(NORTH, EAST)
+    )
+    with pytest.raises(ValueError, match="--lat and --lon"):
+        read_points(path)
+    np.save(path, pd.DataFrame({"lon": EAST, "lat": NORTH}).to_records())
+    assert_allclose(read_points(path), from_latlon(NORTH, EAST))
+
+
+def test_npy_is_never_unpickled_nor_larger_than_the_limit(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([[{}, {}, {}]]))
+    with pytest.raises(ValueError, match="pickled objects"):
+        read_points(tmp_path / "a.npy")
+    file = io.BytesIO()
+    about = {"descr": "<f8", "fortran_order": False, "shape": (_sources.MAX_BYTES, 3)}
+    np.lib.format.write_array_header_1_0(file, about)
+    (tmp_path / "a.npy").write_bytes(file.getvalue())
+    with pytest.raises(ValueError, match="limit of 256 MiB"):
+        read_points(tmp_path / "a.npy")
+
+
+@pytest.mark.parametrize(
+    "text", ["strike,dip\n20,25\n120,90", "Dip (deg),Dip direction\n25,110\n90°,210"]
+)
+def test_planes_are_read_as_their_poles(tmp_path, text):
+    (tmp_path / "a").write_text(text, "utf-8")
+    with pytest.warns(UserWarning, match="plunge and trend of their poles"):
+        assert_allclose(
+            read_points(tmp_path / "a"), from_latlon([65, 0], [290, 30]), atol=1e-12
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("strike,dip\n20,95", {}, "dip must be from 0 to 90.*line 2"),
+        ("strike,dip\n20,45N", {}, "cannot read '45N'"),
+        ("a,b\n1,2", {"columns": "a"}, "at least two"),
+        ("a,b\n1,2", {"columns": "a,a"}, "different columns"),
+        ("a,b\n1,2", {"columns": "a,c"}, "'a' and 'c'"),
+        ("a,b\n1,2\n0,0", {"columns": "a,b"}, "zero or infinite on line 3"),
+        ("a,b\n1,2", {"columns": "a,b", "units": "degrees"}, "drop units"),
+        ("a,b\n1,2", {"columns": "a,b", "latitude": 1, "longitude": 2}, "either"),
+    ],
+)
+def test_bad_planes_and_vectors_are_refused(tmp_path, text, options, message):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_points(tmp_path / "a", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("track.nmea", "NMEA format.*\n.*gpsbabel -t -i nmea"),
+        ("flight.igc", "IGC format.*\n.*gpsbabel -t -i igc"),
+        ("run.tcx", "TCX format.*\n.*gpsbabel -t -i gtrnctr"),
+        ("drifter.nc", "netCDF.*\n.*xarray"),
+    ],
+)
+def test_other_formats_are_known_by_their_content(tmp_path, name, message):
+    (tmp_path / "a.csv").write_bytes((FILES / name).read_bytes())
+    with pytest.raises(ValueError, match=message):
+        read_points(tmp_path / "a.csv")
+
+
+def test_the_way_forward_for_horizons_works(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="JPL Horizons") as refusal:
+        read_points(FILES / "horizons.txt")
+    exec(textwrap.dedent(str(refusal.value).split("\n", 1)[1]))
+    assert_allclose(read_points("track.csv")[1], from_latlon(42.50327, 271.904))
+
+
+@pytest.mark.parametrize("raw", [bytes(range(1, 256)) * 9, b"\x01\x00\x00\x00" * 99])
+def test_any_other_binary_file_is_called_binary(tmp_path, raw):
+    (tmp_path / "a").write_bytes(raw)
+    with pytest.raises(ValueError, match="is a binary file"):
+        read_points(tmp_path / "a")
