@@ -231,3 +231,30 @@ def coverage_of_trips(seed, n_resamples=200):
         bootstrap_band(model, X, n_resamples=n_resamples, **known).covers(truth).mean()
         for known in ({"groups": groups}, {"times": groups + t}, {})
     ]
+
+
+def smooth_shapes(seed):
+    """Return noisy points and their true curve, for the shapes of the accuracy page."""
+    rng, found = np.random.default_rng(seed), {}
+    for name, plane in (samples.OPEN_SHAPES | samples.CLOSED_SHAPES).items():
+        closed = name in samples.CLOSED_SHAPES
+        path = samples.lift(plane(np.linspace(0, 1, 2000, endpoint=not closed)))
+        X = samples.scatter(rng, samples.lift(plane(rng.random(500))), 0.03)
+        found[name] = X, GeodesicPolyline(S2, path, closed)
+    for frequency, n, noise in (
+        (0, 100, 0.07),
+        (4, 100, 0.07),
+        (4, 400, 0.1),
+        (8, 400, 0.1),
+    ):
+        name = f"wave {frequency}" if frequency else "circle"
+        found[f"{name}, n={n}"] = simulate(frequency, n, noise, seed)
+    return found
+
+
+def tangent_error(curve, truth):
+    """The mean squared angle between a curve and the truth at its nearest point."""
+    position = (np.arange(1000) + 0.5) / 1000
+    true = truth.tangent(truth.project(curve(position)).position)
+    cosine = np.abs(np.sum(curve.tangent(position) * true, axis=1))
+    return np.mean(np.arccos(np.minimum(cosine, 1)) ** 2)

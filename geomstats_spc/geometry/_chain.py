@@ -40,6 +40,25 @@ class Chain(GeodesicPolyline):
         )
         return turns[int(not self.closed) :]
 
+    def curvature(self, position: NDArray) -> NDArray:
+        """Return the turning for each unit of length, over about three segments."""
+        moving = np.flatnonzero(self.segments.length)
+        if len(moving) < 2:
+            return np.zeros(position.shape)
+        middles, turns = (self.knots[moving] + self.knots[moving + 1]) / 2, self.turns
+        if self.closed:
+            middles, turns = (
+                np.concatenate([middles - 1, middles, middles + 1]),
+                np.tile(turns, 3)[1:],
+            )
+        half = min(1.5 / len(moving), np.ptp(middles) / 2)
+        center = np.clip(position, middles[0] + half, middles[-1] - half)
+        turned = np.append(0, np.cumsum(turns))
+        before, after = (
+            np.interp(center + side, middles, turned) for side in (-half, half)
+        )
+        return np.asarray((after - before) / (2 * half * self.length))
+
     def locate_roughly(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """Like `locate`, but only well enough to rank curves."""
         segment, along, distance = self.geometry.nearest(points, self.segments, True)

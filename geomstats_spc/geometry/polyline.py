@@ -13,6 +13,7 @@ from geomstats_spc.geometry._checks import (
     check_n_vertices,
     check_position,
 )
+from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._plain.polyline import Projection
 from geomstats_spc.geometry._spaces import geometry_of
 
@@ -100,10 +101,68 @@ class GeodesicPolyline:
         """Length, by the metric: in radians on the sphere."""
         return self._chain.length
 
-    def __call__(self, position: Array) -> Array:
-        """Return the points, ``[..., *space.shape]``, at positions ``[...]``."""
+    def __call__(self, position: Array, offset: Array = None) -> Array:
+        """Return the points, ``[..., *space.shape]``, at positions ``[...]``.
+
+        With an ``offset``, ``[..., dim - 1]``, they lie that far across the curve. That
+        undoes `project` and `offset`. On a surface it may be plain numbers, ``[...]``.
+        """
+        chain, at = self._chain, check_position(position, self.closed)
+        if offset is None:
+            return chain.geometry.export(chain(at))
+        frame, across = Frame(chain), check_finite(offset, "offset")
+        if frame.dim == 1 and (across.shape[-1:] != (1,) or across.shape == at.shape):
+            across = across[..., None]
+        try:
+            shape = np.broadcast_shapes(at.shape, across.shape[:-1])
+            across = np.broadcast_to(
+                across.reshape(*across.shape[:-1], frame.dim), (*shape, frame.dim)
+            )
+        except ValueError:
+            raise ValueError(
+                f"offset must have shape {(*at.shape, frame.dim)}, to go with "
+                f"position; got {tuple(np.shape(offset))}."
+            ) from None
+        at = np.broadcast_to(at, shape).ravel()
+        points = frame.points(at, across.reshape(len(at), frame.dim))
+        return chain.geometry.export(points.reshape(*shape, points.shape[-1]))
+
+    def offset(self, point: Array) -> Array:
+        """Return the coordinates of points across the curve, from their projections.
+
+        They are in an orthonormal frame that is carried along the curve by parallel
+        transport, which the metric must have. On the 2-sphere there is one coordinate,
+        positive to the left. In higher dimension, the frame of a loop comes back
+        turned, so the coordinates jump at position 0; their length does not.
+
+        What lies past an end of the curve is left out. So is a sliver outside each
+        vertex, of at most the distance times half the angle by which the curve turns.
+
+        Parameters
+        ----------
+        point : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        offset : array-like, shape=[..., dim - 1]
+            Signed distances, by the metric.
+        """
         chain = self._chain
-        return chain.geometry.export(chain(check_position(position, self.closed)))
+        points = chain.geometry.check(point)
+        rows = points.reshape(-1, points.shape[-1])
+        found = Frame(chain).offsets(rows, chain.locate(rows)[0])
+        return to_backend(found.reshape(*points.shape[:-1], found.shape[-1]))
+
+    def curvature(self, position: Array) -> Array:
+        """Return the geodesic curvature, ``[...]``, at positions ``[...]``.
+
+        It is the angle by which the curve turns for each unit of length, over about
+        three segments, and is never negative.
+        """
+        return to_backend(
+            self._chain.curvature(check_position(position, self.closed))[()]
+        )
 
     def tangent(self, position: Array) -> Array:
         """Return unit tangents, ``[..., *space.shape]``, at positions ``[...]``.

@@ -9,6 +9,7 @@ from geomstats_spc.learning._routes.starts import first_chain
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.bandwidth import Options
+from geomstats_spc.learning._selection.density import Background, fit_background
 from geomstats_spc.learning._selection.inliers import Inliers
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._selection.selection import Selection, retune
@@ -27,9 +28,11 @@ class FinalFit(NamedTuple):
     inliers: Inliers
     #: Which rows of the data are inliers.
     inlier_mask: NDArray
-    #: The inliers of the tuning sample, and their exact positions if the run has them.
+    #: The inliers that the run was on, and those of the tuning sample.
+    full: Sample
     tuning: Sample
-    tuning_position: NDArray | None
+    #: The spread of the data, and the dimension of its noise.
+    background: Background
 
 
 def final_fit(
@@ -65,14 +68,7 @@ def final_fit(
             chain = iterate(stage, chain, bandwidth, tight, on_step).curve
         settings = settings._replace(tol=3 * settings.tol)
     run = iterate(full, chain, bandwidth, settings, on_step)
-    located = tuning is full and settings.project.method == "exact"
+    background = fit_background(chain.geometry, samples.search)
     return FinalFit(
-        run,
-        selection,
-        width,
-        samples,
-        inliers,
-        mask,
-        tuning,
-        run.position if located else None,
+        run, selection, width, samples, inliers, mask, full, tuning, background
     )

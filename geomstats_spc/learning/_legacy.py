@@ -1,4 +1,4 @@
-"""What opens the pickles of release 0.1, which name private classes."""
+"""What opens the pickles of older releases. Those of 0.1 name private classes."""
 
 import sys
 from types import ModuleType, SimpleNamespace
@@ -35,7 +35,12 @@ for _name, _members in _MODULES.items():
 
 def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a `PrincipalCurve` in today's form."""
-    state = {"period": None} | ({"times_": None} if "curve_" in state else {}) | state
+    fitted = {"times_": None, "smoother_": "mean", "_spline": None}
+    state = (
+        {"period": None, "smoother": "auto"}
+        | (fitted if "curve_" in state else {})
+        | state
+    )
     if not isinstance(state.get("_density"), _Record):
         return state
     background, share, noise, log_ridge, _ = state["_density"]

@@ -1,4 +1,4 @@
-"""How sure a principal curve is: a pointwise bootstrap band."""
+"""How sure a principal curve is: a bootstrap band."""
 
 import itertools
 import warnings
@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
+    TINY,
     Array,
     NDArray,
     chunks,
@@ -18,7 +19,7 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
 )
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._checks import check_choice, check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import (
     check_n_jobs,
@@ -32,6 +33,8 @@ from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._smoothing.refinement import take_step
+from geomstats_spc.learning._smoothing.spline import SplineStep
 from geomstats_spc.learning._timing.progress import ranks
 from geomstats_spc.learning._timing.projection import (
     TimeConstraint,
@@ -40,7 +43,7 @@ from geomstats_spc.learning._timing.projection import (
 )
 from geomstats_spc.learning._timing.reading import check_groups, check_times
 from geomstats_spc.learning._units import ResamplingUnits
-from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_curve import PrincipalCurve, spline_of
 
 
 class Band(NamedTuple):
@@ -54,7 +57,7 @@ class Band(NamedTuple):
     point: Array
     #: Half-width of the band there, by the metric, ``shape=[n_positions]``.
     radius: Array
-    #: Confidence level at each position.
+    #: Confidence level: at each position, or of all at once for a simultaneous band.
     level: float
 
     def covers(self, curve: GeodesicPolyline) -> Array:
@@ -74,6 +77,8 @@ def bootstrap_band(
     sample_weight: Array = None,
     times: Array = None,
     groups: Array = None,
+    simultaneous: bool = False,
+    true_curve: bool = False,
     n_resamples: int = 200,
     n_positions: int = 200,
     n_jobs: int | None = None,
@@ -81,16 +86,16 @@ def bootstrap_band(
 ) -> Band:
     """Measure how far a principal curve moves when its data is resampled.
 
-    Each resample is fitted from the fitted curve, with the same bandwidth. The
-    radius at a position is the ``level`` quantile of the distance from there to the
-    refitted curves, across the curve, so that sliding along it does not count. It is
-    widened a little where a window holds few points, as Student's t widens a mean's
-    interval.
+    Each resample is fitted from the fitted curve, with the same bandwidth or, for a
+    spline, the same strength. The radius at a position is the ``level`` quantile of the
+    distance from there to the refitted curves, across the curve, so that sliding along
+    it does not count. It is widened a little where a window holds few points, as
+    Student's t widens a mean's interval.
 
-    At each position on its own, the band covers the curve that infinite data would
-    give *at this bandwidth*. It leaves out smoothing bias and the choice of bandwidth
-    and start. It takes the points to be independent, unless it is given groups or
-    times.
+    By default the band covers, at each position on its own, the curve that infinite
+    data would give *with this much smoothing*. It always leaves out the choice of
+    bandwidth and start, and how far an open curve extends. It takes the points to be
+    independent, unless it is given groups or times.
 
     Parameters
     ----------
@@ -111,6 +116,11 @@ def bootstrap_band(
         forget their past. The estimator need not have been fitted with them.
     groups : array-like, shape=[n_samples], optional
         Whole groups are resampled, so the band is about the route that they share.
+    simultaneous : bool
+        Whether ``level`` is the probability of covering all positions at once.
+    true_curve : bool
+        Whether to allow for the smoothing bias, so that the band covers the true curve.
+        The bias is how far the smoother moves points that lie on the fitted curve.
     n_resamples : int
         Number of refits.
     n_positions : int
@@ -150,6 +160,8 @@ def bootstrap_band(
         raise ValueError("level must be below 1.")
     check_number(n_resamples, "n_resamples", 2, integer=True)
     check_number(n_positions, "n_positions", 2, integer=True)
+    check_choice(simultaneous, "simultaneous", (True, False))
+    check_choice(true_curve, "true_curve", (True, False))
     check_n_jobs(n_jobs)
     seed, chain = draw_seed(random_state), Chain.of(estimator.curve_)
     geometry = chain.geometry
@@ -165,13 +177,14 @@ def bootstrap_band(
     settings = check_settings(estimator, geometry)
     if estimator.times_ is not None:
         settings = settings._replace(project=TimedProjection(estimator.projection))
+    spline = spline_of(estimator, settings)
     units = ResamplingUnits.of(
         sample, chain, located, settings.kernel.width * estimator.bandwidth_
     )
     sample = sample._replace(progress=located, groups=None)
 
     position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
-    batched = serves(chain, sample.n_points, settings)
+    batched = not spline and serves(chain, sample.n_points, settings)
     size = batch_size(sample.n_points, chain.vertices) if batched else 1
     refits = Parallel(n_jobs=n_jobs)(
         delayed(_refit_many)(
@@ -180,6 +193,7 @@ def bootstrap_band(
             chain,
             estimator.bandwidth_,
             settings,
+            spline,
             position,
         )
         for part in chunks(n_resamples, 1, size)
@@ -193,7 +207,26 @@ def bootstrap_band(
             stacklevel=2,
         )
     radius = np.quantile(offsets, level, axis=0, method="weibull")
+    if simultaneous:
+        # Each refit's largest offset is measured in the usual offsets at its position.
+        usual = np.sqrt(np.mean(np.square(offsets), axis=0)) + TINY
+        largest = np.max(offsets / usual, axis=1)
+        radius = np.maximum(
+            radius, usual * np.quantile(largest, level, method="weibull")
+        )
     radius *= _expansion(estimator, sample, units, settings, position, level)
+    if true_curve:
+        exact = spline._replace(noise=0.0) if spline else None
+        on_curve = sample._replace(points=chain(located))
+        radius += _refit(
+            on_curve,
+            sample.weights,
+            chain,
+            estimator.bandwidth_,
+            settings,
+            exact,
+            position,
+        )[0]
     curve = estimator.curve_
     return Band(
         curve, to_backend(position), curve(position), to_backend(radius), float(level)
@@ -261,11 +294,12 @@ def _refit_many(
     chain: Chain,
     bandwidth: float,
     settings: Settings,
+    spline: SplineStep | None,
     position: NDArray,
 ) -> list[tuple[NDArray, bool]]:
     """Call `_refit` with each of some weights; on a sphere, mostly as one batch."""
     found = {}
-    if serves(chain, sample.n_points, settings):
+    if not spline and serves(chain, sample.n_points, settings):
         curves = Polylines(np.array([chain.vertices] * len(weights)), chain.closed)
         curves, _, _, converged = iterate_many(
             SharedPoints(sample.points),
@@ -280,7 +314,8 @@ def _refit_many(
         offsets = curves.across(points, *curves.locate(SharedPoints(points), True)[1:])
         found = {i: (offsets[:, i], True) for i in np.flatnonzero(converged)}
     return [
-        found.get(i) or _refit(sample, own, chain, bandwidth, settings, position)
+        found.get(i)
+        or _refit(sample, own, chain, bandwidth, settings, spline, position)
         for i, own in enumerate(weights)
     ]
 
@@ -291,10 +326,17 @@ def _refit(
     chain: Chain,
     bandwidth: float,
     settings: Settings,
+    spline: SplineStep | None,
     position: NDArray,
 ) -> tuple[NDArray, bool]:
     """Fit one resample; return its offsets from the curve, and whether it converged."""
     resample = sample._replace(weights=weights).positive()
+    if spline:
+        # The points' positions on the fitted curve are known, as their progress.
+        at = np.asarray(resample.progress)
+        located = at, chain.geometry.dist(resample.points, chain(at))
+        refit = take_step(resample, chain, located, bandwidth, settings, spline)
+        return _offsets(chain, position, refit), True
     run = iterate(resample, chain, bandwidth, settings)
     return _offsets(chain, position, run.curve), not run.failure
 

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._base import (
@@ -19,6 +20,7 @@ from geomstats_spc.learning._base import (
     progress,
 )
 from geomstats_spc.learning._final_fit import FinalFit, final_fit
+from geomstats_spc.learning._intervals import position_intervals
 from geomstats_spc.learning._iteration.means import PortableMeanMixin
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._legacy import upgrade_principal_curve
@@ -36,7 +38,6 @@ from geomstats_spc.learning._sample import (
 from geomstats_spc.learning._selection.bandwidth import Options
 from geomstats_spc.learning._selection.density import (
     Density,
-    fit_background,
     fit_density,
 )
 from geomstats_spc.learning._selection.doubts import set_aside
@@ -44,6 +45,8 @@ from geomstats_spc.learning._selection.inliers import find_inliers
 from geomstats_spc.learning._selection.report import tabulate
 from geomstats_spc.learning._selection.request import check_request
 from geomstats_spc.learning._selection.selection import alternatives, select
+from geomstats_spc.learning._smoothing.refinement import smooth
+from geomstats_spc.learning._smoothing.spline import SplineStep
 from geomstats_spc.learning._subsamples import Subsamples
 from geomstats_spc.learning._timing.schedule import Schedule
 from geomstats_spc.learning._timing.selection import select_with_times
@@ -76,7 +79,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         The paper's q: the kernel's scale, as a fraction of the curve's length.
     n_vertices : int or "auto"
         The paper's T, at most 100,000. ``"auto"`` takes 6 / bandwidth, but from 100
-        to 2,000.
+        to 2,000, and at least 400 for a spline.
     closed : bool or "auto"
         Whether the curve is a loop.
     mean : {"intrinsic", "extrinsic", "median"} or estimator
@@ -95,6 +98,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         The first curve: the principal circle or geodesic (an arc of it if open), a
         route that is read from the data's neighbours, or your own vertices,
         `GeodesicPolyline` or `Circle`.
+    smoother : {"auto", "mean", "spline"}
+        ``"mean"`` keeps the curve of the paper's iteration. ``"spline"`` refines it by
+        a cross-validated spline, which is smoother and cuts no corners. ``"auto"`` is
+        ``"mean"`` with a given bandwidth, vertex projection or ``resample=False``.
     resample : bool
         Whether to space the vertices evenly after each step. Without it they drift
         together, and the iteration need not converge.
@@ -130,6 +137,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         with a warning, are corrected or NaN.
     bandwidth_ : float
         The bandwidth used.
+    smoother_ : {"mean", "spline"}
+        The smoother used. A spline that would change the order, or fit clearly worse,
+        is not taken.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -154,7 +164,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     error_history_ : array-like, shape=[n_iter + 1]
         That error at the start and after each iteration over all the data.
     n_iter_ : int
-        Number of those iterations. Large data first converges on subsamples.
+        Number of those iterations, with the spline as one more. Large data first
+        converges on subsamples.
     converged_ : bool
         Whether ``tol`` was reached.
 
@@ -183,6 +194,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         projection: str = "exact",
         kernel: Any = "biweight",
         init: Any = "auto",
+        smoother: str = "auto",
         resample: bool = True,
         origin: Array = None,
         fixed_ends: Any = None,
@@ -201,6 +213,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.projection = projection
         self.kernel = kernel
         self.init = init
+        self.smoother = smoother
         self.resample = resample
         self.origin = origin
         self.fixed_ends = fixed_ends
@@ -279,12 +292,22 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
                 timing.sample, samples, inliers, selection, request, options
             )
 
-        # 5. Finish the curve: decide where it starts, and which way it runs.
-        start, run = selection.start, fit.run
+        # 5. Smooth the curve by a spline, and decide where it starts.
+        fit, spline = (
+            smooth(fit, settings, request.n_vertices) if request.spline else (fit, None)
+        )
+        exact = fit.tuning is fit.full and self.projection == "exact"
         chain = set_origin_and_direction(
-            run.curve, start, fit.tuning, request.origin, settings, fit.tuning_position
+            fit.run.curve,
+            selection.start,
+            fit.tuning,
+            request.origin,
+            settings,
+            fit.run.position if exact else None,
         )
 
+        self.smoother_ = "spline" if spline else "mean"
+        self._spline = spline and spline[:3]
         self._note_features(X)
         self._store_curve(chain, fit, settings)
         self._store_positions(chain, fit, settings, timing, data)
@@ -309,7 +332,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.reconstruction_error_ = errors[-1]
         self.error_history_ = to_backend(np.array(errors))
         self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
-        background = fit_background(chain.geometry, samples.search)
+        background = fit.background
         has_outliers = settings.robust or fit.tuning is not samples.tuning
         density = fit_density(
             samples.tuning, chain, background, has_outliers, fit.width
@@ -386,6 +409,33 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         """
         return to_backend(self._locate(self._check_new(X), times)[0][..., None])
 
+    def position_interval(self, X: Array, level: float = 0.95) -> Array:
+        """Return how far along the curve each point's true place may be.
+
+        The noise is taken to be Gaussian, and as large along the curve as across it. A
+        point between two parts of the curve gets an interval that spans both. The
+        curve's own uncertainty is left out, and so are times.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+        level : float
+            Probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        interval : array-like, shape=[..., 2]
+            The lowest and highest position. On a loop, an interval whose second entry
+            is below its first runs on through position 0.
+        """
+        points = self._check_new(X)
+        check_number(level, "level", 0, 1 - 1e-9, strict=True)
+        rows, chain = points.reshape(-1, points.shape[-1]), Chain.of(self.curve_)
+        density = Density.from_plain(self._density)
+        found = position_intervals(chain, density, rows, chain.locate(rows)[0], level)
+        return to_backend(found.reshape(*points.shape[:-1], 2))
+
     def at_times(self, times: Array, groups: Array = None) -> Array:
         """Return the points of the curve at some times.
 
@@ -460,3 +510,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade_principal_curve(state))
+
+
+def spline_of(estimator: PrincipalCurve, settings: Settings) -> SplineStep | None:
+    """Return the step that smoothed a fitted curve, if a spline did."""
+    stored = estimator._spline
+    return stored and SplineStep(*stored, settings.robust, settings.fixed_ends)

@@ -1,5 +1,6 @@
 """Pictures of data and fits. None of them calls ``show``."""
 
+from geomstats_spc.visualization._along import plot_features, plot_straightened
 from geomstats_spc.visualization._diagnostics import (
     plot_convergence,
     plot_residuals,
@@ -16,6 +17,7 @@ from geomstats_spc.visualization._summary import plot_alternatives, plot_summary
 __all__ = [
     "plot_alternatives",
     "plot_convergence",
+    "plot_features",
     "plot_globe",
     "plot_interactive_globe",
     "plot_map",
@@ -24,6 +26,7 @@ __all__ = [
     "plot_scree",
     "plot_selection",
     "plot_stereonet",
+    "plot_straightened",
     "plot_summary",
     "plot_tangent",
     "plot_times",

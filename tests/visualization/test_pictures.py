@@ -234,3 +234,27 @@ def test_a_small_area_gets_one_map_and_dates_that_do_not_overlap():
         the_map.lines[-1].get_linewidth()
         < the_map.collections[-1].get_sizes()[0] ** 0.5 / 3
     )
+
+
+def test_the_straightened_picture_and_the_trends_of_features(rng):
+    east = rng.uniform(0, 360, 2000)
+    north = rng.normal(0, 1, 2000) * np.where(east < 180, 1, 3)
+    ring = from_latlon(north, east)
+    start = from_latlon(0, np.arange(0, 360, 30))
+    model = spc.PrincipalCurve(S2, bandwidth=0.1, init=start, closed=True).fit(ring)
+    upper, lower = visualization.plot_straightened(model, ring).axes
+    x, y = upper.collections[0].get_paths()[0].vertices.T
+    for middle, degrees in (0.25, 1), (0.75, 3):
+        width = np.abs(y[np.abs(x - middle) < 0.1]).mean()
+        assert width == pytest.approx(np.radians(degrees), rel=0.15)
+    assert lower.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(
+        1.1, abs=0.15
+    )
+
+    wave = np.where(east % 1 < 0.1, np.nan, np.sin(np.radians(east)))
+    (ax,) = visualization.plot_features(model, ring, {"wave": wave}, window=0.05).axes
+    position, trend = ax.lines[0].get_xydata().T
+    assert_allclose(trend, np.sin(2 * np.pi * position), atol=0.05)
+    assert ax.get_ylabel() == "wave" and trend[0] == pytest.approx(trend[-1])
+    with pytest.raises(ValueError, match="2000 rows"):
+        visualization.plot_features(model, ring, wave[1:])

@@ -40,6 +40,52 @@ class RowMetric(Points):
         """Return lengths of tangent vectors."""
         return np.sqrt(np.maximum(self.inner_product(vector, vector, base), 0))
 
+    def transport(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
+        """Transport tangent vectors in parallel, from ``base`` to ``exp(step)``."""
+        vector, base, step = np.broadcast_arrays(vector, base, step)
+        # Some metrics divide by the length of the step.
+        moves, found = self.norm(step, base) > 1e-12, vector.copy()
+        try:
+            found[moves] = self._measure(
+                "parallel_transport",
+                (self.size,),
+                vector[moves],
+                base[moves],
+                step[moves],
+            )
+        except NotImplementedError:
+            raise ValueError(
+                f"Offsets need parallel transport, which {type(self._metric).__name__} "
+                "lacks: use curve.project(X).dist, or another model of the space."
+            ) from None
+        return found
+
+    def normals(self, base: NDArray, tangent: NDArray) -> NDArray:
+        """Return orthonormal vectors that complete a unit tangent at one point.
+
+        On a surface with two or three coordinates, the one vector points to the left.
+        """
+        axes = np.eye(self.size)
+        axes = self._apply(
+            self.space.to_tangent, axes, np.tile(base, (self.size, 1))
+        ).reshape(axes.shape)
+        # The way there and back drops what a quotient space does not count.
+        step = 1e-3 / self.norm(axes, base).max()
+        axes = self.log(self.exp(step * axes, base), base) / step
+        axes -= np.outer(self.inner_product(axes, tangent, base), tangent)
+        found: list[NDArray] = []
+        lengths = first = self.norm(axes, base)
+        while len(found) < self.dim - 1 and lengths.max() > 1e-2 * first.max():
+            longest = np.argmax((lengths / first.max()).round(6))
+            found.append(axes[longest] / lengths[longest])
+            axes -= np.outer(self.inner_product(axes, found[-1], base), found[-1])
+            lengths = self.norm(axes, base)
+        if len(found) == 1 and self.size in (2, 3):
+            found[0] *= np.sign(
+                np.linalg.det(np.array([base, tangent, found[0]])[-self.size :])
+            )
+        return np.reshape(found, (-1, self.size))
+
     def _measure(self, method: str, shape: tuple[int, ...], *rows: NDArray) -> NDArray:
         """Call a method of the metric, on batches of bounded size."""
         arrays = np.broadcast_arrays(*rows)

@@ -39,6 +39,12 @@ class RoundSphere(Sphere):
         """Spare the call."""
         return dot(u, v)
 
+    def transport(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
+        """Turn the part along the step, which spares the call."""
+        angle, ahead = _arrays.norm(step), unit(step)
+        turned = _arrays.travel(ahead, -base, angle)
+        return vector + dot(vector, ahead)[..., None] * (turned - ahead)
+
     def travel(self, start: NDArray, direction: NDArray, distance: Array) -> NDArray:
         """Spare the normalisations of `exp`."""
         return _arrays.travel(start, direction, distance)

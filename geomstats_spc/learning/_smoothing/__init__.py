@@ -1,0 +1,1 @@
+"""The last step of a fit: refine the iteration's curve by a penalised spline."""

@@ -1,0 +1,141 @@
+"""Cross-validate a spline's strength, and take it if it keeps the fit and the order."""
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._final_fit import FinalFit
+from geomstats_spc.learning._iteration.outliers import trim_outliers
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._iteration.steps import update
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._selection.density import BIWEIGHT_PEAK
+from geomstats_spc.learning._selection.folds import held_out_rows
+from geomstats_spc.learning._selection.order import KEPT_ORDER, agreements
+from geomstats_spc.learning._smoothing.spline import (
+    LEAST_KNOTS,
+    MOST_KNOTS,
+    ORDER,
+    Spline,
+    SplineStep,
+)
+
+#: The strengths that are tried smooth over these numbers of knots. The first is as good
+#: as no penalty.
+SPANS = 2 ** np.arange(-1.5, 2.6, 1 / 3)
+#: The best of them is multiplied by this. The held-out points helped to make the curve
+#: that gave them their positions, which favours a weak penalty.
+CAUTION = 2.0
+#: The points are projected, and the strength is chosen, this often.
+ROUNDS = 2
+#: Fewer points than this keep the iteration's curve.
+LEAST_POINTS = 20
+#: Unless their number is given, a spline has at least this many vertices.
+N_VERTICES = 400
+#: A spline may lie this much further from the points than the iteration's curve would
+#: from new ones.
+LEEWAY = 1.05
+
+
+def smooth(
+    fit: FinalFit, settings: Settings, n_vertices: int | None
+) -> tuple[FinalFit, SplineStep | None]:
+    """Return the fit with its curve refined, and the step; or as it was, and None."""
+    run, sample, bandwidth = fit.run, fit.tuning, fit.selection.bandwidth
+    if (
+        sample.n_points < LEAST_POINTS
+        or not run.curve.length
+        or run.curve.geometry.dim < 2
+    ):
+        return fit, None
+    whole, count = (
+        sample is fit.full,
+        n_vertices or max(len(run.curve.vertices), N_VERTICES),
+    )
+    chain = dense = run.curve.resample(count)
+    located = first = (
+        (run.position, run.dist) if whole else settings.project(run.curve, sample)
+    )
+    n_knots = int(np.clip(1 / fit.width, LEAST_KNOTS, MOST_KNOTS))
+    step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
+    for _ in range(ROUNDS):
+        kept = trim_outliers(sample, located[0], located[1], chain, bandwidth, settings)
+        variance = (
+            _mean_square(sample, located[1], kept.limit) / fit.background.noise_dim
+        )
+        step = step._replace(noise=variance**0.5)
+        step = step._replace(
+            strength=_best_strength(kept.sample, kept.position, chain, step)
+        )
+        chain = take_step(sample, chain, located, bandwidth, settings, step)
+        located = settings.project(chain, sample)
+
+    # Each point pulled the iteration's curve towards itself, by its leverage.
+    optimism = 1 + 3 * BIWEIGHT_PEAK / (sample.effective_size * fit.width)
+    before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
+    orders = agreements(np.array([first[0], located[0]]), np.full(2, chain.closed))
+    import os
+
+    if os.environ.get("DBG"):
+        print("AG", round(orders[0, 1], 4), round(after / before / optimism, 2))
+    if after > LEEWAY * optimism * before or orders[0, 1] < KEPT_ORDER:
+        return fit, None
+
+    if not whole:
+        # More points call for a weaker penalty, at the spline's rate of convergence.
+        fewer = sample.effective_size / fit.full.effective_size
+        step = step._replace(
+            strength=step.strength * fewer ** (2 * ORDER / (2 * ORDER + 1))
+        )
+        chain = take_step(
+            fit.full, dense, (run.position, run.dist), bandwidth, settings, step
+        )
+        located = settings.project(chain, fit.full)
+    errors = [*run.errors, float(fit.full.weights @ located[1] ** 2)]
+    run = run._replace(curve=chain, position=located[0], dist=located[1], errors=errors)
+    return fit._replace(run=run), step
+
+
+def take_step(
+    sample: Sample,
+    chain: Chain,
+    located: tuple[NDArray, NDArray],
+    bandwidth: float,
+    settings: Settings,
+    step: SplineStep,
+) -> Chain:
+    """Return the spline through points that have been projected onto a chain."""
+    kept = trim_outliers(sample, *located, chain, bandwidth, settings)
+    spline = settings._replace(mean=step.means, robust=False, resample=True)
+    return update(kept.sample, kept.position, chain, bandwidth, spline)[0]
+
+
+def _mean_square(sample: Sample, distance: NDArray, limit: float) -> float:
+    weights = sample.weights * (distance <= limit)
+    return float(weights @ distance**2 / (weights.sum() + TINY))
+
+
+def _best_strength(
+    sample: Sample, position: NDArray, chain: Chain, step: SplineStep
+) -> float:
+    """Return the strength whose splines pass nearest to held-out points.
+
+    The points keep their positions, and groups are held out whole.
+    """
+    geometry, spline = chain.geometry, Spline(chain, step.n_knots, step.noise)
+    sample, grid = step.reweighted(sample, position, chain), spline.grid
+    base, tangent = grid.vertices, grid.tangent(grid.positions)
+    strengths, errors = SPANS ** (2 * ORDER), np.zeros(len(SPANS))
+    for held in (rows for rows in held_out_rows(sample) if 0 < rows.sum() < len(rows)):
+        train, test = (
+            spline.bins(sample.take(rows), position[rows]) for rows in (~held, held)
+        )
+        target, share = geometry.log(test.means, base), sample.shares[held].sum()
+        for i, fitted in enumerate(spline.fits(step.pinned(train), strengths, grid)):
+            miss = target - geometry.log(fitted, base)
+            along = geometry.inner_product(miss, tangent, base)
+            across = geometry.inner_product(miss, miss, base) - along**2
+            errors[i] += share * across @ test.shares
+    return CAUTION * float(
+        strengths[np.argmin((errors / (errors.max() + TINY)).round(9))]
+    )
