@@ -258,3 +258,27 @@ def tangent_error(curve, truth):
     true = truth.tangent(truth.project(curve(position)).position)
     cosine = np.abs(np.sum(curve.tangent(position) * true, axis=1))
     return np.mean(np.arccos(np.minimum(cosine, 1)) ** 2)
+
+
+def smoother_errors(seed):
+    """For each shape, the two errors of the default fit, then of the paper's mean."""
+    return [
+        [
+            (curve_error(curve, truth), tangent_error(curve, truth))
+            for curve in (
+                PrincipalCurve(S2, smoother=s).fit(X).curve_ for s in ("auto", "mean")
+            )
+        ]
+        for X, truth in smooth_shapes(seed).values()
+    ]
+
+
+def intervals_and_band(seed):
+    """The share of true positions held; whether a band holds the wave; its radius."""
+    X, true = make_wave(600, noise=0.05, grid=False, random_state=seed)
+    model = PrincipalCurve(S2).fit(X)
+    (low, high), position = model.position_interval(X).T, model.transform(true)[:, 0]
+    band = bootstrap_band(model, X, simultaneous=True, true_curve=True)
+    truth = GeodesicPolyline(S2, make_wave(2000)[1], closed=True)
+    held = np.mean((position - low) % 1 <= (high - low) % 1)
+    return held, band.covers(truth).all(), np.median(band.radius)

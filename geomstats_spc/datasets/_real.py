@@ -33,18 +33,26 @@ def fetch_earthquakes() -> Array:
     return from_latlon(table["latitude"], table["longitude"])
 
 
-def fetch_earthquake_catalog() -> Array:
+def fetch_earthquake_catalog(magnitudes: bool = False) -> Array:
     """Load 23,412 earthquakes of magnitude 5.5 and above, from 1965 to 2016.
 
     The file is from plotly's data sets, and names no producer.
+
+    Parameters
+    ----------
+    magnitudes : bool
+        Whether to return their magnitudes too.
 
     Returns
     -------
     X : array-like, shape=[23412, 3]
         Epicentres.
+    magnitude : array-like, shape=[23412]
+        Only with ``magnitudes``.
     """
     table = pd.read_csv(fetch("earthquakes-23k.csv"))
-    return from_latlon(table["Latitude"], table["Longitude"])
+    X = from_latlon(table["Latitude"], table["Longitude"])
+    return (X, to_backend(table["Magnitude"].to_numpy(copy=True))) if magnitudes else X
 
 
 def fetch_plate_boundaries() -> list[GeodesicPolyline]:

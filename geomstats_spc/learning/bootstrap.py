@@ -214,9 +214,8 @@ def bootstrap_band(
         radius = np.maximum(
             radius, usual * np.quantile(largest, level, method="weibull")
         )
-    radius *= _expansion(estimator, sample, units, settings, position, level)
+    radius *= _expansion(estimator, sample, units, settings, spline, position, level)
     if true_curve:
-        exact = spline._replace(noise=0.0) if spline else None
         on_curve = sample._replace(points=chain(located))
         radius += _refit(
             on_curve,
@@ -224,7 +223,7 @@ def bootstrap_band(
             chain,
             estimator.bandwidth_,
             settings,
-            exact,
+            spline,
             position,
         )[0]
     curve = estimator.curve_
@@ -265,6 +264,7 @@ def _expansion(
     sample: Sample,
     units: ResamplingUnits,
     settings: Settings,
+    spline: SplineStep | None,
     position: NDArray,
     level: float,
 ) -> NDArray:
@@ -276,10 +276,13 @@ def _expansion(
     second such factor makes up for.
     """
     closed, sizes = estimator.curve_.closed, np.empty(len(position))
-    for i, center in enumerate(position):
+    bandwidth = spline.width / settings.kernel.width if spline else estimator.bandwidth_
+    # A spline's ends are continued from further in.
+    inset = spline.overshoot(Chain.of(estimator.curve_)) if spline else 0
+    for i, center in enumerate(position.clip(inset, 1 - inset)):
         offset = sample.progress - center
         offset -= np.rint(offset) * closed
-        kernel = settings.kernel.function(offset / estimator.bandwidth_)
+        kernel = settings.kernel.function(offset / bandwidth)
         sizes[i] = units.effective_number(sample.shares * kernel)
     dim = estimator.noise_dim_
     ratio = (

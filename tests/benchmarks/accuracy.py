@@ -69,6 +69,23 @@ def bandwidth():
     )
 
 
+def smoothness():
+    errors = over_seeds(quality.smoother_errors, n_seeds=12).mean(axis=0)
+    ratios = errors[:, 0] / errors[:, 1]
+    rows = [
+        [name, *row.round(2)] for name, row in zip(quality.smooth_shapes(0), ratios)
+    ]
+    rows.append(["geometric mean", *np.exp(np.log(ratios).mean(axis=0)).round(2)])
+    table("Smoothness", ["shape", "squared error", "squared angle"], rows)
+    held, whole, radius = over_seeds(quality.intervals_and_band, n_seeds=100).T
+    row = [f"{held.mean():.1%}", int(whole.sum()), f"{np.median(radius):.3f}"]
+    table(
+        "Intervals and bands",
+        ["positions held", "whole curves, of 100", "median radius"],
+        [row],
+    )
+
+
 def shapes():
     rows = [
         [

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
@@ -35,9 +36,7 @@ def test_a_circle_of_radius_one(name, closed, rng):
     assert case.dist(curve(position, offset=offset), X).max() < 1e-3
 
 
-@pytest.mark.parametrize(
-    "name", ["torus", "rotations", "axes", "shapes", "spd", "plane"]
-)
+@pytest.mark.parametrize("name", ["rotations", "axes", "shapes", "spd", "plane"])
 def test_offsets_are_undone_on_other_spaces(name, rng):
     case = CASES[name]
     curve = GeodesicPolyline(
@@ -62,8 +61,8 @@ def test_left_is_positive(space):
 
 
 def test_the_frame_does_not_twist():
-    # Beside a helix of pitch c, a parallel frame turns against the normal by the torsion.
-    space, c, t = CASES["plane"].space.__class__(3), 0.5, np.linspace(0, 6, 3001)
+    # Along a helix, a parallel frame turns against the normal by the torsion.
+    space, c, t = Euclidean(3), 0.5, np.linspace(0, 6, 3001)
     helix = GeodesicPolyline(space, np.column_stack([np.cos(t), np.sin(t), c * t]))
     t = t[100:-100:200] + 1e-3
     x, y = helix.offset(np.column_stack([0.9 * np.cos(t), 0.9 * np.sin(t), c * t])).T

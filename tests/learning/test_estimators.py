@@ -278,6 +278,7 @@ BAD_PARAMETERS = {
         "kernel": ["box", lambda u: -u, lambda u: 0 * u],
         "init": ["line", np.eye(4), 3],
         "resample": ["no"],
+        "smoother": ["loess", None],
         "origin": [[1, 2], np.eye(3)],
         "fixed_ends": [[0, 0, 1], ([1, 1, 1], None)],
         "max_iter": [0],

@@ -8,10 +8,11 @@ from geomstats_spc.learning._final_fit import FinalFit
 from geomstats_spc.learning._iteration.outliers import trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import update
+from geomstats_spc.learning._plain.algorithm import LOOK_BACK
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.density import BIWEIGHT_PEAK
 from geomstats_spc.learning._selection.folds import held_out_rows
-from geomstats_spc.learning._selection.order import KEPT_ORDER, agreements
+from geomstats_spc.learning._selection.order import agreements
 from geomstats_spc.learning._smoothing.spline import (
     LEAST_KNOTS,
     MOST_KNOTS,
@@ -35,6 +36,8 @@ N_VERTICES = 400
 #: A spline may lie this much further from the points than the iteration's curve would
 #: from new ones.
 LEEWAY = 1.05
+#: Its order must have this rank correlation with that curve's.
+KEPT_ORDER = 0.995
 
 
 def smooth(
@@ -74,10 +77,6 @@ def smooth(
     optimism = 1 + 3 * BIWEIGHT_PEAK / (sample.effective_size * fit.width)
     before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
     orders = agreements(np.array([first[0], located[0]]), np.full(2, chain.closed))
-    import os
-
-    if os.environ.get("DBG"):
-        print("AG", round(orders[0, 1], 4), round(after / before / optimism, 2))
     if after > LEEWAY * optimism * before or orders[0, 1] < KEPT_ORDER:
         return fit, None
 
@@ -107,6 +106,9 @@ def take_step(
     """Return the spline through points that have been projected onto a chain."""
     kept = trim_outliers(sample, *located, chain, bandwidth, settings)
     spline = settings._replace(mean=step.means, robust=False, resample=True)
+    # The ends take their direction from a longer chord than the one that they add.
+    least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
+    bandwidth = max(bandwidth, least)
     return update(kept.sample, kept.position, chain, bandwidth, spline)[0]
 
 
@@ -124,7 +126,7 @@ def _best_strength(
     """
     geometry, spline = chain.geometry, Spline(chain, step.n_knots, step.noise)
     sample, grid = step.reweighted(sample, position, chain), spline.grid
-    base, tangent = grid.vertices, grid.tangent(grid.positions)
+    base, tangent = grid.vertices, spline.tangent
     strengths, errors = SPANS ** (2 * ORDER), np.zeros(len(SPANS))
     for held in (rows for rows in held_out_rows(sample) if 0 < rows.sum() < len(rows)):
         train, test = (

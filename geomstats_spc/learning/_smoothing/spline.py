@@ -28,6 +28,8 @@ BINS_A_KNOT = 4
 ORDER = 3
 #: Weights that are smaller than this are dropped, which spares far logarithms.
 NEGLIGIBLE = 1e-5
+#: Noise carries points this many of its standard deviations past a curve's true end.
+OVERSHOOT = 2.5
 BIWEIGHT, BIWEIGHT_DEVIATION = make_kernel("biweight"), 7**-0.5
 
 
@@ -50,6 +52,7 @@ class Spline:
         # among the bins there undoes the outward bias that noise gives a bend.
         deviation = noise / (chain.length + TINY)
         self._width = max(deviation / BIWEIGHT_DEVIATION, 1.5 / len(self.grid.vertices))
+        self.tangent = self.grid.tangent(self.grid.positions)
         self._design = self.basis(self.grid.positions)
 
     def basis(self, position: NDArray) -> NDArray:
@@ -116,6 +119,11 @@ class SplineStep(NamedTuple):
     robust: bool = False
     fixed_ends: tuple[NDArray | None, NDArray | None] = (None, None)
 
+    @property
+    def width(self) -> float:
+        """Half-width of the biweight window whose mean has the spline's variance."""
+        return float(2.6 * self.strength ** (1 / (2 * ORDER)) / self.n_knots)
+
     def means(self, windows: Windows) -> Means:
         """Return the spline at the positions of the vertices."""
         chain = windows.chain
@@ -123,7 +131,17 @@ class SplineStep(NamedTuple):
         sample = self.reweighted(windows.sample, windows.position, chain)
         bins = self.pinned(spline.bins(sample, windows.position))
         (points,) = spline.fits(bins, np.array([self.strength]), chain)
-        return Means(points, np.ones(len(points), bool))
+        first, last = (self.overshoot(chain) * (end is None) for end in self.fixed_ends)
+        return Means(points, (chain.positions >= first) & (chain.positions <= 1 - last))
+
+    def overshoot(self, chain: Chain) -> float:
+        """Return the share of a chain, at each end, that only noise has put points on.
+
+        The spline would follow those few, so the curve runs straight on there.
+        """
+        return min(OVERSHOOT * self.noise / (chain.length + TINY), 0.1) * (
+            not chain.closed
+        )
 
     def reweighted(self, sample: Sample, position: NDArray, chain: Chain) -> Sample:
         """Return the sample, for a robust fit with Huber's weights."""
