@@ -231,6 +231,7 @@ SECTIONS = {
     for f in (
         circles,
         bandwidth,
+        smoothness,
         shapes,
         hard,
         blobs,
