@@ -157,12 +157,12 @@ class Wanted:
 def _listed_columns(columns: Sequence[str | int] | str) -> list[str | int]:
     """Split "a,b,c" at its commas, and spell out a range of numbers such as "2-5"."""
     found: list[str | int] = []
-    for key in columns.split(",") if isinstance(columns, str) else columns:
+    for key in str(columns).split(",") if isinstance(columns, str | int) else columns:
         span = re.fullmatch(r" ?(\d{1,5})-(\d{1,5})", str(key))
         found += range(int(span[1]), int(span[2]) + 1) if span else [key]
     if len(found) < 2:
         raise ValueError(
-            f"columns must name at least two coordinates; got {columns!r}."
+            f"columns must name at least two coordinates, as 2-5 does; got {columns!r}."
         )
     return found
 

@@ -140,6 +140,12 @@ def _numbered_header(lines: list[Line], wanted: Wanted) -> Header | None:
     if columns and min(columns) < 0:
         raise ValueError("Columns are counted from 1.")
     plain = [i for i, line in enumerate(lines) if not line.comment] if columns else []
+    for delimiter in DELIMITERS if wanted.vectors and plain else "":
+        # pandas heads the columns of an array 0, 1, 2 and so on.
+        names = cells_of(lines[plain[0]].text, delimiter)
+        counted = names[names[:1] == [""] :]
+        if len(counted) > 1 and counted == list(map(str, range(len(counted)))):
+            return Header(names, delimiter, columns, plain[0] + 1)
     for k, i in enumerate(plain):
         # A comma may be a decimal mark, and a space may lie within an angle.
         for delimiter in ";\t|, ":

@@ -67,6 +67,10 @@ def split_table(
     header = find_header(lines, wanted, delimiters)
     if header is None:
         first = next((line for line in lines if not line.comment), lines[0]).text
+        if wanted.vectors:
+            raise NoHeader(
+                f"The table lacks {wanted.description}. It begins {first[:80]!r}."
+            )
         raise NoHeader(
             f"No header line names {wanted.description}. The table begins "
             f"{first[:80]!r}. {HOW_TO_NAME} by name or, without a header, by number."

@@ -206,6 +206,12 @@ def _dates(cells: pd.Series) -> pd.Series:
     backwards = (year[either] <= 31).all() and len(set(year[either])) > len(
         set(first[either])
     )
+    if day_first and month_first:
+        rows = [cells.index[np.argmax(x > 12)] for x in (first, second)]
+        raise ValueError(
+            f"The dates in column {cells.name!r} are ambiguous: line {rows[0]} has the "
+            f"day first, and line {rows[1]} the month. Write them all one way."
+        )
     if (day_first == month_first or backwards) and (first != second)[either].any():
         row = np.argmax(either & (first != second))
         raise ValueError(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
 from geomstats_spc.geometry._plain.polyline import GeodesicPolyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
@@ -43,7 +43,7 @@ class Chain(GeodesicPolyline):
     def curvature(self, position: NDArray) -> NDArray:
         """Return the turning for each unit of length, over about three segments."""
         moving = np.flatnonzero(self.segments.length)
-        if len(moving) < 2:
+        if len(moving) < 2 or self.length < 1e3 * ROUNDING:
             return np.zeros(position.shape)
         middles, turns = (self.knots[moving] + self.knots[moving + 1]) / 2, self.turns
         if self.closed:

@@ -145,6 +145,13 @@ def check_number(
         raise ValueError(f"{name} must be {noun} {bounds}; got {value!r}.")
 
 
+def check_level(level: Any) -> None:
+    """Refuse a confidence level that is not strictly between 0 and 1."""
+    check_number(level, "level", 0, 1, strict=True)
+    if level == 1:
+        raise ValueError("level must be below 1.")
+
+
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
     """Refuse anything but one of the given strings or booleans."""
     if not isinstance(value, str | bool | np.bool_) or value not in choices:

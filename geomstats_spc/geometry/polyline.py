@@ -158,7 +158,8 @@ class GeodesicPolyline:
         """Return the geodesic curvature, ``[...]``, at positions ``[...]``.
 
         It is the angle by which the curve turns for each unit of length, over about
-        three segments, and is never negative.
+        three segments, and is never negative. That of a fit means little unless a
+        spline smoothed it.
         """
         return to_backend(
             self._chain.curvature(check_position(position, self.closed))[()]

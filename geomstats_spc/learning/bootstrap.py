@@ -19,7 +19,7 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
 )
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_choice, check_number
+from geomstats_spc.geometry._checks import check_choice, check_level, check_number
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import (
     check_n_jobs,
@@ -155,9 +155,7 @@ def bootstrap_band(
             "The estimator needs resample=True: without it the vertices keep drifting, "
             "and the refits would measure that."
         )
-    check_number(level, "level", 0, 1, strict=True)
-    if level == 1:
-        raise ValueError("level must be below 1.")
+    check_level(level)
     check_number(n_resamples, "n_resamples", 2, integer=True)
     check_number(n_positions, "n_positions", 2, integer=True)
     check_choice(simultaneous, "simultaneous", (True, False))

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._base import (
@@ -45,7 +45,11 @@ from geomstats_spc.learning._selection.inliers import find_inliers
 from geomstats_spc.learning._selection.report import tabulate
 from geomstats_spc.learning._selection.request import check_request
 from geomstats_spc.learning._selection.selection import alternatives, select
-from geomstats_spc.learning._smoothing.refinement import smooth
+from geomstats_spc.learning._smoothing.refinement import (
+    NO_SPLINE,
+    SMOOTHERS,
+    check_smoother,
+)
 from geomstats_spc.learning._smoothing.spline import SplineStep
 from geomstats_spc.learning._subsamples import Subsamples
 from geomstats_spc.learning._timing.schedule import Schedule
@@ -60,10 +64,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
     project near it. An ``"auto"`` start and closure are those that order the points
-    best, and an ``"auto"`` bandwidth is then cross-validated. Points that belong to no
-    curve are set aside, and a `FitWarning` says if the result is in doubt. With
-    ``bandwidth``, ``closed`` and ``init`` all given, the iteration simply runs on every
-    point.
+    best, and an ``"auto"`` bandwidth is then cross-validated, and a spline smooths
+    the result. Points that belong to no curve are set aside, and a `FitWarning` says if
+    the result is in doubt. With ``bandwidth``, ``closed`` and ``init`` all given, the
+    iteration simply runs on every point.
 
     Unless times, ``origin``, ``fixed_ends`` or a start of your own decide it, an open
     curve starts at the end that the data is nearer to on average. A closed one starts
@@ -265,6 +269,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         geometry = geometry_of(self.space)
         settings = check_settings(self, geometry)
         request = check_request(self, geometry, settings, times is not None)
+        smoother = check_smoother(self.smoother, request.bandwidth, settings)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
@@ -292,10 +297,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
                 timing.sample, samples, inliers, selection, request, options
             )
 
-        # 5. Smooth the curve by a spline, and decide where it starts.
-        fit, spline = (
-            smooth(fit, settings, request.n_vertices) if request.spline else (fit, None)
-        )
+        # 5. Smooth the curve, and decide where it starts.
+        fit, step = SMOOTHERS[smoother](fit, settings, request.n_vertices)
         exact = fit.tuning is fit.full and self.projection == "exact"
         chain = set_origin_and_direction(
             fit.run.curve,
@@ -306,8 +309,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             fit.run.position if exact else None,
         )
 
-        self.smoother_ = "spline" if spline else "mean"
-        self._spline = spline and spline[:3]
+        self.smoother_ = smoother if step else "mean"
+        self._spline = step and (step.n_knots, step.strength, step.noise)
         self._note_features(X)
         self._store_curve(chain, fit, settings)
         self._store_positions(chain, fit, settings, timing, data)
@@ -371,7 +374,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=3)
         n_aside = int(np.count_nonzero(~fit.inlier_mask))
         aside = [set_aside(n_aside)] * bool(n_aside)
-        for doubt in *aside, *fit.selection.doubts, *timing.doubts:
+        unsmoothed = [NO_SPLINE] * (self.smoother == "spline" != self.smoother_)
+        for doubt in *aside, *fit.selection.doubts, *timing.doubts, *unsmoothed:
             warnings.warn(doubt, FitWarning, stacklevel=3)
 
     def fit_transform(
@@ -430,7 +434,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             is below its first runs on through position 0.
         """
         points = self._check_new(X)
-        check_number(level, "level", 0, 1 - 1e-9, strict=True)
+        check_level(level)
         rows, chain = points.reshape(-1, points.shape[-1]), Chain.of(self.curve_)
         density = Density.from_plain(self._density)
         found = position_intervals(chain, density, rows, chain.locate(rows)[0], level)

@@ -51,6 +51,8 @@ def plot_straightened(
     position = _positions(estimator, X, window)
     curve = estimator.curve_
     offset = to_numpy(curve.offset(X))
+    if not offset.size:
+        raise ValueError("A space of dimension 1 has no direction across the curve.")
     check_number(component, "component", 0, offset.shape[1] - 1, integer=True)
     offset = offset[:, component]
     figure, (upper, lower) = plt.subplots(
@@ -126,7 +128,10 @@ def plot_features(
 def _positions(estimator: PrincipalCurve, X: Array, window: float) -> NDArray:
     check_estimator(estimator, PrincipalCurve)
     check_number(window, "window", 0.005, 0.5)
-    return to_numpy(estimator.transform(X)).ravel()
+    position = to_numpy(estimator.transform(X))
+    if position.ndim != 2 or not position.size:
+        raise ValueError("X must hold at least one point, one a row.")
+    return position[:, 0]
 
 
 def _scatter(ax: Axes, x: NDArray, y: NDArray) -> None:

@@ -82,6 +82,14 @@ def test_geoparquet(tmp_path, encoding):
     assert "".join(found.cells["name"]) == "aaabcc"
 
 
+@pytest.mark.parametrize(("index", "columns"), [(False, "1-4"), (True, "2-5")])
+def test_the_numbers_that_pandas_heads_an_array_with_are_no_point(
+    tmp_path, index, columns
+):
+    pd.DataFrame(np.eye(4) / 2).to_csv(tmp_path / "a", index=index)
+    assert_allclose(read_points(tmp_path / "a", columns=columns), np.eye(4))
+
+
 def test_npy(tmp_path, rng):
     path, vectors = tmp_path / "a.npy", rng.normal(size=(5, 7))
     np.save(path, vectors.astype(">f4"))

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from geomstats_spc import GeodesicPolyline, PrincipalCurve, bootstrap_band
+from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve, bootstrap_band
 from geomstats_spc.datasets import make_circle, make_wave
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._smoothing.spline import Bins, Spline
@@ -71,6 +71,21 @@ def test_sharp_corners_without_noise_are_kept():
     t = np.linspace(0, 1, 300)
     X = lift(np.column_stack([t, 0.3 * np.abs(3 * t % 1 - 0.5)]))
     assert PrincipalCurve(S2).fit(X, times=t).curve_.project(X).dist.max() < 2e-3
+
+
+def test_a_spline_that_was_asked_for_and_not_taken_warns():
+    with pytest.warns(FitWarning, match="No spline"):
+        model = PrincipalCurve(S2, smoother="spline").fit(
+            lift(polar(0.5, np.arange(9) / 20))
+        )
+    assert model.smoother_ == "mean"
+
+
+def test_a_band_round_a_single_segment_has_a_width(rng):
+    X = lift(np.column_stack([np.linspace(-1, 1, 100), rng.normal(0, 0.05, 100)]))
+    model = PrincipalCurve(S2, n_vertices=2).fit(X)
+    assert model.smoother_ == "spline"
+    assert bootstrap_band(model, X, n_resamples=20).radius.min() > 0.003
 
 
 def test_fixed_ends_and_the_median_are_honoured():

@@ -94,6 +94,15 @@ def test_a_displaced_stretch_is_put_back(stretch, shift, row, rng):
     assert_allclose(moved.positions_, model.positions_[order], atol=1e-6)
 
 
+def test_a_rollover_while_the_logger_is_off_is_mended():
+    rows = np.r_[:66, 73:120]
+    model = fit(X[rows], "times jump at row 66", times=rows - 1e4 * (rows > 70))
+    assert_follows(model, rows)
+    # After a longer outage, the order is not clear.
+    rows = np.r_[:60, 75:120]
+    fit(noisy(wave, T[rows]), "by a jump at row 60", times=rows - 1e4 * (rows > 70))
+
+
 def test_a_jump_that_no_order_mends_is_reported():
     there_twice = np.vstack([X[::2], X[1::2]])
     model = fit(there_twice, "disagree by a jump at row 60", times=ROWS)

@@ -26,8 +26,6 @@ class Request(NamedTuple):
     start_closures: list[bool]
     #: Half-width of the biweight window that smooths as much as the given bandwidth.
     width: float | None
-    #: Whether a spline refines the curve.
-    spline: bool
 
     @property
     def automatic(self) -> bool:
@@ -78,18 +76,9 @@ def check_request(
         if estimator.origin is None
         else geometry.check_one(estimator.origin, "origin")
     )
-    check_choice(estimator.smoother, "smoother", ("auto", "mean", "spline"))
-    as_in_the_paper = (
-        bandwidth or settings.project.method == "vertex" or not settings.resample
-    )
-    spline = estimator.smoother == "spline" or (
-        estimator.smoother == "auto" and not as_in_the_paper
-    )
     start_closures = [True, False] if settings.pinned else closures
     width = bandwidth and bandwidth * settings.kernel.width
-    return Request(
-        init, closures, bandwidth, n_vertices, origin, start_closures, width, spline
-    )
+    return Request(init, closures, bandwidth, n_vertices, origin, start_closures, width)
 
 
 def _given_starts(space: Any, vertices: Array, closures: list[bool]) -> list[Start]:

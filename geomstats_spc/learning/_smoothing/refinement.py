@@ -1,9 +1,13 @@
 """Cross-validate a spline's strength, and take it if it keeps the fit and the order."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.learning._final_fit import FinalFit
 from geomstats_spc.learning._iteration.outliers import trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
@@ -38,6 +42,10 @@ N_VERTICES = 400
 LEEWAY = 1.05
 #: Its order must have this rank correlation with that curve's.
 KEPT_ORDER = 0.995
+NO_SPLINE = (
+    "No spline kept the order and the fit of these points, or they are too few, so the "
+    'curve is that of smoother="mean": try a smaller bandwidth.'
+)
 
 
 def smooth(
@@ -73,8 +81,11 @@ def smooth(
         chain = take_step(sample, chain, located, bandwidth, settings, step)
         located = settings.project(chain, sample)
 
-    # Each point pulled the iteration's curve towards itself, by its leverage.
-    optimism = 1 + 3 * BIWEIGHT_PEAK / (sample.effective_size * fit.width)
+    # Each point pulled the iteration's curve towards itself, by its leverage, and a
+    # median twice as much.
+    optimism = 1 + 3 * (1 + settings.robust) * BIWEIGHT_PEAK / (
+        sample.effective_size * fit.width
+    )
     before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
     orders = agreements(np.array([first[0], located[0]]), np.full(2, chain.closed))
     if after > LEEWAY * optimism * before or orders[0, 1] < KEPT_ORDER:
@@ -93,6 +104,23 @@ def smooth(
     errors = [*run.errors, float(fit.full.weights @ located[1] ** 2)]
     run = run._replace(curve=chain, position=located[0], dist=located[1], errors=errors)
     return fit._replace(run=run), step
+
+
+#: What ``smoother`` can name, beside "auto". Each returns the fit and its step, or None
+#: if it left the iteration's curve as it was.
+SMOOTHERS: dict[str, Callable[..., tuple[FinalFit, SplineStep | None]]] = {
+    "mean": lambda fit, *_: (fit, None),
+    "spline": smooth,
+}
+
+
+def check_smoother(smoother: Any, bandwidth: float | None, settings: Settings) -> str:
+    """Return the smoother's name. The paper's settings keep the paper's curve."""
+    check_choice(smoother, "smoother", ("auto", *SMOOTHERS))
+    as_in_the_paper = (
+        bandwidth or settings.project.method == "vertex" or not settings.resample
+    )
+    return smoother if smoother != "auto" else "mean" if as_in_the_paper else "spline"
 
 
 def take_step(

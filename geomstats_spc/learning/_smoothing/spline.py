@@ -132,7 +132,8 @@ class SplineStep(NamedTuple):
         bins = self.pinned(spline.bins(sample, windows.position))
         (points,) = spline.fits(bins, np.array([self.strength]), chain)
         first, last = (self.overshoot(chain) * (end is None) for end in self.fixed_ends)
-        return Means(points, (chain.positions >= first) & (chain.positions <= 1 - last))
+        inner = (chain.positions >= first) & (chain.positions <= 1 - last)
+        return Means(points, inner | (inner.sum() < 2))
 
     def overshoot(self, chain: Chain) -> float:
         """Return the share of a chain, at each end, that only noise has put points on.

@@ -167,7 +167,7 @@ def _findings(
         moved = next(b for a, b in pairwise(order) if track.joins[a, b])
         jump, mended = track.stretches[moved][0], may_move
     elif jump < 0:
-        jump = track.drop_in_rows(fixes.rows)
+        jump = max(track.drop_in_rows(fixes.rows), track.doubtful_pause())
     on_track = track.stretch_of >= 0
     if mended:
         shift = track.shifts(order)
@@ -293,6 +293,18 @@ class _Track:
         dropped = start[step <= np.maximum(self._longest[end], self._longest[start])]
         return int(dropped[0]) if dropped.size else -1
 
+    def doubtful_pause(self) -> int:
+        """Return the first fix if the track is far shorter from after a long pause on.
+
+        Otherwise return -1.
+        """
+        if not self.has_long_pause or len(self.stretches) < 2:
+            return -1
+        i = np.argmax(self._times[self._first[1:]] - self._left[self._last[:-1]])
+        ends, starts = self._last[[i, -1]], self._first[[i + 1, 0]]
+        leap, instead = self._geometry.dist(self._points[ends], self._points[starts])
+        return int(self._first[0]) if instead < leap / 2 and leap > self._least else -1
+
     def better_order(self) -> list[int]:
         """Return the one order of the stretches that removes most leaps, if any."""
         count = len(self.stretches)
@@ -304,6 +316,8 @@ class _Track:
         self.joins = gap <= np.maximum(
             self._longest[self._last, None], self._longest[self._first]
         )
+        # A date may roll over while the logger is off.
+        self.joins |= self.has_long_pause
         # No other end or start may be nearly as near, as those of laps or stays are.
         self.joins &= (gap < SMALL_SHARE * _second_least(gap, 0)) & (
             gap < SMALL_SHARE * _second_least(gap, 1)
