@@ -87,8 +87,15 @@ def smooth(
         sample.effective_size * fit.width
     )
     before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
-    orders = agreements(np.array([first[0], located[0]]), np.full(2, chain.closed))
-    if after > LEEWAY * optimism * before or orders[0, 1] < KEPT_ORDER:
+    lost = 1 - _agreement(chain, first[0], located[0])
+    if settings.project.constrained:
+        # Times hold the order. It must also show without them, as well as it did.
+        old, new = (
+            _agreement(curve, first[0], curve.locate_roughly(sample.points)[0])
+            for curve in (run.curve, chain)
+        )
+        lost = max(lost, old - new)
+    if after > LEEWAY * optimism * before or lost > 1 - KEPT_ORDER:
         return fit, None
 
     if not whole:
@@ -138,6 +145,10 @@ def take_step(
     least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
     bandwidth = max(bandwidth, least)
     return update(kept.sample, kept.position, chain, bandwidth, spline)[0]
+
+
+def _agreement(chain: Chain, first: NDArray, second: NDArray) -> float:
+    return float(agreements(np.array([first, second]), np.full(2, chain.closed))[0, 1])
 
 
 def _mean_square(sample: Sample, distance: NDArray, limit: float) -> float:

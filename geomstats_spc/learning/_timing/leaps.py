@@ -300,7 +300,7 @@ class _Track:
         """
         if not self.has_long_pause or len(self.stretches) < 2:
             return -1
-        i = np.argmax(self._times[self._first[1:]] - self._left[self._last[:-1]])
+        i = int(np.argmax(self._times[self._first[1:]] - self._left[self._last[:-1]]))
         ends, starts = self._last[[i, -1]], self._first[[i + 1, 0]]
         leap, instead = self._geometry.dist(self._points[ends], self._points[starts])
         return int(self._first[0]) if instead < leap / 2 and leap > self._least else -1
