@@ -80,7 +80,7 @@ def colormap() -> Colormap:
 def marker_and_line(n_points: int) -> tuple[float, float]:
     """Return the area of a point's marker, and a line width that leaves it visible."""
     area = float(np.clip(20_000 / max(n_points, 1), 2, 24))
-    return area, min(1.2, max(0.6, area**0.5 / 4)) if n_points else 1.8
+    return area, 1.2 if n_points else 1.8
 
 
 def make_scene(
