@@ -156,8 +156,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         held-out log-likelihood and the cost of length and corners.
     alternatives_ : list of GeodesicPolyline
         Clearly different curves that were nearly as good, best first. For a loop that
-        was travelled several times, the first traces it lap by lap. Any of them can
-        be given as ``init``.
+        was travelled several times, the first traces it lap by lap. No spline
+        smooths them. Any of them can be given as ``init``.
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were set aside before the iteration. A median
         ignores further points within it, which this does not show.

@@ -172,7 +172,8 @@ def test_a_close_call_warns_and_its_remedy_works(tmp_path, capsys):
         model = fit(X)
     other = model.alternatives_[0]
     assert (model.curve_.closed, other.closed) == (True, False)
-    taken = clone(model).set_params(init=other).fit(X)
+    # An alternative is not smoothed by a spline, so neither is the curve that it gives.
+    taken = clone(model).set_params(init=other, smoother="mean").fit(X)
     assert not taken.curve_.closed
     assert taken.curve_.project(other.vertices).dist.max() < 0.05
 
