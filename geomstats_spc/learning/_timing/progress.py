@@ -72,9 +72,12 @@ class Clocks(NamedTuple):
 
 
 def progress_of(
-    geometry: Geometry, sample: Sample, times: NDArray, closed: bool
+    geometry: Geometry, sample: Sample, times: NDArray, closed: bool, correct: bool
 ) -> Clocks:
-    """Return each row's progress, on one clock or on its group's own."""
+    """Return each row's progress, on one clock or on its group's own.
+
+    With ``correct``, points that run against their group are placed by geometry.
+    """
     shared = ranks(times, sample.weights)
     if sample.groups is None:
         return Clocks(shared)
@@ -82,7 +85,7 @@ def progress_of(
     trips = _Trips(geometry, sample.take(known), times[known], closed)
     if np.nanmin(trips.own) == np.nanmax(trips.own):
         return Clocks(shared)
-    progress, backwards, astray = trips.best_alignment()
+    progress, backwards, astray = trips.best_alignment(correct and not closed)
     one_clock = trips.misfit(shared[known]) <= OWN_CLOCKS * trips.misfit(progress)
     if one_clock and not backwards.any():
         return Clocks(shared)
@@ -120,7 +123,7 @@ class _Trips:
         self._votes = np.ones(len(self._rows))
         self._votes[np.argmin([times[rows].min() for rows in self._rows])] += 0.5
 
-    def best_alignment(self) -> _Alignment:
+    def best_alignment(self, correct: bool) -> _Alignment:
         """Align the trips from several first routes, and return the best result.
 
         The trips' own ranks are a good start if all cover the whole route one way.
@@ -131,7 +134,7 @@ class _Trips:
         longest = max(chains, key=lambda chain: chain.length)
         found = [self._align(route) for route in (self._route(self.own)[0], longest)]
         best = min(found, key=lambda result: self.misfit(result.progress))
-        if self._closed:
+        if not correct:
             return best
         ends = np.array([chain.vertices[[0, -1]] for chain in chains])
         span = self._geometry.dist(ends[:, 0], ends[:, 1])

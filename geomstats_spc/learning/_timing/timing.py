@@ -136,7 +136,9 @@ class Timing:
             if tube := find_tube(table, sample.n_points > SEARCH_SIZE, []):
                 kept = np.where(tube.holds(sample.points), folded, np.nan)
                 folded = folded if np.isnan(kept).all() else kept
-        progress, backwards, astray = progress_of(geometry, counted, folded, closed)
+        progress, backwards, astray = progress_of(
+            geometry, counted, folded, closed, request.automatic
+        )
         if astray > MANY_ASTRAY:
             self.doubts.append(ASTRAY.format(astray))
         apart = np.zeros(sample.n_points, bool)
