@@ -22,7 +22,6 @@ from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._iteration.means import MEANS
-from geomstats_spc.learning._timing.reading import read_times
 
 DATASETS = {
     "wave": lambda: datasets.make_wave()[0],
@@ -238,12 +237,10 @@ def _run(args: argparse.Namespace) -> None:
     model, curves, columns = fit(args, X, known)
 
     picture, vertices, geojson, rows = paths
-    times = known.get("times")
-    if times is not None and read_times(times).kind == "dates":
-        # The fit may have corrected them.
+    # The fit may have corrected the times.
+    times = model.times_ if "times" in known else None
+    if pd.api.types.is_datetime64_any_dtype(known.get("times")):
         times = (1000 * model.times_).round().astype("M8[ms]")
-    elif times is not None:
-        times = model.times_
     figure = visualization.plot_summary(X, model, title=name, times=times)
     figure.savefig(picture, dpi=130)
     tables = [vertex_table(curve, names) for curve in curves]

@@ -363,8 +363,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             self._schedule = schedule._asdict()
         else:
             position, unknown = np.empty(data.n_points), np.ones(data.n_points, bool)
-            known = positions_after_orienting(fit.run, chain)
-            if fit.samples.keeps_row_order and known is not None:
+            reusable = fit.samples.keeps_row_order
+            known = positions_after_orienting(fit.run, chain) if reusable else None
+            if known is not None:
                 position[rows & mask], unknown = known, ~(rows & mask)
             position[unknown] = self._locate(data.where(unknown).points)[0]
         self.positions_ = to_backend(position)

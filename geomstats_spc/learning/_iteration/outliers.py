@@ -101,9 +101,7 @@ def thin_windows(windows: Windows) -> NDArray:
 
     The curve would otherwise keep any detour to a few outliers, once it has one.
     """
-    mass = np.zeros(windows.shape[0])
-    for vertices, _, weights in windows.binned():
-        mass[vertices] += weights.sum(axis=1)
+    mass = windows.binned().masses()
     typical_weight = np.median(windows.sample.weights)
     return mass < min(THIN_WINDOW * typical_weight, np.median(mass) / 3)
 

@@ -57,6 +57,13 @@ class Windows:
             if weights.any():
                 yield vertex, Sample(self.sample.points, weights).positive()
 
+    def masses(self) -> NDArray:
+        """Return the total weight in each vertex's window."""
+        mass = np.zeros(self.shape[0])
+        for vertices, _, weights in self:
+            mass[vertices] += weights.sum(axis=1)
+        return mass
+
     def binned(self) -> "Windows":
         """Return windows with the same Euclidean means, in O(n) for many points.
 

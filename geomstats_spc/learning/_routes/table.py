@@ -58,6 +58,12 @@ class DistanceTable:
         return self.distances[rows, self.neighbors[:, min(count, rows[-1])]]
 
     @cached_property
+    def to_other_groups(self) -> NDArray:
+        """Each point's distance to the nearest point of another group."""
+        groups = np.asarray(self.sample.groups)
+        return np.where(groups[:, None] == groups, np.inf, self.distances).min(axis=1)
+
+    @cached_property
     def head(self) -> "DistanceTable":
         """The table of the first rows, which are a random subsample."""
         return self.take(np.arange(self.sample.n_points) < GRAPH_POINTS)

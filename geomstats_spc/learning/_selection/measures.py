@@ -73,11 +73,9 @@ class Measures:
     @cached_property
     def _between_groups(self) -> float:
         """Half the mean distance to another group: no shared curve passes closer."""
-        groups = self._table.sample.groups
-        if groups is None or not self._table.sample.has_groups:
+        if not self._table.sample.has_groups:
             return 0.0
-        others = np.where(groups[:, None] == groups, np.inf, self._table.distances)
-        return float(self._shares @ others.min(axis=1) / 2)
+        return float(self._shares @ self._table.to_other_groups / 2)
 
     def corners(self, route: Route, _: NDArray) -> float:
         """Return the log of how much of the turning is at sharp corners.

@@ -165,7 +165,7 @@ def _best_strength(
     """
     geometry, spline = chain.geometry, Spline(chain, step.n_knots, step.noise)
     sample, grid = step.reweighted(sample, position, chain), spline.grid
-    base, tangent = grid.vertices, spline.tangent
+    base, tangent = grid.vertices, grid.tangent(grid.positions)
     strengths, errors = SPANS ** (2 * ORDER), np.zeros(len(SPANS))
     for held in (rows for rows in held_out_rows(sample) if 0 < rows.sum() < len(rows)):
         train, test = (

@@ -52,7 +52,6 @@ class Spline:
         # among the bins there undoes the outward bias that noise gives a bend.
         deviation = noise / (chain.length + TINY)
         self._width = max(deviation / BIWEIGHT_DEVIATION, 1.5 / len(self.grid.vertices))
-        self.tangent = self.grid.tangent(self.grid.positions)
         self._design = self.basis(self.grid.positions)
 
     def basis(self, position: NDArray) -> NDArray:
@@ -67,9 +66,7 @@ class Spline:
     def bins(self, sample: Sample, position: NDArray) -> Bins:
         """Average the points round each position of the grid."""
         windows = Windows(sample, position, self.grid, self._width, BIWEIGHT).binned()
-        mass = np.zeros(len(self.grid.vertices))
-        for rows, _, weights in windows:
-            mass[rows] += weights.sum(axis=1)
+        mass = windows.masses()
         means = self.chain.geometry.rough_means(self.grid.vertices, windows)[0]
         return Bins(means, mass / (mass.sum() + TINY))
 

@@ -78,11 +78,7 @@ def _pieces(
     least = max(NEAR_SHARE * timed.spread, NEAR_SPACINGS * np.median(timed.reach(2)))
     if timed.sample.has_groups:
         # Another trip may lie as far off as the timed ones lie from each other.
-        groups = np.asarray(timed.sample.groups)
-        between = np.where(groups[:, None] == groups, np.inf, timed.distances).min(
-            axis=1
-        )
-        least = max(least, NEAR_SPACINGS * np.median(between))
+        least = max(least, NEAR_SPACINGS * np.median(timed.to_other_groups))
     radius = np.maximum(NEAR_SPACINGS * timed.reach(2), least)
 
     def is_far(points: NDArray) -> tuple[NDArray, NDArray]:
