@@ -7,6 +7,7 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
+from geomstats_spc.geometry.tree import GeodesicTree, TreeProjection
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
 from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
@@ -17,6 +18,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
     Level,
     PrincipalNestedSpheres,
 )
+from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
 
 __version__ = "0.2.0"
@@ -26,17 +28,20 @@ __all__ = [
     "Circle",
     "FitWarning",
     "GeodesicPolyline",
+    "GeodesicTree",
     "KernelPrincipalCurve",
     "Level",
     "LocalPrincipalCurves",
     "PrincipalCircle",
     "PrincipalCurve",
     "PrincipalNestedSpheres",
+    "PrincipalTree",
     "Projection",
     "ProjectiveMetric",
     "ProjectiveSpace",
     "ShapeAligner",
     "Subsphere",
+    "TreeProjection",
     "bootstrap_band",
     "datasets",
     "from_latlon",

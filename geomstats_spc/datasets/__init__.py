@@ -5,6 +5,7 @@ from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
     make_spiral,
+    make_tree,
     make_wave,
 )
 from geomstats_spc.datasets._reader import PointTable, read_points, read_table
@@ -25,6 +26,7 @@ __all__ = [
     "make_circle",
     "make_hyperwave",
     "make_spiral",
+    "make_tree",
     "make_wave",
     "read_points",
     "read_table",

@@ -1,11 +1,19 @@
-"""Simulated curves with noise."""
+"""Simulated curves and trees, with noise."""
 
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from geomstats_spc.geometry._arrays import Array, NDArray, dot, exp, to_backend
+from geomstats_spc.geometry._arrays import (
+    Array,
+    NDArray,
+    dot,
+    exp,
+    norm,
+    to_backend,
+    unit,
+)
 from geomstats_spc.geometry._checks import check_number
 
 
@@ -111,6 +119,58 @@ def make_spiral(
     offset = rng.normal(scale=noise / np.sqrt(2), size=truth.shape)
     offset -= dot(offset, truth)[:, None] * truth
     return to_backend(exp(offset, truth)), to_backend(truth)
+
+
+def make_tree(
+    n_samples: int = 500,
+    *,
+    n_tips: int = 4,
+    dim: int = 2,
+    noise: float = 0.03,
+    random_state: Any = 0,
+) -> tuple[Array, Array]:
+    """Simulate a trunk that forks again and again, as cells do that differentiate.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of points. They are spread evenly, and listed branch by branch.
+    n_tips : int
+        Number of ends, from 2 to 9, with that of the trunk.
+    dim : int
+        Dimension of the sphere, at least 2. Where there is room, each fork opens in a
+        new direction.
+    noise : float
+        Standard deviation of the Gaussian noise in each direction, in radians.
+    random_state : int, RandomState or None
+        Seed.
+
+    Returns
+    -------
+    X, truth : array-like, shape=[n_samples, dim + 1]
+        The points with and without noise. ``truth[0]`` is the root.
+    """
+    check_number(n_tips, "n_tips", 2, 9, integer=True)
+    check_number(dim, "dim", 2, integer=True)
+    share, rng = _draw(n_samples, noise, True, random_state)
+    axes = np.eye(dim)
+    starts, steps = [-0.7 * axes[0]], [0.5 * axes[0]]
+    for fork in range(n_tips - 2):
+        step, new = steps[fork], axes[1 + fork % (dim - 1)]
+        aside = norm(step) * unit(new - dot(new, unit(step)) * unit(step))
+        starts += [starts[fork] + step] * 2
+        steps += [
+            0.75 * step + side * 0.75 ** (1 + fork / 3) * aside for side in (0.8, -0.8)
+        ]
+    arc = np.append(0, np.cumsum(norm(np.array(steps))))
+    branch, along = np.divmod(np.interp(share * arc[-1], arc, range(len(arc))), 1)
+    flat = np.array(starts)[branch.astype(int)]
+    flat += along[:, None] * np.array(steps)[branch.astype(int)]
+    noisy = flat + rng.normal(scale=noise, size=flat.shape)
+    X, truth = (
+        exp(np.pad(v, [(0, 0), (1, 0)]), np.eye(dim + 1)[0]) for v in (noisy, flat)
+    )
+    return to_backend(X), to_backend(truth)
 
 
 def _draw(

@@ -374,7 +374,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         if fit.run.failure:
             warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=3)
         n_aside = int(np.count_nonzero(~fit.inlier_mask))
-        aside = [set_aside(n_aside)] * bool(n_aside)
+        aside = set_aside(
+            n_aside, "curve", " To fit all, give bandwidth, closed and init."
+        )
         unsmoothed = [NO_SPLINE] * (self.smoother == "spline" != self.smoother_)
         for doubt in *aside, *fit.selection.doubts, *timing.doubts, *unsmoothed:
             warnings.warn(doubt, FitWarning, stacklevel=3)

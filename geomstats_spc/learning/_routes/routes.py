@@ -232,16 +232,22 @@ def smooth(scaling: Scaling, order: Order, width: float | None) -> Iterator[Rout
 
 def route_to_start(table: DistanceTable, route: Route) -> Start:
     """Return a route as a curve of the space, through the means of its windows."""
-    geometry, points = table.geometry, table.sample.points
+    geometry = table.geometry
     weights = table.scaling.windows(route.position, route.closed, route.width).toarray()
     weights = weights[weights.any(axis=1)]
     weights = weights if len(weights) > 2 else weights[[0, 0, -1]]
+    means = geometry.joinable(means_in_the_space(table, weights), route.closed)
+    chain = Chain(geometry, means, route.closed)
+    return Start(route.name, route.closed, chain, route.n_nodes, route.width)
+
+
+def means_in_the_space(table: DistanceTable, weights: NDArray) -> NDArray:
+    """Return a rough mean of the table's points for each row of weights."""
+    geometry, points = table.geometry, table.sample.points
     blocks = [Block(np.arange(len(weights)), points, weights)]
     heaviest = (weights / weights.max()).round(DIGITS).argmax(axis=1)
     means = geometry.rough_means(points[heaviest], blocks)[0]
-    means = geometry.joinable(geometry.rough_means(means, blocks)[0], route.closed)
-    chain = Chain(geometry, means, route.closed)
-    return Start(route.name, route.closed, chain, route.n_nodes, route.width)
+    return geometry.rough_means(means, blocks)[0]
 
 
 def ranks(values: NDArray) -> NDArray:

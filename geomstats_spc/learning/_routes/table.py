@@ -74,14 +74,26 @@ class DistanceTable:
         np.put_along_axis(links, self.neighbors[:, : count + 1], True, axis=1)
         return links
 
+    @property
+    def n_path_links(self) -> int:
+        """The number of nearest neighbours to which paths lead from each point."""
+        return max(3, int(PATH_LINKS * self.sample.n_points))
+
+    @cached_property
+    def _path_links(self) -> NDArray:
+        # The shortest spanning tree keeps the graph in one piece.
+        tree = minimum_spanning_tree(_relative(self.distances)).toarray() > 0
+        return np.asarray(tree | self.links(self.n_path_links))
+
+    def paths_by(self, lengths: NDArray) -> NDArray:
+        """Return the shortest paths among neighbours, over the longest length."""
+        graph = csr_array(_relative(lengths) * self._path_links)
+        return np.asarray(shortest_path(graph, directed=False))
+
     @cached_property
     def paths(self) -> NDArray:
         """Lengths of the shortest paths among neighbours, over the data's width."""
-        lengths = (self.distances / (self.distances.max() + TINY)).round(DIGITS) + 1e-6
-        # The shortest spanning tree keeps the graph in one piece.
-        links = minimum_spanning_tree(lengths).toarray() > 0
-        links |= self.links(max(3, int(PATH_LINKS * self.sample.n_points)))
-        return shortest_path(csr_array(lengths * links), directed=False)
+        return self.paths_by(self.distances)
 
     @cached_property
     def principal_coordinates(self) -> NDArray:
@@ -115,6 +127,11 @@ class DistanceTable:
         """Root mean square distance from the mean, as the distances imply it."""
         shares = self.sample.shares
         return float(np.sqrt(shares @ self.distances**2 @ shares / 2)) + TINY
+
+
+def _relative(lengths: NDArray) -> NDArray:
+    """Scale and round the lengths of links. SciPy would take 0 for no link."""
+    return np.asarray((lengths / (lengths.max() + TINY)).round(DIGITS) + 1e-6)
 
 
 def leading_modes(matrix: NDArray, count: int) -> NDArray:

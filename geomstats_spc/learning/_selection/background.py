@@ -236,6 +236,8 @@ def _mixtures(
             # Only the length that has points counts, or two clumps would pass.
             counts = np.histogram(position[inliers], 10, (0, 1))[0]
             filled = length * inliers.sum() ** 2 / (10 * counts @ counts)
+            # A scribble through one clump is long, but gets nowhere.
+            filled = min(filled, 2 * scaling.between(vertices).max())
             if filled >= THINNESS * np.median(distance[inliers]):
                 yield _Mixture(route, inliers, float(evidence))
 

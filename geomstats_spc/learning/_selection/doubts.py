@@ -10,10 +10,10 @@ from scipy.stats import chi2, kstest
 
 from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
-from geomstats_spc.learning._routes.routes import Route
+from geomstats_spc.learning._routes.routes import Route, propose_routes
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import rows_by_label
-from geomstats_spc.learning._selection.order import SAME_ORDER, Choice
+from geomstats_spc.learning._selection.order import SAME_ORDER, Choice, choose_order
 
 #: Data is a blob if it lies this share of its spread from the best route, and is
 #: neither more skewed nor more hollow than a Gaussian, at these levels of significance.
@@ -22,11 +22,19 @@ BLOB = (
     "No curve stands out from a blob of points, so the positions say little: give init "
     "if you know the route, or use PrincipalNestedSpheres."
 )
+NO_TREE = (
+    "No tree stands out from a blob of points, so the branches and the pseudotime say "
+    "little: use PrincipalNestedSpheres or tangent PCA to describe it."
+)
+#: Fewer points than this raise no doubt.
+LEAST_POINTS = 12
 #: A choice with less confidence than this is in doubt; and one that traces laps, with
 #: less than this. The turns of a clear spiral have more.
 LEAST_CONFIDENCE, LAPS_CONFIDENCE = 0.5, 0.85
 #: Opposite pieces are this many radians apart, and this many times as far as others.
 PIECE_GAP, PIECE_RATIO = 0.5, 3.0
+#: Any pieces are this share of the data's spread apart, and hold this share of it.
+PIECES_APART, LEAST_PIECE = 0.5, 0.1
 #: The data's skeleton is the shortest tree through this many cluster centres. They
 #: resolve a curve of up to this many times the data's spread.
 SKELETON_NODES, SKELETON_LENGTH = 24, 11.0
@@ -38,7 +46,7 @@ LEAST_GROUP, UNSHARED = 5, 0.3
 
 def doubts_about_data(table: DistanceTable) -> list[str]:
     """Return what a user should know about the data, whatever the curve."""
-    if table.sample.n_points < SKELETON_NODES // 2:
+    if table.sample.n_points < LEAST_POINTS:
         return []
     if _axial(table):
         return [
@@ -55,7 +63,7 @@ def doubts_about_data(table: DistanceTable) -> list[str]:
 
 def doubts_about_shape(table: DistanceTable, best: Route) -> list[str]:
     """Return a warning if the best route shows that the data is not along one curve."""
-    if table.sample.n_points < SKELETON_NODES // 2:
+    if table.sample.n_points < LEAST_POINTS:
         return []
     if _branched(table, best):
         return [
@@ -67,7 +75,7 @@ def doubts_about_shape(table: DistanceTable, best: Route) -> list[str]:
 
 def doubts_about_choice(table: DistanceTable, choice: Choice) -> list[str]:
     """Return a warning if another route is nearly as good. Most fits get none."""
-    if table.sample.n_points < SKELETON_NODES // 2:
+    if table.sample.n_points < LEAST_POINTS:
         return []
     if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
         index = choice.alternatives.index(choice.lap)
@@ -89,12 +97,40 @@ def doubts_about_choice(table: DistanceTable, choice: Choice) -> list[str]:
     return []
 
 
-def set_aside(count: int) -> str:
-    """Return the warning that points were left out."""
-    return (
-        f"{count} of the points lie far from the curve and were set aside as "
-        "background: see inlier_mask_. To fit all, give bandwidth, closed and init."
-    )
+def doubts_about_tree(table: DistanceTable) -> list[str]:
+    """Return a warning if the data is a blob, separate pieces or a loop."""
+    head = table.head
+    if head.sample.n_points < LEAST_POINTS:
+        return []
+    choice = choose_order(head, list(propose_routes(head, "auto", [True, False], None)))
+    if is_blob(head, choice.best):
+        return [NO_TREE]
+    if (count := _count_pieces(head)) > 1:
+        return [
+            f"The data lies in {count} separate pieces, which the tree joins across "
+            "empty space: fit each on its own, or use LocalPrincipalCurves."
+        ]
+    if choice.best.closed and choice.confidence >= LEAST_CONFIDENCE:
+        return [
+            "The data looks like a loop, which a tree has to cut somewhere: use "
+            "PrincipalCurve."
+        ]
+    return []
+
+
+def _count_pieces(table: DistanceTable) -> int:
+    """Count the sizeable pieces that wide gaps part."""
+    gap = max(PIECES_APART * table.spread, PIECE_RATIO * np.median(table.reach(3)))
+    label = connected_components(table.distances < gap, directed=False)[1]
+    return int(np.sum(np.bincount(label, table.sample.shares) >= LEAST_PIECE))
+
+
+def set_aside(count: int, shape: str, remedy: str = "") -> list[str]:
+    """Return the warning that points were left out of a curve or tree, if any were."""
+    return [
+        f"{count} of the points lie far from the {shape} and were set aside as "
+        f"background: see inlier_mask_.{remedy}"
+    ] * bool(count)
 
 
 def is_blob(table: DistanceTable, best: Route) -> bool:

@@ -43,13 +43,10 @@ class Measures:
         return np.array([getattr(self, name)(route, rank) for name in WEIGHTS])
 
     def neighbors(self, route: Route, rank: NDArray) -> float:
-        """Return the log of how far apart in the order nearest neighbours are.
-
-        The mean is of a power below 1, since a true crossing parts a few widely.
-        """
+        """Return the log of how far apart in the order nearest neighbours are."""
         near = self._table.neighbors[:, 1 : N_NEIGHBORS + 1]
         apart = _apart(rank[:, None], rank[near], len(rank), route.closed)
-        return float(np.log(self._shares @ (apart**0.75).mean(axis=1) + 0.01) / 0.75)
+        return log_mean_gap(apart, self._shares)
 
     def paths(self, route: Route, rank: NDArray) -> float:
         """Return minus the correlation of separations in the order and in the graph."""
@@ -66,9 +63,8 @@ class Measures:
 
     def area(self, route: Route, _: NDArray) -> float:
         """Return the log of the length times the mean distance of the points."""
-        spread = self._table.spread
-        distance = np.hypot(self._shares @ route.dist, self._between_groups) / spread
-        return float(np.log((route.length / spread + 1e-5) * (distance + 1e-5)))
+        distance = np.hypot(self._shares @ route.dist, self._between_groups)
+        return log_area(route.length, distance, self._table.spread)
 
     @cached_property
     def _between_groups(self) -> float:
@@ -78,19 +74,12 @@ class Measures:
         return float(self._shares @ self._table.to_other_groups / 2)
 
     def corners(self, route: Route, _: NDArray) -> float:
-        """Return the log of how much of the turning is at sharp corners.
-
-        A bend that the data has survives smoothing as a gentle one. A route that hops
-        between strands, or follows noise, turns within one window.
-        """
+        """Return the log of how much of the turning is at sharp corners."""
         scaling = self._table.scaling
         steps, lengths = scaling.steps(route.vertices, route.closed)
         steps /= lengths[:, None]
         cosine = (steps * np.roll(steps, 1, axis=0)) @ scaling.signs
-        cosine = cosine[int(not route.closed) :].clip(-1, 1)
-        return float(
-            np.log((1 + np.sum(1 - cosine)) / (np.pi + np.arccos(cosine).sum()))
-        )
+        return log_sharpness(cosine[int(not route.closed) :])
 
     def outline(self, route: Route, rank: NDArray) -> float:
         """Return minus the log of the length that is left by very wide smoothing.
@@ -142,6 +131,29 @@ class Measures:
         independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=0)
         seen = joint > 0
         return float(joint[seen] @ np.log(joint[seen] / independent[seen]))
+
+
+def log_mean_gap(gaps: NDArray, shares: NDArray) -> float:
+    """Return the log of the mean of gaps in rank, [n, n_neighbors].
+
+    The mean is of a power below 1, since a true crossing parts a few widely.
+    """
+    return float(np.log(shares @ (gaps**0.75).mean(axis=1) + 0.01) / 0.75)
+
+
+def log_area(length: float, distance: float, spread: float) -> float:
+    """Return the log of a length times a distance, each over the data's spread."""
+    return float(np.log((length / spread + 1e-5) * (distance / spread + 1e-5)))
+
+
+def log_sharpness(cosine: NDArray) -> float:
+    """Return the log of how sharp the turns with these cosines are, for their sum.
+
+    A bend that the data has survives smoothing as a gentle one. A route that hops
+    between strands, or follows noise, turns within one window.
+    """
+    cosine = cosine.clip(-1, 1)
+    return float(np.log((1 + np.sum(1 - cosine)) / (np.pi + np.arccos(cosine).sum())))
 
 
 def _apart(first: NDArray, second: NDArray, count: int, closed: bool) -> NDArray:

@@ -12,7 +12,7 @@ from geomstats_spc.learning._final_fit import FinalFit
 from geomstats_spc.learning._iteration.outliers import trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import update
-from geomstats_spc.learning._plain.algorithm import LOOK_BACK
+from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.density import BIWEIGHT_PEAK
 from geomstats_spc.learning._selection.folds import held_out_rows
@@ -52,28 +52,43 @@ def smooth(
     fit: FinalFit, settings: Settings, n_vertices: int | None
 ) -> tuple[FinalFit, SplineStep | None]:
     """Return the fit with its curve refined, and the step; or as it was, and None."""
-    run, sample, bandwidth = fit.run, fit.tuning, fit.selection.bandwidth
+    bandwidth, noise_dim = fit.selection.bandwidth, fit.background.noise_dim
+    run, step = refine(
+        fit.run, fit.full, fit.tuning, bandwidth, noise_dim, settings, n_vertices
+    )
+    return fit._replace(run=run), step
+
+
+def refine(
+    run: Run,
+    full: Sample,
+    sample: Sample,
+    bandwidth: float,
+    noise_dim: float,
+    settings: Settings,
+    n_vertices: int | None,
+) -> tuple[Run, SplineStep | None]:
+    """Refine a run on the points ``full``, by a spline that is tuned on ``sample``."""
+    width = bandwidth * settings.kernel.width
     if (
         sample.n_points < LEAST_POINTS
         or not run.curve.length
         or run.curve.geometry.dim < 2
     ):
-        return fit, None
+        return run, None
     whole, count = (
-        sample is fit.full,
+        sample is full,
         n_vertices or max(len(run.curve.vertices), N_VERTICES),
     )
     chain = dense = run.curve.resample(count)
     located = first = (
         (run.position, run.dist) if whole else settings.project(run.curve, sample)
     )
-    n_knots = int(np.clip(1 / fit.width, LEAST_KNOTS, MOST_KNOTS))
+    n_knots = int(np.clip(1 / width, LEAST_KNOTS, MOST_KNOTS))
     step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
     for _ in range(ROUNDS):
         kept = trim_outliers(sample, located[0], located[1], chain, bandwidth, settings)
-        variance = (
-            _mean_square(sample, located[1], kept.limit) / fit.background.noise_dim
-        )
+        variance = _mean_square(sample, located[1], kept.limit) / noise_dim
         step = step._replace(noise=variance**0.5)
         step = step._replace(
             strength=_best_strength(kept.sample, kept.position, chain, step)
@@ -84,7 +99,7 @@ def smooth(
     # Each point pulled the iteration's curve towards itself, by its leverage, and a
     # median twice as much.
     optimism = 1 + 3 * (1 + settings.robust) * BIWEIGHT_PEAK / (
-        sample.effective_size * fit.width
+        sample.effective_size * width
     )
     before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
     lost = 1 - _agreement(chain, first[0], located[0])
@@ -96,21 +111,21 @@ def smooth(
         )
         lost = max(lost, old - new)
     if after > LEEWAY * optimism * before or lost > 1 - KEPT_ORDER:
-        return fit, None
+        return run, None
 
     if not whole:
         # More points call for a weaker penalty, at the spline's rate of convergence.
-        fewer = sample.effective_size / fit.full.effective_size
+        fewer = sample.effective_size / full.effective_size
         step = step._replace(
             strength=step.strength * fewer ** (2 * ORDER / (2 * ORDER + 1))
         )
         chain = take_step(
-            fit.full, dense, (run.position, run.dist), bandwidth, settings, step
+            full, dense, (run.position, run.dist), bandwidth, settings, step
         )
-        located = settings.project(chain, fit.full)
-    errors = [*run.errors, float(fit.full.weights @ located[1] ** 2)]
+        located = settings.project(chain, full)
+    errors = [*run.errors, float(full.weights @ located[1] ** 2)]
     run = run._replace(curve=chain, position=located[0], dist=located[1], errors=errors)
-    return fit._replace(run=run), step
+    return run, step
 
 
 #: What ``smoother`` can name, beside "auto". Each returns the fit and its step, or None

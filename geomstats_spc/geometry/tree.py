@@ -1,0 +1,206 @@
+"""Trees made of geodesic segments."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from geomstats.geometry.manifold import Manifold
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
+
+
+class TreeProjection(NamedTuple):
+    """The nearest points of a tree."""
+
+    #: Nearest point, ``shape=[..., *space.shape]``.
+    point: Array
+    #: Index of its branch, ``shape=[...]``.
+    branch: Array
+    #: Its position, as a fraction of that branch's length, ``shape=[...]``.
+    position: Array
+    #: Geodesic distance to it, ``shape=[...]``.
+    dist: Array
+
+
+class GeodesicTree:
+    """Points of a space, joined by shortest geodesics into one piece without a loop.
+
+    A *tip* is a vertex with one edge, and a *junction* has three or more. A *branch*
+    leads from one of them to the next.
+
+    Parameters
+    ----------
+    space : Manifold
+        Space that holds the tree. Its metric gives every length and distance.
+    vertices : array-like, shape=[n_vertices, space.shape]
+        At least two points.
+    edges : array-like, shape=[n_vertices - 1, 2]
+        The rows of ``vertices`` that each segment joins.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import from_latlon
+    >>> vertices = from_latlon([0, 0, 0, 40], [-30, 0, 20, 0])
+    >>> tree = GeodesicTree(Hypersphere(dim=2), vertices, [[0, 1], [1, 2], [1, 3]])
+    >>> len(tree.branches), len(tree.tips), len(tree.junctions)
+    (3, 3, 1)
+    >>> round(float(np.degrees(tree.dist(vertices[0], vertices[3]))))
+    70
+    """
+
+    def __init__(self, space: Manifold, vertices: Array, edges: Array) -> None:
+        geometry = geometry_of(space)
+        rows = geometry.check(vertices, "vertices")
+        if rows.ndim != 2 or len(rows) < 2:
+            raise ValueError(
+                "vertices must hold at least 2 points, one a row; "
+                f"got shape {tuple(np.shape(vertices))}."
+            )
+        self.space, self._edges = space, _check_edges(edges, len(rows))
+        geometry.check_joined(*rows[self._edges.T])
+        self._given = check_finite(vertices, "vertices")
+        self._metric = getattr(space, "metric", None)
+        self._built = Tree.from_edges(geometry, rows, self._edges)
+
+    @property
+    def _tree(self) -> Tree:
+        """The branches, under the metric that the space has now."""
+        if getattr(self.space, "metric", None) is not self._metric:
+            self.__setstate__(self.__getstate__())
+        return self._built
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"space": self.space, "vertices": self._given, "edges": self._edges}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        GeodesicTree.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        return (
+            f"GeodesicTree(dim={self.space.dim}, n_tips={len(self.tips)}, "
+            f"n_branches={len(self._tree.chains)}, length={self.length:.4g})"
+        )
+
+    @property
+    def vertices(self) -> Array:
+        """A copy of the vertices, ``shape=[n_vertices, *space.shape]``."""
+        return to_backend(self._given.copy())
+
+    @property
+    def edges(self) -> Array:
+        """A copy of the edges, ``shape=[n_vertices - 1, 2]``."""
+        return to_backend(self._edges.copy())
+
+    @property
+    def branches(self) -> list[GeodesicPolyline]:
+        """The branches. They run away from the first tip, each before its offshoots."""
+        return [to_polyline(self.space, chain) for chain in self._tree.chains]
+
+    @property
+    def parents(self) -> Array:
+        """For each branch, the one at whose end it starts; -1 for the first."""
+        return to_backend(self._tree.starts - 1)
+
+    @property
+    def tips(self) -> Array:
+        """The tips, ``[n_tips, *space.shape]``, from that of the lowest row on."""
+        tree = self._tree
+        return tree.geometry.export(tree.nodes[tree.degree == 1])
+
+    @property
+    def junctions(self) -> Array:
+        """The junctions, ``[n_junctions, *space.shape]``."""
+        tree = self._tree
+        return tree.geometry.export(tree.nodes[tree.degree > 2])
+
+    @property
+    def length(self) -> float:
+        """Length of all the branches together, by the metric."""
+        return float(self._tree.graph.lengths.sum())
+
+    def project(self, point: Array) -> TreeProjection:
+        """Find the nearest points of the tree.
+
+        No segment that could be nearest is skipped, and each is searched as in
+        `project_to_segment`. A junction belongs to the branch that leads to it.
+
+        Parameters
+        ----------
+        point : array-like, shape=[..., space.shape]
+            Points to project.
+
+        Returns
+        -------
+        projection : TreeProjection
+            Nearest points, their branches and positions, and the distances to them.
+        """
+        tree = self._tree
+        points = tree.geometry.check(point)
+        places, distance = tree.locate(points.reshape(-1, points.shape[-1]))
+        columns = places.edge, tree.positions(places), distance
+        return TreeProjection(
+            tree.geometry.export(tree.at(places).reshape(points.shape)),
+            *(to_backend(x.reshape(points.shape[:-1])[()]) for x in columns),
+        )
+
+    def dist(self, point_a: Array, point_b: Array) -> Array:
+        """Return the distances along the tree between the projections of points.
+
+        Parameters
+        ----------
+        point_a, point_b : array-like, shape=[..., space.shape]
+            Points of the space, whose batch axes broadcast.
+
+        Returns
+        -------
+        dist : array-like, shape=[...]
+            Lengths, by the metric.
+        """
+        first, second = (
+            self._places(point_a, "point_a"),
+            self._places(point_b, "point_b"),
+        )
+        try:
+            np.broadcast_shapes(first.edge.shape, second.edge.shape)
+        except ValueError:
+            raise ValueError(
+                "point_a and point_b must broadcast; got batches of shape "
+                f"{first.edge.shape} and {second.edge.shape}."
+            ) from None
+        return to_backend(self._tree.graph.between(first, second)[()])
+
+    def _places(self, point: Array, name: str) -> Places:
+        points = self._tree.geometry.check(point, name)
+        places = self._tree.locate(points.reshape(-1, points.shape[-1]))[0]
+        return Places(*(x.reshape(points.shape[:-1]) for x in places))
+
+
+def _check_edges(edges: Array, n_vertices: int) -> NDArray:
+    pairs = check_finite(edges, "edges")
+    if pairs.shape != (n_vertices - 1, 2):
+        raise ValueError(
+            f"edges must have shape ({n_vertices - 1}, 2), as a tree has one edge "
+            f"fewer than vertices; got {pairs.shape}."
+        )
+    if not np.isin(pairs, np.arange(n_vertices)).all():
+        raise ValueError(
+            f"edges must be rows of vertices: whole numbers from 0 to {n_vertices - 1}."
+        )
+    rows = pairs.astype(np.int32)
+    links = coo_array((np.ones(len(rows)), rows.T), (n_vertices, n_vertices))
+    if connected_components(links, directed=False)[0] > 1:
+        raise ValueError("edges must join all the vertices, but they close a loop.")
+    return pairs.astype(int)
+
+
+def to_geodesic_tree(space: Manifold, tree: Tree) -> GeodesicTree:
+    """Return a tree of rows as a public one, with its branches in the same order."""
+    vertices, edges, _ = tree.to_edges()
+    return GeodesicTree(space, tree.geometry.export(vertices), edges)

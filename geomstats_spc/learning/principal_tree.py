@@ -1,0 +1,257 @@
+"""Principal trees."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.manifold import Manifold
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.geometry.polyline import to_polyline
+from geomstats_spc.geometry.tree import to_geodesic_tree
+from geomstats_spc.learning._base import SpaceTransformer, draw_seed, is_auto, progress
+from geomstats_spc.learning._iteration.kernels import make_kernel
+from geomstats_spc.learning._iteration.means import intrinsic_mean
+from geomstats_spc.learning._iteration.settings import Settings
+from geomstats_spc.learning._lineages import lineage_shares, lineages, set_root
+from geomstats_spc.learning._sample import check_sample, either_weights
+from geomstats_spc.learning._selection.bandwidth import Options
+from geomstats_spc.learning._selection.density import LEAST_NOISE
+from geomstats_spc.learning._selection.doubts import (
+    NO_TREE,
+    doubts_about_tree,
+    set_aside,
+)
+from geomstats_spc.learning._selection.inliers import find_inliers
+from geomstats_spc.learning._selection.neighbors import local_noise_dim
+from geomstats_spc.learning._selection.request import Request
+from geomstats_spc.learning._selection.trees import choose_tree
+from geomstats_spc.learning._subsamples import Subsamples
+from geomstats_spc.learning._tree_fit import fit_branches
+from geomstats_spc.learning.exceptions import FitWarning
+
+MOST_TIPS = 100
+SETTINGS = Settings(make_kernel("biweight"), intrinsic_mean)
+#: The points that are set aside are those that the default open curve would leave out.
+OPEN_CURVE = Request("auto", [False], None, None, None, [False], None)
+
+
+class PrincipalTree(SpaceTransformer):
+    """Smooth branches through the middle of data, which meet at junctions.
+
+    Trees through cluster centres are pruned twig by twig, and the one that orders the
+    points best is chosen. Each of its branches is then fitted as a curve between its
+    junctions. Data that does not branch gets one branch. A `FitWarning` says if the
+    data is a loop, a blob or separate pieces.
+
+    Parameters
+    ----------
+    space : Manifold
+        Space that holds the data. Its metric gives every distance, mean and
+        projection.
+    root : array-like, shape=[space.shape], optional
+        Pseudotime runs from this point's projection. By default it runs from an end of
+        the tree's longest path: that which the data is nearer to on average. The root
+        does not change the tree.
+    n_tips : int or "auto"
+        Number of ends, from 2 to 100, with any at the root. If the data gives fewer,
+        the fit warns.
+    verbose : bool
+        Whether to show a progress bar.
+    random_state : int, NumPy generator or None
+        Seed of the subsamples, cluster centres and folds.
+
+    Attributes
+    ----------
+    tree_ : GeodesicTree
+        The fitted tree. Its branches run away from the tip nearest to the root.
+    root_ : array-like, shape=[space.shape]
+        The point of the tree at which pseudotime is 0.
+    n_tips_ : int
+        Number of ends.
+    lineages_ : list of GeodesicPolyline
+        The path from the root to each tip, in the order of ``tree_.tips``. If the root
+        lies in the third of a branch next to a tip, that tip has none.
+    pseudotime_, labels_ : array-like, shape=[n_samples]
+        What `transform` and `predict` give for the training points.
+    inlier_mask_ : array-like, shape=[n_samples]
+        False for the points that were set aside before the fit.
+    noise_ : float
+        Standard deviation of the data in one direction across the tree.
+    candidates_ : dict of NumPy arrays
+        One entry for each tree that was tried, ready for ``pandas.DataFrame``: its
+        ``n_tips``, its ``n_nodes``, its ``criterion`` and whether it was ``selected``.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc.datasets import make_tree
+    >>> X, truth = make_tree()
+    >>> model = PrincipalTree(Hypersphere(dim=2), root=truth[0]).fit(X)
+    >>> model.n_tips_, len(model.lineages_), model.transform(X).shape
+    (4, 3, (500, 1))
+    """
+
+    def __init__(
+        self,
+        space: Manifold,
+        *,
+        root: Array = None,
+        n_tips: int | str = "auto",
+        verbose: bool = False,
+        random_state: Any = 0,
+    ) -> None:
+        self.space = space
+        self.root = root
+        self.n_tips = n_tips
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> "PrincipalTree":
+        """Fit the tree.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, space.shape]
+            Points of the space.
+        y : None
+            Ignored.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights. An integer weight repeats its point.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
+
+        Returns
+        -------
+        self : PrincipalTree
+            The fitted estimator.
+        """
+        geometry = geometry_of(self.space)
+        n_tips: Any = None if is_auto(self.n_tips) else self.n_tips
+        if not is_auto(self.n_tips):
+            check_number(n_tips, "n_tips", 2, MOST_TIPS, integer=True)
+        root = None if self.root is None else geometry.check_one(self.root, "root")
+        seed = draw_seed(self.random_state)
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
+
+        with progress(self.verbose, "PrincipalTree") as bar:
+            options = Options(SETTINGS, None, bar.update)
+            samples = Subsamples.draw(geometry, data.positive(), seed)
+            inliers = find_inliers(geometry, samples, OPEN_CURVE, SETTINGS)
+            table, mask = inliers.table, inliers.mask(data.points)
+            doubts = doubts_about_tree(table)
+            choice = choose_tree(table, n_tips or (2 if NO_TREE in doubts else None))
+            noise_dim = local_noise_dim(geometry, table.sample.points)
+            tuning = inliers.of(samples.tuning)
+            full = (
+                tuning if samples.full is samples.tuning else inliers.of(samples.full)
+            )
+            tree = fit_branches(table, choice.best, (tuning, full), noise_dim, options)
+
+        tree, root = set_root(tree, table.sample, root)
+        self.tree_, self.root_ = (
+            to_geodesic_tree(self.space, tree),
+            geometry.export(root),
+        )
+        self.n_tips_ = int(np.sum(tree.degree == 1))
+        self.lineages_ = [to_polyline(self.space, c) for c in lineages(tree, root)]
+        self.candidates_, self.inlier_mask_ = choice.tabulate(), to_backend(mask)
+        pseudotime, branch, distance = self._locate(data.points)
+        self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)
+        variance = np.average(distance**2, weights=data.weights * mask) / noise_dim
+        self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
+        self._note_features(X)
+
+        if n_tips and self.n_tips_ != n_tips:
+            doubts.append(
+                f"The tree has {self.n_tips_} tips, as none with {n_tips} runs through "
+                "these points: lower n_tips."
+            )
+        for doubt in (
+            *set_aside(int(np.sum(~mask & (data.weights > 0))), "tree"),
+            *doubts,
+        ):
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        return self
+
+    def fit_predict(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> Array:
+        """Fit to X, and return ``labels_``."""
+        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
+
+    def transform(self, X: Array) -> Array:
+        """Return the points' pseudotime.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        pseudotime : array-like, shape=[..., 1]
+            Distance along the tree from the root to each point's projection, by the
+            metric: in radians on the sphere.
+        """
+        return to_backend(self._locate(self._check_new(X))[0][..., None])
+
+    def predict(self, X: Array) -> Array:
+        """Return the index, ``[...]``, of each point's branch in ``tree_.branches``."""
+        return to_backend(self._locate(self._check_new(X))[1])
+
+    def project(self, X: Array) -> Array:
+        """Return the nearest points of the tree, ``[..., *space.shape]``."""
+        rows = self._check_new(X)
+        return self.tree_.project(geometry_of(self.space).export(rows)).point
+
+    def lineage_shares(self, X: Array) -> Array:
+        """Return each point's share in each of ``lineages_``.
+
+        A share falls with the distance from its lineage, as a Gaussian with deviation
+        ``noise_``. So the lineages share a point of their common trunk equally.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        shares : array-like, shape=[..., n_lineages]
+            They sum to 1 for each point.
+        """
+        points = self._check_new(X)
+        chains = [Chain.of(curve) for curve in self.lineages_]
+        shares = lineage_shares(
+            chains, points.reshape(-1, points.shape[-1]), self.noise_
+        )
+        return to_backend(shares.reshape(*points.shape[:-1], len(chains)))
+
+    def _locate(self, points: NDArray) -> list[NDArray]:
+        """Return the pseudotime, the branch and the distance of each row."""
+        tree = Tree.of(self.tree_)
+        root: Places = tree.locate(tree.geometry.check(self.root_)[None])[0]
+        places, distance = tree.locate(points.reshape(-1, points.shape[-1]))
+        columns = tree.graph.between(root, places), places.edge, distance
+        return [column.reshape(points.shape[:-1]) for column in columns]
+
+    def _output_names(self) -> list[str]:
+        return ["pseudotime"]
