@@ -1,4 +1,4 @@
-"""Fit a curve, a circle or a network to a file or a data set, and write it out."""
+"""Fit a curve, circle, tree or network to a file or a data set, and write it out."""
 
 import argparse
 import itertools
@@ -19,7 +19,7 @@ from geomstats_spc.datasets import _extras
 from geomstats_spc.datasets._columns import words
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
 from geomstats_spc.datasets._reader import UNITS
-from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._arrays import Array, to_numpy, unit
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._iteration.means import MEANS
 
@@ -80,12 +80,18 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--weight", metavar="COLUMN", help="non-negative weights")
     add(
         "--method",
-        choices=("curve", "circle", "network"),
+        choices=("curve", "circle", "tree", "network"),
         default="curve",
         help="default: curve",
     )
     add(
         "--axial", action="store_true", help="a direction and its opposite are the same"
+    )
+    add(
+        "--root",
+        metavar="LAT,LON|ROW",
+        help="where a tree's pseudotime starts: degrees, as in --root=-25.5,70, a "
+        "vector, or the number of a point from 1",
     )
     add("--bandwidth", type=float, help="fraction of the length; default: chosen")
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
@@ -107,6 +113,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
             parser.error(f"{flag} describes a file")
         if name in FOR_CURVES and args.method != "curve":
             parser.error(f"{flag} needs --method curve")
+    if args.root is not None and args.method != "tree":
+        parser.error("--root needs --method tree")
     if args.time_format and not args.time:
         parser.error("--time-format describes the column that --time names")
     return args
@@ -162,6 +170,42 @@ def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     return _Result(model, [model.circle_.resample(720)], columns)
 
 
+def _tree(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
+    model = spc.PrincipalTree(
+        Hypersphere(X.shape[1] - 1), root=_root(args.root, X), verbose=args.verbose
+    ).fit(X, **known)
+    tree, inliers = model.tree_, to_numpy(model.inlier_mask_)
+    if not inliers.all():
+        print(f"set aside: {np.sum(~inliers)} points")
+    print(f"tree: {model.n_tips_} tips, length {tree.length:.4g} rad")
+    print(f"branches: {len(tree.branches)}")
+    _, branch, position, distance = map(to_numpy, tree.project(X))
+    _print_spread(distance, inliers * known.get("weights", 1))
+    columns = {"position": position, "distance": distance, "branch": branch}
+    return _Result(model, tree.branches, columns | {"pseudotime": model.pseudotime_})
+
+
+def _root(text: str | None, X: Array) -> Array:
+    """Return the point that --root names."""
+    if text is None:
+        return None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) == 1 and numbers[0] in range(1, len(X) + 1):
+        return X[int(numbers[0]) - 1]
+    if len(numbers) == 2 and X.shape[1] == 3:
+        return spc.from_latlon(*numbers)
+    if len(numbers) == X.shape[1]:
+        return unit(np.array(numbers))
+    degrees = "a latitude and longitude, " * (X.shape[1] == 3)
+    raise ValueError(
+        f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a point "
+        f"from 1 to {len(X)}; got {text!r}."
+    )
+
+
 def _network(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.LocalPrincipalCurves(Hypersphere(X.shape[1] - 1)).fit(X, **known)
     columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
@@ -191,6 +235,13 @@ def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
     if curve.closed and path[0] @ path[-1] < 0:
         return spc.GeodesicPolyline(sphere, np.vstack([path, -path[:1]]))
     return spc.GeodesicPolyline(sphere, path, curve.closed)
+
+
+def _labels(model: Any, index: int) -> dict[str, int]:
+    """Return what tells one of a fit's curves from the others, if it has several."""
+    if isinstance(model, spc.PrincipalTree):
+        return {"branch": index, "parent": int(model.tree_.parents[index])}
+    return {"curve": index} if isinstance(model, spc.LocalPrincipalCurves) else {}
 
 
 def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, Any]:
@@ -231,10 +282,10 @@ def _run(args: argparse.Namespace) -> None:
         roles = "xyz" if len(table.columns) == 3 else ("latitude", "longitude")
         if "dip" in words(table.columns[0]):
             roles = ("plunge of the pole", "trend of the pole")
-        for role, column, unit in zip(roles, table.columns, table.units):
-            print(f"{role}: column {column!r}, {unit}")
-    fit = {"curve": _curve, "circle": _circle, "network": _network}[args.method]
-    model, curves, columns = fit(args, X, known)
+        for role, column, units in zip(roles, table.columns, table.units):
+            print(f"{role}: column {column!r}, {units}")
+    fits = {"curve": _curve, "circle": _circle, "tree": _tree, "network": _network}
+    model, curves, columns = fits[args.method](args, X, known)
 
     picture, vertices, geojson, rows = paths
     # The fit may have corrected the times.
@@ -247,11 +298,13 @@ def _run(args: argparse.Namespace) -> None:
     features = (
         [] if names else [datasets.to_geojson(curve)["features"][0] for curve in curves]
     )
-    if args.method == "network":
-        for i, own in enumerate(tables):
-            own["curve"] = i
-        for i, feature in enumerate(features):
-            feature["properties"]["curve"] = i
+    for i, own in enumerate(tables):
+        labels = _labels(model, i)
+        if args.method == "tree":
+            own["pseudotime"] = to_numpy(model.transform(curves[i].vertices))[:, 0]
+        tables[i] = own.assign(**labels)
+        if features:
+            features[i]["properties"] |= labels
     pd.concat(tables).to_csv(vertices, index=False)
     if not names:
         collection = {"type": "FeatureCollection", "features": features}

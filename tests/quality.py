@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.poincare_ball import PoincareBall
 from scipy.special import softmax
 from scipy.stats import rankdata, spearmanr
 from sklearn.exceptions import ConvergenceWarning
@@ -12,6 +13,7 @@ from geomstats_spc import (
     GeodesicPolyline,
     LocalPrincipalCurves,
     PrincipalCurve,
+    PrincipalTree,
     bootstrap_band,
 )
 from geomstats_spc.datasets import make_circle, make_spiral, make_wave
@@ -282,3 +284,17 @@ def intervals_and_band(seed):
     truth = GeodesicPolyline(S2, make_wave(2000)[1], closed=True)
     held = np.mean((position - low) % 1 <= (high - low) % 1)
     return held, band.covers(truth).all(), np.median(band.radius)
+
+
+TREE_SPACES = {"S2": Hypersphere(2), "S20": Hypersphere(20), "ball": PoincareBall(2)}
+
+
+def has_its_tips(name, space, seed):
+    """Tell whether a default fit finds exactly the tips of a simulated tree."""
+    space = TREE_SPACES[space]
+    if isinstance(space, Hypersphere):
+        X = samples.tree(name, seed, dim=space.dim, noise=0.04 * space.dim**0.5)
+    else:
+        noise = np.random.default_rng([seed, 1]).normal(0, 0.04, (400, 2))
+        X = space.metric.exp(samples.plane_tree(name, seed)[0] + noise, np.zeros(2))
+    return PrincipalTree(space).fit(X).n_tips_ == {"Y": 3, "H": 4}[name]

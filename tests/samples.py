@@ -233,6 +233,30 @@ def network(name, seed, n=1000, noise=0.02, dim=2, background=0.1):
     return with_outliers(X, background, seed), truth
 
 
+#: The straight branches of plane trees, each as its two ends.
+TREES = {
+    "Y": [[(0, 0), polar(0.7, turn)] for turn in (0.12, 0.38, 0.75)],
+    "H": [[(-0.3, 0), (0.3, 0)]]
+    + [[(x, 0), (x, y)] for x in (-0.3, 0.3) for y in (-0.5, 0.5)],
+}
+
+
+def plane_tree(name, seed, n=400):
+    """Return points that are spread at random over a plane tree, and their branches."""
+    rng, ends = np.random.default_rng(seed), np.array(TREES[name], float)
+    steps = ends[:, 1] - ends[:, 0]
+    lengths = np.linalg.norm(steps, axis=1)
+    branch = rng.choice(len(ends), n, p=lengths / lengths.sum())
+    return ends[branch, 0] + rng.random((n, 1)) * steps[branch], branch
+
+
+def tree(name, seed, n=400, noise=0.04, dim=2):
+    """Return a noisy, rotated tree on a sphere."""
+    rng = np.random.default_rng([seed, 1])
+    X = scatter(rng, lift(plane_tree(name, seed, n)[0]), noise, dim)
+    return X @ rotation(rng, dim)
+
+
 def distance_to(curves, points):
     return np.min([curve.project(points).dist for curve in curves], axis=0)
 

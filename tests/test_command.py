@@ -218,6 +218,26 @@ def test_a_network(tmp_path):
     assert [feature["properties"]["curve"] for feature in features] == [0, 1]
 
 
+@pytest.mark.parametrize("root", ["1", "0,-40.107", "0.7648,-0.6442,0"])
+def test_a_tree(tmp_path, root):
+    X = datasets.make_tree(150, n_tips=3, noise=0.01)[0]
+    rows, vertices = run(tmp_path, X, "--method", "tree", f"--root={root}")
+    features = json.loads((tmp_path / "a_curve.geojson").read_text())["features"]
+    assert set(rows["branch"]) == set(vertices["branch"]) == {0, 1, 2}
+    assert [feature["properties"]["parent"] for feature in features] == [-1, 0, 0]
+    assert rows["pseudotime"][0] < 0.03
+    for branch, own in vertices.groupby("branch"):
+        mine = rows[rows["branch"] == branch]
+        along = np.interp(mine["position"], own["position"], own["pseudotime"])
+        assert_allclose(mine["pseudotime"], along, atol=0.01)
+
+
+@pytest.mark.parametrize("root", ["0", "101", "1.5", "north", "1,2,3,4"])
+def test_a_root_that_names_no_point(tmp_path, capsys, root):
+    assert main(["--method", "tree", "--root", root, "-o", str(tmp_path)]) == 1
+    assert "--root must be a latitude and longitude" in capsys.readouterr().err
+
+
 def test_axes(tmp_path):
     rng = np.random.default_rng(0)
     girdle = samples.scatter(rng, from_latlon(0, np.linspace(0, 178, 60)), 0.01)
@@ -230,7 +250,12 @@ def test_axes(tmp_path):
 
 @pytest.mark.parametrize(
     "flags",
-    [["--time", "t"], ["--method", "circle", "--axial"], ["a", "--time-format", "%Y"]],
+    [
+        ["--time", "t"],
+        ["--root", "1"],
+        ["--method", "circle", "--axial"],
+        ["a", "--time-format", "%Y"],
+    ],
 )
 def test_flags_that_do_not_go_together(flags):
     with pytest.raises(SystemExit, match="2"):

@@ -100,7 +100,8 @@ class _Fit(NamedTuple):
             if len(rows) < MIN_POINTS:
                 chain = chain.through(tree.geometry.joinable(nodes[ends], False))
             else:
-                chain = chain.resample(int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1)
+                count = int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1
+                chain = chain.resample(max(count, len(chain.vertices)))
                 own = sample.take(rows)
                 chain, _ = update(own, position[rows], chain, bandwidth, settings)
             chains.append(chain)

@@ -11,6 +11,7 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.subsphere import Subsphere
+from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning._timing.reading import read_times
 
 #: Above this number, an even selection of the points is drawn.
@@ -25,7 +26,7 @@ def items_of(fitted: Any) -> list[Any]:
 
 
 def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
-    """Return the curves of an estimator, a curve, or a list of these."""
+    """Return the curves of an estimator, a curve, a tree, or a list of these."""
     if isinstance(item, list | tuple):
         return [curve for part in item for curve in curves_of(part)]
     if isinstance(item, GeodesicPolyline | Circle):
@@ -39,7 +40,7 @@ def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
             "Only the 2-sphere has subspheres that are curves. In higher dimension, "
             "use plot_scores."
         )
-    for name in "curve_", "curves_", "circle_", "nested_spheres_":
+    for name in "curve_", "curves_", "tree_", "branches", "circle_", "nested_spheres_":
         if hasattr(item, name):
             return curves_of(getattr(item, name))
     raise TypeError(
@@ -64,13 +65,16 @@ def check_labels(labels: list[str] | None, n_items: int) -> None:
 
 
 def project_on_first(items: list[Any], points: Array) -> tuple[NDArray, NDArray]:
-    """Return the nearest points on the first item, and their positions."""
+    """Return the nearest points on the first item, and how far along it they are."""
     curves = curves_of(items[:1])
     if not (len(points) and curves):
         raise ValueError("Positions and projections need both points and a curve.")
     item = items[0]
     if hasattr(item, "fit") and not hasattr(item, "nested_spheres_"):
         return to_numpy(item.project(points)), to_numpy(item.transform(points))[:, 0]
+    if isinstance(item, GeodesicTree):
+        found = item.project(points)
+        return to_numpy(found.point), to_numpy(item.dist(item.tips[0], points))
     feet, position, distance = (
         np.array([to_numpy(part) for part in parts])
         for parts in zip(*(curve.project(points) for curve in curves))

@@ -41,7 +41,8 @@ def plot_summary(
     plot(X, fitted, color="position", ax=flat)
     if rest:
         plot_times(fitted, times, ax=rest[0])
-    figure.colorbar(flat.collections[-1], ax=flat, label="position", shrink=0.7)
+    label = "pseudotime" if hasattr(fitted, "tree_") else "position"
+    figure.colorbar(flat.collections[-1], ax=flat, label=label, shrink=0.7)
     figure.suptitle(title, parse_math=False)
     return figure
 

@@ -156,6 +156,15 @@ def networks():
     table("Networks", ["dim", "n", "sigma", *samples.NETWORKS], rows)
 
 
+def trees():
+    rows = [
+        [name]
+        + [over_seeds(quality.has_its_tips, name, s).sum() for s in quality.TREE_SPACES]
+        for name in samples.TREES
+    ]
+    table("Trees", ["tree", *quality.TREE_SPACES], rows)
+
+
 def bands():
     rows = []
     for name, frequency, n, q in (
@@ -238,6 +247,7 @@ SECTIONS = {
         spaces,
         outliers,
         networks,
+        trees,
         bands,
         times,
         trips,

@@ -24,7 +24,11 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._routes.trees import propose_trees, route_to_tree
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.inliers import find_inliers
-from geomstats_spc.learning._selection.trees import WEIGHTS, TreeMeasures
+from geomstats_spc.learning._selection.trees import (
+    WEIGHTS,
+    TreeMeasures,
+    denoised_paths,
+)
 from geomstats_spc.learning._subsamples import Subsamples
 from geomstats_spc.learning.principal_tree import OPEN_CURVE, SETTINGS
 from tests.benchmarks.report import table
@@ -145,7 +149,9 @@ def measure_routes(case, seed):
     distances = find_inliers(geometry, samples, OPEN_CURVE, SETTINGS).table
     routes = list(propose_trees(distances.scaling))
     results = [judge(*route_to_tree(distances, r).to_edges()[:2]) for r in routes]
-    return np.array(list(map(TreeMeasures(distances), routes))), np.nan_to_num(results)
+    return np.array(
+        list(map(TreeMeasures(distances, denoised_paths(distances)), routes))
+    ), np.nan_to_num(results)
 
 
 def fit_weights(candidates, used):

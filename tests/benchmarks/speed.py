@@ -23,6 +23,7 @@ from geomstats_spc import (
     PrincipalCircle,
     PrincipalCurve,
     PrincipalNestedSpheres,
+    PrincipalTree,
     bootstrap_band,
     datasets,
     to_latlon,
@@ -102,6 +103,18 @@ def extrinsic_fit(X):
     return default_fit(X, mean="extrinsic", **GIVEN)
 
 
+def tree_fit(X):
+    return partial(PrincipalTree(Hypersphere(X.shape[1] - 1)).fit, X)
+
+
+def cells(n):
+    return datasets.make_tree(n, dim=9, noise=0.05)[0]
+
+
+def fork(n):
+    return datasets.make_tree(n)[0]
+
+
 def band(X):
     return partial(bootstrap_band, PrincipalCurve(S2).fit(X), X)
 
@@ -138,21 +151,29 @@ EVERYDAY = {
     '1,000 points, mean="median"': (1000, wave, partial(default_fit, mean="median")),
     "72 points on S^1023": (72, ring, default_fit),
     "2,000 points on S^767": (2000, s_curve, default_fit),
+    "a tree, 2,000 points on S^9": (2000, cells, tree_fit),
+    "a tree, a million points": (10**6, fork, tree_fit),
     "bootstrap_band, 1,000 points": (1000, wave, band),
     "nested spheres, 2,000 points on S^50": (2000, partial(blob, dim=50), nested),
     "read_points, a million rows": (10**6, wave, reading),
 }
 
 
-def peer_seconds(X):
+def peer_seconds(X, prepare):
     """The times of princurve and of elpigraph, or None for one that does not run."""
-    found = [*run_r("princurve", PRINCURVE, X), None][:1]
-    if len(X) > PEER_POINTS or not importlib.util.find_spec("elpigraph"):
+    kind = {default_fit: "Curve", tree_fit: "Tree"}.get(prepare)
+    found = [*(run_r("princurve", PRINCURVE, X) if kind == "Curve" else []), None][:1]
+    if not kind or len(X) > PEER_POINTS or not importlib.util.find_spec("elpigraph"):
         return [*found, None]
     import elpigraph
 
     # The first call compiles it.
-    fit = partial(elpigraph.computeElasticPrincipalCurve, X, NumNodes=30, Do_PCA=False)
+    fit = partial(
+        getattr(elpigraph, f"computeElasticPrincipal{kind}"),
+        X,
+        NumNodes=30,
+        Do_PCA=False,
+    )
     return [*found, seconds(fit, repeats=2)]
 
 
@@ -160,7 +181,7 @@ def everyday(X, unit):
     rows = [["U, in seconds", f"{unit.seconds():.3g}", "", ""]]
     for name, (n, make, prepare) in EVERYDAY.items():
         data = make(n)
-        peers = peer_seconds(data) if prepare is default_fit else [None, None]
+        peers = peer_seconds(data, prepare)
         row = [unit.times(prepare(data)), *(t and t / unit.seconds() for t in peers)]
         rows.append([name, *(f"{t:.3g}" if t else "" for t in row)])
     table("Defaults", ["job", "U", "princurve", "elpigraph"], rows)

@@ -30,6 +30,8 @@ ESTIMATORS = {
     "median_loop": spc.PrincipalCurve(
         S2, mean="median", bandwidth=0.1, closed=True, init="circle"
     ),
+    "tree": spc.PrincipalTree(S2),
+    "forked_tree": spc.PrincipalTree(S2, n_tips=4),
     "local": spc.LocalPrincipalCurves(S2),
     "kernel": spc.KernelPrincipalCurve(S2, lift(polar(0.7, np.arange(7) / 8)), 0.1),
 }
@@ -43,7 +45,7 @@ def model(request):
     return clone(ESTIMATORS[request.param])
 
 
-@pytest.fixture(params=["circle", "nested", "curve", "local", "kernel"])
+@pytest.fixture(params=["circle", "nested", "curve", "tree", "local", "kernel"])
 def kind(request):
     return clone(ESTIMATORS[request.param])
 
@@ -59,8 +61,8 @@ def test_clone_pickle_repr_pipeline_and_second_fit(model, rng):
 
 def test_pandas_output(kind):
     table = kind.set_output(transform="pandas").fit_transform(pd.DataFrame(X))
-    nested = isinstance(kind, spc.PrincipalNestedSpheres)
-    assert list(table.columns) == ["score0" if nested else "position"]
+    names = {spc.PrincipalNestedSpheres: "score0", spc.PrincipalTree: "pseudotime"}
+    assert list(table.columns) == [names.get(type(kind), "position")]
 
 
 def test_a_clone_keeps_its_output_and_its_requests(kind):
@@ -240,7 +242,8 @@ def test_bad_data_is_refused_with_its_cause(kind, data, weights, message):
 
 def test_a_space_of_the_wrong_kind_is_refused(kind):
     refused = [(S2.metric, "sphere.metric"), ("sphere", "not str")]
-    if not isinstance(kind, spc.PrincipalCurve | spc.KernelPrincipalCurve):
+    any_space = spc.PrincipalCurve | spc.KernelPrincipalCurve | spc.PrincipalTree
+    if not isinstance(kind, any_space):
         refused.append((Euclidean(3), "not Euclidean"))
     for space, message in refused:
         with pytest.raises(TypeError, match=message):
@@ -256,6 +259,11 @@ BAD_PARAMETERS = {
         "sphere_mode": [None],
         "alpha": [0],
         "pca_dim": [0],
+    },
+    "tree": {
+        "root": [[1, 2], np.eye(3), [0, 0, 2], "first"],
+        "n_tips": [1, 2.5, 101, None, "many"],
+        "random_state": ["seed"],
     },
     "local": {"scale": [0, 300, "big", np.nan], "n_jobs": [0]},
     "kernel": {

@@ -161,7 +161,7 @@ def test_a_blob_gets_a_plain_curve_and_a_warning(kind):
 def test_axes_and_branches_are_recognised(rng):
     with pytest.warns(FitWarning, match="ProjectiveSpace"):
         fit(each_flipped(rng, shape("s_curve", 0, n=150)[0]))
-    with pytest.warns(FitWarning, match="LocalPrincipalCurves"):
+    with pytest.warns(FitWarning, match="branched.*PrincipalTree"):
         fit(samples.network("Y", 0, n=200, background=0)[0])
 
 

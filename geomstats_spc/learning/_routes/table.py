@@ -74,26 +74,27 @@ class DistanceTable:
         np.put_along_axis(links, self.neighbors[:, : count + 1], True, axis=1)
         return links
 
-    @property
-    def n_path_links(self) -> int:
-        """The number of nearest neighbours to which paths lead from each point."""
-        return max(3, int(PATH_LINKS * self.sample.n_points))
-
     @cached_property
-    def _path_links(self) -> NDArray:
-        # The shortest spanning tree keeps the graph in one piece.
-        tree = minimum_spanning_tree(_relative(self.distances)).toarray() > 0
-        return np.asarray(tree | self.links(self.n_path_links))
+    def _shortest_tree(self) -> NDArray:
+        """The links that keep any graph in one piece, [n, n]."""
+        return np.asarray(
+            minimum_spanning_tree(_relative(self.distances)).toarray() > 0
+        )
 
-    def paths_by(self, lengths: NDArray) -> NDArray:
-        """Return the shortest paths among neighbours, over the longest length."""
-        graph = csr_array(_relative(lengths) * self._path_links)
+    def paths_by(self, lengths: NDArray, share: float) -> NDArray:
+        """Return the shortest paths along the links to a share of the other points."""
+        links = self._shortest_tree | self.links(self.count_of(share))
+        graph = csr_array(_relative(lengths) * links)
         return np.asarray(shortest_path(graph, directed=False))
+
+    def count_of(self, share: float) -> int:
+        """Return a share of the number of points, but at least 3."""
+        return max(3, int(share * self.sample.n_points))
 
     @cached_property
     def paths(self) -> NDArray:
         """Lengths of the shortest paths among neighbours, over the data's width."""
-        return self.paths_by(self.distances)
+        return self.paths_by(self.distances, PATH_LINKS)
 
     @cached_property
     def principal_coordinates(self) -> NDArray:

@@ -20,8 +20,11 @@ SIZES = (6, 9, 13, 20, 30, 48, 96)
 STAR_SIZE, STAR_WEIGHT = 20, 0.5
 #: Every number of tips is offered up to this one, and beyond it those in this ratio.
 FEW_TIPS, FEWER = 8, 0.8
-#: A fitted tree has this many vertices in a window's half-width, which is the spacing.
-VERTICES_A_WINDOW = 6
+#: A twig with fewer points than this is pruned first, and is no candidate.
+LEAST_TWIG = 8
+#: A fitted tree has this many vertices in a window's half-width, which is the spacing,
+#: and at least this many in all.
+VERTICES_A_WINDOW, LEAST_VERTICES = 6, 100
 #: Points beyond the spacing, and beyond this many median distances, shape no branch.
 STRAY = 6.0
 
@@ -64,26 +67,35 @@ class TreeRoute(NamedTuple):
 
 def propose_trees(scaling: Scaling, n_tips: int | None = None) -> Iterator[TreeRoute]:
     """Yield trees of any number of tips, or those nearest to ``n_tips``."""
-    most = max(4, len(scaling.points) // 2)
     sizes = [*SIZES, 4 * n_tips] if n_tips and 4 * n_tips > SIZES[-1] else SIZES
-    for size in sorted({min(size, most) for size in sizes}):
-        centers = scaling.cluster_centers(size)
-        centers = centers if len(centers) > 1 else centers[[0, 0]]
-        edges = _spanning_tree(scaling.between(centers), 0.0)
-        spacing = float(np.mean(_lengths(scaling, centers, edges)))
-        yield from _prunings(scaling, centers, edges, spacing, n_tips)
-        if size <= STAR_SIZE:
-            centers = np.vstack([scaling.weights @ scaling.points, centers])
-            edges = _spanning_tree(scaling.between(centers), STAR_WEIGHT)
-            yield from _prunings(scaling, centers, edges, spacing, n_tips)
+    for size in sorted({min(size, _most_centers(scaling)) for size in sizes}):
+        yield from trees_through(scaling, size, n_tips)
+
+
+def trees_through(
+    scaling: Scaling, size: int, n_tips: int | None
+) -> Iterator[TreeRoute]:
+    """Yield the trees through one set of centres."""
+    centers = scaling.cluster_centers(min(size, _most_centers(scaling)))
+    centers = centers if len(centers) > 1 else centers[[0, 0]]
+    edges = _spanning_tree(scaling.between(centers), 0.0)
+    spacing = float(np.mean(_lengths(scaling, centers, edges)))
+    if size <= STAR_SIZE:
+        with_mean = np.vstack([scaling.weights @ scaling.points, centers])
+        star = _spanning_tree(scaling.between(with_mean), STAR_WEIGHT)
+        yield from _prunings(scaling, with_mean, star, spacing, n_tips)
+    yield from _prunings(scaling, centers, edges, spacing, n_tips)
+
+
+def _most_centers(scaling: Scaling) -> int:
+    return max(4, len(scaling.points) // 2)
 
 
 def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
     """Return a route as a tree of the space, through the means of windows along it."""
     graph, width = route.graph, route.spacing
-    counts = (
-        np.ceil(VERTICES_A_WINDOW * graph.lengths / width - 1e-6).clip(1).astype(int)
-    )
+    step = min(width / VERTICES_A_WINDOW, graph.lengths.sum() / LEAST_VERTICES)
+    counts = np.ceil(graph.lengths / step - 1e-6).clip(1).astype(int)
     edge, last = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
     share = 1 + (np.arange(last[-1]) + 1 - last[edge]) / counts[edge]
     places = Places(np.append(0, edge), np.append(0, share * graph.lengths[edge]))
@@ -101,7 +113,7 @@ def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
     weights = np.zeros((len(apart), len(near)))
     weights[:, near] = biweight(apart / widths)
     means = means_in_the_space(table, weights * table.sample.weights)
-    return Tree.from_edges(table.geometry, means, edges)
+    return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
 
 
 def _spanning_tree(distances: NDArray, weight: float) -> NDArray:
@@ -158,22 +170,24 @@ def _prunings(
         ordered = edges_of(branches)
         own, degree = number[tuple(ordered.T)], np.bincount(ordered.ravel())
         count, nearest = np.sum(degree == 1), table[own].argmin(axis=0)
-        last = count <= (n_tips or 2)
-        if last or (not n_tips and count <= max(FEW_TIPS, FEWER * offered)):
+        sizes = np.array([len(path) - 1 for path in branches])
+        label = np.repeat(np.arange(len(sizes)), sizes)
+        twig = np.array([degree[[path[0], path[-1]]].min() == 1 for path in branches])
+        few = twig & (np.bincount(label[nearest], minlength=len(twig)) < LEAST_TWIG)
+        last, wanted = count <= (n_tips or 2), count <= max(FEW_TIPS, FEWER * offered)
+        if last or (wanted and not n_tips and not few.any()):
             offered = count
             yield _route(scaling, vertices, ordered, nearest, squares, spacing)
         if last:
             return
         # What a branch gains is how much further its points are from any other.
-        sizes = np.array([len(path) - 1 for path in branches])
         to_branch = np.minimum.reduceat(table[own], np.cumsum(sizes) - sizes)
-        label = np.repeat(np.arange(len(sizes)), sizes)
         first = to_branch[label[nearest], np.arange(len(nearest))]
         to_branch[label[nearest], np.arange(len(nearest))] = np.inf
         further = scaling.weights * (to_branch.min(axis=0) - first)
         gain = np.bincount(label[nearest], further, len(sizes)).round(DIGITS + 2)
-        twig = [min(degree[path[0]], degree[path[-1]]) == 1 for path in branches]
-        kept[own[label == np.argmin(np.where(twig, gain, np.inf))]] = False
+        weakest = np.argmin(np.where(few if few.any() else twig, gain, np.inf))
+        kept[own[label == weakest]] = False
 
 
 def _route(

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.sparse.csgraph import (
     connected_components,
     minimum_spanning_tree,
-    shortest_path,
 )
 from scipy.stats import chi2, kstest
 
@@ -12,8 +11,16 @@ from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._routes.routes import Route, propose_routes
 from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._routes.trees import TreeRoute, trees_through
 from geomstats_spc.learning._sample import rows_by_label
-from geomstats_spc.learning._selection.order import SAME_ORDER, Choice, choose_order
+from geomstats_spc.learning._selection.measures import WEIGHTS, Measures
+from geomstats_spc.learning._selection.order import (
+    NEARLY_AS_GOOD,
+    SAME_ORDER,
+    Choice,
+    choose_order,
+)
+from geomstats_spc.learning._selection.trees import TreeMeasures
 
 #: Data is a blob if it lies this share of its spread from the best route, and is
 #: neither more skewed nor more hollow than a Gaussian, at these levels of significance.
@@ -34,12 +41,10 @@ LEAST_CONFIDENCE, LAPS_CONFIDENCE = 0.5, 0.85
 #: Opposite pieces are this many radians apart, and this many times as far as others.
 PIECE_GAP, PIECE_RATIO = 0.5, 3.0
 #: Any pieces are this share of the data's spread apart, and hold this share of it.
-PIECES_APART, LEAST_PIECE = 0.5, 0.1
-#: The data's skeleton is the shortest tree through this many cluster centres. They
-#: resolve a curve of up to this many times the data's spread.
-SKELETON_NODES, SKELETON_LENGTH = 24, 11.0
-#: A side branch counts from this share of the skeleton's longest path.
-BRANCH_SHARE = 0.3
+PIECES_APART, LEAST_PIECE = 0.8, 0.1
+#: Branches are sought on trees through this many centres. What they gain, plus what the
+#: curve's corners cost, must exceed this. The corners of a straight line cost -22.
+TREE_SIZE, BRANCHED = 20, -14.5
 #: Groups of at least this many points share no route if `unshared` is above this.
 LEAST_GROUP, UNSHARED = 5, 0.3
 
@@ -68,7 +73,7 @@ def doubts_about_shape(table: DistanceTable, best: Route) -> list[str]:
     if _branched(table, best):
         return [
             "The data looks branched, and one curve cannot follow every branch: use "
-            "LocalPrincipalCurves, or fit the branches apart."
+            "PrincipalTree."
         ]
     return []
 
@@ -97,7 +102,7 @@ def doubts_about_choice(table: DistanceTable, choice: Choice) -> list[str]:
     return []
 
 
-def doubts_about_tree(table: DistanceTable) -> list[str]:
+def doubts_about_tree(table: DistanceTable, tree: TreeRoute) -> list[str]:
     """Return a warning if the data is a blob, separate pieces or a loop."""
     head = table.head
     if head.sample.n_points < LEAST_POINTS:
@@ -110,7 +115,10 @@ def doubts_about_tree(table: DistanceTable) -> list[str]:
             f"The data lies in {count} separate pieces, which the tree joins across "
             "empty space: fit each on its own, or use LocalPrincipalCurves."
         ]
-    if choice.best.closed and choice.confidence >= LEAST_CONFIDENCE:
+    # A curve may also close round a tree, but then it orders the points far worse.
+    cost = TreeMeasures(head, head.paths).cost_of_order
+    nearly_as_good = cost(choice.best) < cost(tree) + NEARLY_AS_GOOD
+    if choice.best.closed and choice.confidence >= LEAST_CONFIDENCE and nearly_as_good:
         return [
             "The data looks like a loop, which a tree has to cut somewhere: use "
             "PrincipalCurve."
@@ -201,15 +209,14 @@ def _axial(table: DistanceTable) -> bool:
 
 
 def _branched(table: DistanceTable, best: Route) -> bool:
-    """Tell whether the skeleton has a long side branch that the curve cannot follow."""
-    if best.closed or best.length > SKELETON_LENGTH * table.spread:
-        return False
-    centers = table.scaling.cluster_centers(SKELETON_NODES)
-    tree = minimum_spanning_tree(table.scaling.between(centers) + TINY)
-    paths = shortest_path(tree, directed=False)
-    first, last = np.unravel_index(np.argmax(paths), paths.shape)
-    branch = (paths[first] + paths[last] - paths.max()).max() / 2
-    thin = branch > 6 * best.dist.mean()
-    # To take in a branch, a curve goes along it twice, or jumps back from its tip.
-    detour = best.length > tree.sum() + branch / 2
-    return bool(branch > BRANCH_SHARE * paths.max() and thin and detour)
+    """Tell whether branches clearly lower a tree's cost, and the curve cannot follow.
+
+    To take in a branch, a curve turns back at its tip. Through a crossing, which a tree
+    also takes for a junction, it has no corner.
+    """
+    head = table.head
+    routes = list(trees_through(head.scaling, TREE_SIZE, None))
+    cost = TreeMeasures(head, head.paths).costs(routes)
+    gain = cost[[route.n_tips == 2 for route in routes]].min() - cost.min()
+    corners = WEIGHTS["corners"] * Measures(table).corners(best, best.position)
+    return bool(gain > 0 and gain + corners > BRANCHED)

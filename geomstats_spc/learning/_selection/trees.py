@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._routes.routes import ranks
+from geomstats_spc.learning._routes.routes import Route, ranks
 from geomstats_spc.learning._routes.scaling import DIGITS
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._routes.trees import TreeRoute, propose_trees
@@ -25,6 +25,9 @@ from geomstats_spc.learning._selection.measures import (
 WEIGHTS = {"neighbors": 11.0, "paths": 8.0, "area": 3.0, "corners": 12.0, "tips": 0.6}
 #: Distances along a tree are compared on about this many pairs of points.
 N_PAIRS = 4000
+#: Each point is averaged with this share of the others, and paths lead to this share.
+#: More links would cut across from twig to twig.
+AVERAGED, LINKED = 0.03, 0.015
 
 
 class TreeChoice(NamedTuple):
@@ -54,32 +57,50 @@ def choose_tree(table: DistanceTable, n_tips: int | None = None) -> TreeChoice:
     if n_tips:
         most = max(route.n_tips for route in routes)
         routes = [route for route in routes if route.n_tips == most]
-    measures = np.array(list(map(TreeMeasures(table), routes)))
-    return TreeChoice(routes, (measures @ list(WEIGHTS.values())).round(5))
+    return TreeChoice(routes, TreeMeasures(table, denoised_paths(table)).costs(routes))
+
+
+def denoised_paths(table: DistanceTable) -> NDArray:
+    """Return the paths among the first points, each moved to its neighbours' mean.
+
+    Noise lengthens every link, and in many dimensions that hides the branches.
+    """
+    head = table.head
+    near = head.neighbors[:, : head.count_of(AVERAGED) + 1]
+    means = table.scaling.points[near].mean(axis=1)
+    return head.paths_by(table.scaling.between(means), LINKED)
 
 
 class TreeMeasures:
-    """Measures trees through one sample."""
+    """Measures trees through one sample, against ``paths`` among its first points."""
 
-    def __init__(self, table: DistanceTable) -> None:
-        self._table, head = table, table.head
+    def __init__(self, table: DistanceTable, paths: NDArray) -> None:
+        self._table, count = table, len(paths)
         # The rows are in random order, so each is paired with those that follow it.
-        count = head.sample.n_points
-        shifts = np.arange(1, min(count // 2, N_PAIRS // count) + 1)[:, None]
+        shifts = np.arange(1, max(1, min(count // 2, N_PAIRS // count)) + 1)[:, None]
         self._pairs = np.arange(count), (np.arange(count) + shifts) % count
-        # Noise lengthens every link, and hides the branches in many dimensions. So the
-        # paths are measured between the means of the points' neighbourhoods.
-        near = head.neighbors[:, : head.n_path_links + 1]
-        means = table.scaling.points[near].mean(axis=1)
-        paths = head.paths_by(table.scaling.between(means))
         self._paths = standardize(ranks(paths[self._pairs].ravel()))
+
+    def costs(self, routes: list[TreeRoute]) -> NDArray:
+        """Return the weighted sum of the measures of each tree."""
+        return (np.array(list(map(self, routes))) @ list(WEIGHTS.values())).round(5)
 
     def __call__(self, route: TreeRoute) -> list[float]:
         """Return the measures in the order of `WEIGHTS`."""
+        tips = float(np.log(route.n_tips - 1))
+        return [*self._of_order(route), log_sharpness(self._turns(route)), tips]
+
+    def cost_of_order(self, route: Route | TreeRoute) -> float:
+        """Return the part of the cost that compares a tree with a curve."""
+        return float(np.dot(self._of_order(route), list(WEIGHTS.values())[:3]))
+
+    def _of_order(self, route: Route | TreeRoute) -> list[float]:
         table, shares = self._table, self._table.sample.shares
-        rows, near = np.arange(len(shares)), table.neighbors[:, 1 : N_NEIGHBORS + 1]
+        rows, near = np.arange(len(shares)), table.neighbors[:, : N_NEIGHBORS + 1]
+        # Each point's first neighbour is itself, which counts only if it has no other.
+        near = near[:, min(1, len(rows) - 1) :]
         pairs, gaps = (
-            (route.apart(*ends) / table.spread).round(DIGITS - 2)
+            (route.apart(*ends) / route.length).round(DIGITS - 2)
             for ends in (self._pairs, (rows[:, None], near))
         )
         gaps = np.searchsorted(np.sort(pairs, axis=None), gaps) * len(rows) / pairs.size
@@ -87,9 +108,7 @@ class TreeMeasures:
         return [
             log_mean_gap(gaps, shares),
             float(np.log(1.002 - correlation)),
-            log_area(route.length, float(shares @ route.dist), table.spread),
-            log_sharpness(self._turns(route)),
-            float(np.log(route.n_tips - 1)),
+            log_area(route.length, float(shares @ route.dist[rows]), table.spread),
         ]
 
     def _turns(self, route: TreeRoute) -> NDArray:

@@ -1,0 +1,160 @@
+"""Pictures of a tree that suit any space: on the user's layout, and as a dendrogram."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.learning._iteration.kernels import biweight
+from geomstats_spc.learning.principal_tree import PrincipalTree
+from geomstats_spc.visualization._diagnostics import check_estimator
+from geomstats_spc.visualization._items import point_values, shown_rows
+from geomstats_spc.visualization._scene import PALETTE, colormap, marker_and_line
+
+#: On a layout, a branch is drawn in this many steps. Each is a mean of the points in
+#: this share of the tree's length, and of at least this many, out of at most so many.
+N_STEPS, WINDOW, LEAST_POINTS, MOST_POINTS = 30, 0.04, 10, 5000
+
+
+def plot_layout(
+    estimator: PrincipalTree,
+    X: Array,
+    layout: Array,
+    *,
+    color: Any = "position",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the tree on your own 2-D layout of the points, such as a UMAP.
+
+    Each place of the tree is drawn at the mean of the points that project near it. A
+    star marks the root.
+
+    Parameters
+    ----------
+    estimator : PrincipalTree
+        Fitted estimator.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    layout : array-like, shape=[n_samples, 2]
+        Where to draw each of them.
+    color : "position" or array-like, shape=[n_samples]
+        Colour the points by their pseudotime, or by any numbers or dates.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+    """
+    tree, places, root = _locate(estimator, X)
+    xy = check_finite(layout, "layout")
+    if xy.shape != (len(places.edge), 2):
+        raise ValueError(
+            f"layout must have shape ({len(places.edge)}, 2), a row for each point of "
+            f"X; got {xy.shape}."
+        )
+    ax = ax or plt.subplots(figsize=(5.5, 5), layout="constrained")[1]
+    some, graph = slice(None, None, 1 + len(xy) // MOST_POINTS), tree.graph
+
+    def drawn_at(wanted: Places) -> NDArray:
+        apart = graph.between(Places(*(x[:, None] for x in wanted)), places.take(some))
+        near = np.sort(apart, axis=1)[:, :LEAST_POINTS].max(axis=1, keepdims=True)
+        width = np.maximum(WINDOW * graph.lengths.sum(), 1.5 * near) + TINY
+        weights = biweight(apart / width)
+        return np.asarray(weights @ xy[some] / weights.sum(axis=1, keepdims=True))
+
+    for branch, length in enumerate(graph.lengths):
+        along = np.linspace(0, length, N_STEPS + 1)
+        ax.plot(
+            *drawn_at(Places(np.full(len(along), branch), along)).T, color=PALETTE[0]
+        )
+    ax.plot(*drawn_at(root).T, "*", color=PALETTE[0], ms=14)
+    _scatter(ax, xy, estimator, X, color)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def plot_dendrogram(
+    estimator: PrincipalTree,
+    X: Array,
+    *,
+    color: Any = "position",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each branch as a line against pseudotime, with its points beside it.
+
+    A point lies the further from its line, the further it is from the tree. The lines
+    carry the numbers that ``predict`` gives. The parameters and the result are those of
+    `plot_layout`.
+    """
+    tree, places, root = _locate(estimator, X)
+    ax = ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]
+    graph, height = tree.graph, _heights(tree)
+    count, at_root = len(height), root.edge[0]
+    first, last = (
+        graph.between(root, Places(np.arange(count), share * graph.lengths))
+        for share in (0, 1)
+    )
+    for branch, y in enumerate(height):
+        # The root's branch runs both ways from it, so its stem gets a line of its own.
+        start = 0.0 if branch == at_root else first[branch]
+        ax.plot([start, last[branch]], [y, y], color=PALETTE[0])
+        middle = (start + last[branch]) / 2
+        ax.annotate(
+            str(branch), (middle, y - 0.3), ha="center", va="bottom", fontsize=8
+        )
+    behind = (places.edge == at_root) & (places.along < root.along[0])
+    y = np.where(behind, height[at_root] + 0.5, height[places.edge])
+    ends = height.copy()
+    if root.along[0] > 1e-6 * graph.lengths[at_root]:
+        back = height[at_root] + 0.5
+        ax.plot([0, 0, first[at_root]], [height[at_root], back, back], color=PALETTE[0])
+        ends[at_root] = back
+    for branch in range(1, count):
+        ys = [ends[branch], height[tree.starts[branch] - 1]]
+        ax.plot([first[branch]] * 2, ys, color=PALETTE[0])
+
+    distance = to_numpy(estimator.tree_.project(X).dist)
+    side = np.where(np.arange(len(y)) % 2, 0.25, -0.25)
+    y = y + side * np.minimum(distance / (np.quantile(distance, 0.95) + TINY), 1)
+    _scatter(ax, np.column_stack([graph.between(root, places), y]), estimator, X, color)
+    ax.set(xlabel="pseudotime", yticks=[], ylim=(height.max() + 0.9, -0.6))
+    return ax
+
+
+def _locate(estimator: PrincipalTree, X: Array) -> tuple[Tree, Places, Places]:
+    """Return the tree, the places of the points, and that of the root."""
+    check_estimator(estimator, PrincipalTree)
+    tree = Tree.of(estimator.tree_)
+    points, root = tree.geometry.check(X, "X"), tree.geometry.check(estimator.root_)
+    if points.ndim != 2 or not len(points):
+        raise ValueError("X must hold at least one point, one a row.")
+    return tree, tree.locate(points)[0], tree.locate(root[None])[0]
+
+
+def _heights(tree: Tree) -> NDArray:
+    """Give each last branch a line in turn, and put any other amid its offshoots."""
+    last = tree.degree[1:] == 1
+    height = np.cumsum(last) - 1.0
+    for branch in np.flatnonzero(~last)[::-1]:
+        offshoots = height[tree.starts == branch + 1]
+        height[branch] = (offshoots.min() + offshoots.max()) / 2
+    return height
+
+
+def _scatter(ax: Axes, xy: NDArray, estimator: Any, X: Array, color: Any) -> None:
+    rows = shown_rows(len(xy))
+    values = point_values(color, [estimator], to_numpy(X), rows)
+    size, cmap = (
+        marker_and_line(len(rows))[0] / 2,
+        None if values is None else colormap(),
+    )
+    ax.scatter(
+        xy[rows, 0], xy[rows, 1], s=size, c=values, cmap=cmap, linewidths=0, zorder=1
+    )
