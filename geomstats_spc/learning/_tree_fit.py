@@ -71,7 +71,7 @@ def fit_branches(
 
 def _order(tree: Tree, points: NDArray) -> NDArray:
     """Return the standardised ranks of the distances along a tree among some points."""
-    places, pairs = tree.locate(points)[0], np.triu_indices(len(points), 1)
+    places, pairs = tree.locate(points)[0], np.triu_indices(len(points))
     return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
 
 

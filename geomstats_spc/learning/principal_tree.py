@@ -151,10 +151,8 @@ class PrincipalTree(SpaceTransformer):
             samples = Subsamples.draw(geometry, data.positive(), seed)
             inliers = find_inliers(geometry, samples, OPEN_CURVE, SETTINGS)
             table, mask = inliers.table, inliers.mask(data.points)
-            choice = choose_tree(table, n_tips)
-            doubts = doubts_about_tree(table, choice.best)
-            if NO_TREE in doubts and not n_tips:
-                choice = choose_tree(table, 2)
+            doubts = doubts_about_tree(table)
+            choice = choose_tree(table, n_tips or (2 if NO_TREE in doubts else None))
             noise_dim = local_noise_dim(geometry, table.sample.points)
             tuning = inliers.of(samples.tuning)
             full = (

@@ -58,11 +58,6 @@ class Route(NamedTuple):
     dist: NDArray
     length: float
 
-    def apart(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return the distances along the route between the points of some rows."""
-        apart = np.abs(self.position[first] - self.position[second])
-        return self.length * (np.minimum(apart, 1 - apart) if self.closed else apart)
-
 
 def orders_of_starts(table: DistanceTable, starts: list[Start]) -> Iterator[Order]:
     """Yield the order of the projections onto each start."""

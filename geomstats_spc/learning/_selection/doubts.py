@@ -11,11 +11,10 @@ from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._routes.routes import Route, propose_routes
 from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._routes.trees import TreeRoute, trees_through
+from geomstats_spc.learning._routes.trees import trees_through
 from geomstats_spc.learning._sample import rows_by_label
 from geomstats_spc.learning._selection.measures import WEIGHTS, Measures
 from geomstats_spc.learning._selection.order import (
-    NEARLY_AS_GOOD,
     SAME_ORDER,
     Choice,
     choose_order,
@@ -45,6 +44,8 @@ PIECES_APART, LEAST_PIECE = 0.8, 0.1
 #: Branches are sought on trees through this many centres. What they gain, plus what the
 #: curve's corners cost, must exceed this. The corners of a straight line cost -22.
 TREE_SIZE, BRANCHED = 20, -14.5
+#: Without noise the gain has no bound, so it counts only up to this.
+MOST_GAIN = 20.0
 #: Groups of at least this many points share no route if `unshared` is above this.
 LEAST_GROUP, UNSHARED = 5, 0.3
 
@@ -102,7 +103,7 @@ def doubts_about_choice(table: DistanceTable, choice: Choice) -> list[str]:
     return []
 
 
-def doubts_about_tree(table: DistanceTable, tree: TreeRoute) -> list[str]:
+def doubts_about_tree(table: DistanceTable) -> list[str]:
     """Return a warning if the data is a blob, separate pieces or a loop."""
     head = table.head
     if head.sample.n_points < LEAST_POINTS:
@@ -115,10 +116,9 @@ def doubts_about_tree(table: DistanceTable, tree: TreeRoute) -> list[str]:
             f"The data lies in {count} separate pieces, which the tree joins across "
             "empty space: fit each on its own, or use LocalPrincipalCurves."
         ]
-    # A curve may also close round a tree, but then it orders the points far worse.
-    cost = TreeMeasures(head, head.paths).cost_of_order
-    nearly_as_good = cost(choice.best) < cost(tree) + NEARLY_AS_GOOD
-    if choice.best.closed and choice.confidence >= LEAST_CONFIDENCE and nearly_as_good:
+    # A curve may also close round a tree.
+    loop = choice.best.closed and choice.confidence >= LEAST_CONFIDENCE
+    if loop and not _branched(head, choice.best):
         return [
             "The data looks like a loop, which a tree has to cut somewhere: use "
             "PrincipalCurve."
@@ -219,4 +219,4 @@ def _branched(table: DistanceTable, best: Route) -> bool:
     cost = TreeMeasures(head, head.paths).costs(routes)
     gain = cost[[route.n_tips == 2 for route in routes]].min() - cost.min()
     corners = WEIGHTS["corners"] * Measures(table).corners(best, best.position)
-    return bool(gain > 0 and gain + corners > BRANCHED)
+    return bool(gain > 0 and min(gain, MOST_GAIN) + corners > BRANCHED)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._routes.routes import Route, ranks
+from geomstats_spc.learning._routes.routes import ranks
 from geomstats_spc.learning._routes.scaling import DIGITS
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._routes.trees import TreeRoute, propose_trees
@@ -87,14 +87,6 @@ class TreeMeasures:
 
     def __call__(self, route: TreeRoute) -> list[float]:
         """Return the measures in the order of `WEIGHTS`."""
-        tips = float(np.log(route.n_tips - 1))
-        return [*self._of_order(route), log_sharpness(self._turns(route)), tips]
-
-    def cost_of_order(self, route: Route | TreeRoute) -> float:
-        """Return the part of the cost that compares a tree with a curve."""
-        return float(np.dot(self._of_order(route), list(WEIGHTS.values())[:3]))
-
-    def _of_order(self, route: Route | TreeRoute) -> list[float]:
         table, shares = self._table, self._table.sample.shares
         rows, near = np.arange(len(shares)), table.neighbors[:, : N_NEIGHBORS + 1]
         # Each point's first neighbour is itself, which counts only if it has no other.
@@ -108,7 +100,9 @@ class TreeMeasures:
         return [
             log_mean_gap(gaps, shares),
             float(np.log(1.002 - correlation)),
-            log_area(route.length, float(shares @ route.dist[rows]), table.spread),
+            log_area(route.length, float(shares @ route.dist), table.spread),
+            log_sharpness(self._turns(route)),
+            float(np.log(route.n_tips - 1)),
         ]
 
     def _turns(self, route: TreeRoute) -> NDArray:
