@@ -23,7 +23,7 @@ def test_the_spline_solves_its_penalised_least_squares(rng):
     spline = Spline(Chain.of(line), 10, 0.0)
     grid, shares = spline.grid, rng.dirichlet(np.ones(40))
     means = grid.vertices + rng.normal(0, 0.1, (40, 2))
-    (found,) = spline.fits(Bins(means, shares), np.array([0.3]), grid)
+    found = spline.fit(Bins(means, shares), 0.3, grid)
     design, unit = spline.basis(grid.positions), np.eye(13)
     penalty = np.vstack([np.diff(unit, 3, axis=0), np.diff(unit, 2, axis=0)[[0, -1]]])
     rows = np.vstack([design * shares[:, None] ** 0.5, 0.03**0.5 * penalty])

@@ -45,6 +45,29 @@ def nearest(points: NDArray, segments: Segments) -> Nearest:
     return found
 
 
+def beside_nearest_vertex(
+    points: NDArray, segments: Segments, limits: NDArray
+) -> Nearest:
+    """Try only the two segments at each point's nearest vertex, within its limits."""
+    vertices = np.vstack([segments.start, segments.end[-1:]])
+    (low, high), offsets = limits.T, vertices - vertices[0]
+    half_square, vertex = dot(offsets, offsets) / 2, np.empty(len(points), np.intp)
+    steps = np.arange(np.max(high - low, initial=0) + 1)
+    for part in chunks(len(points), len(steps)):
+        index, own = np.minimum(low[part, None] + steps, high[part, None]), points[part]
+        # Gathering a few coordinates for each point beats a table of all the vertices.
+        if len(steps) * points.shape[1] < len(vertices):
+            score = np.einsum("nki,ni->nk", offsets.take(index, 0), own - vertices[0])
+        else:
+            score = np.take_along_axis((own - vertices[0]) @ offsets.T, index, 1)
+        vertex[part] = low[part] + (score - half_square[index]).argmax(axis=1)
+    both = np.array([np.maximum(vertex - 1, low), np.minimum(vertex, high - 1)])
+    along, distance, _ = foot(np.vstack([points, points]), segments, both.ravel())
+    best = np.arange(len(points))
+    best += len(points) * (distance[len(points) :] < distance[: len(points)] - TIE)
+    return Nearest(both.take(best), along[best], distance[best])
+
+
 class _Search:
     """The three stages, prepared for one set of segments."""
 

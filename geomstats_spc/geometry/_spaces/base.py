@@ -42,6 +42,7 @@ class Geometry(RowMetric, SegmentSolver):
 
     #: Radius of the space, if it is a sphere.
     radius = np.inf
+    _last_table: tuple[NDArray, NDArray] | None = None
 
     @property
     def metric(self) -> RowMetric:
@@ -60,10 +61,25 @@ class Geometry(RowMetric, SegmentSolver):
 
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         """Return the distances, [len(a), len(b)], by which routes are laid out."""
+        if a is b:
+            return self._table_of(a).copy()
         table = np.empty((len(a), len(b)))
         for part in chunks(len(a), b.size, BATCH_SIZE):
             table[part] = self.dist(a[part, None], b)
         return table
+
+    def _table_of(self, points: NDArray) -> NDArray:
+        """Measure each pair once. Several steps of a fit ask for the same table."""
+        if self._last_table is None or not np.array_equal(self._last_table[0], points):
+            table, (first, second) = (
+                np.zeros((len(points),) * 2),
+                np.triu_indices(len(points), 1),
+            )
+            for part in chunks(len(first), self.size, BATCH_SIZE):
+                rows, columns = first[part], second[part]
+                table[rows, columns] = self.dist(points[rows], points[columns])
+            self._last_table = points.copy(), table + table.T
+        return self._last_table[1]
 
     def precision(self, length: float, points: NDArray) -> float:
         """Return a distance that is negligible beside a length, near some points."""
@@ -102,8 +118,12 @@ class Geometry(RowMetric, SegmentSolver):
 
         The coordinates of axes or of shapes then have no jumps along the curve.
         """
-        vertices = vertices.copy()
-        for i in range(1, len(vertices)):
+        vertices, reached = (
+            vertices.copy(),
+            self.between(vertices[:-1], vertices[1:], 1.0),
+        )
+        jumps = ~np.isclose(reached, vertices[1:], rtol=1e-9).all(axis=1)
+        for i in range(1 + np.append(jumps, True).argmax(), len(vertices)):
             reached = self.between(vertices[i - 1], vertices[i], 1.0)
             if not np.allclose(reached, vertices[i], rtol=1e-9):
                 vertices[i] = reached
@@ -145,7 +165,8 @@ class Geometry(RowMetric, SegmentSolver):
 
     def center(self, points: NDArray, weights: NDArray) -> NDArray:
         """Return the Frechet mean that is reached from the most central point."""
-        trials = points[np.lexsort(points.T)[:: 1 + len(points) ** 2 // MEDOID_PAIRS]]
+        step = 1 + len(points) ** 2 // MEDOID_PAIRS
+        trials = points if step == 1 else points[np.lexsort(points.T)[::step]]
         spreads = self.pairwise(trials, points) ** 2 @ weights / weights.sum()
         tolerance = 1e-3 * self.precision(np.sqrt(spreads.min()), points)
         # FrechetMean halves its step whenever the gradient grows, and so stalls on data

@@ -82,9 +82,11 @@ class RoundSphere(Sphere):
         limits: NDArray | None = None,
     ) -> Nearest:
         """Search exactly, by matrix products. The segments need not be consecutive."""
-        if limits is not None:
-            return super().nearest(points, segments, rough, limits)
-        return arc_search.nearest(points, segments)
+        if limits is None:
+            return arc_search.nearest(points, segments)
+        if rough:
+            return arc_search.beside_nearest_vertex(points, segments, limits)
+        return super().nearest(points, segments, rough, limits)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Use a matrix product, of offsets that stay precise for a tiny curve."""

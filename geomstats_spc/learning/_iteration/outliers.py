@@ -33,6 +33,8 @@ class Inliers(NamedTuple):
     sample: Sample
     position: NDArray
     limit: float
+    #: Which rows of the data they are.
+    rows: NDArray | slice
 
 
 def trim_outliers(
@@ -45,13 +47,13 @@ def trim_outliers(
 ) -> Inliers:
     """Return the inliers of a robust fit, or else all the points."""
     if not settings.robust:
-        return Inliers(sample, position, np.inf)
+        return Inliers(sample, position, np.inf, slice(None))
     extent = settings.kernel.width * bandwidth * chain.length
     limit = outlier_distance(distance, sample.weights, extent)
     rows = inlier_rows(
         sample.points, chain, position, distance, limit, settings.fixed_ends
     )
-    return Inliers(sample.take(rows), position[rows], limit)
+    return Inliers(sample.take(rows), position[rows], limit, rows)
 
 
 def outlier_distance(distance: NDArray, weights: NDArray, extent: float) -> float:

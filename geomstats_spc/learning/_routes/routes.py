@@ -1,12 +1,12 @@
 """Propose orders of the points, and smooth each into a rough principal curve."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
@@ -30,6 +30,8 @@ TOUR_WINDOWS = (1.2, 2.4)
 WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
 #: Steps of the paper's iteration with each window.
 SMOOTHING_STEPS = 5
+#: Orders are smoothed together, in batches of about this many positions.
+BATCH_SIZE = 2**12
 #: The spectral order links each point to this share of the others.
 SPECTRAL_LINKS = 0.05
 
@@ -85,8 +87,7 @@ def propose_routes(
         ]
     else:
         orders = list(orders_of_starts(table, init))
-    for order in orders:
-        yield from smooth(table.scaling, order, width)
+    yield from smooth(table.scaling, orders, width)
 
 
 def geodesic_orders(
@@ -192,7 +193,11 @@ def tours(
 def _share_in_line(distances: NDArray) -> float:
     """Return the share of the points whose nearest two are over 120 degrees apart."""
     rounded = (distances / (distances.max() + TINY)).round(DIGITS)
-    own, first, second = np.argsort(rounded, axis=1, kind="stable")[:, :3].T
+    rest, found = rounded.copy(), []
+    for _ in range(3):
+        found.append(rest.argmin(axis=1))
+        rest[np.arange(len(rest)), found[-1]] = np.inf
+    own, first, second = found
     a, b, c = rounded[own, first], rounded[own, second], rounded[first, second]
     return float(np.mean(c**2 > a**2 + b**2 + 1.001 * a * b))
 
@@ -214,31 +219,52 @@ def trip_tours(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
         yield from tours(scaling, scaling.take(trip), closures, (), STRAIGHT_SIZES[:3])
 
 
-def smooth(scaling: Scaling, order: Order, width: float | None) -> Iterator[Route]:
-    """Yield an order's routes: with the given window, or with a few that suit it."""
-    name, closed, position, n_nodes = order
-    widths = list(WINDOWS[closed])
-    if n_nodes:
-        widths = [steps / n_nodes for steps in TOUR_WINDOWS]
-        widths = [min(w, WINDOWS[closed][0]) for w in widths[: 1 + (n_nodes > 6)]]
-    for window in widths if width is None else [width]:
-        # A tour restarts at each window. Other orders go on from the last window.
-        position = order.position if n_nodes else position
-        for _ in range(SMOOTHING_STEPS):
-            vertices = scaling.smooth(position, closed, window)
-            position, distance, length = scaling.project(vertices, closed)
-        yield Route(name, closed, n_nodes, window, vertices, position, distance, length)
+def smooth(scaling: Scaling, orders: list[Order], width: float | None) -> list[Route]:
+    """Return each order's routes: with the given window, or with a few that suit it."""
+    widths = [[width] if width else _windows_of(order) for order in orders]
+    routes: list[list[Route]] = [[] for _ in orders]
+    for stage, closed in product(range(len(WINDOWS[False])), (False, True)):
+        todo = [
+            i
+            for i, o in enumerate(orders)
+            if o.closed == closed and stage < len(widths[i])
+        ]
+        for part in chunks(len(todo), len(scaling.points), BATCH_SIZE):
+            # A tour restarts at each window. Other orders go on from the last window.
+            last = [
+                orders[i] if orders[i].n_nodes or not stage else routes[i][-1]
+                for i in todo[part]
+            ]
+            position = np.array([order.position for order in last])
+            window = np.array([widths[i][stage] for i in todo[part]])
+            for _ in range(SMOOTHING_STEPS):
+                lines = scaling.smooth_all(position, closed, window)
+                position, distance, length = scaling.project_all(lines, closed)
+            for i, *found in zip(todo[part], window, lines, position, distance, length):
+                routes[i].append(
+                    Route(orders[i].name, closed, orders[i].n_nodes, *found)
+                )
+    return [route for own in routes for route in own]
+
+
+def _windows_of(order: Order) -> list[float]:
+    usual = WINDOWS[order.closed]
+    if not order.n_nodes:
+        return list(usual)
+    steps = TOUR_WINDOWS[: 1 + (order.n_nodes > 6)]
+    return [min(count / order.n_nodes, usual[0]) for count in steps]
 
 
 def route_to_start(table: DistanceTable, route: Route) -> Start:
     """Return a route as a curve of the space, through the means of its windows."""
     geometry = table.geometry
-    weights = table.scaling.windows(route.position, route.closed, route.width).toarray()
+    position, width = route.position[None], np.array([route.width])
+    weights = table.scaling.windows(position, route.closed, width)[0].toarray()
     weights = weights[weights.any(axis=1)]
     weights = weights if len(weights) > 2 else weights[[0, 0, -1]]
     means = geometry.joinable(means_in_the_space(table, weights), route.closed)
     chain = Chain(geometry, means, route.closed)
-    return Start(route.name, route.closed, chain, route.n_nodes, route.width)
+    return Start(route.name, route.closed, chain, route.n_nodes, float(route.width))
 
 
 def means_in_the_space(table: DistanceTable, weights: NDArray) -> NDArray:
@@ -252,4 +278,11 @@ def means_in_the_space(table: DistanceTable, weights: NDArray) -> NDArray:
 
 def ranks(values: NDArray) -> NDArray:
     """Return ranks from 1, in which values that only rounding tells apart are tied."""
-    return np.asarray(rankdata((values / (np.abs(values).max() + TINY)).round(DIGITS)))
+    rounded = np.rint(values * (10.0**DIGITS / (np.abs(values).max() + 1e-200)))
+    # SciPy's rankdata does the same, in four times as long.
+    order = np.argsort(rounded)
+    new = np.flatnonzero(np.diff(rounded[order])) + 1
+    first, stop = np.append(0, new), np.append(new, len(order))
+    rank = np.empty(len(order))
+    rank[order] = np.repeat((first + stop + 1) / 2, stop - first)
+    return rank

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 from scipy.special import gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._batch.runs import serves
 from geomstats_spc.learning._iteration.means import median, rough_mean
 from geomstats_spc.learning._iteration.settings import Settings
@@ -17,7 +18,12 @@ from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._routes.starts import Start, auto_n_vertices
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._selection.density import LEAST_NOISE, tube_length
-from geomstats_spc.learning._selection.folds import Fold, fit_folds, held_out_rows
+from geomstats_spc.learning._selection.folds import (
+    Fold,
+    fit_folds,
+    fit_folds_in_table,
+    held_out_rows,
+)
 from geomstats_spc.learning._selection.order import KEPT_ORDER, agreements
 
 #: The bandwidths tried, for the biweight kernel: from 0.8 to 0.0016, four an octave.
@@ -68,9 +74,15 @@ class Candidate(NamedTuple):
     #: Mean held-out log-likelihood.
     score: float
     penalty: float
-    #: The first fold's curve, and the number of points that were cross-validated.
-    chain: Any
+    #: Builds the first fold's curve.
+    build: Callable[[], Any]
+    #: The number of points that were cross-validated.
     n_points: int
+
+    @property
+    def chain(self) -> Any:
+        """The first fold's curve."""
+        return self.build()
 
     @property
     def criterion(self) -> float:
@@ -100,6 +112,11 @@ class Search:
             self._grid = np.array([bandwidth])
         self._found: dict[tuple[int, int], Candidate] = {}
         self._starts: list[Start] = []
+        self._located: dict[int, NDArray] = {}
+        # The table that chose the order spares the folds what is slow without a batch.
+        self._in_table = options.settings.robust or not isinstance(
+            table.geometry, Sphere
+        )
         self._tested: set[tuple[int, int]] = set()
         variances = table.geometry.variances(table.sample.points, table.sample.shares)
         self.spread = float(np.sqrt(variances.sum()))
@@ -169,9 +186,15 @@ class Search:
 
         def job(i: int, index: int) -> Any:
             bandwidth = float(self._grid[index])
-            # Half the vertices of a final fit are enough to rank it.
-            count = auto_n_vertices(bandwidth * settings.kernel.width, 3, 24)
-            first = self._starts[i].draw(count)
+            if self._order is not None and self._in_table:
+                width, closed = (
+                    bandwidth * settings.kernel.width,
+                    self._starts[i].closed,
+                )
+                return delayed(fit_folds_in_table)(
+                    self.table, self._positions(i), closed, self.held, width, quick
+                )
+            first = self._starts[i].draw(self._n_vertices(bandwidth))
             shared = (
                 self.table.shared if serves(first, sample.n_points, quick) else None
             )
@@ -184,6 +207,16 @@ class Search:
         for (i, index), folds in zip(keys, results):
             bandwidth = float(self._grid[index])
             self._found[i, index] = self.evaluate(self._starts[i], bandwidth, folds)
+
+    def _n_vertices(self, bandwidth: float) -> int:
+        """Half the vertices of a final fit are enough to rank it."""
+        return auto_n_vertices(bandwidth * self._options.settings.kernel.width, 3, 24)
+
+    def _positions(self, i: int) -> NDArray:
+        """Return the points' positions on a start, which are found only once."""
+        if i not in self._located:
+            self._located[i] = self._starts[i].locate(self.table.sample.points)
+        return self._located[i]
 
     def held_out(self, values: list[NDArray]) -> tuple[NDArray, NDArray]:
         """Return each point's value in the fold that held it out, and their shares."""
@@ -208,7 +241,6 @@ class Search:
         log_ball = dim / 2 * np.log(np.pi) - gammaln(dim / 2 + 1) + gammaln(dim + 1)
         score = -dim * (1 + np.log(shares @ distance / dim)) - log_ball
         score -= np.log(tube_length(length, noise, start.closed, 1.0))
-        chain = shapes[0].chain()
         project = self._options.settings.project
         if project.constrained:
             margin = 2.5 * float(np.median(distance))
@@ -218,7 +250,12 @@ class Search:
         corners = np.mean([np.sum((1 - np.cos(fold.turns)) ** 2) for fold in shapes])
         penalty += CORNER_COST * np.sqrt(dim) * np.log1p(corners)
         return Candidate(
-            start, bandwidth, float(score), float(penalty), chain, sample.n_points
+            start,
+            bandwidth,
+            float(score),
+            float(penalty),
+            shapes[0].chain,
+            sample.n_points,
         )
 
     def _order_lost(self, candidate: Candidate) -> float:
@@ -228,7 +265,7 @@ class Search:
         quick = quick_settings(settings)._replace(
             max_iter=settings.max_iter, tol=settings.tol
         )
-        first = start.draw(len(candidate.chain.vertices))
+        first = start.draw(self._n_vertices(candidate.bandwidth))
         run = iterate(self.table.sample, first, candidate.bandwidth, quick)
         positions = np.array([self._order, run.position])
         agreement = agreements(positions, np.full(2, start.closed))[0, 1]

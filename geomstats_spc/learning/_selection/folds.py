@@ -1,4 +1,4 @@
-"""Fit a start to each fold of a sample: one by one, or as a batch."""
+"""Fit a start to each fold of a sample: one by one, as a batch, or in its table."""
 
 import copy
 import math
@@ -14,14 +14,19 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._batch.runs import batch_size, iterate_many
+from geomstats_spc.learning._iteration.outliers import OUTLIER_DISTANCE
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import iterate
+from geomstats_spc.learning._routes.routes import Route, route_to_start
+from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
 
 #: The sum of the squares of a window's shares, times its number of points.
 BIWEIGHT_ROUGHNESS = 5 / 7
 #: Further folds are skipped once this many points have been held out.
 ENOUGH_HELD = 8000
+#: Steps of a fold in the table's coordinates.
+TABLE_STEPS = 3
 
 
 class Fold(NamedTuple):
@@ -100,6 +105,51 @@ def fit_folds(
         ]
         folds += map(Fold, chains, curves.length, curves.turns, position.T, distance.T)
     return folds
+
+
+def fit_folds_in_table(
+    table: DistanceTable,
+    position: NDArray,
+    closed: bool,
+    held: NDArray,
+    width: float,
+    settings: Settings,
+) -> list[Fold]:
+    """Smooth an order without each fold, as routes are smoothed: without the metric.
+
+    In place of a median, a robust fit takes the mean of the points near its curve.
+    """
+    scaling, widths = table.scaling, np.full(len(held), width)
+    position, kept = (
+        np.tile(position, (len(held), 1)),
+        ~held | held.all(axis=1, keepdims=True),
+    )
+    near = kept
+    for _ in range(TABLE_STEPS):
+        lines = scaling.smooth_all(position, closed, widths, near)
+        position, distance, length = scaling.project_all(lines, closed)
+        if settings.robust:
+            limit = np.maximum(
+                OUTLIER_DISTANCE * np.median(distance, 1), width * length / 4
+            )
+            near = kept & (distance <= limit[:, None])
+            near = np.where(near.any(axis=1, keepdims=True), near, kept)
+    return [
+        Fold(
+            partial(_route_chain, table, route),
+            route.length,
+            np.arccos(scaling.cosines(route.vertices, closed)),
+            route.position,
+            route.dist,
+        )
+        for route in map(
+            partial(Route, "", closed, 0, width), lines, position, distance, length
+        )
+    ]
+
+
+def _route_chain(table: DistanceTable, route: Route) -> Chain:
+    return route_to_start(table, route).draw(max(len(route.vertices), 3))
 
 
 def _chain(like: Chain, shared: SharedPoints, vertices: NDArray) -> Chain:

@@ -75,11 +75,7 @@ class Measures:
 
     def corners(self, route: Route, _: NDArray) -> float:
         """Return the log of how much of the turning is at sharp corners."""
-        scaling = self._table.scaling
-        steps, lengths = scaling.steps(route.vertices, route.closed)
-        steps /= lengths[:, None]
-        cosine = (steps * np.roll(steps, 1, axis=0)) @ scaling.signs
-        return log_sharpness(cosine[int(not route.closed) :])
+        return log_sharpness(self._table.scaling.cosines(route.vertices, route.closed))
 
     def outline(self, route: Route, rank: NDArray) -> float:
         """Return minus the log of the length that is left by very wide smoothing.

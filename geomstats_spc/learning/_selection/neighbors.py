@@ -13,9 +13,9 @@ ISOLATION_RULES = (2.5, 8)
 
 def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArray:
     """Return each point's distances to its nearest others, [n, count], sorted."""
-    found = np.empty((len(points), count + 1))
+    found, whole = np.empty((len(points), count + 1)), slice(0, len(points))
     for part in chunks(len(points), len(points), 2**20):
-        table = geometry.pairwise(points[part], points)
+        table = geometry.pairwise(points if part == whole else points[part], points)
         found[part] = np.partition(table, count, axis=1)[:, : count + 1]
     return np.sort(found, axis=1)[:, 1:]
 

@@ -15,22 +15,14 @@ from geomstats_spc.learning._iteration.steps import update
 from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.density import BIWEIGHT_PEAK
-from geomstats_spc.learning._selection.folds import held_out_rows
 from geomstats_spc.learning._selection.order import agreements
 from geomstats_spc.learning._smoothing.spline import (
     LEAST_KNOTS,
     MOST_KNOTS,
-    ORDER,
-    Spline,
     SplineStep,
 )
+from geomstats_spc.learning._smoothing.strength import StrengthSearch, weakening
 
-#: The strengths that are tried smooth over these numbers of knots. The first is as good
-#: as no penalty.
-SPANS = 2 ** np.arange(-1.5, 2.6, 1 / 3)
-#: The best of them is multiplied by this. The held-out points helped to make the curve
-#: that gave them their positions, which favours a weak penalty.
-CAUTION = 2.0
 #: The points are projected, and the strength is chosen, this often.
 ROUNDS = 2
 #: Fewer points than this keep the iteration's curve.
@@ -86,13 +78,12 @@ def refine(
     )
     n_knots = int(np.clip(1 / width, LEAST_KNOTS, MOST_KNOTS))
     step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
+    search = StrengthSearch(chain.geometry, sample, settings.fixed_ends)
     for _ in range(ROUNDS):
         kept = trim_outliers(sample, located[0], located[1], chain, bandwidth, settings)
         variance = _mean_square(sample, located[1], kept.limit) / noise_dim
         step = step._replace(noise=variance**0.5)
-        step = step._replace(
-            strength=_best_strength(kept.sample, kept.position, chain, step)
-        )
+        step = step._replace(strength=search(kept.rows, located[0], chain, step))
         chain = take_step(sample, chain, located, bandwidth, settings, step)
         located = settings.project(chain, sample)
 
@@ -114,11 +105,7 @@ def refine(
         return run, None
 
     if not whole:
-        # More points call for a weaker penalty, at the spline's rate of convergence.
-        fewer = sample.effective_size / full.effective_size
-        step = step._replace(
-            strength=step.strength * fewer ** (2 * ORDER / (2 * ORDER + 1))
-        )
+        step = step._replace(strength=step.strength * weakening(sample, full))
         chain = take_step(
             full, dense, (run.position, run.dist), bandwidth, settings, step
         )
@@ -169,29 +156,3 @@ def _agreement(chain: Chain, first: NDArray, second: NDArray) -> float:
 def _mean_square(sample: Sample, distance: NDArray, limit: float) -> float:
     weights = sample.weights * (distance <= limit)
     return float(weights @ distance**2 / (weights.sum() + TINY))
-
-
-def _best_strength(
-    sample: Sample, position: NDArray, chain: Chain, step: SplineStep
-) -> float:
-    """Return the strength whose splines pass nearest to held-out points.
-
-    The points keep their positions, and groups are held out whole.
-    """
-    geometry, spline = chain.geometry, Spline(chain, step.n_knots, step.noise)
-    sample, grid = step.reweighted(sample, position, chain), spline.grid
-    base, tangent = grid.vertices, grid.tangent(grid.positions)
-    strengths, errors = SPANS ** (2 * ORDER), np.zeros(len(SPANS))
-    for held in (rows for rows in held_out_rows(sample) if 0 < rows.sum() < len(rows)):
-        train, test = (
-            spline.bins(sample.take(rows), position[rows]) for rows in (~held, held)
-        )
-        target, share = geometry.log(test.means, base), sample.shares[held].sum()
-        for i, fitted in enumerate(spline.fits(step.pinned(train), strengths, grid)):
-            miss = target - geometry.log(fitted, base)
-            along = geometry.inner_product(miss, tangent, base)
-            across = geometry.inner_product(miss, miss, base) - along**2
-            errors[i] += share * across @ test.shares
-    return CAUTION * float(
-        strengths[np.argmin((errors / (errors.max() + TINY)).round(9))]
-    )

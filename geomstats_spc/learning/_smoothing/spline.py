@@ -5,7 +5,6 @@ bins. The spline is linear in those averages, so its control points, and then it
 vertices, are weighted means with some weights below zero. The space supplies the means.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,7 +51,7 @@ class Spline:
         # among the bins there undoes the outward bias that noise gives a bend.
         deviation = noise / (chain.length + TINY)
         self._width = max(deviation / BIWEIGHT_DEVIATION, 1.5 / len(self.grid.vertices))
-        self._design = self.basis(self.grid.positions)
+        self.design = self.basis(self.grid.positions)
 
     def basis(self, position: NDArray) -> NDArray:
         """Return the value of each B-spline, [n, n_controls], at some positions."""
@@ -63,35 +62,44 @@ class Spline:
             values[:, :3] += values[:, count:]
         return np.asarray(values[:, : count + 3 * (not self.chain.closed)])
 
+    def windows(self, sample: Sample, position: NDArray) -> Windows:
+        """Return the weights of the points in each bin."""
+        return Windows(sample, position, self.grid, self._width, BIWEIGHT)
+
     def bins(self, sample: Sample, position: NDArray) -> Bins:
         """Average the points round each position of the grid."""
-        windows = Windows(sample, position, self.grid, self._width, BIWEIGHT).binned()
+        windows = self.windows(sample, position).binned()
         mass = windows.masses()
         means = self.chain.geometry.rough_means(self.grid.vertices, windows)[0]
         return Bins(means, mass / (mass.sum() + TINY))
 
-    def fits(self, bins: Bins, strengths: NDArray, at: Chain) -> Iterator[NDArray]:
-        """Yield the spline of each strength, at the positions of a chain's vertices."""
-        weighted = self._design.T * bins.shares
-        gram = weighted @ self._design
+    def solve(self, shares: NDArray, strengths: NDArray) -> tuple[NDArray, ...]:
+        """Return ``basis``, ``shrink`` and ``data``, for bins with these shares.
+
+        The control points of strength i are ``basis * shrink[i] @ data`` of the bins.
+        """
+        weighted = self.design.T * shares
+        gram = weighted @ self.design
         # With both matrices diagonal in one basis, a strength costs only a product.
-        scale = 1 / self.n_knots
+        penalty = self._penalty / self.n_knots
         penalised, basis = eigh(
-            scale * self._penalty,
-            gram + scale * self._penalty + 1e-13 * np.eye(len(gram)),
+            penalty, gram + penalty + 1e-13 * np.eye(len(gram)), check_finite=False
         )
-        data, values = basis.T @ weighted, self.basis(at.positions)
+        shrink = 1 / np.maximum(1 + np.outer(strengths - 1, penalised), 1e-12)
+        return basis, shrink, basis.T @ weighted
+
+    def fit(self, bins: Bins, strength: float, at: Chain) -> NDArray:
+        """Return the spline at the positions of a chain's vertices."""
+        basis, shrink, data = self.solve(bins.shares, np.array([strength]))
         # Each control point lies near the curve at the peak of its B-spline.
-        peaks = (np.arange(len(gram)) - 1) / self.n_knots
+        peaks = (np.arange(len(basis)) - 1) / self.n_knots
         near = self.grid(peaks % 1 if self.chain.closed else peaks.clip(0, 1))
-        for strength in strengths:
-            shrink = 1 / np.maximum(1 - penalised + strength * penalised, 1e-12)
-            controls = self._combine(basis * shrink @ data, bins.means, near)
-            yield self._combine(values, controls, at.vertices)
+        controls = self._combine(basis * shrink @ data, bins.means, near)
+        return self._combine(self.basis(at.positions), controls, at.vertices)
 
     @cached_property
     def _penalty(self) -> NDArray:
-        unit = np.eye(self._design.shape[1])
+        unit = np.eye(self.design.shape[1])
         wrapped = np.vstack([unit, unit[:ORDER]]) if self.chain.closed else unit
         differences = np.diff(wrapped, ORDER, axis=0)
         if not self.chain.closed:
@@ -127,7 +135,7 @@ class SplineStep(NamedTuple):
         spline = Spline(chain, self.n_knots, self.noise)
         sample = self.reweighted(windows.sample, windows.position, chain)
         bins = self.pinned(spline.bins(sample, windows.position))
-        (points,) = spline.fits(bins, np.array([self.strength]), chain)
+        points = spline.fit(bins, self.strength, chain)
         first, last = (self.overshoot(chain) * (end is None) for end in self.fixed_ends)
         inner = (chain.positions >= first) & (chain.positions <= 1 - last)
         return Means(points, inner | (inner.sum() < 2))

@@ -63,7 +63,10 @@ class TimedChain(Chain):
     @classmethod
     def along(cls, chain: Chain, constraint: TimeConstraint) -> "TimedChain":
         """Give a chain a constraint."""
-        return cls(chain.geometry, chain.vertices, chain.closed, constraint)
+        timed = cls.__new__(cls)
+        # Its segments need not be measured again.
+        vars(timed).update(vars(chain), constraint=constraint)
+        return timed
 
     def through(self, vertices: NDArray) -> "TimedChain":
         """Return a chain like this one through other vertices."""
