@@ -91,7 +91,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--root",
         metavar="LAT,LON|ROW",
         help="where a tree's pseudotime starts: degrees, as in --root=-25.5,70, a "
-        "vector, or the number of a point from 1",
+        "vector, or the number of a row of data, from 1",
     )
     add("--bandwidth", type=float, help="fraction of the length; default: chosen")
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
@@ -172,7 +172,7 @@ def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
 
 def _tree(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.PrincipalTree(
-        Hypersphere(X.shape[1] - 1), root=_root(args.root, X), verbose=args.verbose
+        Hypersphere(X.shape[1] - 1), root=args.root, verbose=args.verbose
     ).fit(X, **known)
     tree, inliers = model.tree_, to_numpy(model.inlier_mask_)
     if not inliers.all():
@@ -185,7 +185,7 @@ def _tree(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     return _Result(model, tree.branches, columns | {"pseudotime": model.pseudotime_})
 
 
-def _root(text: str | None, X: Array) -> Array:
+def _root(text: str | None, X: Array, table: datasets.PointTable | None) -> Array:
     """Return the point that --root names."""
     if text is None:
         return None
@@ -193,16 +193,17 @@ def _root(text: str | None, X: Array) -> Array:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = []
-    if len(numbers) == 1 and numbers[0] in range(1, len(X) + 1):
-        return X[int(numbers[0]) - 1]
+    rows = 1 + (np.flatnonzero(table.has_point) if table else np.arange(len(X)))
+    if len(numbers) == 1 and numbers[0] in rows:
+        return X[int(np.searchsorted(rows, numbers[0]))]
     if len(numbers) == 2 and X.shape[1] == 3:
         return spc.from_latlon(*numbers)
     if len(numbers) == X.shape[1]:
         return unit(np.array(numbers))
     degrees = "a latitude and longitude, " * (X.shape[1] == 3)
     raise ValueError(
-        f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a point "
-        f"from 1 to {len(X)}; got {text!r}."
+        f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a row "
+        f"that holds a point, from 1 to {rows[-1]}; got {text!r}."
     )
 
 
@@ -272,6 +273,7 @@ def _run(args: argparse.Namespace) -> None:
         )
         known = _known(args, table)
     X = table.points if table else DATASETS[name]()
+    args.root = _root(args.root, X, table)
     paths = _free_paths(args.output_dir, name)
     print(f"{name}: {len(X)} points")
     # The curve of vectors is written in their own columns, and is no map.

@@ -232,6 +232,12 @@ def test_a_tree(tmp_path, root):
         assert_allclose(mine["pseudotime"], along, atol=0.01)
 
 
+def test_a_root_counts_the_rows_without_a_point_too(source):
+    assert main(["sites.csv", "--method", "tree", "--root", "30"]) == 0
+    assert pd.read_csv("sites_points.csv")["pseudotime"].idxmin() == 29
+    assert main(["sites.csv", "--method", "tree", "--root", "11"]) == 1
+
+
 @pytest.mark.parametrize("root", ["0", "101", "1.5", "north", "1,2,3,4"])
 def test_a_root_that_names_no_point(tmp_path, capsys, root):
     assert main(["--method", "tree", "--root", root, "-o", str(tmp_path)]) == 1

@@ -1,5 +1,7 @@
 """Iterate from the chosen start on all the inliers, by way of subsamples if many."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
@@ -33,6 +35,12 @@ class FinalFit(NamedTuple):
     tuning: Sample
     #: The spread of the data, and the dimension of its noise.
     background: Background
+    #: If ``run`` has only projected all the points, this iterates on them.
+    finish: Callable[[], Run] | None
+
+    def finished(self) -> "FinalFit":
+        """Return the fit once the iteration has run on all the points."""
+        return self._replace(run=self.finish(), finish=None) if self.finish else self
 
 
 def final_fit(
@@ -42,8 +50,12 @@ def final_fit(
     selection: Selection,
     request: Request,
     options: Options,
+    smoothed: bool,
 ) -> FinalFit:
-    """Iterate to convergence."""
+    """Iterate to convergence.
+
+    On large data that is then ``smoothed``, the smoother takes the last step instead.
+    """
     settings, _, on_step = options
     mask, pool = inliers.mask(data.points), inliers.of(samples.pool)
     tuning = pool if samples.tuning is samples.pool else inliers.of(samples.tuning)
@@ -60,15 +72,20 @@ def final_fit(
     width = bandwidth * settings.kernel.width
     chain = first_chain(selection.start, request.n_vertices, width, settings.resample)
     stages = [stage for stage in (tuning, pool) if 2 * stage.n_points < full.n_points]
+    stage_run = None
     if stages and settings.resample:
         # Steps on a subsample are cheap, so it converges further than asked. What is
         # then left is its sampling error, nearly all of which one full step removes.
         tight = settings._replace(tol=settings.tol / 5)
         for stage in stages:
-            chain = iterate(stage, chain, bandwidth, tight, on_step).curve
+            stage_run = iterate(stage, chain, bandwidth, tight, on_step)
+            chain = stage_run.curve
         settings = settings._replace(tol=3 * settings.tol)
-    run = iterate(full, chain, bandwidth, settings, on_step)
+    finish = partial(iterate, full, chain, bandwidth, settings, on_step)
     background = fit_background(chain.geometry, samples.search)
-    return FinalFit(
-        run, selection, width, samples, inliers, mask, full, tuning, background
-    )
+    rest = selection, width, samples, inliers, mask, full, tuning, background
+    if not smoothed or stage_run is None or stage_run.failure:
+        return FinalFit(finish(), *rest, None)
+    position, distance = settings.project(chain, full)
+    errors = [float(full.weights @ distance**2)]
+    return FinalFit(Run(chain, position, distance, errors, ""), *rest, finish)

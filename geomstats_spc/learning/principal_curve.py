@@ -22,6 +22,7 @@ from geomstats_spc.learning._base import (
 from geomstats_spc.learning._final_fit import FinalFit, final_fit
 from geomstats_spc.learning._intervals import position_intervals
 from geomstats_spc.learning._iteration.means import PortableMeanMixin
+from geomstats_spc.learning._iteration.projection import ProjectionStep
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._legacy import upgrade_principal_curve
 from geomstats_spc.learning._orientation import (
@@ -45,6 +46,7 @@ from geomstats_spc.learning._selection.inliers import find_inliers
 from geomstats_spc.learning._selection.report import tabulate
 from geomstats_spc.learning._selection.request import check_request
 from geomstats_spc.learning._selection.selection import alternatives, select
+from geomstats_spc.learning._slow import warn_if_slow
 from geomstats_spc.learning._smoothing.refinement import (
     NO_SPLINE,
     SMOOTHERS,
@@ -273,6 +275,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
+        warn_if_slow(geometry, data.points)
 
         # 1. Read the times and groups. Times change the projection step.
         timing = Timing(geometry, data, times, groups, self.period, request)
@@ -294,7 +297,13 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
             # 4. Run the paper's iteration on all the inliers.
             fit = final_fit(
-                timing.sample, samples, inliers, selection, request, options
+                timing.sample,
+                samples,
+                inliers,
+                selection,
+                request,
+                options,
+                smoother != "mean",
             )
 
         # 5. Smooth the curve, and decide where it starts.
@@ -337,8 +346,12 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
         background = fit.background
         has_outliers = settings.robust or fit.tuning is not samples.tuning
+        located = None
+        if fit.full is samples.tuning and settings.project == ProjectionStep("exact"):
+            position = positions_after_orienting(fit.run, chain)
+            located = None if position is None else (position, fit.run.dist)
         density = fit_density(
-            samples.tuning, chain, background, has_outliers, fit.width
+            samples.tuning, chain, background, has_outliers, fit.width, located
         )
         self.noise_dim_, self._density = background.noise_dim, density.to_plain()
 

@@ -31,6 +31,7 @@ from geomstats_spc.learning._selection.inliers import find_inliers
 from geomstats_spc.learning._selection.neighbors import local_noise_dim
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._selection.trees import choose_tree
+from geomstats_spc.learning._slow import warn_if_slow
 from geomstats_spc.learning._subsamples import Subsamples
 from geomstats_spc.learning._tree_fit import fit_branches
 from geomstats_spc.learning.exceptions import FitWarning
@@ -82,7 +83,8 @@ class PrincipalTree(SpaceTransformer):
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were set aside before the fit.
     noise_ : float
-        Standard deviation of the data in one direction across the tree.
+        Root mean square distance from the tree, for each direction in which near
+        neighbours scatter. In high dimension that is above the noise of a coordinate.
     candidates_ : dict of NumPy arrays
         One entry for each tree that was tried, ready for ``pandas.DataFrame``: its
         ``n_tips``, its ``n_nodes``, its ``criterion`` and whether it was ``selected``.
@@ -145,6 +147,7 @@ class PrincipalTree(SpaceTransformer):
         root = None if self.root is None else geometry.check_one(self.root, "root")
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
+        warn_if_slow(geometry, data.points)
 
         with progress(self.verbose, "PrincipalTree") as bar:
             options = Options(SETTINGS, None, bar.update)

@@ -1,6 +1,7 @@
 """Pictures of a tree that suit any space: on the user's layout, and as a dendrogram."""
 
-from typing import Any
+import itertools
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +12,7 @@ from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._iteration.kernels import biweight
+from geomstats_spc.learning._lineages import STEM
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator
 from geomstats_spc.visualization._items import point_values, shown_rows
@@ -95,36 +97,32 @@ def plot_dendrogram(
     """
     tree, places, root = _locate(estimator, X)
     ax = ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]
-    graph, height = tree.graph, _heights(tree)
-    count, at_root = len(height), root.edge[0]
-    first, last = (
-        graph.between(root, Places(np.arange(count), share * graph.lengths))
-        for share in (0, 1)
-    )
-    for branch, y in enumerate(height):
-        # The root's branch runs both ways from it, so its stem gets a line of its own.
-        start = 0.0 if branch == at_root else first[branch]
-        ax.plot([start, last[branch]], [y, y], color=PALETTE[0])
-        middle = (start + last[branch]) / 2
+    graph, y = tree.graph, np.full(len(places.edge), np.nan)
+    arms = _arms(tree, root)
+    for arm in arms:
+        ends = graph.between(root, Places(np.full(2, arm.branch), np.array(arm.along)))
+        ax.plot(ends, [arm.height] * 2, color=PALETTE[0])
         ax.annotate(
-            str(branch), (middle, y - 0.3), ha="center", va="bottom", fontsize=8
+            str(arm.branch), (ends.mean(), arm.height - 0.3), ha="center", size=8
         )
-    behind = (places.edge == at_root) & (places.along < root.along[0])
-    y = np.where(behind, height[at_root] + 0.5, height[places.edge])
-    ends = height.copy()
-    if root.along[0] > 1e-6 * graph.lengths[at_root]:
-        back = height[at_root] + 0.5
-        ax.plot([0, 0, first[at_root]], [height[at_root], back, back], color=PALETTE[0])
-        ends[at_root] = back
-    for branch in range(1, count):
-        ys = [ends[branch], height[tree.starts[branch] - 1]]
-        ax.plot([first[branch]] * 2, ys, color=PALETTE[0])
+        # Of the two arms of the root's branch, the second takes the points ahead.
+        ahead = (places.along >= min(arm.along)) | np.isnan(y)
+        y[(places.edge == arm.branch) & ahead] = arm.height
+    for arm in arms:
+        at = graph.between(
+            root, Places(np.array([arm.branch]), np.array(arm.along[:1]))
+        )
+        ax.plot([at[0]] * 2, [arm.height, arm.fork], color=PALETTE[0])
 
     distance = to_numpy(estimator.tree_.project(X).dist)
     side = np.where(np.arange(len(y)) % 2, 0.25, -0.25)
     y = y + side * np.minimum(distance / (np.quantile(distance, 0.95) + TINY), 1)
     _scatter(ax, np.column_stack([graph.between(root, places), y]), estimator, X, color)
-    ax.set(xlabel="pseudotime", yticks=[], ylim=(height.max() + 0.9, -0.6))
+    ax.set(
+        xlabel="pseudotime",
+        yticks=[],
+        ylim=(max(arm.height for arm in arms) + 0.6, -0.6),
+    )
     return ax
 
 
@@ -138,14 +136,47 @@ def _locate(estimator: PrincipalTree, X: Array) -> tuple[Tree, Places, Places]:
     return tree, tree.locate(points)[0], tree.locate(root[None])[0]
 
 
-def _heights(tree: Tree) -> NDArray:
-    """Give each last branch a line in turn, and put any other amid its offshoots."""
-    last = tree.degree[1:] == 1
-    height = np.cumsum(last) - 1.0
-    for branch in np.flatnonzero(~last)[::-1]:
-        offshoots = height[tree.starts == branch + 1]
-        height[branch] = (offshoots.min() + offshoots.max()) / 2
-    return height
+class _Arm(NamedTuple):
+    """A branch, or the part of one on either side of the root, as it is drawn."""
+
+    branch: int
+    #: The distances along the branch at which it starts and ends.
+    along: tuple[float, float]
+    #: Its height, and that of the arm from which it leaves.
+    height: float
+    fork: float
+
+
+def _arms(tree: Tree, root: Places) -> list[_Arm]:
+    """Give each tip a line in turn, and put any other arm amid its offshoots."""
+    edges, lengths, lines = tree.graph.edges, tree.graph.lengths, itertools.count()
+    drawn: list[_Arm] = []
+
+    def draw(ways: list[tuple[int, int, float]]) -> float:
+        """Draw arms, each a branch, the side it leads to, and where it starts."""
+        own = []
+        for branch, side, start in ways:
+            onward = [
+                (other, 1 - end, end * lengths[other])
+                for other, end in np.argwhere(edges == edges[branch, side])
+                if other != branch
+            ]
+            height = draw(onward) if onward else next(lines)
+            own.append(_Arm(branch, (start, side * lengths[branch]), height, 0))
+        fork = (own[0].height + own[-1].height) / 2
+        drawn.extend(arm._replace(fork=fork) for arm in own)
+        return fork
+
+    (branch,), (start,) = root
+    # The few points between the root and a tip next to it share the line of the others.
+    sides = [
+        side
+        for side in (0, 1)
+        if tree.degree[edges[branch, side]] > 1
+        or abs(start - side * lengths[branch]) >= STEM * lengths[branch]
+    ]
+    draw([(branch, side, start) for side in sides])
+    return drawn
 
 
 def _scatter(ax: Axes, xy: NDArray, estimator: Any, X: Array, color: Any) -> None:

@@ -32,6 +32,7 @@ from tests import samples
 from tests.benchmarks.report import run_r, seconds, table
 from tests.oracles import plain_fit
 from tests.samples import S2
+from tests.spaces import CASES
 
 SCRATCH = tempfile.TemporaryDirectory()
 GIVEN = {"closed": True, "init": "circle", "n_vertices": 500, "bandwidth": 0.05}
@@ -107,6 +108,21 @@ def tree_fit(X):
     return partial(PrincipalTree(Hypersphere(X.shape[1] - 1)).fit, X)
 
 
+def timed_fit(X):
+    """The times go once round the loop."""
+    model, times = PrincipalCurve(S2, closed=True), to_latlon(X)[1]
+    return partial(model.fit, X, times=times)
+
+
+def fit_on(name):
+    """Return what makes a horseshoe on another space, and what makes its fit."""
+    case = CASES[name]
+    return (
+        lambda n: case.shape("horseshoe", n=n)[0],
+        lambda X: partial(PrincipalCurve(case.space).fit, X),
+    )
+
+
 def cells(n):
     return datasets.make_tree(n, dim=9, noise=0.05)[0]
 
@@ -149,8 +165,11 @@ EVERYDAY = {
     "1,000 points": (1000, wave, default_fit),
     "a million points": (10**6, wave, default_fit),
     '1,000 points, mean="median"': (1000, wave, partial(default_fit, mean="median")),
+    "1,000 points of a loop, with times": (1000, wave, timed_fit),
     "72 points on S^1023": (72, ring, default_fit),
     "2,000 points on S^767": (2000, s_curve, default_fit),
+    "100 points on a torus": (100, *fit_on("torus")),
+    "100 points on SPDMatrices(2)": (100, *fit_on("spd")),
     "a tree, 2,000 points on S^9": (2000, cells, tree_fit),
     "a tree, a million points": (10**6, fork, tree_fit),
     "bootstrap_band, 1,000 points": (1000, wave, band),
@@ -178,13 +197,14 @@ def peer_seconds(X, prepare):
 
 
 def everyday(X, unit):
-    rows = [["U, in seconds", f"{unit.seconds():.3g}", "", ""]]
+    rows = []
     for name, (n, make, prepare) in EVERYDAY.items():
         data = make(n)
         peers = peer_seconds(data, prepare)
-        row = [unit.times(prepare(data)), *(t and t / unit.seconds() for t in peers)]
+        ours, now = unit.times(prepare(data)), unit.seconds()
+        row = [ours * now, ours, *(t and t / now for t in peers)]
         rows.append([name, *(f"{t:.3g}" if t else "" for t in row)])
-    table("Defaults", ["job", "U", "princurve", "elpigraph"], rows)
+    table("Defaults", ["job", "seconds", "U", "princurve, U", "elpigraph, U"], rows)
 
 
 def growth(X, unit):

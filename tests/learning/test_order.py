@@ -57,7 +57,7 @@ def test_projection_in_the_scaling_is_that_of_the_plane(closed, rng):
 
 def measure(X, position, closed, groups=None, width=0.05):
     table = DistanceTable(geometry_of(S2), Sample(X, np.ones(len(X)), None, groups))
-    (route,) = smooth(table.scaling, Order("graph", closed, position), width)
+    (route,) = smooth(table.scaling, [Order("graph", closed, position)], width)
     return dict(zip(WEIGHTS, Measures(table)(route))), route
 
 

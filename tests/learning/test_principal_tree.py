@@ -112,6 +112,10 @@ def test_loops_blobs_and_pieces_warn(rng):
         PrincipalTree(S2).fit(scatter(rng, lift(arcs), 0.02))
 
 
+def test_a_small_tree_is_no_blob():
+    assert PrincipalTree(S2).fit(datasets.make_tree(100)[0]).n_tips_ == 4
+
+
 def test_far_outliers_are_set_aside(model):
     with pytest.warns(FitWarning, match="3 of the points"):
         fit = PrincipalTree(S2).fit(np.vstack([X, -X[:3]]))
@@ -162,14 +166,19 @@ def test_a_layout_shows_the_tree_among_its_points(model):
     plt.close("all")
 
 
-def test_a_dendrogram_has_each_point_beside_its_branch(model):
-    ax = visualization.plot_dendrogram(model, X)
+@pytest.mark.parametrize("root", [(-0.3, -0.5), (0.3, 0.2), (0, 0), (0.3, 0)])
+def test_a_dendrogram_has_each_point_beside_its_branch(root):
+    fit = PrincipalTree(S2, root=lift(np.array(root))).fit(X[:200])
+    ax = visualization.plot_dendrogram(fit, X[:200])
     x, y = ax.collections[-1].get_offsets().T
-    assert_allclose(x, model.pseudotime_, atol=1e-9)
-    lines = np.array([line.get_xydata() for line in ax.lines[:5]])[model.labels_]
-    ahead = x > 0.1
-    assert np.abs(y - lines[:, 0, 1])[ahead].max() <= 0.25 + 1e-9
-    assert np.all((x > lines[:, 0, 0] - 1e-9) & (x < lines[:, 1, 0] + 1e-9))
+    assert_allclose(x, fit.pseudotime_, atol=1e-9)
+    beside = np.zeros((200, len(ax.texts)), bool)
+    for i, line in enumerate(ax.lines[: len(ax.texts)]):
+        (low, high), (height, _) = line.get_data()
+        beside[:, i] = (x > low - 1e-9) & (x < high + 1e-9) & (abs(y - height) < 0.2501)
+    names = np.array([int(text.get_text()) for text in ax.texts])
+    assert (beside & (names == fit.labels_[:, None])).any(axis=1).all()
+    assert np.mean(beside.sum(axis=1) == 1) > 0.95
     plt.close("all")
 
 

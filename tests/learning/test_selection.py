@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from geomstats_spc import PrincipalCurve, from_latlon
 from geomstats_spc.datasets import make_wave
-from geomstats_spc.learning._routes.tour import shortest_route
+from geomstats_spc.learning._routes.tour import Tours
 from tests import quality
 from tests.samples import (
     CLOSED_SHAPES,
@@ -126,7 +126,7 @@ def test_routes_are_nearly_the_shortest(closed, rng):
     orders = np.array(list(permutations(range(7))))
     for _ in range(20):
         distances = cdist(*[rng.random((7, 2))] * 2)
-        routes = np.vstack([shortest_route(distances, closed), orders])
+        routes = np.vstack([Tours(distances).shortest(closed), orders])
         lengths = distances[routes, np.roll(routes, 1, axis=1)][:, not closed :].sum(
             axis=1
         )

@@ -1,12 +1,17 @@
 """Principal curves through the metric, on the sphere and beyond it."""
 
+import itertools
 import pickle
+import warnings
 from functools import cache
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.minkowski import Minkowski
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.geometric_median import GeometricMedian
@@ -15,10 +20,17 @@ from scipy.stats import spearmanr
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc import GeodesicPolyline, PrincipalCurve, bootstrap_band
+from geomstats_spc import (
+    GeodesicPolyline,
+    PrincipalCurve,
+    PrincipalTree,
+    bootstrap_band,
+)
+from geomstats_spc.learning import _slow
 from geomstats_spc.learning._iteration import means
-from tests.quality import windings
-from tests.samples import S2, angle, polar, shape
+from geomstats_spc.learning._routes.table import DistanceTable
+from tests.quality import agreement, windings
+from tests.samples import OPEN_SHAPES, S2, angle, polar, shape
 from tests.spaces import CASES, counting_sphere, each_flipped, scaled
 
 every_space = pytest.mark.parametrize("name", CASES)
@@ -206,3 +218,58 @@ def test_a_mean_that_rounding_keeps_moving_logs_nothing(caplog):
     X[7] = [[2, 0.6], [0.6, 0.18 + 1e-12]]
     PrincipalCurve(case.space, bandwidth=0.3, closed=False, init="geodesic").fit(X)
     assert not caplog.records
+
+
+@pytest.mark.parametrize("estimator", [PrincipalCurve, PrincipalTree])
+def test_a_slow_metric_is_announced_and_changes_no_result(estimator, monkeypatch):
+    case = CASES["plane"]
+    X = case.shape("s_curve", n=60)[0]
+    # Each timing of the metric, on 4 points, takes no time; and then a second.
+    monkeypatch.setattr(_slow, "time", Mock(perf_counter=lambda: 0.0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        expected = estimator(case.space).fit_transform(X)
+    monkeypatch.setattr(_slow, "time", Mock(perf_counter=itertools.count().__next__))
+    with pytest.warns(UserWarning, match=r"slow, about \d+ min.*Fit fewer points"):
+        assert_array_equal(estimator(case.space).fit_transform(X), expected)
+
+
+def test_a_default_fit_passes_few_points_through_the_metric(rng):
+    ball, counts = PoincareBall(2), []
+
+    def counted(method):
+        def call(*points, **named):
+            counts.append(
+                max(len(np.atleast_2d(x)) for x in (*points, *named.values()))
+            )
+            return method(*points, **named)
+
+        return call
+
+    for name in "dist", "log", "exp":
+        setattr(ball.metric, name, counted(getattr(ball.metric, name)))
+    t = rng.random(100)
+    X = 0.6 * OPEN_SHAPES["horseshoe"](t) + rng.normal(0, 0.02, (100, 2))
+    assert agreement(PrincipalCurve(ball).fit(X).positions_, t, False) > 0.99
+    assert 10_000 < sum(counts) <= 300_000
+
+
+@pytest.mark.parametrize("name", ["plane", "torus"])
+def test_given_settings_need_no_table_of_distances(name, monkeypatch):
+    monkeypatch.setattr(DistanceTable, "distances", property(pytest.fail))
+    case = CASES[name]
+    X, t = case.shape("ring", n=60)
+    model = PrincipalCurve(case.space, bandwidth=0.1, closed=True, init="circle")
+    assert agreement(model.fit(X).positions_, t, True) > 0.99
+
+
+def test_spaces_that_cannot_serve_are_refused_with_their_cause():
+    with pytest.raises(ValueError, match="not positive definite"):
+        PrincipalCurve(Minkowski(3)).fit(np.eye(3))
+    with pytest.raises(TypeError, match="Complex manifolds"):
+        PrincipalCurve(HPDMatrices(2)).fit(np.eye(3))
+    for error, message in (NotImplementedError, "not implement"), (ValueError, "fails"):
+        space = Euclidean(3)
+        space.metric.log = Mock(side_effect=error)
+        with pytest.raises(ValueError, match=message):
+            PrincipalCurve(space).fit(np.eye(3))

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+from geomstats.geometry.complex_manifold import ComplexManifold
 from geomstats.geometry.connection import Connection
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.manifold import Manifold
@@ -31,6 +32,11 @@ def geometry_of(space: Any) -> Geometry:
         return Sphere(space)
     if not hasattr(space, "metric"):
         raise ValueError("space has no metric: call space.equip_with_metric() first.")
+    if getattr(space.metric, "signature", (0, 0))[1]:
+        raise ValueError(
+            "The space's metric is not positive definite, so it has no nearest points: "
+            "use a Riemannian one, such as that of Hyperboloid."
+        )
     return Rotations(space) if rotation_scale(space) else Geometry(space)
 
 
@@ -57,6 +63,11 @@ def _check_manifold(space: Any) -> None:
         raise TypeError(
             "space must be a manifold, not its metric: "
             "pass sphere instead of sphere.metric."
+        )
+    if isinstance(space, ComplexManifold):
+        raise TypeError(
+            "Complex manifolds are not handled: write the points in real coordinates, "
+            "as in SPDMatrices of twice the size."
         )
     if not isinstance(space, Manifold):
         raise TypeError(

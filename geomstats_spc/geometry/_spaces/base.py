@@ -60,26 +60,30 @@ class Geometry(RowMetric, SegmentSolver):
         return self.tangent_pca(points, shares)[1]
 
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the distances, [len(a), len(b)], by which routes are laid out."""
-        if a is b:
-            return self._table_of(a).copy()
-        table = np.empty((len(a), len(b)))
-        for part in chunks(len(a), b.size, BATCH_SIZE):
-            table[part] = self.dist(a[part, None], b)
-        return table
+        """Return the distances, [len(a), len(b)], by which routes are laid out.
 
-    def _table_of(self, points: NDArray) -> NDArray:
-        """Measure each pair once. Several steps of a fit ask for the same table."""
-        if self._last_table is None or not np.array_equal(self._last_table[0], points):
-            table, (first, second) = (
-                np.zeros((len(points),) * 2),
-                np.triu_indices(len(points), 1),
-            )
-            for part in chunks(len(first), self.size, BATCH_SIZE):
-                rows, columns = first[part], second[part]
-                table[rows, columns] = self.dist(points[rows], points[columns])
-            self._last_table = points.copy(), table + table.T
+        Several steps of a fit ask for those among the same points, so the last such
+        table is kept. It cannot be written to.
+        """
+        if a is not b:
+            return self._pairwise(a, b)
+        if self._last_table is None or not np.array_equal(self._last_table[0], a):
+            table = self._pairwise(a, a)
+            np.fill_diagonal(table, 0)
+            table.flags.writeable = False
+            self._last_table = a.copy(), table
         return self._last_table[1]
+
+    def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
+        table = np.zeros((len(a), len(b)))
+        for part in chunks(len(a), b.size, BATCH_SIZE):
+            # Among the same points, each pair is measured once.
+            wanted = np.arange(len(b)) > np.arange(len(a))[part, None] - len(a) * (
+                a is not b
+            )
+            row, column = np.nonzero(wanted)
+            table[part][wanted] = self.dist(a[part][row], b[column])
+        return table + table.T if a is b else table
 
     def precision(self, length: float, points: NDArray) -> float:
         """Return a distance that is negligible beside a length, near some points."""

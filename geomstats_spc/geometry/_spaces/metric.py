@@ -86,15 +86,30 @@ class RowMetric(Points):
             )
         return np.reshape(found, (-1, self.size))
 
+    def _call(self, method: str, *rows: NDArray) -> NDArray:
+        name = f"{type(self._metric).__name__}.{method}"
+        try:
+            return self._apply(getattr(self._metric, method), *rows)
+        except NotImplementedError as error:
+            if method == "parallel_transport":
+                raise
+            raise ValueError(
+                f"geomstats does not implement {name} for this space and back end: "
+                "equip the space with another metric."
+            ) from error
+        except ValueError as error:
+            raise ValueError(
+                f"geomstats' {name} fails on these points: use another metric or "
+                f"another model of the space. It says: {error}"
+            ) from error
+
     def _measure(self, method: str, shape: tuple[int, ...], *rows: NDArray) -> NDArray:
         """Call a method of the metric, on batches of bounded size."""
         arrays = np.broadcast_arrays(*rows)
         flat = [array.reshape(-1, self.size) for array in arrays]
         result = np.empty((len(flat[0]), *shape))
         for part in chunks(len(result), self.size, BATCH_SIZE):
-            values = self._apply(
-                getattr(self._metric, method), *(array[part] for array in flat)
-            )
+            values = self._call(method, *(array[part] for array in flat))
             result[part] = values.reshape(-1, *shape)
         if not np.isfinite(result).all():
             raise ValueError(

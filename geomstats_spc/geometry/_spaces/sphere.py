@@ -10,6 +10,7 @@ from geomstats_spc.geometry._arrays import (
     Array,
     NDArray,
     complete,
+    dot,
     norm,
     unit,
 )
@@ -48,11 +49,17 @@ class Sphere(Geometry):
         """Return the vertices, which have only one way to be written."""
         return vertices
 
-    def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
+    def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         """Return chords. Offsets from one point keep those of tiny data precise."""
-        a, b = a - b[0], b - b[0]
-        table = np.sum(a**2, axis=1)[:, None] + np.sum(b**2, axis=1) - 2 * a @ b.T
-        return self.radius * np.sqrt(np.maximum(table, 0))
+        columns = b - b[0]
+        rows = columns if a is b else a - b[0]
+        table = rows @ columns.T
+        table *= -2
+        table += dot(rows, rows)[:, None]
+        table += dot(columns, columns)
+        np.sqrt(np.maximum(table, 0, out=table), out=table)
+        table *= self.radius
+        return table
 
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Use the coordinates, as data that girdles the sphere has no good tangent."""

@@ -12,7 +12,7 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
 from geomstats_spc.learning._routes.starts import Start, circle_starts, few_axes
 from geomstats_spc.learning._routes.table import DistanceTable, leading_modes
-from geomstats_spc.learning._routes.tour import shortest_route
+from geomstats_spc.learning._routes.tour import Tours
 from geomstats_spc.learning._sample import rows_by_label
 
 #: Numbers of cluster centres on the shortest tours, and on the straight ones. The turns
@@ -174,6 +174,7 @@ def tours(
         distances = scaling.between(centers)
         if size > COARSE_NODES and _share_in_line(distances) < IN_LINE:
             continue
+        solvers = {c: Tours(distances, c) for c in costs[size] if len(centers) > 3}
         for closed in closures:
             lengths: list[float] = []
             for cost in sorted(costs[size]):
@@ -183,7 +184,7 @@ def tours(
                         np.argmin(distances.sum(axis=1)) + np.array([-1, 0, 1])
                     ) % 3
                 elif len(centers) > 3:
-                    order = shortest_route(distances, closed, cost)
+                    order = solvers[cost].shortest(closed)
                 feet = scaling.project(centers[order], closed)
                 if not np.isclose(lengths, feet.length, rtol=1e-7, atol=0).any():
                     yield Order("graph", closed, feet.position, size)

@@ -38,9 +38,7 @@ class DistanceTable:
     @cached_property
     def distances(self) -> NDArray:
         """Distances between all points, [n, n]."""
-        table = self.geometry.pairwise(self.sample.points, self.sample.points)
-        np.fill_diagonal(table, 0)
-        return table
+        return self.geometry.pairwise(self.sample.points, self.sample.points)
 
     @cached_property
     def neighbors(self) -> NDArray:

@@ -28,26 +28,39 @@ THREE_OPT = {
 }
 
 
-def shortest_route(distances: NDArray, closed: bool, turn_cost: float = 0.0) -> NDArray:
-    """Order points to make the path or loop through them cheap.
+class Tours:
+    """The cheap path and loop through some points.
 
     A right angle costs ``turn_cost`` times the spacing of the points there. Links are
     first taken greedily, and then exchanged two, three or four at a time until none
     of that helps. A path is a loop through one more node, which is free to visit.
     """
-    costs = _Costs(distances, turn_cost)
-    tour = _greedy_path(costs)
-    if not closed:
-        tour = np.append(tour, len(tour))
-    while True:
-        links = _Links(costs, tour)
-        for move in links.reverse_stretches, links.split_and_merge, links.move_stretch:
-            better = move()
-            if better is not None:
-                break
-        else:
-            return tour if closed else np.roll(tour, -np.argmax(tour))[1:]
-        tour = better
+
+    def __init__(self, distances: NDArray, turn_cost: float = 0.0) -> None:
+        self._costs = _Costs(distances, turn_cost)
+        self._greedy = _greedy_path(self._costs)
+
+    def shortest(self, closed: bool) -> NDArray:
+        """Return the order of the points."""
+        tour = self._greedy if closed else np.append(self._greedy, len(self._greedy))
+        while True:
+            links = _Links(self._costs, tour)
+            for move in (
+                links.reverse_stretches,
+                links.split_and_merge,
+                links.move_stretch,
+            ):
+                better = move()
+                if better is not None:
+                    break
+            else:
+                return tour if closed else np.roll(tour, -np.argmax(tour))[1:]
+            tour = better
+
+
+def _shifted(tour: NDArray, by: int) -> NDArray:
+    """Return what ``np.roll(tour, -by)`` does, in a fifth of the time."""
+    return np.concatenate([tour[by:], tour[:by]])
 
 
 class _Costs:
@@ -60,7 +73,8 @@ class _Costs:
         order = np.argsort(distances - np.eye(n_nodes), axis=1, kind="stable")
         near = order[:, 1 : N_NEIGHBORS + 1]
         pairs = np.stack([np.repeat(np.arange(n_nodes), near.shape[1]), near.ravel()])
-        self.pairs = np.unique(np.sort(pairs, axis=0), axis=1)
+        keys = np.unique(pairs.min(axis=0) * n_nodes + pairs.max(axis=0))
+        self.pairs = np.array(np.divmod(keys, n_nodes))
         spacing = np.take_along_axis(distances, near[:, :2], 1).mean(axis=1)
         self.charge = np.append(turn_cost * spacing, 0)
         self.distances = np.pad(distances, (0, 1))
@@ -68,22 +82,34 @@ class _Costs:
 
     def turn(self, before: NDArray, node: NDArray, after: NDArray) -> NDArray:
         """Return the charge for a turn, which grows as 1 - cos(angle)."""
-        a, b = self.distances[before, node], self.distances[node, after]
-        c = self.distances[before, after]
-        bend = np.clip(((a + b) ** 2 - c**2) / (2 * a * b + TINY), 0, 2)
-        return self.charge[node] * bend * (a * b > 0)
+        a, b = self.between(before, node), self.between(node, after)
+        return self._turn(node, a, b, self.between(before, after))
+
+    def _turn(self, node: NDArray, a: NDArray, b: NDArray, c: NDArray) -> NDArray:
+        product = 2 * a * b
+        bend = np.minimum(np.maximum(((a + b) ** 2 - c * c) / (product + TINY), 0), 2)
+        return self.charge.take(node) * bend * (product > 0)
+
+    def between(self, first: NDArray, second: NDArray) -> NDArray:
+        """Return the distances between nodes."""
+        return self.distances.take(first * (self.n_nodes + 1) + second)
 
     def link(self, first: NDArray, second: NDArray) -> NDArray:
         """Return the cost of joining ends, each a node and the one behind it."""
-        cost = self.distances[first[0], second[0]]
+        (p, behind_p), (q, behind_q) = first, second
+        cost = step = self.between(p, q)
         if self._turns:
-            cost = cost + self.turn(first[1], first[0], second[0])
-            cost += self.turn(first[0], second[0], second[1])
+            cost = cost + self._turn(
+                p, self.between(behind_p, p), step, self.between(behind_p, q)
+            )
+            cost += self._turn(
+                q, step, self.between(q, behind_q), self.between(p, behind_q)
+            )
         return cost.round(DIGITS)
 
     def total(self, tour: NDArray) -> float:
         """Return the cost of a loop."""
-        before, after = np.roll(tour, 1), np.roll(tour, -1)
+        before, after = _shifted(tour, -1), _shifted(tour, 1)
         return float(
             np.sum(self.distances[tour, after] + self.turn(before, tour, after))
         )
@@ -121,7 +147,7 @@ class _Links:
 
     def __init__(self, costs: _Costs, tour: NDArray) -> None:
         self.costs, self.tour, self.size = costs, tour, len(tour)
-        before, after, beyond = (np.roll(tour, shift) for shift in (1, -1, -2))
+        before, after, beyond = (_shifted(tour, by) for by in (-1, 1, 2))
         #: For each side of each link, its node and the one behind: [2, side, link].
         self.ends = np.array([[tour, after], [before, beyond]])
         self.price = costs.link(self.ends[:, TAIL], self.ends[:, HEAD])
@@ -129,7 +155,8 @@ class _Links:
         dearest = np.argsort(costs.charge[tour] - self.price, kind="stable")[:N_DEAR]
         self.dear = np.union1d(dearest, free)
         self._near = np.argsort(tour)[costs.pairs]
-        self._far = np.reshape(np.meshgrid(self.dear, np.arange(self.size)), (2, -1))
+        link, dear = np.divmod(np.arange(self.size * len(self.dear)), len(self.dear))
+        self._far = np.array([self.dear[dear], link])
 
     def _pairs(self, *sides: tuple[int, int]) -> NDArray:
         """Return the pairs of links that may be worth joining by the given sides."""
@@ -205,24 +232,15 @@ class _Links:
                 + self.price[j]
                 - self.costs.link(ends[:, s, i], ends[:, t, j])
             )
-            gain = (
-                gain
-                + self.price[third]
-                - to_dear[u, 1 - s][:, i]
-                - to_dear[1 - u, 1 - t][:, j]
-            )
-            first, second = (i - third) % self.size, (j - third) % self.size
-            gain *= (first > 0) & (first < second)
-            for move in _best(gain.ravel())[:N_DEAR]:
-                cuts = first.flat[move], second.flat[move]
-                trials.append(
-                    (
-                        -gain.flat[move].round(DIGITS),
-                        self.dear[move // len(i)],
-                        cuts,
-                        key,
-                    )
-                )
+            gain = gain + self.price[third]
+            gain -= to_dear[u, 1 - s].take(i, 1)
+            gain -= to_dear[1 - u, 1 - t].take(j, 1)
+            moves = _best(gain.ravel())
+            link, pair = self.dear[moves // len(i)], moves % len(i)
+            first, second = (i[pair] - link) % self.size, (j[pair] - link) % self.size
+            for k in np.flatnonzero((first > 0) & (first < second))[:N_DEAR]:
+                cost = -gain.flat[moves[k]].round(DIGITS)
+                trials.append((cost, link[k], (first[k], second[k]), key))
         for _, link, cuts, key in sorted(trials):
             pieces = np.split(np.roll(self.tour, -link - 1), cuts)
             tour = self._if_cheaper(

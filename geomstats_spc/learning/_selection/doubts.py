@@ -44,7 +44,7 @@ PIECES_APART, LEAST_PIECE = 0.8, 0.1
 #: Branches are sought on trees through this many centres. What they gain, plus what the
 #: curve's corners cost, must exceed this. The corners of a straight line cost -22.
 TREE_SIZE, BRANCHED = 20, -14.5
-#: Without noise the gain has no bound, so it counts only up to this.
+#: Without noise the gain has no bound, so it counts only up to this. Blobs gain less.
 MOST_GAIN = 20.0
 #: Groups of at least this many points share no route if `unshared` is above this.
 LEAST_GROUP, UNSHARED = 5, 0.3
@@ -111,6 +111,8 @@ def doubts_about_tree(table: DistanceTable) -> list[str]:
     choice = choose_order(head, list(propose_routes(head, "auto", [True, False], None)))
     if is_blob(head, choice.best):
         return [NO_TREE]
+    if doubts := doubts_about_data(head):
+        return doubts
     if (count := _count_pieces(head)) > 1:
         return [
             f"The data lies in {count} separate pieces, which the tree joins across "
@@ -120,8 +122,8 @@ def doubts_about_tree(table: DistanceTable) -> list[str]:
     loop = choice.best.closed and choice.confidence >= LEAST_CONFIDENCE
     if loop and not _branched(head, choice.best):
         return [
-            "The data looks like a loop, which a tree has to cut somewhere: use "
-            "PrincipalCurve."
+            "The data looks like a loop or a filled region, which a tree has to cut "
+            "somewhere: for a loop, use PrincipalCurve."
         ]
     return []
 
@@ -151,7 +153,9 @@ def is_blob(table: DistanceTable, best: Route) -> bool:
     # Mardia's test, and a one-sided Kolmogorov-Smirnov test of the squared radii.
     skewness = chi2.sf(count * np.mean(products**3) / 6, 4)
     hollowness = kstest(np.diag(products), chi2(2).cdf, alternative="less").pvalue
-    return bool(skewness > BLOB_SKEWNESS and hollowness > BLOB_HOLLOWNESS)
+    gaussian = skewness > BLOB_SKEWNESS and hollowness > BLOB_HOLLOWNESS
+    # A small tree is far from any curve too, and the tests have little power on it.
+    return bool(gaussian and _gain_of_branches(table) < MOST_GAIN)
 
 
 def unshared(table: DistanceTable) -> float:
@@ -214,9 +218,14 @@ def _branched(table: DistanceTable, best: Route) -> bool:
     To take in a branch, a curve turns back at its tip. Through a crossing, which a tree
     also takes for a junction, it has no corner.
     """
+    gain = _gain_of_branches(table)
+    corners = WEIGHTS["corners"] * Measures(table).corners(best, best.position)
+    return bool(gain > 0 and min(gain, MOST_GAIN) + corners > BRANCHED)
+
+
+def _gain_of_branches(table: DistanceTable) -> float:
+    """Return how much less the best tree costs than the best single branch."""
     head = table.head
     routes = list(trees_through(head.scaling, TREE_SIZE, None))
     cost = TreeMeasures(head, head.paths).costs(routes)
-    gain = cost[[route.n_tips == 2 for route in routes]].min() - cost.min()
-    corners = WEIGHTS["corners"] * Measures(table).corners(best, best.position)
-    return bool(gain > 0 and min(gain, MOST_GAIN) + corners > BRANCHED)
+    return float(cost[[route.n_tips == 2 for route in routes]].min() - cost.min())

@@ -51,8 +51,10 @@ class Measures:
     def paths(self, route: Route, rank: NDArray) -> float:
         """Return minus the correlation of separations in the order and in the graph."""
         first, second, lengths = self._paths
-        apart = _apart(rank[first], rank[second], len(rank), route.closed)
-        return float(-standardize(apart) @ lengths)
+        apart = _apart(rank.take(first), rank.take(second), len(rank), route.closed)
+        # The lengths have mean 0, so the separations need no centring.
+        square = apart @ apart - apart.sum() ** 2 / len(apart)
+        return float(-apart @ lengths / (np.sqrt(max(square, 0)) + 1e-9))
 
     @cached_property
     def _paths(self) -> tuple[NDArray, NDArray, NDArray]:

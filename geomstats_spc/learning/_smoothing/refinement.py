@@ -48,7 +48,7 @@ def smooth(
     run, step = refine(
         fit.run, fit.full, fit.tuning, bandwidth, noise_dim, settings, n_vertices
     )
-    return fit._replace(run=run), step
+    return fit._replace(run=run, finish=None) if step else fit.finished(), step
 
 
 def refine(
