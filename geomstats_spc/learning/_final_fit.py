@@ -87,5 +87,5 @@ def final_fit(
     if not smoothed or stage_run is None or stage_run.failure:
         return FinalFit(finish(), *rest, None)
     position, distance = settings.project(chain, full)
-    errors = [float(full.weights @ distance**2)]
-    return FinalFit(Run(chain, position, distance, errors, ""), *rest, finish)
+    run = Run(chain, position, distance, [float(full.weights @ distance**2)], "")
+    return FinalFit(run, *rest, partial(finish, located=(position, distance)))

@@ -1,7 +1,6 @@
 """The steps that the estimators give to Algorithm 3: tuned, and with more options."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -22,8 +21,17 @@ def iterate(
     bandwidth: float,
     settings: Settings,
     on_step: Callable[[], object] = lambda: None,
+    located: tuple[NDArray, NDArray] | None = None,
 ) -> Run:
-    """Iterate from ``chain`` until the error changes by less than ``settings.tol``."""
+    """Iterate from ``chain`` until the error changes by less than ``settings.tol``.
+
+    ``located`` saves projecting the sample onto that first chain.
+    """
+
+    def project(curve: Chain) -> tuple[NDArray, NDArray]:
+        return (
+            located if located and curve is chain else settings.project(curve, sample)
+        )
 
     def step(chain: Chain, position: NDArray, distance: NDArray) -> Step:
         kept = trim_outliers(sample, position, distance, chain, bandwidth, settings)
@@ -31,7 +39,6 @@ def iterate(
         on_step()
         return Step(moved, kept.limit, settled)
 
-    project = partial(settings.project, sample=sample)
     # Without re-spacing, the fit is the paper's to the letter, and is not damped.
     damping = DAMPING if settings.resample else 1.0
     run = alternate(

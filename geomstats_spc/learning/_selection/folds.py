@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -60,19 +60,32 @@ def held_out_rows(sample: Sample) -> NDArray:
     return unit % n_folds == np.arange(n_folds + 1)[:, None]
 
 
-def fit_fold(
-    sample: Sample, held: NDArray, first: Chain, bandwidth: float, settings: Settings
-) -> Fold:
-    """Fit without the held-out rows, and project them."""
-    # Data that is one point repeated has nothing to hold out.
-    kept = ~held | held.all()
-    run = iterate(sample.take(kept), first, bandwidth, settings)
-    position, distance = np.empty((2, sample.n_points))
-    position[kept], distance[kept] = run.position, run.dist
-    position[held], distance[held] = settings.project(run.curve, sample.take(held))
-    distance = run.curve.across(sample.points, position, distance)
-    chain = partial(copy.copy, run.curve)
-    return Fold(chain, run.curve.length, run.curve.turns, position, distance)
+def _fit_one_by_one(
+    sample: Sample, first: Chain, held: NDArray, bandwidth: float, settings: Settings
+) -> Iterator[Fold]:
+    """Fit without the held-out rows of each fold, and then project them."""
+    # In the order of time, rows find their stretches several times as fast.
+    rows = np.arange(sample.n_points)
+    rows = (
+        rows if sample.progress is None else np.argsort(sample.progress, kind="stable")
+    )
+    sample, back = sample.take(rows), np.argsort(rows)
+    start = settings.project(first, sample)
+    for out in held[:, rows]:
+        # Data that is one point repeated has nothing to hold out.
+        kept = ~out | out.all()
+        located = start[0][kept], start[1][kept]
+        run = iterate(sample.take(kept), first, bandwidth, settings, located=located)
+        position, distance = np.empty((2, sample.n_points))
+        position[kept], distance[kept] = run.position, run.dist
+        position[out], distance[out] = settings.project(run.curve, sample.take(out))
+        distance = run.curve.across(sample.points, position, distance)
+        chain, length, turns = (
+            partial(copy.copy, run.curve),
+            run.curve.length,
+            run.curve.turns,
+        )
+        yield Fold(chain, length, turns, position[back], distance[back])
 
 
 def fit_folds(
@@ -83,9 +96,9 @@ def fit_folds(
     bandwidth: float,
     settings: Settings,
 ) -> list[Fold]:
-    """Call `fit_fold` for each row of ``held``; with ``shared``, for all at once."""
+    """Return a fold for each row of ``held``; with ``shared``, fit all at once."""
     if shared is None:
-        return [fit_fold(sample, rows, first, bandwidth, settings) for rows in held]
+        return list(_fit_one_by_one(sample, first, held, bandwidth, settings))
     folds: list[Fold] = []
     reduced = shared.reduce(first.vertices)
     # A curve in all dimensions would also follow the noise that ``shared`` drops.
