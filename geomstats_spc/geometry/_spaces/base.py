@@ -1,8 +1,8 @@
 """The geometry of any geomstats space, from its metric and ``FrechetMean`` alone."""
 
 import logging
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
@@ -42,7 +42,10 @@ class Geometry(RowMetric, SegmentSolver):
 
     #: Radius of the space, if it is a sphere.
     radius = np.inf
-    _last_table: tuple[NDArray, NDArray] | None = None
+    _last_table: tuple[NDArray, Callable[[], NDArray | None]] = (
+        np.empty(0),
+        lambda: None,
+    )
 
     @property
     def metric(self) -> RowMetric:
@@ -59,6 +62,10 @@ class Geometry(RowMetric, SegmentSolver):
         """Return the variances along the principal axes, largest first."""
         return self.tangent_pca(points, shares)[1]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Send no kept table to the workers."""
+        return {k: v for k, v in vars(self).items() if k != "_last_table"}
+
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         """Return the distances, [len(a), len(b)], by which routes are laid out.
 
@@ -67,12 +74,17 @@ class Geometry(RowMetric, SegmentSolver):
         """
         if a is not b:
             return self._pairwise(a, b)
-        if self._last_table is None or not np.array_equal(self._last_table[0], a):
+        points, recall = self._last_table
+        table = recall()
+        if table is None or not np.array_equal(points, a):
             table = self._pairwise(a, a)
             np.fill_diagonal(table, 0)
             table.flags.writeable = False
-            self._last_table = a.copy(), table
-        return self._last_table[1]
+            self._last_table = a.copy(), self._keep(table)
+        return table
+
+    def _keep(self, table: NDArray) -> Callable[[], NDArray | None]:
+        return table.view
 
     def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         table = np.zeros((len(a), len(b)))

@@ -1,6 +1,7 @@
 """A ``Hypersphere`` with any metric: what follows from points being unit vectors."""
 
-from collections.abc import Iterable
+import weakref
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +61,10 @@ class Sphere(Geometry):
         np.sqrt(np.maximum(table, 0, out=table), out=table)
         table *= self.radius
         return table
+
+    def _keep(self, table: NDArray) -> Callable[[], NDArray | None]:
+        """Chords are cheap, so their table is kept only while it is in use."""
+        return weakref.ref(table)
 
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Use the coordinates, as data that girdles the sphere has no good tangent."""

@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._batch.points import SharedPoints, leading_span
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
@@ -46,9 +46,12 @@ class DistanceTable:
         count = self.sample.n_points
         # Each row number rides in the low digits of its rounded distance.
         scale = 10**DIGITS / (self.distances.max() + TINY)
-        keys = np.rint(self.distances * scale).astype(np.int64) + 1
-        np.fill_diagonal(keys, 0)
-        return np.sort(keys * count + np.arange(count), axis=1) % count
+        found, rows = np.empty((count, count), np.int32), np.arange(count)
+        for part in chunks(count, count):
+            keys = np.rint(self.distances[part] * scale).astype(np.int64) + 1
+            np.fill_diagonal(keys[:, part], 0)
+            found[part] = np.sort(keys * count + rows, axis=1) % count
+        return found
 
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""
