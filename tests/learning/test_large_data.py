@@ -10,6 +10,7 @@ from geomstats_spc import Circle, LocalPrincipalCurves, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._sample import Sample, _sort
+from geomstats_spc.learning._smoothing import refinement
 from tests.oracles import plain_fit
 from tests.samples import S2, network, uniform
 
@@ -98,3 +99,12 @@ def test_candidates_run_on_a_dask_cluster():
 def test_the_quick_sort_of_many_rows_is_a_sort(digits, rng):
     key = (rng.normal(size=100_000) ** 7).round(digits)
     np.testing.assert_array_equal(_sort(key, []), np.argsort(key))
+
+
+def test_large_data_is_iterated_on_if_no_spline_is_taken(monkeypatch):
+    X = make_wave(40_000, grid=False)[0]
+    plain = PrincipalCurve(S2, smoother="mean").fit(X)
+    monkeypatch.setattr(refinement, "LEEWAY", 0.0)
+    refused = PrincipalCurve(S2).fit(X)
+    assert refused.smoother_ == "mean"
+    assert_allclose(refused.error_history_, plain.error_history_)
