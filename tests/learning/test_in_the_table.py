@@ -6,7 +6,7 @@ from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import rankdata
 
-from geomstats_spc import PrincipalCurve
+from geomstats_spc import PrincipalCurve, ProjectiveSpace, from_latlon
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.learning._iteration.kernels import biweight
@@ -126,3 +126,12 @@ def test_a_rough_projection_keeps_to_its_limits(rng, width):
     )
     assert_allclose(rough.dist, exact.dist, atol=1e-9)
     assert np.all((rough.segment >= low) & (rough.segment < low + width))
+
+
+def test_a_loop_that_winds_round_the_space_keeps_its_detail(rng):
+    def wave(t):
+        return from_latlon(8 * np.sin(10 * np.pi * t), 180 * t)
+
+    X = scatter(rng, wave(rng.random(150)), 0.03)
+    model = PrincipalCurve(ProjectiveSpace(2), smoother="mean").fit(X)
+    assert model.curve_.project(wave(np.linspace(0, 1, 100))).dist.mean() < 0.015

@@ -187,14 +187,23 @@ class Geometry(RowMetric, SegmentSolver):
         tolerance = 1e-3 * self.precision(np.sqrt(spreads.min()), points)
         # FrechetMean halves its step whenever the gradient grows, and so stalls on data
         # that winds round the space. Full steps are taken first, while they help.
-        mean, spread = trials[spreads.argmin()], spreads.min()
+        mean, shares = trials[spreads.argmin()], weights / weights.sum()
+        before, spread, size = mean, np.inf, np.inf
         for _ in range(FULL_STEPS):
-            moved = self.exp(weights @ self.log(points, mean) / weights.sum(), mean)
-            after = weights @ self.dist(points, moved) ** 2 / weights.sum()
-            if after >= spread * (1 - 1e-9):
+            logs = self.log(points, mean)
+            step = shares @ logs
+            after, now = (
+                shares @ self.norm(logs, mean) ** 2,
+                float(self.norm(step, mean)),
+            )
+            # Near the mean, rounding hides the fall of the spread, but steps shrink.
+            level = after < spread * (1 + 1e-9) and now < 0.9 * size
+            if size < tolerance or not (after < spread * (1 - 1e-9) or level):
                 break
-            mean, spread = moved, after
-        return self.frechet_mean(points, weights, mean, tolerance)
+            before, spread, size, mean = mean, float(after), now, self.exp(step, mean)
+        # Some exponentials ignore tiny steps, and FrechetMean would try them in vain.
+        tolerance = max(tolerance, min(size, 1e3 * tolerance))
+        return self.frechet_mean(points, weights, before, tolerance)
 
     def frechet_mean(
         self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float

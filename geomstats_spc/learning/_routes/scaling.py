@@ -4,7 +4,6 @@ Many routes are smoothed before one is chosen. Doing that in these coordinates c
 few matrix products, whatever the space, and never calls its metric.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,15 +59,6 @@ class Scaling:
         return Scaling(
             self.points[rows], self.signs, self.lost[rows], self.weights[rows]
         )
-
-    @cached_property
-    def positive(self) -> "Scaling":
-        """The axes of positive sign, on which cross-validation measures its errors.
-
-        On all axes, a mean of far points can seem near when it is not.
-        """
-        axes = self.signs > 0
-        return Scaling(self.points[:, axes], self.signs[axes], self.lost, self.weights)
 
     def square(self, vectors: NDArray) -> NDArray:
         """Return squared lengths."""

@@ -132,7 +132,7 @@ def fit_folds_in_table(
 
     In place of a median, a robust fit takes the mean of the points near its curve.
     """
-    scaling, widths = table.scaling.positive, np.full(len(held), width)
+    scaling, widths = table.scaling, np.full(len(held), width)
     position, kept = (
         np.tile(position, (len(held), 1)),
         ~held | held.all(axis=1, keepdims=True),

@@ -1,12 +1,12 @@
 """Choose the strength of a spline's penalty by cross-validation.
 
-The folds work in coordinates that nearly reproduce the distances. There a spline is
+The folds work in coordinates that reproduce the points' distances. There a spline is
 linear in the points, so all strengths cost a few products, and none calls the metric.
 """
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, dot, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._routes.scaling import Scaling
@@ -45,10 +45,11 @@ class StrengthSearch:
         ends = [end for end in fixed_ends if end is not None]
         points = np.vstack([self._sample.points, *ends])
         if own:
-            points = points - points.mean(axis=0)
+            points, self._signs = points - points.mean(axis=0), np.ones(geometry.size)
         else:
             table = geometry.pairwise(points, points)
-            points = Scaling.of_table(table, np.ones(len(table))).positive.points
+            scaling = Scaling.of_table(table, np.ones(len(table)))
+            points, self._signs = scaling.points, scaling.signs
         self._points, rest = points[:count], iter(points[count:])
         first, last = (end if end is None else next(rest) for end in fixed_ends)
         self._ends = first, last
@@ -67,39 +68,46 @@ class StrengthSearch:
         spline = Spline(chain, step.n_knots, step.noise)
         step, errors = step._replace(fixed_ends=self._ends), np.zeros(len(STRENGTHS))
         whole = _sums(spline, sample, position)
-        tangent = _tangents(spline, step.pinned(_bins(whole)))
+        tangent = self._tangents(spline, step.pinned(_bins(whole)))
         for held in held_out_rows(sample):
             if 0 < held.sum() < len(held):
                 test = _sums(spline, sample.take(held), position[held])
                 train = step.pinned(_bins(whole - test))
-                found = _errors(spline, train, _bins(test), tangent)
+                found = self._errors(spline, train, _bins(test), tangent)
                 errors += sample.shares[held].sum() * found
+        # In a curved space's coordinates, a spline that is smoothed far away from the
+        # points can seem near again. So the search ends where the error has doubled.
+        doubled = errors > 2 * np.abs(np.minimum.accumulate(errors))
+        errors = errors[: np.append(doubled, True).argmax()]
         best = np.argmin((errors / (np.abs(errors).max() + TINY)).round(7))
         return self._factor * float(STRENGTHS[best])
 
+    def _tangents(self, spline: Spline, bins: Bins) -> NDArray:
+        """Return the unit tangents, on the grid, of a spline of middling strength."""
+        basis, shrink, data = spline.solve(bins.shares, np.ones(1))
+        slopes = np.gradient(spline.design, axis=0) @ (basis * shrink)
+        tangent = slopes @ (data @ bins.means)
+        return tangent / np.sqrt(np.abs(tangent**2 @ self._signs) + TINY)[:, None]
 
-def _tangents(spline: Spline, bins: Bins) -> NDArray:
-    """Return the unit tangents, on the grid, of a spline of middling strength."""
-    basis, shrink, data = spline.solve(bins.shares, np.ones(1))
-    slopes = np.gradient(spline.design, axis=0) @ (basis * shrink)
-    return unit(slopes @ (data @ bins.means))
-
-
-def _errors(spline: Spline, train: Bins, test: Bins, tangent: NDArray) -> NDArray:
-    """Return each strength's mean squared error across the curve."""
-    basis, shrink, data = spline.solve(train.shares, STRENGTHS)
-    rows = test.shares > 0
-    shares, modes = test.shares[rows], spline.design[rows] @ basis
-    amounts, tangent = data @ train.means, tangent[rows]
-    # The splines are taken relative to one of them, which keeps small errors precise.
-    middle = shrink[len(shrink) // 2]
-    miss, shrink = test.means[rows] - modes * middle @ amounts, shrink - middle
-    weighted = modes.T * shares
-    gram = (weighted @ modes) * (amounts @ amounts.T)
-    squares = shares @ dot(miss, miss) + dot(shrink @ gram, shrink)
-    squares -= 2 * shrink @ dot(weighted @ miss, amounts)
-    along = dot(miss, tangent) - shrink @ (modes * (tangent @ amounts.T)).T
-    return np.asarray(squares - along**2 @ shares)
+    def _errors(
+        self, spline: Spline, train: Bins, test: Bins, tangent: NDArray
+    ) -> NDArray:
+        """Return each strength's mean squared error across the curve."""
+        basis, shrink, data = spline.solve(train.shares, STRENGTHS)
+        rows, signs = test.shares > 0, self._signs
+        shares, modes = test.shares[rows], spline.design[rows] @ basis
+        amounts, tangent = data @ train.means, tangent[rows] * signs
+        # The splines are taken relative to one, which keeps small errors precise.
+        middle = shrink[len(shrink) // 2]
+        miss, shrink = test.means[rows] - modes * middle @ amounts, shrink - middle
+        weighted = modes.T * shares
+        gram = (weighted @ modes) * (amounts * signs @ amounts.T)
+        squares = shares @ miss**2 @ signs + np.sum(shrink @ gram * shrink, axis=1)
+        squares -= 2 * shrink @ ((weighted @ miss * amounts) @ signs)
+        along = (
+            np.sum(miss * tangent, axis=1) - shrink @ (modes * (tangent @ amounts.T)).T
+        )
+        return np.asarray(squares - along**2 @ shares)
 
 
 def _sums(spline: Spline, sample: Sample, position: NDArray) -> NDArray:
