@@ -61,7 +61,7 @@ from geomstats_spc.learning.exceptions import FitWarning
 
 
 class PrincipalCurve(PortableMeanMixin, CurveTransformer):
-    """Smooth curve through the middle of data on a sphere, or on any manifold.
+    """Smooth curve through the middle of data on a sphere, or another manifold.
 
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
     the curve, and move each vertex to the kernel-weighted mean of the points that
@@ -170,8 +170,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     error_history_ : array-like, shape=[n_iter + 1]
         That error at the start and after each iteration over all the data.
     n_iter_ : int
-        Number of those iterations, with the spline as one more. Large data first
-        converges on subsamples.
+        Number of those iterations, with the spline as one more. Large data converges
+        on subsamples, so the spline may be its only one.
     converged_ : bool
         Whether ``tol`` was reached.
 
