@@ -46,7 +46,7 @@ def round_sphere(space: Any) -> Hypersphere:
     if not isinstance(space, Hypersphere):
         raise TypeError(
             f"space must be a geomstats Hypersphere, not {type(space).__name__}: "
-            "pass Hypersphere(dim=2), for example. PrincipalCurve takes any space."
+            "pass Hypersphere(dim=2), for example. PrincipalCurve takes others."
         )
     if isinstance(geometry_of(space), RoundSphere):
         return space
