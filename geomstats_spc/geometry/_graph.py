@@ -82,6 +82,10 @@ class Graph:
         fork = np.minimum(forks[run[first.edge], run[second.edge]], np.minimum(a, b))
         return np.asarray(a + b - 2 * fork)
 
+    def table(self, first: Places, second: Places) -> NDArray:
+        """Return the distances from each of some places to each of others."""
+        return self.between(first.take(np.s_[:, None]), second)
+
 
 def edges_of(branches: list[list[int]]) -> NDArray:
     """Return the edges along some branches, in their order."""

@@ -21,7 +21,7 @@ def set_root(tree: Tree, sample: Sample, root: NDArray | None) -> tuple[Tree, ND
     tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
     places = _places_of(tree, tips)
     if root is None:
-        table = graph.between(Places(*(x[:, None] for x in places)), places)
+        table = graph.table(places, places)
         ends = np.unravel_index(np.argmax(table), table.shape)
         data = tree.locate(sample.points)[0]
         first = min(

@@ -65,7 +65,7 @@ def plot_layout(
     some, graph = slice(None, None, 1 + len(xy) // MOST_POINTS), tree.graph
 
     def drawn_at(wanted: Places) -> NDArray:
-        apart = graph.between(Places(*(x[:, None] for x in wanted)), places.take(some))
+        apart = graph.table(wanted, places.take(some))
         near = np.sort(apart, axis=1)[:, :LEAST_POINTS].max(axis=1, keepdims=True)
         width = np.maximum(WINDOW * graph.lengths.sum(), 1.5 * near) + TINY
         weights = biweight(apart / width)

@@ -89,10 +89,10 @@ class Geometry(RowMetric, SegmentSolver):
     def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
         table = np.zeros((len(a), len(b)))
         for part in chunks(len(a), b.size, BATCH_SIZE):
-            # Among the same points, each pair is measured once.
-            wanted = np.arange(len(b)) > np.arange(len(a))[part, None] - len(a) * (
-                a is not b
-            )
+            wanted = np.ones(table[part].shape, bool)
+            if a is b:
+                # Each pair is measured once.
+                wanted = np.triu(wanted, part.start + 1)
             row, column = np.nonzero(wanted)
             table[part][wanted] = self.dist(a[part][row], b[column])
         return table + table.T if a is b else table

@@ -71,6 +71,13 @@ class Scaling:
         table += self._squares[:, None]
         return table
 
+    def _rule(self, vertices: NDArray) -> NDArray:
+        """Return rows whose products with the points are the squares to the vertices.
+
+        Each point's own square is left out, since it changes no choice among them.
+        """
+        return np.column_stack([-2 * self.signs * vertices, self.square(vertices)])
+
     def between(self, vertices: NDArray) -> NDArray:
         """Return the table of distances among vertices."""
         squares = self.square(vertices)
@@ -115,7 +122,10 @@ class Scaling:
         # The end of an open line has only one segment.
         back, forth = lengths[before[vertex]], lengths[vertex]
         has_back, has_forth = before[vertex] != vertex, after[vertex] != vertex
-        feet = _foot(squares[0], squares[1], back), _foot(squares[1], squares[2], forth)
+        feet = (
+            flat_foot(squares[0], squares[1], back),
+            flat_foot(squares[1], squares[2], forth),
+        )
         onward = has_forth & ~(has_back & (feet[0][2] <= feet[1][2]))
         segment, start = np.where(
             onward, (vertex, squares[1]), (before[vertex], squares[0])
@@ -146,7 +156,7 @@ class Scaling:
         after: NDArray,
     ) -> tuple[NDArray, NDArray]:
         """Return each line's nearest vertex, and the squares to the three there."""
-        rule = np.column_stack([-2 * self.signs * vertices, self.square(vertices)])
+        rule = self._rule(vertices)
         around = np.array([before, np.arange(len(vertices)), after])
         rows = np.arange(len(self.points))
         vertex = np.empty((len(first), len(rows)), int)
@@ -238,8 +248,7 @@ class Scaling:
             return self.points
         centers, label = self.points[self.spread_out(size)], None
         for _ in range(K_MEANS_STEPS):
-            # A point's own square changes no choice, and is left out.
-            rule = np.column_stack([-2 * self.signs * centers, self.square(centers)])
+            rule = self._rule(centers)
             table = self._points_and_one @ (rule.T * (10.0 ** (DIGITS + 2) / scale))
             before, label = label, np.rint(table, out=table).argmin(axis=1)
             if np.array_equal(before, label):  # type: ignore[arg-type]
@@ -250,10 +259,16 @@ class Scaling:
         return centers
 
 
-def _foot(start: NDArray, end: NDArray, length: NDArray) -> tuple[NDArray, ...]:
-    """From the squares to a segment's ends: how far ahead, the foot and its square."""
+def flat_foot(
+    start: NDArray, end: NDArray, length: NDArray, limits: tuple[Any, Any] | None = None
+) -> tuple[NDArray, ...]:
+    """From the squares to a segment's ends: how far ahead, the foot and its square.
+
+    The foot stays within the ``limits``, which by default are the segment's ends.
+    """
+    low, high = limits or (0, length)
     ahead = (start - end + length**2) / (2 * length)
-    along = np.minimum(np.maximum(ahead, 0), length)
+    along = np.minimum(np.maximum(ahead, low), high)
     return ahead, along, start - (2 * ahead - along) * along
 
 

@@ -9,8 +9,9 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._graph import Graph, Places, edges_of, split_into_branches
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._iteration.kernels import biweight
+from geomstats_spc.learning._iteration.outliers import OUTLIER_DISTANCE
 from geomstats_spc.learning._routes.routes import means_in_the_space
-from geomstats_spc.learning._routes.scaling import DIGITS, Scaling
+from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, flat_foot
 from geomstats_spc.learning._routes.table import DistanceTable
 
 #: Numbers of cluster centres. Each needs two points.
@@ -25,8 +26,6 @@ LEAST_TWIG = 8
 #: A fitted tree has this many vertices in a window's half-width, which is the spacing,
 #: and at least this many in all.
 VERTICES_A_WINDOW, LEAST_VERTICES = 6, 100
-#: Points beyond the spacing, and beyond this many median distances, shape no branch.
-STRAY = 6.0
 
 
 class TreeRoute(NamedTuple):
@@ -58,7 +57,7 @@ class TreeRoute(NamedTuple):
     @property
     def reach(self) -> float:
         """The distance beyond which a point is a stray, as on a pruned twig."""
-        return max(self.spacing, STRAY * float(np.median(self.dist)))
+        return max(self.spacing, OUTLIER_DISTANCE * float(np.median(self.dist)))
 
     def apart(self, first: NDArray, second: NDArray) -> NDArray:
         """Return the distances along the tree between the points of some rows."""
@@ -107,7 +106,7 @@ def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
     near = route.dist <= route.reach
     own, along = route.places.take(near)
     on_tree = Places(own, along.clip(0, graph.lengths[own]))
-    apart = graph.between(Places(*(x[:, None] for x in places)), on_tree)
+    apart = graph.table(places, on_tree)
     # A window in a gap reaches the points on either side.
     widths = np.maximum(width, 1.5 * apart.min(axis=1, keepdims=True))
     weights = np.zeros((len(apart), len(near)))
@@ -158,11 +157,9 @@ def _prunings(
         scaling.squares_to(vertices).T,
         _lengths(scaling, vertices, edges),
     )
+    # The distance from each edge to each point.
     start, end = squares[edges.T]
-    ahead = (start - end + lengths[:, None] ** 2) / (2 * lengths[:, None])
-    along = ahead.clip(0, lengths[:, None])
-    # The distance from each edge to each point. A pruned edge is infinitely far.
-    table = np.sqrt(np.maximum(start - (2 * ahead - along) * along, 0))
+    table = np.sqrt(np.maximum(flat_foot(start, end, lengths[:, None])[2], 0))
     table = (table / spacing).round(DIGITS - 2)
     kept, offered = np.ones(len(edges), bool), np.inf
     while True:
@@ -202,11 +199,9 @@ def _route(
     lengths, tip = _lengths(scaling, vertices, edges), np.bincount(edges.ravel()) == 1
     ends, length = edges[nearest].T, lengths[nearest]
     start, end = squares[ends, np.arange(len(nearest))]
-    ahead = (start - end + length**2) / (2 * length)
-    along = ahead.clip(
-        np.where(tip[ends[0]], -np.inf, 0), np.where(tip[ends[1]], np.inf, length)
-    )
-    distance = np.sqrt(np.maximum(start - (2 * ahead - along) * along, 0))
+    limits = np.where(tip[ends[0]], -np.inf, 0), np.where(tip[ends[1]], np.inf, length)
+    _, along, square = flat_foot(start, end, length, limits)
+    distance = np.sqrt(np.maximum(square, 0))
     used, edges = np.unique(edges, return_inverse=True)
     graph = Graph(edges.reshape(-1, 2), lengths)
     return TreeRoute(vertices[used], graph, Places(nearest, along), distance, spacing)

@@ -91,8 +91,9 @@ class TreeMeasures:
         rows, near = np.arange(len(shares)), table.neighbors[:, : N_NEIGHBORS + 1]
         # Each point's first neighbour is itself, which counts only if it has no other.
         near = near[:, min(1, len(rows) - 1) :]
+        length = route.length
         pairs, gaps = (
-            (route.apart(*ends) / route.length).round(DIGITS - 2)
+            (route.apart(*ends) / length).round(DIGITS - 2)
             for ends in (self._pairs, (rows[:, None], near))
         )
         gaps = np.searchsorted(np.sort(pairs, axis=None), gaps) * len(rows) / pairs.size
@@ -100,7 +101,7 @@ class TreeMeasures:
         return [
             log_mean_gap(gaps, shares),
             float(np.log(1.002 - correlation)),
-            log_area(route.length, float(shares @ route.dist), table.spread),
+            log_area(length, float(shares @ route.dist), table.spread),
             log_sharpness(self._turns(route)),
             float(np.log(route.n_tips - 1)),
         ]
