@@ -106,7 +106,7 @@ def test_the_strength_is_that_of_splines_fitted_to_each_fold(rng, closed, geomet
         for i, strength in enumerate(STRENGTHS):
             miss = test.means - spline.fit(train, strength, grid)
             errors[i] += test.shares @ np.sum(miss * normal, axis=1) ** 2
-    search = StrengthSearch(geometry, sample, (None, None))
+    search = StrengthSearch(Chain(geometry, path, closed), sample, (None, None))
     found = search(slice(None), position, chain, SplineStep(30, 0.0, 0.02)) / CAUTION
     assert errors[np.argmin(abs(STRENGTHS - found))] < 1.02 * errors.min()
     assert errors.max() > 2 * errors.min()

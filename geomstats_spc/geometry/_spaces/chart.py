@@ -34,6 +34,20 @@ class Chart(NamedTuple):
         return self.geometry.exp(coordinates @ self.axes, self.center)
 
 
+def components(
+    geometry: RowMetric, center: NDArray, vectors: NDArray, shares: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Return the components of tangent vectors on orthonormal axes, and those axes."""
+    _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * vectors, False)
+    span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
+    if not len(span):
+        return vectors[:, :0], span
+    values, turn = np.linalg.eigh(geometry.inner_product(span[:, None], span, center))
+    real = values > RANK_TOLERANCE * values[-1]
+    root, turn = np.sqrt(values[real]), turn[:, real]
+    return vectors @ span.T @ turn * root, (turn / root).T @ span
+
+
 def tangent_pca(
     geometry: RowMetric, center: NDArray, points: NDArray, shares: NDArray
 ) -> tuple[Chart, NDArray]:
@@ -43,20 +57,11 @@ def tangent_pca(
     skewed, so an isometry changes nothing.
     """
     logs = geometry.log(points, center)
-    logs -= shares @ logs
-    _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * logs, False)
-    span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
+    scores, basis = components(geometry, center, logs - shares @ logs, shares)
     axes, variances = np.zeros((2, geometry.size)), np.zeros(0)
-    if len(span):
-        gram = np.array(
-            [geometry.inner_product(span, vector, center) for vector in span]
-        )
-        values, vectors = np.linalg.eigh(gram)
-        real = values > RANK_TOLERANCE * values[-1]
-        root, vectors = np.sqrt(values[real]), vectors[:, real]
-        scores = logs @ span.T @ vectors * root
+    if len(basis):
         _, spread, turn = np.linalg.svd(np.sqrt(shares)[:, None] * scores, False)
         leading, variances = turn[:2], spread**2
         leading *= np.where(shares @ (scores @ leading.T) ** 3 < 0, -1, 1)[:, None]
-        axes[: len(leading)] = leading @ (vectors / root).T @ span
+        axes[: len(leading)] = leading @ basis
     return Chart(geometry, center, axes), variances

@@ -78,7 +78,7 @@ def refine(
     )
     n_knots = int(np.clip(1 / width, LEAST_KNOTS, MOST_KNOTS))
     step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
-    search = StrengthSearch(chain.geometry, sample, settings.fixed_ends)
+    search = StrengthSearch(chain, sample, settings.fixed_ends)
     for _ in range(ROUNDS):
         kept = trim_outliers(sample, located[0], located[1], chain, bandwidth, settings)
         variance = _mean_square(sample, located[1], kept.limit) / noise_dim

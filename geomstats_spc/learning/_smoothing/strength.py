@@ -1,15 +1,16 @@
 """Choose the strength of a spline's penalty by cross-validation.
 
-The folds work in coordinates that reproduce the points' distances. There a spline is
-linear in the points, so all strengths cost a few products, and none calls the metric.
+The folds work in flat coordinates: a sphere's own, or else the logarithms at a few
+points of the curve. There a spline is linear in the points, so all strengths cost a few
+products, and none calls the metric.
 """
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, dot, unit
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.learning._routes.scaling import Scaling
+from geomstats_spc.geometry._spaces import Sphere
+from geomstats_spc.geometry._spaces.chart import components
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.folds import held_out_rows
 from geomstats_spc.learning._smoothing.spline import ORDER, Bins, Spline, SplineStep
@@ -21,8 +22,10 @@ STRENGTHS = SPANS ** (2 * ORDER)
 #: The best of them is multiplied by this. The held-out points helped to make the curve
 #: that gave them their positions, which favours a weak penalty.
 CAUTION = 2.0
-#: Coordinates that come from a table of distances are for at most this many points.
-TABLE_SIZE = 1000
+#: Off the sphere, the curve is cut into this many stretches, each with its own chart.
+N_CHARTS = 16
+#: Coordinates that have to be computed are for at most this many points.
+MOST_POINTS = 1000
 
 
 def weakening(some: Sample, more: Sample) -> float:
@@ -35,21 +38,18 @@ class StrengthSearch:
     """Cross-validates splines through one sample, whose rows are in random order."""
 
     def __init__(
-        self, geometry: Geometry, sample: Sample, fixed_ends: tuple[NDArray | None, ...]
+        self, chain: Chain, sample: Sample, fixed_ends: tuple[NDArray | None, ...]
     ) -> None:
-        # A sphere's own coordinates serve, unless they outnumber the points.
+        geometry = chain.geometry
         own = isinstance(geometry, Sphere) and geometry.size < sample.n_points
-        count = sample.n_points if own else min(sample.n_points, TABLE_SIZE)
+        count = sample.n_points if own else min(sample.n_points, MOST_POINTS)
         self._sample = sample.where(np.arange(sample.n_points) < count)
         self._factor = CAUTION * weakening(self._sample, sample)
         ends = [end for end in fixed_ends if end is not None]
-        points = np.vstack([self._sample.points, *ends])
-        if own:
-            points, self._signs = points - points.mean(axis=0), np.ones(geometry.size)
-        else:
-            table = geometry.pairwise(points, points)
-            scaling = Scaling.of_table(table, np.ones(len(table)))
-            points, self._signs = scaling.points, scaling.signs
+        charts = _charts(chain, np.vstack([self._sample.points, *ends]))
+        stop = np.cumsum([chart.shape[1] for chart in charts])
+        self._columns = list(map(slice, np.append(0, stop), stop))
+        points = np.hstack(charts)
         self._points, rest = points[:count], iter(points[count:])
         first, last = (end if end is None else next(rest) for end in fixed_ends)
         self._ends = first, last
@@ -68,46 +68,65 @@ class StrengthSearch:
         spline = Spline(chain, step.n_knots, step.noise)
         step, errors = step._replace(fixed_ends=self._ends), np.zeros(len(STRENGTHS))
         whole = _sums(spline, sample, position)
-        tangent = self._tangents(spline, step.pinned(_bins(whole)))
+        tangent = _tangents(spline, step.pinned(_bins(whole)))
+        count = len(self._columns)
+        chart = np.minimum(spline.grid.positions * count + 1e-6, count - 1).astype(int)
         for held in held_out_rows(sample):
-            if 0 < held.sum() < len(held):
-                test = _sums(spline, sample.take(held), position[held])
-                train = step.pinned(_bins(whole - test))
-                found = self._errors(spline, train, _bins(test), tangent)
-                errors += sample.shares[held].sum() * found
-        # In a curved space's coordinates, a spline that is smoothed far away from the
-        # points can seem near again. So the search ends where the error has doubled.
-        doubled = errors > 2 * np.abs(np.minimum.accumulate(errors))
-        errors = errors[: np.append(doubled, True).argmax()]
-        best = np.argmin((errors / (np.abs(errors).max() + TINY)).round(7))
+            if not 0 < held.sum() < len(held):
+                continue
+            sums = _sums(spline, sample.take(held), position[held])
+            train, test = step.pinned(_bins(whole - sums)), _bins(sums)
+            basis, shrink, data = spline.solve(train.shares, STRENGTHS)
+            amounts, shares = data @ train.means, sample.shares[held].sum() * test.shares
+            for i, columns in enumerate(self._columns):
+                bins = np.flatnonzero((chart == i) & (shares > 0))
+                errors += _errors(
+                    spline.design[bins] @ basis,
+                    shrink,
+                    amounts[:, columns],
+                    Bins(test.means[bins, columns], shares[bins]),
+                    unit(tangent[bins, columns]),
+                )
+        best = np.argmin((errors / (errors.max() + TINY)).round(7))
         return self._factor * float(STRENGTHS[best])
 
-    def _tangents(self, spline: Spline, bins: Bins) -> NDArray:
-        """Return the unit tangents, on the grid, of a spline of middling strength."""
-        basis, shrink, data = spline.solve(bins.shares, np.ones(1))
-        slopes = np.gradient(spline.design, axis=0) @ (basis * shrink)
-        tangent = slopes @ (data @ bins.means)
-        return tangent / np.sqrt(np.abs(tangent**2 @ self._signs) + TINY)[:, None]
 
-    def _errors(
-        self, spline: Spline, train: Bins, test: Bins, tangent: NDArray
-    ) -> NDArray:
-        """Return each strength's mean squared error across the curve."""
-        basis, shrink, data = spline.solve(train.shares, STRENGTHS)
-        rows, signs = test.shares > 0, self._signs
-        shares, modes = test.shares[rows], spline.design[rows] @ basis
-        amounts, tangent = data @ train.means, tangent[rows] * signs
-        # The splines are taken relative to one, which keeps small errors precise.
-        middle = shrink[len(shrink) // 2]
-        miss, shrink = test.means[rows] - modes * middle @ amounts, shrink - middle
-        weighted = modes.T * shares
-        gram = (weighted @ modes) * (amounts * signs @ amounts.T)
-        squares = shares @ miss**2 @ signs + np.sum(shrink @ gram * shrink, axis=1)
-        squares -= 2 * shrink @ ((weighted @ miss * amounts) @ signs)
-        along = (
-            np.sum(miss * tangent, axis=1) - shrink @ (modes * (tangent @ amounts.T)).T
-        )
-        return np.asarray(squares - along**2 @ shares)
+def _charts(chain: Chain, points: NDArray) -> list[NDArray]:
+    """Return the points' orthonormal coordinates, for each stretch of a chain."""
+    geometry = chain.geometry
+    if isinstance(geometry, Sphere):
+        points = points - points.mean(axis=0)
+        wide = points.shape[1] > len(points)
+        return [np.linalg.qr(points.T, mode="r").T if wide else points]
+    centers, alike = chain((np.arange(N_CHARTS) + 0.5) / N_CHARTS), np.ones(len(points))
+    return [
+        components(geometry, center, geometry.log(points, center), alike)[0]
+        for center in centers
+    ]
+
+
+def _tangents(spline: Spline, bins: Bins) -> NDArray:
+    """Return the velocities, on the grid, of a spline of middling strength."""
+    basis, shrink, data = spline.solve(bins.shares, np.ones(1))
+    return np.gradient(spline.design, axis=0) @ (basis * shrink) @ (data @ bins.means)
+
+
+def _errors(
+    modes: NDArray, shrink: NDArray, amounts: NDArray, test: Bins, tangent: NDArray
+) -> NDArray:
+    """Return each strength's weighted sum of squared errors across the curve.
+
+    At the bins of ``test``, the spline of strength i is ``modes * shrink[i] @ amounts``.
+    """
+    # The splines are taken relative to one, which keeps small errors precise.
+    middle = shrink[len(shrink) // 2]
+    miss, shrink = test.means - modes * middle @ amounts, shrink - middle
+    weighted = modes.T * test.shares
+    gram = (weighted @ modes) * (amounts @ amounts.T)
+    squares = test.shares @ dot(miss, miss) + dot(shrink @ gram, shrink)
+    squares -= 2 * shrink @ dot(weighted @ miss, amounts)
+    along = dot(miss, tangent) - shrink @ (modes * (tangent @ amounts.T)).T
+    return np.asarray(squares - along**2 @ test.shares)
 
 
 def _sums(spline: Spline, sample: Sample, position: NDArray) -> NDArray:
