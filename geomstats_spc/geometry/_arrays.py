@@ -22,6 +22,9 @@ NDArray = np.ndarray[Any, Any]
 
 #: Elements in a temporary array that still fits the processor's cache.
 CACHE_SIZE = 2**16
+#: Up to the first of these lengths, and from the second, matrix products beat einsum.
+SHORT_AXIS, LONG_AXIS = 8, 64
+_ONES = np.ones(SHORT_AXIS)
 
 
 def to_numpy(array: Array) -> NDArray:
@@ -55,8 +58,18 @@ def chunks(n_rows: int, row_size: int, size: int = CACHE_SIZE) -> Iterator[slice
 
 
 def dot(a: NDArray, b: NDArray) -> NDArray:
-    """Return inner products along the last axis."""
+    """Return inner products along the last axis, in the quickest way for its length."""
+    size = a.shape[-1]
+    if size <= SHORT_AXIS:
+        return (a * b) @ _ONES[:size]
+    if size >= LONG_AXIS:
+        return (a[..., None, :] @ b[..., None])[..., 0, 0]
     return np.einsum("...i,...i->...", a, b)
+
+
+def at_most(values: NDArray, limit: float, out: NDArray) -> NDArray:
+    """Do what ``np.minimum`` does, which is three times slower with a scalar."""
+    return values.clip(-np.inf, limit, out=out)
 
 
 def norm(a: NDArray) -> NDArray:

@@ -1,7 +1,6 @@
 """Iterate from the chosen start on all the inliers, by way of subsamples if many."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
@@ -30,12 +29,12 @@ class FinalFit(NamedTuple):
     inliers: Inliers
     #: Which rows of the data are inliers.
     inlier_mask: NDArray
-    #: The inliers that the run was on, and those of the tuning sample.
+    #: All the inliers, and those of the tuning sample.
     full: Sample
     tuning: Sample
     #: The spread of the data, and the dimension of its noise.
     background: Background
-    #: If ``run`` has only projected all the points, this iterates on them.
+    #: If ``run`` is on the tuning sample only, this goes on to all the points.
     finish: Callable[[], Run] | None
 
     def finished(self) -> "FinalFit":
@@ -54,12 +53,13 @@ def final_fit(
 ) -> FinalFit:
     """Iterate to convergence.
 
-    On large data that is then ``smoothed``, the smoother takes the last step instead.
+    On large data that is then ``smoothed``, that is done on the tuning sample, and the
+    smoother takes the step on all the points.
     """
     settings, _, on_step = options
-    mask, pool = inliers.mask(data.points), inliers.of(samples.pool)
-    tuning = pool if samples.tuning is samples.pool else inliers.of(samples.tuning)
-    full = data.where(mask) if samples.keeps_row_order else pool
+    mask = inliers.mask(data.points)
+    full = data.where(mask) if samples.keeps_row_order else inliers.of(samples.full)
+    tuning = full if samples.tuning is samples.full else inliers.of(samples.tuning)
     if (
         request.bandwidth is None
         and samples.tuning.n_points > 2 * samples.search.n_points
@@ -71,21 +71,21 @@ def final_fit(
     bandwidth = selection.bandwidth
     width = bandwidth * settings.kernel.width
     chain = first_chain(selection.start, request.n_vertices, width, settings.resample)
-    stages = [stage for stage in (tuning, pool) if 2 * stage.n_points < full.n_points]
-    stage_run = None
-    if stages and settings.resample:
-        # Steps on a subsample are cheap, so it converges further than asked. What is
-        # then left is its sampling error, nearly all of which one full step removes.
-        tight = settings._replace(tol=settings.tol / 5)
-        for stage in stages:
-            stage_run = iterate(stage, chain, bandwidth, tight, on_step)
-            chain = stage_run.curve
-        settings = settings._replace(tol=3 * settings.tol)
-    finish = partial(iterate, full, chain, bandwidth, settings, on_step)
     background = fit_background(chain.geometry, samples.search)
     rest = selection, width, samples, inliers, mask, full, tuning, background
-    if not smoothed or stage_run is None or stage_run.failure:
-        return FinalFit(finish(), *rest, None)
-    position, distance = settings.project(chain, full)
-    run = Run(chain, position, distance, [float(full.weights @ distance**2)], "")
-    return FinalFit(run, *rest, partial(finish, located=(position, distance)))
+    if 2 * tuning.n_points >= full.n_points or not settings.resample:
+        return FinalFit(iterate(full, chain, bandwidth, settings, on_step), *rest, None)
+
+    # Steps on a subsample are cheap, so it converges further than asked. What is then
+    # left is its sampling error, nearly all of which one full step removes.
+    tight, loose = (settings._replace(tol=share * settings.tol) for share in (0.2, 3))
+    run = iterate(tuning, chain, bandwidth, tight, on_step)
+
+    def finish() -> Run:
+        curve, pool = run.curve, inliers.of(samples.pool)
+        if 2 * pool.n_points < full.n_points:
+            curve = iterate(pool, curve, bandwidth, tight, on_step).curve
+        return iterate(full, curve, bandwidth, loose, on_step)
+
+    fit = FinalFit(run, *rest, finish)
+    return fit if smoothed and not run.failure else fit.finished()

@@ -59,7 +59,9 @@ def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
     for way, position in ways:
         first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))
         if np.array_equal(np.roll(way.vertices, -first, axis=0), placed.vertices):
-            return (position - way.knots[first]) % 1 if way.closed else position
+            # A point whose foot is the first vertex must not be rounded to the end.
+            turned = (position - way.knots[first] + ROUNDING) % 1 - ROUNDING
+            return np.maximum(turned, 0) if way.closed else position
     return None
 
 

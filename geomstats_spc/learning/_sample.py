@@ -15,7 +15,6 @@ from geomstats_spc.geometry._arrays import (
     NDArray,
     chunks,
     complete,
-    dot,
     to_numpy,
 )
 from geomstats_spc.geometry._checks import check_finite
@@ -60,7 +59,8 @@ class Sample(NamedTuple):
 
     def take(self, rows: NDArray) -> "Sample":
         """Return the rows that an index or a mask selects."""
-        return Sample(*(x if x is None else x[rows] for x in self))  # type: ignore
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Sample(*(x if x is None else x.take(index, 0) for x in self))  # type: ignore
 
     def canonical(
         self, geometry: Geometry, limit: int | None = None, seed: int = 0
@@ -129,7 +129,7 @@ def _distinct(
     Points that differ by rounding alone are copies, unless their ``tags`` differ.
     """
     size = points.shape[1]
-    key = dot(points, np.sqrt(np.arange(size) + np.pi))
+    key = points @ np.sqrt(np.arange(size) + np.pi)
     order = _sort(key, tags)
     rounding = 4 * ROUNDING * max(points.max(), -points.min())
     first = np.concatenate([[True], np.diff(key[order]) > size * rounding])
@@ -212,11 +212,16 @@ def check_weights(weights: Array, n_points: int) -> NDArray:
     return weights
 
 
-def weighted_median(values: NDArray, weights: NDArray) -> float:
-    """Return the smallest value that has half the weight at or below it."""
+def weighted_quantile(values: NDArray, weights: NDArray, share: float) -> float:
+    """Return the smallest value that has a share of the weight at or below it."""
     order = np.argsort(values)
     total = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
+    return float(values[order[np.searchsorted(total, total[-1] * (share - 1e-9))]])
+
+
+def weighted_median(values: NDArray, weights: NDArray) -> float:
+    """Return the smallest value that has half the weight at or below it."""
+    return weighted_quantile(values, weights, 0.5)
 
 
 def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:

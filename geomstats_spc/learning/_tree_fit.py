@@ -123,6 +123,7 @@ class _Fit(NamedTuple):
             run, _ = refine(
                 Run(chain, position[rows], distance[rows], [], ""),
                 own,
+                own,
                 own if whole else tuning.take(some),
                 bandwidth,
                 self.noise_dim,

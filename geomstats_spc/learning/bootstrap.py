@@ -33,6 +33,7 @@ from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
 from geomstats_spc.learning._iteration.settings import Settings, check_settings
 from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._selection.request import check_request
 from geomstats_spc.learning._smoothing.refinement import take_step
 from geomstats_spc.learning._smoothing.spline import SplineStep
 from geomstats_spc.learning._timing.progress import ranks
@@ -173,6 +174,8 @@ def bootstrap_band(
     if sample.groups is not None and np.ptp(sample.groups) == 0:
         raise ValueError("The fit set aside all but one of the groups: drop groups.")
     settings = check_settings(estimator, geometry)
+    request = check_request(estimator, geometry, settings, estimator.times_ is not None)
+    settings = settings._replace(trim_ends=request.automatic)
     if estimator.times_ is not None:
         settings = settings._replace(project=TimedProjection(estimator.projection))
     spline = spline_of(estimator, settings)
@@ -301,11 +304,10 @@ def _refit_many(
     """Call `_refit` with each of some weights; on a sphere, mostly as one batch."""
     found = {}
     if not spline and serves(chain, sample.n_points, settings):
-        curves = Polylines(np.array([chain.vertices] * len(weights)), chain.closed)
         curves, _, _, converged = iterate_many(
             SharedPoints(sample.points),
             np.column_stack(weights),
-            curves,
+            Polylines(chain.vertices[None], chain.closed),
             bandwidth,
             settings,
         )

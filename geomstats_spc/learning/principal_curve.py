@@ -271,6 +271,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         geometry = geometry_of(self.space)
         settings = check_settings(self, geometry)
         request = check_request(self, geometry, settings, times is not None)
+        settings = settings._replace(trim_ends=request.automatic)
         smoother = check_smoother(self.smoother, request.bandwidth, settings)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)

@@ -37,7 +37,7 @@ from geomstats_spc.learning._tree_fit import fit_branches
 from geomstats_spc.learning.exceptions import FitWarning
 
 MOST_TIPS = 100
-SETTINGS = Settings(make_kernel("biweight"), intrinsic_mean)
+SETTINGS = Settings(make_kernel("biweight"), intrinsic_mean, trim_ends=True)
 #: The points that are set aside are those that the default open curve would leave out.
 OPEN_CURVE = Request("auto", [False], None, None, None, [False], None)
 

@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._routes.routes import propose_routes, ranks
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.measures import WEIGHTS, Measures
@@ -82,10 +82,10 @@ def measure_routes(name, case, kind, seed=0):
     return Routes(
         family_of(name),
         kind,
-        np.array(list(map(Measures(distances), routes))),
+        Measures(distances, routes).all(),
         ordered & (closed == case["closed"]),
         closed,
-        agreements(np.array([route.position for route in routes]), closed),
+        agreements(ranks(np.array([route.position for route in routes])), closed),
     )
 
 

@@ -54,7 +54,9 @@ def test_polylines_do_what_chains_do(closed, scale, rng):
         )
 
 
-@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize(
+    ("closed", "trim"), [(False, False), (False, True), (True, False)]
+)
 @pytest.mark.parametrize(
     ("data", "bandwidth", "options"),
     [
@@ -65,14 +67,19 @@ def test_polylines_do_what_chains_do(closed, scale, rng):
         ({"scale": 1e-4}, 0.1, {}),
     ],
 )
-def test_each_run_is_the_plain_iteration(closed, data, bandwidth, options, rng):
+def test_each_run_is_the_plain_iteration(closed, trim, data, bandwidth, options, rng):
     X, start, geometry = ring(rng, 120, **data)
     model = PrincipalCurve(geometry.space, max_iter=6, tol=0.01, **options)
     settings, weights = check_settings(model, geometry), rng.poisson(1, (120, 5)) * 1.0
+    # Only a light point can be trimmed.
+    settings, weights = (
+        settings._replace(trim_ends=trim),
+        weights * rng.random((120, 1)) ** 6,
+    )
     runs = iterate_many(
         SharedPoints(X),
         weights,
-        Polylines(np.array([start] * 5), closed),
+        Polylines(start[None], closed),
         bandwidth,
         settings,
     )

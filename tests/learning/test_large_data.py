@@ -6,13 +6,13 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geomstats_spc import Circle, LocalPrincipalCurves, PrincipalCurve
+from geomstats_spc import Circle, GeodesicPolyline, LocalPrincipalCurves, PrincipalCurve
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._sample import Sample, _sort
 from geomstats_spc.learning._smoothing import refinement
 from tests.oracles import plain_fit
-from tests.samples import S2, network, uniform
+from tests.samples import OPEN_SHAPES, S2, lift, network, polar, scatter, uniform
 
 WAVE = make_wave(120)[0]
 
@@ -34,6 +34,21 @@ def test_subsampled_fit_matches_the_plain_iteration():
     )
     expected = plain_fit(X, start.vertices, 0.04, n_iter=10)
     assert model.fit(X).reconstruction_error_ == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ends_do_not_creep_through_the_tails_of_the_noise(seed):
+    rng, path = np.random.default_rng(3 + seed), OPEN_SHAPES["s_curve"]
+    X = scatter(rng, lift(path(rng.random(50_000))), 0.08)
+    true = GeodesicPolyline(S2, lift(path(np.linspace(0, 1, 200))))
+    assert PrincipalCurve(S2).fit(X).curve_.length == pytest.approx(
+        true.length, rel=0.08
+    )
+
+
+def test_the_ends_of_a_dense_clean_track_are_its_last_points(rng):
+    X = lift(polar(0.5, 0.6 * np.sort(rng.random(20_000))))
+    assert PrincipalCurve(S2).fit(X).curve_.project(X[[0, -1]]).dist.max() < 1e-4
 
 
 def test_memory_mapped_data_fits_without_an_n_by_t_array(tmp_path):

@@ -58,7 +58,7 @@ def test_projection_in_the_scaling_is_that_of_the_plane(closed, rng):
 def measure(X, position, closed, groups=None, width=0.05):
     table = DistanceTable(geometry_of(S2), Sample(X, np.ones(len(X)), None, groups))
     (route,) = smooth(table.scaling, [Order("graph", closed, position)], width)
-    return dict(zip(WEIGHTS, Measures(table)(route))), route
+    return dict(zip(WEIGHTS, Measures(table, [route]).all()[0])), route
 
 
 def test_the_measures_of_an_even_ring_are_their_closed_forms():
@@ -98,7 +98,9 @@ def test_the_measure_of_groups_is_their_mutual_information(rng):
 def test_agreements_are_rank_correlations(closed, rng):
     positions = (rng.random(50) + rng.normal(0, 0.1, (3, 50))) % 1
     expected = [[agreement(a, b, closed) for a in positions] for b in positions]
-    assert_allclose(agreements(positions, np.full(3, closed)), expected, atol=1e-12)
+    assert_allclose(
+        agreements(ranks(positions), np.full(3, closed)), expected, atol=1e-12
+    )
 
 
 def test_routes_that_agree_outvote_a_lone_one_that_scores_a_little_more():

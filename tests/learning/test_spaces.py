@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hpd_matrices import HPDMatrices
-from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.minkowski import Minkowski
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.learning.frechet_mean import FrechetMean
@@ -26,6 +26,7 @@ from geomstats_spc import (
     PrincipalTree,
     bootstrap_band,
 )
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning import _slow
 from geomstats_spc.learning._iteration import means
 from geomstats_spc.learning._routes.table import DistanceTable
@@ -212,11 +213,18 @@ def test_a_singular_covariance_is_named(singular):
         PrincipalCurve(case.space).fit(X)
 
 
-def test_a_mean_that_rounding_keeps_moving_logs_nothing(caplog):
-    case = CASES["spd"]
-    X = case.shape("horseshoe", n=20)[0]
-    X[7] = [[2, 0.6], [0.6, 0.18 + 1e-12]]
-    PrincipalCurve(case.space, bandwidth=0.3, closed=False, init="geodesic").fit(X)
+def test_a_mean_that_misses_its_tolerance_logs_nothing(caplog):
+    class Drifting(HypersphereMetric):
+        """Its logarithms never average to zero, as if rounding were coarse."""
+
+        def log(self, point, base_point):
+            self.sign = -getattr(self, "sign", 1)
+            return super().log(point, base_point) + [0, 1e-5 * self.sign, 0]
+
+    space = Hypersphere(2, equip=False).equip_with_metric(Drifting)
+    X = np.array([[0.6, 0, 0.8], [-0.6, 0, 0.8]])
+    mean = geometry_of(space).frechet_mean(X, np.ones(2), X[0], 1e-9)
+    assert_allclose(mean, [0, 0, 1], atol=1e-3)
     assert not caplog.records
 
 

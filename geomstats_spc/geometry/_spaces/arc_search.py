@@ -20,6 +20,7 @@ from geomstats_spc.geometry._arrays import (
     CACHE_SIZE,
     ROUNDING,
     NDArray,
+    at_most,
     chunks,
     dist,
     dot,
@@ -83,8 +84,9 @@ class _Search:
 
         count, size = start.shape
         self.runs = [slice(0, count)]
-        if n_points * count > DIRECT_PAIRS and count > max(32, size):
-            step = int(0.55 * np.sqrt(count))
+        if n_points * count > DIRECT_PAIRS and count > 32:
+            # Each run gathers its points, which costs more in high dimension.
+            step = int(np.sqrt(count * (0.3 + size / 200)))
             self.runs = list(chunks(count, 1, step))
             self.centers = self.middle[
                 [(run.start + run.stop) // 2 for run in self.runs]
@@ -152,7 +154,7 @@ class _Search:
         a *= sin
         b *= cos
         b -= a
-        b *= np.minimum(b, 0, out=a)
+        b *= at_most(b, 0.0, out=a)
         to_end *= np.abs(to_end, out=a)
         to_end += b
         return to_end
@@ -198,15 +200,16 @@ def _within_reach(points: NDArray, centers: NDArray, radii: NDArray) -> NDArray:
     """Tell, [n_balls, n], which balls come as near as the nearest centre."""
     near = np.empty((len(centers), len(points)), bool)
     radii = np.minimum(radii, np.pi)
-    size = points.shape[1]
-    # Row i of rule @ frame is cos(distance to centre i) - cos(nearest + radius i).
-    rule = np.column_stack([centers, -np.cos(radii), np.sin(radii)])
+    # Row i of rule @ frame is the cosine of (the nearest centre's distance + radius i).
+    rule = np.column_stack(
+        [np.cos(radii), -np.sin(radii), np.full(len(radii), -ROUNDING)]
+    )
     for part in chunks(len(points), len(centers)):
-        frame = np.empty((size + 2, part.stop - part.start))
-        frame[:size] = points[part].T
-        top = frame[size] = (centers @ frame[:size]).max(axis=0)
-        frame[size + 1] = np.sqrt(np.maximum(1 - top * top, 0))
-        np.greater_equal(rule @ frame, -ROUNDING, out=near[:, part])
+        cosine = centers @ points[part].T
+        frame = np.ones((3, cosine.shape[1]))
+        top = cosine.max(axis=0, out=frame[0])
+        frame[1] = np.sqrt(np.abs(1 - top * top))
+        np.greater_equal(cosine, rule @ frame, out=near[:, part])
         # That cosine stops decreasing at pi.
         far = np.flatnonzero(top <= -np.cos(radii.max()))
         if far.size:

@@ -20,6 +20,7 @@ from geomstats_spc.geometry._spaces import RoundSphere
 from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._iteration import means
+from geomstats_spc.learning._iteration.ends import BEYOND, TRIMMED, untrimmed
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import MANY_POINTS
 from geomstats_spc.learning._plain.algorithm import (
@@ -70,23 +71,24 @@ def batch_size(n_points: int, vertices: NDArray) -> int:
 def iterate_many(
     shared: SharedPoints,
     weights: NDArray,
-    curves: Polylines,
+    first: Polylines,
     bandwidth: float,
     settings: Settings,
+    located: tuple[NDArray, ...] | None = None,
 ) -> Runs:
-    """Iterate each curve under its own column of ``weights``, [n_points, n_runs]."""
-    exact, closed = settings.project.method == "exact", curves.closed
-    vertices = curves.vertices.copy()
-    # Runs that start alike project alike.
-    new = np.append(True, (vertices[1:] != vertices[:-1]).any(axis=(1, 2)))
-    source, count = np.cumsum(new) - 1, curves.arcs.shape[1]
-    segment, position, distance = (
-        found[:, source]
-        for found in Polylines(vertices[new], closed).locate(shared, exact)
-    )
-    segment += (np.arange(len(source)) - source) * count
-    runs = Runs(curves, position.copy(), distance.copy(), np.zeros(len(source), bool))
-    active, error = np.arange(len(source)), np.sum(weights * distance**2, axis=0)
+    """Iterate from one curve under each column of ``weights``, [n_points, n_runs].
+
+    ``located`` saves projecting the points onto that curve.
+    """
+    exact, closed = settings.project.method == "exact", first.closed
+    located = located or first.locate(shared, exact)
+    n_runs, count = weights.shape[1], first.arcs.shape[1]
+    vertices = first.vertices.repeat(n_runs, 0)
+    curves = Polylines(vertices.copy(), closed)
+    segment, position, distance = (found.repeat(n_runs, 1) for found in located)
+    segment += np.arange(n_runs) * count
+    runs = Runs(curves, position.copy(), distance.copy(), np.zeros(n_runs, bool))
+    active, error = np.arange(n_runs), np.sum(weights * distance**2, axis=0)
     for _ in range(min(settings.max_iter, UNDAMPED_ITERATIONS)):
         curves, settled = _update(
             shared, weights, curves, segment, position, bandwidth, settings
@@ -141,7 +143,9 @@ def _update(
         found = np.take_along_axis(found, source[..., None], 1)
     if not curves.closed:
         width = settings.kernel.width * bandwidth
-        found = _extend(shared, weights > 0, position, found, width, curves.length)
+        found = _extend(
+            shared, weights, position, found, width, curves.length, settings.trim_ends
+        )
     moved = Polylines(found, curves.closed)
     settled = ~moving.reshape(n_runs, -1).any(axis=1) & (moved.arcs.max(axis=1) < 3.14)
     return moved.resample(n_vertices), settled
@@ -221,14 +225,16 @@ def _descend(
 
 def _extend(
     shared: SharedPoints,
-    used: NDArray,
+    weights: NDArray,
     position: NDArray,
     vertices: NDArray,
     width: float,
     length: NDArray,
+    trim: bool,
 ) -> NDArray:
     """Put an end before and after the vertices, straight on past the last points."""
     look_back, runs = LOOK_BACK * min(width, 0.5) * length, np.arange(len(vertices))
+    used = weights > 0
     for inset in position, -position:
         near = used & (inset - np.where(used, inset, 1).min(axis=0) <= width)
         end = vertices[:, 0]
@@ -237,9 +243,15 @@ def _extend(
             2 * np.sin(np.minimum(look_back, np.pi) / 2), behind.max(axis=1)
         )
         outward = -heading(end, vertices[runs, np.argmax(behind >= limit[:, None], 1)])
-        points, angle = shared.points, np.zeros(near.shape)
-        np.arctan2(points @ outward.T, points @ end.T, out=angle, where=near)
+        ahead, angle = shared.points @ outward.T, np.zeros(near.shape)
+        np.arctan2(ahead, shared.points @ end.T, out=angle, where=near)
         reach = angle.max(axis=0, initial=0) * outward.any(axis=1)
+        light = near & (weights <= TRIMMED * np.sum(weights * near, axis=0))
+        for run in np.flatnonzero(trim & light.any(axis=0)):
+            rows = np.flatnonzero(near[:, run])
+            rows = rows[untrimmed(ahead[rows, run], weights[rows, run])]
+            passed = angle[rows, run].max(initial=0)
+            reach[run] = min(reach[run], passed + BEYOND * width * length[run])
         vertices = np.concatenate([travel(end, outward, reach)[:, None], vertices], 1)[
             :, ::-1
         ]

@@ -1,15 +1,21 @@
 """The ends of an open curve: fixed, or extended to the last of the data."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._arrays import Array, NDArray, chunks
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._plain.algorithm import outward_direction
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, weighted_quantile
 
 #: Positions, and distances over the curve's length, are equal if they differ by less.
 SAME_POSITION = 1e-7
+#: A trimmed end passes all but this share of its window's weight, and then goes on for
+#: at most this share of the window's half-width. The outermost of very many points lies
+#: far out in the noise, from where an end can creep along another part of the curve.
+TRIMMED, BEYOND = 0.01, 0.05
 
 
 def between_fixed_ends(
@@ -32,12 +38,11 @@ def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray
     chain, position = windows.chain, windows.position
     if chain.closed:
         return vertices
-    width = settings.kernel.width * windows.bandwidth
     insets = position - position.min(), position.max() - position
     # Each pass sets the first end and turns the curve round.
     for end, inset in zip(settings.fixed_ends, insets):
         if end is None:
-            end = _extend(windows, vertices, np.flatnonzero(inset <= width), width)
+            end = _extend(windows, vertices, inset, settings)
         elif settings.resample and len(vertices) > 2:
             # Windows that hold the same single point give equal vertices.
             distance = chain.geometry.dist(vertices[: len(vertices) // 2], end)
@@ -51,15 +56,30 @@ def set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray
 
 
 def _extend(
-    windows: Windows, vertices: NDArray, rows: NDArray, width: float
+    windows: Windows, vertices: NDArray, inset: NDArray, settings: Settings
 ) -> NDArray:
-    """Return the point straight ahead of the first vertex that passes some rows."""
+    """Return the point straight ahead of the first vertex that passes its window."""
     geometry, end = windows.chain.geometry, vertices[0]
+    width = settings.kernel.width * windows.bandwidth
     outward = outward_direction(windows.chain, vertices, width)
     if not outward.any():
         return end
-    reach = max(
-        geometry.reach(windows.sample.points[rows[part]], end, outward)
-        for part in chunks(len(rows), geometry.size, 2**20)
-    )
+
+    def measure(method: Callable[..., Array], rows: NDArray) -> NDArray:
+        parts = chunks(len(rows), geometry.size, 2**20)
+        points = windows.sample.points
+        return np.hstack([method(points[rows[part]], end, outward) for part in parts])
+
+    rows = np.flatnonzero(inset <= width)
+    reach, weights = measure(geometry.reach, rows).max(), windows.sample.weights[rows]
+    if settings.trim_ends and weights.min() <= TRIMMED * weights.sum():
+        rows = rows[untrimmed(measure(geometry.ahead, rows), weights)]
+        reach = min(
+            reach, measure(geometry.reach, rows).max() + BEYOND * windows.extent
+        )
     return geometry.travel(end, outward, reach)
+
+
+def untrimmed(ahead: NDArray, weights: NDArray) -> NDArray:
+    """Tell which of the points in its window a trimmed end must pass."""
+    return ahead <= weighted_quantile(ahead, weights, 1 - TRIMMED)

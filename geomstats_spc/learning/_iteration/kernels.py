@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import NDArray, at_most, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.learning._plain.algorithm import equivalent_width
 
@@ -19,7 +19,7 @@ from geomstats_spc.learning._plain.algorithm import equivalent_width
 def biweight(u: NDArray) -> NDArray:
     """Return (1 - u^2)^2 inside [-1, 1]. The argument is overwritten."""
     u *= u
-    np.minimum(u, 1, out=u)
+    at_most(u, 1.0, out=u)
     u -= 1
     u *= u
     return u

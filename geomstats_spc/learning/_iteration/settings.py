@@ -21,6 +21,8 @@ class Settings(NamedTuple):
     fixed_ends: tuple[NDArray | None, NDArray | None] = (None, None)
     max_iter: int = 200
     tol: float = 1e-3
+    #: Whether a free end may stop short of the last few points.
+    trim_ends: bool = False
 
     @property
     def pinned(self) -> bool:

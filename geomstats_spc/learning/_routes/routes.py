@@ -278,12 +278,14 @@ def means_in_the_space(table: DistanceTable, weights: NDArray) -> NDArray:
 
 
 def ranks(values: NDArray) -> NDArray:
-    """Return ranks from 1, in which values that only rounding tells apart are tied."""
-    rounded = np.rint(values * (10.0**DIGITS / (np.abs(values).max() + 1e-200)))
+    """Return ranks from 1, along the last axis. Rounding does not break ties."""
+    largest, count = np.abs(values).max(axis=-1, keepdims=True), values.shape[-1]
+    rounded = np.rint(values * (10.0**DIGITS / (largest + 1e-200))).reshape(-1, count)
     # SciPy's rankdata does the same, in four times as long.
-    order = np.argsort(rounded)
-    new = np.flatnonzero(np.diff(rounded[order])) + 1
-    first, stop = np.append(0, new), np.append(new, len(order))
-    rank = np.empty(len(order))
-    rank[order] = np.repeat((first + stop + 1) / 2, stop - first)
-    return rank
+    order = (rounded.argsort() + np.arange(0, values.size, count)[:, None]).ravel()
+    ordered, new = rounded.take(order), np.ones(values.size + 1, bool)
+    new[1:-1], new[::count] = ordered[1:] != ordered[:-1], True
+    limits, rank = np.flatnonzero(new), np.empty(values.size)
+    sizes = limits[1:] - limits[:-1]
+    rank[order] = np.repeat(limits[:-1] % count + (sizes + 1) / 2, sizes)
+    return rank.reshape(values.shape)

@@ -44,13 +44,14 @@ class DistanceTable:
     def neighbors(self) -> NDArray:
         """For each point, all rows from the nearest on, itself first, [n, n]."""
         count = self.sample.n_points
-        # Each row number rides in the low digits of its rounded distance.
+        # Each row number rides in the low bits of its rounded distance.
         scale = 10**DIGITS / (self.distances.max() + TINY)
         found, rows = np.empty((count, count), np.int32), np.arange(count)
+        bits = count.bit_length()
         for part in chunks(count, count):
             keys = np.rint(self.distances[part] * scale).astype(np.int64) + 1
             np.fill_diagonal(keys[:, part], 0)
-            found[part] = np.sort(keys * count + rows, axis=1) % count
+            found[part] = np.sort(keys << bits | rows) & (2**bits - 1)
         return found
 
     def reach(self, count: int) -> NDArray:
@@ -78,15 +79,19 @@ class DistanceTable:
     @cached_property
     def _shortest_tree(self) -> NDArray:
         """The links that keep any graph in one piece, [n, n]."""
-        return np.asarray(
-            minimum_spanning_tree(_relative(self.distances)).toarray() > 0
-        )
+        lengths = _relative(self.distances)
+        # The longest side of a triangle is in no shortest tree, which leaves few links.
+        needed = np.ones(lengths.shape, bool)
+        for near in self.neighbors[:, 1:5].T:
+            first = lengths[np.arange(len(near)), near][:, None]
+            needed &= (lengths <= first) | (lengths <= lengths[near])
+        graph = _sparse(lengths, np.triu(needed & needed.T, 1))
+        return np.asarray(minimum_spanning_tree(graph).toarray() > 0)
 
     def paths_by(self, lengths: NDArray, share: float) -> NDArray:
         """Return the shortest paths along the links to a share of the other points."""
         links = self._shortest_tree | self.links(self.count_of(share))
-        graph = csr_array(_relative(lengths) * links)
-        return np.asarray(shortest_path(graph, directed=False))
+        return np.asarray(shortest_path(_sparse(_relative(lengths), links | links.T)))
 
     def count_of(self, share: float) -> int:
         """Return a share of the number of points, but at least 3."""
@@ -134,6 +139,13 @@ class DistanceTable:
 def _relative(lengths: NDArray) -> NDArray:
     """Scale and round the lengths of links. SciPy would take 0 for no link."""
     return np.asarray((lengths / (lengths.max() + TINY)).round(DIGITS) + 1e-6)
+
+
+def _sparse(lengths: NDArray, links: NDArray) -> csr_array:
+    """Return the graph of some links."""
+    cells = np.flatnonzero(links).astype(np.int32)
+    starts = np.append(0, links.sum(axis=1).cumsum()).astype(np.int32)
+    return csr_array((lengths.take(cells), cells % len(links), starts), links.shape)
 
 
 def leading_modes(matrix: NDArray, count: int) -> NDArray:

@@ -61,7 +61,7 @@ class Tube(NamedTuple):
     def holds(self, points: NDArray) -> NDArray:
         """Tell which of any points are inside."""
         inside = np.empty(len(points), bool)
-        for part in chunks(len(points), points.shape[1], 2**20):
+        for part in chunks(*points.shape):
             # In a wide tube, one anchor settles most points.
             near = self.geometry.dist(points[part], self.anchors[0]) <= self.radius
             rest = points[part].compress(~near, 0)

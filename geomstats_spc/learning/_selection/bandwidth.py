@@ -24,7 +24,7 @@ from geomstats_spc.learning._selection.folds import (
     fit_folds_in_table,
     held_out_rows,
 )
-from geomstats_spc.learning._selection.order import KEPT_ORDER, agreements
+from geomstats_spc.learning._selection.order import KEPT_ORDER, agreement
 
 #: The bandwidths tried, for the biweight kernel: from 0.8 to 0.0016, four an octave.
 GRID = 0.8 * 2 ** (-np.arange(37) / 4)
@@ -267,7 +267,6 @@ class Search:
         )
         first = start.draw(self._n_vertices(candidate.bandwidth))
         run = iterate(self.table.sample, first, candidate.bandwidth, quick)
-        positions = np.array([self._order, run.position])
-        agreement = agreements(positions, np.full(2, start.closed))[0, 1]
+        kept = agreement(self._order, run.position, start.closed)
         excess = np.log((run.curve.length + TINY) / (KEPT_LENGTH * first.length + TINY))
-        return float(max(KEPT_ORDER - agreement, 0) + max(excess, 0))
+        return float(max(KEPT_ORDER - kept, 0) + max(excess, 0))

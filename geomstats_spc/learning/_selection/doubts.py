@@ -219,7 +219,7 @@ def _branched(table: DistanceTable, best: Route) -> bool:
     also takes for a junction, it has no corner.
     """
     gain = _gain_of_branches(table)
-    corners = WEIGHTS["corners"] * Measures(table).corners(best, best.position)
+    corners = WEIGHTS["corners"] * Measures(table, [best]).corners()[0]
     return bool(gain > 0 and min(gain, MOST_GAIN) + corners > BRANCHED)
 
 

@@ -100,15 +100,15 @@ def fit_folds(
     if shared is None:
         return list(_fit_one_by_one(sample, first, held, bandwidth, settings))
     folds: list[Fold] = []
-    reduced = shared.reduce(first.vertices)
     # A curve in all dimensions would also follow the noise that ``shared`` drops.
     in_window = max(1, 0.8 * sample.effective_size * settings.kernel.width * bandwidth)
     wobble = sample.shares @ shared.lost * BIWEIGHT_ROUGHNESS / in_window
-    for part in chunks(len(held), 1, batch_size(sample.n_points, reduced)):
-        curves = Polylines(np.array([reduced] * len(held[part])), first.closed)
-        kept = np.column_stack([~rows | rows.all() for rows in held[part]])
+    weights = sample.weights[:, None] * (~held.T | held.all(axis=1))
+    start = Polylines(shared.reduce(first.vertices)[None], first.closed)
+    located = start.locate(shared, settings.project.method == "exact")
+    for part in chunks(len(held), 1, batch_size(sample.n_points, start.vertices)):
         curves, position, distance, _ = iterate_many(
-            shared, sample.weights[:, None] * kept, curves, bandwidth, settings
+            shared, weights[:, part].copy(), start, bandwidth, settings, located
         )
         distance = np.sqrt(
             curves.across(shared.points, position, distance) ** 2 + wobble

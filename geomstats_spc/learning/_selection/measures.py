@@ -7,8 +7,9 @@ distances, so they are the same on every space.
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import CACHE_SIZE, TINY, Array, NDArray, chunks
 from geomstats_spc.learning._routes.routes import Route, ranks
 from geomstats_spc.learning._routes.table import DistanceTable
 
@@ -32,116 +33,143 @@ N_STRETCHES = 12
 
 
 class Measures:
-    """Measures routes through one sample."""
+    """Measures routes through one sample. Each method gives a value for each route."""
 
-    def __init__(self, table: DistanceTable) -> None:
-        self._table, self._shares = table, table.sample.shares
+    def __init__(self, table: DistanceTable, routes: list[Route]) -> None:
+        self._table, self._shares, self._routes = table, table.sample.shares, routes
+        self._length = np.array([route.length for route in routes])
+        self._dist = np.array([self._shares @ route.dist for route in routes])
+        self._position = np.array([route.position for route in routes])
+        self.closed = np.array([route.closed for route in routes])
+        #: The rank of each point along each route, [n_routes, n].
+        self.ranks = ranks(self._position)
 
-    def __call__(self, route: Route) -> NDArray:
-        """Return the measures in the order of `WEIGHTS`."""
-        rank = ranks(route.position)
-        return np.array([getattr(self, name)(route, rank) for name in WEIGHTS])
+    def all(self) -> NDArray:
+        """Return the measures, [n_routes, n_measures], in the order of `WEIGHTS`."""
+        return np.column_stack([getattr(self, name)() for name in WEIGHTS])
 
-    def neighbors(self, route: Route, rank: NDArray) -> float:
+    def neighbors(self) -> NDArray:
         """Return the log of how far apart in the order nearest neighbours are."""
         near = self._table.neighbors[:, 1 : N_NEIGHBORS + 1]
-        apart = _apart(rank[:, None], rank[near], len(rank), route.closed)
+        apart = self._apart(np.arange(len(near)), near.T)
         return log_mean_gap(apart, self._shares)
 
-    def paths(self, route: Route, rank: NDArray) -> float:
+    def paths(self) -> NDArray:
         """Return minus the correlation of separations in the order and in the graph."""
-        first, second, lengths = self._paths
-        apart = _apart(rank.take(first), rank.take(second), len(rank), route.closed)
-        # The lengths have mean 0, so the separations need no centring.
-        square = apart @ apart - apart.sum() ** 2 / len(apart)
-        return float(-apart @ lengths / (np.sqrt(max(square, 0)) + 1e-9))
-
-    @cached_property
-    def _paths(self) -> tuple[NDArray, NDArray, NDArray]:
-        """Pairs of points, and the standardised ranks of the paths between them."""
         paths = self._table.head.paths
         first, second = np.triu_indices(len(paths), 1)
-        return first, second, standardize(ranks(paths[first, second]))
+        lengths = standardize(ranks(paths[first, second]))
+        # The lengths have mean 0, so the separations need no centring.
+        factors = np.array([lengths, np.ones(len(lengths))])
+        sums = np.zeros((3, len(self._routes)))
+        for part in chunks(len(first), len(self._routes), CACHE_SIZE // 2):
+            apart = self._apart(first[part], second[part])
+            sums[:2] += factors[:, part] @ apart
+            sums[2] += factors[1, part] @ np.square(apart, out=apart)
+        square = sums[2] - sums[1] ** 2 / len(first)
+        return np.asarray(-sums[0] / (np.sqrt(np.maximum(square, 0)) + 1e-9))
 
-    def area(self, route: Route, _: NDArray) -> float:
-        """Return the log of the length times the mean distance of the points."""
-        distance = np.hypot(self._shares @ route.dist, self._between_groups)
-        return log_area(route.length, distance, self._table.spread)
+    def _apart(self, first: NDArray, second: NDArray) -> NDArray:
+        """Return differences of ranks, [..., n_routes]; on a loop, the short way."""
+        rank = self._ranks_by_point
+        apart = rank.take(second, 0)
+        apart -= rank.take(first, 0)
+        np.abs(apart, out=apart)
+        lap = np.where(self.closed, len(rank), np.inf).astype(apart.dtype)
+        return np.minimum(apart, lap - apart, out=apart).astype(float)
 
     @cached_property
-    def _between_groups(self) -> float:
-        """Half the mean distance to another group: no shared curve passes closer."""
-        if not self._table.sample.has_groups:
-            return 0.0
-        return float(self._shares @ self._table.to_other_groups / 2)
+    def _ranks_by_point(self) -> NDArray:
+        """The ranks as [n, n_routes]. Single precision holds them exactly."""
+        return np.ascontiguousarray(self.ranks.T, np.float32)
 
-    def corners(self, route: Route, _: NDArray) -> float:
+    def area(self) -> NDArray:
+        """Return the log of the length times the mean distance of the points."""
+        table, distance = self._table, self._dist
+        if table.sample.has_groups:
+            # No shared curve passes closer than half the way to another group.
+            distance = np.hypot(distance, self._shares @ table.to_other_groups / 2)
+        return log_area(self._length, distance, table.spread)
+
+    def corners(self) -> NDArray:
         """Return the log of how much of the turning is at sharp corners."""
-        return log_sharpness(self._table.scaling.cosines(route.vertices, route.closed))
+        cosines = self._table.scaling.cosines
+        return np.array(
+            [log_sharpness(cosines(r.vertices, r.closed)) for r in self._routes]
+        )
 
-    def outline(self, route: Route, rank: NDArray) -> float:
+    def outline(self) -> NDArray:
         """Return minus the log of the length that is left by very wide smoothing.
 
         A moving mean of a good order still travels through the data. That of a scribble
         stays near the centre.
         """
-        scaling, count = self._table.scaling, min(OUTLINE_PLACES, len(rank))
-        order, run = np.argsort(rank, kind="stable"), max(1, round(count / 4))
-        first = np.arange(count) * len(rank) // count
-        mass = np.add.reduceat(self._shares[order], first)[:, None]
-        means = np.add.reduceat((self._shares[:, None] * scaling.points)[order], first)
-        steps = np.roll(means / mass, -run, axis=0) - means / mass
-        squares = scaling.square(steps if route.closed else steps[:-run])
-        length = np.sqrt(np.maximum(squares, 0)).sum() / run
-        return float(-np.log(length / self._table.spread + 1e-5))
+        scaling, (n_routes, n_points) = self._table.scaling, self.ranks.shape
+        count = min(OUTLINE_PLACES, n_points)
+        run, first = max(1, round(count / 4)), np.arange(count) * n_points // count
+        # Ties keep the order of the rows.
+        order = np.argsort(2 * n_points * self.ranks + np.arange(n_points)).ravel()
+        starts = (first + n_points * np.arange(n_routes)[:, None]).ravel()
+        members = csr_array(
+            (self._shares[order], order, np.append(starts, len(order))),
+            (len(starts), n_points),
+        )
+        means = members @ scaling.points / members.sum(axis=1)[:, None]
+        means = means.reshape(n_routes, count, -1)
+        squares = scaling.square(np.roll(means, -run, axis=1) - means)
+        squares[~self.closed, -run:] = 0
+        length = np.sqrt(np.maximum(squares, 0)).sum(axis=1) / run
+        return np.asarray(-np.log(length / self._table.spread + 1e-5))
 
-    def gap(self, route: Route, _: NDArray) -> float:
+    def gap(self) -> NDArray:
         """Return, for a loop, the log of its longest empty stretch over the next."""
-        position = np.sort(route.position)
-        gaps = route.length * np.diff(position, append=position[0] + 1)
-        second, longest = np.sort(gaps)[-2:] + self._shares @ route.dist + TINY
-        return float(np.log(longest / second)) * route.closed
+        position = np.sort(self._position)
+        gaps = np.sort(np.diff(position, append=position[:, :1] + 1))
+        second, longest = self._length * gaps[:, -2:].T + self._dist + TINY
+        return np.asarray(np.log(longest / second) * self.closed)
 
-    def ends(self, route: Route, _: NDArray) -> float:
+    def ends(self) -> NDArray:
         """Return, for an open route, minus the log of how far apart its ends are.
 
         Ends that nearly meet suggest a loop. They are wholly apart at half the length,
         or half that of a ring with the data's spread.
         """
-        if route.closed:
-            return 0.0
-        apart = self._table.scaling.between(route.vertices[[0, -1]])[0, 1]
-        far = min(route.length / 2, np.pi * self._table.spread)
-        return float(-np.log(min(apart / far, 1) + 0.05))
+        chords = np.array([r.vertices[-1] - r.vertices[0] for r in self._routes])
+        apart = np.sqrt(np.maximum(self._table.scaling.square(chords), 0))
+        far = np.minimum(self._length / 2, np.pi * self._table.spread)
+        return np.asarray(-np.log(np.minimum(apart / far, 1) + 0.05) * ~self.closed)
 
-    def groups(self, _: Route, rank: NDArray) -> float:
+    def groups(self) -> NDArray:
         """Return the mutual information of a point's group and its place in the order.
 
         It is zero if all groups are spread alike along the route, and large if the
         route traces one after another.
         """
-        groups = self._table.sample.groups
+        groups, found = self._table.sample.groups, np.zeros(len(self._routes))
         if groups is None:
-            return 0.0
-        stretch = ((rank - 0.5) * N_STRETCHES // len(rank)).astype(int)
-        joint = np.zeros((groups.max() + 1, N_STRETCHES))
-        np.add.at(joint, (groups, stretch), self._shares)
-        independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=0)
-        seen = joint > 0
-        return float(joint[seen] @ np.log(joint[seen] / independent[seen]))
+            return found
+        for i, rank in enumerate(self.ranks):
+            stretch = ((rank - 0.5) * N_STRETCHES // len(rank)).astype(int)
+            joint = np.zeros((groups.max() + 1, N_STRETCHES))
+            np.add.at(joint, (groups, stretch), self._shares)
+            independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=0)
+            seen = joint > 0
+            found[i] = joint[seen] @ np.log(joint[seen] / independent[seen])
+        return found
 
 
-def log_mean_gap(gaps: NDArray, shares: NDArray) -> float:
-    """Return the log of the mean of gaps in rank, [n, n_neighbors].
+def log_mean_gap(gaps: NDArray, shares: NDArray) -> Array:
+    """Return the log of the mean of gaps in rank, [n_neighbors, n, ...].
 
-    The mean is of a power below 1, since a true crossing parts a few widely.
+    The mean is of the power 3/4, since a true crossing parts a few widely.
     """
-    return float(np.log(shares @ (gaps**0.75).mean(axis=1) + 0.01) / 0.75)
+    powers = np.sqrt(gaps * np.sqrt(gaps))
+    return np.log(shares @ powers.mean(axis=0) + 0.01) / 0.75
 
 
-def log_area(length: float, distance: float, spread: float) -> float:
+def log_area(length: Array, distance: Array, spread: float) -> Array:
     """Return the log of a length times a distance, each over the data's spread."""
-    return float(np.log((length / spread + 1e-5) * (distance / spread + 1e-5)))
+    return np.log((length / spread + 1e-5) * (distance / spread + 1e-5))
 
 
 def log_sharpness(cosine: NDArray) -> float:
@@ -152,12 +180,6 @@ def log_sharpness(cosine: NDArray) -> float:
     """
     cosine = cosine.clip(-1, 1)
     return float(np.log((1 + np.sum(1 - cosine)) / (np.pi + np.arccos(cosine).sum())))
-
-
-def _apart(first: NDArray, second: NDArray, count: int, closed: bool) -> NDArray:
-    """Return differences of ranks; on a loop, the short way round."""
-    apart = np.abs(first - second)
-    return np.minimum(apart, count - apart) if closed else apart
 
 
 def standardize(values: NDArray) -> NDArray:

@@ -49,10 +49,9 @@ class Choice(NamedTuple):
 
 def choose_order(table: DistanceTable, routes: list[Route]) -> Choice:
     """Score the routes, and compare their orders."""
-    measure = Measures(table)
-    cost = np.array([measure(route) for route in routes]) @ list(WEIGHTS.values())
-    closed = np.array([route.closed for route in routes])
-    agreement = agreements(np.array([route.position for route in routes]), closed)
+    measures = Measures(table, routes)
+    cost, closed = measures.all() @ list(WEIGHTS.values()), measures.closed
+    agreement = agreements(measures.ranks, closed)
     own, support = weigh(cost, agreement, closed)
     best = int(np.argmax(support))
     differ = (closed[:, None] != closed) | (agreement < SAME_ORDER)
@@ -103,15 +102,22 @@ def weigh(
     return own.round(5), support.round(5)
 
 
-def agreements(positions: NDArray, closed: NDArray) -> NDArray:
-    """Return the rank correlations among orders, whatever their direction.
+def agreements(rank: NDArray, closed: NDArray) -> NDArray:
+    """Return the correlations among the `ranks` of orders, whatever their direction.
 
     If either is closed, it is the circular form, which ignores where they start.
     """
-    rank = np.array([ranks(position) for position in positions])
-    line, turn = standardize(rank), np.exp(2j * np.pi * rank / rank.shape[1])
-    circular = np.maximum(abs(turn @ turn.T), abs(turn @ turn.conj().T)) / rank.shape[1]
+    count = rank.shape[1]
+    # Ranks are multiples of a half, so their turns can be looked up.
+    turns = np.exp(1j * np.pi / count * np.arange(2 * count + 1))
+    line, turn = standardize(rank), turns.take((2 * rank).astype(int))
+    circular = np.maximum(abs(turn @ turn.T), abs(turn @ turn.conj().T)) / count
     return np.where(closed[:, None] | closed, circular, abs(line @ line.T))
+
+
+def agreement(first: NDArray, second: NDArray, closed: bool) -> float:
+    """Return the agreement of two sets of positions."""
+    return float(agreements(ranks(np.array([first, second])), np.full(2, closed))[0, 1])
 
 
 def _traces(trace: Route, loop: Route) -> bool:

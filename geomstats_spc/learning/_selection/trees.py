@@ -99,7 +99,7 @@ class TreeMeasures:
         gaps = np.searchsorted(np.sort(pairs, axis=None), gaps) * len(rows) / pairs.size
         correlation = standardize(ranks(pairs.ravel())) @ self._paths
         return [
-            log_mean_gap(gaps, shares),
+            log_mean_gap(gaps.T, shares),
             float(np.log(1.002 - correlation)),
             log_area(length, float(shares @ route.dist), table.spread),
             log_sharpness(self._turns(route)),

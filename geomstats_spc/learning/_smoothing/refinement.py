@@ -15,7 +15,7 @@ from geomstats_spc.learning._iteration.steps import update
 from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run
 from geomstats_spc.learning._sample import Sample
 from geomstats_spc.learning._selection.density import BIWEIGHT_PEAK
-from geomstats_spc.learning._selection.order import agreements
+from geomstats_spc.learning._selection.order import agreement
 from geomstats_spc.learning._smoothing.spline import (
     LEAST_KNOTS,
     MOST_KNOTS,
@@ -45,14 +45,23 @@ def smooth(
 ) -> tuple[FinalFit, SplineStep | None]:
     """Return the fit with its curve refined, and the step; or as it was, and None."""
     bandwidth, noise_dim = fit.selection.bandwidth, fit.background.noise_dim
+    ran_on = fit.tuning if fit.finish else fit.full
     run, step = refine(
-        fit.run, fit.full, fit.tuning, bandwidth, noise_dim, settings, n_vertices
+        fit.run,
+        ran_on,
+        fit.full,
+        fit.tuning,
+        bandwidth,
+        noise_dim,
+        settings,
+        n_vertices,
     )
     return fit._replace(run=run, finish=None) if step else fit.finished(), step
 
 
 def refine(
     run: Run,
+    ran_on: Sample,
     full: Sample,
     sample: Sample,
     bandwidth: float,
@@ -60,7 +69,17 @@ def refine(
     settings: Settings,
     n_vertices: int | None,
 ) -> tuple[Run, SplineStep | None]:
-    """Refine a run on the points ``full``, by a spline that is tuned on ``sample``."""
+    """Refine a run by a spline through ``full``, which is tuned on ``sample``.
+
+    The run was on one of those two.
+    """
+
+    def on_the_curve(points: Sample) -> tuple[NDArray, NDArray]:
+        known = points is ran_on
+        return (
+            (run.position, run.dist) if known else settings.project(run.curve, points)
+        )
+
     width = bandwidth * settings.kernel.width
     if (
         sample.n_points < LEAST_POINTS
@@ -68,14 +87,9 @@ def refine(
         or run.curve.geometry.dim < 2
     ):
         return run, None
-    whole, count = (
-        sample is full,
-        n_vertices or max(len(run.curve.vertices), N_VERTICES),
-    )
+    count = n_vertices or max(len(run.curve.vertices), N_VERTICES)
     chain = dense = run.curve.resample(count)
-    located = first = (
-        (run.position, run.dist) if whole else settings.project(run.curve, sample)
-    )
+    located = first = on_the_curve(sample)
     n_knots = int(np.clip(1 / width, LEAST_KNOTS, MOST_KNOTS))
     step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
     search = StrengthSearch(chain, sample, settings.fixed_ends)
@@ -93,24 +107,25 @@ def refine(
         sample.effective_size * width
     )
     before, after = (_mean_square(sample, x[1], kept.limit) for x in (first, located))
-    lost = 1 - _agreement(chain, first[0], located[0])
+    lost = 1 - agreement(first[0], located[0], chain.closed)
     if settings.project.constrained:
         # Times hold the order. It must also show without them, as well as it did.
         old, new = (
-            _agreement(curve, first[0], curve.locate_roughly(sample.points)[0])
+            agreement(first[0], curve.locate_roughly(sample.points)[0], curve.closed)
             for curve in (run.curve, chain)
         )
         lost = max(lost, old - new)
     if after > LEEWAY * optimism * before or lost > 1 - KEPT_ORDER:
         return run, None
 
-    if not whole:
+    errors = run.errors
+    if sample is not full:
         step = step._replace(strength=step.strength * weakening(sample, full))
-        chain = take_step(
-            full, dense, (run.position, run.dist), bandwidth, settings, step
-        )
+        located = on_the_curve(full)
+        errors = errors if ran_on is full else [float(full.weights @ located[1] ** 2)]
+        chain = take_step(full, dense, located, bandwidth, settings, step)
         located = settings.project(chain, full)
-    errors = [*run.errors, float(full.weights @ located[1] ** 2)]
+    errors = [*errors, float(full.weights @ located[1] ** 2)]
     run = run._replace(curve=chain, position=located[0], dist=located[1], errors=errors)
     return run, step
 
@@ -147,10 +162,6 @@ def take_step(
     least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
     bandwidth = max(bandwidth, least)
     return update(kept.sample, kept.position, chain, bandwidth, spline)[0]
-
-
-def _agreement(chain: Chain, first: NDArray, second: NDArray) -> float:
-    return float(agreements(np.array([first, second]), np.full(2, chain.closed))[0, 1])
 
 
 def _mean_square(sample: Sample, distance: NDArray, limit: float) -> float:

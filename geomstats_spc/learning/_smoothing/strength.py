@@ -77,7 +77,10 @@ class StrengthSearch:
             sums = _sums(spline, sample.take(held), position[held])
             train, test = step.pinned(_bins(whole - sums)), _bins(sums)
             basis, shrink, data = spline.solve(train.shares, STRENGTHS)
-            amounts, shares = data @ train.means, sample.shares[held].sum() * test.shares
+            amounts, shares = (
+                data @ train.means,
+                sample.shares[held].sum() * test.shares,
+            )
             for i, columns in enumerate(self._columns):
                 bins = np.flatnonzero((chart == i) & (shares > 0))
                 errors += _errors(
@@ -97,7 +100,7 @@ def _charts(chain: Chain, points: NDArray) -> list[NDArray]:
     if isinstance(geometry, Sphere):
         points = points - points.mean(axis=0)
         wide = points.shape[1] > len(points)
-        return [np.linalg.qr(points.T, mode="r").T if wide else points]
+        return [np.transpose(np.linalg.qr(points.T, mode="r")) if wide else points]
     centers, alike = chain((np.arange(N_CHARTS) + 0.5) / N_CHARTS), np.ones(len(points))
     return [
         components(geometry, center, geometry.log(points, center), alike)[0]
@@ -116,7 +119,7 @@ def _errors(
 ) -> NDArray:
     """Return each strength's weighted sum of squared errors across the curve.
 
-    At the bins of ``test``, the spline of strength i is ``modes * shrink[i] @ amounts``.
+    At the ``test`` bins, the spline of strength i is ``modes * shrink[i] @ amounts``.
     """
     # The splines are taken relative to one, which keeps small errors precise.
     middle = shrink[len(shrink) // 2]
