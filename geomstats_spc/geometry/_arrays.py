@@ -23,7 +23,7 @@ NDArray = np.ndarray[Any, Any]
 #: Elements in a temporary array that still fits the processor's cache.
 CACHE_SIZE = 2**16
 #: Up to the first of these lengths, and from the second, matrix products beat einsum.
-SHORT_AXIS, LONG_AXIS = 8, 64
+SHORT_AXIS, LONG_AXIS = 7, 64
 _ONES = np.ones(SHORT_AXIS)
 
 

@@ -129,7 +129,8 @@ def _distinct(
     Points that differ by rounding alone are copies, unless their ``tags`` differ.
     """
     size = points.shape[1]
-    key = points @ np.sqrt(np.arange(size) + np.pi)
+    # A matrix product may round equal rows differently.
+    key = np.einsum("ni,i->n", points, np.sqrt(np.arange(size) + np.pi))
     order = _sort(key, tags)
     rounding = 4 * ROUNDING * max(points.max(), -points.min())
     first = np.concatenate([[True], np.diff(key[order]) > size * rounding])

@@ -3,14 +3,20 @@
 import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import issparse
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
+from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 from geomstats_spc import PrincipalCurve, ProjectiveSpace, from_latlon
+from geomstats_spc.geometry._arrays import unit
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.learning._iteration.kernels import biweight
+from geomstats_spc.learning._iteration.kernels import biweight, make_kernel
 from geomstats_spc.learning._iteration.settings import check_settings
+from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._routes.routes import ranks
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import Sample
@@ -26,7 +32,7 @@ from geomstats_spc.learning._smoothing.strength import (
     STRENGTHS,
     StrengthSearch,
 )
-from tests.samples import S2, lift, polar, scatter
+from tests.samples import S2, lift, polar, rotation, scatter
 from tests.spaces import CASES
 
 PLANE = geometry_of(Euclidean(2))
@@ -37,8 +43,36 @@ def flower(t, closed):
 
 
 def test_ranks_are_scipys(rng):
-    values = rng.integers(-9, 9, 200) / 7
-    assert_array_equal(ranks(values + 1e-13 * rng.random(200)), rankdata(values))
+    values = rng.integers(-9, 9, (3, 200)) / 7
+    values[1] = values.max()
+    blurred = values + 1e-13 * rng.random(200)
+    assert_array_equal(ranks(blurred), rankdata(values, axis=1))
+    assert_array_equal(ranks(blurred[0]), rankdata(values[0]))
+
+
+def test_paths_run_along_neighbours_and_the_shortest_tree(rng):
+    points = rng.normal(size=(90, 2)) + 9 * rng.integers(3, size=(90, 2))
+    table = DistanceTable(PLANE, Sample(points, np.ones(90)))
+    lengths = cdist(points, points)
+    links = minimum_spanning_tree(lengths).toarray() > 0
+    links |= rankdata(lengths, axis=1) <= 4
+    expected = shortest_path(lengths * links, directed=False)
+    assert_allclose(table.paths, expected / lengths.max(), atol=1e-4)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize("kernel", ["biweight", "gaussian"])
+def test_sparse_windows_give_the_means_of_dense_ones(rng, closed, kernel):
+    path = lift(flower(np.sort(rng.random(90)), closed))
+    chain, position = Chain(geometry_of(S2), path, closed), rng.random(60)
+    position[:2] = 0, 1 - 1e-9 * closed
+    sample = Sample(scatter(rng, chain(position), 0.03), rng.random(60))
+    windows = Windows(sample, position, chain, 0.02, make_kernel(kernel))
+    (block,) = windows.for_rough_means()
+    assert issparse(block.weights)
+    found, expected = (chain.geometry.rough_means(path, x) for x in ([block], windows))
+    assert_allclose(found[0], expected[0], atol=1e-9)
+    assert_array_equal(found[1], expected[1])
 
 
 @pytest.mark.parametrize("closed", [False, True])
@@ -112,20 +146,28 @@ def test_the_strength_is_that_of_splines_fitted_to_each_fold(rng, closed, geomet
     assert errors.max() > 2 * errors.min()
 
 
-@pytest.mark.parametrize("width", [3, 150])
-def test_a_rough_projection_keeps_to_its_limits(rng, width):
-    chain = Chain(geometry_of(S2), lift(polar(0.6, np.arange(200) / 250)), False)
-    X, low = (
-        scatter(rng, chain(rng.random(300)), 0.03),
-        rng.integers(199 - width, size=300),
-    )
-    limits = np.column_stack([low, low + width])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_arc_of_axes_is_smoothed_although_its_distances_wrap_round(seed):
+    rng = np.random.default_rng(seed)
+    turn = rng.uniform(-1.9, 1.9, 150)
+    arc = np.column_stack([np.ones(150), 0.8 * np.cos(turn), 0.8 * np.sin(turn)])
+    X = S2.projection(arc + rng.normal(scale=0.05, size=arc.shape))
+    assert PrincipalCurve(ProjectiveSpace(2)).fit(X).smoother_ == "spline"
+
+
+@pytest.mark.parametrize(("dim", "width"), [(2, 3), (2, 150), (9, 6), (17, 10)])
+def test_a_rough_projection_keeps_to_its_limits(rng, dim, width):
+    path = np.pad(lift(polar(0.6, np.arange(200) / 250)), [(0, 0), (0, dim - 2)])
+    chain = Chain(geometry_of(Hypersphere(dim)), path @ rotation(rng, dim), False)
+    X = unit(chain(rng.random(300)) + rng.normal(0, 0.02, (300, dim + 1)))
+    low = rng.integers(199 - width, size=300)
+    high = low + rng.integers(1, width + 1, size=300)
     rough, exact = (
-        chain.geometry.nearest(X, chain.segments, flag, limits)
+        chain.geometry.nearest(X, chain.segments, flag, np.column_stack([low, high]))
         for flag in (True, False)
     )
     assert_allclose(rough.dist, exact.dist, atol=1e-9)
-    assert np.all((rough.segment >= low) & (rough.segment < low + width))
+    assert np.all((rough.segment >= low) & (rough.segment < high))
 
 
 def test_a_loop_that_winds_round_the_space_keeps_its_detail(rng):

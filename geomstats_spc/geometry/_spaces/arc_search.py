@@ -5,7 +5,7 @@ provably lose:
 
 1. Runs of about sqrt(T) consecutive segments are enclosed in balls, and a point
    skips each ball that is further away than some ball's centre.
-2. Two matrix products give the cosine of the distance to each remaining segment.
+2. A product with the vertices gives the cosine of the distance to each other segment.
 3. A cosine cannot tell distances below 1e-8 apart, so the segments that are best
    to within rounding are compared by their true distance.
 
@@ -19,12 +19,14 @@ import numpy as np
 from geomstats_spc.geometry._arrays import (
     CACHE_SIZE,
     ROUNDING,
+    TINY,
     NDArray,
     at_most,
     chunks,
     dist,
     dot,
     norm,
+    travel,
 )
 from geomstats_spc.geometry._plain.segment import Nearest, Segments
 
@@ -55,13 +57,15 @@ def beside_nearest_vertex(
     half_square, vertex = dot(offsets, offsets) / 2, np.empty(len(points), np.intp)
     steps = np.arange(np.max(high - low, initial=0) + 1)
     for part in chunks(len(points), len(steps)):
-        index, own = np.minimum(low[part, None] + steps, high[part, None]), points[part]
+        index = np.minimum(low[part, None] + steps, high[part, None])
+        own = points[part] - vertices[0]
         # Gathering a few coordinates for each point beats a table of all the vertices.
         if len(steps) * points.shape[1] < len(vertices):
-            score = np.einsum("nki,ni->nk", offsets.take(index, 0), own - vertices[0])
+            score = (offsets.take(index, 0) @ own[..., None])[..., 0]
         else:
-            score = np.take_along_axis((own - vertices[0]) @ offsets.T, index, 1)
-        vertex[part] = low[part] + (score - half_square[index]).argmax(axis=1)
+            score = np.take_along_axis(own @ offsets.T, index, 1)
+        best = (score - half_square.take(index)).argmax(axis=1)
+        vertex[part] = np.minimum(low[part] + best, high[part])
     both = np.array([np.maximum(vertex - 1, low), np.minimum(vertex, high - 1)])
     along, distance, _ = foot(np.vstack([points, points]), segments, both.ravel())
     best = np.arange(len(points))
@@ -74,13 +78,12 @@ class _Search:
 
     def __init__(self, segments: Segments, n_points: int) -> None:
         self.segments = segments
-        start, tangent, half = segments.start, segments.tangent, segments.length / 2
-        self.cos, self.sin = np.cos(half)[:, None], np.sin(half)[:, None]
-        self.middle = self.cos * start + self.sin * tangent
-        self.along = self.cos * tangent - self.sin * start
-        # A segment that stops where the next one starts leaves that vertex to it.
-        self.handicap = np.zeros(len(start))
-        self.handicap[:-1] = 2 * TIE * (segments.end[:-1] == start[1:]).all(axis=1)
+        start, end, tangent, length = segments
+        self.cos = np.cos(length)[:, None]
+        self.cosecant = 1 / np.maximum(np.sin(length), TINY)[:, None]
+        # The ends of nearly half a circle say little about what lies between them.
+        self.slack = ROUNDING * np.sqrt(start.shape[1]) / np.cos(length.max() / 2)
+        self.joined = np.append((end[:-1] == start[1:]).all(axis=1), False)
 
         count, size = start.shape
         self.runs = [slice(0, count)]
@@ -88,12 +91,9 @@ class _Search:
             # Each run gathers its points, which costs more in high dimension.
             step = int(np.sqrt(count * (0.3 + size / 200)))
             self.runs = list(chunks(count, 1, step))
-            self.centers = self.middle[
-                [(run.start + run.stop) // 2 for run in self.runs]
-            ]
-            reach = half + dist(
-                self.middle, np.repeat(self.centers, step, axis=0)[:count]
-            )
+            middle = travel(start, tangent, length / 2)
+            self.centers = middle[[(run.start + run.stop) // 2 for run in self.runs]]
+            reach = length / 2 + dist(middle, self.centers.repeat(step, 0)[:count])
             self.radii = np.maximum.reduceat(reach, np.arange(0, count, step))
 
     def fill(self, points: NDArray, found: Nearest) -> None:
@@ -106,7 +106,6 @@ class _Search:
 
     def _contenders(self, points: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         """Yield the rows and segments whose cosine is best to within rounding."""
-        slack = ROUNDING * np.sqrt(points.shape[1])
         needed = np.full(len(points), -np.inf)
         pending: list[tuple[NDArray, NDArray, NDArray]] = []
         n_pending = 0
@@ -122,8 +121,12 @@ class _Search:
             if n_pending > 4 * len(points):
                 yield flush()
                 n_pending = 0
-            score = self._score(points.take(rows, 0), run)
-            top = needed[rows] = np.maximum(needed[rows], score.max(axis=0) - slack)
+            unbroken = rows[-1] - rows[0] < len(rows)
+            x = points[rows[0] : rows[-1] + 1] if unbroken else points.take(rows, 0)
+            score = self._score(x, run)
+            top = needed[rows] = np.maximum(
+                needed[rows], score.max(axis=0) - self.slack
+            )
             close = np.flatnonzero(score >= top)
             segment = close // len(rows)
             column = close - segment * len(rows)
@@ -143,26 +146,27 @@ class _Search:
 
     def _score(self, x: NDArray, run: slice) -> NDArray:
         """Return c |c|, [t, n], where c is the cosine of the distance to a segment."""
-        cos, sin = self.cos[run], self.sin[run]
-        a = self.middle[run] @ x.T
-        b = self.along[run] @ x.T
-        np.abs(b, out=b)
-        # Turn (a, b) by half the length: into the cosine to the nearer end, and
-        # the component past that end, which is negative beside the segment.
-        to_end = a * cos
-        to_end += b * sin
-        a *= sin
-        b *= cos
-        b -= a
-        b *= at_most(b, 0.0, out=a)
-        to_end *= np.abs(to_end, out=a)
-        to_end += b
-        return to_end
+        start, end = self.segments.start[run], self.segments.end[run]
+        if self.joined[run][:-1].all():
+            table = np.concatenate([start, end[-1:]]) @ x.T
+            ends = table[:-1], table[1:]
+        else:
+            ends = start @ x.T, end @ x.T
+        near, far = np.maximum(*ends), np.minimum(*ends)
+        # The component past the nearer end is negative beside the segment.
+        past = near * self.cos[run]
+        past -= far
+        past *= self.cosecant[run]
+        np.square(at_most(past, 0.0, out=past), out=past)
+        near *= np.abs(near, out=far)
+        near += past
+        return near
 
     def _measure(self, x: NDArray, segment: NDArray) -> Nearest:
         """Return each point's foot on its own segment, with the handicap added."""
         angle, distance, last = foot(x, self.segments, segment)
-        distance[last] += self.handicap[segment[last]]
+        # A segment that stops where the next one starts leaves that vertex to it.
+        distance[last] += 2 * TIE * self.joined[segment[last]]
         return Nearest(segment, angle, distance)
 
 

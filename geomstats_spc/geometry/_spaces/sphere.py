@@ -90,7 +90,8 @@ class Sphere(Geometry):
 
     def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
         """Nudge each vertex that is opposite the previous one."""
-        opposite = norm(vertices + np.roll(vertices, 1, axis=0)) < 1e-9
+        before = np.concatenate([vertices[-1:], vertices[:-1]])
+        opposite = norm(vertices + before) < 1e-9
         opposite[0] &= closed
         vertices = vertices.copy()
         for rank, row in enumerate(np.flatnonzero(opposite), 1):
@@ -110,7 +111,7 @@ class Sphere(Geometry):
         total, mass = np.zeros(near.shape), np.zeros(len(near))
         for index, points, weights in blocks:
             total[index] += weights @ points
-            mass[index] += weights.sum(axis=1)
+            mass[index] += weights @ np.ones(len(points))
         total /= np.where(mass > 0, mass, 1)[:, None]
         filled = norm(total) > ROUNDING
         return np.where(filled[:, None], unit(total), near), filled

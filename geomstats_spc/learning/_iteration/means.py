@@ -51,7 +51,7 @@ def extrinsic_mean(windows: Windows) -> Means:
 def rough_mean(windows: Windows) -> Means:
     """Return the geometry's quickest stand-in for the intrinsic mean."""
     chain = windows.chain
-    return Means(*chain.geometry.rough_means(chain.vertices, windows.binned()))
+    return Means(*chain.geometry.rough_means(chain.vertices, windows.for_rough_means()))
 
 
 def intrinsic_mean(windows: Windows) -> Means:

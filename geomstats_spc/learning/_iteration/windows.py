@@ -1,6 +1,6 @@
 """Kernel weights of the data for each vertex of a curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ from geomstats_spc.learning._sample import Sample
 #: half-width instead of to rounding. That stays below its sampling error.
 MANY_POINTS = 2**15
 PRECISION = 3e-4
+#: Sparse weights are quicker if a point's vertices have at most this many coordinates.
+SPARSE_SIZE = 128
 
 
 class Windows:
@@ -56,6 +58,33 @@ class Windows:
             weights = self._kernel.function(offset) * self.sample.weights
             if weights.any():
                 yield vertex, Sample(self.sample.points, weights).positive()
+
+    def for_rough_means(self) -> Iterable[Block]:
+        """Return blocks for `Geometry.rough_means`. A sphere's take sparse weights."""
+        few = self._per_point * self.shape[1] <= SPARSE_SIZE and self._reach < 0.25
+        if self.precision or not few or not isinstance(self.chain.geometry, Sphere):
+            return self.binned()
+        # A point reaches consecutive vertices, which on a loop may span its start.
+        count, position = self.shape[0], self.position
+        laps = np.array([[-1], [0], [1]]) * (1 if self.chain.closed else 3)
+        knots = (self.chain.positions + laps).ravel()
+        first = knots.searchsorted(position - self._reach)
+        span = int(
+            np.max(knots.searchsorted(position + self._reach) - first, initial=1)
+        )
+        if span > 4 * self._per_point + 4:
+            return self
+        index = np.minimum(first[:, None] + np.arange(span), 3 * count - 1)
+        offset = (knots.take(index) - position[:, None]) / self.bandwidth
+        weights = self._kernel.function(offset) * self.sample.weights[:, None]
+        columns = np.arange(0, index.size + 1, span, np.int32)
+        table = (
+            weights.ravel(),
+            np.tile(np.arange(count, dtype=np.int32), 3).take(index.ravel()),
+            columns,
+        )
+        sparse = csc_array(table, (count, len(position)))
+        return [Block(np.arange(count), self.sample.points, sparse)]
 
     def masses(self) -> NDArray:
         """Return the total weight in each vertex's window."""

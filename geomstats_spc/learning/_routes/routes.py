@@ -142,15 +142,23 @@ def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Ord
     scale = links.sum(axis=1, keepdims=True) ** -0.5
     spectral = scale * leading_modes(links * scale * scale.T, 3)[:, 1:]
     isomap = leading_modes(inner_products(head.paths), 2)
+    wanted: list[tuple[bool, NDArray]] = []
     for x, y in head.principal_coordinates.T, isomap.T, spectral.T:
         turn = np.arctan2(y, x) / (2 * np.pi) % 1
         ordered = np.sort(turn)
         cut = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 1))]
-        for closed, values in (False, x), (False, (turn - cut) % 1), (True, turn):
-            if closed in closures:
-                position = (ranks(values) - 0.5) / count
-                vertices = scaling.take(slice(count)).smooth(position, closed, 0.1)
-                yield Order("graph", closed, scaling.project(vertices, closed).position)
+        wanted += [(False, x), (False, (turn - cut) % 1), (True, turn)]
+    found = {}
+    for closed in closures:
+        position = (
+            ranks(np.array([x for c, x in wanted if c == closed])) - 0.5
+        ) / count
+        width = np.full(len(position), 0.1)
+        lines = scaling.take(slice(count)).smooth_all(position, closed, width)
+        found[closed] = iter(scaling.project_all(lines, closed)[0])
+    for closed, _ in wanted:
+        if closed in closures:
+            yield Order("graph", closed, next(found[closed]))
 
 
 def tours(
@@ -174,21 +182,13 @@ def tours(
         distances = scaling.between(centers)
         if size > COARSE_NODES and _share_in_line(distances) < IN_LINE:
             continue
-        solvers = {c: Tours(distances, c) for c in costs[size] if len(centers) > 3}
+        solvers = [Tours(distances, cost) for cost in sorted(costs[size])]
         for closed in closures:
-            lengths: list[float] = []
-            for cost in sorted(costs[size]):
-                order = np.array([0, 1, -1]) % len(centers)
-                if len(centers) == 3:
-                    order = (
-                        np.argmin(distances.sum(axis=1)) + np.array([-1, 0, 1])
-                    ) % 3
-                elif len(centers) > 3:
-                    order = solvers[cost].shortest(closed)
-                feet = scaling.project(centers[order], closed)
-                if not np.isclose(lengths, feet.length, rtol=1e-7, atol=0).any():
-                    yield Order("graph", closed, feet.position, size)
-                lengths.append(feet.length)
+            lines = [centers[solver.shortest(closed)] for solver in solvers]
+            position, _, length = scaling.project_all(lines, closed)
+            for i in range(len(lines)):
+                if np.all(np.abs(length[:i] - length[i]) > 1e-7 * length[i]):
+                    yield Order("graph", closed, position[i], size)
 
 
 def _share_in_line(distances: NDArray) -> float:

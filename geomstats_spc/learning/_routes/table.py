@@ -43,16 +43,7 @@ class DistanceTable:
     @cached_property
     def neighbors(self) -> NDArray:
         """For each point, all rows from the nearest on, itself first, [n, n]."""
-        count = self.sample.n_points
-        # Each row number rides in the low bits of its rounded distance.
-        scale = 10**DIGITS / (self.distances.max() + TINY)
-        found, rows = np.empty((count, count), np.int32), np.arange(count)
-        bits = count.bit_length()
-        for part in chunks(count, count):
-            keys = np.rint(self.distances[part] * scale).astype(np.int64) + 1
-            np.fill_diagonal(keys[:, part], 0)
-            found[part] = np.sort(keys << bits | rows) & (2**bits - 1)
-        return found
+        return nearest_first(self.distances, DIGITS)
 
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""
@@ -134,6 +125,22 @@ class DistanceTable:
         """Root mean square distance from the mean, as the distances imply it."""
         shares = self.sample.shares
         return float(np.sqrt(shares @ self.distances**2 @ shares / 2)) + TINY
+
+
+def nearest_first(distances: NDArray, digits: int) -> NDArray:
+    """Sort each row of a table, from its own point on. Ties keep their order."""
+    count, scale = len(distances), 10**digits / (distances.max() + TINY)
+    found, rows = np.empty((count, count), np.int32), np.arange(count)
+    # Each row number rides in the low bits of its rounded distance.
+    bits = count.bit_length()
+    for part in chunks(count, count):
+        keys = np.rint(distances[part] * scale).astype(np.int64) + 1
+        np.fill_diagonal(keys[:, part], 0)
+        keys <<= bits
+        keys |= rows
+        keys.sort()
+        found[part] = keys & (2**bits - 1)
+    return found
 
 
 def _relative(lengths: NDArray) -> NDArray:

@@ -5,9 +5,12 @@ a crossing and does not hop between the turns of a spiral. Angles come from dist
 by the law of cosines, which serves every space.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.learning._routes.table import nearest_first
 
 #: New links are looked for among this many neighbours of each node, and from this
 #: many of the dearest links to anywhere.
@@ -37,11 +40,19 @@ class Tours:
     """
 
     def __init__(self, distances: NDArray, turn_cost: float = 0.0) -> None:
-        self._costs = _Costs(distances, turn_cost)
-        self._greedy = _greedy_path(self._costs)
+        count = len(distances)
+        if count > 3:
+            self._costs = _Costs(distances, turn_cost)
+            self._greedy = _greedy_path(self._costs)
+        elif count == 3:
+            self._greedy = (distances.sum(axis=1).argmin() + np.array([-1, 0, 1])) % 3
+        else:
+            self._greedy = np.array([0, 1, -1]) % count
 
     def shortest(self, closed: bool) -> NDArray:
-        """Return the order of the points."""
+        """Return the order of the points. Fewer than three are repeated."""
+        if len(self._greedy) == 3:
+            return self._greedy
         tour = self._greedy if closed else np.append(self._greedy, len(self._greedy))
         while True:
             links = _Links(self._costs, tour)
@@ -68,71 +79,74 @@ class _Costs:
 
     def __init__(self, distances: NDArray, turn_cost: float) -> None:
         self.n_nodes = n_nodes = len(distances)
+        self.distances = np.zeros((n_nodes + 1, n_nodes + 1))
         distances = (distances + distances.T) / (2 * distances.max() + TINY)
-        distances = distances.round(DIGITS)
-        order = np.argsort(distances - np.eye(n_nodes), axis=1, kind="stable")
-        near = order[:, 1 : N_NEIGHBORS + 1]
-        pairs = np.stack([np.repeat(np.arange(n_nodes), near.shape[1]), near.ravel()])
-        keys = np.unique(pairs.min(axis=0) * n_nodes + pairs.max(axis=0))
-        self.pairs = np.array(np.divmod(keys, n_nodes))
-        spacing = np.take_along_axis(distances, near[:, :2], 1).mean(axis=1)
-        self.charge = np.append(turn_cost * spacing, 0)
-        self.distances = np.pad(distances, (0, 1))
-        self._turns = turn_cost > 0
-
-    def turn(self, before: NDArray, node: NDArray, after: NDArray) -> NDArray:
-        """Return the charge for a turn, which grows as 1 - cos(angle)."""
-        a, b = self.between(before, node), self.between(node, after)
-        return self._turn(node, a, b, self.between(before, after))
-
-    def _turn(self, node: NDArray, a: NDArray, b: NDArray, c: NDArray) -> NDArray:
-        product = 2 * a * b
-        bend = np.minimum(np.maximum(((a + b) ** 2 - c * c) / (product + TINY), 0), 2)
-        return self.charge.take(node) * bend * (product > 0)
-
-    def between(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return the distances between nodes."""
-        return self.distances.take(first * (self.n_nodes + 1) + second)
-
-    def link(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return the cost of joining ends, each a node and the one behind it."""
-        (p, behind_p), (q, behind_q) = first, second
-        cost = step = self.between(p, q)
-        if self._turns:
-            cost = cost + self._turn(
-                p, self.between(behind_p, p), step, self.between(behind_p, q)
-            )
-            cost += self._turn(
-                q, step, self.between(q, behind_q), self.between(p, behind_q)
-            )
-        return cost.round(DIGITS)
+        distances = self.distances[:-1, :-1] = distances.round(DIGITS)
+        order = nearest_first(distances, DIGITS)
+        near, rows = order[:, 1 : N_NEIGHBORS + 1], np.arange(n_nodes)[:, None]
+        linked = np.zeros(distances.shape, bool)
+        linked[np.minimum(rows, near), np.maximum(rows, near)] = True
+        #: The pairs of neighbours, [2, n_pairs].
+        self.pairs = np.array(np.nonzero(linked))
+        spacing = distances[rows, near[:, :2]].mean(axis=1)
+        self.charge, self.turns = np.append(turn_cost * spacing, 0), turn_cost > 0
 
     def total(self, tour: NDArray) -> float:
         """Return the cost of a loop."""
         before, after = _shifted(tour, -1), _shifted(tour, 1)
-        return float(
-            np.sum(self.distances[tour, after] + self.turn(before, tour, after))
+        step = self.distances[tour, after]
+        bend = _bend(_shifted(step, -1), step, self.distances[before, after])
+        return float(np.sum(step + self.charge[tour] * bend))
+
+
+def _bend(a: NDArray, b: NDArray, c: NDArray) -> NDArray:
+    """Return 1 - cos(angle) of the turn between steps a and b, whose chord is c."""
+    product, excess = 2 * a * b, (a + b) ** 2 - c * c
+    return np.minimum(np.maximum(excess, 0), 2 * product) / (product + TINY)
+
+
+class _Ends:
+    """The ends of pieces of a route, each a node and the one behind it."""
+
+    def __init__(self, costs: _Costs, node: NDArray, behind: NDArray) -> None:
+        self._costs, self._node, size = costs, node, costs.n_nodes + 1
+        self._row, self._row_behind = node * size, behind * size
+        self._last_step = costs.distances.take(self._row_behind + node)
+        self._charge = costs.charge.take(node)
+
+    def join(self, first: NDArray, second: NDArray) -> NDArray:
+        """Return the cost of linking the ends that have these numbers."""
+        distances = self._costs.distances
+        cost = step = distances.take(self._row.take(first) + self._node.take(second))
+        if not self._costs.turns:
+            return cost
+        ends = np.empty((2, *step.shape), np.intp)
+        ends[0], ends[1] = first, second
+        chord = distances.take(
+            self._row_behind.take(ends) + self._node.take(ends[::-1])
         )
+        turn = self._charge.take(ends) * _bend(self._last_step.take(ends), step, chord)
+        return (cost + turn[0] + turn[1]).round(DIGITS)
 
 
 def _greedy_path(costs: _Costs) -> NDArray:
     """Join the ends of pieces, cheapest first, counting the turns that this makes."""
-    free = [costs.n_nodes]
+    free = costs.n_nodes
     pieces = [[node] for node in range(costs.n_nodes)]
     while len(pieces) > 1:
         # End 2 i is the last node of piece i, and end 2 i + 1 its first.
-        ends = np.reshape(
-            [[(p[:-3:-1] + free)[:2], (p[:2] + free)[:2]] for p in pieces], (-1, 2)
-        ).T
-        table, own = costs.distances[np.ix_(ends[0], ends[0])], np.arange(len(ends[0]))
+        node = np.array([p[side] for p in pieces for side in (-1, 0)])
+        behind = [p[side] if len(p) > 1 else free for p in pieces for side in (-2, 1)]
+        table, own = costs.distances.take(node, 0).take(node, 1), np.arange(len(node))
         table[own, own] = table[own, own ^ 1] = np.inf
         width = min(2 * N_NEIGHBORS, len(table) - 2)
         near = np.sort(np.argpartition(table, width - 1, axis=1)[:, :width], axis=1)
-        price = costs.link(ends[:, :, None], ends[:, near])
-        best, least = near[own, price.argmin(axis=1)], price.min(axis=1)
+        price = _Ends(costs, node, np.array(behind)).join(own[:, None], near)
+        cheapest = own, price.argmin(axis=1)
+        best, least = near[cheapest].tolist(), price[cheapest]
         # Each round joins the cheapest third, and then prices the ends anew.
-        taken, joined = np.zeros(len(pieces), bool), []
-        for end in np.argsort(least, kind="stable")[: 1 + len(least) // 3]:
+        taken, joined = [False] * len(pieces), []
+        for end in np.argsort(least, kind="stable")[: 1 + len(least) // 3].tolist():
             i, j = end // 2, best[end] // 2
             if not (taken[i] or taken[j]):
                 taken[i] = taken[j] = True
@@ -148,20 +162,23 @@ class _Links:
     def __init__(self, costs: _Costs, tour: NDArray) -> None:
         self.costs, self.tour, self.size = costs, tour, len(tour)
         before, after, beyond = (_shifted(tour, by) for by in (-1, 1, 2))
-        #: For each side of each link, its node and the one behind: [2, side, link].
-        self.ends = np.array([[tour, after], [before, beyond]])
-        self.price = costs.link(self.ends[:, TAIL], self.ends[:, HEAD])
-        free = np.flatnonzero(np.maximum(tour, after) == costs.n_nodes)
-        dearest = np.argsort(costs.charge[tour] - self.price, kind="stable")[:N_DEAR]
-        self.dear = np.union1d(dearest, free)
-        self._near = np.argsort(tour)[costs.pairs]
-        link, dear = np.divmod(np.arange(self.size * len(self.dear)), len(self.dear))
-        self._far = np.array([self.dear[dear], link])
+        # The end at a side of link i has the number side * size + i.
+        self._join = _Ends(
+            costs, np.concatenate([tour, after]), np.concatenate([before, beyond])
+        ).join
+        links = np.arange(self.size)
+        self.price = self._join(links, links + self.size)
+        dear = np.maximum(tour, after) == costs.n_nodes
+        dear[(costs.charge[tour] - self.price).argsort(kind="stable")[:N_DEAR]] = True
+        self.dear = links[dear]
+        self._near = tour.argsort().take(costs.pairs)
+        link, rank = np.divmod(np.arange(self.size * len(self.dear)), len(self.dear))
+        self._far = np.array([self.dear[rank], link])
 
     def _pairs(self, *sides: tuple[int, int]) -> NDArray:
         """Return the pairs of links that may be worth joining by the given sides."""
-        near = [(self._near - np.array(pair)[:, None]) % self.size for pair in sides]
-        return np.hstack([*near, self._far])
+        near = (self._near - np.array(sides)[..., None]) % self.size
+        return np.concatenate([*near, self._far], axis=1)
 
     def _exchanges(self, reverse: bool) -> tuple[NDArray, NDArray, NDArray]:
         """Return pairs of links i < j, and the gain from swapping their ends.
@@ -169,17 +186,22 @@ class _Links:
         That either reverses the stretch between them, or splits it off as a loop.
         """
         side, other = (TAIL, HEAD) if reverse else (HEAD, TAIL)
-        i, j = np.sort(self._pairs((TAIL, side), (HEAD, other)), axis=0)
+        pairs = self._pairs((TAIL, side), (HEAD, other))
+        i, j = np.minimum(*pairs), np.maximum(*pairs)
         apart = (j - i > 1) & (j - i < self.size - 1)
-        i, j, ends = i[apart], j[apart], self.ends
-        gain = self.price[i] + self.price[j]
-        gain -= self.costs.link(ends[:, TAIL, i], ends[:, side, j])
-        return i, j, gain - self.costs.link(ends[:, HEAD, i], ends[:, other, j])
+        i, j = i[apart], j[apart]
+        first, second = self.size * np.array([[TAIL, HEAD], [side, other]])[..., None]
+        new = self._join(first + i, second + j)
+        return i, j, self.price[i] + self.price[j] - new[0] - new[1]
 
     def _if_cheaper(self, pieces: list[NDArray]) -> NDArray | None:
         """Check a gain, which counts too many turns for a piece of one node."""
-        tour, total = np.concatenate(pieces), self.costs.total
-        return tour if total(tour) < total(self.tour) - LEAST_GAIN else None
+        tour = np.concatenate(pieces)
+        return tour if self.costs.total(tour) < self._total - LEAST_GAIN else None
+
+    @cached_property
+    def _total(self) -> float:
+        return self.costs.total(self.tour)
 
     def reverse_stretches(self) -> NDArray | None:
         """Return the tour after the best 2-opt moves that do not overlap, if any."""
@@ -221,25 +243,30 @@ class _Links:
 
     def move_stretch(self) -> NDArray | None:
         """Return the tour after a 3-opt move that removes a dear link, if any helps."""
-        ends, third, trials = self.ends, self.dear[:, None], []
-        # Indexed by the side of a dear link, the side of any link, and the two links.
-        to_dear = self.costs.link(ends[:, :, None, third], ends[:, None, :, None])
+        size, dear, trials = self.size, self.dear[:, None], []
+        # Indexed by a dear link's side and number, and any link's side and number.
+        to_dear = self._join(np.array([dear, dear + size]), np.arange(2 * size))
+        to_dear = to_dear.reshape(2, -1, 2, size)
         for key in THREE_OPT:
             s, t, u = key
+            freed = self.price[dear] - to_dear[u, :, 1 - s] + self.price
+            also = self.price - to_dear[1 - u, :, 1 - t]
             i, j = np.hstack([self._pairs((s, t)), self._pairs((t, s))[::-1]])
-            gain = (
-                self.price[i]
-                + self.price[j]
-                - self.costs.link(ends[:, s, i], ends[:, t, j])
-            )
-            gain = gain + self.price[third]
-            gain -= to_dear[u, 1 - s].take(i, 1)
-            gain -= to_dear[1 - u, 1 - t].take(j, 1)
-            moves = _best(gain.ravel())
-            link, pair = self.dear[moves // len(i)], moves % len(i)
-            first, second = (i[pair] - link) % self.size, (j[pair] - link) % self.size
-            for k in np.flatnonzero((first > 0) & (first < second))[:N_DEAR]:
-                cost = -gain.flat[moves[k]].round(DIGITS)
+            gain = freed.take(i, 1) + also.take(j, 1)
+            # A new link costs at least its length, which rules out nearly all moves.
+            gain -= self.costs.distances[
+                self.tour[(i + s) % size], self.tour[(j + t) % size]
+            ]
+            third, pair = np.divmod(np.flatnonzero(gain > LEAST_GAIN), len(i))
+            link, i, j = self.dear[third], i[pair], j[pair]
+            first, second = (i - link) % size, (j - link) % size
+            valid = np.flatnonzero((first > 0) & (first < second))
+            if not valid.size:
+                continue
+            gain = (freed[third, i] + also[third, j])[valid]
+            gain -= self._join(i[valid] + s * size, j[valid] + t * size)
+            for move in _best(gain)[:N_DEAR]:
+                k, cost = valid[move], -gain[move].round(DIGITS)
                 trials.append((cost, link[k], (first[k], second[k]), key))
         for _, link, cuts, key in sorted(trials):
             pieces = np.split(np.roll(self.tour, -link - 1), cuts)
@@ -253,5 +280,5 @@ class _Links:
 
 def _best(gain: NDArray) -> NDArray:
     """Return the moves that gain something, best first."""
-    moves = np.flatnonzero(gain > LEAST_GAIN)
-    return moves[np.argsort(-gain[moves].round(DIGITS), kind="stable")]
+    moves = (gain > LEAST_GAIN).nonzero()[0]
+    return moves[(-gain[moves].round(DIGITS)).argsort(kind="stable")]

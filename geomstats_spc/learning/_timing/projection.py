@@ -40,8 +40,9 @@ class TimeConstraint(NamedTuple):
         """Return a constraint like this one, for other points."""
         step = 1 + len(progress) // MAX_KNOTS
         laps = np.array([[-1], [0], [1]] if closed else [[0]])
+        # The stable sort merges runs that are in order already.
         progress, position = (
-            np.sort(np.sort(values)[::step] + laps, axis=None)
+            np.sort(np.sort(values)[::step] + laps, axis=None, kind="stable")
             for values in (progress, position)
         )
         return self._replace(progress=progress, position=position)
@@ -131,11 +132,15 @@ class TimedChain(Chain):
         timed = ~np.isnan(progress)
         if not timed.any() or means.filled.sum() < 2:
             return self
-        inner = Chain(self.geometry, means.points[means.filled], self.closed)
+        inner: Chain = self
+        if not self.closed or len(self.vertices) != means.filled.sum():
+            inner = Chain(self.geometry, means.points[means.filled], self.closed)
         before, after = old.positions[means.filled], inner.positions
         position = self.unwrap(windows.position[timed], progress[timed])
         if self.closed:
-            position = position + np.interp(position, before, after - before, period=1)
+            lap = np.floor(position - before[0])
+            before, after = (np.append(x, x[0] + 1) for x in (before, after))
+            position = lap + np.interp(position - lap, before, after)
         else:
             ends = self.geometry.dist(self.vertices[[0, -1]], inner.vertices[[0, -1]])
             after = (ends[0] + after * inner.length) / (
