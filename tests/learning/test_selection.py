@@ -69,7 +69,7 @@ def test_a_loop_in_hundreds_of_dimensions(rng):
 @pytest.mark.parametrize("name", ["wave", "horseshoe"])
 def test_the_median_resists_outliers(name):
     dirty, clean = np.mean(
-        [quality.robust_errors(name, seed) for seed in range(2)], axis=0
+        [quality.robust_errors(name, seed) for seed in range(4)], axis=0
     )
     assert dirty <= 2 * clean
 
