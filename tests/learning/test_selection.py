@@ -1,5 +1,6 @@
 """Default fits. tests/benchmarks/accuracy.py runs the same cases over more seeds."""
 
+import warnings
 from itertools import permutations
 
 import numpy as np
@@ -72,6 +73,14 @@ def test_the_median_resists_outliers(name):
         [quality.robust_errors(name, seed) for seed in range(4)], axis=0
     )
     assert dirty <= 2 * clean
+
+
+def test_a_blob_is_not_called_branched_when_a_start_is_named(rng):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for _ in range(4):
+            X = lift(0.1 * rng.normal(size=(300, 2)))
+            assert PrincipalCurve(S2, init="graph").fit(X).init_ == "graph"
 
 
 @pytest.mark.parametrize("dim", [2, 10])

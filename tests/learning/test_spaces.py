@@ -242,8 +242,9 @@ def test_a_slow_metric_is_announced_and_changes_no_result(estimator, monkeypatch
         assert_array_equal(estimator(case.space).fit_transform(X), expected)
 
 
-def test_a_default_fit_passes_few_points_through_the_metric(rng):
-    ball, counts = PoincareBall(2), []
+def counting_ball(dim):
+    """A Poincare ball, and the numbers of points in the calls of its metric."""
+    ball, counts = PoincareBall(dim), []
 
     def counted(method):
         def call(*points, **named):
@@ -256,19 +257,47 @@ def test_a_default_fit_passes_few_points_through_the_metric(rng):
 
     for name in "dist", "log", "exp":
         setattr(ball.metric, name, counted(getattr(ball.metric, name)))
-    t = rng.random(100)
-    X = 0.6 * OPEN_SHAPES["horseshoe"](t) + rng.normal(0, 0.02, (100, 2))
+    return ball, counts
+
+
+def horseshoe_in_a_ball(rng, n, dim):
+    t = rng.random(n)
+    flat = np.pad(0.6 * OPEN_SHAPES["horseshoe"](t), [(0, 0), (0, dim - 2)])
+    return flat + rng.normal(0, 0.02, flat.shape), t
+
+
+def test_a_default_fit_passes_few_points_through_the_metric(rng):
+    (ball, counts), (X, t) = counting_ball(2), horseshoe_in_a_ball(rng, 100, 2)
     assert agreement(PrincipalCurve(ball).fit(X).positions_, t, False) > 0.99
     assert 10_000 < sum(counts) <= 300_000
 
 
-@pytest.mark.parametrize("name", ["plane", "torus"])
-def test_given_settings_need_no_table_of_distances(name, monkeypatch):
+@pytest.mark.parametrize("dim", [2, 4])
+def test_given_settings_need_no_table_of_distances(dim, rng, monkeypatch):
     monkeypatch.setattr(DistanceTable, "distances", property(pytest.fail))
+    (ball, counts), (X, t) = counting_ball(dim), horseshoe_in_a_ball(rng, 1400, dim)
+    model = PrincipalCurve(ball, bandwidth=0.05, closed=False, init="circle")
+    assert agreement(model.fit(X).positions_, t, False) > 0.99
+    assert sum(counts) < 1400 * 1399 / 2
+
+
+@pytest.mark.parametrize("name", ["torus", "spd", "shapes", "axes"])
+def test_near_pairs_hold_the_nearest_neighbours(name):
     case = CASES[name]
-    X, t = case.shape("ring", n=60)
-    model = PrincipalCurve(case.space, bandwidth=0.1, closed=True, init="circle")
-    assert agreement(model.fit(X).positions_, t, True) > 0.99
+    geometry, X = geometry_of(case.space), case.shape("ring", n=150)[0]
+    table = geometry.near_pairs(geometry.check(X), 8)
+    expected = np.sort(case.dist(X[:, None], X))[:, 1:9]
+    assert_allclose(np.sort(table)[:, 1:9], expected, atol=1e-7)
+    assert np.isinf(table).mean() > 0.5
+
+
+def test_of_several_means_the_rows_order_picks_none(rng):
+    turns = np.column_stack([rng.random(80), 0.1 * rng.random(80)])
+    X, means = polar(1.0, turns.ravel()).reshape(80, 4), []
+    for _ in range(6):
+        geometry = geometry_of(CASES["torus"].space)
+        means.append(geometry.center(rng.permutation(X), np.ones(80)))
+    assert np.ptp(means, axis=0).max() < 1e-6
 
 
 def test_spaces_that_cannot_serve_are_refused_with_their_cause():

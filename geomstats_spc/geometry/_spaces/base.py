@@ -1,8 +1,8 @@
 """The geometry of any geomstats space, from its metric and ``FrechetMean`` alone."""
 
 import logging
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
@@ -16,11 +16,15 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._plain.segment import Nearest, Segments, SegmentSolver
 from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
+from geomstats_spc.geometry._spaces.distances import Distances
 from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
 #: The most pairs of points that are compared to find a central one.
 MEDOID_PAIRS = 2**20
 FULL_STEPS = 100
+#: A mean is taken to be unique if the mean square distance grows from it at least this
+#: share as fast as in a flat space.
+CLEAR_MINIMUM = 0.5
 
 
 class Block(NamedTuple):
@@ -33,7 +37,7 @@ class Block(NamedTuple):
     weights: NDArray
 
 
-class Geometry(RowMetric, SegmentSolver):
+class Geometry(Distances, SegmentSolver):
     """All that the iteration, the starts and the selection know of a space.
 
     Arguments are rows, whose batch axes broadcast. This class serves every space, and
@@ -42,10 +46,6 @@ class Geometry(RowMetric, SegmentSolver):
 
     #: Radius of the space, if it is a sphere.
     radius = np.inf
-    _last_table: tuple[NDArray, Callable[[], NDArray | None]] = (
-        np.empty(0),
-        lambda: None,
-    )
 
     @property
     def metric(self) -> RowMetric:
@@ -61,41 +61,6 @@ class Geometry(RowMetric, SegmentSolver):
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Return the variances along the principal axes, largest first."""
         return self.tangent_pca(points, shares)[1]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Send no kept table to the workers."""
-        return {k: v for k, v in vars(self).items() if k != "_last_table"}
-
-    def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the distances, [len(a), len(b)], by which routes are laid out.
-
-        Several steps of a fit ask for those among the same points, so the last such
-        table is kept. It cannot be written to.
-        """
-        if a is not b:
-            return self._pairwise(a, b)
-        points, recall = self._last_table
-        table = recall()
-        if table is None or not np.array_equal(points, a):
-            table = self._pairwise(a, a)
-            np.fill_diagonal(table, 0)
-            table.flags.writeable = False
-            self._last_table = a.copy(), self._keep(table)
-        return table
-
-    def _keep(self, table: NDArray) -> Callable[[], NDArray | None]:
-        return table.view
-
-    def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        table = np.zeros((len(a), len(b)))
-        for part in chunks(len(a), b.size, BATCH_SIZE):
-            wanted = np.ones(table[part].shape, bool)
-            if a is b:
-                # Each pair is measured once.
-                wanted = np.triu(wanted, part.start + 1)
-            row, column = np.nonzero(wanted)
-            table[part][wanted] = self.dist(a[part][row], b[column])
-        return table + table.T if a is b else table
 
     def precision(self, length: float, points: NDArray) -> float:
         """Return a distance that is negligible beside a length, near some points."""
@@ -180,14 +145,31 @@ class Geometry(RowMetric, SegmentSolver):
     # Means.
 
     def center(self, points: NDArray, weights: NDArray) -> NDArray:
-        """Return the Frechet mean that is reached from the most central point."""
+        """Return the Frechet mean; of several, the one that the medoid leads to.
+
+        Finding the medoid takes all pairs, so it is done only if the mean is in doubt.
+        """
+        shares = weights / weights.sum()
+        if self.kept_table(points) is None:
+            rows, table = self.pivots(points)
+            spreads = table**2 @ shares
+            mean = self._descend(points, shares, points[rows], spreads)
+            squares = self.dist(points, mean) ** 2
+            if np.all(spreads - shares @ squares >= CLEAR_MINIMUM * squares[rows]):
+                return mean
         step = 1 + len(points) ** 2 // MEDOID_PAIRS
         trials = points if step == 1 else points[np.lexsort(points.T)[::step]]
-        spreads = self.pairwise(trials, points) ** 2 @ weights / weights.sum()
+        spreads = self.pairwise(trials, points) ** 2 @ shares
+        return self._descend(points, shares, trials, spreads)
+
+    def _descend(
+        self, points: NDArray, shares: NDArray, trials: NDArray, spreads: NDArray
+    ) -> NDArray:
+        """Return the mean that is reached from the trial with the least spread."""
         tolerance = 1e-3 * self.precision(np.sqrt(spreads.min()), points)
         # FrechetMean halves its step whenever the gradient grows, and so stalls on data
         # that winds round the space. Full steps are taken first, while they help.
-        mean, shares = trials[spreads.argmin()], weights / weights.sum()
+        mean = trials[spreads.argmin()]
         before, spread, size = mean, np.inf, np.inf
         for _ in range(FULL_STEPS):
             logs = self.log(points, mean)
@@ -203,7 +185,7 @@ class Geometry(RowMetric, SegmentSolver):
             before, spread, size, mean = mean, float(after), now, self.exp(step, mean)
         # Some exponentials ignore tiny steps, and FrechetMean would try them in vain.
         tolerance = max(tolerance, min(size, 1e3 * tolerance))
-        return self.frechet_mean(points, weights, before, tolerance)
+        return self.frechet_mean(points, shares, before, tolerance)
 
     def frechet_mean(
         self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float

@@ -62,6 +62,10 @@ class Sphere(Geometry):
         table *= self.radius
         return table
 
+    def near_pairs(self, points: NDArray, count: int) -> NDArray:
+        """Return all the chords, which one product gives sooner than any search."""
+        return self.pairwise(points, points)
+
     def _keep(self, table: NDArray) -> Callable[[], NDArray | None]:
         """Chords are cheap, so their table is kept only while it is in use."""
         return weakref.ref(table)

@@ -9,7 +9,7 @@ from geomstats_spc.learning._sample import Sample
 #: A point is isolated, by a strict and by a lenient rule, if its neighbours are this
 #: many times further away than is usual.
 ISOLATION_RULES = (2.5, 8)
-#: A table of up to this many distances is taken whole: the geometry may have kept it.
+#: A table of up to this many distances is taken whole.
 TABLE_SIZE = 1500**2
 
 
@@ -17,7 +17,10 @@ def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArr
     """Return each point's distances to its nearest others, [n, count], sorted."""
     found, whole = np.empty((len(points), count + 1)), slice(0, len(points))
     for part in chunks(len(points), len(points), TABLE_SIZE):
-        table = geometry.pairwise(points if part == whole else points[part], points)
+        if part == whole:
+            table = geometry.near_pairs(points, count)
+        else:
+            table = geometry.pairwise(points[part], points)
         found[part] = np.partition(table, count, axis=1)[:, : count + 1]
     return np.sort(found, axis=1)[:, 1:]
 

@@ -62,9 +62,10 @@ def select(
     starts, choice = initial_curves(table, routes, request, settings)
     if not request.automatic:
         choice = None
-    elif choice and request.init == "auto" and is_blob(table, choice.best):
-        reasons = doubts_about_data(table) or [BLOB]
-        if False in request.closures:
+    elif choice and is_blob(table, choice.best):
+        # A user who names a start expects a curve, and keeps it.
+        reasons = doubts_about_data(table) or [BLOB] * (request.init == "auto")
+        if request.init == "auto" and False in request.closures:
             closures = request.start_closures if settings.pinned else [False]
             line = request._replace(init="geodesic", start_closures=closures)
             starts, choice = _plain_starts(table, line, settings), None

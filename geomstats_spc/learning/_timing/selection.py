@@ -55,8 +55,10 @@ def select_with_times(
     reasons = doubts_about_data(table)
     # Times that order the points closely lead the curve along a branch and back.
     if choice and not reasons:
-        blob = request.init == "auto" and is_blob(table, choice.best)
-        reasons = [BLOB] if blob else doubts_about_shape(table, choice.best)
+        if not is_blob(table, choice.best):
+            reasons = doubts_about_shape(table, choice.best)
+        elif request.init == "auto":
+            reasons = [BLOB]
     if selection.best.chain.constraint.slack >= 1:
         reasons.append(TIMES_IGNORED)
     return selection._replace(doubts=reasons)
