@@ -30,7 +30,9 @@ from geomstats_spc.learning._smoothing.spline import Spline, SplineStep
 from geomstats_spc.learning._smoothing.strength import (
     CAUTION,
     STRENGTHS,
+    TAILS,
     StrengthSearch,
+    _reach,
 )
 from tests.samples import S2, lift, polar, rotation, scatter
 from tests.spaces import CASES
@@ -153,6 +155,24 @@ def test_a_long_arc_of_axes_is_smoothed_although_its_distances_wrap_round(seed):
     arc = np.column_stack([np.ones(150), 0.8 * np.cos(turn), 0.8 * np.sin(turn)])
     X = S2.projection(arc + rng.normal(scale=0.05, size=arc.shape))
     assert PrincipalCurve(ProjectiveSpace(2)).fit(X).smoother_ == "spline"
+
+
+def test_a_spline_stops_short_of_where_the_logarithms_jump(rng):
+    def loop(phase, noise=0.0):
+        angles = np.column_stack([phase, 2 * phase]) + noise
+        return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+    # The second angle has turned by pi after a quarter of the loop.
+    space = CASES["torus"].space
+    vertices = loop(2 * np.pi * np.arange(50) / 50).reshape(50, 4)
+    assert _reach(Chain(geometry_of(space), vertices, True)) == pytest.approx(
+        0.25, abs=0.011
+    )
+    assert _reach(Chain(PLANE, flower(np.arange(50) / 50, True), True)) == np.inf
+    X = loop(rng.uniform(0, 2 * np.pi, 200), rng.normal(0, 0.12, (200, 2)))
+    model = PrincipalCurve(space).fit(X)
+    assert model.smoother_ == "spline"
+    assert SplineStep(*model._spline).width < 0.25 / TAILS
 
 
 @pytest.mark.parametrize(("dim", "width"), [(2, 3), (2, 150), (9, 6), (17, 10)])

@@ -22,8 +22,10 @@ STRENGTHS = SPANS ** (2 * ORDER)
 #: The best of them is multiplied by this. The held-out points helped to make the curve
 #: that gave them their positions, which favours a weak penalty.
 CAUTION = 2.0
-#: Off the sphere, the curve is cut into this many stretches, each with its own chart.
-N_CHARTS = 16
+#: Off the sphere, the curve has a chart for the stretch round each of these positions.
+CENTERS = (np.arange(16) + 0.5) / 16
+#: A spline's weights matter out to this many times its `SplineStep.width`.
+TAILS = 2.5
 #: Coordinates that have to be computed are for at most this many points.
 MOST_POINTS = 1000
 
@@ -52,7 +54,7 @@ class StrengthSearch:
         points = np.hstack(charts)
         self._points, rest = points[:count], iter(points[count:])
         first, last = (end if end is None else next(rest) for end in fixed_ends)
-        self._ends = first, last
+        self._ends, self._reach = (first, last), _reach(chain)
 
     def __call__(
         self, rows: NDArray | slice, position: NDArray, chain: Chain, step: SplineStep
@@ -90,8 +92,10 @@ class StrengthSearch:
                     Bins(test.means[bins, columns], shares[bins]),
                     unit(tangent[bins, columns]),
                 )
-        best = np.argmin((errors / (errors.max() + TINY)).round(7))
-        return self._factor * float(STRENGTHS[best])
+        strengths = self._factor * STRENGTHS
+        widths = [step._replace(strength=strength).width for strength in strengths]
+        errors = errors[: max(1, np.searchsorted(widths, self._reach / TAILS))]
+        return float(strengths[np.argmin((errors / (errors.max() + TINY)).round(7))])
 
 
 def _charts(chain: Chain, points: NDArray) -> list[NDArray]:
@@ -101,11 +105,27 @@ def _charts(chain: Chain, points: NDArray) -> list[NDArray]:
         points = points - points.mean(axis=0)
         wide = points.shape[1] > len(points)
         return [np.transpose(np.linalg.qr(points.T, mode="r")) if wide else points]
-    centers, alike = chain((np.arange(N_CHARTS) + 0.5) / N_CHARTS), np.ones(len(points))
+    alike = np.ones(len(points))
     return [
         components(geometry, center, geometry.log(points, center), alike)[0]
-        for center in centers
+        for center in chain(CENTERS)
     ]
+
+
+def _reach(chain: Chain) -> float:
+    """Return how far along a chain, as a position, its logarithms stay continuous.
+
+    They jump where it has wound half round a torus. A spline must not reach that far.
+    """
+    geometry, position = chain.geometry, np.linspace(0, 1, 97)
+    if isinstance(geometry, Sphere):
+        return np.inf
+    centers = chain(CENTERS)[:, None]
+    steps = np.diff(geometry.log(chain(position), centers), axis=1)
+    jumps = geometry.norm(steps, centers) > 4 * position[1] * chain.length
+    apart = position[1:] - position[1] / 2 - CENTERS[:, None]
+    apart -= chain.closed * np.rint(apart)
+    return float(np.abs(apart[jumps]).min(initial=np.inf))
 
 
 def _tangents(spline: Spline, bins: Bins) -> NDArray:
