@@ -19,6 +19,9 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
 from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
 
+#: Candidates further than this behind the best would hide the others' differences.
+SHOWN = 25
+
 
 def check_estimator(estimator: Any, kind: type, name: str = "") -> None:
     """Refuse anything but a fitted estimator of one kind."""
@@ -154,17 +157,25 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
         raise ValueError(
             "Nothing was selected: the start and the bandwidth were given."
         )
-    ax = _axes(ax, "bandwidth", "criterion")
+    ax = _axes(ax, "bandwidth", "criterion (higher is better)")
+    # The bandwidths of the chosen route form a line. Any other route is one point.
+    tuned = table["score"] == table["score"][table["selected"]]
+    tuned |= table["penalty"] != 0
     kinds = sorted(set(zip(table["init"], table["closed"])))
     for (init, closed), color in zip(kinds, [DATA_COLOR, *PALETTE]):
         rows = (table["init"] == init) & (table["closed"] == closed)
-        bandwidths, criteria = table["bandwidth"][rows], table["criterion"][rows]
-        tried = np.unique(bandwidths)
-        best = [criteria[bandwidths == bandwidth].max() for bandwidth in tried]
-        label = f"{init}, {'closed' if closed else 'open'}"
-        ax.semilogx(
-            tried, best, "o-" if closed else "s--", color=color, ms=4, label=label
-        )
+        bandwidths, criteria = table["bandwidth"], table["criterion"]
+        tried = np.unique(bandwidths[rows & tuned])
+        best = [criteria[rows & tuned & (bandwidths == q)].max() for q in tried]
+        ax.semilogx(tried, best, color=color)
+        if criteria[rows].max() > criteria.max() - SHOWN:
+            label, marker = (
+                f"{init}, {'closed' if closed else 'open'}",
+                "so"[int(closed)],
+            )
+            ax.plot(
+                bandwidths[rows], criteria[rows], marker, color=color, ms=4, label=label
+            )
     chosen = (
         table["bandwidth"][table["selected"]],
         table["criterion"][table["selected"]],
@@ -172,9 +183,8 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    # Hopeless candidates would hide the differences among the good ones.
     top = table["criterion"].max()
-    ax.set_ylim(max(ax.get_ylim()[0], top - 25), None)
+    ax.set_ylim(max(ax.get_ylim()[0], top - SHOWN), None)
     ax.plot(*chosen, "ko", ms=12, fillstyle="none", label="selected")
     ax.legend(fontsize=8)
     return ax

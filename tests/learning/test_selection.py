@@ -67,10 +67,12 @@ def test_a_loop_in_hundreds_of_dimensions(rng):
     assert quality.windings(model.transform(X)[:, 0]) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["wave", "horseshoe"])
-def test_the_median_resists_outliers(name):
+@pytest.mark.parametrize(
+    ("name", "first"), [("wave", 0), ("horseshoe", 0), ("uneven_arc", 5)]
+)
+def test_the_median_resists_outliers(name, first):
     dirty, clean = np.mean(
-        [quality.robust_errors(name, seed) for seed in range(4)], axis=0
+        [quality.robust_errors(name, first + seed) for seed in range(4)], axis=0
     )
     assert dirty <= 2 * clean
 

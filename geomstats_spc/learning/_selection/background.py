@@ -40,9 +40,6 @@ LEAST_EVIDENCE = 40.0
 BACKGROUND_DISTANCE = 10.0
 #: This factor is enough if the user expects outliers, and has asked for a median.
 ROBUST_DISTANCE = 6.0
-#: A median keeps a background of less than this share. It ignores those points itself,
-#: and needs their rate to tell the strays past an end.
-MEDIAN_SHARE = 0.25
 #: The curve's length is at least this many times its points' median distance from it.
 THINNESS = 50.0
 #: Points of a lower dimension than this lie along a curve, and are no background.
@@ -87,9 +84,7 @@ def find_tube(
     outliers = _far_outliers(table)
     rest = table.take(~outliers)
     factor = ROBUST_DISTANCE if robust else BACKGROUND_DISTANCE
-    tube = _tube_in_background(rest, closures, factor) if closures else None
-    least = MEDIAN_SHARE * robust
-    if tube and rest.sample.shares @ ~tube.holds(rest.sample.points) >= least:
+    if closures and (tube := _tube_in_background(rest, closures, factor)):
         return tube
     if not (outliers.any() or subsampled):
         return None

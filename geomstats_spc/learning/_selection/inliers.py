@@ -18,6 +18,10 @@ from geomstats_spc.learning._selection.neighbors import dense_subsets
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._subsamples import Subsamples
 
+#: A background of less than this share has no say in a median's route, but stays in the
+#: fit. The median ignores it, and needs its rate to tell the strays past an end.
+MEDIAN_SHARE = 0.25
+
 
 class Inliers(NamedTuple):
     """The data without the points that belong to no curve."""
@@ -49,7 +53,10 @@ def find_inliers(
     # With times or groups, what lies beside a curve may be its other passes.
     closures = [] if timed or sample.groups is not None else request.closures
     if tube := find_tube(table, samples.subsampled, closures, settings.robust):
-        table = table.take(tube.holds(sample.points))
+        inside = tube.holds(sample.points)
+        if settings.robust and sample.shares @ ~inside < MEDIAN_SHARE:
+            tube = find_tube(table, samples.subsampled, [])
+        table = table.take(inside)
     if settings.robust and not timed:
         table = without_scattered(table)
     return Inliers(table, tube)
