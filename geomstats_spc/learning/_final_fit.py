@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import iterate
 from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._routes.starts import first_chain
@@ -15,6 +16,14 @@ from geomstats_spc.learning._selection.inliers import Inliers
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._selection.selection import Selection, retune
 from geomstats_spc.learning._subsamples import Subsamples
+
+#: A curve that was chosen on many points is in doubt if the iteration then makes it
+#: this many times as long. On few points, a right curve often grows as much.
+MOST_GROWTH = 1.5
+FOLDED = (
+    "The iteration made the chosen curve much longer, so it may have folded into the "
+    "noise: plot it, and try fixed_ends or twice the bandwidth."
+)
 
 
 class FinalFit(NamedTuple):
@@ -57,13 +66,13 @@ def final_fit(
     smoother takes the step on all the points.
     """
     settings, _, on_step = options
+    inliers = _redrawn(inliers, samples.search, selection, settings)
     mask = inliers.mask(data.points)
     full = data.where(mask) if samples.keeps_row_order else inliers.of(samples.full)
     tuning = full if samples.tuning is samples.full else inliers.of(samples.tuning)
-    if (
-        request.bandwidth is None
-        and samples.tuning.n_points > 2 * samples.search.n_points
-    ):
+    many = samples.tuning.n_points > 2 * samples.search.n_points
+    retuned = many and request.bandwidth is None
+    if retuned:
         selection = retune(
             selection, DistanceTable(inliers.table.geometry, tuning), options
         )
@@ -72,13 +81,22 @@ def final_fit(
     width = bandwidth * settings.kernel.width
     chain = first_chain(selection.start, request.n_vertices, width, settings.resample)
     background = fit_background(chain.geometry, samples.search)
-    rest = selection, width, samples, inliers, mask, full, tuning, background
-    if 2 * tuning.n_points >= full.n_points or not settings.resample:
-        return FinalFit(iterate(full, chain, bandwidth, settings, on_step), *rest, None)
 
-    # Steps on a subsample are cheap, so it converges further than asked. What is then
-    # left is its sampling error, nearly all of which one full step removes.
-    tight, loose = (settings._replace(tol=share * settings.tol) for share in (0.2, 3))
+    def result(run: Run, finish: Callable[[], Run] | None = None) -> FinalFit:
+        folded = retuned and run.curve.length > MOST_GROWTH * chain.length
+        chosen = selection._replace(doubts=[*selection.doubts, *[FOLDED] * folded])
+        return FinalFit(
+            run, chosen, width, samples, inliers, mask, full, tuning, background, finish
+        )
+
+    if 2 * tuning.n_points >= full.n_points or not settings.resample:
+        return result(iterate(full, chain, bandwidth, settings, on_step))
+
+    # Steps on a subsample are cheap, so with given settings it converges further than
+    # asked. What is then left is its sampling error, nearly all of which one full step
+    # removes. An automatic fit does not, since many small steps can fold its curve.
+    tight = settings if request.automatic else settings._replace(tol=0.2 * settings.tol)
+    loose = settings._replace(tol=3 * settings.tol)
     run = iterate(tuning, chain, bandwidth, tight, on_step)
 
     def finish() -> Run:
@@ -87,5 +105,18 @@ def final_fit(
             curve = iterate(pool, curve, bandwidth, tight, on_step).curve
         return iterate(full, curve, bandwidth, loose, on_step)
 
-    fit = FinalFit(run, *rest, finish)
+    fit = result(run, finish)
     return fit if smoothed and not run.failure else fit.finished()
+
+
+def _redrawn(
+    inliers: Inliers, sample: Sample, selection: Selection, settings: Settings
+) -> Inliers:
+    """Return the inliers, with a provisional tube moved onto the median curve."""
+    if not (inliers.tube and inliers.provisional):
+        return inliers
+    width = selection.bandwidth * settings.kernel.width
+    first = first_chain(selection.start, None, width, True)
+    curve = iterate(sample, first, selection.bandwidth, settings).curve
+    anchors = curve.resample(int(4 * curve.length / inliers.tube.radius) + 3).vertices
+    return Inliers(inliers.table, inliers.tube._replace(anchors=anchors))

@@ -213,16 +213,11 @@ def check_weights(weights: Array, n_points: int) -> NDArray:
     return weights
 
 
-def weighted_quantile(values: NDArray, weights: NDArray, share: float) -> float:
-    """Return the smallest value that has a share of the weight at or below it."""
-    order = np.argsort(values)
-    total = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(total, total[-1] * (share - 1e-9))]])
-
-
 def weighted_median(values: NDArray, weights: NDArray) -> float:
     """Return the smallest value that has half the weight at or below it."""
-    return weighted_quantile(values, weights, 0.5)
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
 
 
 def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:

@@ -10,6 +10,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.learning._iteration.ends import trimming
 from geomstats_spc.learning._iteration.kernels import biweight
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import update
@@ -103,6 +104,7 @@ class _Fit(NamedTuple):
                 count = int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1
                 chain = chain.resample(max(count, len(chain.vertices)))
                 own = sample.take(rows)
+                settings = trimming(settings, chain, own, distance[rows])
                 chain, _ = update(own, position[rows], chain, bandwidth, settings)
             chains.append(chain)
         return Tree(chains, tree.starts)

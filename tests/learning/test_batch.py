@@ -68,14 +68,10 @@ def test_polylines_do_what_chains_do(closed, scale, rng):
     ],
 )
 def test_each_run_is_the_plain_iteration(closed, trim, data, bandwidth, options, rng):
-    X, start, geometry = ring(rng, 120, **data)
+    X, start, geometry = ring(rng, 3500 if trim else 120, **data)
     model = PrincipalCurve(geometry.space, max_iter=6, tol=0.01, **options)
-    settings, weights = check_settings(model, geometry), rng.poisson(1, (120, 5)) * 1.0
-    # Only a light point can be trimmed.
-    settings, weights = (
-        settings._replace(trim_ends=trim),
-        weights * rng.random((120, 1)) ** 6,
-    )
+    settings = check_settings(model, geometry)._replace(trim_ends=trim)
+    weights = rng.poisson(1, (len(X), 5)) * rng.random((len(X), 1))
     runs = iterate_many(
         SharedPoints(X),
         weights,

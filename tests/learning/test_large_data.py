@@ -6,9 +6,16 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geomstats_spc import Circle, GeodesicPolyline, LocalPrincipalCurves, PrincipalCurve
+from geomstats_spc import (
+    Circle,
+    FitWarning,
+    GeodesicPolyline,
+    LocalPrincipalCurves,
+    PrincipalCurve,
+)
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._iteration.ends import trimmed_weights
 from geomstats_spc.learning._sample import Sample, _sort
 from geomstats_spc.learning._smoothing import refinement
 from tests.oracles import plain_fit
@@ -46,8 +53,45 @@ def test_the_ends_do_not_creep_through_the_tails_of_the_noise(seed):
     )
 
 
-def test_the_ends_of_a_dense_clean_track_are_its_last_points(rng):
-    X = lift(polar(0.5, 0.6 * np.sort(rng.random(20_000))))
+def heavy_tailed(path, n, noise, seed):
+    """Return points with Student's noise of 3 degrees of freedom, and their curve."""
+    rng = np.random.default_rng(seed)
+    plane = path(rng.random(n))
+    offset = noise * rng.normal(size=(n, 2)) / np.sqrt(rng.chisquare(3, (n, 1)) / 3)
+    return lift(plane + offset), GeodesicPolyline(
+        S2, lift(path(np.linspace(0, 1, 200)))
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_ends_do_not_run_from_outlier_to_outlier(seed):
+    X, true = heavy_tailed(
+        lambda t: np.c_[2 * t - 1, 0.3 * np.sin(3 * np.pi * t)], 8000, 0.04, seed
+    )
+    assert PrincipalCurve(S2).fit(X).curve_.length < 1.2 * true.length
+
+
+def test_a_curve_that_grows_into_the_noise_warns():
+    X, true = heavy_tailed(OPEN_SHAPES["uneven_arc"], 16_000, 0.15, 2)
+    with pytest.warns(FitWarning, match="may have folded"):
+        assert PrincipalCurve(S2).fit(X).curve_.length > 1.5 * true.length
+    held = PrincipalCurve(S2, fixed_ends=true.vertices[[0, -1]]).fit(X)
+    assert held.curve_.length < 1.2 * true.length
+
+
+def test_only_points_that_are_few_and_light_are_trimmed(rng):
+    position, weights = rng.permutation(np.linspace(0, 1, 2000)), np.ones(2000)
+    order = np.argsort(position)
+    dropped = trimmed_weights(weights, position)[order] == 0
+    assert_array_equal(np.flatnonzero(dropped), [0, 1, 2, 3, 1996, 1997, 1998, 1999])
+    weights[order[1]], weights[order[1000:]] = 50, 1e-3
+    dropped = trimmed_weights(weights, position)[order] == 0
+    assert_array_equal(np.flatnonzero(dropped), [0, 1996, 1997, 1998, 1999])
+
+
+@pytest.mark.parametrize("taper", [1, 2])
+def test_the_ends_of_a_dense_clean_track_are_its_last_points(taper, rng):
+    X = lift(polar(0.5, 0.6 * np.sort(rng.beta(taper, taper, 20_000))))
     assert PrincipalCurve(S2).fit(X).curve_.project(X[[0, -1]]).dist.max() < 1e-4
 
 

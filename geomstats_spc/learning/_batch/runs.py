@@ -20,7 +20,12 @@ from geomstats_spc.geometry._spaces import RoundSphere
 from geomstats_spc.learning._batch.points import SharedPoints
 from geomstats_spc.learning._batch.polylines import Polylines
 from geomstats_spc.learning._iteration import means
-from geomstats_spc.learning._iteration.ends import BEYOND, TRIMMED, untrimmed
+from geomstats_spc.learning._iteration.ends import (
+    BEYOND,
+    last_untrimmed,
+    needs_trimming,
+    trimmed_weights,
+)
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import MANY_POINTS
 from geomstats_spc.learning._plain.algorithm import (
@@ -90,8 +95,11 @@ def iterate_many(
     runs = Runs(curves, position.copy(), distance.copy(), np.zeros(n_runs, bool))
     active, error = np.arange(n_runs), np.sum(weights * distance**2, axis=0)
     for _ in range(min(settings.max_iter, UNDAMPED_ITERATIONS)):
+        trim = np.full(len(active), settings.trim_ends and not closed)
+        if trim.any():
+            trim = needs_trimming(weights, distance, curves.length)
         curves, settled = _update(
-            shared, weights, curves, segment, position, bandwidth, settings
+            shared, weights, curves, segment, position, trim, bandwidth, settings
         )
         segment, position, distance = curves.locate(shared, exact)
         vertices[active] = curves.vertices
@@ -107,10 +115,8 @@ def iterate_many(
                 break
             active, error, weights = active[going], error[going], weights[:, going]
             segment = segment[:, going] + (np.arange(len(going)) - going) * count
-            curves, position = (
-                Polylines(curves.vertices[going], closed),
-                position[:, going],
-            )
+            curves = Polylines(curves.vertices[going], closed)
+            position, distance = position[:, going], distance[:, going]
     return runs._replace(curves=Polylines(vertices, closed))
 
 
@@ -120,11 +126,15 @@ def _update(
     curves: Polylines,
     segment: NDArray,
     position: NDArray,
+    trim: NDArray,
     bandwidth: float,
     settings: Settings,
 ) -> tuple[Polylines, NDArray]:
     """Move the vertices to their local means; also tell whose means were found."""
     n_runs, n_vertices, size = curves.vertices.shape
+    used, weights = weights > 0, weights.copy()
+    for run in np.flatnonzero(trim):
+        weights[:, run] = trimmed_weights(weights[:, run], position[:, run])
     windows = _windows(weights, curves, segment, position, bandwidth, settings)
     sums = windows @ shared.points_and_one
     filled = norm(sums[:, :-1]) > ROUNDING * sums[:, -1]
@@ -144,7 +154,7 @@ def _update(
     if not curves.closed:
         width = settings.kernel.width * bandwidth
         found = _extend(
-            shared, weights, position, found, width, curves.length, settings.trim_ends
+            shared, used, weights, position, found, width, curves.length, trim
         )
     moved = Polylines(found, curves.closed)
     settled = ~moving.reshape(n_runs, -1).any(axis=1) & (moved.arcs.max(axis=1) < 3.14)
@@ -225,16 +235,16 @@ def _descend(
 
 def _extend(
     shared: SharedPoints,
+    used: NDArray,
     weights: NDArray,
     position: NDArray,
     vertices: NDArray,
     width: float,
     length: NDArray,
-    trim: bool,
+    trim: NDArray,
 ) -> NDArray:
     """Put an end before and after the vertices, straight on past the last points."""
     look_back, runs = LOOK_BACK * min(width, 0.5) * length, np.arange(len(vertices))
-    used = weights > 0
     for inset in position, -position:
         near = used & (inset - np.where(used, inset, 1).min(axis=0) <= width)
         end = vertices[:, 0]
@@ -246,11 +256,10 @@ def _extend(
         ahead, angle = shared.points @ outward.T, np.zeros(near.shape)
         np.arctan2(ahead, shared.points @ end.T, out=angle, where=near)
         reach = angle.max(axis=0, initial=0) * outward.any(axis=1)
-        light = near & (weights <= TRIMMED * np.sum(weights * near, axis=0))
-        for run in np.flatnonzero(trim & light.any(axis=0)):
-            rows = np.flatnonzero(near[:, run])
-            rows = rows[untrimmed(ahead[rows, run], weights[rows, run])]
-            passed = angle[rows, run].max(initial=0)
+        for run in np.flatnonzero(trim):
+            rows, count = np.flatnonzero(near[:, run]), int(used[:, run].sum())
+            last = last_untrimmed(ahead[rows, run], rows, weights[:, run], count)
+            passed = np.arcsin(np.clip(last, 0, 1))
             reach[run] = min(reach[run], passed + BEYOND * width * length[run])
         vertices = np.concatenate([travel(end, outward, reach)[:, None], vertices], 1)[
             :, ::-1

@@ -1,21 +1,24 @@
 """The ends of an open curve: fixed, or extended to the last of the data."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from geomstats_spc.geometry._arrays import Array, NDArray, chunks
+from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._plain.algorithm import outward_direction
-from geomstats_spc.learning._sample import Sample, weighted_quantile
+from geomstats_spc.learning._sample import Sample
 
 #: Positions, and distances over the curve's length, are equal if they differ by less.
 SAME_POSITION = 1e-7
-#: A trimmed end passes all but this share of its window's weight, and then goes on for
-#: at most this share of the window's half-width. The outermost of very many points lies
-#: far out in the noise, from where an end can creep along another part of the curve.
-TRIMMED, BEYOND = 0.01, 0.05
+#: At a trimmed end, the outermost points with this share of the data enter no mean. The
+#: last of very many points lie far out in the noise, and would lead the end on to
+#: further outliers, or back along the curve.
+TRIMMED = 0.002
+#: It passes the other points by at most this share of a window's half-width.
+BEYOND = 0.1
+#: Fewer points than this are not trimmed: their last are more often a sparse true end.
+LEAST_POINTS = 2000
 
 
 def between_fixed_ends(
@@ -65,21 +68,62 @@ def _extend(
     if not outward.any():
         return end
 
-    def measure(method: Callable[..., Array], rows: NDArray) -> NDArray:
-        parts = chunks(len(rows), geometry.size, 2**20)
-        points = windows.sample.points
-        return np.hstack([method(points[rows[part]], end, outward) for part in parts])
-
-    rows = np.flatnonzero(inset <= width)
-    reach, weights = measure(geometry.reach, rows).max(), windows.sample.weights[rows]
-    if settings.trim_ends and weights.min() <= TRIMMED * weights.sum():
-        rows = rows[untrimmed(measure(geometry.ahead, rows), weights)]
-        reach = min(
-            reach, measure(geometry.reach, rows).max() + BEYOND * windows.extent
+    rows, points = np.flatnonzero(inset <= width), windows.sample.points
+    parts = [rows[part] for part in chunks(len(rows), geometry.size, 2**20)]
+    reach = max(geometry.reach(points[part], end, outward) for part in parts)
+    if settings.trim_ends:
+        ahead = np.hstack(
+            [geometry.ahead(points[part], end, outward) for part in parts]
         )
+        last = last_untrimmed(ahead, rows, windows.sample.weights, len(points))
+        reach = min(reach, max(last, 0) + BEYOND * windows.extent)
     return geometry.travel(end, outward, reach)
 
 
-def untrimmed(ahead: NDArray, weights: NDArray) -> NDArray:
-    """Tell which of the points in its window a trimmed end must pass."""
-    return ahead <= weighted_quantile(ahead, weights, 1 - TRIMMED)
+def needs_trimming(
+    weights: NDArray, distance: NDArray, length: NDArray | float
+) -> NDArray:
+    """Tell whether points are many, with noise wider than the curve's trimmed share.
+
+    Each column of the arrays is a separate fit.
+    """
+    mean = np.sum(weights * distance, axis=0) / np.sum(weights, axis=0)
+    many = np.count_nonzero(weights, axis=0) >= LEAST_POINTS
+    return np.asarray(many & (mean > TRIMMED * length))
+
+
+def trimming(
+    settings: Settings, chain: Chain, sample: Sample, distance: NDArray
+) -> Settings:
+    """Return the settings for one step, which trims the ends only if they need it."""
+    trim = settings.trim_ends and not chain.closed
+    trim = trim and bool(needs_trimming(sample.weights, distance, chain.length))
+    return settings._replace(trim_ends=trim)
+
+
+def trimmed_weights(weights: NDArray, position: NDArray) -> NDArray:
+    """Return the weights with zeros for the outermost points of an open curve."""
+    rows = np.flatnonzero(weights)
+    low, high = (
+        sign * last_untrimmed(sign * position[rows], rows, weights, len(rows))
+        for sign in (-1, 1)
+    )
+    return weights * (
+        (position >= low - SAME_POSITION) & (position <= high + SAME_POSITION)
+    )
+
+
+def last_untrimmed(
+    values: NDArray, rows: NDArray, weights: NDArray, n_points: int
+) -> float:
+    """Return the largest value of some rows, once the very largest are trimmed.
+
+    Those have the share `TRIMMED` at most, both of the points and of their weight.
+    """
+    count = min(int(TRIMMED * n_points) + 1, len(values))
+    top = np.argpartition(values, -count)[-count:]
+    top = top[np.argsort(-values[top])]
+    shares = np.maximum(weights[rows[top]] / weights.sum(), 1 / n_points)
+    return float(
+        values[top][np.cumsum(shares) > TRIMMED * (1 + 1e-9)].max(initial=-np.inf)
+    )

@@ -6,7 +6,12 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._iteration.ends import between_fixed_ends, set_ends
+from geomstats_spc.learning._iteration.ends import (
+    between_fixed_ends,
+    set_ends,
+    trimmed_weights,
+    trimming,
+)
 from geomstats_spc.learning._iteration.means import Means
 from geomstats_spc.learning._iteration.outliers import thin_windows, trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
@@ -35,7 +40,8 @@ def iterate(
 
     def step(chain: Chain, position: NDArray, distance: NDArray) -> Step:
         kept = trim_outliers(sample, position, distance, chain, bandwidth, settings)
-        moved, settled = update(kept.sample, kept.position, chain, bandwidth, settings)
+        own = trimming(settings, chain, kept.sample, distance[kept.rows])
+        moved, settled = update(kept.sample, kept.position, chain, bandwidth, own)
         on_step()
         return Step(moved, kept.limit, settled)
 
@@ -58,6 +64,8 @@ def update(
 ) -> tuple[Chain, bool]:
     """Move the vertices to their local means; also tell whether those converged."""
     sample, position = between_fixed_ends(sample, position, settings)
+    if settings.trim_ends:
+        sample = sample._replace(weights=trimmed_weights(sample.weights, position))
     windows = Windows(sample, position, chain, bandwidth, settings.kernel)
     means = settings.mean(windows)
     vertices = set_ends(_new_vertices(means, windows, settings), windows, settings)

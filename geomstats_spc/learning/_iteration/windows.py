@@ -17,8 +17,9 @@ from geomstats_spc.learning._sample import Sample
 #: half-width instead of to rounding. That stays below its sampling error.
 MANY_POINTS = 2**15
 PRECISION = 3e-4
-#: Sparse weights are quicker if a point's vertices have at most this many coordinates.
-SPARSE_SIZE = 128
+#: Sparse weights are quicker if a point's vertices have at most this many coordinates,
+#: and a window reaches less than this share of the curve to each side.
+SPARSE_SIZE, SPARSE_REACH = 128, 0.25
 
 
 class Windows:
@@ -61,10 +62,14 @@ class Windows:
 
     def for_rough_means(self) -> Iterable[Block]:
         """Return blocks for `Geometry.rough_means`. A sphere's take sparse weights."""
-        few = self._per_point * self.shape[1] <= SPARSE_SIZE and self._reach < 0.25
+        few = (
+            self._per_point * self.shape[1] <= SPARSE_SIZE
+            and self._reach < SPARSE_REACH
+        )
         if self.precision or not few or not isinstance(self.chain.geometry, Sphere):
             return self.binned()
-        # A point reaches consecutive vertices, which on a loop may span its start.
+        # A point reaches consecutive vertices, which on a loop may span its start. So
+        # they are listed for three laps; on an open curve, two are out of reach.
         count, position = self.shape[0], self.position
         laps = np.array([[-1], [0], [1]]) * (1 if self.chain.closed else 3)
         knots = (self.chain.positions + laps).ravel()
@@ -72,6 +77,7 @@ class Windows:
         span = int(
             np.max(knots.searchsorted(position + self._reach) - first, initial=1)
         )
+        # Where vertices crowd together, most of the padded weights would be zeros.
         if span > 4 * self._per_point + 4:
             return self
         index = np.minimum(first[:, None] + np.arange(span), 3 * count - 1)

@@ -284,7 +284,8 @@ def ranks(values: NDArray) -> NDArray:
     # SciPy's rankdata does the same, in four times as long.
     order = (rounded.argsort() + np.arange(0, values.size, count)[:, None]).ravel()
     ordered, new = rounded.take(order), np.ones(values.size + 1, bool)
-    new[1:-1], new[::count] = ordered[1:] != ordered[:-1], True
+    new[1:-1] = ordered[1:] != ordered[:-1]
+    new[::count] = True  # No tie spans two rows.
     limits, rank = np.flatnonzero(new), np.empty(values.size)
     sizes = limits[1:] - limits[:-1]
     rank[order] = np.repeat(limits[:-1] % count + (sizes + 1) / 2, sizes)

@@ -51,7 +51,7 @@ class Tours:
 
     def shortest(self, closed: bool) -> NDArray:
         """Return the order of the points. Fewer than three are repeated."""
-        if len(self._greedy) == 3:
+        if len(self._greedy) == 3:  # Three nodes leave nothing to improve.
             return self._greedy
         tour = self._greedy if closed else np.append(self._greedy, len(self._greedy))
         while True:

@@ -57,6 +57,8 @@ class Tube(NamedTuple):
     geometry: Geometry
     anchors: NDArray
     radius: float
+    #: Whether it follows a curve through a background.
+    narrow: bool = False
 
     def holds(self, points: NDArray) -> NDArray:
         """Tell which of any points are inside."""
@@ -85,7 +87,7 @@ def find_tube(
     rest = table.take(~outliers)
     factor = ROBUST_DISTANCE if robust else BACKGROUND_DISTANCE
     if closures and (tube := _tube_in_background(rest, closures, factor)):
-        return tube
+        return tube._replace(narrow=True)
     if not (outliers.any() or subsampled):
         return None
     rows = rest.scaling.spread_out(N_ANCHORS)

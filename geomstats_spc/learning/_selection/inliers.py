@@ -18,8 +18,8 @@ from geomstats_spc.learning._selection.neighbors import dense_subsets
 from geomstats_spc.learning._selection.request import Request
 from geomstats_spc.learning._subsamples import Subsamples
 
-#: A background of less than this share has no say in a median's route, but stays in the
-#: fit. The median ignores it, and needs its rate to tell the strays past an end.
+#: In a background of less than this share, a median finds a curve's ends better than
+#: the tube does: it can tell a sparse end from strays by the background's density.
 MEDIAN_SHARE = 0.25
 
 
@@ -30,6 +30,8 @@ class Inliers(NamedTuple):
     table: DistanceTable
     #: Points outside this region are set aside. None keeps all.
     tube: Tube | None
+    #: Whether the tube is to be redrawn round a median curve through all the points.
+    provisional: bool = False
 
     def mask(self, points: NDArray) -> NDArray:
         """Tell which of any points are inliers."""
@@ -52,11 +54,12 @@ def find_inliers(
     table, timed = DistanceTable(geometry, sample), sample.progress is not None
     # With times or groups, what lies beside a curve may be its other passes.
     closures = [] if timed or sample.groups is not None else request.closures
+    provisional = False
     if tube := find_tube(table, samples.subsampled, closures, settings.robust):
         inside = tube.holds(sample.points)
-        if settings.robust and sample.shares @ ~inside < MEDIAN_SHARE:
-            tube = find_tube(table, samples.subsampled, [])
+        few = float(sample.shares @ ~inside) < MEDIAN_SHARE
+        provisional = settings.robust and tube.narrow and few
         table = table.take(inside)
     if settings.robust and not timed:
         table = without_scattered(table)
-    return Inliers(table, tube)
+    return Inliers(table, tube, provisional)

@@ -9,6 +9,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.learning._final_fit import FinalFit
+from geomstats_spc.learning._iteration.ends import trimming
 from geomstats_spc.learning._iteration.outliers import trim_outliers
 from geomstats_spc.learning._iteration.settings import Settings
 from geomstats_spc.learning._iteration.steps import update
@@ -157,6 +158,7 @@ def take_step(
 ) -> Chain:
     """Return the spline through points that have been projected onto a chain."""
     kept = trim_outliers(sample, *located, chain, bandwidth, settings)
+    settings = trimming(settings, chain, kept.sample, located[1][kept.rows])
     spline = settings._replace(mean=step.means, robust=False, resample=True)
     # The ends take their direction from a longer chord than the one that they add.
     least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
