@@ -1,9 +1,9 @@
 """The points that all the runs of a batch share."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from geomstats_spc.geometry._arrays import NDArray, dot, unit
+from geomstats_spc.learning._threads import eigh
 
 
 class SharedPoints:

@@ -40,7 +40,7 @@ def skew_sign(values: ndarray, weights: ndarray) -> ndarray:
     of the data.
     """
     centered = values - weights @ values / weights.sum()
-    skew = np.einsum("i,i...,i...,i...->...", weights, centered, centered, centered)
+    skew = weights @ (centered * centered * centered)
     return np.where(skew < 0, -1.0, 1.0)
 
 

@@ -61,13 +61,12 @@ def best_subsphere(
     return SubsphereFit(axis, radius, error)
 
 
-def _residuals(
-    points: ndarray, shares: ndarray, axes: ndarray, great: bool
-) -> tuple[ndarray, ndarray]:
-    """Return the cosines to each axis and the residuals, both [n_axes, n]."""
-    cosine = np.clip(axes @ points.T, -1, 1)
-    angle = np.arccos(cosine)
-    return cosine, angle - (np.pi / 2 if great else (angle @ shares)[:, None])
+def _residuals(points: ndarray, shares: ndarray, axes: ndarray, great: bool) -> ndarray:
+    """Return the cosines to each axis and the residuals, [2, n_axes, n]."""
+    cosine, angle = fits = np.empty((2, len(axes), len(points)))
+    np.arccos(np.clip(axes @ points.T, -1, 1, out=cosine), out=angle)
+    angle -= np.pi / 2 if great else (angle @ shares)[:, None]
+    return fits
 
 
 def mean_squares(
@@ -82,13 +81,13 @@ def descend(
 ) -> tuple[ndarray, ...]:
     """Run Newton's method from each axis; return axes, errors and which settled."""
     axes = axes.copy()
-    errors = mean_squares(points, shares, axes, great)
-    moving = np.ones(len(axes), bool)
+    fits = _residuals(points, shares, axes, great)
+    errors, moving = fits[1] ** 2 @ shares, np.ones(len(axes), bool)
     for _ in range(MAX_STEPS):
         rows = np.flatnonzero(moving)
         if not rows.size:
             break
-        step, gain = _newton_step(points, shares, axes[rows], great)
+        step, gain = _newton_step(points, shares, axes[rows], fits[:, rows], great)
         moving[rows] = False
         # The last step is too small for the error to confirm, and is taken on trust.
         final = (gain <= 1e-12 * errors[rows]) & (np.linalg.norm(step, axis=1) < 1e-4)
@@ -98,20 +97,21 @@ def descend(
             if not rows.size:
                 break
             trial = _exp(step, axes[rows])
-            error = mean_squares(points, shares, trial, great)
+            tried = _residuals(points, shares, trial, great)
+            error = tried[1] ** 2 @ shares
             better = error < errors[rows]
             moving[rows[better]] = (error < errors[rows] * (1 - 1e-13))[better]
             axes[rows[better]], errors[rows[better]] = trial[better], error[better]
+            fits[:, rows[better]] = tried[:, better]
             rows, step = rows[~better], step[~better] / 3
     return axes, errors, ~moving
 
 
 def _newton_step(
-    points: ndarray, shares: ndarray, axes: ndarray, great: bool
+    points: ndarray, shares: ndarray, axes: ndarray, fits: ndarray, great: bool
 ) -> tuple[ndarray, ndarray]:
     """Return the step from each axis, and the decrease of the error it predicts."""
-    size = points.shape[1]
-    cosine, residual = _residuals(points, shares, axes, great)
+    size, (cosine, residual) = points.shape[1], fits
     # A point on the axis has no direction from it, and is left out of the step.
     squared_sine = (1 - cosine) * (1 + cosine)
     inverse_sine = (squared_sine > 1e-15) / np.sqrt(squared_sine + TINY)

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
@@ -12,6 +11,7 @@ from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._batch.points import SharedPoints, leading_span
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._threads import eigh
 
 #: On a sphere of higher dimension, curves are compared on this many leading axes.
 SEARCH_AXES = 80

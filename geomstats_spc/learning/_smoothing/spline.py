@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.linalg import eigh
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
@@ -19,6 +18,7 @@ from geomstats_spc.learning._iteration.kernels import make_kernel
 from geomstats_spc.learning._iteration.means import Means
 from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._threads import eigh
 
 #: The spline has one knot to a window's half-width, but within these limits.
 LEAST_KNOTS, MOST_KNOTS = 24, 200
@@ -68,7 +68,7 @@ class Spline:
 
     def bins(self, sample: Sample, position: NDArray) -> Bins:
         """Average the points round each position of the grid."""
-        windows = self.windows(sample, position).binned()
+        windows = self.windows(sample, position)
         mass = windows.masses()
         means = self.chain.geometry.rough_means(self.grid.vertices, windows)[0]
         return Bins(means, mass / (mass.sum() + TINY))

@@ -20,6 +20,7 @@ from geomstats_spc.learning._plain.principal_nested_spheres import (
 )
 from geomstats_spc.learning._sample import Sample, leading_axes
 from geomstats_spc.learning._subspheres.nesting import fit_nested
+from geomstats_spc.learning._threads import one_thread
 
 #: The nested subspheres run in at most this many principal coordinates.
 NESTED_SIZE = 12
@@ -69,7 +70,8 @@ def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFi
         CircleFit(inner.frame @ span, inner.radius),
         fit_extrinsic_circle(sample, great),
     ]
-    fits = [_polish(sample, start, great) for start in starts]
+    with one_thread():
+        fits = [_polish(sample, start, great) for start in starts]
     best, settled = min(fits, key=lambda fit: _objective(sample, *fit[0])[0])
     if warn and not settled:
         warnings.warn(

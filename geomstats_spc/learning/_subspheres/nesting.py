@@ -8,7 +8,7 @@ from scipy import special, stats
 from geomstats_spc.geometry._arrays import TINY, chunks, to_numpy
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
 from geomstats_spc.learning._plain.subsphere_fit import SubsphereFit
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._sample import Sample, principal_axes
 from geomstats_spc.learning._subspheres.subsphere_fit import fit_subsphere
 
 SPHERE_MODES = ("adaptive", "small", "great", "bic")
@@ -42,7 +42,8 @@ def _fit_level(
 ) -> tuple[SubsphereFit, Choice]:
     if mode in ("small", "great"):
         return fit_subsphere(sample, mode == "great"), (mode,)
-    great, small = fit_subsphere(sample, True), fit_subsphere(sample, False)
+    axes = principal_axes(sample, 0.0)
+    great, small = (fit_subsphere(sample, flag, axes) for flag in (True, False))
     n_points, dim = sample.effective_size, sample.points.shape[1] - 1
     # Residuals of the size of rounding errors say nothing.
     ratio = max((great.error + 1e-24) / (small.error + 1e-24), 1.0)

@@ -25,13 +25,15 @@ N_TRIAL_AXES = 128
 CONE = 0.5
 
 
-def fit_subsphere(sample: Sample, great: bool) -> SubsphereFit:
+def fit_subsphere(
+    sample: Sample, great: bool, about_origin: tuple[NDArray, NDArray] | None = None
+) -> SubsphereFit:
     """Minimise the weighted squared distance to a small or a great subsphere.
 
-    The sample is in canonical order.
+    The sample is in canonical order. ``about_origin`` saves its `principal_axes`.
     """
     points, shares = sample.points, sample.shares
-    spread, axes = principal_axes(sample, 0.0)
+    spread, axes = about_origin or principal_axes(sample, 0.0)
     if len(axes) < points.shape[1]:
         return SubsphereFit(complete(axes), np.pi / 2, 0.0)
     if spread[-1] < FLAT:
