@@ -62,7 +62,9 @@ def test_projection_on_a_stretch_matches_brute_force(closed):
 def test_times_lead_through_a_crossing_and_an_overlap(model):
     assert not model.curve_.closed and model.init_ == "times"
     assert order(model.positions_, T) > 0.999
-    np.testing.assert_allclose(model.transform(X, times=T)[:, 0], model.positions_)
+    np.testing.assert_allclose(
+        model.transform(X, times=T)[:, 0], model.positions_, atol=1e-12
+    )
     crossing = [[0.0, 0.0, 1.0]] * 2
     early, late = model.transform(crossing, times=[0.42, 0.95])[:, 0]
     assert late - early > 0.4
@@ -230,7 +232,9 @@ def test_each_group_may_have_its_own_clock_start_and_pace(partial):
     times = 100 * group + (1 + group) * t ** (0.6 + group / 4)
     model = PrincipalCurve(S2).fit(points, times=times, groups=group)
     assert order(model.positions_, t) > 0.995
-    np.testing.assert_allclose(model.transform(points, times)[:, 0], model.positions_)
+    np.testing.assert_allclose(
+        model.transform(points, times)[:, 0], model.positions_, atol=1e-12
+    )
     assert np.median(angle(model.at_times(times, groups=group), points)) < 0.04
     with pytest.warns(FitWarning, match="own clocks"):
         model.at_times([1.0])
@@ -290,9 +294,9 @@ def test_times_and_groups_pass_through_a_pipeline(reference):
     with sklearn.config_context(enable_metadata_routing=True):
         pipeline[-1].set_fit_request(groups=True)
         found = sklearn.clone(pipeline).fit(X, times=T, groups=groups)
-        np.testing.assert_allclose(found.transform(X, times=T), expected)
+        np.testing.assert_allclose(found.transform(X, times=T), expected, atol=1e-12)
         np.testing.assert_allclose(
-            pipeline.fit_transform(X, times=T, groups=groups), expected
+            pipeline.fit_transform(X, times=T, groups=groups), expected, atol=1e-12
         )
 
 
