@@ -8,7 +8,6 @@ import argparse
 import time
 import warnings
 
-import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
 from geomstats.geometry.euclidean import Euclidean
@@ -95,7 +94,7 @@ LOCAL = {
 
 def noisy_arc(space):
     """Return 100 points along half a circle in two tangent directions, in order."""
-    gs.random.seed(0)
+    np.random.seed(0)  # noqa: NPY002 (geomstats draws from this generator)
     base, rng, axes = space.random_point(), np.random.default_rng(0), []
     for _ in range(min(space.dim, 3)):
         vector = space.to_tangent(rng.normal(size=space.shape), base)

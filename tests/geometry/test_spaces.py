@@ -10,6 +10,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
 from sklearn.exceptions import ConvergenceWarning
 
 import geomstats_spc as spc
@@ -233,3 +234,22 @@ def test_projective_space_is_the_sphere_up_to_sign(dim, rng):
     assert space.belongs(space.random_point(3)).all()
     assert space.belongs(space.projection(3 * a)).all()
     assert not space.belongs(3 * a).any()
+
+
+@pytest.mark.parametrize("n", [2, 4])
+def test_logarithms_of_rotation_matrices_are_those_of_geomstats(n, rng):
+    space = SpecialOrthogonal(n)
+    skew = rng.normal(0, 0.3, (2, 5, n, n))
+    a, b = expm(skew - skew.swapaxes(-1, -2))
+    geometry, rows = geometry_of(space), (a.reshape(5, -1), b.reshape(5, -1))
+    found = geometry.log(*rows).reshape(a.shape), geometry.dist(*rows)
+    assert_allclose(found[0], space.metric.log(a, b), atol=1e-9)
+    assert_allclose(found[1], space.metric.dist(a, b), atol=1e-9)
+
+
+def test_nearly_equal_rotations_are_not_taken_for_antipodes():
+    space, quarter = SpecialOrthogonal(2), np.array([[0, -1], [1, 0]])
+    gaps = np.linspace(4e-6, 5e-6, 11)
+    near, base = expm((0.4 + gaps)[:, None, None] * quarter), expm(0.4 * quarter)
+    logs = geometry_of(space).log(near.reshape(-1, 4), base.ravel())
+    assert_allclose(logs, np.outer(gaps, base @ quarter), atol=1e-12)

@@ -10,7 +10,7 @@ from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 
 from geomstats_spc.geometry._spaces.base import Geometry
-from geomstats_spc.geometry._spaces.rotations import Rotations, rotation_scale
+from geomstats_spc.geometry._spaces.rotations import rotation_geometry
 from geomstats_spc.geometry._spaces.round_sphere import RoundSphere
 from geomstats_spc.geometry._spaces.sphere import Sphere
 
@@ -37,7 +37,7 @@ def geometry_of(space: Any) -> Geometry:
             "The space's metric is not positive definite, so it has no nearest points: "
             "use a Riemannian one, such as that of Hyperboloid."
         )
-    return Rotations(space) if rotation_scale(space) else Geometry(space)
+    return rotation_geometry(space) or Geometry(space)
 
 
 def round_sphere(space: Any) -> Hypersphere:

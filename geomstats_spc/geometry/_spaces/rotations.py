@@ -1,4 +1,4 @@
-"""Rotations of space, as unit quaternions up to sign.
+"""Rotations with their usual metric; those of 3-space as unit quaternions up to sign.
 
 geomstats' logarithm of a rotation matrix takes milliseconds a point, and those of
 matrices and of rotation vectors are both unreliable near half a turn.
@@ -16,12 +16,38 @@ from geomstats_spc.geometry._spaces.points import check_members
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 
 
-def rotation_scale(space: Any) -> float:
-    """Return the factor of SO(3)'s usual metric, or 0 for any other space or metric."""
+def rotation_geometry(space: Any) -> Geometry | None:
+    """Return the geometry of SO(n) with a multiple of its usual metric, or None."""
     metric = getattr(space.metric, "underlying_metric", space.metric)
-    if type(metric) is BiInvariantMetric and space.dim == 3:
-        return float(getattr(space.metric, "scale", 1.0))
-    return 0.0
+    if type(metric) is not BiInvariantMetric:
+        return None
+    if space.dim == 3:
+        return Rotations(space)
+    return RotationMatrices(space) if space.point_ndim == 2 else None
+
+
+class RotationMatrices(Geometry):
+    """SO(n), with every logarithm taken at the identity.
+
+    Elsewhere, geomstats takes some matrices that are about 5e-6 apart for antipodes.
+    """
+
+    def dist(self, a: NDArray, b: NDArray) -> NDArray:
+        """Return the angle of the rotation from one to the other."""
+        return super().dist(*self._seen_from(a, b))
+
+    def log(self, point: NDArray, base: NDArray) -> NDArray:
+        """Carry the logarithm from the identity to the base point."""
+        log = super().log(*self._seen_from(point, base))
+        return (self._matrices(base) @ self._matrices(log)).reshape(log.shape)
+
+    def _matrices(self, rows: NDArray) -> NDArray:
+        return rows.reshape(*rows.shape[:-1], *self.space.shape)
+
+    def _seen_from(self, point: NDArray, base: NDArray) -> tuple[NDArray, NDArray]:
+        """Return both rows after the rotation that takes the base to the identity."""
+        moved = self._matrices(base).swapaxes(-1, -2) @ self._matrices(point)
+        return moved.reshape(*moved.shape[:-2], self.size), np.eye(self.space.n).ravel()
 
 
 class Rotations(Geometry):
@@ -30,7 +56,8 @@ class Rotations(Geometry):
     def __init__(self, space: Any) -> None:
         quaternions = ProjectiveSpace(3)
         # A quaternion moves by half the angle of its rotation.
-        quaternions.metric = 4.0 * rotation_scale(space) * quaternions.metric
+        scale = float(getattr(space.metric, "scale", 1.0))
+        quaternions.metric = 4.0 * scale * quaternions.metric
         super().__init__(quaternions)
         self.group = space
 
