@@ -230,7 +230,9 @@ def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, ND
         rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
         factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     _, spread, axes = np.linalg.svd(factor, full_matrices=False)
-    return spread, axes * skew_sign(points @ axes.T, shares)[:, None]
+    for part in chunks(len(axes), len(points), 2**19):
+        axes[part] *= skew_sign(points @ axes[part].T, shares)[:, None]
+    return spread, axes
 
 
 def leading_axes(sample: Sample, center: NDArray | float, count: int) -> NDArray:
