@@ -11,10 +11,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.release import program, program_v2
+from tests.release import program, program_v2, program_v3
 
 #: The folder of each release's record, and the program that was run against it.
-PROGRAMS = {"v1": program, "v2": program_v2}
+PROGRAMS = {"v1": program, "v2": program_v2, "v3": program_v3}
 PACKAGES = ["geomstats_spc", "geomstats_spc.datasets", "geomstats_spc.visualization"]
 
 

@@ -101,6 +101,7 @@ def test_stored_objects_can_be_drawn(release):
     [
         ("v1", "higher", ["open", "circle", "nested", "local", "aligner"]),
         ("v2", "clocks", ["weighted", "periodic", "grouped", "axial", "rotations"]),
+        ("v3", "open_spline", ["kernel", "spline", "timed_spline", "two_way"]),
     ],
 )
 def test_stored_objects_can_be_resampled_and_refitted(version, banded, refitted):
