@@ -2,7 +2,13 @@
 
 from geomstats_spc import datasets
 from geomstats_spc.geometry.circle import Circle
-from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
+from geomstats_spc.geometry.coordinates import (
+    from_latlon,
+    from_strike_dip,
+    from_trend_plunge,
+    to_latlon,
+    to_trend_plunge,
+)
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
@@ -21,7 +27,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Band",
@@ -45,6 +51,9 @@ __all__ = [
     "bootstrap_band",
     "datasets",
     "from_latlon",
+    "from_strike_dip",
+    "from_trend_plunge",
     "project_to_segment",
     "to_latlon",
+    "to_trend_plunge",
 ]

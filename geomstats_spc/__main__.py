@@ -16,8 +16,8 @@ from geomstats.geometry.hypersphere import Hypersphere
 import geomstats_spc as spc
 from geomstats_spc import FitWarning, datasets, visualization
 from geomstats_spc.datasets import _extras
-from geomstats_spc.datasets._columns import words
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
+from geomstats_spc.datasets._orientations import angle_names
 from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy, unit
 from geomstats_spc.geometry._spaces import geometry_of
@@ -90,8 +90,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--root",
         metavar="LAT,LON|ROW",
-        help="where a tree's pseudotime starts: degrees, as in --root=-25.5,70, a "
-        "vector, or the number of a row of data, from 1",
+        help="where a tree's pseudotime starts: latitude and longitude (or plunge and "
+        "trend), as in --root=-25.5,70, a vector, or the number of a row, from 1",
     )
     add("--bandwidth", type=float, help="fraction of the length; default: chosen")
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
@@ -157,9 +157,12 @@ def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result
     return _Result(model, [_on_the_sphere(curve) if args.axial else curve], columns)
 
 
-def _circle(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
+def _circle(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.PrincipalCircle(Hypersphere(X.shape[1] - 1)).fit(X, **known)
-    if X.shape[1] == 3:
+    if args.angles:
+        angles = _oriented(model.center_, args.angles, False).items()
+        print("circle: centre at", ", ".join(f"{k} {v:.6g}" for k, v in angles))
+    elif X.shape[1] == 3:
         north, east = map(float, spc.to_latlon(model.center_))
         print(f"circle: centre at latitude {north:.6g}, longitude {east:.6g}")
     print(
@@ -238,6 +241,22 @@ def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
     return spc.GeodesicPolyline(sphere, path, curve.closed)
 
 
+def _oriented(points: Array, names: Sequence[str], axial: bool) -> dict[str, Array]:
+    """Return trend and plunge, under the names that the file has for them."""
+    return dict(zip(names, map(to_numpy, spc.to_trend_plunge(points, axial=axial))))
+
+
+def _describe(table: datasets.PointTable) -> tuple[str, ...]:
+    """Print how the columns were read. Return any names of trend and plunge."""
+    columns = list(table.columns)
+    roles = tuple("xyz") if len(columns) == 3 else angle_names(columns)
+    for role, column, units in zip(roles, columns, table.units):
+        print(f"{role}: column {column!r}, {units}")
+    if roles[0] in ("x", "latitude"):
+        return ()
+    return ("trend", "plunge") if roles[0] == "dip" else roles[::-1]
+
+
 def _labels(model: Any, index: int) -> dict[str, int]:
     """Return what tells one of a fit's curves from the others, if it has several."""
     if isinstance(model, spc.PrincipalTree):
@@ -280,21 +299,17 @@ def _run(args: argparse.Namespace) -> None:
     names = table.columns if table and (args.columns or X.shape[1] > 3) else ()
     if names:
         print(f"vectors: {len(names)} columns, {names[0]!r} to {names[-1]!r}")
-    elif table:
-        roles = "xyz" if len(table.columns) == 3 else ("latitude", "longitude")
-        if "dip" in words(table.columns[0]):
-            roles = ("plunge of the pole", "trend of the pole")
-        for role, column, units in zip(roles, table.columns, table.units):
-            print(f"{role}: column {column!r}, {units}")
+    args.angles = _describe(table) if table and not names else ()
     fits = {"curve": _curve, "circle": _circle, "tree": _tree, "network": _network}
     model, curves, columns = fits[args.method](args, X, known)
 
-    picture, vertices, geojson, rows = paths
+    picture, curve_table, geojson, rows = paths
     # The fit may have corrected the times.
     times = model.times_ if "times" in known else None
     if pd.api.types.is_datetime64_any_dtype(known.get("times")):
         times = (1000 * model.times_).round().astype("M8[ms]")
-    figure = visualization.plot_summary(X, model, title=name, times=times)
+    frame = "ned" if args.angles else None
+    figure = visualization.plot_summary(X, model, title=name, times=times, frame=frame)
     figure.savefig(picture, dpi=130)
     tables = [vertex_table(curve, names) for curve in curves]
     features = (
@@ -304,10 +319,13 @@ def _run(args: argparse.Namespace) -> None:
         labels = _labels(model, i)
         if args.method == "tree":
             own["pseudotime"] = to_numpy(model.transform(curves[i].vertices))[:, 0]
-        tables[i] = own.assign(**labels)
+        tables[i] = own = own.assign(**labels)
+        if args.angles:
+            vertices = spc.from_latlon(own["latitude"], own["longitude"])
+            tables[i] = own.assign(**_oriented(vertices, args.angles, args.axial))
         if features:
             features[i]["properties"] |= labels
-    pd.concat(tables).to_csv(vertices, index=False)
+    pd.concat(tables).to_csv(curve_table, index=False)
     if not names:
         collection = {"type": "FeatureCollection", "features": features}
         geojson.write_text(json.dumps(collection), encoding="utf-8")

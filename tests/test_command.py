@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import geomstats_spc
@@ -266,3 +267,29 @@ def test_axes(tmp_path):
 def test_flags_that_do_not_go_together(flags):
     with pytest.raises(SystemExit, match="2"):
         main(flags)
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        (("trend", "plunge"), ["--axial"]),
+        (("declination", "inclination"), ["--method", "circle"]),
+    ],
+)
+def test_directions_keep_their_names_and_are_drawn_on_a_net(
+    tmp_path, capsys, monkeypatch, names, options
+):
+    drawn, trend = [], np.linspace(20, 70, 25)
+    monkeypatch.setattr(
+        Figure, "savefig", lambda figure, *_, **__: drawn.append(figure)
+    )
+    rows = pd.DataFrame(dict(zip(names, (trend, 30 + 5 * np.sin(trend / 15)))))
+    rows.to_csv(tmp_path / "a.csv", index=False)
+    assert main([str(tmp_path / "a.csv"), "-o", str(tmp_path), *options]) == 0
+    said = capsys.readouterr().out
+    assert f"{names[0]}: column" in said and "latitude" not in said
+    east, north = drawn[0].axes[0].collections[-1].get_offsets().T
+    assert_allclose(np.degrees(np.arctan2(east, north)), trend)
+    curve = pd.read_csv(tmp_path / "a_curve.csv")
+    assert list(curve) == ["position", "latitude", "longitude", *names]
+    assert_allclose(curve[names[0]], curve["longitude"] % 360)

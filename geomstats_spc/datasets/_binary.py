@@ -87,8 +87,9 @@ def npy_rows(path: Path, raw: bytes) -> pd.DataFrame:
         raise ValueError("it holds pickled objects: save an array of numbers.")
     check_size(path, math.prod(shape) * max(dtype.itemsize, 1))
     array = to_numpy(np.load(io.BytesIO(raw), allow_pickle=False))
-    if dtype.names and array.ndim == 1:
-        return pd.DataFrame({n: array[n] for n in dtype.names if array[n].ndim == 1})
+    # Version 3 has the header of version 2, but with names in UTF-8.
+    if (names := array.dtype.names) and array.ndim == 1:
+        return pd.DataFrame({n: array[n] for n in names if array[n].ndim == 1})
     if array.ndim != 2 or dtype.kind not in "fiu":
         raise ValueError(
             f"it must hold a row of numbers for each point; got {dtype}, {shape}."

@@ -27,6 +27,7 @@ DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
 INCLINATION = {"inc", "incl", "inclination"}
 ASCENSION = {"ra", "raj", "rightascension"}
 STRIKE, DIP_DIRECTION = {"strike"}, {"dipdirection", "dipdir", "dipazimuth"}
+_X, _Y = {"x", "pointx", "xcoord"}, {"y", "pointy", "ycoord"}
 #: Further spellings, which give way to those above.
 OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
 _OTHER_DECLINATION = {
@@ -60,7 +61,7 @@ SYSTEMS = [
     System(({"plunge"}, {"trend", "azimuth", "az"}), 2),
     *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
     System(({"b"}, {"l"}), 4, False),
-    System(({"y", "pointy", "ycoord"}, {"x", "pointx", "xcoord"}), 5, False),
+    System((_Y, _X), 5, False),
     System(({"dip"}, STRIKE), 6),
     System(({"dip"}, DIP_DIRECTION), 7, False),
 ]
@@ -78,6 +79,11 @@ def words(name: str) -> list[str]:
         r"(?<=[a-z]{2})(?=[A-Z][a-z]|[NSEW]\b)|(?<=[A-Z]{2})(?=Lat|Lon)", " ", name
     )
     return re.findall(r"[^\W\d_]+", name.lower())
+
+
+def is_cartesian(name: str) -> bool:
+    """Tell whether a column's name is that of an x or a y."""
+    return not (_X | _Y).isdisjoint([*words(name), "".join(words(name))])
 
 
 class Wanted:

@@ -1,7 +1,8 @@
-"""From the coordinate columns to unit vectors, with a word for each doubt."""
+"""From the coordinate columns to unit vectors. What is unclear gives a warning."""
 
 import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,9 @@ from geomstats_spc.datasets._angles import (
 from geomstats_spc.datasets._columns import (
     ASCENSION,
     DECLINATION,
-    DIP_DIRECTION,
     LATITUDE,
     LONGITUDE,
     POSITIVE,
-    STRIKE,
     words,
 )
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
@@ -44,61 +43,16 @@ def read_angles(
     cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
 ) -> Points:
     """Read latitude and longitude, in the given units or else in the stated ones."""
-    if units == CARTESIAN:
-        raise ValueError(
-            f'units="{CARTESIAN}" needs columns x, y and z, and no angles.'
-        )
-    names = [set(words(cells.columns[column])) for column in columns]
-    if "dip" in names[0] and (
-        STRIKE & names[1] or _dip_direction(cells.columns[columns[1]])
-    ):
-        return _poles_of_planes(cells, columns, stated, units)
     given = [None, units] if units == "hours" else [units, units]
     sides = _hemisphere_columns(cells, columns)
     found = [
-        _angle(cells, column, axis, stated[axis], given[axis], sides[axis])
-        for axis, column in enumerate(_complete(cells, columns))
+        read_angle(cells, column, axis, stated[axis], given[axis], sides[axis])
+        for axis, column in enumerate(complete(cells, columns))
     ]
     (north, east), used = zip(*found)
     has_point = ~(np.isnan(north) | np.isnan(east))
     rows = slice(None) if has_point.all() else has_point
     return has_point, from_latlon(north[rows], east[rows]), list(used)
-
-
-def _dip_direction(name: str) -> bool:
-    return "".join(words(name)).startswith(tuple(DIP_DIRECTION))
-
-
-def _poles_of_planes(
-    cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
-) -> Points:
-    """Read dip and strike, or dip direction, as the plunge and trend of the poles."""
-    names = [str(cells.columns[column]) for column in columns]
-    used = [
-        units or unit_of(said) or unit_in_name(name) or "degrees"
-        for said, name in zip(stated, names)
-    ]
-    dip, bearing = (
-        parse_numbers(column.replace("°$", "", regex=True))[0] * FACTORS[unit]
-        for column, unit in zip(_complete(cells, columns), used)
-    )
-    wrong = (dip < 0) | (dip > 90) | (np.abs(bearing) > 360)
-    if wrong.any():
-        raise ValueError(
-            f"A dip must be from 0 to 90 degrees, and {names[1]!r} at most 360, unlike "
-            f"on {lines(cells.index[wrong])}."
-        )
-    by_direction = _dip_direction(names[1])
-    warnings.warn(
-        f"Columns {names[1]!r} and {names[0]!r} were read as planes"
-        f"{'' if by_direction else ', by the right-hand rule'}, and the points are the "
-        "plunge and trend of their poles. Poles are axes: use --axial, or "
-        "ProjectiveSpace(2).",
-        stacklevel=5,
-    )
-    has_point = ~np.isnan(dip + bearing)
-    trend = (bearing - (180 if by_direction else 90)) % 360
-    return has_point, from_latlon(90 - dip[has_point], trend[has_point]), used
 
 
 def read_vectors(
@@ -108,7 +62,7 @@ def read_vectors(
     first_two = [units or unit_of(statement) for statement in stated[:2]]
     if any(unit in FACTORS for unit in first_two):
         return read_angles(cells, columns[1::-1], stated[1::-1], units)
-    vectors = np.column_stack([parse_numbers(c)[0] for c in _complete(cells, columns)])
+    vectors = np.column_stack([parse_numbers(c)[0] for c in complete(cells, columns)])
     has_point = ~np.isnan(vectors).any(axis=1)
     vectors = vectors[has_point]
     length = norm(vectors)
@@ -137,7 +91,7 @@ def lines(index: pd.Index) -> str:
     return f"line{'s' * (len(index) > 1)} {listed}{more}"
 
 
-def _complete(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
+def complete(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
     """Return the columns. A row that lacks one, such as a footnote, is blank in all."""
     found = [cells.iloc[:, column] for column in columns]
     if all(column.dtype.kind in "fiu" for column in found):
@@ -148,17 +102,25 @@ def _complete(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
     return [column.mask(blank) for column in found]
 
 
-def _angle(
+def read_angle(
     cells: pd.DataFrame,
     column: pd.Series,
     axis: int,
     statement: str,
     given: str | None,
-    sides: list[int],
+    sides: Sequence[int] = (),
+    kind: str = "",
 ) -> tuple[NDArray, str]:
-    """Return latitude (axis 0) or longitude in degrees, and the unit it was in."""
-    kind, limit, positive, negative, _ = AXES[axis]
-    name = str(column.name)
+    """Return latitude (axis 0) or longitude in degrees, and the unit it was in.
+
+    ``sides`` are the columns of its hemispheres, and ``kind`` is its name in errors.
+    """
+    if given == CARTESIAN:
+        raise ValueError(
+            f'units="{CARTESIAN}" needs columns x, y and z, and no angles.'
+        )
+    usual, limit, positive, negative, _ = AXES[axis]
+    name, kind = str(column.name), kind or usual
     unit = given or (unit_of(statement) if statement.strip() else unit_in_name(name))
     if unit == CARTESIAN or (statement.strip() and not unit):
         raise ValueError(

@@ -95,7 +95,9 @@ def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataF
 
 def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
     """Return a file's rows, made safe for spreadsheets, with the results beside."""
-    rows = table.cells.apply(lambda column: column.map(_defuse))
+    rows = table.cells.apply(
+        lambda column: column.astype(object).fillna("").map(_defuse)
+    )
     rows.columns = [_defuse(name) for name in table.cells.columns]
     for name, values in results.items():
         while name in rows.columns:

@@ -29,7 +29,8 @@ def read_weights(table: PointTable, key: str) -> NDArray:
 def column_of(table: PointTable, key: str) -> pd.Series:
     """Return the text of a column, in the rows that have a point."""
     index = one_column(list(table.cells.columns), key)
-    return table.cells.iloc[table.has_point, index].astype(str).str.strip()
+    column = table.cells.iloc[table.has_point, index]
+    return column.astype(object).fillna("").astype(str).str.strip()
 
 
 def numbers_of(table: PointTable, column: pd.Series) -> NDArray:

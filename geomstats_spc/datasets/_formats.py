@@ -28,6 +28,7 @@ from geomstats_spc.datasets._columns import (
     Wanted,
     count_options,
     find_column,
+    is_cartesian,
     words,
 )
 from geomstats_spc.datasets._header import holds_data
@@ -120,12 +121,16 @@ def _delimited(file: _File) -> Sheet:
             return _map_sheet(file, wkt_rows(text))
     named = words(" ".join(sheet.cells.columns))
     if has_geometry and not file.wanted.given and LATITUDE.isdisjoint(named):
-        warnings.warn(
-            "The column of geometries was not used. To use it, ask for the columns "
-            "'latitude' and 'longitude' (--lat and --lon on the command line).",
-            stacklevel=5,
-        )
+        _warn_of_unused_geometry()
     return sheet
+
+
+def _warn_of_unused_geometry() -> None:
+    warnings.warn(
+        "The column of geometries was not used. To use it, ask for the columns "
+        "'latitude' and 'longitude' (--lat and --lon on the command line).",
+        stacklevel=6,
+    )
 
 
 def _format(raw: bytes) -> str:
@@ -232,10 +237,19 @@ def _workbook(file: _File) -> Tables:
 
 
 def _parquet(file: _File) -> Tables:
+    """Read the geometries, unless columns were asked for or are named as angles."""
     table = parquet_table(file.path, file.raw)
-    # Columns of coordinates come before a column of geometries, as in text.
-    if is_geoparquet(table) and not file.wanted.named_in(table.column_names):
-        return {"": partial(_map_sheet, file, geoparquet_rows(table))}
+    named = [table.column_names[c] for c in file.wanted.named_in(table.column_names)]
+    if is_geoparquet(table) and not (named and file.wanted.given):
+        vertices = geoparquet_rows(table)
+        # x and y are in some grid, of which only the geometries state the system.
+        if not named or is_cartesian(named[0]):
+            return {"": partial(_map_sheet, file, vertices)}
+        angles = parquet_rows(table.select(named)).apply(pd.to_numeric, errors="coerce")
+        if len(angles) != len(vertices) or not np.allclose(
+            angles[named], vertices[["latitude", "longitude"]], 0, 1e-4, equal_nan=True
+        ):
+            _warn_of_unused_geometry()
     return {"": partial(_sheet, file, parquet_rows(table), {})}
 
 
@@ -292,6 +306,9 @@ def _sheet(file: _File, rows: pd.DataFrame, units: dict[str, str]) -> Sheet:
 
 
 def _text(column: pd.Series) -> pd.Series:
+    if getattr(column.dtype, "ordered", False):
+        # The order of the categories is kept, for a column of times.
+        return column.cat.rename_categories(str)
     if column.dtype == object:
         column = column.map(
             lambda cell: cell.hex() if isinstance(cell, bytes) else cell

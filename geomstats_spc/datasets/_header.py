@@ -4,7 +4,9 @@ import csv
 import re
 import warnings
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from geomstats_spc.datasets._angles import unit_of
 from geomstats_spc.datasets._columns import Wanted
@@ -164,12 +166,56 @@ def _numbered_header(lines: list[Line], wanted: Wanted) -> Header | None:
                     re.fullmatch(r"[-+.\d]*", names[c]) for c in columns
                 ):
                     return Header(names, delimiter, columns, j + 1)
+            below = [cells_of(lines[j].text, delimiter) for j in plain[k + 1 :][:20]]
+            if _numbers_are_names(lines[i].number, row, below, sorted(columns)):
+                return Header(row, delimiter, columns, i + 1)
             alike = (
                 j for j in plain if len(cells_of(lines[j].text, delimiter)) == len(row)
             )
             names = [f"column {c + 1}" for c in range(len(row))]
             return Header(names, delimiter, columns, next(alike))
     return None
+
+
+def _numbers_are_names(
+    line: int, first: list[str], below: list[list[str]], columns: list[int]
+) -> bool:
+    """Tell whether a first line of numbers is a header, such as ``id,400,410,420``.
+
+    It is if its numbers are in order, and it differs from all rows below in two ways.
+    Unless a label is one of two such ways, a warning says how the line was read.
+    """
+    rows = [row for row in below if len(row) == len(first) and holds_data(row, columns)]
+    try:
+        table = np.array([[r[c] for c in columns] for r in [first, *rows]], float)
+    except ValueError:
+        return False
+    steps = np.diff(table)
+    ordered: Any = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
+    # Any two numbers are in order, so two count only as the first column numbers.
+    if not (rows and ordered[0]) or (
+        len(columns) == 2 and table[0].tolist() not in ([0, 1], [1, 2])
+    ):
+        return False
+    even: Any = np.isclose(steps, steps[:, :1]).all(axis=1) & ordered
+    even &= len(columns) > 2 or steps[:, 0] == 1
+    whole = [not any("." in r[c] for c in columns) for r in [first, *rows]]
+    # Eight numbers are in order by chance once in 20,000 times, so that counts twice.
+    many = ordered & (len(columns) >= 8)
+    n_ways = sum(way[0] and not any(way[1:]) for way in (even, whole, many, many))
+    labelled = any(
+        not holds_data(first, [c]) and all(holds_data(row, [c]) for row in rows)
+        for c in range(len(first))
+    )
+    is_header = bool(n_ways + labelled >= 2)
+    if (n_ways or labelled) and not (is_header and labelled):
+        taken, other = ("a header", "data") if is_header else ("data", "a header")
+        remedy = "put a header above it" if is_header else "put a letter in each name"
+        warnings.warn(
+            f"Line {line} was taken for {taken}. If it is {other}, {remedy}.",
+            stacklevel=6,
+        )
+    return is_header
 
 
 def cells_of(line: str, delimiter: str, comment: bool = False) -> list[str]:

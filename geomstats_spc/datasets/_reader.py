@@ -13,6 +13,7 @@ from geomstats_spc.datasets._angles import CARTESIAN
 from geomstats_spc.datasets._columns import Wanted
 from geomstats_spc.datasets._coordinates import lines, read_angles, read_vectors
 from geomstats_spc.datasets._formats import read_sheet
+from geomstats_spc.datasets._orientations import angle_names, read_orientations
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
 
@@ -85,7 +86,9 @@ def read_points(
     Returns
     -------
     X : array-like, shape=[n_points, 3] or [n_points, n_columns]
-        The points, in the order of the rows.
+        The points, in the order of the rows. Those of trend and plunge, declination
+        and inclination, or strike and dip have x to the north, y to the east and z
+        down: draw them with ``plot_stereonet(frame="ned")``.
     """
     wanted = Wanted(latitude, longitude, columns)
     return _read(Path(path), wanted, units, encoding, table, False).points
@@ -128,7 +131,10 @@ def _read(
         if units not in (None, CARTESIAN):
             raise ValueError(f"The columns of vectors are not in {units}: drop units.")
         units = CARTESIAN
-    read = read_angles if len(columns) == 2 and not wanted.vectors else read_vectors
+    read = read_vectors
+    if len(columns) == 2 and not wanted.vectors:
+        sloping = angle_names(list(cells.columns[columns]))[0] in ("dip", "plunge")
+        read = read_orientations if sloping else read_angles
     has_point, points, used = read(cells, columns, [stated[c] for c in columns], units)
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")

@@ -8,6 +8,13 @@ import pandas as pd
 
 #: Systems in degrees that are WGS 84, or within a few metres of it.
 _WGS84 = re.compile(r"(?i)(?:.*[:/])?(?:CRS84|4326|4269|4258|4979)")
+#: The coordinate that an axis of each direction measures, and its sign.
+_DIRECTIONS = {
+    "east": ("longitude", 1),
+    "west": ("longitude", -1),
+    "north": ("latitude", 1),
+    "south": ("latitude", -1),
+}
 
 
 def in_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
@@ -20,18 +27,24 @@ def in_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
     import pyproj
 
     crs = pyproj.CRS.from_user_input(system)
-    x, y = (rows[name].to_numpy(float) for name in ("longitude", "latitude"))
     if crs.ellipsoid is None or crs.is_geocentric:
         raise ValueError(f"its system, {crs.name}, has no longitude and latitude.")
-    if abs(crs.ellipsoid.semi_major_metre / 6.378e6 - 1) < 0.005:
-        to_wgs84 = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        east, north = to_wgs84.transform(x, y)
-    elif crs.is_projected:
-        east, north = pyproj.Proj(crs)(x, y, inverse=True)
-    else:
-        degrees = np.degrees(crs.axis_info[0].unit_conversion_factor)
-        westwards = any(axis.direction == "west" for axis in crs.axis_info)
-        east, north = degrees * (-x if westwards else x), degrees * y
-    if np.isinf(east).any() or np.isinf(north).any():
+    # A feature without a geometry has no coordinates to transform.
+    known = rows[["longitude", "latitude"]].dropna()
+    values = known.to_numpy(float).T
+    on_earth = abs(crs.ellipsoid.semi_major_metre / 6.378e6 - 1) < 0.005
+    # A file has the longitude first, whatever the order of its system's axes.
+    axes = sorted(crs.axis_info[:2], key=lambda a: a.direction in ("north", "south"))
+    if on_earth or crs.is_projected:
+        target = "OGC:CRS84" if on_earth else crs.geodetic_crs
+        transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
+        values = np.array(transformer.transform(*values.tolist()))
+        # In spite of always_xy, the latitude comes first if longitudes count west.
+        axes = (transformer.target_crs or pyproj.CRS(target)).axis_info[:2]
+    if np.isinf(values).any():
         raise ValueError(f"some of its points lie outside its system, {crs.name}.")
-    return rows.assign(longitude=east, latitude=north)
+    for axis, angles in zip(axes, values):
+        name, sign = _DIRECTIONS[axis.direction]
+        degrees = sign * np.degrees(axis.unit_conversion_factor) * angles
+        rows = rows.assign(**{name: pd.Series(degrees, known.index)})
+    return rows

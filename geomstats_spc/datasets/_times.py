@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._columns import one_column
 from geomstats_spc.datasets._coordinates import lines
 from geomstats_spc.datasets._extras import column_of, numbers_of
 from geomstats_spc.datasets._reader import PointTable
@@ -57,13 +58,19 @@ def read_times(
     -------
     times : array-like, shape=[n_points]
         Numbers, dates in UTC, or durations since the first midnight. An empty cell
-        gives NaN or NaT. So does a word, with a warning that names it.
+        gives NaN or NaT. So does a word, with a warning that names it. Ordered
+        categories, as Parquet stores them, stay so.
     """
     keys = [columns] if isinstance(columns, str | int) else list(columns)
     if not 1 <= len(keys) <= 2:
         raise ValueError(
             f"Give one column of times, or a date and a clock; got {keys}."
         )
+    stored = table.cells.iloc[
+        table.has_point, one_column(list(table.cells.columns), str(keys[0]))
+    ]
+    if len(keys) == 1 and time_format is None and _is_stages(stored):
+        return stored
     cells = [_without_words(column_of(table, str(key))) for key in keys]
     if len(cells) == 2:
         return _date_and_clock(cells[0], cells[1], time_format)
@@ -88,6 +95,18 @@ def read_times(
             return times
     days = _midnights(column, (times - times.min()).dt.total_seconds().to_numpy())
     return times + pd.to_timedelta(days, "D")
+
+
+def _is_stages(column: pd.Series) -> bool:
+    """Tell whether a column has ordered categories, other than numbers or dates."""
+    if not getattr(column.dtype, "ordered", False):
+        return False
+    names = column.cat.categories
+    numbers = pd.to_numeric(names, errors="coerce")
+    dates = pd.to_datetime(names, format="ISO8601", utc=True, errors="coerce")
+    return not any(
+        v.notna().all() and v.is_monotonic_increasing for v in (numbers, dates)
+    )
 
 
 def _without_words(column: pd.Series) -> pd.Series:

@@ -119,7 +119,9 @@ def plot_features(
         _scatter(ax, x, y)
         ax.plot(GRID, _trend(x, y, window, estimator.curve_.closed), color=PALETTE[0])
         ax.set_ylabel(
-            name if isinstance(name, str) else f"feature {name}", parse_math=False
+            name if isinstance(name, str) else f"feature {name}",
+            parse_math=False,
+            usetex=False,
         )
     panels[-1, 0].set(xlabel="position", xlim=(0, 1))
     return figure

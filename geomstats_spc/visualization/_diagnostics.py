@@ -1,5 +1,6 @@
 """Pictures of a fit that work in any dimension."""
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -17,6 +18,7 @@ from geomstats_spc.learning._base import CurveTransformer
 from geomstats_spc.learning._timing.reading import one_a_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+from geomstats_spc.visualization._items import add_legend
 from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
 
 #: Candidates further than this behind the best would hide the others' differences.
@@ -63,13 +65,12 @@ def plot_scores(
     elif values.dtype.kind in "fiu" and len(np.unique(values)) > len(PALETTE):
         ax.scatter(x, y, s=18, c=values, cmap=COLORMAP)
     else:
-        colors = [DATA_COLOR, *PALETTE]
-        for i, name in enumerate(np.unique(values)):
-            color = colors[i % len(colors)]
-            ax.scatter(
-                x[values == name], y[values == name], s=18, color=color, label=str(name)
-            )
-        ax.legend(fontsize=8)
+        names = np.unique(values)
+        markers = [
+            ax.scatter(x[values == name], y[values == name], s=18, color=color)
+            for name, color in zip(names, cycle([DATA_COLOR, *PALETTE]))
+        ]
+        add_legend(ax, markers, names)
     return ax
 
 

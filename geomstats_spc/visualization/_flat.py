@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.visualization._items import (
+    add_legend,
     check_labels,
     curves_of,
     items_of,
@@ -24,6 +26,7 @@ from geomstats_spc.visualization._scene import (
     DATA_COLOR,
     PALETTE,
     colormap,
+    is_globe,
     marker_and_line,
 )
 from geomstats_spc.visualization._views import GRID_COLOR
@@ -126,26 +129,56 @@ def plot_stereonet(
     *,
     color: Any = None,
     labels: list[str] | None = None,
+    frame: str = "enu",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw axes of ``ProjectiveSpace(2)`` on an equal-area, lower-hemisphere net.
+    """Draw axes or directions on an equal-area, lower-hemisphere net.
 
-    The view is from above: x points right (east), y up (north), and the vertical
-    axis z is at the centre. A curve that reaches the rim comes back opposite. The
-    parameters and the result are those of `plot_tangent`.
+    The view is from above, with north at the top. An axis of ``ProjectiveSpace(2)`` is
+    drawn at its lower end, so a curve that reaches the rim comes back opposite. With a
+    curve of ``Hypersphere(2)``, the points are directions, as in palaeomagnetism: one
+    that points up is drawn at its own trend, with an open marker or a dashed line.
+
+    Parameters
+    ----------
+    X, fitted, color, labels, ax
+        As for `plot_tangent`.
+    frame : {"enu", "ned"}
+        Where x, y and z point: east, north and up; or north, east and down. Use
+        ``"ned"`` for the points of `from_trend_plunge`, `from_strike_dip` and
+        ``datasets.read_points``.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from geomstats_spc import from_trend_plunge
+    >>> lines = from_trend_plunge([20, 40, 60], [30, 35, 30])
+    >>> plot_stereonet(lines, frame="ned", ax=Figure().add_subplot())
+    <Axes: >
     """
+    check_choice(frame, "frame", ("enu", "ned"))
     content = _gather(X, fitted, None if fitted else ProjectiveSpace(2), color)
-    if not is_axial(content.geometry.space):
+    axial = is_axial(content.geometry.space)
+    if not (axial or is_globe(content.geometry.space)):
         raise ValueError(
-            "plot_stereonet needs curves on ProjectiveSpace(2): use plot_tangent for "
-            "other spaces."
+            "plot_stereonet needs curves on ProjectiveSpace(2) or Hypersphere(2): use "
+            "plot_tangent for other spaces."
         )
 
-    def to_axes(rows: NDArray) -> NDArray:
-        lower = np.where(rows[:, 2:] > 0, -rows, rows)
-        return lower[:, :2] / np.sqrt(1 - lower[:, 2:])
+    def points_up(rows: NDArray) -> NDArray:
+        return rows[:, 2] > 0 if frame == "enu" else rows[:, 2] < 0
 
-    ax = _draw(ax, content, to_axes, labels)
+    def to_axes(rows: NDArray) -> NDArray:
+        east_north = rows[:, :2] if frame == "enu" else rows[:, 1::-1]
+        sign = np.where(points_up(rows) & axial, -1, 1)[:, None]
+        return sign * east_north / np.sqrt(1 + np.abs(rows[:, 2:]))
+
+    ax = _draw(ax, content, to_axes, labels, None if axial else points_up)
     turn = np.linspace(0, 2 * np.pi, 361)
     ring = np.stack([np.cos(turn), np.sin(turn)])
     for plunge in 30, 60:
@@ -200,25 +233,41 @@ def _draw(
     content: _Content,
     to_axes: Callable[[NDArray], NDArray],
     labels: list[str] | None,
+    is_behind: Callable[[NDArray], NDArray] | None = None,
 ) -> Axes:
+    """Draw the content. Rows that are behind the picture are dashed, or open."""
     check_labels(labels, len(content.paths))
     ax = ax or plt.subplots(figsize=(5.5, 5.5), layout="constrained")[1]
     size, width = marker_and_line(len(content.points))
+    lines = []
     for i, paths in enumerate(content.paths):
-        pieces = [np.empty((0, 2))]
-        for xy in map(to_axes, paths):
+        pieces = [np.empty((0, 3))]
+        for path in paths:
+            xy = to_axes(path)
             # A step across a good part of the picture has wrapped round its edge.
             steps = norm(np.diff(xy, axis=0))
             jumps = 1 + np.flatnonzero(steps > 0.25 * np.ptp(xy, axis=0).max())
-            pieces.append(np.insert(xy, [*jumps, len(xy)], np.nan, axis=0))
-        color, label = PALETTE[i % len(PALETTE)], labels[i] if labels else None
-        ax.plot(*np.vstack(pieces).T, color=color, label=label, lw=width, zorder=4)
+            marked = np.c_[xy, is_behind(path) if is_behind else np.zeros(len(xy))]
+            pieces.append(np.insert(marked, [*jumps, len(xy)], np.nan, axis=0))
+        x, y, behind = np.vstack(pieces).T
+        style: dict[str, Any] = {
+            "c": PALETTE[i % len(PALETTE)],
+            "lw": width,
+            "zorder": 4,
+        }
+        label = labels[i] if labels else None
+        lines += ax.plot(x, np.where(behind, np.nan, y), label=label, **style)
+        if (behind == 1).any():
+            ax.plot(x, np.where(behind, y, np.nan), "--", **style)
     if len(content.points):
-        style: dict[str, Any] = {"color": DATA_COLOR}
+        style = {"color": DATA_COLOR}
         if content.values is not None:
             style = {"c": content.values, "cmap": colormap(), "plotnonfinite": True}
         x, y = to_axes(content.points).T
+        if is_behind:
+            hole = is_behind(content.points)
+            ax.scatter(x[hole], y[hole], 0.4 * size, "w", linewidths=0, zorder=3.5)
         ax.scatter(x, y, s=size, linewidths=0, zorder=3, **style)
     if labels:
-        ax.legend(loc="upper right", fontsize=8)
+        add_legend(ax, lines, labels, "upper right")
     return ax

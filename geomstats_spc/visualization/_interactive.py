@@ -1,5 +1,6 @@
 """A globe that can be turned with the mouse, in plotly."""
 
+import html
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def plot_interactive_globe(
     X: Array = None,
     fitted: Any = None,
     *,
-    band: Band | None = None,
+    band: Band | list[Band] | None = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -48,7 +49,7 @@ def plot_interactive_globe(
             mode="lines",
             line=style,
             hoverinfo="skip",
-            name=name,
+            name=None if name is None else _as_text(name),
             showlegend=name is not None,
         )
 
@@ -70,7 +71,10 @@ def plot_interactive_globe(
         ),
         line(grid, "#cccccc", 1),
         line(scene.projections, "#777777", 2),
-        line(join(list(scene.edges)), PALETTE[0], 2),
+    ]
+    traces += [
+        line(join(list(edges)), PALETTE[i % len(PALETTE)], 2)
+        for i, edges in enumerate(scene.edges)
     ]
     traces += [
         line(path, PALETTE[i % len(PALETTE)], 6, labels[i] if labels else None)
@@ -95,6 +99,11 @@ def plot_interactive_globe(
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
     )
     return go.Figure(traces, layout)
+
+
+def _as_text(label: Any) -> str:
+    """Escape what plotly would take for HTML or for TeX."""
+    return html.escape(str(label), quote=False).replace("$", "&#36;")
 
 
 def _xyz(points: NDArray) -> dict[str, NDArray]:

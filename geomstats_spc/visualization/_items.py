@@ -13,6 +13,7 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning._timing.reading import read_times
+from geomstats_spc.learning.bootstrap import Band
 
 #: Above this number, an even selection of the points is drawn.
 MAX_POINTS = 100_000
@@ -22,12 +23,16 @@ def items_of(fitted: Any) -> list[Any]:
     """Return the things that each get a colour."""
     if fitted is None:
         return []
-    return list(fitted) if isinstance(fitted, list | tuple) else [fitted]
+    return list(fitted) if _is_list(fitted) else [fitted]
+
+
+def _is_list(item: Any) -> bool:
+    return isinstance(item, list | tuple) and not isinstance(item, Band)
 
 
 def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
     """Return the curves of an estimator, a curve, a tree, or a list of these."""
-    if isinstance(item, list | tuple):
+    if _is_list(item):
         return [curve for part in item for curve in curves_of(part)]
     if isinstance(item, GeodesicPolyline | Circle):
         return [item]
@@ -43,8 +48,10 @@ def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
     for name in "curve_", "curves_", "tree_", "branches", "circle_", "nested_spheres_":
         if hasattr(item, name):
             return curves_of(getattr(item, name))
+    remedy = " Give a band as band=." * isinstance(item, Band)
     raise TypeError(
         f"Cannot draw a {type(item).__name__}: give a fitted estimator or a curve."
+        + remedy
     )
 
 
@@ -62,6 +69,13 @@ def check_labels(labels: list[str] | None, n_items: int) -> None:
     """Refuse a legend of the wrong length."""
     if labels is not None and len(labels) != n_items:
         raise ValueError(f"labels must hold {n_items} names, one for each item.")
+
+
+def add_legend(ax: Any, handles: list[Any], labels: Any, loc: str = "best") -> None:
+    """Show labels as plain text, even with dollar signs or a leading underscore."""
+    legend = ax.legend(handles, [" "] * len(handles), loc=loc, fontsize=8)
+    for text, label in zip(legend.get_texts(), labels):
+        text.set(text=str(label), parse_math=False, usetex=False)
 
 
 def project_on_first(items: list[Any], points: Array) -> tuple[NDArray, NDArray]:

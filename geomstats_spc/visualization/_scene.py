@@ -56,15 +56,17 @@ class Scene(NamedTuple):
     #: One path for each fitted object.
     paths: list[NDArray]
     projections: NDArray
-    #: The two edges of a band, [2, n, 3].
-    edges: NDArray
+    #: The two edges of each band, [2, n, 3].
+    edges: list[NDArray]
     #: The point to face.
     center: NDArray
 
     @property
     def content(self) -> NDArray:
         """What must fit into the picture: the points, and the curves near them."""
-        lines = np.vstack([self.points[:0], *self.paths, *self.edges])
+        lines = np.vstack(
+            [self.points[:0], *self.paths, *(e.reshape(-1, 3) for e in self.edges)]
+        )
         lines = lines[~np.isnan(lines[:, 0])]
         if len(self.points):
             reach = dist(self.points, self.center).max()
@@ -86,16 +88,17 @@ def marker_and_line(n_points: int) -> tuple[float, float]:
 def make_scene(
     X: Array,
     fitted: Any,
-    band: Band | None,
+    band: Band | list[Band] | None,
     color: Any,
     projections: bool,
     center: Array,
 ) -> Scene:
     """Check the arguments that all pictures of the 2-sphere share."""
     points = np.empty((0, 3)) if X is None else _on_globe(X).reshape(-1, 3)
-    if fitted is None and band is not None:
-        fitted = band.curve
-    items = items_of(fitted)
+    bands = items_of(band)
+    if not all(isinstance(one, Band) for one in bands):
+        raise TypeError("band must be a result of bootstrap_band, or a list of them.")
+    items = [one.curve for one in bands] if fitted is None else items_of(fitted)
     groups = [curves_of(item) for item in items]
     if not all(is_globe(curve.space) for group in groups for curve in group):
         raise ValueError(NOT_A_GLOBE)
@@ -110,7 +113,8 @@ def make_scene(
         lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
 
     paths = [join([_path(curve) for curve in group]) for group in groups]
-    scene = Scene(points[shown], values, paths, join(lines), _edges(band), points)
+    edges = list(map(_edges, bands))
+    scene = Scene(points[shown], values, paths, join(lines), edges, points)
     facing = _facing(scene) if center is None else check_point(center, 3, "center")
     return scene._replace(center=facing)
 
@@ -137,9 +141,7 @@ def _path(curve: GeodesicPolyline | Circle) -> NDArray:
     return chain.dense(STEP * chain.geometry.radius)
 
 
-def _edges(band: Band | None) -> NDArray:
-    if band is None:
-        return np.empty((2, 0, 3))
+def _edges(band: Band) -> NDArray:
     chain, known = Chain.of(band.curve), to_numpy(band.position)
     position = np.linspace(0, 1, 600)
     period = 1.0 if chain.closed else None

@@ -1,20 +1,20 @@
 """Globes and maps of the 2-sphere, in matplotlib."""
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _views as views
-from geomstats_spc.visualization._items import check_labels
+from geomstats_spc.visualization._items import add_legend, check_labels
 from geomstats_spc.visualization._scene import (
-    BAND_COLOR,
     DATA_COLOR,
     PALETTE,
     Scene,
@@ -33,7 +33,7 @@ def plot_globe(
     X: Array = None,
     fitted: Any = None,
     *,
-    band: Band | None = None,
+    band: Band | list[Band] | None = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -49,8 +49,8 @@ def plot_globe(
     fitted : estimator, curve, Subsphere or list, optional
         What to draw as lines. Each item of a list gets its own colour, and an item
         may itself be a list of curves.
-    band : Band, optional
-        Result of `bootstrap_band`.
+    band : Band or list, optional
+        Results of `bootstrap_band`. Several take the colours of ``fitted`` in turn.
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
         times that it was fitted with, or by any numbers or dates. A point whose time
@@ -93,7 +93,7 @@ def plot_map(
     X: Array = None,
     fitted: Any = None,
     *,
-    band: Band | None = None,
+    band: Band | list[Band] | None = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -186,20 +186,22 @@ def _sides(view: views.View, path: NDArray) -> tuple[NDArray, NDArray]:
 def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> Axes:
     check_labels(labels, len(scene.paths))
 
-    def line(path: NDArray, label: str | None = None, **style: Any) -> None:
+    def line(path: NDArray, label: str | None = None, **style: Any) -> Any:
         near, far = _sides(view, path)
-        ax.plot(*near.T, label=label, **style)
+        (drawn,) = ax.plot(*near.T, label=label, **style)
         if not np.isnan(far).all():
             ax.plot(*far.T, **(style | {"alpha": FADED, "zorder": 1}))
+        return drawn
 
-    if scene.edges.size:
-        _draw_band(ax, view, scene.edges)
+    for i, edges in enumerate(scene.edges):
+        _draw_band(ax, view, edges, PALETTE[i % len(PALETTE)])
     if scene.projections.size:
         line(scene.projections, color="0.45", lw=0.6, zorder=2)
     size, width = marker_and_line(len(scene.points))
-    for i, path in enumerate(scene.paths):
-        color = PALETTE[i % len(PALETTE)]
+    lines = [
         line(path, labels[i] if labels else None, color=color, lw=width, zorder=4)
+        for i, (path, color) in enumerate(zip(scene.paths, cycle(PALETTE)))
+    ]
 
     if len(scene.points):
         far = np.zeros(len(scene.points), bool)
@@ -218,11 +220,11 @@ def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> 
             xy = view.to_axes(scene.points[side])
             ax.scatter(*xy.T, c=values, alpha=alpha, zorder=order, **style)
     if labels:
-        ax.legend(loc="upper right", fontsize=8)
+        add_legend(ax, lines, labels, "upper right")
     return ax
 
 
-def _draw_band(ax: Any, view: views.View, edges: NDArray) -> None:
+def _draw_band(ax: Any, view: views.View, edges: NDArray, color: str) -> None:
     """Fill the near side of a band, one quadrilateral a step."""
     left, right = edges
     corners = np.stack([left[:-1], left[1:], right[1:], right[:-1]], axis=1)
@@ -232,7 +234,8 @@ def _draw_band(ax: Any, view: views.View, edges: NDArray) -> None:
     # The limit grows with the band, whose own width is no jump.
     limit = view.jump * max(1, 20 * dist(left, right).max())
     quads = quads[norm(np.ptp(quads, axis=1)) <= limit]
-    style: dict[str, Any] = {"color": BAND_COLOR, "lw": 0.5, "zorder": 2}
+    pale = 0.7 + 0.3 * np.array(to_rgb(color))
+    style: dict[str, Any] = {"color": pale, "lw": 0.5, "zorder": 2}
     if ax.name == "3d":
         ax.add_collection3d(Poly3DCollection(quads, **style))
     else:

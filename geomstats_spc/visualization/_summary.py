@@ -1,5 +1,6 @@
 """Whole figures of a fit, with the pictures that suit its space."""
 
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,47 +11,55 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _flat
 from geomstats_spc.visualization._diagnostics import check_estimator, plot_times
 from geomstats_spc.visualization._items import curves_of, items_of
-from geomstats_spc.visualization._scene import is_globe, make_scene
+from geomstats_spc.visualization._scene import GLOBE, is_globe, make_scene
 from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
 
 
 def plot_summary(
-    X: Array, fitted: Any, *, title: str = "", times: Array = None
+    X: Array,
+    fitted: Any,
+    *,
+    title: str = "",
+    times: Array = None,
+    frame: str | None = None,
 ) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
     The 2-sphere gets a map, and a globe too unless the area is small. A torus gets its
     square, axes their net, and any other space its tangent coordinates. With the
     ``times`` of a `PrincipalCurve`'s points, a last panel shows their positions against
-    those.
+    those. With a ``frame``, as for `plot_stereonet`, the 2-sphere gets a net too.
     """
     curves = curves_of(items_of(fitted))
     timed = [] if times is None else [1.2]
-    on_globe = not curves or is_globe(curves[0].space)
-    if on_globe and not is_local(make_scene(X, fitted, None, None, False, None)):
+    plot = _flat_picture(curves[0].space if curves else GLOBE.space, frame)
+    if plot is plot_map and not is_local(
+        make_scene(X, fitted, None, None, False, None)
+    ):
         figure = Figure(figsize=(12 + 4 * len(timed), 4.6), layout="constrained")
         globe, flat, *rest = figure.subplots(
             1, 2 + len(timed), width_ratios=[1, 1.8, *timed]
         )
         plot_globe(X, fitted, ax=globe)
-        plot = plot_map
     else:
         figure = Figure(figsize=(6.4 + 5 * len(timed), 5.2), layout="constrained")
         flat, *rest = figure.subplots(1, 1 + len(timed), squeeze=False)[0]
-        plot = plot_map if on_globe else _flat_picture(curves[0].space)
     plot(X, fitted, color="position", ax=flat)
     if rest:
         plot_times(fitted, times, ax=rest[0])
     label = "pseudotime" if hasattr(fitted, "tree_") else "position"
     figure.colorbar(flat.collections[-1], ax=flat, label=label, shrink=0.7)
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(title, parse_math=False, usetex=False)
     return figure
 
 
-def plot_alternatives(estimator: PrincipalCurve, X: Array) -> Figure:
+def plot_alternatives(
+    estimator: PrincipalCurve, X: Array, *, frame: str | None = None
+) -> Figure:
     """Draw the fitted curve and each of ``alternatives_`` in a panel of its own.
 
-    The points are coloured by their position on that panel's curve.
+    The points are coloured by their position on that panel's curve. ``frame`` is as
+    for `plot_summary`.
     """
     check_estimator(estimator, PrincipalCurve)
     curves = [estimator.curve_, *estimator.alternatives_]
@@ -62,16 +71,16 @@ def plot_alternatives(estimator: PrincipalCurve, X: Array) -> Figure:
         layout="constrained",
         squeeze=False,
     )
-    plot = _flat_picture(estimator.space)
+    plot = _flat_picture(estimator.space, frame)
     for ax, curve, name in zip(panels[0], curves, names):
         plot(X, curve, color="position", ax=ax)
         ax.set_title(f"{name}: {'closed' if curve.closed else 'open'}")
     return figure
 
 
-def _flat_picture(space: Any) -> Any:
+def _flat_picture(space: Any, frame: str | None) -> Any:
+    if frame or _flat.is_axial(space):
+        return partial(_flat.plot_stereonet, frame=frame or "enu")
     if is_globe(space):
         return plot_map
-    if _flat.is_torus(space):
-        return _flat.plot_torus
-    return _flat.plot_stereonet if _flat.is_axial(space) else _flat.plot_tangent
+    return _flat.plot_torus if _flat.is_torus(space) else _flat.plot_tangent

@@ -3,6 +3,7 @@
 import io
 import json
 import textwrap
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ import shapely
 from numpy.testing import assert_allclose
 
 from geomstats_spc import from_latlon
-from geomstats_spc.datasets import _sources, read_points, read_table
+from geomstats_spc.datasets import _sources, read_points, read_table, read_times
+from tests import samples
 
 FILES = Path(__file__).parent / "files"
 NORTH, EAST = np.array([60.0, 62, 61, 63]), np.array([170.0, -175, -60, 60])
@@ -49,9 +51,19 @@ def test_a_polygon_round_the_pole_gains_no_point(tmp_path):
         ("+proj=merc +R=1737400", mercator(1737400)),
         ("IAU_2015:30100", np.c_[EAST, NORTH]),
         ("IAU_2015:49901", np.c_[-EAST, NORTH]),
+        ("IAU_2015:49911", 3396190 * np.radians(np.c_[-EAST, NORTH])),
+        ("IAU_2015:49910", 3396190 * np.radians(np.c_[EAST, NORTH])),
         ("EPSG:4674", np.c_[EAST, NORTH]),
     ],
-    ids=["date line", "Moon projected", "Moon", "Mars westwards", "SIRGAS"],
+    ids=[
+        "date line",
+        "Moon projected",
+        "Moon",
+        "Mars westwards",
+        "Mars projected westwards",
+        "Mars projected",
+        "SIRGAS",
+    ],
 )
 def test_a_line_keeps_its_own_vertices(tmp_path, crs, xy):
     line = shapely.LineString(xy)
@@ -80,6 +92,92 @@ def test_geoparquet(tmp_path, encoding):
         found = read_table(tmp_path / "a")
     assert_allclose(found.points, from_latlon(NORTH, EAST)[[0, 1, 2, 2, 3]], atol=1e-9)
     assert "".join(found.cells["name"]) == "aaabcc"
+
+
+def write_points(path, xy, crs, **columns):
+    shapes = [None if point is None else shapely.Point(point).wkb for point in xy]
+    about = {"geom": {"encoding": "WKB", "crs": crs}}
+    geo = json.dumps({"primary_column": "geom", "columns": about})
+    table = pa.table(columns | {"geom": shapes}, metadata={"geo": geo})
+    pyarrow.parquet.write_table(table, path)
+    return path
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("names", ["xy", "xyz", ["POINT_X", "POINT_Y"]])
+def test_geometries_come_before_x_and_y(tmp_path, names):
+    columns = {name: [1.0, 2, 3, 4] for name in names}
+    path = write_points(tmp_path / "a", mercator(RADIUS), "EPSG:3857", **columns)
+    assert_allclose(read_points(path), from_latlon(NORTH, EAST), atol=1e-9)
+    asked = read_points(path, latitude=names[1], longitude=names[0])
+    assert_allclose(asked, from_latlon([1, 2, 3, 4], [1, 2, 3, 4]))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_angles_that_differ_from_the_geometries_warn(tmp_path):
+    xy = mercator(RADIUS)
+    read_points(write_points(tmp_path / "a", xy, "EPSG:3857", lat=NORTH, lon=EAST))
+    path = write_points(tmp_path / "a", xy, "EPSG:3857", lat=NORTH - 1, lon=EAST)
+    with pytest.warns(UserWarning, match="geometries was not used"):
+        assert_allclose(read_points(path), from_latlon(NORTH - 1, EAST))
+
+
+def test_a_null_geometry_in_a_national_grid(tmp_path):
+    path = write_points(tmp_path / "a", [(400_000, -100_000), None], "EPSG:27700")
+    with pytest.warns(UserWarning, match="left out: line 2"):
+        # This is the grid's origin, to within the shift of its datum.
+        assert_allclose(read_points(path), from_latlon([49], -2), atol=3e-5)
+
+
+def test_ordered_categories_are_times(tmp_path):
+    stages = pd.Categorical(["late", "E9", None, "E10"], ["E9", "E10", "late"], True)
+    days = pd.Categorical([7, 1, 30, 1], [1, 7, 30], True)
+    rows = pd.DataFrame({"lat": NORTH, "lon": EAST, "stage": stages, "day": days})
+    rows.to_parquet(tmp_path / "a")
+    table = read_table(tmp_path / "a")
+    assert read_times(table, "stage").cat.codes.tolist() == [2, 0, -1, 1]
+    assert read_times(table, "day").tolist() == [7, 1, 30, 1]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("header", "labels", "message"),
+    [
+        (",1,2,3,4,5", "0,", None),
+        ("cell,time_hour,0,1,2,3,4", "c0,6,", None),
+        ("id,400.5,410.5,420.5,430.5,440.5", "7,", None),
+        ("id,25,50,100,200,400", "7,", None),
+        ("1,2,3,4,5", "", "taken for a header"),
+    ],
+)
+def test_a_header_of_numbers_is_no_point(tmp_path, rng, header, labels, message):
+    X, first = samples.uniform(rng, 12, 4), labels.count(",") + 1
+    rows = [labels + ",".join(map(str, row)) for row in X]
+    (tmp_path / "a").write_text("\n".join([header, *rows]))
+    with pytest.warns(UserWarning, match=message) if message else nullcontext():
+        assert_allclose(read_points(tmp_path / "a", columns=f"{first}-{first + 4}"), X)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_first_row_that_happens_to_rise_is_a_point(tmp_path):
+    (tmp_path / "a").write_text("0.1,0.2,0.7\n0.5,0.2,0.3\n0.6,0.1,0.3")
+    assert len(read_points(tmp_path / "a", columns="1-3")) == 3
+    (tmp_path / "a").write_text("1,2,3\n5,2,3\n6,1,3")
+    with pytest.warns(UserWarning, match="Line 1 was taken for data"):
+        assert len(read_points(tmp_path / "a", columns="1-3")) == 3
+
+
+def test_npy_version_3(tmp_path):
+    rows = pd.DataFrame({"lon": EAST, "lat": NORTH, "深度": 1.0}).to_records()
+    with open(tmp_path / "a.npy", "wb") as file:
+        np.lib.format.write_array(file, rows, (3, 0))
+    assert "深度" in read_table(tmp_path / "a.npy").cells
+
+
+def test_anndata_is_named(tmp_path):
+    (tmp_path / "a.h5ad").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
+    with pytest.raises(ValueError, match="AnnData"):
+        read_points(tmp_path / "a.h5ad")
 
 
 @pytest.mark.parametrize(("index", "columns"), [(False, "1-4"), (True, "2-5")])
@@ -132,8 +230,6 @@ def test_planes_are_read_as_their_poles(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("strike,dip\n20,95", {}, "dip must be from 0 to 90.*line 2"),
-        ("strike,dip\n20,45N", {}, "cannot read '45N'"),
         ("a,b\n1,2", {"columns": "a"}, "at least two"),
         ("a,b\n1,2", {"columns": "a,a"}, "different columns"),
         ("a,b\n1,2", {"columns": "a,c"}, "'a' and 'c'"),
@@ -142,7 +238,7 @@ def test_planes_are_read_as_their_poles(tmp_path, text):
         ("a,b\n1,2", {"columns": "a,b", "latitude": 1, "longitude": 2}, "either"),
     ],
 )
-def test_bad_planes_and_vectors_are_refused(tmp_path, text, options, message):
+def test_bad_vectors_are_refused(tmp_path, text, options, message):
     (tmp_path / "a").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_points(tmp_path / "a", **options)

@@ -1,7 +1,9 @@
+import html
 from itertools import pairwise
 
 import geomstats.visualization
 import matplotlib.pyplot as plt
+import mplstereonet
 import numpy as np
 import pandas as pd
 import pytest
@@ -258,3 +260,54 @@ def test_the_straightened_picture_and_the_trends_of_features(rng):
     assert ax.get_ylabel() == "wave" and trend[0] == pytest.approx(trend[-1])
     with pytest.raises(ValueError, match="2000 rows"):
         visualization.plot_features(model, ring, wave[1:])
+
+
+def test_a_stereonet_has_the_positions_of_mplstereonet(rng):
+    trend, plunge = rng.uniform(0, 360, 30), rng.uniform(0, 90, 30)
+    net = plt.subplot(projection="stereonet")
+    lonlat = np.column_stack(mplstereonet.line(plunge, trend))
+    expected = 2 * (net.transData - net.transAxes).transform(lonlat) - 1
+    ned = spc.from_trend_plunge(trend, plunge) * rng.choice([-1, 1], (30, 1))
+    for frame, points in ("ned", ned), ("enu", ned[:, [1, 0, 2]] * [1, 1, -1]):
+        ax = visualization.plot_stereonet(points, frame=frame)
+        assert_allclose(ax.collections[-1].get_offsets(), expected, atol=1e-3)
+    with pytest.raises(ValueError, match="frame"):
+        visualization.plot_stereonet(ned, frame="nwu")
+
+
+def test_directions_that_point_up_keep_their_trend():
+    points = spc.from_trend_plunge(90, [30, -30])
+    ax = visualization.plot_stereonet(points, GeodesicPolyline(S2, points), frame="ned")
+    holes, markers = (c.get_offsets() for c in ax.collections)
+    assert_allclose(markers, [[0.5**0.5, 0]] * 2, atol=1e-12)
+    assert len(holes) == 1
+    assert [line.get_linestyle() for line in ax.lines[:2]] == ["-", "--"]
+
+
+LABELS = [r"$\foo$", "_ctrl", "<b>a</b>"]
+
+
+@pytest.mark.parametrize("name", ["plot_globe", "plot_map", "plot_tangent", "scores"])
+def test_labels_stay_text(name):
+    if name == "scores":
+        spheres = spc.PrincipalNestedSpheres(S2).fit(X)
+        ax = visualization.plot_scores(spheres, X, color=LABELS * 50)
+    else:
+        ax = getattr(visualization, name)(X, [MERIDIAN] * 3, labels=LABELS)
+    ax.figure.canvas.draw()
+    assert {text.get_text() for text in ax.get_legend().get_texts()} == set(LABELS)
+
+
+def test_labels_stay_text_in_plotly():
+    figure = visualization.plot_interactive_globe(X, [MERIDIAN] * 3, labels=LABELS)
+    names = [trace.name for trace in figure.data if trace.name]
+    assert list(map(html.unescape, names)) == LABELS
+    assert not set("<$") & set("".join(names))
+
+
+def test_several_bands(band):
+    ax = visualization.plot_map(band=[band, band._replace(radius=2 * band.radius)])
+    assert len(curves(ax)) == len(ax.collections) == 2
+    assert len(visualization.plot_interactive_globe(band=[band, band]).data) == 8
+    with pytest.raises(TypeError, match="band="):
+        visualization.plot_map(X, [band])
