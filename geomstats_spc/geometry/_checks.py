@@ -7,6 +7,7 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+from scipy.sparse import issparse
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
 
@@ -20,6 +21,11 @@ MAX_VERTICES = 100_000
 
 def check_finite(values: Array, name: str) -> NDArray:
     """Return a float64 copy of an array of finite real numbers."""
+    if issparse(values):
+        raise ValueError(
+            f"{name} is a sparse matrix, but a dense array is needed: convert it with "
+            f"{name}.toarray()."
+        )
     try:
         array = to_numpy(values)
         if array.dtype.kind in "cmM":

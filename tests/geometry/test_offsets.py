@@ -77,3 +77,13 @@ def test_what_has_no_offsets_is_refused():
         GeodesicPolyline(S2, np.eye(3)[[0, 0]]).offset([0, 1, 0])
     with pytest.raises(ValueError, match=r"offset must have shape \(41, 2\)"):
         GeodesicPolyline(Hypersphere(3), np.eye(4))(AT, offset=np.zeros((41, 3)))
+
+
+def test_left_stays_left_after_turning_straight_back():
+    there_and_back = GeodesicPolyline(Euclidean(2), [[0.0, 0], [1, 0], [-1, 0]])
+    assert_allclose(there_and_back.offset([[0.5, 0.1], [-0.5, 0.1]]), [[0.1], [-0.1]])
+
+
+def test_a_vertex_has_the_frame_half_way_round():
+    corner = GeodesicPolyline(Euclidean(2), [[0.0, 0], [1, 0], [1, 1]])
+    assert_allclose(corner.offset([1.1, -0.1]), [-(0.02**0.5)])

@@ -64,3 +64,12 @@ def test_bad_arguments_and_unconverged_refits():
             bootstrap_band(fitted(), X, level)
     with pytest.warns(ConvergenceWarning, match="of 5 refits"):
         bootstrap_band(fitted().set_params(max_iter=1), X, n_resamples=5)
+
+
+def test_a_simultaneous_band_holds_whole_refits(rng):
+    model = fitted()
+    bands = [bootstrap_band(model, X, 0.8, simultaneous=s) for s in (False, True)]
+    refits = [fitted(rng.multinomial(100, [0.01] * 100)).curve_ for _ in range(60)]
+    pointwise, whole = (np.mean([b.covers(c).all() for c in refits]) for b in bands)
+    assert pointwise < 0.4
+    assert 0.7 < whole < 0.97

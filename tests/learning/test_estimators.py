@@ -11,6 +11,7 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.pre_shape import PreShapeSpace
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
@@ -333,3 +334,22 @@ def test_shapes_of_single_precision_are_aligned(rng):
     finally:
         gs.set_default_dtype(str(before).removeprefix("torch."))
     assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::geomstats_spc.FitWarning")
+@pytest.mark.parametrize(
+    "kind", [spc.PrincipalCurve, spc.PrincipalTree, spc.PrincipalCircle]
+)
+@pytest.mark.parametrize(
+    "X", [np.eye(90), np.eye(20), np.eye(12).repeat(5, 0)], ids=len
+)
+def test_tied_eigenvalues(kind, X):
+    assert np.isfinite(kind(Hypersphere(X.shape[1] - 1)).fit_transform(X)).all()
+
+
+@pytest.mark.parametrize(
+    "kind", [spc.PrincipalCurve, spc.PrincipalTree, spc.PrincipalCircle]
+)
+def test_sparse_data_is_refused_with_its_remedy(kind):
+    with pytest.raises(ValueError, match=r"sparse.*X\.toarray\(\)"):
+        kind(Hypersphere(4)).fit(csr_array(np.eye(5)))

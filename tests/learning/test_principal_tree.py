@@ -189,3 +189,11 @@ def test_a_tree_is_drawn_on_the_sphere(model, plot):
     assert len(drawn(pictures[0])) > len(drawn(plot(X))) + len(model.tree_.vertices)
     assert_allclose(*(ax.collections[-1].get_array() for ax in pictures), atol=0.06)
     plt.close("all")
+
+
+def test_the_noise_leaves_out_the_points_that_were_set_aside():
+    X = samples.lift(0.1 * samples.plane_tree("Y", 0, 200)[0])
+    X = samples.scatter(np.random.default_rng(0), X, 0.003 * 2**0.5)
+    with pytest.warns(FitWarning, match="3 of the points"):
+        model = PrincipalTree(S2).fit(np.vstack([X, -np.eye(3)]))
+    assert model.noise_ == pytest.approx(0.003, rel=0.25)

@@ -147,3 +147,24 @@ def test_a_band_can_hold_the_whole_true_curve(smoother):
         # So wide a mean lies well inside the circle.
         assert smoother == "spline" or not whole.covers(truth).all()
     assert sum(held) >= 3
+
+
+def test_an_interval_leans_towards_the_denser_side(rng):
+    # Where the log density has the slope s, the posterior is shifted by s sigma^2.
+    x = np.log1p(np.expm1(3) * rng.random(4000)) / 3
+    X = lift(np.column_stack([x, rng.normal(0, 0.08, len(x))]))
+    line = GeodesicPolyline(S2, lift(np.array([[0.0, 0], [1, 0]])))
+    model = PrincipalCurve(S2, bandwidth=0.3, init=line).fit(X)
+    point = model.curve_(0.6)
+    shift = (model.position_interval(point).mean() - 0.6) * model.curve_.length
+    assert shift == pytest.approx(3 * 0.08**2, rel=0.35)
+
+
+def test_the_spline_of_a_median_resists_a_second_line(rng):
+    # A quarter of the points lie to one side, too near to be outliers.
+    y = rng.normal(0, 0.01, 1200) + 0.04 * (np.arange(1200) % 4 == 0)
+    X = lift(np.column_stack([rng.uniform(-1, 1, 1200), y]))
+    options = {"bandwidth": 0.1, "init": "geodesic", "closed": False}
+    model = PrincipalCurve(S2, mean="median", smoother="spline", **options).fit(X)
+    assert model.smoother_ == "spline"
+    assert np.median(model.curve_.vertices[:, 1]) < 0.7 * y.mean()

@@ -252,3 +252,12 @@ def test_numpy_dates_in_any_unit(dtype, first, step):
 def test_a_period_in_months_is_refused(period):
     with pytest.raises(ValueError, match="fixed length"):
         quick(period=period).fit(X, times=np.arange(120).astype("M8[D]"))
+
+
+def test_times_that_a_period_folds_are_not_shifted():
+    # A shift that joins the track up would change the phases.
+    given = ROWS - 500 * (ROWS >= 70)
+    with pytest.warns(FitWarning) as said:
+        model = quick(period=125).fit(X, times=given)
+    assert_allclose(model.times_, given)
+    assert not any("shifted" in str(warning.message) for warning in said)

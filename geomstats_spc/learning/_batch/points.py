@@ -3,7 +3,6 @@
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, dot, unit
-from geomstats_spc.learning._threads import eigh
 
 
 class SharedPoints:
@@ -40,12 +39,7 @@ def leading_span(points: NDArray, count: int) -> NDArray:
     mean = points.mean(axis=0)
     rows = points - mean
     if len(rows) < rows.shape[1]:
-        last = len(rows) - 1
-        axes = (
-            rows.T
-            @ eigh(rows @ rows.T, subset_by_index=[max(last - count + 2, 0), last])[1]
-        )
+        axes = rows.T @ np.linalg.eigh(rows @ rows.T)[1][:, 1 - count :]
     else:
-        last = rows.shape[1] - 1
-        axes = eigh(rows.T @ rows, subset_by_index=[last - count + 2, last])[1]
+        axes = np.linalg.eigh(rows.T @ rows)[1][:, 1 - count :]
     return np.linalg.qr(np.column_stack([mean, axes[:, ::-1]]))[0].T

@@ -11,7 +11,6 @@ from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.learning._batch.points import SharedPoints, leading_span
 from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._threads import eigh
 
 #: On a sphere of higher dimension, curves are compared on this many leading axes.
 SEARCH_AXES = 80
@@ -158,7 +157,7 @@ def _sparse(lengths: NDArray, links: NDArray) -> csr_array:
 def leading_modes(matrix: NDArray, count: int) -> NDArray:
     """Return the eigenvectors of the largest eigenvalues as columns, largest first."""
     size = len(matrix)
-    modes = eigh(matrix, subset_by_index=[max(size - count, 0), size - 1])[1]
+    modes = np.linalg.eigh(matrix)[1][:, -count:]
     modes = np.pad(modes, [(0, 0), (max(count - size, 0), 0)])
     # Their signs are arbitrary, and the first row is the data's own.
     return (modes * np.copysign(1, modes[0]))[:, ::-1]

@@ -18,7 +18,6 @@ from geomstats_spc.learning._iteration.kernels import make_kernel
 from geomstats_spc.learning._iteration.means import Means
 from geomstats_spc.learning._iteration.windows import Windows
 from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._threads import eigh
 
 #: The spline has one knot to a window's half-width, but within these limits.
 LEAST_KNOTS, MOST_KNOTS = 24, 200
@@ -82,9 +81,10 @@ class Spline:
         gram = weighted @ self.design
         # With both matrices diagonal in one basis, a strength costs only a product.
         penalty = self._penalty / self.n_knots
-        penalised, basis = eigh(
-            penalty, gram + penalty + 1e-13 * np.eye(len(gram)), check_finite=False
-        )
+        total = gram + penalty + 1e-13 * np.eye(len(gram))
+        whiten = np.linalg.inv(np.linalg.cholesky(total))
+        penalised, turn = np.linalg.eigh(whiten @ penalty @ whiten.T)
+        basis = whiten.T @ turn
         shrink = 1 / np.maximum(1 + np.outer(strengths - 1, penalised), 1e-12)
         return basis, shrink, basis.T @ weighted
 

@@ -20,7 +20,6 @@ from geomstats_spc.learning._plain.principal_nested_spheres import (
 )
 from geomstats_spc.learning._sample import Sample, leading_axes
 from geomstats_spc.learning._subspheres.nesting import fit_nested
-from geomstats_spc.learning._threads import one_thread
 
 #: The nested subspheres run in at most this many principal coordinates.
 NESTED_SIZE = 12
@@ -65,13 +64,15 @@ def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFi
     if size == 3:
         return _nested_circle(sample, great)
     span = leading_axes(sample, 0.0, min(size, NESTED_SIZE))
-    inner = _nested_circle(Sample(unit(sample.points @ span.T), sample.weights), great)
+    inside = sample.points @ span.T
+    # A point that is orthogonal to the span is equally far from all of it.
+    inside[:, 0] += norm(inside) < ROUNDING
+    inner = _nested_circle(Sample(unit(inside), sample.weights), great)
     starts = [
         CircleFit(inner.frame @ span, inner.radius),
         fit_extrinsic_circle(sample, great),
     ]
-    with one_thread():
-        fits = [_polish(sample, start, great) for start in starts]
+    fits = [_polish(sample, start, great) for start in starts]
     best, settled = min(fits, key=lambda fit: _objective(sample, *fit[0])[0])
     if warn and not settled:
         warnings.warn(
