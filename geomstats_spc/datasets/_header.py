@@ -7,8 +7,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from geomstats_spc.datasets._angles import unit_of
+from geomstats_spc.datasets._angles import parse_numbers, unit_of
 from geomstats_spc.datasets._columns import Wanted
 
 #: The header is looked for in this many lines, not counting comments.
@@ -187,7 +188,8 @@ def _numbers_are_names(
     """
     rows = [row for row in below if len(row) == len(first) and holds_data(row, columns)]
     try:
-        table = np.array([[r[c] for c in columns] for r in [first, *rows]], float)
+        cells = pd.Series([row[c] for row in [first, *rows] for c in columns])
+        table = parse_numbers(cells)[0].reshape(-1, len(columns))
     except ValueError:
         return False
     steps = np.diff(table)
@@ -199,7 +201,7 @@ def _numbers_are_names(
         return False
     even: Any = np.isclose(steps, steps[:, :1]).all(axis=1) & ordered
     even &= len(columns) > 2 or steps[:, 0] == 1
-    whole = [not any("." in r[c] for c in columns) for r in [first, *rows]]
+    whole = ~cells.str.contains("[.,]").to_numpy(bool).reshape(table.shape).any(axis=1)
     # Eight numbers are in order by chance once in 20,000 times, so that counts twice.
     many = ordered & (len(columns) >= 8)
     n_ways = sum(way[0] and not any(way[1:]) for way in (even, whole, many, many))

@@ -84,22 +84,28 @@ def _is_dip_direction(name: str) -> bool:
     return "".join(words(name)).startswith(tuple(DIP_DIRECTION))
 
 
+def _plain(column: pd.Series) -> pd.Series:
+    """Return cells as text in ordinary capitals."""
+    text = column.astype(object).where(column.notna(), "").astype(str)
+    return text.str.replace("º", "°").str.normalize("NFKC").str.strip().str.upper()
+
+
 def _compass(text: pd.Series) -> NDArray:
     """Return the bearings of cells such as "NE" or "north-east"; NaN for others."""
-    letters = text.str.upper().str.replace(r"ORTH|OUTH|AST|EST|[\W_]", "", regex=True)
+    letters = _plain(text).str.replace(r"ORTH|OUTH|AST|EST|[\W_]", "", regex=True)
     return np.asarray(letters.map(COMPASS), float)
 
 
 def _split_side(column: pd.Series) -> tuple[pd.Series, NDArray]:
     """Split cells such as "61NE" into the angle, and the bearing of the side."""
-    parts = column.astype(str).str.extract(r"(?i)^(.*\d ?°?) ?([NESW][a-z -]*)$")
+    parts = _plain(column).str.extract(r"^(.*\d ?°?) ?([NESW][A-Z -]*)$")
     side = _compass(parts[1].fillna(""))
     return _replaced(column, ~np.isnan(side), parts[0]), side
 
 
 def _split_quadrant(column: pd.Series) -> tuple[pd.Series, NDArray, NDArray]:
     """Split cells such as "N60W" or "NE" into an angle, its origin and its sign."""
-    text = column.astype(str).str.strip().str.upper()
+    text = _plain(column)
     parts = text.str.extract(r"^([NS]) ?(\d.*?) ?([EW])$")
     quadrant, point = parts[1].notna().to_numpy(), _compass(text)
     south, west = (
@@ -118,7 +124,7 @@ def _side_column(cells: pd.DataFrame, columns: list[int], rows: NDArray) -> NDAr
     for index, name in enumerate(cells.columns):
         if index in columns:
             continue
-        text = cells.iloc[:, index].fillna("").astype(str).str.strip()
+        text = _plain(cells.iloc[:, index])
         side, named = _compass(text), set(words(name))
         if _is_dip_direction(name) and "dip" in words(cells.columns[columns[0]]):
             numbers = pd.to_numeric(text.str.strip("°"), errors="coerce")

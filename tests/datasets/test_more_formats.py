@@ -146,6 +146,7 @@ def test_ordered_categories_are_times(tmp_path):
         (",1,2,3,4,5", "0,", None),
         ("cell,time_hour,0,1,2,3,4", "c0,6,", None),
         ("id,400.5,410.5,420.5,430.5,440.5", "7,", None),
+        ("id,\u22122,\u22121,0,1,2", "7,", None),
         ("id,25,50,100,200,400", "7,", None),
         ("1,2,3,4,5", "", "taken for a header"),
     ],
@@ -153,7 +154,7 @@ def test_ordered_categories_are_times(tmp_path):
 def test_a_header_of_numbers_is_no_point(tmp_path, rng, header, labels, message):
     X, first = samples.uniform(rng, 12, 4), labels.count(",") + 1
     rows = [labels + ",".join(map(str, row)) for row in X]
-    (tmp_path / "a").write_text("\n".join([header, *rows]))
+    (tmp_path / "a").write_text("\n".join([header, *rows]), "utf-8")
     with pytest.warns(UserWarning, match=message) if message else nullcontext():
         assert_allclose(read_points(tmp_path / "a", columns=f"{first}-{first + 4}"), X)
 

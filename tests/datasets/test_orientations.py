@@ -66,6 +66,7 @@ def test_other_ways_to_write_a_side_or_a_bearing(read):
     for header, row in [
         ("strike,dip,dip_direction", "120,61,30"),
         ("strike,dip,side", "N 60° W,61,north-east"),
+        ("strike,dip,side", "120,61,\uff2e\uff25"),
         ("dip,dip_direction", "61,N30E"),
     ]:
         assert_allclose(read(header, [[row]]), expected, atol=1e-12)
