@@ -21,7 +21,7 @@ from geomstats_spc.datasets._orientations import angle_names
 from geomstats_spc.datasets._reader import UNITS
 from geomstats_spc.geometry._arrays import Array, to_numpy, unit
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._iteration.means import MEANS
+from geomstats_spc.learning._core.means import MEANS
 
 DATASETS = {
     "wave": lambda: datasets.make_wave()[0],

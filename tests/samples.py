@@ -34,6 +34,10 @@ def lift(tangent):
     return np.concatenate([np.sinc(r / np.pi) * tangent, np.cos(r)], axis=-1)
 
 
+def flower(t, closed):
+    return polar(0.6 + 0.1 * np.sin(10 * np.pi * t), t if closed else 0.7 * t)
+
+
 def polar(radius, turn):
     direction = np.stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)], axis=-1)
     return np.asarray(radius)[..., None] * direction

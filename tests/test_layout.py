@@ -56,9 +56,14 @@ def test_a_layer_imports_only_those_below_it(layer, allowed):
     assert used == {layer, *allowed}
 
 
-@pytest.mark.parametrize("folder", ["_iteration", "_routes", "_selection"])
-def test_the_other_steps_name_nothing_of_the_times(folder):
-    modules = [module for module in FILES if module[:2] == ("learning", folder)]
-    assert modules
-    for module in modules:
-        assert "_timing" not in FILES[module].read_text(), module
+def test_no_constant_of_the_fits_is_defined_twice():
+    names = [
+        node.id
+        for module, path in FILES.items()
+        if module[:1] == ("learning",)
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    ]
+    constants = [name for name in names if name.isupper() and name != "X"]
+    assert constants
+    assert len(constants) == len(set(constants))

@@ -22,6 +22,11 @@ class Chain(GeodesicPolyline):
         geometry = geometry_of(curve.space)
         return cls(geometry, geometry.check(curve.vertices), curve.closed)
 
+    @classmethod
+    def joining(cls, geometry: Geometry, points: NDArray, closed: bool) -> "Chain":
+        """Return the chain through points, even if two in a row are opposite."""
+        return cls(geometry, geometry.joinable(points, closed), closed)
+
     def through(self, vertices: NDArray) -> "Chain":
         """Return a chain like this one through other vertices."""
         return Chain(self.geometry, vertices, self.closed)
@@ -95,3 +100,17 @@ class Chain(GeodesicPolyline):
 
     def _evenly_spaced(self, count: int) -> NDArray:
         return self.geometry.tidy(super()._evenly_spaced(count))
+
+
+def nearest_on_chains(chains: list[Chain], points: NDArray) -> tuple[NDArray, ...]:
+    """Return each point's nearest chain, its position there, and its distance."""
+    geometry = chains[0].geometry
+    paths = [np.vstack([c.segments.start, c.segments.end[-1:]]) for c in chains]
+    path, stops = np.vstack(paths), np.cumsum([len(path) for path in paths])
+    segments = geometry.segments(path[:-1], path[1:])
+    segment, along, distance = geometry.nearest(points, segments, gaps=stops[:-1] - 1)
+    index, position = np.searchsorted(stops, segment, "right"), np.empty(len(points))
+    for i, (chain, first) in enumerate(zip(chains, np.append(0, stops))):
+        rows = np.flatnonzero(index == i)
+        position[rows] = chain.position(segment[rows] - first, along[rows])
+    return index, position, distance

@@ -1,12 +1,11 @@
 """A tree of rows, without input checks: what the fit of a tree works on."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
@@ -26,7 +25,7 @@ class Tree:
         self.chains, self.geometry, self.starts = chains, chains[0].geometry, starts
         edges = np.column_stack([starts, np.arange(len(chains)) + 1])
         self.graph = Graph(edges, np.array([chain.length for chain in chains]))
-        self.degree = np.bincount(edges.ravel())
+        self.degree, self.length = np.bincount(edges.ravel()), self.graph.lengths.sum()
 
     @classmethod
     def from_edges(
@@ -66,40 +65,15 @@ class Tree:
         ends = [chain.vertices[-1] for chain in self.chains]
         return np.array([self.chains[0].vertices[0], *ends])
 
-    @cached_property
-    def _walk(self) -> tuple[Any, NDArray, NDArray, NDArray]:
-        """Consecutive segments that go out along each branch, and back where needed.
-
-        With them come each one's branch, how far along that it starts, and its sense.
-        """
-        legs, way = [], [0]
-        for i, start in enumerate(self.starts):
-            while way[-1] != start:
-                legs.append((way.pop() - 1, -1))
-            legs.append((i, 1))
-            way.append(i + 1)
-        chains = [self.chains[i] for i, _ in legs]
-        paths = [c.vertices[::sense] for c, (_, sense) in zip(chains, legs)]
-        arcs = [c.length * c.knots[::sense][:-1] for c, (_, sense) in zip(chains, legs)]
-        branch, sense = np.repeat(legs, list(map(len, arcs)), axis=0).T
-        segments = self.geometry.segments(
-            np.vstack([path[:-1] for path in paths]),
-            np.vstack([path[1:] for path in paths]),
-        )
-        return segments, branch, np.concatenate(arcs), sense
-
     def locate(self, points: NDArray) -> tuple[Places, NDArray]:
         """Return the place of, and distance to, each point's projection.
 
         A junction belongs to the branch that leads to it.
         """
-        segments, branches, arcs, senses = self._walk
-        segment, along, distance = self.geometry.nearest(points, segments)
-        branch, lengths = branches[segment], self.graph.lengths
-        along = (arcs[segment] + senses[segment] * along).clip(0, lengths[branch])
-        rows = np.flatnonzero((along <= AT_JUNCTION * lengths[branch]) & (branch > 0))
-        branch[rows] = self.starts[branch[rows]] - 1
-        along[rows] = lengths[branch[rows]]
+        branch, position, distance = nearest_on_chains(self.chains, points)
+        rows = np.flatnonzero((position <= AT_JUNCTION) & (branch > 0))
+        branch[rows], position[rows] = self.starts[branch[rows]] - 1, 1
+        along = position * self.graph.lengths[branch]
         return Places(branch, along), distance
 
     def positions(self, places: Places) -> NDArray:

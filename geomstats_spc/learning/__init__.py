@@ -1,1 +1,4 @@
-"""Estimators of circles, nested spheres and curves."""
+"""Estimators of circles, nested spheres, curves and trees.
+
+docs/architecture.md shows the steps of a fit, and the module that takes each.
+"""

@@ -1,4 +1,8 @@
-"""What the estimators share."""
+"""What the estimators share: scikit-learn's conventions, and checks of arguments.
+
+The base classes remember the columns of the data, and turn an estimator's projection
+into ``transform``, ``inverse_transform`` and ``project``.
+"""
 
 import math
 import numbers
@@ -12,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from geomstats_spc.geometry._arrays import Array, NDArray
-from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._checks import check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import Projection
 from geomstats_spc.learning._sample import either_weights
@@ -125,9 +129,32 @@ class CurveTransformer(SpaceTransformer):
         return self._project(self._check_new(X)).point
 
 
-def is_auto(value: Any) -> bool:
-    """Tell whether an argument is "auto", without comparing arrays to a string."""
-    return isinstance(value, str) and value == "auto"
+class BranchLabeller(SpaceTransformer):
+    """Estimator of several curves, which labels each point by its curve."""
+
+    def fit_predict(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> Array:
+        """Fit to X, and return ``labels_``. The arguments are those of `fit`."""
+        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
+
+
+def as_rows(points: NDArray) -> NDArray:
+    """Return checked points, [..., size], as [n, size]."""
+    return points.reshape(-1, points.shape[-1])
+
+
+def unless_auto(value: Any, name: str, *limits: float, **kind: bool) -> Any:
+    """Return None for "auto", or else a number that `check_number` has passed."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    check_number(value, name, *limits, **kind)
+    return value
 
 
 def progress(verbose: bool, name: str) -> Any:

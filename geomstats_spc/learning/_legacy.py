@@ -1,4 +1,8 @@
-"""What opens the pickles of older releases. Those of 0.1 name private classes."""
+"""What opens the pickles of older releases.
+
+Those of 0.1 name private classes, which get stand-ins here. Later ones hold only public
+classes and plain data, of which a few fields have since been added or renamed.
+"""
 
 import sys
 from types import ModuleType, SimpleNamespace
@@ -36,11 +40,10 @@ for _name, _members in _MODULES.items():
 def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a `PrincipalCurve` in today's form."""
     fitted = {"times_": None, "smoother_": "mean", "_spline": None}
-    state = (
-        {"period": None, "smoother": "auto"}
-        | (fitted if "curve_" in state else {})
-        | state
-    )
+    defaults = {"period": None, "smoother": "auto"}
+    state = defaults | (fitted if "curve_" in state else {}) | state
+    if "slack" in (pace := state.get("_schedule", {}).get("pace", {})):
+        pace["tolerance"] = pace.pop("slack")
     if not isinstance(state.get("_density"), _Record):
         return state
     background, share, noise, log_ridge, _ = state["_density"]
@@ -51,8 +54,5 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
         "noise": noise,
         "log_ridge": log_ridge,
     }
-    return state | {
-        "_density": density,
-        "noise_dim_": background[0],
-        "alternatives_": [],
-    }
+    added = {"_density": density, "noise_dim_": background[0], "alternatives_": []}
+    return state | added

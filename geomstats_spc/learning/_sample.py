@@ -1,29 +1,36 @@
-"""Weighted data, checked and put in an order that does not depend on the caller's.
+"""The data of a fit: weighted points, their subsamples and their folds.
 
-Folds, subsamples and starts all depend on the order of the rows. They are taken
-from `Sample.canonical`, so that shuffling the data, moving it by an isometry,
-repeating a row in place of a weight, or adding a row of weight zero changes nothing.
+`check_sample` turns the arguments of ``fit`` into a `Sample`. Subsamples, folds and
+starts all depend on the order of the rows, so they are taken from `Sample.canonical`.
+Shuffling the data, moving it by an isometry, repeating a row in place of a weight, or
+adding a row of weight zero then changes nothing.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from geomstats_spc.geometry._arrays import (
-    ROUNDING,
-    Array,
-    NDArray,
-    chunks,
-    complete,
-    to_numpy,
-)
+from geomstats_spc.geometry._arrays import ROUNDING, Array, NDArray, chunks, to_numpy
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._plain.angles import skew_sign
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
-MANY_ROWS = 2**16
+#: Steps that compare all pairs of points use at most this many. More would show finer
+#: detail, at a cost that grows with the square.
+SEARCH_SIZE = 1500
+#: The bandwidth is tuned on at most `TUNING_SIZE` points. The iteration converges
+#: there, and then on `POOL_SIZE`, so that few steps need all the data. Larger sizes
+#: leave less sampling error to those steps, and cost more themselves.
+TUNING_SIZE, POOL_SIZE = 2**14, 2**17
+#: In high dimension the pool is limited by its number of coordinates, to save memory.
+POOL_VALUES = 2**22
+#: Relative distances are rounded to this many digits before they are compared, so that
+#: rounding errors break no tie. With fewer digits, distinct distances would tie.
+DIGITS = 8
 
 
 class Sample(NamedTuple):
@@ -31,7 +38,8 @@ class Sample(NamedTuple):
 
     points: NDArray
     weights: NDArray
-    #: If given: each row's share of the data that came earlier, or NaN; and its group.
+    #: With times, each row's *progress*: the share of the data that came earlier, or
+    #: NaN. With groups, each row's group, counted from 0.
     progress: NDArray | None = None
     groups: NDArray | None = None
 
@@ -57,8 +65,15 @@ class Sample(NamedTuple):
             return False
         return bool(self.n_points - np.bincount(self.groups).max() >= MIN_POINTS)
 
-    def take(self, rows: NDArray) -> "Sample":
-        """Return the rows that an index or a mask selects."""
+    def timed(self) -> tuple["Sample", NDArray]:
+        """Return the rows that have a time, and their progress."""
+        progress = np.asarray(self.progress)
+        return self.take(~np.isnan(progress)), progress[~np.isnan(progress)]
+
+    def take(self, rows: NDArray | slice) -> "Sample":
+        """Return the rows that an index, a mask or a slice selects."""
+        if isinstance(rows, slice):
+            return Sample(*(x if x is None else x[rows] for x in self))  # type: ignore
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Sample(*(x if x is None else x.take(index, 0) for x in self))  # type: ignore
 
@@ -102,23 +117,64 @@ class Sample(NamedTuple):
         return self if mask.all() else self.take(mask)
 
 
+class Subsamples(NamedTuple):
+    """Samples of growing size. For small data, all four are the same."""
+
+    search: Sample
+    tuning: Sample
+    pool: Sample
+    full: Sample
+    #: Whether ``full`` has the rows of the data as given, and not in canonical order.
+    keeps_row_order: bool
+
+    @classmethod
+    def draw(
+        cls, geometry: Geometry, data: Sample, seed: int, rows: NDArray | None = None
+    ) -> "Subsamples":
+        """Draw each sample from the next larger one, the pool from some ``rows``."""
+        limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // geometry.size))
+        source = data if rows is None else data.take(rows)
+        pool = source.canonical(geometry, limit, seed)
+        tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
+        partial = pool.n_points == limit or rows is not None
+        full = data if partial else pool
+        return cls(tuning.thin(SEARCH_SIZE, seed), tuning, pool, full, partial)
+
+    @property
+    def subsampled(self) -> bool:
+        """Whether the search sees only some of the points."""
+        return self.search.n_points < self.full.n_points
+
+    def inside(self, holds: Callable[[NDArray], NDArray]) -> "Subsamples":
+        """Keep the points that pass a test. Samples that were one object still are."""
+        distinct = {id(sample): sample for sample in self[:4]}
+        kept = {key: x.where(holds(x.points)) for key, x in distinct.items()}
+        search, tuning, pool, full = (kept[id(sample)] for sample in self[:4])
+        return Subsamples(search, tuning, pool, full, self.keeps_row_order)
+
+
+def held_out_rows(sample: Sample, *, enough: int = 8000) -> NDArray:
+    """Return which rows each fold holds out, [n_folds, n]: whole groups if possible.
+
+    Further folds are skipped once ``enough`` points have been held out. A curve that
+    zigzags between groups is no longer than the shared one in a fold that lacks some.
+    So with groups, a last fold holds out nothing, and gives the curve's shape.
+    """
+    n_points = sample.n_points
+    # A small sample cannot spare a fifth of its points, and can afford more folds.
+    n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
+    if not sample.has_groups:
+        used = min(n_folds, math.ceil(n_folds * enough / n_points))
+        return np.arange(n_points) % n_folds == np.arange(used)[:, None]
+    # Groups are numbered as they come, so their labels do not matter.
+    group = pd.factorize(sample.groups)[0]
+    n_folds = min(n_folds, group.max() + 1)
+    return group % n_folds == np.arange(n_folds + 1)[:, None]
+
+
 def _sort(key: NDArray, tags: list[NDArray]) -> NDArray:
     """Return the order of a key, in which tags break the ties."""
-    if tags:
-        return np.lexsort([*tags[::-1], key])
-    if len(key) > MANY_ROWS and np.ptp(key) > 0:
-        # Sorting values is several times as fast as sorting indices, so each index
-        # rides in the low bits of its rounded key. That leaves little to sort.
-        bits = len(key).bit_length()
-        rounded = ((key - key.min()) / np.ptp(key) * 2.0 ** (62 - bits)).astype(
-            np.int64
-        )
-        order = np.sort(rounded << bits | np.arange(len(key))) & (2**bits - 1)
-        nearly = key[order]
-        rest = np.argsort(nearly, kind="stable")
-        if np.diff(nearly[rest]).all():
-            return order[rest]
-    return np.argsort(key)
+    return np.lexsort([*tags[::-1], key]) if tags else np.argsort(key)
 
 
 def _distinct(
@@ -139,9 +195,8 @@ def _distinct(
     ties = np.flatnonzero(~first)
     for part in chunks(len(ties), size):
         row, previous = order[ties[part]], order[ties[part] - 1]
-        first[ties[part]] = (
-            np.abs(points[row] - points[previous]).max(axis=1) > rounding
-        )
+        apart = np.abs(points[row] - points[previous]).max(axis=1)
+        first[ties[part]] = apart > rounding
     return order[first], np.add.reduceat(weights[order], np.flatnonzero(first))
 
 
@@ -179,9 +234,8 @@ def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:
     """Check the data and weights given to ``fit``, and return copies."""
     points = geometry.check(X, "X")
     if points.ndim != 2:
-        raise ValueError(
-            f"X must have one point a row; got shape {tuple(np.shape(to_numpy(X)))}."
-        )
+        shape = tuple(np.shape(to_numpy(X)))
+        raise ValueError(f"X must have one point a row; got shape {shape}.")
     weights = check_weights(weights, len(points))
     count = np.count_nonzero(weights)
     if count < MIN_POINTS:
@@ -220,24 +274,25 @@ def weighted_median(values: NDArray, weights: NDArray) -> float:
     return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
 
 
-def principal_axes(sample: Sample, center: NDArray | float) -> tuple[NDArray, NDArray]:
-    """Return the spreads about ``center``, largest first, and their axes as rows."""
-    points, shares = sample.points, sample.shares
-    # Stacking QR factors keeps small spreads, which a covariance matrix squares away.
-    size = points.shape[1]
-    factor = np.zeros((0, size))
-    for part in chunks(len(points), 1, max(4096, 4 * size)):
-        rows = (points[part] - center) * np.sqrt(shares[part])[:, None]
-        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
-    _, spread, axes = np.linalg.svd(factor, full_matrices=False)
-    for part in chunks(len(axes), len(points), 2**19):
-        axes[part] *= skew_sign(points @ axes[part].T, shares)[:, None]
-    return spread, axes
+def ranks(values: NDArray) -> NDArray:
+    """Return ranks from 1, along the last axis. Rounding does not break ties."""
+    largest, count = np.abs(values).max(axis=-1, keepdims=True), values.shape[-1]
+    rounded = np.rint(values * (10.0**DIGITS / (largest + 1e-200))).reshape(-1, count)
+    # SciPy's rankdata does the same, in four times as long.
+    order = (rounded.argsort() + np.arange(0, values.size, count)[:, None]).ravel()
+    ordered, new = rounded.take(order), np.ones(values.size + 1, bool)
+    new[1:-1] = ordered[1:] != ordered[:-1]
+    new[::count] = True  # No tie spans two rows.
+    limits, rank = np.flatnonzero(new), np.empty(values.size)
+    sizes = limits[1:] - limits[:-1]
+    rank[order] = np.repeat(limits[:-1] % count + (sizes + 1) / 2, sizes)
+    return rank.reshape(values.shape)
 
 
-def leading_axes(sample: Sample, center: NDArray | float, count: int) -> NDArray:
-    """Return ``count`` principal axes, with arbitrary ones beyond the data's rank."""
-    axes = principal_axes(sample, center)[1][:count]
-    while len(axes) < count:
-        axes = np.vstack([axes, complete(axes)])
-    return axes
+def weighted_ranks(values: NDArray, weights: NDArray) -> NDArray:
+    """Return the weight before each value plus half that at it, from 0 to 1."""
+    known, found = ~np.isnan(values), np.full(len(values), np.nan)
+    index = np.unique(values[known], return_inverse=True)[1]
+    mass = np.bincount(index, weights[known])
+    found[known] = ((np.cumsum(mass) - mass / 2) / mass.sum())[index]
+    return found

@@ -1,25 +1,19 @@
 """How sure a principal curve is: a bootstrap band."""
 
-import itertools
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import (
-    TINY,
-    Array,
-    NDArray,
-    chunks,
-    to_backend,
-    to_numpy,
-)
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import (
     check_n_jobs,
@@ -27,24 +21,19 @@ from geomstats_spc.learning._base import (
     column_names,
     draw_seed,
 )
-from geomstats_spc.learning._batch.points import SharedPoints
-from geomstats_spc.learning._batch.polylines import Polylines
-from geomstats_spc.learning._batch.runs import batch_size, iterate_many, serves
-from geomstats_spc.learning._iteration.settings import Settings, check_settings
-from geomstats_spc.learning._iteration.steps import iterate
-from geomstats_spc.learning._sample import Sample, check_sample, either_weights
-from geomstats_spc.learning._selection.request import check_request
-from geomstats_spc.learning._smoothing.refinement import take_step
-from geomstats_spc.learning._smoothing.spline import SplineStep
-from geomstats_spc.learning._timing.progress import ranks
-from geomstats_spc.learning._timing.projection import (
-    TimeConstraint,
-    TimedChain,
-    TimedProjection,
+from geomstats_spc.learning._core.final import spline_step
+from geomstats_spc.learning._core.iteration import iterate
+from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
+from geomstats_spc.learning._core.spline import SplineStep
+from geomstats_spc.learning._options import check_options
+from geomstats_spc.learning._sample import (
+    Sample,
+    check_sample,
+    either_weights,
+    weighted_ranks,
 )
-from geomstats_spc.learning._timing.reading import check_groups, check_times
-from geomstats_spc.learning._units import ResamplingUnits
-from geomstats_spc.learning.principal_curve import PrincipalCurve, spline_of
+from geomstats_spc.learning._time.reading import check_groups, check_times
+from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
 class Band(NamedTuple):
@@ -146,9 +135,8 @@ def bootstrap_band(
     True
     """
     if not isinstance(estimator, PrincipalCurve):
-        raise TypeError(
-            f"estimator must be a PrincipalCurve, not {type(estimator).__name__}."
-        )
+        kind = type(estimator).__name__
+        raise TypeError(f"estimator must be a PrincipalCurve, not {kind}.")
     check_is_fitted(estimator)
     check_names(estimator, column_names(X))
     if not estimator.resample:
@@ -162,44 +150,16 @@ def bootstrap_band(
     check_choice(simultaneous, "simultaneous", (True, False))
     check_choice(true_curve, "true_curve", (True, False))
     check_n_jobs(n_jobs)
-    seed, chain = draw_seed(random_state), Chain.of(estimator.curve_)
-    geometry = chain.geometry
+    seed, geometry = draw_seed(random_state), geometry_of(estimator.space)
     data = check_sample(X, geometry, either_weights(weights, sample_weight))
     if times is not None:
-        order = ranks(check_times(times, data.weights).values, data.weights)
+        order = weighted_ranks(check_times(times, data.weights).values, data.weights)
         data = data._replace(progress=order)
     if groups is not None:
-        data = data._replace(groups=check_groups(groups, data.weights).codes)
-    sample, chain, located = _as_fitted(estimator, data, chain)
-    if sample.groups is not None and np.ptp(sample.groups) == 0:
-        raise ValueError("The fit set aside all but one of the groups: drop groups.")
-    settings = check_settings(estimator, geometry)
-    request = check_request(estimator, geometry, settings, estimator.times_ is not None)
-    settings = settings._replace(trim_ends=request.automatic)
-    if estimator.times_ is not None:
-        settings = settings._replace(project=TimedProjection(estimator.projection))
-    spline = spline_of(estimator, settings)
-    units = ResamplingUnits.of(
-        sample, chain, located, settings.kernel.width * estimator.bandwidth_
-    )
-    sample = sample._replace(progress=located, groups=None)
-
-    position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
-    batched = not spline and serves(chain, sample.n_points, settings)
-    size = batch_size(sample.n_points, chain.vertices) if batched else 1
-    refits = Parallel(n_jobs=n_jobs)(
-        delayed(_refit_many)(
-            sample,
-            [units.draw(sample, [seed, i]) for i in range(n_resamples)[part]],
-            chain,
-            estimator.bandwidth_,
-            settings,
-            spline,
-            position,
-        )
-        for part in chunks(n_resamples, 1, size)
-    )
-    offsets, converged = zip(*itertools.chain(*refits))
+        data = data._replace(groups=check_groups(groups, data.weights)[0])
+    refit = _Refit(estimator, data, n_positions)
+    resamples = (refit.draw([seed, i]) for i in range(n_resamples))
+    offsets, converged = zip(*Parallel(n_jobs)(map(delayed(refit), resamples)))
     if not all(converged):
         warnings.warn(
             f"{converged.count(False)} of {n_resamples} refits did not converge: "
@@ -211,137 +171,136 @@ def bootstrap_band(
     if simultaneous:
         # Each refit's largest offset is measured in the usual offsets at its position.
         usual = np.sqrt(np.mean(np.square(offsets), axis=0)) + TINY
-        largest = np.max(offsets / usual, axis=1)
-        radius = np.maximum(
-            radius, usual * np.quantile(largest, level, method="weibull")
-        )
-    radius *= _expansion(estimator, sample, units, settings, spline, position, level)
+        largest = np.quantile(np.max(offsets / usual, axis=1), level, method="weibull")
+        radius = np.maximum(radius, usual * largest)
+    radius *= refit.expansion(level, estimator.noise_dim_)
     if true_curve:
-        on_curve = sample._replace(points=chain(located))
-        radius += _refit(
-            on_curve,
-            sample.weights,
-            chain,
-            estimator.bandwidth_,
-            settings,
-            spline,
-            position,
-        )[0]
-    curve = estimator.curve_
-    return Band(
-        curve, to_backend(position), curve(position), to_backend(radius), float(level)
-    )
+        on_curve = refit.chain(np.asarray(refit.sample.progress))
+        radius += refit(refit.sample._replace(points=on_curve))[0]
+    curve, at = estimator.curve_, refit.position
+    return Band(curve, to_backend(at), curve(at), to_backend(radius), float(level))
 
 
-def _as_fitted(
-    estimator: PrincipalCurve, data: Sample, chain: Chain
-) -> tuple[Sample, Chain, NDArray]:
-    """Return the inliers in canonical order, the chain, and their positions on it.
+class _Refit:
+    """Draws resamples of a fitted estimator's inliers, and fits them as it was fitted.
 
-    After a fit with times, the chain keeps each point near its fitted position.
+    A resample draws *units*, which are independent of each other: the groups if there
+    are any, or else blocks of time if there are times, or else the points.
     """
-    # An estimator that was stored by release 0.1 set no points aside.
-    mask = to_numpy(getattr(estimator, "inlier_mask_", True))
-    timed = estimator.times_ is not None
-    if (timed or not mask.all()) and len(mask) != data.n_points:
-        raise ValueError(
-            f"X must be the {len(mask)} points that the estimator was fitted to, since "
-            f"it had times or set some of them aside; got {data.n_points}."
+
+    def __init__(
+        self, estimator: PrincipalCurve, data: Sample, n_positions: int
+    ) -> None:
+        chain, timed = Chain.of(estimator.curve_), estimator.times_ is not None
+        geometry, self._bandwidth = chain.geometry, estimator.bandwidth_
+        self._settings = settings = check_options(estimator, geometry, timed).settings
+        stored = estimator._spline
+        self._spline = stored and SplineStep(
+            *stored, settings.robust, settings.fixed_ends
         )
-    rows = np.flatnonzero((mask.all() or mask) & (data.weights > 0))
-    kept, weights = data.take(rows).canonical_rows(chain.geometry)
-    sample = data.take(rows[kept])._replace(weights=weights)
-    sample = sample._replace(points=chain.geometry.regularize(sample.points))
-    if not timed:
-        return sample, chain, chain.locate(sample.points)[0]
-    located = to_numpy(estimator.positions_)[rows[kept]]
-    constraint = TimeConstraint(located, located, 0.0, estimator.bandwidth_)
-    constraint = constraint.through(located, located, chain.closed)
-    return sample, TimedChain.along(chain, constraint), located
+        # An estimator that was stored by release 0.1 set no points aside.
+        mask = to_numpy(getattr(estimator, "inlier_mask_", True))
+        if (timed or not mask.all()) and len(mask) != data.n_points:
+            raise ValueError(
+                f"X must be the {len(mask)} points that the estimator was fitted to, "
+                f"since it had times or set some of them aside; got {data.n_points}."
+            )
+        rows = np.flatnonzero((mask.all() or mask) & (data.weights > 0))
+        kept, weights = data.take(rows).canonical_rows(geometry)
+        _, _, progress, labels = data.take(rows := rows[kept])
+        points = geometry.regularize(data.points[rows])
+        at = to_numpy(estimator.positions_)[rows] if timed else chain.locate(points)[0]
+        if timed:
+            # Each point is kept near its fitted position.
+            constraint = TimeConstraint(at, at, 0.0, self._bandwidth)
+            chain = TimedChain.along(chain, constraint.through(at, at, chain.closed))
+        #: The inliers in canonical order, whose progress is their fitted position.
+        self.chain, self.sample = chain, Sample(points, weights, at)
+        self.position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
 
+        if labels is not None and np.ptp(labels) == 0:
+            raise ValueError(
+                "The fit set aside all but one of the groups: drop groups."
+            )
+        if labels is None and progress is not None:
+            labels = self._blocks(progress, at)
+        # The unit of each row, and how many observations each unit stands for.
+        self._unit = np.arange(len(at)) if labels is None else pd.factorize(labels)[0]
+        whole = labels is None and np.all(weights % 1 == 0) and weights.sum() < 2**53
+        self._counts = weights if whole else np.ones(self._unit.max() + 1)
+        self._least = 3 if labels is None else np.clip(len(self._counts), 2, 3)
 
-def _expansion(
-    estimator: PrincipalCurve,
-    sample: Sample,
-    units: ResamplingUnits,
-    settings: Settings,
-    spline: SplineStep | None,
-    position: NDArray,
-    level: float,
-) -> NDArray:
-    """Return the factor that makes up for the few units in each window.
-
-    A bootstrap of m units understates their variance by (m - 1) / m, and treats it
-    as known. This is the step from a normal quantile to Student's, in any dimension.
-    Each of a few clusters also pulls the fit towards itself, which the jackknife's
-    second such factor makes up for.
-    """
-    closed, sizes = estimator.curve_.closed, np.empty(len(position))
-    bandwidth = spline.width / settings.kernel.width if spline else estimator.bandwidth_
-    # A spline's ends are continued from further in.
-    inset = spline.overshoot(Chain.of(estimator.curve_)) if spline else 0
-    for i, center in enumerate(position.clip(inset, 1 - inset)):
-        offset = sample.progress - center
-        offset -= np.rint(offset) * closed
-        kernel = settings.kernel.function(offset / bandwidth)
-        sizes[i] = units.effective_number(sample.shares * kernel)
-    dim = estimator.noise_dim_
-    ratio = (
-        dim * stats.f.ppf(level, dim, dim * (sizes - 1)) / stats.chi2.ppf(level, dim)
-    )
-    return np.sqrt(ratio * (sizes / (sizes - 1)) ** (1 + units.clustered))
-
-
-def _refit_many(
-    sample: Sample,
-    weights: list[NDArray],
-    chain: Chain,
-    bandwidth: float,
-    settings: Settings,
-    spline: SplineStep | None,
-    position: NDArray,
-) -> list[tuple[NDArray, bool]]:
-    """Call `_refit` with each of some weights; on a sphere, mostly as one batch."""
-    found = {}
-    if not spline and serves(chain, sample.n_points, settings):
-        curves, _, _, converged = iterate_many(
-            SharedPoints(sample.points),
-            np.column_stack(weights),
-            Polylines(chain.vertices[None], chain.closed),
-            bandwidth,
-            settings,
+    def draw(self, seed: list[int]) -> Sample:
+        """Return one resample."""
+        total, unit = self._counts.sum(), self._unit
+        drawn = np.random.default_rng(seed).multinomial(
+            int(total), self._counts / total
         )
-        # A resample of one point has no direction, except by rounding.
-        converged &= np.count_nonzero(weights, axis=1) > 1
-        points = chain(position)
-        offsets = curves.across(points, *curves.locate(SharedPoints(points), True)[1:])
-        found = {i: (offsets[:, i], True) for i in np.flatnonzero(converged)}
-    return [
-        found.get(i)
-        or _refit(sample, own, chain, bandwidth, settings, spline, position)
-        for i, own in enumerate(weights)
-    ]
+        weights = self.sample.weights * drawn[unit] / self._counts[unit]
+        return self.sample._replace(weights=weights).positive()
 
+    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
+        """Fit a resample; return its offsets from the curve, and if it converged."""
+        chain, q, settings = self.chain, self._bandwidth, self._settings
+        if not self._spline:
+            run = iterate(sample, chain, q, settings)
+            return _offsets(chain, self.position, run.curve), not run.failure
+        at = np.asarray(sample.progress)
+        located = at, chain.geometry.dist(sample.points, chain(at))
+        refit = spline_step(sample, chain, located, q, settings, self._spline)
+        return _offsets(chain, self.position, refit), True
 
-def _refit(
-    sample: Sample,
-    weights: NDArray,
-    chain: Chain,
-    bandwidth: float,
-    settings: Settings,
-    spline: SplineStep | None,
-    position: NDArray,
-) -> tuple[NDArray, bool]:
-    """Fit one resample; return its offsets from the curve, and whether it converged."""
-    resample = sample._replace(weights=weights).positive()
-    if spline:
-        # The points' positions on the fitted curve are known, as their progress.
-        at = np.asarray(resample.progress)
-        located = at, chain.geometry.dist(resample.points, chain(at))
-        refit = take_step(resample, chain, located, bandwidth, settings, spline)
-        return _offsets(chain, position, refit), True
-    run = iterate(resample, chain, bandwidth, settings)
-    return _offsets(chain, position, run.curve), not run.failure
+    def expansion(self, level: float, dim: float) -> NDArray:
+        """Return the factor that makes up for the few units in each window.
+
+        A bootstrap of m units understates their variance by (m - 1) / m, and treats it
+        as known. This is the step from a normal quantile to Student's, in ``dim``
+        dimensions. Each of a few clusters also pulls the fit towards itself, which the
+        jackknife's second such factor makes up for.
+        """
+        kernel, spline, sizes = self._settings.kernel, self._spline, []
+        bandwidth = spline.width / kernel.width if spline else self._bandwidth
+        # A spline's ends are continued from further in.
+        inset = spline.overshoot(self.chain) if spline else 0
+        for center in self.position.clip(inset, 1 - inset):
+            offset = self.sample.progress - center
+            offset -= np.rint(offset) * self.chain.closed
+            window = self.sample.shares * kernel.function(offset / bandwidth)
+            mass = np.bincount(self._unit, window)
+            sizes.append(mass.sum() ** 2 / (mass**2 @ (1 / self._counts) + TINY))
+        m, clustered = (
+            np.maximum(sizes, self._least),
+            len(self._counts) < len(self._unit),
+        )
+        ratio = (
+            dim * stats.f.ppf(level, dim, dim * (m - 1)) / stats.chi2.ppf(level, dim)
+        )
+        return np.sqrt(ratio * (m / (m - 1)) ** (1 + clustered))
+
+    def _blocks(self, progress: NDArray, position: NDArray) -> NDArray:
+        """Label runs of rows in time. A row without a time stands alone.
+
+        A block is twice as long as the residuals' memory, which is the sum of their
+        positive autocorrelations. But there are at least eight blocks, and three in the
+        average half of a window: longer ones would leave holes in a single track.
+        """
+        order = np.argsort(progress, kind="stable")[: np.sum(~np.isnan(progress))]
+        count, chain, at = len(order), self.chain, position[order]
+        residuals = chain.geometry.log(self.sample.points[order], chain(at))
+        power = np.sum(np.abs(np.fft.rfft(residuals, 2 * count, axis=0)) ** 2, axis=1)
+        covariance = np.fft.irfft(power)[: count + 1]
+        last = np.argmax(np.append(covariance, 0) <= 0)
+        memory = 2 * covariance[1:last].sum() / (covariance[0] + TINY)
+        length = min(2 * memory, count / 8)
+        window = np.floor(at / (self._settings.kernel.width * self._bandwidth))
+        while length > 1:
+            pairs = np.unique([window, np.arange(count) // length], axis=1)
+            if pairs.shape[1] >= 3 * len(np.unique(window)):
+                break
+            length /= 1.5
+        labels = -1 - np.arange(len(progress))
+        labels[order] = np.arange(count) // max(length, 1)
+        return labels
 
 
 def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:

@@ -8,10 +8,10 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_n_vertices, check_number
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
-from geomstats_spc.learning._base import CurveTransformer
-from geomstats_spc.learning._iteration.means import PortableMeanMixin
-from geomstats_spc.learning._iteration.settings import check_settings
-from geomstats_spc.learning._iteration.steps import iterate
+from geomstats_spc.learning._base import CurveTransformer, as_rows
+from geomstats_spc.learning._core.iteration import iterate
+from geomstats_spc.learning._core.means import PortableMeanMixin
+from geomstats_spc.learning._options import check_settings
 from geomstats_spc.learning._plain import kernel_principal_curve as plain
 from geomstats_spc.learning._sample import check_sample, either_weights
 from geomstats_spc.learning.exceptions import FitWarning
@@ -38,11 +38,8 @@ class KernelPrincipalCurve(  # noqa: D101
         if self.closed is not None:
             check_choice(self.closed, "closed", (True, False))
         if self.n_vertices is not None:
-            closed = (
-                getattr(self.init, "closed", False)
-                if self.closed is None
-                else self.closed
-            )
+            closed = getattr(self.init, "closed", False)
+            closed = closed if self.closed is None else self.closed
             check_n_vertices(self.n_vertices, bool(closed))
         if self.init is None or isinstance(self.init, str):
             raise ValueError(
@@ -77,6 +74,6 @@ class KernelPrincipalCurve(  # noqa: D101
         return self.curve_
 
     def _project(self, rows: NDArray) -> Projection:
-        found = self._locate(Chain.of(self.curve_), rows.reshape(-1, rows.shape[-1]))
+        found = self._locate(Chain.of(self.curve_), as_rows(rows))
         position, distance = (to_backend(x.reshape(rows.shape[:-1])) for x in found)
         return Projection(self.curve_(position), position, distance)

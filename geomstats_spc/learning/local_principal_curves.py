@@ -9,33 +9,37 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
-from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.learning._base import (
-    SpaceTransformer,
+    BranchLabeller,
+    as_rows,
     check_n_jobs,
     draw_seed,
-    is_auto,
+    unless_auto,
 )
-from geomstats_spc.learning._network.tracing import (
+from geomstats_spc.learning._branching.network import (
     MAX_SCALE,
     Network,
     choose_scale,
-    nearest_chain,
     noise_distance,
     trace,
 )
-from geomstats_spc.learning._orientation import orient
-from geomstats_spc.learning._sample import check_sample, either_weights, rows_by_label
-from geomstats_spc.learning._subsamples import POOL_VALUES
+from geomstats_spc.learning._core.orientation import orient
+from geomstats_spc.learning._sample import (
+    POOL_VALUES,
+    check_sample,
+    either_weights,
+    rows_by_label,
+)
 
-#: The most points that are traced, and the most on which every scale is tried.
+#: The most points that are traced, and the most on which every scale is tried. More
+#: show fainter curves, and the time grows faster than their number.
 TRACE_SIZE, SCALE_SIZE = 50_000, 2500
 
 
-class LocalPrincipalCurves(SpaceTransformer):
+class LocalPrincipalCurves(BranchLabeller):
     """Curves traced bottom-up from the ridges of the data's density.
 
     Points are moved onto the ridges and linked to their neighbours. Branches that
@@ -130,31 +134,25 @@ class LocalPrincipalCurves(SpaceTransformer):
         """
         space = round_sphere(self.space)
         geometry, size = geometry_of(space), space.dim + 1
-        if not is_auto(self.scale):
-            check_number(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
+        scale = unless_auto(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
         sample = data.positive().canonical(geometry, limit, seed)
 
-        if is_auto(self.scale):
+        if scale is None:
             head = sample.thin(SCALE_SIZE, seed)
-            self.scale_, found, self.candidates_ = choose_scale(
-                geometry, sample, head, self.n_jobs
-            )
+            scale, found, tried = choose_scale(geometry, sample, head, self.n_jobs)
         else:
-            self.scale_ = float(self.scale)
-            found = trace(geometry, sample, self.scale_)
-            self.candidates_ = {"scale": np.empty(0), "criterion": np.empty(0)}
-        network = Network(
-            geometry, sorted(found.branches, key=lambda branch: -branch.length)
-        )
+            found = trace(geometry, sample, scale).curve
+            tried = {"scale": np.empty(0), "criterion": np.empty(0)}
+        self.scale_ = self.noise_distance_ = float(scale)
+        network = Network(geometry, sorted(found.branches, key=lambda x: -x.length))
 
-        chains = network.chains
-        self.noise_distance_ = self.scale_
+        self.candidates_, chains = tried, network.chains
         if chains:
-            index, _, distance = nearest_chain(chains, sample.points)
+            index, _, distance = nearest_on_chains(chains, sample.points)
             self.noise_distance_ = noise_distance(distance, self.scale_)
             for i, rows in enumerate(rows_by_label(index, len(chains))):
                 rows = rows[distance[rows] <= self.noise_distance_]
@@ -172,44 +170,32 @@ class LocalPrincipalCurves(SpaceTransformer):
         self.labels_ = to_backend(self._labels(data.points))
         return self
 
-    def fit_predict(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-    ) -> Array:
-        """Fit to X, and return ``labels_``."""
-        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
-
     def predict(self, X: Array) -> Array:
         """Return the index, ``[...]``, of each point's nearest curve; -1 for noise."""
         points = self._check_new(X)
-        labels = self._labels(points.reshape(-1, points.shape[-1]))
-        return to_backend(labels.reshape(points.shape[:-1]))
+        return to_backend(self._labels(as_rows(points)).reshape(points.shape[:-1]))
 
     def transform(self, X: Array) -> Array:
         """Return each point's position, ``[..., 1]``, along its nearest curve."""
         points = self._check_new(X)
-        position = self._nearest(points.reshape(-1, points.shape[-1]))[1]
+        position = self._nearest(as_rows(points))[1]
         return to_backend(position.reshape(*points.shape[:-1], 1))
 
     def project(self, X: Array) -> Array:
         """Return the nearest point, ``[..., dim + 1]``, of any curve, for noise too."""
         points = self._check_new(X)
-        feet = points.reshape(-1, points.shape[-1])
+        feet = as_rows(points)
         index, position, _ = self._nearest(feet)
         for curve, rows in zip(self.curves_, rows_by_label(index, len(self.curves_))):
             feet[rows] = to_numpy(curve(position[rows]))
         return to_backend(points)
 
-    def _nearest(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def _nearest(self, points: NDArray) -> tuple[NDArray, ...]:
         if not self.curves_:
             raise ValueError(
                 "The fit found no curve to project onto: try another scale."
             )
-        return nearest_chain([Chain.of(curve) for curve in self.curves_], points)
+        return nearest_on_chains([Chain.of(curve) for curve in self.curves_], points)
 
     def _labels(self, points: NDArray) -> NDArray:
         if not self.curves_:

@@ -11,10 +11,7 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._base import CurveTransformer
 from geomstats_spc.learning._plain.principal_nested_spheres import oriented_basis
 from geomstats_spc.learning._sample import check_sample, either_weights
-from geomstats_spc.learning._subspheres.circle_fit import (
-    fit_exact_circle,
-    fit_extrinsic_circle,
-)
+from geomstats_spc.learning._subspheres import fit_exact_circle, fit_extrinsic_circle
 
 
 class PrincipalCircle(CurveTransformer):
@@ -94,11 +91,8 @@ class PrincipalCircle(CurveTransformer):
             raise ValueError("space must have dimension 2 or more to hold a circle.")
         check_choice(self.method, "method", ("exact", "extrinsic"))
         check_choice(self.sphere_mode, "sphere_mode", ("small", "great"))
-        sample = (
-            check_sample(X, geometry, either_weights(weights, sample_weight))
-            .positive()
-            .canonical(geometry)
-        )
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
+        sample = data.positive().canonical(geometry)
 
         solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
         fit = solve(sample, self.sphere_mode == "great")

@@ -1,11 +1,9 @@
 """Principal curves."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
@@ -13,51 +11,34 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
-from geomstats_spc.learning._base import (
-    CurveTransformer,
-    check_n_jobs,
-    draw_seed,
-    progress,
-)
-from geomstats_spc.learning._final_fit import FinalFit, final_fit
-from geomstats_spc.learning._intervals import position_intervals
-from geomstats_spc.learning._iteration.means import PortableMeanMixin
-from geomstats_spc.learning._iteration.projection import ProjectionStep
-from geomstats_spc.learning._iteration.settings import Settings, check_settings
+from geomstats_spc.learning._base import CurveTransformer, as_rows, draw_seed, progress
+from geomstats_spc.learning._core.final import Fit, fit_curve
+from geomstats_spc.learning._core.means import PortableMeanMixin
+from geomstats_spc.learning._core.orientation import oriented, positions_after_orienting
+from geomstats_spc.learning._core.projection import project
+from geomstats_spc.learning._diagnostics import warn_about_curve, warn_if_slow
 from geomstats_spc.learning._legacy import upgrade_principal_curve
-from geomstats_spc.learning._orientation import (
-    positions_after_orienting,
-    set_origin_and_direction,
+from geomstats_spc.learning._likelihood import (
+    Background,
+    Density,
+    fit_background,
+    fit_density,
 )
-from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._options import check_options
+from geomstats_spc.learning._outliers.background import Inliers, find_inliers
+from geomstats_spc.learning._routes.starts import first_chain
+from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import (
     Sample,
+    Subsamples,
     check_sample,
     check_weights,
     either_weights,
 )
-from geomstats_spc.learning._selection.bandwidth import Options
-from geomstats_spc.learning._selection.density import (
-    Density,
-    fit_density,
-)
-from geomstats_spc.learning._selection.doubts import set_aside
-from geomstats_spc.learning._selection.inliers import find_inliers
-from geomstats_spc.learning._selection.report import tabulate
-from geomstats_spc.learning._selection.request import check_request
-from geomstats_spc.learning._selection.selection import alternatives, select
-from geomstats_spc.learning._slow import warn_if_slow
-from geomstats_spc.learning._smoothing.refinement import (
-    NO_SPLINE,
-    SMOOTHERS,
-    check_smoother,
-)
-from geomstats_spc.learning._smoothing.spline import SplineStep
-from geomstats_spc.learning._subsamples import Subsamples
-from geomstats_spc.learning._timing.schedule import Schedule
-from geomstats_spc.learning._timing.selection import select_with_times
-from geomstats_spc.learning._timing.timing import Timing
-from geomstats_spc.learning.exceptions import FitWarning
+from geomstats_spc.learning._search.selection import Selection, select
+from geomstats_spc.learning._time.known import Known
+from geomstats_spc.learning._time.reading import one_a_row
+from geomstats_spc.learning._time.schedule import Schedule
 
 
 class PrincipalCurve(PortableMeanMixin, CurveTransformer):
@@ -268,132 +249,114 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self : PrincipalCurve
             The fitted estimator.
         """
-        geometry = geometry_of(self.space)
-        settings = check_settings(self, geometry)
-        request = check_request(self, geometry, settings, times is not None)
-        settings = settings._replace(trim_ends=request.automatic)
-        smoother = check_smoother(self.smoother, request.bandwidth, settings)
-        check_n_jobs(self.n_jobs)
-        seed = draw_seed(self.random_state)
+        # 1. Check the arguments and the data, and read the times and groups.
+        geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
+        options = check_options(self, geometry, times is not None)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         warn_if_slow(geometry, data.points)
-
-        # 1. Read the times and groups. Times change the projection step.
-        timing = Timing(geometry, data, times, groups, self.period, request)
-        settings = timing.constrain(settings)
-        choose = select if times is None else select_with_times
+        known = Known(geometry, data, groups, options.automatic)
+        if times is not None:
+            known.add_times(times, self.period, options.closures[0])
 
         with progress(self.verbose, "PrincipalCurve") as bar:
-            options = Options(settings, self.n_jobs, bar.update)
+            settings = options.settings._replace(on_step=bar.update)
+            options = options._replace(settings=settings)
 
-            # 2. Propose routes through a subsample, without its outliers.
-            samples = Subsamples.draw(geometry, timing.sample, seed, timing.searched)
-            inliers = find_inliers(geometry, samples, request, settings)
-            routes = propose_routes(
-                inliers.table, request.init, request.start_closures, request.width
+            # 2. Set aside the points that belong to no curve.
+            samples = Subsamples.draw(geometry, known.sample, seed, known.searched)
+            inliers = Inliers(DistanceTable(geometry, samples.search), samples)
+            if options.automatic:
+                inliers = find_inliers(
+                    geometry, samples, options.closures, settings.robust
+                )
+
+            # 3. Propose starts, choose one, and cross-validate its bandwidth.
+            selection = select(inliers, options)
+            start, bandwidth = selection.start, selection.bandwidth
+            width = bandwidth * settings.kernel.width
+
+            # 4. Run the paper's iteration on all the inliers, and smooth the result.
+            background = fit_background(geometry, samples.search)
+            chain = first_chain(start, options.n_vertices, width, settings.resample)
+            fit = fit_curve(
+                inliers.samples, chain, bandwidth, background.noise_dim, options
             )
 
-            # 3. Choose one of them, and its bandwidth.
-            selection = choose(inliers.table, routes, request, options)
-
-            # 4. Run the paper's iteration on all the inliers.
-            fit = final_fit(
-                timing.sample,
-                samples,
-                inliers,
-                selection,
-                request,
-                options,
-                smoother != "mean",
-            )
-
-        # 5. Smooth the curve, and decide where it starts.
-        fit, step = SMOOTHERS[smoother](fit, settings, request.n_vertices)
-        exact = fit.tuning is fit.full and self.projection == "exact"
-        chain = set_origin_and_direction(
-            fit.run.curve,
-            selection.start,
-            fit.tuning,
-            request.origin,
-            settings,
-            fit.run.position if exact else None,
+        # 5. Decide where the curve starts, store the result, and warn.
+        tuning = inliers.samples.tuning
+        known_places = (
+            fit.run.position
+            if tuning is fit.sample and self.projection == "exact"
+            else None
         )
-
-        self.smoother_ = smoother if step else "mean"
-        self._spline = step and (step.n_knots, step.strength, step.noise)
+        chain = oriented(
+            fit.run.curve, start, tuning, settings, options.origin, known_places
+        )
         self._note_features(X)
-        self._store_curve(chain, fit, settings)
-        self._store_positions(chain, fit, settings, timing, data)
-        self._warn(fit, timing)
+        self._store_curve(chain, selection, fit)
+        self._store_positions(chain, known, inliers.around(chain), fit, width)
+        self._store_density(
+            chain, samples.tuning, background, fit, width, tuning is not samples.tuning
+        )
+        warn_about_curve(self, options, known, selection, fit)
         return self
 
-    def _store_curve(self, chain: Chain, fit: FinalFit, settings: Settings) -> None:
-        """Store the curve, how it was chosen, and the density of the data round it."""
-        selection, samples, errors = fit.selection, fit.samples, fit.run.errors
+    def _store_curve(self, chain: Chain, selection: Selection, fit: Fit) -> None:
+        """Store the curve, and how it was chosen and fitted."""
+        settings, step, errors = fit.settings, fit.smoothed_by, fit.run.errors
         self.curve_ = to_polyline(self.space, chain)
         self.bandwidth_, self.init_ = selection.bandwidth, selection.start.name
-        self.candidates_ = tabulate(selection, settings.kernel.width)
+        self.smoother_, self._spline = "spline" if step else "mean", step and step[:3]
+        self.candidates_ = selection.tabulate(settings.kernel.width)
         self.alternatives_ = [
             to_polyline(
-                self.space,
-                set_origin_and_direction(
-                    other, start, selection.table.sample, None, settings
-                ),
+                self.space, oriented(other, start, selection.table.sample, settings)
             )
-            for start, other in alternatives(selection, settings)
+            for start, other in selection.alternatives(settings)
         ]
         self.reconstruction_error_ = errors[-1]
         self.error_history_ = to_backend(np.array(errors))
         self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
-        background = fit.background
-        has_outliers = settings.robust or fit.tuning is not samples.tuning
-        located = None
-        if fit.full is samples.tuning and settings.project == ProjectionStep("exact"):
-            position = positions_after_orienting(fit.run, chain)
-            located = None if position is None else (position, fit.run.dist)
-        density = fit_density(
-            samples.tuning, chain, background, has_outliers, fit.width, located
-        )
-        self.noise_dim_, self._density = background.noise_dim, density.to_plain()
 
     def _store_positions(
-        self,
-        chain: Chain,
-        fit: FinalFit,
-        settings: Settings,
-        timing: Timing,
-        data: Sample,
+        self, chain: Chain, known: Known, inliers: Inliers, fit: Fit, width: float
     ) -> None:
         """Store what the fit says of each row, those of weight zero too."""
-        rows, mask = timing.rows, np.empty(data.n_points, bool)
-        mask[rows] = fit.inlier_mask
-        mask[~rows] = fit.inliers.mask(data.points[~rows]) & ~timing.apart[~rows]
-        self.inlier_mask_, self.times_ = to_backend(mask), timing.times
+        data = known.data
+        mask, position = inliers.mask(data.points), np.empty(data.n_points)
         self._schedule: dict[str, Any] = {}
-        if timing.times is not None:
-            schedule, position = timing.finish(
-                chain, data, fit.inlier_mask, settings, fit.width
-            )
+        if known.times is not None:
+            schedule, position = known.schedule(chain, mask, self.projection, width)
             self._schedule = schedule._asdict()
         else:
-            position, unknown = np.empty(data.n_points), np.ones(data.n_points, bool)
-            reusable = fit.samples.keeps_row_order
-            known = positions_after_orienting(fit.run, chain) if reusable else None
-            if known is not None:
-                position[rows & mask], unknown = known, ~(rows & mask)
-            position[unknown] = self._locate(data.where(unknown).points)[0]
+            # Large data is not projected again, if the run has its rows in their order.
+            reusable = inliers.samples.keeps_row_order and not inliers.provisional
+            found = positions_after_orienting(fit.run, chain) if reusable else None
+            done = known.rows & mask & (found is not None)
+            position[done] = found
+            position[~done] = project(chain, data.where(~done), self.projection)[0]
+        self.inlier_mask_, self.times_ = to_backend(mask), known.times
         self.positions_ = to_backend(position)
 
-    def _warn(self, fit: FinalFit, timing: Timing) -> None:
-        if fit.run.failure:
-            warnings.warn(fit.run.failure, ConvergenceWarning, stacklevel=3)
-        n_aside = int(np.count_nonzero(~fit.inlier_mask))
-        aside = set_aside(
-            n_aside, "curve", " To fit all, give bandwidth, closed and init."
+    def _store_density(
+        self,
+        chain: Chain,
+        sample: Sample,
+        background: Background,
+        fit: Fit,
+        width: float,
+        tube: bool,
+    ) -> None:
+        """Store the density of the data round the curve, with any outliers."""
+        located = None
+        if fit.sample is sample and self.projection == "exact" and self.times_ is None:
+            position = positions_after_orienting(fit.run, chain)
+            located = None if position is None else (position, fit.run.dist)
+        located = located or chain.locate(sample.points)
+        density = fit_density(
+            sample, chain, located, background, width, fit.settings.robust or tube
         )
-        unsmoothed = [NO_SPLINE] * (self.smoother == "spline" != self.smoother_)
-        for doubt in *aside, *fit.selection.doubts, *timing.doubts, *unsmoothed:
-            warnings.warn(doubt, FitWarning, stacklevel=3)
+        self.noise_dim_, self._density = background.noise_dim, density.to_plain()
 
     def fit_transform(
         self,
@@ -452,9 +415,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         """
         points = self._check_new(X)
         check_level(level)
-        rows, chain = points.reshape(-1, points.shape[-1]), Chain.of(self.curve_)
-        density = Density.from_plain(self._density)
-        found = position_intervals(chain, density, rows, chain.locate(rows)[0], level)
+        rows, density = as_rows(points), Density.from_plain(self._density)
+        found = density.intervals(Chain.of(self.curve_), rows, level)
         return to_backend(found.reshape(*points.shape[:-1], 2))
 
     def at_times(self, times: Array, groups: Array = None) -> Array:
@@ -486,10 +448,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         same data.
         """
         points = self._check_new(X)
-        rows = points.reshape(-1, points.shape[-1])
-        scores = Density.from_plain(self._density).log_density(
-            rows, Chain.of(self.curve_)
-        )
+        rows, density = as_rows(points), Density.from_plain(self._density)
+        chain = Chain.of(self.curve_)
+        broad = density.background.log_density(chain.geometry, rows)
+        scores = np.logaddexp(*density.parts(broad, chain.locate(rows)))
         return to_backend(scores.reshape(points.shape[:-1])[()])
 
     def score(
@@ -514,12 +476,19 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
     def _locate(self, rows: NDArray, times: Array = None) -> tuple[NDArray, NDArray]:
         """Return the position of, and distance to, each row's projection."""
-        chain, vertex = Chain.of(self.curve_), self.projection == "vertex"
-        if times is not None:
-            return self._timed().locate(chain, rows, times, self.projection)
-        locate = chain.locate_vertex if vertex else chain.locate
-        position, distance = locate(rows.reshape(-1, rows.shape[-1]))
-        return position.reshape(rows.shape[:-1]), distance.reshape(rows.shape[:-1])
+        chain, shape, points = Chain.of(self.curve_), rows.shape[:-1], as_rows(rows)
+        if times is None:
+            locate = (
+                chain.locate_vertex if self.projection == "vertex" else chain.locate
+            )
+            position, distance = locate(points)
+        else:
+            schedule = self._timed()
+            values = one_a_row(schedule.read(times), shape, "times").ravel()
+            position, distance = schedule.locate(
+                chain, points, values, None, self.projection
+            )
+        return position.reshape(shape), distance.reshape(shape)
 
     def _timed(self) -> Schedule:
         check_is_fitted(self)
@@ -531,9 +500,3 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade_principal_curve(state))
-
-
-def spline_of(estimator: PrincipalCurve, settings: Settings) -> SplineStep | None:
-    """Return the step that smoothed a fitted curve, if a spline did."""
-    stored = estimator._spline
-    return stored and SplineStep(*stored, settings.robust, settings.fixed_ends)

@@ -17,21 +17,12 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
     unit,
 )
-from geomstats_spc.geometry._checks import (
-    check_choice,
-    check_finite,
-    check_number,
-)
+from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.learning._base import SpaceTransformer
 from geomstats_spc.learning._plain import principal_nested_spheres as plain
-from geomstats_spc.learning._sample import (
-    Sample,
-    check_sample,
-    either_weights,
-    leading_axes,
-)
-from geomstats_spc.learning._subspheres.nesting import SPHERE_MODES, fit_nested
+from geomstats_spc.learning._sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._subspheres import SPHERE_MODES, fit_nested, leading_axes
 
 #: The most levels fitted. The time grows with up to the fourth power of this.
 MAX_LEVELS = 1024
@@ -166,10 +157,8 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
         basis = leading_axes(sample, 0.0, dim + 1) if dim + 1 < size else None
         self.basis_ = None if basis is None else to_backend(basis)
         reduced = Sample(self._reduce(sample.points)[0], sample.weights)
-        self.nested_spheres_, choices, circle = fit_nested(
-            reduced, self.sphere_mode, self.alpha
-        )
-        self.levels_ = [Level(*choice) for choice in choices]
+        spheres, levels, circle = fit_nested(reduced, self.sphere_mode, self.alpha)
+        self.nested_spheres_, self.levels_ = spheres, [Level(*x) for x in levels]
         self._fit_circle(circle.points, circle.weights)
         self.n_components_ = self.n_components or dim
         self._note_features(X)
@@ -229,7 +218,7 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
         scores = self._scores(X)
         if n_components is not None:
             check_number(
-                n_components, "n_components", 1, scores.shape[-1], integer=True
+                n_components, "n_components", 1, self.n_components_, integer=True
             )
         return self.inverse_transform(scores[..., :n_components])
 

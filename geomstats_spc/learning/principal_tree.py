@@ -1,51 +1,42 @@
 """Principal trees."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
+from scipy.special import softmax
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._checks import check_number
-from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.geometry.tree import to_geodesic_tree
-from geomstats_spc.learning._base import SpaceTransformer, draw_seed, is_auto, progress
-from geomstats_spc.learning._iteration.kernels import make_kernel
-from geomstats_spc.learning._iteration.means import intrinsic_mean
-from geomstats_spc.learning._iteration.settings import Settings
-from geomstats_spc.learning._lineages import lineage_shares, lineages, set_root
-from geomstats_spc.learning._sample import check_sample, either_weights
-from geomstats_spc.learning._selection.bandwidth import Options
-from geomstats_spc.learning._selection.density import LEAST_NOISE
-from geomstats_spc.learning._selection.doubts import (
-    NO_TREE,
-    doubts_about_tree,
-    set_aside,
+from geomstats_spc.learning._base import (
+    BranchLabeller,
+    as_rows,
+    draw_seed,
+    progress,
+    unless_auto,
 )
-from geomstats_spc.learning._selection.inliers import find_inliers
-from geomstats_spc.learning._selection.neighbors import local_noise_dim
-from geomstats_spc.learning._selection.request import Request
-from geomstats_spc.learning._selection.trees import choose_tree
-from geomstats_spc.learning._slow import warn_if_slow
-from geomstats_spc.learning._subsamples import Subsamples
-from geomstats_spc.learning._tree_fit import fit_branches
-from geomstats_spc.learning.exceptions import FitWarning
+from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
+from geomstats_spc.learning._branching.trees import choose_tree
+from geomstats_spc.learning._core.iteration import Settings
+from geomstats_spc.learning._diagnostics import (
+    NO_TREE,
+    about_tree,
+    warn_about_tree,
+    warn_if_slow,
+)
+from geomstats_spc.learning._likelihood import LEAST_NOISE, local_noise_dim
+from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._sample import Subsamples, check_sample, either_weights
 
-MOST_TIPS = 100
-SETTINGS = Settings(make_kernel("biweight"), intrinsic_mean, trim_ends=True)
-#: The points that are set aside are those that the default open curve would leave out.
-OPEN_CURVE = Request("auto", [False], None, None, None, [False], None)
 
-
-class PrincipalTree(SpaceTransformer):
+class PrincipalTree(BranchLabeller):
     """Smooth branches through the middle of data, which meet at junctions.
 
-    Trees through cluster centres are pruned twig by twig, and the one that orders the
+    Trees through cluster centres are pruned leaf by leaf, and the one that orders the
     points best is chosen. Each of its branches is then fitted as a curve between its
     junctions. Data that does not branch gets one branch. A `FitWarning` says if the
     data is a loop, a blob or separate pieces.
@@ -140,65 +131,47 @@ class PrincipalTree(SpaceTransformer):
         self : PrincipalTree
             The fitted estimator.
         """
-        geometry = geometry_of(self.space)
-        n_tips: Any = None if is_auto(self.n_tips) else self.n_tips
-        if not is_auto(self.n_tips):
-            check_number(n_tips, "n_tips", 2, MOST_TIPS, integer=True)
+        # 1. Check the arguments and the data.
+        geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
+        n_tips = unless_auto(self.n_tips, "n_tips", 2, 100, integer=True)
         root = None if self.root is None else geometry.check_one(self.root, "root")
-        seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         warn_if_slow(geometry, data.points)
 
         with progress(self.verbose, "PrincipalTree") as bar:
-            options = Options(SETTINGS, None, bar.update)
+            # 2. Set aside the points that an open curve would leave out.
             samples = Subsamples.draw(geometry, data.positive(), seed)
-            inliers = find_inliers(geometry, samples, OPEN_CURVE, SETTINGS)
+            inliers = find_inliers(geometry, samples, [False], False)
             table, mask = inliers.table, inliers.mask(data.points)
-            doubts = doubts_about_tree(table)
-            choice = choose_tree(table, n_tips or (2 if NO_TREE in doubts else None))
-            noise_dim = local_noise_dim(geometry, table.sample.points)
-            tuning = inliers.of(samples.tuning)
-            full = (
-                tuning if samples.full is samples.tuning else inliers.of(samples.full)
-            )
-            tree = fit_branches(table, choice.best, (tuning, full), noise_dim, options)
 
+            # 3. Propose trees, and choose one. A blob gets a single branch.
+            about_shape = about_tree(table)
+            n_tips = n_tips or (2 if about_shape == NO_TREE else None)
+            route, self.candidates_ = choose_tree(table, n_tips)
+
+            # 4. Iterate on each branch, and smooth it.
+            noise_dim = local_noise_dim(geometry, table.sample.points)
+            settings = Settings(trim_ends=True, on_step=bar.update)
+            tree = fit_branches(inliers, route, noise_dim, settings)
+
+        # 5. Set the root, store the result, and warn.
         tree, root = set_root(tree, table.sample, root)
         self.tree_, self.root_ = (
             to_geodesic_tree(self.space, tree),
             geometry.export(root),
         )
-        self.n_tips_ = int(np.sum(tree.degree == 1))
+        self.n_tips_, self.inlier_mask_ = (
+            int(np.sum(tree.degree == 1)),
+            to_backend(mask),
+        )
         self.lineages_ = [to_polyline(self.space, c) for c in lineages(tree, root)]
-        self.candidates_, self.inlier_mask_ = choice.tabulate(), to_backend(mask)
         pseudotime, branch, distance = self._locate(data.points)
         self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)
         variance = np.average(distance**2, weights=data.weights * mask) / noise_dim
         self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
         self._note_features(X)
-
-        if n_tips and self.n_tips_ != n_tips:
-            doubts.append(
-                f"The tree has {self.n_tips_} tips, as none with {n_tips} runs through "
-                "these points: lower n_tips."
-            )
-        for doubt in (
-            *set_aside(int(np.sum(~mask & (data.weights > 0))), "tree"),
-            *doubts,
-        ):
-            warnings.warn(doubt, FitWarning, stacklevel=2)
+        warn_about_tree(self, ~mask & (data.weights > 0), about_shape)
         return self
-
-    def fit_predict(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-    ) -> Array:
-        """Fit to X, and return ``labels_``."""
-        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
 
     def transform(self, X: Array) -> Array:
         """Return the points' pseudotime.
@@ -242,17 +215,15 @@ class PrincipalTree(SpaceTransformer):
             They sum to 1 for each point.
         """
         points = self._check_new(X)
-        chains = [Chain.of(curve) for curve in self.lineages_]
-        shares = lineage_shares(
-            chains, points.reshape(-1, points.shape[-1]), self.noise_
-        )
-        return to_backend(shares.reshape(*points.shape[:-1], len(chains)))
+        distances = [Chain.of(x).locate(as_rows(points))[1] for x in self.lineages_]
+        shares = softmax(-0.5 * (np.column_stack(distances) / self.noise_) ** 2, axis=1)
+        return to_backend(shares.reshape(*points.shape[:-1], len(distances)))
 
     def _locate(self, points: NDArray) -> list[NDArray]:
         """Return the pseudotime, the branch and the distance of each row."""
         tree = Tree.of(self.tree_)
-        root: Places = tree.locate(tree.geometry.check(self.root_)[None])[0]
-        places, distance = tree.locate(points.reshape(-1, points.shape[-1]))
+        root = tree.locate(tree.geometry.check(self.root_)[None])[0]
+        places, distance = tree.locate(as_rows(points))
         columns = tree.graph.between(root, places), places.edge, distance
         return [column.reshape(points.shape[:-1]) for column in columns]
 

@@ -27,10 +27,8 @@ from geomstats_spc.learning._plain.angles import mean_on_the_circle
 from geomstats_spc.learning._sample import check_weights, either_weights
 from geomstats_spc.learning.exceptions import FitWarning
 
+#: The search for the mean shape warns after this many rounds.
 MAX_ROUNDS = 500
-#: A shape has a clear hand if the other lies this many times as far from the mean,
-#: which is found in this many rounds.
-MIRROR_GAIN, HAND_ROUNDS = 2.0, 5
 
 
 class ShapeAligner(SpaceTransformer):
@@ -120,11 +118,8 @@ class ShapeAligner(SpaceTransformer):
             if dist(mean, previous) < 1e-10:
                 break
         else:
-            warnings.warn(
-                f"The mean shape did not converge in {MAX_ROUNDS} rounds.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+            message = f"The mean shape did not converge in {MAX_ROUNDS} rounds."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         self.mean_ = self._landmarks(mean)
         if not self.reflections and (rows := _mirrored(shapes, weights)).size:
             warnings.warn(
@@ -178,9 +173,8 @@ def _align(shapes: NDArray, mean: NDArray, reflections: bool) -> NDArray:
 
     geomstats' ``align_matrices`` has no reflections, and fails in one dimension.
     """
-    left, _, right = np.linalg.svd(
-        shapes.swapaxes(-1, -2) @ mean.reshape(shapes.shape[-2:])
-    )
+    products = shapes.swapaxes(-1, -2) @ mean.reshape(shapes.shape[-2:])
+    left, _, right = np.linalg.svd(products)
     if not reflections:
         left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
     return (shapes @ left @ right).reshape(*shapes.shape[:-2], -1)
@@ -201,18 +195,21 @@ def _mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
     return mean
 
 
-def _mirrored(shapes: NDArray, weights: NDArray) -> NDArray:
-    """Return the rows of the rarer hand, if the shapes are clearly of two."""
+def _mirrored(shapes: NDArray, weights: NDArray, *, gain: float = 2.0) -> NDArray:
+    """Return the rows of the rarer hand, if the shapes are clearly of two.
+
+    A shape has a clear hand if the other lies ``gain`` times as far from the mean.
+    """
     # The mean of both hands lies between them, so one is found with reflections.
     mean = shapes[np.argmax(weights > 0)].ravel()
-    for _ in range(HAND_ROUNDS):
+    for _ in range(5):
         mean = unit(weights @ _align(shapes, mean, True))
     own, other = (
         dist(_align(hand, mean, False), mean)
         for hand in (shapes, shapes * np.where(np.arange(shapes.shape[-1]), 1, -1))
     )
     hands = [
-        np.flatnonzero((MIRROR_GAIN * near + 1e-6 < far) & (weights > 0))
+        np.flatnonzero((gain * near + 1e-6 < far) & (weights > 0))
         for near, far in [(other, own), (own, other)]
     ]
     return min(hands, key=len)

@@ -15,7 +15,7 @@ from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.learning._base import CurveTransformer
-from geomstats_spc.learning._timing.reading import one_a_row, read_times
+from geomstats_spc.learning._time.reading import one_a_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
 from geomstats_spc.visualization._items import add_legend

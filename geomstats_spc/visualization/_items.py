@@ -12,7 +12,7 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree
-from geomstats_spc.learning._timing.reading import read_times
+from geomstats_spc.learning._time.reading import read_times
 from geomstats_spc.learning.bootstrap import Band
 
 #: Above this number, an even selection of the points is drawn.

@@ -11,8 +11,8 @@ from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.learning._iteration.kernels import biweight
-from geomstats_spc.learning._lineages import STEM
+from geomstats_spc.learning._branching.branches import STEM
+from geomstats_spc.learning._kernels import biweight
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator
 from geomstats_spc.visualization._items import point_values, shown_rows

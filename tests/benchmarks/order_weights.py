@@ -17,11 +17,10 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._routes.routes import propose_routes, ranks
+from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._routes.score import WEIGHTS, Measures, agreements, weigh
 from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection.measures import WEIGHTS, Measures
-from geomstats_spc.learning._selection.order import agreements, weigh
+from geomstats_spc.learning._sample import Sample, ranks
 from tests.benchmarks.real_curves import fit_case, is_ordered, is_right, load_cases
 from tests.benchmarks.report import table
 from tests.samples import ordered_cases
@@ -76,7 +75,7 @@ def measure_routes(name, case, kind, seed=0):
     sample = Sample(X, np.ones(len(X)), None, groups).canonical(geometry, seed=seed)
     rows = geometry.nearest_vertex(X, sample.points)
     distances = DistanceTable(geometry, sample)
-    routes = list(propose_routes(distances, "auto", [True, False], None))
+    routes = propose_routes(distances, [True, False])
     closed = np.array([route.closed for route in routes])
     ordered = [is_ordered(case, route.position[rows]) for route in routes]
     return Routes(

@@ -21,16 +21,15 @@ from scipy.stats import spearmanr
 
 from geomstats_spc import FitWarning, PrincipalTree
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._routes.trees import propose_trees, route_to_tree
-from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._selection.inliers import find_inliers
-from geomstats_spc.learning._selection.trees import (
-    WEIGHTS,
+from geomstats_spc.learning._branching.branches import route_to_tree
+from geomstats_spc.learning._branching.trees import (
+    TREE_WEIGHTS,
     TreeMeasures,
     denoised_paths,
+    propose_trees,
 )
-from geomstats_spc.learning._subsamples import Subsamples
-from geomstats_spc.learning.principal_tree import OPEN_CURVE, SETTINGS
+from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._sample import Sample, Subsamples
 from tests.benchmarks.report import table
 
 SEEDS = range(5)
@@ -146,8 +145,8 @@ def measure_routes(case, seed):
     X, judge = case["X"], Judge(case)
     geometry = geometry_of(Hypersphere(X.shape[1] - 1))
     samples = Subsamples.draw(geometry, Sample(X, np.ones(len(X))), seed)
-    distances = find_inliers(geometry, samples, OPEN_CURVE, SETTINGS).table
-    routes = list(propose_trees(distances.scaling))
+    distances = find_inliers(geometry, samples, [False], False).table
+    routes = propose_trees(distances.scaling)
     results = [judge(*route_to_tree(distances, r).to_edges()[:2]) for r in routes]
     return np.array(
         list(map(TreeMeasures(distances, denoised_paths(distances)), routes))
@@ -184,11 +183,11 @@ def weights(cases):
         names = [name for name in cases if family[name] != without]
         return fit_weights([c for name in names for c in candidates[name]], used)
 
-    everything = np.ones(len(WEIGHTS))
-    table("Weights", WEIGHTS, [fitted(everything).round(1)])
+    everything = np.ones(len(TREE_WEIGHTS))
+    table("Weights", TREE_WEIGHTS, [fitted(everything).round(1)])
     rows = []
     for left_out, used in zip(
-        [None, *WEIGHTS], [everything, *(1 - np.diag(everything))]
+        [None, *TREE_WEIGHTS], [everything, *(1 - np.diag(everything))]
     ):
         held = {f: fitted(used, f) for f in set(family.values())}
         results = [

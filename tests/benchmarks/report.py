@@ -4,13 +4,14 @@ import shutil
 import subprocess
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 
 
 def table(title, header, rows):
     """Print a Markdown table."""
     print(f"\n### {title}\n")
-    for row in header, ["---"] * len(header), *rows:
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 

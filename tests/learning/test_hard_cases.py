@@ -17,7 +17,7 @@ from geomstats_spc import (
     visualization,
 )
 from geomstats_spc.__main__ import main
-from geomstats_spc.learning import _subsamples
+from geomstats_spc.learning import _sample
 from tests import quality, samples
 from tests.quality import agreement, windings
 from tests.samples import lift, normalize, polar, scatter, shape
@@ -132,7 +132,7 @@ def test_wild_fixes_are_set_aside(wild):
 
 
 def test_a_wild_fix_that_the_subsample_misses_is_set_aside(monkeypatch):
-    monkeypatch.setattr(_subsamples, "SEARCH_SIZE", 60)
+    monkeypatch.setattr(_sample, "SEARCH_SIZE", 60)
     with pytest.warns(FitWarning, match="1 of the points"):
         model = fit(np.vstack([track(3000), from_latlon(0, 0)]), init="geodesic")
     assert 6371 * model.curve_.length < 8

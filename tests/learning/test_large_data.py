@@ -15,9 +15,10 @@ from geomstats_spc import (
 )
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._iteration.ends import trimmed_weights
-from geomstats_spc.learning._sample import Sample, _sort
-from geomstats_spc.learning._smoothing import refinement
+from geomstats_spc.learning import _sample
+from geomstats_spc.learning._core import final
+from geomstats_spc.learning._outliers.residuals import trimmed_weights
+from geomstats_spc.learning._sample import Sample
 from tests.oracles import plain_fit
 from tests.samples import OPEN_SHAPES, S2, lift, network, polar, scatter, uniform
 
@@ -154,16 +155,23 @@ def test_candidates_run_on_a_dask_cluster():
     assert_allclose(model.curve_.vertices, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("digits", [3, 16])
-def test_the_quick_sort_of_many_rows_is_a_sort(digits, rng):
-    key = (rng.normal(size=100_000) ** 7).round(digits)
-    np.testing.assert_array_equal(_sort(key, []), np.argsort(key))
-
-
 def test_large_data_is_iterated_on_if_no_spline_is_taken(monkeypatch):
     X = make_wave(40_000, grid=False)[0]
     plain = PrincipalCurve(S2, smoother="mean").fit(X)
-    monkeypatch.setattr(refinement, "LEEWAY", 0.0)
+    monkeypatch.setattr(final, "SPLINE_ERROR", 0.0)
     refused = PrincipalCurve(S2).fit(X)
     assert refused.smoother_ == "mean"
     assert_allclose(refused.error_history_, plain.error_history_)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_the_positions_of_the_last_run_are_the_projections(closed, rng, monkeypatch):
+    monkeypatch.setattr(_sample, "POOL_SIZE", 0)
+    for _ in range(3):
+        X = scatter(
+            rng, lift(polar(0.8, (1 if closed else 0.7) * rng.random(1600))), 0.05
+        )
+        weights = np.arange(1600) % 50
+        model = PrincipalCurve(S2, closed=closed, init="circle", bandwidth=0.1)
+        model.fit(X, weights=weights)
+        assert_allclose(model.positions_, model.transform(X)[:, 0], atol=1e-12)

@@ -13,7 +13,19 @@ from geomstats_spc import (
     ShapeAligner,
 )
 from geomstats_spc.learning._plain.angles import circular_mean
-from tests.samples import S2, angle, lift, mixed, polar, rotation, scatter, uniform
+from geomstats_spc.learning._plain.subsphere_fit import descend
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._subspheres import fit_subsphere
+from tests.samples import (
+    S2,
+    angle,
+    lift,
+    mixed,
+    polar,
+    rotation,
+    scatter,
+    uniform,
+)
 
 
 def fit(X, weights=None, **parameters):
@@ -213,3 +225,14 @@ def test_the_smallest_shape_spaces(rng):
         aligner = ShapeAligner(space).fit(marks, weights=rng.random(8))
         restored = aligner.inverse_transform(aligner.transform(marks))
         assert_allclose(restored, space.projection(marks), atol=1e-12)
+
+
+@pytest.mark.parametrize("great", [False, True])
+def test_one_start_finds_the_subsphere_that_many_do(great, rng):
+    for _ in range(5):
+        X = lift(0.3 * 0.6 ** np.arange(6) * rng.normal(size=(80, 6)))
+        found = fit_subsphere(Sample(X, np.ones(80)), great)
+        axes = rng.normal(size=(30, 7))
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        errors = descend(X, np.ones(80) / 80, axes, great)[1]
+        assert found.error == pytest.approx(errors.min())

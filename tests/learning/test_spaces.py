@@ -27,8 +27,8 @@ from geomstats_spc import (
     bootstrap_band,
 )
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning import _slow
-from geomstats_spc.learning._iteration import means
+from geomstats_spc.learning import _diagnostics
+from geomstats_spc.learning._core import means
 from geomstats_spc.learning._routes.table import DistanceTable
 from tests.quality import agreement, windings
 from tests.samples import OPEN_SHAPES, S2, angle, polar, shape
@@ -192,7 +192,7 @@ def test_wide_windows_converge_under_negative_curvature():
 
 
 def test_means_that_are_cut_short_warn(monkeypatch):
-    monkeypatch.setattr(means, "MEAN_STEPS", 1)
+    monkeypatch.setitem(means.intrinsic_mean.__kwdefaults__, "max_steps", 1)
     with pytest.warns(ConvergenceWarning, match="local means did not converge"):
         PrincipalCurve(S2, bandwidth=0.3, closed=False, init="geodesic").fit(
             shape("spiral", 0)[0]
@@ -233,11 +233,13 @@ def test_a_slow_metric_is_announced_and_changes_no_result(estimator, monkeypatch
     case = CASES["plane"]
     X = case.shape("s_curve", n=60)[0]
     # Each timing of the metric, on 4 points, takes no time; and then a second.
-    monkeypatch.setattr(_slow, "time", Mock(perf_counter=lambda: 0.0))
+    monkeypatch.setattr(_diagnostics, "time", Mock(perf_counter=lambda: 0.0))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         expected = estimator(case.space).fit_transform(X)
-    monkeypatch.setattr(_slow, "time", Mock(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(
+        _diagnostics, "time", Mock(perf_counter=itertools.count().__next__)
+    )
     with pytest.warns(UserWarning, match=r"slow, about \d+ min.*Fit fewer points"):
         assert_array_equal(estimator(case.space).fit_transform(X), expected)
 

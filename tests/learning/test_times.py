@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve, bootstrap_band
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._timing.projection import TimeConstraint, TimedChain
+from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from tests import quality, samples
 from tests.samples import S2, angle, lift, polar
 from tests.spaces import CASES
@@ -48,7 +48,7 @@ def test_projection_on_a_stretch_matches_brute_force(closed):
     points, progress = lift(rng.normal(0, 0.4, (40, 2))), rng.random(40)
     progress[:3] = np.nan
     paced = TimedChain.along(chain, pace)
-    position, distance = paced.locate_on_time(points, progress)
+    position, distance = paced.locate_on_time(points, progress, "exact")
     np.testing.assert_allclose(angle(curve(position), points), distance, atol=1e-9)
     knots = np.concatenate([chain.knots - 1, chain.knots, chain.knots + 1])
     for point, low, high, found in zip(points, *paced.stretches(progress), distance):

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
@@ -116,17 +116,22 @@ class Geometry(Distances, SegmentSolver):
         segments: Segments,
         rough: bool = False,
         limits: NDArray | None = None,
+        gaps: Any = (),
     ) -> Nearest:
         """Find each point's foot on consecutive segments, in bounded memory.
 
         A ``rough`` one may neglect the curvature between a point and its segment.
-        ``limits``, [n, 2], keep each point between two vertices of its own.
+        ``limits``, [n, 2], keep each point between two vertices of its own. The
+        segments in ``gaps`` only lead from one curve to the next, and hold no foot.
         """
         count = len(points)
         found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
         for part in chunks(count, 16 * self.size, 2**20):
             cuts = None if limits is None else limits[part]
             row, segment, away = self.candidates(points[part], segments, cuts)
+            if len(gaps):
+                real = ~np.isin(segment, gaps)
+                row, segment, away = row[real], segment[real], away[:, real]
             if rough:
                 feet = _flat_foot(away, segments.length[segment])
             else:

@@ -6,6 +6,7 @@ and ``metric.log`` loses the direction of nearly antipodal points.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -80,8 +81,13 @@ class RoundSphere(Sphere):
         segments: Segments,
         rough: bool = False,
         limits: NDArray | None = None,
+        gaps: Any = (),
     ) -> Nearest:
-        """Search exactly, by matrix products. The segments need not be consecutive."""
+        """Search exactly, by matrix products."""
+        if len(gaps):
+            real = np.delete(np.arange(len(segments.length)), gaps)
+            segment, *rest = arc_search.nearest(points, segments.take(real))
+            return Nearest(real[segment], *rest)
         if limits is None:
             return arc_search.nearest(points, segments)
         if rough:

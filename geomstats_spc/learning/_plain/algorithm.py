@@ -27,7 +27,7 @@ class Step(NamedTuple):
     #: In the test of convergence, larger distances count as this.
     limit: float = np.inf
     #: False if the search for some mean was cut short.
-    settled: bool = True
+    converged: bool = True
 
 
 class Run(NamedTuple):
@@ -45,8 +45,8 @@ class Run(NamedTuple):
 def alternate(
     curve: Any,
     weights: ndarray,
-    project: Callable[[Any], tuple[ndarray, ndarray]],
-    update: Callable[[Any, ndarray, ndarray], Step],
+    project: Callable[[Any], tuple[Any, ndarray]],
+    update: Callable[[Any, Any, ndarray], Step],
     max_iter: int,
     tol: float,
     damping: float = DAMPING,
@@ -63,7 +63,7 @@ def alternate(
     position, distance = project(curve)
     errors, fraction, last_change = [float(weights @ distance**2)], 1.0, 0.0
     for n_iter in range(1, max_iter + 1):
-        moved, limit, settled = update(curve, position, distance)
+        moved, limit, converged = update(curve, position, distance)
         if fraction < 1:
             between = curve.solver.between(curve.vertices, moved.vertices, fraction)
             moved = curve.through(between)
@@ -78,7 +78,7 @@ def alternate(
                 "Some local means did not converge, as their windows are spread too "
                 "widely to have a clear one: try a smaller bandwidth."
             )
-            return Run(curve, position, distance, errors, "" if settled else failure)
+            return Run(curve, position, distance, errors, "" if converged else failure)
         if n_iter > UNDAMPED_ITERATIONS and change * last_change < 0:
             fraction *= damping
         last_change = change

@@ -43,10 +43,10 @@ def best_subsphere(
     great: bool,
     axes: ndarray,
     errors: ndarray,
-    settled: ndarray,
+    converged: ndarray,
 ) -> SubsphereFit:
     """Return the subsphere round the best of the axes that `descend` found."""
-    if not settled[np.argmin(errors)]:
+    if not converged[np.argmin(errors)]:
         message = f"The subsphere did not converge in {MAX_STEPS} Newton steps."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     axis = axes[np.argmin(errors)]
@@ -79,7 +79,7 @@ def mean_squares(
 def descend(
     points: ndarray, shares: ndarray, axes: ndarray, great: bool
 ) -> tuple[ndarray, ...]:
-    """Run Newton's method from each axis; return axes, errors and which settled."""
+    """Run Newton's method from each axis; return axes, errors and which converged."""
     axes = axes.copy()
     fits = _residuals(points, shares, axes, great)
     errors, moving = fits[1] ** 2 @ shares, np.ones(len(axes), bool)

@@ -1,39 +1,44 @@
-"""Propose orders of the points, and smooth each into a rough principal curve."""
+"""Propose orders of the points, and smooth each into a route.
 
-from collections.abc import Iterator
+Each kind of start in `STARTS` reads a `DistanceTable` and yields orders: along a circle
+or a geodesic, along an embedding, or along a tour through cluster centres.
+`propose_routes` smooths all of them by a few steps of the paper's iteration.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
-from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
-from geomstats_spc.learning._routes.starts import Start, circle_starts, few_axes
+from geomstats_spc.geometry._spaces import Sphere
+from geomstats_spc.learning._routes.scaling import Route, Scaling, inner_products
+from geomstats_spc.learning._routes.starts import Start, circle_starts
 from geomstats_spc.learning._routes.table import DistanceTable, leading_modes
-from geomstats_spc.learning._routes.tour import Tours
-from geomstats_spc.learning._sample import rows_by_label
+from geomstats_spc.learning._routes.tours import Tours
+from geomstats_spc.learning._sample import DIGITS, ranks
 
-#: Numbers of cluster centres on the shortest tours, and on the straight ones. The turns
-#: of a tight spiral show only in a narrow range, so the last steps are small.
+#: Numbers of cluster centres on the shortest tours, and on the straight ones. Each size
+#: costs time. The turns of a tight spiral show only in a narrow range of sizes, so the
+#: last steps are small.
 SHORTEST_SIZES = (6, 12, 24, 48, 96)
 STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
 #: Through more centres than this, a tour is laid out only if this share of them lie in
-#: line. Otherwise it would follow noise, and it is the slowest part of a fit.
+#: line. A lower share finds thin curves in more noise, and spends time on following it.
 COARSE_NODES, IN_LINE = 48, 0.45
-#: On a straight tour, a right angle costs this many steps.
+#: On a straight tour, a right angle costs this many steps. More goes straight through
+#: crossings more surely, and misses true corners.
 TURN_COST = 1.2
-#: A tour is smoothed with windows of these many steps between its nodes.
+#: A tour is smoothed with windows of these many steps between its nodes: the first
+#: keeps its bends, and the second removes its noise.
 TOUR_WINDOWS = (1.2, 2.4)
-#: Any other order is smoothed with these windows in turn, if open and if closed.
+#: Any other order is smoothed with these windows in turn, if open and if closed. Wide
+#: ones mend a poor order, and narrow ones then find the bends.
 WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
-#: Steps of the paper's iteration with each window.
-SMOOTHING_STEPS = 5
-#: Orders are smoothed together, in batches of about this many positions.
-BATCH_SIZE = 2**12
-#: The spectral order links each point to this share of the others.
-SPECTRAL_LINKS = 0.05
+#: Steps of the iteration with each window. More cost time, and let a route wander.
+ROUTE_STEPS = 5
 
 
 class Order(NamedTuple):
@@ -47,69 +52,41 @@ class Order(NamedTuple):
     n_nodes: int = 0
 
 
-class Route(NamedTuple):
-    """An order that has been smoothed into a curve, in the table's coordinates."""
-
-    name: str
-    closed: bool
-    n_nodes: int
-    #: Half-width of the biweight window, as a fraction of the length.
-    width: float
-    vertices: NDArray
-    position: NDArray
-    dist: NDArray
-    length: float
-
-
-def orders_of_starts(table: DistanceTable, starts: list[Start]) -> Iterator[Order]:
-    """Yield the order of the projections onto each start."""
-    for start in starts:
-        yield Order(start.name, start.closed, start.locate(table.sample.points))
-
-
 def propose_routes(
     table: DistanceTable,
-    init: str | list[Start],
     closures: list[bool],
-    width: float | None,
-) -> Iterator[Route]:
-    """Yield the routes from the user's starts, from one kind of start, or from all.
+    init: str | list[Start] = "auto",
+    width: float | None = None,
+) -> list[Route]:
+    """Return the routes from all kinds of start, from one kind, or from the user's.
 
-    Nothing is computed until they are asked for, which a fit may never do.
+    They are smoothed with the given ``width``, or else with a few that suit them.
     """
-    if isinstance(init, str):
-        kinds = STARTS.values() if init == "auto" else [STARTS[init]]
-        orders = [
-            o
-            for kind in kinds
-            for o in kind(table, closures, init != "auto")
-            if o.closed in closures
-        ]
-    else:
-        orders = list(orders_of_starts(table, init))
-    yield from smooth(table.scaling, orders, width)
+    if not isinstance(init, str):
+        return smooth(table.scaling, _orders_along(table, init), width)
+    kinds = STARTS.values() if init == "auto" else [STARTS[init]]
+    orders = [
+        order for kind in kinds for order in kind(table, closures, init != "auto")
+    ]
+    return smooth(table.scaling, orders, width)
 
 
-def geodesic_orders(
-    table: DistanceTable, closures: list[bool], named: bool
-) -> Iterator[Order]:
-    """Yield the order along the principal geodesic."""
-    # A closed geodesic adds nothing beside the best circle.
-    closures = [closed for closed in closures if named or not closed]
-    axes = None if named else few_axes(table)
-    return orders_of_starts(
-        table, circle_starts(table, "geodesic", closures, False, axes)
-    )
+def _orders_along(table: DistanceTable, starts: list[Start]) -> list[Order]:
+    return [Order(s.name, s.closed, s.locate(table.sample.points)) for s in starts]
 
 
 def circle_orders(
-    table: DistanceTable, closures: list[bool], named: bool
-) -> Iterator[Order]:
-    """Yield the orders along the principal circle."""
-    axes = None if named else few_axes(table)
-    return orders_of_starts(
-        table, circle_starts(table, "circle", closures, False, axes)
-    )
+    name: str, table: DistanceTable, closures: list[bool], named: bool
+) -> list[Order]:
+    """Return the orders along the principal "circle" or "geodesic".
+
+    As one start among many it is sought in five principal axes, to save time, and a
+    closed geodesic adds nothing beside the best circle.
+    """
+    closures = [c for c in closures if named or name == "circle" or not c]
+    many = isinstance(table.geometry, Sphere) and table.geometry.size > 10
+    axes = table.axes[:5] if many and not named and table.sample.n_points > 5 else None
+    return _orders_along(table, circle_starts(table, name, closures, False, axes))
 
 
 def graph_orders(
@@ -117,48 +94,50 @@ def graph_orders(
 ) -> Iterator[Order]:
     """Yield the orders that are read from the points' neighbours."""
     yield from embedding_orders(table, closures)
-    yield from trip_tours(table, closures)
     scaling = table.scaling
     yield from tours(scaling, scaling, closures, SHORTEST_SIZES, STRAIGHT_SIZES)
 
 
 #: The kinds of start that ``init`` can name; "auto" takes all. Each function gets the
 #: table, the closures that are wanted, and whether ``init`` named it.
-STARTS = {"geodesic": geodesic_orders, "circle": circle_orders, "graph": graph_orders}
+STARTS: dict[str, Callable[[DistanceTable, list[bool], bool], Iterable[Order]]] = {
+    "geodesic": partial(circle_orders, "geodesic"),
+    "circle": partial(circle_orders, "circle"),
+    "graph": graph_orders,
+}
 
 
-def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
+def embedding_orders(
+    table: DistanceTable, closures: list[bool], *, linked: float = 0.05
+) -> Iterator[Order]:
     """Yield the orders of principal coordinates, of Isomap and of a spectral embedding.
 
     The first coordinate runs along a path, and the first two go round a loop. They pool
-    many distances, so they find a curve whose noise leads every tour astray.
+    many distances, so they find a curve whose noise leads every tour astray. The
+    spectral embedding links each point to the share ``linked`` of the others.
     """
-    head, scaling = table.head, table.scaling
-    count = head.sample.n_points
-    n_links = max(5, int(SPECTRAL_LINKS * count))
+    head, count = table.head, table.head.sample.n_points
+    n_links = max(5, int(linked * count))
     links = head.links(n_links).astype(float)
     # A faint link between all points keeps the graph in one piece.
     links += links.T + 2e-3 * n_links / count
     scale = links.sum(axis=1, keepdims=True) ** -0.5
     spectral = scale * leading_modes(links * scale * scale.T, 3)[:, 1:]
     isomap = leading_modes(inner_products(head.paths), 2)
-    wanted: list[tuple[bool, NDArray]] = []
+    values: dict[bool, list[NDArray]] = {False: [], True: []}
     for x, y in head.principal_coordinates.T, isomap.T, spectral.T:
         turn = np.arctan2(y, x) / (2 * np.pi) % 1
         ordered = np.sort(turn)
         cut = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 1))]
-        wanted += [(False, x), (False, (turn - cut) % 1), (True, turn)]
-    found = {}
+        values[False] += [x, (turn - cut) % 1]
+        values[True] += [turn]
+    # One step through the embedded points gives the other points their positions.
+    embedded = np.arange(table.sample.n_points) < count
     for closed in closures:
-        position = (
-            ranks(np.array([x for c, x in wanted if c == closed])) - 0.5
-        ) / count
-        width = np.full(len(position), 0.1)
-        lines = scaling.take(slice(count)).smooth_all(position, closed, width)
-        found[closed] = iter(scaling.project_all(lines, closed)[0])
-    for closed, _ in wanted:
-        if closed in closures:
-            yield Order("graph", closed, next(found[closed]))
+        position = np.zeros((len(values[closed]), len(embedded)))
+        position[:, embedded] = (ranks(np.array(values[closed])) - 0.5) / count
+        for route in table.scaling.iterate(position, closed, 0.1, kept=embedded):
+            yield Order("graph", closed, route.position)
 
 
 def tours(
@@ -185,7 +164,7 @@ def tours(
         solvers = [Tours(distances, cost) for cost in sorted(costs[size])]
         for closed in closures:
             lines = [centers[solver.shortest(closed)] for solver in solvers]
-            position, _, length = scaling.project_all(lines, closed)
+            position, _, length = scaling.project(lines, closed)
             for i in range(len(lines)):
                 if np.all(np.abs(length[:i] - length[i]) > 1e-7 * length[i]):
                     yield Order("graph", closed, position[i], size)
@@ -203,34 +182,14 @@ def _share_in_line(distances: NDArray) -> float:
     return float(np.mean(c**2 > a**2 + b**2 + 1.001 * a * b))
 
 
-def trip_tours(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
-    """Yield tours through one group alone: that which comes nearest to all points.
-
-    A tour through all the groups may trace each in turn, if they lie far apart.
-    """
-    groups = table.sample.groups
-    if groups is None or not table.sample.has_groups:
-        return
-    trip = min(
-        rows_by_label(groups),
-        key=lambda rows: table.sample.shares @ table.distances[rows].min(axis=0),
-    )
-    if len(trip) >= SHORTEST_SIZES[0]:
-        scaling = table.scaling
-        yield from tours(scaling, scaling.take(trip), closures, (), STRAIGHT_SIZES[:3])
-
-
 def smooth(scaling: Scaling, orders: list[Order], width: float | None) -> list[Route]:
     """Return each order's routes: with the given window, or with a few that suit it."""
     widths = [[width] if width else _windows_of(order) for order in orders]
     routes: list[list[Route]] = [[] for _ in orders]
     for stage, closed in product(range(len(WINDOWS[False])), (False, True)):
-        todo = [
-            i
-            for i, o in enumerate(orders)
-            if o.closed == closed and stage < len(widths[i])
-        ]
-        for part in chunks(len(todo), len(scaling.points), BATCH_SIZE):
+        alike = [i for i, order in enumerate(orders) if order.closed == closed]
+        todo = [i for i in alike if stage < len(widths[i])]
+        for part in chunks(len(todo), len(scaling.points), 2**12):
             # A tour restarts at each window. Other orders go on from the last window.
             last = [
                 orders[i] if orders[i].n_nodes or not stage else routes[i][-1]
@@ -238,13 +197,9 @@ def smooth(scaling: Scaling, orders: list[Order], width: float | None) -> list[R
             ]
             position = np.array([order.position for order in last])
             window = np.array([widths[i][stage] for i in todo[part]])
-            for _ in range(SMOOTHING_STEPS):
-                lines = scaling.smooth_all(position, closed, window)
-                position, distance, length = scaling.project_all(lines, closed)
-            for i, *found in zip(todo[part], window, lines, position, distance, length):
-                routes[i].append(
-                    Route(orders[i].name, closed, orders[i].n_nodes, *found)
-                )
+            found = scaling.iterate(position, closed, window, ROUTE_STEPS)
+            for i, order, route in zip(todo[part], last, found):
+                routes[i].append(route._replace(name=order.name, n_nodes=order.n_nodes))
     return [route for own in routes for route in own]
 
 
@@ -254,39 +209,3 @@ def _windows_of(order: Order) -> list[float]:
         return list(usual)
     steps = TOUR_WINDOWS[: 1 + (order.n_nodes > 6)]
     return [min(count / order.n_nodes, usual[0]) for count in steps]
-
-
-def route_to_start(table: DistanceTable, route: Route) -> Start:
-    """Return a route as a curve of the space, through the means of its windows."""
-    geometry = table.geometry
-    position, width = route.position[None], np.array([route.width])
-    weights = table.scaling.windows(position, route.closed, width)[0].toarray()
-    weights = weights[weights.any(axis=1)]
-    weights = weights if len(weights) > 2 else weights[[0, 0, -1]]
-    means = geometry.joinable(means_in_the_space(table, weights), route.closed)
-    chain = Chain(geometry, means, route.closed)
-    return Start(route.name, route.closed, chain, route.n_nodes, float(route.width))
-
-
-def means_in_the_space(table: DistanceTable, weights: NDArray) -> NDArray:
-    """Return a rough mean of the table's points for each row of weights."""
-    geometry, points = table.geometry, table.sample.points
-    blocks = [Block(np.arange(len(weights)), points, weights)]
-    heaviest = (weights / weights.max()).round(DIGITS).argmax(axis=1)
-    means = geometry.rough_means(points[heaviest], blocks)[0]
-    return geometry.rough_means(means, blocks)[0]
-
-
-def ranks(values: NDArray) -> NDArray:
-    """Return ranks from 1, along the last axis. Rounding does not break ties."""
-    largest, count = np.abs(values).max(axis=-1, keepdims=True), values.shape[-1]
-    rounded = np.rint(values * (10.0**DIGITS / (largest + 1e-200))).reshape(-1, count)
-    # SciPy's rankdata does the same, in four times as long.
-    order = (rounded.argsort() + np.arange(0, values.size, count)[:, None]).ravel()
-    ordered, new = rounded.take(order), np.ones(values.size + 1, bool)
-    new[1:-1] = ordered[1:] != ordered[:-1]
-    new[::count] = True  # No tie spans two rows.
-    limits, rank = np.flatnonzero(new), np.empty(values.size)
-    sizes = limits[1:] - limits[:-1]
-    rank[order] = np.repeat(limits[:-1] % count + (sizes + 1) / 2, sizes)
-    return rank.reshape(values.shape)

@@ -1,32 +1,38 @@
-"""Points as coordinates that reproduce a table of distances, and curves among them.
+"""The paper's iteration on many curves at once, in flat coordinates.
 
-Many routes are smoothed before one is chosen. Doing that in these coordinates costs a
-few matrix products, whatever the space, and never calls its metric.
+Classical scaling turns a `DistanceTable` into coordinates that reproduce its distances.
+There a step costs a few matrix products, whatever the space, and never calls the
+metric. Routes, folds and the search for a background all run `Scaling.iterate`.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._iteration.kernels import biweight
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
+from geomstats_spc.learning._kernels import biweight
+from geomstats_spc.learning._sample import DIGITS
 
-#: Relative distances and positions are rounded to this many digits before they are
-#: compared, so that rounding errors do not decide between equal ones.
-DIGITS = 8
-#: A smoothed route has this many vertices in a window's half-width, and at least this
-#: many in all.
-VERTICES_A_WINDOW, LEAST_VERTICES = 2.5, 12
-K_MEANS_STEPS = 4
+#: A route has this many vertices in a window's half-width, and at least this many in
+#: all. More follow the local means more closely, and make each projection slower.
+ROUTE_DENSITY, ROUTE_VERTICES = 2.5, 12
 
 
-class Feet(NamedTuple):
-    """The projections of all points onto a polyline."""
+class Route(NamedTuple):
+    """A rough curve in the coordinates of a `Scaling`, and the points' projections."""
 
+    closed: bool
+    #: Half-width of the biweight window that smoothed it, as a fraction of the length.
+    width: float
+    vertices: NDArray
     position: NDArray
     dist: NDArray
     length: float
+    #: The kind of start that it came from, and its number of cluster centres if any.
+    name: str = "graph"
+    n_nodes: int = 0
 
 
 class Scaling:
@@ -85,24 +91,42 @@ class Scaling:
         np.fill_diagonal(table, 0)
         return np.sqrt(np.maximum(table, 0))
 
-    def steps(self, vertices: NDArray, closed: bool) -> tuple[NDArray, NDArray]:
-        """Return the segments of a polyline as vectors, and their lengths."""
-        steps = np.diff(np.vstack([vertices, vertices[: int(closed)]]), axis=0)
-        return steps, np.sqrt(np.maximum(self.square(steps), TINY))
+    def lengths(self, steps: NDArray) -> NDArray:
+        """Return the lengths of vectors, which are never quite zero."""
+        return np.sqrt(np.maximum(self.square(steps), TINY))
 
-    def cosines(self, vertices: NDArray, closed: bool) -> NDArray:
-        """Return the cosines of the angles by which a polyline turns."""
-        steps, lengths = self.steps(vertices, closed)
-        steps /= lengths[:, None]
+    def cosines(self, route: Route) -> NDArray:
+        """Return the cosines of the angles by which a route turns."""
+        path = np.vstack([route.vertices, route.vertices[: int(route.closed)]])
+        steps = np.diff(path, axis=0)
+        steps /= self.lengths(steps)[:, None]
         cosine = (steps * np.roll(steps, 1, axis=0)) @ self.signs
-        return np.asarray(cosine[int(not closed) :].clip(-1, 1))
+        return np.asarray(cosine[int(not route.closed) :].clip(-1, 1))
 
-    def project(self, vertices: NDArray, closed: bool) -> Feet:
-        """Return `project_all` for one polyline."""
-        position, distance, length = self.project_all([vertices], closed)
-        return Feet(position[0], distance[0], float(length[0]))
+    def iterate(
+        self,
+        position: NDArray,
+        closed: bool,
+        width: NDArray | float,
+        n_steps: int = 1,
+        kept: Any = True,
+        inliers: Callable[[NDArray, NDArray], NDArray] | None = None,
+    ) -> list[Route]:
+        """Smooth and project by turns, from each row of positions, [n_routes, n].
 
-    def project_all(self, lines: list[NDArray], closed: bool) -> tuple[NDArray, ...]:
+        Only the points of the mask ``kept`` enter the means. ``inliers`` narrows that
+        mask, from the distances of the last step and the windows' half-widths.
+        """
+        widths, used = np.broadcast_to(width, len(position)), kept
+        for _ in range(n_steps):
+            lines = self.smooth(position, closed, widths, used)
+            position, distance, length = self.project(lines, closed)
+            used = kept & inliers(distance, widths * length) if inliers else kept
+        return [
+            Route(closed, *x) for x in zip(widths, lines, position, distance, length)
+        ]
+
+    def project(self, lines: list[NDArray], closed: bool) -> tuple[NDArray, ...]:
         """Return the positions and distances, [n_lines, n], and the lines' lengths.
 
         Each point goes to the two segments at its nearest vertex. An open polyline is
@@ -113,25 +137,30 @@ class Scaling:
         first, index = stop - sizes, np.arange(len(vertices))
         # Segment i leads from vertex i to the one after it.
         before, after = index - 1, index + 1
-        before[first], after[stop - 1] = (
-            (stop - 1, first) if closed else (first, stop - 1)
-        )
-        lengths = np.sqrt(np.maximum(self.square(vertices[after] - vertices), TINY))
-        vertex, squares = self._nearest_vertices(vertices, first, stop, before, after)
+        before[first] = stop - 1 if closed else first
+        after[stop - 1] = first if closed else stop - 1
+        lengths = self.lengths(vertices[after] - vertices)
+
+        # Find each line's nearest vertex, and the squares to the three round it.
+        rule, around = self._rule(vertices).T, np.array([before, index, after])
+        vertex = np.empty((len(lines), len(self.points)), int)
+        squares = np.empty((3, *vertex.shape))
+        for i, (low, high) in enumerate(zip(first.tolist(), stop.tolist())):
+            for part in chunks(len(self.points), high - low, 2**18):
+                table = self._points_and_one[part] @ rule[:, low:high]
+                vertex[i, part] = nearest = table.argmin(axis=1) + low
+                rows = np.arange(len(table)) * (high - low) - low
+                squares[:, i, part] = table.take(around.take(nearest, 1) + rows)
+        squares += self._squares
 
         # The end of an open line has only one segment.
-        back, forth = lengths[before[vertex]], lengths[vertex]
         has_back, has_forth = before[vertex] != vertex, after[vertex] != vertex
-        feet = (
-            flat_foot(squares[0], squares[1], back),
-            flat_foot(squares[1], squares[2], forth),
-        )
-        onward = has_forth & ~(has_back & (feet[0][2] <= feet[1][2]))
-        segment, start = np.where(
-            onward, (vertex, squares[1]), (before[vertex], squares[0])
-        )
-        segment = segment.astype(int)
-        ahead, along = (np.where(onward, b, a) for a, b in list(zip(*feet))[:2])
+        back = flat_foot(squares[0], squares[1], lengths[before[vertex]])
+        forth = flat_foot(squares[1], squares[2], lengths[vertex])
+        onward = has_forth & ~(has_back & (back[2] <= forth[2]))
+        segment = np.where(onward, vertex, before[vertex])
+        start = np.where(onward, squares[1], squares[0])
+        ahead, along = np.where(onward, forth[:2], back[:2])
         if not closed:
             early = (segment == first[:, None]) & (ahead < 0)
             late = (segment == stop[:, None] - 2) & (ahead > along)
@@ -147,28 +176,6 @@ class Scaling:
         span = arc.max(axis=1) + TINY
         return arc / span[:, None], distance, span
 
-    def _nearest_vertices(
-        self,
-        vertices: NDArray,
-        first: NDArray,
-        stop: NDArray,
-        before: NDArray,
-        after: NDArray,
-    ) -> tuple[NDArray, NDArray]:
-        """Return each line's nearest vertex, and the squares to the three there."""
-        rule = self._rule(vertices)
-        around = np.array([before, np.arange(len(vertices)), after])
-        rows = np.arange(len(self.points))
-        vertex = np.empty((len(first), len(rows)), int)
-        squares = np.empty((3, *vertex.shape))
-        for i, (low, high) in enumerate(zip(first.tolist(), stop.tolist())):
-            table = self._points_and_one @ rule[low:high].T
-            vertex[i] = table.argmin(axis=1) + low
-            squares[:, i] = table.take(
-                around.take(vertex[i], 1) + (rows * (high - low) - low)
-            )
-        return vertex, squares + self._squares
-
     def windows(
         self, position: NDArray, closed: bool, width: NDArray, kept: Any = True
     ) -> tuple[csc_array, NDArray]:
@@ -177,7 +184,7 @@ class Scaling:
         ``position`` and any mask ``kept`` are [n_orders, n]. The table has the vertices
         of each order in turn, and comes with the first row of each.
         """
-        count = np.maximum(np.ceil(VERTICES_A_WINDOW / width - 1e-9), LEAST_VERTICES)
+        count = np.maximum(np.ceil(ROUTE_DENSITY / width - 1e-9), ROUTE_VERTICES)
         reach = int(np.ceil(np.minimum(width, 0.5 if closed else 1) * count).max())
         count, first = count.astype(np.int32), np.append(0, np.cumsum(count + 1))
         # Indexed by the step from a point to a vertex, the order, and the point.
@@ -193,20 +200,13 @@ class Scaling:
             vertex *= used
         weights *= used * (kept * self.weights)
         vertex += first[:-1, None].astype(np.int32)
-        data, rows = (
-            x.reshape(-1, len(self.points)).T.ravel() for x in (weights, vertex)
-        )
-        columns = np.arange(len(self.points) + 1, dtype=np.int32) * (
-            2 * reach * len(count)
-        )
-        shape = int(first[-1]), len(self.points)
+        size = len(self.points)
+        data, rows = (x.reshape(-1, size).T.ravel() for x in (weights, vertex))
+        columns = np.arange(size + 1, dtype=np.int32) * (2 * reach * len(count))
+        shape = int(first[-1]), size
         return csc_array((data, rows, columns), shape), first[:-1].astype(int)
 
-    def smooth(self, position: NDArray, closed: bool, width: float) -> NDArray:
-        """Return `smooth_all` for one order."""
-        return self.smooth_all(position[None], closed, np.array([width]))[0]
-
-    def smooth_all(
+    def smooth(
         self, position: NDArray, closed: bool, width: NDArray, kept: Any = True
     ) -> list[NDArray]:
         """Return, for each order, the distinct local means, and at least two."""
@@ -241,13 +241,13 @@ class Scaling:
             rows.append(int(self._to_spread.round(DIGITS + 2).argmax()))
         return rows[:size]
 
-    def cluster_centers(self, size: int) -> NDArray:
+    def cluster_centers(self, size: int, *, n_steps: int = 4) -> NDArray:
         """Take a few steps of k-means from points that are as far apart as can be."""
         count, scale = len(self.points), self._squares.mean() + 1e10 * TINY
         if size >= count:
             return self.points
         centers, label = self.points[self.spread_out(size)], None
-        for _ in range(K_MEANS_STEPS):
+        for _ in range(n_steps):
             rule = self._rule(centers)
             table = self._points_and_one @ (rule.T * (10.0 ** (DIGITS + 2) / scale))
             before, label = label, np.rint(table, out=table).argmin(axis=1)
@@ -260,13 +260,13 @@ class Scaling:
 
 
 def flat_foot(
-    start: NDArray, end: NDArray, length: NDArray, limits: tuple[Any, Any] | None = None
+    start: NDArray, end: NDArray, length: NDArray, limits: Any = None
 ) -> tuple[NDArray, ...]:
     """From the squares to a segment's ends: how far ahead, the foot and its square.
 
     The foot stays within the ``limits``, which by default are the segment's ends.
     """
-    low, high = limits or (0, length)
+    low, high = (0, length) if limits is None else limits
     ahead = (start - end + length**2) / (2 * length)
     along = np.minimum(np.maximum(ahead, low), high)
     return ahead, along, start - (2 * ahead - along) * along

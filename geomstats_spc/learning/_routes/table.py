@@ -1,4 +1,8 @@
-"""The distances among a sample's points, and what follows from them alone."""
+"""The distances among a sample's points, and what follows from them alone.
+
+A fit makes one `DistanceTable` of its search sample. The outliers, the routes, their
+score and the warnings all read it, so they are the same on every space.
+"""
 
 from functools import cached_property
 
@@ -8,16 +12,16 @@ from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.learning._batch.points import SharedPoints, leading_span
-from geomstats_spc.learning._routes.scaling import DIGITS, Scaling, inner_products
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._routes.scaling import Scaling, inner_products
+from geomstats_spc.learning._sample import DIGITS, Sample
 
-#: On a sphere of higher dimension, curves are compared on this many leading axes.
-SEARCH_AXES = 80
-#: Graphs and their embeddings are computed on at most this many of the points.
+#: Graphs and their embeddings are computed on at most this many of the points. More
+#: would show finer turns, at a cost that grows with the cube.
 GRAPH_POINTS = 300
-#: Paths run along the links from each of those to this share of the others.
-PATH_LINKS = 0.03
+#: On a sphere of higher dimension, routes are drawn on this many principal axes. The
+#: others hold mostly noise, and would cost time.
+SEARCH_AXES = 80
 
 
 class DistanceTable:
@@ -42,7 +46,7 @@ class DistanceTable:
     @cached_property
     def neighbors(self) -> NDArray:
         """For each point, all rows from the nearest on, itself first, [n, n]."""
-        return nearest_first(self.distances, DIGITS)
+        return nearest_first(self.distances)
 
     def reach(self, count: int) -> NDArray:
         """Return each point's distance to its ``count``-th nearest other."""
@@ -78,8 +82,11 @@ class DistanceTable:
         graph = _sparse(lengths, np.triu(needed & needed.T, 1))
         return np.asarray(minimum_spanning_tree(graph).toarray() > 0)
 
-    def paths_by(self, lengths: NDArray, share: float) -> NDArray:
-        """Return the shortest paths along the links to a share of the other points."""
+    def paths_by(self, lengths: NDArray, *, share: float = 0.03) -> NDArray:
+        """Return the shortest paths along the links to a ``share`` of the others.
+
+        More links are steadier in noise, but cut across from one turn to the next.
+        """
         links = self._shortest_tree | self.links(self.count_of(share))
         return np.asarray(shortest_path(_sparse(_relative(lengths), links | links.T)))
 
@@ -90,7 +97,7 @@ class DistanceTable:
     @cached_property
     def paths(self) -> NDArray:
         """Lengths of the shortest paths among neighbours, over the data's width."""
-        return self.paths_by(self.distances, PATH_LINKS)
+        return self.paths_by(self.distances)
 
     @cached_property
     def principal_coordinates(self) -> NDArray:
@@ -102,22 +109,32 @@ class DistanceTable:
         """Coordinates that reproduce the distances. A sphere's chords have them."""
         if not isinstance(self.geometry, Sphere):
             return Scaling.of_table(self.distances, self.sample.shares)
-        radius, shared = self.geometry.radius, self.shared
-        points = radius * (shared.points - shared.center)
-        signs = np.ones(points.shape[1])
-        return Scaling(points, signs, radius**2 * shared.lost, self.sample.shares)
-
-    @cached_property
-    def shared(self) -> SharedPoints:
-        """The points of a sphere, on their leading axes."""
-        return SharedPoints(
-            self.sample.points, self.axes if self.geometry.size > SEARCH_AXES else None
-        )
+        points, radius = self.sample.points, self.geometry.radius
+        lost = np.zeros(len(points))
+        if self.geometry.size > SEARCH_AXES:
+            inside = points @ self.axes.T
+            points, lost = inside, np.sum((points - inside @ self.axes) ** 2, axis=1)
+        offsets, signs = points - points.mean(axis=0), np.ones(points.shape[1])
+        return Scaling(radius * offsets, signs, radius**2 * lost, self.sample.shares)
 
     @cached_property
     def axes(self) -> NDArray:
-        """Orthonormal rows that span most of a sphere's points, the foremost first."""
-        return leading_span(self.sample.points, min(SEARCH_AXES, self.geometry.size))
+        """Orthonormal rows that span a sphere's mean, and then the principal axes."""
+        mean = self.sample.points.mean(axis=0)
+        rows = self.sample.points - mean
+        wide = len(rows) < rows.shape[1]
+        axes = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)[1]
+        axes = axes[:, ::-1][:, : min(SEARCH_AXES, len(mean)) - 1]
+        axes = rows.T @ axes if wide else axes
+        return np.linalg.qr(np.column_stack([mean, axes]))[0].T
+
+    def local_means(self, weights: NDArray) -> NDArray:
+        """Return a rough mean in the space for each row of weights of the points."""
+        points = self.sample.points
+        blocks = [Block(np.arange(len(weights)), points, weights)]
+        heaviest = (weights / weights.max()).round(DIGITS).argmax(axis=1)
+        means = self.geometry.rough_means(points[heaviest], blocks)[0]
+        return self.geometry.rough_means(means, blocks)[0]
 
     @cached_property
     def spread(self) -> float:
@@ -126,7 +143,7 @@ class DistanceTable:
         return float(np.sqrt(shares @ self.distances**2 @ shares / 2)) + TINY
 
 
-def nearest_first(distances: NDArray, digits: int) -> NDArray:
+def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
     """Sort each row of a table, from its own point on. Ties keep their order."""
     count, scale = len(distances), 10**digits / (distances.max() + TINY)
     found, rows = np.empty((count, count), np.int32), np.arange(count)

@@ -1,0 +1,224 @@
+"""Fit the branches of a chosen tree, and find its root and its lineages.
+
+`fit_branches` takes a `TreeRoute` into the space. Each branch is then a curve whose
+ends are fixed at its junctions, and gets the steps and the spline of any other curve.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.learning._branching.trees import TreeRoute
+from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
+from geomstats_spc.learning._core.iteration import Settings, update
+from geomstats_spc.learning._kernels import biweight
+from geomstats_spc.learning._outliers.background import Inliers
+from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
+from geomstats_spc.learning._routes.score import KEPT_ORDER, standardize
+from geomstats_spc.learning._routes.starts import LEAST_VERTICES, VERTICES_A_WINDOW
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import MIN_POINTS, Sample, ranks, rows_by_label
+
+#: A tip within this share of its branch's length from the root starts the lineages, and
+#: ends none. With less, a root just inside the trunk would get a lineage backwards.
+STEM = 1 / 3
+
+
+def fit_branches(
+    inliers: Inliers, route: TreeRoute, noise_dim: float, settings: Settings
+) -> Tree:
+    """Take two steps of the iteration on the tuning sample, and fit splines to all.
+
+    In wide noise the iteration makes the branches wander. So a step is taken only if it
+    keeps the order of a hundred points, which is what the route was chosen for.
+    """
+    table, (_, tuning, _, full, _) = inliers.table, inliers.samples
+    tree, tested = route_to_tree(table, route), table.sample.points[:100]
+    steps = _Steps(route, noise_dim, settings)
+
+    def order(tree: Tree) -> NDArray:
+        places, pairs = tree.locate(tested)[0], np.triu_indices(len(tested))
+        return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
+
+    def step(current: Tree, places: Any, distance: NDArray) -> Step:
+        settings.on_step()
+        moved = steps.update(current, *steps.near(tuning, places, distance))
+        return Step(moved if order(moved) @ first >= KEPT_ORDER else current)
+
+    first, locate = order(tree), partial(Tree.locate, points=tuning.points)
+    tree, *located, _, _ = alternate(
+        tree, tuning.weights, locate, step, 2, settings.tol
+    )
+    some = steps.near(tuning, *located)
+    every = some if tuning is full else steps.near(full, *tree.locate(full.points))
+    smoothed = steps.smooth(tree, some, every)
+    return smoothed if order(smoothed) @ order(tree) >= KEPT_ORDER else tree
+
+
+def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
+    """Return a route as a tree of the space, through the means of windows along it."""
+    graph, width = route.graph, route.spacing
+    step = min(width / VERTICES_A_WINDOW, graph.lengths.sum() / LEAST_VERTICES)
+    counts = np.ceil(graph.lengths / step - 1e-6).clip(1).astype(int)
+    edge, last = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
+    share = 1 + (np.arange(last[-1]) + 1 - last[edge]) / counts[edge]
+    places = Places(np.append(0, edge), np.append(0, share * graph.lengths[edge]))
+    row = np.zeros(len(route.vertices), int)
+    row[graph.edges[:, 1]] = last
+    edges = np.arange(last[-1])[:, None] + [0, 1]
+    edges[last - counts, 0] = row[graph.edges[:, 0]]
+
+    near = route.dist <= route.reach
+    own, along = route.places.take(near)
+    on_tree = Places(own, along.clip(0, graph.lengths[own]))
+    apart = graph.table(places, on_tree)
+    # A window in a gap reaches the points on either side.
+    widths = np.maximum(width, 1.5 * apart.min(axis=1, keepdims=True))
+    weights = np.zeros((len(apart), len(near)))
+    weights[:, near] = biweight(apart / widths)
+    means = table.local_means(weights * table.sample.weights)
+    return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
+
+
+class _Steps(NamedTuple):
+    """The steps that improve a route's tree."""
+
+    route: TreeRoute
+    noise_dim: float
+    settings: Settings
+
+    def near(self, sample: Sample, places: Any, distance: Any) -> tuple[Any, ...]:
+        """Return the points that are no strays, with their places and distances."""
+        near = distance <= max(self.route.reach, np.median(distance))
+        return sample.where(near), places.take(near), distance[near]
+
+    def update(self, tree: Tree, sample: Sample, places: Places, dist: NDArray) -> Tree:
+        """Move the junctions, and then the branches."""
+        variance = sample.shares @ dist**2 / self.noise_dim
+        nodes = _junctions(tree, sample, places, 2 * self.route.spacing, variance)
+        chains = []
+        for fit, ends in zip(
+            self._branches(tree, nodes, sample, places, dist), tree.graph.edges
+        ):
+            chain, own, bandwidth = fit.run.curve, fit.sample, fit.bandwidth
+            if own.n_points < MIN_POINTS:
+                chains.append(Chain.joining(tree.geometry, nodes[ends], False))
+                continue
+            count = int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1
+            chain = chain.resample(max(count, len(chain.vertices)))
+            chains.append(
+                update(own, chain, fit.locate(own), bandwidth, fit.settings).curve
+            )
+        return Tree(chains, tree.starts)
+
+    def smooth(self, tree: Tree, some: Any, every: Any) -> Tree:
+        """Refine each branch by a spline, whose strength ``some`` points choose."""
+        chains, tuned = [], rows_by_label(some[1].edge, len(tree.chains))
+        for fit, rows in zip(self._branches(tree, tree.nodes, *every), tuned):
+            tuning = fit.sample if some is every else some[0].take(rows)
+            chains.append(spline(fit, tuning, fit.sample).run.curve)
+        return Tree(chains, tree.starts)
+
+    def _branches(
+        self, tree: Tree, nodes: NDArray, sample: Sample, places: Places, dist: NDArray
+    ) -> Iterator[Fit]:
+        """Yield each branch as a curve through its points, between its junctions."""
+        position, members = (
+            tree.positions(places),
+            rows_by_label(places.edge, len(nodes) - 1),
+        )
+        for chain, rows, ends in zip(tree.chains, members, tree.graph.edges):
+            first, last = (nodes[end] if tree.degree[end] > 1 else None for end in ends)
+            settings = self.settings._replace(fixed_ends=(first, last))
+            # A window's half-width is the route's spacing, but at most half the branch.
+            bandwidth = min(self.route.spacing / (chain.length + TINY), 0.5)
+            count = round(SPLINE_VERTICES * chain.length / (tree.length + TINY))
+            count = max(count, len(chain.vertices))
+            run = Run(chain, position[rows], dist[rows], [], "")
+            yield Fit(
+                run, sample.take(rows), bandwidth, settings, self.noise_dim, count
+            )
+
+
+def _junctions(
+    tree: Tree, sample: Sample, places: Places, width: float, variance: float
+) -> NDArray:
+    """Return the nodes, with each junction moved to where its branches point.
+
+    A local mean would pull the junction of a T into its stem. This is local linear
+    regression instead, with a slope for each branch and one intercept for all. The
+    slopes shrink by the ``variance`` of the noise, which blurs the points' places.
+    """
+    nodes, lengths = tree.nodes, tree.graph.lengths
+    weights = np.zeros((len(nodes), sample.n_points))
+    for branch, rows in enumerate(rows_by_label(places.edge, len(lengths))):
+        along = places.along[rows]
+        to_ends = along, lengths[branch] - along
+        for node, away in zip(tree.graph.edges[branch], to_ends):
+            kernel = biweight(away / width) * sample.weights[rows]
+            slope = kernel @ away / (kernel @ (away**2 + variance) + TINY)
+            weights[node, rows] = kernel * (1 - slope * away)
+    inner = np.flatnonzero(tree.degree > 2)
+    # Where points are few, a junction stays: it counts as one more of them.
+    own = Block(inner, nodes[inner], np.median(sample.weights) * np.eye(len(inner)))
+    data = Block(inner, sample.points, weights[inner])
+    return tree.geometry.rough_means(nodes, [data, own])[0]
+
+
+def set_root(tree: Tree, sample: Sample, root: NDArray | None) -> tuple[Tree, NDArray]:
+    """Return the tree, running from the tip nearest to its root, and that root.
+
+    By default it is the end of the longest path that the data is nearer to on average.
+    """
+    tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
+    places = _places_of(tree, tips)
+    if root is None:
+        table = graph.table(places, places)
+        ends = np.unravel_index(np.argmax(table), table.shape)
+        data = tree.locate(sample.points)[0]
+        means = [sample.shares @ graph.between(places.take(i), data) for i in ends]
+        first = ends[np.argmin(means)]
+        root = tree.nodes[tips[first]]
+    else:
+        foot = tree.locate(root[None])[0]
+        first, root = np.argmin(graph.between(places, foot)), tree.at(foot)[0]
+    vertices, edges, rows = tree.to_edges()
+    return Tree.from_edges(tree.geometry, vertices, edges, int(rows[tips[first]])), root
+
+
+def _places_of(tree: Tree, nodes: NDArray) -> Places:
+    branch = np.maximum(nodes - 1, 0)
+    return Places(branch, tree.graph.lengths[branch] * (nodes > 0))
+
+
+def lineages(tree: Tree, root: NDArray) -> list[Chain]:
+    """Return the path from the root to each tip, in the order of the tips."""
+    foot, (vertices, edges, rows) = tree.locate(root[None])[0], tree.to_edges()
+    parent, chain = np.append(0, edges[:, 0]), tree.chains[foot.edge[0]]
+
+    def to_first_tip(row: int) -> list[int]:
+        path = [row]
+        while path[-1]:
+            path.append(int(parent[path[-1]]))
+        return path
+
+    # The root lies on the edge that leads to the vertex ``after``.
+    after = int(rows[foot.edge[0]] + 1 + chain.find(tree.positions(foot))[0][0])
+    back, found = to_first_tip(after), []
+    for tip in np.flatnonzero(tree.degree == 1):
+        place = _places_of(tree, tip[None])
+        near = tree.graph.between(place, foot)[0] < STEM * chain.length
+        if near and place.edge[0] == foot.edge[0]:
+            continue
+        forth = to_first_tip(int(rows[tip]))
+        shared = len(set(back) & set(forth))
+        path = back[1 : len(back) - shared] + forth[len(forth) - shared :: -1]
+        found.append(Chain(tree.geometry, np.vstack([root, vertices[path]]), False))
+    return found

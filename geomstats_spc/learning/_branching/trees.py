@@ -1,0 +1,252 @@
+"""Propose trees through cluster centres, and choose that which orders the points best.
+
+These are the routes of a tree. They are drawn in the flat coordinates of a
+`DistanceTable`, pruned one *leaf* (a branch with a free end) at a time, and scored by
+the measures of curves. The gap in rank between two points becomes the rank of their
+distance along the tree.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._graph import Graph, Places, edges_of, split_into_branches
+from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._routes.scaling import Scaling, flat_foot
+from geomstats_spc.learning._routes.score import (
+    N_NEIGHBORS,
+    log_area,
+    log_mean_gap,
+    log_sharpness,
+    standardize,
+)
+from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import DIGITS, ranks
+
+#: Numbers of cluster centres. Few resist noise, and many resolve short branches.
+TREE_SIZES = (6, 9, 13, 20, 30, 48, 96)
+#: Up to this many centres, a second tree also keeps the paths from their mean short,
+#: with this weight. In wide noise, the shortest tree runs round the rim of the data;
+#: with too much weight, the second is a star.
+STAR_SIZE, STAR_WEIGHT = 20, 0.5
+#: Every number of tips is offered up to this one, and beyond it those in this ratio.
+#: Offering all would cost time for trees that the score cannot tell apart.
+FEW_TIPS, FEWER = 8, 0.8
+#: ``tests.benchmarks.real_trees`` tests how well such weights hold on other families.
+TREE_WEIGHTS = {"neighbors": 11, "paths": 8, "area": 3, "corners": 12, "tips": 0.6}
+#: Without noise the gain of branches has no bound, so it counts only up to this. Blobs
+#: gain less.
+MOST_GAIN = 20.0
+
+
+class TreeRoute(NamedTuple):
+    """A tree in the table's coordinates, and where the points lie on it."""
+
+    vertices: NDArray
+    graph: Graph
+    #: The points that lie past a tip are placed on the continuation of its edge.
+    places: Places
+    dist: NDArray
+    #: Mean length of an edge before pruning: the detail that the tree resolves.
+    spacing: float
+
+    @property
+    def n_tips(self) -> int:
+        """Number of vertices with one edge."""
+        return int(np.sum(np.bincount(self.graph.edges.ravel()) == 1))
+
+    @property
+    def length(self) -> float:
+        """Length of all the edges, and on from each tip to its outermost point."""
+        edge, along = self.places
+        past = np.zeros((len(self.graph.edges), 2))
+        beyond = np.abs(along - along.clip(0, self.graph.lengths[edge]))
+        rows = np.flatnonzero(beyond)
+        np.maximum.at(past, (edge[rows], 1 * (along[rows] > 0)), beyond[rows])
+        return float(self.graph.lengths.sum() + past.sum())
+
+    @property
+    def reach(self) -> float:
+        """The distance beyond which a point is a stray, as on a pruned leaf."""
+        return max(self.spacing, OUTLIER_DISTANCE * float(np.median(self.dist)))
+
+    def apart(self, first: NDArray, second: NDArray) -> NDArray:
+        """Return the distances along the tree between the points of some rows."""
+        return self.graph.between(self.places.take(first), self.places.take(second))
+
+
+def choose_tree(
+    table: DistanceTable, n_tips: int | None = None
+) -> tuple[TreeRoute, dict[str, NDArray]]:
+    """Return the best tree, with ``n_tips`` if possible, and ``candidates_``."""
+    routes = propose_trees(table.scaling, n_tips)
+    if n_tips:
+        most = max(route.n_tips for route in routes)
+        routes = [route for route in routes if route.n_tips == most]
+    cost = TreeMeasures(table, denoised_paths(table)).costs(routes)
+    return routes[np.argmin(cost)], {
+        "n_tips": np.array([route.n_tips for route in routes]),
+        "n_nodes": np.array([len(route.vertices) for route in routes]),
+        "criterion": cost.min() - cost,
+        "selected": np.arange(len(cost)) == np.argmin(cost),
+    }
+
+
+def gain_of_branches(table: DistanceTable) -> float:
+    """Return how much less the best small tree costs than the best single branch."""
+    routes = propose_trees(table.head.scaling, None, [STAR_SIZE])
+    cost = TreeMeasures(table.head, table.head.paths).costs(routes)
+    return float(cost[[route.n_tips == 2 for route in routes]].min() - cost.min())
+
+
+def propose_trees(
+    scaling: Scaling, n_tips: int | None = None, sizes: Sequence[int] = TREE_SIZES
+) -> list[TreeRoute]:
+    """Return trees of any number of tips, or those nearest to ``n_tips``."""
+    sizes = [*sizes, max(4 * (n_tips or 0), sizes[-1])]
+    # Each centre needs two points.
+    most, routes = max(4, len(scaling.points) // 2), list[TreeRoute]()
+    for size in sorted({min(size, most) for size in sizes}):
+        centers = scaling.cluster_centers(size)
+        centers = centers if len(centers) > 1 else centers[[0, 0]]
+        edges = _spanning_tree(scaling.between(centers), 0.0)
+        spacing = float(np.mean(_lengths(scaling, centers, edges)))
+        if size <= STAR_SIZE:
+            with_mean = np.vstack([scaling.weights @ scaling.points, centers])
+            star = _spanning_tree(scaling.between(with_mean), STAR_WEIGHT)
+            routes += _prunings(scaling, with_mean, star, spacing, n_tips)
+        routes += _prunings(scaling, centers, edges, spacing, n_tips)
+    return routes
+
+
+def _spanning_tree(distances: NDArray, weight: float) -> NDArray:
+    """Grow a tree from vertex 0, by the edge that costs least.
+
+    An edge costs its length, plus ``weight`` times that of the path to its start. So 0
+    is Prim's algorithm and 1 is Dijkstra's (Alpert et al., 1995).
+    """
+    distances = (distances / (distances.max() + TINY)).round(DIGITS)
+    count = len(distances)
+    cost, parent, depth = distances[0].copy(), np.zeros(count, int), np.zeros(count)
+    outside, order = np.arange(count) > 0, []
+    for _ in range(count - 1):
+        new = np.argmin(np.where(outside, cost, np.inf))
+        depth[new] = depth[parent[new]] + distances[parent[new], new]
+        outside[new] = False
+        order.append(new)
+        offer = weight * depth[new] + distances[new]
+        better = outside & (offer < cost)
+        cost[better], parent[better] = offer[better], new
+    return np.column_stack([parent[order], order])
+
+
+def _lengths(scaling: Scaling, vertices: NDArray, edges: NDArray) -> NDArray:
+    return scaling.lengths(vertices[edges[:, 1]] - vertices[edges[:, 0]])
+
+
+def _prunings(
+    scaling: Scaling, vertices: NDArray, edges: NDArray, spacing: float, n_tips: Any
+) -> Iterator[TreeRoute]:
+    """Yield a tree as it loses its leaves: each time, that which gains least."""
+    number, points = np.zeros((len(vertices),) * 2, int), np.arange(len(scaling.points))
+    number[tuple(edges.T)] = number[tuple(edges.T[::-1])] = np.arange(len(edges))
+    squares, lengths = (
+        scaling.squares_to(vertices).T,
+        _lengths(scaling, vertices, edges),
+    )
+    # The distance from each edge to each point.
+    start, end = squares[edges.T]
+    table = np.sqrt(np.maximum(flat_foot(start, end, lengths[:, None])[2], 0))
+    table = (table / spacing).round(DIGITS - 2)
+    kept, offered = np.ones(len(edges), bool), np.inf
+    while True:
+        branches = split_into_branches(edges[kept])
+        ordered = edges_of(branches)
+        own, degree = number[tuple(ordered.T)], np.bincount(ordered.ravel())
+        count, nearest = np.sum(degree == 1), table[own].argmin(axis=0)
+        last = count <= (n_tips or 2)
+        if last or (not n_tips and count <= max(FEW_TIPS, FEWER * offered)):
+            # Place each point on its nearest edge, and drop the unused vertices.
+            ends, length, offered = ordered[nearest].T, lengths[own][nearest], count
+            limits = np.where(
+                degree[ends] == 1, [[-np.inf], [np.inf]], [0 * length, length]
+            )
+            start, end = squares[ends, points]
+            _, along, square = flat_foot(start, end, length, limits)
+            used, renumbered = np.unique(ordered, return_inverse=True)
+            graph = Graph(renumbered.reshape(-1, 2), lengths[own])
+            places, distance = Places(nearest, along), np.sqrt(np.maximum(square, 0))
+            yield TreeRoute(vertices[used], graph, places, distance, spacing)
+        if last:
+            return
+        # What a branch gains is how much further its points are from any other.
+        sizes = np.array([len(path) - 1 for path in branches])
+        label = np.repeat(np.arange(len(sizes)), sizes)
+        to_branch = np.minimum.reduceat(table[own], np.cumsum(sizes) - sizes)
+        first = to_branch[label[nearest], points]
+        to_branch[label[nearest], points] = np.inf
+        further = scaling.weights * (to_branch.min(axis=0) - first)
+        gain = np.bincount(label[nearest], further, len(sizes)).round(DIGITS + 2)
+        leaf = [degree[[path[0], path[-1]]].min() == 1 for path in branches]
+        kept[own[label == np.argmin(np.where(leaf, gain, np.inf))]] = False
+
+
+def denoised_paths(table: DistanceTable, *, share: float = 0.03) -> NDArray:
+    """Return the paths among the first points, each moved to its neighbours' mean.
+
+    Noise lengthens every link, and in many dimensions that hides the branches. A mean
+    is of a ``share`` of the points. Paths link half as many, or they would cut across.
+    """
+    head = table.head
+    near = head.neighbors[:, : head.count_of(share) + 1]
+    means = table.scaling.points[near].mean(axis=1)
+    return head.paths_by(table.scaling.between(means), share=share / 2)
+
+
+class TreeMeasures:
+    """Measures trees through one sample, against ``paths`` among its first points."""
+
+    def __init__(
+        self, table: DistanceTable, paths: NDArray, *, n_pairs: int = 4000
+    ) -> None:
+        self._table, count = table, len(paths)
+        # The rows are in random order, so each is paired with those that follow it.
+        shifts = np.arange(1, max(1, min(count // 2, n_pairs // count)) + 1)[:, None]
+        self._pairs = np.arange(count), (np.arange(count) + shifts) % count
+        self._paths = standardize(ranks(paths[self._pairs].ravel()))
+
+    def costs(self, routes: list[TreeRoute]) -> NDArray:
+        """Return the weighted sum of the measures of each tree."""
+        measures = np.array(list(map(self, routes)))
+        return (measures @ list(TREE_WEIGHTS.values())).round(5)
+
+    def __call__(self, route: TreeRoute) -> list[float]:
+        """Return the measures in the order of `TREE_WEIGHTS`."""
+        table, shares = self._table, self._table.sample.shares
+        rows, near = np.arange(len(shares)), table.neighbors[:, : N_NEIGHBORS + 1]
+        # Each point's first neighbour is itself, which counts only if it has no other.
+        near = near[:, min(1, len(rows) - 1) :]
+        length = route.length
+        pairs, gaps = (
+            (route.apart(*ends) / length).round(DIGITS - 2)
+            for ends in (self._pairs, (rows[:, None], near))
+        )
+        gaps = np.searchsorted(np.sort(pairs, axis=None), gaps) * len(rows) / pairs.size
+        correlation = standardize(ranks(pairs.ravel())) @ self._paths
+        return [
+            log_mean_gap(gaps.T, shares),
+            float(np.log(1.002 - correlation)),
+            log_area(length, float(shares @ route.dist), table.spread),
+            log_sharpness(self._turns(route)),
+            float(np.log(route.n_tips - 1)),
+        ]
+
+    def _turns(self, route: TreeRoute) -> NDArray:
+        """Return the cosines of the turns within the branches."""
+        start, end = route.graph.edges.T
+        steps = route.vertices[end] - route.vertices[start]
+        steps /= route.graph.lengths[:, None] + TINY
+        within = np.bincount(route.graph.edges.ravel())[end[:-1]] == 2
+        return np.asarray((steps[:-1] * steps[1:])[within] @ self._table.scaling.signs)

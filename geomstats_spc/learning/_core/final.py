@@ -1,0 +1,165 @@
+"""The fit itself: iterate from the chosen start on all the inliers, and smooth.
+
+Large data first converges on subsamples. The smoothers that ``smoother=`` can name then
+refine the curve. To add one, write a function like `spline`, and enter it in
+`SMOOTHERS`.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._core.iteration import Settings, iterate, kept_rows, update
+from geomstats_spc.learning._core.projection import TimedChain, project
+from geomstats_spc.learning._core.spline import SplineStep, StrengthSearch, weakening
+from geomstats_spc.learning._likelihood import Located, leverage
+from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run, Step, alternate
+from geomstats_spc.learning._routes.score import agreement
+from geomstats_spc.learning._sample import Sample, Subsamples
+
+#: The spline has one knot to a window's half-width, but within these limits. More knots
+#: follow sharper bends, and their cost grows with the cube.
+LEAST_KNOTS, MOST_KNOTS = 24, 200
+#: Unless their number is given, a spline has at least this many vertices. More look
+#: smoother, and make each projection slower.
+SPLINE_VERTICES = 400
+#: A spline is taken if its mean squared distance is at most this many times that of new
+#: points from the iteration's curve, and their orders have this rank correlation.
+#: Looser limits would smooth more curves, and round off the true corners of a track.
+SPLINE_ERROR, SPLINE_ORDER = 1.05, 0.995
+
+
+class Fit(NamedTuple):
+    """A run of the iteration on ``sample``, and what a smoother needs to go on."""
+
+    run: Run
+    sample: Sample
+    bandwidth: float
+    settings: Settings
+    #: The number of directions in which the noise acts.
+    noise_dim: float
+    n_vertices: int | None
+    #: The step that smoothed the curve, if any did.
+    smoothed_by: SplineStep | None = None
+
+    def locate(self, sample: Sample) -> Located:
+        """Project a sample onto the curve, unless the run has done so."""
+        if sample is self.sample:
+            return self.run.position, self.run.dist
+        return project(self.run.curve, sample, self.settings.projection)
+
+
+def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
+    """Refine a fit by a spline through ``full``, whose strength ``tuning`` chooses.
+
+    The fit comes back as it was if the points are under twenty, or if the spline would
+    lie clearly further from them or change their order.
+    """
+    curve, bandwidth, settings = fit.run.curve, fit.bandwidth, fit.settings
+    if tuning.n_points < 20 or not curve.length or curve.geometry.dim < 2:
+        return fit
+    dense = curve.resample(fit.n_vertices or max(len(curve.vertices), SPLINE_VERTICES))
+    width, first = bandwidth * settings.kernel.width, fit.locate(tuning)
+    n_knots = int(np.clip(1 / width, LEAST_KNOTS, MOST_KNOTS))
+    step = SplineStep(n_knots, 0.0, 0.0, settings.robust, settings.fixed_ends)
+    search, limit = StrengthSearch(dense, tuning, settings.fixed_ends), np.inf
+
+    def mean_square(distance: NDArray) -> float:
+        weights = tuning.weights * (distance <= limit)
+        return float(weights @ distance**2 / (weights.sum() + TINY))
+
+    def locate(chain: Chain) -> Located:
+        return first if chain is dense else project(chain, tuning, settings.projection)
+
+    def smooth(chain: Chain, *located: Any) -> Step:
+        nonlocal step, limit
+        rows, limit = kept_rows(tuning, chain, located, bandwidth, settings)
+        step = step._replace(noise=(mean_square(located[1]) / fit.noise_dim) ** 0.5)
+        step = step._replace(strength=search(rows, located[0], chain, step))
+        return Step(spline_step(tuning, chain, located, bandwidth, settings, step))
+
+    chain, position, distance, *_ = alternate(
+        dense, tuning.weights, locate, smooth, 2, 0
+    )
+    lost = 1 - agreement(first[0], position, chain.closed)
+    if isinstance(chain, TimedChain):
+        # Times hold the order. It must also show without them, as well as it did.
+        free = (x.locate_roughly(tuning.points)[0] for x in (curve, chain))
+        old, new = (agreement(first[0], x, chain.closed) for x in free)
+        lost = max(lost, old - new)
+    expected = mean_square(first[1]) * (
+        1 + 3 * leverage(tuning, width, settings.robust)
+    )
+    if mean_square(distance) > SPLINE_ERROR * expected or lost > 1 - SPLINE_ORDER:
+        return fit
+
+    errors = fit.run.errors
+    if tuning is not full:
+        step = step._replace(strength=step.strength * weakening(tuning, full))
+        located = fit.locate(full)
+        errors = errors if fit.sample is full else [full.weights @ located[1] ** 2]
+        chain = spline_step(full, dense, located, bandwidth, settings, step)
+        position, distance = project(chain, full, settings.projection)
+    errors = [*errors, float(full.weights @ distance**2)]
+    run = Run(chain, position, distance, errors, fit.run.failure)
+    return fit._replace(run=run, sample=full, smoothed_by=step)
+
+
+def spline_step(
+    sample: Sample,
+    chain: Chain,
+    located: Located,
+    bandwidth: float,
+    settings: Settings,
+    step: SplineStep,
+) -> Chain:
+    """Take one step of the iteration, with a spline in place of the local means."""
+    rows, _ = kept_rows(sample, chain, located, bandwidth, settings)
+    # The ends take their direction from a longer chord than the one that they add.
+    least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
+    settings = settings._replace(mean=step.means, robust=False, resample=True)
+    own = located[0][rows], located[1][rows]
+    return update(sample.take(rows), chain, own, max(bandwidth, least), settings).curve
+
+
+#: What ``smoother`` can name, beside "auto". Each function gets the fit, a sample to
+#: tune on and all the points.
+SMOOTHERS: dict[str, Callable[..., Fit]] = {
+    "mean": lambda fit, tuning, full: fit,
+    "spline": spline,
+}
+
+
+def fit_curve(
+    samples: Subsamples, chain: Chain, bandwidth: float, noise_dim: float, options: Any
+) -> Fit:
+    """Iterate from a chain until it converges, and apply the smoother of the options.
+
+    Large data converges on the tuning sample. A smoother then takes the one step on
+    all the points; if none does, the iteration goes on through the larger samples.
+    """
+    settings, (_, tuning, pool, full, _) = options.settings, samples
+    smoother = partial(SMOOTHERS[options.smoother], tuning=tuning, full=full)
+
+    def converge(sample: Sample, chain: Chain, factor: float = 1.0) -> Fit:
+        own = settings._replace(tol=factor * settings.tol)
+        run = iterate(sample, chain, bandwidth, own)
+        return Fit(run, sample, bandwidth, settings, noise_dim, options.n_vertices)
+
+    if 2 * tuning.n_points >= full.n_points or not settings.resample:
+        return smoother(converge(full, chain))
+    # Steps on a subsample are cheap, so with given settings it converges further than
+    # asked. What is then left is its sampling error, nearly all of which one full step
+    # removes. An automatic fit does not, since many small steps can fold its curve.
+    tight = 1.0 if options.automatic else 0.2
+    fit = converge(tuning, chain, tight)
+    if not (failed := fit.run.failure) and (fit := smoother(fit)).sample is full:
+        return fit
+    if 2 * pool.n_points < full.n_points:
+        fit = converge(pool, fit.run.curve, tight)
+    fit = converge(full, fit.run.curve, 3)
+    return smoother(fit) if failed else fit

@@ -1,1 +1,0 @@
-"""Several curves: ridges, their linking, and junctions."""

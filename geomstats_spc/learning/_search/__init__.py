@@ -1,0 +1,1 @@
+"""The choice of a start and a bandwidth: ``selection.select`` makes both."""

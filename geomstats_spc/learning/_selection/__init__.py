@@ -1,1 +1,0 @@
-"""The choice of the points, their order and the bandwidth; and the doubts."""

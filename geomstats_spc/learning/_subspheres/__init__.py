@@ -1,1 +1,0 @@
-"""The solver that circles and nested spheres share."""
