@@ -85,7 +85,9 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
     chain, position, distance, *_ = alternate(
         dense, tuning.weights, locate, smooth, 2, 0
     )
-    lost = 1 - agreement(first[0], position, chain.closed)
+    # The far points that an automatic median ignores have no order to keep.
+    near = distance <= (limit if settings.trim_ends else np.inf)
+    lost = 1 - agreement(first[0][near], position[near], chain.closed)
     if isinstance(chain, TimedChain):
         # Times hold the order. It must also show without them, as well as it did.
         free = (x.locate_roughly(tuning.points)[0] for x in (curve, chain))
