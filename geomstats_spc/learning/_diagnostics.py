@@ -76,17 +76,15 @@ def warn_about_curve(
     if options.automatic and selection.table.sample.n_points >= LEAST_JUDGED:
         messages.append(_about_data(selection.table) or _about_order(selection))
     retuned = selection.best and selection.best.n_points > SEARCH_SIZE
-    if (
-        retuned
-        and fit.run.curve.length > MOST_GROWTH * selection.start.draw(2000).length
-    ):
+    curve, start = fit.run.curve, selection.start
+    if retuned and curve.length > MOST_GROWTH * start.draw(2000).length:
         messages.append(
             "The iteration made the chosen curve much longer, so it may have folded "
             "into the noise: plot it, and try fixed_ends or twice the bandwidth."
         )
     if known.times is not None:
-        messages += _about_times(known, model, fit.run.curve, options.automatic)
-    if model.smoother == "spline" != model.smoother_:
+        messages += _about_times(known, model, curve, options.automatic)
+    if model.smoother == "spline" and model.smoother_ == "mean":
         messages.append(
             "No spline kept the order and the fit of these points, or they are too "
             'few, so the curve is that of smoother="mean": try a smaller bandwidth.'
@@ -300,23 +298,16 @@ def _axial(table: DistanceTable, *, gap: float = 0.5, ratio: float = 3.0) -> boo
     """
     if not isinstance(geometry := table.geometry, Sphere):
         return False
-    # Most data is in one piece, which is far quicker to see than the shortest tree.
-    links, points = table.distances < gap * geometry.radius, table.sample.points
-    reached, new = np.zeros(len(links), bool), links[0]
-    while new.any():
-        reached |= new
-        new = links[new].any(axis=0) & ~reached
-    if reached.all():
+    # Most data is in one piece, which a subsample shows quickly.
+    if connected_components(table.head.distances < gap * geometry.radius)[0] == 1:
         return False
-    second, widest = np.sort(np.append(0, minimum_spanning_tree(table.distances).data))[
-        -2:
-    ]
+    lengths, points = minimum_spanning_tree(table.distances).data, table.sample.points
+    second, widest = np.sort(np.append(0, lengths))[-2:]
     first = connected_components(table.distances < widest / 2, directed=False)[1] == 0
     if widest < ratio * second or min(first.mean(), 1 - first.mean()) < 0.05:
         return False
-    return bool(
-        ratio * geometry.pairwise(points[first], -points[~first]).min() < widest
-    )
+    left = geometry.pairwise(points[first], -points[~first]).min()
+    return bool(ratio * left < widest)
 
 
 def _branched(table: DistanceTable, best: Route) -> bool:

@@ -92,17 +92,8 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     check_n_jobs(n_jobs)
     automatic = init == "auto" or len(closures) > 1 or bandwidth is None
     settings = settings._replace(trim_ends=automatic)
-    return Options(
-        settings,
-        init,
-        closures,
-        bandwidth,
-        n_vertices,
-        smoother,
-        origin,
-        n_jobs,
-        automatic,
-    )
+    chosen = init, closures, bandwidth, n_vertices, smoother
+    return Options(settings, *chosen, origin, n_jobs, automatic)
 
 
 def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:

@@ -268,10 +268,8 @@ class _Refit:
             window = self.sample.shares * kernel.function(offset / bandwidth)
             mass = np.bincount(self._unit, window)
             sizes.append(mass.sum() ** 2 / (mass**2 @ (1 / self._counts) + TINY))
-        m, clustered = (
-            np.maximum(sizes, self._least),
-            len(self._counts) < len(self._unit),
-        )
+        m = np.maximum(sizes, self._least)
+        clustered = len(self._counts) < len(self._unit)
         ratio = (
             dim * stats.f.ppf(level, dim, dim * (m - 1)) / stats.chi2.ppf(level, dim)
         )

@@ -18,12 +18,7 @@ from geomstats_spc.learning._core.orientation import oriented, positions_after_o
 from geomstats_spc.learning._core.projection import project
 from geomstats_spc.learning._diagnostics import warn_about_curve, warn_if_slow
 from geomstats_spc.learning._legacy import upgrade_principal_curve
-from geomstats_spc.learning._likelihood import (
-    Background,
-    Density,
-    fit_background,
-    fit_density,
-)
+from geomstats_spc.learning._likelihood import Density, fit_background, fit_density
 from geomstats_spc.learning._options import check_options
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 from geomstats_spc.learning._routes.starts import first_chain
@@ -283,21 +278,13 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             )
 
         # 5. Decide where the curve starts, store the result, and warn.
-        tuning = inliers.samples.tuning
-        known_places = (
-            fit.run.position
-            if tuning is fit.sample and self.projection == "exact"
-            else None
-        )
-        chain = oriented(
-            fit.run.curve, start, tuning, settings, options.origin, known_places
-        )
+        tuning, exact = inliers.samples.tuning, self.projection == "exact"
+        at = fit.locate(tuning)[0] if exact and times is None else None
+        chain = oriented(fit.run.curve, start, tuning, settings, options.origin, at)
         self._note_features(X)
         self._store_curve(chain, selection, fit)
         self._store_positions(chain, known, inliers.around(chain), fit, width)
-        self._store_density(
-            chain, samples.tuning, background, fit, width, tuning is not samples.tuning
-        )
+        self._store_density(chain, samples.tuning, background, fit, inliers)
         warn_about_curve(self, options, known, selection, fit)
         return self
 
@@ -306,14 +293,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         settings, step, errors = fit.settings, fit.smoothed_by, fit.run.errors
         self.curve_ = to_polyline(self.space, chain)
         self.bandwidth_, self.init_ = selection.bandwidth, selection.start.name
-        self.smoother_, self._spline = "spline" if step else "mean", step and step[:3]
+        self.smoother_, self._spline = fit.smoother, step and step[:3]
         self.candidates_ = selection.tabulate(settings.kernel.width)
-        self.alternatives_ = [
-            to_polyline(
-                self.space, oriented(other, start, selection.table.sample, settings)
-            )
-            for start, other in selection.alternatives(settings)
-        ]
+        others = selection.alternatives(settings)
+        self.alternatives_ = [to_polyline(self.space, other) for other in others]
         self.reconstruction_error_ = errors[-1]
         self.error_history_ = to_backend(np.array(errors))
         self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
@@ -339,13 +322,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self.positions_ = to_backend(position)
 
     def _store_density(
-        self,
-        chain: Chain,
-        sample: Sample,
-        background: Background,
-        fit: Fit,
-        width: float,
-        tube: bool,
+        self, chain: Chain, sample: Sample, broad: Any, fit: Fit, inliers: Inliers
     ) -> None:
         """Store the density of the data round the curve, with any outliers."""
         located = None
@@ -353,10 +330,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             position = positions_after_orienting(fit.run, chain)
             located = None if position is None else (position, fit.run.dist)
         located = located or chain.locate(sample.points)
-        density = fit_density(
-            sample, chain, located, background, width, fit.settings.robust or tube
-        )
-        self.noise_dim_, self._density = background.noise_dim, density.to_plain()
+        width = fit.bandwidth * fit.settings.kernel.width
+        outliers = fit.settings.robust or inliers.samples.tuning is not sample
+        density = fit_density(sample, chain, located, broad, width, outliers)
+        self.noise_dim_, self._density = broad.noise_dim, density.to_plain()
 
     def fit_transform(
         self,

@@ -156,14 +156,10 @@ class PrincipalTree(BranchLabeller):
 
         # 5. Set the root, store the result, and warn.
         tree, root = set_root(tree, table.sample, root)
-        self.tree_, self.root_ = (
-            to_geodesic_tree(self.space, tree),
-            geometry.export(root),
-        )
-        self.n_tips_, self.inlier_mask_ = (
-            int(np.sum(tree.degree == 1)),
-            to_backend(mask),
-        )
+        self.tree_ = to_geodesic_tree(self.space, tree)
+        self.root_ = geometry.export(root)
+        self.n_tips_ = int(np.sum(tree.degree == 1))
+        self.inlier_mask_ = to_backend(mask)
         self.lineages_ = [to_polyline(self.space, c) for c in lineages(tree, root)]
         pseudotime, branch, distance = self._locate(data.points)
         self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)

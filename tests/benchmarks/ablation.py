@@ -4,10 +4,10 @@ Run ``python -m tests.benchmarks.ablation FOLDER CHANGE ... [--suites SUITE ...]
 FOLDER holds ``data/curves``, ``data/trees`` and ``tracks``, which the accuracy page
 describes. A CHANGE is a key of `RULES`, which is turned off, or a number's name within
 ``geomstats_spc.learning``, which is doubled and halved. That is a constant, as
-``_search.tours.TURN_COST``, or an argument's default, as ``_core.spline.smooth:n_rounds``.
+``_routes.routes.TURN_COST``, or a default, as ``_routes.score.weigh:least_odds``.
 
-Each change gets a row, below the unchanged fits' range over three seeds. A rule is worth
-keeping if its row falls further below that range than the range is wide.
+Each change gets a row, below the unchanged fits' range over three seeds. A rule is
+worth keeping if its row falls further below that range than the range is wide.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import pkgutil
 import sys
 import warnings
 from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 from pathlib import Path
 from unittest import mock
 
@@ -31,11 +32,27 @@ from tests.benchmarks.report import table
 
 PACKAGE = "geomstats_spc.learning"
 #: For each rule, the values that turn it off.
-RULES = {}
+RULES = {
+    "graph starts": {"_routes.routes.tours": lambda *arguments: []},
+    "straight tours": {"_routes.routes.STRAIGHT_SIZES": ()},
+    "embeddings": {"_routes.routes.embedding_orders": lambda *arguments: []},
+    "support": {"_routes.score.weigh:least_odds": 1.0},
+    "order penalty": {"_search.bandwidth.ORDER_COST": 0.0},
+    "finest route": {"_search.selection.DETAIL": np.inf},
+    "background": {"_outliers.background._narrow_tube": lambda *arguments: None},
+    "tests of a background": {
+        "_outliers.background.ONE_SIDED": np.inf,
+        "_outliers.background.BACKGROUND_UNEVENNESS": np.inf,
+    },
+    "heavy tails": {"_outliers.residuals.HEAVY_TAILS": 1.0},
+    "stops": {"_time.known.STOP_FIXES": 0.0},
+    "star trees": {"_branching.trees.STAR_WEIGHT": 0.0},
+    "denoised paths": {"_branching.trees.denoised_paths": lambda x: x.head.paths},
+}
 
 
 def resolve(name):
-    """Return the object that has an attribute, or the defaults that have an argument."""
+    """Return the owner of an attribute or of a default, and its key."""
     if ":" in name:
         function, key = name.split(":")
         return pkgutil.resolve_name(f"{PACKAGE}.{function}").__kwdefaults__, key
@@ -79,7 +96,7 @@ def track_is_right(case, seed):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         rows = datasets.read_table(case["path"])
-        columns = [b for a, b in zip(words, words[1:]) if a == "--time"]
+        columns = [b for a, b in pairwise(words) if a == "--time"]
         known = {"times": datasets.read_times(rows, columns)}
         if "--group" in words:
             known["groups"] = rows.cells[words[-1]]
@@ -93,7 +110,7 @@ def track_is_right(case, seed):
 
 
 def suites(folder):
-    """Return, by name, a function of a case and a seed, its cases, and how to sum up."""
+    """Return, by name, a function of a case and a seed, its cases, and their sum."""
     curves = list(real_curves.load_cases(folder / "data" / "curves").values())
     trees = sorted((folder / "data" / "trees").glob("*.npz"))
     trees = [dict(np.load(path)) for path in trees if "controls" not in path.stem]

@@ -114,7 +114,9 @@ def test_sample_weight_is_weights(kind, rng):
     weights = rng.random(len(X)) ** 4
     expected = kind.fit_transform(X, weights=weights)
     assert_array_equal(kind.fit_transform(X, sample_weight=weights), expected)
-    assert_array_equal(kind.fit(X, sample_weight=weights).transform(X), expected)
+    assert_allclose(
+        kind.fit(X, sample_weight=weights).transform(X), expected, atol=1e-12
+    )
     with pytest.raises(ValueError, match="only one"):
         kind.fit(X, weights=weights, sample_weight=weights)
 

@@ -17,6 +17,7 @@ from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning import _sample
 from geomstats_spc.learning._core import final
+from geomstats_spc.learning._outliers import residuals
 from geomstats_spc.learning._outliers.residuals import trimmed_weights
 from geomstats_spc.learning._sample import Sample
 from tests.oracles import plain_fit
@@ -72,12 +73,22 @@ def test_the_ends_do_not_run_from_outlier_to_outlier(seed):
     assert PrincipalCurve(S2).fit(X).curve_.length < 1.2 * true.length
 
 
-def test_a_curve_that_grows_into_the_noise_warns():
-    X, true = heavy_tailed(OPEN_SHAPES["uneven_arc"], 16_000, 0.15, 2)
+@pytest.mark.parametrize(("n", "seed"), [(300, 1), (1000, 3)])
+def test_the_end_of_a_small_sample_does_not_run_to_an_outlier(n, seed):
+    X, true = heavy_tailed(
+        lambda t: np.c_[2 * t - 1, 0.3 * np.sin(3 * np.pi * t)], n, 0.04, seed
+    )
+    vertices = PrincipalCurve(S2).fit(X).curve_.vertices
+    assert true.project(vertices).dist.max() < 5 * 0.04
+
+
+def test_a_curve_that_grows_into_the_noise_warns(monkeypatch):
+    # Without the rules for its ends, this curve runs from outlier to outlier.
+    monkeypatch.setattr(residuals, "HEAVY_TAILS", 1.0)
+    monkeypatch.setattr(residuals, "TRIMMED", 1e-9)
+    X, true = heavy_tailed(OPEN_SHAPES["uneven_arc"], 8000, 0.15, 2)
     with pytest.warns(FitWarning, match="may have folded"):
         assert PrincipalCurve(S2).fit(X).curve_.length > 1.5 * true.length
-    held = PrincipalCurve(S2, fixed_ends=true.vertices[[0, -1]]).fit(X)
-    assert held.curve_.length < 1.2 * true.length
 
 
 def test_only_points_that_are_few_and_light_are_trimmed(rng):

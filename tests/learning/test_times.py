@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy.stats import spearmanr
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -384,3 +385,13 @@ def test_exact_times_do_not_draw_the_curve_through_the_noise(seed):
     length = PrincipalCurve(S2).fit(X, times=np.arange(100)).curve_.length
     truth = GeodesicPolyline(S2, make_wave(100)[1]).length
     assert length == pytest.approx(truth, rel=0.05)
+
+
+def test_a_timed_curve_that_shrinks_away_from_its_points_has_not_converged(rng):
+    t = np.linspace(0, 1, 300)
+    X = samples.scatter(rng, samples.lift(samples.OPEN_SHAPES["spiral"](t)), 0.02)
+    with pytest.warns(ConvergenceWarning, match="error rose"):
+        wide = PrincipalCurve(S2, bandwidth=0.1).fit(X, times=t)
+    assert not wide.converged_
+    assert wide.error_history_[-1] > 5 * wide.error_history_[1]
+    assert PrincipalCurve(S2, bandwidth=0.02).fit(X, times=t).converged_

@@ -53,10 +53,8 @@ def fit_branches(
         return Step(moved if order(moved) @ first >= KEPT_ORDER else current)
 
     first, locate = order(tree), partial(Tree.locate, points=tuning.points)
-    tree, *located, _, _ = alternate(
-        tree, tuning.weights, locate, step, 2, settings.tol
-    )
-    some = steps.near(tuning, *located)
+    run = alternate(tree, tuning.weights, locate, step, 2, settings.tol)
+    tree, some = run.curve, steps.near(tuning, run.position, run.dist)
     every = some if tuning is full else steps.near(full, *tree.locate(full.points))
     smoothed = steps.smooth(tree, some, every)
     return smoothed if order(smoothed) @ order(tree) >= KEPT_ORDER else tree
@@ -104,18 +102,16 @@ class _Steps(NamedTuple):
         variance = sample.shares @ dist**2 / self.noise_dim
         nodes = _junctions(tree, sample, places, 2 * self.route.spacing, variance)
         chains = []
-        for fit, ends in zip(
-            self._branches(tree, nodes, sample, places, dist), tree.graph.edges
-        ):
+        fits = self._branches(tree, nodes, sample, places, dist)
+        for fit, ends in zip(fits, tree.graph.edges):
             chain, own, bandwidth = fit.run.curve, fit.sample, fit.bandwidth
             if own.n_points < MIN_POINTS:
                 chains.append(Chain.joining(tree.geometry, nodes[ends], False))
                 continue
             count = int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1
             chain = chain.resample(max(count, len(chain.vertices)))
-            chains.append(
-                update(own, chain, fit.locate(own), bandwidth, fit.settings).curve
-            )
+            moved = update(own, chain, fit.locate(own), bandwidth, fit.settings)
+            chains.append(moved.curve)
         return Tree(chains, tree.starts)
 
     def smooth(self, tree: Tree, some: Any, every: Any) -> Tree:
@@ -130,10 +126,8 @@ class _Steps(NamedTuple):
         self, tree: Tree, nodes: NDArray, sample: Sample, places: Places, dist: NDArray
     ) -> Iterator[Fit]:
         """Yield each branch as a curve through its points, between its junctions."""
-        position, members = (
-            tree.positions(places),
-            rows_by_label(places.edge, len(nodes) - 1),
-        )
+        position = tree.positions(places)
+        members = rows_by_label(places.edge, len(nodes) - 1)
         for chain, rows, ends in zip(tree.chains, members, tree.graph.edges):
             first, last = (nodes[end] if tree.degree[end] > 1 else None for end in ends)
             settings = self.settings._replace(fixed_ends=(first, last))
@@ -142,9 +136,8 @@ class _Steps(NamedTuple):
             count = round(SPLINE_VERTICES * chain.length / (tree.length + TINY))
             count = max(count, len(chain.vertices))
             run = Run(chain, position[rows], dist[rows], [], "")
-            yield Fit(
-                run, sample.take(rows), bandwidth, settings, self.noise_dim, count
-            )
+            own = sample.take(rows)
+            yield Fit(run, own, bandwidth, settings, self.noise_dim, count)
 
 
 def _junctions(

@@ -111,10 +111,8 @@ def _update(
             max(8, int(np.ceil(4 * chain.length / (WINDOW * scale))))
         )
         if rows.size:
-            located, q = (
-                (places[1][rows], distance[rows]),
-                WINDOW * scale / chain.length,
-            )
+            located = (places[1][rows], distance[rows])
+            q = WINDOW * scale / chain.length
             settings = Settings(fixed_ends=fixed)
             chain = update(sample.take(rows), chain, located, q, settings).curve
         vertices = np.vstack([chain.vertices, chain.vertices[: int(chain.closed)]])

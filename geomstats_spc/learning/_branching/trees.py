@@ -152,10 +152,8 @@ def _prunings(
     """Yield a tree as it loses its leaves: each time, that which gains least."""
     number, points = np.zeros((len(vertices),) * 2, int), np.arange(len(scaling.points))
     number[tuple(edges.T)] = number[tuple(edges.T[::-1])] = np.arange(len(edges))
-    squares, lengths = (
-        scaling.squares_to(vertices).T,
-        _lengths(scaling, vertices, edges),
-    )
+    squares = scaling.squares_to(vertices).T
+    lengths = _lengths(scaling, vertices, edges)
     # The distance from each edge to each point.
     start, end = squares[edges.T]
     table = np.sqrt(np.maximum(flat_foot(start, end, lengths[:, None])[2], 0))

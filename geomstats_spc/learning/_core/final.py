@@ -32,6 +32,8 @@ SPLINE_VERTICES = 400
 #: Looser limits would smooth more curves, and round off the true corners of a track.
 SPLINE_ERROR, SPLINE_ORDER = 1.05, 0.995
 
+DRIFTED = "The error rose as the curve left the points: try a smaller bandwidth."
+
 
 class Fit(NamedTuple):
     """A run of the iteration on ``sample``, and what a smoother needs to go on."""
@@ -43,7 +45,8 @@ class Fit(NamedTuple):
     #: The number of directions in which the noise acts.
     noise_dim: float
     n_vertices: int | None
-    #: The step that smoothed the curve, if any did.
+    #: The smoother that was taken, a key of `SMOOTHERS`, and its step if a spline.
+    smoother: str = "mean"
     smoothed_by: SplineStep | None = None
 
     def locate(self, sample: Sample) -> Located:
@@ -82,9 +85,8 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
         step = step._replace(strength=search(rows, located[0], chain, step))
         return Step(spline_step(tuning, chain, located, bandwidth, settings, step))
 
-    chain, position, distance, *_ = alternate(
-        dense, tuning.weights, locate, smooth, 2, 0
-    )
+    run = alternate(dense, tuning.weights, locate, smooth, max_iter=2, tol=0)
+    chain, position, distance = run[:3]
     # The far points that an automatic median ignores have no order to keep.
     near = distance <= (limit if settings.trim_ends else np.inf)
     lost = 1 - agreement(first[0][near], position[near], chain.closed)
@@ -93,10 +95,11 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
         free = (x.locate_roughly(tuning.points)[0] for x in (curve, chain))
         old, new = (agreement(first[0], x, chain.closed) for x in free)
         lost = max(lost, old - new)
-    expected = mean_square(first[1]) * (
-        1 + 3 * leverage(tuning, width, settings.robust)
-    )
-    if mean_square(distance) > SPLINE_ERROR * expected or lost > 1 - SPLINE_ORDER:
+    allowed = SPLINE_ERROR * (1 + 3 * leverage(tuning, width, settings.robust))
+    if (
+        mean_square(distance) > allowed * mean_square(first[1])
+        or lost > 1 - SPLINE_ORDER
+    ):
         return fit
 
     errors = fit.run.errors
@@ -108,7 +111,7 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
         position, distance = project(chain, full, settings.projection)
     errors = [*errors, float(full.weights @ distance**2)]
     run = Run(chain, position, distance, errors, fit.run.failure)
-    return fit._replace(run=run, sample=full, smoothed_by=step)
+    return fit._replace(run=run, sample=full, smoother="spline", smoothed_by=step)
 
 
 def spline_step(
@@ -129,7 +132,7 @@ def spline_step(
 
 
 #: What ``smoother`` can name, beside "auto". Each function gets the fit, a sample to
-#: tune on and all the points.
+#: tune on and all the points, and returns a `Fit` that names it.
 SMOOTHERS: dict[str, Callable[..., Fit]] = {
     "mean": lambda fit, tuning, full: fit,
     "spline": spline,
@@ -150,6 +153,8 @@ def fit_curve(
     def converge(sample: Sample, chain: Chain, factor: float = 1.0) -> Fit:
         own = settings._replace(tol=factor * settings.tol)
         run = iterate(sample, chain, bandwidth, own)
+        if isinstance(chain, TimedChain) and _drifted(run, sample):
+            run = run._replace(failure=run.failure or DRIFTED)
         return Fit(run, sample, bandwidth, settings, noise_dim, options.n_vertices)
 
     if 2 * tuning.n_points >= full.n_points or not settings.resample:
@@ -165,3 +170,12 @@ def fit_curve(
         fit = converge(pool, fit.run.curve, tight)
     fit = converge(full, fit.run.curve, 3)
     return smoother(fit) if failed else fit
+
+
+def _drifted(run: Run, sample: Sample, *, least_rise: float = 0.005) -> bool:
+    """Tell whether the error doubled, and the distances rose by a share of the length.
+
+    A timed point stays on its stretch, so wide windows shrink the curve at each step.
+    """
+    negligible = sample.weights.sum() * (least_rise * run.curve.length) ** 2
+    return bool(run.errors[-1] > 2 * min(run.errors[1:]) + negligible)

@@ -24,6 +24,7 @@ from geomstats_spc.learning._outliers.residuals import (
     last_untrimmed,
     needs_trimming,
     outlier_distance,
+    rows_within_ends,
     thin_windows,
     trimmed_weights,
 )
@@ -82,9 +83,8 @@ def iterate(
 
     def step(curve: Chain, position: NDArray, distance: NDArray) -> Step:
         settings.on_step()
-        rows, limit = kept_rows(
-            sample, curve, (position, distance), bandwidth, settings
-        )
+        found = position, distance
+        rows, limit = kept_rows(sample, curve, found, bandwidth, settings)
         own = position[rows], distance[rows]
         moved = update(sample.take(rows), curve, own, bandwidth, settings)
         return moved._replace(limit=limit)
@@ -102,11 +102,14 @@ def kept_rows(
     sample: Sample, chain: Chain, located: Located, bandwidth: float, settings: Settings
 ) -> tuple[NDArray | slice, float]:
     """Return the rows that move the curve, and the distance beyond which none does."""
-    if not settings.robust:
+    if not (settings.robust or (settings.trim_ends and not chain.closed)):
         return slice(None), np.inf
     extent = settings.kernel.width * bandwidth * chain.length
     limit = outlier_distance(weighted_median(located[1], sample.weights), extent)
-    return inlier_rows(sample.points, chain, located, limit, settings.fixed_ends), limit
+    args = sample.points, chain, located, limit, settings.fixed_ends
+    if settings.robust:
+        return inlier_rows(*args), limit
+    return rows_within_ends(*args), np.inf
 
 
 def update(
@@ -165,10 +168,8 @@ def _set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArra
         elif settings.resample and len(vertices) > 2:
             # Windows that hold the same single point give equal vertices.
             distance = chain.geometry.dist(vertices[: len(vertices) // 2], end)
-            passed = np.argmax(
-                distance <= distance.min() + SAME_POSITION * chain.length
-            )
-            vertices = vertices[passed + 1 :]
+            nearest = distance <= distance.min() + SAME_POSITION * chain.length
+            vertices = vertices[np.argmax(nearest) + 1 :]
         rest = vertices if settings.resample else vertices[1:]
         vertices = np.concatenate([end[None], rest])[::-1]
     return vertices

@@ -226,10 +226,8 @@ class StrengthSearch:
             sums = _sums(spline, sample.take(held), position[held])
             train, test = step.pinned(_bins(whole - sums)), _bins(sums)
             basis, shrink, data = spline.solve(train.shares, STRENGTHS)
-            amounts, shares = (
-                data @ train.means,
-                sample.shares[held].sum() * test.shares,
-            )
+            amounts = data @ train.means
+            shares = sample.shares[held].sum() * test.shares
             for i, columns in enumerate(self._columns):
                 bins = np.flatnonzero((chart == i) & (shares > 0))
                 modes, ahead = spline.design[bins] @ basis, unit(tangent[bins, columns])

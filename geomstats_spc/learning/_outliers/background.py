@@ -106,9 +106,8 @@ def find_inliers(
         factor = OUTLIER_DISTANCE if robust else BACKGROUND_DISTANCE
         tube = _narrow_tube(table.take(~far), closures, factor)
     # Among few outliers, a median can tell a sparse end from strays by their density.
-    provisional = bool(
-        robust and tube and sample.shares @ tube.holds(sample.points) > 0.75
-    )
+    inside = sample.shares @ tube.holds(sample.points) if tube else 0
+    provisional = bool(robust and inside > 0.75)
     if tube := tube or wide_tube(table, far, samples.subsampled):
         table = table.take(tube.holds(sample.points))
         samples = samples if provisional else samples.inside(tube.holds)
@@ -290,9 +289,8 @@ def _fit_mixture(
         return None
     # Akaike's penalty for the windows stands in for holding points out.
     gain = scaling.weights @ np.logaddexp(0, log_odds) - share.sum()
-    return _Mixture(
-        route, inliers, table.sample.effective_size * gain - 4 * dim / width
-    )
+    evidence = table.sample.effective_size * gain - 4 * dim / width
+    return _Mixture(route, inliers, evidence)
 
 
 def _has_background(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:

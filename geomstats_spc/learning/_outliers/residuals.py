@@ -19,6 +19,9 @@ OUTLIER_DISTANCE = 6.0
 #: The outliers' rate is measured out to this many times that distance. Further gives a
 #: steadier count, but one that says less about the curve's own surroundings.
 FLANK = 5
+#: Noise has heavy tails if this share of the points are such outliers. With less, a
+#: few strays would cost a sparse true end its last points.
+HEAVY_TAILS = 0.01
 #: At a trimmed end, the outermost points with this share of the data enter no mean. The
 #: last of very many points lie far out in the noise, and would lead the end on to
 #: further outliers. More would shorten a true end.
@@ -65,6 +68,23 @@ def inlier_rows(
         order = np.argsort(arc)
         rows = np.sort(rows[order[_n_stragglers(arc[order], min(overall, nearby)) :]])
     return rows
+
+
+def rows_within_ends(
+    points: NDArray, chain: Chain, located: Located, limit: float, fixed_ends: Ends
+) -> NDArray | slice:
+    """Return all rows but the outliers and stragglers beyond the last `inlier_rows`.
+
+    A mean tolerates outliers beside the curve, but an end would run out to one. That
+    is likely only if the noise has heavy tails, as the points beside the curve show.
+    """
+    position, distance = located
+    if np.mean((distance > limit) & (position % 1 > 0)) < HEAVY_TAILS:
+        return slice(None)
+    rows = inlier_rows(points, chain, located, limit, fixed_ends)
+    kept = (position > position[rows].min()) & (position < position[rows].max())
+    kept[rows] = True
+    return np.flatnonzero(kept)
 
 
 def _n_stragglers(arc: NDArray, outlier_rate: float, *, excess: float = 8.0) -> int:

@@ -219,10 +219,8 @@ class _Track:
     def _impossible_jump(self, speed: float) -> int | None:
         """Return the first fix of a piece that was out of reach in time, if any."""
         first, last = self._first[1:], np.maximum.accumulate(self._last)[:-1]
-        interval, jump = (
-            self._reached[first] - self._left[last],
-            self._dist(first, last),
-        )
+        interval = self._reached[first] - self._left[last]
+        jump = self._dist(first, last)
         early = interval <= PAUSE * self._interval[first]
         early &= jump >= TOO_FAST * speed * interval
         # A short jump onwards is a few lost fixes, if the times merely count the rows.
@@ -251,9 +249,8 @@ class _Track:
             joins &= gap < NEGLIGIBLE_SHARE * np.sort(gap, axis).take([1], axis)
         # A stay in one place has no direction.
         moves = np.diag(gap) > self._least
-        return np.asarray(
-            joins & moves & moves[:, None] & ~np.eye(len(gap), dtype=bool)
-        )
+        np.fill_diagonal(joins, False)
+        return np.asarray(joins & moves & moves[:, None])
 
     def _better_order(self, joins: NDArray) -> list[int]:
         """Return the one order of the pieces that removes most jumps, if any."""

@@ -16,7 +16,11 @@ from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._routes.scaling import Route, Scaling, inner_products
 from geomstats_spc.learning._routes.starts import Start, circle_starts
-from geomstats_spc.learning._routes.table import DistanceTable, leading_modes
+from geomstats_spc.learning._routes.table import (
+    DistanceTable,
+    leading_modes,
+    nearest_first,
+)
 from geomstats_spc.learning._routes.tours import Tours
 from geomstats_spc.learning._sample import DIGITS, ranks
 
@@ -173,11 +177,7 @@ def tours(
 def _share_in_line(distances: NDArray) -> float:
     """Return the share of the points whose nearest two are over 120 degrees apart."""
     rounded = (distances / (distances.max() + TINY)).round(DIGITS)
-    rest, found = rounded.copy(), []
-    for _ in range(3):
-        found.append(rest.argmin(axis=1))
-        rest[np.arange(len(rest)), found[-1]] = np.inf
-    own, first, second = found
+    own, first, second = nearest_first(distances).take(range(3), 1, mode="clip").T
     a, b, c = rounded[own, first], rounded[own, second], rounded[first, second]
     return float(np.mean(c**2 > a**2 + b**2 + 1.001 * a * b))
 

@@ -191,11 +191,16 @@ def circle_starts(
     return starts
 
 
-def meet_ends(start: Start, ends: Any, sample: Sample) -> list[Start]:
-    """Return the start, cut to run between the projections of any fixed ends.
+def meet_ends(starts: list[Start], ends: Any, sample: Sample) -> list[Start]:
+    """Return the starts, cut to run between the projections of any fixed ends."""
+    return [way for start in starts for way in _between(start, ends, sample)]
 
-    An open start is first turned the better way. A closed one is cut on the side of
-    the data or, if only one end is fixed, run both ways from there.
+
+def _between(start: Start, ends: Any, sample: Sample) -> list[Start]:
+    """Cut one start. If it is open, it is first turned the better way.
+
+    A closed one is cut on the side of the data or, if only one end is fixed, run both
+    ways from there.
     """
     if not (sides := [side for side in (0, -1) if ends[side] is not None]):
         return [start]
@@ -235,7 +240,5 @@ def first_chain(
         # Vertices that are never re-spaced remember where they began. In the paper,
         # that is due south of the circle's centre.
         south = float(shape.path.angles(np.array([0.0, 0.0, -1.0])))
-        start = start._replace(
-            shape=shape._replace(first=south, last=south + 2 * np.pi)
-        )
-    return start.draw(count)
+        shape = shape._replace(first=south, last=south + 2 * np.pi)
+    return start._replace(shape=shape).draw(count)

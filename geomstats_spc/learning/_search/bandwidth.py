@@ -187,11 +187,10 @@ class Search:
             score -= shares @ np.log(self._held_out(allowed)[0])
         elif not self._options.automatic:
             return self._fixed_score(folds, closed, score)
-        penalty = STRETCH_COST * np.log(
-            (length + noise) / (self._spread + noise * 1e-9)
-        )
+        stretch = np.log((length + noise) / (self._spread + noise * 1e-9))
         corners = np.mean([np.sum((1 - np.cos(fold.turns)) ** 2) for fold in shapes])
-        return score, penalty + CORNER_COST * np.sqrt(dim) * np.log1p(corners)
+        bending = CORNER_COST * np.sqrt(dim) * np.log1p(corners)
+        return score, STRETCH_COST * stretch + bending
 
     def _fixed_score(
         self, folds: list[Fold], closed: bool, score: float
@@ -203,11 +202,9 @@ class Search:
         Such a fit keeps its result from release to release, so this must not change.
         """
         distance, shares = self._held_out([fold.dist for fold in folds])
-        noise, along, at_ends = (
-            np.sqrt(shares @ distance**2 / self._dim) + 1e-30,
-            [],
-            [],
-        )
+        noise = np.sqrt(shares @ distance**2 / self._dim) + 1e-30
+        along = []
+        at_ends = []
         for fold, held in zip(folds, self._held):
             kept = self.table.sample.take(own := ~held | held.all())
             size = kept.effective_size

@@ -58,10 +58,8 @@ def fit_folds(
     fit there takes the mean of the points near its curve, in place of a median.
     """
     # Data that is one point repeated has nothing to hold out.
-    kept, width = (
-        ~held | held.all(axis=1, keepdims=True),
-        bandwidth * settings.kernel.width,
-    )
+    kept = ~held | held.all(axis=1, keepdims=True)
+    width = bandwidth * settings.kernel.width
 
     def near(distance: NDArray, extent: NDArray) -> NDArray:
         inside = distance <= outlier_distance(np.median(distance, 1), extent)[:, None]
@@ -84,14 +82,11 @@ def fit_folds(
     chain = start.draw(auto_n_vertices(width, quick=True))
     on_start = np.array(project(chain, sample, settings.projection))
     for own in kept[:, rows]:
-        run = iterate(
-            sample.take(own), chain, bandwidth, settings, (*on_start[:, own],)
-        )
+        first = (*on_start[:, own],)
+        run = iterate(sample.take(own), chain, bandwidth, settings, first)
         curve, located = run.curve, np.empty((2, len(own)))
         located[:, own] = run.position, run.dist
         located[:, ~own] = project(curve, sample.take(~own), settings.projection)
-        distance = curve.across(sample.points, *located)
-        folds.append(
-            Fold(curve.length, curve.turns, located[0, back], distance[back], curve)
-        )
+        position, distance = located[0, back], curve.across(sample.points, *located)
+        folds.append(Fold(curve.length, curve.turns, position, distance[back], curve))
     return folds

@@ -16,6 +16,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
 from geomstats_spc.learning._core.iteration import Settings, iterate
+from geomstats_spc.learning._core.orientation import oriented
 from geomstats_spc.learning._options import Options
 from geomstats_spc.learning._outliers.background import Inliers, dense_parts
 from geomstats_spc.learning._routes.routes import propose_routes
@@ -100,26 +101,24 @@ class Selection(NamedTuple):
             for i, (name, kind) in enumerate(COLUMNS.items())
         }
 
-    def alternatives(self, settings: Settings) -> Iterator[tuple[Start, Chain]]:
-        """Yield each runner-up route as a start, and after two steps in the space."""
+    def alternatives(self, settings: Settings) -> Iterator[Chain]:
+        """Yield each runner-up route as a curve, after two steps in the space."""
         choice, quick = self.by_route, quick_settings(settings, 2, FOLD_TOL)
         for route in [choice.routes[i] for i in choice.alternatives] if choice else []:
-            start, q = (
-                route_to_start(self.table, route),
-                route.width / quick.kernel.width,
-            )
+            start = route_to_start(self.table, route)
+            q = route.width / quick.kernel.width
             first = start.draw(auto_n_vertices(route.width, quick=True))
             own = quick._replace(fixed_ends=(None, None)) if route.closed else quick
-            yield start, iterate(self.table.sample, first, q, own).curve
+            curve = iterate(self.table.sample, first, q, own).curve
+            yield oriented(curve, start, self.table.sample, settings)
 
 
 def select(inliers: Inliers, options: Options) -> Selection:
     """Choose the start that orders the points best, and its bandwidth."""
     table, settings, tuning = inliers.table, options.settings, inliers.samples.tuning
     # A fully specified median compares its starts without the most isolated points.
-    tested = (
-        dense_parts(table)[-1] if settings.robust and not options.automatic else table
-    )
+    thinned = settings.robust and not options.automatic
+    tested = dense_parts(table)[-1] if thinned else table
     table, sample = tested if options.init == "graph" else table, tested.sample
     timed = sample.progress is not None
     if timed and not sample.timed()[0].n_points:
@@ -127,12 +126,10 @@ def select(inliers: Inliers, options: Options) -> Selection:
             "Too few of the points have times, or those that do are outliers: fit the "
             "points with times alone, or drop times."
         )
-    search, starts, choice, blob = (
-        cache(lambda: Search(tested, options)),
-        [],
-        None,
-        False,
-    )
+    search = cache(lambda: Search(tested, options))
+    starts = []
+    choice = None
+    blob = False
     if options.init == "auto":
         starts = starts_in_time(table.geometry, sample, options.closures[0])
     if starts and _precision(search().best(starts).start, sample) < ROUGH:
@@ -192,11 +189,7 @@ def _starts_from_places(
         starts = [route_to_start(table, route) for route in routes]
     else:
         starts = [start for start in init if start.closed == choice.best.closed]
-    starts = [
-        x
-        for start in starts
-        for x in meet_ends(start, settings.fixed_ends, table.sample)
-    ]
+    starts = meet_ends(starts, settings.fixed_ends, table.sample)
     return starts, choice if options.automatic else None, blob
 
 
@@ -210,9 +203,7 @@ def _plain_starts(
         init = [
             s for x in parts for s in circle_starts(x, init, wanted, settings.robust)
         ]
-    return [
-        x for start in init for x in meet_ends(start, settings.fixed_ends, table.sample)
-    ]
+    return meet_ends(init, settings.fixed_ends, table.sample)
 
 
 def is_blob(table: DistanceTable, best: Route) -> bool:

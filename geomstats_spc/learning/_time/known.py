@@ -54,11 +54,9 @@ class Known:
     def __init__(
         self, geometry: Geometry, data: Sample, groups: Array, automatic: bool
     ) -> None:
-        self._geometry, self._automatic, self.rows = (
-            geometry,
-            automatic,
-            data.weights > 0,
-        )
+        self._geometry = geometry
+        self._automatic = automatic
+        self.rows = data.weights > 0
         if groups is not None:
             codes, self._labels = check_groups(groups, data.weights)
             data = data._replace(groups=codes)
@@ -73,10 +71,8 @@ class Known:
         """Check the times against the places, and rank them."""
         geometry, sample, automatic = self._geometry, self.sample, self._automatic
         self._read = check_times(times, self.data.weights, period)
-        self._period, self.times = (
-            read_period(period, self._read),
-            self._read.values.copy(),
-        )
+        self._period = read_period(period, self._read)
+        self.times = self._read.values.copy()
         given = self.times[self.rows]
         self.check = check_tracks(
             geometry, sample, given, automatic and not self._period
@@ -111,10 +107,8 @@ class Known:
         rows, count = np.flatnonzero(stopped), max(np.sum(~stopped), 20)
         if len(rows) < max(mostly * len(stopped), count):
             return self.sample.weights
-        rows, self.searched = (
-            rows[np.argsort(self.folded[rows], kind="stable")],
-            ~stopped,
-        )
+        rows = rows[np.argsort(self.folded[rows], kind="stable")]
+        self.searched = ~stopped
         self.searched[rows[np.linspace(0, len(rows) - 1, count).astype(int)]] = True
         return self.sample.weights * np.where(stopped, count / len(rows), 1)
 
@@ -218,10 +212,8 @@ def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
     if sample.progress is None:
         return [start]
     (sample, progress), closed = sample.timed(), start.closed
-    chain, found = (
-        start.shape if isinstance(start.shape, Chain) else start.draw(200),
-        [],
-    )
+    chain = start.shape if isinstance(start.shape, Chain) else start.draw(200)
+    found = []
     for way in [chain, chain.reverse()] if may_turn else [chain]:
         position = way.locate_roughly(sample.points)[0]
         agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))
