@@ -1,4 +1,8 @@
-"""Principal circles, nested spheres and curves on spheres and beyond."""
+"""Principal circles, nested spheres and curves on spheres and beyond.
+
+The estimators and the curves that they return are imported here. Data sets and the file
+reader are in ``datasets``, and pictures in ``visualization``.
+"""
 
 from geomstats_spc import datasets
 from geomstats_spc.geometry.circle import Circle

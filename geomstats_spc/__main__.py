@@ -1,4 +1,8 @@
-"""Fit a curve, circle, tree or network to a file or a data set, and write it out."""
+"""Fit a curve, circle, tree or network to a file or a data set, and write it out.
+
+This is the ``geomstats-spc`` command. It reads the points with ``datasets``, fits an
+estimator, prints a summary, and writes tables and a picture.
+"""
 
 import argparse
 import itertools

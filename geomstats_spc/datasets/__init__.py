@@ -1,4 +1,7 @@
-"""Simulated data, public data, and a reader for tables of points."""
+"""Simulated data, public data, and a reader for tables of points.
+
+All give unit vectors, one a row, that an estimator can fit as they are.
+"""
 
 from geomstats_spc.datasets._export import to_geojson
 from geomstats_spc.datasets._generators import (

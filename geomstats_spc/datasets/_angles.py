@@ -1,4 +1,8 @@
-"""Read numbers and angles as people write them, in the unit that is stated."""
+"""Read numbers and angles as people write them, in the unit that is stated.
+
+It takes the text of a column's cells, such as ``12:30:00`` or ``45.2N``, and returns
+floats.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,8 @@
-"""The tables of Parquet, GeoParquet and NumPy files."""
+"""The tables of Parquet, GeoParquet and NumPy files.
+
+``_formats`` hands it the bytes of such a file. It returns their cells, as a text table
+would have them.
+"""
 
 import io
 import json

@@ -1,4 +1,8 @@
-"""The tables of astronomical files, as astropy reads them."""
+"""The tables of astronomical files, as astropy reads them.
+
+``_formats`` hands it the bytes of such a file. It returns their cells, with the units
+that the file states.
+"""
 
 import io
 import re

@@ -1,4 +1,8 @@
-"""Which columns hold the coordinates: by their names, or as the user says."""
+"""Which columns hold the coordinates: by their names, or as the user says.
+
+It takes a table's header and cells, and returns the columns for ``_coordinates`` to
+convert.
+"""
 
 import itertools
 import numbers
@@ -154,7 +158,7 @@ class Wanted:
         if others:
             warnings.warn(
                 f"The coordinates were read from {_listed(header, options)}, but could "
-                f"be {_listed(header, others)}. {HOW_TO_NAME} to settle it.",
+                f"be {_listed(header, others)}. {HOW_TO_NAME} to choose.",
                 stacklevel=4,
             )
         return list(options[0])

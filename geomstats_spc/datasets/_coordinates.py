@@ -1,4 +1,8 @@
-"""From the coordinate columns to unit vectors. What is unclear gives a warning."""
+"""From the coordinate columns to unit vectors. What is unclear gives a warning.
+
+This is the reader's last step. It takes the cells of the columns that ``_columns``
+chose, and decides their units.
+"""
 
 import re
 import warnings
@@ -133,9 +137,9 @@ def read_angle(
     known = ~np.isnan(values)
     # Three parts may be hours too, in a column that is not called a longitude.
     unnamed = axis and not unit and not clock and not re.search("(?i)lon|lng", name)
-    doubtful = (clock and plain) or (unnamed and re.search(r"\d[: ]\d+[: ]\d", first))
+    unclear = (clock and plain) or (unnamed and re.search(r"\d[: ]\d+[: ]\d", first))
     if (
-        doubtful
+        unclear
         and known.any()
         and 0 <= values[known].min() <= values[known].max() <= 24
     ):

@@ -1,4 +1,8 @@
-"""Checked, cached downloads of public data."""
+"""Checked, cached downloads of public data.
+
+The ``fetch`` functions give it an address and a checksum, and get the file from the
+cache.
+"""
 
 import os
 import warnings

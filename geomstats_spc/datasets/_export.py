@@ -1,4 +1,8 @@
-"""Write curves and fitted rows as CSV and GeoJSON."""
+"""Write curves and fitted rows as CSV and GeoJSON.
+
+It takes fitted curves, and the table that their points were read from. The command
+writes the results to files.
+"""
 
 import re
 from collections.abc import Sequence
@@ -26,6 +30,20 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
     GeoJSON joins points by straight lines in longitude and latitude. Points are
     therefore added at least every half degree, and more near a pole, to stay within
     about 100 m on the Earth. The line is cut at the date line.
+
+    Parameters
+    ----------
+    curve : GeodesicPolyline
+        A curve of the 2-sphere.
+
+    Returns
+    -------
+    collection : dict
+        Ready for ``json.dump``.
+
+    References
+    ----------
+    Butler, H. et al. "The GeoJSON Format". RFC 7946, 2016.
 
     Examples
     --------

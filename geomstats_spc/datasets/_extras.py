@@ -1,4 +1,8 @@
-"""The other columns that the command can use: groups, weights and other numbers."""
+"""The other columns that the command can use: groups, weights and other numbers.
+
+It takes a table from ``read_table`` and a column's name, and returns a value for each
+point.
+"""
 
 import numpy as np
 import pandas as pd

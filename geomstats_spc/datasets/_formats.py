@@ -1,4 +1,8 @@
-"""Tell a file's format, and hand it to the library that owns it."""
+"""Tell a file's format, and hand it to the library that owns it.
+
+It takes the bytes from ``_sources``, and returns tables of cells, whatever the format
+was.
+"""
 
 import importlib
 import io

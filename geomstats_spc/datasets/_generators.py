@@ -1,4 +1,7 @@
-"""Simulated curves and trees, with noise."""
+"""Simulated curves and trees, with noise.
+
+Each takes a seed, and returns the points with their noise and without it.
+"""
 
 from typing import Any
 
@@ -45,6 +48,17 @@ def make_circle(
     -------
     X, truth : array-like, shape=[n_samples, 3]
         The points with and without noise.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
+
+    Examples
+    --------
+    >>> X, truth = make_circle(200, radius=0.5)
+    >>> tuple(X.shape)
+    (200, 3)
     """
     check_number(radius, "radius", 0, np.pi)
     turn, rng = _draw(n_samples, noise, grid, random_state)
@@ -61,11 +75,36 @@ def make_wave(
     grid: bool = True,
     random_state: Any = 0,
 ) -> tuple[Array, Array]:
-    """Simulate the paper's noisy wave along the equator.
+    r"""Simulate the paper's noisy wave along the equator.
 
-    The polar angle is ``pi / 2 + amplitude * sin(frequency * azimuth)``. The
-    paper's text has frequency 4, and its tables frequency 8. The other parameters
-    and the results are those of `make_circle`.
+    At the azimuth :math:`\theta`, the polar angle is :math:`\pi / 2 + a \sin f \theta`,
+    with the amplitude :math:`a` and the frequency :math:`f`. The paper's text has
+    frequency 4, and its tables frequency 8.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of points.
+    noise : float
+        Standard deviation of the Gaussian noise on the polar angle, in radians.
+    frequency : float
+        Number of waves in one turn.
+    amplitude : float
+        Their height, in radians.
+    grid : bool
+        Whether the azimuths are evenly spaced, or drawn uniformly.
+    random_state : int, RandomState or None
+        Seed.
+
+    Returns
+    -------
+    X, truth : array-like, shape=[n_samples, 3]
+        The points with and without noise.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------
@@ -91,7 +130,38 @@ def make_hyperwave(
     """Simulate the paper's wave on :math:`S^4`, or on a sphere of another ``dim``.
 
     Every polar angle follows the wave of `make_wave`, and the first gets the noise.
-    The results have ``dim + 1`` columns.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of points.
+    dim : int
+        Dimension of the sphere, at least 2.
+    noise : float
+        Standard deviation of the Gaussian noise on the polar angle, in radians.
+    frequency : float
+        Number of waves in one turn.
+    amplitude : float
+        Their height, in radians.
+    grid : bool
+        Whether the azimuths are evenly spaced, or drawn uniformly.
+    random_state : int, RandomState or None
+        Seed.
+
+    Returns
+    -------
+    X, truth : array-like, shape=[n_samples, dim + 1]
+        The points with and without noise.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
+
+    Examples
+    --------
+    >>> tuple(make_hyperwave(50, dim=4)[0].shape)
+    (50, 5)
     """
     check_number(dim, "dim", 2, integer=True)
     turn, rng = _draw(n_samples, noise, grid, random_state)
@@ -107,11 +177,33 @@ def make_spiral(
     grid: bool = True,
     random_state: Any = 0,
 ) -> tuple[Array, Array]:
-    """Simulate a noisy spiral round the north pole.
+    r"""Simulate a noisy spiral round the north pole.
 
-    The polar angle grows from 0.2 to 1.4 in ``n_turns`` turns. The noise is
-    isotropic, with a root mean square length of ``noise``. The other parameters
-    and the results are those of `make_circle`.
+    For :math:`t` from 0 to 1, the polar angle is :math:`0.2 + 1.2 t` and the azimuth
+    :math:`2 \pi n t`, for :math:`n` turns.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of points.
+    noise : float
+        Root mean square length of the isotropic noise, in radians.
+    n_turns : float
+        Number of turns.
+    grid : bool
+        Whether the azimuths are evenly spaced, or drawn uniformly.
+    random_state : int, RandomState or None
+        Seed.
+
+    Returns
+    -------
+    X, truth : array-like, shape=[n_samples, 3]
+        The points with and without noise.
+
+    Examples
+    --------
+    >>> tuple(make_spiral(300, n_turns=2)[0].shape)
+    (300, 3)
     """
     check_number(n_turns, "n_turns", 0, strict=True)
     turn, rng = _draw(n_samples, noise, grid, random_state)
@@ -149,6 +241,11 @@ def make_tree(
     -------
     X, truth : array-like, shape=[n_samples, dim + 1]
         The points with and without noise. ``truth[0]`` is the root.
+
+    Examples
+    --------
+    >>> tuple(make_tree(400, n_tips=3, dim=9)[0].shape)
+    (400, 10)
     """
     check_number(n_tips, "n_tips", 2, 9, integer=True)
     check_number(dim, "dim", 2, integer=True)

@@ -1,4 +1,8 @@
-"""Find the header and the delimiter of a table in text."""
+"""Find the header and the delimiter of a table in text.
+
+It takes the decoded lines of a file, which may start with comments or a preamble, and
+serves ``_table``.
+"""
 
 import csv
 import re

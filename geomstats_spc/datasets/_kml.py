@@ -1,4 +1,7 @@
-"""The times of KML tracks, of which GDAL keeps only the first and the last."""
+"""The times of KML tracks, of which GDAL keeps only the first and the last.
+
+It reads the file's own text, and adds the times to the rows that ``_maps`` has found.
+"""
 
 import io
 import zipfile

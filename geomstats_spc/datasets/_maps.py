@@ -1,4 +1,8 @@
-"""The vertices of map files as rows: GeoJSON, and what GDAL can turn into it."""
+"""The vertices of map files as rows: GeoJSON, and what GDAL can turn into it.
+
+``_formats`` hands it such a file. Each vertex becomes a row, with the properties of its
+feature.
+"""
 
 import io
 import json

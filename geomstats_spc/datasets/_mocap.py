@@ -1,4 +1,8 @@
-"""Forward kinematics for Acclaim skeleton (ASF) and motion (AMC) files."""
+"""Forward kinematics for Acclaim skeleton (ASF) and motion (AMC) files.
+
+It takes the text of the two files that ``fetch_gait`` downloads, and returns the
+directions of bones.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Read points of a sphere from a file."""
+"""Read points of a sphere from a file.
+
+These are the public functions. They take a path through ``_formats`` to a table, and
+then through ``_columns`` to unit vectors.
+"""
 
 import re
 import warnings
@@ -61,7 +65,7 @@ def read_points(
 ) -> Array:
     """Read unit vectors from a table, a workbook, a catalogue or a map file.
 
-    The format, the header and the units are detected, and a doubt about them warns.
+    The format, the header and the units are detected, and warn if they are unclear.
     Rows without coordinates are left out, with a warning that names their lines.
 
     Parameters
@@ -89,6 +93,10 @@ def read_points(
         The points, in the order of the rows. Those of trend and plunge, declination
         and inclination, or strike and dip have x to the north, y to the east and z
         down: draw them with ``plot_stereonet(frame="ned")``.
+
+    Examples
+    --------
+    >>> X = read_points("quakes.csv", latitude="lat", longitude="lon")  # doctest: +SKIP
     """
     wanted = Wanted(latitude, longitude, columns)
     return _read(Path(path), wanted, units, encoding, table, False).points
@@ -104,7 +112,25 @@ def read_table(
     table: str | int | None = None,
     columns: Sequence[str | int] | str | None = None,
 ) -> PointTable:
-    """Like `read_points`, but return a `PointTable` that keeps the other columns."""
+    """Like `read_points`, but return a `PointTable` that keeps the other columns.
+
+    Parameters
+    ----------
+    path : path-like
+        File of up to 256 MiB, once unpacked.
+    latitude, longitude, units, encoding, table, columns : optional
+        As for `read_points`.
+
+    Returns
+    -------
+    table : PointTable
+        The points, and the cells of every row.
+
+    Examples
+    --------
+    >>> table = read_table("quakes.csv")  # doctest: +SKIP
+    >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
+    """
     return _read(
         Path(path), Wanted(latitude, longitude, columns), units, encoding, table, True
     )

@@ -1,4 +1,8 @@
-"""Public data sets on the 2-sphere."""
+"""Public data sets on the 2-sphere.
+
+Each function downloads a file once, through ``_downloads``, and returns its points.
+None is part of the package.
+"""
 
 import json
 from collections.abc import Sequence
@@ -28,6 +32,16 @@ def fetch_earthquakes() -> Array:
     -------
     X : array-like, shape=[77, 3]
         Epicentres.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
+
+    Examples
+    --------
+    >>> fetch_earthquakes().shape  # doctest: +SKIP
+    (77, 3)
     """
     table = pd.read_csv(fetch("earthquake_new.csv"))
     return from_latlon(table["latitude"], table["longitude"])
@@ -49,6 +63,10 @@ def fetch_earthquake_catalog(magnitudes: bool = False) -> Array:
         Epicentres.
     magnitude : array-like, shape=[23412]
         Only with ``magnitudes``.
+
+    Examples
+    --------
+    >>> X, magnitudes = fetch_earthquake_catalog(magnitudes=True)  # doctest: +SKIP
     """
     table = pd.read_csv(fetch("earthquakes-23k.csv"))
     X = from_latlon(table["Latitude"], table["Longitude"])
@@ -65,6 +83,15 @@ def fetch_plate_boundaries() -> list[GeodesicPolyline]:
     -------
     boundaries : list of GeodesicPolyline
         241 lines, cut at the date line.
+
+    References
+    ----------
+    Bird, P. "An Updated Digital Model of Plate Boundaries". Geochemistry, Geophysics,
+    Geosystems 4, 2003.
+
+    Examples
+    --------
+    >>> boundaries = fetch_plate_boundaries()  # doctest: +SKIP
     """
     features = json.loads(fetch("PB2002_boundaries.json").read_bytes())["features"]
     lines = [np.array(feature["geometry"]["coordinates"]) for feature in features]
@@ -90,6 +117,10 @@ def fetch_gait(bones: Sequence[str] | None = None) -> Array:
     X : array-like, shape=[938, 3] or [938, n_bones, 3]
         Directions away from the pelvis, in the order of time: x is left, y is up and
         z is forward.
+
+    Examples
+    --------
+    >>> thighs = fetch_gait(["lfemur", "rfemur"])  # doctest: +SKIP
     """
     skeleton, motion = fetch("86.asf").read_text(), fetch("86_09.amc").read_text()
     if bones is None:

@@ -1,4 +1,7 @@
-"""Split the body of a delimited table into cells."""
+"""Split the body of a delimited table into cells.
+
+It takes the lines below the header and the delimiter, and serves ``_table``.
+"""
 
 import csv
 import io

@@ -1,4 +1,8 @@
-"""The bytes and the text of a file: unpacked, decoded and of bounded size."""
+"""The bytes and the text of a file: unpacked, decoded and of bounded size.
+
+This is the reader's first step. It takes a user's path, which may name an archive or a
+compressed file.
+"""
 
 import bz2
 import codecs

@@ -1,4 +1,8 @@
-"""From the coordinate system of a map file to longitude and latitude."""
+"""From the coordinate system of a map file to longitude and latitude.
+
+It takes the coordinates and the system that a map file states, and converts them with
+pyproj.
+"""
 
 import re
 from typing import Any

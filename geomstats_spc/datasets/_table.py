@@ -1,4 +1,8 @@
-"""Delimited text as tables: their units, row names and cells."""
+"""Delimited text as tables: their units, row names and cells.
+
+It takes decoded text from ``_formats``, and puts together what ``_header`` and
+``_rows`` find in it.
+"""
 
 import re
 import warnings
@@ -145,13 +149,13 @@ def _has_row_names(
         # A decimal comma, or text with a space in it, gives a cell too many as well.
         named = (quoted or numbered) if delimiter in " \t" else (quoted and numbered)
         after = (cell for row in rows for cell in row[min(columns) + 1 :])
-        doubt = named and delimiter == " " and not all(map(_PLAIN.fullmatch, after))
+        unsure = named and delimiter == " " and not all(map(_PLAIN.fullmatch, after))
     else:
         # So does a delimiter at the end of each line.
-        doubt = numbered and labels[0] in ("0", "1")
+        unsure = numbered and labels[0] in ("0", "1")
         fits = any(holds_data(row, columns) for row in rows)
-        named = numbered and (quoted or not fits or (doubt and min(columns) == 0))
-    if doubt and not quoted:
+        named = numbered and (quoted or not fits or (unsure and min(columns) == 0))
+    if unsure and not quoted:
         taken = "first was taken for a row name" if named else "last was left out"
         warnings.warn(
             f"The rows have one cell more than the header, and the {taken}. If that is "

@@ -1,4 +1,8 @@
-"""Columns of times: numbers, dates and times of day."""
+"""Columns of times: numbers, dates and times of day.
+
+`read_times` takes a table from ``read_table``, and returns what ``fit`` takes as
+``times``.
+"""
 
 import re
 import warnings
@@ -60,6 +64,11 @@ def read_times(
         Numbers, dates in UTC, or durations since the first midnight. An empty cell
         gives NaN or NaT. So does a word, with a warning that names it. Ordered
         categories, as Parquet stores them, stay so.
+
+    Examples
+    --------
+    >>> table = read_table("track.csv")  # doctest: +SKIP
+    >>> times = read_times(table, ["date", "time"])  # doctest: +SKIP
     """
     keys = [columns] if isinstance(columns, str | int) else list(columns)
     if not 1 <= len(keys) <= 2:

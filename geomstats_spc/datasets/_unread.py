@@ -1,4 +1,7 @@
-"""Formats that are recognised but not read, each with a way to convert it."""
+"""Formats that are recognised but not read, each with a way to convert it.
+
+``_formats`` passes it a file's first bytes, so that the error can name the format.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""A polyline of rows, without input checks: what the fitting loops work on."""
+"""A polyline of rows, without input checks: what the fitting loops work on.
+
+A `Chain` holds a geometry and vertices that are already checked. `Chain.of` gets one
+from a public curve.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The input checks that every public function and estimator shares."""
+"""The input checks that every public function and estimator shares.
+
+Each takes a user's value and the name of its argument, and raises an error that names
+the cause.
+"""
 
 import numbers
 import re

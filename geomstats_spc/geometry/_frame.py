@@ -1,4 +1,8 @@
-"""Coordinates across a polyline, in a frame that is carried along it in parallel."""
+"""Coordinates across a polyline, in a frame that is carried along it in parallel.
+
+It takes a `Chain` and the projections of points, and serves the ``offset`` of the
+public curves.
+"""
 
 from collections.abc import Iterator
 

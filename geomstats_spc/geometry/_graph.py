@@ -1,4 +1,8 @@
-"""Trees as graphs: numbered vertices, the edges between them, and their lengths."""
+"""Trees as graphs: numbered vertices, the edges between them, and their lengths.
+
+It knows no space. Fitted trees and the candidates for them both use it to measure
+distances along a tree.
+"""
 
 from functools import cached_property
 from itertools import pairwise

@@ -1,4 +1,7 @@
-"""A tree of rows, without input checks: what the fit of a tree works on."""
+"""A tree of rows, without input checks: what the fit of a tree works on.
+
+A `Tree` is chains that meet at their ends. `Tree.of` gets one from a public tree.
+"""
 
 from typing import Any
 

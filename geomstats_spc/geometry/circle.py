@@ -1,4 +1,8 @@
-"""One-dimensional circles in a sphere of any dimension."""
+"""One-dimensional circles in a sphere of any dimension.
+
+`Circle` adds input checks to the plain class, and offers the methods of a polyline.
+`PrincipalCircle` returns one.
+"""
 
 import geomstats.backend as gs
 import numpy as np
@@ -20,10 +24,14 @@ from geomstats_spc.geometry.subsphere import check_axis, check_radius
 
 
 class Circle(plain.Circle):
-    """The intersection of a sphere with a two-dimensional affine plane.
+    r"""The intersection of a sphere with a two-dimensional affine plane.
 
-    The point at position ``t`` is ``cos(radius) center + sin(radius) (cos(2 pi t)
-    basis[0] + sin(2 pi t) basis[1])``.
+    With the centre :math:`c`, the radius :math:`r` and the basis :math:`u, v`, the
+    point at position :math:`t` is
+
+    .. math::
+
+        f(t) = c \cos r + (u \cos 2 \pi t + v \sin 2 \pi t) \sin r.
 
     Parameters
     ----------
@@ -37,6 +45,11 @@ class Circle(plain.Circle):
         Orthonormal directions of the plane, orthogonal to the centre. On
         :math:`S^2` it may be left out: the circle then starts due south of its
         centre and runs anticlockwise.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------
@@ -86,7 +99,18 @@ class Circle(plain.Circle):
         return super().__call__(_check_position(position))
 
     def tangent(self, position: Array) -> Array:
-        """Return the unit tangents, ``[..., dim + 1]``, at positions ``[...]``."""
+        """Return the unit tangents at some positions.
+
+        Parameters
+        ----------
+        position : array-like, shape=[...]
+            Fractions of the length, from 0 to 1.
+
+        Returns
+        -------
+        tangent : array-like, shape=[..., dim + 1]
+            The direction in which the circle runs there.
+        """
         angle = 2 * gs.pi * _check_position(position)[..., None]
         return gs.cos(angle) * self.basis[1] - gs.sin(angle) * self.basis[0]
 
@@ -94,7 +118,18 @@ class Circle(plain.Circle):
         return super().project(check_backend_points(point, self.space.dim + 1))
 
     def resample(self, n_vertices: int) -> GeodesicPolyline:
-        """Return the closed polyline through equally spaced points of the circle."""
+        """Return the closed polyline through equally spaced points of the circle.
+
+        Parameters
+        ----------
+        n_vertices : int
+            Number of vertices.
+
+        Returns
+        -------
+        polyline : GeodesicPolyline
+            Its first vertex is at position 0.
+        """
         check_n_vertices(n_vertices, True)
         vertices = self(np.arange(n_vertices) / n_vertices)
         return GeodesicPolyline(self.space, vertices, closed=True)

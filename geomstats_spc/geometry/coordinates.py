@@ -13,7 +13,10 @@ from geomstats_spc.geometry._checks import check_finite, check_points
 
 
 def from_latlon(latitude: Array, longitude: Array) -> Array:
-    """Convert latitude and longitude to points of the 2-sphere.
+    r"""Convert latitude and longitude to points of the 2-sphere.
+
+    The latitude :math:`\phi` and the longitude :math:`\lambda` give :math:`(\cos \phi
+    \cos \lambda, \cos \phi \sin \lambda, \sin \phi)`.
 
     Parameters
     ----------
@@ -85,7 +88,10 @@ def _degrees(angle: Array, name: str) -> NDArray:
 
 
 def to_latlon(point: Array) -> tuple[Array, Array]:
-    """Convert points of the 2-sphere to latitude and longitude.
+    r"""Convert points of the 2-sphere to latitude and longitude.
+
+    The point :math:`(x, y, z)` has the latitude :math:`\arcsin z` and the longitude
+    :math:`\operatorname{atan2}(y, x)`.
 
     Parameters
     ----------
@@ -127,6 +133,11 @@ def from_trend_plunge(trend: Array, plunge: Array) -> Array:
         Unit vectors, with x to the north, y to the east and z down. Draw them with
         ``plot_stereonet(frame="ned")``.
 
+    References
+    ----------
+    Fisher, N. I., Lewis, T. and Embleton, B. J. J. Statistical Analysis of Spherical
+    Data. Cambridge University Press, 1987.
+
     Examples
     --------
     >>> from_trend_plunge(90, 30).round(3).tolist()
@@ -136,7 +147,10 @@ def from_trend_plunge(trend: Array, plunge: Array) -> Array:
 
 
 def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
-    """Convert unit vectors to trend and plunge, or to declination and inclination.
+    r"""Convert unit vectors to trend and plunge, or to declination and inclination.
+
+    The vector :math:`(x, y, z)` has the trend :math:`\operatorname{atan2}(y, x)` and
+    the plunge :math:`\arcsin z`.
 
     Parameters
     ----------
@@ -150,6 +164,11 @@ def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
     trend, plunge : array-like, shape=[...]
         Degrees, in [0, 360) and [-90, 90]. A vector that points up has a negative
         plunge.
+
+    References
+    ----------
+    Fisher, N. I., Lewis, T. and Embleton, B. J. J. Statistical Analysis of Spherical
+    Data. Cambridge University Press, 1987.
 
     Examples
     --------
@@ -182,6 +201,11 @@ def from_strike_dip(strike: Array, dip: Array) -> Array:
     pole : array-like, shape=[..., 3]
         Unit vectors, with x to the north, y to the east and z down. Poles are axes:
         fit them on ``ProjectiveSpace(2)``.
+
+    References
+    ----------
+    Fisher, N. I., Lewis, T. and Embleton, B. J. J. Statistical Analysis of Spherical
+    Data. Cambridge University Press, 1987.
 
     Examples
     --------

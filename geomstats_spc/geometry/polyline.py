@@ -1,4 +1,8 @@
-"""Curves made of geodesic segments."""
+"""Curves made of geodesic segments.
+
+`GeodesicPolyline` is what a curve estimator returns. It checks a user's arrays, and
+hands the work to a `Chain`.
+"""
 
 from typing import Any
 
@@ -22,10 +26,13 @@ Projection.__module__ = __name__
 
 
 class GeodesicPolyline:
-    """Curve that joins points of a space by their shortest geodesics.
+    r"""Curve that joins points of a space by their shortest geodesics.
 
     A *position* is a fraction of the curve's length, in [0, 1]. On a closed curve
     positions wrap around.
+
+    Between the vertices :math:`v_j` and :math:`v_{j+1}`, the curve is
+    :math:`\exp_{v_j}(s \log_{v_j} v_{j+1})`, for :math:`s` from 0 to 1.
 
     Parameters
     ----------
@@ -36,6 +43,11 @@ class GeodesicPolyline:
         but not so far apart that several shortest geodesics join them.
     closed : bool
         Whether the last vertex joins the first, which is then not repeated.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------
@@ -160,6 +172,16 @@ class GeodesicPolyline:
         It is the angle by which the curve turns for each unit of length, over about
         three segments, and is never negative. That of a fit means little unless a
         spline smoothed it.
+
+        Parameters
+        ----------
+        position : array-like, shape=[...]
+            Fractions of the length, from 0 to 1.
+
+        Returns
+        -------
+        curvature : array-like, shape=[...]
+            In radians for each unit of length.
         """
         return to_backend(
             self._chain.curvature(check_position(position, self.closed))[()]
@@ -170,6 +192,16 @@ class GeodesicPolyline:
 
         At a vertex this is the tangent of the segment that leaves it. A curve of
         length zero has zero tangents.
+
+        Parameters
+        ----------
+        position : array-like, shape=[...]
+            Fractions of the length, from 0 to 1.
+
+        Returns
+        -------
+        tangent : array-like, shape=[..., space.shape]
+            The direction in which the curve runs there.
         """
         chain, at = self._chain, check_position(position, self.closed)
         return chain.geometry.export_tangent(chain.tangent(at), chain(at))
@@ -207,7 +239,18 @@ class GeodesicPolyline:
         )
 
     def resample(self, n_vertices: int) -> "GeodesicPolyline":
-        """Return the polyline through ``n_vertices`` equally spaced points."""
+        """Return the polyline through ``n_vertices`` equally spaced points.
+
+        Parameters
+        ----------
+        n_vertices : int
+            Number of vertices.
+
+        Returns
+        -------
+        polyline : GeodesicPolyline
+            Open or closed as this one is, with the same start.
+        """
         check_n_vertices(n_vertices, self.closed)
         return to_polyline(self.space, self._chain.resample(n_vertices))
 

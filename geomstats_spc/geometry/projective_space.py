@@ -1,4 +1,8 @@
-"""The real projective space: axes, and quaternions up to sign."""
+"""The real projective space: axes, and quaternions up to sign.
+
+It is a geomstats manifold with its metric, so any estimator takes it as its ``space``.
+Both hand their work to the sphere.
+"""
 
 import geomstats.backend as gs
 from geomstats.geometry.hypersphere import Hypersphere
@@ -11,11 +15,13 @@ from geomstats_spc.geometry._checks import check_number
 
 
 class ProjectiveSpace(Manifold):
-    """Lines through the origin, written as unit vectors: x is the same as -x.
+    r"""Lines through the origin, written as unit vectors: x is the same as -x.
 
     ``ProjectiveSpace(2)`` holds axes in space, such as fold axes, poles to bedding or
     fibres, and ``ProjectiveSpace(3)`` holds rotations as unit quaternions. A tangent
     vector belongs to the unit vector it is given with: v at x is -v at -x.
+
+    This is the quotient :math:`S^d / \{x \sim -x\}`.
 
     Parameters
     ----------
@@ -28,6 +34,10 @@ class ProjectiveSpace(Manifold):
     ----------
     sphere : Hypersphere
         The sphere that covers the space twice.
+
+    References
+    ----------
+    Mardia, K. V. and Jupp, P. E. Directional Statistics. Wiley, 2000.
 
     Examples
     --------
@@ -84,10 +94,29 @@ class ProjectiveSpace(Manifold):
 
 
 class ProjectiveMetric(RiemannianMetric):
-    """The metric that a `ProjectiveSpace` inherits from its sphere.
+    r"""The metric that a `ProjectiveSpace` inherits from its sphere.
 
     The distance is the angle between two lines, at most pi / 2. Each method is that
     of the sphere, between the nearer ends of the axes.
+
+    .. math::
+
+        d(x, y) = \arccos |\langle x, y \rangle|.
+
+    Parameters
+    ----------
+    space : ProjectiveSpace
+        The space that it measures.
+
+    References
+    ----------
+    Mardia, K. V. and Jupp, P. E. Directional Statistics. Wiley, 2000.
+
+    Examples
+    --------
+    >>> metric = ProjectiveSpace(2).metric
+    >>> float(metric.dist(gs.array([0.0, 0.0, 1.0]), gs.array([0.0, 0.0, -1.0])))
+    0.0
     """
 
     def metric_matrix(self, base_point: Array = None) -> Array:

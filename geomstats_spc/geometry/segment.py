@@ -1,4 +1,8 @@
-"""Projection onto a geodesic segment."""
+"""Projection onto a geodesic segment.
+
+This is the library's primitive, for a user's points and any space. It checks them, and
+calls the space's geometry.
+"""
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
@@ -12,7 +16,7 @@ from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 def project_to_segment(
     space: Manifold, point: Array, start: Array, end: Array
 ) -> Array:
-    """Return the point of a geodesic segment that is nearest to a point.
+    r"""Return the point of a geodesic segment that is nearest to a point.
 
     The nearest point is an end, or lies where the logarithm of the point is
     orthogonal to the segment. That is solved with ``space.metric``. The result is
@@ -22,6 +26,13 @@ def project_to_segment(
     The round sphere has a closed form (section 4.1 of [LKO2021]_), which costs O(dim)
     a point and is differentiable on the autograd and pytorch back ends. Of equally
     near points, it returns the one closest to ``start``.
+
+    For the geodesic :math:`\gamma` from the start to the end, it is :math:`\gamma(s)`
+    with
+
+    .. math::
+
+        s = \operatorname{arg\,min}_{0 \le s \le 1} d(x, \gamma(s)).
 
     Parameters
     ----------
@@ -37,6 +48,11 @@ def project_to_segment(
     -------
     projection : array-like, shape=[..., space.shape]
         Nearest point. The batch axes of the three arguments broadcast.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------

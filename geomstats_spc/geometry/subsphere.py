@@ -1,4 +1,8 @@
-"""Subspheres of codimension one."""
+"""Subspheres of codimension one.
+
+`Subsphere` adds input checks to the plain class. Each level of `PrincipalNestedSpheres`
+is one.
+"""
 
 from functools import cached_property
 
@@ -31,10 +35,12 @@ def check_radius(radius: Array) -> Array:
 
 
 class Subsphere(plain.Subsphere):
-    """The points of a sphere at one distance from an axis.
+    r"""The points of a sphere at one distance from an axis.
 
     A subsphere of :math:`S^d` is a scaled copy of :math:`S^{d-1}`. `reduce` and
     `embed` map to and from that unit sphere.
+
+    With the axis :math:`v` and the radius :math:`r`, it is :math:`\{x : d(x, v) = r\}`.
 
     Parameters
     ----------
@@ -44,6 +50,11 @@ class Subsphere(plain.Subsphere):
         Centre of the subsphere, on the sphere.
     radius : float
         Geodesic distance from the axis, in [0, pi]. A great subsphere has pi / 2.
+
+    References
+    ----------
+    Jung, S., Dryden, I. L. and Marron, J. S. "Analysis of Principal Nested Spheres".
+    Biometrika 99, 2012.
 
     Examples
     --------

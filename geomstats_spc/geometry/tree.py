@@ -1,4 +1,8 @@
-"""Trees made of geodesic segments."""
+"""Trees made of geodesic segments.
+
+`GeodesicTree` is what `PrincipalTree` returns. It checks a user's vertices and edges,
+and hands the work to a `Tree`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +20,11 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
 
 
 class TreeProjection(NamedTuple):
-    """The nearest points of a tree."""
+    """The nearest points of a tree.
+
+    `GeodesicTree.project` returns this. Each point :math:`x` gets the branch :math:`b`
+    and the position :math:`t` that minimise :math:`d(x, f_b(t))`.
+    """
 
     #: Nearest point, ``shape=[..., *space.shape]``.
     point: Array
@@ -29,10 +37,13 @@ class TreeProjection(NamedTuple):
 
 
 class GeodesicTree:
-    """Points of a space, joined by shortest geodesics into one piece without a loop.
+    r"""Points of a space, joined by shortest geodesics into one piece without a loop.
 
     A *tip* is a vertex with one edge, and a *junction* has three or more. A *branch*
     leads from one of them to the next.
+
+    The distance along the tree between two of its points is the length of the only path
+    between them, :math:`\sum_j d(v_j, v_{j+1})` over its vertices.
 
     Parameters
     ----------

@@ -113,7 +113,18 @@ class CurveTransformer(SpaceTransformer):
         return self._project(self._check_new(X)).position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
-        """Return the points of the curve at positions, ``[n, 1]`` or ``[n]``."""
+        """Return the points of the curve at some positions.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n, 1] or [n]
+            Fractions of the curve's length, as `transform` gives them.
+
+        Returns
+        -------
+        point : array-like, shape=[n, space.shape]
+            Points of the curve.
+        """
         check_is_fitted(self)
         position = check_finite(X, "X")
         if position.ndim > 1:
@@ -125,7 +136,18 @@ class CurveTransformer(SpaceTransformer):
         return self._fitted_curve()(position)
 
     def project(self, X: Array) -> Array:
-        """Return the nearest points of the curve, ``[..., *space.shape]``."""
+        """Return the nearest points of the curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        point : array-like, shape=[..., space.shape]
+            The projections.
+        """
         return self._project(self._check_new(X)).point
 
 

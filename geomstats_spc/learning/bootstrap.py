@@ -1,4 +1,8 @@
-"""How sure a principal curve is: a bootstrap band."""
+"""How sure a principal curve is: a bootstrap band.
+
+`bootstrap_band` takes a fitted `PrincipalCurve` and its data, and runs the same
+iteration on resamples of them.
+"""
 
 import warnings
 from typing import Any, NamedTuple
@@ -37,7 +41,11 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
 class Band(NamedTuple):
-    """A tube round a curve, with its own radius at each of some positions."""
+    """A tube round a curve, with its own radius at each of some positions.
+
+    `bootstrap_band` returns it. At position :math:`t`, it holds the points within
+    :math:`r(t)` of the curve's point :math:`f(t)`.
+    """
 
     #: The fitted curve.
     curve: GeodesicPolyline
@@ -51,7 +59,18 @@ class Band(NamedTuple):
     level: float
 
     def covers(self, curve: GeodesicPolyline) -> Array:
-        """Tell, for each position, whether another curve passes through the band."""
+        """Tell, for each position, whether another curve passes through the band.
+
+        Parameters
+        ----------
+        curve : GeodesicPolyline
+            A curve of the same space.
+
+        Returns
+        -------
+        covered : array-like, shape=[n_positions]
+            Whether it comes within the radius there.
+        """
         offset = _offsets(
             Chain.of(self.curve), to_numpy(self.position), Chain.of(curve)
         )
@@ -86,6 +105,9 @@ def bootstrap_band(
     data would give *with this much smoothing*. It always leaves out the choice of
     bandwidth and start, and how far an open curve extends. It takes the points to be
     independent, unless it is given groups or times.
+
+    For the fitted curve :math:`f` and the refits :math:`f^*_b`, the radius at :math:`t`
+    is thus a quantile over :math:`b` of :math:`d(f(t), f^*_b)`.
 
     Parameters
     ----------
@@ -124,6 +146,11 @@ def bootstrap_band(
     -------
     band : Band
         The positions, and the band's radius at each.
+
+    References
+    ----------
+    Davison, A. C. and Hinkley, D. V. Bootstrap Methods and their Application. Cambridge
+    University Press, 1997.
 
     Examples
     --------

@@ -1,5 +1,16 @@
-"""Warnings of the estimators."""
+"""Warnings of the estimators.
+
+``_diagnostics`` gives most of them. A fit that does not converge gives scikit-learn's
+``ConvergenceWarning`` instead.
+"""
 
 
 class FitWarning(UserWarning):
-    """The fit finished, but it should be looked at. The message says why."""
+    """The fit finished, but it should be looked at. The message says why.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", FitWarning)  # Any fit here would raise it.
+    """

@@ -1,4 +1,8 @@
-"""The paper's principal curve, from a given first curve and bandwidth."""
+"""The paper's principal curve, from a given first curve and bandwidth.
+
+The estimator checks the user's data and curve, and runs ``_core.iteration`` on them. It
+chooses nothing.
+"""
 
 import warnings
 from typing import Any

@@ -1,4 +1,8 @@
-"""Several curves, with branches and crossings, among background points."""
+"""Several curves, with branches and crossings, among background points.
+
+The estimator checks the user's data. ``_branching.ridges`` links it into curves, and
+``_branching.network`` refines them.
+"""
 
 import warnings
 from typing import Any
@@ -40,12 +44,16 @@ TRACE_SIZE, SCALE_SIZE = 50_000, 2500
 
 
 class LocalPrincipalCurves(BranchLabeller):
-    """Curves traced bottom-up from the ridges of the data's density.
+    r"""Curves traced bottom-up from the ridges of the data's density.
 
     Points are moved onto the ridges and linked to their neighbours. Branches that
     do not stand out from the background are dropped, and the others are refined by
     the projection and smoothing of `PrincipalCurve`. A curve ends wherever it meets
     others: a Y is three curves and one junction, an X four curves and one junction.
+
+    A point :math:`x` climbs to a ridge by steps of mean shift, :math:`\sum_i k_i \log_x
+    x_i / \sum_i k_i` with kernel weights :math:`k_i`, less their part along the local
+    principal direction.
 
     Parameters
     ----------
@@ -83,6 +91,14 @@ class LocalPrincipalCurves(BranchLabeller):
         The scale used.
     candidates_ : dict of NumPy arrays
         Each ``scale`` tried and its ``criterion``; empty if the scale was given.
+
+    References
+    ----------
+    Einbeck, J., Tutz, G. and Evers, L. "Local Principal Curves". Statistics and
+    Computing 15, 2005.
+
+    Ozertem, U. and Erdogmus, D. "Locally Defined Principal Curves and Surfaces".
+    Journal of Machine Learning Research 12, 2011.
 
     Examples
     --------
@@ -171,18 +187,51 @@ class LocalPrincipalCurves(BranchLabeller):
         return self
 
     def predict(self, X: Array) -> Array:
-        """Return the index, ``[...]``, of each point's nearest curve; -1 for noise."""
+        """Return the index of each point's nearest curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+
+        Returns
+        -------
+        labels : array-like, shape=[...]
+            Indices into ``curves_``, or -1 for noise.
+        """
         points = self._check_new(X)
         return to_backend(self._labels(as_rows(points)).reshape(points.shape[:-1]))
 
     def transform(self, X: Array) -> Array:
-        """Return each point's position, ``[..., 1]``, along its nearest curve."""
+        """Return each point's position along its nearest curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+
+        Returns
+        -------
+        position : array-like, shape=[..., 1]
+            Fractions of that curve's length.
+        """
         points = self._check_new(X)
         position = self._nearest(as_rows(points))[1]
         return to_backend(position.reshape(*points.shape[:-1], 1))
 
     def project(self, X: Array) -> Array:
-        """Return the nearest point, ``[..., dim + 1]``, of any curve, for noise too."""
+        """Return the nearest point of any curve, for noise too.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+
+        Returns
+        -------
+        point : array-like, shape=[..., dim + 1]
+            The projections.
+        """
         points = self._check_new(X)
         feet = as_rows(points)
         index, position, _ = self._nearest(feet)

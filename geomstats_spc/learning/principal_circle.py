@@ -1,4 +1,7 @@
-"""The circle that fits data on a sphere best."""
+"""The circle that fits data on a sphere best.
+
+The estimator checks the user's data, and leaves the search to ``_subspheres``.
+"""
 
 from typing import Any
 
@@ -15,10 +18,16 @@ from geomstats_spc.learning._subspheres import fit_exact_circle, fit_extrinsic_c
 
 
 class PrincipalCircle(CurveTransformer):
-    """Circle that minimises the sum of squared geodesic distances to the data.
+    r"""Circle that minimises the sum of squared geodesic distances to the data.
 
     Position 0 lies opposite the mean of the projected data, so that an arc of data
     is not cut. The circle runs so that the positions are skewed to the right.
+
+    On the 2-sphere, its centre :math:`c` and its radius :math:`r` minimise
+
+    .. math::
+
+        \sum_i w_i (d(x_i, c) - r)^2.
 
     Parameters
     ----------
@@ -43,6 +52,11 @@ class PrincipalCircle(CurveTransformer):
         Its geodesic radius, at most pi / 2.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------

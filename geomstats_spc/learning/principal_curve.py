@@ -1,4 +1,8 @@
-"""Principal curves."""
+"""Principal curves.
+
+`PrincipalCurve.fit` takes the user's data through five steps, each of which calls one
+private package. Start reading there.
+"""
 
 from typing import Any
 
@@ -37,20 +41,27 @@ from geomstats_spc.learning._time.schedule import Schedule
 
 
 class PrincipalCurve(PortableMeanMixin, CurveTransformer):
-    """Smooth curve through the middle of data on a sphere, or another manifold.
+    r"""Smooth curve through the middle of data on a sphere, or another manifold.
 
-    The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto
-    the curve, and move each vertex to the kernel-weighted mean of the points that
-    project near it. An ``"auto"`` start and closure are those that order the points
-    best, and an ``"auto"`` bandwidth is then cross-validated, and a spline smooths
-    the result. Points that belong to no curve are set aside, and a `FitWarning` says if
-    the result is in doubt. With ``bandwidth``, ``closed`` and ``init`` all given, the
-    iteration simply runs on every point.
+    The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto the
+    curve, and move each vertex to a local mean. With the kernel :math:`k`, the
+    bandwidth :math:`q`, the weights :math:`w_i` and the positions :math:`t_i` of the
+    projections, the vertex at position :math:`t` moves to
+
+    .. math::
+
+        \operatorname{arg\,min}_m \sum_i w_i \, k((t - t_i) / q) \, d(x_i, m)^2.
+
+    An ``"auto"`` start and closure are those that order the points best. An ``"auto"``
+    bandwidth is then cross-validated, and a spline smooths the result. Points that
+    belong to no curve are set aside, and a `FitWarning` says if the result is
+    uncertain. With ``bandwidth``, ``closed`` and ``init`` all given, the iteration
+    simply runs on every point.
 
     Unless times, ``origin``, ``fixed_ends`` or a start of your own decide it, an open
     curve starts at the end that the data is nearer to on average. A closed one starts
-    opposite the data's mean position, and runs so that the positions are skewed to
-    the right. Neither rule depends on the order of the rows or on an isometry.
+    opposite the data's mean position, and runs so that the positions are skewed to the
+    right. Neither rule depends on the order of the rows or on an isometry.
 
     Parameters
     ----------
@@ -137,8 +148,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         was travelled several times, the first traces it lap by lap. No spline
         smooths them. Any of them can be given as ``init``.
     inlier_mask_ : array-like, shape=[n_samples]
-        False for the points that were set aside before the iteration. A median
-        ignores further points within it, which this does not show.
+        False for the points that were found to be background. A median ignores
+        further points within the iteration, which this does not show.
     noise_dim_ : float
         The number of directions across the curve in which the data scatters.
     reconstruction_error_ : float
@@ -150,6 +161,17 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         on subsamples, so the spline may be its only one.
     converged_ : bool
         Whether ``tol`` was reached.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
+
+    Hastie, T. and Stuetzle, W. "Principal Curves". Journal of the American Statistical
+    Association 84, 1989.
+
+    Eilers, P. H. C. and Marx, B. D. "Flexible Smoothing with B-splines and Penalties".
+    Statistical Science 11, 1996.
 
     Examples
     --------
@@ -345,7 +367,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         times: Array = None,
         groups: Array = None,
     ) -> Array:
-        """Fit to X, and return a copy of ``positions_`` as a column."""
+        """Call `fit` with these arguments, and return ``positions_`` as a column."""
         weights = either_weights(weights, sample_weight)
         self.fit(X, y, weights=weights, times=times, groups=groups)
         return to_backend(to_numpy(self.positions_)[:, None].copy())
@@ -418,11 +440,22 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         return self.curve_(position if self.curve_.closed else position.clip(0, 1))
 
     def score_samples(self, X: Array) -> Array:
-        """Return the log-likelihood, ``[...]``, of points of the space.
+        r"""Return the log-likelihood of points of the space.
 
-        The model is a smooth density along the curve, Gaussian noise across it, and
-        some background. On held-out points it compares curves that were fitted to the
-        same data.
+        The model is a smooth density :math:`p(t)` along the curve, Gaussian noise
+        :math:`\varphi` across it, and a share :math:`a` of a broad background
+        :math:`b`: :math:`\log((1 - a) p(t) \varphi(d) + a b(x))`. On held-out points it
+        compares curves that were fitted to the same data.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        score : array-like, shape=[...]
+            Higher is better.
         """
         points = self._check_new(X)
         rows, density = as_rows(points), Density.from_plain(self._density)
@@ -439,7 +472,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         *,
         sample_weight: Array = None,
     ) -> float:
-        """Return the weighted mean of `score_samples`. Higher is better."""
+        """Return the mean of `score_samples`, with weights as in `fit`."""
         scores = to_numpy(self.score_samples(X)).ravel()
         weights = check_weights(either_weights(weights, sample_weight), len(scores))
         return float(np.average(scores, weights=weights))

@@ -1,4 +1,8 @@
-"""Principal nested spheres."""
+"""Principal nested spheres.
+
+The estimator checks the user's data, has ``_subspheres`` fit the levels, and turns them
+into scores.
+"""
 
 from typing import Any, NamedTuple
 
@@ -29,7 +33,17 @@ MAX_LEVELS = 1024
 
 
 class Level(NamedTuple):
-    """How one nested sphere was chosen. What a mode does not compute is None."""
+    """How one nested sphere was chosen. What a mode does not compute is None.
+
+    With the sums of squares :math:`S_g` and :math:`S_s` of the great and the small
+    sphere, the F statistic is :math:`(S_g - S_s) / S_s` times the residual degrees of
+    freedom.
+
+    References
+    ----------
+    Jung, S., Dryden, I. L. and Marron, J. S. "Analysis of Principal Nested Spheres".
+    Biometrika 99, 2012.
+    """
 
     #: ``"small"`` or ``"great"``.
     choice: str
@@ -44,7 +58,7 @@ class Level(NamedTuple):
 
 
 class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
-    """Sequence of best-fitting subspheres, down to a circle and a mean on it.
+    r"""Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
     subsphere of codimension one, and passes the projected data on [JDM2012]_.
@@ -54,6 +68,12 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
     by the sines of the earlier radii, which makes it a length on the original
     sphere. A residual is positive away from the centre of a small sphere. Along the
     circle and across a great sphere, the sign makes the scores skewed to the right.
+
+    The axis :math:`v` and the radius :math:`r` of each level minimise
+
+    .. math::
+
+        \sum_i w_i (d(x_i, v) - r)^2.
 
     Parameters
     ----------
@@ -94,6 +114,11 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
         Weighted mean squares of the scores.
     explained_variance_ratio_ : array-like, shape=[n_components]
         Their shares of the total, which includes what ``pca_dim`` discards.
+
+    References
+    ----------
+    Jung, S., Dryden, I. L. and Marron, J. S. "Analysis of Principal Nested Spheres".
+    Biometrika 99, 2012.
 
     Examples
     --------
@@ -175,7 +200,18 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
         return self
 
     def transform(self, X: Array) -> Array:
-        """Return the scores, ``[..., n_components_]``, of points ``[..., dim + 1]``."""
+        """Return the scores of points.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+
+        Returns
+        -------
+        scores : array-like, shape=[..., n_components]
+            The arc along the last circle, and then the residuals, innermost first.
+        """
         return to_backend(self._scores(X))
 
     def inverse_transform(self, X: Array) -> Array:

@@ -1,4 +1,8 @@
-"""Principal trees."""
+"""Principal trees.
+
+`PrincipalTree.fit` takes the user's data through the same five steps as a curve, with
+``_branching`` for what differs.
+"""
 
 from typing import Any
 
@@ -34,12 +38,15 @@ from geomstats_spc.learning._sample import Subsamples, check_sample, either_weig
 
 
 class PrincipalTree(BranchLabeller):
-    """Smooth branches through the middle of data, which meet at junctions.
+    r"""Smooth branches through the middle of data, which meet at junctions.
 
     Trees through cluster centres are pruned leaf by leaf, and the one that orders the
     points best is chosen. Each of its branches is then fitted as a curve between its
     junctions. Data that does not branch gets one branch. A `FitWarning` says if the
     data is a loop, a blob or separate pieces.
+
+    A point :math:`x` has the pseudotime :math:`d_T(r, \pi(x))`: the distance along the
+    tree from the root :math:`r` to its projection :math:`\pi(x)`.
 
     Parameters
     ----------
@@ -79,6 +86,17 @@ class PrincipalTree(BranchLabeller):
     candidates_ : dict of NumPy arrays
         One entry for each tree that was tried, ready for ``pandas.DataFrame``: its
         ``n_tips``, its ``n_nodes``, its ``criterion`` and whether it was ``selected``.
+
+    References
+    ----------
+    Kegl, B. and Krzyzak, A. "Piecewise Linear Skeletonization Using Principal Curves".
+    IEEE Transactions on Pattern Analysis and Machine Intelligence 24, 2002.
+
+    Street, K. et al. "Slingshot: Cell Lineage and Pseudotime Inference for Single-Cell
+    Transcriptomics". BMC Genomics 19, 2018.
+
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
 
     Examples
     --------
@@ -186,11 +204,33 @@ class PrincipalTree(BranchLabeller):
         return to_backend(self._locate(self._check_new(X))[0][..., None])
 
     def predict(self, X: Array) -> Array:
-        """Return the index, ``[...]``, of each point's branch in ``tree_.branches``."""
+        """Return each point's branch.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        labels : array-like, shape=[...]
+            Indices into ``tree_.branches``.
+        """
         return to_backend(self._locate(self._check_new(X))[1])
 
     def project(self, X: Array) -> Array:
-        """Return the nearest points of the tree, ``[..., *space.shape]``."""
+        """Return the nearest points of the tree.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        point : array-like, shape=[..., space.shape]
+            The projections.
+        """
         rows = self._check_new(X)
         return self.tree_.project(geometry_of(self.space).export(rows)).point
 

@@ -1,4 +1,8 @@
-"""From landmarks to points of a sphere, and back."""
+"""From landmarks to points of a sphere, and back.
+
+`ShapeAligner` takes a user's configurations of landmarks. Its output suits the
+estimators that need a sphere.
+"""
 
 import warnings
 from typing import Any
@@ -32,12 +36,16 @@ MAX_ROUNDS = 500
 
 
 class ShapeAligner(SpaceTransformer):
-    """Turn configurations of landmarks into points of a sphere.
+    r"""Turn configurations of landmarks into points of a sphere.
 
     Position and size are removed, and each configuration is rotated onto the mean
     shape (generalised Procrustes analysis). The centred landmarks are then flattened
     by Helmert contrasts, which keep all distances, into a point of
     ``Hypersphere(dim=space.dim)``.
+
+    A centred configuration :math:`x` of unit size becomes :math:`H x R`, where
+    :math:`H` holds the contrasts, and the rotation :math:`R` minimises :math:`\|x R -
+    \mu\|` for the mean shape :math:`\mu`.
 
     Parameters
     ----------
@@ -53,6 +61,11 @@ class ShapeAligner(SpaceTransformer):
         The sphere that `transform` maps to.
     mean_ : array-like, shape=[k_landmarks, ambient_dim]
         The Frechet mean shape, turned about as the first configuration is.
+
+    References
+    ----------
+    Dryden, I. L. and Mardia, K. V. Statistical Shape Analysis, with Applications in R.
+    Wiley, 2016.
 
     Examples
     --------
@@ -132,13 +145,35 @@ class ShapeAligner(SpaceTransformer):
         return self
 
     def transform(self, X: Array) -> Array:
-        """Map landmarks, ``[..., k, m]``, to unit vectors, ``[..., dim + 1]``."""
+        """Map landmarks to unit vectors.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., k, m]
+            Configurations of k landmarks in m dimensions.
+
+        Returns
+        -------
+        point : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+        """
         check_is_fitted(self)
         mean = self._pre_shapes(to_numpy(self.mean_))
         return to_backend(_align(self._pre_shapes(X), mean, self.reflections))
 
     def inverse_transform(self, X: Array) -> Array:
-        """Map unit vectors to centred landmarks of unit size, ``[..., k, m]``."""
+        """Map unit vectors to centred landmarks of unit size.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the sphere.
+
+        Returns
+        -------
+        landmarks : array-like, shape=[..., k, m]
+            Configurations, aligned to the mean shape.
+        """
         check_is_fitted(self)
         return self._landmarks(check_points(X, self.space.dim + 1, "X"))
 

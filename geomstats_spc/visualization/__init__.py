@@ -1,4 +1,7 @@
-"""Pictures of data and fits. None of them calls ``show``."""
+"""Pictures of data and fits. None of them calls ``show``.
+
+Each takes points, and a fitted estimator or its curve, and returns what it drew on.
+"""
 
 from geomstats_spc.visualization._along import plot_features, plot_straightened
 from geomstats_spc.visualization._diagnostics import (

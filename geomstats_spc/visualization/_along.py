@@ -1,4 +1,8 @@
-"""Pictures against the position along a curve: the offsets, and any other features."""
+"""Pictures against the position along a curve: the offsets, and any other features.
+
+They take a fitted estimator, project the points, and smooth what they draw along the
+positions.
+"""
 
 from typing import Any
 
@@ -47,6 +51,15 @@ def plot_straightened(
     figure : Figure
         Offset against position, shaded to the local root mean square offset on each
         side; and below it the density of the positions.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> drawn = plot_straightened(model, X)
     """
     position = _positions(estimator, X, window)
     curve = estimator.curve_
@@ -93,6 +106,15 @@ def plot_features(
     -------
     figure : Figure
         One panel for each feature.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> drawn = plot_features(model, X, {"height": X[:, 2]})
     """
     position = _positions(estimator, X, window)
     try:

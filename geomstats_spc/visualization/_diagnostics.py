@@ -1,4 +1,8 @@
-"""Pictures of a fit that work in any dimension."""
+"""Pictures of a fit that work in any dimension.
+
+They read a fitted estimator's attributes, and draw scores, residuals, times, errors and
+candidates.
+"""
 
 from itertools import cycle
 from typing import Any
@@ -48,7 +52,35 @@ def plot_scores(
     color: Array = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw two nested-sphere scores of X, coloured by any numbers or class names."""
+    """Draw two nested-sphere scores of each point.
+
+    Parameters
+    ----------
+    estimator : PrincipalNestedSpheres
+        A fitted one.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    components : pair of int
+        Which scores, counted from 0.
+    color : array-like, shape=[n_samples], optional
+        Any numbers or class names.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalNestedSpheres
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_scores(model, X, color=truth[:, 2])
+    """
     check_estimator(estimator, PrincipalNestedSpheres)
     if estimator.n_components_ < 2:
         raise ValueError("Two scores are needed: fit with n_components of 2 or more.")
@@ -75,7 +107,29 @@ def plot_scores(
 
 
 def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of the variance that each score explains, and their sum."""
+    """Draw the share of the variance that each score explains, and their sum.
+
+    Parameters
+    ----------
+    estimator : PrincipalNestedSpheres
+        A fitted one.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalNestedSpheres
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_scree(model)
+    """
     check_estimator(estimator, PrincipalNestedSpheres)
     percent = 100 * to_numpy(estimator.explained_variance_ratio_)
     number = np.arange(1, len(percent) + 1)
@@ -90,7 +144,31 @@ def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> 
 def plot_residuals(
     estimator: CurveTransformer, X: Array, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw each point's distance from a curve or circle against its position."""
+    """Draw each point's distance from a curve or circle against its position.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve or PrincipalCircle
+        A fitted one.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_residuals(model, X)
+    """
     check_estimator(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
     geometry = geometry_of(estimator.space)
     points, feet = geometry.check(X, "X"), geometry.check(estimator.project(X))
@@ -113,9 +191,33 @@ def plot_times(
 ) -> Axes:
     """Draw the position of each training point against its time.
 
-    A stop-over is flat, and a point that is out of order stands apart. ``times`` are
-    by default the estimator's ``times_``; give the dates themselves for a calendar
-    axis, or any times for a fit that had none. Each of ``groups`` gets a colour.
+    A stop-over is flat, and a point that is out of order stands apart.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve
+        A fitted one.
+    times : array-like, shape=[n_samples], optional
+        By default the estimator's ``times_``. Give the dates themselves for a calendar
+        axis, or any times for a fit that had none.
+    groups : array-like, shape=[n_samples], optional
+        Each group gets a colour.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_times(model, range(len(X)))
     """
     check_estimator(estimator, PrincipalCurve)
     times = estimator.times_ if times is None else times
@@ -142,7 +244,29 @@ def plot_times(
 
 
 def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
-    """Draw the reconstruction error at each iteration."""
+    """Draw the reconstruction error at each iteration.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve
+        A fitted one.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_convergence(model)
+    """
     check_estimator(estimator, PrincipalCurve)
     ax = _axes(ax, "iteration", "sum of squared distances")
     ax.plot(to_numpy(estimator.error_history_), ".-", color=DATA_COLOR)
@@ -151,7 +275,29 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
 
 
 def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
-    """Draw the selection criterion against the bandwidth, for each kind of start."""
+    """Draw the selection criterion against the bandwidth, for each kind of start.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve
+        A fitted one.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_selection(model)
+    """
     check_estimator(estimator, PrincipalCurve)
     table = estimator.candidates_
     if not table["bandwidth"].size:

@@ -1,4 +1,8 @@
-"""Flat pictures of other spaces than the 2-sphere."""
+"""Flat pictures of other spaces than the 2-sphere.
+
+They take the points and curves of any space, and draw them in a tangent plane, on a
+torus' square or on a stereonet.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -81,6 +85,13 @@ def plot_tangent(
     -------
     ax : Axes
         The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc.datasets import make_hyperwave
+    >>> X, truth = make_hyperwave(dim=4)
+    >>> ax = plot_tangent(X, space=Hypersphere(dim=4))
     """
     content = _gather(X, fitted, space, color)
     points = content.points if len(content.points) else content.paths[0][0]
@@ -104,7 +115,24 @@ def plot_torus(
 ) -> Axes:
     """Draw a product of two circles as a square, in degrees, whose sides wrap round.
 
-    The parameters and the result are those of `plot_tangent`.
+    Parameters
+    ----------
+    X, fitted, space, color, labels : optional
+        As for `plot_tangent`.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats.geometry.product_manifold import ProductManifold
+    >>> torus = ProductManifold([Hypersphere(dim=1), Hypersphere(dim=1)])
+    >>> ax = plot_torus(torus.random_point(50), space=torus)
     """
     content = _gather(X, fitted, space, color)
     if not is_torus(content.geometry.space):

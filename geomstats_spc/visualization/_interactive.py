@@ -1,4 +1,8 @@
-"""A globe that can be turned with the mouse, in plotly."""
+"""A globe that can be turned with the mouse, in plotly.
+
+It draws the same scene as the matplotlib globe. plotly is imported only when it is
+called.
+"""
 
 import html
 from typing import Any
@@ -30,8 +34,23 @@ def plot_interactive_globe(
 ) -> Any:
     """Return a plotly figure of a globe that can be turned and zoomed.
 
-    The parameters are those of `plot_globe`, without ``ax``. This needs the
-    ``plotly`` extra.
+    This needs the ``plotly`` extra.
+
+    Parameters
+    ----------
+    X, fitted, band, color, projections, labels, center : optional
+        As for `plot_globe`.
+
+    Returns
+    -------
+    figure : plotly.graph_objects.Figure
+        Call its ``show`` or ``write_html``.
+
+    Examples
+    --------
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> figure = plot_interactive_globe(X)
     """
     try:
         import plotly.graph_objects as go

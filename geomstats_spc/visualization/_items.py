@@ -1,4 +1,8 @@
-"""The arguments that pictures share: what was fitted, its labels, and colours."""
+"""The arguments that pictures share: what was fitted, its labels, and colours.
+
+A user's ``fitted`` may be an estimator, a curve or a list of them. This module turns it
+into lists of curves, and ``color`` into a value for each point.
+"""
 
 from typing import Any
 

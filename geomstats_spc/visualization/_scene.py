@@ -1,4 +1,8 @@
-"""What there is to draw on the 2-sphere, whatever draws it."""
+"""What there is to draw on the 2-sphere, whatever draws it.
+
+A scene holds the points, lines and bands as unit vectors. The matplotlib and plotly
+pictures both build one from their arguments.
+"""
 
 from typing import Any, NamedTuple
 

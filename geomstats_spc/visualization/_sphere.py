@@ -1,4 +1,7 @@
-"""Globes and maps of the 2-sphere, in matplotlib."""
+"""Globes and maps of the 2-sphere, in matplotlib.
+
+Both turn their arguments into a scene, choose a view that faces it, and draw it.
+"""
 
 from itertools import cycle
 from typing import Any
@@ -103,8 +106,25 @@ def plot_map(
     """Draw points and curves on a flat, equal-area map that is centred on them.
 
     Data within a hemisphere gets a zoomed azimuthal map, and other data a world map
-    that is cut where there are the fewest points. Cartopy axes keep their own
-    projection. The parameters and the result are those of `plot_globe`.
+    that is cut where there are the fewest points.
+
+    Parameters
+    ----------
+    X, fitted, band, color, projections, labels, center : optional
+        As for `plot_globe`.
+    ax : Axes, optional
+        Axes to draw on. Those of cartopy keep their own projection.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> ax = plot_map(X, color=truth[:, 2])
     """
     scene = make_scene(X, fitted, band, color, projections, center)
     ax = ax or plt.subplots(figsize=(9, 5))[1]

@@ -1,4 +1,8 @@
-"""Whole figures of a fit, with the pictures that suit its space."""
+"""Whole figures of a fit, with the pictures that suit its space.
+
+They take points and a fitted estimator, and lay out the single pictures of this
+package. The command saves them.
+"""
 
 from functools import partial
 from typing import Any
@@ -26,9 +30,35 @@ def plot_summary(
     """Return a figure of a fit, not managed by pyplot.
 
     The 2-sphere gets a map, and a globe too unless the area is small. A torus gets its
-    square, axes their net, and any other space its tangent coordinates. With the
-    ``times`` of a `PrincipalCurve`'s points, a last panel shows their positions against
-    those. With a ``frame``, as for `plot_stereonet`, the 2-sphere gets a net too.
+    square, axes their net, and any other space its tangent coordinates.
+
+    Parameters
+    ----------
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    fitted : estimator
+        A fitted one.
+    title : str
+        Title of the figure.
+    times : array-like, shape=[n_samples], optional
+        Those of a `PrincipalCurve`'s points. A last panel shows their positions against
+        them.
+    frame : {"enu", "ned"}, optional
+        Adds a stereonet of the 2-sphere, with its axes as for `plot_stereonet`.
+
+    Returns
+    -------
+    figure : Figure
+        A new figure.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> figure = plot_summary(X, model, title="A wave")
     """
     curves = curves_of(items_of(fitted))
     timed = [] if times is None else [1.2]
@@ -58,8 +88,30 @@ def plot_alternatives(
 ) -> Figure:
     """Draw the fitted curve and each of ``alternatives_`` in a panel of its own.
 
-    The points are coloured by their position on that panel's curve. ``frame`` is as
-    for `plot_summary`.
+    The points are coloured by their position on that panel's curve.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve
+        A fitted one.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    frame : {"enu", "ned"}, optional
+        Adds a stereonet of the 2-sphere, with its axes as for `plot_stereonet`.
+
+    Returns
+    -------
+    figure : Figure
+        A new figure.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCurve
+    >>> from geomstats_spc.datasets import make_wave
+    >>> X, truth = make_wave()
+    >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
+    >>> figure = plot_alternatives(model, X)
     """
     check_estimator(estimator, PrincipalCurve)
     curves = [estimator.curve_, *estimator.alternatives_]

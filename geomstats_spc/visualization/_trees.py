@@ -1,4 +1,7 @@
-"""Pictures of a tree that suit any space: on the user's layout, and as a dendrogram."""
+"""Pictures of a tree that suit any space: on the user's layout, and as a dendrogram.
+
+Both take a fitted `PrincipalTree` and its points, and need only where those project.
+"""
 
 import itertools
 from typing import Any, NamedTuple
@@ -53,6 +56,15 @@ def plot_layout(
     -------
     ax : Axes
         The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalTree
+    >>> from geomstats_spc.datasets import make_tree
+    >>> X, truth = make_tree(200, n_tips=3)
+    >>> model = PrincipalTree(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_layout(model, X, X[:, :2])
     """
     tree, places, root = _locate(estimator, X)
     xy = check_finite(layout, "layout")
@@ -92,8 +104,32 @@ def plot_dendrogram(
     """Draw each branch as a line against pseudotime, with its points beside it.
 
     A point lies the further from its line, the further it is from the tree. The lines
-    carry the numbers that ``predict`` gives. The parameters and the result are those of
-    `plot_layout`.
+    carry the numbers that ``predict`` gives.
+
+    Parameters
+    ----------
+    estimator : PrincipalTree
+        A fitted one.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    color : "position" or array-like, shape=[n_samples]
+        As for `plot_layout`.
+    ax : Axes, optional
+        Axes to draw on.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalTree
+    >>> from geomstats_spc.datasets import make_tree
+    >>> X, truth = make_tree(200, n_tips=3)
+    >>> model = PrincipalTree(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_dendrogram(model, X)
     """
     tree, places, root = _locate(estimator, X)
     ax = ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]

@@ -1,4 +1,8 @@
-"""Map projections, and their lines of latitude and longitude."""
+"""Map projections, and their lines of latitude and longitude.
+
+A view maps the unit vectors of a scene to the plane. The globes and maps draw through
+one.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

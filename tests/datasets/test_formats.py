@@ -26,8 +26,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 FILES = Path(__file__).parent / "files"
 ANSWERS = json.loads((FILES / "expected.json").read_text())
-#: What settles each file that is in doubt.
-SETTLED = {
+#: The options that each ambiguous file needs.
+NEEDED = {
     "ra_decimal_hours.csv": {"units": "hours"},
     "qgis_xyz.csv": {"units": "degrees"},
     "magic_poles.txt": {"latitude": "pole_lat", "longitude": "pole_lon"},
@@ -51,7 +51,7 @@ def test_files_of_each_field(name):
     if "or_message_with" in answer:
         with pytest.raises((UserWarning, ValueError), match=answer["or_message_with"]):
             read_points(FILES / name)
-    options = answer.get("options", SETTLED.get(name, {}))
+    options = answer.get("options", NEEDED.get(name, {}))
     expected = from_latlon(*np.transpose(answer["lat_lon"]))
     assert_allclose(read_points(FILES / name, **options), expected, atol=1e-11)
     assert_allclose(read_table(FILES / name, **options).points, expected, atol=1e-11)

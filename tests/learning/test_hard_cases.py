@@ -1,4 +1,4 @@
-"""Each kind of data that misleads a principal curve, and the warnings of doubt."""
+"""Each kind of data that misleads a principal curve, and the warnings that it gets."""
 
 import warnings
 

@@ -1,4 +1,8 @@
-"""The nearest point of an arc of a great circle, in closed form."""
+"""The nearest point of an arc of a great circle, in closed form.
+
+This is section 4.1 of Lee, Kim and Oh (2021). It takes unit vectors of any back end,
+and can be differentiated.
+"""
 
 from __future__ import annotations
 

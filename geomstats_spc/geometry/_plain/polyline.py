@@ -1,4 +1,8 @@
-"""Curves made of geodesic segments."""
+"""Curves made of geodesic segments.
+
+This is the version for geomstats, without input checks. It takes a space and vertices,
+and calls only the metric.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,11 @@ from geomstats_spc.geometry._plain.segment import SegmentSolver
 
 
 class Projection(NamedTuple):
-    """The nearest points of a curve."""
+    """The nearest points of a curve.
+
+    For a point :math:`x` and a curve :math:`f`, the position is the least :math:`t`
+    that minimises :math:`d(x, f(t))`.
+    """
 
     #: Nearest point, ``shape=[..., *space.shape]``.
     point: Any

@@ -192,10 +192,10 @@ class SegmentSolver:
         row = np.repeat(np.arange(len(points)), cuts.shape[1] - 1)
         ends = np.stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
         away = np.stack([table[:, :-1].ravel(), table[:, 1:].ravel()])
-        slack = min(DIST_ERROR, 1e-3 * arc[-1])
+        margin = min(DIST_ERROR, 1e-3 * arc[-1])
         while True:
             bound = (away.sum(axis=0) - (arc[ends[1]] - arc[ends[0]])) / 2
-            alive = bound <= best[row] * (1 + 1e-12) + slack
+            alive = bound <= best[row] * (1 + 1e-12) + margin
             # Rounding must not drop the stretches beside the best vertex.
             alive |= away.min(axis=0) == best[row]
             row, ends, away = row[alive], ends[:, alive], away[:, alive]

@@ -1,4 +1,8 @@
-"""Subspheres of codimension one, and circles, in a hypersphere."""
+"""Subspheres of codimension one, and circles, in a hypersphere.
+
+These are the versions for geomstats, without input checks. They take unit vectors of
+any back end.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""What fitting needs from a space: a base class on its metric, and tuned ones."""
+"""What fitting needs from a space: a base class on its metric, and tuned ones.
+
+`geometry_of` takes a geomstats space, and returns the most specific geometry that
+implements exactly its metric.
+"""
 
 import warnings
 from typing import Any

@@ -82,7 +82,7 @@ class _Search:
         self.cos = np.cos(length)[:, None]
         self.cosecant = 1 / np.maximum(np.sin(length), TINY)[:, None]
         # The ends of nearly half a circle say little about what lies between them.
-        self.slack = ROUNDING * np.sqrt(start.shape[1]) / np.cos(length.max() / 2)
+        self.margin = ROUNDING * np.sqrt(start.shape[1]) / np.cos(length.max() / 2)
         self.joined = np.append((end[:-1] == start[1:]).all(axis=1), False)
 
         count, size = start.shape
@@ -125,7 +125,7 @@ class _Search:
             x = points[rows[0] : rows[-1] + 1] if unbroken else points.take(rows, 0)
             score = self._score(x, run)
             top = needed[rows] = np.maximum(
-                needed[rows], score.max(axis=0) - self.slack
+                needed[rows], score.max(axis=0) - self.margin
             )
             close = np.flatnonzero(score >= top)
             segment = close // len(rows)

@@ -1,4 +1,8 @@
-"""The geometry of any geomstats space, from its metric and ``FrechetMean`` alone."""
+"""The geometry of any geomstats space, from its metric and ``FrechetMean`` alone.
+
+It works on checked rows. Every tuned geometry overrides some of its methods, and is
+tested against it.
+"""
 
 import logging
 from collections.abc import Iterable
@@ -152,7 +156,7 @@ class Geometry(Distances, SegmentSolver):
     def center(self, points: NDArray, weights: NDArray) -> NDArray:
         """Return the Frechet mean; of several, the one that the medoid leads to.
 
-        Finding the medoid takes all pairs, so it is done only if the mean is in doubt.
+        Finding the medoid takes all pairs, so it is done only if the mean is unclear.
         """
         shares = weights / weights.sum()
         if self.kept_table(points) is None:

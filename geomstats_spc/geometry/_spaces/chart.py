@@ -1,4 +1,8 @@
-"""A flat picture of points: their leading coordinates in a tangent space."""
+"""A flat picture of points: their leading coordinates in a tangent space.
+
+A chart comes from tangent PCA of some rows. Starts, splines and pictures use it off the
+sphere.
+"""
 
 from typing import NamedTuple
 

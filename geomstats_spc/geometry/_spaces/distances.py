@@ -1,4 +1,8 @@
-"""Tables of distances among points, with as few calls of the metric as can be."""
+"""Tables of distances among points, with as few calls of the metric as can be.
+
+This part of a geometry takes checked rows. It keeps the last table, which several steps
+of a fit ask for.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,8 @@
-"""The metric of a geomstats space, on rows."""
+"""The metric of a geomstats space, on rows.
+
+It reshapes rows to the space's points, flattens batches, calls ``space.metric``, and
+returns NumPy arrays.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The points of a geomstats space, as the rows of a NumPy array."""
+"""The points of a geomstats space, as the rows of a NumPy array.
+
+It checks that a user's arrays belong to the space, flattens them, and turns results
+back into points.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,8 @@
-"""A ``Hypersphere`` with any metric: what follows from points being unit vectors."""
+"""A ``Hypersphere`` with any metric: what follows from points being unit vectors.
+
+That is the checks, the paper's extrinsic mean, and chords. Distances still come from
+the space's metric.
+"""
 
 import weakref
 from collections.abc import Callable, Iterable

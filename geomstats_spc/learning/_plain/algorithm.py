@@ -1,4 +1,8 @@
-"""Algorithm 3 of Lee, Kim and Oh (2021): project, average, test, and repeat."""
+"""Algorithm 3 of Lee, Kim and Oh (2021): project, average, test, and repeat.
+
+`alternate` is the loop. An estimator passes in its first curve, its projection step and
+its smoothing step.
+"""
 
 from __future__ import annotations
 

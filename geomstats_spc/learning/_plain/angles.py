@@ -1,4 +1,8 @@
-"""Weighted means of angles, and the direction in which values are skewed."""
+"""Weighted means of angles, and the direction in which values are skewed.
+
+They take angles and weights. They give a mean on the circle, and decide where a loop
+starts and which way it runs.
+"""
 
 from __future__ import annotations
 

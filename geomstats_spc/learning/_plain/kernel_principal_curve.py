@@ -1,4 +1,8 @@
-"""Principal curves by kernel-weighted local means."""
+"""Principal curves by kernel-weighted local means.
+
+This is the version for geomstats. It takes points of any space and a first curve, and
+calls only the metric and its means.
+"""
 
 from __future__ import annotations
 
@@ -30,13 +34,20 @@ N_VERTICES = 100
 
 
 class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
-    """Curve through the middle of data on a manifold, from a given first curve.
+    r"""Curve through the middle of data on a manifold, from a given first curve.
 
     This is Algorithm 3 of Lee, Kim and Oh, "Spherical Principal Curves" (2021), with no
     automatic choice. It projects the data onto the curve, moves each vertex to the
     kernel-weighted mean of the points that project near it, and repeats. After each
     step the vertices are spaced evenly, and an open curve is extended to the last of
     the data.
+
+    With the kernel :math:`k`, the bandwidth :math:`q`, the weights :math:`w_i` and the
+    positions :math:`t_i` of the projections, the vertex at position :math:`t` moves to
+
+    .. math::
+
+        \operatorname{arg\,min}_m \sum_i w_i \, k((t - t_i) / q) \, d(x_i, m)^2.
 
     Parameters
     ----------
@@ -77,6 +88,14 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         Number of iterations.
     converged_ : bool
         Whether ``tol`` was reached.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
+
+    Hauberg, S. "Principal Curves on Riemannian Manifolds". IEEE Transactions on Pattern
+    Analysis and Machine Intelligence 38, 2016.
 
     Examples
     --------

@@ -1,4 +1,8 @@
-"""Principal nested spheres, and the principal circle that they end in."""
+"""Principal nested spheres, and the principal circle that they end in.
+
+This is the version for geomstats. It takes points of a hypersphere, and fits one
+subsphere after another.
+"""
 
 from __future__ import annotations
 
