@@ -37,7 +37,7 @@ def test_hard_shapes(is_right):
         assert is_right(seed=0)
 
 
-def test_a_figure_of_eight_is_mostly_crossed_and_init_or_times_settle_it():
+def test_a_figure_of_eight_is_mostly_crossed_and_init_or_times_decide_it():
     # Turning at the crossing keeps neighbours closer in the order, and can win.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)

@@ -86,7 +86,9 @@ def test_a_curve_that_grows_into_the_noise_warns(monkeypatch):
     # Without the rules for its ends, this curve runs from outlier to outlier.
     monkeypatch.setattr(residuals, "HEAVY_TAILS", 1.0)
     monkeypatch.setattr(residuals, "TRIMMED", 1e-9)
-    X, true = heavy_tailed(OPEN_SHAPES["uneven_arc"], 8000, 0.15, 2)
+    X, true = heavy_tailed(
+        lambda t: np.c_[2 * t - 1, 0.3 * np.sin(3 * np.pi * t)], 8000, 0.06, 0
+    )
     with pytest.warns(FitWarning, match="may have folded"):
         assert PrincipalCurve(S2).fit(X).curve_.length > 1.5 * true.length
 

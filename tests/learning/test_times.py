@@ -369,7 +369,7 @@ def test_a_band_over_few_groups_allows_for_the_pull_of_each():
 
 
 def test_a_band_keeps_to_the_stretches_of_a_timed_fit():
-    # The legs coincide, so geometry alone would split their noise between them.
+    # The ways out and back coincide, so geometry alone would split their noise.
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 200)
     points = samples.scatter(rng, lift(np.abs(t - 0.5)[:, None] * [3, 0]), 0.03)
     model = quick(bandwidth=0.1).fit(points, times=t)

@@ -172,7 +172,7 @@ def fit_curve(
     return smoother(fit) if failed else fit
 
 
-def _drifted(run: Run, sample: Sample, *, least_rise: float = 0.005) -> bool:
+def _drifted(run: Run, sample: Sample, *, least_rise: float = 0.03) -> bool:
     """Tell whether the error doubled, and the distances rose by a share of the length.
 
     A timed point stays on its stretch, so wide windows shrink the curve at each step.

@@ -111,15 +111,18 @@ class Scaling:
         n_steps: int = 1,
         kept: Any = True,
         inliers: Callable[[NDArray, NDArray], NDArray] | None = None,
+        density: float = ROUTE_DENSITY,
     ) -> list[Route]:
         """Smooth and project by turns, from each row of positions, [n_routes, n].
 
         Only the points of the mask ``kept`` enter the means. ``inliers`` narrows that
-        mask, from the distances of the last step and the windows' half-widths.
+        mask, from the distances of the last step and the windows' half-widths. A curve
+        has ``density`` vertices in each half-width.
         """
         widths, used = np.broadcast_to(width, len(position)), kept
         for _ in range(n_steps):
-            lines = self.smooth(position, closed, widths, used)
+            windows = self.windows(position, closed, widths, used, density)
+            lines = self._lines(*windows, closed)
             position, distance, length = self.project(lines, closed)
             used = kept & inliers(distance, widths * length) if inliers else kept
         return [
@@ -177,14 +180,19 @@ class Scaling:
         return arc / span[:, None], distance, span
 
     def windows(
-        self, position: NDArray, closed: bool, width: NDArray, kept: Any = True
+        self,
+        position: NDArray,
+        closed: bool,
+        width: NDArray,
+        kept: Any = True,
+        density: float = ROUTE_DENSITY,
     ) -> tuple[csc_array, NDArray]:
         """Return the biweight weights of evenly spaced vertices, for several orders.
 
         ``position`` and any mask ``kept`` are [n_orders, n]. The table has the vertices
         of each order in turn, and comes with the first row of each.
         """
-        count = np.maximum(np.ceil(ROUTE_DENSITY / width - 1e-9), ROUTE_VERTICES)
+        count = np.maximum(np.ceil(density / width - 1e-9), ROUTE_VERTICES)
         reach = int(np.ceil(np.minimum(width, 0.5 if closed else 1) * count).max())
         count, first = count.astype(np.int32), np.append(0, np.cumsum(count + 1))
         # Indexed by the step from a point to a vertex, the order, and the point.
@@ -206,11 +214,8 @@ class Scaling:
         shape = int(first[-1]), size
         return csc_array((data, rows, columns), shape), first[:-1].astype(int)
 
-    def smooth(
-        self, position: NDArray, closed: bool, width: NDArray, kept: Any = True
-    ) -> list[NDArray]:
-        """Return, for each order, the distinct local means, and at least two."""
-        weights, first = self.windows(position, closed, width, kept)
+    def _lines(self, weights: csc_array, first: NDArray, closed: bool) -> list[NDArray]:
+        """Return, for each order, the distinct means of its `windows`; at least two."""
         means, filled = self._means(weights)
         stop = np.cumsum(np.add.reduceat(filled, first, dtype=int))
         first, before = np.append(0, stop[:-1]), np.arange(len(means)) - 1

@@ -21,6 +21,9 @@ from geomstats_spc.learning._routes.table import DistanceTable
 #: Steps of a fold in the table, and in the space with their tolerance. More would rank
 #: the bandwidths a little better, and these steps are most of the time of a fit.
 TABLE_STEPS, FOLD_STEPS, FOLD_TOL = 3, 5, 0.02
+#: A fold in the table has this many vertices in a window's half-width. With fewer, its
+#: chords cut the bends of a fine shape, and a wide bandwidth wins. More cost time.
+TABLE_DENSITY = 4.0
 
 
 class Fold(NamedTuple):
@@ -68,7 +71,8 @@ def fit_folds(
     if position is not None:
         scaling, first = table.scaling, np.tile(position, (len(held), 1))
         inliers = near if settings.robust else None
-        routes = scaling.iterate(first, start.closed, width, TABLE_STEPS, kept, inliers)
+        steps = TABLE_STEPS, kept, inliers, TABLE_DENSITY
+        routes = scaling.iterate(first, start.closed, width, *steps)
         return [
             Fold(x.length, np.arccos(scaling.cosines(x)), x.position, x.dist)
             for x in routes
