@@ -17,6 +17,7 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._base import CurveTransformer, as_rows, draw_seed, progress
 from geomstats_spc.learning._core.final import Fit, fit_curve
+from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.means import PortableMeanMixin
 from geomstats_spc.learning._core.orientation import oriented, positions_after_orienting
 from geomstats_spc.learning._core.projection import project
@@ -295,6 +296,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             # 4. Run the paper's iteration on all the inliers, and smooth the result.
             background = fit_background(geometry, samples.search)
             chain = first_chain(start, options.n_vertices, width, settings.resample)
+            if inliers.provisional:
+                median = iterate(inliers.samples.tuning, chain, bandwidth, settings)
+                inliers = inliers.around(median.curve)
             fit = fit_curve(
                 inliers.samples, chain, bandwidth, background.noise_dim, options
             )
@@ -305,7 +309,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         chain = oriented(fit.run.curve, start, tuning, settings, options.origin, at)
         self._note_features(X)
         self._store_curve(chain, selection, fit)
-        self._store_positions(chain, known, inliers.around(chain), fit, width)
+        self._store_positions(chain, known, inliers, fit, width)
         self._store_density(chain, samples.tuning, background, fit, inliers)
         warn_about_curve(self, options, known, selection, fit)
         return self
@@ -335,7 +339,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             self._schedule = schedule._asdict()
         else:
             # Large data is not projected again, if the run has its rows in their order.
-            reusable = inliers.samples.keeps_row_order and not inliers.provisional
+            reusable = inliers.samples.keeps_row_order
             found = positions_after_orienting(fit.run, chain) if reusable else None
             done = known.rows & mask & (found is not None)
             position[done] = found

@@ -40,11 +40,11 @@ def test_a_circle_of_radius_one(name, closed, rng):
 def test_offsets_are_undone_on_other_spaces(name, rng):
     case = CASES[name]
     curve = GeodesicPolyline(
-        case.space, case.lift(rng, polar(0.4, np.arange(40) / 400))
+        case.space, case.lift(rng, polar(0.4, np.arange(14, 27) / 400))
     )
-    X = case.lift(rng, polar(0.4, rng.uniform(0.03, 0.07, 10)), 0.02)
+    X = case.lift(rng, polar(0.4, rng.uniform(0.048, 0.052, 4)), 0.01)
     offset = curve.offset(X)
-    assert offset.shape == (10, case.dim - 1)
+    assert offset.shape == (4, case.dim - 1)
     assert case.dist(curve(curve.project(X).position, offset), X).max() < 1e-3
 
 

@@ -246,7 +246,7 @@ def test_orders_that_are_smoothed_together_get_their_own_local_means(rng, closed
     points, weights = rng.normal(size=(80, 2)), rng.random(80)
     table = DistanceTable(PLANE, Sample(points, weights))
     position, widths = rng.random((3, 80)), np.array([0.3, 0.1, 0.125])
-    lines = table.scaling.smooth(position, closed, widths)
+    lines = [x.vertices for x in table.scaling.iterate(position, closed, widths)]
     for line, own, width, count in zip(lines, position, widths, (12, 25, 20)):
         apart = np.arange(count + (not closed))[:, None] / count - own
         kernel = biweight((apart - closed * np.rint(apart)) / width) * weights

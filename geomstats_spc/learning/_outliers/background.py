@@ -84,10 +84,10 @@ class Inliers(NamedTuple):
 
     def around(self, curve: Chain) -> "Inliers":
         """Move a provisional tube onto the median's curve, which has truer ends."""
-        if not (self.tube and self.provisional):
-            return self
+        assert self.tube
         anchors = curve.resample(int(4 * curve.length / self.tube.radius) + 3).vertices
-        return self._replace(tube=self.tube._replace(anchors=anchors))
+        tube = self.tube._replace(anchors=anchors)
+        return Inliers(self.table, self.samples.inside(tube.holds), tube)
 
     def mask(self, points: NDArray) -> NDArray:
         """Tell which of any points are inliers."""
