@@ -26,7 +26,7 @@ from geomstats_spc.learning._routes.score import (
     SAME_ORDER,
     WEIGHTS,
     Measures,
-    choose_order,
+    choose_route,
 )
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label
@@ -192,7 +192,7 @@ def about_tree(table: DistanceTable) -> str:
     """Return a warning if the data is a blob, separate pieces or a loop."""
     if (head := table.head).sample.n_points < LEAST_JUDGED:
         return ""
-    choice = choose_order(head, propose_routes(head, [True, False]))
+    choice = choose_route(head, propose_routes(head, [True, False]))
     if message := NO_TREE if is_blob(head, choice.best) else _about_data(head):
         return message
     # A piece counts if it has a tenth of the data.

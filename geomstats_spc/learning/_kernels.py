@@ -2,10 +2,12 @@
 
 To add one, write a function from distances, in bandwidths and with either sign, to
 weights, and enter it in `KERNELS`. It may overwrite its argument. `make_kernel`
-measures its reach and its width, so nothing else has to know of it.
+measures its reach and its width, so no other code changes. Routes and most folds stand
+in for it with the biweight kernel that smooths as much. The version for geomstats, in
+``_plain/``, takes its kernels from there, and does not see this table.
 
-These equal the kernels of ``geomstats.learning.radial_kernel_functions``, without the
-input checks, because they run in the innermost loop.
+The first three equal those of ``geomstats.learning.radial_kernel_functions``, without
+the input checks, because they run in the innermost loop.
 """
 
 import inspect

@@ -33,7 +33,8 @@ class Options(NamedTuple):
     smoother: str
     origin: NDArray | None
     n_jobs: int | None
-    #: Whether the start, the closure or the bandwidth is left open.
+    #: Whether the start, the closure or the bandwidth is left open. Only then are
+    #: outliers set aside and free ends trimmed.
     automatic: bool
 
 

@@ -1,7 +1,7 @@
 """Principal curves.
 
-`PrincipalCurve.fit` takes the user's data through five steps, each of which calls one
-private package. Start reading there.
+`PrincipalCurve.fit` takes the user's data through five numbered steps. Start reading
+there.
 """
 
 from typing import Any
@@ -53,7 +53,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
         \operatorname{arg\,min}_m \sum_i w_i \, k((t - t_i) / q) \, d(x_i, m)^2.
 
-    An ``"auto"`` start and closure are those that order the points best. An ``"auto"``
+    An ``"auto"`` ``init`` and ``closed`` are those that order the points best. An ``"auto"``
     bandwidth is then cross-validated, and a spline smooths the result. Points that
     belong to no curve are set aside, and a `FitWarning` says if the result is
     uncertain. With ``bandwidth``, ``closed`` and ``init`` all given, the iteration
@@ -87,7 +87,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         nearest vertex. This also applies to `transform` and `project`.
     kernel : {"biweight", "uniform", "gaussian"} or callable
         A callable maps an array of distances, in bandwidths, to weights, as those of
-        ``geomstats.learning.radial_kernel_functions`` do.
+        ``geomstats.learning.radial_kernel_functions`` do. An automatic bandwidth is
+        mostly tuned with the biweight kernel that smooths as much.
     init : {"auto", "circle", "geodesic", "graph"}, array-like or curve
         The first curve: the principal circle or geodesic (an arc of it if open), a
         route that is read from the data's neighbours, or your own vertices,
@@ -137,13 +138,14 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
-        One entry for each route and each bandwidth that was tried, ready for
-        ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and ``bandwidth``;
-        the ``n_points`` it was tried on; its ``score``, ``penalty`` and their
-        difference, ``criterion``; and whether it was ``selected``. The score is the log
-        of the support for the route's order, and the penalty is how far a bandwidth
-        fell behind the best one. If no order was chosen, as with times, they are the
-        held-out log-likelihood and the cost of length and corners.
+        One entry for each route (a rough first curve) and each bandwidth that was
+        tried, ready for ``pandas.DataFrame``: its ``init``, ``n_nodes``, ``closed`` and
+        ``bandwidth``; the ``n_points`` it was tried on; its ``score``, ``penalty`` and
+        their difference, ``criterion``; and whether it was ``selected``. The score is
+        the log of the probability that the points lie in about the route's order, and
+        the penalty is how far a bandwidth fell behind the best one. If no route was
+        chosen, as with exact times, they are the held-out log-likelihood and the cost
+        of length and corners.
     alternatives_ : list of GeodesicPolyline
         Clearly different curves that were nearly as good, best first. For a loop that
         was travelled several times, the first traces it lap by lap. No spline

@@ -183,3 +183,9 @@ def test_a_loop_that_winds_round_the_space_keeps_its_detail(rng):
     X = scatter(rng, wave(rng.random(150)), 0.03)
     model = PrincipalCurve(ProjectiveSpace(2), smoother="mean").fit(X)
     assert model.curve_.project(wave(np.linspace(0, 1, 100))).dist.mean() < 0.015
+
+
+def test_a_narrow_kernel_gets_a_bandwidth_that_can_be_given_back(rng):
+    X = lift(np.c_[rng.uniform(-1, 1, 60), rng.normal(0, 0.1, 60)])
+    model = PrincipalCurve(S2, kernel=lambda u: 1.0 * (u < 0.1)).fit(X)
+    assert 0.5 < model.bandwidth_ <= 1

@@ -41,7 +41,7 @@ TOUR_WINDOWS = (1.2, 2.4)
 #: Any other order is smoothed with these windows in turn, if open and if closed. Wide
 #: ones mend a poor order, and narrow ones then find the bends.
 WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
-#: Steps of the iteration with each window. More cost time, and let a route wander.
+#: Steps of the iteration with each window. With more steps, a route may wander off.
 ROUTE_STEPS = 5
 
 

@@ -42,7 +42,7 @@ NEARLY_AS_GOOD = 8.0
 #: overlap of the two ends for a lap.
 LAPS = 1.5
 #: The cost is too sure of itself on data unlike that which its weights were fitted to,
-#: and is divided by this for the confidence. More warns of more wrong and right fits.
+#: and is divided by this for the confidence. A higher value gives more warnings.
 TEMPERATURE = 4.0
 
 
@@ -69,7 +69,7 @@ class Choice(NamedTuple):
         return self.routes[self.chosen]
 
 
-def choose_order(table: DistanceTable, routes: list[Route]) -> Choice:
+def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
     """Score the routes, and compare their orders."""
     measures = Measures(table, routes)
     cost, closed = measures.all() @ list(WEIGHTS.values()), measures.closed

@@ -78,6 +78,7 @@ class Search:
         self._held, settings = held_out_rows(sample), options.settings
         # Windows narrower than the mean spacing still help where points crowd.
         grid = GRID[GRID * max(sample.n_points, 6) >= 0.5] / settings.kernel.width
+        grid = grid.clip(max=1)
         self._grid = np.array([options.bandwidth]) if options.bandwidth else grid
         self._starts: list[Start] = []
         self._found: dict[tuple[int, int], Candidate] = {}

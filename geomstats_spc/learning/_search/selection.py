@@ -21,7 +21,7 @@ from geomstats_spc.learning._options import Options
 from geomstats_spc.learning._outliers.background import Inliers, dense_parts
 from geomstats_spc.learning._routes.routes import propose_routes
 from geomstats_spc.learning._routes.scaling import Route
-from geomstats_spc.learning._routes.score import Choice, choose_order
+from geomstats_spc.learning._routes.score import Choice, choose_route
 from geomstats_spc.learning._routes.starts import (
     Start,
     auto_n_vertices,
@@ -132,10 +132,10 @@ def select(inliers: Inliers, options: Options) -> Selection:
     blob = False
     if options.init == "auto":
         starts = starts_in_time(table.geometry, sample, options.closures[0])
-    if starts and _precision(search().best(starts).start, sample) < ROUGH:
+    if starts and _time_tolerance(search().best(starts).start, sample) < ROUGH:
         starts = []
     else:
-        starts, choice, blob = _starts_from_places(table, options)
+        starts, choice, blob = _starts_from_geometry(table, options)
         starts = [x for s in starts for x in with_times(s, sample, not settings.pinned)]
     if options.bandwidth and len(starts) == 1:
         return Selection(starts[0], options.bandwidth, table, choice, blob)
@@ -151,14 +151,14 @@ def select(inliers: Inliers, options: Options) -> Selection:
     return Selection(best.start, best.bandwidth, table, choice, blob, candidates, best)
 
 
-def _precision(start: Any, sample: Sample) -> float:
+def _time_tolerance(start: Any, sample: Sample) -> float:
     """Return how loosely the times of a sample fix the progress along a start."""
     progress = sample.timed()[1]
     missing = 1 - len(progress) / sample.n_points
     return max(start.shape.constraint.tolerance, 1 / len(np.unique(progress)), missing)
 
 
-def _starts_from_places(
+def _starts_from_geometry(
     table: DistanceTable, options: Options
 ) -> tuple[list[Start], Choice | None, bool]:
     """Return starts, the choice among routes if any, and whether the data is a blob."""
@@ -174,7 +174,7 @@ def _starts_from_places(
     # Fixed ends may lie anywhere on a loop, so the best route of each closure is cut.
     wanted = [True, False] if settings.pinned else closures
     width = options.bandwidth and options.bandwidth * settings.kernel.width
-    choice = choose_order(table, propose_routes(table, wanted, init, width))
+    choice = choose_route(table, propose_routes(table, wanted, init, width))
     # A user who names a start expects a curve, and keeps it.
     blob = init == "auto" and is_blob(table, choice.best)
     if blob and False in closures and table.sample.progress is None:
