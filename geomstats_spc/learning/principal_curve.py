@@ -53,7 +53,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
         \operatorname{arg\,min}_m \sum_i w_i \, k((t - t_i) / q) \, d(x_i, m)^2.
 
-    An ``"auto"`` ``init`` and ``closed`` are those that order the points best. An ``"auto"``
+    An ``"auto"`` ``init`` and ``closed`` are those that order the points best. Such a
     bandwidth is then cross-validated, and a spline smooths the result. Points that
     belong to no curve are set aside, and a `FitWarning` says if the result is
     uncertain. With ``bandwidth``, ``closed`` and ``init`` all given, the iteration
