@@ -51,6 +51,21 @@ class Graph:
 
     def __init__(self, edges: NDArray, lengths: NDArray) -> None:
         self.edges, self.lengths = edges, lengths
+        #: The number of edges at each vertex.
+        self.degree = np.bincount(edges.ravel())
+
+    def places(self, vertices: NDArray) -> Places:
+        """Return the places of some vertices."""
+        edge, along = np.zeros(len(self.degree), int), np.zeros(len(self.degree))
+        edge[self.edges[:, 1]] = np.arange(len(self.edges))
+        along[self.edges[:, 1]] = self.lengths
+        return Places(edge[vertices], along[vertices])
+
+    @cached_property
+    def among_vertices(self) -> NDArray:
+        """The distances along the tree between all its vertices."""
+        places = self.places(np.arange(len(self.degree)))
+        return self.table(places, places)
 
     @cached_property
     def depths(self) -> NDArray:
@@ -63,8 +78,7 @@ class Graph:
     @cached_property
     def _forks(self) -> tuple[NDArray, NDArray]:
         """Each edge's run of consecutive edges, and the depth where two runs part."""
-        start, end = self.edges.T
-        degree = np.bincount(self.edges.ravel())
+        (start, end), degree = self.edges.T, self.degree
         new = np.append(True, (start[1:] != end[:-1]) | (degree[start[1:]] > 2))
         run, run_to = np.cumsum(new) - 1, np.full(len(degree), -1)
         run_to[end] = run

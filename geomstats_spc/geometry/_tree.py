@@ -28,7 +28,7 @@ class Tree:
         self.chains, self.geometry, self.starts = chains, chains[0].geometry, starts
         edges = np.column_stack([starts, np.arange(len(chains)) + 1])
         self.graph = Graph(edges, np.array([chain.length for chain in chains]))
-        self.degree, self.length = np.bincount(edges.ravel()), self.graph.lengths.sum()
+        self.degree, self.length = self.graph.degree, self.graph.lengths.sum()
 
     @classmethod
     def from_edges(

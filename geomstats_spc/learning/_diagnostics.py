@@ -16,18 +16,18 @@ from sklearn.exceptions import ConvergenceWarning
 from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
-from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
+from geomstats_spc.learning._branching.choice import TreeChoice
+from geomstats_spc.learning._branching.trees import (
+    MOST_GAIN,
+    TreeRoute,
+    gain_of_branches,
+)
 from geomstats_spc.learning._core.final import Fit
 from geomstats_spc.learning._options import Options
 from geomstats_spc.learning._outliers.background import pieces
-from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
 from geomstats_spc.learning._routes.scaling import Route
-from geomstats_spc.learning._routes.score import (
-    SAME_ORDER,
-    WEIGHTS,
-    Measures,
-    choose_route,
-)
+from geomstats_spc.learning._routes.score import SAME_ORDER, Choice, cost_of_corners
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label
 from geomstats_spc.learning._search.selection import Selection, is_blob
@@ -51,6 +51,14 @@ MOST_GROWTH = 1.5
 #: Trips skip parts of the curve if they span this many times their own length of it.
 #: Their steps cut the bends a little, so the limit must be above 1.
 MOST_DETOUR = 1.3
+#: A piece of a tree's data is separate if it is this share of the spread from the rest,
+#: and has this share of the points. Lower limits would warn of every gap and clump.
+ISLAND_APART, ISLAND_SHARE = 0.3, 0.03
+#: Neighbours close a loop if the way along the tree is this many times as long as that
+#: between their places through them. Less would warn of a narrow fork.
+LOOP_DETOUR = 6.0
+#: Noise can hide a lineage if it is this share of the spread. Less warns of most paths.
+WIDE_NOISE = 0.4
 
 CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
 NO_TREE = (
@@ -83,7 +91,7 @@ def warn_about_curve(
             "into the noise: plot it, and try fixed_ends or twice the bandwidth."
         )
     if known.times is not None:
-        messages += _about_times(known, model, curve, options.automatic)
+        messages += _about_times(known, model, options.automatic)
     if model.smoother == "spline" and model.smoother_ == "mean":
         messages.append(
             "No spline kept the order and the fit of these points, or they are too "
@@ -93,16 +101,51 @@ def warn_about_curve(
         warnings.warn(message, FitWarning, stacklevel=3)
 
 
-def warn_about_tree(model: Any, aside: NDArray, about_shape: str) -> None:
+def warn_about_tree(
+    model: Any,
+    aside: NDArray,
+    table: DistanceTable,
+    choice: TreeChoice,
+    about: str,
+    stem: float,
+) -> None:
     """Warn of all that is uncertain about a fitted `PrincipalTree`."""
-    messages = [_set_aside(aside, "tree") * bool(aside.any()), about_shape]
+    messages = [_set_aside(aside, "tree") * bool(aside.any()), about]
+    route, remedy = choice.route, "give tips, labels or n_tips if you expect more."
+    if not about and _closes_a_loop(table, route):
+        messages.append(
+            "The data closes a loop, as a cycle does or a split that rejoins, and the "
+            "tree has to cut it: pseudotime jumps there. Use LocalPrincipalCurves."
+        )
+    wide = table.sample.shares @ route.dist > WIDE_NOISE * table.spread
     if model.n_tips not in ("auto", model.n_tips_):
         messages.append(
             f"The tree has {model.n_tips_} tips, as none with {model.n_tips} runs "
-            "through these points: lower n_tips."
+            "through these points and the known tips: change n_tips."
+        )
+    elif model.n_tips == "auto" and model.tips is None and not about:
+        if choice.n_tips_of_best > model.n_tips_:
+            messages.append(
+                f"A tree with {choice.n_tips_of_best} tips scores better, but not "
+                f"clearly or not in resamples, so this has {model.n_tips_}: {remedy}"
+            )
+        elif wide and model.n_tips_ == 2:
+            messages.append(f"The noise is wide enough to hide a lineage: {remedy}")
+    if stem > max(route.spacing / 2, OUTLIER_DISTANCE * np.median(route.dist)):
+        messages.append(
+            "The data goes on behind the root, and that end has no lineage: if it is a "
+            "fate, name it in tips."
         )
     for message in filter(None, messages):
         warnings.warn(message, FitWarning, stacklevel=3)
+
+
+def _closes_a_loop(table: DistanceTable, route: TreeRoute, *, count: int = 12) -> bool:
+    """Tell whether points are far along the tree from their nearest neighbours."""
+    rows, near = np.arange(len(route.dist))[:, None], table.neighbors[:, 1 : count + 1]
+    direct = table.distances[rows, near] + route.dist[rows] + route.dist[near]
+    far = np.maximum(LOOP_DETOUR * (direct + np.median(route.dist)), table.spread)
+    return bool(np.sum(route.apart(rows, near) > far) >= count / 2)
 
 
 def warn_if_slow(geometry: Geometry, points: NDArray, *, limit: float = 60.0) -> None:
@@ -188,22 +231,28 @@ def _about_order(selection: Selection) -> str:
     )
 
 
-def about_tree(table: DistanceTable) -> str:
-    """Return a warning if the data is a blob, separate pieces or a loop."""
-    if (head := table.head).sample.n_points < LEAST_JUDGED:
+def about_tree(table: DistanceTable, choice: Choice | None, told: bool) -> str:
+    """Return a warning if the data is a blob, separate pieces or a loop.
+
+    ``choice`` is among the curves through the table's head. No data is a blob if the
+    user has ``told`` of its order.
+    """
+    if choice is None:
         return ""
-    choice = choose_route(head, propose_routes(head, [True, False]))
-    if message := NO_TREE if is_blob(head, choice.best) else _about_data(head):
+    head = table.head
+    blob = not told and is_blob(head, choice.best)
+    if message := NO_TREE if blob else _about_data(head):
         return message
-    # A piece counts if it has a tenth of the data.
-    if (count := np.sum(np.bincount(pieces(head), head.sample.shares) >= 0.1)) > 1:
+    label = pieces(head, ISLAND_APART)
+    shares = np.bincount(label, head.sample.shares)
+    if (count := np.sum((shares >= ISLAND_SHARE) & (np.bincount(label) > 4))) > 1:
         return (
             f"The data lies in {count} separate pieces, which the tree joins across "
             "empty space: fit each on its own, or use LocalPrincipalCurves."
         )
     # A curve may also close round a tree.
     loop = choice.best.closed and choice.confidence >= LEAST_CONFIDENCE
-    if loop and not _branched(head, choice.best):
+    if loop and not told and not _branched(head, choice.best):
         return (
             "The data looks like a loop or a filled region, which a tree has to cut "
             "somewhere: for a loop, use PrincipalCurve."
@@ -211,12 +260,11 @@ def about_tree(table: DistanceTable) -> str:
     return ""
 
 
-def _about_times(
-    known: Known, model: Any, chain: Any, automatic: bool
-) -> Iterator[str]:
+def _about_times(known: Known, model: Any, automatic: bool) -> Iterator[str]:
     """Yield what was wrong with the times and groups."""
     rows, (_, shifted, unmended, _) = np.flatnonzero(known.rows), known.check
-    if automatic and chain.constraint.tolerance >= 1:
+    chain = Chain.of(model.curve_)
+    if automatic and known.tolerance >= 1:
         yield (
             "The points do not follow the curve in the order of their times, so those "
             "only gave its direction: give period if they repeat, or groups for "
@@ -317,5 +365,5 @@ def _branched(table: DistanceTable, best: Route) -> bool:
     also takes for a junction, it has no corner.
     """
     gain = gain_of_branches(table)
-    corners = WEIGHTS["corners"] * Measures(table, [best]).corners()[0]
+    corners = cost_of_corners(table, best)
     return bool(gain > 0 and min(gain, MOST_GAIN) + corners > BRANCHED)

@@ -42,6 +42,10 @@ class Sample(NamedTuple):
     #: NaN. With groups, each row's group, counted from 0.
     progress: NDArray | None = None
     groups: NDArray | None = None
+    #: A progress that helps to choose the route, and constrains no projection: that of
+    #: a few dated rows, or of a tree's. And each row's cluster, from 0, or NaN.
+    dated: NDArray | None = None
+    labels: NDArray | None = None
 
     @property
     def n_points(self) -> int:
@@ -65,9 +69,14 @@ class Sample(NamedTuple):
             return False
         return bool(self.n_points - np.bincount(self.groups).max() >= MIN_POINTS)
 
+    @property
+    def time_ranks(self) -> NDArray | None:
+        """Each row's progress, of either kind."""
+        return self.dated if self.progress is None else self.progress
+
     def timed(self) -> tuple["Sample", NDArray]:
         """Return the rows that have a time, and their progress."""
-        progress = np.asarray(self.progress)
+        progress = np.asarray(self.time_ranks)
         return self.take(~np.isnan(progress)), progress[~np.isnan(progress)]
 
     def take(self, rows: NDArray | slice) -> "Sample":
@@ -98,15 +107,20 @@ class Sample(NamedTuple):
         for part in chunks(*points.shape):
             key[part] = geometry.pairwise(points[part], center)[:, 0]
         order = _sort(key[rows], [tag[rows] for tag in tags])
-        kept, weights = _draw(weights[order], limit, seed)
+        kept, weights = _draw(weights[order], limit, seed, self._strata(rows[order]))
         return rows[order[kept]], weights
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
         """Draw at most ``limit`` rows, weighted so that they stand for all."""
         if self.n_points <= limit:
             return self
-        kept, weights = _draw(self.weights, limit, seed)
+        kept, weights = _draw(self.weights, limit, seed, self._strata(slice(None)))
         return self.take(kept)._replace(weights=weights)
+
+    def _strata(self, rows: NDArray | slice) -> list[NDArray]:
+        """Return the codes of the rows that a subsample must not lose; else NaN."""
+        codes = None if self.dated is None else 0 * self.dated, self.labels
+        return [x[rows] for x in codes if x is not None]
 
     def positive(self) -> "Sample":
         """Drop the rows of weight zero."""
@@ -200,20 +214,28 @@ def _distinct(
     return order[first], np.add.reduceat(weights[order], np.flatnonzero(first))
 
 
-def _draw(weights: NDArray, limit: int | None, seed: int) -> tuple[NDArray, NDArray]:
+def _draw(
+    weights: NDArray, limit: int | None, seed: int, strata: list[NDArray]
+) -> tuple[NDArray, NDArray]:
     """Return at most ``limit`` rows in random order, and their new weights.
 
     This is priority sampling (Duffield, Lund and Thorup, 2007), which keeps heavy
-    rows and leaves weighted sums unbiased.
+    rows and leaves weighted sums unbiased. The codes of each of the ``strata`` share a
+    tenth of the rows at least, so that a few dated rows or a rare cluster are kept.
     """
     rng = np.random.default_rng([seed, len(weights)])
-    kept, least = np.arange(len(weights)), 0.0
+    kept, least, favor = np.arange(len(weights)), 0.0, np.ones(len(weights))
     if limit is not None and len(weights) > limit:
-        priority = weights / (1 - rng.random(len(weights)))
+        for codes in strata:
+            known = ~np.isnan(codes)
+            code = np.unique(codes[known], return_inverse=True)[1]
+            mass = np.bincount(code, weights[known]) / weights.sum()
+            favor[known] = np.maximum(favor[known], 0.1 / (len(mass) * mass[code]))
+        priority = favor * weights / (1 - rng.random(len(weights)))
         least = np.partition(priority, -limit - 1)[-limit - 1]
         kept = np.flatnonzero(priority > least)
     kept = rng.permutation(kept)
-    return kept, np.maximum(weights[kept], least)
+    return kept, np.maximum(weights[kept], least / favor[kept])
 
 
 def rows_by_label(labels: NDArray, count: int | None = None) -> list[NDArray]:

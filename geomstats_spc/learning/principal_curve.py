@@ -163,7 +163,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         Number of those iterations, with the spline as one more. Large data converges
         on subsamples, so the spline may be its only one.
     converged_ : bool
-        Whether ``tol`` was reached.
+        Whether ``tol`` was reached. It is also true if the iteration was dropped, as
+        its curve agreed less with a few dated rows than its start did.
 
     References
     ----------
@@ -259,6 +260,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             tied, noisy or missing. They lay out the start and keep each point on its
             own stretch; within that, geometry gives its position. The curve runs
             forward in time, and is open unless ``closed`` or ``period`` say otherwise.
+            If most are missing, the others propose routes, help to choose one, and set
+            its direction; `predict_times` then dates the rest.
         groups : array-like, shape=[n_samples], optional
             Labels of trips, laps or subjects. Orders that mix the groups are favoured,
             and the folds hold out whole groups, so the curve is what they share.
@@ -308,7 +311,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         # 5. Decide where the curve starts, store the result, and warn.
         tuning, exact = inliers.samples.tuning, self.projection == "exact"
         at = fit.locate(tuning)[0] if exact and times is None else None
-        chain = oriented(fit.run.curve, start, tuning, settings, options.origin, at)
+        chain = known.run_forward(fit.run.curve, not settings.pinned)
+        chain = oriented(chain, start, tuning, settings, options.origin, at)
         self._note_features(X)
         self._store_curve(chain, selection, fit)
         self._store_positions(chain, known, inliers, fit, width)
@@ -363,7 +367,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         density = fit_density(sample, chain, located, broad, width, outliers)
         self.noise_dim_, self._density = broad.noise_dim, density.to_plain()
 
-    def fit_transform(
+    def fit_transform(  # type: ignore[override]
         self,
         X: Array,
         y: Any = None,
@@ -444,6 +448,36 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         """
         position = self._timed().positions(times, groups)
         return self.curve_(position if self.curve_.closed else position.clip(0, 1))
+
+    def predict_times(self, X: Array, level: float | None = None) -> Array:
+        """Return the time at which `at_times` reaches each point's projection.
+
+        Beyond the fitted times, time runs on at its mean rate. Points are placed by
+        geometry alone, so where the curve crosses itself they can get either time.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+        level : float, optional
+            Probability of a prediction interval. Its width comes from how well each
+            dated row's position is predicted from the others. Three rows are needed.
+
+        Returns
+        -------
+        times : ndarray, shape=[...] or [..., 3]
+            The time or, with ``level``, the time and its lower and upper limit. Dates
+            are ``datetime64`` in UTC, durations ``timedelta64``, and stages count from
+            0. With a ``period`` they are times within it, and an interval whose upper
+            limit is below its lower one runs on into the next period.
+        """
+        schedule, position = self._timed(), self._locate(self._check_new(X))[0]
+        closed, margin = self.curve_.closed, None
+        if level is not None:
+            check_level(level)
+            times = np.where(to_numpy(self.inlier_mask_), self.times_, np.nan)
+            margin = schedule.margin(times, to_numpy(self.positions_), closed, level)
+        return schedule.times_at(position, closed, margin)
 
     def score_samples(self, X: Array) -> Array:
         r"""Return the log-likelihood of points of the space.

@@ -23,10 +23,17 @@ from geomstats_spc.learning._base import (
     progress,
     unless_auto,
 )
-from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
-from geomstats_spc.learning._branching.trees import choose_tree
+from geomstats_spc.learning._branching.branches import (
+    fit_branches,
+    known_tips,
+    lineages,
+    set_root,
+)
+from geomstats_spc.learning._branching.choice import choose_tree
+from geomstats_spc.learning._branching.knowledge import read_knowledge
 from geomstats_spc.learning._core.iteration import Settings
 from geomstats_spc.learning._diagnostics import (
+    LEAST_JUDGED,
     NO_TREE,
     about_tree,
     warn_about_tree,
@@ -34,6 +41,8 @@ from geomstats_spc.learning._diagnostics import (
 )
 from geomstats_spc.learning._likelihood import LEAST_NOISE, local_noise_dim
 from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._routes.routes import propose_routes
+from geomstats_spc.learning._routes.score import choose_route, cost_of_corners
 from geomstats_spc.learning._sample import Subsamples, check_sample, either_weights
 
 
@@ -41,9 +50,10 @@ class PrincipalTree(BranchLabeller):
     r"""Smooth branches through the middle of data, which meet at junctions.
 
     Trees through cluster centres are pruned leaf by leaf, and the one that orders the
-    points best is chosen. Each of its branches is then fitted as a curve between its
-    junctions. Data that does not branch gets one branch. A `FitWarning` says if the
-    data is a loop, a blob or separate pieces.
+    points best is chosen. What you know helps: the root, the tips, and the labels or
+    times of any rows. A tip that you did not name is taken only on clear evidence that
+    repeats in resamples. Each branch is then fitted as a curve between its junctions.
+    A `FitWarning` says if the data has a loop, is a blob or lies in separate pieces.
 
     A point :math:`x` has the pseudotime :math:`d_T(r, \pi(x))`: the distance along the
     tree from the root :math:`r` to its projection :math:`\pi(x)`.
@@ -53,10 +63,14 @@ class PrincipalTree(BranchLabeller):
     space : Manifold
         Space that holds the data. Its metric gives every distance, mean and
         projection.
-    root : array-like, shape=[space.shape], optional
-        Pseudotime runs from this point's projection. By default it runs from an end of
-        the tree's longest path: that which the data is nearer to on average. The root
-        does not change the tree.
+    root : array-like, shape=[space.shape], or a label, optional
+        The tree passes by this point or cluster, and pseudotime runs from there. A
+        cluster at an end starts at that end. By default pseudotime runs from where the
+        times rise best or, without times, from an end of the tree's longest path: that
+        which the data is nearer to on average.
+    tips : list of points or of labels, optional
+        Ends of the tree, other than the root. A point is itself the tip, and a
+        cluster's branch runs to its outermost points. More tips may be found.
     n_tips : int or "auto"
         Number of ends, from 2 to 100, with any at the root. If the data gives fewer,
         the fit warns.
@@ -75,7 +89,10 @@ class PrincipalTree(BranchLabeller):
         Number of ends.
     lineages_ : list of GeodesicPolyline
         The path from the root to each tip, in the order of ``tree_.tips``. If the root
-        lies in the third of a branch next to a tip, that tip has none.
+        lies in the third of a branch next to an unnamed tip, that tip has none.
+    branch_support_ : array-like, shape=[n_branches]
+        For each of ``tree_.branches``, the share of seven resamples whose tree parts
+        the tips in the same way. It shows chance, and not a misleading shape.
     pseudotime_, labels_ : array-like, shape=[n_samples]
         What `transform` and `predict` give for the training points.
     inlier_mask_ : array-like, shape=[n_samples]
@@ -108,17 +125,22 @@ class PrincipalTree(BranchLabeller):
     (4, 3, (500, 1))
     """
 
+    # For the pickles of version 0.3.0.
+    tips: Any = None
+
     def __init__(
         self,
         space: Manifold,
         *,
-        root: Array = None,
+        root: Any = None,
+        tips: Any = None,
         n_tips: int | str = "auto",
         verbose: bool = False,
         random_state: Any = 0,
     ) -> None:
         self.space = space
         self.root = root
+        self.tips = tips
         self.n_tips = n_tips
         self.verbose = verbose
         self.random_state = random_state
@@ -130,6 +152,8 @@ class PrincipalTree(BranchLabeller):
         weights: Array = None,
         *,
         sample_weight: Array = None,
+        labels: Array = None,
+        times: Array = None,
     ) -> "PrincipalTree":
         """Fit the tree.
 
@@ -143,6 +167,13 @@ class PrincipalTree(BranchLabeller):
             Non-negative weights. An integer weight repeats its point.
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
+        labels : array-like, shape=[n_samples], optional
+            Clusters or cell types; None or NaN where unknown. Trees through their means
+            are tried too, and trees that keep each together are favoured. ``root`` and
+            ``tips`` can name them.
+        times : array-like, shape=[n_samples], optional
+            Numbers, dates or ordered stages; NaN where unknown. Trees along which they
+            rise from the root are favoured.
 
         Returns
         -------
@@ -152,39 +183,48 @@ class PrincipalTree(BranchLabeller):
         # 1. Check the arguments and the data.
         geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
         n_tips = unless_auto(self.n_tips, "n_tips", 2, 100, integer=True)
-        root = None if self.root is None else geometry.check_one(self.root, "root")
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
+        known, rows = read_knowledge(self, geometry, data, labels, times)
         warn_if_slow(geometry, data.points)
 
         with progress(self.verbose, "PrincipalTree") as bar:
             # 2. Set aside the points that an open curve would leave out.
-            samples = Subsamples.draw(geometry, data.positive(), seed)
-            inliers = find_inliers(geometry, samples, [False], False)
+            samples = Subsamples.draw(geometry, rows.positive(), seed)
+            kept = known.at_ends(samples.search)
+            inliers = find_inliers(geometry, samples, [False], False, kept)
             table, mask = inliers.table, inliers.mask(data.points)
+            mask |= known.at_ends(rows)[: data.n_points]
 
             # 3. Propose trees, and choose one. A blob gets a single branch.
-            about_shape = about_tree(table)
-            n_tips = n_tips or (2 if about_shape == NO_TREE else None)
-            route, self.candidates_ = choose_tree(table, n_tips)
+            curves, head = None, table.head
+            if head.sample.n_points >= LEAST_JUDGED:
+                curves = choose_route(head, propose_routes(head, [True, False]))
+            told = bool(known.tips) or labels is not None or times is not None
+            about = about_tree(table, curves, told)
+            n_tips = n_tips or (2 if about == NO_TREE else None)
+            corners = cost_of_corners(head, curves.best) if curves else 0.0
+            choice = choose_tree(table, known, corners, n_tips)
 
             # 4. Iterate on each branch, and smooth it.
             noise_dim = local_noise_dim(geometry, table.sample.points)
             settings = Settings(trim_ends=True, on_step=bar.update)
-            tree = fit_branches(inliers, route, noise_dim, settings)
+            tree = fit_branches(inliers, choice.route, known, noise_dim, settings)
 
         # 5. Set the root, store the result, and warn.
-        tree, root = set_root(tree, table.sample, root)
+        tree, root = set_root(tree, table.sample, known)
+        paths, stem = lineages(tree, root, known_tips(tree, table.sample, known))
         self.tree_ = to_geodesic_tree(self.space, tree)
-        self.root_ = geometry.export(root)
+        self.root_, self.candidates_ = geometry.export(root), choice.candidates
         self.n_tips_ = int(np.sum(tree.degree == 1))
         self.inlier_mask_ = to_backend(mask)
-        self.lineages_ = [to_polyline(self.space, c) for c in lineages(tree, root)]
+        self.lineages_ = [to_polyline(self.space, path) for path in paths]
+        self.branch_support_ = to_backend(choice.support(table, tree))
         pseudotime, branch, distance = self._locate(data.points)
         self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)
         variance = np.average(distance**2, weights=data.weights * mask) / noise_dim
         self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
         self._note_features(X)
-        warn_about_tree(self, ~mask & (data.weights > 0), about_shape)
+        warn_about_tree(self, ~mask & (data.weights > 0), table, choice, about, stem)
         return self
 
     def transform(self, X: Array) -> Array:

@@ -9,13 +9,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.learning._branching.trees import TreeRoute
+from geomstats_spc.learning._branching.knowledge import Knowledge
+from geomstats_spc.learning._branching.trees import TreeRoute, rise_in_time
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import Settings, update
 from geomstats_spc.learning._kernels import biweight
@@ -24,7 +26,13 @@ from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 from geomstats_spc.learning._routes.score import KEPT_ORDER, standardize
 from geomstats_spc.learning._routes.starts import LEAST_VERTICES, VERTICES_A_WINDOW
 from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import MIN_POINTS, Sample, ranks, rows_by_label
+from geomstats_spc.learning._sample import (
+    DIGITS,
+    MIN_POINTS,
+    Sample,
+    ranks,
+    rows_by_label,
+)
 
 #: A tip within this share of its branch's length from the root starts the lineages, and
 #: ends none. With less, a root just inside the trunk would get a lineage backwards.
@@ -32,7 +40,11 @@ STEM = 1 / 3
 
 
 def fit_branches(
-    inliers: Inliers, route: TreeRoute, noise_dim: float, settings: Settings
+    inliers: Inliers,
+    route: TreeRoute,
+    known: Knowledge,
+    noise_dim: float,
+    settings: Settings,
 ) -> Tree:
     """Take two steps of the iteration on the tuning sample, and fit splines to all.
 
@@ -40,8 +52,15 @@ def fit_branches(
     keeps the order of a hundred points, which is what the route was chosen for.
     """
     table, (_, tuning, _, full, _) = inliers.table, inliers.samples
-    tree, tested = route_to_tree(table, route), table.sample.points[:100]
-    steps = _Steps(route, noise_dim, settings)
+    tree, tested = route_to_tree(table, route, known), table.sample.points[:100]
+    given = [x for x in map(known.point, known.tips) if x is not None]
+    fixed = tree.degree > 2
+    if given:
+        tips = np.flatnonzero(tree.degree == 1)
+        fixed[tips[tree.geometry.nearest_vertex(np.array(given), tree.nodes[tips])]] = (
+            True
+        )
+    steps = _Steps(route, fixed, noise_dim, settings)
 
     def order(tree: Tree) -> NDArray:
         places, pairs = tree.locate(tested)[0], np.triu_indices(len(tested))
@@ -60,7 +79,7 @@ def fit_branches(
     return smoothed if order(smoothed) @ order(tree) >= KEPT_ORDER else tree
 
 
-def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
+def route_to_tree(table: DistanceTable, route: TreeRoute, known: Knowledge) -> Tree:
     """Return a route as a tree of the space, through the means of windows along it."""
     graph, width = route.graph, route.spacing
     step = min(width / VERTICES_A_WINDOW, graph.lengths.sum() / LEAST_VERTICES)
@@ -82,6 +101,9 @@ def route_to_tree(table: DistanceTable, route: TreeRoute) -> Tree:
     weights = np.zeros((len(apart), len(near)))
     weights[:, near] = biweight(apart / widths)
     means = table.local_means(weights * table.sample.weights)
+    for vertex, code in enumerate(known.tips, -len(known.tips)):
+        if (point := known.point(code)) is not None:
+            means[row[vertex]] = point
     return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
 
 
@@ -89,6 +111,8 @@ class _Steps(NamedTuple):
     """The steps that improve a route's tree."""
 
     route: TreeRoute
+    #: Whether each node is a junction or a given point, where a branch has to end.
+    fixed: NDArray
     noise_dim: float
     settings: Settings
 
@@ -129,7 +153,7 @@ class _Steps(NamedTuple):
         position = tree.positions(places)
         members = rows_by_label(places.edge, len(nodes) - 1)
         for chain, rows, ends in zip(tree.chains, members, tree.graph.edges):
-            first, last = (nodes[end] if tree.degree[end] > 1 else None for end in ends)
+            first, last = (nodes[end] if self.fixed[end] else None for end in ends)
             settings = self.settings._replace(fixed_ends=(first, last))
             # A window's half-width is the route's spacing, but at most half the branch.
             bandwidth = min(self.route.spacing / (chain.length + TINY), 0.5)
@@ -165,34 +189,72 @@ def _junctions(
     return tree.geometry.rough_means(nodes, [data, own])[0]
 
 
-def set_root(tree: Tree, sample: Sample, root: NDArray | None) -> tuple[Tree, NDArray]:
-    """Return the tree, running from the tip nearest to its root, and that root.
-
-    By default it is the end of the longest path that the data is nearer to on average.
-    """
+def set_root(tree: Tree, sample: Sample, known: Knowledge) -> tuple[Tree, NDArray]:
+    """Return the tree, running from the tip nearest to its root, and that root."""
     tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
-    places = _places_of(tree, tips)
-    if root is None:
-        table = graph.table(places, places)
-        ends = np.unravel_index(np.argmax(table), table.shape)
-        data = tree.locate(sample.points)[0]
-        means = [sample.shares @ graph.between(places.take(i), data) for i in ends]
-        first = ends[np.argmin(means)]
-        root = tree.nodes[tips[first]]
-    else:
-        foot = tree.locate(root[None])[0]
-        first, root = np.argmin(graph.between(places, foot)), tree.at(foot)[0]
+    foot = _root(tree, sample, known)
+    first = tips[np.argmin(graph.between(graph.places(tips), foot))]
     vertices, edges, rows = tree.to_edges()
-    return Tree.from_edges(tree.geometry, vertices, edges, int(rows[tips[first]])), root
+    turned = Tree.from_edges(tree.geometry, vertices, edges, int(rows[first]))
+    return turned, tree.at(foot)[0]
 
 
-def _places_of(tree: Tree, nodes: NDArray) -> Places:
-    branch = np.maximum(nodes - 1, 0)
-    return Places(branch, tree.graph.lengths[branch] * (nodes > 0))
+def _root(
+    tree: Tree, sample: Sample, known: Knowledge, *, inner: float = 0.05
+) -> Places:
+    """Return the place of the root.
+
+    A label's root is the tip behind it, if most points there have that label. Without
+    a root, it is the tip from which the times rise best, or another place if their
+    correlation is better by ``inner``. Without times, it is the end of the longest path
+    that the data is nearer to on average. A known tip is the root only if all are.
+    """
+    graph, places = tree.graph, tree.locate(sample.points)[0]
+    free = np.setdiff1d(
+        np.flatnonzero(tree.degree == 1), known_tips(tree, sample, known)
+    )
+    tips = graph.places(free if free.size else np.flatnonzero(tree.degree == 1))
+    if known.root:
+        foot = tree.locate(_center(tree, sample, known.root[0])[None])[0]
+        apart = graph.between(tips, foot)
+        tip = tips.take(np.argmin(apart, keepdims=True))
+        behind = graph.between(places, tip) <= apart.min()
+        own = np.asarray(sample.labels) == known.root[0]
+        labelled = known.point(known.root[0]) is None and free.size
+        return tip if labelled and np.sum(own[behind]) >= behind.sum() / 2 else foot
+    if sample.dated is not None and np.sum(rows := ~np.isnan(sample.dated)) > 1:
+        roots = Places(*map(np.append, tips, places.take(slice(200))))
+        rising = rise_in_time(graph, roots, places.take(rows), sample.dated[rows])
+        rising[len(tips.edge) :] -= inner
+        return roots.take(np.argmax(rising.round(DIGITS), keepdims=True))
+    table = graph.table(tips, tips)
+    ends = np.array(np.unravel_index(np.argmax(table), table.shape))
+    means = graph.table(tips.take(ends), places) @ sample.shares
+    return tips.take(ends[np.argmin(means, keepdims=True)])
 
 
-def lineages(tree: Tree, root: NDArray) -> list[Chain]:
-    """Return the path from the root to each tip, in the order of the tips."""
+def _center(tree: Tree, sample: Sample, code: int) -> NDArray:
+    own = sample.take(np.asarray(sample.labels == code))
+    return (
+        tree.geometry.center(own.points, own.shares) if own.n_points > 1 else own[0][0]
+    )
+
+
+def known_tips(tree: Tree, sample: Sample, known: Knowledge) -> NDArray:
+    """Return the node of each tip that the user has named."""
+    tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
+    if not known.tips:
+        return tips[:0]
+    feet = tree.locate(np.array([_center(tree, sample, x) for x in known.tips]))[0]
+    return tips[linear_sum_assignment(graph.table(feet, graph.places(tips)))[1]]
+
+
+def lineages(tree: Tree, root: NDArray, named: NDArray) -> tuple[list[Chain], float]:
+    """Return the path from the root to each tip, and the length of any stem.
+
+    The *stem* leads back to a tip just behind the root, which is not among the
+    ``named`` nodes. It is the start of the lineages, and not one of them.
+    """
     foot, (vertices, edges, rows) = tree.locate(root[None])[0], tree.to_edges()
     parent, chain = np.append(0, edges[:, 0]), tree.chains[foot.edge[0]]
 
@@ -204,14 +266,16 @@ def lineages(tree: Tree, root: NDArray) -> list[Chain]:
 
     # The root lies on the edge that leads to the vertex ``after``.
     after = int(rows[foot.edge[0]] + 1 + chain.find(tree.positions(foot))[0][0])
-    back, found = to_first_tip(after), []
+    back, found, stem = to_first_tip(after), [], 0.0
     for tip in np.flatnonzero(tree.degree == 1):
-        place = _places_of(tree, tip[None])
-        near = tree.graph.between(place, foot)[0] < STEM * chain.length
-        if near and place.edge[0] == foot.edge[0]:
+        place = tree.graph.places(tip[None])
+        apart = float(tree.graph.between(place, foot)[0])
+        near = apart < STEM * chain.length and place.edge[0] == foot.edge[0]
+        if near and (tip not in named or apart < ROUNDING):
+            stem = apart
             continue
         forth = to_first_tip(int(rows[tip]))
         shared = len(set(back) & set(forth))
         path = back[1 : len(back) - shared] + forth[len(forth) - shared :: -1]
         found.append(Chain(tree.geometry, np.vstack([root, vertices[path]]), False))
-    return found
+    return found, stem

@@ -1,4 +1,4 @@
-"""Propose trees through cluster centres, and choose that which orders the points best.
+"""Propose trees through cluster centres, and measure how well they order the points.
 
 These are the routes of a tree. They are drawn in the flat coordinates of a
 `DistanceTable`, pruned one *leaf* (a branch with a free end) at a time, and scored by
@@ -13,10 +13,12 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._graph import Graph, Places, edges_of, split_into_branches
+from geomstats_spc.learning._branching.knowledge import Knowledge
 from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
 from geomstats_spc.learning._routes.scaling import Scaling, flat_foot
 from geomstats_spc.learning._routes.score import (
     N_NEIGHBORS,
+    cost_of_times,
     log_area,
     log_mean_gap,
     log_sharpness,
@@ -31,11 +33,17 @@ TREE_SIZES = (6, 9, 13, 20, 30, 48, 96)
 #: with this weight. In wide noise, the shortest tree runs round the rim of the data;
 #: with too much weight, the second is a star.
 STAR_SIZE, STAR_WEIGHT = 20, 0.5
+#: A known root or tip replaces the centres within this share of their spacing. With
+#: less, it hangs from the side of a branch that goes on past it.
+SAME_CENTER = 0.6
 #: Every number of tips is offered up to this one, and beyond it those in this ratio.
 #: Offering all would cost time for trees that the score cannot tell apart.
 FEW_TIPS, FEWER = 8, 0.8
 #: ``tests.benchmarks.real_trees`` tests how well such weights hold on other families.
 TREE_WEIGHTS = {"neighbors": 11, "paths": 8, "area": 3, "corners": 12, "tips": 0.6}
+#: The weights of the labels, and of each time. More follows a coarse clustering or a
+#: noisy time against the geometry.
+LABELS_WEIGHT, TREE_TIMES_WEIGHT = 30.0, 0.5
 #: Without noise the gain of branches has no bound, so it counts only up to this. Blobs
 #: gain less.
 MOST_GAIN = 20.0
@@ -51,11 +59,20 @@ class TreeRoute(NamedTuple):
     dist: NDArray
     #: Mean length of an edge before pruning: the detail that the tree resolves.
     spacing: float
+    #: The number of its last vertices that are the root or known tips, and the number
+    #: of cluster centres that it was grown through.
+    n_known: int
+    size: int
 
     @property
     def n_tips(self) -> int:
         """Number of vertices with one edge."""
-        return int(np.sum(np.bincount(self.graph.edges.ravel()) == 1))
+        return int(np.sum(self.graph.degree == 1))
+
+    @property
+    def n_free_tips(self) -> int:
+        """Number of those that are neither the root nor known."""
+        return int(np.sum(self.graph.degree[: -self.n_known or None] == 1))
 
     @property
     def length(self) -> float:
@@ -77,68 +94,112 @@ class TreeRoute(NamedTuple):
         return self.graph.between(self.places.take(first), self.places.take(second))
 
 
-def choose_tree(
-    table: DistanceTable, n_tips: int | None = None
-) -> tuple[TreeRoute, dict[str, NDArray]]:
-    """Return the best tree, with ``n_tips`` if possible, and ``candidates_``."""
-    routes = propose_trees(table.scaling, n_tips)
-    if n_tips:
-        most = max(route.n_tips for route in routes)
-        routes = [route for route in routes if route.n_tips == most]
-    cost = TreeMeasures(table, denoised_paths(table)).costs(routes)
-    return routes[np.argmin(cost)], {
-        "n_tips": np.array([route.n_tips for route in routes]),
-        "n_nodes": np.array([len(route.vertices) for route in routes]),
-        "criterion": cost.min() - cost,
-        "selected": np.arange(len(cost)) == np.argmin(cost),
-    }
+class Guides(NamedTuple):
+    """The means of labelled rows, in the coordinates of a table."""
+
+    root: NDArray
+    tips: NDArray
+    others: NDArray
+
+    @classmethod
+    def of(cls, table: DistanceTable, knowledge: Knowledge) -> "Guides":
+        """Average the rows of each label."""
+        labels, points = table.sample.labels, table.scaling.points
+        others = [] if labels is None else np.unique(labels[labels >= 0])
+        others = [code for code in others if code not in knowledge.ends]
+
+        def means(codes: Sequence[int]) -> NDArray:
+            weights = [(labels == code) * table.sample.weights for code in codes]
+            found = [own @ points / own.sum() for own in weights]
+            return np.reshape(found, (-1, points.shape[1]))
+
+        return cls(means(knowledge.root), means(knowledge.tips), means(others))
 
 
 def gain_of_branches(table: DistanceTable) -> float:
     """Return how much less the best small tree costs than the best single branch."""
-    routes = propose_trees(table.head.scaling, None, [STAR_SIZE])
-    cost = TreeMeasures(table.head, table.head.paths).costs(routes)
+    head = table.head
+    routes = propose_trees(head.scaling, None, None, [STAR_SIZE])
+    cost = TreeMeasures(head, head.paths).costs(routes)
     return float(cost[[route.n_tips == 2 for route in routes]].min() - cost.min())
 
 
 def propose_trees(
-    scaling: Scaling, n_tips: int | None = None, sizes: Sequence[int] = TREE_SIZES
+    scaling: Scaling,
+    guides: Guides | None = None,
+    n_tips: int | None = None,
+    sizes: Sequence[int] = TREE_SIZES,
 ) -> list[TreeRoute]:
-    """Return trees of any number of tips, or those nearest to ``n_tips``."""
-    sizes = [*sizes, max(4 * (n_tips or 0), sizes[-1])]
+    """Return trees of any number of tips, or those nearest to ``n_tips``.
+
+    All pass through any known root, and end in the known tips. A size of 0 stands for
+    the means of the labels.
+    """
+    root, tips, others = guides or [scaling.points[:0]] * 3
+    sizes = [*sizes, max(4 * (n_tips or 0), sizes[-1])] if sizes[-1] else sizes
     # Each centre needs two points.
     most, routes = max(4, len(scaling.points) // 2), list[TreeRoute]()
+    mean, known = [scaling.weights @ scaling.points], np.vstack([root, tips])
     for size in sorted({min(size, most) for size in sizes}):
-        centers = scaling.cluster_centers(size)
+        centers = scaling.cluster_centers(size) if size else np.vstack([others, known])
         centers = centers if len(centers) > 1 else centers[[0, 0]]
         edges = _spanning_tree(scaling.between(centers), 0.0)
         spacing = float(np.mean(_lengths(scaling, centers, edges)))
-        if size <= STAR_SIZE:
-            with_mean = np.vstack([scaling.weights @ scaling.points, centers])
-            star = _spanning_tree(scaling.between(with_mean), STAR_WEIGHT)
-            routes += _prunings(scaling, with_mean, star, spacing, n_tips)
-        routes += _prunings(scaling, centers, edges, spacing, n_tips)
+        if len(known):
+            # A known end takes the place of the centres round it.
+            apart = scaling.between(np.vstack([known, centers]))[: len(known)]
+            centers = centers[
+                apart[:, len(known) :].min(axis=0) > SAME_CENTER * spacing
+            ]
+        inner, small = len(centers), size <= STAR_SIZE
+        # Each way is any further vertex, the vertex to grow from, and the paths' weight.
+        ways = [(mean, 0, STAR_WEIGHT)] * small + [([], 0, 0.0)] * bool(
+            inner + len(root)
+        )
+        ways += [([], inner, share * STAR_WEIGHT) for share in (0.5, 1)] * len(root)
+        for extra, first, weight in ways or [(mean, 0, 0.0)]:
+            vertices = np.vstack([*extra, centers, known])
+            if len(vertices) > 1:
+                edges = _spanning_tree(
+                    scaling.between(vertices), weight, first, len(tips)
+                )
+                for found in _prunings(
+                    scaling, vertices, edges, spacing, n_tips, len(known)
+                ):
+                    routes.append(TreeRoute(*found, spacing, len(known), size))
     return routes
 
 
-def _spanning_tree(distances: NDArray, weight: float) -> NDArray:
-    """Grow a tree from vertex 0, by the edge that costs least.
+def _spanning_tree(
+    distances: NDArray, weight: float, first: int = 0, n_leaves: int = 0
+) -> NDArray:
+    """Grow a tree from one vertex, by the edge that costs least.
 
     An edge costs its length, plus ``weight`` times that of the path to its start. So 0
-    is Prim's algorithm and 1 is Dijkstra's (Alpert et al., 1995).
+    is Prim's algorithm and 1 is Dijkstra's (Alpert et al., 1995). The last
+    ``n_leaves`` vertices are joined last, and lead to no other.
     """
     distances = (distances / (distances.max() + TINY)).round(DIGITS)
     count = len(distances)
-    cost, parent, depth = distances[0].copy(), np.zeros(count, int), np.zeros(count)
-    outside, order = np.arange(count) > 0, []
-    for _ in range(count - 1):
-        new = np.argmin(np.where(outside, cost, np.inf))
+    cost, parent, depth = (
+        distances[first].copy(),
+        np.full(count, first),
+        np.zeros(count),
+    )
+    outside, leaf, order = (
+        np.arange(count) != first,
+        np.arange(count)[::-1] < n_leaves,
+        [],
+    )
+    for _ in range(count - 1 - n_leaves):
+        new = np.argmin(np.where(outside & ~leaf, cost, np.inf))
         depth[new] = depth[parent[new]] + distances[parent[new], new]
         outside[new] = False
         order.append(new)
         offer = weight * depth[new] + distances[new]
         better = outside & (offer < cost)
         cost[better], parent[better] = offer[better], new
+    order += list(np.flatnonzero(leaf))
     return np.column_stack([parent[order], order])
 
 
@@ -147,9 +208,17 @@ def _lengths(scaling: Scaling, vertices: NDArray, edges: NDArray) -> NDArray:
 
 
 def _prunings(
-    scaling: Scaling, vertices: NDArray, edges: NDArray, spacing: float, n_tips: Any
-) -> Iterator[TreeRoute]:
-    """Yield a tree as it loses its leaves: each time, that which gains least."""
+    scaling: Scaling,
+    vertices: NDArray,
+    edges: NDArray,
+    spacing: float,
+    n_tips: Any,
+    n_known: int,
+) -> Iterator[tuple[NDArray, Graph, Places, NDArray]]:
+    """Yield a tree as it loses its leaves: each time, that which gains least.
+
+    The last ``n_known`` vertices stay. A leaf through one of them is cut back to it.
+    """
     number, points = np.zeros((len(vertices),) * 2, int), np.arange(len(scaling.points))
     number[tuple(edges.T)] = number[tuple(edges.T[::-1])] = np.arange(len(edges))
     squares = scaling.squares_to(vertices).T
@@ -164,7 +233,10 @@ def _prunings(
         ordered = edges_of(branches)
         own, degree = number[tuple(ordered.T)], np.bincount(ordered.ravel())
         count, nearest = np.sum(degree == 1), table[own].argmin(axis=0)
-        last = count <= (n_tips or 2)
+        leaves = [
+            _free_part(path, degree, len(vertices) - n_known) for path in branches
+        ]
+        last = count <= (n_tips or 2) or not any(leaves)
         if last or (not n_tips and count <= max(FEW_TIPS, FEWER * offered)):
             # Place each point on its nearest edge, and drop the unused vertices.
             ends, length, offered = ordered[nearest].T, lengths[own][nearest], count
@@ -176,7 +248,7 @@ def _prunings(
             used, renumbered = np.unique(ordered, return_inverse=True)
             graph = Graph(renumbered.reshape(-1, 2), lengths[own])
             places, distance = Places(nearest, along), np.sqrt(np.maximum(square, 0))
-            yield TreeRoute(vertices[used], graph, places, distance, spacing)
+            yield vertices[used], graph, places, distance
         if last:
             return
         # What a branch gains is how much further its points are from any other.
@@ -187,8 +259,25 @@ def _prunings(
         to_branch[label[nearest], points] = np.inf
         further = scaling.weights * (to_branch.min(axis=0) - first)
         gain = np.bincount(label[nearest], further, len(sizes)).round(DIGITS + 2)
-        leaf = [degree[[path[0], path[-1]]].min() == 1 for path in branches]
-        kept[own[label == np.argmin(np.where(leaf, gain, np.inf))]] = False
+        path = leaves[np.argmin(np.where([bool(x) for x in leaves], gain, np.inf))]
+        kept[number[path[:-1], path[1:]]] = False
+
+
+def _free_part(path: list[int], degree: NDArray, first_known: int) -> list[int]:
+    """Return the vertices of a leaf from its tip to any known one; else nothing."""
+    path = path if degree[path[0]] == 1 else path[::-1]
+    if degree[path[0]] > 1 or path[0] >= first_known:
+        return []
+    return path[
+        : 1 + next((i for i, x in enumerate(path) if x >= first_known), len(path))
+    ]
+
+
+def rise_in_time(
+    graph: Graph, roots: Places, places: Places, times: NDArray
+) -> NDArray:
+    """Return the rank correlation of the times with the distances from each root."""
+    return standardize(ranks(graph.table(roots, places))) @ standardize(ranks(times))
 
 
 def denoised_paths(table: DistanceTable, *, share: float = 0.03) -> NDArray:
@@ -207,9 +296,14 @@ class TreeMeasures:
     """Measures trees through one sample, against ``paths`` among its first points."""
 
     def __init__(
-        self, table: DistanceTable, paths: NDArray, *, n_pairs: int = 4000
+        self,
+        table: DistanceTable,
+        paths: NDArray,
+        known: Knowledge | None = None,
+        *,
+        n_pairs: int = 4000,
     ) -> None:
-        self._table, count = table, len(paths)
+        self._table, self._rooted, count = table, bool(known and known.root), len(paths)
         # The rows are in random order, so each is paired with those that follow it.
         shifts = np.arange(1, max(1, min(count // 2, n_pairs // count)) + 1)[:, None]
         self._pairs = np.arange(count), (np.arange(count) + shifts) % count
@@ -218,7 +312,31 @@ class TreeMeasures:
     def costs(self, routes: list[TreeRoute]) -> NDArray:
         """Return the weighted sum of the measures of each tree."""
         measures = np.array(list(map(self, routes)))
-        return (measures @ list(TREE_WEIGHTS.values())).round(5)
+        known = [self._labels(route) + self._times(route) for route in routes]
+        return (measures @ list(TREE_WEIGHTS.values()) + known).round(5)
+
+    def _labels(self, route: TreeRoute) -> float:
+        """Return the cost of how far apart along the tree the points of a label are."""
+        if (labels := self._table.sample.labels) is None:
+            return 0.0
+        order = np.argsort(labels, kind="stable")
+        same = np.flatnonzero(np.diff(labels[order]) == 0)
+        every = np.sort(route.apart(*self._pairs), axis=None)
+        rank = np.searchsorted(every, route.apart(order[same], order[same + 1]))
+        # A few pairs say little, so twenty random ones are added.
+        mean = (rank.sum() / len(every) + 10) / (len(rank) + 20)
+        return LABELS_WEIGHT * float(np.log(mean))
+
+    def _times(self, route: TreeRoute, *, most: int = 300) -> float:
+        """Return the cost of how far the times fail to rise from the root."""
+        dated, graph = self._table.sample.dated, route.graph
+        if dated is None or len(rows := np.flatnonzero(~np.isnan(dated))[:most]) < 3:
+            return 0.0
+        roots = np.array([-route.n_known]) if self._rooted else graph.degree != 2
+        rising = rise_in_time(
+            graph, graph.places(roots), route.places.take(rows), dated[rows]
+        )
+        return TREE_TIMES_WEIGHT * float(cost_of_times(max(rising.max(), 0), len(rows)))
 
     def __call__(self, route: TreeRoute) -> list[float]:
         """Return the measures in the order of `TREE_WEIGHTS`."""
@@ -246,5 +364,5 @@ class TreeMeasures:
         start, end = route.graph.edges.T
         steps = route.vertices[end] - route.vertices[start]
         steps /= route.graph.lengths[:, None] + TINY
-        within = np.bincount(route.graph.edges.ravel())[end[:-1]] == 2
+        within = route.graph.degree[end[:-1]] == 2
         return np.asarray((steps[:-1] * steps[1:])[within] @ self._table.scaling.signs)

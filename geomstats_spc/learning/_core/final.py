@@ -18,7 +18,7 @@ from geomstats_spc.learning._core.projection import TimedChain, project
 from geomstats_spc.learning._core.spline import SplineStep, StrengthSearch, weakening
 from geomstats_spc.learning._likelihood import Located, leverage
 from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run, Step, alternate
-from geomstats_spc.learning._routes.score import agreement
+from geomstats_spc.learning._routes.score import KEPT_ORDER, agreement
 from geomstats_spc.learning._sample import Sample, Subsamples
 
 #: The spline has one knot to a window's half-width, but within these limits. More knots
@@ -155,6 +155,8 @@ def fit_curve(
         run = iterate(sample, chain, bandwidth, own)
         if isinstance(chain, TimedChain) and _drifted(run, sample):
             run = run._replace(failure=run.failure or DRIFTED)
+        if sample.dated is not None:
+            run = _unless_times_object(run, chain, sample, settings.projection)
         return Fit(run, sample, bandwidth, settings, noise_dim, options.n_vertices)
 
     if 2 * tuning.n_points >= full.n_points or not settings.resample:
@@ -179,3 +181,18 @@ def _drifted(run: Run, sample: Sample, *, least_rise: float = 0.03) -> bool:
     """
     negligible = sample.weights.sum() * (least_rise * run.curve.length) ** 2
     return bool(run.errors[-1] > 2 * min(run.errors[1:]) + negligible)
+
+
+def _unless_times_object(run: Run, first: Chain, sample: Sample, method: str) -> Run:
+    """Return the first curve, if the run left its order and that of the dated rows.
+
+    The iteration is drawn to the directions of most variance. A few times can tell of
+    an order that is no fixed point of it.
+    """
+    position, distance = project(first, sample, method)
+    rows, progress = ~np.isnan(np.asarray(sample.dated)), sample.timed()[1]
+    kept = agreement(position, run.position, first.closed)
+    if len(progress) < 3 or kept > KEPT_ORDER:
+        return run
+    old, new = (agreement(x[rows], progress, first.closed) for x in (position, run[1]))
+    return Run(first, position, distance, run.errors[:1], "") if old > new else run

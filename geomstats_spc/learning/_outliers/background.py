@@ -95,9 +95,16 @@ class Inliers(NamedTuple):
 
 
 def find_inliers(
-    geometry: Geometry, samples: Subsamples, closures: list[bool], robust: bool
+    geometry: Geometry,
+    samples: Subsamples,
+    closures: list[bool],
+    robust: bool,
+    kept: NDArray | None = None,
 ) -> Inliers:
-    """Set aside far outliers, and any background round a curve of some ``closures``."""
+    """Set aside far outliers, and any background round a curve of some ``closures``.
+
+    The tube takes in the rows of the search sample that the mask ``kept`` marks.
+    """
     table, sample = DistanceTable(geometry, samples.search), samples.search
     far = far_outliers(table) | _pieces_without_times(table)
     timed, tube = sample.progress is not None, None
@@ -109,6 +116,8 @@ def find_inliers(
     inside = sample.shares @ tube.holds(sample.points) if tube else 0
     provisional = bool(robust and inside > 0.75)
     if tube := tube or wide_tube(table, far, samples.subsampled):
+        if kept is not None:
+            tube = tube._replace(anchors=np.vstack([tube.anchors, sample.points[kept]]))
         table = table.take(tube.holds(sample.points))
         samples = samples if provisional else samples.inside(tube.holds)
     table = _unscattered(table) if robust and not timed else table
@@ -142,9 +151,9 @@ def far_outliers(table: DistanceTable) -> NDArray:
     return outliers
 
 
-def pieces(table: DistanceTable) -> NDArray:
+def pieces(table: DistanceTable, apart: float = PIECES_APART) -> NDArray:
     """Return the number of each point's piece, which wide gaps part from the others."""
-    gap = max(PIECES_APART * table.spread, 3 * np.median(table.reach(3)))
+    gap = max(apart * table.spread, 3 * np.median(table.reach(3)))
     return np.asarray(connected_components(table.distances < gap, directed=False)[1])
 
 

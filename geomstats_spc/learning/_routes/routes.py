@@ -43,6 +43,9 @@ TOUR_WINDOWS = (1.2, 2.4)
 WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
 #: Steps of the iteration with each window. With more steps, a route may wander off.
 ROUTE_STEPS = 5
+#: The scales, over the data's spread, of the kernels that predict times, and their
+#: ridges. Narrower kernels and smaller ridges would follow a wrong date.
+REGRESSIONS = (1.0, 0.03), (3.0, 0.003)
 
 
 class Order(NamedTuple):
@@ -72,7 +75,38 @@ def propose_routes(
     orders = [
         order for kind in kinds for order in kind(table, closures, init != "auto")
     ]
-    return smooth(table.scaling, orders, width)
+    guided = routes_in_time(table, closures, width) if init in ("auto", "graph") else []
+    return [*smooth(table.scaling, orders, width), *guided]
+
+
+def routes_in_time(
+    table: DistanceTable, closures: list[bool], width: float | None, *, most: int = 200
+) -> Iterator[Route]:
+    """Yield routes in the order of the times that kernel ridge regression predicts.
+
+    Wide Gaussian kernels find the directions that tell the time, however little of the
+    variance those have. A kernel of shortest paths follows a bent curve. A dated row is
+    predicted from the others, or the route would be scored on its own input. At
+    ``most`` so many rows are used.
+    """
+    progress = table.sample.time_ranks
+    if progress is None or len(rows := np.flatnonzero(~np.isnan(progress))[:most]) < 3:
+        return
+    squares = (table.distances[:, rows] / table.spread) ** 2
+    paths = table.paths_by(table.distances, rows, share=0.02).T
+    kernels = [(np.exp(-squares / 2 / scale**2), ridge) for scale, ridge in REGRESSIONS]
+    kernels.append((np.exp(-paths / (paths.mean() + TINY)), REGRESSIONS[0][1]))
+    for closed, (kernel, ridge) in product(closures, kernels):
+        known = progress[rows]
+        known = np.exp(2j * np.pi * known) if closed else known - known.mean()
+        inverse = np.linalg.inv(kernel[rows] + ridge * np.eye(len(rows)))
+        predicted = kernel @ inverse @ known
+        predicted[rows] = known - inverse @ known / np.diag(inverse)
+        rank = ranks(np.angle(predicted) if closed else predicted)
+        widths = np.array([width] if width else WINDOWS[True])
+        position = np.tile((rank - 0.5) / len(rank), (len(widths), 1))
+        for route in table.scaling.iterate(position, closed, widths):
+            yield route._replace(name="times")
 
 
 def _orders_along(table: DistanceTable, starts: list[Start]) -> list[Order]:

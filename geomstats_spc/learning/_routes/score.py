@@ -28,6 +28,8 @@ WEIGHTS = {
     "ends": 3.2,
     "groups": 34.4,
 }
+#: The weight of each known time. More follows a few noisy times against the geometry.
+TIMES_WEIGHT = 1.5
 #: The nearest neighbours whose gap in the order is measured. More are steadier in
 #: noise, and reach across to the next turn of a spiral.
 N_NEIGHBORS = 4
@@ -262,18 +264,27 @@ class Measures:
             found[i] = joint[seen] @ np.log(joint[seen] / independent[seen])
         return found
 
-    def times(self, *, weight: float = 1.5, most: int = 20) -> NDArray:
-        r"""Return :math:`w m \log(1.02 - r^2)`, or zero without times.
-
-        Here r is the agreement of the order with that of m times. They count as no
-        more than ``most``, so that many rough times do not silence the other measures.
-        """
-        progress = self._table.sample.progress
+    def times(self) -> NDArray:
+        """Return the `cost_of_times`, or zero without times."""
+        progress = self._table.sample.time_ranks
         if progress is None or (count := np.sum(timed := ~np.isnan(progress))) < 3:
             return np.zeros(len(self._routes))
         rank = ranks(np.vstack([self._position, progress])[:, timed])
         found = agreements(rank, np.append(self.closed, False))[-1, :-1]
-        return np.asarray(weight * min(count, most) * np.log(1.02 - found**2))
+        return TIMES_WEIGHT * cost_of_times(found, count)
+
+
+def cost_of_corners(table: DistanceTable, route: Route) -> float:
+    """Return the part of a route's cost that is due to its corners."""
+    return WEIGHTS["corners"] * log_sharpness(table.scaling.cosines(route))
+
+
+def cost_of_times(r: Array, count: int, *, most: int = 20) -> NDArray:
+    r"""Return :math:`m \log(1.02 - r^2)` for the agreement r with m times.
+
+    They count as no more than ``most``, so that many do not silence the other measures.
+    """
+    return np.asarray(min(count, most) * np.log(1.02 - r**2))
 
 
 def log_mean_gap(gaps: NDArray, shares: NDArray) -> Array:

@@ -38,6 +38,12 @@ class DistanceTable:
         part.distances = self.distances[np.ix_(mask, mask)]
         return part
 
+    def resample(self, mask: NDArray) -> "DistanceTable":
+        """Return the table of some rows, in this one's coordinates."""
+        part, scaling = self.take(mask), self.scaling.take(mask)
+        scaling.weights, part.scaling = part.sample.shares, scaling
+        return part
+
     @cached_property
     def distances(self) -> NDArray:
         """Distances between all points, [n, n]."""
@@ -82,13 +88,16 @@ class DistanceTable:
         graph = _sparse(lengths, np.triu(needed & needed.T, 1))
         return np.asarray(minimum_spanning_tree(graph).toarray() > 0)
 
-    def paths_by(self, lengths: NDArray, *, share: float = 0.03) -> NDArray:
-        """Return the shortest paths along the links to a ``share`` of the others.
+    def paths_by(
+        self, lengths: NDArray, rows: NDArray | None = None, *, share: float = 0.03
+    ) -> NDArray:
+        """Return shortest paths from some rows, by links to a ``share`` of the points.
 
         More links are steadier in noise, but cut across from one turn to the next.
         """
         links = self._shortest_tree | self.links(self.count_of(share))
-        return np.asarray(shortest_path(_sparse(_relative(lengths), links | links.T)))
+        graph = _sparse(_relative(lengths), links | links.T)
+        return np.asarray(shortest_path(graph, indices=rows))
 
     def count_of(self, share: float) -> int:
         """Return a share of the number of points, but at least 3."""

@@ -176,7 +176,8 @@ def _starts_from_geometry(
     width = options.bandwidth and options.bandwidth * settings.kernel.width
     choice = choose_route(table, propose_routes(table, wanted, init, width))
     # A user who names a start expects a curve, and keeps it.
-    blob = init == "auto" and is_blob(table, choice.best)
+    # Nor does a blob lack an order, if some of its rows are dated.
+    blob = init == "auto" and table.sample.dated is None and is_blob(table, choice.best)
     if blob and False in closures and table.sample.progress is None:
         return _plain_starts(table, "geodesic", [False], settings), choice, blob
     routes = [choice.best]

@@ -18,7 +18,8 @@ from geomstats_spc.learning._core.projection import (
     project,
 )
 from geomstats_spc.learning._outliers.background import far_outliers, wide_tube
-from geomstats_spc.learning._outliers.times import check_tracks
+from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._outliers.times import TimeCheck, check_tracks
 from geomstats_spc.learning._routes.routes import TOUR_WINDOWS
 from geomstats_spc.learning._routes.starts import Start
 from geomstats_spc.learning._routes.table import DistanceTable
@@ -28,7 +29,7 @@ from geomstats_spc.learning._sample import (
     rows_by_label,
     weighted_ranks,
 )
-from geomstats_spc.learning._time.clocks import progress_of, timeline
+from geomstats_spc.learning._time.clocks import Clocks, progress_of, timeline
 from geomstats_spc.learning._time.reading import (
     check_groups,
     check_times,
@@ -46,6 +47,9 @@ TOLERANCES = (0.1, 0.3, 1.0)
 #: A fix is at a stop if the track stays within this share of its size, for this share
 #: of all its fixes. Looser limits would take a slow stretch for a stop.
 STOP_RADIUS, STOP_FIXES = 0.03, 0.1
+#: One of a few times is wrong if its rank is this far from that of its position, on a
+#: scale of 0 to 1, and is an outlier among those misses. Less would drop noisy ones.
+WRONG_RANK = 0.4
 
 
 class Known:
@@ -74,9 +78,14 @@ class Known:
         self._period = read_period(period, self._read)
         self.times = self._read.values.copy()
         given = self.times[self.rows]
-        self.check = check_tracks(
-            geometry, sample, given, automatic and not self._period
-        )
+        if automatic and _too_few(given, sample):
+            self.check, self.misdated = TimeCheck(given, [], [], []), np.zeros(0, int)
+            self.folded = fold(given, self._period)
+            self.clocks = Clocks(weighted_ranks(self.folded, sample.weights))
+            self.sample = sample._replace(dated=self.clocks.progress)
+            return
+        may_shift = automatic and not self._period
+        self.check = check_tracks(geometry, sample, given, may_shift)
         #: The rows of ``sample`` whose times are wrong.
         self.misdated = np.flatnonzero(np.isnan(self.check.times) & ~np.isnan(given))
         if automatic:
@@ -93,6 +102,26 @@ class Known:
         counted = sample._replace(weights=weights)
         self.clocks = progress_of(geometry, counted, self.folded, closed, automatic)
         self.sample = sample._replace(progress=self.clocks.progress)
+
+    def run_forward(self, chain: Chain, may_turn: bool) -> Chain:
+        """Give a fitted curve the times of a few rows, and drop those that are wrong.
+
+        Such times have helped to choose its route, and have not entered the iteration.
+        """
+        if self.sample.dated is None or self.times is None:
+            return chain
+        rows, (dated, progress) = np.flatnonzero(self.rows), self.sample.timed()
+        chain, position = _forward(chain, dated, progress, may_turn)
+        miss = np.abs(weighted_ranks(position, dated.weights) - progress)
+        wrong = miss > max(WRONG_RANK, OUTLIER_DISTANCE * np.median(miss))
+        self.misdated = np.flatnonzero(~np.isnan(self.folded))[wrong]
+        self.times[rows[self.misdated]] = self.folded[self.misdated] = np.nan
+        self.clocks = Clocks(weighted_ranks(self.folded, self.sample.weights))
+        self.sample = self.sample._replace(progress=self.clocks.progress)
+        # Times in a random order typically miss by 0.29.
+        tolerance = 1.0 if np.median(miss) > WRONG_RANK / 2 else miss[~wrong].max()
+        progress, least = self.sample.timed()[1], 1 / np.sum(~wrong)
+        return _constrained(chain, progress, position[~wrong], max(tolerance, least))
 
     def _thin_stops(self, *, mostly: float = 0.75) -> NDArray:
         """Return weights under which long stops count no more than the journey.
@@ -120,6 +149,8 @@ class Known:
         constraint = chain.constraint._replace(
             margin=chain.constraint.margin + width / 2
         )
+        #: How far a point's progress may be from its place in the order.
+        self.tolerance = constraint.tolerance
         chain, found = TimedChain.along(chain, constraint), np.empty(len(self.rows))
         position, distance = project(chain, self.sample, method)
         found[self.rows], progress = position, self.clocks.progress
@@ -211,20 +242,34 @@ def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
     """Return a start, run forward in time and with each tolerance; or as it is."""
     if sample.progress is None:
         return [start]
-    (sample, progress), closed = sample.timed(), start.closed
+    sample, progress = sample.timed()
     chain = start.shape if isinstance(start.shape, Chain) else start.draw(200)
+    way, position = _forward(chain, sample, progress, may_turn)
+    shapes = [_constrained(way, progress, position, share) for share in TOLERANCES]
+    return [start._replace(shape=shape) for shape in shapes]
+
+
+def _forward(
+    chain: Chain, sample: Sample, progress: NDArray, may_turn: bool
+) -> tuple[Chain, NDArray]:
+    """Return a chain that runs forward in time, and the points' unwrapped positions."""
     found = []
     for way in [chain, chain.reverse()] if may_turn else [chain]:
         position = way.locate_roughly(sample.points)[0]
         agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))
-        if closed:
+        if chain.closed:
             turn = sample.shares @ np.exp(2j * np.pi * (position - progress))
             laps = np.rint(progress + np.angle(turn) / (2 * np.pi) - position)
             agreement, position = abs(turn), position + laps
         found.append((agreement, way, position))
-    _, way, position = max(found, key=lambda x: x[0])
-    shapes = [_constrained(way, progress, position, share) for share in TOLERANCES]
-    return [start._replace(shape=shape) for shape in shapes]
+    return max(found, key=lambda x: x[0])[1:]
+
+
+def _too_few(times: NDArray, sample: Sample, *, each_group: int = 10) -> bool:
+    """Tell whether most rows lack a time, and no group could have its own clock."""
+    count = np.count_nonzero(~np.isnan(times))
+    enough = np.inf if sample.groups is None else each_group * (sample.groups.max() + 1)
+    return bool(count < min(len(times) / 2, enough))
 
 
 def _constrained(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.isotonic import isotonic_regression
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray
@@ -18,7 +19,7 @@ from geomstats_spc.geometry._checks import tidy_label
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._kernels import biweight
 from geomstats_spc.learning._likelihood import Located
-from geomstats_spc.learning._sample import rows_by_label, weighted_ranks
+from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label, weighted_ranks
 from geomstats_spc.learning._time.reading import fold, one_a_row, read_times
 from geomstats_spc.learning.exceptions import FitWarning
 
@@ -94,14 +95,59 @@ class Schedule(NamedTuple):
             for rows in rows_by_label(index):
                 flat[rows] = np.interp(flat[rows], *self.courses[index[rows[0]]])
             return flat.reshape(values.shape)
-        if self.labels is not None:
-            warnings.warn(
-                "The groups keep their own clocks, so a time alone says little about "
-                "the position: give groups too.",
-                FitWarning,
-                stacklevel=3,
-            )
+        self._warn_of_clocks("the position: give groups too")
         return np.asarray(np.interp(values, *self.pooled))
+
+    def _warn_of_clocks(self, advice: str) -> None:
+        if self.labels is not None:
+            message = "The groups keep their own clocks, so a time alone says little"
+            warnings.warn(f"{message} about {advice}.", FitWarning, stacklevel=4)
+
+    def times_at(self, position: NDArray, closed: bool, margin: Any) -> NDArray:
+        """Return the times of some positions and, with a margin, of those beside."""
+        self._warn_of_clocks("a point's place, nor its place about its time")
+        if closed:
+            position = position + np.rint(self.pooled[1, [0, -1]].mean() - position)
+        if margin is not None:
+            position = position[..., None] + np.array([0, -margin, margin])
+        # Where the curve holds still, its time is the middle of the stop.
+        at, knot = np.unique(self.pooled[1].round(9), return_inverse=True)
+        if len(at) < 2:
+            raise ValueError("The times do not rise along the curve.")
+        times = np.bincount(knot, self.pooled[0]) / np.bincount(knot)
+        values = _extended(position, at, times)
+        values = values if self.period is None else values % 1 * self.period
+        if self.kind not in ("dates", "durations"):
+            return values
+        elapsed = np.rint(1e6 * values).astype("m8[us]")
+        dates = self.kind == "dates" and self.period is None
+        return np.datetime64(0, "us") + elapsed if dates else elapsed
+
+    def margin(
+        self, times: NDArray, position: NDArray, closed: bool, level: float
+    ) -> float:
+        """Return how far a point lies from the position of its time, at some level.
+
+        The fit's own points are held out in ten folds. Their errors give a quantile,
+        or Student's if that is larger, as it is for few.
+        """
+        known = np.flatnonzero(~np.isnan(times))
+        if len(known) < 3:
+            raise ValueError("An interval needs the times of at least three rows.")
+        times = fold(times[known], self.period)
+        order = np.lexsort([position[known], times])[:: 1 + len(known) // SEARCH_SIZE]
+        times, position = times[order], position[known][order]
+        position = position + closed * np.rint(
+            np.interp(times, *self.pooled) - position
+        )
+        errors, periodic = np.empty(len(times)), self.period is not None
+        for rows in rows_by_label(np.arange(len(times)) % 10):
+            rest = np.delete([times, position, np.ones(len(times))], rows, axis=1)
+            table = monotone_smooth(rest[0], rest[1], rest[2], periodic, most=100)
+            errors[rows] = np.abs(position[rows] - _extended(times[rows], *table))
+        student = stats.t.ppf((1 + level) / 2, len(times) - 1)
+        found = max(student * np.sqrt(np.mean(errors**2)), np.quantile(errors, level))
+        return float(min(found, 0.499) if periodic else found)
 
     def read(self, times: Array) -> NDArray:
         """Return times of the fit's kind as numbers, folded by its period."""
@@ -123,6 +169,13 @@ class Schedule(NamedTuple):
             known = {tidy_label(label): i for i, label in enumerate(self.labels)}
             index[index < 0] = [known.get(tidy_label(x), -1) for x in given[index < 0]]
         return np.asarray(index)
+
+
+def _extended(x: NDArray, knots: NDArray, values: NDArray) -> NDArray:
+    """Interpolate a rising table, and go on beyond it with its mean slope."""
+    beyond = x - np.clip(x, knots[0], knots[-1])
+    slope = np.ptp(values) / (np.ptp(knots) + TINY)
+    return np.asarray(np.interp(x, knots, values) + slope * beyond)
 
 
 def monotone_smooth(

@@ -1,0 +1,132 @@
+"""Choose a tree, and measure how often its branches come back in resamples.
+
+`choose_tree` takes the table of distances, what the user knows, and the cost of the
+best single curve's corners. The tree of least cost wins, but a tip that the user did
+not name needs more: it must gain clearly, and recur.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._graph import Graph, split_into_branches
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.learning._branching.knowledge import Knowledge
+from geomstats_spc.learning._branching.trees import (
+    TREE_SIZES,
+    Guides,
+    TreeMeasures,
+    TreeRoute,
+    denoised_paths,
+    propose_trees,
+)
+from geomstats_spc.learning._routes.scaling import Scaling
+from geomstats_spc.learning._routes.table import DistanceTable
+
+#: Unnamed tips are taken if their gain, plus the cost of the best curve's corners,
+#: exceeds this. A straight line's corners cost -22, and a curve that turns back in
+#: branches more. A lower limit finds fainter lineages, and splits more plain paths.
+BRANCHING = -17.5
+#: Where the user has named tips, each further one costs this. Less finds a forgotten
+#: lineage sooner, and invents more.
+FURTHER_TIP = 5.0
+#: A tree is chosen again on so many resamples, each of this share of the points, and of
+#: at most so many. More give a finer support, and each costs a tenth of a fit.
+N_RESAMPLES, RESAMPLE_SHARE, RESAMPLE_SIZE = 7, 0.7, 400
+#: A branch recurs if it has this share of its length, and it needs this support. Higher
+#: limits drop more faint lineages, true and false.
+RECURRING_LENGTH, LEAST_SUPPORT = 1 / 3, 0.5
+
+
+class TreeChoice(NamedTuple):
+    """The chosen tree, and what it was chosen among."""
+
+    route: TreeRoute
+    #: ``candidates_``.
+    candidates: dict[str, NDArray]
+    #: The number of tips of the tree of least cost, which may have been refused.
+    n_tips_of_best: int
+    #: The tree that each resample gives, in the same coordinates.
+    resamples: list[TreeRoute]
+
+    def support(self, table: DistanceTable, tree: Tree) -> NDArray:
+        """Return the support of each branch of the fitted tree."""
+        # A node takes the coordinates of the nearest point.
+        rows = tree.geometry.nearest_vertex(tree.nodes, table.sample.points)
+        nodes, graph = table.scaling.points[rows], tree.graph
+        return branch_support(graph, graph.edges, nodes, table.scaling, self.resamples)
+
+
+def choose_tree(
+    table: DistanceTable, known: Knowledge, corners: float, n_tips: int | None
+) -> TreeChoice:
+    """Return the best tree that respects what is known, with ``n_tips`` if possible."""
+    guides = Guides.of(table, known)
+    sizes = (0,) * (len(guides.others) > 0) + TREE_SIZES
+
+    def scored(part: DistanceTable, sizes: Any) -> tuple[list[TreeRoute], NDArray]:
+        routes = propose_trees(part.scaling, guides, n_tips, sizes)
+        misses = [abs(route.n_tips - n_tips) if n_tips else 0 for route in routes]
+        routes = [route for route, miss in zip(routes, misses) if miss == min(misses)]
+        cost = TreeMeasures(part, denoised_paths(part), known).costs(routes)
+        further = np.array([route.n_free_tips for route in routes])
+        return routes, cost + FURTHER_TIP * bool(known.tips) * further
+
+    routes, cost = scored(table, sizes)
+    tips = np.array([route.n_tips for route in routes])
+    best = chosen = np.argmin(cost)
+
+    def best_with(most: int) -> Any:
+        return np.argmin(np.where(tips <= max(most, tips.min()), cost, np.inf))
+
+    plain = best_with(2)
+    if cost[plain] - cost[best] + corners < BRANCHING:
+        chosen = plain
+    rng, count, resamples = np.random.default_rng(0), table.sample.n_points, []
+    for _ in range(N_RESAMPLES):
+        kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
+        found, own = scored(table.resample(kept), [routes[chosen].size])
+        resamples.append(found[np.argmin(own)])
+    chosen = best_with(tips[chosen] - _n_unsupported(table, routes[chosen], resamples))
+    candidates = {
+        "n_tips": tips,
+        "n_nodes": np.array([len(route.vertices) for route in routes]),
+        "criterion": cost.min() - cost,
+        "selected": np.arange(len(cost)) == chosen,
+    }
+    return TreeChoice(routes[chosen], candidates, int(tips[best]), resamples)
+
+
+def _n_unsupported(
+    table: DistanceTable, route: TreeRoute, resamples: list[TreeRoute]
+) -> int:
+    """Count the tips that the user did not name, and whose branches do not recur."""
+    graph, paths = route.graph, split_into_branches(route.graph.edges)
+    ends = np.array([[path[0], path[-1]] for path in paths])
+    support = branch_support(graph, ends, route.vertices, table.scaling, resamples)
+    free = (graph.degree[ends] == 1) & (ends < len(route.vertices) - route.n_known)
+    return int(np.sum(free.any(axis=1) & (support < LEAST_SUPPORT)))
+
+
+def branch_support(
+    graph: Graph, ends: NDArray, vertices: NDArray, scaling: Scaling, resamples: Any
+) -> NDArray:
+    """Return the share of the resamples in which each branch, between ``ends``, recurs.
+
+    A branch parts the tips into two sets. It recurs if a stretch of the other tree lies
+    between those sets too, as in the bootstrap of phylogenies (Felsenstein, 1985).
+    ``vertices`` has the coordinates of the graph's.
+    """
+    tips, apart = np.flatnonzero(graph.degree == 1), graph.among_vertices
+    beyond = apart[ends[:, 1]][:, tips] < apart[ends[:, 0]][:, tips]
+    first, last, support = beyond.argmin(axis=1), beyond.argmax(axis=1), 0.0
+    for other in resamples:
+        nearest = scaling.square(vertices[tips, None] - other.vertices).argmin(axis=1)
+        table = other.graph.among_vertices[np.ix_(nearest, nearest)]
+        # Where each tip leaves the path between one tip of each set.
+        leaves = (table[first] - table[last]) / 2
+        low = np.where(beyond, -np.inf, leaves).max(axis=1)
+        high = np.where(beyond, leaves, np.inf).min(axis=1)
+        support += high - low >= RECURRING_LENGTH * apart[tuple(ends.T)]
+    return np.asarray(support) / len(resamples)
