@@ -37,6 +37,9 @@ from geomstats_spc.learning._sample import (
 #: A tip within this share of its branch's length from the root starts the lineages, and
 #: ends none. With less, a root just inside the trunk would get a lineage backwards.
 STEM = 1 / 3
+#: A route is smoothed if its distances keep this rank correlation. With less, a coarse
+#: tree in wide noise loses its shape; with more, a fine one keeps its corners.
+SMOOTHED_ORDER = 0.97
 
 
 def fit_branches(
@@ -52,7 +55,18 @@ def fit_branches(
     keeps the order of a hundred points, which is what the route was chosen for.
     """
     table, (_, tuning, _, full, _) = inliers.table, inliers.samples
-    tree, tested = route_to_tree(table, route, known), table.sample.points[:100]
+    tested = table.sample.points[:100]
+    pairs = np.triu_indices(len(tested))
+
+    def order(tree: Tree) -> NDArray:
+        places = tree.locate(tested)[0]
+        return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
+
+    tree = route_to_tree(table, route, known)
+    if order(tree) @ standardize(ranks(route.apart(*pairs))) < SMOOTHED_ORDER:
+        # Wide windows have pulled the branches together, so they stay straight.
+        vertices = _with_tips(table.to_space(route.vertices), np.s_[:], known)
+        tree = Tree.from_edges(table.geometry, vertices, route.graph.edges)
     given = [x for x in map(known.point, known.tips) if x is not None]
     fixed = tree.degree > 2
     if given:
@@ -61,10 +75,6 @@ def fit_branches(
             True
         )
     steps = _Steps(route, fixed, noise_dim, settings)
-
-    def order(tree: Tree) -> NDArray:
-        places, pairs = tree.locate(tested)[0], np.triu_indices(len(tested))
-        return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
 
     def step(current: Tree, places: Any, distance: NDArray) -> Step:
         settings.on_step()
@@ -101,10 +111,16 @@ def route_to_tree(table: DistanceTable, route: TreeRoute, known: Knowledge) -> T
     weights = np.zeros((len(apart), len(near)))
     weights[:, near] = biweight(apart / widths)
     means = table.local_means(weights * table.sample.weights)
-    for vertex, code in enumerate(known.tips, -len(known.tips)):
+    means = table.geometry.joinable(_with_tips(means, row, known), False)
+    return Tree.from_edges(table.geometry, means, edges)
+
+
+def _with_tips(vertices: NDArray, rows: Any, known: Knowledge) -> NDArray:
+    """Put any tips that were given as points in the last of some rows."""
+    for row, code in zip(np.arange(len(vertices))[rows][::-1], known.tips[::-1]):
         if (point := known.point(code)) is not None:
-            means[row[vertex]] = point
-    return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
+            vertices[row] = point
+    return vertices
 
 
 class _Steps(NamedTuple):

@@ -75,12 +75,14 @@ def choose_tree(
 
     routes, cost = scored(table, sizes)
     tips = np.array([route.n_tips for route in routes])
+    free = np.array([route.n_free_tips for route in routes])
     best = chosen = np.argmin(cost)
 
-    def best_with(most: int) -> Any:
-        return np.argmin(np.where(tips <= max(most, tips.min()), cost, np.inf))
+    def best_with(n_free: int) -> Any:
+        allowed = (free <= max(n_free, free.min())) | (tips == 2)
+        return np.argmin(np.where(allowed, cost, np.inf))
 
-    plain = best_with(2)
+    plain = best_with(0)
     if cost[plain] - cost[best] + corners < BRANCHING:
         chosen = plain
     rng, count, resamples = np.random.default_rng(0), table.sample.n_points, []
@@ -88,7 +90,7 @@ def choose_tree(
         kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
         found, own = scored(table.resample(kept), [routes[chosen].size])
         resamples.append(found[np.argmin(own)])
-    chosen = best_with(tips[chosen] - _n_unsupported(table, routes[chosen], resamples))
+    chosen = best_with(free[chosen] - _n_unsupported(table, routes[chosen], resamples))
     candidates = {
         "n_tips": tips,
         "n_nodes": np.array([len(route.vertices) for route in routes]),
