@@ -27,10 +27,13 @@ from geomstats_spc.learning._routes.table import DistanceTable
 #: Unnamed tips are taken if their gain, plus the cost of the best curve's corners,
 #: exceeds this. A straight line's corners cost -22, and a curve that turns back in
 #: branches more. A lower limit finds fainter lineages, and splits more plain paths.
-BRANCHING = -17.5
-#: Where the user has named tips, each further one costs this. Less finds a forgotten
-#: lineage sooner, and invents more.
+BRANCHING = -19.0
+#: Where the user has named tips, each further one costs this, and a root that is no tip
+#: half of it. Less finds a forgotten lineage sooner, and invents more.
 FURTHER_TIP = 5.0
+#: Where there are labels, a tree through other centres than their means costs this.
+#: Less suits coarse labels on a thin, bent tree, and follows the noise among cells.
+OWN_CENTERS = 10.0
 #: A tree is chosen again on so many resamples, each of this share of the points, and of
 #: at most so many. More give a finer support, and each costs a tenth of a fit.
 N_RESAMPLES, RESAMPLE_SHARE, RESAMPLE_SIZE = 7, 0.7, 400
@@ -70,8 +73,7 @@ def choose_tree(
         misses = [abs(route.n_tips - n_tips) if n_tips else 0 for route in routes]
         routes = [route for route, miss in zip(routes, misses) if miss == min(misses)]
         cost = TreeMeasures(part, denoised_paths(part), known).costs(routes)
-        further = np.array([route.n_free_tips for route in routes])
-        return routes, cost + FURTHER_TIP * bool(known.tips) * further
+        return routes, cost + [_surprise(route, known, guides) for route in routes]
 
     routes, cost = scored(table, sizes)
     tips = np.array([route.n_tips for route in routes])
@@ -98,6 +100,13 @@ def choose_tree(
         "selected": np.arange(len(cost)) == chosen,
     }
     return TreeChoice(routes[chosen], candidates, int(tips[best]), resamples)
+
+
+def _surprise(route: TreeRoute, known: Knowledge, guides: Guides) -> float:
+    """Return the cost of a tree's departures from what the user has told."""
+    inner_root = bool(known.root) and route.graph.degree[-route.n_known] > 1
+    further = (route.n_free_tips + inner_root / 2) * bool(known.tips)
+    return FURTHER_TIP * further + OWN_CENTERS * bool(len(guides.others) and route.size)
 
 
 def _n_unsupported(

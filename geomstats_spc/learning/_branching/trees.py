@@ -139,7 +139,7 @@ def propose_trees(
     sizes = [*sizes, max(4 * (n_tips or 0), sizes[-1])] if sizes[-1] else sizes
     # Each centre needs two points.
     most, routes = max(4, len(scaling.points) // 2), list[TreeRoute]()
-    mean, known = [scaling.weights @ scaling.points], np.vstack([root, tips])
+    known = np.vstack([root, tips])
     for size in sorted({min(size, most) for size in sizes}):
         centers = scaling.cluster_centers(size) if size else np.vstack([others, known])
         centers = centers if len(centers) > 1 else centers[[0, 0]]
@@ -151,23 +151,32 @@ def propose_trees(
             centers = centers[
                 apart[:, len(known) :].min(axis=0) > SAME_CENTER * spacing
             ]
-        inner, small = len(centers), size <= STAR_SIZE
-        # Each way is any further vertex, the vertex to grow from, and the paths' weight.
-        ways = [(mean, 0, STAR_WEIGHT)] * small + [([], 0, 0.0)] * bool(
-            inner + len(root)
-        )
-        ways += [([], inner, share * STAR_WEIGHT) for share in (0.5, 1)] * len(root)
-        for extra, first, weight in ways or [(mean, 0, 0.0)]:
+        for extra, first, weight, n_leaves in _ways(scaling, centers, root, len(tips)):
+            if weight and extra and size > STAR_SIZE:
+                continue
             vertices = np.vstack([*extra, centers, known])
-            if len(vertices) > 1:
-                edges = _spanning_tree(
-                    scaling.between(vertices), weight, first, len(tips)
-                )
-                for found in _prunings(
-                    scaling, vertices, edges, spacing, n_tips, len(known)
-                ):
-                    routes.append(TreeRoute(*found, spacing, len(known), size))
+            edges = _spanning_tree(scaling.between(vertices), weight, first, n_leaves)
+            prunings = _prunings(scaling, vertices, edges, spacing, n_tips, len(known))
+            routes += [TreeRoute(*x, spacing, len(known), size) for x in prunings]
     return routes
+
+
+def _ways(
+    scaling: Scaling, centers: NDArray, root: NDArray, n_tips: int
+) -> Iterator[tuple[list[NDArray], int, float, int]]:
+    """Yield the ways to grow a tree through some centres, a root and known tips.
+
+    Each is any vertex to put before them, and the arguments of `_spanning_tree`.
+    """
+    mean, count = [scaling.weights @ scaling.points], len(centers)
+    yield mean, 0, STAR_WEIGHT * bool(count), n_tips
+    if count + len(root) + n_tips > 1 and count + len(root):
+        yield [], 0, 0.0, n_tips
+    if count and len(root):
+        # From the root itself; and from the centre next to it, with the root as a tip.
+        yield [], count, STAR_WEIGHT, n_tips
+        beside = int(np.argmin(scaling.square(centers - root)))
+        yield [], beside, STAR_WEIGHT, n_tips + 1
 
 
 def _spanning_tree(
