@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 
 import geomstats_spc as spc
@@ -23,7 +24,8 @@ from geomstats_spc.datasets import _extras
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
 from geomstats_spc.datasets._orientations import angle_names
 from geomstats_spc.datasets._reader import UNITS
-from geomstats_spc.geometry._arrays import Array, to_numpy, unit
+from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._arrays import unit as normalized
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.means import MEANS
 
@@ -43,8 +45,15 @@ FOR_FILES = {
     "time",
     "group",
     "weight",
+    "labels",
+    "space",
 }
-FOR_CURVES = {"time", "group", "axial", "bandwidth", "closed", "mean"}
+#: The methods that an option serves, if not all.
+METHODS_OF = {
+    **dict.fromkeys(["group", "axial", "bandwidth", "closed", "mean"], ("curve",)),
+    **dict.fromkeys(["root", "tips", "n_tips", "labels"], ("tree",)),
+    "time": ("curve", "tree"),
+}
 SUFFIXES = ("_curve.png", "_curve.csv", "_curve.geojson", "_points.csv")
 
 
@@ -67,7 +76,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="vectors of any dimension: names, or numbers such as 2-385",
     )
     add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
-    add("--table", help="a sheet, layer or table: its name, or number from 1")
+    add("--table", help="a sheet, layer or .obsm key: its name, or number from 1")
     add("--encoding", help="the file's encoding, if it is not detected")
     add(
         "--time",
@@ -93,9 +102,19 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     add(
         "--root",
-        metavar="LAT,LON|ROW",
+        metavar="LAT,LON|ROW|LABEL",
         help="where a tree's pseudotime starts: latitude and longitude (or plunge and "
-        "trend), as in --root=-25.5,70, a vector, or the number of a row, from 1",
+        "trend), as in --root=-25.5,70, a vector, the number of a row, from 1, "
+        "or one of --labels",
+    )
+    add("--tips", nargs="+", metavar="TIP", help="known ends, each written as --root")
+    add("--n-tips", type=int, help="number of a tree's ends; default: chosen")
+    add("--labels", metavar="COLUMN", help="clusters or cell types, which guide a tree")
+    add(
+        "--space",
+        choices=("sphere", "euclidean"),
+        help="euclidean keeps the lengths of --columns, as components and UMAPs need; "
+        "default: sphere, but euclidean for .h5ad",
     )
     add("--bandwidth", type=float, help="fraction of the length; default: chosen")
     add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
@@ -115,10 +134,12 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         flag = "--" + name.replace("_", "-")
         if name in FOR_FILES and not args.file:
             parser.error(f"{flag} describes a file")
-        if name in FOR_CURVES and args.method != "curve":
-            parser.error(f"{flag} needs --method curve")
-    if args.root is not None and args.method != "tree":
-        parser.error("--root needs --method tree")
+        if args.method not in METHODS_OF.get(name, [args.method]):
+            parser.error(f"{flag} needs --method {' or '.join(METHODS_OF[name])}")
+    cells = bool(args.file) and args.file.suffix.lower() == ".h5ad"
+    args.flat = args.space == "euclidean" or (cells and not args.space)
+    if args.flat and (args.axial or args.method in ("circle", "network")):
+        parser.error("axes, circles and networks need --space sphere")
     if args.time_format and not args.time:
         parser.error("--time-format describes the column that --time names")
     return args
@@ -140,9 +161,14 @@ class _Result(NamedTuple):
     columns: dict[str, Array]
 
 
+def _space(args: argparse.Namespace, X: Array) -> Any:
+    sphere = spc.ProjectiveSpace if args.axial else Hypersphere
+    return Euclidean(X.shape[1]) if args.flat else sphere(X.shape[1] - 1)
+
+
 def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.PrincipalCurve(
-        (spc.ProjectiveSpace if args.axial else Hypersphere)(X.shape[1] - 1),
+        _space(args, X),
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
@@ -151,13 +177,14 @@ def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result
     curve, inliers = model.curve_, to_numpy(model.inlier_mask_)
     if not inliers.all():
         print(f"set aside: {np.sum(~inliers)} points")
-    print(
-        f"curve: {'closed' if curve.closed else 'open'}, length {curve.length:.4g} rad"
-    )
+    shape, unit = "closed" if curve.closed else "open", " rad" * (not args.flat)
+    print(f"curve: {shape}, length {curve.length:.4g}{unit}")
     print(f"bandwidth: {model.bandwidth_:.3g}")
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
     columns = _feet(model, X, model.positions_, curve(model.positions_))
-    _print_spread(columns["distance"], inliers * known.get("weights", 1))
+    _print_spread(columns["distance"], inliers * known.get("weights", 1), args.flat)
+    if np.any(pd.isna(known.get("times", 0))) and not args.group:
+        columns["predicted_time"] = model.predict_times(X).astype(str)
     return _Result(model, [_on_the_sphere(curve) if args.axial else curve], columns)
 
 
@@ -179,23 +206,29 @@ def _circle(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Resul
 
 def _tree(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> _Result:
     model = spc.PrincipalTree(
-        Hypersphere(X.shape[1] - 1), root=args.root, verbose=args.verbose
+        _space(args, X),
+        root=args.root,
+        tips=args.tips,
+        n_tips="auto" if args.n_tips is None else args.n_tips,
+        verbose=args.verbose,
     ).fit(X, **known)
     tree, inliers = model.tree_, to_numpy(model.inlier_mask_)
     if not inliers.all():
         print(f"set aside: {np.sum(~inliers)} points")
-    print(f"tree: {model.n_tips_} tips, length {tree.length:.4g} rad")
+    unit = " rad" * (not args.flat)
+    print(f"tree: {model.n_tips_} tips, length {tree.length:.4g}{unit}")
     print(f"branches: {len(tree.branches)}")
+    print("support:", *(f"{x:.2f}" for x in to_numpy(model.branch_support_)))
     _, branch, position, distance = map(to_numpy, tree.project(X))
-    _print_spread(distance, inliers * known.get("weights", 1))
+    _print_spread(distance, inliers * known.get("weights", 1), args.flat)
     columns = {"position": position, "distance": distance, "branch": branch}
     return _Result(model, tree.branches, columns | {"pseudotime": model.pseudotime_})
 
 
-def _root(text: str | None, X: Array, table: datasets.PointTable | None) -> Array:
-    """Return the point that --root names."""
-    if text is None:
-        return None
+def _place(text: str | None, X: Array, table: Any, labels: Any, flat: bool) -> Any:
+    """Return the label or the point that --root, or one of --tips, names."""
+    if text is None or text in list(labels):
+        return text
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
@@ -203,14 +236,15 @@ def _root(text: str | None, X: Array, table: datasets.PointTable | None) -> Arra
     rows = 1 + (np.flatnonzero(table.has_point) if table else np.arange(len(X)))
     if len(numbers) == 1 and numbers[0] in rows:
         return X[int(np.searchsorted(rows, numbers[0]))]
-    if len(numbers) == 2 and X.shape[1] == 3:
+    if len(numbers) == 2 and X.shape[1] == 3 and not flat:
         return spc.from_latlon(*numbers)
     if len(numbers) == X.shape[1]:
-        return unit(np.array(numbers))
-    degrees = "a latitude and longitude, " * (X.shape[1] == 3)
+        return np.array(numbers) if flat else normalized(np.array(numbers))
+    degrees = "a latitude and longitude, " * (X.shape[1] == 3 and not flat)
     raise ValueError(
         f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a row "
-        f"that holds a point, from 1 to {rows[-1]}; got {text!r}."
+        f"that holds a point, from 1 to {rows[-1]}, or one of --labels, and so must "
+        f"each of --tips; got {text!r}."
     )
 
 
@@ -232,9 +266,10 @@ def _feet(model: Any, X: Array, position: Array, feet: Array) -> dict[str, Array
     return {"position": position, "distance": distance}
 
 
-def _print_spread(distance: Array, weights: Array) -> None:
+def _print_spread(distance: Array, weights: Array, flat: bool = False) -> None:
     spread = np.sqrt(np.average(distance**2, weights=weights))
-    print(f"RMS distance: {spread:.4g} rad, or {np.degrees(spread):.3g} degrees")
+    angle = f" rad, or {np.degrees(spread):.3g} degrees"
+    print(f"RMS distance: {spread:.4g}{'' if flat else angle}")
 
 
 def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
@@ -275,6 +310,8 @@ def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, An
         known["times"] = datasets.read_times(table, args.time, args.time_format)
     if args.group:
         known["groups"] = _extras.read_groups(table, args.group)
+    if args.labels:
+        known["labels"] = _extras.read_labels(table, args.labels)
     if args.weight:
         known["weights"] = _extras.read_weights(table, args.weight)
     return known
@@ -293,14 +330,24 @@ def _run(args: argparse.Namespace) -> None:
             encoding=args.encoding,
             table=args.table,
             columns=args.columns,
+            normalize=not args.flat,
         )
         known = _known(args, table)
     X = table.points if table else DATASETS[name]()
-    args.root = _root(args.root, X, table)
+    named = [args.root, *(args.tips or [])]
+    places = [_place(x, X, table, known.get("labels", []), args.flat) for x in named]
+    args.root, args.tips = places[0], places[1:] or None
+    if X.shape[1] == 2 and not (args.flat or args.space):
+        message = "Two columns are read as directions, on a circle. For a UMAP or other"
+        warnings.warn(f"{message} plane, give --space euclidean.", stacklevel=1)
     paths = _free_paths(args.output_dir, name)
     print(f"{name}: {len(X)} points")
     # The curve of vectors is written in their own columns, and is no map.
-    names = table.columns if table and (args.columns or X.shape[1] > 3) else ()
+    names = (
+        table.columns
+        if table and (args.columns or args.flat or X.shape[1] != 3)
+        else ()
+    )
     if names:
         print(f"vectors: {len(names)} columns, {names[0]!r} to {names[-1]!r}")
     args.angles = _describe(table) if table and not names else ()
@@ -309,8 +356,8 @@ def _run(args: argparse.Namespace) -> None:
 
     picture, curve_table, geojson, rows = paths
     # The fit may have corrected the times.
-    times = model.times_ if "times" in known else None
-    if pd.api.types.is_datetime64_any_dtype(known.get("times")):
+    times = getattr(model, "times_", None)
+    if times is not None and pd.api.types.is_datetime64_any_dtype(known.get("times")):
         times = (1000 * model.times_).round().astype("M8[ms]")
     frame = "ned" if args.angles else None
     figure = visualization.plot_summary(X, model, title=name, times=times, frame=frame)

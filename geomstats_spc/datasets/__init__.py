@@ -1,8 +1,9 @@
 """Simulated data, public data, and a reader for tables of points.
 
-All give unit vectors, one a row, that an estimator can fit as they are.
+They give points, one a row, that an estimator can fit as they are.
 """
 
+from geomstats_spc.datasets._anndata import write_anndata
 from geomstats_spc.datasets._export import to_geojson
 from geomstats_spc.datasets._generators import (
     make_circle,
@@ -13,6 +14,7 @@ from geomstats_spc.datasets._generators import (
 )
 from geomstats_spc.datasets._reader import PointTable, read_points, read_table
 from geomstats_spc.datasets._real import (
+    fetch_blood_cells,
     fetch_earthquake_catalog,
     fetch_earthquakes,
     fetch_gait,
@@ -22,6 +24,7 @@ from geomstats_spc.datasets._times import read_times
 
 __all__ = [
     "PointTable",
+    "fetch_blood_cells",
     "fetch_earthquake_catalog",
     "fetch_earthquakes",
     "fetch_gait",
@@ -35,4 +38,5 @@ __all__ = [
     "read_table",
     "read_times",
     "to_geojson",
+    "write_anndata",
 ]

@@ -60,9 +60,13 @@ def read_angles(
 
 
 def read_vectors(
-    cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
+    cells: pd.DataFrame,
+    columns: list[int],
+    stated: list[str],
+    units: str | None,
+    normalize: bool = True,
 ) -> Points:
-    """Read x, y and z or, with ``CARTESIAN`` units, any vectors, at unit length."""
+    """Read x, y and z or, with ``CARTESIAN`` units, any vectors."""
     first_two = [units or unit_of(statement) for statement in stated[:2]]
     if any(unit in FACTORS for unit in first_two):
         return read_angles(cells, columns[1::-1], stated[1::-1], units)
@@ -70,6 +74,7 @@ def read_vectors(
     has_point = ~np.isnan(vectors).any(axis=1)
     vectors = vectors[has_point]
     length = norm(vectors)
+    length = length if normalize else np.where(np.isinf(length), length, 1.0)
     unusable = (length == 0) | np.isinf(length)
     if unusable.any():
         where = lines(cells.index[has_point][unusable])

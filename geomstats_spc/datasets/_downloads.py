@@ -32,6 +32,11 @@ SOURCES = {
         "339b0c56563c118307b1f4542703047f5f698fae/GeoJSON",
         "42b3e0876a7e40f133e958ba7ab85f8851b5c693a046fbc3b138e7751863d92a",
     ),
+    "Olsson.csv": (
+        f"{_HOST}/facebookresearch/PoincareMaps/"
+        "7ffa518cabe6e6424a875d480c4298bda3bd9678/datasets",
+        "68ae49fefd96b42ac57ee59ac51c49e90827477ea07a08da0fe41af872d395f8",
+    ),
     "86.asf": (
         f"{_HOST}/{_MOCAP}",
         "79055f3713978b92d660d6858048d7550d3f6eb582a03d7f9378443fdafbcb06",

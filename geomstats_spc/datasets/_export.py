@@ -18,14 +18,15 @@ from geomstats_spc.geometry._arrays import Array, NDArray, dist, to_numpy, unit
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.geometry.tree import GeodesicTree
 
 #: The middle of a straight step lies at most this many radians from that of its arc.
 MAX_STRAY = 1.5e-5
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
-    """Return a curve of the 2-sphere as an RFC 7946 feature collection.
+def to_geojson(curve: GeodesicPolyline | GeodesicTree) -> dict[str, Any]:
+    """Return a curve or a tree of the 2-sphere as an RFC 7946 feature collection.
 
     GeoJSON joins points by straight lines in longitude and latitude. Points are
     therefore added at least every half degree, and more near a pole, to stay within
@@ -33,8 +34,8 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
 
     Parameters
     ----------
-    curve : GeodesicPolyline
-        A curve of the 2-sphere.
+    curve : GeodesicPolyline or GeodesicTree
+        A tree gets a feature for each branch, with its ``branch`` and ``parent``.
 
     Returns
     -------
@@ -52,12 +53,19 @@ def to_geojson(curve: GeodesicPolyline) -> dict[str, Any]:
     >>> to_geojson(curve)["features"][0]["geometry"]["type"]
     'MultiLineString'
     """
+    if isinstance(curve, GeodesicTree):
+        features = [to_geojson(branch)["features"][0] for branch in curve.branches]
+        for i, feature in enumerate(features):
+            feature["properties"] |= {"branch": i, "parent": int(curve.parents[i])}
+        return {"type": "FeatureCollection", "features": features}
     if (
         not isinstance(curve, GeodesicPolyline)
         or curve.space.shape != (3,)
         or not isinstance(curve.space, Hypersphere)
     ):
-        raise TypeError("curve must be a GeodesicPolyline on Hypersphere(dim=2).")
+        raise TypeError(
+            "curve must be a GeodesicPolyline or GeodesicTree on Hypersphere(dim=2)."
+        )
     path = np.round(_straight_steps(Chain.of(curve)), 8).tolist()
     parts = [path[:1]]
     for (x0, y0), (x1, y1) in pairwise(path):

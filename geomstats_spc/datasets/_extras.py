@@ -22,6 +22,12 @@ def read_groups(table: PointTable, key: str) -> NDArray:
     return column.to_numpy(object)
 
 
+def read_labels(table: PointTable, key: str) -> NDArray:
+    """Return a column of labels, with NaN for an empty cell or one that says NA."""
+    column = column_of(table, key).map(tidy_label)
+    return column.mask(column.isin(["", "NA", "NaN", "nan"])).to_numpy(object)
+
+
 def read_weights(table: PointTable, key: str) -> NDArray:
     """Return a column of non-negative numbers, none of them missing."""
     column = column_of(table, key)

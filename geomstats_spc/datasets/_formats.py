@@ -14,11 +14,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geomstats_spc.datasets._anndata import embedding_rows, embeddings
 from geomstats_spc.datasets._binary import (
     geoparquet_rows,
     is_geoparquet,
@@ -35,6 +36,7 @@ from geomstats_spc.datasets._columns import (
     is_cartesian,
     words,
 )
+from geomstats_spc.datasets._coordinates import CARTESIAN
 from geomstats_spc.datasets._header import holds_data
 from geomstats_spc.datasets._maps import geojson_rows, has_wkt, map_layers, wkt_rows
 from geomstats_spc.datasets._sources import ZIP, decode, read_bytes
@@ -91,8 +93,11 @@ def read_sheet(
     as_text: bool,
 ) -> Sheet:
     """Return the table in a file, whose format is told by its content."""
-    raw = read_bytes(path)
-    file = _File(path, raw, _format(raw), wanted, encoding, table, as_text)
+    # Little of an .h5ad file is read, so it is opened where it lies.
+    in_place = path.suffix.lower() == ".h5ad" and path.is_file()
+    raw = b"" if in_place else read_bytes(path)
+    kind = "AnnData" if in_place else _format(raw)
+    file = _File(path, raw, kind, wanted, encoding, table, as_text)
     if file.kind == "text":
         refuse_by_name(path, raw, wanted.given)
         return _delimited(file)
@@ -265,10 +270,26 @@ def _npy(file: _File) -> Tables:
     return {"": lambda: _sheet(file, rows, {})._replace(fixed=fixed)}
 
 
+def _anndata(file: _File) -> Tables:
+    """Read the entry of ``.obsm`` that was asked for, or else the first."""
+    keys: Any = dict.fromkeys(embeddings(file.path))
+    if not keys:
+        raise ValueError("its .obsm is empty. Run scanpy.pp.pca, and save it again.")
+    (key,) = list(keys)[:1] if file.table is None else _chosen(file.table, keys)
+    if file.table is None and key != "X_pca" and len(keys) > 1:
+        raise ValueError(f"choose one of {list(keys)} with table (--table).")
+    rows, size = embedding_rows(file.path, key)
+    sheet = _sheet(file, rows, dict.fromkeys(rows.columns[:size], CARTESIAN))
+    # A table may be asked for by its number, so the others keep their places.
+    names = [key] if file.table is None else keys
+    return dict.fromkeys(names, lambda: sheet._replace(fixed=tuple(range(size))))
+
+
 #: For each format: its reader, the module that this needs, and the extra that has it.
 _READERS = {
     "GeoJSON": (_geojson, "json", ""),
     "Parquet": (_parquet, "pyarrow.parquet", "parquet"),
+    "AnnData": (_anndata, "anndata", "anndata"),
     "NumPy": (_npy, "numpy", ""),
     "Excel": (_workbook, "openpyxl", "excel"),
     "old Excel": (_workbook, "xlrd", "excel"),

@@ -7,9 +7,10 @@ then through ``_columns`` to unit vectors.
 import re
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -62,6 +63,7 @@ def read_points(
     encoding: str | None = None,
     table: str | int | None = None,
     columns: Sequence[str | int] | str | None = None,
+    normalize: bool = True,
 ) -> Array:
     """Read unit vectors from a table, a workbook, a catalogue or a map file.
 
@@ -86,6 +88,8 @@ def read_points(
     columns : list of str or int, optional
         The coordinates of vectors of any dimension, such as embeddings or quaternions,
         which are scaled to unit length. Also as ``"qx,qy,qz,qw"`` or ``"2-385"``.
+    normalize : bool
+        Whether to scale vectors to unit length. Turn it off for a Euclidean space.
 
     Returns
     -------
@@ -99,7 +103,7 @@ def read_points(
     >>> X = read_points("quakes.csv", latitude="lat", longitude="lon")  # doctest: +SKIP
     """
     wanted = Wanted(latitude, longitude, columns)
-    return _read(Path(path), wanted, units, encoding, table, False).points
+    return _read(Path(path), wanted, units, encoding, table, False, normalize).points
 
 
 def read_table(
@@ -111,6 +115,7 @@ def read_table(
     encoding: str | None = None,
     table: str | int | None = None,
     columns: Sequence[str | int] | str | None = None,
+    normalize: bool = True,
 ) -> PointTable:
     """Like `read_points`, but return a `PointTable` that keeps the other columns.
 
@@ -118,7 +123,7 @@ def read_table(
     ----------
     path : path-like
         File of up to 256 MiB, once unpacked.
-    latitude, longitude, units, encoding, table, columns : optional
+    latitude, longitude, units, encoding, table, columns, normalize : optional
         As for `read_points`.
 
     Returns
@@ -132,7 +137,13 @@ def read_table(
     >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
     """
     return _read(
-        Path(path), Wanted(latitude, longitude, columns), units, encoding, table, True
+        Path(path),
+        Wanted(latitude, longitude, columns),
+        units,
+        encoding,
+        table,
+        True,
+        normalize,
     )
 
 
@@ -143,6 +154,7 @@ def _read(
     encoding: str | None,
     table: str | int | None,
     as_text: bool,
+    normalize: bool,
 ) -> PointTable:
     if units is not None:
         check_choice(units, "units", UNITS)
@@ -153,12 +165,13 @@ def _read(
         )
         cells = cells.iloc[:-1]
     columns = wanted.choose(list(cells.columns), fixed)
-    if wanted.vectors or len(columns) > 3:
+    embedding = list(fixed) == columns and stated[columns[0]] == CARTESIAN
+    if vectors := wanted.vectors or len(columns) > 3 or embedding or not normalize:
         if units not in (None, CARTESIAN):
             raise ValueError(f"The columns of vectors are not in {units}: drop units.")
         units = CARTESIAN
-    read = read_vectors
-    if len(columns) == 2 and not wanted.vectors:
+    read: Any = partial(read_vectors, normalize=normalize)
+    if len(columns) == 2 and not vectors:
         sloping = angle_names(list(cells.columns[columns]))[0] in ("dip", "plunge")
         read = read_orientations if sloping else read_angles
     has_point, points, used = read(cells, columns, [stated[c] for c in columns], units)

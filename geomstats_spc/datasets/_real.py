@@ -1,4 +1,4 @@
-"""Public data sets on the 2-sphere.
+"""Public data sets: points of the 2-sphere, and cells.
 
 Each function downloads a file once, through ``_downloads``, and returns its points.
 None is part of the package.
@@ -129,3 +129,32 @@ def fetch_gait(bones: Sequence[str] | None = None) -> Array:
         raise ValueError(f"bones must be a list of names; got {bones!r}.")
     directions = [bone_direction(skeleton, motion, bone, WALK) for bone in bones]
     return to_backend(np.stack(directions, axis=1))
+
+
+def fetch_blood_cells() -> tuple[pd.DataFrame, pd.Series]:
+    """Load 382 mouse blood cells, from stem cells to four kinds of progenitor.
+
+    The cells and their types are those of Olsson et al. The file is that of Klimovskaia
+    et al., under CC BY-NC 4.0, so it is not for commercial use.
+
+    Returns
+    -------
+    expression : pandas.DataFrame, shape=[382, 532]
+        The expression of each gene, on a logarithmic scale.
+    types : pandas.Series, shape=[382]
+        The type of each cell.
+
+    References
+    ----------
+    Olsson, A. et al. "Single-Cell Analysis of Mixed-Lineage States Leading to a Binary
+    Cell Fate Choice". Nature 537, 2016.
+
+    Klimovskaia, A. et al. "Poincare Maps for Analyzing Complex Hierarchies in
+    Single-Cell Data". Nature Communications 11, 2020.
+
+    Examples
+    --------
+    >>> expression, types = fetch_blood_cells()  # doctest: +SKIP
+    """
+    table = pd.read_csv(fetch("Olsson.csv"))
+    return table.iloc[:, :-1], table.iloc[:, -1]

@@ -12,12 +12,6 @@ _GPSBABEL = (
 )
 #: For each format: how it begins or what it holds early on, and the way forward.
 _FORMATS = {
-    "AnnData (.h5ad)": (
-        rb"(?s)\x89HDF\r\n.*(?:anndata|obsm)",
-        "save the coordinates that you want, and read the result:\n"
-        "    import anndata, numpy\n"
-        '    numpy.save("cells.npy", anndata.read_h5ad({path!r}).obsm["X_pca"])',
-    ),
     "netCDF (or HDF5)": (
         rb"CDF[\x01\x02\x05]|\x89HDF\r\n",
         "convert it with xarray and netCDF4, and read the result:\n"
@@ -51,8 +45,6 @@ def refuse_by_name(path: Path, raw: bytes, columns_given: bool) -> None:
     """Raise an error that names a file's format, if it is one of these."""
     # Without its mark and its zeros, UTF-16 text shows its format too.
     head = raw[: 2**16].lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\x00", b"")
-    # An HDF5 file need not show early on that it holds AnnData.
-    head += b"anndata" * (path.suffix.lower() == ".h5ad")
     for name, (signature, route) in _FORMATS.items():
         # A Horizons table whose columns are given may be read as plain text.
         if re.match(signature, head) and not (columns_given and "Horizons" in name):

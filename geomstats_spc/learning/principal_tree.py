@@ -93,8 +93,8 @@ class PrincipalTree(BranchLabeller):
     branch_support_ : array-like, shape=[n_branches]
         For each of ``tree_.branches``, the share of seven resamples whose tree parts
         the tips in the same way. It shows chance, and not a misleading shape.
-    pseudotime_, labels_ : array-like, shape=[n_samples]
-        What `transform` and `predict` give for the training points.
+    pseudotime_, labels_, lineage_shares_ : array-like
+        What `transform`, `predict` and `lineage_shares` give for the training points.
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were set aside before the fit.
     noise_ : float
@@ -224,6 +224,7 @@ class PrincipalTree(BranchLabeller):
         variance = np.average(distance**2, weights=data.weights * mask) / noise_dim
         self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
         self._note_features(X)
+        self.lineage_shares_ = self.lineage_shares(X)
         warn_about_tree(self, ~mask & (data.weights > 0), table, choice, about, stem)
         return self
 

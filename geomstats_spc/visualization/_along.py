@@ -4,6 +4,7 @@ They take a fitted estimator, project the points, and smooth what they draw alon
 positions.
 """
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -17,8 +18,9 @@ from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.learning._kernels import biweight
 from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator
-from geomstats_spc.visualization._items import shown_rows
+from geomstats_spc.visualization._items import add_legend, shown_rows
 from geomstats_spc.visualization._scene import (
     BAND_COLOR,
     DATA_COLOR,
@@ -86,13 +88,20 @@ def plot_straightened(
 
 
 def plot_features(
-    estimator: PrincipalCurve, X: Array, features: Any, *, window: float = 0.1
+    estimator: PrincipalCurve | PrincipalTree,
+    X: Array,
+    features: Any,
+    *,
+    window: float = 0.1,
 ) -> Figure:
     """Draw features of the points against their position, each with a smooth trend.
 
+    For a tree they are drawn against pseudotime. Each lineage then gets a trend, in
+    which the points count by their shares in it.
+
     Parameters
     ----------
-    estimator : PrincipalCurve
+    estimator : PrincipalCurve or PrincipalTree
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
@@ -116,7 +125,15 @@ def plot_features(
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
     >>> drawn = plot_features(model, X, {"height": X[:, 2]})
     """
-    position = _positions(estimator, X, window)
+    tree = estimator if isinstance(estimator, PrincipalTree) else None
+    position = _positions(
+        estimator, X, window, PrincipalTree if tree else PrincipalCurve
+    )
+    shares, lengths = np.ones((len(position), 1)), [1.0]
+    if tree:
+        shares = to_numpy(tree.lineage_shares(X))
+        lengths = [lineage.length for lineage in tree.lineages_]
+    closed = not tree and estimator.curve_.closed
     try:
         named = isinstance(features, pd.DataFrame | pd.Series | dict)
         table = pd.DataFrame(features if named else to_numpy(features)).astype(float)
@@ -139,18 +156,27 @@ def plot_features(
         known = np.isfinite(column.to_numpy())
         x, y = position[known], column.to_numpy()[known]
         _scatter(ax, x, y)
-        ax.plot(GRID, _trend(x, y, window, estimator.curve_.closed), color=PALETTE[0])
+        for length, weights, color in zip(lengths, shares[known].T, cycle(PALETTE)):
+            weights = weights * (x <= length * (1 + 1e-9))
+            trend = _trend(x / length, y, window, closed, weights=weights)
+            ax.plot(length * GRID, trend, color=color)
         ax.set_ylabel(
             name if isinstance(name, str) else f"feature {name}",
             parse_math=False,
             usetex=False,
         )
-    panels[-1, 0].set(xlabel="position", xlim=(0, 1))
+    if tree:
+        names = [f"lineage {i}" for i in range(len(lengths))]
+        add_legend(panels[0, 0], list(panels[0, 0].lines), names)
+    label = "pseudotime" if tree else "position"
+    panels[-1, 0].set(xlabel=label, xlim=(0, max(lengths)))
     return figure
 
 
-def _positions(estimator: PrincipalCurve, X: Array, window: float) -> NDArray:
-    check_estimator(estimator, PrincipalCurve)
+def _positions(
+    estimator: Any, X: Array, window: float, kind: type = PrincipalCurve
+) -> NDArray:
+    check_estimator(estimator, kind)
     check_number(window, "window", 0.005, 0.5)
     position = to_numpy(estimator.transform(X))
     if position.ndim != 2 or not position.size:
@@ -177,11 +203,16 @@ def _kernel(window: float, closed: bool) -> tuple[NDArray, NDArray]:
 
 
 def _trend(
-    position: NDArray, values: NDArray, window: float, closed: bool, slope: bool = True
+    position: NDArray,
+    values: NDArray,
+    window: float,
+    closed: bool,
+    slope: bool = True,
+    weights: Any = 1.0,
 ) -> NDArray:
     """Return a local line or mean on the grid; NaN where the window has no points."""
     kernel, apart = _kernel(window, closed)
-    counts, sums = _bin(position), _bin(position, values)
+    counts, sums = (_bin(position, weights * x) for x in (values**0, values))
     mass = np.where(kernel @ counts > 0, kernel @ counts, np.nan)
     middle, mean = kernel * apart @ counts / mass, kernel @ sums / mass
     centered = apart - middle[:, None]

@@ -18,7 +18,7 @@ from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.visualization._items import (
-    add_legend,
+    category_names,
     check_labels,
     curves_of,
     items_of,
@@ -27,11 +27,11 @@ from geomstats_spc.visualization._items import (
     shown_rows,
 )
 from geomstats_spc.visualization._scene import (
-    DATA_COLOR,
     PALETTE,
-    colormap,
     is_globe,
+    legend_of,
     marker_and_line,
+    point_style,
 )
 from geomstats_spc.visualization._views import GRID_COLOR
 
@@ -48,6 +48,7 @@ class _Content(NamedTuple):
     points: NDArray
     values: NDArray | None
     paths: list[list[NDArray]]
+    names: list[Any]
 
 
 def plot_tangent(
@@ -253,7 +254,7 @@ def _gather(X: Array, fitted: Any, space: Any, color: Any) -> _Content:
     values = point_values(color, items, geometry.export(points), shown)
     chains = [[Chain.of(polyline_of(curve)) for curve in group] for group in groups]
     paths = [[c.dense(c.length / N_STEPS + TINY) for c in group] for group in chains]
-    return _Content(geometry, points[shown], values, paths)
+    return _Content(geometry, points[shown], values, paths, category_names(color))
 
 
 def _draw(
@@ -288,14 +289,11 @@ def _draw(
         if (behind == 1).any():
             ax.plot(x, np.where(behind, y, np.nan), "--", **style)
     if len(content.points):
-        style = {"color": DATA_COLOR}
-        if content.values is not None:
-            style = {"c": content.values, "cmap": colormap(), "plotnonfinite": True}
+        style = point_style(content.values, content.names) | {"c": content.values}
         x, y = to_axes(content.points).T
         if is_behind:
             hole = is_behind(content.points)
             ax.scatter(x[hole], y[hole], 0.4 * size, "w", linewidths=0, zorder=3.5)
         ax.scatter(x, y, s=size, linewidths=0, zorder=3, **style)
-    if labels:
-        add_legend(ax, lines, labels, "upper right")
+    legend_of(ax, content.names, lines, labels)
     return ax

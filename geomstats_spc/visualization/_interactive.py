@@ -16,6 +16,7 @@ from geomstats_spc.visualization._scene import (
     COLORMAP,
     DATA_COLOR,
     PALETTE,
+    category_colors,
     join,
     make_scene,
 )
@@ -100,21 +101,28 @@ def plot_interactive_globe(
         for i, path in enumerate(scene.paths)
     ]
     colors = DATA_COLOR if scene.values is None else scene.values
-    traces.append(
+    parts: list[Any] = [(np.s_[:], colors, None)]
+    if (names := scene.names) and scene.values is not None:
+        parts = [(np.isnan(scene.values), "#b3b3b3", None)]
+        for i, own in enumerate(category_colors(len(names))):
+            parts.append((scene.values == i, own, _as_text(names[i])))
+    traces += [
         go.Scatter3d(
-            **_xyz(scene.points),
+            **_xyz(scene.points[rows]),
             mode="markers",
-            showlegend=False,
-            marker={"size": 3, "color": colors, "colorscale": COLORMAP},
-            customdata=np.column_stack(degrees(scene.points)),
+            name=name,
+            showlegend=name is not None,
+            marker={"size": 3, "color": own, "colorscale": COLORMAP},
+            customdata=np.column_stack(degrees(scene.points[rows])),
             hovertemplate="%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>",
         )
-    )
+        for rows, own, name in parts
+    ]
     axes = {f"{name}axis": {"visible": False, "range": [-1.02, 1.02]} for name in "xyz"}
     camera = {"eye": dict(zip("xyz", (1.5 * scene.center).tolist()))}
     layout = go.Layout(
         scene={**axes, "aspectmode": "cube", "camera": camera},
-        showlegend=bool(labels),
+        showlegend=bool(labels or names),
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
     )
     return go.Figure(traces, layout)

@@ -7,6 +7,7 @@ into lists of curves, and ``color`` into a value for each point.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -77,7 +78,10 @@ def check_labels(labels: list[str] | None, n_items: int) -> None:
 
 def add_legend(ax: Any, handles: list[Any], labels: Any, loc: str = "best") -> None:
     """Show labels as plain text, even with dollar signs or a leading underscore."""
-    legend = ax.legend(handles, [" "] * len(handles), loc=loc, fontsize=8)
+    if not handles:
+        return
+    style = {"loc": loc, "fontsize": 8, "ncols": 1 + len(handles) // 16}
+    legend = ax.legend(handles, [" "] * len(handles), **style)
     for text, label in zip(legend.get_texts(), labels):
         text.set(text=str(label), parse_math=False, usetex=False)
 
@@ -109,17 +113,38 @@ def point_values(
         return None
     if isinstance(color, str) and color not in ("position", "time"):
         raise ValueError(
-            f'color must be "position", "time", numbers or dates; got {color!r}.'
+            f'color must be "position", "time", or a value for each point; got {color!r}.'
         )
     if isinstance(color, str):
         own = _own_values(color, items, points)
         if own is None:
             return project_on_first(items, points[shown])[1]
         return own[shown]
-    values = _color_numbers(color)
+    names = category_names(color)
+    values = _codes(color, names) if names else _color_numbers(color)
     if len(values) != len(points):
         raise ValueError(f"color must hold {len(points)} values, one for each point.")
     return values[shown]
+
+
+def category_names(color: Any) -> list[Any]:
+    """Return the categories that ``color`` holds; none if it has numbers or dates."""
+    if color is None or isinstance(color, str):
+        return []
+    if not hasattr(getattr(color, "dtype", None), "categories"):
+        if to_numpy(color).dtype.kind not in "OU":
+            return []
+        color = np.asarray(color, object)
+        # Text is a date only if it is written in full, as clusters may be numbered.
+        kind = pd.api.types.infer_dtype(color[pd.notna(color)])
+        if kind != "string" or pd.Series(color).dropna().str.match(r"\d{4}-\d").all():
+            return []
+    return list(pd.Categorical(color).remove_unused_categories().categories)
+
+
+def _codes(color: Any, names: list[Any]) -> NDArray:
+    codes = pd.Index(names).get_indexer(np.asarray(color, object))
+    return np.where(codes < 0, np.nan, codes)
 
 
 def _color_numbers(color: Array) -> NDArray:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from matplotlib import colormaps
-from matplotlib.colors import Colormap
+from matplotlib.colors import ListedColormap, Normalize, to_hex
+from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import (
     Array,
@@ -27,6 +28,8 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization._items import (
+    add_legend,
+    category_names,
     curves_of,
     items_of,
     point_values,
@@ -64,6 +67,8 @@ class Scene(NamedTuple):
     edges: list[NDArray]
     #: The point to face.
     center: NDArray
+    #: The categories that ``values`` counts, if any.
+    names: list[Any]
 
     @property
     def content(self) -> NDArray:
@@ -78,9 +83,34 @@ class Scene(NamedTuple):
         return np.vstack([self.points, lines])
 
 
-def colormap() -> Colormap:
-    """Return the colours of values, with grey for a missing one."""
-    return colormaps[COLORMAP].with_extremes(bad="0.7")
+def category_colors(count: int) -> list[str]:
+    """Return a colour for each category. They repeat after twenty."""
+    pairs = colormaps["tab20"](np.arange(20).reshape(10, 2).T.ravel())
+    return [to_hex(pairs[i % 20]) for i in range(count)]
+
+
+def point_style(values: NDArray | None, names: list[Any]) -> dict[str, Any]:
+    """Return the colour arguments of ``scatter``, but ``c``. NaN is grey."""
+    if values is None:
+        return {"color": DATA_COLOR}
+    cmap, limits = colormaps[COLORMAP], Normalize(np.nanmin(values), np.nanmax(values))
+    if names:
+        cmap = ListedColormap(category_colors(len(names)))
+        limits = Normalize(-0.5, len(names) - 0.5)
+    return {
+        "cmap": cmap.with_extremes(bad="0.7"),
+        "norm": limits,
+        "plotnonfinite": True,
+    }
+
+
+def legend_of(ax: Any, names: list[Any], lines: Any = (), labels: Any = None) -> None:
+    """Add a legend of any labelled lines, and of the points' categories."""
+    dots = [
+        Line2D([], [], color=c, marker="o", ls="") for c in category_colors(len(names))
+    ]
+    handles = [*(lines if labels else []), *dots]
+    add_legend(ax, handles, [*(labels or []), *names], "upper right")
 
 
 def marker_and_line(n_points: int) -> tuple[float, float]:
@@ -118,7 +148,8 @@ def make_scene(
 
     paths = [join([_path(curve) for curve in group]) for group in groups]
     edges = list(map(_edges, bands))
-    scene = Scene(points[shown], values, paths, join(lines), edges, points)
+    names = category_names(color)
+    scene = Scene(points[shown], values, paths, join(lines), edges, points, names)
     facing = _facing(scene) if center is None else check_point(center, 3, "center")
     return scene._replace(center=facing)
 

@@ -10,20 +10,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _views as views
-from geomstats_spc.visualization._items import add_legend, check_labels
+from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import (
-    DATA_COLOR,
     PALETTE,
     Scene,
-    colormap,
+    legend_of,
     make_scene,
     marker_and_line,
+    point_style,
 )
 
 #: Opacity of the far side of a globe.
@@ -56,8 +56,8 @@ def plot_globe(
         Results of `bootstrap_band`. Several take the colours of ``fitted`` in turn.
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
-        times that it was fitted with, or by any numbers or dates. A point whose time
-        is missing is grey.
+        times that it was fitted with, by any numbers or dates, or by categories, which
+        get a legend. A point whose value is missing is grey.
     projections : bool
         Whether to join each point to its projection on that first item.
     labels : list of str, optional
@@ -230,17 +230,12 @@ def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> 
         style: dict[str, Any] = {"s": size, "linewidths": 0}
         if ax.name == "3d":
             style["depthshade"] = False
-        if scene.values is None:
-            style["color"] = DATA_COLOR
-        else:
-            limits = Normalize(np.nanmin(scene.values), np.nanmax(scene.values))
-            style |= {"cmap": colormap(), "norm": limits, "plotnonfinite": True}
+        style |= point_style(scene.values, scene.names)
         for side, alpha, order in (far, FADED, 1), (~far, 0.9, 3):
             values = None if scene.values is None else scene.values[side]
             xy = view.to_axes(scene.points[side])
             ax.scatter(*xy.T, c=values, alpha=alpha, zorder=order, **style)
-    if labels:
-        add_legend(ax, lines, labels, "upper right")
+    legend_of(ax, scene.names, lines, labels)
     return ax
 
 

@@ -11,15 +11,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
+from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.branches import STEM
 from geomstats_spc.learning._kernels import biweight
+from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator
-from geomstats_spc.visualization._items import point_values, shown_rows
-from geomstats_spc.visualization._scene import PALETTE, colormap, marker_and_line
+from geomstats_spc.visualization._items import category_names, point_values, shown_rows
+from geomstats_spc.visualization._scene import (
+    PALETTE,
+    legend_of,
+    marker_and_line,
+    point_style,
+)
 
 #: On a layout, a branch is drawn in this many steps. Each is a mean of the points in
 #: this share of the tree's length, and of at least this many, out of at most so many.
@@ -27,28 +34,28 @@ N_STEPS, WINDOW, LEAST_POINTS, MOST_POINTS = 30, 0.04, 10, 5000
 
 
 def plot_layout(
-    estimator: PrincipalTree,
+    estimator: PrincipalTree | PrincipalCurve,
     X: Array,
     layout: Array,
     *,
     color: Any = "position",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the tree on your own 2-D layout of the points, such as a UMAP.
+    """Draw a tree or a curve on your own 2-D layout of the points, such as a UMAP.
 
     Each place of the tree is drawn at the mean of the points that project near it. A
-    star marks the root.
+    star marks the root, or position 0.
 
     Parameters
     ----------
-    estimator : PrincipalTree
+    estimator : PrincipalTree or PrincipalCurve
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     layout : array-like, shape=[n_samples, 2]
         Where to draw each of them.
     color : "position" or array-like, shape=[n_samples]
-        Colour the points by their pseudotime, or by any numbers or dates.
+        Colour the points by their pseudotime, or by any numbers, dates or categories.
     ax : Axes, optional
         Axes to draw on.
 
@@ -66,7 +73,7 @@ def plot_layout(
     >>> model = PrincipalTree(Hypersphere(dim=2)).fit(X)
     >>> ax = plot_layout(model, X, X[:, :2])
     """
-    tree, places, root = _locate(estimator, X)
+    tree, places, root = _locate(estimator, X, isinstance(estimator, PrincipalCurve))
     xy = check_finite(layout, "layout")
     if xy.shape != (len(places.edge), 2):
         raise ValueError(
@@ -78,6 +85,8 @@ def plot_layout(
 
     def drawn_at(wanted: Places) -> NDArray:
         apart = graph.table(wanted, places.take(some))
+        if tree.chains[0].closed:
+            apart = np.minimum(apart, tree.length - apart)
         near = np.sort(apart, axis=1)[:, :LEAST_POINTS].max(axis=1, keepdims=True)
         width = np.maximum(WINDOW * graph.lengths.sum(), 1.5 * near) + TINY
         weights = biweight(apart / width)
@@ -162,11 +171,17 @@ def plot_dendrogram(
     return ax
 
 
-def _locate(estimator: PrincipalTree, X: Array) -> tuple[Tree, Places, Places]:
-    """Return the tree, the places of the points, and that of the root."""
-    check_estimator(estimator, PrincipalTree)
-    tree = Tree.of(estimator.tree_)
-    points, root = tree.geometry.check(X, "X"), tree.geometry.check(estimator.root_)
+def _locate(
+    estimator: Any, X: Array, curve: bool = False
+) -> tuple[Tree, Places, Places]:
+    """Return the tree, the points' places and the root's. A curve is one branch."""
+    check_estimator(estimator, PrincipalCurve if curve else PrincipalTree)
+    if curve:
+        tree = Tree([Chain.of(estimator.curve_)], np.zeros(1, int))
+    else:
+        tree = Tree.of(estimator.tree_)
+    root = tree.nodes[0] if curve else tree.geometry.check(estimator.root_)
+    points = tree.geometry.check(X, "X")
     if points.ndim != 2 or not len(points):
         raise ValueError("X must hold at least one point, one a row.")
     return tree, tree.locate(points)[0], tree.locate(root[None])[0]
@@ -218,10 +233,7 @@ def _arms(tree: Tree, root: Places) -> list[_Arm]:
 def _scatter(ax: Axes, xy: NDArray, estimator: Any, X: Array, color: Any) -> None:
     rows = shown_rows(len(xy))
     values = point_values(color, [estimator], to_numpy(X), rows)
-    size, cmap = (
-        marker_and_line(len(rows))[0] / 2,
-        None if values is None else colormap(),
-    )
-    ax.scatter(
-        xy[rows, 0], xy[rows, 1], s=size, c=values, cmap=cmap, linewidths=0, zorder=1
-    )
+    names, size = category_names(color), marker_and_line(len(rows))[0] / 2
+    style = point_style(values, names)
+    ax.scatter(*xy[rows].T, s=size, c=values, linewidths=0, zorder=1, **style)
+    legend_of(ax, names)

@@ -175,7 +175,7 @@ def test_npy_version_3(tmp_path):
     assert "深度" in read_table(tmp_path / "a.npy").cells
 
 
-def test_anndata_is_named(tmp_path):
+def test_a_broken_h5ad_file_is_named(tmp_path):
     (tmp_path / "a.h5ad").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
     with pytest.raises(ValueError, match="AnnData"):
         read_points(tmp_path / "a.h5ad")

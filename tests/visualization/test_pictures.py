@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from cartopy import crs
 from geomstats.geometry.hypersphere import Hypersphere
+from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
@@ -311,3 +312,55 @@ def test_several_bands(band):
     assert len(visualization.plot_interactive_globe(band=[band, band]).data) == 8
     with pytest.raises(TypeError, match="band="):
         visualization.plot_map(X, [band])
+
+
+@pytest.fixture(scope="module")
+def fork():
+    X, truth = datasets.make_tree(200, n_tips=3)
+    return X, spc.PrincipalTree(S2, root=truth[0]).fit(X)
+
+
+@pytest.mark.parametrize(
+    "name", ["globe", "map", "tangent", "stereonet", "layout", "dendrogram"]
+)
+def test_categories_get_their_own_colours_and_a_legend(name, fork):
+    X, tree = fork
+    kinds = np.array(["_b", "1", None, "$a"], object)[np.arange(200) % 4]
+    given = {"layout": (tree, X, X[:, :2]), "dendrogram": (tree, X)}.get(
+        name, (X, tree)
+    )
+    ax = getattr(visualization, f"plot_{name}")(*given, color=kinds)
+    ax.figure.canvas.draw()
+    legend, dots = ax.get_legend(), ax.collections[-1].get_facecolors()[:, :3]
+    assert [text.get_text() for text in legend.get_texts()] == ["$a", "1", "_b"]
+    keys = [to_rgb(handle.get_color()) for handle in legend.legend_handles]
+    assert_allclose(dots[[3, 1, 0, 2]], [*keys, [0.7] * 3])
+
+
+def test_the_interactive_globe_has_a_trace_for_each_category(fork):
+    kinds = pd.Categorical(np.arange(200) // 150)
+    traces = visualization.plot_interactive_globe(fork[0], color=kinds).data
+    assert [(t.name, len(t.x)) for t in traces[-2:]] == [("0", 150), ("1", 50)]
+
+
+def test_each_lineage_gets_its_own_trend(fork):
+    X, tree = fork
+    gene = tree.pseudotime_ * (tree.lineage_shares_[:, 0] >= 0.5)
+    lines = visualization.plot_features(tree, X, {"gene": gene}).axes[0].lines
+    on, off = (line.get_xydata()[-10] for line in lines)
+    assert_allclose([on[1], off[1]], [on[0], 0], atol=0.02)
+
+
+def test_a_loop_is_drawn_closed_on_a_layout():
+    X = datasets.make_circle(200, noise=0.01)[0]
+    model = spc.PrincipalCurve(S2, bandwidth=0.05).fit(X)
+    line = visualization.plot_layout(model, X, 2 * X[:, :2]).lines[0].get_xydata()
+    assert_allclose(line[0], line[-1], atol=1e-9)
+    assert_allclose(np.linalg.norm(line, axis=1), np.sqrt(2), atol=0.05)
+
+
+def test_a_tree_is_exported_branch_by_branch(fork):
+    tree = fork[1].tree_
+    found = [x["properties"] for x in datasets.to_geojson(tree)["features"]]
+    assert [x["parent"] for x in found] == [-1, 0, 0]
+    assert sum(x["length_radians"] for x in found) == pytest.approx(tree.length)

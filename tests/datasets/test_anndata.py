@@ -1,0 +1,74 @@
+"""Cells from an .h5ad file, through the command or a fit, and back."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from geomstats.geometry.euclidean import Euclidean
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import spearmanr
+
+from geomstats_spc import PrincipalTree, datasets
+from geomstats_spc.__main__ import main
+from tests.learning.test_knowledge import fork
+
+XY, PART = fork(np.random.default_rng(0), 50)
+
+
+@pytest.fixture
+def adata():
+    types = pd.Categorical.from_codes(PART, ["stem", "red", "white"])
+    obs = pd.DataFrame({"type": types, "day": XY[:, 0].round(1)}).rename(index=str)
+    return anndata.AnnData(obs=obs, obsm={"X_map": 3 * XY, "X_pca": np.c_[XY, XY / 9]})
+
+
+@pytest.fixture
+def path(adata, tmp_path):
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    return tmp_path / "cells.h5ad"
+
+
+def test_an_embedding_is_read_with_its_annotations(adata, path):
+    assert_allclose(datasets.read_points(path, normalize=False), adata.obsm["X_pca"])
+    table = datasets.read_table(path, table="X_map")
+    assert_allclose(table.points, XY / np.linalg.norm(XY, axis=1, keepdims=True))
+    assert_array_equal(table.cells["type"], adata.obs["type"])
+    with pytest.raises(ValueError, match="X_map"):
+        datasets.read_points(path, table="X_umap")
+
+
+@pytest.mark.parametrize(
+    "known",
+    [
+        "--labels type --root stem --tips red white",
+        "--time day --n-tips 3 --table X_map",
+    ],
+)
+def test_the_command_fits_cells(known, path):
+    options = ["--method", "tree", "-o", str(path.parent), *known.split()]
+    assert main([str(path), *options]) == 0
+    rows = pd.read_csv(path.parent / "cells_points.csv")
+    assert spearmanr(rows["pseudotime"], XY[:, 0])[0] > 0.99
+    assert rows["branch"].nunique() == 3
+
+
+def test_the_command_keeps_a_plane_flat(tmp_path, capsys):
+    pd.DataFrame(5 * XY, columns=["u", "v"]).to_csv(tmp_path / "a.csv", index=False)
+    options = [str(tmp_path / "a.csv"), "--columns", "u,v", "-o", str(tmp_path)]
+    assert main([*options, "--method", "tree", "--space", "euclidean"]) == 0
+    assert pd.read_csv(tmp_path / "a_curve.csv")["v"].max() == pytest.approx(5, abs=0.5)
+    assert main([*options, "--bandwidth", "0.1"]) == 0
+    assert "--space euclidean" in capsys.readouterr().err
+
+
+def test_results_are_written_back_and_can_be_saved(adata, path):
+    X = adata.obsm["X_pca"]
+    tree = PrincipalTree(Euclidean(4), root=X[np.argmin(X[:, 0])]).fit(X)
+    datasets.write_anndata(adata, tree)
+    adata.write_h5ad(path)
+    saved = anndata.read_h5ad(path)
+    assert_allclose(saved.obs["spc_pseudotime"], tree.transform(X)[:, 0])
+    assert_array_equal(saved.obs["spc_branch"], tree.predict(X))
+    assert_allclose(saved.obsm["spc_lineages"], tree.lineage_shares(X))
+    with pytest.raises(ValueError, match="150 cells, and adata has 9"):
+        datasets.write_anndata(adata[:9].copy(), tree)
