@@ -19,12 +19,10 @@ from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
 from geomstats_spc.learning._branching.choice import TreeChoice
 from geomstats_spc.learning._branching.trees import (
     MOST_GAIN,
-    TreeRoute,
     gain_of_branches,
 )
 from geomstats_spc.learning._core.final import Fit
 from geomstats_spc.learning._options import Options
-from geomstats_spc.learning._outliers.background import pieces
 from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
 from geomstats_spc.learning._routes.scaling import Route
 from geomstats_spc.learning._routes.score import SAME_ORDER, Choice, cost_of_corners
@@ -54,9 +52,6 @@ MOST_DETOUR = 1.3
 #: A piece of a tree's data is separate if it is this share of the spread from the rest,
 #: and has this share of the points. Lower limits would warn of every gap and clump.
 ISLAND_APART, ISLAND_SHARE = 0.3, 0.03
-#: Neighbours close a loop if the way along the tree is this many times as long as that
-#: between their places through them. Less would warn of a narrow fork.
-LOOP_DETOUR = 6.0
 #: Noise can hide a lineage if it is this share of the spread. Less warns of most paths.
 WIDE_NOISE = 0.4
 
@@ -112,7 +107,7 @@ def warn_about_tree(
     """Warn of all that is uncertain about a fitted `PrincipalTree`."""
     messages = [_set_aside(aside, "tree") * bool(aside.any()), about]
     route, remedy = choice.route, "give tips, labels or n_tips if you expect more."
-    if not about and _closes_a_loop(table, route):
+    if choice.loop and not about and model.n_tips == "auto":
         messages.append(
             "The data closes a loop, as a cycle does or a split that rejoins, and the "
             "tree has to cut it: pseudotime jumps there. Use LocalPrincipalCurves."
@@ -121,7 +116,7 @@ def warn_about_tree(
     if model.n_tips not in ("auto", model.n_tips_):
         messages.append(
             f"The tree has {model.n_tips_} tips, as none with {model.n_tips} runs "
-            "through these points and the known tips: change n_tips."
+            "through these points: lower n_tips, or raise it to hold all of tips."
         )
     elif model.n_tips == "auto" and model.tips is None and not about:
         if choice.n_tips_of_best > model.n_tips_:
@@ -131,21 +126,13 @@ def warn_about_tree(
             )
         elif wide and model.n_tips_ == 2:
             messages.append(f"The noise is wide enough to hide a lineage: {remedy}")
-    if stem > max(route.spacing / 2, OUTLIER_DISTANCE * np.median(route.dist)):
+    if stem > route.spacing + OUTLIER_DISTANCE * np.median(route.dist):
         messages.append(
             "The data goes on behind the root, and that end has no lineage: if it is a "
             "fate, name it in tips."
         )
     for message in filter(None, messages):
         warnings.warn(message, FitWarning, stacklevel=3)
-
-
-def _closes_a_loop(table: DistanceTable, route: TreeRoute, *, count: int = 12) -> bool:
-    """Tell whether points are far along the tree from their nearest neighbours."""
-    rows, near = np.arange(len(route.dist))[:, None], table.neighbors[:, 1 : count + 1]
-    direct = table.distances[rows, near] + route.dist[rows] + route.dist[near]
-    far = np.maximum(LOOP_DETOUR * (direct + np.median(route.dist)), table.spread)
-    return bool(np.sum(route.apart(rows, near) > far) >= count / 2)
 
 
 def warn_if_slow(geometry: Geometry, points: NDArray, *, limit: float = 60.0) -> None:
@@ -243,7 +230,9 @@ def about_tree(table: DistanceTable, choice: Choice | None, told: bool) -> str:
     blob = not told and is_blob(head, choice.best)
     if message := NO_TREE if blob else _about_data(head):
         return message
-    label = pieces(head, ISLAND_APART)
+    # A sparse branch is no row of islands, so near neighbours are always linked.
+    links = head.links(4) | (head.distances < ISLAND_APART * head.spread)
+    label = connected_components(links, directed=False)[1]
     shares = np.bincount(label, head.sample.shares)
     if (count := np.sum((shares >= ISLAND_SHARE) & (np.bincount(label) > 4))) > 1:
         return (

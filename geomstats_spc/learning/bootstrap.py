@@ -234,7 +234,7 @@ class _Refit:
             )
         rows = np.flatnonzero((mask.all() or mask) & (data.weights > 0))
         kept, weights = data.take(rows).canonical_rows(geometry)
-        _, _, progress, labels = data.take(rows := rows[kept])
+        progress, labels = data.take(rows := rows[kept])[2:4]
         points = geometry.regularize(data.points[rows])
         at = to_numpy(estimator.positions_)[rows] if timed else chain.locate(points)[0]
         if timed:

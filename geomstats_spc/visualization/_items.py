@@ -113,7 +113,7 @@ def point_values(
         return None
     if isinstance(color, str) and color not in ("position", "time"):
         raise ValueError(
-            f'color must be "position", "time", or a value for each point; got {color!r}.'
+            f'color must be "position", "time" or a value a point; got {color!r}.'
         )
     if isinstance(color, str):
         own = _own_values(color, items, points)

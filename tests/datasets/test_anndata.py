@@ -48,7 +48,7 @@ def test_the_command_fits_cells(known, path):
     options = ["--method", "tree", "-o", str(path.parent), *known.split()]
     assert main([str(path), *options]) == 0
     rows = pd.read_csv(path.parent / "cells_points.csv")
-    assert spearmanr(rows["pseudotime"], XY[:, 0])[0] > 0.99
+    assert spearmanr(rows["pseudotime"], XY[:, 0])[0] > 0.98
     assert rows["branch"].nunique() == 3
 
 

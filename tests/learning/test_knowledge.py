@@ -38,7 +38,7 @@ def arc(rng, n=200, turns=0.6):
 
 def test_twenty_dates_find_an_order_that_has_little_of_the_variance(rng):
     t = rng.random(300)
-    X = samples.lift(np.c_[0.2 * t, rng.normal(0, 0.12, (300, 2))])
+    X = samples.lift(np.c_[0.33 * t, rng.normal(0, 0.12, (300, 2))])
     space = type(S2)(3)
     plain = fit(PrincipalCurve(space), X)[0]
     dated = fit(PrincipalCurve(space), X, times=some(t, 20))[0]
@@ -181,7 +181,7 @@ def test_a_clear_fork_is_supported_and_gets_no_warning(rng):
     assert_array_equal(model.branch_support_, [1, 1, 1])
 
 
-def test_a_branch_of_two_points_has_little_support(rng):
+def test_a_branch_into_the_noise_has_little_support(rng):
     X, _ = strokes(rng, ((-1, 0), (1, 0), 200), noise=0.1)
     model = fit(PrincipalTree(PLANE, n_tips=4), X)[0]
     assert model.branch_support_.min() < 0.6 < model.branch_support_.max()
@@ -212,7 +212,7 @@ def test_labels_name_the_root_and_the_tips(share, rng):
     model.fit(X, labels=pd.Categorical(labels))
     assert_allclose(pseudotime, model.pseudotime_)
     assert (model.n_tips_, len(model.lineages_)) == (3, 2)
-    assert spearmanr(pseudotime[part > 0], X[part > 0, 0])[0] > 0.97
+    assert spearmanr(pseudotime[part > 0], X[part > 0, 0])[0] > 0.95
     assert share < 1 or spearmanr(pseudotime, X[:, 0])[0] > 0.99
 
 

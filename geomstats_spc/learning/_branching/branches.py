@@ -17,7 +17,7 @@ from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.knowledge import Knowledge
-from geomstats_spc.learning._branching.trees import TreeRoute, rise_in_time
+from geomstats_spc.learning._branching.trees import STAR_SIZE, TreeRoute, rise_in_time
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import Settings, update
 from geomstats_spc.learning._kernels import biweight
@@ -37,8 +37,8 @@ from geomstats_spc.learning._sample import (
 #: A tip within this share of its branch's length from the root starts the lineages, and
 #: ends none. With less, a root just inside the trunk would get a lineage backwards.
 STEM = 1 / 3
-#: A route is smoothed if its distances keep this rank correlation. With less, a coarse
-#: tree in wide noise loses its shape; with more, a fine one keeps its corners.
+#: A coarse route is smoothed if its distances keep this rank correlation. With less, a
+#: tree in wide noise loses its shape; with more, a thin one keeps its corners.
 SMOOTHED_ORDER = 0.97
 
 
@@ -63,7 +63,8 @@ def fit_branches(
         return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
 
     tree = route_to_tree(table, route, known)
-    if order(tree) @ standardize(ranks(route.apart(*pairs))) < SMOOTHED_ORDER:
+    kept = order(tree) @ standardize(ranks(route.apart(*pairs)))
+    if route.size <= STAR_SIZE and kept < SMOOTHED_ORDER:
         # Wide windows have pulled the branches together, so they stay straight.
         vertices = _with_tips(table.to_space(route.vertices), np.s_[:], known)
         tree = Tree.from_edges(table.geometry, vertices, route.graph.edges)
@@ -235,7 +236,8 @@ def _root(
         apart = graph.between(tips, foot)
         tip = tips.take(np.argmin(apart, keepdims=True))
         behind = graph.between(places, tip) <= apart.min()
-        own = np.asarray(sample.labels) == known.root[0]
+        codes = np.asarray(sample.labels)
+        own, behind = codes == known.root[0], behind & ~np.isnan(codes)
         labelled = known.point(known.root[0]) is None and free.size
         return tip if labelled and np.sum(own[behind]) >= behind.sum() / 2 else foot
     if sample.dated is not None and np.sum(rows := ~np.isnan(sample.dated)) > 1:

@@ -2,7 +2,7 @@
 
 `choose_tree` takes the table of distances, what the user knows, and the cost of the
 best single curve's corners. The tree of least cost wins, but a tip that the user did
-not name needs more: it must gain clearly, and recur.
+not name needs more: it must gain clearly, be more than noise, and recur.
 """
 
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from geomstats_spc.learning._branching.trees import (
 )
 from geomstats_spc.learning._routes.scaling import Scaling
 from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._sample import rows_by_label
 
 #: Unnamed tips are taken if their gain, plus the cost of the best curve's corners,
 #: exceeds this. A straight line's corners cost -22, and a curve that turns back in
@@ -40,6 +41,12 @@ N_RESAMPLES, RESAMPLE_SHARE, RESAMPLE_SIZE = 7, 0.7, 400
 #: A branch recurs if it has this share of its length, and it needs this support. Higher
 #: limits drop more faint lineages, true and false.
 RECURRING_LENGTH, LEAST_SUPPORT = 1 / 3, 0.5
+#: A leaf is at least this many times as long as its points' median distance from it.
+#: Less lets leaves fill a crowded cluster, and more drops short ones.
+LEAF_LENGTH = 10.0
+#: Neighbours close a loop if the way along the tree is this many times as long as that
+#: between their places through them. Less would take a narrow fork for one.
+LOOP_DETOUR = 6.0
 
 
 class TreeChoice(NamedTuple):
@@ -50,6 +57,8 @@ class TreeChoice(NamedTuple):
     candidates: dict[str, NDArray]
     #: The number of tips of the tree of least cost, which may have been refused.
     n_tips_of_best: int
+    #: Whether that tree cuts a loop of the data.
+    loop: bool
     #: The tree that each resample gives, in the same coordinates.
     resamples: list[TreeRoute]
 
@@ -78,28 +87,27 @@ def choose_tree(
     routes, cost = scored(table, sizes)
     tips = np.array([route.n_tips for route in routes])
     free = np.array([route.n_free_tips for route in routes])
-    best = chosen = np.argmin(cost)
-
-    def best_with(n_free: int) -> Any:
-        allowed = (free <= max(n_free, free.min())) | (tips == 2)
-        return np.argmin(np.where(allowed, cost, np.inf))
-
-    plain = best_with(0)
-    if cost[plain] - cost[best] + corners < BRANCHING:
-        chosen = plain
-    rng, count, resamples = np.random.default_rng(0), table.sample.n_points, []
+    best, plain = np.argmin(cost), (free == free.min()) | (tips == 2)
+    clear = cost[plain].min() - cost[best] + corners >= BRANCHING
+    ranked = np.argsort(np.where(plain | clear, cost, np.inf), kind="stable")
+    # Resamples cut a loop in different places, so its ends never recur.
+    loop, resamples = closes_a_loop(table, routes[best]), []
+    rng, count = np.random.default_rng(0), table.sample.n_points
+    ranked = [i for i in ranked if plain[i] or not _fills_a_cluster(routes[i])]
     for _ in range(N_RESAMPLES):
         kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
-        found, own = scored(table.resample(kept), [routes[chosen].size])
+        found, own = scored(table.resample(kept), [routes[ranked[0]].size])
         resamples.append(found[np.argmin(own)])
-    chosen = best_with(free[chosen] - _n_unsupported(table, routes[chosen], resamples))
+    chosen = next(
+        i for i in ranked if plain[i] or loop or _recurs(table, routes[i], resamples)
+    )
     candidates = {
         "n_tips": tips,
         "n_nodes": np.array([len(route.vertices) for route in routes]),
         "criterion": cost.min() - cost,
         "selected": np.arange(len(cost)) == chosen,
     }
-    return TreeChoice(routes[chosen], candidates, int(tips[best]), resamples)
+    return TreeChoice(routes[chosen], candidates, int(tips[best]), loop, resamples)
 
 
 def _surprise(route: TreeRoute, known: Knowledge, guides: Guides) -> float:
@@ -109,15 +117,48 @@ def _surprise(route: TreeRoute, known: Knowledge, guides: Guides) -> float:
     return FURTHER_TIP * further + OWN_CENTERS * bool(len(guides.others) and route.size)
 
 
-def _n_unsupported(
-    table: DistanceTable, route: TreeRoute, resamples: list[TreeRoute]
-) -> int:
-    """Count the tips that the user did not name, and whose branches do not recur."""
-    graph, paths = route.graph, split_into_branches(route.graph.edges)
-    ends = np.array([[path[0], path[-1]] for path in paths])
-    support = branch_support(graph, ends, route.vertices, table.scaling, resamples)
-    free = (graph.degree[ends] == 1) & (ends < len(route.vertices) - route.n_known)
-    return int(np.sum(free.any(axis=1) & (support < LEAST_SUPPORT)))
+def closes_a_loop(table: DistanceTable, route: TreeRoute, *, count: int = 12) -> bool:
+    """Tell whether points are far along the tree from their nearest neighbours."""
+    rows, near = np.arange(len(route.dist))[:, None], table.neighbors[:, 1 : count + 1]
+    direct = table.distances[rows, near] + route.dist[rows] + route.dist[near]
+    far = np.maximum(LOOP_DETOUR * (direct + np.median(route.dist)), table.spread)
+    return bool(np.sum(route.apart(rows, near) > far) >= count / 2)
+
+
+def _leaves(route: TreeRoute) -> tuple[NDArray, NDArray]:
+    """Return the two ends of each branch, and whether one is an unnamed tip."""
+    ends = np.array([[x[0], x[-1]] for x in split_into_branches(route.graph.edges)])
+    free = (route.graph.degree[ends] == 1) & (
+        ends < len(route.vertices) - route.n_known
+    )
+    return ends, free.any(axis=1)
+
+
+def _fills_a_cluster(route: TreeRoute) -> bool:
+    """Tell whether a free leaf is short for its width, in noise of few dimensions.
+
+    In many dimensions any branch is wide. No points lie right on it there, so the
+    lowest tenth of their distances is over a third of the median.
+    """
+    (ends, free), graph = _leaves(route), route.graph
+    branch = np.cumsum(graph.degree[graph.edges[:, 0]] != 2) - 1
+    members = rows_by_label(branch[route.places.edge], len(ends))
+    for leaf in np.flatnonzero(free):
+        distance = route.dist[members[leaf]]
+        low, median = (
+            np.quantile(distance, [0.1, 0.5]) if distance.size else (0, np.inf)
+        )
+        short = graph.lengths[branch == leaf].sum() < LEAF_LENGTH * median
+        if short and 3 * low < median:
+            return True
+    return False
+
+
+def _recurs(table: DistanceTable, route: TreeRoute, resamples: list[TreeRoute]) -> bool:
+    """Tell whether each free leaf has enough support."""
+    (ends, free), scaling = _leaves(route), table.scaling
+    support = branch_support(route.graph, ends, route.vertices, scaling, resamples)
+    return bool(np.all(support[free] >= LEAST_SUPPORT))
 
 
 def branch_support(

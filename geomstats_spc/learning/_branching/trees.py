@@ -172,7 +172,7 @@ def _ways(
     yield mean, 0, STAR_WEIGHT * bool(count), n_tips
     if count + len(root) + n_tips > 1 and count + len(root):
         yield [], 0, 0.0, n_tips
-    if count and len(root):
+    if count and len(root) and n_tips:
         # From the root itself; and from the centre next to it, with the root as a tip.
         yield [], count, STAR_WEIGHT, n_tips
         beside = int(np.argmin(scaling.square(centers - root)))

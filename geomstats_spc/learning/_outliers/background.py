@@ -151,9 +151,9 @@ def far_outliers(table: DistanceTable) -> NDArray:
     return outliers
 
 
-def pieces(table: DistanceTable, apart: float = PIECES_APART) -> NDArray:
+def _pieces(table: DistanceTable) -> NDArray:
     """Return the number of each point's piece, which wide gaps part from the others."""
-    gap = max(apart * table.spread, 3 * np.median(table.reach(3)))
+    gap = max(PIECES_APART * table.spread, 3 * np.median(table.reach(3)))
     return np.asarray(connected_components(table.distances < gap, directed=False)[1])
 
 
@@ -162,7 +162,7 @@ def _pieces_without_times(table: DistanceTable) -> NDArray:
     progress, nobody = table.sample.progress, np.zeros(table.sample.n_points, bool)
     if progress is None or np.ptp(1 * (timed := ~np.isnan(progress))) == 0:
         return nobody
-    label = pieces(table)
+    label = _pieces(table)
     joined = np.isin(label, label[timed])
     return ~joined if timed[joined].mean() > 0.5 else nobody
 
