@@ -4,6 +4,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from geomstats_spc.datasets._downloads import cache_folder
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
 FILES = {
     "fetch_earthquakes": ["earthquake_new.csv"],
@@ -16,6 +18,11 @@ FILES = {
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name[:2])
 def test_tutorial_runs_and_draws(path, cached, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
+    if not (cache_folder() / "Olsson.csv").exists():
+        # These cells are not for commercial use, so no test asks for them to be cached.
+        sources = [cell.source for cell in notebook.cells]
+        uses = ["fetch_blood_cells" in source for source in sources]
+        del notebook.cells[[*uses, True].index(True) :]
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     code = "".join(cell.source for cell in cells)
     folder = cached(

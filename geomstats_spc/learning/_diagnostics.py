@@ -126,7 +126,7 @@ def warn_about_tree(
             )
         elif wide and model.n_tips_ == 2:
             messages.append(f"The noise is wide enough to hide a lineage: {remedy}")
-    if stem > route.spacing + OUTLIER_DISTANCE * np.median(route.dist):
+    if stem > 2 * min(route.spacing, OUTLIER_DISTANCE * float(np.median(route.dist))):
         messages.append(
             "The data goes on behind the root, and that end has no lineage: if it is a "
             "fate, name it in tips."

@@ -44,6 +44,9 @@ RECURRING_LENGTH, LEAST_SUPPORT = 1 / 3, 0.5
 #: A leaf is at least this many times as long as its points' median distance from it.
 #: Less lets leaves fill a crowded cluster, and more drops short ones.
 LEAF_LENGTH = 10.0
+#: A cluster is crowded if the data reaches this many times as far out, and it then gets
+#: at most one unnamed tip. Less would take the true tips from a tree with a dense core.
+CROWD = 5.0
 #: Neighbours close a loop if the way along the tree is this many times as long as that
 #: between their places through them. Less would take a narrow fork for one.
 LOOP_DETOUR = 6.0
@@ -89,11 +92,13 @@ def choose_tree(
     free = np.array([route.n_free_tips for route in routes])
     best, plain = np.argmin(cost), (free == free.min()) | (tips == 2)
     clear = cost[plain].min() - cost[best] + corners >= BRANCHING
-    ranked = np.argsort(np.where(plain | clear, cost, np.inf), kind="stable")
     # Resamples cut a loop in different places, so its ends never recur.
     loop, resamples = closes_a_loop(table, routes[best]), []
     rng, count = np.random.default_rng(0), table.sample.n_points
-    ranked = [i for i in ranked if plain[i] or not _fills_a_cluster(routes[i])]
+    ranked = [i for i in np.argsort(cost, kind="stable") if plain[i] or clear]
+    crowd = _crowd(table)
+    sound = [i for i in ranked if _n_tips_in(table, routes[i], *crowd) < 2]
+    ranked = [i for i in sound if not _has_a_stub(table, routes[i], known)] + ranked
     for _ in range(N_RESAMPLES):
         kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
         found, own = scored(table.resample(kept), [routes[ranked[0]].size])
@@ -134,24 +139,45 @@ def _leaves(route: TreeRoute) -> tuple[NDArray, NDArray]:
     return ends, free.any(axis=1)
 
 
-def _fills_a_cluster(route: TreeRoute) -> bool:
-    """Tell whether a free leaf is short for its width, in noise of few dimensions.
+def _has_a_stub(table: DistanceTable, route: TreeRoute, known: Knowledge) -> bool:
+    """Tell whether a free leaf, or the root's, is no more than noise.
 
-    In many dimensions any branch is wide. No points lie right on it there, so the
-    lowest tenth of their distances is over a third of the median.
+    It is if it is short for its width, as the leaves that fill a crowded cluster are.
+    In many dimensions any branch is wide, so it is not judged. No points lie right on
+    it there: the lowest tenth of their distances is over a third of the median.
     """
-    (ends, free), graph = _leaves(route), route.graph
+    (ends, judged), graph = _leaves(route), route.graph
+    if known.root and graph.degree[root := len(route.vertices) - route.n_known] == 1:
+        judged = judged | (ends == root).any(axis=1)
     branch = np.cumsum(graph.degree[graph.edges[:, 0]] != 2) - 1
     members = rows_by_label(branch[route.places.edge], len(ends))
-    for leaf in np.flatnonzero(free):
-        distance = route.dist[members[leaf]]
-        low, median = (
-            np.quantile(distance, [0.1, 0.5]) if distance.size else (0, np.inf)
-        )
-        short = graph.lengths[branch == leaf].sum() < LEAF_LENGTH * median
-        if short and 3 * low < median:
+    chords = table.scaling.lengths(np.subtract(*route.vertices[ends.T]))
+    for leaf in np.flatnonzero(judged & (len(ends) > 1)):
+        own = route.dist[members[leaf]] if len(members[leaf]) > 9 else route.dist
+        low, median = np.quantile(own, [0.1, 0.5])
+        if chords[leaf] < LEAF_LENGTH * median and 3 * low < median:
             return True
     return False
+
+
+def _crowd(table: DistanceTable) -> tuple[NDArray, float]:
+    """Return the centre and the radius of a small cluster that has most points.
+
+    The radius is 2.5 times that which holds two thirds of them, or 0 if the last
+    hundredth are not `CROWD` times as far out.
+    """
+    middle = np.argmin(table.distances @ table.sample.shares)
+    most, last = np.quantile(table.distances[middle], [2 / 3, 0.99])
+    return table.scaling.points[middle], 2.5 * most * (last > CROWD * most)
+
+
+def _n_tips_in(
+    table: DistanceTable, route: TreeRoute, center: NDArray, radius: float
+) -> int:
+    """Count the unnamed tips in a ball."""
+    free = (route.graph.degree == 1)[: -route.n_known or None]
+    apart = table.scaling.lengths(route.vertices[: len(free)][free] - center)
+    return int(np.sum(apart < radius))
 
 
 def _recurs(table: DistanceTable, route: TreeRoute, resamples: list[TreeRoute]) -> bool:

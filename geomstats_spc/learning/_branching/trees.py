@@ -260,13 +260,14 @@ def _prunings(
             yield vertices[used], graph, places, distance
         if last:
             return
-        # What a branch gains is how much further its points are from any other.
+        # What a branch gains is how much further, squared, its points are from any
+        # other. So a long, sparse branch outlasts the leaves in a crowded cluster.
         sizes = np.array([len(path) - 1 for path in branches])
         label = np.repeat(np.arange(len(sizes)), sizes)
         to_branch = np.minimum.reduceat(table[own], np.cumsum(sizes) - sizes)
         first = to_branch[label[nearest], points]
         to_branch[label[nearest], points] = np.inf
-        further = scaling.weights * (to_branch.min(axis=0) - first)
+        further = scaling.weights * (to_branch.min(axis=0) ** 2 - first**2)
         gain = np.bincount(label[nearest], further, len(sizes)).round(DIGITS + 2)
         path = leaves[np.argmin(np.where([bool(x) for x in leaves], gain, np.inf))]
         kept[number[path[:-1], path[1:]]] = False
