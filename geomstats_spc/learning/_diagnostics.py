@@ -53,7 +53,10 @@ MOST_DETOUR = 1.3
 #: and has this share of the points. Lower limits would warn of every gap and clump.
 ISLAND_APART, ISLAND_SHARE = 0.3, 0.03
 #: Noise can hide a lineage if it is this share of the spread. Less warns of most paths.
-WIDE_NOISE = 0.4
+WIDE_NOISE = 0.2
+#: A branched tree warns if a refused one costs this much less. With a lower limit, most
+#: real trees would, for leaves that follow their noise.
+REFUSED_GAIN = 5.0
 
 CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
 NO_TREE = (
@@ -119,7 +122,9 @@ def warn_about_tree(
             "through these points: lower n_tips, or raise it to hold all of tips."
         )
     elif model.n_tips == "auto" and model.tips is None and not about:
-        if choice.n_tips_of_best > model.n_tips_:
+        lost = -choice.candidates["criterion"][choice.candidates["selected"]][0]
+        missed = model.n_tips_ == 2 or lost > REFUSED_GAIN
+        if missed and choice.n_tips_of_best > model.n_tips_:
             messages.append(
                 f"A tree with {choice.n_tips_of_best} tips scores better, but not "
                 f"clearly or not in resamples, so this has {model.n_tips_}: {remedy}"

@@ -475,7 +475,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         closed, margin = self.curve_.closed, None
         if level is not None:
             check_level(level)
-            times = np.where(to_numpy(self.inlier_mask_), self.times_, np.nan)
+            times = np.where(
+                to_numpy(self.inlier_mask_), np.asarray(self.times_), np.nan
+            )
             margin = schedule.margin(times, to_numpy(self.positions_), closed, level)
         return schedule.times_at(position, closed, margin)
 

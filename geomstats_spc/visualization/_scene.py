@@ -110,7 +110,9 @@ def legend_of(ax: Any, names: list[Any], lines: Any = (), labels: Any = None) ->
         Line2D([], [], color=c, marker="o", ls="") for c in category_colors(len(names))
     ]
     handles = [*(lines if labels else []), *dots]
-    add_legend(ax, handles, [*(labels or []), *names], "upper right")
+    add_legend(
+        ax, handles, [*(labels or []), *names], "best" if names else "upper right"
+    )
 
 
 def marker_and_line(n_points: int) -> tuple[float, float]:

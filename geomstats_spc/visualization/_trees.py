@@ -235,5 +235,7 @@ def _scatter(ax: Axes, xy: NDArray, estimator: Any, X: Array, color: Any) -> Non
     values = point_values(color, [estimator], to_numpy(X), rows)
     names, size = category_names(color), marker_and_line(len(rows))[0] / 2
     style = point_style(values, names)
-    ax.scatter(*xy[rows].T, s=size, c=values, linewidths=0, zorder=1, **style)
+    ax.scatter(
+        xy[rows, 0], xy[rows, 1], s=size, c=values, linewidths=0, zorder=1, **style
+    )
     legend_of(ax, names)

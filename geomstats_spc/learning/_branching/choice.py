@@ -34,7 +34,7 @@ BRANCHING = -19.0
 FURTHER_TIP = 5.0
 #: Where there are labels, a tree through other centres than their means costs this.
 #: Less suits coarse labels on a thin, bent tree, and follows the noise among cells.
-OWN_CENTERS = 10.0
+OWN_CENTERS = 20.0
 #: A tree is chosen again on so many resamples, each of this share of the points, and of
 #: at most so many. More give a finer support, and each costs a tenth of a fit.
 N_RESAMPLES, RESAMPLE_SHARE, RESAMPLE_SIZE = 7, 0.7, 400

@@ -105,8 +105,8 @@ class Guides(NamedTuple):
     def of(cls, table: DistanceTable, knowledge: Knowledge) -> "Guides":
         """Average the rows of each label."""
         labels, points = table.sample.labels, table.scaling.points
-        others = [] if labels is None else np.unique(labels[labels >= 0])
-        others = [code for code in others if code not in knowledge.ends]
+        every: Any = [] if labels is None else np.unique(labels[labels >= 0])
+        others = [code for code in every if code not in knowledge.ends]
 
         def means(codes: Sequence[int]) -> NDArray:
             weights = [(labels == code) * table.sample.weights for code in codes]

@@ -86,8 +86,8 @@ def fit_folds(
     chain = start.draw(auto_n_vertices(width, quick=True))
     on_start = np.array(project(chain, sample, settings.projection))
     for own in kept[:, rows]:
-        first = (*on_start[:, own],)
-        run = iterate(sample.take(own), chain, bandwidth, settings, first)
+        at = on_start[0, own], on_start[1, own]
+        run = iterate(sample.take(own), chain, bandwidth, settings, at)
         curve, located = run.curve, np.empty((2, len(own)))
         located[:, own] = run.position, run.dist
         located[:, ~own] = project(curve, sample.take(~own), settings.projection)
