@@ -22,6 +22,7 @@ from scipy.stats import spearmanr
 from geomstats_spc import FitWarning, PrincipalTree
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._branching.branches import route_to_tree
+from geomstats_spc.learning._branching.knowledge import Knowledge
 from geomstats_spc.learning._branching.trees import (
     TREE_WEIGHTS,
     TreeMeasures,
@@ -147,7 +148,9 @@ def measure_routes(case, seed):
     samples = Subsamples.draw(geometry, Sample(X, np.ones(len(X))), seed)
     distances = find_inliers(geometry, samples, [False], False).table
     routes = propose_trees(distances.scaling)
-    results = [judge(*route_to_tree(distances, r).to_edges()[:2]) for r in routes]
+    results = [
+        judge(*route_to_tree(distances, r, Knowledge()).to_edges()[:2]) for r in routes
+    ]
     return np.array(
         list(map(TreeMeasures(distances, denoised_paths(distances)), routes))
     ), np.nan_to_num(results)

@@ -66,7 +66,7 @@ def fit_branches(
     kept = order(tree) @ standardize(ranks(route.apart(*pairs)))
     if route.size <= STAR_SIZE and kept < SMOOTHED_ORDER:
         # Wide windows have pulled the branches together, so they stay straight.
-        vertices = _with_tips(table.to_space(route.vertices), np.s_[:], known)
+        vertices = _with_tips(table.to_space(route.extended()), np.s_[:], known)
         tree = Tree.from_edges(table.geometry, vertices, route.graph.edges)
     given = [x for x in map(known.point, known.tips) if x is not None]
     fixed = tree.degree > 2

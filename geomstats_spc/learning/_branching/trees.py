@@ -77,12 +77,24 @@ class TreeRoute(NamedTuple):
     @property
     def length(self) -> float:
         """Length of all the edges, and on from each tip to its outermost point."""
+        return float(self.graph.lengths.sum() + self._past().sum())
+
+    def _past(self) -> NDArray:
+        """Return how far the points lie past each end of each edge, [n_edges, 2]."""
         edge, along = self.places
         past = np.zeros((len(self.graph.edges), 2))
         beyond = np.abs(along - along.clip(0, self.graph.lengths[edge]))
         rows = np.flatnonzero(beyond)
         np.maximum.at(past, (edge[rows], 1 * (along[rows] > 0)), beyond[rows])
-        return float(self.graph.lengths.sum() + past.sum())
+        return past
+
+    def extended(self) -> NDArray:
+        """Return the vertices, with each tip moved on to its outermost point."""
+        vertices, edges = self.vertices.copy(), self.graph.edges
+        outward = self.vertices[edges] - self.vertices[edges[:, ::-1]]
+        share = self._past() / self.graph.lengths[:, None]
+        np.add.at(vertices, edges, share[..., None] * outward)
+        return vertices
 
     @property
     def reach(self) -> float:
@@ -152,7 +164,7 @@ def propose_trees(
                 apart[:, len(known) :].min(axis=0) > SAME_CENTER * spacing
             ]
         for extra, first, weight, n_leaves in _ways(scaling, centers, root, len(tips)):
-            if weight and extra and size > STAR_SIZE:
+            if weight and size > STAR_SIZE:
                 continue
             vertices = np.vstack([*extra, centers, known])
             edges = _spanning_tree(scaling.between(vertices), weight, first, n_leaves)
