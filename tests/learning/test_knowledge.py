@@ -1,6 +1,7 @@
 """What the user knows: a few dated rows; a tree's root, tips, labels and times."""
 
 import warnings
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -172,7 +173,8 @@ def a_split_that_rejoins(rng):
     ],
 )
 def test_hard_trees_are_right_or_warn_by_name(holds):
-    assert sum(holds(np.random.default_rng(seed)) for seed in range(5)) >= 4
+    held = filter(None, (holds(np.random.default_rng(seed)) for seed in range(5)))
+    assert len(list(islice(held, 4))) == 4
 
 
 def test_a_clear_fork_is_supported_and_gets_no_warning(rng):
