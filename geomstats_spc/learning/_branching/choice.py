@@ -29,6 +29,9 @@ from geomstats_spc.learning._sample import rows_by_label
 #: exceeds this. A straight line's corners cost -22, and a curve that turns back in
 #: branches more. A lower limit finds fainter lineages, and splits more plain paths.
 BRANCHING = -19.0
+#: That test is not made if the points lie this share of their spread from the tree.
+#: Less would split noisy paths whose strands recur.
+BLURRED = 0.5
 #: Where the user has named tips, each further one costs this, and a root that is no tip
 #: half of it. Less finds a forgotten lineage sooner, and invents more.
 FURTHER_TIP = 5.0
@@ -95,7 +98,10 @@ def choose_tree(
     # Resamples cut a loop in different places, so its ends never recur.
     loop, resamples = closes_a_loop(table, routes[best]), []
     rng, count = np.random.default_rng(0), table.sample.n_points
-    ranked = [i for i in np.argsort(cost, kind="stable") if plain[i] or clear]
+    # A curve's corners say little in wide noise, so there all resamples must agree.
+    wide = table.sample.shares @ routes[best].dist > BLURRED * table.spread
+    least = LEAST_SUPPORT if clear else 1.0
+    ranked = [i for i in np.argsort(cost, kind="stable") if plain[i] or clear or wide]
     crowd = _crowd(table)
     sound = [i for i in ranked if _n_tips_in(table, routes[i], *crowd) < 2]
     ranked = [i for i in sound if not _has_a_stub(table, routes[i], known)] + ranked
@@ -104,7 +110,9 @@ def choose_tree(
         found, own = scored(table.resample(kept), [routes[ranked[0]].size])
         resamples.append(found[np.argmin(own)])
     chosen = next(
-        i for i in ranked if plain[i] or loop or _recurs(table, routes[i], resamples)
+        i
+        for i in ranked
+        if plain[i] or loop or _support(table, routes[i], resamples) >= least
     )
     candidates = {
         "n_tips": tips,
@@ -180,11 +188,11 @@ def _n_tips_in(
     return int(np.sum(apart < radius))
 
 
-def _recurs(table: DistanceTable, route: TreeRoute, resamples: list[TreeRoute]) -> bool:
-    """Tell whether each free leaf has enough support."""
+def _support(table: DistanceTable, route: TreeRoute, resamples: Any) -> float:
+    """Return the least support of a free leaf."""
     (ends, free), scaling = _leaves(route), table.scaling
     support = branch_support(route.graph, ends, route.vertices, scaling, resamples)
-    return bool(np.all(support[free] >= LEAST_SUPPORT))
+    return float(support[free].min(initial=1))
 
 
 def branch_support(
