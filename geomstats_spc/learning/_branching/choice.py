@@ -21,6 +21,7 @@ from geomstats_spc.learning._branching.trees import (
     denoised_paths,
     propose_trees,
 )
+from geomstats_spc.learning._likelihood import local_noise_dim
 from geomstats_spc.learning._routes.scaling import Scaling
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import rows_by_label
@@ -47,6 +48,9 @@ RECURRING_LENGTH, LEAST_SUPPORT = 1 / 3, 0.5
 #: A leaf is at least this many times as long as its points' median distance from it.
 #: Less lets leaves fill a crowded cluster, and more drops short ones.
 LEAF_LENGTH = 10.0
+#: That is asked only if the noise acts in fewer directions than this. In more, any
+#: branch is wide.
+FEW_DIMENSIONS = 3.0
 #: A cluster is crowded if the data reaches this many times as far out, and it then gets
 #: at most one unnamed tip. Less would take the true tips from a tree with a dense core.
 CROWD = 5.0
@@ -104,7 +108,9 @@ def choose_tree(
     ranked = [i for i in np.argsort(cost, kind="stable") if plain[i] or clear or wide]
     crowd = _crowd(table)
     sound = [i for i in ranked if _n_tips_in(table, routes[i], *crowd) < 2]
-    ranked = [i for i in sound if not _has_a_stub(table, routes[i], known)] + ranked
+    if local_noise_dim(table.geometry, table.sample.points) < FEW_DIMENSIONS:
+        sound = [i for i in sound if not _has_a_stub(table, routes[i], known)]
+    ranked = sound + ranked
     for _ in range(N_RESAMPLES):
         kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
         found, own = scored(table.resample(kept), [routes[ranked[0]].size])
@@ -151,8 +157,6 @@ def _has_a_stub(table: DistanceTable, route: TreeRoute, known: Knowledge) -> boo
     """Tell whether a free leaf, or the root's, is no more than noise.
 
     It is if it is short for its width, as the leaves that fill a crowded cluster are.
-    In many dimensions any branch is wide, so it is not judged. No points lie right on
-    it there: the lowest tenth of their distances is over a third of the median.
     """
     (ends, judged), graph = _leaves(route), route.graph
     if known.root and graph.degree[root := len(route.vertices) - route.n_known] == 1:
@@ -162,8 +166,7 @@ def _has_a_stub(table: DistanceTable, route: TreeRoute, known: Knowledge) -> boo
     chords = table.scaling.lengths(np.subtract(*route.vertices[ends.T]))
     for leaf in np.flatnonzero(judged & (len(ends) > 1)):
         own = route.dist[members[leaf]] if len(members[leaf]) > 9 else route.dist
-        low, median = np.quantile(own, [0.1, 0.5])
-        if chords[leaf] < LEAF_LENGTH * median and 3 * low < median:
+        if chords[leaf] < LEAF_LENGTH * np.median(own):
             return True
     return False
 
