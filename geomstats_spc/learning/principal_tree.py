@@ -70,7 +70,7 @@ class PrincipalTree(BranchLabeller):
         which the data is nearer to on average.
     tips : list of points or of labels, optional
         Ends of the tree, other than the root. A point is itself the tip, and a
-        cluster's branch ends in or beyond its mean. More tips may be found.
+        cluster's branch ends within it. More tips may be found.
     n_tips : int or "auto"
         Number of ends, from 2 to 100, with any at the root. If the data gives fewer,
         the fit warns.

@@ -17,7 +17,7 @@ from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.knowledge import Knowledge
-from geomstats_spc.learning._branching.trees import STAR_SIZE, TreeRoute, rise_in_time
+from geomstats_spc.learning._branching.trees import TreeRoute, rise_in_time
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import Settings, update
 from geomstats_spc.learning._kernels import biweight
@@ -37,9 +37,6 @@ from geomstats_spc.learning._sample import (
 #: A tip within this share of its branch's length from the root starts the lineages, and
 #: ends none. With less, a root just inside the trunk would get a lineage backwards.
 STEM = 1 / 3
-#: A coarse route is smoothed if its distances keep this rank correlation. With less, a
-#: tree in wide noise loses its shape; with more, a thin one keeps its corners.
-SMOOTHED_ORDER = 0.97
 
 
 def fit_branches(
@@ -63,11 +60,6 @@ def fit_branches(
         return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
 
     tree = route_to_tree(table, route, known)
-    kept = order(tree) @ standardize(ranks(route.apart(*pairs)))
-    if route.size <= STAR_SIZE and kept < SMOOTHED_ORDER:
-        # Wide windows have pulled the branches together, so they stay straight.
-        vertices = _with_tips(table.to_space(route.extended()), np.s_[:], known)
-        tree = Tree.from_edges(table.geometry, vertices, route.graph.edges)
     given = [x for x in map(known.point, known.tips) if x is not None]
     fixed = tree.degree > 2
     if given:
@@ -112,16 +104,10 @@ def route_to_tree(table: DistanceTable, route: TreeRoute, known: Knowledge) -> T
     weights = np.zeros((len(apart), len(near)))
     weights[:, near] = biweight(apart / widths)
     means = table.local_means(weights * table.sample.weights)
-    means = table.geometry.joinable(_with_tips(means, row, known), False)
-    return Tree.from_edges(table.geometry, means, edges)
-
-
-def _with_tips(vertices: NDArray, rows: Any, known: Knowledge) -> NDArray:
-    """Put any tips that were given as points in the last of some rows."""
-    for row, code in zip(np.arange(len(vertices))[rows][::-1], known.tips[::-1]):
+    for vertex, code in enumerate(known.tips, -len(known.tips)):
         if (point := known.point(code)) is not None:
-            vertices[row] = point
-    return vertices
+            means[row[vertex]] = point
+    return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
 
 
 class _Steps(NamedTuple):

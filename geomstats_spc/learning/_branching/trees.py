@@ -77,24 +77,12 @@ class TreeRoute(NamedTuple):
     @property
     def length(self) -> float:
         """Length of all the edges, and on from each tip to its outermost point."""
-        return float(self.graph.lengths.sum() + self._past().sum())
-
-    def _past(self) -> NDArray:
-        """Return how far the points lie past each end of each edge, [n_edges, 2]."""
         edge, along = self.places
         past = np.zeros((len(self.graph.edges), 2))
         beyond = np.abs(along - along.clip(0, self.graph.lengths[edge]))
         rows = np.flatnonzero(beyond)
         np.maximum.at(past, (edge[rows], 1 * (along[rows] > 0)), beyond[rows])
-        return past
-
-    def extended(self) -> NDArray:
-        """Return the vertices, with each tip moved on to its outermost point."""
-        vertices, edges = self.vertices.copy(), self.graph.edges
-        outward = self.vertices[edges] - self.vertices[edges[:, ::-1]]
-        share = self._past() / self.graph.lengths[:, None]
-        np.add.at(vertices, edges, share[..., None] * outward)
-        return vertices
+        return float(self.graph.lengths.sum() + past.sum())
 
     @property
     def reach(self) -> float:

@@ -145,26 +145,6 @@ class DistanceTable:
         means = self.geometry.rough_means(points[heaviest], blocks)[0]
         return self.geometry.rough_means(means, blocks)[0]
 
-    def to_space(self, vertices: NDArray, *, n_steps: int = 8) -> NDArray:
-        """Return the points of the space that have some coordinates of the `scaling`.
-
-        Each is a mean of the points round it. Their weights are tilted step by step,
-        until the mean of their coordinates is the vertex.
-        """
-        points, signs = self.scaling.points, self.scaling.signs
-        squares = np.maximum(self.scaling.squares_to(vertices).T, 0)
-        width = np.quantile(squares, 0.1, axis=1, keepdims=True) + TINY
-        near = np.exp(-squares / width) * self.sample.shares
-        weights = near = near / near.sum(axis=1, keepdims=True)
-        for _ in range(n_steps):
-            miss = vertices - weights @ points
-            along = miss * signs @ points.T
-            along -= np.sum(near * along, axis=1, keepdims=True)
-            square = self.scaling.square(miss)
-            variance = np.sum(near * along**2, axis=1) + square**2 / 10 + TINY
-            weights = weights + near * along * (square / variance)[:, None]
-        return self.local_means(weights)
-
     @cached_property
     def spread(self) -> float:
         """Root mean square distance from the mean, as the distances imply it."""
