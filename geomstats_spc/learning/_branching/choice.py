@@ -159,7 +159,10 @@ def _has_a_stub(table: DistanceTable, route: TreeRoute, known: Knowledge) -> boo
     It is if it is short for its width, as the leaves that fill a crowded cluster are.
     """
     (ends, judged), graph = _leaves(route), route.graph
-    if known.root and graph.degree[root := len(route.vertices) - route.n_known] == 1:
+    # A known root is trusted as a tip, unless the tree is thin enough to show better.
+    thin = LEAF_LENGTH * np.median(route.dist) < table.spread
+    root = len(route.vertices) - route.n_known
+    if known.root and thin and graph.degree[root] == 1:
         judged = judged | (ends == root).any(axis=1)
     branch = np.cumsum(graph.degree[graph.edges[:, 0]] != 2) - 1
     members = rows_by_label(branch[route.places.edge], len(ends))
