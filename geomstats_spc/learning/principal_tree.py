@@ -228,6 +228,34 @@ class PrincipalTree(BranchLabeller):
         warn_about_tree(self, ~mask & (data.weights > 0), table, choice, about, stem)
         return self
 
+    def fit_transform(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        labels: Array = None,
+        times: Array = None,
+    ) -> Array:
+        """Call `fit` with these arguments, and return ``transform(X)``."""
+        self.fit(X, y, weights, sample_weight=sample_weight, labels=labels, times=times)
+        return self.transform(X)
+
+    def fit_predict(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        labels: Array = None,
+        times: Array = None,
+    ) -> Array:
+        """Call `fit` with these arguments, and return ``labels_``."""
+        self.fit(X, y, weights, sample_weight=sample_weight, labels=labels, times=times)
+        return self.labels_
+
     def transform(self, X: Array) -> Array:
         """Return the points' pseudotime.
 

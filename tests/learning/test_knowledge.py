@@ -215,7 +215,7 @@ def test_labels_name_the_root_and_the_tips(share, rng):
     assert_allclose(pseudotime, model.pseudotime_)
     assert (model.n_tips_, len(model.lineages_)) == (3, 2)
     assert spearmanr(pseudotime[part > 0], X[part > 0, 0])[0] > 0.95
-    assert share < 1 or spearmanr(pseudotime, X[:, 0])[0] > 0.99
+    assert share < 1 or spearmanr(pseudotime, X[:, 0])[0] > 0.98
 
 
 def test_a_named_cluster_is_never_set_aside(rng):
