@@ -19,6 +19,8 @@ from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree, TreeProjection
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
+from geomstats_spc.learning.comparison import Comparison, compare_curves
+from geomstats_spc.learning.confidence import ConfidenceRegion
 from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
@@ -36,6 +38,8 @@ __version__ = "0.3.0"
 __all__ = [
     "Band",
     "Circle",
+    "Comparison",
+    "ConfidenceRegion",
     "FitWarning",
     "GeodesicPolyline",
     "GeodesicTree",
@@ -53,6 +57,7 @@ __all__ = [
     "Subsphere",
     "TreeProjection",
     "bootstrap_band",
+    "compare_curves",
     "datasets",
     "from_latlon",
     "from_strike_dip",

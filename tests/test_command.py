@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from importlib.metadata import entry_points
@@ -260,7 +261,8 @@ def test_axes(tmp_path):
     [
         ["--time", "t"],
         ["--root", "1"],
-        ["--method", "circle", "--axial"],
+        ["--method", "tree", "--axial"],
+        ["a", "--compare", "side", "--time", "t"],
         ["a", "--time-format", "%Y"],
     ],
 )
@@ -293,3 +295,46 @@ def test_directions_keep_their_names_and_are_drawn_on_a_net(
     curve = pd.read_csv(tmp_path / "a_curve.csv")
     assert list(curve) == ["position", "latitude", "longitude", *names]
     assert_allclose(curve[names[0]], curve["longitude"] % 360)
+
+
+def planes(folder, poles, **columns):
+    trend, plunge = geomstats_spc.to_trend_plunge(poles, axial=True)
+    rows = pd.DataFrame({"strike": (trend + 90) % 360, "dip": 90 - plunge} | columns)
+    rows.to_csv(folder / "fold.csv", index=False)
+    return [
+        str(folder / "fold.csv"),
+        "-o",
+        str(folder),
+        "--method",
+        "circle",
+        "--axial",
+    ]
+
+
+@pytest.mark.parametrize("radius", [71, 90])
+def test_a_fold_from_strikes_and_dips(tmp_path, capsys, rng, radius):
+    axis = geomstats_spc.from_trend_plunge(42, 18)
+    cone = Circle(S2, axis, np.radians(radius))
+    poles = samples.scatter(rng, cone(0.5 * rng.random(150)), 0.04)
+    assert main(planes(tmp_path, poles)) == 0
+    said = capsys.readouterr().out
+    form = r"fold axis (0[\d.]+)/([\d.]+), 95% within [\d.]+ by [\d.]+ degrees; cone "
+    found = re.search(form + r"([\d.]+) \((.*)\)", said).groups()
+    assert_allclose(np.array(found[:3], float), [42, 18, radius], atol=1.5)
+    assert (found[3] == "a great circle") == (radius == 90)
+    assert "test of a cylindrical fold" in said
+
+
+def test_two_limbs_are_compared(tmp_path, capsys, rng):
+    axes = geomstats_spc.from_trend_plunge([42, 52], 18)
+    arcs = [Circle(S2, axis, np.pi / 2)(0.4 * rng.random(60)) for axis in axes]
+    poles, site = samples.scatter(rng, np.vstack(arcs), 0.03), np.repeat(["N", "S"], 60)
+    assert main([*planes(tmp_path, poles, site=site), "--compare", "site"]) == 0
+    assert "same curve: p = 0.001" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "fold_comparison.csv")["differs"].any()
+    assert (tmp_path / "fold_comparison.png").exists()
+
+
+def test_a_circle_without_a_region_is_still_written(tmp_path, capsys):
+    run(tmp_path, from_latlon([0, 10, 25], [0, 20, 30]), "--method", "circle")
+    assert "no confidence region" in capsys.readouterr().err

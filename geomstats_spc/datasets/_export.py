@@ -16,6 +16,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats_spc.datasets._reader import PointTable
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, to_numpy, unit
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.tree import GeodesicTree
@@ -25,7 +26,7 @@ MAX_STRAY = 1.5e-5
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def to_geojson(curve: GeodesicPolyline | GeodesicTree) -> dict[str, Any]:
+def to_geojson(curve: GeodesicPolyline | Circle | GeodesicTree) -> dict[str, Any]:
     """Return a curve or a tree of the 2-sphere as an RFC 7946 feature collection.
 
     GeoJSON joins points by straight lines in longitude and latitude. Points are
@@ -34,7 +35,7 @@ def to_geojson(curve: GeodesicPolyline | GeodesicTree) -> dict[str, Any]:
 
     Parameters
     ----------
-    curve : GeodesicPolyline or GeodesicTree
+    curve : GeodesicPolyline, Circle or GeodesicTree
         A tree gets a feature for each branch, with its ``branch`` and ``parent``.
 
     Returns
@@ -59,7 +60,7 @@ def to_geojson(curve: GeodesicPolyline | GeodesicTree) -> dict[str, Any]:
             feature["properties"] |= {"branch": i, "parent": int(curve.parents[i])}
         return {"type": "FeatureCollection", "features": features}
     if (
-        not isinstance(curve, GeodesicPolyline)
+        not isinstance(curve, GeodesicPolyline | Circle)
         or curve.space.shape != (3,)
         or not isinstance(curve.space, Hypersphere)
     ):

@@ -22,7 +22,7 @@ class Chain(GeodesicPolyline):
 
     @classmethod
     def of(cls, curve: Any) -> "Chain":
-        """Return the chain of a public `GeodesicPolyline`."""
+        """Return the chain of a public `GeodesicPolyline` or `Circle`."""
         geometry = geometry_of(curve.space)
         return cls(geometry, geometry.check(curve.vertices), curve.closed)
 

@@ -126,6 +126,22 @@ def check_position(position: Array, closed: bool) -> NDArray:
     return np.clip(array, 0.0, 1.0)
 
 
+def check_offset(position: NDArray, offset: Array, dim: int) -> tuple[NDArray, NDArray]:
+    """Broadcast positions, [...], and offsets, [..., dim]; for dim 1, also [...]."""
+    across = check_finite(offset, "offset")
+    if dim == 1 and (across.shape[-1:] != (1,) or across.shape == position.shape):
+        across = across[..., None]
+    try:
+        shape = np.broadcast_shapes(position.shape, across.shape[:-1])
+        across = np.broadcast_to(across.reshape(*across.shape[:-1], dim), (*shape, dim))
+    except ValueError:
+        raise ValueError(
+            f"offset must have shape {(*position.shape, dim)}, to go with position; "
+            f"got {tuple(np.shape(offset))}."
+        ) from None
+    return np.broadcast_to(position, shape), across
+
+
 def check_number(
     value: Any,
     name: str,

@@ -15,6 +15,7 @@ from geomstats_spc.geometry._checks import (
     check_choice,
     check_finite,
     check_n_vertices,
+    check_offset,
     check_position,
 )
 from geomstats_spc.geometry._frame import Frame
@@ -122,22 +123,10 @@ class GeodesicPolyline:
         chain, at = self._chain, check_position(position, self.closed)
         if offset is None:
             return chain.geometry.export(chain(at))
-        frame, across = Frame(chain), check_finite(offset, "offset")
-        if frame.dim == 1 and (across.shape[-1:] != (1,) or across.shape == at.shape):
-            across = across[..., None]
-        try:
-            shape = np.broadcast_shapes(at.shape, across.shape[:-1])
-            across = np.broadcast_to(
-                across.reshape(*across.shape[:-1], frame.dim), (*shape, frame.dim)
-            )
-        except ValueError:
-            raise ValueError(
-                f"offset must have shape {(*at.shape, frame.dim)}, to go with "
-                f"position; got {tuple(np.shape(offset))}."
-            ) from None
-        at = np.broadcast_to(at, shape).ravel()
-        points = frame.points(at, across.reshape(len(at), frame.dim))
-        return chain.geometry.export(points.reshape(*shape, points.shape[-1]))
+        frame = Frame(chain)
+        at, across = check_offset(at, offset, frame.dim)
+        points = frame.points(at.ravel(), across.reshape(at.size, frame.dim))
+        return chain.geometry.export(points.reshape(*at.shape, points.shape[-1]))
 
     def offset(self, point: Array) -> Array:
         """Return the coordinates of points across the curve, from their projections.

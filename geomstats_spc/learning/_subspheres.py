@@ -234,6 +234,26 @@ def fit_extrinsic_circle(sample: Sample, great: bool) -> CircleFit:
     return CircleFit(*circle_frame(plane, mean, float(np.arccos(min(height, 1.0)))))
 
 
+def _in_few_dimensions(sample: Sample) -> tuple[NDArray, Sample]:
+    """Return a few principal axes, and the points of their sphere nearest the data."""
+    span = leading_axes(sample, 0.0, min(sample.points.shape[1], 12))
+    inside = sample.points @ span.T
+    # A point that is orthogonal to the span is equally far from all of it.
+    inside[:, 0] += norm(inside) < ROUNDING
+    return span, Sample(unit(inside), sample.weights)
+
+
+def prefers_small_circle(sample: Sample, alpha: float) -> tuple[bool, float]:
+    """Tell whether nested spheres find a small one, and give the great one's p-value.
+
+    Above the 2-sphere any level could be the small one, so the levels share ``alpha``.
+    """
+    inside = _in_few_dimensions(sample)[1]
+    count = inside.points.shape[1] - 2
+    choices, _, p_values, _ = zip(*fit_nested(inside, "adaptive", alpha / count)[1])
+    return "small" in choices, min(1.0, count * min(p_values))
+
+
 def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFit:
     """Minimise the weighted squared geodesic distance to a circle.
 
@@ -244,13 +264,8 @@ def fit_exact_circle(sample: Sample, great: bool, warn: bool = True) -> CircleFi
     size, mode = sample.points.shape[1], "great" if great else "small"
     if size == 3:
         return CircleFit(*last_circle(fit_nested(sample, mode)[0]))
-    # The nested spheres are only a start, so a few principal coordinates will do.
-    span = leading_axes(sample, 0.0, min(size, 12))
-    inside = sample.points @ span.T
-    # A point that is orthogonal to the span is equally far from all of it.
-    inside[:, 0] += norm(inside) < ROUNDING
-    nested = fit_nested(Sample(unit(inside), sample.weights), mode)[0]
-    frame, radius = last_circle(nested)
+    span, inside = _in_few_dimensions(sample)
+    frame, radius = last_circle(fit_nested(inside, mode)[0])
     starts = [CircleFit(frame @ span, radius), fit_extrinsic_circle(sample, great)]
     fits = [_polish(sample, start, great) for start in starts]
     best, converged = min(fits, key=lambda fit: _objective(sample, *fit[0])[0])

@@ -1,14 +1,15 @@
-"""How sure a principal curve is: a bootstrap band.
+"""How sure a principal curve or circle is: a bootstrap band.
 
 `bootstrap_band` takes a fitted `PrincipalCurve` and its data, and runs the same
-iteration on resamples of them.
+iteration on resamples of them. For a `PrincipalCircle` it refits the linear model of
+``confidence``.
 """
 
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
@@ -18,6 +19,7 @@ from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._base import (
     check_n_jobs,
@@ -34,9 +36,12 @@ from geomstats_spc.learning._sample import (
     Sample,
     check_sample,
     either_weights,
+    independent_units,
     weighted_ranks,
 )
 from geomstats_spc.learning._time.reading import check_groups, check_times
+from geomstats_spc.learning.confidence import CircleRegression
+from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
@@ -48,7 +53,7 @@ class Band(NamedTuple):
     """
 
     #: The fitted curve.
-    curve: GeodesicPolyline
+    curve: GeodesicPolyline | Circle
     #: Evenly spaced positions, ``shape=[n_positions]``.
     position: Array
     #: The curve's points there, ``shape=[n_positions, *space.shape]``.
@@ -58,12 +63,12 @@ class Band(NamedTuple):
     #: Confidence level: at each position, or of all at once for a simultaneous band.
     level: float
 
-    def covers(self, curve: GeodesicPolyline) -> Array:
+    def covers(self, curve: GeodesicPolyline | Circle) -> Array:
         """Tell, for each position, whether another curve passes through the band.
 
         Parameters
         ----------
-        curve : GeodesicPolyline
+        curve : GeodesicPolyline or Circle
             A curve of the same space.
 
         Returns
@@ -78,7 +83,7 @@ class Band(NamedTuple):
 
 
 def bootstrap_band(
-    estimator: PrincipalCurve,
+    estimator: PrincipalCurve | PrincipalCircle,
     X: Array,
     level: float = 0.95,
     *,
@@ -93,7 +98,7 @@ def bootstrap_band(
     n_jobs: int | None = None,
     random_state: Any = 0,
 ) -> Band:
-    """Measure how far a principal curve moves when its data is resampled.
+    """Measure how far a principal curve or circle moves when its data is resampled.
 
     Each resample is fitted from the fitted curve, with the same bandwidth or, for a
     spline, the same strength. The radius at a position is the ``level`` quantile of the
@@ -111,7 +116,7 @@ def bootstrap_band(
 
     Parameters
     ----------
-    estimator : PrincipalCurve
+    estimator : PrincipalCurve or PrincipalCircle
         Fitted to X. It is not changed.
     X : array-like, shape=[n_samples, space.shape]
         The data that it was fitted to, in the same order. Points that the fit set
@@ -161,12 +166,12 @@ def bootstrap_band(
     >>> bool(bootstrap_band(model, X, n_resamples=40).radius.max() < 0.07)
     True
     """
-    if not isinstance(estimator, PrincipalCurve):
+    if not isinstance(estimator, PrincipalCurve | PrincipalCircle):
         kind = type(estimator).__name__
-        raise TypeError(f"estimator must be a PrincipalCurve, not {kind}.")
+        raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
     check_is_fitted(estimator)
     check_names(estimator, column_names(X))
-    if not estimator.resample:
+    if not getattr(estimator, "resample", True):
         raise ValueError(
             "The estimator needs resample=True: without it the vertices keep drifting, "
             "and the refits would measure that."
@@ -184,7 +189,8 @@ def bootstrap_band(
         data = data._replace(progress=order)
     if groups is not None:
         data = data._replace(groups=check_groups(groups, data.weights)[0])
-    refit = _Refit(estimator, data, n_positions)
+    circular = isinstance(estimator, PrincipalCircle)
+    refit = (_CircleRefit if circular else _CurveRefit)(estimator, data, n_positions)
     resamples = (refit.draw([seed, i]) for i in range(n_resamples))
     offsets, converged = zip(*Parallel(n_jobs)(map(delayed(refit), resamples)))
     if not all(converged):
@@ -200,32 +206,24 @@ def bootstrap_band(
         usual = np.sqrt(np.mean(np.square(offsets), axis=0)) + TINY
         largest = np.quantile(np.max(offsets / usual, axis=1), level, method="weibull")
         radius = np.maximum(radius, usual * largest)
-    radius *= refit.expansion(level, estimator.noise_dim_)
-    if true_curve:
-        on_curve = refit.chain(np.asarray(refit.sample.progress))
-        radius += refit(refit.sample._replace(points=on_curve))[0]
-    curve, at = estimator.curve_, refit.position
+    radius = radius * refit.expansion(level) + (refit.bias() if true_curve else 0)
+    curve, at = estimator._fitted_curve(), refit.position
     return Band(curve, to_backend(at), curve(at), to_backend(radius), float(level))
 
 
 class _Refit:
-    """Draws resamples of a fitted estimator's inliers, and fits them as it was fitted.
+    """Draws resamples of a fitted estimator's inliers. A subclass fits them.
 
     A resample draws *units*, which are independent of each other: the groups if there
     are any, or else blocks of time if there are times, or else the points.
     """
 
-    def __init__(
-        self, estimator: PrincipalCurve, data: Sample, n_positions: int
-    ) -> None:
-        chain, timed = Chain.of(estimator.curve_), estimator.times_ is not None
-        geometry, self._bandwidth = chain.geometry, estimator.bandwidth_
-        self._settings = settings = check_options(estimator, geometry, timed).settings
-        stored = estimator._spline
-        self._spline = stored and SplineStep(
-            *stored, settings.robust, settings.fixed_ends
-        )
-        # An estimator that was stored by release 0.1 set no points aside.
+    #: The half-width of the window from which a point of the curve is estimated.
+    _width = 1.0
+
+    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
+        self.chain = chain = Chain.of(estimator._fitted_curve())
+        geometry, timed = chain.geometry, getattr(estimator, "times_", None) is not None
         mask = to_numpy(getattr(estimator, "inlier_mask_", True))
         if (timed or not mask.all()) and len(mask) != data.n_points:
             raise ValueError(
@@ -237,13 +235,10 @@ class _Refit:
         progress, labels = data.take(rows := rows[kept])[2:4]
         points = geometry.regularize(data.points[rows])
         at = to_numpy(estimator.positions_)[rows] if timed else chain.locate(points)[0]
-        if timed:
-            # Each point is kept near its fitted position.
-            constraint = TimeConstraint(at, at, 0.0, self._bandwidth)
-            chain = TimedChain.along(chain, constraint.through(at, at, chain.closed))
         #: The inliers in canonical order, whose progress is their fitted position.
-        self.chain, self.sample = chain, Sample(points, weights, at)
+        self.sample = Sample(points, weights, at)
         self.position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
+        self._dim = getattr(estimator, "noise_dim_", geometry.dim - 1)
 
         if labels is not None and np.ptp(labels) == 0:
             raise ValueError(
@@ -251,10 +246,8 @@ class _Refit:
             )
         if labels is None and progress is not None:
             labels = self._blocks(progress, at)
-        # The unit of each row, and how many observations each unit stands for.
-        self._unit = np.arange(len(at)) if labels is None else pd.factorize(labels)[0]
-        whole = labels is None and np.all(weights % 1 == 0) and weights.sum() < 2**53
-        self._counts = weights if whole else np.ones(self._unit.max() + 1)
+        units = independent_units(self.sample._replace(groups=labels))
+        self._unit, self._counts = units
         self._least = 3 if labels is None else np.clip(len(self._counts), 2, 3)
 
     def draw(self, seed: list[int]) -> Sample:
@@ -266,34 +259,17 @@ class _Refit:
         weights = self.sample.weights * drawn[unit] / self._counts[unit]
         return self.sample._replace(weights=weights).positive()
 
-    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
-        """Fit a resample; return its offsets from the curve, and if it converged."""
-        chain, q, settings = self.chain, self._bandwidth, self._settings
-        if not self._spline:
-            run = iterate(sample, chain, q, settings)
-            return _offsets(chain, self.position, run.curve), not run.failure
-        at = np.asarray(sample.progress)
-        located = at, chain.geometry.dist(sample.points, chain(at))
-        refit = spline_step(sample, chain, located, q, settings, self._spline)
-        return _offsets(chain, self.position, refit), True
-
-    def expansion(self, level: float, dim: float) -> NDArray:
+    def expansion(self, level: float) -> NDArray:
         """Return the factor that makes up for the few units in each window.
 
         A bootstrap of m units understates their variance by (m - 1) / m, and treats it
-        as known. This is the step from a normal quantile to Student's, in ``dim``
+        as known. This is the step from a normal quantile to Student's, in the noise's
         dimensions. Each of a few clusters also pulls the fit towards itself, which the
         jackknife's second such factor makes up for.
         """
-        kernel, spline, sizes = self._settings.kernel, self._spline, []
-        bandwidth = spline.width / kernel.width if spline else self._bandwidth
-        # A spline's ends are continued from further in.
-        inset = spline.overshoot(self.chain) if spline else 0
-        for center in self.position.clip(inset, 1 - inset):
-            offset = self.sample.progress - center
-            offset -= np.rint(offset) * self.chain.closed
-            window = self.sample.shares * kernel.function(offset / bandwidth)
-            mass = np.bincount(self._unit, window)
+        dim, sizes = self._dim, []
+        for window in self._windows():
+            mass = np.bincount(self._unit, self.sample.shares * window)
             sizes.append(mass.sum() ** 2 / (mass**2 @ (1 / self._counts) + TINY))
         m = np.maximum(sizes, self._least)
         clustered = len(self._counts) < len(self._unit)
@@ -301,6 +277,10 @@ class _Refit:
             dim * stats.f.ppf(level, dim, dim * (m - 1)) / stats.chi2.ppf(level, dim)
         )
         return np.sqrt(ratio * (m / (m - 1)) ** (1 + clustered))
+
+    def _windows(self) -> Iterator[NDArray]:
+        """Yield, for each position, the weights of the points in its estimate."""
+        raise NotImplementedError
 
     def _blocks(self, progress: NDArray, position: NDArray) -> NDArray:
         """Label runs of rows in time. A row without a time stands alone.
@@ -317,7 +297,7 @@ class _Refit:
         last = np.argmax(np.append(covariance, 0) <= 0)
         memory = 2 * covariance[1:last].sum() / (covariance[0] + TINY)
         length = min(2 * memory, count / 8)
-        window = np.floor(at / (self._settings.kernel.width * self._bandwidth))
+        window = np.floor(at / (self._width))
         while length > 1:
             pairs = np.unique([window, np.arange(count) // length], axis=1)
             if pairs.shape[1] >= 3 * len(np.unique(window)):
@@ -326,6 +306,76 @@ class _Refit:
         labels = -1 - np.arange(len(progress))
         labels[order] = np.arange(count) // max(length, 1)
         return labels
+
+
+class _CurveRefit(_Refit):
+    """Fits resamples as a `PrincipalCurve` was fitted."""
+
+    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
+        geometry, timed = geometry_of(estimator.space), estimator.times_ is not None
+        self._settings = settings = check_options(estimator, geometry, timed).settings
+        self._bandwidth = q = estimator.bandwidth_
+        self._width, stored = settings.kernel.width * q, estimator._spline
+        self._spline = stored and SplineStep(
+            *stored, settings.robust, settings.fixed_ends
+        )
+        super().__init__(estimator, data, n_positions)
+        if timed:
+            # Each point is kept near its fitted position.
+            at, closed = np.asarray(self.sample.progress), self.chain.closed
+            constraint = TimeConstraint(at, at, 0.0, q).through(at, at, closed)
+            self.chain = TimedChain.along(self.chain, constraint)
+
+    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
+        """Fit a resample; return its offsets from the curve, and if it converged."""
+        chain, q, settings = self.chain, self._bandwidth, self._settings
+        if not self._spline:
+            run = iterate(sample, chain, q, settings)
+            return _offsets(chain, self.position, run.curve), not run.failure
+        at = np.asarray(sample.progress)
+        located = at, chain.geometry.dist(sample.points, chain(at))
+        refit = spline_step(sample, chain, located, q, settings, self._spline)
+        return _offsets(chain, self.position, refit), True
+
+    def bias(self) -> NDArray:
+        """Return how far the smoother moves points that lie on the curve."""
+        on_curve = self.chain(np.asarray(self.sample.progress))
+        return self(self.sample._replace(points=on_curve))[0]
+
+    def _windows(self) -> Iterator[NDArray]:
+        kernel, spline = self._settings.kernel, self._spline
+        bandwidth = spline.width / kernel.width if spline else self._bandwidth
+        # A spline's ends are continued from further in.
+        inset = spline.overshoot(self.chain) if spline else 0
+        for center in self.position.clip(inset, 1 - inset):
+            offset = self.sample.progress - center
+            offset -= np.rint(offset) * self.chain.closed
+            yield kernel.function(offset / bandwidth)
+
+
+class _CircleRefit(_Refit):
+    """Fits resamples by one Gauss-Newton step from the fitted circle."""
+
+    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
+        super().__init__(estimator, data, n_positions)
+        self._model = CircleRegression(estimator.circle_, estimator._is_great)
+        self._design = self._model.design(self.position)
+
+    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
+        """Fit a resample; return its offsets from the circle."""
+        root = np.sqrt(sample.shares)[:, None]
+        design, offset = self._model.variables(sample.points)
+        moved = np.linalg.lstsq(root * design, root * offset, rcond=None)[0]
+        return np.linalg.norm(self._design @ moved, axis=1), True
+
+    def bias(self) -> float:
+        """Return how much the noise widens the circle."""
+        return self._model.bias(self.sample)
+
+    def _windows(self) -> Iterator[NDArray]:
+        design = self._model.design(self.sample.progress)
+        inverse = np.linalg.pinv(design.T * self.sample.shares @ design)
+        return (np.abs(design @ inverse @ row) for row in self._design)
 
 
 def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:

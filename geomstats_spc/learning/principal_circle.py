@@ -1,20 +1,31 @@
-"""The circle that fits data on a sphere best.
+"""The circle that fits data on a sphere best, or the cone that fits axes.
 
-The estimator checks the user's data, and leaves the search to ``_subspheres``.
+The estimator checks the user's data, and leaves the search to ``_subspheres``. For
+axes, ``_cones`` first chooses an end of each.
 """
 
 from typing import Any
 
-from geomstats.geometry.hypersphere import Hypersphere
+import numpy as np
+from geomstats.geometry.manifold import Manifold
+from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import check_choice
-from geomstats_spc.geometry._spaces import geometry_of, round_sphere
-from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry._checks import check_choice, check_level, check_number
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.circle import Circle, circle_space
+from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._cones import choose_ends
 from geomstats_spc.learning._plain.principal_nested_spheres import oriented_basis
 from geomstats_spc.learning._sample import check_sample, either_weights
-from geomstats_spc.learning._subspheres import fit_exact_circle, fit_extrinsic_circle
+from geomstats_spc.learning._subspheres import (
+    fit_exact_circle,
+    fit_extrinsic_circle,
+    prefers_small_circle,
+)
+from geomstats_spc.learning._time.reading import check_groups
+from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
 
 
 class PrincipalCircle(CurveTransformer):
@@ -29,18 +40,26 @@ class PrincipalCircle(CurveTransformer):
 
         \sum_i w_i (d(x_i, c) - r)^2.
 
+    On ``ProjectiveSpace(2)`` the distance is that between axes, so their signs do not
+    matter. A cone of nearly 90 degrees would fit both sides of the noise round any arc.
+    It is therefore taken only if it gains more than that explains.
+
     Parameters
     ----------
-    space : Hypersphere
-        Sphere of dimension 2 or more.
+    space : Hypersphere or ProjectiveSpace
+        Sphere of dimension 2 or more, or ``ProjectiveSpace(2)`` for axes.
     method : {"exact", "extrinsic"}
         ``"exact"`` minimises geodesic distances (section 3.2 of [LKO2021]_). Above
         dimension 2 it starts from nested subspheres and then descends on the total
         error. ``"extrinsic"`` cuts the sphere with the plane of the first two
         principal components (section 3.3.1).
-    sphere_mode : {"small", "great"}
+    sphere_mode : {"small", "great", "adaptive"}
         Whether the radius is free or pi / 2. The great circle is the best-fitting
         geodesic; unlike that of tangent PCA, it need not pass through the mean.
+        ``"adaptive"`` keeps it unless the tests of `PrincipalNestedSpheres` find a
+        small circle. Use that for a fold, which may be cylindrical or conical.
+    alpha : float
+        Significance level of those tests.
 
     Attributes
     ----------
@@ -50,6 +69,10 @@ class PrincipalCircle(CurveTransformer):
         Its centre on the sphere.
     radius_ : float
         Its geodesic radius, at most pi / 2.
+    p_value_ : float or None
+        With ``"adaptive"``, the p-value of the great circle against a small one, for
+        independent Gaussian noise. A small circle that is merely drawn round a blob is
+        refused whatever its p-value.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
 
@@ -60,18 +83,28 @@ class PrincipalCircle(CurveTransformer):
 
     Examples
     --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
     >>> from geomstats_spc.datasets import make_circle
     >>> X, _ = make_circle(radius=0.8, noise=0.01)
     >>> round(PrincipalCircle(Hypersphere(dim=2)).fit(X).radius_, 2)
     0.8
     """
 
+    # For the pickles of version 0.3.0 and before.
+    alpha = 0.01
+
     def __init__(
-        self, space: Hypersphere, *, method: str = "exact", sphere_mode: str = "small"
+        self,
+        space: Manifold,
+        *,
+        method: str = "exact",
+        sphere_mode: str = "small",
+        alpha: float = 0.01,
     ) -> None:
         self.space = space
         self.method = method
         self.sphere_mode = sphere_mode
+        self.alpha = alpha
 
     def fit(
         self,
@@ -86,7 +119,7 @@ class PrincipalCircle(CurveTransformer):
         Parameters
         ----------
         X : array-like, shape=[n_samples, dim + 1]
-            Points of the sphere.
+            Points of the space.
         y : None
             Ignored.
         weights : array-like, shape=[n_samples], optional
@@ -99,18 +132,25 @@ class PrincipalCircle(CurveTransformer):
         self : PrincipalCircle
             The fitted estimator.
         """
-        space = round_sphere(self.space)
-        geometry, size = geometry_of(space), space.dim + 1
-        if size < 3:
-            raise ValueError("space must have dimension 2 or more to hold a circle.")
+        space, mode = circle_space(self.space), self.sphere_mode
+        geometry, axial = geometry_of(space), isinstance(space, ProjectiveSpace)
         check_choice(self.method, "method", ("exact", "extrinsic"))
-        check_choice(self.sphere_mode, "sphere_mode", ("small", "great"))
+        check_choice(mode, "sphere_mode", ("small", "great", "adaptive"))
+        check_number(self.alpha, "alpha", 0, 1, strict=True)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         sample = data.positive().canonical(geometry)
 
+        small, self.p_value_ = mode == "small", None
+        if axial:
+            sample, small, self.p_value_ = choose_ends(sample, mode, self.alpha)
+        elif mode == "adaptive":
+            small, self.p_value_ = prefers_small_circle(sample, self.alpha)
         solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
-        fit = solve(sample, self.sphere_mode == "great")
+        fit = solve(sample, not small)
         basis = oriented_basis(fit.frame[1:], sample.points, sample.weights)
+        if axial and abs(fit.radius - np.pi / 2) < 1e-12:
+            # A great circle of axes is half a turn, which starts a quarter before them.
+            basis = np.array([basis[1], -basis[0]])
 
         self.circle_ = Circle(space, fit.frame[0], fit.radius, basis)
         self.center_ = self.circle_.center
@@ -119,6 +159,60 @@ class PrincipalCircle(CurveTransformer):
         self.reconstruction_error_ = float(sample.weights @ distance**2)
         self._note_features(X)
         return self
+
+    def confidence(
+        self,
+        X: Array,
+        level: float = 0.95,
+        *,
+        weights: Array = None,
+        groups: Array = None,
+        random_state: Any = 0,
+    ) -> ConfidenceRegion:
+        """Return a confidence region for the centre, and an interval for the radius.
+
+        The noise may differ from point to point. If the fit is a great circle, by
+        choice or by the test, the region takes that as known.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples, dim + 1]
+            The data that the circle was fitted to.
+        level : float
+            Confidence level, between 0 and 1.
+        weights : array-like, shape=[n_samples], optional
+            The weights that it was fitted with. Whole numbers count as repeated points.
+        groups : array-like, shape=[n_samples], optional
+            Labels of outcrops, sites or subjects, whose points may share an error.
+        random_state : int, NumPy generator or None
+            Ignored, as the region is computed without random draws.
+
+        Returns
+        -------
+        region : ConfidenceRegion
+            Pictures of the 2-sphere draw it, as an item of ``fitted``.
+
+        Examples
+        --------
+        >>> from geomstats.geometry.hypersphere import Hypersphere
+        >>> from geomstats_spc.datasets import make_circle
+        >>> X, _ = make_circle(radius=0.8, noise=0.02)
+        >>> region = PrincipalCircle(Hypersphere(dim=2)).fit(X).confidence(X)
+        >>> [round(limit, 2) for limit in region.radius_interval]
+        [0.8, 0.8]
+        """
+        check_is_fitted(self)
+        check_level(level)
+        self._check_new(X)
+        data = check_sample(X, geometry_of(self.circle_.space), weights)
+        if groups is not None:
+            data = data._replace(groups=check_groups(groups, data.weights)[0])
+        return confidence_region(self.circle_, data.positive(), level, self._is_great)
+
+    @property
+    def _is_great(self) -> bool:
+        """Whether the radius was held at pi / 2."""
+        return self.sphere_mode != "small" and abs(self.radius_ - np.pi / 2) < 1e-12
 
     def _fitted_curve(self) -> Circle:
         return self.circle_

@@ -5,6 +5,7 @@ torus' square or on a stereonet.
 """
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -23,11 +24,14 @@ from geomstats_spc.visualization._items import (
     curves_of,
     items_of,
     point_values,
-    polyline_of,
+    region_centers,
     shown_rows,
 )
 from geomstats_spc.visualization._scene import (
+    MARK,
     PALETTE,
+    band_edges,
+    bands_of,
     is_globe,
     legend_of,
     marker_and_line,
@@ -159,6 +163,7 @@ def plot_stereonet(
     color: Any = None,
     labels: list[str] | None = None,
     frame: str = "enu",
+    band: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw axes or directions on an equal-area, lower-hemisphere net.
@@ -171,11 +176,13 @@ def plot_stereonet(
     Parameters
     ----------
     X, fitted, color, labels, ax
-        As for `plot_tangent`.
+        As for `plot_tangent`. ``fitted`` may hold a `ConfidenceRegion`.
     frame : {"enu", "ned"}
         Where x, y and z point: east, north and up; or north, east and down. Use
         ``"ned"`` for the points of `from_trend_plunge`, `from_strike_dip` and
         ``datasets.read_points``.
+    band : Band or list, optional
+        Results of `bootstrap_band`, whose edges are drawn as thin lines.
 
     Returns
     -------
@@ -208,6 +215,10 @@ def plot_stereonet(
         return sign * east_north / np.sqrt(1 + np.abs(rows[:, 2:]))
 
     ax = _draw(ax, content, to_axes, labels, None if axial else points_up)
+    for one, shade in zip(bands_of(band), cycle(PALETTE)):
+        for edge in band_edges(one):
+            ax.plot(*_broken(to_axes(edge)).T, c=shade, lw=0.5, zorder=2)
+    ax.plot(*to_axes(region_centers(items_of(fitted))).T, **MARK)
     turn = np.linspace(0, 2 * np.pi, 361)
     ring = np.stack([np.cos(turn), np.sin(turn)])
     for plunge in 30, 60:
@@ -252,9 +263,16 @@ def _gather(X: Array, fitted: Any, space: Any, color: Any) -> _Content:
         points = geometry.check(X, "X").reshape(-1, geometry.size)
     shown = shown_rows(len(points))
     values = point_values(color, items, geometry.export(points), shown)
-    chains = [[Chain.of(polyline_of(curve)) for curve in group] for group in groups]
+    chains = [[Chain.of(curve) for curve in group] for group in groups]
     paths = [[c.dense(c.length / N_STEPS + TINY) for c in group] for group in chains]
     return _Content(geometry, points[shown], values, paths, category_names(color))
+
+
+def _broken(path: NDArray) -> NDArray:
+    """Put a row of NaN where a path wraps round the picture's edge, and at its end."""
+    steps = norm(np.diff(path[:, :2], axis=0))
+    jumps = 1 + np.flatnonzero(steps > 0.25 * np.ptp(path[:, :2], axis=0).max())
+    return np.insert(path, [*jumps, len(path)], np.nan, axis=0)
 
 
 def _draw(
@@ -272,12 +290,8 @@ def _draw(
     for i, paths in enumerate(content.paths):
         pieces = [np.empty((0, 3))]
         for path in paths:
-            xy = to_axes(path)
-            # A step across a good part of the picture has wrapped round its edge.
-            steps = norm(np.diff(xy, axis=0))
-            jumps = 1 + np.flatnonzero(steps > 0.25 * np.ptp(xy, axis=0).max())
-            marked = np.c_[xy, is_behind(path) if is_behind else np.zeros(len(xy))]
-            pieces.append(np.insert(marked, [*jumps, len(xy)], np.nan, axis=0))
+            hidden = is_behind(path) if is_behind else np.zeros(len(path))
+            pieces.append(_broken(np.c_[to_axes(path), hidden]))
         x, y, behind = np.vstack(pieces).T
         style: dict[str, Any] = {
             "c": PALETTE[i % len(PALETTE)],

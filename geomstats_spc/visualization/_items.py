@@ -19,6 +19,7 @@ from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning._time.reading import read_times
 from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.learning.confidence import ConfidenceRegion
 
 #: Above this number, an even selection of the points is drawn.
 MAX_POINTS = 100_000
@@ -50,7 +51,8 @@ def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
             "Only the 2-sphere has subspheres that are curves. In higher dimension, "
             "use plot_scores."
         )
-    for name in "curve_", "curves_", "tree_", "branches", "circle_", "nested_spheres_":
+    parts = "curve_", "curves_", "tree_", "branches", "circle_", "nested_spheres_"
+    for name in *parts, "outline":
         if hasattr(item, name):
             return curves_of(getattr(item, name))
     remedy = " Give a band as band=." * isinstance(item, Band)
@@ -60,9 +62,10 @@ def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
     )
 
 
-def polyline_of(curve: GeodesicPolyline | Circle) -> GeodesicPolyline:
-    """Return a curve as a polyline that is fine enough to draw."""
-    return curve.resample(720) if isinstance(curve, Circle) else curve
+def region_centers(items: list[Any]) -> NDArray:
+    """Return the fitted centre of each confidence region among the items."""
+    regions = [item for item in items if isinstance(item, ConfidenceRegion)]
+    return np.reshape([to_numpy(region.circle.center) for region in regions], (-1, 3))
 
 
 def shown_rows(n_points: int) -> NDArray:

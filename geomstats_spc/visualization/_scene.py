@@ -33,8 +33,8 @@ from geomstats_spc.visualization._items import (
     curves_of,
     items_of,
     point_values,
-    polyline_of,
     project_on_first,
+    region_centers,
     shown_rows,
 )
 
@@ -47,6 +47,8 @@ COLORMAP = "viridis"
 STEP = 0.01
 #: Above this number, an even selection of the projections is drawn.
 MAX_PROJECTIONS = 2000
+#: The style of the centre of a circle.
+MARK: dict[str, Any] = {"marker": "+", "ls": "", "color": "k", "ms": 5, "zorder": 5}
 GLOBE = geometry_of(Hypersphere(dim=2))
 NOT_A_GLOBE = (
     "Only the 2-sphere can be drawn as a globe or a map. For other spaces, use "
@@ -69,6 +71,8 @@ class Scene(NamedTuple):
     center: NDArray
     #: The categories that ``values`` counts, if any.
     names: list[Any]
+    #: The centres of circles that have a confidence region.
+    marks: NDArray
 
     @property
     def content(self) -> NDArray:
@@ -78,9 +82,9 @@ class Scene(NamedTuple):
         )
         lines = lines[~np.isnan(lines[:, 0])]
         if len(self.points):
-            reach = dist(self.points, self.center).max()
+            reach = dist(np.vstack([self.points, self.marks]), self.center).max()
             lines = lines[dist(lines, self.center) <= 1.1 * reach]
-        return np.vstack([self.points, lines])
+        return np.vstack([self.points, self.marks, lines])
 
 
 def category_colors(count: int) -> list[str]:
@@ -121,6 +125,13 @@ def marker_and_line(n_points: int) -> tuple[float, float]:
     return area, 1.2 if n_points else 1.8
 
 
+def bands_of(band: Any) -> list[Band]:
+    """Check the ``band`` of a picture, and return it as a list."""
+    if not all(isinstance(one, Band) for one in items_of(band)):
+        raise TypeError("band must be a result of bootstrap_band, or a list of them.")
+    return items_of(band)
+
+
 def make_scene(
     X: Array,
     fitted: Any,
@@ -131,9 +142,7 @@ def make_scene(
 ) -> Scene:
     """Check the arguments that all pictures of the 2-sphere share."""
     points = np.empty((0, 3)) if X is None else _on_globe(X).reshape(-1, 3)
-    bands = items_of(band)
-    if not all(isinstance(one, Band) for one in bands):
-        raise TypeError("band must be a result of bootstrap_band, or a list of them.")
+    bands = bands_of(band)
     items = [one.curve for one in bands] if fitted is None else items_of(fitted)
     groups = [curves_of(item) for item in items]
     if not all(is_globe(curve.space) for group in groups for curve in group):
@@ -149,9 +158,11 @@ def make_scene(
         lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
 
     paths = [join([_path(curve) for curve in group]) for group in groups]
-    edges = list(map(_edges, bands))
-    names = category_names(color)
-    scene = Scene(points[shown], values, paths, join(lines), edges, points, names)
+    edges = list(map(band_edges, bands))
+    names, marks = category_names(color), region_centers(items)
+    scene = Scene(
+        points[shown], values, paths, join(lines), edges, points, names, marks
+    )
     facing = _facing(scene) if center is None else check_point(center, 3, "center")
     return scene._replace(center=facing)
 
@@ -174,11 +185,12 @@ def _on_globe(points: Array) -> NDArray:
 
 
 def _path(curve: GeodesicPolyline | Circle) -> NDArray:
-    chain = Chain.of(polyline_of(curve))
+    chain = Chain.of(curve)
     return chain.dense(STEP * chain.geometry.radius)
 
 
-def _edges(band: Band) -> NDArray:
+def band_edges(band: Band) -> NDArray:
+    """Return the two edges, [2, n, 3], of a band of directions or of axes."""
     chain, known = Chain.of(band.curve), to_numpy(band.position)
     position = np.linspace(0, 1, 600)
     period = 1.0 if chain.closed else None
@@ -190,14 +202,15 @@ def _edges(band: Band) -> NDArray:
         chain((position + step) % 1 if chain.closed else np.clip(position + step, 0, 1))
         for step in (0.01, -0.01)
     )
-    side = unit(np.cross(points, ahead - behind))
+    chord = chain.geometry.log(ahead, points) - chain.geometry.log(behind, points)
+    side = unit(np.cross(points, chord))
     return np.stack([travel(points, side, radius), travel(points, side, -radius)])
 
 
 def _facing(scene: Scene) -> NDArray:
     """Return the direction of the data or, if it girdles the sphere, a slanted view."""
     points = scene.points if len(scene.points) else scene.content
-    mean = points.mean(axis=0)
+    mean = (points.mean(axis=0) + scene.marks.sum(axis=0)) / (1 + len(scene.marks))
     if norm(mean) > 0.2:
         return unit(mean)
     normal, _, widest = np.linalg.eigh(points.T @ points)[1].T

@@ -18,6 +18,7 @@ from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _views as views
 from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import (
+    MARK,
     PALETTE,
     Scene,
     legend_of,
@@ -51,7 +52,8 @@ def plot_globe(
         Points. Of more than 100,000, an even selection is drawn.
     fitted : estimator, curve, Subsphere or list, optional
         What to draw as lines. Each item of a list gets its own colour, and an item
-        may itself be a list of curves.
+        may itself be a list of curves. A `ConfidenceRegion` is drawn as its ellipse,
+        with a cross at the fitted centre.
     band : Band or list, optional
         Results of `bootstrap_band`. Several take the colours of ``fitted`` in turn.
     color : "position", "time" or array-like, shape=[n_samples], optional
@@ -217,6 +219,8 @@ def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> 
         _draw_band(ax, view, edges, PALETTE[i % len(PALETTE)])
     if scene.projections.size:
         line(scene.projections, color="0.45", lw=0.6, zorder=2)
+    if scene.marks.size:
+        line(scene.marks, **MARK)
     size, width = marker_and_line(len(scene.points))
     lines = [
         line(path, labels[i] if labels else None, color=color, lw=width, zorder=4)

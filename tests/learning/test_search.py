@@ -41,13 +41,7 @@ def test_shapes_are_found_and_ordered(name, setting):
     assert quality.shape_is_right(name, setting, seed=0)
 
 
-def missed(*values, ratio):
-    return pytest.param(
-        *values, marks=pytest.mark.xfail(reason=f"the ratio is {ratio}")
-    )
-
-
-@pytest.mark.parametrize("frequency", [0, 4, missed(8, ratio=1.6)])
+@pytest.mark.parametrize("frequency", [0, 4, 8])
 def test_the_bandwidth_is_nearly_the_best_in_hindsight(frequency):
     runs = [
         quality.default_and_fixed_errors(frequency, 100, 0.07, seed)
@@ -85,7 +79,7 @@ def test_a_loop_in_hundreds_of_dimensions(rng):
 
 @pytest.mark.parametrize(
     ("name", "first"),
-    [("wave", 0), missed("horseshoe", 0, ratio=2.1), ("uneven_arc", 5)],
+    [("wave", 0), ("horseshoe", 0), ("uneven_arc", 5)],
 )
 def test_the_median_resists_outliers(name, first):
     dirty, clean = np.mean(

@@ -23,7 +23,7 @@ from geomstats_spc.learning._routes.table import DistanceTable
 TABLE_STEPS, FOLD_STEPS, FOLD_TOL = 3, 5, 0.02
 #: A fold in the table has this many vertices in a window's half-width. With fewer, its
 #: chords cut the bends of a fine shape, and a wide bandwidth wins. More cost time.
-TABLE_DENSITY = 4.0
+TABLE_DENSITY = 3.5
 
 
 class Fold(NamedTuple):

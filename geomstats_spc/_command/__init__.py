@@ -1,0 +1,1 @@
+"""The parts of the ``geomstats-spc`` command, which ``__main__`` runs in turn."""

@@ -1,0 +1,284 @@
+"""Whether sets of points follow the same curve: a permutation test.
+
+`compare_curves` fits one curve to all the points, and compares the sets' mean offsets
+from it, in windows of several widths. A permutation only relabels those offsets, so it
+needs no new fit.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from geomstats_spc.geometry._arrays import (
+    TINY,
+    Array,
+    NDArray,
+    norm,
+    to_backend,
+    to_numpy,
+)
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_level, check_number, tidy_label
+from geomstats_spc.geometry._frame import Frame
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._base import CurveTransformer, draw_seed, progress
+from geomstats_spc.learning._permutation import N_CENTERS, Cells, Scan, p_values_of
+from geomstats_spc.learning._sample import check_sample, rows_by_label
+from geomstats_spc.learning._time.reading import check_groups, one_a_row
+from geomstats_spc.learning.exceptions import FitWarning
+
+#: A set needs so many points.
+LEAST_SET = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    r"""The result of `compare_curves`.
+
+    A p-value is :math:`(1 + b) / (1 + B)`, if b of the B permutations give a statistic
+    that is at least as large as the data's.
+
+    References
+    ----------
+    Phipson, B. and Smyth, G. K. "Permutation P-values Should Never Be Zero". Statistical
+    Applications in Genetics and Molecular Biology 9, 2010.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCircle
+    >>> from geomstats_spc.datasets import make_circle
+    >>> X, _ = make_circle(100)
+    >>> labels = ["even", "odd"] * 50
+    >>> sorted(compare_curves(PrincipalCircle(Hypersphere(dim=2)), X, labels).curves)
+    ['even', 'odd']
+    """
+
+    #: The p-value of all sets lying on one curve.
+    p_value: float
+    #: The p-value of all sets being spread alike along it.
+    shift_p_value: float
+    #: The curve or circle of each set, by its label.
+    curves: dict[Any, Any]
+    #: The curve of all the points. If that keeps the sets apart, the curve of one set.
+    curve: Any
+    #: Evenly spaced positions on it, over the stretch with points, ``shape=[100]``.
+    position: Array
+    #: The greatest distance there between two sets' curves, by the metric. Beyond the
+    #: points of a set it means little.
+    gap: Array
+    #: Whether the sets differ in the window round each position. The chance of any
+    #: false entry is at most ``1 - level``.
+    differs: Array
+    #: The confidence level of ``differs``.
+    level: float
+
+    @property
+    def stretches(self) -> list[tuple[float, float]]:
+        """The first and the last position of each run of ``differs``."""
+        edges = np.flatnonzero(np.diff(np.r_[0, to_numpy(self.differs), 0]))
+        ends = to_numpy(self.position)[edges.reshape(-1, 2) - [0, 1]]
+        return [(float(first), float(last)) for first, last in ends]
+
+
+def compare_curves(
+    estimator: Any,
+    X: Array,
+    labels: Array,
+    *,
+    groups: Array = None,
+    n_permutations: int = 999,
+    level: float = 0.95,
+    verbose: bool = False,
+    random_state: Any = 0,
+) -> Comparison:
+    r"""Test whether sets of points follow the same curve, and find where they differ.
+
+    Let :math:`m_k` be the mean offset of set k from the pooled curve in a window, and
+    :math:`v_k` its estimated variance. The statistic is the largest, over all windows,
+    of
+
+    .. math::
+
+        \min_m \sum_k \|m_k - m\|^2 / v_k.
+
+    Labels are permuted among neighbours along the curve. So sets that cover one curve
+    unevenly, or with different noise, do not differ. A second test compares their
+    positions along it.
+
+    Parameters
+    ----------
+    estimator : PrincipalCurve or PrincipalCircle
+        Copies of it are fitted to each set and to all. It is not changed.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space. Those that their own set's fit sets aside are left out.
+    labels : array-like, shape=[n_samples]
+        The set of each point.
+    groups : array-like, shape=[n_samples], optional
+        Subjects, whose points are not independent. Those in one set are permuted whole.
+        One that is in several sets, as with left and right legs, swaps its own labels.
+    n_permutations : int
+        Number of permutations. The least p-value is 1 / (1 + n_permutations).
+    level : float
+        Confidence level of the stretches in which the sets differ.
+    verbose : bool
+        Whether to show a progress bar.
+    random_state : int, NumPy generator or None
+        Seed of the permutations.
+
+    Returns
+    -------
+    comparison : Comparison
+        The two p-values, each set's curve, their gap, and where they differ.
+
+    References
+    ----------
+    Chung, E. and Romano, J. P. "Exact and Asymptotically Robust Permutation Tests".
+    Annals of Statistics 41, 2013.
+
+    Westfall, P. H. and Young, S. S. Resampling-Based Multiple Testing. Wiley, 1993.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCircle
+    >>> from geomstats_spc.datasets import make_circle
+    >>> X = np.vstack([make_circle(50, radius=r, noise=0.02)[0] for r in (0.8, 0.85)])
+    >>> labels = ["inner"] * 50 + ["outer"] * 50
+    >>> compare_curves(PrincipalCircle(Hypersphere(dim=2)), X, labels).p_value
+    0.001
+    """
+    if not isinstance(estimator, CurveTransformer):
+        kind = type(estimator).__name__
+        raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
+    check_level(level)
+    least = math.ceil(1 / (1 - level) - 1e-9)
+    check_number(n_permutations, "n_permutations", least - 1, integer=True)
+    geometry = geometry_of(estimator.space)
+    if geometry.dim < 2:
+        raise ValueError("A space of dimension 1 has no direction across the curve.")
+    rng, data = (
+        np.random.default_rng(draw_seed(random_state)),
+        check_sample(X, geometry),
+    )
+    points, (sets, names) = data.points, _read_sets(labels, data.n_points)
+    if groups is not None:
+        groups = check_groups(groups, data.weights)[0]
+        Cells(sets, groups, rng).check_enough(least, level)
+
+    with progress(verbose, "compare_curves") as bar:
+        fits, kept, noise = [], np.ones(len(sets), bool), np.empty(len(sets))
+        for rows in rows_by_label(sets):
+            fits.append(fit := _fit(estimator, geometry, points, groups, rows))
+            kept[rows] = to_numpy(getattr(fit, "inlier_mask_", True))
+            distance = Chain.of(fit._fitted_curve()).locate(points[rows[kept[rows]]])[1]
+            dim = getattr(fit, "noise_dim_", geometry.dim - 1)
+            noise[rows] = np.sqrt(np.mean(distance**2) / dim)
+            bar.update()
+        pooled = _fit(estimator, geometry, points, groups, np.flatnonzero(kept))
+        curves = [fit._fitted_curve() for fit in (pooled, *fits)]
+        points, sets, noise = points[kept], sets[kept], noise[kept]
+        curve, at = _reference(curves, points, sets)
+
+        # An arc of a circle is treated as an open curve.
+        chain, low, span = Chain.of(curve), at.min(), np.ptp(at) + TINY
+        closed = chain.closed and span > 0.9
+        low, span = (0.0, 1.0) if closed else (low, span)
+        grid, along = (
+            np.linspace(0, 1, N_CENTERS, endpoint=not closed),
+            (at - low) / span,
+        )
+        offsets = _offsets(chain, points, at, noise)
+        cells = Cells(sets, None if groups is None else groups[kept], rng)
+        beside = chain.closed | ((at > 0) & (at < 1))
+        scan = Scan.across(cells, along, offsets, beside, grid, closed)
+        shift = Scan.along(cells, along, closed)
+        null = scan.maxima(cells.permutations(n_permutations, along), bar)
+        shift_null = shift.maxima(cells.permutations(n_permutations), bar)
+
+    p_values = p_values_of(scan(cells.sets[None])[0], null).reshape(-1, N_CENTERS)
+    # The stretches are those of the width at which the sets differ most clearly.
+    clearest = scan(cells.sets[None]).argmax() // N_CENTERS
+    position = low + span * grid
+    feet = [Chain.of(own) for own in curves[1:]]
+    feet = [own(own.locate(chain(position))[0]) for own in feet]
+    across = Frame(chain).offsets(np.vstack(feet), np.tile(position, len(feet)))
+    across = across.reshape(len(feet), N_CENTERS, -1)
+    return Comparison(
+        float(p_values.min()),
+        float(p_values_of(shift(cells.sets[None])[0], shift_null)[0]),
+        dict(zip(names, curves[1:])),
+        curve,
+        to_backend(position),
+        to_backend(norm(across[:, None] - across).max(axis=(0, 1))),
+        to_backend(p_values[clearest] <= 1 - level + 1e-12),
+        float(level),
+    )
+
+
+def _read_sets(labels: Array, count: int) -> tuple[NDArray, list[Any]]:
+    """Return each row's set, from 0, and the names of the sets."""
+    given = one_a_row(np.asarray(labels, object), (count,), "labels")
+    sets, names = pd.factorize(pd.Series(given).map(tidy_label), sort=True)
+    if (sets < 0).any():
+        raise ValueError(
+            f"labels has no value in row {np.argmin(sets)}: drop that row."
+        )
+    if len(names) < 2:
+        raise ValueError("labels has a single value, so there is nothing to compare.")
+    sizes, names = np.bincount(sets), names.tolist()
+    if sizes.min() < LEAST_SET:
+        raise ValueError(
+            f"The set {names[sizes.argmin()]!r} has too few points for a curve: at least "
+            f"{LEAST_SET} are needed, and it has {sizes.min()}."
+        )
+    return sets, names
+
+
+def _fit(
+    estimator: Any, geometry: Any, points: NDArray, groups: Any, rows: NDArray
+) -> Any:
+    """Fit a copy of the estimator to some rows, with their groups if it takes any."""
+    takes = groups is not None and has_fit_parameter(estimator, "groups")
+    known = {"groups": groups[rows]} if takes and np.ptp(groups[rows]) else {}
+    return clone(estimator).fit(geometry.export(points[rows]), **known)
+
+
+def _reference(
+    curves: list[Any], points: NDArray, sets: NDArray
+) -> tuple[Any, NDArray]:
+    """Return the pooled curve, which is the first, and the positions on it.
+
+    Between sets that are far apart it may run out along one and back along the other. A
+    set's own curve then serves, if the sets alternate far more often along that.
+    """
+    positions, changes = [Chain.of(curve).locate(points)[0] for curve in curves], []
+    for curve, at in zip(curves, positions):
+        beside = curve.closed | ((at > 0) & (at < 1))
+        changes.append(np.count_nonzero(np.diff(sets[beside][np.argsort(at[beside])])))
+    best = int(np.argmax(changes)) if max(changes) > 2 * changes[0] else 0
+    if changes[best] < 2 * (sets.max() + 1):
+        warnings.warn(
+            "The sets cover separate stretches of the curve, so p_value says little.",
+            FitWarning,
+            stacklevel=3,
+        )
+    return curves[best], positions[best]
+
+
+def _offsets(chain: Chain, points: NDArray, at: NDArray, noise: NDArray) -> NDArray:
+    """Return the offsets, less what each set's noise adds on the outside of a bend.
+
+    Noise of size s along the curve adds s^2 / 2 times the curvature. That is how far
+    the middle of a chord lies from the curve, if its ends are s ahead and s behind.
+    """
+    step = np.minimum(noise / (chain.length + TINY), 0.1)
+    both = np.vstack([points, chain(at + step), chain(at - step)])
+    own, ahead, behind = np.split(Frame(chain).offsets(both, np.tile(at, 3)), 3)
+    return own + (ahead + behind) / 2

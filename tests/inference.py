@@ -1,0 +1,84 @@
+"""Simulations of known truth, for confidence regions and for comparisons of curves."""
+
+import numpy as np
+
+from geomstats_spc import PrincipalCircle, ProjectiveSpace, compare_curves
+from tests.samples import S2, rotation
+
+AXES = ProjectiveSpace(2)
+
+
+def on_sphere(colatitude, longitude, noise, rng):
+    """Return points with Gaussian noise of one size in all directions."""
+    ring = np.sin(colatitude)
+    points = np.stack(
+        np.broadcast_arrays(
+            ring * np.cos(longitude), ring * np.sin(longitude), np.cos(colatitude)
+        ),
+        axis=-1,
+    )
+    step = np.reshape(noise, (-1, 1)) * rng.standard_normal(points.shape)
+    return S2.metric.exp(S2.to_tangent(step, points), points)
+
+
+def cone(seed, radius, arc=360, n=200, noise=3, signs=False):
+    """Return noisy points of an arc, and its centre. Angles are in degrees."""
+    rng = np.random.default_rng([seed, n, arc, radius])
+    radius, arc, noise = np.radians([radius, arc, noise])
+    turn = rotation(rng, 2)
+    X = on_sphere(radius, arc * rng.random(n), noise, rng) @ turn
+    return X * rng.choice([-1, 1], (n, 1)) if signs else X, turn[2]
+
+
+def coverage(radius, arc, n, runs, noise=3, space=S2, mode="small"):
+    """Return how often the region has the centre, and the interval the radius."""
+    hits = []
+    for seed in range(runs):
+        X, center = cone(seed, radius, arc, n, noise, space is AXES)
+        region = PrincipalCircle(space, sphere_mode=mode).fit(X).confidence(X)
+        low, high = region.radius_interval
+        hits.append([region.contains(center), low <= np.radians(radius) <= high])
+    return np.mean(hits, axis=0)
+
+
+def two_sets(case, seed, wavy=True, n=200, noise=0.04):
+    """Return points, labels, groups and each point's true place, from 0 to 1.
+
+    The curve is an open wave, or else a circle. Only "bump" moves the second set off
+    it: by twice the noise, from 0.45 to 0.55.
+    """
+    rng = np.random.default_rng(seed)
+    labels, groups, at = np.repeat([0, 1], n), None, rng.random(2 * n)
+    size, shift = np.full(2 * n, noise), 0
+    if case == "uneven coverage":
+        at = np.r_[rng.beta(1, 2.5, n), rng.beta(2.5, 1, n)]
+    if case == "unequal noise":
+        size *= np.where(labels, 1.5, 0.5)
+    if case in ("subjects", "paired subjects"):
+        cell = np.arange(2 * n) // (n // 10)
+        groups = cell if case == "subjects" else cell % 10
+        level, tilt = noise * rng.standard_normal((2, 20))[:, cell]
+        shift = (
+            level + tilt * np.cos(2 * np.pi * at) + noise * rng.normal(size=20)[groups]
+        )
+    if case == "bump":
+        shift = 2 * noise * labels * (np.abs(at - 0.5) < 0.05)
+    colatitude = 1.2 + shift + wavy * 0.25 * np.sin(3 * np.pi * at + np.pi)
+    X = on_sphere(colatitude, (3 if wavy else 2 * np.pi) * at, size, rng)
+    return X, labels, groups, at
+
+
+def comparison(estimator, case, seed, n_permutations=199):
+    """Tell whether the curves and the positions differ at 5%, and if at the bump."""
+    X, labels, groups, at = two_sets(
+        case, seed, not isinstance(estimator, PrincipalCircle)
+    )
+    result = compare_curves(
+        estimator, X, labels, groups=groups, n_permutations=n_permutations
+    )
+    marked = result.curve(result.position[result.differs])
+    places = at[np.argmax(marked @ X.T, axis=1)] - 0.5
+    placed = (
+        len(places) and np.abs(places).min() < 0.05 and np.median(abs(places)) < 0.1
+    )
+    return result.p_value <= 0.05, result.shift_p_value <= 0.05, bool(placed)
