@@ -132,9 +132,9 @@ class GeodesicPolyline:
         """Return the coordinates of points across the curve, from their projections.
 
         They are in an orthonormal frame that is carried along the curve by parallel
-        transport, which the metric must have. On the 2-sphere there is one coordinate,
-        positive to the left. In higher dimension, the frame of a loop comes back
-        turned, so the coordinates jump at position 0; their length does not.
+        transport, or a pole ladder if the metric has none. On the 2-sphere there is one
+        coordinate, positive to the left. In higher dimension, the frame of a loop comes
+        back turned, so the coordinates jump at position 0; their length does not.
 
         What lies past an end of the curve is left out. So is a sliver outside each
         vertex, of at most the distance times half the angle by which the curve turns.

@@ -56,7 +56,7 @@ class Cells:
         ways //= math.prod(map(math.factorial, table.T.value_counts()))
         if ways < least:
             raise ValueError(
-                f"There are too few groups: they give {ways} distinct permutations, and "
+                f"Too few groups: they give {ways} distinct permutations, and "
                 f"level={level:g} needs {least}. Give more subjects, or a lower level."
             )
 

@@ -46,8 +46,8 @@ class Comparison:
 
     References
     ----------
-    Phipson, B. and Smyth, G. K. "Permutation P-values Should Never Be Zero". Statistical
-    Applications in Genetics and Molecular Biology 9, 2010.
+    Phipson, B. and Smyth, G. K. "Permutation P-values Should Never Be Zero".
+    Statistical Applications in Genetics and Molecular Biology 9, 2010.
 
     Examples
     --------
@@ -235,7 +235,7 @@ def _read_sets(labels: Array, count: int) -> tuple[NDArray, list[Any]]:
     sizes, names = np.bincount(sets), names.tolist()
     if sizes.min() < LEAST_SET:
         raise ValueError(
-            f"The set {names[sizes.argmin()]!r} has too few points for a curve: at least "
+            f"The set {names[sizes.argmin()]!r} has too few points: at least "
             f"{LEAST_SET} are needed, and it has {sizes.min()}."
         )
     return sets, names

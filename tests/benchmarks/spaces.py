@@ -64,6 +64,10 @@ EXACT = {
     "SPDMatrices(3), log-Euclidean": lambda: with_metric(
         SPDMatrices(3), SPDLogEuclideanMetric
     ),
+    "SPDMatrices(28)": lambda: SPDMatrices(28),
+    "SPDMatrices(28), log-Euclidean": lambda: with_metric(
+        SPDMatrices(28), SPDLogEuclideanMetric
+    ),
     "NormalDistributions(1)": lambda: NormalDistributions(1),
     "CategoricalDistributions(3)": lambda: CategoricalDistributions(3),
     "BetaDistributions()": BetaDistributions,
@@ -87,13 +91,14 @@ LOCAL = {
     "Stiefel(3, 2)": lambda: Stiefel(3, 2),
     "Stiefel(4, 2)": lambda: Stiefel(4, 2),
     "Grassmannian(3, 1)": lambda: Grassmannian(3, 1),
+    "Grassmannian(10, 3)": lambda: Grassmannian(10, 3),
     "HPDMatrices(2)": lambda: HPDMatrices(2),
     "Minkowski(3)": lambda: Minkowski(3),
 }
 
 
-def noisy_arc(space):
-    """Return 100 points along half a circle in two tangent directions, in order."""
+def noisy_arc(space, n=100):
+    """Return points along half a circle in two tangent directions, in order."""
     np.random.seed(0)  # noqa: NPY002 (geomstats draws from this generator)
     base, rng, axes = space.random_point(), np.random.default_rng(0), []
     for _ in range(min(space.dim, 3)):
@@ -101,7 +106,7 @@ def noisy_arc(space):
         for other in axes:
             vector = vector - space.metric.inner_product(vector, other, base) * other
         axes.append(vector / abs(space.metric.squared_norm(vector, base)) ** 0.5)
-    flat = np.pad(polar(0.25, np.arange(100) / 200), [(0, 0), (0, 1)])
+    flat = np.pad(polar(0.25, np.arange(n) / (2 * n)), [(0, 0), (0, 1)])
     flat = (flat + rng.normal(0, 0.005, flat.shape))[:, : len(axes)]
     return space.metric.exp(np.tensordot(flat, np.array(axes), 1), base)
 

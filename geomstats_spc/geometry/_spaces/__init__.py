@@ -9,20 +9,42 @@ from typing import Any
 
 from geomstats.geometry.complex_manifold import ComplexManifold
 from geomstats.geometry.connection import Connection
+from geomstats.geometry.grassmannian import GrassmannianCanonicalMetric
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.geometry.invariant_metric import BiInvariantMetric
 from geomstats.geometry.manifold import Manifold
+from geomstats.geometry.product_manifold import ProductRiemannianMetric
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.spd_matrices import SPDAffineMetric
+from geomstats.geometry.special_euclidean import (
+    SpecialEuclideanMatricesCanonicalLeftMetric,
+)
 
+from geomstats_spc.geometry._spaces import matrices
 from geomstats_spc.geometry._spaces.base import Geometry
-from geomstats_spc.geometry._spaces.rotations import rotation_geometry
+from geomstats_spc.geometry._spaces.product import Product
+from geomstats_spc.geometry._spaces.quaternions import Quaternions
 from geomstats_spc.geometry._spaces.round_sphere import RoundSphere
 from geomstats_spc.geometry._spaces.sphere import Sphere
 
 __all__ = ["Geometry", "RoundSphere", "Sphere", "geometry_of", "round_sphere"]
 
 
-def geometry_of(space: Any) -> Geometry:
-    """Check a geomstats space, and return the geometry that serves it."""
+#: The geometry of each metric on matrices. A subclass may measure differently, so only
+#: these very metrics, and their multiples, are replaced.
+OF_MATRICES: dict[type, type[Geometry]] = {
+    BiInvariantMetric: matrices.RotationMatrices,
+    SpecialEuclideanMatricesCanonicalLeftMetric: matrices.RigidMotions,
+    GrassmannianCanonicalMetric: matrices.Subspaces,
+    SPDAffineMetric: matrices.Covariances,
+}
+
+
+def geometry_of(space: Any, *, convert: bool = True) -> Geometry:
+    """Check a geomstats space, and return the geometry that serves it.
+
+    Unless it may ``convert`` the points, its rows are their own coordinates.
+    """
     _check_manifold(space)
     if isinstance(space, Hypersphere):
         if space.intrinsic or space.dim < 1:
@@ -30,7 +52,6 @@ def geometry_of(space: Any) -> Geometry:
                 "space must be a Hypersphere of dim >= 1 with intrinsic=False, "
                 "whose points are unit vectors."
             )
-        # A subclass may measure differently, so only this very metric is replaced.
         if not hasattr(space, "metric") or type(space.metric) is HypersphereMetric:
             return RoundSphere(space)
         return Sphere(space)
@@ -41,7 +62,14 @@ def geometry_of(space: Any) -> Geometry:
             "The space's metric is not positive definite, so it has no nearest points: "
             "use a Riemannian one, such as that of Hyperboloid."
         )
-    return rotation_geometry(space) or Geometry(space)
+    metric = type(getattr(space.metric, "underlying_metric", space.metric))
+    if convert and metric is BiInvariantMetric and space.dim == 3:
+        return Quaternions(space)
+    if metric in OF_MATRICES and space.point_ndim == 2:
+        return OF_MATRICES[metric](space)
+    if type(space.metric) is ProductRiemannianMetric:
+        return Product(space, [geometry_of(x, convert=False) for x in space.factors])
+    return Geometry(space)
 
 
 def round_sphere(space: Any) -> Hypersphere:

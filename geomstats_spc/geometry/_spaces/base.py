@@ -193,8 +193,9 @@ class Geometry(Distances, SegmentSolver):
                 break
             before, spread, size, mean = mean, float(after), now, self.exp(step, mean)
         # Some exponentials ignore tiny steps, and FrechetMean would try them in vain.
-        tolerance = max(tolerance, min(size, 1e3 * tolerance))
-        return self.frechet_mean(points, shares, before, tolerance)
+        if size < 1e3 * tolerance:
+            return before
+        return self.frechet_mean(points, shares, before, 1e3 * tolerance)
 
     def frechet_mean(
         self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces.points import Points
 
 #: The most coordinates that one call of the metric is given.
@@ -49,20 +49,24 @@ class RowMetric(Points):
         vector, base, step = np.broadcast_arrays(vector, base, step)
         # Some metrics divide by the length of the step.
         moves, found = self.norm(step, base) > 1e-12, vector.copy()
+        rows = vector[moves], base[moves], step[moves]
         try:
-            found[moves] = self._measure(
-                "parallel_transport",
-                (self.size,),
-                vector[moves],
-                base[moves],
-                step[moves],
-            )
+            found[moves] = self._measure("parallel_transport", (self.size,), *rows)
         except NotImplementedError:
-            raise ValueError(
-                f"Offsets need parallel transport, which {type(self._metric).__name__} "
-                "lacks: use curve.project(X).dist, or another model of the space."
-            ) from None
+            found[moves] = self._ladder(*rows)
         return found
+
+    def _ladder(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
+        """Transport by geomstats' pole ladder, which is exact in a symmetric space."""
+
+        def climb(*arrays: Any) -> Any:
+            ladder = self._metric.ladder_parallel_transport(*arrays, n_rungs=2)
+            return ladder["transported_tangent_vec"]
+
+        # Elsewhere its error falls with the length of the vector.
+        shrink = 0.01 / (self.norm(vector, base)[:, None] + TINY)
+        found = self._apply(climb, shrink * vector, base, step)
+        return found.reshape(vector.shape) / shrink
 
     def normals(self, base: NDArray, tangent: NDArray) -> NDArray:
         """Return orthonormal vectors that complete a unit tangent at one point.

@@ -1,4 +1,4 @@
-"""Rotations with their usual metric; those of 3-space as unit quaternions up to sign.
+"""Rotations of 3-space with their usual metric, as unit quaternions up to sign.
 
 geomstats' logarithm of a rotation matrix takes milliseconds a point, and those of
 matrices and of rotation vectors are both unreliable near half a turn.
@@ -7,7 +7,6 @@ matrices and of rotation vectors are both unreliable near half a turn.
 from typing import Any
 
 import numpy as np
-from geomstats.geometry.invariant_metric import BiInvariantMetric
 from scipy.spatial.transform import Rotation
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
@@ -16,41 +15,7 @@ from geomstats_spc.geometry._spaces.points import check_members
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 
 
-def rotation_geometry(space: Any) -> Geometry | None:
-    """Return the geometry of SO(n) with a multiple of its usual metric, or None."""
-    metric = getattr(space.metric, "underlying_metric", space.metric)
-    if type(metric) is not BiInvariantMetric:
-        return None
-    if space.dim == 3:
-        return Rotations(space)
-    return RotationMatrices(space) if space.point_ndim == 2 else None
-
-
-class RotationMatrices(Geometry):
-    """SO(n), with every logarithm taken at the identity.
-
-    Elsewhere, geomstats takes some matrices that are about 5e-6 apart for antipodes.
-    """
-
-    def dist(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the angle of the rotation from one to the other."""
-        return super().dist(*self._seen_from(a, b))
-
-    def log(self, point: NDArray, base: NDArray) -> NDArray:
-        """Carry the logarithm from the identity to the base point."""
-        log = super().log(*self._seen_from(point, base))
-        return (self._matrices(base) @ self._matrices(log)).reshape(log.shape)
-
-    def _matrices(self, rows: NDArray) -> NDArray:
-        return rows.reshape(*rows.shape[:-1], *self.space.shape)
-
-    def _seen_from(self, point: NDArray, base: NDArray) -> tuple[NDArray, NDArray]:
-        """Return both rows after the rotation that takes the base to the identity."""
-        moved = self._matrices(base).swapaxes(-1, -2) @ self._matrices(point)
-        return moved.reshape(*moved.shape[:-2], self.size), np.eye(self.space.n).ravel()
-
-
-class Rotations(Geometry):
+class Quaternions(Geometry):
     """The projective space of the quaternions, with conversions at its edge."""
 
     def __init__(self, space: Any) -> None:
