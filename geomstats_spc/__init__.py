@@ -16,6 +16,7 @@ from geomstats_spc.geometry.coordinates import (
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
+from geomstats_spc.geometry.storage import load, save
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree, TreeProjection
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
@@ -62,7 +63,9 @@ __all__ = [
     "from_latlon",
     "from_strike_dip",
     "from_trend_plunge",
+    "load",
     "project_to_segment",
+    "save",
     "to_latlon",
     "to_trend_plunge",
 ]

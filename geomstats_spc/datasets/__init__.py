@@ -12,6 +12,7 @@ from geomstats_spc.datasets._generators import (
     make_tree,
     make_wave,
 )
+from geomstats_spc.datasets._poses import read_poses
 from geomstats_spc.datasets._reader import PointTable, read_points, read_table
 from geomstats_spc.datasets._real import (
     fetch_blood_cells,
@@ -35,6 +36,7 @@ __all__ = [
     "make_tree",
     "make_wave",
     "read_points",
+    "read_poses",
     "read_table",
     "read_times",
     "to_geojson",

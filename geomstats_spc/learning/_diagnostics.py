@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.pre_shape import PreShapeMetric
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from sklearn.exceptions import ConvergenceWarning
 
@@ -140,23 +141,26 @@ def warn_about_tree(
         warnings.warn(message, FitWarning, stacklevel=3)
 
 
-def warn_if_slow(geometry: Geometry, points: NDArray, *, limit: float = 60.0) -> None:
+def warn_if_slow(
+    geometry: Geometry, points: NDArray, charted: bool = False, *, limit: float = 60.0
+) -> None:
     """Warn if a fit will take over ``limit`` seconds. Nothing else reads a clock."""
     if isinstance(geometry, RoundSphere):
         return
-    if (seconds := expected_seconds(geometry, points)) > limit:
+    if (seconds := expected_seconds(geometry, points, charted)) > limit:
         name = type(geometry.space.metric).__name__
         warnings.warn(
             f"This fit will be slow, about {seconds / 60:.0f} min, as every step calls "
-            f"{name}. Fit fewer points; or use a quicker model of the space, such as "
-            "ProjectiveSpace for lines or Hypersphere(1) for angles; or fit the "
-            "logarithms at the mean on a Euclidean space.",
+            f"{name}. Fit fewer points, or fit the logarithms at the mean on a "
+            "Euclidean space.",
             stacklevel=3,
         )
 
 
-def expected_seconds(geometry: Geometry, points: NDArray) -> float:
-    """Estimate the time that a default fit will spend in the metric."""
+def expected_seconds(
+    geometry: Geometry, points: NDArray, charted: bool = False
+) -> float:
+    """Estimate a default fit's time in the metric, perhaps after a tangent fit."""
     # The metric is timed on ever larger batches, until one is long enough to measure.
     for size in 4, 32, 256, 2048:
         rows, start = np.arange(size) % len(points), time.perf_counter()
@@ -165,7 +169,7 @@ def expected_seconds(geometry: Geometry, points: NDArray) -> float:
             break
     # A fit calls it for its table of distances, for each point and for the vertices.
     count = min(len(points), SEARCH_SIZE) ** 2 + 500 * len(points) + 40_000
-    return elapsed / size * count
+    return elapsed / size * (100 * len(points) if charted else count)
 
 
 def _set_aside(aside: NDArray, shape: str) -> str:
@@ -182,12 +186,30 @@ def _about_data(table: DistanceTable) -> str:
             "The data lies in two opposite pieces, as axes with arbitrary signs do: if "
             "x and -x mean the same, fit on ProjectiveSpace(dim)."
         )
+    if _unaligned(table):
+        return (
+            "The shapes differ mostly by rotations, which a PreShapeSpace does not "
+            "remove: fit on its quotient by rotations, or align them with ShapeAligner."
+        )
     if table.sample.has_groups and _unshared(table) > UNSHARED:
         return (
             "The groups do not seem to share a route, so one curve says little about "
             "them: fit each on its own, or drop groups if they are parts of one track."
         )
     return ""
+
+
+def _unaligned(table: DistanceTable) -> bool:
+    """Tell whether rotations explain most of the distances among pre-shapes."""
+    space = table.geometry.space
+    if type(getattr(space, "metric", None)) is not PreShapeMetric:
+        return False
+    shapes = table.head.sample.points.reshape(-1, *space.shape)
+    products = shapes[1:].swapaxes(1, 2) @ shapes[:-1]
+    values = np.linalg.svd(products, compute_uv=False)
+    values[:, -1] *= np.sign(np.linalg.det(products))
+    gaps = 1 - values.sum(axis=1), 1 - np.einsum("nii->n", products)
+    return bool(2 * gaps[0].mean() < gaps[1].mean() - 1e-12)
 
 
 def _about_order(selection: Selection) -> str:

@@ -8,6 +8,7 @@ import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.principal_nested_spheres import Level
 
 
@@ -44,9 +45,19 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     state = defaults | (fitted if "curve_" in state else {}) | state
     if "slack" in (pace := state.get("_schedule", {}).get("pace", {})):
         pace["tolerance"] = pace.pop("slack")
-    if not isinstance(state.get("_density"), _Record):
-        return state
-    background, share, noise, log_ridge, _ = state["_density"]
+    if isinstance(state.get("_density"), _Record):
+        state |= _from_first_release(*state["_density"][:4])
+    if broad := state.get("_density", {}).get("background"):
+        # Up to 0.3, a row of the log-Euclidean space was the matrix itself.
+        geometry, center = geometry_of(state["space"]), broad["center"]
+        if len(center) != geometry.size:
+            broad["center"] = geometry.check(center.reshape(state["space"].shape))
+    return state
+
+
+def _from_first_release(
+    background: _Record, share: float, noise: float, log_ridge: Any
+) -> dict[str, Any]:
     names = "noise_dim", "center", "spread", "log_mass"
     density = {
         "background": dict(zip(names, background)),
@@ -54,5 +65,4 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
         "noise": noise,
         "log_ridge": log_ridge,
     }
-    added = {"_density": density, "noise_dim_": background[0], "alternatives_": []}
-    return state | added
+    return {"_density": density, "noise_dim_": background[0], "alternatives_": []}

@@ -18,7 +18,7 @@ from geomstats_spc.learning._kernels import biweight
 
 #: Half-widths of the windows, as shares of the stretch that the points cover. A
 #: narrower one would find finer bumps, and raise the threshold for all.
-WINDOWS = (0.055, 0.11, 0.22, 0.5)
+HALF_WIDTHS = (0.055, 0.11, 0.22, 0.5)
 #: The windows are centred on so many positions. More would place a stretch more finely.
 N_CENTERS = 100
 #: Labels are permuted among so many neighbours along the curve. With fewer, a real
@@ -107,12 +107,12 @@ class Scan:
         nearest = np.rint(along / grid[1]).astype(int)
         spot = csr_array((1.0 * beside, (np.arange(len(along)), nearest)))
         spot.resize(len(along), N_CENTERS + 1)
-        kernels = [spot @ csr_array(biweight(apart.T / width)) for width in WINDOWS]
+        kernels = [spot @ csr_array(biweight(apart.T / width)) for width in HALF_WIDTHS]
         # The pooled curve's own bias is common to the sets, and is taken out.
         local = kernels[0].T @ offsets / (kernels[0].sum(axis=0)[:, None] + TINY)
         offsets = offsets - local[nearest % N_CENTERS]
         leading = np.linalg.eigh(offsets.T @ offsets)[1][:, -8:]
-        pooling = np.kron(np.eye(len(WINDOWS)), biweight(apart[:, :-1] / 0.3))
+        pooling = np.kron(np.eye(len(HALF_WIDTHS)), biweight(apart[:, :-1] / 0.3))
         return cls(cells, hstack(kernels, "csr"), offsets @ leading, pooling)
 
     @classmethod

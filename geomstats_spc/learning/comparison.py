@@ -275,10 +275,14 @@ def _reference(
 def _offsets(chain: Chain, points: NDArray, at: NDArray, noise: NDArray) -> NDArray:
     """Return the offsets, less what each set's noise adds on the outside of a bend.
 
-    Noise of size s along the curve adds s^2 / 2 times the curvature. That is how far
-    the middle of a chord lies from the curve, if its ends are s ahead and s behind.
+    Noise of size s adds s^2 / 2 times the true curvature. It adds s^2 times any further
+    curvature of the fit, as more points project onto a bend from its outside. The
+    middle of a chord gives the curvature: a short chord the fit's, and a long one the
+    true.
     """
-    step = np.minimum(noise / (chain.length + TINY), 0.1)
-    both = np.vstack([points, chain(at + step), chain(at - step)])
-    own, ahead, behind = np.split(Frame(chain).offsets(both, np.tile(at, 3)), 3)
-    return own + (ahead + behind) / 2
+    wide = 0.1 * np.ptp(at) + TINY
+    step = np.minimum(noise / (chain.length + TINY), wide)
+    ends = [chain(at + shift) for shift in (step, -step, wide, -wide)]
+    found = Frame(chain).offsets(np.vstack([points, *ends]), np.tile(at, 5))
+    own, *chords = np.split(found, 5)
+    return own + sum(chords[:2]) - sum(chords[2:]) / 2 * (step[:, None] / wide) ** 2

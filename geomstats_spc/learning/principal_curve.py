@@ -36,6 +36,7 @@ from geomstats_spc.learning._sample import (
     either_weights,
 )
 from geomstats_spc.learning._search.selection import Selection, select
+from geomstats_spc.learning._tangent_fit import fit_in_tangent_space
 from geomstats_spc.learning._time.known import Known
 from geomstats_spc.learning._time.reading import one_a_row
 from geomstats_spc.learning._time.schedule import Schedule
@@ -249,7 +250,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         X : array-like, shape=[n_samples, space.shape]
             Points of the space.
         y : None
-            Ignored.
+            Ignored, as by any unsupervised estimator. Unlike for geomstats'
+            ``GeodesicRegression``, times go in ``times``.
         weights : array-like, shape=[n_samples], optional
             Non-negative weights. An integer weight repeats its point. Copies of a
             point are always held out together.
@@ -276,7 +278,16 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
         options = check_options(self, geometry, times is not None)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        warn_if_slow(geometry, data.points)
+        charted = (
+            geometry.numerical and options.automatic and isinstance(self.init, str)
+        )
+        warn_if_slow(geometry, data.points, charted)
+        if charted:
+            fit_in_tangent_space(
+                self, geometry, data, options, times=times, groups=groups
+            )
+            self._note_features(X)
+            return self
         known = Known(geometry, data, groups, options.automatic)
         if times is not None:
             known.add_times(times, self.period, options.closures[0])

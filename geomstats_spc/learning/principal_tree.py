@@ -162,7 +162,7 @@ class PrincipalTree(BranchLabeller):
         X : array-like, shape=[n_samples, space.shape]
             Points of the space.
         y : None
-            Ignored.
+            Ignored. Cell types go in ``labels``, and times in ``times``.
         weights : array-like, shape=[n_samples], optional
             Non-negative weights. An integer weight repeats its point.
         sample_weight : array-like, shape=[n_samples], optional

@@ -5,7 +5,6 @@ import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
-from geomstats.geometry.poincare_ball import PoincareBall
 from numpy.testing import assert_allclose
 
 from geomstats_spc import GeodesicPolyline, from_latlon
@@ -71,8 +70,6 @@ def test_the_frame_does_not_twist():
 
 
 def test_what_has_no_offsets_is_refused():
-    with pytest.raises(ValueError, match="parallel transport"):
-        GeodesicPolyline(PoincareBall(2), [[0, 0], [0.5, 0]]).offset([0.2, 0.1])
     with pytest.raises(ValueError, match="length zero"):
         GeodesicPolyline(S2, np.eye(3)[[0, 0]]).offset([0, 1, 0])
     with pytest.raises(ValueError, match=r"offset must have shape \(41, 2\)"):

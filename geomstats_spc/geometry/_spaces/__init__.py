@@ -13,15 +13,17 @@ from geomstats.geometry.grassmannian import GrassmannianCanonicalMetric
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.invariant_metric import BiInvariantMetric
 from geomstats.geometry.manifold import Manifold
+from geomstats.geometry.matrices import MatricesMetric
 from geomstats.geometry.product_manifold import ProductRiemannianMetric
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
-from geomstats.geometry.spd_matrices import SPDAffineMetric
+from geomstats.geometry.spd_matrices import SPDAffineMetric, SPDLogEuclideanMetric
 from geomstats.geometry.special_euclidean import (
     SpecialEuclideanMatricesCanonicalLeftMetric,
 )
 
 from geomstats_spc.geometry._spaces import matrices
 from geomstats_spc.geometry._spaces.base import Geometry
+from geomstats_spc.geometry._spaces.logarithms import Logarithms
 from geomstats_spc.geometry._spaces.product import Product
 from geomstats_spc.geometry._spaces.quaternions import Quaternions
 from geomstats_spc.geometry._spaces.round_sphere import RoundSphere
@@ -65,6 +67,9 @@ def geometry_of(space: Any, *, convert: bool = True) -> Geometry:
     metric = type(getattr(space.metric, "underlying_metric", space.metric))
     if convert and metric is BiInvariantMetric and space.dim == 3:
         return Quaternions(space)
+    logarithmic = convert and type(space.metric) is SPDLogEuclideanMetric
+    if logarithmic and type(space.metric.image_space.metric) is MatricesMetric:
+        return Logarithms(space)
     if metric in OF_MATRICES and space.point_ndim == 2:
         return OF_MATRICES[metric](space)
     if type(space.metric) is ProductRiemannianMetric:

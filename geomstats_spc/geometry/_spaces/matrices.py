@@ -41,7 +41,7 @@ class RotationMatrices(MatrixGeometry):
     weight = 0.5
 
     def _dist(self, a: NDArray, b: NDArray) -> NDArray:
-        return np.sqrt(self.scale * _squared_angles(b.swapaxes(1, 2) @ a))
+        return np.sqrt(self.scale * _squared_angles(a, b))
 
     def _log(self, point: NDArray, base: NDArray) -> NDArray:
         return base @ _log_of_rotation(base.swapaxes(1, 2) @ point)
@@ -57,8 +57,8 @@ class RigidMotions(MatrixGeometry):
     """
 
     def _dist(self, a: NDArray, b: NDArray) -> NDArray:
-        shift = (a - b)[:, :-1, -1]
-        squares = _squared_angles(_seen_from(a, b)) + dot(shift, shift)
+        shift, turn = a[:, :-1, -1] - b[:, :-1, -1], np.s_[:, :-1, :-1]
+        squares = _squared_angles(a[turn], b[turn]) + dot(shift, shift)
         return np.sqrt(self.scale * squares)
 
     def _log(self, point: NDArray, base: NDArray) -> NDArray:
@@ -179,10 +179,14 @@ def _planes(rotation: NDArray) -> tuple[NDArray, NDArray, NDArray, Any]:
     return skew, sine, np.arctan2(sine, cosine), axes
 
 
-def _squared_angles(rotation: NDArray) -> NDArray:
-    """Return the squared Frobenius norm of a rotation's logarithm."""
-    *_, angle, axes = _planes(rotation)
-    return dot(angle, angle) * (2 if axes is None else 1)
+def _squared_angles(a: NDArray, b: NDArray) -> NDArray:
+    """Return the squared Frobenius norm of the logarithm between two rotations."""
+    if a.shape[1] > 3:
+        return np.sum(_planes(b.swapaxes(1, 2) @ a)[2] ** 2, axis=1)
+    # One angle follows from the chord, without a product of matrices.
+    chord = a - b
+    sine = np.sqrt(np.einsum("nij,nij->n", chord, chord) / 8)
+    return 8 * np.arcsin(np.minimum(sine, 1)) ** 2
 
 
 def _log_of_rotation(rotation: NDArray) -> NDArray:

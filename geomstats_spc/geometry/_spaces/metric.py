@@ -24,6 +24,12 @@ class RowMetric(Points):
         super().__init__(space)
         self._metric: Any = getattr(space, "metric", None)
 
+    @property
+    def numerical(self) -> bool:
+        """Whether geomstats finds each logarithm by an iterative solver."""
+        metrics = getattr(self._metric, "factors", [self._metric])
+        return any(getattr(metric, "log_solver", None) for metric in metrics)
+
     def dist(self, a: NDArray, b: NDArray) -> NDArray:
         """Return geodesic distances."""
         return self._measure("dist", (), a, b)

@@ -126,6 +126,7 @@ class EstimatorMean:
         """Return the estimates."""
         geometry = windows.chain.geometry
         estimator: Any = copy.copy(Portable(self._estimator))
+        shape = geometry.export(windows.chain.vertices[0]).shape
 
         def estimate(points: NDArray, shares: NDArray) -> NDArray:
             # FrechetMean starts from the first point, so the heaviest one leads.
@@ -136,7 +137,7 @@ class EstimatorMean:
             if getattr(estimator, "method", None) == "batch":
                 rows, weights = rows[:, None], (len(rows) * weights)[:, None]
             estimator.fit(geometry.export(rows), weights=to_backend(weights))
-            found = to_numpy(estimator.estimate_).reshape(geometry.space.shape)
+            found = to_numpy(estimator.estimate_).reshape(shape)
             found = unit(found) if isinstance(geometry, Sphere) else found
             return geometry.check_one(
                 found, "The estimate of the estimator given as mean"
