@@ -3,12 +3,14 @@
 It takes the first eight columns from `read_table`: a time, a position and a quaternion.
 """
 
+import re
+import warnings
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from geomstats_spc.datasets._columns import words
 from geomstats_spc.datasets._reader import read_table
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
 
@@ -44,8 +46,16 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     if (wrong := np.abs(norm(turns) - 1) > 0.01).any():
         line = table.cells.index[table.has_point][wrong.argmax()]
         raise ValueError(f"Columns 5 to 8 of line {line} are not a unit quaternion.")
-    real_first = bool({"w", "qw"} & set(words(table.columns[4])))
+    # The header is often a comment, which the table does not keep.
+    head = f"{table.columns} {Path(path).read_bytes()[:4096]!r}"
+    part, nanoseconds = re.search(r"\bq(?:_\w+_|_)?([wx])\b", head), times.max() > 1e14
+    real_first = bool(part and part[1] == "w")
+    if nanoseconds and not part:
+        message = (
+            "No header names the quaternion, so its real part is taken to be last."
+        )
+        warnings.warn(message, stacklevel=2)
     poses = np.tile(np.eye(4), (len(turns), 1, 1))
     poses[:, :3, :3] = Rotation.from_quat(np.roll(turns, -real_first, 1)).as_matrix()
     poses[:, :3, 3] = places
-    return to_backend(poses), times[:, 0] / (1e9 if times.max() > 1e14 else 1)
+    return to_backend(poses), times[:, 0] / (1e9 if nanoseconds else 1)

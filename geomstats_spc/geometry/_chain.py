@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
-from geomstats_spc.geometry._plain.polyline import GeodesicPolyline
+from geomstats_spc.geometry._plain.polyline import Polyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 
-class Chain(GeodesicPolyline):
+class Chain(Polyline):
     """The plain polyline, on the rows of a `Geometry`."""
 
     def __init__(self, geometry: Geometry, vertices: NDArray, closed: bool) -> None:
-        super().__init__(geometry.space, vertices, closed, geometry)
+        super().__init__(geometry, vertices, closed)
         self.geometry = geometry
 
     @classmethod
@@ -74,13 +74,12 @@ class Chain(GeodesicPolyline):
         return self.position(segment, along), distance
 
     def locate_vertex(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """Use the geometry's search, which forms no table of points by vertices."""
+        """Return the position of, and distance to, each point's nearest vertex."""
         index = self.geometry.nearest_vertex(points, self.vertices)
         distance = np.empty(len(points))
         for part in chunks(*points.shape):
-            distance[part] = self.geometry.dist(
-                points[part], self.vertices[index[part]]
-            )
+            nearest = self.vertices[index[part]]
+            distance[part] = self.geometry.dist(points[part], nearest)
         return self.knots[index], distance
 
     def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:

@@ -54,7 +54,7 @@ def check_settings(estimator: Any, geometry: Geometry) -> Settings:
     )
     return Settings(
         make_kernel(estimator.kernel),
-        *make_mean(estimator.mean, geometry.space),
+        *make_mean(estimator.mean, estimator.space),
         estimator.projection,
         bool(resample),
         (first, last),

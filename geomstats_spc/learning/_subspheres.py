@@ -26,7 +26,7 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
 from geomstats_spc.learning._plain.angles import skew_sign
-from geomstats_spc.learning._plain.principal_nested_spheres import (
+from geomstats_spc.learning._plain.nested_scores import (
     circle_frame,
     last_circle,
 )
@@ -34,7 +34,7 @@ from geomstats_spc.learning._plain.subsphere_fit import (
     SubsphereFit,
     best_subsphere,
     descend,
-    mean_squares,
+    residuals,
 )
 from geomstats_spc.learning._sample import Sample
 
@@ -92,6 +92,11 @@ def fit_subsphere(
     return best_subsphere(points, shares, great, *found)
 
 
+def _mean_squares(sample: Sample, axes: NDArray, great: bool) -> NDArray:
+    """Return the mean squared distance to the best subsphere round each axis."""
+    return residuals(sample.points, sample.shares, axes, great)[1] ** 2 @ sample.shares
+
+
 def _first_axes(
     sample: Sample, planes: list[Any], great: bool, *, n_compared: int = 4000
 ) -> NDArray:
@@ -104,7 +109,7 @@ def _first_axes(
     # An axis's error is at least the points' variance along it. So all that are better
     # than a good one lie within 30 degrees of the normal, where there is one minimum.
     limit = spread[-1] ** 2 + (spread[-2] ** 2 - spread[-1] ** 2) / 4
-    error = mean_squares(sample.points, sample.shares, axes[-1:], great)[0]
+    error = _mean_squares(sample, axes[-1:], great)[0]
     if len(axes) > 3 and error < limit:
         return axes[-1:]
     head = sample.take(np.arange(min(sample.n_points, n_compared)))
@@ -114,7 +119,7 @@ def _first_axes(
         draws = rng.standard_normal((64, size))
         trials.append(unit(draws / np.maximum(spread, FLAT) @ axes))
     trial = np.concatenate(trials)
-    trial = trial[np.argsort(mean_squares(head.points, head.shares, trial, great))]
+    trial = trial[np.argsort(_mean_squares(head, trial, great))]
     # A step costs O(size^2) a point, so that high dimensions get fewer starts.
     axes = np.concatenate([exact, trial[::4][: max(2, 72 // size)]])
     if head.n_points == sample.n_points:

@@ -17,7 +17,7 @@ from geomstats_spc.geometry.circle import Circle, circle_space
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._base import CurveTransformer
 from geomstats_spc.learning._cones import choose_ends
-from geomstats_spc.learning._plain.principal_nested_spheres import oriented_basis
+from geomstats_spc.learning._plain.nested_scores import oriented_basis
 from geomstats_spc.learning._sample import check_sample, either_weights
 from geomstats_spc.learning._subspheres import (
     fit_exact_circle,

@@ -24,7 +24,7 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.learning._base import SpaceTransformer
-from geomstats_spc.learning._plain import principal_nested_spheres as plain
+from geomstats_spc.learning._plain.nested_scores import NestedScores
 from geomstats_spc.learning._sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._subspheres import SPHERE_MODES, fit_nested, leading_axes
 
@@ -57,7 +57,7 @@ class Level(NamedTuple):
     blob_p_value: float | None = None
 
 
-class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
+class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     r"""Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
@@ -233,7 +233,7 @@ class PrincipalNestedSpheres(SpaceTransformer, plain.PrincipalNestedSpheres):
             raise ValueError(
                 f"X must hold up to {dim} scores a row; got shape {scores.shape}."
             )
-        point = super().inverse_transform(scores)
+        point = self._points_at(scores)
         return point if self.basis_ is None else point @ self.basis_
 
     def project(self, X: Array, n_components: int | None = None) -> Array:

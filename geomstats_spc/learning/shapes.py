@@ -27,7 +27,7 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_points
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._base import SpaceTransformer
-from geomstats_spc.learning._plain.angles import mean_on_the_circle
+from geomstats_spc.learning._core.means import mean_on_the_circle
 from geomstats_spc.learning._sample import check_weights, either_weights
 from geomstats_spc.learning.exceptions import FitWarning
 

@@ -13,10 +13,12 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import geomstats_spc as spc
-from geomstats_spc.learning._plain import kernel_principal_curve as plain_curve
-from geomstats_spc.learning._plain import principal_nested_spheres as plain_spheres
 from tests.samples import S2, lift, polar, scatter
 from tests.spaces import CASES, Case
+from tests.upstream.apply import imported
+
+plain_curve = imported("learning.kernel_principal_curve")
+plain_spheres = imported("learning.nested_subspheres")
 
 _rng = np.random.default_rng(0)
 X = scatter(_rng, lift(polar(0.7, np.linspace(0, 0.9, 90)) * [1, 0.6]), 0.03)
@@ -64,11 +66,12 @@ def test_the_tuned_steps_give_the_plain_curve(settings, atol):
 @pytest.mark.parametrize("mode", ["small", "great"])
 def test_circles_and_nested_spheres_are_the_plain_ones(mode):
     higher = spc.datasets.make_hyperwave(80)[0]
-    for name, data in ("PrincipalCircle", X[:80]), ("PrincipalNestedSpheres", higher):
-        tuned, plain = (
-            getattr(module, name)(Hypersphere(data.shape[1] - 1), sphere_mode=mode)
-            for module in (spc, plain_spheres)
-        )
+    for *kinds, data in (
+        (spc.PrincipalCircle, plain_spheres.PrincipalCircle, X[:80]),
+        (spc.PrincipalNestedSpheres, plain_spheres.NestedSubspheres, higher),
+    ):
+        sphere = Hypersphere(data.shape[1] - 1)
+        tuned, plain = (kind(sphere, sphere_mode=mode) for kind in kinds)
         assert_allclose(
             tuned.fit(data, weights=WEIGHTS[:80]).transform(data),
             plain.fit(data, weights=WEIGHTS[:80]).transform(data),

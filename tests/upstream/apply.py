@@ -1,19 +1,23 @@
 """Apply the pull requests of docs/upstream.md to a copy of geomstats, and test each.
 
     python tests/upstream/apply.py [--geomstats DIR] [--python PYTHON] [--patches DIR]
+                                   [--backends numpy autograd pytorch]
 
-The source comes from this package's own files, with only their imports rewritten.
+The algorithms come from this package's own files, with only their imports rewritten.
+The public modules, tests, examples and descriptions are in ``files``.
 """
 
 import argparse
 import difflib
 import importlib.util
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
@@ -21,12 +25,14 @@ PACKAGE = HERE.parents[1] / "geomstats_spc"
 
 
 class PullRequest(NamedTuple):
-    #: The name of its patch, and of its three test files in ``files``.
+    #: The name of its patch, its public module, and its tests, example and description.
     name: str
-    #: The folder of geomstats that those tests belong to.
+    #: The folder of geomstats that those belong to.
     folder: str
     #: Our modules, and what each is called in geomstats.
     modules: dict[str, str]
+    #: The modules that it takes from ``files``.
+    own: tuple[str, ...] = ()
 
 
 PULL_REQUESTS = [
@@ -35,29 +41,30 @@ PULL_REQUESTS = [
         "geometry",
         {
             "geometry._plain.arc": "geometry._arc",
-            "geometry._plain.segment": "geometry.segment",
-            "geometry._plain.polyline": "geometry.polyline",
+            "geometry._plain.segment": "geometry._segment",
+            "geometry._plain.polyline": "geometry._polyline",
         },
+        ("geometry._numpy_metric", "geometry.polyline"),
     ),
     PullRequest(
         "kernel_principal_curve",
         "learning",
-        {
-            "learning._plain.algorithm": "learning._principal_curve",
-            "learning._plain.kernel_principal_curve": "learning.kernel_principal_curve",
-        },
+        {"learning._plain.algorithm": "learning._principal_curve"},
+        ("learning.kernel_principal_curve",),
     ),
     PullRequest(
-        "principal_nested_spheres",
+        "subsphere", "geometry", {"geometry._plain.subsphere": "geometry.subsphere"}
+    ),
+    PullRequest(
+        "nested_subspheres",
         "learning",
         {
-            "geometry._plain.subsphere": "geometry.subsphere",
+            "geometry._plain.frames": "geometry._frames",
             "learning._plain.angles": "learning._angles",
             "learning._plain.subsphere_fit": "learning._subsphere_fit",
-            "learning._plain.principal_nested_spheres": (
-                "learning.principal_nested_spheres"
-            ),
+            "learning._plain.nested_scores": "learning._nested_scores",
         },
+        ("learning.nested_subspheres",),
     ),
 ]
 NEW_NAMES = {old: new for pull in PULL_REQUESTS for old, new in pull.modules.items()}
@@ -69,42 +76,73 @@ CLOSED_FORM = {
         "from geomstats.geometry._arc import project_to_arc\n"
     ),
     "    def injectivity_radius(": '''\
-    def project_to_segment(self, point, start, end):
+    def project_to_segment(self, point, start_point, end_point):
         """Compute the nearest point of a geodesic segment, in closed form.
 
         Parameters
         ----------
         point : array-like, shape=[..., dim + 1]
             Point to project.
-        start, end : array-like, shape=[..., dim + 1]
-            Ends of the segment, which are not antipodal.
+        start_point : array-like, shape=[..., dim + 1]
+            First end of the segment.
+        end_point : array-like, shape=[..., dim + 1]
+            Second end of the segment, not antipodal to the first.
 
         Returns
         -------
         projection : array-like, shape=[..., dim + 1]
-            Nearest point. Of equally near ones, that closest to ``start``.
+            Nearest point. Of equally near ones, that closest to the first end.
+
+        References
+        ----------
+        Lee, Kim, Oh. "Spherical Principal Curves." IEEE Transactions on Pattern
+        Analysis and Machine Intelligence 43, 2021, section 4.1.
         """
-        return project_to_arc(point, start, end)
+        return project_to_arc(point, start_point, end_point)
 
 ''',
 }
 
-#: Runs pytest where importing this package, or tqdm, is an error.
+#: Runs examples and tests where importing this package, or tqdm, is an error.
 RUN_TESTS = """
-import os, sys
+import os, runpy, sys
 sys.modules.update(geomstats_spc=None, tqdm=None)
 import geomstats, pytest
 assert os.path.samefile(os.path.dirname(geomstats.__file__), "geomstats")
-sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
+for path in sys.argv[1::2]:
+    runpy.run_path(path, run_name="__main__")
+sys.exit(pytest.main(["-q", "--disable-warnings", *sys.argv[2::2]]))
 """
+
+
+def modules_of(pull):
+    """Return the text of each module that a pull request adds, as each needs them."""
+    texts = {
+        new: _move_imports((PACKAGE / f"{old.replace('.', '/')}.py").read_text())
+        for old, new in pull.modules.items()
+    }
+    return texts | {
+        name: (HERE / "files" / _path(name)).read_text() for name in pull.own
+    }
+
+
+def _path(module):
+    return f"geomstats/{module.replace('.', '/')}.py"
+
+
+def imported(name):
+    """Return a module of the pull requests, run on the installed geomstats."""
+    for pull in PULL_REQUESTS:
+        for module, text in modules_of(pull).items():
+            if f"geomstats.{module}" not in sys.modules:
+                new = sys.modules[f"geomstats.{module}"] = ModuleType(module)
+                exec(compile(text, module, "exec"), vars(new))
+    return sys.modules[f"geomstats.{name}"]
 
 
 def source_files(pull, root):
     """Return the new text of each source file that a pull request adds or changes."""
-    files = {}
-    for old, new in pull.modules.items():
-        text = (PACKAGE / f"{old.replace('.', '/')}.py").read_text()
-        files[f"geomstats/{new.replace('.', '/')}.py"] = _move_imports(text)
+    files = {_path(name): text for name, text in modules_of(pull).items()}
     if pull is PULL_REQUESTS[0]:
         text = (root / HYPERSPHERE).read_text()
         for line, addition in CLOSED_FORM.items():
@@ -129,8 +167,9 @@ def _move_imports(text):
 
 
 def tests_of(pull):
-    """Return the text of the test cases, their data and, last, the test module."""
+    """Return the text of the example, the test cases, their data and the tests."""
     paths = [
+        f"examples/plot_{pull.name}_s2.py",
         f"geomstats/test_cases/{pull.folder}/{pull.name}.py",
         f"tests/tests_geomstats/test_{pull.folder}/data/{pull.name}.py",
         f"tests/tests_geomstats/test_{pull.folder}/test_{pull.name}.py",
@@ -163,26 +202,33 @@ def write(files, root):
         )
         lines = old.splitlines(True), text.splitlines(True)
         patch += difflib.unified_diff(*lines, label, f"b/{name}")
+        path.parent.mkdir(exist_ok=True)
         path.write_text(text)
     return "".join(patch)
 
 
-def apply_all(checkout=None, python=sys.executable, patches=None):
-    """Apply and test each pull request; return its added lines of source and tests."""
-    sizes = {}
+def apply_all(checkout=None, python=sys.executable, patches=None, backends=("numpy",)):
+    """Apply and test the pull requests; return their lines of source and tests."""
+    sizes, to_run = {}, []
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         copy_geomstats(root, checkout)
         for number, pull in enumerate(PULL_REQUESTS, 1):
             parts = write(source_files(pull, root), root), write(tests_of(pull), root)
-            command = [python, "-c", RUN_TESTS, list(tests_of(pull))[-1]]
-            subprocess.run(command, cwd=root, check=True)
-            sizes[pull.name] = [
-                len(re.findall(r"^\+(?!\+\+ )", x, re.M)) for x in parts
-            ]
+            to_run += list(tests_of(pull))[::3]
+            sizes[pull.name] = [len(re.findall(r"^\+(?!\+)", x, re.M)) for x in parts]
             if patches:
-                Path(patches).mkdir(parents=True, exist_ok=True)
-                Path(patches, f"{number}-{pull.name}.patch").write_text("".join(parts))
+                stem = Path(patches, f"{number}-{pull.name}")
+                stem.parent.mkdir(parents=True, exist_ok=True)
+                stem.with_suffix(".patch").write_text("".join(parts))
+                shutil.copy(HERE / f"files/descriptions/{pull.name}.md", f"{stem}.md")
+        for backend in backends:
+            names = os.environ | {"GEOMSTATS_BACKEND": backend, "MPLBACKEND": "agg"}
+            # geomstats' main branch turns on scikit-learn's array API, which needs
+            # this.
+            names["SCIPY_ARRAY_API"] = "1"
+            command = [python, "-c", RUN_TESTS, *to_run]
+            subprocess.run(command, cwd=root, env=names, check=True)
     return sizes
 
 
@@ -190,6 +236,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--geomstats", help="a checkout, instead of the installed one")
     parser.add_argument("--python", default=sys.executable, help="runs the tests")
-    parser.add_argument("--patches", help="a folder to write the three patches to")
+    parser.add_argument("--patches", help="a folder for the patches and descriptions")
+    parser.add_argument("--backends", nargs="*", default=["numpy"])
     for name, (source, tests) in apply_all(*vars(parser.parse_args()).values()).items():
-        print(f"{name}: {source} lines of source, {tests} of tests")
+        print(f"{name}: {source} lines of source, {tests} of tests and the example")

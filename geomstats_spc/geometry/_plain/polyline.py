@@ -1,7 +1,6 @@
-"""Curves made of geodesic segments.
+"""The positions along a curve of geodesic segments, on NumPy arrays.
 
-This is the version for geomstats, without input checks. It takes a space and vertices,
-and calls only the metric.
+It takes checked vertices, and measures them through a `SegmentSolver`.
 """
 
 from __future__ import annotations
@@ -30,7 +29,7 @@ class Projection(NamedTuple):
     dist: Any
 
 
-class GeodesicPolyline:
+class Polyline:
     """Curve that joins points of a manifold by their shortest geodesics.
 
     A position is a fraction of the curve's length, in [0, 1]. Beyond that, it wraps
@@ -38,14 +37,12 @@ class GeodesicPolyline:
 
     Parameters
     ----------
-    space : Manifold
-        Equipped manifold.
+    solver : SegmentSolver
+        Measures the segments, and finds the feet on them.
     vertices : array-like, shape=[n_vertices, *space.shape]
         At least two points. One shortest geodesic must join each to the next.
     closed : bool
         Whether the last vertex joins the first, which is then not repeated.
-    solver : SegmentSolver, optional
-        Finds the feet on the segments. By default it uses ``space.metric``.
 
     Attributes
     ----------
@@ -55,12 +52,9 @@ class GeodesicPolyline:
         Positions of the segments' ends, from 0 to 1.
     """
 
-    def __init__(
-        self, space: Any, vertices: ndarray, closed: bool = False, solver: Any = None
-    ) -> None:
-        vertices = np.asarray(vertices, dtype=float)
-        self.space, self.vertices, self.closed = space, vertices, closed
-        self.solver = solver or SegmentSolver(space)
+    def __init__(self, solver: SegmentSolver, vertices: ndarray, closed: bool) -> None:
+        self.solver: Any = solver
+        self.vertices, self.closed = vertices, closed
         path = np.concatenate([vertices, vertices[:1]]) if closed else vertices
         self.segments = self.solver.segments(path[:-1], path[1:])
         arc = np.concatenate([[0.0], np.cumsum(self.segments.length)])
@@ -81,37 +75,14 @@ class GeodesicPolyline:
         segment, along = self.find(position)
         return self.solver.velocity(self.segments.take(segment), along)
 
-    def project(self, point: ndarray) -> Projection:
-        """Find the nearest points of the curve.
-
-        Parameters
-        ----------
-        point : array-like, shape=[..., *space.shape]
-            Points to project.
-
-        Returns
-        -------
-        projection : Projection
-            Nearest points, their positions and the distances to them.
-        """
-        point, shape = np.asarray(point, dtype=float), self.vertices.shape[1:]
-        position, distance = self.locate(point.reshape(-1, *shape))
-        batch, foot = point.shape[: -len(shape)], self(position).reshape(point.shape)
-        return Projection(foot, position.reshape(batch), distance.reshape(batch))
-
     def locate(self, points: ndarray) -> tuple[ndarray, ndarray]:
         """Return the position of, and distance to, each point's projection."""
         segment, along, distance = self.solver.nearest(points, self.segments)
         return self.position(segment, along), distance
 
-    def locate_vertex(self, points: ndarray) -> tuple[ndarray, ndarray]:
-        """Return the position of, and distance to, each point's nearest vertex."""
-        table = np.array([self.solver.metric.dist(points, v) for v in self.vertices])
-        return self.knots[table.argmin(axis=0)], table.min(axis=0)
-
     def through(self, vertices: ndarray) -> Any:
         """Return a curve like this one through other vertices."""
-        return GeodesicPolyline(self.space, vertices, self.closed, self.solver)
+        return Polyline(self.solver, vertices, self.closed)
 
     def resample(self, n_vertices: int) -> Any:
         """Return the curve through equally spaced points of this one."""

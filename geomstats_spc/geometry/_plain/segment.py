@@ -3,6 +3,8 @@
 The foot of x on a geodesic g is where the slope <log of x at g(t), g'(t)> changes
 sign. On a sphere or under non-positive curvature it does so at most once on a
 segment, so the result is exact. Elsewhere that holds for points near the segment.
+
+The search drops finished rows and assigns in place, so it works on NumPy arrays.
 """
 
 from __future__ import annotations
@@ -21,28 +23,6 @@ MAX_STEPS = 100
 TOLERANCE = 1e-9
 #: Rounding error of a distance from an arccosine. It matters only beside the curve.
 DIST_ERROR = 1e-7
-
-
-def project_to_segment(space: Any, point: Any, start: Any, end: Any) -> Any:
-    """Return the point of a geodesic segment that is nearest to a point.
-
-    Parameters
-    ----------
-    space : Manifold
-        Equipped manifold.
-    point : array-like, shape=[..., *space.shape]
-        Point to project.
-    start, end : array-like, shape=[..., *space.shape]
-        Ends of the segment, which one shortest geodesic must join.
-
-    Returns
-    -------
-    projection : array-like, shape=[..., *space.shape]
-        Nearest point. The batch axes of the three arguments broadcast.
-    """
-    if hasattr(space.metric, "project_to_segment"):
-        return space.metric.project_to_segment(point, start, end)
-    return SegmentSolver(space).project(point, start, end)
 
 
 class Segments(NamedTuple):

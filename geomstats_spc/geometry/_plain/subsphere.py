@@ -1,7 +1,6 @@
 """Subspheres of codimension one, and circles, in a hypersphere.
 
-These are the versions for geomstats, without input checks. They take unit vectors of
-any back end.
+They take unit vectors of any back end, and check no input.
 """
 
 from __future__ import annotations
@@ -9,7 +8,6 @@ from __future__ import annotations
 from typing import Any
 
 import geomstats.backend as gs
-import numpy as np
 
 from geomstats_spc.geometry._plain.arc import ROUNDING, inner, plane_angle, safe_norm
 from geomstats_spc.geometry._plain.polyline import Projection
@@ -29,6 +27,11 @@ class Subsphere:
         Centre of the subsphere, on the sphere.
     radius : float
         Geodesic distance from the axis, in [0, pi].
+
+    References
+    ----------
+    Jung, S., Dryden, I. L. and Marron, J. S. "Analysis of Principal Nested Spheres".
+    Biometrika 99, 2012.
     """
 
     def __init__(self, space: Any, axis: Any, radius: Any) -> None:
@@ -95,6 +98,11 @@ class Circle:
     basis : array-like, shape=[2, dim + 1]
         Orthonormal directions of the plane, orthogonal to the centre. They point to
         the positions 0 and 1/4.
+
+    References
+    ----------
+    Lee, J., Kim, J.-H. and Oh, H.-S. "Spherical Principal Curves". IEEE Transactions on
+    Pattern Analysis and Machine Intelligence 43, 2021.
     """
 
     closed = True
@@ -129,11 +137,3 @@ class Circle:
         foot = self(position)
         distance = 2 * gs.arctan2(safe_norm(point - foot), safe_norm(point + foot))
         return Projection(foot, position, distance[..., 0])
-
-
-def complete(rows: np.ndarray) -> np.ndarray:
-    """Return a unit vector orthogonal to the given orthonormal rows."""
-    axis = np.argmin(np.sum(rows**2, axis=0))
-    vector = -rows[:, axis] @ rows
-    vector[axis] += 1
-    return vector / np.linalg.norm(vector)

@@ -20,7 +20,7 @@ from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import RoundSphere, Sphere
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._core.windows import Windows
-from geomstats_spc.learning._plain.angles import mean_on_the_circle
+from geomstats_spc.learning._plain.angles import circular_mean
 
 
 class Means(NamedTuple):
@@ -102,6 +102,12 @@ def _descend(windows: Windows, median: bool, max_steps: int, tolerance: float) -
         moving[rows] = rate[rows] * length > max(tolerance, windows.precision)
     # A mean that still moves by a thousandth of its window is as good as found.
     return Means(means, filled, not np.any(size[moving] > 1e-3 * windows.extent))
+
+
+def mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
+    """Return the Frechet mean of unit vectors of the plane."""
+    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
+    return np.array([np.cos(angle), np.sin(angle)])
 
 
 def _one_by_one(windows: Windows, mean: Callable[[NDArray, NDArray], NDArray]) -> Means:

@@ -46,9 +46,3 @@ def skew_sign(values: ndarray, weights: ndarray) -> ndarray:
     centered = values - weights @ values / weights.sum()
     skew = weights @ (centered * centered * centered)
     return np.where(skew < 0, -1.0, 1.0)
-
-
-def mean_on_the_circle(points: ndarray, shares: ndarray) -> ndarray:
-    """Return the Frechet mean of unit vectors of the plane."""
-    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
-    return np.array([np.cos(angle), np.sin(angle)])

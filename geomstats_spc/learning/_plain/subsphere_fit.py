@@ -29,14 +29,6 @@ class SubsphereFit(NamedTuple):
     error: float
 
 
-def fit_subsphere(points: ndarray, shares: ndarray, great: bool) -> SubsphereFit:
-    """Descend from the normals of planes that fit the data, through its mean or 0."""
-    centered = points - shares @ points, points
-    starts = [np.linalg.eigh(x.T * shares @ x)[1].T[:2] for x in centered]
-    found = descend(points, shares, np.concatenate(starts), great)
-    return best_subsphere(points, shares, great, *found)
-
-
 def best_subsphere(
     points: ndarray,
     shares: ndarray,
@@ -61,7 +53,7 @@ def best_subsphere(
     return SubsphereFit(axis, radius, error)
 
 
-def _residuals(points: ndarray, shares: ndarray, axes: ndarray, great: bool) -> ndarray:
+def residuals(points: ndarray, shares: ndarray, axes: ndarray, great: bool) -> ndarray:
     """Return the cosines to each axis and the residuals, [2, n_axes, n]."""
     cosine, angle = fits = np.empty((2, len(axes), len(points)))
     np.arccos(np.clip(axes @ points.T, -1, 1, out=cosine), out=angle)
@@ -69,19 +61,12 @@ def _residuals(points: ndarray, shares: ndarray, axes: ndarray, great: bool) -> 
     return fits
 
 
-def mean_squares(
-    points: ndarray, shares: ndarray, axes: ndarray, great: bool
-) -> ndarray:
-    """Return the mean squared distance to the best subsphere round each axis."""
-    return _residuals(points, shares, axes, great)[1] ** 2 @ shares
-
-
 def descend(
     points: ndarray, shares: ndarray, axes: ndarray, great: bool
 ) -> tuple[ndarray, ...]:
     """Run Newton's method from each axis; return axes, errors and which converged."""
     axes = axes.copy()
-    fits = _residuals(points, shares, axes, great)
+    fits = residuals(points, shares, axes, great)
     errors, moving = fits[1] ** 2 @ shares, np.ones(len(axes), bool)
     for _ in range(MAX_STEPS):
         rows = np.flatnonzero(moving)
@@ -97,7 +82,7 @@ def descend(
             if not rows.size:
                 break
             trial = _exp(step, axes[rows])
-            tried = _residuals(points, shares, trial, great)
+            tried = residuals(points, shares, trial, great)
             error = tried[1] ** 2 @ shares
             better = error < errors[rows]
             moving[rows[better]] = (error < errors[rows] * (1 - 1e-13))[better]

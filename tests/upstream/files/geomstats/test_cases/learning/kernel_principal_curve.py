@@ -3,8 +3,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import geomstats.backend as gs
+from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats.test.test_case import TestCase
+from geomstats.test.vectorization import generate_vectorization_data
 
 
 class KernelPrincipalCurveTestCase(TestCase):
@@ -27,6 +29,7 @@ class KernelPrincipalCurveTestCase(TestCase):
         return KernelPrincipalCurve(self.space, init, 0.1, n_vertices=20, **kwargs)
 
     def test_fit_finds_the_curve(self, last_angle, kwargs, atol):
+        """Test that the fit runs through the true curve."""
         estimator = self._estimator(0.75 * last_angle, **kwargs)
         estimator.fit(self._ring(120, last_angle, noise=0.01))
         truth = self._ring(30, last_angle)[1:-1]
@@ -34,6 +37,7 @@ class KernelPrincipalCurveTestCase(TestCase):
         self.assertAllClose(foot, truth, atol=atol)
 
     def test_weight_repeats_a_point(self, atol):
+        """Test that a whole weight acts as copies of its point."""
         X, estimator = self._ring(40, 3.0, noise=0.02), self._estimator(3.0)
         weights = gs.array([2.0] * 10 + [1.0] * 28 + [0.0] * 2)
         res = clone(estimator).fit(X, weights=weights).curve_.vertices
@@ -41,5 +45,60 @@ class KernelPrincipalCurveTestCase(TestCase):
         self.assertAllClose(res, expected, atol=atol)
 
     def test_too_few_iterations_warn(self):
+        """Test that a fit that is cut short warns."""
         with pytest.warns(ConvergenceWarning):
             self._estimator(2.0, max_iter=1).fit(self._ring(40, 3.0, noise=0.02))
+
+    def test_mean_is_not_fitted_in_place(self):
+        """Test that the caller's estimator stays as it was."""
+        mean = FrechetMean(self.space)
+        self._estimator(3.0, mean=mean, tol=1.0).fit(self._ring(40, 3.0))
+        self.assertTrue(getattr(mean, "estimate_", None) is None)
+
+    def test_transform(self, estimator, point, expected, atol):
+        """Test the position of a point against a known result."""
+        self.assertAllClose(estimator.transform(point), expected, atol=atol)
+
+    @pytest.mark.vec
+    def test_transform_vec(self, n_reps, atol):
+        """Test that a batch gives what each of its members gives."""
+        X = self._ring(40, 3.0)
+        estimator, point = self._estimator(3.0, tol=1.0).fit(X), X[9]
+        vec_data = generate_vectorization_data(
+            data=[
+                dict(
+                    estimator=estimator,
+                    point=point,
+                    expected=estimator.transform(point),
+                    atol=atol,
+                )
+            ],
+            arg_names=["point"],
+            expected_name="expected",
+            n_reps=n_reps,
+        )
+        self._test_vectorization(vec_data)
+
+    def test_inverse_transform(self, estimator, position, expected, atol):
+        """Test the point at a position against a known result."""
+        self.assertAllClose(estimator.inverse_transform(position), expected, atol=atol)
+
+    @pytest.mark.vec
+    def test_inverse_transform_vec(self, n_reps, atol):
+        """Test that a batch gives what each of its members gives."""
+        estimator = self._estimator(3.0, tol=1.0).fit(self._ring(40, 3.0))
+        position = gs.array([0.3])
+        vec_data = generate_vectorization_data(
+            data=[
+                dict(
+                    estimator=estimator,
+                    position=position,
+                    expected=estimator.inverse_transform(position),
+                    atol=atol,
+                )
+            ],
+            arg_names=["position"],
+            expected_name="expected",
+            n_reps=n_reps,
+        )
+        self._test_vectorization(vec_data)

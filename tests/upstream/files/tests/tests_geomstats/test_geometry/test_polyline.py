@@ -5,7 +5,6 @@ from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.test.parametrizers import DataBasedParametrizer
-from geomstats.test.test_case import np_and_autograd_only
 from geomstats.test_cases.geometry.polyline import (
     ClosedFormTestCase,
     GeodesicPolylineTestCase,
@@ -26,7 +25,6 @@ def spaces(request):
     request.cls.space, request.cls.base_point = request.param
 
 
-@np_and_autograd_only
 @pytest.mark.usefixtures("spaces")
 class TestGeodesicPolyline(GeodesicPolylineTestCase, metaclass=DataBasedParametrizer):
     testing_data = GeodesicPolylineTestData()
@@ -38,7 +36,6 @@ class _MetricWithoutClosedForm(HypersphereMetric):
         raise AttributeError
 
 
-@np_and_autograd_only
 class TestClosedForm(ClosedFormTestCase, metaclass=DataBasedParametrizer):
     space = Hypersphere(dim=2)
     space_without_closed_form = Hypersphere(dim=2, equip=False)

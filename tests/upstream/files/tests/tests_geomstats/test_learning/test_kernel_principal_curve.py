@@ -5,7 +5,6 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.test.parametrizers import DataBasedParametrizer
-from geomstats.test.test_case import np_and_autograd_only
 from geomstats.test_cases.learning.kernel_principal_curve import (
     KernelPrincipalCurveTestCase,
 )
@@ -27,7 +26,6 @@ def spaces(request):
     request.cls.space, request.cls.base_point, request.cls.axes = request.param
 
 
-@np_and_autograd_only
 @pytest.mark.usefixtures("spaces")
 class TestKernelPrincipalCurve(
     KernelPrincipalCurveTestCase, metaclass=DataBasedParametrizer

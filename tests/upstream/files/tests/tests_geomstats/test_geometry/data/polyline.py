@@ -19,12 +19,37 @@ class GeodesicPolylineTestData(TestData):
     def positions_are_fractions_of_the_length_test_data(self):
         return self.generate_tests([{}])
 
+    def project_to_segment_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def project_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def call_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def tangent_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def positions_beyond_the_ends_test_data(self):
+        return self.generate_tests([dict(closed=False), dict(closed=True)])
+
+    def segment_of_length_zero_test_data(self):
+        return self.generate_tests([{}])
+
+    def too_few_vertices_are_refused_test_data(self):
+        return self.generate_tests([{}])
+
     def tangent_is_the_velocity_test_data(self):
         return self.generate_tests([{}])
 
 
 class ClosedFormTestData(TestData):
     trials = 1
+    fail_for_autodiff_exceptions = False
+
+    def gradient_of_the_squared_dist_test_data(self):
+        return self.generate_tests([{}])
 
     def project_to_segment_test_data(self):
         start, end = gs.array([1.0, 0.0, 0.0]), gs.array([0.0, 1.0, 0.0])

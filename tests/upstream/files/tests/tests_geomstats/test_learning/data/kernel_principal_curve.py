@@ -21,5 +21,14 @@ class KernelPrincipalCurveTestData(TestData):
     def weight_repeats_a_point_test_data(self):
         return self.generate_tests([{}])
 
+    def transform_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def inverse_transform_vec_test_data(self):
+        return self.generate_vec_data()
+
+    def mean_is_not_fitted_in_place_test_data(self):
+        return self.generate_tests([{}])
+
     def too_few_iterations_warn_test_data(self):
         return self.generate_tests([{}])

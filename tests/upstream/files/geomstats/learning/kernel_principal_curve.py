@@ -1,8 +1,4 @@
-"""Principal curves by kernel-weighted local means.
-
-This is the version for geomstats. It takes points of any space and a first curve, and
-calls only the metric and its means.
-"""
+"""Principal curves by kernel-weighted local means."""
 
 from __future__ import annotations
 
@@ -11,23 +7,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geomstats.errors import check_parameter_accepted_values
-from geomstats.learning import radial_kernel_functions
-from geomstats.learning.frechet_mean import FrechetMean
-from geomstats.learning.geometric_median import GeometricMedian
 from numpy import ndarray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._plain.polyline import GeodesicPolyline
-from geomstats_spc.learning._plain.algorithm import (
+import geomstats.backend as gs
+from geomstats.errors import check_parameter_accepted_values
+from geomstats.geometry._numpy_metric import from_numpy, to_numpy
+from geomstats.geometry.polyline import GeodesicPolyline
+from geomstats.learning import radial_kernel_functions
+from geomstats.learning._principal_curve import (
     Run,
     Step,
     alternate,
     equivalent_width,
     outward_direction,
 )
+from geomstats.learning.frechet_mean import FrechetMean
+from geomstats.learning.geometric_median import GeometricMedian
 
 #: The default number of vertices, unless the first curve has more.
 N_VERTICES = 100
@@ -67,7 +65,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         A callable maps an array of distances, in bandwidths, to weights.
     mean : {"intrinsic", "extrinsic", "median"} or estimator
         The local mean: Frechet, Euclidean and projected onto the space, or the
-        geometric median. An estimator is fitted to each window, with its weights.
+        geometric median. A copy of an estimator is fitted to each weighted window.
     projection : {"exact", "vertex"}
         Whether points project onto the segments or, as in Hauberg's method, onto the
         nearest vertex.
@@ -157,35 +155,59 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
             raise ValueError(f"bandwidth must be in (0, 1]; got {self.bandwidth}.")
         if self.space.dim < 2:
             raise ValueError("space must have dimension 2 or more.")
-        X = np.asarray(X, dtype=float)
-        weights = np.ones(len(X)) if weights is None else np.asarray(weights)
-        first = self._first_curve(partial(GeodesicPolyline, self.space))
+        X = to_numpy(X)
+        weights = np.ones(len(X)) if weights is None else to_numpy(weights)
+        first = self._first_curve()._polyline
         project = partial(self._locate, points=X)
         update = partial(self._update, X[weights > 0], weights)
         run = alternate(first, weights, project, update, self.max_iter, self.tol)
-        self.curve_: Any = run.curve
+        self.curve_ = GeodesicPolyline(self.space, run.curve.vertices, run.curve.closed)
         self._report(run)
         return self
 
     def transform(self, X: Any) -> Any:
-        """Return the positions, ``[n, 1]``, of the projections of points."""
+        """Compute the positions of the projections of points.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., *space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        position : array-like, shape=[..., 1]
+            Fractions of the curve's length.
+        """
         check_is_fitted(self)
-        return self._locate(self.curve_, X)[0][:, None]
+        rows = to_numpy(X).reshape(-1, *self.space.shape)
+        position = self._locate(self.curve_._polyline, rows)[0]
+        return from_numpy(position.reshape(*X.shape[: -self.space.point_ndim], 1))
 
     def inverse_transform(self, X: Any) -> Any:
-        """Return the points of the curve at positions, ``[n, 1]``."""
-        check_is_fitted(self)
-        return self.curve_(X[:, 0])
+        """Compute the points of the curve at some positions.
 
-    def _first_curve(self, polyline: Any) -> Any:
-        """Return ``polyline(vertices, closed)``, with the wanted number of vertices."""
+        Parameters
+        ----------
+        X : array-like, shape=[..., 1]
+            Fractions of the curve's length.
+
+        Returns
+        -------
+        point : array-like, shape=[..., *space.shape]
+            Points of the curve.
+        """
+        check_is_fitted(self)
+        return self.curve_(X[..., 0])
+
+    def _first_curve(self) -> GeodesicPolyline:
+        """Return ``init``, with the wanted number of vertices."""
         init, closed = self.init, self.closed
         closed = getattr(init, "closed", False) if closed is None else closed
         vertices = getattr(init, "vertices", init)
         if callable(vertices):
             count = self.n_vertices or N_VERTICES
-            vertices = init(np.arange(count) / count)
-        curve = polyline(vertices, closed)
+            vertices = init(from_numpy(np.arange(count) / count))
+        curve = GeodesicPolyline(self.space, vertices, closed)
         if not curve.length:
             raise ValueError(
                 "init has length zero: give at least two different points."
@@ -195,8 +217,11 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
 
     def _locate(self, curve: Any, points: ndarray) -> tuple[ndarray, ndarray]:
         """Project points: return their positions and distances."""
-        exact = self.projection == "exact"
-        return curve.locate(points) if exact else curve.locate_vertex(points)
+        if self.projection == "exact":
+            return curve.locate(points)
+        metric = curve.solver.metric
+        table = np.array([metric.dist(points, vertex) for vertex in curve.vertices])
+        return curve.knots[table.argmin(axis=0)], table.min(axis=0)
 
     def _update(
         self, points: ndarray, weights: ndarray, curve: Any, position: ndarray, _: Any
@@ -206,6 +231,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         kernel = self.kernel
         if not callable(kernel):
             kernel = getattr(radial_kernel_functions, f"{kernel}_radial_kernel")
+        kernel = partial(_on_numpy, kernel)
         vertices, filled = curve.vertices.copy(), np.zeros(len(curve.vertices), bool)
         for i, center in enumerate(curve.positions):
             offset = np.abs(position - center)
@@ -231,20 +257,31 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         return Step(curve.through(vertices).resample(len(curve.vertices)))
 
     def _local_mean(self, points: ndarray, shares: ndarray) -> ndarray:
-        estimator = self.mean
-        if isinstance(estimator, str):
-            named = {"intrinsic": FrechetMean, "median": GeometricMedian}
-            check_parameter_accepted_values(estimator, "mean", [*named, "extrinsic"])
-            if estimator == "extrinsic":
-                return self.space.projection(np.tensordot(shares, points, 1))
-            estimator = named[estimator](self.space)
-        return estimator.fit(points, weights=shares).estimate_
+        """Compute the weighted mean of a window."""
+        points, shares = from_numpy(points), from_numpy(shares)
+        if not isinstance(self.mean, str):
+            # Unlike sklearn's clone, this keeps what FrechetMean.set has changed.
+            estimator = object.__new__(type(self.mean))
+            vars(estimator).update(vars(self.mean))
+            return to_numpy(estimator.fit(points, weights=shares).estimate_)
+        named = {"intrinsic": FrechetMean, "median": GeometricMedian}
+        check_parameter_accepted_values(self.mean, "mean", [*named, "extrinsic"])
+        if self.mean == "extrinsic":
+            mean = gs.einsum("n,n...->...", shares, points)
+            return to_numpy(self.space.projection(mean))
+        estimator = named[self.mean](self.space)
+        return to_numpy(estimator.fit(points, weights=shares).estimate_)
 
     def _report(self, run: Run) -> None:
         """Store how the iteration went, and warn if it did not converge."""
         self.reconstruction_error_ = run.errors[-1]
-        self.error_history_: Any = np.array(run.errors)
+        self.error_history_ = from_numpy(run.errors)
         self.n_iter_ = len(run.errors) - 1
         self.converged_ = not run.failure
         if run.failure:
             warnings.warn(run.failure, ConvergenceWarning, stacklevel=3)
+
+
+def _on_numpy(function: Any, values: ndarray) -> ndarray:
+    """Apply a function of the backend to a NumPy array."""
+    return to_numpy(function(from_numpy(values)))

@@ -1,0 +1,203 @@
+"""Geodesic segments and polylines, and the projection of points onto them."""
+
+import geomstats.backend as gs
+from geomstats.errors import check_integer, check_point_shape
+from geomstats.geometry._numpy_metric import BackendSegmentSolver, from_numpy, to_numpy
+from geomstats.geometry._polyline import Polyline, Projection
+
+
+def project_to_segment(space, point, start_point, end_point):
+    """Compute the point of a geodesic segment that is nearest to a point.
+
+    If the metric has a method ``project_to_segment``, as that of the hypersphere
+    does, this closed form is used. Otherwise the nearest point is found as the
+    root of the inner product of the logarithm with the segment's velocity, with
+    about ten calls of the metric for the whole batch.
+
+    Parameters
+    ----------
+    space : Manifold
+        Equipped manifold.
+    point : array-like, shape=[..., *space.shape]
+        Point to project.
+    start_point : array-like, shape=[..., *space.shape]
+        First end of the segment.
+    end_point : array-like, shape=[..., *space.shape]
+        Second end of the segment. A single shortest geodesic must join the ends.
+
+    Returns
+    -------
+    projection : array-like, shape=[..., *space.shape]
+        Nearest point of the segment.
+
+    See Also
+    --------
+    GeodesicPolyline : Projection onto a curve of many segments.
+
+    Notes
+    -----
+    The result is the global minimum on the hypersphere and under non-positive
+    curvature. Elsewhere that holds for points near the segment. Only a closed
+    form supports automatic differentiation.
+
+    References
+    ----------
+    .. [LKO2021] Lee, Kim, Oh. "Spherical Principal Curves."
+        IEEE Transactions on Pattern Analysis and Machine Intelligence 43, 2021.
+    """
+    if hasattr(space.metric, "project_to_segment"):
+        return space.metric.project_to_segment(point, start_point, end_point)
+    points = map(to_numpy, (point, start_point, end_point))
+    return from_numpy(BackendSegmentSolver(space).project(*points))
+
+
+class GeodesicPolyline:
+    """Curve that joins points of a manifold by their shortest geodesics.
+
+    A position is a fraction of the curve's length, in [0, 1]. Beyond that, it
+    wraps round a closed curve, and stays at the end of an open one.
+
+    Parameters
+    ----------
+    space : Manifold
+        Equipped manifold.
+    vertices : array-like, shape=[n_vertices, *space.shape]
+        At least two points. A single shortest geodesic must join each to the next.
+    closed : bool
+        Whether the last vertex joins the first, which is then not repeated.
+        Optional, default: False.
+
+    See Also
+    --------
+    project_to_segment : Projection onto a single segment.
+
+    Notes
+    -----
+    The methods take and return arrays of any backend, but do not support
+    automatic differentiation.
+
+    References
+    ----------
+    Section 4.1 of [LKO2021]_.
+    """
+
+    def __init__(self, space, vertices, closed=False):
+        rows = to_numpy(vertices)
+        if rows.shape[1:] != space.shape or len(rows) < 2:
+            raise ValueError(
+                f"vertices must hold at least 2 points of shape {space.shape}; "
+                f"got shape {rows.shape}."
+            )
+        self.space = space
+        self._polyline = Polyline(BackendSegmentSolver(space), rows, closed)
+
+    @property
+    def vertices(self):
+        """Vertices, array-like, shape=[n_vertices, *space.shape]."""
+        return from_numpy(self._polyline.vertices)
+
+    @property
+    def closed(self):
+        """Whether the last vertex joins the first."""
+        return self._polyline.closed
+
+    @property
+    def length(self):
+        """Sum of the lengths of the segments."""
+        return self._polyline.length
+
+    def __call__(self, position):
+        """Compute the point at a position.
+
+        Parameters
+        ----------
+        position : array-like, shape=[...]
+            Fraction of the length.
+
+        Returns
+        -------
+        point : array-like, shape=[..., *space.shape]
+            Point of the curve.
+        """
+        return self._at_positions(self._polyline, position)
+
+    def tangent(self, position):
+        """Compute the unit tangent vector at a position.
+
+        At a vertex, it is that of the segment which leaves the vertex.
+
+        Parameters
+        ----------
+        position : array-like, shape=[...]
+            Fraction of the length.
+
+        Returns
+        -------
+        tangent_vec : array-like, shape=[..., *space.shape]
+            Unit tangent vector at the point of the curve.
+        """
+        return self._at_positions(self._polyline.tangent, position)
+
+    def project(self, point):
+        r"""Compute the point of the curve that is nearest to a point.
+
+        The triangle inequality rules out most segments, so a point near the curve
+        costs :math:`O(\log n)` distances for n vertices, and any point at most
+        :math:`O(n)`. The other segments are searched as in `project_to_segment`.
+
+        Parameters
+        ----------
+        point : array-like, shape=[..., *space.shape]
+            Point to project.
+
+        Returns
+        -------
+        point : array-like, shape=[..., *space.shape]
+            Nearest point of the curve. Of equally near ones, the first.
+        position : array-like, shape=[...]
+            Its position.
+        dist : array-like, shape=[...]
+            Distance to it. The three results form a named tuple.
+        """
+        check_point_shape(point, self.space)
+        batch_shape = tuple(point.shape[: -self.space.point_ndim])
+        rows = to_numpy(point).reshape(-1, *self.space.shape)
+        position, dist = (
+            from_numpy(values.reshape(batch_shape))
+            for values in self._polyline.locate(rows)
+        )
+        return Projection(self(position), position, dist)
+
+    def resample(self, n_vertices):
+        """Compute the polyline through equally spaced points of this one.
+
+        Parameters
+        ----------
+        n_vertices : int
+            Number of vertices.
+
+        Returns
+        -------
+        polyline : GeodesicPolyline
+            Open or closed as this one is, and with the same first vertex.
+        """
+        check_integer(n_vertices, "n_vertices")
+        vertices = self._polyline.resample(n_vertices).vertices
+        return GeodesicPolyline(self.space, vertices, self.closed)
+
+    def reverse(self):
+        """Compute the polyline that runs backwards.
+
+        Returns
+        -------
+        polyline : GeodesicPolyline
+            Its position t is the position 1 - t of this one.
+        """
+        vertices = self._polyline.reverse().vertices
+        return GeodesicPolyline(self.space, vertices, self.closed)
+
+    def _at_positions(self, function, position):
+        """Apply a function of a flat batch of positions to a batch of any shape."""
+        position = to_numpy(position)
+        values = from_numpy(function(position.ravel()))
+        return gs.reshape(values, position.shape + self.space.shape)
