@@ -184,10 +184,12 @@ def compare_curves(
         pooled = _fit(estimator, geometry, points, groups, np.flatnonzero(kept))
         curves = [fit._fitted_curve() for fit in (pooled, *fits)]
         points, sets, noise = points[kept], sets[kept], noise[kept]
-        curve, at = _reference(curves, points, sets)
+        curve = _reference(curves, points, sets)
+        chain = _smoothed(Chain.of(curve), 3 * noise.max())
+        at = chain.locate(points)[0]
 
         # An arc of a circle is treated as an open curve.
-        chain, low, span = Chain.of(curve), at.min(), np.ptp(at) + TINY
+        low, span = at.min(), np.ptp(at) + TINY
         closed = chain.closed and span > 0.9
         low, span = (0.0, 1.0) if closed else (low, span)
         grid, along = (
@@ -206,17 +208,13 @@ def compare_curves(
     # The stretches are those of the width at which the sets differ most clearly.
     clearest = scan(cells.sets[None]).argmax() // N_CENTERS
     position = low + span * grid
-    feet = [Chain.of(own) for own in curves[1:]]
-    feet = [own(own.locate(chain(position))[0]) for own in feet]
-    across = Frame(chain).offsets(np.vstack(feet), np.tile(position, len(feet)))
-    across = across.reshape(len(feet), N_CENTERS, -1)
     return Comparison(
         float(p_values.min()),
         float(p_values_of(shift(cells.sets[None])[0], shift_null)[0]),
         dict(zip(names, curves[1:])),
         curve,
         to_backend(position),
-        to_backend(norm(across[:, None] - across).max(axis=(0, 1))),
+        to_backend(_gap(chain, position, curves[1:])),
         to_backend(p_values[clearest] <= 1 - level + 1e-12),
         float(level),
     )
@@ -250,16 +248,15 @@ def _fit(
     return clone(estimator).fit(geometry.export(points[rows]), **known)
 
 
-def _reference(
-    curves: list[Any], points: NDArray, sets: NDArray
-) -> tuple[Any, NDArray]:
-    """Return the pooled curve, which is the first, and the positions on it.
+def _reference(curves: list[Any], points: NDArray, sets: NDArray) -> Any:
+    """Return the pooled curve, which is the first.
 
     Between sets that are far apart it may run out along one and back along the other. A
     set's own curve then serves, if the sets alternate far more often along that.
     """
-    positions, changes = [Chain.of(curve).locate(points)[0] for curve in curves], []
-    for curve, at in zip(curves, positions):
+    changes = []
+    for curve in curves:
+        at = Chain.of(curve).locate(points)[0]
         beside = curve.closed | ((at > 0) & (at < 1))
         changes.append(np.count_nonzero(np.diff(sets[beside][np.argsort(at[beside])])))
     best = int(np.argmax(changes)) if max(changes) > 2 * changes[0] else 0
@@ -269,7 +266,29 @@ def _reference(
             FitWarning,
             stacklevel=3,
         )
-    return curves[best], positions[best]
+    return curves[best]
+
+
+def _gap(chain: Chain, position: NDArray, curves: list[Any]) -> NDArray:
+    """Return the greatest difference between two curves' offsets from the chain."""
+    feet = [own(own.locate(chain(position))[0]) for own in map(Chain.of, curves)]
+    across = Frame(chain).offsets(np.vstack(feet), np.tile(position, len(feet)))
+    across = across.reshape(len(feet), len(position), -1)
+    return norm(across[:, None] - across).max(axis=(0, 1))
+
+
+def _smoothed(chain: Chain, reach: float) -> Chain:
+    """Average the curve over a distance to each side.
+
+    A curve that follows the noise bends on the scale of the noise. Projections onto
+    such bends would push the offsets of the noisier set outwards.
+    """
+    chain = chain.resample(np.clip(len(chain.vertices), 100, 400))
+    at, half = chain.positions, min(reach / (chain.length + TINY), 0.06)
+    half = np.minimum(half, 1 if chain.closed else np.minimum(at, 1 - at))
+    near = chain(at + np.linspace(-1, 1, 9)[:, None] * half)
+    step = chain.geometry.log(near, chain.vertices).mean(axis=0)
+    return chain.through(chain.geometry.exp(step, chain.vertices))
 
 
 def _offsets(chain: Chain, points: NDArray, at: NDArray, noise: NDArray) -> NDArray:

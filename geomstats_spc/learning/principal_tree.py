@@ -203,10 +203,10 @@ class PrincipalTree(BranchLabeller):
             about = about_tree(table, curves, told)
             n_tips = n_tips or (2 if about == NO_TREE else None)
             corners = cost_of_corners(head, curves.best) if curves else 0.0
-            choice = choose_tree(table, known, corners, n_tips)
+            noise_dim = local_noise_dim(geometry, table.sample.points)
+            choice = choose_tree(table, known, corners, n_tips, noise_dim)
 
             # 4. Iterate on each branch, and smooth it.
-            noise_dim = local_noise_dim(geometry, table.sample.points)
             settings = Settings(trim_ends=True, on_step=bar.update)
             tree = fit_branches(inliers, choice.route, known, noise_dim, settings)
 

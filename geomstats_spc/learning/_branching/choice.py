@@ -21,7 +21,6 @@ from geomstats_spc.learning._branching.trees import (
     denoised_paths,
     propose_trees,
 )
-from geomstats_spc.learning._likelihood import local_noise_dim
 from geomstats_spc.learning._routes.scaling import Scaling
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import rows_by_label
@@ -81,7 +80,11 @@ class TreeChoice(NamedTuple):
 
 
 def choose_tree(
-    table: DistanceTable, known: Knowledge, corners: float, n_tips: int | None
+    table: DistanceTable,
+    known: Knowledge,
+    corners: float,
+    n_tips: int | None,
+    noise_dim: float,
 ) -> TreeChoice:
     """Return the best tree that respects what is known, with ``n_tips`` if possible."""
     guides = Guides.of(table, known)
@@ -106,11 +109,14 @@ def choose_tree(
     wide = table.sample.shares @ routes[best].dist > BLURRED * table.spread
     least = LEAST_SUPPORT if clear else 1.0
     ranked = [i for i in np.argsort(cost, kind="stable") if plain[i] or clear or wide]
-    crowd = _crowd(table)
-    sound = [i for i in ranked if _n_tips_in(table, routes[i], *crowd) < 2]
-    if local_noise_dim(table.geometry, table.sample.points) < FEW_DIMENSIONS:
-        sound = [i for i in sound if not _has_a_stub(table, routes[i], known)]
-    ranked = sound + ranked
+    # A tree with a false leaf is taken only if no other is left.
+    crowd, narrow = _crowd(table), noise_dim < FEW_DIMENSIONS
+    ranked.sort(
+        key=lambda i: (
+            _n_tips_in(table, routes[i], *crowd) > 1
+            or (narrow and _has_a_stub(table, routes[i], known))
+        )
+    )
     for _ in range(N_RESAMPLES):
         kept = rng.permutation(count) < min(RESAMPLE_SHARE * count, RESAMPLE_SIZE)
         found, own = scored(table.resample(kept), [routes[ranked[0]].size])
