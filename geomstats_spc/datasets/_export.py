@@ -110,10 +110,8 @@ def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataF
     chain = Chain.of(curve)
     vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
     if not names:
-        names, vertices = (
-            ("latitude", "longitude"),
-            np.column_stack(list(map(to_numpy, to_latlon(vertices)))),
-        )
+        names = ("latitude", "longitude")
+        vertices = np.column_stack(list(map(to_numpy, to_latlon(vertices))))
     first = "curve_position" if "position" in names else "position"
     return pd.DataFrame(
         np.column_stack([chain.knots, vertices]), columns=[first, *map(_defuse, names)]

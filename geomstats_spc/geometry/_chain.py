@@ -56,10 +56,8 @@ class Chain(Polyline):
             return np.zeros(position.shape)
         middles, turns = (self.knots[moving] + self.knots[moving + 1]) / 2, self.turns
         if self.closed:
-            middles, turns = (
-                np.concatenate([middles - 1, middles, middles + 1]),
-                np.tile(turns, 3)[1:],
-            )
+            middles = np.concatenate([middles - 1, middles, middles + 1])
+            turns = np.tile(turns, 3)[1:]
         half = min(1.5 / len(moving), np.ptp(middles) / 2)
         center = np.clip(position, middles[0] + half, middles[-1] - half)
         turned = np.append(0, np.cumsum(turns))

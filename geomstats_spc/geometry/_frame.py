@@ -26,11 +26,9 @@ class Frame:
         moving = np.flatnonzero(chain.segments.length)
         if not moving.size:
             raise ValueError("A curve of length zero has no direction to measure from.")
-        self._geometry, self._length, self._closed = (
-            chain.geometry,
-            chain.length,
-            chain.closed,
-        )
+        self._geometry = chain.geometry
+        self._length = chain.length
+        self._closed = chain.closed
         self._segments, self._knots = chain.segments.take(moving), chain.knots[moving]
         self._first = chain.geometry.normals(
             self._segments.start[0], self._segments.tangent[0]

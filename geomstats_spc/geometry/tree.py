@@ -174,10 +174,8 @@ class GeodesicTree:
         dist : array-like, shape=[...]
             Lengths, by the metric.
         """
-        first, second = (
-            self._places(point_a, "point_a"),
-            self._places(point_b, "point_b"),
-        )
+        first = self._places(point_a, "point_a")
+        second = self._places(point_b, "point_b")
         try:
             np.broadcast_shapes(first.edge.shape, second.edge.shape)
         except ValueError:

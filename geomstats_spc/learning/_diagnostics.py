@@ -18,10 +18,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
 from geomstats_spc.learning._branching.choice import TreeChoice
-from geomstats_spc.learning._branching.trees import (
-    MOST_GAIN,
-    gain_of_branches,
-)
+from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
 from geomstats_spc.learning._core.final import Fit
 from geomstats_spc.learning._options import Options
 from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE

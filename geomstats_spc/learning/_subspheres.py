@@ -26,10 +26,7 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
 from geomstats_spc.learning._plain.angles import skew_sign
-from geomstats_spc.learning._plain.nested_scores import (
-    circle_frame,
-    last_circle,
-)
+from geomstats_spc.learning._plain.nested_scores import circle_frame, last_circle
 from geomstats_spc.learning._plain.subsphere_fit import (
     SubsphereFit,
     best_subsphere,

@@ -57,10 +57,8 @@ def fit_in_tangent_space(
         vertices = to_numpy(curve.resample(count).vertices)
         return Chain(geometry, chart.points(vertices), curve.closed)
 
-    chain, inliers = (
-        lifted(flat.curve_),
-        to_numpy(flat.inlier_mask_) & (data.weights > 0),
-    )
+    chain = lifted(flat.curve_)
+    inliers = to_numpy(flat.inlier_mask_) & (data.weights > 0)
     # The iteration would undo a spline, and lose the stretches that times have chosen.
     if flat.times_ is None and flat.smoother_ == "mean":
         run = _last_iterations(chain, data, inliers, flat, options.settings)

@@ -163,10 +163,8 @@ def compare_curves(
     geometry = geometry_of(estimator.space)
     if geometry.dim < 2:
         raise ValueError("A space of dimension 1 has no direction across the curve.")
-    rng, data = (
-        np.random.default_rng(draw_seed(random_state)),
-        check_sample(X, geometry),
-    )
+    rng = np.random.default_rng(draw_seed(random_state))
+    data = check_sample(X, geometry)
     points, (sets, names) = data.points, _read_sets(labels, data.n_points)
     if groups is not None:
         groups = check_groups(groups, data.weights)[0]
@@ -192,10 +190,8 @@ def compare_curves(
         low, span = at.min(), np.ptp(at) + TINY
         closed = chain.closed and span > 0.9
         low, span = (0.0, 1.0) if closed else (low, span)
-        grid, along = (
-            np.linspace(0, 1, N_CENTERS, endpoint=not closed),
-            (at - low) / span,
-        )
+        grid = np.linspace(0, 1, N_CENTERS, endpoint=not closed)
+        along = (at - low) / span
         offsets = _offsets(chain, points, at, noise)
         cells = Cells(sets, None if groups is None else groups[kept], rng)
         beside = chain.closed | ((at > 0) & (at < 1))

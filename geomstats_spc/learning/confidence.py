@@ -149,10 +149,8 @@ class CircleRegression:
         The moves, [n_units, n_coefficients, dim - 1], are scaled so that the sum of
         their products is the covariance. The degrees of freedom are Satterthwaite's.
         """
-        (design, offset), (units, counts) = (
-            self.variables(sample.points),
-            independent_units(sample),
-        )
+        (design, offset) = self.variables(sample.points)
+        (units, counts) = independent_units(sample)
         size, weighted = design.shape[1], (sample.shares / counts[units])[:, None]
         both = (weighted * design)[..., None] * np.c_[design, offset][:, None]
         sums = np.zeros((len(counts), *both.shape[1:]))
@@ -182,11 +180,9 @@ def confidence_region(
     circle: Circle, sample: Sample, level: float, great: bool
 ) -> ConfidenceRegion:
     """Return the region round a circle that was fitted to a sample."""
-    model, dim, radius = (
-        CircleRegression(circle, great),
-        circle.space.dim,
-        circle.radius,
-    )
+    model = CircleRegression(circle, great)
+    dim = circle.space.dim
+    radius = circle.radius
     count = independent_units(sample)[1].sum()
     least = dim + 1 + (sample.groups is None)
     if count < least:

@@ -316,10 +316,8 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
         best = [criteria[rows & tuned & (bandwidths == q)].max() for q in tried]
         ax.semilogx(tried, best, color=color)
         if criteria[rows].max() > criteria.max() - SHOWN:
-            label, marker = (
-                f"{init}, {'closed' if closed else 'open'}",
-                "so"[int(closed)],
-            )
+            label = f"{init}, {'closed' if closed else 'open'}"
+            marker = "so"[int(closed)]
             ax.plot(
                 bandwidths[rows], criteria[rows], marker, color=color, ms=4, label=label
             )

@@ -60,10 +60,8 @@ def hammer(middle: float) -> View:
 
     def to_axes(points: NDArray) -> NDArray:
         latitude, longitude = degrees(points)
-        north, half = (
-            np.radians(latitude),
-            np.radians((longitude - middle + 180) % 360 - 180) / 2,
-        )
+        north = np.radians(latitude)
+        half = np.radians((longitude - middle + 180) % 360 - 180) / 2
         stretch = np.sqrt(2 / (1 + np.cos(north) * np.cos(half)))
         xy = np.stack([2 * np.cos(north) * np.sin(half), np.sin(north)], axis=-1)
         return stretch[..., None] * xy

@@ -69,6 +69,9 @@ PULL_REQUESTS = [
 ]
 NEW_NAMES = {old: new for pull in PULL_REQUESTS for old, new in pull.modules.items()}
 
+#: Methods that only the second pull request uses, and so only that one adds.
+LATER = r"(?:    @property\n)?    def (?:between|reach|positions)\(.*\n(?:(?:        .*)?\n)+"
+
 HYPERSPHERE = "geomstats/geometry/hypersphere.py"
 #: The first pull request puts each text before a line of that file.
 CLOSED_FORM = {
@@ -143,7 +146,10 @@ def imported(name):
 def source_files(pull, root):
     """Return the new text of each source file that a pull request adds or changes."""
     files = {_path(name): text for name, text in modules_of(pull).items()}
+    if pull is PULL_REQUESTS[1]:
+        files |= {_path(k): text for k, text in modules_of(PULL_REQUESTS[0]).items()}
     if pull is PULL_REQUESTS[0]:
+        files = {path: re.sub(LATER, "", text) for path, text in files.items()}
         text = (root / HYPERSPHERE).read_text()
         for line, addition in CLOSED_FORM.items():
             before, after = text.split(f"\n{line}")

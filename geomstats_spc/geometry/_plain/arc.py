@@ -44,7 +44,9 @@ def inner(a: Any, b: Any) -> Any:
 
 def safe_norm(a: Any) -> Any:
     """Return lengths, ``[..., 1]``, that are positive and differentiable at zero."""
-    return gs.sqrt(inner(a, a) + TINY)
+    square = inner(a, a)
+    # Unlike TINY, this stand-in does not underflow in single precision.
+    return gs.sqrt(gs.where(square > 0, square, 0 * square + 1e-36))
 
 
 def plane_angle(x: Any, y: Any) -> Any:

@@ -54,6 +54,12 @@ class Nearest(NamedTuple):
         return Nearest(*(field[best] for field in self))
 
 
+def quarters(points: ndarray, segments: Segments) -> ndarray:
+    """Return, for each point, the vertices that cut the whole path into quarters."""
+    cuts = np.unique(np.linspace(0, len(segments.length), 5).astype(int))
+    return np.tile(cuts, (len(points), 1))
+
+
 class SegmentSolver:
     """Finds feet on segments, from the logarithm and exponential of a metric."""
 
@@ -109,10 +115,8 @@ class SegmentSolver:
         def measure(rows: ndarray, along: ndarray) -> tuple[ndarray, ndarray]:
             own = segments.take(rows)
             base = self.travel(own.start, own.tangent, along)
-            log, tangent = (
-                self.metric.log(points[rows], base),
-                self._velocity_at(own, along, base),
-            )
+            log = self.metric.log(points[rows], base)
+            tangent = self._velocity_at(own, along, base)
             return self.metric.inner_product(log, tangent, base), self.metric.norm(
                 log, base
             )
@@ -148,25 +152,22 @@ class SegmentSolver:
 
     def nearest(self, points: ndarray, segments: Segments) -> Nearest:
         """Find each point's foot on a path of consecutive segments."""
-        row, segment, _ = self.candidates(points, segments)
+        row, segment, _ = self.candidates(points, segments, quarters(points, segments))
         along, distance = self.foot(points[row], segments.take(segment))
         return Nearest(segment, along, distance).best_of_each(row)
 
     def candidates(
-        self, points: ndarray, segments: Segments, cuts: ndarray | None = None
+        self, points: ndarray, segments: Segments, cuts: ndarray
     ) -> tuple[ndarray, ndarray, ndarray]:
         """Return rows, segments that may be their nearest, and distances to both ends.
 
         No part of a stretch of length s, whose ends are a and b away, is nearer than
         (a + b - s) / 2. Stretches that a known vertex beats are dropped, and the others
         halved. A point's first stretches lie between the vertices in its row of
-        ``cuts``, which by default cover the whole path.
+        ``cuts``.
         """
         vertices = np.concatenate([segments.start, segments.end[-1:]])
         arc = np.concatenate([[0.0], np.cumsum(segments.length)])
-        if cuts is None:
-            quarters = np.unique(np.linspace(0, len(segments.length), 5).astype(int))
-            cuts = np.tile(quarters, (len(points), 1))
         table = np.column_stack([self.metric.dist(points, vertices[c]) for c in cuts.T])
         best = table.min(axis=1)
         row = np.repeat(np.arange(len(points)), cuts.shape[1] - 1)

@@ -12,13 +12,13 @@ import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
 from scipy.sparse import csr_array
 
-from geomstats_spc.geometry._arrays import (
-    TINY,
-    NDArray,
-    chunks,
-    to_backend,
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, to_backend
+from geomstats_spc.geometry._plain.segment import (
+    Nearest,
+    Segments,
+    SegmentSolver,
+    quarters,
 )
-from geomstats_spc.geometry._plain.segment import Nearest, Segments, SegmentSolver
 from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
 from geomstats_spc.geometry._spaces.distances import Distances
 from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
@@ -131,7 +131,7 @@ class Geometry(Distances, SegmentSolver):
         count = len(points)
         found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
         for part in chunks(count, 16 * self.size, 2**20):
-            cuts = None if limits is None else limits[part]
+            cuts = quarters(points[part], segments) if limits is None else limits[part]
             row, segment, away = self.candidates(points[part], segments, cuts)
             if len(gaps):
                 real = ~np.isin(segment, gaps)
@@ -183,10 +183,8 @@ class Geometry(Distances, SegmentSolver):
         for _ in range(FULL_STEPS):
             logs = self.log(points, mean)
             step = shares @ logs
-            after, now = (
-                shares @ self.norm(logs, mean) ** 2,
-                float(self.norm(step, mean)),
-            )
+            after = shares @ self.norm(logs, mean) ** 2
+            now = float(self.norm(step, mean))
             # Near the mean, rounding hides the fall of the spread, but steps shrink.
             level = after < spread * (1 + 1e-9) and now < 0.9 * size
             if size < tolerance or not (after < spread * (1 - 1e-9) or level):

@@ -190,16 +190,12 @@ def _spanning_tree(
     """
     distances = (distances / (distances.max() + TINY)).round(DIGITS)
     count = len(distances)
-    cost, parent, depth = (
-        distances[first].copy(),
-        np.full(count, first),
-        np.zeros(count),
-    )
-    outside, leaf, order = (
-        np.arange(count) != first,
-        np.arange(count)[::-1] < n_leaves,
-        [],
-    )
+    cost = distances[first].copy()
+    parent = np.full(count, first)
+    depth = np.zeros(count)
+    outside = np.arange(count) != first
+    leaf = np.arange(count)[::-1] < n_leaves
+    order = []
     for _ in range(count - 1 - n_leaves):
         new = np.argmin(np.where(outside & ~leaf, cost, np.inf))
         depth[new] = depth[parent[new]] + distances[parent[new], new]

@@ -1,4 +1,4 @@
 """The algorithms that the pull requests of docs/upstream.md share with this package.
 
-These files import nothing else of ours, and check no input.
+Like those of ``geometry/_plain``, these files check no input, and run on Python 3.9.
 """

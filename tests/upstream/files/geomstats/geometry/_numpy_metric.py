@@ -8,7 +8,12 @@ from geomstats.geometry._segment import SegmentSolver
 
 def to_numpy(array):
     """Convert an array of any backend, or a list, to a NumPy array of floats."""
-    return np.array(gs.to_numpy(array) if gs.is_array(array) else array, dtype=float)
+    array = np.asarray(gs.to_numpy(array) if gs.is_array(array) else array)
+    if np.iscomplexobj(array):
+        raise ValueError("Complex manifolds are not supported.")
+    if not np.isfinite(array).all():
+        raise ValueError("A point, or a result of the metric, has NaN or infinity.")
+    return array.astype(float)
 
 
 def from_numpy(array):

@@ -17,7 +17,7 @@ def project_to_segment(space, point, start_point, end_point):
     Parameters
     ----------
     space : Manifold
-        Equipped manifold.
+        Equipped real manifold.
     point : array-like, shape=[..., *space.shape]
         Point to project.
     start_point : array-like, shape=[..., *space.shape]
@@ -60,7 +60,7 @@ class GeodesicPolyline:
     Parameters
     ----------
     space : Manifold
-        Equipped manifold.
+        Equipped real manifold.
     vertices : array-like, shape=[n_vertices, *space.shape]
         At least two points. A single shortest geodesic must join each to the next.
     closed : bool
@@ -139,11 +139,11 @@ class GeodesicPolyline:
         return self._at_positions(self._polyline.tangent, position)
 
     def project(self, point):
-        r"""Compute the point of the curve that is nearest to a point.
+        """Compute the point of the curve that is nearest to a point.
 
-        The triangle inequality rules out most segments, so a point near the curve
-        costs :math:`O(\log n)` distances for n vertices, and any point at most
-        :math:`O(n)`. The other segments are searched as in `project_to_segment`.
+        The triangle inequality rules out most segments, and the others are searched
+        as in `project_to_segment`. For n vertices, a point costs at most O(n)
+        distances, and typically far fewer if it is near a smooth curve.
 
         Parameters
         ----------
@@ -159,9 +159,10 @@ class GeodesicPolyline:
         dist : array-like, shape=[...]
             Distance to it. The three results form a named tuple.
         """
+        point = to_numpy(point)
         check_point_shape(point, self.space)
         batch_shape = tuple(point.shape[: -self.space.point_ndim])
-        rows = to_numpy(point).reshape(-1, *self.space.shape)
+        rows = point.reshape(-1, *self.space.shape)
         position, dist = (
             from_numpy(values.reshape(batch_shape))
             for values in self._polyline.locate(rows)

@@ -1,6 +1,7 @@
 import pytest
 
 import geomstats.backend as gs
+from geomstats.geometry.hermitian import Hermitian
 from geomstats.geometry.polyline import GeodesicPolyline, project_to_segment
 from geomstats.test.test_case import TestCase
 from geomstats.test.vectorization import generate_vectorization_data
@@ -68,6 +69,11 @@ class GeodesicPolylineTestCase(TestCase):
         point, start = self._random_point(2)
         foot = project_to_segment(self.space, point, start, start)
         self.assertAllClose(foot, start, atol=atol)
+
+    def test_complex_points_are_refused(self):
+        """Test that an imaginary part is not dropped."""
+        with pytest.raises(ValueError, match="Complex"):
+            GeodesicPolyline(Hermitian(1), gs.array([[0j], [1j]]))
 
     def test_too_few_vertices_are_refused(self):
         """Test that one point is no curve."""

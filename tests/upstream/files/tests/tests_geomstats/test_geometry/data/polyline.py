@@ -37,6 +37,9 @@ class GeodesicPolylineTestData(TestData):
     def segment_of_length_zero_test_data(self):
         return self.generate_tests([{}])
 
+    def complex_points_are_refused_test_data(self):
+        return self.generate_tests([{}])
+
     def too_few_vertices_are_refused_test_data(self):
         return self.generate_tests([{}])
 
