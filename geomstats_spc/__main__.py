@@ -100,11 +100,8 @@ def _run(args: argparse.Namespace) -> None:
     paths = _free_paths(args.output_dir, name)
     print(f"{name}: {len(X)} points")
     # The curve of vectors is written in their own columns, and is no map.
-    names = (
-        table.columns
-        if table and (args.columns or args.flat or X.shape[1] != 3)
-        else ()
-    )
+    vectors = args.columns or args.flat or X.shape[1] != 3
+    names = table.columns if table and vectors else ()
     if names:
         print(f"vectors: {len(names)} columns, {names[0]!r} to {names[-1]!r}")
     args.angles, args.planes = _describe(table) if table and not names else ((), False)

@@ -118,11 +118,8 @@ class Wanted:
         #: Their indices, if all were given by number.
         self.numbers = [int(key) - 1 for key in self._keys if key.isdecimal()]
         self.numbers *= len(self.numbers) == len(given)
-        self.description = (
-            f"the columns {' and '.join(map(repr, given))}"
-            if given
-            else ANY_COORDINATES
-        )
+        named = " and ".join(map(repr, given))
+        self.description = f"the columns {named}" if given else ANY_COORDINATES
 
     def named_in(self, header: list[str]) -> list[int]:
         """Return the first columns whose names fit; none unless all do."""
@@ -289,11 +286,8 @@ def _sets(
         marks = re.findall(r"^_|\d+", header[i])
         return *(w for w in words(header[i]) if w not in own), *marks
 
-    sets = [
-        c
-        for c in itertools.islice(itertools.product(*columns), 10_000)
-        if len(set(c)) == len(c)
-    ]
+    products = itertools.islice(itertools.product(*columns), 10_000)
+    sets = [c for c in products if len(set(c)) == len(c)]
     agreeing = [c for c in sets if len(set(map(qualifier, c))) == 1]
     covered = set().union(*agreeing)
     return agreeing if alike else [c for c in sets if c in agreeing or set(c) - covered]

@@ -87,11 +87,8 @@ def _named_header(lines: list[Line], wanted: Wanted, delimiters: str) -> Header 
             columns = wanted.named_in(names)
             if not columns or (wanted.numbers and not _counts_up(names, i == plain[0])):
                 continue
-            below = (
-                cells_of(line.text, delimiter)
-                for line in lines[i + 1 :]
-                if not line.comment
-            )
+            texts = (line.text for line in lines[i + 1 :] if not line.comment)
+            below = (cells_of(text, delimiter) for text in texts)
             rows = list(islice(filter(any, below), 20))
             skipped = next(
                 (k for k, row in enumerate(rows) if holds_data(row, columns)), None

@@ -37,11 +37,8 @@ def geojson_rows(document: Any) -> pd.DataFrame:
     if not isinstance(document, dict) or not {"type", "features"} & set(document):
         raise ValueError("it is other JSON: load it with pandas, and save it as CSV.")
     stated = document.get("crs") or {}
-    system = (
-        (stated.get("properties") or stated)
-        if isinstance(stated, dict)
-        else {"name": stated}
-    )
+    stated = stated if isinstance(stated, dict) else {"name": stated}
+    system = stated.get("properties") or stated
     features = document.get("features", [document])
     rows = [
         {"longitude": x, "latitude": y, "feature": number}
@@ -119,12 +116,8 @@ def wkt_rows(text: str) -> pd.DataFrame:
         }
         for shape, row in zip(shapes, table.to_numpy())
     ]
-    return geojson_rows(
-        {
-            "features": features,
-            "crs": "".join(f"EPSG:{code}" for code in systems - {"0"}),
-        }
-    )
+    crs = "".join(f"EPSG:{code}" for code in systems - {"0"})
+    return geojson_rows({"features": features, "crs": crs})
 
 
 def map_layers(path: Path, raw: bytes, kind: str) -> dict[str, pd.DataFrame]:

@@ -136,15 +136,8 @@ def read_table(
     >>> table = read_table("quakes.csv")  # doctest: +SKIP
     >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
     """
-    return _read(
-        Path(path),
-        Wanted(latitude, longitude, columns),
-        units,
-        encoding,
-        table,
-        True,
-        normalize,
-    )
+    wanted = Wanted(latitude, longitude, columns)
+    return _read(Path(path), wanted, units, encoding, table, True, normalize)
 
 
 def _read(

@@ -36,11 +36,9 @@ def to_numpy(array: Array) -> NDArray:
         return array.numpy()
     array = np.asarray(array)
     # FITS tables are big-endian, which pandas and pytorch refuse.
-    return (
-        array.astype(array.dtype.newbyteorder("="), copy=False)
-        if not array.dtype.isnative
-        else array
-    )
+    if array.dtype.isnative:
+        return array
+    return array.astype(array.dtype.newbyteorder("="))
 
 
 def to_backend(array: Array) -> Array:

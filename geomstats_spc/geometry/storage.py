@@ -24,7 +24,7 @@ from geomstats_spc.geometry.tree import GeodesicTree
 
 FORMAT, VERSION = "geomstats_spc", 1
 #: The classes that a file can hold, and their arguments beside the space.
-KINDS: dict[str, tuple[type, list[str]]] = {
+KINDS: dict[str, tuple[Any, list[str]]] = {
     "curve": (GeodesicPolyline, ["vertices", "closed"]),
     "circle": (Circle, ["center", "radius", "basis"]),
     "tree": (GeodesicTree, ["vertices", "edges"]),
@@ -128,7 +128,7 @@ def _describe(value: Any) -> Any:
             k: _describe(v) for k, v in given.items() if isinstance(v, simple)
         },
         "metric": plain and f"{type(plain).__module__}.{type(plain).__name__}",
-        "scale": float(metric.scale) if metric is not plain else 1.0,
+        "scale": float(getattr(metric, "scale", 1)) if metric is not plain else 1.0,
     }
 
 

@@ -316,9 +316,8 @@ class _CurveRefit(_Refit):
         self._settings = settings = check_options(estimator, geometry, timed).settings
         self._bandwidth = q = estimator.bandwidth_
         self._width, stored = settings.kernel.width * q, estimator._spline
-        self._spline = stored and SplineStep(
-            *stored, settings.robust, settings.fixed_ends
-        )
+        robust, ends = settings.robust, settings.fixed_ends
+        self._spline = stored and SplineStep._make([*stored, robust, ends])
         super().__init__(estimator, data, n_positions)
         if timed:
             # Each point is kept near its fitted position.

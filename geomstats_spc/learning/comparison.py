@@ -83,7 +83,7 @@ class Comparison:
     def stretches(self) -> list[tuple[float, float]]:
         """The first and the last position of each run of ``differs``."""
         edges = np.flatnonzero(np.diff(np.r_[0, to_numpy(self.differs), 0]))
-        ends = to_numpy(self.position)[edges.reshape(-1, 2) - [0, 1]]
+        ends = to_numpy(self.position)[edges.reshape(-1, 2) - np.arange(2)]
         return [(float(first), float(last)) for first, last in ends]
 
 

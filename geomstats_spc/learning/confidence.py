@@ -214,7 +214,7 @@ def confidence_region(
 
     low = high = np.pi / 2
     if not great:
-        error, law = np.linalg.norm(shrink), stats.t(max(freedom[2], 1))
+        error, law = float(np.linalg.norm(shrink)), stats.t(max(freedom[2], 1))
         low, high = _radius_interval(radius, error, model.bias(sample), law, level)
     if firmness < 0.75:
         high = np.pi / 2

@@ -145,13 +145,8 @@ def plot_features(
             f"columns; got {table.shape}."
         )
     count = table.shape[1]
-    figure, panels = plt.subplots(
-        count,
-        figsize=(8, 0.8 + 1.8 * count),
-        sharex=True,
-        layout="constrained",
-        squeeze=False,
-    )
+    figure = plt.figure(figsize=(8, 0.8 + 1.8 * count), layout="constrained")
+    panels = figure.subplots(count, sharex=True, squeeze=False)
     for ax, (name, column) in zip(panels[:, 0], table.items()):
         known = np.isfinite(column.to_numpy())
         x, y = position[known], column.to_numpy()[known]
@@ -160,11 +155,8 @@ def plot_features(
             weights = weights * (x <= length * (1 + 1e-9))
             trend = _trend(x / length, y, window, closed, weights=weights)
             ax.plot(length * GRID, trend, color=color)
-        ax.set_ylabel(
-            name if isinstance(name, str) else f"feature {name}",
-            parse_math=False,
-            usetex=False,
-        )
+        label = name if isinstance(name, str) else f"feature {name}"
+        ax.set_ylabel(label, parse_math=False, usetex=False)
     if tree:
         names = [f"lineage {i}" for i in range(len(lengths))]
         add_legend(panels[0, 0], list(panels[0, 0].lines), names)

@@ -293,11 +293,7 @@ def _draw(
             hidden = is_behind(path) if is_behind else np.zeros(len(path))
             pieces.append(_broken(np.c_[to_axes(path), hidden]))
         x, y, behind = np.vstack(pieces).T
-        style: dict[str, Any] = {
-            "c": PALETTE[i % len(PALETTE)],
-            "lw": width,
-            "zorder": 4,
-        }
+        style: Any = {"c": PALETTE[i % len(PALETTE)], "lw": width, "zorder": 4}
         label = labels[i] if labels else None
         lines += ax.plot(x, np.where(behind, np.nan, y), label=label, **style)
         if (behind == 1).any():

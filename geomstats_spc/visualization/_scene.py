@@ -101,11 +101,8 @@ def point_style(values: NDArray | None, names: list[Any]) -> dict[str, Any]:
     if names:
         cmap = ListedColormap(category_colors(len(names)))
         limits = Normalize(-0.5, len(names) - 0.5)
-    return {
-        "cmap": cmap.with_extremes(bad="0.7"),
-        "norm": limits,
-        "plotnonfinite": True,
-    }
+    cmap = cmap.with_extremes(bad="0.7")
+    return {"cmap": cmap, "norm": limits, "plotnonfinite": True}
 
 
 def legend_of(ax: Any, names: list[Any], lines: Any = (), labels: Any = None) -> None:

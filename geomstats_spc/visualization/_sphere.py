@@ -175,19 +175,11 @@ def _backdrop(
         xy = (view.to_axes(line) - low) / (high - low)
         inside = xy[(np.abs(xy - 0.5) < [0.46, 0.48]).all(axis=1)]
         if len(inside):
-            spot = (
-                inside[np.argmin(inside[:, 0])]
-                if np.ptp(line[:, 2]) == 0
-                else inside[len(inside) // 2 if whole else 0]
-            )
+            row = len(inside) // 2 if whole else 0
+            spot = inside[np.argmin(inside[:, 0]) if np.ptp(line[:, 2]) == 0 else row]
             if all(norm(spot - other) > 0.11 for other in placed):
                 placed.append(spot)
-                style: dict[str, Any] = {
-                    "size": 7,
-                    "color": "0.4",
-                    "ha": "center",
-                    "va": "center",
-                }
+                style: Any = {"size": 7, "c": "0.4", "ha": "center", "va": "center"}
                 ax.annotate(
                     label, tuple(spot), xycoords="axes fraction", zorder=1, **style
                 )

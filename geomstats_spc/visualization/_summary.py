@@ -127,13 +127,8 @@ def plot_alternatives(
     check_estimator(estimator, PrincipalCurve)
     curves = [estimator.curve_, *estimator.alternatives_]
     names = ["curve_", *(f"alternatives_[{i}]" for i in range(len(curves) - 1))]
-    figure, panels = plt.subplots(
-        1,
-        len(curves),
-        figsize=(4 * len(curves), 4),
-        layout="constrained",
-        squeeze=False,
-    )
+    figure = plt.figure(figsize=(4 * len(curves), 4), layout="constrained")
+    panels = figure.subplots(1, len(curves), squeeze=False)
     plot = _flat_picture(estimator.space, frame)
     for ax, curve, name in zip(panels[0], curves, names):
         plot(X, curve, color="position", ax=ax)

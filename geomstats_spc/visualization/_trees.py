@@ -163,11 +163,8 @@ def plot_dendrogram(
     side = np.where(np.arange(len(y)) % 2, 0.25, -0.25)
     y = y + side * np.minimum(distance / (np.quantile(distance, 0.95) + TINY), 1)
     _scatter(ax, np.column_stack([graph.between(root, places), y]), estimator, X, color)
-    ax.set(
-        xlabel="pseudotime",
-        yticks=[],
-        ylim=(max(arm.height for arm in arms) + 0.6, -0.6),
-    )
+    lowest = max(arm.height for arm in arms)
+    ax.set(xlabel="pseudotime", yticks=[], ylim=(lowest + 0.6, -0.6))
     return ax
 
 

@@ -70,7 +70,7 @@ PULL_REQUESTS = [
 NEW_NAMES = {old: new for pull in PULL_REQUESTS for old, new in pull.modules.items()}
 
 #: Methods that only the second pull request uses, and so only that one adds.
-LATER = r"(?:    @property\n)?    def (?:between|reach|positions)\(.*\n(?:(?:        .*)?\n)+"
+LATER = r"( {4}@property\n)? {4}def (between|reach|positions)\(.*\n(( {8}.*)?\n)+"
 
 HYPERSPHERE = "geomstats/geometry/hypersphere.py"
 #: The first pull request puts each text before a line of that file.

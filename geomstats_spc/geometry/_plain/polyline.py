@@ -99,11 +99,7 @@ class Polyline:
     def find(self, position: ndarray) -> tuple[ndarray, ndarray]:
         """Return the segment of each position, and the distance along it."""
         inside = np.clip(position, 0, 1)
-        position = (
-            np.where(position == inside, inside, position % 1)
-            if self.closed
-            else inside
-        )
+        position = np.where(self.closed & (position != inside), position % 1, inside)
         last = max(int(np.searchsorted(self.knots, self.knots[-1])) - 1, 0)
         segment = np.minimum(np.searchsorted(self.knots, position, "right") - 1, last)
         return segment, (position - self.knots[segment]) * self.length

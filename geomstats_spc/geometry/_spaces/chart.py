@@ -25,13 +25,8 @@ class Chart(NamedTuple):
     def coordinates(self, points: NDArray) -> NDArray:
         """Return the components, [n, n_axes], of the points' logarithms."""
         logs = self.geometry.log(points, self.center)
-        return np.stack(
-            [
-                self.geometry.inner_product(logs, axis, self.center)
-                for axis in self.axes
-            ],
-            -1,
-        )
+        inner = self.geometry.inner_product
+        return np.stack([inner(logs, axis, self.center) for axis in self.axes], -1)
 
     def points(self, coordinates: NDArray) -> NDArray:
         """Return the points that have the given coordinates."""

@@ -140,7 +140,8 @@ class Covariances(MatrixGeometry):
         ]
 
     def _inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
-        return super()._inner_product(*self._whitened(base, u, v)[1:], base)
+        _, u, v = self._whitened(base, u, v)
+        return super()._inner_product(u, v, base)
 
     def _dist(self, a: NDArray, b: NDArray) -> NDArray:
         ratios = np.linalg.eigvalsh(self._whitened(a, b)[1])
