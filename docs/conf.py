@@ -1,11 +1,62 @@
-"""Sphinx configuration."""
+"""Sphinx configuration. The examples of the pages run, and must raise no warning."""
+
+import base64
+import os
+import shutil
+from pathlib import Path
+
+import nbformat
+
+HERE = Path(__file__).parent
+# The pages draw in their own kernels.
+os.environ.pop("MPLBACKEND", None)
 
 project = "geomstats_spc"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+copyright = "the geomstats_spc developers"
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx_design",
+]
+exclude_patterns = ["_build", "gallery/cards.md"]
+templates_path = ["_templates"]
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3
-html_theme_options = {"page_width": "1150px"}
+nb_execution_mode = "force"
+nb_execution_timeout = 300
+nb_execution_raise_on_error = True
+nb_output_stderr = "remove-warn"
+# The tutorials are shown as stored, since they download data. The tests run them.
+nb_execution_excludepatterns = ["gallery/*"]
+html_theme = "furo"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+
+
+def copy_tutorials() -> None:
+    """Copy the notebooks into ``gallery``, with a card that shows a picture of each."""
+    folder, cards = HERE / "gallery", []
+    folder.mkdir(exist_ok=True)
+    for path in sorted(HERE.parent.glob("tutorials/*.ipynb")):
+        shutil.copy2(path, folder)
+        cells = nbformat.read(path, as_version=4).cells
+        shown = next(c for c in cells if "thumbnail" in c.metadata.get("tags", []))
+        picture = base64.b64decode(shown.outputs[-1].data["image/png"])
+        (folder / f"{path.stem}.png").write_bytes(picture)
+        title = cells[0].source.splitlines()[0].lstrip("# ")
+        cards.append(
+            f":::{{grid-item-card}} {title}\n:img-top: gallery/{path.stem}.png\n"
+            f":link: gallery/{path.stem}\n:link-type: doc\n:::\n"
+        )
+    grid = "::::{grid} 1 2 2 2\n:gutter: 3\n" + "".join(cards) + "::::\n"
+    (folder / "cards.md").write_text(grid, encoding="utf-8")
+
+
+copy_tutorials()

@@ -1,8 +1,9 @@
 """Fit the weights of the score that chooses the order, and test them on other families.
 
 Run ``python -m tests.benchmarks.order_weights FOLDER`` on a folder of real cases, which
-the accuracy page describes. It prints the weights, what each measure adds, and how many
-fits are right when the weights were fitted without their whole family.
+the accuracy page describes. It prints the weights, and how many
+fits are right when the weights were fitted without their whole family. With
+``--measures`` it also prints what each measure adds.
 """
 
 import argparse
@@ -129,15 +130,17 @@ def count_right(cases, weights):
     return list(counts.values())
 
 
-def is_right_with(weights, case, known):
+def is_right_with(weights, case, seed):
     with mock.patch.dict(WEIGHTS, zip(WEIGHTS, weights)):
-        return is_right(case, fit_case(case, 0, known)[0], known)
+        return is_right(case, fit_case(case, seed, None)[0], None)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    real = load_cases(parser.parse_args().folder)
+    parser.add_argument("--measures", action="store_true", help="leave out each too")
+    args = parser.parse_args()
+    real = load_cases(args.folder)
     grouped = {name: case for name, case in real.items() if "groups" in case}
     kinds = {"real": real, "groups": grouped, "simulated": simulated_cases()}
     cases = Parallel(n_jobs=-1)(
@@ -149,6 +152,7 @@ def main():
     table("Weights", WEIGHTS, [weights.round(1)])
 
     starts = [weights, *(weights * (1 - np.eye(len(weights))))]
+    starts = starts if args.measures else starts[:1]
     held = Parallel(n_jobs=-1)(delayed(held_out_weights)(cases, w) for w in starts)
     names = ["all", *(f"without {name}" for name in WEIGHTS)]
     table(
@@ -157,13 +161,13 @@ def main():
         [[name, *count_right(cases, w)] for name, w in zip(names, held)],
     )
     rows = []
-    for known, named in (None, real), ("groups", grouped):
+    for seed in range(3):
         right = Parallel(n_jobs=-1)(
-            delayed(is_right_with)(held[0][family_of(name)], case, known)
-            for name, case in named.items()
+            delayed(is_right_with)(held[0][family_of(name)], case, seed)
+            for name, case in real.items()
         )
-        rows.append([known or "nothing", len(right), sum(right)])
-    table("Right fits, with each family held out", ["given", "cases", "right"], rows)
+        rows.append([seed, len(right), sum(right)])
+    table("Right fits, with each family held out", ["seed", "cases", "right"], rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Score PrincipalTree on real branching data, and fit the weights of its score.
 
-Run ``python -m tests.benchmarks.real_trees FOLDER [fits] [weights]`` on a folder of
-real cases, which the accuracy page describes. It includes elpigraph-python and
+Run ``python -m tests.benchmarks.real_trees FOLDER [fits|held_out|weights]`` on a folder
+of real cases, which the accuracy page describes. It includes elpigraph-python and
 simpleppt if they are installed.
 """
 
@@ -9,6 +9,7 @@ import argparse
 import importlib.util
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
@@ -176,11 +177,28 @@ def fit_weights(candidates, used):
     return minimize(loss, 5.0 * used, jac=True, method="L-BFGS-B").x
 
 
-def weights(cases):
+def candidates_of(cases):
+    """Return the candidates of each case at each seed, and its family."""
     jobs = (delayed(measure_routes)(c, seed) for c in cases.values() for seed in SEEDS)
     found = iter(Parallel(n_jobs=-1)(jobs))
     candidates = {name: [next(found) for _ in SEEDS] for name in cases}
     family = {name: name.split("__")[0] for name in cases}
+    return candidates, family
+
+
+def held_out(cases):
+    """Make default fits with weights that were fitted without the case's family."""
+    (candidates, family), results = candidates_of(cases), []
+    for name, case in cases.items():
+        others = [c for n in cases if family[n] != family[name] for c in candidates[n]]
+        found = fit_weights(others, np.ones(len(TREE_WEIGHTS)))
+        with mock.patch.dict(TREE_WEIGHTS, zip(TREE_WEIGHTS, found)):
+            results.append([Judge(case)(*ours(case["X"], seed)) for seed in SEEDS])
+    table("Default fits, with each family held out", COLUMNS, [summary(cases, results)])
+
+
+def weights(cases):
+    candidates, family = candidates_of(cases)
 
     def fitted(used, without=None):
         names = [name for name in cases if family[name] != without]
@@ -206,11 +224,11 @@ def weights(cases):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("sections", nargs="*", default=["fits", "weights"])
+    parser.add_argument("sections", nargs="*", default=["fits", "held_out"])
     args = parser.parse_args()
     cases = {p.stem: dict(np.load(p)) for p in sorted(args.folder.glob("*.npz"))}
     for section in args.sections:
-        {"fits": fits, "weights": weights}[section](cases)
+        {"fits": fits, "held_out": held_out, "weights": weights}[section](cases)
 
 
 if __name__ == "__main__":

@@ -32,3 +32,14 @@ def test_each_patch_applies_and_needs_only_the_earlier_ones(tmp_path):
             # geomstats' oldest Python would evaluate annotations such as "int | None".
             assert "from __future__ import annotations" in text or "->" not in text
             ast.parse(text, feature_version=(3, 9))
+
+
+IMPORTS, *FAULTS = re.findall(r"```python\n(.*?)```", PAGE, re.S)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("example", FAULTS, ids=range(len(FAULTS)))
+def test_a_reported_fault_is_still_there(example):
+    exec(IMPORTS, names := {})
+    with pytest.raises((AssertionError, TypeError)):
+        exec(example, names)
