@@ -176,12 +176,20 @@ def aligned_shapes() -> None:
     plt.show()
 
 
+def _laps() -> Any:
+    """Return five laps of a circle, which drift in eight further dimensions."""
+    rng, turns = np.random.default_rng(0), np.arange(120) / 24
+    drift = 0.15 * np.sin(np.outer(turns, rng.uniform(0.5, 1.5, 8)) + 6 * rng.random(8))
+    circle = 0.5 * np.exp(2j * np.pi * turns)
+    return Hypersphere(10).projection(np.c_[circle.real, circle.imag, drift, turns**0])
+
+
 def _of_curves() -> list[tuple[Any, ...]]:
     arc, blob = ring(0.6), stroke((0, 0), (0, 1), n=100, noise=3)
     return [
         ("set aside", Curve(), np.vstack([arc, stroke((-35, 30), (-30, 35), n=3)])),
         ("nearly as well", Curve(), ring(0.9, 50, 1.2)),
-        ("more than once", Curve(), ring(2, 200, 0.3, 0.3)),
+        ("more than once", spc.PrincipalCurve(Hypersphere(dim=10)), _laps()),
         ("blob", Curve(), blob),
         ("branched", Curve(), fork()),
         ("opposite pieces", Curve(), arc * np.resize([1, -1], (100, 1))),
@@ -198,7 +206,7 @@ def _of_trees() -> list[tuple[Any, ...]]:
         ("like a loop", Tree(), ring()),
         ("closes a loop", Tree(), np.vstack([ring(n=200), stroke((0, 10), (0, 35))])),
         ("blob", Tree(), stroke((0, 0), (0, 1), n=100, noise=3)),
-        ("expect more", Tree(), fork(noise=4)),
+        ("expect more", Tree(), fork(noise=3)),
         ("behind the root", Tree(root=spc.from_latlon(0, -14.5)), fork(noise=0.3)),
         ("as none with", Tree(n_tips=12), fork(4)),
     ]
@@ -250,6 +258,8 @@ def warnings_of(kind: str) -> None:
         color = known.get("times") if color is None else [f"group {i}" for i in color]
         if X.ndim == 3:
             draw_outlines(ax, X)
+        elif X.shape[1] > 3:
+            visualization.plot_tangent(X, model, ax=ax).set(xlabel="", ylabel="")
         elif isinstance(color, np.ndarray):
             visualization.plot_map(X, model, ax=ax, color=color.astype(object))
             plt.colorbar(ax.collections[-1], label="time", shrink=0.6)

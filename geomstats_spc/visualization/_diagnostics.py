@@ -90,7 +90,7 @@ def plot_scores(
         )
     x, y = to_numpy(estimator.transform(X))[:, list(components)].T
     shares = to_numpy(estimator.explained_variance_ratio_)
-    ax = _axes(ax, *(f"score {i + 1} ({shares[i]:.0%})" for i in components))
+    ax = _axes(ax, *(f"score {i + 1} (rad; {shares[i]:.0%})" for i in components))
     values = None if color is None else to_numpy(color)
     if values is None:
         ax.scatter(x, y, s=18, color=DATA_COLOR)

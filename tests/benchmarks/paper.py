@@ -1,4 +1,4 @@
-"""Recompute the tables of Lee, Kim and Oh (2021), and draw the sweep over T and q.
+"""Recompute the tables of Lee, Kim and Oh (2021).
 
 Run ``python -m tests.benchmarks.paper``. It prints Markdown tables.
 """
@@ -7,15 +7,13 @@ import argparse
 import re
 import warnings
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from joblib import Parallel, delayed
-from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc import PrincipalCurve, datasets, visualization
+from geomstats_spc import PrincipalCurve, datasets
 from tests.benchmarks.report import table
 
 METHODS = ("extrinsic", "intrinsic", "Hauberg")
@@ -184,25 +182,9 @@ def simulated_tables(repeat):
     table("Table 5", ["method", "q", "paper", "recipe", "re-spaced"], rows)
 
 
-def draw_sweep(path):
-    X, _ = datasets.make_wave(frequency=8)
-    figure = Figure(figsize=(12, 3.4), layout="constrained")
-    sweeps = [
-        [(500, q) for q in (0.01, 0.03, 0.05, 0.1)],
-        [(T, 0.06) for T in (10, 20, 50, 500)],
-    ]
-    for ax, sweep in zip(figure.subplots(1, 2), sweeps):
-        models = [recipe(X, "extrinsic", T, q) for T, q in sweep]
-        visualization.plot_map(
-            X, models, labels=[f"T={T}, q={q}" for T, q in sweep], ax=ax
-        )
-    figure.savefig(path, dpi=90)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repetitions", type=int, default=50)
-    parser.add_argument("--picture", type=Path, default="sweep.png")
     args = parser.parse_args()
 
     def repeat(form, noise, *settings):
@@ -215,7 +197,6 @@ def main():
     real_table("Table 1", datasets.fetch_earthquakes(), TABLE_1)
     real_table("Table 2, on our gait data", datasets.fetch_gait(), TABLE_2)
     simulated_tables(repeat)
-    draw_sweep(args.picture)
 
 
 if __name__ == "__main__":
