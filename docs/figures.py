@@ -126,7 +126,7 @@ def nested_settings() -> None:
 def network_settings() -> None:
     """Draw a network at three scales."""
     X = np.vstack([fork(100), stroke((5, -20), (5, -5), (15, 6), n=100)])
-    for ax, scale in zip(panels(3), (0.008, 0.025, 0.12)):
+    for ax, scale in zip(panels(3), (0.015, 0.035, 0.12)):
         model = spc.LocalPrincipalCurves(SPHERE, scale=scale).fit(X)
         visualization.plot_map(X, model, ax=ax).set_title(f"{scale=}", size=10)
     plt.show()

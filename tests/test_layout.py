@@ -67,3 +67,11 @@ def test_no_constant_of_the_fits_is_defined_twice():
     constants = [name for name in names if name.isupper() and name != "X"]
     assert constants
     assert len(constants) == len(set(constants))
+
+
+def test_each_public_name_has_a_page():
+    from geomstats_spc import datasets, visualization
+
+    listed = (ROOT.parent / "docs/api.rst").read_text().split()
+    names = {*geomstats_spc.__all__, *datasets.__all__, *visualization.__all__}
+    assert names - set(listed) == {"datasets"}

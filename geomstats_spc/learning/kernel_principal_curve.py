@@ -47,7 +47,7 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
     ----------
     space : Manifold
         Equipped manifold that holds the data.
-    init : array-like, shape=[n_init, space.shape], or curve
+    init : array-like, shape=[n_init, space.shape], GeodesicPolyline or Circle
         The first curve: its vertices, a `GeodesicPolyline` or a `Circle`. The result
         runs the same way.
     bandwidth : float

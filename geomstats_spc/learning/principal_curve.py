@@ -90,7 +90,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         A callable maps an array of distances, in bandwidths, to weights, as those of
         ``geomstats.learning.radial_kernel_functions`` do. An automatic bandwidth is
         mostly tuned with the biweight kernel that smooths as much.
-    init : {"auto", "circle", "geodesic", "graph"}, array-like or curve
+    init : {"auto", "circle", "geodesic", "graph"}, array-like or GeodesicPolyline
         The first curve: the principal circle or geodesic (an arc of it if open), a
         route that is read from the data's neighbours, or your own vertices,
         `GeodesicPolyline` or `Circle`.

@@ -73,7 +73,7 @@ def plot_tangent(
     ----------
     X : array-like, shape=[n_samples, space.shape], optional
         Points. Of more than 100,000, an even selection is drawn.
-    fitted : estimator, curve or list, optional
+    fitted : estimator, GeodesicPolyline, Circle or list, optional
         What to draw as lines. Each item of a list gets its own colour.
     space : Manifold, optional
         The space of X, if there is no curve to take it from.

@@ -50,7 +50,7 @@ def plot_globe(
     ----------
     X : array-like, shape=[n_samples, 3], optional
         Points. Of more than 100,000, an even selection is drawn.
-    fitted : estimator, curve, Subsphere or list, optional
+    fitted : estimator, GeodesicPolyline, Circle, Subsphere or list, optional
         What to draw as lines. Each item of a list gets its own colour, and an item
         may itself be a list of curves. A `ConfidenceRegion` is drawn as its ellipse,
         with a cross at the fitted centre.

@@ -1,6 +1,6 @@
 """The coverage of circles' regions, and the size and power of `compare_curves`.
 
-Run ``python -m tests.benchmarks.inference [regions|axes|circles|curves] [runs]``.
+Run ``python -m tests.benchmarks.inference [regions|circles|given|curves] [runs]``.
 """
 
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 from geomstats_spc import PrincipalCircle, PrincipalCurve
 from tests.benchmarks.report import table
-from tests.inference import AXES, comparison, cone, coverage
+from tests.inference import comparison, coverage
 from tests.samples import S2
 
 CASES = (
@@ -36,16 +36,6 @@ def regions(runs):
     table("Coverage of centre / radius, in %", ["radius", *ARCS], rows)
 
 
-def axes(runs):
-    def rejected(radius, arc, n):
-        model = PrincipalCircle(AXES, sphere_mode="adaptive")
-        sets = (cone(seed, radius, arc, n, signs=True)[0] for seed in range(runs))
-        return np.mean([model.fit(X).p_value_ < 0.05 for X in sets])
-
-    rows = ([r, *percent(rejected(r, *x) for x in ARCS)] for r in (90, 75))
-    table("Great circles of axes rejected at 5%, in %", ["cone", *ARCS], rows)
-
-
 def _comparisons(model, runs):
     rows = (
         [case, *percent(np.mean([comparison(model, case, s) for s in range(runs)], 0))]
@@ -56,6 +46,11 @@ def _comparisons(model, runs):
 
 def circles(runs):
     _comparisons(PrincipalCircle(S2), runs)
+
+
+def given(runs):
+    model = PrincipalCurve(S2, bandwidth=0.06, closed=False, init="geodesic")
+    _comparisons(model, runs)
 
 
 def curves(runs):
