@@ -4,6 +4,7 @@ import base64
 import os
 import shutil
 from pathlib import Path
+from typing import Any
 
 import nbformat
 
@@ -25,7 +26,7 @@ templates_path = ["_templates"]
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
@@ -60,3 +61,16 @@ def copy_tutorials() -> None:
 
 
 copy_tutorials()
+
+
+def keep_colons(
+    app: Any, kind: str, name: str, item: Any, options: Any, lines: list[str]
+) -> None:
+    """Stop napoleon from taking the text before an attribute's colon for its type."""
+    if kind in ("attribute", "property") and lines and ": " in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
+def setup(app: Any) -> None:
+    """Add that step before napoleon's own."""
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)

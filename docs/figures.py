@@ -84,7 +84,7 @@ def curve_settings() -> None:
             "closed=True": (Curve(closed=True), arc),
             "origin at the lower end": (Curve(closed=False, origin=arc[-1]), arc),
             "fixed_ends": (Curve(fixed_ends=ends), arc),
-            "init, in another order": (Curve(init=arc[[30, 0, 99, 45]]), arc),
+            "n_vertices=6": (Curve(n_vertices=6, closed=False), arc),
             'mean="intrinsic"': (Curve(**given), dirty),
             'mean="median"': (Curve(mean="median", **given), dirty),
         }
@@ -267,7 +267,7 @@ def warnings_of(kind: str) -> None:
             visualization.plot_map(
                 X, None if kind == "others" else model, color=color, ax=ax
             )
-        ax.set_title(f"({letter}) {words.lower()}", size=10)
+        ax.set_title(f"({letter})", size=10)
     plt.show()
     if silent:
         raise RuntimeError(f"These data sets did not raise their warnings: {silent}")

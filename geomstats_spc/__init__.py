@@ -4,6 +4,8 @@ The estimators and the curves that they return are imported here. Data sets and 
 reader are in ``datasets``, and pictures in ``visualization``.
 """
 
+from importlib import import_module
+
 from geomstats_spc import datasets
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import (
@@ -69,3 +71,10 @@ __all__ = [
     "to_latlon",
     "to_trend_plunge",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Import the pictures on first use, as matplotlib is slow to load."""
+    if name == "visualization":
+        return import_module("geomstats_spc.visualization")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -77,7 +77,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="FORMAT",
         help="such as %%d/%%m/%%Y, if it is ambiguous",
     )
-    add("--group", metavar="COLUMN", help="labels of trips, laps or subjects")
+    add("--group", metavar="COLUMN", help="labels of trips, subjects or outcrops")
     add("--compare", metavar="COLUMN", help="test whether its sets follow one curve")
     add(
         "--sphere-mode",

@@ -146,7 +146,8 @@ class CurveTransformer(SpaceTransformer):
         Returns
         -------
         point : array-like, shape=[..., space.shape]
-            The projections.
+            The projections. The fitted curve's own ``project`` gives their positions
+            and distances too.
         """
         return self._project(self._check_new(X)).point
 

@@ -25,6 +25,9 @@ from geomstats_spc.learning._subspheres import (
     principal_axes,
 )
 
+#: Below this `firmness_of`, a cone lies within about twice the noise of a great circle.
+FIRM = 0.75
+
 
 class Cone(NamedTuple):
     """The mean squared distance from a cone, and its centre."""
@@ -45,7 +48,8 @@ def choose_ends(
     best = min(own, _search(sample), key=lambda cone: cone.error)
     on_one_side = abs(arc.shares @ np.sign(arc.points @ own.center)) > 0.9
     keeps = on_one_side and _gain_p_value(own.error, best.error, sample) > alpha
-    cone = _towards(sample, (own if keeps else best).center)
+    center = (own if keeps else best).center
+    cone = _towards(sample, center)
     if mode == "small":
         return cone, True, None
     # The F test holds for the arc, whose signs do not depend on the residuals.
@@ -54,8 +58,18 @@ def choose_ends(
         _gain_p_value(great.error, best.error, sample),
     )
     p_value = min(1.0, 2 * min(p_values))
-    small = p_value < alpha and prefers_small_circle(cone, alpha)[0]
+    small = p_value < alpha and firmness_of(sample, center) >= FIRM
+    small = small and prefers_small_circle(cone, alpha)[0]
     return cone if small else arc, small, p_value
+
+
+def firmness_of(sample: Sample, center: NDArray) -> float:
+    """Return the share of the error's curvature that is left if axes can change ends.
+
+    It is 1 less the cone's distance from the equator times the density of axes there.
+    """
+    height = np.abs(sample.points @ center)
+    return float(1 - 4 * sample.shares @ (height < sample.shares @ height / 4))
 
 
 def _towards(sample: Sample, direction: NDArray) -> Sample:

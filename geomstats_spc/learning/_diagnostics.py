@@ -166,7 +166,7 @@ def expected_seconds(
             break
     # A fit calls it for its table of distances, for each point and for the vertices.
     count = min(len(points), SEARCH_SIZE) ** 2 + 500 * len(points) + 40_000
-    return elapsed / size * (100 * len(points) if charted else count)
+    return elapsed / size * (20 * len(points) if charted else count)
 
 
 def _set_aside(aside: NDArray, shape: str) -> str:

@@ -27,6 +27,7 @@ from geomstats_spc.geometry._checks import check_points
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
+from geomstats_spc.learning._cones import FIRM, firmness_of
 from geomstats_spc.learning._sample import Sample, independent_units
 from geomstats_spc.learning.exceptions import FitWarning
 
@@ -197,7 +198,8 @@ def confidence_region(
 
     # Each unit's move of theta, in the circle's frame and then out of it.
     shrink = np.zeros(len(moves)) if great else moves[:, 2, 0]
-    firmness = 1.0 if great else _firmness(circle, sample)
+    folds = isinstance(circle.space, ProjectiveSpace) and not great
+    firmness = firmness_of(sample, model.frame[0]) if folds else 1.0
     parts = shrink / np.tan(radius), -moves[:, :2, 0] / max(firmness, 0.25)
     theta = np.column_stack([*parts, moves[:, -1, 1:] / np.cos(radius)])
     nu = max(freedom[:2].mean(), dim)
@@ -216,7 +218,7 @@ def confidence_region(
     if not great:
         error, law = float(np.linalg.norm(shrink)), stats.t(max(freedom[2], 1))
         low, high = _radius_interval(radius, error, model.bias(sample), law, level)
-    if firmness < 0.75:
+    if firmness < FIRM:
         high = np.pi / 2
         warnings.warn(
             "The cone is within the noise of a great circle, so the sides of the axes "
@@ -226,17 +228,6 @@ def confidence_region(
         )
     ellipse = map(to_backend, (axes[-1], semi_axes, axes[:-1]))
     return ConfidenceRegion(circle, float(level), *ellipse, (low, high))  # type: ignore
-
-
-def _firmness(circle: Circle, sample: Sample) -> float:
-    """Return the share of the error's curvature that is left if axes can change ends.
-
-    It is 1 less the cone's distance from the equator times the density of axes there.
-    """
-    if not isinstance(circle.space, ProjectiveSpace):
-        return 1.0
-    height = np.abs(sample.points @ to_numpy(circle.center))
-    return float(1 - 4 * sample.shares @ (height < np.cos(circle.radius) / 4))
 
 
 def _radius_interval(

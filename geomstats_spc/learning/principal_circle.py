@@ -72,7 +72,7 @@ class PrincipalCircle(CurveTransformer):
     p_value_ : float or None
         With ``"adaptive"``, the p-value of the great circle against a small one, for
         independent Gaussian noise. A small circle that is merely drawn round a blob is
-        refused whatever its p-value.
+        refused whatever its p-value, and so is a cone within the noise of 90 degrees.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
 

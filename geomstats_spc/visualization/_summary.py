@@ -19,7 +19,7 @@ from geomstats_spc.learning.comparison import Comparison
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _flat
 from geomstats_spc.visualization._diagnostics import check_estimator, plot_times
-from geomstats_spc.visualization._items import curves_of, items_of
+from geomstats_spc.visualization._items import curves_of, items_of, region_centers
 from geomstats_spc.visualization._scene import (
     BAND_COLOR,
     GLOBE,
@@ -85,7 +85,9 @@ def plot_summary(
     else:
         figure = Figure(figsize=(6.4 + 5 * len(timed), 5.2), layout="constrained")
         flat, *rest = figure.subplots(1, 1 + len(timed), squeeze=False)[0]
-    plot(X, fitted, color="position", ax=flat)
+    with_region = len(region_centers(items_of(fitted))) == 1 == len(curves) - 1
+    labels = ["circle", "confidence region of its centre"] if with_region else None
+    plot(X, fitted, color="position", labels=labels, ax=flat)
     if rest:
         plot_times(fitted, times, ax=rest[0])
     label = "pseudotime" if hasattr(fitted, "tree_") else "position"

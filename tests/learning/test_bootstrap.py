@@ -17,6 +17,7 @@ def fitted(weights=None):
     )
 
 
+@pytest.mark.slow
 def test_the_band_covers_the_fit_to_a_large_sample():
     reference = quality.large_sample_fit(0, 0.1, 20_000)
     shares = [quality.coverage(0, 100, reference, seed, 40) for seed in range(15)]
@@ -34,6 +35,7 @@ def test_the_radius_is_the_standard_error_across_the_curve(rng):
     assert radius.max() < 4 * expected
 
 
+@pytest.mark.slow
 def test_the_seed_decides_and_the_workers_do_not():
     model = fitted()
     first, again, other = (
@@ -66,6 +68,7 @@ def test_bad_arguments_and_unconverged_refits():
         bootstrap_band(fitted().set_params(max_iter=1), X, n_resamples=5)
 
 
+@pytest.mark.slow
 def test_a_simultaneous_band_holds_whole_refits(rng):
     model = fitted()
     bands = [bootstrap_band(model, X, 0.8, simultaneous=s) for s in (False, True)]

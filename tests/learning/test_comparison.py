@@ -17,6 +17,7 @@ from tests.samples import S2
 CIRCLE = PrincipalCircle(S2, method="extrinsic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["uneven coverage", "unequal noise", "subjects"])
 def test_sets_on_one_curve_seldom_differ(case):
     differ, shifted, _ = np.sum([comparison(CIRCLE, case, s, 39) for s in range(12)], 0)

@@ -82,6 +82,7 @@ def test_the_region_of_a_whole_circle_has_its_closed_form():
     assert_allclose(region.semi_axes, 2.448 * 2**0.5 * error, rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arc", "n"), [(360, 30), (90, 100)])
 def test_regions_and_intervals_cover(arc, n):
     assert_allclose(coverage(45, arc, n, 100), 0.94, atol=0.055)
@@ -180,3 +181,10 @@ def test_a_circle_agrees_with_its_polyline(space, radius, backwards, rng):
     if space is S2:
         assert_allclose(line.offset(X), offset, atol=1e-4)
     assert {name for name in dir(line) if name[0] != "_"} <= set(dir(circle))
+
+
+def test_a_cone_within_the_noise_of_a_cylinder_is_not_chosen(rng):
+    # Uniform errors have light tails, as those of a few outcrops can.
+    X = on_sphere(np.pi / 2 + rng.uniform(-0.1, 0.1, 400), np.arange(400), 0, rng)
+    model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
+    assert model.p_value_ < 0.01 and model.radius_ == np.pi / 2

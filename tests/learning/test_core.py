@@ -150,6 +150,7 @@ def test_on_a_line_the_interval_is_the_normal_one(noise, rng):
     assert high - low == pytest.approx(2 * norm.ppf(0.9) * noise, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smoother", ["spline", "mean"])
 def test_a_band_can_hold_the_whole_true_curve(smoother):
     truth, held = GeodesicPolyline(S2, make_circle(999)[1], True), []

@@ -37,6 +37,7 @@ def test_hard_shapes(is_right):
         assert is_right(seed=0)
 
 
+@pytest.mark.slow
 def test_a_figure_of_eight_is_mostly_crossed_and_init_or_times_decide_it():
     # Turning at the crossing keeps neighbours closer in the order, and can win.
     with warnings.catch_warnings():

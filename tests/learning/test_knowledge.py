@@ -161,6 +161,7 @@ def a_split_that_rejoins(rng):
     return "loop" in fit(PrincipalTree(PLANE), strokes(rng, *parts)[0])[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "holds",
     [

@@ -45,6 +45,7 @@ def test_subsampled_fit_matches_the_plain_iteration():
     assert model.fit(X).reconstruction_error_ == pytest.approx(expected, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_ends_do_not_creep_through_the_tails_of_the_noise(seed):
     rng, path = np.random.default_rng(3 + seed), OPEN_SHAPES["s_curve"]
@@ -65,6 +66,7 @@ def heavy_tailed(path, n, noise, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_ends_do_not_run_from_outlier_to_outlier(seed):
     X, true = heavy_tailed(
@@ -82,6 +84,7 @@ def test_the_end_of_a_small_sample_does_not_run_to_an_outlier(n, seed):
     assert true.project(vertices).dist.max() < 5 * 0.04
 
 
+@pytest.mark.slow
 def test_a_curve_that_grows_into_the_noise_warns(monkeypatch):
     # Without the rules for its ends, this curve runs from outlier to outlier.
     monkeypatch.setattr(residuals, "HEAVY_TAILS", 1.0)
@@ -103,6 +106,7 @@ def test_only_points_that_are_few_and_light_are_trimmed(rng):
     assert_array_equal(np.flatnonzero(dropped), [0, 1996, 1997, 1998, 1999])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("taper", [1, 2])
 def test_the_ends_of_a_dense_clean_track_are_its_last_points(taper, rng):
     X = lift(polar(0.5, 0.6 * np.sort(rng.beta(taper, taper, 20_000))))
@@ -117,6 +121,7 @@ def test_memory_mapped_data_fits_without_an_n_by_t_array(tmp_path):
     assert np.sqrt(model.reconstruction_error_ / len(X)) < 0.07
 
 
+@pytest.mark.slow
 def test_memory_of_local_curves_grows_linearly():
     model = LocalPrincipalCurves(S2, scale=0.08)
     small, large = (
@@ -148,6 +153,7 @@ def test_workers_change_no_result():
     assert_array_equal(parallel.curve_.vertices, serial.curve_.vertices)
 
 
+@pytest.mark.slow
 def test_candidates_run_on_a_dask_cluster():
     model = PrincipalCurve(S2, init="circle", closed=True, n_jobs=2)
     expected = PrincipalCurve(S2, init="circle", closed=True).fit(WAVE).curve_.vertices

@@ -10,6 +10,7 @@ from tests import quality
 from tests.samples import NETWORKS, S2, angle, distance_to, network, share_near, uniform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 10])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_pieces_junctions_and_lengths_are_right(name, dim):
@@ -75,6 +76,7 @@ def test_uniform_data_has_no_curves(rng):
         model.project(X)
 
 
+@pytest.mark.slow
 def test_earthquakes_trace_the_plate_boundaries(cached):
     cached("earthquakes-23k.csv", "PB2002_boundaries.json")
     X, plates = datasets.fetch_earthquake_catalog(), datasets.fetch_plate_boundaries()

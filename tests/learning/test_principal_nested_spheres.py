@@ -100,6 +100,7 @@ def test_circular_mean_is_the_global_minimum(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "choice", "least"),
     [

@@ -81,6 +81,7 @@ def test_a_trunk_is_shared_equally_and_a_leaf_is_not(model):
     assert model.noise_ == pytest.approx(0.025 / np.sqrt(2), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_tips", [2, 3, 7, 30])
 def test_the_number_of_tips_can_be_given(n_tips):
     fit = PrincipalTree(S2, n_tips=n_tips).fit(

@@ -191,6 +191,7 @@ def test_dense_parts_of_a_plain_curve_are_no_stream_in_a_field(kind, rng):
     assert fit(lift(plane)).inlier_mask_.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["default", "median", "fixed_ends"])
 @pytest.mark.parametrize("name", ["s_curve", "horseshoe"])
 def test_rounding_decides_no_fit(name, option, rng):

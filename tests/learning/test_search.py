@@ -35,12 +35,14 @@ from tests.samples import (
 from tests.spaces import CASES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", quality.SETTINGS)
 @pytest.mark.parametrize("name", OPEN_SHAPES | CLOSED_SHAPES)
 def test_shapes_are_found_and_ordered(name, setting):
     assert quality.shape_is_right(name, setting, seed=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", [0, 4, 8])
 def test_the_bandwidth_is_nearly_the_best_in_hindsight(frequency):
     runs = [
@@ -77,6 +79,7 @@ def test_a_loop_in_hundreds_of_dimensions(rng):
     assert quality.windings(model.transform(X)[:, 0]) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first"),
     [("wave", 0), ("horseshoe", 0), ("uneven_arc", 5)],

@@ -50,6 +50,7 @@ def default_fit(name, form):
     return PrincipalCurve(CASES[name].space, init=init).fit(X), X, t
 
 
+@pytest.mark.slow
 @every_space
 def test_a_horseshoe_is_ordered_alike_under_an_isometry(name, rng):
     case, (model, X, t) = CASES[name], default_fit(name, "horseshoe")
@@ -118,6 +119,7 @@ def test_one_step_equals_geomstats_estimators(name, mean, rng):
     assert case.dist(found, expected).max() < (1e-4 if mean == "median" else 1e-6)
 
 
+@pytest.mark.slow
 @every_space
 def test_means_ends_and_bands(name):
     case = CASES[name]

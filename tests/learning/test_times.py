@@ -201,6 +201,7 @@ def test_times_work_with_the_other_settings(options):
     assert model.curve_.closed or order(model.positions_, t) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_times_and_groups_work_on_every_space(name):
     case = CASES[name]
@@ -335,6 +336,7 @@ def test_times_must_match_the_fit(model):
         quick(init="circle", closed=True).fit(X).transform(X, times=T)
 
 
+@pytest.mark.slow
 def test_a_band_over_groups_is_as_wide_as_their_mean_is_unsure():
     # Twelve parallel trips: the shared curve is the mean of their offsets.
     offsets, t = np.random.default_rng(0).normal(0, 0.02, 12), np.linspace(0, 1, 30)
@@ -354,6 +356,7 @@ def test_a_band_over_groups_is_as_wide_as_their_mean_is_unsure():
     assert radius["points"] < student / 2
 
 
+@pytest.mark.slow
 def test_a_band_over_few_groups_allows_for_the_pull_of_each():
     # With five parallel trips, the radius is Student's times the jackknife's
     # sqrt(5 / 4). Resampling all 3,125 ways gives the bootstrap's own quantile.

@@ -73,6 +73,7 @@ def test_a_few_wrong_times_are_counted_and_placed_by_geometry(rows, times):
     assert np.array_equal(given, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stretch", "shift", "row"),
     [
@@ -116,6 +117,7 @@ def test_a_fit_with_every_setting_given_takes_the_times_as_they_are():
         assert_allclose(model.fit(X, times=given).times_, given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause", [5, 40, 4000])
 def test_a_real_gap_is_bridged_in_silence(pause):
     t = T[(T < 0.3) | (T > 0.6)]
@@ -129,6 +131,7 @@ def test_a_round_trip_with_a_gap_keeps_its_order():
     assert spearmanr(model.positions_, t)[0] > 0.999
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "missing", [T < 0.4, T > 0.2, (T > 0.3) & (T < 0.7), (T < 0.3) | (T > 0.7)]
 )
