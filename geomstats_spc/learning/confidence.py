@@ -150,8 +150,8 @@ class CircleRegression:
         The moves, [n_units, n_coefficients, dim - 1], are scaled so that the sum of
         their products is the covariance. The degrees of freedom are Satterthwaite's.
         """
-        (design, offset) = self.variables(sample.points)
-        (units, counts) = independent_units(sample)
+        design, offset = self.variables(sample.points)
+        units, counts = independent_units(sample)
         size, weighted = design.shape[1], (sample.shares / counts[units])[:, None]
         both = (weighted * design)[..., None] * np.c_[design, offset][:, None]
         sums = np.zeros((len(counts), *both.shape[1:]))
@@ -162,8 +162,7 @@ class CircleRegression:
             cause = "it rests on one point or group, or all lie in one or two places"
             raise ValueError(UNDETERMINED.format(cause))
         moves = np.linalg.solve(others, sums[..., size:])
-        # Noise along a short arc makes it look longer. The exact Hessian allows for
-        # that.
+        # Noise makes a short arc look longer. The exact Hessian allows for that.
         angle, hessian = self.circle.radius - offset[:, 0], total.copy()
         bending = sample.shares * offset[:, 0] / np.tan(np.maximum(angle, 1e-9))
         along = design[:, 1::-1] * [-1, 1]
@@ -182,8 +181,7 @@ def confidence_region(
 ) -> ConfidenceRegion:
     """Return the region round a circle that was fitted to a sample."""
     model = CircleRegression(circle, great)
-    dim = circle.space.dim
-    radius = circle.radius
+    dim, radius = circle.space.dim, circle.radius
     count = independent_units(sample)[1].sum()
     least = dim + 1 + (sample.groups is None)
     if count < least:

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from geomstats_spc import PrincipalCircle, PrincipalCurve, bootstrap_band
+from geomstats_spc import PrincipalCurve, PrincipalNestedSpheres, bootstrap_band
 from geomstats_spc.datasets import make_circle
 from tests import quality
 from tests.samples import S2, lift
@@ -58,7 +58,7 @@ def test_bad_arguments_and_unconverged_refits():
     with pytest.raises(NotFittedError):
         bootstrap_band(PrincipalCurve(S2), X)
     with pytest.raises(TypeError, match="PrincipalCurve"):
-        bootstrap_band(PrincipalCircle(S2).fit(X), X)
+        bootstrap_band(PrincipalNestedSpheres(S2).fit(X), X)
     with pytest.raises(ValueError, match="resample=True"):
         bootstrap_band(fitted().set_params(resample=False), X)
     for level in 0, 1, 95:

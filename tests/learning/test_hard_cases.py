@@ -30,6 +30,7 @@ def fit(X, **parameters):
     return PrincipalCurve(Hypersphere(X.shape[1] - 1), **parameters).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_right", list(quality.HARD_SHAPES.values())[1:])
 def test_hard_shapes(is_right):
     with warnings.catch_warnings():

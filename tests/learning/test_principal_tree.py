@@ -22,6 +22,7 @@ def model():
     return PrincipalTree(S2, root=ROOT).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", quality.TREE_SPACES)
 @pytest.mark.parametrize("name", samples.TREES)
 def test_a_tree_gets_its_tips(name, space):

@@ -91,6 +91,7 @@ def test_the_median_resists_outliers(name, first):
     assert dirty <= 2 * clean
 
 
+@pytest.mark.slow
 def test_a_blob_is_not_called_branched_when_a_start_is_named(rng):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -65,6 +65,7 @@ def test_a_horseshoe_is_ordered_alike_under_an_isometry(name, rng):
     assert_allclose(other.score_samples(moved), model.score_samples(X), atol=1e-3)
 
 
+@pytest.mark.slow
 @every_space
 def test_a_ring_is_closed(name):
     model, X, t = default_fit(name, "ring")

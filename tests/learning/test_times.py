@@ -72,6 +72,7 @@ def test_times_lead_through_a_crossing_and_an_overlap(model):
     assert angle(model.curve_([early, late]), crossing).max() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "timing"), [("eight", "6 stages"), ("hairpin", "blurred by 5%")]
 )
@@ -382,6 +383,7 @@ def test_a_band_keeps_to_the_stretches_of_a_timed_fit():
     assert np.median(band.radius) < 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3])
 def test_exact_times_do_not_draw_the_curve_through_the_noise(seed):
     X = make_wave(100, random_state=seed)[0]

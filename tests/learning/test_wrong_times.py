@@ -148,6 +148,7 @@ def test_a_separate_track_without_times_is_set_aside():
     assert np.isfinite(model.positions_).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stops", "count"), [([0.4], 600), ([0, 1], 4000)])
 def test_long_stops_leave_the_voyage_in_the_fit(stops, count):
     t = np.sort(np.concatenate([np.linspace(0, 1, 40), np.repeat(stops, count)]))
@@ -209,6 +210,7 @@ def test_trips_that_part_ways_are_reported():
         PrincipalCurve(S2).fit(points, times=t + 2 * group, groups=group)
 
 
+@pytest.mark.slow
 def test_times_switch_off_no_warning(rng):
     axes = lift(polar(0.5, T / 3)) * rng.choice([-1, 1], (120, 1))
     with pytest.warns(FitWarning) as said:
