@@ -192,7 +192,8 @@ def band_edges(band: Band) -> NDArray:
     position = np.linspace(0, 1, 600)
     period = 1.0 if chain.closed else None
     radius = np.interp(position, known, to_numpy(band.radius), period=period)
-    radius /= chain.geometry.radius
+    if is_globe(band.curve.space):
+        radius /= chain.geometry.radius
     points = _on_globe(chain(position))
     # A chord, unlike a segment's own tangent, turns smoothly at the vertices.
     ahead, behind = (

@@ -11,6 +11,7 @@ from geomstats_spc import (
     PrincipalNestedSpheres,
     ProjectiveSpace,
     bootstrap_band,
+    visualization,
 )
 from tests.inference import AXES, cone, coverage, on_sphere
 from tests.samples import S2, rotation, scatter
@@ -188,3 +189,15 @@ def test_a_cone_within_the_noise_of_a_cylinder_is_not_chosen(rng):
     X = on_sphere(np.pi / 2 + rng.uniform(-0.1, 0.1, 400), np.arange(400), 0, rng)
     model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
     assert model.p_value_ < 0.01 and model.radius_ == np.pi / 2
+
+
+def test_the_stereonet_draws_the_band_and_the_region():
+    X = on_sphere(1.0, np.arange(80), 0.05, np.random.default_rng(0))
+    model = PrincipalCircle(AXES).fit(X)
+    band, region = bootstrap_band(model, X, n_resamples=50), model.confidence(X)
+    lines = visualization.plot_stereonet(X, [model, region], band=band).lines
+    # On an equal-area net, the angle a from the middle is drawn at sqrt(2) sin(a / 2).
+    sizes = [np.nanmean(np.hypot(*line.get_data())) / 2**0.5 for line in lines[:4]]
+    circle, ellipse, *edges = 2 * np.arcsin(sizes)
+    assert circle == pytest.approx(model.radius_, abs=1e-3) and ellipse < 0.04
+    assert np.ptp(edges) == pytest.approx(2 * band.radius.mean(), rel=0.05)

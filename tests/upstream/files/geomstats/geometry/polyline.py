@@ -183,6 +183,8 @@ class GeodesicPolyline:
             Open or closed as this one is, and with the same first vertex.
         """
         check_integer(n_vertices, "n_vertices")
+        if n_vertices < 2:
+            raise ValueError(f"n_vertices must be at least 2; got {n_vertices}.")
         vertices = self._polyline.resample(n_vertices).vertices
         return GeodesicPolyline(self.space, vertices, self.closed)
 
