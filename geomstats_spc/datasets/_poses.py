@@ -6,7 +6,6 @@ It takes the first eight columns from `read_table`: a time, a position and a qua
 import re
 import warnings
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -47,7 +46,8 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
         line = table.cells.index[table.has_point][wrong.argmax()]
         raise ValueError(f"Columns 5 to 8 of line {line} are not a unit quaternion.")
     # The header is often a comment, which the table does not keep.
-    head = f"{table.columns} {Path(path).read_bytes()[:4096]!r}"
+    with open(path, "rb") as file:
+        head = f"{table.columns} {file.read(4096)!r}"
     part, nanoseconds = re.search(r"\bq(?:_\w+_|_)?([wx])\b", head), times.max() > 1e14
     real_first = bool(part and part[1] == "w")
     if nanoseconds and not part:

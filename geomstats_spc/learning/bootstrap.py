@@ -297,7 +297,7 @@ class _Refit:
         last = np.argmax(np.append(covariance, 0) <= 0)
         memory = 2 * covariance[1:last].sum() / (covariance[0] + TINY)
         length = min(2 * memory, count / 8)
-        window = np.floor(at / (self._width))
+        window = np.floor(at / self._width)
         while length > 1:
             pairs = np.unique([window, np.arange(count) // length], axis=1)
             if pairs.shape[1] >= 3 * len(np.unique(window)):

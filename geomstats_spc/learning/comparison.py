@@ -200,9 +200,10 @@ def compare_curves(
         null = scan.maxima(cells.permutations(n_permutations, along), bar)
         shift_null = shift.maxima(cells.permutations(n_permutations), bar)
 
-    p_values = p_values_of(scan(cells.sets[None])[0], null).reshape(-1, N_CENTERS)
+    observed = scan(cells.sets[None])[0]
+    p_values = p_values_of(observed, null).reshape(-1, N_CENTERS)
     # The stretches are those of the width at which the sets differ most clearly.
-    clearest = scan(cells.sets[None]).argmax() // N_CENTERS
+    clearest = observed.argmax() // N_CENTERS
     position = low + span * grid
     return Comparison(
         float(p_values.min()),

@@ -15,7 +15,7 @@ from geomstats_spc.geometry._checks import check_choice, check_level, check_numb
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle, circle_space
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
-from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._base import CurveTransformer, check_names, column_names
 from geomstats_spc.learning._cones import choose_ends
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
 from geomstats_spc.learning._sample import check_sample, either_weights
@@ -203,7 +203,7 @@ class PrincipalCircle(CurveTransformer):
         """
         check_is_fitted(self)
         check_level(level)
-        self._check_new(X)
+        check_names(self, column_names(X))
         data = check_sample(X, geometry_of(self.circle_.space), weights)
         if groups is not None:
             data = data._replace(groups=check_groups(groups, data.weights)[0])
