@@ -1,16 +1,15 @@
 """Sphinx configuration. The examples of the pages run, and must raise no warning."""
 
 import base64
-import os
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
 import nbformat
 
 HERE = Path(__file__).parent
-# The pages draw in their own kernels.
-os.environ.pop("MPLBACKEND", None)
+sys.path.insert(0, str(HERE))
 
 project = "geomstats_spc"
 copyright = "the geomstats_spc developers"
@@ -29,12 +28,11 @@ autodoc_member_order = "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]
 myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3
-nb_execution_mode = "force"
-nb_execution_timeout = 300
-nb_execution_raise_on_error = True
+# Pages run as they are read. The tutorials are shown as stored, since they download
+# data; the tests run them.
+nb_custom_formats = {".md": "pages.read"}
+nb_execution_mode = "off"
 nb_output_stderr = "remove-warn"
-# The tutorials are shown as stored, since they download data. The tests run them.
-nb_execution_excludepatterns = ["gallery/*"]
 html_theme = "furo"
 html_title = project
 html_static_path = ["_static"]

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
+from docs import pages
 from geomstats_spc.datasets._downloads import cache_folder
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
@@ -16,7 +16,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name[:2])
-def test_tutorial_runs_and_draws(path, cached, tmp_path, monkeypatch):
+def test_tutorial_runs_and_draws(path, cached, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     if not (cache_folder() / "Olsson.csv").exists():
         # These cells are not for commercial use, so no test asks for them to be cached.
@@ -25,14 +25,8 @@ def test_tutorial_runs_and_draws(path, cached, tmp_path, monkeypatch):
         del notebook.cells[[*uses, True].index(True) :]
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     code = "".join(cell.source for cell in cells)
-    folder = cached(
-        *(name for loader in FILES if loader in code for name in FILES[loader])
-    )
-    monkeypatch.setenv("GEOMSTATS_SPC_DATA", str(folder))
-    monkeypatch.delenv("MPLBACKEND")
-    NotebookClient(
-        notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
-    ).execute()
+    cached(*(name for loader in FILES if loader in code for name in FILES[loader]))
+    pages.run(notebook, tmp_path)
     outputs = [output for cell in cells for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any("Warning" in output.get("text", "") for output in outputs)
