@@ -20,22 +20,21 @@ import geomstats_spc as spc
 from geomstats_spc import FitWarning, datasets, visualization
 from geomstats_spc._command.arguments import DATASETS, parse, place_of
 from geomstats_spc._command.fits import FITS, compare, oriented
-from geomstats_spc.datasets import _extras
+from geomstats_spc.datasets import _anndata, _extras
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
 from geomstats_spc.datasets._orientations import angle_names
 from geomstats_spc.geometry._arrays import to_numpy
 
-SUFFIXES = ("_curve.png", "_curve.csv", "_curve.geojson", "_points.csv")
-COMPARISON_SUFFIXES = ("_comparison.png", "_comparison.csv")
+SUFFIXES = ["_curve.png", "_curve.csv", "_curve.geojson", "_points.csv"]
+SUFFIXES += ["_comparison.png", "_comparison.csv", "_umap.png", "_tree.h5ad"]
 GAP_COLUMNS = ("position", "gap", "differs")
 
 
 def _free_paths(folder: Path, stem: str) -> list[Path]:
     """Return output paths that do not exist yet, numbering the stem if need be."""
     folder.mkdir(parents=True, exist_ok=True)
-    suffixes = SUFFIXES + COMPARISON_SUFFIXES
     stems = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-    options = ([folder / (name + suffix) for suffix in suffixes] for name in stems)
+    options = ([folder / (name + suffix) for suffix in SUFFIXES] for name in stems)
     return next(o for o in options if not any(p.exists() or p.is_symlink() for p in o))
 
 
@@ -74,6 +73,19 @@ def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, An
     return known
 
 
+def _write_cells(
+    path: Path, table: datasets.PointTable, model: Any, picture: Path, copy: Path
+) -> None:
+    """Draw a fit on an .h5ad file's UMAP, and add a tree to a copy of the file."""
+    if isinstance(model, spc.PrincipalTree) and table.has_point.all():
+        _anndata.copy_with_tree(path, copy, model)
+    if "X_umap" in _anndata.embeddings(path):
+        layout = _anndata.embedding_rows(path, "X_umap")[0].iloc[table.has_point, :2]
+        visualization.plot_layout(model, table.points, layout)
+        plt.savefig(picture, dpi=130)
+        plt.close()
+
+
 def _run(args: argparse.Namespace) -> None:
     name, table, known = args.dataset or "wave", None, {}
     if args.file:
@@ -105,9 +117,11 @@ def _run(args: argparse.Namespace) -> None:
     if names:
         print(f"vectors: {len(names)} columns, {names[0]!r} to {names[-1]!r}")
     args.angles, args.planes = _describe(table) if table and not names else ((), False)
+    if args.planes and not args.axial:
+        warnings.warn("Poles of planes are axes: give --axial.", stacklevel=1)
     sets = _extras.read_groups(table, args.compare) if table and args.compare else None
     model, curves, columns, regions = FITS[args.method](args, X, known)
-    picture, curve_table, geojson, rows, gap_picture, gap_table = paths
+    picture, curve_table, geojson, rows, gap_picture, gap_table, umap, copy = paths
     frame = "ned" if args.angles else None
     if sets is not None:
         result = compare(args, model, X, sets, known.get("groups"))
@@ -144,6 +158,8 @@ def _run(args: argparse.Namespace) -> None:
         geojson.write_text(json.dumps(collection), encoding="utf-8")
     if table:
         fitted_rows(table, columns).to_csv(rows, index=False)
+    if table and args.cells and args.method in ("curve", "tree"):
+        _write_cells(args.file, table, model, umap, copy)
     print("wrote", ", ".join(str(path) for path in paths if path.exists()))
 
 

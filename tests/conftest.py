@@ -1,8 +1,5 @@
 import os
 
-# Most fits here are small, and further threads would take half as much time again.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-
 import numpy as np
 import pytest
 

@@ -325,6 +325,13 @@ def test_a_fold_from_strikes_and_dips(tmp_path, capsys, rng, radius):
     assert "test of a cylindrical fold" in said
 
 
+def test_only_planes_without_the_axial_flag_are_told_to_give_it(tmp_path, capsys):
+    flags = planes(tmp_path, datasets.make_circle(40, radius=0.5, noise=0.02)[0])
+    for given, told in (flags, False), (flags[:-1], True):
+        assert main(given) == 0
+        assert ("--axial" in capsys.readouterr().err) == told
+
+
 def test_two_limbs_are_compared(tmp_path, capsys, rng):
     axes = geomstats_spc.from_trend_plunge([42, 52], 18)
     arcs = [Circle(S2, axis, np.pi / 2)(0.4 * rng.random(60)) for axis in axes]

@@ -131,8 +131,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             parser.error(f"{flag} describes a file")
         if args.method not in METHODS_OF.get(name, [args.method]):
             parser.error(f"{flag} needs --method {' or '.join(METHODS_OF[name])}")
-    cells = bool(args.file) and args.file.suffix.lower() == ".h5ad"
-    args.flat = args.space == "euclidean" or (cells and not args.space)
+    args.cells = bool(args.file) and args.file.suffix.lower() == ".h5ad"
+    args.flat = args.space == "euclidean" or (args.cells and not args.space)
     if args.flat and (args.axial or args.method in ("circle", "network")):
         parser.error("axes, circles and networks need --space sphere")
     if args.compare and (args.time or args.weight):

@@ -4,6 +4,7 @@ The reader hands this module a path. Only ``.obs`` and one entry of ``.obsm`` ar
 so the matrix of counts may be of any size.
 """
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,8 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     """Write a tree's pseudotime, branches and lineage shares into an AnnData.
 
     They go to ``.obs["spc_pseudotime"]``, ``.obs["spc_branch"]`` and
-    ``.obsm["spc_lineages"]``, and replace any that are there.
+    ``.obsm["spc_lineages"]``, whose columns ``.uns["spc_lineages"]`` names. They
+    replace any that are there.
 
     Parameters
     ----------
@@ -47,7 +49,7 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     tree : PrincipalTree
         A fitted one.
     key : str
-        The prefix of the three names.
+        The prefix of those names.
 
     Examples
     --------
@@ -66,3 +68,18 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     adata.obs[f"{key}_pseudotime"] = np.array(to_numpy(tree.pseudotime_))
     adata.obs[f"{key}_branch"] = pd.Categorical(to_numpy(tree.labels_))
     adata.obsm[f"{key}_lineages"] = np.array(to_numpy(tree.lineage_shares_))
+    adata.uns[f"{key}_lineages"] = list(tree.lineage_names_)
+
+
+def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
+    """Copy an .h5ad file, and add what `write_anndata` writes. No count is loaded."""
+    import h5py
+    from anndata import AnnData, io
+
+    with h5py.File(shutil.copyfile(source, target), "r+") as file:
+        write_anndata(cells := AnnData(obs=io.read_elem(file["obs"])), tree)
+        io.write_elem(file, "obs", cells.obs)
+        for part in "obsm", "uns":
+            io.write_elem(
+                file, f"{part}/spc_lineages", getattr(cells, part)["spc_lineages"]
+            )

@@ -148,7 +148,6 @@ def _warn_of_planes(names: list[str], by_rule: pd.Index, n_planes: int) -> None:
         rule += f" on {lines(by_rule)}, where no side is given"
     warnings.warn(
         f"Columns {names[1]!r} and {names[0]!r} were read as planes{rule}, and the "
-        "points are the plunge and trend of their poles. Poles are axes, for --axial "
-        "or ProjectiveSpace(2).",
+        "points are the plunge and trend of their poles, which are axes.",
         stacklevel=5,
     )

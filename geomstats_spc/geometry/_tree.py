@@ -79,6 +79,11 @@ class Tree:
         along = position * self.graph.lengths[branch]
         return Places(branch, along), distance
 
+    def at_tips(self, places: Places) -> NDArray:
+        """Tell which places are tips, as those of all points beyond one are."""
+        tips = self.graph.places(np.flatnonzero(self.degree == 1))
+        return self.graph.table(tips, places).min(axis=0) <= AT_JUNCTION * self.length
+
     def positions(self, places: Places) -> NDArray:
         """Return places as fractions of their branches' lengths."""
         return np.asarray(places.along / (self.graph.lengths[places.edge] + TINY))

@@ -71,10 +71,11 @@ class SpaceTransformer(TransformerMixin, SpaceEstimator):
         weights: Array = None,
         *,
         sample_weight: Array = None,
+        **known: Array,
     ) -> Array:
         """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
         weights = either_weights(weights, sample_weight)
-        return self.fit(X, y, weights=weights).transform(X)
+        return self.fit(X, y, weights=weights, **known).transform(X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Return the names of the columns of ``transform``, for ``set_output``."""
@@ -162,9 +163,10 @@ class BranchLabeller(SpaceTransformer):
         weights: Array = None,
         *,
         sample_weight: Array = None,
+        **known: Array,
     ) -> Array:
         """Fit to X, and return ``labels_``. The arguments are those of `fit`."""
-        return self.fit(X, y, weights, sample_weight=sample_weight).labels_
+        return self.fit(X, y, weights, sample_weight=sample_weight, **known).labels_
 
 
 def as_rows(points: NDArray) -> NDArray:

@@ -17,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
+from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.choice import TreeChoice
 from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
 from geomstats_spc.learning._core.final import Fit
@@ -55,6 +56,9 @@ WIDE_NOISE = 0.2
 #: A branched tree warns if a refused one costs this much less. With a lower limit, most
 #: real trees would, for leaves that follow their noise.
 REFUSED_GAIN = 5.0
+#: A tree warns if this share of the points projects onto its tips. Less warns of nearly
+#: all sets of cells; roads, rivers and ridges have under a tenth there.
+MANY_TIED = 0.25
 
 CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
 NO_TREE = (
@@ -133,6 +137,13 @@ def warn_about_tree(
         messages.append(
             "The data goes on behind the root, and that end has no lineage: if it is a "
             "fate, name it in tips."
+        )
+    tree = Tree.of(model.tree_)
+    tied = tree.at_tips(tree.locate(table.sample.points)[0]) * table.sample.shares
+    if not about and np.count_nonzero(tied) >= LEAST_JUDGED and tied.sum() > MANY_TIED:
+        messages.append(
+            f"{tied.sum():.0%} of the points lie beyond the tips, and share the tips' "
+            "pseudotimes: treat those as ties, or name tips that lie further out."
         )
     for message in filter(None, messages):
         warnings.warn(message, FitWarning, stacklevel=3)

@@ -55,6 +55,12 @@ def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def upgrade_principal_tree(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a `PrincipalTree` in today's form."""
+    names = [f"tip {i}" for i in range(len(state.get("lineages_", [])))]
+    return {"tips": None} | ({"lineage_names_": names} if names else {}) | state
+
+
 def _from_first_release(
     background: _Record, share: float, noise: float, log_ridge: Any
 ) -> dict[str, Any]:

@@ -23,12 +23,7 @@ from geomstats_spc.learning._base import (
     progress,
     unless_auto,
 )
-from geomstats_spc.learning._branching.branches import (
-    fit_branches,
-    known_tips,
-    lineages,
-    set_root,
-)
+from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
 from geomstats_spc.learning._branching.choice import choose_tree
 from geomstats_spc.learning._branching.knowledge import read_knowledge
 from geomstats_spc.learning._core.iteration import Settings
@@ -39,6 +34,7 @@ from geomstats_spc.learning._diagnostics import (
     warn_about_tree,
     warn_if_slow,
 )
+from geomstats_spc.learning._legacy import upgrade_principal_tree
 from geomstats_spc.learning._likelihood import LEAST_NOISE, local_noise_dim
 from geomstats_spc.learning._outliers.background import find_inliers
 from geomstats_spc.learning._routes.routes import propose_routes
@@ -90,6 +86,8 @@ class PrincipalTree(BranchLabeller):
     lineages_ : list of GeodesicPolyline
         The path from the root to each tip, in the order of ``tree_.tips``. If the root
         lies in the third of a branch next to an unnamed tip, that tip has none.
+    lineage_names_ : list of str
+        The label in ``tips`` at which each ends, or else its last branch: "branch 2".
     branch_support_ : array-like, shape=[n_branches]
         For each of ``tree_.branches``, the share of seven resamples whose tree parts
         the tips in the same way. It shows chance, and not a misleading shape.
@@ -124,9 +122,6 @@ class PrincipalTree(BranchLabeller):
     >>> model.n_tips_, len(model.lineages_), model.transform(X).shape
     (4, 3, (500, 1))
     """
-
-    # For the pickles of version 0.3.0.
-    tips: Any = None
 
     def __init__(
         self,
@@ -212,7 +207,7 @@ class PrincipalTree(BranchLabeller):
 
         # 5. Set the root, store the result, and warn.
         tree, root = set_root(tree, table.sample, known)
-        paths, stem = lineages(tree, root, known_tips(tree, table.sample, known))
+        paths, self.lineage_names_, stem = lineages(tree, root, table.sample, known)
         self.tree_ = to_geodesic_tree(self.space, tree)
         self.root_, self.candidates_ = geometry.export(root), choice.candidates
         self.n_tips_ = int(np.sum(tree.degree == 1))
@@ -227,34 +222,6 @@ class PrincipalTree(BranchLabeller):
         self.lineage_shares_ = self.lineage_shares(X)
         warn_about_tree(self, ~mask & (data.weights > 0), table, choice, about, stem)
         return self
-
-    def fit_transform(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-        labels: Array = None,
-        times: Array = None,
-    ) -> Array:
-        """Call `fit` with these arguments, and return ``transform(X)``."""
-        self.fit(X, y, weights, sample_weight=sample_weight, labels=labels, times=times)
-        return self.transform(X)
-
-    def fit_predict(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-        labels: Array = None,
-        times: Array = None,
-    ) -> Array:
-        """Call `fit` with these arguments, and return ``labels_``."""
-        self.fit(X, y, weights, sample_weight=sample_weight, labels=labels, times=times)
-        return self.labels_
 
     def transform(self, X: Array) -> Array:
         """Return the points' pseudotime.
@@ -334,3 +301,6 @@ class PrincipalTree(BranchLabeller):
 
     def _output_names(self) -> list[str]:
         return ["pseudotime"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgrade_principal_tree(state))

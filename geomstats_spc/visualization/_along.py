@@ -158,7 +158,7 @@ def plot_features(
         label = name if isinstance(name, str) else f"feature {name}"
         ax.set_ylabel(label, parse_math=False, usetex=False)
     if tree:
-        names = [f"lineage {i}" for i in range(len(lengths))]
+        names = [f"to {name}" for name in tree.lineage_names_]
         add_legend(panels[0, 0], list(panels[0, 0].lines), names)
     label = "pseudotime" if tree else "position"
     panels[-1, 0].set(xlabel=label, xlim=(0, max(lengths)))

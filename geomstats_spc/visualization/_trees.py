@@ -57,7 +57,7 @@ def plot_layout(
     color : "position" or array-like, shape=[n_samples]
         Colour the points by their pseudotime, or by any numbers, dates or categories.
     ax : Axes, optional
-        Axes to draw on.
+        Axes to draw on. By default a new figure, with a colour bar for "position".
 
     Returns
     -------
@@ -80,7 +80,7 @@ def plot_layout(
             f"layout must have shape ({len(places.edge)}, 2), a row for each point of "
             f"X; got {xy.shape}."
         )
-    ax = ax or plt.subplots(figsize=(5.5, 5), layout="constrained")[1]
+    new, ax = not ax, ax or plt.subplots(figsize=(5.5, 5), layout="constrained")[1]
     some, graph = slice(None, None, 1 + len(xy) // MOST_POINTS), tree.graph
 
     def drawn_at(wanted: Places) -> NDArray:
@@ -99,6 +99,9 @@ def plot_layout(
         )
     ax.plot(*drawn_at(root).T, "*", color=PALETTE[0], ms=14)
     _scatter(ax, xy, estimator, X, color)
+    if new and isinstance(color, str) and color == "position":
+        label = "position" if isinstance(estimator, PrincipalCurve) else "pseudotime"
+        ax.figure.colorbar(ax.collections[-1], label=label, shrink=0.7)
     ax.set(xticks=[], yticks=[])
     return ax
 

@@ -19,7 +19,8 @@ XY, PART = fork(np.random.default_rng(0), 50)
 def adata():
     types = pd.Categorical.from_codes(PART, ["stem", "red", "white"])
     obs = pd.DataFrame({"type": types, "day": XY[:, 0].round(1)}).rename(index=str)
-    return anndata.AnnData(obs=obs, obsm={"X_map": 3 * XY, "X_pca": np.c_[XY, XY / 9]})
+    layouts = {"X_map": 3 * XY, "X_pca": np.c_[XY, XY / 9], "X_umap": -XY}
+    return anndata.AnnData(XY**2, obs=obs, obsm=layouts, uns={"organ": "marrow"})
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_an_embedding_is_read_with_its_annotations(adata, path):
     assert_allclose(table.points, XY / np.linalg.norm(XY, axis=1, keepdims=True))
     assert_array_equal(table.cells["type"], adata.obs["type"])
     with pytest.raises(ValueError, match="X_map"):
-        datasets.read_points(path, table="X_umap")
+        datasets.read_points(path, table="X_tsne")
 
 
 @pytest.mark.parametrize(
@@ -44,12 +45,23 @@ def test_an_embedding_is_read_with_its_annotations(adata, path):
         "--time day --n-tips 3 --table X_map",
     ],
 )
-def test_the_command_fits_cells(known, path):
+def test_the_command_fits_cells(known, adata, path):
+    before = path.read_bytes()
     options = ["--method", "tree", "-o", str(path.parent), *known.split()]
     assert main([str(path), *options]) == 0
     rows = pd.read_csv(path.parent / "cells_points.csv")
     assert spearmanr(rows["pseudotime"], XY[:, 0])[0] > 0.98
     assert rows["branch"].nunique() == 3
+    assert path.read_bytes() == before and (path.parent / "cells_umap.png").exists()
+    copy = anndata.read_h5ad(path.parent / "cells_tree.h5ad")
+    assert_allclose(copy.obs["spc_pseudotime"], rows["pseudotime"])
+    pd.testing.assert_frame_equal(copy.obs[["type", "day"]], adata.obs)
+    assert_array_equal(copy.X, adata.X)
+    assert copy.uns["organ"] == "marrow" and set(adata.obsm) < set(copy.obsm)
+    # The cells that are surely of one lineage are those of its name.
+    ends = rows["type"] if "--tips" in known else "branch " + rows["branch"].astype(str)
+    for name, shares in zip(copy.uns["spc_lineages"], copy.obsm["spc_lineages"].T):
+        assert ends[shares > 0.99].mode()[0] == name
 
 
 def test_the_command_keeps_a_plane_flat(tmp_path, capsys):

@@ -251,3 +251,25 @@ def test_times_find_the_root(start, rng):
 def test_bad_knowledge_is_refused(settings, known, message, rng):
     with pytest.raises(ValueError, match=message):
         PrincipalTree(PLANE, **settings).fit(rng.random((20, 2)), **known)
+
+
+def fit_labelled_fork(rng, noise):
+    """Return the share of a fork's points that tie at its tips, and the warnings."""
+    part, radius = rng.integers(0, 3, 300), rng.random(300)
+    X = radius[:, None] * np.array([[-1, 0], [0.7, 0.7], [0.7, -0.7]])[part]
+    labels = np.where(radius < 0.35, "middle", np.array(["a", "b", "c"])[part])
+    model = PrincipalTree(PLANE, root="a", tips=["b", "c"])
+    said = fit(model, rng.normal(X, noise), labels=labels)[1]
+    counts = np.unique(model.pseudotime_.round(9), return_counts=True)[1]
+    return np.sort(counts)[-3:].sum() / 300, said
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.1])
+def test_branches_run_on_past_the_means_of_their_labels(noise, rng):
+    tied, said = fit_labelled_fork(rng, noise)
+    assert tied < 0.05 and not said
+
+
+def test_points_that_tie_beyond_the_tips_are_counted(rng):
+    tied, said = fit_labelled_fork(rng, 0.3)
+    assert f"{tied:.0%} of the points lie beyond the tips" in said

@@ -11,6 +11,7 @@ import pytest
 from sklearn.base import clone
 
 import geomstats_spc as spc
+from geomstats_spc import visualization
 from tests.release import record
 
 pytestmark = pytest.mark.filterwarnings(
@@ -61,7 +62,8 @@ def test_every_name_keeps_its_arguments(release):
         positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
         assert now[: len(positional)] == positional, path
         assert all(p in now for p in before), path
-        assert all(p in before or "_empty" not in p[2] for p in now), path
+        required = [p for p in now if "_empty" in p[2] and p[1] != "VAR_KEYWORD"]
+        assert all(p in before for p in required), path
 
 
 def test_given_settings_keep_their_results(release):
@@ -94,6 +96,12 @@ def test_stored_objects_give_their_results(release):
 
 def test_stored_objects_can_be_drawn(release):
     assert all(picture is not None for picture in release.program.draw(release.stored))
+
+
+def test_a_stored_tree_names_its_lineages_in_pictures():
+    tree, X = RELEASES["v3"].stored["tree"], RELEASES["v3"].program.FORK
+    legend = visualization.plot_features(tree, X, X[:, 2]).axes[0].get_legend()
+    assert len(legend.get_texts()) == len(tree.lineages_) > 1
 
 
 @pytest.mark.parametrize(

@@ -49,17 +49,19 @@ def fit_branches(
     """Take two steps of the iteration on the tuning sample, and fit splines to all.
 
     In wide noise the iteration makes the branches wander. So a step is taken only if it
-    keeps the order of a hundred points, which is what the route was chosen for.
+    keeps the order of a hundred points, which is what the route was chosen for. Those
+    beyond a tip do not count: they tie, and a step that reaches them would be refused.
     """
     table, (_, tuning, _, full, _) = inliers.table, inliers.samples
-    tested = table.sample.points[:100]
+    tree, tested = route_to_tree(table, route, known), table.sample.points[:100]
+    beyond = tree.at_tips(tree.locate(tested)[0])
+    tested = tested[~beyond | beyond.all()]
     pairs = np.triu_indices(len(tested))
 
     def order(tree: Tree) -> NDArray:
         places = tree.locate(tested)[0]
         return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
 
-    tree = route_to_tree(table, route, known)
     given = [x for x in map(known.point, known.tips) if x is not None]
     fixed = tree.degree > 2
     if given:
@@ -253,12 +255,15 @@ def known_tips(tree: Tree, sample: Sample, known: Knowledge) -> NDArray:
     return tips[linear_sum_assignment(graph.table(feet, graph.places(tips)))[1]]
 
 
-def lineages(tree: Tree, root: NDArray, named: NDArray) -> tuple[list[Chain], float]:
-    """Return the path from the root to each tip, and the length of any stem.
+def lineages(
+    tree: Tree, root: NDArray, sample: Sample, known: Knowledge
+) -> tuple[list[Chain], list[str], float]:
+    """Return the path from the root to each tip, its name, and the length of any stem.
 
-    The *stem* leads back to a tip just behind the root, which is not among the
-    ``named`` nodes. It is the start of the lineages, and not one of them.
+    The *stem* leads back to a tip just behind the root, which the user has not named.
+    It is the start of the lineages, and not one of them.
     """
+    named, names = dict(zip(known_tips(tree, sample, known), known.names)), []
     foot, (vertices, edges, rows) = tree.locate(root[None])[0], tree.to_edges()
     parent, chain = np.append(0, edges[:, 0]), tree.chains[foot.edge[0]]
 
@@ -282,4 +287,5 @@ def lineages(tree: Tree, root: NDArray, named: NDArray) -> tuple[list[Chain], fl
         shared = len(set(back) & set(forth))
         path = back[1 : len(back) - shared] + forth[len(forth) - shared :: -1]
         found.append(Chain(tree.geometry, np.vstack([root, vertices[path]]), False))
-    return found, stem
+        names.append(named.get(tip) or f"branch {place.edge[0]}")
+    return found, names, stem

@@ -24,6 +24,8 @@ class Knowledge(NamedTuple):
     #: The number of the user's labels. Higher codes stand for these ``points``.
     n_labels: int = 0
     points: tuple[NDArray, ...] = ()
+    #: What to call each known tip: its label, or "" for a point.
+    names: tuple[str, ...] = ()
 
     @property
     def ends(self) -> tuple[int, ...]:
@@ -81,4 +83,5 @@ def read_knowledge(
         data = Sample(np.vstack([data.points, *points]), weights)
     codes = np.append(codes, len(names) + np.arange(count))
     data = data._replace(dated=dated, labels=None if np.isnan(codes).all() else codes)
-    return Knowledge(root, ends, len(names), tuple(points)), data
+    called = tuple(str(names[code]) if code < len(names) else "" for code in ends)
+    return Knowledge(root, ends, len(names), tuple(points), called), data
