@@ -69,6 +69,12 @@ def keep_colons(
         lines[0] = f": {lines[0]}"
 
 
+def is_bare_field(app: Any, kind: str, name: str, item: Any, *_: Any) -> bool | None:
+    """Leave out a named tuple's field that its class describes."""
+    return str(item.__doc__).startswith("Alias for field") or None
+
+
 def setup(app: Any) -> None:
-    """Add that step before napoleon's own."""
+    """Add these steps, the first before napoleon's own."""
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
+    app.connect("autodoc-skip-member", is_bare_field)

@@ -378,7 +378,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         density = fit_density(sample, chain, located, broad, width, outliers)
         self.noise_dim_, self._density = broad.noise_dim, density.to_plain()
 
-    def fit_transform(
+    def fit_transform(  # type: ignore[override]
         self,
         X: Array,
         y: Any = None,

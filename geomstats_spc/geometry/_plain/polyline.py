@@ -19,13 +19,19 @@ class Projection(NamedTuple):
 
     For a point :math:`x` and a curve :math:`f`, the position is the least :math:`t`
     that minimises :math:`d(x, f(t))`.
+
+    Attributes
+    ----------
+    point : array-like, shape=[..., space.shape]
+        Nearest point.
+    position : array-like, shape=[...]
+        Its position, as a fraction of the curve's length.
+    dist : array-like, shape=[...]
+        Geodesic distance to it.
     """
 
-    #: Nearest point, ``shape=[..., *space.shape]``.
     point: Any
-    #: Its position, as a fraction of the curve's length, ``shape=[...]``.
     position: Any
-    #: Geodesic distance to it, ``shape=[...]``.
     dist: Any
 
 
