@@ -196,6 +196,7 @@ def _of_curves() -> list[tuple[Any, ...]]:
         ("No spline", Curve(smoother="spline"), arc[::8]),
         ("do not meet", spc.KernelPrincipalCurve(SPHERE, arc[::9], 0.003), arc),
         ("not converge", Curve(bandwidth=0.05, init=arc[[0, -1]], max_iter=1), arc),
+        ("no hole", Curve(), stroke((0, 0), (0, 20), n=1000, noise=2.5)),
     ]
 
 
@@ -249,7 +250,7 @@ def _of_others() -> list[tuple[Any, ...]]:
 def warnings_of(kind: str) -> None:
     """Draw data that raises each warning of a kind. It is an error if it does not."""
     cases, silent = globals()[f"_of_{kind}"](), []
-    for letter, ax, case in zip("abcdefghi", panels(len(cases)), cases):
+    for letter, ax, case in zip("abcdefghij", panels(len(cases)), cases):
         words, model, X, known, sets = (*case, *({}, None)[len(case) - 3 :])
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")

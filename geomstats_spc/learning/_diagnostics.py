@@ -14,7 +14,7 @@ from geomstats.geometry.pre_shape import PreShapeMetric
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy
+from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
 from geomstats_spc.geometry._tree import Tree
@@ -61,6 +61,10 @@ REFUSED_GAIN = 5.0
 MANY_TIED = 0.25
 
 CAUSES = "a date that rolled over, a clock change, or clock times that pass midnight"
+NO_HOLE = (
+    "The loop has no hole: the data is denser between its sides than on them. If it is "
+    "one wide band, give closed=False, and a wide bandwidth if that curve winds."
+)
 NO_TREE = (
     "No tree stands out from a blob of points, so the branches and the pseudotime say "
     "little: use PrincipalNestedSpheres or tangent PCA to describe it."
@@ -82,7 +86,9 @@ def warn_about_curve(
             "set aside: see inlier_mask_. Give them times, or fit them on their own."
         ]
     if options.automatic and selection.table.sample.n_points >= LEAST_JUDGED:
-        messages.append(_about_data(selection.table) or _about_order(selection))
+        about = _about_data(selection.table) or _about_order(selection)
+        doubted = len(options.closures) > 1 and _has_no_hole(selection)
+        messages.append(about or NO_HOLE * doubted)
     retuned = selection.best and selection.best.n_points > SEARCH_SIZE
     curve, start = fit.run.curve, selection.start
     if retuned and curve.length > MOST_GROWTH * start.draw(2000).length:
@@ -251,6 +257,24 @@ def _about_order(selection: Selection) -> str:
         f"{what} fits nearly as well: compare them with "
         f"visualization.plot_alternatives, and refit with {remedy} to take it."
     )
+
+
+def _has_no_hole(selection: Selection, *, most: float = 2 / 3) -> bool:
+    """Tell whether ``most`` of a chosen loop has denser data inside than on it.
+
+    Inside a vertex is half-way to the nearest one that is a quarter of a lap away or
+    more. The density there is judged by the nearest twentieth of the points. Where a
+    track runs back along itself, either place is the denser in half of the cases.
+    """
+    if not (selection.by_route and selection.by_route.best.closed):
+        return False
+    scaling, on = selection.table.scaling, selection.by_route.best.vertices
+    lap = np.arange(len(on)) / len(on)
+    across = np.abs(np.abs(lap[:, None] - lap) - 0.5) < 0.25 + ROUNDING
+    inside = (on + on[np.where(across, scaling.between(on), np.inf).argmin(axis=1)]) / 2
+    squares = np.sort(scaling.squares_to(np.vstack([inside, on])), axis=0)
+    sparsity = squares[: max(3, len(squares) // 20)].mean(axis=0).reshape(2, -1)
+    return bool(np.mean(np.less(*sparsity)) > most)
 
 
 def about_tree(table: DistanceTable, choice: Choice | None, told: bool) -> str:
