@@ -139,9 +139,7 @@ def _run(args: argparse.Namespace) -> None:
     figure = visualization.plot_summary(X, drawn, title=name, times=times, frame=frame)
     figure.savefig(picture, dpi=130)
     tables = [vertex_table(curve, names) for curve in curves]
-    features = (
-        [] if names else [datasets.to_geojson(curve)["features"][0] for curve in curves]
-    )
+    features = [datasets.to_geojson(x)["features"][0] for x in curves if not names]
     for i, own in enumerate(tables):
         labels = _labels(model, i)
         if args.method == "tree":

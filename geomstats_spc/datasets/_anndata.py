@@ -79,7 +79,5 @@ def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
     with h5py.File(shutil.copyfile(source, target), "r+") as file:
         write_anndata(cells := AnnData(obs=io.read_elem(file["obs"])), tree)
         io.write_elem(file, "obs", cells.obs)
-        for part in "obsm", "uns":
-            io.write_elem(
-                file, f"{part}/spc_lineages", getattr(cells, part)["spc_lineages"]
-            )
+        io.write_elem(file, "obsm/spc_lineages", cells.obsm["spc_lineages"])
+        io.write_elem(file, "uns/spc_lineages", cells.uns["spc_lineages"])

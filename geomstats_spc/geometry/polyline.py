@@ -172,9 +172,8 @@ class GeodesicPolyline:
         curvature : array-like, shape=[...]
             In radians for each unit of length.
         """
-        return to_backend(
-            self._chain.curvature(check_position(position, self.closed))[()]
-        )
+        at = check_position(position, self.closed)
+        return to_backend(self._chain.curvature(at)[()])
 
     def tangent(self, position: Array) -> Array:
         """Return unit tangents, ``[..., *space.shape]``, at positions ``[...]``.

@@ -15,10 +15,11 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import Projection
+from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._sample import either_weights
 
 
@@ -92,7 +93,13 @@ class CurveTransformer(SpaceTransformer):
 
     def _fitted_curve(self) -> Any:
         """Return the fitted circle or polyline."""
-        raise NotImplementedError
+        return self.curve_
+
+    def _store_run(self, run: Run) -> None:
+        """Store how the iteration went."""
+        self.reconstruction_error_ = run.errors[-1]
+        self.error_history_ = to_backend(np.array(run.errors))
+        self.n_iter_, self.converged_ = len(run.errors) - 1, not run.failure
 
     def _project(self, rows: NDArray) -> Projection:
         """Project the rows that `_check_new` returned."""

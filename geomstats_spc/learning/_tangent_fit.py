@@ -63,9 +63,7 @@ def fit_in_tangent_space(
     if flat.times_ is None and flat.smoother_ == "mean":
         run = _last_iterations(chain, data, inliers, flat, options.settings)
         chain, model.positions_ = run.curve, to_backend(run.position)
-        model.reconstruction_error_ = run.errors[-1]
-        model.error_history_ = to_backend(np.array(run.errors))
-        model.n_iter_, model.converged_ = len(run.errors) - 1, not run.failure
+        model._store_run(run)
         if run.failure:
             warnings.warn(run.failure, ConvergenceWarning, stacklevel=3)
     curves = chain, *map(lifted, flat.alternatives_)

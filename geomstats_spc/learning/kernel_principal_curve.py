@@ -171,9 +171,7 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
         unwound = run.curve.through(geometry.unwind(run.curve.vertices))
         self.curve_ = to_polyline(self.space, unwound)
         self._note_features(X)
-        self.reconstruction_error_ = run.errors[-1]
-        self.error_history_ = to_backend(np.array(run.errors))
-        self.n_iter_, self.converged_ = len(run.errors) - 1, not run.failure
+        self._store_run(run)
         if run.failure:
             warnings.warn(run.failure, ConvergenceWarning, stacklevel=2)
         return self
@@ -202,9 +200,6 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
             raise ValueError("init has length zero: give two different points or more.")
         count = count or max(len(chain.vertices), N_VERTICES)
         return chain if count == len(chain.vertices) else chain.resample(count)
-
-    def _fitted_curve(self) -> GeodesicPolyline:
-        return self.curve_
 
     def _project(self, rows: NDArray) -> Projection:
         chain, exact = Chain.of(self.curve_), self.projection == "exact"

@@ -14,7 +14,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
+from geomstats_spc.geometry.polyline import Projection, to_polyline
 from geomstats_spc.learning._base import CurveTransformer, as_rows, draw_seed, progress
 from geomstats_spc.learning._core.final import Fit, fit_curve
 from geomstats_spc.learning._core.iteration import iterate
@@ -333,16 +333,14 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
 
     def _store_curve(self, chain: Chain, selection: Selection, fit: Fit) -> None:
         """Store the curve, and how it was chosen and fitted."""
-        settings, step, errors = fit.settings, fit.smoothed_by, fit.run.errors
+        settings, step = fit.settings, fit.smoothed_by
         self.curve_ = to_polyline(self.space, chain)
         self.bandwidth_, self.init_ = selection.bandwidth, selection.start.name
         self.smoother_, self._spline = fit.smoother, step and step[:3]
         self.candidates_ = selection.tabulate(settings.kernel.width)
         others = selection.alternatives(settings)
         self.alternatives_ = [to_polyline(self.space, other) for other in others]
-        self.reconstruction_error_ = errors[-1]
-        self.error_history_ = to_backend(np.array(errors))
-        self.n_iter_, self.converged_ = len(errors) - 1, not fit.run.failure
+        self._store_run(fit.run)
 
     def _store_positions(
         self, chain: Chain, known: Known, inliers: Inliers, fit: Fit, width: float
@@ -529,9 +527,6 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         scores = to_numpy(self.score_samples(X)).ravel()
         weights = check_weights(either_weights(weights, sample_weight), len(scores))
         return float(np.average(scores, weights=weights))
-
-    def _fitted_curve(self) -> GeodesicPolyline:
-        return self.curve_
 
     def _project(self, rows: NDArray) -> Projection:
         position, distance = map(to_backend, self._locate(rows))
