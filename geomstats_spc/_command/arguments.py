@@ -157,9 +157,10 @@ def place_of(text: str | None, X: Array, table: Any, labels: Any, flat: bool) ->
         return spc.from_latlon(*numbers)
     if len(numbers) == X.shape[1]:
         return np.array(numbers) if flat else normalized(np.array(numbers))
+    known = "".join(sorted({f" {x!r}" for x in labels if isinstance(x, str)})[:30])
     degrees = "a latitude and longitude, " * (X.shape[1] == 3 and not flat)
     raise ValueError(
         f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a row "
-        f"that holds a point, from 1 to {rows[-1]}, or one of --labels, and so must "
-        f"each of --tips; got {text!r}."
+        f"that holds a point, from 1 to {rows[-1]}, or one of --labels{known}, and "
+        f"so must each of --tips; got {text!r}."
     )

@@ -18,7 +18,8 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     """Read a trajectory in the format of the TUM RGB-D or the EuRoC data sets.
 
     A row has a time, a position and a unit quaternion. Its real part comes last, as in
-    TUM's files, unless the header names it first, as in EuRoC's.
+    TUM's files, unless the header names it first, as in EuRoC's. Such names end in w, x,
+    y and z, or in w, i, j and k, in either case. Numbered names get a warning.
 
     Parameters
     ----------
@@ -44,16 +45,18 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     times, places, turns = np.split(to_numpy(table.points), [1, 4], axis=1)
     if (wrong := np.abs(norm(turns) - 1) > 0.01).any():
         line = table.cells.index[table.has_point][wrong.argmax()]
-        raise ValueError(f"Columns 5 to 8 of line {line} are not a unit quaternion.")
+        raise ValueError(
+            f"Columns 5 to 8 of line {line} are not a unit quaternion. A row must hold "
+            "a time, a position and a quaternion."
+        )
     # The header is often a comment, which the table does not keep.
     with open(path, "rb") as file:
-        head = f"{table.columns} {file.read(4096)!r}"
-    part, nanoseconds = re.search(r"\bq(?:_\w+_|_)?([wx])\b", head), times.max() > 1e14
-    real_first = bool(part and part[1] == "w")
-    if nanoseconds and not part:
-        message = (
-            "No header names the quaternion, so its real part is taken to be last."
-        )
+        head = f"{' '.join(table.columns)}\n{file.read(4096).decode('latin-1')}".lower()
+    head, nanoseconds = re.sub(r"\[.*?\]|\(.*?\)", "", head), times.max() > 1e14
+    real_first = bool(re.search(r"\b([\w.]*)w\W+\1[xi]\W+\1[yj]\W+\1[zk]\b", head))
+    named = real_first or re.search(r"\b([\w.]*)[zk]\W+\1w\b", head)
+    if not named and (nanoseconds or re.search(r"\bq[a-z_]*\d\b", head)):
+        message = "No header names the quaternion's real part, so it is taken as last."
         warnings.warn(message, stacklevel=2)
     poses = np.tile(np.eye(4), (len(turns), 1, 1))
     poses[:, :3, :3] = Rotation.from_quat(np.roll(turns, -real_first, 1)).as_matrix()

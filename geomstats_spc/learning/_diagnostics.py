@@ -117,7 +117,7 @@ def warn_about_tree(
 ) -> None:
     """Warn of all that is uncertain about a fitted `PrincipalTree`."""
     messages = [_set_aside(aside, "tree") * bool(aside.any()), about]
-    route, remedy = choice.route, "give tips, labels or n_tips if you expect more."
+    route, remedy = choice.route, "give tips or n_tips if you expect more."
     if choice.loop and not about and model.n_tips == "auto":
         messages.append(
             "The data closes a loop, as a cycle does or a split that rejoins, and the "

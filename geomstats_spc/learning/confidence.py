@@ -216,11 +216,12 @@ def confidence_region(
     if not great:
         error, law = float(np.linalg.norm(shrink)), stats.t(max(freedom[2], 1))
         low, high = _radius_interval(radius, error, model.bias(sample), law, level)
-    if firmness < FIRM:
+    # The test that chose a cone did not know of the groups.
+    if firmness < FIRM or (folds and sample.groups is not None and high == np.pi / 2):
         high = np.pi / 2
         warnings.warn(
-            "The cone is within the noise of a great circle, so the sides of the axes "
-            'are unsure, and the region is rough: use sphere_mode="adaptive".',
+            "The cone is within the noise of a great circle, so its axis and region "
+            'are rough: use sphere_mode="adaptive", or "great" if there are groups.',
             FitWarning,
             stacklevel=3,
         )

@@ -163,6 +163,25 @@ def test_poses_are_read(tmp_path, header, mark, rng):
     assert_allclose(seconds - 1.4e9, times - 1.4e9, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("prefix", ["", "Q", "quat_", "orientation."])
+@pytest.mark.parametrize("parts", ["wxyz", "xyzw", "WIJK", "ijkw"])
+def test_the_header_says_where_the_real_part_is(tmp_path, prefix, parts):
+    turns = Rotation.random(5, random_state=0)
+    quaternions = np.roll(turns.as_quat(), parts[0] in "wW", axis=1)
+    header = "time x y z " + " ".join(prefix + part for part in parts)
+    np.savetxt(tmp_path / "a.txt", np.c_[np.eye(5, 4), quaternions], header=header)
+    poses = datasets.read_poses(tmp_path / "a.txt")[0]
+    assert_allclose(poses[:, :3, :3], turns.as_matrix(), atol=1e-9)
+
+
+def test_numbered_parts_of_a_quaternion_warn(tmp_path):
+    rows = np.c_[np.eye(5, 4), Rotation.random(5, random_state=0).as_quat()]
+    np.savetxt(tmp_path / "a.txt", rows, header="time x y z q0 q1 q2 q3")
+    with pytest.warns(UserWarning, match="real part"):
+        datasets.read_poses(tmp_path / "a.txt")
+
+
 def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
     np.savetxt(tmp_path / "a.txt", 5 + rng.random((9, 12)))
     with pytest.raises(ValueError, match="not a unit quaternion"):
