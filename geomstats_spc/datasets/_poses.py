@@ -18,8 +18,8 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     """Read a trajectory in the format of the TUM RGB-D or the EuRoC data sets.
 
     A row has a time, a position and a unit quaternion. Its real part comes last, as in
-    TUM's files, unless the header names it first, as in EuRoC's. Such names end in w, x,
-    y and z, or in w, i, j and k, in either case. Numbered names get a warning.
+    TUM's files, unless the header names it first, as in EuRoC's. Such names end in w,
+    x, y and z, or in w, i, j and k, in either case. Numbered names get a warning.
 
     Parameters
     ----------
@@ -45,10 +45,7 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     times, places, turns = np.split(to_numpy(table.points), [1, 4], axis=1)
     if (wrong := np.abs(norm(turns) - 1) > 0.01).any():
         line = table.cells.index[table.has_point][wrong.argmax()]
-        raise ValueError(
-            f"Columns 5 to 8 of line {line} are not a unit quaternion. A row must hold "
-            "a time, a position and a quaternion."
-        )
+        raise ValueError(f"Line {line} is not a time, a place and a unit quaternion.")
     # The header is often a comment, which the table does not keep.
     with open(path, "rb") as file:
         head = f"{' '.join(table.columns)}\n{file.read(4096).decode('latin-1')}".lower()

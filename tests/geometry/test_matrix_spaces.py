@@ -184,5 +184,5 @@ def test_numbered_parts_of_a_quaternion_warn(tmp_path):
 
 def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
     np.savetxt(tmp_path / "a.txt", 5 + rng.random((9, 12)))
-    with pytest.raises(ValueError, match="not a unit quaternion"):
+    with pytest.raises(ValueError, match="not a time, a place and a unit quaternion"):
         datasets.read_poses(tmp_path / "a.txt")

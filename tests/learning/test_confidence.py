@@ -127,6 +127,18 @@ def test_a_region_in_higher_dimension(rng):
     assert 0.5 <= np.mean(hits) <= 0.9
 
 
+def test_most_cones_that_come_from_the_errors_of_outcrops_warn(rng, recwarn):
+    angle, groups, cones = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12), 0
+    for _ in range(30):
+        sites = scatter(rng, np.c_[np.cos(angle), np.sin(angle), 0 * angle], 0.07)
+        X = scatter(rng, sites[groups], 0.03)
+        model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
+        model.confidence(X, groups=groups)
+        cones += model.radius_ < 1.57
+    assert cones >= sum("if there are groups" in str(w.message) for w in recwarn) > 0
+    assert cones - len(recwarn) <= 3
+
+
 def test_a_cone_that_cannot_be_told_from_a_great_circle_warns():
     X, center = cone(0, 90, signs=True)
     with pytest.warns(FitWarning, match="within the noise of a great circle"):
