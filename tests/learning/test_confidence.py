@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
@@ -129,6 +131,7 @@ def test_a_region_in_higher_dimension(rng):
 
 def test_most_cones_that_come_from_the_errors_of_outcrops_warn(rng, recwarn):
     angle, groups, cones = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12), 0
+    warnings.simplefilter("always")
     for _ in range(30):
         sites = scatter(rng, np.c_[np.cos(angle), np.sin(angle), 0 * angle], 0.07)
         X = scatter(rng, sites[groups], 0.03)
