@@ -129,17 +129,19 @@ def test_a_region_in_higher_dimension(rng):
     assert 0.5 <= np.mean(hits) <= 0.9
 
 
-def test_most_cones_that_come_from_the_errors_of_outcrops_warn(rng, recwarn):
-    angle, groups, cones = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12), 0
-    warnings.simplefilter("always")
-    for _ in range(30):
+def test_the_false_cones_of_outcrops_warn_where_they_move_the_axis_most(rng):
+    angle, groups = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12)
+    errors = {True: [], False: []}
+    for _ in range(60):
         sites = scatter(rng, np.c_[np.cos(angle), np.sin(angle), 0 * angle], 0.07)
         X = scatter(rng, sites[groups], 0.03)
         model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
-        model.confidence(X, groups=groups)
-        cones += model.radius_ < 1.57
-    assert cones >= sum("if there are groups" in str(w.message) for w in recwarn) > 0
-    assert cones - len(recwarn) <= 3
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            model.confidence(X, groups=groups)
+        assert model.radius_ < 1.57 or not said
+        errors[bool(said)].append(degrees_apart(model.center_, np.eye(3)[2]))
+    assert errors[True] and np.mean(errors[True]) > 2 * np.mean(errors[False])
 
 
 def test_a_cone_that_cannot_be_told_from_a_great_circle_warns():
