@@ -87,8 +87,8 @@ def warn_about_curve(
         ]
     if options.automatic and selection.table.sample.n_points >= LEAST_JUDGED:
         about = _about_data(selection.table) or _about_order(selection)
-        doubted = len(options.closures) > 1 and _has_no_hole(selection)
-        messages.append(about or NO_HOLE * doubted)
+        free = options.init == "auto" and len(options.closures) > 1
+        messages.append(about or NO_HOLE * (free and _has_no_hole(selection)))
     retuned = selection.best and selection.best.n_points > SEARCH_SIZE
     curve, start = fit.run.curve, selection.start
     if retuned and curve.length > MOST_GROWTH * start.draw(2000).length:
