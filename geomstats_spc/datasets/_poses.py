@@ -50,8 +50,11 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     with open(path, "rb") as file:
         head = f"{' '.join(table.columns)}\n{file.read(4096).decode('latin-1')}".lower()
     head, nanoseconds = re.sub(r"\[.*?\]|\(.*?\)", "", head), times.max() > 1e14
-    real_first = bool(re.search(r"\b([\w.]*)w\W+\1[xi]\W+\1[yj]\W+\1[zk]\b", head))
-    named = real_first or re.search(r"\b([\w.]*)[zk]\W+\1w\b", head)
+    # The parts are named in a row, or else the first name such as qw or q_x decides.
+    in_a_row = re.search(r"\b([\w.]*)w\W+\1[xi]\W+\1[yj]\W+\1[zk]\b", head)
+    part = re.search(r"\bq(?:_\w+_|_)?([wxi])\b", head)
+    real_first = bool(in_a_row or (part and part[1] == "w"))
+    named = in_a_row or part or re.search(r"\b([\w.]*)[zk]\W+\1w\b", head)
     if not named and (nanoseconds or re.search(r"\bq[a-z_]*\d\b", head)):
         message = "No header names the quaternion's real part, so it is taken as last."
         warnings.warn(message, stacklevel=2)

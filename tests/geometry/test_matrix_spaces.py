@@ -175,6 +175,16 @@ def test_the_header_says_where_the_real_part_is(tmp_path, prefix, parts):
     assert_allclose(poses[:, :3, :3], turns.as_matrix(), atol=1e-9)
 
 
+@pytest.mark.parametrize("parts", ["wxyz", "xyzw"])
+def test_a_header_may_describe_each_column_on_its_own_line(tmp_path, parts):
+    turns = Rotation.random(5, random_state=0)
+    quaternions = np.roll(turns.as_quat(), parts[0] == "w", axis=1)
+    header = "\n".join(f"column {i}: q{part}" for i, part in enumerate(parts, 5))
+    np.savetxt(tmp_path / "a.txt", np.c_[np.eye(5, 4), quaternions], header=header)
+    poses = datasets.read_poses(tmp_path / "a.txt")[0]
+    assert_allclose(poses[:, :3, :3], turns.as_matrix(), atol=1e-9)
+
+
 def test_numbered_parts_of_a_quaternion_warn(tmp_path):
     rows = np.c_[np.eye(5, 4), Rotation.random(5, random_state=0).as_quat()]
     np.savetxt(tmp_path / "a.txt", rows, header="time x y z q0 q1 q2 q3")
