@@ -29,6 +29,7 @@ class Tree:
         edges = np.column_stack([starts, np.arange(len(chains)) + 1])
         self.graph = Graph(edges, np.array([chain.length for chain in chains]))
         self.degree, self.length = self.graph.degree, self.graph.lengths.sum()
+        self.tips = np.flatnonzero(self.degree == 1)
 
     @classmethod
     def from_edges(
@@ -81,7 +82,7 @@ class Tree:
 
     def at_tips(self, places: Places) -> NDArray:
         """Tell which places are tips, as those of all points beyond one are."""
-        tips = self.graph.places(np.flatnonzero(self.degree == 1))
+        tips = self.graph.places(self.tips)
         return self.graph.table(tips, places).min(axis=0) <= AT_JUNCTION * self.length
 
     def positions(self, places: Places) -> NDArray:

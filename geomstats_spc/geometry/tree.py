@@ -123,7 +123,7 @@ class GeodesicTree:
     def tips(self) -> Array:
         """The tips, ``[n_tips, *space.shape]``, from that of the lowest row on."""
         tree = self._tree
-        return tree.geometry.export(tree.nodes[tree.degree == 1])
+        return tree.geometry.export(tree.nodes[tree.tips])
 
     @property
     def junctions(self) -> Array:

@@ -109,6 +109,7 @@ def warn_about_curve(
 
 def warn_about_tree(
     model: Any,
+    tree: Tree,
     aside: NDArray,
     table: DistanceTable,
     choice: TreeChoice,
@@ -144,7 +145,6 @@ def warn_about_tree(
             "The data goes on behind the root, and that end has no lineage: if it is a "
             "fate, name it in tips."
         )
-    tree = Tree.of(model.tree_)
     tied = tree.at_tips(tree.locate(table.sample.points)[0]) * table.sample.shares
     if not about and np.count_nonzero(tied) >= LEAST_JUDGED and tied.sum() > MANY_TIED:
         messages.append(

@@ -210,7 +210,7 @@ class PrincipalTree(BranchLabeller):
         paths, self.lineage_names_, stem = lineages(tree, root, table.sample, known)
         self.tree_ = to_geodesic_tree(self.space, tree)
         self.root_, self.candidates_ = geometry.export(root), choice.candidates
-        self.n_tips_ = int(np.sum(tree.degree == 1))
+        self.n_tips_ = len(tree.tips)
         self.inlier_mask_ = to_backend(mask)
         self.lineages_ = [to_polyline(self.space, path) for path in paths]
         self.branch_support_ = to_backend(choice.support(table, tree))
@@ -220,7 +220,8 @@ class PrincipalTree(BranchLabeller):
         self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
         self._note_features(X)
         self.lineage_shares_ = self.lineage_shares(X)
-        warn_about_tree(self, ~mask & (data.weights > 0), table, choice, about, stem)
+        aside = ~mask & (data.weights > 0)
+        warn_about_tree(self, tree, aside, table, choice, about, stem)
         return self
 
     def transform(self, X: Array) -> Array:

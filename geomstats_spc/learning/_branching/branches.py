@@ -65,10 +65,8 @@ def fit_branches(
     given = [x for x in map(known.point, known.tips) if x is not None]
     fixed = tree.degree > 2
     if given:
-        tips = np.flatnonzero(tree.degree == 1)
-        fixed[tips[tree.geometry.nearest_vertex(np.array(given), tree.nodes[tips])]] = (
-            True
-        )
+        nearest = tree.geometry.nearest_vertex(np.array(given), tree.nodes[tree.tips])
+        fixed[tree.tips[nearest]] = True
     steps = _Steps(route, fixed, noise_dim, settings)
 
     def step(current: Tree, places: Any, distance: NDArray) -> Step:
@@ -196,7 +194,7 @@ def _junctions(
 
 def set_root(tree: Tree, sample: Sample, known: Knowledge) -> tuple[Tree, NDArray]:
     """Return the tree, running from the tip nearest to its root, and that root."""
-    tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
+    tips, graph = tree.tips, tree.graph
     foot = _root(tree, sample, known)
     first = tips[np.argmin(graph.between(graph.places(tips), foot))]
     vertices, edges, rows = tree.to_edges()
@@ -215,10 +213,8 @@ def _root(
     that the data is nearer to on average. A known tip is the root only if all are.
     """
     graph, places = tree.graph, tree.locate(sample.points)[0]
-    free = np.setdiff1d(
-        np.flatnonzero(tree.degree == 1), known_tips(tree, sample, known)
-    )
-    tips = graph.places(free if free.size else np.flatnonzero(tree.degree == 1))
+    free = np.setdiff1d(tree.tips, known_tips(tree, sample, known))
+    tips = graph.places(free if free.size else tree.tips)
     if known.root:
         foot = tree.locate(_center(tree, sample, known.root[0])[None])[0]
         apart = graph.between(tips, foot)
@@ -248,7 +244,7 @@ def _center(tree: Tree, sample: Sample, code: int) -> NDArray:
 
 def known_tips(tree: Tree, sample: Sample, known: Knowledge) -> NDArray:
     """Return the node of each tip that the user has named."""
-    tips, graph = np.flatnonzero(tree.degree == 1), tree.graph
+    tips, graph = tree.tips, tree.graph
     if not known.tips:
         return tips[:0]
     feet = tree.locate(np.array([_center(tree, sample, x) for x in known.tips]))[0]
@@ -276,7 +272,7 @@ def lineages(
     # The root lies on the edge that leads to the vertex ``after``.
     after = int(rows[foot.edge[0]] + 1 + chain.find(tree.positions(foot))[0][0])
     back, found, stem = to_first_tip(after), [], 0.0
-    for tip in np.flatnonzero(tree.degree == 1):
+    for tip in tree.tips:
         place = tree.graph.places(tip[None])
         apart = float(tree.graph.between(place, foot)[0])
         near = apart < STEM * chain.length and place.edge[0] == foot.edge[0]
