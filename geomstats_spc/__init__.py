@@ -36,7 +36,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Band",

@@ -11,10 +11,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.release import program, program_v2, program_v3
+from tests.release import program, program_v2, program_v3, program_v4
 
 #: The folder of each release's record, and the program that was run against it.
-PROGRAMS = {"v1": program, "v2": program_v2, "v3": program_v3}
+PROGRAMS = {"v1": program, "v2": program_v2, "v3": program_v3, "v4": program_v4}
 PACKAGES = ["geomstats_spc", "geomstats_spc.datasets", "geomstats_spc.visualization"]
 
 
@@ -56,6 +56,13 @@ def record(folder, program):
             "objects": program.describe_all(objects),
             "functions": program.call_functions(Path(scratch)),
         }
+    # From the fourth release on, the record holds files as well as pickles.
+    if hasattr(program, "store_files"):
+        files = folder / "files"
+        files.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            program.store_files(objects, files, Path(scratch))
+        recorded["files"] = program.open_files(files)
     write_json(folder / "results.json", recorded)
 
 

@@ -59,7 +59,7 @@ def release(request):
 def test_every_name_keeps_its_arguments(release):
     for path, before in release.recorded["names"].items():
         now = record.arguments(pkgutil.resolve_name(path))
-        positional = [p for p in before if p[1] != "KEYWORD_ONLY"]
+        positional = [p for p in before if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert now[: len(positional)] == positional, path
         assert all(p in now for p in before), path
         required = [p for p in now if "_empty" in p[2] and p[1] != "VAR_KEYWORD"]
@@ -94,6 +94,12 @@ def test_stored_objects_give_their_results(release):
     assert_contains(found, release.recorded["objects"])
 
 
+def test_stored_files_open():
+    release = RELEASES["v4"]
+    found = release.program.open_files(release.folder / "files")
+    assert_contains(found, release.recorded["files"], tolerance=1e-7)
+
+
 def test_stored_objects_can_be_drawn(release):
     assert all(picture is not None for picture in release.program.draw(release.stored))
 
@@ -110,6 +116,7 @@ def test_a_stored_tree_names_its_lineages_in_pictures():
         ("v1", "higher", ["open", "circle", "nested", "local", "aligner"]),
         ("v2", "clocks", ["weighted", "periodic", "grouped", "axial", "rotations"]),
         ("v3", "open_spline", ["kernel", "spline", "timed_spline", "two_way"]),
+        ("v4", "cone", ["cylinder", "poses", "covariances", "log_euclidean", "lines"]),
     ],
 )
 def test_stored_objects_can_be_resampled_and_refitted(version, banded, refitted):
