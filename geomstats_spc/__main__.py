@@ -14,16 +14,22 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 import geomstats_spc as spc
 from geomstats_spc import FitWarning, datasets, visualization
-from geomstats_spc._command.arguments import DATASETS, parse, place_of
+from geomstats_spc._command.arguments import DATASETS, parse
+from geomstats_spc._command.ends import read_end
 from geomstats_spc._command.fits import FITS, compare, oriented
 from geomstats_spc.datasets import _anndata, _extras
+from geomstats_spc.datasets._columns import Wanted
 from geomstats_spc.datasets._export import fitted_rows, vertex_table
+from geomstats_spc.datasets._formats import read_sheet
 from geomstats_spc.datasets._orientations import angle_names
-from geomstats_spc.geometry._arrays import to_numpy
+from geomstats_spc.datasets._reader import points_in
+from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._files import written_whole
 
 SUFFIXES = ["_curve.png", "_curve.csv", "_curve.geojson", "_points.csv"]
 SUFFIXES += ["_comparison.png", "_comparison.csv", "_umap.png", "_tree.h5ad"]
@@ -73,6 +79,32 @@ def _known(args: argparse.Namespace, table: datasets.PointTable) -> dict[str, An
     return known
 
 
+def _read_ends(
+    args: argparse.Namespace, X: Array, table: datasets.PointTable | None, labels: Any
+) -> tuple[Any, list[Any] | None]:
+    """Return the root and the tips of a tree, and print how each was read."""
+    rows = 1 + (np.flatnonzero(table.has_point) if table else np.arange(len(X)))
+
+    def read(role: str, text: str) -> Any:
+        end = read_end(text, X, rows, labels, args.flat)
+        print(f"{role}: {end.description}")
+        return end.value
+
+    root = None if args.root is None else read("root", args.root)
+    tips = None if args.tips is None else [read("tip", text) for text in args.tips]
+    return root, tips
+
+
+def _write_figure(figure: Any, path: Path) -> None:
+    with written_whole(path) as draft:
+        figure.savefig(draft, dpi=130)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    with written_whole(path) as draft:
+        table.to_csv(draft, index=False)
+
+
 def _write_cells(
     path: Path, table: datasets.PointTable, model: Any, picture: Path, copy: Path
 ) -> None:
@@ -82,7 +114,7 @@ def _write_cells(
     if "X_umap" in _anndata.embeddings(path):
         layout = _anndata.embedding_rows(path, "X_umap")[0].iloc[table.has_point, :2]
         visualization.plot_layout(model, table.points, layout)
-        plt.savefig(picture, dpi=130)
+        _write_figure(plt.gcf(), picture)
         plt.close()
 
 
@@ -91,21 +123,11 @@ def _run(args: argparse.Namespace) -> None:
     if args.file:
         packed = args.file.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
         name = Path(args.file.stem).stem if packed else args.file.stem
-        table = datasets.read_table(
-            args.file,
-            latitude=args.lat,
-            longitude=args.lon,
-            units=args.units,
-            encoding=args.encoding,
-            table=args.table,
-            columns=args.columns,
-            normalize=not args.flat,
-        )
+        wanted = Wanted(args.lat, args.lon, args.columns, axes=args.axial)
+        sheet = read_sheet(args.file, wanted, args.encoding, args.table, as_text=True)
+        table = points_in(args.file, sheet, wanted, args.units, normalize=not args.flat)
         known = _known(args, table)
     X = table.points if table else DATASETS[name]()
-    named = [args.root, *(args.tips or [])]
-    places = [place_of(x, X, table, known.get("labels", []), args.flat) for x in named]
-    args.root, args.tips = places[0], places[1:] or None
     if X.shape[1] == 2 and not (args.flat or args.space):
         message = "Two columns are read as directions, on a circle. For a UMAP or other"
         warnings.warn(f"{message} plane, give --space euclidean.", stacklevel=1)
@@ -119,6 +141,7 @@ def _run(args: argparse.Namespace) -> None:
     args.angles, args.planes = _describe(table) if table and not names else ((), False)
     if args.planes and not args.axial:
         warnings.warn("Poles of planes are axes: give --axial.", stacklevel=1)
+    args.root, args.tips = _read_ends(args, X, table, known.get("labels"))
     sets = _extras.read_groups(table, args.compare) if table and args.compare else None
     model, curves, columns, regions = FITS[args.method](args, X, known)
     picture, curve_table, geojson, rows, gap_picture, gap_table, umap, copy = paths
@@ -126,10 +149,10 @@ def _run(args: argparse.Namespace) -> None:
     if sets is not None:
         result = compare(args, model, X, sets, known.get("groups"))
         figure = visualization.plot_comparison(result, X, sets, frame=frame)
-        figure.savefig(gap_picture, dpi=130)
+        _write_figure(figure, gap_picture)
         plt.close(figure)
         gaps = {key: to_numpy(getattr(result, key)) for key in GAP_COLUMNS}
-        pd.DataFrame(gaps).to_csv(gap_table, index=False)
+        _write_table(pd.DataFrame(gaps), gap_table)
 
     # The fit may have corrected the times.
     times = getattr(model, "times_", None)
@@ -137,7 +160,7 @@ def _run(args: argparse.Namespace) -> None:
         times = (1000 * model.times_).round().astype("M8[ms]")
     drawn = [model, *regions] if regions else model
     figure = visualization.plot_summary(X, drawn, title=name, times=times, frame=frame)
-    figure.savefig(picture, dpi=130)
+    _write_figure(figure, picture)
     tables = [vertex_table(curve, names) for curve in curves]
     features = [datasets.to_geojson(x)["features"][0] for x in curves if not names]
     for i, own in enumerate(tables):
@@ -150,12 +173,13 @@ def _run(args: argparse.Namespace) -> None:
             tables[i] = own.assign(**oriented(vertices, args.angles, args.axial))
         if features:
             features[i]["properties"] |= labels
-    pd.concat(tables).to_csv(curve_table, index=False)
+    _write_table(pd.concat(tables), curve_table)
     if not names:
         collection = {"type": "FeatureCollection", "features": features}
-        geojson.write_text(json.dumps(collection), encoding="utf-8")
+        with written_whole(geojson) as draft:
+            draft.write_text(json.dumps(collection), encoding="utf-8")
     if table:
-        fitted_rows(table, columns).to_csv(rows, index=False)
+        _write_table(fitted_rows(table, columns), rows)
     if table and args.cells and args.method in ("curve", "tree"):
         _write_cells(args.file, table, model, umap, copy)
     print("wrote", ", ".join(str(path) for path in paths if path.exists()))

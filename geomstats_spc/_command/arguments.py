@@ -3,15 +3,10 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 import geomstats_spc as spc
 from geomstats_spc import datasets
 from geomstats_spc.datasets._reader import UNITS
-from geomstats_spc.geometry._arrays import Array
-from geomstats_spc.geometry._arrays import unit as normalized
 from geomstats_spc.learning._core.means import MEANS
 
 DESCRIPTION = "Fit a curve, circle, tree or network to a file or a data set."
@@ -99,8 +94,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--root",
         metavar="LAT,LON|ROW|LABEL",
         help="where a tree's pseudotime starts: latitude and longitude (or plunge and "
-        "trend), as in --root=-25.5,70, a vector, the number of a row, from 1, "
-        "or one of --labels",
+        "trend), as in --root=-25.5,70, a vector, one of --labels, or, unless those "
+        "are numbers, the number of a row, from 1",
     )
     add("--tips", nargs="+", metavar="TIP", help="known ends, each written as --root")
     add("--n-tips", type=int, help="number of a tree's ends; default: chosen")
@@ -140,27 +135,3 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if args.time_format and not args.time:
         parser.error("--time-format describes the column that --time names")
     return args
-
-
-def place_of(text: str | None, X: Array, table: Any, labels: Any, flat: bool) -> Any:
-    """Return the label or the point that --root, or one of --tips, names."""
-    if text is None or text in list(labels):
-        return text
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    rows = 1 + (np.flatnonzero(table.has_point) if table else np.arange(len(X)))
-    if len(numbers) == 1 and numbers[0] in rows:
-        return X[int(np.searchsorted(rows, numbers[0]))]
-    if len(numbers) == 2 and X.shape[1] == 3 and not flat:
-        return spc.from_latlon(*numbers)
-    if len(numbers) == X.shape[1]:
-        return np.array(numbers) if flat else normalized(np.array(numbers))
-    known = "".join(sorted({f" {x!r}" for x in labels if isinstance(x, str)})[:30])
-    degrees = "a latitude and longitude, " * (X.shape[1] == 3 and not flat)
-    raise ValueError(
-        f"--root must be {degrees}{X.shape[1]} coordinates, or the number of a row "
-        f"that holds a point, from 1 to {rows[-1]}, or one of --labels{known}, and "
-        f"so must each of --tips; got {text!r}."
-    )

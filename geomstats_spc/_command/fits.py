@@ -14,6 +14,7 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 
 import geomstats_spc as spc
+from geomstats_spc.datasets._export import times_as_text
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 
@@ -51,7 +52,7 @@ def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> Result:
     columns = _feet(model, X, model.positions_, curve(model.positions_))
     _print_spread(columns["distance"], inliers * known.get("weights", 1), args.flat)
     if np.any(pd.isna(known.get("times", 0))) and not args.group:
-        columns["predicted_time"] = model.predict_times(X).astype(str)
+        columns["predicted_time"] = times_as_text(model.predict_times(X))
     return Result(model, [_on_the_sphere(curve) if args.axial else curve], columns)
 
 

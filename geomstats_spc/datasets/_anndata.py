@@ -4,14 +4,25 @@ The reader hands this module a path. Only ``.obs`` and one entry of ``.obsm`` ar
 so the matrix of counts may be of any size.
 """
 
+import math
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
+from geomstats_spc.datasets._sources import check_size
 from geomstats_spc.geometry._arrays import to_numpy
+from geomstats_spc.geometry._files import written_whole
+
+
+class Cells(NamedTuple):
+    """The annotations of an .h5ad file's cells, and one of its embeddings."""
+
+    obs: pd.DataFrame
+    embedding: Any
 
 
 def embeddings(path: Path) -> list[str]:
@@ -19,20 +30,46 @@ def embeddings(path: Path) -> list[str]:
     import h5py
 
     with h5py.File(path, "r") as file:
-        return sorted(file.get("obsm", []), key=lambda key: key != "X_pca")
+        stored = file.get("obsm", [])
+        # Before anndata 0.7, the embeddings were the fields of one array.
+        keys = stored.dtype.names if isinstance(stored, h5py.Dataset) else list(stored)
+    return sorted(keys, key=lambda key: key != "X_pca")
 
 
 def embedding_rows(path: Path, key: str) -> tuple[pd.DataFrame, int]:
     """Return an embedding's columns and then those of ``.obs``, and its dimension."""
-    import h5py
-    from anndata.io import read_elem
-
-    with h5py.File(path, "r") as file:
-        obs, values = read_elem(file["obs"]), read_elem(file["obsm"][key])
-    rows = pd.DataFrame(np.asarray(values, float))
+    obs, embedding = _read_cells(path, key)
+    if issparse(embedding):
+        check_size(path, np.dtype(float).itemsize * math.prod(embedding.shape))
+        embedding = embedding.toarray()
+    rows = pd.DataFrame(np.asarray(embedding, float))
     rows.columns = [f"{key}_{i + 1}" for i in range(rows.shape[1])]
     obs = obs.reset_index(drop="cell" in obs.columns, names="cell")
     return pd.concat([rows, obs], axis=1), rows.shape[1]
+
+
+def _read_cells(path: Path, key: str) -> Cells:
+    import anndata
+    import h5py
+
+    if _has_current_layout(path):
+        with h5py.File(path, "r") as file:
+            obs = anndata.io.read_elem(file["obs"])
+            return Cells(obs, anndata.io.read_elem(file["obsm"][key]))
+    # Only anndata's reader of whole files knows the older layouts.
+    adata = anndata.read_h5ad(path, backed="r")
+    try:
+        return Cells(adata.obs, adata.obsm[key])
+    finally:
+        adata.file.close()
+
+
+def _has_current_layout(path: Path) -> bool:
+    """Tell whether a file was written by anndata 0.8 or later."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return "encoding-type" in file.attrs
 
 
 def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
@@ -72,12 +109,40 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
 
 
 def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
-    """Copy an .h5ad file, and add what `write_anndata` writes. No count is loaded."""
-    import h5py
-    from anndata import AnnData, io
+    """Copy an .h5ad file, and add what `write_anndata` writes.
 
-    with h5py.File(shutil.copyfile(source, target), "r+") as file:
-        write_anndata(cells := AnnData(obs=io.read_elem(file["obs"])), tree)
-        io.write_elem(file, "obs", cells.obs)
-        io.write_elem(file, "obsm/spc_lineages", cells.obsm["spc_lineages"])
-        io.write_elem(file, "uns/spc_lineages", cells.uns["spc_lineages"])
+    All that the file holds is copied byte for byte, and no count is loaded. Only a file
+    from before anndata 0.8 is read whole, and written in today's layout.
+    """
+    import anndata
+
+    with written_whole(target) as draft:
+        if _has_current_layout(source):
+            shutil.copyfile(source, draft)
+            _add_tree(draft, tree)
+        else:
+            adata = anndata.read_h5ad(source)
+            write_anndata(adata, tree)
+            adata.write_h5ad(draft)
+
+
+def _add_tree(path: Path, tree: Any) -> None:
+    """Add a tree's results to an .h5ad file, and leave its other entries alone."""
+    import h5py
+    from anndata import AnnData
+    from anndata.io import write_elem
+
+    results = AnnData(shape=(len(tree.pseudotime_), 0))
+    write_anndata(results, tree)
+    with h5py.File(path, "r+") as file:
+        columns = list(file["obs"].attrs["column-order"])
+        for name, column in results.obs.items():
+            write_elem(file["obs"], name, column.values)
+            if name not in columns:
+                columns.append(name)
+        file["obs"].attrs["column-order"] = columns
+        for group, entries in {"obsm": results.obsm, "uns": results.uns}.items():
+            if group not in file:
+                write_elem(file, group, {})
+            for name, value in entries.items():
+                write_elem(file[group], name, value)

@@ -30,7 +30,11 @@ LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
 DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
 INCLINATION = {"inc", "incl", "inclination"}
 ASCENSION = {"ra", "raj", "rightascension"}
-STRIKE, DIP_DIRECTION = {"strike"}, {"dipdirection", "dipdir", "dipazimuth"}
+DIP = {"dip", "dips", "dipangle"}
+STRIKE = {"strike"}
+#: A shapefile cuts a name after ten characters, as in ``dip_direct``.
+DIP_DIRECTION = {"dipdirection", "dipdirect", "dipdirecti", "dipdir"}
+DIP_DIRECTION |= {"dipazimuth", "dipazimut", "dipazim", "dipazi", "dipazm", "dipaz"}
 _X, _Y = {"x", "pointx", "xcoord"}, {"y", "pointy", "ycoord"}
 #: Further spellings, which give way to those above.
 OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
@@ -54,6 +58,8 @@ class System(NamedTuple):
     rank: int
     #: Whether a name such as ``pickup_lat`` counts, where no column has the plain one.
     qualified: bool = True
+    #: Whether the angles give the orientation of a line or a plane, and not a place.
+    orientation: bool = False
 
 
 SYSTEMS = [
@@ -61,13 +67,13 @@ SYSTEMS = [
     System((DECLINATION, ASCENSION), 0),
     System(({"x"}, {"y"}, {"z"}), 1),
     System((DECLINATION | _OTHER_DECLINATION, ASCENSION | OTHER_ASCENSION), 2),
-    System((INCLINATION, {"dec", "decl", "declination"}), 2),
-    System(({"plunge"}, {"trend", "azimuth", "az"}), 2),
+    System((INCLINATION, {"dec", "decl", "declination"}), 2, orientation=True),
+    System(({"plunge"}, {"trend", "azimuth", "az"}), 2, orientation=True),
     *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
     System(({"b"}, {"l"}), 4, False),
     System((_Y, _X), 5, False),
-    System(({"dip"}, STRIKE), 6),
-    System(({"dip"}, DIP_DIRECTION), 7, False),
+    System((DIP, STRIKE), 6, orientation=True),
+    System((DIP, DIP_DIRECTION), 7, qualified=False, orientation=True),
 ]
 ANY_COORDINATES = (
     "latitude and longitude, RA and Dec, GLON and GLAT, Dec and Inc, trend and plunge, "
@@ -98,7 +104,11 @@ class Wanted:
         latitude: str | int | None,
         longitude: str | int | None,
         columns: Sequence[str | int] | str | None = None,
+        *,
+        axes: bool = False,
     ) -> None:
+        #: Whether the points are to be axes, so that orientations go before places.
+        self._axes = axes
         if (latitude is None) != (longitude is None):
             raise ValueError(
                 "Name both the latitude and the longitude column, or neither."
@@ -135,7 +145,14 @@ class Wanted:
             if self.numbers and not self.named_in(header):
                 return [one_column(header, number + 1) for number in self.numbers]
             return [one_column(header, key) for key in self._keys]
+        orientations = _orientations(header)
+        if self._axes and orientations:
+            if len(orientations) > 1:
+                _warn_of_other_columns(header, orientations[:1], orientations[1:])
+            return list(orientations[0])
         if default:
+            if orientations:
+                _warn_of_other_columns(header, [default], orientations)
             return list(default)
         options = _options(header)
         if not options:
@@ -153,12 +170,28 @@ class Wanted:
                 f"or number, as one of {_listed(header, options + others)}."
             )
         if others:
-            warnings.warn(
-                f"The coordinates were read from {_listed(header, options)}, but could "
-                f"be {_listed(header, others)}. {HOW_TO_NAME} to choose.",
-                stacklevel=4,
-            )
+            _warn_of_other_columns(header, options, others)
         return list(options[0])
+
+
+def _warn_of_other_columns(
+    header: list[str], chosen: list[tuple[int, ...]], others: list[tuple[int, ...]]
+) -> None:
+    warnings.warn(
+        f"The coordinates were read from {_listed(header, chosen)}, but could be "
+        f"{_listed(header, others)}. {HOW_TO_NAME} to choose.",
+        stacklevel=5,
+    )
+
+
+def _orientations(header: list[str]) -> list[tuple[int, ...]]:
+    """Return the pairs of columns that are named as lines or as planes."""
+    pairs = []
+    for system in SYSTEMS:
+        if system.orientation:
+            columns = [plain or loose for plain, loose in _matches(header, system)]
+            pairs += _sets(header, system, columns, alike=False)
+    return pairs
 
 
 def _listed_columns(columns: Sequence[str | int] | str) -> list[str | int]:
@@ -273,7 +306,7 @@ def _all_pairs(header: list[str], chosen: tuple[int, ...]) -> list[tuple[int, ..
         )
         if _standing(header, pair) >= 0
     ]
-    return list(dict.fromkeys(pairs))
+    return list(dict.fromkeys(pairs + _orientations(header)))
 
 
 def _sets(

@@ -132,6 +132,22 @@ def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
     return rows
 
 
+def times_as_text(times: NDArray) -> NDArray:
+    """Return numbers, dates or durations as text that `read_times` reads again.
+
+    A duration is written as a clock shows it, and its hours may pass 24.
+    """
+    if times.dtype.kind != "m":
+        return times.astype(str)
+    texts = []
+    for total in np.rint(times / np.timedelta64(1, "ms")).astype(int):
+        minutes, milliseconds = divmod(abs(total), 60_000)
+        hours, minutes = divmod(minutes, 60)
+        sign = "-" if total < 0 else ""
+        texts.append(f"{sign}{hours:02}:{minutes:02}:{milliseconds / 1000:06.3f}")
+    return np.array(texts)
+
+
 def _defuse(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula."""
     risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))

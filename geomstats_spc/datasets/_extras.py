@@ -23,8 +23,12 @@ def read_groups(table: PointTable, key: str) -> NDArray:
 
 
 def read_labels(table: PointTable, key: str) -> NDArray:
-    """Return a column of labels, with NaN for an empty cell or one that says NA."""
+    """Return a column of labels, with NaN for an empty cell or one that says NA.
+
+    pandas writes whole numbers as "1.0" in a column that has gaps. They become "1".
+    """
     column = column_of(table, key).map(tidy_label)
+    column = column.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
     return column.mask(column.isin(["", "NA", "NaN", "nan"])).to_numpy(object)
 
 

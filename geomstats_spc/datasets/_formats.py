@@ -40,7 +40,13 @@ from geomstats_spc.datasets._coordinates import CARTESIAN
 from geomstats_spc.datasets._header import holds_data
 from geomstats_spc.datasets._maps import geojson_rows, has_wkt, map_layers, wkt_rows
 from geomstats_spc.datasets._sources import ZIP, decode, read_bytes
-from geomstats_spc.datasets._table import NoHeader, Sheet, split_table, text_tables
+from geomstats_spc.datasets._table import (
+    NoHeader,
+    Sheet,
+    split_table,
+    text_tables,
+    with_plain_header,
+)
 from geomstats_spc.datasets._unread import refuse_by_name
 
 #: How each format begins or, for XML, what it holds early on.
@@ -118,7 +124,7 @@ def read_sheet(
 
 def _delimited(file: _File) -> Sheet:
     """Read columns of coordinates or, for want of those, a column of geometries."""
-    text = file.text()
+    text = with_plain_header(file.text())
     has_geometry = has_wkt(text)
     try:
         tables = {name: file.split(part) for name, part in text_tables(text).items()}

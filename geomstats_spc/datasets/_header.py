@@ -21,7 +21,9 @@ HEADER_LINES = 200
 DELIMITERS = ",;\t| "
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_COMMENT = re.compile(r"\s*(?:[#%!\\]|//|>(?:\s|$))")
+#: What a spreadsheet writes for a failed formula. It begins a row, and no comment.
+_FORMULA_ERROR = r"#(?:N/A\b|[A-Z]+(?:/0)?[!?])"
+_COMMENT = re.compile(rf"\s*(?!{_FORMULA_ERROR})(?:[#%!\\]|//|>(?:\s|$))")
 #: How a cell with an angle begins, and what it cannot hold.
 _NUMERIC = re.compile(r"\W{0,2}[NSEW]? ?\.?\d[^;\t|]*")
 
@@ -72,13 +74,13 @@ def _named_header(lines: list[Line], wanted: Wanted, delimiters: str) -> Header 
     """Find the line that names the wanted columns most directly above their data.
 
     A comment is a header only for want of another, as NumPy writes it: among the last
-    ten above the data, and with as many cells.
+    ten above the data, and with as many cells. Of several, the last one counts.
     """
     plain = [i for i, line in enumerate(lines) if not line.comment]
     last_comments = [
         j
         for above, i in zip([-1, *plain], [*plain, len(lines)])
-        for j in range(max(above + 1, i - 10), i)
+        for j in reversed(range(max(above + 1, i - 10), i))
     ]
     best, least = None, float("inf")
     for i in plain[:HEADER_LINES] + last_comments:

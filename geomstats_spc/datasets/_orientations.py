@@ -10,7 +10,13 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.datasets._columns import DIP_DIRECTION, INCLINATION, STRIKE, words
+from geomstats_spc.datasets._columns import (
+    DIP,
+    DIP_DIRECTION,
+    INCLINATION,
+    STRIKE,
+    words,
+)
 from geomstats_spc.datasets._coordinates import Points, complete, lines, read_angle
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry.coordinates import from_trend_plunge
@@ -29,15 +35,27 @@ SIDE_WORDS = {"dip", "plunge", "quadrant", "quad", "side", "dir", "direction", "
 def angle_names(columns: list[str]) -> tuple[str, str]:
     """Return what two columns hold, such as plunge and trend, to judge by the names."""
     first, second = (set(words(name)) for name in columns)
-    if "dip" in first and STRIKE & second:
+    if _is_dip(columns[0]) and STRIKE & second:
         return "dip", "strike"
-    if "dip" in first and _is_dip_direction(columns[1]):
+    if _is_dip(columns[0]) and _is_dip_direction(columns[1]):
         return "dip", "dip direction"
     if "plunge" in first:
         return "plunge", "trend"
     if INCLINATION & first:
         return "inclination", "declination"
     return "latitude", "longitude"
+
+
+def warn_of_unused_slope(names: list[str]) -> None:
+    """Warn if one of two columns that are read as a place is named as a slope."""
+    if any(_is_dip(name) or "plunge" in words(name) for name in names):
+        warnings.warn(
+            f"Columns {names[0]!r} and {names[1]!r} were read as latitude and "
+            "longitude, and not as planes or lines. For planes, give the dip as the "
+            "latitude, and name the other column 'strike' or 'dip_direction'. For "
+            "lines, give the plunge as the latitude, in a column named 'plunge'.",
+            stacklevel=4,
+        )
 
 
 def read_orientations(
@@ -80,8 +98,13 @@ def read_orientations(
     return has_point, points, [first, second]
 
 
+def _is_dip(name: str) -> bool:
+    return not DIP.isdisjoint(words(name))
+
+
 def _is_dip_direction(name: str) -> bool:
-    return "".join(words(name)).startswith(tuple(DIP_DIRECTION))
+    joined = "".join(words(name))
+    return any(spelling in joined for spelling in DIP_DIRECTION)
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -126,7 +149,7 @@ def _side_column(cells: pd.DataFrame, columns: list[int], rows: NDArray) -> NDAr
             continue
         text = _plain(cells.iloc[:, index])
         side, named = _compass(text), set(words(name))
-        if _is_dip_direction(name) and "dip" in words(cells.columns[columns[0]]):
+        if _is_dip_direction(name) and _is_dip(cells.columns[columns[0]]):
             numbers = pd.to_numeric(text.str.strip("°"), errors="coerce")
             return np.where(np.isnan(side), numbers.to_numpy(float), side)
         given = rows & text.str.contains(r"\w").to_numpy(bool)

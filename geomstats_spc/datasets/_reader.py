@@ -18,7 +18,12 @@ from geomstats_spc.datasets._angles import CARTESIAN
 from geomstats_spc.datasets._columns import Wanted
 from geomstats_spc.datasets._coordinates import lines, read_angles, read_vectors
 from geomstats_spc.datasets._formats import read_sheet
-from geomstats_spc.datasets._orientations import angle_names, read_orientations
+from geomstats_spc.datasets._orientations import (
+    angle_names,
+    read_orientations,
+    warn_of_unused_slope,
+)
+from geomstats_spc.datasets._table import Sheet
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
 
@@ -103,7 +108,8 @@ def read_points(
     >>> X = read_points("quakes.csv", latitude="lat", longitude="lon")  # doctest: +SKIP
     """
     wanted = Wanted(latitude, longitude, columns)
-    return _read(Path(path), wanted, units, encoding, table, False, normalize).points
+    sheet = read_sheet(Path(path), wanted, encoding, table, as_text=False)
+    return points_in(Path(path), sheet, wanted, units, normalize).points
 
 
 def read_table(
@@ -137,21 +143,17 @@ def read_table(
     >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
     """
     wanted = Wanted(latitude, longitude, columns)
-    return _read(Path(path), wanted, units, encoding, table, True, normalize)
+    sheet = read_sheet(Path(path), wanted, encoding, table, as_text=True)
+    return points_in(Path(path), sheet, wanted, units, normalize)
 
 
-def _read(
-    path: Path,
-    wanted: Wanted,
-    units: str | None,
-    encoding: str | None,
-    table: str | int | None,
-    as_text: bool,
-    normalize: bool,
+def points_in(
+    path: Path, sheet: Sheet, wanted: Wanted, units: str | None, normalize: bool
 ) -> PointTable:
+    """Convert the wanted columns of a file's table into points."""
     if units is not None:
         check_choice(units, "units", UNITS)
-    cells, stated, fixed = read_sheet(path, wanted, encoding, table, as_text)
+    cells, stated, fixed = sheet.cells, sheet.units, sheet.fixed
     if len(cells) and re.fullmatch(TOTAL, str(cells.iloc[-1, 0]), re.IGNORECASE):
         warnings.warn(
             f"Line {cells.index[-1]} holds totals, and was left out.", stacklevel=3
@@ -167,6 +169,8 @@ def _read(
     if len(columns) == 2 and not vectors:
         sloping = angle_names(list(cells.columns[columns]))[0] in ("dip", "plunge")
         read = read_orientations if sloping else read_angles
+        if not sloping:
+            warn_of_unused_slope(list(cells.columns[columns]))
     has_point, points, used = read(cells, columns, [stated[c] for c in columns], units)
     if not has_point.any():
         raise ValueError(f"{path} has no row with coordinates.")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from geomstats_spc.datasets._angles import FACTORS, unit_of
-from geomstats_spc.datasets._columns import HOW_TO_NAME, Wanted
+from geomstats_spc.datasets._columns import HOW_TO_NAME, Wanted, words
 from geomstats_spc.datasets._header import (
     DELIMITERS,
     Line,
@@ -26,6 +26,7 @@ from geomstats_spc.datasets._rows import split_rows
 NEXT_TABLE = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table\t")
 
 _TABLE_NAME = re.compile(r"(?m)^(?:tab(?: delimited)? *\t|#Table\t)([^\t\r\n:]+)")
+_PLUMED_FIELDS = re.compile(r"(?m)^#! FIELDS ([^\r\n]*)")
 _PLAIN = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?|NA|NaN")
 _RULE = re.compile(r"[-=+| \t,;:]*[-=]{2}[-=+| \t,;:]*")
 
@@ -42,6 +43,8 @@ class Sheet(NamedTuple):
     units: list[str]
     #: The columns of latitude and longitude, if the format fixes them.
     fixed: tuple[int, ...] = ()
+    #: The text above the rows, with any comments.
+    preamble: str = ""
 
 
 def add_table(tables: dict[str, Any], name: str, table: Any) -> None:
@@ -63,6 +66,24 @@ def text_tables(text: str) -> dict[str, str]:
     return tables or {"": text}
 
 
+def with_plain_header(text: str) -> str:
+    """Turn PLUMED's "#! FIELDS" lines into a header, and blank its other directives.
+
+    A restarted run repeats the header. That is blanked too, unless its fields differ.
+    """
+    first = _PLUMED_FIELDS.search(text[: 2**16])
+    if not first:
+        return text
+
+    def rewrite(directive: re.Match[str]) -> str:
+        fields = _PLUMED_FIELDS.match(directive[0])
+        if not fields or (directive.start() > first.start() and fields[1] == first[1]):
+            return ""
+        return fields[1]
+
+    return re.sub(r"(?m)^#! [^\r\n]*", rewrite, text)
+
+
 def split_table(
     text: str, wanted: Wanted, as_text: bool, delimiters: str = DELIMITERS
 ) -> Sheet:
@@ -74,6 +95,12 @@ def split_table(
         if wanted.vectors:
             raise NoHeader(
                 f"The table lacks {wanted.description}. It begins {first[:80]!r}."
+            )
+        if "dip" in words(first) and not wanted.given:
+            raise NoHeader(
+                f"The table begins {first[:80]!r}, and no column says which way the "
+                "dips descend: name that column 'strike' or 'dip_direction'. If the "
+                "rows are lines, name the two columns 'trend' and 'plunge'."
             )
         raise NoHeader(
             f"No header line names {wanted.description}. The table begins "
@@ -90,7 +117,7 @@ def split_table(
         names, units = ["", *names], ["", *units]
     body = text[lines[0].start :]
     cells = split_rows(body, lines[0].number, delimiter, len(names), as_text)
-    return Sheet(cells.set_axis(names, axis=1), units)
+    return Sheet(cells.set_axis(names, axis=1), units, preamble=text[: lines[0].start])
 
 
 def _units(

@@ -18,7 +18,7 @@ from geomstats_spc.datasets._reader import PointTable
 from geomstats_spc.geometry._arrays import Array, NDArray
 
 _NUMBER = r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_CLOCK = r"\d+:\d\d(?::\d\d(?:\.\d+)?)?"
+_CLOCK = r"-?\d+:\d\d(?::\d\d(?:\.\d+)?)?"
 #: A date whose first two numbers are the day and the month, in either order.
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d(?:\d\d)?)(?!\d)"
 #: What else counts as a date: it begins with the year, or spells out the month.

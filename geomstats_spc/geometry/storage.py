@@ -1,45 +1,57 @@
 """Save curves, circles and trees as JSON, and load them without running any code.
 
-A file holds the arguments of the geometry's class, the names of its space and metric,
-and its length. The length shows whether the rest was rebuilt as it was.
+A file holds the arguments of the geometry's class, and a description of its space from
+``_space_record``. It also holds the geometry's length, and a few lengths of tangent
+vectors. Those show whether the rest was rebuilt as it was.
 """
 
-import importlib.util
-import inspect
 import json
 import math
-import re
-from numbers import Integral
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from geomstats.geometry.manifold import Manifold
-from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from geomstats_spc.geometry._arrays import to_numpy
+from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.geometry._space_record import build_space, describe_space
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.tree import GeodesicTree
 
-FORMAT, VERSION = "geomstats_spc", 1
+FORMAT = "geomstats_spc"
+#: Version 1 had no ``metric_arguments`` and no ``tangent_lengths``.
+VERSION = 2
 #: The classes that a file can hold, and their arguments beside the space.
 KINDS: dict[str, tuple[Any, list[str]]] = {
     "curve": (GeodesicPolyline, ["vertices", "closed"]),
     "circle": (Circle, ["center", "radius", "basis"]),
     "tree": (GeodesicTree, ["vertices", "edges"]),
 }
-#: The only classes that a file can name, if they are manifolds or metrics.
-CLASS_NAME = r"(geomstats(?:_spc)?\.(?:information_)?geometry\.[a-z]\w*)\.(\w+)"
+#: The stored lengths must be reproduced to this relative precision.
+TOLERANCE = 1e-6
+#: The number of tangent vectors whose lengths are stored.
+N_TANGENTS = 3
+#: What a damaged or foreign file can raise while it is rebuilt.
+REBUILDING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
+HOW_TO_GIVE_THE_SPACE = "call load(path, space=...) with the space that it was saved in"
 
 
 def save(path: str | PathLike[str], fitted: Any) -> None:
     """Write a curve, a circle or a tree to a JSON file.
 
+    The space and its metric are stored with their options. If they cannot be rebuilt
+    from the file, as with a metric of your own, a warning says that `load` will need
+    them.
+
     Parameters
     ----------
     path : path-like
-        The file, which is replaced if it exists.
+        The file. An existing one is replaced only once the new one is whole.
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
         Of an estimator, only ``curve_``, ``circle_`` or ``tree_`` is kept.
 
@@ -52,17 +64,29 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     ...     load(f"{folder}/ring.json")
     Circle(dim=2, radius=0.5)
     """
-    for kind, (cls, fields) in KINDS.items():
-        if isinstance(item := getattr(fitted, f"{kind}_", fitted), cls):
-            record = {"format": FORMAT, "version": VERSION, "kind": kind}
-            record |= {"space": _describe(item.space), "length": item.length}
-            record |= {name: to_numpy(getattr(item, name)).tolist() for name in fields}
-            Path(path).write_text(json.dumps(record, default=int), encoding="utf-8")
-            return
-    raise TypeError(
-        f"Cannot save this {type(fitted).__name__}: give a curve, a circle or a tree, "
-        "or an estimator that has been fitted and holds one."
-    )
+    kind, item = _geometry_in(fitted)
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": kind,
+        "space": describe_space(item.space),
+        "length": item.length,
+        "tangent_lengths": _tangent_lengths(item),
+    }
+    _, fields = KINDS[kind]
+    for name in fields:
+        record[name] = to_numpy(getattr(item, name)).tolist()
+    text = json.dumps(record)
+    with written_whole(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+    try:
+        _rebuild(text, None)
+    except REBUILDING_ERRORS:
+        warnings.warn(
+            f"The space or the metric of this {kind} cannot be rebuilt from the file. "
+            f"To read it, {HOW_TO_GIVE_THE_SPACE}.",
+            stacklevel=2,
+        )
 
 
 def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
@@ -73,7 +97,7 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     path : path-like
         The file. It can name only manifolds and metrics of geomstats or this package.
     space : Manifold, optional
-        Needed only for a space or a metric of your own, or one with further options.
+        Needed only if `save` warned that it would be, as for a metric of your own.
 
     Returns
     -------
@@ -86,77 +110,62 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     """
     content = Path(path).read_bytes()
     try:
-        record = json.loads(content)
-        if record["format"] != FORMAT or record["version"] != VERSION:
-            raise ValueError(
-                f"it has version {record['version']} of {record['format']}, and this "
-                f"release reads version {VERSION} of {FORMAT}; a newer one may read it"
-            )
-        cls, fields = KINDS[record["kind"]]
-        space = space or _build(record["space"], len(content))
-        item = cls(space, *(record[name] for name in fields))
-        if not math.isclose(item.length, record["length"], rel_tol=1e-6, abs_tol=1e-12):
-            raise ValueError(
-                "its length has changed. If the file is whole, give space="
-            )
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        RecursionError,
-    ) as error:
+        return _rebuild(content, space)
+    except REBUILDING_ERRORS as error:
         cause = f"the entry {error} is missing" if type(error) is KeyError else error
         raise ValueError(f"{path} is damaged or cannot be loaded: {cause}.") from None
+
+
+def _geometry_in(fitted: Any) -> tuple[str, Any]:
+    """Return the kind of a geometry or of an estimator's geometry, and the geometry."""
+    for kind, (cls, _) in KINDS.items():
+        item = getattr(fitted, f"{kind}_", fitted)
+        if isinstance(item, cls):
+            return kind, item
+    raise TypeError(
+        f"Cannot save this {type(fitted).__name__}: give a curve, a circle or a tree, "
+        "or an estimator that has been fitted and holds one."
+    )
+
+
+def _rebuild(content: str | bytes, space: Manifold | None) -> Any:
+    """Return the geometry in a file's content, checked against the stored lengths."""
+    record = json.loads(content)
+    if record["format"] != FORMAT or record["version"] not in range(1, VERSION + 1):
+        raise ValueError(
+            f"it has version {record['version']} of {record['format']}, and this "
+            f"release reads up to version {VERSION} of {FORMAT}; a newer one may read "
+            "it"
+        )
+    if space is None:
+        space = build_space(record["space"], max_dim=len(content))
+    cls, fields = KINDS[record["kind"]]
+    item = cls(space, *(record[name] for name in fields))
+
+    advice = f"If the file is not damaged, {HOW_TO_GIVE_THE_SPACE}"
+    if not math.isclose(
+        item.length, record["length"], rel_tol=TOLERANCE, abs_tol=1e-12
+    ):
+        raise ValueError(f"its length has changed. {advice}")
+    if record["version"] > 1 and not np.allclose(
+        _tangent_lengths(item), record["tangent_lengths"], rtol=TOLERANCE, atol=0
+    ):
+        raise ValueError(f"it was saved with another metric. {advice}")
     return item
 
 
-def _describe(value: Any) -> Any:
-    """Return a space as the names of its classes, and the arguments that it keeps."""
-    if not isinstance(value, Manifold):
-        return list(map(_describe, value)) if isinstance(value, list | tuple) else value
-    metric = getattr(value, "metric", None)
-    plain = getattr(metric, "underlying_metric", metric)
-    # Landmarks keep their ambient manifold under another name.
-    kept = vars(value) | {"ambient_manifold": getattr(value, "base_manifold", None)}
-    names = inspect.signature(type(value)).parameters
-    given = {name: getattr(value, name, kept.get(name)) for name in names}
-    simple = Manifold | Integral | list | tuple
-    return {
-        "class": f"{type(value).__module__}.{type(value).__name__}",
-        "arguments": {
-            k: _describe(v) for k, v in given.items() if isinstance(v, simple)
-        },
-        "metric": plain and f"{type(plain).__module__}.{type(plain).__name__}",
-        "scale": float(getattr(metric, "scale", 1)) if metric is not plain else 1.0,
-    }
+def _tangent_lengths(item: Any) -> list[float]:
+    """Return the lengths of a few fixed tangent vectors at a geometry's first point.
 
-
-def _build(record: Any, limit: int) -> Any:
-    """Undo `_describe`. No dimension can exceed the file's size, ``limit``."""
-    if isinstance(record, list):
-        return [_build(part, limit) for part in record]
-    if not isinstance(record, dict):
-        if not isinstance(record, int) or record > limit:
-            raise ValueError(f"its space has the argument {record!r}")
-        return record
-    arguments = {name: _build(x, limit) for name, x in record["arguments"].items()}
-    space = _named(record["class"], Manifold)(**arguments)
-    metric = record["metric"] and _named(record["metric"], RiemannianMetric)
-    if metric and metric.__name__ == "KendallShapeMetric":
-        space = space.equip_with_group_action("rotations").equip_with_quotient()
-    elif metric and type(space.metric) is not metric:
-        space.equip_with_metric(metric)
-    if record["scale"] != 1:
-        space.metric = float(record["scale"]) * space.metric
-    return space
-
-
-def _named(name: str, base: type) -> Any:
-    """Return the subclass of ``base`` that a file names."""
-    match = re.fullmatch(CLASS_NAME, name)
-    if match and importlib.util.find_spec(match[1]):
-        found = getattr(importlib.import_module(match[1]), match[2], None)
-        if inspect.isclass(found) and issubclass(found, base):
-            return found
-    raise ValueError(f"{name} is not a part of geomstats, so give the space as space=")
+    Two metrics can give a curve the same length, and still project points onto it
+    differently. These vectors point in no special direction, and so tell them apart.
+    """
+    geometry = geometry_of(item.space, convert=False)
+    first_point = item.center if isinstance(item, Circle) else item.vertices[0]
+    base = np.tile(to_numpy(first_point).ravel(), (N_TANGENTS, 1))
+    irregular = np.sin(np.arange(1, base.size + 1) ** 2).reshape(base.shape)
+    try:
+        tangents = geometry.to_tangent(irregular * geometry.units(base), base)
+    except NotImplementedError:
+        return []
+    return [float(length) for length in geometry.norm(tangents, base)]

@@ -28,6 +28,7 @@ from geomstats_spc.learning._routes.score import SAME_ORDER, Choice, cost_of_cor
 from geomstats_spc.learning._routes.table import DistanceTable
 from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label
 from geomstats_spc.learning._search.selection import Selection, is_blob
+from geomstats_spc.learning._signs import is_cut_by_a_hemisphere
 from geomstats_spc.learning._time.clocks import MANY_ASTRAY
 from geomstats_spc.learning._time.known import Known
 from geomstats_spc.learning.exceptions import FitWarning
@@ -65,6 +66,11 @@ NO_HOLE = (
     "The loop has no hole: the data is denser between its sides than on them. If it is "
     "one wide band, give closed=False, and a wide bandwidth if that curve winds."
 )
+FLIPPED_SIGNS = (
+    "The data stops at one point and seems to go on at the opposite one, as "
+    "quaternions or axes do when one coordinate is kept positive: if x and -x mean the "
+    "same, fit on ProjectiveSpace(dim), which is --axial on the command line."
+)
 NO_TREE = (
     "No tree stands out from a blob of points, so the branches and the pseudotime say "
     "little: use PrincipalNestedSpheres or tangent PCA to describe it."
@@ -85,8 +91,15 @@ def warn_about_curve(
             f"{aside.sum()} points without times lie apart from the track, and were "
             "set aside: see inlier_mask_. Give them times, or fit them on their own."
         ]
-    if options.automatic and selection.table.sample.n_points >= LEAST_JUDGED:
-        about = _about_data(selection.table) or _about_order(selection)
+    table = selection.table
+    judged = table.sample.n_points >= LEAST_JUDGED
+    # Half a circle looks the same as such a cut, unless a track's times show its way.
+    tracked = known.times is not None and known.check.tracks
+    cut = not tracked and is_cut_by_a_hemisphere(table.geometry, table.sample)
+    if judged and (known.flips or cut):
+        messages.append(FLIPPED_SIGNS)
+    elif judged and options.automatic:
+        about = _about_data(table) or _about_order(selection)
         free = options.init == "auto" and len(options.closures) > 1
         messages.append(about or NO_HOLE * (free and _has_no_hole(selection)))
     retuned = selection.best and selection.best.n_points > SEARCH_SIZE
@@ -96,7 +109,7 @@ def warn_about_curve(
             "The iteration made the chosen curve much longer, so it may have folded "
             "into the noise: plot it, and try fixed_ends or twice the bandwidth."
         )
-    if known.times is not None:
+    if known.times is not None and not known.flips:
         messages += _about_times(known, model, options.automatic)
     if model.smoother == "spline" and model.smoother_ == "mean":
         messages.append(
@@ -286,6 +299,8 @@ def about_tree(table: DistanceTable, choice: Choice | None, told: bool) -> str:
     if choice is None:
         return ""
     head = table.head
+    if is_cut_by_a_hemisphere(table.geometry, table.sample):
+        return FLIPPED_SIGNS
     blob = not told and is_blob(head, choice.best)
     if message := NO_TREE if blob else _about_data(head):
         return message

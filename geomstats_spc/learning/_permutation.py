@@ -26,6 +26,11 @@ N_CENTERS = 100
 NEIGHBORHOOD = 20
 #: More points than this are permuted in random bundles, to bound time and memory.
 MAX_CELLS = 2000
+#: Up to this many sets, a dense table of their members is quicker than a sparse one.
+MOST_DENSE_SETS = 8
+#: A batch of permutations has at most this many, and at most this many sets in all.
+BATCH_PERMUTATIONS = 100
+BATCH_SETS = 1000
 
 
 class Cells:
@@ -37,7 +42,7 @@ class Cells:
 
     def __init__(self, sets: NDArray, groups: Any, rng: np.random.Generator) -> None:
         self._rng, self._single = rng, groups is None and len(sets) <= MAX_CELLS
-        bundles = rng.permutation(len(sets)) % (MAX_CELLS // (sets.max() + 1))
+        bundles = rng.permutation(len(sets)) % max(MAX_CELLS // (sets.max() + 1), 1)
         own = np.arange(len(sets)) if self._single else bundles
         pairs = np.c_[own if groups is None else groups, sets]
         cells, cell = np.unique(pairs, axis=0, return_inverse=True)
@@ -62,7 +67,8 @@ class Cells:
 
     def permutations(self, count: int, along: Any = None) -> Iterator[NDArray]:
         """Yield batches of permuted labels. Points stay near their places ``along``."""
-        for part in chunks(count, 1, 100):
+        n_sets = self.sets.max() + 1
+        for part in chunks(count, 1, min(BATCH_PERMUTATIONS, BATCH_SETS // n_sets)):
             strata = self._strata
             if self._single and along is not None:
                 first = self._rng.integers(NEIGHBORHOOD)
@@ -113,7 +119,7 @@ class Scan:
         offsets = offsets - local[nearest % N_CENTERS]
         leading = np.linalg.eigh(offsets.T @ offsets)[1][:, -8:]
         pooling = np.kron(np.eye(len(HALF_WIDTHS)), biweight(apart[:, :-1] / 0.3))
-        return cls(cells, hstack(kernels, "csr"), offsets @ leading, pooling)
+        return cls(cells, csr_array(hstack(kernels)), offsets @ leading, pooling)
 
     @classmethod
     def along(cls, cells: Cells, along: NDArray, closed: bool) -> "Scan":
@@ -126,10 +132,8 @@ class Scan:
 
     def __call__(self, labels: NDArray) -> NDArray:
         """Return the statistics, [n_labellings, n_windows]."""
-        members = labels == np.arange(self._n_sets)[:, None, None]
-        totals = (1.0 * members @ self._table).reshape(
-            self._n_sets, len(labels), -1, self._n_windows
-        )
+        totals = self._members(labels) @ self._table
+        totals = totals.reshape(self._n_sets, len(labels), -1, self._n_windows)
         mass, power, squares, near, *sums = np.moveaxis(totals, 2, 0)
         means = np.array(sums) / (mass + TINY)
         # A set whose offsets are all zero must not get an infinite weight.
@@ -137,6 +141,15 @@ class Scan:
         precision = mass**2 / (power * variance + TINY)
         common = np.sum(precision * means, axis=1) / (precision.sum(axis=0) + TINY)
         return np.sum(precision * (means - common[:, None]) ** 2, axis=(0, 1))
+
+    def _members(self, labels: NDArray) -> Any:
+        """Return which cells each set has, in a row for each set and labelling."""
+        n_labellings, n_cells = labels.shape
+        rows = labels * n_labellings + np.arange(n_labellings)[:, None]
+        columns = np.tile(np.arange(n_cells), n_labellings)
+        shape = (self._n_sets * n_labellings, n_cells)
+        members = csr_array((np.ones(labels.size), (rows.ravel(), columns)), shape)
+        return members.toarray() if self._n_sets <= MOST_DENSE_SETS else members
 
     def maxima(self, batches: Iterator[NDArray], bar: Any) -> NDArray:
         """Return the largest statistic of each labelling."""

@@ -167,20 +167,6 @@ class Subsamples(NamedTuple):
         return Subsamples(search, tuning, pool, full, self.keeps_row_order)
 
 
-def independent_units(sample: Sample) -> tuple[NDArray, NDArray]:
-    """Return each row's unit, and how many independent observations each unit is.
-
-    The units are the groups, or else the points. Whole weights count as repeated
-    points.
-    """
-    weights = sample.weights
-    if sample.groups is not None:
-        unit = pd.factorize(sample.groups)[0]
-        return unit, np.ones(unit.max() + 1)
-    whole = np.all(weights % 1 == 0) and weights.sum() < 2**53
-    return np.arange(sample.n_points), weights if whole else np.ones(sample.n_points)
-
-
 def held_out_rows(sample: Sample, *, enough: int = 8000) -> NDArray:
     """Return which rows each fold holds out, [n_folds, n]: whole groups if possible.
 

@@ -36,10 +36,14 @@ from geomstats_spc.learning._sample import (
     Sample,
     check_sample,
     either_weights,
-    independent_units,
     weighted_ranks,
 )
 from geomstats_spc.learning._time.reading import check_groups, check_times
+from geomstats_spc.learning._units import (
+    check_fitted_data,
+    independent_units,
+    weights_are_counts,
+)
 from geomstats_spc.learning.confidence import CircleRegression
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
@@ -91,6 +95,7 @@ def bootstrap_band(
     sample_weight: Array = None,
     times: Array = None,
     groups: Array = None,
+    frequency_weights: bool | None = None,
     simultaneous: bool = False,
     true_curve: bool = False,
     n_resamples: int = 200,
@@ -124,8 +129,8 @@ def bootstrap_band(
     level : float
         Confidence level, between 0 and 1.
     weights : array-like, shape=[n_samples], optional
-        The weights that it was fitted with. Whole numbers count as repeated points.
-        Other weights stay with their points, which are drawn with equal chances.
+        The weights that it was fitted with. Unless they count measurements, they stay
+        with their points, which are drawn with equal chances.
     sample_weight : array-like, shape=[n_samples], optional
         The same as ``weights``, under scikit-learn's name. Give only one.
     times : array-like, shape=[n_samples], optional
@@ -133,6 +138,10 @@ def bootstrap_band(
         forget their past. The estimator need not have been fitted with them.
     groups : array-like, shape=[n_samples], optional
         Whole groups are resampled, so the band is about the route that they share.
+    frequency_weights : bool, optional
+        True if a weight counts repeated, independent measurements. False if each
+        row is one measurement, and its weight only says how much it matters. By
+        default whole numbers are counts, with a warning if that narrows the result.
     simultaneous : bool
         Whether ``level`` is the probability of covering all positions at once.
     true_curve : bool
@@ -190,7 +199,11 @@ def bootstrap_band(
     if groups is not None:
         data = data._replace(groups=check_groups(groups, data.weights)[0])
     circular = isinstance(estimator, PrincipalCircle)
-    refit = (_CircleRefit if circular else _CurveRefit)(estimator, data, n_positions)
+    counted = weights_are_counts(data, frequency_weights)
+    if circular:
+        estimator._check_fitted_data(data.positive())
+    refit_class = _CircleRefit if circular else _CurveRefit
+    refit = refit_class(estimator, data, n_positions, counted)
     resamples = (refit.draw([seed, i]) for i in range(n_resamples))
     offsets, converged = zip(*Parallel(n_jobs)(map(delayed(refit), resamples)))
     if not all(converged):
@@ -221,7 +234,9 @@ class _Refit:
     #: The half-width of the window from which a point of the curve is estimated.
     _width = 1.0
 
-    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
+    def __init__(
+        self, estimator: Any, data: Sample, n_positions: int, counted: bool
+    ) -> None:
         self.chain = chain = Chain.of(estimator._fitted_curve())
         geometry, timed = chain.geometry, getattr(estimator, "times_", None) is not None
         mask = to_numpy(getattr(estimator, "inlier_mask_", True))
@@ -246,7 +261,7 @@ class _Refit:
             )
         if labels is None and progress is not None:
             labels = self._blocks(progress, at)
-        units = independent_units(self.sample._replace(groups=labels))
+        units = independent_units(self.sample._replace(groups=labels), counted)
         self._unit, self._counts = units
         self._least = 3 if labels is None else np.clip(len(self._counts), 2, 3)
 
@@ -311,14 +326,20 @@ class _Refit:
 class _CurveRefit(_Refit):
     """Fits resamples as a `PrincipalCurve` was fitted."""
 
-    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
+    def __init__(
+        self, estimator: Any, data: Sample, n_positions: int, counted: bool
+    ) -> None:
         geometry, timed = geometry_of(estimator.space), estimator.times_ is not None
         self._settings = settings = check_options(estimator, geometry, timed).settings
         self._bandwidth = q = estimator.bandwidth_
         self._width, stored = settings.kernel.width * q, estimator._spline
         robust, ends = settings.robust, settings.fixed_ends
         self._spline = stored and SplineStep._make([*stored, robust, ends])
-        super().__init__(estimator, data, n_positions)
+        super().__init__(estimator, data, n_positions, counted)
+        # The noise of the fit's density is that in each direction across the curve.
+        fitted_rms = estimator._density["noise"] * np.sqrt(estimator.noise_dim_)
+        distance = self.chain.locate(self.sample.points)[1]
+        check_fitted_data(distance, self.sample.weights, fitted_rms)
         if timed:
             # Each point is kept near its fitted position.
             at, closed = np.asarray(self.sample.progress), self.chain.closed
@@ -355,8 +376,10 @@ class _CurveRefit(_Refit):
 class _CircleRefit(_Refit):
     """Fits resamples by one Gauss-Newton step from the fitted circle."""
 
-    def __init__(self, estimator: Any, data: Sample, n_positions: int) -> None:
-        super().__init__(estimator, data, n_positions)
+    def __init__(
+        self, estimator: Any, data: Sample, n_positions: int, counted: bool
+    ) -> None:
+        super().__init__(estimator, data, n_positions, counted)
         self._model = CircleRegression(estimator.circle_, estimator._is_great)
         self._design = self._model.design(self.position)
 

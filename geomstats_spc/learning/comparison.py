@@ -35,6 +35,8 @@ from geomstats_spc.learning.exceptions import FitWarning
 
 #: A set needs so many points.
 LEAST_SET = 5
+#: A comparison of more sets than this says first that it will take long.
+MANY_SETS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +172,14 @@ def compare_curves(
         groups = check_groups(groups, data.weights)[0]
         Cells(sets, groups, rng).check_enough(least, level)
 
+    if len(names) > MANY_SETS and not verbose:
+        warnings.warn(
+            f"labels has {len(names)} sets, and each gets a fit of its own, which can "
+            "take minutes: give verbose=True for a progress bar. If those are "
+            "subjects, give them as groups, and the conditions to compare as labels.",
+            stacklevel=2,
+        )
+
     with progress(verbose, "compare_curves") as bar:
         fits, kept, noise = [], np.ones(len(sets), bool), np.empty(len(sets))
         for rows in rows_by_label(sets):
@@ -271,7 +281,7 @@ def _gap(chain: Chain, position: NDArray, curves: list[Any]) -> NDArray:
     feet = [own(own.locate(chain(position))[0]) for own in map(Chain.of, curves)]
     across = Frame(chain).offsets(np.vstack(feet), np.tile(position, len(feet)))
     across = across.reshape(len(feet), len(position), -1)
-    return norm(across[:, None] - across).max(axis=(0, 1))
+    return np.max([norm(across - own).max(axis=0) for own in across], axis=0)
 
 
 def _smoothed(chain: Chain, reach: float) -> Chain:

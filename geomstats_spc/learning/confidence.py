@@ -28,7 +28,8 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._cones import FIRM, firmness_of
-from geomstats_spc.learning._sample import Sample, independent_units
+from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._units import Units, independent_units
 from geomstats_spc.learning.exceptions import FitWarning
 
 UNDETERMINED = (
@@ -144,14 +145,14 @@ class CircleRegression:
         variance = sample.shares @ distance**2 / (self.circle.space.dim - 1)
         return float(variance / 2 / np.tan(self.circle.radius))
 
-    def jackknife(self, sample: Sample) -> tuple[NDArray, NDArray]:
+    def jackknife(self, sample: Sample, independent: Units) -> tuple[NDArray, NDArray]:
         """Return each unit's pull on the coefficients, and their degrees of freedom.
 
         The moves, [n_units, n_coefficients, dim - 1], are scaled so that the sum of
         their products is the covariance. The degrees of freedom are Satterthwaite's.
         """
         design, offset = self.variables(sample.points)
-        units, counts = independent_units(sample)
+        units, counts = independent
         size, weighted = design.shape[1], (sample.shares / counts[units])[:, None]
         both = (weighted * design)[..., None] * np.c_[design, offset][:, None]
         sums = np.zeros((len(counts), *both.shape[1:]))
@@ -177,12 +178,16 @@ class CircleRegression:
 
 
 def confidence_region(
-    circle: Circle, sample: Sample, level: float, great: bool
+    circle: Circle, sample: Sample, level: float, great: bool, counted: bool
 ) -> ConfidenceRegion:
-    """Return the region round a circle that was fitted to a sample."""
+    """Return the region round a circle that was fitted to a sample.
+
+    ``counted`` says whether whole weights count repeated measurements.
+    """
     model = CircleRegression(circle, great)
     dim, radius = circle.space.dim, circle.radius
-    count = independent_units(sample)[1].sum()
+    units = independent_units(sample, counted)
+    count = units.counts.sum()
     least = dim + 1 + (sample.groups is None)
     if count < least:
         kind = "points" if sample.groups is None else "groups"
@@ -192,7 +197,7 @@ def confidence_region(
         raise ValueError(UNDETERMINED.format(cause))
     if radius < 1e-9:
         raise ValueError(UNDETERMINED.format("all points are the same"))
-    moves, freedom = model.jackknife(sample)
+    moves, freedom = model.jackknife(sample, units)
 
     # Each unit's move of theta, in the circle's frame and then out of it.
     shrink = np.zeros(len(moves)) if great else moves[:, 2, 0]

@@ -37,6 +37,7 @@ from geomstats_spc.learning._sample import (
     either_weights,
     rows_by_label,
 )
+from geomstats_spc.learning.exceptions import FitWarning
 
 #: The most points that are traced, and the most on which every scale is tried. More
 #: show fainter curves, and the time grows faster than their number.
@@ -178,6 +179,7 @@ class LocalPrincipalCurves(BranchLabeller):
             warnings.warn(
                 f"No curve stands out from the background at scale {self.scale_:.3g}, "
                 "so every point is noise: try another scale, or PrincipalCurve.",
+                FitWarning,
                 stacklevel=2,
             )
         self.curves_ = [to_polyline(space, c) for c in chains]

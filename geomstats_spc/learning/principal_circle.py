@@ -4,6 +4,7 @@ The estimator checks the user's data, and leaves the search to ``_subspheres``. 
 axes, ``_cones`` first chooses an end of each.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,21 @@ from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._base import CurveTransformer, check_names, column_names
 from geomstats_spc.learning._cones import choose_ends
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
-from geomstats_spc.learning._sample import check_sample, either_weights
+from geomstats_spc.learning._sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._subspheres import (
     fit_exact_circle,
     fit_extrinsic_circle,
     prefers_small_circle,
 )
 from geomstats_spc.learning._time.reading import check_groups
+from geomstats_spc.learning._units import check_fitted_data, weights_are_counts
 from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
+from geomstats_spc.learning.exceptions import FitWarning
+
+#: Data is taken for the fitted data if its root mean square distance from the circle is
+#: the same to within this share, or to within this angle, as after rounding to float32.
+SAME_RMS = 1e-3
+ROUNDED_ANGLE = 1e-6
 
 
 class PrincipalCircle(CurveTransformer):
@@ -157,6 +165,7 @@ class PrincipalCircle(CurveTransformer):
         self.radius_ = fit.radius
         distance = to_numpy(self.circle_.project(sample.points).dist)
         self.reconstruction_error_ = float(sample.weights @ distance**2)
+        self._total_weight = float(sample.weights.sum())
         self._note_features(X)
         return self
 
@@ -167,6 +176,7 @@ class PrincipalCircle(CurveTransformer):
         *,
         weights: Array = None,
         groups: Array = None,
+        frequency_weights: bool | None = None,
         random_state: Any = 0,
     ) -> ConfidenceRegion:
         """Return a confidence region for the centre, and an interval for the radius.
@@ -181,9 +191,13 @@ class PrincipalCircle(CurveTransformer):
         level : float
             Confidence level, between 0 and 1.
         weights : array-like, shape=[n_samples], optional
-            The weights that it was fitted with. Whole numbers count as repeated points.
+            The weights that it was fitted with.
         groups : array-like, shape=[n_samples], optional
             Labels of outcrops, sites or subjects, whose points may share an error.
+        frequency_weights : bool, optional
+            True if a weight counts repeated, independent measurements. False if each
+            row is one measurement, and its weight only says how much it matters. By
+            default whole numbers are counts, with a warning if that narrows the result.
         random_state : int, NumPy generator or None
             Ignored, as the region is computed without random draws.
 
@@ -207,7 +221,26 @@ class PrincipalCircle(CurveTransformer):
         data = check_sample(X, geometry_of(self.circle_.space), weights)
         if groups is not None:
             data = data._replace(groups=check_groups(groups, data.weights)[0])
-        return confidence_region(self.circle_, data.positive(), level, self._is_great)
+        data = data.positive()
+        self._check_fitted_data(data)
+        counted = weights_are_counts(data, frequency_weights)
+        return confidence_region(self.circle_, data, level, self._is_great, counted)
+
+    def _check_fitted_data(self, data: Sample) -> None:
+        """Refuse data that is unrelated to the fit, and warn of any other new data."""
+        distance = to_numpy(self.circle_.project(data.points).dist)
+        # Older releases did not store the total weight.
+        total = getattr(self, "_total_weight", data.weights.sum())
+        fitted_rms = np.sqrt(self.reconstruction_error_ / total)
+        check_fitted_data(distance, data.weights, fitted_rms + ROUNDED_ANGLE)
+        rms = np.sqrt(data.shares @ distance**2)
+        if not np.isclose(rms, fitted_rms, rtol=SAME_RMS, atol=ROUNDED_ANGLE):
+            warnings.warn(
+                "These are not the points and weights that the circle was fitted to, "
+                "so the result may have the wrong size: give those, or call fit first.",
+                FitWarning,
+                stacklevel=3,
+            )
 
     @property
     def _is_great(self) -> bool:

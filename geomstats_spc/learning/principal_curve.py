@@ -471,6 +471,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         level : float, optional
             Probability of a prediction interval. Its width comes from how well each
             dated row's position is predicted from the others. Three rows are needed.
+            Beyond the dated rows, and in a long gap between them, it also allows for
+            another pace, and so widens with the distance from them.
 
         Returns
         -------

@@ -19,6 +19,7 @@ from geomstats_spc.geometry.tree import to_geodesic_tree
 from geomstats_spc.learning._base import (
     BranchLabeller,
     as_rows,
+    column_names,
     draw_seed,
     progress,
     unless_auto,
@@ -66,7 +67,9 @@ class PrincipalTree(BranchLabeller):
         which the data is nearer to on average.
     tips : list of points or of labels, optional
         Ends of the tree, other than the root. A point is itself the tip, and a
-        cluster's branch ends within it. More tips may be found.
+        cluster's branch ends within it. More tips may be found. A DataFrame has a point
+        in each row. Beside labels that are numbers, whole numbers are labels, so write
+        a single point as ``[point]``.
     n_tips : int or "auto"
         Number of ends, from 2 to 100, with any at the root. If the data gives fewer,
         the fit warns.
@@ -165,7 +168,7 @@ class PrincipalTree(BranchLabeller):
         labels : array-like, shape=[n_samples], optional
             Clusters or cell types; None or NaN where unknown. Trees through their means
             are tried too, and trees that keep each together are favoured. ``root`` and
-            ``tips`` can name them.
+            ``tips`` can name them. At most 200 distinct ones are used.
         times : array-like, shape=[n_samples], optional
             Numbers, dates or ordered stages; NaN where unknown. Trees along which they
             rise from the root are favoured.
@@ -179,7 +182,9 @@ class PrincipalTree(BranchLabeller):
         geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
         n_tips = unless_auto(self.n_tips, "n_tips", 2, 100, integer=True)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        known, rows = read_knowledge(self, geometry, data, labels, times)
+        known, rows = read_knowledge(
+            self, geometry, data, labels, times, column_names(X)
+        )
         warn_if_slow(geometry, data.points)
 
         with progress(self.verbose, "PrincipalTree") as bar:

@@ -28,11 +28,19 @@ from geomstats_spc.geometry._checks import check_choice, check_finite, check_poi
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._base import SpaceTransformer
 from geomstats_spc.learning._core.means import mean_on_the_circle
-from geomstats_spc.learning._sample import check_weights, either_weights
+from geomstats_spc.learning._landmarks import (
+    has_a_usual_code,
+    may_be_missing,
+    warn_of_missing,
+)
+from geomstats_spc.learning._sample import MIN_POINTS, check_weights, either_weights
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The search for the mean shape warns after this many rounds.
 MAX_ROUNDS = 500
+#: A landmark that may be a code for "missing" is one if its specimen is this many times
+#: as far from the mean of the complete specimens as those usually are.
+MISSING_DISTANCE = 2.5
 
 
 class ShapeAligner(SpaceTransformer):
@@ -46,6 +54,9 @@ class ShapeAligner(SpaceTransformer):
     A centred configuration :math:`x` of unit size becomes :math:`H x R`, where
     :math:`H` holds the contrasts, and the rotation :math:`R` minimises :math:`\|x R -
     \mu\|` for the mean shape :math:`\mu`.
+
+    Every landmark must be present. A `FitWarning` names the specimens in which one
+    seems to hold a code for "missing", such as -1 or 9999.
 
     Parameters
     ----------
@@ -123,6 +134,7 @@ class ShapeAligner(SpaceTransformer):
         if shapes.ndim != 3:
             raise ValueError(f"X must have three axes; got {shapes.ndim}.")
         weights = check_weights(either_weights(weights, sample_weight), len(shapes))
+        self._check_complete(check_finite(X, "X"), shapes, weights)
         self.sphere_ = Hypersphere(dim=self.space.dim)
         mean = shapes[np.argmax(weights > 0)].ravel()
         for _ in range(MAX_ROUNDS):
@@ -158,8 +170,24 @@ class ShapeAligner(SpaceTransformer):
             Points of the sphere.
         """
         check_is_fitted(self)
-        mean = self._pre_shapes(to_numpy(self.mean_))
-        return to_backend(_align(self._pre_shapes(X), mean, self.reflections))
+        points = self._aligned(X)
+        landmarks = check_finite(X, "X").reshape(-1, *self.space.shape)
+        warn_of_missing(landmarks, has_a_usual_code(landmarks))
+        return points
+
+    def fit_transform(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        **known: Array,
+    ) -> Array:
+        """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
+        # The fit has warned of any missing landmarks, so transform is not called.
+        self.fit(X, y, weights, sample_weight=sample_weight, **known)
+        return self._aligned(X)
 
     def inverse_transform(self, X: Array) -> Array:
         """Map unit vectors to centred landmarks of unit size.
@@ -179,6 +207,25 @@ class ShapeAligner(SpaceTransformer):
 
     def _output_names(self) -> list[str]:
         return [f"coordinate{i}" for i in range(self.space.dim + 1)]
+
+    def _aligned(self, X: Array) -> Array:
+        mean = self._pre_shapes(to_numpy(self.mean_))
+        return to_backend(_align(self._pre_shapes(X), mean, self.reflections))
+
+    def _check_complete(
+        self, landmarks: NDArray, shapes: NDArray, weights: NDArray
+    ) -> None:
+        """Warn of the specimens in which a landmark holds a code for "missing"."""
+        used = weights > 0
+        suspects = may_be_missing(landmarks) & used[:, None]
+        missing = suspects & has_a_usual_code(landmarks)
+        complete = used & ~suspects.any(axis=1)
+        if suspects.any() and complete.sum() >= MIN_POINTS:
+            mean = _rough_mean(shapes, weights * complete)
+            distance = dist(_align(shapes, mean, reflections=True), mean)
+            far = distance > MISSING_DISTANCE * np.median(distance[complete])
+            missing |= suspects & far[:, None]
+        warn_of_missing(landmarks, missing)
 
     def _landmarks(self, points: NDArray) -> Array:
         contrasts = points.reshape(*points.shape[:-1], -1, self.space.ambient_dim)
@@ -230,15 +277,21 @@ def _mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
     return mean
 
 
+def _rough_mean(shapes: NDArray, weights: NDArray) -> NDArray:
+    """Return the mean shape after a few rounds of alignment with reflections."""
+    mean = shapes[np.argmax(weights > 0)].ravel()
+    for _ in range(5):
+        mean = unit(weights @ _align(shapes, mean, reflections=True))
+    return mean
+
+
 def _mirrored(shapes: NDArray, weights: NDArray, *, gain: float = 2.0) -> NDArray:
     """Return the rows of the rarer hand, if the shapes are clearly of two.
 
     A shape has a clear hand if the other lies ``gain`` times as far from the mean.
     """
     # The mean of both hands lies between them, so one is found with reflections.
-    mean = shapes[np.argmax(weights > 0)].ravel()
-    for _ in range(5):
-        mean = unit(weights @ _align(shapes, mean, True))
+    mean = _rough_mean(shapes, weights)
     own, other = (
         dist(_align(hand, mean, False), mean)
         for hand in (shapes, shapes * np.where(np.arange(shapes.shape[-1]), 1, -1))

@@ -1,11 +1,16 @@
 """Cells from an .h5ad file, through the command or a fit, and back."""
 
+import shutil
+from pathlib import Path
+
 import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_matrix
 from scipy.stats import spearmanr
 
 from geomstats_spc import PrincipalTree, datasets
@@ -84,3 +89,55 @@ def test_results_are_written_back_and_can_be_saved(adata, path):
     assert_allclose(saved.obsm["spc_lineages"], tree.lineage_shares(X))
     with pytest.raises(ValueError, match="150 cells, and adata has 9"):
         datasets.write_anndata(adata[:9].copy(), tree)
+
+
+def fit_cells(path, *flags):
+    return main([str(path), "--method", "tree", "-o", str(path.parent), *flags])
+
+
+def test_nullable_text_and_a_sparse_embedding_are_read_and_kept(adata, path):
+    adata.obs["donor"] = pd.array(["a", None, "b"] * 50, dtype="string")
+    adata.obsm["X_pca"] = csr_matrix(adata.obsm["X_pca"])
+    with (
+        anndata.settings.override(allow_write_nullable_strings=True),
+        h5py.File(path, "r+") as file,
+    ):
+        anndata.io.write_elem(file, "obs", adata.obs)
+        anndata.io.write_elem(file["obsm"], "X_pca", adata.obsm["X_pca"])
+    assert_allclose(datasets.read_points(path, normalize=False), np.c_[XY, XY / 9])
+    assert fit_cells(path) == 0
+    copy = anndata.read_h5ad(path.with_name("cells_tree.h5ad"))
+    pd.testing.assert_series_equal(
+        copy.obs["donor"], anndata.read_h5ad(path).obs["donor"]
+    )
+    assert copy.obs["spc_pseudotime"].max() > 1
+
+
+def test_a_copy_can_be_fitted_again(path):
+    assert fit_cells(path) == 0
+    assert fit_cells(path.with_name("cells_tree.h5ad"), "--n-tips", "2") == 0
+    copy = anndata.read_h5ad(path.with_name("cells_tree_tree.h5ad"))
+    assert list(copy.obs) == ["type", "day", "spc_pseudotime", "spc_branch"]
+    assert copy.obs["spc_branch"].nunique() == 1
+
+
+def test_a_file_from_before_anndata_0_7(tmp_path):
+    path = tmp_path / "old.h5ad"
+    shutil.copy(Path(__file__).parent / "files/faults/old_layout.h5ad", path)
+    with h5py.File(path) as file:
+        expected = file["obsm"]["X_pca"]
+    assert_allclose(datasets.read_points(path, normalize=False), expected, rtol=1e-6)
+    assert fit_cells(path) == 0
+    copy = anndata.read_h5ad(tmp_path / "old_tree.h5ad")
+    assert_array_equal(copy.obsm["X_pca"], expected)
+    assert "spc_pseudotime" in copy.obs
+
+
+def test_a_copy_that_fails_leaves_no_file(path, monkeypatch):
+    def fill_the_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(anndata.io, "write_elem", fill_the_disk)
+    assert fit_cells(path) == 1
+    assert list(path.parent.glob("*.h5ad")) == [path]
+    assert not list(path.parent.glob(".*"))

@@ -128,6 +128,8 @@ def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
     def read():
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
+            # Old versions of pandas call deprecated functions of NumPy.
+            warnings.simplefilter("ignore", DeprecationWarning)
             return (
                 read_table(path).cells,
                 read_points(path),

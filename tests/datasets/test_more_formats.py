@@ -35,6 +35,17 @@ def mercator(radius, middle=0):
     return radius * np.column_stack([x, np.arctanh(np.sin(np.radians(NORTH)))])
 
 
+def mars_polar_westwards():
+    """Snyder's polar stereographic map of an ellipsoid, the same in every PROJ."""
+    major, minor = 3396190, 3376200
+    e = np.sqrt(1 - (minor / major) ** 2)
+    sine = e * np.sin(np.radians(NORTH))
+    t = np.tan(np.radians(90 - NORTH) / 2) * ((1 + sine) / (1 - sine)) ** (e / 2)
+    reach = 2 * major * t / np.sqrt((1 + e) ** (1 + e) * (1 - e) ** (1 - e))
+    turn = np.radians(EAST)
+    return -reach[:, None] * np.c_[np.sin(turn), np.cos(turn)]
+
+
 def test_a_polygon_round_the_pole_gains_no_point(tmp_path):
     reach, turn = 2 * RADIUS * np.tan(np.radians(90 - NORTH) / 2), np.radians(EAST)
     ring = shapely.Polygon(reach[:, None] * np.c_[np.sin(turn), -np.cos(turn)])
@@ -51,7 +62,7 @@ def test_a_polygon_round_the_pole_gains_no_point(tmp_path):
         ("+proj=merc +R=1737400", mercator(1737400)),
         ("IAU_2015:30100", np.c_[EAST, NORTH]),
         ("IAU_2015:49901", np.c_[-EAST, NORTH]),
-        ("IAU_2015:49911", 3396190 * np.radians(np.c_[-EAST, NORTH])),
+        ("IAU_2015:49931", mars_polar_westwards()),
         ("IAU_2015:49910", 3396190 * np.radians(np.c_[EAST, NORTH])),
         ("EPSG:4674", np.c_[EAST, NORTH]),
     ],

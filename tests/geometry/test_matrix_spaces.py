@@ -13,9 +13,8 @@ from geomstats.geometry.spd_matrices import SPDAffineMetric, SPDMatrices
 from geomstats.geometry.special_euclidean import SpecialEuclidean
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose
-from scipy.spatial.transform import Rotation
 
-from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve, datasets
+from geomstats_spc import FitWarning, GeodesicPolyline, PrincipalCurve
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from tests.benchmarks.spaces import EXACT, LOCAL, noisy_arc
@@ -136,63 +135,3 @@ def test_unaligned_shapes_warn(rng, recwarn):
         PrincipalCurve(space).fit(each_turned(rng, shapes))
     PrincipalCurve(space).fit(noisy_arc(space, 40))
     assert not [w for w in recwarn if "quotient" in str(w.message)]
-
-
-@pytest.mark.parametrize(
-    ("header", "mark"),
-    [
-        ("", " "),
-        ("# ground truth trajectory\n# timestamp tx ty tz qx qy qz qw", " "),
-        (
-            "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], "
-            "q_RS_x [], q_RS_y [], q_RS_z []",
-            ",",
-        ),
-    ],
-    ids=["TUM without a header", "TUM", "EuRoC"],
-)
-def test_poses_are_read(tmp_path, header, mark, rng):
-    turns, places = Rotation.random(9, random_state=0), rng.normal(size=(9, 3))
-    times, euroc = 1.4e9 + np.arange(9) / 4, mark == ","
-    rows = np.c_[times * 1e9**euroc, places, np.roll(turns.as_quat(), euroc, axis=1)]
-    formats = ["%d" if euroc else "%.4f"] + 7 * ["%.6f"]
-    np.savetxt(tmp_path / "a.txt", rows, formats, mark, header=header, comments="")
-    poses, seconds = datasets.read_poses(tmp_path / "a.txt")
-    assert SpecialEuclidean(3).belongs(poses).all()
-    assert_allclose(poses[:, :3], np.dstack([turns.as_matrix(), places]), atol=1e-5)
-    assert_allclose(seconds - 1.4e9, times - 1.4e9, atol=1e-5)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("prefix", ["", "Q", "quat_", "orientation."])
-@pytest.mark.parametrize("parts", ["wxyz", "xyzw", "WIJK", "ijkw"])
-def test_the_header_says_where_the_real_part_is(tmp_path, prefix, parts):
-    turns = Rotation.random(5, random_state=0)
-    quaternions = np.roll(turns.as_quat(), parts[0] in "wW", axis=1)
-    header = "time x y z " + " ".join(prefix + part for part in parts)
-    np.savetxt(tmp_path / "a.txt", np.c_[np.eye(5, 4), quaternions], header=header)
-    poses = datasets.read_poses(tmp_path / "a.txt")[0]
-    assert_allclose(poses[:, :3, :3], turns.as_matrix(), atol=1e-9)
-
-
-@pytest.mark.parametrize("parts", ["wxyz", "xyzw"])
-def test_a_header_may_describe_each_column_on_its_own_line(tmp_path, parts):
-    turns = Rotation.random(5, random_state=0)
-    quaternions = np.roll(turns.as_quat(), parts[0] == "w", axis=1)
-    header = "\n".join(f"column {i}: q{part}" for i, part in enumerate(parts, 5))
-    np.savetxt(tmp_path / "a.txt", np.c_[np.eye(5, 4), quaternions], header=header)
-    poses = datasets.read_poses(tmp_path / "a.txt")[0]
-    assert_allclose(poses[:, :3, :3], turns.as_matrix(), atol=1e-9)
-
-
-def test_numbered_parts_of_a_quaternion_warn(tmp_path):
-    rows = np.c_[np.eye(5, 4), Rotation.random(5, random_state=0).as_quat()]
-    np.savetxt(tmp_path / "a.txt", rows, header="time x y z q0 q1 q2 q3")
-    with pytest.warns(UserWarning, match="real part"):
-        datasets.read_poses(tmp_path / "a.txt")
-
-
-def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
-    np.savetxt(tmp_path / "a.txt", 5 + rng.random((9, 12)))
-    with pytest.raises(ValueError, match="not a time, a place and a unit quaternion"):
-        datasets.read_poses(tmp_path / "a.txt")

@@ -212,7 +212,7 @@ def test_a_singular_covariance_is_named(singular):
     case = CASES["spd"]
     X = case.shape("horseshoe", n=20)[0]
     X[7] = singular
-    with pytest.raises(ValueError, match="row 7 of X is singular"):
+    with pytest.raises(ValueError, match="row 7 is singular"):
         PrincipalCurve(case.space).fit(X)
 
 

@@ -1,5 +1,10 @@
-"""Programs written for, and objects stored by, each release keep working."""
+"""Programs written for, and objects stored by, each release keep working.
 
+A release's ``corrected.json`` lists its wrong results, each with the reason and the
+right values.
+"""
+
+import copy
 import io
 import json
 import pickle
@@ -7,6 +12,7 @@ import pkgutil
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pytest
 from sklearn.base import clone
 
@@ -32,6 +38,15 @@ def assert_contains(found, expected, where="", tolerance=1e-8):
         assert found == pytest.approx(expected, abs=tolerance), where
 
 
+class AnyNumPyUnpickler(pickle.Unpickler):
+    """The records hold arrays of NumPy 2, which name a module that 1.25 lacks."""
+
+    def find_class(self, module, name):
+        if np.lib.NumpyVersion(np.__version__) < "1.26.1":
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
 class Release:
     """What a release recorded and stored, and what its program makes today."""
 
@@ -39,9 +54,19 @@ class Release:
         self.folder, self.program = Path(__file__).parent / name, record.PROGRAMS[name]
         self.recorded = json.loads((self.folder / "results.json").read_text())
 
+    def expected(self, kind):
+        """Return the record, as corrected for "fresh" or for "stored" objects."""
+        expected = copy.deepcopy(self.recorded["objects"])
+        path = self.folder / "corrected.json"
+        for correction in json.loads(path.read_text()) if path.exists() else []:
+            if kind in correction["applies to"]:
+                expected[correction["object"]] |= correction["results"]
+        return expected
+
     @cached_property
     def stored(self):
-        return pickle.loads((self.folder / "objects.pickle").read_bytes())
+        with (self.folder / "objects.pickle").open("rb") as file:
+            return AnyNumPyUnpickler(file).load()
 
     @cached_property
     def fresh(self):
@@ -68,11 +93,7 @@ def test_every_name_keeps_its_arguments(release):
 
 def test_given_settings_keep_their_results(release):
     found = release.program.describe_all(release.fresh)
-    # Rounding decided the first release's "pinned" fit, whose fixed ends are data
-    # points: its length was 6.932 to 6.949. That one result was recorded again.
-    path = release.folder / "corrected.json"
-    corrected = json.loads(path.read_text()) if path.exists() else {}
-    for name, expected in (release.recorded["objects"] | corrected).items():
+    for name, expected in release.expected("fresh").items():
         if name in release.program.AUTOMATIC:
             assert set(expected) <= set(found[name])
             columns = expected.get("candidates_", [])
@@ -91,7 +112,7 @@ def test_functions_and_the_command_keep_their_results(release, tmp_path):
 
 def test_stored_objects_give_their_results(release):
     found = release.program.describe_all(release.stored)
-    assert_contains(found, release.recorded["objects"])
+    assert_contains(found, release.expected("stored"))
 
 
 def test_stored_files_open():

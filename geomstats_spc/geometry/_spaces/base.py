@@ -68,7 +68,11 @@ class Geometry(Distances, SegmentSolver):
 
     def precision(self, length: float, points: NDArray) -> float:
         """Return a distance that is negligible beside a length, near some points."""
-        return 1e-6 * length + 1e-12 * float(np.abs(points).max())
+        return 1e-6 * length + self.rounding(points)
+
+    def rounding(self, points: NDArray) -> float:
+        """Return a distance that rounding errors near some points stay well below."""
+        return 1e-12 * float(np.abs(points).max())
 
     def shell(self, distance: NDArray) -> NDArray:
         """Return the girth of a ball over 2 pi, taking the space to be flat."""

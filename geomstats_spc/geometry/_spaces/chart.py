@@ -37,14 +37,19 @@ def components(
     geometry: RowMetric, center: NDArray, vectors: NDArray, shares: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Return the components of tangent vectors on orthonormal axes, and those axes."""
+    # The rank is judged in the coordinates' own units, which may differ widely.
+    units = geometry.units(center)
+    vectors = vectors / units
     _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * vectors, False)
     span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
     if not len(span):
         return vectors[:, :0], span
-    values, turn = np.linalg.eigh(geometry.inner_product(span[:, None], span, center))
+    tangents = span * units
+    gram = geometry.inner_product(tangents[:, None], tangents, center)
+    values, turn = np.linalg.eigh(gram)
     real = values > RANK_TOLERANCE * values[-1]
     root, turn = np.sqrt(values[real]), turn[:, real]
-    return vectors @ span.T @ turn * root, (turn / root).T @ span
+    return vectors @ span.T @ turn * root, (turn / root).T @ tangents
 
 
 def tangent_pca(

@@ -128,6 +128,10 @@ class Subspaces(MatrixGeometry):
 class Covariances(MatrixGeometry):
     """SPD matrices with the affine-invariant metric, whitened by a Cholesky factor."""
 
+    def rounding(self, points: NDArray) -> float:
+        """Return the same distance everywhere, since the metric ignores the units."""
+        return 1e-12 * float(np.sqrt(self.scale))
+
     def _whitened(self, base: NDArray, *matrices: NDArray) -> list[NDArray]:
         """Return the factor of each base, and the matrices as seen from there."""
         # A batch often repeats a base many times in a row.

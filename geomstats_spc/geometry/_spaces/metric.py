@@ -79,18 +79,21 @@ class RowMetric(Points):
 
         On a surface with two or three coordinates, the one vector points to the left.
         """
-        axes = np.eye(self.size)
-        axes = self._apply(
-            self.space.to_tangent, axes, np.tile(base, (self.size, 1))
-        ).reshape(axes.shape)
+        axes = self.to_tangent(np.eye(self.size), np.tile(base, (self.size, 1)))
         # The way there and back drops what a quotient space does not count.
-        step = 1e-3 / self.norm(axes, base).max()
-        axes = self.log(self.exp(step * axes, base), base) / step
+        units = self.units(base)
+        steps = 1e-3 * units[:, None] / np.max(units * self.norm(axes, base))
+        axes = self.log(self.exp(steps * axes, base), base) / steps
         axes -= np.outer(self.inner_product(axes, tangent, base), tangent)
+
+        # Gram-Schmidt's method takes the longest axis that is more than rounding.
         found: list[NDArray] = []
-        lengths = first = self.norm(axes, base)
-        while len(found) < self.dim - 1 and lengths.max() > 1e-2 * first.max():
-            longest = np.argmax((lengths / first.max()).round(6))
+        lengths = self.norm(axes, base)
+        first_length = lengths.max()
+        negligible = 1e-2 * np.max(units * lengths) / units
+        while len(found) < self.dim - 1 and np.any(lengths > negligible):
+            relative = (lengths / first_length).round(6)
+            longest = np.argmax(np.where(lengths > negligible, relative, -1))
             found.append(axes[longest] / lengths[longest])
             axes -= np.outer(self.inner_product(axes, found[-1], base), found[-1])
             lengths = self.norm(axes, base)

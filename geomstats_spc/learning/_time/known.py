@@ -29,6 +29,7 @@ from geomstats_spc.learning._sample import (
     rows_by_label,
     weighted_ranks,
 )
+from geomstats_spc.learning._signs import has_flips_in_time
 from geomstats_spc.learning._time.clocks import Clocks, progress_of, timeline
 from geomstats_spc.learning._time.reading import (
     check_groups,
@@ -70,6 +71,8 @@ class Known:
         self.searched: NDArray | None = None
         #: The corrected times of all the rows.
         self.times: NDArray | None = None
+        #: Whether a track jumps to the opposite point, which is no fault of its clock.
+        self.flips = False
 
     def add_times(self, times: Array, period: Any, closed: bool) -> None:
         """Check the times against the places, and rank them."""
@@ -84,7 +87,8 @@ class Known:
             self.clocks = Clocks(weighted_ranks(self.folded, sample.weights))
             self.sample = sample._replace(dated=self.clocks.progress)
             return
-        may_shift = automatic and not self._period
+        self.flips = has_flips_in_time(geometry, sample, given)
+        may_shift = automatic and not self._period and not self.flips
         self.check = check_tracks(geometry, sample, given, may_shift)
         #: The rows of ``sample`` whose times are wrong.
         self.misdated = np.flatnonzero(np.isnan(self.check.times) & ~np.isnan(given))

@@ -23,6 +23,25 @@ from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label, weighted_
 from geomstats_spc.learning._time.reading import fold, one_a_row, read_times
 from geomstats_spc.learning.exceptions import FitWarning
 
+#: Where no row is dated, the logarithm of the pace is taken to differ from that among
+#: the dated rows by this standard deviation. docs/times.md gives the coverage.
+PACE_DEVIATION = 0.7
+#: The pace is never taken to differ by more than this factor, so that limits are
+#: finite.
+MOST_PACE_FACTOR = 50.0
+#: A predicted time gets a warning if it is beyond the dated rows by this share of their
+#: range.
+FAR_BEYOND = 0.5
+
+
+class Margin(NamedTuple):
+    """The half-widths from which a prediction interval is made, at some level."""
+
+    #: That of a point's position, round the position of its time.
+    position: float
+    #: That of the logarithm of the pace, where no row is dated.
+    log_pace: float
+
 
 class Schedule(NamedTuple):
     """Tables of knots, [2, n_knots], that are interpolated linearly."""
@@ -103,19 +122,24 @@ class Schedule(NamedTuple):
             message = "The groups keep their own clocks, so a time alone says little"
             warnings.warn(f"{message} about {advice}.", FitWarning, stacklevel=4)
 
-    def times_at(self, position: NDArray, closed: bool, margin: Any) -> NDArray:
-        """Return the times of some positions and, with a margin, of those beside."""
+    def times_at(
+        self, position: NDArray, closed: bool, margin: Margin | None
+    ) -> NDArray:
+        """Return the times of some positions and, with a margin, their two limits."""
         self._warn_of_clocks("a point's place, nor its place about its time")
         if closed:
             position = position + np.rint(self.pooled[1, [0, -1]].mean() - position)
-        if margin is not None:
-            position = position[..., None] + np.array([0, -margin, margin])
         # Where the curve holds still, its time is the middle of the stop.
         at, knot = np.unique(self.pooled[1].round(9), return_inverse=True)
         if len(at) < 2:
             raise ValueError("The times do not rise along the curve.")
         times = np.bincount(knot, self.pooled[0]) / np.bincount(knot)
         values = _extended(position, at, times)
+        if self.period is None:
+            _warn_if_extrapolated(values, *self.pooled[0, [0, -1]])
+        if margin is not None:
+            low, high = self._limits(position, at, times, margin)
+            values = np.stack([values, low, high], axis=-1)
         values = values if self.period is None else values % 1 * self.period
         if self.kind not in ("dates", "durations"):
             return values
@@ -123,9 +147,40 @@ class Schedule(NamedTuple):
         dates = self.kind == "dates" and self.period is None
         return np.datetime64(0, "us") + elapsed if dates else elapsed
 
+    def _limits(
+        self, position: NDArray, at: NDArray, times: NDArray, margin: Margin
+    ) -> tuple[NDArray, NDArray]:
+        """Return the limits of the times at some positions, from a table of both.
+
+        Among the dated rows, the limits are the times of the positions one margin away.
+        Beyond them, and in a long gap between them, the pace is unknown too.
+        """
+        low = _extended(position - margin.position, at, times)
+        high = _extended(position + margin.position, at, times)
+        # The mean pace of a short, noisy stretch is itself uncertain.
+        log_factor = np.hypot(margin.log_pace, margin.position / np.ptp(at))
+        factor = np.exp(min(log_factor, np.log(MOST_PACE_FACTOR)))
+        time = _extended(position, at, times)
+        low = low - (factor - 1) * np.maximum(times[0] - time, 0)
+        low = low - (1 - 1 / factor) * np.maximum(time - times[-1], 0)
+        high = high + (factor - 1) * np.maximum(time - times[-1], 0)
+        high = high + (1 - 1 / factor) * np.maximum(times[0] - time, 0)
+
+        # In a gap, the pace before a point may be that factor times the pace after it.
+        knots = self.pooled[0]
+        gap = np.clip(np.searchsorted(knots, time), 1, len(knots) - 1)
+        start, end = knots[gap - 1], knots[gap]
+        share = np.clip((time - start) / (end - start + TINY), 0, 1)
+        earliest = start + (end - start) * share / (share + (1 - share) * factor)
+        latest = start + (end - start) * share / (share + (1 - share) / factor)
+        in_gap = (start < time) & (time < end)
+        low = np.where(in_gap, np.minimum(low, earliest), low)
+        high = np.where(in_gap, np.maximum(high, latest), high)
+        return low, high
+
     def margin(
         self, times: NDArray, position: NDArray, closed: bool, level: float
-    ) -> float:
+    ) -> Margin:
         """Return how far a point lies from the position of its time, at some level.
 
         The fit's own points are held out in ten folds. Their errors give a quantile,
@@ -147,7 +202,8 @@ class Schedule(NamedTuple):
             errors[rows] = np.abs(position[rows] - _extended(times[rows], *table))
         student = stats.t.ppf((1 + level) / 2, len(times) - 1)
         found = max(student * np.sqrt(np.mean(errors**2)), np.quantile(errors, level))
-        return float(min(found, 0.499) if periodic else found)
+        log_pace = PACE_DEVIATION * stats.norm.ppf((1 + level) / 2)
+        return Margin(float(min(found, 0.499) if periodic else found), float(log_pace))
 
     def read(self, times: Array) -> NDArray:
         """Return times of the fit's kind as numbers, folded by its period."""
@@ -169,6 +225,19 @@ class Schedule(NamedTuple):
             known = {tidy_label(label): i for i, label in enumerate(self.labels)}
             index[index < 0] = [known.get(tidy_label(x), -1) for x in given[index < 0]]
         return np.asarray(index)
+
+
+def _warn_if_extrapolated(times: NDArray, first: float, last: float) -> None:
+    """Warn of predicted times that lie far beyond the first or the last dated row."""
+    beyond = np.maximum(first - times, times - last)
+    count = np.count_nonzero(beyond > FAR_BEYOND * (last - first))
+    if count:
+        warnings.warn(
+            f"{count} of the points lie far beyond the dated rows, so their times rest "
+            "on the pace staying the same: date some rows near the ends of the curve.",
+            FitWarning,
+            stacklevel=4,
+        )
 
 
 def _extended(x: NDArray, knots: NDArray, values: NDArray) -> NDArray:

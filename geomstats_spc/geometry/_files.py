@@ -1,0 +1,43 @@
+"""Write a file so that a failure never leaves a damaged one, nor destroys the old."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+
+@contextmanager
+def written_whole(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield a path beside ``path`` to write to, and rename the file once it is whole.
+
+    If the block raises an exception, the new file is removed, and any old one stays.
+    The yielded path has the same suffix, from which libraries tell the format.
+    """
+    path = Path(path)
+    if path.exists() and not path.is_file():
+        # A pipe or a device cannot be replaced, and has no content to lose.
+        yield path
+        return
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+    # A symbolic link stays, and the file that it points to is replaced.
+    target = path.resolve()
+    draft = target.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    try:
+        if target.exists():
+            shutil.copymode(target, draft)
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
