@@ -147,8 +147,8 @@ class Wanted:
             return [one_column(header, key) for key in self._keys]
         orientations = _orientations(header)
         if self._axes and orientations:
-            if len(orientations) > 1:
-                _warn_of_other_columns(header, orientations[:1], orientations[1:])
+            if others := _orientations(header, apart_from=orientations[0]):
+                _warn_of_other_columns(header, orientations[:1], others)
             return list(orientations[0])
         if default:
             if orientations:
@@ -184,14 +184,16 @@ def _warn_of_other_columns(
     )
 
 
-def _orientations(header: list[str]) -> list[tuple[int, ...]]:
+def _orientations(
+    header: list[str], apart_from: tuple[int, ...] = ()
+) -> list[tuple[int, ...]]:
     """Return the pairs of columns that are named as lines or as planes."""
     pairs = []
     for system in SYSTEMS:
         if system.orientation:
             columns = [plain or loose for plain, loose in _matches(header, system)]
             pairs += _sets(header, system, columns, alike=False)
-    return pairs
+    return [pair for pair in pairs if set(pair).isdisjoint(apart_from)]
 
 
 def _listed_columns(columns: Sequence[str | int] | str) -> list[str | int]:
@@ -306,7 +308,7 @@ def _all_pairs(header: list[str], chosen: tuple[int, ...]) -> list[tuple[int, ..
         )
         if _standing(header, pair) >= 0
     ]
-    return list(dict.fromkeys(pairs + _orientations(header)))
+    return list(dict.fromkeys(pairs + _orientations(header, apart_from=chosen)))
 
 
 def _sets(

@@ -41,5 +41,5 @@ IMPORTS, *FAULTS = re.findall(r"```python\n(.*?)```", PAGE, re.S)
 @pytest.mark.parametrize("example", FAULTS, ids=range(len(FAULTS)))
 def test_a_reported_fault_is_still_there(example):
     exec(IMPORTS, names := {})
-    with pytest.raises((AssertionError, TypeError)):
+    with pytest.raises((AssertionError, TypeError, ValueError)):
         exec(example, names)

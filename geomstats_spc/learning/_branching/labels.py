@@ -26,7 +26,7 @@ def are_numbers(names: pd.Index) -> bool:
 
 def listed(names: pd.Index) -> str:
     """Return the first labels, for a message."""
-    first = ", ".join(map(repr, names.tolist()[:MOST_LISTED]))
+    first = str(names.tolist()[:MOST_LISTED])
     if len(names) > MOST_LISTED:
         return f"{first} and {len(names) - MOST_LISTED} more"
     return first
