@@ -20,7 +20,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_design",
 ]
-exclude_patterns = ["_build", "gallery/cards.md"]
+exclude_patterns = ["_build", "gallery/cards.md", "upstream/files"]
 templates_path = ["_templates"]
 default_role = "literal"
 autodoc_typehints = "none"

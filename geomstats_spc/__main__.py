@@ -22,14 +22,14 @@ from geomstats_spc import FitWarning, datasets, visualization
 from geomstats_spc._command.arguments import DATASETS, parse
 from geomstats_spc._command.ends import read_end
 from geomstats_spc._command.fits import FITS, compare, oriented
-from geomstats_spc.datasets import _anndata, _extras
-from geomstats_spc.datasets._columns import Wanted
-from geomstats_spc.datasets._export import fitted_rows, vertex_table
-from geomstats_spc.datasets._formats import read_sheet
-from geomstats_spc.datasets._orientations import angle_names
-from geomstats_spc.datasets._reader import points_in
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.io import _anndata, _extras
+from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._export import fitted_rows, vertex_table
+from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._orientations import angle_names
+from geomstats_spc.io._reader import points_in
 
 SUFFIXES = ["_curve.png", "_curve.csv", "_curve.geojson", "_points.csv"]
 SUFFIXES += ["_comparison.png", "_comparison.csv", "_umap.png", "_tree.h5ad"]

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import geomstats_spc
 from geomstats_spc import Circle, GeodesicPolyline, datasets, from_latlon, to_latlon
 from geomstats_spc.__main__ import main
-from geomstats_spc.datasets import _extras
+from geomstats_spc.io import _extras
 from tests import samples
 from tests.samples import S2
 

@@ -48,7 +48,8 @@ def test_no_import_cycle(depth):
         ("geometry", []),
         ("learning", ["geometry"]),
         ("visualization", ["geometry", "learning"]),
-        ("datasets", ["geometry"]),
+        ("io", ["geometry"]),
+        ("datasets", ["geometry", "io"]),
     ],
 )
 def test_a_layer_imports_only_those_below_it(layer, allowed):
@@ -75,3 +76,7 @@ def test_each_public_name_has_a_page():
     listed = (ROOT.parent / "docs/api.rst").read_text().split()
     names = {*geomstats_spc.__all__, *datasets.__all__, *visualization.__all__}
     assert names - set(listed) == {"datasets"}
+
+
+def test_no_private_file_lies_among_the_estimators():
+    assert [path.name for path in (ROOT / "learning").glob("_*.py")] == ["__init__.py"]

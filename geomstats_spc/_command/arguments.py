@@ -6,7 +6,7 @@ from pathlib import Path
 
 import geomstats_spc as spc
 from geomstats_spc import datasets
-from geomstats_spc.datasets._reader import UNITS
+from geomstats_spc.io._reader import UNITS
 from geomstats_spc.learning._core.means import MEANS
 
 DESCRIPTION = "Fit a curve, circle, tree or network to a file or a data set."

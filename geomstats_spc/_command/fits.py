@@ -14,9 +14,9 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 
 import geomstats_spc as spc
-from geomstats_spc.datasets._export import times_as_text
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.io._export import times_as_text
 
 
 class Result(NamedTuple):

@@ -3,8 +3,6 @@
 They give points, one a row, that an estimator can fit as they are.
 """
 
-from geomstats_spc.datasets._anndata import write_anndata
-from geomstats_spc.datasets._export import to_geojson
 from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
@@ -12,8 +10,6 @@ from geomstats_spc.datasets._generators import (
     make_tree,
     make_wave,
 )
-from geomstats_spc.datasets._poses import read_poses
-from geomstats_spc.datasets._reader import PointTable, read_points, read_table
 from geomstats_spc.datasets._real import (
     fetch_blood_cells,
     fetch_earthquake_catalog,
@@ -21,7 +17,15 @@ from geomstats_spc.datasets._real import (
     fetch_gait,
     fetch_plate_boundaries,
 )
-from geomstats_spc.datasets._times import read_times
+from geomstats_spc.io import (
+    PointTable,
+    read_points,
+    read_poses,
+    read_table,
+    read_times,
+    to_geojson,
+    write_anndata,
+)
 
 __all__ = [
     "PointTable",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
-from geomstats_spc.geometry._plain.polyline import Polyline
+from geomstats_spc.geometry._plain.polyline import Located, Polyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 
@@ -66,19 +66,19 @@ class Chain(Polyline):
         )
         return np.asarray((after - before) / (2 * half * self.length))
 
-    def locate_roughly(self, points: NDArray) -> tuple[NDArray, NDArray]:
+    def locate_roughly(self, points: NDArray) -> Located:
         """Like `locate`, but only well enough to rank curves."""
         segment, along, distance = self.geometry.nearest(points, self.segments, True)
-        return self.position(segment, along), distance
+        return Located(self.position(segment, along), distance)
 
-    def locate_vertex(self, points: NDArray) -> tuple[NDArray, NDArray]:
+    def locate_vertex(self, points: NDArray) -> Located:
         """Return the position of, and distance to, each point's nearest vertex."""
         index = self.geometry.nearest_vertex(points, self.vertices)
         distance = np.empty(len(points))
         for part in chunks(*points.shape):
             nearest = self.vertices[index[part]]
             distance[part] = self.geometry.dist(points[part], nearest)
-        return self.knots[index], distance
+        return Located(self.knots[index], distance)
 
     def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
         """Return the distances of located points, less the part that is past an end."""

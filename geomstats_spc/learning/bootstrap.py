@@ -18,10 +18,12 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.learning._base import (
+from geomstats_spc.learning._choice.options import check_options
+from geomstats_spc.learning._core.base import (
     check_n_jobs,
     check_names,
     column_names,
@@ -30,20 +32,19 @@ from geomstats_spc.learning._base import (
 from geomstats_spc.learning._core.final import spline_step
 from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._core.spline import SplineStep
-from geomstats_spc.learning._options import check_options
-from geomstats_spc.learning._sample import (
+from geomstats_spc.learning._core.sample import (
     Sample,
     check_sample,
     either_weights,
     weighted_ranks,
 )
-from geomstats_spc.learning._time.reading import check_groups, check_times
-from geomstats_spc.learning._units import (
+from geomstats_spc.learning._core.spline import SplineStep
+from geomstats_spc.learning._inference.units import (
     check_fitted_data,
     independent_units,
     weights_are_counts,
 )
+from geomstats_spc.learning._time.reading import check_groups, check_times
 from geomstats_spc.learning.confidence import CircleRegression
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
@@ -353,7 +354,7 @@ class _CurveRefit(_Refit):
             run = iterate(sample, chain, q, settings)
             return _offsets(chain, self.position, run.curve), not run.failure
         at = np.asarray(sample.progress)
-        located = at, chain.geometry.dist(sample.points, chain(at))
+        located = Located(at, chain.geometry.dist(sample.points, chain(at)))
         refit = spline_step(sample, chain, located, q, settings, self._spline)
         return _offsets(chain, self.position, refit), True
 

@@ -27,9 +27,14 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level, check_number, tidy_label
 from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._base import CurveTransformer, draw_seed, progress
-from geomstats_spc.learning._permutation import N_CENTERS, Cells, Scan, p_values_of
-from geomstats_spc.learning._sample import check_sample, rows_by_label
+from geomstats_spc.learning._core.base import CurveTransformer, draw_seed, progress
+from geomstats_spc.learning._core.sample import check_sample, rows_by_label
+from geomstats_spc.learning._inference.permutation import (
+    N_CENTERS,
+    Cells,
+    Scan,
+    p_values_of,
+)
 from geomstats_spc.learning._time.reading import check_groups, one_a_row
 from geomstats_spc.learning.exceptions import FitWarning
 

@@ -27,9 +27,9 @@ from geomstats_spc.geometry._checks import check_points
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
-from geomstats_spc.learning._cones import FIRM, firmness_of
-from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._units import Units, independent_units
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._inference.units import Units, independent_units
+from geomstats_spc.learning._subspheres.cones import FIRM, firmness_of
 from geomstats_spc.learning.exceptions import FitWarning
 
 UNDETERMINED = (

@@ -16,11 +16,11 @@ from geomstats_spc.geometry._checks import check_choice, check_n_vertices, check
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
-from geomstats_spc.learning._base import CurveTransformer, as_rows
+from geomstats_spc.learning._core.base import CurveTransformer, as_rows
 from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.means import PortableMeanMixin
-from geomstats_spc.learning._options import check_settings
-from geomstats_spc.learning._sample import check_sample, either_weights
+from geomstats_spc.learning._core.sample import check_sample, either_weights
+from geomstats_spc.learning._core.settings import check_settings
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The default number of vertices, unless the first curve has more.

@@ -16,13 +16,6 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
 from geomstats_spc.geometry.polyline import to_polyline
-from geomstats_spc.learning._base import (
-    BranchLabeller,
-    as_rows,
-    check_n_jobs,
-    draw_seed,
-    unless_auto,
-)
 from geomstats_spc.learning._branching.network import (
     MAX_SCALE,
     Network,
@@ -30,8 +23,15 @@ from geomstats_spc.learning._branching.network import (
     noise_distance,
     trace,
 )
+from geomstats_spc.learning._core.base import (
+    BranchLabeller,
+    as_rows,
+    check_n_jobs,
+    draw_seed,
+    unless_auto,
+)
 from geomstats_spc.learning._core.orientation import orient
-from geomstats_spc.learning._sample import (
+from geomstats_spc.learning._core.sample import (
     POOL_VALUES,
     check_sample,
     either_weights,

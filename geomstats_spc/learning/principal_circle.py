@@ -16,17 +16,24 @@ from geomstats_spc.geometry._checks import check_choice, check_level, check_numb
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle, circle_space
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
-from geomstats_spc.learning._base import CurveTransformer, check_names, column_names
-from geomstats_spc.learning._cones import choose_ends
+from geomstats_spc.learning._core.base import (
+    CurveTransformer,
+    check_names,
+    column_names,
+)
+from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._inference.units import (
+    check_fitted_data,
+    weights_are_counts,
+)
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
-from geomstats_spc.learning._sample import Sample, check_sample, either_weights
-from geomstats_spc.learning._subspheres import (
+from geomstats_spc.learning._subspheres.cones import choose_ends
+from geomstats_spc.learning._subspheres.fits import (
     fit_exact_circle,
     fit_extrinsic_circle,
     prefers_small_circle,
 )
 from geomstats_spc.learning._time.reading import check_groups
-from geomstats_spc.learning._units import check_fitted_data, weights_are_counts
 from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
 from geomstats_spc.learning.exceptions import FitWarning
 

@@ -13,30 +13,36 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.polyline import Projection, to_polyline
-from geomstats_spc.learning._base import CurveTransformer, as_rows, draw_seed, progress
+from geomstats_spc.learning._choice.options import check_options
+from geomstats_spc.learning._choice.starts import first_chain
+from geomstats_spc.learning._core.base import (
+    CurveTransformer,
+    as_rows,
+    draw_seed,
+    progress,
+)
 from geomstats_spc.learning._core.final import Fit, fit_curve
 from geomstats_spc.learning._core.iteration import iterate
+from geomstats_spc.learning._core.likelihood import Density, fit_background, fit_density
 from geomstats_spc.learning._core.means import PortableMeanMixin
 from geomstats_spc.learning._core.orientation import oriented, positions_after_orienting
 from geomstats_spc.learning._core.projection import project
-from geomstats_spc.learning._diagnostics import warn_about_curve, warn_if_slow
-from geomstats_spc.learning._legacy import upgrade_principal_curve
-from geomstats_spc.learning._likelihood import Density, fit_background, fit_density
-from geomstats_spc.learning._options import check_options
-from geomstats_spc.learning._outliers.background import Inliers, find_inliers
-from geomstats_spc.learning._routes.starts import first_chain
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import (
+from geomstats_spc.learning._core.sample import (
     Sample,
     Subsamples,
     check_sample,
     check_weights,
     either_weights,
 )
-from geomstats_spc.learning._search.selection import Selection, select
-from geomstats_spc.learning._tangent_fit import fit_in_tangent_space
+from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._fit.diagnostics import warn_about_curve, warn_if_slow
+from geomstats_spc.learning._fit.legacy import upgrade_principal_curve
+from geomstats_spc.learning._fit.selection import Selection, select
+from geomstats_spc.learning._fit.tangent import fit_in_tangent_space
+from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 from geomstats_spc.learning._time.known import Known
 from geomstats_spc.learning._time.reading import one_a_row
 from geomstats_spc.learning._time.schedule import Schedule
@@ -323,7 +329,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         tuning, exact = inliers.samples.tuning, self.projection == "exact"
         at = fit.locate(tuning)[0] if exact and times is None else None
         chain = known.run_forward(fit.run.curve, not settings.pinned)
-        chain = oriented(chain, start, tuning, settings, options.origin, at)
+        chain = oriented(
+            chain, start.name == "given", tuning, settings, options.origin, at
+        )
         self._note_features(X)
         self._store_curve(chain, selection, fit)
         self._store_positions(chain, known, inliers, fit, width)
@@ -369,7 +377,7 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         located = None
         if fit.sample is sample and self.projection == "exact" and self.times_ is None:
             position = positions_after_orienting(fit.run, chain)
-            located = None if position is None else (position, fit.run.dist)
+            located = None if position is None else Located(position, fit.run.dist)
         located = located or chain.locate(sample.points)
         width = fit.bandwidth * fit.settings.kernel.width
         outliers = fit.settings.robust or inliers.samples.tuning is not sample

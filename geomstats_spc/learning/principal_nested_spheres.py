@@ -23,10 +23,14 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
-from geomstats_spc.learning._base import SpaceTransformer
+from geomstats_spc.learning._core.base import SpaceTransformer
+from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._plain.nested_scores import NestedScores
-from geomstats_spc.learning._sample import Sample, check_sample, either_weights
-from geomstats_spc.learning._subspheres import SPHERE_MODES, fit_nested, leading_axes
+from geomstats_spc.learning._subspheres.fits import (
+    SPHERE_MODES,
+    fit_nested,
+    leading_axes,
+)
 
 #: The most levels fitted. The time grows with up to the fourth power of this.
 MAX_LEVELS = 1024

@@ -16,7 +16,12 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.geometry.tree import to_geodesic_tree
-from geomstats_spc.learning._base import (
+from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
+from geomstats_spc.learning._branching.choice import choose_tree
+from geomstats_spc.learning._branching.knowledge import read_knowledge
+from geomstats_spc.learning._choice.routes import propose_routes
+from geomstats_spc.learning._choice.score import choose_route, cost_of_corners
+from geomstats_spc.learning._core.base import (
     BranchLabeller,
     as_rows,
     column_names,
@@ -24,23 +29,18 @@ from geomstats_spc.learning._base import (
     progress,
     unless_auto,
 )
-from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
-from geomstats_spc.learning._branching.choice import choose_tree
-from geomstats_spc.learning._branching.knowledge import read_knowledge
-from geomstats_spc.learning._core.iteration import Settings
-from geomstats_spc.learning._diagnostics import (
+from geomstats_spc.learning._core.likelihood import LEAST_NOISE, local_noise_dim
+from geomstats_spc.learning._core.sample import Subsamples, check_sample, either_weights
+from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._fit.diagnostics import (
     LEAST_JUDGED,
     NO_TREE,
     about_tree,
     warn_about_tree,
     warn_if_slow,
 )
-from geomstats_spc.learning._legacy import upgrade_principal_tree
-from geomstats_spc.learning._likelihood import LEAST_NOISE, local_noise_dim
+from geomstats_spc.learning._fit.legacy import upgrade_principal_tree
 from geomstats_spc.learning._outliers.background import find_inliers
-from geomstats_spc.learning._routes.routes import propose_routes
-from geomstats_spc.learning._routes.score import choose_route, cost_of_corners
-from geomstats_spc.learning._sample import Subsamples, check_sample, either_weights
 
 
 class PrincipalTree(BranchLabeller):

@@ -26,14 +26,18 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_points
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._base import SpaceTransformer
+from geomstats_spc.learning._core.base import SpaceTransformer
 from geomstats_spc.learning._core.means import mean_on_the_circle
-from geomstats_spc.learning._landmarks import (
+from geomstats_spc.learning._core.sample import (
+    MIN_POINTS,
+    check_weights,
+    either_weights,
+)
+from geomstats_spc.learning._outliers.landmarks import (
     has_a_usual_code,
     may_be_missing,
     warn_of_missing,
 )
-from geomstats_spc.learning._sample import MIN_POINTS, check_weights, either_weights
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The search for the mean shape warns after this many rounds.

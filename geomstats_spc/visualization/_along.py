@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
-from geomstats_spc.learning._kernels import biweight
+from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator

@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
-from geomstats_spc.learning._base import CurveTransformer
+from geomstats_spc.learning._core.base import CurveTransformer
 from geomstats_spc.learning._time.reading import one_a_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres

@@ -16,7 +16,7 @@ from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.branches import STEM
-from geomstats_spc.learning._kernels import biweight
+from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization._diagnostics import check_estimator

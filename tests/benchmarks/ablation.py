@@ -4,7 +4,7 @@ Run ``python -m tests.benchmarks.ablation FOLDER CHANGE ... [--suites SUITE ...]
 FOLDER holds ``data/curves``, ``data/trees`` and ``tracks``, which the accuracy page
 describes. A CHANGE is a key of `RULES`, which is turned off, or a number's name within
 ``geomstats_spc.learning``, which is doubled and halved. That is a constant, as
-``_routes.routes.TURN_COST``, or a default, as ``_routes.score.weigh:least_odds``.
+``_choice.routes.TURN_COST``, or a default, as ``_choice.score.weigh:least_odds``.
 
 Each change gets a row, below the unchanged fits' range over three seeds. A rule is
 worth keeping if its row falls further below that range than the range is wide.
@@ -33,18 +33,18 @@ from tests.benchmarks.report import table
 PACKAGE = "geomstats_spc.learning"
 #: For each rule, the values that turn it off.
 RULES = {
-    "graph starts": {"_routes.routes.tours": lambda *arguments: []},
-    "straight tours": {"_routes.routes.STRAIGHT_SIZES": ()},
-    "embeddings": {"_routes.routes.embedding_orders": lambda *arguments: []},
-    "support": {"_routes.score.weigh:least_odds": 1.0},
-    "order penalty": {"_search.bandwidth.ORDER_COST": 0.0},
-    "finest route": {"_search.selection.DETAIL": np.inf},
+    "graph starts": {"_choice.routes.tours": lambda *arguments: []},
+    "straight tours": {"_choice.routes.STRAIGHT_SIZES": ()},
+    "embeddings": {"_choice.routes.embedding_orders": lambda *arguments: []},
+    "support": {"_choice.score.weigh:least_odds": 1.0},
+    "order penalty": {"_choice.bandwidth.ORDER_COST": 0.0},
+    "finest route": {"_fit.selection.DETAIL": np.inf},
     "background": {"_outliers.background._narrow_tube": lambda *arguments: None},
     "tests of a background": {
         "_outliers.background.ONE_SIDED": np.inf,
         "_outliers.background.BACKGROUND_UNEVENNESS": np.inf,
     },
-    "heavy tails": {"_outliers.residuals.HEAVY_TAILS": 1.0},
+    "heavy tails": {"_core.residuals.HEAVY_TAILS": 1.0},
     "stops": {"_time.known.STOP_FIXES": 0.0},
     "star trees": {"_branching.trees.STAR_WEIGHT": 0.0},
     "denoised paths": {"_branching.trees.denoised_paths": lambda x: x.head.paths},

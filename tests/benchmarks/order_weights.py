@@ -18,10 +18,11 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._routes.routes import propose_routes
-from geomstats_spc.learning._routes.score import WEIGHTS, Measures, agreements, weigh
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import Sample, ranks
+from geomstats_spc.learning._choice.routes import propose_routes
+from geomstats_spc.learning._choice.score import WEIGHTS, Measures, weigh
+from geomstats_spc.learning._core.order import agreements
+from geomstats_spc.learning._core.sample import Sample, ranks
+from geomstats_spc.learning._core.table import DistanceTable
 from tests.benchmarks.real_curves import fit_case, is_ordered, is_right, load_cases
 from tests.benchmarks.report import table
 from tests.samples import ordered_cases

@@ -30,8 +30,8 @@ from geomstats_spc.learning._branching.trees import (
     denoised_paths,
     propose_trees,
 )
+from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._outliers.background import find_inliers
-from geomstats_spc.learning._sample import Sample, Subsamples
 from tests.benchmarks.report import table
 
 SEEDS = range(5)

@@ -18,7 +18,8 @@ from numpy.testing import assert_allclose
 
 from geomstats_spc import GeodesicPolyline, from_latlon
 from geomstats_spc.__main__ import main
-from geomstats_spc.datasets import _rows, _sources, read_points, read_table, to_geojson
+from geomstats_spc.datasets import read_points, read_table, to_geojson
+from geomstats_spc.io import _rows, _sources
 from tests.datasets.test_reader import CLEAN, EXPECTED, FORMS
 from tests.samples import S2
 

@@ -16,7 +16,8 @@ import shapely
 from numpy.testing import assert_allclose
 
 from geomstats_spc import from_latlon
-from geomstats_spc.datasets import _sources, read_points, read_table, read_times
+from geomstats_spc.datasets import read_points, read_table, read_times
+from geomstats_spc.io import _sources
 from tests import samples
 
 FILES = Path(__file__).parent / "files"

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geomstats_spc import from_latlon
-from geomstats_spc.datasets import _sources, read_points, read_table
+from geomstats_spc.datasets import read_points, read_table
+from geomstats_spc.io import _sources
 
 EXPECTED = from_latlon([-12.5, 40.25], [-75.5, 15])
 CLEAN = "place,lat,lon\nLima é,-12.5,-75.5\nb,40.25,15\n"

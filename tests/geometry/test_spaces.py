@@ -84,7 +84,7 @@ def test_a_point_that_does_not_belong_is_named(name, rng):
     with pytest.raises(ValueError, match="has shape"):
         GeodesicPolyline(case.space, X[..., :1])
     X[4] *= -1.1
-    with pytest.raises(ValueError, match="row 4 (does not belong|has length 1.1)"):
+    with pytest.raises(ValueError, match=r"row 4 (does not belong|has length 1.1)"):
         GeodesicPolyline(case.space, X)
 
 

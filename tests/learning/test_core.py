@@ -21,6 +21,8 @@ from geomstats_spc.datasets import make_circle, make_wave
 from geomstats_spc.geometry._arrays import unit
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
+from geomstats_spc.learning._core.kernels import make_kernel
+from geomstats_spc.learning._core.sample import Sample, held_out_rows
 from geomstats_spc.learning._core.spline import (
     CAUTION,
     STRENGTHS,
@@ -31,8 +33,6 @@ from geomstats_spc.learning._core.spline import (
     _reach,
 )
 from geomstats_spc.learning._core.windows import Windows
-from geomstats_spc.learning._kernels import make_kernel
-from geomstats_spc.learning._sample import Sample, held_out_rows
 from tests import quality, samples
 from tests.samples import S2, curve_error, flower, lift, polar, rotation, scatter
 from tests.spaces import CASES

@@ -17,7 +17,7 @@ from geomstats_spc import (
     visualization,
 )
 from geomstats_spc.__main__ import main
-from geomstats_spc.learning import _sample
+from geomstats_spc.learning._core import sample as _sample
 from tests import quality, samples
 from tests.quality import agreement, windings
 from tests.samples import lift, normalize, polar, scatter, shape

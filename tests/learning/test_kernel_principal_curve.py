@@ -13,9 +13,9 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import geomstats_spc as spc
+from docs.upstream.apply import imported
 from tests.samples import S2, lift, polar, scatter
 from tests.spaces import CASES, Case
-from tests.upstream.apply import imported
 
 plain_curve = imported("learning.kernel_principal_curve")
 plain_spheres = imported("learning.nested_subspheres")

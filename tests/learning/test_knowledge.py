@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from geomstats_spc import FitWarning, PrincipalCurve, PrincipalTree, bootstrap_band
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._sample import Sample, Subsamples
+from geomstats_spc.learning._core.sample import Sample, Subsamples
 from tests import samples
 from tests.samples import S2, polar
 

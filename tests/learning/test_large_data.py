@@ -15,11 +15,10 @@ from geomstats_spc import (
 )
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning import _sample
-from geomstats_spc.learning._core import final
-from geomstats_spc.learning._outliers import residuals
-from geomstats_spc.learning._outliers.residuals import trimmed_weights
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._core import final, residuals
+from geomstats_spc.learning._core import sample as _sample
+from geomstats_spc.learning._core.residuals import trimmed_weights
+from geomstats_spc.learning._core.sample import Sample
 from tests.oracles import plain_fit
 from tests.samples import OPEN_SHAPES, S2, lift, network, polar, scatter, uniform
 

@@ -12,10 +12,10 @@ from geomstats_spc import (
     PrincipalNestedSpheres,
     ShapeAligner,
 )
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.angles import circular_mean
 from geomstats_spc.learning._plain.subsphere_fit import descend
-from geomstats_spc.learning._sample import Sample
-from geomstats_spc.learning._subspheres import fit_subsphere
+from geomstats_spc.learning._subspheres.fits import fit_subsphere
 from tests.samples import (
     S2,
     angle,

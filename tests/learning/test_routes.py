@@ -17,13 +17,14 @@ from geomstats_spc import (
 )
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._kernels import biweight
-from geomstats_spc.learning._routes import routes
-from geomstats_spc.learning._routes.routes import Order, smooth
-from geomstats_spc.learning._routes.scaling import Scaling
-from geomstats_spc.learning._routes.score import WEIGHTS, Measures, agreements, weigh
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import Sample, ranks
+from geomstats_spc.learning._choice import routes
+from geomstats_spc.learning._choice.routes import Order, smooth
+from geomstats_spc.learning._choice.score import WEIGHTS, Measures, weigh
+from geomstats_spc.learning._core.kernels import biweight
+from geomstats_spc.learning._core.order import agreements
+from geomstats_spc.learning._core.sample import Sample, ranks
+from geomstats_spc.learning._core.scaling import Scaling
+from geomstats_spc.learning._core.table import DistanceTable
 from tests import samples
 from tests.quality import agreement
 from tests.samples import (

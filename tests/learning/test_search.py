@@ -14,12 +14,12 @@ from geomstats_spc import PrincipalCurve, ProjectiveSpace, from_latlon
 from geomstats_spc.datasets import make_wave
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._core.iteration import Settings
-from geomstats_spc.learning._routes.starts import Start
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._routes.tours import Tours
-from geomstats_spc.learning._sample import Sample, held_out_rows
-from geomstats_spc.learning._search.folds import fit_folds, quick_settings
+from geomstats_spc.learning._choice.folds import fit_folds, quick_settings
+from geomstats_spc.learning._choice.starts import Start
+from geomstats_spc.learning._choice.tours import Tours
+from geomstats_spc.learning._core.sample import Sample, held_out_rows
+from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._core.table import DistanceTable
 from tests import quality
 from tests.samples import (
     CLOSED_SHAPES,

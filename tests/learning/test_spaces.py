@@ -27,9 +27,9 @@ from geomstats_spc import (
     bootstrap_band,
 )
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning import _diagnostics
 from geomstats_spc.learning._core import means
-from geomstats_spc.learning._routes.table import DistanceTable
+from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._fit import diagnostics as _diagnostics
 from tests.quality import agreement, windings
 from tests.samples import OPEN_SHAPES, S2, angle, polar, shape
 from tests.spaces import CASES, counting_sphere, each_flipped, scaled

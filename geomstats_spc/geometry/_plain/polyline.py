@@ -35,6 +35,19 @@ class Projection(NamedTuple):
     dist: Any
 
 
+class Located(NamedTuple):
+    """Where some points project onto a curve."""
+
+    #: The position of each projection, as a fraction of the curve's length.
+    position: ndarray
+    #: The distance from each point to its projection.
+    dist: ndarray
+
+    def take(self, rows: ndarray | slice) -> Located:
+        """Return the projections of some of the points."""
+        return Located(self.position[rows], self.dist[rows])
+
+
 class Polyline:
     """Curve that joins points of a manifold by their shortest geodesics.
 
@@ -81,10 +94,10 @@ class Polyline:
         segment, along = self.find(position)
         return self.solver.velocity(self.segments.take(segment), along)
 
-    def locate(self, points: ndarray) -> tuple[ndarray, ndarray]:
+    def locate(self, points: ndarray) -> Located:
         """Return the position of, and distance to, each point's projection."""
         segment, along, distance = self.solver.nearest(points, self.segments)
-        return self.position(segment, along), distance
+        return Located(self.position(segment, along), distance)
 
     def through(self, vertices: ndarray) -> Any:
         """Return a curve like this one through other vertices."""

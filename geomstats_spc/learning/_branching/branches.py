@@ -18,21 +18,22 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.knowledge import Knowledge
 from geomstats_spc.learning._branching.trees import TreeRoute, rise_in_time
+from geomstats_spc.learning._choice.starts import LEAST_VERTICES, VERTICES_A_WINDOW
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
-from geomstats_spc.learning._core.iteration import Settings, update
-from geomstats_spc.learning._kernels import biweight
-from geomstats_spc.learning._outliers.background import Inliers
-from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
-from geomstats_spc.learning._routes.score import KEPT_ORDER, standardize
-from geomstats_spc.learning._routes.starts import LEAST_VERTICES, VERTICES_A_WINDOW
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import (
+from geomstats_spc.learning._core.iteration import update
+from geomstats_spc.learning._core.kernels import biweight
+from geomstats_spc.learning._core.order import KEPT_ORDER, standardize
+from geomstats_spc.learning._core.sample import (
     DIGITS,
     MIN_POINTS,
     Sample,
     ranks,
     rows_by_label,
 )
+from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._outliers.background import Inliers
+from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
 #: A tip within this share of its branch's length from the root starts the lineages, and
 #: ends none. With less, a root just inside the trunk would get a lineage backwards.

@@ -21,9 +21,9 @@ from geomstats_spc.learning._branching.trees import (
     denoised_paths,
     propose_trees,
 )
-from geomstats_spc.learning._routes.scaling import Scaling
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import rows_by_label
+from geomstats_spc.learning._core.sample import rows_by_label
+from geomstats_spc.learning._core.scaling import Scaling
+from geomstats_spc.learning._core.table import DistanceTable
 
 #: Unnamed tips are taken if their gain, plus the cost of the best curve's corners,
 #: exceeds this. A straight line's corners cost -22, and a curve that turns back in

@@ -13,9 +13,9 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._base import column_names
 from geomstats_spc.learning._branching.labels import are_numbers, find_label, listed
-from geomstats_spc.learning._sample import Sample, weighted_ranks
+from geomstats_spc.learning._core.base import column_names
+from geomstats_spc.learning._core.sample import Sample, weighted_ranks
 from geomstats_spc.learning._time.reading import check_times, one_a_row
 from geomstats_spc.learning.exceptions import FitWarning
 

@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 
 from geomstats_spc.geometry._arrays import NDArray, dot, norm, unit
 from geomstats_spc.geometry._chain import Chain, nearest_on_chains
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._branching.ridges import (
     Branch,
@@ -21,16 +22,17 @@ from geomstats_spc.learning._branching.ridges import (
     link,
     simplify,
 )
-from geomstats_spc.learning._core.iteration import Settings, update
-from geomstats_spc.learning._likelihood import (
+from geomstats_spc.learning._core.iteration import update
+from geomstats_spc.learning._core.likelihood import (
     Background,
     fit_background,
     fit_density,
     neighbor_distances,
 )
-from geomstats_spc.learning._outliers.residuals import inlier_rows, outlier_distance
+from geomstats_spc.learning._core.residuals import inlier_rows, outlier_distance
+from geomstats_spc.learning._core.sample import Sample, rows_by_label, weighted_median
+from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
-from geomstats_spc.learning._sample import Sample, rows_by_label, weighted_median
 
 #: Half-width of the smoothing window, in units of the scale. More cuts corners, and
 #: less follows noise.
@@ -105,13 +107,13 @@ def _update(
         if faint and None in ends:
             continue
         fixed = junctions.get(ends[0]), junctions.get(ends[1])
-        located = places[1][rows], distance[rows]
+        located = Located(places[1][rows], distance[rows])
         rows = rows[inlier_rows(sample.points[rows], chain, located, limit, fixed)]
         chain = chain.resample(
             max(8, int(np.ceil(4 * chain.length / (WINDOW * scale))))
         )
         if rows.size:
-            located = (places[1][rows], distance[rows])
+            located = Located(places[1][rows], distance[rows])
             q = WINDOW * scale / chain.length
             settings = Settings(fixed_ends=fixed)
             chain = update(sample.take(rows), chain, located, q, settings).curve
@@ -183,7 +185,7 @@ def _scored(
     if network.chains:
         # The density of positions is along all the chains, laid end to end.
         arc = (np.cumsum(lengths) - lengths)[places[0]] + places[1] * lengths[places[0]]
-        located = arc / network.length, distance
+        located = Located(arc / network.length, distance)
         model = fit_density(sample, network, located, background, 1 / n_windows, True)
         density = np.logaddexp(*model.parts(density, located))
     # Akaike's penalty for the smoothing, and Schwarz's for each curve's two ends.

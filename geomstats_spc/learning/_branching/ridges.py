@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, dist, dot, unit
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._core.sample import Sample
 
 #: Standard deviation of the Gaussian kernel. More joins neighbouring curves, and less
 #: splits a noisy one.

@@ -14,18 +14,18 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._graph import Graph, Places, edges_of, split_into_branches
 from geomstats_spc.learning._branching.knowledge import Knowledge
-from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
-from geomstats_spc.learning._routes.scaling import Scaling, flat_foot
-from geomstats_spc.learning._routes.score import (
+from geomstats_spc.learning._choice.score import (
     N_NEIGHBORS,
     cost_of_times,
     log_area,
     log_mean_gap,
     log_sharpness,
-    standardize,
 )
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import DIGITS, ranks
+from geomstats_spc.learning._core.order import standardize
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.sample import DIGITS, ranks
+from geomstats_spc.learning._core.scaling import Scaling, flat_foot
+from geomstats_spc.learning._core.table import DistanceTable
 
 #: Numbers of cluster centres. Few resist noise, and many resolve short branches.
 TREE_SIZES = (6, 9, 13, 20, 30, 48, 96)

@@ -1,4 +1,6 @@
-"""The paper's iteration in the space, and the spline that smooths its result.
+"""What every fit is made of.
 
-The loop is ``alternate``, in ``_plain/algorithm.py``. This package has its two steps.
+That is the checked sample, the estimators' base classes, the table of distances, the
+two steps of the paper's iteration, and the spline that smooths its result. The loop
+itself is ``alternate``, in ``_plain/algorithm.py``.
 """

@@ -13,13 +13,15 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._core.iteration import Settings, iterate, kept_rows, update
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.learning._core.iteration import iterate, kept_rows, update
+from geomstats_spc.learning._core.likelihood import leverage
+from geomstats_spc.learning._core.order import KEPT_ORDER, agreement
 from geomstats_spc.learning._core.projection import TimedChain, project
+from geomstats_spc.learning._core.sample import Sample, Subsamples
+from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep, StrengthSearch, weakening
-from geomstats_spc.learning._likelihood import Located, leverage
 from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run, Step, alternate
-from geomstats_spc.learning._routes.score import KEPT_ORDER, agreement
-from geomstats_spc.learning._sample import Sample, Subsamples
 
 #: The spline has one knot to a window's half-width, but within these limits. More knots
 #: follow sharper bends, and their cost grows with the cube.
@@ -52,7 +54,7 @@ class Fit(NamedTuple):
     def locate(self, sample: Sample) -> Located:
         """Project a sample onto the curve, unless the run has done so."""
         if sample is self.sample:
-            return self.run.position, self.run.dist
+            return Located(self.run.position, self.run.dist)
         return project(self.run.curve, sample, self.settings.projection)
 
 
@@ -78,8 +80,9 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
     def locate(chain: Chain) -> Located:
         return first if chain is dense else project(chain, tuning, settings.projection)
 
-    def smooth(chain: Chain, *located: Any) -> Step:
+    def smooth(chain: Chain, position: NDArray, distance: NDArray) -> Step:
         nonlocal step, limit
+        located = Located(position, distance)
         rows, limit = kept_rows(tuning, chain, located, bandwidth, settings)
         step = step._replace(noise=(mean_square(located[1]) / fit.noise_dim) ** 0.5)
         step = step._replace(strength=search(rows, located[0], chain, step))
@@ -127,7 +130,7 @@ def spline_step(
     # The ends take their direction from a longer chord than the one that they add.
     least = 1.5 * step.overshoot(chain) / (LOOK_BACK * settings.kernel.width)
     settings = settings._replace(mean=step.means, robust=False, resample=True)
-    own = located[0][rows], located[1][rows]
+    own = located.take(rows)
     return update(sample.take(rows), chain, own, max(bandwidth, least), settings).curve
 
 

@@ -5,21 +5,14 @@ Curves, folds and resamples call it. The spline, trees and networks give that sa
 a step of their own, which calls `update` for each curve.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._core.means import Mean, intrinsic_mean
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.projection import TimedChain, project
-from geomstats_spc.learning._core.windows import Windows
-from geomstats_spc.learning._kernels import BIWEIGHT, Kernel
-from geomstats_spc.learning._likelihood import Located
-from geomstats_spc.learning._outliers.residuals import (
+from geomstats_spc.learning._core.residuals import (
     SAME_POSITION,
-    Ends,
     inlier_rows,
     last_untrimmed,
     needs_trimming,
@@ -28,6 +21,9 @@ from geomstats_spc.learning._outliers.residuals import (
     thin_windows,
     trimmed_weights,
 )
+from geomstats_spc.learning._core.sample import Sample, weighted_median
+from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.algorithm import (
     DAMPING,
     Run,
@@ -35,34 +31,10 @@ from geomstats_spc.learning._plain.algorithm import (
     alternate,
     outward_direction,
 )
-from geomstats_spc.learning._sample import Sample, weighted_median
 
 #: A trimmed end passes its last point by at most this share of a window's half-width.
 #: More would let it creep into the noise, step by step.
 BEYOND = 0.1
-
-
-class Settings(NamedTuple):
-    """Everything about the iteration but its start and bandwidth."""
-
-    kernel: Kernel = BIWEIGHT
-    mean: Mean = intrinsic_mean
-    #: Whether the points far from the curve are ignored.
-    robust: bool = False
-    projection: str = "exact"
-    resample: bool = True
-    fixed_ends: Ends = (None, None)
-    max_iter: int = 200
-    tol: float = 1e-3
-    #: Whether a free end may stop short of the last few points.
-    trim_ends: bool = False
-    #: Called after each step, for a progress bar.
-    on_step: Callable[[], object] = lambda: None
-
-    @property
-    def pinned(self) -> bool:
-        """Whether an end is fixed."""
-        return any(end is not None for end in self.fixed_ends)
 
 
 def iterate(
@@ -83,9 +55,9 @@ def iterate(
 
     def step(curve: Chain, position: NDArray, distance: NDArray) -> Step:
         settings.on_step()
-        found = position, distance
+        found = Located(position, distance)
         rows, limit = kept_rows(sample, curve, found, bandwidth, settings)
-        own = position[rows], distance[rows]
+        own = found.take(rows)
         moved = update(sample.take(rows), curve, own, bandwidth, settings)
         return moved._replace(limit=limit)
 

@@ -8,24 +8,23 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._core.iteration import Settings
 from geomstats_spc.learning._core.projection import TimedChain
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._plain.angles import middle_and_sign
-from geomstats_spc.learning._routes.starts import Start
-from geomstats_spc.learning._sample import Sample
 
 
 def oriented(
     chain: Chain,
-    start: Start,
+    start_was_given: bool,
     sample: Sample,
     settings: Settings,
     origin: NDArray | None = None,
     position: NDArray | None = None,
 ) -> Chain:
     """Apply the default rule, unless the user's input decides, and then any origin."""
-    if not (start.name == "given" or settings.pinned or isinstance(chain, TimedChain)):
+    if not (start_was_given or settings.pinned or isinstance(chain, TimedChain)):
         chain = orient(chain, sample, position)
     if origin is not None:
         chain = start_at(chain, origin, settings)

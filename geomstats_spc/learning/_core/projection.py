@@ -11,10 +11,10 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.means import Means
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.windows import Windows
-from geomstats_spc.learning._likelihood import Located
-from geomstats_spc.learning._sample import Sample
 
 #: A table of times has at most about this many rows. More cost time and storage, and
 #: resolve finer than any bandwidth.
@@ -120,7 +120,7 @@ class TimedChain(Chain):
             length = self.segments.length[segment]
             along = length * (along > length / 2)
             distance = self.geometry.dist(points, self.at(segment, along))
-        return self.position(segment, along), distance
+        return Located(self.position(segment, along), distance)
 
     def follow(self, windows: Windows, means: Means) -> "TimedChain":
         """Carry the points' positions over from the chain whose means this joins."""

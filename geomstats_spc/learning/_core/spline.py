@@ -19,12 +19,12 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._spaces.chart import components
+from geomstats_spc.learning._core.kernels import BIWEIGHT
+from geomstats_spc.learning._core.likelihood import cell_centers
 from geomstats_spc.learning._core.means import Means
+from geomstats_spc.learning._core.residuals import Ends
+from geomstats_spc.learning._core.sample import Sample, held_out_rows
 from geomstats_spc.learning._core.windows import Windows
-from geomstats_spc.learning._kernels import BIWEIGHT
-from geomstats_spc.learning._likelihood import cell_centers
-from geomstats_spc.learning._outliers.residuals import Ends
-from geomstats_spc.learning._sample import Sample, held_out_rows
 
 #: The penalty is on the differences of this order of the control points. With the
 #: second, it would shrink every bend.

@@ -14,8 +14,8 @@ from geomstats_spc.geometry._arrays import CACHE_SIZE, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._kernels import Kernel
-from geomstats_spc.learning._sample import Sample
+from geomstats_spc.learning._core.kernels import Kernel
+from geomstats_spc.learning._core.sample import Sample
 
 #: Above this many points, a mean is computed to `PRECISION` times the window's
 #: half-width instead of to rounding. That saves steps, and is below the sampling error.

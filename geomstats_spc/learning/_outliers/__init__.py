@@ -1,8 +1,8 @@
-"""Which points and times belong to no curve. All such rules are here.
+"""Points and times that belong to no curve, found before any curve is drawn.
 
-- ``background``: before any curve is drawn, the points outside a tube round the dense
-  data are set aside for good.
-- ``residuals``: within each step of the iteration, a median ignores the points far from
-  the current curve, and a free end ignores the last few.
-- ``times``: times that the places of a track contradict are corrected or dropped.
+- ``background`` sets aside the points outside a tube round the dense data.
+- ``times`` corrects or drops the times that the places of a track contradict.
+- ``signs`` and ``landmarks`` notice flipped signs, and codes for missing landmarks.
+
+The points that one step of the iteration ignores are chosen in ``_core/residuals.py``.
 """

@@ -14,13 +14,13 @@ from scipy.special import expit, gammaln
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._likelihood import EVEN_SHARE, position_density
-from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
-from geomstats_spc.learning._routes.routes import TOUR_WINDOWS, Order, tours
-from geomstats_spc.learning._routes.scaling import Route, Scaling
-from geomstats_spc.learning._routes.starts import route_to_start
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import Subsamples
+from geomstats_spc.learning._choice.routes import TOUR_WINDOWS, Order, tours
+from geomstats_spc.learning._choice.starts import route_to_start
+from geomstats_spc.learning._core.likelihood import EVEN_SHARE, position_density
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.sample import Subsamples
+from geomstats_spc.learning._core.scaling import Route, Scaling
+from geomstats_spc.learning._core.table import DistanceTable
 
 #: At most this share of the points are far outliers, and they are this many times as
 #: far from their neighbours as any other point. Looser limits would cut sparse ends.

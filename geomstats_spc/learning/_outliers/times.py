@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._sample import SEARCH_SIZE, Sample, rows_by_label
+from geomstats_spc.learning._core.sample import SEARCH_SIZE, Sample, rows_by_label
 
 #: A jump is this many usual steps long, and this share of the track's radius; a long
 #: one has this share. Lower limits notice smaller clock errors, and take noise for one.

@@ -11,25 +11,25 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._choice.routes import TOUR_WINDOWS
+from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.projection import (
     MAX_KNOTS,
     TimeConstraint,
     TimedChain,
     project,
 )
-from geomstats_spc.learning._outliers.background import far_outliers, wide_tube
-from geomstats_spc.learning._outliers.residuals import OUTLIER_DISTANCE
-from geomstats_spc.learning._outliers.times import TimeCheck, check_tracks
-from geomstats_spc.learning._routes.routes import TOUR_WINDOWS
-from geomstats_spc.learning._routes.starts import Start
-from geomstats_spc.learning._routes.table import DistanceTable
-from geomstats_spc.learning._sample import (
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.sample import (
     SEARCH_SIZE,
     Sample,
     rows_by_label,
     weighted_ranks,
 )
-from geomstats_spc.learning._signs import has_flips_in_time
+from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._outliers.background import far_outliers, wide_tube
+from geomstats_spc.learning._outliers.signs import has_flips_in_time
+from geomstats_spc.learning._outliers.times import TimeCheck, check_tracks
 from geomstats_spc.learning._time.clocks import Clocks, progress_of, timeline
 from geomstats_spc.learning._time.reading import (
     check_groups,

@@ -16,10 +16,14 @@ from sklearn.isotonic import isotonic_regression
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import tidy_label
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._kernels import biweight
-from geomstats_spc.learning._likelihood import Located
-from geomstats_spc.learning._sample import SEARCH_SIZE, rows_by_label, weighted_ranks
+from geomstats_spc.learning._core.sample import (
+    SEARCH_SIZE,
+    rows_by_label,
+    weighted_ranks,
+)
 from geomstats_spc.learning._time.reading import fold, one_a_row, read_times
 from geomstats_spc.learning.exceptions import FitWarning
 
@@ -99,7 +103,7 @@ class Schedule(NamedTuple):
             rows = np.flatnonzero((index < 0) & (distance > self.reach))
             locate = chain.locate_vertex if method == "vertex" else chain.locate
             position[rows], distance[rows] = locate(points[rows])
-        return position, distance
+        return Located(position, distance)
 
     def positions(self, times: Array, groups: Array) -> NDArray:
         """Return the curve's unwrapped positions at some times."""

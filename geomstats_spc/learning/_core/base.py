@@ -1,0 +1,218 @@
+"""What the estimators share: scikit-learn's conventions, and checks of arguments.
+
+The base classes remember the columns of the data, and turn an estimator's projection
+into ``transform``, ``inverse_transform`` and ``project``.
+"""
+
+import math
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._checks import check_finite, check_number
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.polyline import Projection
+from geomstats_spc.learning._core.sample import either_weights
+from geomstats_spc.learning._plain.algorithm import Run
+
+
+class SpaceEstimator(BaseEstimator):
+    """Estimator whose data are points of ``space``."""
+
+    space: Any
+
+    def _note_features(self, X: Array) -> None:
+        """Record the number of coordinates in ``fit``, and their names if any."""
+        self.n_features_in_ = math.prod(self.space.shape)
+        self.__dict__.pop("feature_names_in_", None)
+        if names := column_names(X):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _check_new(self, X: Array) -> NDArray:
+        """Check that the estimator is fitted, and return the points of X as rows."""
+        check_is_fitted(self)
+        check_names(self, column_names(X))
+        return geometry_of(self.space).check(X, "X")
+
+
+def check_names(estimator: Any, names: list[str]) -> None:
+    """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
+    fitted = list(getattr(estimator, "feature_names_in_", []))
+    if not (names and fitted) or names == fitted:
+        return
+    message = (
+        "The feature names should match those that were passed during fit, "
+        f"{fitted}, in the same order; got {names}."
+    )
+    if any(new != old and new in fitted for new, old in zip(names, fitted)):
+        raise ValueError(f"{message} Pass X[model.feature_names_in_].")
+    warnings.warn(f"{message} They are taken by position.", stacklevel=4)
+
+
+def column_names(X: Array) -> list[str]:
+    """Return the names of a table's columns, unless they are mere numbers."""
+    names = list(getattr(X, "columns", []))
+    return names if all(isinstance(name, str) for name in names) else []
+
+
+class SpaceTransformer(TransformerMixin, SpaceEstimator):
+    """Estimator that gives points coordinates."""
+
+    def fit_transform(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        **known: Array,
+    ) -> Array:
+        """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
+        weights = either_weights(weights, sample_weight)
+        return self.fit(X, y, weights=weights, **known).transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        """Return the names of the columns of ``transform``, for ``set_output``."""
+        check_is_fitted(self)
+        check_names(self, [] if input_features is None else list(input_features))
+        return np.array(self._output_names(), dtype=object)
+
+    def _output_names(self) -> list[str]:
+        return ["position"]
+
+
+class CurveTransformer(SpaceTransformer):
+    """Estimator of a single curve, whose coordinate is the position."""
+
+    def _fitted_curve(self) -> Any:
+        """Return the fitted circle or polyline."""
+        return self.curve_
+
+    def _store_run(self, run: Run) -> None:
+        """Store how the iteration went."""
+        self.reconstruction_error_ = run.errors[-1]
+        self.error_history_ = to_backend(np.array(run.errors))
+        self.n_iter_, self.converged_ = len(run.errors) - 1, not run.failure
+
+    def _project(self, rows: NDArray) -> Projection:
+        """Project the rows that `_check_new` returned."""
+        return self._fitted_curve().project(rows)
+
+    def transform(self, X: Array) -> Array:
+        """Return the positions of the points' projections.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        position : array-like, shape=[..., 1]
+            Fractions of the curve's length, in [0, 1].
+        """
+        return self._project(self._check_new(X)).position[..., None]
+
+    def inverse_transform(self, X: Array) -> Array:
+        """Return the points of the curve at some positions.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n, 1] or [n]
+            Fractions of the curve's length, as `transform` gives them.
+
+        Returns
+        -------
+        point : array-like, shape=[n, space.shape]
+            Points of the curve.
+        """
+        check_is_fitted(self)
+        position = check_finite(X, "X")
+        if position.ndim > 1:
+            if position.shape[-1] != 1:
+                raise ValueError(
+                    f"X must hold positions, with shape [n, 1]; got {position.shape}."
+                )
+            position = position[..., 0]
+        return self._fitted_curve()(position)
+
+    def project(self, X: Array) -> Array:
+        """Return the nearest points of the curve.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        point : array-like, shape=[..., space.shape]
+            The projections. The fitted curve's own ``project`` gives their positions
+            and distances too.
+        """
+        return self._project(self._check_new(X)).point
+
+
+class BranchLabeller(SpaceTransformer):
+    """Estimator of several curves, which labels each point by its curve."""
+
+    def fit_predict(
+        self,
+        X: Array,
+        y: Any = None,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        **known: Array,
+    ) -> Array:
+        """Fit to X, and return ``labels_``. The arguments are those of `fit`."""
+        return self.fit(X, y, weights, sample_weight=sample_weight, **known).labels_
+
+
+def as_rows(points: NDArray) -> NDArray:
+    """Return checked points, [..., size], as [n, size]."""
+    return points.reshape(-1, points.shape[-1])
+
+
+def unless_auto(value: Any, name: str, *limits: float, **kind: bool) -> Any:
+    """Return None for "auto", or else a number that `check_number` has passed."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    check_number(value, name, *limits, **kind)
+    return value
+
+
+def progress(verbose: bool, name: str) -> Any:
+    """Return a tqdm bar that suits a terminal or a notebook, or a silent one."""
+    if not verbose:
+        return tqdm(disable=True)
+    # Importing this warns in a notebook without widgets, so it waits until needed.
+    from tqdm import auto
+
+    return auto.tqdm(desc=name, unit=" steps")
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """Refuse what joblib would refuse only once the fit is under way."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+
+
+def draw_seed(random_state: Any) -> int:
+    """Draw one seed from an integer, a NumPy generator of either kind, or None."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    try:
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    except ValueError:
+        raise ValueError(
+            "random_state must be a non-negative integer, a NumPy generator or None; "
+            f"got {random_state!r}."
+        ) from None

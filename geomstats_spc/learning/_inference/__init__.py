@@ -1,0 +1,1 @@
+"""For bands, regions and tests: independent units, resamples and permutations."""

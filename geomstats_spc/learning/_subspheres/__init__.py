@@ -1,0 +1,1 @@
+"""The least-squares fits behind circles, cones and nested spheres."""
