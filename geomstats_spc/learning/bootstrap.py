@@ -333,12 +333,12 @@ class _CurveRefit(_Refit):
         geometry, timed = geometry_of(estimator.space), estimator.times_ is not None
         self._settings = settings = check_options(estimator, geometry, timed).settings
         self._bandwidth = q = estimator.bandwidth_
-        self._width, stored = settings.kernel.width * q, estimator._spline
+        self._width, stored = settings.kernel.width * q, estimator.spline_
         robust, ends = settings.robust, settings.fixed_ends
-        self._spline = stored and SplineStep._make([*stored, robust, ends])
+        self._spline = stored and SplineStep._make([*stored.values(), robust, ends])
         super().__init__(estimator, data, n_positions, counted)
         # The noise of the fit's density is that in each direction across the curve.
-        fitted_rms = estimator._density["noise"] * np.sqrt(estimator.noise_dim_)
+        fitted_rms = estimator.noise_ * np.sqrt(estimator.noise_dim_)
         distance = self.chain.locate(self.sample.points)[1]
         check_fitted_data(distance, self.sample.weights, fitted_rms)
         if timed:

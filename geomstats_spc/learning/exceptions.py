@@ -1,7 +1,7 @@
 """Warnings of the estimators.
 
-``_diagnostics`` gives most of them. A fit that does not converge gives scikit-learn's
-``ConvergenceWarning`` instead.
+``_fit/doubts.py`` has most of their messages. A fit that does not converge gives
+scikit-learn's ``ConvergenceWarning`` instead.
 """
 
 

@@ -1,7 +1,6 @@
 """Principal curves.
 
-`PrincipalCurve.fit` takes the user's data through five numbered steps. Start reading
-there.
+Start reading at `PrincipalCurve.fit`, and at the numbered steps that follow it.
 """
 
 from typing import Any
@@ -14,41 +13,44 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._plain.polyline import Located
-from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.polyline import Projection, to_polyline
-from geomstats_spc.learning._choice.options import check_options
+from geomstats_spc.learning._choice.options import Options, check_options
 from geomstats_spc.learning._choice.starts import first_chain
 from geomstats_spc.learning._core.base import (
     CurveTransformer,
     as_rows,
     draw_seed,
     progress,
+    warn_if_not_converged,
 )
-from geomstats_spc.learning._core.final import Fit, fit_curve
+from geomstats_spc.learning._core.final import fit_curve
 from geomstats_spc.learning._core.iteration import iterate
-from geomstats_spc.learning._core.likelihood import Density, fit_background, fit_density
+from geomstats_spc.learning._core.likelihood import fit_background
 from geomstats_spc.learning._core.means import PortableMeanMixin
-from geomstats_spc.learning._core.orientation import oriented, positions_after_orienting
-from geomstats_spc.learning._core.projection import project
 from geomstats_spc.learning._core.sample import (
     Sample,
     Subsamples,
     check_sample,
-    check_weights,
     either_weights,
 )
+from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.table import DistanceTable
-from geomstats_spc.learning._fit.diagnostics import warn_about_curve, warn_if_slow
+from geomstats_spc.learning._fit.candidates import tabulate_candidates
+from geomstats_spc.learning._fit.curve_doubts import curve_doubts
+from geomstats_spc.learning._fit.curve_result import CurveResult, complete_result
+from geomstats_spc.learning._fit.doubts import warn_of
+from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_curve
-from geomstats_spc.learning._fit.selection import Selection, select
-from geomstats_spc.learning._fit.tangent import fit_in_tangent_space
+from geomstats_spc.learning._fit.selection import select
+from geomstats_spc.learning._fit.tangent import flatten, lift
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
-from geomstats_spc.learning._time.known import Known
+from geomstats_spc.learning._time.observations import observe
 from geomstats_spc.learning._time.reading import one_a_row
 from geomstats_spc.learning._time.schedule import Schedule
 
 
-class PrincipalCurve(PortableMeanMixin, CurveTransformer):
+class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     r"""Smooth curve through the middle of data on a sphere, or another manifold.
 
     The fit alternates two steps (Algorithm 3 of [LKO2021]_): project the data onto the
@@ -142,6 +144,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     smoother_ : {"mean", "spline"}
         The smoother used. A spline that would change the order, or fit clearly worse,
         is not taken.
+    spline_ : dict or None
+        The spline's ``n_knots``, the ``strength`` of its penalty, and the ``noise``
+        that it was fitted with. None if no spline was taken.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -160,6 +165,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were found to be background. A median ignores
         further points within the iteration, which this does not show.
+    noise_ : float
+        The standard deviation of the data in each direction across the curve, in the
+        unit of the metric, as `score_samples` takes it.
     noise_dim_ : float
         The number of directions across the curve in which the data scatters.
     reconstruction_error_ : float
@@ -280,109 +288,120 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         self : PrincipalCurve
             The fitted estimator.
         """
-        # 1. Check the arguments and the data, and read the times and groups.
-        geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
-        options = check_options(self, geometry, times is not None)
+        geometry = geometry_of(self.space)
+        seed = draw_seed(self.random_state)
+        options = check_options(self, geometry, timed=times is not None)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        charted = (
-            geometry.numerical and options.automatic and isinstance(self.init, str)
-        )
-        warn_if_slow(geometry, data.points, charted)
-        if charted:
-            fit_in_tangent_space(
-                self, geometry, data, options, times=times, groups=groups
-            )
-            self._note_features(X)
-            return self
-        known = Known(geometry, data, groups, options.automatic)
-        if times is not None:
-            known.add_times(times, self.period, options.closures[0])
 
-        with progress(self.verbose, "PrincipalCurve") as bar:
-            settings = options.settings._replace(on_step=bar.update)
+        # A search would be too slow on a metric whose logarithm is a numerical solver.
+        has_search = options.automatic and isinstance(self.init, str)
+        in_tangent_space = geometry.numerical and has_search
+        warn_if_slow(geometry, data.points, in_tangent_space)
+
+        if in_tangent_space:
+            flat = flatten(geometry, data, options)
+            flat_result = self._fit(
+                flat.geometry, flat.data, flat.options, times, groups, seed
+            )
+            result = lift(flat_result, flat.chart, data, options)
+        else:
+            result = self._fit(geometry, data, options, times, groups, seed)
+
+        self._note_features(X)
+        self._store(result)
+        warn_if_not_converged(result.run)
+        warn_of(curve_doubts(result))
+        return self
+
+    def _fit(
+        self,
+        geometry: Geometry,
+        data: Sample,
+        options: Options,
+        times: Array,
+        groups: Array,
+        seed: int,
+    ) -> CurveResult:
+        """Take checked data through the steps of a fit. The estimator is unchanged."""
+        # 1. Read the times and the groups, and draw subsamples of large data.
+        observations = observe(geometry, data, times, groups, self.period, options)
+        samples = Subsamples.draw(
+            geometry, observations.sample, seed, observations.searched_rows
+        )
+
+        with progress(self.verbose, "PrincipalCurve") as progress_bar:
+            settings = options.settings._replace(on_step=progress_bar.update)
             options = options._replace(settings=settings)
 
             # 2. Set aside the points that belong to no curve.
-            samples = Subsamples.draw(geometry, known.sample, seed, known.searched)
-            inliers = Inliers(DistanceTable(geometry, samples.search), samples)
             if options.automatic:
                 inliers = find_inliers(
                     geometry, samples, options.closures, settings.robust
                 )
+            else:
+                inliers = Inliers(DistanceTable(geometry, samples.search), samples)
 
             # 3. Propose starts, choose one, and cross-validate its bandwidth.
             selection = select(inliers, options)
-            start, bandwidth = selection.start, selection.bandwidth
+            bandwidth = selection.bandwidth
             width = bandwidth * settings.kernel.width
+            first_curve = first_chain(
+                selection.start, options.n_vertices, width, settings.resample
+            )
+
+            # A median can ignore outliers by itself, and then its own curve tells best
+            # which points they are.
+            if inliers.provisional:
+                run = iterate(inliers.samples.tuning, first_curve, bandwidth, settings)
+                inliers = inliers.around(run.curve)
 
             # 4. Run the paper's iteration on all the inliers, and smooth the result.
             background = fit_background(geometry, samples.search)
-            chain = first_chain(start, options.n_vertices, width, settings.resample)
-            if inliers.provisional:
-                median = iterate(inliers.samples.tuning, chain, bandwidth, settings)
-                inliers = inliers.around(median.curve)
             fit = fit_curve(
-                inliers.samples, chain, bandwidth, background.noise_dim, options
+                inliers.samples, first_curve, bandwidth, background.noise_dim, options
             )
 
-        # 5. Decide where the curve starts, store the result, and warn.
-        tuning, exact = inliers.samples.tuning, self.projection == "exact"
-        at = fit.locate(tuning)[0] if exact and times is None else None
-        chain = known.run_forward(fit.run.curve, not settings.pinned)
-        chain = oriented(
-            chain, start.name == "given", tuning, settings, options.origin, at
+        # 5. Orient the curve, place every row on it, and fit the density round it.
+        return complete_result(
+            options, observations, samples, inliers, selection, background, fit
         )
-        self._note_features(X)
-        self._store_curve(chain, selection, fit)
-        self._store_positions(chain, known, inliers, fit, width)
-        self._store_density(chain, samples.tuning, background, fit, inliers)
-        warn_about_curve(self, options, known, selection, fit)
-        return self
 
-    def _store_curve(self, chain: Chain, selection: Selection, fit: Fit) -> None:
-        """Store the curve, and how it was chosen and fitted."""
-        settings, step = fit.settings, fit.smoothed_by
-        self.curve_ = to_polyline(self.space, chain)
-        self.bandwidth_, self.init_ = selection.bandwidth, selection.start.name
-        self.smoother_, self._spline = fit.smoother, step and step[:3]
-        self.candidates_ = selection.tabulate(settings.kernel.width)
-        others = selection.alternatives(settings)
-        self.alternatives_ = [to_polyline(self.space, other) for other in others]
-        self._store_run(fit.run)
+    def _store(self, result: CurveResult) -> None:
+        """Set all the fitted attributes, as public classes and plain data.
 
-    def _store_positions(
-        self, chain: Chain, known: Known, inliers: Inliers, fit: Fit, width: float
-    ) -> None:
-        """Store what the fit says of each row, those of weight zero too."""
-        data = known.data
-        mask, position = inliers.mask(data.points), np.empty(data.n_points)
-        self._schedule: dict[str, Any] = {}
-        if known.times is not None:
-            schedule, position = known.schedule(chain, mask, self.projection, width)
-            self._schedule = schedule._asdict()
-        else:
-            # Large data is not projected again, if the run has its rows in their order.
-            reusable = inliers.samples.keeps_row_order
-            found = positions_after_orienting(fit.run, chain) if reusable else None
-            done = known.rows & mask & (found is not None)
-            position[done] = found
-            position[~done] = project(chain, data.where(~done), self.projection)[0]
-        self.inlier_mask_, self.times_ = to_backend(mask), known.times
-        self.positions_ = to_backend(position)
+        A pickle then names none of our private classes, and so opens in later releases.
+        """
+        self.curve_ = to_polyline(self.space, result.curve)
+        self.alternatives_ = [
+            to_polyline(self.space, curve) for curve in result.alternatives
+        ]
+        self.positions_ = to_backend(result.positions)
+        self.inlier_mask_ = to_backend(result.inlier_mask)
+        self._store_run(result.run)
 
-    def _store_density(
-        self, chain: Chain, sample: Sample, broad: Any, fit: Fit, inliers: Inliers
-    ) -> None:
-        """Store the density of the data round the curve, with any outliers."""
-        located = None
-        if fit.sample is sample and self.projection == "exact" and self.times_ is None:
-            position = positions_after_orienting(fit.run, chain)
-            located = None if position is None else Located(position, fit.run.dist)
-        located = located or chain.locate(sample.points)
-        width = fit.bandwidth * fit.settings.kernel.width
-        outliers = fit.settings.robust or inliers.samples.tuning is not sample
-        density = fit_density(sample, chain, located, broad, width, outliers)
-        self.noise_dim_, self._density = broad.noise_dim, density.to_plain()
+        self.bandwidth_ = result.selection.bandwidth
+        self.init_ = result.selection.start.name
+        self.candidates_ = tabulate_candidates(
+            result.selection, result.options.settings
+        )
+
+        self.smoother_ = result.fit.smoother
+        self.spline_ = None
+        spline = result.fit.smoothed_by
+        if spline is not None:
+            self.spline_ = {
+                "n_knots": spline.n_knots,
+                "strength": spline.strength,
+                "noise": spline.noise,
+            }
+
+        self.noise_ = float(result.density.noise)
+        self.noise_dim_ = result.density.background.noise_dim
+        self._density = result.density.to_plain()
+
+        timing = result.observations.timing
+        self.times_ = None if timing is None else timing.times
+        self._schedule = {} if result.schedule is None else result.schedule._asdict()
 
     def fit_transform(  # type: ignore[override]
         self,
@@ -397,7 +416,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         """Call `fit` with these arguments, and return ``positions_`` as a column."""
         weights = either_weights(weights, sample_weight)
         self.fit(X, y, weights=weights, times=times, groups=groups)
-        return to_backend(to_numpy(self.positions_)[:, None].copy())
+        positions = to_numpy(self.positions_).copy()
+        return to_backend(positions[:, None])
 
     def transform(self, X: Array, times: Array = None) -> Array:
         """Return the positions of the points' projections.
@@ -417,7 +437,8 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         position : array-like, shape=[..., 1]
             Fractions of the curve's length, in [0, 1].
         """
-        return to_backend(self._locate(self._check_new(X), times)[0][..., None])
+        located = self._locate(self._check_new(X), times)
+        return to_backend(located.position[..., None])
 
     def position_interval(self, X: Array, level: float = 0.95) -> Array:
         """Return how far along the curve each point's true place may be.
@@ -441,9 +462,9 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         """
         points = self._check_new(X)
         check_level(level)
-        rows, density = as_rows(points), Density.from_plain(self._density)
-        found = density.intervals(Chain.of(self.curve_), rows, level)
-        return to_backend(found.reshape(*points.shape[:-1], 2))
+        curve = Chain.of(self.curve_)
+        intervals = self._fitted_density().intervals(curve, as_rows(points), level)
+        return to_backend(intervals.reshape(*points.shape[:-1], 2))
 
     def at_times(self, times: Array, groups: Array = None) -> Array:
         """Return the points of the curve at some times.
@@ -463,8 +484,10 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
         point : array-like, shape=[..., space.shape]
             Points of the curve.
         """
-        position = self._timed().positions(times, groups)
-        return self.curve_(position if self.curve_.closed else position.clip(0, 1))
+        position = self._fitted_schedule().positions(times, groups)
+        if not self.curve_.closed:
+            position = position.clip(0, 1)
+        return self.curve_(position)
 
     def predict_times(self, X: Array, level: float | None = None) -> Array:
         """Return the time at which `at_times` reaches each point's projection.
@@ -490,75 +513,47 @@ class PrincipalCurve(PortableMeanMixin, CurveTransformer):
             0. With a ``period`` they are times within it, and an interval whose upper
             limit is below its lower one runs on into the next period.
         """
-        schedule, position = self._timed(), self._locate(self._check_new(X))[0]
-        closed, margin = self.curve_.closed, None
+        schedule = self._fitted_schedule()
+        position = self._locate(self._check_new(X)).position
+        closed = self.curve_.closed
+
+        margin = None
         if level is not None:
             check_level(level)
-            times = np.where(
-                to_numpy(self.inlier_mask_), np.asarray(self.times_), np.nan
-            )
-            margin = schedule.margin(times, to_numpy(self.positions_), closed, level)
+            is_inlier = to_numpy(self.inlier_mask_)
+            fitted_times = np.where(is_inlier, np.asarray(self.times_), np.nan)
+            fitted_positions = to_numpy(self.positions_)
+            margin = schedule.margin(fitted_times, fitted_positions, closed, level)
         return schedule.times_at(position, closed, margin)
 
-    def score_samples(self, X: Array) -> Array:
-        r"""Return the log-likelihood of points of the space.
-
-        The model is a smooth density :math:`p(t)` along the curve, Gaussian noise
-        :math:`\varphi` across it, and a share :math:`a` of a broad background
-        :math:`b`: :math:`\log((1 - a) p(t) \varphi(d) + a b(x))`. On held-out points it
-        compares curves that were fitted to the same data.
-
-        Parameters
-        ----------
-        X : array-like, shape=[..., space.shape]
-            Points of the space.
-
-        Returns
-        -------
-        score : array-like, shape=[...]
-            Higher is better.
-        """
-        points = self._check_new(X)
-        rows, density = as_rows(points), Density.from_plain(self._density)
-        chain = Chain.of(self.curve_)
-        broad = density.background.log_density(chain.geometry, rows)
-        scores = np.logaddexp(*density.parts(broad, chain.locate(rows)))
-        return to_backend(scores.reshape(points.shape[:-1])[()])
-
-    def score(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-    ) -> float:
-        """Return the mean of `score_samples`, with weights as in `fit`."""
-        scores = to_numpy(self.score_samples(X)).ravel()
-        weights = check_weights(either_weights(weights, sample_weight), len(scores))
-        return float(np.average(scores, weights=weights))
+    def _locate_for_score(self, rows: NDArray) -> Located:
+        return Chain.of(self.curve_).locate(rows)
 
     def _project(self, rows: NDArray) -> Projection:
-        position, distance = map(to_backend, self._locate(rows))
-        return Projection(self.curve_(position), position, distance)
+        located = self._locate(rows)
+        position = to_backend(located.position)
+        return Projection(self.curve_(position), position, to_backend(located.dist))
 
-    def _locate(self, rows: NDArray, times: Array = None) -> tuple[NDArray, NDArray]:
-        """Return the position of, and distance to, each row's projection."""
-        chain, shape, points = Chain.of(self.curve_), rows.shape[:-1], as_rows(rows)
-        if times is None:
-            locate = (
-                chain.locate_vertex if self.projection == "vertex" else chain.locate
+    def _locate(self, points: NDArray, times: Array = None) -> Located:
+        """Project checked points, [..., size], onto the curve, and keep their shape."""
+        curve = Chain.of(self.curve_)
+        shape = points.shape[:-1]
+        rows = as_rows(points)
+
+        if times is not None:
+            schedule = self._fitted_schedule()
+            times = one_a_row(schedule.read(times), shape, "times").ravel()
+            located = schedule.locate(
+                curve, rows, times, groups=None, method=self.projection
             )
-            position, distance = locate(points)
+        elif self.projection == "vertex":
+            located = curve.locate_vertex(rows)
         else:
-            schedule = self._timed()
-            values = one_a_row(schedule.read(times), shape, "times").ravel()
-            position, distance = schedule.locate(
-                chain, points, values, None, self.projection
-            )
-        return position.reshape(shape), distance.reshape(shape)
+            located = curve.locate(rows)
+        return Located(located.position.reshape(shape), located.dist.reshape(shape))
 
-    def _timed(self) -> Schedule:
+    def _fitted_schedule(self) -> Schedule:
+        """Return the tables between times and positions, if the fit had times."""
         check_is_fitted(self)
         if self.times_ is None:
             raise ValueError(

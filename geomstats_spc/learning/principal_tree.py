@@ -32,14 +32,11 @@ from geomstats_spc.learning._core.base import (
 from geomstats_spc.learning._core.likelihood import LEAST_NOISE, local_noise_dim
 from geomstats_spc.learning._core.sample import Subsamples, check_sample, either_weights
 from geomstats_spc.learning._core.settings import Settings
-from geomstats_spc.learning._fit.diagnostics import (
-    LEAST_JUDGED,
-    NO_TREE,
-    about_tree,
-    warn_about_tree,
-    warn_if_slow,
-)
+from geomstats_spc.learning._fit.data_doubts import LEAST_JUDGED
+from geomstats_spc.learning._fit.doubts import Doubt, warn_of
+from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_tree
+from geomstats_spc.learning._fit.tree_doubts import about_tree, tree_doubts
 from geomstats_spc.learning._outliers.background import find_inliers
 
 
@@ -201,7 +198,8 @@ class PrincipalTree(BranchLabeller):
                 curves = choose_route(head, propose_routes(head, [True, False]))
             told = bool(known.tips) or labels is not None or times is not None
             about = about_tree(table, curves, told)
-            n_tips = n_tips or (2 if about == NO_TREE else None)
+            if n_tips is None and about and about.doubt is Doubt.NO_TREE:
+                n_tips = 2
             corners = cost_of_corners(head, curves.best) if curves else 0.0
             noise_dim = local_noise_dim(geometry, table.sample.points)
             choice = choose_tree(table, known, corners, n_tips, noise_dim)
@@ -226,7 +224,7 @@ class PrincipalTree(BranchLabeller):
         self._note_features(X)
         self.lineage_shares_ = self.lineage_shares(X)
         aside = ~mask & (data.weights > 0)
-        warn_about_tree(self, tree, aside, table, choice, about, stem)
+        warn_of(tree_doubts(self, tree, aside, table, choice, about, stem))
         return self
 
     def transform(self, X: Array) -> Array:

@@ -39,7 +39,7 @@ from joblib import Parallel, delayed
 
 from geomstats_spc import PrincipalCurve, ProjectiveSpace
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._fit.diagnostics import expected_seconds
+from geomstats_spc.learning._fit.duration import expected_seconds
 from tests.benchmarks.report import table
 from tests.quality import agreement
 from tests.samples import polar

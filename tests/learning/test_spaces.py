@@ -29,7 +29,7 @@ from geomstats_spc import (
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core import means
 from geomstats_spc.learning._core.table import DistanceTable
-from geomstats_spc.learning._fit import diagnostics as _diagnostics
+from geomstats_spc.learning._fit import duration
 from tests.quality import agreement, windings
 from tests.samples import OPEN_SHAPES, S2, angle, polar, shape
 from tests.spaces import CASES, counting_sphere, each_flipped, scaled
@@ -236,13 +236,11 @@ def test_a_slow_metric_is_announced_and_changes_no_result(estimator, monkeypatch
     case = CASES["plane"]
     X = case.shape("s_curve", n=60)[0]
     # Each timing of the metric, on 4 points, takes no time; and then a second.
-    monkeypatch.setattr(_diagnostics, "time", Mock(perf_counter=lambda: 0.0))
+    monkeypatch.setattr(duration, "time", Mock(perf_counter=lambda: 0.0))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         expected = estimator(case.space).fit_transform(X)
-    monkeypatch.setattr(
-        _diagnostics, "time", Mock(perf_counter=itertools.count().__next__)
-    )
+    monkeypatch.setattr(duration, "time", Mock(perf_counter=itertools.count().__next__))
     with pytest.warns(UserWarning, match=r"slow, about \d+ min.*Fit fewer points"):
         assert_array_equal(estimator(case.space).fit_transform(X), expected)
 

@@ -34,6 +34,8 @@ class Options(NamedTuple):
     #: Whether the start, the closure or the bandwidth is left open. Only then are
     #: outliers set aside and free ends trimmed.
     automatic: bool
+    #: Whether the user asked for ``smoother="spline"``, and did not leave it to "auto".
+    spline_was_requested: bool
 
 
 def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
@@ -67,7 +69,9 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     automatic = init == "auto" or len(closures) > 1 or bandwidth is None
     settings = settings._replace(trim_ends=automatic)
     chosen = init, closures, bandwidth, n_vertices, smoother
-    return Options(settings, *chosen, origin, n_jobs, automatic)
+    return Options(
+        settings, *chosen, origin, n_jobs, automatic, estimator.smoother == "spline"
+    )
 
 
 def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:

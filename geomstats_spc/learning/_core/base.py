@@ -1,7 +1,8 @@
 """What the estimators share: scikit-learn's conventions, and checks of arguments.
 
 The base classes remember the columns of the data, and turn an estimator's projection
-into ``transform``, ``inverse_transform`` and ``project``.
+into ``transform``, ``inverse_transform`` and ``project``. A *row* is a checked point of
+the space, with all its coordinates in one flat array.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
@@ -22,6 +24,9 @@ from geomstats_spc.geometry.polyline import Projection
 from geomstats_spc.learning._core.sample import either_weights
 from geomstats_spc.learning._plain.algorithm import Run
 
+#: Seeds are drawn below this, so that they fit a 32-bit integer on every platform.
+SEED_LIMIT = 2**31 - 1
+
 
 class SpaceEstimator(BaseEstimator):
     """Estimator whose data are points of ``space``."""
@@ -31,9 +36,12 @@ class SpaceEstimator(BaseEstimator):
     def _note_features(self, X: Array) -> None:
         """Record the number of coordinates in ``fit``, and their names if any."""
         self.n_features_in_ = math.prod(self.space.shape)
-        self.__dict__.pop("feature_names_in_", None)
-        if names := column_names(X):
+        names = column_names(X)
+        if names:
             self.feature_names_in_ = np.array(names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            # Those are the names of an earlier fit.
+            del self.feature_names_in_
 
     def _check_new(self, X: Array) -> NDArray:
         """Check that the estimator is fitted, and return the points of X as rows."""
@@ -44,22 +52,27 @@ class SpaceEstimator(BaseEstimator):
 
 def check_names(estimator: Any, names: list[str]) -> None:
     """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
-    fitted = list(getattr(estimator, "feature_names_in_", []))
-    if not (names and fitted) or names == fitted:
+    fitted_names = list(getattr(estimator, "feature_names_in_", []))
+    if not names or not fitted_names or names == fitted_names:
         return
+
     message = (
         "The feature names should match those that were passed during fit, "
-        f"{fitted}, in the same order; got {names}."
+        f"{fitted_names}, in the same order; got {names}."
     )
-    if any(new != old and new in fitted for new, old in zip(names, fitted)):
-        raise ValueError(f"{message} Pass X[model.feature_names_in_].")
+    for name, fitted_name in zip(names, fitted_names):
+        has_moved = name != fitted_name and name in fitted_names
+        if has_moved:
+            raise ValueError(f"{message} Pass X[model.feature_names_in_].")
     warnings.warn(f"{message} They are taken by position.", stacklevel=4)
 
 
 def column_names(X: Array) -> list[str]:
-    """Return the names of a table's columns, unless they are mere numbers."""
+    """Return the names of a table's columns, or none if they are not all text."""
     names = list(getattr(X, "columns", []))
-    return names if all(isinstance(name, str) for name in names) else []
+    if all(isinstance(name, str) for name in names):
+        return names
+    return []
 
 
 class SpaceTransformer(TransformerMixin, SpaceEstimator):
@@ -72,16 +85,18 @@ class SpaceTransformer(TransformerMixin, SpaceEstimator):
         weights: Array = None,
         *,
         sample_weight: Array = None,
-        **known: Array,
+        **fit_params: Array,
     ) -> Array:
         """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
         weights = either_weights(weights, sample_weight)
-        return self.fit(X, y, weights=weights, **known).transform(X)
+        self.fit(X, y, weights=weights, **fit_params)
+        return self.transform(X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Return the names of the columns of ``transform``, for ``set_output``."""
         check_is_fitted(self)
-        check_names(self, [] if input_features is None else list(input_features))
+        if input_features is not None:
+            check_names(self, list(input_features))
         return np.array(self._output_names(), dtype=object)
 
     def _output_names(self) -> list[str]:
@@ -99,7 +114,8 @@ class CurveTransformer(SpaceTransformer):
         """Store how the iteration went."""
         self.reconstruction_error_ = run.errors[-1]
         self.error_history_ = to_backend(np.array(run.errors))
-        self.n_iter_, self.converged_ = len(run.errors) - 1, not run.failure
+        self.n_iter_ = len(run.errors) - 1
+        self.converged_ = not run.failure
 
     def _project(self, rows: NDArray) -> Projection:
         """Project the rows that `_check_new` returned."""
@@ -118,7 +134,8 @@ class CurveTransformer(SpaceTransformer):
         position : array-like, shape=[..., 1]
             Fractions of the curve's length, in [0, 1].
         """
-        return self._project(self._check_new(X)).position[..., None]
+        projection = self._project(self._check_new(X))
+        return projection.position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
         """Return the points of the curve at some positions.
@@ -141,7 +158,8 @@ class CurveTransformer(SpaceTransformer):
                     f"X must hold positions, with shape [n, 1]; got {position.shape}."
                 )
             position = position[..., 0]
-        return self._fitted_curve()(position)
+        curve = self._fitted_curve()
+        return curve(position)
 
     def project(self, X: Array) -> Array:
         """Return the nearest points of the curve.
@@ -170,10 +188,11 @@ class BranchLabeller(SpaceTransformer):
         weights: Array = None,
         *,
         sample_weight: Array = None,
-        **known: Array,
+        **fit_params: Array,
     ) -> Array:
         """Fit to X, and return ``labels_``. The arguments are those of `fit`."""
-        return self.fit(X, y, weights, sample_weight=sample_weight, **known).labels_
+        self.fit(X, y, weights, sample_weight=sample_weight, **fit_params)
+        return self.labels_
 
 
 def as_rows(points: NDArray) -> NDArray:
@@ -193,24 +212,32 @@ def progress(verbose: bool, name: str) -> Any:
     """Return a tqdm bar that suits a terminal or a notebook, or a silent one."""
     if not verbose:
         return tqdm(disable=True)
-    # Importing this warns in a notebook without widgets, so it waits until needed.
+    # This import warns in a notebook without widgets, so it waits until it is needed.
     from tqdm import auto
 
     return auto.tqdm(desc=name, unit=" steps")
 
 
+def warn_if_not_converged(run: Run) -> None:
+    """Give a ``ConvergenceWarning`` from ``fit``, if its iteration has failed."""
+    if run.failure:
+        warnings.warn(run.failure, ConvergenceWarning, stacklevel=3)
+
+
 def check_n_jobs(n_jobs: Any) -> None:
-    """Refuse what joblib would refuse only once the fit is under way."""
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+    """Refuse a bad ``n_jobs`` now. Joblib would refuse it only in mid-fit."""
+    if n_jobs is None:
+        return
+    if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
 
 
 def draw_seed(random_state: Any) -> int:
     """Draw one seed from an integer, a NumPy generator of either kind, or None."""
     if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31 - 1))
+        return int(random_state.integers(SEED_LIMIT))
     try:
-        return int(check_random_state(random_state).randint(2**31 - 1))
+        return int(check_random_state(random_state).randint(SEED_LIMIT))
     except ValueError:
         raise ValueError(
             "random_state must be a non-negative integer, a NumPy generator or None; "

@@ -1,7 +1,8 @@
-"""What opens the pickles of older releases.
+"""Open the pickles of older releases.
 
-Those of 0.1 name private classes, which get stand-ins here. Later ones hold only public
-classes and plain data, of which a few fields have since been added or renamed.
+A pickle of release 0.1 names private classes that no longer exist, so this module
+provides stand-ins under their old names. Later pickles hold only public classes and
+plain data, in which a few fields have since been added or renamed.
 """
 
 import sys
@@ -11,64 +12,93 @@ from typing import Any
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.principal_nested_spheres import Level
 
+#: The attributes of an estimator, as ``pickle`` passes them to ``__setstate__``.
+State = dict[str, Any]
 
-class _Record(tuple[Any, ...]):
-    """A named tuple that has lost its names."""
 
-    def __new__(cls, *fields: Any) -> "_Record":
+class _OldNamedTuple(tuple[Any, ...]):
+    """Stands in for a named tuple of release 0.1, and keeps its fields in order."""
+
+    def __new__(cls, *fields: Any) -> "_OldNamedTuple":
         return super().__new__(cls, fields)
 
 
-class _Level:
-    """Becomes a `Level` as it is unpickled."""
+class _OldLevel:
+    """Stands in for the private level of nested spheres, and gives today's `Level`."""
 
     def __new__(cls, *fields: Any) -> Any:
         return Level(*fields)
 
 
-#: Modules that are gone, and stand-ins for what pickles take from them.
-_MODULES: dict[str, dict[str, Any]] = {
-    "geometry._search": {"Segments": SimpleNamespace},
-    "learning._density": {"Density": _Record, "Background": _Record},
-    "learning._means": {"_blank": object.__new__},
-    "learning._nesting": {"Level": _Level},
-}
-for _name, _members in _MODULES.items():
-    _module = sys.modules[f"geomstats_spc.{_name}"] = ModuleType(_name)
-    vars(_module).update(_members)
+def _provide_module(name: str, **members: Any) -> None:
+    """Make a module of release 0.1 importable, with stand-ins for its members."""
+    module = ModuleType(name)
+    for member_name, member in members.items():
+        setattr(module, member_name, member)
+    sys.modules[name] = module
 
 
-def upgrade_principal_curve(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of a `PrincipalCurve` in today's form."""
-    fitted = {"times_": None, "smoother_": "mean", "_spline": None}
-    defaults = {"period": None, "smoother": "auto"}
-    state = defaults | (fitted if "curve_" in state else {}) | state
-    if "slack" in (pace := state.get("_schedule", {}).get("pace", {})):
+_provide_module("geomstats_spc.geometry._search", Segments=SimpleNamespace)
+_provide_module("geomstats_spc.learning._means", _blank=object.__new__)
+_provide_module("geomstats_spc.learning._nesting", Level=_OldLevel)
+_provide_module(
+    "geomstats_spc.learning._density", Density=_OldNamedTuple, Background=_OldNamedTuple
+)
+
+
+def upgrade_principal_curve(state: State) -> State:
+    """Return the state of a `PrincipalCurve` of any release in today's form."""
+    state = dict(state)
+    state.setdefault("period", None)
+    state.setdefault("smoother", "auto")
+    is_fitted = "curve_" in state
+    if not is_fitted:
+        return state
+
+    state.setdefault("times_", None)
+    state.setdefault("smoother_", "mean")
+    state.setdefault("alternatives_", [])
+
+    # Up to 0.4, the spline's settings were a private tuple.
+    if "spline_" not in state:
+        spline = state.pop("_spline", None)
+        if spline is not None:
+            spline = dict(zip(("n_knots", "strength", "noise"), spline))
+        state["spline_"] = spline
+
+    # The tolerance of the times was once called their slack.
+    pace = state.get("_schedule", {}).get("pace", {})
+    if "slack" in pace:
         pace["tolerance"] = pace.pop("slack")
-    if isinstance(state.get("_density"), _Record):
-        state |= _from_first_release(*state["_density"][:4])
-    if broad := state.get("_density", {}).get("background"):
-        # Up to 0.3, a row of the log-Euclidean space was the matrix itself.
-        geometry, center = geometry_of(state["space"]), broad["center"]
-        if len(center) != geometry.size:
-            broad["center"] = geometry.check(center.reshape(state["space"].shape))
+
+    state["_density"] = _upgrade_density(state["_density"], state["space"])
+    state.setdefault("noise_", float(state["_density"]["noise"]))
+    state.setdefault("noise_dim_", state["_density"]["background"]["noise_dim"])
     return state
 
 
-def upgrade_principal_tree(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of a `PrincipalTree` in today's form."""
-    names = [f"tip {i}" for i in range(len(state.get("lineages_", [])))]
-    return {"tips": None} | ({"lineage_names_": names} if names else {}) | state
+def _upgrade_density(density: Any, space: Any) -> dict[str, Any]:
+    """Return a stored density in the form of `Density.to_plain`."""
+    # Release 0.1 stored named tuples, which had further fields after these.
+    if isinstance(density, _OldNamedTuple):
+        density_fields = ("background", "background_share", "noise", "log_ridge")
+        background_fields = ("noise_dim", "center", "spread", "log_mass")
+        density = dict(zip(density_fields, density))
+        density["background"] = dict(zip(background_fields, density["background"]))
+
+    # Up to 0.3, a point of the log-Euclidean space was stored as the matrix itself.
+    background = density["background"]
+    geometry = geometry_of(space)
+    if len(background["center"]) != geometry.size:
+        background["center"] = geometry.check(background["center"].reshape(space.shape))
+    return density
 
 
-def _from_first_release(
-    background: _Record, share: float, noise: float, log_ridge: Any
-) -> dict[str, Any]:
-    names = "noise_dim", "center", "spread", "log_mass"
-    density = {
-        "background": dict(zip(names, background)),
-        "background_share": share,
-        "noise": noise,
-        "log_ridge": log_ridge,
-    }
-    return {"_density": density, "noise_dim_": background[0], "alternatives_": []}
+def upgrade_principal_tree(state: State) -> State:
+    """Return the state of a `PrincipalTree` of any release in today's form."""
+    state = dict(state)
+    state.setdefault("tips", None)
+    if "lineages_" in state and "lineage_names_" not in state:
+        n_lineages = len(state["lineages_"])
+        state["lineage_names_"] = [f"tip {index}" for index in range(n_lineages)]
+    return state

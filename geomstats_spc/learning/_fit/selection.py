@@ -1,223 +1,256 @@
-"""Choose what a fit leaves open: its start, and then its bandwidth.
+"""Choose what the user has left open: the curve to start from, and the bandwidth.
 
-`select` takes the inliers. Times, if there are any, propose starts of their own. Unless
-those already order the points closely, routes are proposed and the best becomes a
-start. `Search` then cross-validates the starts and their bandwidths.
+A *route* is a rough curve through the points, which gives them an order. A *start* is a
+curve of the space from which the iteration begins. Times, if there are any, give starts
+of their own. Unless those already order the points closely, routes are proposed, and
+the best one becomes a start. `Search` then cross-validates the starts and bandwidths.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import chi2, kstest
 
-from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
 from geomstats_spc.learning._choice.bandwidth import Candidate, Search
-from geomstats_spc.learning._choice.folds import FOLD_TOL, quick_settings
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import Choice, choose_route
 from geomstats_spc.learning._choice.starts import (
     Start,
-    auto_n_vertices,
     circle_starts,
     meet_ends,
     route_to_start,
 )
-from geomstats_spc.learning._core.iteration import iterate
-from geomstats_spc.learning._core.orientation import oriented
+from geomstats_spc.learning._core.projection import TimedChain
 from geomstats_spc.learning._core.sample import MIN_POINTS, SEARCH_SIZE, Sample
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._fit.data_doubts import is_blob
 from geomstats_spc.learning._outliers.background import Inliers, dense_parts
-from geomstats_spc.learning._time.known import starts_in_time, with_times
+from geomstats_spc.learning._time.starts import starts_in_time, with_times
 
-#: Times are rough if they fix a point's progress no better than this, or if this share
-#: of them is missing. Less would spend time on routes that exact times make needless.
-ROUGH = 0.08
-#: The iteration may not recover detail that its start lacks. So a route of the chosen
-#: order is tuned too if it is this many times as long. Less would tune near copies.
+#: Times are rough if they fix a point's place in the order no better than this share of
+#: the curve, or if this share of them is missing. A lower limit would spend time on
+#: routes that exact times make needless.
+ROUGH_TIMES = 0.08
+#: The iteration may not recover detail that its start lacks. So a route with the chosen
+#: order is tuned too, if it is this many times as long. A lower limit would tune routes
+#: that are nearly copies of the chosen one.
 DETAIL = 1.3
-#: Data is a blob if it lies this share of its spread from the best route, and is
-#: neither more skewed nor more hollow than a Gaussian, at these levels of significance.
-#: Looser limits would straighten a curve in wide noise.
-BLOB_DISTANCE, BLOB_SKEWNESS, BLOB_HOLLOWNESS = 0.2, 1e-4, 0.05
-
-#: The columns of ``candidates_``.
-COLUMNS = {
-    "init": str,
-    "n_nodes": int,
-    "closed": bool,
-    "bandwidth": float,
-    "n_points": int,
-    "score": float,
-    "penalty": float,
-    "criterion": float,
-    "selected": bool,
-}
 
 
 class Selection(NamedTuple):
-    """What was chosen, and among what."""
+    """The chosen start and bandwidth, and what they were chosen from."""
 
     start: Start
     bandwidth: float
-    #: The points that the start was chosen on.
+    #: The points on which the start was chosen.
     table: DistanceTable
-    #: The routes, if any were compared, and whether they showed the data to be a blob.
+    #: The comparison of the routes, if any were compared.
     choice: Choice | None
-    blob: bool
-    #: The candidates that were cross-validated, if any were, and the best of them.
+    #: Whether that comparison showed the data to be a blob, with no curve in it.
+    is_blob: bool
+    #: The starts and bandwidths that were cross-validated, if any were.
     candidates: Sequence[Candidate] = ()
+    #: The best of those candidates.
     best: Candidate | None = None
 
     @property
-    def by_route(self) -> Choice | None:
-        """The choice among the routes, if that alone decided the order."""
-        free = self.table.sample.progress is None and not self.blob
-        return self.choice if free else None
+    def deciding_choice(self) -> Choice | None:
+        """The comparison of the routes, if that alone decided the points' order."""
+        has_times = self.table.sample.progress is not None
+        if has_times or self.is_blob:
+            return None
+        return self.choice
 
-    def tabulate(self, kernel_width: float) -> dict[str, NDArray]:
-        """Return ``candidates_``: a row for each bandwidth and each other route."""
-        choice, best, rows = self.by_route, self.best, list[tuple[Any, ...]]()
-        for tried in self.candidates[::-1]:
-            start, q, score, penalty, size = tried
-            if choice and best:
-                score, penalty = choice.support.max(), best.criterion - tried.criterion
-            rows.append(
-                (start, q, size, score, penalty, score - penalty, tried is best)
-            )
-        for i, route in enumerate(choice.routes) if choice else []:
-            if choice and not (best and i == choice.chosen):
-                q, size = route.width / kernel_width, self.table.sample.n_points
-                score = choice.support[i]
-                rows.append((route, q, size, score, 0.0, score, i == choice.chosen))
-        rows = [(x.name, x.n_nodes, x.closed, *rest) for x, *rest in rows]
-        return {
-            name: np.array([row[i] for row in rows], kind)
-            for i, (name, kind) in enumerate(COLUMNS.items())
-        }
 
-    def alternatives(self, settings: Settings) -> Iterator[Chain]:
-        """Yield each runner-up route as a curve, after two steps in the space."""
-        choice, quick = self.by_route, quick_settings(settings, 2, FOLD_TOL)
-        for route in [choice.routes[i] for i in choice.alternatives] if choice else []:
-            start = route_to_start(self.table, route)
-            q = route.width / quick.kernel.width
-            first = start.draw(auto_n_vertices(route.width, quick=True))
-            own = quick._replace(fixed_ends=(None, None)) if route.closed else quick
-            curve = iterate(self.table.sample, first, q, own).curve
-            yield oriented(curve, start.name == "given", self.table.sample, settings)
+class _Proposal(NamedTuple):
+    """Starts for the search of the bandwidth, with the fields of `Selection`."""
+
+    starts: list[Start]
+    choice: Choice | None = None
+    is_blob: bool = False
 
 
 def select(inliers: Inliers, options: Options) -> Selection:
     """Choose the start that orders the points best, and its bandwidth."""
-    table, settings, tuning = inliers.table, options.settings, inliers.samples.tuning
-    # A fully specified median compares its starts without the most isolated points.
-    thinned = settings.robust and not options.automatic
-    tested = dense_parts(table)[-1] if thinned else table
-    table, sample = tested if options.init == "graph" else table, tested.sample
-    timed = sample.progress is not None
-    if timed and not sample.timed()[0].n_points:
+    settings = options.settings
+
+    # With a median and nothing automatic, no outliers have been set aside. The starts
+    # are then compared without the most isolated points.
+    search_table = inliers.table
+    if settings.robust and not options.automatic:
+        search_table = dense_parts(inliers.table)[-1]
+    table = search_table if options.init == "graph" else inliers.table
+
+    sample = search_table.sample
+    has_times = sample.progress is not None
+    if has_times and np.isnan(np.asarray(sample.progress)).all():
         raise ValueError(
-            "Too few of the points have times, or those that do are outliers: fit the "
-            "points with times alone, or drop times."
+            "Too few of the points have times, or those that do are outliers. Fit only "
+            "the points that have times, or drop times."
         )
-    search = cache(lambda: Search(tested, options))
+
+    search = None
+    if has_times and options.init == "auto":
+        timed_starts = starts_in_time(table.geometry, sample, options.closures[0])
+        if timed_starts:
+            search = Search(search_table, options)
+            best = search.best(timed_starts)
+            if _looseness_of_times(best.start, sample) < ROUGH_TIMES:
+                return _tune(search, _Proposal([]), table, inliers, options)
+
+    proposal = _propose_from_geometry(table, options)
     starts = []
-    choice = None
-    blob = False
-    if options.init == "auto":
-        starts = starts_in_time(table.geometry, sample, options.closures[0])
-    if starts and _time_tolerance(search().best(starts).start, sample) < ROUGH:
-        starts = []
-    else:
-        starts, choice, blob = _starts_from_geometry(table, options)
-        starts = [x for s in starts for x in with_times(s, sample, not settings.pinned)]
-    if options.bandwidth and len(starts) == 1:
-        return Selection(starts[0], options.bandwidth, table, choice, blob)
-    # What the user gave, be it a curve, ends or times, holds the order by itself.
-    free = isinstance(options.init, str) and not (timed or settings.pinned)
-    best = search().best(starts, keep_order=free and not options.bandwidth)
-    candidates = search().candidates
-    if tuning.n_points > 2 * SEARCH_SIZE and not options.bandwidth:
-        # More points call for a narrower window.
-        again = Search(DistanceTable(table.geometry, tuning), options)
+    for start in proposal.starts:
+        starts += with_times(start, sample, may_turn=not settings.pinned)
+    proposal = proposal._replace(starts=starts)
+
+    if options.bandwidth is not None and len(starts) == 1:
+        return Selection(
+            starts[0], options.bandwidth, table, proposal.choice, proposal.is_blob
+        )
+    if search is None:
+        search = Search(search_table, options)
+    return _tune(search, proposal, table, inliers, options)
+
+
+def _tune(
+    search: Search,
+    proposal: _Proposal,
+    table: DistanceTable,
+    inliers: Inliers,
+    options: Options,
+) -> Selection:
+    """Cross-validate the proposed starts, and select among all that the search saw."""
+    settings = options.settings
+    bandwidth_is_free = options.bandwidth is None
+
+    # A first curve, fixed ends or times from the user hold the order by themselves.
+    # Otherwise the search must refuse bandwidths that lose the chosen route's order.
+    has_times = table.sample.progress is not None
+    order_is_held = has_times or settings.pinned or not isinstance(options.init, str)
+    keep_order = bandwidth_is_free and not order_is_held
+    best = search.best(proposal.starts, keep_order=keep_order)
+
+    # More points call for a narrower window, so large data is searched once more.
+    tuning = inliers.samples.tuning
+    if bandwidth_is_free and tuning.n_points > 2 * SEARCH_SIZE:
+        search = Search(DistanceTable(table.geometry, tuning), options)
         start = best.start._replace(width=best.bandwidth * settings.kernel.width)
-        best, candidates = again.best([start]), again.candidates
-    return Selection(best.start, best.bandwidth, table, choice, blob, candidates, best)
+        best = search.best([start])
+
+    return Selection(
+        start=best.start,
+        bandwidth=best.bandwidth,
+        table=table,
+        choice=proposal.choice,
+        is_blob=proposal.is_blob,
+        candidates=search.candidates,
+        best=best,
+    )
 
 
-def _time_tolerance(start: Any, sample: Sample) -> float:
-    """Return how loosely the times of a sample fix the progress along a start."""
-    progress = sample.timed()[1]
-    missing = 1 - len(progress) / sample.n_points
-    return max(start.shape.constraint.tolerance, 1 / len(np.unique(progress)), missing)
+def _looseness_of_times(start: Start, sample: Sample) -> float:
+    """Return the share of a start within which the times fix a point's position."""
+    assert isinstance(start.shape, TimedChain)
+    _, progress = sample.timed()
+    share_of_one_time = 1 / len(np.unique(progress))
+    missing_share = 1 - len(progress) / sample.n_points
+    return max(start.shape.constraint.tolerance, share_of_one_time, missing_share)
 
 
-def _starts_from_geometry(
-    table: DistanceTable, options: Options
-) -> tuple[list[Start], Choice | None, bool]:
-    """Return starts, the choice among routes if any, and whether the data is a blob."""
-    init, closures, settings = options.init, options.closures, options.settings
+def _propose_from_geometry(table: DistanceTable, options: Options) -> _Proposal:
+    """Return the starts that follow from the points' places and from ``init``."""
+    init = options.init
+    closures = options.closures
+    settings = options.settings
+    init_is_a_name = isinstance(init, str)
+
+    # Copies of one or two points have no order to choose.
     if table.sample.n_points < MIN_POINTS:
-        # Copies of one or two points have no order to choose.
-        init = "circle" if isinstance(init, str) else init
-        return _plain_starts(table, init, closures[-1:], settings), None, False
-    one_circle = options.bandwidth and init in ("circle", "geodesic")
-    if len(closures) == 1 and (one_circle or not isinstance(init, str)):
-        return _plain_starts(table, init, closures, settings), None, False
+        if init_is_a_name:
+            init = "circle"
+        return _Proposal(_starts_without_routes(table, init, closures[-1:], settings))
 
-    # Fixed ends may lie anywhere on a loop, so the best route of each closure is cut.
-    wanted = [True, False] if settings.pinned else closures
-    width = options.bandwidth and options.bandwidth * settings.kernel.width
-    choice = choose_route(table, propose_routes(table, wanted, init, width))
-    # A user who names a start expects a curve, and keeps it.
-    # Nor does a blob lack an order, if some of its rows are dated.
-    blob = init == "auto" and table.sample.dated is None and is_blob(table, choice.best)
-    if blob and False in closures and table.sample.progress is None:
-        return _plain_starts(table, "geodesic", [False], settings), choice, blob
-    routes = [choice.best]
-    if settings.pinned:
-        ranked = [choice.routes[i] for i in np.argsort(-choice.support, kind="stable")]
-        routes = list({route.closed: route for route in ranked[::-1]}.values())
-    elif not width and choice.finest.length > DETAIL * choice.best.length:
-        routes.append(choice.finest)
-    if isinstance(init, str):
+    # Nor is there anything to choose, if the user has said where to start.
+    is_one_circle = options.bandwidth is not None and init in ("circle", "geodesic")
+    if len(closures) == 1 and (is_one_circle or not init_is_a_name):
+        return _Proposal(_starts_without_routes(table, init, closures, settings))
+
+    return _propose_from_routes(table, options)
+
+
+def _propose_from_routes(table: DistanceTable, options: Options) -> _Proposal:
+    """Compare routes through the points, and turn the best into starts."""
+    settings = options.settings
+    sample = table.sample
+
+    width = None
+    if options.bandwidth is not None:
+        width = options.bandwidth * settings.kernel.width
+    closures = _closures_to_try(options.closures, settings)
+    choice = choose_route(table, propose_routes(table, closures, options.init, width))
+
+    # A user who names a start, or who dates some rows, expects a curve and gets one.
+    may_be_blob = options.init == "auto" and sample.dated is None
+    data_is_blob = may_be_blob and is_blob(table, choice.best)
+    may_be_open = False in options.closures
+    if data_is_blob and may_be_open and sample.progress is None:
+        starts = _starts_without_routes(table, "geodesic", [False], settings)
+        return _Proposal(starts, choice, data_is_blob)
+
+    if isinstance(options.init, str):
+        routes = _routes_to_tune(choice, options)
         starts = [route_to_start(table, route) for route in routes]
     else:
-        starts = [start for start in init if start.closed == choice.best.closed]
-    starts = meet_ends(starts, settings.fixed_ends, table.sample)
-    return starts, choice if options.automatic else None, blob
+        starts = [start for start in options.init if start.closed == choice.best.closed]
+    starts = meet_ends(starts, settings.fixed_ends, sample)
+    return _Proposal(starts, choice if options.automatic else None, data_is_blob)
 
 
-def _plain_starts(
-    table: DistanceTable, init: Any, closures: list[bool], settings: Settings
+def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
+    """Return the routes whose bandwidths are worth cross-validating."""
+    if options.settings.pinned:
+        # Take the best open route and the best loop. A better route replaces a worse.
+        best_first = np.argsort(-choice.support, kind="stable")
+        best_of_closure = {}
+        for index in reversed(best_first):
+            route = choice.routes[index]
+            best_of_closure[route.closed] = route
+        return list(best_of_closure.values())
+
+    has_finer_route = choice.finest.length > DETAIL * choice.best.length
+    if options.bandwidth is None and has_finer_route:
+        return [choice.best, choice.finest]
+    return [choice.best]
+
+
+def _starts_without_routes(
+    table: DistanceTable,
+    init: str | list[Start],
+    closures: list[bool],
+    settings: Settings,
 ) -> list[Start]:
     """Return the user's starts, or the circle or geodesic that ``init`` names."""
-    if isinstance(init, str):
-        parts = dense_parts(table) if settings.robust else [table]
-        table, wanted = parts[-1], [True, False] if settings.pinned else closures
-        init = [
-            s for x in parts for s in circle_starts(x, init, wanted, settings.robust)
-        ]
-    return meet_ends(init, settings.fixed_ends, table.sample)
+    if not isinstance(init, str):
+        return meet_ends(init, settings.fixed_ends, table.sample)
+
+    parts = dense_parts(table) if settings.robust else [table]
+    closures = _closures_to_try(closures, settings)
+    starts = []
+    for part in parts:
+        starts += circle_starts(part, init, closures, settings.robust)
+    return meet_ends(starts, settings.fixed_ends, parts[-1].sample)
 
 
-def is_blob(table: DistanceTable, best: Route) -> bool:
-    """Tell whether the data is wide, and Gaussian in its two principal coordinates."""
-    if table.sample.shares @ best.dist < BLOB_DISTANCE * table.spread:
-        return False
-    coordinates = table.head.principal_coordinates
-    count = len(coordinates)
-    products = count * coordinates @ coordinates.T
-    # Mardia's test, and a one-sided Kolmogorov-Smirnov test of the squared radii.
-    skewness = chi2.sf(count * np.mean(products**3) / 6, 4)
-    hollowness = kstest(np.diag(products), chi2(2).cdf, alternative="less").pvalue
-    gaussian = skewness > BLOB_SKEWNESS and hollowness > BLOB_HOLLOWNESS
-    # A small tree is far from any curve too, and the tests have little power on it.
-    return bool(gaussian and gain_of_branches(table) < MOST_GAIN)
+def _closures_to_try(closures: list[bool], settings: Settings) -> list[bool]:
+    """Return whether to propose loops, open curves or both.
+
+    A curve with fixed ends is open, but it may be a part of a loop. So loops are
+    proposed too, and `meet_ends` cuts them.
+    """
+    if settings.pinned:
+        return [True, False]
+    return closures

@@ -1,96 +1,155 @@
 """An automatic fit with few calls of a metric whose logarithm is a numerical solver.
 
 The whole fit is first made in the tangent space at the data's mean, which needs one
-logarithm for each point. The metric then takes the last iterations. That is right if
-the data covers a small part of the space, which such solvers need in any case.
+logarithm for each point. We call that the *flat* fit. Its result is then *lifted* onto
+the space by the exponential map, and the metric takes the last iterations. That is
+right if the data covers a small part of the space, which such solvers need in any case.
 """
 
-import warnings
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from geomstats.geometry.euclidean import Euclidean
-from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, norm, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import TINY, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
-from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry._spaces.chart import Chart, components
-from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._core.iteration import update
+from geomstats_spc.learning._core.means import make_mean
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
+#: The flat fit has at least this many coordinates. Spare ones are zero.
+LEAST_FLAT_DIM = 2
+#: A lifted curve has only this many vertices to a bandwidth, since each costs a mean.
+LIFTED_VERTICES_A_BANDWIDTH = 3
+#: It has at least this many vertices in all.
+LEAST_LIFTED_VERTICES = 30
+#: This many Newton steps correct each flat position, in place of a full projection.
+POSITION_NEWTON_STEPS = 2
+#: The iterations with the metric are slow, so they stop at this many times ``tol``.
+LAST_ITERATIONS_TOL_FACTOR = 10
 
-def fit_in_tangent_space(
-    model: Any, geometry: Geometry, data: Sample, options: Options, **known: Any
-) -> None:
-    """Give a `PrincipalCurve` its fitted attributes. ``known`` is times and groups."""
-    center = data.points[norm(data.points - data.shares @ data.points).argmin()]
-    center = geometry.exp(data.shares @ geometry.log(data.points, center), center)
+
+class FlatProblem(NamedTuple):
+    """The data and the options of a fit, in the coordinates of a tangent space."""
+
+    #: The maps between the space and those coordinates.
+    chart: Chart
+    #: The geometry of the Euclidean space that holds them.
+    geometry: Geometry
+    data: Sample
+    options: Options
+
+
+def flatten(geometry: Geometry, data: Sample, options: Options) -> FlatProblem:
+    """Return the same fit as a problem in the tangent space at the data's mean."""
+    center = _rough_mean(geometry, data)
     logs = geometry.log(data.points, center)
     coordinates, axes = components(geometry, center, logs, data.shares)
-    spare = max(2 - len(axes), 0)
-    chart = Chart(geometry, center, np.pad(axes, [(0, spare), (0, 0)]))
-    origin, *ends = (
-        x if x is None else chart.coordinates(x)
-        for x in (options.origin, *options.settings.fixed_ends)
+
+    n_spare = max(LEAST_FLAT_DIM - len(axes), 0)
+    coordinates = np.pad(coordinates, [(0, 0), (0, n_spare)])
+    axes = np.pad(axes, [(0, n_spare), (0, 0)])
+
+    chart = Chart(geometry, center, axes)
+    flat_space = Euclidean(len(axes))
+    return FlatProblem(
+        chart=chart,
+        geometry=geometry_of(flat_space),
+        data=Sample(coordinates, data.weights),
+        options=_flat_options(options, chart, flat_space),
     )
-    flat = clone(model).set_params(
-        space=Euclidean(len(chart.axes)),
-        mean="median" if options.settings.robust else "intrinsic",
-        smoother="spline" if model.smoother == "spline" else "mean",
-        origin=origin,
-        fixed_ends=ends,
+
+
+def _rough_mean(geometry: Geometry, data: Sample) -> NDArray:
+    """Take one step towards the Frechet mean, from the most central of the points."""
+    euclidean_mean = data.shares @ data.points
+    central_point = data.points[norm(data.points - euclidean_mean).argmin()]
+    mean_log = data.shares @ geometry.log(data.points, central_point)
+    return geometry.exp(mean_log, central_point)
+
+
+def _flat_options(options: Options, chart: Chart, flat_space: Euclidean) -> Options:
+    """Return the options with their points and their mean in the flat space."""
+
+    def to_flat(point: NDArray | None) -> NDArray | None:
+        if point is None:
+            return None
+        return chart.coordinates(point)
+
+    settings = options.settings
+    flat_mean, _ = make_mean("median" if settings.robust else "intrinsic", flat_space)
+    first_end, last_end = settings.fixed_ends
+    flat_ends = (to_flat(first_end), to_flat(last_end))
+
+    return options._replace(
+        settings=settings._replace(mean=flat_mean, fixed_ends=flat_ends),
+        # The last iterations would undo a spline, so none is made unless it is asked.
+        smoother="spline" if options.spline_was_requested else "mean",
+        origin=to_flat(options.origin),
     )
-    flat.fit(np.pad(coordinates, [(0, 0), (0, spare)]), weights=data.weights, **known)
-    parameters = flat.get_params(deep=False)
-    vars(model).update({k: v for k, v in vars(flat).items() if k not in parameters})
-    broad = model._density["background"]
-    broad["center"] = chart.points(broad["center"])
-
-    def lifted(curve: Any) -> Chain:
-        # Three vertices to a bandwidth, as each costs a mean.
-        count = options.n_vertices or max(30, int(3 / flat.bandwidth_))
-        vertices = to_numpy(curve.resample(count).vertices)
-        return Chain(geometry, chart.points(vertices), curve.closed)
-
-    chain = lifted(flat.curve_)
-    inliers = to_numpy(flat.inlier_mask_) & (data.weights > 0)
-    # The iteration would undo a spline, and lose the stretches that times have chosen.
-    if flat.times_ is None and flat.smoother_ == "mean":
-        run = _last_iterations(chain, data, inliers, flat, options.settings)
-        chain, model.positions_ = run.curve, to_backend(run.position)
-        model._store_run(run)
-        if run.failure:
-            warnings.warn(run.failure, ConvergenceWarning, stacklevel=3)
-    curves = chain, *map(lifted, flat.alternatives_)
-    model.curve_, *model.alternatives_ = (to_polyline(model.space, x) for x in curves)
 
 
-def _last_iterations(
-    chain: Chain, data: Sample, inliers: NDArray, flat: Any, settings: Settings
-) -> Run:
-    """Iterate with the metric. Two Newton steps correct each flat position."""
-    geometry, sample = chain.geometry, data.where(inliers)
+def lift(
+    flat_result: CurveResult, chart: Chart, data: Sample, options: Options
+) -> CurveResult:
+    """Return the result of the flat fit as a result on the space itself."""
+    bandwidth = flat_result.selection.bandwidth
+    n_vertices = options.n_vertices
+    if n_vertices is None:
+        n_vertices = int(LIFTED_VERTICES_A_BANDWIDTH / bandwidth)
+        n_vertices = max(n_vertices, LEAST_LIFTED_VERTICES)
 
-    def locate(curve: Chain) -> tuple[NDArray, NDArray]:
-        at = to_numpy(flat.positions_)
-        for _ in range(2):
-            foot = curve(at)
+    def lift_curve(flat_curve: Chain) -> Chain:
+        vertices = chart.points(flat_curve.resample(n_vertices).vertices)
+        return Chain(chart.geometry, vertices, flat_curve.closed)
+
+    background = flat_result.density.background
+    background = background._replace(center=chart.points(background.center))
+    result = flat_result._replace(
+        curve=lift_curve(flat_result.curve),
+        alternatives=[lift_curve(curve) for curve in flat_result.alternatives],
+        density=flat_result.density._replace(background=background),
+    )
+
+    # Iterating would undo a spline, and would lose the order that the times have given.
+    if result.schedule is not None or result.fit.smoother != "mean":
+        return result
+    run = _iterate_with_metric(result, data, options.settings)
+    return result._replace(curve=run.curve, positions=run.position, run=run)
+
+
+def _iterate_with_metric(result: CurveResult, data: Sample, settings: Settings) -> Run:
+    """Run the paper's iteration on the space, from the lifted curve."""
+    geometry = result.curve.geometry
+    is_used = result.inlier_mask & result.observations.is_fitted
+    used_points = data.where(is_used)
+
+    def project(curve: Chain) -> Located:
+        position = result.positions
+        for _ in range(POSITION_NEWTON_STEPS):
+            foot = curve(position)
             logs = geometry.log(data.points, foot)
-            ahead = geometry.inner_product(logs, curve.tangent(at), foot)
-            at = at + ahead / (curve.length + TINY)
-            at = at % 1 if curve.closed else at.clip(0, 1)
-        return at, geometry.norm(logs, foot)
+            ahead = geometry.inner_product(logs, curve.tangent(position), foot)
+            position = position + ahead / (curve.length + TINY)
+            position = position % 1 if curve.closed else position.clip(0, 1)
+        return Located(position, geometry.norm(logs, foot))
 
-    def step(curve: Chain, at: NDArray, distance: NDArray) -> Step:
-        located = Located(at[inliers], distance[inliers])
-        return update(sample, curve, located, flat.bandwidth_, settings)
+    def average(curve: Chain, position: NDArray, distance: NDArray) -> Step:
+        located = Located(position, distance).take(is_used)
+        return update(used_points, curve, located, result.selection.bandwidth, settings)
 
-    weights = data.weights * inliers
-    return alternate(chain, weights, locate, step, settings.max_iter, 10 * settings.tol)
+    return alternate(
+        result.curve,
+        np.where(is_used, data.weights, 0.0),
+        project,
+        average,
+        max_iter=settings.max_iter,
+        tol=LAST_ITERATIONS_TOL_FACTOR * settings.tol,
+    )

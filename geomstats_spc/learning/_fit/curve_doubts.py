@@ -1,0 +1,253 @@
+"""The reasons to doubt a fitted curve, read from its `CurveResult`.
+
+Nothing here changes a fit. A *route* is a rough curve through the points, and the
+routes that came close to the chosen one are the estimator's ``alternatives_``.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import ROUNDING, TINY
+from geomstats_spc.learning._choice.score import Choice
+from geomstats_spc.learning._core.order import SAME_ORDER
+from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
+from geomstats_spc.learning._fit.curve_result import CurveResult
+from geomstats_spc.learning._fit.data_doubts import (
+    LEAST_CONFIDENCE,
+    LEAST_JUDGED,
+    doubt_about_data,
+    is_branched,
+)
+from geomstats_spc.learning._fit.doubts import Doubt, Finding
+from geomstats_spc.learning._fit.selection import Selection
+from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
+from geomstats_spc.learning._time.clocks import MANY_ASTRAY
+from geomstats_spc.learning._time.observations import Timing
+
+#: A curve that traces the laps of a loop is in doubt if the confidence of its choice is
+#: below this. A higher limit warns of more wrong fits, and also of more right ones.
+LAPS_CONFIDENCE = 0.85
+
+#: A loop has no hole if the data is denser inside than on it, along this share of its
+#: length. Where a track runs back along itself, that holds for half of the length.
+FILLED_SHARE = 2 / 3
+#: The density at a place is judged by the nearest of the points: one in this many.
+ONE_NEIGHBOR_IN = 20
+#: It is judged by at least this many points.
+LEAST_DENSITY_NEIGHBORS = 3
+#: Two vertices are on opposite sides of a loop if they are this share of a lap apart.
+OPPOSITE_SIDE = 0.25
+
+#: A curve that was chosen on many points has folded if the iteration makes it this many
+#: times as long as its start. On few points, a right curve often grows as much.
+MOST_GROWTH = 1.5
+#: The length of a start is measured on this many vertices.
+MEASURED_VERTICES = 2000
+
+#: Trips skip parts of the curve if they span this many times their own length of it.
+#: Their steps cut the bends a little, so the limit must be above 1.
+MOST_DETOUR = 1.3
+#: Only a trip with this many points has a length that can be compared with the curve's.
+#: The steps of a sparser trip cut the bends.
+DENSE_TRIP_POINTS = 30
+
+
+def curve_doubts(result: CurveResult) -> Iterator[Finding]:
+    """Yield each reason why the user should look at a fitted curve."""
+    yield from _doubts_about_outliers(result)
+
+    finding = _doubt_about_shape(result)
+    if finding is not None:
+        yield finding
+
+    if _has_folded(result):
+        yield Finding(Doubt.FOLDED_CURVE)
+
+    # Flipped signs look like jumps in time, and have their own warning.
+    timing = result.observations.timing
+    if timing is not None and not timing.has_flipped_signs:
+        yield from _doubts_about_times(result, timing)
+        yield from _doubts_about_trips(result, timing)
+
+    if result.options.spline_was_requested and result.fit.smoother != "spline":
+        yield Finding(Doubt.SPLINE_REFUSED)
+
+
+def _doubts_about_outliers(result: CurveResult) -> Iterator[Finding]:
+    """Yield a finding if any point of positive weight was set aside."""
+    observations = result.observations
+    is_set_aside = observations.is_fitted & ~result.inlier_mask
+    count = is_set_aside.sum()
+    if count == 0:
+        return
+
+    timing = observations.timing
+    if timing is not None and np.isnan(timing.times[is_set_aside]).all():
+        yield Finding(Doubt.OUTLIERS_WITHOUT_TIMES, count=count)
+    else:
+        yield Finding(Doubt.CURVE_OUTLIERS, count=count)
+
+
+def _doubt_about_shape(result: CurveResult) -> Finding | None:
+    """Return the first reason, if any, to doubt the overall course of the curve."""
+    options = result.options
+    selection = result.selection
+    table = selection.table
+    if table.sample.n_points < LEAST_JUDGED:
+        return None
+    if _has_flipped_signs(result):
+        return Finding(Doubt.FLIPPED_SIGNS)
+    if not options.automatic:
+        return None
+
+    finding = doubt_about_data(table)
+    if finding is not None:
+        return finding
+    if selection.is_blob:
+        return Finding(Doubt.NO_CURVE)
+    if selection.choice is not None and is_branched(table, selection.choice.best):
+        return Finding(Doubt.BRANCHED_DATA)
+
+    choice = selection.deciding_choice
+    if choice is None:
+        return None
+    finding = _doubt_about_alternatives(choice)
+    if finding is not None:
+        return finding
+
+    closure_was_chosen = options.init == "auto" and len(options.closures) > 1
+    if closure_was_chosen and choice.best.closed and _has_no_hole(selection, choice):
+        return Finding(Doubt.LOOP_WITHOUT_HOLE)
+    return None
+
+
+def _has_flipped_signs(result: CurveResult) -> bool:
+    """Tell whether the data seems to be axes, of which one coordinate is positive."""
+    timing = result.observations.timing
+    if timing is not None:
+        if timing.has_flipped_signs:
+            return True
+        # The times of a track would have shown a flip. Without them, a true half circle
+        # cannot be told from a whole one that was cut.
+        if timing.check.tracks:
+            return False
+    table = result.selection.table
+    return is_cut_by_a_hemisphere(table.geometry, table.sample)
+
+
+def _doubt_about_alternatives(choice: Choice) -> Finding | None:
+    """Return a finding if a clearly different route is nearly as good as the chosen."""
+    if not choice.alternatives:
+        return None
+    if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
+        return Finding(Doubt.SEVERAL_LAPS, index=choice.alternatives.index(choice.lap))
+    if choice.confidence >= LEAST_CONFIDENCE:
+        return None
+
+    index = int(np.argmax(choice.support[choice.alternatives]))
+    rival = choice.alternatives[index]
+    if choice.agreement[choice.chosen, rival] < SAME_ORDER:
+        return Finding(Doubt.OTHER_ORDER, index=index)
+
+    # The rival has the same order, so it differs in being open or closed.
+    if choice.routes[rival].closed:
+        return Finding(Doubt.OTHER_CLOSURE, other="A loop", closed=True)
+    return Finding(Doubt.OTHER_CLOSURE, other="An open curve", closed=False)
+
+
+def _has_no_hole(selection: Selection, choice: Choice) -> bool:
+    """Tell whether the chosen loop mostly has denser data inside than on it.
+
+    Each vertex is compared with the place that is half-way from it to the nearest
+    vertex on the opposite side of the loop.
+    """
+    scaling = selection.table.scaling
+    vertices = choice.best.vertices
+    n_vertices = len(vertices)
+
+    position = np.arange(n_vertices) / n_vertices
+    apart = np.abs(position[:, None] - position)
+    apart_either_way = np.minimum(apart, 1 - apart)
+    is_opposite = apart_either_way > OPPOSITE_SIDE - ROUNDING
+    distance_to_opposite = np.where(is_opposite, scaling.between(vertices), np.inf)
+    opposite_vertices = vertices[distance_to_opposite.argmin(axis=1)]
+    inside = (vertices + opposite_vertices) / 2
+
+    # The mean squared distance to the nearest points is lower where the data is denser.
+    squared_distances = scaling.squares_to(np.vstack([inside, vertices]))
+    n_points = len(squared_distances)
+    n_neighbors = max(LEAST_DENSITY_NEIGHBORS, n_points // ONE_NEIGHBOR_IN)
+    sparsity = np.sort(squared_distances, axis=0)[:n_neighbors].mean(axis=0)
+    is_denser_inside = sparsity[:n_vertices] < sparsity[n_vertices:]
+    return bool(is_denser_inside.mean() > FILLED_SHARE)
+
+
+def _has_folded(result: CurveResult) -> bool:
+    """Tell whether the iteration made a curve through many points much longer."""
+    selection = result.selection
+    if selection.best is None or selection.best.n_points <= SEARCH_SIZE:
+        return False
+    start_length = selection.start.draw(MEASURED_VERTICES).length
+    return bool(result.fit.run.curve.length > MOST_GROWTH * start_length)
+
+
+def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding]:
+    """Yield what was wrong with the times."""
+    automatic = result.options.automatic
+    # The checks number only the rows of positive weight. Messages number all the rows.
+    row_in_data = np.flatnonzero(result.observations.is_fitted)
+
+    # With a tolerance of 1, a point of any time may lie anywhere on the curve.
+    assert result.schedule is not None
+    if automatic and result.schedule.pace["tolerance"] >= 1:
+        yield Finding(Doubt.TIMES_OUT_OF_ORDER)
+
+    if timing.misdated_rows.size > 0:
+        doubt = Doubt.WRONG_TIMES_IGNORED if automatic else Doubt.WRONG_TIMES_KEPT
+        first_row = row_in_data[timing.misdated_rows[0]]
+        yield Finding(doubt, count=timing.misdated_rows.size, row=first_row)
+
+    if timing.check.shifted:
+        first_row = row_in_data[min(timing.check.shifted)]
+        yield Finding(Doubt.TIME_JUMP_MENDED, row=first_row)
+
+    if timing.check.unmended:
+        first_row = row_in_data[min(timing.check.unmended)]
+        yield Finding(Doubt.TIME_JUMP_KEPT, row=first_row)
+
+
+def _doubts_about_trips(result: CurveResult, timing: Timing) -> Iterator[Finding]:
+    """Yield what was wrong with the groups of a fit that has times."""
+    if timing.clocks.astray > MANY_ASTRAY:
+        yield Finding(Doubt.TRIPS_TURN_BACK, share=timing.clocks.astray)
+
+    has_trips = result.observations.sample.has_groups
+    if result.options.automatic and has_trips and not result.curve.closed:
+        ratio = _detour_ratio(result, timing)
+        if ratio > MOST_DETOUR:
+            yield Finding(Doubt.PARTLY_SHARED_ROUTE, ratio=ratio)
+
+
+def _detour_ratio(result: CurveResult, timing: Timing) -> float:
+    """Return the length of curve that the trips span, divided by their own length."""
+    observations = result.observations
+    sample = observations.sample
+    curve = result.fit.run.curve
+    position = result.positions[observations.is_fitted]
+    is_usable = result.inlier_mask[observations.is_fitted] & ~np.isnan(timing.folded)
+
+    in_time_order = np.argsort(timing.folded, kind="stable")
+    in_time_order = in_time_order[is_usable[in_time_order]]
+    groups = np.asarray(sample.groups)[in_time_order]
+
+    spanned = 0.0
+    travelled = TINY
+    for members in rows_by_label(groups):
+        if len(members) < DENSE_TRIP_POINTS:
+            continue
+        trip = in_time_order[members]
+        points = sample.points[trip]
+        spanned += curve.length * np.ptp(position[trip])
+        travelled += curve.geometry.dist(points[:-1], points[1:]).sum()
+    return spanned / travelled
