@@ -303,7 +303,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             flat_result = self._fit(
                 flat.geometry, flat.data, flat.options, times, groups, seed
             )
-            result = lift(flat_result, flat.chart, data, options)
+            result = lift(flat_result, flat.chart, geometry, data, options)
         else:
             result = self._fit(geometry, data, options, times, groups, seed)
 

@@ -9,7 +9,7 @@ from geomstats.geometry.pre_shape import PreShapeMetric
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.stats import chi2, kstest
 
-from geomstats_spc.geometry._arrays import ROUNDING, TINY
+from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
 from geomstats_spc.learning._choice.score import cost_of_corners
@@ -52,6 +52,9 @@ OPPOSITE_PIECES_GAP = 0.5
 OPPOSITE_PIECES_RATIO = 3.0
 #: Each of two opposite pieces has at least this share of the points.
 OPPOSITE_PIECES_SHARE = 0.05
+
+#: Misfits of shapes that differ by less than this are equal, but for rounding.
+EQUAL_MISFITS = 1e-12
 
 
 def doubt_about_data(table: DistanceTable) -> Finding | None:
@@ -155,7 +158,7 @@ def _are_unaligned_shapes(table: DistanceTable) -> bool:
 
     misfit = np.mean(1 - cosines)
     aligned_misfit = np.mean(1 - aligned_cosines)
-    return bool(2 * aligned_misfit < misfit - ROUNDING)
+    return bool(2 * aligned_misfit < misfit - EQUAL_MISFITS)
 
 
 def _distance_between_groups(table: DistanceTable) -> float:

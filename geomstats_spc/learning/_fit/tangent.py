@@ -97,7 +97,11 @@ def _flat_options(options: Options, chart: Chart, flat_space: Euclidean) -> Opti
 
 
 def lift(
-    flat_result: CurveResult, chart: Chart, data: Sample, options: Options
+    flat_result: CurveResult,
+    chart: Chart,
+    geometry: Geometry,
+    data: Sample,
+    options: Options,
 ) -> CurveResult:
     """Return the result of the flat fit as a result on the space itself."""
     bandwidth = flat_result.selection.bandwidth
@@ -108,7 +112,7 @@ def lift(
 
     def lift_curve(flat_curve: Chain) -> Chain:
         vertices = chart.points(flat_curve.resample(n_vertices).vertices)
-        return Chain(chart.geometry, vertices, flat_curve.closed)
+        return Chain(geometry, vertices, flat_curve.closed)
 
     background = flat_result.density.background
     background = background._replace(center=chart.points(background.center))
