@@ -1,26 +1,25 @@
-"""Pictures of data and fits. None of them calls ``show``.
+"""Pictures of data and of fits.
 
-Each takes points, and a fitted estimator or its curve, and returns what it drew on.
+Most functions take points, and a fitted estimator or its curve. Each returns the axes
+or the figure that it drew on, and none calls ``show``.
 """
 
 from geomstats_spc.visualization._along import plot_features, plot_straightened
+from geomstats_spc.visualization._comparison import plot_comparison
+from geomstats_spc.visualization._dendrogram import plot_dendrogram
 from geomstats_spc.visualization._diagnostics import (
     plot_convergence,
     plot_residuals,
-    plot_scores,
-    plot_scree,
     plot_selection,
     plot_times,
 )
-from geomstats_spc.visualization._flat import plot_stereonet, plot_tangent, plot_torus
+from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
+from geomstats_spc.visualization._layout import plot_layout
+from geomstats_spc.visualization._scores import plot_scores, plot_scree
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
-from geomstats_spc.visualization._summary import (
-    plot_alternatives,
-    plot_comparison,
-    plot_summary,
-)
-from geomstats_spc.visualization._trees import plot_dendrogram, plot_layout
+from geomstats_spc.visualization._stereonet import plot_stereonet
+from geomstats_spc.visualization._summary import plot_alternatives, plot_summary
 
 __all__ = [
     "plot_alternatives",

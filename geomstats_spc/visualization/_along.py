@@ -1,11 +1,11 @@
-"""Pictures against the position along a curve: the offsets, and any other features.
+"""Pictures of the points' offsets, or of other features, against their position.
 
-They take a fitted estimator, project the points, and smooth what they draw along the
-positions.
+They take a fitted estimator, project the points onto its curve or tree, and add a
+smooth summary from ``_trends``. A *lineage* of a tree is the way from its root to one
+tip, and the *pseudotime* of a point is its distance along the tree from the root.
 """
 
-from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,23 +13,41 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_number
-from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
-from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
-from geomstats_spc.visualization._diagnostics import check_estimator
-from geomstats_spc.visualization._items import add_legend, shown_rows
-from geomstats_spc.visualization._scene import (
-    BAND_COLOR,
-    DATA_COLOR,
-    PALETTE,
-    marker_and_line,
+from geomstats_spc.visualization import _style, _trends
+from geomstats_spc.visualization._items import (
+    NO_ROWS_OF_POINTS,
+    check_estimator,
+    distance_label,
 )
 
-#: Trends are drawn at these positions, from sums in this many bins.
-GRID, N_BINS = np.linspace(0, 1, 201), 1000
+#: The smallest ``window``. It is the spacing of the grid on which trends are drawn.
+MIN_WINDOW = 0.005
+#: The largest ``window``, at which one window spans the whole curve.
+MAX_WINDOW = 0.5
+#: At most this many features are drawn, since each gets a panel of its own.
+MAX_FEATURES = 20
+#: The height of each feature's panel, in inches.
+FEATURE_PANEL_HEIGHT = 1.8
+#: The height that is added once for the label and the ticks below them, in inches.
+FEATURE_MARGIN_HEIGHT = 0.8
+#: A pseudotime may exceed a lineage's length by this fraction, through rounding, and
+#: still count as being at its tip.
+LINEAGE_LENGTH_TOLERANCE = 1e-9
+
+
+class _Lineage(NamedTuple):
+    """A path along which a trend is drawn. A curve is a single lineage of length 1."""
+
+    #: The pseudotime, or the position, at its end.
+    length: float
+    #: The share of each point in it, from 0 to 1, shape [n_points].
+    shares: NDArray
+    #: Whether it is a loop.
+    closed: bool
 
 
 def plot_straightened(
@@ -46,13 +64,15 @@ def plot_straightened(
     component : int
         Which coordinate of `GeodesicPolyline.offset` to draw. The 2-sphere has one.
     window : float
-        Half-width of the window of the width and the density, as a position.
+        Half-width of the window in which the width and the density are estimated, as
+        a fraction of the curve's length.
 
     Returns
     -------
     figure : Figure
-        Offset against position, shaded to the local root mean square offset on each
-        side; and below it the density of the positions.
+        The upper panel shows each offset against its position, and is shaded on both
+        sides as far as the local root mean square offset. The lower panel shows the
+        density of the positions.
 
     Examples
     --------
@@ -63,27 +83,46 @@ def plot_straightened(
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
     >>> drawn = plot_straightened(model, X)
     """
-    position = _positions(estimator, X, window)
+    check_estimator(estimator, PrincipalCurve)
+    check_number(window, "window", low=MIN_WINDOW, high=MAX_WINDOW)
+    position = _positions(estimator, X)
     curve = estimator.curve_
-    offset = to_numpy(curve.offset(X))
-    if not offset.size:
+
+    all_offsets = to_numpy(curve.offset(X))
+    n_components = all_offsets.shape[1]
+    if n_components == 0:
         raise ValueError("A space of dimension 1 has no direction across the curve.")
-    check_number(component, "component", 0, offset.shape[1] - 1, integer=True)
-    offset = offset[:, component]
-    figure, (upper, lower) = plt.subplots(
-        2, figsize=(8, 4.6), sharex=True, height_ratios=[3, 1], layout="constrained"
+    check_number(component, "component", low=0, high=n_components - 1, integer=True)
+    offset = all_offsets[:, component]
+
+    mean_square = _trends.local_mean(
+        position, offset**2, window=window, closed=curve.closed
     )
-    width = np.sqrt(_trend(position, offset**2, window, curve.closed, slope=False))
-    upper.fill_between(GRID, -width, width, color=BAND_COLOR, lw=0, label="local width")
-    upper.axhline(0, color=PALETTE[0], lw=1)
-    _scatter(upper, position, offset)
-    unit = " (rad)" if isinstance(geometry_of(curve.space), RoundSphere) else ""
-    upper.set_ylabel(f"offset{unit}")
-    upper.legend(loc="upper right", fontsize=8)
-    kernel, counts = _kernel(window, curve.closed)[0], _bin(position)
-    density = N_BINS * kernel @ counts / kernel.sum(axis=1) / len(position)
-    lower.fill_between(GRID, density, color=DATA_COLOR, lw=0)
-    lower.set(xlabel="position", ylabel="density", xlim=(0, 1), ylim=(0, None))
+    width = np.sqrt(mean_square)
+    density = _trends.local_density(position, window=window, closed=curve.closed)
+
+    figure, (offset_ax, density_ax) = plt.subplots(
+        nrows=2,
+        figsize=(8, 4.6),
+        sharex=True,
+        height_ratios=[3, 1],
+        layout="constrained",
+    )
+    offset_ax.fill_between(
+        _trends.GRID,
+        -width,
+        width,
+        color=_style.SHADE_COLOR,
+        linewidth=0,
+        label="local width",
+    )
+    offset_ax.axhline(y=0, color=_style.curve_color(0), linewidth=1)
+    _draw_points(offset_ax, position, offset)
+    offset_ax.set_ylabel(distance_label("offset", curve.space))
+    offset_ax.legend(loc="upper right", fontsize=_style.LEGEND_FONT_SIZE)
+
+    density_ax.fill_between(_trends.GRID, density, color=_style.DATA_COLOR, linewidth=0)
+    density_ax.set(xlabel="position", ylabel="density", xlim=(0, 1), ylim=(0, None))
     return figure
 
 
@@ -97,7 +136,7 @@ def plot_features(
     """Draw features of the points against their position, each with a smooth trend.
 
     For a tree they are drawn against pseudotime. Each lineage then gets a trend, in
-    which the points count by their shares in it.
+    which each point is weighted by its share in that lineage.
 
     Parameters
     ----------
@@ -108,8 +147,8 @@ def plot_features(
     features : DataFrame, dict or array-like, shape=[n_samples, n_features]
         Numbers for each point, such as magnitudes. NaN leaves a point out.
     window : float
-        Half-width of the window of the trend, as a position. The trend is a local
-        linear regression, and is periodic on a loop.
+        Half-width of the window of the trend, as a fraction of the length of the curve
+        or lineage. The trend is a local linear regression, and is periodic on a loop.
 
     Returns
     -------
@@ -125,91 +164,108 @@ def plot_features(
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
     >>> drawn = plot_features(model, X, {"height": X[:, 2]})
     """
-    tree = estimator if isinstance(estimator, PrincipalTree) else None
-    position = _positions(
-        estimator, X, window, PrincipalTree if tree else PrincipalCurve
-    )
-    shares, lengths = np.ones((len(position), 1)), [1.0]
-    if tree:
-        shares = to_numpy(tree.lineage_shares(X))
-        lengths = [lineage.length for lineage in tree.lineages_]
-    closed = not tree and estimator.curve_.closed
-    try:
-        named = isinstance(features, pd.DataFrame | pd.Series | dict)
-        table = pd.DataFrame(features if named else to_numpy(features)).astype(float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"features must be columns of numbers ({error}).") from None
-    if len(table) != len(position) or not 1 <= table.shape[1] <= 20:
-        raise ValueError(
-            f"features must have {len(position)} rows, one for each point, and 1 to 20 "
-            f"columns; got {table.shape}."
-        )
-    count = table.shape[1]
-    figure = plt.figure(figsize=(8, 0.8 + 1.8 * count), layout="constrained")
-    panels = figure.subplots(count, sharex=True, squeeze=False)
-    for ax, (name, column) in zip(panels[:, 0], table.items()):
-        known = np.isfinite(column.to_numpy())
-        x, y = position[known], column.to_numpy()[known]
-        _scatter(ax, x, y)
-        for length, weights, color in zip(lengths, shares[known].T, cycle(PALETTE)):
-            weights = weights * (x <= length * (1 + 1e-9))
-            trend = _trend(x / length, y, window, closed, weights=weights)
-            ax.plot(length * GRID, trend, color=color)
+    is_tree = isinstance(estimator, PrincipalTree)
+    check_estimator(estimator, PrincipalTree if is_tree else PrincipalCurve)
+    check_number(window, "window", low=MIN_WINDOW, high=MAX_WINDOW)
+    position = _positions(estimator, X)
+    lineages = _lineages(estimator, X, n_points=len(position))
+    table = _feature_table(features, n_points=len(position))
+
+    n_features = table.shape[1]
+    height = FEATURE_MARGIN_HEIGHT + FEATURE_PANEL_HEIGHT * n_features
+    figure = plt.figure(figsize=(8, height), layout="constrained")
+    panels = figure.subplots(nrows=n_features, sharex=True, squeeze=False).ravel()
+    for ax, (name, column) in zip(panels, table.items()):
+        _draw_feature(ax, position, column.to_numpy(), lineages, window)
         label = name if isinstance(name, str) else f"feature {name}"
         ax.set_ylabel(label, parse_math=False, usetex=False)
-    if tree:
-        names = [f"to {name}" for name in tree.lineage_names_]
-        add_legend(panels[0, 0], list(panels[0, 0].lines), names)
-    label = "pseudotime" if tree else "position"
-    panels[-1, 0].set(xlabel=label, xlim=(0, max(lengths)))
+
+    top_panel = panels[0]
+    if isinstance(estimator, PrincipalTree):
+        labels = [f"to {tip}" for tip in estimator.lineage_names_]
+        _style.add_legend(top_panel, list(top_panel.lines), labels)
+
+    bottom_panel = panels[-1]
+    bottom_panel.set_xlabel("pseudotime" if is_tree else "position")
+    bottom_panel.set_xlim(0, max(lineage.length for lineage in lineages))
     return figure
 
 
-def _positions(
-    estimator: Any, X: Array, window: float, kind: type = PrincipalCurve
-) -> NDArray:
-    check_estimator(estimator, kind)
-    check_number(window, "window", 0.005, 0.5)
-    position = to_numpy(estimator.transform(X))
-    if position.ndim != 2 or not position.size:
-        raise ValueError("X must hold at least one point, one a row.")
-    return position[:, 0]
+def _positions(estimator: Any, X: Array) -> NDArray:
+    """Return each point's position on a curve, or its pseudotime on a tree."""
+    transformed = to_numpy(estimator.transform(X))
+    if transformed.ndim != 2 or transformed.size == 0:
+        raise ValueError(NO_ROWS_OF_POINTS)
+    return transformed[:, 0]
 
 
-def _scatter(ax: Axes, x: NDArray, y: NDArray) -> None:
-    rows, size = shown_rows(len(x)), marker_and_line(len(x))[0] / 2
-    ax.scatter(x[rows], y[rows], s=size, color=DATA_COLOR, alpha=0.7, linewidths=0)
+def _lineages(
+    estimator: PrincipalCurve | PrincipalTree, X: Array, n_points: int
+) -> list[_Lineage]:
+    """Return the lineages of a tree, or the single one that stands for a curve."""
+    if not isinstance(estimator, PrincipalTree):
+        closed = estimator.curve_.closed
+        return [_Lineage(length=1.0, shares=np.ones(n_points), closed=closed)]
+
+    shares = to_numpy(estimator.lineage_shares(X))
+    lineages = []
+    for index, curve in enumerate(estimator.lineages_):
+        lineages.append(_Lineage(curve.length, shares[:, index], closed=False))
+    return lineages
 
 
-def _bin(position: NDArray, values: NDArray | None = None) -> NDArray:
-    return np.bincount(
-        np.minimum(position * N_BINS, N_BINS - 1).astype(int), values, N_BINS
-    )
+def _feature_table(features: Any, n_points: int) -> pd.DataFrame:
+    """Check the argument ``features``, and return it as a table of floats."""
+    try:
+        if not isinstance(features, pd.DataFrame | pd.Series | dict):
+            features = to_numpy(features)
+        table = pd.DataFrame(features).astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"features must be columns of numbers ({error}).") from None
+
+    n_rows, n_features = table.shape
+    if n_rows != n_points or not 1 <= n_features <= MAX_FEATURES:
+        raise ValueError(
+            f"features must have {n_points} rows, one for each point, and 1 to "
+            f"{MAX_FEATURES} columns; got {table.shape}."
+        )
+    return table
 
 
-def _kernel(window: float, closed: bool) -> tuple[NDArray, NDArray]:
-    """Return the weight of each bin at each position of the grid, and how far it is."""
-    apart = (np.arange(N_BINS) + 0.5) / N_BINS - GRID[:, None]
-    apart -= np.rint(apart) * closed
-    return biweight(apart / window), apart / window
-
-
-def _trend(
+def _draw_feature(
+    ax: Axes,
     position: NDArray,
     values: NDArray,
+    lineages: list[_Lineage],
     window: float,
-    closed: bool,
-    slope: bool = True,
-    weights: Any = 1.0,
-) -> NDArray:
-    """Return a local line or mean on the grid; NaN where the window has no points."""
-    kernel, apart = _kernel(window, closed)
-    counts, sums = (_bin(position, weights * x) for x in (values**0, values))
-    mass = np.where(kernel @ counts > 0, kernel @ counts, np.nan)
-    middle, mean = kernel * apart @ counts / mass, kernel @ sums / mass
-    centered = apart - middle[:, None]
-    # A little is added to the variance, so that a lone point gives a level line.
-    variance = kernel * centered**2 @ counts / mass + 0.01 + TINY
-    return np.asarray(
-        mean - slope * middle * (kernel * centered @ sums / mass) / variance
+) -> None:
+    """Draw the finite values of one feature, and their trend along each lineage."""
+    has_value = np.isfinite(values)
+    position = position[has_value]
+    values = values[has_value]
+    _draw_points(ax, position, values)
+
+    for index, lineage in enumerate(lineages):
+        is_beyond_tip = position > lineage.length * (1 + LINEAGE_LENGTH_TOLERANCE)
+        weights = np.where(is_beyond_tip, 0.0, lineage.shares[has_value])
+        trend = _trends.local_linear_trend(
+            position / lineage.length,
+            values,
+            weights,
+            window=window,
+            closed=lineage.closed,
+        )
+        ax.plot(lineage.length * _trends.GRID, trend, color=_style.curve_color(index))
+
+
+def _draw_points(ax: Axes, position: NDArray, values: NDArray) -> None:
+    """Draw each value against its position, as a small translucent dot."""
+    rows = _style.rows_to_draw(len(position))
+    ax.scatter(
+        position[rows],
+        values[rows],
+        s=_style.small_marker_area(len(position)),
+        color=_style.DATA_COLOR,
+        alpha=0.7,
+        linewidths=0,
     )

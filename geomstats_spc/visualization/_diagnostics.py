@@ -1,144 +1,33 @@
-"""Pictures of a fit that work in any dimension.
+"""Pictures that help to judge the fit of a curve, in any dimension.
 
-They read a fitted estimator's attributes, and draw scores, residuals, times, errors and
-candidates.
+They draw the residuals, the positions against the times, the error at each iteration,
+and the candidates from which the start and the bandwidth were selected. A *route* is a
+rough first curve, which a fit may start from.
 """
 
-from itertools import cycle
-from typing import Any
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import check_number
-from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.base import CurveTransformer
 from geomstats_spc.learning._time.reading import one_a_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
-from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
-from geomstats_spc.visualization._items import add_legend
-from geomstats_spc.visualization._scene import COLORMAP, DATA_COLOR, PALETTE
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._items import check_estimator, distance_label
 
-#: Candidates further than this behind the best would hide the others' differences.
-SHOWN = 25
-
-
-def check_estimator(estimator: Any, kind: type, name: str = "") -> None:
-    """Refuse anything but a fitted estimator of one kind."""
-    if not isinstance(estimator, kind):
-        raise TypeError(
-            f"Expected a {name or kind.__name__}, not {type(estimator).__name__}."
-        )
-    check_is_fitted(estimator)
-
-
-def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
-    ax = ax or plt.subplots(figsize=(5.5, 3.8), layout="constrained")[1]
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    return ax
-
-
-def plot_scores(
-    estimator: PrincipalNestedSpheres,
-    X: Array,
-    *,
-    components: tuple[int, int] = (0, 1),
-    color: Array = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw two nested-sphere scores of each point.
-
-    Parameters
-    ----------
-    estimator : PrincipalNestedSpheres
-        A fitted one.
-    X : array-like, shape=[n_samples, space.shape]
-        Points of the space.
-    components : pair of int
-        Which scores, counted from 0.
-    color : array-like, shape=[n_samples], optional
-        Any numbers or class names.
-    ax : Axes, optional
-        Axes to draw on.
-
-    Returns
-    -------
-    ax : Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> from geomstats.geometry.hypersphere import Hypersphere
-    >>> from geomstats_spc import PrincipalNestedSpheres
-    >>> from geomstats_spc.datasets import make_wave
-    >>> X, truth = make_wave()
-    >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
-    >>> ax = plot_scores(model, X, color=truth[:, 2])
-    """
-    check_estimator(estimator, PrincipalNestedSpheres)
-    if estimator.n_components_ < 2:
-        raise ValueError("Two scores are needed: fit with n_components of 2 or more.")
-    for component in components:
-        check_number(
-            component, "components", 0, estimator.n_components_ - 1, integer=True
-        )
-    x, y = to_numpy(estimator.transform(X))[:, list(components)].T
-    shares = to_numpy(estimator.explained_variance_ratio_)
-    ax = _axes(ax, *(f"score {i + 1} (rad; {shares[i]:.0%})" for i in components))
-    values = None if color is None else to_numpy(color)
-    if values is None:
-        ax.scatter(x, y, s=18, color=DATA_COLOR)
-    elif values.dtype.kind in "fiu" and len(np.unique(values)) > len(PALETTE):
-        ax.scatter(x, y, s=18, c=values, cmap=COLORMAP)
-    else:
-        names = np.unique(values)
-        markers = [
-            ax.scatter(x[values == name], y[values == name], s=18, color=color)
-            for name, color in zip(names, cycle([DATA_COLOR, *PALETTE]))
-        ]
-        add_legend(ax, markers, names)
-    return ax
-
-
-def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of the variance that each score explains, and their sum.
-
-    Parameters
-    ----------
-    estimator : PrincipalNestedSpheres
-        A fitted one.
-    ax : Axes, optional
-        Axes to draw on.
-
-    Returns
-    -------
-    ax : Axes
-        The axes drawn on.
-
-    Examples
-    --------
-    >>> from geomstats.geometry.hypersphere import Hypersphere
-    >>> from geomstats_spc import PrincipalNestedSpheres
-    >>> from geomstats_spc.datasets import make_wave
-    >>> X, truth = make_wave()
-    >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
-    >>> ax = plot_scree(model)
-    """
-    check_estimator(estimator, PrincipalNestedSpheres)
-    percent = 100 * to_numpy(estimator.explained_variance_ratio_)
-    number = np.arange(1, len(percent) + 1)
-    ax = _axes(ax, "score", "explained variance (%)")
-    ax.bar(number, percent, color=DATA_COLOR, label="each")
-    ax.plot(number, np.cumsum(percent), ".-", color=PALETTE[0], label="cumulative")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize=8)
-    return ax
+#: The dots of a diagnostic picture share this area, in square typographic points.
+TOTAL_DOT_AREA = 8000
+#: A dot has at least this area, so that it stays visible in large data.
+MIN_DOT_AREA = 1
+#: A dot has at most this area, however few the points are.
+MAX_DOT_AREA = 18
+#: The criterion is shown down to this far below its best value. Worse candidates would
+#: stretch the axis, and hide the differences between the good ones.
+CRITERION_RANGE = 25
 
 
 def plot_residuals(
@@ -149,7 +38,7 @@ def plot_residuals(
     Parameters
     ----------
     estimator : PrincipalCurve or PrincipalCircle
-        A fitted one.
+        Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     ax : Axes, optional
@@ -169,16 +58,19 @@ def plot_residuals(
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
     >>> ax = plot_residuals(model, X)
     """
-    check_estimator(estimator, CurveTransformer, "PrincipalCurve or PrincipalCircle")
-    geometry = geometry_of(estimator.space)
-    points, feet = geometry.check(X, "X"), geometry.check(estimator.project(X))
-    position = to_numpy(estimator.transform(X))[..., 0]
-    unit = " (rad)" if isinstance(geometry, RoundSphere) else ""
-    ax = _axes(ax, "position", f"distance to the curve{unit}")
-    size = np.clip(8000 / position.size, 1, 18)
-    ax.scatter(
-        position, geometry.dist(points, feet), s=size, color=DATA_COLOR, linewidths=0
+    check_estimator(
+        estimator, CurveTransformer, description="PrincipalCurve or PrincipalCircle"
     )
+    geometry = geometry_of(estimator.space)
+    points = geometry.check(X, "X")
+    projections = geometry.check(estimator.project(X))
+    distances = geometry.dist(points, projections)
+    position = to_numpy(estimator.transform(X))[..., 0]
+
+    ylabel = distance_label("distance to the curve", estimator.space)
+    ax = _style.labelled_axes(ax, xlabel="position", ylabel=ylabel)
+    area = _dot_area(position.size)
+    ax.scatter(position, distances, s=area, color=_style.DATA_COLOR, linewidths=0)
     return ax
 
 
@@ -191,17 +83,19 @@ def plot_times(
 ) -> Axes:
     """Draw the position of each training point against its time.
 
-    A stop-over is flat, and a point that is out of order stands apart.
+    A stop on the way shows as a level run of points. A point whose time is out of order
+    lies apart from the others.
 
     Parameters
     ----------
     estimator : PrincipalCurve
-        A fitted one.
+        Fitted estimator.
     times : array-like, shape=[n_samples], optional
-        By default the estimator's ``times_``. Give the dates themselves for a calendar
-        axis, or any times for a fit that had none.
+        The time of each training point, by default the estimator's ``times_``. Give
+        the dates themselves to get a calendar axis. A curve that was fitted without
+        times can be drawn against any times.
     groups : array-like, shape=[n_samples], optional
-        Each group gets a colour.
+        The group of each training point. Each group gets its own colour.
     ax : Axes, optional
         Axes to draw on.
 
@@ -220,27 +114,45 @@ def plot_times(
     >>> ax = plot_times(model, range(len(X)))
     """
     check_estimator(estimator, PrincipalCurve)
-    times = estimator.times_ if times is None else times
+    if times is None:
+        times = estimator.times_
     if times is None or not hasattr(estimator, "positions_"):
         raise ValueError(
-            "The curve was fitted without times: give those of its points."
+            "The curve was fitted without times: pass a time for each of its points."
         )
     position = to_numpy(estimator.positions_)
-    values, kind, *_ = read_times(times)
-    x: Any = one_a_row(values, position.shape, "times")
-    if kind == "dates":
-        x = (1000 * x).round().astype("M8[ms]")
-    ax = _axes(ax, "time (s)" if kind == "durations" else "time", "position")
-    colors: Any = DATA_COLOR
-    if groups is not None:
-        codes = pd.factorize(one_a_row(groups, position.shape, "groups"), sort=True)[0]
-        colors = np.take([DATA_COLOR, *PALETTE], codes, mode="wrap")
-    ax.scatter(x, position, s=np.clip(8000 / len(x), 1, 18), c=colors, linewidths=0)
-    if kind == "dates":
+
+    parsed_times = read_times(times)
+    x = one_a_row(parsed_times.values, position.shape, "times")
+    are_dates = parsed_times.kind == "dates"
+    if are_dates:
+        milliseconds = np.round(1000 * x)
+        x = milliseconds.astype("datetime64[ms]")
+    xlabel = "time (s)" if parsed_times.kind == "durations" else "time"
+    ax = _style.labelled_axes(ax, xlabel=xlabel, ylabel="position")
+
+    colors = _group_colors(groups, position.shape)
+    ax.scatter(x, position, s=_dot_area(len(position)), c=colors, linewidths=0)
+    if are_dates:
+        # Dates are long, so only a few of them fit side by side.
         locator = AutoDateLocator(minticks=2, maxticks=5)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return ax
+
+
+def _dot_area(n_points: int) -> float:
+    """Return the area of each dot in a diagnostic picture of so many points."""
+    return float(np.clip(TOTAL_DOT_AREA / n_points, MIN_DOT_AREA, MAX_DOT_AREA))
+
+
+def _group_colors(groups: Array, shape: tuple[int, ...]) -> str | NDArray:
+    """Return the colour of each point's group, or one colour if there are no groups."""
+    if groups is None:
+        return _style.DATA_COLOR
+    labels = one_a_row(groups, shape, "groups")
+    group_indices, _ = pd.factorize(labels, sort=True)
+    return np.take(_style.GROUP_COLORS, group_indices, mode="wrap")
 
 
 def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
@@ -249,7 +161,7 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
     Parameters
     ----------
     estimator : PrincipalCurve
-        A fitted one.
+        Fitted estimator.
     ax : Axes, optional
         Axes to draw on.
 
@@ -268,8 +180,9 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
     >>> ax = plot_convergence(model)
     """
     check_estimator(estimator, PrincipalCurve)
-    ax = _axes(ax, "iteration", "sum of squared distances")
-    ax.plot(to_numpy(estimator.error_history_), ".-", color=DATA_COLOR)
+    errors = to_numpy(estimator.error_history_)
+    ax = _style.labelled_axes(ax, xlabel="iteration", ylabel="sum of squared distances")
+    ax.plot(errors, marker=".", linestyle="-", color=_style.DATA_COLOR)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
@@ -280,7 +193,7 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     Parameters
     ----------
     estimator : PrincipalCurve
-        A fitted one.
+        Fitted estimator.
     ax : Axes, optional
         Axes to draw on.
 
@@ -299,37 +212,67 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     >>> ax = plot_selection(model)
     """
     check_estimator(estimator, PrincipalCurve)
-    table = estimator.candidates_
-    if not table["bandwidth"].size:
+    candidates = estimator.candidates_
+    bandwidths = candidates["bandwidth"]
+    criteria = candidates["criterion"]
+    is_selected = candidates["selected"]
+    if bandwidths.size == 0:
         raise ValueError(
             "Nothing was selected: the start and the bandwidth were given."
         )
-    ax = _axes(ax, "bandwidth", "criterion (higher is better)")
-    # The bandwidths of the chosen route form a line. Any other route is one point.
-    tuned = table["score"] == table["score"][table["selected"]]
-    tuned |= table["penalty"] != 0
-    kinds = sorted(set(zip(table["init"], table["closed"])))
-    for (init, closed), color in zip(kinds, [DATA_COLOR, *PALETTE]):
-        rows = (table["init"] == init) & (table["closed"] == closed)
-        bandwidths, criteria = table["bandwidth"], table["criterion"]
-        tried = np.unique(bandwidths[rows & tuned])
-        best = [criteria[rows & tuned & (bandwidths == q)].max() for q in tried]
-        ax.semilogx(tried, best, color=color)
-        if criteria[rows].max() > criteria.max() - SHOWN:
-            label = f"{init}, {'closed' if closed else 'open'}"
-            marker = "so"[int(closed)]
-            ax.plot(
-                bandwidths[rows], criteria[rows], marker, color=color, ms=4, label=label
-            )
-    chosen = (
-        table["bandwidth"][table["selected"]],
-        table["criterion"][table["selected"]],
+    ax = _style.labelled_axes(
+        ax, xlabel="bandwidth", ylabel="criterion (higher is better)"
     )
+    lowest_shown = criteria.max() - CRITERION_RANGE
+
+    # The bandwidths that were tried on the chosen route are joined by a line. Their
+    # rows have that route's score, or a penalty. Any other route is a single marker.
+    has_selected_score = candidates["score"] == candidates["score"][is_selected]
+    is_tuned = has_selected_score | (candidates["penalty"] != 0)
+
+    kinds_of_start = sorted(set(zip(candidates["init"], candidates["closed"])))
+    for (init, closed), color in zip(kinds_of_start, _style.GROUP_COLORS):
+        rows = (candidates["init"] == init) & (candidates["closed"] == closed)
+        tuned_rows = rows & is_tuned
+        _draw_best_criteria(ax, bandwidths[tuned_rows], criteria[tuned_rows], color)
+        if criteria[rows].max() > lowest_shown:
+            closure = "closed" if closed else "open"
+            ax.plot(
+                bandwidths[rows],
+                criteria[rows],
+                marker="o" if closed else "s",
+                markersize=4,
+                linestyle="",
+                color=color,
+                label=f"{init}, {closure}",
+            )
+
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    top = table["criterion"].max()
-    ax.set_ylim(max(ax.get_ylim()[0], top - SHOWN), None)
-    ax.plot(*chosen, "ko", ms=12, fillstyle="none", label="selected")
-    ax.legend(fontsize=8)
+    bottom, _ = ax.get_ylim()
+    ax.set_ylim(bottom=max(bottom, lowest_shown))
+
+    ax.plot(
+        bandwidths[is_selected],
+        criteria[is_selected],
+        marker="o",
+        markersize=12,
+        fillstyle="none",
+        linestyle="",
+        color="black",
+        label="selected",
+    )
+    ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
     return ax
+
+
+def _draw_best_criteria(
+    ax: Axes, bandwidths: NDArray, criteria: NDArray, color: str
+) -> None:
+    """Join the best criterion at each bandwidth by a line, on a logarithmic axis."""
+    distinct_bandwidths = np.unique(bandwidths)
+    best_criteria = []
+    for bandwidth in distinct_bandwidths:
+        best_criteria.append(criteria[bandwidths == bandwidth].max())
+    ax.semilogx(distinct_bandwidths, best_criteria, color=color)

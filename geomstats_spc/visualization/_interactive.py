@@ -1,7 +1,7 @@
 """A globe that can be turned with the mouse, in plotly.
 
-It draws the same scene as the matplotlib globe. plotly is imported only when it is
-called.
+It draws the same scene as the matplotlib globe does. plotly is optional, so it is
+imported only when a globe is drawn.
 """
 
 import html
@@ -11,16 +11,31 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._graticule import world_graticule
 from geomstats_spc.visualization._items import check_labels
-from geomstats_spc.visualization._scene import (
-    COLORMAP,
-    DATA_COLOR,
-    PALETTE,
-    category_colors,
-    join,
-    make_scene,
-)
-from geomstats_spc.visualization._views import degrees, graticule
+from geomstats_spc.visualization._scene import Scene, join_pieces, make_scene
+from geomstats_spc.visualization._views import to_degrees
+
+#: An opaque ball hides the far side. It lies just inside the sphere, with this radius,
+#: so that it does not hide what is drawn on the near side.
+BALL_RADIUS = 0.995
+#: The colour of the ball, which is nearly white.
+BALL_COLOR = "#f4f4f4"
+#: The mesh of the ball has this many latitudes, one every 6 degrees.
+N_BALL_LATITUDES = 31
+#: The mesh of the ball has this many longitudes, one every 6 degrees.
+N_BALL_LONGITUDES = 61
+#: Only one in this many points of each grid line is kept, to make the figure smaller.
+GRID_STRIDE = 6
+#: The grey of a point that has no category, as in the matplotlib pictures.
+MISSING_CATEGORY_COLOR = "#b3b3b3"
+#: Each axis runs from minus this number to plus it, which just holds the sphere.
+AXIS_LIMIT = 1.02
+#: The camera is this far from the centre of the sphere, in the units of plotly's scene.
+CAMERA_DISTANCE = 1.5
+#: Pointing at a point shows its latitude and longitude, and no name of its trace.
+HOVER_TEMPLATE = "%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>"
 
 
 def plot_interactive_globe(
@@ -45,7 +60,7 @@ def plot_interactive_globe(
     Returns
     -------
     figure : plotly.graph_objects.Figure
-        Call its ``show`` or ``write_html``.
+        The globe. Call its method ``show`` or ``write_html`` to see it.
 
     Examples
     --------
@@ -53,85 +68,138 @@ def plot_interactive_globe(
     >>> X, truth = make_wave()
     >>> figure = plot_interactive_globe(X)
     """
+    go = _import_plotly()
+    scene = make_scene(
+        X, fitted, band=band, color=color, projections=projections, center=center
+    )
+    check_labels(labels, len(scene.curve_paths))
+
+    traces = [_ball_trace()]
+    traces.extend(_line_traces(scene, labels))
+    traces.extend(_point_traces(scene))
+
+    hidden_axis = {"visible": False, "range": [-AXIS_LIMIT, AXIS_LIMIT]}
+    eye_x, eye_y, eye_z = (CAMERA_DISTANCE * scene.center).tolist()
+    layout = go.Layout(
+        scene={
+            "xaxis": hidden_axis,
+            "yaxis": hidden_axis,
+            "zaxis": hidden_axis,
+            "aspectmode": "cube",
+            "camera": {"eye": {"x": eye_x, "y": eye_y, "z": eye_z}},
+        },
+        showlegend=bool(labels) or bool(scene.colors.categories),
+        margin={"l": 0, "r": 0, "t": 0, "b": 0},
+    )
+    return go.Figure(traces, layout)
+
+
+def _import_plotly() -> Any:
+    """Return the module ``plotly.graph_objects``, or say how to install it."""
     try:
         import plotly.graph_objects as go
     except ImportError:
         raise ImportError(
             "The interactive globe needs plotly: pip install plotly"
         ) from None
-    scene = make_scene(X, fitted, band, color, projections, center)
-    check_labels(labels, len(scene.paths))
+    return go
 
-    def line(path: NDArray, color: str, width: float, name: str | None = None) -> Any:
-        style = {"color": color, "width": width}
-        return go.Scatter3d(
-            **_xyz(path),
-            mode="lines",
-            line=style,
-            hoverinfo="skip",
-            name=None if name is None else _as_text(name),
-            showlegend=name is not None,
-        )
 
-    # An opaque ball, just inside the sphere, hides the far side.
-    north, east = np.meshgrid(
-        np.linspace(-0.5, 0.5, 31) * np.pi, np.linspace(0, 2, 61) * np.pi
+def _ball_trace() -> Any:
+    """Return the trace of the opaque ball that hides the far side."""
+    latitude, longitude = np.meshgrid(
+        np.pi * np.linspace(-0.5, 0.5, N_BALL_LATITUDES),
+        np.pi * np.linspace(0, 2, N_BALL_LONGITUDES),
     )
-    ball = np.stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1
+    x = np.cos(latitude) * np.cos(longitude)
+    y = np.cos(latitude) * np.sin(longitude)
+    z = np.sin(latitude)
+
+    go = _import_plotly()
+    return go.Surface(
+        x=BALL_RADIUS * x,
+        y=BALL_RADIUS * y,
+        z=BALL_RADIUS * z,
+        colorscale=[[0, BALL_COLOR], [1, BALL_COLOR]],
+        lighting={"ambient": 0.9, "diffuse": 0.2},
+        showscale=False,
+        hoverinfo="skip",
     )
-    grid = join([path[::6] for _, path in graticule(-scene.center[None], scene.center)])
+
+
+def _line_traces(scene: Scene, labels: list[str] | None) -> list[Any]:
+    """Return the traces of the grid, the projections, the bands and the curves."""
+    grid_lines = world_graticule(scene.center)
+    grid_path = join_pieces(line.path[::GRID_STRIDE] for line in grid_lines)
     traces = [
-        go.Surface(
-            **_xyz(0.995 * ball),
-            colorscale=[[0, "#f4f4f4"], [1, "#f4f4f4"]],
-            lighting={"ambient": 0.9, "diffuse": 0.2},
-            showscale=False,
-            hoverinfo="skip",
-        ),
-        line(grid, "#cccccc", 1),
-        line(scene.projections, "#777777", 2),
+        _line_trace(grid_path, color="#cccccc", width=1),
+        _line_trace(scene.projection_path, color="#777777", width=2),
     ]
-    traces += [
-        line(join(list(edges)), PALETTE[i % len(PALETTE)], 2)
-        for i, edges in enumerate(scene.edges)
-    ]
-    traces += [
-        line(path, PALETTE[i % len(PALETTE)], 6, labels[i] if labels else None)
-        for i, path in enumerate(scene.paths)
-    ]
-    colors = DATA_COLOR if scene.values is None else scene.values
-    parts: list[Any] = [(np.s_[:], colors, None)]
-    if (names := scene.names) and scene.values is not None:
-        parts = [(np.isnan(scene.values), "#b3b3b3", None)]
-        for i, own in enumerate(category_colors(len(names))):
-            parts.append((scene.values == i, own, _as_text(names[i])))
-    traces += [
-        go.Scatter3d(
-            **_xyz(scene.points[rows]),
-            mode="markers",
-            name=name,
-            showlegend=name is not None,
-            marker={"size": 3, "color": own, "colorscale": COLORMAP},
-            customdata=np.column_stack(degrees(scene.points[rows])),
-            hovertemplate="%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>",
-        )
-        for rows, own, name in parts
-    ]
-    axes = {f"{name}axis": {"visible": False, "range": [-1.02, 1.02]} for name in "xyz"}
-    camera = {"eye": dict(zip("xyz", (1.5 * scene.center).tolist()))}
-    layout = go.Layout(
-        scene={**axes, "aspectmode": "cube", "camera": camera},
-        showlegend=bool(labels or names),
-        margin={"l": 0, "r": 0, "t": 0, "b": 0},
+    for index, edges in enumerate(scene.bands):
+        path = join_pieces([edges.left, edges.right])
+        traces.append(_line_trace(path, color=_style.curve_color(index), width=2))
+    for index, path in enumerate(scene.curve_paths):
+        label = labels[index] if labels else None
+        color = _style.curve_color(index)
+        traces.append(_line_trace(path, color=color, width=6, label=label))
+    return traces
+
+
+def _line_trace(path: NDArray, *, color: str, width: float, label: Any = None) -> Any:
+    """Return the trace of a path. It is in the legend if it has a label."""
+    go = _import_plotly()
+    x, y, z = path.T
+    return go.Scatter3d(
+        x=x,
+        y=y,
+        z=z,
+        mode="lines",
+        line={"color": color, "width": width},
+        hoverinfo="skip",
+        name=_escape(label),
+        showlegend=label is not None,
     )
-    return go.Figure(traces, layout)
 
 
-def _as_text(label: Any) -> str:
-    """Escape what plotly would take for HTML or for TeX."""
-    return html.escape(str(label), quote=False).replace("$", "&#36;")
+def _point_traces(scene: Scene) -> list[Any]:
+    """Return one trace of all the points, or one for each category."""
+    values = scene.colors.values
+    categories = scene.colors.categories
+    if values is None:
+        return [_point_trace(scene.points, color=_style.DATA_COLOR)]
+    if not categories:
+        return [_point_trace(scene.points, color=values)]
+
+    without_category = scene.points[np.isnan(values)]
+    traces = [_point_trace(without_category, color=MISSING_CATEGORY_COLOR)]
+    colors = _style.category_colors(len(categories))
+    for index, category in enumerate(categories):
+        members = scene.points[values == index]
+        traces.append(_point_trace(members, color=colors[index], label=category))
+    return traces
 
 
-def _xyz(points: NDArray) -> dict[str, NDArray]:
-    return dict(zip("xyz", np.moveaxis(points, -1, 0)))
+def _point_trace(points: NDArray, *, color: str | NDArray, label: Any = None) -> Any:
+    """Return the trace of some points. It is in the legend if it has a label."""
+    go = _import_plotly()
+    x, y, z = points.T
+    degrees = to_degrees(points)
+    return go.Scatter3d(
+        x=x,
+        y=y,
+        z=z,
+        mode="markers",
+        name=_escape(label),
+        showlegend=label is not None,
+        marker={"size": 3, "color": color, "colorscale": _style.COLORMAP},
+        customdata=np.column_stack([degrees.latitude, degrees.longitude]),
+        hovertemplate=HOVER_TEMPLATE,
+    )
+
+
+def _escape(label: Any) -> str | None:
+    """Return a label as text in which plotly finds no HTML or TeX. None stays None."""
+    if label is None:
+        return None
+    without_html = html.escape(str(label), quote=False)
+    return without_html.replace("$", "&#36;")

@@ -1,177 +1,202 @@
-"""The arguments that pictures share: what was fitted, its labels, and colours.
+"""Read and check the arguments that say what to draw, such as ``fitted`` and ``band``.
 
-A user's ``fitted`` may be an estimator, a curve or a list of them. This module turns it
-into lists of curves, and ``color`` into a value for each point.
+The argument ``fitted`` holds one *item* or a list of items. An item is an estimator, a
+curve, a tree, a confidence region, or a list of these. All the curves of one item are
+drawn in one colour, and share one entry in the legend.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
-from geomstats_spc.geometry._checks import check_finite
-from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree
-from geomstats_spc.learning._time.reading import read_times
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.learning.confidence import ConfidenceRegion
 
-#: Above this number, an even selection of the points is drawn.
-MAX_POINTS = 100_000
+#: The attributes in which estimators, trees and confidence regions keep their curves.
+#: The first of them that an item has is drawn.
+CURVE_ATTRIBUTES = (
+    "curve_",
+    "curves_",
+    "tree_",
+    "branches",
+    "circle_",
+    "nested_spheres_",
+    "outline",
+)
+#: The error for a picture that has neither points nor curves.
+NOTHING_TO_DRAW = "There is nothing to draw: give points or a fitted curve."
+#: The error for an ``X`` that is empty, or that is a single point and no array of them.
+NO_ROWS_OF_POINTS = "X must hold at least one point, with one point in each row."
+
+
+class ItemProjection(NamedTuple):
+    """The projections of some points onto an item."""
+
+    #: The nearest point of the item to each point, shape [n_points, *space.shape].
+    point: NDArray
+    #: Its position on its curve, or its pseudotime on a tree, shape [n_points].
+    position: NDArray
 
 
 def items_of(fitted: Any) -> list[Any]:
-    """Return the things that each get a colour."""
+    """Return the list of items in an argument that holds none, one or several."""
     if fitted is None:
         return []
-    return list(fitted) if _is_list(fitted) else [fitted]
+    if _is_list(fitted):
+        return list(fitted)
+    return [fitted]
+
+
+def bands_of(band: Any) -> list[Band]:
+    """Check the argument ``band``, and return the list of bands in it."""
+    bands = items_of(band)
+    if not all(isinstance(item, Band) for item in bands):
+        raise TypeError("band must be a result of bootstrap_band, or a list of them.")
+    return bands
 
 
 def _is_list(item: Any) -> bool:
+    """Tell whether something is a list or a tuple, other than the tuple `Band`."""
     return isinstance(item, list | tuple) and not isinstance(item, Band)
 
 
 def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
-    """Return the curves of an estimator, a curve, a tree, or a list of these."""
+    """Return all the curves of an item, or of a list of items."""
     if _is_list(item):
-        return [curve for part in item for curve in curves_of(part)]
+        curves = []
+        for part in item:
+            curves.extend(curves_of(part))
+        return curves
     if isinstance(item, GeodesicPolyline | Circle):
         return [item]
     if isinstance(item, Subsphere) and len(item.axis) == 3:
         return [Circle(item.space, item.axis, item.radius)]
-    if hasattr(item, "fit"):
+
+    if _is_estimator(item):
         check_is_fitted(item)
-    if isinstance(item, Subsphere) or getattr(item, "basis_", None) is not None:
+    # Nested spheres have a basis if they were fitted in a subspace of a larger space.
+    has_basis = getattr(item, "basis_", None) is not None
+    if isinstance(item, Subsphere) or has_basis:
         raise ValueError(
             "Only the 2-sphere has subspheres that are curves. In higher dimension, "
             "use plot_scores."
         )
-    parts = "curve_", "curves_", "tree_", "branches", "circle_", "nested_spheres_"
-    for name in *parts, "outline":
+
+    for name in CURVE_ATTRIBUTES:
         if hasattr(item, name):
             return curves_of(getattr(item, name))
-    remedy = " Give a band as band=." * isinstance(item, Band)
-    raise TypeError(
+    message = (
         f"Cannot draw a {type(item).__name__}: give a fitted estimator or a curve."
-        + remedy
     )
+    if isinstance(item, Band):
+        message += " To draw a band, pass it as band=."
+    raise TypeError(message)
+
+
+def _is_estimator(item: Any) -> bool:
+    """Tell whether an item is an estimator."""
+    return hasattr(item, "fit")
 
 
 def region_centers(items: list[Any]) -> NDArray:
-    """Return the fitted centre of each confidence region among the items."""
+    """Return the fitted centre of each confidence region, shape [n_regions, 3]."""
     regions = [item for item in items if isinstance(item, ConfidenceRegion)]
-    return np.reshape([to_numpy(region.circle.center) for region in regions], (-1, 3))
+    centers = [to_numpy(region.circle.center) for region in regions]
+    return np.reshape(centers, (-1, 3))
 
 
-def shown_rows(n_points: int) -> NDArray:
-    """Return the rows to draw."""
-    return np.linspace(0, n_points - 1, min(n_points, MAX_POINTS)).astype(int)
+def project_on_first_item(items: list[Any], points: Array) -> ItemProjection:
+    """Return the projections of points onto the first of the items."""
+    curves = curves_of(items[:1])
+    if len(points) == 0 or not curves:
+        raise ValueError("Positions and projections need both points and a curve.")
+    item = items[0]
+
+    # Nested spheres transform points into scores, which are not positions.
+    if _is_estimator(item) and not hasattr(item, "nested_spheres_"):
+        projected = to_numpy(item.project(points))
+        position = to_numpy(item.transform(points))[:, 0]
+        return ItemProjection(projected, position)
+
+    # A tree without its estimator has no root, so its first tip serves as one.
+    if isinstance(item, GeodesicTree):
+        projected = to_numpy(item.project(points).point)
+        pseudotime = to_numpy(item.dist(item.tips[0], points))
+        return ItemProjection(projected, pseudotime)
+
+    return _project_on_nearest_curve(curves, points)
+
+
+def _project_on_nearest_curve(
+    curves: list[GeodesicPolyline | Circle], points: Array
+) -> ItemProjection:
+    """Return the projection of each point onto the curve that is nearest to it."""
+    projections = [curve.project(points) for curve in curves]
+    # The first two axes of these arrays are [n_curves, n_points].
+    projected = np.array([to_numpy(projection.point) for projection in projections])
+    positions = np.array([to_numpy(projection.position) for projection in projections])
+    distances = np.array([to_numpy(projection.dist) for projection in projections])
+
+    nearest_curve = np.argmin(distances, axis=0)
+    rows = np.arange(len(points))
+    return ItemProjection(
+        point=projected[nearest_curve, rows],
+        position=positions[nearest_curve, rows],
+    )
 
 
 def check_labels(labels: list[str] | None, n_items: int) -> None:
-    """Refuse a legend of the wrong length."""
+    """Refuse a list of labels that does not have one for each item."""
     if labels is not None and len(labels) != n_items:
         raise ValueError(f"labels must hold {n_items} names, one for each item.")
 
 
-def add_legend(ax: Any, handles: list[Any], labels: Any, loc: str = "best") -> None:
-    """Show labels as plain text, even with dollar signs or a leading underscore."""
-    if not handles:
-        return
-    style = {"loc": loc, "fontsize": 8, "ncols": 1 + len(handles) // 16}
-    legend = ax.legend(handles, [" "] * len(handles), **style)
-    for text, label in zip(legend.get_texts(), labels):
-        text.set(text=str(label), parse_math=False, usetex=False)
+def check_estimator(
+    estimator: Any, expected_class: type, *, description: str | None = None
+) -> None:
+    """Refuse anything but a fitted estimator of some class.
+
+    The error names the class, or gives the ``description`` if the class is private.
+    """
+    if description is None:
+        description = expected_class.__name__
+    if not isinstance(estimator, expected_class):
+        raise TypeError(f"Expected a {description}, not {type(estimator).__name__}.")
+    check_is_fitted(estimator)
 
 
-def project_on_first(items: list[Any], points: Array) -> tuple[NDArray, NDArray]:
-    """Return the nearest points on the first item, and how far along it they are."""
-    curves = curves_of(items[:1])
-    if not (len(points) and curves):
-        raise ValueError("Positions and projections need both points and a curve.")
-    item = items[0]
-    if hasattr(item, "fit") and not hasattr(item, "nested_spheres_"):
-        return to_numpy(item.project(points)), to_numpy(item.transform(points))[:, 0]
-    if isinstance(item, GeodesicTree):
-        found = item.project(points)
-        return to_numpy(found.point), to_numpy(item.dist(item.tips[0], points))
-    feet, position, distance = (
-        np.array([to_numpy(part) for part in parts])
-        for parts in zip(*(curve.project(points) for curve in curves))
-    )
-    best = np.argmin(distance, axis=0), np.arange(len(points))
-    return feet[best], position[best]
+def is_two_sphere(space: Any) -> bool:
+    """Tell whether a space is the 2-sphere."""
+    return isinstance(space, Hypersphere) and space.dim == 2
 
 
-def point_values(
-    color: Any, items: list[Any], points: Array, shown: NDArray
-) -> NDArray | None:
-    """Return the numbers by which to colour the rows that are shown."""
-    if color is None:
-        return None
-    if isinstance(color, str) and color not in ("position", "time"):
-        raise ValueError(
-            f'color must be "position", "time" or a value a point; got {color!r}.'
-        )
-    if isinstance(color, str):
-        own = _own_values(color, items, points)
-        if own is None:
-            return project_on_first(items, points[shown])[1]
-        return own[shown]
-    names = category_names(color)
-    values = _codes(color, names) if names else _color_numbers(color)
-    if len(values) != len(points):
-        raise ValueError(f"color must hold {len(points)} values, one for each point.")
-    return values[shown]
+def is_projective_plane(space: Any) -> bool:
+    """Tell whether a space is that of the axes in three dimensions."""
+    return isinstance(space, ProjectiveSpace) and space.dim == 2
 
 
-def category_names(color: Any) -> list[Any]:
-    """Return the categories that ``color`` holds; none if it has numbers or dates."""
-    if color is None or isinstance(color, str):
-        return []
-    if not hasattr(getattr(color, "dtype", None), "categories"):
-        if to_numpy(color).dtype.kind not in "OU":
-            return []
-        color = np.asarray(color, object)
-        # Text is a date only if it is written in full, as clusters may be numbered.
-        kind = pd.api.types.infer_dtype(color[pd.notna(color)])
-        if kind != "string" or pd.Series(color).dropna().str.match(r"\d{4}-\d").all():
-            return []
-    return list(pd.Categorical(color).remove_unused_categories().categories)
+def is_torus(space: Any) -> bool:
+    """Tell whether a space is a product of two circles."""
+    factors = getattr(space, "factors", [])
+    return len(factors) == 2 and all(_is_circle(factor) for factor in factors)
 
 
-def _codes(color: Any, names: list[Any]) -> NDArray:
-    codes = pd.Index(names).get_indexer(np.asarray(color, object))
-    return np.where(codes < 0, np.nan, codes)
+def _is_circle(space: Any) -> bool:
+    """Tell whether a space is the circle of unit vectors in the plane."""
+    return isinstance(space, Hypersphere) and space.shape == (2,)
 
 
-def _color_numbers(color: Array) -> NDArray:
-    if to_numpy(color).dtype.kind in "OmM":
-        return read_times(color).values.ravel()
-    return check_finite(color, "color").ravel()
-
-
-def _own_values(color: str, items: list[Any], points: Array) -> NDArray | None:
-    """Return the times or the positions of a timed fit's own points, if these are."""
-    times = getattr(items[0], "times_", None) if items else None
-    if times is not None and len(times) == len(points):
-        if color == "time":
-            return np.asarray(times)
-        # Other points, or these in another order, would lie further from their feet.
-        geometry, position = geometry_of(items[0].space), items[0].positions_
-        feet = geometry.check(items[0].curve_(position))
-        distance = geometry.dist(geometry.check(points), feet)
-        nearest = to_numpy(items[0].curve_.project(points).dist)
-        if np.median(distance) <= 3 * np.median(nearest) + 1e-9:
-            return to_numpy(position)
-    if color == "time":
-        raise ValueError(
-            'color="time" needs a PrincipalCurve that was fitted to these points with '
-            "times: otherwise give the times themselves as color."
-        )
-    return None
+def distance_label(quantity: str, space: Any) -> str:
+    """Return the axis label of a distance, with its unit if that is the radian."""
+    if isinstance(geometry_of(space), RoundSphere):
+        return f"{quantity} (rad)"
+    return quantity

@@ -1,16 +1,15 @@
-"""What there is to draw on the 2-sphere, whatever draws it.
+"""Collect what there is to draw on the 2-sphere, for matplotlib and plotly alike.
 
-A scene holds the points, lines and bands as unit vectors. The matplotlib and plotly
-pictures both build one from their arguments.
+A *scene* holds the points, curves and bands of a picture as unit vectors. A *path* is
+an array of points that are drawn joined by straight lines. A row of NaN in a path
+interrupts its line, so one path can hold several pieces.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap, Normalize, to_hex
-from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import (
     Array,
@@ -27,191 +26,251 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.bootstrap import Band
+from geomstats_spc.visualization._colors import PointColors, read_colors
 from geomstats_spc.visualization._items import (
-    add_legend,
-    category_names,
+    NOTHING_TO_DRAW,
+    bands_of,
     curves_of,
+    is_two_sphere,
     items_of,
-    point_values,
-    project_on_first,
+    project_on_first_item,
     region_centers,
-    shown_rows,
 )
+from geomstats_spc.visualization._style import rows_to_draw, stride_for
 
-#: Okabe and Ito's colours, which stay distinct with colour blindness.
-PALETTE = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
-DATA_COLOR = "#0072B2"
-BAND_COLOR = "#F4CFB0"
-COLORMAP = "viridis"
+#: The geometry of the unit 2-sphere.
+UNIT_SPHERE = geometry_of(Hypersphere(dim=2))
 #: Geodesics are drawn in straight steps of at most this many radians.
-STEP = 0.01
-#: Above this number, an even selection of the projections is drawn.
-MAX_PROJECTIONS = 2000
-#: The style of the centre of a circle.
-MARK: dict[str, Any] = {"marker": "+", "ls": "", "color": "k", "ms": 5, "zorder": 5}
-GLOBE = geometry_of(Hypersphere(dim=2))
-NOT_A_GLOBE = (
+GEODESIC_STEP = 0.01
+#: Of more points than this, only an even selection is joined to its projections.
+MAX_DRAWN_PROJECTIONS = 2000
+#: The edges of a band are computed at this many evenly spaced positions.
+N_BAND_POSITIONS = 600
+#: The direction of a band at a position is that of the chord between the points of the
+#: curve that are this far before and after it, as a fraction of the curve's length.
+BAND_CHORD_HALF_LENGTH = 0.01
+#: A picture makes room for the parts of curves that are at most this many times as far
+#: from its centre as the furthest point. So a great circle does not dwarf local data.
+CURVE_REACH = 1.1
+#: If the mean of the unit vectors is no longer than this, then they surround the sphere
+#: and the direction of their mean says little.
+GIRDLE_MEAN_LENGTH = 0.2
+#: Such data is seen from the side. This is the tangent of the angle between the line of
+#: sight and the pole of the data, which is about 50 degrees.
+GIRDLE_VIEW_SLANT = 1.2
+#: The error for points or curves of another space.
+NOT_THE_TWO_SPHERE = (
     "Only the 2-sphere can be drawn as a globe or a map. For other spaces, use "
     "plot_tangent, plot_scores or plot_residuals."
 )
 
 
-class Scene(NamedTuple):
-    """Unit vectors to draw. Rows of NaN separate the pieces of a path."""
+class BandEdges(NamedTuple):
+    """The two edges of a band, as seen in the direction of its curve."""
 
+    #: The path of the left edge, shape [N_BAND_POSITIONS, 3].
+    left: NDArray
+    #: The path of the right edge, with its points opposite those of the left.
+    right: NDArray
+
+
+class Scene(NamedTuple):
+    """Everything that a picture of the 2-sphere shows. Arrays have shape [n, 3]."""
+
+    #: The data points that are drawn.
     points: NDArray
-    #: One number for each point, to colour it by.
-    values: NDArray | None
-    #: One path for each fitted object.
-    paths: list[NDArray]
-    projections: NDArray
-    #: The two edges of each band, [2, n, 3].
-    edges: list[NDArray]
-    #: The point to face.
+    #: What decides their colours.
+    colors: PointColors
+    #: One path for each item, with a piece for each of its curves.
+    curve_paths: list[NDArray]
+    #: One path, with a piece from each point to its projection. It may be empty.
+    projection_path: NDArray
+    #: The edges of each band.
+    bands: list[BandEdges]
+    #: The centres of the circles that have a confidence region.
+    circle_centers: NDArray
+    #: The point that the picture faces, shape [3].
     center: NDArray
-    #: The categories that ``values`` counts, if any.
-    names: list[Any]
-    #: The centres of circles that have a confidence region.
-    marks: NDArray
+    #: What must fit into the picture: the points, the centres of circles, and the parts
+    #: of the curves and bands that are near them.
+    content: NDArray
 
     @property
-    def content(self) -> NDArray:
-        """What must fit into the picture: the points, and the curves near them."""
-        lines = np.vstack(
-            [self.points[:0], *self.paths, *(e.reshape(-1, 3) for e in self.edges)]
-        )
-        lines = lines[~np.isnan(lines[:, 0])]
-        if len(self.points):
-            reach = dist(np.vstack([self.points, self.marks]), self.center).max()
-            lines = lines[dist(lines, self.center) <= 1.1 * reach]
-        return np.vstack([self.points, self.marks, lines])
-
-
-def category_colors(count: int) -> list[str]:
-    """Return a colour for each category. They repeat after twenty."""
-    pairs = colormaps["tab20"](np.arange(20).reshape(10, 2).T.ravel())
-    return [to_hex(pairs[i % 20]) for i in range(count)]
-
-
-def point_style(values: NDArray | None, names: list[Any]) -> dict[str, Any]:
-    """Return the colour arguments of ``scatter``, but ``c``. NaN is grey."""
-    if values is None:
-        return {"color": DATA_COLOR}
-    cmap, limits = colormaps[COLORMAP], Normalize(np.nanmin(values), np.nanmax(values))
-    if names:
-        cmap = ListedColormap(category_colors(len(names)))
-        limits = Normalize(-0.5, len(names) - 0.5)
-    cmap = cmap.with_extremes(bad="0.7")
-    return {"cmap": cmap, "norm": limits, "plotnonfinite": True}
-
-
-def legend_of(ax: Any, names: list[Any], lines: Any = (), labels: Any = None) -> None:
-    """Add a legend of any labelled lines, and of the points' categories."""
-    dots = [
-        Line2D([], [], color=c, marker="o", ls="") for c in category_colors(len(names))
-    ]
-    handles = [*(lines if labels else []), *dots]
-    add_legend(
-        ax, handles, [*(labels or []), *names], "best" if names else "upper right"
-    )
-
-
-def marker_and_line(n_points: int) -> tuple[float, float]:
-    """Return the area of a point's marker, and a line width that leaves it visible."""
-    area = float(np.clip(20_000 / max(n_points, 1), 2, 24))
-    return area, 1.2 if n_points else 1.8
-
-
-def bands_of(band: Any) -> list[Band]:
-    """Check the ``band`` of a picture, and return it as a list."""
-    if not all(isinstance(one, Band) for one in items_of(band)):
-        raise TypeError("band must be a result of bootstrap_band, or a list of them.")
-    return items_of(band)
+    def radius(self) -> float:
+        """The greatest angle between the centre and the content, in radians."""
+        return float(dist(self.content, self.center).max())
 
 
 def make_scene(
     X: Array,
     fitted: Any,
-    band: Band | list[Band] | None,
-    color: Any,
-    projections: bool,
-    center: Array,
+    *,
+    band: Band | list[Band] | None = None,
+    color: Any = None,
+    projections: bool = False,
+    center: Array = None,
 ) -> Scene:
-    """Check the arguments that all pictures of the 2-sphere share."""
-    points = np.empty((0, 3)) if X is None else _on_globe(X).reshape(-1, 3)
+    """Check the arguments of `plot_globe`, and return the scene that they describe."""
+    if X is None:
+        all_points = np.empty((0, 3))
+    else:
+        all_points = _check_on_two_sphere(X).reshape(-1, 3)
+
     bands = bands_of(band)
-    items = [one.curve for one in bands] if fitted is None else items_of(fitted)
-    groups = [curves_of(item) for item in items]
-    if not all(is_globe(curve.space) for group in groups for curve in group):
-        raise ValueError(NOT_A_GLOBE)
-    if not len(points) and not any(groups):
-        raise ValueError("There is nothing to draw: give points or a fitted curve.")
+    if fitted is None:
+        items = [one_band.curve for one_band in bands]
+    else:
+        items = items_of(fitted)
+    all_curves = curves_of(items)
+    if not all(is_two_sphere(curve.space) for curve in all_curves):
+        raise ValueError(NOT_THE_TWO_SPHERE)
+    if len(all_points) == 0 and not all_curves:
+        raise ValueError(NOTHING_TO_DRAW)
 
-    shown = shown_rows(len(points))
-    values, lines = point_values(color, items, points, shown), []
+    drawn_rows = rows_to_draw(len(all_points))
+    points = all_points[drawn_rows]
+    colors = read_colors(color, items, all_points, drawn_rows)
     if projections:
-        starts = points[shown[:: 1 + len(shown) // MAX_PROJECTIONS]]
-        pairs = np.stack([starts, project_on_first(items, starts)[0]], axis=1)
-        lines = [Chain(GLOBE, pair, False).dense(STEP) for pair in pairs]
+        projection_path = _projection_path(points, items)
+    else:
+        projection_path = np.empty((0, 3))
 
-    paths = [join([_path(curve) for curve in group]) for group in groups]
-    edges = list(map(band_edges, bands))
-    names, marks = category_names(color), region_centers(items)
-    scene = Scene(
-        points[shown], values, paths, join(lines), edges, points, names, marks
+    curve_paths = [_curve_path(curves_of(item)) for item in items]
+    edges = [band_edges(one_band) for one_band in bands]
+    circle_centers = region_centers(items)
+    line_points = _line_points(curve_paths, edges)
+
+    if center is None:
+        center = _default_center(points, circle_centers, line_points)
+    else:
+        center = check_point(center, size=3, name="center")
+    return Scene(
+        points=points,
+        colors=colors,
+        curve_paths=curve_paths,
+        projection_path=projection_path,
+        bands=edges,
+        circle_centers=circle_centers,
+        center=center,
+        content=_content(points, circle_centers, line_points, center),
     )
-    facing = _facing(scene) if center is None else check_point(center, 3, "center")
-    return scene._replace(center=facing)
 
 
-def join(pieces: list[NDArray]) -> NDArray:
-    """Put pieces into one path, with a row of NaN after each."""
+def join_pieces(pieces: Iterable[NDArray]) -> NDArray:
+    """Return one path that holds all the pieces, with a row of NaN after each."""
     gap = np.full((1, 3), np.nan)
-    return np.vstack([gap[:0], *(part for piece in pieces for part in (piece, gap))])
+    parts = [np.empty((0, 3))]
+    for piece in pieces:
+        parts.append(piece)
+        parts.append(gap)
+    return np.vstack(parts)
 
 
-def is_globe(space: Any) -> bool:
-    """Tell whether a space is the 2-sphere."""
-    return isinstance(space, Hypersphere) and space.dim == 2
+def band_edges(band: Band) -> BandEdges:
+    """Return the edges of a band of directions, or of axes, in three dimensions."""
+    chain = Chain.of(band.curve)
+    position = np.linspace(0, 1, N_BAND_POSITIONS)
+    half_width = np.interp(
+        position,
+        to_numpy(band.position),
+        to_numpy(band.radius),
+        period=1.0 if chain.closed else None,
+    )
+    if is_two_sphere(band.curve.space):
+        # The band's radius is in the units of the metric, and an angle is needed.
+        half_width /= chain.geometry.radius
+    points = _check_on_two_sphere(chain(position))
 
-
-def _on_globe(points: Array) -> NDArray:
-    if np.shape(to_numpy(points))[-1:] > (3,):
-        raise ValueError(NOT_A_GLOBE)
-    return check_points(points, 3, "X")
-
-
-def _path(curve: GeodesicPolyline | Circle) -> NDArray:
-    chain = Chain.of(curve)
-    return chain.dense(STEP * chain.geometry.radius)
-
-
-def band_edges(band: Band) -> NDArray:
-    """Return the two edges, [2, n, 3], of a band of directions or of axes."""
-    chain, known = Chain.of(band.curve), to_numpy(band.position)
-    position = np.linspace(0, 1, 600)
-    period = 1.0 if chain.closed else None
-    radius = np.interp(position, known, to_numpy(band.radius), period=period)
-    if is_globe(band.curve.space):
-        radius /= chain.geometry.radius
-    points = _on_globe(chain(position))
     # A chord, unlike a segment's own tangent, turns smoothly at the vertices.
-    ahead, behind = (
-        chain((position + step) % 1 if chain.closed else np.clip(position + step, 0, 1))
-        for step in (0.01, -0.01)
-    )
+    ahead = _points_at(chain, position + BAND_CHORD_HALF_LENGTH)
+    behind = _points_at(chain, position - BAND_CHORD_HALF_LENGTH)
     chord = chain.geometry.log(ahead, points) - chain.geometry.log(behind, points)
-    side = unit(np.cross(points, chord))
-    return np.stack([travel(points, side, radius), travel(points, side, -radius)])
-
-
-def _facing(scene: Scene) -> NDArray:
-    """Return the direction of the data or, if it girdles the sphere, a slanted view."""
-    points = scene.points if len(scene.points) else scene.content
-    mean = (points.mean(axis=0) + scene.marks.sum(axis=0)) / (1 + len(scene.marks))
-    if norm(mean) > 0.2:
-        return unit(mean)
-    normal, _, widest = np.linalg.eigh(points.T @ points)[1].T
-    return unit(
-        np.copysign(1, normal[2]) * normal + np.copysign(1.2, widest @ mean) * widest
+    leftward = unit(np.cross(points, chord))
+    return BandEdges(
+        left=travel(points, leftward, half_width),
+        right=travel(points, leftward, -half_width),
     )
+
+
+def _points_at(chain: Chain, position: NDArray) -> NDArray:
+    """Return the points at positions, which wrap round a loop or stop at an end."""
+    if chain.closed:
+        return chain(position % 1)
+    return chain(np.clip(position, 0, 1))
+
+
+def _check_on_two_sphere(points: Array) -> NDArray:
+    """Return a checked copy of points, and refuse those of any other space."""
+    shape = to_numpy(points).shape
+    if shape and shape[-1] > 3:
+        raise ValueError(NOT_THE_TWO_SPHERE)
+    return check_points(points, size=3, name="X")
+
+
+def _curve_path(curves: list[GeodesicPolyline | Circle]) -> NDArray:
+    """Return a path with one piece for each of some curves."""
+    pieces = []
+    for curve in curves:
+        chain = Chain.of(curve)
+        step = GEODESIC_STEP * chain.geometry.radius
+        pieces.append(chain.dense(step))
+    return join_pieces(pieces)
+
+
+def _projection_path(points: NDArray, items: list[Any]) -> NDArray:
+    """Return a path of the geodesics from points to their projections."""
+    stride = stride_for(len(points), MAX_DRAWN_PROJECTIONS)
+    starts = points[::stride]
+    ends = project_on_first_item(items, starts).point
+    pieces = []
+    for start, end in zip(starts, ends):
+        geodesic = Chain(UNIT_SPHERE, np.stack([start, end]), closed=False)
+        pieces.append(geodesic.dense(GEODESIC_STEP))
+    return join_pieces(pieces)
+
+
+def _line_points(curve_paths: list[NDArray], bands: list[BandEdges]) -> NDArray:
+    """Return all the points of the curves and of the bands' edges, without NaN."""
+    paths = [np.empty((0, 3)), *curve_paths]
+    for edges in bands:
+        paths.append(edges.left)
+        paths.append(edges.right)
+    rows = np.vstack(paths)
+    is_gap = np.isnan(rows[:, 0])
+    return rows[~is_gap]
+
+
+def _content(
+    points: NDArray, circle_centers: NDArray, line_points: NDArray, center: NDArray
+) -> NDArray:
+    """Return the points that must fit into a picture. See `Scene.content`."""
+    markers = np.vstack([points, circle_centers])
+    if len(points) == 0:
+        return np.vstack([markers, line_points])
+    reach = CURVE_REACH * dist(markers, center).max()
+    is_near = dist(line_points, center) <= reach
+    return np.vstack([markers, line_points[is_near]])
+
+
+def _default_center(
+    points: NDArray, circle_centers: NDArray, line_points: NDArray
+) -> NDArray:
+    """Return the point to face: the middle of the data, or else of the lines."""
+    subject = points
+    if len(points) == 0:
+        subject = np.vstack([circle_centers, line_points])
+
+    # The centre of each circle counts as much as all the points together.
+    total = subject.mean(axis=0) + circle_centers.sum(axis=0)
+    mean = total / (1 + len(circle_centers))
+    if norm(mean) > GIRDLE_MEAN_LENGTH:
+        return unit(mean)
+
+    # The points surround the sphere. Look at them from the northern side of their
+    # plane, tilted along their axis of greatest spread and towards their mean.
+    _, principal_axes = np.linalg.eigh(subject.T @ subject)
+    pole = principal_axes[:, 0]
+    widest_axis = principal_axes[:, -1]
+    northern_pole = np.copysign(1, pole[2]) * pole
+    tilt = np.copysign(GIRDLE_VIEW_SLANT, widest_axis @ mean) * widest_axis
+    return unit(northern_pole + tilt)

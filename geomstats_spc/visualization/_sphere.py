@@ -1,9 +1,9 @@
 """Globes and maps of the 2-sphere, in matplotlib.
 
-Both turn their arguments into a scene, choose a view that faces it, and draw it.
+Both pictures turn their arguments into a scene (see ``_scene``), choose a view that
+faces it (see ``_views``), draw the grid, and then draw the scene.
 """
 
-from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,26 +11,47 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
 from geomstats_spc.learning.bootstrap import Band
-from geomstats_spc.visualization import _views as views
-from geomstats_spc.visualization._items import check_labels
-from geomstats_spc.visualization._scene import (
-    MARK,
-    PALETTE,
-    Scene,
-    legend_of,
-    make_scene,
-    marker_and_line,
-    point_style,
+from geomstats_spc.visualization import _style, _views
+from geomstats_spc.visualization._colors import scatter_colors
+from geomstats_spc.visualization._graticule import (
+    GridLine,
+    label_grid_lines,
+    local_graticule,
+    world_graticule,
 )
+from geomstats_spc.visualization._items import check_labels
+from geomstats_spc.visualization._scene import BandEdges, Scene, make_scene
+from geomstats_spc.visualization._views import View
 
-#: Opacity of the far side of a globe.
-FADED = 0.18
-#: Data within this many radians of its centre gets a local picture.
-GLOBE_ZOOM, MAP_ZOOM = 0.6, 1.5
+#: A globe zooms in on content that lies within this many radians of its centre.
+GLOBE_ZOOM_RADIUS = 0.6
+#: A map zooms in on content within this many radians, which is nearly a hemisphere.
+MAP_ZOOM_RADIUS = 1.5
+#: The axes are this many times as large as the outline of the whole sphere.
+OUTLINE_MARGIN = 1.03
+#: The outline is drawn through this many points, one for each degree.
+N_OUTLINE_POINTS = 361
+#: Zoomed axes reach this fraction of the content's extent to each side of its middle.
+#: One half would leave no margin.
+ZOOM_HALF_EXTENT = 0.58
+#: They reach this much further still, so that a single point gets axes of some size.
+ZOOM_MIN_HALF_EXTENT = 1e-9
+#: The longer side of zoomed axes is at most this many times the shorter.
+ZOOM_MAX_ASPECT_RATIO = 2
+#: The opacity of the points on the near side of a globe, and on a map.
+NEAR_SIDE_OPACITY = 0.9
+#: The opacity of all that is on the far side of a globe.
+FAR_SIDE_OPACITY = 0.18
+#: A band is filled with a mixture of this share of white and the colour of its curve.
+BAND_WHITENESS = 0.7
+#: A piece of a band that is wider than this many radians is large even if it crosses no
+#: seam. So the size at which a piece is left out grows in proportion from here on.
+NARROW_BAND_WIDTH = 0.05
 
 
 def plot_globe(
@@ -55,7 +76,8 @@ def plot_globe(
         may itself be a list of curves. A `ConfidenceRegion` is drawn as its ellipse,
         with a cross at the fitted centre.
     band : Band or list, optional
-        Results of `bootstrap_band`. Several take the colours of ``fitted`` in turn.
+        Results of `bootstrap_band`. The first band takes the colour of the first item
+        of ``fitted``, the second that of the second, and so on.
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
         times that it was fitted with, by any numbers or dates, or by categories, which
@@ -83,15 +105,25 @@ def plot_globe(
     >>> plot_globe(X, color=truth[:, 2], ax=Figure().add_subplot())
     <Axes: >
     """
-    scene = make_scene(X, fitted, band, color, projections, center)
-    ax = ax or plt.subplots(figsize=(5.5, 5.5))[1]
+    scene = make_scene(
+        X, fitted, band=band, color=color, projections=projections, center=center
+    )
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5.5, 5.5))
+
     if ax.name == "3d":
-        view = views.View(lambda points: points, eye=scene.center)
-        _face(ax, scene)
+        view = _views.three_dimensional_view(scene.center)
+        _prepare_3d_axes(ax, scene.center)
+    elif is_local(scene):
+        view = _views.orthographic_view(scene.center)
+        _draw_local_grid(ax, view, scene)
     else:
-        view = views.orthographic(scene.center)
-        _backdrop(ax, view, scene, None if is_local(scene) else (1, 1))
-    return _draw(ax, view, scene, labels)
+        view = _views.orthographic_view(scene.center)
+        _draw_outline(ax, _views.GLOBE_HALF_AXES)
+        _draw_grid_lines(ax, view, world_graticule(scene.center))
+
+    _draw_scene(ax, view, scene, labels)
+    return ax
 
 
 def plot_map(
@@ -115,7 +147,7 @@ def plot_map(
     X, fitted, band, color, projections, labels, center : optional
         As for `plot_globe`.
     ax : Axes, optional
-        Axes to draw on. Those of cartopy keep their own projection.
+        Axes to draw on. If they are cartopy's, then their projection is used.
 
     Returns
     -------
@@ -128,126 +160,189 @@ def plot_map(
     >>> X, truth = make_wave()
     >>> ax = plot_map(X, color=truth[:, 2])
     """
-    scene = make_scene(X, fitted, band, color, projections, center)
-    ax = ax or plt.subplots(figsize=(9, 5))[1]
-    if hasattr(ax, "projection"):
-        return _draw(ax, views.cartopy_view(ax), scene, labels)
-    if dist(scene.content, scene.center).max() < MAP_ZOOM:
-        view, whole = views.azimuthal(scene.center), None
+    scene = make_scene(
+        X, fitted, band=band, color=color, projections=projections, center=center
+    )
+    if ax is None:
+        _, ax = plt.subplots(figsize=(9, 5))
+
+    is_cartopy = hasattr(ax, "projection")
+    if is_cartopy:
+        view = _views.cartopy_view(ax)
+    elif scene.radius < MAP_ZOOM_RADIUS:
+        view = _views.azimuthal_view(scene.center)
+        _draw_local_grid(ax, view, scene)
     else:
-        middle = float(views.degrees(scene.center)[1])
-        view = views.hammer(
-            views.least_cut_meridian(scene.content) if center is None else middle
-        )
-        whole = (8**0.5, 2**0.5)
-    _backdrop(ax, view, scene, whole)
-    return _draw(ax, view, scene, labels)
+        if center is None:
+            central_longitude = _views.best_central_longitude(scene.content)
+        else:
+            central_longitude = float(_views.to_degrees(scene.center).longitude)
+        view = _views.hammer_view(central_longitude)
+        _draw_world_grid(ax, view, scene)
+
+    _draw_scene(ax, view, scene, labels)
+    return ax
 
 
 def is_local(scene: Scene) -> bool:
     """Tell whether a globe would be zoomed so far that it looks like a map."""
-    return bool(dist(scene.content, scene.center).max() < GLOBE_ZOOM)
+    return scene.radius < GLOBE_ZOOM_RADIUS
 
 
-def _face(ax: Any, scene: Scene) -> None:
-    """Turn three-dimensional axes to the data; outline the sphere in empty ones."""
+def _prepare_3d_axes(ax: Any, center: NDArray) -> None:
+    """Turn 3-D axes to face a point. If they are empty, draw the sphere's grid."""
     if not ax.has_data():
-        for _, line in views.graticule(-scene.center[None], scene.center):
-            ax.plot(*line.T, color=views.GRID_COLOR, lw=0.5)
+        for line in world_graticule(center):
+            ax.plot(*line.path.T, color=_style.GRID_COLOR, linewidth=0.5)
         ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), box_aspect=(1, 1, 1))
-    ax.view_init(*map(float, views.degrees(scene.center)))
+
+    degrees = _views.to_degrees(center)
+    ax.view_init(elev=float(degrees.latitude), azim=float(degrees.longitude))
+    # Use the layers that the scene sets, and not matplotlib's estimate of the depth.
     ax.computed_zorder = False
 
 
-def _backdrop(
-    ax: Axes, view: views.View, scene: Scene, whole: tuple[float, float] | None
-) -> None:
-    """Set the limits, and draw the graticule with its labels."""
-    views.frame(ax, view, scene.content, whole)
-    reach = -scene.center[None] if whole else scene.content
-    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    placed: list[NDArray] = []
-    for label, line in views.graticule(reach, scene.center):
-        ax.plot(*_sides(view, line)[0].T, color=views.GRID_COLOR, lw=0.5, zorder=0)
-        if whole and view.eye is not None:
-            continue
-        # Label a world map's meridians on the equator, other lines at the margin.
-        xy = (view.to_axes(line) - low) / (high - low)
-        inside = xy[(np.abs(xy - 0.5) < [0.46, 0.48]).all(axis=1)]
-        if len(inside):
-            row = len(inside) // 2 if whole else 0
-            spot = inside[np.argmin(inside[:, 0]) if np.ptp(line[:, 2]) == 0 else row]
-            if all(norm(spot - other) > 0.11 for other in placed):
-                placed.append(spot)
-                style: Any = {"size": 7, "c": "0.4", "ha": "center", "va": "center"}
-                ax.annotate(
-                    label, tuple(spot), xycoords="axes fraction", zorder=1, **style
-                )
+def _draw_local_grid(ax: Axes, view: View, scene: Scene) -> None:
+    """Zoom the axes to the content of a scene, and draw a labelled grid on them."""
+    xy = view.to_axes(scene.content)
+    middle = (xy.max(axis=0) + xy.min(axis=0)) / 2
+    half_size = ZOOM_HALF_EXTENT * np.ptp(xy, axis=0) + ZOOM_MIN_HALF_EXTENT
+    half_size = np.maximum(half_size, half_size.max() / ZOOM_MAX_ASPECT_RATIO)
+    _set_limits(ax, middle - half_size, middle + half_size)
+
+    lines = local_graticule(scene.center, scene.radius)
+    _draw_grid_lines(ax, view, lines)
+    label_grid_lines(ax, view, lines, is_world_map=False)
 
 
-def _sides(view: views.View, path: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the near and the far part of a path, broken wherever it jumps."""
-    xy = view.to_axes(path)
-    far = np.zeros(len(path), bool) if view.eye is None else path @ view.eye < 0
-    jumps = 1 + np.flatnonzero(norm(np.diff(xy, axis=0)) > view.jump)
-    near_part, far_part = (
-        np.insert(np.where(hidden[:, None], np.nan, xy), jumps, np.nan, axis=0)
-        for hidden in (far, ~far)
-    )
-    return near_part, far_part
+def _draw_world_grid(ax: Axes, view: View, scene: Scene) -> None:
+    """Draw the outline and the labelled grid of Hammer's map."""
+    _draw_outline(ax, _views.HAMMER_HALF_AXES)
+    lines = world_graticule(scene.center)
+    _draw_grid_lines(ax, view, lines)
+    label_grid_lines(ax, view, lines, is_world_map=True)
 
 
-def _draw(ax: Any, view: views.View, scene: Scene, labels: list[str] | None) -> Axes:
-    check_labels(labels, len(scene.paths))
+def _draw_outline(ax: Axes, half_axes: tuple[float, float]) -> None:
+    """Draw the ellipse that bounds the whole sphere, and fit the axes round it."""
+    half_width, half_height = half_axes
+    angle = np.linspace(0, 2 * np.pi, N_OUTLINE_POINTS)
+    x = half_width * np.cos(angle)
+    y = half_height * np.sin(angle)
+    ax.plot(x, y, color="0.5", linewidth=0.8)
 
-    def line(path: NDArray, label: str | None = None, **style: Any) -> Any:
-        near, far = _sides(view, path)
-        (drawn,) = ax.plot(*near.T, label=label, **style)
-        if not np.isnan(far).all():
-            ax.plot(*far.T, **(style | {"alpha": FADED, "zorder": 1}))
-        return drawn
-
-    for i, edges in enumerate(scene.edges):
-        _draw_band(ax, view, edges, PALETTE[i % len(PALETTE)])
-    if scene.projections.size:
-        line(scene.projections, color="0.45", lw=0.6, zorder=2)
-    if scene.marks.size:
-        line(scene.marks, **MARK)
-    size, width = marker_and_line(len(scene.points))
-    lines = [
-        line(path, labels[i] if labels else None, color=color, lw=width, zorder=4)
-        for i, (path, color) in enumerate(zip(scene.paths, cycle(PALETTE)))
-    ]
-
-    if len(scene.points):
-        far = np.zeros(len(scene.points), bool)
-        if view.eye is not None:
-            far = scene.points @ view.eye < 0
-        style: dict[str, Any] = {"s": size, "linewidths": 0}
-        if ax.name == "3d":
-            style["depthshade"] = False
-        style |= point_style(scene.values, scene.names)
-        for side, alpha, order in (far, FADED, 1), (~far, 0.9, 3):
-            values = None if scene.values is None else scene.values[side]
-            xy = view.to_axes(scene.points[side])
-            ax.scatter(*xy.T, c=values, alpha=alpha, zorder=order, **style)
-    legend_of(ax, scene.names, lines, labels)
-    return ax
+    upper_right = OUTLINE_MARGIN * np.array(half_axes)
+    _set_limits(ax, -upper_right, upper_right)
+    ax.set_axis_off()
 
 
-def _draw_band(ax: Any, view: views.View, edges: NDArray, color: str) -> None:
-    """Fill the near side of a band, one quadrilateral a step."""
-    left, right = edges
-    corners = np.stack([left[:-1], left[1:], right[1:], right[:-1]], axis=1)
-    if view.eye is not None:
-        corners = corners[(corners @ view.eye >= 0).all(axis=1)]
-    quads = view.to_axes(corners)
-    # The limit grows with the band, whose own width is no jump.
-    limit = view.jump * max(1, 20 * dist(left, right).max())
-    quads = quads[norm(np.ptp(quads, axis=1)) <= limit]
-    pale = 0.7 + 0.3 * np.array(to_rgb(color))
-    style: dict[str, Any] = {"color": pale, "lw": 0.5, "zorder": 2}
+def _set_limits(ax: Axes, lower_left: NDArray, upper_right: NDArray) -> None:
+    """Show the rectangle between two corners, with equal scales and without ticks."""
+    left, bottom = lower_left
+    right, top = upper_right
+    ax.set(aspect="equal", xticks=[], yticks=[])
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def _draw_grid_lines(ax: Axes, view: View, lines: list[GridLine]) -> None:
+    """Draw the near side of some parallels and meridians."""
+    for line in lines:
+        x, y = view.near_part(line.path).T
+        ax.plot(x, y, **_style.GRID_STYLE)
+
+
+def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) -> None:
+    """Draw the bands, projections, curves and points of a scene, and its legend."""
+    check_labels(labels, len(scene.curve_paths))
+
+    for index, edges in enumerate(scene.bands):
+        _draw_band(ax, view, edges, _style.curve_color(index))
+    if len(scene.projection_path) > 0:
+        _draw_path(
+            ax,
+            view,
+            scene.projection_path,
+            color="0.45",
+            linewidth=0.6,
+            zorder=_style.BAND_ZORDER,
+        )
+    if len(scene.circle_centers) > 0:
+        _draw_path(ax, view, scene.circle_centers, **_style.CENTER_STYLE)
+
+    lines = []
+    for index, path in enumerate(scene.curve_paths):
+        line = _draw_path(
+            ax,
+            view,
+            path,
+            label=labels[index] if labels else None,
+            color=_style.curve_color(index),
+            linewidth=_style.curve_width(len(scene.points)),
+            zorder=_style.CURVE_ZORDER,
+        )
+        lines.append(line)
+
+    if len(scene.points) > 0:
+        _draw_points(ax, view, scene)
+    _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+
+
+def _draw_path(
+    ax: Axes, view: View, path: NDArray, *, label: str | None = None, **style: Any
+) -> Line2D:
+    """Draw a path, faded on the far side, and return the line of its near side."""
+    near_part = view.near_part(path)
+    (near_line,) = ax.plot(*near_part.T, label=label, **style)
+
+    far_part = view.far_part(path)
+    if not np.isnan(far_part).all():
+        fading = {"alpha": FAR_SIDE_OPACITY, "zorder": _style.BACKGROUND_ZORDER}
+        far_style = style | fading
+        ax.plot(*far_part.T, **far_style)
+    return near_line
+
+
+def _draw_points(ax: Any, view: View, scene: Scene) -> None:
+    """Draw the points of the far side, faded, and then those of the near side."""
+    style: dict[str, Any] = {
+        "s": _style.marker_area(len(scene.points)),
+        "linewidths": 0,
+    }
     if ax.name == "3d":
-        ax.add_collection3d(Poly3DCollection(quads, **style))
+        style["depthshade"] = False
+
+    def draw(rows: NDArray, opacity: float, zorder: int) -> None:
+        coordinates = view.to_axes(scene.points[rows])
+        colors = scatter_colors(scene.colors, rows)
+        ax.scatter(*coordinates.T, alpha=opacity, zorder=zorder, **colors, **style)
+
+    is_far = view.is_far(scene.points)
+    draw(is_far, FAR_SIDE_OPACITY, _style.BACKGROUND_ZORDER)
+    draw(~is_far, NEAR_SIDE_OPACITY, _style.POINT_ZORDER)
+
+
+def _draw_band(ax: Any, view: View, edges: BandEdges, color: str) -> None:
+    """Fill the near side of a band, with a quadrilateral for each step along it."""
+    # The corners have the shape [n_quadrilaterals, 4, 3].
+    corners = np.stack(
+        [edges.left[:-1], edges.left[1:], edges.right[1:], edges.right[:-1]], axis=1
+    )
+    has_far_corner = view.is_far(corners).any(axis=1)
+    quadrilaterals = view.to_axes(corners[~has_far_corner])
+
+    # Leave out those that cross a seam, as they would span the map.
+    band_width = dist(edges.left, edges.right).max()
+    max_size = view.max_step * max(1, band_width / NARROW_BAND_WIDTH)
+    sizes = norm(np.ptp(quadrilaterals, axis=1))
+    quadrilaterals = quadrilaterals[sizes <= max_size]
+
+    pale_color = BAND_WHITENESS + (1 - BAND_WHITENESS) * np.array(to_rgb(color))
+    style: dict[str, Any] = {
+        "color": pale_color,
+        "linewidth": 0.5,
+        "zorder": _style.BAND_ZORDER,
+    }
+    if ax.name == "3d":
+        ax.add_collection3d(Poly3DCollection(quadrilaterals, **style))
     else:
-        ax.add_collection(PolyCollection(list(quads), **style))
+        ax.add_collection(PolyCollection(list(quadrilaterals), **style))

@@ -1,33 +1,44 @@
-"""Whole figures of a fit, with the pictures that suit its space.
+"""Whole figures of a fit, made of the single pictures that suit its space."""
 
-They take points and a fitted estimator, and lay out the single pictures of this
-package. The command saves them.
-"""
-
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import tidy_label
-from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.learning.comparison import Comparison
+from geomstats_spc.geometry._arrays import Array
 from geomstats_spc.learning.principal_curve import PrincipalCurve
-from geomstats_spc.visualization import _flat
-from geomstats_spc.visualization._diagnostics import check_estimator, plot_times
-from geomstats_spc.visualization._items import curves_of, items_of, region_centers
-from geomstats_spc.visualization._scene import (
-    BAND_COLOR,
-    GLOBE,
-    category_colors,
-    is_globe,
-    make_scene,
+from geomstats_spc.visualization._diagnostics import plot_times
+from geomstats_spc.visualization._flat import plot_tangent, plot_torus
+from geomstats_spc.visualization._items import (
+    check_estimator,
+    curves_of,
+    is_projective_plane,
+    is_torus,
+    is_two_sphere,
+    items_of,
+    region_centers,
 )
+from geomstats_spc.visualization._scene import UNIT_SPHERE, make_scene
 from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
+from geomstats_spc.visualization._stereonet import plot_stereonet
+
+#: The width and height of each panel of `plot_alternatives`, in inches.
+ALTERNATIVE_PANEL_SIZE = 4
+
+
+class _SummaryPanels(NamedTuple):
+    """The figure of `plot_summary`, and its panels from left to right."""
+
+    figure: Figure
+    #: The panel of the globe, if there is one.
+    globe: Axes | None
+    #: The panel of the map, or of whichever flat picture suits the space.
+    flat: Axes
+    #: The panel of the positions against the times, if there is one.
+    times: Axes | None
 
 
 def plot_summary(
@@ -40,22 +51,24 @@ def plot_summary(
 ) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
-    The 2-sphere gets a map, and a globe too unless the area is small. A torus gets its
-    square, axes their net, and any other space its tangent coordinates.
+    The 2-sphere is drawn as a map, and also as a globe unless the area is small. A
+    torus is drawn as a square, axes on a stereonet, and any other space in its tangent
+    coordinates.
 
     Parameters
     ----------
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     fitted : estimator
-        A fitted one.
+        Fitted estimator.
     title : str
         Title of the figure.
     times : array-like, shape=[n_samples], optional
-        Those of a `PrincipalCurve`'s points. A last panel shows their positions against
-        them.
+        The times of a `PrincipalCurve`'s training points. If they are given, then a
+        last panel shows the position of each point against its time.
     frame : {"enu", "ned"}, optional
-        Adds a stereonet of the 2-sphere, with its axes as for `plot_stereonet`.
+        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
+        and z point, as for `plot_stereonet`.
 
     Returns
     -------
@@ -71,29 +84,48 @@ def plot_summary(
     >>> model = PrincipalCurve(Hypersphere(dim=2)).fit(X)
     >>> figure = plot_summary(X, model, title="A wave")
     """
-    curves = curves_of(items_of(fitted))
-    timed = [] if times is None else [1.2]
-    plot = _flat_picture(curves[0].space if curves else GLOBE.space, frame)
-    if plot is plot_map and not is_local(
-        make_scene(X, fitted, None, None, False, None)
-    ):
-        figure = Figure(figsize=(12 + 4 * len(timed), 4.6), layout="constrained")
-        globe, flat, *rest = figure.subplots(
-            1, 2 + len(timed), width_ratios=[1, 1.8, *timed]
-        )
-        plot_globe(X, fitted, ax=globe)
-    else:
-        figure = Figure(figsize=(6.4 + 5 * len(timed), 5.2), layout="constrained")
-        flat, *rest = figure.subplots(1, 1 + len(timed), squeeze=False)[0]
-    with_region = len(region_centers(items_of(fitted))) == 1 == len(curves) - 1
-    labels = ["circle", "confidence region of its centre"] if with_region else None
-    plot(X, fitted, color="position", labels=labels, ax=flat)
-    if rest:
-        plot_times(fitted, times, ax=rest[0])
-    label = "pseudotime" if hasattr(fitted, "tree_") else "position"
-    figure.colorbar(flat.collections[-1], ax=flat, label=label, shrink=0.7)
+    items = items_of(fitted)
+    curves = curves_of(items)
+    space = curves[0].space if curves else UNIT_SPHERE.space
+    plot_flat = flat_picture_for(space, frame)
+
+    with_globe = plot_flat is plot_map and not is_local(make_scene(X, fitted))
+    panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
+    if panels.globe is not None:
+        plot_globe(X, fitted, ax=panels.globe)
+
+    labels = None
+    is_circle_with_region = len(curves) == 2 and len(region_centers(items)) == 1
+    if is_circle_with_region:
+        labels = ["circle", "confidence region of its centre"]
+    plot_flat(X, fitted, color="position", labels=labels, ax=panels.flat)
+    if panels.times is not None:
+        plot_times(fitted, times, ax=panels.times)
+
+    drawn_points = panels.flat.collections[-1]
+    color_label = "pseudotime" if hasattr(fitted, "tree_") else "position"
+    figure = panels.figure
+    figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
     figure.suptitle(title, parse_math=False, usetex=False)
     return figure
+
+
+def _summary_panels(*, with_globe: bool, with_times: bool) -> _SummaryPanels:
+    """Return an empty figure with a flat panel, and with the others that are wanted."""
+    if with_globe and with_times:
+        figure = Figure(figsize=(16, 4.6), layout="constrained")
+        globe, flat, times = figure.subplots(ncols=3, width_ratios=[1, 1.8, 1.2])
+        return _SummaryPanels(figure, globe, flat, times)
+    if with_globe:
+        figure = Figure(figsize=(12, 4.6), layout="constrained")
+        globe, flat = figure.subplots(ncols=2, width_ratios=[1, 1.8])
+        return _SummaryPanels(figure, globe, flat, times=None)
+    if with_times:
+        figure = Figure(figsize=(11.4, 5.2), layout="constrained")
+        flat, times = figure.subplots(ncols=2)
+        return _SummaryPanels(figure, globe=None, flat=flat, times=times)
+    figure = Figure(figsize=(6.4, 5.2), layout="constrained")
+    return _SummaryPanels(figure, globe=None, flat=figure.subplots(), times=None)
 
 
 def plot_alternatives(
@@ -106,11 +138,12 @@ def plot_alternatives(
     Parameters
     ----------
     estimator : PrincipalCurve
-        A fitted one.
+        Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     frame : {"enu", "ned"}, optional
-        Adds a stereonet of the 2-sphere, with its axes as for `plot_stereonet`.
+        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
+        and z point, as for `plot_stereonet`.
 
     Returns
     -------
@@ -127,84 +160,29 @@ def plot_alternatives(
     >>> figure = plot_alternatives(model, X)
     """
     check_estimator(estimator, PrincipalCurve)
-    curves = [estimator.curve_, *estimator.alternatives_]
-    names = ["curve_", *(f"alternatives_[{i}]" for i in range(len(curves) - 1))]
-    figure = plt.figure(figsize=(4 * len(curves), 4), layout="constrained")
-    panels = figure.subplots(1, len(curves), squeeze=False)
-    plot = _flat_picture(estimator.space, frame)
-    for ax, curve, name in zip(panels[0], curves, names):
-        plot(X, curve, color="position", ax=ax)
-        ax.set_title(f"{name}: {'closed' if curve.closed else 'open'}")
+    curves = {"curve_": estimator.curve_}
+    for index, alternative in enumerate(estimator.alternatives_):
+        curves[f"alternatives_[{index}]"] = alternative
+
+    width = ALTERNATIVE_PANEL_SIZE * len(curves)
+    figure = plt.figure(figsize=(width, ALTERNATIVE_PANEL_SIZE), layout="constrained")
+    panels = figure.subplots(ncols=len(curves), squeeze=False).ravel()
+    plot_flat = flat_picture_for(estimator.space, frame)
+    for ax, (name, curve) in zip(panels, curves.items()):
+        plot_flat(X, curve, color="position", ax=ax)
+        closure = "closed" if curve.closed else "open"
+        ax.set_title(f"{name}: {closure}")
     return figure
 
 
-def plot_comparison(
-    comparison: Comparison, X: Array, labels: Array, *, frame: str | None = None
-) -> Figure:
-    """Draw each set with its curve, and the gap between the curves.
-
-    The stretches in which the sets differ are shaded in both panels.
-
-    Parameters
-    ----------
-    comparison : Comparison
-        The result of `compare_curves`.
-    X, labels : array-like
-        The points and their sets, as they were given to it.
-    frame : {"enu", "ned"}, optional
-        Draws the 2-sphere as a stereonet, with its axes as for `plot_stereonet`.
-
-    Returns
-    -------
-    figure : Figure
-        A new figure.
-
-    Examples
-    --------
-    >>> from geomstats.geometry.hypersphere import Hypersphere
-    >>> from geomstats_spc import PrincipalCircle, compare_curves
-    >>> from geomstats_spc.datasets import make_circle
-    >>> X, labels = make_circle(100)[0], ["even", "odd"] * 50
-    >>> result = compare_curves(PrincipalCircle(Hypersphere(dim=2)), X, labels)
-    >>> figure = plot_comparison(result, X, labels)
-    """
-    if not isinstance(comparison, Comparison):
-        raise TypeError("comparison must be a result of compare_curves.")
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
-    curve, own = comparison.curve, list(comparison.curves.values())
-    position, half = to_numpy(comparison.position), 0.5 / len(comparison.position)
-    half *= np.ptp(position)
-    spans = [(a - half, b + half) for a, b in comparison.stretches]
-    paths = [curve(np.linspace(*span).clip(0, 1)) for span in spans]
-    shaded = [GeodesicPolyline(curve.space, path) for path in paths]
-    names = [tidy_label(label) for label in np.asarray(labels, object).ravel()]
-    sets = pd.Categorical(names, categories=list(comparison.curves))
-    _flat_picture(curve.space, frame)(X, [*own, shaded], color=sets, ax=left)
-    # Each curve takes the colour of its points. Any dashed far side is left as it is.
-    drawn = [line for line in left.lines if line.zorder == 4 and line.get_ls() == "-"]
-    for line, color in zip(drawn, category_colors(len(own))):
-        line.set(color=color, lw=1.8)
-    drawn[-1].set(color=BAND_COLOR, lw=14, zorder=1, solid_capstyle="butt")
-    right.plot(position, to_numpy(comparison.gap), color="k")
-    for i, span in enumerate(spans):
-        label = (
-            None if i else f"differs ({comparison.level:.0%}, all positions at once)"
-        )
-        right.axvspan(*span, color=BAND_COLOR, lw=0, label=label)
-    if spans:
-        right.legend(fontsize=8)
-    unit = " (rad)" * (is_globe(curve.space) or _flat.is_axial(curve.space))
-    right.set(xlabel="position", ylabel=f"gap between the curves{unit}", ylim=(0, None))
-    right.set_title(
-        f"same curve: p = {comparison.p_value:.3g}; "
-        f"same spread along it: p = {comparison.shift_p_value:.3g}"
-    )
-    return figure
-
-
-def _flat_picture(space: Any, frame: str | None) -> Any:
-    if frame or _flat.is_axial(space):
-        return partial(_flat.plot_stereonet, frame=frame or "enu")
-    if is_globe(space):
+def flat_picture_for(space: Any, frame: str | None) -> Callable[..., Axes]:
+    """Return the function that draws a space flat. A ``frame`` asks for a stereonet."""
+    if frame:
+        return partial(plot_stereonet, frame=frame)
+    if is_projective_plane(space):
+        return plot_stereonet
+    if is_two_sphere(space):
         return plot_map
-    return _flat.plot_torus if _flat.is_torus(space) else _flat.plot_tangent
+    if is_torus(space):
+        return plot_torus
+    return plot_tangent

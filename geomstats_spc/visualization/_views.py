@@ -1,135 +1,170 @@
-"""Map projections, and their lines of latitude and longitude.
+"""Map projections of the 2-sphere.
 
-A view maps the unit vectors of a scene to the plane. The globes and maps draw through
-one.
+A *view* turns unit vectors into the coordinates of some matplotlib axes. It also knows
+which points are on the far side of a globe, and where a map is cut open. The cut is
+called its *seam*.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from geomstats_spc.geometry._arrays import NDArray, dist, to_numpy
-from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
+from geomstats_spc.geometry._arrays import NDArray, norm, to_numpy
+from geomstats_spc.geometry.coordinates import to_latlon
 
-GRID_COLOR = "0.82"
+#: The half-width and half-height of the whole sphere in the orthographic view.
+GLOBE_HALF_AXES = (1.0, 1.0)
+#: The half-width and half-height of the whole sphere on Hammer's map.
+HAMMER_HALF_AXES = (8**0.5, 2**0.5)
+#: On the azimuthal map, whose radius is 2, a longer step than this crosses the seam.
+AZIMUTHAL_MAX_STEP = 0.5
+#: On Hammer's map, a longer step than this crosses the seam.
+HAMMER_MAX_STEP = 0.1
+#: On a map of cartopy, a step crosses a seam if fewer than this many span its width.
+CARTOPY_MIN_STEPS_ACROSS = 20
+#: The azimuthal map divides by 1 + cos(angle from its centre). That is kept above this
+#: number, as it is zero at the antipode.
+AZIMUTHAL_MIN_DENOMINATOR = 1e-9
+#: To place the seam of a world map, points are counted in bins of this many degrees.
+SEAM_BIN_DEGREES = 5
+#: A point counts against a seam with a weight that falls by a factor of e in this many
+#: bins, so that the seam keeps some distance from the data.
+SEAM_DECAY_BINS = 2
+
+
+class LatLon(NamedTuple):
+    """The coordinates of some points, in degrees."""
+
+    latitude: NDArray
+    longitude: NDArray
 
 
 class View(NamedTuple):
     """A map from unit vectors to the coordinates of some axes."""
 
+    #: The map itself, from shape [..., 3] to [..., 2], or to [..., 3] for 3-D axes.
     to_axes: Callable[[NDArray], NDArray]
-    #: The direction of the viewer, if there is a far side.
-    eye: NDArray | None = None
-    #: A step longer than this jumps across a seam of the map, and is not drawn.
-    jump: float = np.inf
+    #: The direction of the viewer of a globe. It is None on a map, which hides nothing.
+    viewer: NDArray | None = None
+    #: A step that is longer than this on the axes crosses a seam, and is not drawn.
+    max_step: float = np.inf
+
+    def is_far(self, points: NDArray) -> NDArray:
+        """Tell for each point whether it is on the far side of the globe."""
+        if self.viewer is None:
+            return np.zeros(points.shape[:-1], dtype=bool)
+        return points @ self.viewer < 0
+
+    def near_part(self, path: NDArray) -> NDArray:
+        """Return a path on the axes, with NaN on the far side and at each seam."""
+        return self._visible_part(path, is_hidden=self.is_far(path))
+
+    def far_part(self, path: NDArray) -> NDArray:
+        """Return a path on the axes, with NaN on the near side and at each seam."""
+        return self._visible_part(path, is_hidden=~self.is_far(path))
+
+    def _visible_part(self, path: NDArray, is_hidden: NDArray) -> NDArray:
+        """Return a path on the axes, with NaN in the hidden rows and at each seam."""
+        coordinates = self.to_axes(path)
+        step_lengths = norm(np.diff(coordinates, axis=0))
+        rows_after_seam = 1 + np.flatnonzero(step_lengths > self.max_step)
+        visible = np.where(is_hidden[:, None], np.nan, coordinates)
+        return np.insert(visible, rows_after_seam, np.nan, axis=0)
 
 
-def degrees(points: NDArray) -> tuple[NDArray, NDArray]:
-    """Return latitude and longitude, letting the NaN between pieces through."""
-    gap = np.where(np.isnan(points[..., 0]), np.nan, 0)
-    latitude, longitude = to_latlon(np.nan_to_num(points, nan=3**-0.5))
-    return to_numpy(latitude) + gap, to_numpy(longitude) + gap
+def to_degrees(points: NDArray) -> LatLon:
+    """Return the latitudes and longitudes of unit vectors, and NaN for rows of NaN."""
+    # to_latlon refuses NaN, so those rows are first replaced by some unit vector.
+    is_gap = np.isnan(points[..., 0])
+    filled = np.nan_to_num(points, nan=1 / np.sqrt(3))
+    latitude, longitude = to_latlon(filled)
+    return LatLon(
+        latitude=np.where(is_gap, np.nan, to_numpy(latitude)),
+        longitude=np.where(is_gap, np.nan, to_numpy(longitude)),
+    )
 
 
 def _east_and_north(center: NDArray) -> NDArray:
+    """Return the directions east and north at a point, as columns, shape [3, 2]."""
     longitude = np.arctan2(center[1], center[0])
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
-    return np.column_stack([east, np.cross(center, east)])
+    north = np.cross(center, east)
+    return np.column_stack([east, north])
 
 
-def orthographic(center: NDArray) -> View:
+def three_dimensional_view(center: NDArray) -> View:
+    """Return the view for 3-D axes that face a point. They do their own projecting."""
+    return View(to_axes=lambda points: points, viewer=center)
+
+
+def orthographic_view(center: NDArray) -> View:
     """Return the view of the globe from far above a point, with north up."""
-    return View(lambda points: points @ _east_and_north(center), eye=center)
+    directions = _east_and_north(center)
+    return View(to_axes=lambda points: points @ directions, viewer=center)
 
 
-def azimuthal(center: NDArray) -> View:
+def azimuthal_view(center: NDArray) -> View:
     """Return Lambert's equal-area map round a point. It has no seam near that point."""
+    directions = _east_and_north(center)
 
     def to_axes(points: NDArray) -> NDArray:
-        stretch = np.sqrt(2 / np.maximum(1 + points @ center, 1e-9))
-        return stretch[..., None] * (points @ _east_and_north(center))
+        denominator = np.maximum(1 + points @ center, AZIMUTHAL_MIN_DENOMINATOR)
+        scale = np.sqrt(2 / denominator)
+        return scale[..., None] * (points @ directions)
 
-    return View(to_axes, jump=0.5)
+    return View(to_axes, max_step=AZIMUTHAL_MAX_STEP)
 
 
-def hammer(middle: float) -> View:
+def hammer_view(central_longitude: float) -> View:
     """Return Hammer's equal-area world map round a meridian. Its poles are points."""
 
     def to_axes(points: NDArray) -> NDArray:
-        latitude, longitude = degrees(points)
-        north = np.radians(latitude)
-        half = np.radians((longitude - middle + 180) % 360 - 180) / 2
-        stretch = np.sqrt(2 / (1 + np.cos(north) * np.cos(half)))
-        xy = np.stack([2 * np.cos(north) * np.sin(half), np.sin(north)], axis=-1)
-        return stretch[..., None] * xy
+        degrees = to_degrees(points)
+        latitude = np.radians(degrees.latitude)
+        longitude = np.radians(wrap_longitude(degrees.longitude - central_longitude))
+        x = 2 * np.cos(latitude) * np.sin(longitude / 2)
+        y = np.sin(latitude)
+        scale = np.sqrt(2 / (1 + np.cos(latitude) * np.cos(longitude / 2)))
+        return scale[..., None] * np.stack([x, y], axis=-1)
 
-    return View(to_axes, jump=0.1)
+    return View(to_axes, max_step=HAMMER_MAX_STEP)
 
 
 def cartopy_view(ax: Any) -> View:
-    """Return the projection of cartopy axes."""
+    """Return the view that uses the projection of cartopy's axes."""
+    projection = ax.projection
 
     def to_axes(points: NDArray) -> NDArray:
-        latitude, longitude = degrees(points.reshape(-1, 3))
-        xy = ax.projection.transform_points(
-            ax.projection.as_geodetic(), longitude, latitude
+        degrees = to_degrees(points.reshape(-1, 3))
+        xyz = projection.transform_points(
+            projection.as_geodetic(), degrees.longitude, degrees.latitude
         )
-        return np.where(np.isfinite(xy), xy, np.nan)[:, :2].reshape(
-            *points.shape[:-1], 2
-        )
+        xy = xyz[:, :2]
+        # A point that the projection cannot show has infinite coordinates.
+        xy = np.where(np.isfinite(xy), xy, np.nan)
+        return xy.reshape(*points.shape[:-1], 2)
 
-    return View(to_axes, jump=np.ptp(ax.projection.x_limits) / 20)
-
-
-def least_cut_meridian(points: NDArray) -> float:
-    """Return the longitude opposite the one with the fewest points near it."""
-    counts = np.histogram(degrees(points)[1], 72, (-180, 180))[0]
-    trial = np.arange(72)
-    apart = np.abs((trial[:, None] - trial + 36) % 72 - 36)
-    return float(5 * np.argmin(np.exp(-apart / 2) @ counts) + 2.5)
+    width = np.ptp(projection.x_limits)
+    return View(to_axes, max_step=width / CARTOPY_MIN_STEPS_ACROSS)
 
 
-def graticule(content: NDArray, center: NDArray) -> Iterator[tuple[str, NDArray]]:
-    """Yield labelled parallels and meridians, at a spacing that suits the content."""
-    reach = np.degrees(min(2.5 * dist(content, center).max() + 1e-7, np.pi))
-    latitude, longitude = map(float, degrees(center))
-    south, north = max(latitude - reach, -90), min(latitude + reach, 90)
-    span = min(180, reach / np.cos(np.radians(max(-south, north))))
-    west, east = longitude - span, longitude + span
-    locator = MaxNLocator(12, steps=[1, 1.5, 2, 3, 5, 10])
-    parallels = (
-        locator.tick_values(south, north) if reach < 90 else np.arange(-60, 61, 30)
-    )
-    meridians = locator.tick_values(west, east) if span < 180 else np.arange(0, 360, 30)
-    for value in (value for value in parallels if abs(value) < 90):
-        line = from_latlon(value, np.linspace(west, east, 721))
-        yield _label(value, "NS"), to_numpy(line)
-    for value in meridians:
-        line = from_latlon(np.linspace(south, north, 361), value)
-        yield _label((value + 180) % 360 - 180, "EW"), to_numpy(line)
+def wrap_longitude(longitude: Any) -> Any:
+    """Return the same longitudes from -180 to 180 degrees."""
+    return (longitude + 180) % 360 - 180
 
 
-def _label(value: float, letters: str) -> str:
-    value = round(float(value), 8)
-    return f"{abs(value):.9g}°{'' if abs(value) in (0, 180) else letters[value < 0]}"
+def best_central_longitude(points: NDArray) -> float:
+    """Return the centre of the world map whose seam has the fewest points near it."""
+    n_bins = 360 // SEAM_BIN_DEGREES
+    longitudes = to_degrees(points).longitude
+    counts, bin_edges = np.histogram(longitudes, bins=n_bins, range=(-180, 180))
 
+    # The number of bins between each two, the shorter way round.
+    bins = np.arange(n_bins)
+    bins_apart = np.abs(bins[:, None] - bins)
+    bins_apart = np.minimum(bins_apart, n_bins - bins_apart)
+    crowding = np.exp(-bins_apart / SEAM_DECAY_BINS) @ counts
 
-def frame(
-    ax: Axes, view: View, content: NDArray, whole: tuple[float, float] | None
-) -> None:
-    """Show the whole sphere, whose half-axes are given, or else zoom to the content."""
-    ax.set(aspect="equal", xticks=[], yticks=[])
-    if whole:
-        turn = np.linspace(0, 2 * np.pi, 361)
-        ax.plot(whole[0] * np.cos(turn), whole[1] * np.sin(turn), color="0.5", lw=0.8)
-        middle, half = np.zeros(2), 1.03 * np.array(whole)
-        ax.set_axis_off()
-    else:
-        xy = view.to_axes(content)
-        middle, half = (xy.max(0) + xy.min(0)) / 2, 0.58 * np.ptp(xy, axis=0) + 1e-9
-        half = np.maximum(half, half.max() / 2)
-    low, high = middle - half, middle + half
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    seam_longitude = bin_edges[np.argmin(crowding)] + SEAM_BIN_DEGREES / 2
+    return float(seam_longitude + 180)

@@ -1,0 +1,139 @@
+"""The figure of `compare_curves`: the sets with their curves, and the gap between them.
+
+A *set* is the points that have the same label. A *stretch* is an interval of positions
+in which the curves of the sets differ.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._checks import tidy_label
+from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.learning.comparison import Comparison
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._items import is_projective_plane, is_two_sphere
+from geomstats_spc.visualization._summary import flat_picture_for
+
+#: The shading of a stretch follows the curve through this many points.
+N_SHADING_POINTS = 50
+#: That shading is a line of this width, in typographic points.
+SHADING_WIDTH = 14
+
+
+def plot_comparison(
+    comparison: Comparison, X: Array, labels: Array, *, frame: str | None = None
+) -> Figure:
+    """Draw each set with its curve, and the gap between the curves.
+
+    The stretches in which the sets differ are shaded in both panels.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `compare_curves`.
+    X, labels : array-like
+        The points and their labels, as they were given to `compare_curves`.
+    frame : {"enu", "ned"}, optional
+        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
+        and z point, as for `plot_stereonet`.
+
+    Returns
+    -------
+    figure : Figure
+        A new figure.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalCircle, compare_curves
+    >>> from geomstats_spc.datasets import make_circle
+    >>> X, labels = make_circle(100)[0], ["even", "odd"] * 50
+    >>> result = compare_curves(PrincipalCircle(Hypersphere(dim=2)), X, labels)
+    >>> figure = plot_comparison(result, X, labels)
+    """
+    if not isinstance(comparison, Comparison):
+        raise TypeError("comparison must be a result of compare_curves.")
+    figure, (sets_ax, gap_ax) = plt.subplots(
+        ncols=2, figsize=(11, 4.6), layout="constrained"
+    )
+    stretches = _shaded_stretches(comparison)
+    _draw_sets(sets_ax, comparison, X, labels, stretches, frame)
+    _draw_gap(gap_ax, comparison, stretches)
+    return figure
+
+
+def _shaded_stretches(comparison: Comparison) -> list[tuple[float, float]]:
+    """Return the first and last position of each stretch, widened by half a step.
+
+    Without that margin, a stretch of a single position would not be visible.
+    """
+    position = to_numpy(comparison.position)
+    margin = 0.5 * np.ptp(position) / len(position)
+    return [(first - margin, last + margin) for first, last in comparison.stretches]
+
+
+def _draw_sets(
+    ax: Axes,
+    comparison: Comparison,
+    X: Array,
+    labels: Array,
+    stretches: list[tuple[float, float]],
+    frame: str | None,
+) -> None:
+    """Draw each set and its curve in one colour, over the shaded stretches."""
+    common_curve = comparison.curve
+    shading = []
+    for first, last in stretches:
+        position = np.linspace(first, last, N_SHADING_POINTS).clip(0, 1)
+        shading.append(GeodesicPolyline(common_curve.space, common_curve(position)))
+
+    tidy_labels = [tidy_label(label) for label in np.asarray(labels, object).ravel()]
+    sets = pd.Categorical(tidy_labels, categories=list(comparison.curves))
+    set_curves = list(comparison.curves.values())
+    plot_flat = flat_picture_for(common_curve.space, frame)
+    plot_flat(X, [*set_curves, shading], color=sets, ax=ax)
+
+    # The picture drew one solid line for each set, and a last one for the shading. They
+    # are restyled here. The dashed parts of a stereonet are left as they are.
+    solid_lines = []
+    for line in ax.lines:
+        if line.get_zorder() == _style.CURVE_ZORDER and line.get_linestyle() == "-":
+            solid_lines.append(line)
+    *set_lines, shading_line = solid_lines
+    for line, color in zip(set_lines, _style.category_colors(len(set_curves))):
+        line.set(color=color, linewidth=_style.THICK_CURVE_WIDTH)
+    shading_line.set(
+        color=_style.SHADE_COLOR,
+        linewidth=SHADING_WIDTH,
+        solid_capstyle="butt",
+        zorder=_style.BACKGROUND_ZORDER,
+    )
+
+
+def _draw_gap(
+    ax: Axes, comparison: Comparison, stretches: list[tuple[float, float]]
+) -> None:
+    """Draw the gap against the position, with the stretches and the p-values."""
+    ax.plot(to_numpy(comparison.position), to_numpy(comparison.gap), color="black")
+    shaded_areas = [
+        ax.axvspan(first, last, color=_style.SHADE_COLOR, linewidth=0)
+        for first, last in stretches
+    ]
+    if shaded_areas:
+        label = f"differs ({comparison.level:.0%}, all positions at once)"
+        shaded_areas[0].set_label(label)
+        ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
+
+    ylabel = "gap between the curves"
+    space = comparison.curve.space
+    if is_two_sphere(space) or is_projective_plane(space):
+        ylabel += " (rad)"
+    ax.set(xlabel="position", ylabel=ylabel, ylim=(0, None))
+    ax.set_title(
+        f"same curve: p = {comparison.p_value:.3g}; "
+        f"same spread along it: p = {comparison.shift_p_value:.3g}"
+    )

@@ -1,0 +1,195 @@
+"""Collect and draw the points and curves of any space, given a map to the plane.
+
+The tangent picture, the torus and the stereonet differ only in that map and in their
+frames. Here a point is a *row*: its coordinates, flattened as a `Geometry` holds them.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._colors import PointColors, read_colors, scatter_colors
+from geomstats_spc.visualization._items import (
+    NOTHING_TO_DRAW,
+    check_labels,
+    curves_of,
+    items_of,
+)
+
+#: A curve is drawn in at least this many straight steps.
+MIN_CURVE_STEPS = 1500
+#: A step that is longer than this fraction of a curve's extent on the axes is taken to
+#: wrap round the edge of the picture, and is not drawn.
+WRAP_STEP_FRACTION = 0.25
+#: An open marker is a filled one with a white dot on it, of this fraction of its area.
+HOLE_AREA_FRACTION = 0.4
+#: The white dots lie above the points and below the curves.
+HOLE_ZORDER = _style.POINT_ZORDER + 0.5
+
+#: A function of rows, shape [n_rows, size], that returns something for each of them.
+RowFunction = Callable[[NDArray], NDArray]
+
+
+class FlatScene(NamedTuple):
+    """The points and curves of a picture of any space."""
+
+    #: The geometry of the space.
+    geometry: Geometry
+    #: The data points that are drawn, shape [n_points, geometry.size].
+    points: NDArray
+    #: What decides their colours.
+    colors: PointColors
+    #: For each item, and for each of its curves, closely spaced rows along that curve.
+    curve_paths: list[list[NDArray]]
+
+
+def make_flat_scene(X: Array, fitted: Any, *, space: Any, color: Any) -> FlatScene:
+    """Check the arguments of `plot_tangent`, and return the scene they describe."""
+    items = items_of(fitted)
+    all_curves = curves_of(items)
+    if X is None and not all_curves:
+        raise ValueError(NOTHING_TO_DRAW)
+    geometry = geometry_of(_common_space(all_curves, space))
+
+    if X is None:
+        all_points = np.empty((0, geometry.size))
+    else:
+        all_points = geometry.check(X, "X").reshape(-1, geometry.size)
+    drawn_rows = _style.rows_to_draw(len(all_points))
+    colors = read_colors(color, items, geometry.export(all_points), drawn_rows)
+
+    curve_paths = []
+    for item in items:
+        curve_paths.append([_dense_path(curve) for curve in curves_of(item)])
+    return FlatScene(geometry, all_points[drawn_rows], colors, curve_paths)
+
+
+def _common_space(curves: list[Any], given_space: Any) -> Any:
+    """Return the one space of the curves and of the argument ``space``, if given."""
+    spaces = [curve.space for curve in curves]
+    if given_space is not None:
+        spaces.append(given_space)
+    if not spaces:
+        raise ValueError("Without a curve, give the space that the points lie in.")
+    kinds = {(type(space), space.shape) for space in spaces}
+    if len(kinds) > 1:
+        raise ValueError("The curves and the points must all lie in one space.")
+    return spaces[0]
+
+
+def _dense_path(curve: Any) -> NDArray:
+    """Return closely spaced rows along a curve, which include all its vertices."""
+    chain = Chain.of(curve)
+    step = chain.length / MIN_CURVE_STEPS + TINY
+    return chain.dense(step)
+
+
+def break_at_wraps(xy: NDArray) -> NDArray:
+    """Return a line with a row of NaN wherever it wraps round, and at its end."""
+    return np.insert(xy, _break_rows(xy), np.nan, axis=0)
+
+
+def _break_rows(xy: NDArray) -> NDArray:
+    """Return the index of each row that follows a wrap, and then the number of rows."""
+    step_lengths = norm(np.diff(xy, axis=0))
+    extent = np.ptp(xy, axis=0).max()
+    rows_after_wrap = 1 + np.flatnonzero(step_lengths > WRAP_STEP_FRACTION * extent)
+    return np.append(rows_after_wrap, len(xy))
+
+
+def draw_flat_scene(
+    ax: Axes | None,
+    scene: FlatScene,
+    to_axes: RowFunction,
+    labels: list[str] | None,
+    *,
+    is_behind: RowFunction | None = None,
+) -> Axes:
+    """Draw a scene on the given axes, or on new ones, and return them.
+
+    ``to_axes`` returns the x and y of each row. If ``is_behind`` is given, then the
+    rows for which it is true are drawn with open markers and dashed lines.
+    """
+    check_labels(labels, len(scene.curve_paths))
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5.5, 5.5), layout="constrained")
+
+    lines = []
+    for index, paths in enumerate(scene.curve_paths):
+        line = _draw_paths(
+            ax,
+            paths,
+            to_axes,
+            is_behind,
+            label=labels[index] if labels else None,
+            color=_style.curve_color(index),
+            linewidth=_style.curve_width(len(scene.points)),
+            zorder=_style.CURVE_ZORDER,
+        )
+        lines.append(line)
+
+    if len(scene.points) > 0:
+        _draw_points(ax, scene, to_axes, is_behind)
+    _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    return ax
+
+
+def _draw_paths(
+    ax: Axes,
+    paths: list[NDArray],
+    to_axes: RowFunction,
+    is_behind: RowFunction | None,
+    *,
+    label: str | None,
+    **style: Any,
+) -> Line2D:
+    """Draw the paths of one item, dashed where behind, and return the solid line."""
+    xy_pieces = [np.empty((0, 2))]
+    dashed_pieces = [np.empty(0, dtype=bool)]
+    for path in paths:
+        xy = to_axes(path)
+        if is_behind is None:
+            dashed = np.zeros(len(path), dtype=bool)
+        else:
+            dashed = is_behind(path)
+        break_rows = _break_rows(xy)
+        xy_pieces.append(np.insert(xy, break_rows, np.nan, axis=0))
+        dashed_pieces.append(np.insert(dashed, break_rows, values=False))
+    x, y = np.vstack(xy_pieces).T
+    is_dashed = np.concatenate(dashed_pieces)
+
+    solid_y = np.where(is_dashed, np.nan, y)
+    (solid_line,) = ax.plot(x, solid_y, label=label, **style)
+    if is_dashed.any():
+        dashed_y = np.where(is_dashed, y, np.nan)
+        ax.plot(x, dashed_y, linestyle="--", **style)
+    return solid_line
+
+
+def _draw_points(
+    ax: Axes, scene: FlatScene, to_axes: RowFunction, is_behind: RowFunction | None
+) -> None:
+    """Draw the points of a scene, with open markers for those that are behind."""
+    x, y = to_axes(scene.points).T
+    area = _style.marker_area(len(scene.points))
+    # The points are drawn last, since a colour bar is made from the last collection.
+    if is_behind is not None:
+        is_open = is_behind(scene.points)
+        ax.scatter(
+            x[is_open],
+            y[is_open],
+            s=HOLE_AREA_FRACTION * area,
+            c="white",
+            linewidths=0,
+            zorder=HOLE_ZORDER,
+        )
+    colors = scatter_colors(scene.colors)
+    ax.scatter(x, y, s=area, linewidths=0, zorder=_style.POINT_ZORDER, **colors)

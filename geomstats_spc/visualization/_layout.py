@@ -1,0 +1,135 @@
+"""Draw a tree or a curve on the user's own 2-D layout of the points, such as a UMAP.
+
+The layout gives coordinates only to the points. So each place of the tree is drawn at a
+weighted mean of the points that project near it.
+"""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray
+from geomstats_spc.geometry._checks import check_finite
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.learning._core.kernels import biweight
+from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_tree import PrincipalTree
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._items import check_estimator
+from geomstats_spc.visualization._trees import (
+    PointsOnTree,
+    draw_colored_points,
+    locate_on_tree,
+)
+
+#: Each branch is drawn in this many straight steps.
+N_BRANCH_STEPS = 30
+#: The window of each mean has a half-width of this fraction of the tree's length.
+WINDOW_FRACTION = 0.04
+#: Where the points are sparse, the window is widened to hold at least this many.
+MIN_WINDOW_POINTS = 10
+#: It is then this many times as wide as it must be, as its edge has no weight.
+WINDOW_WIDENING = 1.5
+#: The means use an even selection of at most this many points.
+MAX_AVERAGED_POINTS = 5000
+
+
+def plot_layout(
+    estimator: PrincipalTree | PrincipalCurve,
+    X: Array,
+    layout: Array,
+    *,
+    color: Any = "position",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a tree or a curve on your own 2-D layout of the points, such as a UMAP.
+
+    Each place of the tree is drawn at the mean of the points that project near it. A
+    star marks the root, or position 0.
+
+    Parameters
+    ----------
+    estimator : PrincipalTree or PrincipalCurve
+        Fitted estimator.
+    X : array-like, shape=[n_samples, space.shape]
+        Points of the space.
+    layout : array-like, shape=[n_samples, 2]
+        The coordinates at which to draw each point.
+    color : "position" or array-like, shape=[n_samples]
+        Colour the points by their pseudotime, or by any numbers, dates or categories.
+    ax : Axes, optional
+        Axes to draw on. By default a new figure is made, which gets a colour bar if
+        ``color`` is "position".
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import PrincipalTree
+    >>> from geomstats_spc.datasets import make_tree
+    >>> X, truth = make_tree(200, n_tips=3)
+    >>> model = PrincipalTree(Hypersphere(dim=2)).fit(X)
+    >>> ax = plot_layout(model, X, X[:, :2])
+    """
+    is_curve = isinstance(estimator, PrincipalCurve)
+    check_estimator(estimator, PrincipalCurve if is_curve else PrincipalTree)
+    located = locate_on_tree(estimator, X)
+    n_points = len(located.places.edge)
+    xy = check_finite(layout, "layout")
+    if xy.shape != (n_points, 2):
+        raise ValueError(
+            f"layout must have shape ({n_points}, 2), a row for each point of X; "
+            f"got {xy.shape}."
+        )
+
+    is_new_figure = ax is None
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5.5, 5), layout="constrained")
+    _draw_tree(ax, located, xy)
+    draw_colored_points(ax, xy, estimator, X, color)
+
+    is_colored_by_position = isinstance(color, str) and color == "position"
+    if is_new_figure and is_colored_by_position:
+        drawn_points = ax.collections[-1]
+        label = "position" if is_curve else "pseudotime"
+        ax.figure.colorbar(drawn_points, label=label, shrink=0.7)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def _draw_tree(ax: Axes, located: PointsOnTree, xy: NDArray) -> None:
+    """Draw each branch as a line on the layout ``xy``, and the root as a star."""
+    color = _style.curve_color(0)
+    for branch, length in enumerate(located.tree.graph.lengths):
+        along = np.linspace(0, length, N_BRANCH_STEPS + 1)
+        places = Places(edge=np.full(len(along), branch), along=along)
+        x, y = _layout_coordinates(places, located, xy).T
+        ax.plot(x, y, color=color)
+
+    root_x, root_y = _layout_coordinates(located.root, located, xy).T
+    ax.plot(root_x, root_y, marker="*", markersize=14, linestyle="", color=color)
+
+
+def _layout_coordinates(places: Places, located: PointsOnTree, xy: NDArray) -> NDArray:
+    """Return the mean ``xy`` of the points near each place, shape [n_places, 2]."""
+    tree = located.tree
+    stride = _style.stride_for(len(xy), MAX_AVERAGED_POINTS)
+    rows = np.arange(0, len(xy), stride)
+
+    # These are distances along the tree, of shape [n_places, n_rows].
+    distances = tree.graph.table(places, located.places.take(rows))
+    is_loop = tree.chains[0].closed
+    if is_loop:
+        distances = np.minimum(distances, tree.length - distances)
+
+    nearest_distances = np.sort(distances, axis=1)[:, :MIN_WINDOW_POINTS]
+    min_half_width = WINDOW_WIDENING * nearest_distances.max(axis=1, keepdims=True)
+    half_width = np.maximum(WINDOW_FRACTION * tree.length, min_half_width) + TINY
+    weights = biweight(distances / half_width)
+    return weights @ xy[rows] / weights.sum(axis=1, keepdims=True)

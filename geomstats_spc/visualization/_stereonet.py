@@ -1,0 +1,173 @@
+"""The stereonet of geology: an equal-area picture of the lower hemisphere.
+
+The *trend* of a line is its compass direction, and its *plunge* is its angle below the
+horizontal. The net is a disc of radius 1. Its rim holds the horizontal lines, and its
+centre is straight down.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry.projective_space import ProjectiveSpace
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._flat_scene import (
+    RowFunction,
+    break_at_wraps,
+    draw_flat_scene,
+    make_flat_scene,
+)
+from geomstats_spc.visualization._items import (
+    bands_of,
+    is_projective_plane,
+    is_two_sphere,
+    items_of,
+    region_centers,
+)
+from geomstats_spc.visualization._scene import band_edges
+
+#: For each ``frame``, the columns of a vector that hold its east and north components.
+EAST_AND_NORTH_COLUMNS = {"enu": [0, 1], "ned": [1, 0]}
+#: The net has a circle at each of these plunges, in degrees.
+GRID_PLUNGES = (30, 60)
+#: The net has a diameter every so many degrees.
+GRID_DIAMETER_SPACING = 30
+#: Each circle of the net is drawn through this many points, one for each degree.
+N_CIRCLE_POINTS = 361
+#: The letters of the compass, with their angles in degrees anticlockwise from east.
+COMPASS_ANGLES = {"E": 0, "N": 90, "W": 180, "S": 270}
+#: The letters are written at this distance from the centre, just outside the rim.
+COMPASS_RADIUS = 1.07
+#: The axes reach this far from the centre, which leaves room for the letters.
+AXES_RADIUS = 1.13
+#: The dark grey of the rim and of the letters.
+RIM_COLOR = "0.4"
+
+
+def plot_stereonet(
+    X: Array = None,
+    fitted: Any = None,
+    *,
+    color: Any = None,
+    labels: list[str] | None = None,
+    frame: str = "enu",
+    band: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw axes or directions on an equal-area, lower-hemisphere net.
+
+    The view is from above, with north at the top. An axis of ``ProjectiveSpace(2)`` is
+    drawn at its lower end, so a curve that reaches the rim comes back on the opposite
+    side. With a curve of ``Hypersphere(2)``, the points are directions, as in
+    palaeomagnetism. A direction that points up is drawn at its own trend, with an open
+    marker or a dashed line.
+
+    Parameters
+    ----------
+    X, fitted, color, labels, ax
+        As for `plot_tangent`. ``fitted`` may hold a `ConfidenceRegion`.
+    frame : {"enu", "ned"}
+        Where x, y and z point: east, north and up; or north, east and down. Use
+        ``"ned"`` for the points of `from_trend_plunge`, `from_strike_dip` and
+        ``datasets.read_points``.
+    band : Band or list, optional
+        Results of `bootstrap_band`, whose edges are drawn as thin lines.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from geomstats_spc import from_trend_plunge
+    >>> lines = from_trend_plunge([20, 40, 60], [30, 35, 30])
+    >>> plot_stereonet(lines, frame="ned", ax=Figure().add_subplot())
+    <Axes: >
+    """
+    check_choice(frame, "frame", ("enu", "ned"))
+    # Without a curve to tell the space, the points are taken for axes.
+    space = None if fitted else ProjectiveSpace(2)
+    scene = make_flat_scene(X, fitted, space=space, color=color)
+    axial = is_projective_plane(scene.geometry.space)
+    if not axial and not is_two_sphere(scene.geometry.space):
+        raise ValueError(
+            "plot_stereonet needs curves on ProjectiveSpace(2) or Hypersphere(2): use "
+            "plot_tangent for other spaces."
+        )
+
+    to_axes = partial(_to_net, frame=frame, axial=axial)
+    is_behind = None if axial else partial(_points_upward, frame=frame)
+    ax = draw_flat_scene(ax, scene, to_axes, labels, is_behind=is_behind)
+    _draw_band_edges(ax, band, to_axes)
+
+    x, y = to_axes(region_centers(items_of(fitted))).T
+    ax.plot(x, y, **_style.CENTER_STYLE)
+    _draw_net(ax)
+    return ax
+
+
+def _points_upward(vectors: NDArray, *, frame: str) -> NDArray:
+    """Tell for each vector whether it points above the horizontal."""
+    if frame == "enu":
+        return vectors[:, 2] > 0
+    return vectors[:, 2] < 0
+
+
+def _to_net(vectors: NDArray, *, frame: str, axial: bool) -> NDArray:
+    """Return the x and y of unit vectors on the net, shape [n_vectors, 2].
+
+    An axis is drawn at its lower end. A direction that points upward is drawn where
+    its mirror image in the horizontal plane would be.
+    """
+    east_and_north = vectors[:, EAST_AND_NORTH_COLUMNS[frame]]
+    if axial:
+        is_upward = _points_upward(vectors, frame=frame)
+        east_and_north = np.where(is_upward[:, None], -east_and_north, east_and_north)
+
+    depth = np.abs(vectors[:, 2])
+    return east_and_north / np.sqrt(1 + depth[:, None])
+
+
+def _draw_band_edges(ax: Axes, band: Any, to_axes: RowFunction) -> None:
+    """Draw both edges of each band in the argument ``band`` as thin lines."""
+    for index, one_band in enumerate(bands_of(band)):
+        color = _style.curve_color(index)
+        for edge in band_edges(one_band):
+            x, y = break_at_wraps(to_axes(edge)).T
+            ax.plot(x, y, color=color, linewidth=0.5, zorder=_style.BAND_ZORDER)
+
+
+def _draw_net(ax: Axes) -> None:
+    """Draw the grid, the rim and the letters of the compass, and fit the axes."""
+    # Entry i of these arrays is the point of the rim at i degrees from east.
+    angle = np.linspace(0, 2 * np.pi, N_CIRCLE_POINTS)
+    rim_x = np.cos(angle)
+    rim_y = np.sin(angle)
+
+    for plunge in GRID_PLUNGES:
+        radius = np.sqrt(1 - np.sin(np.radians(plunge)))
+        ax.plot(radius * rim_x, radius * rim_y, **_style.GRID_STYLE)
+    for degrees in range(0, 180, GRID_DIAMETER_SPACING):
+        x = rim_x[degrees]
+        y = rim_y[degrees]
+        ax.plot([-x, x], [-y, y], **_style.GRID_STYLE)
+    ax.plot(rim_x, rim_y, color=RIM_COLOR, linewidth=0.8)
+
+    for letter, degrees in COMPASS_ANGLES.items():
+        ax.text(
+            COMPASS_RADIUS * rim_x[degrees],
+            COMPASS_RADIUS * rim_y[degrees],
+            letter,
+            horizontalalignment="center",
+            verticalalignment="center",
+            color=RIM_COLOR,
+        )
+    limits = (-AXES_RADIUS, AXES_RADIUS)
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
+    ax.set_axis_off()

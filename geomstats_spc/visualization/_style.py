@@ -1,0 +1,164 @@
+"""The colours, sizes, layers and legends that the pictures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
+
+from geomstats_spc.geometry._arrays import NDArray
+
+#: The colours of curves. They are Okabe and Ito's, which stay distinct with colour
+#: blindness.
+CURVE_COLORS = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+#: The colour of points that are not coloured by a value. It is Okabe and Ito's blue.
+DATA_COLOR = "#0072B2"
+#: The colours of groups of points, in a picture without curves.
+GROUP_COLORS = [DATA_COLOR, *CURVE_COLORS]
+#: The colour of shaded areas. It is a pale tint of the first curve's colour.
+SHADE_COLOR = "#F4CFB0"
+#: The colour of grid lines, such as parallels and meridians. It is a light grey.
+GRID_COLOR = "0.82"
+#: The colour map for points that are coloured by a number.
+COLORMAP = "viridis"
+
+#: Grid lines lie below everything else.
+GRID_ZORDER = 0
+#: The background, such as the far side of a globe, lies just above the grid.
+BACKGROUND_ZORDER = 1
+#: Bands, and the lines from points to their projections, lie below the points.
+BAND_ZORDER = 2
+#: Points lie below the curves.
+POINT_ZORDER = 3
+#: Curves lie above the points, so that dense data does not hide them.
+CURVE_ZORDER = 4
+#: The centre of a circle lies above everything else.
+CENTER_ZORDER = 5
+
+#: The arguments of ``plot`` that draw a grid line.
+GRID_STYLE: dict[str, Any] = {
+    "color": GRID_COLOR,
+    "linewidth": 0.5,
+    "zorder": GRID_ZORDER,
+}
+#: The arguments of ``plot`` that draw the centre of a circle, as a cross.
+CENTER_STYLE: dict[str, Any] = {
+    "marker": "+",
+    "markersize": 5,
+    "linestyle": "",
+    "color": "black",
+    "zorder": CENTER_ZORDER,
+}
+
+#: Of more points than this, an even selection is drawn.
+MAX_DRAWN_POINTS = 100_000
+#: The markers of a picture share this area, in square typographic points, so that they
+#: get smaller as the data gets denser.
+TOTAL_MARKER_AREA = 20_000
+#: A marker has at least this area, so that it stays visible in large data.
+MIN_MARKER_AREA = 2
+#: A marker has at most this area, however few the points are.
+MAX_MARKER_AREA = 24
+#: The width of a curve that is drawn over points. It is thin, to leave them visible.
+THIN_CURVE_WIDTH = 1.2
+#: The width of a curve that is drawn without points, or that must stand out.
+THICK_CURVE_WIDTH = 1.8
+
+#: The size of the text in a legend.
+LEGEND_FONT_SIZE = 8
+#: A legend gets another column for every so many entries, to fit into its axes.
+LEGEND_ENTRIES_PER_COLUMN = 16
+
+
+def curve_color(index: int) -> str:
+    """Return the colour of the curve with some index. The colours repeat."""
+    return CURVE_COLORS[index % len(CURVE_COLORS)]
+
+
+def category_colors(n_categories: int) -> list[str]:
+    """Return a colour for each category. The colours repeat after twenty."""
+    # The map has a dark and a light shade of each hue. The dark ones are used first.
+    colormap = colormaps["tab20"]
+    dark = range(0, colormap.N, 2)
+    light = range(1, colormap.N, 2)
+    colors = [to_hex(colormap(index)) for index in [*dark, *light]]
+    return [colors[index % len(colors)] for index in range(n_categories)]
+
+
+def rows_to_draw(n_points: int) -> NDArray:
+    """Return the indices of the points to draw: all, or an even selection of many."""
+    n_drawn = min(n_points, MAX_DRAWN_POINTS)
+    return np.linspace(0, n_points - 1, n_drawn).astype(int)
+
+
+def stride_for(n_rows: int, max_rows: int) -> int:
+    """Return a step such that ``rows[::step]`` holds at most ``max_rows`` rows."""
+    return 1 + n_rows // max_rows
+
+
+def marker_area(n_points: int) -> float:
+    """Return the area of each point's marker in a picture of so many points."""
+    area = TOTAL_MARKER_AREA / max(n_points, 1)
+    return float(np.clip(area, MIN_MARKER_AREA, MAX_MARKER_AREA))
+
+
+def small_marker_area(n_points: int) -> float:
+    """Return half of `marker_area`, for pictures that crowd points into less room."""
+    return marker_area(n_points) / 2
+
+
+def curve_width(n_points: int) -> float:
+    """Return the line width of the curves in a picture of so many points."""
+    return THIN_CURVE_WIDTH if n_points > 0 else THICK_CURVE_WIDTH
+
+
+def labelled_axes(ax: Axes | None, *, xlabel: str, ylabel: str) -> Axes:
+    """Return the given axes, or those of a new figure, with labels on x and y."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
+def add_legend(
+    ax: Any, handles: Sequence[Any], labels: Any, *, location: str = "best"
+) -> None:
+    """Add a legend that shows the user's labels exactly as they are written."""
+    if not handles:
+        return
+    # matplotlib would leave out a label that starts with an underscore, and read one
+    # with dollar signs as a formula. So the legend is made blank, and then filled in.
+    legend = ax.legend(
+        handles,
+        [" "] * len(handles),
+        loc=location,
+        fontsize=LEGEND_FONT_SIZE,
+        ncols=1 + len(handles) // LEGEND_ENTRIES_PER_COLUMN,
+    )
+    for text, label in zip(legend.get_texts(), labels):
+        text.set(text=str(label), parse_math=False, usetex=False)
+
+
+def add_curve_and_category_legend(
+    ax: Any,
+    categories: list[Any],
+    lines: Sequence[Line2D] = (),
+    line_labels: Sequence[str] | None = None,
+) -> None:
+    """Add a legend of the lines, if they have labels, and of the points' categories."""
+    handles: list[Line2D] = []
+    labels: list[Any] = []
+    if line_labels:
+        handles.extend(lines)
+        labels.extend(line_labels)
+
+    for category, color in zip(categories, category_colors(len(categories))):
+        handles.append(Line2D([], [], color=color, marker="o", linestyle=""))
+        labels.append(category)
+
+    location = "best" if categories else "upper right"
+    add_legend(ax, handles, labels, location=location)
