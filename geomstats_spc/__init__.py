@@ -1,7 +1,8 @@
 """Principal circles, nested spheres and curves on spheres and beyond.
 
-The estimators and the curves that they return are imported here. Data sets and the file
-reader are in ``datasets``, and pictures in ``visualization``.
+The estimators, and the curves that they return, can be imported from here. The data
+sets and the functions that read and write files are in ``datasets``. The pictures are
+in ``visualization``.
 """
 
 from importlib import import_module
@@ -74,7 +75,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    """Import the pictures on first use, as matplotlib is slow to load."""
+    """Import ``visualization`` only on first use, as matplotlib is slow to load."""
     if name == "visualization":
         return import_module("geomstats_spc.visualization")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,8 @@
-"""Simulated data, public data, and a reader for tables of points.
+"""Simulated data, public data, and the functions that read and write files.
 
-They give points, one a row, that an estimator can fit as they are.
+The generators, and most of the loaders and readers, return an array with one point in
+each row, which an estimator can fit as it is. The functions for files are those of
+``geomstats_spc.io``.
 """
 
 from geomstats_spc.datasets._generators import (

@@ -1,9 +1,12 @@
-"""Simulated curves and trees, with noise.
+"""Simulate noisy points along curves and trees on spheres.
 
-Each takes a seed, and returns the points with their noise and without it.
+Each generator takes a seed, and returns the points both with and without their noise.
+The curves are written in hyperspherical coordinates: the *polar angles*, of which the
+2-sphere has one, and the *azimuth*. A point's *parameter*, from 0 to 1, says how far
+along its curve or tree it is.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -18,6 +21,37 @@ from geomstats_spc.geometry._arrays import (
     unit,
 )
 from geomstats_spc.geometry._checks import check_number
+
+#: Hyperspherical coordinates put the north pole on the first axis. This order of the
+#: columns moves it to the z axis, where it usually is on the 2-sphere.
+POLE_ON_Z_AXIS = [1, 2, 0]
+#: The spiral starts at this polar angle, in radians.
+SPIRAL_START_ANGLE = 0.2
+#: Its polar angle grows by this many radians from its start to its end.
+SPIRAL_ANGLE_GROWTH = 1.2
+
+#: A simulated tree has at most this many tips.
+MAX_TIPS = 9
+#: Its root lies this many radians before the point at which its tangent space is taken.
+ROOT_OFFSET = 0.7
+#: The length of its trunk, in radians.
+TRUNK_LENGTH = 0.5
+#: A branch runs on in its parent's direction for this fraction of the parent's length.
+BRANCH_SHRINKAGE = 0.75
+#: At the first fork, it runs sideways for this fraction of how far it runs on.
+FORK_OPENING = 0.8
+#: The forks get narrower: after this many, their opening has shrunk by the same factor
+#: as a branch does.
+FORKS_PER_SHRINKAGE = 3
+
+
+class _Branches(NamedTuple):
+    """The straight branches of a tree in a tangent space. The trunk comes first."""
+
+    #: The point at which each branch starts, shape [n_branches, dim].
+    starts: NDArray
+    #: The vector from its start to its end, shape [n_branches, dim].
+    vectors: NDArray
 
 
 def make_circle(
@@ -42,7 +76,7 @@ def make_circle(
         Whether the azimuths are evenly spaced, as in the paper's tables, or drawn
         uniformly. Either way they increase from row to row.
     random_state : int, RandomState or None
-        Seed.
+        Seed of the random numbers.
 
     Returns
     -------
@@ -60,10 +94,18 @@ def make_circle(
     >>> tuple(X.shape)
     (200, 3)
     """
-    check_number(radius, "radius", 0, np.pi)
-    turn, rng = _draw(n_samples, noise, grid, random_state)
-    polar = np.full((1, n_samples), float(radius))
-    return _perturb(polar, turn, noise, rng, [1, 2, 0])
+    check_number(radius, "radius", low=0, high=np.pi)
+    _check_size_and_noise(n_samples, noise)
+    rng = check_random_state(random_state)
+
+    parameter = _draw_parameters(n_samples, rng, grid=grid)
+    polar_angle = np.full(n_samples, float(radius))
+    noisy_angle = polar_angle + rng.normal(scale=noise, size=n_samples)
+
+    azimuth = 2 * np.pi * parameter
+    X = _on_two_sphere(noisy_angle, azimuth)
+    truth = _on_two_sphere(polar_angle, azimuth)
+    return to_backend(X), to_backend(truth)
 
 
 def make_wave(
@@ -90,11 +132,11 @@ def make_wave(
     frequency : float
         Number of waves in one turn.
     amplitude : float
-        Their height, in radians.
+        Height of the waves, in radians.
     grid : bool
         Whether the azimuths are evenly spaced, or drawn uniformly.
     random_state : int, RandomState or None
-        Seed.
+        Seed of the random numbers.
 
     Returns
     -------
@@ -112,9 +154,17 @@ def make_wave(
     >>> tuple(X.shape)
     (200, 3)
     """
-    turn, rng = _draw(n_samples, noise, grid, random_state)
-    polar = _wave(turn, frequency, amplitude)[None]
-    return _perturb(polar, turn, noise, rng, [1, 2, 0])
+    _check_size_and_noise(n_samples, noise)
+    rng = check_random_state(random_state)
+
+    parameter = _draw_parameters(n_samples, rng, grid=grid)
+    polar_angle = _wave(parameter, frequency, amplitude)
+    noisy_angle = polar_angle + rng.normal(scale=noise, size=n_samples)
+
+    azimuth = 2 * np.pi * parameter
+    X = _on_two_sphere(noisy_angle, azimuth)
+    truth = _on_two_sphere(polar_angle, azimuth)
+    return to_backend(X), to_backend(truth)
 
 
 def make_hyperwave(
@@ -129,7 +179,7 @@ def make_hyperwave(
 ) -> tuple[Array, Array]:
     """Simulate the paper's wave on :math:`S^4`, or on a sphere of another ``dim``.
 
-    Every polar angle follows the wave of `make_wave`, and the first gets the noise.
+    Every polar angle follows the wave of `make_wave`. Only the first one gets noise.
 
     Parameters
     ----------
@@ -142,11 +192,11 @@ def make_hyperwave(
     frequency : float
         Number of waves in one turn.
     amplitude : float
-        Their height, in radians.
+        Height of the waves, in radians.
     grid : bool
         Whether the azimuths are evenly spaced, or drawn uniformly.
     random_state : int, RandomState or None
-        Seed.
+        Seed of the random numbers.
 
     Returns
     -------
@@ -163,10 +213,19 @@ def make_hyperwave(
     >>> tuple(make_hyperwave(50, dim=4)[0].shape)
     (50, 5)
     """
-    check_number(dim, "dim", 2, integer=True)
-    turn, rng = _draw(n_samples, noise, grid, random_state)
-    polar = np.tile(_wave(turn, frequency, amplitude), (dim - 1, 1))
-    return _perturb(polar, turn, noise, rng, list(range(dim + 1)))
+    check_number(dim, "dim", low=2, integer=True)
+    _check_size_and_noise(n_samples, noise)
+    rng = check_random_state(random_state)
+
+    parameter = _draw_parameters(n_samples, rng, grid=grid)
+    polar_angle = _wave(parameter, frequency, amplitude)
+    noisy_angle = polar_angle + rng.normal(scale=noise, size=n_samples)
+
+    other_polar_angles = [polar_angle] * (dim - 2)
+    azimuth = 2 * np.pi * parameter
+    X = _from_hyperspherical([noisy_angle, *other_polar_angles], azimuth)
+    truth = _from_hyperspherical([polar_angle, *other_polar_angles], azimuth)
+    return to_backend(X), to_backend(truth)
 
 
 def make_spiral(
@@ -193,7 +252,7 @@ def make_spiral(
     grid : bool
         Whether the azimuths are evenly spaced, or drawn uniformly.
     random_state : int, RandomState or None
-        Seed.
+        Seed of the random numbers.
 
     Returns
     -------
@@ -205,12 +264,20 @@ def make_spiral(
     >>> tuple(make_spiral(300, n_turns=2)[0].shape)
     (300, 3)
     """
-    check_number(n_turns, "n_turns", 0, strict=True)
-    turn, rng = _draw(n_samples, noise, grid, random_state)
-    truth = _from_angles((0.2 + 1.2 * turn)[None], n_turns * turn)[:, [1, 2, 0]]
+    check_number(n_turns, "n_turns", low=0, strict=True)
+    _check_size_and_noise(n_samples, noise)
+    rng = check_random_state(random_state)
+
+    parameter = _draw_parameters(n_samples, rng, grid=grid)
+    polar_angle = SPIRAL_START_ANGLE + SPIRAL_ANGLE_GROWTH * parameter
+    azimuth = 2 * np.pi * (n_turns * parameter)
+    truth = _on_two_sphere(polar_angle, azimuth)
+
+    # The two directions of a tangent plane each get half of the noise's variance.
     offset = rng.normal(scale=noise / np.sqrt(2), size=truth.shape)
-    offset -= dot(offset, truth)[:, None] * truth
-    return to_backend(exp(offset, truth)), to_backend(truth)
+    tangent_offset = offset - dot(offset, truth)[:, None] * truth
+    X = exp(tangent_offset, truth)
+    return to_backend(X), to_backend(truth)
 
 
 def make_tree(
@@ -221,21 +288,21 @@ def make_tree(
     noise: float = 0.03,
     random_state: Any = 0,
 ) -> tuple[Array, Array]:
-    """Simulate a trunk that forks again and again, as cells do that differentiate.
+    """Simulate a trunk that forks repeatedly, as a lineage of cells does.
 
     Parameters
     ----------
     n_samples : int
         Number of points. They are spread evenly, and listed branch by branch.
     n_tips : int
-        Number of ends, from 2 to 9, with that of the trunk.
+        Number of ends, from 2 to 9. The root, where the trunk starts, is one of them.
     dim : int
-        Dimension of the sphere, at least 2. Where there is room, each fork opens in a
-        new direction.
+        Dimension of the sphere, at least 2. Each fork opens in a new direction, for as
+        long as there are unused dimensions.
     noise : float
         Standard deviation of the Gaussian noise in each direction, in radians.
     random_state : int, RandomState or None
-        Seed.
+        Seed of the random numbers.
 
     Returns
     -------
@@ -247,66 +314,111 @@ def make_tree(
     >>> tuple(make_tree(400, n_tips=3, dim=9)[0].shape)
     (400, 10)
     """
-    check_number(n_tips, "n_tips", 2, 9, integer=True)
-    check_number(dim, "dim", 2, integer=True)
-    share, rng = _draw(n_samples, noise, True, random_state)
-    axes = np.eye(dim)
-    starts, steps = [-0.7 * axes[0]], [0.5 * axes[0]]
-    for fork in range(n_tips - 2):
-        step, new = steps[fork], axes[1 + fork % (dim - 1)]
-        aside = norm(step) * unit(new - dot(new, unit(step)) * unit(step))
-        starts += [starts[fork] + step] * 2
-        steps += [
-            0.75 * step + side * 0.75 ** (1 + fork / 3) * aside for side in (0.8, -0.8)
-        ]
-    arc = np.append(0, np.cumsum(norm(np.array(steps))))
-    branch, along = np.divmod(np.interp(share * arc[-1], arc, range(len(arc))), 1)
-    flat = np.array(starts)[branch.astype(int)]
-    flat += along[:, None] * np.array(steps)[branch.astype(int)]
-    noisy = flat + rng.normal(scale=noise, size=flat.shape)
-    X, truth = (
-        exp(np.pad(v, [(0, 0), (1, 0)]), np.eye(dim + 1)[0]) for v in (noisy, flat)
-    )
+    check_number(n_tips, "n_tips", low=2, high=MAX_TIPS, integer=True)
+    check_number(dim, "dim", low=2, integer=True)
+    _check_size_and_noise(n_samples, noise)
+    rng = check_random_state(random_state)
+
+    # The tree and its noise are made in a tangent space, and then mapped to the sphere.
+    branches = _grow_branches(n_tips, dim)
+    parameter = _draw_parameters(n_samples, rng, grid=True)
+    tangent_truth = _points_on_branches(branches, parameter)
+    tangent_noise = rng.normal(scale=noise, size=tangent_truth.shape)
+
+    X = _exp_at_first_axis(tangent_truth + tangent_noise)
+    truth = _exp_at_first_axis(tangent_truth)
     return to_backend(X), to_backend(truth)
 
 
-def _draw(
-    n_samples: int, noise: float, grid: bool, random_state: Any
-) -> tuple[NDArray, np.random.RandomState]:
-    """Return increasing parameters in [0, 1), and the generator for the noise."""
-    check_number(n_samples, "n_samples", 1, integer=True)
-    check_number(noise, "noise", 0)
-    rng = check_random_state(random_state)
-    turn = np.arange(n_samples) / n_samples if grid else np.sort(rng.rand(n_samples))
-    return turn, rng
+def _check_size_and_noise(n_samples: int, noise: float) -> None:
+    """Refuse bad values of the two arguments that every generator has."""
+    check_number(n_samples, "n_samples", low=1, integer=True)
+    check_number(noise, "noise", low=0)
 
 
-def _wave(turn: NDArray, frequency: float, amplitude: float) -> NDArray:
-    check_number(frequency, "frequency", 0)
-    check_number(amplitude, "amplitude", 0)
-    return np.pi / 2 + amplitude * np.sin(2 * np.pi * frequency * turn)
+def _draw_parameters(
+    n_samples: int, rng: np.random.RandomState, *, grid: bool
+) -> NDArray:
+    """Return increasing parameters in [0, 1), either evenly spaced or random."""
+    if grid:
+        return np.arange(n_samples) / n_samples
+    return np.sort(rng.rand(n_samples))
 
 
-def _perturb(
-    polar: NDArray,
-    turn: NDArray,
-    noise: float,
-    rng: np.random.RandomState,
-    columns: list[int],
-) -> tuple[Array, Array]:
-    """Return the points with and without noise on their first polar angle."""
-    noisy = polar.copy()
-    noisy[0] += rng.normal(scale=noise, size=len(turn))
-    return (
-        to_backend(_from_angles(noisy, turn).take(columns, axis=1)),
-        to_backend(_from_angles(polar, turn).take(columns, axis=1)),
+def _wave(parameter: NDArray, frequency: float, amplitude: float) -> NDArray:
+    """Return the polar angles of a wave along the equator."""
+    check_number(frequency, "frequency", low=0)
+    check_number(amplitude, "amplitude", low=0)
+    phase = 2 * np.pi * frequency * parameter
+    return np.pi / 2 + amplitude * np.sin(phase)
+
+
+def _on_two_sphere(polar_angle: NDArray, azimuth: NDArray) -> NDArray:
+    """Return points of the 2-sphere, whose polar angle is measured from the z axis."""
+    points = _from_hyperspherical([polar_angle], azimuth)
+    return points.take(POLE_ON_Z_AXIS, axis=1)
+
+
+def _from_hyperspherical(polar_angles: list[NDArray], azimuth: NDArray) -> NDArray:
+    """Return unit vectors, by the formulas in section 3.3.2 of the paper.
+
+    Each angle has the shape [n_points], and the result has the shape
+    [n_points, len(polar_angles) + 2].
+    """
+    columns = []
+    product_of_sines = np.ones(len(azimuth))
+    for angle in [*polar_angles, azimuth]:
+        columns.append(product_of_sines * np.cos(angle))
+        product_of_sines = product_of_sines * np.sin(angle)
+    columns.append(product_of_sines)
+    return np.stack(columns, axis=1)
+
+
+def _grow_branches(n_tips: int, dim: int) -> _Branches:
+    """Return a trunk and its branches, which fork in turn until there are n_tips."""
+    axes = np.eye(dim)
+    trunk_axis = axes[0]
+    other_axes = axes[1:]
+    starts = [-ROOT_OFFSET * trunk_axis]
+    vectors = [TRUNK_LENGTH * trunk_axis]
+
+    # The trunk has two tips, and each fork adds one. Fork i is at the end of branch i.
+    for fork in range(n_tips - 2):
+        parent = vectors[fork]
+        forward = unit(parent)
+        # The fork opens along the next axis, made perpendicular to the parent branch.
+        axis = other_axes[fork % len(other_axes)]
+        perpendicular = unit(axis - dot(axis, forward) * forward)
+        sideways = norm(parent) * perpendicular
+
+        onward = BRANCH_SHRINKAGE * parent
+        exponent = 1 + fork / FORKS_PER_SHRINKAGE
+        opening = FORK_OPENING * BRANCH_SHRINKAGE**exponent
+        junction = starts[fork] + parent
+        starts.extend([junction, junction])
+        vectors.append(onward + opening * sideways)
+        vectors.append(onward - opening * sideways)
+    return _Branches(np.array(starts), np.array(vectors))
+
+
+def _points_on_branches(branches: _Branches, parameter: NDArray) -> NDArray:
+    """Return the points at fractions of the way through all the branches, in turn."""
+    lengths = norm(branches.vectors)
+    cumulative_lengths = np.append(0, np.cumsum(lengths))
+    distance = parameter * cumulative_lengths[-1]
+
+    # A value of 2.25 here stands for a quarter of the way along branch 2.
+    branch_and_fraction = np.interp(
+        distance, cumulative_lengths, np.arange(len(cumulative_lengths))
     )
+    branch = branch_and_fraction.astype(int)
+    fraction = branch_and_fraction - branch
+    return branches.starts[branch] + fraction[:, None] * branches.vectors[branch]
 
 
-def _from_angles(polar: NDArray, turn: NDArray) -> NDArray:
-    """Convert hyperspherical coordinates, as in section 3.3.2 of the paper."""
-    columns, sines = [], np.ones(len(turn))
-    for angle in [*polar, 2 * np.pi * turn]:
-        columns.append(sines * np.cos(angle))
-        sines = sines * np.sin(angle)
-    return np.stack([*columns, sines], axis=1)
+def _exp_at_first_axis(coordinates: NDArray) -> NDArray:
+    """Map the tangent space at (1, 0, ..., 0) to the sphere, which adds a column."""
+    n_points, dim = coordinates.shape
+    base_point = np.eye(dim + 1)[0]
+    tangent_vectors = np.column_stack([np.zeros(n_points), coordinates])
+    return exp(tangent_vectors, base_point)

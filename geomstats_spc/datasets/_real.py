@@ -1,7 +1,7 @@
-"""Public data sets: points of the 2-sphere, and cells.
+"""Load public data sets: earthquakes, plate boundaries, a walk, and blood cells.
 
-Each function downloads a file once, through ``_downloads``, and returns its points.
-None is part of the package.
+The data is not part of the package. Each function downloads its files once, through
+``_downloads``, and reads them from the cache afterwards.
 """
 
 import json
@@ -18,7 +18,9 @@ from geomstats_spc.geometry.coordinates import from_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 
 #: The frames of the motion capture trial in which the subject walks.
-WALK = range(3857, 4795)
+WALKING_FRAMES = range(3857, 4795)
+#: The name of the left thigh in the skeleton file.
+LEFT_THIGH = "lfemur"
 
 
 def fetch_earthquakes() -> Array:
@@ -62,7 +64,7 @@ def fetch_earthquake_catalog(magnitudes: bool = False) -> Array:
     X : array-like, shape=[23412, 3]
         Epicentres.
     magnitude : array-like, shape=[23412]
-        Only with ``magnitudes``.
+        The magnitude of each. It is returned only if ``magnitudes`` is true.
 
     Examples
     --------
@@ -70,7 +72,10 @@ def fetch_earthquake_catalog(magnitudes: bool = False) -> Array:
     """
     table = pd.read_csv(fetch("earthquakes-23k.csv"))
     X = from_latlon(table["Latitude"], table["Longitude"])
-    return (X, to_backend(table["Magnitude"].to_numpy(copy=True))) if magnitudes else X
+    if not magnitudes:
+        return X
+    magnitude = table["Magnitude"].to_numpy(copy=True)
+    return X, to_backend(magnitude)
 
 
 def fetch_plate_boundaries() -> list[GeodesicPolyline]:
@@ -93,10 +98,16 @@ def fetch_plate_boundaries() -> list[GeodesicPolyline]:
     --------
     >>> boundaries = fetch_plate_boundaries()  # doctest: +SKIP
     """
-    features = json.loads(fetch("PB2002_boundaries.json").read_bytes())["features"]
-    lines = [np.array(feature["geometry"]["coordinates"]) for feature in features]
+    path = fetch("PB2002_boundaries.json")
+    geojson = json.loads(path.read_bytes())
     sphere = Hypersphere(dim=2)
-    return [GeodesicPolyline(sphere, from_latlon(xy[:, 1], xy[:, 0])) for xy in lines]
+
+    boundaries = []
+    for feature in geojson["features"]:
+        coordinates = np.array(feature["geometry"]["coordinates"])
+        vertices = from_latlon(latitude=coordinates[:, 1], longitude=coordinates[:, 0])
+        boundaries.append(GeodesicPolyline(sphere, vertices))
+    return boundaries
 
 
 def fetch_gait(bones: Sequence[str] | None = None) -> Array:
@@ -122,12 +133,17 @@ def fetch_gait(bones: Sequence[str] | None = None) -> Array:
     --------
     >>> thighs = fetch_gait(["lfemur", "rfemur"])  # doctest: +SKIP
     """
-    skeleton, motion = fetch("86.asf").read_text(), fetch("86_09.amc").read_text()
+    skeleton = fetch("86.asf").read_text()
+    motion = fetch("86_09.amc").read_text()
     if bones is None:
-        return to_backend(bone_direction(skeleton, motion, "lfemur", WALK))
-    if isinstance(bones, str) or not len(bones):
+        direction = bone_direction(skeleton, motion, LEFT_THIGH, WALKING_FRAMES)
+        return to_backend(direction)
+
+    if isinstance(bones, str) or len(bones) == 0:
         raise ValueError(f"bones must be a list of names; got {bones!r}.")
-    directions = [bone_direction(skeleton, motion, bone, WALK) for bone in bones]
+    directions = [
+        bone_direction(skeleton, motion, bone, WALKING_FRAMES) for bone in bones
+    ]
     return to_backend(np.stack(directions, axis=1))
 
 
@@ -157,4 +173,6 @@ def fetch_blood_cells() -> tuple[pd.DataFrame, pd.Series]:
     >>> expression, types = fetch_blood_cells()  # doctest: +SKIP
     """
     table = pd.read_csv(fetch("Olsson.csv"))
-    return table.iloc[:, :-1], table.iloc[:, -1]
+    expression = table.iloc[:, :-1]
+    types = table.iloc[:, -1]
+    return expression, types

@@ -20,7 +20,7 @@ def server(tmp_path, monkeypatch):
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with HTTPServer(("127.0.0.1", 0), handler) as httpd:
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
-        source = (
+        source = _downloads.Source(
             f"http://127.0.0.1:{httpd.server_port}",
             hashlib.sha256(CONTENT).hexdigest(),
         )
