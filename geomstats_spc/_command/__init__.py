@@ -1,1 +1,6 @@
-"""The parts of the ``geomstats-spc`` command, which ``__main__`` runs in turn."""
+"""The steps of the ``geomstats-spc`` command, which ``__main__`` runs in turn.
+
+``arguments`` parses the flags, ``inputs`` reads the data, ``fits`` fits an estimator
+and prints a summary, and ``outputs`` writes the files. No step changes what an earlier
+one returned.
+"""

@@ -1,137 +1,273 @@
-"""The flags of the command, and which of them go together."""
+"""Define the flags of the command, and check which of them go together."""
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
 import geomstats_spc as spc
-from geomstats_spc import datasets
 from geomstats_spc.io._reader import UNITS
 from geomstats_spc.learning._core.means import MEANS
 
+#: The first line of the help.
 DESCRIPTION = "Fit a curve, circle, tree or network to a file or a data set."
-DATASETS = {
-    "wave": lambda: datasets.make_wave()[0],
-    "spiral": lambda: datasets.make_spiral()[0],
-    "earthquakes": datasets.fetch_earthquakes,
-    "gait": datasets.fetch_gait,
-}
-FOR_FILES = {
-    "columns",
-    "table",
+#: The data sets that can be fitted in place of a file.
+DATASET_NAMES = ("wave", "spiral", "earthquakes", "gait")
+#: The options that describe a file, and so cannot be given with a data set.
+FILE_OPTIONS = (
     "lat",
     "lon",
+    "columns",
     "units",
+    "table",
     "encoding",
     "time",
     "group",
+    "compare",
     "weight",
     "labels",
-    "compare",
     "space",
-}
-#: The methods that an option serves, if not all.
-METHODS_OF = {
-    **dict.fromkeys(["bandwidth", "closed", "mean"], ("curve",)),
-    **dict.fromkeys(["group", "axial", "compare"], ("curve", "circle")),
-    "sphere_mode": ("circle",),
-    **dict.fromkeys(["root", "tips", "n_tips", "labels"], ("tree",)),
+)
+#: The values of --method that an option can be given with, if not all of them.
+METHODS_OF_OPTION = {
     "time": ("curve", "tree"),
+    "group": ("curve", "circle"),
+    "compare": ("curve", "circle"),
+    "axial": ("curve", "circle"),
+    "sphere_mode": ("circle",),
+    "root": ("tree",),
+    "tips": ("tree",),
+    "n_tips": ("tree",),
+    "labels": ("tree",),
+    "bandwidth": ("curve",),
+    "closed": ("curve",),
+    "mean": ("curve",),
 }
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the parsed flags. If they are wrong, print the reason and exit."""
     parser = argparse.ArgumentParser(
         prog="geomstats-spc", description=DESCRIPTION, allow_abbrev=False
     )
+    _add_general_arguments(parser)
+    _add_coordinate_arguments(parser)
+    _add_column_arguments(parser)
+    _add_fit_arguments(parser)
+    _add_tree_arguments(parser)
+
+    args = parser.parse_args(argv)
+    _check_each_option_applies(parser, args)
+    _check_combinations(parser, args)
+    return args
+
+
+def is_anndata(args: argparse.Namespace) -> bool:
+    """Tell whether the input is an AnnData file, which holds cells."""
+    return args.file is not None and args.file.suffix.lower() == ".h5ad"
+
+
+def is_euclidean(args: argparse.Namespace) -> bool:
+    """Tell whether the points are to be fitted in a Euclidean space."""
+    if args.space is None:
+        return is_anndata(args)
+    return args.space == "euclidean"
+
+
+def _add_general_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that name the input and the output."""
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "file", nargs="?", type=Path, help="table, workbook, catalogue or map file"
+        "file",
+        nargs="?",
+        type=Path,
+        help="the table, workbook, catalogue or map file that holds the points",
     )
-    source.add_argument("--dataset", choices=DATASETS, help="default: the paper's wave")
-    add = parser.add_argument
-    add("--version", action="version", version=f"%(prog)s {spc.__version__}")
-    add("--lat", "--latitude", metavar="COLUMN", help="its name, or number from 1")
-    add("--lon", "--longitude", metavar="COLUMN", help="its name, or number from 1")
-    add(
+    source.add_argument(
+        "--dataset",
+        choices=DATASET_NAMES,
+        help="a data set to fit in place of a file (default: the paper's wave)",
+    )
+    parser.add_argument(
+        "-o",
+        "--output-dir",
+        type=Path,
+        default=Path(),
+        help="the folder to write the results to (default: the current one)",
+    )
+    parser.add_argument("--verbose", action="store_true", help="show a progress bar")
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {spc.__version__}"
+    )
+
+
+def _add_coordinate_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that say how to read the points from a file."""
+    group = parser.add_argument_group("reading the points")
+    group.add_argument(
+        "--lat",
+        "--latitude",
+        metavar="COLUMN",
+        help="the column of latitudes, by its name or by its number from 1",
+    )
+    group.add_argument(
+        "--lon",
+        "--longitude",
+        metavar="COLUMN",
+        help="the column of longitudes, by its name or by its number from 1",
+    )
+    group.add_argument(
         "--columns",
         metavar="A,B,C",
-        help="vectors of any dimension: names, or numbers such as 2-385",
+        help="the columns of vectors of any dimension, by their names or by numbers "
+        "such as 2-385",
     )
-    add("--units", choices=UNITS, help="overrides the file's; hours is for longitude")
-    add("--table", help="a sheet, layer or .obsm key: its name, or number from 1")
-    add("--encoding", help="the file's encoding, if it is not detected")
-    add(
+    group.add_argument(
+        "--units",
+        choices=UNITS,
+        help="the unit of the coordinates, which overrides any that the file states; "
+        "hours applies to the longitude only",
+    )
+    group.add_argument(
+        "--table",
+        help="the sheet, layer or .obsm key to read, by its name or its number from 1",
+    )
+    group.add_argument("--encoding", help="the file's encoding, if it is not detected")
+    group.add_argument(
+        "--axial",
+        action="store_true",
+        help="the points are axes: a direction and its opposite are the same",
+    )
+    group.add_argument(
+        "--space",
+        choices=("sphere", "euclidean"),
+        help="euclidean keeps the lengths of the vectors in --columns, as principal "
+        "components and UMAPs need (default: sphere, but euclidean for .h5ad files)",
+    )
+
+
+def _add_column_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that name the columns that say more about each point."""
+    group = parser.add_argument_group("reading further columns")
+    group.add_argument(
         "--time",
         metavar="COLUMN",
         action="append",
-        help="numbers or dates, to fit forward in time; twice for a date and a clock",
+        help="numbers or dates, along which the fit runs forward; give it twice if the "
+        "date and the time of day are in two columns",
     )
-    add(
+    group.add_argument(
         "--time-format",
         metavar="FORMAT",
-        help="such as %%d/%%m/%%Y, if it is ambiguous",
+        help="the format of the dates, such as %%d/%%m/%%Y, if they are ambiguous",
     )
-    add("--group", metavar="COLUMN", help="labels of trips, subjects or outcrops")
-    add("--compare", metavar="COLUMN", help="test whether its sets follow one curve")
-    add(
-        "--sphere-mode",
-        choices=("small", "great", "adaptive"),
-        help="a circle's radius: free, 90 degrees, or chosen by a test; "
-        "default: small, but adaptive with --axial",
+    group.add_argument(
+        "--group",
+        metavar="COLUMN",
+        help="the trip, subject or outcrop that each point belongs to",
     )
-    add("--weight", metavar="COLUMN", help="non-negative weights")
-    add(
+    group.add_argument(
+        "--weight", metavar="COLUMN", help="a non-negative weight for each point"
+    )
+    group.add_argument(
+        "--compare",
+        metavar="COLUMN",
+        help="test whether the sets of points that this column labels follow one curve",
+    )
+
+
+def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of the method, and the options of curves and of circles."""
+    group = parser.add_argument_group("fitting")
+    group.add_argument(
         "--method",
         choices=("curve", "circle", "tree", "network"),
         default="curve",
-        help="default: curve",
+        help="what to fit (default: curve)",
     )
-    add(
-        "--axial", action="store_true", help="a direction and its opposite are the same"
+    group.add_argument(
+        "--bandwidth",
+        type=float,
+        help="a curve's bandwidth, as a fraction of its length (default: chosen from "
+        "the data)",
     )
-    add(
-        "--root",
-        metavar="LAT,LON|ROW|LABEL",
-        help="where a tree's pseudotime starts: latitude and longitude (or plunge and "
-        "trend), as in --root=-25.5,70, a vector, one of --labels, or, unless those "
-        "are numbers, the number of a row, from 1",
+    group.add_argument(
+        "--closed",
+        action=argparse.BooleanOptionalAction,
+        help="whether a curve is a loop (default: chosen from the data)",
     )
-    add("--tips", nargs="+", metavar="TIP", help="known ends, each written as --root")
-    add("--n-tips", type=int, help="number of a tree's ends; default: chosen")
-    add("--labels", metavar="COLUMN", help="clusters or cell types, which guide a tree")
-    add(
-        "--space",
-        choices=("sphere", "euclidean"),
-        help="euclidean keeps the lengths of --columns, as components and UMAPs need; "
-        "default: sphere, but euclidean for .h5ad",
-    )
-    add("--bandwidth", type=float, help="fraction of the length; default: chosen")
-    add("--closed", action=argparse.BooleanOptionalAction, help="default: chosen")
-    add(
+    group.add_argument(
         "--mean",
         choices=MEANS,
         default="intrinsic",
-        help="median resists outliers; default: intrinsic",
+        help="the local mean that a curve follows; the median resists outliers "
+        "(default: intrinsic)",
     )
-    add("-o", "--output-dir", type=Path, default=Path(), help="default: this folder")
-    add("--verbose", action="store_true", help="show a progress bar")
-    args = parser.parse_args(argv)
-    given = [
-        name for name, value in vars(args).items() if value != parser.get_default(name)
-    ]
-    for name in given:
-        flag = "--" + name.replace("_", "-")
-        if name in FOR_FILES and not args.file:
-            parser.error(f"{flag} describes a file")
-        if args.method not in METHODS_OF.get(name, [args.method]):
-            parser.error(f"{flag} needs --method {' or '.join(METHODS_OF[name])}")
-    args.cells = bool(args.file) and args.file.suffix.lower() == ".h5ad"
-    args.flat = args.space == "euclidean" or (args.cells and not args.space)
-    if args.flat and (args.axial or args.method in ("circle", "network")):
+    group.add_argument(
+        "--sphere-mode",
+        choices=("small", "great", "adaptive"),
+        help="whether a circle's radius is free, is 90 degrees, or is decided between "
+        "those by a test (default: small, but adaptive with --axial)",
+    )
+
+
+def _add_tree_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of trees."""
+    group = parser.add_argument_group("fitting a tree")
+    group.add_argument(
+        "--root",
+        metavar="LAT,LON|ROW|LABEL",
+        help="where the pseudotime starts. Give a latitude and longitude (or a plunge "
+        "and trend), as in --root=-25.5,70; a vector; one of the values of --labels; "
+        "or the number of a row, from 1, unless the labels are numbers",
+    )
+    group.add_argument(
+        "--tips",
+        nargs="+",
+        metavar="TIP",
+        help="known ends of the tree, each written in the same way as --root",
+    )
+    group.add_argument(
+        "--n-tips",
+        type=int,
+        help="the number of the tree's ends (default: chosen from the data)",
+    )
+    group.add_argument(
+        "--labels",
+        metavar="COLUMN",
+        help="the cluster or cell type of each point, which guides the tree",
+    )
+
+
+def _check_each_option_applies(
+    parser: argparse.ArgumentParser, args: argparse.Namespace
+) -> None:
+    """Exit with an error if an option has no meaning for the input or the method."""
+
+    def is_given(option: str) -> bool:
+        return getattr(args, option) != parser.get_default(option)
+
+    for option in FILE_OPTIONS:
+        if is_given(option) and args.file is None:
+            parser.error(f"{_flag(option)} describes a file, and no file was given")
+
+    for option, methods in METHODS_OF_OPTION.items():
+        if is_given(option) and args.method not in methods:
+            parser.error(f"{_flag(option)} needs --method {' or '.join(methods)}")
+
+
+def _flag(option: str) -> str:
+    """Return the flag that sets an option, such as "--n-tips" for "n_tips"."""
+    return "--" + option.replace("_", "-")
+
+
+def _check_combinations(
+    parser: argparse.ArgumentParser, args: argparse.Namespace
+) -> None:
+    """Exit with an error if options conflict, or if one needs another."""
+    needs_sphere = args.axial or args.method in ("circle", "network")
+    if needs_sphere and is_euclidean(args):
         parser.error("axes, circles and networks need --space sphere")
     if args.compare and (args.time or args.weight):
-        parser.error("--compare takes neither --time nor --weight")
+        parser.error("--compare cannot be combined with --time or --weight")
     if args.time_format and not args.time:
-        parser.error("--time-format describes the column that --time names")
-    return args
+        parser.error("--time-format needs --time, to name the column that it describes")

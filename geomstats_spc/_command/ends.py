@@ -1,4 +1,4 @@
-"""Read the root and the tips of a tree from the text of --root and --tips."""
+"""Read the ends of a tree, which are its root and its tips, from --root and --tips."""
 
 from typing import Any, NamedTuple
 
@@ -11,55 +11,90 @@ from geomstats_spc.learning._branching.labels import are_numbers, find_label, li
 
 
 class End(NamedTuple):
-    """A root or a tip as `PrincipalTree` takes it, and how its text was read."""
+    """A root or a tip."""
 
+    #: The label or the point, as `PrincipalTree` takes it.
     value: Any
+    #: How its text was read, in words for the user.
     description: str
 
 
-def read_end(text: str, X: Array, rows: NDArray, labels: Any, flat: bool) -> End:
+def read_end(
+    text: str, X: Array, *, row_numbers: NDArray, labels: Any, euclidean: bool
+) -> End:
     """Return the label or the point that --root, or one of --tips, names.
 
-    ``rows`` has the number of each point's row in the file, counted from 1. ``labels``
-    has each point's label, or is None. ``flat`` says that the space is Euclidean.
-    """
-    names = pd.Index([] if labels is None else pd.Series(labels).dropna().unique())
-    index = find_label(text, names)
-    if index is not None:
-        count = np.count_nonzero(labels == names[index])
-        return End(names[index], f"label {names[index]!r}, of {count} points")
+    The text is tried as a label, as the number of a row, as a latitude and longitude,
+    and as a vector, in that order.
 
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    takes_degrees = X.shape[1] == 3 and not flat
-    if len(numbers) == 1 and are_numbers(names):
-        raise ValueError(
-            f"No label is {text}; --labels has {listed(names)}. Beside labels that are "
-            "numbers, --root and --tips take no row numbers: give the row's "
-            "coordinates."
-        )
-    if len(numbers) == 1 and numbers[0] in rows:
-        point = X[int(np.searchsorted(rows, numbers[0]))]
-        return End(point, f"the point in row {numbers[0]:.0f}")
-    if len(numbers) == 2 and takes_degrees:
+    Parameters
+    ----------
+    text : str
+        What the user wrote.
+    X : array-like, shape=[n_points, n_coordinates]
+        The points.
+    row_numbers : ndarray, shape=[n_points]
+        The number of each point's row in the file, counted from 1.
+    labels : ndarray, shape=[n_points], or None
+        The label of each point.
+    euclidean : bool
+        Whether the space is Euclidean. If not, a vector is scaled to unit length.
+    """
+    distinct_labels = _distinct_labels(labels)
+    label_index = find_label(text, distinct_labels)
+    if label_index is not None:
+        label = distinct_labels[label_index]
+        n_labelled = np.count_nonzero(labels == label)
+        return End(label, f"label {label!r}, of {n_labelled} points")
+
+    numbers = _parse_numbers(text)
+    if len(numbers) == 1:
+        (row_number,) = numbers
+        if are_numbers(distinct_labels):
+            raise ValueError(
+                f"No label is {text}; --labels has {listed(distinct_labels)}. When the "
+                "labels are numbers, --root and --tips take no row numbers: give the "
+                "row's coordinates instead."
+            )
+        if row_number in row_numbers:
+            point_index = int(np.searchsorted(row_numbers, row_number))
+            return End(X[point_index], f"the point in row {row_number:.0f}")
+
+    n_coordinates = X.shape[1]
+    is_two_sphere = n_coordinates == 3 and not euclidean
+    if len(numbers) == 2 and is_two_sphere:
         latitude, longitude = numbers
-        description = f"latitude {latitude:g}, longitude {longitude:g}"
-        return End(spc.from_latlon(latitude, longitude), description)
-    if len(numbers) == X.shape[1]:
-        point = np.array(numbers) if flat else unit(np.array(numbers))
+        point = spc.from_latlon(latitude, longitude)
+        return End(point, f"latitude {latitude:g}, longitude {longitude:g}")
+    if len(numbers) == n_coordinates:
+        vector = np.array(numbers)
+        point = vector if euclidean else unit(vector)
         return End(point, f"the point with the coordinates {text}")
 
-    choices = [
-        f"{X.shape[1]} coordinates",
-        f"the number of a row that holds a point, from 1 to {rows[-1]}",
-    ]
-    if takes_degrees:
-        choices.insert(0, "a latitude and longitude")
-    if len(names):
-        choices.append(f"one of the labels {listed(names)}")
+    choices = []
+    if is_two_sphere:
+        choices.append("a latitude and longitude")
+    choices.append(f"{n_coordinates} coordinates")
+    last_row = row_numbers[-1]
+    choices.append(f"the number of a row that holds a point, from 1 to {last_row}")
+    if len(distinct_labels) > 0:
+        choices.append(f"one of the labels {listed(distinct_labels)}")
     raise ValueError(
         f"--root must be {', or '.join(choices)}, and so must each of --tips; "
         f"got {text!r}."
     )
+
+
+def _distinct_labels(labels: Any) -> pd.Index:
+    """Return each label that is not missing once. Without labels, return none."""
+    if labels is None:
+        return pd.Index([])
+    return pd.Index(pd.Series(labels).dropna().unique())
+
+
+def _parse_numbers(text: str) -> list[float]:
+    """Return the numbers between commas, or none at all if any part is not a number."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        return []

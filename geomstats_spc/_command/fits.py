@@ -1,11 +1,11 @@
-"""The fit that each --method makes, and what it prints.
+"""Fit the estimator that --method names, and print a summary of it.
 
-Each takes the parsed flags, the points, and the further arguments of ``fit``.
+There is one function for each method. It takes the parsed flags and the inputs, and
+returns a `FitResult`.
 """
 
 import argparse
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,169 +14,243 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 
 import geomstats_spc as spc
-from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc._command import circles
+from geomstats_spc._command.arguments import is_euclidean
+from geomstats_spc._command.inputs import Inputs
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.io._export import times_as_text
 
+#: A circle is written as a polyline with this many vertices, one every half degree.
+N_CIRCLE_VERTICES = 720
 
-class Result(NamedTuple):
-    """A fitted estimator, its curves, and the columns to add to the file's rows."""
 
+class FitResult(NamedTuple):
+    """What a fit leaves to be written."""
+
+    #: The fitted estimator.
     model: Any
+    #: Its curve, its branches, or the curves of its network.
     curves: list[spc.GeodesicPolyline]
-    columns: dict[str, Array]
-    #: A circle's confidence region, if it has one.
-    regions: tuple[spc.ConfidenceRegion, ...] = ()
+    #: The columns to add to the file's rows, by name. Each has a value for each point.
+    point_columns: dict[str, Array]
+    #: The confidence region of a circle, if it has one that can be drawn.
+    region: spc.ConfidenceRegion | None = None
 
 
-def _space(args: argparse.Namespace, X: Array) -> Any:
-    sphere = spc.ProjectiveSpace if args.axial else Hypersphere
-    return Euclidean(X.shape[1]) if args.flat else sphere(X.shape[1] - 1)
-
-
-def _curve(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> Result:
+def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
+    """Fit a `PrincipalCurve`."""
     model = spc.PrincipalCurve(
-        _space(args, X),
+        _make_space(args, inputs),
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
         verbose=args.verbose,
-    ).fit(X, **known)
-    curve, inliers = model.curve_, to_numpy(model.inlier_mask_)
-    if not inliers.all():
-        print(f"set aside: {np.sum(~inliers)} points")
-    shape, unit = "closed" if curve.closed else "open", " rad" * (not args.flat)
-    print(f"curve: {shape}, length {curve.length:.4g}{unit}")
+    )
+    model.fit(inputs.X, **inputs.fit_arguments)
+    curve = model.curve_
+    is_inlier = to_numpy(model.inlier_mask_)
+    distances = _distances(model.space, inputs.X, curve(model.positions_))
+
+    _print_outliers(is_inlier)
+    closure = "closed" if curve.closed else "open"
+    print(f"curve: {closure}, length {_length_text(args, curve.length)}")
     print(f"bandwidth: {model.bandwidth_:.3g}")
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
-    columns = _feet(model, X, model.positions_, curve(model.positions_))
-    _print_spread(columns["distance"], inliers * known.get("weights", 1), args.flat)
-    if np.any(pd.isna(known.get("times", 0))) and not args.group:
-        columns["predicted_time"] = times_as_text(model.predict_times(X))
-    return Result(model, [_on_the_sphere(curve) if args.axial else curve], columns)
+    _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
+
+    point_columns = {"position": model.positions_, "distance": distances}
+    times = inputs.fit_arguments.get("times")
+    has_missing_times = times is not None and np.any(pd.isna(times))
+    if has_missing_times and not args.group:
+        predicted_times = model.predict_times(inputs.X)
+        point_columns["predicted_time"] = times_as_text(predicted_times)
+
+    if args.axial:
+        return FitResult(model, [_lift_to_sphere(curve)], point_columns)
+    return FitResult(model, [curve], point_columns)
 
 
-def _circle(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> Result:
-    mode = args.sphere_mode or ("adaptive" if args.axial else "small")
-    model = spc.PrincipalCircle(_space(args, X), sphere_mode=mode)
-    model.fit(X, weights=known.get("weights"))
-    if args.angles:
-        angles = oriented(model.center_, args.angles, args.axial).items()
-        print("circle: centre at", ", ".join(f"{k} {v:.6g}" for k, v in angles))
-    elif X.shape[1] == 3:
-        north, east = map(float, spc.to_latlon(model.center_))
-        print(f"circle: centre at latitude {north:.6g}, longitude {east:.6g}")
-    print(
-        f"radius: {model.radius_:.4g} rad, or {np.degrees(model.radius_):.4g} degrees"
-    )
-    columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
-    _print_spread(columns["distance"], known.get("weights"))
-    curves = [_on_the_sphere(model.circle_.resample(720))]
+def _fit_circle(args: argparse.Namespace, inputs: Inputs) -> FitResult:
+    """Fit a `PrincipalCircle`, with its confidence region if it has one."""
+    sphere_mode = args.sphere_mode
+    if sphere_mode is None:
+        sphere_mode = "adaptive" if args.axial else "small"
+    model = spc.PrincipalCircle(_make_space(args, inputs), sphere_mode=sphere_mode)
+    model.fit(inputs.X, weights=inputs.fit_arguments.get("weights"))
+
+    circles.print_circle(model, inputs.coordinates, axial=args.axial)
+    position = model.transform(inputs.X)[:, 0]
+    distances = _distances(model.space, inputs.X, model.project(inputs.X))
+    _print_rms_distance(args, inputs, distances)
+    point_columns = {"position": position, "distance": distances}
+    curves = [_lift_to_sphere(model.circle_.resample(N_CIRCLE_VERTICES))]
+
     try:
-        region = model.confidence(X, **known)
+        region = model.confidence(inputs.X, **inputs.fit_arguments)
     except ValueError as error:
         warnings.warn(f"The circle has no confidence region. {error}", stacklevel=1)
-        return Result(model, curves, columns)
-    print(_circle_in_words(args, region))
+        return FitResult(model, curves, point_columns)
+    circles.print_region(region, inputs.coordinates, axial=args.axial)
     if model.p_value_ is not None:
-        question = "cylindrical fold" if args.planes else "great circle"
-        print(f"test of a {question}: p = {model.p_value_:.2g}")
-    return Result(model, curves, columns, (region,) * (X.shape[1] == 3))
+        circles.print_great_circle_test(model.p_value_, inputs.coordinates)
+
+    can_draw_region = model.space.dim == 2
+    if can_draw_region:
+        return FitResult(model, curves, point_columns, region)
+    return FitResult(model, curves, point_columns)
 
 
-def _circle_in_words(args: argparse.Namespace, region: spc.ConfidenceRegion) -> str:
-    """Return a circle with its errors, to the digits that those allow."""
-    circle, sizes = region.circle, np.degrees(to_numpy(region.semi_axes)[:2])
-    name = (
-        "fold axis" if args.planes and args.axial else "axis" * args.axial or "centre"
-    )
-    digits = int(np.clip(-np.floor(np.log10(sizes[1])), 0, 6))
-    if args.angles:
-        trend, plunge = spc.to_trend_plunge(circle.center, axial=args.axial)
-        trend, width = round(float(trend), digits) % 360, 3 + digits + (digits > 0)
-        name += f" {trend:0{width}.{digits}f}/{plunge:0{width - 1}.{digits}f}"
-    elif circle.space.dim == 2:
-        for value, sides in zip(map(float, spc.to_latlon(circle.center)), ("NS", "EW")):
-            name += f" {abs(value):.{digits}f}{sides[value < 0]}"
-    limits = np.degrees([circle.radius, *region.radius_interval])
-    radius, low, high = (f"{x:.{digits + bool(np.ptp(limits) < 2)}f}" for x in limits)
-    span = f"{radius} ({low} to {high})" if np.ptp(limits) else "90 (a great circle)"
-    major, minor = (f"{size:.{digits + 1}f}" for size in sizes)
-    kind = "cone" if args.angles or args.axial else "radius"
-    return f"{name}, 95% within {major} by {minor} degrees; {kind} {span}"
-
-
-def compare(
-    args: argparse.Namespace, model: Any, X: Array, sets: Array, groups: Array
-) -> spc.Comparison:
-    """Test whether the sets of --compare follow one curve, and print the result."""
-    result = spc.compare_curves(model, X, sets, groups=groups, verbose=args.verbose)
-    print("compared:", ", ".join(result.curves))
-    print(f"same curve: p = {result.p_value:.3g}")
-    print(f"same spread along it: p = {result.shift_p_value:.3g}")
-    for first, last in result.stretches:
-        gap = result.gap[(result.position >= first) & (result.position <= last)].max()
-        size = f"{gap:.3g}" if args.flat else f"{np.degrees(float(gap)):.3g} degrees"
-        print(f"differ from position {first:.2f} to {last:.2f}, by up to {size}")
-    return result
-
-
-def _tree(args: argparse.Namespace, X: Array, known: dict[str, Any]) -> Result:
+def _fit_tree(args: argparse.Namespace, inputs: Inputs) -> FitResult:
+    """Fit a `PrincipalTree`."""
     model = spc.PrincipalTree(
-        _space(args, X),
-        root=args.root,
-        tips=args.tips,
+        _make_space(args, inputs),
+        root=inputs.root,
+        tips=inputs.tips,
         n_tips="auto" if args.n_tips is None else args.n_tips,
         verbose=args.verbose,
-    ).fit(X, **known)
-    tree, inliers = model.tree_, to_numpy(model.inlier_mask_)
-    if not inliers.all():
-        print(f"set aside: {np.sum(~inliers)} points")
-    unit = " rad" * (not args.flat)
-    print(f"tree: {model.n_tips_} tips, length {tree.length:.4g}{unit}")
+    )
+    model.fit(inputs.X, **inputs.fit_arguments)
+    tree = model.tree_
+    is_inlier = to_numpy(model.inlier_mask_)
+    projection = tree.project(inputs.X)
+    distances = to_numpy(projection.dist)
+
+    _print_outliers(is_inlier)
+    print(f"tree: {model.n_tips_} tips, length {_length_text(args, tree.length)}")
     print(f"branches: {len(tree.branches)}")
-    print("support:", *(f"{x:.2f}" for x in to_numpy(model.branch_support_)))
-    _, branch, position, distance = map(to_numpy, tree.project(X))
-    _print_spread(distance, inliers * known.get("weights", 1), args.flat)
-    columns = {"position": position, "distance": distance, "branch": branch}
-    return Result(model, tree.branches, columns | {"pseudotime": model.pseudotime_})
+    supports = [f"{support:.2f}" for support in to_numpy(model.branch_support_)]
+    print("support:", " ".join(supports))
+    _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
+
+    point_columns = {
+        "position": to_numpy(projection.position),
+        "distance": distances,
+        "branch": to_numpy(projection.branch),
+        "pseudotime": model.pseudotime_,
+    }
+    return FitResult(model, tree.branches, point_columns)
 
 
-def _network(_: argparse.Namespace, X: Array, known: dict[str, Any]) -> Result:
-    model = spc.LocalPrincipalCurves(Hypersphere(X.shape[1] - 1)).fit(X, **known)
-    columns = _feet(model, X, model.transform(X)[:, 0], model.project(X))
-    labels = columns["curve"] = to_numpy(model.labels_)
+def _fit_network(args: argparse.Namespace, inputs: Inputs) -> FitResult:
+    """Fit `LocalPrincipalCurves`."""
+    model = spc.LocalPrincipalCurves(_make_space(args, inputs))
+    model.fit(inputs.X, **inputs.fit_arguments)
+    position = model.transform(inputs.X)[:, 0]
+    distances = _distances(model.space, inputs.X, model.project(inputs.X))
+    curve_indices = to_numpy(model.labels_)
+    is_noise = curve_indices < 0
+
     print(f"curves: {len(model.curves_)}")
     print(f"connected pieces: {model.n_pieces_}")
     print(f"junctions: {len(model.junctions_)}")
     print(f"scale: {model.scale_:.3g} rad")
-    print(f"noise: {np.sum(labels < 0)} points")
-    _print_spread(columns["distance"], (labels >= 0) * known.get("weights", 1))
-    return Result(model, model.curves_, columns)
+    print(f"noise: {np.count_nonzero(is_noise)} points")
+    _print_rms_distance(args, inputs, distances, is_counted=~is_noise)
+
+    point_columns = {
+        "position": position,
+        "distance": distances,
+        "curve": curve_indices,
+    }
+    return FitResult(model, model.curves_, point_columns)
 
 
-def _feet(model: Any, X: Array, position: Array, feet: Array) -> dict[str, Array]:
-    distance = geometry_of(model.space).dist(to_numpy(X), to_numpy(feet))
-    return {"position": position, "distance": distance}
+#: The function that makes the fit, for each value of --method.
+FIT_OF_METHOD = {
+    "curve": _fit_curve,
+    "circle": _fit_circle,
+    "tree": _fit_tree,
+    "network": _fit_network,
+}
 
 
-def _print_spread(distance: Array, weights: Array, flat: bool = False) -> None:
-    spread = np.sqrt(np.average(distance**2, weights=weights))
-    angle = f" rad, or {np.degrees(spread):.3g} degrees"
-    print(f"RMS distance: {spread:.4g}{'' if flat else angle}")
+def compare_sets(
+    args: argparse.Namespace, inputs: Inputs, model: Any
+) -> spc.Comparison:
+    """Test whether the sets of --compare follow one curve, and print the result."""
+    comparison = spc.compare_curves(
+        model,
+        inputs.X,
+        inputs.set_labels,
+        groups=inputs.fit_arguments.get("groups"),
+        verbose=args.verbose,
+    )
+    print("compared:", ", ".join(comparison.curves))
+    print(f"same curve: p = {comparison.p_value:.3g}")
+    print(f"same spread along it: p = {comparison.shift_p_value:.3g}")
+
+    for first, last in comparison.stretches:
+        is_inside = (comparison.position >= first) & (comparison.position <= last)
+        largest_gap = float(comparison.gap[is_inside].max())
+        if is_euclidean(args):
+            gap_text = f"{largest_gap:.3g}"
+        else:
+            gap_text = f"{np.degrees(largest_gap):.3g} degrees"
+        print(f"differ from position {first:.2f} to {last:.2f}, by up to {gap_text}")
+    return comparison
 
 
-def _on_the_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
-    """Return one side of a curve of axes. A loop may come back opposite its start."""
-    path, sphere = to_numpy(curve.vertices), Hypersphere(curve.space.dim)
-    if curve.closed and path[0] @ path[-1] < 0:
-        return spc.GeodesicPolyline(sphere, np.vstack([path, -path[:1]]))
-    return spc.GeodesicPolyline(sphere, path, curve.closed)
+def _make_space(args: argparse.Namespace, inputs: Inputs) -> Any:
+    """Return the space in which the points are fitted."""
+    n_coordinates = inputs.X.shape[1]
+    if is_euclidean(args):
+        return Euclidean(n_coordinates)
+    if args.axial:
+        return spc.ProjectiveSpace(n_coordinates - 1)
+    return Hypersphere(n_coordinates - 1)
 
 
-def oriented(points: Array, names: Sequence[str], axial: bool) -> dict[str, Array]:
-    """Return trend and plunge, under the names that the file has for them."""
-    return dict(zip(names, map(to_numpy, spc.to_trend_plunge(points, axial=axial))))
+def _distances(space: Any, X: Array, projections: Array) -> NDArray:
+    """Return the distance from each point to its projection."""
+    return geometry_of(space).dist(to_numpy(X), to_numpy(projections))
 
 
-FITS = {"curve": _curve, "circle": _circle, "tree": _tree, "network": _network}
+def _lift_to_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
+    """Return a curve of the sphere that follows one end of each axis of a curve.
+
+    A loop of axes may come back to the opposite of its first vertex. It is then
+    returned as an open curve that ends there. A curve of the sphere stays as it is.
+    """
+    sphere = Hypersphere(curve.space.dim)
+    vertices = to_numpy(curve.vertices)
+    first = vertices[0]
+    last = vertices[-1]
+    if curve.closed and first @ last < 0:
+        return spc.GeodesicPolyline(sphere, np.vstack([vertices, -first]))
+    return spc.GeodesicPolyline(sphere, vertices, closed=curve.closed)
+
+
+def _length_text(args: argparse.Namespace, length: float) -> str:
+    """Return a length as text, with its unit if that is the radian."""
+    if is_euclidean(args):
+        return f"{length:.4g}"
+    return f"{length:.4g} rad"
+
+
+def _print_outliers(is_inlier: NDArray) -> None:
+    """Print how many points the fit set aside, if it set any aside."""
+    n_outliers = np.count_nonzero(~is_inlier)
+    if n_outliers > 0:
+        print(f"set aside: {n_outliers} points")
+
+
+def _print_rms_distance(
+    args: argparse.Namespace,
+    inputs: Inputs,
+    distances: NDArray,
+    *,
+    is_counted: NDArray | None = None,
+) -> None:
+    """Print the weighted root mean square distance of some points, by default all."""
+    weights = inputs.fit_arguments.get("weights")
+    if weights is None:
+        weights = np.ones(len(distances))
+    if is_counted is not None:
+        weights = np.where(is_counted, weights, 0)
+    rms_distance = np.sqrt(np.average(distances**2, weights=weights))
+
+    text = _length_text(args, rms_distance)
+    if not is_euclidean(args):
+        text += f", or {np.degrees(rms_distance):.3g} degrees"
+    print(f"RMS distance: {text}")

@@ -1,0 +1,122 @@
+"""Print a fitted circle and its confidence region, in the terms of the input.
+
+The centre of a circle is a place, a direction or an axis, as the points are. The poles
+of a folded bed lie on a circle whose centre is the *fold axis*. The fold is
+*cylindrical* if that circle is a great one, and otherwise the poles lie on a cone.
+"""
+
+import numpy as np
+
+import geomstats_spc as spc
+from geomstats_spc._command.inputs import Coordinates
+from geomstats_spc.geometry._arrays import Array, to_numpy
+
+#: A centre is printed with at most this many decimals, however small its error is.
+MAX_DECIMALS = 6
+#: A radius gets one more decimal if its interval is narrower than this many degrees.
+NARROW_INTERVAL_DEGREES = 2
+#: Geologists write a trend with this many digits before the decimal point, as in 042.
+TREND_DIGITS = 3
+#: They write a plunge with this many, as in 08.
+PLUNGE_DIGITS = 2
+
+
+def print_circle(
+    model: spc.PrincipalCircle, coordinates: Coordinates, *, axial: bool
+) -> None:
+    """Print the radius of a circle, and its centre if that has two angles."""
+    names = coordinates.orientation_names
+    if names is not None:
+        trend, plunge = spc.to_trend_plunge(model.center_, axial=axial)
+        print(
+            f"circle: centre at {names.trend} {float(trend):.6g}, "
+            f"{names.plunge} {float(plunge):.6g}"
+        )
+    elif model.space.dim == 2:
+        latitude, longitude = spc.to_latlon(model.center_)
+        print(
+            f"circle: centre at latitude {float(latitude):.6g}, "
+            f"longitude {float(longitude):.6g}"
+        )
+    degrees = np.degrees(model.radius_)
+    print(f"radius: {model.radius_:.4g} rad, or {degrees:.4g} degrees")
+
+
+def print_region(
+    region: spc.ConfidenceRegion, coordinates: Coordinates, *, axial: bool
+) -> None:
+    """Print a circle with its errors, to as many decimals as those errors justify.
+
+    An example is "fold axis 042/18, 95% within 3.1 by 1.2 degrees; cone 71 (68 to 74)".
+    """
+    major_axis, minor_axis = np.degrees(to_numpy(region.semi_axes)[:2])
+    # The last decimal of the centre is the first significant one of its smaller error.
+    leading_decimal = -np.floor(np.log10(minor_axis))
+    decimals = int(np.clip(leading_decimal, 0, MAX_DECIMALS))
+
+    if not axial:
+        center_text = "centre"
+    elif coordinates.are_poles_of_planes:
+        center_text = "fold axis"
+    else:
+        center_text = "axis"
+    are_orientations = coordinates.orientation_names is not None
+    center = region.circle.center
+    if are_orientations:
+        center_text += " " + _trend_and_plunge_text(center, decimals, axial=axial)
+    elif region.circle.space.dim == 2:
+        center_text += " " + _place_text(center, decimals)
+
+    size_text = f"{major_axis:.{decimals + 1}f} by {minor_axis:.{decimals + 1}f}"
+    radius_name = "cone" if are_orientations or axial else "radius"
+    radius_text = _radius_text(region, decimals)
+    print(f"{center_text}, 95% within {size_text} degrees; {radius_name} {radius_text}")
+
+
+def print_great_circle_test(p_value: float, coordinates: Coordinates) -> None:
+    """Print the p-value of the hypothesis that the circle is a great one."""
+    if coordinates.are_poles_of_planes:
+        print(f"test of a cylindrical fold: p = {p_value:.2g}")
+    else:
+        print(f"test of a great circle: p = {p_value:.2g}")
+
+
+def _trend_and_plunge_text(direction: Array, decimals: int, *, axial: bool) -> str:
+    """Return a direction as geologists write it, such as "042/18"."""
+    trend, plunge = spc.to_trend_plunge(direction, axial=axial)
+    # A trend that rounds to 360 is written as 000.
+    rounded_trend = round(float(trend), decimals) % 360
+    trend_text = _zero_padded(rounded_trend, TREND_DIGITS, decimals)
+    plunge_text = _zero_padded(float(plunge), PLUNGE_DIGITS, decimals)
+    return f"{trend_text}/{plunge_text}"
+
+
+def _zero_padded(value: float, n_whole_digits: int, decimals: int) -> str:
+    """Return a number as text, with leading zeros to fill its whole part."""
+    width = n_whole_digits
+    if decimals > 0:
+        width += len(".") + decimals
+    return f"{value:0{width}.{decimals}f}"
+
+
+def _place_text(point: Array, decimals: int) -> str:
+    """Return a point of the globe as text, such as "12.5S 75.5W"."""
+    latitude, longitude = spc.to_latlon(point)
+    north_or_south = "S" if latitude < 0 else "N"
+    east_or_west = "W" if longitude < 0 else "E"
+    latitude_text = f"{abs(float(latitude)):.{decimals}f}{north_or_south}"
+    longitude_text = f"{abs(float(longitude)):.{decimals}f}{east_or_west}"
+    return f"{latitude_text} {longitude_text}"
+
+
+def _radius_text(region: spc.ConfidenceRegion, decimals: int) -> str:
+    """Return the radius with its interval, in degrees, such as "71 (68 to 74)"."""
+    radius = np.degrees(region.circle.radius)
+    low, high = np.degrees(region.radius_interval)
+    spread = np.ptp([radius, low, high])
+    # Only a great circle has a radius that was not estimated, and so has no error.
+    if spread == 0:
+        return "90 (a great circle)"
+    if spread < NARROW_INTERVAL_DEGREES:
+        decimals += 1
+    return f"{radius:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"

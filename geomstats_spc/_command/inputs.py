@@ -1,0 +1,192 @@
+"""Read the points and all else that the flags name, and print how they were read."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc import datasets
+from geomstats_spc._command.arguments import is_euclidean
+from geomstats_spc._command.ends import read_end
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.io import PointTable, _extras, read_times
+from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._orientations import angle_names
+from geomstats_spc.io._reader import points_in
+
+#: The data set that is fitted if neither a file nor a data set is named.
+DEFAULT_DATASET = "wave"
+#: The suffixes of compressed files. They follow the suffix of the file inside.
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+
+
+class OrientationNames(NamedTuple):
+    """What the output calls the two angles of a geological or magnetic direction."""
+
+    #: The name of the compass direction: "trend" or "declination".
+    trend: str
+    #: The name of the angle below the horizontal: "plunge" or "inclination".
+    plunge: str
+
+
+class Coordinates(NamedTuple):
+    """What the coordinates of the input are. The default is places on a globe."""
+
+    #: The names of the columns, if the points are vectors that belong on no map. Their
+    #: curve is then written in the same columns.
+    vector_columns: tuple[str, ...] = ()
+    #: The names of the angles, if the points are orientations and not places.
+    orientation_names: OrientationNames | None = None
+    #: Whether the file gave planes, whose poles are the points.
+    are_poles_of_planes: bool = False
+
+
+class Inputs(NamedTuple):
+    """All that was read for a fit."""
+
+    #: The name of the data set, or of the file without its suffixes.
+    name: str
+    #: The points, shape [n_points, n_coordinates].
+    X: Array
+    #: The rows of the file, or None for a data set.
+    table: PointTable | None
+    #: What the coordinates are.
+    coordinates: Coordinates
+    #: The keyword arguments of ``fit`` that were read from further columns: any of
+    #: ``times``, ``groups``, ``labels`` and ``weights``.
+    fit_arguments: dict[str, Any]
+    #: The point or the label that --root names, or None.
+    root: Any
+    #: The points or the labels that --tips names, or None.
+    tips: list[Any] | None
+    #: The label of each point in the column that --compare names, or None.
+    set_labels: NDArray | None
+
+
+def read_inputs(args: argparse.Namespace) -> Inputs:
+    """Return what the flags name, and print how it was read."""
+    if args.file is None:
+        name = DEFAULT_DATASET if args.dataset is None else args.dataset
+        table = None
+        X = _load_dataset(name)
+        fit_arguments = {}
+    else:
+        name = _name_without_suffixes(args.file)
+        table = _read_table(args)
+        X = table.points
+        fit_arguments = _read_fit_arguments(args, table)
+
+    if X.shape[1] == 2 and args.space is None and not is_euclidean(args):
+        warnings.warn(
+            "The two columns are read as directions, which lie on a circle. If they "
+            "are points of a plane, such as a UMAP, give --space euclidean.",
+            stacklevel=1,
+        )
+    print(f"{name}: {len(X)} points")
+
+    coordinates = Coordinates() if table is None else _describe_columns(args, table)
+    if coordinates.are_poles_of_planes and not args.axial:
+        warnings.warn("The poles of planes are axes, so give --axial.", stacklevel=1)
+
+    def read_and_print_end(role: str, text: str) -> Any:
+        end = read_end(
+            text,
+            X,
+            row_numbers=_row_numbers(X, table),
+            labels=fit_arguments.get("labels"),
+            euclidean=is_euclidean(args),
+        )
+        print(f"{role}: {end.description}")
+        return end.value
+
+    root = None
+    if args.root is not None:
+        root = read_and_print_end("root", args.root)
+    tips = None
+    if args.tips is not None:
+        tips = [read_and_print_end("tip", text) for text in args.tips]
+
+    set_labels = None
+    if table is not None and args.compare:
+        set_labels = _extras.read_groups(table, args.compare)
+    return Inputs(name, X, table, coordinates, fit_arguments, root, tips, set_labels)
+
+
+def _load_dataset(name: str) -> Array:
+    """Return the points of one of the data sets that --dataset offers."""
+    if name == "earthquakes":
+        return datasets.fetch_earthquakes()
+    if name == "gait":
+        return datasets.fetch_gait()
+    generate = datasets.make_spiral if name == "spiral" else datasets.make_wave
+    X, _ = generate()
+    return X
+
+
+def _name_without_suffixes(path: Path) -> str:
+    """Return a file's name without its suffix, or without both if it is compressed."""
+    if path.suffix.lower() in COMPRESSED_SUFFIXES:
+        return Path(path.stem).stem
+    return path.stem
+
+
+def _read_table(args: argparse.Namespace) -> PointTable:
+    """Return the rows and the points of the input file."""
+    wanted = Wanted(args.lat, args.lon, args.columns, axes=args.axial)
+    sheet = read_sheet(args.file, wanted, args.encoding, args.table, as_text=True)
+    normalize = not is_euclidean(args)
+    return points_in(args.file, sheet, wanted, args.units, normalize=normalize)
+
+
+def _read_fit_arguments(args: argparse.Namespace, table: PointTable) -> dict[str, Any]:
+    """Return the keyword arguments of ``fit`` that come from further columns."""
+    arguments = {}
+    if args.time:
+        arguments["times"] = read_times(table, args.time, args.time_format)
+    if args.group:
+        arguments["groups"] = _extras.read_groups(table, args.group)
+    if args.labels:
+        arguments["labels"] = _extras.read_labels(table, args.labels)
+    if args.weight:
+        arguments["weights"] = _extras.read_weights(table, args.weight)
+    return arguments
+
+
+def _describe_columns(args: argparse.Namespace, table: PointTable) -> Coordinates:
+    """Print how the columns of the coordinates were read, and return what they are."""
+    columns = table.columns
+    is_three_dimensional = table.points.shape[1] == 3
+    if args.columns or is_euclidean(args) or not is_three_dimensional:
+        print(f"vectors: {len(columns)} columns, {columns[0]!r} to {columns[-1]!r}")
+        return Coordinates(vector_columns=columns)
+
+    if len(columns) == 3:
+        _print_roles(table, ["x", "y", "z"])
+        return Coordinates()
+
+    vertical_angle, horizontal_angle = angle_names(list(columns))
+    _print_roles(table, [vertical_angle, horizontal_angle])
+    if vertical_angle == "latitude":
+        return Coordinates()
+    if vertical_angle == "dip":
+        # The reader has turned each plane into its pole, which has a trend and plunge.
+        names = OrientationNames(trend="trend", plunge="plunge")
+        return Coordinates(orientation_names=names, are_poles_of_planes=True)
+    names = OrientationNames(trend=horizontal_angle, plunge=vertical_angle)
+    return Coordinates(orientation_names=names)
+
+
+def _print_roles(table: PointTable, roles: list[str]) -> None:
+    """Print the column and the unit in which each coordinate was read."""
+    for role, column, unit in zip(roles, table.columns, table.units):
+        print(f"{role}: column {column!r}, {unit}")
+
+
+def _row_numbers(X: Array, table: PointTable | None) -> NDArray:
+    """Return the number of each point's row, from 1. Rows without a point count too."""
+    if table is None:
+        return 1 + np.arange(len(X))
+    return 1 + np.flatnonzero(table.has_point)

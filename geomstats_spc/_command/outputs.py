@@ -1,0 +1,214 @@
+"""Write the pictures and the tables of a fit.
+
+No existing file is overwritten, and each file gets its name only once it is complete.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import geomstats_spc as spc
+from geomstats_spc import visualization
+from geomstats_spc._command.arguments import is_anndata
+from geomstats_spc._command.fits import FitResult
+from geomstats_spc._command.inputs import Inputs
+from geomstats_spc.geometry._arrays import NDArray, to_numpy
+from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.io import PointTable, _anndata, to_geojson
+from geomstats_spc.io._export import fitted_rows, vertex_table
+
+#: The resolution of the pictures, in dots per inch.
+PICTURE_DPI = 130
+#: The key in ``.obsm`` under which an AnnData file usually holds its UMAP.
+UMAP_KEY = "X_umap"
+
+
+class OutputPaths(NamedTuple):
+    """The paths of all the files that a run may write."""
+
+    #: The picture of the points and the fit.
+    picture: Path
+    #: The table of the vertices of the curves.
+    vertices: Path
+    #: The curves as GeoJSON, if they belong on a map.
+    geojson: Path
+    #: The rows of the input file, with the results for each point.
+    points: Path
+    #: The picture of the comparison that --compare asks for.
+    comparison_picture: Path
+    #: The table of the gaps between the compared curves.
+    comparison_table: Path
+    #: The picture of the fit on the UMAP of an AnnData file.
+    umap_picture: Path
+    #: The copy of an AnnData file to which the results of a tree are added.
+    anndata_copy: Path
+
+
+def unused_paths(folder: Path, name: str) -> OutputPaths:
+    """Return output paths that are all unused, numbering the name if need be."""
+    paths = _paths_named(folder, name)
+    run_number = 1
+    # A link whose target is missing does not "exist", but its name is still taken.
+    while any(path.exists() or path.is_symlink() for path in paths):
+        run_number += 1
+        paths = _paths_named(folder, f"{name}-{run_number}")
+    return paths
+
+
+def _paths_named(folder: Path, stem: str) -> OutputPaths:
+    """Return the output paths whose names start with a stem."""
+    return OutputPaths(
+        picture=folder / f"{stem}_curve.png",
+        vertices=folder / f"{stem}_curve.csv",
+        geojson=folder / f"{stem}_curve.geojson",
+        points=folder / f"{stem}_points.csv",
+        comparison_picture=folder / f"{stem}_comparison.png",
+        comparison_table=folder / f"{stem}_comparison.csv",
+        umap_picture=folder / f"{stem}_umap.png",
+        anndata_copy=folder / f"{stem}_tree.h5ad",
+    )
+
+
+def write_fit(
+    args: argparse.Namespace, inputs: Inputs, result: FitResult, paths: OutputPaths
+) -> None:
+    """Write the picture of a fit, and those of its other files that suit the input."""
+    _write_summary_picture(inputs, result, paths.picture)
+    _write_table(_vertex_table(inputs, result, axial=args.axial), paths.vertices)
+    if not inputs.coordinates.vector_columns:
+        _write_geojson(result, paths.geojson)
+
+    table = inputs.table
+    if table is None:
+        return
+    _write_table(fitted_rows(table, result.point_columns), paths.points)
+
+    if not is_anndata(args):
+        return
+    # The copy needs a result for every cell.
+    if args.method == "tree" and table.has_point.all():
+        _anndata.copy_with_tree(args.file, paths.anndata_copy, result.model)
+    if args.method in ("curve", "tree") and UMAP_KEY in _anndata.embeddings(args.file):
+        _write_umap_picture(args.file, table, result.model, paths.umap_picture)
+
+
+def write_comparison(
+    comparison: spc.Comparison, inputs: Inputs, paths: OutputPaths
+) -> None:
+    """Write the picture of a comparison, and the table of its gaps."""
+    figure = visualization.plot_comparison(
+        comparison, inputs.X, inputs.set_labels, frame=_stereonet_frame(inputs)
+    )
+    _write_figure(figure, paths.comparison_picture)
+
+    columns = {
+        "position": to_numpy(comparison.position),
+        "gap": to_numpy(comparison.gap),
+        "differs": to_numpy(comparison.differs),
+    }
+    _write_table(pd.DataFrame(columns), paths.comparison_table)
+
+
+def _stereonet_frame(inputs: Inputs) -> str | None:
+    """Return the ``frame`` that draws orientations on a stereonet, or else None."""
+    if inputs.coordinates.orientation_names is None:
+        return None
+    # The reader gives orientations as north, east and down.
+    return "ned"
+
+
+def _write_summary_picture(inputs: Inputs, result: FitResult, path: Path) -> None:
+    """Write the picture of the points and the fit."""
+    fitted = result.model if result.region is None else [result.model, result.region]
+    figure = visualization.plot_summary(
+        inputs.X,
+        fitted,
+        title=inputs.name,
+        times=_fitted_times(inputs, result.model),
+        frame=_stereonet_frame(inputs),
+    )
+    _write_figure(figure, path)
+
+
+def _fitted_times(inputs: Inputs, model: Any) -> NDArray | None:
+    """Return the times that a fit used, as dates if the file had dates, or else None.
+
+    They can differ from the file's times, since the fit corrects wrong ones.
+    """
+    times = getattr(model, "times_", None)
+    if times is None:
+        return None
+    if not pd.api.types.is_datetime64_any_dtype(inputs.fit_arguments.get("times")):
+        return times
+    # The estimator keeps dates as seconds.
+    milliseconds = np.round(1000 * times)
+    return milliseconds.astype("datetime64[ms]")
+
+
+def _vertex_table(inputs: Inputs, result: FitResult, *, axial: bool) -> pd.DataFrame:
+    """Return a table with a row for each vertex of each of a fit's curves."""
+    model = result.model
+    names = inputs.coordinates.orientation_names
+    tables = []
+    for index, curve in enumerate(result.curves):
+        table = vertex_table(curve, inputs.coordinates.vector_columns)
+        if isinstance(model, spc.PrincipalTree):
+            table["pseudotime"] = to_numpy(model.transform(curve.vertices))[:, 0]
+        table = table.assign(**_curve_identifiers(model, index))
+        if names is not None:
+            vertices = spc.from_latlon(table["latitude"], table["longitude"])
+            trend, plunge = spc.to_trend_plunge(vertices, axial=axial)
+            table[names.trend] = to_numpy(trend)
+            table[names.plunge] = to_numpy(plunge)
+        tables.append(table)
+    return pd.concat(tables)
+
+
+def _curve_identifiers(model: Any, index: int) -> dict[str, int]:
+    """Return the fields that tell one of a fit's curves from any others that it has."""
+    if isinstance(model, spc.PrincipalTree):
+        return {"branch": index, "parent": int(model.tree_.parents[index])}
+    if isinstance(model, spc.LocalPrincipalCurves):
+        return {"curve": index}
+    return {}
+
+
+def _write_geojson(result: FitResult, path: Path) -> None:
+    """Write a GeoJSON file with one feature for each of a fit's curves."""
+    features = []
+    for index, curve in enumerate(result.curves):
+        (feature,) = to_geojson(curve)["features"]
+        feature["properties"].update(_curve_identifiers(result.model, index))
+        features.append(feature)
+
+    collection = {"type": "FeatureCollection", "features": features}
+    with written_whole(path) as draft:
+        draft.write_text(json.dumps(collection), encoding="utf-8")
+
+
+def _write_umap_picture(
+    source: Path, table: PointTable, model: Any, path: Path
+) -> None:
+    """Write a picture of a curve or a tree on the UMAP in an AnnData file."""
+    umap_rows, _ = _anndata.embedding_rows(source, UMAP_KEY)
+    layout = umap_rows.iloc[table.has_point, :2]
+    ax = visualization.plot_layout(model, table.points, layout)
+    _write_figure(ax.figure, path)
+
+
+def _write_figure(figure: Any, path: Path) -> None:
+    """Write a figure as a picture, and close it."""
+    with written_whole(path) as draft:
+        figure.savefig(draft, dpi=PICTURE_DPI)
+    plt.close(figure)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as a CSV file, without its index."""
+    with written_whole(path) as draft:
+        table.to_csv(draft, index=False)
