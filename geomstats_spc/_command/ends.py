@@ -86,14 +86,14 @@ def read_end(
 
 
 def _distinct_labels(labels: Any) -> pd.Index:
-    """Return each label that is not missing once. Without labels, return none."""
+    """Return the distinct labels, which are none at all if ``labels`` is None."""
     if labels is None:
         return pd.Index([])
     return pd.Index(pd.Series(labels).dropna().unique())
 
 
 def _parse_numbers(text: str) -> list[float]:
-    """Return the numbers between commas, or none at all if any part is not a number."""
+    """Return the numbers between commas, or an empty list if any is not a number."""
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:

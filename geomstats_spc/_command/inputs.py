@@ -91,28 +91,29 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     if coordinates.are_poles_of_planes and not args.axial:
         warnings.warn("The poles of planes are axes, so give --axial.", stacklevel=1)
 
-    def read_and_print_end(role: str, text: str) -> Any:
-        end = read_end(
-            text,
-            X,
-            row_numbers=_row_numbers(X, table),
-            labels=fit_arguments.get("labels"),
-            euclidean=is_euclidean(args),
-        )
-        print(f"{role}: {end.description}")
-        return end.value
-
+    labels = fit_arguments.get("labels")
     root = None
     if args.root is not None:
-        root = read_and_print_end("root", args.root)
+        root = _read_end(args, args.root, X, table, labels, role="root")
     tips = None
     if args.tips is not None:
-        tips = [read_and_print_end("tip", text) for text in args.tips]
+        tips = [
+            _read_end(args, text, X, table, labels, role="tip") for text in args.tips
+        ]
 
     set_labels = None
     if table is not None and args.compare:
         set_labels = _extras.read_groups(table, args.compare)
-    return Inputs(name, X, table, coordinates, fit_arguments, root, tips, set_labels)
+    return Inputs(
+        name=name,
+        X=X,
+        table=table,
+        coordinates=coordinates,
+        fit_arguments=fit_arguments,
+        root=root,
+        tips=tips,
+        set_labels=set_labels,
+    )
 
 
 def _load_dataset(name: str) -> Array:
@@ -185,8 +186,24 @@ def _print_roles(table: PointTable, roles: list[str]) -> None:
         print(f"{role}: column {column!r}, {unit}")
 
 
-def _row_numbers(X: Array, table: PointTable | None) -> NDArray:
-    """Return the number of each point's row, from 1. Rows without a point count too."""
+def _read_end(
+    args: argparse.Namespace,
+    text: str,
+    X: Array,
+    table: PointTable | None,
+    labels: NDArray | None,
+    *,
+    role: str,
+) -> Any:
+    """Return the point or label of a root or a tip, and print how it was read."""
+    # The user counts the rows from 1, and includes those that hold no point.
     if table is None:
-        return 1 + np.arange(len(X))
-    return 1 + np.flatnonzero(table.has_point)
+        row_numbers = 1 + np.arange(len(X))
+    else:
+        row_numbers = 1 + np.flatnonzero(table.has_point)
+
+    end = read_end(
+        text, X, row_numbers=row_numbers, labels=labels, euclidean=is_euclidean(args)
+    )
+    print(f"{role}: {end.description}")
+    return end.value

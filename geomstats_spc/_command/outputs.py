@@ -50,7 +50,7 @@ class OutputPaths(NamedTuple):
 
 
 def unused_paths(folder: Path, name: str) -> OutputPaths:
-    """Return output paths that are all unused, numbering the name if need be."""
+    """Return output paths that are all unused. If need be, the name gets a number."""
     paths = _paths_named(folder, name)
     run_number = 1
     # A link whose target is missing does not "exist", but its name is still taken.

@@ -32,16 +32,17 @@ SPIRAL_ANGLE_GROWTH = 1.2
 
 #: A simulated tree has at most this many tips.
 MAX_TIPS = 9
-#: Its root lies this many radians before the point at which its tangent space is taken.
+#: The tree is made in a tangent space. Its root is this far from the origin of that
+#: space, in radians, and its trunk runs towards the origin.
 ROOT_OFFSET = 0.7
 #: The length of its trunk, in radians.
 TRUNK_LENGTH = 0.5
-#: A branch runs on in its parent's direction for this fraction of the parent's length.
+#: A branch advances in its parent's direction by this fraction of the parent's length.
 BRANCH_SHRINKAGE = 0.75
-#: At the first fork, it runs sideways for this fraction of how far it runs on.
+#: At the first fork, a branch moves sideways by this fraction of its advance.
 FORK_OPENING = 0.8
-#: The forks get narrower: after this many, their opening has shrunk by the same factor
-#: as a branch does.
+#: Later forks are narrower. Their opening is multiplied by `BRANCH_SHRINKAGE` once in
+#: every so many forks.
 FORKS_PER_SHRINKAGE = 3
 
 

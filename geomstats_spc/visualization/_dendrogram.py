@@ -148,10 +148,11 @@ def _arms_beyond(graph: Graph, arm: _Arm) -> list[_Arm]:
 
 
 def _arrange(graph: Graph, arms: list[_Arm], free_levels: Iterator[int]) -> list[_Line]:
-    """Return the lines of all that lies beyond one fork, ending with its own arms.
+    """Return the lines of the arms that leave one fork, and of all beyond them.
 
     Each arm that ends in a tip takes the next of the free levels. Any other arm lies
-    midway between the first and the last of the arms that leave its end.
+    midway between the first and the last of the arms that leave its end. The lines of
+    ``arms`` themselves come last in the result.
     """
     lines = []
     levels = []
@@ -160,7 +161,8 @@ def _arrange(graph: Graph, arms: list[_Arm], free_levels: Iterator[int]) -> list
         if next_arms:
             lines_beyond = _arrange(graph, next_arms, free_levels)
             lines.extend(lines_beyond)
-            levels.append(lines_beyond[-1].fork_level)
+            next_fork_level = lines_beyond[-1].fork_level
+            levels.append(next_fork_level)
         else:
             levels.append(next(free_levels))
 

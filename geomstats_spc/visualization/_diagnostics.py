@@ -230,6 +230,7 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     has_selected_score = candidates["score"] == candidates["score"][is_selected]
     is_tuned = has_selected_score | (candidates["penalty"] != 0)
 
+    # A kind of start is the name of its method, and whether it is closed.
     kinds_of_start = sorted(set(zip(candidates["init"], candidates["closed"])))
     for (init, closed), color in zip(kinds_of_start, _style.GROUP_COLORS):
         rows = (candidates["init"] == init) & (candidates["closed"] == closed)

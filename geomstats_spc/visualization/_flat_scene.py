@@ -180,7 +180,6 @@ def _draw_points(
     """Draw the points of a scene, with open markers for those that are behind."""
     x, y = to_axes(scene.points).T
     area = _style.marker_area(len(scene.points))
-    # The points are drawn last, since a colour bar is made from the last collection.
     if is_behind is not None:
         is_open = is_behind(scene.points)
         ax.scatter(
@@ -191,5 +190,7 @@ def _draw_points(
             linewidths=0,
             zorder=HOLE_ZORDER,
         )
+
+    # The points are drawn last, since a colour bar is made from the last collection.
     colors = scatter_colors(scene.colors)
     ax.scatter(x, y, s=area, linewidths=0, zorder=_style.POINT_ZORDER, **colors)

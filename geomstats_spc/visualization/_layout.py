@@ -28,9 +28,10 @@ from geomstats_spc.visualization._trees import (
 N_BRANCH_STEPS = 30
 #: The window of each mean has a half-width of this fraction of the tree's length.
 WINDOW_FRACTION = 0.04
-#: Where the points are sparse, the window is widened to hold at least this many.
+#: Where the points are sparse, the window is widened to hold this many points.
 MIN_WINDOW_POINTS = 10
-#: It is then this many times as wide as it must be, as its edge has no weight.
+#: It then reaches this many times as far as the last of those points, since a point at
+#: the very edge of a window would get no weight.
 WINDOW_WIDENING = 1.5
 #: The means use an even selection of at most this many points.
 MAX_AVERAGED_POINTS = 5000

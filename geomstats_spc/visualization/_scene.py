@@ -49,8 +49,9 @@ N_BAND_POSITIONS = 600
 #: The direction of a band at a position is that of the chord between the points of the
 #: curve that are this far before and after it, as a fraction of the curve's length.
 BAND_CHORD_HALF_LENGTH = 0.01
-#: A picture makes room for the parts of curves that are at most this many times as far
-#: from its centre as the furthest point. So a great circle does not dwarf local data.
+#: A picture makes room only for the parts of curves that are at most this many times as
+#: far from its centre as the furthest point. Otherwise, a great circle through local
+#: data would make it show the whole sphere.
 CURVE_REACH = 1.1
 #: If the mean of the unit vectors is no longer than this, then they surround the sphere
 #: and the direction of their mean says little.

@@ -49,8 +49,9 @@ NEAR_SIDE_OPACITY = 0.9
 FAR_SIDE_OPACITY = 0.18
 #: A band is filled with a mixture of this share of white and the colour of its curve.
 BAND_WHITENESS = 0.7
-#: A piece of a band that is wider than this many radians is large even if it crosses no
-#: seam. So the size at which a piece is left out grows in proportion from here on.
+#: A quadrilateral of a band is taken to cross a seam if it is large. For a band that is
+#: wider than this many radians, that limit is raised in proportion to the width, so
+#: that the width alone does not exceed it.
 NARROW_BAND_WIDTH = 0.05
 
 
@@ -296,8 +297,9 @@ def _draw_path(
 
     far_part = view.far_part(path)
     if not np.isnan(far_part).all():
-        fading = {"alpha": FAR_SIDE_OPACITY, "zorder": _style.BACKGROUND_ZORDER}
-        far_style = style | fading
+        far_style = dict(style)
+        far_style["alpha"] = FAR_SIDE_OPACITY
+        far_style["zorder"] = _style.BACKGROUND_ZORDER
         ax.plot(*far_part.T, **far_style)
     return near_line
 

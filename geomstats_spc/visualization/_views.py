@@ -21,8 +21,8 @@ HAMMER_HALF_AXES = (8**0.5, 2**0.5)
 AZIMUTHAL_MAX_STEP = 0.5
 #: On Hammer's map, a longer step than this crosses the seam.
 HAMMER_MAX_STEP = 0.1
-#: On a map of cartopy, a step crosses a seam if fewer than this many span its width.
-CARTOPY_MIN_STEPS_ACROSS = 20
+#: On a map of cartopy, a step longer than this fraction of its width crosses a seam.
+CARTOPY_MAX_STEP_FRACTION = 0.05
 #: The azimuthal map divides by 1 + cos(angle from its centre). That is kept above this
 #: number, as it is zero at the antipode.
 AZIMUTHAL_MIN_DENOMINATOR = 1e-9
@@ -146,7 +146,7 @@ def cartopy_view(ax: Any) -> View:
         return xy.reshape(*points.shape[:-1], 2)
 
     width = np.ptp(projection.x_limits)
-    return View(to_axes, max_step=width / CARTOPY_MIN_STEPS_ACROSS)
+    return View(to_axes, max_step=CARTOPY_MAX_STEP_FRACTION * width)
 
 
 def wrap_longitude(longitude: Any) -> Any:
@@ -167,4 +167,5 @@ def best_central_longitude(points: NDArray) -> float:
     crowding = np.exp(-bins_apart / SEAM_DECAY_BINS) @ counts
 
     seam_longitude = bin_edges[np.argmin(crowding)] + SEAM_BIN_DEGREES / 2
+    # The centre of a world map is opposite its seam.
     return float(seam_longitude + 180)
