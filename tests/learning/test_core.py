@@ -23,14 +23,12 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.learning._core.kernels import make_kernel
 from geomstats_spc.learning._core.sample import Sample, held_out_rows
-from geomstats_spc.learning._core.spline import (
-    CAUTION,
-    STRENGTHS,
-    Bins,
-    Spline,
-    SplineStep,
+from geomstats_spc.learning._core.spline import Bins, Spline, SplineStep
+from geomstats_spc.learning._core.strength import (
+    SPLINE_STRENGTH_CAUTION,
+    SPLINE_STRENGTHS,
     StrengthSearch,
-    _reach,
+    _reach_of_logarithms,
 )
 from geomstats_spc.learning._core.windows import Windows
 from tests import quality, samples
@@ -218,16 +216,18 @@ def test_the_strength_is_that_of_splines_fitted_to_each_fold(rng, closed, geomet
     chain = Chain(geometry_of(S2), path, closed)
     sample = Sample(scatter(rng, chain(rng.random(200)), 0.03), np.ones(200))
     position, spline = chain.locate(sample.points)[0], Spline(chain, 30, 0.02)
-    grid, errors = spline.grid, np.zeros(len(STRENGTHS))
+    grid, errors = spline.grid, np.zeros(len(SPLINE_STRENGTHS))
     normal = np.cross(grid.vertices, grid.tangent(grid.positions))
     for held in held_out_rows(sample):
         train, test = (spline.bins(sample.take(r), position[r]) for r in (~held, held))
-        for i, strength in enumerate(STRENGTHS):
+        for i, strength in enumerate(SPLINE_STRENGTHS):
             miss = test.means - spline.fit(train, strength, grid)
             errors[i] += test.shares @ np.sum(miss * normal, axis=1) ** 2
     search = StrengthSearch(Chain(geometry, path, closed), sample, (None, None))
-    found = search(slice(None), position, chain, SplineStep(30, 0.0, 0.02)) / CAUTION
-    assert errors[np.argmin(abs(STRENGTHS - found))] < 1.02 * errors.min()
+    step = SplineStep(n_knots=30, strength=0.0, noise=0.02)
+    strength = search.best_strength(slice(None), position, chain, step)
+    found = strength / SPLINE_STRENGTH_CAUTION
+    assert errors[np.argmin(abs(SPLINE_STRENGTHS - found))] < 1.02 * errors.min()
     assert errors.max() > 2 * errors.min()
 
 
@@ -248,10 +248,10 @@ def test_a_spline_stops_short_of_where_the_logarithms_jump(rng):
     # The second angle has turned by pi after a quarter of the loop.
     space = CASES["torus"].space
     vertices = loop(2 * np.pi * np.arange(50) / 50).reshape(50, 4)
-    assert _reach(Chain(geometry_of(space), vertices, True)) == pytest.approx(
-        0.25, abs=0.011
-    )
-    assert _reach(Chain(PLANE, flower(np.arange(50) / 50, True), True)) == np.inf
+    on_torus = Chain(geometry_of(space), vertices, closed=True)
+    assert _reach_of_logarithms(on_torus) == pytest.approx(0.25, abs=0.011)
+    in_plane = Chain(PLANE, flower(np.arange(50) / 50, True), closed=True)
+    assert _reach_of_logarithms(in_plane) == np.inf
     X = loop(rng.uniform(0, 2 * np.pi, 200), rng.normal(0, 0.12, (200, 2)))
     model = PrincipalCurve(space).fit(X)
     assert model.smoother_ == "spline"

@@ -87,7 +87,7 @@ def test_the_end_of_a_small_sample_does_not_run_to_an_outlier(n, seed):
 def test_a_curve_that_grows_into_the_noise_warns(monkeypatch):
     # Without the rules for its ends, this curve runs from outlier to outlier.
     monkeypatch.setattr(residuals, "HEAVY_TAILS", 1.0)
-    monkeypatch.setattr(residuals, "TRIMMED", 1e-9)
+    monkeypatch.setattr(residuals, "TRIMMED_SHARE", 1e-9)
     X, true = heavy_tailed(
         lambda t: np.c_[2 * t - 1, 0.3 * np.sin(3 * np.pi * t)], 8000, 0.06, 0
     )
@@ -176,7 +176,7 @@ def test_candidates_run_on_a_dask_cluster():
 def test_large_data_is_iterated_on_if_no_spline_is_taken(monkeypatch):
     X = make_wave(40_000, grid=False)[0]
     plain = PrincipalCurve(S2, smoother="mean").fit(X)
-    monkeypatch.setattr(final, "SPLINE_ERROR", 0.0)
+    monkeypatch.setattr(final, "SPLINE_ERROR_RATIO", 0.0)
     refused = PrincipalCurve(S2).fit(X)
     assert refused.smoother_ == "mean"
     assert_allclose(refused.error_history_, plain.error_history_)

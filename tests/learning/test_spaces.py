@@ -195,7 +195,7 @@ def test_wide_windows_converge_under_negative_curvature():
 
 
 def test_means_that_are_cut_short_warn(monkeypatch):
-    monkeypatch.setitem(means.intrinsic_mean.__kwdefaults__, "max_steps", 1)
+    monkeypatch.setattr(means, "LOCAL_MEAN_MAX_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="local means did not converge"):
         PrincipalCurve(S2, bandwidth=0.3, closed=False, init="geodesic").fit(
             shape("spiral", 0)[0]

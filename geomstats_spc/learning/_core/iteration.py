@@ -1,9 +1,11 @@
 """Algorithm 3 of the paper: project the points, move the vertices, and repeat.
 
-`iterate` gives the loop in ``_plain/algorithm.py`` the tuned versions of its two steps.
-Curves, folds and resamples call it. The spline, trees and networks give that same loop
-a step of their own, which calls `update` for each curve.
+`iterate` runs the loop in ``_plain/algorithm.py`` with tuned versions of its two steps.
+It fits curves, the folds of cross-validation, and bootstrap resamples. Splines, trees
+and networks have a step of their own, which calls `update` for each of their curves.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from geomstats_spc.geometry._arrays import NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.projection import TimedChain, project
+from geomstats_spc.learning._core.ranks import weighted_median
 from geomstats_spc.learning._core.residuals import (
     SAME_POSITION,
     inlier_rows,
@@ -21,7 +24,7 @@ from geomstats_spc.learning._core.residuals import (
     thin_windows,
     trimmed_weights,
 )
-from geomstats_spc.learning._core.sample import Sample, weighted_median
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.algorithm import (
@@ -34,7 +37,9 @@ from geomstats_spc.learning._plain.algorithm import (
 
 #: A trimmed end passes its last point by at most this share of a window's half-width.
 #: More would let it creep into the noise, step by step.
-BEYOND = 0.1
+TRIMMED_END_MARGIN = 0.1
+#: The points near an end are visited in chunks of this many numbers, to bound memory.
+END_WINDOW_CHUNK_SIZE = 2**20
 
 
 def iterate(
@@ -44,68 +49,106 @@ def iterate(
     settings: Settings,
     located: Located | None = None,
 ) -> Run:
-    """Iterate from ``chain`` until the error changes by less than ``settings.tol``.
+    """Return the run of the iteration that starts from ``chain``.
 
-    ``located`` saves projecting the sample onto that first chain.
+    It goes on until the error changes by less than the fraction ``settings.tol``. If
+    the projection of the sample onto ``chain`` is known, pass it as ``located``.
     """
 
-    def locate(curve: Chain) -> Located:
-        known = located if curve is chain else None
-        return known or project(curve, sample, settings.projection)
+    def projection_step(curve: Chain) -> Located:
+        if curve is chain and located is not None:
+            return located
+        return project(curve, sample, settings.projection)
 
-    def step(curve: Chain, position: NDArray, distance: NDArray) -> Step:
+    def smoothing_step(curve: Chain, position: NDArray, distance: NDArray) -> Step:
         settings.on_step()
-        found = Located(position, distance)
-        rows, limit = kept_rows(sample, curve, found, bandwidth, settings)
-        own = found.take(rows)
-        moved = update(sample.take(rows), curve, own, bandwidth, settings)
-        return moved._replace(limit=limit)
+        projection = Located(position, distance)
+        kept = kept_rows(sample, curve, projection, bandwidth, settings)
+        kept_sample = sample.take(kept.rows)
+        kept_projection = projection.take(kept.rows)
+        step = update(kept_sample, curve, kept_projection, bandwidth, settings)
+        return step._replace(limit=kept.limit)
 
-    # Without re-spacing, the fit is the paper's to the letter, and is not damped.
+    # Without re-spacing, the fit follows the paper exactly, and so is not damped.
     damping = DAMPING if settings.resample else 1.0
-    limits = settings.max_iter, settings.tol, damping
-    run = alternate(chain, sample.weights, locate, step, *limits)
+    run = alternate(
+        chain,
+        sample.weights,
+        projection_step,
+        smoothing_step,
+        max_iter=settings.max_iter,
+        tol=settings.tol,
+        damping=damping,
+    )
     if run.failure and not settings.resample:
         return run._replace(failure=f"{run.failure} resample=True may help too.")
     return run
 
 
+class KeptRows(NamedTuple):
+    """The points that move the curve in one step."""
+
+    #: Their indices, or a slice of all the rows.
+    rows: NDArray | slice
+    #: In a robust fit, the distance beyond which points are outliers; else infinity.
+    limit: float
+
+
 def kept_rows(
     sample: Sample, chain: Chain, located: Located, bandwidth: float, settings: Settings
-) -> tuple[NDArray | slice, float]:
-    """Return the rows that move the curve, and the distance beyond which none does."""
-    if not (settings.robust or (settings.trim_ends and not chain.closed)):
-        return slice(None), np.inf
+) -> KeptRows:
+    """Return the rows that move the curve in the next step.
+
+    A robust fit drops all outliers. A fit that trims its ends drops only those beyond
+    the ends. Any other fit keeps every row.
+    """
+    has_ends_to_trim = settings.trim_ends and not chain.closed
+    if not settings.robust and not has_ends_to_trim:
+        return KeptRows(slice(None), limit=np.inf)
+
     extent = settings.kernel.width * bandwidth * chain.length
-    limit = outlier_distance(weighted_median(located[1], sample.weights), extent)
-    args = sample.points, chain, located, limit, settings.fixed_ends
+    median_distance = weighted_median(located.dist, sample.weights)
+    limit = outlier_distance(median_distance, extent)
     if settings.robust:
-        return inlier_rows(*args), limit
-    return rows_within_ends(*args), np.inf
+        rows = inlier_rows(sample.points, chain, located, limit, settings.fixed_ends)
+        return KeptRows(rows, limit)
+
+    within = rows_within_ends(sample.points, chain, located, limit, settings.fixed_ends)
+    return KeptRows(within, limit=np.inf)
 
 
 def update(
     sample: Sample, chain: Chain, located: Located, bandwidth: float, settings: Settings
 ) -> Step:
-    """Move the vertices to their local means, set the ends, and space them evenly.
+    """Return the curve after one smoothing step.
 
-    The vertex of an empty window is dropped, so that a geodesic bridges the gap.
-    Without re-spacing it stays where it was.
+    The step moves the vertices to their local means, sets the ends, and spaces the
+    vertices evenly again. The vertex of an empty window is dropped, so that a geodesic
+    bridges the gap. Without re-spacing, that vertex stays where it was.
     """
-    trim = settings.trim_ends and needs_trimming(sample.weights, located[1], chain)
-    sample, position = _between_fixed_ends(sample, located[0], settings)
+    trim = settings.trim_ends and needs_trimming(sample.weights, located.dist, chain)
+    position = located.position
+    if settings.pinned:
+        rows = _rows_between_fixed_ends(position, settings)
+        sample = sample.take(rows)
+        position = position[rows]
     if trim:
         sample = sample._replace(weights=trimmed_weights(sample.weights, position))
+
     windows = Windows(sample, position, chain, bandwidth, settings.kernel)
     means = settings.mean(windows)
-    filled = means.filled
+    is_usable = means.filled
     if settings.robust and settings.resample:
-        filled = filled & ~thin_windows(windows.binned().masses(), sample.weights)
-    vertices = means.points[filled]
-    if not settings.resample or len(vertices) < 2:
-        vertices = np.where(filled[:, None], means.points, chain.vertices)
+        is_thin = thin_windows(windows.binned().masses(), sample.weights)
+        is_usable = is_usable & ~is_thin
+
+    if settings.resample and np.count_nonzero(is_usable) >= 2:
+        vertices = means.points[is_usable]
+    else:
+        vertices = np.where(is_usable[:, None], means.points, chain.vertices)
     if not chain.closed:
-        vertices = _set_ends(vertices, windows, settings._replace(trim_ends=trim))
+        vertices = _set_ends(vertices, windows, settings, trim=trim)
+
     moved = chain.through(chain.geometry.joinable(vertices, chain.closed))
     if isinstance(moved, TimedChain):
         moved = moved.follow(windows, means)
@@ -114,54 +157,94 @@ def update(
     return Step(moved, converged=means.converged)
 
 
-def _between_fixed_ends(
-    sample: Sample, position: NDArray, settings: Settings
-) -> tuple[Sample, NDArray]:
-    """Drop the points beyond a fixed end, which would pull its neighbours past it.
+def _rows_between_fixed_ends(position: NDArray, settings: Settings) -> NDArray | slice:
+    """Return the rows that do not project onto a fixed end; all rows if all of them do.
 
-    A point at the end is dropped too, on whichever side of it rounding has put it.
+    The points beyond a fixed end would pull the vertices next to it past that end. A
+    point at the end itself is dropped too, on whichever side rounding has put it.
     """
-    if settings.pinned:
-        fixed = [side for side in (0, 1) if settings.fixed_ends[side] is not None]
-        within = np.abs(position[:, None] - fixed).min(axis=1) > SAME_POSITION
-        if within.any():
-            return sample.take(within), position[within]
-    return sample, position
+    first_end, last_end = settings.fixed_ends
+    is_between = np.ones(len(position), bool)
+    if first_end is not None:
+        is_between &= np.abs(position) > SAME_POSITION
+    if last_end is not None:
+        is_between &= np.abs(position - 1) > SAME_POSITION
+    if not is_between.any():
+        return slice(None)
+    return is_between
 
 
-def _set_ends(vertices: NDArray, windows: Windows, settings: Settings) -> NDArray:
-    """Return the vertices with an end before and after them."""
-    chain, position = windows.chain, windows.position
-    insets = position - position.min(), position.max() - position
-    # Each pass sets the first end and turns the curve round.
-    for end, inset in zip(settings.fixed_ends, insets):
-        if end is None:
-            end = _extend(windows, vertices, inset, settings)
-        elif settings.resample and len(vertices) > 2:
-            # Windows that hold the same single point give equal vertices.
-            distance = chain.geometry.dist(vertices[: len(vertices) // 2], end)
-            nearest = distance <= distance.min() + SAME_POSITION * chain.length
-            vertices = vertices[np.argmax(nearest) + 1 :]
-        rest = vertices if settings.resample else vertices[1:]
-        vertices = np.concatenate([end[None], rest])[::-1]
+def _set_ends(
+    vertices: NDArray, windows: Windows, settings: Settings, *, trim: bool
+) -> NDArray:
+    """Return the new vertices of an open curve, with both of its ends in place.
+
+    With re-spacing, an end is a further vertex. Without it, the number of vertices must
+    stay the same, so an end replaces the outermost one.
+    """
+    position = windows.position
+    # A point's inset is how far, as a position, it lies inside the outermost point.
+    insets_from_first = position - position.min()
+    insets_from_last = position.max() - position
+    both_insets = (insets_from_first, insets_from_last)
+
+    # Each pass sets the end before the first vertex, and then reverses the vertices.
+    for fixed_end, insets in zip(settings.fixed_ends, both_insets):
+        if fixed_end is None:
+            end = _extended_end(windows, vertices, insets, trim=trim)
+        else:
+            end = fixed_end
+
+        if not settings.resample:
+            vertices = vertices[1:]
+        elif fixed_end is not None and len(vertices) > 2:
+            vertices = _vertices_after(fixed_end, vertices, windows.chain)
+        vertices = np.concatenate([end[None], vertices])[::-1]
     return vertices
 
 
-def _extend(
-    windows: Windows, vertices: NDArray, inset: NDArray, settings: Settings
+def _vertices_after(end: NDArray, vertices: NDArray, chain: Chain) -> NDArray:
+    """Return the vertices after that of the first half which is nearest to ``end``."""
+    first_half = vertices[: len(vertices) // 2]
+    distances = chain.geometry.dist(first_half, end)
+    # Windows that hold the same single point give equal vertices. The first of those
+    # is taken, so that rounding does not choose among them.
+    is_nearest = distances <= distances.min() + SAME_POSITION * chain.length
+    nearest = np.argmax(is_nearest)
+    return vertices[nearest + 1 :]
+
+
+def _extended_end(
+    windows: Windows, vertices: NDArray, insets: NDArray, *, trim: bool
 ) -> NDArray:
-    """Return the point straight ahead of the first vertex that passes its window."""
-    geometry, end = windows.chain.geometry, vertices[0]
-    width = settings.kernel.width * windows.bandwidth
+    """Return the free end that lies straight on from the first of the vertices.
+
+    It is just far enough out to pass the points of the outermost window. With ``trim``,
+    it may stop short of the last few of those.
+    """
+    geometry = windows.chain.geometry
+    points = windows.sample.points
+    first_vertex = vertices[0]
+    width = windows.kernel.width * windows.bandwidth
     outward = outward_direction(windows.chain, vertices, width)
     if not outward.any():
-        return end
+        return first_vertex
 
-    rows, points = np.flatnonzero(inset <= width), windows.sample.points
-    parts = [rows[part] for part in chunks(len(rows), geometry.size, 2**20)]
-    reach = max(geometry.reach(points[part], end, outward) for part in parts)
-    if settings.trim_ends:
-        ahead = np.hstack([geometry.ahead(points[x], end, outward) for x in parts])
-        last = last_untrimmed(ahead, rows, windows.sample.weights, len(points))
-        reach = min(reach, max(last, 0) + BEYOND * windows.extent)
-    return geometry.travel(end, outward, reach)
+    rows = np.flatnonzero(insets <= width)
+    slices = chunks(len(rows), geometry.size, size=END_WINDOW_CHUNK_SIZE)
+    row_chunks = [rows[chunk] for chunk in slices]
+    extension = max(
+        geometry.reach(points[chunk], first_vertex, outward) for chunk in row_chunks
+    )
+
+    if trim:
+        ahead = np.hstack(
+            [
+                geometry.ahead(points[chunk], first_vertex, outward)
+                for chunk in row_chunks
+            ]
+        )
+        last_ahead = last_untrimmed(ahead, rows, windows.sample.weights, len(points))
+        margin = TRIMMED_END_MARGIN * windows.extent
+        extension = min(extension, max(last_ahead, 0) + margin)
+    return geometry.travel(first_vertex, outward, extension)

@@ -1,13 +1,16 @@
 """The smoothing kernels that ``kernel=`` can name.
 
-To add one, write a function from distances, in bandwidths and with either sign, to
-weights, and enter it in `KERNELS`. It may overwrite its argument. `make_kernel`
-measures its reach and its width, so no other code changes. Routes and most folds stand
-in for it with the biweight kernel that smooths as much. The version for geomstats, in
-``_plain/``, takes its kernels from there, and does not see this table.
+A kernel is a function from ``u``, an array of signed distances in bandwidths, to
+weights. It may overwrite its argument. To add one, write such a function and enter it
+in `KERNELS`. No other code changes, because `make_kernel` measures how far a kernel
+extends.
 
-The first three equal those of ``geomstats.learning.radial_kernel_functions``, without
-the input checks, because they run in the innermost loop.
+The search for a start, and most folds of cross-validation, do not call the chosen
+kernel. They use the biweight kernel that smooths as much. The code for geomstats, in
+``_plain/``, takes its kernels from geomstats and does not see `KERNELS`.
+
+The three kernels here equal those of ``geomstats.learning.radial_kernel_functions``.
+They omit the input checks, because they run in the innermost loop.
 """
 
 import inspect
@@ -21,18 +24,26 @@ from geomstats_spc.geometry._arrays import NDArray, at_most, to_backend, to_nump
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.learning._plain.algorithm import equivalent_width
 
+#: The reach of a kernel is looked for out to this many bandwidths. A kernel that is
+#: still positive there is taken to reach everywhere.
+KERNEL_PROBE_RANGE = 64
+#: The kernel is evaluated this many times in each bandwidth of that range.
+KERNEL_PROBES_PER_BANDWIDTH = 64
+#: A weight below this share of the kernel's largest weight is lost in rounding.
+NEGLIGIBLE_KERNEL_WEIGHT = 1e-16
+
 
 def biweight(u: NDArray) -> NDArray:
-    """Return (1 - u^2)^2 inside [-1, 1]. The argument is overwritten."""
+    """Return (1 - u^2)^2 inside [-1, 1], and 0 outside. This overwrites ``u``."""
     u *= u
-    at_most(u, 1.0, out=u)
+    at_most(u, limit=1.0, out=u)
     u -= 1
     u *= u
     return u
 
 
 def uniform(u: NDArray) -> NDArray:
-    """Return 1 inside (-1, 1)."""
+    """Return 1 inside (-1, 1), and 0 outside."""
     return (np.abs(u) < 1).astype(float)
 
 
@@ -41,49 +52,74 @@ def gaussian(u: NDArray) -> NDArray:
     return np.exp(-0.5 * u * u)
 
 
+#: The kernels that ``kernel`` can name.
 KERNELS = {"biweight": biweight, "uniform": uniform, "gaussian": gaussian}
 
 
 class Kernel(NamedTuple):
-    """A weight function of the signed distance in bandwidths, and its extent."""
+    """A kernel function, and how far it extends."""
 
+    #: Maps signed distances, in bandwidths, to weights.
     function: Callable[[NDArray], NDArray]
-    #: Distance beyond which the weights are lost in rounding.
+    #: The distance, in bandwidths, beyond which the weights are lost in rounding.
     reach: float
-    #: Half-width of the biweight kernel that smooths as much.
+    #: The half-width, in bandwidths, of the biweight kernel that smooths as much.
     width: float
 
 
 def make_kernel(kernel: Any) -> Kernel:
-    """Check the ``kernel`` argument, and measure how far the kernel extends."""
+    """Check the ``kernel`` argument, a name or a function, and return its `Kernel`."""
     function: Callable[[NDArray], NDArray]
     if callable(kernel):
-        function = partial(_call, kernel, _needs_bandwidth(kernel))
+        function = partial(
+            _call_user_kernel, kernel=kernel, needs_bandwidth=_needs_bandwidth(kernel)
+        )
     else:
         check_choice(kernel, "kernel", KERNELS)
         function = KERNELS[kernel]
-    u = np.arange(64 * 64) / 64
-    weights = function(u.copy())
-    if not weights.any():
-        raise ValueError("kernel must be positive somewhere between 0 and 1.")
-    last = np.flatnonzero(weights > 1e-16 * weights.max())[-1]
-    reach = u[last + 1] if last + 1 < len(u) else np.inf
+    reach = _measure_reach(function)
     return Kernel(function, reach, equivalent_width(function))
 
 
+def _measure_reach(function: Callable[[NDArray], NDArray]) -> float:
+    """Return the distance in bandwidths beyond which a kernel's weights vanish."""
+    n_probes = KERNEL_PROBE_RANGE * KERNEL_PROBES_PER_BANDWIDTH
+    distances = np.arange(n_probes) / KERNEL_PROBES_PER_BANDWIDTH
+    weights = function(distances.copy())
+    if not weights.any():
+        raise ValueError("kernel must be positive somewhere between 0 and 1.")
+
+    is_significant = weights > NEGLIGIBLE_KERNEL_WEIGHT * weights.max()
+    last_significant = np.flatnonzero(is_significant)[-1]
+    if last_significant == n_probes - 1:
+        return np.inf
+    return distances[last_significant + 1]
+
+
 def _needs_bandwidth(kernel: Callable[..., Any]) -> bool:
+    """Return whether a user's kernel cannot be called with the distance alone."""
     try:
         inspect.signature(kernel).bind(0.0)
     except TypeError:
         return True
     except ValueError:
-        pass
+        # Some built-in functions have no signature to inspect.
+        return False
     return False
 
 
-def _call(kernel: Callable[..., Any], needs_bandwidth: bool, u: NDArray) -> NDArray:
-    distance = to_backend(np.abs(u))
-    weights = to_numpy(kernel(distance, 1.0) if needs_bandwidth else kernel(distance))
+def _call_user_kernel(
+    u: NDArray, *, kernel: Callable[..., Any], needs_bandwidth: bool
+) -> NDArray:
+    """Return the checked weights that a user's kernel gives to signed distances."""
+    distances = to_backend(np.abs(u))
+    if needs_bandwidth:
+        # The distances are already measured in bandwidths.
+        bandwidth = 1.0
+        weights = to_numpy(kernel(distances, bandwidth))
+    else:
+        weights = to_numpy(kernel(distances))
+
     if weights.shape != u.shape or not np.all((weights >= 0) & (weights < np.inf)):
         raise ValueError(
             "kernel must return one finite, non-negative weight for each distance."

@@ -1,8 +1,10 @@
-"""The local means that ``mean=`` can name: a point for each vertex's window.
+"""The local means that ``mean=`` can name, which give each vertex's window a point.
 
-Calling ``FrechetMean`` or ``GeometricMedian`` once a vertex is far too slow for model
-selection, so the named means take the same steps for all vertices together. To add one,
-write a function from `Windows` to `Means`, and enter it in `MEANS`.
+Calling ``FrechetMean`` or ``GeometricMedian`` once for each vertex is far too slow for
+model selection. The named means therefore take the same steps as those estimators, but
+for all vertices together.
+
+To add a mean, write a function from `Windows` to `Means`, and enter it in `MEANS`.
 """
 
 import copy
@@ -13,56 +15,82 @@ from typing import Any, NamedTuple
 import numpy as np
 from geomstats.learning.frechet_mean import CircleMean
 from geomstats.learning.geometric_median import GeometricMedian
-from sklearn.base import BaseEstimator
 
 from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy, unit
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import RoundSphere, Sphere
 from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._core.portable import Portable
+from geomstats_spc.learning._core.portable import PortableMeanMixin as PortableMeanMixin
 from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.angles import circular_mean
 
+#: The search for the intrinsic means is cut short after this many steps.
+LOCAL_MEAN_MAX_STEPS = 200
+#: By default, the search for the medians is cut short after this many steps.
+LOCAL_MEDIAN_MAX_STEPS = 300
+#: By default, a median is found once its step is below this share of the window's
+#: half-width.
+LOCAL_MEDIAN_TOLERANCE = 1e-6
+#: A step has not shrunk if its length is over this share of the previous step's.
+UNSHRUNK_STEP_RATIO = 0.9
+#: A search that is cut short still counts as converged if no step is over this share of
+#: the window's half-width, since such a mean is as good as found.
+HARMLESS_LAST_STEP = 1e-3
+
 
 class Means(NamedTuple):
-    """A point for each vertex."""
+    """The local means of all the windows of a curve."""
 
+    #: A point for each vertex, [n_vertices, size].
     points: NDArray
-    #: Whether each window has a mean.
+    #: Whether each window has a mean. Where it has none, the point is to be ignored.
     filled: NDArray
-    #: False if the search for one was cut short.
+    #: False if the search for some mean was cut short.
     converged: bool = True
 
 
+#: A function that computes local means.
 Mean = Callable[[Windows], Means]
 
 
 def extrinsic_mean(windows: Windows) -> Means:
-    """Minimise weighted squared distances in the embedding space."""
+    """Return the points that minimise squared distances in the embedding space."""
     chain = windows.chain
-    return Means(*chain.geometry.extrinsic_means(chain.vertices, windows.binned()))
+    points, filled = chain.geometry.extrinsic_means(chain.vertices, windows.binned())
+    return Means(points, filled)
 
 
 def rough_mean(windows: Windows) -> Means:
-    """Return the geometry's quickest stand-in for the intrinsic mean."""
+    """Return the geometry's quickest approximation of the intrinsic means."""
     chain = windows.chain
-    return Means(*chain.geometry.rough_means(chain.vertices, windows.for_rough_means()))
+    blocks = windows.for_rough_means()
+    points, filled = chain.geometry.rough_means(chain.vertices, blocks)
+    return Means(points, filled)
 
 
-def intrinsic_mean(windows: Windows, *, max_steps: int = 200) -> Means:
-    """Minimise weighted squared geodesic distances."""
-    geometry, vertices = windows.chain.geometry, windows.chain.vertices
+def intrinsic_mean(windows: Windows) -> Means:
+    """Return the points that minimise weighted squared geodesic distances."""
+    geometry = windows.chain.geometry
     if isinstance(geometry, RoundSphere) and geometry.dim == 1:
-        return _one_by_one(windows, mean_on_the_circle)
-    tolerance = geometry.precision(windows.extent, vertices)
-    return _descend(windows, False, max_steps, tolerance)
+        return _apply_to_each_window(windows, mean_on_the_circle)
+    tolerance = geometry.precision(windows.extent, windows.chain.vertices)
+    return _descend(windows, LOCAL_MEAN_MAX_STEPS, tolerance, is_median=False)
 
 
-def median(windows: Windows, *, max_steps: int = 300, tol: float = 1e-6) -> Means:
-    """Minimise weighted geodesic distances, by Weiszfeld's algorithm.
+def median(
+    windows: Windows,
+    *,
+    max_steps: int = LOCAL_MEDIAN_MAX_STEPS,
+    tol: float = LOCAL_MEDIAN_TOLERANCE,
+) -> Means:
+    """Return the points that minimise weighted geodesic distances.
 
-    It stops at a step of ``tol`` times the window's half-width.
+    They are found by Weiszfeld's algorithm, which stops after ``max_steps`` steps, or
+    when a step is shorter than ``tol`` times the window's half-width.
     """
-    return _descend(windows, True, max_steps, tol * windows.extent)
+    tolerance = tol * windows.extent
+    return _descend(windows, max_steps, tolerance, is_median=True)
 
 
 #: The local means that ``mean`` can name.
@@ -73,54 +101,86 @@ MEANS: dict[str, Mean] = {
 }
 
 
-def _descend(windows: Windows, median: bool, max_steps: int, tolerance: float) -> Means:
-    """Move each rough mean by its average logarithm until the step is small."""
-    geometry = windows.chain.geometry
-    means, filled, _ = rough_mean(windows)
-    moving, before = filled.copy(), means.copy()
-    rate, size = np.ones(len(means)), np.full(len(means), np.inf)
+def _descend(
+    windows: Windows, max_steps: int, tolerance: float, *, is_median: bool
+) -> Means:
+    """Return the means or the medians of the windows, found by gradient descent.
 
-    def blocks() -> Iterator[Block]:
-        for index, points, weights in windows:
-            wanted = slice(None) if moving[index].all() else moving[index]
-            yield Block(index[wanted], points, weights[wanted])
+    Each starts at the rough mean, and moves by the weighted average of the logarithms
+    of its points, until that step is shorter than ``tolerance``.
+    """
+    geometry = windows.chain.geometry
+    tolerance = max(tolerance, windows.precision)
+    start = rough_mean(windows)
+
+    means = start.points
+    previous_means = means.copy()
+    is_moving = start.filled.copy()
+    learning_rates = np.ones(len(means))
+    last_step_lengths = np.full(len(means), np.inf)
 
     for _ in range(max_steps):
-        rows = np.flatnonzero(moving)
-        if not rows.size:
+        moving = np.flatnonzero(is_moving)
+        if not moving.size:
             break
-        base, step = means[rows], geometry.mean_logs(means, blocks(), median)[0][rows]
-        length = geometry.norm(step, base)
-        # Under negative curvature a full step overshoots. As in FrechetMean, it is
-        # halved: here, where it turns back without having shrunk.
-        slow = np.flatnonzero(length > 0.9 * size[rows])
-        if slow.size:
-            back = geometry.ahead(before[rows[slow]], base[slow], step[slow]) > 0
-            rate[rows[slow[back]]] /= 2
-        before[rows], size[rows] = base, length
-        means[rows] = geometry.exp(rate[rows, None] * step, base)
-        moving[rows] = rate[rows] * length > max(tolerance, windows.precision)
-    # A mean that still moves by a thousandth of its window is as good as found.
-    return Means(means, filled, not np.any(size[moving] > 1e-3 * windows.extent))
+        blocks = _blocks_of_vertices(windows, is_moving)
+        all_steps, _ = geometry.mean_logs(means, blocks, median=is_median)
+        steps = all_steps[moving]
+        base_points = means[moving]
+        step_lengths = geometry.norm(steps, base_points)
+
+        # Under negative curvature a full step overshoots, so that the next one turns
+        # back without having shrunk. The rate is then halved, as in FrechetMean.
+        has_not_shrunk = step_lengths > UNSHRUNK_STEP_RATIO * last_step_lengths[moving]
+        if has_not_shrunk.any():
+            suspects = moving[has_not_shrunk]
+            towards_previous = geometry.ahead(
+                previous_means[suspects], means[suspects], steps[has_not_shrunk]
+            )
+            learning_rates[suspects[towards_previous > 0]] /= 2
+
+        rates = learning_rates[moving]
+        previous_means[moving] = base_points
+        last_step_lengths[moving] = step_lengths
+        means[moving] = geometry.exp(rates[:, None] * steps, base_points)
+        is_moving[moving] = rates * step_lengths > tolerance
+
+    harmless_length = HARMLESS_LAST_STEP * windows.extent
+    was_cut_short = np.any(last_step_lengths[is_moving] > harmless_length)
+    return Means(means, start.filled, converged=not was_cut_short)
+
+
+def _blocks_of_vertices(windows: Windows, is_wanted: NDArray) -> Iterator[Block]:
+    """Yield the blocks of the windows, with the weights of the wanted vertices only."""
+    for block in windows:
+        wanted = is_wanted[block.which]
+        if wanted.all():
+            yield block
+        else:
+            yield Block(block.which[wanted], block.points, block.weights[wanted])
 
 
 def mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
     """Return the Frechet mean of unit vectors of the plane."""
-    angle = circular_mean(np.arctan2(points[:, 1], points[:, 0]), shares)
-    return np.array([np.cos(angle), np.sin(angle)])
+    angles = np.arctan2(points[:, 1], points[:, 0])
+    mean_angle = circular_mean(angles, shares)
+    return np.array([np.cos(mean_angle), np.sin(mean_angle)])
 
 
-def _one_by_one(windows: Windows, mean: Callable[[NDArray, NDArray], NDArray]) -> Means:
-    """Apply a function of points and their shares to each window."""
-    means = windows.chain.vertices.copy()
-    filled = np.zeros(len(means), bool)
+def _apply_to_each_window(
+    windows: Windows, mean: Callable[[NDArray, NDArray], NDArray]
+) -> Means:
+    """Return ``mean(points, shares)`` for each window that is not empty."""
+    points = windows.chain.vertices.copy()
+    filled = np.zeros(len(points), bool)
     for vertex, window in windows.each():
-        means[vertex], filled[vertex] = mean(window.points, window.shares), True
-    return Means(means, filled)
+        points[vertex] = mean(window.points, window.shares)
+        filled[vertex] = True
+    return Means(points, filled)
 
 
 class EstimatorMean:
-    """Fits a copy of a geomstats estimator to each window."""
+    """A local mean that fits a copy of a geomstats estimator to each window."""
 
     def __init__(self, estimator: Any) -> None:
         self._estimator = estimator
@@ -129,93 +189,82 @@ class EstimatorMean:
         return EstimatorMean, (Portable(self._estimator),)
 
     def __call__(self, windows: Windows) -> Means:
-        """Return the estimates."""
+        """Return the estimator's ``estimate_`` for each window."""
         geometry = windows.chain.geometry
+        point_shape = geometry.export(windows.chain.vertices[0]).shape
+        # The user's own estimator must stay unfitted.
         estimator: Any = copy.copy(Portable(self._estimator))
-        shape = geometry.export(windows.chain.vertices[0]).shape
 
-        def estimate(points: NDArray, shares: NDArray) -> NDArray:
-            # FrechetMean starts from the first point, so the heaviest one leads.
+        def estimate_one(points: NDArray, shares: NDArray) -> NDArray:
+            # FrechetMean starts from the first point, so the heaviest one is put first.
             order = np.argsort(-shares)
-            rows, weights = points[order], shares[order]
-            # FrechetMean's batch method takes a further axis, and averages the weighted
-            # logarithms instead of adding them.
+            rows = points[order]
+            weights = shares[order]
             if getattr(estimator, "method", None) == "batch":
-                rows, weights = rows[:, None], (len(rows) * weights)[:, None]
+                # This method of FrechetMean expects one more axis, and it averages the
+                # weighted logarithms where the other methods add them.
+                weights = len(rows) * weights[:, None]
+                rows = rows[:, None]
+
             estimator.fit(geometry.export(rows), weights=to_backend(weights))
-            found = to_numpy(estimator.estimate_).reshape(shape)
-            found = unit(found) if isinstance(geometry, Sphere) else found
+            estimate = to_numpy(estimator.estimate_).reshape(point_shape)
+            if isinstance(geometry, Sphere):
+                estimate = unit(estimate)
             return geometry.check_one(
-                found, "The estimate of the estimator given as mean"
+                estimate, "The estimate of the estimator given as mean"
             )
 
-        return _one_by_one(windows, estimate)
+        return _apply_to_each_window(windows, estimate_one)
 
 
-class Portable:
-    """Wrapper that copies and pickles as the estimator inside it.
+class CheckedMean(NamedTuple):
+    """What the ``mean`` argument of an estimator asks for."""
 
-    ``FrechetMean`` cannot do so itself in geomstats 2.8.0, where its ``__new__``
-    needs arguments.
-    """
-
-    def __init__(self, estimator: Any) -> None:
-        self._wrapped = estimator
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return object.__new__, (type(self._wrapped),), vars(self._wrapped)
+    #: The function that computes the local means.
+    function: Mean
+    #: Whether they are medians, in which case the fit also ignores far points.
+    is_median: bool
 
 
-class PortableMeanMixin(BaseEstimator):
-    """Lets an estimator be pickled and cloned with a `Portable` one as its ``mean``."""
-
-    space: Any
-    mean: Any
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if hasattr(self.mean, "fit"):
-            state["mean"] = Portable(self.mean)
-        return state
-
-    def __copy__(self) -> Any:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self))
-        return twin
-
-    def __sklearn_clone__(self) -> Any:
-        if not hasattr(self.mean, "fit"):
-            return super().__sklearn_clone__()
-        named = copy.copy(self)
-        named.mean = "intrinsic"
-        twin = named.__sklearn_clone__()
-        # Copied together, the mean's space stays the estimator's.
-        twin.space, twin.mean = copy.deepcopy((self.space, Portable(self.mean)))
-        return twin
-
-
-def make_mean(mean: Any, space: Any) -> tuple[Mean, bool]:
-    """Check the ``mean`` argument; return its function and whether it is a median."""
-    other = getattr(mean, "space", space)
-    if _describe(other) != _describe(space):
+def make_mean(mean: Any, space: Any) -> CheckedMean:
+    """Check the ``mean`` argument, a name or an estimator, and return its meaning."""
+    kind_of_mean = _kind_of_space(getattr(mean, "space", space))
+    kind_of_curve = _kind_of_space(space)
+    if kind_of_mean != kind_of_curve:
         raise ValueError(
-            f"mean is an estimator on {_describe(other)}, but the curve lies on "
-            f"{_describe(space)}: make both with the same space."
+            f"mean is an estimator on {kind_of_mean}, but the curve lies on "
+            f"{kind_of_curve}: make both with the same space."
         )
-    # On the circle, FrechetMean is this class, and takes no weights.
+
+    # On the circle, FrechetMean(space) returns a CircleMean, which takes no weights.
     if isinstance(mean, CircleMean):
-        mean = "intrinsic"
+        return CheckedMean(intrinsic_mean, is_median=False)
+
     if not hasattr(mean, "fit"):
         check_choice(mean, "mean", MEANS)
-        return MEANS[mean], mean == "median"
+        return CheckedMean(MEANS[mean], is_median=mean == "median")
+
     if isinstance(mean, type) or "weights" not in signature(mean.fit).parameters:
         raise ValueError(
             "mean must be an estimator instance whose fit takes weights, "
             "such as FrechetMean(space)."
         )
-    return EstimatorMean(mean), isinstance(mean, GeometricMedian)
+    is_median = isinstance(mean, GeometricMedian)
+    return CheckedMean(EstimatorMean(mean), is_median=is_median)
 
 
-def _describe(space: Any) -> str:
-    metric = type(getattr(space, "metric", None)).__name__
-    return f"{type(space).__name__} of shape {space.shape} with {metric}"
+class _SpaceKind(NamedTuple):
+    """What two spaces must share for a mean on one of them to serve the other."""
+
+    class_name: str
+    shape: tuple[int, ...]
+    metric_name: str
+
+    def __str__(self) -> str:
+        return f"{self.class_name} of shape {self.shape} with {self.metric_name}"
+
+
+def _kind_of_space(space: Any) -> _SpaceKind:
+    """Return the class of a space, its shape, and the class of its metric."""
+    metric = getattr(space, "metric", None)
+    return _SpaceKind(type(space).__name__, space.shape, type(metric).__name__)

@@ -1,35 +1,56 @@
-"""How well two orders of the same points agree, whatever their direction."""
+"""How well two orders of the same points agree.
+
+The *agreement* of two orders is the absolute value of their rank correlation, so it
+does not depend on the direction in which either runs.
+"""
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._core.sample import ranks
+from geomstats_spc.learning._core.ranks import ranks
 
-#: Orders differ clearly if their rank correlation is below the first, and are the same
-#: above the second. Raising the first gives more alternatives and warnings. Raising the
-#: second keeps a fit closer to its route, whether that is right or not.
-SAME_ORDER, KEPT_ORDER = 0.9, 0.99
+#: Two orders differ clearly if their agreement is below this. A higher value gives more
+#: alternative curves and more warnings.
+SAME_ORDER = 0.9
+#: A curve has kept an order if its agreement with that order is above this. A higher
+#: value holds a fit closer to its start, whether that start is right or not.
+KEPT_ORDER = 0.99
 
 
 def standardize(values: NDArray) -> NDArray:
     """Return values less their mean, scaled to unit length along the last axis."""
     centered = values - values.mean(axis=-1, keepdims=True)
-    return centered / (np.linalg.norm(centered, axis=-1, keepdims=True) + TINY)
+    length = np.linalg.norm(centered, axis=-1, keepdims=True)
+    return centered / (length + TINY)
 
 
 def agreements(rank: NDArray, closed: NDArray) -> NDArray:
-    """Return the correlations among the `ranks` of orders, whatever their direction.
+    """Return the agreement of each pair of orders, [n_orders, n_orders].
 
-    If either is closed, it is the circular form, which ignores where they start.
+    ``rank``, [n_orders, n_points], holds the `ranks` of the points in each order, and
+    ``closed``, [n_orders], tells which orders are loops. If either of a pair is a loop,
+    the correlation is the circular one, which ignores where the orders start.
     """
-    count = rank.shape[1]
-    # Ranks are multiples of a half, so their turns can be looked up.
-    turns = np.exp(1j * np.pi / count * np.arange(2 * count + 1))
-    line, turn = standardize(rank), turns.take((2 * rank).astype(int))
-    circular = np.maximum(abs(turn @ turn.T), abs(turn @ turn.conj().T)) / count
-    return np.where(closed[:, None] | closed, circular, abs(line @ line.T))
+    standardized = standardize(rank)
+    linear = np.abs(standardized @ standardized.T)
+    either_is_closed = closed[:, None] | closed
+    return np.where(either_is_closed, _circular_agreements(rank), linear)
+
+
+def _circular_agreements(rank: NDArray) -> NDArray:
+    """Return the circular rank correlation of each pair, in its better direction."""
+    n_points = rank.shape[1]
+    # Rank r becomes the complex number exp(2 pi i r / n). Ranks are multiples of one
+    # half, so these numbers can be looked up in a table.
+    table = np.exp(1j * np.pi / n_points * np.arange(2 * n_points + 1))
+    phases = table.take((2 * rank).astype(int))
+    opposite_direction = np.abs(phases @ phases.T)
+    same_direction = np.abs(phases @ phases.conj().T)
+    return np.maximum(opposite_direction, same_direction) / n_points
 
 
 def agreement(first: NDArray, second: NDArray, closed: bool) -> float:
-    """Return the agreement of two sets of positions."""
-    return float(agreements(ranks(np.array([first, second])), np.full(2, closed))[0, 1])
+    """Return the agreement of the orders that two arrays of positions give."""
+    rank = ranks(np.array([first, second]))
+    table = agreements(rank, closed=np.full(2, closed))
+    return float(table[0, 1])

@@ -1,7 +1,7 @@
 """Where a fitted curve starts, and which way it runs.
 
-The default rules look only at how the data is spread along the curve, so they do not
-depend on the order of the rows or on the coordinates.
+The default rules look only at how the data is spread along the curve, so they depend
+neither on the order of the rows nor on the coordinates.
 """
 
 import numpy as np
@@ -23,8 +23,16 @@ def oriented(
     origin: NDArray | None = None,
     position: NDArray | None = None,
 ) -> Chain:
-    """Apply the default rule, unless the user's input decides, and then any origin."""
-    if not (start_was_given or settings.pinned or isinstance(chain, TimedChain)):
+    """Return a fitted curve with its final starting point and direction.
+
+    The default rule of `orient` applies, unless the user has set the direction by an
+    initial curve, a fixed end or times. After that, the curve is made to start at the
+    ``origin``, if there is one. If the sample's positions on ``chain`` are known, pass
+    them as ``position``.
+    """
+    has_times = isinstance(chain, TimedChain)
+    direction_is_given = start_was_given or settings.pinned or has_times
+    if not direction_is_given:
         chain = orient(chain, sample, position)
     if origin is not None:
         chain = start_at(chain, origin, settings)
@@ -32,59 +40,101 @@ def oriented(
 
 
 def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Chain:
-    """Apply the default rule for where a curve starts.
+    """Return a curve with the default starting point and direction.
 
-    An open curve starts at the end that the data is nearer to on average. A closed
-    one starts opposite the data's mean position, and runs so that positions are
-    skewed to the right. ``position`` saves locating the sample again.
+    An open curve starts at the end to which the data is nearer on average. A closed one
+    starts opposite the data's mean position, and runs in the direction in which the
+    positions are skewed to the right. If the sample's positions on ``chain`` are known,
+    pass them as ``position``.
     """
     if position is None:
-        position = chain.locate(sample.points)[0]
+        position = chain.locate(sample.points).position
+
     if not chain.closed:
-        return chain.reverse() if sample.shares @ position > 0.5 else chain
-    middle, sign = middle_and_sign(2 * np.pi * position, sample.weights)
-    first = np.argmin(np.cos(2 * np.pi * chain.positions - middle))
-    chain = chain.through(np.roll(chain.vertices, -first, axis=0))
-    return chain.reverse() if sign < 0 else chain
+        mean_position = sample.shares @ position
+        return chain.reverse() if mean_position > 0.5 else chain
+
+    mean_angle, skew_sign = middle_and_sign(2 * np.pi * position, sample.weights)
+    vertex_angles = 2 * np.pi * chain.positions
+    opposite_vertex = np.argmin(np.cos(vertex_angles - mean_angle))
+    restarted = chain.through(np.roll(chain.vertices, -opposite_vertex, axis=0))
+    return restarted.reverse() if skew_sign < 0 else restarted
 
 
 def start_at(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
-    """Put position 0 at the end nearest to a point or, if closed, at its projection."""
-    if not chain.closed:
-        first, last = chain.geometry.dist(chain.vertices[[0, -1]], origin)
-        if last < first and isinstance(chain, TimedChain):
-            raise ValueError(
-                "origin is nearer to the curve's end, but the curve runs forward in "
-                "time: negate the times, or drop origin."
-            )
-        if last < first and settings.pinned:
-            raise ValueError(
-                "origin is nearer to the second of fixed_ends, but the curve runs from "
-                "the first to the second: swap them, or drop origin."
-            )
-        return chain.reverse() if last < first else chain
-    if settings.projection == "vertex":
-        origin = chain(chain.locate_vertex(origin[None])[0])[0]
-    segment, along, _ = chain.geometry.nearest(origin[None], chain.segments)
-    vertices = np.roll(chain.vertices, -1 - segment[0], axis=0)
-    foot = chain.at(segment, along)
-    # The foot becomes a vertex, and replaces a neighbour that it coincides with.
-    same = chain.geometry.segments(vertices[[0, -1]], foot).length < ROUNDING
-    rest = vertices[1:] if same[0] else vertices[:-1] if same[1] else vertices
-    moved = chain.through(np.concatenate([foot, rest]))
-    if isinstance(moved, TimedChain):
-        position = moved.constraint.position - chain.position(segment, along)[0]
-        moved.constraint = moved.constraint._replace(position=position)
-    return moved
+    """Return a curve whose position 0 is as near to the point ``origin`` as it can be.
+
+    An open curve starts at its nearer end, and a loop at the projection of the point.
+    """
+    if chain.closed:
+        return _start_loop_at(chain, origin, settings.projection)
+
+    ends = chain.vertices[[0, -1]]
+    distance_to_first, distance_to_last = chain.geometry.dist(ends, origin)
+    if distance_to_first <= distance_to_last:
+        return chain
+    if isinstance(chain, TimedChain):
+        raise ValueError(
+            "origin is nearer to the curve's end, but the curve runs forward in "
+            "time: negate the times, or drop origin."
+        )
+    if settings.pinned:
+        raise ValueError(
+            "origin is nearer to the second of fixed_ends, but the curve runs from "
+            "the first to the second: swap them, or drop origin."
+        )
+    return chain.reverse()
+
+
+def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
+    """Return the same loop, with the projection of ``origin`` as its first vertex."""
+    target = origin[None]
+    if method == "vertex":
+        target = chain(chain.locate_vertex(target).position)
+    nearest = chain.geometry.nearest(target, chain.segments)
+    new_start = chain.at(nearest.segment, nearest.along)
+
+    # The old vertices follow the new one. If it coincides with one of its two
+    # neighbours, it replaces that neighbour.
+    next_vertex = nearest.segment[0] + 1
+    vertices = np.roll(chain.vertices, -next_vertex, axis=0)
+    to_neighbors = chain.geometry.segments(vertices[[0, -1]], new_start)
+    distance_to_next, distance_to_previous = to_neighbors.length
+    if distance_to_next < ROUNDING:
+        vertices = vertices[1:]
+    elif distance_to_previous < ROUNDING:
+        vertices = vertices[:-1]
+
+    restarted = chain.through(np.concatenate([new_start, vertices]))
+    if not isinstance(chain, TimedChain):
+        return restarted
+
+    # The positions in the table of times must be counted from the new start too.
+    shift = chain.position(nearest.segment, nearest.along)[0]
+    constraint = chain.constraint._replace(position=chain.constraint.position - shift)
+    return TimedChain.along(restarted, constraint)
 
 
 def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
-    """Return a run's positions on its curve, once that has been turned or restarted."""
-    ways = [(run.curve, run.position), (run.curve.reverse(), 1 - run.position)]
-    for way, position in ways:
-        first = np.argmax((way.vertices == placed.vertices[0]).all(axis=1))
-        if np.array_equal(np.roll(way.vertices, -first, axis=0), placed.vertices):
-            # A point whose foot is the first vertex must not be rounded to the end.
-            turned = (position - way.knots[first] + ROUNDING) % 1 - ROUNDING
-            return np.maximum(turned, 0) if way.closed else position
+    """Return the positions of a run's points on ``placed``, without projecting again.
+
+    ``placed`` is the run's curve after `oriented`, which may have reversed it or given
+    it another first vertex. If the vertices themselves have changed, return None.
+    """
+    forwards = (run.curve, run.position)
+    backwards = (run.curve.reverse(), 1 - run.position)
+    for curve, position in (forwards, backwards):
+        is_new_start = (curve.vertices == placed.vertices[0]).all(axis=1)
+        new_start = np.argmax(is_new_start)
+        rolled_vertices = np.roll(curve.vertices, -new_start, axis=0)
+        if not np.array_equal(rolled_vertices, placed.vertices):
+            continue
+        if not curve.closed:
+            return position
+
+        # A point that projects onto the new first vertex must get the position 0, even
+        # if rounding has put it just before that vertex.
+        shifted = position - curve.knots[new_start]
+        wrapped = (shifted + ROUNDING) % 1 - ROUNDING
+        return np.maximum(wrapped, 0)
     return None

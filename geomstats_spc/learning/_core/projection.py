@@ -1,8 +1,12 @@
 """The projection step, which gives each point its position on the curve.
 
-Without times, that is its nearest point. With times, the k-th point in time belongs
-near the k-th point along the curve, so a `TimedChain` keeps each point to a stretch of
-its own. Within that stretch, its position is its nearest point like any other.
+Without times, a point goes to the nearest point of the whole curve. With times, the
+k-th point in time belongs near the k-th point along the curve. So a `TimedChain` gives
+each point a *stretch*, which is the interval of positions that its time allows. The
+point then goes to the nearest point of that stretch.
+
+On a loop, an *unwrapped* position has a whole number of laps added to it, so that it
+keeps rising with time where the position itself would jump from 1 to 0.
 """
 
 from typing import NamedTuple
@@ -16,138 +20,226 @@ from geomstats_spc.learning._core.means import Means
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.windows import Windows
 
-#: A table of times has at most about this many rows. More cost time and storage, and
-#: resolve finer than any bandwidth.
+#: A table of times has at most about this many rows. More would cost time and storage,
+#: and would resolve finer detail than any bandwidth does.
 MAX_KNOTS = 4096
+#: This is added to a tolerance in progress, so that rounding does not decide whether a
+#: point at exactly that tolerance is within it.
+PROGRESS_TOLERANCE_SLACK = 1e-9
 
 
 def project(chain: Chain, sample: Sample, method: str) -> Located:
-    """Return the position of, and distance to, each point's projection.
+    """Return the position of, and the distance to, each point's projection.
 
-    The method is "exact", "vertex", or "rough", which is only enough to rank curves.
+    ``method`` is "exact" for the nearest point, "vertex" for the nearest vertex, or
+    "rough" for an approximation that is only good enough to rank curves.
     """
     if isinstance(chain, TimedChain):
         return chain.locate_on_time(sample.points, np.asarray(sample.progress), method)
     if method == "vertex":
         return chain.locate_vertex(sample.points)
-    return (chain.locate if method == "exact" else chain.locate_roughly)(sample.points)
+    if method == "exact":
+        return chain.locate(sample.points)
+    return chain.locate_roughly(sample.points)
 
 
 class TimeConstraint(NamedTuple):
-    """Which stretch of a curve belongs to each time.
+    """A table that tells which stretch of a curve belongs to each time.
 
-    It holds the progress and the positions of some points, each sorted on its own.
-    On a loop, positions are unwrapped, and the laps before and after are included.
+    Its two columns are the progress and the positions of some points, each sorted on
+    its own. On a loop, the positions are unwrapped, and the table is repeated for the
+    lap before and the lap after.
     """
 
     progress: NDArray
     position: NDArray
-    #: A point's stretch spans the positions of the points whose progress is within
-    #: ``tolerance`` of its own, and ``margin`` more on each side.
+    #: A point's stretch spans the positions of the table's rows whose progress is
+    #: within this tolerance of the point's own.
     tolerance: float
+    #: The stretch is then widened on each side by this, as a position.
     margin: float
 
     def through(
         self, progress: NDArray, position: NDArray, closed: bool
     ) -> "TimeConstraint":
-        """Return a constraint like this one, for other points."""
-        step = 1 + len(progress) // MAX_KNOTS
-        laps = np.array([[-1], [0], [1]] if closed else [[0]])
-        # The stable sort merges runs that are in order already.
-        progress, position = (
-            np.sort(np.sort(values)[::step] + laps, axis=None, kind="stable")
-            for values in (progress, position)
+        """Return a constraint with the same tolerance and margin, for other points."""
+        stride = 1 + len(progress) // MAX_KNOTS
+        return self._replace(
+            progress=_table_column(progress, stride, closed=closed),
+            position=_table_column(position, stride, closed=closed),
         )
-        return self._replace(progress=progress, position=position)
+
+
+def _table_column(values: NDArray, stride: int, *, closed: bool) -> NDArray:
+    """Return every ``stride``-th of the sorted values; on a loop, for three laps."""
+    column = np.sort(values)[::stride]
+    laps = [column - 1, column, column + 1] if closed else [column]
+    # The stable sort is quick here, because it merges runs that are already in order.
+    return np.sort(np.concatenate(laps), kind="stable")
+
+
+class Stretches(NamedTuple):
+    """The interval of positions that each of some points may take."""
+
+    #: The least position of each point. On a loop it is unwrapped.
+    low: NDArray
+    #: The greatest position of each point. On a loop it is unwrapped.
+    high: NDArray
 
 
 class TimedChain(Chain):
-    """A chain with a `TimeConstraint`, which it keeps as its vertices move."""
+    """A chain with a `TimeConstraint`, which it keeps when its vertices move."""
 
-    constraint: TimeConstraint
+    def __init__(self, chain: Chain, constraint: TimeConstraint) -> None:
+        # The constructor of Chain is not called, as it would measure every segment
+        # again. The given chain has already done that.
+        self.geometry = chain.geometry
+        self.solver = chain.solver
+        self.vertices = chain.vertices
+        self.closed = chain.closed
+        self.segments = chain.segments
+        self.length = chain.length
+        self.knots = chain.knots
+        self.constraint = constraint
 
     @classmethod
     def along(cls, chain: Chain, constraint: TimeConstraint) -> "TimedChain":
-        """Give a chain a constraint."""
-        timed = cls.__new__(cls)
-        # Its segments need not be measured again.
-        vars(timed).update(vars(chain), constraint=constraint)
-        return timed
+        """Return the same curve as ``chain``, with a constraint."""
+        return cls(chain, constraint)
 
     def through(self, vertices: NDArray) -> "TimedChain":
-        """Return a chain like this one through other vertices."""
+        """Return a chain with the same constraint through other vertices."""
         return TimedChain.along(super().through(vertices), self.constraint)
 
-    def stretches(self, progress: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the first and last unwrapped position that each point may take."""
-        at, position, tolerance, margin = self.constraint
-        beyond = np.concatenate([[-np.inf], position, [np.inf]])
-        first = np.searchsorted(at, progress - tolerance - 1e-9, "left")
-        last = np.searchsorted(at, progress + tolerance + 1e-9, "right") + 1
-        low, high = beyond[first] - margin, beyond[last] + margin
-        free = np.isnan(progress) | (self.closed & ~(high - low < 1))
-        low[free], high[free] = 0, 1
-        return (low, high) if self.closed else (low.clip(0, 1), high.clip(0, 1))
+    def stretches(self, progress: NDArray) -> Stretches:
+        """Return the stretch of each point, given its progress.
+
+        A point whose progress is NaN may take any position.
+        """
+        table = self.constraint
+        earliest = progress - table.tolerance - PROGRESS_TOLERANCE_SLACK
+        latest = progress + table.tolerance + PROGRESS_TOLERANCE_SLACK
+
+        # A stretch runs from the table's last row before that interval of progress to
+        # its first row after it. The padding serves where there is no such row.
+        padded_position = np.concatenate([[-np.inf], table.position, [np.inf]])
+        row_before = np.searchsorted(table.progress, earliest, side="left")
+        row_after = np.searchsorted(table.progress, latest, side="right") + 1
+        low = padded_position[row_before] - table.margin
+        high = padded_position[row_after] + table.margin
+
+        is_unconstrained = np.isnan(progress)
+        if self.closed:
+            is_under_one_lap = high - low < 1
+            is_unconstrained |= ~is_under_one_lap
+        low[is_unconstrained] = 0
+        high[is_unconstrained] = 1
+
+        if self.closed:
+            return Stretches(low, high)
+        return Stretches(low.clip(0, 1), high.clip(0, 1))
 
     def unwrap(self, position: NDArray, progress: NDArray) -> NDArray:
-        """Add to each position on a loop the laps that its progress calls for."""
+        """Return positions plus, on a loop, the laps that their progress calls for."""
         if not self.closed:
             return position
-        expected = np.interp(progress, *self.constraint[:2])
-        return position + np.rint(expected - position)
+        table = self.constraint
+        expected_position = np.interp(progress, table.progress, table.position)
+        n_laps = np.rint(expected_position - position)
+        return position + n_laps
 
     def locate_on_time(
         self, points: NDArray, progress: NDArray, method: str
     ) -> Located:
-        """Like `locate`, but among the segments of each point's stretch.
+        """Return each point's projection onto the segments that its stretch meets.
 
-        With the method "vertex", the foot then moves to the nearer end of its segment.
+        ``method`` is that of `project`. With "vertex", the projection is then moved to
+        the nearer end of its segment.
         """
+        n_segments = len(self.segments.length)
         low, high = self.stretches(progress)
-        count, lap = len(self.segments.length), np.floor(low) * self.closed
-        # A stretch of a loop may run on into a second lap.
-        laps = np.arange(count * (1 + self.closed))
-        starts = self.knots[laps % count] + laps // count
-        first = np.searchsorted(starts, low - lap, "right") - 1
-        stop = np.maximum(np.searchsorted(starts, high - lap, "left"), first + 1)
-        segments, rough = self.segments.take(laps % count), method == "rough"
-        limits = np.column_stack([first, stop])
-        segment, along, distance = self.geometry.nearest(
-            points, segments, rough, limits
+        if self.closed:
+            # Shift each stretch so that it begins in the first lap. It may still run on
+            # into a second lap, so the segments are listed twice.
+            whole_laps = np.floor(low)
+            low = low - whole_laps
+            high = high - whole_laps
+            listed_segments = np.tile(np.arange(n_segments), 2)
+            segment_starts = np.concatenate([self.knots[:-1], self.knots[:-1] + 1])
+        else:
+            listed_segments = np.arange(n_segments)
+            segment_starts = self.knots[:-1]
+
+        # Each point may use the listed segments from first up to stop; at least one.
+        first = np.searchsorted(segment_starts, low, side="right") - 1
+        stop = np.searchsorted(segment_starts, high, side="left")
+        stop = np.maximum(stop, first + 1)
+        nearest = self.geometry.nearest(
+            points,
+            self.segments.take(listed_segments),
+            rough=method == "rough",
+            limits=np.column_stack([first, stop]),
         )
-        segment %= count
-        if method == "vertex":
-            length = self.segments.length[segment]
-            along = length * (along > length / 2)
-            distance = self.geometry.dist(points, self.at(segment, along))
-        return Located(self.position(segment, along), distance)
+        segment = nearest.segment % n_segments
+        if method != "vertex":
+            return Located(self.position(segment, nearest.along), nearest.dist)
+
+        length = self.segments.length[segment]
+        along = np.where(nearest.along > length / 2, length, 0.0)
+        distances = self.geometry.dist(points, self.at(segment, along))
+        return Located(self.position(segment, along), distances)
 
     def follow(self, windows: Windows, means: Means) -> "TimedChain":
-        """Carry the points' positions over from the chain whose means this joins."""
-        old, progress = windows.chain, np.asarray(windows.sample.progress)
-        timed = ~np.isnan(progress)
-        if not timed.any() or means.filled.sum() < 2:
+        """Return this chain with a constraint that has followed the moved vertices.
+
+        This chain must be the one that a smoothing step has just drawn through the
+        ``means`` of some ``windows``. Each point's position on the previous chain is
+        carried over to this one, by interpolating between the vertices.
+        """
+        all_progress = np.asarray(windows.sample.progress)
+        has_time = ~np.isnan(all_progress)
+        if not has_time.any() or means.filled.sum() < 2:
             return self
-        inner: Chain = self
-        if not self.closed or len(self.vertices) != means.filled.sum():
-            inner = Chain(self.geometry, means.points[means.filled], self.closed)
-        before, after = old.positions[means.filled], inner.positions
-        position = self.unwrap(windows.position[timed], progress[timed])
+        progress = all_progress[has_time]
+        old_position = self.unwrap(windows.position[has_time], progress)
+
+        old_knots = windows.chain.positions[means.filled]
+        new_knots = self._positions_of_means(means)
         if self.closed:
-            lap = np.floor(position - before[0])
-            before, after = (np.append(x, x[0] + 1) for x in (before, after))
-            position = lap + np.interp(position - lap, before, after)
+            # Close the loop, and interpolate within the lap that its first knot begins.
+            old_knots = np.append(old_knots, old_knots[0] + 1)
+            new_knots = np.append(new_knots, new_knots[0] + 1)
+            laps = np.floor(old_position - old_knots[0])
+            new_position = laps + np.interp(old_position - laps, old_knots, new_knots)
         else:
-            ends = self.geometry.dist(self.vertices[[0, -1]], inner.vertices[[0, -1]])
-            length = ends.sum() + inner.length + TINY
-            after = (ends[0] + after * inner.length) / length
-            position = np.interp(position, before, after)
-        constraint = self.constraint.through(progress[timed], position, self.closed)
+            new_position = np.interp(old_position, old_knots, new_knots)
+
+        constraint = self.constraint.through(progress, new_position, self.closed)
         return TimedChain.along(self, constraint)
 
+    def _positions_of_means(self, means: Means) -> NDArray:
+        """Return the positions on this chain of the means that it was drawn through."""
+        if self.closed and len(self.vertices) == means.filled.sum():
+            return self.positions
+        through_means = Chain(self.geometry, means.points[means.filled], self.closed)
+        if self.closed:
+            return through_means.positions
+
+        # An open chain goes on beyond the means, to its own two ends.
+        own_ends = self.vertices[[0, -1]]
+        outermost_means = through_means.vertices[[0, -1]]
+        extensions = self.geometry.dist(own_ends, outermost_means)
+        total_length = extensions.sum() + through_means.length + TINY
+        arc = extensions[0] + through_means.positions * through_means.length
+        return arc / total_length
+
     def allowed_share(self, sample: Sample, margin: float) -> NDArray:
-        """Return the share of the curve open to each point, with a margin of length."""
+        """Return the share of the curve in each point's stretch.
+
+        Each stretch is first made longer by ``margin``, which is a length.
+        """
         low, high = self.stretches(np.asarray(sample.progress))
-        # The least share is the same for every bandwidth, so as to favour none.
-        extra = margin / (self.length + TINY) + 1 / sample.n_points
-        return np.minimum(high - low + extra, 1)
+        # The least share is the same for every bandwidth, so that it favours none.
+        least_share = 1 / sample.n_points
+        extra_share = margin / (self.length + TINY) + least_share
+        return np.minimum(high - low + extra_share, 1)

@@ -1,9 +1,12 @@
 """The data of a fit: weighted points, their subsamples and their folds.
 
-`check_sample` turns the arguments of ``fit`` into a `Sample`. Subsamples, folds and
-starts all depend on the order of the rows, so they are taken from `Sample.canonical`.
-Shuffling the data, moving it by an isometry, repeating a row in place of a weight, or
-adding a row of weight zero then changes nothing.
+`check_sample` turns the arguments of ``fit`` into a `Sample`.
+
+Subsamples, folds and starts all depend on the order of the rows. They are therefore
+taken from the *canonical* sample, in which repeated rows are merged and the order is a
+pseudo-random one that depends on the points alone. A fit then stays the same if the
+data is shuffled or moved by an isometry, if a row is repeated in place of a weight, or
+if a row of weight zero is added.
 """
 
 import math
@@ -13,43 +16,65 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.geometry._arrays import ROUNDING, Array, NDArray, chunks, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_numpy
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._core.ranks import DIGITS as DIGITS
+from geomstats_spc.learning._core.ranks import ranks as ranks
+from geomstats_spc.learning._core.ranks import weighted_median as weighted_median
+from geomstats_spc.learning._core.ranks import weighted_ranks as weighted_ranks
+from geomstats_spc.learning._core.subsampling import (
+    WeightedRows,
+    argsort_with_tags,
+    draw_rows,
+    merge_repeated_rows,
+)
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
-#: Steps that compare all pairs of points use at most this many. More would show finer
-#: detail, at a cost that grows with the square.
+#: Steps that compare all pairs of points use at most this many points. More would show
+#: finer detail, at a cost that grows with the square of their number.
 SEARCH_SIZE = 1500
-#: The bandwidth is tuned on at most `TUNING_SIZE` points. The iteration converges
-#: there, and then on `POOL_SIZE`, so that few steps need all the data. Larger sizes
-#: leave less sampling error to those steps, and cost more themselves.
-TUNING_SIZE, POOL_SIZE = 2**14, 2**17
-#: In high dimension the pool is limited by its number of coordinates, to save memory.
+#: The bandwidth is tuned on at most this many points, and the iteration first converges
+#: on them. More would leave less sampling error to later steps, and would cost more.
+TUNING_SIZE = 2**14
+#: The iteration next converges on at most this many points, so that few of its steps
+#: need all the data. More would leave less sampling error to those, and cost more.
+POOL_SIZE = 2**17
+#: The pool has at most this many coordinates in all, to save memory in high dimension.
 POOL_VALUES = 2**22
-#: Relative distances are rounded to this many digits before they are compared, so that
-#: rounding errors break no tie. With fewer digits, distinct distances would tie.
-DIGITS = 8
+
+#: Cross-validation cuts a large sample into this many folds.
+FOLDS_OF_LARGE_SAMPLE = 5
+#: It cuts a small sample into this many. A small sample cannot spare a fifth of its
+#: points, and its folds are cheap.
+FOLDS_OF_SMALL_SAMPLE = 8
+#: Between those two, the number of folds is this divided by the number of points.
+FOLD_POINT_BUDGET = 1000
+#: The remaining folds are skipped, to save time, once this many points were held out.
+ENOUGH_HELD_OUT_POINTS = 8000
 
 
 class Sample(NamedTuple):
-    """Points as rows, [n, size], and their weights, [n]."""
+    """Weighted points, and whatever else is known about each of them."""
 
+    #: The points as rows, [n_points, size]. Every other field has shape [n_points].
     points: NDArray
     weights: NDArray
-    #: With times, each row's *progress*: the share of the data that came earlier, or
-    #: NaN. With groups, each row's group, counted from 0.
+    #: If times constrain the projection, the share of the data that is earlier than
+    #: each row. It is NaN for a row without a time.
     progress: NDArray | None = None
+    #: Each row's group, counted from 0.
     groups: NDArray | None = None
-    #: A progress that helps to choose the route, and constrains no projection: that of
-    #: a few dated rows, or of a tree's. And each row's cluster, from 0, or NaN.
+    #: The same as ``progress``, for times that only help to choose the start and do
+    #: not constrain the projection: those of a few dated rows, or those of a tree.
     dated: NDArray | None = None
+    #: Each row's cluster, counted from 0. It is NaN for a row without a label.
     labels: NDArray | None = None
 
     @property
     def n_points(self) -> int:
-        """Number of rows."""
+        """The number of rows."""
         return len(self.weights)
 
     @property
@@ -59,84 +84,150 @@ class Sample(NamedTuple):
 
     @property
     def shares(self) -> NDArray:
-        """Weights scaled to sum to one."""
+        """The weights, scaled to sum to one."""
         return self.weights / self.weights.sum()
 
     @property
     def has_groups(self) -> bool:
-        """Whether a curve could be fitted without any one of the groups."""
+        """Whether there are groups, and enough points remain without any one group."""
         if self.groups is None:
             return False
-        return bool(self.n_points - np.bincount(self.groups).max() >= MIN_POINTS)
+        largest_group_size = np.bincount(self.groups).max()
+        return bool(self.n_points - largest_group_size >= MIN_POINTS)
 
     @property
     def time_ranks(self) -> NDArray | None:
-        """Each row's progress, of either kind."""
-        return self.dated if self.progress is None else self.progress
+        """The field ``progress`` if it is set, and otherwise ``dated``."""
+        if self.progress is None:
+            return self.dated
+        return self.progress
 
-    def timed(self) -> tuple["Sample", NDArray]:
+    def timed(self) -> "TimedRows":
         """Return the rows that have a time, and their progress."""
         progress = np.asarray(self.time_ranks)
-        return self.take(~np.isnan(progress)), progress[~np.isnan(progress)]
+        has_time = ~np.isnan(progress)
+        return TimedRows(self.take(has_time), progress[has_time])
 
     def take(self, rows: NDArray | slice) -> "Sample":
-        """Return the rows that an index, a mask or a slice selects."""
-        if isinstance(rows, slice):
-            return Sample(*(x if x is None else x[rows] for x in self))  # type: ignore
-        index = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Sample(*(x if x is None else x.take(index, 0) for x in self))  # type: ignore
+        """Return the rows that an array of indices, a mask or a slice selects."""
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        return Sample(
+            points=_take(self.points, rows),
+            weights=_take(self.weights, rows),
+            progress=_take_optional(self.progress, rows),
+            groups=_take_optional(self.groups, rows),
+            dated=_take_optional(self.dated, rows),
+            labels=_take_optional(self.labels, rows),
+        )
+
+    def where(self, mask: NDArray) -> "Sample":
+        """Return the rows of a mask; this very sample if the mask has all of them."""
+        if mask.all():
+            return self
+        return self.take(mask)
+
+    def positive(self) -> "Sample":
+        """Return the rows whose weight is positive."""
+        return self.where(self.weights > 0)
 
     def canonical(
         self, geometry: Geometry, limit: int | None = None, seed: int = 0
     ) -> "Sample":
-        """Merge equal rows, and put at most ``limit`` in a pseudo-random order."""
-        rows, weights = self.canonical_rows(geometry, limit, seed)
-        kept = self.take(rows)
-        return kept._replace(points=geometry.regularize(kept.points), weights=weights)
+        """Return at most ``limit`` distinct rows, in the canonical order."""
+        chosen = self.canonical_rows(geometry, limit, seed)
+        sample = self.take(chosen.rows)
+        points = geometry.regularize(sample.points)
+        return sample._replace(points=points, weights=chosen.weights)
 
     def canonical_rows(
         self, geometry: Geometry, limit: int | None = None, seed: int = 0
-    ) -> tuple[NDArray, NDArray]:
-        """Return the rows of `canonical`, and their weights."""
+    ) -> WeightedRows:
+        """Return the indices of the rows of `canonical`, and their weights."""
         points = geometry.regularize(self.points)
-        tags = [np.nan_to_num(x, nan=-1) for x in self[2:] if x is not None]
-        rows, weights = _distinct(points, self.weights, tags)
-        # The distance from the mean sorts the rows alike under any isometry.
-        center = geometry.center(points, self.shares)[None]
-        key = np.empty(self.n_points)
-        for part in chunks(*points.shape):
-            key[part] = geometry.pairwise(points[part], center)[:, 0]
-        order = _sort(key[rows], [tag[rows] for tag in tags])
-        kept, weights = _draw(weights[order], limit, seed, self._strata(rows[order]))
-        return rows[order[kept]], weights
+        tags = self._tags()
+        distinct = merge_repeated_rows(points, self.weights, tags)
+
+        # No isometry changes the distances from the mean, so the rows are sorted by it.
+        distances = _distances_from_mean(geometry, points, self.shares)
+        distinct_tags = [tag[distinct.rows] for tag in tags]
+        order = argsort_with_tags(distances[distinct.rows], distinct_tags)
+        sorted_rows = distinct.rows[order]
+
+        strata = [codes[sorted_rows] for codes in self._strata()]
+        drawn = draw_rows(distinct.weights[order], limit, seed, strata)
+        return WeightedRows(sorted_rows[drawn.rows], drawn.weights)
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
-        """Draw at most ``limit`` rows, weighted so that they stand for all."""
+        """Return at most ``limit`` random rows, weighted so that they stand for all."""
         if self.n_points <= limit:
             return self
-        kept, weights = _draw(self.weights, limit, seed, self._strata(slice(None)))
-        return self.take(kept)._replace(weights=weights)
+        drawn = draw_rows(self.weights, limit, seed, self._strata())
+        return self.take(drawn.rows)._replace(weights=drawn.weights)
 
-    def _strata(self, rows: NDArray | slice) -> list[NDArray]:
-        """Return the codes of the rows that a subsample must not lose; else NaN."""
-        codes = None if self.dated is None else 0 * self.dated, self.labels
-        return [x[rows] for x in codes if x is not None]
+    def _tags(self) -> list[NDArray]:
+        """Return those of the optional fields that are set, with -1 in place of NaN."""
+        fields = [self.progress, self.groups, self.dated, self.labels]
+        return [np.nan_to_num(field, nan=-1) for field in fields if field is not None]
 
-    def positive(self) -> "Sample":
-        """Drop the rows of weight zero."""
-        return self.where(self.weights > 0)
+    def _strata(self) -> list[NDArray]:
+        """Return the strata that a subsample must not lose, as `draw_rows` takes them.
 
-    def where(self, mask: NDArray) -> "Sample":
-        """Return the rows of a mask, without a copy if that is all of them."""
-        return self if mask.all() else self.take(mask)
+        The dated rows form one stratum together, and each cluster forms one.
+        """
+        strata = []
+        if self.dated is not None:
+            strata.append(np.where(np.isnan(self.dated), np.nan, 0.0))
+        if self.labels is not None:
+            strata.append(self.labels)
+        return strata
+
+
+class TimedRows(NamedTuple):
+    """The part of a sample that has times."""
+
+    #: The rows that have a time.
+    sample: Sample
+    #: The progress of each of them, which is never NaN.
+    progress: NDArray
+
+
+def _take(values: NDArray, rows: NDArray | slice) -> NDArray:
+    """Return ``values[rows]``. For indices, ``take`` is quicker than indexing."""
+    if isinstance(rows, slice):
+        return values[rows]
+    return values.take(rows, axis=0)
+
+
+def _take_optional(values: NDArray | None, rows: NDArray | slice) -> NDArray | None:
+    """Return ``values[rows]``, or None if there are no values."""
+    if values is None:
+        return None
+    return _take(values, rows)
+
+
+def _distances_from_mean(
+    geometry: Geometry, points: NDArray, shares: NDArray
+) -> NDArray:
+    """Return each point's distance from the weighted mean of all the points."""
+    n_points, n_coordinates = points.shape
+    mean = geometry.center(points, shares)
+    distances = np.empty(n_points)
+    for chunk in chunks(n_points, n_coordinates):
+        distances[chunk] = geometry.pairwise(points[chunk], mean[None])[:, 0]
+    return distances
 
 
 class Subsamples(NamedTuple):
-    """Samples of growing size. For small data, all four are the same."""
+    """Nested samples of growing size. For small data, all four are one object."""
 
+    #: At most `SEARCH_SIZE` points, for the steps that compare all pairs.
     search: Sample
+    #: At most `TUNING_SIZE` points, on which the bandwidth is tuned.
     tuning: Sample
+    #: At most `POOL_SIZE` points, on which the iteration converges next.
     pool: Sample
+    #: All the points.
     full: Sample
     #: Whether ``full`` has the rows of the data as given, and not in canonical order.
     keeps_row_order: bool
@@ -145,141 +236,128 @@ class Subsamples(NamedTuple):
     def draw(
         cls, geometry: Geometry, data: Sample, seed: int, rows: NDArray | None = None
     ) -> "Subsamples":
-        """Draw each sample from the next larger one, the pool from some ``rows``."""
-        limit = max(SEARCH_SIZE, min(POOL_SIZE, POOL_VALUES // geometry.size))
-        source = data if rows is None else data.take(rows)
-        pool = source.canonical(geometry, limit, seed)
-        tuning = pool.thin(min(TUNING_SIZE, max(SEARCH_SIZE, limit // 2)), seed)
-        partial = pool.n_points == limit or rows is not None
-        full = data if partial else pool
-        return cls(tuning.thin(SEARCH_SIZE, seed), tuning, pool, full, partial)
+        """Return the samples of some data, each drawn from the next larger one.
+
+        If ``rows`` are given, the pool is drawn from those rows only.
+        """
+        pool_limit = min(POOL_SIZE, POOL_VALUES // geometry.size)
+        pool_limit = max(pool_limit, SEARCH_SIZE)
+        tuning_limit = max(pool_limit // 2, SEARCH_SIZE)
+        tuning_limit = min(tuning_limit, TUNING_SIZE)
+
+        candidates = data if rows is None else data.take(rows)
+        pool = candidates.canonical(geometry, pool_limit, seed)
+        tuning = pool.thin(tuning_limit, seed)
+        search = tuning.thin(SEARCH_SIZE, seed)
+
+        pool_may_lack_rows = pool.n_points == pool_limit or rows is not None
+        if pool_may_lack_rows:
+            return cls(search, tuning, pool, full=data, keeps_row_order=True)
+        return cls(search, tuning, pool, full=pool, keeps_row_order=False)
 
     @property
     def subsampled(self) -> bool:
-        """Whether the search sees only some of the points."""
+        """Whether the search sample has only some of the points."""
         return self.search.n_points < self.full.n_points
 
     def inside(self, holds: Callable[[NDArray], NDArray]) -> "Subsamples":
-        """Keep the points that pass a test. Samples that were one object still are."""
-        distinct = {id(sample): sample for sample in self[:4]}
-        kept = {key: x.where(holds(x.points)) for key, x in distinct.items()}
-        search, tuning, pool, full = (kept[id(sample)] for sample in self[:4])
-        return Subsamples(search, tuning, pool, full, self.keeps_row_order)
+        """Return the samples with only the points for which ``holds(points)`` is true.
+
+        Samples that were one object are still one object, because later steps test for
+        that to avoid repeating their work.
+        """
+        filtered: dict[int, Sample] = {}
+        for sample in (self.search, self.tuning, self.pool, self.full):
+            if id(sample) not in filtered:
+                filtered[id(sample)] = sample.where(holds(sample.points))
+        return self._replace(
+            search=filtered[id(self.search)],
+            tuning=filtered[id(self.tuning)],
+            pool=filtered[id(self.pool)],
+            full=filtered[id(self.full)],
+        )
 
 
-def held_out_rows(sample: Sample, *, enough: int = 8000) -> NDArray:
-    """Return which rows each fold holds out, [n_folds, n]: whole groups if possible.
+def held_out_rows(sample: Sample) -> NDArray:
+    """Return a mask, [n_folds, n_points], of the rows that each fold holds out.
 
-    Further folds are skipped once ``enough`` points have been held out. A curve that
-    zigzags between groups is no longer than the shared one in a fold that lacks some.
-    So with groups, a last fold holds out nothing, and gives the curve's shape.
+    If the sample has groups, each is held out whole, and one more fold at the end holds
+    out nothing. That fold gives the curve's shape. It is needed because a curve that
+    zigzags between the groups is no longer than their shared curve in a fold that lacks
+    some of them.
     """
     n_points = sample.n_points
-    # A small sample cannot spare a fifth of its points, and can afford more folds.
-    n_folds = min(n_points, int(np.clip(1000 // n_points, 5, 8)))
-    if not sample.has_groups:
-        used = min(n_folds, math.ceil(n_folds * enough / n_points))
-        return np.arange(n_points) % n_folds == np.arange(used)[:, None]
-    # Groups are numbered as they come, so their labels do not matter.
-    group = pd.factorize(sample.groups)[0]
-    n_folds = min(n_folds, group.max() + 1)
-    return group % n_folds == np.arange(n_folds + 1)[:, None]
+    affordable = FOLD_POINT_BUDGET // n_points
+    n_folds = int(np.clip(affordable, FOLDS_OF_LARGE_SAMPLE, FOLDS_OF_SMALL_SAMPLE))
+    n_folds = min(n_folds, n_points)
 
-
-def _sort(key: NDArray, tags: list[NDArray]) -> NDArray:
-    """Return the order of a key, in which tags break the ties."""
-    return np.lexsort([*tags[::-1], key]) if tags else np.argsort(key)
-
-
-def _distinct(
-    points: NDArray, weights: NDArray, tags: list[NDArray]
-) -> tuple[NDArray, NDArray]:
-    """Return an index for each distinct row, and the weight of all its copies.
-
-    Points that differ by rounding alone are copies, unless their ``tags`` differ.
-    """
-    size = points.shape[1]
-    # A matrix product may round equal rows differently.
-    key = np.einsum("ni,i->n", points, np.sqrt(np.arange(size) + np.pi))
-    order = _sort(key, tags)
-    rounding = 4 * ROUNDING * max(points.max(), -points.min())
-    first = np.concatenate([[True], np.diff(key[order]) > size * rounding])
-    for tag in tags:
-        first[1:] |= np.diff(tag[order]) != 0
-    ties = np.flatnonzero(~first)
-    for part in chunks(len(ties), size):
-        row, previous = order[ties[part]], order[ties[part] - 1]
-        apart = np.abs(points[row] - points[previous]).max(axis=1)
-        first[ties[part]] = apart > rounding
-    return order[first], np.add.reduceat(weights[order], np.flatnonzero(first))
-
-
-def _draw(
-    weights: NDArray, limit: int | None, seed: int, strata: list[NDArray]
-) -> tuple[NDArray, NDArray]:
-    """Return at most ``limit`` rows in random order, and their new weights.
-
-    This is priority sampling (Duffield, Lund and Thorup, 2007), which keeps heavy
-    rows and leaves weighted sums unbiased. The codes of each of the ``strata`` share a
-    tenth of the rows at least, so that a few dated rows or a rare cluster are kept.
-    """
-    rng = np.random.default_rng([seed, len(weights)])
-    kept, least, favor = np.arange(len(weights)), 0.0, np.ones(len(weights))
-    if limit is not None and len(weights) > limit:
-        for codes in strata:
-            known = ~np.isnan(codes)
-            code = np.unique(codes[known], return_inverse=True)[1]
-            mass = np.bincount(code, weights[known]) / weights.sum()
-            favor[known] = np.maximum(favor[known], 0.1 / (len(mass) * mass[code]))
-        priority = favor * weights / (1 - rng.random(len(weights)))
-        least = np.partition(priority, -limit - 1)[-limit - 1]
-        kept = np.flatnonzero(priority > least)
-    kept = rng.permutation(kept)
-    return kept, np.maximum(weights[kept], least / favor[kept])
+    if sample.has_groups:
+        # The groups are numbered in order of appearance, so their labels do not matter.
+        group_of_row, groups = pd.factorize(sample.groups)
+        n_folds = min(n_folds, len(groups))
+        fold_of_row = group_of_row % n_folds
+        n_masks = n_folds + 1
+    else:
+        fold_of_row = np.arange(n_points) % n_folds
+        n_needed = math.ceil(n_folds * ENOUGH_HELD_OUT_POINTS / n_points)
+        n_masks = min(n_folds, n_needed)
+    return fold_of_row == np.arange(n_masks)[:, None]
 
 
 def rows_by_label(labels: NDArray, count: int | None = None) -> list[NDArray]:
-    """Return the rows of each label that occurs, or of each from 0 to ``count - 1``."""
+    """Return an array of row indices for each label, in the order of the labels.
+
+    The labels are those from 0 to ``count - 1``, or by default those that occur.
+    """
     order = np.argsort(labels, kind="stable")
-    wanted = np.unique(labels) if count is None else np.arange(count)
-    return np.split(order, np.searchsorted(labels[order], wanted[1:]))
+    listed_labels = np.unique(labels) if count is None else np.arange(count)
+    boundaries = np.searchsorted(labels[order], listed_labels[1:])
+    return np.split(order, boundaries)
 
 
 def either_weights(weights: Array, sample_weight: Array) -> Array:
-    """Return the weights, under geomstats' name or under scikit-learn's."""
-    if weights is not None and sample_weight is not None:
+    """Return the weights, given under geomstats' name or under scikit-learn's."""
+    if weights is None:
+        return sample_weight
+    if sample_weight is not None:
         raise ValueError("weights and sample_weight are the same: give only one.")
-    return sample_weight if weights is None else weights
+    return weights
 
 
 def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:
-    """Check the data and weights given to ``fit``, and return copies."""
+    """Check the data and the weights given to ``fit``, and return copies of them."""
     points = geometry.check(X, "X")
     if points.ndim != 2:
         shape = tuple(np.shape(to_numpy(X)))
         raise ValueError(f"X must have one point a row; got shape {shape}.")
+
     weights = check_weights(weights, len(points))
-    count = np.count_nonzero(weights)
-    if count < MIN_POINTS:
+    n_positive = np.count_nonzero(weights)
+    if n_positive < MIN_POINTS:
         raise ValueError(
             f"X has too few points: at least {MIN_POINTS} with a positive weight are "
-            f"needed, and there are {count}."
+            f"needed, and there are {n_positive}."
         )
     return Sample(points, weights)
 
 
 def check_weights(weights: Array, n_points: int) -> NDArray:
-    """Return a copy of one non-negative weight for each point."""
+    """Check that each point has a non-negative weight, and return a copy of them.
+
+    If ``weights`` is None, each point gets the weight 1.
+    """
     if weights is None:
         return np.ones(n_points)
+
     weights = check_finite(weights, "weights")
     if weights.shape != (n_points,):
         raise ValueError(
             f"weights must have shape ({n_points},), one for each row of X; "
             f"got {weights.shape}."
         )
-    if (weights < 0).any():
-        row = np.argmax(weights < 0)
+    is_negative = weights < 0
+    if is_negative.any():
+        row = np.argmax(is_negative)
         raise ValueError(
             f"weights must not be negative, but row {row} is {weights[row]:g}: "
             "use 0 to leave a point out."
@@ -287,34 +365,3 @@ def check_weights(weights: Array, n_points: int) -> NDArray:
     if not weights.any():
         raise ValueError("weights are all zero: give some points a positive weight.")
     return weights
-
-
-def weighted_median(values: NDArray, weights: NDArray) -> float:
-    """Return the smallest value that has half the weight at or below it."""
-    order = np.argsort(values)
-    total = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(total, total[-1] * (0.5 - 1e-9))]])
-
-
-def ranks(values: NDArray) -> NDArray:
-    """Return ranks from 1, along the last axis. Rounding does not break ties."""
-    largest, count = np.abs(values).max(axis=-1, keepdims=True), values.shape[-1]
-    rounded = np.rint(values * (10.0**DIGITS / (largest + 1e-200))).reshape(-1, count)
-    # SciPy's rankdata does the same, in four times as long.
-    order = (rounded.argsort() + np.arange(0, values.size, count)[:, None]).ravel()
-    ordered, new = rounded.take(order), np.ones(values.size + 1, bool)
-    new[1:-1] = ordered[1:] != ordered[:-1]
-    new[::count] = True  # No tie spans two rows.
-    limits, rank = np.flatnonzero(new), np.empty(values.size)
-    sizes = limits[1:] - limits[:-1]
-    rank[order] = np.repeat(limits[:-1] % count + (sizes + 1) / 2, sizes)
-    return rank.reshape(values.shape)
-
-
-def weighted_ranks(values: NDArray, weights: NDArray) -> NDArray:
-    """Return the weight before each value plus half that at it, from 0 to 1."""
-    known, found = ~np.isnan(values), np.full(len(values), np.nan)
-    index = np.unique(values[known], return_inverse=True)[1]
-    mass = np.bincount(index, weights[known])
-    found[known] = ((np.cumsum(mass) - mass / 2) / mass.sum())[index]
-    return found

@@ -1,4 +1,4 @@
-"""The arguments that steer one run of the iteration, checked."""
+"""The checked arguments that control one run of the iteration."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,48 +11,66 @@ from geomstats_spc.learning._core.residuals import Ends
 
 
 class Settings(NamedTuple):
-    """Everything about the iteration but its start and bandwidth."""
+    """Everything that controls the iteration, except its start and its bandwidth."""
 
     kernel: Kernel = BIWEIGHT
     mean: Mean = intrinsic_mean
     #: Whether the points far from the curve are ignored.
     robust: bool = False
+    #: The method of `projection.project`: "exact", "vertex" or "rough".
     projection: str = "exact"
+    #: Whether the vertices are spaced evenly again after each step.
     resample: bool = True
     fixed_ends: Ends = (None, None)
     max_iter: int = 200
+    #: The iteration stops when the error changes by less than this fraction.
     tol: float = 1e-3
     #: Whether a free end may stop short of the last few points.
     trim_ends: bool = False
-    #: Called after each step, for a progress bar.
+    #: Called once in each step, to advance a progress bar.
     on_step: Callable[[], object] = lambda: None
 
     @property
     def pinned(self) -> bool:
-        """Whether an end is fixed."""
+        """Whether at least one end is fixed."""
         return any(end is not None for end in self.fixed_ends)
 
 
 def check_settings(estimator: Any, geometry: Geometry) -> Settings:
-    """Return the settings that an estimator's parameters ask for."""
+    """Check an estimator's parameters, and return the settings that they ask for.
+
+    The estimator need not have the parameters ``resample`` and ``fixed_ends``.
+    """
     check_choice(estimator.projection, "projection", ("exact", "vertex"))
     resample = getattr(estimator, "resample", True)
-    ends = getattr(estimator, "fixed_ends", None)
     check_choice(resample, "resample", (True, False))
-    check_number(estimator.max_iter, "max_iter", 1, integer=True)
-    check_number(estimator.tol, "tol", 0)
-    ends = (None, None) if ends is None else ends
-    if not hasattr(ends, "__len__") or len(ends) != 2:
-        raise ValueError("fixed_ends must be a pair, each a point or None.")
-    first, last = (
-        x if x is None else geometry.check_one(x, "fixed_ends") for x in ends
-    )
+    check_number(estimator.max_iter, "max_iter", low=1, integer=True)
+    check_number(estimator.tol, "tol", low=0)
+    fixed_ends = _check_fixed_ends(getattr(estimator, "fixed_ends", None), geometry)
+    kernel = make_kernel(estimator.kernel)
+    mean = make_mean(estimator.mean, estimator.space)
     return Settings(
-        make_kernel(estimator.kernel),
-        *make_mean(estimator.mean, estimator.space),
-        estimator.projection,
-        bool(resample),
-        (first, last),
-        estimator.max_iter,
-        estimator.tol,
+        kernel=kernel,
+        mean=mean.function,
+        robust=mean.is_median,
+        projection=estimator.projection,
+        resample=bool(resample),
+        fixed_ends=fixed_ends,
+        max_iter=estimator.max_iter,
+        tol=estimator.tol,
     )
+
+
+def _check_fixed_ends(fixed_ends: Any, geometry: Geometry) -> Ends:
+    """Return the ``fixed_ends`` argument as a pair, each a checked row or None."""
+    if fixed_ends is None:
+        return None, None
+    if not hasattr(fixed_ends, "__len__") or len(fixed_ends) != 2:
+        raise ValueError("fixed_ends must be a pair, each a point or None.")
+
+    first, last = fixed_ends
+    if first is not None:
+        first = geometry.check_one(first, "fixed_ends")
+    if last is not None:
+        last = geometry.check_one(last, "fixed_ends")
+    return first, last

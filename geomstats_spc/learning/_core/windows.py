@@ -1,7 +1,8 @@
 """The kernel weights of the points for each vertex of a curve.
 
-A vertex's *window* is the points that project near it, with those weights. `Windows`
-takes the positions from the projection step, and is what a local mean is given.
+A vertex's *window* is the points that project near it, with their kernel weights.
+`Windows` is built from the positions that the projection step found, and is the
+argument of every local mean.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,16 +18,48 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._core.kernels import Kernel
 from geomstats_spc.learning._core.sample import Sample
 
-#: Above this many points, a mean is computed to `PRECISION` times the window's
-#: half-width instead of to rounding. That saves steps, and is below the sampling error.
-MANY_POINTS, PRECISION = 2**15, 3e-4
+#: With more points than this, the local means are approximated, which saves steps.
+MOST_POINTS_FOR_EXACT_MEANS = 2**15
+#: An approximate mean may be off by this share of the window's half-width, which is
+#: below the sampling error.
+APPROXIMATE_MEAN_PRECISION = 3e-4
+#: For approximate means, the points are gathered in this many cells in each half-width.
+BINNING_CELLS_PER_WINDOW = 128
+
+#: The kernel's reach is multiplied by this, so that rounding loses no point at its rim.
+KERNEL_REACH_SLACK = 1 + 1e-9
+#: For the same reason, a block includes the vertices that are this far out of reach.
+BLOCK_REACH_SLACK = 1e-12
+#: The blocks are kept for reuse if they hold at most this many numbers in all.
+#: Otherwise they are computed again on each visit, to save memory.
+MOST_STORED_BLOCK_VALUES = 16 * CACHE_SIZE
+#: When a block is sized to fit the cache, this many coordinates count as one weight.
+COORDINATES_PER_BLOCK_WEIGHT = 8
+
+#: Sparse weights are quicker than blocks only if a point's number of windows, times its
+#: number of coordinates, is at most this.
+MOST_SPARSE_WORK_PER_POINT = 128
+#: They also need the kernel to reach less than this share of the curve to each side.
+MOST_SPARSE_KERNEL_REACH = 0.25
+#: Sparse weights give every point room for as many windows as any point is in. They are
+#: not used if that is over this many times the usual number, as most would be zeros.
+MOST_SPARSE_PADDING = 4
 
 
 class Windows:
-    """The weights w[t, i] of section 4.2 of the paper, in blocks.
+    """The weights w[t, i] of section 4.2 of the paper, for T vertices and n points.
 
-    A run of points with neighbouring positions reaches few vertices. Visiting all
-    blocks therefore costs O(n T bandwidth), and no n-by-T array is formed.
+    Iterating over this object yields the weights in blocks. A block has a run of points
+    with neighbouring positions, and only the few vertices that those points reach. So
+    visiting all blocks costs O(n T bandwidth), and no n-by-T array is formed.
+
+    Attributes
+    ----------
+    extent : float
+        The half-width of a window, as a length.
+    precision : float
+        The distance by which a mean may be off. It is 0, which asks for exact means,
+        unless there are very many points.
     """
 
     def __init__(
@@ -37,115 +70,189 @@ class Windows:
         bandwidth: float,
         kernel: Kernel,
     ) -> None:
-        self.shape = chain.vertices.shape
-        #: Half-width of a window, as a length.
+        self.sample = sample
+        self.position = position
+        self.chain = chain
+        self.bandwidth = bandwidth
+        self.kernel = kernel
+
         self.extent = kernel.width * bandwidth * chain.length
-        self.precision = PRECISION * self.extent * (len(position) > MANY_POINTS)
-        self.sample, self.position, self.chain = sample, position, chain
-        self.bandwidth, self.kernel = bandwidth, kernel
-        self._reach = min(kernel.reach * bandwidth * (1 + 1e-9), 1.0)
-        self._per_point = int(self.shape[0] * min(2 * self._reach, 1)) + 1
+        self.precision = 0.0
+        if len(position) > MOST_POINTS_FOR_EXACT_MEANS:
+            self.precision = APPROXIMATE_MEAN_PRECISION * self.extent
+
+        self._n_vertices, self._n_coordinates = chain.vertices.shape
+        # A point has no weight for a vertex whose position differs by more than this.
+        self._reach = min(kernel.reach * bandwidth * KERNEL_REACH_SLACK, 1.0)
+        share_in_reach = min(2 * self._reach, 1)
+        self._windows_per_point = int(self._n_vertices * share_in_reach) + 1
 
     def __iter__(self) -> Iterator[Block]:
-        size = len(self.position) * (self._per_point + self.shape[1])
-        if size <= 16 * CACHE_SIZE:
-            return iter(self._stored)
-        return map(self._block, self._runs)
+        values_per_point = self._windows_per_point + self._n_coordinates
+        if len(self.position) * values_per_point <= MOST_STORED_BLOCK_VALUES:
+            return iter(self._stored_blocks)
+        return (self._block(rows) for rows in self._rows_of_blocks)
 
     def each(self) -> Iterator[tuple[int, Sample]]:
-        """Yield each vertex whose window is not empty, with the window's points."""
-        for vertex, center in enumerate(self.chain.positions):
-            offset = self._wrap(self.position - center) / self.bandwidth
-            weights = self.kernel.function(offset) * self.sample.weights
+        """Yield the index and the weighted points of each window that is not empty."""
+        for vertex, vertex_position in enumerate(self.chain.positions):
+            offsets = self._wrap(self.position - vertex_position) / self.bandwidth
+            weights = self.kernel.function(offsets) * self.sample.weights
             if weights.any():
                 yield vertex, Sample(self.sample.points, weights).positive()
 
-    def for_rough_means(self) -> Iterable[Block]:
-        """Return blocks for `Geometry.rough_means`. A sphere's take sparse weights."""
-        # They are quicker only if each point has few vertices, of few coordinates.
-        few = self._per_point * self.shape[1] <= 128 and self._reach < 0.25
-        if self.precision or not few or not isinstance(self.chain.geometry, Sphere):
-            return self.binned()
-        # A point reaches consecutive vertices, which on a loop may span its start. So
-        # they are listed for three laps; on an open curve, two are out of reach.
-        count, position = self.shape[0], self.position
-        laps = np.array([[-1], [0], [1]]) * (1 if self.chain.closed else 3)
-        knots = (self.chain.positions + laps).ravel()
-        first = knots.searchsorted(position - self._reach)
-        span = np.max(knots.searchsorted(position + self._reach) - first, initial=1)
-        # Where vertices crowd together, most of the padded weights would be zeros.
-        if span > 4 * self._per_point + 4:
-            return self
-        index = np.minimum(first[:, None] + np.arange(span), 3 * count - 1)
-        offset = (knots.take(index) - position[:, None]) / self.bandwidth
-        weights = self.kernel.function(offset) * self.sample.weights[:, None]
-        columns = np.arange(0, index.size + 1, span, np.int32)
-        rows = np.tile(np.arange(count, dtype=np.int32), 3).take(index.ravel())
-        sparse = csc_array((weights.ravel(), rows, columns), (count, len(position)))
-        return [Block(np.arange(count), self.sample.points, sparse)]
-
     def masses(self) -> NDArray:
         """Return the total weight in each vertex's window."""
-        mass = np.zeros(self.shape[0])
-        for vertices, _, weights in self:
-            mass[vertices] += weights.sum(axis=1)
-        return mass
+        masses = np.zeros(self._n_vertices)
+        for block in self:
+            masses[block.which] += block.weights.sum(axis=1)
+        return masses
+
+    def for_rough_means(self) -> Iterable[Block]:
+        """Return the blocks from which `Geometry.rough_means` is quickest to compute.
+
+        That may be one block with sparse weights, which only a sphere's means accept.
+        """
+        work_per_point = self._windows_per_point * self._n_coordinates
+        sparse_is_quicker = (
+            isinstance(self.chain.geometry, Sphere)
+            and not self.precision
+            and work_per_point <= MOST_SPARSE_WORK_PER_POINT
+            and self._reach < MOST_SPARSE_KERNEL_REACH
+        )
+        if not sparse_is_quicker:
+            return self.binned()
+
+        weights = self._sparse_weights()
+        if weights is None:
+            return self
+        return [Block(np.arange(self._n_vertices), self.sample.points, weights)]
+
+    def _sparse_weights(self) -> csc_array | None:
+        """Return all weights, [T, n]; or None if the vertices are too crowded."""
+        # A point reaches consecutive vertices, which on a loop may span its start. So
+        # the vertices are listed for three laps. On an open curve, the first and the
+        # last lap are moved out of every point's reach.
+        lap_starts = [-1, 0, 1] if self.chain.closed else [-3, 0, 3]
+        laps = self.chain.positions + np.array(lap_starts)[:, None]
+        listed_positions = laps.ravel()
+        vertices = np.arange(self._n_vertices, dtype=np.int32)
+        listed_vertices = np.tile(vertices, len(lap_starts))
+
+        first = listed_positions.searchsorted(self.position - self._reach)
+        stop = listed_positions.searchsorted(self.position + self._reach)
+        n_slots = np.max(stop - first, initial=1)
+        if n_slots > MOST_SPARSE_PADDING * (self._windows_per_point + 1):
+            return None
+
+        # Each point gets the same number of entries of the list, [n, n_slots].
+        entries = first[:, None] + np.arange(n_slots)
+        entries = np.minimum(entries, len(listed_positions) - 1)
+        offsets = listed_positions.take(entries) - self.position[:, None]
+        kernel_weights = self.kernel.function(offsets / self.bandwidth)
+        weights = kernel_weights * self.sample.weights[:, None]
+
+        row_indices = listed_vertices.take(entries.ravel())
+        column_starts = np.arange(0, entries.size + 1, n_slots, dtype=np.int32)
+        shape = (self._n_vertices, len(self.position))
+        return csc_array((weights.ravel(), row_indices, column_starts), shape=shape)
 
     def binned(self) -> "Windows":
-        """Return windows with the same Euclidean means, in O(n) for many points.
+        """Return windows of fewer points that have nearly the same Euclidean means.
 
-        Each point is shared linearly between two nodes of a fine grid of positions.
-        Only the sphere's means can be had from such sums.
+        Each point is shared linearly between the two nearest nodes of a fine grid of
+        positions, which costs O(n). The nodes then take the place of the points.
+
+        This object itself is returned if the means must be exact, if the grid would be
+        too fine to save time, or if the space is not a sphere. Only a sphere's means
+        can be computed from sums of coordinates.
         """
-        n_cells = int(128 / (self.kernel.width * self.bandwidth)) + 1
-        linear = isinstance(self.chain.geometry, Sphere)
-        if not linear or not self.precision or n_cells >= MANY_POINTS:
+        width = self.kernel.width * self.bandwidth
+        n_cells = int(BINNING_CELLS_PER_WINDOW / width) + 1
+        if not isinstance(self.chain.geometry, Sphere):
             return self
-        total, mass = np.zeros((n_cells + 1, self.shape[1])), np.zeros(n_cells + 1)
-        for part in chunks(len(self.position), 1):
-            scaled, weights = n_cells * self.position[part], self.sample.weights[part]
-            cell = np.minimum(scaled.astype(int), n_cells - 1)
-            upper = weights * np.minimum(scaled - cell, 1)
-            columns = np.arange(len(cell) + 1)
-            for node, share in (cell, weights - upper), (cell + 1, upper):
-                spread = csc_array((share, node, columns), (n_cells + 1, len(cell)))
-                total += spread @ self.sample.points[part]
-                mass += np.bincount(node, share, n_cells + 1)
-        nodes = np.flatnonzero(mass)
-        sample = Sample(total[nodes] / mass[nodes, None], mass[nodes])
-        position = nodes / n_cells
-        return Windows(sample, position, self.chain, self.bandwidth, self.kernel)
+        if not self.precision or n_cells >= MOST_POINTS_FOR_EXACT_MEANS:
+            return self
+
+        n_nodes = n_cells + 1
+        sums = np.zeros((n_nodes, self._n_coordinates))
+        masses = np.zeros(n_nodes)
+        for chunk in chunks(len(self.position), row_size=1):
+            points = self.sample.points[chunk]
+            weights = self.sample.weights[chunk]
+            grid_position = n_cells * self.position[chunk]
+            lower_node = np.minimum(grid_position.astype(int), n_cells - 1)
+            upper_weights = weights * np.minimum(grid_position - lower_node, 1)
+            lower_weights = weights - upper_weights
+
+            sums += sums_by_label(points, lower_weights, lower_node, n_nodes)
+            sums += sums_by_label(points, upper_weights, lower_node + 1, n_nodes)
+            masses += np.bincount(lower_node, lower_weights, minlength=n_nodes)
+            masses += np.bincount(lower_node + 1, upper_weights, minlength=n_nodes)
+
+        nodes = np.flatnonzero(masses)
+        node_sample = Sample(sums[nodes] / masses[nodes, None], masses[nodes])
+        node_position = nodes / n_cells
+        return Windows(
+            node_sample, node_position, self.chain, self.bandwidth, self.kernel
+        )
 
     @cached_property
-    def _runs(self) -> list[NDArray]:
-        """Rows with neighbouring positions, as many together as fit the cache."""
-        # Any order is correct. Sixteen bits group well enough and sort fastest.
-        order = np.argsort((self.position * 65535).astype(np.uint16), kind="stable")
-        # A run of m points spans about m T / n vertices beyond one point's.
-        spanned = int(np.sqrt(CACHE_SIZE * self.shape[0] / len(order)))
-        row_size = self._per_point + 2 * spanned + self.shape[1] // 8
-        return [order[part] for part in chunks(len(order), row_size)]
+    def _rows_of_blocks(self) -> list[NDArray]:
+        """The rows of each block: neighbours on the curve, as many as fit the cache."""
+        # Any order gives the right weights. Positions that are rounded to sixteen bits
+        # group the points well enough, and are the quickest to sort.
+        rounded = (self.position * np.iinfo(np.uint16).max).astype(np.uint16)
+        order = np.argsort(rounded, kind="stable")
+
+        # A block of m points reaches about m T / n more vertices than one point does.
+        # If those alone filled the cache, m times their number would be CACHE_SIZE.
+        n_points = len(order)
+        extra_vertices = int(np.sqrt(CACHE_SIZE * self._n_vertices / n_points))
+        coordinates_cost = self._n_coordinates // COORDINATES_PER_BLOCK_WEIGHT
+        row_size = self._windows_per_point + 2 * extra_vertices + coordinates_cost
+        return [order[chunk] for chunk in chunks(n_points, row_size)]
 
     @cached_property
-    def _stored(self) -> list[Block]:
-        return [self._block(rows) for rows in self._runs]
+    def _stored_blocks(self) -> list[Block]:
+        """All the blocks, computed once."""
+        return [self._block(rows) for rows in self._rows_of_blocks]
 
     def _block(self, rows: NDArray) -> Block:
+        """Return the weights of some rows, for the vertices that those rows reach."""
         position = self.position[rows]
-        low, high = position.min(), position.max()
-        middle, half = (low + high) / 2, (high - low) / 2
-        centers = self._wrap(self.chain.positions - middle)
-        vertices = np.flatnonzero(np.abs(centers) <= self._reach + half + 1e-12)
-        scale = 1 / self.bandwidth
-        offset = scale * centers[vertices, None] - scale * (position - middle)
-        if self._reach + 2 * half >= 0.5:
-            offset = self._wrap(offset, scale)
-        weights = self.kernel.function(offset)
-        weights *= self.sample.weights[rows]
-        return Block(vertices, self.sample.points.take(rows, 0), weights)
+        lowest = position.min()
+        highest = position.max()
+        middle = (lowest + highest) / 2
+        half_span = (highest - lowest) / 2
 
-    def _wrap(self, offset: NDArray, period: float = 1.0) -> NDArray:
-        """Measure the short way round, if the curve is closed."""
+        vertex_offsets = self._wrap(self.chain.positions - middle)
+        block_reach = self._reach + half_span + BLOCK_REACH_SLACK
+        vertices = np.flatnonzero(np.abs(vertex_offsets) <= block_reach)
+
+        # These are the offsets from the points to the vertices, in bandwidths.
+        scale = 1 / self.bandwidth
+        offsets = scale * vertex_offsets[vertices, None] - scale * (position - middle)
+        may_exceed_half_a_lap = self._reach + 2 * half_span >= 0.5
+        if may_exceed_half_a_lap:
+            offsets = self._wrap(offsets, period=scale)
+
+        weights = self.kernel.function(offsets)
+        weights *= self.sample.weights[rows]
+        return Block(vertices, self.sample.points.take(rows, axis=0), weights)
+
+    def _wrap(self, offsets: NDArray, period: float = 1.0) -> NDArray:
+        """Return offsets along the curve, measured the short way round on a loop."""
         if not self.chain.closed:
-            return offset
-        return offset - period * np.rint(offset / period)
+            return offsets
+        return offsets - period * np.rint(offsets / period)
+
+
+def sums_by_label(
+    points: NDArray, weights: NDArray, labels: NDArray, n_labels: int
+) -> NDArray:
+    """Return the weighted sum of the points that have each label, [n_labels, size]."""
+    n_points = len(points)
+    column_starts = np.arange(n_points + 1)
+    membership = csc_array((weights, labels, column_starts), shape=(n_labels, n_points))
+    return membership @ points
