@@ -22,6 +22,7 @@ from geomstats_spc.geometry._arrays import unit
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.learning._core.kernels import make_kernel
+from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._core.sample import Sample, held_out_rows
 from geomstats_spc.learning._core.spline import Bins, Spline, SplineStep
 from geomstats_spc.learning._core.strength import (
@@ -271,3 +272,13 @@ def test_a_rough_projection_keeps_to_its_limits(rng, dim, width):
     )
     assert_allclose(rough.dist, exact.dist, atol=1e-9)
     assert np.all((rough.segment >= low) & (rough.segment < high))
+
+
+def test_a_timed_chain_takes_over_all_that_its_chain_has_measured():
+    position = np.linspace(0, 1, 20)
+    chain = Chain(PLANE, flower(position, False), closed=False)
+    constraint = TimeConstraint(position, position, tolerance=0.1, margin=0.0)
+    timed = TimedChain.along(chain, constraint)
+    for name, value in vars(chain).items():
+        assert getattr(timed, name) is value
+    assert timed.resample(10).constraint is constraint

@@ -18,12 +18,15 @@ def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArr
     # Each point is its own nearest, so one more distance is kept until the end.
     smallest = np.empty((n_points, count + 1))
     for chunk in chunks(n_points, row_size=n_points, size=SEARCH_SIZE**2):
-        if chunk == slice(0, n_points):
+        has_all_points = chunk == slice(0, n_points)
+        if has_all_points:
             distances = geometry.near_pairs(points, count)
         else:
             distances = geometry.pairwise(points[chunk], points)
-        smallest[chunk] = np.partition(distances, count, axis=1)[:, : count + 1]
-    return np.sort(smallest, axis=1)[:, 1:]
+        partitioned = np.partition(distances, count, axis=1)
+        smallest[chunk] = partitioned[:, : count + 1]
+    smallest.sort(axis=1)
+    return smallest[:, 1:]
 
 
 def local_noise_dim(geometry: Geometry, points: NDArray) -> float:
@@ -35,7 +38,10 @@ def local_noise_dim(geometry: Geometry, points: NDArray) -> float:
     if geometry.dim <= 2 or len(points) < NOISE_DIM_LEAST_POINTS:
         return 1.0
     n_neighbors = min(NOISE_DIM_NEIGHBORS, len(points) - 1)
-    log_distances = np.log(neighbor_distances(geometry, points, n_neighbors) + TINY)
-    log_ratios_to_furthest = log_distances[:, -1:] - log_distances[:, :-1]
-    data_dim = 1 / (np.mean(log_ratios_to_furthest) + TINY)
+    distances = neighbor_distances(geometry, points, n_neighbors)
+    log_distances = np.log(distances + TINY)
+    log_furthest = log_distances[:, -1:]
+    log_others = log_distances[:, :-1]
+    inverse_dim = np.mean(log_furthest - log_others)
+    data_dim = 1 / (inverse_dim + TINY)
     return float(np.clip(data_dim - 1, 1, geometry.dim - 1))

@@ -30,18 +30,19 @@ WORTHWHILE_SUBSAMPLE_RATIO = 2
 #: then left is the sampling error, nearly all of which one step on all the data
 #: removes. An automatic fit keeps its tolerance, as many small steps can fold a curve.
 SUBSAMPLE_TOLERANCE_FACTOR = 0.2
-#: For the costly steps on all the data that follow, it is multiplied by this.
+#: For the steps on all the data, which follow, the tolerance is multiplied by this.
 FULL_DATA_TOLERANCE_FACTOR = 3
 
 #: A curve with times has drifted if its last error is over this many times its least.
 DRIFT_ERROR_RATIO = 2
-#: The excess must also be more than if each point lay this share of the length away.
+#: A rise in the error does not count unless it exceeds the error of points that all
+#: lie this share of the curve's length away from it.
 DRIFT_LEAST_DISTANCE = 0.03
 #: The failure that such a run reports.
 DRIFTED_MESSAGE = (
     "The error rose as the curve left the points: try a smaller bandwidth."
 )
-#: Fewer dated rows than this have no order that could overrule the iteration.
+#: The order of the dated rows can overrule the iteration only if there are this many.
 LEAST_ROWS_TO_OVERRULE = 3
 
 #: No spline is fitted to fewer points than this.
@@ -49,7 +50,7 @@ SPLINE_LEAST_POINTS = 20
 #: A spline has one knot in each half-width of a window, but at least this many, since
 #: more knots follow sharper bends.
 SPLINE_LEAST_KNOTS = 24
-#: It has at most this many knots, since its cost grows with the cube of their number.
+#: A spline has at most this many knots, since its cost grows with their number cubed.
 SPLINE_MOST_KNOTS = 200
 #: Unless their number is given, a spline has at least this many vertices. More would
 #: look smoother, and would make each projection slower.
@@ -65,11 +66,11 @@ SPLINE_END_CHORD_RATIO = 1.5
 #: many times that of new points from the iteration's curve. A looser limit would smooth
 #: more curves, and would round off the true corners of a track.
 SPLINE_ERROR_RATIO = 1.05
-#: The mean squared distance of those new points is taken to exceed that of the fitted
-#: points by this many times the `leverage`, as a share.
+#: The mean squared distance of new points is taken to be that of the fitted points
+#: times ``1 + NEW_POINT_LEVERAGE_FACTOR * leverage``.
 NEW_POINT_LEVERAGE_FACTOR = 3
-#: A spline must also order the points with at least this agreement with the iteration's
-#: curve. A looser limit would have the same effects as a looser `SPLINE_ERROR_RATIO`.
+#: The spline's order of the points must also have at least this rank correlation with
+#: the iteration's order. A looser limit would also round off true corners.
 SPLINE_LEAST_AGREEMENT = 0.995
 
 
@@ -184,7 +185,13 @@ def _revert_if_dates_disagree(
     start_agreement = agreement(on_start.position[is_dated], progress, start.closed)
     run_agreement = agreement(run.position[is_dated], progress, start.closed)
     if start_agreement > run_agreement:
-        return Run(start, on_start.position, on_start.dist, run.errors[:1], failure="")
+        return Run(
+            curve=start,
+            position=on_start.position,
+            dist=on_start.dist,
+            errors=run.errors[:1],
+            failure="",
+        )
     return run
 
 
@@ -240,7 +247,9 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
         located = project(smoothed, full, settings.projection)
 
     errors = [*earlier_errors, float(full.weights @ located.dist**2)]
-    run = Run(smoothed, located.position, located.dist, errors, fit.run.failure)
+    run = fit.run._replace(
+        curve=smoothed, position=located.position, dist=located.dist, errors=errors
+    )
     return fit._replace(run=run, sample=full, smoother="spline", smoothed_by=step)
 
 
@@ -294,12 +303,12 @@ def _lies_too_far(
 def _changes_the_order(
     tuned: _TunedSpline, fit: Fit, tuning: Sample, on_curve: Located
 ) -> bool:
-    """Return whether a spline orders the points otherwise than the fit's curve does."""
+    """Return whether a spline orders the points differently from the fit's curve."""
     closed = tuned.curve.closed
     old_position = on_curve.position
     new_position = tuned.located.position
 
-    # The far points that an automatic median ignores have no order to keep.
+    # An automatic fit by medians ignores the far points, so their order does not count.
     limit = tuned.outlier_limit if fit.settings.trim_ends else np.inf
     is_near = tuned.located.dist <= limit
     lost_agreement = 1 - agreement(old_position[is_near], new_position[is_near], closed)
@@ -333,9 +342,9 @@ def spline_step(
     end_bandwidth = max(bandwidth, least_bandwidth)
 
     spline_settings = settings._replace(mean=step.means, robust=False, resample=True)
-    moved = update(
-        sample.take(rows), chain, located.take(rows), end_bandwidth, spline_settings
-    )
+    kept_sample = sample.take(rows)
+    kept_projection = located.take(rows)
+    moved = update(kept_sample, chain, kept_projection, end_bandwidth, spline_settings)
     return moved.curve
 
 

@@ -65,7 +65,8 @@ class LineProjections(NamedTuple):
     position: NDArray
     #: The distance to each projection, [n_lines, n_points].
     dist: NDArray
-    #: The length of each line, [n_lines]; if open, between its outermost projections.
+    #: The length of each line, [n_lines]. An open line is measured between its two
+    #: outermost projections.
     length: NDArray
 
 
@@ -142,14 +143,17 @@ def project_near_vertices(
     )
 
     if not lines.closed:
-        is_before_start = (segment == lines.first[:, None]) & (ahead < 0)
-        is_after_end = (segment == lines.last[:, None] - 1) & (ahead > along)
+        first_segment = lines.first[:, None]
+        last_segment = lines.last[:, None] - 1
+        is_before_start = (segment == first_segment) & (ahead < 0)
+        is_after_end = (segment == last_segment) & (ahead > along)
         has_direction = segment_lengths[segment] ** 2 > DIRECTIONLESS_SQUARED_LENGTH
         is_on_continuation = (is_before_start | is_after_end) & has_direction
         along = np.where(is_on_continuation, ahead, along)
 
     squares = _square_to_foot(square_to_start, ahead, along)
     distances = np.sqrt(np.maximum(squares, 0))
+
     arc = _arc_to_vertices(lines, segment_lengths)[segment] + along
     if lines.closed:
         lengths = np.add.reduceat(segment_lengths, lines.first)

@@ -90,7 +90,8 @@ class KeptRows(NamedTuple):
 
     #: Their indices, or a slice of all the rows.
     rows: NDArray | slice
-    #: In a robust fit, the distance beyond which points are outliers; else infinity.
+    #: In a robust fit, the distance beyond which points are outliers. In any other
+    #: fit it is infinite.
     limit: float
 
 
@@ -149,7 +150,8 @@ def update(
     if not chain.closed:
         vertices = _set_ends(vertices, windows, settings, trim=trim)
 
-    moved = chain.through(chain.geometry.joinable(vertices, chain.closed))
+    vertices = chain.geometry.joinable(vertices, chain.closed)
+    moved = chain.through(vertices)
     if isinstance(moved, TimedChain):
         moved = moved.follow(windows, means)
     if settings.resample:
@@ -158,7 +160,7 @@ def update(
 
 
 def _rows_between_fixed_ends(position: NDArray, settings: Settings) -> NDArray | slice:
-    """Return the rows that do not project onto a fixed end; all rows if all of them do.
+    """Return the rows that do not project onto a fixed end, or all if none is left.
 
     The points beyond a fixed end would pull the vertices next to it past that end. A
     point at the end itself is dropped too, on whichever side rounding has put it.
@@ -204,7 +206,10 @@ def _set_ends(
 
 
 def _vertices_after(end: NDArray, vertices: NDArray, chain: Chain) -> NDArray:
-    """Return the vertices after that of the first half which is nearest to ``end``."""
+    """Return the vertices that come after the one nearest to a fixed ``end``.
+
+    Only the first half of the vertices is searched for that nearest one.
+    """
     first_half = vertices[: len(vertices) // 2]
     distances = chain.geometry.dist(first_half, end)
     # Windows that hold the same single point give equal vertices. The first of those
@@ -238,12 +243,10 @@ def _extended_end(
     )
 
     if trim:
-        ahead = np.hstack(
-            [
-                geometry.ahead(points[chunk], first_vertex, outward)
-                for chunk in row_chunks
-            ]
-        )
+        ahead_by_chunk = [
+            geometry.ahead(points[chunk], first_vertex, outward) for chunk in row_chunks
+        ]
+        ahead = np.hstack(ahead_by_chunk)
         last_ahead = last_untrimmed(ahead, rows, windows.sample.weights, len(points))
         margin = TRIMMED_END_MARGIN * windows.extent
         extension = min(extension, max(last_ahead, 0) + margin)

@@ -120,7 +120,8 @@ def _call_user_kernel(
     else:
         weights = to_numpy(kernel(distances))
 
-    if weights.shape != u.shape or not np.all((weights >= 0) & (weights < np.inf)):
+    is_valid = (weights >= 0) & (weights < np.inf)
+    if weights.shape != u.shape or not np.all(is_valid):
         raise ValueError(
             "kernel must return one finite, non-negative weight for each distance."
         )

@@ -51,7 +51,7 @@ BROAD_GAUSSIAN_SHELLS = 512
 #: A robust fit starts by taking the points within this many median distances of the
 #: curve to be the curve's own.
 DENSITY_START_MEDIANS = 4
-#: It then takes this many steps of expectation-maximisation.
+#: A robust fit then takes this many steps of expectation-maximisation.
 DENSITY_EM_STEPS = 5
 #: The background never gets more than this share, so that the curve has most points.
 DENSITY_MOST_BACKGROUND = 0.5
@@ -62,9 +62,9 @@ DENSITY_LEAST_MEMBERSHIP = 1e-100
 #: For intervals, the curve is cut into this many cells in each standard deviation of
 #: the noise, within the next two limits.
 POSTERIOR_CELLS_PER_DEVIATION = 3
-#: The least number of those cells, which applies to wide noise.
+#: For intervals, the curve has at least this many cells, however wide the noise is.
 POSTERIOR_LEAST_CELLS = 200
-#: The greatest number of those cells, which bounds the cost for narrow noise.
+#: It has at most this many cells, which bounds the cost when the noise is narrow.
 POSTERIOR_MOST_CELLS = 3000
 #: Posteriors are computed in chunks of about this many numbers, to bound memory.
 POSTERIOR_CHUNK_SIZE = 2**20
@@ -178,9 +178,8 @@ class Density(NamedTuple):
         deviation = self.noise / (chain.length + TINY)
         probabilities = np.array([1 - level, 1 + level]) / 2
         wanted_cells = POSTERIOR_CELLS_PER_DEVIATION / deviation
-        n_cells = int(
-            np.clip(wanted_cells, POSTERIOR_LEAST_CELLS, POSTERIOR_MOST_CELLS)
-        )
+        n_cells = int(min(wanted_cells, POSTERIOR_MOST_CELLS))
+        n_cells = max(n_cells, POSTERIOR_LEAST_CELLS)
 
         # Where the noise is finer than the cells, the curve is taken to be straight, so
         # that the posterior is normal. These intervals are replaced everywhere else.
@@ -196,16 +195,17 @@ class Density(NamedTuple):
 
         cell_positions = cell_centers(n_cells)
         cell_points = chain(cell_positions)
-        log_prior = np.interp(
-            cell_positions, np.linspace(0, 1, N_CELLS), self.log_ridge
-        )
+        ridge_positions = np.linspace(0, 1, N_CELLS)
+        log_prior = np.interp(cell_positions, ridge_positions, self.log_ridge)
+
         row_size = n_cells * min(points.shape[1], POSTERIOR_CHUNK_COORDINATES)
         for chunk in chunks(len(points), row_size, size=POSTERIOR_CHUNK_SIZE):
             distances = chain.geometry.dist(points[chunk, None], cell_points)
             log_likelihood = -(distances**2) / (2 * self.noise**2)
             posterior = softmax(log_prior + log_likelihood, axis=1)
             bounds = _posterior_bounds(posterior, first_cells[chunk], probabilities)
-            intervals[chunk] = np.where(np.isnan(bounds), intervals[chunk], bounds)
+            cells_are_too_coarse = np.isnan(bounds)
+            intervals[chunk] = np.where(cells_are_too_coarse, intervals[chunk], bounds)
 
         if chain.closed:
             return intervals % 1
@@ -271,13 +271,13 @@ def fit_density(
         noise = inflation * np.sqrt(curve_shares @ located.dist**2 / noise_dim)
         noise += LEAST_NOISE * background.spread
 
-        along = position_density(
+        cell_densities = position_density(
             located.position, curve_shares, effective_size, curve.closed
         )
-        density_at_ends = along[[0, -1]].mean()
+        density_at_ends = cell_densities[[0, -1]].mean()
         length = tube_length(curve.length, noise, curve.closed, density_at_ends)
         log_noise_mass = noise_dim * np.log(np.sqrt(2 * np.pi) * noise)
-        log_ridge = np.log(along / length) - log_noise_mass
+        log_ridge = np.log(cell_densities / length) - log_noise_mass
         share = max(background_share, least_background_share)
         return Density(background, share, noise, log_ridge)
 
@@ -330,16 +330,20 @@ def position_density(
     ``size`` is the effective number of points. The histogram wraps round on a loop, and
     is reflected at the ends of an open curve.
     """
-    cells = np.minimum((position * N_CELLS).astype(int), N_CELLS - 1)
+    cells = (position * N_CELLS).astype(int)
+    cells = np.minimum(cells, N_CELLS - 1)
     histogram = np.bincount(cells, weights=shares, minlength=N_CELLS) * N_CELLS
     if not closed:
         histogram = np.concatenate([histogram, histogram[::-1]])
 
-    # Convolve it with a Gaussian, by multiplying their Fourier transforms.
-    pi_times_deviation = np.pi * POSITION_SMOOTHING_SCALE * size ** (-1 / 3)
+    # Convolve it with a Gaussian, by multiplying their Fourier transforms. That of a
+    # Gaussian with the deviation s is exp(-2 (pi s frequency)^2).
+    size_factor = size ** (-1 / 3)
     frequencies = np.fft.rfftfreq(len(histogram), d=1 / N_CELLS)
-    gaussian_transform = np.exp(-2 * (pi_times_deviation * frequencies) ** 2)
-    smoothed = np.fft.irfft(np.fft.rfft(histogram) * gaussian_transform)[:N_CELLS]
+    scaled_frequencies = np.pi * POSITION_SMOOTHING_SCALE * size_factor * frequencies
+    gaussian_transform = np.exp(-2 * scaled_frequencies**2)
+    smoothed_transform = np.fft.rfft(histogram) * gaussian_transform
+    smoothed = np.fft.irfft(smoothed_transform)[:N_CELLS]
     return EVEN_SHARE + (1 - EVEN_SHARE) * np.maximum(smoothed, 0)
 
 

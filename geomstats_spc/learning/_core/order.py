@@ -42,8 +42,11 @@ def _circular_agreements(rank: NDArray) -> NDArray:
     n_points = rank.shape[1]
     # Rank r becomes the complex number exp(2 pi i r / n). Ranks are multiples of one
     # half, so these numbers can be looked up in a table.
-    table = np.exp(1j * np.pi / n_points * np.arange(2 * n_points + 1))
-    phases = table.take((2 * rank).astype(int))
+    angles = np.pi / n_points * np.arange(2 * n_points + 1)
+    table = np.exp(1j * angles)
+    doubled_rank = (2 * rank).astype(int)
+    phases = table.take(doubled_rank)
+
     opposite_direction = np.abs(phases @ phases.T)
     same_direction = np.abs(phases @ phases.conj().T)
     return np.maximum(opposite_direction, same_direction) / n_points

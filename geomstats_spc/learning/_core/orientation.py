@@ -57,7 +57,8 @@ def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Cha
     mean_angle, skew_sign = middle_and_sign(2 * np.pi * position, sample.weights)
     vertex_angles = 2 * np.pi * chain.positions
     opposite_vertex = np.argmin(np.cos(vertex_angles - mean_angle))
-    restarted = chain.through(np.roll(chain.vertices, -opposite_vertex, axis=0))
+    vertices = np.roll(chain.vertices, -opposite_vertex, axis=0)
+    restarted = chain.through(vertices)
     return restarted.reverse() if skew_sign < 0 else restarted
 
 
@@ -98,7 +99,8 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
     # neighbours, it replaces that neighbour.
     next_vertex = nearest.segment[0] + 1
     vertices = np.roll(chain.vertices, -next_vertex, axis=0)
-    to_neighbors = chain.geometry.segments(vertices[[0, -1]], new_start)
+    neighbors = vertices[[0, -1]]
+    to_neighbors = chain.geometry.segments(neighbors, new_start)
     distance_to_next, distance_to_previous = to_neighbors.length
     if distance_to_next < ROUNDING:
         vertices = vertices[1:]
@@ -111,7 +113,8 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
 
     # The positions in the table of times must be counted from the new start too.
     shift = chain.position(nearest.segment, nearest.along)[0]
-    constraint = chain.constraint._replace(position=chain.constraint.position - shift)
+    shifted_position = chain.constraint.position - shift
+    constraint = chain.constraint._replace(position=shifted_position)
     return TimedChain.along(restarted, constraint)
 
 

@@ -56,5 +56,6 @@ class PortableMeanMixin(BaseEstimator):
 
         # These two are copied in one call, so that the mean's space is still the same
         # object as the estimator's.
-        clone.space, clone.mean = copy.deepcopy((self.space, Portable(self.mean)))
+        space_and_mean = (self.space, Portable(self.mean))
+        clone.space, clone.mean = copy.deepcopy(space_and_mean)
         return clone

@@ -140,7 +140,7 @@ class TimedChain(Chain):
         return Stretches(low.clip(0, 1), high.clip(0, 1))
 
     def unwrap(self, position: NDArray, progress: NDArray) -> NDArray:
-        """Return positions plus, on a loop, the laps that their progress calls for."""
+        """Return the unwrapped positions, with the laps that suit each progress."""
         if not self.closed:
             return position
         table = self.constraint
@@ -157,6 +157,8 @@ class TimedChain(Chain):
         the nearer end of its segment.
         """
         n_segments = len(self.segments.length)
+        listed_segments = np.arange(n_segments)
+        segment_starts = self.knots[:-1]
         low, high = self.stretches(progress)
         if self.closed:
             # Shift each stretch so that it begins in the first lap. It may still run on
@@ -164,13 +166,10 @@ class TimedChain(Chain):
             whole_laps = np.floor(low)
             low = low - whole_laps
             high = high - whole_laps
-            listed_segments = np.tile(np.arange(n_segments), 2)
-            segment_starts = np.concatenate([self.knots[:-1], self.knots[:-1] + 1])
-        else:
-            listed_segments = np.arange(n_segments)
-            segment_starts = self.knots[:-1]
+            listed_segments = np.concatenate([listed_segments, listed_segments])
+            segment_starts = np.concatenate([segment_starts, segment_starts + 1])
 
-        # Each point may use the listed segments from first up to stop; at least one.
+        # A point may use the listed segments first:stop, which are at least one.
         first = np.searchsorted(segment_starts, low, side="right") - 1
         stop = np.searchsorted(segment_starts, high, side="left")
         stop = np.maximum(stop, first + 1)
@@ -185,8 +184,10 @@ class TimedChain(Chain):
             return Located(self.position(segment, nearest.along), nearest.dist)
 
         length = self.segments.length[segment]
-        along = np.where(nearest.along > length / 2, length, 0.0)
-        distances = self.geometry.dist(points, self.at(segment, along))
+        end_is_nearer = nearest.along > length / 2
+        along = np.where(end_is_nearer, length, 0.0)
+        nearest_vertices = self.at(segment, along)
+        distances = self.geometry.dist(points, nearest_vertices)
         return Located(self.position(segment, along), distances)
 
     def follow(self, windows: Windows, means: Means) -> "TimedChain":
@@ -203,6 +204,7 @@ class TimedChain(Chain):
         progress = all_progress[has_time]
         old_position = self.unwrap(windows.position[has_time], progress)
 
+        # The knots are the positions of the same vertices before and after the step.
         old_knots = windows.chain.positions[means.filled]
         new_knots = self._positions_of_means(means)
         if self.closed:
@@ -210,7 +212,8 @@ class TimedChain(Chain):
             old_knots = np.append(old_knots, old_knots[0] + 1)
             new_knots = np.append(new_knots, new_knots[0] + 1)
             laps = np.floor(old_position - old_knots[0])
-            new_position = laps + np.interp(old_position - laps, old_knots, new_knots)
+            within_lap = np.interp(old_position - laps, old_knots, new_knots)
+            new_position = laps + within_lap
         else:
             new_position = np.interp(old_position, old_knots, new_knots)
 

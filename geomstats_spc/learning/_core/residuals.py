@@ -29,7 +29,7 @@ LEAST_OUTLIER_DISTANCE_IN_WINDOWS = 0.25
 FLANK_REACH = 5
 #: The rate of outliers near an end is measured along this share of the curve.
 FLANK_SHARE_NEAR_END = 0.25
-#: The noise has heavy tails if this share of the points beside the curve are outliers.
+#: The noise has heavy tails if this share of the points are outliers beside the curve.
 #: With a smaller share, a few strays would cost a sparse true end its last points.
 HEAVY_TAILS = 0.01
 
@@ -37,22 +37,22 @@ HEAVY_TAILS = 0.01
 LEAST_POINTS_FOR_STRAGGLERS = 6
 #: The rate of the curve's own points at an end is measured on this many gaps there.
 N_GAPS_AT_END = 15
-#: That rate is taken to be at least this many times the rate of the outliers.
+#: The rate of the curve's points is taken to be at least this many times the outliers'.
 LEAST_RATE_OVER_OUTLIERS = 8.0
 
 #: A window with the weight of fewer points than this could consist of outliers alone.
 THIN_WINDOW_POINTS = 3
-#: Such a window is thin if the median window also has this many times its weight.
+#: Such a window counts as thin only if the median window is this many times as heavy.
 THIN_WINDOW_RATIO = 3
 
 #: At a trimmed end, the outermost points with this share of the data enter no mean. The
 #: last of very many points lie far out in the noise, and would lead the end on to
 #: further outliers. A larger share would shorten a true end.
 TRIMMED_SHARE = 0.002
-#: That share is multiplied by this in comparisons, so that rounding decides none.
+#: That share is multiplied by this in comparisons, to allow for rounding errors.
 TRIMMED_SHARE_SLACK = 1 + 1e-9
-#: Only samples of this many points are trimmed. The last points of a smaller sample are
-#: more often a sparse true end.
+#: Only samples of at least this many points are trimmed. The last points of a smaller
+#: sample are more often a sparse true end.
 LEAST_POINTS_TO_TRIM = 2000
 
 #: Two positions are equal if they differ by less than this. So are two distances, once
@@ -99,7 +99,8 @@ def inlier_rows(
         inward_arc = arc if end == 0 else -arc
         order = np.argsort(inward_arc)
         n_stragglers = _count_stragglers(inward_arc[order], outlier_rate)
-        rows = np.sort(rows[order[n_stragglers:]])
+        outermost_first = rows[order]
+        rows = np.sort(outermost_first[n_stragglers:])
     return rows
 
 
@@ -223,8 +224,11 @@ def needs_trimming(weights: NDArray, distances: NDArray, chain: Chain) -> bool:
 def trimmed_weights(weights: NDArray, position: NDArray) -> NDArray:
     """Return the weights, with zeros for the outermost points of an open curve."""
     rows = np.flatnonzero(weights)
-    lowest = -last_untrimmed(-position[rows], rows, weights, n_points=len(rows))
-    highest = last_untrimmed(position[rows], rows, weights, n_points=len(rows))
+    n_points = len(rows)
+    highest = last_untrimmed(position[rows], rows, weights, n_points)
+    # The lowest positions are trimmed as the highest of the negated ones.
+    lowest = -last_untrimmed(-position[rows], rows, weights, n_points)
+
     is_after_first = position >= lowest - SAME_POSITION
     is_before_last = position <= highest + SAME_POSITION
     return np.where(is_after_first & is_before_last, weights, 0.0)
@@ -247,4 +251,5 @@ def last_untrimmed(
     weight_shares = weights[rows[largest_first]] / weights.sum()
     shares = np.maximum(weight_shares, 1 / n_points)
     is_kept = np.cumsum(shares) > TRIMMED_SHARE * TRIMMED_SHARE_SLACK
-    return float(values[largest_first[is_kept]].max(initial=-np.inf))
+    kept_values = values[largest_first[is_kept]]
+    return float(kept_values.max(initial=-np.inf))

@@ -46,8 +46,8 @@ POOL_VALUES = 2**22
 
 #: Cross-validation cuts a large sample into this many folds.
 FOLDS_OF_LARGE_SAMPLE = 5
-#: It cuts a small sample into this many. A small sample cannot spare a fifth of its
-#: points, and its folds are cheap.
+#: A small sample gets this many folds, since it cannot spare a fifth of its points,
+#: and its folds are cheap.
 FOLDS_OF_SMALL_SAMPLE = 8
 #: Between those two, the number of folds is this divided by the number of points.
 FOLD_POINT_BUDGET = 1000
@@ -122,7 +122,7 @@ class Sample(NamedTuple):
         )
 
     def where(self, mask: NDArray) -> "Sample":
-        """Return the rows of a mask; this very sample if the mask has all of them."""
+        """Return the rows of a mask, without a copy if it selects all of them."""
         if mask.all():
             return self
         return self.take(mask)
@@ -148,7 +148,7 @@ class Sample(NamedTuple):
         tags = self._tags()
         distinct = merge_repeated_rows(points, self.weights, tags)
 
-        # No isometry changes the distances from the mean, so the rows are sorted by it.
+        # No isometry changes the distances from the mean, so they are used to sort.
         distances = _distances_from_mean(geometry, points, self.shares)
         distinct_tags = [tag[distinct.rows] for tag in tags]
         order = argsort_with_tags(distances[distinct.rows], distinct_tags)
@@ -168,7 +168,8 @@ class Sample(NamedTuple):
     def _tags(self) -> list[NDArray]:
         """Return those of the optional fields that are set, with -1 in place of NaN."""
         fields = [self.progress, self.groups, self.dated, self.labels]
-        return [np.nan_to_num(field, nan=-1) for field in fields if field is not None]
+        present = [field for field in fields if field is not None]
+        return [np.nan_to_num(field, nan=-1) for field in present]
 
     def _strata(self) -> list[NDArray]:
         """Return the strata that a subsample must not lose, as `draw_rows` takes them.
@@ -177,7 +178,8 @@ class Sample(NamedTuple):
         """
         strata = []
         if self.dated is not None:
-            strata.append(np.where(np.isnan(self.dated), np.nan, 0.0))
+            is_undated = np.isnan(self.dated)
+            strata.append(np.where(is_undated, np.nan, 0.0))
         if self.labels is not None:
             strata.append(self.labels)
         return strata
@@ -214,7 +216,8 @@ def _distances_from_mean(
     mean = geometry.center(points, shares)
     distances = np.empty(n_points)
     for chunk in chunks(n_points, n_coordinates):
-        distances[chunk] = geometry.pairwise(points[chunk], mean[None])[:, 0]
+        column = geometry.pairwise(points[chunk], mean[None])
+        distances[chunk] = column[:, 0]
     return distances
 
 

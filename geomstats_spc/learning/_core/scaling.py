@@ -109,7 +109,8 @@ class Scaling:
         self.weights = weights
         self._squares = self.square(points) + lost
         # With a last column of ones, a matrix product can also add a constant term.
-        self._points_and_one = np.column_stack([points, np.ones(len(points))])
+        ones = np.ones(len(points))
+        self._points_and_one = np.column_stack([points, ones])
 
         # `spread_out` resumes from the rows that it has picked so far, and from each
         # point's relative square to the nearest of those.
@@ -124,7 +125,8 @@ class Scaling:
         is_kept = magnitudes >= NEGLIGIBLE_SCALING_EIGENVALUE * magnitudes.max()
         points = eigenvectors[:, is_kept] * np.sqrt(magnitudes[is_kept])
         signs = np.sign(eigenvalues[is_kept])
-        return cls(points, signs, lost=np.zeros(len(points)), weights=weights)
+        lost = np.zeros(len(points))
+        return cls(points, signs, lost, weights)
 
     def take(self, rows: NDArray | slice, weights: NDArray | None = None) -> "Scaling":
         """Return some of the points in the same coordinates, with any new weights."""
@@ -250,7 +252,10 @@ class Scaling:
         return project_near_vertices(stacked, self.lengths(segments), nearest)
 
     def _nearest_vertices(self, lines: StackedLines) -> NearestVertices:
-        """Return each point's nearest vertex on each line, and its squares round it."""
+        """Return each point's nearest vertex on each line.
+
+        The result also has the squares to that vertex and to its two neighbours.
+        """
         n_lines = len(lines.first)
         n_points = len(self.points)
         coefficients = self._square_coefficients(lines.vertices)
@@ -297,34 +302,15 @@ class Scaling:
         boundaries = np.append(0, np.cumsum(n_segments + 1))
         first_windows = boundaries[:-1]
 
-        # A point can be in the windows of this many vertices on each side of it.
-        largest_width = 0.5 if closed else 1.0
-        reach = int(np.ceil(np.minimum(width, largest_width) * n_segments).max())
-        shifts = np.arange(1 - reach, reach + 1, dtype=np.int32)
-
-        # Both `vertex` and `weights` have the shape [n_shifts, n_routes, n_points].
-        # Positions are measured in segments, so that vertex i is at position i.
-        route_length = n_segments[:, None]
-        grid_position = position * route_length
-        vertex = grid_position.astype(np.int32) + shifts[:, None, None]
-        weights = biweight((vertex - grid_position) / (width[:, None] * route_length))
-
-        is_in_window = weights > ROUTE_NEGLIGIBLE_WEIGHT
-        if closed:
-            vertex = np.where(vertex < 0, vertex + route_length, vertex)
-            vertex = np.where(vertex >= route_length, vertex - route_length, vertex)
-        else:
-            is_in_window &= (vertex >= 0) & (vertex <= route_length)
-            # An entry without weight must still name a vertex that exists.
-            vertex = np.where(is_in_window, vertex, 0)
-        weights *= np.where(kept, self.weights, 0.0)
-        weights = np.where(is_in_window, weights, 0.0)
-        vertex += first_windows[:, None].astype(np.int32)
+        nearby = _nearby_vertices(position, width, n_segments, closed=closed)
+        point_weights = np.where(kept, self.weights, 0.0)
+        weights = nearby.kernel_weight * point_weights
+        window = nearby.vertex + first_windows[:, None].astype(np.int32)
 
         # Each point is a column of the sparse table, and all have equally many entries.
-        entries_per_point = len(shifts) * len(n_segments)
+        entries_per_point = weights.size // n_points
         values = weights.reshape(entries_per_point, n_points).T.ravel()
-        row_indices = vertex.reshape(entries_per_point, n_points).T.ravel()
+        row_indices = window.reshape(entries_per_point, n_points).T.ravel()
         column_starts = np.arange(n_points + 1, dtype=np.int32) * entries_per_point
         shape = (int(boundaries[-1]), n_points)
         table = csc_array((values, row_indices, column_starts), shape=shape)
@@ -342,7 +328,8 @@ class Scaling:
 
         # The means of route i are those from firsts[i] up to stops[i].
         is_filled = sums[:, -1] > 0
-        stops = np.cumsum(np.add.reduceat(is_filled, windows.first, dtype=int))
+        means_per_route = np.add.reduceat(is_filled, windows.first, dtype=int)
+        stops = np.cumsum(means_per_route)
         firsts = np.append(0, stops[:-1])
 
         preceding = np.arange(len(means)) - 1
@@ -355,7 +342,8 @@ class Scaling:
 
         lines = []
         for first, stop in zip(firsts, stops):
-            line = means[first:stop][is_distinct[first:stop]]
+            route_means = means[first:stop]
+            line = route_means[is_distinct[first:stop]]
             if len(line) < 2:
                 line = means[[first, stop - 1]]
             lines.append(line)
@@ -364,7 +352,10 @@ class Scaling:
     # Clusters.
 
     def spread_out(self, size: int) -> list[int]:
-        """Return ``size`` rows: the first, and then each furthest from those before."""
+        """Return the indices of ``size`` points that lie far apart.
+
+        The first is row 0. Each later one is the furthest from those before it.
+        """
         picked = self._picked_rows
         mean_square = self._squares.mean() + TINY
         # These are the squares of the points in the coordinates that were kept.
@@ -404,6 +395,48 @@ class Scaling:
             centers = _means_from_sums(sums)
             previous_labels = labels
         return centers
+
+
+class _NearbyVertices(NamedTuple):
+    """The vertices near each point. Both fields are [n_nearby, n_routes, n_points]."""
+
+    #: The number of each vertex, counted within its own route.
+    vertex: NDArray
+    #: The biweight kernel's weight of the point for that vertex, which may be zero.
+    kernel_weight: NDArray
+
+
+def _nearby_vertices(
+    position: NDArray, width: NDArray, n_segments: NDArray, *, closed: bool
+) -> _NearbyVertices:
+    """Return the vertices whose windows may hold each point, and its weights there.
+
+    ``position`` is [n_routes, n_points]. Each route has its own ``width``, and evenly
+    spaced vertices that cut it into its own number of segments.
+    """
+    # No window reaches further than this many vertices to each side.
+    largest_width = 0.5 if closed else 1.0
+    reach_of_routes = np.minimum(width, largest_width) * n_segments
+    reach = int(np.ceil(reach_of_routes.max()))
+    shifts = np.arange(1 - reach, reach + 1, dtype=np.int32)
+
+    # Positions are now measured in segments, so that vertex i is at position i.
+    grid_length = n_segments[:, None]
+    grid_position = position * grid_length
+    grid_width = width[:, None] * grid_length
+    vertex_before = grid_position.astype(np.int32)
+    vertex = vertex_before + shifts[:, None, None]
+    weights = biweight((vertex - grid_position) / grid_width)
+
+    is_in_window = weights > ROUTE_NEGLIGIBLE_WEIGHT
+    if closed:
+        vertex = np.where(vertex < 0, vertex + grid_length, vertex)
+        vertex = np.where(vertex >= grid_length, vertex - grid_length, vertex)
+    else:
+        is_in_window &= (vertex >= 0) & (vertex <= grid_length)
+        # An entry without weight must still name a vertex that exists.
+        vertex = np.where(is_in_window, vertex, 0)
+    return _NearbyVertices(vertex, np.where(is_in_window, weights, 0.0))
 
 
 def _means_from_sums(sums: NDArray) -> NDArray:

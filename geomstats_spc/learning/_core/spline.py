@@ -147,8 +147,10 @@ class Spline:
 
         # In the modes, gram + penalty is the identity, and penalty is diagonal.
         jitter = SPLINE_DIAGONAL_JITTER * np.eye(len(gram))
-        whitening = np.linalg.inv(np.linalg.cholesky(gram + penalty + jitter))
-        mode_penalties, rotation = np.linalg.eigh(whitening @ penalty @ whitening.T)
+        cholesky_factor = np.linalg.cholesky(gram + penalty + jitter)
+        whitening = np.linalg.inv(cholesky_factor)
+        whitened_penalty = whitening @ penalty @ whitening.T
+        mode_penalties, rotation = np.linalg.eigh(whitened_penalty)
         modes = whitening.T @ rotation
 
         divisors = 1 + np.outer(strengths - 1, mode_penalties)
@@ -158,9 +160,8 @@ class Spline:
     def fit(self, bins: Bins, strength: float, chain: Chain) -> NDArray:
         """Return the spline of the bins, at the positions of a chain's vertices."""
         solution = self.solve(bins.shares, np.array([strength]))
-        bins_to_controls = (
-            solution.modes * solution.shrinkage
-        ) @ solution.bins_to_modes
+        shrunk_modes = solution.modes * solution.shrinkage
+        bins_to_controls = shrunk_modes @ solution.bins_to_modes
 
         # Each control point lies near the curve, where its B-spline has its peak.
         n_controls = len(bins_to_controls)

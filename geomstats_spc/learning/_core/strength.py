@@ -109,7 +109,8 @@ class StrengthSearch:
 
         # The fixed ends get coordinates too, as further rows after the points.
         end_points = [end for end in fixed_ends if end is not None]
-        charts = _charts(chain, np.vstack([self._sample.points, *end_points]))
+        points_and_ends = np.vstack([self._sample.points, *end_points])
+        charts = _charts(chain, points_and_ends)
 
         # The charts are stored side by side, so that one product serves them all.
         coordinates = np.hstack(charts)
@@ -163,7 +164,9 @@ class StrengthSearch:
         coordinates.
         """
         all_sums = _bin_sums(spline, sample, position)
-        velocities = _velocities(spline, step.with_fixed_ends(all_sums.to_bins()))
+        all_bins = step.with_fixed_ends(all_sums.to_bins())
+        velocities = _velocities(spline, all_bins)
+
         n_charts = len(self._chart_columns)
         position_in_charts = spline.grid.positions * n_charts + CHART_BORDER_SLACK
         chart_of_bin = np.minimum(position_in_charts, n_charts - 1).astype(int)
@@ -172,18 +175,20 @@ class StrengthSearch:
         for is_held_out in held_out_rows(sample):
             if is_held_out.all() or not is_held_out.any():
                 continue
-            test_sums = _bin_sums(
-                spline, sample.take(is_held_out), position[is_held_out]
-            )
+            held_out = sample.take(is_held_out)
+            test_sums = _bin_sums(spline, held_out, position[is_held_out])
             test = test_sums.to_bins()
             test_shares = sample.shares[is_held_out].sum() * test.shares
-            train = step.with_fixed_ends(all_sums.without(test_sums).to_bins())
+
+            train_sums = all_sums.without(test_sums)
+            train = step.with_fixed_ends(train_sums.to_bins())
             solution = spline.solve(train.shares, SPLINE_STRENGTHS)
             amplitudes = solution.bins_to_modes @ train.means
 
             # Each bin is judged in the chart of its own piece of the curve.
             for chart, columns in enumerate(self._chart_columns):
-                bins = np.flatnonzero((chart_of_bin == chart) & (test_shares > 0))
+                is_tested = (chart_of_bin == chart) & (test_shares > 0)
+                bins = np.flatnonzero(is_tested)
                 errors += _errors_across_curve(
                     mode_values=spline.design[bins] @ solution.modes,
                     shrinkage=solution.shrinkage,
@@ -251,7 +256,8 @@ def _reach_of_logarithms(chain: Chain) -> float:
     offsets = step_middles - base_positions[:, None]
     if chain.closed:
         offsets -= np.rint(offsets)
-    return float(np.abs(offsets[is_jump]).min(initial=np.inf))
+    distances_to_jumps = np.abs(offsets[is_jump])
+    return float(distances_to_jumps.min(initial=np.inf))
 
 
 def _bin_sums(spline: Spline, sample: Sample, position: NDArray) -> _BinSums:

@@ -117,7 +117,8 @@ class DistanceTable:
         """Each point's distance to the nearest point of another group."""
         groups = np.asarray(self.sample.groups)
         is_same_group = groups[:, None] == groups
-        return np.where(is_same_group, np.inf, self.distances).min(axis=1)
+        distances = np.where(is_same_group, np.inf, self.distances)
+        return distances.min(axis=1)
 
     def count_of(self, share: float) -> int:
         """Return the number of neighbours that make up a share of the points."""
@@ -128,7 +129,8 @@ class DistanceTable:
     def links(self, count: int) -> NDArray:
         """Return a mask, [n, n], of each point and its ``count`` nearest others."""
         links = np.zeros(self.distances.shape, bool)
-        np.put_along_axis(links, self.neighbors[:, : count + 1], values=True, axis=1)
+        nearest = self.neighbors[:, : count + 1]
+        np.put_along_axis(links, nearest, values=True, axis=1)
         return links
 
     @cached_property
@@ -170,7 +172,7 @@ class DistanceTable:
 
     @cached_property
     def paths(self) -> NDArray:
-        """The lengths of all shortest paths, [n, n], over the largest distance."""
+        """The lengths of all shortest paths, [n, n], as `paths_by` gives them."""
         return self.paths_by(self.distances)
 
     # Coordinates.
@@ -182,7 +184,7 @@ class DistanceTable:
 
     @cached_property
     def scaling(self) -> Scaling:
-        """Flat coordinates that reproduce the distances; on a sphere, the chords."""
+        """Flat coordinates that reproduce the distances or, on a sphere, the chords."""
         if self._given_scaling is not None:
             return self._given_scaling
         if isinstance(self.geometry, Sphere):
@@ -260,7 +262,8 @@ def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
     order = np.empty((n_points, n_points), np.int32)
     for chunk in chunks(n_points, row_size=n_points):
         # Only a row's own point gets the distance 0, even if another point equals it.
-        keys = np.rint(distances[chunk] * scale).astype(np.int64) + 1
+        rounded = np.rint(distances[chunk] * scale)
+        keys = rounded.astype(np.int64) + 1
         np.fill_diagonal(keys[:, chunk], 0)
         keys <<= n_column_bits
         keys |= columns
@@ -270,7 +273,7 @@ def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
 
 
 def _relative_lengths(lengths: NDArray) -> NDArray:
-    """Return the lengths of links over the largest one, rounded, and above zero."""
+    """Return lengths divided by the largest one, rounded, and made positive."""
     relative = lengths / (lengths.max() + TINY)
     return relative.round(DIGITS) + GRAPH_LEAST_LINK_LENGTH
 

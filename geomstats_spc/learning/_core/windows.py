@@ -126,15 +126,17 @@ class Windows:
         weights = self._sparse_weights()
         if weights is None:
             return self
-        return [Block(np.arange(self._n_vertices), self.sample.points, weights)]
+        all_vertices = np.arange(self._n_vertices)
+        return [Block(all_vertices, self.sample.points, weights)]
 
     def _sparse_weights(self) -> csc_array | None:
-        """Return all weights, [T, n]; or None if the vertices are too crowded."""
+        """Return all weights, [T, n], or None if the vertices are too crowded."""
         # A point reaches consecutive vertices, which on a loop may span its start. So
         # the vertices are listed for three laps. On an open curve, the first and the
         # last lap are moved out of every point's reach.
-        lap_starts = [-1, 0, 1] if self.chain.closed else [-3, 0, 3]
-        laps = self.chain.positions + np.array(lap_starts)[:, None]
+        lap_spacing = 1 if self.chain.closed else 3
+        lap_starts = lap_spacing * np.array([-1, 0, 1])
+        laps = self.chain.positions + lap_starts[:, None]
         listed_positions = laps.ravel()
         vertices = np.arange(self._n_vertices, dtype=np.int32)
         listed_vertices = np.tile(vertices, len(lap_starts))
@@ -202,11 +204,13 @@ class Windows:
         """The rows of each block: neighbours on the curve, as many as fit the cache."""
         # Any order gives the right weights. Positions that are rounded to sixteen bits
         # group the points well enough, and are the quickest to sort.
-        rounded = (self.position * np.iinfo(np.uint16).max).astype(np.uint16)
+        largest_integer = np.iinfo(np.uint16).max
+        rounded = (self.position * largest_integer).astype(np.uint16)
         order = np.argsort(rounded, kind="stable")
 
         # A block of m points reaches about m T / n more vertices than one point does.
-        # If those alone filled the cache, m times their number would be CACHE_SIZE.
+        # Their weights would fill the cache at m * m T / n = CACHE_SIZE, which gives
+        # the following bound on their number.
         n_points = len(order)
         extra_vertices = int(np.sqrt(CACHE_SIZE * self._n_vertices / n_points))
         coordinates_cost = self._n_coordinates // COORDINATES_PER_BLOCK_WEIGHT
@@ -232,14 +236,16 @@ class Windows:
 
         # These are the offsets from the points to the vertices, in bandwidths.
         scale = 1 / self.bandwidth
-        offsets = scale * vertex_offsets[vertices, None] - scale * (position - middle)
+        point_offsets = position - middle
+        offsets = scale * vertex_offsets[vertices, None] - scale * point_offsets
         may_exceed_half_a_lap = self._reach + 2 * half_span >= 0.5
         if may_exceed_half_a_lap:
             offsets = self._wrap(offsets, period=scale)
 
         weights = self.kernel.function(offsets)
         weights *= self.sample.weights[rows]
-        return Block(vertices, self.sample.points.take(rows, axis=0), weights)
+        points = self.sample.points.take(rows, axis=0)
+        return Block(vertices, points, weights)
 
     def _wrap(self, offsets: NDArray, period: float = 1.0) -> NDArray:
         """Return offsets along the curve, measured the short way round on a loop."""
