@@ -2,9 +2,9 @@
 
 Run ``python -m tests.benchmarks.ablation FOLDER CHANGE ... [--suites SUITE ...]``.
 FOLDER holds ``data/curves``, ``data/trees`` and ``tracks``, which the accuracy page
-describes. A CHANGE is a key of `RULES`, which is turned off, or a number's name within
-``geomstats_spc.learning``, which is doubled and halved. That is a constant, as
-``_choice.routes.TURN_COST``, or a default, as ``_choice.score.weigh:least_odds``.
+describes. A CHANGE is either a key of `RULES`, which is turned off, or the name of a
+constant within ``geomstats_spc.learning``, such as ``_choice.orders.TURN_COST``, which
+is doubled and halved.
 
 Each change gets a row, below the unchanged fits' range over three seeds. A rule is
 worth keeping if its row falls further below that range than the range is wide.
@@ -31,18 +31,25 @@ from tests.benchmarks.order_weights import simulated_cases
 from tests.benchmarks.report import table
 
 PACKAGE = "geomstats_spc.learning"
+
+
+def returning(value):
+    """Return a function that takes any arguments, and returns a fixed value."""
+    return lambda *arguments, **keywords: value
+
+
 #: For each rule, the values that turn it off.
 RULES = {
-    "graph starts": {"_choice.routes.tours": lambda *arguments: []},
-    "straight tours": {"_choice.routes.STRAIGHT_SIZES": ()},
-    "embeddings": {"_choice.routes.embedding_orders": lambda *arguments: []},
-    "support": {"_choice.score.weigh:least_odds": 1.0},
+    "graph starts": {"_choice.orders.tour_orders": returning([])},
+    "straight tours": {"_choice.orders.STRAIGHT_SIZES": ()},
+    "embeddings": {"_choice.orders.embedding_orders": returning([])},
+    "support": {"_choice.score.LEAST_ODDS_FOR_SUPPORT": 1.0},
     "order penalty": {"_choice.bandwidth.ORDER_COST": 0.0},
     "finest route": {"_fit.selection.DETAIL": np.inf},
-    "background": {"_outliers.background._narrow_tube": lambda *arguments: None},
+    "background": {"_outliers.mixture.narrow_tube": returning(None)},
     "tests of a background": {
-        "_outliers.background.ONE_SIDED": np.inf,
-        "_outliers.background.BACKGROUND_UNEVENNESS": np.inf,
+        "_outliers.mixture.ONE_SIDED": np.inf,
+        "_outliers.mixture.BACKGROUND_UNEVENNESS": np.inf,
     },
     "heavy tails": {"_core.residuals.HEAVY_TAILS": 1.0},
     "stops": {"_time.known.STOP_FIXES": 0.0},
@@ -52,17 +59,14 @@ RULES = {
 
 
 def resolve(name):
-    """Return the owner of an attribute or of a default, and its key."""
-    if ":" in name:
-        function, key = name.split(":")
-        return pkgutil.resolve_name(f"{PACKAGE}.{function}").__kwdefaults__, key
+    """Return the owner of an attribute, and the attribute's own name."""
     owner, key = f"{PACKAGE}.{name}".rsplit(".", 1)
     return pkgutil.resolve_name(owner), key
 
 
 def scaled(name, factor):
     owner, key = resolve(name)
-    value = owner[key] if isinstance(owner, dict) else getattr(owner, key)
+    value = getattr(owner, key)
     return {name: type(value)(value * factor)}
 
 
@@ -72,9 +76,6 @@ def changed(values):
     with ExitStack() as stack:
         for name, value in values.items():
             owner, key = resolve(name)
-            if isinstance(owner, dict):
-                stack.enter_context(mock.patch.dict(owner, {key: value}))
-                continue
             old = getattr(owner, key)
             modules = [m for n, m in list(sys.modules.items()) if n.startswith(PACKAGE)]
             for user in {owner, *(m for m in modules if vars(m).get(key, m) is old)}:

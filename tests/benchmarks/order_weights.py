@@ -18,8 +18,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._choice.measures import WEIGHTS, Measures
 from geomstats_spc.learning._choice.routes import propose_routes
-from geomstats_spc.learning._choice.score import WEIGHTS, Measures, weigh
+from geomstats_spc.learning._choice.score import weigh
 from geomstats_spc.learning._core.order import agreements
 from geomstats_spc.learning._core.sample import Sample, ranks
 from geomstats_spc.learning._core.table import DistanceTable
@@ -83,7 +84,7 @@ def measure_routes(name, case, kind, seed=0):
     return Routes(
         family_of(name),
         kind,
-        Measures(distances, routes).all(),
+        Measures(distances, routes).as_columns(),
         ordered & (closed == case["closed"]),
         closed,
         agreements(ranks(np.array([route.position for route in routes])), closed),
@@ -125,9 +126,8 @@ def count_right(cases, weights):
     counts = dict.fromkeys(["real", "groups", "simulated"], 0)
     for case in cases:
         cost = case.measures @ weights[case.family]
-        counts[case.kind] += case.right[
-            np.argmax(weigh(cost, case.agreement, case.closed)[1])
-        ]
+        log_support = weigh(cost, case.agreement, case.closed).log_support
+        counts[case.kind] += case.right[np.argmax(log_support)]
     return list(counts.values())
 
 

@@ -17,9 +17,11 @@ from geomstats_spc import (
 )
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.learning._choice import routes
-from geomstats_spc.learning._choice.routes import Order, smooth
-from geomstats_spc.learning._choice.score import WEIGHTS, Measures, weigh
+from geomstats_spc.learning._choice import orders
+from geomstats_spc.learning._choice.measures import WEIGHTS, Measures
+from geomstats_spc.learning._choice.orders import Order
+from geomstats_spc.learning._choice.routes import smooth_orders
+from geomstats_spc.learning._choice.score import weigh
 from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.order import agreements
 from geomstats_spc.learning._core.sample import Sample, ranks
@@ -74,8 +76,8 @@ def test_projection_in_the_scaling_is_that_of_the_plane(closed, rng):
 
 def measure(X, position, closed, groups=None, width=0.05):
     table = DistanceTable(geometry_of(S2), Sample(X, np.ones(len(X)), None, groups))
-    (route,) = smooth(table.scaling, [Order("graph", closed, position)], width)
-    return dict(zip(WEIGHTS, Measures(table, [route]).all()[0])), route
+    (route,) = smooth_orders(table.scaling, [Order("graph", closed, position)], width)
+    return dict(zip(WEIGHTS, Measures(table, [route]).as_columns()[0])), route
 
 
 def test_the_measures_of_an_even_ring_are_their_closed_forms():
@@ -274,7 +276,7 @@ def test_lines_that_are_projected_onto_together_agree_with_chains(rng, closed):
 def test_skipping_fine_tours_changes_no_order(monkeypatch):
     data = [shape("s_curve", 0, 300)[0], shape("ring", 0, 60, 0.1, 30)[0]]
     quick = [fit(X) for X in data]
-    monkeypatch.setattr(routes, "IN_LINE", 0)
+    monkeypatch.setattr(orders, "LEAST_SHARE_IN_LINE", 0)
     assert quick[0].candidates_["n_nodes"].max() < 300
     for X, model in zip(data, quick):
         slow = fit(X)

@@ -152,7 +152,7 @@ def test_routes_are_nearly_the_shortest(closed, rng):
     orders = np.array(list(permutations(range(7))))
     for _ in range(20):
         distances = cdist(*[rng.random((7, 2))] * 2)
-        routes = np.vstack([Tours(distances).shortest(closed), orders])
+        routes = np.vstack([Tours(distances).cheapest(closed), orders])
         lengths = distances[routes, np.roll(routes, 1, axis=1)][:, not closed :].sum(
             axis=1
         )

@@ -1,56 +1,63 @@
 """Choose the bandwidth by cross-validation, for each of a few starts.
 
-`Search` climbs a grid of bandwidths. Each is scored by the log-likelihood of held-out
-points under the curves of ``folds.fit_folds``, less penalties for length and corners.
+`Search` does not try every bandwidth of its grid. It tries a few for each start, and
+then climbs from the best of them to better neighbours on the grid. ``folds`` fits each
+pair of a start and a bandwidth, and ``held_out`` scores it.
 """
 
-from functools import cache
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._choice.folds import (
     FOLD_STEPS,
     FOLD_TOL,
-    Fold,
     fit_folds,
     quick_settings,
 )
+from geomstats_spc.learning._choice.held_out import HeldOutScorer
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._choice.starts import Start, auto_n_vertices
 from geomstats_spc.learning._core.iteration import iterate
-from geomstats_spc.learning._core.likelihood import (
-    LEAST_NOISE,
-    N_CELLS,
-    cell_centers,
-    position_density,
-    tube_length,
-)
 from geomstats_spc.learning._core.order import KEPT_ORDER, agreement
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, held_out_rows
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: The bandwidths tried, for the biweight kernel: from 0.8 to 0.0016, four an octave. A
-#: finer grid would cost time for less than the folds can tell apart.
-GRID = 0.8 * 2 ** (-np.arange(37) / 4)
-#: The widest grid point for a closed curve. Wider windows shrink a loop to a point.
+#: The bandwidths that may be tried, for the biweight kernel: from 0.8 down to 0.0016,
+#: four in an octave. The folds could not tell the points of a finer grid apart.
+BANDWIDTH_GRID = 0.8 * 2 ** (-np.arange(37) / 4)
+#: The grid stops at a half-width of this many times the mean spacing of the points.
+#: Windows that are narrower than the spacing still help where the points are crowded.
+NARROWEST_WINDOW_SPACINGS = 0.5
+#: A sample with fewer points than this gets the grid of one that has this many.
+LEAST_POINTS_FOR_GRID = 6
+#: The index in the grid of the widest bandwidth for a closed curve. Wider windows
+#: shrink a loop to a point.
 FIRST_CLOSED_INDEX = 6
-#: The grid points at which a start is tried first, if it has no bandwidth of its own.
-#: Fewer would miss the second maximum that a fine shape has.
+#: A start that has no bandwidth of its own is first tried at these indices of the grid.
+#: Fewer would miss the second maximum that the criterion has for a fine shape.
 COARSE_INDICES = (2, 10, 16, 22)
-#: Penalty for each unit of log(length). Likelihood alone is indifferent between a plain
-#: curve and one that fills the data. More would smooth real bends away.
-STRETCH_COST = 0.2
-#: Penalty for each unit of log(1 + corners). A right angle is one corner, a spike to a
-#: stray point four, and a gentle bend next to none. More would round true corners off.
-CORNER_COST = 0.2
-#: A fit keeps the chosen route if it has its order, and is at most so many times as
-#: long. The shortfall has this weight, which puts the order before a closer fit.
-KEPT_LENGTH, ORDER_COST = 2.2, 10.0
+#: A smooth start can hide a finer shape. So a start whose order is to be kept is also
+#: tried at narrower bandwidths, this many indices beyond its own.
+NARROWER_INDEX_OFFSETS = (6, 12)
+#: The search climbs by this many indices at a time. Only the winner is also tried at
+#: the indices in between.
+GRID_STRIDE = 2
+#: The search climbs from this many of the best starts.
+N_CLIMBING_STARTS = 3
+#: Criteria are rounded to this many digits before they are compared, so that rounding
+#: errors break no tie.
+BANDWIDTH_CRITERION_DIGITS = 7
+#: A fit has kept its start if it has the same order, and is at most this many times as
+#: long.
+KEPT_LENGTH = 2.2
+#: The weight of the penalty on a fit that has not kept its start. It is large, because
+#: the right order matters more than a closer fit.
+ORDER_COST = 10.0
 
 
 class Candidate(NamedTuple):
@@ -58,7 +65,7 @@ class Candidate(NamedTuple):
 
     start: Start
     bandwidth: float
-    #: Mean held-out log-likelihood.
+    #: The mean log-likelihood of the held-out points.
     score: float
     penalty: float
     #: The number of points that were cross-validated.
@@ -66,167 +73,219 @@ class Candidate(NamedTuple):
 
     @property
     def criterion(self) -> float:
-        """What the search maximises."""
+        """The score less the penalty, which is what the search maximises."""
         return self.score - self.penalty
 
 
+class _Trial(NamedTuple):
+    """The key of a candidate: the indices of its start and of its bandwidth."""
+
+    start_index: int
+    grid_index: int
+
+
 class Search:
-    """Searches the grid of bandwidths from some starts, unless the options give one."""
+    """Searches a grid of bandwidths from some starts.
+
+    If the options give a bandwidth, the grid holds only that one, and the search just
+    compares the starts.
+    """
 
     def __init__(self, table: DistanceTable, options: Options) -> None:
-        self.table, self._options, sample = table, options, table.sample
-        self._held, settings = held_out_rows(sample), options.settings
-        # Windows narrower than the mean spacing still help where points crowd.
-        grid = GRID[GRID * max(sample.n_points, 6) >= 0.5] / settings.kernel.width
-        grid = grid.clip(max=1)
-        self._grid = np.array([options.bandwidth]) if options.bandwidth else grid
+        self._table = table
+        self._options = options
+        self._grid = _bandwidth_grid(table.sample.n_points, options)
+        self._held_out = held_out_rows(table.sample)
+        self._scorer = HeldOutScorer(table, self._held_out, options.automatic)
+        self._folds_in_table = _can_fit_folds_in_table(table, options)
+
         self._starts: list[Start] = []
-        self._found: dict[tuple[int, int], Candidate] = {}
-        self._tested: set[tuple[int, int]] = set()
-        # Off the sphere, the table's coordinates need all pairs of points.
-        flat = isinstance(table.geometry, Sphere) or sample.n_points <= SEARCH_SIZE
-        free = sample.progress is None and not settings.pinned
-        self._in_table = options.automatic and flat and free
-        self._position = cache(lambda i: self._starts[i].locate(sample.points))
-        variances = table.geometry.variances(sample.points, sample.shares)
-        self._spread = float(np.sqrt(variances.sum()))
-        # The noise acts in as many directions as the data strays from its best line in:
-        # the participation ratio of the variances beyond the first.
-        rest = variances[1:] / (variances.sum() + TINY)
-        self._dim = float(max(1, rest.sum() ** 2 / (rest @ rest + TINY)))
+        self._positions_by_start: dict[int, NDArray] = {}
+        self._candidates: dict[_Trial, Candidate] = {}
+        self._order_tested: set[_Trial] = set()
 
     @property
     def candidates(self) -> list[Candidate]:
-        """All that have been tried."""
-        return [self._found[key] for key in sorted(self._found)]
+        """All the candidates tried so far, by start and from wide to narrow."""
+        return [self._candidates[trial] for trial in sorted(self._candidates)]
 
     def best(self, starts: list[Start], keep_order: bool = False) -> Candidate:
-        """Try more starts, and return the best of all after tuning the best three.
+        """Try some more starts, and return the best candidate of all calls so far.
 
-        With ``keep_order``, a bandwidth that changes its start's order is penalised.
+        With ``keep_order``, a bandwidth gets a penalty if its fit changes the order in
+        which the start has the points.
         """
-        todo = []
-        for i, start in enumerate(starts, len(self._starts)):
+        trials = []
+        for start in starts:
+            start_index = len(self._starts)
             self._starts.append(start)
-            wanted = list(COARSE_INDICES)
-            if start.width:
-                own = start.width / self._options.settings.kernel.width
-                index = 2 * int(np.argmin(np.abs(np.log(self._grid[::2] / own))))
-                # A smooth start can hide a finer shape, so try narrow windows too.
-                wanted = [index, index + 6, index + 12] if keep_order else [index]
-            todo += self._untried(i, wanted)
+            grid_indices = self._first_grid_indices(start, keep_order)
+            trials += self._untried(start_index, grid_indices)
+
         while True:
-            self._try(todo)
-            ranked, leaders = self._ranked(keep_order), dict[int, int]()
-            for i, index in ranked:
-                leaders.setdefault(i, index)
-            # Move two grid points at a time, and last try the winner's neighbours.
-            todo = [
-                key
-                for i, index in list(leaders.items())[:3]
-                if index % 2 == 0
-                for key in self._untried(i, [index - 2, index + 2])
-            ] or self._untried(ranked[0][0], [ranked[0][1] - 1, ranked[0][1] + 1])
-            if not todo:
-                return self._found[ranked[0]]
+            self._cross_validate(trials)
+            if keep_order:
+                self._penalize_lost_orders()
+            ranking = self._ranking()
+            trials = self._next_trials(ranking)
+            if not trials:
+                return self._candidates[ranking[0]]
 
-    def _ranked(self, keep_order: bool) -> list[tuple[int, int]]:
-        """Return the keys, best first. The order is tested for any that would lead."""
-        found = self._found
-        while True:
-            ranked = sorted(found, key=lambda key: -round(found[key].criterion, 7))
-            if not keep_order or (key := ranked[0]) in self._tested:
-                return ranked
-            self._tested.add(key)
-            cost = ORDER_COST * self._dim * self._order_lost(*key)
-            found[key] = found[key]._replace(penalty=found[key].penalty + cost)
+    def _first_grid_indices(self, start: Start, keep_order: bool) -> list[int]:
+        """Return the indices of the bandwidths at which a start is tried first."""
+        if not start.width:
+            return list(COARSE_INDICES)
 
-    def _untried(self, i: int, wanted: list[int]) -> list[tuple[int, int]]:
-        """Return the nearest grid points that a start may take and has not tried."""
-        low = FIRST_CLOSED_INDEX if self._starts[i].closed else 0
-        keys = {(i, min(max(index, low), len(self._grid) - 1)) for index in wanted}
-        return sorted(keys - self._found.keys())
+        own_bandwidth = start.width / self._options.settings.kernel.width
+        log_ratios = np.log(self._grid[::GRID_STRIDE] / own_bandwidth)
+        own_index = GRID_STRIDE * int(np.argmin(np.abs(log_ratios)))
+        indices = [own_index]
+        if keep_order:
+            indices += [own_index + offset for offset in NARROWER_INDEX_OFFSETS]
+        return indices
 
-    def _try(self, keys: list[tuple[int, int]]) -> None:
-        settings, table, held = self._options.settings, self.table, self._held
-        quick, jobs = quick_settings(settings, FOLD_STEPS, FOLD_TOL), []
-        for i, index in keys:
-            start, q = self._starts[i], self._grid[index]
-            position = self._position(i) if self._in_table else None
-            jobs.append(delayed(fit_folds)(table, start, position, held, q, quick))
-        for (i, index), folds in zip(keys, Parallel(self._options.n_jobs)(jobs)):
-            start, q = self._starts[i], float(self._grid[index])
-            score, penalty = self._score(folds, start.closed)
-            self._found[i, index] = Candidate(start, q, score, penalty, held.shape[1])
+    def _next_trials(self, ranking: list[_Trial]) -> list[_Trial]:
+        """Return the trials to make next, or none if the search is over."""
+        best_by_start: dict[int, _Trial] = {}
+        for trial in ranking:
+            best_by_start.setdefault(trial.start_index, trial)
+        leaders = list(best_by_start.values())[:N_CLIMBING_STARTS]
+
+        trials = []
+        for leader in leaders:
+            if leader.grid_index % GRID_STRIDE == 0:
+                trials += self._untried_neighbors(leader, step=GRID_STRIDE)
+        if trials:
+            return trials
+        return self._untried_neighbors(ranking[0], step=1)
+
+    def _untried_neighbors(self, trial: _Trial, step: int) -> list[_Trial]:
+        """Return the new trials that lie ``step`` indices to either side of one."""
+        neighbors = [trial.grid_index - step, trial.grid_index + step]
+        return self._untried(trial.start_index, neighbors)
+
+    def _untried(self, start_index: int, grid_indices: Iterable[int]) -> list[_Trial]:
+        """Return the new trials of a start at some indices of the grid.
+
+        An index that the start may not take is replaced by the nearest one that it may.
+        """
+        closed = self._starts[start_index].closed
+        lowest = FIRST_CLOSED_INDEX if closed else 0
+        highest = len(self._grid) - 1
+
+        trials = set()
+        for index in grid_indices:
+            allowed_index = min(max(index, lowest), highest)
+            trials.add(_Trial(start_index, allowed_index))
+        return sorted(trials.difference(self._candidates))
+
+    def _positions_on(self, start_index: int) -> NDArray:
+        """Return the points' positions on a start, which are computed only once."""
+        if start_index not in self._positions_by_start:
+            start = self._starts[start_index]
+            positions = start.locate(self._table.sample.points)
+            self._positions_by_start[start_index] = positions
+        return self._positions_by_start[start_index]
+
+    def _cross_validate(self, trials: list[_Trial]) -> None:
+        """Fit and score the folds of some trials, and record their candidates."""
+        settings = self._options.settings
+        fold_settings = quick_settings(settings, FOLD_STEPS, FOLD_TOL)
+
+        jobs = []
+        for trial in trials:
+            position = None
+            if self._folds_in_table:
+                position = self._positions_on(trial.start_index)
+            job = delayed(fit_folds)(
+                self._table,
+                start=self._starts[trial.start_index],
+                position=position,
+                held_out=self._held_out,
+                bandwidth=self._grid[trial.grid_index],
+                settings=fold_settings,
+            )
+            jobs.append(job)
+        folds_by_trial = Parallel(n_jobs=self._options.n_jobs)(jobs)
+
+        for trial, folds in zip(trials, folds_by_trial):
+            start = self._starts[trial.start_index]
+            score = self._scorer.score(folds, start.closed)
+            self._candidates[trial] = Candidate(
+                start=start,
+                bandwidth=float(self._grid[trial.grid_index]),
+                score=score.log_likelihood,
+                penalty=score.penalty,
+                n_points=self._table.sample.n_points,
+            )
         settings.on_step()
 
-    def _held_out(self, values: list[NDArray]) -> tuple[NDArray, NDArray]:
-        """Return each point's value in the fold that held it out, and their shares."""
-        rows = np.flatnonzero(self._held.any(axis=0))
-        own = np.array(values)[self._held.argmax(axis=0)[rows], rows]
-        return own, self.table.sample.take(rows).shares
+    def _ranking(self) -> list[_Trial]:
+        """Return all the trials so far, best first. Of two equals, the older leads."""
 
-    def _score(self, folds: list[Fold], closed: bool) -> tuple[float, float]:
-        """Return the mean held-out log-likelihood, and the penalty.
+        def loss(trial: _Trial) -> float:
+            criterion = self._candidates[trial].criterion
+            return -round(criterion, BANDWIDTH_CRITERION_DIGITS)
 
-        A held-out point lies anywhere on the part of the curve that is open to it.
-        Across the curve its density is exponential in the distance. Real noise varies
-        along a curve, and under a Gaussian the noisiest stretch would decide alone.
+        return sorted(self._candidates, key=loss)
+
+    def _penalize_lost_orders(self) -> None:
+        """Add the penalty for a lost order to each candidate that would be the best.
+
+        The test takes a whole fit, so it is made only for the leading candidate, until
+        one keeps the lead with its penalty.
         """
-        sample, dim = self.table.sample, self._dim
-        distance, shares = self._held_out([fold.dist for fold in folds])
-        distance += LEAST_NOISE * self._spread + 1e-30
-        noise = float(np.sqrt(shares @ distance**2 / dim))
-        shapes = folds[-1:] if sample.has_groups else folds
-        length = float(np.mean([fold.length for fold in shapes]))
-        log_ball = dim / 2 * np.log(np.pi) - gammaln(dim / 2 + 1) + gammaln(dim + 1)
-        score = -dim * (1 + np.log(shares @ distance / dim)) - log_ball
-        score -= np.log(tube_length(length, noise, closed, 1.0))
-        if sample.progress is not None:
-            margin = 2.5 * float(np.median(distance))
-            allowed = [fold.chain.allowed_share(sample, margin) for fold in folds]
-            score -= shares @ np.log(self._held_out(allowed)[0])
-        elif not self._options.automatic:
-            return self._fixed_score(folds, closed, score)
-        stretch = np.log((length + noise) / (self._spread + noise * 1e-9))
-        corners = np.mean([np.sum((1 - np.cos(fold.turns)) ** 2) for fold in shapes])
-        bending = CORNER_COST * np.sqrt(dim) * np.log1p(corners)
-        return score, STRETCH_COST * stretch + bending
+        leader = self._ranking()[0]
+        while leader not in self._order_tested:
+            self._order_tested.add(leader)
+            departure = self._departure_from_start(leader)
+            cost = ORDER_COST * self._scorer.noise_dim * departure
 
-    def _fixed_score(
-        self, folds: list[Fold], closed: bool, score: float
-    ) -> tuple[float, float]:
-        """Add a density of positions to the score, and return other penalties.
+            candidate = self._candidates[leader]
+            penalty = candidate.penalty + cost
+            self._candidates[leader] = candidate._replace(penalty=penalty)
+            leader = self._ranking()[0]
 
-        This compares the two starts that a fully specified fit can have: a median's
-        circle with and without the sparse points, or the two ways from one fixed end.
-        Such a fit keeps its result from release to release, so this must not change.
+    def _departure_from_start(self, trial: _Trial) -> float:
+        """Return how far the converged fit of a trial departs from its start.
+
+        This is zero if it has kept the start's order and has not grown much longer.
         """
-        distance, shares = self._held_out([fold.dist for fold in folds])
-        noise = np.sqrt(shares @ distance**2 / self._dim) + 1e-30
-        along = []
-        at_ends = []
-        for fold, held in zip(folds, self._held):
-            kept = self.table.sample.take(own := ~held | held.all())
-            size = kept.effective_size
-            density = position_density(fold.position[own], kept.shares, size, closed)
-            along.append(np.interp(fold.position, cell_centers(N_CELLS), density))
-            at_ends.append(density[[0, -1]].mean())
-        length = float(np.mean([fold.length for fold in folds]))
-        tubes = [tube_length(length, noise, closed, x) for x in (1, np.mean(at_ends))]
-        score += shares @ np.log(self._held_out(along)[0]) + np.log(tubes[0] / tubes[1])
-        length += noise
-        relative = length / (self._spread + noise * 1e-9)
-        bend = noise * np.mean([fold.turns.sum() for fold in folds]) / length
-        filling = relative**2 * noise / length
-        return score, 0.3 * np.log(relative) + 0.04 * filling + 2.5 * bend**2
+        settings = self._options.settings
+        start = self._starts[trial.start_index]
+        bandwidth = self._grid[trial.grid_index]
 
-    def _order_lost(self, i: int, index: int) -> float:
-        """Iterate to convergence, and return how far that falls short of the start."""
-        start, settings, q = self._starts[i], self._options.settings, self._grid[index]
-        first = start.draw(auto_n_vertices(q * settings.kernel.width, quick=True))
-        quick = quick_settings(settings, settings.max_iter, settings.tol)
-        run = iterate(self.table.sample, first, q, quick)
-        kept = agreement(self._position(i), run.position, start.closed)
-        excess = np.log((run.curve.length + TINY) / (KEPT_LENGTH * first.length + TINY))
-        return float(max(KEPT_ORDER - kept, 0) + max(excess, 0))
+        n_vertices = auto_n_vertices(bandwidth * settings.kernel.width, quick=True)
+        first_curve = start.draw(n_vertices)
+        run_settings = quick_settings(settings, settings.max_iter, settings.tol)
+        run = iterate(self._table.sample, first_curve, bandwidth, run_settings)
+
+        first_positions = self._positions_on(trial.start_index)
+        order_agreement = agreement(first_positions, run.position, start.closed)
+        lost_order = max(KEPT_ORDER - order_agreement, 0)
+
+        allowed_length = KEPT_LENGTH * first_curve.length
+        length_ratio = (run.curve.length + TINY) / (allowed_length + TINY)
+        excess_length = max(np.log(length_ratio), 0)
+        return float(lost_order + excess_length)
+
+
+def _bandwidth_grid(n_points: int, options: Options) -> NDArray:
+    """Return the bandwidths that a search may try with its kernel, widest first."""
+    if options.bandwidth is not None:
+        return np.array([options.bandwidth])
+
+    widths_in_spacings = BANDWIDTH_GRID * max(n_points, LEAST_POINTS_FOR_GRID)
+    widths = BANDWIDTH_GRID[widths_in_spacings >= NARROWEST_WINDOW_SPACINGS]
+    bandwidths = widths / options.settings.kernel.width
+    return bandwidths.clip(max=1)
+
+
+def _can_fit_folds_in_table(table: DistanceTable, options: Options) -> bool:
+    """Tell whether the folds may be fitted in the flat coordinates of the table."""
+    sample = table.sample
+    has_constraints = sample.progress is not None or options.settings.pinned
+    if has_constraints or not options.automatic:
+        return False
+    # On other spaces than the sphere, the coordinates need all pairs of points.
+    return isinstance(table.geometry, Sphere) or sample.n_points <= SEARCH_SIZE

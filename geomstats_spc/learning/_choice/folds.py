@@ -1,8 +1,9 @@
 """Fit a start without each fold of a sample, and project the held-out points.
 
-The folds only rank bandwidths, so they take a few cheap steps. Where they can, they
-take them in the flat coordinates of the `DistanceTable`, all at once. Times and fixed
-ends exist only in the space, so those folds run the iteration there.
+These fits only serve to rank bandwidths, so they take a few cheap steps. Where they
+can, they take them *in the table*: in the flat coordinates of the `DistanceTable`, and
+for all the folds at once. Times and fixed ends have no meaning in those coordinates, so
+folds that have them run the iteration *in the space*.
 """
 
 from functools import partial
@@ -17,82 +18,169 @@ from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.means import median, rough_mean
 from geomstats_spc.learning._core.projection import project
 from geomstats_spc.learning._core.residuals import outlier_distance
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: Steps of a fold in the table, and in the space with their tolerance. More would rank
-#: the bandwidths a little better, and these steps are most of the time of a fit.
-TABLE_STEPS, FOLD_STEPS, FOLD_TOL = 3, 5, 0.02
+#: A fold in the table takes this many steps of the iteration. More would rank the
+#: bandwidths a little better, but the steps of folds are most of the time of a fit.
+TABLE_STEPS = 3
+#: A fold in the space takes at most this many steps, for the same reason.
+FOLD_STEPS = 5
+#: A fold in the space stops earlier if it converges to within this tolerance.
+FOLD_TOL = 0.02
 #: A fold in the table has this many vertices in a window's half-width. With fewer, its
-#: chords cut the bends of a fine shape, and a wide bandwidth wins. More cost time.
+#: segments cut the bends of a fine shape, and a wide bandwidth wins. More cost time.
 TABLE_DENSITY = 3.5
+#: In a fit that only ranks candidates, a median takes at most this many steps of
+#: Weiszfeld's algorithm.
+QUICK_MEDIAN_STEPS = 4
 
 
 class Fold(NamedTuple):
-    """A curve that was fitted without some points, and what it makes of all."""
+    """A curve that was fitted without some points, and the projections of all."""
 
     length: float
-    #: The angles by which it turns at its vertices.
+    #: The angles by which the curve turns at its vertices.
     turns: NDArray
+    #: The position of each point of the sample, whether it was held out or not.
     position: NDArray
-    #: Distances across the curve: an end would have reached out to its outermost
-    #: point, had that not been held out.
+    #: Each point's distance across the curve. Any distance beyond an end is left out,
+    #: since the end would have reached that point if it had not been held out.
     dist: NDArray
-    #: The curve, if it was fitted in the space.
+    #: The curve if it was fitted in the space, and otherwise None.
     chain: Any = None
 
 
 def quick_settings(settings: Settings, max_iter: int, tol: float) -> Settings:
     """Return the settings of a fit that only has to rank candidates."""
-    mean = partial(median, max_steps=4) if settings.robust else rough_mean
-    quick = settings._replace(mean=mean, projection="rough", on_step=lambda: None)
-    return quick._replace(max_iter=max_iter, tol=tol)
+    quick_median = partial(median, max_steps=QUICK_MEDIAN_STEPS)
+    return settings._replace(
+        mean=quick_median if settings.robust else rough_mean,
+        projection="rough",
+        max_iter=max_iter,
+        tol=tol,
+        on_step=lambda: None,
+    )
+
+
+def training_rows(held_out: NDArray) -> NDArray:
+    """Return the mask of the rows that each fold is fitted to, [n_folds, n_points].
+
+    If the data is one point repeated, a fold would hold out all of it. Such a fold is
+    fitted to all the data instead.
+    """
+    holds_out_all = held_out.all(axis=1, keepdims=True)
+    return ~held_out | holds_out_all
 
 
 def fit_folds(
     table: DistanceTable,
     start: Start,
     position: NDArray | None,
-    held: NDArray,
+    held_out: NDArray,
     bandwidth: float,
     settings: Settings,
 ) -> list[Fold]:
-    """Return a fold for each row of ``held``.
+    """Return a `Fold` for each row of the mask ``held_out``, [n_folds, n_points].
 
-    With the points' ``position`` on the start, they are fitted in the table. A robust
-    fit there takes the mean of the points near its curve, in place of a median.
+    If ``position`` holds the points' positions on the start, the folds are fitted in
+    the table. If it is None, they are fitted in the space.
     """
-    # Data that is one point repeated has nothing to hold out.
-    kept = ~held | held.all(axis=1, keepdims=True)
-    width = bandwidth * settings.kernel.width
+    training = training_rows(held_out)
+    if position is None:
+        return _fit_in_space(table.sample, start, training, bandwidth, settings)
+    return _fit_in_table(table, start, position, training, bandwidth, settings)
 
-    def near(distance: NDArray, extent: NDArray) -> NDArray:
-        inside = distance <= outlier_distance(np.median(distance, 1), extent)[:, None]
-        return inside | ~(inside & kept).any(axis=1, keepdims=True)
 
-    if position is not None:
-        scaling, first = table.scaling, np.tile(position, (len(held), 1))
-        inliers = near if settings.robust else None
-        steps = TABLE_STEPS, kept, inliers, TABLE_DENSITY
-        routes = scaling.iterate(first, start.closed, width, *steps)
-        return [
-            Fold(x.length, np.arccos(scaling.cosines(x)), x.position, x.dist)
-            for x in routes
-        ]
+def _fit_in_table(
+    table: DistanceTable,
+    start: Start,
+    position: NDArray,
+    training: NDArray,
+    bandwidth: float,
+    settings: Settings,
+) -> list[Fold]:
+    """Return the folds, fitted in flat coordinates.
 
-    # In the order of time, rows find their stretches several times as fast.
-    sample, folds = table.sample, []
-    key = sample.weights * 0 if sample.progress is None else sample.progress
-    rows = np.argsort(key, kind="stable")
-    sample, back = sample.take(rows), np.argsort(rows)
-    chain = start.draw(auto_n_vertices(width, quick=True))
-    on_start = np.array(project(chain, sample, settings.projection))
-    for own in kept[:, rows]:
-        at = Located(on_start[0, own], on_start[1, own])
-        run = iterate(sample.take(own), chain, bandwidth, settings, at)
-        curve, located = run.curve, np.empty((2, len(own)))
-        located[:, own] = run.position, run.dist
-        located[:, ~own] = project(curve, sample.take(~own), settings.projection)
-        position, distance = located[0, back], curve.across(sample.points, *located)
-        folds.append(Fold(curve.length, curve.turns, position, distance[back], curve))
+    In place of a median, a robust fit takes the mean of the points near its curve.
+    """
+
+    def near_the_curve(distances: NDArray, extents: NDArray) -> NDArray:
+        limits = outlier_distance(np.median(distances, axis=1), extents)
+        is_near = distances <= limits[:, None]
+        # A fold that would have no point left keeps all its points.
+        has_points = (is_near & training).any(axis=1, keepdims=True)
+        return is_near | ~has_points
+
+    n_folds = len(training)
+    routes = table.scaling.iterate(
+        np.tile(position, (n_folds, 1)),
+        start.closed,
+        width=bandwidth * settings.kernel.width,
+        n_steps=TABLE_STEPS,
+        kept=training,
+        inliers=near_the_curve if settings.robust else None,
+        density=TABLE_DENSITY,
+    )
+
+    folds = []
+    for route in routes:
+        turns = np.arccos(table.scaling.cosines(route))
+        folds.append(Fold(route.length, turns, route.position, route.dist))
     return folds
+
+
+def _fit_in_space(
+    sample: Sample,
+    start: Start,
+    training: NDArray,
+    bandwidth: float,
+    settings: Settings,
+) -> list[Fold]:
+    """Return the folds, fitted by the iteration in the space."""
+    # Points with times are projected several times as fast in the order of time.
+    if sample.progress is None:
+        order = np.arange(sample.n_points)
+    else:
+        order = np.argsort(sample.progress, kind="stable")
+    sorted_sample = sample.take(order)
+    inverse_order = np.argsort(order)
+
+    # All the folds begin with the same curve, so they share its projection step.
+    width = bandwidth * settings.kernel.width
+    first_curve = start.draw(auto_n_vertices(width, quick=True))
+    on_first_curve = project(first_curve, sorted_sample, settings.projection)
+
+    folds = []
+    for is_training in training[:, order]:
+        located = Located(
+            on_first_curve.position[is_training], on_first_curve.dist[is_training]
+        )
+        training_sample = sorted_sample.take(is_training)
+        run = iterate(training_sample, first_curve, bandwidth, settings, located)
+        curve = run.curve
+
+        held_out_sample = sorted_sample.take(~is_training)
+        held_out = project(curve, held_out_sample, settings.projection)
+        position = _merge(is_training, run.position, held_out.position)
+        distance = _merge(is_training, run.dist, held_out.dist)
+        distance_across = curve.across(sorted_sample.points, position, distance)
+
+        fold = Fold(
+            length=curve.length,
+            turns=curve.turns,
+            position=position[inverse_order],
+            dist=distance_across[inverse_order],
+            chain=curve,
+        )
+        folds.append(fold)
+    return folds
+
+
+def _merge(is_training: NDArray, of_training: NDArray, of_held_out: NDArray) -> NDArray:
+    """Return a value for each row, from those of the training and held-out rows."""
+    values = np.empty(len(is_training))
+    values[is_training] = of_training
+    values[~is_training] = of_held_out
+    return values

@@ -1,97 +1,162 @@
-"""The arguments of the curve estimators, checked.
+"""Check the arguments of `PrincipalCurve`.
 
-`check_settings` returns those that steer one iteration. `check_options` adds what
-`PrincipalCurve` may choose for itself: the start, the closure and the bandwidth.
+`check_settings`, in ``_core/settings.py``, returns the arguments that steer one run of
+the iteration. `check_options` adds those that `PrincipalCurve` may choose for itself:
+the start, the closure and the bandwidth. A curve's *closure* is whether it is closed.
 """
 
 from typing import Any, NamedTuple
 
-from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_n_vertices
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.learning._choice.routes import STARTS
+from geomstats_spc.learning._choice.orders import STARTS
 from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.base import check_n_jobs, unless_auto
 from geomstats_spc.learning._core.final import SMOOTHERS
 from geomstats_spc.learning._core.settings import Settings, check_settings
 
+#: A `Circle` that is given as ``init`` is replaced by a polyline of this many vertices.
+GIVEN_CIRCLE_VERTICES = 500
+
 
 class Options(NamedTuple):
-    """The checked arguments of `PrincipalCurve`. None stands for "auto"."""
+    """The checked arguments of `PrincipalCurve`."""
 
     settings: Settings
+    #: "auto", the name of a kind of start, or the user's curve with each closure.
     init: str | list[Start]
-    #: Whether the curve may be closed, open or either.
+    #: The values that ``closed`` may take: [True], [False] or [True, False].
     closures: list[bool]
+    #: The bandwidth, or None if it is to be chosen.
     bandwidth: float | None
+    #: The number of vertices, or None if it is to be chosen.
     n_vertices: int | None
+    #: A key of `SMOOTHERS`.
     smoother: str
     origin: NDArray | None
     n_jobs: int | None
-    #: Whether the start, the closure or the bandwidth is left open. Only then are
-    #: outliers set aside and free ends trimmed.
+    #: Whether the start, the closure or the bandwidth is left to be chosen. Only then
+    #: are outliers set aside and free ends trimmed.
     automatic: bool
 
 
 def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
-    """Return what an estimator's parameters ask for, in a fit with times or without."""
-    settings, init = check_settings(estimator, geometry), estimator.init
-    closures = _check_closures(estimator, settings.pinned, timed)
-    if isinstance(init, GeodesicPolyline | Circle):
-        closures = closures if len(closures) == 1 else [init.closed]
-        init = (init.resample(500) if isinstance(init, Circle) else init).vertices
-    closures = closures[-1:] if timed else closures
-    if isinstance(init, str):
-        check_choice(init, "init", ("auto", *STARTS))
-    else:
-        init = _given_starts(estimator.space, init, closures)
+    """Return the options that an estimator's parameters ask for.
 
-    bandwidth = unless_auto(estimator.bandwidth, "bandwidth", 0, 1, strict=True)
-    n_vertices = None
-    if not (isinstance(estimator.n_vertices, str) and estimator.n_vertices == "auto"):
-        n_vertices = estimator.n_vertices
-        if n_vertices == 2 and False in closures and isinstance(init, str):
+    ``timed`` tells whether ``fit`` was given times.
+    """
+    settings = check_settings(estimator, geometry)
+
+    closures = _check_closures(estimator, pinned=settings.pinned, timed=timed)
+    if len(closures) > 1:
+        if isinstance(estimator.init, GeodesicPolyline | Circle):
+            closures = [estimator.init.closed]
+        elif timed:
             closures = [False]
-        check_n_vertices(n_vertices, True in closures)
-    smoother, origin, n_jobs = estimator.smoother, estimator.origin, estimator.n_jobs
-    check_choice(smoother, "smoother", ("auto", *SMOOTHERS))
-    if smoother == "auto":
-        # The paper's settings keep the paper's curve.
-        paper = bandwidth or settings.projection == "vertex" or not settings.resample
-        smoother = "mean" if paper else "spline"
-    origin = None if origin is None else geometry.check_one(origin, "origin")
-    check_n_jobs(n_jobs)
+    init = _check_init(estimator, closures)
+    bandwidth = unless_auto(estimator.bandwidth, "bandwidth", 0, 1, strict=True)
+
+    n_vertices = estimator.n_vertices
+    if isinstance(n_vertices, str) and n_vertices == "auto":
+        n_vertices = None
+    else:
+        if n_vertices == 2 and False in closures and isinstance(init, str):
+            # Two vertices cannot form a loop.
+            closures = [False]
+        check_n_vertices(n_vertices, closed=True in closures)
+
+    smoother = _check_smoother(estimator.smoother, bandwidth, settings)
+    origin = estimator.origin
+    if origin is not None:
+        origin = geometry.check_one(origin, "origin")
+    check_n_jobs(estimator.n_jobs)
+
     automatic = init == "auto" or len(closures) > 1 or bandwidth is None
-    settings = settings._replace(trim_ends=automatic)
-    chosen = init, closures, bandwidth, n_vertices, smoother
-    return Options(settings, *chosen, origin, n_jobs, automatic)
+    return Options(
+        settings=settings._replace(trim_ends=automatic),
+        init=init,
+        closures=closures,
+        bandwidth=bandwidth,
+        n_vertices=n_vertices,
+        smoother=smoother,
+        origin=origin,
+        n_jobs=estimator.n_jobs,
+        automatic=automatic,
+    )
 
 
 def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
+    """Return the closures that ``closed``, ``period`` and ``fixed_ends`` allow.
+
+    ``pinned`` tells whether an end is fixed.
+    """
     check_choice(estimator.closed, "closed", ("auto", True, False))
-    closures = [True, False] if estimator.closed == "auto" else [bool(estimator.closed)]
-    if estimator.period is None:
-        if pinned and closures == [True]:
+    closures = [True, False]
+    if estimator.closed != "auto":
+        closures = [bool(estimator.closed)]
+
+    if estimator.period is not None:
+        if not timed:
+            raise ValueError(
+                "period folds the times, but there are none: call fit(X, times=...)."
+            )
+        if closures == [False] or pinned:
+            raise ValueError(
+                "period gives a closed curve, so it cannot be combined with "
+                "closed=False or with fixed_ends: drop one of them."
+            )
+        return [True]
+
+    if pinned:
+        if closures == [True]:
             raise ValueError("A closed curve has no ends: drop fixed_ends or closed.")
-        return [False] if pinned else closures
-    if not timed:
-        raise ValueError("period folds the times: call fit(X, times=...).")
-    if closures == [False] or pinned:
-        raise ValueError(
-            "period gives a closed curve: drop it, or closed and fixed_ends."
-        )
-    return [True]
+        return [False]
+    return closures
 
 
-def _given_starts(space: Any, vertices: Array, closures: list[bool]) -> list[Start]:
+def _check_init(estimator: Any, closures: list[bool]) -> str | list[Start]:
+    """Return the name that ``init`` holds, or its curve as a start for each closure."""
+    init = estimator.init
+    if isinstance(init, str):
+        check_choice(init, "init", ("auto", *STARTS))
+        return init
+
+    if isinstance(init, Circle):
+        vertices = init.resample(GIVEN_CIRCLE_VERTICES).vertices
+    elif isinstance(init, GeodesicPolyline):
+        vertices = init.vertices
+    else:
+        vertices = init
+
+    starts = []
     try:
-        if len(closures) == 2 and len(vertices) == 2:
+        if len(closures) > 1 and len(vertices) == 2:
+            # Two vertices cannot form a loop.
             closures = [False]
-        chains = [Chain.of(GeodesicPolyline(space, vertices, c)) for c in closures]
+        for closed in closures:
+            polyline = GeodesicPolyline(estimator.space, vertices, closed)
+            chain = Chain.of(polyline)
+            starts.append(Start("given", chain.closed, chain))
     except (TypeError, ValueError) as error:
         message = f"init is neither a start's name nor a curve. {error}"
         raise ValueError(message) from None
-    return [Start("given", chain.closed, chain) for chain in chains]
+    return starts
+
+
+def _check_smoother(smoother: str, bandwidth: float | None, settings: Settings) -> str:
+    """Return the name of the smoother, with "auto" resolved."""
+    check_choice(smoother, "smoother", ("auto", *SMOOTHERS))
+    if smoother != "auto":
+        return smoother
+
+    # A user who gives one of the paper's settings gets the paper's local means.
+    follows_paper = (
+        bandwidth is not None
+        or settings.projection == "vertex"
+        or not settings.resample
+    )
+    return "mean" if follows_paper else "spline"

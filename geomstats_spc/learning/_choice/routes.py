@@ -1,62 +1,56 @@
-"""Propose orders of the points, and smooth each into a route.
+"""Propose routes: rough curves through the points, each with its own order of them.
 
-Each kind of start in `STARTS` reads a `DistanceTable` and yields orders: along a circle
-or a geodesic, along an embedding, or along a tour through cluster centres.
-`propose_routes` smooths all of them by a few steps of the paper's iteration.
+`propose_routes` takes the orders of ``orders``, and smooths each by a few steps of the
+paper's iteration in the flat coordinates of a `DistanceTable`. If some points have
+times, it adds routes in the order of the times that are predicted for all the points.
+
+A ``width`` is the half-width of a biweight window, as a fraction of the route's length.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from itertools import product
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
-from geomstats_spc.geometry._spaces import Sphere
-from geomstats_spc.learning._choice.starts import Start, circle_starts
-from geomstats_spc.learning._choice.tours import Tours
-from geomstats_spc.learning._core.sample import DIGITS, ranks
-from geomstats_spc.learning._core.scaling import Route, Scaling, inner_products
-from geomstats_spc.learning._core.table import (
-    DistanceTable,
-    leading_modes,
-    nearest_first,
+from geomstats_spc.learning._choice.orders import (
+    STARTS,
+    Order,
+    orders_along,
+    positions_by_rank,
 )
+from geomstats_spc.learning._choice.starts import Start
+from geomstats_spc.learning._core.scaling import Route, Scaling
+from geomstats_spc.learning._core.table import DistanceTable
 
-#: Numbers of cluster centres on the shortest tours, and on the straight ones. Each size
-#: costs time. The turns of a tight spiral show only in a narrow range of sizes, so the
-#: last steps are small.
-SHORTEST_SIZES = (6, 12, 24, 48, 96)
-STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
-#: Through more centres than this, a tour is laid out only if this share of them lie in
-#: line. A lower share finds thin curves in more noise, and spends time on following it.
-COARSE_NODES, IN_LINE = 48, 0.45
-#: On a straight tour, a right angle costs this many steps. More goes straight through
-#: crossings more surely, and misses true corners.
-TURN_COST = 1.2
-#: A tour is smoothed with windows of these many steps between its nodes: the first
-#: keeps its bends, and the second removes its noise.
+#: A tour is smoothed with a narrow and a wide window, whose half-widths are these many
+#: steps between its nodes. The first keeps its bends, and the second removes its noise.
 TOUR_WINDOWS = (1.2, 2.4)
-#: Any other order is smoothed with these windows in turn, if open and if closed. Wide
-#: ones mend a poor order, and narrow ones then find the bends.
-WINDOWS = {False: (0.3, 0.15, 0.075), True: (0.2, 0.1, 0.05)}
-#: Steps of the iteration with each window. With more steps, a route may wander off.
+#: A tour through at most this many nodes is smoothed with the narrow window only.
+ONE_WINDOW_TOUR_NODES = 6
+#: Any other open order is smoothed with these widths in turn. The wide windows mend a
+#: poor order, and the narrow ones then find the bends.
+OPEN_ROUTE_WIDTHS = (0.3, 0.15, 0.075)
+#: The same widths for a closed order.
+CLOSED_ROUTE_WIDTHS = (0.2, 0.1, 0.05)
+#: The number of steps of the iteration with each width. With more steps, a route may
+#: wander away from its order.
 ROUTE_STEPS = 5
-#: The scales, over the data's spread, of the kernels that predict times, and their
-#: ridges. Narrower kernels and smaller ridges would follow a wrong date.
-REGRESSIONS = (1.0, 0.03), (3.0, 0.003)
+#: Orders are smoothed together, in batches that hold about this many positions.
+ROUTE_BATCH_POSITIONS = 2**12
 
-
-class Order(NamedTuple):
-    """A position for each point, from 0 to 1, and where it came from."""
-
-    #: A key of `STARTS`, or "given".
-    name: str
-    closed: bool
-    position: NDArray
-    #: Number of cluster centres, if it is a tour.
-    n_nodes: int = 0
+#: The Gaussian kernels that predict times. Each pair is a scale, in units of the data's
+#: spread, and a ridge. Narrower kernels and smaller ridges would follow a wrong time.
+GAUSSIAN_TIME_KERNELS = ((1.0, 0.03), (3.0, 0.003))
+#: The ridge of the kernel of shortest paths that predicts times.
+PATH_TIME_KERNEL_RIDGE = 0.03
+#: The graph of those shortest paths links each point to this share of the others.
+PATH_TIME_KERNEL_LINKED_SHARE = 0.02
+#: Times are predicted only if at least this many rows have one.
+LEAST_TIMES_FOR_REGRESSION = 3
+#: They are predicted from at most this many rows, since the regression inverts a matrix
+#: of that size.
+MOST_TIMES_FOR_REGRESSION = 200
 
 
 def propose_routes(
@@ -67,179 +61,159 @@ def propose_routes(
 ) -> list[Route]:
     """Return the routes from all kinds of start, from one kind, or from the user's.
 
-    They are smoothed with the given ``width``, or else with a few that suit them.
+    They are smoothed with the given ``width``. If that is None, each order is smoothed
+    with a few widths that suit it, and gives a route for each.
     """
     if not isinstance(init, str):
-        return smooth(table.scaling, _orders_along(table, init), width)
-    kinds = STARTS.values() if init == "auto" else [STARTS[init]]
-    orders = [
-        order for kind in kinds for order in kind(table, closures, init != "auto")
-    ]
-    guided = routes_in_time(table, closures, width) if init in ("auto", "graph") else []
-    return [*smooth(table.scaling, orders, width), *guided]
+        return smooth_orders(table.scaling, orders_along(table, init), width)
+
+    named = init != "auto"
+    kinds = [init] if named else list(STARTS)
+    orders: list[Order] = []
+    for kind in kinds:
+        orders.extend(STARTS[kind](table, closures, named))
+
+    routes = smooth_orders(table.scaling, orders, width)
+    if init in ("auto", "graph"):
+        routes.extend(routes_in_time(table, closures, width))
+    return routes
+
+
+def smooth_orders(
+    scaling: Scaling, orders: list[Order], width: float | None
+) -> list[Route]:
+    """Return a route for each order and each of its widths, in that sequence."""
+    widths_by_order = [_widths_of(order, width) for order in orders]
+    routes_by_order: list[list[Route]] = [[] for _ in orders]
+
+    # Stage k smooths each order with its k-th width, if it has that many.
+    n_stages = max((len(widths) for widths in widths_by_order), default=0)
+    for stage in range(n_stages):
+        pending = [
+            index for index, widths in enumerate(widths_by_order) if stage < len(widths)
+        ]
+        for batch in _batches(orders, pending, len(scaling.points)):
+            positions = [_next_input(orders[i], routes_by_order[i]) for i in batch]
+            widths = [widths_by_order[i][stage] for i in batch]
+            routes = scaling.iterate(
+                np.array(positions),
+                closed=orders[batch[0]].closed,
+                width=np.array(widths),
+                n_steps=ROUTE_STEPS,
+            )
+            for index, route in zip(batch, routes):
+                order = orders[index]
+                labelled = route._replace(name=order.name, n_nodes=order.n_nodes)
+                routes_by_order[index].append(labelled)
+
+    return [route for routes in routes_by_order for route in routes]
+
+
+def _widths_of(order: Order, given_width: float | None) -> list[float]:
+    """Return the widths with which an order is smoothed, in turn."""
+    if given_width is not None:
+        return [given_width]
+
+    usual_widths = CLOSED_ROUTE_WIDTHS if order.closed else OPEN_ROUTE_WIDTHS
+    if order.n_nodes == 0:
+        return list(usual_widths)
+
+    widest = max(usual_widths)
+    widths = [min(n_steps / order.n_nodes, widest) for n_steps in TOUR_WINDOWS]
+    if order.n_nodes <= ONE_WINDOW_TOUR_NODES:
+        return widths[:1]
+    return widths
+
+
+def _batches(
+    orders: list[Order], indices: list[int], n_points: int
+) -> Iterator[list[int]]:
+    """Split some indices of orders into batches whose orders have the same closure."""
+    for closed in (False, True):
+        alike = [index for index in indices if orders[index].closed == closed]
+        for part in chunks(len(alike), n_points, ROUTE_BATCH_POSITIONS):
+            yield alike[part]
+
+
+def _next_input(order: Order, routes_so_far: list[Route]) -> NDArray:
+    """Return the positions from which an order is smoothed with its next width.
+
+    A tour begins anew with each width. Any other order goes on from its last route.
+    """
+    if order.n_nodes > 0 or not routes_so_far:
+        return order.position
+    return routes_so_far[-1].position
+
+
+class _TimeKernel(NamedTuple):
+    """A kernel for the ridge regression of times on places."""
+
+    #: Its value between each point and each dated row, [n_points, n_dated].
+    values: NDArray
+    ridge: float
 
 
 def routes_in_time(
-    table: DistanceTable, closures: list[bool], width: float | None, *, most: int = 200
+    table: DistanceTable, closures: list[bool], width: float | None
 ) -> Iterator[Route]:
-    """Yield routes in the order of the times that kernel ridge regression predicts.
+    """Yield routes in the order of the times that kernel ridge regression predicts."""
+    progress = table.sample.time_ranks
+    if progress is None:
+        return
+    dated_rows = np.flatnonzero(~np.isnan(progress))[:MOST_TIMES_FOR_REGRESSION]
+    if len(dated_rows) < LEAST_TIMES_FOR_REGRESSION:
+        return
+
+    kernels = _time_kernels(table, dated_rows)
+    # Open routes take the widths of closed ones here.
+    widths = np.array(CLOSED_ROUTE_WIDTHS if width is None else [width])
+    for closed in closures:
+        for kernel in kernels:
+            position = _predict_order(kernel, dated_rows, progress[dated_rows], closed)
+            positions = np.tile(position, (len(widths), 1))
+            for route in table.scaling.iterate(positions, closed, widths):
+                yield route._replace(name="times")
+
+
+def _time_kernels(table: DistanceTable, dated_rows: NDArray) -> list[_TimeKernel]:
+    """Return some Gaussian kernels, and one of the shortest paths among neighbours.
 
     Wide Gaussian kernels find the directions that tell the time, however little of the
-    variance those have. A kernel of shortest paths follows a bent curve. A dated row is
-    predicted from the others, or the route would be scored on its own input. At
-    ``most`` so many rows are used.
+    variance those have. The kernel of shortest paths follows a bent curve.
     """
-    progress = table.sample.time_ranks
-    if progress is None or len(rows := np.flatnonzero(~np.isnan(progress))[:most]) < 3:
-        return
-    squares = (table.distances[:, rows] / table.spread) ** 2
-    paths = table.paths_by(table.distances, rows, share=0.02).T
-    kernels = [(np.exp(-squares / 2 / scale**2), ridge) for scale, ridge in REGRESSIONS]
-    kernels.append((np.exp(-paths / (paths.mean() + TINY)), REGRESSIONS[0][1]))
-    for closed, (kernel, ridge) in product(closures, kernels):
-        known = progress[rows]
-        known = np.exp(2j * np.pi * known) if closed else known - known.mean()
-        inverse = np.linalg.inv(kernel[rows] + ridge * np.eye(len(rows)))
-        predicted = kernel @ inverse @ known
-        predicted[rows] = known - inverse @ known / np.diag(inverse)
-        rank = ranks(np.angle(predicted) if closed else predicted)
-        widths = np.array([width] if width else WINDOWS[True])
-        position = np.tile((rank - 0.5) / len(rank), (len(widths), 1))
-        for route in table.scaling.iterate(position, closed, widths):
-            yield route._replace(name="times")
+    kernels = []
+    squares = (table.distances[:, dated_rows] / table.spread) ** 2
+    for scale, ridge in GAUSSIAN_TIME_KERNELS:
+        gaussian = np.exp(-squares / 2 / scale**2)
+        kernels.append(_TimeKernel(gaussian, ridge))
+
+    paths = table.paths_by(
+        table.distances, dated_rows, share=PATH_TIME_KERNEL_LINKED_SHARE
+    ).T
+    exponential = np.exp(-paths / (paths.mean() + TINY))
+    kernels.append(_TimeKernel(exponential, PATH_TIME_KERNEL_RIDGE))
+    return kernels
 
 
-def _orders_along(table: DistanceTable, starts: list[Start]) -> list[Order]:
-    return [Order(s.name, s.closed, s.locate(table.sample.points)) for s in starts]
+def _predict_order(
+    kernel: _TimeKernel, dated_rows: NDArray, progress: NDArray, closed: bool
+) -> NDArray:
+    """Return each point's position, from 0 to 1, in the order of the predicted times.
 
-
-def circle_orders(
-    name: str, table: DistanceTable, closures: list[bool], named: bool
-) -> list[Order]:
-    """Return the orders along the principal "circle" or "geodesic".
-
-    As one start among many it is sought in five principal axes, to save time, and a
-    closed geodesic adds nothing beside the best circle.
+    ``progress`` holds the ranks of the times of the dated rows, from 0 to 1.
     """
-    closures = [c for c in closures if named or name == "circle" or not c]
-    many = isinstance(table.geometry, Sphere) and table.geometry.size > 10
-    axes = table.axes[:5] if many and not named and table.sample.n_points > 5 else None
-    return _orders_along(table, circle_starts(table, name, closures, False, axes))
+    # On a loop a time is a phase, and is predicted as a point of the complex plane.
+    targets = np.exp(2j * np.pi * progress) if closed else progress - progress.mean()
 
+    gram = kernel.values[dated_rows]
+    inverse = np.linalg.inv(gram + kernel.ridge * np.eye(len(dated_rows)))
+    predicted = kernel.values @ inverse @ targets
 
-def graph_orders(
-    table: DistanceTable, closures: list[bool], named: bool
-) -> Iterator[Order]:
-    """Yield the orders that are read from the points' neighbours."""
-    yield from embedding_orders(table, closures)
-    scaling = table.scaling
-    yield from tours(scaling, scaling, closures, SHORTEST_SIZES, STRAIGHT_SIZES)
+    # A dated row is predicted from the other rows alone. Otherwise the route would
+    # later be scored on the very times that it was made from.
+    leave_one_out_errors = inverse @ targets / np.diag(inverse)
+    predicted[dated_rows] = targets - leave_one_out_errors
 
-
-#: The kinds of start that ``init`` can name; "auto" takes all. Each function gets the
-#: table, the closures that are wanted, and whether ``init`` named it.
-STARTS: dict[str, Callable[[DistanceTable, list[bool], bool], Iterable[Order]]] = {
-    "geodesic": partial(circle_orders, "geodesic"),
-    "circle": partial(circle_orders, "circle"),
-    "graph": graph_orders,
-}
-
-
-def embedding_orders(
-    table: DistanceTable, closures: list[bool], *, linked: float = 0.05
-) -> Iterator[Order]:
-    """Yield the orders of principal coordinates, of Isomap and of a spectral embedding.
-
-    The first coordinate runs along a path, and the first two go round a loop. They pool
-    many distances, so they find a curve whose noise leads every tour astray. The
-    spectral embedding links each point to the share ``linked`` of the others.
-    """
-    head, count = table.head, table.head.sample.n_points
-    n_links = max(5, int(linked * count))
-    links = head.links(n_links).astype(float)
-    # A faint link between all points keeps the graph in one piece.
-    links += links.T + 2e-3 * n_links / count
-    scale = links.sum(axis=1, keepdims=True) ** -0.5
-    spectral = scale * leading_modes(links * scale * scale.T, 3)[:, 1:]
-    isomap = leading_modes(inner_products(head.paths), 2)
-    values: dict[bool, list[NDArray]] = {False: [], True: []}
-    for x, y in head.principal_coordinates.T, isomap.T, spectral.T:
-        turn = np.arctan2(y, x) / (2 * np.pi) % 1
-        ordered = np.sort(turn)
-        cut = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 1))]
-        values[False] += [x, (turn - cut) % 1]
-        values[True] += [turn]
-    # One step through the embedded points gives the other points their positions.
-    embedded = np.arange(table.sample.n_points) < count
-    for closed in closures:
-        position = np.zeros((len(values[closed]), len(embedded)))
-        position[:, embedded] = (ranks(np.array(values[closed])) - 0.5) / count
-        for route in table.scaling.iterate(position, closed, 0.1, kept=embedded):
-            yield Order("graph", closed, route.position)
-
-
-def tours(
-    scaling: Scaling,
-    through: Scaling,
-    closures: list[bool],
-    shortest: tuple[int, ...],
-    straight: tuple[int, ...],
-) -> Iterator[Order]:
-    """Yield the orders of tours through ever more cluster centres of some points.
-
-    The shortest tour suits noisy data. A straight one follows a thin curve through
-    its crossings and round the turns of a spiral, but in wide noise it runs to and fro.
-    """
-    costs: dict[int, set[float]] = {}
-    for cost, sizes in (0.0, shortest), (TURN_COST, straight):
-        for size in sizes:
-            costs.setdefault(min(size, len(through.points)), set()).add(cost)
-    for size in sorted(costs):
-        centers = through.cluster_centers(size)
-        distances = scaling.between(centers)
-        if size > COARSE_NODES and _share_in_line(distances) < IN_LINE:
-            continue
-        solvers = [Tours(distances, cost) for cost in sorted(costs[size])]
-        for closed in closures:
-            lines = [centers[solver.shortest(closed)] for solver in solvers]
-            position, _, length = scaling.project(lines, closed)
-            for i in range(len(lines)):
-                if np.all(np.abs(length[:i] - length[i]) > 1e-7 * length[i]):
-                    yield Order("graph", closed, position[i], size)
-
-
-def _share_in_line(distances: NDArray) -> float:
-    """Return the share of the points whose nearest two are over 120 degrees apart."""
-    rounded = (distances / (distances.max() + TINY)).round(DIGITS)
-    own, first, second = nearest_first(distances).take(range(3), 1, mode="clip").T
-    a, b, c = rounded[own, first], rounded[own, second], rounded[first, second]
-    return float(np.mean(c**2 > a**2 + b**2 + 1.001 * a * b))
-
-
-def smooth(scaling: Scaling, orders: list[Order], width: float | None) -> list[Route]:
-    """Return each order's routes: with the given window, or with a few that suit it."""
-    widths = [[width] if width else _windows_of(order) for order in orders]
-    routes: list[list[Route]] = [[] for _ in orders]
-    for stage, closed in product(range(len(WINDOWS[False])), (False, True)):
-        alike = [i for i, order in enumerate(orders) if order.closed == closed]
-        todo = [i for i in alike if stage < len(widths[i])]
-        for part in chunks(len(todo), len(scaling.points), 2**12):
-            # A tour restarts at each window. Other orders go on from the last window.
-            last = [
-                orders[i] if orders[i].n_nodes or not stage else routes[i][-1]
-                for i in todo[part]
-            ]
-            position = np.array([order.position for order in last])
-            window = np.array([widths[i][stage] for i in todo[part]])
-            found = scaling.iterate(position, closed, window, ROUTE_STEPS)
-            for i, order, route in zip(todo[part], last, found):
-                routes[i].append(route._replace(name=order.name, n_nodes=order.n_nodes))
-    return [route for own in routes for route in own]
-
-
-def _windows_of(order: Order) -> list[float]:
-    usual = WINDOWS[order.closed]
-    if not order.n_nodes:
-        return list(usual)
-    steps = TOUR_WINDOWS[: 1 + (order.n_nodes > 6)]
-    return [min(count / order.n_nodes, usual[0]) for count in steps]
+    if closed:
+        return positions_by_rank(np.angle(predicted))
+    return positions_by_rank(predicted)

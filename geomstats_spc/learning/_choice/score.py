@@ -1,68 +1,91 @@
 """Choose the route that orders the points best, and find those that come close.
 
-A route's cost is a weighted sum of measures, of which less is better, plus a term for
-any times. They need only the `DistanceTable`. Likelihood is not among them: in many
-dimensions, a curve through every clump has the best likelihood and a useless order.
+``measures`` gives each route a cost, and the softmax of minus the costs gives each a
+probability. A route's *support* adds the probabilities of the routes that agree with
+it. The route with the most support is chosen.
+
+Two routes *differ clearly* if only one is closed, or if their orders agree less than
+`SAME_ORDER`. If the data runs round a loop several times, one route may be that loop,
+and another may *trace its laps* one after the other.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from geomstats_spc.geometry._arrays import CACHE_SIZE, TINY, Array, NDArray, chunks
-from geomstats_spc.learning._core.order import (
-    KEPT_ORDER,
-    SAME_ORDER,
-    agreements,
-    standardize,
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._choice.measures import (
+    N_NEIGHBORS,
+    WEIGHTS,
+    Measures,
+    cost_of_times,
+    log_area,
+    log_mean_gap,
+    log_sharpness,
 )
+from geomstats_spc.learning._core.order import KEPT_ORDER, SAME_ORDER, agreements
 from geomstats_spc.learning._core.sample import ranks
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: ``python -m tests.benchmarks.order_weights`` fits these. A route whose sum is higher
-#: by 1 is e times less likely to be right.
-WEIGHTS = {
-    "neighbors": 9.9,
-    "paths": 10.6,
-    "area": 4.7,
-    "corners": 19.6,
-    "outline": 8.7,
-    "gap": 4.0,
-    "ends": 3.2,
-    "groups": 34.4,
-}
-#: The weight of each known time. More follows a few noisy times against the geometry.
-TIMES_WEIGHT = 1.5
-#: The nearest neighbours whose gap in the order is measured. More are steadier in
-#: noise, and reach across to the next turn of a spiral.
-N_NEIGHBORS = 4
-#: A route whose cost is within this of the least is worth showing. More shows the right
-#: one more often, among more wrong ones.
+__all__ = [
+    "N_NEIGHBORS",
+    "Choice",
+    "choose_route",
+    "cost_of_corners",
+    "cost_of_times",
+    "log_area",
+    "log_mean_gap",
+    "log_sharpness",
+    "weigh",
+]
+
+#: A route gains support from others only if its own probability is more than this share
+#: of the highest.
+LEAST_ODDS_FOR_SUPPORT = 0.02
+#: This is added to a route's support, so that its logarithm is finite.
+ROUTE_SUPPORT_FLOOR = 1e-300
+#: The logarithms of probabilities and supports are rounded to this many digits, so that
+#: rounding errors break no tie.
+ROUTE_SUPPORT_DIGITS = 5
+#: The lengths of routes, in units of the data's spread, are rounded likewise.
+ROUTE_LENGTH_DIGITS = 6
+#: A route whose cost is within this of the least is worth showing. More would show the
+#: right route more often, but among more wrong ones.
 NEARLY_AS_GOOD = 8.0
-#: A route traces the laps of a loop if it runs round it this often. Less would take an
-#: overlap of the two ends for a lap.
-LAPS = 1.5
+#: At most this many routes are kept as alternatives to the chosen one.
+MOST_ALTERNATIVE_ROUTES = 3
 #: The cost is too sure of itself on data unlike that which its weights were fitted to,
-#: and is divided by this for the confidence. A higher value gives more warnings.
+#: so it is divided by this for the confidence. A higher value gives more warnings.
 TEMPERATURE = 4.0
+
+#: A route traces the laps of a loop if it runs round it at least this often. Less would
+#: take an overlap of the route's two ends for another lap.
+LEAST_TRACED_LAPS = 1.5
+#: The points' mean distance from that route must also be at most this share of their
+#: mean distance from the loop.
+LAP_TRACE_DISTANCE_SHARE = 0.5
+#: A step of this share of the loop, or more, is a jump across the loop. It does not
+#: count as progress round it.
+JUMP_ACROSS_LOOP = 0.25
 
 
 class Choice(NamedTuple):
-    """Routes, and how they compare."""
+    """Some routes, and how they compare. Routes are named by their indices."""
 
     routes: list[Route]
-    #: The log of each one's support, and the agreement of their orders.
+    #: The logarithm of each route's support, [n_routes].
     support: NDArray
+    #: The agreement of each two routes' orders, [n_routes, n_routes].
     agreement: NDArray
-    #: The chosen route, and up to three that differ clearly from it and each other.
+    #: The route with the most support.
     chosen: int
+    #: A few routes that differ clearly from the chosen one, and from each other.
     alternatives: list[int]
     #: The probability of the routes that do not differ clearly from the chosen one.
     confidence: float
-    #: The alternative whose laps the chosen route traces, if any.
+    #: The alternative whose laps the chosen route traces, if there is one.
     lap: int | None
     #: The longest route that scores nearly as well and gives the same order.
     finest: Route
@@ -73,223 +96,129 @@ class Choice(NamedTuple):
         return self.routes[self.chosen]
 
 
+class Weighing(NamedTuple):
+    """The logarithms of each route's own probability, and of its support."""
+
+    log_probability: NDArray
+    log_support: NDArray
+
+
 def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
-    """Score the routes, and compare their orders."""
+    """Return the choice among some routes through the points of a table."""
     measures = Measures(table, routes)
-    cost, closed = measures.all() @ list(WEIGHTS.values()), measures.closed
-    cost += measures.times()
+    cost = measures.cost()
+    closed = measures.closed
     agreement = agreements(measures.ranks, closed)
-    own, support = weigh(cost, agreement, closed)
-    best = int(np.argmax(support))
-    differ = (closed[:, None] != closed) | (agreement < SAME_ORDER)
-    ranked = [int(i) for i in np.argsort(-own, kind="stable") if differ[best, i]]
-    # A loop that was travelled several times comes with the trace of its laps, and a
-    # trace with its loop.
-    trace = next((i for i in ranked if _traces(routes[i], routes[best])), None)
-    loops = [i for i in ranked if _traces(routes[best], routes[i])]
-    # A longer one may itself be several laps.
-    one_lap = LAPS * min((routes[i].length for i in loops), default=0)
-    lap = next((i for i in loops if routes[i].length <= one_lap), None)
-    others = [i for i in (trace, lap) if i is not None]
-    for i in ranked:
-        if own[i] > own.max() - NEARLY_AS_GOOD and differ[i, others].all():
-            others.append(i)
-    near = (own > own.max() - NEARLY_AS_GOOD) & ~differ[best]
-    near &= agreement[best] >= KEPT_ORDER
-    alike = [routes[i] for i in [best, *np.flatnonzero(near)]]
-    finest = max(alike, key=lambda route: round(route.length / table.spread, 6))
-    confidence = float(softmax(-cost / TEMPERATURE) @ ~differ[best])
-    return Choice(routes, support, agreement, best, others[:3], confidence, lap, finest)
+    log_probability, log_support = weigh(cost, agreement, closed)
+    chosen = int(np.argmax(log_support))
+
+    differ_clearly = (closed[:, None] != closed) | (agreement < SAME_ORDER)
+    is_like_chosen = ~differ_clearly[chosen]
+    is_nearly_as_good = log_probability > log_probability.max() - NEARLY_AS_GOOD
+
+    # The rivals differ clearly from the chosen route. The likeliest comes first.
+    ranking = np.argsort(-log_probability, kind="stable").tolist()
+    rivals = [index for index in ranking if differ_clearly[chosen, index]]
+
+    # A chosen loop always comes with the trace of its laps, and a trace with its loop.
+    trace = _find_trace(routes, routes[chosen], rivals)
+    lap = _find_lap(routes, routes[chosen], rivals)
+    alternatives = [index for index in (trace, lap) if index is not None]
+    for index in rivals:
+        if is_nearly_as_good[index] and differ_clearly[index, alternatives].all():
+            alternatives.append(index)
+
+    has_same_order = is_like_chosen & (agreement[chosen] >= KEPT_ORDER)
+    equivalents = np.flatnonzero(is_nearly_as_good & has_same_order)
+    equivalent_routes = [routes[index] for index in [chosen, *equivalents]]
+
+    tempered_probability = softmax(-cost / TEMPERATURE)
+    return Choice(
+        routes=routes,
+        support=log_support,
+        agreement=agreement,
+        chosen=chosen,
+        alternatives=alternatives[:MOST_ALTERNATIVE_ROUTES],
+        confidence=float(tempered_probability @ is_like_chosen),
+        lap=lap,
+        finest=_longest(equivalent_routes, table.spread),
+    )
 
 
-def weigh(
-    cost: NDArray, agreement: NDArray, closed: NDArray, *, least_odds: float = 0.02
-) -> tuple[NDArray, NDArray]:
-    """Return the log of each route's probability, and of its support.
+def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> Weighing:
+    """Return the logarithms of each route's probability and of its support.
 
-    A route is supported by all those of its closure, as far as they agree with it. So
-    an order that several good routes reach beats a lone one that scores a little more.
-    Only routes with the ``least_odds`` against the likeliest gain by this.
+    A route is supported by all the routes of its closure, as far as they agree with it.
+    So an order that several good routes reach beats a lone route whose cost is a little
+    lower.
     """
     probability = softmax(-cost)
-    similar = (closed[:, None] == closed) * np.exp((agreement - 1) / (1 - SAME_ORDER))
-    own = cost.min() - cost + np.log(probability.max())
-    likely = probability > least_odds * probability.max()
-    support = np.where(likely, np.log(similar @ probability + 1e-300), own)
-    return own.round(5), support.round(5)
+    # Unlike np.log(probability), this is finite for the costliest routes too.
+    log_probability = cost.min() - cost + np.log(probability.max())
 
+    same_closure = closed[:, None] == closed
+    similarity = np.exp((agreement - 1) / (1 - SAME_ORDER))
+    support = np.where(same_closure, similarity, 0.0) @ probability
 
-def _traces(trace: Route, loop: Route) -> bool:
-    """Tell whether a route runs round a loop several times, and fits far closer."""
-    if not loop.closed or trace.dist.mean() > loop.dist.mean() / 2:
-        return False
-    position = loop.position[np.argsort(ranks(trace.position), kind="stable")]
-    steps = np.diff(position, append=position[: int(trace.closed)])
-    steps -= np.rint(steps)
-    # A jump across the loop is no progress round it.
-    return bool(abs(steps[np.abs(steps) < 0.25].sum()) >= LAPS)
-
-
-class Measures:
-    """Measures routes through one sample. Each method gives a value for each route."""
-
-    def __init__(self, table: DistanceTable, routes: list[Route]) -> None:
-        self._table, self._shares, self._routes = table, table.sample.shares, routes
-        self._length = np.array([route.length for route in routes])
-        self._dist = np.array([self._shares @ route.dist for route in routes])
-        self._position = np.array([route.position for route in routes])
-        self.closed = np.array([route.closed for route in routes])
-        #: The rank of each point along each route, [n_routes, n].
-        self.ranks = ranks(self._position)
-        # Single precision holds the ranks exactly, and halves the time of `_apart`.
-        self._ranks_by_point = np.ascontiguousarray(self.ranks.T, np.float32)
-
-    def all(self) -> NDArray:
-        """Return the measures, [n_routes, n_measures], in the order of `WEIGHTS`."""
-        return np.column_stack([getattr(self, name)() for name in WEIGHTS])
-
-    def neighbors(self) -> NDArray:
-        """Return the log of how far apart in the order nearest neighbours are."""
-        near = self._table.neighbors[:, 1 : N_NEIGHBORS + 1]
-        apart = self._apart(np.arange(len(near)), near.T)
-        return log_mean_gap(apart, self._shares)
-
-    def paths(self) -> NDArray:
-        """Return minus the correlation of separations in the order and in the graph."""
-        paths = self._table.head.paths
-        first, second = np.triu_indices(len(paths), 1)
-        lengths = standardize(ranks(paths[first, second]))
-        # The lengths have mean 0, so the separations need no centring.
-        factors = np.array([lengths, np.ones(len(lengths))])
-        sums = np.zeros((3, len(self._routes)))
-        for part in chunks(len(first), len(self._routes), CACHE_SIZE // 2):
-            apart = self._apart(first[part], second[part])
-            sums[:2] += factors[:, part] @ apart
-            sums[2] += factors[1, part] @ np.square(apart, out=apart)
-        square = sums[2] - sums[1] ** 2 / len(first)
-        return np.asarray(-sums[0] / (np.sqrt(np.maximum(square, 0)) + 1e-9))
-
-    def _apart(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return differences of ranks, [..., n_routes]; on a loop, the short way."""
-        rank = self._ranks_by_point
-        apart = rank.take(second, 0)
-        apart -= rank.take(first, 0)
-        np.abs(apart, out=apart)
-        lap = np.where(self.closed, len(rank), np.inf).astype(apart.dtype)
-        return np.minimum(apart, lap - apart, out=apart).astype(float)
-
-    def area(self) -> NDArray:
-        """Return the log of the length times the mean distance of the points."""
-        table, distance = self._table, self._dist
-        if table.sample.has_groups:
-            # No shared curve passes closer than half the way to another group.
-            distance = np.hypot(distance, self._shares @ table.to_other_groups / 2)
-        return log_area(self._length, distance, table.spread)
-
-    def corners(self) -> NDArray:
-        """Return the log of how much of the turning is at sharp corners."""
-        cosines = self._table.scaling.cosines
-        return np.array([log_sharpness(cosines(route)) for route in self._routes])
-
-    def outline(self, *, n_places: int = 32) -> NDArray:
-        """Return minus the log of the length that is left by very wide smoothing.
-
-        A moving mean of a good order still travels through the data. That of a scribble
-        stays near the centre. It spans a quarter of the points, at each of some places.
-        """
-        scaling, (n_routes, n_points) = self._table.scaling, self.ranks.shape
-        count = min(n_places, n_points)
-        run, first = max(1, round(count / 4)), np.arange(count) * n_points // count
-        # Ties keep the order of the rows.
-        order = np.argsort(2 * n_points * self.ranks + np.arange(n_points)).ravel()
-        starts = (first + n_points * np.arange(n_routes)[:, None]).ravel()
-        entries = self._shares[order], order, np.append(starts, len(order))
-        members = csr_array(entries, (len(starts), n_points))
-        means = members @ scaling.points / members.sum(axis=1)[:, None]
-        means = means.reshape(n_routes, count, -1)
-        squares = scaling.square(np.roll(means, -run, axis=1) - means)
-        squares[~self.closed, -run:] = 0
-        length = np.sqrt(np.maximum(squares, 0)).sum(axis=1) / run
-        return np.asarray(-np.log(length / self._table.spread + 1e-5))
-
-    def gap(self) -> NDArray:
-        """Return, for a loop, the log of its longest empty stretch over the next."""
-        position = np.sort(self._position)
-        gaps = np.sort(np.diff(position, append=position[:, :1] + 1))
-        second, longest = self._length * gaps[:, -2:].T + self._dist + TINY
-        return np.asarray(np.log(longest / second) * self.closed)
-
-    def ends(self) -> NDArray:
-        """Return, for an open route, minus the log of how far apart its ends are.
-
-        Ends that nearly meet suggest a loop. They are wholly apart at half the length,
-        or half that of a ring with the data's spread.
-        """
-        chords = np.array([r.vertices[-1] - r.vertices[0] for r in self._routes])
-        apart = np.sqrt(np.maximum(self._table.scaling.square(chords), 0))
-        far = np.minimum(self._length / 2, np.pi * self._table.spread)
-        return np.asarray(-np.log(np.minimum(apart / far, 1) + 0.05) * ~self.closed)
-
-    def groups(self, *, n_stretches: int = 12) -> NDArray:
-        """Return the mutual information of a point's group and its place in the order.
-
-        It is zero if all groups are spread alike along the route, and large if the
-        route traces one after another.
-        """
-        groups, found = self._table.sample.groups, np.zeros(len(self._routes))
-        if groups is None:
-            return found
-        for i, rank in enumerate(self.ranks):
-            stretch = ((rank - 0.5) * n_stretches // len(rank)).astype(int)
-            joint = np.zeros((groups.max() + 1, n_stretches))
-            np.add.at(joint, (groups, stretch), self._shares)
-            independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=0)
-            seen = joint > 0
-            found[i] = joint[seen] @ np.log(joint[seen] / independent[seen])
-        return found
-
-    def times(self) -> NDArray:
-        """Return the `cost_of_times`, or zero without times."""
-        progress = self._table.sample.time_ranks
-        if progress is None or (count := np.sum(timed := ~np.isnan(progress))) < 3:
-            return np.zeros(len(self._routes))
-        rank = ranks(np.vstack([self._position, progress])[:, timed])
-        found = agreements(rank, np.append(self.closed, False))[-1, :-1]
-        return TIMES_WEIGHT * cost_of_times(found, count)
+    is_likely = probability > LEAST_ODDS_FOR_SUPPORT * probability.max()
+    log_support = np.where(
+        is_likely, np.log(support + ROUTE_SUPPORT_FLOOR), log_probability
+    )
+    return Weighing(
+        log_probability=log_probability.round(ROUTE_SUPPORT_DIGITS),
+        log_support=log_support.round(ROUTE_SUPPORT_DIGITS),
+    )
 
 
 def cost_of_corners(table: DistanceTable, route: Route) -> float:
     """Return the part of a route's cost that is due to its corners."""
-    return WEIGHTS["corners"] * log_sharpness(table.scaling.cosines(route))
+    cosines = table.scaling.cosines(route)
+    return WEIGHTS["corners"] * log_sharpness(cosines)
 
 
-def cost_of_times(r: Array, count: int, *, most: int = 20) -> NDArray:
-    r"""Return :math:`m \log(1.02 - r^2)` for the agreement r with m times.
-
-    They count as no more than ``most``, so that many do not silence the other measures.
-    """
-    return np.asarray(min(count, most) * np.log(1.02 - r**2))
+def _longest(routes: list[Route], spread: float) -> Route:
+    """Return the longest route, or the first of several that are equally long."""
+    lengths = [round(route.length / spread, ROUTE_LENGTH_DIGITS) for route in routes]
+    return routes[int(np.argmax(lengths))]
 
 
-def log_mean_gap(gaps: NDArray, shares: NDArray) -> Array:
-    """Return the log of the mean of gaps in rank, [n_neighbors, n, ...].
-
-    The mean is of the power 3/4, since a true crossing parts a few widely.
-    """
-    powers = np.sqrt(gaps * np.sqrt(gaps))
-    return np.log(shares @ powers.mean(axis=0) + 0.01) / 0.75
-
-
-def log_area(length: Array, distance: Array, spread: float) -> Array:
-    """Return the log of a length times a distance, each over the data's spread."""
-    return np.log((length / spread + 1e-5) * (distance / spread + 1e-5))
+def _find_trace(routes: list[Route], loop: Route, rivals: list[int]) -> int | None:
+    """Return the first of the rivals that traces the laps of a loop, if any does."""
+    for index in rivals:
+        if _traces_laps(routes[index], loop):
+            return index
+    return None
 
 
-def log_sharpness(cosine: NDArray) -> float:
-    """Return the log of how sharp the turns with these cosines are, for their sum.
+def _find_lap(routes: list[Route], trace: Route, rivals: list[int]) -> int | None:
+    """Return the first of the rivals that is a single lap of a trace, if any is."""
+    loops = [index for index in rivals if _traces_laps(trace, routes[index])]
+    if not loops:
+        return None
 
-    A bend that the data has survives smoothing as a gentle one. A route that hops
-    between strands, or follows noise, turns within one window.
-    """
-    cosine = cosine.clip(-1, 1)
-    return float(np.log((1 + np.sum(1 - cosine)) / (np.pi + np.arccos(cosine).sum())))
+    # A loop that is much longer than the shortest may itself consist of several laps.
+    shortest = min(routes[index].length for index in loops)
+    longest_lap = LEAST_TRACED_LAPS * shortest
+    single_laps = [index for index in loops if routes[index].length <= longest_lap]
+    return single_laps[0]
+
+
+def _traces_laps(trace: Route, loop: Route) -> bool:
+    """Tell whether a route runs round a loop several times, and fits far closer."""
+    if not loop.closed:
+        return False
+    if trace.dist.mean() > LAP_TRACE_DISTANCE_SHARE * loop.dist.mean():
+        return False
+
+    # Follow the points in the order of the trace, and add up their steps on the loop.
+    order = np.argsort(ranks(trace.position), kind="stable")
+    positions = loop.position[order]
+    if trace.closed:
+        positions = np.append(positions, positions[0])
+    steps = np.diff(positions)
+    # Each step goes the shorter way round.
+    steps -= np.rint(steps)
+
+    is_progress = np.abs(steps) < JUMP_ACROSS_LOOP
+    n_laps = abs(steps[is_progress].sum())
+    return bool(n_laps >= LEAST_TRACED_LAPS)

@@ -1,110 +1,68 @@
 """Starts: the curves of the space from which the iteration begins.
 
-A start is the user's curve, a chosen route, or the principal circle or geodesic of a
-`DistanceTable`'s points. This module fits the last two, cuts a start to the fixed ends,
-and draws it with the number of vertices that a bandwidth needs.
+A start is the user's curve, a chosen route, or the principal circle or geodesic of the
+points. This module builds starts, cuts them to any fixed ends, and draws them with the
+number of vertices that a bandwidth needs.
+
+A vertex's *window* holds the points that project near it. A ``width`` is the half-width
+of a biweight window, as a fraction of the curve's length.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray, norm, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, Sphere
-from geomstats_spc.geometry._spaces.chart import Chart
-from geomstats_spc.learning._core.sample import Sample, weighted_median
+from geomstats_spc.learning._choice.circles import AngularCurve, fit_circle_or_geodesic
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._plain.angles import circular_mean
-from geomstats_spc.learning._subspheres.fits import CircleFit, fit_exact_circle
+from geomstats_spc.learning._subspheres.fits import CircleFit
 
-#: A fitted curve has this many vertices in a window's half-width, and at least this
-#: many in all. More cut less off its bends, and make each step slower.
-VERTICES_A_WINDOW, LEAST_VERTICES = 6, 100
-
-
-class Path(Protocol):
-    """A curve whose parameter has the period 2 pi."""
-
-    def angles(self, points: NDArray) -> NDArray:
-        """Return the parameters of the points' projections."""
-
-    def at(self, angle: NDArray) -> NDArray:
-        """Return the points at the given parameters."""
-
-
-class TangentCircle(NamedTuple):
-    """A circle in the plane of a chart."""
-
-    chart: Chart
-    middle: NDArray
-    radius: float
-
-    def angles(self, points: NDArray) -> NDArray:
-        """Return the angles at which the middle sees the points."""
-        x, y = (self.chart.coordinates(points) - self.middle).T
-        return np.arctan2(y, x)
-
-    def at(self, angle: NDArray) -> NDArray:
-        """Return the points of the circle at the given angles."""
-        ring = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
-        return self.chart.points(self.middle + self.radius * ring)
-
-
-class TangentLine(NamedTuple):
-    """The first axis of a chart, with the data at parameters from -1 to 1."""
-
-    chart: Chart
-    scale: float
-
-    def angles(self, points: NDArray) -> NDArray:
-        """Return the points' first coordinates, scaled."""
-        return self.chart.coordinates(points)[:, 0] / self.scale
-
-    def at(self, angle: NDArray) -> NDArray:
-        """Return the points of the geodesic."""
-        return self.chart.points(angle[:, None] * [self.scale, 0])
-
-
-def fit_path(
-    geometry: Geometry, sample: Sample, great: bool, axes: NDArray | None = None
-) -> Path:
-    """Return the principal geodesic or circle.
-
-    A sphere has exact ones, sought in the span of ``axes`` if those are given.
-    Elsewhere they are fitted to the logarithms at the mean.
-    """
-    if isinstance(geometry, Sphere):
-        if geometry.dim == 1:
-            return CircleFit(np.eye(3, 2, -1), np.pi / 2)
-        if axes is None:
-            return fit_exact_circle(sample, great, warn=False)
-        inside = sample._replace(points=unit(sample.points @ axes.T + ROUNDING))
-        frame, radius = fit_exact_circle(inside, great, warn=False)
-        return CircleFit(frame @ axes, radius)
-    chart = geometry.tangent_pca(sample.points, sample.shares)[0]
-    xy = chart.coordinates(sample.points)
-    extent = float(norm(xy).max()) or 1.0
-    if great:
-        return TangentLine(chart, extent)
-    # |x|^2 is linear in x on a circle. A far middle would take the circle out of the
-    # region that the chart describes, and the geodesic serves such data.
-    xy, root = xy / extent, np.sqrt(sample.shares)
-    design = np.column_stack([2 * xy, np.ones(len(xy))]) * root[:, None]
-    middle = np.linalg.lstsq(design, root * norm(xy) ** 2, rcond=1e-9)[0][:2]
-    middle /= max(1.0, float(norm(middle)))
-    radius = float(sample.shares @ norm(xy - middle))
-    return TangentCircle(chart, extent * middle, extent * radius)
+#: A fitted curve has this many vertices in a window's half-width. With more, its
+#: segments cut less off its bends, but each step is slower.
+VERTICES_A_WINDOW = 6
+#: A fitted curve has at least this many vertices in all.
+LEAST_VERTICES = 100
+#: A curve that only serves to rank candidates has this many vertices in a window's
+#: half-width, to save time.
+QUICK_VERTICES_A_WINDOW = 3
+#: Such a curve has at least this many vertices in all.
+QUICK_LEAST_VERTICES = 24
+#: No curve gets more vertices than this, unless the user asks for them.
+MOST_AUTOMATIC_VERTICES = 2000
+#: A start that is cut to fixed ends is drawn with this many vertices, unless it is the
+#: user's own curve.
+CUT_START_VERTICES = 1000
+#: A point may lie this many radians before the beginning of an arc, and still count as
+#: its beginning. Otherwise a rounding error could send it to the other end.
+ARC_ANGLE_TOLERANCE = 1e-9
 
 
 class Arc(NamedTuple):
-    """The part of a circle or geodesic between two of its parameters."""
+    """The part of a circle or geodesic between two of its angles."""
 
     geometry: Geometry
-    path: Path
-    first: float
-    last: float
+    curve: AngularCurve
+    first_angle: float
+    last_angle: float
+
+    def draw(self, n_vertices: int, closed: bool) -> Chain:
+        """Return the polyline through points at equally spaced angles."""
+        angles = np.linspace(
+            self.first_angle, self.last_angle, n_vertices, endpoint=not closed
+        )
+        return Chain.joining(self.geometry, self.curve.at(angles), closed)
+
+    def positions(self, points: NDArray) -> NDArray:
+        """Return the points' positions along the arc, from 0 to 1."""
+        offsets = self.curve.angles(points) - self.first_angle
+        offsets = (offsets + ARC_ANGLE_TOLERANCE) % (2 * np.pi)
+        span = self.last_angle - self.first_angle
+        return np.minimum(offsets / (span + TINY), 1)
 
 
 class Start(NamedTuple):
@@ -114,42 +72,60 @@ class Start(NamedTuple):
     name: str
     closed: bool
     shape: Chain | Arc
-    #: Number of cluster centres on its route, if that was a tour.
+    #: The number of cluster centres on its route if that was a tour, and otherwise 0.
     n_nodes: int = 0
-    #: Half-width of the biweight window that keeps its shape, if that is known.
+    #: The width of the window that keeps its shape, or 0 if that is not known.
     width: float = 0.0
 
     def draw(self, n_vertices: int) -> Chain:
-        """Return the start as equally spaced vertices."""
+        """Return the start as a polyline with equally spaced vertices."""
         if isinstance(self.shape, Chain):
             return self.shape.resample(n_vertices)
-        geometry, path, first, last = self.shape
-        angle = np.linspace(first, last, n_vertices, endpoint=not self.closed)
-        return Chain.joining(geometry, path.at(angle), self.closed)
+        return self.shape.draw(n_vertices, self.closed)
 
     def locate(self, points: NDArray) -> NDArray:
-        """Return rough positions of points along the start."""
+        """Return the rough positions of some points along the start, from 0 to 1."""
         if isinstance(self.shape, Chain):
-            return self.shape.locate_roughly(points)[0]
-        _, path, first, last = self.shape
-        angle = (path.angles(points) - first + 1e-9) % (2 * np.pi)
-        return np.minimum(angle / (last - first + TINY), 1)
+            return self.shape.locate_roughly(points).position
+        return self.shape.positions(points)
 
 
 def auto_n_vertices(width: float, quick: bool = False) -> int:
-    """Return enough vertices for a window. Half as many serve to rank a curve."""
-    each, least = (3, 24) if quick else (VERTICES_A_WINDOW, LEAST_VERTICES)
-    return int(np.clip(np.ceil(each / width), least, 2000))
+    """Return the number of vertices that windows of a given width need.
+
+    A ``quick`` curve only serves to rank candidates, and gets fewer.
+    """
+    if quick:
+        per_window = QUICK_VERTICES_A_WINDOW
+        fewest = QUICK_LEAST_VERTICES
+    else:
+        per_window = VERTICES_A_WINDOW
+        fewest = LEAST_VERTICES
+    n_vertices = np.ceil(per_window / width)
+    return int(np.clip(n_vertices, fewest, MOST_AUTOMATIC_VERTICES))
 
 
 def route_to_start(table: DistanceTable, route: Route) -> Start:
     """Return a route as a curve of the space, through the means of its windows."""
-    position, width = route.position[None], np.array([route.width])
-    weights = table.scaling.windows(position, route.closed, width)[0].toarray()
-    weights = weights[weights.any(axis=1)]
-    weights = weights if len(weights) > 2 else weights[[0, 0, -1]]
-    chain = Chain.joining(table.geometry, table.local_means(weights), route.closed)
-    return Start(route.name, route.closed, chain, route.n_nodes, float(route.width))
+    sparse_weights, _ = table.scaling.windows(
+        route.position[None], route.closed, np.array([route.width])
+    )
+    # There is a row for each window, and a column for each point.
+    weights = sparse_weights.toarray()
+    is_filled = weights.any(axis=1)
+    weights = weights[is_filled]
+    if len(weights) < 3:
+        # A loop needs three vertices, so the first is repeated.
+        weights = weights[[0, 0, -1]]
+
+    vertices = table.local_means(weights)
+    return Start(
+        name=route.name,
+        closed=route.closed,
+        shape=Chain.joining(table.geometry, vertices, route.closed),
+        n_nodes=route.n_nodes,
+        width=float(route.width),
+    )
 
 
 def circle_starts(
@@ -159,12 +135,15 @@ def circle_starts(
     robust: bool,
     axes: NDArray | None = None,
 ) -> list[Start]:
-    """Return the principal "circle" or "geodesic", whole or without its widest gap.
+    """Return the principal "circle" or "geodesic", as a start for each closure.
 
-    A ``robust`` one is refitted three times to the points within 2.5 median distances.
+    A closed start is the whole curve. An open one leaves out the widest gap between the
+    points. ``robust`` and ``axes`` are as in `fit_circle_or_geodesic`.
     """
-    geometry, sample, great = table.geometry, table.sample, name == "geodesic"
-    if great and not isinstance(geometry, Sphere):
+    geometry = table.geometry
+    sample = table.sample
+    geodesic = name == "geodesic"
+    if geodesic and not isinstance(geometry, Sphere):
         if closures == [True]:
             raise ValueError(
                 'init="geodesic" gives a closed curve only on a sphere: use "circle" '
@@ -173,72 +152,133 @@ def circle_starts(
         closures = [closed for closed in closures if not closed]
     if not closures:
         return []
-    circle = fit_path(geometry, sample, great, axes)
-    for _ in range(3 if robust else 0):
-        distance = geometry.dist(sample.points, circle.at(circle.angles(sample.points)))
-        near = distance <= 2.5 * weighted_median(distance, sample.weights)
-        circle = fit_path(geometry, sample.take(near), great, axes)
-    angle, starts = circle.angles(sample.points), []
+
+    curve = fit_circle_or_geodesic(geometry, sample, geodesic, robust, axes)
+    angles = curve.angles(sample.points)
+    starts = []
     for closed in closures:
         if closed:
-            first, left_out = circular_mean(angle, sample.weights), 0.0
+            first_angle = circular_mean(angles, sample.weights)
+            gap = 0.0
         else:
-            ordered = np.sort(angle)
-            gaps = np.diff(ordered, prepend=ordered[-1] - 2 * np.pi)
-            first, left_out = ordered[np.argmax(gaps)], gaps.max()
-        arc = Arc(geometry, circle, first, first + 2 * np.pi - left_out)
+            first_angle, gap = widest_gap(angles, period=2 * np.pi)
+        last_angle = first_angle + 2 * np.pi - gap
+        arc = Arc(geometry, curve, first_angle, last_angle)
         starts.append(Start(name, closed, arc))
     return starts
 
 
+class AngularGap(NamedTuple):
+    """An interval of angles that holds no point."""
+
+    #: The angle of the first point after it.
+    end: float
+    size: float
+
+
+def widest_gap(angles: NDArray, period: float) -> AngularGap:
+    """Return the widest gap between angles, which wrap round after one period."""
+    sorted_angles = np.sort(angles)
+    gaps = np.diff(sorted_angles, prepend=sorted_angles[-1] - period)
+    widest = np.argmax(gaps)
+    return AngularGap(end=sorted_angles[widest], size=gaps[widest])
+
+
 def meet_ends(starts: list[Start], ends: Any, sample: Sample) -> list[Start]:
-    """Return the starts, cut to run between the projections of any fixed ends."""
-    return [way for start in starts for way in _between(start, ends, sample)]
+    """Return the starts, cut to run between the projections of any fixed ends.
 
-
-def _between(start: Start, ends: Any, sample: Sample) -> list[Start]:
-    """Cut one start. If it is open, it is first turned the better way.
-
-    A closed one is cut on the side of the data or, if only one end is fixed, run both
-    ways from there.
+    ``ends`` holds the first and the last end, each a point or None.
     """
-    if not (sides := [side for side in (0, -1) if ends[side] is not None]):
-        return [start]
-    chain = start.shape if isinstance(start.shape, Chain) else start.draw(1000)
-    points = np.array([ends[side] for side in sides])
-    count = len(chain.vertices) if start.name == "given" else 1000
+    if all(end is None for end in ends):
+        return list(starts)
 
-    def miss(way: Chain) -> float:
-        return float(way.geometry.dist(way.vertices[sides], points).sum())
+    cut_starts = []
+    for start in starts:
+        for chain in _chains_between_ends(start, ends, sample):
+            cut_starts.append(start._replace(closed=False, shape=chain))
+    return cut_starts
 
-    def cut(way: Chain) -> Chain:
-        at, limits = way.locate(points)[0], np.array([0.0, 1.0])
-        limits[sides] = at
-        position = np.linspace(limits[0], limits[1], count)
-        if way.closed:
-            position = (at[0] + np.linspace(0, (at[-1] - at[0]) % 1 or 1.0, count)) % 1
-        return Chain(way.geometry, way(position), False)
 
-    ways = [chain, chain.reverse()]
-    ways = [cut(way) for way in (ways if start.closed else [min(ways, key=miss)])]
-    if len(sides) == 2:
-        ways = [min(ways, key=lambda way: sample.shares @ way.locate(sample.points)[1])]
-    return [start._replace(closed=False, shape=way) for way in ways]
+def _chains_between_ends(start: Start, ends: Any, sample: Sample) -> list[Chain]:
+    """Return the one or two open chains that remain when a start is cut to fixed ends.
+
+    An open start is first turned so that its own ends are nearest to the fixed ones. A
+    closed start with two fixed ends gives the side that is nearer to the data. With one
+    fixed end, it gives the whole loop from there, once in each direction.
+    """
+    # The side 0 is the beginning of a curve, and the side -1 is its end.
+    fixed_sides = [side for side in (0, -1) if ends[side] is not None]
+    end_points = np.array([ends[side] for side in fixed_sides])
+
+    if isinstance(start.shape, Chain):
+        whole = start.shape
+    else:
+        whole = start.draw(CUT_START_VERTICES)
+    n_vertices = len(whole.vertices) if start.name == "given" else CUT_START_VERTICES
+
+    def distance_to_ends(chain: Chain) -> float:
+        own_ends = chain.vertices[fixed_sides]
+        return float(chain.geometry.dist(own_ends, end_points).sum())
+
+    def distance_to_data(chain: Chain) -> float:
+        return float(sample.shares @ chain.locate(sample.points).dist)
+
+    directions = [whole, whole.reverse()]
+    if not start.closed:
+        directions = [min(directions, key=distance_to_ends)]
+
+    cut_chains = [
+        _cut_chain(chain, end_points, fixed_sides, n_vertices) for chain in directions
+    ]
+    if len(fixed_sides) == 2:
+        return [min(cut_chains, key=distance_to_data)]
+    return cut_chains
+
+
+def _cut_chain(
+    chain: Chain, end_points: NDArray, fixed_sides: list[int], n_vertices: int
+) -> Chain:
+    """Return the part of a chain between the projections of one or two end points."""
+    end_positions = chain.locate(end_points).position
+    if chain.closed:
+        span = (end_positions[-1] - end_positions[0]) % 1
+        if span == 0:
+            # A single end, or two at one place, leave the whole loop.
+            span = 1.0
+        positions = (end_positions[0] + np.linspace(0, span, n_vertices)) % 1
+    else:
+        limits = np.array([0.0, 1.0])
+        limits[fixed_sides] = end_positions
+        positions = np.linspace(limits[0], limits[-1], n_vertices)
+    return Chain(chain.geometry, chain(positions), closed=False)
 
 
 def first_chain(
     start: Start, n_vertices: int | None, width: float, resample: bool
 ) -> Chain:
-    """Draw the start. The user's own vertices are kept where their number allows."""
-    count, shape = n_vertices or auto_n_vertices(width), start.shape
+    """Return the polyline from which the iteration of the final fit begins.
+
+    If ``n_vertices`` is None, the width decides their number. The vertices of the
+    user's own curve are kept as they are if their number allows that.
+    """
+    n_needed = auto_n_vertices(width) if n_vertices is None else n_vertices
+    shape = start.shape
+
     if isinstance(shape, Chain):
-        given = len(shape.vertices)
-        enough = given == n_vertices if n_vertices else given >= count or not resample
-        return shape if start.name == "given" and enough else start.draw(count)
-    on_the_globe = isinstance(shape.path, CircleFit) and shape.geometry.size == 3
-    if on_the_globe and start.closed and not resample:
-        # Vertices that are never re-spaced remember where they began. In the paper,
-        # that is due south of the circle's centre.
-        south = float(shape.path.angles(np.array([0.0, 0.0, -1.0])))
-        shape = shape._replace(first=south, last=south + 2 * np.pi)
-    return start._replace(shape=shape).draw(count)
+        n_given = len(shape.vertices)
+        if n_vertices is None:
+            count_suits = n_given >= n_needed or not resample
+        else:
+            count_suits = n_given == n_vertices
+        if start.name == "given" and count_suits:
+            return shape
+        return start.draw(n_needed)
+
+    on_two_sphere = isinstance(shape.curve, CircleFit) and shape.geometry.size == 3
+    if on_two_sphere and start.closed and not resample:
+        # If the vertices are never spaced anew, the result depends on where the first
+        # one lies. In the paper, it lies due south of the circle's centre.
+        south_pole = np.array([0.0, 0.0, -1.0])
+        south = float(shape.curve.angles(south_pole))
+        shape = shape._replace(first_angle=south, last_angle=south + 2 * np.pi)
+    return shape.draw(n_needed, start.closed)

@@ -1,227 +1,410 @@
-"""A short, straight tour through some cluster centres: a travelling-salesman search.
+"""Find a cheap tour through some cluster centres, by a travelling-salesman search.
 
-A tour costs its length plus a charge for each turn, so that it goes straight on at a
-crossing and does not hop between the turns of a spiral. The input is a table of
-distances. Angles come from it by the law of cosines, which serves every space.
+``tour_costs`` says what a tour costs. A first tour is built greedily. Its links are
+then exchanged two at a time (2-opt) or three at a time (3-opt), until neither helps.
+
+A tour is an array of nodes. Its link i leads from its node i, the link's *tail*, to the
+next node, the link's *head*. Tail and head are the link's two *sides*.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._core.table import nearest_first
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._choice.tour_costs import (
+    TOUR_COST_DIGITS,
+    TOUR_NEIGHBORS,
+    LooseEnds,
+    TourCosts,
+    rotated,
+)
 
-#: New links are sought among this many neighbours of each node, and from this many of
-#: the dearest links to anywhere. More find a slightly shorter tour, more slowly.
-N_TRIED = 8
-#: Costs are rounded to this many digits, so that ties stay tied under an isometry. A
-#: move must gain more than the sum of a few such roundings.
-COST_DIGITS, LEAST_GAIN = 10, 1e-8
+#: This many of the costliest links may be replaced by links to any node, and not only
+#: to a neighbour. More would find a slightly shorter tour, more slowly.
+N_COSTLY_LINKS = 8
+#: Of each kind of 3-opt move, this many of the most promising are checked.
+N_THREE_OPT_CHECKS = 8
+#: A move must gain more than this, which is more than a few roundings of a cost.
+LEAST_TOUR_GAIN = 1e-8
+#: The greedy path links an end of a piece to one of this many nearest other ends.
+N_GREEDY_NEIGHBORS = 2 * TOUR_NEIGHBORS
+#: Each round of the greedy path links the cheapest one in this many ends. The remaining
+#: ends are then priced anew, since the new links have changed their turns.
+GREEDY_ENDS_PER_LINK = 3
 
-TAIL, HEAD = 0, 1
-#: Three cuts leave the pieces A, B and C. For the sides of the first and second cut
-#: that are joined, and the side of the third that takes the first's other side: the
-#: pieces that then follow A, and which way each runs.
-THREE_OPT = {
-    (TAIL, HEAD, TAIL): [(2, 1), (1, 1)],
-    (TAIL, HEAD, HEAD): [(2, 1), (1, -1)],
-    (HEAD, HEAD, TAIL): [(2, -1), (1, 1)],
-    (TAIL, TAIL, TAIL): [(1, -1), (2, -1)],
-}
+#: The sides of a link. Each is also the offset from the link's index to that of its
+#: node in the tour, and ``1 - side`` is the other side.
+LINK_TAIL = 0
+LINK_HEAD = 1
+
+
+class _Reconnection(NamedTuple):
+    """One way to link the pieces A, B and C that three cuts of a loop leave.
+
+    The first cut parts A from B, the second B from C, and the third C from A. One new
+    link joins the ``first_side`` of the first cut to the ``second_side`` of the second.
+    Another joins the ``third_side`` of the third cut to the other side of the first.
+    The last joins the two sides that are left.
+    """
+
+    first_side: int
+    second_side: int
+    third_side: int
+    #: The pieces that then follow A. A prime marks a piece that runs backwards.
+    pieces: tuple[str, str]
+
+
+#: The four 3-opt moves that replace all three links.
+THREE_OPT_RECONNECTIONS = (
+    _Reconnection(LINK_TAIL, LINK_HEAD, LINK_TAIL, pieces=("C", "B")),
+    _Reconnection(LINK_TAIL, LINK_HEAD, LINK_HEAD, pieces=("C", "B'")),
+    _Reconnection(LINK_HEAD, LINK_HEAD, LINK_TAIL, pieces=("C'", "B")),
+    _Reconnection(LINK_TAIL, LINK_TAIL, LINK_TAIL, pieces=("B'", "C'")),
+)
+
+
+class _ThreeOptMove(NamedTuple):
+    """A 3-opt move. Such tuples sort with the most promising move first."""
+
+    #: The estimated change in the cost of the tour, which is negative.
+    cost_change: float
+    #: The link of the third cut. The piece A begins at its head.
+    third_link: int
+    #: How many links after the third cut the first and the second cut lie.
+    first_offset: int
+    second_offset: int
+    reconnection: _Reconnection
+
+    def apply(self, tour: NDArray) -> NDArray:
+        """Return the tour that results from this move."""
+        from_third_cut = np.roll(tour, -self.third_link - 1)
+        cuts = [self.first_offset, self.second_offset]
+        piece_a, piece_b, piece_c = np.split(from_third_cut, cuts)
+        pieces = {"B": piece_b, "B'": piece_b[::-1], "C": piece_c, "C'": piece_c[::-1]}
+        middle, last = self.reconnection.pieces
+        return np.concatenate([piece_a, pieces[middle], pieces[last]])
 
 
 class Tours:
-    """The cheap path and loop through some points.
+    """Finds a cheap open path and a cheap loop through some points.
 
-    A right angle costs ``turn_cost`` times the spacing of the points there. Links are
-    first taken greedily, and then exchanged two or three at a time until none
-    of that helps. A path is a loop through one more node, which is free to visit.
+    ``distances`` is the table of their distances. A right angle costs ``turn_cost``
+    times the spacing of the points there.
     """
 
     def __init__(self, distances: NDArray, turn_cost: float = 0.0) -> None:
-        count = len(distances)
-        if count > 3:
-            self._costs = _Costs(distances, turn_cost)
-            self._greedy = _greedy_path(self._costs)
-        elif count == 3:
-            self._greedy = (distances.sum(axis=1).argmin() + np.array([-1, 0, 1])) % 3
+        self._costs: TourCosts | None = None
+        if len(distances) > 3:
+            self._costs = TourCosts(distances, turn_cost)
+            self._first_path = _greedy_path(self._costs)
         else:
-            self._greedy = np.array([0, 1, -1]) % count
+            self._first_path = _path_through_few(distances)
 
-    def shortest(self, closed: bool) -> NDArray:
-        """Return the order of the points. Fewer than three are repeated."""
-        if len(self._greedy) == 3:  # Three nodes leave nothing to improve.
-            return self._greedy
-        tour = self._greedy if closed else np.append(self._greedy, len(self._greedy))
-        while True:
-            links = _Links(self._costs, tour)
-            better = links.reverse_stretches()
-            if better is None and (better := links.move_stretch()) is None:
-                return tour if closed else np.roll(tour, -np.argmax(tour))[1:]
-            tour = better
+    def cheapest(self, closed: bool) -> NDArray:
+        """Return the indices of the points in the order of the cheapest tour found.
 
+        There are at least three indices. With fewer points, some are repeated.
+        """
+        costs = self._costs
+        if costs is None:
+            # Three nodes leave nothing to improve.
+            return self._first_path
+        if closed:
+            return _improve_loop(costs, self._first_path)
 
-def _shifted(tour: NDArray, by: int) -> NDArray:
-    """Return what ``np.roll(tour, -by)`` does, in a fifth of the time."""
-    return np.concatenate([tour[by:], tour[:by]])
-
-
-class _Costs:
-    """The price of steps and turns among n nodes and the free node n."""
-
-    def __init__(self, distances: NDArray, turn_cost: float) -> None:
-        self.n_nodes = n_nodes = len(distances)
-        self.distances = np.zeros((n_nodes + 1, n_nodes + 1))
-        distances = (distances + distances.T) / (2 * distances.max() + TINY)
-        distances = self.distances[:-1, :-1] = distances.round(COST_DIGITS)
-        order = nearest_first(distances, COST_DIGITS)
-        near, rows = order[:, 1 : N_TRIED + 1], np.arange(n_nodes)[:, None]
-        linked = np.zeros(distances.shape, bool)
-        linked[np.minimum(rows, near), np.maximum(rows, near)] = True
-        #: The pairs of neighbours, [2, n_pairs].
-        self.pairs = np.array(np.nonzero(linked))
-        spacing = distances[rows, near[:, :2]].mean(axis=1)
-        self.charge, self.turns = np.append(turn_cost * spacing, 0), turn_cost > 0
-
-    def total(self, tour: NDArray) -> float:
-        """Return the cost of a loop."""
-        before, after = _shifted(tour, -1), _shifted(tour, 1)
-        step = self.distances[tour, after]
-        bend = _bend(_shifted(step, -1), step, self.distances[before, after])
-        return float(np.sum(step + self.charge[tour] * bend))
+        first_loop = np.append(self._first_path, costs.free_node)
+        loop = _improve_loop(costs, first_loop)
+        free_index = np.argmax(loop == costs.free_node)
+        return np.roll(loop, -free_index)[1:]
 
 
-def _bend(a: NDArray, b: NDArray, c: NDArray) -> NDArray:
-    """Return 1 - cos(angle) of the turn between steps a and b, whose chord is c."""
-    product, excess = 2 * a * b, (a + b) ** 2 - c * c
-    return np.minimum(np.maximum(excess, 0), 2 * product) / (product + TINY)
+def _path_through_few(distances: NDArray) -> NDArray:
+    """Return the shortest path through at most three points, as three indices."""
+    n_points = len(distances)
+    if n_points == 3:
+        middle = distances.sum(axis=1).argmin()
+        return np.array([middle - 1, middle, middle + 1]) % n_points
+    last = n_points - 1
+    return np.array([0, last, last])
 
 
-class _Ends:
-    """The ends of pieces of a tour, each a node and the one behind it."""
-
-    def __init__(self, costs: _Costs, node: NDArray, behind: NDArray) -> None:
-        self._costs, self._node, size = costs, node, costs.n_nodes + 1
-        self._row, self._row_behind = node * size, behind * size
-        self._last_step = costs.distances.take(self._row_behind + node)
-        self._charge = costs.charge.take(node)
-
-    def join(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return the cost of linking the ends that have these numbers."""
-        distances = self._costs.distances
-        cost = step = distances.take(self._row.take(first) + self._node.take(second))
-        if not self._costs.turns:
-            return cost
-        ends = np.empty((2, *step.shape), np.intp)
-        ends[0], ends[1] = first, second
-        cells = self._row_behind.take(ends) + self._node.take(ends[::-1])
-        chord = distances.take(cells)
-        turn = self._charge.take(ends) * _bend(self._last_step.take(ends), step, chord)
-        return (cost + turn[0] + turn[1]).round(COST_DIGITS)
-
-
-def _greedy_path(costs: _Costs) -> NDArray:
-    """Join the ends of pieces, cheapest first, counting the turns that this makes."""
-    free = costs.n_nodes
+def _greedy_path(costs: TourCosts) -> NDArray:
+    """Return a path that was built by linking pieces, with the cheapest links first."""
     pieces = [[node] for node in range(costs.n_nodes)]
     while len(pieces) > 1:
-        # End 2 i is the last node of piece i, and end 2 i + 1 its first.
-        node = np.array([p[side] for p in pieces for side in (-1, 0)])
-        behind = [p[side] if len(p) > 1 else free for p in pieces for side in (-2, 1)]
-        table, own = costs.distances.take(node, 0).take(node, 1), np.arange(len(node))
-        table[own, own] = table[own, own ^ 1] = np.inf
-        width = min(2 * N_TRIED, len(table) - 2)
-        near = np.sort(np.argpartition(table, width - 1, axis=1)[:, :width], axis=1)
-        price = _Ends(costs, node, np.array(behind)).join(own[:, None], near)
-        cheapest = own, price.argmin(axis=1)
-        best, least = near[cheapest].tolist(), price[cheapest]
-        # Each round joins the cheapest third, and then prices the ends anew.
-        taken, joined = [False] * len(pieces), []
-        for end in np.argsort(least, kind="stable")[: 1 + len(least) // 3].tolist():
-            i, j = end // 2, best[end] // 2
-            if not (taken[i] or taken[j]):
-                taken[i] = taken[j] = True
-                first = pieces[i][::-1] if end % 2 else pieces[i]
-                joined.append(first + (pieces[j] if best[end] % 2 else pieces[j][::-1]))
-        pieces = joined + [piece for piece, used in zip(pieces, taken) if not used]
+        pieces = _link_cheapest_pieces(costs, pieces)
     return np.array(pieces[0])
 
 
-class _Links:
-    """The moves from one tour, whose link i leads from its node i to the next."""
+def _link_cheapest_pieces(costs: TourCosts, pieces: list[list[int]]) -> list[list[int]]:
+    """Return the pieces of a path after one round of linking them in pairs.
 
-    def __init__(self, costs: _Costs, tour: NDArray) -> None:
-        self.costs, self.tour, self.size = costs, tour, len(tour)
-        before, after, beyond = (_shifted(tour, by) for by in (-1, 1, 2))
-        # The end at a side of link i has the number side * size + i.
-        ends = np.concatenate([tour, after]), np.concatenate([before, beyond])
-        self._join = _Ends(costs, *ends).join
-        links = np.arange(self.size)
-        self.price = self._join(links, links + self.size)
-        dear = np.maximum(tour, after) == costs.n_nodes
-        dear[(costs.charge[tour] - self.price).argsort(kind="stable")[:N_TRIED]] = True
-        self.dear = links[dear]
-        self._near = tour.argsort().take(costs.pairs)
-        link, rank = np.divmod(np.arange(self.size * len(self.dear)), len(self.dear))
-        self._far = np.array([self.dear[rank], link])
+    Piece i has two ends: end 2 * i is its last node, and end 2 * i + 1 is its first.
+    """
+    partners, link_costs = _cheapest_links(costs, pieces)
+    n_ends_to_link = 1 + len(link_costs) // GREEDY_ENDS_PER_LINK
+    cheapest_ends = np.argsort(link_costs, kind="stable")[:n_ends_to_link]
 
-    def _pairs(self, *sides: tuple[int, int]) -> NDArray:
-        """Return the pairs of links that may be worth joining by the given sides."""
-        near = (self._near - np.array(sides)[..., None]) % self.size
-        return np.concatenate([*near, self._far], axis=1)
+    is_linked = [False] * len(pieces)
+    linked_pieces = []
+    for end in cheapest_ends.tolist():
+        index, is_first_node = divmod(end, 2)
+        partner_index, partner_is_first_node = divmod(partners[end], 2)
+        if is_linked[index] or is_linked[partner_index]:
+            continue
+        is_linked[index] = True
+        is_linked[partner_index] = True
 
-    def reverse_stretches(self) -> NDArray | None:
-        """Return the tour after the best 2-opt moves that do not overlap, if any."""
-        i, j = np.sort(self._pairs((TAIL, TAIL), (HEAD, HEAD)), axis=0)
-        apart = (j - i > 1) & (j - i < self.size - 1)
-        i, j = i[apart], j[apart]
-        sides = self.size * np.array([[TAIL], [HEAD]])
-        new = self._join(sides + i, sides + j)
-        gain = self.price[i] + self.price[j] - new[0] - new[1]
-        tour, touched = self.tour.copy(), np.zeros(self.size, bool)
-        for move in _best(gain):
-            span = np.arange(i[move] - 1, j[move] + 3) % self.size
-            if not touched[span].any():
-                touched[span] = True
-                tour[i[move] + 1 : j[move] + 1] = self.tour[j[move] : i[move] : -1]
-        return tour if touched.any() else None
+        # Turn the pieces so that the two linked nodes meet in the middle.
+        leading = pieces[index]
+        if is_first_node:
+            leading = leading[::-1]
+        following = pieces[partner_index]
+        if not partner_is_first_node:
+            following = following[::-1]
+        linked_pieces.append(leading + following)
 
-    def move_stretch(self) -> NDArray | None:
-        """Return the tour after a 3-opt move that removes a dear link, if any helps."""
-        size, dear, trials = self.size, self.dear[:, None], []
-        # Indexed by a dear link's side and number, and any link's side and number.
-        to_dear = self._join(np.array([dear, dear + size]), np.arange(2 * size))
-        to_dear = to_dear.reshape(2, -1, 2, size)
-        for key in THREE_OPT:
-            s, t, u = key
-            freed = self.price[dear] - to_dear[u, :, 1 - s] + self.price
-            also = self.price - to_dear[1 - u, :, 1 - t]
-            i, j = np.hstack([self._pairs((s, t)), self._pairs((t, s))[::-1]])
-            gain = freed.take(i, 1) + also.take(j, 1)
-            # A new link costs at least its length, which rules out nearly all moves.
-            new_link = self.tour[(i + s) % size], self.tour[(j + t) % size]
-            gain -= self.costs.distances[new_link]
-            third, pair = np.divmod(np.flatnonzero(gain > LEAST_GAIN), len(i))
-            link, i, j = self.dear[third], i[pair], j[pair]
-            first, second = (i - link) % size, (j - link) % size
-            valid = np.flatnonzero((first > 0) & (first < second))
-            if not valid.size:
-                continue
-            gain = (freed[third, i] + also[third, j])[valid]
-            gain -= self._join(i[valid] + s * size, j[valid] + t * size)
-            for move in _best(gain)[:N_TRIED]:
-                k, cost = valid[move], -gain[move].round(COST_DIGITS)
-                trials.append((cost, link[k], (first[k], second[k]), key))
-        for _, link, cuts, key in sorted(trials):
-            pieces = np.split(np.roll(self.tour, -link - 1), cuts)
-            moved = [pieces[p][::way] for p, way in THREE_OPT[key]]
-            tour = np.concatenate([pieces[0], *moved])
-            # The gain counts too many turns for a piece of one node, so check it.
-            if self.costs.total(tour) < self.costs.total(self.tour) - LEAST_GAIN:
+    unlinked_pieces = [piece for piece, linked in zip(pieces, is_linked) if not linked]
+    return linked_pieces + unlinked_pieces
+
+
+class _CheapestLinks(NamedTuple):
+    """The cheapest link from each end of a piece to an end of another piece."""
+
+    #: The end that it leads to.
+    partners: list[int]
+    costs: NDArray
+
+
+def _cheapest_links(costs: TourCosts, pieces: list[list[int]]) -> _CheapestLinks:
+    """Return the cheapest link from each end of some pieces.
+
+    The ends are numbered as in `_link_cheapest_pieces`.
+    """
+    end_nodes = []
+    nodes_behind = []
+    for piece in pieces:
+        end_nodes += [piece[-1], piece[0]]
+        if len(piece) > 1:
+            nodes_behind += [piece[-2], piece[1]]
+        else:
+            # A lone node has no direction, so a link to it makes no turn.
+            nodes_behind += [costs.free_node, costs.free_node]
+    nodes = np.array(end_nodes)
+    ends = np.arange(len(nodes))
+
+    # No end may be linked to itself, or to the other end of its own piece.
+    distances = costs.distances.take(nodes, axis=0).take(nodes, axis=1)
+    other_ends = ends.reshape(-1, 2)[:, ::-1].ravel()
+    distances[ends, ends] = np.inf
+    distances[ends, other_ends] = np.inf
+
+    n_nearest = min(N_GREEDY_NEIGHBORS, len(ends) - 2)
+    nearest = np.argpartition(distances, n_nearest - 1, axis=1)[:, :n_nearest]
+    nearest = np.sort(nearest, axis=1)
+
+    loose_ends = LooseEnds(costs, nodes, np.array(nodes_behind))
+    link_costs = loose_ends.link_cost(ends[:, None], nearest)
+    cheapest = link_costs.argmin(axis=1)
+    return _CheapestLinks(
+        partners=nearest[ends, cheapest].tolist(),
+        costs=link_costs[ends, cheapest],
+    )
+
+
+def _improve_loop(costs: TourCosts, tour: NDArray) -> NDArray:
+    """Return a loop after all the 2-opt and 3-opt moves that were found to help."""
+    while True:
+        moves = _Moves(costs, tour)
+        improved = moves.after_two_opt()
+        if improved is None:
+            improved = moves.after_three_opt()
+        if improved is None:
+            return tour
+        tour = improved
+
+
+class _Moves:
+    """The moves that can be made from one loop.
+
+    Cutting a link leaves two loose ends, one at each of its sides. The loose end at a
+    given side of link i has the index ``side * n_links + i``.
+    """
+
+    def __init__(self, costs: TourCosts, tour: NDArray) -> None:
+        self._costs = costs
+        self._tour = tour
+        self._n_links = len(tour)
+
+        tails = tour
+        heads = rotated(tour, by=1)
+        before_tails = rotated(tour, by=-1)
+        after_heads = rotated(tour, by=2)
+        self._ends = LooseEnds(
+            costs,
+            nodes=np.concatenate([tails, heads]),
+            nodes_behind=np.concatenate([before_tails, after_heads]),
+        )
+        links = np.arange(self._n_links)
+        self._link_costs = self._ends.link_cost(links, links + self._n_links)
+
+        # The costly links are those that cost most for the spacing of the nodes there.
+        # The links of the free node count too, since they decide where a path ends.
+        excess_costs = self._link_costs - costs.turn_charge[tails]
+        costliest = (-excess_costs).argsort(kind="stable")[:N_COSTLY_LINKS]
+        is_costly = (tails == costs.free_node) | (heads == costs.free_node)
+        is_costly[costliest] = True
+        self._costly_links = links[is_costly]
+
+        # The indices in the tour of each pair of neighbouring nodes, [2, n_pairs].
+        index_of_node = tour.argsort()
+        self._neighbor_indices = index_of_node.take(costs.neighbor_pairs)
+
+        # Each pair of a costly link and any link, [2, n_links * n_costly].
+        n_costly = len(self._costly_links)
+        any_link, costly_rank = np.divmod(np.arange(self._n_links * n_costly), n_costly)
+        self._costly_pairs = np.array([self._costly_links[costly_rank], any_link])
+
+    def _end(self, links: NDArray, side: int | NDArray) -> NDArray:
+        """Return the indices of the loose ends at a given side of some links."""
+        return side * self._n_links + links
+
+    def _link_pairs(self, side_pairs: list[tuple[int, int]]) -> NDArray:
+        """Return the pairs of links that may be worth cutting, [2, n_pairs].
+
+        Two links qualify if their nodes at one of the pairs of sides are neighbours, or
+        if the first is costly.
+        """
+        offsets = np.array(side_pairs)[:, :, None]
+        pairs_by_sides = (self._neighbor_indices - offsets) % self._n_links
+        return np.concatenate([*pairs_by_sides, self._costly_pairs], axis=1)
+
+    def after_two_opt(self) -> NDArray | None:
+        """Return the tour after the best 2-opt moves, or None if none helps.
+
+        A move cuts two links, and reverses the piece between them. Several moves are
+        made at once if they do not touch each other.
+        """
+        n_links = self._n_links
+        pairs = self._link_pairs([(LINK_TAIL, LINK_TAIL), (LINK_HEAD, LINK_HEAD)])
+        earlier, later = np.sort(pairs, axis=0)
+        separation = later - earlier
+        share_no_node = (separation > 1) & (separation < n_links - 1)
+        earlier = earlier[share_no_node]
+        later = later[share_no_node]
+
+        # One new link joins the two tails, and the other the two heads.
+        sides = np.array([[LINK_TAIL], [LINK_HEAD]])
+        tails_cost, heads_cost = self._ends.link_cost(
+            self._end(earlier, sides), self._end(later, sides)
+        )
+        old_costs = self._link_costs[earlier] + self._link_costs[later]
+        gains = old_costs - tails_cost - heads_cost
+
+        tour = self._tour.copy()
+        is_touched = np.zeros(n_links, bool)
+        for move in _gainful_moves(gains):
+            first = earlier[move] + 1
+            last = later[move]
+            # The gain of a move depends on two more nodes at each end of its piece.
+            involved = np.arange(first - 2, last + 3) % n_links
+            if not is_touched[involved].any():
+                is_touched[involved] = True
+                tour[first : last + 1] = self._tour[first : last + 1][::-1]
+        return tour if is_touched.any() else None
+
+    def after_three_opt(self) -> NDArray | None:
+        """Return the tour after one 3-opt move, or None if none helps.
+
+        Only moves whose third cut removes a costly link are tried.
+        """
+        costly_links = self._costly_links[:, None]
+        costly_ends = np.array(
+            [self._end(costly_links, LINK_TAIL), self._end(costly_links, LINK_HEAD)]
+        )
+        all_ends = np.arange(2 * self._n_links)
+        costs_from_costly = self._ends.link_cost(costly_ends, all_ends)
+        costs_from_costly = costs_from_costly.reshape(2, -1, 2, self._n_links)
+
+        moves = []
+        for reconnection in THREE_OPT_RECONNECTIONS:
+            moves += self._three_opt_moves(reconnection, costs_from_costly)
+
+        for move in sorted(moves):
+            # The estimate counts too many turns if a piece has only one node, so the
+            # true cost is checked.
+            tour = move.apply(self._tour)
+            old_cost = self._costs.total(self._tour)
+            if self._costs.total(tour) < old_cost - LEAST_TOUR_GAIN:
                 return tour
         return None
 
+    def _three_opt_moves(
+        self, reconnection: _Reconnection, costs_from_costly: NDArray
+    ) -> list[_ThreeOptMove]:
+        """Return the most promising 3-opt moves of one kind.
 
-def _best(gain: NDArray) -> NDArray:
-    """Return the moves that gain something, best first."""
-    moves = (gain > LEAST_GAIN).nonzero()[0]
-    return moves[(-gain[moves].round(COST_DIGITS)).argsort(kind="stable")]
+        ``costs_from_costly`` holds the costs of new links from each side of each costly
+        link to each side of any link, [2, n_costly, 2, n_links].
+        """
+        n_links = self._n_links
+        first_side, second_side, third_side, _ = reconnection
+
+        # The gain of a move is split into two tables, [n_costly, n_links] each. One
+        # saves the third and the first cut link, and pays for the new link between
+        # them. The other saves the second, and pays for its new link to the third.
+        costly_costs = self._link_costs[self._costly_links, None]
+        third_to_first = costs_from_costly[third_side, :, 1 - first_side]
+        third_to_second = costs_from_costly[1 - third_side, :, 1 - second_side]
+        gain_of_first = costly_costs - third_to_first + self._link_costs
+        gain_of_second = self._link_costs - third_to_second
+
+        pairs = self._link_pairs([(first_side, second_side)])
+        swapped_pairs = self._link_pairs([(second_side, first_side)])[::-1]
+        first, second = np.hstack([pairs, swapped_pairs])
+
+        # The link from the first cut to the second is still to be paid. It costs at
+        # least its length, which rules out nearly all moves before turns are priced.
+        first_nodes = self._tour[(first + first_side) % n_links]
+        second_nodes = self._tour[(second + second_side) % n_links]
+        gain_bounds = gain_of_first.take(first, axis=1)
+        gain_bounds += gain_of_second.take(second, axis=1)
+        gain_bounds -= self._costs.distances[first_nodes, second_nodes]
+        promising = np.flatnonzero(gain_bounds > LEAST_TOUR_GAIN)
+        costly_rank, pair = np.divmod(promising, len(first))
+        first = first[pair]
+        second = second[pair]
+        third = self._costly_links[costly_rank]
+
+        # The three cuts must differ, and must follow each other round the loop.
+        first_offset = (first - third) % n_links
+        second_offset = (second - third) % n_links
+        valid = np.flatnonzero((first_offset > 0) & (first_offset < second_offset))
+        if not valid.size:
+            return []
+
+        gains = gain_of_first[costly_rank, first] + gain_of_second[costly_rank, second]
+        valid_gains = gains[valid] - self._ends.link_cost(
+            self._end(first[valid], first_side), self._end(second[valid], second_side)
+        )
+
+        moves = []
+        for best in _gainful_moves(valid_gains)[:N_THREE_OPT_CHECKS]:
+            index = valid[best]
+            move = _ThreeOptMove(
+                cost_change=-valid_gains[best].round(TOUR_COST_DIGITS),
+                third_link=third[index],
+                first_offset=first_offset[index],
+                second_offset=second_offset[index],
+                reconnection=reconnection,
+            )
+            moves.append(move)
+        return moves
+
+
+def _gainful_moves(gains: NDArray) -> NDArray:
+    """Return the indices of the moves that gain something, best first."""
+    moves = np.flatnonzero(gains > LEAST_TOUR_GAIN)
+    losses = -gains[moves].round(TOUR_COST_DIGITS)
+    return moves[losses.argsort(kind="stable")]

@@ -1,4 +1,7 @@
-"""Notice landmarks that hold a code for "missing", such as -1 or 9999."""
+"""Notice landmarks that hold a code for "missing", such as -1 or 9999.
+
+The last axis of an array of landmarks holds the coordinates of one landmark.
+"""
 
 import warnings
 
@@ -7,44 +10,65 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: One coordinate of this size is a code for a missing landmark, whatever its sign.
-NINES = (999, 9999, 99999, 999999)
-#: So is one of these, if all of a landmark's coordinates have it.
-USUAL_CODES = (-1, -9, -99, 99, *NINES, *(-code for code in NINES))
-#: A warning names at most this many specimens.
-MOST_NAMED = 20
+#: A single coordinate of one of these sizes may be a code, whatever its sign.
+CODES_OF_NINES = (999, 9999, 99999, 999999)
+#: These values are codes if all the coordinates of a landmark have the same one.
+USUAL_MISSING_CODES = (
+    -1,
+    -9,
+    -99,
+    99,
+    *CODES_OF_NINES,
+    *[-code for code in CODES_OF_NINES],
+)
+#: The warning lists the rows of at most this many specimens.
+MOST_NAMED_SPECIMENS = 20
 
 
 def may_be_missing(landmarks: NDArray) -> NDArray:
-    """Tell which landmarks, [..., k], may be a code, although chance could explain it.
+    """Return the mask of the landmarks that may be codes, or may look so by chance.
 
-    Such a landmark has one whole number in all its coordinates, or nines in any.
+    Such a landmark has the same whole number in all its coordinates, or has one of
+    `CODES_OF_NINES` in any coordinate.
     """
-    first = landmarks[..., :1]
-    one_whole_number = np.all((landmarks == first) & (first % 1 == 0), axis=-1)
-    return one_whole_number | np.isin(np.abs(landmarks), NINES).any(axis=-1)
+    is_whole = landmarks[..., 0] % 1 == 0
+    has_nines = np.isin(np.abs(landmarks), CODES_OF_NINES).any(axis=-1)
+    return (_has_equal_coordinates(landmarks) & is_whole) | has_nines
 
 
 def has_a_usual_code(landmarks: NDArray) -> NDArray:
-    """Tell which landmarks, [..., k], have a usual code in all their coordinates."""
-    first = landmarks[..., :1]
-    return np.all((landmarks == first) & np.isin(first, USUAL_CODES), axis=-1)
+    """Return the mask of the landmarks whose coordinates all hold one usual code."""
+    is_code = np.isin(landmarks[..., 0], USUAL_MISSING_CODES)
+    return _has_equal_coordinates(landmarks) & is_code
+
+
+def _has_equal_coordinates(landmarks: NDArray) -> NDArray:
+    """Return the mask of the landmarks whose coordinates are all equal."""
+    return np.all(landmarks == landmarks[..., :1], axis=-1)
 
 
 def warn_of_missing(landmarks: NDArray, missing: NDArray) -> None:
-    """Name the specimens, of [n, k, m], that have a missing landmark, of [n, k]."""
+    """Warn of the specimens that have a missing landmark, if there are any.
+
+    ``landmarks`` has the shape [n_specimens, n_landmarks, n_coordinates], and the mask
+    ``missing`` has the shape [n_specimens, n_landmarks].
+    """
     rows = np.flatnonzero(missing.any(axis=1))
     if not rows.size:
         return
-    named = ", ".join(map(str, rows[:MOST_NAMED]))
-    if rows.size > MOST_NAMED:
-        named += f" and {rows.size - MOST_NAMED} more"
-    landmark = missing[rows[0]].argmax()
+
+    listed_rows = ", ".join(str(row) for row in rows[:MOST_NAMED_SPECIMENS])
+    if rows.size > MOST_NAMED_SPECIMENS:
+        listed_rows += f" and {rows.size - MOST_NAMED_SPECIMENS} more"
+
+    first_row = rows[0]
+    first_landmark = missing[first_row].argmax()
+    coordinates = landmarks[first_row, first_landmark].tolist()
     warnings.warn(
-        f"The specimens in these rows seem to have missing landmarks: {named}. For "
-        f"example, landmark {landmark} of row {rows[0]} is "
-        f"{landmarks[rows[0], landmark].tolist()}. Such codes are taken for places, "
-        "and distort the shapes: drop those specimens or landmarks, or estimate them.",
+        f"The specimens in these rows seem to have missing landmarks: {listed_rows}. "
+        f"For example, landmark {first_landmark} of row {first_row} is {coordinates}. "
+        "Such codes are treated as real coordinates, and distort the shapes: drop "
+        "those specimens or landmarks, or estimate them.",
         FitWarning,
         stacklevel=4,
     )

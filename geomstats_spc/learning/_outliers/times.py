@@ -1,302 +1,256 @@
-"""The times that a track's places contradict.
+"""Correct or drop the times that the places of a track contradict.
 
-A *jump* is a step in the order of time that is far longer than the steps around it.
-Jumps cut a track into *pieces*. A jump after a pause in the times is a real gap, unless
-the pieces join up in another order; a jump without a pause is impossible. A few fixes
-that belong to no piece, but lie on the track, have wrong times.
+`check_tracks` treats each group as one track. It first drops *placeholders*: times far
+outside the log, such as the default date of a logger whose clock was not yet set. Then
+``track`` cuts the track into pieces, and ``clock_errors`` judges the times of those.
+``track`` also defines the words that are used here.
 """
 
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.sample import SEARCH_SIZE, Sample, rows_by_label
+from geomstats_spc.learning._core.sample import Sample, rows_by_label
+from geomstats_spc.learning._outliers.clock_errors import judge_clock
+from geomstats_spc.learning._outliers.track import (
+    IMPOSSIBLE_SPEED_FACTOR,
+    LEAST_PIECE_FIXES,
+    NEGLIGIBLE_JUMP_SHARE,
+    PAUSE_INTERVALS,
+    Track,
+    distances_to_track,
+    session_numbers,
+    thinned,
+)
 
-#: A jump is this many usual steps long, and this share of the track's radius; a long
-#: one has this share. Lower limits notice smaller clock errors, and take noise for one.
-JUMP_STEPS, JUMP_SHARE, LONG_JUMP = 6.0, 0.1, 5.0
-#: A pause is this many usual intervals long. Less would excuse a jump by one lost fix.
-PAUSE = 2.5
-#: Nothing moves at this many times its top speed. Less would refuse a real burst.
-TOO_FAST = 3.0
-#: A piece has at least this many fixes, and a track four times as many. Fewer could be
-#: a run of wrong times.
-LEAST_FIXES = 5
-#: A distance is negligible beside a jump if it is less than this share of it. More
-#: corrects more times, and some that were right.
-NEGLIGIBLE_SHARE = 0.25
+#: A jump is at least this share of the track's radius. A lower limit would notice
+#: smaller errors of a clock, but would also take noise for such an error.
+JUMP_SHARE_OF_RADIUS = 0.1
+#: The radius of a track is this quantile of the distances from its middle fix.
+TRACK_RADIUS_QUANTILE = 0.8
+#: The radius and the top speed of a track are raised to this quantile of those of all
+#: tracks. A ship that was mostly seen at anchor can still go as far and as fast as the
+#: other ships.
+FLEET_QUANTILE = 0.9
+#: A track is checked only if it has at least this many distinct fixes.
+LEAST_TRACK_FIXES = 4 * LEAST_PIECE_FIXES
+#: Its time must also change at least this often. Times that are mostly tied are stages,
+#: and say nothing about the steps of a track.
+LEAST_TIME_CHANGES = 3 * LEAST_PIECE_FIXES
+#: For the same reason, its time must change at this share of its rows.
+LEAST_TIME_CHANGE_SHARE = 0.25
 
 
 class TimeCheck(NamedTuple):
     """The corrected times of a sample, and what was wrong with them."""
 
-    #: NaN leaves a point to be placed by geometry.
+    #: A time for each row. NaN leaves a point to be placed by geometry alone.
     times: NDArray
-    #: The rows at which the times jump: where shifting pieces mended that, and not.
+    #: The rows at which the times jumped, and where shifting some pieces mended that.
     shifted: list[int]
+    #: The rows at which the times jump, and where that was not mended.
     unmended: list[int]
     #: For each track, the rows that follow each other in plausible steps.
     tracks: list[NDArray]
 
 
+class _TrackRows(NamedTuple):
+    """A track, and the rows of the sample that it was made from."""
+
+    track: Track
+    #: The rows in the order of time, including repeats, but not placeholders.
+    rows: NDArray
+    #: The mask of those rows that do not repeat the fix before them.
+    is_new: NDArray
+    placeholder_rows: NDArray
+
+
 def check_tracks(
     geometry: Geometry, sample: Sample, times: NDArray, may_shift: bool
 ) -> TimeCheck:
-    """Check each group's times against its places."""
-    points, known = sample.points, np.flatnonzero(~np.isnan(times))
+    """Return the times of a sample after checking each group's against its places.
+
+    The times of whole pieces of a track are shifted only if ``may_shift`` is true.
+    """
+    rows_by_group = _rows_in_time_order(geometry, sample, times)
+    least_jumps = _least_jumps(geometry, sample.points, rows_by_group)
+    checkable = []
+    for rows, least_jump in zip(rows_by_group, least_jumps):
+        track_rows = _make_track(geometry, sample.points, times, rows, least_jump)
+        if track_rows is not None:
+            checkable.append(track_rows)
+
+    corrected_times = times.copy()
+    if not checkable:
+        return TimeCheck(corrected_times, shifted=[], unmended=[], tracks=[])
+    top_speeds = [track_rows.track.top_speed for track_rows in checkable]
+    fleet_speed = float(np.quantile(top_speeds, FLEET_QUANTILE))
+
+    shifted = []
+    unmended = []
+    plausible_rows = []
+    for track, rows, is_new, placeholder_rows in checkable:
+        verdict = judge_clock(track, max(fleet_speed, track.top_speed), may_shift)
+        fix_of_row = np.cumsum(is_new) - 1
+        corrected_times[rows] += verdict.shifts[fix_of_row]
+        corrected_times[placeholder_rows] = np.nan
+        plausible_rows.append(rows[verdict.is_plausible[fix_of_row]])
+
+        if verdict.jump_fix is not None:
+            jump_row = rows[is_new][verdict.jump_fix]
+            was_shifted = np.nan_to_num(verdict.shifts).any()
+            if was_shifted:
+                shifted.append(jump_row)
+            else:
+                unmended.append(jump_row)
+    return TimeCheck(corrected_times, shifted, unmended, plausible_rows)
+
+
+def _rows_in_time_order(
+    geometry: Geometry, sample: Sample, times: NDArray
+) -> list[NDArray]:
+    """Return, for each group, the rows that have a time, sorted by that time."""
+    timed_rows = np.flatnonzero(~np.isnan(times))
     groups = np.zeros(len(times), int) if sample.groups is None else sample.groups
-    orders = [
-        known[own][_time_order(geometry, points[known[own]], times[known[own]])]
-        for own in rows_by_label(groups[known])
-    ]
-    # A ship that was seen mostly at anchor can go as far and as fast as the others.
-    some = [points[rows[:: 1 + len(rows) // SEARCH_SIZE]] for rows in orders]
-    radii = [np.quantile(geometry.dist(x, x[len(x) // 2]), 0.8) for x in some]
-    least = JUMP_SHARE * np.maximum(radii, np.quantile(radii, 0.9))
-    found, tracks = TimeCheck(times.copy(), [], [], []), []
-    for rows, jump in zip(orders, least):
-        # Stages, whose times are mostly tied, say nothing about the steps of a track.
-        if np.count_nonzero(np.diff(times[rows])) < max(len(rows) / 4, 3 * LEAST_FIXES):
-            continue
-        wrong = _placeholders(geometry, points[rows], times[rows], jump)
-        rows, placeholders = rows[~wrong], rows[wrong]
-        # A logger may repeat a fix, which then counts once.
-        new = np.append(True, np.diff(points[rows], axis=0).any(axis=1))
-        if new.sum() >= 4 * LEAST_FIXES:
-            track = _Track(geometry, points[rows[new]], times[rows], new, jump)
-            tracks += [(track, rows, new, placeholders)] * bool(track.pieces)
-    speed = float(np.quantile([track.top_speed for track, *_ in tracks] or [0], 0.9))
-    for track, rows, new, placeholders in tracks:
-        shift, jump, sound = track.verdict(max(speed, track.top_speed), may_shift)
-        fix = np.cumsum(new) - 1
-        found.times[rows] += shift[fix]
-        found.times[placeholders] = np.nan
-        if jump is not None:
-            jumps = found.shifted if np.nan_to_num(shift).any() else found.unmended
-            jumps.append(rows[new][jump])
-        found.tracks.append(rows[sound[fix]])
-    return found
+
+    rows_by_group = []
+    for members in rows_by_label(groups[timed_rows]):
+        rows = timed_rows[members]
+        order = _time_order(geometry, sample.points[rows], times[rows])
+        rows_by_group.append(rows[order])
+    return rows_by_group
 
 
 def _time_order(geometry: Geometry, points: NDArray, times: NDArray) -> NDArray:
-    """Return the rows by their times, and by their places where those are tied."""
+    """Return the indices that sort some fixes by their times.
+
+    Tied times are sorted by place, so the order in which they came does not matter.
+    """
     order = np.argsort(times)
-    if np.diff(times[order]).all():
+    has_ties = np.any(np.diff(times[order]) == 0)
+    if not has_ties:
         return order
     center = geometry.center(points, np.ones(len(points)))
-    return np.lexsort([geometry.dist(points, center), times])
+    to_center = geometry.dist(points, center)
+    return np.lexsort([to_center, times])
 
 
-def _placeholders(
-    geometry: Geometry, points: NDArray, times: NDArray, least: float
+def _least_jumps(
+    geometry: Geometry, points: NDArray, rows_by_group: list[NDArray]
 ) -> NDArray:
-    """Tell which fixes, in the order of time, are dated far away but lie on the track.
+    """Return, for each group, the length below which no step counts as a jump."""
+    radii = []
+    for rows in rows_by_group:
+        fixes = points[thinned(rows)]
+        middle_fix = fixes[len(fixes) // 2]
+        distances = geometry.dist(fixes, middle_fix)
+        radii.append(np.quantile(distances, TRACK_RADIUS_QUANTILE))
+    fleet_radius = np.quantile(radii, FLEET_QUANTILE)
+    return JUMP_SHARE_OF_RADIUS * np.maximum(radii, fleet_radius)
 
-    Pauses that are longer than the whole log cut it into periods. A lesser period is
-    wrong if its fixes lie scattered along the main one's track, or all have one time.
+
+def _make_track(
+    geometry: Geometry,
+    points: NDArray,
+    times: NDArray,
+    rows: NDArray,
+    least_jump: float,
+) -> _TrackRows | None:
+    """Return the track of some rows in the order of time, or None if they form none."""
+    n_time_changes = np.count_nonzero(np.diff(times[rows]))
+    if n_time_changes < max(LEAST_TIME_CHANGE_SHARE * len(rows), LEAST_TIME_CHANGES):
+        return None
+
+    is_placeholder = _find_placeholders(geometry, points[rows], times[rows], least_jump)
+    placeholder_rows = rows[is_placeholder]
+    track_rows = rows[~is_placeholder]
+    track_points = points[track_rows]
+
+    # A logger may repeat a fix, which then counts only once.
+    has_moved = np.diff(track_points, axis=0).any(axis=1)
+    is_new = np.append(True, has_moved)
+    if is_new.sum() < LEAST_TRACK_FIXES:
+        return None
+
+    track = Track(geometry, track_points, times[track_rows], is_new, least_jump)
+    if not track.pieces:
+        return None
+    return _TrackRows(track, track_rows, is_new, placeholder_rows)
+
+
+def _find_placeholders(
+    geometry: Geometry, points: NDArray, times: NDArray, least_jump: float
+) -> NDArray:
+    """Return the mask of the fixes that lie on the track, but are dated far from it.
+
+    The fixes are in the order of time. The session with the most fixes is taken to be
+    right, and each other session is compared with it.
     """
-    intervals, wrong = np.diff(times), np.zeros(len(times), bool)
-    periods = rows_by_label(_periods(intervals))
-    main = max(periods, key=len)
-    for rows in (rows for rows in periods if rows is not main and len(main) > 1):
-        off = _off_track(geometry, points[rows], points[main])
-        if len(rows) < LEAST_FIXES:
-            beside = points[main[0 if rows[0] < main[0] else -1]]
-            jump = geometry.dist(points[rows], beside)
-            wrong[rows] = (jump > least) & (off < NEGLIGIBLE_SHARE * jump)
+    is_placeholder = np.zeros(len(times), bool)
+    sessions = rows_by_label(session_numbers(np.diff(times)))
+    main_session = max(sessions, key=len)
+    if len(main_session) < 2:
+        return is_placeholder
+
+    for session in sessions:
+        if session is main_session:
             continue
-        step, usual_step = (
-            np.median(geometry.dist(points[x[:-1]], points[x[1:]]))
-            for x in (rows, main)
-        )
-        interval, usual = (np.median(intervals[x[:-1]]) for x in (rows, main))
-        scattered = step > max(TOO_FAST * usual_step, np.median(off))
-        wrong[rows] = interval == 0 < usual or (scattered and interval <= PAUSE * usual)
-    return wrong
+        if len(session) < LEAST_PIECE_FIXES:
+            is_placeholder[session] = _lie_elsewhere_on_track(
+                geometry, points, session, main_session, least_jump
+            )
+        else:
+            is_placeholder[session] = _has_made_up_times(
+                geometry, points, times, session, main_session
+            )
+    return is_placeholder
 
 
-class _Track:
-    """Distinct fixes in the order of time, cut into pieces.
+def _lie_elsewhere_on_track(
+    geometry: Geometry,
+    points: NDArray,
+    session: NDArray,
+    main_session: NDArray,
+    least_jump: float,
+) -> NDArray:
+    """Return which fixes of a short session lie on the main track, but not at its end.
 
-    ``times`` also has those of the repeats, of which ``new`` marks the first. No jump
-    is shorter than ``least``.
+    That end is the one which is next to the session in time.
     """
-
-    def __init__(
-        self,
-        geometry: Geometry,
-        points: NDArray,
-        times: NDArray,
-        new: Any,
-        least: float,
-    ) -> None:
-        self._geometry, self._points, self._least = geometry, points, least
-        self._reached, self._left = times[new], times[np.roll(new, -1)]
-        # A piece goes on past two fixes that belong elsewhere.
-        count, lags = len(points), (1, 2, 3)
-        steps = [geometry.dist(points[:-lag], points[lag:]) for lag in lags]
-        step, intervals = _usual(steps), self._reached[1:] - self._left[:-1]
-        typical = np.median(intervals[intervals > 0]) if intervals.any() else 1.0
-        #: For each fix, the longest step that is no jump, and the usual interval.
-        self._longest = np.maximum(JUMP_STEPS * step, least)
-        self._interval = np.maximum(_usual([intervals]), typical)
-        self._scattered = np.median(steps[0]) > LONG_JUMP * least
-        self.top_speed = float(np.max(step / self._interval))
-
-        period, pairs = _periods(intervals), []
-        self._has_long_pause = bool(period[-1])
-        for step, lag in zip(steps, lags):
-            linked = (step <= self._longest[:-lag]) & (period[:-lag] == period[lag:])
-            pairs.append(np.flatnonzero(linked) + np.array([[0], [lag]]))
-        links = np.hstack(pairs)
-        graph = coo_array((np.ones(links.shape[1], bool), links), (count, count))
-        label = connected_components(graph, directed=False)[1]
-        long = np.flatnonzero(np.bincount(label)[label] >= LEAST_FIXES)
-        found = [long[rows] for rows in rows_by_label(label[long]) if rows.size]
-        found = [rows for rows in found if np.ptp(self._reached[rows]) > 0]
-        #: The fixes of each piece, earliest first; none if most fixes are in none.
-        self.pieces = found if 2 * sum(map(len, found)) > count else []
-        self._piece_of = np.full(count, -1)
-        for i, rows in enumerate(self.pieces):
-            self._piece_of[rows] = i
-        self._first, self._last = (np.array([x[i] for x in found]) for i in (0, -1))
-
-    def verdict(self, speed: float, may_shift: bool) -> tuple[NDArray, Any, NDArray]:
-        """Return the shift of each time, any fix after a jump, and the sound fixes."""
-        jump, joins = self._impossible_jump(speed), self._joins()
-        order, shift = self._better_order(joins), np.zeros(len(self._points))
-        largest = np.argmax(list(map(len, self.pieces)))
-        # An order that only starts a lap elsewhere is no reason to move its pieces.
-        lap = np.all(np.diff(order) % len(joins) == 1)
-        lap &= np.all(self._first[1:] > self._last[:-1])
-        if order and (self._has_long_pause or (jump is not None and not lap)):
-            jump = next(self._first[b] for a, b in pairwise(order) if joins[a, b])
-            if may_shift:
-                moves = np.zeros(len(order))
-                for a, b in pairwise(order):
-                    late = self._wait(a, b) - self._interval[self._last[a]]
-                    moves[b] = moves[a] - joins[a, b] * late
-                shift = np.append(moves - moves[largest], np.nan)[self._piece_of]
-                return shift, jump, self._piece_of >= 0
-        if (jump := self._suspect_pause() if jump is None else jump) is not None:
-            return shift, jump, self._piece_of == largest
-        shift[self._misdated(speed)] = np.nan
-        return shift, None, self._piece_of >= 0
-
-    def _dist(self, first: Any, second: Any) -> NDArray:
-        return self._geometry.dist(self._points[first], self._points[second])
-
-    def _wait(self, earlier: Any, later: Any) -> Any:
-        """Return the time from the end of one piece to the start of another."""
-        return self._reached[self._first[later]] - self._left[self._last[earlier]]
-
-    def _misdated(self, speed: float) -> NDArray:
-        """Return the stray fixes that lie on a part of the track that was out of reach.
-
-        Those that lie off the track have a wrong place, and not a wrong time.
-        """
-        kept, stray = (np.flatnonzero((self._piece_of < 0) == x) for x in (False, True))
-        if not stray.size or self._scattered:
-            return stray[:0]
-        sides = kept.take(np.searchsorted(kept, stray) - np.c_[[1, 0]], mode="clip")
-        interval = np.abs(self._reached[sides] - self._reached[stray])
-        jump = self._dist(sides, stray)
-        off = _off_track(self._geometry, self._points[stray], self._points[kept])
-        out_of_reach = (jump > TOO_FAST * speed * interval).any(axis=0)
-        # A lone fix far before the start or after the end is no trip, at any speed.
-        lone = (sides[0] == sides[1]) & (interval[0] > PAUSE * self._interval[sides[0]])
-        out_of_reach |= lone & (jump[0] > LONG_JUMP * self._least)
-        # Noise alone can carry one fix just past the limit of a jump.
-        least = np.maximum(off / NEGLIGIBLE_SHARE, 1.5 * self._longest[stray])
-        return stray[out_of_reach & (jump.min(axis=0) > least)]
-
-    def _impossible_jump(self, speed: float) -> int | None:
-        """Return the first fix of a piece that was out of reach in time, if any."""
-        first, last = self._first[1:], np.maximum.accumulate(self._last)[:-1]
-        interval = self._reached[first] - self._left[last]
-        jump = self._dist(first, last)
-        early = interval <= PAUSE * self._interval[first]
-        early &= jump >= TOO_FAST * speed * interval
-        # A short jump onwards is a few lost fixes, if the times merely count the rows.
-        early &= (jump > LONG_JUMP * self._least) | (first < last)
-        # Stray fixes between two pieces are a sparse part of the way, and no jump.
-        return next(iter(first[early & (first - last <= 1)]), None)
-
-    def _suspect_pause(self) -> int | None:
-        """Return the first fix if the track is far shorter when begun after a pause."""
-        if not self._has_long_pause or len(self.pieces) < 2:
-            return None
-        i = int(np.argmax(self._wait(np.s_[:-1], np.s_[1:])))
-        jump, instead = self._dist(self._last[[i, -1]], self._first[[i + 1, 0]])
-        return self._first[0] if instead < jump / 2 and jump > self._least else None
-
-    def _joins(self, *, most_pieces: int = 12) -> NDArray:
-        """Tell, for each two of a few pieces, whether one ends at the other's start."""
-        if not 1 < len(self.pieces) <= most_pieces:
-            return np.zeros((1, 1), bool)
-        gap = self._dist(self._last[:, None], self._first)
-        step = np.maximum(self._longest[self._last, None], self._longest[self._first])
-        # A date may roll over while the logger is off.
-        joins = (gap <= step) | self._has_long_pause
-        # No other end or start may be nearly as near, as those of laps or stays are.
-        for axis in 0, 1:
-            joins &= gap < NEGLIGIBLE_SHARE * np.sort(gap, axis).take([1], axis)
-        # A stay in one place has no direction.
-        moves = np.diag(gap) > self._least
-        np.fill_diagonal(joins, False)
-        return np.asarray(joins & moves & moves[:, None])
-
-    def _better_order(self, joins: NDArray) -> list[int]:
-        """Return the one order of the pieces that removes most jumps, if any."""
-        if not joins.any():
-            return []
-        gap = self._dist(self._last[:, None], self._first)
-        # Link the pieces that join, and then those that follow each other in time.
-        runs = [[i] for i in range(len(gap))]
-        joined = sorted(np.argwhere(joins).tolist(), key=lambda pair: pair[0] > pair[1])
-        for a, b in *joined, *sorted(pairwise(range(len(gap))), key=gap.__getitem__):
-            head = next((run for run in runs if run[-1] == a), None)
-            tail = next((run for run in runs if run[0] == b), None)
-            if head and tail and head is not tail:
-                runs.remove(tail)
-                head += tail
-        order = [i for run in runs for i in run]
-        a, b = order[:-1], order[1:]
-        paused = self._wait(a, b) > PAUSE * self._interval[self._first[b]]
-        kept = np.flatnonzero(self._piece_of >= 0)
-        switch = np.flatnonzero(np.diff(self._piece_of[kept]))
-        before = self._dist(kept[switch], kept[switch + 1]).sum()
-        shorter = gap[a, b].sum() < NEGLIGIBLE_SHARE * before
-        return order if shorter and np.all(joins[a, b] | paused) else []
+    comes_before = session[0] < main_session[0]
+    adjacent_fix = main_session[0] if comes_before else main_session[-1]
+    jumps = geometry.dist(points[session], points[adjacent_fix])
+    to_track = distances_to_track(geometry, points[session], points[main_session])
+    return (jumps > least_jump) & (to_track < NEGLIGIBLE_JUMP_SHARE * jumps)
 
 
-def _periods(intervals: NDArray) -> NDArray:
-    """Count, before each time, the pauses that are longer than the rest of the log."""
-    log = np.partition(intervals, -LEAST_FIXES)[:-LEAST_FIXES].sum()
-    return np.append(0, np.cumsum(intervals > log))
+def _has_made_up_times(
+    geometry: Geometry,
+    points: NDArray,
+    times: NDArray,
+    session: NDArray,
+    main_session: NDArray,
+) -> bool:
+    """Tell whether all the times of a longer session are placeholders.
 
-
-def _off_track(geometry: Geometry, points: NDArray, track: NDArray) -> NDArray:
-    """Return the distance from each point to the nearest of a track's."""
-    track = track[:: 1 + len(track) // SEARCH_SIZE]
-    return geometry.dist(points, track[geometry.nearest_vertex(points, track)])
-
-
-def _usual(by_lag: list[NDArray]) -> NDArray:
-    """Return the usual size of a step near each fix, from its steps at some lags.
-
-    A fix's least step ignores a jump beside it, and a running median ignores stray
-    fixes. Where the speed changes, the greater one counts.
+    They are if most of them are equal, unlike those of the main session. They also are
+    if the fixes lie scattered along the main track, with no pauses between them.
     """
-    least = np.full(len(by_lag[0]) + 1, np.inf)
-    for lag, steps in enumerate(by_lag, 1):
-        for side in least[:-lag], least[lag:]:
-            np.minimum(side, steps, out=side)
-    medians = np.pad(median_filter(least, 9)[4:-4], 4, mode="edge")
-    return np.asarray(maximum_filter1d(medians, 9))
+    interval = np.median(np.diff(times[session]))
+    usual_interval = np.median(np.diff(times[main_session]))
+    if interval == 0 and usual_interval > 0:
+        return True
+
+    step = _median_step(geometry, points[session])
+    usual_step = _median_step(geometry, points[main_session])
+    to_track = distances_to_track(geometry, points[session], points[main_session])
+    is_scattered = step > max(IMPOSSIBLE_SPEED_FACTOR * usual_step, np.median(to_track))
+    has_no_pauses = interval <= PAUSE_INTERVALS * usual_interval
+    return bool(is_scattered and has_no_pauses)
+
+
+def _median_step(geometry: Geometry, points: NDArray) -> float:
+    """Return the median distance from one fix to the next."""
+    return float(np.median(geometry.dist(points[:-1], points[1:])))

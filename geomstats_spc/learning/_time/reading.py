@@ -1,7 +1,10 @@
-"""Times, periods and group labels as users write them, turned into numbers.
+"""Read times, periods and group labels as users write them, and return numbers.
 
-The input is the ``times``, ``period`` and ``groups`` of a fit, or of a later call:
-NumPy, pandas or astropy objects, or text.
+The input is the ``times``, ``period`` and ``groups`` of a fit, or of a later call. They
+may be NumPy, pandas or astropy objects, or text.
+
+Times are of one of four *kinds*: plain "numbers", "dates", "durations", or "stages",
+which are ordered categories such as the stages of an embryo.
 """
 
 import datetime
@@ -14,8 +17,8 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_number, tidy_label
 
-#: What pandas may find in an array of objects, and the kind of times that it is.
-KINDS = {
+#: The kind of times for each type that pandas may infer. All other types are numbers.
+TIME_KINDS_BY_TYPE = {
     "datetime64": "dates",
     "datetime": "dates",
     "date": "dates",
@@ -23,201 +26,333 @@ KINDS = {
     "timedelta64": "durations",
     "timedelta": "durations",
 }
-#: NumPy's units of fixed length, as fractions of seconds.
-SECONDS = {"W": (604800, 1), "D": (86400, 1), "h": (3600, 1), "m": (60, 1)} | {
-    f"{prefix}s": (1, 1000**power) for power, prefix in enumerate(["", *"munpfa"])
+#: The length in seconds of each of NumPy's units that has a fixed length. Each is given
+#: as a numerator and a denominator, since a float such as 0.001 is not exact.
+NUMPY_UNIT_SECONDS = {
+    "W": (7 * 24 * 3600, 1),
+    "D": (24 * 3600, 1),
+    "h": (3600, 1),
+    "m": (60, 1),
+    "s": (1, 1),
+    "ms": (1, 10**3),
+    "us": (1, 10**6),
+    "ns": (1, 10**9),
+    "ps": (1, 10**12),
+    "fs": (1, 10**15),
+    "as": (1, 10**18),
 }
-FIXED_LENGTH = " of fixed length, such as pandas.Timedelta(days=365.2425)"
-#: An ISO 8601 duration with months or years, which pandas would take for minutes.
-CALENDAR_DURATION = r"(?i)\s*[-+]?P[^T]*[YM]"
+#: How the errors describe a period that suits dates and durations.
+FIXED_DURATION_WORDING = (
+    "a duration of fixed length, such as pandas.Timedelta(days=365.2425)"
+)
+#: This matches an ISO 8601 duration with months or years, such as "P1M". It has no
+#: fixed length, and pandas would take the months for minutes.
+CALENDAR_DURATION_PATTERN = r"(?i)\s*[-+]?P[^T]*[YM]"
+#: Phases are rounded to this many digits, so that times which are a whole number of
+#: periods apart get exactly the same phase.
+PHASE_DIGITS = 9
 
 
 class Times(NamedTuple):
-    """Floats, with NaN where one is missing. Dates and durations are in seconds."""
+    """Times as numbers, with what is needed to read more times of the same kind."""
 
+    #: Floats, with NaN for a missing time. Dates and durations are in seconds.
     values: NDArray
     #: "numbers", "dates", "durations" or "stages".
     kind: str
-    #: The stages in their order, which the values count from 0.
+    #: The stages in their order, if there are any. The values count them from 0.
     stages: tuple[Any, ...] = ()
-    #: The unit of an astropy quantity, whose values are numbers in that unit.
+    #: The unit of an astropy quantity, whose values are then numbers in that unit.
     unit: str = ""
 
 
-def read_times(times: Array, stages: tuple[Any, ...] = (), unit: str = "") -> Times:
-    """Return a copy of numbers, dates, durations, ordered categories or ``stages``.
+class GroupCodes(NamedTuple):
+    """The group of each row, as an index into the sorted labels."""
 
-    An astropy quantity is converted to ``unit``, if that is given.
+    codes: NDArray
+    labels: NDArray
+
+
+def read_times(times: Array, stages: tuple[Any, ...] = (), unit: str = "") -> Times:
+    """Return numbers, dates, durations or ordered categories as a new array of floats.
+
+    If ``stages`` are given, the times must be among them. An astropy quantity is
+    converted to ``unit``, if that is given.
     """
-    if found := _read_astropy(times, unit):
-        return found
-    one_column = isinstance(times, pd.DataFrame) and times.shape[1] == 1
-    column = times.iloc[:, 0] if one_column else times
-    if not stages and getattr(getattr(column, "dtype", None), "ordered", False):
-        stages = tuple(column.dtype.categories)
+    if isinstance(times, list | tuple) and times and _is_astropy(times[0]):
+        return _read_astropy_sequence(times, unit)
+    if _is_astropy(times):
+        astropy_times = _read_astropy(times, unit)
+        if astropy_times is not None:
+            return astropy_times
+
+    if not stages:
+        stages = _ordered_categories(times)
     if stages:
         return _read_stages(np.asarray(times, object), stages)
+
     array = to_numpy(times)
-    masked = np.broadcast_to(np.ma.getmask(times), array.shape).ravel()
+    is_masked = np.broadcast_to(np.ma.getmask(times), array.shape).ravel()
     if array.dtype.kind in "mM":
-        values = np.where(masked, np.nan, _numpy_seconds(array.ravel()))
+        # NumPy's dates have the type code "M", and its durations have "m".
         kind = "dates" if array.dtype.kind == "M" else "durations"
-        return Times(values.reshape(array.shape), kind)
-    flat = pd.Series(array.ravel()).mask(masked)
-    if isinstance(flat.dtype, pd.PeriodDtype):
-        flat = flat.dt.to_timestamp()
-    kind = KINDS.get(pd.api.types.infer_dtype(flat.dropna()), "numbers")
-    try:
-        if kind == "numbers":
-            if array.dtype.kind in "bc":
-                raise TypeError(f"their type is {array.dtype}")
-        else:
-            if kind == "dates":
-                dates = pd.to_datetime(flat, utc=True, format="ISO8601")
-                flat = dates.dt.tz_localize(None) - np.datetime64(0, "s")
-            flat = pd.to_timedelta(flat).dt.total_seconds()
-        values = pd.to_numeric(flat).to_numpy(float, na_value=np.nan, copy=True)
-    except (TypeError, ValueError) as error:
+        seconds = np.where(is_masked, np.nan, _numpy_seconds(array.ravel()))
+        return Times(seconds.reshape(array.shape), kind)
+    return _read_with_pandas(array, is_masked)
+
+
+def _ordered_categories(times: Array) -> tuple[Any, ...]:
+    """Return the categories of an ordered pandas Categorical, or else ()."""
+    column = times
+    if isinstance(times, pd.DataFrame) and times.shape[1] == 1:
+        column = times.iloc[:, 0]
+    dtype = getattr(column, "dtype", None)
+    if getattr(dtype, "ordered", False):
+        return tuple(column.dtype.categories)
+    return ()
+
+
+def _read_stages(labels: NDArray, stages: tuple[Any, ...]) -> Times:
+    """Return the index of each label among the stages, or NaN if it is missing."""
+    flat_labels = labels.ravel()
+    codes = pd.Index(stages, dtype=object).get_indexer(flat_labels)
+    is_unknown = (codes < 0) & ~pd.isna(flat_labels)
+    if is_unknown.any():
+        first_unknown = flat_labels[is_unknown][0]
         raise ValueError(
-            "times must be numbers, dates, durations, ISO 8601 text or an ordered "
-            f"Categorical ({str(error).splitlines()[0]})."
-        ) from None
+            f"times must be stages of the fit, {list(stages)}; got {first_unknown!r}."
+        )
+    values = np.where(codes < 0, np.nan, codes)
+    return Times(values.reshape(labels.shape), "stages", stages)
+
+
+def _read_with_pandas(array: NDArray, is_masked: NDArray) -> Times:
+    """Return the times in an array of numbers, of text or of Python objects.
+
+    ``is_masked`` marks the entries of the flattened array that are missing.
+    """
+    series = pd.Series(array.ravel()).mask(is_masked)
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.to_timestamp()
+    inferred_type = pd.api.types.infer_dtype(series.dropna())
+    kind = TIME_KINDS_BY_TYPE.get(inferred_type, "numbers")
+
+    # The type code "b" stands for booleans, and "c" for complex numbers.
+    if kind == "numbers" and array.dtype.kind in "bc":
+        raise _unreadable_times(f"their type is {array.dtype}")
+    try:
+        values = _series_to_floats(series, kind)
+    except (TypeError, ValueError) as error:
+        first_line = str(error).splitlines()[0]
+        raise _unreadable_times(first_line) from None
+
     if np.isinf(values).any():
         raise ValueError("times contains infinity: write a missing time as NaN.")
     return Times(values.reshape(array.shape), kind)
 
 
-def _read_astropy(times: Array, unit: str) -> Times | None:
-    """Read astropy's ``Time``, ``TimeDelta`` and quantities, without importing it."""
-    if isinstance(times, list | tuple) and times and _is_astropy(times[0]):
-        unit = unit or read_times(times[0]).unit
-        parts = [read_times(time, unit=unit) for time in times]
-        return parts[0]._replace(values=np.array([part.values for part in parts]))
-    if not _is_astropy(times):
-        return None
-    kind, mask = "numbers", getattr(times, "mask", False)
-    if hasattr(times, "unix"):
-        kind, values, unit = "dates", times.unix, ""
-    elif hasattr(times, "jd1"):
-        kind, values = kind if unit else "durations", times.to_value(unit or "sec")
-    elif getattr(times, "unit", None) is None:
-        return None
+def _series_to_floats(series: pd.Series, kind: str) -> NDArray:
+    """Return times as floats. Durations are in seconds, and so are dates, from 1970."""
+    if kind == "dates":
+        dates = pd.to_datetime(series, utc=True, format="ISO8601")
+        since_1970 = dates.dt.tz_localize(None) - np.datetime64(0, "s")
+        numbers = pd.to_timedelta(since_1970).dt.total_seconds()
+    elif kind == "durations":
+        numbers = pd.to_timedelta(series).dt.total_seconds()
     else:
-        unit = unit or str(times.unit)
-        try:
-            values = times.unit.to(unit, np.asarray(times, float))
-        except (TypeError, ValueError) as error:
-            message = f"times and period must have units of one kind: {error}"
-            raise ValueError(message) from None
-    numbers = read_times(np.where(mask, np.nan, np.asarray(values, float)))
-    return Times(numbers.values, kind, (), unit)
+        numbers = pd.to_numeric(series)
+    return numbers.to_numpy(float, na_value=np.nan, copy=True)
 
 
-def _is_astropy(value: Any) -> bool:
-    return any(kind.__module__.startswith("astropy") for kind in type(value).__mro__)
+def _unreadable_times(reason: str) -> ValueError:
+    """Return the error for times that are of none of the known kinds."""
+    return ValueError(
+        "times must be numbers, dates, durations, ISO 8601 text or an ordered "
+        f"Categorical ({reason})."
+    )
 
 
 def _numpy_seconds(array: NDArray) -> NDArray:
-    """Convert NumPy's dates and durations, in any of their units. pandas takes few."""
-    name, multiple = np.datetime_data(array.dtype)
-    if array.dtype.kind == "M" and name in ("Y", "M"):
-        array, name, multiple = array.astype("M8[D]"), "D", 1
-    if name not in SECONDS and not np.isnat(array).all():
+    """Return NumPy's dates or durations in seconds, with NaN for a missing one.
+
+    pandas is not used for this, because it accepts only a few of NumPy's units.
+    """
+    unit, units_per_tick = np.datetime_data(array.dtype)
+    if array.dtype.kind == "M" and unit in ("Y", "M"):
+        # A year or a month has no fixed length, but as a date it has a first day.
+        return _numpy_seconds(array.astype("datetime64[D]"))
+
+    is_missing = np.isnat(array)
+    if is_missing.all():
+        return np.full(array.shape, np.nan)
+    if unit not in NUMPY_UNIT_SECONDS:
         raise ValueError(
             f"times of the type {array.dtype} have no fixed length: give them in days, "
             "or as numbers."
         )
-    whole, part = SECONDS.get(name, (1, 1))
-    seconds = array.astype(np.int64).astype(float) * (multiple * whole) / part
-    return np.where(np.isnat(array), np.nan, seconds)
+
+    numerator, denominator = NUMPY_UNIT_SECONDS[unit]
+    ticks = array.astype(np.int64).astype(float)
+    seconds = ticks * (units_per_tick * numerator) / denominator
+    return np.where(is_missing, np.nan, seconds)
 
 
-def _read_stages(labels: NDArray, stages: tuple[Any, ...]) -> Times:
-    codes = pd.Index(stages, dtype=object).get_indexer(labels.ravel())
-    unknown = (codes < 0) & ~pd.isna(labels.ravel())
-    if unknown.any():
-        raise ValueError(
-            f"times must be stages of the fit, {list(stages)}; "
-            f"got {labels.ravel()[unknown][0]!r}."
-        )
-    values = np.where(codes < 0, np.nan, codes).reshape(labels.shape)
-    return Times(values, "stages", stages)
+def _is_astropy(value: Any) -> bool:
+    """Tell whether a value is an astropy object, without importing astropy."""
+    return any(base.__module__.startswith("astropy") for base in type(value).__mro__)
+
+
+def _read_astropy_sequence(times: list[Any] | tuple[Any, ...], unit: str) -> Times:
+    """Return a list of astropy objects in ``unit``, or else in that of the first."""
+    if not unit:
+        unit = read_times(times[0]).unit
+    entries = [read_times(time, unit=unit) for time in times]
+    values = np.array([entry.values for entry in entries])
+    return entries[0]._replace(values=values)
+
+
+def _read_astropy(times: Any, unit: str) -> Times | None:
+    """Return an astropy ``Time``, ``TimeDelta`` or quantity as numbers.
+
+    Any other astropy object, such as a column without a unit, gives None.
+    """
+    # Both classes of astropy.time have ``jd1``, but only ``Time`` has ``unix``.
+    is_date = hasattr(times, "unix")
+    is_time_delta = not is_date and hasattr(times, "jd1")
+
+    if is_date:
+        kind = "dates"
+        unit = ""
+        raw_values = times.unix
+    elif is_time_delta and unit:
+        kind = "numbers"
+        raw_values = times.to_value(unit)
+    elif is_time_delta:
+        kind = "durations"
+        raw_values = times.to_value("sec")
+    elif getattr(times, "unit", None) is not None:
+        kind = "numbers"
+        if not unit:
+            unit = str(times.unit)
+        raw_values = _quantity_in_unit(times, unit)
+    else:
+        return None
+
+    is_masked = getattr(times, "mask", False)
+    values = np.where(is_masked, np.nan, np.asarray(raw_values, float))
+    checked_values = read_times(values).values
+    return Times(checked_values, kind, unit=unit)
+
+
+def _quantity_in_unit(quantity: Any, unit: str) -> Array:
+    """Return the values of an astropy quantity, converted to a given unit."""
+    try:
+        return quantity.unit.to(unit, np.asarray(quantity, float))
+    except (TypeError, ValueError) as error:
+        message = f"times and period must have units of one kind: {error}"
+        raise ValueError(message) from None
 
 
 def read_period(period: Any, times: Times) -> float | None:
-    """Return the period in the unit that `read_times` gave the times."""
+    """Return the period in the unit that `read_times` gave the times, or None."""
     if period is None:
         return None
-    counted = times.kind in ("numbers", "stages")
-    if _is_astropy(period) and (times.unit or not counted):
-        period = float(read_times(period, unit=times.unit or "s").values)
-    elif isinstance(period, datetime.timedelta | np.timedelta64 | str) == counted:
-        wanted = "a number" if counted else f"a duration{FIXED_LENGTH}"
+    in_seconds = times.kind in ("dates", "durations")
+    is_duration = isinstance(period, datetime.timedelta | np.timedelta64 | str)
+
+    if _is_astropy(period) and (times.unit or in_seconds):
+        unit = times.unit if times.unit else "s"
+        value = float(read_times(period, unit=unit).values)
+    elif in_seconds and is_duration:
+        value = _duration_in_seconds(period)
+    elif not in_seconds and not is_duration:
+        value = period
+    else:
+        wanted = FIXED_DURATION_WORDING if in_seconds else "a number"
         raise ValueError(
             f"The times are {times.kind}, so period must be {wanted}; got {period!r}."
         )
-    elif not counted:
-        period = _duration(period)
-    check_number(period, "period", 0, strict=True)
-    return float(period)
+
+    check_number(value, "period", 0, strict=True)
+    return float(value)
 
 
-def _duration(period: Any) -> float:
+def _duration_in_seconds(period: Any) -> float:
+    """Return the length of a period that is a duration, or the text of one."""
+    message = f"period must be {FIXED_DURATION_WORDING}; got {period!r}."
+    if isinstance(period, str) and re.match(CALENDAR_DURATION_PATTERN, period):
+        raise ValueError(message)
     try:
         if isinstance(period, np.timedelta64):
             return float(_numpy_seconds(np.array([period]))[0])
-        if not (isinstance(period, str) and re.match(CALENDAR_DURATION, period)):
-            return float(pd.Timedelta(period).total_seconds())
+        return float(pd.Timedelta(period).total_seconds())
     except ValueError:
-        pass
-    raise ValueError(f"period must be a duration{FIXED_LENGTH}; got {period!r}.")
+        raise ValueError(message) from None
 
 
 def fold(values: NDArray, period: float | None) -> NDArray:
-    """Return phases in [0, 1), or the times themselves if there is no period.
-
-    Phases are rounded, so that times a whole number of periods apart are tied.
-    """
-    return values if period is None else (values / period % 1).round(9) % 1
+    """Return the times as phases in [0, 1), or unchanged if there is no period."""
+    if period is None:
+        return values
+    phases = values / period % 1
+    # Rounding may give exactly 1, which is the phase 0.
+    return phases.round(PHASE_DIGITS) % 1
 
 
 def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
-    """Return one time for each row, of which at least two differ."""
-    read = read_times(times)
-    values = one_a_row(read.values, weights.shape, "times")
-    known = fold(values, read_period(period, read))[~np.isnan(values) & (weights > 0)]
-    if not known.size or np.ptp(known) == 0:
-        state = "missing" if not known.size else "equal"
-        state += " once folded by period" if period and known.size else ""
-        raise ValueError(f"times are all {state}, so they give no order: drop them.")
-    return read._replace(values=values)
+    """Return one time for each row, after checking that they give some order.
+
+    Among the rows of positive weight, at least two must have different times.
+    """
+    all_times = read_times(times)
+    values = one_a_row(all_times.values, weights.shape, "times")
+    folded = fold(values, read_period(period, all_times))
+    known = folded[~np.isnan(values) & (weights > 0)]
+
+    if known.size and np.ptp(known) > 0:
+        return all_times._replace(values=values)
+    if not known.size:
+        problem = "missing"
+    elif period is None:
+        problem = "equal"
+    else:
+        problem = "equal once folded by period"
+    raise ValueError(f"times are all {problem}, so they give no order: drop them.")
 
 
-def check_groups(groups: Array, weights: NDArray) -> tuple[NDArray, NDArray]:
-    """Return each row's index into the labels, and those. Two must have weight."""
-    codes, labels = pd.factorize(one_a_row(groups, weights.shape, "groups"), sort=True)
-    tidy = list(map(tidy_label, labels))
-    if len(set(tidy)) < len(tidy):
-        # Labels that differ by stray white space are one.
-        merged, labels = pd.factorize(np.array(tidy, object), sort=True)
-        codes = np.where(codes < 0, -1, merged[codes])
-    if (codes < 0).any():
+def check_groups(groups: Array, weights: NDArray) -> GroupCodes:
+    """Return the group of each row, after checking that two groups have some weight."""
+    given_labels = one_a_row(groups, weights.shape, "groups")
+    codes, labels = pd.factorize(given_labels, sort=True)
+    has_no_label = codes < 0
+    if has_no_label.any():
         raise ValueError(
-            f"groups has no label in row {np.argmin(codes)}: give such rows a group of "
-            "their own."
+            f"groups has no label in row {np.argmax(has_no_label)}: give such rows a "
+            "group of their own."
         )
+
+    # Labels that differ only by stray white space name the same group.
+    tidy_labels = [tidy_label(label) for label in labels]
+    if len(set(tidy_labels)) < len(tidy_labels):
+        merged_codes, labels = pd.factorize(np.array(tidy_labels, object), sort=True)
+        codes = merged_codes[codes]
+
     if np.ptp(codes[weights > 0]) == 0:
         raise ValueError(
             "groups has a single group, so none can be held out: give at least two, "
             "or drop groups."
         )
-    return codes, np.asarray(labels)
+    return GroupCodes(codes, np.asarray(labels))
 
 
 def one_a_row(values: Array, shape: tuple[int, ...], name: str) -> NDArray:
-    """Return an array with one value for each point. A single column will do."""
+    """Return the argument ``name`` as an array with one value for each row of X.
+
+    It must have the given shape, or be a single column of that shape.
+    """
     array = to_numpy(values)
-    if array.shape not in (shape, (*shape, 1)):
+    column_shape = (*shape, 1)
+    if array.shape not in (shape, column_shape):
         raise ValueError(
             f"{name} must have shape {shape}, one for each row of X; got {array.shape}."
         )
