@@ -243,6 +243,12 @@ def test_each_group_may_have_its_own_clock_start_and_pace(partial):
         model.at_times([1.0])
 
 
+def test_no_times_give_no_points_on_a_groups_own_clock():
+    points, t, group = samples.trips(0, 3, 40, 0.01, samples.TRACKS["eight"], None)
+    model = PrincipalCurve(S2).fit(points, times=100 * group + t, groups=group)
+    assert model.at_times([], groups=0).shape == (0, 3)
+
+
 def test_a_new_trip_and_a_wild_fix_do_not_upset_the_clocks():
     t, group = np.linspace(0, 1, 120), np.arange(120) % 4
     points = samples.scatter(

@@ -161,9 +161,10 @@ class Schedule(NamedTuple):
 
         flat_times = values.ravel()
         position = np.empty(len(flat_times))
-        for rows in rows_by_label(clock_of_row):
-            course = self.courses[clock_of_row[rows[0]]]
-            position[rows] = _look_up(course, flat_times[rows])
+        rows_by_course = rows_by_label(clock_of_row, len(self.courses))
+        for course, rows in zip(self.courses, rows_by_course):
+            if rows.size:
+                position[rows] = _look_up(course, flat_times[rows])
         return position.reshape(values.shape)
 
     def margin(
