@@ -93,12 +93,15 @@ def smooth_orders(
             index for index, widths in enumerate(widths_by_order) if stage < len(widths)
         ]
         for batch in _batches(orders, pending, len(scaling.points)):
-            positions = [_next_input(orders[i], routes_by_order[i]) for i in batch]
-            widths = [widths_by_order[i][stage] for i in batch]
+            positions = []
+            stage_widths = []
+            for index in batch:
+                positions.append(_next_input(orders[index], routes_by_order[index]))
+                stage_widths.append(widths_by_order[index][stage])
             routes = scaling.iterate(
                 np.array(positions),
                 closed=orders[batch[0]].closed,
-                width=np.array(widths),
+                width=np.array(stage_widths),
                 n_steps=ROUTE_STEPS,
             )
             for index, route in zip(batch, routes):

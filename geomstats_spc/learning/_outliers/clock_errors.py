@@ -124,10 +124,13 @@ def _suspect_beginning(track: Track) -> int | None:
         return None
 
     pieces = np.arange(n_pieces)
-    before_pause = int(np.argmax(track.wait(pieces[:-1], pieces[1:])))
-    jump_in_pause, jump_to_beginning = track.dist(
-        track.last_fixes[[before_pause, -1]], track.first_fixes[[before_pause + 1, 0]]
-    )
+    waits = track.wait(pieces[:-1], pieces[1:])
+    before_pause = int(np.argmax(waits))
+
+    # One jump leads across the pause, and the other from the last piece to the first.
+    ends = track.last_fixes[[before_pause, -1]]
+    beginnings = track.first_fixes[[before_pause + 1, 0]]
+    jump_in_pause, jump_to_beginning = track.dist(ends, beginnings)
     is_shorter = jump_to_beginning < SUSPECT_PAUSE_JUMP_SHARE * jump_in_pause
     if is_shorter and jump_in_pause > track.least_jump:
         return int(track.first_fixes[0])
@@ -235,11 +238,14 @@ def _chain_pieces(joins: NDArray, gaps: NDArray) -> list[int]:
     backward_joins = [(piece, other) for piece, other in joined_pairs if piece > other]
     consecutive = sorted(pairwise(range(n_pieces)), key=lambda pair: gaps[pair])
 
-    # Make the links in order of preference, wherever both pieces are still free.
+    # A run is a list of pieces that are already linked. The links are made in order of
+    # preference, wherever they join the end of one run to the beginning of another.
     runs = [[piece] for piece in range(n_pieces)]
     for piece, next_piece in forward_joins + backward_joins + consecutive:
-        leading = next((run for run in runs if run[-1] == piece), None)
-        following = next((run for run in runs if run[0] == next_piece), None)
+        run_by_last_piece = {run[-1]: run for run in runs}
+        run_by_first_piece = {run[0]: run for run in runs}
+        leading = run_by_last_piece.get(piece)
+        following = run_by_first_piece.get(next_piece)
         if leading is None or following is None or leading is following:
             continue
         runs.remove(following)

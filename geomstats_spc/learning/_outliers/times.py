@@ -246,9 +246,10 @@ def _has_made_up_times(
     step = _median_step(geometry, points[session])
     usual_step = _median_step(geometry, points[main_session])
     to_track = distances_to_track(geometry, points[session], points[main_session])
-    is_scattered = step > max(IMPOSSIBLE_SPEED_FACTOR * usual_step, np.median(to_track))
+    is_too_fast = step > IMPOSSIBLE_SPEED_FACTOR * usual_step
+    is_along_track = np.median(to_track) < step
     has_no_pauses = interval <= PAUSE_INTERVALS * usual_interval
-    return bool(is_scattered and has_no_pauses)
+    return bool(is_too_fast and is_along_track and has_no_pauses)
 
 
 def _median_step(geometry: Geometry, points: NDArray) -> float:
