@@ -1,27 +1,42 @@
 """Several curves, with branches and crossings, among background points.
 
-The estimator checks the user's data. ``_branching.ridges`` links it into curves, and
-``_branching.network`` refines them.
+The estimator checks the user's data and stores the result. In ``_branching``, the
+modules ``ridges`` and ``links`` find the curves, ``network`` refines them, and
+``scale`` chooses their scale.
 """
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
-from geomstats_spc.geometry._chain import Chain, nearest_on_chains
-from geomstats_spc.geometry._spaces import geometry_of, round_sphere
+from geomstats_spc.geometry._arrays import (
+    ROUNDING,
+    Array,
+    NDArray,
+    to_backend,
+    to_numpy,
+)
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.geometry._spaces import Geometry, geometry_of, round_sphere
 from geomstats_spc.geometry.polyline import to_polyline
+from geomstats_spc.learning._branching.end_to_end import EndToEnd
 from geomstats_spc.learning._branching.network import (
-    MAX_SCALE,
     Network,
-    choose_scale,
+    NetworkProjection,
     noise_distance,
+    project_on_chains,
     trace,
+)
+from geomstats_spc.learning._branching.scale import (
+    MAX_SCALE,
+    ScaleChoice,
+    choose_scale,
+    fit_network_density,
 )
 from geomstats_spc.learning._core.base import (
     BranchLabeller,
@@ -30,21 +45,32 @@ from geomstats_spc.learning._core.base import (
     draw_seed,
     unless_auto,
 )
+from geomstats_spc.learning._core.likelihood import N_CELLS, Density, fit_background
 from geomstats_spc.learning._core.orientation import orient
 from geomstats_spc.learning._core.sample import (
     POOL_VALUES,
+    SEARCH_SIZE,
+    TUNING_SIZE,
+    Sample,
     check_sample,
     either_weights,
     rows_by_label,
 )
+from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: The most points that are traced, and the most on which every scale is tried. More
-#: show fainter curves, and the time grows faster than their number.
-TRACE_SIZE, SCALE_SIZE = 50_000, 2500
+#: The curves are traced on at most this many points. More points show fainter curves,
+#: but the time grows faster than their number.
+TRACE_SIZE = 50_000
+#: Every scale is tried on at most this many points, with the same trade-off.
+SCALE_SIZE = 2500
+#: In ``labels_``, this marks a point that is noise.
+NOISE_LABEL = -1
+#: In ``curve_ends_``, this marks an end that is not at a junction.
+NO_JUNCTION = -1
 
 
-class LocalPrincipalCurves(BranchLabeller):
+class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
     r"""Curves traced bottom-up from the ridges of the data's density.
 
     Points are moved onto the ridges and linked to their neighbours. Branches that
@@ -55,6 +81,10 @@ class LocalPrincipalCurves(BranchLabeller):
     A point :math:`x` climbs to a ridge by steps of mean shift, :math:`\sum_i k_i \log_x
     x_i / \sum_i k_i` with kernel weights :math:`k_i`, less their part along the local
     principal direction.
+
+    `score` is the log-likelihood that `PrincipalCurve` has, with the curves laid end to
+    end. So ``GridSearchCV`` can choose the scale. If no curve stands out, the score is
+    that of the background alone.
 
     Parameters
     ----------
@@ -149,41 +179,53 @@ class LocalPrincipalCurves(BranchLabeller):
         self : LocalPrincipalCurves
             The fitted estimator.
         """
+        # 1. Check the arguments and the data, and draw the points to trace.
         space = round_sphere(self.space)
-        geometry, size = geometry_of(space), space.dim + 1
+        geometry = geometry_of(space)
         scale = unless_auto(self.scale, "scale (in radians)", 0, MAX_SCALE, strict=True)
         check_n_jobs(self.n_jobs)
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        limit = int(np.clip(POOL_VALUES // size, SCALE_SIZE, TRACE_SIZE))
-        sample = data.positive().canonical(geometry, limit, seed)
+        # In high dimension, the sample is limited by its number of coordinates too.
+        most_points = int(np.clip(POOL_VALUES // geometry.size, SCALE_SIZE, TRACE_SIZE))
+        sample = data.positive().canonical(geometry, most_points, seed)
 
+        # 2. Trace the curves, at the given scale or at the best one.
         if scale is None:
-            head = sample.thin(SCALE_SIZE, seed)
-            scale, found, tried = choose_scale(geometry, sample, head, self.n_jobs)
+            subsample = sample.thin(SCALE_SIZE, seed)
+            choice = choose_scale(geometry, sample, subsample, self.n_jobs)
         else:
-            found = trace(geometry, sample, scale).curve
-            tried = {"scale": np.empty(0), "criterion": np.empty(0)}
-        self.scale_ = self.noise_distance_ = float(scale)
-        network = Network(geometry, sorted(found.branches, key=lambda x: -x.length))
+            traced = trace(geometry, sample, scale)
+            no_candidates = {"scale": np.empty(0), "criterion": np.empty(0)}
+            choice = ScaleChoice(float(scale), traced.network, no_candidates)
 
-        self.candidates_, chains = tried, network.chains
-        if chains:
-            index, _, distance = nearest_on_chains(chains, sample.points)
-            self.noise_distance_ = noise_distance(distance, self.scale_)
-            for i, rows in enumerate(rows_by_label(index, len(chains))):
-                rows = rows[distance[rows] <= self.noise_distance_]
-                if network.ends[i] == (None, None) and rows.size:
-                    chains[i] = orient(chains[i], sample.take(rows))
-        else:
+        # 3. Sort and orient the curves, and find how they are connected.
+        longest_first = sorted(
+            choice.network.branches, key=lambda branch: branch.length, reverse=True
+        )
+        network = Network(geometry, longest_first)
+        curves = _orient_curves(network, sample, choice.scale)
+        junctions = _number_junctions(network)
+        pieces = _connected_pieces(junctions)
+        density = _fit_density(geometry, curves.chains, sample, choice.scale, seed)
+
+        # 4. Warn if there is no curve, and store the result.
+        if not curves.chains:
             warnings.warn(
-                f"No curve stands out from the background at scale {self.scale_:.3g}, "
+                f"No curve stands out from the background at scale {choice.scale:.3g}, "
                 "so every point is noise: try another scale, or PrincipalCurve.",
                 FitWarning,
                 stacklevel=2,
             )
-        self.curves_ = [to_polyline(space, c) for c in chains]
-        self._describe_junctions(network, size)
+        self.scale_ = choice.scale
+        self.candidates_ = choice.candidates
+        self.curves_ = [to_polyline(space, chain) for chain in curves.chains]
+        self.noise_distance_ = curves.noise_distance
+        self.junctions_ = to_backend(junctions.points)
+        self.curve_ends_ = to_backend(junctions.at_curve_ends)
+        self.pieces_ = to_backend(pieces)
+        self.n_pieces_ = len(np.unique(pieces))
+        self._density = density.to_plain()
         self._note_features(X)
         self.labels_ = to_backend(self._labels(data.points))
         return self
@@ -202,7 +244,8 @@ class LocalPrincipalCurves(BranchLabeller):
             Indices into ``curves_``, or -1 for noise.
         """
         points = self._check_new(X)
-        return to_backend(self._labels(as_rows(points)).reshape(points.shape[:-1]))
+        labels = self._labels(as_rows(points))
+        return to_backend(labels.reshape(points.shape[:-1]))
 
     def transform(self, X: Array) -> Array:
         """Return each point's position along its nearest curve.
@@ -218,8 +261,9 @@ class LocalPrincipalCurves(BranchLabeller):
             Fractions of that curve's length.
         """
         points = self._check_new(X)
-        position = self._nearest(as_rows(points))[1]
-        return to_backend(position.reshape(*points.shape[:-1], 1))
+        projection = self._project_rows(as_rows(points))
+        positions = projection.position.reshape(points.shape[:-1])
+        return to_backend(positions[..., None])
 
     def project(self, X: Array) -> Array:
         """Return the nearest point of any curve, for noise too.
@@ -235,41 +279,132 @@ class LocalPrincipalCurves(BranchLabeller):
             The projections.
         """
         points = self._check_new(X)
-        feet = as_rows(points)
-        index, position, _ = self._nearest(feet)
-        for curve, rows in zip(self.curves_, rows_by_label(index, len(self.curves_))):
-            feet[rows] = to_numpy(curve(position[rows]))
-        return to_backend(points)
+        rows = as_rows(points)
+        projection = self._project_rows(rows)
+        rows_by_curve = rows_by_label(projection.branch, len(self.curves_))
+        projected = np.empty_like(rows)
+        for curve, members in zip(self.curves_, rows_by_curve):
+            projected[members] = to_numpy(curve(projection.position[members]))
+        return to_backend(projected.reshape(points.shape))
 
-    def _nearest(self, points: NDArray) -> tuple[NDArray, ...]:
+    def _chains(self) -> list[Chain]:
+        """Return the fitted curves as chains."""
+        return [Chain.of(curve) for curve in self.curves_]
+
+    def _project_rows(self, rows: NDArray) -> NetworkProjection:
+        """Return the projections of checked points, [n, size], onto the curves."""
         if not self.curves_:
             raise ValueError(
                 "The fit found no curve to project onto: try another scale."
             )
-        return nearest_on_chains([Chain.of(curve) for curve in self.curves_], points)
+        return project_on_chains(self._chains(), rows)
 
-    def _labels(self, points: NDArray) -> NDArray:
+    def _labels(self, rows: NDArray) -> NDArray:
+        """Return the nearest curve of each checked point, or the label of noise."""
         if not self.curves_:
-            return np.full(len(points), -1)
-        index, _, distance = self._nearest(points)
-        return np.where(distance <= self.noise_distance_, index, -1)
+            return np.full(len(rows), NOISE_LABEL)
+        projection = self._project_rows(rows)
+        is_noise = projection.dist > self.noise_distance_
+        return np.where(is_noise, NOISE_LABEL, projection.branch)
 
-    def _describe_junctions(self, network: Network, size: int) -> None:
-        count = len(network.chains)
-        numbers: dict[int, int] = {}
-        ends = np.full((count, 2), -1)
-        junctions = np.zeros((2 * count, size))
-        for i, (chain, nodes) in enumerate(zip(network.chains, network.ends)):
-            for side, node in zip((0, -1), nodes):
-                if node is not None:
-                    ends[i, side] = numbers.setdefault(node, len(numbers))
-                    junctions[ends[i, side]] = chain.vertices[side]
-        # In a graph of curves and junctions, each curve is joined to its junctions.
-        curve = np.nonzero(ends >= 0)[0]
-        joins = (np.ones(len(curve)), (curve, count + ends[ends >= 0]))
-        graph = coo_array(joins, shape=(count + len(numbers) + 1,) * 2)
-        pieces = connected_components(graph, directed=False)[1][:count]
-        self.junctions_ = to_backend(junctions[: len(numbers)])
-        self.curve_ends_ = to_backend(ends)
-        self.pieces_ = to_backend(pieces)
-        self.n_pieces_ = len(set(pieces))
+    def _locate_for_score(self, rows: NDArray) -> Located:
+        """Return the projections of checked points onto the curves, laid end to end."""
+        if not self.curves_:
+            # An infinite distance leaves only the background's part of the density.
+            return Located(np.zeros(len(rows)), np.full(len(rows), np.inf))
+        return EndToEnd(self._chains()).locate(rows)
+
+
+class _Curves(NamedTuple):
+    """The finished curves of a network."""
+
+    chains: list[Chain]
+    #: Points that are further than this from every curve are noise.
+    noise_distance: float
+
+
+class _Junctions(NamedTuple):
+    """The junctions of a network, numbered from 0."""
+
+    #: The point of each junction, [n_junctions, dim + 1].
+    points: NDArray
+    #: The junction at each curve's start and end, or `NO_JUNCTION`, [n_curves, 2].
+    at_curve_ends: NDArray
+
+
+def _orient_curves(network: Network, sample: Sample, scale: float) -> _Curves:
+    """Return the curves of a network, and the distance from them at which noise begins.
+
+    A curve that meets no junction gets the direction that `PrincipalCurve` would give
+    it, from those of its points that are not noise.
+    """
+    if not network.chains:
+        return _Curves(chains=[], noise_distance=scale)
+    projection = network.project(sample.points)
+    limit = noise_distance(projection.dist, scale)
+    rows_by_curve = rows_by_label(projection.branch, len(network.chains))
+
+    chains = list(network.chains)
+    for index, rows in enumerate(rows_by_curve):
+        junctions = network.junctions_at_ends[index]
+        is_isolated = junctions.first is None and junctions.last is None
+        inliers = rows[projection.dist[rows] <= limit]
+        if is_isolated and len(inliers) > 0:
+            chains[index] = orient(chains[index], sample.take(inliers))
+    return _Curves(chains, noise_distance=limit)
+
+
+def _number_junctions(network: Network) -> _Junctions:
+    """Return the junctions, numbered in the order in which the curves reach them."""
+    at_curve_ends = np.full((len(network.chains), 2), NO_JUNCTION)
+    number_of_node: dict[int, int] = {}
+    point_of_node: dict[int, NDArray] = {}
+    for index, chain in enumerate(network.chains):
+        end_points = chain.vertices[[0, -1]]
+        for side, node in enumerate(network.junctions_at_ends[index]):
+            if node is None:
+                continue
+            if node not in number_of_node:
+                number_of_node[node] = len(number_of_node)
+            at_curve_ends[index, side] = number_of_node[node]
+            point_of_node[node] = end_points[side]
+    points = np.reshape(list(point_of_node.values()), (-1, network.geometry.size))
+    return _Junctions(points, at_curve_ends)
+
+
+def _connected_pieces(junctions: _Junctions) -> NDArray:
+    """Return the index of the connected piece that each curve belongs to."""
+    # The vertices of this graph are the curves and then the junctions, and each curve
+    # is linked to its junctions. One spare vertex keeps the graph from being empty.
+    n_curves = len(junctions.at_curve_ends)
+    n_vertices = n_curves + len(junctions.points) + 1
+    curves, sides = np.nonzero(junctions.at_curve_ends != NO_JUNCTION)
+    junction_vertices = n_curves + junctions.at_curve_ends[curves, sides]
+    graph = coo_array(
+        (np.ones(len(curves)), (curves, junction_vertices)),
+        shape=(n_vertices, n_vertices),
+    )
+    _, piece_of_vertex = connected_components(graph, directed=False)
+    return np.asarray(piece_of_vertex[:n_curves])
+
+
+def _fit_density(
+    geometry: Geometry, chains: list[Chain], sample: Sample, scale: float, seed: int
+) -> Density:
+    """Return the density behind ``score``, from subsamples as large as a curve's.
+
+    Its background does not depend on the scale, so scores compare across scales.
+    """
+    tuning = sample.thin(TUNING_SIZE, seed)
+    background = fit_background(geometry, tuning.thin(SEARCH_SIZE, seed))
+    if not chains:
+        # All is background, so the noise and the ridge have no effect. The share stays
+        # just below 1, because the model takes the logarithm of the rest.
+        return Density(
+            background,
+            background_share=1 - ROUNDING,
+            noise=scale,
+            log_ridge=np.zeros(N_CELLS),
+        )
+    located = EndToEnd(chains).locate(tuning.points)
+    return fit_network_density(chains, tuning, located, background, scale)

@@ -16,9 +16,11 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.geometry.polyline import to_polyline
 from geomstats_spc.geometry.tree import to_geodesic_tree
-from geomstats_spc.learning._branching.branches import fit_branches, lineages, set_root
+from geomstats_spc.learning._branching.branches import fit_branches
 from geomstats_spc.learning._branching.choice import choose_tree
-from geomstats_spc.learning._branching.knowledge import read_knowledge
+from geomstats_spc.learning._branching.hints import read_hints
+from geomstats_spc.learning._branching.lineages import find_lineages, set_root
+from geomstats_spc.learning._branching.support import support_of_tree
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import choose_route, cost_of_corners
 from geomstats_spc.learning._core.base import (
@@ -182,8 +184,14 @@ class PrincipalTree(BranchLabeller):
         geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
         n_tips = unless_auto(self.n_tips, "n_tips", 2, 100, integer=True)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        known, rows = read_knowledge(
-            self, geometry, data, labels, times, column_names(X)
+        known, rows = read_hints(
+            geometry,
+            data,
+            root=self.root,
+            tips=self.tips,
+            labels=labels,
+            times=times,
+            columns=column_names(X),
         )
         warn_if_slow(geometry, data.points)
 
@@ -204,21 +212,26 @@ class PrincipalTree(BranchLabeller):
             n_tips = n_tips or (2 if about == NO_TREE else None)
             corners = cost_of_corners(head, curves.best) if curves else 0.0
             noise_dim = local_noise_dim(geometry, table.sample.points)
-            choice = choose_tree(table, known, corners, n_tips, noise_dim)
+            choice = choose_tree(
+                table, known, corner_cost=corners, n_tips=n_tips, noise_dim=noise_dim
+            )
 
             # 4. Iterate on each branch, and smooth it.
             settings = Settings(trim_ends=True, on_step=bar.update)
             tree = fit_branches(inliers, choice.route, known, noise_dim, settings)
 
         # 5. Set the root, store the result, and warn.
-        tree, root = set_root(tree, table.sample, known)
-        paths, self.lineage_names_, stem = lineages(tree, root, table.sample, known)
+        rooted = set_root(tree, table.sample, known)
+        tree, root = rooted
+        paths, self.lineage_names_, stem = find_lineages(rooted, table.sample, known)
         self.tree_ = to_geodesic_tree(self.space, tree)
         self.root_, self.candidates_ = geometry.export(root), choice.candidates
         self.n_tips_ = len(tree.tips)
         self.inlier_mask_ = to_backend(mask)
         self.lineages_ = [to_polyline(self.space, path) for path in paths]
-        self.branch_support_ = to_backend(choice.support(table, tree))
+        self.branch_support_ = to_backend(
+            support_of_tree(table, tree, choice.resamples)
+        )
         pseudotime, branch, distance = self._locate(data.points)
         self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)
         variance = np.average(distance**2, weights=data.weights * mask) / noise_dim

@@ -1,5 +1,26 @@
 """Curves that meet at junctions: trees, and the networks of local principal curves.
 
-``trees`` proposes trees and chooses one, and ``branches`` fits it. ``ridges`` and
-``network`` do the same for networks.
+A *tip* is a free end, and a *junction* is a place where three or more curves meet. A
+*branch* is the curve from one tip or junction to the next, and a *leaf* is a branch
+that ends in a tip.
+
+`PrincipalTree` uses these modules, in this order:
+
+- ``hints`` and ``labels`` read what the user says of the root, tips, labels and times.
+- ``trees`` grows candidate trees, and ``pruning`` removes their leaves one at a time.
+  Each candidate is a ``route``.
+- ``measures`` gives each candidate a cost, ``support`` tests its branches in resamples,
+  and ``choice`` chooses one.
+- ``branches`` fits the branches of the chosen tree.
+- ``lineages`` finds the root, and the paths from there to the tips.
+- ``result`` gathers all that the estimator and its warnings read.
+
+`LocalPrincipalCurves` uses these:
+
+- ``ridges`` finds points on the ridges of the data's density.
+- ``links`` links those points into branches.
+- ``network`` refines the branches and their junctions.
+- ``scale`` chooses the scale at which that is done.
+
+Both use ``end_to_end`` for the likelihood of points round several branches.
 """

@@ -1,288 +1,362 @@
-"""Fit the branches of a chosen tree, and find its root and its lineages.
+"""Fit the branches of a chosen tree.
 
-`fit_branches` takes a `TreeRoute` into the space. Each branch is then a curve whose
-ends are fixed at its junctions, and gets the steps and the spline of any other curve.
+`fit_branches` takes a `TreeRoute` from the table's coordinates into the space. Each
+branch is then a curve whose ends are fixed at its junctions, and it gets the same steps
+of the iteration and the same spline as any other curve. The *nodes* of a tree are its
+tips and its junctions.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._graph import Graph, Places
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.learning._branching.knowledge import Knowledge
-from geomstats_spc.learning._branching.trees import TreeRoute, rise_in_time
+from geomstats_spc.learning._branching.hints import TreeHints
+from geomstats_spc.learning._branching.route import TreeRoute
 from geomstats_spc.learning._choice.starts import LEAST_VERTICES, VERTICES_A_WINDOW
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import update
 from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.order import KEPT_ORDER, standardize
-from geomstats_spc.learning._core.sample import (
-    DIGITS,
-    MIN_POINTS,
-    Sample,
-    ranks,
-    rows_by_label,
-)
+from geomstats_spc.learning._core.sample import MIN_POINTS, Sample, ranks, rows_by_label
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
-#: A tip within this share of its branch's length from the root starts the lineages, and
-#: ends none. With less, a root just inside the trunk would get a lineage backwards.
+#: If the root lies within this share of a branch's length from that branch's tip, no
+#: lineage leads to the tip. With a smaller share, a root just inside the trunk would
+#: get a lineage that runs backwards.
 STEM = 1 / 3
+#: A tree takes this many steps of the iteration. They are few, because in wide noise
+#: the iteration makes the branches wander.
+N_TREE_STEPS = 2
+#: A step must keep the order along the tree of this many points, whose pairs are all
+#: compared.
+N_ORDER_POINTS = 100
+#: In a gap of the data, a window's half-width is this many times the distance to the
+#: nearest point, so that it reaches the points on either side.
+GAP_WINDOW_FACTOR = 1.5
+#: A window's half-width is at most this share of its branch.
+WIDEST_BRANCH_WINDOW = 0.5
+#: The half-width of a junction's window is this many times the route's spacing.
+JUNCTION_WINDOW = 2
+#: A number of vertices is given this slack before it is rounded, so that a rounding
+#: error does not change it by one.
+VERTEX_COUNT_SLACK = 1e-6
+
+
+class PlacedSample(NamedTuple):
+    """Weighted points, and their projections onto a tree."""
+
+    sample: Sample
+    places: Places
+    #: The distance from each point to its place.
+    dist: NDArray
+
+
+class _Subdivision(NamedTuple):
+    """A graph whose edges have been cut into shorter ones."""
+
+    #: The place of each new vertex on the old graph.
+    places: Places
+    #: The new edges, [n_edges, 2].
+    edges: NDArray
+    #: For each vertex of the old graph, its index among the new vertices.
+    new_index: NDArray
+
+
+def place_on_tree(tree: Tree, sample: Sample) -> PlacedSample:
+    """Return a sample with its projections onto a tree."""
+    places, distances = tree.locate(sample.points)
+    return PlacedSample(sample, places, distances)
 
 
 def fit_branches(
     inliers: Inliers,
     route: TreeRoute,
-    known: Knowledge,
+    hints: TreeHints,
     noise_dim: float,
     settings: Settings,
 ) -> Tree:
-    """Take two steps of the iteration on the tuning sample, and fit splines to all.
+    """Return the tree after the iteration on the tuning sample, and splines on all.
 
-    In wide noise the iteration makes the branches wander. So a step is taken only if it
-    keeps the order of a hundred points, which is what the route was chosen for. Those
-    beyond a tip do not count: they tie, and a step that reaches them would be refused.
+    The route was chosen for the order that it gives the points. So a step, or the
+    splines, are taken only if they keep that order.
     """
-    table, (_, tuning, _, full, _) = inliers.table, inliers.samples
-    tree, tested = route_to_tree(table, route, known), table.sample.points[:100]
-    beyond = tree.at_tips(tree.locate(tested)[0])
-    tested = tested[~beyond | beyond.all()]
-    pairs = np.triu_indices(len(tested))
+    tuning = inliers.samples.tuning
+    full = inliers.samples.full
+    first_tree = route_to_tree(inliers.table, route, hints)
+    test_points = _points_to_test_order(first_tree, inliers.table.sample)
+    first_order = _order_along(first_tree, test_points)
+    is_fixed = _fixed_nodes(first_tree, hints)
+    fitter = _BranchFitter(route, is_fixed, noise_dim, settings)
 
-    def order(tree: Tree) -> NDArray:
-        places = tree.locate(tested)[0]
-        return standardize(ranks(tree.graph.between(*map(places.take, pairs))))
+    def project(tree: Tree) -> Located:
+        # `alternate` only passes the positions on, so they can be places on a tree.
+        places: Any
+        places, distances = tree.locate(tuning.points)
+        return Located(places, distances)
 
-    given = [x for x in map(known.point, known.tips) if x is not None]
-    fixed = tree.degree > 2
-    if given:
-        nearest = tree.geometry.nearest_vertex(np.array(given), tree.nodes[tree.tips])
-        fixed[tree.tips[nearest]] = True
-    steps = _Steps(route, fixed, noise_dim, settings)
-
-    def step(current: Tree, places: Any, distance: NDArray) -> Step:
+    def step(tree: Tree, places: Any, distances: NDArray) -> Step:
         settings.on_step()
-        moved = steps.update(current, *steps.near(tuning, places, distance))
-        return Step(moved if order(moved) @ first >= KEPT_ORDER else current)
+        moved = fitter.move(tree, PlacedSample(tuning, places, distances))
+        agreement = _order_along(moved, test_points) @ first_order
+        return Step(moved if agreement >= KEPT_ORDER else tree)
 
-    first, locate = order(tree), partial(Tree.locate, points=tuning.points)
-    run = alternate(tree, tuning.weights, locate, step, 2, settings.tol)
-    tree, some = run.curve, steps.near(tuning, run.position, run.dist)
-    every = some if tuning is full else steps.near(full, *tree.locate(full.points))
-    smoothed = steps.smooth(tree, some, every)
-    return smoothed if order(smoothed) @ order(tree) >= KEPT_ORDER else tree
+    run = alternate(
+        first_tree,
+        tuning.weights,
+        project,
+        step,
+        max_iter=N_TREE_STEPS,
+        tol=settings.tol,
+    )
+    iterated: Tree = run.curve
+    last_places: Any = run.position
+    placed_tuning = PlacedSample(tuning, last_places, run.dist)
+    placed_full = placed_tuning if full is tuning else place_on_tree(iterated, full)
+    smoothed = fitter.smooth(iterated, placed_tuning, placed_full)
+
+    smoothed_order = _order_along(smoothed, test_points)
+    if smoothed_order @ _order_along(iterated, test_points) >= KEPT_ORDER:
+        return smoothed
+    return iterated
 
 
-def route_to_tree(table: DistanceTable, route: TreeRoute, known: Knowledge) -> Tree:
+def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> Tree:
     """Return a route as a tree of the space, through the means of windows along it."""
-    graph, width = route.graph, route.spacing
-    step = min(width / VERTICES_A_WINDOW, graph.lengths.sum() / LEAST_VERTICES)
-    counts = np.ceil(graph.lengths / step - 1e-6).clip(1).astype(int)
-    edge, last = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
-    share = 1 + (np.arange(last[-1]) + 1 - last[edge]) / counts[edge]
-    places = Places(np.append(0, edge), np.append(0, share * graph.lengths[edge]))
-    row = np.zeros(len(route.vertices), int)
-    row[graph.edges[:, 1]] = last
-    edges = np.arange(last[-1])[:, None] + [0, 1]
-    edges[last - counts, 0] = row[graph.edges[:, 0]]
-
-    near = route.dist <= route.reach
-    own, along = route.places.take(near)
-    on_tree = Places(own, along.clip(0, graph.lengths[own]))
-    apart = graph.table(places, on_tree)
-    # A window in a gap reaches the points on either side.
-    widths = np.maximum(width, 1.5 * apart.min(axis=1, keepdims=True))
-    weights = np.zeros((len(apart), len(near)))
-    weights[:, near] = biweight(apart / widths)
+    step = min(
+        route.spacing / VERTICES_A_WINDOW,
+        route.graph.lengths.sum() / LEAST_VERTICES,
+    )
+    subdivision = _subdivide(route.graph, step)
+    weights = _window_weights(route, subdivision.places)
     means = table.local_means(weights * table.sample.weights)
-    for vertex, code in enumerate(known.tips, -len(known.tips)):
-        if (point := known.point(code)) is not None:
-            means[row[vertex]] = point
-    return Tree.from_edges(table.geometry, table.geometry.joinable(means, False), edges)
+
+    # A tip that was given as a point is that very point. The given tips are the last
+    # vertices of the route.
+    first_given_tip = len(route.vertices) - len(hints.tips)
+    for vertex, code in enumerate(hints.tips, start=first_given_tip):
+        point = hints.point(code)
+        if point is not None:
+            means[subdivision.new_index[vertex]] = point
+
+    vertices = table.geometry.joinable(means, closed=False)
+    return Tree.from_edges(table.geometry, vertices, subdivision.edges)
 
 
-class _Steps(NamedTuple):
-    """The steps that improve a route's tree."""
+def _subdivide(graph: Graph, step: float) -> _Subdivision:
+    """Cut each edge of a graph into equal pieces that are no longer than ``step``.
+
+    The new vertex 0 is the start of the first edge, and vertex i + 1 ends piece i.
+    """
+    n_pieces = np.ceil(graph.lengths / step - VERTEX_COUNT_SLACK)
+    n_pieces = np.maximum(n_pieces, 1).astype(int)
+    last_vertex_of_edge = np.cumsum(n_pieces)
+    first_piece_of_edge = last_vertex_of_edge - n_pieces
+
+    # Find where on its old edge each piece ends.
+    old_edge = np.repeat(np.arange(len(n_pieces)), n_pieces)
+    piece_ends = np.arange(1, len(old_edge) + 1)
+    n_pieces_ahead = last_vertex_of_edge[old_edge] - piece_ends
+    share_of_edge = 1 - n_pieces_ahead / n_pieces[old_edge]
+    along = share_of_edge * graph.lengths[old_edge]
+    places = Places(np.append(0, old_edge), np.append(0, along))
+
+    # A piece starts where the one before it ends, unless it is the first of its edge.
+    new_index = np.zeros(len(graph.degree), int)
+    new_index[graph.edges[:, 1]] = last_vertex_of_edge
+    piece_starts = piece_ends - 1
+    piece_starts[first_piece_of_edge] = new_index[graph.edges[:, 0]]
+    return _Subdivision(places, np.column_stack([piece_starts, piece_ends]), new_index)
+
+
+def _window_weights(route: TreeRoute, centers: Places) -> NDArray:
+    """Return the kernel weights, [n_centers, n_points], of windows along a route.
+
+    Strays get no weight, and a point beyond a tip counts as lying at that tip.
+    """
+    is_near = route.dist <= route.stray_distance
+    near = route.places.take(is_near)
+    along = near.along.clip(0, route.graph.lengths[near.edge])
+    distances = route.graph.table(centers, Places(near.edge, along))
+
+    to_nearest = distances.min(axis=1, keepdims=True)
+    half_widths = np.maximum(route.spacing, GAP_WINDOW_FACTOR * to_nearest)
+    weights = np.zeros((len(distances), len(is_near)))
+    weights[:, is_near] = biweight(distances / half_widths)
+    return weights
+
+
+def _points_to_test_order(tree: Tree, sample: Sample) -> NDArray:
+    """Return the points whose order along the tree a step has to keep.
+
+    Those beyond a tip are left out, unless there are no others. They tie at the tip, so
+    a step that reaches them would change their order, and would be refused.
+    """
+    points = sample.points[:N_ORDER_POINTS]
+    places, _ = tree.locate(points)
+    is_beyond = tree.at_tips(places)
+    if is_beyond.all():
+        return points
+    return points[~is_beyond]
+
+
+def _order_along(tree: Tree, points: NDArray) -> NDArray:
+    """Return the standardized ranks of the distances along a tree between all points.
+
+    The product of two such vectors is the rank correlation of the two trees' distances.
+    """
+    places, _ = tree.locate(points)
+    rows, other_rows = np.triu_indices(len(points))
+    distances = tree.graph.between(places.take(rows), places.take(other_rows))
+    return standardize(ranks(distances))
+
+
+def _fixed_nodes(tree: Tree, hints: TreeHints) -> NDArray:
+    """Return the mask of the junctions, and of the tips that were given as points."""
+    is_fixed = tree.degree > 2
+    tip_points = [hints.point(code) for code in hints.tips]
+    given_points = [point for point in tip_points if point is not None]
+    if given_points:
+        tips = tree.nodes[tree.tips]
+        nearest_tips = tree.geometry.nearest_vertex(np.array(given_points), tips)
+        is_fixed[tree.tips[nearest_tips]] = True
+    return is_fixed
+
+
+class _BranchFitter(NamedTuple):
+    """Takes the steps that improve the tree of one route."""
 
     route: TreeRoute
-    #: Whether each node is a junction or a given point, where a branch has to end.
-    fixed: NDArray
+    #: The mask of the nodes at which a branch has to end exactly.
+    is_fixed: NDArray
+    #: The number of directions in which the noise acts.
     noise_dim: float
     settings: Settings
 
-    def near(self, sample: Sample, places: Any, distance: Any) -> tuple[Any, ...]:
-        """Return the points that are no strays, with their places and distances."""
-        near = distance <= max(self.route.reach, np.median(distance))
-        return sample.where(near), places.take(near), distance[near]
+    def move(self, tree: Tree, placed: PlacedSample) -> Tree:
+        """Return the tree after one step: the junctions move, and then the branches."""
+        near = self._without_strays(placed)
+        noise_variance = near.sample.shares @ near.dist**2 / self.noise_dim
+        half_width = JUNCTION_WINDOW * self.route.spacing
+        nodes = _move_junctions(tree, near, half_width, noise_variance)
 
-    def update(self, tree: Tree, sample: Sample, places: Places, dist: NDArray) -> Tree:
-        """Move the junctions, and then the branches."""
-        variance = sample.shares @ dist**2 / self.noise_dim
-        nodes = _junctions(tree, sample, places, 2 * self.route.spacing, variance)
         chains = []
-        fits = self._branches(tree, nodes, sample, places, dist)
-        for fit, ends in zip(fits, tree.graph.edges):
-            chain, own, bandwidth = fit.run.curve, fit.sample, fit.bandwidth
-            if own.n_points < MIN_POINTS:
-                chains.append(Chain.joining(tree.geometry, nodes[ends], False))
-                continue
-            count = int(VERTICES_A_WINDOW / bandwidth + 1e-6) + 1
-            chain = chain.resample(max(count, len(chain.vertices)))
-            moved = update(own, chain, fit.locate(own), bandwidth, fit.settings)
-            chains.append(moved.curve)
+        for fit, ends in zip(self._branch_fits(tree, nodes, near), tree.graph.edges):
+            if fit.sample.n_points < MIN_POINTS:
+                # The branch has too few points for local means, so it is a geodesic.
+                chains.append(Chain.joining(tree.geometry, nodes[ends], closed=False))
+            else:
+                chains.append(_move_branch(fit))
         return Tree(chains, tree.starts)
 
-    def smooth(self, tree: Tree, some: Any, every: Any) -> Tree:
-        """Refine each branch by a spline, whose strength ``some`` points choose."""
-        chains, tuned = [], rows_by_label(some[1].edge, len(tree.chains))
-        for fit, rows in zip(self._branches(tree, tree.nodes, *every), tuned):
-            tuning = fit.sample if some is every else some[0].take(rows)
-            chains.append(spline(fit, tuning, fit.sample).run.curve)
+    def smooth(self, tree: Tree, tuning: PlacedSample, full: PlacedSample) -> Tree:
+        """Return the tree with each branch refined by a spline through ``full``.
+
+        The points of ``tuning`` choose the strength of each spline.
+        """
+        near_full = self._without_strays(full)
+        fits = list(self._branch_fits(tree, tree.nodes, near_full))
+        if tuning is full:
+            tuning_samples = [fit.sample for fit in fits]
+        else:
+            near_tuning = self._without_strays(tuning)
+            rows_by_branch = rows_by_label(near_tuning.places.edge, len(fits))
+            tuning_samples = [near_tuning.sample.take(rows) for rows in rows_by_branch]
+
+        chains = []
+        for fit, tuning_sample in zip(fits, tuning_samples):
+            smoothed = spline(fit, tuning_sample, fit.sample)
+            chains.append(smoothed.run.curve)
         return Tree(chains, tree.starts)
 
-    def _branches(
-        self, tree: Tree, nodes: NDArray, sample: Sample, places: Places, dist: NDArray
+    def _without_strays(self, placed: PlacedSample) -> PlacedSample:
+        """Return the points that are not strays. The nearer half is always kept."""
+        limit = max(self.route.stray_distance, np.median(placed.dist))
+        is_near = placed.dist <= limit
+        return PlacedSample(
+            sample=placed.sample.where(is_near),
+            places=placed.places.take(is_near),
+            dist=placed.dist[is_near],
+        )
+
+    def _branch_fits(
+        self, tree: Tree, nodes: NDArray, placed: PlacedSample
     ) -> Iterator[Fit]:
-        """Yield each branch as a curve through its points, between its junctions."""
-        position = tree.positions(places)
-        members = rows_by_label(places.edge, len(nodes) - 1)
-        for chain, rows, ends in zip(tree.chains, members, tree.graph.edges):
-            first, last = (nodes[end] if self.fixed[end] else None for end in ends)
-            settings = self.settings._replace(fixed_ends=(first, last))
-            # A window's half-width is the route's spacing, but at most half the branch.
-            bandwidth = min(self.route.spacing / (chain.length + TINY), 0.5)
-            count = round(SPLINE_VERTICES * chain.length / (tree.length + TINY))
-            count = max(count, len(chain.vertices))
-            run = Run(chain, position[rows], dist[rows], [], "")
-            own = sample.take(rows)
-            yield Fit(run, own, bandwidth, settings, self.noise_dim, count)
+        """Yield each branch as the fit of a curve to its points, between ``nodes``."""
+        positions = tree.positions(placed.places)
+        rows_by_branch = rows_by_label(placed.places.edge, len(tree.chains))
+        for branch, chain in enumerate(tree.chains):
+            rows = rows_by_branch[branch]
+            start, end = tree.graph.edges[branch]
+            fixed_start = nodes[start] if self.is_fixed[start] else None
+            fixed_end = nodes[end] if self.is_fixed[end] else None
+            # The branches share the vertices of one spline by their lengths.
+            n_vertices = round(SPLINE_VERTICES * chain.length / (tree.length + TINY))
+            run = Run(chain, positions[rows], placed.dist[rows], errors=[], failure="")
+            yield Fit(
+                run=run,
+                sample=placed.sample.take(rows),
+                bandwidth=window_width(self.route, chain.length),
+                settings=self.settings._replace(fixed_ends=(fixed_start, fixed_end)),
+                noise_dim=self.noise_dim,
+                n_vertices=max(n_vertices, len(chain.vertices)),
+            )
 
 
-def _junctions(
-    tree: Tree, sample: Sample, places: Places, width: float, variance: float
+def window_width(route: TreeRoute, length: float) -> float:
+    """Return a window's half-width, the route's spacing, as a share of a length."""
+    return min(route.spacing / (length + TINY), WIDEST_BRANCH_WINDOW)
+
+
+def _move_branch(fit: Fit) -> Chain:
+    """Return a branch after one step of the iteration on its own points."""
+    chain = fit.run.curve
+    n_segments = int(VERTICES_A_WINDOW / fit.bandwidth + VERTEX_COUNT_SLACK)
+    dense = chain.resample(max(n_segments + 1, len(chain.vertices)))
+    located = fit.locate(fit.sample)
+    step = update(fit.sample, dense, located, fit.bandwidth, fit.settings)
+    moved: Chain = step.curve
+    return moved
+
+
+def _move_junctions(
+    tree: Tree, placed: PlacedSample, half_width: float, noise_variance: float
 ) -> NDArray:
     """Return the nodes, with each junction moved to where its branches point.
 
-    A local mean would pull the junction of a T into its stem. This is local linear
-    regression instead, with a slope for each branch and one intercept for all. The
-    slopes shrink by the ``variance`` of the noise, which blurs the points' places.
+    A local mean would pull the junction of a T into its stem. So this is local linear
+    regression, with a slope for each branch and one intercept for all. The slopes
+    shrink with the variance of the noise, which blurs the points' places.
     """
-    nodes, lengths = tree.nodes, tree.graph.lengths
+    sample = placed.sample
+    nodes = tree.nodes
     weights = np.zeros((len(nodes), sample.n_points))
-    for branch, rows in enumerate(rows_by_label(places.edge, len(lengths))):
-        along = places.along[rows]
-        to_ends = along, lengths[branch] - along
-        for node, away in zip(tree.graph.edges[branch], to_ends):
-            kernel = biweight(away / width) * sample.weights[rows]
-            slope = kernel @ away / (kernel @ (away**2 + variance) + TINY)
-            weights[node, rows] = kernel * (1 - slope * away)
-    inner = np.flatnonzero(tree.degree > 2)
-    # Where points are few, a junction stays: it counts as one more of them.
-    own = Block(inner, nodes[inner], np.median(sample.weights) * np.eye(len(inner)))
-    data = Block(inner, sample.points, weights[inner])
-    return tree.geometry.rough_means(nodes, [data, own])[0]
+    rows_by_branch = rows_by_label(placed.places.edge, len(tree.chains))
+    for branch, rows in enumerate(rows_by_branch):
+        start, end = tree.graph.edges[branch]
+        to_start = placed.places.along[rows]
+        to_end = tree.graph.lengths[branch] - to_start
+        for node, to_node in (start, to_start), (end, to_end):
+            kernel = biweight(to_node / half_width) * sample.weights[rows]
+            second_moment = kernel @ (to_node**2 + noise_variance)
+            correction = kernel @ to_node / (second_moment + TINY)
+            weights[node, rows] = kernel * (1 - correction * to_node)
 
-
-def set_root(tree: Tree, sample: Sample, known: Knowledge) -> tuple[Tree, NDArray]:
-    """Return the tree, running from the tip nearest to its root, and that root."""
-    tips, graph = tree.tips, tree.graph
-    foot = _root(tree, sample, known)
-    first = tips[np.argmin(graph.between(graph.places(tips), foot))]
-    vertices, edges, rows = tree.to_edges()
-    turned = Tree.from_edges(tree.geometry, vertices, edges, int(rows[first]))
-    return turned, tree.at(foot)[0]
-
-
-def _root(
-    tree: Tree, sample: Sample, known: Knowledge, *, inner: float = 0.05
-) -> Places:
-    """Return the place of the root.
-
-    A label's root is the tip behind it, if most points there have that label. Without
-    a root, it is the tip from which the times rise best, or another place if their
-    correlation is better by ``inner``. Without times, it is the end of the longest path
-    that the data is nearer to on average. A known tip is the root only if all are.
-    """
-    graph, places = tree.graph, tree.locate(sample.points)[0]
-    free = np.setdiff1d(tree.tips, known_tips(tree, sample, known))
-    tips = graph.places(free if free.size else tree.tips)
-    if known.root:
-        foot = tree.locate(_center(tree, sample, known.root[0])[None])[0]
-        apart = graph.between(tips, foot)
-        tip = tips.take(np.argmin(apart, keepdims=True))
-        behind = graph.between(places, tip) <= apart.min()
-        codes = np.asarray(sample.labels)
-        own, behind = codes == known.root[0], behind & ~np.isnan(codes)
-        labelled = known.point(known.root[0]) is None and free.size
-        return tip if labelled and np.sum(own[behind]) >= behind.sum() / 2 else foot
-    if sample.dated is not None and np.sum(rows := ~np.isnan(sample.dated)) > 1:
-        roots = Places(*map(np.append, tips, places.take(slice(200))))
-        rising = rise_in_time(graph, roots, places.take(rows), sample.dated[rows])
-        rising[len(tips.edge) :] -= inner
-        return roots.take(np.argmax(rising.round(DIGITS), keepdims=True))
-    table = graph.table(tips, tips)
-    ends = np.array(np.unravel_index(np.argmax(table), table.shape))
-    means = graph.table(tips.take(ends), places) @ sample.shares
-    return tips.take(ends[np.argmin(means, keepdims=True)])
-
-
-def _center(tree: Tree, sample: Sample, code: int) -> NDArray:
-    own = sample.take(np.asarray(sample.labels == code))
-    return (
-        tree.geometry.center(own.points, own.shares) if own.n_points > 1 else own[0][0]
-    )
-
-
-def known_tips(tree: Tree, sample: Sample, known: Knowledge) -> NDArray:
-    """Return the node of each tip that the user has named."""
-    tips, graph = tree.tips, tree.graph
-    if not known.tips:
-        return tips[:0]
-    feet = tree.locate(np.array([_center(tree, sample, x) for x in known.tips]))[0]
-    return tips[linear_sum_assignment(graph.table(feet, graph.places(tips)))[1]]
-
-
-def lineages(
-    tree: Tree, root: NDArray, sample: Sample, known: Knowledge
-) -> tuple[list[Chain], list[str], float]:
-    """Return the path from the root to each tip, its name, and the length of any stem.
-
-    The *stem* leads back to a tip just behind the root, which the user has not named.
-    It is the start of the lineages, and not one of them.
-    """
-    named, names = dict(zip(known_tips(tree, sample, known), known.names)), []
-    foot, (vertices, edges, rows) = tree.locate(root[None])[0], tree.to_edges()
-    parent, chain = np.append(0, edges[:, 0]), tree.chains[foot.edge[0]]
-
-    def to_first_tip(row: int) -> list[int]:
-        path = [row]
-        while path[-1]:
-            path.append(int(parent[path[-1]]))
-        return path
-
-    # The root lies on the edge that leads to the vertex ``after``.
-    after = int(rows[foot.edge[0]] + 1 + chain.find(tree.positions(foot))[0][0])
-    back, found, stem = to_first_tip(after), [], 0.0
-    for tip in tree.tips:
-        place = tree.graph.places(tip[None])
-        apart = float(tree.graph.between(place, foot)[0])
-        near = apart < STEM * chain.length and place.edge[0] == foot.edge[0]
-        if near and (tip not in named or apart < ROUNDING):
-            stem = apart
-            continue
-        forth = to_first_tip(int(rows[tip]))
-        shared = len(set(back) & set(forth))
-        path = back[1 : len(back) - shared] + forth[len(forth) - shared :: -1]
-        found.append(Chain(tree.geometry, np.vstack([root, vertices[path]]), False))
-        names.append(named.get(tip) or f"branch {place.edge[0]}")
-    return found, names, stem
+    # Each junction counts as one more point, so that it stays where points are few.
+    junctions = np.flatnonzero(tree.degree > 2)
+    own_weights = np.median(sample.weights) * np.eye(len(junctions))
+    blocks = [
+        Block(junctions, sample.points, weights[junctions]),
+        Block(junctions, nodes[junctions], own_weights),
+    ]
+    moved_nodes, _ = tree.geometry.rough_means(nodes, blocks)
+    return moved_nodes

@@ -1,4 +1,7 @@
-"""Find the label that a user means, whether it was written as 1, 1.0 or "1"."""
+"""Find the label that a user means, whether it was written as 1, 1.0 or "1".
+
+In each function, ``names`` holds the distinct labels of the data.
+"""
 
 from typing import Any
 
@@ -7,32 +10,41 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray
 
-#: An error lists at most this many labels.
-MOST_LISTED = 20
+#: An error message lists at most this many labels, so that it stays readable.
+MOST_LISTED_LABELS = 20
 
 
 def find_label(value: Any, names: pd.Index) -> int | None:
-    """Return the index of the label that equals a value, or is the same number."""
+    """Return the index of the label that equals a value, or is the same number.
+
+    The result is None if no label matches, or if several are that same number.
+    """
     if value in names:
         return int(names.get_loc(value))
-    matches = np.flatnonzero(_as_numbers(names) == _as_numbers([value]))
-    return int(matches[0]) if len(matches) == 1 else None
+    is_same_number = _as_numbers(names) == _as_numbers([value])
+    matches = np.flatnonzero(is_same_number)
+    if len(matches) != 1:
+        return None
+    return int(matches[0])
 
 
 def are_numbers(names: pd.Index) -> bool:
     """Tell whether most of the distinct labels are numbers, or numbers as text."""
-    return bool(2 * np.isfinite(_as_numbers(names)).sum() > len(names))
+    is_number = np.isfinite(_as_numbers(names))
+    return bool(np.count_nonzero(is_number) > len(names) / 2)
 
 
 def listed(names: pd.Index) -> str:
-    """Return the first labels, for a message."""
-    first = str(names.tolist()[:MOST_LISTED])
-    if len(names) > MOST_LISTED:
-        return f"{first} and {len(names) - MOST_LISTED} more"
-    return first
+    """Return the first labels as text for a message, with the number of any others."""
+    first_labels = names.tolist()[:MOST_LISTED_LABELS]
+    n_others = len(names) - len(first_labels)
+    if n_others > 0:
+        return f"{first_labels} and {n_others} more"
+    return str(first_labels)
 
 
 def _as_numbers(values: Any) -> NDArray:
-    """Return the values as floats, with NaN for each that is no number."""
-    numbers = pd.to_numeric(pd.Series(list(values), dtype=object), errors="coerce")
+    """Return the values as floats, with NaN for each that is not a number."""
+    series = pd.Series(list(values), dtype=object)
+    numbers = pd.to_numeric(series, errors="coerce")
     return np.asarray(numbers, float)

@@ -1,194 +1,254 @@
-"""Refine linked ridges into curves that meet at junctions, and choose the scale.
+"""Refine linked ridges into curves that meet at junctions.
 
-`trace` takes the branches from ``ridges.link``. Each is then a curve whose ends are
-fixed at its junctions, and gets a few steps of the paper's iteration.
+`trace` takes the branches from ``links``. Each is then a curve whose ends are fixed at
+its junctions, and it gets a few steps of the paper's iteration. The lengths among the
+constants below are in units of the scale.
 """
 
-from collections.abc import Iterator
-from functools import partial
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from geomstats_spc.geometry._arrays import NDArray, dot, norm, unit
 from geomstats_spc.geometry._chain import Chain, nearest_on_chains
+from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._branching.ridges import (
+from geomstats_spc.learning._branching.links import (
     Branch,
-    contrast,
-    degrees,
-    link,
+    link_ridge_nodes,
+    node_degrees,
     simplify,
 )
+from geomstats_spc.learning._branching.ridges import contrast
 from geomstats_spc.learning._core.iteration import update
-from geomstats_spc.learning._core.likelihood import (
-    Background,
-    fit_background,
-    fit_density,
-    neighbor_distances,
-)
-from geomstats_spc.learning._core.residuals import inlier_rows, outlier_distance
+from geomstats_spc.learning._core.residuals import Ends, inlier_rows, outlier_distance
 from geomstats_spc.learning._core.sample import Sample, rows_by_label, weighted_median
 from geomstats_spc.learning._core.settings import Settings
-from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
+from geomstats_spc.learning._plain.algorithm import Step, alternate
 
-#: Half-width of the smoothing window, in units of the scale. More cuts corners, and
-#: less follows noise.
-WINDOW = 1.1
+#: The half-width of the smoothing window. A wider window cuts corners, and a narrower
+#: one follows the noise.
+NETWORK_WINDOW = 1.1
+#: A branch has this many vertices in each half-width of a window.
+NETWORK_VERTICES_A_WINDOW = 4
+#: A branch has at least this many vertices, however short it is.
+LEAST_NETWORK_VERTICES = 8
+#: A network takes this many steps of the iteration. The ridges are already close to the
+#: curves, and further steps would only slide the curves towards clusters.
+N_NETWORK_STEPS = 4
 #: The `contrast` that a branch with a free end needs. Eight points with empty
-#: surroundings reach it. Less would keep chance lines in a background.
+#: surroundings reach it. A lower limit would keep chance lines in a background.
 BRANCH_CONTRAST = 3.9
-#: The largest scale. Beyond it a neighbourhood is most of the sphere.
-MAX_SCALE = 1.0
+
+#: The line on which a branch comes to a junction runs through two of its points. The
+#: further one is this far from the junction, and the nearer one is half as far.
+ARM_LENGTH = 3.0
+#: On a short branch, the further point is at most this share of its length away.
+LONGEST_ARM_SHARE = 0.8
+#: This damps the least squares that move a junction, which have no clear solution if
+#: the branches are nearly parallel.
+JUNCTION_DAMPING = 0.1
+#: A junction moves at most this far in one step.
+LONGEST_JUNCTION_STEP = 0.5
+
+
+class JunctionsAtEnds(NamedTuple):
+    """The node at each end of a branch if that is a junction, and otherwise None."""
+
+    first: int | None
+    last: int | None
+
+
+class NetworkProjection(NamedTuple):
+    """Where some points project onto a network. Each field is [n_points]."""
+
+    #: The index of the nearest branch.
+    branch: NDArray
+    #: The position on that branch, as a fraction of its length.
+    position: NDArray
+    #: The distance from the point to its projection.
+    dist: NDArray
 
 
 class Network:
-    """Branches as chains, with exact projection onto all of them."""
-
-    closed = False
+    """Branches as chains, with the exact projection onto all of them."""
 
     def __init__(self, geometry: Geometry, branches: list[Branch]) -> None:
-        self.geometry, self.branches, degree = geometry, branches, degrees(branches)
-        #: The junction at each end of each chain; None for a free end.
-        self.ends = [
-            tuple(x if degree[x] > 2 else None for x in b[:2]) for b in branches
-        ]
-        self.chains = [
-            Chain(geometry, b.vertices[:-1], True)
-            if degree[b.first] == 2
-            else Chain(geometry, b.vertices, False)
-            for b in branches
-        ]
+        self.geometry = geometry
+        self.branches = branches
+        self.chains: list[Chain] = []
+        self.junctions_at_ends: list[JunctionsAtEnds] = []
+        degrees = node_degrees(branches)
+        for branch in branches:
+            # The only two ends at a node are those of a loop that meets nothing else.
+            is_closed = degrees[branch.first] == 2
+            vertices = branch.vertices[:-1] if is_closed else branch.vertices
+            self.chains.append(Chain(geometry, vertices, closed=is_closed))
+            first = branch.first if degrees[branch.first] > 2 else None
+            last = branch.last if degrees[branch.last] > 2 else None
+            self.junctions_at_ends.append(JunctionsAtEnds(first, last))
         self.lengths = np.array([chain.length for chain in self.chains])
         self.length = float(self.lengths.sum())
 
-    def locate(self, points: NDArray) -> tuple[Any, NDArray]:
-        """Return each point's chain and its position there, and its distance."""
+    def project(self, points: NDArray) -> NetworkProjection:
+        """Return the projections of points. Without any branch, all fields are zero."""
         if not self.chains:
-            return None, np.zeros(len(points))
-        index, position, distance = nearest_on_chains(self.chains, points)
-        return (index, position), distance
+            zeros = np.zeros(len(points))
+            return NetworkProjection(zeros.astype(int), zeros, zeros)
+        return project_on_chains(self.chains, points)
+
+    def places(self, projection: NetworkProjection) -> Places:
+        """Return projections as branches and distances along them."""
+        along = projection.position * self.lengths[projection.branch]
+        return Places(projection.branch, along)
 
 
-def noise_distance(distance: NDArray, scale: float) -> float:
-    """Return the distance from the curves, at most the scale, at which noise begins."""
-    near = distance[distance <= max(scale, distance.min())]
-    median = weighted_median(near, np.ones(len(near)))
+class TracedNetwork(NamedTuple):
+    """A network, and the projections of the sample that it was fitted to."""
+
+    network: Network
+    projection: NetworkProjection
+
+
+class _Arm(NamedTuple):
+    """The end of a branch at a junction, and two points further along that branch."""
+
+    end: NDArray
+    near: NDArray
+    far: NDArray
+
+
+def project_on_chains(chains: list[Chain], points: NDArray) -> NetworkProjection:
+    """Return the projection of each point onto the nearest of one or more chains."""
+    branch, position, distances = nearest_on_chains(chains, points)
+    return NetworkProjection(branch, position, distances)
+
+
+def noise_distance(distances: NDArray, scale: float) -> float:
+    """Return the distance from the curves at which noise begins.
+
+    It is at most the scale. It follows from the median distance of the points within
+    the scale, or from that of the nearest point if there are none.
+    """
+    near_distances = distances[distances <= max(scale, distances.min())]
+    median = weighted_median(near_distances, np.ones(len(near_distances)))
     return float(min(outlier_distance(median, scale), scale))
 
 
-def trace(geometry: Geometry, sample: Sample, scale: float, *, n_steps: int = 4) -> Run:
-    """Find, link, prune and refine the curves at one scale.
+def trace(geometry: Geometry, sample: Sample, scale: float) -> TracedNetwork:
+    """Return the network that the linked ridges at one scale give, once refined."""
 
-    The ridge is already close, and more steps would only slide the curves to clusters.
+    def project(network: Network) -> Located:
+        # `alternate` only passes the positions on, so they can be the whole projection.
+        projection: Any = network.project(sample.points)
+        return Located(position=projection, dist=projection.dist)
+
+    def step(network: Network, projection: Any, distances: NDArray) -> Step:
+        moved = _move_branches(network, sample, projection, scale)
+        return Step(Network(geometry, simplify(moved, scale)))
+
+    links = link_ridge_nodes(sample, scale)
+    first_network = Network(geometry, simplify(links, scale))
+    run = alternate(
+        first_network, sample.weights, project, step, max_iter=N_NETWORK_STEPS, tol=0
+    )
+    last_projection: Any = run.position
+    return TracedNetwork(run.curve, last_projection)
+
+
+def _move_branches(
+    network: Network, sample: Sample, projection: NetworkProjection, scale: float
+) -> list[Branch]:
+    """Return the branches after one step, in which the junctions move first.
+
+    A branch with a free end is dropped if it does not stand out from the background.
     """
+    if not network.chains:
+        return []
+    junction_points = _move_junctions(network, scale)
+    limit = noise_distance(projection.dist, scale)
+    shares = sample.shares
+    rows_by_branch = rows_by_label(projection.branch, len(network.chains))
 
-    def step(network: Network, places: Any, distance: NDArray) -> Step:
-        moved = _update(network, sample, places, distance, scale) if places else []
-        return Step(Network(geometry, simplify(list(moved), scale)))
-
-    first = Network(geometry, simplify(link(sample, scale), scale))
-    locate = partial(Network.locate, points=sample.points)
-    return alternate(first, sample.weights, locate, step, n_steps, 0)
-
-
-def _update(
-    network: Network, sample: Sample, places: Any, distance: NDArray, scale: float
-) -> Iterator[Branch]:
-    """Move the junctions, and then each branch that stands out from the background."""
-    junctions, limit = _junctions(network, scale), noise_distance(distance, scale)
-    members = rows_by_label(places[0], len(network.chains))
-    for branch, chain, ends, rows in zip(
-        network.branches, network.chains, network.ends, members
-    ):
-        faint = contrast(sample.shares[rows], distance[rows], scale) < BRANCH_CONTRAST
-        if faint and None in ends:
+    moved_branches = []
+    for index, rows in enumerate(rows_by_branch):
+        first, last = network.junctions_at_ends[index]
+        located = Located(projection.position[rows], projection.dist[rows])
+        has_free_end = first is None or last is None
+        is_faint = contrast(shares[rows], located.dist, scale) < BRANCH_CONTRAST
+        if has_free_end and is_faint:
             continue
-        fixed = junctions.get(ends[0]), junctions.get(ends[1])
-        located = Located(places[1][rows], distance[rows])
-        rows = rows[inlier_rows(sample.points[rows], chain, located, limit, fixed)]
-        chain = chain.resample(
-            max(8, int(np.ceil(4 * chain.length / (WINDOW * scale))))
+
+        fixed_start = None if first is None else junction_points[first]
+        fixed_end = None if last is None else junction_points[last]
+        fixed_ends = (fixed_start, fixed_end)
+        chain = network.chains[index]
+        inliers = inlier_rows(sample.points[rows], chain, located, limit, fixed_ends)
+        vertices = _move_vertices(
+            chain, sample.take(rows[inliers]), located.take(inliers), fixed_ends, scale
         )
-        if rows.size:
-            located = Located(places[1][rows], distance[rows])
-            q = WINDOW * scale / chain.length
-            settings = Settings(fixed_ends=fixed)
-            chain = update(sample.take(rows), chain, located, q, settings).curve
-        vertices = np.vstack([chain.vertices, chain.vertices[: int(chain.closed)]])
-        for row, junction in zip((0, -1), fixed):
-            if junction is not None:
-                vertices[row] = junction
-        yield branch._replace(vertices=vertices)
+        moved_branches.append(network.branches[index]._replace(vertices=vertices))
+    return moved_branches
 
 
-def _junctions(network: Network, scale: float) -> dict[int | None, NDArray]:
-    """Move each junction to where its branches, continued straight on, cross."""
-    arms: dict[int, list[NDArray]] = {}
-    for chain, ends in zip(network.chains, network.ends):
-        inset = np.array([0.0, 1.5, 3.0]) * scale / chain.length
-        inset = np.minimum(inset, [0, 0.4, 0.8])
-        for end, position in zip(ends, (inset, 1 - inset)):
-            if end is not None:
-                arms.setdefault(end, []).append(chain(position))
-    moved: dict[int | None, NDArray] = {}
-    for end, lines in arms.items():
-        center, near, far = np.stack(lines, axis=1)
-        along, offsets = unit(far - near), near - center
-        across = offsets - dot(offsets, along)[:, None] * along
-        # Least squares, damped for branches that are nearly parallel.
-        normal = (len(lines) + 0.1) * np.eye(along.shape[1]) - along.T @ along
-        shift = np.linalg.solve(normal, across.sum(axis=0))
-        shift *= 0.5 * scale / max(float(norm(shift)), 0.5 * scale)
-        moved[end] = unit(center[0] + shift)
-    return moved
+def _move_vertices(
+    chain: Chain, sample: Sample, located: Located, fixed_ends: Ends, scale: float
+) -> NDArray:
+    """Return the vertices of a `Branch` after one step of the iteration."""
+    half_width = NETWORK_WINDOW * scale
+    n_vertices = int(np.ceil(NETWORK_VERTICES_A_WINDOW * chain.length / half_width))
+    moved = chain.resample(max(LEAST_NETWORK_VERTICES, n_vertices))
+    if sample.n_points > 0:
+        bandwidth = half_width / moved.length
+        settings = Settings(fixed_ends=fixed_ends)
+        moved = update(sample, moved, located, bandwidth, settings).curve
+
+    if moved.closed:
+        # A branch lists both of its ends, also where they are the same point.
+        return np.vstack([moved.vertices, moved.vertices[0]])
+    vertices = moved.vertices.copy()
+    fixed_start, fixed_end = fixed_ends
+    if fixed_start is not None:
+        vertices[0] = fixed_start
+    if fixed_end is not None:
+        vertices[-1] = fixed_end
+    return np.asarray(vertices)
 
 
-def choose_scale(
-    geometry: Geometry, sample: Sample, head: Sample, n_jobs: int | None
-) -> tuple[float, Network, dict[str, NDArray]]:
-    """Return the best scale, its network, and the criterion of each scale.
+def _move_junctions(network: Network, scale: float) -> dict[int, NDArray]:
+    """Return the new point of each junction, by the number of its node."""
+    arms_at_node: dict[int, list[_Arm]] = defaultdict(list)
+    for chain, junctions in zip(network.chains, network.junctions_at_ends):
+        arm_share = min(ARM_LENGTH * scale / chain.length, LONGEST_ARM_SHARE)
+        positions = np.array([0.0, arm_share / 2, arm_share])
+        if junctions.first is not None:
+            end, near, far = chain(positions)
+            arms_at_node[junctions.first].append(_Arm(end, near, far))
+        if junctions.last is not None:
+            end, near, far = chain(1 - positions)
+            arms_at_node[junctions.last].append(_Arm(end, near, far))
+    return {node: _crossing(arms, scale) for node, arms in arms_at_node.items()}
 
-    There are three an octave, from the data's extent down to its spacing. All are tried
-    on the subsample ``head``, and the best four on ``sample``.
+
+def _crossing(arms: list[_Arm], scale: float) -> NDArray:
+    """Return a junction, moved towards where its arms cross if continued straight on.
+
+    That crossing is the point with the least sum of squared distances to their lines.
     """
-    background = fit_background(geometry, head)
-    high = low = min(background.spread / 1.5, MAX_SCALE / 2)
-    if head.n_points > 4:
-        spacing = np.median(neighbor_distances(geometry, head.points, 4)[:, -1])
-        low = float(np.clip(1.2 * spacing, high / 64, high))
-    scales = high * 2 ** -np.arange(0, np.log2(high / low) + 1e-6, 1 / 3)
+    junction = arms[0].end
+    offsets = np.array([arm.near - arm.end for arm in arms])
+    directions = unit(np.array([arm.far - arm.near for arm in arms]))
+    to_lines = offsets - dot(offsets, directions)[:, None] * directions
 
-    def attempt(points: Sample, scales: NDArray) -> tuple[Any, Any]:
-        tasks = (delayed(_scored)(geometry, points, x, background) for x in scales)
-        criteria, networks = zip(*Parallel(n_jobs=n_jobs)(tasks))
-        return np.array(criteria), networks
+    # The matrix of the normal equations is the sum of the projections across the lines.
+    identity = np.eye(len(junction))
+    matrix = (len(arms) + JUNCTION_DAMPING) * identity - directions.T @ directions
+    shift = np.linalg.solve(matrix, to_lines.sum(axis=0))
 
-    criteria, networks = attempt(head, scales)
-    table = {"scale": scales, "criterion": criteria}
-    if head.n_points < sample.n_points:
-        scales = scales[np.argsort(-criteria)[:4]]
-        criteria, networks = attempt(sample, scales)
-    best = np.argmax(criteria)
-    return float(scales[best]), networks[best], table
-
-
-def _scored(
-    geometry: Geometry, sample: Sample, scale: float, background: Background
-) -> tuple[float, Network]:
-    """Trace a network; score it by its mean log-likelihood less a penalty."""
-    network, places, distance, *_ = trace(geometry, sample, scale)
-    density = background.log_density(geometry, sample.points)
-    n_windows, lengths = network.length / (WINDOW * scale), network.lengths
-    if network.chains:
-        # The density of positions is along all the chains, laid end to end.
-        arc = (np.cumsum(lengths) - lengths)[places[0]] + places[1] * lengths[places[0]]
-        located = Located(arc / network.length, distance)
-        model = fit_density(sample, network, located, background, 1 / n_windows, True)
-        density = np.logaddexp(*model.parts(density, located))
-    # Akaike's penalty for the smoothing, and Schwarz's for each curve's two ends.
-    size = sample.effective_size
-    penalty = n_windows * background.noise_dim + 2 * np.log(size) * len(network.chains)
-    return float(sample.shares @ density - penalty / size), network
+    longest_shift = LONGEST_JUNCTION_STEP * scale
+    shift_length = float(norm(shift))
+    if shift_length > longest_shift:
+        shift *= longest_shift / shift_length
+    return unit(junction + shift)

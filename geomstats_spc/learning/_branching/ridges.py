@@ -1,249 +1,195 @@
-"""Find points on the ridges of the data's density, and link them into branches.
+"""Find points on the ridges of the data's density.
 
-This is the start of `LocalPrincipalCurves`, and uses only local structure. The input
-is a sample of unit vectors and a *scale*, in units of which all lengths here are given.
+This is the first step of `LocalPrincipalCurves`, and it uses only local structure. The
+input is a sample of unit vectors and a *scale*, in radians. The lengths among the
+constants below are in units of that scale.
+
+Evenly spaced points of the sample, the *seeds*, climb to the nearest ridge. Those that
+stand out from their surroundings there become the *nodes*, which ``links`` joins.
 """
 
-import heapq
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, dist, dot, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray, dot, unit
 from geomstats_spc.learning._core.sample import Sample
 
-#: Standard deviation of the Gaussian kernel. More joins neighbouring curves, and less
-#: splits a noisy one.
-KERNEL_WIDTH = 0.42
-#: Distance between the points that climb to a ridge, and between the nodes kept. Less
-#: follows tighter bends, at a higher cost.
-SEED_SPACING, NODE_SPACING = 0.5, 0.6
-#: A node is tested on a strip of this half-length and half-width. A longer one has more
-#: points, and leaves a bent ridge.
-STRIP_LENGTH, STRIP_WIDTH = 1.3, 0.65
+#: The standard deviation of the Gaussian kernel. A wider kernel joins neighbouring
+#: curves, and a narrower one splits a noisy curve.
+RIDGE_KERNEL_WIDTH = 0.42
+#: The distance between seeds. A smaller one follows tighter bends, at a higher cost.
+SEED_SPACING = 0.5
+#: The distance between the nodes that are kept. It has the same trade-off.
+NODE_SPACING = 0.6
+#: A seed's climb uses only the points within this distance of it.
+SEED_NEIGHBORHOOD = 3.5
+#: A seed with fewer points than this in that neighbourhood is skipped.
+LEAST_SEED_NEIGHBORS = 3
+#: A seed takes this many steps of mean shift.
+N_CLIMBING_STEPS = 4
+#: Each of them improves the ridge's direction by this many steps of power iteration.
+N_RIDGE_POWER_STEPS = 3
+
+#: A node is tested on a strip along its ridge, with this half-length. A longer strip
+#: has more points, but it leaves a ridge that bends.
+STRIP_LENGTH = 1.3
+#: The half-width of that strip.
+STRIP_WIDTH = 0.65
+#: `contrast` compares a strip with one that is this many times as wide.
+SURROUNDINGS_WIDTH = 3
+#: In `contrast`, no point weighs more than the one that has this rank by weight. A
+#: heavy point is only one piece of evidence, and must not drown out the others.
+CAPPED_WEIGHT_RANK = 3
 #: The `contrast` that a node needs. Three points with empty surroundings reach it, and
-#: so does chance. More would break sparse curves.
+#: so does chance, but a higher limit would break sparse curves.
 NODE_CONTRAST = 2.1
-#: Within `SHADOW` of a ridge that is `DENSER` times as dense, where a false node would
-#: lengthen or join curves, this contrast is needed. More would cut faint side branches.
-SURE_CONTRAST, SHADOW, DENSER = 3.5, 4.5, 5.0
-#: The longest link along the ridges' direction; across it, the limit is a third. More
-#: bridges wider gaps, and joins curves that only come close.
-LINK_LENGTH = 4.5
-#: A link that would close a shorter loop is left out. Less lets noise close loops.
-LOOP_LENGTH = 8.0
-#: Shorter branches are dropped if they have a free end, and otherwise contracted. Less
-#: keeps real stubs, and also those of noise.
-BRANCH_LENGTH, BRIDGE_LENGTH = 2.0, 2.8
+#: The contrast that a node needs in the *shadow* of a much denser ridge, where a false
+#: node would lengthen or join curves. A higher limit would cut faint side branches.
+SHADOWED_NODE_CONTRAST = 3.5
+#: The shadow of a ridge reaches this far.
+SHADOW_REACH = 4.5
+#: A ridge casts its shadow on a node if it is this many times as dense.
+SHADOW_DENSITY_RATIO = 5.0
+#: Densities are rounded to this many decimals before they are sorted, so that equal
+#: ones keep their order in any coordinates.
+RIDGE_DENSITY_DECIMALS = 12
 
 
-def contrast(weights: NDArray, distance: NDArray, width: float) -> float:
-    """Return the z-score of the weight within ``width``, of that within three widths.
+class RidgeNodes(NamedTuple):
+    """Well-spaced points on the ridges of a density."""
 
-    Evenly spread points put a third of it there on the 2-sphere, and less above.
+    #: The points, [n_nodes, dim + 1].
+    points: NDArray
+    #: The unit tangent of the ridge at each, [n_nodes, dim + 1].
+    directions: NDArray
+
+
+class _Summit(NamedTuple):
+    """The point of a ridge that a seed has climbed to."""
+
+    point: NDArray
+    #: The unit tangent of the ridge there.
+    direction: NDArray
+    #: The sum of the kernel's weights there.
+    density: float
+
+
+def contrast(weights: NDArray, distances: NDArray, width: float) -> float:
+    """Return a z-score of how much the points crowd within ``width`` of a curve.
+
+    It compares their weight with that of all points within three widths. Evenly spread
+    points put a third of that weight there on the 2-sphere, and less on higher ones.
     """
-    near = distance <= 3 * width
-    weights, distance = weights[near], distance[near]
-    if len(weights) > 3:
-        # A heavy point is one piece of evidence, and must not drown out the others.
-        weights = np.minimum(weights, np.partition(weights, -3)[-3])
-    excess = weights[distance <= width].sum() - weights.sum() / 3
-    return float(excess / np.sqrt(2 / 9 * weights @ weights + TINY))
+    is_around = distances <= SURROUNDINGS_WIDTH * width
+    is_inside = distances[is_around] <= width
+    weights = weights[is_around]
+    if len(weights) > CAPPED_WEIGHT_RANK:
+        cap = np.partition(weights, -CAPPED_WEIGHT_RANK)[-CAPPED_WEIGHT_RANK]
+        weights = np.minimum(weights, cap)
+
+    # By chance, each point would be inside with this probability.
+    chance = 1 / SURROUNDINGS_WIDTH
+    excess = weights[is_inside].sum() - chance * weights.sum()
+    variance = chance * (1 - chance) * (weights @ weights)
+    return float(excess / np.sqrt(variance + TINY))
 
 
-def find_ridge(sample: Sample, scale: float) -> tuple[NDArray, NDArray]:
-    """Return well-spaced points of ridges that stand out, and the directions there."""
-    sample = Sample(sample.points, sample.shares)
-    found = []
-    for row, cosine in _cover(sample.points, SEED_SPACING * scale):
-        local = sample.take(np.flatnonzero(cosine >= np.cos(min(3.5 * scale, np.pi))))
-        if local.n_points < 3:
+def find_ridge_nodes(sample: Sample, scale: float) -> RidgeNodes:
+    """Return well-spaced points of the ridges that stand out, densest first."""
+    normalized = Sample(sample.points, sample.shares)
+    least_cosine = np.cos(min(SEED_NEIGHBORHOOD * scale, np.pi))
+    summits = []
+    contrasts = []
+    for seed, cosines in _spaced_rows(sample.points, SEED_SPACING * scale):
+        neighbors = normalized.take(np.flatnonzero(cosines >= least_cosine))
+        if neighbors.n_points < LEAST_SEED_NEIGHBORS:
             continue
-        point, direction, density = _climb(local, sample.points[row], scale)
-        offsets = local.points - point
-        along = offsets @ direction
-        across = np.sqrt(np.maximum(dot(offsets, offsets) - along**2, 0))
-        strip = np.abs(along) <= STRIP_LENGTH * scale
-        z = contrast(local.weights[strip], across[strip], STRIP_WIDTH * scale)
-        if z > NODE_CONTRAST:
-            found.append((point, direction, density, z))
-    if not found:
-        return sample.points[:0], sample.points[:0]
-    # Rounding keeps the order of equal densities, whatever the coordinates.
-    found.sort(key=lambda node: -round(node[2], 12))
-    points, directions, densities, contrasts = map(np.array, zip(*found))
-    shadow = np.cos(min(SHADOW * scale, np.pi))
-    kept = [
-        row
-        for row, cosine in _cover(points, NODE_SPACING * scale)
-        if contrasts[row] > SURE_CONTRAST
-        or densities[cosine >= shadow].max() < DENSER * densities[row]
-    ]
-    return points[kept], directions[kept]
+        summit = _climb(neighbors, sample.points[seed], scale)
+        summit_contrast = _contrast_of_strip(neighbors, summit, scale)
+        if summit_contrast > NODE_CONTRAST:
+            summits.append(summit)
+            contrasts.append(summit_contrast)
+
+    if not summits:
+        no_rows = sample.points[:0]
+        return RidgeNodes(points=no_rows, directions=no_rows)
+    return _select_nodes(summits, contrasts, scale)
 
 
-def _cover(points: NDArray, radius: float) -> Iterator[tuple[int, NDArray]]:
-    """Yield each row that no earlier one is near, with its cosines to all rows."""
-    free = np.ones(len(points), bool)
+def _select_nodes(
+    summits: list[_Summit], contrasts: list[float], scale: float
+) -> RidgeNodes:
+    """Return well-spaced summits, without the faint ones that lie in a shadow."""
+    all_densities = np.array([summit.density for summit in summits])
+    order = np.argsort(-all_densities.round(RIDGE_DENSITY_DECIMALS), kind="stable")
+    points = np.array([summits[index].point for index in order])
+    directions = np.array([summits[index].direction for index in order])
+    densities = all_densities[order]
+    is_sure = np.array(contrasts)[order] > SHADOWED_NODE_CONTRAST
+
+    least_cosine = np.cos(min(SHADOW_REACH * scale, np.pi))
+    kept = []
+    for row, cosines in _spaced_rows(points, NODE_SPACING * scale):
+        highest_density_nearby = densities[cosines >= least_cosine].max()
+        is_shadowed = highest_density_nearby >= SHADOW_DENSITY_RATIO * densities[row]
+        if is_sure[row] or not is_shadowed:
+            kept.append(row)
+    return RidgeNodes(points[kept], directions[kept])
+
+
+def _spaced_rows(points: NDArray, spacing: float) -> Iterator[tuple[int, NDArray]]:
+    """Yield each row that is over ``spacing`` from those yielded before it.
+
+    Each comes with the cosines of its angles to all the rows, [n_points].
+    """
+    is_uncovered = np.ones(len(points), bool)
     for row, point in enumerate(points):
-        if free[row]:
-            cosine = points @ point
-            free &= cosine < np.cos(radius)
-            yield row, cosine
+        if is_uncovered[row]:
+            cosines = points @ point
+            is_uncovered &= cosines < np.cos(spacing)
+            yield row, cosines
 
 
-def _climb(
-    local: Sample, point: NDArray, scale: float
-) -> tuple[NDArray, NDArray, float]:
-    """Shift a point to its local mean, but only across the local principal geodesic.
+def _climb(neighbors: Sample, seed: NDArray, scale: float) -> _Summit:
+    """Shift a seed to its local mean, but only across the local principal geodesic.
 
     This is subspace-constrained mean shift (Ozertem and Erdogmus, 2011). Power
-    iteration finds the direction, so the cost is linear in the dimension.
+    iteration finds the geodesic's direction, so the cost is linear in the dimension.
     """
-    direction = None
-    for _ in range(4):
-        offsets = local.points - point
-        falloff = np.exp(-0.25 * dot(offsets, offsets) / (KERNEL_WIDTH * scale) ** 2)
-        # The direction needs a wider view than the mean does.
-        wide = local.weights * np.sqrt(falloff)
-        narrow = local.weights * falloff**2
-        shift = narrow @ offsets / (narrow.sum() + TINY)
-        centered = (offsets - wide @ offsets / wide.sum()) / scale
-        if direction is None:
-            direction = centered[np.argmax(wide * dot(centered, centered))]
-        for _ in range(3):
-            direction = (wide * (centered @ direction)) @ centered
-            direction = unit(direction - (direction @ point) * point)
-        point = unit(point + shift - (shift @ direction) * direction)
-    return point, np.asarray(direction), float(narrow.sum())
+    kernel_variance = (RIDGE_KERNEL_WIDTH * scale) ** 2
+    point = seed
+    for step in range(N_CLIMBING_STEPS):
+        # The mean uses the Gaussian kernel. The direction needs a wider view, so it
+        # uses one that is twice as wide. One exponential serves for both.
+        offsets = neighbors.points - point
+        root_of_kernel = np.exp(-dot(offsets, offsets) / (4 * kernel_variance))
+        weights = neighbors.weights * root_of_kernel**2
+        wide_weights = neighbors.weights * np.sqrt(root_of_kernel)
+
+        wide_mean = wide_weights @ offsets / wide_weights.sum()
+        centered = (offsets - wide_mean) / scale
+        if step == 0:
+            # The power iteration starts from the offset that adds most variance.
+            direction = centered[np.argmax(wide_weights * dot(centered, centered))]
+        for _ in range(N_RIDGE_POWER_STEPS):
+            stretched = (wide_weights * (centered @ direction)) @ centered
+            tangent = stretched - (stretched @ point) * point
+            direction = unit(tangent)
+
+        shift = weights @ offsets / (weights.sum() + TINY)
+        shift_along_ridge = (shift @ direction) * direction
+        point = unit(point + shift - shift_along_ridge)
+    return _Summit(point, direction, density=float(weights.sum()))
 
 
-class Branch(NamedTuple):
-    """A path between two nodes. If no other branch meets a loop, it is closed."""
-
-    first: int
-    last: int
-    vertices: NDArray
-
-    @property
-    def length(self) -> float:
-        """Length in radians."""
-        return float(dist(self.vertices[:-1], self.vertices[1:]).sum())
-
-    def leaving(self, node: int) -> "Branch":
-        """Return the branch as it runs from one of its two nodes."""
-        if self.first == node:
-            return self
-        return Branch(self.last, self.first, self.vertices[::-1])
-
-
-def degrees(branches: list[Branch]) -> Counter[int]:
-    """Count the branch ends at each node."""
-    return Counter(node for branch in branches for node in branch[:2])
-
-
-def link(sample: Sample, scale: float) -> list[Branch]:
-    """Join the ridge points, cheapest link first, unless a short path joins them."""
-    points, directions = find_ridge(sample, scale)
-    links: list[tuple[float, float, int, int]] = []
-    for i, point in enumerate(points):
-        j = np.flatnonzero(points[:i] @ point > np.cos(min(LINK_LENGTH * scale, 2.0)))
-        chord, span = unit(points[j] - point), dist(points[j], point)
-        detour = 3 - (chord @ directions[i]) ** 2 - dot(chord, directions[j]) ** 2
-        cost = span * detour
-        close = cost <= LINK_LENGTH * scale
-        links += zip(cost[close], span[close], j[close].tolist(), [i] * len(j))
-
-    neighbors: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    branches = []
-    for _, length, i, k in sorted(links):
-        if _within(neighbors, i, k, max(LOOP_LENGTH * scale - length, 3 * length)):
-            continue
-        if length < 1.5 * scale or not _crosses_gap(sample, points[[i, k]], length):
-            neighbors[i].append((k, length))
-            neighbors[k].append((i, length))
-            branches.append(Branch(i, k, points[[i, k]]))
-    return branches
-
-
-def _crosses_gap(sample: Sample, ends: NDArray, length: float) -> bool:
-    """Tell whether a link's middle is too empty, beside both its ends, for chance."""
-    # Count round the middle, and as far behind each end as the balls are wide. A real
-    # gap lacks eight points, and six more for each that it has.
-    centers = unit(np.array([[1, 1], [4, -1], [-1, 4]]) @ ends)
-    inside = centers @ sample.points.T >= np.cos(length / 3)
-    middle, *sides = (inside @ sample.shares) * sample.effective_size
-    return bool(min(sides) >= 8 + 6 * middle)
-
-
-def _within(
-    neighbors: dict[int, list[tuple[int, float]]], start: int, goal: int, limit: float
-) -> bool:
-    """Tell whether a path no longer than ``limit`` joins two nodes."""
-    queue, seen = [(0.0, start)], set()
-    while queue:
-        travelled, node = heapq.heappop(queue)
-        if node == goal:
-            return True
-        if node not in seen:
-            seen.add(node)
-            for other, length in neighbors[node]:
-                if travelled + length <= limit:
-                    heapq.heappush(queue, (travelled + length, other))
-    return False
-
-
-def simplify(branches: list[Branch], scale: float) -> list[Branch]:
-    """Drop spurs, and merge the junctions that a crossing splits into."""
-    while True:
-        branches = _join_through(branches)
-        degree = degrees(branches)
-        ranked = sorted((b.length / scale, i) for i, b in enumerate(branches))
-        free = [min(degree[b.first], degree[b.last]) == 1 for b in branches]
-        short = [i for size, i in ranked if free[i] and size < BRANCH_LENGTH]
-        short = short or [i for x, i in ranked if not free[i] and x < BRIDGE_LENGTH]
-        if not short:
-            return branches
-        # Removing one changes its neighbours, which wait for the next round.
-        touched: set[int] = set()
-        removed, moved = set(), {}
-        for i in short:
-            first, last, vertices = branches[i]
-            if touched.isdisjoint((first, last)):
-                touched |= {first, last}
-                removed.add(i)
-                if not free[i] and first != last:
-                    moved[first] = moved[last] = first, unit(vertices.mean(axis=0))
-        branches = [
-            _move_ends(b, moved) for i, b in enumerate(branches) if i not in removed
-        ]
-
-
-def _move_ends(branch: Branch, moved: dict[int, tuple[int, NDArray]]) -> Branch:
-    first, last, vertices = branch
-    if first in moved:
-        first, point = moved[first]
-        vertices = np.vstack([point, vertices])
-    if last in moved:
-        last, point = moved[last]
-        vertices = np.vstack([vertices, point])
-    return Branch(first, last, vertices)
-
-
-def _join_through(branches: list[Branch]) -> list[Branch]:
-    """Join the branches at every node where just two meet."""
-    alive = dict(enumerate(branches))
-    ends: dict[int, list[int]] = defaultdict(list)
-    for i, branch in alive.items():
-        ends[branch.first].append(i)
-        ends[branch.last].append(i)
-    for node, meeting in ends.items():
-        if len(meeting) == 2 and meeting[0] != meeting[1]:
-            i, j = meeting
-            back, on = alive[i].leaving(node), alive.pop(j).leaving(node)
-            vertices = np.vstack([back.vertices[:0:-1], on.vertices])
-            alive[i] = Branch(back.last, on.last, vertices)
-            ends[on.last][ends[on.last].index(j)] = i
-    return list(alive.values())
+def _contrast_of_strip(neighbors: Sample, summit: _Summit, scale: float) -> float:
+    """Return the `contrast` of a straight strip along the ridge at a summit."""
+    offsets = neighbors.points - summit.point
+    along = offsets @ summit.direction
+    across = np.sqrt(np.maximum(dot(offsets, offsets) - along**2, 0))
+    is_beside = np.abs(along) <= STRIP_LENGTH * scale
+    return contrast(
+        neighbors.weights[is_beside], across[is_beside], STRIP_WIDTH * scale
+    )

@@ -133,7 +133,7 @@ def warn_about_tree(
     """Warn of all that is uncertain about a fitted `PrincipalTree`."""
     messages = [_set_aside(aside, "tree") * bool(aside.any()), about]
     route, remedy = choice.route, "give tips or n_tips if you expect more."
-    if choice.loop and not about and model.n_tips == "auto":
+    if choice.cuts_a_loop and not about and model.n_tips == "auto":
         messages.append(
             "The data closes a loop, as a cycle does or a split that rejoins, and the "
             "tree has to cut it: pseudotime jumps there. Use LocalPrincipalCurves."

@@ -1,0 +1,208 @@
+"""Find the root of a fitted tree, and the lineages that lead from there to its tips.
+
+A *lineage* is the path from the root to one tip. If the root lies just inside a tip,
+the short way back to that tip is the *stem*. It is where all the lineages come from,
+and is not one of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._tree import Tree
+from geomstats_spc.learning._branching.branches import STEM
+from geomstats_spc.learning._branching.hints import TreeHints
+from geomstats_spc.learning._branching.measures import rise_in_time
+from geomstats_spc.learning._core.sample import DIGITS, Sample
+
+#: With times, the places of this many points are tried as the root, beside the tips.
+N_INNER_ROOTS = 200
+#: Such a place is preferred to a tip only if the times' rank correlation with the
+#: distance from it is higher by this much.
+INNER_ROOT_MARGIN = 0.05
+
+
+class RootedTree(NamedTuple):
+    """A tree whose branches run away from the tip that is nearest to its root."""
+
+    tree: Tree
+    #: The point of the tree at which pseudotime is 0.
+    root: NDArray
+
+
+class Lineages(NamedTuple):
+    """The paths from the root of a tree to its tips."""
+
+    paths: list[Chain]
+    #: The label of each path's tip, or else its last branch, as in "branch 2".
+    names: list[str]
+    #: The length of the stem, or 0 if there is none.
+    stem_length: float
+
+
+def set_root(tree: Tree, sample: Sample, hints: TreeHints) -> RootedTree:
+    """Return the root, and the tree as it runs from the tip that is nearest to it."""
+    root_place = _place_of_root(tree, sample, hints)
+    to_tips = tree.graph.between(tree.graph.places(tree.tips), root_place)
+    first_tip = tree.tips[np.argmin(to_tips)]
+    vertices, edges, vertex_of_node = tree.to_edges()
+    first_vertex = int(vertex_of_node[first_tip])
+    turned = Tree.from_edges(tree.geometry, vertices, edges, first=first_vertex)
+    return RootedTree(turned, root=tree.at(root_place)[0])
+
+
+def _place_of_root(tree: Tree, sample: Sample, hints: TreeHints) -> Places:
+    """Return the one place of the root: as given, or from the times, or by default.
+
+    A tip that the user gave as a tip is taken as the root only if no other is left.
+    """
+    places, _ = tree.locate(sample.points)
+    other_tips = np.setdiff1d(tree.tips, _nodes_of_given_tips(tree, sample, hints))
+    has_other_tips = len(other_tips) > 0
+    tips = tree.graph.places(other_tips if has_other_tips else tree.tips)
+
+    if hints.root is not None:
+        center = _center_of_label(tree, sample, hints.root)
+        projection, _ = tree.locate(center[None])
+        is_label = hints.point(hints.root) is None
+        if is_label and has_other_tips:
+            return _root_of_label(tree, sample, places, tips, projection, hints.root)
+        return projection
+    if sample.dated is not None and np.count_nonzero(~np.isnan(sample.dated)) > 1:
+        return _root_of_times(tree, places, tips, sample.dated)
+    return _end_of_longest_path(tree, sample, places, tips)
+
+
+def _root_of_label(
+    tree: Tree,
+    sample: Sample,
+    places: Places,
+    tips: Places,
+    center: Places,
+    code: int,
+) -> Places:
+    """Return the root that a label names: the place of its mean, or a tip behind that.
+
+    The nearest of ``tips`` is taken if at least half of the labelled points between
+    that tip and the mean have this label. ``center`` is the place of the mean, and
+    ``places`` are those of the sample.
+    """
+    to_tips = tree.graph.between(tips, center)
+    nearest_tip = tips.take(np.argmin(to_tips, keepdims=True))
+    is_between = tree.graph.between(places, nearest_tip) <= to_tips.min()
+    codes_between = np.asarray(sample.labels)[is_between]
+    n_labelled = np.count_nonzero(~np.isnan(codes_between))
+    if np.count_nonzero(codes_between == code) >= n_labelled / 2:
+        return nearest_tip
+    return center
+
+
+def _root_of_times(tree: Tree, places: Places, tips: Places, times: NDArray) -> Places:
+    """Return the tip, or the place of a point, from which the times rise best."""
+    inner = places.take(slice(N_INNER_ROOTS))
+    candidates = Places(
+        edge=np.append(tips.edge, inner.edge),
+        along=np.append(tips.along, inner.along),
+    )
+    has_time = ~np.isnan(times)
+    correlations = rise_in_time(
+        tree.graph, candidates, places.take(has_time), times[has_time]
+    )
+    n_tips = len(tips.edge)
+    correlations[n_tips:] -= INNER_ROOT_MARGIN
+    best = np.argmax(correlations.round(DIGITS), keepdims=True)
+    return candidates.take(best)
+
+
+def _end_of_longest_path(
+    tree: Tree, sample: Sample, places: Places, tips: Places
+) -> Places:
+    """Return the end of the longest path among ``tips`` that is nearer to the data."""
+    among_tips = tree.graph.table(tips, tips)
+    furthest_pair = np.unravel_index(np.argmax(among_tips), among_tips.shape)
+    ends = tips.take(np.array(furthest_pair))
+    mean_distances = tree.graph.table(ends, places) @ sample.shares
+    return ends.take(np.argmin(mean_distances, keepdims=True))
+
+
+def _center_of_label(tree: Tree, sample: Sample, code: int) -> NDArray:
+    """Return the Frechet mean of the rows that have a code."""
+    members = sample.take(np.asarray(sample.labels == code))
+    if members.n_points > 1:
+        return tree.geometry.center(members.points, members.shares)
+    return np.asarray(members.points[0])
+
+
+def _nodes_of_given_tips(tree: Tree, sample: Sample, hints: TreeHints) -> NDArray:
+    """Return a different tip of the tree for each tip that the user gave."""
+    if not hints.tips:
+        return np.empty(0, int)
+    centers = np.array([_center_of_label(tree, sample, code) for code in hints.tips])
+    places, _ = tree.locate(centers)
+    distances = tree.graph.table(places, tree.graph.places(tree.tips))
+    _, matches = linear_sum_assignment(distances)
+    return np.asarray(tree.tips[matches])
+
+
+def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Lineages:
+    """Return the path from the root to each tip, but for the tip that ends any stem."""
+    tree = rooted.tree
+    given_tips = _nodes_of_given_tips(tree, sample, hints)
+    given_names = dict(zip(given_tips, hints.tip_names))
+    root_place, _ = tree.locate(rooted.root[None])
+    root_branch = root_place.edge[0]
+    root_chain = tree.chains[root_branch]
+
+    # Find the vertex at the end of the segment that the root lies on. Edge i leads to
+    # vertex i + 1, and the vertices of branch b follow that of node b.
+    vertices, edges, vertex_of_node = tree.to_edges()
+    parents = np.append(0, edges[:, 0])
+    segments, _ = root_chain.find(tree.positions(root_place))
+    after_root = int(vertex_of_node[root_branch] + 1 + segments[0])
+
+    paths = []
+    names = []
+    stem_length = 0.0
+    for tip in tree.tips:
+        tip_place = tree.graph.places(np.array([tip]))
+        tip_branch = tip_place.edge[0]
+        distance = float(tree.graph.between(tip_place, root_place)[0])
+        is_near_root = tip_branch == root_branch and distance < STEM * root_chain.length
+        # A tip that the user gave keeps its lineage, unless it is the root itself.
+        if is_near_root and (tip not in given_names or distance < ROUNDING):
+            stem_length = distance
+            continue
+
+        path = _path_from_root(parents, after_root, int(vertex_of_node[tip]))
+        path_vertices = np.vstack([rooted.root, vertices[path]])
+        paths.append(Chain(tree.geometry, path_vertices, closed=False))
+        label = given_names.get(tip, "")
+        names.append(label if label else f"branch {tip_branch}")
+    return Lineages(paths, names, stem_length)
+
+
+def _path_from_root(parents: NDArray, after_root: int, goal: int) -> list[int]:
+    """Return the vertices on the way from the root to the vertex ``goal``.
+
+    The root lies between the vertex ``after_root`` and its parent. The way leads back
+    towards vertex 0 until it meets the path from there to the goal, and follows that.
+    """
+    to_root = _path_from_first_vertex(parents, after_root)
+    to_goal = _path_from_first_vertex(parents, goal)
+    n_shared = len(set(to_root) & set(to_goal))
+    # The last vertex of the path to the root lies beyond the root, so it is left out.
+    way_back = to_root[n_shared:-1][::-1]
+    way_on = to_goal[n_shared - 1 :]
+    return way_back + way_on
+
+
+def _path_from_first_vertex(parents: NDArray, goal: int) -> list[int]:
+    """Return the vertices from vertex 0 to the vertex ``goal``, with both of them."""
+    path = [goal]
+    while path[-1] != 0:
+        path.append(int(parents[path[-1]]))
+    return path[::-1]

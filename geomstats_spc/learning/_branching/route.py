@@ -1,0 +1,89 @@
+"""A candidate tree, and where the points lie on it.
+
+A *route* is a rough tree with straight edges. It is drawn in the flat coordinates of a
+`DistanceTable`, where nothing calls the metric, so a fit can afford to compare many.
+
+The root and the tips that the user gave are the route's *given* vertices. Every other
+tip is *free*: the data alone has put it there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+
+
+class TreeRoute(NamedTuple):
+    """A tree in the coordinates of a table, and the projections of its points."""
+
+    #: The coordinates of the vertices, [n_vertices, n_coordinates]. The last rows are
+    #: the given vertices: first any root, and then the tips in the user's order.
+    vertices: NDArray
+    graph: Graph
+    #: The place of each point. One that lies beyond a tip is placed on the straight
+    #: continuation of the last edge.
+    places: Places
+    #: The distance from each point to its place, [n_points].
+    dist: NDArray
+    #: The mean length of an edge before pruning: the detail that the tree resolves.
+    spacing: float
+    #: The number of given vertices.
+    n_given: int
+    #: The number of cluster centres through which the tree was grown, or 0 if it was
+    #: grown through the means of the user's labels.
+    n_centers: int
+
+    @property
+    def first_given(self) -> int:
+        """The index of the first given vertex, which is the root if that was given."""
+        return len(self.vertices) - self.n_given
+
+    @property
+    def n_tips(self) -> int:
+        """The number of vertices with one edge."""
+        return int(np.count_nonzero(self.graph.degree == 1))
+
+    @property
+    def free_tips(self) -> NDArray:
+        """The indices of the tips that the user did not give."""
+        degree = self.graph.degree[: self.first_given]
+        return np.flatnonzero(degree == 1)
+
+    @property
+    def branch_ends(self) -> NDArray:
+        """The first and the last vertex of each branch, [n_branches, 2]."""
+        paths = split_into_branches(self.graph.edges)
+        return np.array([[path[0], path[-1]] for path in paths])
+
+    @property
+    def is_free_leaf(self) -> NDArray:
+        """The mask of the branches that end in a free tip, [n_branches]."""
+        return np.asarray(np.isin(self.branch_ends, self.free_tips).any(axis=1))
+
+    @property
+    def length(self) -> float:
+        """The length of all edges, with each tip extended to its outermost point."""
+        edge = self.places.edge
+        along = self.places.along
+        edge_lengths = self.graph.lengths
+        overshoot = np.abs(along - along.clip(0, edge_lengths[edge]))
+        beyond = np.flatnonzero(overshoot)
+
+        # Column 0 is the extension before an edge's start, and 1 is that after its end.
+        extensions = np.zeros((len(edge_lengths), 2))
+        column = np.where(along[beyond] > 0, 1, 0)
+        np.maximum.at(extensions, (edge[beyond], column), overshoot[beyond])
+        return float(edge_lengths.sum() + extensions.sum())
+
+    @property
+    def stray_distance(self) -> float:
+        """The distance beyond which a point is a *stray*, such as a pruned leaf has."""
+        median_distance = float(np.median(self.dist))
+        return max(self.spacing, OUTLIER_DISTANCE * median_distance)
+
+    def distances_along(self, rows: NDArray, other_rows: NDArray) -> NDArray:
+        """Return the distances along the tree between points. The rows broadcast."""
+        return self.graph.between(self.places.take(rows), self.places.take(other_rows))
