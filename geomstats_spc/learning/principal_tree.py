@@ -1,26 +1,20 @@
 """Principal trees.
 
-`PrincipalTree.fit` takes the user's data through the same five steps as a curve, with
-``_branching`` for what differs.
+`PrincipalTree.fit` takes the user's data through the same five steps as a curve. The
+modules of ``_branching`` hold what differs.
 """
 
 from typing import Any
 
-import numpy as np
 from geomstats.geometry.manifold import Manifold
-from scipy.special import softmax
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
-from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.geometry.polyline import to_polyline
-from geomstats_spc.geometry.tree import to_geodesic_tree
 from geomstats_spc.learning._branching.branches import fit_branches
 from geomstats_spc.learning._branching.choice import choose_tree
-from geomstats_spc.learning._branching.hints import read_hints
-from geomstats_spc.learning._branching.lineages import find_lineages, set_root
-from geomstats_spc.learning._branching.support import support_of_tree
+from geomstats_spc.learning._branching.hints import TreeHints, read_hints
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import choose_route, cost_of_corners
 from geomstats_spc.learning._core.base import (
@@ -31,18 +25,33 @@ from geomstats_spc.learning._core.base import (
     progress,
     unless_auto,
 )
-from geomstats_spc.learning._core.likelihood import LEAST_NOISE, local_noise_dim
+from geomstats_spc.learning._core.likelihood import local_noise_dim
 from geomstats_spc.learning._core.sample import Subsamples, check_sample, either_weights
+from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import LEAST_JUDGED
 from geomstats_spc.learning._fit.doubts import Doubt, warn_of
 from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_tree
-from geomstats_spc.learning._fit.tree_doubts import about_tree, tree_doubts
+from geomstats_spc.learning._fit.tree_doubts import doubt_about_shape, tree_doubts
+from geomstats_spc.learning._fit.tree_result import (
+    TreeResult,
+    TreeSelection,
+    complete_tree_result,
+    locate_end_to_end,
+    project_on_tree,
+    shares_of_lineages,
+)
 from geomstats_spc.learning._outliers.background import find_inliers
 
+#: A tree has at least this many tips, which are the two ends of a single branch.
+LEAST_TREE_TIPS = 2
+#: A user can ask for at most this many tips.
+MOST_TREE_TIPS = 100
 
-class PrincipalTree(BranchLabeller):
+
+class PrincipalTree(LikelihoodMixin, BranchLabeller):
     r"""Smooth branches through the middle of data, which meet at junctions.
 
     Trees through cluster centres are pruned leaf by leaf, and the one that orders the
@@ -54,24 +63,27 @@ class PrincipalTree(BranchLabeller):
     A point :math:`x` has the pseudotime :math:`d_T(r, \pi(x))`: the distance along the
     tree from the root :math:`r` to its projection :math:`\pi(x)`.
 
+    `score` is the log-likelihood that `PrincipalCurve` has, with the branches laid end
+    to end. On held-out points it compares trees that were fitted to the same data.
+
     Parameters
     ----------
     space : Manifold
         Space that holds the data. Its metric gives every distance, mean and
         projection.
     root : array-like, shape=[space.shape], or a label, optional
-        The tree passes by this point or cluster, and pseudotime runs from there. A
-        cluster at an end starts at that end. By default pseudotime runs from where the
-        times rise best or, without times, from an end of the tree's longest path: that
-        which the data is nearer to on average.
+        The tree passes by this point or cluster, and pseudotime runs from there. If the
+        cluster lies at an end of the tree, pseudotime runs from that end. By default it
+        runs from the place from which the times rise best. Without times, it runs from
+        the end of the tree's longest path that the data is nearer to on average.
     tips : list of points or of labels, optional
         Ends of the tree, other than the root. A point is itself the tip, and a
-        cluster's branch ends within it. More tips may be found. A DataFrame has a point
-        in each row. Beside labels that are numbers, whole numbers are labels, so write
-        a single point as ``[point]``.
+        cluster's branch ends within that cluster. More tips may be found. A DataFrame
+        has a point in each row. If the labels are numbers, a list of whole numbers is
+        read as labels, so write a single point as ``[point]``.
     n_tips : int or "auto"
-        Number of ends, from 2 to 100, with any at the root. If the data gives fewer,
-        the fit warns.
+        Number of ends, from 2 to 100. A root at an end counts as one of them. If the
+        data gives another number, the fit warns.
     verbose : bool
         Whether to show a progress bar.
     random_state : int, NumPy generator or None
@@ -86,20 +98,24 @@ class PrincipalTree(BranchLabeller):
     n_tips_ : int
         Number of ends.
     lineages_ : list of GeodesicPolyline
-        The path from the root to each tip, in the order of ``tree_.tips``. If the root
-        lies in the third of a branch next to an unnamed tip, that tip has none.
+        The path from the root to each tip, in the order of ``tree_.tips``. A tip that
+        you did not name has no lineage if the root lies in the third of its branch that
+        is next to it.
     lineage_names_ : list of str
-        The label in ``tips`` at which each ends, or else its last branch: "branch 2".
+        For each lineage, the label in ``tips`` at which it ends. If there is none, the
+        name is that of its last branch, as in "branch 2".
     branch_support_ : array-like, shape=[n_branches]
         For each of ``tree_.branches``, the share of seven resamples whose tree parts
-        the tips in the same way. It shows chance, and not a misleading shape.
+        the tips in the same way. It shows whether a branch is due to chance, but not
+        whether the shape of the data is misleading.
     pseudotime_, labels_, lineage_shares_ : array-like
         What `transform`, `predict` and `lineage_shares` give for the training points.
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were set aside before the fit.
     noise_ : float
         Root mean square distance from the tree, for each direction in which near
-        neighbours scatter. In high dimension that is above the noise of a coordinate.
+        neighbours scatter. In high dimension, that is larger than the noise of one
+        coordinate.
     candidates_ : dict of NumPy arrays
         One entry for each tree that was tried, ready for ``pandas.DataFrame``: its
         ``n_tips``, its ``n_nodes``, its ``criterion`` and whether it was ``selected``.
@@ -124,6 +140,10 @@ class PrincipalTree(BranchLabeller):
     >>> model.n_tips_, len(model.lineages_), model.transform(X).shape
     (4, 3, (500, 1))
     """
+
+    # Labels and times mean nothing to a splitter, so metadata routing brings them to
+    # the fit by default.
+    __metadata_request__fit = {"labels": True, "times": True}  # noqa: RUF012
 
     def __init__(
         self,
@@ -177,11 +197,14 @@ class PrincipalTree(BranchLabeller):
         self : PrincipalTree
             The fitted estimator.
         """
-        # 1. Check the arguments and the data.
-        geometry, seed = geometry_of(self.space), draw_seed(self.random_state)
-        n_tips = unless_auto(self.n_tips, "n_tips", 2, 100, integer=True)
+        # 1. Check the arguments and the data, and draw subsamples of large data.
+        geometry = geometry_of(self.space)
+        seed = draw_seed(self.random_state)
+        n_tips = unless_auto(
+            self.n_tips, "n_tips", LEAST_TREE_TIPS, MOST_TREE_TIPS, integer=True
+        )
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        known, rows = read_hints(
+        hinted = read_hints(
             geometry,
             data,
             root=self.root,
@@ -190,55 +213,53 @@ class PrincipalTree(BranchLabeller):
             times=times,
             columns=column_names(X),
         )
+        hints = hinted.hints
         warn_if_slow(geometry, data.points)
+        samples = Subsamples.draw(geometry, hinted.sample.positive(), seed)
 
-        with progress(self.verbose, "PrincipalTree") as bar:
-            # 2. Set aside the points that an open curve would leave out.
-            samples = Subsamples.draw(geometry, rows.positive(), seed)
-            kept = known.at_ends(samples.search)
-            inliers = find_inliers(geometry, samples, [False], False, kept)
-            table, mask = inliers.table, inliers.mask(data.points)
-            mask |= known.at_ends(rows)[: data.n_points]
-
-            # 3. Propose trees, and choose one. A blob gets a single branch.
-            curves, head = None, table.head
-            if head.sample.n_points >= LEAST_JUDGED:
-                curves = choose_route(head, propose_routes(head, [True, False]))
-            told = bool(known.tips) or labels is not None or times is not None
-            about = about_tree(table, curves, told)
-            if n_tips is None and about and about.doubt is Doubt.NO_TREE:
-                n_tips = 2
-            corners = cost_of_corners(head, curves.best) if curves else 0.0
-            noise_dim = local_noise_dim(geometry, table.sample.points)
-            choice = choose_tree(
-                table, known, corner_cost=corners, n_tips=n_tips, noise_dim=noise_dim
+        with progress(self.verbose, "PrincipalTree") as progress_bar:
+            # 2. Set aside the points that an open curve would leave out, unless they
+            # belong to the given root or tips.
+            is_at_given_end = hints.at_ends(samples.search)
+            inliers = find_inliers(
+                geometry, samples, closures=[False], robust=False, kept=is_at_given_end
             )
 
-            # 4. Iterate on each branch, and smooth it.
-            settings = Settings(trim_ends=True, on_step=bar.update)
-            tree = fit_branches(inliers, choice.route, known, noise_dim, settings)
+            # 3. Propose trees, and choose one.
+            selection = _select_tree(inliers.table, hints, n_tips)
 
-        # 5. Set the root, store the result, and warn.
-        rooted = set_root(tree, table.sample, known)
-        tree, root = rooted
-        paths, self.lineage_names_, stem = find_lineages(rooted, table.sample, known)
-        self.tree_ = to_geodesic_tree(self.space, tree)
-        self.root_, self.candidates_ = geometry.export(root), choice.candidates
-        self.n_tips_ = len(tree.tips)
-        self.inlier_mask_ = to_backend(mask)
-        self.lineages_ = [to_polyline(self.space, path) for path in paths]
-        self.branch_support_ = to_backend(
-            support_of_tree(table, tree, choice.resamples)
-        )
-        pseudotime, branch, distance = self._locate(data.points)
-        self.pseudotime_, self.labels_ = to_backend(pseudotime), to_backend(branch)
-        variance = np.average(distance**2, weights=data.weights * mask) / noise_dim
-        self.noise_ = float(np.sqrt(variance) + LEAST_NOISE * table.spread)
+            # 4. Run the paper's iteration on each branch, and smooth the result.
+            settings = Settings(trim_ends=True, on_step=progress_bar.update)
+            tree = fit_branches(
+                inliers, selection.choice.route, hints, selection.noise_dim, settings
+            )
+
+        # 5. Set the root, place every row on the tree, and fit the density round it.
+        result = complete_tree_result(data, hinted, samples, inliers, selection, tree)
+
         self._note_features(X)
-        self.lineage_shares_ = self.lineage_shares(X)
-        aside = ~mask & (data.weights > 0)
-        warn_of(tree_doubts(self, tree, aside, table, choice, about, stem))
+        self._store(result)
+        warn_of(tree_doubts(result))
         return self
+
+    def _store(self, result: TreeResult) -> None:
+        """Set all the fitted attributes, as public classes and plain data.
+
+        A pickle then names none of our private classes, and so opens in later releases.
+        """
+        self.tree_ = result.tree
+        self.root_ = result.root
+        self.n_tips_ = result.n_tips
+        self.lineages_ = result.lineages
+        self.lineage_names_ = result.lineage_names
+        self.branch_support_ = to_backend(result.branch_support)
+        self.pseudotime_ = to_backend(result.projection.pseudotime)
+        self.labels_ = to_backend(result.projection.branch)
+        self.lineage_shares_ = to_backend(result.lineage_shares)
+        self.inlier_mask_ = to_backend(result.inlier_mask)
+        self.noise_ = result.noise
+        self.candidates_ = result.selection.choice.candidates
+        self._density = result.density.to_plain()
 
     def transform(self, X: Array) -> Array:
         """Return the points' pseudotime.
@@ -254,7 +275,10 @@ class PrincipalTree(BranchLabeller):
             Distance along the tree from the root to each point's projection, by the
             metric: in radians on the sphere.
         """
-        return to_backend(self._locate(self._check_new(X))[0][..., None])
+        points = self._check_new(X)
+        projection = project_on_tree(self.tree_, self.root_, as_rows(points))
+        pseudotime = projection.pseudotime.reshape(points.shape[:-1])
+        return to_backend(pseudotime[..., None])
 
     def predict(self, X: Array) -> Array:
         """Return each point's branch.
@@ -269,7 +293,9 @@ class PrincipalTree(BranchLabeller):
         labels : array-like, shape=[...]
             Indices into ``tree_.branches``.
         """
-        return to_backend(self._locate(self._check_new(X))[1])
+        points = self._check_new(X)
+        projection = project_on_tree(self.tree_, self.root_, as_rows(points))
+        return to_backend(projection.branch.reshape(points.shape[:-1]))
 
     def project(self, X: Array) -> Array:
         """Return the nearest points of the tree.
@@ -285,7 +311,8 @@ class PrincipalTree(BranchLabeller):
             The projections.
         """
         rows = self._check_new(X)
-        return self.tree_.project(geometry_of(self.space).export(rows)).point
+        points = geometry_of(self.space).export(rows)
+        return self.tree_.project(points).point
 
     def lineage_shares(self, X: Array) -> Array:
         """Return each point's share in each of ``lineages_``.
@@ -304,20 +331,46 @@ class PrincipalTree(BranchLabeller):
             They sum to 1 for each point.
         """
         points = self._check_new(X)
-        distances = [Chain.of(x).locate(as_rows(points))[1] for x in self.lineages_]
-        shares = softmax(-0.5 * (np.column_stack(distances) / self.noise_) ** 2, axis=1)
-        return to_backend(shares.reshape(*points.shape[:-1], len(distances)))
+        shares = shares_of_lineages(self.lineages_, self.noise_, as_rows(points))
+        batch_shape = points.shape[:-1]
+        return to_backend(shares.reshape(*batch_shape, len(self.lineages_)))
 
-    def _locate(self, points: NDArray) -> list[NDArray]:
-        """Return the pseudotime, the branch and the distance of each row."""
-        tree = Tree.of(self.tree_)
-        root = tree.locate(tree.geometry.check(self.root_)[None])[0]
-        places, distance = tree.locate(as_rows(points))
-        columns = tree.graph.between(root, places), places.edge, distance
-        return [column.reshape(points.shape[:-1]) for column in columns]
+    def _locate_for_score(self, rows: NDArray) -> Located:
+        """Return the projections of checked points onto the branches, end to end."""
+        return locate_end_to_end(Tree.of(self.tree_), rows)
 
     def _output_names(self) -> list[str]:
+        """Return the name of the one column of `transform`."""
         return ["pseudotime"]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, which may be of an earlier release."""
         super().__setstate__(upgrade_principal_tree(state))
+
+
+def _select_tree(
+    table: DistanceTable, hints: TreeHints, requested_n_tips: int | None
+) -> TreeSelection:
+    """Return the best candidate tree through a table, and any doubt about the data."""
+    # The best single curve shows whether the data is a blob or a loop, and its corners
+    # are evidence of branches. Very few points would show neither reliably.
+    head = table.head
+    shape_finding = None
+    corner_cost = 0.0
+    if head.sample.n_points >= LEAST_JUDGED:
+        routes = propose_routes(head, closures=[True, False])
+        curves = choose_route(head, routes)
+        shape_finding = doubt_about_shape(table, curves, hints)
+        corner_cost = cost_of_corners(head, curves.best)
+
+    # A blob gets a single branch, unless the user has asked for more.
+    n_tips = requested_n_tips
+    is_blob = shape_finding is not None and shape_finding.doubt is Doubt.NO_TREE
+    if is_blob and requested_n_tips is None:
+        n_tips = LEAST_TREE_TIPS
+
+    noise_dim = local_noise_dim(table.geometry, table.sample.points)
+    choice = choose_tree(
+        table, hints, n_tips=n_tips, corner_cost=corner_cost, noise_dim=noise_dim
+    )
+    return TreeSelection(choice, requested_n_tips, shape_finding, noise_dim)

@@ -13,7 +13,6 @@ that ends in a tip.
   and ``choice`` chooses one.
 - ``branches`` fits the branches of the chosen tree.
 - ``lineages`` finds the root, and the paths from there to the tips.
-- ``result`` gathers all that the estimator and its warnings read.
 
 `LocalPrincipalCurves` uses these:
 

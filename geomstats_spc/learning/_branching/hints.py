@@ -42,6 +42,8 @@ class TreeHints(NamedTuple):
     n_labels: int = 0
     #: The root and the tips that were given as points. Their codes follow the labels'.
     points: tuple[NDArray, ...] = ()
+    #: Whether ``tips`` was given, even if as an empty list.
+    tips_were_given: bool = False
     #: Whether ``labels`` or ``times`` was passed to ``fit``.
     has_labels_or_times: bool = False
 
@@ -128,6 +130,7 @@ def read_hints(
         tip_names=tuple(_name_of_code(code, names) for code in tip_codes),
         n_labels=len(names),
         points=tuple(points),
+        tips_were_given=tips is not None,
         has_labels_or_times=labels is not None or times is not None,
     )
     _check_that_ends_differ(hints)
