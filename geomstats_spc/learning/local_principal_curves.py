@@ -62,7 +62,8 @@ from geomstats_spc.learning.exceptions import FitWarning
 #: The curves are traced on at most this many points. More points show fainter curves,
 #: but the time grows faster than their number.
 TRACE_SIZE = 50_000
-#: Every scale is tried on at most this many points, with the same trade-off.
+#: Every scale is tried on at most this many points. More points would show fainter
+#: curves there too, and would cost that time once for each scale.
 SCALE_SIZE = 2500
 #: In ``labels_``, this marks a point that is noise.
 NOISE_LABEL = -1

@@ -211,6 +211,7 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             tips=self.tips,
             labels=labels,
             times=times,
+            point_shape=tuple(self.space.shape),
             columns=column_names(X),
         )
         hints = hinted.hints
@@ -235,7 +236,9 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             )
 
         # 5. Set the root, place every row on the tree, and fit the density round it.
-        result = complete_tree_result(data, hinted, samples, inliers, selection, tree)
+        result = complete_tree_result(
+            self.space, data, hinted, samples, inliers, selection, tree
+        )
 
         self._note_features(X)
         self._store(result)

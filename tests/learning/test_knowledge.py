@@ -6,10 +6,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import spearmanr
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from geomstats_spc import FitWarning, PrincipalCurve, PrincipalTree, bootstrap_band
 from geomstats_spc.geometry._spaces import geometry_of
@@ -235,6 +239,44 @@ def test_times_find_the_root(start, rng):
     days = np.round(np.where(own, -radius, radius) + rng.normal(0, 0.2, 300))
     model = PrincipalTree(PLANE).fit(X, times=days)
     assert np.linalg.norm(model.root_ - start) < 0.15
+
+
+@pytest.fixture(scope="module")
+def hinted_fork():
+    """Return a fork, its labels and times, and a tree that needs both of them."""
+    X, part = fork(np.random.default_rng(0), n=40)
+    labels = np.array(["stem", "red", "white"])[part]
+    radius = np.linalg.norm(X, axis=1)
+    hints = {"labels": labels, "times": np.where(labels == "red", -radius, radius)}
+    # Without the labels, the tip would be refused. The times put the root at the end of
+    # the red branch, which is thinned so that the default root lies elsewhere.
+    kept = (labels != "red") | (np.arange(len(X)) % 2 == 0)
+    hints = {name: values[kept] for name, values in hints.items()}
+    model = PrincipalTree(PLANE, tips=["white"]).fit(X[kept], **hints)
+    without_times = clone(model).fit(X[kept], labels=hints["labels"])
+    assert np.linalg.norm(model.root_ - without_times.root_) > 1
+    return X[kept], hints, model
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_transform", "fit_predict"])
+def test_a_pipeline_routes_labels_and_times_by_default(method, hinted_fork):
+    X, hints, expected = hinted_fork
+    pipeline = make_pipeline(FunctionTransformer(), clone(expected))
+    with sklearn.config_context(enable_metadata_routing=True):
+        getattr(pipeline, method)(X, **hints)
+    assert_array_equal(pipeline[-1].pseudotime_, expected.pseudotime_)
+
+
+def test_a_grid_search_routes_labels_and_times_by_default(hinted_fork):
+    X, hints, expected = hinted_fork
+    folds = KFold(2, shuffle=True, random_state=0)
+    search = GridSearchCV(
+        clone(expected), {"n_tips": [2, "auto"]}, cv=folds, error_score="raise"
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        fit(search, X, **hints)
+    assert search.best_params_ == {"n_tips": "auto"}
+    assert_array_equal(search.best_estimator_.pseudotime_, expected.pseudotime_)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
+import pickle
 from importlib.metadata import requires
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from packaging.requirements import Requirement
+from sklearn.model_selection import GridSearchCV, KFold
 
 from geomstats_spc import LocalPrincipalCurves, datasets
 from tests import quality
@@ -74,6 +76,42 @@ def test_uniform_data_has_no_curves(rng):
     assert model.junctions_.shape == (0, 3)
     with pytest.raises(ValueError, match="no curve"):
         model.project(X)
+    assert total_probability(model, rng) == pytest.approx(1, abs=0.01)
+
+
+def total_probability(model, rng):
+    """Return the integral of a model's density over the 2-sphere."""
+    densities = np.exp(model.score_samples(uniform(rng, 200_000)))
+    return 4 * np.pi * densities.mean()
+
+
+@pytest.mark.parametrize("name", ["rings", "X", "arcs"])
+def test_the_score_is_a_density_on_the_sphere(name, rng):
+    X, _ = network(name, 0)
+    model = LocalPrincipalCurves(S2, scale=0.08).fit(X)
+    assert total_probability(model, rng) == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.filterwarnings("ignore:No curve stands out")
+def test_a_grid_search_finds_its_best_scale_inside_a_wide_grid():
+    X, _ = network("arcs", 0, n=600)
+    scales = [0.005, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0]
+    folds = KFold(3, shuffle=True, random_state=0)
+    search = GridSearchCV(LocalPrincipalCurves(S2), {"scale": scales}, cv=folds).fit(X)
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+    assert search.best_params_["scale"] in (0.04, 0.08, 0.16)
+
+
+def test_a_pickle_keeps_the_score_and_an_older_one_asks_for_a_new_fit():
+    X, _ = network("Y", 0, n=300)
+    model = LocalPrincipalCurves(S2, scale=0.08).fit(X)
+    stored = pickle.dumps(model)
+    assert b"learning._" not in stored
+    restored = pickle.loads(stored)
+    assert restored.score(X) == model.score(X)
+    del restored._density
+    with pytest.raises(ValueError, match="Call fit again"):
+        restored.score(X)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import matplotlib.pyplot as plt
@@ -153,6 +154,50 @@ def test_a_pickle_names_no_private_class(model):
     assert b"learning._" not in stored
     assert b"geometry._" not in stored
     assert_array_equal(pickle.loads(stored).lineage_shares(X), model.lineage_shares(X))
+
+
+def test_the_score_is_a_density_on_the_sphere(model, rng):
+    densities = np.exp(model.score_samples(samples.uniform(rng, 200_000)))
+    assert 4 * np.pi * densities.mean() == pytest.approx(1, abs=0.07)
+    scores = model.score_samples(X.reshape(5, 100, 3))
+    assert scores.shape == (5, 100)
+    assert model.score(X) == pytest.approx(scores.mean())
+
+
+def test_the_right_tree_has_the_best_score_on_held_out_points():
+    fork = samples.tree("Y", 0, n=600, noise=0.025)
+    training = fork[:300]
+    held_out = fork[300:]
+    scores = {}
+    for n_tips in 2, 3, 8:
+        scores[n_tips] = PrincipalTree(S2, n_tips=n_tips).fit(training).score(held_out)
+    assert scores[3] > scores[2] + 1
+    assert scores[3] > scores[8]
+
+
+def test_points_that_were_set_aside_do_not_widen_the_density(model):
+    with pytest.warns(FitWarning, match="3 of the points"):
+        fit = PrincipalTree(S2, root=ROOT).fit(np.vstack([X, -X[:3]]))
+    assert fit.score(X) == pytest.approx(model.score(X), abs=0.1)
+    assert fit.score(-X[:3]) > -30
+
+
+def test_a_tree_that_was_stored_without_a_density_asks_for_a_new_fit(model):
+    old = copy.copy(model)
+    del old._density
+    restored = pickle.loads(pickle.dumps(old))
+    assert_array_equal(restored.predict(X), model.labels_)
+    with pytest.raises(ValueError, match="Call fit again"):
+        restored.score(X)
+
+
+def test_a_single_rotation_can_be_the_only_given_tip(rng):
+    plane, _ = samples.plane_tree("Y", 0, n=120)
+    rotations = CASES["rotations"].lift(rng, plane, 0.02)
+    tip = rotations[np.argmax(plane[:, 0])]
+    fit = PrincipalTree(CASES["rotations"].space, tips=tip).fit(rotations)
+    assert_allclose(fit.project(tip), tip, atol=1e-6)
+    assert np.isfinite(fit.score(rotations))
 
 
 def drawn(ax):

@@ -20,7 +20,6 @@ from geomstats_spc.learning._branching.support import least_support_of_free_leav
 from geomstats_spc.learning._branching.trees import (
     THROUGH_LABELS,
     TREE_SIZES,
-    LabelMeans,
     label_means,
     propose_trees,
 )
@@ -122,7 +121,7 @@ class _Proposer:
         self._table = table
         self._hints = hints
         self._n_tips = n_tips
-        self._means: LabelMeans = label_means(table, hints)
+        self._means = label_means(table, hints)
         self._has_other_labels = len(self._means.others) > 0
 
     def candidates(self) -> _Candidates:

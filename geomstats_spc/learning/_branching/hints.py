@@ -104,12 +104,14 @@ def read_hints(
     tips: Any,
     labels: Array,
     times: Array,
+    point_shape: tuple[int, ...],
     columns: list[str],
 ) -> HintedData:
     """Check the user's hints, and return them with the data to which they refer.
 
     ``root``, ``tips``, ``labels`` and ``times`` are as `PrincipalTree` takes them.
-    ``columns`` has the names of the columns of X, if it had any.
+    ``point_shape`` is the shape of one point as the user writes it, and ``columns`` has
+    the names of the columns of X, if it had any.
     """
     codes, names = _encode_labels(labels, data)
     points: list[NDArray] = []
@@ -122,7 +124,7 @@ def read_hints(
         return len(names) + len(points) - 1
 
     root_code = None if root is None else code_of(root, "root")
-    separate_tips = _split_tips(tips, tuple(geometry.space.shape), names, columns)
+    separate_tips = _split_tips(tips, point_shape, names, columns)
     tip_codes = tuple(code_of(tip, "tips") for tip in separate_tips)
     hints = TreeHints(
         root=root_code,
@@ -153,7 +155,7 @@ def _encode_labels(labels: Array, data: Sample) -> _CodedLabels:
     if labels is None:
         return _CodedLabels(np.full(data.n_points, np.nan), pd.Index([]))
     values = one_a_row(np.asarray(labels, object), (data.n_points,), "labels")
-    # A label that only rows of weight zero have would have no mean.
+    # Rows of weight zero are not fitted, so their labels are ignored.
     weighted_values = pd.Series(values).where(data.weights > 0)
     indices, names = pd.factorize(weighted_values, sort=True)
     codes = np.where(indices < 0, np.nan, indices)
@@ -275,7 +277,8 @@ def _is_one_point(
         has_fractions = np.any(values % 1 != 0)
         return bool(has_fractions)
 
-    # Every value is a label. Floats beside labels that are not floats leave a doubt.
+    # Every value is a label. But if the values are floats and the labels are not, the
+    # user may still have meant a point.
     if values.dtype.kind == "f" and names.inferred_type != "floating":
         warnings.warn(
             f"tips={values.tolist()} was read as labels. If it is one point, put it in "

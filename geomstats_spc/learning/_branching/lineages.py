@@ -63,7 +63,8 @@ def _place_of_root(tree: Tree, sample: Sample, hints: TreeHints) -> Places:
     places, _ = tree.locate(sample.points)
     other_tips = np.setdiff1d(tree.tips, _nodes_of_given_tips(tree, sample, hints))
     has_other_tips = len(other_tips) > 0
-    tips = tree.graph.places(other_tips if has_other_tips else tree.tips)
+    tip_nodes = other_tips if has_other_tips else tree.tips
+    tips = tree.graph.places(tip_nodes)
 
     if hints.root is not None:
         center = _center_of_label(tree, sample, hints.root)

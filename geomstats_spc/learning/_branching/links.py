@@ -30,14 +30,15 @@ SHORTEST_LOOP_LENGTH = 8.0
 NEEDLESS_LINK_DETOUR = 3
 #: Only a link of at least this length is tested for a gap in the data.
 GAP_TEST_LENGTH = 1.5
-#: A gap is real if the data on each side of it has this many points, ...
+#: An empty gap is real if the data on each side of it has this many points.
 GAP_SIDE_POINTS = 8
-#: ... and this many more for each point within the gap.
+#: Each point within the gap raises that number by this many.
 GAP_SIDE_RATIO = 6
 #: A shorter spur than this is dropped. A lower limit keeps real short branches, and
 #: also those that noise makes.
 SHORTEST_SPUR = 2.0
-#: A shorter bridge than this is contracted to one junction. It has the same trade-off.
+#: A shorter bridge than this is contracted to one junction. A lower limit keeps real
+#: short bridges, and also those that noise makes.
 SHORTEST_BRIDGE = 2.8
 
 

@@ -45,7 +45,7 @@ TREE_CORRELATION_CEILING = 1.002
 #: A few pairs of points with the same label say little. So their mean rank is taken as
 #: if this many random pairs were among them.
 N_PRIOR_LABEL_PAIRS = 20
-#: The times are ignored if fewer rows than this have one, since any tree fits two.
+#: The times are ignored if fewer rows than this have one.
 LEAST_DATED_TREE_ROWS = 3
 #: The times of at most this many rows are used, which bounds the work for each tree.
 MOST_DATED_TREE_ROWS = 300

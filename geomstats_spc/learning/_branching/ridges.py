@@ -21,7 +21,8 @@ from geomstats_spc.learning._core.sample import Sample
 RIDGE_KERNEL_WIDTH = 0.42
 #: The distance between seeds. A smaller one follows tighter bends, at a higher cost.
 SEED_SPACING = 0.5
-#: The distance between the nodes that are kept. It has the same trade-off.
+#: The distance between the nodes that are kept. A smaller one also follows tighter
+#: bends, at a higher cost.
 NODE_SPACING = 0.6
 #: A seed's climb uses only the points within this distance of it.
 SEED_NEIGHBORHOOD = 3.5

@@ -80,7 +80,10 @@ class TreeRoute(NamedTuple):
 
     @property
     def stray_distance(self) -> float:
-        """The distance beyond which a point is a *stray*, such as a pruned leaf has."""
+        """The distance beyond which a point is a *stray*, which no branch follows.
+
+        The points of a leaf that was pruned away are strays, for example.
+        """
         median_distance = float(np.median(self.dist))
         return max(self.spacing, OUTLIER_DISTANCE * median_distance)
 

@@ -8,6 +8,7 @@ new points do later, so the attributes agree exactly with what the methods retur
 from typing import NamedTuple
 
 import numpy as np
+from geomstats.geometry.manifold import Manifold
 from scipy.special import softmax
 
 from geomstats_spc.geometry._arrays import Array, NDArray
@@ -95,6 +96,7 @@ class TreeResult(NamedTuple):
 
 
 def complete_tree_result(
+    space: Manifold,
     data: Sample,
     hinted: HintedData,
     samples: Subsamples,
@@ -105,16 +107,17 @@ def complete_tree_result(
     """Root a fitted tree, place every row on it, and fit the density round it.
 
     ``samples`` has all the points, and ``inliers`` has those that the fit used.
+    ``space`` is the user's, which can differ from the geometry's own: rotations are
+    fitted as points of a projective space.
     """
     hints = hinted.hints
     table = inliers.table
-    geometry = table.geometry
     rooted = set_root(fitted_tree, table.sample, hints)
     lineages = find_lineages(rooted, table.sample, hints)
     tree = rooted.tree
-    public_tree = to_geodesic_tree(geometry.space, tree)
-    public_root = geometry.export(rooted.root)
-    public_lineages = [to_polyline(geometry.space, path) for path in lineages.paths]
+    public_tree = to_geodesic_tree(space, tree)
+    public_root = tree.geometry.export(rooted.root)
+    public_lineages = [to_polyline(space, path) for path in lineages.paths]
 
     # The rows of a label that the user named as the root or a tip are never set aside.
     is_at_given_end = hints.at_ends(hinted.sample)[: data.n_points]
