@@ -144,7 +144,7 @@ def thirty_stem_cells(rng):
 def one_crowded_cluster(rng):
     X = np.vstack([rng.normal([-1, 0], 0.15, (510, 2)), fork(rng, 30)[0]])
     model, said = fit(PrincipalTree(PLANE), X)
-    return model.n_tips_ == 3 or (model.n_tips_ == 2 and "give tips" in said)
+    return model.n_tips_ == 3 or (model.n_tips_ == 2 and "Give tips" in said)
 
 
 def an_island(rng):

@@ -94,7 +94,7 @@ def test_the_number_of_tips_can_be_given(n_tips):
 
 
 def test_too_many_tips_warn():
-    with pytest.warns(FitWarning, match="lower n_tips"):
+    with pytest.warns(FitWarning, match="Lower n_tips"):
         PrincipalTree(S2, n_tips=50).fit(X[:40])
 
 
