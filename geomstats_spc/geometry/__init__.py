@@ -1,5 +1,5 @@
-"""Segments, polylines, subspheres and coordinates. Nothing here is fitted.
+"""Segments, polylines, trees, subspheres and coordinates. Nothing here is fitted.
 
-The estimators in ``learning`` return these objects, and reach a geomstats space through
-``_spaces``.
+The estimators in ``learning`` return these objects. They call a geomstats space through
+the classes in ``_spaces``.
 """

@@ -1,8 +1,8 @@
-"""Conversion from and to geomstats' back end, and sphere arithmetic in NumPy.
+"""Conversion from and to geomstats' back end, and vector arithmetic in NumPy.
 
-The arithmetic duplicates ``space.metric`` for two reasons. The hot loops call it
-thousands of times on small arrays, where geomstats' overhead dominates; and
-``metric.dist`` uses an arccosine, which rounds distances below 1e-8 to zero.
+The last four functions are formulas of the unit sphere, for code that holds unit
+vectors and no geomstats space. `RoundSphere` also uses some of them in place of
+``space.metric``, and its docstrings give the reason for each.
 """
 
 from collections.abc import Iterator
@@ -20,24 +20,30 @@ Array = Any
 #: A NumPy array.
 NDArray = np.ndarray[Any, Any]
 
-#: Elements in a temporary array that still fits the processor's cache.
+#: The number of elements in a temporary array that still fits the processor's cache.
 CACHE_SIZE = 2**16
-#: Up to the first of these lengths, and from the second, matrix products beat einsum.
-SHORT_AXIS, LONG_AXIS = 7, 64
+#: Up to this many coordinates, inner products are quickest as a product with a vector
+#: of ones.
+SHORT_AXIS = 7
+#: From this many coordinates, inner products are quickest as a batch of matrix
+#: products. Between the two limits, ``einsum`` is quickest.
+LONG_AXIS = 64
+#: The ones by which `dot` sums a short axis.
 _ONES = np.ones(SHORT_AXIS)
 
 
 def to_numpy(array: Array) -> NDArray:
     """Return the values of an array of any back end, without its gradient."""
+    # autograd wraps an array in one box for each derivative that it takes.
     while type(array).__name__ == "ArrayBox":
         array = array._value
     if hasattr(array, "detach"):
-        array = array.detach().cpu()
-        return array.numpy()
+        # This is a tensor of pytorch.
+        return array.detach().cpu().numpy()
     array = np.asarray(array)
-    # FITS tables are big-endian, which pandas and pytorch refuse.
     if array.dtype.isnative:
         return array
+    # FITS tables are big-endian, which pandas and pytorch refuse.
     return array.astype(array.dtype.newbyteorder("="))
 
 
@@ -48,11 +54,29 @@ def to_backend(array: Array) -> Array:
     return array
 
 
+def to_backend_in_shape(values: NDArray, shape: tuple[int, ...]) -> Array:
+    """Return reshaped values in the active back end; for the shape (), a scalar."""
+    # Indexing with () turns an array of no axes into a scalar, and leaves others alone.
+    return to_backend(values.reshape(shape)[()])
+
+
 def chunks(n_rows: int, row_size: int, size: int = CACHE_SIZE) -> Iterator[slice]:
-    """Cut rows into slices of about ``size`` elements."""
-    step = max(1, size // max(1, row_size))
+    """Yield consecutive slices of rows, each with at most ``size`` elements.
+
+    A row has ``row_size`` elements. A slice has at least one row, however long that is.
+    """
+    rows_that_fit = size // max(1, row_size)
+    step = max(1, rows_that_fit)
     for first in range(0, n_rows, step):
         yield slice(first, min(first + step, n_rows))
+
+
+def at_most(values: NDArray, limit: float, out: NDArray) -> NDArray:
+    """Write the values, capped at a limit, into ``out`` and return it.
+
+    ``np.minimum`` does the same, but is three times slower with a scalar.
+    """
+    return values.clip(-np.inf, limit, out=out)
 
 
 def dot(a: NDArray, b: NDArray) -> NDArray:
@@ -61,13 +85,9 @@ def dot(a: NDArray, b: NDArray) -> NDArray:
     if size <= SHORT_AXIS:
         return (a * b) @ _ONES[:size]
     if size >= LONG_AXIS:
-        return (a[..., None, :] @ b[..., None])[..., 0, 0]
+        products = a[..., None, :] @ b[..., None]
+        return products[..., 0, 0]
     return np.einsum("...i,...i->...", a, b)
-
-
-def at_most(values: NDArray, limit: float, out: NDArray) -> NDArray:
-    """Do what ``np.minimum`` does, which is three times slower with a scalar."""
-    return values.clip(-np.inf, limit, out=out)
 
 
 def norm(a: NDArray) -> NDArray:
@@ -76,12 +96,28 @@ def norm(a: NDArray) -> NDArray:
 
 
 def unit(a: NDArray) -> NDArray:
-    """Scale vectors to unit length. A zero vector stays zero."""
-    return a / np.maximum(norm(a), TINY)[..., None]
+    """Return vectors scaled to unit length. A zero vector stays zero."""
+    length = np.maximum(norm(a), TINY)
+    return a / length[..., None]
+
+
+def transpose(matrices: NDArray) -> NDArray:
+    """Return the transpose of each matrix in a batch."""
+    return matrices.swapaxes(-1, -2)
+
+
+def symmetric_part(matrices: NDArray) -> NDArray:
+    """Return the symmetric part of each matrix in a batch."""
+    return (matrices + transpose(matrices)) / 2
+
+
+def skew_part(matrices: NDArray) -> NDArray:
+    """Return the skew-symmetric part of each matrix in a batch."""
+    return (matrices - transpose(matrices)) / 2
 
 
 def dist(a: NDArray, b: NDArray) -> NDArray:
-    """Return geodesic distances, exact to rounding from 0 to pi."""
+    """Return the angles between unit vectors, exact to rounding from 0 to pi."""
     return 2 * np.arctan2(norm(a - b), norm(a + b))
 
 
@@ -89,15 +125,20 @@ def heading(start: NDArray, end: NDArray) -> NDArray:
     """Return the unit tangent at ``start`` towards ``end``; zero if they are equal."""
     # Subtracting the nearer of start and -start first is exact, so that
     # tiny and nearly antipodal segments keep their direction.
-    offset = end - np.copysign(1.0, dot(start, end))[..., None] * start
-    return unit(offset - dot(offset, start)[..., None] * start)
+    sign = np.copysign(1.0, dot(start, end))
+    offset = end - sign[..., None] * start
+    along_start = dot(offset, start)[..., None] * start
+    return unit(offset - along_start)
 
 
 def travel(start: NDArray, direction: NDArray, angle: Array) -> NDArray:
     """Return the point ``angle`` radians from ``start`` along a unit tangent."""
-    return np.cos(angle)[..., None] * start + np.sin(angle)[..., None] * direction
+    cosine = np.cos(angle)[..., None]
+    sine = np.sin(angle)[..., None]
+    return cosine * start + sine * direction
 
 
 def exp(tangent_vec: NDArray, base_point: NDArray) -> NDArray:
-    """Return the Riemannian exponential."""
-    return unit(travel(base_point, unit(tangent_vec), norm(tangent_vec)))
+    """Return the Riemannian exponential of the unit sphere."""
+    end = travel(base_point, unit(tangent_vec), norm(tangent_vec))
+    return unit(end)

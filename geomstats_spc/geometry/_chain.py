@@ -1,16 +1,22 @@
 """A polyline of rows, without input checks: what the fitting loops work on.
 
 A `Chain` holds a geometry and vertices that are already checked. `Chain.of` gets one
-from a public curve.
+from a public curve. A *position* is a fraction of the chain's length, and the *knots*
+are the positions of the segments' ends.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
 from geomstats_spc.geometry._plain.polyline import Located, Polyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
+
+#: The curvature is averaged over a window as long as this many average segments.
+CURVATURE_WINDOW = 3
+#: A chain shorter than this turns only by rounding errors, and has no curvature.
+SHORTEST_CURVED_LENGTH = 1e3 * ROUNDING
 
 
 class Chain(Polyline):
@@ -24,12 +30,14 @@ class Chain(Polyline):
     def of(cls, curve: Any) -> "Chain":
         """Return the chain of a public `GeodesicPolyline` or `Circle`."""
         geometry = geometry_of(curve.space)
-        return cls(geometry, geometry.check(curve.vertices), curve.closed)
+        vertices = geometry.check(curve.vertices)
+        return cls(geometry, vertices, curve.closed)
 
     @classmethod
     def joining(cls, geometry: Geometry, points: NDArray, closed: bool) -> "Chain":
         """Return the chain through points, even if two in a row are opposite."""
-        return cls(geometry, geometry.joinable(points, closed), closed)
+        vertices = geometry.joinable(points, closed)
+        return cls(geometry, vertices, closed)
 
     def through(self, vertices: NDArray) -> "Chain":
         """Return a chain like this one through other vertices."""
@@ -37,81 +45,127 @@ class Chain(Polyline):
 
     @property
     def turns(self) -> NDArray:
-        """The angles by which the chain turns at its vertices."""
+        """The angles by which the chain turns from each segment to the next.
+
+        Segments of length zero are skipped. On a closed chain, the first angle is that
+        from the last segment to the first.
+        """
         geometry = self.geometry
-        corners, _, leaving, _ = self.segments.take(
-            np.flatnonzero(self.segments.length)
-        )
-        back = geometry.heading(corners, np.roll(corners, 1, axis=0))
-        turns = 2 * np.arctan2(
-            geometry.norm(leaving + back, corners),
-            geometry.norm(leaving - back, corners),
-        )
-        return turns[int(not self.closed) :]
+        segments = self.segments.take(np.flatnonzero(self.segments.length))
+        corners = segments.start
+        previous_corners = np.roll(corners, shift=1, axis=0)
+        arriving = -geometry.heading(corners, previous_corners)
+        leaving = segments.tangent
+
+        # Unlike an arccosine, this angle between unit vectors is precise near zero.
+        difference = geometry.norm(leaving - arriving, corners)
+        total = geometry.norm(leaving + arriving, corners)
+        turns = 2 * np.arctan2(difference, total)
+        if self.closed:
+            return turns
+        return turns[1:]
 
     def curvature(self, position: NDArray) -> NDArray:
-        """Return the turning for each unit of length, over about three segments."""
-        moving = np.flatnonzero(self.segments.length)
-        if len(moving) < 2 or self.length < 1e3 * ROUNDING:
+        """Return the angle turned for each unit of length, around some positions."""
+        with_length = np.flatnonzero(self.segments.length)
+        n_segments = len(with_length)
+        if n_segments < 2 or self.length < SHORTEST_CURVED_LENGTH:
             return np.zeros(position.shape)
-        middles, turns = (self.knots[moving] + self.knots[moving + 1]) / 2, self.turns
+
+        # Each turn is spread evenly between the midpoints of its two segments.
+        midpoints = (self.knots[with_length] + self.knots[with_length + 1]) / 2
+        turns = self.turns
         if self.closed:
-            middles = np.concatenate([middles - 1, middles, middles + 1])
-            turns = np.tile(turns, 3)[1:]
-        half = min(1.5 / len(moving), np.ptp(middles) / 2)
-        center = np.clip(position, middles[0] + half, middles[-1] - half)
-        turned = np.append(0, np.cumsum(turns))
-        before, after = (
-            np.interp(center + side, middles, turned) for side in (-half, half)
-        )
-        return np.asarray((after - before) / (2 * half * self.length))
+            # A lap is added on each side, so that a window can pass position 0.
+            midpoints = np.concatenate([midpoints - 1, midpoints, midpoints + 1])
+            turns = np.concatenate([turns[1:], turns, turns])
+        total_turn = np.append(0, np.cumsum(turns))
+
+        # Near an end of an open chain, the window is moved inwards.
+        width = min(CURVATURE_WINDOW / n_segments, np.ptp(midpoints))
+        center = np.clip(position, midpoints[0] + width / 2, midpoints[-1] - width / 2)
+        turn_before = np.interp(center - width / 2, midpoints, total_turn)
+        turn_after = np.interp(center + width / 2, midpoints, total_turn)
+        return np.asarray((turn_after - turn_before) / (width * self.length))
 
     def locate_roughly(self, points: NDArray) -> Located:
-        """Like `locate`, but only well enough to rank curves."""
-        segment, along, distance = self.geometry.nearest(points, self.segments, True)
-        return Located(self.position(segment, along), distance)
+        """Return what `locate` does, but only accurately enough to rank curves."""
+        nearest = self.geometry.nearest(points, self.segments, rough=True)
+        position = self.position(nearest.segment, nearest.along)
+        return Located(position, nearest.dist)
 
     def locate_vertex(self, points: NDArray) -> Located:
         """Return the position of, and distance to, each point's nearest vertex."""
         index = self.geometry.nearest_vertex(points, self.vertices)
-        distance = np.empty(len(points))
-        for part in chunks(*points.shape):
-            nearest = self.vertices[index[part]]
-            distance[part] = self.geometry.dist(points[part], nearest)
+        n_points, n_coordinates = points.shape
+        distance = np.empty(n_points)
+        for batch in chunks(n_points, n_coordinates):
+            nearest_vertices = self.vertices[index[batch]]
+            distance[batch] = self.geometry.dist(points[batch], nearest_vertices)
         return Located(self.knots[index], distance)
 
     def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
         """Return the distances of located points, less the part that is past an end."""
-        rows = np.flatnonzero((position == 0) | (position == 1))
-        if self.closed or not rows.size:
+        at_an_end = np.flatnonzero((position == 0) | (position == 1))
+        if self.closed or not at_an_end.size:
             return distance
-        at, distance = position[rows], distance.copy()
-        past = self.geometry.ahead(points[rows], self(at), self.tangent(at))
-        distance[rows] = np.sqrt(np.maximum(distance[rows] ** 2 - past**2, 0))
-        return distance
+
+        ends = self(position[at_an_end])
+        tangents = self.tangent(position[at_an_end])
+        past_end = self.geometry.ahead(points[at_an_end], ends, tangents)
+        squared_across = distance[at_an_end] ** 2 - past_end**2
+        across = distance.copy()
+        across[at_an_end] = np.sqrt(np.maximum(squared_across, 0))
+        return across
 
     def dense(self, step: float) -> NDArray:
-        """Return the path through every vertex, with points at most ``step`` apart."""
+        """Return a path through every vertex, with points at most ``step`` apart."""
         lengths = self.segments.length
-        counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
-        segment = np.repeat(np.arange(len(counts)), counts)
-        rank = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
-        points = self.at(segment, rank * (lengths / counts)[segment])
+        n_pieces = np.maximum(np.ceil(lengths / step), 1).astype(int)
+        piece_lengths = lengths / n_pieces
+        first_piece = np.cumsum(n_pieces) - n_pieces
+
+        # There is a point at the start of each piece, and one at the very end.
+        segment = np.repeat(np.arange(len(lengths)), n_pieces)
+        piece_in_segment = np.arange(len(segment)) - first_piece[segment]
+        points = self.at(segment, piece_in_segment * piece_lengths[segment])
         return np.vstack([points, self.segments.end[-1]])
 
     def _evenly_spaced(self, count: int) -> NDArray:
+        """Return equally spaced points, without the drift of repeated resampling."""
         return self.geometry.tidy(super()._evenly_spaced(count))
 
 
-def nearest_on_chains(chains: list[Chain], points: NDArray) -> tuple[NDArray, ...]:
+class LocatedOnChains(NamedTuple):
+    """Where some points project onto the nearest of several chains."""
+
+    #: The index of each point's nearest chain.
+    chain: NDArray
+    #: The position of its projection, as a fraction of that chain's length.
+    position: NDArray
+    #: The distance from the point to its projection.
+    dist: NDArray
+
+
+def nearest_on_chains(chains: list[Chain], points: NDArray) -> LocatedOnChains:
     """Return each point's nearest chain, its position there, and its distance."""
     geometry = chains[0].geometry
-    paths = [np.vstack([c.segments.start, c.segments.end[-1:]]) for c in chains]
-    path, stops = np.vstack(paths), np.cumsum([len(path) for path in paths])
-    segments = geometry.segments(path[:-1], path[1:])
-    segment, along, distance = geometry.nearest(points, segments, gaps=stops[:-1] - 1)
-    index, position = np.searchsorted(stops, segment, "right"), np.empty(len(points))
-    for i, (chain, first) in enumerate(zip(chains, np.append(0, stops))):
-        rows = np.flatnonzero(index == i)
-        position[rows] = chain.position(segment[rows] - first, along[rows])
-    return index, position, distance
+    # The chains are searched as a single path. The segment that leads from the end of
+    # one chain to the start of the next is a gap, onto which no point projects.
+    paths = [
+        np.vstack([chain.segments.start, chain.segments.end[-1:]]) for chain in chains
+    ]
+    n_vertices = np.array([len(path) for path in paths])
+    first_segment = np.cumsum(n_vertices) - n_vertices
+    gaps = first_segment[1:] - 1
+    vertices = np.vstack(paths)
+    segments = geometry.segments(vertices[:-1], vertices[1:])
+    nearest = geometry.nearest(points, segments, gaps=gaps)
+
+    chain_index = np.searchsorted(first_segment, nearest.segment, side="right") - 1
+    position = np.empty(len(points))
+    for index, chain in enumerate(chains):
+        rows = np.flatnonzero(chain_index == index)
+        segment = nearest.segment[rows] - first_segment[index]
+        position[rows] = chain.position(segment, nearest.along[rows])
+    return LocatedOnChains(chain_index, position, nearest.dist)

@@ -1,7 +1,7 @@
 """The input checks that every public function and estimator shares.
 
-Each takes a user's value and the name of its argument, and raises an error that names
-the cause.
+Each takes a user's value, and most take the name of its argument. They raise an error
+that names the cause.
 """
 
 import numbers
@@ -15,12 +15,26 @@ from scipy.sparse import issparse
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
 
-#: Rows this close to unit length are renormalised; others are refused.
+#: Rows this close to unit length are renormalised, and others are refused.
 UNIT_TOLERANCE = 1e-3
 #: Ends closer than this to antipodal do not determine a geodesic.
 ANTIPODAL_TOLERANCE = 1e-12
+#: A position this far outside [0, 1] is taken for a rounding error, and is clipped.
+POSITION_TOLERANCE = 1e-9
 #: The most vertices that a curve may be asked for.
 MAX_VERTICES = 100_000
+#: NumPy's codes for complex numbers, time spans and dates. Converting these to floats
+#: would succeed, but would lose their meaning.
+NON_REAL_KINDS = "cmM"
+#: Characters that a label can hold unseen: the soft hyphen, the zero-width space, the
+#: two marks of writing direction, the word joiner and the byte order mark.
+INVISIBLE_CHARACTERS = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+
+
+def first_row_where(mask: NDArray) -> int:
+    """Return the first index, along the first axis, at which a mask is true."""
+    indices = np.argwhere(np.atleast_1d(mask))
+    return int(indices[0, 0])
 
 
 def check_finite(values: Array, name: str) -> NDArray:
@@ -32,19 +46,21 @@ def check_finite(values: Array, name: str) -> NDArray:
         )
     try:
         array = to_numpy(values)
-        if array.dtype.kind in "cmM":
+        if array.dtype.kind in NON_REAL_KINDS:
             raise TypeError(f"its type is {array.dtype}")
         array = np.array(array, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a rectangular array of real numbers ({error})."
         ) from None
+
     if np.ma.is_masked(values):
         array[np.ma.getmaskarray(values)] = np.nan
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0, 0]
+    is_finite = np.isfinite(array)
+    if not is_finite.all():
+        row = first_row_where(~is_finite)
         raise ValueError(
-            f"{name} contains NaN or infinity, first in row {where}: "
+            f"{name} contains NaN or infinity, first in row {row}: "
             "drop or fill in such rows."
         )
     return array
@@ -62,16 +78,18 @@ def check_points(point: Array, size: int, name: str = "point") -> NDArray:
             f"{name} has shape {array.shape}, but points of a sphere of dimension "
             f"{size - 1} have {size} coordinates: {remedy}."
         )
-    length = norm(array)
-    wrong = np.atleast_1d(np.abs(length - 1) > UNIT_TOLERANCE)
-    if wrong.any():
-        first = tuple(np.argwhere(wrong)[0])
+
+    lengths = norm(array)
+    is_wrong = np.abs(lengths - 1) > UNIT_TOLERANCE
+    if is_wrong.any():
+        row = first_row_where(is_wrong)
+        wrong_length = lengths[is_wrong][0]
         raise ValueError(
-            f"{name} must hold unit vectors, but row {first[0]} has length "
-            f"{np.atleast_1d(length)[first]:.6g}: normalise the rows with "
-            "space.projection, or convert latitude/longitude with from_latlon."
+            f"{name} must hold unit vectors, but row {row} has length "
+            f"{wrong_length:.6g}: normalise the rows with space.projection, or convert "
+            "latitude/longitude with from_latlon."
         )
-    array /= length[..., None]
+    array /= lengths[..., None]
     return array
 
 
@@ -84,30 +102,38 @@ def check_point(point: Array, size: int, name: str) -> NDArray:
 
 
 def is_traced(array: Array) -> bool:
-    """Tell whether a back end is recording a gradient through the array."""
-    return type(array).__name__ == "ArrayBox" or getattr(array, "requires_grad", False)
+    """Return whether autograd or pytorch is recording a gradient through the array."""
+    if type(array).__name__ == "ArrayBox":
+        return True
+    return getattr(array, "requires_grad", False)
 
 
 def check_backend_points(point: Array, size: int, name: str = "point") -> Array:
-    """Like `check_points`, but return a back-end array that keeps its gradient."""
-    return with_gradient(point, check_points(point, size, name))
+    """Return checked unit vectors as a back-end array that keeps its gradient."""
+    checked = check_points(point, size, name)
+    return with_gradient(point, checked)
 
 
-def with_gradient(point: Array, array: NDArray) -> Array:
-    """Return checked unit vectors in the back end, with the gradient of ``point``."""
+def with_gradient(point: Array, checked: NDArray) -> Array:
+    """Return unit vectors in the back end, with the gradient of the user's ``point``.
+
+    ``checked`` is what `check_points` returned for them. It has no gradient, so if one
+    is being recorded, ``point`` is normalised again in the back end.
+    """
     if not is_traced(point):
-        return to_backend(array)
+        return to_backend(checked)
     if hasattr(point, "double"):
         point = point.double()
-    return point / gs.sqrt(gs.sum(point**2, axis=-1))[..., None]
+    lengths = gs.sqrt(gs.sum(point**2, axis=-1))
+    return point / lengths[..., None]
 
 
 def check_not_antipodal(start: NDArray, end: NDArray) -> None:
     """Refuse segments whose ends are opposite each other."""
-    opposite = np.atleast_1d(norm(start + end) < ANTIPODAL_TOLERANCE)
-    if opposite.any():
+    is_opposite = norm(start + end) < ANTIPODAL_TOLERANCE
+    if is_opposite.any():
         raise ValueError(
-            f"The ends of segment {np.argwhere(opposite)[0, 0]} are antipodal, so no "
+            f"The ends of segment {first_row_where(is_opposite)} are antipodal, so no "
             "single geodesic joins them: add a vertex between them."
         )
 
@@ -117,29 +143,40 @@ def check_position(position: Array, closed: bool) -> NDArray:
     array = check_finite(position, "position")
     if closed:
         return array % 1.0
-    outside = np.abs(array - 0.5) > 0.5 + 1e-9
+    outside = (array < -POSITION_TOLERANCE) | (array > 1 + POSITION_TOLERANCE)
     if outside.any():
         raise ValueError(
             "A position on an open curve is a fraction of its length, in [0, 1]; "
-            f"got {array[outside].flat[0]:g}."
+            f"got {array[outside][0]:g}."
         )
     return np.clip(array, 0.0, 1.0)
 
 
 def check_offset(position: NDArray, offset: Array, dim: int) -> tuple[NDArray, NDArray]:
-    """Broadcast positions, [...], and offsets, [..., dim]; for dim 1, also [...]."""
-    across = check_finite(offset, "offset")
-    if dim == 1 and (across.shape[-1:] != (1,) or across.shape == position.shape):
-        across = across[..., None]
+    """Return positions, [...], and offsets, [..., dim], broadcast against each other.
+
+    If ``dim`` is 1, the offsets may be given without their last axis.
+    """
+    array = check_finite(offset, "offset")
+    if dim == 1:
+        lacks_last_axis = array.shape[-1:] != (1,) or array.shape == position.shape
+        if lacks_last_axis:
+            array = array[..., None]
+
+    offset_batch_shape = array.shape[:-1]
     try:
-        shape = np.broadcast_shapes(position.shape, across.shape[:-1])
-        across = np.broadcast_to(across.reshape(*across.shape[:-1], dim), (*shape, dim))
+        # This fails unless the last axis has the length dim.
+        array = array.reshape(*offset_batch_shape, dim)
+        batch_shape = np.broadcast_shapes(position.shape, offset_batch_shape)
     except ValueError:
+        expected_shape = (*position.shape, dim)
         raise ValueError(
-            f"offset must have shape {(*position.shape, dim)}, to go with position; "
+            f"offset must have shape {expected_shape}, to go with position; "
             f"got {tuple(np.shape(offset))}."
         ) from None
-    return np.broadcast_to(position, shape), across
+    positions = np.broadcast_to(position, batch_shape)
+    offsets = np.broadcast_to(array, (*batch_shape, dim))
+    return positions, offsets
 
 
 def check_number(
@@ -155,25 +192,23 @@ def check_number(
 
     With ``strict``, ``low`` itself is refused too.
     """
-    kind = numbers.Integral if integer else numbers.Real
-    number: Any = value
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, kind)
-        or not low <= number <= high
-        or number == np.inf
-        or (strict and number == low)
-    ):
-        bounds = f"above {low:g}" if strict else f"of at least {low:g}"
-        if high < np.inf:
-            bounds += f" and at most {high:g}"
-        noun = "an integer" if integer else "a number"
-        raise ValueError(f"{name} must be {noun} {bounds}; got {value!r}.")
+    required_type: type = numbers.Integral if integer else numbers.Real
+    is_number = isinstance(value, required_type) and not isinstance(value, bool)
+    if is_number:
+        is_high_enough = value > low if strict else value >= low
+        if is_high_enough and value <= high and value != np.inf:
+            return
+
+    noun = "an integer" if integer else "a number"
+    bounds = f"above {low:g}" if strict else f"of at least {low:g}"
+    if high < np.inf:
+        bounds += f" and at most {high:g}"
+    raise ValueError(f"{name} must be {noun} {bounds}; got {value!r}.")
 
 
 def check_level(level: Any) -> None:
     """Refuse a confidence level that is not strictly between 0 and 1."""
-    check_number(level, "level", 0, 1, strict=True)
+    check_number(level, "level", low=0, high=1, strict=True)
     if level == 1:
         raise ValueError("level must be below 1.")
 
@@ -181,19 +216,29 @@ def check_level(level: Any) -> None:
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
     """Refuse anything but one of the given strings or booleans."""
     if not isinstance(value, str | bool | np.bool_) or value not in choices:
-        allowed = ", ".join(map(repr, choices))
+        allowed = ", ".join(repr(choice) for choice in choices)
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
+
+
+def fewest_vertices(closed: bool) -> int:
+    """Return the number of vertices that an open or a closed curve needs."""
+    return 3 if closed else 2
 
 
 def check_n_vertices(n_vertices: Any, closed: bool) -> None:
     """Refuse a number of vertices that is too small for a curve, or too large."""
-    check_number(n_vertices, "n_vertices", 2 + closed, MAX_VERTICES, integer=True)
+    fewest = fewest_vertices(closed)
+    check_number(n_vertices, "n_vertices", low=fewest, high=MAX_VERTICES, integer=True)
 
 
 def tidy_label(label: Any) -> Any:
-    """Return text with single plain spaces inside it, and no invisible characters."""
+    """Return text with single plain spaces inside it, and no invisible characters.
+
+    Bytes are only stripped, and a label of any other type is returned as it is.
+    """
     if isinstance(label, bytes):
         return label.strip()
     if not isinstance(label, str):
         return label
-    return " ".join(re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", label).split())
+    words = INVISIBLE_CHARACTERS.sub("", label).split()
+    return " ".join(words)

@@ -1,4 +1,4 @@
-"""Write a file so that a failure never leaves a damaged one, nor destroys the old."""
+"""Write a file so that a failure leaves no damaged file, and keeps any old one."""
 
 import errno
 import os
@@ -31,11 +31,13 @@ def written_whole(path: str | PathLike[str]) -> Iterator[Path]:
     try:
         draft.touch(exist_ok=False)
     except OSError as error:
+        # The message should name the user's file, and not the draft.
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:
         if target.exists():
             shutil.copymode(target, draft)
         yield draft
+        # The content must be on the disk before it takes the place of the old file.
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
         draft.replace(target)

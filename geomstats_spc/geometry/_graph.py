@@ -1,7 +1,11 @@
 """Trees as graphs: numbered vertices, the edges between them, and their lengths.
 
-It knows no space. Fitted trees and the candidates for them both use it to measure
-distances along a tree.
+Nothing here depends on a space. Fitted trees, and the candidates for them, use a
+`Graph` to measure distances along a tree.
+
+A *tip* is a vertex with one edge, and a *junction* has three or more. The *root* is the
+vertex at which the first edge starts. The *depth* of a point of the tree is its
+distance from the root along the tree.
 """
 
 from functools import cached_property
@@ -14,97 +18,162 @@ from geomstats_spc.geometry._arrays import NDArray
 
 
 class Places(NamedTuple):
-    """Places on a tree: an edge, and the distance along it from its first vertex."""
+    """Points of a tree, each given by an edge and a distance along it."""
 
+    #: The index of each point's edge.
     edge: NDArray
+    #: The distance from the first vertex of that edge to the point.
     along: NDArray
 
     def take(self, rows: Any) -> "Places":
-        """Return some of the places."""
+        """Return the places that a NumPy index selects."""
         return Places(self.edge[rows], self.along[rows])
 
 
 def split_into_branches(edges: NDArray, first: int | None = None) -> list[list[int]]:
-    """Return the vertices from each tip or junction to the next.
+    """Return the branches: the vertices from each tip or junction to the next.
 
-    The branches run away from the tip ``first``, by default that of the lowest number.
-    Each is followed by all that lie beyond it.
+    They run away from the tip ``first``, which by default is the tip with the lowest
+    number. They are in depth-first order, so each is followed by all that lie beyond
+    it.
     """
     neighbors: dict[int, list[int]] = {}
-    for a, b in edges.tolist():
-        neighbors.setdefault(a, []).append(b)
-        neighbors.setdefault(b, []).append(a)
+    for start, end in edges.tolist():
+        neighbors.setdefault(start, []).append(end)
+        neighbors.setdefault(end, []).append(start)
     if first is None:
-        first = min(vertex for vertex, others in neighbors.items() if len(others) == 1)
-    todo, branches = [[first, *neighbors[first]]], []
-    while todo:
-        path = todo.pop()
-        while len(others := neighbors[path[-1]]) == 2:
-            path.append(sum(others) - path[-2])
-        branches.append(path)
-        todo += [[path[-1], other] for other in others[::-1] if other != path[-2]]
+        tips = [vertex for vertex in neighbors if len(neighbors[vertex]) == 1]
+        first = min(tips)
+
+    branches = []
+    # The stack holds the first edge of each branch that is still to be followed.
+    stack = [(first, neighbors[first][0])]
+    while stack:
+        previous, vertex = stack.pop()
+        branch = [previous, vertex]
+        while len(neighbors[vertex]) == 2:
+            one, other = neighbors[vertex]
+            following = other if one == previous else one
+            branch.append(following)
+            previous = vertex
+            vertex = following
+        branches.append(branch)
+        for neighbor in reversed(neighbors[vertex]):
+            if neighbor != previous:
+                stack.append((vertex, neighbor))
     return branches
 
 
+def edges_of(branches: list[list[int]]) -> NDArray:
+    """Return the edges, [n_edges, 2], along some branches, in their order."""
+    edges: list[tuple[int, int]] = []
+    for branch in branches:
+        edges.extend(pairwise(branch))
+    return np.array(edges)
+
+
+class _Runs(NamedTuple):
+    """The edges, grouped into runs: consecutive edges that pass no junction."""
+
+    #: The index of each edge's run, [n_edges].
+    of_edge: NDArray
+    #: The depth at which the paths from the root to two runs part, [n_runs, n_runs].
+    #: It is infinite on the diagonal.
+    fork_depths: NDArray
+
+
 class Graph:
-    """A tree whose edges have lengths. Each edge follows the one that leads to it."""
+    """A tree whose edges have lengths.
+
+    Attributes
+    ----------
+    edges : ndarray, shape=[n_edges, 2]
+        The vertices that each edge joins, directed away from the root. Every edge
+        comes after the one that leads to it.
+    lengths : ndarray, shape=[n_edges]
+        The length of each edge.
+    degree : ndarray, shape=[n_vertices]
+        The number of edges at each vertex.
+    """
 
     def __init__(self, edges: NDArray, lengths: NDArray) -> None:
-        self.edges, self.lengths = edges, lengths
-        #: The number of edges at each vertex.
+        self.edges = edges
+        self.lengths = lengths
         self.degree = np.bincount(edges.ravel())
 
     def places(self, vertices: NDArray) -> Places:
         """Return the places of some vertices."""
-        edge, along = np.zeros(len(self.degree), int), np.zeros(len(self.degree))
-        edge[self.edges[:, 1]] = np.arange(len(self.edges))
-        along[self.edges[:, 1]] = self.lengths
+        # The root keeps the start of edge 0. Every other vertex is the end of one edge.
+        n_vertices = len(self.degree)
+        edge = np.zeros(n_vertices, dtype=int)
+        along = np.zeros(n_vertices)
+        ends = self.edges[:, 1]
+        edge[ends] = np.arange(len(self.edges))
+        along[ends] = self.lengths
         return Places(edge[vertices], along[vertices])
 
     @cached_property
     def among_vertices(self) -> NDArray:
         """The distances along the tree between all its vertices."""
-        places = self.places(np.arange(len(self.degree)))
+        n_vertices = len(self.degree)
+        places = self.places(np.arange(n_vertices))
         return self.table(places, places)
 
     @cached_property
     def depths(self) -> NDArray:
-        """The distance of each vertex from the first edge's start."""
-        depths = [0.0] * (len(self.edges) + 1)
+        """The depth of each vertex."""
+        n_vertices = len(self.edges) + 1
+        depths = [0.0] * n_vertices
         for (start, end), length in zip(self.edges.tolist(), self.lengths.tolist()):
             depths[end] = depths[start] + length
         return np.array(depths)
 
     @cached_property
-    def _forks(self) -> tuple[NDArray, NDArray]:
-        """Each edge's run of consecutive edges, and the depth where two runs part."""
-        (start, end), degree = self.edges.T, self.degree
-        new = np.append(True, (start[1:] != end[:-1]) | (degree[start[1:]] > 2))
-        run, run_to = np.cumsum(new) - 1, np.full(len(degree), -1)
-        run_to[end] = run
-        forks = np.zeros((run[-1] + 1,) * 2)
-        for i, vertex in enumerate(start[new]):
-            if run_to[vertex] >= 0:
-                shared = np.minimum(forks[run_to[vertex], :i], self.depths[vertex])
-                forks[i, :i] = forks[:i, i] = shared
-            forks[i, i] = np.inf
-        return run, forks
+    def _runs(self) -> _Runs:
+        """The runs of the edges, from which `between` finds where two paths part."""
+        starts, ends = self.edges.T
+        leaves_previous = starts[1:] != ends[:-1]
+        starts_at_junction = self.degree[starts[1:]] > 2
+        begins_run = np.append(True, leaves_previous | starts_at_junction)
+        run_of_edge = np.cumsum(begins_run) - 1
+        n_runs = run_of_edge[-1] + 1
+
+        # No run leads to the root, which is marked by -1.
+        run_leading_to = np.full(len(self.degree), -1)
+        run_leading_to[ends] = run_of_edge
+
+        fork_depths = np.zeros((n_runs, n_runs))
+        np.fill_diagonal(fork_depths, np.inf)
+        for run, first_vertex in enumerate(starts[begins_run]):
+            parent = run_leading_to[first_vertex]
+            if parent < 0:
+                continue
+            # A run parts from an earlier one where its parent does, or at the latest
+            # at its own first vertex.
+            depths = np.minimum(fork_depths[parent, :run], self.depths[first_vertex])
+            fork_depths[run, :run] = depths
+            fork_depths[:run, run] = depths
+        return _Runs(run_of_edge, fork_depths)
 
     def between(self, first: Places, second: Places) -> NDArray:
         """Return the distances along the tree between places, which broadcast.
 
         A place may lie beyond a tip, on the continuation of its edge.
         """
-        (run, forks), start = self._forks, self.depths[self.edges[:, 0]]
-        a, b = start[first.edge] + first.along, start[second.edge] + second.along
-        fork = np.minimum(forks[run[first.edge], run[second.edge]], np.minimum(a, b))
-        return np.asarray(a + b - 2 * fork)
+        edge_depths = self.depths[self.edges[:, 0]]
+        first_depth = edge_depths[first.edge] + first.along
+        second_depth = edge_depths[second.edge] + second.along
+
+        # The paths from the root to two places coincide until their runs part, or
+        # until one of the places is reached.
+        runs = self._runs
+        first_run = runs.of_edge[first.edge]
+        second_run = runs.of_edge[second.edge]
+        fork_depth = runs.fork_depths[first_run, second_run]
+        shared_length = np.minimum(fork_depth, np.minimum(first_depth, second_depth))
+        return np.asarray(first_depth + second_depth - 2 * shared_length)
 
     def table(self, first: Places, second: Places) -> NDArray:
-        """Return the distances from each of some places to each of others."""
-        return self.between(first.take(np.s_[:, None]), second)
-
-
-def edges_of(branches: list[list[int]]) -> NDArray:
-    """Return the edges along some branches, in their order."""
-    return np.array([pair for path in branches for pair in pairwise(path)])
+        """Return the distances along the tree, [n_first, n_second], of all pairs."""
+        first_as_column = Places(first.edge[:, None], first.along[:, None])
+        return self.between(first_as_column, second)

@@ -1,7 +1,8 @@
 """A geomstats space and its metric as plain data, for the files of ``storage``.
 
-A record has the names of their classes, and the arguments of their constructors that
-the objects still hold. Building a space from it runs no code of the file's.
+The *record* of a space is a dictionary. It holds the names of the two classes, and
+those arguments of their constructors that the objects still have as attributes.
+Building a space from a record runs no code that comes from the file.
 """
 
 import importlib.util
@@ -14,10 +15,13 @@ import numpy as np
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
-from geomstats_spc.geometry._arrays import to_backend, to_numpy
+from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
 
-#: The only classes that a file can name, if they are manifolds or metrics.
-CLASS_NAME = r"(geomstats(?:_spc)?\.(?:information_)?geometry\.[a-z]\w*)\.(\w+)"
+#: The only classes that a file can name, and then only if they are manifolds or
+#: metrics: those in the public geometry modules of geomstats and of this package.
+CLASS_NAME = re.compile(
+    r"(?P<module>geomstats(?:_spc)?\.(?:information_)?geometry\.[a-z]\w*)\.(?P<name>\w+)"
+)
 #: The options of geomstats' metrics that are numbers or arrays, and the attribute that
 #: holds each. A metric with any other option fails the check that ``storage`` makes.
 METRIC_OPTIONS = {
@@ -39,6 +43,7 @@ def describe_space(space: Manifold) -> dict[str, Any]:
     }
     metric = getattr(space, "metric", None)
     if hasattr(metric, "underlying_metric"):
+        # The metric is a scalar multiple of another.
         record["scale"] = float(space.metric.scale)
         metric = space.metric.underlying_metric
     if metric is not None:
@@ -48,7 +53,9 @@ def describe_space(space: Manifold) -> dict[str, Any]:
 
 
 def _class_name(instance: Any) -> str:
-    return f"{type(instance).__module__}.{type(instance).__name__}"
+    """Return the name of an object's class, with its module."""
+    cls = type(instance)
+    return f"{cls.__module__}.{cls.__name__}"
 
 
 def _space_arguments(space: Manifold) -> dict[str, Any]:
@@ -65,6 +72,7 @@ def _space_arguments(space: Manifold) -> dict[str, Any]:
 
 
 def _as_plain_data(value: Any) -> Any:
+    """Return an argument of a space as JSON can hold it, or None if it cannot."""
     if isinstance(value, Manifold):
         return describe_space(value)
     if isinstance(value, list | tuple):
@@ -75,35 +83,48 @@ def _as_plain_data(value: Any) -> Any:
 
 
 def _metric_arguments(metric: Any) -> dict[str, Any]:
-    """Return a metric's options, but for identity matrices, which are the default."""
+    """Return a metric's options, except identity matrices, which are the default."""
     arguments = {}
     for name in inspect.signature(type(metric)).parameters:
-        value = getattr(metric, METRIC_OPTIONS.get(name, ""), None)
-        if value is not None and not _is_identity(to_numpy(value)):
-            arguments[name] = to_numpy(value).tolist()
+        if name not in METRIC_OPTIONS:
+            continue
+        value = getattr(metric, METRIC_OPTIONS[name], None)
+        if value is None:
+            continue
+        array = to_numpy(value)
+        if not _is_identity(array):
+            arguments[name] = array.tolist()
     return arguments
 
 
-def _is_identity(array: Any) -> bool:
+def _is_identity(array: NDArray) -> bool:
+    """Return whether an array is an identity matrix."""
     return array.ndim == 2 and np.array_equal(array, np.eye(len(array)))
 
 
 def build_space(record: dict[str, Any], max_dim: int) -> Manifold:
-    """Undo `describe_space`. No whole number in the record may exceed ``max_dim``."""
+    """Return the space that `describe_space` made a record of.
+
+    No whole number among its arguments may exceed ``max_dim``, so that a damaged file
+    cannot ask for a huge space.
+    """
     arguments = {
         name: _build_argument(value, max_dim)
         for name, value in record["arguments"].items()
     }
-    space = _find_class(record["class"], Manifold)(**arguments)
+    space_class = _find_class(record["class"], Manifold)
+    space = space_class(**arguments)
     if record["metric"]:
-        metric = _find_class(record["metric"], RiemannianMetric)
-        space = _equip(space, metric, record.get("metric_arguments", {}))
+        metric_class = _find_class(record["metric"], RiemannianMetric)
+        stored_options = record.get("metric_arguments", {})
+        space = _equip(space, metric_class, stored_options)
     if record["scale"] != 1:
         space.metric = float(record["scale"]) * space.metric
     return space
 
 
 def _build_argument(value: Any, max_dim: int) -> Any:
+    """Return the argument of a space that `_as_plain_data` stored as a value."""
     if isinstance(value, list):
         return [_build_argument(part, max_dim) for part in value]
     if isinstance(value, dict):
@@ -113,28 +134,32 @@ def _build_argument(value: Any, max_dim: int) -> Any:
     return value
 
 
-def _equip(space: Any, metric: type, stored: dict[str, Any]) -> Manifold:
+def _equip(space: Any, metric_class: type, stored_options: dict[str, Any]) -> Manifold:
     """Return the space with a metric of the given class and stored options."""
-    if metric.__name__ == "KendallShapeMetric":
+    if metric_class.__name__ == "KendallShapeMetric":
         return space.equip_with_group_action("rotations").equip_with_quotient()
+
     options = {}
-    for name, value in stored.items():
+    for name, value in stored_options.items():
         if name not in METRIC_OPTIONS:
             raise ValueError(f"its metric has the unknown option {name!r}")
-        is_flag = isinstance(value, bool)
-        options[name] = value if is_flag else to_backend(np.array(value, float))
-    if options or type(space.metric) is not metric:
-        space.equip_with_metric(metric, **options)
+        if isinstance(value, bool):
+            options[name] = value
+        else:
+            options[name] = to_backend(np.array(value, dtype=float))
+    if options or type(space.metric) is not metric_class:
+        space.equip_with_metric(metric_class, **options)
     return space
 
 
 def _find_class(name: str, base: type) -> Any:
     """Return the subclass of ``base`` that a file names."""
-    match = re.fullmatch(CLASS_NAME, name)
-    if match and importlib.util.find_spec(match[1]):
-        found = getattr(importlib.import_module(match[1]), match[2], None)
-        if inspect.isclass(found) and issubclass(found, base):
-            return found
+    match = CLASS_NAME.fullmatch(name)
+    if match and importlib.util.find_spec(match["module"]):
+        module = importlib.import_module(match["module"])
+        cls = getattr(module, match["name"], None)
+        if inspect.isclass(cls) and issubclass(cls, base):
+            return cls
     raise ValueError(
         f"{name} is not a part of geomstats, so call load(path, space=...)"
     )

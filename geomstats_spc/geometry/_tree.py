@@ -1,9 +1,11 @@
 """A tree of rows, without input checks: what the fit of a tree works on.
 
-A `Tree` is chains that meet at their ends. `Tree.of` gets one from a public tree.
+A `Tree` consists of chains that meet at their ends, and `Tree.of` gets one from a
+public tree. Each chain is a *branch*. The ends of the branches, which are the tips and
+the junctions, are the *nodes*.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,24 +14,68 @@ from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
-#: A foot within this share of a branch's length from its start is at the junction.
-AT_JUNCTION = 1e-9
+#: A projection counts as being at a junction if it is within this fraction of a
+#: branch's length from it, and at a tip if within this fraction of the tree's length.
+AT_NODE = 1e-9
+
+
+class LocatedOnTree(NamedTuple):
+    """Where some points project onto a tree."""
+
+    #: The branch of each projection, and the distance along that branch.
+    places: Places
+    #: The distance from each point to its projection.
+    dist: NDArray
+
+
+class EdgeList(NamedTuple):
+    """A tree as its vertices and the segments between them."""
+
+    #: The vertices of all the branches, each only once, [n_vertices, size].
+    vertices: NDArray
+    #: The two rows of ``vertices`` that each segment joins, [n_vertices - 1, 2].
+    edges: NDArray
+    #: The row of ``vertices`` that holds each node, [n_nodes].
+    node_rows: NDArray
 
 
 class Tree:
     """Chains that meet at their ends.
 
-    ``graph`` has an edge for each of them, so a place is a branch and a distance along
-    it. Its vertex 0 is the first tip, and vertex i + 1 is the end of branch i.
+    Node 0 is the tip at which the first branch starts, and node i + 1 is the end of
+    branch i.
+
+    Parameters
+    ----------
+    chains : list of Chain
+        The branches, in depth-first order.
+    starts : ndarray, shape=[n_branches]
+        The node at which each branch starts.
+
+    Attributes
+    ----------
+    graph : Graph
+        Its vertices are the nodes, and its edges are the branches. So a place in it is
+        a branch and a distance along that branch.
+    degree : ndarray, shape=[n_nodes]
+        The number of branches at each node.
+    tips : ndarray, shape=[n_tips]
+        The nodes that have only one branch.
+    length : float
+        The length of all the branches together.
     """
 
     def __init__(self, chains: list[Chain], starts: NDArray) -> None:
-        """Take the branches in depth-first order, and the vertex where each starts."""
-        self.chains, self.geometry, self.starts = chains, chains[0].geometry, starts
-        edges = np.column_stack([starts, np.arange(len(chains)) + 1])
-        self.graph = Graph(edges, np.array([chain.length for chain in chains]))
-        self.degree, self.length = self.graph.degree, self.graph.lengths.sum()
+        self.chains = chains
+        self.starts = starts
+        self.geometry = chains[0].geometry
+
+        ends = np.arange(len(chains)) + 1
+        lengths = np.array([chain.length for chain in chains])
+        self.graph = Graph(np.column_stack([starts, ends]), lengths)
+        self.degree = self.graph.degree
         self.tips = np.flatnonzero(self.degree == 1)
+        self.length = lengths.sum()
 
     @classmethod
     def from_edges(
@@ -39,61 +85,82 @@ class Tree:
         edges: NDArray,
         first: int | None = None,
     ) -> "Tree":
-        """Return the tree whose branches run away from the tip ``first``."""
-        paths = split_into_branches(edges, first)
-        number = {paths[0][0]: 0} | {path[-1]: i for i, path in enumerate(paths, 1)}
-        return cls(
-            [Chain(geometry, vertices[path], False) for path in paths],
-            np.array([number[path[0]] for path in paths]),
-        )
+        """Return the tree whose branches run away from the tip in the row ``first``."""
+        branches = split_into_branches(edges, first)
+        first_tip = branches[0][0]
+        node_of_row = {first_tip: 0}
+        chains = []
+        starts = []
+        for index, rows in enumerate(branches):
+            chains.append(Chain(geometry, vertices[rows], closed=False))
+            starts.append(node_of_row[rows[0]])
+            node_of_row[rows[-1]] = index + 1
+        return cls(chains, np.array(starts))
 
     @classmethod
     def of(cls, tree: Any) -> "Tree":
-        """Return the rows of a public `GeodesicTree`."""
+        """Return the tree of rows for a public `GeodesicTree`."""
         geometry = geometry_of(tree.space)
-        return cls.from_edges(
-            geometry, geometry.check(tree.vertices), np.asarray(tree.edges)
-        )
+        vertices = geometry.check(tree.vertices)
+        return cls.from_edges(geometry, vertices, np.asarray(tree.edges))
 
-    def to_edges(self) -> tuple[NDArray, NDArray, NDArray]:
-        """Return all vertices, the edges, and the row of each vertex of ``graph``."""
-        parts = [self.chains[0].vertices[:1], *(c.vertices[1:] for c in self.chains)]
-        rows = np.cumsum([len(part) for part in parts]) - 1
-        edges = np.arange(rows[-1])[:, None] + [0, 1]
-        edges[rows[:-1], 0] = rows[self.starts]
-        return np.vstack(parts), edges, rows
+    def to_edges(self) -> EdgeList:
+        """Return all the vertices, the edges between them, and the nodes' rows."""
+        # The first vertex of each later branch is already the last of an earlier one.
+        parts = [self.chains[0].vertices[:1]]
+        for chain in self.chains:
+            parts.append(chain.vertices[1:])
+        vertices = np.vstack(parts)
+        node_rows = np.cumsum([len(part) for part in parts]) - 1
+
+        # Edge i leads to the row i + 1. It comes from the row i, unless it is the first
+        # edge of a branch, which comes from that branch's starting node.
+        edge_ends = np.arange(1, len(vertices))
+        edge_starts = edge_ends - 1
+        first_edges = node_rows[:-1]
+        edge_starts[first_edges] = node_rows[self.starts]
+        edges = np.column_stack([edge_starts, edge_ends])
+        return EdgeList(vertices, edges, node_rows)
 
     @property
     def nodes(self) -> NDArray:
-        """The tips and junctions, as they are numbered in ``graph``."""
+        """The points of the tips and junctions, [n_nodes, size]."""
+        first_tip = self.chains[0].vertices[0]
         ends = [chain.vertices[-1] for chain in self.chains]
-        return np.array([self.chains[0].vertices[0], *ends])
+        return np.array([first_tip, *ends])
 
-    def locate(self, points: NDArray) -> tuple[Places, NDArray]:
+    def locate(self, points: NDArray) -> LocatedOnTree:
         """Return the place of, and distance to, each point's projection.
 
         A junction belongs to the branch that leads to it.
         """
         branch, position, distance = nearest_on_chains(self.chains, points)
-        rows = np.flatnonzero((position <= AT_JUNCTION) & (branch > 0))
-        branch[rows], position[rows] = self.starts[branch[rows]] - 1, 1
+        # Every branch but the first starts at a junction.
+        at_junction = np.flatnonzero((position <= AT_NODE) & (branch > 0))
+        junction = self.starts[branch[at_junction]]
+        branch[at_junction] = junction - 1
+        position[at_junction] = 1.0
+
         along = position * self.graph.lengths[branch]
-        return Places(branch, along), distance
+        return LocatedOnTree(Places(branch, along), distance)
 
     def at_tips(self, places: Places) -> NDArray:
-        """Tell which places are tips, as those of all points beyond one are."""
-        tips = self.graph.places(self.tips)
-        return self.graph.table(tips, places).min(axis=0) <= AT_JUNCTION * self.length
+        """Return which places are tips. Every point beyond a tip projects there."""
+        tip_places = self.graph.places(self.tips)
+        to_nearest_tip = self.graph.table(tip_places, places).min(axis=0)
+        return to_nearest_tip <= AT_NODE * self.length
 
     def positions(self, places: Places) -> NDArray:
         """Return places as fractions of their branches' lengths."""
-        return np.asarray(places.along / (self.graph.lengths[places.edge] + TINY))
+        branch_lengths = self.graph.lengths[places.edge]
+        return np.asarray(places.along / (branch_lengths + TINY))
 
     def at(self, places: Places) -> NDArray:
-        """Return the points at some places."""
+        """Return the points, [n, size], at some places."""
         points = np.empty((len(places.edge), self.geometry.size))
         position = self.positions(places)
         for branch in np.unique(places.edge):
-            rows = places.edge == branch
-            points[rows] = self.chains[branch](position[rows])
+            on_branch = places.edge == branch
+            chain = self.chains[branch]
+            points[on_branch] = chain(position[on_branch])
         return points

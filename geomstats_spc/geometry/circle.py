@@ -27,9 +27,14 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.geometry.subsphere import check_axis, check_radius
 
+#: The number of a circle's ``vertices``: one every half degree, enough to draw it.
+N_DRAWN_VERTICES = 720
+#: A circle of axes counts as a great circle if its radius is this near to pi / 2.
+GREAT_CIRCLE_TOLERANCE = 1e-12
+
 
 def circle_space(space: Any) -> Any:
-    """Return a space that has circles: a round sphere, or that of the axes."""
+    """Return a round sphere or ``ProjectiveSpace(2)``, and refuse any other space."""
     if isinstance(space, ProjectiveSpace):
         if space.dim != 2:
             raise ValueError("Circles of axes need ProjectiveSpace(2).")
@@ -81,47 +86,45 @@ class Circle(plain.Circle):
     def __init__(
         self, space: Hypersphere, center: Array, radius: float, basis: Array = None
     ) -> None:
-        self.space = space = circle_space(space)
-        size = space.dim + 1
-        self.center = check_axis(center, size, "center")
+        self.space = circle_space(space)
+        n_coordinates = self.space.dim + 1
+        self.center = check_axis(center, n_coordinates, "center")
         self.radius = check_radius(radius)
-        if basis is None:
-            if size != 3:
-                raise ValueError("Above dimension 2, a Circle needs a basis.")
+        if basis is not None:
+            basis = check_backend_points(basis, n_coordinates, "basis")
+        elif self.space.dim == 2:
             basis = _south_and_east(self.center)
         else:
-            basis = check_backend_points(basis, size, "basis")
-        frame = np.vstack([to_numpy(self.center), to_numpy(basis).reshape(-1, size)])
-        if len(frame) != 3 or abs(frame @ frame.T - np.eye(3)).max() > UNIT_TOLERANCE:
-            raise ValueError(
-                "basis must hold two vectors, orthogonal to each other and to center."
-            )
-        rows = [self.center]
-        for vector in basis:
-            for row in rows:
-                vector = vector - inner(vector, row) * row
-            rows.append(vector / safe_norm(vector))
-        self.basis = gs.stack(rows[1:])
+            raise ValueError("Above dimension 2, a Circle needs a basis.")
+        _check_orthogonal(self.center, basis)
+        self.basis = _orthonormalize(self.center, basis)
 
     def __repr__(self) -> str:
         radius = float(to_numpy(self.radius))
         return f"Circle(dim={self.space.dim}, radius={radius:.4g})"
 
     @property
-    def _turn(self) -> float:
-        """The share of a full turn after which the circle closes."""
-        axial = isinstance(self.space, ProjectiveSpace)
-        return 0.5 if axial and abs(self.radius - np.pi / 2) < 1e-12 else 1.0
+    def _is_great_circle_of_axes(self) -> bool:
+        """Whether the circle holds both ends of each of its axes."""
+        if not isinstance(self.space, ProjectiveSpace):
+            return False
+        return bool(abs(self.radius - np.pi / 2) < GREAT_CIRCLE_TOLERANCE)
+
+    @property
+    def _turn_fraction(self) -> float:
+        """The fraction of a full turn after which the circle closes."""
+        return 0.5 if self._is_great_circle_of_axes else 1.0
 
     @property
     def length(self) -> float:
         """Length in radians."""
-        return 2 * np.pi * self._turn * float(np.sin(to_numpy(self.radius)))
+        euclidean_radius = float(np.sin(to_numpy(self.radius)))
+        return 2 * np.pi * self._turn_fraction * euclidean_radius
 
     @property
     def vertices(self) -> Array:
         """720 equally spaced points, from position 0: enough to draw the circle."""
-        return self(np.arange(720) / 720)
+        return self(np.arange(N_DRAWN_VERTICES) / N_DRAWN_VERTICES)
 
     def __call__(self, position: Array, offset: Array = None) -> Array:
         """Return the points, ``[..., dim + 1]``, at positions ``[...]``.
@@ -130,12 +133,19 @@ class Circle(plain.Circle):
         That undoes `project` and `offset`.
         """
         if offset is None:
-            return super().__call__(self._turn * _check_position(position))
-        at = check_finite(position, "position")
-        at, across = check_offset(at, offset, self.space.dim - 1)
-        first, others = self._normals(at)
-        step = across[..., :1] * first + across[..., 1:] @ others
-        return to_backend(geometry_of(self.space).exp(step, to_numpy(self(at))))
+            return super().__call__(self._to_turns(position))
+
+        position = check_finite(position, "position")
+        position, offset = check_offset(position, offset, dim=self.space.dim - 1)
+        first_part = offset[..., :1] * self._first_normals(position)
+        other_parts = offset[..., 1:] @ self._other_normals()
+        feet = to_numpy(self(position))
+        points = geometry_of(self.space).exp(first_part + other_parts, feet)
+        return to_backend(points)
+
+    def _to_turns(self, position: Array) -> Array:
+        """Check a user's positions, and return them as fractions of a full turn."""
+        return self._turn_fraction * _check_position(position)
 
     def offset(self, point: Array) -> Array:
         """Return the coordinates of points across the circle, from their projections.
@@ -153,20 +163,30 @@ class Circle(plain.Circle):
         offset : array-like, shape=[..., dim - 1]
             Signed distances, in radians.
         """
-        geometry, (foot, at, _) = geometry_of(self.space), self.project(point)
-        log = geometry.log(geometry.check(point), to_numpy(foot))
-        first, others = self._normals(to_numpy(at))
-        parts = dot(log, first)[..., None], log @ others.T
-        return to_backend(np.concatenate(parts, axis=-1))
+        geometry = geometry_of(self.space)
+        projection = self.project(point)
+        logs = geometry.log(geometry.check(point), to_numpy(projection.point))
+        first_normals = self._first_normals(to_numpy(projection.position))
+        first_offset = dot(logs, first_normals)[..., None]
+        other_offsets = logs @ self._other_normals().T
+        return to_backend(np.concatenate([first_offset, other_offsets], axis=-1))
 
-    def _normals(self, position: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the first normal at each position, and those that all share."""
-        frame = np.vstack([to_numpy(self.center), to_numpy(self.basis)])
-        left = np.sign(np.linalg.det(frame)) if self.space.dim == 2 else 1.0
-        # The derivative of the circle's point in its radius.
-        wider = plain.Circle(None, self.center, self.radius + np.pi / 2, self.basis)
-        outward = to_numpy(wider(self._turn * _check_position(position)))
-        return -left * outward, null_space(frame).T
+    def _first_normals(self, position: NDArray) -> NDArray:
+        """Return the unit normals, ``[..., dim + 1]``, of the first offset."""
+        # The derivative of the circle's point with respect to the radius points away
+        # from the centre. It is the point of a circle whose radius is pi / 2 larger.
+        wider_radius = self.radius + np.pi / 2
+        wider = plain.Circle(self.space, self.center, wider_radius, self.basis)
+        inward = -to_numpy(wider(self._to_turns(position)))
+        if self.space.dim > 2:
+            return inward
+        # The centre is to the left if the circle runs anticlockwise round it.
+        orientation = np.linalg.det(_stack_frame(self.center, self.basis))
+        return np.sign(orientation) * inward
+
+    def _other_normals(self) -> NDArray:
+        """Return the normals, ``[dim - 2, dim + 1]``, that all positions share."""
+        return null_space(_stack_frame(self.center, self.basis)).T
 
     def curvature(self, position: Array) -> Array:
         """Return the geodesic curvature, which is the cotangent of the radius.
@@ -181,7 +201,10 @@ class Circle(plain.Circle):
         curvature : array-like, shape=[...]
             In radians for each unit of length. It is never negative.
         """
-        return 0 * _check_position(position) + abs(np.tan(np.pi / 2 - self.radius))
+        cotangent = np.tan(np.pi / 2 - self.radius)
+        # These zeros have the shape and the back end of the positions.
+        zeros = 0 * _check_position(position)
+        return zeros + abs(cotangent)
 
     def tangent(self, position: Array) -> Array:
         """Return the unit tangents at some positions.
@@ -196,18 +219,23 @@ class Circle(plain.Circle):
         tangent : array-like, shape=[..., dim + 1]
             The direction in which the circle runs there.
         """
-        angle = 2 * gs.pi * self._turn * _check_position(position)[..., None]
+        angle = 2 * gs.pi * self._to_turns(position)[..., None]
         return gs.cos(angle) * self.basis[1] - gs.sin(angle) * self.basis[0]
 
     def project(self, point: Array) -> Projection:  # noqa: D102
         point = check_backend_points(point, self.space.dim + 1)
-        if isinstance(self.space, ProjectiveSpace):
-            # The nearer end of an axis or, on a great circle, that in the first half.
-            side = self.center * np.sign(np.pi / 2 - self.radius)
-            point = self.space.align(point, side if self._turn == 1 else self.basis[1])
-        whole = plain.Circle(self.space, self.center, self.radius, self.basis)
-        foot, position, distance = whole.project(point)
-        return Projection(foot, position / self._turn, distance)
+        if self._is_great_circle_of_axes:
+            # Of each axis, take the end that projects onto the first half turn.
+            point = self.space.align(point, self.basis[1])
+        elif isinstance(self.space, ProjectiveSpace):
+            # Of each axis, take the end in the hemisphere that holds the circle.
+            pole = self.center * np.sign(np.pi / 2 - self.radius)
+            point = self.space.align(point, pole)
+
+        on_sphere = plain.Circle(self.space, self.center, self.radius, self.basis)
+        projection = on_sphere.project(point)
+        position = projection.position / self._turn_fraction
+        return Projection(projection.point, position, projection.dist)
 
     def resample(self, n_vertices: int) -> GeodesicPolyline:
         """Return the closed polyline through equally spaced points of the circle.
@@ -222,7 +250,7 @@ class Circle(plain.Circle):
         polyline : GeodesicPolyline
             Its first vertex is at position 0.
         """
-        check_n_vertices(n_vertices, True)
+        check_n_vertices(n_vertices, closed=True)
         vertices = self(np.arange(n_vertices) / n_vertices)
         return GeodesicPolyline(self.space, vertices, closed=True)
 
@@ -233,14 +261,47 @@ class Circle(plain.Circle):
 
 
 def _check_position(position: Array) -> Array:
+    """Return positions in the back end, checked unless they carry a gradient."""
     if is_traced(position):
         return position
     return to_backend(check_finite(position, "position"))
 
 
+def _stack_frame(center: Array, basis: Array) -> NDArray:
+    """Return the centre and then the vectors of the basis, as rows of a NumPy array."""
+    basis_rows = to_numpy(basis).reshape(-1, len(center))
+    return np.vstack([to_numpy(center), basis_rows])
+
+
+def _check_orthogonal(center: Array, basis: Array) -> None:
+    """Refuse a basis unless it forms three nearly orthonormal vectors with a centre."""
+    frame = _stack_frame(center, basis)
+    gram = frame @ frame.T
+    if len(frame) != 3 or np.abs(gram - np.eye(3)).max() > UNIT_TOLERANCE:
+        raise ValueError(
+            "basis must hold two vectors, orthogonal to each other and to center."
+        )
+
+
+def _orthonormalize(center: Array, basis: Array) -> Array:
+    """Return a basis made exactly orthonormal, and orthogonal to the centre.
+
+    This is Gram-Schmidt's method, in the back end so that gradients are kept.
+    """
+    frame = [center]
+    for vector in basis:
+        for earlier in frame:
+            vector = vector - inner(vector, earlier) * earlier
+        frame.append(vector / safe_norm(vector))
+    return gs.stack(frame[1:])
+
+
 def _south_and_east(center: Array) -> Array:
-    """Return the directions south and east at a point of the 2-sphere."""
-    longitude = plane_angle(center[0], center[1])
-    cos, sin = gs.cos(longitude), gs.sin(longitude)
-    south = [center[2] * cos, center[2] * sin, -center[0] * cos - center[1] * sin]
-    return gs.stack([gs.stack(south), gs.stack([-sin, cos, 0 * cos])])
+    """Return the directions south and east, [2, 3], at a point of the 2-sphere."""
+    x, y, z = center
+    longitude = plane_angle(x, y)
+    cosine = gs.cos(longitude)
+    sine = gs.sin(longitude)
+    south = gs.stack([z * cosine, z * sine, -x * cosine - y * sine])
+    east = gs.stack([-sine, cosine, 0 * cosine])
+    return gs.stack([south, east])

@@ -11,6 +11,10 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_points
 
+#: An angle this near to 90 degrees, after a conversion of units, is set to exactly that
+#: value, so that rounding does not carry a pole out of the allowed range.
+POLE_TOLERANCE = 1e-12
+
 
 def from_latlon(latitude: Array, longitude: Array) -> Array:
     r"""Convert latitude and longitude to points of the 2-sphere.
@@ -36,55 +40,8 @@ def from_latlon(latitude: Array, longitude: Array) -> Array:
     >>> from_latlon(0, 0).tolist()
     [1.0, 0.0, 0.0]
     """
-    return _from_angles(*_angles(latitude, longitude, ("latitude", "longitude")))
-
-
-def _angles(
-    steep: Array, around: Array, names: tuple[str, str], least: float = -90
-) -> tuple[NDArray, NDArray]:
-    """Return two angles in one shape, of which the first is from ``least`` to 90."""
-    first, second = _degrees(steep, names[0]), _degrees(around, names[1])
-    both = " and ".join(names)
-    try:
-        first, second = np.broadcast_arrays(first, second)
-    except ValueError:
-        raise ValueError(
-            f"{both} must have matching shapes; got {first.shape} and {second.shape}."
-        ) from None
-    beyond = np.flatnonzero((first > 90) | (first < least))
-    if beyond.size:
-        raise ValueError(
-            f"{names[0]} must lie between {least} and 90 degrees, but row {beyond[0]} "
-            f"is {first.flat[beyond[0]]:g}: are {both} swapped?"
-        )
-    return first, second
-
-
-def _from_angles(north: NDArray, east: NDArray) -> Array:
-    point = np.empty((*north.shape, 3))
-    rows, north, east = point.reshape(-1, 3), north.ravel(), east.ravel()
-    for part in chunks(len(rows), 3):
-        up, along = np.radians(north[part]), np.radians(east[part])
-        ring = np.cos(up)
-        rows[part].T[:] = ring * np.cos(along), ring * np.sin(along), np.sin(up)
-    return to_backend(point)
-
-
-def _degrees(angle: Array, name: str) -> NDArray:
-    """Return a copy of angles in degrees, from any unit that they carry."""
-    values = check_finite(angle, name)
-    unit: Any = getattr(angle, "unit", "")
-    if not (hasattr(unit, "to") and str(unit)):
-        return values
-    try:
-        values *= unit.to("deg")
-    except ValueError:
-        raise ValueError(
-            f"{name} is in '{unit}', which astropy does not know as an angle: give it "
-            "a unit such as deg, rad or hourangle, or pass plain degrees."
-        ) from None
-    # Rounding must not carry a pole past 90 degrees.
-    return np.where(np.abs(np.abs(values) - 90) < 1e-12, np.rint(values), values)
+    latitude, longitude = _check_angles(latitude, longitude, "latitude", "longitude")
+    return _to_unit_vectors(latitude, longitude)
 
 
 def to_latlon(point: Array) -> tuple[Array, Array]:
@@ -108,9 +65,11 @@ def to_latlon(point: Array) -> tuple[Array, Array]:
     >>> [float(angle) for angle in to_latlon([0, 1, 0])]
     [0.0, 90.0]
     """
-    x, y, z = np.moveaxis(check_points(point, 3), -1, 0)
-    latitude, longitude = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
-    return to_backend(np.degrees(latitude)), to_backend(np.degrees(longitude))
+    points = check_points(point, size=3)
+    x, y, z = np.moveaxis(points, -1, 0)
+    latitude = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    longitude = np.degrees(np.arctan2(y, x))
+    return to_backend(latitude), to_backend(longitude)
 
 
 def from_trend_plunge(trend: Array, plunge: Array) -> Array:
@@ -143,7 +102,8 @@ def from_trend_plunge(trend: Array, plunge: Array) -> Array:
     >>> from_trend_plunge(90, 30).round(3).tolist()
     [0.0, 0.866, 0.5]
     """
-    return _from_angles(*_angles(plunge, trend, ("plunge", "trend")))
+    plunge, trend = _check_angles(plunge, trend, "plunge", "trend")
+    return _to_unit_vectors(latitude=plunge, longitude=trend)
 
 
 def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
@@ -175,12 +135,14 @@ def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
     >>> [float(angle) for angle in to_trend_plunge([0, -1, 0])]
     [270.0, 0.0]
     """
-    points = check_points(X, 3, "X")
+    points = check_points(X, size=3, name="X")
     if axial:
-        points = np.where(points[..., 2:] < 0, -points, points)
-    plunge, trend = to_latlon(points)
-    # A tiny negative angle is rounded to 360 by the first remainder.
-    return trend % 360 % 360, plunge
+        points_upward = points[..., 2:] < 0
+        points = np.where(points_upward, -points, points)
+    plunge, signed_trend = to_latlon(points)
+    trend = signed_trend % 360
+    # That rounds a tiny negative angle to 360, which a second remainder turns into 0.
+    return trend % 360, plunge
 
 
 def from_strike_dip(strike: Array, dip: Array) -> Array:
@@ -212,5 +174,70 @@ def from_strike_dip(strike: Array, dip: Array) -> Array:
     >>> [round(float(angle)) for angle in to_trend_plunge(from_strike_dip(120, 61))]
     [30, 29]
     """
-    dip, strike = _angles(dip, strike, ("dip", "strike"), least=0)
-    return _from_angles(90 - dip, strike - 90)
+    dip, strike = _check_angles(dip, strike, "dip", "strike", lowest=0)
+    return _to_unit_vectors(latitude=90 - dip, longitude=strike - 90)
+
+
+def _check_angles(
+    vertical: Array,
+    horizontal: Array,
+    vertical_name: str,
+    horizontal_name: str,
+    lowest: float = -90,
+) -> tuple[NDArray, NDArray]:
+    """Return a vertical and a horizontal angle in degrees, broadcast to one shape.
+
+    The vertical angle, such as a latitude, must lie between ``lowest`` and 90.
+    """
+    vertical = _to_degrees(vertical, vertical_name)
+    horizontal = _to_degrees(horizontal, horizontal_name)
+    both_names = f"{vertical_name} and {horizontal_name}"
+    try:
+        vertical, horizontal = np.broadcast_arrays(vertical, horizontal)
+    except ValueError:
+        raise ValueError(
+            f"{both_names} must have matching shapes; got {vertical.shape} and "
+            f"{horizontal.shape}."
+        ) from None
+
+    out_of_range = np.flatnonzero((vertical > 90) | (vertical < lowest))
+    if out_of_range.size:
+        row = out_of_range[0]
+        raise ValueError(
+            f"{vertical_name} must lie between {lowest} and 90 degrees, but row {row} "
+            f"is {vertical.flat[row]:g}: are {both_names} swapped?"
+        )
+    return vertical, horizontal
+
+
+def _to_degrees(angle: Array, name: str) -> NDArray:
+    """Return a copy of angles in degrees, from any astropy unit that they carry."""
+    values = check_finite(angle, name)
+    unit: Any = getattr(angle, "unit", None)
+    # A dimensionless unit prints as an empty string.
+    if not hasattr(unit, "to") or str(unit) == "":
+        return values
+    try:
+        values *= unit.to("deg")
+    except ValueError:
+        raise ValueError(
+            f"{name} is in '{unit}', which astropy does not know as an angle: give it "
+            "a unit such as deg, rad or hourangle, or pass plain degrees."
+        ) from None
+    at_pole = np.abs(np.abs(values) - 90) < POLE_TOLERANCE
+    return np.where(at_pole, np.rint(values), values)
+
+
+def _to_unit_vectors(latitude: NDArray, longitude: NDArray) -> Array:
+    """Return the points, ``[..., 3]``, at checked angles in degrees, ``[...]``."""
+    latitudes = latitude.ravel()
+    longitudes = longitude.ravel()
+    points = np.empty((latitude.size, 3))
+    for batch in chunks(len(points), row_size=3):
+        north = np.radians(latitudes[batch])
+        east = np.radians(longitudes[batch])
+        distance_from_axis = np.cos(north)
+        points[batch, 0] = distance_from_axis * np.cos(east)
+        points[batch, 1] = distance_from_axis * np.sin(east)
+        points[batch, 2] = np.sin(north)
+    return to_backend(points.reshape(*latitude.shape, 3))

@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 
-from geomstats_spc.geometry._arrays import Array, chunks, to_backend
+from geomstats_spc.geometry._arrays import (
+    Array,
+    chunks,
+    to_backend,
+    to_backend_in_shape,
+)
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import (
     check_choice,
@@ -17,12 +22,13 @@ from geomstats_spc.geometry._checks import (
     check_n_vertices,
     check_offset,
     check_position,
+    fewest_vertices,
 )
 from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._plain.polyline import Projection
 from geomstats_spc.geometry._spaces import geometry_of
 
-# Pickles and the manual name it by its public module.
+# Pickles and the manual refer to Projection by this public module, not by its own.
 Projection.__module__ = __name__
 
 
@@ -61,36 +67,38 @@ class GeodesicPolyline:
     """
 
     def __init__(self, space: Manifold, vertices: Array, closed: bool = False) -> None:
-        geometry = geometry_of(space)
-        rows = geometry.check(vertices, "vertices")
-        check_choice(closed, "closed", (False, True))
-        if rows.ndim != 2 or len(rows) < 2 + closed:
-            raise ValueError(
-                f"vertices must hold at least {2 + closed} points, one a row; "
-                f"got shape {tuple(np.shape(vertices))}."
-            )
         self.space = space
-        self._given = check_finite(vertices, "vertices")
-        self._metric = getattr(space, "metric", None)
-        self._built = Chain(geometry, rows, bool(closed))
-        geometry.check_joined(self._built.segments.start, self._built.segments.end)
+        self._cached_chain = _checked_chain(space, vertices, closed)
+        self._cached_metric = getattr(space, "metric", None)
+        self._given_vertices = check_finite(vertices, "vertices")
 
     @property
     def _chain(self) -> Chain:
-        """The segments, under the metric that the space has now."""
-        if getattr(self.space, "metric", None) is not self._metric:
-            self.__setstate__(self.__getstate__())
-        return self._built
+        """The chain of rows, which is rebuilt if the space was given another metric."""
+        metric = getattr(self.space, "metric", None)
+        if metric is not self._cached_metric:
+            self._cached_chain = _checked_chain(
+                self.space, self._given_vertices, self.closed
+            )
+            self._cached_metric = metric
+        return self._cached_chain
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"space": self.space, "vertices": self._given, "closed": self.closed}
+        return {
+            "space": self.space,
+            "vertices": self._given_vertices,
+            "closed": self.closed,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1 stored the vertices and the closure on a chain.
-        curve = vars(state["_chain"]) if "_chain" in state else state
-        GeodesicPolyline.__init__(
-            self, state["space"], curve["vertices"], curve["closed"]
-        )
+        if "_chain" in state:
+            # Release 0.1 stored the vertices and the closure on a chain.
+            vertices = state["_chain"].vertices
+            closed = state["_chain"].closed
+        else:
+            vertices = state["vertices"]
+            closed = state["closed"]
+        GeodesicPolyline.__init__(self, state["space"], vertices, closed)
 
     def __repr__(self) -> str:
         return (
@@ -102,12 +110,13 @@ class GeodesicPolyline:
     @property
     def vertices(self) -> Array:
         """A copy of the vertices, ``shape=[n_vertices, *space.shape]``."""
-        return self._chain.geometry.export(self._chain.vertices.copy())
+        chain = self._chain
+        return chain.geometry.export(chain.vertices.copy())
 
     @property
     def closed(self) -> bool:
         """Whether the last vertex joins the first."""
-        return self._built.closed
+        return self._cached_chain.closed
 
     @property
     def length(self) -> float:
@@ -118,15 +127,20 @@ class GeodesicPolyline:
         """Return the points, ``[..., *space.shape]``, at positions ``[...]``.
 
         With an ``offset``, ``[..., dim - 1]``, they lie that far across the curve. That
-        undoes `project` and `offset`. On a surface it may be plain numbers, ``[...]``.
+        undoes `project` and `offset`. On a surface, the offsets may also be given as
+        plain numbers, ``[...]``.
         """
-        chain, at = self._chain, check_position(position, self.closed)
+        chain = self._chain
+        position = check_position(position, self.closed)
         if offset is None:
-            return chain.geometry.export(chain(at))
+            return chain.geometry.export(chain(position))
+
         frame = Frame(chain)
-        at, across = check_offset(at, offset, frame.dim)
-        points = frame.points(at.ravel(), across.reshape(at.size, frame.dim))
-        return chain.geometry.export(points.reshape(*at.shape, points.shape[-1]))
+        position, offset = check_offset(position, offset, frame.dim)
+        flat_offset = offset.reshape(position.size, frame.dim)
+        rows = frame.points(position.ravel(), flat_offset)
+        points = rows.reshape(*position.shape, chain.geometry.size)
+        return chain.geometry.export(points)
 
     def offset(self, point: Array) -> Array:
         """Return the coordinates of points across the curve, from their projections.
@@ -151,16 +165,18 @@ class GeodesicPolyline:
         """
         chain = self._chain
         points = chain.geometry.check(point)
-        rows = points.reshape(-1, points.shape[-1])
-        found = Frame(chain).offsets(rows, chain.locate(rows)[0])
-        return to_backend(found.reshape(*points.shape[:-1], found.shape[-1]))
+        batch_shape = points.shape[:-1]
+        rows = points.reshape(-1, chain.geometry.size)
+        frame = Frame(chain)
+        offsets = frame.offsets(rows, chain.locate(rows).position)
+        return to_backend(offsets.reshape(*batch_shape, frame.dim))
 
     def curvature(self, position: Array) -> Array:
         """Return the geodesic curvature, ``[...]``, at positions ``[...]``.
 
         It is the angle by which the curve turns for each unit of length, over about
-        three segments, and is never negative. That of a fit means little unless a
-        spline smoothed it.
+        three segments, and is never negative. The curvature of a fitted curve means
+        little unless a spline smoothed it.
 
         Parameters
         ----------
@@ -172,8 +188,9 @@ class GeodesicPolyline:
         curvature : array-like, shape=[...]
             In radians for each unit of length.
         """
-        at = check_position(position, self.closed)
-        return to_backend(self._chain.curvature(at)[()])
+        position = check_position(position, self.closed)
+        curvature = self._chain.curvature(position)
+        return to_backend_in_shape(curvature, position.shape)
 
     def tangent(self, position: Array) -> Array:
         """Return unit tangents, ``[..., *space.shape]``, at positions ``[...]``.
@@ -191,8 +208,10 @@ class GeodesicPolyline:
         tangent : array-like, shape=[..., space.shape]
             The direction in which the curve runs there.
         """
-        chain, at = self._chain, check_position(position, self.closed)
-        return chain.geometry.export_tangent(chain.tangent(at), chain(at))
+        chain = self._chain
+        position = check_position(position, self.closed)
+        tangents = chain.tangent(position)
+        return chain.geometry.export_tangent(tangents, base=chain(position))
 
     def project(self, point: Array) -> Projection:
         """Find the nearest points of the curve.
@@ -214,16 +233,22 @@ class GeodesicPolyline:
         """
         chain = self._chain
         points = chain.geometry.check(point)
-        rows = points.reshape(-1, points.shape[-1])
-        segment, along, distance = chain.geometry.nearest(rows, chain.segments)
+        batch_shape = points.shape[:-1]
+        rows = points.reshape(-1, chain.geometry.size)
+        nearest = chain.geometry.nearest(rows, chain.segments)
+
+        # The rows are a copy and are no longer needed, so the feet reuse their memory.
+        feet = rows
         position = np.empty(len(rows))
-        for part in chunks(*rows.shape):
-            position[part] = chain.position(segment[part], along[part])
-            rows[part] = chain.at(segment[part], along[part])
+        for batch in chunks(len(rows), chain.geometry.size):
+            segment = nearest.segment[batch]
+            along = nearest.along[batch]
+            position[batch] = chain.position(segment, along)
+            feet[batch] = chain.at(segment, along)
         return Projection(
-            chain.geometry.export(rows.reshape(points.shape)),
-            to_backend(position.reshape(points.shape[:-1])[()]),
-            to_backend(distance.reshape(points.shape[:-1])[()]),
+            point=chain.geometry.export(feet.reshape(points.shape)),
+            position=to_backend_in_shape(position, batch_shape),
+            dist=to_backend_in_shape(nearest.dist, batch_shape),
         )
 
     def resample(self, n_vertices: int) -> "GeodesicPolyline":
@@ -247,6 +272,23 @@ class GeodesicPolyline:
         return to_polyline(self.space, self._chain.reverse())
 
 
+def _checked_chain(space: Manifold, vertices: Array, closed: bool) -> Chain:
+    """Check a user's vertices, and return the chain through them."""
+    geometry = geometry_of(space)
+    rows = geometry.check(vertices, "vertices")
+    check_choice(closed, "closed", (False, True))
+    fewest = fewest_vertices(closed)
+    if rows.ndim != 2 or len(rows) < fewest:
+        raise ValueError(
+            f"vertices must hold at least {fewest} points, one a row; "
+            f"got shape {tuple(np.shape(vertices))}."
+        )
+    chain = Chain(geometry, rows, closed=bool(closed))
+    geometry.check_joined(chain.segments.start, chain.segments.end)
+    return chain
+
+
 def to_polyline(space: Manifold, chain: Chain) -> GeodesicPolyline:
     """Return a chain as a public curve."""
-    return GeodesicPolyline(space, chain.geometry.export(chain.vertices), chain.closed)
+    vertices = chain.geometry.export(chain.vertices)
+    return GeodesicPolyline(space, vertices, closed=chain.closed)

@@ -1,7 +1,7 @@
 """The real projective space: axes, and quaternions up to sign.
 
 It is a geomstats manifold with its metric, so any estimator takes it as its ``space``.
-Both hand their work to the sphere.
+The manifold and the metric both call those of geomstats' ``Hypersphere``.
 """
 
 import geomstats.backend as gs
@@ -47,7 +47,7 @@ class ProjectiveSpace(Manifold):
     """
 
     def __init__(self, dim: int, equip: bool = True) -> None:
-        check_number(dim, "dim", 1, integer=True)
+        check_number(dim, "dim", low=1, integer=True)
         self.sphere = Hypersphere(int(dim))
         self.embedding_space = self.sphere.embedding_space
         super().__init__(dim=int(dim), shape=(dim + 1,), intrinsic=False, equip=equip)
@@ -58,7 +58,7 @@ class ProjectiveSpace(Manifold):
         return ProjectiveMetric
 
     def belongs(self, point: Array, atol: float = gs.atol) -> Array:
-        """Tell, ``[...]``, whether points ``[..., dim + 1]`` are unit vectors."""
+        """Return whether each point, ``[..., dim + 1]``, is a unit vector."""
         return self.sphere.belongs(point, atol)
 
     def projection(self, point: Array) -> Array:
@@ -66,7 +66,7 @@ class ProjectiveSpace(Manifold):
         return self.sphere.projection(point)
 
     def regularize(self, point: Array) -> Array:
-        """Return, of x and -x, the one whose last non-zero coordinate is positive."""
+        """Return whichever of x and -x has a positive last non-zero coordinate."""
         sign = 0 * point[..., 0]
         for column in range(self.dim + 1):
             value = point[..., column]
@@ -74,14 +74,14 @@ class ProjectiveSpace(Manifold):
         return sign[..., None] * point
 
     def align(self, point: Array, base_point: Array) -> Array:
-        """Return, of ``point`` and its negative, the one nearer to ``base_point``."""
+        """Return whichever of ``point`` and ``-point`` is nearer to ``base_point``."""
         opposed = gs.sum(point * base_point, axis=-1) < 0
         return gs.where(opposed[..., None], -point, point)
 
     def is_tangent(
         self, vector: Array, base_point: Array = None, atol: float = gs.atol
     ) -> Array:
-        """Tell, ``[...]``, whether vectors are orthogonal to their base points."""
+        """Return whether each vector is orthogonal to its base point."""
         return self.sphere.is_tangent(vector, base_point, atol)
 
     def to_tangent(self, vector: Array, base_point: Array = None) -> Array:
@@ -135,15 +135,21 @@ class ProjectiveMetric(RiemannianMetric):
         return self._space.sphere.metric.exp(tangent_vec, base_point)
 
     def log(self, point: Array, base_point: Array) -> Array:
-        """Return the Riemannian logarithm; at a right angle, the one to ``point``."""
+        """Return the Riemannian logarithm, ``[..., dim + 1]``.
+
+        At a right angle both ends of the axis are equally near, and it leads to the end
+        that ``point`` holds.
+        """
         aligned = self._space.align(point, base_point)
         return self._space.sphere.metric.log(aligned, base_point)
 
     def dist(self, point_a: Array, point_b: Array) -> Array:
         """Return the angles, ``[...]``, between axes, exact to rounding."""
         aligned = self._space.align(point_b, point_a)
-        apart = gs.linalg.norm(point_a - aligned, axis=-1)
-        return 2 * gs.arctan2(apart, gs.linalg.norm(point_a + aligned, axis=-1))
+        # The sphere's dist takes an arccosine, which rounds small angles to zero.
+        difference = gs.linalg.norm(point_a - aligned, axis=-1)
+        total = gs.linalg.norm(point_a + aligned, axis=-1)
+        return 2 * gs.arctan2(difference, total)
 
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
         """Return the squares of `dist`."""
@@ -156,14 +162,24 @@ class ProjectiveMetric(RiemannianMetric):
         direction: Array = None,
         end_point: Array = None,
     ) -> Array:
-        """Carry a vector along a geodesic, to ``end_point`` as it is written."""
-        carry = self._space.sphere.metric.parallel_transport
+        """Return a tangent vector, transported in parallel along a geodesic.
+
+        If ``end_point`` is given, the result belongs to that unit vector, and not to
+        its negative.
+        """
+        metric = self._space.sphere.metric
         if direction is not None or end_point is None:
-            return carry(tangent_vec, base_point, direction)
-        aligned = self._space.align(end_point, base_point)
-        sign = gs.sign(gs.sum(aligned * end_point, axis=-1))
-        return sign[..., None] * carry(tangent_vec, base_point, end_point=aligned)
+            return metric.parallel_transport(tangent_vec, base_point, direction)
+
+        nearer_end = self._space.align(end_point, base_point)
+        transported = metric.parallel_transport(
+            tangent_vec, base_point, end_point=nearer_end
+        )
+        # The vector v at x is the same as -v at -x.
+        sign = gs.sign(gs.sum(nearer_end * end_point, axis=-1))
+        return sign[..., None] * transported
 
     def injectivity_radius(self, base_point: Array = None) -> Array:
         """Return pi / 2, ``[...]``."""
-        return repeat_out(self._space.point_ndim, gs.array(gs.pi / 2), base_point)
+        radius = gs.array(gs.pi / 2)
+        return repeat_out(self._space.point_ndim, radius, base_point)

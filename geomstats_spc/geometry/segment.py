@@ -1,7 +1,7 @@
 """Projection onto a geodesic segment.
 
-This is the library's primitive, for a user's points and any space. It checks them, and
-calls the space's geometry.
+`project_to_segment` takes a user's points on any space. It checks them, and hands the
+work to the space's geometry.
 """
 
 import numpy as np
@@ -63,16 +63,23 @@ def project_to_segment(
     [0.6, 0.8, 0.0]
     """
     geometry = geometry_of(space)
-    given = {"point": point, "start": start, "end": end}
-    rows = [geometry.check(value, name) for name, value in given.items()]
+    point_rows = geometry.check(point, "point")
+    start_rows = geometry.check(start, "start")
+    end_rows = geometry.check(end, "end")
     try:
-        np.broadcast_shapes(*(array.shape for array in rows))
+        np.broadcast_shapes(point_rows.shape, start_rows.shape, end_rows.shape)
     except ValueError:
-        shapes = [tuple(np.shape(to_numpy(value))) for value in given.values()]
+        shapes = [to_numpy(array).shape for array in (point, start, end)]
         raise ValueError(
             f"The shapes of point, start and end do not broadcast: {shapes}."
         ) from None
-    geometry.check_joined(*rows[1:])
+    geometry.check_joined(start_rows, end_rows)
+
     if isinstance(geometry, RoundSphere):
-        return project_to_arc(*map(with_gradient, given.values(), rows))
-    return geometry.export(geometry.project(*rows))
+        return project_to_arc(
+            with_gradient(point, point_rows),
+            with_gradient(start, start_rows),
+            with_gradient(end, end_rows),
+        )
+    feet = geometry.project(point_rows, start_rows, end_rows)
+    return geometry.export(feet)

@@ -1,8 +1,9 @@
 """Save curves, circles and trees as JSON, and load them without running any code.
 
-A file holds the arguments of the geometry's class, and a description of its space from
-``_space_record``. It also holds the geometry's length, and a few lengths of tangent
-vectors. Those show whether the rest was rebuilt as it was.
+The *item* of a file is the curve, the circle or the tree. A file holds the arguments
+of its class, and a description of its space from ``_space_record``. It also holds the
+length of the item, and the lengths of a few tangent vectors. Comparing those shows
+whether the item and its metric were rebuilt as they were.
 """
 
 import json
@@ -10,7 +11,7 @@ import math
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
@@ -23,21 +24,37 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.tree import GeodesicTree
 
+
+class _Kind(NamedTuple):
+    """A class that a file can hold."""
+
+    #: The class.
+    cls: type
+    #: Its arguments after the space, each of which is also an attribute.
+    fields: list[str]
+
+
+#: The value of a file's entry "format", which tells it from other JSON files.
 FORMAT = "geomstats_spc"
-#: Version 1 had no ``metric_arguments`` and no ``tangent_lengths``.
+#: The version of the format. Version 1 had no ``metric_arguments`` and no
+#: ``tangent_lengths``.
 VERSION = 2
-#: The classes that a file can hold, and their arguments beside the space.
-KINDS: dict[str, tuple[Any, list[str]]] = {
-    "curve": (GeodesicPolyline, ["vertices", "closed"]),
-    "circle": (Circle, ["center", "radius", "basis"]),
-    "tree": (GeodesicTree, ["vertices", "edges"]),
+#: The classes that a file can hold, by the value of its entry "kind".
+KINDS = {
+    "curve": _Kind(GeodesicPolyline, ["vertices", "closed"]),
+    "circle": _Kind(Circle, ["center", "radius", "basis"]),
+    "tree": _Kind(GeodesicTree, ["vertices", "edges"]),
 }
 #: The stored lengths must be reproduced to this relative precision.
-TOLERANCE = 1e-6
+RELATIVE_TOLERANCE = 1e-6
+#: An item's length may also differ by this much, for an item whose length is zero but
+#: for rounding.
+ABSOLUTE_TOLERANCE = 1e-12
 #: The number of tangent vectors whose lengths are stored.
 N_TANGENTS = 3
 #: What a damaged or foreign file can raise while it is rebuilt.
 REBUILDING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
+#: The advice that ends each message about a space which a file cannot rebuild.
 HOW_TO_GIVE_THE_SPACE = "call load(path, space=...) with the space that it was saved in"
 
 
@@ -64,7 +81,7 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     ...     load(f"{folder}/ring.json")
     Circle(dim=2, radius=0.5)
     """
-    kind, item = _geometry_in(fitted)
+    kind, item = _kind_and_item(fitted)
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -73,14 +90,14 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
         "length": item.length,
         "tangent_lengths": _tangent_lengths(item),
     }
-    _, fields = KINDS[kind]
-    for name in fields:
+    for name in KINDS[kind].fields:
         record[name] = to_numpy(getattr(item, name)).tolist()
     text = json.dumps(record)
     with written_whole(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
     try:
-        _rebuild(text, None)
+        _rebuild(text, space=None)
     except REBUILDING_ERRORS:
         warnings.warn(
             f"The space or the metric of this {kind} cannot be rebuilt from the file. "
@@ -112,16 +129,20 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     try:
         return _rebuild(content, space)
     except REBUILDING_ERRORS as error:
-        cause = f"the entry {error} is missing" if type(error) is KeyError else error
+        if type(error) is KeyError:
+            cause = f"the entry {error} is missing"
+        else:
+            cause = str(error)
         raise ValueError(f"{path} is damaged or cannot be loaded: {cause}.") from None
 
 
-def _geometry_in(fitted: Any) -> tuple[str, Any]:
-    """Return the kind of a geometry or of an estimator's geometry, and the geometry."""
-    for kind, (cls, _) in KINDS.items():
-        item = getattr(fitted, f"{kind}_", fitted)
-        if isinstance(item, cls):
-            return kind, item
+def _kind_and_item(fitted: Any) -> tuple[str, Any]:
+    """Return the name of the kind, and the item, that `save` writes for an object."""
+    for name, kind in KINDS.items():
+        # An estimator holds its item as curve_, circle_ or tree_.
+        item = getattr(fitted, f"{name}_", fitted)
+        if isinstance(item, kind.cls):
+            return name, item
     raise TypeError(
         f"Cannot save this {type(fitted).__name__}: give a curve, a circle or a tree, "
         "or an estimator that has been fitted and holds one."
@@ -129,33 +150,56 @@ def _geometry_in(fitted: Any) -> tuple[str, Any]:
 
 
 def _rebuild(content: str | bytes, space: Manifold | None) -> Any:
-    """Return the geometry in a file's content, checked against the stored lengths."""
+    """Return the item in a file's content, checked against the stored lengths."""
     record = json.loads(content)
-    if record["format"] != FORMAT or record["version"] not in range(1, VERSION + 1):
+    _check_version(record)
+    if space is None:
+        # The file holds a point of the space, so it is longer than the dimension.
+        space = build_space(record["space"], max_dim=len(content))
+    kind = KINDS[record["kind"]]
+    arguments = {name: record[name] for name in kind.fields}
+    item = kind.cls(space, **arguments)
+    _check_lengths(item, record)
+    return item
+
+
+def _check_version(record: dict[str, Any]) -> None:
+    """Refuse a file of another format, or of a version that this release lacks."""
+    known_versions = range(1, VERSION + 1)
+    if record["format"] != FORMAT or record["version"] not in known_versions:
         raise ValueError(
             f"it has version {record['version']} of {record['format']}, and this "
             f"release reads up to version {VERSION} of {FORMAT}; a newer one may read "
             "it"
         )
-    if space is None:
-        space = build_space(record["space"], max_dim=len(content))
-    cls, fields = KINDS[record["kind"]]
-    item = cls(space, *(record[name] for name in fields))
 
+
+def _check_lengths(item: Any, record: dict[str, Any]) -> None:
+    """Refuse a rebuilt item that does not have the lengths stored in its file."""
     advice = f"If the file is not damaged, {HOW_TO_GIVE_THE_SPACE}"
-    if not math.isclose(
-        item.length, record["length"], rel_tol=TOLERANCE, abs_tol=1e-12
-    ):
+    has_same_length = math.isclose(
+        item.length,
+        record["length"],
+        rel_tol=RELATIVE_TOLERANCE,
+        abs_tol=ABSOLUTE_TOLERANCE,
+    )
+    if not has_same_length:
         raise ValueError(f"its length has changed. {advice}")
-    if record["version"] > 1 and not np.allclose(
-        _tangent_lengths(item), record["tangent_lengths"], rtol=TOLERANCE, atol=0
-    ):
+
+    if record["version"] == 1:
+        return
+    has_same_metric = np.allclose(
+        _tangent_lengths(item),
+        record["tangent_lengths"],
+        rtol=RELATIVE_TOLERANCE,
+        atol=0,
+    )
+    if not has_same_metric:
         raise ValueError(f"it was saved with another metric. {advice}")
-    return item
 
 
 def _tangent_lengths(item: Any) -> list[float]:
-    """Return the lengths of a few fixed tangent vectors at a geometry's first point.
+    """Return the lengths of a few fixed tangent vectors at an item's first point.
 
     Two metrics can give a curve the same length, and still project points onto it
     differently. These vectors point in no special direction, and so tell them apart.
@@ -163,9 +207,12 @@ def _tangent_lengths(item: Any) -> list[float]:
     geometry = geometry_of(item.space, convert=False)
     first_point = item.center if isinstance(item, Circle) else item.vertices[0]
     base = np.tile(to_numpy(first_point).ravel(), (N_TANGENTS, 1))
-    irregular = np.sin(np.arange(1, base.size + 1) ** 2).reshape(base.shape)
+
+    # The sines of the square numbers are irregular, and need no random generator.
+    squares = np.arange(1, base.size + 1) ** 2
+    vectors = np.sin(squares).reshape(base.shape) * geometry.units(base)
     try:
-        tangents = geometry.to_tangent(irregular * geometry.units(base), base)
+        tangents = geometry.to_tangent(vectors, base)
     except NotImplementedError:
         return []
     return [float(length) for length in geometry.norm(tangents, base)]

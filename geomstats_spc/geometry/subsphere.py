@@ -22,16 +22,19 @@ from geomstats_spc.geometry._spaces import round_sphere
 
 
 def check_axis(axis: Array, size: int, name: str) -> Array:
-    """Return a single point as a back-end array."""
+    """Return a single unit vector as a back-end array that keeps its gradient."""
     check_point(axis, size, name)
     return check_backend_points(axis, size, name)
 
 
 def check_radius(radius: Array) -> Array:
-    """Return an angle from 0 to pi as a float, unless it carries a gradient."""
+    """Check an angle from 0 to pi. Return it as a float unless it has a gradient."""
+    # Indexing with () turns an array of no axes into a number, and leaves others alone.
     value = check_finite(radius, "radius")[()]
-    check_number(value, "radius", 0, np.pi)
-    return radius if is_traced(radius) else float(value)
+    check_number(value, "radius", low=0, high=np.pi)
+    if is_traced(radius):
+        return radius
+    return float(value)
 
 
 class Subsphere(plain.Subsphere):
@@ -71,6 +74,7 @@ class Subsphere(plain.Subsphere):
     @cached_property
     def space(self) -> Hypersphere:
         """Sphere that holds the subsphere."""
+        # The constructor stores the space, so this runs only after `lazy_subsphere`.
         return Hypersphere(len(self.axis) - 1)
 
     def __repr__(self) -> str:
@@ -78,10 +82,12 @@ class Subsphere(plain.Subsphere):
         return f"Subsphere(dim={len(self.axis) - 2}, radius={radius:.4g})"
 
     def residual(self, point: Array) -> Array:  # noqa: D102
-        return super().residual(check_backend_points(point, len(self.axis)))
+        point = check_backend_points(point, len(self.axis))
+        return super().residual(point)
 
     def reduce(self, point: Array) -> Array:  # noqa: D102
-        return super().reduce(check_backend_points(point, len(self.axis)))
+        point = check_backend_points(point, len(self.axis))
+        return super().reduce(point)
 
     def embed(self, point: Array, residual: Array = 0.0) -> Array:  # noqa: D102
         point = check_backend_points(point, len(self.axis) - 1)
@@ -91,7 +97,12 @@ class Subsphere(plain.Subsphere):
 
 
 def lazy_subsphere(axis: Array, radius: float) -> Subsphere:
-    """Make a subsphere whose space, O(dim^2) to construct, is made on demand."""
+    """Return a subsphere, without checks, whose ``space`` is made on first use.
+
+    This takes the place of the constructor where many subspheres are made, because
+    constructing a ``Hypersphere`` costs O(dim^2).
+    """
     subsphere = Subsphere.__new__(Subsphere)
-    subsphere.axis, subsphere.radius = to_backend(axis), radius
+    subsphere.axis = to_backend(axis)
+    subsphere.radius = radius
     return subsphere

@@ -11,7 +11,12 @@ from geomstats.geometry.manifold import Manifold
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
+from geomstats_spc.geometry._arrays import (
+    Array,
+    NDArray,
+    to_backend,
+    to_backend_in_shape,
+)
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._spaces import geometry_of
@@ -40,7 +45,8 @@ class GeodesicTree:
     r"""Points of a space, joined by shortest geodesics into one piece without a loop.
 
     A *tip* is a vertex with one edge, and a *junction* has three or more. A *branch*
-    leads from one of them to the next.
+    leads from one of them to the next. The *first tip* is the one in the lowest row of
+    ``vertices``.
 
     The distance along the tree between two of its points is the length of the only path
     between them, :math:`\sum_j d(v_j, v_{j+1})` over its vertices.
@@ -67,28 +73,29 @@ class GeodesicTree:
     """
 
     def __init__(self, space: Manifold, vertices: Array, edges: Array) -> None:
-        geometry = geometry_of(space)
-        rows = geometry.check(vertices, "vertices")
-        if rows.ndim != 2 or len(rows) < 2:
-            raise ValueError(
-                "vertices must hold at least 2 points, one a row; "
-                f"got shape {tuple(np.shape(vertices))}."
-            )
-        self.space, self._edges = space, _check_edges(edges, len(rows))
-        geometry.check_joined(*rows[self._edges.T])
-        self._given = check_finite(vertices, "vertices")
-        self._metric = getattr(space, "metric", None)
-        self._built = Tree.from_edges(geometry, rows, self._edges)
+        self.space = space
+        self._cached_tree = _checked_tree(space, vertices, edges)
+        self._cached_metric = getattr(space, "metric", None)
+        self._given_vertices = check_finite(vertices, "vertices")
+        self._edges = check_finite(edges, "edges").astype(int)
 
     @property
     def _tree(self) -> Tree:
-        """The branches, under the metric that the space has now."""
-        if getattr(self.space, "metric", None) is not self._metric:
-            self.__setstate__(self.__getstate__())
-        return self._built
+        """The tree of rows, which is rebuilt if the space was given another metric."""
+        metric = getattr(self.space, "metric", None)
+        if metric is not self._cached_metric:
+            self._cached_tree = _checked_tree(
+                self.space, self._given_vertices, self._edges
+            )
+            self._cached_metric = metric
+        return self._cached_tree
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"space": self.space, "vertices": self._given, "edges": self._edges}
+        return {
+            "space": self.space,
+            "vertices": self._given_vertices,
+            "edges": self._edges,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         GeodesicTree.__init__(self, **state)
@@ -102,7 +109,7 @@ class GeodesicTree:
     @property
     def vertices(self) -> Array:
         """A copy of the vertices, ``shape=[n_vertices, *space.shape]``."""
-        return to_backend(self._given.copy())
+        return to_backend(self._given_vertices.copy())
 
     @property
     def edges(self) -> Array:
@@ -111,7 +118,7 @@ class GeodesicTree:
 
     @property
     def branches(self) -> list[GeodesicPolyline]:
-        """The branches. They run away from the first tip, each before its offshoots."""
+        """The branches, in depth-first order. They run away from the first tip."""
         return [to_polyline(self.space, chain) for chain in self._tree.chains]
 
     @property
@@ -121,7 +128,7 @@ class GeodesicTree:
 
     @property
     def tips(self) -> Array:
-        """The tips, ``[n_tips, *space.shape]``, from that of the lowest row on."""
+        """The tips, ``[n_tips, *space.shape]``, starting with the first tip."""
         tree = self._tree
         return tree.geometry.export(tree.nodes[tree.tips])
 
@@ -134,7 +141,7 @@ class GeodesicTree:
     @property
     def length(self) -> float:
         """Length of all the branches together, by the metric."""
-        return float(self._tree.graph.lengths.sum())
+        return float(self._tree.length)
 
     def project(self, point: Array) -> TreeProjection:
         """Find the nearest points of the tree.
@@ -154,11 +161,15 @@ class GeodesicTree:
         """
         tree = self._tree
         points = tree.geometry.check(point)
-        places, distance = tree.locate(points.reshape(-1, points.shape[-1]))
-        columns = places.edge, tree.positions(places), distance
+        batch_shape = points.shape[:-1]
+        rows = points.reshape(-1, tree.geometry.size)
+        places, distance = tree.locate(rows)
+        feet = tree.at(places).reshape(points.shape)
         return TreeProjection(
-            tree.geometry.export(tree.at(places).reshape(points.shape)),
-            *(to_backend(x.reshape(points.shape[:-1])[()]) for x in columns),
+            point=tree.geometry.export(feet),
+            branch=to_backend_in_shape(places.edge, batch_shape),
+            position=to_backend_in_shape(tree.positions(places), batch_shape),
+            dist=to_backend_in_shape(distance, batch_shape),
         )
 
     def dist(self, point_a: Array, point_b: Array) -> Array:
@@ -177,21 +188,42 @@ class GeodesicTree:
         first = self._places(point_a, "point_a")
         second = self._places(point_b, "point_b")
         try:
-            np.broadcast_shapes(first.edge.shape, second.edge.shape)
+            batch_shape = np.broadcast_shapes(first.edge.shape, second.edge.shape)
         except ValueError:
             raise ValueError(
                 "point_a and point_b must broadcast; got batches of shape "
                 f"{first.edge.shape} and {second.edge.shape}."
             ) from None
-        return to_backend(self._tree.graph.between(first, second)[()])
+        distance = self._tree.graph.between(first, second)
+        return to_backend_in_shape(distance, batch_shape)
 
     def _places(self, point: Array, name: str) -> Places:
-        points = self._tree.geometry.check(point, name)
-        places = self._tree.locate(points.reshape(-1, points.shape[-1]))[0]
-        return Places(*(x.reshape(points.shape[:-1]) for x in places))
+        """Check a user's points, and return the places, [...], of their projections."""
+        tree = self._tree
+        points = tree.geometry.check(point, name)
+        batch_shape = points.shape[:-1]
+        rows = points.reshape(-1, tree.geometry.size)
+        edge, along = tree.locate(rows).places
+        return Places(edge.reshape(batch_shape), along.reshape(batch_shape))
+
+
+def _checked_tree(space: Manifold, vertices: Array, edges: Array) -> Tree:
+    """Check a user's vertices and edges, and return their tree of rows."""
+    geometry = geometry_of(space)
+    rows = geometry.check(vertices, "vertices")
+    if rows.ndim != 2 or len(rows) < 2:
+        raise ValueError(
+            "vertices must hold at least 2 points, one a row; "
+            f"got shape {tuple(np.shape(vertices))}."
+        )
+    pairs = _check_edges(edges, n_vertices=len(rows))
+    starts, ends = pairs.T
+    geometry.check_joined(rows[starts], rows[ends])
+    return Tree.from_edges(geometry, rows, pairs)
 
 
 def _check_edges(edges: Array, n_vertices: int) -> NDArray:
+    """Return edges as integers, and refuse them unless they form a tree."""
     pairs = check_finite(edges, "edges")
     if pairs.shape != (n_vertices - 1, 2):
         raise ValueError(
@@ -202,14 +234,20 @@ def _check_edges(edges: Array, n_vertices: int) -> NDArray:
         raise ValueError(
             f"edges must be rows of vertices: whole numbers from 0 to {n_vertices - 1}."
         )
-    rows = pairs.astype(np.int32)
-    links = coo_array((np.ones(len(rows)), rows.T), (n_vertices, n_vertices))
-    if connected_components(links, directed=False)[0] > 1:
+
+    starts, ends = pairs.astype(np.int32).T
+    adjacency = coo_array(
+        (np.ones(len(pairs)), (starts, ends)), shape=(n_vertices, n_vertices)
+    )
+    n_pieces, _ = connected_components(adjacency, directed=False)
+    # With one edge fewer than vertices, a graph is in pieces only if it has a loop.
+    if n_pieces > 1:
         raise ValueError("edges must join all the vertices, but they close a loop.")
     return pairs.astype(int)
 
 
 def to_geodesic_tree(space: Manifold, tree: Tree) -> GeodesicTree:
     """Return a tree of rows as a public one, with its branches in the same order."""
-    vertices, edges, _ = tree.to_edges()
-    return GeodesicTree(space, tree.geometry.export(vertices), edges)
+    edge_list = tree.to_edges()
+    vertices = tree.geometry.export(edge_list.vertices)
+    return GeodesicTree(space, vertices, edge_list.edges)

@@ -2,6 +2,7 @@
 
 import pickle
 from itertools import pairwise
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -161,8 +162,6 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
     calls = {
         "dist": (a, b),
         "log": (a, b),
-        "exp": (0.7 * u, a),
-        "inner_product": (u, plain.log(c, a), a),
         "travel": (a, u, rng.random(40)),
         "between": (near, near[::-1], 0.3),
         "ahead": (near, near[0], plain.heading(near[0], a[0])),
@@ -184,6 +183,34 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
             assert_allclose(ours, theirs, atol=tolerance, err_msg=name)
     located = (Chain(g, path, False).locate(a) for g in (tuned, plain))
     assert_allclose(*located, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["exp", "inner_product"])
+def test_a_default_fit_calls_the_round_metric(method, monkeypatch):
+    space = Hypersphere(2)
+    spy = Mock(wraps=getattr(space.metric, method))
+    monkeypatch.setattr(space.metric, method, spy)
+    spc.PrincipalCurve(space).fit(spc.datasets.make_wave(100)[0])
+    assert spy.called
+
+
+def test_a_sphere_without_a_metric_gets_the_round_one():
+    round_curve = GeodesicPolyline(S2, np.eye(3))
+    bare_curve = GeodesicPolyline(Hypersphere(2, equip=False), np.eye(3))
+    assert_array_equal(bare_curve(0.3, offset=0.1), round_curve(0.3, offset=0.1))
+
+
+def test_a_segment_as_short_as_rounding_has_a_unit_tangent():
+    start = normalize(np.array([1.0, 2.0, 3.0]))
+    curve = GeodesicPolyline(S2, [start, start + [3e-16, 0, -1e-16]])
+    assert_allclose(np.linalg.norm(curve.tangent([0, 0.4, 1]), axis=1), 1)
+
+
+def test_the_round_logarithm_is_precise_near_the_antipode():
+    gap = 1e-8
+    point = np.array([-np.cos(gap), np.sin(gap), 0])
+    log = geometry_of(S2).log(point, np.array([1.0, 0, 0]))
+    assert_allclose(log, [0, np.pi - gap, 0], atol=1e-14)
 
 
 def test_a_rough_projection_is_close(rng):

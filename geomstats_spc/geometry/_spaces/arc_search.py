@@ -1,18 +1,20 @@
 """Exact search for the nearest of many arcs of great circles.
 
-Three stages narrow the search, and the first two only discard segments that
-provably lose:
+A *run* is a slice of about sqrt(T) consecutive segments, out of T. Three stages narrow
+the search, and the first two discard only segments that provably cannot be nearest:
 
-1. Runs of about sqrt(T) consecutive segments are enclosed in balls, and a point
-   skips each ball that is further away than some ball's centre.
-2. A product with the vertices gives the cosine of the distance to each other segment.
-3. A cosine cannot tell distances below 1e-8 apart, so the segments that are best
-   to within rounding are compared by their true distance.
+1. Each run is enclosed in a ball. A point skips every ball that is further away than
+   the centre of some other ball.
+2. A matrix product with the vertices gives the cosine of the distance to each segment
+   of the remaining runs.
+3. A cosine cannot tell distances below 1e-8 apart. So the segments whose cosine is best
+   to within rounding, called the *contenders*, are compared by their true distance.
 
 The cost is O(n sqrt(T) dim) for points near the segments, and O(n T dim) at worst.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,208 +27,334 @@ from geomstats_spc.geometry._arrays import (
     chunks,
     dist,
     dot,
-    norm,
     travel,
 )
 from geomstats_spc.geometry._plain.segment import Nearest, Segments
+from geomstats_spc.geometry._spaces.arc_foot import feet_on_arcs
 
-#: Distances this close are a tie, which the first segment wins.
+#: Distances that differ by less than this are a tie, which the first segment wins.
 TIE = 2e-15
-#: Error of an angle that was computed from its cosine.
+#: A bound on the error of an angle that was computed from its cosine.
 ARCCOS_ERROR = 2e-7
-#: Below this many point-segment pairs, the balls cost more than they save.
-DIRECT_PAIRS = 4 * CACHE_SIZE
+#: Up to this many pairs of a point and a segment, the balls cost more than they save.
+MAX_PAIRS_WITHOUT_BALLS = 4 * CACHE_SIZE
+#: Up to this many segments, no balls are used either, however many points there are.
+MAX_SEGMENTS_WITHOUT_BALLS = 32
+#: The square of a run's length is the number of segments times a factor, which is at
+#: least this.
+LEAST_RUN_FACTOR = 0.3
+#: That factor grows by 1 with this many coordinates. Each run copies the points that
+#: visit it, which costs more in high dimension, so fewer and longer runs pay there.
+COORDINATES_PER_RUN_FACTOR = 200
+#: The most pairs of a point and a ball in one batch, which bounds the memory.
+MAX_POINT_BALL_PAIRS = 32 * CACHE_SIZE
+#: The contenders are measured once there are this many for each point, so that points
+#: which tie with many segments do not fill the memory.
+MAX_CONTENDERS_PER_POINT = 4
+#: The most coordinates of points whose feet are computed at once. Several arrays of
+#: this size are in use together, and should fit the processor's cache.
+FEET_BATCH_SIZE = CACHE_SIZE // 2
 
 
 def nearest(points: NDArray, segments: Segments) -> Nearest:
-    """Find the nearest point of any segment, for points of shape [n, dim + 1]."""
+    """Return the nearest point of any segment, for points of shape [n, dim + 1]."""
     n_points = len(points)
-    found = Nearest(np.empty(n_points, np.intp), np.empty(n_points), np.empty(n_points))
+    segment = np.empty(n_points, dtype=np.intp)
+    along = np.empty(n_points)
+    distance = np.full(n_points, np.inf)
     search = _Search(segments, n_points)
-    for batch in chunks(n_points, len(search.runs), 32 * CACHE_SIZE):
-        search.fill(points[batch], Nearest(*(column[batch] for column in found)))
-    return found
+    for batch in chunks(n_points, len(search.runs), MAX_POINT_BALL_PAIRS):
+        # These slices are views, so the search writes into the whole arrays.
+        best = Nearest(segment[batch], along[batch], distance[batch])
+        search.improve(best, points[batch])
+    return Nearest(segment, along, distance)
 
 
 def beside_nearest_vertex(
     points: NDArray, segments: Segments, limits: NDArray
 ) -> Nearest:
-    """Try only the two segments at each point's nearest vertex, within its limits."""
+    """Return each point's foot on the two segments that meet at its nearest vertex.
+
+    ``limits``, [n_points, 2], holds the first and the last vertex that each may use.
+    """
+    first_vertex, last_vertex = limits.T
     vertices = np.vstack([segments.start, segments.end[-1:]])
-    (low, high), offsets = limits.T, vertices - vertices[0]
-    half_square, vertex = dot(offsets, offsets) / 2, np.empty(len(points), np.intp)
-    steps = np.arange(np.max(high - low, initial=0) + 1)
-    for part in chunks(len(points), len(steps)):
-        index = np.minimum(low[part, None] + steps, high[part, None])
-        own = points[part] - vertices[0]
-        # Gathering a few coordinates for each point beats a table of all the vertices.
-        if len(steps) * points.shape[1] < len(vertices):
-            score = (offsets.take(index, 0) @ own[..., None])[..., 0]
+    vertex = _nearest_vertex_between(points, vertices, first_vertex, last_vertex)
+    segment_before = np.maximum(vertex - 1, first_vertex)
+    segment_after = np.minimum(vertex, last_vertex - 1)
+
+    before = feet_on_arcs(points, segments, segment_before)
+    after = feet_on_arcs(points, segments, segment_after)
+    after_is_nearer = after.dist < before.dist - TIE
+    return Nearest(
+        np.where(after_is_nearer, segment_after, segment_before),
+        np.where(after_is_nearer, after.along, before.along),
+        np.where(after_is_nearer, after.dist, before.dist),
+    )
+
+
+def _nearest_vertex_between(
+    points: NDArray, vertices: NDArray, first: NDArray, last: NDArray
+) -> NDArray:
+    """Return each point's nearest vertex, among those from its first to its last."""
+    # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both are
+    # measured from one vertex, which keeps the precision for a tiny curve.
+    origin = vertices[0]
+    vertex_offsets = vertices - origin
+    half_squares = dot(vertex_offsets, vertex_offsets) / 2
+
+    n_points, n_coordinates = points.shape
+    n_allowed = np.max(last - first, initial=0) + 1
+    steps = np.arange(n_allowed)
+    # If a point has few allowed vertices, copying their coordinates is quicker than a
+    # product with all the vertices.
+    copying_is_quicker = n_allowed * n_coordinates < len(vertices)
+
+    nearest_vertex = np.empty(n_points, dtype=np.intp)
+    for batch in chunks(n_points, n_allowed):
+        allowed = np.minimum(first[batch, None] + steps, last[batch, None])
+        point_offsets = points[batch] - origin
+        if copying_is_quicker:
+            allowed_offsets = vertex_offsets.take(allowed, axis=0)
+            products = (allowed_offsets @ point_offsets[..., None])[..., 0]
         else:
-            score = np.take_along_axis(own @ offsets.T, index, 1)
-        best = (score - half_square.take(index)).argmax(axis=1)
-        vertex[part] = np.minimum(low[part] + best, high[part])
-    both = np.array([np.maximum(vertex - 1, low), np.minimum(vertex, high - 1)])
-    along, distance, _ = foot(np.vstack([points, points]), segments, both.ravel())
-    best = np.arange(len(points))
-    best += len(points) * (distance[len(points) :] < distance[: len(points)] - TIE)
-    return Nearest(both.take(best), along[best], distance[best])
+            all_products = point_offsets @ vertex_offsets.T
+            products = np.take_along_axis(all_products, allowed, axis=1)
+        closeness = products - half_squares.take(allowed)
+        best_step = closeness.argmax(axis=1)
+        nearest_vertex[batch] = np.minimum(first[batch] + best_step, last[batch])
+    return nearest_vertex
+
+
+class _Balls(NamedTuple):
+    """The balls that enclose the runs."""
+
+    #: Their centres, [n_runs, dim + 1], each of which lies on its run.
+    centers: NDArray
+    #: Their radii, [n_runs].
+    radii: NDArray
+
+
+class _Contenders(NamedTuple):
+    """Pairs of a point and a segment that may be the nearest to it."""
+
+    #: The index of the point.
+    row: NDArray
+    #: The index of the segment.
+    segment: NDArray
+    #: The cosine of their distance, times its absolute value.
+    score: NDArray
 
 
 class _Search:
-    """The three stages, prepared for one set of segments."""
+    """The three stages of the search, prepared for one set of segments."""
 
     def __init__(self, segments: Segments, n_points: int) -> None:
-        self.segments = segments
-        start, end, tangent, length = segments
-        self.cos = np.cos(length)[:, None]
-        self.cosecant = 1 / np.maximum(np.sin(length), TINY)[:, None]
-        # The ends of nearly half a circle say little about what lies between them.
-        self.margin = ROUNDING * np.sqrt(start.shape[1]) / np.cos(length.max() / 2)
-        self.joined = np.append((end[:-1] == start[1:]).all(axis=1), False)
+        self._segments = segments
+        n_segments, n_coordinates = segments.start.shape
+        self._length_cosine = np.cos(segments.length)[:, None]
+        self._length_cosecant = 1 / np.maximum(np.sin(segments.length), TINY)[:, None]
 
-        count, size = start.shape
-        self.runs = [slice(0, count)]
-        if n_points * count > DIRECT_PAIRS and count > 32:
-            # Each run gathers its points, which costs more in high dimension.
-            step = int(np.sqrt(count * (0.3 + size / 200)))
-            self.runs = list(chunks(count, 1, step))
-            middle = travel(start, tangent, length / 2)
-            self.centers = middle[[(run.start + run.stop) // 2 for run in self.runs]]
-            reach = length / 2 + dist(middle, self.centers.repeat(step, 0)[:count])
-            self.radii = np.maximum.reduceat(reach, np.arange(0, count, step))
+        # The rounding error of a score. It grows as a segment nears half a circle,
+        # because its ends then say little about the points between them.
+        longest = segments.length.max()
+        self._score_error = ROUNDING * np.sqrt(n_coordinates) / np.cos(longest / 2)
 
-    def fill(self, points: NDArray, found: Nearest) -> None:
-        """Write each point's nearest segment, angle and distance into ``found``."""
-        found.dist[:] = np.inf
-        for rows, segment in self._contenders(points):
-            for part in chunks(len(rows), points.shape[1], CACHE_SIZE // 2):
-                pairs = self._measure(points.take(rows[part], 0), segment[part])
-                _keep_nearest(found, rows[part], pairs)
+        meets_next = (segments.end[:-1] == segments.start[1:]).all(axis=1)
+        self._meets_next = np.append(meets_next, False)
 
-    def _contenders(self, points: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
-        """Yield the rows and segments whose cosine is best to within rounding."""
-        needed = np.full(len(points), -np.inf)
-        pending: list[tuple[NDArray, NDArray, NDArray]] = []
-        n_pending = 0
+        run_length = _run_length(n_points, n_segments, n_coordinates)
+        self.runs = list(chunks(n_segments, row_size=1, size=run_length))
+        self._balls: _Balls | None = None
+        if len(self.runs) > 1:
+            self._balls = _enclose(segments, self.runs)
 
-        def flush() -> tuple[NDArray, NDArray]:
-            rows, segment, score = map(np.concatenate, zip(*pending))
-            pending.clear()
-            alive = np.flatnonzero(score >= needed[rows])
-            return rows[alive], segment[alive]
-
-        for run, rows in self._visits(points):
-            # A point that ties with many segments must not fill the memory.
-            if n_pending > 4 * len(points):
-                yield flush()
-                n_pending = 0
-            unbroken = rows[-1] - rows[0] < len(rows)
-            x = points[rows[0] : rows[-1] + 1] if unbroken else points.take(rows, 0)
-            score = self._score(x, run)
-            top = needed[rows] = np.maximum(
-                needed[rows], score.max(axis=0) - self.margin
-            )
-            close = np.flatnonzero(score >= top)
-            segment = close // len(rows)
-            column = close - segment * len(rows)
-            pending.append((rows[column], segment + run.start, score.take(close)))
-            n_pending += len(close)
-        yield flush()
+    def improve(self, best: Nearest, points: NDArray) -> None:
+        """Overwrite each point's entries in ``best`` if a segment is nearer to it."""
+        n_coordinates = points.shape[1]
+        for contenders in self._contenders(points):
+            for batch in chunks(len(contenders.row), n_coordinates, FEET_BATCH_SIZE):
+                rows = contenders.row[batch]
+                segment = contenders.segment[batch]
+                measured = self._measure(points.take(rows, axis=0), segment)
+                _keep_nearest(best, rows, measured)
 
     def _visits(self, points: NDArray) -> Iterator[tuple[slice, NDArray]]:
-        """Yield the runs in order, each with the rows that may be nearest to it."""
-        near = np.ones((1, len(points)), bool)
-        if len(self.runs) > 1:
-            near = _within_reach(points, self.centers, self.radii + ARCCOS_ERROR)
-        for run, mask in zip(self.runs, near):
-            rows = np.flatnonzero(mask)
-            for part in chunks(len(rows), run.stop - run.start):
-                yield run, rows[part]
+        """Yield each run in order, with the rows that may be nearest to it (stage 1).
 
-    def _score(self, x: NDArray, run: slice) -> NDArray:
-        """Return c |c|, [t, n], where c is the cosine of the distance to a segment."""
-        start, end = self.segments.start[run], self.segments.end[run]
-        if self.joined[run][:-1].all():
-            table = np.concatenate([start, end[-1:]]) @ x.T
-            ends = table[:-1], table[1:]
+        A run is yielded several times if it has many rows.
+        """
+        if self._balls is None:
+            may_be_nearest = np.ones((1, len(points)), dtype=bool)
         else:
-            ends = start @ x.T, end @ x.T
-        near, far = np.maximum(*ends), np.minimum(*ends)
-        # The component past the nearer end is negative beside the segment.
-        past = near * self.cos[run]
-        past -= far
-        past *= self.cosecant[run]
-        np.square(at_most(past, 0.0, out=past), out=past)
-        near *= np.abs(near, out=far)
-        near += past
-        return near
+            may_be_nearest = _balls_within_reach(points, self._balls)
+        for run, mask in zip(self.runs, may_be_nearest):
+            rows = np.flatnonzero(mask)
+            n_segments = run.stop - run.start
+            for batch in chunks(len(rows), n_segments):
+                yield run, rows[batch]
 
-    def _measure(self, x: NDArray, segment: NDArray) -> Nearest:
-        """Return each point's foot on its own segment, with the handicap added."""
-        angle, distance, last = foot(x, self.segments, segment)
-        # A segment that stops where the next one starts leaves that vertex to it.
-        distance[last] += 2 * TIE * self.joined[segment[last]]
-        return Nearest(segment, angle, distance)
+    def _contenders(self, points: NDArray) -> Iterator[_Contenders]:
+        """Yield the pairs whose score is the best to within rounding (stage 2)."""
+        # For each point, the best score so far, less the rounding error.
+        required_score = np.full(len(points), -np.inf)
+        pending: list[_Contenders] = []
+        n_pending = 0
+        for run, rows in self._visits(points):
+            if n_pending > MAX_CONTENDERS_PER_POINT * len(points):
+                yield _still_contending(pending, required_score)
+                pending = []
+                n_pending = 0
+
+            scores = self._scores(_take_rows(points, rows), run)
+            required_in_run = scores.max(axis=0) - self._score_error
+            required = np.maximum(required_score[rows], required_in_run)
+            required_score[rows] = required
+
+            # This is np.nonzero, which is slower on a table than on a flat array.
+            flat_index = np.flatnonzero(scores >= required)
+            segment_in_run = flat_index // len(rows)
+            column = flat_index - segment_in_run * len(rows)
+            contenders = _Contenders(
+                row=rows[column],
+                segment=run.start + segment_in_run,
+                score=scores.take(flat_index),
+            )
+            pending.append(contenders)
+            n_pending += len(flat_index)
+        yield _still_contending(pending, required_score)
+
+    def _scores(self, points: NDArray, run: slice) -> NDArray:
+        """Return c |c|, where c is the cosine of each distance to each segment.
+
+        The shape is [n_segments_in_run, n_points]. The score orders the segments as c
+        does, and needs no square root.
+        """
+        start = self._segments.start[run]
+        end = self._segments.end[run]
+        is_unbroken = self._meets_next[run][:-1].all()
+        if is_unbroken:
+            vertices = np.concatenate([start, end[-1:]])
+            vertex_cosines = vertices @ points.T
+            start_cosine = vertex_cosines[:-1]
+            end_cosine = vertex_cosines[1:]
+        else:
+            start_cosine = start @ points.T
+            end_cosine = end @ points.T
+        near_cosine = np.maximum(start_cosine, end_cosine)
+        far_cosine = np.minimum(start_cosine, end_cosine)
+
+        # The point's component along the tangent that leaves the segment at its nearer
+        # end. If it is positive, that end is the foot, and c is near_cosine. Otherwise
+        # the foot is inside the segment, and c^2 = near_cosine^2 + outward^2.
+        outward = near_cosine * self._length_cosine[run]
+        outward -= far_cosine
+        outward *= self._length_cosecant[run]
+
+        # This is the hottest loop of a large fit, so the arrays are reused.
+        inward = at_most(outward, limit=0.0, out=outward)
+        scores = np.abs(near_cosine, out=far_cosine)
+        scores *= near_cosine
+        scores += np.square(inward, out=inward)
+        return scores
+
+    def _measure(self, points: NDArray, segment: NDArray) -> Nearest:
+        """Return each point's foot on its own segment (stage 3).
+
+        A vertex that two segments share belongs to the second. So a foot at the end of
+        the first has its distance raised by just more than a tie.
+        """
+        along, distance, rows_at_end = feet_on_arcs(points, self._segments, segment)
+        end_is_shared = self._meets_next[segment[rows_at_end]]
+        distance[rows_at_end[end_is_shared]] += 2 * TIE
+        return Nearest(segment, along, distance)
 
 
-def foot(
-    x: NDArray, segments: Segments, segment: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Return each point's angle along, and distance to, the segment with its index.
+def _run_length(n_points: int, n_segments: int, n_coordinates: int) -> int:
+    """Return the number of segments in a run: all of them, if balls would not pay."""
+    few_pairs = n_points * n_segments <= MAX_PAIRS_WITHOUT_BALLS
+    if few_pairs or n_segments <= MAX_SEGMENTS_WITHOUT_BALLS:
+        return n_segments
+    factor = LEAST_RUN_FACTOR + n_coordinates / COORDINATES_PER_RUN_FACTOR
+    return int(np.sqrt(n_segments * factor))
 
-    The third result lists the points whose foot is that segment's last point.
+
+def _enclose(segments: Segments, runs: list[slice]) -> _Balls:
+    """Return a ball round each run, centred on the midpoint of its middle segment."""
+    half_lengths = segments.length / 2
+    midpoints = travel(segments.start, segments.tangent, half_lengths)
+    run_starts = np.array([run.start for run in runs])
+    run_stops = np.array([run.stop for run in runs])
+    centers = midpoints[(run_starts + run_stops) // 2]
+
+    center_of_segment = centers.repeat(run_stops - run_starts, axis=0)
+    furthest_of_segment = half_lengths + dist(midpoints, center_of_segment)
+    radii = np.maximum.reduceat(furthest_of_segment, run_starts)
+    return _Balls(centers, radii)
+
+
+def _balls_within_reach(points: NDArray, balls: _Balls) -> NDArray:
+    """Return whether each ball comes as near to each point as the nearest centre does.
+
+    The shape is [n_balls, n_points]. If the nearest centre is at the distance d, a ball
+    of radius r is within reach if its own centre is at most d + r away.
     """
-    start = segments.start.take(segment, 0)
-    tangent = segments.tangent.take(segment, 0)
-    length = segments.length[segment]
-    a, b = dot(x, start), dot(x, tangent)
-    angle = np.arctan2(b, a)
-    square = a * a + b * b
-    # Beside the segment, (a, b) is the foot's multiple nearest to the point.
-    cosine = np.sqrt(square)
-    ends = np.flatnonzero((angle < 0) | (angle > length) | (square < ROUNDING**2))
-    outer, full = angle[ends], length[ends]
-    last = (outer > full) | (outer < full / 2 - (np.pi + ROUNDING))
-    last &= square[ends] >= ROUNDING**2
-    angle[ends] = full * last
-    cos, sin = np.cos(angle[ends]), np.sin(angle[ends])
-    cosine[ends] = a[ends] * cos + b[ends] * sin
-    a[ends], b[ends] = cosine[ends] * cos, cosine[ends] * sin
-    start *= a[:, None]
-    tangent *= b[:, None]
-    start += tangent
-    start -= x
-    return angle, np.arctan2(norm(start), cosine), ends[last]
-
-
-def _within_reach(points: NDArray, centers: NDArray, radii: NDArray) -> NDArray:
-    """Tell, [n_balls, n], which balls come as near as the nearest centre."""
-    near = np.empty((len(centers), len(points)), bool)
-    radii = np.minimum(radii, np.pi)
-    # Row i of rule @ frame is the cosine of (the nearest centre's distance + radius i).
-    rule = np.column_stack(
-        [np.cos(radii), -np.sin(radii), np.full(len(radii), -ROUNDING)]
+    n_balls = len(balls.centers)
+    radii = np.minimum(balls.radii + ARCCOS_ERROR, np.pi)
+    # The product of a ball's row with the column (cos d, sin d, 1) is cos(d + r), less
+    # an allowance for rounding.
+    coefficients = np.column_stack(
+        [np.cos(radii), -np.sin(radii), np.full(n_balls, -ROUNDING)]
     )
-    for part in chunks(len(points), len(centers)):
-        cosine = centers @ points[part].T
-        frame = np.ones((3, cosine.shape[1]))
-        top = cosine.max(axis=0, out=frame[0])
-        frame[1] = np.sqrt(np.abs(1 - top * top))
-        np.greater_equal(cosine, rule @ frame, out=near[:, part])
-        # That cosine stops decreasing at pi.
-        far = np.flatnonzero(top <= -np.cos(radii.max()))
-        if far.size:
-            near[:, part.start + far] = True
-    return near
+
+    within_reach = np.empty((n_balls, len(points)), dtype=bool)
+    for batch in chunks(len(points), n_balls):
+        cosines = balls.centers @ points[batch].T
+        nearest_cosine = cosines.max(axis=0)
+        nearest_sine = np.sqrt(np.abs(1 - nearest_cosine * nearest_cosine))
+        ones = np.ones(len(nearest_cosine))
+        least_cosines = coefficients @ np.array([nearest_cosine, nearest_sine, ones])
+        np.greater_equal(cosines, least_cosines, out=within_reach[:, batch])
+
+        # cos(d + r) stops decreasing at pi, so a point for which d + r can exceed pi
+        # keeps all the balls.
+        too_far = np.flatnonzero(nearest_cosine <= -np.cos(radii.max()))
+        if too_far.size:
+            within_reach[:, batch.start + too_far] = True
+    return within_reach
 
 
-def _keep_nearest(found: Nearest, rows: NDArray, pairs: Nearest) -> None:
-    """Update ``found`` with each row's first pair that is nearer, beyond a tie."""
-    before = found.dist[rows]
-    np.minimum.at(found.dist, rows, pairs.dist)
-    after = found.dist[rows]
-    # Of several assignments to one row the last counts, hence the reversal.
-    wins = np.flatnonzero((pairs.dist <= after + TIE) & (after < before - TIE))[::-1]
-    found.segment[rows[wins]] = pairs.segment[wins]
-    found.along[rows[wins]] = pairs.along[wins]
+def _take_rows(points: NDArray, rows: NDArray) -> NDArray:
+    """Return the points in some increasing rows, without a copy if they are a range."""
+    first = rows[0]
+    last = rows[-1]
+    if last - first + 1 == len(rows):
+        return points[first : last + 1]
+    return points.take(rows, axis=0)
+
+
+def _still_contending(
+    pending: list[_Contenders], required_score: NDArray
+) -> _Contenders:
+    """Return the pending pairs that no segment of a later run has clearly beaten."""
+    row = np.concatenate([contenders.row for contenders in pending])
+    segment = np.concatenate([contenders.segment for contenders in pending])
+    score = np.concatenate([contenders.score for contenders in pending])
+    kept = np.flatnonzero(score >= required_score[row])
+    return _Contenders(row[kept], segment[kept], score[kept])
+
+
+def _keep_nearest(best: Nearest, rows: NDArray, measured: Nearest) -> None:
+    """Update ``best`` with the measured feet that are nearer by more than a tie.
+
+    ``rows`` holds the point of each measured foot. Of feet that tie, the first is kept.
+    """
+    old_distance = best.dist[rows]
+    np.minimum.at(best.dist, rows, measured.dist)
+    new_distance = best.dist[rows]
+    ties_with_best = measured.dist <= new_distance + TIE
+    has_improved = new_distance < old_distance - TIE
+    # Of several assignments to one row the last counts, so the order is reversed.
+    winners = np.flatnonzero(ties_with_best & has_improved)[::-1]
+    best.segment[rows[winners]] = measured.segment[winners]
+    best.along[rows[winners]] = measured.along[winners]

@@ -1,81 +1,115 @@
 """The geometry of any geomstats space, from its metric and ``FrechetMean`` alone.
 
-It works on checked rows. Every tuned geometry overrides some of its methods, and is
-tested against it.
+`Geometry` works on checked rows. It inherits the checks from `Points`, the calls of the
+metric from `RowMetric`, tables of distances from `Distances`, the mean of all the data
+from `Center`, and geodesic segments from `SegmentSolver`. This module adds what a curve
+needs: its projection step and its local means.
+
+The *foot* of a point on a segment or a curve is the nearest point there. *Shares* are
+weights that sum to 1.
 """
 
-import logging
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from geomstats.learning.frechet_mean import FrechetMean
 from scipy.sparse import csr_array
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, to_backend
+from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
+from geomstats_spc.geometry._checks import first_row_where
 from geomstats_spc.geometry._plain.segment import (
     Nearest,
     Segments,
     SegmentSolver,
     quarters,
 )
-from geomstats_spc.geometry._spaces.chart import Chart, tangent_pca
-from geomstats_spc.geometry._spaces.distances import Distances
+from geomstats_spc.geometry._spaces.center import Center
+from geomstats_spc.geometry._spaces.chart import TangentPCA, tangent_pca
 from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
-#: The most pairs of points that are compared to find a central one.
-MEDOID_PAIRS = 2**20
-FULL_STEPS = 100
-#: A mean is taken to be unique if the mean square distance grows from it at least this
-#: share as fast as in a flat space.
-CLEAR_MINIMUM = 0.5
+#: A geodesic reaches the end of its segment if it misses it by less than this fraction
+#: of the segment's length, plus `JOIN_ABSOLUTE_TOLERANCE`.
+JOIN_RELATIVE_TOLERANCE = 1e-3
+#: The miss that is allowed even for a segment of length zero.
+JOIN_ABSOLUTE_TOLERANCE = 1e-6
+#: Two rows write a point in the same way if they agree to this relative tolerance.
+SAME_COORDINATES_TOLERANCE = 1e-9
+#: The most coordinates of points that are projected at once, which bounds the memory.
+#: Each point is compared with several segments, so this is less than `BATCH_SIZE`.
+PROJECTION_BATCH_SIZE = 2**16
+#: This is added to a total weight, so that a mean without weight divides by no zero.
+LEAST_TOTAL_WEIGHT = 1e-300
 
 
 class Block(NamedTuple):
-    """Part of a table of weights, with a row for each of several means."""
+    """Part of a table of weights, which has a row for each of several means."""
 
-    #: Which means the rows belong to, [t].
+    #: The index of the mean that each row of ``weights`` belongs to, [n_rows].
     which: NDArray
-    #: Points, [m, size], and their weights, [t, m].
+    #: The points that the columns of ``weights`` belong to, [n_points, size].
     points: NDArray
+    #: The weight of each point in each mean, [n_rows, n_points].
     weights: NDArray
 
 
-class Geometry(Distances, SegmentSolver):
-    """All that the iteration, the starts and the selection know of a space.
+class LocalMeans(NamedTuple):
+    """Several weighted means of the same data."""
 
-    Arguments are rows, whose batch axes broadcast. This class serves every space, and
-    is the test oracle of its subclasses.
+    #: The means, [n_means, size].
+    points: NDArray
+    #: Whether each mean had any weight, [n_means]. One that had none has not moved.
+    filled: NDArray
+
+
+class MeanSteps(NamedTuple):
+    """The gradient steps from several points towards their weighted means."""
+
+    #: The weighted average of the logarithms at each point, [n_means, size].
+    steps: NDArray
+    #: Whether each mean had any weight, [n_means]. If it had none, its step is zero.
+    filled: NDArray
+
+
+class LogSums(NamedTuple):
+    """What one `Block` adds to the averages of the logarithms at its means."""
+
+    #: The weighted sum of the logarithms at each mean, [n_rows, size].
+    logs: NDArray
+    #: The sum of the weights of each mean, [n_rows].
+    weights: NDArray
+
+
+class Geometry(Center, SegmentSolver):
+    """All that the fit of a curve knows of a space.
+
+    Arguments are rows, whose batch axes broadcast. This class serves every space. Its
+    subclasses override some of its methods, and are tested against it.
     """
 
-    #: Radius of the space, if it is a sphere.
+    #: The radius of the space if it is a sphere, and otherwise infinity.
     radius = np.inf
 
     @property
     def metric(self) -> RowMetric:
-        """The metric that measures the segments: that of this object's rows."""
+        """The metric that `SegmentSolver` calls: this object, which takes rows."""
         return self
 
-    # Spread.
+    # The spread of the data.
 
-    def tangent_pca(self, points: NDArray, shares: NDArray) -> tuple[Chart, NDArray]:
-        """Return the two leading axes at the mean, and the variances along all."""
-        return tangent_pca(self, self.center(points, shares), points, shares)
+    def tangent_pca(self, points: NDArray, shares: NDArray) -> TangentPCA:
+        """Return the two leading axes at the mean, and the variances along all axes."""
+        center = self.center(points, shares)
+        return tangent_pca(self, center, points, shares)
 
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Return the variances along the principal axes, largest first."""
-        return self.tangent_pca(points, shares)[1]
-
-    def precision(self, length: float, points: NDArray) -> float:
-        """Return a distance that is negligible beside a length, near some points."""
-        return 1e-6 * length + self.rounding(points)
-
-    def rounding(self, points: NDArray) -> float:
-        """Return a distance that rounding errors near some points stay well below."""
-        return 1e-12 * float(np.abs(points).max())
+        return self.tangent_pca(points, shares).variances
 
     def shell(self, distance: NDArray) -> NDArray:
-        """Return the girth of a ball over 2 pi, taking the space to be flat."""
+        """Return the circumference, over 2 pi, of a circle with a geodesic radius.
+
+        The base class takes the space to be flat, so this is the radius itself.
+        """
         return distance
 
     # Geodesics.
@@ -86,37 +120,47 @@ class Geometry(Distances, SegmentSolver):
 
     def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
         """Return how far points lie ahead of ``base``, along a unit tangent."""
-        return self.inner_product(self.log(points, base), direction, base)
+        logs = self.log(points, base)
+        return self.inner_product(logs, direction, base)
 
     def check_joined(self, start: NDArray, end: NDArray) -> None:
         """Refuse segments for which the metric finds no geodesic."""
         reached = self.exp(self.log(end, start), start)
-        missed = self.dist(reached, end) > 1e-3 * self.dist(start, end) + 1e-6
+        length = self.dist(start, end)
+        tolerance = JOIN_RELATIVE_TOLERANCE * length + JOIN_ABSOLUTE_TOLERANCE
+        missed = self.dist(reached, end) > tolerance
         if missed.any():
             raise ValueError(
-                f"The ends of segment {np.argwhere(np.atleast_1d(missed))[0, 0]} are "
-                "opposite, so no single geodesic joins them: add a vertex between them."
+                f"The ends of segment {first_row_where(missed)} are opposite, so no "
+                "single geodesic joins them: add a vertex between them."
             )
 
     def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
-        """Return the vertices, nudged where no geodesic would join two of them."""
+        """Return the vertices. A subclass moves any that no geodesic would join."""
         return vertices
 
     def unwind(self, vertices: NDArray) -> NDArray:
-        """Write each vertex as it is reached from the one before.
+        """Return the vertices, each written as it is reached from the one before.
 
-        The coordinates of axes or of shapes then have no jumps along the curve.
+        An axis or a shape can be written in several ways. This choice keeps the
+        coordinates from jumping along the curve.
         """
-        vertices, reached = (
-            vertices.copy(),
-            self.between(vertices[:-1], vertices[1:], 1.0),
-        )
-        jumps = ~np.isclose(reached, vertices[1:], rtol=1e-9).all(axis=1)
-        for i in range(1 + np.append(jumps, True).argmax(), len(vertices)):
-            reached = self.between(vertices[i - 1], vertices[i], 1.0)
-            if not np.allclose(reached, vertices[i], rtol=1e-9):
+        vertices = vertices.copy()
+        all_reached = self.between(vertices[:-1], vertices[1:], fraction=1.0)
+        agrees = np.isclose(all_reached, vertices[1:], rtol=SAME_COORDINATES_TOLERANCE)
+        jumps = ~agrees.all(axis=1)
+        if not jumps.any():
+            return vertices
+
+        # Rewriting a vertex changes how the next is reached, so the rest go one by one.
+        first_to_rewrite = 1 + jumps.argmax()
+        for i in range(first_to_rewrite, len(vertices)):
+            reached = self.between(vertices[i - 1], vertices[i], fraction=1.0)
+            if not np.allclose(reached, vertices[i], rtol=SAME_COORDINATES_TOLERANCE):
                 vertices[i] = reached
         return vertices
+
+    # Projection.
 
     def nearest(
         self,
@@ -128,166 +172,157 @@ class Geometry(Distances, SegmentSolver):
     ) -> Nearest:
         """Find each point's foot on consecutive segments, in bounded memory.
 
-        A ``rough`` one may neglect the curvature between a point and its segment.
-        ``limits``, [n, 2], keep each point between two vertices of its own. The
-        segments in ``gaps`` only lead from one curve to the next, and hold no foot.
+        Parameters
+        ----------
+        points : ndarray, shape=[n_points, size]
+            The points to project.
+        segments : Segments
+            A path, in which each segment starts where the one before it ends.
+        rough : bool
+            Whether the curvature between a point and its segment may be neglected.
+        limits : ndarray, shape=[n_points, 2], optional
+            For each point, the indices of two vertices between which its foot must lie.
+        gaps : array-like of int
+            The indices of segments that only lead from one curve to the next. No foot
+            lies on them.
+
+        Returns
+        -------
+        nearest : Nearest
+            Each point's segment, the distance along it, and the distance to it.
         """
-        count = len(points)
-        found = Nearest(np.empty(count, np.intp), np.empty(count), np.empty(count))
-        for part in chunks(count, 16 * self.size, 2**20):
-            cuts = quarters(points[part], segments) if limits is None else limits[part]
-            row, segment, away = self.candidates(points[part], segments, cuts)
-            if len(gaps):
-                real = ~np.isin(segment, gaps)
-                row, segment, away = row[real], segment[real], away[:, real]
-            if rough:
-                feet = _flat_foot(away, segments.length[segment])
+        n_points = len(points)
+        segment = np.empty(n_points, dtype=np.intp)
+        along = np.empty(n_points)
+        distance = np.empty(n_points)
+        for batch in chunks(n_points, self.size, PROJECTION_BATCH_SIZE):
+            if limits is None:
+                cuts = quarters(points[batch], segments)
             else:
-                feet = self.foot(points[part][row], segments.take(segment))
-            for column, best in zip(found, Nearest(segment, *feet).best_of_each(row)):
-                column[part] = best
-        return found
+                cuts = limits[batch]
+            nearest = self._nearest_in_batch(
+                points[batch], segments, cuts, gaps, rough=rough
+            )
+            segment[batch] = nearest.segment
+            along[batch] = nearest.along
+            distance[batch] = nearest.dist
+        return Nearest(segment, along, distance)
+
+    def _nearest_in_batch(
+        self,
+        points: NDArray,
+        segments: Segments,
+        cuts: NDArray,
+        gaps: Any,
+        *,
+        rough: bool,
+    ) -> Nearest:
+        """Return each point's foot between the first and the last of its ``cuts``.
+
+        ``cuts`` holds indices of vertices, as `candidates` takes them.
+        """
+        # Each candidate is a pair of a point's row and a segment.
+        rows, segment, end_distances = self.candidates(points, segments, cuts)
+        if len(gaps):
+            on_a_curve = ~np.isin(segment, gaps)
+            rows = rows[on_a_curve]
+            segment = segment[on_a_curve]
+            end_distances = end_distances[:, on_a_curve]
+
+        if rough:
+            along, distance = _flat_foot(end_distances, segments.length[segment])
+        else:
+            along, distance = self.foot(points[rows], segments.take(segment))
+        return Nearest(segment, along, distance).best_of_each(rows)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex."""
-        index = np.empty(len(points), np.intp)
-        for part in chunks(len(points), vertices.size, BATCH_SIZE):
-            index[part] = self.dist(points[part, None], vertices).argmin(axis=1)
+        index = np.empty(len(points), dtype=np.intp)
+        for batch in chunks(len(points), vertices.size, BATCH_SIZE):
+            distances = self.dist(points[batch, None], vertices)
+            index[batch] = distances.argmin(axis=1)
         return index
 
-    # Means.
-
-    def center(self, points: NDArray, weights: NDArray) -> NDArray:
-        """Return the Frechet mean; of several, the one that the medoid leads to.
-
-        Finding the medoid takes all pairs, so it is done only if the mean is unclear.
-        """
-        shares = weights / weights.sum()
-        if self.kept_table(points) is None:
-            rows, table = self.pivots(points)
-            spreads = table**2 @ shares
-            mean = self._descend(points, shares, points[rows], spreads)
-            squares = self.dist(points, mean) ** 2
-            if np.all(spreads - shares @ squares >= CLEAR_MINIMUM * squares[rows]):
-                return mean
-        step = 1 + len(points) ** 2 // MEDOID_PAIRS
-        trials = points if step == 1 else points[np.lexsort(points.T)[::step]]
-        spreads = self.pairwise(trials, points) ** 2 @ shares
-        return self._descend(points, shares, trials, spreads)
-
-    def _descend(
-        self, points: NDArray, shares: NDArray, trials: NDArray, spreads: NDArray
-    ) -> NDArray:
-        """Return the mean that is reached from the trial with the least spread."""
-        tolerance = 1e-3 * self.precision(np.sqrt(spreads.min()), points)
-        # FrechetMean halves its step whenever the gradient grows, and so stalls on data
-        # that winds round the space. Full steps are taken first, while they help.
-        mean = trials[spreads.argmin()]
-        before, spread, size = mean, np.inf, np.inf
-        for _ in range(FULL_STEPS):
-            logs = self.log(points, mean)
-            step = shares @ logs
-            after = shares @ self.norm(logs, mean) ** 2
-            now = float(self.norm(step, mean))
-            # Near the mean, rounding hides the fall of the spread, but steps shrink.
-            level = after < spread * (1 + 1e-9) and now < 0.9 * size
-            if size < tolerance or not (after < spread * (1 - 1e-9) or level):
-                break
-            before, spread, size, mean = mean, float(after), now, self.exp(step, mean)
-        # Some exponentials ignore tiny steps, and FrechetMean would try them in vain.
-        if size < 1e3 * tolerance:
-            return before
-        return self.frechet_mean(points, shares, before, 1e3 * tolerance)
-
-    def frechet_mean(
-        self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float
-    ) -> NDArray:
-        """Return geomstats' ``FrechetMean``, with its early stopping tightened."""
-        options = {
-            "init_point": to_backend(start.reshape(self.space.shape)),
-            "epsilon": tolerance**2,
-            "max_iter": 1000,
-        }
-        # The release and the main branch take options differently. A flat space's
-        # estimator has none.
-        estimator = FrechetMean(self.space)
-        if hasattr(estimator, "set"):
-            estimator.set(**options)
-        elif hasattr(estimator, "optimizer_kwargs"):
-            estimator = FrechetMean(self.space, optimizer_kwargs=options)
-        # The tolerance is near rounding, so a mean that misses it is still accurate.
-        # FrechetMean would log that it may not be.
-        logging.root.addFilter(quiet := lambda record: record.module != "frechet_mean")
-        try:
-            mean = self._apply(
-                lambda X: estimator.fit(X, weights=to_backend(weights)).estimate_,
-                points,
-            )
-        finally:
-            logging.root.removeFilter(quiet)
-        return mean.ravel()
+    # Local means.
 
     def mean_logs(
         self, means: NDArray, blocks: Iterable[Block], median: bool = False
-    ) -> tuple[NDArray, NDArray]:
-        """Return the step of ``FrechetMean`` from each mean, and which have weight.
+    ) -> MeanSteps:
+        """Return the step that ``FrechetMean`` would take from each of several points.
 
-        For a ``median``, the weights are first divided by the distances.
+        For a ``median``, the weights are first divided by the distances, which gives
+        the step of Weiszfeld's algorithm.
         """
-        total, mass = np.zeros(means.shape), np.zeros(len(means))
+        total_log = np.zeros(means.shape)
+        total_weight = np.zeros(len(means))
         for block in blocks:
-            logs, weights = self._weighted_logs(means, block, median)
-            total[block.which] += logs
-            mass[block.which] += weights
-        return total / (mass[:, None] + 1e-300), mass > 0
+            sums = self._sum_logs(means, block, median=median)
+            total_log[block.which] += sums.logs
+            total_weight[block.which] += sums.weights
+        steps = total_log / (total_weight[:, None] + LEAST_TOTAL_WEIGHT)
+        return MeanSteps(steps, filled=total_weight > 0)
 
-    def rough_means(
-        self, near: NDArray, blocks: Iterable[Block]
-    ) -> tuple[NDArray, NDArray]:
-        """Return quick means, one step from points near them, and which have weight."""
-        step, filled = self.mean_logs(near, blocks)
-        return self.exp(step, near), filled
+    def _sum_logs(self, means: NDArray, block: Block, *, median: bool) -> LogSums:
+        """Return the weighted sums of the logarithms of a block's points."""
+        # Only the pairs of a mean and a point that have some weight are measured.
+        rows, columns = np.nonzero(block.weights)
+        weights = block.weights[rows, columns]
+        base = means[block.which[rows]]
+        logs = self.log(block.points[columns], base)
+        if median:
+            least_distance = self.precision(length=0.0, points=means) + TINY
+            distances = np.maximum(self.norm(logs, base), least_distance)
+            weights = weights / distances
 
-    def extrinsic_means(
-        self, near: NDArray, blocks: Iterable[Block]
-    ) -> tuple[NDArray, NDArray]:
-        """Return the projections of the coordinates' means, and which have weight.
+        n_pairs = len(rows)
+        weights_of_pairs = csr_array(
+            (weights, (rows, np.arange(n_pairs))), shape=(len(block.which), n_pairs)
+        )
+        return LogSums(weights_of_pairs @ logs, weights_of_pairs.sum(axis=1))
 
-        Each point is written as it is reached from ``near``, for axes and shapes.
+    def rough_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
+        """Return approximate means, by one gradient step from points near them."""
+        steps, filled = self.mean_logs(near, blocks)
+        return LocalMeans(self.exp(steps, near), filled)
+
+    def extrinsic_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
+        """Return the means of the coordinates, projected onto the space.
+
+        ``near`` holds a point near each mean. An axis or a shape can be written in
+        several ways, so each data point is written as it is reached from there.
         """
-        total, mass = np.zeros(near.shape), np.zeros(len(near))
-        for index, points, weights in blocks:
-            row, column = np.nonzero(weights)
-            aligned = self.between(near[index[row]], points[column], 1.0)
-            np.add.at(total, index[row], weights[row, column, None] * aligned)
-            mass[index] += weights.sum(axis=1)
-        means, filled = near.copy(), mass > 0
+        total = np.zeros(near.shape)
+        total_weight = np.zeros(len(near))
+        for block in blocks:
+            rows, columns = np.nonzero(block.weights)
+            which = block.which[rows]
+            aligned = self.between(near[which], block.points[columns], fraction=1.0)
+            weights = block.weights[rows, columns]
+            np.add.at(total, which, weights[:, None] * aligned)
+            total_weight[block.which] += block.weights.sum(axis=1)
+
+        filled = total_weight > 0
+        averages = total[filled] / total_weight[filled, None]
+        means = near.copy()
         try:
-            means[filled] = self.snap(total[filled] / mass[filled, None])
+            means[filled] = self.snap(averages)
         except NotImplementedError:
             raise ValueError(
                 'mean="extrinsic" needs space.projection, which this space lacks.'
             ) from None
-        return means, filled
-
-    def _weighted_logs(
-        self, means: NDArray, block: Block, median: bool
-    ) -> tuple[NDArray, NDArray]:
-        """Return the weighted sum of the logarithms at each mean, and the weight."""
-        row, column = np.nonzero(block.weights)
-        base, weights = means[block.which[row]], block.weights[row, column]
-        logs = self.log(block.points[column], base)
-        if median:
-            least = self.precision(0.0, means) + TINY
-            weights = weights / np.maximum(self.norm(logs, base), least)
-        table = csr_array(
-            (weights, (row, np.arange(len(row)))), (len(block.which), len(row))
-        )
-        return table @ logs, table.sum(axis=1)
+        return LocalMeans(means, filled)
 
 
-def _flat_foot(away: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
-    """Find feet from the distances to both ends, as if the triangles were flat."""
-    ahead = (away[0] ** 2 - away[1] ** 2 + length**2) / np.maximum(2 * length, TINY)
-    along = np.clip(ahead, 0, length)
-    return along, np.sqrt(np.maximum(away[0] ** 2 + along * (along - 2 * ahead), 0))
+def _flat_foot(end_distances: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
+    """Return how far along its segment, and how far from its point, each foot is.
+
+    ``end_distances``, [2, n], holds each point's distances to the start and to the end
+    of its segment. The triangle of the three is taken to be flat.
+    """
+    to_start, to_end = end_distances
+    # The law of cosines gives the foot on the whole line through the segment.
+    numerator = to_start**2 - to_end**2 + length**2
+    along_line = numerator / np.maximum(2 * length, TINY)
+    along = np.clip(along_line, 0, length)
+    squared_distance = to_start**2 + along * (along - 2 * along_line)
+    return along, np.sqrt(np.maximum(squared_distance, 0))

@@ -1,7 +1,7 @@
-"""A flat picture of points: their leading coordinates in a tangent space.
+"""Flat coordinates for points, from a principal component analysis of their logarithms.
 
-A chart comes from tangent PCA of some rows. Starts, splines and pictures use it off the
-sphere.
+The starts of a fit, splines and pictures use these on spaces other than the sphere.
+*Shares* are weights that sum to 1.
 """
 
 from typing import NamedTuple
@@ -11,61 +11,107 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces.metric import RowMetric
 
-#: Directions whose spread is below this fraction of the largest are rounding.
+#: A singular value or an eigenvalue below this fraction of the largest counts as a
+#: rounding error, and its direction is dropped.
 RANK_TOLERANCE = 1e-9
+#: The number of principal axes that `tangent_pca` returns, which span a plane.
+N_CHART_AXES = 2
 
 
 class Chart(NamedTuple):
-    """A point, and orthonormal tangent vectors there. Spare ones are zero."""
+    """Coordinates along some orthonormal axes in one tangent space."""
 
+    #: The geometry that gives the logarithm and the exponential.
     geometry: RowMetric
+    #: The point at which the axes are tangent, [size].
     center: NDArray
+    #: The axes, [n_axes, size]. If the data spans fewer directions, the rest are zero.
     axes: NDArray
 
     def coordinates(self, points: NDArray) -> NDArray:
         """Return the components, [n, n_axes], of the points' logarithms."""
         logs = self.geometry.log(points, self.center)
-        inner = self.geometry.inner_product
-        return np.stack([inner(logs, axis, self.center) for axis in self.axes], -1)
+        columns = [
+            self.geometry.inner_product(logs, axis, self.center) for axis in self.axes
+        ]
+        return np.stack(columns, axis=-1)
 
     def points(self, coordinates: NDArray) -> NDArray:
         """Return the points that have the given coordinates."""
         return self.geometry.exp(coordinates @ self.axes, self.center)
 
 
+class Components(NamedTuple):
+    """Tangent vectors, written in an orthonormal basis of their span."""
+
+    #: The components of each vector, [n_vectors, rank].
+    coordinates: NDArray
+    #: The basis, [rank, size], which is orthonormal by the metric.
+    axes: NDArray
+
+
+class TangentPCA(NamedTuple):
+    """The principal components of the logarithms of some points."""
+
+    #: The chart of the two leading axes.
+    chart: Chart
+    #: The variances along all the principal axes, largest first.
+    variances: NDArray
+
+
 def components(
     geometry: RowMetric, center: NDArray, vectors: NDArray, shares: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Return the components of tangent vectors on orthonormal axes, and those axes."""
+) -> Components:
+    """Return tangent vectors at ``center`` in an orthonormal basis of their span."""
     # The rank is judged in the coordinates' own units, which may differ widely.
     units = geometry.units(center)
-    vectors = vectors / units
-    _, spread, span = np.linalg.svd(np.sqrt(shares)[:, None] * vectors, False)
-    span = span[spread > RANK_TOLERANCE * spread[0]][: geometry.dim]
+    scaled_vectors = vectors / units
+    singular_values, directions = _weighted_svd(scaled_vectors, shares)
+    significant = singular_values > RANK_TOLERANCE * singular_values[0]
+    span = directions[significant][: geometry.dim]
     if not len(span):
-        return vectors[:, :0], span
+        return Components(np.empty((len(vectors), 0)), span)
+
+    # The rows of span are orthonormal as coordinates. The eigenvectors of their Gram
+    # matrix combine them into vectors that are orthogonal by the metric.
     tangents = span * units
     gram = geometry.inner_product(tangents[:, None], tangents, center)
-    values, turn = np.linalg.eigh(gram)
-    real = values > RANK_TOLERANCE * values[-1]
-    root, turn = np.sqrt(values[real]), turn[:, real]
-    return vectors @ span.T @ turn * root, (turn / root).T @ tangents
+    eigenvalues, eigenvectors = np.linalg.eigh(gram)
+    has_length = eigenvalues > RANK_TOLERANCE * eigenvalues[-1]
+    lengths = np.sqrt(eigenvalues[has_length])
+    combinations = eigenvectors[:, has_length]
+
+    coordinates = (scaled_vectors @ span.T @ combinations) * lengths
+    axes = (combinations / lengths).T @ tangents
+    return Components(coordinates, axes)
 
 
 def tangent_pca(
     geometry: RowMetric, center: NDArray, points: NDArray, shares: NDArray
-) -> tuple[Chart, NDArray]:
-    """Return the two leading axes of the logarithms at a point, and all variances.
+) -> TangentPCA:
+    """Return the principal components of the logarithms of points at ``center``.
 
-    Both use the metric's inner product. An axis points the way in which the data is
-    skewed, so an isometry changes nothing.
+    They use the metric's inner product. Each axis points the way in which the data is
+    skewed, so that an isometry of the data leaves its coordinates unchanged.
     """
     logs = geometry.log(points, center)
-    scores, basis = components(geometry, center, logs - shares @ logs, shares)
-    axes, variances = np.zeros((2, geometry.size)), np.zeros(0)
-    if len(basis):
-        _, spread, turn = np.linalg.svd(np.sqrt(shares)[:, None] * scores, False)
-        leading, variances = turn[:2], spread**2
-        leading *= np.where(shares @ (scores @ leading.T) ** 3 < 0, -1, 1)[:, None]
-        axes[: len(leading)] = leading @ basis
-    return Chart(geometry, center, axes), variances
+    centered_logs = logs - shares @ logs
+    coordinates, basis = components(geometry, center, centered_logs, shares)
+    axes = np.zeros((N_CHART_AXES, geometry.size))
+    if not len(basis):
+        return TangentPCA(Chart(geometry, center, axes), variances=np.zeros(0))
+
+    deviations, directions = _weighted_svd(coordinates, shares)
+    leading = directions[:N_CHART_AXES]
+    scores = coordinates @ leading.T
+    third_moments = shares @ scores**3
+    leading[third_moments < 0] *= -1
+    axes[: len(leading)] = leading @ basis
+    return TangentPCA(Chart(geometry, center, axes), variances=deviations**2)
+
+
+def _weighted_svd(rows: NDArray, shares: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the singular values and the right singular vectors of weighted rows."""
+    weighted_rows = np.sqrt(shares)[:, None] * rows
+    _, singular_values, directions = np.linalg.svd(weighted_rows, full_matrices=False)
+    return singular_values, directions

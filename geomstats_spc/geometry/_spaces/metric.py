@@ -1,7 +1,7 @@
 """The metric of a geomstats space, on rows.
 
-It reshapes rows to the space's points, flattens batches, calls ``space.metric``, and
-returns NumPy arrays.
+`RowMetric` reshapes rows to the space's points, calls ``space.metric`` on batches of
+bounded size, and returns NumPy arrays.
 """
 
 from typing import Any
@@ -11,13 +11,31 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces.points import Points
 
-#: The most coordinates that one call of the metric is given.
+#: The most coordinates that one call of the metric is given, which bounds the memory.
 BATCH_SIZE = 2**18
+#: A vector is not transported along a step shorter than this, because some metrics
+#: divide by the length of the step.
+SHORTEST_TRANSPORT = 1e-12
+#: The number of rungs of the pole ladder, for a metric without parallel transport.
+LADDER_RUNGS = 2
+#: A vector is shrunk to this length for the pole ladder. Outside symmetric spaces, the
+#: ladder's error falls with the length of the vector.
+LADDER_VECTOR_LENGTH = 0.01
+#: The longest step along a coordinate axis by which `normals` probes the space. It is
+#: short so that the logarithm undoes the exponential.
+PROBE_LENGTH = 1e-3
+#: What Gram-Schmidt's method leaves of an axis counts as rounding error if it is below
+#: this fraction of the longest axis, each measured in its coordinate's unit.
+NEGLIGIBLE_AXIS = 1e-2
+#: The relative lengths of axes are compared to this many decimals, so that rounding
+#: errors do not choose between equally long ones.
+AXIS_LENGTH_DECIMALS = 6
 
 
 class RowMetric(Points):
-    """Calls ``space.metric`` on NumPy rows, whose batch axes broadcast."""
+    """Calls ``space.metric`` on NumPy rows, ``[..., size]``, which broadcast."""
 
+    #: The number of axes of a point, which is a row here.
     point_ndim = 1
 
     def __init__(self, space: Any) -> None:
@@ -31,84 +49,158 @@ class RowMetric(Points):
         return any(getattr(metric, "log_solver", None) for metric in metrics)
 
     def dist(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return geodesic distances."""
-        return self._measure("dist", (), a, b)
+        """Return the geodesic distances, ``[...]``, between points."""
+        return self._call_in_batches("dist", a, b, result_shape=())
 
     def log(self, point: NDArray, base: NDArray) -> NDArray:
-        """Return the Riemannian logarithm."""
-        return self._measure("log", (self.size,), point, base)
+        """Return the Riemannian logarithms of points at base points."""
+        return self._call_in_batches("log", point, base, result_shape=(self.size,))
 
     def exp(self, vector: NDArray, base: NDArray) -> NDArray:
-        """Return the Riemannian exponential."""
-        return self._measure("exp", (self.size,), vector, base)
+        """Return the Riemannian exponentials of tangent vectors at base points."""
+        return self._call_in_batches("exp", vector, base, result_shape=(self.size,))
 
     def inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
-        """Return inner products of tangent vectors."""
-        return self._measure("inner_product", (), u, v, base)
+        """Return the inner products, ``[...]``, of tangent vectors."""
+        return self._call_in_batches("inner_product", u, v, base, result_shape=())
 
     def norm(self, vector: NDArray, base: NDArray) -> NDArray:
-        """Return lengths of tangent vectors."""
-        return np.sqrt(np.maximum(self.inner_product(vector, vector, base), 0))
+        """Return the lengths, ``[...]``, of tangent vectors."""
+        squared_length = self.inner_product(vector, vector, base)
+        return np.sqrt(np.maximum(squared_length, 0))
 
     def transport(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
-        """Transport tangent vectors in parallel, from ``base`` to ``exp(step)``."""
+        """Return vectors transported in parallel from ``base`` to ``exp(step)``."""
         vector, base, step = np.broadcast_arrays(vector, base, step)
-        # Some metrics divide by the length of the step.
-        moves, found = self.norm(step, base) > 1e-12, vector.copy()
-        rows = vector[moves], base[moves], step[moves]
+        transported = vector.copy()
+        moves = self.norm(step, base) > SHORTEST_TRANSPORT
+        vector = vector[moves]
+        base = base[moves]
+        step = step[moves]
         try:
-            found[moves] = self._measure("parallel_transport", (self.size,), *rows)
+            transported[moves] = self._call_in_batches(
+                "parallel_transport", vector, base, step, result_shape=(self.size,)
+            )
         except NotImplementedError:
-            found[moves] = self._ladder(*rows)
-        return found
+            transported[moves] = self._pole_ladder(vector, base, step)
+        return transported
 
-    def _ladder(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
-        """Transport by geomstats' pole ladder, which is exact in a symmetric space."""
+    def _pole_ladder(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
+        """Return vectors, [n, size], transported by geomstats' pole ladder.
 
-        def climb(*arrays: Any) -> Any:
-            ladder = self._metric.ladder_parallel_transport(*arrays, n_rungs=2)
+        The ladder is exact in a symmetric space.
+        """
+
+        def transport_by_ladder(*arguments: Any) -> Any:
+            ladder = self._metric.ladder_parallel_transport(
+                *arguments, n_rungs=LADDER_RUNGS
+            )
             return ladder["transported_tangent_vec"]
 
-        # Elsewhere its error falls with the length of the vector.
-        shrink = 0.01 / (self.norm(vector, base)[:, None] + TINY)
-        found = self._apply(climb, shrink * vector, base, step)
-        return found.reshape(vector.shape) / shrink
+        length = self.norm(vector, base)
+        scale = LADDER_VECTOR_LENGTH / (length[:, None] + TINY)
+        short_vector = scale * vector
+        transported = self.call_on_points(transport_by_ladder, short_vector, base, step)
+        return transported.reshape(vector.shape) / scale
 
     def normals(self, base: NDArray, tangent: NDArray) -> NDArray:
-        """Return orthonormal vectors that complete a unit tangent at one point.
+        """Return orthonormal vectors, [dim - 1, size], across one unit tangent.
 
-        On a surface with two or three coordinates, the one vector points to the left.
+        On a surface whose points have two or three coordinates, the only such vector
+        points to the left of the tangent.
         """
-        axes = self.to_tangent(np.eye(self.size), np.tile(base, (self.size, 1)))
-        # The way there and back drops what a quotient space does not count.
+        axes = self._tangent_axes(base)
+        axes = self._without_component(axes, tangent, base)
+        normals = self._orthonormalize(axes, base)
+        if len(normals) == 1 and self.size == 2:
+            orientation = np.linalg.det([tangent, normals[0]])
+            return np.sign(orientation) * normals
+        if len(normals) == 1 and self.size == 3:
+            orientation = np.linalg.det([base, tangent, normals[0]])
+            return np.sign(orientation) * normals
+        return normals
+
+    def _tangent_axes(self, base: NDArray) -> NDArray:
+        """Return the coordinate axes, [size, size], projected on a tangent space."""
+        repeated_base = np.tile(base, (self.size, 1))
+        axes = self.to_tangent(np.eye(self.size), repeated_base)
+
+        # In a quotient space, part of an axis only changes how the point is written.
+        # The logarithm of a short step along the axis does not have that part.
         units = self.units(base)
-        steps = 1e-3 * units[:, None] / np.max(units * self.norm(axes, base))
-        axes = self.log(self.exp(steps * axes, base), base) / steps
-        axes -= np.outer(self.inner_product(axes, tangent, base), tangent)
+        longest = np.max(units * self.norm(axes, base))
+        scale = PROBE_LENGTH * units[:, None] / longest
+        probes = self.exp(scale * axes, base)
+        return self.log(probes, base) / scale
 
-        # Gram-Schmidt's method takes the longest axis that is more than rounding.
-        found: list[NDArray] = []
+    def _without_component(
+        self, vectors: NDArray, direction: NDArray, base: NDArray
+    ) -> NDArray:
+        """Return tangent vectors, [n, size], less their parts along a unit tangent."""
+        components = self.inner_product(vectors, direction, base)
+        return vectors - np.outer(components, direction)
+
+    def _orthonormalize(self, axes: NDArray, base: NDArray) -> NDArray:
+        """Return up to ``dim - 1`` orthonormal vectors in the span of some axes.
+
+        This is Gram-Schmidt's method. Each step takes the longest remaining axis that
+        is more than a rounding error.
+        """
+        units = self.units(base)
         lengths = self.norm(axes, base)
-        first_length = lengths.max()
-        negligible = 1e-2 * np.max(units * lengths) / units
-        while len(found) < self.dim - 1 and np.any(lengths > negligible):
-            relative = (lengths / first_length).round(6)
-            longest = np.argmax(np.where(lengths > negligible, relative, -1))
-            found.append(axes[longest] / lengths[longest])
-            axes -= np.outer(self.inner_product(axes, found[-1], base), found[-1])
-            lengths = self.norm(axes, base)
-        if len(found) == 1 and self.size in (2, 3):
-            found[0] *= np.sign(
-                np.linalg.det(np.array([base, tangent, found[0]])[-self.size :])
-            )
-        return np.reshape(found, (-1, self.size))
+        longest_at_first = lengths.max()
+        negligible_lengths = NEGLIGIBLE_AXIS * np.max(units * lengths) / units
 
-    def _call(self, method: str, *rows: NDArray) -> NDArray:
+        basis: list[NDArray] = []
+        while len(basis) < self.dim - 1:
+            usable = lengths > negligible_lengths
+            if not usable.any():
+                break
+            relative_lengths = lengths / longest_at_first
+            relative_lengths = relative_lengths.round(AXIS_LENGTH_DECIMALS)
+            chosen = np.argmax(np.where(usable, relative_lengths, -np.inf))
+            direction = axes[chosen] / lengths[chosen]
+            basis.append(direction)
+            axes = self._without_component(axes, direction, base)
+            lengths = self.norm(axes, base)
+        return np.reshape(basis, (-1, self.size))
+
+    def _call_in_batches(
+        self, method: str, *rows: NDArray, result_shape: tuple[int, ...]
+    ) -> NDArray:
+        """Return a method of the metric, applied to arrays of rows that broadcast.
+
+        ``result_shape`` is the shape of what the method returns for a single row.
+        """
+        arrays = np.broadcast_arrays(*rows)
+        batch_shape = arrays[0].shape[:-1]
+        flat_arrays = [array.reshape(-1, self.size) for array in arrays]
+        n_rows = len(flat_arrays[0])
+
+        result = np.empty((n_rows, *result_shape))
+        for batch in chunks(n_rows, self.size, BATCH_SIZE):
+            arguments = [array[batch] for array in flat_arrays]
+            values = self._call_metric(method, *arguments)
+            result[batch] = values.reshape(-1, *result_shape)
+
+        if not np.isfinite(result).all():
+            raise ValueError(
+                f"space.metric.{method} returned NaN or infinity: the points may be "
+                "too far apart, or too near the edge of the space, for its precision."
+            )
+        return result.reshape(batch_shape + result_shape)
+
+    def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
+        """Return a method of ``space.metric``, applied to one batch, [n, size].
+
+        A subclass that has its own formulas overrides this.
+        """
         name = f"{type(self._metric).__name__}.{method}"
         try:
-            return self._apply(getattr(self._metric, method), *rows)
+            return self.call_on_points(getattr(self._metric, method), *rows)
         except NotImplementedError as error:
             if method == "parallel_transport":
+                # `transport` catches this, and uses the pole ladder instead.
                 raise
             raise ValueError(
                 f"geomstats does not implement {name} for this space and back end: "
@@ -119,18 +211,3 @@ class RowMetric(Points):
                 f"geomstats' {name} fails on these points: use another metric or "
                 f"another model of the space. It says: {error}"
             ) from error
-
-    def _measure(self, method: str, shape: tuple[int, ...], *rows: NDArray) -> NDArray:
-        """Call a method of the metric, on batches of bounded size."""
-        arrays = np.broadcast_arrays(*rows)
-        flat = [array.reshape(-1, self.size) for array in arrays]
-        result = np.empty((len(flat[0]), *shape))
-        for part in chunks(len(result), self.size, BATCH_SIZE):
-            values = self._call(method, *(array[part] for array in flat))
-            result[part] = values.reshape(-1, *shape)
-        if not np.isfinite(result).all():
-            raise ValueError(
-                f"space.metric.{method} returned NaN or infinity: the points may be "
-                "too far apart, or too near the edge of the space, for its precision."
-            )
-        return result.reshape((*arrays[0].shape[:-1], *shape))

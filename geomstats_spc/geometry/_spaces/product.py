@@ -6,7 +6,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces.base import Geometry
-from geomstats_spc.geometry._spaces.points import check_shape
+from geomstats_spc.geometry._spaces.membership import check_shape
 
 
 class Product(Geometry):
@@ -18,66 +18,83 @@ class Product(Geometry):
 
     def __init__(self, space: Any, factors: list[Geometry]) -> None:
         super().__init__(space)
-        self.factors = factors
-        self._cuts = np.cumsum([factor.size for factor in factors])[:-1]
+        # Each factor's geometry, with the columns of a row that belong to it.
+        self._factors: list[tuple[Geometry, slice]] = []
+        start = 0
+        for factor in factors:
+            stop = start + factor.size
+            self._factors.append((factor, slice(start, stop)))
+            start = stop
 
     def check(self, point: Array, name: str = "point") -> NDArray:
         """Return a float64 copy of points as rows, each part checked by its factor."""
         array = check_shape(self.space, point, name)
-        batch_shape = array.shape[: -self.space.point_ndim]
         # The check of a covariance matrix depends on the precision that it came in.
         if to_numpy(point).dtype == np.float32:
             array = array.astype(np.float32)
-        parts = self._split(array.reshape(*batch_shape, self.size))
-        checked = []
-        for index, (factor, part) in enumerate(zip(self.factors, parts)):
-            part = part.reshape(*batch_shape, *factor.space.shape)
-            checked.append(factor.check(part, f"Factor {index} of {name}"))
-        return np.concatenate(checked, axis=-1)
+        batch_shape = array.shape[: -self.space.point_ndim]
+        rows = array.reshape(*batch_shape, self.size)
+
+        parts = []
+        for index, (factor, columns) in enumerate(self._factors):
+            part = rows[..., columns].reshape(*batch_shape, *factor.space.shape)
+            parts.append(factor.check(part, f"Factor {index} of {name}"))
+        return np.concatenate(parts, axis=-1)
 
     def units(self, rows: NDArray) -> NDArray:
         """Return the size against which each coordinate of each row is judged."""
-        return np.concatenate(self._each("units", rows), axis=-1)
+        parts = self._call_factors("units", rows)
+        return np.concatenate(parts, axis=-1)
 
     def regularize(self, rows: NDArray) -> NDArray:
-        """Return the one way to write each point."""
-        return np.concatenate(self._each("regularize", rows), axis=-1)
+        """Return the standard way to write each point."""
+        parts = self._call_factors("regularize", rows)
+        return np.concatenate(parts, axis=-1)
 
     def to_tangent(self, vectors: NDArray, base: NDArray) -> NDArray:
         """Project vectors, [n, size], onto the tangent spaces at points, [n, size]."""
-        return np.hstack(self._each("to_tangent", vectors, base))
+        parts = self._call_factors("to_tangent", vectors, base)
+        return np.concatenate(parts, axis=-1)
 
     def snap(self, rows: NDArray) -> NDArray:
         """Return the points of the space nearest to some coordinates, [n, size]."""
-        return np.hstack(self._each("snap", rows))
+        parts = self._call_factors("snap", rows)
+        return np.concatenate(parts, axis=-1)
 
     def rounding(self, points: NDArray) -> float:
         """Return the largest of the factors' rounding errors."""
-        return float(np.max(self._each("rounding", points)))
+        errors = self._call_factors("rounding", points)
+        return float(np.max(errors))
 
     def frechet_mean(
         self, points: NDArray, weights: NDArray, start: NDArray, tolerance: float
     ) -> NDArray:
         """Return the mean of a product, which consists of its factors' means."""
-        parts = zip(self.factors, self._split(points), self._split(start))
         means = [
-            factor.frechet_mean(own_points, weights, own_start, tolerance)
-            for factor, own_points, own_start in parts
+            factor.frechet_mean(points[:, columns], weights, start[columns], tolerance)
+            for factor, columns in self._factors
         ]
         return np.concatenate(means)
 
-    def _split(self, rows: NDArray) -> list[NDArray]:
-        return np.split(rows, self._cuts, axis=-1)
-
-    def _each(self, method: str, *rows: NDArray) -> list[NDArray]:
-        """Call a method of each factor on its own columns of some arrays."""
-        parts = zip(self.factors, *map(self._split, rows))
-        return [getattr(factor, method)(*own) for factor, *own in parts]
-
-    def _call(self, method: str, *rows: NDArray) -> NDArray:
-        found = self._each(method.removeprefix("parallel_"), *rows)
+    def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
+        """Return a method of the product metric, from those of the factors."""
         if method == "dist":
-            return np.linalg.norm(found, axis=0)
+            distances = self._call_factors("dist", *rows)
+            return np.linalg.norm(distances, axis=0)
         if method == "inner_product":
-            return np.sum(found, axis=0)
-        return np.hstack(found)
+            products = self._call_factors("inner_product", *rows)
+            return np.sum(products, axis=0)
+        if method == "parallel_transport":
+            parts = self._call_factors("transport", *rows)
+        else:
+            parts = self._call_factors(method, *rows)
+        return np.concatenate(parts, axis=-1)
+
+    def _call_factors(self, method: str, *rows: NDArray) -> list[NDArray]:
+        """Return a method of each factor, applied to its columns of some arrays."""
+        results = []
+        for factor, columns in self._factors:
+            function = getattr(factor, method)
+            arguments = [array[..., columns] for array in rows]
+            results.append(function(*arguments))
+        return results

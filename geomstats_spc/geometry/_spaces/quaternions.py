@@ -1,6 +1,6 @@
 """Rotations of 3-space with their usual metric, as unit quaternions up to sign.
 
-geomstats' logarithm of a rotation matrix takes milliseconds a point, and those of
+geomstats' logarithm of a rotation matrix takes milliseconds a point. Its logarithms of
 matrices and of rotation vectors are both unreliable near half a turn.
 """
 
@@ -11,48 +11,89 @@ from scipy.spatial.transform import Rotation
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._spaces.base import Geometry
-from geomstats_spc.geometry._spaces.points import check_members
+from geomstats_spc.geometry._spaces.membership import check_members
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
+
+#: A rotation turns by this many times the angle through which its quaternion moves.
+ROTATION_PER_QUATERNION_ANGLE = 2.0
 
 
 class Quaternions(Geometry):
-    """The projective space of the quaternions, with conversions at its edge."""
+    """The projective space of the quaternions, which checks and exports rotations.
+
+    A row is a quaternion in SciPy's order, with the scalar part last.
+
+    Attributes
+    ----------
+    group : SpecialOrthogonal
+        The user's space, whose points are rotation matrices or rotation vectors.
+    """
 
     def __init__(self, space: Any) -> None:
-        quaternions = ProjectiveSpace(3)
-        # A quaternion moves by half the angle of its rotation.
-        scale = float(getattr(space.metric, "scale", 1.0))
-        quaternions.metric = 4.0 * scale * quaternions.metric
+        quaternions = ProjectiveSpace(dim=3)
+        # A multiple of a metric scales the squares of the lengths.
+        group_scale = float(getattr(space.metric, "scale", 1.0))
+        scale = ROTATION_PER_QUATERNION_ANGLE**2 * group_scale
+        quaternions.metric = scale * quaternions.metric
         super().__init__(quaternions)
         self.group = space
+        self._group_has_matrices = space.point_ndim == 2
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A scaled metric cannot be pickled, and joblib's workers need this object.
         return type(self), (self.group,)
 
     def check(self, point: Array, name: str = "point") -> NDArray:
-        """Return the quaternions of rotation matrices or vectors."""
-        array, ndim = check_members(self.group, point, name), self.group.point_ndim
-        flat = array.reshape(-1, *self.group.shape)
-        convert = Rotation.from_matrix if ndim == 2 else Rotation.from_rotvec
-        rows = convert(flat).as_quat() if len(flat) else np.empty((0, 4))
-        return rows.reshape(*array.shape[:-ndim], 4)
+        """Check rotation matrices or vectors, and return their quaternions."""
+        array = check_members(self.group, point, name)
+        batch_shape = array.shape[: -self.group.point_ndim]
+        if not array.size:
+            return np.empty((*batch_shape, self.size))
+
+        points = array.reshape(-1, *self.group.shape)
+        if self._group_has_matrices:
+            rotations = Rotation.from_matrix(points)
+        else:
+            rotations = Rotation.from_rotvec(points)
+        return rotations.as_quat().reshape(*batch_shape, self.size)
 
     def export(self, rows: NDArray) -> Array:
         """Return the rotation matrices or vectors of quaternions."""
-        points = np.empty(0)
-        if rows.size:
-            turns = Rotation.from_quat(rows.reshape(-1, 4))
-            matrices = self.group.point_ndim == 2
-            points = turns.as_matrix() if matrices else turns.as_rotvec()
-        return to_backend(points.reshape(*rows.shape[:-1], *self.group.shape))
+        shape = (*rows.shape[:-1], *self.group.shape)
+        if not rows.size:
+            return to_backend(np.empty(shape))
+
+        rotations = Rotation.from_quat(rows.reshape(-1, self.size))
+        if self._group_has_matrices:
+            points = rotations.as_matrix()
+        else:
+            points = rotations.as_rotvec()
+        return to_backend(points.reshape(shape))
 
     def export_tangent(self, vector: NDArray, base: NDArray) -> Array:
-        """Carry the angular velocity, in the body's frame, to each rotation."""
-        v, q = vector.reshape(-1, 4), base.reshape(-1, 4)
-        spin = q[:, 3:] * v[:, :3] - v[:, 3:] * q[:, :3] - np.cross(q[:, :3], v[:, :3])
-        if self.group.point_ndim == 2:
-            spin = np.cross(np.eye(3), spin[:, None])
-        carry = self.group.tangent_translation_map(self.export(q), left=True)
-        tangent = to_numpy(carry(to_backend(2 * spin)))
-        return to_backend(tangent.reshape(*base.shape[:-1], *self.group.shape))
+        """Return the velocities of quaternions as tangent vectors of the group."""
+        quaternions = base.reshape(-1, self.size)
+        velocities = vector.reshape(-1, self.size)
+        at_identity = _angular_velocity(quaternions, velocities)
+        if self._group_has_matrices:
+            # The Lie algebra holds the skew-symmetric matrix of the cross product.
+            at_identity = np.cross(np.eye(3), at_identity[:, None])
+
+        rotations = self.export(quaternions)
+        translate = self.group.tangent_translation_map(rotations, left=True)
+        tangents = to_numpy(translate(to_backend(at_identity)))
+        batch_shape = base.shape[:-1]
+        return to_backend(tangents.reshape(*batch_shape, *self.group.shape))
+
+
+def _angular_velocity(quaternions: NDArray, velocities: NDArray) -> NDArray:
+    """Return the angular velocities, [n, 3], in the frame of the rotating body.
+
+    For a quaternion q with the velocity v, that is twice the vector part of conj(q) v.
+    """
+    q_vector = quaternions[:, :3]
+    q_scalar = quaternions[:, 3:]
+    v_vector = velocities[:, :3]
+    v_scalar = velocities[:, 3:]
+    product = q_scalar * v_vector - v_scalar * q_vector - np.cross(q_vector, v_vector)
+    return ROTATION_PER_QUATERNION_ANGLE * product

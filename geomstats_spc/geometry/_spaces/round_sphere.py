@@ -1,79 +1,130 @@
-"""The sphere with its usual metric, where closed forms replace calls to geomstats.
+"""The sphere with its usual metric, where some closed forms replace the metric.
 
-Speed: a call of the metric costs about 100 microseconds however few the points, and
-a fit makes thousands. Precision: ``metric.dist`` rounds distances below 1e-8 to zero,
-and ``metric.log`` loses the direction of nearly antipodal points.
+A closed form is kept here for one of two reasons, and its docstring says which:
+
+- *Speed*: going through ``space.metric`` adds at least a tenth to the time of a fit.
+- *Precision*: the metric's result is not accurate enough. ``metric.dist`` takes an
+  arccosine, which rounds distances below 1e-8 to zero, and ``metric.log`` is far off
+  near the antipode of its base point.
+
+The exponential, the inner product, the norm and parallel transport are calls of
+``space.metric``, as on any other space. `between` and `ahead` are defined differently
+here than in the base class, so calling the metric for them would change the fits.
 """
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 
 from geomstats_spc.geometry import _arrays
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, dot, unit
 from geomstats_spc.geometry._plain.segment import Nearest, Segments
 from geomstats_spc.geometry._spaces import arc_search
-from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.geometry._spaces.arc_foot import feet_on_arcs
+from geomstats_spc.geometry._spaces.base import Block, LogSums, MeanSteps
 from geomstats_spc.geometry._spaces.sphere import Sphere
+
+#: A cosine is limited to this size, so that angle / sin(angle) is finite both at a mean
+#: and at its antipode.
+LARGEST_COSINE = 1 - 1e-15
 
 
 class RoundSphere(Sphere):
-    """Overrides for speed and precision. Each is tested against the base class."""
+    """The unit sphere. Each closed form is tested against the base class."""
 
     radius = 1.0
 
+    def __init__(self, space: Hypersphere) -> None:
+        super().__init__(space)
+        if self._metric is None:
+            self._metric = HypersphereMetric(space)
+
+    # Geodesics.
+
     def dist(self, a: NDArray, b: NDArray) -> NDArray:
-        """Use an arctangent, which is exact to rounding from 0 to pi."""
+        """Return the angles between points, by an arctangent.
+
+        This is kept for precision: it is exact to rounding from 0 to pi.
+        """
         return _arrays.dist(a, b)
 
     def log(self, point: NDArray, base: NDArray) -> NDArray:
-        """Use `segments`, which keeps the direction near the antipode."""
-        _, _, tangent, length = self.segments(base, point)
-        return length[..., None] * tangent
+        """Return the Riemannian logarithms, from the tangents of `segments`.
 
-    def exp(self, vector: NDArray, base: NDArray) -> NDArray:
-        """Spare the call."""
-        return _arrays.exp(vector, base)
+        This is kept for precision. At 1e-6 from the antipode, the length of
+        ``metric.log`` is wrong by 1e-4, and at 1e-8 it is wrong by more than 1e8.
+        """
+        segments = self.segments(base, point)
+        return segments.length[..., None] * segments.tangent
 
-    def inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:
-        """Spare the call."""
-        return dot(u, v)
+    def segments(self, start: NDArray, end: NDArray) -> Segments:
+        """Return the shortest arcs between points.
 
-    def transport(self, vector: NDArray, base: NDArray, step: NDArray) -> NDArray:
-        """Turn the part along the step, which spares the call."""
-        angle, ahead = _arrays.norm(step), unit(step)
-        turned = _arrays.travel(ahead, -base, angle)
-        return vector + dot(vector, ahead)[..., None] * (turned - ahead)
+        This is kept for precision: tiny and nearly antipodal segments keep their
+        length and their direction.
+        """
+        tangent = _arrays.heading(start, end)
+        length = self.dist(start, end)
+        return Segments(start, end, tangent, length)
 
     def travel(self, start: NDArray, direction: NDArray, distance: Array) -> NDArray:
-        """Spare the normalisations of `exp`."""
+        """Return the points at some distances from ``start`` along unit tangents.
+
+        This is kept for speed. Calling ``metric.exp`` instead adds a tenth to a fit
+        with times, and over a quarter to the fits of a bootstrap band.
+        """
         return _arrays.travel(start, direction, distance)
 
+    def velocity(self, segments: Segments, along: NDArray) -> NDArray:
+        """Return each segment's unit tangent at a distance along it.
+
+        This calls the metric's parallel transport. The base class takes a logarithm
+        instead, which is not precise on a segment as short as a rounding error.
+        """
+        step = np.asarray(along)[..., None] * segments.tangent
+        return self.transport(segments.tangent, segments.start, step)
+
     def between(self, start: NDArray, end: NDArray, fraction: float) -> NDArray:
-        """Use the chord, which spares the trigonometry and agrees to third order."""
+        """Return the point above a fraction of the chord from ``start`` to ``end``.
+
+        This is another point of the arc than the one that the base class returns, and
+        not a closed form of it. The two differ by the cube of the arc's length.
+        """
         return unit(start + fraction * (end - start))
 
     def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
-        """Use the height over a great sphere, which agrees to third order."""
-        return np.arcsin(np.clip(dot(points, direction), -1, 1))
+        """Return the signed distances from the great sphere across a unit tangent.
+
+        This is another quantity than the component of the logarithm that the base
+        class returns, and not a closed form of it. Near ``base``, the two differ by the
+        cube of the distance.
+        """
+        sine = np.clip(dot(points, direction), -1, 1)
+        return np.arcsin(sine)
+
+    # Projection.
 
     def reach(self, points: NDArray, base: NDArray, direction: NDArray) -> float:
-        """Use the angle in the ray's plane."""
-        return float(np.arctan2(points @ direction, points @ base).max(initial=0.0))
+        """Return how far along a ray the furthest foot of some points lies.
 
-    def segments(self, start: NDArray, end: NDArray) -> Segments:
-        """Use exact differences, for tiny and nearly antipodal segments."""
-        return Segments(start, end, _arrays.heading(start, end), self.dist(start, end))
-
-    def velocity(self, segments: Segments, along: NDArray) -> NDArray:
-        """Differentiate the great circle, which spares a logarithm."""
-        turned = _arrays.travel(segments.tangent, -segments.start, along)
-        return turned * np.asarray(segments.length > 0)[..., None]
+        This is kept for speed: searching for the feet through the metric adds a tenth
+        to a fit of a few hundred points.
+        """
+        angles = np.arctan2(points @ direction, points @ base)
+        return float(angles.max(initial=0.0))
 
     def foot(self, points: NDArray, segments: Segments) -> tuple[NDArray, NDArray]:
-        """Use the closed form of section 4.1 of the paper."""
-        return arc_search.foot(points, segments, np.arange(len(points)))[:2]
+        """Return how far along its own segment, and how far away, each foot is.
+
+        This is the closed form of section 4.1 of Lee, Kim and Oh (2021). It is kept for
+        precision: it is exact to rounding, as `nearest` is, whereas the search of the
+        base class stops at a relative error of 1e-9.
+        """
+        own_segment = np.arange(len(points))
+        feet = feet_on_arcs(points, segments, own_segment)
+        return feet.along, feet.dist
 
     def nearest(
         self,
@@ -83,43 +134,68 @@ class RoundSphere(Sphere):
         limits: NDArray | None = None,
         gaps: Any = (),
     ) -> Nearest:
-        """Search exactly, by matrix products."""
+        """Return each point's foot on consecutive segments, as `Geometry.nearest` does.
+
+        This search by matrix products is kept for speed. The search of the base class
+        adds a quarter to a fit of 10,000 points, and doubles one of 100,000.
+        """
         if len(gaps):
-            real = np.delete(np.arange(len(segments.length)), gaps)
-            segment, *rest = arc_search.nearest(points, segments.take(real))
-            return Nearest(real[segment], *rest)
+            n_segments = len(segments.length)
+            on_a_curve = np.delete(np.arange(n_segments), gaps)
+            nearest = arc_search.nearest(points, segments.take(on_a_curve))
+            return Nearest(on_a_curve[nearest.segment], nearest.along, nearest.dist)
         if limits is None:
             return arc_search.nearest(points, segments)
         if rough:
             return arc_search.beside_nearest_vertex(points, segments, limits)
-        return super().nearest(points, segments, rough, limits)
+        return super().nearest(points, segments, limits=limits)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
-        """Use a matrix product, of offsets that stay precise for a tiny curve."""
-        index = np.empty(len(points), np.intp)
-        offsets = vertices - vertices[0]
-        half_square = np.sum(offsets**2, axis=1) / 2
-        for part in chunks(len(points), max(vertices.shape)):
-            score = (points[part] - vertices[0]) @ offsets.T - half_square
-            index[part] = score.argmax(axis=1)
+        """Return the index of each point's nearest vertex, by a matrix product.
+
+        This is kept for speed: a distance for each pair adds a tenth to a fit of
+        100,000 points.
+        """
+        # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both
+        # are measured from one vertex, which keeps the precision for a tiny curve.
+        origin = vertices[0]
+        vertex_offsets = vertices - origin
+        half_squares = np.sum(vertex_offsets**2, axis=1) / 2
+
+        index = np.empty(len(points), dtype=np.intp)
+        for batch in chunks(len(points), max(vertices.shape)):
+            point_offsets = points[batch] - origin
+            closeness = point_offsets @ vertex_offsets.T - half_squares
+            index[batch] = closeness.argmax(axis=1)
         return index
+
+    # Local means.
 
     def mean_logs(
         self, means: NDArray, blocks: Iterable[Block], median: bool = False
-    ) -> tuple[NDArray, NDArray]:
-        """Remove the part along each mean once, from the whole sum."""
-        step, filled = super().mean_logs(means, blocks, median)
-        return step - dot(step, means)[:, None] * means, filled
+    ) -> MeanSteps:
+        """Return the step that ``FrechetMean`` would take from each of several points.
 
-    def _weighted_logs(
-        self, means: NDArray, block: Block, median: bool
-    ) -> tuple[NDArray, NDArray]:
-        """Use two matrix products, and form no logarithm on its own."""
+        This is kept for speed. A logarithm for each pair of a mean and a point adds a
+        fifth to a fit of 100,000 points, and half or more to one in high dimension.
+        """
+        steps, filled = super().mean_logs(means, blocks, median=median)
+        # `_sum_logs` leaves a part along each mean, which is removed here at once.
+        along_mean = dot(steps, means)[:, None] * means
+        return MeanSteps(steps - along_mean, filled)
+
+    def _sum_logs(self, means: NDArray, block: Block, *, median: bool) -> LogSums:
+        """Return the weighted sums of the logarithms, plus a multiple of each mean.
+
+        The logarithm of x at m is (x - m cos(angle)) angle / sin(angle). Without the
+        term in m, the sums take only two matrix products.
+        """
         cosine = means[block.which] @ block.points.T
-        # The limits keep the logarithm finite at the mean and its antipode.
-        np.clip(cosine, -1 + 1e-15, 1 - 1e-15, out=cosine)
+        np.clip(cosine, -LARGEST_COSINE, LARGEST_COSINE, out=cosine)
         angle = np.arccos(cosine)
         weights = block.weights / angle if median else block.weights
-        angle *= weights
-        angle /= np.sqrt((1 - cosine) * (1 + cosine))
-        return angle @ block.points, weights.sum(axis=1)
+
+        # The table is large, so the coefficients take over the memory of the angles.
+        coefficients = np.multiply(angle, weights, out=angle)
+        coefficients /= np.sqrt((1 - cosine) * (1 + cosine))
+        return LogSums(coefficients @ block.points, weights.sum(axis=1))

@@ -1,11 +1,13 @@
-"""A ``Hypersphere`` with any metric: what follows from points being unit vectors.
+"""A ``Hypersphere`` with any metric: what follows from its points being unit vectors.
 
-That is the checks, the paper's extrinsic mean, and chords. Distances still come from
-the space's metric.
+That is the input checks, the paper's extrinsic mean, and *chords*, the straight-line
+distances through the sphere. The starts of a fit use chords and extrinsic means. They
+are other quantities than the metric's distances and means, and not closed forms of
+them. They are used for speed, where a rough curve is enough.
 """
 
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -20,14 +22,23 @@ from geomstats_spc.geometry._arrays import (
     unit,
 )
 from geomstats_spc.geometry._checks import check_not_antipodal, check_points
-from geomstats_spc.geometry._spaces.base import Block, Geometry
+from geomstats_spc.geometry._spaces.base import Block, Geometry, LocalMeans
+from geomstats_spc.geometry._spaces.distances import TableReference
 
-#: Larger arrays give their variances through a product, which loses only tiny ones.
-SVD_SIZE = 64
+#: The variances come from an SVD if there are at most this many points or coordinates.
+#: Larger arrays use their Gram matrix, which is quicker and loses only tiny variances.
+MAX_SVD_SIZE = 64
+#: The smallest angle whose cosine can be told from 1 in double precision.
+COSINE_RESOLUTION = 1e-8
+#: Two consecutive vertices count as opposite if their sum is shorter than this.
+OPPOSITE_TOLERANCE = 1e-9
+#: The angle by which such a vertex is moved aside. It is well above
+#: `OPPOSITE_TOLERANCE`, so that the two are no longer opposite.
+NUDGE_ANGLE = 1e-7
 
 
 class Sphere(Geometry):
-    """Every length, projection and intrinsic mean still comes from the metric.
+    """A sphere whose lengths, projections and intrinsic means come from its metric.
 
     The paper's extrinsic mean and the starts use the coordinates, so that two
     metrics which agree give the same fit.
@@ -35,93 +46,135 @@ class Sphere(Geometry):
 
     @cached_property
     def radius(self) -> float:  # type: ignore[override]
-        """Length of one radian, along one great circle."""
-        return float(self.dist(*np.eye(2, self.size))) / (np.pi / 2)
+        """The metric's length of one radian, along one great circle."""
+        first_axis, second_axis = np.eye(2, self.size)
+        quarter_circle = float(self.dist(first_axis, second_axis))
+        return quarter_circle / (np.pi / 2)
+
+    # Points.
 
     def check(self, point: Array, name: str = "point") -> NDArray:
-        """Return a float64 copy of unit vectors."""
+        """Return a float64 copy of unit vectors, and refuse anything else."""
         return check_points(point, self.size, name)
 
     def regularize(self, rows: NDArray) -> NDArray:
-        """Return the rows, which have only one way to be written."""
+        """Return the rows, since a point of a sphere is written in only one way."""
         return rows
 
-    def tidy(self, rows: NDArray) -> NDArray:
-        """Return the rows at unit length."""
-        return unit(rows)
-
     def unwind(self, vertices: NDArray) -> NDArray:
-        """Return the vertices, which have only one way to be written."""
+        """Return the vertices, since a point of a sphere is written in only one way."""
         return vertices
 
+    def tidy(self, rows: NDArray) -> NDArray:
+        """Return the rows, scaled to unit length."""
+        return unit(rows)
+
+    # Distances.
+
     def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return chords. Offsets from one point keep those of tiny data precise."""
-        columns = b - b[0]
-        rows = columns if a is b else a - b[0]
-        table = rows @ columns.T
+        """Return the chords, [len(a), len(b)], in the units of the metric.
+
+        Geodesic distances would more than double the time of a fit in high dimension.
+        """
+        # Offsets from one of the points keep the chords of a tiny data set precise.
+        b_offsets = b - b[0]
+        a_offsets = b_offsets if a is b else a - b[0]
+
+        # |x - y|^2 = |x|^2 + |y|^2 - 2 <x, y>. The table is large, so it is reused.
+        table = a_offsets @ b_offsets.T
         table *= -2
-        table += dot(rows, rows)[:, None]
-        table += dot(columns, columns)
-        np.sqrt(np.maximum(table, 0, out=table), out=table)
+        table += dot(a_offsets, a_offsets)[:, None]
+        table += dot(b_offsets, b_offsets)
+        np.maximum(table, 0, out=table)
+        np.sqrt(table, out=table)
         table *= self.radius
         return table
 
     def near_pairs(self, points: NDArray, count: int) -> NDArray:
-        """Return all the chords, which one product gives sooner than any search."""
+        """Return all the chords, since one matrix product is quicker than a search."""
         return self.pairwise(points, points)
 
-    def _keep(self, table: NDArray) -> Callable[[], NDArray | None]:
-        """Chords are cheap, so their table is kept only while it is in use."""
+    def _reference_to(self, table: NDArray) -> TableReference:
+        """Return a weak reference, since a table of chords is cheap to make again."""
         return weakref.ref(table)
 
-    def variances(self, points: NDArray, shares: NDArray) -> NDArray:
-        """Use the coordinates, as data that girdles the sphere has no good tangent."""
-        rows = np.sqrt(shares)[:, None] * (points - shares @ points)
-        if min(rows.shape) <= SVD_SIZE:
-            squares = np.linalg.svd(rows, compute_uv=False) ** 2
-        else:
-            gram = rows @ rows.T if len(rows) < self.size else rows.T @ rows
-            squares = np.maximum(np.linalg.eigvalsh(gram)[::-1], 0)
-        return self.radius**2 * squares[: self.dim]
-
     def precision(self, length: float, points: NDArray) -> float:
-        """Return the distance that a cosine can just tell from zero."""
-        return 1e-8 * self.radius
+        """Return the smallest distance that a cosine can tell from zero."""
+        return COSINE_RESOLUTION * self.radius
 
     def shell(self, distance: NDArray) -> NDArray:
-        """Return the girth of a cap over 2 pi."""
+        """Return the circumference, over 2 pi, of a circle with a geodesic radius."""
         return self.radius * np.sin(distance / self.radius)
+
+    def variances(self, points: NDArray, shares: NDArray) -> NDArray:
+        """Return the variances of the coordinates along their principal axes.
+
+        Logarithms are not used, since no tangent space suits data that girdles the
+        sphere.
+        """
+        centered = points - shares @ points
+        weighted = np.sqrt(shares)[:, None] * centered
+        if min(weighted.shape) <= MAX_SVD_SIZE:
+            variances = np.linalg.svd(weighted, compute_uv=False) ** 2
+        else:
+            # Both Gram matrices have the variances as eigenvalues. The smaller is used.
+            if len(weighted) < self.size:
+                gram = weighted @ weighted.T
+            else:
+                gram = weighted.T @ weighted
+            eigenvalues = np.linalg.eigvalsh(gram)
+            variances = np.maximum(eigenvalues[::-1], 0)
+        return self.radius**2 * variances[: self.dim]
+
+    # Geodesics.
 
     def check_joined(self, start: NDArray, end: NDArray) -> None:
         """Refuse segments whose ends are antipodal."""
         check_not_antipodal(start, end)
 
     def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
-        """Nudge each vertex that is opposite the previous one."""
-        before = np.concatenate([vertices[-1:], vertices[:-1]])
-        opposite = norm(vertices + before) < 1e-9
-        opposite[0] &= closed
+        """Return the vertices, with any that is opposite the one before moved aside."""
+        previous = np.concatenate([vertices[-1:], vertices[:-1]])
+        is_opposite = norm(vertices + previous) < OPPOSITE_TOLERANCE
+        if not closed:
+            is_opposite[0] = False
+
         vertices = vertices.copy()
-        for rank, row in enumerate(np.flatnonzero(opposite), 1):
+        # Each vertex is moved further than the last, so that no two stay opposite.
+        for multiple, row in enumerate(np.flatnonzero(is_opposite), start=1):
             aside = complete(vertices[[row]])
-            vertices[row] = unit(vertices[row] + 1e-7 * rank * aside)
+            vertices[row] = unit(vertices[row] + NUDGE_ANGLE * multiple * aside)
         return vertices
 
+    # Means.
+
     def center(self, points: NDArray, weights: NDArray) -> NDArray:
-        """Return the extrinsic mean, or the first point if there is none."""
+        """Return the extrinsic mean, or the first point if the points sum to zero."""
         total = weights @ points
-        return unit(total) if total.any() else points[0]
+        if not total.any():
+            return points[0]
+        return unit(total)
 
-    def extrinsic_means(
-        self, near: NDArray, blocks: Iterable[Block]
-    ) -> tuple[NDArray, NDArray]:
-        """Return the normalised Euclidean means, and which are not zero."""
-        total, mass = np.zeros(near.shape), np.zeros(len(near))
-        for index, points, weights in blocks:
-            total[index] += weights @ points
-            mass[index] += weights @ np.ones(len(points))
-        total /= np.where(mass > 0, mass, 1)[:, None]
-        filled = norm(total) > ROUNDING
-        return np.where(filled[:, None], unit(total), near), filled
+    def extrinsic_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
+        """Return the normalised Euclidean means, as the paper defines them.
 
-    rough_means = extrinsic_means
+        A mean whose points sum to zero counts as not filled, and stays at ``near``.
+        """
+        total = np.zeros(near.shape)
+        total_weight = np.zeros(len(near))
+        for block in blocks:
+            total[block.which] += block.weights @ block.points
+            total_weight[block.which] += block.weights @ np.ones(len(block.points))
+
+        divisor = np.where(total_weight > 0, total_weight, 1)
+        averages = total / divisor[:, None]
+        filled = norm(averages) > ROUNDING
+        means = np.where(filled[:, None], unit(averages), near)
+        return LocalMeans(means, filled)
+
+    def rough_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
+        """Return the extrinsic means, as an approximation of the intrinsic ones.
+
+        A gradient step instead would add over half to a fit of 100,000 points.
+        """
+        return self.extrinsic_means(near, blocks)
