@@ -162,6 +162,7 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
     calls = {
         "dist": (a, b),
         "log": (a, b),
+        "exp": (0.7 * u, a),
         "travel": (a, u, rng.random(40)),
         "between": (near, near[::-1], 0.3),
         "ahead": (near, near[0], plain.heading(near[0], a[0])),
@@ -185,11 +186,10 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
     assert_allclose(*located, atol=1e-7)
 
 
-@pytest.mark.parametrize("method", ["exp", "inner_product"])
-def test_a_default_fit_calls_the_round_metric(method, monkeypatch):
+def test_a_default_fit_takes_its_norms_from_the_round_metric(monkeypatch):
     space = Hypersphere(2)
-    spy = Mock(wraps=getattr(space.metric, method))
-    monkeypatch.setattr(space.metric, method, spy)
+    spy = Mock(wraps=space.metric.inner_product)
+    monkeypatch.setattr(space.metric, "inner_product", spy)
     spc.PrincipalCurve(space).fit(spc.datasets.make_wave(100)[0])
     assert spy.called
 

@@ -7,9 +7,9 @@ A closed form is kept here for one of two reasons, and its docstring says which:
   arccosine, which rounds distances below 1e-8 to zero, and ``metric.log`` is far off
   near the antipode of its base point.
 
-The exponential, the inner product, the norm and parallel transport are calls of
-``space.metric``, as on any other space. `between` and `ahead` are defined differently
-here than in the base class, so calling the metric for them would change the fits.
+The inner product, the norm and parallel transport come from ``space.metric``, as on any
+other space. `between` and `ahead` are defined differently here than in the base class,
+so calling the metric for them would change the fits.
 """
 
 from collections.abc import Iterable
@@ -58,6 +58,14 @@ class RoundSphere(Sphere):
         """
         segments = self.segments(base, point)
         return segments.length[..., None] * segments.tangent
+
+    def exp(self, vector: NDArray, base: NDArray) -> NDArray:
+        """Return the Riemannian exponentials of tangent vectors at base points.
+
+        This is kept for speed. Calling ``metric.exp`` instead adds over a tenth to a
+        fit with ``mean="median"``, which takes hundreds of steps.
+        """
+        return _arrays.exp(vector, base)
 
     def segments(self, start: NDArray, end: NDArray) -> Segments:
         """Return the shortest arcs between points.
