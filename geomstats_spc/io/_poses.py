@@ -94,6 +94,7 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     header = list(sheet.cells.columns)
     layout = None if find_quaternions(header) else _layout_of_matrices(sheet)
     if layout is None:
+        _check_room_for_poses(path, header)
         header = _header_of_quaternions(sheet)
         layout = _layout_by_names(sheet, header)
 
@@ -154,6 +155,16 @@ def _layout_of_matrices(sheet: Sheet) -> _Layout | None:
         # One of those columns holds text.
         return None
     return layout if are_rotations.any() else None
+
+
+def _check_room_for_poses(path: Path, header: list[str]) -> None:
+    """Refuse a table that names no quaternion, and is too narrow to hold a pose."""
+    if len(header) < len(TUM_HEADER) and not find_quaternions(header):
+        raise ValueError(
+            f"{path} holds no poses. A pose needs a position and a quaternion, or a 3 "
+            f"by 4 matrix, but the only columns are {header}. To read points without "
+            "rotations, use read_points."
+        )
 
 
 def _header_of_quaternions(sheet: Sheet) -> list[str]:

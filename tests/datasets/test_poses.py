@@ -174,3 +174,16 @@ def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
     np.savetxt(tmp_path / "a.txt", 5 + rng.random((9, 12)))
     with pytest.raises(ValueError, match="not a time, a place and a unit quaternion"):
         datasets.read_poses(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize("name", ["line.geojson", "track.gpx"])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_map_without_poses_is_refused(name):
+    with pytest.raises(ValueError, match=r"holds no poses.*use read_points"):
+        datasets.read_poses(FAULTS.parent / name)
+
+
+def test_an_array_too_narrow_for_poses_is_refused(tmp_path):
+    np.save(tmp_path / "places.npy", PLACES)
+    with pytest.raises(ValueError, match="holds no poses"):
+        datasets.read_poses(tmp_path / "places.npy")
