@@ -87,7 +87,7 @@ def _named_header(lines: list[Line], wanted: Wanted, delimiters: str) -> Header 
         for delimiter in delimiters:
             names = cells_of(lines[i].text, delimiter, lines[i].comment)
             columns = wanted.named_in(names)
-            if not columns or (wanted.numbers and not _counts_up(names, i == plain[0])):
+            if not columns or (wanted.numbers and not _counts_up(names, i in plain[:1])):
                 continue
             texts = (line.text for line in lines[i + 1 :] if not line.comment)
             below = (cells_of(text, delimiter) for text in texts)
@@ -136,6 +136,8 @@ def _heads(
 def _counts_up(names: list[str], first_line: bool) -> bool:
     """Tell whether numbers on a line are names, as pandas writes them, and not data."""
     counted = [int(name) for name in names if name.isdecimal()]
+    if not counted:
+        return False
     rising = counted == list(range(counted[0], counted[0] + len(counted)))
     return first_line and rising and not any("." in name for name in names)
 

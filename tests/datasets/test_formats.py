@@ -196,6 +196,12 @@ def test_a_row_is_not_mistaken_for_the_numbers_of_the_columns(write):
         read_points(write("5,6\n3,4"), latitude=0, longitude=1)
 
 
+@pytest.mark.parametrize("text", ["# 1,2\n# 3,4\n", "a,1 [deg],2 [deg]\nb,3,4\n"])
+def test_numbers_that_find_no_columns_are_refused(write, text):
+    with pytest.raises(ValueError, match="No header line"):
+        read_points(write(text), latitude="1", longitude="2")
+
+
 def test_the_table_records_its_columns_and_units():
     table = pickle.loads(
         pickle.dumps(read_table(FILES / "vizier_comment_as_header.tsv"))
