@@ -1,4 +1,8 @@
-"""Where releases up to 0.4.0 defined `PointTable`. Their pickles of tables name it."""
+"""A stand-in that lets old pickles of `PointTable` open.
+
+Releases up to 0.4.0 defined the class in this module, and a pickle looks a class up by
+the name of the module that defined it.
+"""
 
 from geomstats_spc.io import PointTable
 

@@ -1,11 +1,17 @@
 """Read points from files, and write results for other programs.
 
-``geomstats_spc.datasets`` offers the same names. The reader's steps start in
-``_reader.py``.
+``geomstats_spc.datasets`` offers the same names.
+
+A file is read in three steps, which ``_reader`` puts together:
+
+1. ``_formats`` tells the file's format, and returns its table of cells. Delimited text
+   is split in ``_text``, and map files are turned into rows in ``_map_files``.
+2. ``_columns`` chooses the columns that hold the coordinates.
+3. ``_coordinates`` or ``_orientations`` converts those columns into unit vectors.
 """
 
 from geomstats_spc.io._anndata import write_anndata
-from geomstats_spc.io._export import to_geojson
+from geomstats_spc.io._geojson_export import to_geojson
 from geomstats_spc.io._poses import read_poses
 from geomstats_spc.io._reader import PointTable, read_points, read_table
 from geomstats_spc.io._times import read_times

@@ -1,130 +1,211 @@
-"""Read numbers and angles as people write them, in the unit that is stated.
+"""Read one column of angles: decide its unit and its sign, and check its range.
 
-It takes the text of a column's cells, such as ``12:30:00`` or ``45.2N``, and returns
-floats.
+A column's *stated* unit is the text that the file has for it, as in a row of units. The
+*given* unit is the user's argument, which overrides that.
 """
 
 import re
-import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.io._columns import (
-    ASCENSION,
-    DEGREES,
-    HOURS,
-    NEGATIVE,
-    OTHER_ASCENSION,
-    POSITIVE,
-    RADIANS,
-    words,
+from geomstats_spc.io._angle_kinds import LONGITUDE, AngleKind
+from geomstats_spc.io._hemispheres import (
+    apply_hemisphere_column,
+    apply_stated_direction,
+)
+from geomstats_spc.io._messages import describe_lines, warn
+from geomstats_spc.io._names import is_right_ascension, split_words
+from geomstats_spc.io._numbers import ParsedNumbers, parse_numbers
+from geomstats_spc.io._units import (
+    CARTESIAN,
+    DEGREES_PER_UNIT,
+    parse_unit,
+    unit_in_name,
 )
 
-#: Degrees in each unit of angle.
-FACTORS = {"degrees": 1.0, "radians": 180 / np.pi, "hours": 15.0}
-FACTORS |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3_600_000, "gon": 0.9}
-_SPELLINGS = dict.fromkeys(DEGREES | {"d"}, "degrees") | dict.fromkeys(
-    RADIANS, "radians"
-)
-_SPELLINGS |= dict.fromkeys(HOURS | {"hhmmss", "hm"}, "hours") | {
-    "ddmmss": "degrees",
-    "dm": "degrees",
-}
-_SPELLINGS |= {name: name for name in FACTORS}
-#: The unit of x, y and z, whose size does not matter.
-CARTESIAN = "cartesian"
-_SPELLINGS |= dict.fromkeys(["m", "km", "ft", "au", "pc", "kpc", "mpc"], CARTESIAN)
+#: How messages name the argument that overrides a file's units.
+UNITS_ARGUMENT = "units (--units on the command line)"
+#: This many cells at the top of a column show how its angles are written.
+N_SAMPLE_CELLS = 5
+#: An angle may pass its limit by this many degrees, which allows for rounding.
+LIMIT_TOLERANCE = 1e-9
+#: A right ascension in hours is at most this large.
+HOURS_PER_TURN = 24
+#: Words in the name of a column that holds only the minutes of an angle.
+MINUTE_WORDS = {"min", "minutes", "m"}
 
-_NUMBER = r"(\d+\.?\d*|\.\d+)"
-_SEXAGESIMAL = re.compile(
-    rf"([+-]?) ?{_NUMBER} ?(?:[°ºo:dh ]|deg(?:rees?)?)? ?"
-    rf"(?:(?<![\d.]){_NUMBER} ?['\u2032\u2019:m ]? ?"
-    rf"(?:(?<![\d.]){_NUMBER} ?(?:[\"\u201ds]|''|\u2032\u2032)?)?)?"
-)
+#: An angle such as "12:30:15" or "12 30 15".
+_THREE_PARTS = re.compile(r"\d[: ]\d+[: ]\d")
 
 
-def unit_of(statement: str) -> str:
-    """Return the unit in a cell such as "deg", "degrees_north" or "h:m:s", or ""."""
-    named = words(re.sub("[°º]", " deg ", statement))
-    if len(named) > 1:
-        named = [w for w in named if w not in POSITIVE | NEGATIVE | {"decimal"}]
-    return "" if re.search(r"\d", statement) else _SPELLINGS.get("".join(named), "")
+class Angles(NamedTuple):
+    """A column of angles that has been read."""
+
+    #: The angle of each row, or NaN where it is missing.
+    degrees: NDArray
+    #: The unit in which the column was read.
+    unit: str
 
 
-def unit_in_name(name: str) -> str:
-    """Return the unit of angle that a column's name holds, or ""."""
-    name = re.sub(r"(?i)^(ra|dec?)(deg|rad)$", r"\1_\2", name).replace("°", " deg ")
-    # The hours of lon_24h are a time.
-    named = set(words(re.sub(r"(?i)(?<!\d)\d{1,3} ?h[a-z]*", "", name)))
-    kinds = [(RADIANS, "radians"), (HOURS, "hours"), (DEGREES, "degrees")]
-    return next((unit for spellings, unit in kinds if named & spellings), "")
+def read_angle_column(
+    cells: pd.DataFrame,
+    column: pd.Series,
+    kind: AngleKind,
+    *,
+    stated_unit: str,
+    given_unit: str | None,
+    hemisphere_columns: Sequence[int] = (),
+    label: str | None = None,
+) -> Angles:
+    """Return a column's angles in degrees, with north or east positive.
 
-
-def is_ascension(name: str) -> bool:
-    """Tell whether a column's name is that of a right ascension."""
-    return not (ASCENSION | OTHER_ASCENSION | {"ascension"}).isdisjoint(words(name))
-
-
-def parse_numbers(
-    cells: pd.Series, letters: str = "", clock: bool = False
-) -> tuple[NDArray, bool]:
-    """Return a column's numbers, NaN where a cell has no digit, and if all are plain.
-
-    ``letters`` holds the positive and the negative hemisphere, if it is an angle. With
-    ``clock``, an angle with minutes is in hours, and is returned in degrees.
+    Parameters
+    ----------
+    cells : pandas.DataFrame
+        The whole table, whose other columns may affect this one.
+    column : pandas.Series
+        The cells of the angles.
+    kind : AngleKind
+        `LATITUDE` or `LONGITUDE`.
+    stated_unit : str
+        The text that the file has for the column's unit, which may be empty.
+    given_unit : str or None
+        The unit that the user gave. Hours apply only to a longitude.
+    hemisphere_columns : sequence of int
+        The columns of the table that hold the hemispheres of these angles.
+    label : str, optional
+        What errors call the angle, such as "dip". By default the name of its kind.
     """
-    if cells.dtype.kind in "fiu":
-        return cells.to_numpy(float, copy=True), True
-    # Python would read 1_2 as 12.
-    texts = [
-        str(c).replace("_", "?").replace(",", ".") or "nan" for c in cells.tolist()
-    ]
-    values, plain = np.empty(len(texts)), True
-    for row, text in enumerate(texts):
-        try:
-            values[row] = float(text)
-        except ValueError:
-            try:
-                values[row] = _parse(text, letters, clock)
-            except ValueError:
-                raise ValueError(
-                    f"Line {cells.index[row]}: cannot read {cells.iloc[row]!r} in "
-                    f"column {cells.name!r}. Write it as a plain number, such as -12.5."
-                ) from None
-            plain &= not re.search(r"\d ?[°dh]|\d[: ]\d", text)
-    return values, plain
+    name = str(column.name)
+    header = list(cells.columns)
+    if label is None:
+        label = kind.name
+
+    unit = _declared_unit(name, kind, stated_unit, given_unit, label)
+    may_be_hours = not unit and _looks_like_right_ascension(column, kind)
+    letters = (kind.positive_letter + kind.negative_letter).upper()
+    parsed = parse_numbers(
+        column, hemisphere_letters=letters, may_be_hours=may_be_hours
+    )
+    if not unit:
+        _warn_if_hours_are_possible(column, kind, parsed, may_be_hours)
+    _refuse_separate_minutes(parsed.values, kind, name, header)
+
+    values = apply_stated_direction(parsed.values, kind, name, stated_unit, header)
+    for index in hemisphere_columns:
+        values = apply_hemisphere_column(values, kind, cells.iloc[:, index])
+    degrees = values * DEGREES_PER_UNIT[unit] if unit else values
+    _refuse_beyond_limit(degrees, column, kind, label)
+    degrees = np.clip(degrees, -kind.limit, kind.limit)
+
+    if unit:
+        return Angles(degrees, unit)
+    if may_be_hours and parsed.has_unit_marks:
+        first_angle = str(column[~np.isnan(degrees)].iloc[0])
+        has_degree_mark = re.search("[°d]", first_angle)
+        if not has_degree_mark:
+            return Angles(degrees, "hours")
+    return Angles(degrees, "degrees")
 
 
-def _parse(cell: str, letters: str, clock: bool) -> float:
-    text = unicodedata.normalize("NFKC", cell).replace(",", ".")
-    text = re.sub(
-        "[\u2010-\u2015\u2212]", "-", re.sub("[\u200b\u200e\ufeff]", "", text)
-    )
-    text = " ".join(text.split()).removeprefix("'")
-    if not re.search(r"\d", text) or text == "#DIV/0!":
-        return np.nan
-    try:
-        return float(text)
-    except ValueError:
-        if not letters:
-            raise
-    # In 12h30m15s the last letter means seconds, not south.
-    either = "" if re.search(r"m ?[\d.]+s$", text) else letters.lower()
-    split = re.fullmatch(
-        rf"([{letters}{either}]?) ?(.*?) ?([{letters}{either}]?)", text
-    )
-    before, body, after = split.groups() if split else ("", "", "")
-    match = _SEXAGESIMAL.fullmatch(body)
-    if not match or (before and after) or (match[1] and (before or after)):
-        raise ValueError(cell)
-    degrees, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
-    if max(minutes, seconds) > 60 or (match[3] and "." in match[2]):
-        raise ValueError(cell)
-    value = degrees + minutes / 60 + seconds / 3600
-    if clock and ("h" in body or (match[3] and not re.search("[°od]", body))):
-        value *= 15
-    return (
-        -value if match[1] == "-" or (before + after).upper() == letters[1] else value
-    )
+def _declared_unit(
+    name: str, kind: AngleKind, stated_unit: str, given_unit: str | None, label: str
+) -> str:
+    """Return the given unit, else the stated one, else that in the name, else ""."""
+    if given_unit == CARTESIAN:
+        raise ValueError(
+            f'units="{CARTESIAN}" needs columns x, y and z, but these hold angles.'
+        )
+    is_for_other_angle = given_unit == "hours" and kind is not LONGITUDE
+    if given_unit and not is_for_other_angle:
+        return given_unit
+    if not stated_unit.strip():
+        return unit_in_name(name)
+
+    unit = parse_unit(stated_unit)
+    if unit not in DEGREES_PER_UNIT:
+        raise ValueError(
+            f"Column {name!r} is in {stated_unit!r}, which is no unit of angle: "
+            f"convert it to {label}, or override {UNITS_ARGUMENT}."
+        )
+    return unit
+
+
+def _sample_text(column: pd.Series) -> str:
+    """Return the first few cells of a column, joined into one string."""
+    first_cells = column.dropna().head(N_SAMPLE_CELLS)
+    return "".join(str(cell) for cell in first_cells)
+
+
+def _looks_like_right_ascension(column: pd.Series, kind: AngleKind) -> bool:
+    """Tell whether a column is named as a right ascension, or has cells like "5h"."""
+    if is_right_ascension(str(column.name)):
+        return True
+    return kind is LONGITUDE and bool(re.search(r"\dh", _sample_text(column)))
+
+
+def _warn_if_hours_are_possible(
+    column: pd.Series, kind: AngleKind, parsed: ParsedNumbers, may_be_hours: bool
+) -> None:
+    """Warn if a column without a unit is read in degrees, but could be in hours."""
+    name = str(column.name)
+    if may_be_hours:
+        is_unclear = not parsed.has_unit_marks
+    elif kind is LONGITUDE and not re.search("(?i)lon|lng", name):
+        # Three parts may be hours too, in a column that is not called a longitude.
+        is_unclear = bool(_THREE_PARTS.search(_sample_text(column)))
+    else:
+        is_unclear = False
+    if not is_unclear:
+        return
+
+    known = parsed.values[~np.isnan(parsed.values)]
+    if known.size > 0 and known.min() >= 0 and known.max() <= HOURS_PER_TURN:
+        warn(
+            f"The right ascension in {name!r} never exceeds 24 and may be in hours, "
+            f"but was read in degrees: set {UNITS_ARGUMENT} to hours or degrees."
+        )
+
+
+def _refuse_separate_minutes(
+    values: NDArray, kind: AngleKind, name: str, header: list[str]
+) -> None:
+    """Refuse whole numbers of degrees or hours whose minutes are in another column."""
+    for other_name in header:
+        if other_name == name or not _is_named_as_minutes(other_name, kind, name):
+            continue
+        has_fractions = np.any(values % 1 > 0)
+        if not has_fractions:
+            raise ValueError(
+                f"The {kind.name} is split into {name!r} and {other_name!r}: join them "
+                "in one column, as 12.5 or 12:30."
+            )
+
+
+def _is_named_as_minutes(name: str, kind: AngleKind, angle_name: str) -> bool:
+    """Tell whether a name is that of an angle's minutes, such as ``lat_min``."""
+    # Catalogues change the last letter: RAh is followed by RAm, and DEd by DEm.
+    if name == angle_name[:-1] + "m":
+        return True
+    words = set(split_words(name))
+    names_the_angle = not words.isdisjoint(kind.column_words)
+    return names_the_angle and not words.isdisjoint(MINUTE_WORDS)
+
+
+def _refuse_beyond_limit(
+    degrees: NDArray, column: pd.Series, kind: AngleKind, label: str
+) -> None:
+    """Refuse angles that are too large for their kind."""
+    is_beyond = np.abs(degrees) > kind.limit + LIMIT_TOLERANCE
+    if is_beyond.any():
+        wrong_cells = column[is_beyond]
+        first_cell = str(wrong_cells.iloc[0])
+        raise ValueError(
+            f"The {label} in column {str(column.name)!r} is beyond {kind.limit} "
+            f"degrees on {describe_lines(wrong_cells.index)}, first as {first_cell!r}. "
+            "Are the columns swapped, or not in degrees? Leave missing values empty."
+        )

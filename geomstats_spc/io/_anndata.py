@@ -1,7 +1,8 @@
-"""AnnData: embeddings and annotations from an .h5ad file, and a tree's results back.
+"""Read the embeddings of an AnnData file, and write a tree's results into one.
 
-The reader hands this module a path. Only ``.obs`` and one entry of ``.obsm`` are read,
-so the matrix of counts may be of any size.
+Only ``.obs`` and one entry of ``.obsm`` are read from an .h5ad file, so its matrix of
+counts may be of any size. In this module a *cell* is a biological one, which is a row
+of the table. anndata and h5py are optional, so they are imported where they are used.
 """
 
 import math
@@ -17,49 +18,80 @@ from geomstats_spc.geometry._arrays import to_numpy
 from geomstats_spc.geometry._files import written_whole
 from geomstats_spc.io._sources import check_size
 
+#: The key of ``.obsm`` under which scanpy stores the principal components.
+PCA_KEY = "X_pca"
 
-class Cells(NamedTuple):
-    """The annotations of an .h5ad file's cells, and one of its embeddings."""
 
-    obs: pd.DataFrame
+class EmbeddingRows(NamedTuple):
+    """One embedding of an .h5ad file, as a table with a row for each cell."""
+
+    #: The coordinates of the embedding, followed by the columns of ``.obs``.
+    rows: pd.DataFrame
+    #: The number of the coordinates.
+    dimension: int
+
+
+class _StoredCells(NamedTuple):
+    """What is read from an .h5ad file."""
+
+    #: The cells' annotations, which AnnData calls ``.obs``.
+    annotations: pd.DataFrame
+    #: An entry of ``.obsm``, which may be a sparse matrix or a data frame.
     embedding: Any
 
 
 def embeddings(path: Path) -> list[str]:
-    """Return the keys of ``.obsm``, with the principal components first."""
+    """Return the keys of ``.obsm``, with that of the principal components first."""
     import h5py
 
     with h5py.File(path, "r") as file:
         stored = file.get("obsm", [])
-        # Before anndata 0.7, the embeddings were the fields of one array.
-        keys = stored.dtype.names if isinstance(stored, h5py.Dataset) else list(stored)
-    return sorted(keys, key=lambda key: key != "X_pca")
+        if isinstance(stored, h5py.Dataset):
+            # Before anndata 0.7, the embeddings were the fields of one array.
+            keys = list(stored.dtype.names)
+        else:
+            keys = list(stored)
+    if PCA_KEY in keys:
+        keys.remove(PCA_KEY)
+        keys.insert(0, PCA_KEY)
+    return keys
 
 
-def embedding_rows(path: Path, key: str) -> tuple[pd.DataFrame, int]:
-    """Return an embedding's columns and then those of ``.obs``, and its dimension."""
-    obs, embedding = _read_cells(path, key)
+def embedding_rows(path: Path, key: str) -> EmbeddingRows:
+    """Return the embedding ``.obsm[key]`` beside the cells' names and annotations."""
+    stored = _read_cells(path, key)
+    embedding = stored.embedding
     if issparse(embedding):
-        check_size(path, np.dtype(float).itemsize * math.prod(embedding.shape))
+        dense_size = np.dtype(float).itemsize * math.prod(embedding.shape)
+        check_size(path, dense_size)
         embedding = embedding.toarray()
-    rows = pd.DataFrame(np.asarray(embedding, float))
-    rows.columns = [f"{key}_{i + 1}" for i in range(rows.shape[1])]
-    obs = obs.reset_index(drop="cell" in obs.columns, names="cell")
-    return pd.concat([rows, obs], axis=1), rows.shape[1]
+
+    coordinates = pd.DataFrame(np.asarray(embedding, dtype=float))
+    dimension = coordinates.shape[1]
+    coordinates.columns = [f"{key}_{number}" for number in range(1, dimension + 1)]
+
+    # The names of the cells become a column "cell", unless there is one already.
+    has_cell_column = "cell" in stored.annotations.columns
+    annotations = stored.annotations.reset_index(drop=has_cell_column, names="cell")
+    rows = pd.concat([coordinates, annotations], axis=1)
+    return EmbeddingRows(rows, dimension)
 
 
-def _read_cells(path: Path, key: str) -> Cells:
+def _read_cells(path: Path, key: str) -> _StoredCells:
+    """Return ``.obs`` and ``.obsm[key]`` of a file, without loading its counts."""
     import anndata
     import h5py
 
     if _has_current_layout(path):
         with h5py.File(path, "r") as file:
-            obs = anndata.io.read_elem(file["obs"])
-            return Cells(obs, anndata.io.read_elem(file["obsm"][key]))
+            annotations = anndata.io.read_elem(file["obs"])
+            embedding = anndata.io.read_elem(file["obsm"][key])
+        return _StoredCells(annotations, embedding)
+
     # Only anndata's reader of whole files knows the older layouts.
     adata = anndata.read_h5ad(path, backed="r")
     try:
-        return Cells(adata.obs, adata.obsm[key])
+        return _StoredCells(adata.obs, adata.obsm[key])
     finally:
         adata.file.close()
 
@@ -76,15 +108,15 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     """Write a tree's pseudotime, branches and lineage shares into an AnnData.
 
     They go to ``.obs["spc_pseudotime"]``, ``.obs["spc_branch"]`` and
-    ``.obsm["spc_lineages"]``, whose columns ``.uns["spc_lineages"]`` names. They
-    replace any that are there.
+    ``.obsm["spc_lineages"]``. The names of the lineages, which are the columns of that
+    array, go to ``.uns["spc_lineages"]``. Any entries with these names are replaced.
 
     Parameters
     ----------
     adata : anndata.AnnData
         The cells, in the order in which they were fitted. It is changed in place.
     tree : PrincipalTree
-        A fitted one.
+        The tree that was fitted to those cells.
     key : str
         The prefix of those names.
 
@@ -95,13 +127,16 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     """
     if not hasattr(tree, "lineage_shares_"):
         raise ValueError(
-            "tree must be a fitted PrincipalTree. Fit one of version 0.3.0 again."
+            "tree must be a fitted PrincipalTree. If it was fitted with version 0.3.0, "
+            "fit it again."
         )
-    if len(tree.pseudotime_) != adata.n_obs:
+    n_fitted_cells = len(tree.pseudotime_)
+    if n_fitted_cells != adata.n_obs:
         raise ValueError(
-            f"The tree was fitted to {len(tree.pseudotime_)} cells, and adata has "
+            f"The tree was fitted to {n_fitted_cells} cells, and adata has "
             f"{adata.n_obs}: for other cells, use its transform and lineage_shares."
         )
+    # The arrays are copied, so that a later change to adata leaves the tree alone.
     adata.obs[f"{key}_pseudotime"] = np.array(to_numpy(tree.pseudotime_))
     adata.obs[f"{key}_branch"] = pd.Categorical(to_numpy(tree.labels_))
     adata.obsm[f"{key}_lineages"] = np.array(to_numpy(tree.lineage_shares_))
@@ -111,8 +146,8 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
 def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
     """Copy an .h5ad file, and add what `write_anndata` writes.
 
-    All that the file holds is copied byte for byte, and no count is loaded. Only a file
-    from before anndata 0.8 is read whole, and written in today's layout.
+    The file is copied byte for byte, so its counts are never loaded. The exception is a
+    file from before anndata 0.8, which is read whole and written in the current layout.
     """
     import anndata
 
@@ -130,19 +165,33 @@ def _add_tree(path: Path, tree: Any) -> None:
     """Add a tree's results to an .h5ad file, and leave its other entries alone."""
     import h5py
     from anndata import AnnData
-    from anndata.io import write_elem
 
-    results = AnnData(shape=(len(tree.pseudotime_), 0))
+    n_cells = len(tree.pseudotime_)
+    results = AnnData(shape=(n_cells, 0))
     write_anndata(results, tree)
     with h5py.File(path, "r+") as file:
-        columns = list(file["obs"].attrs["column-order"])
-        for name, column in results.obs.items():
-            write_elem(file["obs"], name, column.values)
-            if name not in columns:
-                columns.append(name)
-        file["obs"].attrs["column-order"] = columns
-        for group, entries in {"obsm": results.obsm, "uns": results.uns}.items():
-            if group not in file:
-                write_elem(file, group, {})
-            for name, value in entries.items():
-                write_elem(file[group], name, value)
+        _add_columns(file["obs"], results.obs)
+        _add_entries(file, "obsm", results.obsm)
+        _add_entries(file, "uns", results.uns)
+
+
+def _add_columns(group: Any, columns: pd.DataFrame) -> None:
+    """Write columns into the HDF5 group of a data frame, and list them there."""
+    from anndata.io import write_elem
+
+    column_order = list(group.attrs["column-order"])
+    for name, column in columns.items():
+        write_elem(group, name, column.values)
+        if name not in column_order:
+            column_order.append(name)
+    group.attrs["column-order"] = column_order
+
+
+def _add_entries(file: Any, group_name: str, entries: Any) -> None:
+    """Write a mapping's entries into a group of an HDF5 file, which may be new."""
+    from anndata.io import write_elem
+
+    if group_name not in file:
+        write_elem(file, group_name, {})
+    for name, value in entries.items():
+        write_elem(file[group_name], name, value)

@@ -1,61 +1,110 @@
-"""The tables of astronomical files, as astropy reads them.
+"""Read the tables of astronomical files, with the units that they state.
 
-``_formats`` hands it the bytes of such a file. It returns their cells, with the units
-that the file states.
+astropy is optional, so it is imported where it is used. The errors here continue a
+sentence such as "The file cannot be read as FITS: ...".
 """
 
 import io
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from geomstats_spc.io._table import add_table
+from geomstats_spc.io._sheet import unique_table_name
 
-#: A table's rows, and the unit of each column.
-Catalogue = tuple[pd.DataFrame, dict[str, str]]
+#: The units of an ECSV file are looked for in this many characters at its start.
+N_ECSV_HEADER_CHARACTERS = 2**20
+
+#: A column's name in an ECSV header, and the unit that follows it closely.
+_ECSV_NAME_AND_UNIT = re.compile(
+    r"""name: ['"]?([^,'"}\n]+)"""
+    r"(?:(?!name:)[\s\S]){0,200}?"  # Other entries, but not the next column's name.
+    r"""unit: ['"]?([^,'"}\s]+)"""
+)
 
 
-def catalogues(raw: bytes, kind: str) -> dict[str, Catalogue]:
+class Catalogue(NamedTuple):
+    """One table of an astronomical file."""
+
+    rows: pd.DataFrame
+    #: The unit of each column, by the column's name. It may be empty.
+    units: dict[str, str]
+
+
+def read_catalogues(content: bytes, format_name: str) -> dict[str, Catalogue]:
     """Return every table of a FITS, VOTable, ECSV or IPAC file, by its name."""
-    from astropy.io import fits, votable
-    from astropy.table import Table
-
-    if kind == "FITS":
-        tables = [
-            (part.name, Table.read(part, unit_parse_strict="silent"))
-            for part in fits.open(io.BytesIO(raw))
-            if isinstance(part, fits.BinTableHDU | fits.TableHDU) and not part.is_image
-        ]
-    elif kind == "VOTable":
-        if re.search(rb"<STREAM[^>]*href", raw):
-            raise ValueError("its rows are in another file.")
-        parts = votable.parse(io.BytesIO(raw)).iter_tables()
-        tables = [(part.name, part.to_table(use_names_over_ids=True)) for part in parts]
+    if format_name == "FITS":
+        named_tables = _fits_tables(content)
+    elif format_name == "VOTable":
+        named_tables = _votable_tables(content)
     else:
-        lines = raw.decode("utf-8-sig").splitlines()
-        tables = [("", Table.read(lines, format=f"ascii.{kind.lower()}"))]
-    if not tables:
+        named_tables = [("", _ascii_table(content, format_name))]
+    if not named_tables:
         raise ValueError("it holds no table.")
-    found: dict[str, Catalogue] = {}
-    for name, table in tables:
-        add_table(found, name, _scalar_columns(table))
-    return found
 
-
-def _scalar_columns(table: Any) -> Catalogue:
-    from astropy.table import represent_mixins_as_columns
-
-    table = represent_mixins_as_columns(table)
-    names = [name for name in table.colnames if table[name].ndim == 1]
-    if not names:
-        return pd.DataFrame(), {}
-    table = table[names]
-    table.convert_bytestring_to_unicode()
-    return table.to_pandas(), {name: str(table[name].unit or "") for name in names}
+    catalogues: dict[str, Catalogue] = {}
+    for name, table in named_tables:
+        unique_name = unique_table_name(name, catalogues)
+        catalogues[unique_name] = _to_catalogue(table)
+    return catalogues
 
 
 def ecsv_units(text: str) -> list[tuple[str, str]]:
-    """Return the columns for which an ECSV header states a unit, without astropy."""
-    name, unit = r"""name: ['"]?([^,'"}\n]+)""", r"""unit: ['"]?([^,'"}\s]+)"""
-    return re.findall(name + r"(?:(?!name:)[\s\S]){0,200}?" + unit, text[: 2**20])
+    """Return the name and unit of each ECSV column that has a unit, without astropy."""
+    return _ECSV_NAME_AND_UNIT.findall(text[:N_ECSV_HEADER_CHARACTERS])
+
+
+def _fits_tables(content: bytes) -> list[tuple[str, Any]]:
+    """Return the name and the astropy table of each table in a FITS file."""
+    from astropy.io import fits
+    from astropy.table import Table
+
+    named_tables = []
+    for extension in fits.open(io.BytesIO(content)):
+        is_table = isinstance(extension, fits.BinTableHDU | fits.TableHDU)
+        # A compressed image is stored as a table too.
+        if is_table and not extension.is_image:
+            table = Table.read(extension, unit_parse_strict="silent")
+            named_tables.append((extension.name, table))
+    return named_tables
+
+
+def _votable_tables(content: bytes) -> list[tuple[str, Any]]:
+    """Return the name and the astropy table of each table in a VOTable file."""
+    from astropy.io import votable
+
+    # astropy would follow such a link, and only the given file is to be read.
+    if re.search(rb"<STREAM[^>]*href", content):
+        raise ValueError("its rows are in another file.")
+    document = votable.parse(io.BytesIO(content))
+    return [
+        (element.name, element.to_table(use_names_over_ids=True))
+        for element in document.iter_tables()
+    ]
+
+
+def _ascii_table(content: bytes, format_name: str) -> Any:
+    """Return the astropy table of an ECSV or IPAC file."""
+    from astropy.table import Table
+
+    lines = content.decode("utf-8-sig").splitlines()
+    return Table.read(lines, format=f"ascii.{format_name.lower()}")
+
+
+def _to_catalogue(table: Any) -> Catalogue:
+    """Return the columns of an astropy table that have one value in each row."""
+    from astropy.table import represent_mixins_as_columns
+
+    # This splits an object such as a SkyCoord into plain columns.
+    plain_table = represent_mixins_as_columns(table)
+    names = [name for name in plain_table.colnames if plain_table[name].ndim == 1]
+    if not names:
+        return Catalogue(pd.DataFrame(), units={})
+
+    scalar_table = plain_table[names]
+    scalar_table.convert_bytestring_to_unicode()
+    units = {}
+    for name in names:
+        unit = scalar_table[name].unit
+        units[name] = str(unit) if unit else ""
+    return Catalogue(scalar_table.to_pandas(), units)

@@ -1,103 +1,59 @@
-"""Which columns hold the coordinates: by their names, or as the user says.
+"""Choose the columns that hold the coordinates: as the user says, or by their names.
 
-It takes a table's header and cells, and returns the columns for ``_coordinates`` to
-convert.
+A *header* is the list of a table's column names. A *key* is what a user gives for a
+column: its name, or its number counted from 1. Functions return indices counted from 0.
 """
 
 import itertools
 import numbers
 import re
-import unicodedata
-import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
 
-HOURS = {"h", "hr", "hrs", "hour", "hours", "hms", "hourangle"}
-RADIANS = {"rad", "radian", "radians"}
-DEGREES = {"deg", "degree", "degrees", "dd", "dms"}
-POSITIVE, NEGATIVE = {"n", "north", "e", "east"}, {"s", "south", "w", "west"}
-#: Words that qualify a coordinate without making it something else.
-_NEUTRAL = {"decimal", "in", "wgs", "j", "icrs"} | POSITIVE | NEGATIVE
-_NEUTRAL |= HOURS | RADIANS | DEGREES
-_NOT_COORDINATES = {"err", "error", "unc", "uncertainty", "sd", "std", "sigma", "pm"}
-_NOT_COORDINATES |= {"corr", "cov"}
-#: The last word of a column that holds a coordinate's hemisphere.
-_HEMISPHERE = {"ref", "hem", "hemi", "hemisphere"}
-#: Movebank's chosen fix, and the position that VizieR computes.
-_MEANT = re.compile(r"location[-_.]l|_(?:RA|DE)")
+from geomstats_spc.io._column_search import (
+    ColumnSet,
+    alternative_pairs,
+    best_column_sets,
+    orientation_pairs,
+)
+from geomstats_spc.io._messages import warn
 
-LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
-DECLINATION = {"dec", "decl", "declination", "decj", "dej"}
-INCLINATION = {"inc", "incl", "inclination"}
-ASCENSION = {"ra", "raj", "rightascension"}
-DIP = {"dip", "dips", "dipangle"}
-STRIKE = {"strike"}
-#: A shapefile cuts a name after ten characters, as in ``dip_direct``.
-DIP_DIRECTION = {"dipdirection", "dipdirect", "dipdirecti", "dipdir"}
-DIP_DIRECTION |= {"dipazimuth", "dipazimut", "dipazim", "dipazi", "dipazm", "dipaz"}
-_X, _Y = {"x", "pointx", "xcoord"}, {"y", "pointy", "ycoord"}
-#: Further spellings, which give way to those above.
-OTHER_ASCENSION = {"radeg", "rarad", "raicrs", "rab", "alphaj", "alphawin"}
-_OTHER_DECLINATION = {
-    "de",
-    "dedeg",
-    "derad",
-    "decdeg",
-    "deicrs",
-    "deb",
-    "deltaj",
-    "deltawin",
-}
-
-
-class System(NamedTuple):
-    """The names of each coordinate of a point. Of two angles, latitude is first."""
-
-    names: tuple[set[str], ...]
-    #: Of the systems in one header, those of the lowest rank are meant.
-    rank: int
-    #: Whether a name such as ``pickup_lat`` counts, where no column has the plain one.
-    qualified: bool = True
-    #: Whether the angles give the orientation of a line or a plane, and not a place.
-    orientation: bool = False
-
-
-SYSTEMS = [
-    System((LATITUDE, LONGITUDE), 0),
-    System((DECLINATION, ASCENSION), 0),
-    System(({"x"}, {"y"}, {"z"}), 1),
-    System((DECLINATION | _OTHER_DECLINATION, ASCENSION | OTHER_ASCENSION), 2),
-    System((INCLINATION, {"dec", "decl", "declination"}), 2, orientation=True),
-    System(({"plunge"}, {"trend", "azimuth", "az"}), 2, orientation=True),
-    *(System(({f"{k}lat"}, {f"{k}lon", f"{k}long"}), 3) for k in ("g", "e", "p", "s")),
-    System(({"b"}, {"l"}), 4, False),
-    System((_Y, _X), 5, False),
-    System((DIP, STRIKE), 6, orientation=True),
-    System((DIP, DIP_DIRECTION), 7, qualified=False, orientation=True),
-]
+# Parts of messages.
 ANY_COORDINATES = (
     "latitude and longitude, RA and Dec, GLON and GLAT, Dec and Inc, trend and plunge, "
     "strike and dip, X and Y, or x, y and z"
 )
-HOW_TO_NAME = "Give latitude and longitude (--lat and --lon on the command line)"
+HOW_TO_NAME_COLUMNS = (
+    "Give latitude and longitude (--lat and --lon on the command line)"
+)
 
-
-def words(name: str) -> list[str]:
-    """Split a column's name into lower-case words."""
-    name = unicodedata.normalize("NFKC", name.replace("º", "°"))
-    name = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z][a-z]|[NSEW]\b)|(?<=[A-Z]{2})(?=Lat|Lon)", " ", name
-    )
-    return re.findall(r"[^\W\d_]+", name.lower())
-
-
-def is_cartesian(name: str) -> bool:
-    """Tell whether a column's name is that of an x or a y."""
-    return not (_X | _Y).isdisjoint([*words(name), "".join(words(name))])
+#: A range of column numbers, such as "2-385".
+_RANGE_OF_NUMBERS = re.compile(r" ?(?P<first>\d{1,5})-(?P<last>\d{1,5})")
 
 
 class Wanted:
-    """The coordinate columns that a user gave by name or by number, or else any."""
+    """The coordinate columns that a user asked for. If none were given, any will do.
+
+    Parameters
+    ----------
+    latitude, longitude : str, int or None
+        The keys of two columns of angles.
+    columns : sequence of str or int, or str, optional
+        The keys of the columns of vectors, in place of the angles.
+    axes : bool
+        Whether the points are to be axes. If no columns are given, the orientations of
+        lines or planes are then preferred to places.
+
+    Attributes
+    ----------
+    is_given : bool
+        Whether the user said which columns to read.
+    are_vectors : bool
+        Whether the columns hold the coordinates of vectors, as opposed to angles.
+    indices : list of int
+        The columns' indices if all the keys are numbers, and otherwise empty.
+    description : str
+        A phrase that names the columns in a message.
+    """
 
     def __init__(
         self,
@@ -107,228 +63,198 @@ class Wanted:
         *,
         axes: bool = False,
     ) -> None:
-        #: Whether the points are to be axes, so that orientations go before places.
-        self._axes = axes
-        if (latitude is None) != (longitude is None):
-            raise ValueError(
-                "Name both the latitude and the longitude column, or neither."
-            )
-        given = [column for column in (latitude, longitude) if column is not None]
-        #: Whether the columns are the coordinates of vectors, and no angles.
-        self.vectors = columns is not None
-        if columns is not None:
-            if given:
-                raise ValueError("Give either columns, or latitude and longitude.")
-            given = _listed_columns(columns)
-        self._keys = [str(column).strip().lower() for column in given]
-        if len(set(self._keys)) < len(given):
+        keys = _given_keys(latitude, longitude, columns)
+        self._keys = [str(key).strip().lower() for key in keys]
+        if len(set(self._keys)) < len(keys):
             raise ValueError("The coordinates must be in different columns.")
-        self.given = bool(given)
-        self._by_name = not any(isinstance(c, numbers.Integral) for c in given)
-        #: Their indices, if all were given by number.
-        self.numbers = [int(key) - 1 for key in self._keys if key.isdecimal()]
-        self.numbers *= len(self.numbers) == len(given)
-        named = " and ".join(map(repr, given))
-        self.description = f"the columns {named}" if given else ANY_COORDINATES
+
+        # The string "2" may be the name of a column, but the integer 2 cannot be.
+        self._has_integer_key = any(isinstance(key, numbers.Integral) for key in keys)
+        self._prefers_orientations = axes
+        self.is_given = bool(keys)
+        self.are_vectors = columns is not None
+
+        self.indices: list[int] = []
+        if all(key.isdecimal() for key in self._keys):
+            self.indices = [int(key) - 1 for key in self._keys]
+
+        if keys:
+            self.description = "the columns " + " and ".join(repr(key) for key in keys)
+        else:
+            self.description = ANY_COORDINATES
 
     def named_in(self, header: list[str]) -> list[int]:
-        """Return the first columns whose names fit; none unless all do."""
-        if not self.given:
-            options = _options(header)
-            return list(options[0]) if options else []
-        found = [find_column(header, key, not self.numbers) for key in self._keys]
-        return [c[0] for c in found] if all(found) and self._by_name else []
+        """Return the first columns whose names fit, or [] if any of them is missing."""
+        if not self.is_given:
+            best_sets = best_column_sets(header)
+            return list(best_sets[0]) if best_sets else []
+        if self._has_integer_key:
+            return []
 
-    def choose(self, header: list[str], default: tuple[int, ...] = ()) -> list[int]:
-        """Return the columns. Refuse a tie, and say what else could have been meant."""
-        if self.given:
-            if self.numbers and not self.named_in(header):
-                return [one_column(header, number + 1) for number in self.numbers]
-            return [one_column(header, key) for key in self._keys]
-        orientations = _orientations(header)
-        if self._axes and orientations:
-            if others := _orientations(header, apart_from=orientations[0]):
-                _warn_of_other_columns(header, orientations[:1], others)
-            return list(orientations[0])
-        if default:
-            if orientations:
-                _warn_of_other_columns(header, [default], orientations)
-            return list(default)
-        options = _options(header)
-        if not options:
-            raise ValueError(
-                f"No columns are named {ANY_COORDINATES}; there are {header}. "
-                f"{HOW_TO_NAME}."
-            )
-        others = [
-            pair for pair in _all_pairs(header, options[0]) if pair not in options
-        ]
-        if len(options) > 1:
-            tied = [header[i] for i in sorted(set().union(*options))]
-            raise ValueError(
-                f"The coordinate columns are ambiguous: {tied}. {HOW_TO_NAME}, by name "
-                f"or number, as one of {_listed(header, options + others)}."
-            )
+        columns = []
+        for key in self._keys:
+            if self.indices:
+                # Any line with enough cells would fit the keys if they were numbers.
+                matches = _columns_with_name(header, key)
+            else:
+                matches = find_columns(header, key)
+            if not matches:
+                return []
+            columns.append(matches[0])
+        return columns
+
+    def choose(self, header: list[str], default: ColumnSet = ()) -> list[int]:
+        """Return the columns to read, and warn if others could have been meant.
+
+        ``default`` holds the columns that the file's format provides, if it has any.
+        """
+        if self.is_given:
+            return self._given_columns(header)
+
+        orientations = orientation_pairs(header)
+        if self._prefers_orientations and orientations:
+            chosen = orientations[0]
+            others = orientation_pairs(header, apart_from=chosen)
+        elif default:
+            chosen = default
+            others = orientations
+        else:
+            return _choose_by_names(header)
+
         if others:
-            _warn_of_other_columns(header, options, others)
-        return list(options[0])
+            _warn_of_other_columns(header, chosen, others)
+        return list(chosen)
+
+    def _given_columns(self, header: list[str]) -> list[int]:
+        """Return the columns that the user's keys stand for."""
+        if self.indices and not self.named_in(header):
+            return [find_one_column(header, index + 1) for index in self.indices]
+        return [find_one_column(header, key) for key in self._keys]
 
 
-def _warn_of_other_columns(
-    header: list[str], chosen: list[tuple[int, ...]], others: list[tuple[int, ...]]
-) -> None:
-    warnings.warn(
-        f"The coordinates were read from {_listed(header, chosen)}, but could be "
-        f"{_listed(header, others)}. {HOW_TO_NAME} to choose.",
-        stacklevel=5,
-    )
+def find_columns(header: list[str], key: str | int) -> list[int]:
+    """Return the columns whose name is ``key``, or else the one with that number."""
+    if isinstance(key, str):
+        named = _columns_with_name(header, key)
+        if named:
+            return named
+    number = str(key).strip()
+    if number.isdecimal() and 1 <= int(number) <= len(header):
+        return [int(number) - 1]
+    return []
 
 
-def _orientations(
-    header: list[str], apart_from: tuple[int, ...] = ()
-) -> list[tuple[int, ...]]:
-    """Return the pairs of columns that are named as lines or as planes."""
-    pairs = []
-    for system in SYSTEMS:
-        if system.orientation:
-            columns = [plain or loose for plain, loose in _matches(header, system)]
-            pairs += _sets(header, system, columns, alike=False)
-    return [pair for pair in pairs if set(pair).isdisjoint(apart_from)]
-
-
-def _listed_columns(columns: Sequence[str | int] | str) -> list[str | int]:
-    """Split "a,b,c" at its commas, and spell out a range of numbers such as "2-5"."""
-    found: list[str | int] = []
-    for key in str(columns).split(",") if isinstance(columns, str | int) else columns:
-        span = re.fullmatch(r" ?(\d{1,5})-(\d{1,5})", str(key))
-        found += range(int(span[1]), int(span[2]) + 1) if span else [key]
-    if len(found) < 2:
-        raise ValueError(
-            f"columns must name at least two coordinates, as 2-5 does; got {columns!r}."
-        )
-    return found
-
-
-def count_options(header: list[str]) -> int:
-    """Return how many sets of columns fit equally well."""
-    return len(_options(header))
-
-
-def find_column(header: list[str], key: str, by_number: bool = True) -> list[int]:
-    """Return the columns with a name, in any case, or else that with a number.
-
-    The name may lack a unit in brackets, as "q_RS_x" does for "q_RS_x []".
-    """
-    key = key.strip().lower()
-    found = [i for i, name in enumerate(header) if name.lower() == key] or [
-        i
-        for i, name in enumerate(header)
-        if name.lower().partition("[")[0].strip() == key
-    ]
-    if not found and by_number and key.isdecimal() and 1 <= int(key) <= len(header):
-        return [int(key) - 1]
-    return found
-
-
-def one_column(header: list[str], key: str | int) -> int:
-    """Return the column that a name, or a number counted from 1, stands for."""
-    names = header if isinstance(key, str) else [""] * len(header)
-    found = find_column(names, str(key))
-    if len(found) > 1:
+def find_one_column(header: list[str], key: str | int) -> int:
+    """Return the column that a key stands for. Refuse a key that fits none, or many."""
+    columns = find_columns(header, key)
+    if len(columns) > 1:
         raise ValueError(f"The column {key!r} is ambiguous: give its number instead.")
-    if not found:
+    if not columns:
         raise ValueError(
             f"There is no column {key!r}. Counted from 1, the columns are {header}."
         )
-    return found[0]
+    return columns[0]
 
 
-def _matches(header: list[str], system: System) -> list[tuple[list[int], list[int]]]:
-    """Return, for each coordinate, the columns with its plain name, and with any."""
-    # VizieR names the error of a column e_ and that column.
-    named = [
-        [] if name.startswith("e_") and name[2:] in header else words(name)
-        for name in header
-    ]
-    bare = ["".join(word for word in name if word not in _NEUTRAL) for name in named]
-    found = []
-    for names in system.names:
-        plain = [i for i, name in enumerate(named) if names & {bare[i], "".join(name)}]
-        loose = [
-            i
-            for i, name in enumerate(named)
-            if i in plain
-            or (
-                system.qualified
-                and names & set(name)
-                and not _NOT_COORDINATES & set(name)
-            )
-        ]
-        found.append((plain, loose))
-    return found
+def _columns_with_name(header: list[str], name: str) -> list[int]:
+    """Return the columns that have a name, in upper or lower case.
 
-
-def _options(header: list[str]) -> list[tuple[int, ...]]:
-    """Return the sets of columns that fit best."""
-    options: list[tuple[int, ...]] = []
-    plainest: list[tuple[int, ...]] = []
-    for _, systems in itertools.groupby(SYSTEMS, key=lambda system: system.rank):
-        for system in systems:
-            matches = _matches(header, system)
-            columns = [plain or loose for plain, loose in matches]
-            options += _sets(header, system, columns, False)
-            plainest += _sets(header, system, [plain for plain, _ in matches], False)
-        if options:
-            break
-    options = plainest or options
-    best = max((_standing(header, columns) for columns in options), default=0)
-    return [columns for columns in options if _standing(header, columns) == best]
-
-
-def _standing(header: list[str], columns: tuple[int, ...]) -> int:
-    """Break a tie: 1 for columns that are known to be meant, -1 for hemispheres."""
-    names = [header[i] for i in columns]
-    if any(words(name)[-1] in _HEMISPHERE for name in names):
-        return -1
-    return 1 if all(map(_MEANT.match, names)) else 0
-
-
-def _all_pairs(header: list[str], chosen: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Return every pair of angles whose names go together.
-
-    Single letters count only beside a direction, whose site they may be.
+    The name may lack a unit in square brackets, as "q_RS_x" does for "q_RS_x []".
     """
-    direction = not (INCLINATION | {"plunge"}).isdisjoint(words(header[chosen[0]]))
-    pairs = [
-        pair
-        for system in SYSTEMS
-        if len(system.names) == 2 and (system.qualified or direction)
-        for pair in _sets(
-            header, system, [c for _, c in _matches(header, system)], True
+    target = name.strip().lower()
+    exact = [index for index, other in enumerate(header) if other.lower() == target]
+    if exact:
+        return exact
+
+    columns = []
+    for index, other in enumerate(header):
+        without_unit, _, _ = other.partition("[")
+        if without_unit.strip().lower() == target:
+            columns.append(index)
+    return columns
+
+
+def _given_keys(
+    latitude: str | int | None,
+    longitude: str | int | None,
+    columns: Sequence[str | int] | str | None,
+) -> list[str | int]:
+    """Return the keys in the user's arguments, which must not contradict each other."""
+    if latitude is None and longitude is None:
+        return [] if columns is None else _expand_keys(columns)
+    if latitude is None or longitude is None:
+        raise ValueError("Name both the latitude and the longitude column, or neither.")
+    if columns is not None:
+        raise ValueError("Give either columns, or latitude and longitude.")
+    return [latitude, longitude]
+
+
+def _expand_keys(columns: Sequence[str | int] | str) -> list[str | int]:
+    """Return one key for each column in a list such as "a,b,c" or "2-5"."""
+    is_one_value = isinstance(columns, str | int)
+    items = str(columns).split(",") if is_one_value else columns
+
+    keys: list[str | int] = []
+    for item in items:
+        span = _RANGE_OF_NUMBERS.fullmatch(str(item))
+        if span:
+            keys.extend(range(int(span["first"]), int(span["last"]) + 1))
+        else:
+            keys.append(item)
+    if len(keys) < 2:
+        raise ValueError(
+            f"columns must name at least two coordinates, as 2-5 does; got {columns!r}."
         )
-        if _standing(header, pair) >= 0
-    ]
-    return list(dict.fromkeys(pairs + _orientations(header, apart_from=chosen)))
+    return keys
 
 
-def _sets(
-    header: list[str], system: System, columns: list[list[int]], alike: bool
-) -> list[tuple[int, ...]]:
-    """Take one column for each coordinate; ``alike`` if their qualifiers must agree."""
-    own = _NEUTRAL.union(*system.names)
+def _choose_by_names(header: list[str]) -> list[int]:
+    """Return the columns whose names fit best. Refuse a tie, and warn of others."""
+    best_sets = best_column_sets(header)
+    if not best_sets:
+        raise ValueError(
+            f"No columns are named {ANY_COORDINATES}; there are {header}. "
+            f"{HOW_TO_NAME_COLUMNS}."
+        )
 
-    def qualifier(i: int) -> tuple[str, ...]:
-        marks = re.findall(r"^_|\d+", header[i])
-        return *(w for w in words(header[i]) if w not in own), *marks
+    chosen = best_sets[0]
+    alternatives = alternative_pairs(header, chosen)
+    others = [pair for pair in alternatives if pair not in best_sets]
+    if len(best_sets) > 1:
+        tied_columns = set(itertools.chain.from_iterable(best_sets))
+        tied_names = [header[column] for column in sorted(tied_columns)]
+        choices = _describe_sets(header, best_sets + others)
+        raise ValueError(
+            f"The coordinate columns are ambiguous: {tied_names}. "
+            f"{HOW_TO_NAME_COLUMNS}, by name or number, as one of {choices}."
+        )
+    if others:
+        _warn_of_other_columns(header, chosen, others)
+    return list(chosen)
 
-    products = itertools.islice(itertools.product(*columns), 10_000)
-    sets = [c for c in products if len(set(c)) == len(c)]
-    agreeing = [c for c in sets if len(set(map(qualifier, c))) == 1]
-    covered = set().union(*agreeing)
-    return agreeing if alike else [c for c in sets if c in agreeing or set(c) - covered]
+
+def _warn_of_other_columns(
+    header: list[str], chosen: ColumnSet, others: list[ColumnSet]
+) -> None:
+    """Say which columns were read, and which others could have been meant."""
+    warn(
+        f"The coordinates were read from {_describe_sets(header, [chosen])}, but could "
+        f"be {_describe_sets(header, others)}. {HOW_TO_NAME_COLUMNS} to choose."
+    )
 
 
-def _listed(header: list[str], options: list[tuple[int, ...]]) -> str:
-    """List sets of columns by their names or, where those repeat, their numbers."""
-    keys = [name if header.count(name) == 1 else i for i, name in enumerate(header, 1)]
-    return " or ".join(str(tuple(keys[i] for i in columns)) for columns in options)
+def _describe_sets(header: list[str], sets: list[ColumnSet]) -> str:
+    """Return a phrase such as "('lat', 'lon') or ('dec', 'ra')".
+
+    A column whose name is repeated in the header is given by its number.
+    """
+    keys: list[str | int] = []
+    for number, name in enumerate(header, start=1):
+        is_unique = header.count(name) == 1
+        keys.append(name if is_unique else number)
+
+    phrases = []
+    for columns in sets:
+        keys_of_set = tuple(keys[column] for column in columns)
+        phrases.append(str(keys_of_set))
+    return " or ".join(phrases)

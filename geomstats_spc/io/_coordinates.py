@@ -1,262 +1,164 @@
-"""From the coordinate columns to unit vectors. What is unclear gives a warning.
+"""Convert the coordinate columns into points, from two angles or from vectors.
 
-This is the reader's last step. It takes the cells of the columns that ``_columns``
-chose, and decides their units.
+This is the reader's last step. Its functions take a table's cells, the indices of the
+chosen columns, the text that the file states as the unit of each of those, and the unit
+that the user gave, if any.
 """
 
-import re
-import warnings
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend
 from geomstats_spc.geometry.coordinates import from_latlon
-from geomstats_spc.io._angles import (
-    CARTESIAN,
-    FACTORS,
-    is_ascension,
-    parse_numbers,
-    unit_in_name,
-    unit_of,
-)
-from geomstats_spc.io._columns import (
-    ASCENSION,
-    DECLINATION,
-    LATITUDE,
-    LONGITUDE,
-    POSITIVE,
-    words,
-)
+from geomstats_spc.io._angle_kinds import LATITUDE, LONGITUDE
+from geomstats_spc.io._angles import UNITS_ARGUMENT, read_angle_column
+from geomstats_spc.io._hemispheres import find_hemisphere_columns
+from geomstats_spc.io._messages import describe_lines, warn
+from geomstats_spc.io._numbers import is_numeric, parse_numbers
+from geomstats_spc.io._units import CARTESIAN, DEGREES_PER_UNIT, parse_unit
 
-AXES = [
-    ("latitude", 90, "north", "south", LATITUDE | DECLINATION),
-    ("longitude", 360, "east", "west", LONGITUDE | ASCENSION),
-]
-#: Words in the name of a column that holds hemispheres.
-HEMISPHERE_WORDS = {"n", "s", "e", "w", "ns", "ew", "hem", "hemi", "hemisphere", "ref"}
-HEMISPHERE_WORDS |= {"indicator", "dir", "direction"}
-HOW_TO_SETTLE = "units (--units on the command line)"
-
-#: Which rows have a point, those points, and the unit that each column was read in.
-Points = tuple[NDArray, Array, list[str]]
+#: Vectors count as unit vectors if their lengths are within this distance of 1.
+UNIT_LENGTH_TOLERANCE = 0.01
+#: Vectors lie on one sphere if the longest is at most this many times the shortest.
+MAX_LENGTH_RATIO = 1.01
+#: The same, if x and y could be a longitude and a latitude. It is far stricter, since
+#: places in a small region, with their heights, make vectors of nearly one length.
+MAX_LENGTH_RATIO_IF_ANGLES_FIT = 1 + 1e-7
 
 
-def read_angles(
-    cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
+class Points(NamedTuple):
+    """The points of a table, and how they were read."""
+
+    #: Whether each row has coordinates, of shape [n_rows].
+    has_point: NDArray
+    #: The points of those rows, of shape [n_points, n_coordinates].
+    points: Array
+    #: The indices of the columns that were read.
+    columns: list[int]
+    #: The unit in which each of those columns was read.
+    units: list[str]
+
+
+def read_places(
+    cells: pd.DataFrame,
+    columns: list[int],
+    stated_units: list[str],
+    given_unit: str | None,
 ) -> Points:
-    """Read latitude and longitude, in the given units or else in the stated ones."""
-    given = [None, units] if units == "hours" else [units, units]
-    sides = _hemisphere_columns(cells, columns)
-    found = [
-        read_angle(cells, column, axis, stated[axis], given[axis], sides[axis])
-        for axis, column in enumerate(complete(cells, columns))
-    ]
-    (north, east), used = zip(*found)
-    has_point = ~(np.isnan(north) | np.isnan(east))
+    """Return the unit vectors of a column of latitudes and a column of longitudes."""
+    latitude_column, longitude_column = columns
+    latitude_unit, longitude_unit = stated_units
+    latitude_cells, longitude_cells = select_columns(cells, columns)
+    north_south_columns, east_west_columns = find_hemisphere_columns(
+        cells, latitude_column, longitude_column
+    )
+    latitude = read_angle_column(
+        cells,
+        latitude_cells,
+        LATITUDE,
+        stated_unit=latitude_unit,
+        given_unit=given_unit,
+        hemisphere_columns=north_south_columns,
+    )
+    longitude = read_angle_column(
+        cells,
+        longitude_cells,
+        LONGITUDE,
+        stated_unit=longitude_unit,
+        given_unit=given_unit,
+        hemisphere_columns=east_west_columns,
+    )
+
+    has_point = ~np.isnan(latitude.degrees) & ~np.isnan(longitude.degrees)
+    # A slice avoids copying the angles of a large file.
     rows = slice(None) if has_point.all() else has_point
-    return has_point, from_latlon(north[rows], east[rows]), list(used)
+    points = from_latlon(latitude.degrees[rows], longitude.degrees[rows])
+    return Points(has_point, points, columns, [latitude.unit, longitude.unit])
 
 
 def read_vectors(
     cells: pd.DataFrame,
     columns: list[int],
-    stated: list[str],
-    units: str | None,
-    normalize: bool = True,
+    stated_units: list[str],
+    given_unit: str | None,
+    *,
+    normalize: bool,
 ) -> Points:
-    """Read x, y and z or, with ``CARTESIAN`` units, any vectors."""
-    first_two = [units or unit_of(statement) for statement in stated[:2]]
-    if any(unit in FACTORS for unit in first_two):
-        return read_angles(cells, columns[1::-1], stated[1::-1], units)
-    vectors = np.column_stack([parse_numbers(c)[0] for c in complete(cells, columns)])
-    has_point = ~np.isnan(vectors).any(axis=1)
-    vectors = vectors[has_point]
-    length = norm(vectors)
-    length = length if normalize else np.where(np.isinf(length), length, 1.0)
-    unusable = (length == 0) | np.isinf(length)
-    if unusable.any():
-        where = lines(cells.index[has_point][unusable])
-        raise ValueError(f"The vector is zero or infinite on {where}.")
-    if len(length) and CARTESIAN not in first_two:
-        angular = (np.abs(vectors[:, :2]) <= [360, 90]).all() and np.abs(
-            length - 1
-        ).max() > 0.01
-        if length.max() > (1 + 1e-7 if angular else 1.01) * length.min():
-            warnings.warn(
-                f"x, y, z has lengths from {length.min():.4g} to {length.max():.4g}, "
-                "and only their directions are used. If they are longitude, latitude "
-                f"and height, set {HOW_TO_SETTLE} to degrees; if not, to {CARTESIAN}.",
-                stacklevel=4,
-            )
-    return has_point, to_backend(vectors / length[:, None]), [CARTESIAN] * len(columns)
+    """Return the vectors in some columns, scaled to unit length if ``normalize``.
 
-
-def lines(index: pd.Index) -> str:
-    """Name some lines of a file."""
-    listed = ", ".join(map(str, index[:20]))
-    more = f" and {len(index) - 20} more" if len(index) > 20 else ""
-    return f"line{'s' * (len(index) > 1)} {listed}{more}"
-
-
-def complete(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
-    """Return the columns. A row that lacks one, such as a footnote, is blank in all."""
-    found = [cells.iloc[:, column] for column in columns]
-    if all(column.dtype.kind in "fiu" for column in found):
-        return found
-    blank = np.any(
-        [c.isna() | (c.astype(str).str.strip() == "") for c in found], axis=0
-    )
-    return [column.mask(blank) for column in found]
-
-
-def read_angle(
-    cells: pd.DataFrame,
-    column: pd.Series,
-    axis: int,
-    statement: str,
-    given: str | None,
-    sides: Sequence[int] = (),
-    kind: str = "",
-) -> tuple[NDArray, str]:
-    """Return latitude (axis 0) or longitude in degrees, and the unit it was in.
-
-    ``sides`` are the columns of its hemispheres, and ``kind`` is its name in errors.
+    If x or y is in a unit of angle, then x, y and z are a longitude, a latitude and a
+    height. The first two are then read as such.
     """
-    if given == CARTESIAN:
+    x_column, y_column = columns[:2]
+    x_unit, y_unit = stated_units[:2]
+    if given_unit is None:
+        units = {parse_unit(x_unit), parse_unit(y_unit)}
+    else:
+        units = {given_unit}
+    if not units.isdisjoint(DEGREES_PER_UNIT):
+        return read_places(cells, [y_column, x_column], [y_unit, x_unit], given_unit)
+
+    rows = numbers_in_columns(cells, columns)
+    has_point = ~np.isnan(rows).any(axis=1)
+    vectors = rows[has_point]
+    lengths = norm(vectors)
+
+    is_unusable = np.isinf(lengths)
+    if normalize:
+        is_unusable |= lengths == 0
+    if is_unusable.any():
+        line_numbers = cells.index[has_point][is_unusable]
         raise ValueError(
-            f'units="{CARTESIAN}" needs columns x, y and z, and no angles.'
+            f"The vector is zero or infinite on {describe_lines(line_numbers)}."
         )
-    usual, limit, positive, negative, _ = AXES[axis]
-    name, kind = str(column.name), kind or usual
-    unit = given or (unit_of(statement) if statement.strip() else unit_in_name(name))
-    if unit == CARTESIAN or (statement.strip() and not unit):
-        raise ValueError(
-            f"Column {name!r} is in {statement!r}, which is no unit of angle: convert "
-            f"it to {kind}, or override {HOW_TO_SETTLE}."
-        )
-    first = "".join(map(str, column.dropna().head(5)))
-    clock = not unit and (is_ascension(name) or bool(axis and re.search(r"\dh", first)))
-    values, plain = parse_numbers(column, (positive[0] + negative[0]).upper(), clock)
-    known = ~np.isnan(values)
-    # Three parts may be hours too, in a column that is not called a longitude.
-    unnamed = axis and not unit and not clock and not re.search("(?i)lon|lng", name)
-    unclear = (clock and plain) or (unnamed and re.search(r"\d[: ]\d+[: ]\d", first))
-    if (
-        unclear
-        and known.any()
-        and 0 <= values[known].min() <= values[known].max() <= 24
-    ):
-        warnings.warn(
-            f"The right ascension in {name!r} never exceeds 24 and may be in hours, "
-            f"but was read in degrees: set {HOW_TO_SETTLE} to hours or degrees.",
-            stacklevel=6,
-        )
-    _refuse_minutes(cells, name, values, axis)
-    _apply_direction(list(cells.columns), name, statement, values, axis)
-    for side in sides:
-        _apply_hemispheres(cells.iloc[:, side], values, axis)
-    values *= FACTORS[unit or "degrees"]
-    beyond = np.flatnonzero((values > limit + 1e-9) | (values < -limit - 1e-9))
-    if beyond.size:
-        raise ValueError(
-            f"The {kind} in column {name!r} is beyond {limit} degrees on "
-            f"{lines(cells.index[beyond])}, first as {str(column.iloc[beyond[0]])!r}. "
-            "Are the columns swapped, or not in degrees? Leave missing values empty."
-        )
-    if clock and not plain:
-        unit = "degrees" if re.search("[°d]", str(column[known].iloc[0])) else "hours"
-    return np.clip(values, -limit, limit, out=values), unit or "degrees"
+
+    if normalize:
+        if len(vectors) > 0 and CARTESIAN not in units:
+            _warn_if_lengths_vary(vectors, lengths)
+        vectors = vectors / lengths[:, None]
+    return Points(has_point, to_backend(vectors), columns, [CARTESIAN] * len(columns))
 
 
-def _refuse_minutes(cells: pd.DataFrame, name: str, values: NDArray, axis: int) -> None:
-    kind, _, _, _, own_words = AXES[axis]
-    for other in cells.columns:
-        named = set(words(other))
-        minutes = named & own_words and named & {"min", "minutes", "m"}
-        if (
-            other != name
-            and (minutes or other == f"{name[:-1]}m")
-            and not np.any(values % 1 > 0)
-        ):
-            raise ValueError(
-                f"The {kind} is split into {name!r} and {other!r}: join them in one "
-                "column, as 12.5 or 12:30."
-            )
+def select_columns(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
+    """Return some columns, with NaN in all of them wherever one of them is blank.
 
-
-def _apply_direction(
-    header: list[str], name: str, statement: str, values: NDArray, axis: int
-) -> None:
-    """Negate the values of a column whose name or unit counts south or west."""
-    kind, _, positive, negative, _ = AXES[axis]
-    stated = re.findall(
-        r"(?:deg|degrees?[ _]|[°º])[ _]?(south|west|s|w)\b", statement.lower()
-    )
-    named = set(words(name) + stated)
-    partner = f"{name[:-1]}{positive[0]}".lower() in map(str.lower, header)
-    if re.fullmatch(r"lat_s|lon_w|[sw]_\w+", name) or (
-        partner and name[-2:].lower() in ("_s", "_w")
-    ):
-        # These are the southern and western bounds of a region, with their signs.
-        if not partner and not (values < 0).any():
-            warnings.warn(
-                f"Column {name!r} was read as signed, with {positive} positive. If it "
-                f"counts {negative}, name it '{kind} ({negative})'.",
-                stacklevel=7,
-            )
-    elif named & {negative, negative[0]} and not named & POSITIVE:
-        if (values < 0).any():
-            raise ValueError(
-                f"Column {name!r} counts south or west, but has negative values, so "
-                "its sign is ambiguous: rename it, with north and east positive."
-            )
-        values *= -1
-
-
-def _hemisphere_columns(cells: pd.DataFrame, columns: list[int]) -> list[list[int]]:
-    """Return, for each angle, the columns that hold nothing but its hemispheres.
-
-    Their names say so, or else each angle is followed by a column of letters.
+    This keeps a row such as a footnote from being refused as a wrong number.
     """
+    selected = [cells.iloc[:, column] for column in columns]
+    if all(is_numeric(column) for column in selected):
+        return selected
 
-    def holds(index: int, axis: int, spelled_out: bool) -> bool:
-        if (
-            index >= cells.shape[1]
-            or index in columns
-            or cells.dtypes.iloc[index].kind in "fiu"
-        ):
-            return False
-        sides = AXES[axis][2:4]
-        allowed = {side[0] for side in sides} | set(sides if spelled_out else [])
-        column = cells.iloc[:, index][
-            cells.iloc[:, columns[axis]].astype(str).str.contains(r"\d")
-        ]
-        found = {str(cell).strip().lower() for cell in column.unique()} - {""}
-        return bool(found) and found <= allowed
-
-    if all(holds(column + 1, axis, False) for axis, column in enumerate(columns)):
-        return [[column + 1] for column in columns]
-    names = [set(words(name)) for name in cells.columns]
-    return [
-        [
-            index
-            for index, named in enumerate(names)
-            if (named & AXES[axis][4] or named <= HEMISPHERE_WORDS)
-            and holds(index, axis, True)
-        ]
-        for axis in (0, 1)
-    ]
+    is_incomplete = np.zeros(len(cells), dtype=bool)
+    for column in selected:
+        text = column.astype(str).str.strip()
+        is_blank = column.isna() | (text == "")
+        is_incomplete |= is_blank.to_numpy(bool)
+    return [column.mask(is_incomplete) for column in selected]
 
 
-def _apply_hemispheres(column: pd.Series, values: NDArray, axis: int) -> None:
-    """Make the values negative that a column puts south or west."""
-    side = column.astype(str).str.strip().str.lower().str[:1].to_numpy(object)
-    blank = (side == "") & (values > 0)
-    if blank.any():
-        raise ValueError(
-            f"Column {column.name!r} has no hemisphere on {lines(column.index[blank])}."
+def numbers_in_columns(cells: pd.DataFrame, columns: list[int]) -> NDArray:
+    """Return an array of shape [n_rows, n_columns], with NaN for a missing number."""
+    selected = select_columns(cells, columns)
+    return np.column_stack([parse_numbers(column).values for column in selected])
+
+
+def _warn_if_lengths_vary(vectors: NDArray, lengths: NDArray) -> None:
+    """Warn if x, y and z do not lie on one sphere, and so may be something else."""
+    angle_limits = [LONGITUDE.limit, LATITUDE.limit]
+    angles_fit = np.all(np.abs(vectors[:, :2]) <= angle_limits)
+    are_unit_vectors = np.abs(lengths - 1).max() <= UNIT_LENGTH_TOLERANCE
+    if angles_fit and not are_unit_vectors:
+        max_ratio = MAX_LENGTH_RATIO_IF_ANGLES_FIT
+    else:
+        max_ratio = MAX_LENGTH_RATIO
+
+    shortest = lengths.min()
+    longest = lengths.max()
+    if longest > max_ratio * shortest:
+        warn(
+            f"x, y, z has lengths from {shortest:.4g} to {longest:.4g}, and only their "
+            "directions are used. If they are longitude, latitude and height, set "
+            f"{UNITS_ARGUMENT} to degrees; if not, to {CARTESIAN}."
         )
-    negative = side == AXES[axis][3][0]
-    values[negative] = -np.abs(values[negative])

@@ -1,134 +1,63 @@
-"""Write curves and fitted rows as CSV and GeoJSON.
-
-It takes fitted curves, and the table that their points were read from. The command
-writes the results to files.
-"""
+"""Build the tables that the command writes: a curve's vertices, and fitted rows."""
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from geomstats.geometry.hypersphere import Hypersphere
 
-from geomstats_spc.geometry._arrays import Array, NDArray, dist, to_numpy, unit
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry.circle import Circle
-from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
+from geomstats_spc.geometry.coordinates import to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.io._reader import PointTable
 
-#: The middle of a straight step lies at most this many radians from that of its arc.
-MAX_STRAY = 1.5e-5
+#: A spreadsheet takes a cell for a formula if it begins with one of these signs.
+FORMULA_SIGNS = ("=", "+", "-", "@")
+#: A cell that begins with one of these characters may be taken for a formula too.
+FORMULA_CONTROL_CHARACTERS = ("\t", "\r")
+
+#: A decimal number, which is harmless although it may begin with a sign.
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def to_geojson(curve: GeodesicPolyline | Circle | GeodesicTree) -> dict[str, Any]:
-    """Return a curve or a tree of the 2-sphere as an RFC 7946 feature collection.
-
-    GeoJSON joins points by straight lines in longitude and latitude. Points are
-    therefore added at least every half degree, and more near a pole, to stay within
-    about 100 m on the Earth. The line is cut at the date line.
-
-    Parameters
-    ----------
-    curve : GeodesicPolyline, Circle or GeodesicTree
-        A tree gets a feature for each branch, with its ``branch`` and ``parent``.
-
-    Returns
-    -------
-    collection : dict
-        Ready for ``json.dump``.
-
-    References
-    ----------
-    Butler, H. et al. "The GeoJSON Format". RFC 7946, 2016.
-
-    Examples
-    --------
-    >>> from geomstats_spc import from_latlon
-    >>> curve = GeodesicPolyline(Hypersphere(dim=2), from_latlon(0, [170.2, -170]))
-    >>> to_geojson(curve)["features"][0]["geometry"]["type"]
-    'MultiLineString'
-    """
-    if isinstance(curve, GeodesicTree):
-        features = [to_geojson(branch)["features"][0] for branch in curve.branches]
-        for i, feature in enumerate(features):
-            feature["properties"] |= {"branch": i, "parent": int(curve.parents[i])}
-        return {"type": "FeatureCollection", "features": features}
-    if (
-        not isinstance(curve, GeodesicPolyline | Circle)
-        or curve.space.shape != (3,)
-        or not isinstance(curve.space, Hypersphere)
-    ):
-        raise TypeError(
-            "curve must be a GeodesicPolyline or GeodesicTree on Hypersphere(dim=2)."
-        )
-    path = np.round(_straight_steps(Chain.of(curve)), 8).tolist()
-    parts = [path[:1]]
-    for (x0, y0), (x1, y1) in pairwise(path):
-        if abs(x1 - x0) > 180:
-            edge = 180.0 if x0 > 0 else -180.0
-            span = x1 + 2 * edge - x0
-            y = round(y0 + (y1 - y0) * (edge - x0) / span, 8) if span else y0
-            parts[-1].append([edge, y])
-            parts.append([[-edge, y]])
-        parts[-1].append([x1, y1])
-    parts = [part for part in parts if any(p != part[0] for p in part)] or [
-        path[:1] * 2
-    ]
-    geometry = {"type": "MultiLineString", "coordinates": parts}
-    if len(parts) == 1:
-        geometry = {"type": "LineString", "coordinates": parts[0]}
-    properties = {"closed": curve.closed, "length_radians": curve.length}
-    feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-    return {"type": "FeatureCollection", "features": [feature]}
-
-
-def _straight_steps(chain: Chain) -> NDArray:
-    """Return longitudes and latitudes between which straight lines follow a chain."""
-    points = chain.dense(np.radians(0.5))
-    while True:
-        north, east = map(to_numpy, to_latlon(points))
-        turn = (np.diff(east) + 180) % 360 - 180
-        drawn = from_latlon((north[1:] + north[:-1]) / 2, east[:-1] + turn / 2)
-        middle = unit(points[1:] + points[:-1])
-        off = np.flatnonzero(dist(to_numpy(drawn), middle) > MAX_STRAY)
-        if not off.size:
-            return np.column_stack([east, north])
-        points = np.insert(points, off + 1, middle[off], axis=0)
-
-
 def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataFrame:
-    """Return the vertices, in degrees or as vectors in columns with the given names.
+    """Return a row for each vertex of a curve, with its position from 0 to 1.
 
-    A closed curve repeats its first one, at position 1.
+    The vertices are given as vectors, in columns with the given ``names``. Without
+    names, they are given as latitude and longitude in degrees. A closed curve repeats
+    its first vertex, at position 1.
     """
     chain = Chain.of(curve)
     vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
-    if not names:
-        names = ("latitude", "longitude")
-        vertices = np.column_stack(list(map(to_numpy, to_latlon(vertices))))
-    first = "curve_position" if "position" in names else "position"
-    return pd.DataFrame(
-        np.column_stack([chain.knots, vertices]), columns=[first, *map(_defuse, names)]
-    )
+    if names:
+        coordinates = vertices
+        coordinate_names = [_escape_formula(name) for name in names]
+    else:
+        latitude, longitude = to_latlon(vertices)
+        coordinates = np.column_stack([to_numpy(latitude), to_numpy(longitude)])
+        coordinate_names = ["latitude", "longitude"]
+
+    position_name = "curve_position" if "position" in names else "position"
+    values = np.column_stack([chain.knots, coordinates])
+    return pd.DataFrame(values, columns=[position_name, *coordinate_names])
 
 
 def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
-    """Return a file's rows, made safe for spreadsheets, with the results beside."""
-    rows = table.cells.apply(
-        lambda column: column.astype(object).fillna("").map(_defuse)
-    )
-    rows.columns = [_defuse(name) for name in table.cells.columns]
+    """Return a file's rows, made safe for spreadsheets, with a column for each result.
+
+    Each result has a value for each point. Rows without a point are left empty there.
+    """
+    rows = table.cells.apply(_escape_column)
+    rows.columns = [_escape_formula(name) for name in table.cells.columns]
+    lines_with_point = rows.index[table.has_point]
     for name, values in results.items():
-        while name in rows.columns:
-            name = f"curve_{name}"
-        column = pd.Series(to_numpy(values), rows.index[table.has_point], object)
-        rows[name] = column
+        unique_name = name
+        while unique_name in rows.columns:
+            unique_name = f"curve_{unique_name}"
+        rows[unique_name] = pd.Series(
+            to_numpy(values), index=lines_with_point, dtype=object
+        )
     return rows
 
 
@@ -137,20 +66,33 @@ def times_as_text(times: NDArray) -> NDArray:
 
     A duration is written as a clock shows it, and its hours may pass 24.
     """
-    if times.dtype.kind != "m":
+    if not np.issubdtype(times.dtype, np.timedelta64):
         return times.astype(str)
-    texts = []
-    for total in np.rint(times / np.timedelta64(1, "ms")).astype(int):
-        minutes, milliseconds = divmod(abs(total), 60_000)
-        hours, minutes = divmod(minutes, 60)
-        sign = "-" if total < 0 else ""
-        texts.append(f"{sign}{hours:02}:{minutes:02}:{milliseconds / 1000:06.3f}")
-    return np.array(texts)
+    milliseconds = np.rint(times / np.timedelta64(1, "ms")).astype(int)
+    return np.array([_format_duration(duration) for duration in milliseconds])
 
 
-def _defuse(cell: str) -> str:
+def _format_duration(milliseconds: int) -> str:
+    """Return a duration in the form "08:15:30.500"."""
+    sign = "-" if milliseconds < 0 else ""
+    total_minutes, remaining_milliseconds = divmod(abs(milliseconds), 60_000)
+    hours, minutes = divmod(total_minutes, 60)
+    seconds = remaining_milliseconds / 1000
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:06.3f}"
+
+
+def _escape_column(column: pd.Series) -> pd.Series:
+    """Return a column of text in which no cell can be taken for a formula."""
+    text = column.astype(object).fillna("")
+    return text.map(_escape_formula)
+
+
+def _escape_formula(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula."""
-    risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))
-    return (
-        f"'{cell}" if risky and not _PLAIN_NUMBER.fullmatch(cell.strip(" ")) else cell
-    )
+    has_control_character = cell.startswith(FORMULA_CONTROL_CHARACTERS)
+    has_sign = cell.lstrip().startswith(FORMULA_SIGNS)
+    if not has_control_character and not has_sign:
+        return cell
+    if _PLAIN_NUMBER.fullmatch(cell.strip(" ")):
+        return cell
+    return f"'{cell}"

@@ -1,7 +1,7 @@
-"""The other columns that the command can use: groups, weights and other numbers.
+"""Read the columns beside the coordinates: groups, labels, weights and other numbers.
 
-It takes a table from ``read_table`` and a column's name, and returns a value for each
-point.
+Each function takes a table from ``read_table``, and returns a value for each of its
+points. A *key* is a column's name, or its number counted from 1.
 """
 
 import numpy as np
@@ -9,17 +9,27 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import tidy_label
-from geomstats_spc.io._angles import parse_numbers
-from geomstats_spc.io._columns import one_column
-from geomstats_spc.io._coordinates import lines
+from geomstats_spc.io._columns import find_one_column
+from geomstats_spc.io._messages import describe_lines
+from geomstats_spc.io._numbers import parse_numbers
 from geomstats_spc.io._reader import PointTable
+
+#: The cells that mean that a point has no label.
+MISSING_LABELS = ["", "NA", "NaN", "nan"]
+#: The coordinates in this many rows show which decimal mark a table uses.
+N_ROWS_FOR_DECIMAL_MARK = 100
+
+#: A whole number that is written with decimals, such as "1.0".
+_WHOLE_NUMBER_WITH_DECIMALS = r"^(-?\d+)[.,]0+$"
+#: A number such as "1,250", whose mark may be a decimal mark or may group thousands.
+_MAY_GROUP_THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def read_groups(table: PointTable, key: str) -> NDArray:
-    """Return a column of labels, none of them missing."""
-    column = column_of(table, key).map(tidy_label)
-    _refuse(column, column == "", "has no group")
-    return column.to_numpy(object)
+    """Return a column of labels, none of which may be missing."""
+    groups = column_text(table, key).map(tidy_label)
+    _refuse_rows(groups, groups == "", "has no group")
+    return groups.to_numpy(object)
 
 
 def read_labels(table: PointTable, key: str) -> NDArray:
@@ -27,39 +37,52 @@ def read_labels(table: PointTable, key: str) -> NDArray:
 
     pandas writes whole numbers as "1.0" in a column that has gaps. They become "1".
     """
-    column = column_of(table, key).map(tidy_label)
-    column = column.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
-    return column.mask(column.isin(["", "NA", "NaN", "nan"])).to_numpy(object)
+    labels = column_text(table, key).map(tidy_label)
+    labels = labels.str.replace(_WHOLE_NUMBER_WITH_DECIMALS, r"\1", regex=True)
+    is_missing = labels.isin(MISSING_LABELS)
+    return labels.mask(is_missing).to_numpy(object)
 
 
 def read_weights(table: PointTable, key: str) -> NDArray:
-    """Return a column of non-negative numbers, none of them missing."""
-    column = column_of(table, key)
-    weights = numbers_of(table, column)
-    _refuse(column, ~np.isfinite(weights) | (weights < 0), "has no weight of 0 or more")
+    """Return a column of non-negative numbers, none of which may be missing."""
+    column = column_text(table, key)
+    weights = column_numbers(table, column)
+    is_invalid = ~np.isfinite(weights) | (weights < 0)
+    _refuse_rows(column, is_invalid, "has no weight of 0 or more")
     return weights
 
 
-def column_of(table: PointTable, key: str) -> pd.Series:
-    """Return the text of a column, in the rows that have a point."""
-    index = one_column(list(table.cells.columns), key)
-    column = table.cells.iloc[table.has_point, index]
-    return column.astype(object).fillna("").astype(str).str.strip()
+def column_cells(table: PointTable, key: str) -> pd.Series:
+    """Return the cells of a column as they are stored, in the rows with a point."""
+    index = find_one_column(list(table.cells.columns), key)
+    return table.cells.iloc[table.has_point, index]
 
 
-def numbers_of(table: PointTable, column: pd.Series) -> NDArray:
-    """Return the numbers in a column, with NaN for any other cell."""
-    coordinates = "".join(table.cells[list(table.columns)].head(100).to_numpy().ravel())
-    # The coordinates show the decimal mark. The other mark may group thousands.
-    other = "." if "," in coordinates else ","
-    marked = column[column.str.contains(other, regex=False)]
-    if marked.str.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}").all():
-        _refuse(marked, marked != "", f"has a {other!r} that may mark thousands")
-    return parse_numbers(column)[0]
+def column_text(table: PointTable, key: str) -> pd.Series:
+    """Return the stripped text of a column, in the rows that have a point."""
+    cells = column_cells(table, key).astype(object).fillna("")
+    return cells.astype(str).str.strip()
 
 
-def _refuse(column: pd.Series, wrong: Array, fault: str) -> None:
-    if wrong.any():
-        raise ValueError(
-            f"Column {column.name!r} {fault} on {lines(column.index[wrong])}."
-        )
+def column_numbers(table: PointTable, column: pd.Series) -> NDArray:
+    """Return the numbers in a column of text, with NaN for a cell without digits.
+
+    The table's coordinates show its decimal mark. The column is refused if it uses the
+    other mark, and does so only where that could group thousands.
+    """
+    coordinates = table.cells[list(table.columns)].head(N_ROWS_FOR_DECIMAL_MARK)
+    has_decimal_comma = "," in "".join(coordinates.to_numpy().ravel())
+    other_mark = "." if has_decimal_comma else ","
+
+    has_other_mark = column.str.contains(other_mark, regex=False)
+    if column[has_other_mark].str.fullmatch(_MAY_GROUP_THOUSANDS).all():
+        fault = f"has a {other_mark!r} that may mark thousands"
+        _refuse_rows(column, has_other_mark, fault)
+    return parse_numbers(column).values
+
+
+def _refuse_rows(column: pd.Series, is_wrong: Array, fault: str) -> None:
+    """Raise an error that names the fault and its lines, if any row is wrong."""
+    if is_wrong.any():
+        lines = describe_lines(column.index[is_wrong])
+        raise ValueError(f"Column {column.name!r} {fault} on {lines}.")

@@ -1,94 +1,86 @@
-"""Tell a file's format, and hand it to the library that owns it.
+"""Read the table of a file in any format, through the library for that format.
 
-It takes the bytes from ``_sources``, and returns tables of cells, whatever the format
-was.
+Each format has a reader here, which returns all the tables of a file. One of those is
+then chosen, and returned as a `Sheet`.
 """
 
 import importlib
 import io
 import json
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.io._anndata import embedding_rows, embeddings
-from geomstats_spc.io._binary import (
+from geomstats_spc.io._anndata import PCA_KEY, embedding_rows, embeddings
+from geomstats_spc.io._catalogues import ecsv_units, read_catalogues
+from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._map_files.gdal import read_layers
+from geomstats_spc.io._map_files.geojson import geojson_rows
+from geomstats_spc.io._map_files.vertex_rows import LATITUDE_AND_LONGITUDE_COLUMNS
+from geomstats_spc.io._map_files.wkt import has_wkt, wkt_rows
+from geomstats_spc.io._messages import warn
+from geomstats_spc.io._names import LATITUDE_NAMES, has_word, is_map_x_or_y
+from geomstats_spc.io._npy import npy_rows
+from geomstats_spc.io._parquet import (
     geoparquet_rows,
     is_geoparquet,
-    npy_rows,
     parquet_rows,
-    parquet_table,
+    read_arrow_table,
 )
-from geomstats_spc.io._catalogues import catalogues, ecsv_units
-from geomstats_spc.io._columns import (
-    LATITUDE,
-    Wanted,
-    count_options,
-    find_column,
-    is_cartesian,
-    words,
-)
-from geomstats_spc.io._coordinates import CARTESIAN
-from geomstats_spc.io._header import holds_data
-from geomstats_spc.io._maps import geojson_rows, has_wkt, map_layers, wkt_rows
-from geomstats_spc.io._sources import ZIP, decode, read_bytes
-from geomstats_spc.io._table import (
+from geomstats_spc.io._sheet import (
     NoHeader,
     Sheet,
-    split_table,
-    text_tables,
-    with_plain_header,
+    has_placeholder_names,
+    sheet_from_frame,
 )
-from geomstats_spc.io._unread import refuse_by_name
+from geomstats_spc.io._signatures import TEXT, detect_format, refuse_unread_format
+from geomstats_spc.io._sources import read_bytes
+from geomstats_spc.io._table_choice import Tables, choose_table, find_table_name
+from geomstats_spc.io._text.decoding import decode
+from geomstats_spc.io._text.dialects import split_into_tables, with_plain_header
+from geomstats_spc.io._text.table import parse_table
+from geomstats_spc.io._units import CARTESIAN
 
-#: How each format begins or, for XML, what it holds early on.
-_SIGNATURES = {
-    "Parquet": rb"PAR1",
-    "NumPy": rb"\x93NUMPY",
-    "FITS": rb"SIMPLE  =",
-    "ECSV": rb"# %ECSV",
-    "IPAC": rb"(?:\\.*\n\s*)*(?:\|.*\| *\r?\n){1,4}[^|\r\n]*\d[^|\r\n]*(?:\r?\n|$)",
-    "VOTable": rb"(?s)\s*<.*<VOTABLE|\s*<VOTABLE",
-    "GPX": rb"(?s)\s*<.*<gpx|\s*<gpx",
-    "KML": rb"(?s)\s*<.*<kml|\s*<kml",
-    "shapefile": rb"\x00\x00\x27\x0a",
-    "GeoPackage": rb"SQLite format 3",
-    "GeoJSON": rb'\s*(?:\[\s*)?\{\s*"',
-    "old Excel": rb"\xd0\xcf\x11\xe0",
-}
-
-#: By its name, what splits each table of a file, or says why it has no coordinates.
-Tables = Mapping[str, Callable[[], Sheet]]
+#: Columns of angles repeat a file's geometries if they agree to this many degrees.
+SAME_PLACE_TOLERANCE = 1e-4
+#: The delimiter with which a workbook's cells are joined, to be read as text.
+WORKBOOK_DELIMITER = ";"
 
 
 class MissingExtra(ImportError, ValueError):
-    """A file cannot be read, as the library for its format is not installed."""
+    """A file cannot be read, because the library for its format is not installed."""
 
 
 class _File(NamedTuple):
-    """A file, and how it is to be read."""
+    """A file, and the arguments of `read_sheet` that say how to read it."""
 
     path: Path
-    raw: bytes
-    kind: str
+    #: The unpacked bytes. They are empty for an .h5ad file, which is never loaded.
+    content: bytes
+    format_name: str
     wanted: Wanted
     encoding: str | None
-    table: str | int | None
+    table_key: str | int | None
     as_text: bool
 
-    def text(self) -> str:
-        return decode(self.path, self.raw, self.encoding)
+    def decode(self) -> str:
+        """Return the file's content as text."""
+        return decode(self.path, self.content, self.encoding)
 
-    def split(self, text: str, *delimiters: str) -> Callable[[], Sheet]:
-        return partial(split_table, text, self.wanted, self.as_text, *delimiters)
+
+class _Reader(NamedTuple):
+    """How to read one format."""
+
+    read_tables: Callable[[_File], Tables]
+    #: The module that the format needs.
+    module: str
+    #: The optional extra of this package that installs that module, if it needs one.
+    extra: str = ""
 
 
 def read_sheet(
@@ -98,250 +90,287 @@ def read_sheet(
     table: str | int | None,
     as_text: bool,
 ) -> Sheet:
-    """Return the table in a file, whose format is told by its content."""
-    # Little of an .h5ad file is read, so it is opened where it lies.
-    in_place = path.suffix.lower() == ".h5ad" and path.is_file()
-    raw = b"" if in_place else read_bytes(path)
-    kind = "AnnData" if in_place else _format(raw)
-    file = _File(path, raw, kind, wanted, encoding, table, as_text)
-    if file.kind == "text":
-        refuse_by_name(path, raw, wanted.given)
-        return _delimited(file)
-    read, module, extra = _READERS[file.kind]
+    """Return the table in a file, whose format is told by its content.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file.
+    wanted : Wanted
+        The columns by which the header, and the table among several, are recognised.
+    encoding, table : optional
+        As for `read_points`.
+    as_text : bool
+        Whether every cell must be text. Otherwise columns of numbers may be numeric,
+        which is faster.
+    """
+    if path.suffix.lower() == ".h5ad" and path.is_file():
+        # Only a small part of such a file is needed, so it is not loaded here.
+        content = b""
+        format_name = "AnnData"
+    else:
+        content = read_bytes(path)
+        format_name = detect_format(content)
+    file = _File(path, content, format_name, wanted, encoding, table, as_text)
+
+    if format_name == TEXT:
+        refuse_unread_format(path, content, columns_given=wanted.is_given)
+        return _read_delimited_text(file)
+
+    reader = _READERS[format_name]
+    if not _can_import(reader.module):
+        return _read_without_library(file, reader.extra)
+    with _errors_naming_file(path, format_name, reader.extra):
+        tables = reader.read_tables(file)
+    return choose_table(path, tables, wanted, table)
+
+
+def _can_import(module: str) -> bool:
+    """Tell whether a module can be imported."""
     try:
         importlib.import_module(module)
     except ImportError:
-        if file.kind == "ECSV" and (sheet := _ecsv_in_degrees(file)):
-            return sheet
-        raise MissingExtra(
-            f"{path} is in the {file.kind} format, which needs an extra: "
-            f'pip install "geomstats_spc[{extra}]"'
-        ) from None
-    with _reading(file):
-        tables = read(file)
-    return _first_table(file, tables)
-
-
-def _delimited(file: _File) -> Sheet:
-    """Read columns of coordinates or, for want of those, a column of geometries."""
-    text = with_plain_header(file.text())
-    has_geometry = has_wkt(text)
-    try:
-        tables = {name: file.split(part) for name, part in text_tables(text).items()}
-        sheet = _first_table(file, tables)
-    except NoHeader:
-        if not has_geometry:
-            raise
-        with _reading(file._replace(kind="WKT")):
-            return _map_sheet(file, wkt_rows(text))
-    named = words(" ".join(sheet.cells.columns))
-    if has_geometry and not file.wanted.given and LATITUDE.isdisjoint(named):
-        _warn_of_unused_geometry()
-    return sheet
-
-
-def _warn_of_unused_geometry() -> None:
-    warnings.warn(
-        "The column of geometries was not used. To use it, ask for the columns "
-        "'latitude' and 'longitude' (--lat and --lon on the command line).",
-        stacklevel=6,
-    )
-
-
-def _format(raw: bytes) -> str:
-    if raw.startswith(ZIP):
-        names = " ".join(zipfile.ZipFile(io.BytesIO(raw)).namelist()).lower()
-        marks = {".shp": "shapefile", ".kml": "KML", "content.xml": "OpenDocument"}
-        return next((kind for mark, kind in marks.items() if mark in names), "Excel")
-    head = raw[: 2**16].removeprefix(b"\xef\xbb\xbf")
-    return next((k for k, sign in _SIGNATURES.items() if re.match(sign, head)), "text")
+        return False
+    return True
 
 
 @contextmanager
-def _reading(file: _File) -> Iterator[None]:
-    """Report a library's failure as that of the file. Each has its own exceptions."""
+def _errors_naming_file(
+    path: Path, format_name: str, extra: str = ""
+) -> Iterator[None]:
+    """Turn a library's exception, of whatever class, into one that names the file."""
     try:
         yield
     except MemoryError:
         raise
     except ImportError as error:
-        extra = _READERS.get(file.kind, ("",) * 3)[2]
         raise MissingExtra(
-            f'{file.path} needs {error.name}: pip install "geomstats_spc[{extra}]"'
+            f'{path} needs {error.name}: pip install "geomstats_spc[{extra}]"'
         ) from None
     except Exception as error:
-        raise ValueError(
-            f"{file.path} cannot be read as {file.kind}: {error}"
-        ) from error
+        raise ValueError(f"{path} cannot be read as {format_name}: {error}") from error
 
 
-def _first_table(file: _File, tables: Tables) -> Sheet:
-    """Return the first table whose coordinates are clear, and name the others."""
-    if file.table is not None:
-        tables = _chosen(file.table, tables)
-    found, errors = {}, []
-    for name, split in tables.items():
-        try:
-            found[name] = split()
-        except ValueError as error:
-            errors.append(error)
-    # A table with coordinates and a broken row must not give way to another.
-    broken = [error for error in errors if not isinstance(error, NoHeader)]
-    if not found or broken:
-        raise (broken or errors or [ValueError(f"{file.path} is empty.")])[0]
-    if len(found) == 1:
-        return next(iter(found.values()))
-    counts = {name: _count(sheet, file.wanted) for name, sheet in found.items()}
-    usable = [name for name, count in counts.items() if count]
-    name = min(usable, key=lambda name: counts[name] > 1, default=next(iter(found)))
-    if len(usable) > 1:
-        warnings.warn(
-            f"The file holds several tables with coordinates, {usable}, and only "
-            f"{name!r} was read: choose one with table (--table on the command line).",
-            stacklevel=5,
-        )
-    return found[name]
+def _read_without_library(file: _File, extra: str) -> Sheet:
+    """Return the sheet of a file whose library is missing, or say what to install.
 
-
-def _chosen(key: str | int, tables: Tables) -> Tables:
-    """Keep the table with a name, or a number counted from 1."""
-    names = list(tables)
-    found = find_column(names if isinstance(key, str) else [""] * len(names), str(key))
-    if not found:
-        raise ValueError(
-            f"There is no table {key!r}. Counted from 1, they are {names}."
-        )
-    return {names[found[0]]: tables[names[found[0]]]}
-
-
-def _count(sheet: Sheet, wanted: Wanted) -> int:
-    """Return how many sets of columns could be meant; none if they hold no data."""
-    header = list(sheet.cells.columns)
-    columns = list(sheet.fixed) or wanted.named_in(header) or wanted.numbers
-    rows = sheet.cells.head(1000).to_numpy().tolist()
-    if not (columns and any(holds_data(list(map(str, row)), columns) for row in rows)):
-        return 0
-    return 1 if sheet.fixed or wanted.given else count_options(header)
-
-
-def _geojson(file: _File) -> Tables:
-    return {"": partial(_map_sheet, file, geojson_rows(json.loads(file.text())))}
-
-
-def _map(file: _File) -> Tables:
-    layers = map_layers(file.path, file.raw, file.kind)
-    return {name: partial(_map_sheet, file, rows) for name, rows in layers.items()}
-
-
-def _catalogue(file: _File) -> Tables:
-    tables = catalogues(file.raw, file.kind)
-    return {name: partial(_sheet, file, *table) for name, table in tables.items()}
-
-
-def _workbook(file: _File) -> Tables:
-    sheets = pd.read_excel(
-        io.BytesIO(file.raw), None, header=None, dtype=object, na_filter=False
+    Only ECSV can be read in this way, as a plain table below comments. Its units are
+    then not applied, so its angles must be in degrees.
+    """
+    if file.format_name == "ECSV":
+        text = file.decode()
+        sheet = parse_table(text, file.wanted, as_text=file.as_text)
+        header = sheet.header
+        columns = file.wanted.named_in(header)
+        names = [header[column] for column in columns] if columns else header
+        units = {unit for name, unit in ecsv_units(text) if name in names}
+        if units.issubset({"deg"}):
+            return sheet
+    raise MissingExtra(
+        f"{file.path} is in the {file.format_name} format, which needs an extra: "
+        f'pip install "geomstats_spc[{extra}]"'
     )
-    texts = {
-        name: rows.replace(r"[\r\n]+", " ", regex=True).to_csv(
-            sep=";", header=False, index=False, lineterminator="\n"
-        )
-        for name, rows in sheets.items()
+
+
+def _read_delimited_text(file: _File) -> Sheet:
+    """Return the columns of a text file, or else the vertices of its geometries."""
+    text = with_plain_header(file.decode())
+    has_geometries = has_wkt(text)
+    tables = {
+        name: partial(parse_table, table_text, file.wanted, as_text=file.as_text)
+        for name, table_text in split_into_tables(text).items()
     }
-    return {name: file.split(text, ";") for name, text in texts.items() if text.strip()}
+    try:
+        sheet = choose_table(file.path, tables, file.wanted, file.table_key)
+    except NoHeader:
+        if not has_geometries:
+            raise
+        with _errors_naming_file(file.path, "WKT"):
+            return _sheet_of_vertices(file, wkt_rows(text))
+
+    if has_geometries and not file.wanted.is_given:
+        has_latitude = any(has_word(name, LATITUDE_NAMES) for name in sheet.header)
+        if not has_latitude:
+            _warn_of_unused_geometries()
+    return sheet
 
 
-def _parquet(file: _File) -> Tables:
-    """Read the geometries, unless columns were asked for or are named as angles."""
-    table = parquet_table(file.path, file.raw)
-    named = [table.column_names[c] for c in file.wanted.named_in(table.column_names)]
-    if is_geoparquet(table) and not (named and file.wanted.given):
+def _warn_of_unused_geometries() -> None:
+    """Say that other columns were read in place of a file's geometries."""
+    warn(
+        "The column of geometries was not used. To use it, ask for the columns "
+        "'latitude' and 'longitude' (--lat and --lon on the command line)."
+    )
+
+
+def _sheet_of_vertices(file: _File, vertices: pd.DataFrame) -> Sheet:
+    """Return the sheet of a map, which has a row for each vertex."""
+    return sheet_from_frame(
+        vertices,
+        as_text=file.as_text,
+        default_columns=LATITUDE_AND_LONGITUDE_COLUMNS,
+    )
+
+
+def _read_geojson(file: _File) -> Tables:
+    """Return the one table of a GeoJSON file."""
+    document = json.loads(file.decode())
+    vertices = geojson_rows(document)
+    return {"": partial(_sheet_of_vertices, file, vertices)}
+
+
+def _read_map(file: _File) -> Tables:
+    """Return a table for each layer of a map that GDAL reads."""
+    layers = read_layers(file.path, file.content, file.format_name)
+    return {
+        name: partial(_sheet_of_vertices, file, vertices)
+        for name, vertices in layers.items()
+    }
+
+
+def _read_catalogue(file: _File) -> Tables:
+    """Return the tables of an astronomical file, with their units."""
+    tables = {}
+    for name, catalogue in read_catalogues(file.content, file.format_name).items():
+        tables[name] = partial(
+            sheet_from_frame,
+            catalogue.rows,
+            as_text=file.as_text,
+            units=catalogue.units,
+        )
+    return tables
+
+
+def _read_workbook(file: _File) -> Tables:
+    """Return a table for each worksheet that is not empty.
+
+    A worksheet is turned into delimited text, so that titles, units and headers are
+    found by the same rules as in a text file.
+    """
+    worksheets = pd.read_excel(
+        io.BytesIO(file.content),
+        sheet_name=None,
+        header=None,
+        dtype=object,
+        na_filter=False,
+    )
+    tables = {}
+    for name, rows in worksheets.items():
+        one_line_rows = rows.replace(r"[\r\n]+", " ", regex=True)
+        text = one_line_rows.to_csv(
+            sep=WORKBOOK_DELIMITER, header=False, index=False, lineterminator="\n"
+        )
+        if text.strip():
+            tables[name] = partial(
+                parse_table,
+                text,
+                file.wanted,
+                as_text=file.as_text,
+                delimiters=WORKBOOK_DELIMITER,
+            )
+    return tables
+
+
+def _read_parquet(file: _File) -> Tables:
+    """Return the one table of a Parquet file.
+
+    The geometries of GeoParquet are read, unless other columns were asked for or are
+    named as angles.
+    """
+    table = read_arrow_table(file.path, file.content)
+    header = table.column_names
+    names = [header[column] for column in file.wanted.named_in(header)]
+    has_given_columns = file.wanted.is_given and len(names) > 0
+
+    if is_geoparquet(table) and not has_given_columns:
         vertices = geoparquet_rows(table)
-        # x and y are in some grid, of which only the geometries state the system.
-        if not named or is_cartesian(named[0]):
-            return {"": partial(_map_sheet, file, vertices)}
-        angles = parquet_rows(table.select(named)).apply(pd.to_numeric, errors="coerce")
-        if len(angles) != len(vertices) or not np.allclose(
-            angles[named], vertices[["latitude", "longitude"]], 0, 1e-4, equal_nan=True
-        ):
-            _warn_of_unused_geometry()
-    return {"": partial(_sheet, file, parquet_rows(table), {})}
+        # Columns x and y are in some grid, whose system only the geometries state.
+        if not names or is_map_x_or_y(names[0]):
+            return {"": partial(_sheet_of_vertices, file, vertices)}
+        named_columns = parquet_rows(table.select(names))[names]
+        if not _are_same_places(named_columns, vertices):
+            _warn_of_unused_geometries()
+
+    rows = parquet_rows(table)
+    return {"": partial(sheet_from_frame, rows, as_text=file.as_text)}
 
 
-def _npy(file: _File) -> Tables:
-    rows = npy_rows(file.path, file.raw)
-    # Bare rows are vectors, but two columns may be angles in either order.
-    vectors = rows.shape[1] > 2 and rows.columns[0] == "column 1"
-    fixed = tuple(range(rows.shape[1])) if vectors else ()
-    return {"": lambda: _sheet(file, rows, {})._replace(fixed=fixed)}
+def _are_same_places(angles: pd.DataFrame, vertices: pd.DataFrame) -> bool:
+    """Tell whether columns of latitude and longitude repeat the vertices of a map."""
+    if len(angles) != len(vertices):
+        return False
+    numbers = angles.apply(pd.to_numeric, errors="coerce")
+    places = vertices[["latitude", "longitude"]]
+    return np.allclose(
+        numbers, places, rtol=0, atol=SAME_PLACE_TOLERANCE, equal_nan=True
+    )
 
 
-def _anndata(file: _File) -> Tables:
-    """Read the entry of ``.obsm`` that was asked for, or else the first."""
-    keys: Any = dict.fromkeys(embeddings(file.path))
+def _read_npy(file: _File) -> Tables:
+    """Return the one table of a NumPy file."""
+    rows = npy_rows(file.path, file.content)
+    n_columns = rows.shape[1]
+    # Rows without names are vectors. But two columns may be angles in either order, so
+    # the user must say what those are.
+    are_vectors = n_columns > 2 and has_placeholder_names(list(rows.columns))
+    make_sheet = partial(
+        sheet_from_frame,
+        rows,
+        as_text=file.as_text,
+        default_columns=tuple(range(n_columns)) if are_vectors else (),
+    )
+    return {"": make_sheet}
+
+
+def _read_anndata(file: _File) -> Tables:
+    """Return the table of one embedding of an .h5ad file. No other one is loaded."""
+    keys = embeddings(file.path)
+    key = _choose_embedding(keys, file.table_key)
+    embedding = embedding_rows(file.path, key)
+    coordinate_names = embedding.rows.columns[: embedding.dimension]
+    sheet = sheet_from_frame(
+        embedding.rows,
+        as_text=file.as_text,
+        units=dict.fromkeys(coordinate_names, CARTESIAN),
+        default_columns=tuple(range(embedding.dimension)),
+    )
+    if file.table_key is None:
+        return {key: lambda: sheet}
+    # The user's key is looked up again in the result, and may be a number. So all the
+    # embeddings keep their places, although only the chosen one will be asked for.
+    return dict.fromkeys(keys, lambda: sheet)
+
+
+def _choose_embedding(keys: list[str], table_key: str | int | None) -> str:
+    """Return the embedding that was asked for, or else the only or the usual one."""
     if not keys:
         raise ValueError("its .obsm is empty. Run scanpy.pp.pca, and save it again.")
-    (key,) = list(keys)[:1] if file.table is None else _chosen(file.table, keys)
-    if file.table is None and key != "X_pca" and len(keys) > 1:
-        raise ValueError(f"choose one of {list(keys)} with table (--table).")
-    rows, size = embedding_rows(file.path, key)
-    sheet = _sheet(file, rows, dict.fromkeys(rows.columns[:size], CARTESIAN))
-    # A table may be asked for by its number, so the others keep their places.
-    names = [key] if file.table is None else keys
-    return dict.fromkeys(names, lambda: sheet._replace(fixed=tuple(range(size))))
+    if table_key is not None:
+        return find_table_name(keys, table_key)
+    if PCA_KEY in keys:
+        return PCA_KEY
+    if len(keys) > 1:
+        raise ValueError(f"choose one of {keys} with table (--table).")
+    return keys[0]
 
 
-#: For each format: its reader, the module that this needs, and the extra that has it.
+_CATALOGUE_READER = _Reader(_read_catalogue, module="astropy.table", extra="astropy")
+_MAP_READER = _Reader(_read_map, module="pyogrio", extra="pyogrio")
+#: The reader of each format other than delimited text.
 _READERS = {
-    "GeoJSON": (_geojson, "json", ""),
-    "Parquet": (_parquet, "pyarrow.parquet", "parquet"),
-    "AnnData": (_anndata, "anndata", "anndata"),
-    "NumPy": (_npy, "numpy", ""),
-    "Excel": (_workbook, "openpyxl", "excel"),
-    "old Excel": (_workbook, "xlrd", "excel"),
-    "OpenDocument": (_workbook, "odf", "excel"),
-    **dict.fromkeys(
-        ["FITS", "ECSV", "IPAC", "VOTable"], (_catalogue, "astropy.table", "astropy")
-    ),
-    **dict.fromkeys(
-        ["GPX", "KML", "shapefile", "GeoPackage"], (_map, "pyogrio", "pyogrio")
-    ),
+    "GeoJSON": _Reader(_read_geojson, module="json"),
+    "NumPy": _Reader(_read_npy, module="numpy"),
+    "Parquet": _Reader(_read_parquet, module="pyarrow.parquet", extra="parquet"),
+    "AnnData": _Reader(_read_anndata, module="anndata", extra="anndata"),
+    "Excel": _Reader(_read_workbook, module="openpyxl", extra="excel"),
+    "old Excel": _Reader(_read_workbook, module="xlrd", extra="excel"),
+    "OpenDocument": _Reader(_read_workbook, module="odf", extra="excel"),
+    "FITS": _CATALOGUE_READER,
+    "ECSV": _CATALOGUE_READER,
+    "IPAC": _CATALOGUE_READER,
+    "VOTable": _CATALOGUE_READER,
+    "GPX": _MAP_READER,
+    "KML": _MAP_READER,
+    "shapefile": _MAP_READER,
+    "GeoPackage": _MAP_READER,
 }
-
-
-def _ecsv_in_degrees(file: _File) -> Sheet | None:
-    """Read ECSV as a plain table below comments, if its angles are in degrees."""
-    text = file.text()
-    sheet = file.split(text)()
-    header = list(sheet.cells.columns)
-    names = [header[c] for c in file.wanted.named_in(header)] or header
-    units = {unit for name, unit in ecsv_units(text) if name in names}
-    return sheet if units <= {"deg"} else None
-
-
-def _map_sheet(file: _File, rows: pd.DataFrame) -> Sheet:
-    return _sheet(file, rows, {})._replace(fixed=(1, 0))
-
-
-def _sheet(file: _File, rows: pd.DataFrame, units: dict[str, str]) -> Sheet:
-    # A float32 is written with the digits that it has, whether or not it stays text.
-    columns = [
-        column
-        if column.dtype in (np.float64, np.int64) and not file.as_text
-        else _text(column)
-        for _, column in rows.items()
-    ]
-    cells = pd.concat(columns, axis=1) if columns else rows
-    cells.index, cells.columns = range(1, len(rows) + 1), list(map(str, rows.columns))
-    return Sheet(cells, [units.get(name, "") for name in cells.columns])
-
-
-def _text(column: pd.Series) -> pd.Series:
-    if getattr(column.dtype, "ordered", False):
-        # The order of the categories is kept, for a column of times.
-        return column.cat.rename_categories(str)
-    if column.dtype == object:
-        column = column.map(
-            lambda cell: cell.hex() if isinstance(cell, bytes) else cell
-        )
-    return column.astype(str).astype(object).where(column.notna(), "")

@@ -1,176 +1,324 @@
-"""Lines and planes as geologists write them, such as ``N60W, 61NE``.
+"""Read lines and planes as geologists write them, such as ``N60W, 61NE``.
 
 A line is a trend and a plunge. A plane is a dip with a strike or a dip direction, and
 is read as its downward pole. The points have x to the north, y to the east and z down.
+
+Here a *slope* is a plunge or a dip, and a *bearing* is a trend, a strike or a dip
+direction. A *side* is a point of the compass towards which a line or a plane descends,
+such as the NE of ``61NE``. All angles are in degrees, and bearings are clockwise from
+north.
 """
 
-import re
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry.coordinates import from_trend_plunge
-from geomstats_spc.io._columns import (
-    DIP,
-    DIP_DIRECTION,
-    INCLINATION,
-    STRIKE,
-    words,
+from geomstats_spc.io._angle_kinds import LATITUDE, LONGITUDE
+from geomstats_spc.io._angles import read_angle_column
+from geomstats_spc.io._coordinates import Points, select_columns
+from geomstats_spc.io._messages import describe_lines, warn
+from geomstats_spc.io._names import (
+    DIP_DIRECTION_NAMES,
+    DIP_NAMES,
+    INCLINATION_NAMES,
+    PLUNGE_NAMES,
+    STRIKE_NAMES,
+    has_word,
+    split_words,
 )
-from geomstats_spc.io._coordinates import Points, complete, lines, read_angle
 
-#: The sixteen points of the compass, and their bearings in degrees.
-COMPASS = {
-    name: 22.5 * i
-    for i, name in enumerate(
-        re.findall(r"\w+", "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW")
-    )
+#: The bearing of each of the sixteen points of the compass.
+COMPASS_BEARINGS = {
+    "N": 0.0,
+    "NNE": 22.5,
+    "NE": 45.0,
+    "ENE": 67.5,
+    "E": 90.0,
+    "ESE": 112.5,
+    "SE": 135.0,
+    "SSE": 157.5,
+    "S": 180.0,
+    "SSW": 202.5,
+    "SW": 225.0,
+    "WSW": 247.5,
+    "W": 270.0,
+    "WNW": 292.5,
+    "NW": 315.0,
+    "NNW": 337.5,
 }
-#: Words in the name of a column that says to which side a plane or a line descends.
+#: A column whose name has only these words may hold the sides.
 SIDE_WORDS = {"dip", "plunge", "quadrant", "quad", "side", "dir", "direction", "sense"}
+#: A column holds points of the compass if less than this share of its text is not one.
+MAX_SHARE_OF_OTHER_TEXT = 0.5
+#: Two bearings are at a right angle if the cosine between them is smaller than this.
+RIGHT_ANGLE_TOLERANCE = 1e-9
+
+#: A slope with its side, such as "61NE".
+_SLOPE_WITH_SIDE = r"^(?P<angle>.*\d ?°?) ?(?P<side>[NESW][A-Z -]*)$"
+#: A bearing in quadrant notation. "N60W" is 60 degrees from north towards west.
+_QUADRANT_BEARING = r"^(?P<start>[NS]) ?(?P<angle>\d.*?) ?(?P<towards>[EW])$"
+#: What is removed from a word such as "NORTH-EAST" to leave its initials.
+_ALL_BUT_INITIALS = r"ORTH|OUTH|AST|EST|[\W_]"
 
 
-def angle_names(columns: list[str]) -> tuple[str, str]:
-    """Return what two columns hold, such as plunge and trend, to judge by the names."""
-    first, second = (set(words(name)) for name in columns)
-    if _is_dip(columns[0]) and STRIKE & second:
-        return "dip", "strike"
-    if _is_dip(columns[0]) and _is_dip_direction(columns[1]):
-        return "dip", "dip direction"
-    if "plunge" in first:
-        return "plunge", "trend"
-    if INCLINATION & first:
-        return "inclination", "declination"
-    return "latitude", "longitude"
+class AngleNames(NamedTuple):
+    """What two columns of angles hold, such as "plunge" and "trend"."""
+
+    #: The angle from the horizontal or from the equator.
+    vertical: str
+    #: The angle round the vertical or round the pole.
+    horizontal: str
+
+
+class _Slopes(NamedTuple):
+    """A column of slopes, split into their angles and their sides."""
+
+    #: The cells without their sides, still to be parsed.
+    angles: pd.Series
+    #: The bearing of each side, or NaN where a cell has none.
+    sides: NDArray
+
+
+class _Bearings(NamedTuple):
+    """A column of bearings, each of which is ``origin + sign * angle``."""
+
+    #: The cells without their letters, still to be parsed.
+    angles: pd.Series
+    #: The bearing from which each angle is measured.
+    origins: NDArray
+    #: 1 where the angle is measured clockwise, and -1 where it is anticlockwise.
+    signs: NDArray
+
+
+def angle_names(columns: list[str]) -> AngleNames:
+    """Return what two columns hold, to judge by their names."""
+    first, second = columns
+    if has_word(first, DIP_NAMES):
+        if has_word(second, STRIKE_NAMES):
+            return AngleNames("dip", "strike")
+        if _is_dip_direction(second):
+            return AngleNames("dip", "dip direction")
+    if has_word(first, PLUNGE_NAMES):
+        return AngleNames("plunge", "trend")
+    if has_word(first, INCLINATION_NAMES):
+        return AngleNames("inclination", "declination")
+    return AngleNames("latitude", "longitude")
+
+
+def are_lines_or_planes(names: list[str]) -> bool:
+    """Tell whether two columns are named as a slope and its bearing."""
+    return angle_names(names).vertical in ("dip", "plunge")
 
 
 def warn_of_unused_slope(names: list[str]) -> None:
     """Warn if one of two columns that are read as a place is named as a slope."""
-    if any(_is_dip(name) or "plunge" in words(name) for name in names):
-        warnings.warn(
-            f"Columns {names[0]!r} and {names[1]!r} were read as latitude and "
+    if any(has_word(name, DIP_NAMES | PLUNGE_NAMES) for name in names):
+        first, second = names
+        warn(
+            f"Columns {first!r} and {second!r} were read as latitude and "
             "longitude, and not as planes or lines. For planes, give the dip as the "
             "latitude, and name the other column 'strike' or 'dip_direction'. For "
-            "lines, give the plunge as the latitude, in a column named 'plunge'.",
-            stacklevel=4,
+            "lines, give the plunge as the latitude, in a column named 'plunge'."
         )
 
 
 def read_orientations(
-    cells: pd.DataFrame, columns: list[int], stated: list[str], units: str | None
+    cells: pd.DataFrame,
+    columns: list[int],
+    stated_units: list[str],
+    given_unit: str | None,
 ) -> Points:
-    """Read a plunge and a trend, or a dip and a strike or dip direction."""
+    """Return the lines, or the poles of the planes, in columns of slope and bearing."""
     names = list(cells.columns[columns])
-    kinds = angle_names(names)
-    slopes, bearings = complete(cells, columns)
-    slopes, side = _split_side(slopes)
-    bearings, origin, sign = _split_quadrant(bearings)
-    slope_units = None if units == "hours" else units
-    slope, first = read_angle(cells, slopes, 0, stated[0], slope_units, kind=kinds[0])
-    bearing, second = read_angle(cells, bearings, 1, stated[1], units, kind=kinds[1])
-    has_point = ~np.isnan(slope + bearing)
+    labels = angle_names(names)
+    slope_unit, bearing_unit = stated_units
+    slope_cells, bearing_cells = select_columns(cells, columns)
+    slopes = _split_slopes(slope_cells)
+    bearings = _split_bearings(bearing_cells)
+    slope = read_angle_column(
+        cells,
+        slopes.angles,
+        LATITUDE,
+        stated_unit=slope_unit,
+        given_unit=given_unit,
+        label=labels.vertical,
+    )
+    bearing_angle = read_angle_column(
+        cells,
+        bearings.angles,
+        LONGITUDE,
+        stated_unit=bearing_unit,
+        given_unit=given_unit,
+        label=labels.horizontal,
+    )
+    bearing = bearings.origins + bearings.signs * bearing_angle.degrees
+    has_point = ~np.isnan(slope.degrees) & ~np.isnan(bearing)
 
+    # A side in the slope's own cell goes before one in another column.
+    sides_elsewhere = _sides_in_other_column(cells, columns, has_point)
+    sides = np.where(np.isnan(slopes.sides), sides_elsewhere, slopes.sides)
+    descent = _direction_of_descent(bearing, slope.degrees, sides, labels, cells.index)
+
+    if labels.vertical == "dip":
+        _refuse_negative_dips(slope.degrees, cells.index)
+        _warn_of_planes(names, labels, sides[has_point], cells.index[has_point])
+        # The downward pole of a plane leans away from the direction of its dip.
+        trend = descent - 180
+        plunge = 90 - slope.degrees
+    else:
+        trend = descent
+        plunge = slope.degrees
+    points = from_trend_plunge(trend[has_point] % 360, plunge[has_point])
+    return Points(has_point, points, columns, [slope.unit, bearing_angle.unit])
+
+
+def _direction_of_descent(
+    bearing: NDArray,
+    slope: NDArray,
+    sides: NDArray,
+    labels: AngleNames,
+    line_numbers: pd.Index,
+) -> NDArray:
+    """Return the bearing in which each line or plane descends.
+
+    Where a side is given, it decides between that bearing and its opposite.
+    """
     # By the right-hand rule, a plane descends a quarter turn clockwise of its strike.
-    descent = origin + sign * bearing + 90 * (kinds[1] == "strike")
-    side = np.where(np.isnan(side), _side_column(cells, columns, has_point), side)
-    agreement = np.cos(np.radians(descent - side))
+    descent = bearing + 90 if labels.horizontal == "strike" else bearing
+
+    # The cosine is NaN where no side is given, and both comparisons are then false.
+    cosine = np.cos(np.radians(descent - sides))
+    side_is_opposite = cosine < 0
+    side_is_across = np.abs(cosine) < RIGHT_ANGLE_TOLERANCE
+
     # The side of a vertical or level plane or line makes no difference.
-    wrong = (np.abs(agreement) < 1e-9) & (slope % 90 != 0)
-    wrong |= (agreement < 0) & (kinds[1] == "dip direction")
-    if wrong.any():
+    is_inclined = slope % 90 != 0
+    is_wrong = side_is_across & is_inclined
+    if labels.horizontal == "dip direction":
+        is_wrong |= side_is_opposite
+    if is_wrong.any():
         raise ValueError(
-            f"The side of the {kinds[0]} does not fit the {kinds[1]} on "
-            f"{lines(cells.index[wrong])}: correct one of them."
+            f"The side of the {labels.vertical} does not fit the {labels.horizontal} "
+            f"on {describe_lines(line_numbers[is_wrong])}: correct one of them."
         )
-    descent += 180 * (agreement < 0)
-    if kinds[0] == "dip":
-        if (slope < 0).any():
-            raise ValueError(
-                "A dip must be from 0 to 90 degrees, unlike on "
-                f"{lines(cells.index[slope < 0])}."
-            )
-        by_rule = np.isnan(side) & has_point & (kinds[1] == "strike")
-        _warn_of_planes(names, cells.index[by_rule], has_point.sum())
-        descent, slope = descent - 180, 90 - slope
-    points = from_trend_plunge(descent[has_point] % 360, slope[has_point])
-    return has_point, points, [first, second]
-
-
-def _is_dip(name: str) -> bool:
-    return not DIP.isdisjoint(words(name))
+    return np.where(side_is_opposite, descent + 180, descent)
 
 
 def _is_dip_direction(name: str) -> bool:
-    joined = "".join(words(name))
-    return any(spelling in joined for spelling in DIP_DIRECTION)
+    """Tell whether a column's name is that of a dip direction."""
+    joined = "".join(split_words(name))
+    return any(spelling in joined for spelling in DIP_DIRECTION_NAMES)
 
 
-def _plain(column: pd.Series) -> pd.Series:
-    """Return cells as text in ordinary capitals."""
+def _in_capitals(column: pd.Series) -> pd.Series:
+    """Return cells as text in ordinary capitals, with "" for a missing one."""
     text = column.astype(object).where(column.notna(), "").astype(str)
-    return text.str.replace("º", "°").str.normalize("NFKC").str.strip().str.upper()
+    text = text.str.replace("º", "°").str.normalize("NFKC")
+    return text.str.strip().str.upper()
 
 
-def _compass(text: pd.Series) -> NDArray:
-    """Return the bearings of cells such as "NE" or "north-east"; NaN for others."""
-    letters = _plain(text).str.replace(r"ORTH|OUTH|AST|EST|[\W_]", "", regex=True)
-    return np.asarray(letters.map(COMPASS), float)
+def _compass_bearings(column: pd.Series) -> NDArray:
+    """Return the bearings of cells such as "NE" or "north-east", and NaN for others."""
+    initials = _in_capitals(column).str.replace(_ALL_BUT_INITIALS, "", regex=True)
+    return np.asarray(initials.map(COMPASS_BEARINGS), dtype=float)
 
 
-def _split_side(column: pd.Series) -> tuple[pd.Series, NDArray]:
-    """Split cells such as "61NE" into the angle, and the bearing of the side."""
-    parts = _plain(column).str.extract(r"^(.*\d ?°?) ?([NESW][A-Z -]*)$")
-    side = _compass(parts[1].fillna(""))
-    return _replaced(column, ~np.isnan(side), parts[0]), side
+def _split_slopes(column: pd.Series) -> _Slopes:
+    """Split cells such as "61NE" into the angle and the bearing of the side."""
+    parts = _in_capitals(column).str.extract(_SLOPE_WITH_SIDE)
+    sides = _compass_bearings(parts["side"])
+    has_side = ~np.isnan(sides)
+    angles = _replace_rows(column, has_side, parts["angle"])
+    return _Slopes(angles, sides)
 
 
-def _split_quadrant(column: pd.Series) -> tuple[pd.Series, NDArray, NDArray]:
+def _split_bearings(column: pd.Series) -> _Bearings:
     """Split cells such as "N60W" or "NE" into an angle, its origin and its sign."""
-    text = _plain(column)
-    parts = text.str.extract(r"^([NS]) ?(\d.*?) ?([EW])$")
-    quadrant, point = parts[1].notna().to_numpy(), _compass(text)
-    south, west = (
-        parts[i].eq(letter).to_numpy(bool) for i, letter in [(0, "S"), (2, "W")]
-    )
-    angles = _replaced(column, quadrant | ~np.isnan(point), parts[1].fillna("0"))
-    return angles, np.nan_to_num(point) + 180 * south, np.where(south == west, 1, -1)
+    parts = _in_capitals(column).str.extract(_QUADRANT_BEARING)
+    is_quadrant = parts["angle"].notna().to_numpy()
+    is_from_south = parts["start"].eq("S").to_numpy(bool)
+    is_towards_west = parts["towards"].eq("W").to_numpy(bool)
+    compass_bearings = _compass_bearings(column)
+    is_compass_point = ~np.isnan(compass_bearings)
+
+    # A point of the compass is an angle of 0 from its own bearing.
+    has_letters = is_quadrant | is_compass_point
+    angles = _replace_rows(column, has_letters, parts["angle"].fillna("0"))
+    origins = np.where(is_compass_point, compass_bearings, 0.0)
+    origins[is_from_south] = 180.0
+    # From north towards east is clockwise, and so is from south towards west.
+    is_clockwise = is_from_south == is_towards_west
+    signs = np.where(is_clockwise, 1, -1)
+    return _Bearings(angles, origins, signs)
 
 
-def _replaced(column: pd.Series, rows: NDArray, text: pd.Series) -> pd.Series:
-    return column.astype(object).mask(rows, text) if rows.any() else column
+def _replace_rows(column: pd.Series, rows: NDArray, text: pd.Series) -> pd.Series:
+    """Return a column in which the marked rows are taken from ``text``."""
+    if not rows.any():
+        # A numeric column stays numeric, which is much faster to read.
+        return column
+    return column.astype(object).mask(rows, text)
 
 
-def _side_column(cells: pd.DataFrame, columns: list[int], rows: NDArray) -> NDArray:
-    """Return the bearings in a column of sides; NaN where none is given."""
+def _sides_in_other_column(
+    cells: pd.DataFrame, columns: list[int], has_point: NDArray
+) -> NDArray:
+    """Return the bearings in a column of sides, with NaN where none is given."""
+    slope_name = cells.columns[columns[0]]
+    slope_is_dip = has_word(slope_name, DIP_NAMES)
     for index, name in enumerate(cells.columns):
         if index in columns:
             continue
-        text = _plain(cells.iloc[:, index])
-        side, named = _compass(text), set(words(name))
-        if _is_dip_direction(name) and _is_dip(cells.columns[columns[0]]):
+        text = _in_capitals(cells.iloc[:, index])
+        sides = _compass_bearings(text)
+
+        if slope_is_dip and _is_dip_direction(name):
+            # A dip direction beside a strike may give its sides as numbers too.
             numbers = pd.to_numeric(text.str.strip("°"), errors="coerce")
-            return np.where(np.isnan(side), numbers.to_numpy(float), side)
-        given = rows & text.str.contains(r"\w").to_numpy(bool)
-        if not given.any() or np.isnan(side[given]).mean() >= 0.5:
+            return np.where(np.isnan(sides), numbers.to_numpy(float), sides)
+
+        has_text = has_point & text.str.contains(r"\w").to_numpy(bool)
+        if not has_text.any():
             continue
-        if named <= SIDE_WORDS:
-            return side
-        warnings.warn(
+        share_of_other_text = np.isnan(sides[has_text]).mean()
+        if share_of_other_text >= MAX_SHARE_OF_OTHER_TEXT:
+            continue
+        if SIDE_WORDS.issuperset(split_words(name)):
+            return sides
+        warn(
             f"Column {name!r} holds points of the compass, and was not used. If they "
-            "are the sides of the dips or plunges, name it 'side'.",
-            stacklevel=5,
+            "are the sides of the dips or plunges, name it 'side'."
         )
     return np.full(len(cells), np.nan)
 
 
-def _warn_of_planes(names: list[str], by_rule: pd.Index, n_planes: int) -> None:
-    rule = ", by the right-hand rule" * bool(len(by_rule))
-    if 0 < len(by_rule) < n_planes:
-        rule += f" on {lines(by_rule)}, where no side is given"
-    warnings.warn(
-        f"Columns {names[1]!r} and {names[0]!r} were read as planes{rule}, and the "
-        "points are the plunge and trend of their poles, which are axes.",
-        stacklevel=5,
+def _refuse_negative_dips(dips: NDArray, line_numbers: pd.Index) -> None:
+    """Refuse dips below 0. Those above 90 degrees were refused when they were read."""
+    is_negative = dips < 0
+    if is_negative.any():
+        raise ValueError(
+            "A dip must be from 0 to 90 degrees, but it is negative on "
+            f"{describe_lines(line_numbers[is_negative])}."
+        )
+
+
+def _warn_of_planes(
+    names: list[str], labels: AngleNames, sides: NDArray, line_numbers: pd.Index
+) -> None:
+    """Say that planes were read as their poles, and where a rule gave their sides."""
+    lacks_side = np.isnan(sides)
+    rule = ""
+    if labels.horizontal == "strike" and lacks_side.any():
+        rule = ", by the right-hand rule"
+        if not lacks_side.all():
+            lines = describe_lines(line_numbers[lacks_side])
+            rule += f" on {lines}, where no side is given"
+
+    dip_name, bearing_name = names
+    warn(
+        f"Columns {bearing_name!r} and {dip_name!r} were read as planes{rule}, and the "
+        "points are the plunge and trend of their poles, which are axes."
     )

@@ -1,4 +1,4 @@
-"""Which columns of a header hold the time, the position and the quaternion of a pose.
+"""Find which columns of a header hold the time, position and quaternion of a pose.
 
 A name is split into a *stem* and a *part*: ``q_RS_w`` and ``w_quat`` have the part w,
 and the stems ``q rs`` and ``quat``. Columns with one stem belong together.
@@ -6,14 +6,24 @@ and the stems ``q rs`` and ``quat``. Columns with one stem belong together.
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 from geomstats_spc.io._columns import Wanted
 
+#: The words of a name, without its part.
+Stem = tuple[str, ...]
+#: For each part, the indices of the columns that have it.
+ColumnsByPart = dict[str, list[int]]
+
 #: The ways to name a quaternion's parts: the three imaginary ones, then the real one.
-QUATERNION_PARTS = ("ijkw", "ijkr", "xyzw", "xyzr", "xyzs")
+LETTERED_PARTS = ("ijkw", "ijkr", "xyzw", "xyzr", "xyzs")
 #: Numbered parts, in the same order. The real part is usually number 0, or else 4.
 NUMBERED_PARTS = ("1230", "1234")
+#: Numbered parts are a quaternion's only if a word of their stem begins in this way.
+QUATERNION_PREFIXES = ("q", "ori", "rot", "att")
+#: Words that stand for the real part, w.
+REAL_PART_WORDS = ("real", "scalar")
 #: Words in the stem of a position, as opposed to that of a velocity or a bias.
 POSITION_WORDS = {
     "p",
@@ -25,8 +35,15 @@ POSITION_WORDS = {
     "loc",
     "location",
 }
+#: Words in the name of a column of times.
 TIME_WORDS = {"t", "ts", "time", "times", "stamp", "timestamp", "timestamps", "epoch"}
-#: The spellings of each unit of time, by the number of such units in a second.
+#: A unit of time marks a column as a time only if it has at least this many letters.
+#: Shorter ones, such as "s" and "d", stand for many other things.
+MIN_LETTERS_OF_UNIT = 3
+
+NANOSECONDS_PER_SECOND = 1e9
+#: The spellings of each unit of time, by the number of such units in a second. The two
+#: escapes are the micro sign and the Greek letter mu.
 _SPELLINGS = {
     1e9: "ns nsec nsecs nanosec nanosecs nanosecond nanoseconds",
     1e6: "us \u00b5s \u03bcs usec usecs microsec microsecond microseconds",
@@ -36,11 +53,20 @@ _SPELLINGS = {
     1 / 3600: "h hr hour hours",
     1 / 86400: "d day days",
 }
+#: For each of those spellings, the number of such units in a second.
 UNITS_PER_SECOND = {
-    spelling: count for count, names in _SPELLINGS.items() for spelling in names.split()
+    spelling: count
+    for count, spellings in _SPELLINGS.items()
+    for spelling in spellings.split()
 }
+
 #: A unit in brackets. A digit in brackets, as in ``q[0]``, is a part instead.
-_UNIT = re.compile(r"[\[(](?!\d[\])])([^\])]*)[\])]")
+_UNIT_IN_BRACKETS = re.compile(r"[\[(](?!\d[\])])(?P<unit>[^\])]*)[\])]")
+#: A name in free text, such as "orientation.w", with any unit in brackets after it.
+_NAME_IN_TEXT = re.compile(r"[^\W\d][\w.]*(?: ?[\[(][^\])\n]*[\])])?")
+#: The place between two words of a name such as "PosX".
+_LOWER_THEN_UPPER = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD_OR_NUMBER = re.compile(r"[^\W\d_]+|\d+")
 
 
 class QuaternionColumns(NamedTuple):
@@ -49,125 +75,178 @@ class QuaternionColumns(NamedTuple):
     #: Their indices, with the real part last.
     columns: list[int]
     #: Whether the parts are only numbered, so that the real one is a guess.
-    numbered: bool
+    is_numbered: bool
 
 
 class WantedPoses(Wanted):
-    """Makes the table reader look for a header that names a quaternion."""
+    """The request that makes the table reader look for a header with a quaternion."""
 
     def __init__(self) -> None:
-        super().__init__(None, None)
-        self.vectors = True
-        self.given = True
+        super().__init__(latitude=None, longitude=None)
+        self.are_vectors = True
+        self.is_given = True
         self.description = "the four columns of a quaternion"
 
     def named_in(self, header: list[str]) -> list[int]:
-        """Return the columns of a quaternion; none if the line is no such header."""
-        # Splitting "time [s]" at its space would shift all the names after it.
-        if any(_UNIT.fullmatch(name) for name in header):
+        """Return the columns of a quaternion, or [] if the line is no such header."""
+        # A name that is only a unit shows that "time [s]" was split at its space, which
+        # would shift all the names after it.
+        if any(_UNIT_IN_BRACKETS.fullmatch(name) for name in header):
             return []
         quaternions = find_quaternions(header)
         return quaternions[0].columns if quaternions else []
 
 
 def find_quaternions(header: list[str]) -> list[QuaternionColumns]:
-    """Return all sets of columns that may be a quaternion, numbered ones last."""
-    found = []
-    for stem, parts in _columns_by_stem(header).items():
-        for letters in QUATERNION_PARTS:
-            found += [QuaternionColumns(x, False) for x in _with_parts(parts, letters)]
-        if any(word.startswith(("q", "ori", "rot", "att")) for word in stem):
-            for digits in NUMBERED_PARTS:
-                found += [
-                    QuaternionColumns(x, True) for x in _with_parts(parts, digits)
-                ]
-    return sorted(found, key=lambda quaternion: quaternion.numbered)
+    """Return all sets of columns that may be a quaternion, with numbered ones last."""
+    lettered = []
+    numbered = []
+    for stem, columns_by_part in _columns_by_stem(header).items():
+        for parts in LETTERED_PARTS:
+            for columns in _sets_with_parts(columns_by_part, parts):
+                lettered.append(QuaternionColumns(columns, is_numbered=False))
+        if any(word.startswith(QUATERNION_PREFIXES) for word in stem):
+            for parts in NUMBERED_PARTS:
+                for columns in _sets_with_parts(columns_by_part, parts):
+                    numbered.append(QuaternionColumns(columns, is_numbered=True))
+    return lettered + numbered
 
 
 def find_positions(header: list[str], taken: list[int]) -> list[list[int]]:
-    """Return the sets of columns x, y and z that may be the position."""
-    positions: list[list[int]] = []
-    others: list[list[int]] = []
-    for stem, parts in _columns_by_stem(header, taken).items():
-        plain = not stem or not POSITION_WORDS.isdisjoint(stem)
-        (positions if plain else others).extend(_with_parts(parts, "xyz"))
-    return positions or others
+    """Return the sets of columns x, y and z that may be the position.
+
+    The columns ``taken`` are left out. Sets that are named as something else, such as a
+    velocity, are returned only if there are no others.
+    """
+    positions = []
+    other_vectors = []
+    for stem, columns_by_part in _columns_by_stem(header, taken).items():
+        vectors = _sets_with_parts(columns_by_part, "xyz")
+        if not stem or not POSITION_WORDS.isdisjoint(stem):
+            positions += vectors
+        else:
+            other_vectors += vectors
+    return positions if positions else other_vectors
 
 
 def find_times(header: list[str], taken: list[int]) -> list[int]:
-    """Return the columns that are named as a time or as a unit of time."""
-    time_words = TIME_WORDS | {word for word in UNITS_PER_SECOND if len(word) > 2}
+    """Return the columns not ``taken`` that are named as a time or a unit of time."""
+    unit_words = {unit for unit in UNITS_PER_SECOND if len(unit) >= MIN_LETTERS_OF_UNIT}
+    time_words = TIME_WORDS | unit_words
     return [
         index
         for index, name in enumerate(header)
-        if index not in taken and not time_words.isdisjoint(_words(name))
+        if index not in taken and not time_words.isdisjoint(_words_and_numbers(name))
     ]
 
 
 def unit_of_time(name: str) -> str:
-    """Return the unit in a name such as "time [us]" or "t_ms"; "" if it has none."""
-    in_brackets = _UNIT.search(name)
-    if in_brackets and in_brackets[1].strip():
-        stated = _words(in_brackets[1]) or [in_brackets[1]]
-        return next((word for word in stated if word in UNITS_PER_SECOND), stated[0])
-    # A day or an hour in a name, as in "time_of_day", is seldom its unit.
-    words = [word for word in _words(name) if UNITS_PER_SECOND.get(word, 0) >= 1 / 60]
-    return words[-1] if words else ""
+    """Return the unit in a name such as "time [us]" or "t_ms", or "" if it has none.
+
+    Text in brackets is returned even if it is not a known unit.
+    """
+    brackets = _UNIT_IN_BRACKETS.search(name)
+    if brackets and brackets["unit"].strip():
+        words = _words_and_numbers(brackets["unit"])
+        for word in words:
+            if word in UNITS_PER_SECOND:
+                return word
+        return words[0] if words else brackets["unit"]
+
+    for word in reversed(_words_and_numbers(name)):
+        # A day or an hour in a name, as in "time_of_day", is seldom its unit. So only a
+        # minute or a shorter unit counts.
+        is_unit = word in UNITS_PER_SECOND
+        if is_unit and UNITS_PER_SECOND[word] >= UNITS_PER_SECOND["minute"]:
+            return word
+    return ""
 
 
 def names_in_text(text: str) -> list[str]:
-    """Return the column names that free text lists, if it lists a quaternion.
+    """Return the eight column names that free text lists, or [] without a quaternion.
 
-    That serves a remark such as "format: t x y z qw qx qy qz", and a line for each
-    column. If the text names only the quaternion, that is taken to be columns 5 to 8.
+    The text may be a remark such as "format: t x y z qw qx qy qz", or have a line for
+    each column. If it names only the quaternion, that is taken to be columns 5 to 8. If
+    it names something twice, the last mention counts.
     """
-    names = re.findall(r"[^\W\d][\w.]*(?: ?[\[(][^\])\n]*[\])])?", text)
-    quaternions = [x for x in find_quaternions(names) if not x.numbered]
+    names = _NAME_IN_TEXT.findall(text)
+    quaternions = [
+        quaternion
+        for quaternion in find_quaternions(names)
+        if not quaternion.is_numbered
+    ]
     if not quaternions:
         return []
     quaternion = quaternions[-1].columns
-    positions = find_positions(names, quaternion)
-    times = find_times(names, quaternion + (positions[-1] if positions else []))
-    if positions and times:
-        return [names[i] for i in sorted([times[-1], *positions[-1], *quaternion])]
-    return ["time", "x", "y", "z", *(names[i] for i in sorted(quaternion))]
+
+    positions = find_positions(names, taken=quaternion)
+    if positions:
+        pose = positions[-1] + quaternion
+        times = find_times(names, taken=pose)
+        if times:
+            return [names[index] for index in sorted([times[-1], *pose])]
+    quaternion_names = [names[index] for index in sorted(quaternion)]
+    return ["time", "x", "y", "z", *quaternion_names]
 
 
-def _words(name: str) -> list[str]:
-    """Split a name without its unit into lower-case words and numbers."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", name))
-    return re.findall(r"[^\W\d_]+|\d+", name.lower())
+def _words_and_numbers(name: str) -> list[str]:
+    """Return the lower-case words and the numbers of a name, without its unit."""
+    without_unit = _UNIT_IN_BRACKETS.sub("", name)
+    spaced = _LOWER_THEN_UPPER.sub(" ", without_unit)
+    return _WORD_OR_NUMBER.findall(spaced.lower())
 
 
 def _columns_by_stem(
-    header: list[str], taken: list[int] | None = None
-) -> dict[tuple[str, ...], dict[str, list[int]]]:
+    header: list[str], taken: Collection[int] = ()
+) -> dict[Stem, ColumnsByPart]:
     """Return the columns of each stem and part, for every way to split each name."""
-    found: dict[tuple[str, ...], dict[str, list[int]]] = defaultdict(dict)
+    columns_by_stem: dict[Stem, ColumnsByPart] = defaultdict(dict)
     for index, name in enumerate(header):
-        if taken and index in taken:
+        if index in taken:
             continue
-        words = ["w" if word in ("real", "scalar") else word for word in _words(name)]
-        for at, word in enumerate(words):
-            # The part is a word of its own, or else the last letter of one, as in "qw".
-            stem = tuple(filter(None, [*words[:at], word[:-1], *words[at + 1 :]]))
-            found[stem].setdefault(word[-1], []).append(index)
-    return found
+        for stem, part in _stems_and_parts(name):
+            columns_by_stem[stem].setdefault(part, []).append(index)
+    return columns_by_stem
 
 
-def _with_parts(parts: dict[str, list[int]], wanted: str) -> list[list[int]]:
-    """Return the ways to take one column for each of the wanted parts.
+def _stems_and_parts(name: str) -> list[tuple[Stem, str]]:
+    """Return every way to split a name into a stem and a part.
+
+    The part is a word of one letter, or else the last letter of a word, as in "qw".
+    """
+    words = _words_and_numbers(name)
+    words = ["w" if word in REAL_PART_WORDS else word for word in words]
+    splits = []
+    for index, word in enumerate(words):
+        part = word[-1]
+        stem = list(words)
+        if len(word) == 1:
+            del stem[index]
+        else:
+            stem[index] = word[:-1]
+        splits.append((tuple(stem), part))
+    return splits
+
+
+def _sets_with_parts(columns_by_part: ColumnsByPart, parts: str) -> list[list[int]]:
+    """Return the ways to take one column for each of some parts, in their order.
 
     Where names repeat, as in "x y z w x y z", the columns must stand side by side.
     """
-    if not all(part in parts for part in wanted):
+    if not all(part in columns_by_part for part in parts):
         return []
-    if all(len(parts[part]) == 1 for part in wanted):
-        return [[parts[part][0] for part in wanted]]
-    part_at = {index: part for part in wanted for index in parts[part]}
-    found = []
-    for first in sorted(part_at):
-        run = {part_at.get(index): index for index in range(first, first + len(wanted))}
-        if set(run) == set(wanted):
-            found.append([run[part] for part in wanted])
-    return found
+    if all(len(columns_by_part[part]) == 1 for part in parts):
+        return [[columns_by_part[part][0] for part in parts]]
+
+    part_of_column = {}
+    for part in parts:
+        for column in columns_by_part[part]:
+            part_of_column[column] = part
+
+    sets = []
+    for first_column in sorted(part_of_column):
+        neighbours = range(first_column, first_column + len(parts))
+        column_of_part = {part_of_column.get(column): column for column in neighbours}
+        if set(column_of_part) == set(parts):
+            sets.append([column_of_part[part] for part in parts])
+    return sets

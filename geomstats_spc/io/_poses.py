@@ -5,7 +5,6 @@ file without such a header is read by the order of its columns.
 """
 
 import re
-import warnings
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +13,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
-from geomstats_spc.io._angles import parse_numbers
 from geomstats_spc.io._columns import Wanted
-from geomstats_spc.io._coordinates import complete, lines
+from geomstats_spc.io._coordinates import numbers_in_columns
 from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._pose_names import (
+    NANOSECONDS_PER_SECOND,
     UNITS_PER_SECOND,
     QuaternionColumns,
     WantedPoses,
@@ -29,27 +29,37 @@ from geomstats_spc.io._pose_names import (
     unit_of_time,
 )
 from geomstats_spc.io._reader import PointTable, points_in
-from geomstats_spc.io._table import NoHeader, Sheet
+from geomstats_spc.io._sheet import NoHeader, Sheet, has_placeholder_names
 
 #: The columns of the TUM RGB-D data sets, which a file without a header is taken to
 #: have.
 TUM_HEADER = ["time", "x", "y", "z", "qx", "qy", "qz", "qw"]
+#: The columns of the position in such a file.
+TUM_POSITION_COLUMNS = [1, 2, 3]
 #: The length of a quaternion, and of each row of a rotation, is 1 to within this.
-TOLERANCE = 0.01
-#: The numbers of columns in a file of 3 by 4 or 4 by 4 matrices, and whether a time or
-#: a frame number comes first.
-MATRIX_WIDTHS = {12: False, 13: True, 16: False, 17: True}
-#: Seconds since 1970 lie in this range from the year 2001 to 2096.
-UNIX_SECONDS = (1e9, 4e9)
-#: Any other time above this, without a stated unit, is taken to be in nanoseconds.
-LEAST_NANOSECONDS = 1e14
-HOW_TO_NAME = f"put a header above the rows, such as {' '.join(TUM_HEADER)!r}"
+ROTATION_TOLERANCE = 0.01
+#: The numbers of columns in a file of 3 by 4 or 4 by 4 matrices.
+MATRIX_WIDTHS = (12, 16)
+#: This many rows at the top of a file are used to decide what its columns hold.
+N_ROWS_FOR_LAYOUT = 20
+#: The seconds since 1970 in the year 2001, before which no recording is expected.
+MIN_UNIX_SECONDS = 1e9
+#: The seconds since 1970 in the year 2096, after which no recording is expected.
+MAX_UNIX_SECONDS = 4e9
+#: A time above this is taken to be in nanoseconds, if it has no stated unit and is not
+#: a number of microseconds since 1970.
+MIN_NANOSECONDS = 1e14
+#: The advice that ends a message about the order of the columns.
+HOW_TO_NAME_POSES = f"put a header above the rows, such as {' '.join(TUM_HEADER)!r}"
+
+#: A word such as "qw", "q0" or "scalar", by which a remark may give the parts' order.
+_MENTION_OF_REAL_PART = re.compile(r"(?i)\b(q_?\w?[w0]|scalar|real)\b")
 
 
 class _Layout(NamedTuple):
     """The columns of the parts of a pose."""
 
-    #: None, one, or two that hold whole seconds and nanoseconds, as ROS writes them.
+    #: No column, one, or two that hold whole seconds and nanoseconds, as in ROS.
     time: list[int]
     position: list[int]
     #: A quaternion with its real part last, or a rotation matrix row by row.
@@ -64,7 +74,8 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     as ``qw``, ``w_quat`` or ``orientation.w``. The header may be a comment.
 
     Without a header, a row is a time, a position and a quaternion whose real part comes
-    last, as in TUM's files. Or it is a 3 by 4 matrix, row by row, as in KITTI's.
+    last, as in TUM's files. It may also be a 3 by 4 matrix, written row by row, as in
+    KITTI's files.
 
     Parameters
     ----------
@@ -91,75 +102,110 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     """
     path = Path(path)
     sheet = _without_row_of_units(_find_table(path))
-    header = list(sheet.cells.columns)
-    layout = None if find_quaternions(header) else _layout_of_matrices(sheet)
-    if layout is None:
-        _check_room_for_poses(path, header)
-        header = _header_of_quaternions(sheet)
+    header = sheet.header
+    if find_quaternions(header):
         layout = _layout_by_names(sheet, header)
+    else:
+        matrix_layout = _layout_of_matrices(sheet)
+        if matrix_layout is not None:
+            layout = matrix_layout
+        else:
+            _check_room_for_poses(path, header)
+            header = _assume_header(sheet)
+            layout = _layout_by_names(sheet, header)
 
-    columns = [*layout.time, *layout.position, *layout.rotation]
-    wanted = Wanted(None, None, [column + 1 for column in columns])
-    table = points_in(path, sheet, wanted, units=None, normalize=False)
-    cuts = np.cumsum([len(layout.time), len(layout.position)])
-    times, places, rotations = np.split(to_numpy(table.points), cuts, axis=1)
+    table = _read_numbers(path, sheet, layout)
+    numbers = to_numpy(table.points)
+    position_start = len(layout.time)
+    rotation_start = position_start + len(layout.position)
+    times = numbers[:, :position_start]
+    positions = numbers[:, position_start:rotation_start]
+    rotations = numbers[:, rotation_start:]
 
-    poses = np.tile(np.eye(4), (len(places), 1, 1))
+    n_poses = len(numbers)
+    poses = np.tile(np.eye(4), (n_poses, 1, 1))
     poses[:, :3, :3] = _rotation_matrices(rotations, table)
-    poses[:, :3, 3] = places
+    poses[:, :3, 3] = positions
     if not layout.time:
-        return to_backend(poses), np.arange(len(poses), dtype=float)
-    seconds = [
-        _in_seconds(values, unit_of_time(header[column]) or sheet.units[column])
-        for column, values in zip(layout.time, times.T)
-    ]
-    return to_backend(poses), np.sum(seconds, axis=0)
+        return to_backend(poses), np.arange(n_poses, dtype=float)
+
+    seconds = np.zeros(n_poses)
+    for column, values in zip(layout.time, times.T):
+        unit = unit_of_time(header[column])
+        if not unit:
+            unit = sheet.units[column]
+        seconds += _in_seconds(values, unit)
+    return to_backend(poses), seconds
 
 
 def _find_table(path: Path) -> Sheet:
     """Return the table under a header of poses, or else one of eight numbers a row."""
     try:
-        return read_sheet(path, WantedPoses(), None, None, as_text=False)
+        return read_sheet(path, WantedPoses(), encoding=None, table=None, as_text=False)
     except NoHeader:
-        return read_sheet(path, Wanted(None, None, "1-8"), None, None, as_text=False)
+        first_eight = _wanted_by_index(list(range(len(TUM_HEADER))))
+        return read_sheet(path, first_eight, encoding=None, table=None, as_text=False)
+
+
+def _wanted_by_index(columns: list[int]) -> Wanted:
+    """Return the request for vectors in some columns, which are counted from 0."""
+    column_numbers = [column + 1 for column in columns]
+    return Wanted(latitude=None, longitude=None, columns=column_numbers)
+
+
+def _read_numbers(path: Path, sheet: Sheet, layout: _Layout) -> PointTable:
+    """Return a table whose points are the time, position and rotation of each row."""
+    wanted = _wanted_by_index(layout.time + layout.position + layout.rotation)
+    return points_in(path, sheet, wanted, units=None, normalize=False)
 
 
 def _without_row_of_units(sheet: Sheet) -> Sheet:
-    """Take a first row that has no digit, and has a unit of time, for the units."""
-    rows = sheet.cells.head(1).to_numpy()
-    first_row = [str(cell).strip("[]() ") for cell in rows.ravel()]
-    has_digits = any(re.match(r"[-+.]*\d", cell) for cell in first_row)
-    if has_digits or UNITS_PER_SECOND.keys().isdisjoint(first_row):
+    """Take the first row for the units, if it has a unit of time and no number."""
+    first_cells = sheet.cells.head(1).to_numpy().ravel()
+    first_row = [str(cell).strip("[]() ") for cell in first_cells]
+    has_number = any(re.match(r"[-+.]*\d", cell) for cell in first_row)
+    has_unit_of_time = any(cell in UNITS_PER_SECOND for cell in first_row)
+    if has_number or not has_unit_of_time:
         return sheet
     return sheet._replace(cells=sheet.cells.iloc[1:], units=first_row)
 
 
 def _first_rows(sheet: Sheet, columns: list[int]) -> NDArray:
-    """Return the numbers in some columns of the first complete rows."""
-    parts = complete(sheet.cells.head(20), columns)
-    values = np.column_stack([parse_numbers(part)[0] for part in parts])
-    return values[~np.isnan(values).any(axis=1)]
+    """Return the numbers in some columns, for those first rows that have them all."""
+    numbers = numbers_in_columns(sheet.cells.head(N_ROWS_FOR_LAYOUT), columns)
+    is_complete = ~np.isnan(numbers).any(axis=1)
+    return numbers[is_complete]
 
 
 def _layout_of_matrices(sheet: Sheet) -> _Layout | None:
-    """Return the layout of a file whose rows are matrices; None if they are not."""
-    width = sheet.cells.shape[1]
-    if width not in MATRIX_WIDTHS:
+    """Return the layout of a file whose rows are matrices, or None if they are not."""
+    width = len(sheet.header)
+    if width in MATRIX_WIDTHS:
+        time_columns = []
+    elif width - 1 in MATRIX_WIDTHS:
+        # A time or a frame number comes first.
+        time_columns = [0]
+    else:
         return None
-    time = [0] if MATRIX_WIDTHS[width] else []
-    entries = len(time) + np.arange(12).reshape(3, 4)
-    layout = _Layout(time, entries[:, 3].tolist(), entries[:, :3].ravel().tolist())
+
+    # These are the columns of the top three rows of a pose's matrix.
+    matrix_columns = len(time_columns) + np.arange(12).reshape(3, 4)
+    layout = _Layout(
+        time=time_columns,
+        position=matrix_columns[:, 3].tolist(),
+        rotation=matrix_columns[:, :3].ravel().tolist(),
+    )
     try:
-        are_rotations = _are_rotations(_first_rows(sheet, layout.rotation))
+        rotations = _first_rows(sheet, layout.rotation)
     except ValueError:
         # One of those columns holds text.
         return None
-    return layout if are_rotations.any() else None
+    return layout if _are_rotations(rotations).any() else None
 
 
 def _check_room_for_poses(path: Path, header: list[str]) -> None:
-    """Refuse a table that names no quaternion, and is too narrow to hold a pose."""
-    if len(header) < len(TUM_HEADER) and not find_quaternions(header):
+    """Refuse a table that has too few columns for a time and a pose."""
+    if len(header) < len(TUM_HEADER):
         raise ValueError(
             f"{path} holds no poses. A pose needs a position and a quaternion, or a 3 "
             f"by 4 matrix, but the only columns are {header}. To read points without "
@@ -167,22 +213,25 @@ def _check_room_for_poses(path: Path, header: list[str]) -> None:
         )
 
 
-def _header_of_quaternions(sheet: Sheet) -> list[str]:
-    """Return the table's header, or the names that its remarks list, or else TUM's."""
-    header = list(sheet.cells.columns)
-    if find_quaternions(header):
-        return header
-    if listed := names_in_text(sheet.preamble):
-        return listed
-    has_header = header[0] != "column 1"
-    speaks_of_order = re.search(r"(?i)\b(q_?\w?[w0]|scalar|real)\b", sheet.preamble)
+def _assume_header(sheet: Sheet) -> list[str]:
+    """Return the names that a file's remarks list for its columns, or else TUM's.
+
+    A warning is given if there is any reason to doubt that TUM's order applies.
+    """
+    listed_names = names_in_text(sheet.preamble)
+    if listed_names:
+        return listed_names
+
+    has_other_header = not has_placeholder_names(sheet.header)
+    mentions_real_part = _MENTION_OF_REAL_PART.search(sheet.preamble)
     # EuRoC's files count nanoseconds, and have the real part first.
-    like_euroc = np.any(_first_rows(sheet, [0]) > LEAST_NANOSECONDS)
-    if has_header or speaks_of_order or like_euroc:
-        _warn(
+    times = _first_rows(sheet, columns=[0])
+    looks_like_euroc = np.any(times > MIN_NANOSECONDS)
+    if has_other_header or mentions_real_part or looks_like_euroc:
+        warn(
             "No header names the parts of the quaternion, so a row was read as a time, "
             "a position, and a quaternion with its real part last. If that is wrong, "
-            f"{HOW_TO_NAME}."
+            f"{HOW_TO_NAME_POSES}."
         )
     return TUM_HEADER
 
@@ -190,107 +239,153 @@ def _header_of_quaternions(sheet: Sheet) -> list[str]:
 def _layout_by_names(sheet: Sheet, header: list[str]) -> _Layout:
     """Return the columns that a header names, and warn of any that are a guess."""
     quaternion = _choose_quaternion(sheet, header)
-    if quaternion.numbered:
-        _warn(
-            f"Column {header[quaternion.columns[-1]]!r} was taken for the quaternion's "
-            "real part. To settle that, name the columns qw, qx, qy and qz."
+    if quaternion.is_numbered:
+        real_part_name = header[quaternion.columns[-1]]
+        warn(
+            f"Column {real_part_name!r} was taken for the quaternion's real part. To "
+            "settle that, name the columns qw, qx, qy and qz."
         )
     position = _choose_position(header, quaternion.columns)
-    taken = quaternion.columns + position
-    times = find_times(header, taken)
-    if not times and 0 not in taken:
-        _warn(f"No column is named as a time, so the first, {header[0]!r}, was used.")
-        times = [0]
-    units = [unit_of_time(header[column]) for column in times[:2]]
-    split_in_two = [UNITS_PER_SECOND.get(unit) for unit in units] == [1, 1e9]
-    if split_in_two and np.all(_first_rows(sheet, times[1:2]) < 1e9):
-        # A column that repeats the time in nanoseconds would be as large as the first.
-        seconds = _first_rows(sheet, times[:1])
-        if np.all(seconds % 1 == 0) and np.any(seconds > 0):
-            return _Layout(times[:2], position, quaternion.columns)
-    return _Layout(times[:1], position, quaternion.columns)
+    time = _choose_time(sheet, header, taken=quaternion.columns + position)
+    return _Layout(time, position, quaternion.columns)
 
 
 def _choose_quaternion(sheet: Sheet, header: list[str]) -> QuaternionColumns:
-    """Return the first named quaternion whose rows have unit length."""
+    """Return the first named quaternion that has unit length, or else the first."""
     named = find_quaternions(header)
-    valid = [x for x in named if _are_rotations(_first_rows(sheet, x.columns)).all()]
-    chosen = (valid or named)[0]
-    others = [x for x in valid if set(x.columns).isdisjoint(chosen.columns)]
-    if others:
-        _warn_of_choice("quaternion", header, chosen.columns, others[0].columns)
+    valid = [
+        quaternion
+        for quaternion in named
+        if _are_rotations(_first_rows(sheet, quaternion.columns)).all()
+    ]
+    if not valid:
+        return named[0]
+
+    chosen = valid[0]
+    for other in valid:
+        if set(other.columns).isdisjoint(chosen.columns):
+            _warn_of_choice("quaternion", header, chosen.columns, other.columns)
+            break
     return chosen
 
 
 def _choose_position(header: list[str], quaternion: list[int]) -> list[int]:
     """Return the first named position, or else the three columns after the first."""
-    named = find_positions(header, quaternion)
+    named = find_positions(header, taken=quaternion)
     if len(named) > 1:
-        _warn_of_choice("position", header, named[0], named[1])
+        _warn_of_choice("position", header, chosen=named[0], other=named[1])
     if named:
         return named[0]
-    if min(quaternion) < 4:
+
+    if min(quaternion) <= max(TUM_POSITION_COLUMNS):
         raise ValueError(
             f"The columns {header} have a quaternion but no position: name its "
             "coordinates x, y and z. For rotations alone, use read_points(columns=...)."
         )
-    _warn(
-        f"No columns are named x, y and z, so {header[1:4]} were used as the position."
-    )
-    return [1, 2, 3]
+    names = [header[column] for column in TUM_POSITION_COLUMNS]
+    warn(f"No columns are named x, y and z, so {names} were used as the position.")
+    return TUM_POSITION_COLUMNS
+
+
+def _choose_time(sheet: Sheet, header: list[str], taken: list[int]) -> list[int]:
+    """Return the column of the time, or the two that it is split into, or none."""
+    named = find_times(header, taken)
+    if len(named) >= 2 and _are_seconds_and_nanoseconds(sheet, header, named[:2]):
+        return named[:2]
+    if named:
+        return named[:1]
+    if 0 in taken:
+        return []
+    warn(f"No column is named as a time, so the first, {header[0]!r}, was used.")
+    return [0]
+
+
+def _are_seconds_and_nanoseconds(
+    sheet: Sheet, header: list[str], columns: list[int]
+) -> bool:
+    """Tell whether two columns hold the whole seconds of a time, and the remainder."""
+    units = [unit_of_time(header[column]) for column in columns]
+    counts_per_second = [UNITS_PER_SECOND.get(unit) for unit in units]
+    if counts_per_second != [1, NANOSECONDS_PER_SECOND]:
+        return False
+
+    seconds_column, nanoseconds_column = columns
+    nanoseconds = _first_rows(sheet, [nanoseconds_column])
+    if np.any(nanoseconds >= NANOSECONDS_PER_SECOND):
+        # This is no remainder. The column may repeat the whole time in nanoseconds.
+        return False
+    seconds = _first_rows(sheet, [seconds_column])
+    return bool(np.all(seconds % 1 == 0) and np.any(seconds > 0))
 
 
 def _are_rotations(rows: NDArray) -> NDArray:
     """Tell which rows are unit quaternions or, if they have nine entries, rotations."""
     if rows.shape[1] == 4:
-        return np.abs(norm(rows) - 1) <= TOLERANCE
+        return np.abs(norm(rows) - 1) <= ROTATION_TOLERANCE
+
     matrices = rows.reshape(-1, 3, 3)
-    error = np.abs(matrices @ matrices.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
-    return np.asarray((error <= 2 * TOLERANCE) & (np.linalg.det(matrices) > 0))
+    inner_products = matrices @ matrices.swapaxes(1, 2)
+    errors = np.abs(inner_products - np.eye(3)).max(axis=(1, 2))
+    # The products hold squared lengths, whose errors are twice those of the lengths.
+    is_orthogonal = errors <= 2 * ROTATION_TOLERANCE
+    keeps_orientation = np.linalg.det(matrices) > 0
+    return np.asarray(is_orthogonal & keeps_orientation)
 
 
 def _rotation_matrices(rows: NDArray, table: PointTable) -> NDArray:
     """Return the rotations of quaternions or of flattened matrices, or refuse them."""
-    wrong = table.cells.index[table.has_point][~_are_rotations(rows)]
-    if len(wrong):
+    is_rotation = _are_rotations(rows)
+    if not is_rotation.all():
+        line_numbers = table.cells.index[table.has_point]
         raise ValueError(
             "A row is not a time, a place and a unit quaternion, nor a 3 by 4 matrix "
-            f"of a pose, on {lines(wrong)}. If the columns are in another order, "
-            f"{HOW_TO_NAME}."
+            f"of a pose, on {describe_lines(line_numbers[~is_rotation])}. If the "
+            f"columns are in another order, {HOW_TO_NAME_POSES}."
         )
     if rows.shape[1] == 4:
-        return np.asarray(Rotation.from_quat(rows).as_matrix())
-    return np.asarray(Rotation.from_matrix(rows.reshape(-1, 3, 3)).as_matrix())
+        rotations = Rotation.from_quat(rows)
+    else:
+        rotations = Rotation.from_matrix(rows.reshape(-1, 3, 3))
+    return np.asarray(rotations.as_matrix())
 
 
 def _in_seconds(times: NDArray, unit: str) -> NDArray:
     """Convert times from a stated unit, or else from the unit that their size shows."""
     if unit in UNITS_PER_SECOND:
         return times / UNITS_PER_SECOND[unit]
+    # A row of units may have a dash for a column that has none.
     if unit.strip("- "):
-        _warn(f"The times are in {unit!r}, which is not known, and were not converted.")
+        warn(f"The times are in {unit!r}, which is not known, and were not converted.")
         return times
-    earliest, latest = UNIX_SECONDS
-    guess = "nanoseconds" if times.max() > LEAST_NANOSECONDS else "seconds"
-    for unit in "milliseconds", "microseconds":
-        if earliest <= times.max() / UNITS_PER_SECOND[unit] <= latest:
-            guess = unit
-    if latest < times.max() < earliest * UNITS_PER_SECOND["nanoseconds"]:
-        _warn(
-            f"The times state no unit, and were taken to be {guess}. To settle that, "
-            "name the column 'time [s]', or use ms, us or ns there."
+
+    latest_time = times.max()
+    guessed_unit = _guess_unit_of_time(latest_time)
+    # Small times are clearly seconds, and the largest are nanoseconds since 1970.
+    min_unix_nanoseconds = MIN_UNIX_SECONDS * NANOSECONDS_PER_SECOND
+    if MAX_UNIX_SECONDS < latest_time < min_unix_nanoseconds:
+        warn(
+            f"The times state no unit, and were taken to be {guessed_unit}. To settle "
+            "that, name the column 'time [s]', or use ms, us or ns there."
         )
-    return times / UNITS_PER_SECOND[guess]
+    return times / UNITS_PER_SECOND[guessed_unit]
+
+
+def _guess_unit_of_time(latest_time: float) -> str:
+    """Return the unit of time that the size of a file's latest time suggests."""
+    for unit in ("milliseconds", "microseconds"):
+        seconds = latest_time / UNITS_PER_SECOND[unit]
+        if MIN_UNIX_SECONDS <= seconds <= MAX_UNIX_SECONDS:
+            return unit
+    return "nanoseconds" if latest_time > MIN_NANOSECONDS else "seconds"
 
 
 def _warn_of_choice(
     role: str, header: list[str], chosen: list[int], other: list[int]
 ) -> None:
-    _warn(
-        f"The {role} was read from {[header[i] for i in chosen]}, but could be "
-        f"{[header[i] for i in other]}: drop the columns that are not meant."
+    """Say which columns were read as a part of the pose, and which others could be."""
+    chosen_names = [header[column] for column in chosen]
+    other_names = [header[column] for column in other]
+    warn(
+        f"The {role} was read from {chosen_names}, but could be {other_names}: drop "
+        "the columns that are not meant."
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)

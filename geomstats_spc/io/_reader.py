@@ -1,45 +1,52 @@
 """Read points of a sphere from a file.
 
-These are the public functions. They take a path through ``_formats`` to a table, and
-then through ``_columns`` to unit vectors.
+These are the public functions. ``read_sheet`` takes a path to a table of cells, and
+``points_in`` takes that table to unit vectors.
 """
 
 import re
-import warnings
 from collections.abc import Sequence
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
-from geomstats_spc.io._angles import CARTESIAN
 from geomstats_spc.io._columns import Wanted
-from geomstats_spc.io._coordinates import lines, read_angles, read_vectors
+from geomstats_spc.io._coordinates import Points, read_places, read_vectors
 from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._orientations import (
-    angle_names,
+    are_lines_or_planes,
     read_orientations,
     warn_of_unused_slope,
 )
-from geomstats_spc.io._table import Sheet
+from geomstats_spc.io._sheet import Sheet
+from geomstats_spc.io._units import CARTESIAN
 
+#: The values that the argument ``units`` may have.
 UNITS = ("degrees", "radians", "hours", CARTESIAN)
-#: Label of a last row that a spreadsheet added.
-TOTAL = r"\s*(grand )?(totals?|sum|average|mean):?\s*"
+#: At most this many of the rows without a point are searched for a second header.
+MAX_ROWS_SEARCHED_FOR_HEADER = 100
+
+#: The label of a last row that a spreadsheet added.
+_LABEL_OF_TOTALS = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 
 
 class _Fields(NamedTuple):
+    """The attributes into which a `PointTable` unpacks."""
+
     cells: pd.DataFrame
     has_point: NDArray
     points: Array
 
 
 class PointTable(_Fields):
-    """A file's rows, and the points among them. It unpacks into the first three.
+    """A file's rows, and the points among them.
+
+    As a tuple, it unpacks into ``cells``, ``has_point`` and ``points``.
 
     Attributes
     ----------
@@ -55,8 +62,24 @@ class PointTable(_Fields):
         The unit in which each of them was read.
     """
 
+    # These defaults serve a table that ``_replace`` makes, which skips ``__new__``.
     columns: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+
+    def __new__(
+        cls,
+        cells: pd.DataFrame,
+        has_point: NDArray,
+        points: Array,
+        *,
+        columns: tuple[str, ...] = (),
+        units: tuple[str, ...] = (),
+    ) -> "PointTable":
+        """Return a tuple of the first three arguments, which also holds the others."""
+        table = super().__new__(cls, cells, has_point, points)
+        table.columns = columns
+        table.units = units
+        return table
 
 
 def read_points(
@@ -72,27 +95,30 @@ def read_points(
 ) -> Array:
     """Read unit vectors from a table, a workbook, a catalogue or a map file.
 
-    The format, the header and the units are detected, and warn if they are unclear.
-    Rows without coordinates are left out, with a warning that names their lines.
+    The format, the header and the units are detected, with a warning if they are
+    unclear. Rows without coordinates are left out, with a warning that names their
+    lines.
 
     Parameters
     ----------
     path : path-like
         File of up to 256 MiB, once unpacked.
     latitude, longitude : str or int, optional
-        The two columns, by name or by number counted from 1, if they are unusual or
-        ambiguous or there is no header.
+        The two columns, by name or by number counted from 1. They are needed if their
+        names are unusual or ambiguous, or if there is no header.
     units : {"degrees", "radians", "hours", "cartesian"}, optional
         Overrides what the file states. ``"hours"`` is for the longitude alone, and
         ``"cartesian"`` confirms that x, y and z are a vector.
     encoding : str, optional
-        By default that of the byte-order mark, else UTF-8, else Windows-1252.
+        The encoding of a text file. By default it is the one that a byte-order mark
+        shows. Without such a mark, UTF-8 is tried, and then Windows-1252.
     table : str or int, optional
         Which sheet, layer or table to read, by name or by number counted from 1. By
         default the first whose coordinates are clear.
     columns : list of str or int, optional
-        The coordinates of vectors of any dimension, such as embeddings or quaternions,
-        which are scaled to unit length. Also as ``"qx,qy,qz,qw"`` or ``"2-385"``.
+        The columns that hold vectors of any dimension, such as embeddings or
+        quaternions. They may also be given in one string, such as ``"qx,qy,qz,qw"`` or
+        ``"2-385"``.
     normalize : bool
         Whether to scale vectors to unit length. Turn it off for a Euclidean space.
 
@@ -107,9 +133,10 @@ def read_points(
     --------
     >>> X = read_points("quakes.csv", latitude="lat", longitude="lon")  # doctest: +SKIP
     """
+    path = Path(path)
     wanted = Wanted(latitude, longitude, columns)
-    sheet = read_sheet(Path(path), wanted, encoding, table, as_text=False)
-    return points_in(Path(path), sheet, wanted, units, normalize).points
+    sheet = read_sheet(path, wanted, encoding, table, as_text=False)
+    return points_in(path, sheet, wanted, units, normalize=normalize).points
 
 
 def read_table(
@@ -142,59 +169,91 @@ def read_table(
     >>> table = read_table("quakes.csv")  # doctest: +SKIP
     >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
     """
+    path = Path(path)
     wanted = Wanted(latitude, longitude, columns)
-    sheet = read_sheet(Path(path), wanted, encoding, table, as_text=True)
-    return points_in(Path(path), sheet, wanted, units, normalize)
+    sheet = read_sheet(path, wanted, encoding, table, as_text=True)
+    return points_in(path, sheet, wanted, units, normalize=normalize)
 
 
 def points_in(
     path: Path, sheet: Sheet, wanted: Wanted, units: str | None, normalize: bool
 ) -> PointTable:
-    """Convert the wanted columns of a file's table into points."""
+    """Return the points in the wanted columns of a file's table, with its cells."""
     if units is not None:
         check_choice(units, "units", UNITS)
-    cells, stated, fixed = sheet.cells, sheet.units, sheet.fixed
-    if len(cells) and re.fullmatch(TOTAL, str(cells.iloc[-1, 0]), re.IGNORECASE):
-        warnings.warn(
-            f"Line {cells.index[-1]} holds totals, and was left out.", stacklevel=3
+    sheet = _without_row_of_totals(sheet)
+    cells = sheet.cells
+    converted = _convert_columns(sheet, wanted, units, normalize=normalize)
+
+    if not converted.has_point.any():
+        raise ValueError(f"{path} has no row with coordinates.")
+    if not converted.has_point.all():
+        left_out = cells[~converted.has_point]
+        _refuse_second_header(left_out, wanted)
+        warn(
+            "Rows with missing coordinates were left out: "
+            f"{describe_lines(left_out.index)}."
         )
-        cells = cells.iloc[:-1]
-    columns = wanted.choose(list(cells.columns), fixed)
-    embedding = list(fixed) == columns and stated[columns[0]] == CARTESIAN
-    if vectors := wanted.vectors or len(columns) > 3 or embedding or not normalize:
+    return PointTable(
+        cells,
+        converted.has_point,
+        converted.points,
+        columns=tuple(cells.columns[converted.columns]),
+        units=tuple(converted.units),
+    )
+
+
+def _without_row_of_totals(sheet: Sheet) -> Sheet:
+    """Return a table without its last row, if that is labelled as a total or a mean."""
+    cells = sheet.cells
+    if len(cells) == 0:
+        return sheet
+    last_label = str(cells.iloc[-1, 0])
+    if not _LABEL_OF_TOTALS.fullmatch(last_label):
+        return sheet
+    warn(f"Line {cells.index[-1]} holds totals, and was left out.")
+    return sheet._replace(cells=cells.iloc[:-1])
+
+
+def _convert_columns(
+    sheet: Sheet, wanted: Wanted, units: str | None, *, normalize: bool
+) -> Points:
+    """Choose the columns, and read them as vectors, as orientations or as places."""
+    cells = sheet.cells
+    columns = wanted.choose(sheet.header, default=sheet.default_columns)
+    stated_units = [sheet.units[column] for column in columns]
+
+    # The format itself provides the columns of an embedding, and says what they are.
+    are_default = tuple(columns) == sheet.default_columns
+    is_embedding = are_default and stated_units[0] == CARTESIAN
+    if wanted.are_vectors or is_embedding or len(columns) > 3 or not normalize:
         if units not in (None, CARTESIAN):
             raise ValueError(f"The columns of vectors are not in {units}: drop units.")
-        units = CARTESIAN
-    read: Any = partial(read_vectors, normalize=normalize)
-    if len(columns) == 2 and not vectors:
-        sloping = angle_names(list(cells.columns[columns]))[0] in ("dip", "plunge")
-        read = read_orientations if sloping else read_angles
-        if not sloping:
-            warn_of_unused_slope(list(cells.columns[columns]))
-    has_point, points, used = read(cells, columns, [stated[c] for c in columns], units)
-    if not has_point.any():
-        raise ValueError(f"{path} has no row with coordinates.")
-    if not has_point.all():
-        _refuse_other_headers(cells[~has_point], wanted)
-        warnings.warn(
-            "Rows with missing coordinates were left out: "
-            f"{lines(cells.index[~has_point])}.",
-            stacklevel=3,
+        return read_vectors(
+            cells, columns, stated_units, CARTESIAN, normalize=normalize
         )
-    found = PointTable(cells, has_point, points)
-    # x, y and z may have proved to be longitude, latitude and height.
-    columns = columns if len(used) == len(columns) else columns[1::-1]
-    found.columns, found.units = tuple(cells.columns[columns]), tuple(used)
-    return found
+    if len(columns) == 3:
+        # These are x, y and z, whose units decide whether they are a vector.
+        return read_vectors(cells, columns, stated_units, units, normalize=True)
+
+    names = list(cells.columns[columns])
+    if are_lines_or_planes(names):
+        return read_orientations(cells, columns, stated_units, units)
+    warn_of_unused_slope(names)
+    return read_places(cells, columns, stated_units, units)
 
 
-def _refuse_other_headers(left_out: pd.DataFrame, wanted: Wanted) -> None:
-    """Stop at a second header that has the coordinates in other columns."""
-    first = wanted.named_in(list(left_out.columns))
-    for line, row in left_out.drop_duplicates().head(100).iterrows():
-        named = wanted.named_in([str(cell).strip() for cell in row])
-        if first and named and named != first:
+def _refuse_second_header(left_out: pd.DataFrame, wanted: Wanted) -> None:
+    """Refuse a row that is another header, with the coordinates in other columns."""
+    columns_in_header = wanted.named_in(list(left_out.columns))
+    if not columns_in_header:
+        return
+    candidates = left_out.drop_duplicates().head(MAX_ROWS_SEARCHED_FOR_HEADER)
+    for line_number, row in candidates.iterrows():
+        names = [str(cell).strip() for cell in row]
+        columns_in_row = wanted.named_in(names)
+        if columns_in_row and columns_in_row != columns_in_header:
             raise ValueError(
-                f"Line {line} begins another table, whose columns are in another "
-                "order: put it in a file of its own."
+                f"Line {line_number} begins another table, whose columns are in "
+                "another order: put it in a file of its own."
             )

@@ -1,147 +1,125 @@
-"""The bytes and the text of a file: unpacked, decoded and of bounded size.
+"""Read the bytes of a file, unpacked and of bounded size.
 
-This is the reader's first step. It takes a user's path, which may name an archive or a
-compressed file.
+This is the reader's first step. The path may name an archive or a compressed file.
 """
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+MEBIBYTE = 2**20
 #: The largest file read, once unpacked: about ten million rows of coordinates.
-MAX_BYTES = 256 * 2**20
-PIECE = 2**20
-ZIP = b"PK\x03\x04"
-#: Archives with one of these members are a workbook or a map, which is read whole.
-_WHOLE = ("[content_types].xml", "mimetype", ".shp", ".kml")
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ": lzma.open,
+MAX_BYTES = 256 * MEBIBYTE
+#: Data of unknown size is read in chunks of this size, and checked after each.
+CHUNK_BYTES = MEBIBYTE
+#: The first bytes of a zip archive.
+ZIP_SIGNATURE = b"PK\x03\x04"
+
+#: An archive is a workbook or a map if a member's name ends in one of these. It is then
+#: left packed for the library that reads that format.
+_MEMBERS_OF_ZIPPED_FORMATS = ("[content_types].xml", "mimetype", ".shp", ".kml")
+#: The function that opens each kind of compressed data, by how the data begins.
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
-# The UTF-32 marks begin with the UTF-16 ones, so they come first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
+#: What those functions and zipfile raise for damaged or encrypted data.
+_UNPACKING_ERRORS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
-def check_size(path: Path, size: int) -> None:
+def check_size(path: Path, n_bytes: int) -> None:
     """Refuse a file that holds more than `MAX_BYTES`."""
-    if size > MAX_BYTES:
+    if n_bytes > MAX_BYTES:
         raise ValueError(
-            f"{path} holds more than the limit of {MAX_BYTES >> 20} MiB: load it "
+            f"{path} holds more than the limit of {MAX_BYTES // MEBIBYTE} MiB: load it "
             "yourself, and fit from_latlon(latitude, longitude)."
         )
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return what a file holds. Packed data is measured before any of it is kept."""
-    stored = path.stat().st_size
-    check_size(path, stored)
+    """Return what a file holds, unpacked if it is compressed or an archive of one."""
+    stored_size = path.stat().st_size
+    check_size(path, stored_size)
+    # An ordinary file is read in one chunk. A pipe reports no size, and takes several.
+    chunk_size = max(stored_size, CHUNK_BYTES)
     with path.open("rb") as file:
-        # A pipe has no size to ask for.
-        raw = b"".join(_pieces(path, file, max(stored, PIECE)))
+        content = b"".join(_read_chunks(path, file, chunk_size))
+
     try:
-        if raw.startswith(ZIP):
-            return _unzip(path, raw)
-        for magic, unpack in _PACKED.items():
-            if raw.startswith(magic):
-                size = sum(map(len, _pieces(path, unpack(io.BytesIO(raw)))))
-                return bytes(unpack(io.BytesIO(raw)).read(size))
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+        if content.startswith(ZIP_SIGNATURE):
+            return _unzip(path, content)
+        return _decompress(path, content)
+    except _UNPACKING_ERRORS as error:
         raise ValueError(
             f"{path} cannot be unpacked ({error}): fetch it again, or save it as CSV."
         ) from None
-    return raw
 
 
-def _pieces(path: Path, file: Any, length: int = PIECE) -> Iterator[bytes]:
-    size = 0
-    while piece := file.read(length):
-        size += len(piece)
-        check_size(path, size)
-        yield piece
+def open_zip(content: bytes) -> zipfile.ZipFile:
+    """Return the zip archive that some bytes hold."""
+    return zipfile.ZipFile(io.BytesIO(content))
 
 
-def _unzip(path: Path, raw: bytes) -> bytes:
-    """Return the one file of an archive, or the archive if it is a format."""
-    archive = zipfile.ZipFile(io.BytesIO(raw))
-    # zipfile never unpacks more than a member declares.
-    check_size(path, sum(member.file_size for member in archive.infolist()))
-    names = [n for n in archive.namelist() if not (n.endswith("/") or "__MACOSX" in n)]
-    if any(name.lower().endswith(_WHOLE) for name in names):
-        return raw
+def files_in_zip(archive: zipfile.ZipFile) -> list[str]:
+    """Return the names of an archive's files, without the metadata that macOS adds."""
+    return [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and "__MACOSX" not in name
+    ]
+
+
+def _read_chunks(path: Path, file: Any, chunk_size: int) -> Iterator[bytes]:
+    """Yield the content of an open file, and refuse it once it passes the limit."""
+    n_bytes = 0
+    while True:
+        chunk = file.read(chunk_size)
+        if not chunk:
+            return
+        n_bytes += len(chunk)
+        check_size(path, n_bytes)
+        yield chunk
+
+
+def _decompress(path: Path, content: bytes) -> bytes:
+    """Return gzip, bzip2 or xz data decompressed, and any other data as it is."""
+    for signature, open_compressed in _DECOMPRESSORS.items():
+        if re.match(signature, content):
+            # The first pass only measures, so data over the limit never fills memory.
+            first_pass = open_compressed(io.BytesIO(content))
+            chunks = _read_chunks(path, first_pass, CHUNK_BYTES)
+            n_bytes = sum(len(chunk) for chunk in chunks)
+            second_pass = open_compressed(io.BytesIO(content))
+            return bytes(second_pass.read(n_bytes))
+    return content
+
+
+def _unzip(path: Path, content: bytes) -> bytes:
+    """Return the one file of an archive, or the archive if it is a workbook or map."""
+    archive = open_zip(content)
+    # These sizes can be trusted, as zipfile never unpacks more than a member declares.
+    declared_size = sum(member.file_size for member in archive.infolist())
+    check_size(path, declared_size)
+
+    names = files_in_zip(archive)
+    if any(name.lower().endswith(_MEMBERS_OF_ZIPPED_FORMATS) for name in names):
+        return content
     if len(names) != 1:
         raise ValueError(f"{path} holds {len(names)} files: unpack it, and give one.")
     with archive.open(names[0]) as file:
-        return b"".join(_pieces(path, file))
-
-
-def decode(path: Path, raw: bytes, encoding: str | None) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252."""
-    encoding = encoding or _marked_encoding(raw)
-    binary = f"{path} is a binary file, in no format that can be read: save it as CSV."
-    zeros = not encoding and b"\x00" in raw.rstrip(b"\x00")
-    if (
-        zeros
-        or raw.startswith(b"%PDF")
-        or (not encoding and not _is_text(raw[:4096].rstrip(b"\x00")))
-    ):
-        raise ValueError(binary)
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except (LookupError, UnicodeDecodeError) as error:
-        if encoding:
-            raise ValueError(f"{path} cannot be read as {encoding}: {error}.") from None
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252. If its text looks "
-            "wrong, give the encoding.",
-            stacklevel=5,
-        )
-        text = raw.decode("cp1252", errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise ValueError(binary)
-    if not text or text.isspace():
-        raise ValueError(f"{path} is empty.")
-    return text
-
-
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    head = raw[:4096]
-    for first, encoding in enumerate(["utf-16-le", "utf-16-be"]):
-        low, high = head[first::2], head[1 - first :: 2]
-        if high.count(0) > len(high) / 2 and _is_text(low):
-            return encoding
-    return None
-
-
-def _is_text(head: bytes) -> bool:
-    """Tell whether few bytes are control characters, other than white space."""
-    return (
-        len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head)) <= 1 + len(head) / 25
-    )
+        return b"".join(_read_chunks(path, file, CHUNK_BYTES))

@@ -1,40 +1,38 @@
-"""Columns of times: numbers, dates and times of day.
+"""Read a column of times: numbers, dates, times of day or ordered stages.
 
 `read_times` takes a table from ``read_table``, and returns what ``fit`` takes as
 ``times``.
 """
 
-import re
-import warnings
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from geomstats_spc.geometry._arrays import Array, NDArray
-from geomstats_spc.io._columns import one_column
-from geomstats_spc.io._coordinates import lines
-from geomstats_spc.io._extras import column_of, numbers_of
+from geomstats_spc.geometry._arrays import Array
+from geomstats_spc.io._dates import parse_dates
+from geomstats_spc.io._extras import column_cells, column_numbers, column_text
+from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._reader import PointTable
-
-_NUMBER = r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_CLOCK = r"-?\d+:\d\d(?::\d\d(?:\.\d+)?)?"
-#: A date whose first two numbers are the day and the month, in either order.
-_DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d(?:\d\d)?)(?!\d)"
-#: What else counts as a date: it begins with the year, or spells out the month.
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_CLEAR = rf"(?i)^\d{{4}}(?:\D|\d{{4}})|^(?=.*\d\D+\d|.*\d{{4}}).*(?:{_MONTHS})"
-#: An offset after the name of a zone, and JavaScript's remark after it. dateutil would
-#: take "GMT+0200" for two hours west of Greenwich.
-_NAMED_OFFSET = (
-    r"(?i)\s*(?<![a-z])(?:GMT|UTC?) ?([-+\u2212]) ?(\d\d?):?(\d\d)?"
-    r"(?: ?\(.*\))?(?![\d:])"
+from geomstats_spc.io._sheet import has_ordered_categories
+from geomstats_spc.io._times_of_day import (
+    SECONDS_PER_DAY,
+    are_hhmmss,
+    are_times_with_colons,
+    count_midnights,
+    have_digits_of_hhmmss,
+    hhmmss_to_seconds,
+    parse_times_with_colons,
 )
-#: A time of day without colons, as NMEA and IGC write it. Zeros in front may be lost.
-_HHMMSS = r"\d{1,6}(?:\.\d+)?"
-#: Cells that mean a missing time.
+
+#: The day on which pandas puts all times, if their format has no date.
+DEFAULT_DAY = pd.Timestamp("1900-01-01", tz="UTC")
+#: A warning lists at most this many of the words in a column of times.
+MAX_LISTED_WORDS = 5
+
+#: A decimal number, with a point or a comma. The escape is the typographic minus sign.
+_NUMBER = r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+#: The cells that mean a missing time, such as "NA", "NaT", "null" or only punctuation.
 _MISSING = r"(?i)n/?a[nt]?|null|none|nil|missing|unknown|#n/a|<na>|\W*"
-DAY = 86400.0
 
 
 def read_times(
@@ -44,8 +42,8 @@ def read_times(
 ) -> Array:
     """Read the times of a table's points, for ``fit(X, times=...)``.
 
-    Times of day that pass midnight are unwrapped by the order of the rows, with a
-    warning. So are numbers that look like HHMMSS.
+    If times of day pass midnight, the order of the rows gives their days, with a
+    warning. The same holds for numbers that look like times of day, such as 235930.
 
     Parameters
     ----------
@@ -53,17 +51,17 @@ def read_times(
         Result of `read_table`.
     columns : str, int or a pair of them
         A column of numbers, dates or times of day, by name or by number counted from
-        1. Or a column of dates, and one of times of day.
+        1. A pair names a column of dates and a column of times of day.
     time_format : str, optional
-        Such as ``"%d/%m/%Y"``, if the dates are ambiguous. For two columns, it
-        describes the dates alone, or both with a space between them.
+        A format such as ``"%d/%m/%Y"``, which is needed if the dates are ambiguous. For
+        two columns, it describes the dates alone, or both with a space between them.
 
     Returns
     -------
     times : array-like, shape=[n_points]
         Numbers, dates in UTC, or durations since the first midnight. An empty cell
-        gives NaN or NaT. So does a word, with a warning that names it. Ordered
-        categories, as Parquet stores them, stay so.
+        gives NaN or NaT. So does a word, with a warning that names it. A column of
+        ordered categories, which Parquet can store, is returned as it is.
 
     Examples
     --------
@@ -71,191 +69,128 @@ def read_times(
     >>> times = read_times(table, ["date", "time"])  # doctest: +SKIP
     """
     keys = [columns] if isinstance(columns, str | int) else list(columns)
-    if not 1 <= len(keys) <= 2:
-        raise ValueError(
-            f"Give one column of times, or a date and a clock; got {keys}."
-        )
-    stored = table.cells.iloc[
-        table.has_point, one_column(list(table.cells.columns), str(keys[0]))
-    ]
-    if len(keys) == 1 and time_format is None and _is_stages(stored):
-        return stored
-    cells = [_without_words(column_of(table, str(key))) for key in keys]
-    if len(cells) == 2:
-        return _date_and_clock(cells[0], cells[1], time_format)
-    column = cells[0]
-    known = column[column != ""]
-    if time_format is None and known.str.fullmatch(_NUMBER).all():
-        numbers = numbers_of(table, column)
-        if (
-            _is_hhmmss(numbers)
-            and (days := _midnights(column, _seconds(numbers))).any()
-        ):
-            return pd.to_timedelta(
-                pd.Series(_seconds(numbers) + DAY * days, column.index), "s"
-            )
-        return numbers
-    if time_format is None and known.str.fullmatch(_CLOCK).all():
-        times = _clock(known).reindex(column.index)
-    else:
-        times = _read_dates(known, time_format).reindex(column.index)
-        # With a format that has no date, all times fall on 1 January 1900.
-        if not (times.dropna().dt.floor("D") == pd.Timestamp("1900", tz="UTC")).all():
-            return times
-    days = _midnights(column, (times - times.min()).dt.total_seconds().to_numpy())
-    return times + pd.to_timedelta(days, "D")
+    if len(keys) == 1:
+        return _read_one_column(table, str(keys[0]), time_format)
+    if len(keys) == 2:
+        first, second = keys
+        return _read_two_columns(table, str(first), str(second), time_format)
+    raise ValueError(f"Give one column of times, or a date and a clock; got {keys}.")
 
 
-def _is_stages(column: pd.Series) -> bool:
+def _read_one_column(table: PointTable, key: str, time_format: str | None) -> Array:
+    """Return the stages, numbers, durations or dates that one column holds."""
+    stored_cells = column_cells(table, key)
+    if time_format is None and _holds_stages(stored_cells):
+        return stored_cells
+
+    column = _text_without_words(table, key)
+    filled = column[column != ""]
+    if time_format is None and filled.str.fullmatch(_NUMBER).all():
+        return _read_numbers(table, column)
+    if time_format is None and are_times_with_colons(filled):
+        durations = parse_times_with_colons(filled).reindex(column.index)
+        return _add_days(durations, column)
+
+    dates = parse_dates(filled, time_format).reindex(column.index)
+    days = dates.dropna().dt.floor("D")
+    are_times_of_day = (days == DEFAULT_DAY).all()
+    return _add_days(dates, column) if are_times_of_day else dates
+
+
+def _holds_stages(column: pd.Series) -> bool:
     """Tell whether a column has ordered categories, other than numbers or dates."""
-    if not getattr(column.dtype, "ordered", False):
+    if not has_ordered_categories(column):
         return False
-    names = column.cat.categories
-    numbers = pd.to_numeric(names, errors="coerce")
-    dates = pd.to_datetime(names, format="ISO8601", utc=True, errors="coerce")
-    return not any(
-        v.notna().all() and v.is_monotonic_increasing for v in (numbers, dates)
-    )
+    categories = column.cat.categories
+    numbers = pd.to_numeric(categories, errors="coerce")
+    dates = pd.to_datetime(categories, format="ISO8601", utc=True, errors="coerce")
+    are_rising_numbers = numbers.notna().all() and numbers.is_monotonic_increasing
+    are_rising_dates = dates.notna().all() and dates.is_monotonic_increasing
+    return not are_rising_numbers and not are_rising_dates
 
 
-def _without_words(column: pd.Series) -> pd.Series:
-    """Empty the cells without a digit, and warn of any that may mean something."""
-    no_digit = ~column.str.contains(r"\d")
-    words = column[no_digit][~column[no_digit].str.fullmatch(_MISSING)]
-    if len(words):
-        warnings.warn(
-            f"Column {column.name!r} holds words, {sorted(set(words))[:5]}, on "
-            f"{lines(words.index)}. Those points have no time: replace each word "
-            "with a number that puts it in order.",
-            stacklevel=4,
+def _text_without_words(table: PointTable, key: str) -> pd.Series:
+    """Return a column's text, in which the cells without a digit are made empty.
+
+    A warning names those of them that do not simply mean a missing time.
+    """
+    column = column_text(table, key)
+    lacks_digit = ~column.str.contains(r"\d")
+    without_digit = column[lacks_digit]
+    words = without_digit[~without_digit.str.fullmatch(_MISSING)]
+    if len(words) > 0:
+        examples = sorted(set(words))[:MAX_LISTED_WORDS]
+        warn(
+            f"Column {column.name!r} holds words, {examples}, on "
+            f"{describe_lines(words.index)}. Those points have no time: replace each "
+            "word with a number that puts it in order."
         )
-    return column.mask(no_digit, "")
+    return column.mask(lacks_digit, "")
 
 
-def _date_and_clock(date: pd.Series, clock: pd.Series, form: str | None) -> pd.Series:
-    if date[date != ""].str.fullmatch(_CLOCK).all():
-        date, clock = clock, date
-    known = (date != "") & (clock != "")
-    both = (date + " " + clock)[known].rename(f"{date.name} {clock.name}")
-    if form is not None and ("%H" in form or "%I" in form):
-        return _read_dates(both, form).reindex(date.index)
-    if clock[known].str.fullmatch(_HHMMSS).all():
-        numbers = clock[known].astype(float)
-        if not _is_hhmmss(numbers.to_numpy()):
-            raise ValueError(
-                f"The numbers in column {clock.name!r} are not clearly HHMMSS: give "
-                '--time-format for both columns, such as "%Y-%m-%d %H".'
-            )
-        hours = pd.to_timedelta(_seconds(numbers), "s")
-    elif clock[known].str.fullmatch(_CLOCK).all():
-        hours = _clock(clock[known])
+def _read_numbers(table: PointTable, column: pd.Series) -> Array:
+    """Return a column's numbers, or durations if they are HHMMSS and pass midnight."""
+    numbers = column_numbers(table, column)
+    if not are_hhmmss(numbers):
+        return numbers
+    seconds = hhmmss_to_seconds(numbers)
+    days = count_midnights(column, seconds)
+    if not days.any():
+        return numbers
+    total_seconds = pd.Series(seconds + SECONDS_PER_DAY * days, index=column.index)
+    return pd.to_timedelta(total_seconds, unit="s")
+
+
+def _add_days(times: pd.Series, column: pd.Series) -> pd.Series:
+    """Return times of day with a day added for each midnight that they have passed."""
+    since_earliest = times - times.min()
+    seconds = since_earliest.dt.total_seconds().to_numpy()
+    days = count_midnights(column, seconds)
+    return times + pd.to_timedelta(days, unit="D")
+
+
+def _read_two_columns(
+    table: PointTable, first_key: str, second_key: str, time_format: str | None
+) -> pd.Series:
+    """Return the times in two columns: dates and times of day, in either order."""
+    first = _text_without_words(table, first_key)
+    second = _text_without_words(table, second_key)
+    has_both = (first != "") & (second != "")
+    if are_times_with_colons(first[first != ""]):
+        times = _join_date_and_clock(second[has_both], first[has_both], time_format)
     else:
-        # The clock has a zone, or AM and PM, which a whole date can carry.
-        days = _read_dates(date[known], form).dt.strftime("%Y-%m-%d ")
-        return _read_dates((days + clock[known]).rename(clock.name), None).reindex(
-            date.index
-        )
-    return (_read_dates(date[known], form).dt.floor("D") + hours).reindex(date.index)
+        times = _join_date_and_clock(first[has_both], second[has_both], time_format)
+    return times.reindex(first.index)
 
 
-def _clock(cells: pd.Series) -> pd.Series:
-    return pd.to_timedelta(cells.where(cells.str.count(":") == 2, cells + ":00"))
+def _join_date_and_clock(
+    date: pd.Series, clock: pd.Series, time_format: str | None
+) -> pd.Series:
+    """Return the moments that dates and times of day give. No cell may be empty."""
+    if time_format is not None and ("%H" in time_format or "%I" in time_format):
+        # The format has hours, so it describes both columns.
+        joined = date + " " + clock
+        return parse_dates(joined.rename(f"{date.name} {clock.name}"), time_format)
 
-
-def _is_hhmmss(numbers: NDArray) -> bool:
-    """Tell whether all numbers are times of day. Counts would pass 59 somewhere."""
-    known = numbers[~np.isnan(numbers)]
-    valid = (
-        (known >= 0) & (known < 240000) & (known % 100 < 60) & (known % 10000 < 6000)
-    )
-    return bool(known.size and valid.all() and known.max() >= 10000)
-
-
-def _seconds(hhmmss: Array) -> Array:
-    return hhmmss // 10000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100
-
-
-def _midnights(column: pd.Series, seconds: NDArray) -> NDArray:
-    """Count, for each row, how often the times have passed midnight."""
-    days, rows = np.zeros(len(seconds)), np.flatnonzero(~np.isnan(seconds))
-    if len(rows) < 2 or seconds[rows].max() >= DAY:
-        return days
-    steps = np.diff(seconds[rows])
-    passed = -np.rint(steps / DAY)
-    forward = np.sign(steps + DAY * passed)
-    # The rows run with time, or against it, if few steps go the other way.
-    way = 1 if forward.sum() >= 0 else -1
-    passed *= passed == way
-    if not passed.any():
-        return days
-    if np.mean(forward == -way) > 0.1:
-        if np.diff(np.sort(seconds[rows])).max() > DAY / 2:
-            raise ValueError(
-                f"The times of day in column {column.name!r} may run past midnight, "
-                "and the rows are not in their order: give them with their dates."
-            )
-        return days
-    warnings.warn(
-        f"The times of day in column {column.name!r} pass midnight on "
-        f"{lines(column.index[rows[1:][passed != 0]])}. The order of the rows gave "
-        "their days.",
-        stacklevel=3,
-    )
-    days[rows[1:]] = np.cumsum(passed)
-    return days - days.min()
-
-
-def _read_dates(cells: pd.Series, form: str | None) -> pd.Series:
-    if form is None:
-        dates = _dates(cells.str.replace(_NAMED_OFFSET, _plain_offset, regex=True))
+    if have_digits_of_hhmmss(clock):
+        since_midnight = _parse_hhmmss(clock)
+    elif are_times_with_colons(clock):
+        since_midnight = parse_times_with_colons(clock)
     else:
-        dates = pd.to_datetime(cells, format=form, utc=True, errors="coerce")
-    if dates.isna().any():
-        bad = cells[dates.isna()]
+        # The clock has a zone, or AM and PM, which can be read only with a date.
+        iso_dates = parse_dates(date, time_format).dt.strftime("%Y-%m-%d")
+        joined = iso_dates + " " + clock
+        return parse_dates(joined.rename(clock.name), time_format=None)
+    midnights = parse_dates(date, time_format).dt.floor("D")
+    return midnights + since_midnight
+
+
+def _parse_hhmmss(clock: pd.Series) -> pd.Series:
+    """Return durations since midnight. Refuse numbers that may not be HHMMSS."""
+    numbers = clock.astype(float)
+    if not are_hhmmss(numbers.to_numpy()):
         raise ValueError(
-            f"Line {bad.index[0]}: cannot read {bad.iloc[0]!r} in column "
-            f"{cells.name!r} as a time. Write it as 2024-01-31T12:00, or give "
-            "--time-format."
+            f"The numbers in column {clock.name!r} are not clearly HHMMSS: give "
+            '--time-format for both columns, such as "%Y-%m-%d %H".'
         )
-    return dates
-
-
-def _plain_offset(found: re.Match[str]) -> str:
-    sign, hours, minutes = found.groups()
-    return f" {'+' if sign == '+' else '-'}{int(hours):02}{minutes or '00'}"
-
-
-def _dates(cells: pd.Series) -> pd.Series:
-    """Read dates. The column as a whole must show whether the day comes first."""
-    first, second, year = cells.str.extract(_DAY_AND_MONTH).astype(float).to_numpy().T
-    day_first, month_first = (first > 12).any(), (second > 12).any()
-    either = ~np.isnan(first)
-    # Two-digit years that change faster than the days may be the days.
-    backwards = (year[either] <= 31).all() and len(set(year[either])) > len(
-        set(first[either])
-    )
-    if day_first and month_first:
-        rows = [cells.index[np.argmax(x > 12)] for x in (first, second)]
-        raise ValueError(
-            f"The dates in column {cells.name!r} are ambiguous: line {rows[0]} has the "
-            f"day first, and line {rows[1]} the month. Write them all one way."
-        )
-    if (day_first == month_first or backwards) and (first != second)[either].any():
-        row = np.argmax(either & (first != second))
-        raise ValueError(
-            f"Line {cells.index[row]}: the day and the month of {cells.iloc[row]!r} in "
-            f"column {cells.name!r} are ambiguous. Give --time-format, such as "
-            "%d/%m/%Y or %m/%d/%Y."
-        )
-    parts = [
-        pd.to_datetime(
-            cells[rows], format="mixed", dayfirst=order, utc=True, errors="coerce"
-        )
-        for rows, order in [
-            (either, bool(day_first)),
-            (~either & cells.str.contains(_CLEAR), False),
-        ]
-    ]
-    return pd.concat([part for part in parts if len(part)] or parts).reindex(
-        cells.index
-    )
+    return pd.to_timedelta(hhmmss_to_seconds(numbers), unit="s")

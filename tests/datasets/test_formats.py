@@ -19,7 +19,8 @@ from numpy.testing import assert_allclose
 from geomstats_spc import GeodesicPolyline, from_latlon
 from geomstats_spc.__main__ import main
 from geomstats_spc.datasets import read_points, read_table, to_geojson
-from geomstats_spc.io import _rows, _sources
+from geomstats_spc.io import _sources
+from geomstats_spc.io._text import rows
 from tests.datasets.test_reader import CLEAN, EXPECTED, FORMS
 from tests.samples import S2
 
@@ -138,7 +139,7 @@ def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
             )
 
     bulk = read()
-    monkeypatch.setattr(_rows, "_in_bulk", lambda *_: None)
+    monkeypatch.setattr(rows, "_split_with_pandas", lambda *_: None)
     plain = read()
     pd.testing.assert_frame_equal(bulk[0], plain[0])
     assert_allclose(bulk[1], plain[1], atol=1e-14)

@@ -1,9 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from geomstats_spc import from_latlon
-from geomstats_spc.datasets import read_points, read_table
+from geomstats_spc.datasets import PointTable, read_points, read_table
 from geomstats_spc.io import _sources
 
 EXPECTED = from_latlon([-12.5, 40.25], [-75.5, 15])
@@ -139,3 +141,35 @@ def test_a_file_over_the_limit_is_refused_unread(write):
         file.truncate(_sources.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 256 MiB"):
         read_points(path)
+
+
+def test_a_table_that_an_earlier_release_pickled_opens(write, monkeypatch):
+    table = read_table(write(CLEAN))
+    with monkeypatch.context() as patch:
+        patch.setattr(PointTable, "__module__", "geomstats_spc.datasets._reader")
+        stored = pickle.dumps(table)
+    assert b"geomstats_spc.datasets._reader" in stored
+    assert b"geomstats_spc.io" not in stored
+
+    opened = pickle.loads(stored)
+    assert type(opened) is PointTable
+    assert opened.cells.equals(table.cells)
+    assert_allclose(opened.points, EXPECTED)
+    assert opened.columns == ("lat", "lon")
+    assert opened.units == ("degrees", "degrees")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,lon\n1,2\n,3",
+        "ra,dec\n1,2",
+        "strike,dip\n10,20",
+        "id lat lon a b\n1 2 3 4 x y",
+        "a,b\nPOINT (1 2),POINT (3 4)",
+    ],
+)
+def test_a_warning_points_at_the_caller(write, text):
+    with pytest.warns(UserWarning) as caught:
+        read_points(write(text))
+    assert {warning.filename for warning in caught} == {__file__}

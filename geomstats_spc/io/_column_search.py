@@ -1,0 +1,287 @@
+"""Find the columns whose names say that they hold coordinates.
+
+A column has a coordinate's *plain* name if the name says nothing else that matters, as
+in ``lat`` or ``Latitude (deg N)``. It has a *qualified* name if further words say whose
+coordinate it is, as in ``pickup_lat``. Plain names are preferred.
+"""
+
+import enum
+import itertools
+import re
+from typing import NamedTuple
+
+from geomstats_spc.io._names import (
+    ASCENSION_NAMES,
+    DECLINATION_NAMES,
+    DEGREE_WORDS,
+    DIP_DIRECTION_NAMES,
+    DIP_NAMES,
+    DIRECTION_WORDS,
+    HOUR_WORDS,
+    INCLINATION_NAMES,
+    LATITUDE_NAMES,
+    LONGITUDE_NAMES,
+    MAGNETIC_DECLINATION_NAMES,
+    MAP_X_NAMES,
+    MAP_Y_NAMES,
+    PLUNGE_NAMES,
+    RADIAN_WORDS,
+    RARER_ASCENSION_NAMES,
+    RARER_DECLINATION_NAMES,
+    STRIKE_NAMES,
+    TREND_NAMES,
+    has_word,
+    split_words,
+)
+
+#: The index of one column for each coordinate of a point.
+ColumnSet = tuple[int, ...]
+
+#: Words that may stand beside a coordinate's name, and leave it plain.
+NEUTRAL_WORDS = (
+    {"decimal", "in", "wgs", "j", "icrs"}
+    | DIRECTION_WORDS
+    | HOUR_WORDS
+    | RADIAN_WORDS
+    | DEGREE_WORDS
+)
+#: Words that mark a coordinate's error, proper motion or correlation with another.
+NOT_COORDINATE_WORDS = {
+    "err",
+    "error",
+    "unc",
+    "uncertainty",
+    "sd",
+    "std",
+    "sigma",
+    "pm",
+    "corr",
+    "cov",
+}
+#: The last word in the name of a column that holds a coordinate's hemisphere.
+HEMISPHERE_ENDINGS = {"ref", "hem", "hemi", "hemisphere"}
+#: At most this many sets of columns are tried, which bounds the work on a wide header.
+MAX_COLUMN_SETS = 10_000
+
+#: How the names begin of Movebank's chosen fix, and of the position VizieR computes.
+_PREFERRED_NAME = re.compile(r"location[-_.]l|_(?:RA|DE)")
+
+
+class NamingScheme(NamedTuple):
+    """One way to name the coordinates of a point."""
+
+    #: The spellings of each coordinate. Of two angles, the latitude comes first.
+    spellings: tuple[set[str], ...]
+    #: If a header fits several schemes, those of the lowest rank are used.
+    rank: int
+    #: Whether a qualified name counts, where no column has the plain one.
+    allows_qualified: bool = True
+    #: Whether the angles give the orientation of a line or a plane, and not a place.
+    is_orientation: bool = False
+
+
+#: All the schemes, in the order of their ranks.
+SCHEMES = [
+    NamingScheme((LATITUDE_NAMES, LONGITUDE_NAMES), rank=0),
+    NamingScheme((DECLINATION_NAMES, ASCENSION_NAMES), rank=0),
+    NamingScheme(({"x"}, {"y"}, {"z"}), rank=1),
+    NamingScheme(
+        (
+            DECLINATION_NAMES | RARER_DECLINATION_NAMES,
+            ASCENSION_NAMES | RARER_ASCENSION_NAMES,
+        ),
+        rank=2,
+    ),
+    NamingScheme(
+        (INCLINATION_NAMES, MAGNETIC_DECLINATION_NAMES),
+        rank=2,
+        is_orientation=True,
+    ),
+    NamingScheme((PLUNGE_NAMES, TREND_NAMES), rank=2, is_orientation=True),
+    # Galactic and ecliptic coordinates, and palaeomagnetic poles and sites.
+    NamingScheme(({"glat"}, {"glon", "glong"}), rank=3),
+    NamingScheme(({"elat"}, {"elon", "elong"}), rank=3),
+    NamingScheme(({"plat"}, {"plon", "plong"}), rank=3),
+    NamingScheme(({"slat"}, {"slon", "slong"}), rank=3),
+    # Galactic coordinates, by their usual letters.
+    NamingScheme(({"b"}, {"l"}), rank=4, allows_qualified=False),
+    NamingScheme(
+        (MAP_Y_NAMES, MAP_X_NAMES),
+        rank=5,
+        allows_qualified=False,
+    ),
+    NamingScheme((DIP_NAMES, STRIKE_NAMES), rank=6, is_orientation=True),
+    NamingScheme(
+        (DIP_NAMES, DIP_DIRECTION_NAMES),
+        rank=7,
+        allows_qualified=False,
+        is_orientation=True,
+    ),
+]
+
+
+class _Matches(NamedTuple):
+    """For each coordinate of a scheme, the columns that are named as it."""
+
+    #: The columns that have its plain name.
+    plain: list[list[int]]
+    #: The columns that have its plain name or a qualified one.
+    plain_or_qualified: list[list[int]]
+    #: The columns that have its plain name or, if none has, a qualified one.
+    best: list[list[int]]
+
+
+class _Priority(enum.IntEnum):
+    """What breaks a tie between sets of columns. The highest wins."""
+
+    HEMISPHERES = -1
+    ORDINARY = 0
+    PREFERRED = 1
+
+
+def best_column_sets(header: list[str]) -> list[ColumnSet]:
+    """Return the sets of columns whose names fit best. Several mean a tie."""
+    for _, schemes in itertools.groupby(SCHEMES, key=lambda scheme: scheme.rank):
+        plain_sets = []
+        all_sets = []
+        for scheme in schemes:
+            matches = _match_scheme(header, scheme)
+            plain_sets += _plausible_sets(header, scheme, matches.plain)
+            all_sets += _plausible_sets(header, scheme, matches.best)
+        if plain_sets:
+            return _of_highest_priority(header, plain_sets)
+        if all_sets:
+            return _of_highest_priority(header, all_sets)
+    return []
+
+
+def orientation_pairs(header: list[str], apart_from: ColumnSet = ()) -> list[ColumnSet]:
+    """Return the pairs of columns that are named as lines or as planes.
+
+    Pairs that have one of the columns ``apart_from`` are left out.
+    """
+    pairs = []
+    for scheme in SCHEMES:
+        if scheme.is_orientation:
+            matches = _match_scheme(header, scheme)
+            pairs += _plausible_sets(header, scheme, matches.best)
+    return [pair for pair in pairs if set(pair).isdisjoint(apart_from)]
+
+
+def alternative_pairs(header: list[str], chosen: ColumnSet) -> list[ColumnSet]:
+    """Return every pair of angles that a user could have meant in place of ``chosen``.
+
+    The result may include ``chosen`` itself. Names of one letter, such as X and Y,
+    count only if the chosen columns are a direction, since they may then be its site.
+    """
+    slope_names = INCLINATION_NAMES | PLUNGE_NAMES
+    chosen_is_direction = has_word(header[chosen[0]], slope_names)
+
+    pairs = []
+    for scheme in SCHEMES:
+        is_pair = len(scheme.spellings) == 2
+        if is_pair and (scheme.allows_qualified or chosen_is_direction):
+            matches = _match_scheme(header, scheme)
+            candidates = _combine(matches.plain_or_qualified)
+            for pair in _with_equal_qualifiers(header, scheme, candidates):
+                if _priority(header, pair) != _Priority.HEMISPHERES:
+                    pairs.append(pair)
+    pairs += orientation_pairs(header, apart_from=chosen)
+    # Drop the repeats, and keep the order.
+    return list(dict.fromkeys(pairs))
+
+
+def _match_scheme(header: list[str], scheme: NamingScheme) -> _Matches:
+    """Return the columns that are named as each coordinate of a scheme."""
+    plain: list[list[int]] = [[] for _ in scheme.spellings]
+    plain_or_qualified: list[list[int]] = [[] for _ in scheme.spellings]
+
+    for column, name in enumerate(header):
+        if _is_vizier_error(name, header):
+            continue
+        words = split_words(name)
+        whole_name = "".join(words)
+        bare_name = "".join(word for word in words if word not in NEUTRAL_WORDS)
+        may_qualify = scheme.allows_qualified and NOT_COORDINATE_WORDS.isdisjoint(words)
+        for coordinate, spellings in enumerate(scheme.spellings):
+            if whole_name in spellings or bare_name in spellings:
+                plain[coordinate].append(column)
+                plain_or_qualified[coordinate].append(column)
+            elif may_qualify and not spellings.isdisjoint(words):
+                plain_or_qualified[coordinate].append(column)
+
+    best = []
+    for plain_columns, all_columns in zip(plain, plain_or_qualified):
+        best.append(plain_columns if plain_columns else all_columns)
+    return _Matches(plain, plain_or_qualified, best)
+
+
+def _is_vizier_error(name: str, header: list[str]) -> bool:
+    """Tell whether a column holds the error of another, as ``e_RAdeg`` does."""
+    return name.startswith("e_") and name.removeprefix("e_") in header
+
+
+def _combine(columns_by_coordinate: list[list[int]]) -> list[ColumnSet]:
+    """Return the ways to take a different column for each coordinate."""
+    combinations = itertools.product(*columns_by_coordinate)
+    return [
+        columns
+        for columns in itertools.islice(combinations, MAX_COLUMN_SETS)
+        if len(set(columns)) == len(columns)
+    ]
+
+
+def _plausible_sets(
+    header: list[str], scheme: NamingScheme, columns_by_coordinate: list[list[int]]
+) -> list[ColumnSet]:
+    """Return the ways to take a column for each coordinate, without crossing two sets.
+
+    Among ``a_lat, a_lon, b_lat, b_lon``, the pair ``a_lat, b_lon`` is left out, because
+    each of its columns has a partner with its own qualifier.
+    """
+    candidates = _combine(columns_by_coordinate)
+    agreeing = set(_with_equal_qualifiers(header, scheme, candidates))
+    with_partner = set(itertools.chain.from_iterable(agreeing))
+    return [
+        columns
+        for columns in candidates
+        if columns in agreeing or not with_partner.issuperset(columns)
+    ]
+
+
+def _with_equal_qualifiers(
+    header: list[str], scheme: NamingScheme, candidates: list[ColumnSet]
+) -> list[ColumnSet]:
+    """Return the sets in which all the names are qualified in the same way."""
+    agreeing = []
+    for columns in candidates:
+        qualifiers = {_qualifier(header[column], scheme) for column in columns}
+        if len(qualifiers) == 1:
+            agreeing.append(columns)
+    return agreeing
+
+
+def _qualifier(name: str, scheme: NamingScheme) -> tuple[str, ...]:
+    """Return what a name says besides its coordinate: ("start", "2") for start_lat2."""
+    ignored = NEUTRAL_WORDS.union(*scheme.spellings)
+    other_words = [word for word in split_words(name) if word not in ignored]
+    # A leading underscore counts too, since it tells _RAJ2000 from RAJ2000.
+    marks = re.findall(r"^_|\d+", name)
+    return tuple(other_words + marks)
+
+
+def _of_highest_priority(header: list[str], sets: list[ColumnSet]) -> list[ColumnSet]:
+    """Return those sets of columns that share the highest priority."""
+    highest = max(_priority(header, columns) for columns in sets)
+    return [columns for columns in sets if _priority(header, columns) == highest]
+
+
+def _priority(header: list[str], columns: ColumnSet) -> _Priority:
+    """Return the priority of a set of columns, which their names decide."""
+    names = [header[column] for column in columns]
+    last_words = {split_words(name)[-1] for name in names}
+    if last_words & HEMISPHERE_ENDINGS:
+        return _Priority.HEMISPHERES
+    if all(_PREFERRED_NAME.match(name) for name in names):
+        return _Priority.PREFERRED
+    return _Priority.ORDINARY

@@ -1,0 +1,8 @@
+"""Turn map files into tables, with a row for each vertex.
+
+A map holds *features*, each of which has a geometry and some properties.
+``vertex_rows`` describes the table that all the formats are turned into.
+
+The errors in this folder continue a sentence such as "The file cannot be read as
+GeoJSON: ...", which is why they begin in lower case.
+"""

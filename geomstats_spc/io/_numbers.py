@@ -1,0 +1,167 @@
+"""Parse numbers and angles as people write them, such as ``12:30:00`` or ``45.2N``."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.io._units import DEGREES_PER_UNIT
+
+#: The most minutes, or seconds, that an angle may have.
+MAX_MINUTES_OR_SECONDS = 60
+
+_UNSIGNED = r"\d+\.?\d*|\.\d+"
+#: An angle in one to three parts. The escapes stand for primes and curly quotes, and
+#: each look-behind keeps a run of digits from being split between two parts.
+_SEXAGESIMAL = re.compile(
+    rf"""
+    (?P<sign>[+-]?) [ ]?
+    (?P<whole>{_UNSIGNED}) [ ]? (?: [°ºo:dh ] | deg(?:rees?)? )? [ ]?
+    (?:
+        (?<![\d.]) (?P<minutes>{_UNSIGNED}) [ ]? ['\u2032\u2019:m ]? [ ]?
+        (?:
+            (?<![\d.]) (?P<seconds>{_UNSIGNED}) [ ]?
+            (?: ["\u201ds] | '' | \u2032\u2032 )?
+        )?
+    )?
+    """,
+    re.VERBOSE,
+)
+#: A mark of degrees or hours after a digit, or a separator between two parts.
+_UNIT_MARK = re.compile(r"\d ?[°dh]|\d[: ]\d")
+#: The end of an angle such as "12h30m15s", whose last letter means seconds.
+_ENDS_IN_SECONDS = re.compile(r"m ?[\d.]+s$")
+#: Characters without width, which text copied from the web may hold.
+_INVISIBLE = re.compile("[\u200b\u200e\ufeff]")
+#: Typographic hyphens, dashes and the minus sign.
+_DASH = re.compile("[\u2010-\u2015\u2212]")
+
+
+class ParsedNumbers(NamedTuple):
+    """The numbers in a column."""
+
+    #: A number for each cell, or NaN where the cell has no digit.
+    values: NDArray
+    #: Whether any cell is written like "12°", "5h" or "12:30", and so shows its unit.
+    has_unit_marks: bool
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Tell whether a column is stored as floats or integers, as opposed to text."""
+    return column.dtype.kind in "fiu"
+
+
+def parse_numbers(
+    column: pd.Series, *, hemisphere_letters: str = "", may_be_hours: bool = False
+) -> ParsedNumbers:
+    """Return the numbers in a column. Refuse a cell with digits that is no number.
+
+    Parameters
+    ----------
+    column : pandas.Series
+        The cells, indexed by their line numbers. A comma is a decimal mark.
+    hemisphere_letters : {"", "NS", "EW"}
+        For a column of angles, the letters of the positive and the negative hemisphere.
+        If it is empty, only decimal numbers are accepted.
+    may_be_hours : bool
+        Whether an angle such as "12h" or "12:30" is in hours. It is returned in
+        degrees. A decimal number is always returned as it is.
+    """
+    if is_numeric(column):
+        return ParsedNumbers(column.to_numpy(float, copy=True), has_unit_marks=False)
+
+    values = np.full(len(column), np.nan)
+    has_unit_marks = False
+    for row, cell in enumerate(column.tolist()):
+        # The underscore is replaced because Python would read 1_2 as 12.
+        text = str(cell).replace("_", "?").replace(",", ".")
+        if not text:
+            continue
+        try:
+            values[row] = float(text)
+        except ValueError:
+            try:
+                values[row] = _parse_cell(text, hemisphere_letters, may_be_hours)
+            except ValueError:
+                raise ValueError(
+                    f"Line {column.index[row]}: cannot read {column.iloc[row]!r} in "
+                    f"column {column.name!r}. Write it as a plain number, such as "
+                    "-12.5."
+                ) from None
+            if _UNIT_MARK.search(text):
+                has_unit_marks = True
+    return ParsedNumbers(values, has_unit_marks)
+
+
+def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float:
+    """Return the number in a cell that ``float`` refuses, or NaN if it has no digit."""
+    text = _plain_typography(cell)
+    # Of a spreadsheet's marks for a failed formula, this one has a digit.
+    if text == "#DIV/0!" or not re.search(r"\d", text):
+        return np.nan
+    try:
+        return float(text)
+    except ValueError:
+        if not hemisphere_letters:
+            raise
+    return _parse_angle(text, hemisphere_letters, may_be_hours)
+
+
+def _plain_typography(cell: str) -> str:
+    """Return a cell with plain digits, minus signs, decimal points and spaces."""
+    text = unicodedata.normalize("NFKC", cell)
+    text = text.replace(",", ".")
+    text = _INVISIBLE.sub("", text)
+    text = _DASH.sub("-", text)
+    text = " ".join(text.split())
+    # A spreadsheet marks a cell as text with an apostrophe in front.
+    return text.removeprefix("'")
+
+
+def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> float:
+    """Return the value of an angle such as "12°30'S", or raise a ValueError."""
+    angle, hemisphere = _split_hemisphere(text, hemisphere_letters)
+    parts = _SEXAGESIMAL.fullmatch(angle)
+    if not parts:
+        raise ValueError(f"{text!r} is not an angle.")
+    if parts["sign"] and hemisphere:
+        raise ValueError(f"{text!r} has both a sign and a hemisphere.")
+    if parts["minutes"] and "." in parts["whole"]:
+        raise ValueError(f"{text!r} has both a fraction and minutes.")
+
+    minutes = float(parts["minutes"]) if parts["minutes"] else 0.0
+    seconds = float(parts["seconds"]) if parts["seconds"] else 0.0
+    if max(minutes, seconds) > MAX_MINUTES_OR_SECONDS:
+        raise ValueError(f"{text!r} has too many minutes or seconds.")
+    value = float(parts["whole"]) + minutes / 60 + seconds / 3600
+
+    if may_be_hours:
+        has_hour_mark = "h" in angle
+        has_degree_mark = re.search("[°od]", angle)
+        if has_hour_mark or (parts["minutes"] and not has_degree_mark):
+            value *= DEGREES_PER_UNIT["hours"]
+
+    negative_letter = hemisphere_letters[1]
+    if parts["sign"] == "-" or hemisphere == negative_letter:
+        return -value
+    return value
+
+
+def _split_hemisphere(text: str, hemisphere_letters: str) -> tuple[str, str]:
+    """Return an angle without its hemisphere, and that hemisphere's capital or ""."""
+    letters = hemisphere_letters
+    if not _ENDS_IN_SECONDS.search(text):
+        letters += hemisphere_letters.lower()
+
+    has_letter_in_front = text[0] in letters
+    has_letter_behind = text[-1] in letters
+    if has_letter_in_front and has_letter_behind:
+        raise ValueError(f"{text!r} has two hemispheres.")
+    if has_letter_in_front:
+        return text[1:].removeprefix(" "), text[0].upper()
+    if has_letter_behind:
+        return text[:-1].removesuffix(" "), text[-1].upper()
+    return text, ""

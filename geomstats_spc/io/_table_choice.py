@@ -1,0 +1,103 @@
+"""Choose one table of a file that holds several, such as the sheets of a workbook."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from geomstats_spc.io._column_search import best_column_sets
+from geomstats_spc.io._columns import Wanted, find_columns
+from geomstats_spc.io._messages import warn
+from geomstats_spc.io._sheet import NoHeader, Sheet
+from geomstats_spc.io._text.lines import holds_numbers
+
+#: For each table of a file, by its name, a function that returns its sheet. That
+#: function raises `NoHeader` if the table does not name the coordinates.
+Tables = Mapping[str, Callable[[], Sheet]]
+
+#: A table is passed over if this many rows at its top have no coordinates.
+N_ROWS_SEARCHED_FOR_DATA = 1000
+
+
+def choose_table(
+    path: Path, tables: Tables, wanted: Wanted, key: str | int | None
+) -> Sheet:
+    """Return the table that ``key`` stands for, or else the first with clear columns.
+
+    A warning names any other tables that have coordinates.
+    """
+    if key is not None:
+        make_sheet = tables[find_table_name(list(tables), key)]
+        return make_sheet()
+
+    sheets = _sheets_with_header(path, tables)
+    names = list(sheets)
+    if len(names) == 1:
+        return sheets[names[0]]
+
+    usable = [name for name in names if _has_coordinates(sheets[name], wanted)]
+    clear = [name for name in usable if _has_clear_columns(sheets[name], wanted)]
+    if clear:
+        chosen = clear[0]
+    elif usable:
+        chosen = usable[0]
+    else:
+        chosen = names[0]
+    if len(usable) > 1:
+        warn(
+            f"The file holds several tables with coordinates, {usable}, and only "
+            f"{chosen!r} was read: choose one with table (--table on the command line)."
+        )
+    return sheets[chosen]
+
+
+def find_table_name(names: list[str], key: str | int) -> str:
+    """Return the name of the table that has a name, or a number counted from 1."""
+    # Tables are looked up by the same rules as columns.
+    indices = find_columns(names, key)
+    if not indices:
+        raise ValueError(
+            f"There is no table {key!r}. Counted from 1, they are {names}."
+        )
+    return names[indices[0]]
+
+
+def _sheets_with_header(path: Path, tables: Tables) -> dict[str, Sheet]:
+    """Return the sheets of all the tables that have a header. There must be one."""
+    sheets = {}
+    errors = []
+    for name, make_sheet in tables.items():
+        # Other errors are not caught. A table that has coordinates and a broken row
+        # must not give way to another table.
+        try:
+            sheets[name] = make_sheet()
+        except NoHeader as error:
+            errors.append(error)
+    if sheets:
+        return sheets
+    if errors:
+        raise errors[0]
+    raise ValueError(f"{path} is empty.")
+
+
+def _has_coordinates(sheet: Sheet, wanted: Wanted) -> bool:
+    """Tell whether a table has the wanted columns, with numbers in them."""
+    columns = list(sheet.default_columns)
+    if not columns:
+        columns = wanted.named_in(sheet.header)
+    if not columns:
+        columns = wanted.indices
+    if not columns:
+        return False
+
+    first_rows = sheet.cells.head(N_ROWS_SEARCHED_FOR_DATA)
+    for row in first_rows.to_numpy().tolist():
+        texts = [str(cell) for cell in row]
+        if holds_numbers(texts, columns):
+            return True
+    return False
+
+
+def _has_clear_columns(sheet: Sheet, wanted: Wanted) -> bool:
+    """Tell whether only one set of a table's columns can be meant."""
+    if sheet.default_columns or wanted.is_given:
+        return True
+    return len(best_column_sets(sheet.header)) == 1

@@ -1,0 +1,63 @@
+"""Turn the text that MagIC, VizieR and PLUMED write into ordinary tables.
+
+Every row keeps its line number, so that messages can name it.
+"""
+
+import re
+
+from geomstats_spc.io._sheet import unique_table_name
+
+#: A table's name, or PLUMED's header, is looked for in this many leading characters.
+N_SEARCHED_CHARACTERS = 2**16
+#: How MagIC (the first) and VizieR (the others) begin another table in the same file.
+TABLE_SEPARATORS = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table\t")
+
+#: The place just before a separator. Splitting there leaves each with its own table.
+_BEFORE_SEPARATOR = re.compile("(?=" + "|".join(TABLE_SEPARATORS) + ")")
+#: The start of a line that is not blank, a comment or a separator.
+_LINE_WITH_CONTENT = re.compile(r"(?m)^[^#>\s]|^[ \t]+\S")
+#: The line on which MagIC or VizieR names a table.
+_TABLE_NAME = re.compile(
+    r"(?m)^(?:tab(?: delimited)? *\t|#Table\t)(?P<name>[^\t\r\n:]+)"
+)
+_PLUMED_DIRECTIVE = re.compile(r"(?m)^#! [^\r\n]*")
+_PLUMED_HEADER = re.compile(r"(?m)^#! FIELDS (?P<names>[^\r\n]*)")
+
+
+def split_into_tables(text: str) -> dict[str, str]:
+    """Return the text of each table in a file, by the table's name."""
+    if not any(separator in text for separator in TABLE_SEPARATORS):
+        return {"": text}
+
+    tables: dict[str, str] = {}
+    n_lines_above = 0
+    for part in _BEFORE_SEPARATOR.split(text):
+        if _LINE_WITH_CONTENT.search(part):
+            title = _TABLE_NAME.search(part[:N_SEARCHED_CHARACTERS])
+            name = unique_table_name(title["name"] if title else "", tables)
+            # Blank lines take the place of the tables above.
+            tables[name] = "\n" * n_lines_above + part
+        n_lines_above += part.count("\n")
+    return tables if tables else {"": text}
+
+
+def with_plain_header(text: str) -> str:
+    """Turn PLUMED's "#! FIELDS" line into a header, and blank its other directives.
+
+    A restarted run repeats the header. That is blanked too, unless its names differ.
+    Text from any other program is returned as it is.
+    """
+    first_header = _PLUMED_HEADER.search(text[:N_SEARCHED_CHARACTERS])
+    if not first_header:
+        return text
+
+    def rewrite(directive: re.Match[str]) -> str:
+        header = _PLUMED_HEADER.match(directive.group())
+        if not header:
+            return ""
+        is_later = directive.start() > first_header.start()
+        if is_later and header["names"] == first_header["names"]:
+            return ""
+        return header["names"]
+
+    return _PLUMED_DIRECTIVE.sub(rewrite, text)

@@ -1,0 +1,171 @@
+"""Find the line that names the wanted columns, and with it the delimiter.
+
+Titles and comments above a table may mention the same names. So each line that has them
+is given a penalty, and the one with the lowest penalty is the header.
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._messages import warn
+from geomstats_spc.io._text.lines import (
+    N_HEADER_CANDIDATES,
+    N_SAMPLE_ROWS,
+    Header,
+    Line,
+    holds_numbers,
+    split_line,
+    uncommented_indices,
+)
+from geomstats_spc.io._units import parse_unit
+
+#: Of a run of comments, only this many at its end may be the header.
+N_COMMENT_CANDIDATES = 10
+
+# A line's penalty is the number of rows between it and the first row of data, plus the
+# following. Each outweighs all those before it.
+#: Spaces split a title into words too, so any other delimiter is preferred.
+SPACE_DELIMITER_PENALTY = 100
+#: A comment is the header only if no other line is, as in the files that NumPy writes.
+COMMENT_PENALTY = 200
+#: A line without data below it is the header only of an empty table.
+NO_DATA_PENALTY = 400
+
+#: Four letters in a row, which show that a cell holds a word.
+_WORD = re.compile(r"[^\W\d]{4}")
+
+
+class _Candidate(NamedTuple):
+    """A line that may be the header."""
+
+    header: Header
+    penalty: int
+
+
+def find_named_header(
+    lines: list[Line], wanted: Wanted, delimiters: str
+) -> Header | None:
+    """Return the line that names the wanted columns most directly above their data."""
+    best_header = None
+    lowest_penalty = math.inf
+    for index in _candidate_indices(lines):
+        for delimiter in delimiters:
+            candidate = _try_as_header(lines, index, delimiter, wanted)
+            if candidate is not None and candidate.penalty < lowest_penalty:
+                best_header = candidate.header
+                lowest_penalty = candidate.penalty
+        if lowest_penalty == 0:
+            break
+
+    if best_header is not None and wanted.indices:
+        line = lines[best_header.next_line - 1]
+        warn(
+            f"Line {line.number} was taken for a header that numbers the columns. If "
+            "it is data, put a header above it."
+        )
+    return best_header
+
+
+def _candidate_indices(lines: list[Line]) -> list[int]:
+    """Return the lines that may be the header, in the order in which they win a tie.
+
+    Ordinary lines come first. Each run of comments follows, from its end upwards.
+    """
+    uncommented = uncommented_indices(lines)
+    candidates = uncommented[:N_HEADER_CANDIDATES]
+    run_start = 0
+    for run_end in [*uncommented, len(lines)]:
+        comments = range(run_start, run_end)
+        candidates.extend(reversed(comments[-N_COMMENT_CANDIDATES:]))
+        run_start = run_end + 1
+    return candidates
+
+
+def _try_as_header(
+    lines: list[Line], index: int, delimiter: str, wanted: Wanted
+) -> _Candidate | None:
+    """Return a line as a header with its penalty, or None if it cannot be one."""
+    line = lines[index]
+    names = split_line(line.text, delimiter, is_comment=line.is_comment)
+    columns = wanted.named_in(names)
+    if not columns:
+        return None
+    # Keys such as "1" and "2" may equally be found in a row of data.
+    if wanted.indices and not _is_header_of_column_numbers(lines, index, names):
+        return None
+
+    header = Header(names, delimiter, columns, next_line=index + 1)
+    rows = _sample_rows(lines[header.next_line :], delimiter)
+    data_index = _first_row_of_data(rows, columns)
+    if data_index is None:
+        return None if line.is_comment else _Candidate(header, NO_DATA_PENALTY)
+
+    penalty = data_index
+    if delimiter == " ":
+        penalty += SPACE_DELIMITER_PENALTY
+    if line.is_comment:
+        if _has_column_names(rows[:data_index], columns):
+            return None
+        if not _fits_width(header, rows[data_index]):
+            return None
+        penalty += COMMENT_PENALTY
+    return _Candidate(header, penalty)
+
+
+def _is_header_of_column_numbers(
+    lines: list[Line], index: int, names: list[str]
+) -> bool:
+    """Tell whether a line is the first, and counts the columns as pandas does."""
+    is_first_line = uncommented_indices(lines)[:1] == [index]
+    has_decimal_point = any("." in name for name in names)
+    numbers = [int(name) for name in names if name.isdecimal()]
+    if not is_first_line or has_decimal_point or not numbers:
+        return False
+    first = numbers[0]
+    return numbers == list(range(first, first + len(numbers)))
+
+
+def _sample_rows(lines: list[Line], delimiter: str) -> list[list[str]]:
+    """Return the cells of the first lines that are neither comments nor empty."""
+    rows = []
+    for line in lines:
+        if line.is_comment:
+            continue
+        row = split_line(line.text, delimiter)
+        if any(row):
+            rows.append(row)
+        if len(rows) == N_SAMPLE_ROWS:
+            break
+    return rows
+
+
+def _first_row_of_data(rows: list[list[str]], columns: list[int]) -> int | None:
+    """Return the index of the first row with numbers in the columns, or None."""
+    for index, row in enumerate(rows):
+        if holds_numbers(row, columns):
+            return index
+    return None
+
+
+def _has_column_names(rows: list[list[str]], columns: list[int]) -> bool:
+    """Tell whether any of some rows has a word other than a unit in the columns.
+
+    If such a row lies between a comment and the data, it is the data's own header.
+    """
+    for row in rows:
+        cells = [row[column] for column in columns if column < len(row)]
+        if any(_WORD.search(cell) and not parse_unit(cell) for cell in cells):
+            return True
+    return False
+
+
+def _fits_width(header: Header, row: list[str]) -> bool:
+    """Tell whether a header has a name for each cell of a row."""
+    n_names = len(header.names)
+    if header.delimiter == " ":
+        # Any sentence splits at its spaces, so the numbers must then match exactly.
+        return len(row) == n_names
+    surplus_cells = row[n_names:]
+    return not any(surplus_cells)

@@ -1,0 +1,255 @@
+"""Read one table of delimited text: its header, its units, its row names and its cells.
+
+The *width* of a table is the number of its columns.
+"""
+
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from geomstats_spc.io._columns import HOW_TO_NAME_COLUMNS, Wanted
+from geomstats_spc.io._messages import warn
+from geomstats_spc.io._names import split_words
+from geomstats_spc.io._sheet import NoHeader, Sheet
+from geomstats_spc.io._text.header import find_named_header
+from geomstats_spc.io._text.lines import (
+    DELIMITERS,
+    N_SAMPLE_ROWS,
+    Header,
+    Line,
+    holds_numbers,
+    leading_lines,
+    split_line,
+)
+from geomstats_spc.io._text.numbered_columns import find_numbered_header
+from geomstats_spc.io._text.rows import split_rows
+from geomstats_spc.io._units import DEGREES_PER_UNIT, parse_unit
+
+#: An error quotes at most this many characters of a table's first line.
+MAX_QUOTED_CHARACTERS = 80
+
+#: A cell that is a decimal number, or R's or pandas' mark for a missing one.
+_NUMBER_OR_MISSING = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?|NA|NaN")
+#: A line that is drawn under a header, such as "-----|-----".
+_HORIZONTAL_RULE = re.compile(r"[-=+| \t,;:]*[-=]{2}[-=+| \t,;:]*")
+#: A unit such as "deg" or "(°N)", which means degrees with north or east positive.
+_ORDINARY_DEGREES = re.compile(r"(?i)\W*(deg(rees?)?|d|°) ?[NE]?\W*")
+
+
+class _BelowHeader(NamedTuple):
+    """What stands between a table's header and its rows."""
+
+    #: The text that is stated as the unit of each column, which may be empty.
+    units: list[str]
+    #: The number of leading lines there, such as units, comments and rules.
+    n_lines: int
+
+
+class _RowNameGuess(NamedTuple):
+    """Whether rows with one cell too many begin with a name."""
+
+    has_row_names: bool
+    #: Whether the other reading is plausible too.
+    is_doubtful: bool
+
+
+def parse_table(
+    text: str, wanted: Wanted, *, as_text: bool, delimiters: str = DELIMITERS
+) -> Sheet:
+    """Return the table in some text, or raise `NoHeader` if it lacks the columns.
+
+    Columns of numbers may become numeric, unless ``as_text``.
+    """
+    lines = leading_lines(text)
+    header = find_named_header(lines, wanted, delimiters)
+    if header is None:
+        header = find_numbered_header(lines, wanted)
+    if header is None:
+        raise NoHeader(_explain_missing_header(lines, wanted))
+    header = _without_trailing_blanks(header)
+
+    below_header = _read_below_header(lines[header.next_line :], header)
+    row_lines = lines[header.next_line + below_header.n_lines :]
+    names = header.names
+    units = below_header.units
+    if not row_lines:
+        return Sheet(pd.DataFrame([], columns=names, dtype=object), units)
+    if _has_row_names(row_lines, header):
+        names = ["", *names]
+        units = ["", *units]
+
+    first_row = row_lines[0]
+    cells = split_rows(
+        text[first_row.start :],
+        first_line_number=first_row.number,
+        delimiter=header.delimiter,
+        width=len(names),
+        as_text=as_text,
+    )
+    named_cells = cells.set_axis(names, axis="columns")
+    return Sheet(named_cells, units, preamble=text[: first_row.start])
+
+
+def _explain_missing_header(lines: list[Line], wanted: Wanted) -> str:
+    """Return the message for a table in which the wanted columns were not found."""
+    uncommented = [line for line in lines if not line.is_comment]
+    first_line = uncommented[0] if uncommented else lines[0]
+    beginning = first_line.text[:MAX_QUOTED_CHARACTERS]
+
+    if wanted.are_vectors:
+        return f"The table lacks {wanted.description}. It begins {beginning!r}."
+    if not wanted.is_given and "dip" in split_words(first_line.text):
+        return (
+            f"The table begins {beginning!r}, and no column says which way the "
+            "dips descend: name that column 'strike' or 'dip_direction'. If the "
+            "rows are lines, name the two columns 'trend' and 'plunge'."
+        )
+    return (
+        f"No header line names {wanted.description}. The table begins {beginning!r}. "
+        f"{HOW_TO_NAME_COLUMNS} by name or, without a header, by number."
+    )
+
+
+def _without_trailing_blanks(header: Header) -> Header:
+    """Return a header without the empty names that delimiters at its end leave."""
+    names = list(header.names)
+    min_width = max(header.columns) + 1
+    while len(names) > min_width and not names[-1]:
+        names.pop()
+    return header._replace(names=names)
+
+
+def _read_below_header(lines: list[Line], header: Header) -> _BelowHeader:
+    """Return the units among the lines below a header, and where the rows begin."""
+    units = [""] * len(header.names)
+    n_skipped = 0
+    for index, line in enumerate(lines):
+        # A comment is split with its mark here, since a row may begin with "#1".
+        if holds_numbers(split_line(line.text, header.delimiter), header.columns):
+            break
+
+        row = _align_with_header(line, header)
+        is_rule = _HORIZONTAL_RULE.fullmatch(line.text.strip())
+        follows_skipped_lines = index == n_skipped
+        if _is_row_of_units(row, header.columns):
+            units = row
+            n_skipped = index + 1
+        elif follows_skipped_lines and (line.is_comment or is_rule):
+            n_skipped = index + 1
+    return _BelowHeader(units, n_skipped)
+
+
+def _is_row_of_units(row: list[str], columns: list[int]) -> bool:
+    """Tell whether a row has units in some of the columns, and blanks in the rest."""
+    filled_cells = [row[column] for column in columns if row[column]]
+    return len(filled_cells) > 0 and all(parse_unit(cell) for cell in filled_cells)
+
+
+def _align_with_header(line: Line, header: Header) -> list[str]:
+    """Return the cells of a line that may hold units, with one for each column."""
+    width = len(header.names)
+    row = split_line(line.text, header.delimiter, is_comment=line.is_comment)
+
+    # Spaces do not show which cells are blank, so the units of a short row may have
+    # moved to the left. That matters for two angles with other columns before them.
+    is_short = header.delimiter == " " and len(row) < width
+    angles_follow_others = len(header.columns) == 2 and max(header.columns) > 1
+    if is_short and angles_follow_others:
+        row = _place_units_of_angle(line, row, header)
+
+    padding = [""] * (width - len(row))
+    return row[:width] + padding
+
+
+def _place_units_of_angle(line: Line, row: list[str], header: Header) -> list[str]:
+    """Return a short row with its units of angle moved under the wanted columns."""
+    width = len(header.names)
+    angle_units = [cell for cell in row if parse_unit(cell) in DEGREES_PER_UNIT]
+    is_remark = line.is_comment and not all(parse_unit(cell) for cell in row)
+    if not angle_units or is_remark:
+        return row
+
+    if len(angle_units) == len(header.columns):
+        placed = [""] * width
+        for column, unit in zip(sorted(header.columns), angle_units):
+            placed[column] = unit
+        return placed
+    if all(_ORDINARY_DEGREES.fullmatch(unit) for unit in angle_units):
+        # It makes no difference which of the columns these units belong to.
+        return ["deg"] * width
+    raise ValueError(
+        f"Line {line.number} has units for some columns, but does not show which: "
+        "put a - under each column that has none."
+    )
+
+
+def _has_row_names(lines: list[Line], header: Header) -> bool:
+    """Tell whether rows begin with a name that has no heading, as in R and pandas.
+
+    Each row then has one cell more than the header. A warning is given if that cell may
+    have another cause.
+    """
+    sample = [line for line in lines[:N_SAMPLE_ROWS] if not line.is_comment]
+    rows = [split_line(line.text, header.delimiter) for line in sample]
+    if any(len(row) != len(header.names) + 1 for row in rows):
+        return False
+    first_cells = [row[0] for row in rows]
+    if len(set(first_cells)) < len(rows):
+        return False
+    if not any(holds_numbers(row[1:], header.columns) for row in rows):
+        return False
+
+    is_quoted = lines[0].text.startswith('"')
+    is_numbered = all(cell.isdecimal() for cell in first_cells)
+    if any(row[-1] for row in rows):
+        guess_row_names = _guess_if_last_cell_is_filled
+    else:
+        guess_row_names = _guess_if_last_cell_is_empty
+    guess = guess_row_names(rows, header, is_quoted=is_quoted, is_numbered=is_numbered)
+
+    if guess.is_doubtful and not is_quoted:
+        if guess.has_row_names:
+            decision = "the first was taken for a row name"
+        else:
+            decision = "the last was left out"
+        warn(
+            f"The rows have one cell more than the header, and {decision}. If that is "
+            "wrong, give each column a heading, and put quotes round text with spaces."
+        )
+    return guess.has_row_names
+
+
+def _guess_if_last_cell_is_filled(
+    rows: list[list[str]], header: Header, *, is_quoted: bool, is_numbered: bool
+) -> _RowNameGuess:
+    """Tell row names from a cell that was split at a decimal comma or at a space."""
+    if header.delimiter in (" ", "\t"):
+        has_row_names = is_quoted or is_numbered
+    else:
+        has_row_names = is_quoted and is_numbered
+    if not has_row_names or header.delimiter != " ":
+        return _RowNameGuess(has_row_names, is_doubtful=False)
+
+    # Text after the coordinates may have a space in it, and so be the extra cell.
+    later_cells = []
+    for row in rows:
+        later_cells += row[min(header.columns) + 1 :]
+    has_text = not all(_NUMBER_OR_MISSING.fullmatch(cell) for cell in later_cells)
+    return _RowNameGuess(has_row_names=True, is_doubtful=has_text)
+
+
+def _guess_if_last_cell_is_empty(
+    rows: list[list[str]], header: Header, *, is_quoted: bool, is_numbered: bool
+) -> _RowNameGuess:
+    """Tell row names from a delimiter at the end of each line."""
+    if not is_numbered:
+        return _RowNameGuess(has_row_names=False, is_doubtful=False)
+
+    first_name = rows[0][0]
+    counts_from_start = first_name in ("0", "1")
+    # Without row names, the numbers of the rows would be read as a coordinate.
+    count_would_be_coordinate = counts_from_start and min(header.columns) == 0
+    fits_without_names = any(holds_numbers(row, header.columns) for row in rows)
+    has_row_names = is_quoted or count_would_be_coordinate or not fits_without_names
+    return _RowNameGuess(has_row_names, is_doubtful=counts_from_start)
