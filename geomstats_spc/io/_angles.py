@@ -105,10 +105,10 @@ def read_angle_column(
     if unit:
         return Angles(degrees, unit)
     if may_be_hours and parsed.has_unit_marks:
+        # The cells were converted one by one, so the first stands for the column.
         first_angle = str(column[~np.isnan(degrees)].iloc[0])
         has_degree_mark = re.search("[°d]", first_angle)
-        if not has_degree_mark:
-            return Angles(degrees, "hours")
+        return Angles(degrees, "degrees" if has_degree_mark else "hours")
     return Angles(degrees, "degrees")
 
 

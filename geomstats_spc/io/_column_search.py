@@ -98,7 +98,7 @@ SCHEMES = [
         is_orientation=True,
     ),
     NamingScheme((PLUNGE_NAMES, TREND_NAMES), rank=2, is_orientation=True),
-    # Galactic and ecliptic coordinates, and palaeomagnetic poles and sites.
+    # Names with one letter in front, such as the galactic GLAT and GLON.
     NamingScheme(({"glat"}, {"glon", "glong"}), rank=3),
     NamingScheme(({"elat"}, {"elon", "elong"}), rank=3),
     NamingScheme(({"plat"}, {"plon", "plong"}), rank=3),

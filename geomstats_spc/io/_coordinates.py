@@ -101,7 +101,7 @@ def read_vectors(
         return read_places(cells, [y_column, x_column], [y_unit, x_unit], given_unit)
 
     rows = numbers_in_columns(cells, columns)
-    has_point = ~np.isnan(rows).any(axis=1)
+    has_point = np.asarray(~np.isnan(rows).any(axis=1))
     vectors = rows[has_point]
     lengths = norm(vectors)
 

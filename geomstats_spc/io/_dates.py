@@ -69,7 +69,7 @@ def _parse_without_format(cells: pd.Series) -> pd.Series:
 
     ordered_dates = _parse_mixed(cells[needs_order], day_first=day_first)
     clear_dates = _parse_mixed(cells[is_clear], day_first=False)
-    # An empty series is not joined to the other, whose resolution it could change.
+    # An empty series may have another data type, so it is not joined to the other.
     if ordered_dates.empty:
         dates = clear_dates
     elif clear_dates.empty:

@@ -59,6 +59,8 @@ _MENTION_OF_REAL_PART = re.compile(r"(?i)\b(q_?\w?[w0]|scalar|real)\b")
 class _Layout(NamedTuple):
     """The columns of the parts of a pose."""
 
+    #: The names of all the columns, which are assumed if the file does not have them.
+    header: list[str]
     #: No column, one, or two that hold whole seconds and nanoseconds, as in ROS.
     time: list[int]
     position: list[int]
@@ -102,17 +104,7 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     """
     path = Path(path)
     sheet = _without_row_of_units(_find_table(path))
-    header = sheet.header
-    if find_quaternions(header):
-        layout = _layout_by_names(sheet, header)
-    else:
-        matrix_layout = _layout_of_matrices(sheet)
-        if matrix_layout is not None:
-            layout = matrix_layout
-        else:
-            _check_room_for_poses(path, header)
-            header = _assume_header(sheet)
-            layout = _layout_by_names(sheet, header)
+    layout = _find_layout(path, sheet)
 
     table = _read_numbers(path, sheet, layout)
     numbers = to_numpy(table.points)
@@ -131,7 +123,7 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
 
     seconds = np.zeros(n_poses)
     for column, values in zip(layout.time, times.T):
-        unit = unit_of_time(header[column])
+        unit = unit_of_time(layout.header[column])
         if not unit:
             unit = sheet.units[column]
         seconds += _in_seconds(values, unit)
@@ -145,6 +137,17 @@ def _find_table(path: Path) -> Sheet:
     except NoHeader:
         first_eight = _wanted_by_index(list(range(len(TUM_HEADER))))
         return read_sheet(path, first_eight, encoding=None, table=None, as_text=False)
+
+
+def _find_layout(path: Path, sheet: Sheet) -> _Layout:
+    """Return the columns of named quaternions, of matrices, or else of TUM's order."""
+    if find_quaternions(sheet.header):
+        return _layout_by_names(sheet, sheet.header)
+    matrix_layout = _layout_of_matrices(sheet)
+    if matrix_layout is not None:
+        return matrix_layout
+    _check_room_for_poses(path, sheet.header)
+    return _layout_by_names(sheet, _assume_header(sheet))
 
 
 def _wanted_by_index(columns: list[int]) -> Wanted:
@@ -191,6 +194,7 @@ def _layout_of_matrices(sheet: Sheet) -> _Layout | None:
     # These are the columns of the top three rows of a pose's matrix.
     matrix_columns = len(time_columns) + np.arange(12).reshape(3, 4)
     layout = _Layout(
+        header=sheet.header,
         time=time_columns,
         position=matrix_columns[:, 3].tolist(),
         rotation=matrix_columns[:, :3].ravel().tolist(),
@@ -247,7 +251,7 @@ def _layout_by_names(sheet: Sheet, header: list[str]) -> _Layout:
         )
     position = _choose_position(header, quaternion.columns)
     time = _choose_time(sheet, header, taken=quaternion.columns + position)
-    return _Layout(time, position, quaternion.columns)
+    return _Layout(header, time, position, quaternion.columns)
 
 
 def _choose_quaternion(sheet: Sheet, header: list[str]) -> QuaternionColumns:

@@ -139,7 +139,7 @@ def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
             )
 
     bulk = read()
-    monkeypatch.setattr(rows, "_split_with_pandas", lambda *_: None)
+    monkeypatch.setattr(rows, "_split_with_pandas", lambda *_, **__: None)
     plain = read()
     pd.testing.assert_frame_equal(bulk[0], plain[0])
     assert_allclose(bulk[1], plain[1], atol=1e-14)

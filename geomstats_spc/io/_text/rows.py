@@ -28,14 +28,16 @@ def split_rows(
     Blank rows and comments are left out. Columns of numbers may become numeric, unless
     ``as_text``.
     """
-    cells = _split_with_pandas(body, first_line_number, delimiter, width, as_text)
+    cells = _split_with_pandas(
+        body, first_line_number, delimiter, width, as_text=as_text
+    )
     if cells is None:
         cells = _split_with_csv(body, first_line_number, delimiter, width)
     return cells
 
 
 def _split_with_pandas(
-    body: str, first_line_number: int, delimiter: str, width: int, as_text: bool
+    body: str, first_line_number: int, delimiter: str, width: int, *, as_text: bool
 ) -> pd.DataFrame | None:
     """Return the cells of a regular body, or None if the body is not regular.
 
@@ -82,8 +84,8 @@ def _may_have_comments_or_stray_quotes(body: str, delimiter: str) -> bool:
         return True
     if delimiter in (" ", "\t"):
         return '"' in body
-    has_space_after_quote = '" ' in body
-    return has_space_after_quote
+    # pandas would keep a space after a closing quote as part of the cell.
+    return '" ' in body
 
 
 def _has_hash_in_front(column: pd.Series) -> bool:
@@ -144,7 +146,7 @@ def _split_with_csv(
 
 
 def _without_stray_spaces(body: str, delimiter: str) -> str:
-    """Return a body without the spaces that ``csv`` would take for cells, or refuse."""
+    """Return a body without the spaces that would mislead the ``csv`` module."""
     if delimiter == " ":
         return _SPACES_AT_ENDS_OF_LINE.sub("", body.replace("\t", " "))
     if '" ' in body:

@@ -203,10 +203,13 @@ def _has_row_names(lines: list[Line], header: Header) -> bool:
     is_quoted = lines[0].text.startswith('"')
     is_numbered = all(cell.isdecimal() for cell in first_cells)
     if any(row[-1] for row in rows):
-        guess_row_names = _guess_if_last_cell_is_filled
+        guess = _guess_if_last_cell_is_filled(
+            rows, header, is_quoted=is_quoted, is_numbered=is_numbered
+        )
     else:
-        guess_row_names = _guess_if_last_cell_is_empty
-    guess = guess_row_names(rows, header, is_quoted=is_quoted, is_numbered=is_numbered)
+        guess = _guess_if_last_cell_is_empty(
+            rows, header, is_quoted=is_quoted, is_numbered=is_numbered
+        )
 
     if guess.is_doubtful and not is_quoted:
         if guess.has_row_names:
