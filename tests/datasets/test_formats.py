@@ -203,6 +203,12 @@ def test_numbers_that_find_no_columns_are_refused(write, text):
         read_points(write(text), latitude="1", longitude="2")
 
 
+@pytest.mark.parametrize("columns", ["2-4", "2-9"])
+def test_columns_beyond_the_header_of_an_array_are_refused(write, columns):
+    with pytest.raises(ValueError, match="There is no column 4"):
+        read_points(write("0,1,2\n2.5,4.5,9.5\n1.5,4.5,1.5"), columns=columns)
+
+
 def test_the_table_records_its_columns_and_units():
     table = pickle.loads(
         pickle.dumps(read_table(FILES / "vizier_comment_as_header.tsv"))

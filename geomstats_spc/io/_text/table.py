@@ -142,7 +142,9 @@ def _read_below_header(lines: list[Line], header: Header) -> _BelowHeader:
 
 def _is_row_of_units(row: list[str], columns: list[int]) -> bool:
     """Tell whether a row has units in some of the columns, and blanks in the rest."""
-    filled_cells = [row[column] for column in columns if row[column]]
+    # The user may have asked for columns that the table lacks. That is refused later.
+    cells = [row[column] for column in columns if column < len(row)]
+    filled_cells = [cell for cell in cells if cell]
     return len(filled_cells) > 0 and all(parse_unit(cell) for cell in filled_cells)
 
 
@@ -171,10 +173,8 @@ def _place_units_of_angle(line: Line, row: list[str], header: Header) -> list[st
         return row
 
     if len(angle_units) == len(header.columns):
-        placed = [""] * width
-        for column, unit in zip(sorted(header.columns), angle_units):
-            placed[column] = unit
-        return placed
+        unit_of_column = dict(zip(sorted(header.columns), angle_units))
+        return [unit_of_column.get(column, "") for column in range(width)]
     if all(_ORDINARY_DEGREES.fullmatch(unit) for unit in angle_units):
         # It makes no difference which of the columns these units belong to.
         return ["deg"] * width
