@@ -16,6 +16,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_
 from geomstats_spc.io._columns import Wanted
 from geomstats_spc.io._coordinates import numbers_in_columns
 from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._map_files.vertex_rows import LATITUDE_AND_LONGITUDE_COLUMNS
 from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._pose_names import (
     NANOSECONDS_PER_SECOND,
@@ -146,7 +147,7 @@ def _find_layout(path: Path, sheet: Sheet) -> _Layout:
     matrix_layout = _layout_of_matrices(sheet)
     if matrix_layout is not None:
         return matrix_layout
-    _check_room_for_poses(path, sheet.header)
+    _refuse_if_unlike_tum(path, sheet)
     return _layout_by_names(sheet, _assume_header(sheet))
 
 
@@ -207,12 +208,14 @@ def _layout_of_matrices(sheet: Sheet) -> _Layout | None:
     return layout if _are_rotations(rotations).any() else None
 
 
-def _check_room_for_poses(path: Path, header: list[str]) -> None:
-    """Refuse a table that has too few columns for a time and a pose."""
-    if len(header) < len(TUM_HEADER):
+def _refuse_if_unlike_tum(path: Path, sheet: Sheet) -> None:
+    """Refuse a table whose columns cannot be a time and a pose in TUM's order."""
+    header = sheet.header
+    is_map = sheet.default_columns == LATITUDE_AND_LONGITUDE_COLUMNS
+    if is_map or len(header) < len(TUM_HEADER):
         raise ValueError(
             f"{path} holds no poses. A pose needs a position and a quaternion, or a 3 "
-            f"by 4 matrix, but the only columns are {header}. To read points without "
+            f"by 4 matrix, but the columns are {header}. To read points without "
             "rotations, use read_points."
         )
 

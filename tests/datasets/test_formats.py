@@ -403,6 +403,11 @@ def test_a_projected_shapefile(tmp_path):
     assert_allclose(read_points(tmp_path / "map.zip"), EXPECTED, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("error::Warning:geomstats_spc.io._map_files.kml")
+def test_a_kml_track_gives_no_warning_of_pandas():
+    assert "time" in read_table(FILES / "timed.kml").cells
+
+
 def test_a_line_across_the_date_line_gains_no_point(write):
     text = (
         (FILES / "line.kml")

@@ -176,7 +176,7 @@ def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
         datasets.read_poses(tmp_path / "a.txt")
 
 
-@pytest.mark.parametrize("name", ["line.geojson", "track.gpx"])
+@pytest.mark.parametrize("name", ["line.geojson", "track.gpx", "timed.kml"])
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_map_without_poses_is_refused(name):
     with pytest.raises(ValueError, match=r"holds no poses.*use read_points"):
