@@ -19,7 +19,8 @@ from numpy.testing import assert_allclose
 from geomstats_spc import GeodesicPolyline, from_latlon
 from geomstats_spc.__main__ import main
 from geomstats_spc.datasets import read_points, read_table, to_geojson
-from geomstats_spc.io import _rows, _sources
+from geomstats_spc.io import _sources
+from geomstats_spc.io._text import rows
 from tests.datasets.test_reader import CLEAN, EXPECTED, FORMS
 from tests.samples import S2
 
@@ -138,7 +139,7 @@ def test_pandas_splits_rows_as_the_csv_module_does(write, form, monkeypatch):
             )
 
     bulk = read()
-    monkeypatch.setattr(_rows, "_in_bulk", lambda *_: None)
+    monkeypatch.setattr(rows, "_split_with_pandas", lambda *_, **__: None)
     plain = read()
     pd.testing.assert_frame_equal(bulk[0], plain[0])
     assert_allclose(bulk[1], plain[1], atol=1e-14)
@@ -194,6 +195,18 @@ def test_a_row_is_not_mistaken_for_the_numbers_of_the_columns(write):
     assert_allclose(found, EXPECTED)
     with pytest.raises(ValueError, match="counted from 1"):
         read_points(write("5,6\n3,4"), latitude=0, longitude=1)
+
+
+@pytest.mark.parametrize("text", ["# 1,2\n# 3,4\n", "a,1 [deg],2 [deg]\nb,3,4\n"])
+def test_numbers_that_find_no_columns_are_refused(write, text):
+    with pytest.raises(ValueError, match="No header line"):
+        read_points(write(text), latitude="1", longitude="2")
+
+
+@pytest.mark.parametrize("columns", ["2-4", "2-9"])
+def test_columns_beyond_the_header_of_an_array_are_refused(write, columns):
+    with pytest.raises(ValueError, match="There is no column 4"):
+        read_points(write("0,1,2\n2.5,4.5,9.5\n1.5,4.5,1.5"), columns=columns)
 
 
 def test_the_table_records_its_columns_and_units():
@@ -388,6 +401,11 @@ def test_a_projected_shapefile(tmp_path):
         for part in tmp_path.glob("sites.*"):
             archive.write(part, f"folder/{part.name}")
     assert_allclose(read_points(tmp_path / "map.zip"), EXPECTED, atol=1e-10)
+
+
+@pytest.mark.filterwarnings("error::Warning:geomstats_spc.io._map_files.kml")
+def test_a_kml_track_gives_no_warning_of_pandas():
+    assert "time" in read_table(FILES / "timed.kml").cells
 
 
 def test_a_line_across_the_date_line_gains_no_point(write):
