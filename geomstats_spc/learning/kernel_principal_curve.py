@@ -1,33 +1,47 @@
 """The paper's principal curve, from a given first curve and bandwidth.
 
-The estimator checks the user's data and curve, and runs ``_core.iteration`` on them. It
-chooses nothing.
+The algorithm is in ``_plain/kernel_principal_curve.py``, as it is offered to geomstats.
+The subclass here adds this package's checks of the input, its spaces and its score.
 """
 
 import warnings
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_n_vertices, check_number
-from geomstats_spc.geometry._spaces import geometry_of
-from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._core.base import CurveTransformer, as_rows
-from geomstats_spc.learning._core.iteration import iterate
+from geomstats_spc.learning._core.likelihood import fit_background, fit_density
 from geomstats_spc.learning._core.means import PortableMeanMixin
-from geomstats_spc.learning._core.sample import check_sample, either_weights
-from geomstats_spc.learning._core.settings import check_settings
+from geomstats_spc.learning._core.sample import (
+    Sample,
+    Subsamples,
+    check_sample,
+    either_weights,
+)
+from geomstats_spc.learning._core.scoring import LikelihoodMixin
+from geomstats_spc.learning._core.settings import Settings, check_settings
+from geomstats_spc.learning._fit.kernel_spaces import (
+    iteration_chain,
+    iteration_mean,
+    iteration_space,
+)
+from geomstats_spc.learning._plain import kernel_principal_curve as plain
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: The default number of vertices, unless the first curve has more.
-N_VERTICES = 100
+#: The model behind ``score`` is fitted to a subsample of large data. The estimator has
+#: no ``random_state``, so the subsample is always drawn with this seed.
+KERNEL_SCORE_SEED = 0
 
 
-class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
+class KernelPrincipalCurve(
+    LikelihoodMixin, PortableMeanMixin, CurveTransformer, plain.KernelPrincipalCurve
+):
     r"""Curve through the middle of data on a manifold, from a given first curve.
 
     This is Algorithm 3 of Lee, Kim and Oh, "Spherical Principal Curves" (2021), with no
@@ -56,7 +70,8 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
     n_vertices : int, optional
         The paper's T. By default 100, or as many as ``init`` has if that is more.
     closed : bool, optional
-        Whether the curve is a loop. By default as ``init`` is; mere vertices are open.
+        Whether the curve is a loop. By default it is closed if ``init`` is a closed
+        curve, and open if ``init`` is an array of vertices.
     kernel : {"biweight", "uniform", "gaussian"} or callable
         A callable maps an array of distances, in bandwidths, to weights.
     mean : {"intrinsic", "extrinsic", "median"} or estimator
@@ -66,7 +81,7 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
         Whether points project onto the segments or, as in Hauberg's method, onto the
         nearest vertex.
     max_iter : int
-        Most iterations. A fit that needs more warns.
+        The most iterations to run. A fit that needs more gives a warning.
     tol : float
         The iteration stops when the error changes by less than this fraction.
 
@@ -82,6 +97,15 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
         Number of iterations.
     converged_ : bool
         Whether ``tol`` was reached.
+    noise_dim_ : float
+        The number of directions across the curve in which `score` takes the noise to
+        act. It is estimated from the distances between near neighbours.
+
+    Notes
+    -----
+    On a sphere, the iteration calls ``space.metric`` and geomstats' ``FrechetMean``.
+    Its only closed form is the projection onto a geodesic. `PrincipalCurve` runs a
+    faster version of the same iteration.
 
     References
     ----------
@@ -95,37 +119,13 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
     --------
     >>> import numpy as np
     >>> from geomstats.geometry.hypersphere import Hypersphere
-    >>> sphere, t = Hypersphere(dim=2), np.linspace(-1, 1, 100)
+    >>> sphere = Hypersphere(dim=2)
+    >>> t = np.linspace(-1, 1, 100)
     >>> X = sphere.projection(np.stack([t, t**2 / 2, np.ones(100)], axis=-1))
     >>> model = KernelPrincipalCurve(sphere, init=X[[0, -1]], bandwidth=0.1).fit(X)
     >>> bool(model.reconstruction_error_ < 0.001)
     True
     """
-
-    def __init__(
-        self,
-        space: Any,
-        init: Any,
-        bandwidth: float,
-        *,
-        n_vertices: int | None = None,
-        closed: bool | None = None,
-        kernel: Any = "biweight",
-        mean: Any = "intrinsic",
-        projection: str = "exact",
-        max_iter: int = 200,
-        tol: float = 1e-3,
-    ) -> None:
-        self.space = space
-        self.init = init
-        self.bandwidth = bandwidth
-        self.n_vertices = n_vertices
-        self.closed = closed
-        self.kernel = kernel
-        self.mean = mean
-        self.projection = projection
-        self.max_iter = max_iter
-        self.tol = tol
 
     def fit(
         self,
@@ -154,55 +154,103 @@ class KernelPrincipalCurve(PortableMeanMixin, CurveTransformer):
             The fitted estimator.
         """
         geometry = geometry_of(self.space)
-        # Unlike that of PrincipalCurve, this median ignores no point.
-        settings = check_settings(self, geometry)._replace(robust=False)
-        check_number(self.bandwidth, "bandwidth", 0, 1, strict=True)
-        first = self._first_chain()
-        if 2 * settings.kernel.reach * self.bandwidth * len(first.vertices) < 1:
-            warnings.warn(
-                "The vertices' windows do not meet, so the points between them are "
-                "ignored: raise bandwidth or n_vertices.",
-                FitWarning,
-                stacklevel=2,
-            )
-        sample = check_sample(X, geometry, either_weights(weights, sample_weight))
-        run = iterate(sample.positive(), first, self.bandwidth, settings)
+        settings = check_settings(self, geometry)
+        self._check_parameters()
+        first_curve = iteration_chain(geometry, self._first_curve())
+        self._warn_if_windows_do_not_meet(len(first_curve.vertices), settings)
+        weights = either_weights(weights, sample_weight)
+        sample = check_sample(X, geometry, weights).positive()
 
-        unwound = run.curve.through(geometry.unwind(run.curve.vertices))
-        self.curve_ = to_polyline(self.space, unwound)
+        run = self._fit_curve(first_curve, sample.points, sample.weights)
+
         self._note_features(X)
-        self._store_run(run)
+        self._store_density(geometry, sample, settings)
         if run.failure:
             warnings.warn(run.failure, ConvergenceWarning, stacklevel=2)
         return self
 
-    def _first_chain(self) -> Chain:
-        """Return ``init``, with the wanted number of vertices."""
-        init, count = self.init, self.n_vertices
-        closed = getattr(init, "closed", False) if self.closed is None else self.closed
+    def _check_parameters(self) -> None:
+        """Check the parameters that `check_settings` does not."""
+        check_number(self.bandwidth, "bandwidth", 0, 1, strict=True)
+        closed = self._is_closed()
         check_choice(closed, "closed", (True, False))
-        if count is not None:
-            check_n_vertices(count, bool(closed))
-        if init is None or isinstance(init, str):
+        if self.n_vertices is not None:
+            check_n_vertices(self.n_vertices, bool(closed))
+        if self.init is None or isinstance(self.init, str):
             raise ValueError(
-                f"init must be a curve or its vertices; got {init!r}. Pass "
+                f"init must be a curve or its vertices; got {self.init!r}. Pass "
                 "PrincipalCircle(space).fit(X).circle_, or let PrincipalCurve choose."
             )
-        if isinstance(init, Circle):
-            count = count or N_VERTICES
-            init = init(np.arange(count) / count)
+
+    def _warn_if_windows_do_not_meet(self, n_vertices: int, settings: Settings) -> None:
+        """Warn if the vertices are further apart than their windows are wide."""
+        window_width = 2 * settings.kernel.reach * self.bandwidth
+        if window_width * n_vertices < 1:
+            warnings.warn(
+                "The vertices' windows do not meet, so the points between them are "
+                "ignored: raise bandwidth or n_vertices.",
+                FitWarning,
+                stacklevel=3,
+            )
+
+    def _store_density(
+        self, geometry: Geometry, sample: Sample, settings: Settings
+    ) -> None:
+        """Fit and store the model of the data round the curve, which `score` uses."""
+        subsamples = Subsamples.draw(geometry, sample, KERNEL_SCORE_SEED)
+        background = fit_background(geometry, subsamples.search)
+        chain = Chain.of(self.curve_)
+        density = fit_density(
+            subsamples.tuning,
+            chain,
+            chain.locate(subsamples.tuning.points),
+            background,
+            width=self.bandwidth * settings.kernel.width,
+            robust=settings.robust,
+        )
+        self.noise_dim_ = background.noise_dim
+        self._density = density.to_plain()
+
+    # The hooks of the plain estimator.
+
+    def _make_polyline(self, vertices: Array, closed: bool) -> Chain:
+        """Check the vertices of ``init``, and return the chain through them."""
         try:
-            vertices = getattr(init, "vertices", init)
-            chain = Chain.of(GeodesicPolyline(self.space, vertices, closed))
+            return Chain.of(GeodesicPolyline(self.space, vertices, closed))
         except ValueError as error:
             raise ValueError(f"init is not a curve of the space. {error}") from None
-        if not chain.length:
-            raise ValueError("init has length zero: give two different points or more.")
-        count = count or max(len(chain.vertices), N_VERTICES)
-        return chain if count == len(chain.vertices) else chain.resample(count)
+
+    def _make_iteration(self) -> plain.KernelIteration:
+        """Return the plain steps, for points that are the rows of a geometry."""
+        geometry = geometry_of(self.space)
+        settings = check_settings(self, geometry)
+        return plain.KernelIteration(
+            space=iteration_space(geometry),
+            bandwidth=self.bandwidth,
+            kernel=settings.kernel.function,
+            local_mean=iteration_mean(geometry, self.mean),
+            projection=self.projection,
+        )
+
+    def _make_public_curve(self, curve: Any) -> GeodesicPolyline:
+        """Return a fitted chain as a curve whose coordinates have no jumps."""
+        vertices = curve.geometry.unwind(curve.vertices)
+        return to_polyline(self.space, curve.through(vertices))
+
+    # The hooks of CurveTransformer and LikelihoodMixin.
 
     def _project(self, rows: NDArray) -> Projection:
-        chain, exact = Chain.of(self.curve_), self.projection == "exact"
-        found = (chain.locate if exact else chain.locate_vertex)(as_rows(rows))
-        position, distance = (to_backend(x.reshape(rows.shape[:-1])) for x in found)
+        """Project checked points, [..., size], in the way that ``projection`` names."""
+        chain = Chain.of(self.curve_)
+        if self.projection == "exact":
+            located = chain.locate(as_rows(rows))
+        else:
+            located = chain.locate_vertex(as_rows(rows))
+        batch_shape = rows.shape[:-1]
+        position = to_backend(located.position.reshape(batch_shape))
+        distance = to_backend(located.dist.reshape(batch_shape))
         return Projection(self.curve_(position), position, distance)
+
+    def _locate_for_score(self, rows: NDArray) -> Located:
+        """Project checked points, [n, size], onto the curve's segments."""
+        return Chain.of(self.curve_).locate(rows)

@@ -1,7 +1,7 @@
 """The nearest point of an arc of a great circle, in closed form.
 
-This is section 4.1 of Lee, Kim and Oh (2021). It takes unit vectors of any back end,
-and can be differentiated.
+This is section 4.1 of Lee, Kim and Oh (2021). The functions take arrays of any back
+end of geomstats, and can be differentiated.
 """
 
 from __future__ import annotations
@@ -10,31 +10,40 @@ from typing import Any
 
 import geomstats.backend as gs
 
-#: A length that rounding alone can produce from unit vectors.
+#: A length that rounding errors alone can produce from unit vectors.
 ROUNDING = 1e-14
-#: Divisor that stands in for zero. Its square does not underflow.
+#: A divisor that stands in for zero. Its square does not underflow.
 TINY = 1e-150
+#: A squared length that stands in for zero. Unlike `TINY`, it does not underflow in
+#: single precision.
+TINY_SQUARED_LENGTH = 1e-36
 
 
 def project_to_arc(point: Any, start: Any, end: Any) -> Any:
-    """Project unit vectors onto the plane of an arc, and limit the angle there.
+    """Return the point of the arc from ``start`` to ``end`` that is nearest to a point.
 
-    This is section 4.1 of Lee, Kim and Oh (2021). It is differentiable.
+    All three are unit vectors, ``[..., dim + 1]``, whose batch axes broadcast. The
+    point is projected onto the plane of the arc, and its angle in that plane is then
+    limited to the arc.
     """
-    # metric.log loses the direction of tiny and of nearly antipodal segments.
-    # Subtracting the nearer of start and -start is exact and keeps it.
+    # metric.log loses the direction of tiny and of nearly antipodal arcs. Subtracting
+    # the nearer of start and -start from the end is exact, and keeps that direction.
     cosine = inner(start, end)
-    offset = gs.where(cosine >= 0, end - start, end + start)
-    offset = offset - inner(offset, start) * start
-    sine = safe_norm(offset)
-    tangent = offset / sine
+    chord = gs.where(cosine >= 0, end - start, end + start)
+    across = chord - inner(chord, start) * start
+    sine = safe_norm(across)
+    tangent = across / sine
     length = gs.arctan2(sine, cosine)
 
     angle = plane_angle(inner(point, start), inner(point, tangent))
-    # Behind the antipode of the midpoint, the end is nearer than the start.
-    nearer_end = (angle > length) | (angle < length / 2 - gs.pi - ROUNDING)
-    inside = gs.cos(angle) * start + gs.sin(angle) * tangent
-    return gs.where(nearer_end, end, gs.where(angle <= 0, start, inside))
+    on_circle = gs.cos(angle) * start + gs.sin(angle) * tangent
+    not_before_start = gs.where(angle <= 0, start, on_circle)
+
+    # Behind the antipode of the arc's midpoint, the end is nearer than the start.
+    antipode_of_midpoint = length / 2 - gs.pi
+    is_far_behind = angle < antipode_of_midpoint - ROUNDING
+    end_is_nearest = (angle > length) | is_far_behind
+    return gs.where(end_is_nearest, end, not_before_start)
 
 
 def inner(a: Any, b: Any) -> Any:
@@ -45,11 +54,14 @@ def inner(a: Any, b: Any) -> Any:
 def safe_norm(a: Any) -> Any:
     """Return lengths, ``[..., 1]``, that are positive and differentiable at zero."""
     square = inner(a, a)
-    # Unlike TINY, this stand-in does not underflow in single precision.
-    return gs.sqrt(gs.where(square > 0, square, 0 * square + 1e-36))
+    # Here and below, "0 * array" gives zeros of the array's own type and back end.
+    stand_in = 0 * square + TINY_SQUARED_LENGTH
+    return gs.sqrt(gs.where(square > 0, square, stand_in))
 
 
 def plane_angle(x: Any, y: Any) -> Any:
     """Return the angle of (x, y), or zero where rounding alone would decide it."""
-    tie = x**2 + y**2 < ROUNDING**2
-    return gs.arctan2(gs.where(tie, 0 * y, y), gs.where(tie, 0 * x + 1, x))
+    is_at_origin = x**2 + y**2 < ROUNDING**2
+    safe_x = gs.where(is_at_origin, 0 * x + 1, x)
+    safe_y = gs.where(is_at_origin, 0 * y, y)
+    return gs.arctan2(safe_y, safe_x)

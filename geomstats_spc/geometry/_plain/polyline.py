@@ -1,6 +1,8 @@
-"""The positions along a curve of geodesic segments, on NumPy arrays.
+"""Positions along a curve of geodesic segments, on NumPy arrays.
 
-It takes checked vertices, and measures them through a `SegmentSolver`.
+A `Polyline` takes vertices that are already checked, and measures them through a
+`SegmentSolver`. A *position* is a fraction of the curve's length. The *foot* of a point
+is the nearest point of a segment.
 """
 
 from __future__ import annotations
@@ -73,21 +75,27 @@ class Polyline:
 
     def __init__(self, solver: SegmentSolver, vertices: ndarray, closed: bool) -> None:
         self.solver: Any = solver
-        self.vertices, self.closed = vertices, closed
-        path = np.concatenate([vertices, vertices[:1]]) if closed else vertices
+        self.vertices = vertices
+        self.closed = closed
+
+        path = vertices
+        if closed:
+            path = np.concatenate([vertices, vertices[:1]])
         self.segments = self.solver.segments(path[:-1], path[1:])
-        arc = np.concatenate([[0.0], np.cumsum(self.segments.length)])
-        self.length = float(arc[-1])
-        self.knots = arc / max(self.length, TINY)
+
+        arc_length = np.concatenate([[0.0], np.cumsum(self.segments.length)])
+        self.length = float(arc_length[-1])
+        self.knots = arc_length / max(self.length, TINY)
 
     @property
     def positions(self) -> ndarray:
-        """Positions of the vertices."""
+        """The positions of the vertices."""
         return self.knots[: len(self.vertices)]
 
     def __call__(self, position: ndarray) -> ndarray:
         """Return the points, ``[..., *space.shape]``, at positions ``[...]``."""
-        return self.at(*self.find(position))
+        segment, along = self.find(position)
+        return self.at(segment, along)
 
     def tangent(self, position: ndarray) -> ndarray:
         """Return unit tangents; at a vertex, that of the segment that leaves it."""
@@ -96,8 +104,9 @@ class Polyline:
 
     def locate(self, points: ndarray) -> Located:
         """Return the position of, and distance to, each point's projection."""
-        segment, along, distance = self.solver.nearest(points, self.segments)
-        return Located(self.position(segment, along), distance)
+        feet = self.solver.nearest(points, self.segments)
+        position = self.position(feet.segment, feet.along)
+        return Located(position, feet.dist)
 
     def through(self, vertices: ndarray) -> Any:
         """Return a curve like this one through other vertices."""
@@ -106,6 +115,7 @@ class Polyline:
     def resample(self, n_vertices: int) -> Any:
         """Return the curve through equally spaced points of this one."""
         vertices = self._evenly_spaced(n_vertices)
+        # The ends are copied, so that rounding errors do not move them.
         vertices[0] = self.vertices[0]
         if not self.closed:
             vertices[-1] = self.vertices[-1]
@@ -113,31 +123,47 @@ class Polyline:
 
     def reverse(self) -> Any:
         """Return the curve run backwards. A closed one keeps its first vertex."""
-        return self.through(np.roll(self.vertices[::-1], int(self.closed), 0))
+        vertices = self.vertices[::-1].copy()
+        if self.closed:
+            vertices = np.roll(vertices, shift=1, axis=0)
+        return self.through(vertices)
 
     def find(self, position: ndarray) -> tuple[ndarray, ndarray]:
-        """Return the segment of each position, and the distance along it."""
+        """Return the index of each position's segment, and the distance along it."""
         inside = np.clip(position, 0, 1)
-        position = np.where(self.closed & (position != inside), position % 1, inside)
-        last = max(int(np.searchsorted(self.knots, self.knots[-1])) - 1, 0)
-        segment = np.minimum(np.searchsorted(self.knots, position, "right") - 1, last)
-        return segment, (position - self.knots[segment]) * self.length
+        if self.closed:
+            # Only positions outside [0, 1] wrap, so 1 stays on the last segment.
+            inside = np.where(position == inside, inside, position % 1)
+
+        # Segments of length zero at the end of the curve hold no position.
+        first_knot_at_end = int(np.searchsorted(self.knots, self.knots[-1]))
+        last_segment = max(first_knot_at_end - 1, 0)
+        knot_before = np.searchsorted(self.knots, inside, side="right") - 1
+        segment = np.minimum(knot_before, last_segment)
+
+        along = (inside - self.knots[segment]) * self.length
+        return segment, along
 
     def at(self, segment: ndarray, along: ndarray) -> ndarray:
         """Return the points that lie at distances along segments."""
-        start, _, tangent, _ = self.segments
-        return self.solver.travel(
-            start.take(segment, 0), tangent.take(segment, 0), along
-        )
+        start = self.segments.start.take(segment, axis=0)
+        tangent = self.segments.tangent.take(segment, axis=0)
+        return self.solver.travel(start, tangent, along)
 
     def position(self, segment: ndarray, along: ndarray) -> ndarray:
-        """Return the positions that lie at distances along segments."""
+        """Return the positions that lie at distances along segments.
+
+        The end of the curve gets exactly 1, or 0 if the curve is closed.
+        """
         position = self.knots[segment] + along / max(self.length, TINY)
-        at_end = (along >= self.segments.length[segment]) & (
-            self.knots[segment + 1] == 1
-        )
-        position[at_end | (position >= 1)] = 0.0 if self.closed else 1.0
+
+        is_end_of_segment = along >= self.segments.length[segment]
+        is_last_segment = self.knots[segment + 1] == 1
+        is_end_of_curve = (is_end_of_segment & is_last_segment) | (position >= 1)
+        position[is_end_of_curve] = 0.0 if self.closed else 1.0
         return position
 
     def _evenly_spaced(self, count: int) -> ndarray:
-        return self(np.arange(count) / (count if self.closed else count - 1))
+        """Return ``count`` equally spaced points of the curve, from its start."""
+        n_segments = count if self.closed else count - 1
+        return self(np.arange(count) / n_segments)

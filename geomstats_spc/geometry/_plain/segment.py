@@ -1,10 +1,16 @@
 """The nearest point of geodesic segments, on any manifold with a metric.
 
-The foot of x on a geodesic g is where the slope <log of x at g(t), g'(t)> changes
-sign. On a sphere or under non-positive curvature it does so at most once on a
-segment, so the result is exact. Elsewhere that holds for points near the segment.
+The *foot* of a point x on a segment g is the point of g that is nearest to x. The
+*slope* at g(t) is the inner product of the logarithm of x there with the tangent g'(t).
+It is positive while g approaches x, so the foot is an end of the segment, or lies where
+the slope changes sign. On a sphere or under non-positive curvature the slope does so at
+most once on a segment, so the result is exact. Elsewhere that holds for points near the
+segment.
 
-The search drops finished rows and assigns in place, so it works on NumPy arrays.
+A *path* is a sequence of segments, each of which starts where the last one ends. A
+*stretch* is the part of a path between two of its vertices.
+
+The searches drop finished rows and assign in place, so they work on NumPy arrays.
 """
 
 from __future__ import annotations
@@ -18,53 +24,176 @@ from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_spc.geometry._plain.arc import TINY
 
+#: The search for a foot gives up after this many steps. It usually takes about ten.
 MAX_STEPS = 100
 #: A foot is found to this fraction of its distance plus the segment's length.
-TOLERANCE = 1e-9
-#: Rounding error of a distance from an arccosine. It matters only beside the curve.
+FOOT_TOLERANCE = 1e-9
+#: Distances to two segments count as equal if they differ by less than this fraction.
+TIE_TOLERANCE = 1e-13
+#: The search of a path first cuts it into this many stretches.
+N_FIRST_STRETCHES = 4
+#: The rounding error of a distance that comes from an arccosine. It matters only for
+#: points that lie right beside the path.
 DIST_ERROR = 1e-7
+#: The allowance for that error is at most this share of the path's length. Otherwise no
+#: stretch of a tiny path could be ruled out.
+MAX_DIST_ERROR_SHARE = 1e-3
+#: The relative rounding error that is allowed for in any distance.
+RELATIVE_DIST_ERROR = 1e-12
 
 
 class Segments(NamedTuple):
-    """Geodesics from ``start`` to ``end``, with their first unit tangents."""
+    """Geodesic segments."""
 
+    #: The first and the last point of each.
     start: ndarray
     end: ndarray
+    #: The unit tangent at the start; zero for a segment of length zero.
     tangent: ndarray
     length: ndarray
 
     def take(self, index: ndarray) -> Segments:
         """Return the segments with the given indices."""
-        return Segments(*(field.take(index, 0) for field in self))
+        return Segments(
+            self.start.take(index, axis=0),
+            self.end.take(index, axis=0),
+            self.tangent.take(index, axis=0),
+            self.length.take(index, axis=0),
+        )
 
 
 class Nearest(NamedTuple):
-    """For each point: its segment, how far along that, and how far off."""
+    """The feet of points on a path."""
 
+    #: The index of the segment that holds each foot.
     segment: ndarray
+    #: The distance from the start of that segment to the foot.
     along: ndarray
+    #: The distance from the point to its foot.
     dist: ndarray
 
     def best_of_each(self, row: ndarray) -> Nearest:
-        """Keep the nearest entry of each point in ``row``; of equal ones, the first."""
-        least = np.full(row.max() + 1, np.inf)
-        np.minimum.at(least, row, self.dist)
-        order = np.lexsort((self.segment, self.dist > least[row] * (1 + 1e-13), row))
-        best = order[np.diff(row[order], prepend=-1) > 0]
-        return Nearest(*(field[best] for field in self))
+        """Return the nearest foot of each point; of equally near ones, the first.
+
+        ``row`` gives, for each of these feet, the index of the point that it is for.
+        """
+        least_dist = np.full(row.max() + 1, np.inf)
+        np.minimum.at(least_dist, row, self.dist)
+        is_further = self.dist > least_dist[row] * (1 + TIE_TOLERANCE)
+
+        # The last key sorts first: by point, then nearest first, then by segment.
+        order = np.lexsort((self.segment, is_further, row))
+        is_first_of_point = np.diff(row[order], prepend=-1) > 0
+        best = order[is_first_of_point]
+        return Nearest(self.segment[best], self.along[best], self.dist[best])
+
+
+class Candidates(NamedTuple):
+    """Pairs of a point and a segment of a path that may be the nearest to it."""
+
+    #: The index of the point, [n_pairs].
+    row: ndarray
+    #: The index of the segment, [n_pairs].
+    segment: ndarray
+    #: The distances from the point to the segment's start and end, [2, n_pairs].
+    dist_to_ends: ndarray
+
+
+class _Stretches(NamedTuple):
+    """Pairs of a point and a stretch of a path."""
+
+    #: The index of the point.
+    row: ndarray
+    #: The indices of the vertices at the two ends of the stretch.
+    first: ndarray
+    last: ndarray
+    #: The distances from the point to those vertices.
+    dist_to_first: ndarray
+    dist_to_last: ndarray
+
+    def where(self, mask: ndarray) -> _Stretches:
+        """Return the pairs that a mask selects."""
+        return _Stretches._make(field[mask] for field in self)
+
+    def split(self, index: ndarray, middle: ndarray, dist: ndarray) -> _Stretches:
+        """Return these pairs, with each of those in ``index`` cut in two.
+
+        The cuts are at the vertices ``middle``, which lie ``dist`` from the points.
+        The first half takes the place of its stretch, and the second is appended.
+        """
+        last = np.append(self.last, self.last[index])
+        last[index] = middle
+        dist_to_last = np.append(self.dist_to_last, self.dist_to_last[index])
+        dist_to_last[index] = dist
+        return _Stretches(
+            row=np.append(self.row, self.row[index]),
+            first=np.append(self.first, middle),
+            last=last,
+            dist_to_first=np.append(self.dist_to_first, dist),
+            dist_to_last=dist_to_last,
+        )
+
+
+class _Bracket:
+    """For each point, an interval of its segment in which the slope changes sign.
+
+    The intervals shrink by the Illinois method, a variant of the secant method. The
+    slope is positive at ``low``, and negative at ``high``.
+    """
+
+    def __init__(
+        self, length: ndarray, start_slope: ndarray, end_slope: ndarray
+    ) -> None:
+        self.low = np.zeros(len(length))
+        self.high = length.copy()
+        self.low_slope = start_slope.copy()
+        self.high_slope = end_slope.copy()
+        #: Which end of each interval the last step moved. At first, neither.
+        self.low_moved = np.zeros(len(length), dtype=bool)
+        self.high_moved = np.zeros(len(length), dtype=bool)
+
+    def width(self, rows: ndarray) -> ndarray:
+        """Return the widths of some of the intervals."""
+        return self.high[rows] - self.low[rows]
+
+    def secant_root(self, rows: ndarray) -> ndarray:
+        """Return where the line through the slopes at both ends crosses zero."""
+        low_slope = self.low_slope[rows]
+        fall = low_slope - self.high_slope[rows]
+        return self.low[rows] + self.width(rows) * low_slope / fall
+
+    def narrow(self, rows: ndarray, along: ndarray, slope: ndarray) -> None:
+        """Move one end of some intervals to ``along``, where the slope was measured."""
+        moves_high = slope < 0
+        moves_low = ~moves_high
+        self.high[rows[moves_high]] = along[moves_high]
+        self.high_slope[rows[moves_high]] = slope[moves_high]
+        self.low[rows[moves_low]] = along[moves_low]
+        self.low_slope[rows[moves_low]] = slope[moves_low]
+
+        # An end that stays twice in a row would stall the secant: halve its slope.
+        self.low_slope[rows[moves_high & self.high_moved[rows]]] /= 2
+        self.high_slope[rows[moves_low & self.low_moved[rows]]] /= 2
+        self.high_moved[rows] = moves_high
+        self.low_moved[rows] = moves_low
 
 
 def quarters(points: ndarray, segments: Segments) -> ndarray:
-    """Return, for each point, the vertices that cut the whole path into quarters."""
-    cuts = np.unique(np.linspace(0, len(segments.length), 5).astype(int))
-    return np.tile(cuts, (len(points), 1))
+    """Return the indices of the vertices that cut a path into quarters.
+
+    They are repeated for each point, so the result has shape [n_points, n_cuts].
+    """
+    n_segments = len(segments.length)
+    cuts = np.linspace(0, n_segments, N_FIRST_STRETCHES + 1).astype(int)
+    return np.tile(np.unique(cuts), (len(points), 1))
 
 
 class SegmentSolver:
     """Finds feet on segments, from the logarithm and exponential of a metric."""
 
     def __init__(self, space: Any) -> None:
-        self.space, self.point_ndim = space, space.point_ndim
+        self.space = space
+        self.point_ndim = space.point_ndim
 
     @property
     def metric(self) -> Any:
@@ -72,21 +201,25 @@ class SegmentSolver:
         return self.space.metric
 
     def segments(self, start: ndarray, end: ndarray) -> Segments:
-        """Join points by their shortest geodesics."""
+        """Return the shortest geodesics from each start to its end."""
         log = self.metric.log(end, start)
-        differ = (start != end).any(axis=tuple(range(-self.point_ndim, 0)))
+        point_axes = tuple(range(-self.point_ndim, 0))
+        ends_differ = np.any(start != end, axis=point_axes)
         # Unlike metric.dist, which may use an arccosine, this resolves tiny lengths.
-        length = self.metric.norm(log, start) * differ
-        scale = (length > 0) / np.maximum(length, TINY)
-        return Segments(start, end, self._expand(scale) * log, length)
+        length = np.where(ends_differ, self.metric.norm(log, start), 0.0)
+        scale = np.where(length > 0, 1 / np.maximum(length, TINY), 0.0)
+        tangent = self._add_point_axes(scale) * log
+        return Segments(start, end, tangent, length)
 
     def travel(self, start: ndarray, direction: ndarray, distance: Any) -> ndarray:
         """Return the point at a distance from ``start`` along a unit tangent."""
-        return self.metric.exp(self._expand(distance) * direction, start)
+        step = self._add_point_axes(distance) * direction
+        return self.metric.exp(step, start)
 
     def between(self, start: ndarray, end: ndarray, fraction: float) -> ndarray:
         """Return the point a fraction of the way from ``start`` to a nearby ``end``."""
-        return self.metric.exp(fraction * self.metric.log(end, start), start)
+        step = fraction * self.metric.log(end, start)
+        return self.metric.exp(step, start)
 
     def velocity(self, segments: Segments, along: ndarray) -> ndarray:
         """Return the unit tangent of each segment, at a distance along it."""
@@ -95,123 +228,193 @@ class SegmentSolver:
 
     def project(self, point: ndarray, start: ndarray, end: ndarray) -> ndarray:
         """Return the feet of points on segments, whose batch axes broadcast."""
-        arrays = np.broadcast_arrays(point, start, end)
-        shape = arrays[0].shape
-        point, start, end = (a.reshape(-1, *shape[-self.point_ndim :]) for a in arrays)
-        segments = self.segments(start, end)
-        along, _ = self.foot(point, segments)
-        return self.travel(start, segments.tangent, along).reshape(shape)
+        point, start, end = np.broadcast_arrays(point, start, end)
+        point_shape = point.shape[-self.point_ndim :]
+        flat_shape = (-1, *point_shape)
+        segments = self.segments(start.reshape(flat_shape), end.reshape(flat_shape))
+        along, _ = self.foot(point.reshape(flat_shape), segments)
+        feet = self.travel(segments.start, segments.tangent, along)
+        return feet.reshape(point.shape)
 
     def foot(self, points: ndarray, segments: Segments) -> tuple[ndarray, ndarray]:
-        """Return how far along its own segment each foot is, and how far off.
+        """Find the foot of each point on the segment with the same index.
 
-        Unless the metric has a closed form, the Illinois method finds the slope's root.
+        Return the distance along the segment to the foot, and the distance from the
+        foot to the point. If the metric has a closed form for the foot, it is used.
         """
-        if hasattr(self.metric, "project_to_segment"):
-            foot = self.metric.project_to_segment(points, segments.start, segments.end)
-            along = self.segments(segments.start, foot).length
-            return along, self.segments(foot, points).length
+        if not hasattr(self.metric, "project_to_segment"):
+            return self._search_for_foot(points, segments)
+        feet = self.metric.project_to_segment(points, segments.start, segments.end)
+        along = self.segments(segments.start, feet).length
+        distance = self.segments(feet, points).length
+        return along, distance
 
-        def measure(rows: ndarray, along: ndarray) -> tuple[ndarray, ndarray]:
-            own = segments.take(rows)
-            base = self.travel(own.start, own.tangent, along)
-            log = self.metric.log(points[rows], base)
-            tangent = self._velocity_at(own, along, base)
-            return self.metric.inner_product(log, tangent, base), self.metric.norm(
-                log, base
-            )
+    def nearest(self, points: ndarray, segments: Segments) -> Nearest:
+        """Return each point's foot on a path."""
+        candidates = self.candidates(points, segments, quarters(points, segments))
+        along, distance = self.foot(
+            points[candidates.row], segments.take(candidates.segment)
+        )
+        feet = Nearest(candidates.segment, along, distance)
+        return feet.best_of_each(candidates.row)
 
-        rows, length = np.arange(len(points)), segments.length
-        bracket = np.stack([0 * length, length])
-        at_ends = measure(np.tile(rows, 2), bracket.ravel())
-        slopes, dists = np.reshape(at_ends, (2, 2, -1))
-        along, distance = length * (dists[1] < dists[0]), dists.min(axis=0)
+    def candidates(
+        self, points: ndarray, segments: Segments, cuts: ndarray
+    ) -> Candidates:
+        """Return, for each point, the segments of a path that may be nearest to it.
 
-        rows = np.flatnonzero((slopes[0] > 0) & (slopes[1] < 0))
-        last_side = np.full(len(points), -1)
+        By the triangle inequality, no part of a stretch of length s, whose ends are a
+        and b away from a point, is nearer than (a + b - s) / 2. A stretch is dropped
+        if some vertex is known to be nearer than that. The others are halved, until
+        each is a single segment.
+
+        ``cuts``, [n_points, n_cuts], holds indices of vertices. The first stretches of
+        a point lie between those in its row.
+        """
+        vertices = np.concatenate([segments.start, segments.end[-1:]])
+        arc_length = np.concatenate([[0.0], np.cumsum(segments.length)])
+        dist_error = min(DIST_ERROR, MAX_DIST_ERROR_SHARE * arc_length[-1])
+
+        columns = [self.metric.dist(points, vertices[cut]) for cut in cuts.T]
+        dist_to_cuts = np.column_stack(columns)
+        least_dist = dist_to_cuts.min(axis=1)
+        stretches = _Stretches(
+            row=np.repeat(np.arange(len(points)), cuts.shape[1] - 1),
+            first=cuts[:, :-1].ravel(),
+            last=cuts[:, 1:].ravel(),
+            dist_to_first=dist_to_cuts[:, :-1].ravel(),
+            dist_to_last=dist_to_cuts[:, 1:].ravel(),
+        )
+        while True:
+            stretches = _drop_far(stretches, arc_length, least_dist, dist_error)
+            to_split = np.flatnonzero(stretches.last - stretches.first > 1)
+            if not to_split.size:
+                break
+            rows = stretches.row[to_split]
+            middle = (stretches.first[to_split] + stretches.last[to_split]) // 2
+            dist_to_middle = self.metric.dist(points[rows], vertices[middle])
+            np.minimum.at(least_dist, rows, dist_to_middle)
+            stretches = stretches.split(to_split, middle, dist_to_middle)
+
+        dist_to_ends = np.stack([stretches.dist_to_first, stretches.dist_to_last])
+        return Candidates(stretches.row, stretches.first, dist_to_ends)
+
+    def reach(self, points: ndarray, base: ndarray, direction: ndarray) -> float:
+        """Return how far along a ray the furthest foot of some points lies.
+
+        The ray leaves ``base`` along the unit tangent ``direction``.
+        """
+        logs = self.metric.log(points, base)
+        is_ahead = self.metric.inner_product(logs, direction, base) > 0
+        points_ahead = points[is_ahead]
+        if not len(points_ahead):
+            return 0.0
+
+        # The ray is searched only as far from the base as each point itself lies.
+        length = self.metric.dist(points_ahead, base)
+        start = np.broadcast_to(base, points_ahead.shape)
+        tangent = np.broadcast_to(direction, points_ahead.shape)
+        end = self.travel(start, tangent, length)
+        along, _ = self.foot(points_ahead, Segments(start, end, tangent, length))
+        return float(along.max())
+
+    def _search_for_foot(
+        self, points: ndarray, segments: Segments
+    ) -> tuple[ndarray, ndarray]:
+        """Return what `foot` does, by finding the root of the slope."""
+        n_points = len(points)
+        length = segments.length
+
+        # Both ends of every segment are measured in one call of the metric.
+        twice = np.tile(np.arange(n_points), 2)
+        at_ends = np.concatenate([np.zeros(n_points), length])
+        slopes, dists = self._slope_and_dist(
+            points[twice], segments.take(twice), at_ends
+        )
+        start_slope, end_slope = slopes.reshape(2, n_points)
+        start_dist, end_dist = dists.reshape(2, n_points)
+
+        # The foot is the nearer end, unless the slope changes sign between the ends.
+        along = np.where(end_dist < start_dist, length, 0.0)
+        distance = np.minimum(start_dist, end_dist)
+        rows = np.flatnonzero((start_slope > 0) & (end_slope < 0))
+
+        bracket = _Bracket(length, start_slope, end_slope)
         for _ in range(MAX_STEPS):
             if not rows.size:
                 return along, distance
-            (low, high), (rise, fall) = bracket[:, rows], slopes[:, rows]
-            along[rows] = low + (high - low) * rise / (rise - fall)
-            slope, distance[rows] = measure(rows, along[rows])
-            side = (slope < 0).astype(int)
-            bracket[side, rows], slopes[side, rows] = along[rows], slope
-            # An end of the bracket that stays twice would stall the secant.
-            slopes[1 - side, rows] /= np.where(side == last_side[rows], 2, 1)
-            last_side[rows] = side
-            tolerance = TOLERANCE * (distance[rows] + length[rows])
-            rows = rows[np.minimum(np.abs(slope), high - low) > tolerance]
+            width = bracket.width(rows)
+            trial = bracket.secant_root(rows)
+            slope, trial_dist = self._slope_and_dist(
+                points[rows], segments.take(rows), trial
+            )
+            along[rows] = trial
+            distance[rows] = trial_dist
+            bracket.narrow(rows, trial, slope)
+
+            tolerance = FOOT_TOLERANCE * (trial_dist + length[rows])
+            is_unfinished = np.minimum(np.abs(slope), width) > tolerance
+            rows = rows[is_unfinished]
+
         warnings.warn(
             f"The projection of {rows.size} points did not converge in {MAX_STEPS} "
             "steps.",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
         return along, distance
 
-    def nearest(self, points: ndarray, segments: Segments) -> Nearest:
-        """Find each point's foot on a path of consecutive segments."""
-        row, segment, _ = self.candidates(points, segments, quarters(points, segments))
-        along, distance = self.foot(points[row], segments.take(segment))
-        return Nearest(segment, along, distance).best_of_each(row)
-
-    def candidates(
-        self, points: ndarray, segments: Segments, cuts: ndarray
-    ) -> tuple[ndarray, ndarray, ndarray]:
-        """Return rows, segments that may be their nearest, and distances to both ends.
-
-        No part of a stretch of length s, whose ends are a and b away, is nearer than
-        (a + b - s) / 2. Stretches that a known vertex beats are dropped, and the others
-        halved. A point's first stretches lie between the vertices in its row of
-        ``cuts``.
-        """
-        vertices = np.concatenate([segments.start, segments.end[-1:]])
-        arc = np.concatenate([[0.0], np.cumsum(segments.length)])
-        table = np.column_stack([self.metric.dist(points, vertices[c]) for c in cuts.T])
-        best = table.min(axis=1)
-        row = np.repeat(np.arange(len(points)), cuts.shape[1] - 1)
-        ends = np.stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
-        away = np.stack([table[:, :-1].ravel(), table[:, 1:].ravel()])
-        margin = min(DIST_ERROR, 1e-3 * arc[-1])
-        while True:
-            bound = (away.sum(axis=0) - (arc[ends[1]] - arc[ends[0]])) / 2
-            alive = bound <= best[row] * (1 + 1e-12) + margin
-            # Rounding must not drop the stretches beside the best vertex.
-            alive |= away.min(axis=0) == best[row]
-            row, ends, away = row[alive], ends[:, alive], away[:, alive]
-            long = np.flatnonzero(ends[1] - ends[0] > 1)
-            if not long.size:
-                return row, ends[0], away
-            middle = ends[:, long].sum(axis=0) // 2
-            distance = self.metric.dist(points[row[long]], vertices[middle])
-            np.minimum.at(best, row[long], distance)
-            row = np.append(row, row[long])
-            ends = np.hstack([ends, [middle, ends[1, long]]])
-            away = np.hstack([away, [distance, away[1, long]]])
-            ends[1, long], away[1, long] = middle, distance
-
-    def reach(self, points: ndarray, base: ndarray, direction: ndarray) -> float:
-        """Return how far along a ray the furthest foot of some points lies."""
-        logs = self.metric.log(points, base)
-        points = points[self.metric.inner_product(logs, direction, base) > 0]
-        if not len(points):
-            return 0.0
-        length = self.metric.dist(points, base)
-        start, tangent, _ = np.broadcast_arrays(base, direction, points)
-        rays = Segments(start, self.travel(start, tangent, length), tangent, length)
-        return float(self.foot(points, rays)[0].max())
+    def _slope_and_dist(
+        self, points: ndarray, segments: Segments, along: ndarray
+    ) -> tuple[ndarray, ndarray]:
+        """Return the slope, and the distance to each point, part way along segments."""
+        base = self.travel(segments.start, segments.tangent, along)
+        log = self.metric.log(points, base)
+        tangent = self._velocity_at(segments, along, base)
+        slope = self.metric.inner_product(log, tangent, base)
+        distance = self.metric.norm(log, base)
+        return slope, distance
 
     def _velocity_at(
         self, segments: Segments, along: ndarray, point: ndarray
     ) -> ndarray:
-        """Return the unit tangents at points of segments, by facing the further end."""
-        forward = along <= segments.length / 2
-        far = np.where(self._expand(forward), segments.end, segments.start)
-        remaining = np.maximum(along, segments.length - along)
-        scale = np.where(forward, 1, -1) / np.where(remaining > 0, remaining, np.inf)
-        return self._expand(scale) * self.metric.log(far, point)
+        """Return the unit tangents at the points that lie ``along`` the segments.
 
-    def _expand(self, scalars: Any) -> ndarray:
-        """Add the axes that let one number multiply one point."""
-        return np.reshape(scalars, np.shape(scalars) + (1,) * self.point_ndim)
+        Each comes from the logarithm of the further end, since that of the nearer end
+        may be zero.
+        """
+        end_is_further = along <= segments.length / 2
+        further_end = np.where(
+            self._add_point_axes(end_is_further), segments.end, segments.start
+        )
+        log = self.metric.log(further_end, point)
+
+        sign = np.where(end_is_further, 1, -1)
+        log_length = np.maximum(along, segments.length - along)
+        # Dividing by infinity gives a segment of length zero the tangent zero.
+        scale = sign / np.where(log_length > 0, log_length, np.inf)
+        return self._add_point_axes(scale) * log
+
+    def _add_point_axes(self, scalars: Any) -> ndarray:
+        """Return numbers with the axes that let each of them multiply one point."""
+        point_axes = (1,) * self.point_ndim
+        return np.reshape(scalars, np.shape(scalars) + point_axes)
+
+
+def _drop_far(
+    stretches: _Stretches, arc_length: ndarray, least_dist: ndarray, dist_error: float
+) -> _Stretches:
+    """Return the stretches that may come as near to their points as a known vertex.
+
+    ``arc_length`` is the length of the path up to each vertex. ``least_dist`` is the
+    distance from each point to the nearest vertex that has been measured so far.
+    """
+    length = arc_length[stretches.last] - arc_length[stretches.first]
+    lower_bound = (stretches.dist_to_first + stretches.dist_to_last - length) / 2
+    dist_to_beat = least_dist[stretches.row]
+    may_be_nearer = lower_bound <= dist_to_beat * (1 + RELATIVE_DIST_ERROR) + dist_error
+
+    # Rounding must not drop the stretches on either side of the nearest vertex.
+    dist_to_nearer_end = np.minimum(stretches.dist_to_first, stretches.dist_to_last)
+    has_nearest_vertex = dist_to_nearer_end == dist_to_beat
+    return stretches.where(may_be_nearer | has_nearest_vertex)

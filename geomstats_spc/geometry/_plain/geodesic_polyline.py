@@ -1,12 +1,26 @@
-"""Geodesic segments and polylines, and the projection of points onto them."""
+"""Geodesic segments and polylines, and the projection of points onto them.
+
+The function and the class here take and return arrays of geomstats' active back end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
 
 import geomstats.backend as gs
 from geomstats.errors import check_integer, check_point_shape
-from geomstats.geometry._numpy_metric import BackendSegmentSolver, from_numpy, to_numpy
-from geomstats.geometry._polyline import Polyline, Projection
+from numpy import ndarray
+
+from geomstats_spc.geometry._plain.numpy_metric import (
+    BackendSegmentSolver,
+    from_numpy,
+    to_numpy,
+)
+from geomstats_spc.geometry._plain.polyline import Polyline, Projection
 
 
-def project_to_segment(space, point, start_point, end_point):
+def project_to_segment(space: Any, point: Any, start_point: Any, end_point: Any) -> Any:
     """Compute the point of a geodesic segment that is nearest to a point.
 
     If the metric has a method ``project_to_segment``, as that of the hypersphere
@@ -47,8 +61,9 @@ def project_to_segment(space, point, start_point, end_point):
     """
     if hasattr(space.metric, "project_to_segment"):
         return space.metric.project_to_segment(point, start_point, end_point)
-    points = map(to_numpy, (point, start_point, end_point))
-    return from_numpy(BackendSegmentSolver(space).project(*points))
+    solver = BackendSegmentSolver(space)
+    foot = solver.project(to_numpy(point), to_numpy(start_point), to_numpy(end_point))
+    return from_numpy(foot)
 
 
 class GeodesicPolyline:
@@ -81,7 +96,7 @@ class GeodesicPolyline:
     Section 4.1 of [LKO2021]_.
     """
 
-    def __init__(self, space, vertices, closed=False):
+    def __init__(self, space: Any, vertices: Any, closed: bool = False) -> None:
         rows = to_numpy(vertices)
         if rows.shape[1:] != space.shape or len(rows) < 2:
             raise ValueError(
@@ -92,21 +107,21 @@ class GeodesicPolyline:
         self._polyline = Polyline(BackendSegmentSolver(space), rows, closed)
 
     @property
-    def vertices(self):
+    def vertices(self) -> Any:
         """Vertices, array-like, shape=[n_vertices, *space.shape]."""
         return from_numpy(self._polyline.vertices)
 
     @property
-    def closed(self):
+    def closed(self) -> bool:
         """Whether the last vertex joins the first."""
         return self._polyline.closed
 
     @property
-    def length(self):
+    def length(self) -> float:
         """Sum of the lengths of the segments."""
         return self._polyline.length
 
-    def __call__(self, position):
+    def __call__(self, position: Any) -> Any:
         """Compute the point at a position.
 
         Parameters
@@ -121,7 +136,7 @@ class GeodesicPolyline:
         """
         return self._at_positions(self._polyline, position)
 
-    def tangent(self, position):
+    def tangent(self, position: Any) -> Any:
         """Compute the unit tangent vector at a position.
 
         At a vertex, it is that of the segment which leaves the vertex.
@@ -138,7 +153,7 @@ class GeodesicPolyline:
         """
         return self._at_positions(self._polyline.tangent, position)
 
-    def project(self, point):
+    def project(self, point: Any) -> Projection:
         """Compute the point of the curve that is nearest to a point.
 
         The triangle inequality rules out most segments, and the others are searched
@@ -163,13 +178,12 @@ class GeodesicPolyline:
         check_point_shape(point, self.space)
         batch_shape = tuple(point.shape[: -self.space.point_ndim])
         rows = point.reshape(-1, *self.space.shape)
-        position, dist = (
-            from_numpy(values.reshape(batch_shape))
-            for values in self._polyline.locate(rows)
-        )
+        located = self._polyline.locate(rows)
+        position = from_numpy(located.position.reshape(batch_shape))
+        dist = from_numpy(located.dist.reshape(batch_shape))
         return Projection(self(position), position, dist)
 
-    def resample(self, n_vertices):
+    def resample(self, n_vertices: int) -> GeodesicPolyline:
         """Compute the polyline through equally spaced points of this one.
 
         Parameters
@@ -188,7 +202,7 @@ class GeodesicPolyline:
         vertices = self._polyline.resample(n_vertices).vertices
         return GeodesicPolyline(self.space, vertices, self.closed)
 
-    def reverse(self):
+    def reverse(self) -> GeodesicPolyline:
         """Compute the polyline that runs backwards.
 
         Returns
@@ -199,7 +213,9 @@ class GeodesicPolyline:
         vertices = self._polyline.reverse().vertices
         return GeodesicPolyline(self.space, vertices, self.closed)
 
-    def _at_positions(self, function, position):
+    def _at_positions(
+        self, function: Callable[[ndarray], ndarray], position: Any
+    ) -> Any:
         """Apply a function of a flat batch of positions to a batch of any shape."""
         position = to_numpy(position)
         values = from_numpy(function(position.ravel()))
