@@ -1,10 +1,11 @@
 """Apply the pull requests of docs/upstream.md to a copy of geomstats, and test each.
 
     python docs/upstream/apply.py [--geomstats DIR] [--python PYTHON] [--patches DIR]
-                                   [--backends numpy autograd pytorch]
+                                   [--backends numpy autograd pytorch] [--update-page]
 
-The algorithms come from this package's own files, with only their imports rewritten.
-The public modules, tests, examples and descriptions are in ``files``.
+The sources come from this package's ``_plain`` folders, with only their imports
+rewritten. The folder ``files`` holds what this package does not use: the tests,
+examples and descriptions, and the public module of the nested subspheres.
 """
 
 import argparse
@@ -21,59 +22,109 @@ from types import ModuleType
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
+FILES = HERE / "files"
+PAGE = HERE.parent / "upstream.md"
 PACKAGE = HERE.parents[1] / "geomstats_spc"
 
 
 class PullRequest(NamedTuple):
+    """What one pull request adds to geomstats."""
+
     #: The name of its patch, its public module, and its tests, example and description.
     name: str
     #: The folder of geomstats that those belong to.
     folder: str
-    #: Our modules, and what each is called in geomstats.
+    #: The modules that it takes from this package, and their names in geomstats. Each
+    #: is listed after those that it imports.
     modules: dict[str, str]
     #: The modules that it takes from ``files``.
-    own: tuple[str, ...] = ()
+    modules_in_files: tuple[str, ...] = ()
+
+    @property
+    def example_path(self):
+        return f"examples/plot_{self.name}_s2.py"
+
+    @property
+    def test_cases_path(self):
+        return f"geomstats/test_cases/{self.folder}/{self.name}.py"
+
+    @property
+    def test_data_path(self):
+        return f"tests/tests_geomstats/test_{self.folder}/data/{self.name}.py"
+
+    @property
+    def test_path(self):
+        return f"tests/tests_geomstats/test_{self.folder}/test_{self.name}.py"
 
 
-PULL_REQUESTS = [
-    PullRequest(
-        "polyline",
-        "geometry",
-        {
-            "geometry._plain.arc": "geometry._arc",
-            "geometry._plain.segment": "geometry._segment",
-            "geometry._plain.polyline": "geometry._polyline",
-        },
-        ("geometry._numpy_metric", "geometry.polyline"),
-    ),
-    PullRequest(
-        "kernel_principal_curve",
-        "learning",
-        {"learning._plain.algorithm": "learning._principal_curve"},
-        ("learning.kernel_principal_curve",),
-    ),
-    PullRequest(
-        "subsphere", "geometry", {"geometry._plain.subsphere": "geometry.subsphere"}
-    ),
-    PullRequest(
-        "nested_subspheres",
-        "learning",
-        {
-            "geometry._plain.frames": "geometry._frames",
-            "learning._plain.angles": "learning._angles",
-            "learning._plain.subsphere_fit": "learning._subsphere_fit",
-            "learning._plain.nested_scores": "learning._nested_scores",
-        },
-        ("learning.nested_subspheres",),
-    ),
-]
+class Size(NamedTuple):
+    """The numbers of lines that a pull request adds."""
+
+    source: int
+    #: This includes the example.
+    tests: int
+
+
+POLYLINE = PullRequest(
+    name="polyline",
+    folder="geometry",
+    modules={
+        "geometry._plain.arc": "geometry._arc",
+        "geometry._plain.segment": "geometry._segment",
+        "geometry._plain.polyline": "geometry._polyline",
+        "geometry._plain.numpy_metric": "geometry._numpy_metric",
+        "geometry._plain.geodesic_polyline": "geometry.polyline",
+    },
+)
+KERNEL_PRINCIPAL_CURVE = PullRequest(
+    name="kernel_principal_curve",
+    folder="learning",
+    modules={
+        "learning._plain.algorithm": "learning._principal_curve",
+        "learning._plain.local_means": "learning._local_means",
+        "learning._plain.kernel_principal_curve": "learning.kernel_principal_curve",
+    },
+)
+SUBSPHERE = PullRequest(
+    name="subsphere",
+    folder="geometry",
+    modules={"geometry._plain.subsphere": "geometry.subsphere"},
+)
+NESTED_SUBSPHERES = PullRequest(
+    name="nested_subspheres",
+    folder="learning",
+    modules={
+        "geometry._plain.frames": "geometry._frames",
+        "learning._plain.angles": "learning._angles",
+        "learning._plain.subsphere_fit": "learning._subsphere_fit",
+        "learning._plain.nested_scores": "learning._nested_scores",
+    },
+    modules_in_files=("learning.nested_subspheres",),
+)
+PULL_REQUESTS = [POLYLINE, KERNEL_PRINCIPAL_CURVE, SUBSPHERE, NESTED_SUBSPHERES]
+
+#: The name in geomstats of each module that comes from this package.
 NEW_NAMES = {old: new for pull in PULL_REQUESTS for old, new in pull.modules.items()}
 
-#: Methods that only the second pull request uses, and so only that one adds.
-LATER = r"( {4}@property\n)? {4}def (between|reach|positions)\(.*\n(( {8}.*)?\n)+"
+#: Matches the methods in the first pull request's modules that only the second one
+#: uses. The first leaves them out, and the second adds them.
+METHODS_ADDED_LATER = re.compile(
+    r"( {4}@property\n)?"
+    r" {4}def (between|reach|positions)\(.*\n"
+    r"(( {8}.*)?\n)+"  # The body: lines that are indented further, or empty.
+)
+#: Matches the name of one of this package's modules.
+OUR_MODULE = re.compile(r"geomstats_spc\.(?P<name>[\w.]+)")
+#: Matches an import from geomstats, whose names may run over several lines.
+GEOMSTATS_IMPORT = re.compile(
+    r"^(?:import|from) geomstats[^\n(]*(?:\([^)]*\))?\n", re.MULTILINE
+)
+#: Matches a line that a patch adds, but not the header that names a file.
+ADDED_LINE = re.compile(r"^\+(?!\+)", re.MULTILINE)
 
 HYPERSPHERE = "geomstats/geometry/hypersphere.py"
-#: The first pull request puts each text before a line of that file.
+#: What the first pull request adds to that file. Each text goes before the line that
+#: starts with its key.
 CLOSED_FORM = {
     "from geomstats.geometry.base import": (
         "from geomstats.geometry._arc import project_to_arc\n"
@@ -106,95 +157,121 @@ CLOSED_FORM = {
 ''',
 }
 
-#: Runs examples and tests where importing this package, or tqdm, is an error.
+#: A program that takes pairs of an example and a test file, and runs them all. It makes
+#: sure that they use the copy of geomstats, and import neither this package nor tqdm.
 RUN_TESTS = """
 import os, runpy, sys
 sys.modules.update(geomstats_spc=None, tqdm=None)
 import geomstats, pytest
 assert os.path.samefile(os.path.dirname(geomstats.__file__), "geomstats")
-for path in sys.argv[1::2]:
-    runpy.run_path(path, run_name="__main__")
-sys.exit(pytest.main(["-q", "--disable-warnings", *sys.argv[2::2]]))
+examples = sys.argv[1::2]
+tests = sys.argv[2::2]
+for example in examples:
+    runpy.run_path(example, run_name="__main__")
+sys.exit(pytest.main(["-q", "--disable-warnings", *tests]))
 """
 
 
 def modules_of(pull):
-    """Return the text of each module that a pull request adds, as each needs them."""
-    texts = {
-        new: _move_imports((PACKAGE / f"{old.replace('.', '/')}.py").read_text())
-        for old, new in pull.modules.items()
-    }
-    return texts | {
-        name: (HERE / "files" / _path(name)).read_text() for name in pull.own
-    }
+    """Return the text of each module that a pull request adds, by its new name."""
+    texts = {}
+    for old_name, new_name in pull.modules.items():
+        source = PACKAGE / _file_of(old_name)
+        texts[new_name] = _rewrite_imports(source.read_text())
+    for name in pull.modules_in_files:
+        texts[name] = (FILES / "geomstats" / _file_of(name)).read_text()
+    return texts
 
 
-def _path(module):
-    return f"geomstats/{module.replace('.', '/')}.py"
+def _file_of(module):
+    """Return the path of a module's file within its package."""
+    return module.replace(".", "/") + ".py"
+
+
+def _rewrite_imports(text):
+    """Rename our modules, and sort geomstats' imports last, as geomstats does."""
+    renamed = OUR_MODULE.sub(_new_module_name, text)
+    matches = list(GEOMSTATS_IMPORT.finditer(renamed))
+    if not matches:
+        return renamed
+
+    end_of_imports = matches[-1].end()
+    head = GEOMSTATS_IMPORT.sub("", renamed[:end_of_imports]).rstrip()
+    body = renamed[end_of_imports:]
+
+    statements = sorted(match.group() for match in matches)
+    plain_imports = [line for line in statements if line.startswith("import")]
+    from_imports = [line for line in statements if line.startswith("from")]
+    imports = "".join(plain_imports + from_imports)
+    return f"{head}\n\n{imports}{body}"
+
+
+def _new_module_name(match):
+    return "geomstats." + NEW_NAMES[match["name"]]
 
 
 def imported(name):
     """Return a module of the pull requests, run on the installed geomstats."""
     for pull in PULL_REQUESTS:
-        for module, text in modules_of(pull).items():
-            if f"geomstats.{module}" not in sys.modules:
-                new = sys.modules[f"geomstats.{module}"] = ModuleType(module)
-                exec(compile(text, module, "exec"), vars(new))
+        for module_name, text in modules_of(pull).items():
+            full_name = f"geomstats.{module_name}"
+            if full_name in sys.modules:
+                continue
+            module = ModuleType(module_name)
+            sys.modules[full_name] = module
+            exec(compile(text, module_name, "exec"), vars(module))
     return sys.modules[f"geomstats.{name}"]
 
 
 def source_files(pull, root):
     """Return the new text of each source file that a pull request adds or changes."""
-    files = {_path(name): text for name, text in modules_of(pull).items()}
-    if pull is PULL_REQUESTS[1]:
-        files |= {_path(k): text for k, text in modules_of(PULL_REQUESTS[0]).items()}
-    if pull is PULL_REQUESTS[0]:
-        files = {path: re.sub(LATER, "", text) for path, text in files.items()}
-        text = (root / HYPERSPHERE).read_text()
-        for line, addition in CLOSED_FORM.items():
-            before, after = text.split(f"\n{line}")
-            text = f"{before}\n{addition}{line}{after}"
-        files[HYPERSPHERE] = text
+    modules = modules_of(pull)
+    if pull is KERNEL_PRINCIPAL_CURVE:
+        # This puts back the methods that the first pull request left out.
+        modules |= modules_of(POLYLINE)
+    files = {f"geomstats/{_file_of(name)}": text for name, text in modules.items()}
+
+    if pull is POLYLINE:
+        for path, text in files.items():
+            files[path] = METHODS_ADDED_LATER.sub("", text)
+        files[HYPERSPHERE] = _with_closed_form((root / HYPERSPHERE).read_text())
     return files
 
 
-def _move_imports(text):
-    """Rename our modules, and sort geomstats' imports last, as geomstats does."""
-    text = re.sub(
-        r"geomstats_spc\.([\w.]+)", lambda m: f"geomstats.{NEW_NAMES[m[1]]}", text
-    )
-    pattern = re.compile(r"^(?:import|from) geomstats[^\n(]*(?:\([^)]*\))?\n", re.M)
-    imports = list(pattern.finditer(text))
-    if not imports:
-        return text
-    head = pattern.sub("", text[: imports[-1].end()]).rstrip()
-    ordered = sorted((m[0] for m in imports), key=lambda x: (x.startswith("from"), x))
-    return f"{head}\n\n{''.join(ordered)}{text[imports[-1].end() :]}"
+def _with_closed_form(text):
+    """Return geomstats' module of the hypersphere, with the projection onto an arc."""
+    for line, addition in CLOSED_FORM.items():
+        before, after = text.split(f"\n{line}")
+        text = f"{before}\n{addition}{line}{after}"
+    return text
 
 
 def tests_of(pull):
     """Return the text of the example, the test cases, their data and the tests."""
     paths = [
-        f"examples/plot_{pull.name}_s2.py",
-        f"geomstats/test_cases/{pull.folder}/{pull.name}.py",
-        f"tests/tests_geomstats/test_{pull.folder}/data/{pull.name}.py",
-        f"tests/tests_geomstats/test_{pull.folder}/test_{pull.name}.py",
+        pull.example_path,
+        pull.test_cases_path,
+        pull.test_data_path,
+        pull.test_path,
     ]
-    return {path: (HERE / "files" / path).read_text() for path in paths}
+    return {path: (FILES / path).read_text() for path in paths}
 
 
 def copy_geomstats(root, checkout=None):
     """Copy the installed geomstats or a checkout's, beside an empty test suite."""
-    installed = Path(importlib.util.find_spec("geomstats").origin).parent
-    source = Path(checkout) / "geomstats" if checkout else installed
-    shutil.copytree(
-        source, root / "geomstats", ignore=shutil.ignore_patterns("data", "__pycache__")
-    )
-    for folder in {pull.folder for pull in PULL_REQUESTS}:
-        data = Path(f"tests/tests_geomstats/test_{folder}/data")
-        (root / data).mkdir(parents=True)
-        for package in data, *data.parents[:-1]:
-            (root / package / "__init__.py").touch()
+    if checkout:
+        source = Path(checkout) / "geomstats"
+    else:
+        source = Path(importlib.util.find_spec("geomstats").origin).parent
+    not_needed = shutil.ignore_patterns("data", "__pycache__")
+    shutil.copytree(source, root / "geomstats", ignore=not_needed)
+
+    for pull in PULL_REQUESTS:
+        package = root
+        for folder in Path(pull.test_data_path).parent.parts:
+            package = package / folder
+            package.mkdir(exist_ok=True)
+            (package / "__init__.py").touch()
     (root / "tests/conftest.py").write_text("from geomstats.test.conf import *\n")
 
 
@@ -203,46 +280,109 @@ def write(files, root):
     patch = []
     for name, text in files.items():
         path = root / name
-        old, label = (
-            (path.read_text(), f"a/{name}") if path.exists() else ("", "/dev/null")
+        if path.exists():
+            old_text = path.read_text()
+            old_name = f"a/{name}"
+        else:
+            old_text = ""
+            old_name = "/dev/null"
+        patch += difflib.unified_diff(
+            old_text.splitlines(keepends=True),
+            text.splitlines(keepends=True),
+            fromfile=old_name,
+            tofile=f"b/{name}",
         )
-        lines = old.splitlines(True), text.splitlines(True)
-        patch += difflib.unified_diff(*lines, label, f"b/{name}")
         path.parent.mkdir(exist_ok=True)
         path.write_text(text)
     return "".join(patch)
 
 
+def save_patch(pull, number, patch, folder):
+    """Write a pull request's patch and its description into a folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = f"{number}-{pull.name}"
+    (folder / f"{stem}.patch").write_text(patch)
+    shutil.copy(FILES / f"descriptions/{pull.name}.md", folder / f"{stem}.md")
+
+
+def run_tests(root, python, backend):
+    """Run all the examples and tests in a copy of geomstats; raise if one fails."""
+    command = [python, "-c", RUN_TESTS]
+    for pull in PULL_REQUESTS:
+        command += [pull.example_path, pull.test_path]
+    environment = os.environ | {
+        "GEOMSTATS_BACKEND": backend,
+        "MPLBACKEND": "agg",
+        # geomstats' main branch turns on scikit-learn's array API, which needs this.
+        "SCIPY_ARRAY_API": "1",
+    }
+    subprocess.run(command, cwd=root, env=environment, check=True)
+
+
 def apply_all(checkout=None, python=sys.executable, patches=None, backends=("numpy",)):
-    """Apply and test the pull requests; return their lines of source and tests."""
-    sizes, to_run = {}, []
+    """Apply and test the pull requests, and return the `Size` of each, by its name."""
+    sizes = {}
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         copy_geomstats(root, checkout)
-        for number, pull in enumerate(PULL_REQUESTS, 1):
-            parts = write(source_files(pull, root), root), write(tests_of(pull), root)
-            to_run += list(tests_of(pull))[::3]
-            sizes[pull.name] = [len(re.findall(r"^\+(?!\+)", x, re.M)) for x in parts]
+        for number, pull in enumerate(PULL_REQUESTS, start=1):
+            source_patch = write(source_files(pull, root), root)
+            tests_patch = write(tests_of(pull), root)
+            sizes[pull.name] = Size(
+                source=len(ADDED_LINE.findall(source_patch)),
+                tests=len(ADDED_LINE.findall(tests_patch)),
+            )
             if patches:
-                stem = Path(patches, f"{number}-{pull.name}")
-                stem.parent.mkdir(parents=True, exist_ok=True)
-                stem.with_suffix(".patch").write_text("".join(parts))
-                shutil.copy(HERE / f"files/descriptions/{pull.name}.md", f"{stem}.md")
+                save_patch(pull, number, source_patch + tests_patch, Path(patches))
         for backend in backends:
-            names = os.environ | {"GEOMSTATS_BACKEND": backend, "MPLBACKEND": "agg"}
-            # geomstats' main branch turns on scikit-learn's array API, which needs
-            # this.
-            names["SCIPY_ARRAY_API"] = "1"
-            command = [python, "-c", RUN_TESTS, *to_run]
-            subprocess.run(command, cwd=root, env=names, check=True)
+            run_tests(root, python, backend)
     return sizes
 
 
-if __name__ == "__main__":
+def update_page(sizes):
+    """Write the sizes into the last two columns of the table in docs/upstream.md."""
+    text = PAGE.read_text()
+    for number, size in enumerate(sizes.values(), start=1):
+        table_row = rf"^(\| {number} \|.*)\| \d+ \| \d+ \|$"
+        new_row = rf"\1| {size.source} | {size.tests} |"
+        text = re.sub(table_row, new_row, text, flags=re.MULTILINE)
+    PAGE.write_text(text)
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--geomstats", help="a checkout, instead of the installed one")
-    parser.add_argument("--python", default=sys.executable, help="runs the tests")
+    parser.add_argument(
+        "--python", default=sys.executable, help="the interpreter that runs the tests"
+    )
     parser.add_argument("--patches", help="a folder for the patches and descriptions")
-    parser.add_argument("--backends", nargs="*", default=["numpy"])
-    for name, (source, tests) in apply_all(*vars(parser.parse_args()).values()).items():
-        print(f"{name}: {source} lines of source, {tests} of tests and the example")
+    parser.add_argument(
+        "--backends",
+        nargs="*",
+        default=["numpy"],
+        help="the back ends to test on; with none, no tests are run",
+    )
+    parser.add_argument(
+        "--update-page",
+        action="store_true",
+        help="write the numbers of lines into docs/upstream.md",
+    )
+    arguments = parser.parse_args()
+
+    sizes = apply_all(
+        checkout=arguments.geomstats,
+        python=arguments.python,
+        patches=arguments.patches,
+        backends=arguments.backends,
+    )
+    for name, size in sizes.items():
+        print(
+            f"{name}: {size.source} lines of source, "
+            f"{size.tests} of tests and the example"
+        )
+    if arguments.update_page:
+        update_page(sizes)
+
+
+if __name__ == "__main__":
+    main()

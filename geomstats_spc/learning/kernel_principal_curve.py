@@ -8,6 +8,7 @@ import warnings
 from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metaestimators import available_if
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._chain import Chain
@@ -37,6 +38,15 @@ from geomstats_spc.learning.exceptions import FitWarning
 #: The model behind ``score`` is fitted to a subsample of large data. The estimator has
 #: no ``random_state``, so the subsample is always drawn with this seed.
 KERNEL_SCORE_SEED = 0
+
+
+def _can_score(estimator: Any) -> bool:
+    """Return False for a curve that was fitted by a release in which it had no score.
+
+    The model behind the score needs the data, so such a curve must be fitted again.
+    """
+    is_fitted = hasattr(estimator, "curve_")
+    return hasattr(estimator, "noise_dim_") or not is_fitted
 
 
 class KernelPrincipalCurve(
@@ -126,6 +136,9 @@ class KernelPrincipalCurve(
     >>> bool(model.reconstruction_error_ < 0.001)
     True
     """
+
+    score = available_if(_can_score)(LikelihoodMixin.score)
+    score_samples = available_if(_can_score)(LikelihoodMixin.score_samples)
 
     def fit(
         self,

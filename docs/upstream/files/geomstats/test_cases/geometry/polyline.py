@@ -27,15 +27,18 @@ class GeodesicPolylineTestCase(TestCase):
 
     def test_segment_against_brute_force(self, n_points, atol):
         """Test that no point of a dense segment is nearer."""
-        point, (start, end) = self._random_point(n_points), self._random_point(2)
+        point = self._random_point(n_points)
+        start, end = self._random_point(2)
         expected = self._least_dist(point, self._dense(start, end))
         foot = project_to_segment(self.space, point, start, end)
         self.assertAllClose(self.space.metric.dist(point, foot), expected, atol=atol)
 
     def test_polyline_against_brute_force(self, n_points, closed, atol):
         """Test that no point of a dense curve is nearer."""
-        point, vertices = self._random_point(n_points), self._random_point(7)
-        ends = zip(vertices, [*vertices[1:], vertices[0]][: 6 + closed])
+        point = self._random_point(n_points)
+        vertices = self._random_point(7)
+        path = gs.concatenate([vertices, vertices[:1]]) if closed else vertices
+        ends = zip(path[:-1], path[1:])
         dense = gs.concatenate([self._dense(start, end) for start, end in ends])
         foot, _, dist = GeodesicPolyline(self.space, vertices, closed).project(point)
         self.assertAllClose(dist, self._least_dist(point, dense), atol=atol)
@@ -192,7 +195,8 @@ class ClosedFormTestCase(TestCase):
 
     def test_gradient_of_the_squared_dist(self, atol):
         """Test that the gradient is -2 times the logarithm of the projection."""
-        metric, (start, end, _) = self.space.metric, gs.eye(3)
+        metric = self.space.metric
+        start, end, _ = gs.eye(3)
         point = gs.array([0.36, 0.48, 0.8])
 
         def squared_dist(point):

@@ -38,7 +38,8 @@ class KernelPrincipalCurveTestCase(TestCase):
 
     def test_weight_repeats_a_point(self, atol):
         """Test that a whole weight acts as copies of its point."""
-        X, estimator = self._ring(40, 3.0, noise=0.02), self._estimator(3.0)
+        X = self._ring(40, 3.0, noise=0.02)
+        estimator = self._estimator(3.0)
         weights = gs.array([2.0] * 10 + [1.0] * 28 + [0.0] * 2)
         res = clone(estimator).fit(X, weights=weights).curve_.vertices
         expected = estimator.fit(gs.concatenate([X[:38], X[:10]])).curve_.vertices
@@ -63,7 +64,8 @@ class KernelPrincipalCurveTestCase(TestCase):
     def test_transform_vec(self, n_reps, atol):
         """Test that a batch gives what each of its members gives."""
         X = self._ring(40, 3.0)
-        estimator, point = self._estimator(3.0, tol=1.0).fit(X), X[9]
+        estimator = self._estimator(3.0, tol=1.0).fit(X)
+        point = X[9]
         vec_data = generate_vectorization_data(
             data=[
                 dict(

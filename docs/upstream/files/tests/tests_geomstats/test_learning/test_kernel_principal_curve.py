@@ -1,6 +1,7 @@
 import pytest
 
 import geomstats.backend as gs
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.spd_matrices import SPDMatrices
@@ -18,6 +19,7 @@ SYMMETRIC = gs.array([[[0.7, 0.0], [0.0, -0.7]], [[0.0, 0.7], [0.7, 0.0]]])
     scope="class",
     params=[
         (Hypersphere(dim=2), gs.eye(3)[2], gs.eye(3)[:2]),
+        (Euclidean(dim=2), gs.zeros(2), gs.eye(2)),
         (PoincareBall(dim=2), gs.zeros(2), gs.eye(2)),
         (SPDMatrices(n=2), gs.eye(2), SYMMETRIC),
     ],

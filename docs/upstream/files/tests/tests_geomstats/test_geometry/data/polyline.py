@@ -55,7 +55,8 @@ class ClosedFormTestData(TestData):
         return self.generate_tests([{}])
 
     def project_to_segment_test_data(self):
-        start, end = gs.array([1.0, 0.0, 0.0]), gs.array([0.0, 1.0, 0.0])
+        start = gs.array([1.0, 0.0, 0.0])
+        end = gs.array([0.0, 1.0, 0.0])
         cases = [
             (gs.array([0.36, 0.48, 0.8]), gs.array([0.6, 0.8, 0.0])),
             (gs.array([-0.6, 0.8, 0.0]), end),

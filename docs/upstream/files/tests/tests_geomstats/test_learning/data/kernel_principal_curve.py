@@ -6,7 +6,7 @@ class KernelPrincipalCurveTestData(TestData):
     trials = 1
     tolerances = {
         "fit_finds_the_curve": {"atol": 0.04},
-        "weight_repeats_a_point": {"atol": 1e-2},
+        "weight_repeats_a_point": {"atol": 1e-5},
     }
 
     def fit_finds_the_curve_test_data(self):
@@ -14,6 +14,7 @@ class KernelPrincipalCurveTestData(TestData):
             dict(last_angle=3.0, kwargs={}),
             dict(last_angle=3.0, kwargs=dict(mean="extrinsic", kernel="uniform")),
             dict(last_angle=3.0, kwargs=dict(mean="extrinsic", projection="vertex")),
+            dict(last_angle=3.0, kwargs=dict(mean="median", tol=0.1)),
             dict(last_angle=2 * gs.pi, kwargs=dict(closed=True)),
         ]
         return self.generate_tests(data)
