@@ -13,7 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_n_vertices, check_number
-from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.geometry._plain.polyline import Located, Polyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._core.base import CurveTransformer, as_rows
@@ -28,6 +28,7 @@ from geomstats_spc.learning._core.sample import (
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.settings import Settings, check_settings
 from geomstats_spc.learning._fit.kernel_spaces import (
+    double_precision,
     iteration_chain,
     iteration_mean,
     iteration_space,
@@ -174,7 +175,8 @@ class KernelPrincipalCurve(
         weights = either_weights(weights, sample_weight)
         sample = check_sample(X, geometry, weights).positive()
 
-        run = self._fit_curve(first_curve, sample.points, sample.weights)
+        with double_precision():
+            run = self._fit_curve(first_curve, sample.points, sample.weights)
 
         self._note_features(X)
         self._store_density(geometry, sample, settings)
@@ -245,10 +247,11 @@ class KernelPrincipalCurve(
             projection=self.projection,
         )
 
-    def _make_public_curve(self, curve: Any) -> GeodesicPolyline:
-        """Return a fitted chain as a curve whose coordinates have no jumps."""
-        vertices = curve.geometry.unwind(curve.vertices)
-        return to_polyline(self.space, curve.through(vertices))
+    def _make_public_curve(self, curve: Polyline) -> GeodesicPolyline:
+        """Return a fitted polyline as a curve whose coordinates have no jumps."""
+        geometry = geometry_of(self.space)
+        vertices = geometry.unwind(curve.vertices)
+        return to_polyline(self.space, Chain(geometry, vertices, curve.closed))
 
     # The hooks of CurveTransformer and LikelihoodMixin.
 

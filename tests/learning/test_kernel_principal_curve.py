@@ -3,6 +3,7 @@
 import pickle
 from collections import Counter
 
+import geomstats.backend as gs
 import numpy as np
 import pytest
 import sklearn
@@ -195,6 +196,28 @@ def test_tiny_data_on_the_sphere_gets_the_curve_of_the_plane(settings):
     on_sphere = spc.KernelPrincipalCurve(S2, tiny[::20], **settings).fit(tiny)
     enlarged = (on_sphere.curve_.vertices @ turn.T)[:, :2] / scale
     assert_allclose(enlarged, on_plane.curve_.vertices, atol=1e-4)
+
+
+def test_a_default_type_of_single_precision_changes_nothing():
+    model = spc.KernelPrincipalCurve(Euclidean(3), INIT + 1e4, 0.1, n_vertices=15)
+    expected = model.fit(X + 1e4).curve_.vertices
+    gs.set_default_dtype("float32")
+    try:
+        model.fit(X + 1e4)
+        assert gs.get_default_dtype() == gs.float32
+    finally:
+        gs.set_default_dtype("float64")
+    assert_allclose(model.curve_.vertices, expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_sphere_without_a_metric_gets_the_round_one(dim):
+    sphere = Hypersphere(dim)
+    data = sphere.projection(X[:40, : dim + 1])
+    model = spc.KernelPrincipalCurve(sphere, data[[0, -1]], 0.2, n_vertices=10)
+    expected = model.fit(data).curve_.vertices
+    model.set_params(space=Hypersphere(dim, equip=False))
+    assert_allclose(model.fit(data).curve_.vertices, expected)
 
 
 def test_a_grid_search_chooses_a_bandwidth_inside_the_grid():

@@ -6,11 +6,15 @@ the space's `Geometry`. The geometry calls ``space.metric`` too, except where ge
 is wrong or very slow, as it is for rotations, subspaces and some products.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import geomstats.backend as gs
 import numpy as np
-from geomstats.learning.frechet_mean import CircleMean, FrechetMean
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.learning.frechet_mean import CircleMean
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dot, to_numpy, unit
 from geomstats_spc.geometry._chain import Chain
@@ -32,15 +36,18 @@ from geomstats_spc.learning._plain.local_means import (
 
 def iteration_space(geometry: Geometry) -> Any:
     """Return the space on which the plain iteration runs."""
-    if isinstance(geometry, Sphere):
-        return geometry.space
-    return RowSpace(geometry)
+    if not isinstance(geometry, Sphere):
+        return RowSpace(geometry)
+    # This package gives the round metric to a sphere that was made without any.
+    if not hasattr(geometry.space, "metric"):
+        return Hypersphere(geometry.dim)
+    return geometry.space
 
 
 def iteration_chain(geometry: Geometry, curve: Polyline) -> Chain:
     """Return a first curve as the chain from which the plain iteration starts."""
     if isinstance(geometry, RoundSphere):
-        geometry = SphereOnItsMetric(geometry.space)
+        geometry = SphereOnItsMetric(iteration_space(geometry))
     return JoiningChain(geometry, curve.vertices, curve.closed)
 
 
@@ -58,6 +65,24 @@ def iteration_mean(geometry: Geometry, mean: Any) -> LocalMean:
     elif mean == "extrinsic":
         return one_by_one(partial(_extrinsic_mean, geometry))
     return NAMED_LOCAL_MEANS[mean]
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Make float64 the default type of geomstats, until the block ends.
+
+    The plain iteration computes in that default type, whereas this package's results
+    do not depend on it.
+    """
+    default_type = gs.get_default_dtype()
+    if default_type == gs.float64:
+        yield
+        return
+    gs.set_default_dtype("float64")
+    try:
+        yield
+    finally:
+        gs.set_default_dtype("float32")
 
 
 class RowSpace:
@@ -161,8 +186,9 @@ class JoiningChain(Chain):
 
 
 def _is_circle(sphere: Sphere) -> bool:
-    """Return whether geomstats takes a sphere for the circle with its usual metric."""
-    return isinstance(FrechetMean(sphere.space), CircleMean)
+    """Return whether a sphere is the circle, with the usual kind of metric."""
+    metric = iteration_space(sphere).metric
+    return sphere.dim == 1 and isinstance(metric, HypersphereMetric)
 
 
 def _mean_on_the_circle(window: Window) -> NDArray:
@@ -173,9 +199,12 @@ def _mean_on_the_circle(window: Window) -> NDArray:
 
 
 def _extrinsic_mean(geometry: Geometry, window: Window) -> NDArray:
-    """Return the extrinsic mean of rows, which may not be the points' coordinates."""
-    only_mean = np.array([0])
-    block = Block(only_mean, window.points, window.shares[None])
+    """Return a window's extrinsic mean, in a space other than a sphere.
+
+    The geometry computes it, since its rows need not be the points' own coordinates.
+    """
+    index_of_mean = np.array([0])
+    block = Block(index_of_mean, window.points, window.shares[None])
     means, _ = geometry.extrinsic_means(window.vertex[None], [block])
     return means[0]
 

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import geomstats.backend as gs
 import numpy as np
 from geomstats.errors import check_parameter_accepted_values
 from geomstats.learning import radial_kernel_functions
@@ -50,7 +51,8 @@ from geomstats_spc.learning._plain.local_means import (
 #: The number of vertices if none is given, unless the first curve has more.
 DEFAULT_N_KERNEL_VERTICES = 100
 #: A distance below this is measured again as the length of a logarithm. The sphere's
-#: ``dist`` takes an arccosine, which loses half its digits here, and all below 1e-8.
+#: ``dist`` takes an arccosine, which loses half its digits at this distance, and all of
+#: them below 1e-8.
 SHORT_DISTANCE = 1e-4
 
 
@@ -248,7 +250,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
             if n_vertices is None:
                 n_vertices = DEFAULT_N_KERNEL_VERTICES
             positions = np.arange(n_vertices) / n_vertices
-            vertices = self.init(from_numpy(positions))
+            vertices = self.init(gs.from_numpy(positions))
         else:
             vertices = getattr(self.init, "vertices", self.init)
 
@@ -374,13 +376,15 @@ class KernelIteration:
         vertices = curve.vertices.copy()
         was_moved = np.zeros(len(vertices), dtype=bool)
         converged = True
+        half_width_as_length = self.half_width * curve.length
         windows = self._windows(curve, points, weights, position)
         for batch in in_batches(windows):
-            means = self.local_mean(self.space, batch, self.half_width * curve.length)
+            means = self.local_mean(self.space, batch, half_width_as_length)
             indices = [window.vertex_index for window in batch]
             vertices[indices] = means.points
             was_moved[indices] = True
-            converged = converged and means.converged
+            if not means.converged:
+                converged = False
 
         # A vertex without a mean is dropped, so that a geodesic bridges the gap. But a
         # curve needs two vertices.
@@ -418,7 +422,7 @@ class KernelIteration:
     def _extend_start(
         self, curve: Polyline, vertices: ndarray, points: ndarray
     ) -> ndarray:
-        """Return the vertices, after a new one that is level with the furthest point.
+        """Return the vertices, with one more vertex put before the first.
 
         The mean of the first window lies inside the data. So the curve is continued
         straight ahead, until it has passed all the ``points`` of that window.
