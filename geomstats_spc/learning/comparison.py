@@ -1,47 +1,62 @@
 """Whether sets of points follow the same curve: a permutation test.
 
-`compare_curves` fits one curve to all the points, and compares the sets' mean offsets
-from it, in windows of several widths. A permutation only relabels those offsets, so it
-needs no new fit.
+A *set* holds the points that have one label. `compare_curves` fits one curve to all the
+points, and compares the sets' mean offsets from that *reference* curve, in windows of
+several widths. A permutation only relabels those offsets, so it needs no new fit.
 """
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from geomstats_spc.geometry._arrays import (
-    TINY,
-    Array,
-    NDArray,
-    norm,
-    to_backend,
-    to_numpy,
-)
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level, check_number, tidy_label
-from geomstats_spc.geometry._frame import Frame
-from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning._core.base import CurveTransformer, draw_seed, progress
-from geomstats_spc.learning._core.sample import check_sample, rows_by_label
-from geomstats_spc.learning._inference.permutation import (
-    N_CENTERS,
-    Cells,
-    Scan,
-    p_values_of,
+from geomstats_spc.learning._core.sample import Sample, check_sample, rows_by_label
+from geomstats_spc.learning._inference.offsets import (
+    corrected_offsets,
+    largest_gaps,
+    smoothed_chain,
+)
+from geomstats_spc.learning._inference.permutation import Cells, p_values_of
+from geomstats_spc.learning._inference.scan import (
+    N_SCAN_CENTERS,
+    scan_of_offsets,
+    scan_of_positions,
+    window_centers,
 )
 from geomstats_spc.learning._time.reading import check_groups, one_a_row
 from geomstats_spc.learning.exceptions import FitWarning
+from geomstats_spc.learning.principal_circle import PrincipalCircle
 
-#: A set needs so many points.
-LEAST_SET = 5
-#: A comparison of more sets than this says first that it will take long.
-MANY_SETS = 30
+#: Each set needs at least this many points.
+LEAST_SET_POINTS = 5
+#: A comparison of more sets than this warns first that it will take long.
+MANY_COMPARED_SETS = 30
+#: A closed curve is treated as open, unless the points cover more than this fraction.
+WHOLE_LOOP_COVERAGE = 0.9
+#: A set's own curve becomes the reference if the sets alternate along it more than this
+#: many times as often as along the curve of all the points.
+OWN_CURVE_ALTERNATION = 2
+#: Sets cover separate stretches if they alternate fewer times than this for each set.
+LEAST_ALTERNATIONS_PER_SET = 2
+#: This is taken from 1 / (1 - level) before it is rounded up, since floats can make a
+#: whole number slightly larger.
+LABELLING_COUNT_ROUNDING = 1e-9
+#: A p-value may exceed 1 - level by this much and still be significant, since floats
+#: can make equal values differ.
+SIGNIFICANCE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +84,17 @@ class Comparison:
 
     #: The p-value of all sets lying on one curve.
     p_value: float
-    #: The p-value of all sets being spread alike along it.
+    #: The p-value of all sets being spread alike along that curve.
     shift_p_value: float
     #: The curve or circle of each set, by its label.
     curves: dict[Any, Any]
-    #: The curve of all the points. If that keeps the sets apart, the curve of one set.
+    #: The curve of all the points. If that visits the sets one after the other, it is
+    #: the curve of one set instead.
     curve: Any
     #: Evenly spaced positions on it, over the stretch with points, ``shape=[100]``.
     position: Array
-    #: The greatest distance there between two sets' curves, by the metric. Beyond the
-    #: points of a set it means little.
+    #: The greatest distance between two sets' curves at each position, by the metric.
+    #: It means little where a set has no points.
     gap: Array
     #: Whether the sets differ in the window round each position. The chance of any
     #: false entry is at most ``1 - level``.
@@ -89,9 +105,12 @@ class Comparison:
     @property
     def stretches(self) -> list[tuple[float, float]]:
         """The first and the last position of each run of ``differs``."""
-        edges = np.flatnonzero(np.diff(np.r_[0, to_numpy(self.differs), 0]))
-        ends = to_numpy(self.position)[edges.reshape(-1, 2) - np.arange(2)]
-        return [(float(first), float(last)) for first, last in ends]
+        positions = to_numpy(self.position)
+        padded = np.pad(to_numpy(self.differs).astype(int), 1)
+        changes = np.diff(padded)
+        firsts = positions[np.flatnonzero(changes == 1)]
+        lasts = positions[np.flatnonzero(changes == -1) - 1]
+        return [(float(first), float(last)) for first, last in zip(firsts, lasts)]
 
 
 def compare_curves(
@@ -128,8 +147,9 @@ def compare_curves(
     labels : array-like, shape=[n_samples]
         The set of each point.
     groups : array-like, shape=[n_samples], optional
-        Subjects, whose points are not independent. Those in one set are permuted whole.
-        One that is in several sets, as with left and right legs, swaps its own labels.
+        Subjects, whose points are not independent. A subject that is in one set changes
+        its label as a whole. One that is in several sets, as with left and right legs,
+        only swaps its own labels.
     n_permutations : int
         Number of permutations. The least p-value is 1 / (1 + n_permutations).
     level : float
@@ -165,155 +185,317 @@ def compare_curves(
         kind = type(estimator).__name__
         raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
     check_level(level)
-    least = math.ceil(1 / (1 - level) - 1e-9)
-    check_number(n_permutations, "n_permutations", least - 1, integer=True)
+    n_needed = _n_labellings_needed(level)
+    check_number(n_permutations, "n_permutations", n_needed - 1, integer=True)
     geometry = geometry_of(estimator.space)
     if geometry.dim < 2:
         raise ValueError("A space of dimension 1 has no direction across the curve.")
     rng = np.random.default_rng(draw_seed(random_state))
-    data = check_sample(X, geometry)
-    points, (sets, names) = data.points, _read_sets(labels, data.n_points)
-    if groups is not None:
-        groups = check_groups(groups, data.weights)[0]
-        Cells(sets, groups, rng).check_enough(least, level)
 
-    if len(names) > MANY_SETS and not verbose:
-        warnings.warn(
-            f"labels has {len(names)} sets, and each gets a fit of its own, which can "
-            "take minutes: give verbose=True for a progress bar. If those are "
-            "subjects, give them as groups, and the conditions to compare as labels.",
-            stacklevel=2,
-        )
+    data = check_sample(X, geometry)
+    sets = _read_sets(labels, data.n_points)
+    if groups is not None:
+        group_of_row, _ = check_groups(groups, data.weights)
+        data = data._replace(groups=group_of_row)
+        _check_enough_subjects(Cells(sets.of_row, group_of_row, rng), level)
+    if not verbose:
+        _warn_if_many_sets(len(sets.names))
 
     with progress(verbose, "compare_curves") as bar:
-        fits, kept, noise = [], np.ones(len(sets), bool), np.empty(len(sets))
-        for rows in rows_by_label(sets):
-            fits.append(fit := _fit(estimator, geometry, points, groups, rows))
-            kept[rows] = to_numpy(getattr(fit, "inlier_mask_", True))
-            distance = Chain.of(fit._fitted_curve()).locate(points[rows[kept[rows]]])[1]
-            dim = getattr(fit, "noise_dim_", geometry.dim - 1)
-            noise[rows] = np.sqrt(np.mean(distance**2) / dim)
-            bar.update()
-        pooled = _fit(estimator, geometry, points, groups, np.flatnonzero(kept))
-        curves = [fit._fitted_curve() for fit in (pooled, *fits)]
-        points, sets, noise = points[kept], sets[kept], noise[kept]
-        curve = _reference(curves, points, sets)
-        chain = _smoothed(Chain.of(curve), 3 * noise.max())
-        at = chain.locate(points)[0]
+        # 1. Fit a curve to each set, and keep the points that belong to it.
+        fits = _fit_each_set(estimator, geometry, data, sets.of_row, bar.update)
+        inliers = data.take(fits.is_inlier)
+        inlier_sets = sets.of_row[fits.is_inlier]
 
-        # An arc of a circle is treated as an open curve.
-        low, span = at.min(), np.ptp(at) + TINY
-        closed = chain.closed and span > 0.9
-        low, span = (0.0, 1.0) if closed else (low, span)
-        grid = np.linspace(0, 1, N_CENTERS, endpoint=not closed)
-        along = (at - low) / span
-        offsets = _offsets(chain, points, at, noise)
-        cells = Cells(sets, None if groups is None else groups[kept], rng)
-        beside = chain.closed | ((at > 0) & (at < 1))
-        scan = Scan.across(cells, along, offsets, beside, grid, closed)
-        shift = Scan.along(cells, along, closed)
-        null = scan.maxima(cells.permutations(n_permutations, along), bar)
-        shift_null = shift.maxima(cells.permutations(n_permutations), bar)
+        # 2. Choose the curve from which all the points are measured.
+        pooled_curve = _curve_of(_fit_copy(estimator, geometry, inliers))
+        reference = _choose_reference(
+            pooled_curve, fits.curves, inliers.points, inlier_sets
+        )
+        measured = _measure(reference, inliers.points, fits.noise[fits.is_inlier])
 
-    observed = scan(cells.sets[None])[0]
-    p_values = p_values_of(observed, null).reshape(-1, N_CENTERS)
-    # The stretches are those of the width at which the sets differ most clearly.
-    clearest = observed.argmax() // N_CENTERS
-    position = low + span * grid
+        # 3. Permute the labels, for the offsets and then for the positions.
+        cells = Cells(inlier_sets, inliers.groups, rng)
+        offset_test = _test_offsets(cells, measured, n_permutations, bar.update)
+        shift_p_value = _test_positions(cells, measured, n_permutations, bar.update)
+
+    positions = measured.stretch.on_curve(
+        window_centers(closed=measured.stretch.closed)
+    )
+    own_chains = [Chain.of(curve) for curve in fits.curves]
+    differs = offset_test.window_p_values <= 1 - level + SIGNIFICANCE_ROUNDING
     return Comparison(
-        float(p_values.min()),
-        float(p_values_of(shift(cells.sets[None])[0], shift_null)[0]),
-        dict(zip(names, curves[1:])),
-        curve,
-        to_backend(position),
-        to_backend(_gap(chain, position, curves[1:])),
-        to_backend(p_values[clearest] <= 1 - level + 1e-12),
-        float(level),
+        p_value=offset_test.p_value,
+        shift_p_value=shift_p_value,
+        curves=dict(zip(sets.names, fits.curves)),
+        curve=reference,
+        position=to_backend(positions),
+        gap=to_backend(largest_gaps(measured.chain, positions, own_chains)),
+        differs=to_backend(differs),
+        level=float(level),
     )
 
 
-def _read_sets(labels: Array, count: int) -> tuple[NDArray, list[Any]]:
-    """Return each row's set, from 0, and the names of the sets."""
-    given = one_a_row(np.asarray(labels, object), (count,), "labels")
-    sets, names = pd.factorize(pd.Series(given).map(tidy_label), sort=True)
-    if (sets < 0).any():
-        raise ValueError(
-            f"labels has no value in row {np.argmin(sets)}: drop that row."
-        )
+class _Sets(NamedTuple):
+    """The user's labels."""
+
+    #: Each row's set, counted from 0, [n_rows].
+    of_row: NDArray
+    #: The label of each set, sorted.
+    names: list[Any]
+
+
+def _read_sets(labels: Array, n_rows: int) -> _Sets:
+    """Check the user's labels, and number their sets."""
+    given = one_a_row(np.asarray(labels, dtype=object), (n_rows,), "labels")
+    tidy_labels = pd.Series(given).map(tidy_label)
+    set_of_row, distinct_labels = pd.factorize(tidy_labels, sort=True)
+    names = distinct_labels.tolist()
+
+    # pandas gives a missing value the code -1.
+    if (set_of_row < 0).any():
+        row = np.argmin(set_of_row)
+        raise ValueError(f"labels has no value in row {row}: drop that row.")
     if len(names) < 2:
         raise ValueError("labels has a single value, so there is nothing to compare.")
-    sizes, names = np.bincount(sets), names.tolist()
-    if sizes.min() < LEAST_SET:
+
+    sizes = np.bincount(set_of_row)
+    smallest = sizes.argmin()
+    if sizes[smallest] < LEAST_SET_POINTS:
         raise ValueError(
-            f"The set {names[sizes.argmin()]!r} has too few points: at least "
-            f"{LEAST_SET} are needed, and it has {sizes.min()}."
+            f"The set {names[smallest]!r} has too few points: at least "
+            f"{LEAST_SET_POINTS} are needed, and it has {sizes[smallest]}."
         )
-    return sets, names
+    return _Sets(set_of_row, names)
 
 
-def _fit(
-    estimator: Any, geometry: Any, points: NDArray, groups: Any, rows: NDArray
-) -> Any:
-    """Fit a copy of the estimator to some rows, with their groups if it takes any."""
-    takes = groups is not None and has_fit_parameter(estimator, "groups")
-    known = {"groups": groups[rows]} if takes and np.ptp(groups[rows]) else {}
-    return clone(estimator).fit(geometry.export(points[rows]), **known)
+def _n_labellings_needed(level: float) -> int:
+    """Return the fewest labellings among which a p-value can be as low as 1 - level."""
+    return math.ceil(1 / (1 - level) - LABELLING_COUNT_ROUNDING)
 
 
-def _reference(curves: list[Any], points: NDArray, sets: NDArray) -> Any:
-    """Return the pooled curve, which is the first.
+def _check_enough_subjects(cells: Cells, level: float) -> None:
+    """Refuse subjects that are too few for any result to be significant."""
+    n_labellings = cells.count_distinct_labellings()
+    n_needed = _n_labellings_needed(level)
+    if n_labellings < n_needed:
+        raise ValueError(
+            f"Too few groups: they give {n_labellings} distinct permutations, and "
+            f"level={level:g} needs {n_needed}. Give more subjects, or a lower level."
+        )
 
-    Between sets that are far apart it may run out along one and back along the other. A
-    set's own curve then serves, if the sets alternate far more often along that.
+
+def _warn_if_many_sets(n_sets: int) -> None:
+    """Warn if there are so many sets that their fits will take long."""
+    if n_sets > MANY_COMPARED_SETS:
+        warnings.warn(
+            f"labels has {n_sets} sets, and each gets a fit of its own, which can "
+            "take minutes: give verbose=True for a progress bar. If those are "
+            "subjects, give them as groups, and the conditions to compare as labels.",
+            stacklevel=3,
+        )
+
+
+class _SetFits(NamedTuple):
+    """What the fits of the separate sets found."""
+
+    #: The curve of each set.
+    curves: list[GeodesicPolyline | Circle]
+    #: Whether each row belongs to the curve of its own set, [n_rows].
+    is_inlier: NDArray
+    #: The standard deviation of each row's set in each direction across its curve,
+    #: [n_rows].
+    noise: NDArray
+
+
+def _fit_each_set(
+    estimator: Any,
+    geometry: Geometry,
+    data: Sample,
+    set_of_row: NDArray,
+    on_progress: Callable[[int], object],
+) -> _SetFits:
+    """Fit a copy of the estimator to each set."""
+    curves = []
+    is_inlier = np.ones(data.n_points, dtype=bool)
+    noise = np.empty(data.n_points)
+
+    for rows in rows_by_label(set_of_row):
+        fitted = _fit_copy(estimator, geometry, data.take(rows))
+        curve = _curve_of(fitted)
+        curves.append(curve)
+
+        # Not every estimator sets points aside, or estimates the noise's dimension.
+        is_inlier[rows] = to_numpy(getattr(fitted, "inlier_mask_", True))
+        noise_dim = getattr(fitted, "noise_dim_", geometry.dim - 1)
+
+        inlier_rows = rows[is_inlier[rows]]
+        distances = Chain.of(curve).locate(data.points[inlier_rows]).dist
+        noise[rows] = np.sqrt(np.mean(distances**2) / noise_dim)
+        on_progress(1)
+    return _SetFits(curves, is_inlier, noise)
+
+
+def _fit_copy(estimator: Any, geometry: Geometry, sample: Sample) -> Any:
+    """Return a copy of the estimator, fitted with the groups if it can use them."""
+    X = geometry.export(sample.points)
+    has_several_groups = sample.groups is not None and np.ptp(sample.groups) > 0
+    if has_several_groups and has_fit_parameter(estimator, "groups"):
+        return clone(estimator).fit(X, groups=sample.groups)
+    return clone(estimator).fit(X)
+
+
+def _curve_of(fitted: Any) -> GeodesicPolyline | Circle:
+    """Return the circle or the polyline of a fitted estimator."""
+    if isinstance(fitted, PrincipalCircle):
+        return fitted.circle_
+    return fitted.curve_
+
+
+def _choose_reference(
+    pooled_curve: GeodesicPolyline | Circle,
+    own_curves: list[GeodesicPolyline | Circle],
+    points: NDArray,
+    sets: NDArray,
+) -> GeodesicPolyline | Circle:
+    """Return the curve from which to measure the offsets, usually the pooled one.
+
+    If the sets are far apart, the pooled curve may run out along one and back along the
+    other. A set's own curve then serves, if the sets alternate far more often along it.
     """
-    changes = []
-    for curve in curves:
-        at = Chain.of(curve).locate(points)[0]
-        beside = curve.closed | ((at > 0) & (at < 1))
-        changes.append(np.count_nonzero(np.diff(sets[beside][np.argsort(at[beside])])))
-    best = int(np.argmax(changes)) if max(changes) > 2 * changes[0] else 0
-    if changes[best] < 2 * (sets.max() + 1):
+    reference = pooled_curve
+    n_alternations = _count_alternations(pooled_curve, points, sets)
+
+    own_counts = [_count_alternations(curve, points, sets) for curve in own_curves]
+    best = int(np.argmax(own_counts))
+    if own_counts[best] > OWN_CURVE_ALTERNATION * n_alternations:
+        reference = own_curves[best]
+        n_alternations = own_counts[best]
+
+    n_sets = sets.max() + 1
+    if n_alternations < LEAST_ALTERNATIONS_PER_SET * n_sets:
         warnings.warn(
             "The sets cover separate stretches of the curve, so p_value says little.",
             FitWarning,
             stacklevel=3,
         )
-    return curves[best]
+    return reference
 
 
-def _gap(chain: Chain, position: NDArray, curves: list[Any]) -> NDArray:
-    """Return the greatest difference between two curves' offsets from the chain."""
-    feet = [own(own.locate(chain(position))[0]) for own in map(Chain.of, curves)]
-    across = Frame(chain).offsets(np.vstack(feet), np.tile(position, len(feet)))
-    across = across.reshape(len(feet), len(position), -1)
-    return np.max([norm(across - own).max(axis=0) for own in across], axis=0)
+def _count_alternations(
+    curve: GeodesicPolyline | Circle, points: NDArray, sets: NDArray
+) -> int:
+    """Return how often the set changes from one point to the next along a curve."""
+    positions = Chain.of(curve).locate(points).position
+    is_beside = _is_beside(positions, closed=curve.closed)
+    order = np.argsort(positions[is_beside])
+    sets_in_order = sets[is_beside][order]
+    return int(np.count_nonzero(np.diff(sets_in_order)))
 
 
-def _smoothed(chain: Chain, reach: float) -> Chain:
-    """Average the curve over a distance to each side.
-
-    A curve that follows the noise bends on the scale of the noise. Projections onto
-    such bends would push the offsets of the noisier set outwards.
-    """
-    chain = chain.resample(np.clip(len(chain.vertices), 100, 400))
-    at, half = chain.positions, min(reach / (chain.length + TINY), 0.06)
-    half = np.minimum(half, 1 if chain.closed else np.minimum(at, 1 - at))
-    near = chain(at + np.linspace(-1, 1, 9)[:, None] * half)
-    step = chain.geometry.log(near, chain.vertices).mean(axis=0)
-    return chain.through(chain.geometry.exp(step, chain.vertices))
+def _is_beside(positions: NDArray, *, closed: bool) -> NDArray:
+    """Tell which points lie beside a curve, and not beyond one of its ends."""
+    if closed:
+        return np.ones(len(positions), dtype=bool)
+    return (positions > 0) & (positions < 1)
 
 
-def _offsets(chain: Chain, points: NDArray, at: NDArray, noise: NDArray) -> NDArray:
-    """Return the offsets, less what each set's noise adds on the outside of a bend.
+class _Stretch(NamedTuple):
+    """The part of a curve that the points cover."""
 
-    Noise of size s adds s^2 / 2 times the true curvature. It adds s^2 times any further
-    curvature of the fit, as more points project onto a bend from its outside. The
-    middle of a chord gives the curvature: a short chord the fit's, and a long one the
-    true.
-    """
-    wide = 0.1 * np.ptp(at) + TINY
-    step = np.minimum(noise / (chain.length + TINY), wide)
-    ends = [chain(at + shift) for shift in (step, -step, wide, -wide)]
-    found = Frame(chain).offsets(np.vstack([points, *ends]), np.tile(at, 5))
-    own, *chords = np.split(found, 5)
-    return own + sum(chords[:2]) - sum(chords[2:]) / 2 * (step[:, None] / wide) ** 2
+    #: The position on the curve at which it starts.
+    start: float
+    #: Its length, as a fraction of the curve's.
+    length: float
+    #: Whether it is a whole loop. An arc of a loop is treated as an open curve.
+    closed: bool
+
+    def on_curve(self, fractions: NDArray) -> NDArray:
+        """Return the positions on the curve of some fractions of the stretch."""
+        return self.start + self.length * fractions
+
+
+class _Measurements(NamedTuple):
+    """Where the points lie, along the reference curve and across it."""
+
+    #: The smoothed reference curve.
+    chain: Chain
+    #: The part of it that the points cover.
+    stretch: _Stretch
+    #: Each point's position, as a fraction of that stretch, [n_points].
+    fractions: NDArray
+    #: Each point's offset, corrected for its set's noise, [n_points, dim - 1].
+    offsets: NDArray
+    #: Whether each point lies beside the curve, and not beyond an end, [n_points].
+    is_beside: NDArray
+
+
+def _measure(
+    reference: GeodesicPolyline | Circle, points: NDArray, noise: NDArray
+) -> _Measurements:
+    """Smooth the reference curve, and return where the points lie relative to it."""
+    chain = smoothed_chain(Chain.of(reference), noise.max())
+    positions = chain.locate(points).position
+
+    covered = np.ptp(positions) + TINY
+    if chain.closed and covered > WHOLE_LOOP_COVERAGE:
+        stretch = _Stretch(start=0.0, length=1.0, closed=True)
+    else:
+        stretch = _Stretch(start=positions.min(), length=covered, closed=False)
+
+    return _Measurements(
+        chain,
+        stretch,
+        fractions=(positions - stretch.start) / stretch.length,
+        offsets=corrected_offsets(chain, points, positions, noise),
+        is_beside=_is_beside(positions, closed=chain.closed),
+    )
+
+
+class _OffsetTest(NamedTuple):
+    """The result of the test of all sets lying on one curve."""
+
+    p_value: float
+    #: The p-values of the windows, [n_centers], corrected for looking at all of them.
+    #: They are for the width of window at which the sets differ most clearly.
+    window_p_values: NDArray
+
+
+def _test_offsets(
+    cells: Cells,
+    measured: _Measurements,
+    n_permutations: int,
+    on_progress: Callable[[int], object],
+) -> _OffsetTest:
+    """Test whether the sets have the same mean offset all along the curve."""
+    scan = scan_of_offsets(
+        cells,
+        measured.fractions,
+        measured.offsets,
+        is_beside=measured.is_beside,
+        closed=measured.stretch.closed,
+    )
+    observed = scan.statistics(cells.labelling[None])[0]
+
+    # Permuting among neighbours keeps the way in which each set covers the curve.
+    labellings = cells.permutations(n_permutations, positions=measured.fractions)
+    p_values = p_values_of(observed, scan.largest_statistics(labellings, on_progress))
+
+    p_values_by_width = p_values.reshape(-1, N_SCAN_CENTERS)
+    clearest_width = observed.argmax() // N_SCAN_CENTERS
+    return _OffsetTest(float(p_values.min()), p_values_by_width[clearest_width])
+
+
+def _test_positions(
+    cells: Cells,
+    measured: _Measurements,
+    n_permutations: int,
+    on_progress: Callable[[int], object],
+) -> float:
+    """Return the p-value of the sets being spread alike along the curve."""
+    scan = scan_of_positions(cells, measured.fractions, closed=measured.stretch.closed)
+    observed = scan.statistics(cells.labelling[None])[0]
+
+    labellings = cells.permutations(n_permutations)
+    p_values = p_values_of(observed, scan.largest_statistics(labellings, on_progress))
+    return float(p_values[0])

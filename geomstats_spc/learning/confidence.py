@@ -1,14 +1,13 @@
 r"""How sure a circle is: a region for its centre, and an interval for its radius.
 
-Moving a circle a little changes the offsets of the points by a linear function of
-:math:`(1, \cos \varphi, \sin \varphi)`, where :math:`\varphi` is their angle round it.
-`CircleRegression` is that linear model. Its jackknife gives the region, and
-`bootstrap_band` resamples it.
+A jackknife of the linear model in ``_inference/circle_regression.py`` says how far each
+independent unit of the data moves the circle. `confidence_region` turns those moves
+into an ellipse and an interval.
 """
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -28,14 +27,28 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._inference.circle_regression import (
+    CircleRegression,
+    Jackknife,
+    undetermined_circle,
+)
 from geomstats_spc.learning._inference.units import Units, independent_units
-from geomstats_spc.learning._subspheres.cones import FIRM, firmness_of
+from geomstats_spc.learning._subspheres.cones import FIRM_CONE, firmness_of
 from geomstats_spc.learning.exceptions import FitWarning
 
-UNDETERMINED = (
-    "The data does not determine the circle: {}. Give more points or a longer arc, or "
-    'use sphere_mode="great" on the 2-sphere.'
-)
+#: The outline of an ellipse has this many vertices, one for every two degrees.
+N_OUTLINE_VERTICES = 180
+#: A circle has no region if its radius is within this of 0 or, above the 2-sphere, of
+#: pi / 2.
+DEGENERATE_RADIUS_TOLERANCE = 1e-9
+#: The moves of a cone's centre are divided by its firmness, but by no less than this,
+#: since the estimate of the firmness can be zero or negative.
+LEAST_CONE_FIRMNESS = 0.25
+#: A region is less than a hemisphere only if the largest eigenvalue of its dual matrix
+#: is positive. This is the least value that is not put down to rounding.
+LEAST_DUAL_EIGENVALUE = 1e-9
+#: The least square of a semi-axis, so that exact data gives no division by zero.
+LEAST_SQUARED_SEMI_AXIS = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +89,7 @@ class ConfidenceRegion:
 
     #: The fitted circle.
     circle: Circle
-    #: The confidence level, of the ellipse and of the interval each.
+    #: The confidence level. The ellipse and the interval each have it on their own.
     level: float
     #: The middle of the ellipse. On a short arc it lies beyond the fitted centre.
     center: Array
@@ -106,144 +119,190 @@ class ConfidenceRegion:
             Whether the data allows each as the centre.
         """
         points = check_points(center, len(self.center), "center")
-        across = points @ to_numpy(self.axes).T / np.tan(to_numpy(self.semi_axes))
-        height = points @ to_numpy(self.center)
-        return to_backend(np.sum(across**2, axis=-1) <= height**2)
+
+        # Seen from the origin, the region is an ellipse in the plane that touches the
+        # sphere at its middle. Its semi-axes there are the tangents of the angles.
+        heights = points @ to_numpy(self.center)
+        along_axes = points @ to_numpy(self.axes).T
+        in_semi_axes = along_axes / np.tan(to_numpy(self.semi_axes))
+        is_inside = np.sum(in_semi_axes**2, axis=-1) <= heights**2
+        return to_backend(is_inside)
 
     @property
     def outline(self) -> GeodesicPolyline:
         """The edge of the ellipse. Above the 2-sphere, that of its two longest axes."""
-        angle = np.linspace(0, 2 * np.pi, 180, endpoint=False)
-        steps = np.tan(to_numpy(self.semi_axes))[:, None] * to_numpy(self.axes)
-        ring = to_numpy(self.center) + np.c_[np.cos(angle), np.sin(angle)] @ steps[:2]
-        return GeodesicPolyline(self.circle.space, unit(ring), closed=True)
+        angles = np.linspace(0, 2 * np.pi, N_OUTLINE_VERTICES, endpoint=False)
+        unit_circle = np.column_stack([np.cos(angles), np.sin(angles)])
 
-
-class CircleRegression:
-    """The regression of the offsets from a circle on the ways in which it can move."""
-
-    def __init__(self, circle: Circle, great: bool) -> None:
-        self.circle, self.great = circle, great
-        self.frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
-        # Offsets are made positive towards the centre.
-        flat = circle.space.dim == 2
-        self._inward = np.sign(np.linalg.det(self.frame)) if flat else 1.0
-
-    def design(self, position: Array) -> NDArray:
-        """Return the cosine and sine of the angles and, if the radius is free, ones."""
-        ring = unit(to_numpy(self.circle(position)) @ self.frame[1:].T)
-        return ring if self.great else np.c_[ring, np.ones(len(ring))]
-
-    def variables(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the design and the offsets of some points."""
-        offset = self._inward * to_numpy(self.circle.offset(points))
-        return self.design(self.circle.project(points).position), offset
-
-    def bias(self, sample: Sample) -> float:
-        """Return how much noise that is equal in all directions widens the circle."""
-        distance = to_numpy(self.circle.project(sample.points).dist)
-        variance = sample.shares @ distance**2 / (self.circle.space.dim - 1)
-        return float(variance / 2 / np.tan(self.circle.radius))
-
-    def jackknife(self, sample: Sample, independent: Units) -> tuple[NDArray, NDArray]:
-        """Return each unit's pull on the coefficients, and their degrees of freedom.
-
-        The moves, [n_units, n_coefficients, dim - 1], are scaled so that the sum of
-        their products is the covariance. The degrees of freedom are Satterthwaite's.
-        """
-        design, offset = self.variables(sample.points)
-        units, counts = independent
-        size, weighted = design.shape[1], (sample.shares / counts[units])[:, None]
-        both = (weighted * design)[..., None] * np.c_[design, offset][:, None]
-        sums = np.zeros((len(counts), *both.shape[1:]))
-        np.add.at(sums, units, both)
-        total = np.tensordot(counts, sums, 1)[:, :size]
-        others = total - sums[..., :size]
-        if np.linalg.eigvalsh(others).min() < 1e-13:
-            cause = "it rests on one point or group, or all lie in one or two places"
-            raise ValueError(UNDETERMINED.format(cause))
-        moves = np.linalg.solve(others, sums[..., size:])
-        # Noise makes a short arc look longer. The exact Hessian allows for that.
-        angle, hessian = self.circle.radius - offset[:, 0], total.copy()
-        bending = sample.shares * offset[:, 0] / np.tan(np.maximum(angle, 1e-9))
-        along = design[:, 1::-1] * [-1, 1]
-        hessian[:2, :2] -= along.T * bending @ along
-        moves = np.linalg.pinv(hessian) @ total @ moves
-        scale = np.sqrt(counts * (1 - 1 / counts.sum()))[:, None, None]
-        part = np.linalg.solve(total, sums[..., :size]) @ np.linalg.inv(total)
-        mass = np.bincount(units, weighted[:, 0])[:, None]
-        variance = mass * np.einsum("gii->gi", part)
-        freedom = (counts @ variance) ** 2 / (counts @ variance**2)
-        return scale * moves, freedom - 1
+        lengths = np.tan(to_numpy(self.semi_axes)[:2])
+        semi_axis_vectors = lengths[:, None] * to_numpy(self.axes)[:2]
+        in_tangent_plane = to_numpy(self.center) + unit_circle @ semi_axis_vectors
+        return GeodesicPolyline(self.circle.space, unit(in_tangent_plane), closed=True)
 
 
 def confidence_region(
-    circle: Circle, sample: Sample, level: float, great: bool, counted: bool
+    circle: Circle, sample: Sample, level: float, *, great: bool, counted: bool
 ) -> ConfidenceRegion:
     """Return the region round a circle that was fitted to a sample.
 
-    ``counted`` says whether whole weights count repeated measurements.
+    ``great`` says whether the radius was held at pi / 2, and ``counted`` whether whole
+    weights count repeated measurements.
     """
-    model = CircleRegression(circle, great)
-    dim, radius = circle.space.dim, circle.radius
-    units = independent_units(sample, counted)
-    count = units.counts.sum()
-    least = dim + 1 + (sample.groups is None)
-    if count < least:
-        kind = "points" if sample.groups is None else "groups"
-        raise ValueError(f"A region needs at least {least} {kind}; got {count:g}.")
-    if dim > 2 and np.cos(radius) < 1e-9:
-        cause = "above the 2-sphere, a great circle has no single centre"
-        raise ValueError(UNDETERMINED.format(cause))
-    if radius < 1e-9:
-        raise ValueError(UNDETERMINED.format("all points are the same"))
-    moves, freedom = model.jackknife(sample, units)
+    units = independent_units(sample, counted=counted)
+    has_groups = sample.groups is not None
+    _check_determined(circle, units, has_groups=has_groups)
 
-    # Each unit's move of theta, in the circle's frame and then out of it.
-    shrink = np.zeros(len(moves)) if great else moves[:, 2, 0]
-    folds = isinstance(circle.space, ProjectiveSpace) and not great
-    firmness = firmness_of(sample, model.frame[0]) if folds else 1.0
-    parts = shrink / np.tan(radius), -moves[:, :2, 0] / max(firmness, 0.25)
-    theta = np.column_stack([*parts, moves[:, -1, 1:] / np.cos(radius)])
-    nu = max(freedom[:2].mean(), dim)
-    quantile = dim * nu / (nu - dim + 1) * stats.f.ppf(level, dim, nu - dim + 1)
-    # The directions of an ellipsoid's points form a cone. This matrix is its dual.
-    dual = -quantile * theta.T @ theta
-    dual[0, 0] += 1
-    values, vectors = np.linalg.eigh(dual)
-    if values[-1] <= 1e-9:
-        raise ValueError(UNDETERMINED.format("its centre could be anywhere"))
-    vectors[:, -1] *= np.copysign(1, vectors[0, -1])
-    axes = vectors.T @ np.vstack([model.frame, null_space(model.frame).T])
-    semi_axes = np.arctan(np.sqrt(np.maximum(-values[:-1], 1e-24) / values[-1]))
+    regression = CircleRegression(circle, great=great)
+    jackknife = regression.jackknife(sample, units)
 
-    low = high = np.pi / 2
-    if not great:
-        error, law = float(np.linalg.norm(shrink)), stats.t(max(freedom[2], 1))
-        low, high = _radius_interval(radius, error, model.bias(sample), law, level)
-    # The test that chose a cone did not know of the groups.
-    if firmness < FIRM or (folds and sample.groups is not None and high == np.pi / 2):
-        high = np.pi / 2
+    # Axes can change ends as a cone moves, which makes its centre less certain.
+    is_cone = isinstance(circle.space, ProjectiveSpace) and not great
+    firmness = firmness_of(sample, to_numpy(circle.center)) if is_cone else 1.0
+
+    theta_moves = _moves_of_theta(circle.radius, jackknife, firmness)
+    quantile = _hotelling_quantile(level, circle.space.dim, jackknife.center_freedom)
+    ellipse = _ellipse_of_directions(regression.frame, theta_moves, quantile)
+
+    if great:
+        lowest_radius = highest_radius = np.pi / 2
+    else:
+        lowest_radius, highest_radius = _radius_interval(
+            circle.radius, jackknife, regression.bias(sample), level
+        )
+
+    # The test that chose a cone took the points to be independent. With groups, the
+    # interval shows whether it could be a great circle after all.
+    groups_allow_great = has_groups and highest_radius == np.pi / 2
+    if is_cone and (firmness < FIRM_CONE or groups_allow_great):
+        highest_radius = np.pi / 2
         warnings.warn(
             "The cone is within the noise of a great circle, so its axis and region "
             'are rough: use sphere_mode="adaptive", or "great" if there are groups.',
             FitWarning,
             stacklevel=3,
         )
-    ellipse = map(to_backend, (axes[-1], semi_axes, axes[:-1]))
-    return ConfidenceRegion(circle, float(level), *ellipse, (low, high))  # type: ignore
+
+    return ConfidenceRegion(
+        circle=circle,
+        level=float(level),
+        center=to_backend(ellipse.center),
+        semi_axes=to_backend(ellipse.semi_axes),
+        axes=to_backend(ellipse.axes),
+        radius_interval=(lowest_radius, highest_radius),
+    )
+
+
+def _check_determined(circle: Circle, units: Units, *, has_groups: bool) -> None:
+    """Refuse too few units, and a circle that has no single centre."""
+    dim = circle.space.dim
+    if has_groups:
+        kind = "groups"
+        n_needed = dim + 1
+    else:
+        kind = "points"
+        n_needed = dim + 2
+    n_units = units.counts.sum()
+    if n_units < n_needed:
+        raise ValueError(f"A region needs at least {n_needed} {kind}; got {n_units:g}.")
+
+    if dim > 2 and np.cos(circle.radius) < DEGENERATE_RADIUS_TOLERANCE:
+        raise undetermined_circle(
+            "above the 2-sphere, a great circle has no single centre"
+        )
+    if circle.radius < DEGENERATE_RADIUS_TOLERANCE:
+        raise undetermined_circle("all points are the same")
+
+
+def _moves_of_theta(radius: float, jackknife: Jackknife, firmness: float) -> NDArray:
+    """Return how far each unit moves theta, as a fraction of its length.
+
+    Theta is the centre over the sine of the radius, as in `ConfidenceRegion`. The
+    result has the shape [n_units, dim + 1]. Its coordinates are along the centre, along
+    the two directions of the circle's plane, and along the directions orthogonal to all
+    those.
+    """
+    along_center = jackknife.shrinkage / np.tan(radius)
+
+    # If the circle moves inwards on one side, its centre moves to the other side.
+    along_plane = -jackknife.tilts / max(firmness, LEAST_CONE_FIRMNESS)
+    along_others = jackknife.lifts / np.cos(radius)
+    return np.column_stack([along_center, along_plane, along_others])
+
+
+def _hotelling_quantile(level: float, dim: int, freedom: float) -> float:
+    """Return a quantile of Hotelling's distribution, in ``dim`` dimensions.
+
+    It exceeds that of the chi-squared distribution, to allow for a covariance that was
+    estimated from few units. It needs at least ``dim`` degrees of freedom.
+    """
+    freedom = max(freedom, dim)
+    denominator_freedom = freedom - dim + 1
+    f_quantile = stats.f.ppf(level, dfn=dim, dfd=denominator_freedom)
+    return float(dim * freedom / denominator_freedom * f_quantile)
+
+
+class _Ellipse(NamedTuple):
+    """An ellipse on the sphere. `ConfidenceRegion` explains the fields."""
+
+    center: NDArray
+    semi_axes: NDArray
+    axes: NDArray
+
+
+def _ellipse_of_directions(
+    frame: NDArray, theta_moves: NDArray, quantile: float
+) -> _Ellipse:
+    """Return the directions of all the points in the confidence ellipsoid of theta.
+
+    Those directions form a cone. If the ellipsoid has the middle m and the covariance
+    S, the dual of that cone has the matrix ``m m^T - quantile S``. Its one positive
+    eigenvalue belongs to the cone's axis, and the others to the axes of the ellipse.
+    """
+    # In the coordinates of the moves, the middle m is the first coordinate vector.
+    dual = -quantile * theta_moves.T @ theta_moves
+    dual[0, 0] += 1
+    eigenvalues, eigenvectors = np.linalg.eigh(dual)
+    if eigenvalues[-1] <= LEAST_DUAL_EIGENVALUE:
+        raise undetermined_circle("its centre could be anywhere")
+
+    # Of the two ends of the cone's axis, take the one that is nearer the fitted centre.
+    if eigenvectors[0, -1] < 0:
+        eigenvectors[:, -1] *= -1
+    whole_frame = np.vstack([frame, null_space(frame).T])
+    directions = eigenvectors.T @ whole_frame
+
+    squares = np.maximum(-eigenvalues[:-1], LEAST_SQUARED_SEMI_AXIS)
+    semi_axes = np.arctan(np.sqrt(squares / eigenvalues[-1]))
+    return _Ellipse(center=directions[-1], semi_axes=semi_axes, axes=directions[:-1])
 
 
 def _radius_interval(
-    radius: float, error: float, bias: float, law: Any, level: float
+    radius: float, jackknife: Jackknife, bias: float, level: float
 ) -> tuple[float, float]:
-    """Return an interval that is symmetric in the cotangent, and allows for the bias.
+    """Return the least and the greatest radius, allowing for a bias of 0 to ``bias``.
 
     Noise along the circle widens it, and cannot be measured. The interval has its level
-    both if that noise is zero and if it is as large as the noise across.
+    both if that noise is zero and if it is as large as the noise across the circle
+    (Imbens and Manski, 2004).
     """
-    gap, widest = bias / (error + TINY), law.isf((1 - level) / 2) + 1
-    steps = brentq(lambda c: law.cdf(c + gap) - law.cdf(-c) - level, -widest, widest)
-    margins = np.array([steps * error + bias, -steps * error]) / np.sin(radius) ** 2
-    low, high = np.arctan2(1, 1 / np.tan(radius) + margins)
-    return float(min(low, np.pi - high)), float(min(high, np.pi / 2))
+    standard_error = float(np.linalg.norm(jackknife.shrinkage))
+    student = stats.t(df=max(jackknife.radius_freedom, 1))
+    bias_in_errors = bias / (standard_error + TINY)
+
+    def excess_coverage(n_errors: float) -> float:
+        coverage = student.cdf(n_errors + bias_in_errors) - student.cdf(-n_errors)
+        return coverage - level
+
+    # Without a bias, the root is the two-sided quantile. A bias only makes it smaller.
+    search_limit = student.isf((1 - level) / 2) + 1
+    margin = standard_error * brentq(excess_coverage, -search_limit, search_limit)
+
+    # The margins are applied to the cotangent, whose estimate is nearly Gaussian. It
+    # falls by 1 / sin(r)^2 for each radian that the radius grows.
+    cotangent = 1 / np.tan(radius)
+    squared_sine = np.sin(radius) ** 2
+    lowest = np.arctan2(1, cotangent + (margin + bias) / squared_sine)
+    highest = np.arctan2(1, cotangent - margin / squared_sine)
+
+    # A radius r above pi / 2 is the radius pi - r round the antipode.
+    return float(min(lowest, np.pi - highest)), float(min(highest, np.pi / 2))

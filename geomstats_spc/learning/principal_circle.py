@@ -1,19 +1,20 @@
 """The circle that fits data on a sphere best, or the cone that fits axes.
 
-The estimator checks the user's data, and leaves the search to ``_subspheres``. For
-axes, ``_cones`` first chooses an end of each.
+The estimator checks the user's data, and leaves the search to ``_subspheres/fits.py``.
+An axis has two ends on the sphere, so for axes ``_subspheres/cones.py`` first chooses
+one end of each.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
-from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.circle import Circle, circle_space
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._core.base import (
@@ -21,29 +22,35 @@ from geomstats_spc.learning._core.base import (
     check_names,
     column_names,
 )
-from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._core.likelihood import fit_background, fit_density
+from geomstats_spc.learning._core.sample import (
+    SEARCH_SIZE,
+    TUNING_SIZE,
+    Sample,
+    check_sample,
+    either_weights,
+)
+from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._inference.units import (
-    check_fitted_data,
+    check_data_of_circle,
     weights_are_counts,
 )
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
-from geomstats_spc.learning._subspheres.cones import choose_ends
+from geomstats_spc.learning._subspheres.cones import CircleChoice, choose_ends
 from geomstats_spc.learning._subspheres.fits import (
+    compare_small_with_great,
     fit_exact_circle,
     fit_extrinsic_circle,
-    prefers_small_circle,
 )
 from geomstats_spc.learning._time.reading import check_groups
 from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
-from geomstats_spc.learning.exceptions import FitWarning
 
-#: Data is taken for the fitted data if its root mean square distance from the circle is
-#: the same to within this share, or to within this angle, as after rounding to float32.
-SAME_RMS = 1e-3
-ROUNDED_ANGLE = 1e-6
+#: A radius is taken to be pi / 2 if it differs by less than this, which rounding can
+#: do.
+GREAT_RADIUS_TOLERANCE = 1e-12
 
 
-class PrincipalCircle(CurveTransformer):
+class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     r"""Circle that minimises the sum of squared geodesic distances to the data.
 
     Position 0 lies opposite the mean of the projected data, so that an arc of data
@@ -56,8 +63,12 @@ class PrincipalCircle(CurveTransformer):
         \sum_i w_i (d(x_i, c) - r)^2.
 
     On ``ProjectiveSpace(2)`` the distance is that between axes, so their signs do not
-    matter. A cone of nearly 90 degrees would fit both sides of the noise round any arc.
-    It is therefore taken only if it gains more than that explains.
+    matter. A cone of nearly 90 degrees runs on both sides of any arc of axes, and so
+    fits part of its noise. Such a cone is therefore taken only if it lowers the error
+    by more than fitting the noise would.
+
+    `score` is the log-likelihood that `PrincipalCurve` has, so ``GridSearchCV`` can
+    choose the ``sphere_mode``.
 
     Parameters
     ----------
@@ -84,12 +95,18 @@ class PrincipalCircle(CurveTransformer):
         Its centre on the sphere.
     radius_ : float
         Its geodesic radius, at most pi / 2.
+    is_great_ : bool
+        Whether the radius was held at pi / 2, by ``sphere_mode`` or by its tests. It is
+        False for a free radius, even one that comes out as pi / 2.
     p_value_ : float or None
         With ``"adaptive"``, the p-value of the great circle against a small one, for
         independent Gaussian noise. A small circle that is merely drawn round a blob is
         refused whatever its p-value, and so is a cone within the noise of 90 degrees.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
+    rms_distance_ : float or None
+        Weighted root mean square of those distances, in radians. It is None only for
+        an estimator that was stored by a release that did not keep the total weight.
 
     References
     ----------
@@ -105,8 +122,10 @@ class PrincipalCircle(CurveTransformer):
     0.8
     """
 
-    # For the pickles of version 0.3.0 and before.
+    #: The value for an estimator that was stored by release 0.3 or an earlier one.
     alpha = 0.01
+
+    rms_distance_: float | None
 
     def __init__(
         self,
@@ -147,34 +166,73 @@ class PrincipalCircle(CurveTransformer):
         self : PrincipalCircle
             The fitted estimator.
         """
-        space, mode = circle_space(self.space), self.sphere_mode
-        geometry, axial = geometry_of(space), isinstance(space, ProjectiveSpace)
+        space = circle_space(self.space)
+        geometry = geometry_of(space)
         check_choice(self.method, "method", ("exact", "extrinsic"))
-        check_choice(mode, "sphere_mode", ("small", "great", "adaptive"))
+        check_choice(self.sphere_mode, "sphere_mode", ("small", "great", "adaptive"))
         check_number(self.alpha, "alpha", 0, 1, strict=True)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         sample = data.positive().canonical(geometry)
 
-        small, self.p_value_ = mode == "small", None
-        if axial:
-            sample, small, self.p_value_ = choose_ends(sample, mode, self.alpha)
-        elif mode == "adaptive":
-            small, self.p_value_ = prefers_small_circle(sample, self.alpha)
-        solve = fit_exact_circle if self.method == "exact" else fit_extrinsic_circle
-        fit = solve(sample, not small)
-        basis = oriented_basis(fit.frame[1:], sample.points, sample.weights)
-        if axial and abs(fit.radius - np.pi / 2) < 1e-12:
-            # A great circle of axes is half a turn, which starts a quarter before them.
-            basis = np.array([basis[1], -basis[0]])
-
-        self.circle_ = Circle(space, fit.frame[0], fit.radius, basis)
+        choice = self._choose_kind_of_circle(space, sample)
+        self.circle_ = self._fit_circle(space, choice.sample, great=not choice.is_small)
         self.center_ = self.circle_.center
-        self.radius_ = fit.radius
-        distance = to_numpy(self.circle_.project(sample.points).dist)
-        self.reconstruction_error_ = float(sample.weights @ distance**2)
-        self._total_weight = float(sample.weights.sum())
+        self.radius_ = self.circle_.radius
+        self.is_great_ = _was_held_great(self.sphere_mode, self.radius_)
+        self.p_value_ = choice.p_value
+
+        distances = self._locate_for_score(sample.points).dist
+        self.reconstruction_error_ = float(sample.weights @ distances**2)
+        self.rms_distance_ = _rms(self.reconstruction_error_, sample.weights.sum())
+        self._density = self._fit_density(geometry, sample)
         self._note_features(X)
         return self
+
+    def _choose_kind_of_circle(self, space: Manifold, sample: Sample) -> CircleChoice:
+        """Decide whether the circle is small and, for axes, which ends it fits."""
+        if isinstance(space, ProjectiveSpace):
+            return choose_ends(sample, self.sphere_mode, self.alpha)
+        if self.sphere_mode == "adaptive":
+            test = compare_small_with_great(space, sample, self.alpha)
+            return CircleChoice(sample, test.is_small, test.p_value)
+        return CircleChoice(sample, is_small=self.sphere_mode == "small", p_value=None)
+
+    def _fit_circle(self, space: Manifold, sample: Sample, *, great: bool) -> Circle:
+        """Return the circle of some unit vectors, with position 0 opposite them."""
+        if self.method == "exact":
+            fit = fit_exact_circle(sample, great=great, space=space)
+        else:
+            fit = fit_extrinsic_circle(sample, great=great)
+
+        basis = oriented_basis(fit.plane, sample.points, sample.weights)
+        if isinstance(space, ProjectiveSpace) and _is_right_angle(fit.radius):
+            # A great circle of axes closes after half a turn. So the place opposite the
+            # data is a quarter turn before their mean, and not half a turn.
+            basis = np.array([basis[1], -basis[0]])
+        return Circle(space, fit.center, fit.radius, basis)
+
+    def _fit_density(self, geometry: Geometry, sample: Sample) -> dict[str, Any]:
+        """Return the model behind `score`, as plain data.
+
+        As for `PrincipalCurve`, subsamples bound the cost. That of the background is
+        the smaller one, since the dimension of the noise is found from all pairs.
+        """
+        subsample = sample.thin(TUNING_SIZE)
+        background = fit_background(geometry, subsample.thin(SEARCH_SIZE))
+
+        # New points lie further from a fit than its own do, and fit_density allows for
+        # that by the width of a smoother's window. A circle has k coefficients in each
+        # direction across it, and follows the noise about as a window of 1 / k does.
+        n_coefficients = 2 if self.is_great_ else 3
+        density = fit_density(
+            subsample,
+            self.circle_,
+            self._locate_for_score(subsample.points),
+            background,
+            width=1 / n_coefficients,
+            robust=False,
+        )
+        return density.to_plain()
 
     def confidence(
         self,
@@ -182,6 +240,7 @@ class PrincipalCircle(CurveTransformer):
         level: float = 0.95,
         *,
         weights: Array = None,
+        sample_weight: Array = None,
         groups: Array = None,
         frequency_weights: bool | None = None,
         random_state: Any = 0,
@@ -199,6 +258,8 @@ class PrincipalCircle(CurveTransformer):
             Confidence level, between 0 and 1.
         weights : array-like, shape=[n_samples], optional
             The weights that it was fitted with.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
         groups : array-like, shape=[n_samples], optional
             Labels of outcrops, sites or subjects, whose points may share an error.
         frequency_weights : bool, optional
@@ -211,7 +272,7 @@ class PrincipalCircle(CurveTransformer):
         Returns
         -------
         region : ConfidenceRegion
-            Pictures of the 2-sphere draw it, as an item of ``fitted``.
+            To draw it on the 2-sphere, give it to a picture as an item of ``fitted``.
 
         Examples
         --------
@@ -225,34 +286,58 @@ class PrincipalCircle(CurveTransformer):
         check_is_fitted(self)
         check_level(level)
         check_names(self, column_names(X))
-        data = check_sample(X, geometry_of(self.circle_.space), weights)
+        geometry = geometry_of(self.circle_.space)
+        data = check_sample(X, geometry, either_weights(weights, sample_weight))
         if groups is not None:
-            data = data._replace(groups=check_groups(groups, data.weights)[0])
-        data = data.positive()
-        self._check_fitted_data(data)
-        counted = weights_are_counts(data, frequency_weights)
-        return confidence_region(self.circle_, data, level, self._is_great, counted)
+            group_of_row, _ = check_groups(groups, data.weights)
+            data = data._replace(groups=group_of_row)
+        sample = data.positive()
 
-    def _check_fitted_data(self, data: Sample) -> None:
-        """Refuse data that is unrelated to the fit, and warn of any other new data."""
-        distance = to_numpy(self.circle_.project(data.points).dist)
-        # Older releases did not store the total weight.
-        total = getattr(self, "_total_weight", data.weights.sum())
-        fitted_rms = np.sqrt(self.reconstruction_error_ / total)
-        check_fitted_data(distance, data.weights, fitted_rms + ROUNDED_ANGLE)
-        rms = np.sqrt(data.shares @ distance**2)
-        if not np.isclose(rms, fitted_rms, rtol=SAME_RMS, atol=ROUNDED_ANGLE):
-            warnings.warn(
-                "These are not the points and weights that the circle was fitted to, "
-                "so the result may have the wrong size: give those, or call fit first.",
-                FitWarning,
-                stacklevel=3,
-            )
-
-    @property
-    def _is_great(self) -> bool:
-        """Whether the radius was held at pi / 2."""
-        return self.sphere_mode != "small" and abs(self.radius_ - np.pi / 2) < 1e-12
+        check_data_of_circle(self, sample)
+        counted = weights_are_counts(sample, frequency_weights)
+        return confidence_region(
+            self.circle_, sample, level, great=self.is_great_, counted=counted
+        )
 
     def _fitted_curve(self) -> Circle:
         return self.circle_
+
+    def _locate_for_score(self, rows: NDArray) -> Located:
+        projection = self.circle_.project(rows)
+        return Located(to_numpy(projection.position), to_numpy(projection.dist))
+
+    # The two names that bootstrap.py still reads.
+    _check_fitted_data = check_data_of_circle
+
+    @property
+    def _is_great(self) -> bool:
+        return self.is_great_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, and derive the attributes that an older release lacked."""
+        super().__setstate__(state)
+        was_fitted = "circle_" in state
+        if not was_fitted or "is_great_" in state:
+            return
+
+        self.is_great_ = _was_held_great(self.sphere_mode, self.radius_)
+        self.rms_distance_ = None
+        if "_total_weight" in state:
+            self.rms_distance_ = _rms(
+                self.reconstruction_error_, state["_total_weight"]
+            )
+
+
+def _is_right_angle(radius: float) -> bool:
+    """Tell whether a radius is pi / 2, but for rounding."""
+    return bool(abs(radius - np.pi / 2) < GREAT_RADIUS_TOLERANCE)
+
+
+def _was_held_great(sphere_mode: str, radius: float) -> bool:
+    """Tell whether a fit held its radius at pi / 2."""
+    return sphere_mode != "small" and _is_right_angle(radius)
+
+
+def _rms(sum_of_squares: float, total_weight: float) -> float:
+    """Return the root mean square that belongs to a weighted sum of squares."""
+    return float(np.sqrt(sum_of_squares / total_weight))

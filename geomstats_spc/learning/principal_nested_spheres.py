@@ -1,7 +1,8 @@
 """Principal nested spheres.
 
-The estimator checks the user's data, has ``_subspheres`` fit the levels, and turns them
-into scores.
+The estimator checks the user's data, and reduces its dimension if need be. It leaves
+the levels to ``_subspheres/nested.py``, and their scores to
+``_plain/nested_scores.py``.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,6 @@ from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import (
-    ROUNDING,
     TINY,
     Array,
     NDArray,
@@ -19,25 +19,26 @@ from geomstats_spc.geometry._arrays import (
     norm,
     to_backend,
     to_numpy,
-    unit,
 )
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
 from geomstats_spc.geometry._spaces import geometry_of, round_sphere
-from geomstats_spc.learning._core.base import SpaceTransformer
+from geomstats_spc.learning._core.base import SpaceTransformer, as_rows
 from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._plain.nested_scores import NestedScores
-from geomstats_spc.learning._subspheres.fits import (
-    SPHERE_MODES,
-    fit_nested,
+from geomstats_spc.learning._subspheres.levels import SPHERE_MODES
+from geomstats_spc.learning._subspheres.nested import fit_nested
+from geomstats_spc.learning._subspheres.principal_axes import (
     leading_axes,
+    project_to_span,
 )
 
-#: The most levels fitted. The time grows with up to the fourth power of this.
-MAX_LEVELS = 1024
+#: The most levels that are fitted. The time grows with up to the fourth power of their
+#: number.
+MAX_NESTED_LEVELS = 1024
 
 
 class Level(NamedTuple):
-    """How one nested sphere was chosen. What a mode does not compute is None.
+    """How one nested sphere was chosen. Fields that its mode does not use are None.
 
     With the sums of squares :math:`S_g` and :math:`S_s` of the great and the small
     sphere, the F statistic is :math:`(S_g - S_s) / S_s` times the residual degrees of
@@ -56,8 +57,9 @@ class Level(NamedTuple):
     statistic: float | None = None
     #: ``"adaptive"``: the p-value of the F statistic.
     p_value: float | None = None
-    #: ``"adaptive"``: the p-value of the small sphere being drawn round a blob, or
-    #: bent through one. The latter allows for the number of levels.
+    #: ``"adaptive"``: the p-value of the data being one blob, which the small sphere is
+    #: drawn round or bent through. The test of bending is corrected for the number of
+    #: levels.
     blob_p_value: float | None = None
 
 
@@ -101,8 +103,9 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     Attributes
     ----------
     nested_spheres_ : list of Subsphere
-        Outermost first. Each is in the coordinates that the `Subsphere.reduce` of
-        the previous one returns, and the first in those of ``basis_``, if any.
+        The subspheres, outermost first. Each is in the coordinates that the
+        `Subsphere.reduce` of the previous one returns. The first is in the coordinates
+        of ``basis_``, if there is one.
     levels_ : list of Level
         For each nested sphere, its ``choice``, ``statistic``, ``p_value`` and
         ``blob_p_value``.
@@ -176,30 +179,29 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
             The fitted estimator.
         """
         space = round_sphere(self.space)
-        geometry, size = geometry_of(space), space.dim + 1
+        geometry = geometry_of(space)
         check_choice(self.sphere_mode, "sphere_mode", SPHERE_MODES)
         check_number(self.alpha, "alpha", 0, 1, strict=True)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         sample = data.positive().canonical(geometry)
-        dim = self._reduced_dim(size - 1, sample.n_points)
 
-        basis = leading_axes(sample, 0.0, dim + 1) if dim + 1 < size else None
-        self.basis_ = None if basis is None else to_backend(basis)
-        reduced = Sample(self._reduce(sample.points)[0], sample.weights)
-        spheres, levels, circle = fit_nested(reduced, self.sphere_mode, self.alpha)
-        self.nested_spheres_, self.levels_ = spheres, [Level(*x) for x in levels]
-        self._fit_circle(circle.points, circle.weights)
-        self.n_components_ = self.n_components or dim
+        reduced_dim = self._reduced_dim(space.dim, sample.n_points)
+        self.basis_ = None
+        if reduced_dim < space.dim:
+            self.basis_ = to_backend(leading_axes(sample, n_axes=reduced_dim + 1))
+        reduced = Sample(self._in_basis(sample.points), sample.weights)
+
+        nested = fit_nested(space, reduced, self.sphere_mode, alpha=self.alpha)
+        self.nested_spheres_ = nested.subspheres
+        self.levels_ = [Level._make(verdict) for verdict in nested.verdicts]
+        self._fit_circle(nested.on_circle.points, nested.on_circle.weights)
+
+        if self.n_components is None:
+            self.n_components_ = reduced_dim
+        else:
+            self.n_components_ = self.n_components
         self._note_features(X)
-
-        points, discarded = self._reduce(data.points)
-        residuals = self._residuals(points)
-        variance = data.shares @ (residuals * self._scales) ** 2
-        total = variance.sum() + data.shares @ discarded**2
-        variance = variance[: self.n_components_]
-        self.residuals_ = to_backend(residuals[:, :0:-1].copy())
-        self.explained_variance_ = to_backend(variance)
-        self.explained_variance_ratio_ = to_backend(variance / max(total, TINY))
+        self._store_residuals_and_variances(data)
         self.mean_ = self.inverse_transform([0.0])
         return self
 
@@ -232,13 +234,18 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
             Points of the sphere.
         """
         check_is_fitted(self)
-        scores, dim = check_finite(X, "X"), len(self._scales)
-        if scores.ndim == 0 or scores.shape[-1] > dim:
+        scores = check_finite(X, "X")
+        most_scores = len(self._scales)
+        if scores.ndim == 0 or scores.shape[-1] > most_scores:
             raise ValueError(
-                f"X must hold up to {dim} scores a row; got shape {scores.shape}."
+                f"X must hold up to {most_scores} scores in each row; got shape "
+                f"{scores.shape}."
             )
-        point = self._points_at(scores)
-        return point if self.basis_ is None else point @ self.basis_
+
+        points = self._points_at(scores)
+        if self.basis_ is None:
+            return points
+        return points @ self.basis_
 
     def project(self, X: Array, n_components: int | None = None) -> Array:
         """Project points, level by level, onto one of the nested spheres.
@@ -281,48 +288,87 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         """
         check_is_fitted(self)
         check_number(component, "component", 0, self.n_components_ - 1, integer=True)
-        step = np.zeros(component + 1)
-        step[-1] = np.sqrt(to_numpy(self.explained_variance_)[component])
         deviations = check_finite(deviations, "deviations")
-        return self.inverse_transform(deviations[..., None] * step)
+
+        variance = to_numpy(self.explained_variance_)[component]
+        scores = np.zeros((*deviations.shape, component + 1))
+        scores[..., component] = deviations * np.sqrt(variance)
+        return self.inverse_transform(scores)
 
     def _output_names(self) -> list[str]:
         return [f"score{i}" for i in range(self.n_components_)]
 
-    def _reduced_dim(self, dim: int, n_points: int) -> int:
-        """Return the dimension of the sphere in which the levels are fitted."""
+    def _reduced_dim(self, space_dim: int, n_points: int) -> int:
+        """Return the dimension of the sphere in which the levels are fitted.
+
+        This also checks ``pca_dim`` and ``n_components``.
+        """
+        allowed_dim = space_dim
         if self.pca_dim is not None:
             check_number(self.pca_dim, "pca_dim", 1, integer=True)
-            dim = min(dim, self.pca_dim)
+            allowed_dim = min(allowed_dim, self.pca_dim)
+
+        # Any n points lie on a great sphere of dimension n - 1. A 2-sphere is kept in
+        # any case, so that there is one level to fit.
+        needed_dim = max(n_points - 1, 2)
         if self.n_components is not None:
-            check_number(self.n_components, "n_components", 1, dim, integer=True)
-        dim = min(dim, max(n_points - 1, self.n_components or 1, 2))
-        if dim > MAX_LEVELS:
+            check_number(
+                self.n_components, "n_components", 1, allowed_dim, integer=True
+            )
+            needed_dim = max(needed_dim, self.n_components)
+
+        dim = min(allowed_dim, needed_dim)
+        if dim > MAX_NESTED_LEVELS:
             raise ValueError(
-                f"The data spans {dim} dimensions, and at most {MAX_LEVELS} can be "
-                "fitted: set pca_dim, for example to 50."
+                f"The data spans {dim} dimensions, and at most {MAX_NESTED_LEVELS} can "
+                "be fitted: set pca_dim, for example to 50."
             )
         return dim
 
-    def _reduce(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """Return points in the coordinates of ``basis_``, and the distances lost."""
-        if self.basis_ is None:
-            return points, np.zeros(points.shape[:-1])
-        basis = to_numpy(self.basis_)
-        inside = points @ basis.T
-        lost = np.arctan2(norm(points - inside @ basis), norm(inside))
-        # A point orthogonal to the basis is equally far from all of its span.
-        inside[..., 0] += norm(inside) < ROUNDING
-        return unit(inside), lost
+    def _store_residuals_and_variances(self, data: Sample) -> None:
+        """Store the residuals of the user's rows, and the variance of each score."""
+        unscaled = self._unscaled_scores_in_batches(data.points)
 
-    def _residuals(self, points: NDArray) -> NDArray:
-        """Return the unscaled scores of reduced points."""
-        rows = points.reshape(-1, points.shape[-1])
-        scores = np.empty((len(rows), rows.shape[1] - 1))
-        for part in chunks(*rows.shape):
-            scores[part] = to_numpy(self._unscaled_scores(to_backend(rows[part])))
-        return scores.reshape(*points.shape[:-1], scores.shape[1])
+        # The first score is no residual, and the others are ordered innermost first.
+        residuals = np.flip(unscaled[:, 1:], axis=1)
+        self.residuals_ = to_backend(residuals.copy())
+
+        variances = data.shares @ (unscaled * self._scales) ** 2
+        discarded_variance = data.shares @ self._distances_from_basis(data.points) ** 2
+        total_variance = max(variances.sum() + discarded_variance, TINY)
+        kept_variances = variances[: self.n_components_]
+        self.explained_variance_ = to_backend(kept_variances)
+        self.explained_variance_ratio_ = to_backend(kept_variances / total_variance)
+
+    def _in_basis(self, points: NDArray) -> NDArray:
+        """Return points on the sphere that ``basis_`` spans, in its coordinates."""
+        if self.basis_ is None:
+            return points
+        return project_to_span(points, to_numpy(self.basis_))
+
+    def _distances_from_basis(self, points: NDArray) -> NDArray:
+        """Return the distances from points to the sphere that ``basis_`` spans."""
+        if self.basis_ is None:
+            return np.zeros(len(points))
+        basis = to_numpy(self.basis_)
+        coordinates = points @ basis.T
+        outside = points - coordinates @ basis
+        return np.arctan2(norm(outside), norm(coordinates))
+
+    def _unscaled_scores_in_batches(self, points: NDArray) -> NDArray:
+        """Return all the unscaled scores of checked points, in bounded memory."""
+        rows = as_rows(self._in_basis(points))
+        n_rows, n_coordinates = rows.shape
+        n_scores = n_coordinates - 1
+
+        scores = np.empty((n_rows, n_scores))
+        for batch in chunks(n_rows, n_coordinates):
+            batch_scores = self._unscaled_scores(to_backend(rows[batch]))
+            scores[batch] = to_numpy(batch_scores)
+        return scores.reshape(*points.shape[:-1], n_scores)
 
     def _scores(self, X: Array) -> NDArray:
-        points = self._reduce(self._check_new(X))[0]
-        return (self._residuals(points) * self._scales)[..., : self.n_components_]
+        """Check some points, and return their first ``n_components_`` scores."""
+        points = self._check_new(X)
+        scores = self._unscaled_scores_in_batches(points) * self._scales
+        return scores[..., : self.n_components_]

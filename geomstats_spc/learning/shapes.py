@@ -2,6 +2,10 @@
 
 `ShapeAligner` takes a user's configurations of landmarks. Its output suits the
 estimators that need a sphere.
+
+A *pre-shape* is a configuration without its position and size. Here it is written as
+Helmert contrasts of unit size, [k_landmarks - 1, ambient_dim]. Once it is rotated onto
+the mean shape and flattened, it is a point of the sphere.
 """
 
 import warnings
@@ -40,11 +44,25 @@ from geomstats_spc.learning._outliers.landmarks import (
 )
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: The search for the mean shape warns after this many rounds.
-MAX_ROUNDS = 500
-#: A landmark that may be a code for "missing" is one if its specimen is this many times
-#: as far from the mean of the complete specimens as those usually are.
-MISSING_DISTANCE = 2.5
+#: The search for the mean shape warns after this many rounds of alignment.
+MAX_ALIGNMENT_ROUNDS = 500
+#: That search ends once a round moves the mean shape by less than this angle.
+MEAN_SHAPE_TOLERANCE = 1e-10
+#: Within a round, the most steps towards the Frechet mean of the aligned shapes.
+MAX_ALIGNED_MEAN_STEPS = 500
+#: Those steps end once one is shorter than this angle.
+ALIGNED_MEAN_TOLERANCE = 1e-12
+#: The rough mean shape, which serves only the warnings, takes this many rounds.
+ROUGH_ALIGNMENT_ROUNDS = 5
+#: A landmark that looks like a code for "missing" is taken for one if its specimen is
+#: far from the mean of the complete specimens: this many times their median distance.
+MISSING_LANDMARK_DISTANCE = 2.5
+#: A shape is clearly left-handed or right-handed if its mirror image and itself differ
+#: in their distances from the mean by more than this factor.
+CLEAR_HAND_RATIO = 2.0
+#: They must also differ by this angle, so that rounding gives no symmetric shape a
+#: hand.
+CLEAR_HAND_MARGIN = 1e-6
 
 
 class ShapeAligner(SpaceTransformer):
@@ -75,7 +93,7 @@ class ShapeAligner(SpaceTransformer):
     sphere_ : Hypersphere
         The sphere that `transform` maps to.
     mean_ : array-like, shape=[k_landmarks, ambient_dim]
-        The Frechet mean shape, turned about as the first configuration is.
+        The Frechet mean shape, with about the rotation of the first configuration.
 
     References
     ----------
@@ -94,7 +112,7 @@ class ShapeAligner(SpaceTransformer):
     (5, 22, 3)
     """
 
-    #: Also the value for an aligner that was stored by release 0.1.
+    #: The value for an aligner that was stored by release 0.1.
     reflections = False
 
     def __init__(self, space: PreShapeSpace, *, reflections: bool = False) -> None:
@@ -138,26 +156,15 @@ class ShapeAligner(SpaceTransformer):
         if shapes.ndim != 3:
             raise ValueError(f"X must have three axes; got {shapes.ndim}.")
         weights = check_weights(either_weights(weights, sample_weight), len(shapes))
-        self._check_complete(check_finite(X, "X"), shapes, weights)
+
+        landmarks = check_finite(X, "X")
+        _warn_of_missing_codes(landmarks, shapes, weights)
+
         self.sphere_ = Hypersphere(dim=self.space.dim)
-        mean = shapes[np.argmax(weights > 0)].ravel()
-        for _ in range(MAX_ROUNDS):
-            previous, points = mean, _align(shapes, mean, self.reflections)
-            mean = _mean(self.sphere_, points, weights)
-            if dist(mean, previous) < 1e-10:
-                break
-        else:
-            message = f"The mean shape did not converge in {MAX_ROUNDS} rounds."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        mean = _mean_shape(self.sphere_, shapes, weights, reflections=self.reflections)
         self.mean_ = self._landmarks(mean)
-        if not self.reflections and (rows := _mirrored(shapes, weights)).size:
-            warnings.warn(
-                f"{rows.size} of the shapes, first that in row {rows[0]}, fit the "
-                "others far better when mirrored: if left and right are the same to "
-                "you, set reflections=True.",
-                FitWarning,
-                stacklevel=2,
-            )
+        if not self.reflections:
+            _warn_if_mirrored(shapes, weights)
         return self
 
     def transform(self, X: Array) -> Array:
@@ -189,7 +196,7 @@ class ShapeAligner(SpaceTransformer):
         **known: Array,
     ) -> Array:
         """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
-        # The fit has warned of any missing landmarks, so transform is not called.
+        # Calling transform would repeat the fit's warning of missing landmarks.
         self.fit(X, y, weights, sample_weight=sample_weight, **known)
         return self._aligned(X)
 
@@ -207,101 +214,173 @@ class ShapeAligner(SpaceTransformer):
             Configurations, aligned to the mean shape.
         """
         check_is_fitted(self)
-        return self._landmarks(check_points(X, self.space.dim + 1, "X"))
+        points = check_points(X, self.space.dim + 1, "X")
+        return self._landmarks(points)
 
     def _output_names(self) -> list[str]:
         return [f"coordinate{i}" for i in range(self.space.dim + 1)]
 
     def _aligned(self, X: Array) -> Array:
+        """Return the points of the sphere for some configurations, without warnings."""
         mean = self._pre_shapes(to_numpy(self.mean_))
-        return to_backend(_align(self._pre_shapes(X), mean, self.reflections))
-
-    def _check_complete(
-        self, landmarks: NDArray, shapes: NDArray, weights: NDArray
-    ) -> None:
-        """Warn of the specimens in which a landmark holds a code for "missing"."""
-        used = weights > 0
-        suspects = may_be_missing(landmarks) & used[:, None]
-        missing = suspects & has_a_usual_code(landmarks)
-        complete = used & ~suspects.any(axis=1)
-        if suspects.any() and complete.sum() >= MIN_POINTS:
-            mean = _rough_mean(shapes, weights * complete)
-            distance = dist(_align(shapes, mean, reflections=True), mean)
-            far = distance > MISSING_DISTANCE * np.median(distance[complete])
-            missing |= suspects & far[:, None]
-        warn_of_missing(landmarks, missing)
+        points = _align(self._pre_shapes(X), mean, reflections=self.reflections)
+        return to_backend(points)
 
     def _landmarks(self, points: NDArray) -> Array:
+        """Return the centred configurations, [..., k, m], of points of the sphere."""
         contrasts = points.reshape(*points.shape[:-1], -1, self.space.ambient_dim)
         return to_backend(helmert(self.space.k_landmarks).T @ contrasts)
 
     def _pre_shapes(self, X: Array) -> NDArray:
-        """Return Helmert contrasts of unit size, [..., k - 1, m]."""
+        """Check some configurations, and return their pre-shapes, [..., k - 1, m]."""
         landmarks = check_finite(X, "X")
-        k, m = self.space.k_landmarks, self.space.ambient_dim
-        if landmarks.shape[-2:] != (k, m):
+        n_landmarks = self.space.k_landmarks
+        ambient_dim = self.space.ambient_dim
+        if landmarks.shape[-2:] != (n_landmarks, ambient_dim):
             raise ValueError(
-                f"X must have shape [..., {k}, {m}], one landmark a row; "
-                f"got {landmarks.shape}."
+                f"X must have shape [..., {n_landmarks}, {ambient_dim}], one landmark "
+                f"a row; got {landmarks.shape}."
             )
-        contrasts = helmert(k) @ landmarks
-        size = norm(norm(contrasts))
-        collapsed = np.flatnonzero(size <= ROUNDING * norm(norm(landmarks)))
-        if collapsed.size:
+
+        contrasts = helmert(n_landmarks) @ landmarks
+        sizes = _frobenius_norm(contrasts)
+        has_no_shape = sizes <= ROUNDING * _frobenius_norm(landmarks)
+        if has_no_shape.any():
+            row = np.flatnonzero(has_no_shape)[0]
             raise ValueError(
-                f"Row {collapsed[0]} has no shape, as its landmarks coincide: drop it."
+                f"Row {row} has no shape, as its landmarks coincide: drop it."
             )
-        return contrasts / size[..., None, None]
+        return contrasts / sizes[..., None, None]
 
 
-def _align(shapes: NDArray, mean: NDArray, reflections: bool) -> NDArray:
-    """Turn each pre-shape as near to the mean as it goes, and flatten it.
+def _frobenius_norm(matrices: NDArray) -> NDArray:
+    """Return the root of the sum of squares over the last two axes."""
+    row_lengths = norm(matrices)
+    return norm(row_lengths)
 
-    geomstats' ``align_matrices`` has no reflections, and fails in one dimension.
+
+def _align(shapes: NDArray, mean: NDArray, *, reflections: bool) -> NDArray:
+    """Return pre-shapes rotated as near to the mean as they go, and flattened.
+
+    This is the orthogonal Procrustes problem. geomstats' ``align_matrices`` solves it
+    too, but has no reflections, and fails in one dimension.
     """
-    products = shapes.swapaxes(-1, -2) @ mean.reshape(shapes.shape[-2:])
-    left, _, right = np.linalg.svd(products)
+    mean_matrix = mean.reshape(shapes.shape[-2:])
+    cross_products = shapes.swapaxes(-1, -2) @ mean_matrix
+    left, _, right = np.linalg.svd(cross_products)
+
     if not reflections:
-        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return (shapes @ left @ right).reshape(*shapes.shape[:-2], -1)
+        # Where the best orthogonal map is a reflection, the best rotation differs from
+        # it in the sign of the last singular vector.
+        determinant_signs = np.sign(np.linalg.det(left @ right))
+        left[..., -1] *= determinant_signs[..., None]
+
+    aligned = shapes @ left @ right
+    return aligned.reshape(*shapes.shape[:-2], -1)
 
 
-def _mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
+def _first_shape(shapes: NDArray, weights: NDArray) -> NDArray:
+    """Return the first pre-shape that has a positive weight, flattened."""
+    row = np.flatnonzero(weights > 0)[0]
+    return shapes[row].ravel()
+
+
+def _mean_shape(
+    sphere: Hypersphere, shapes: NDArray, weights: NDArray, *, reflections: bool
+) -> NDArray:
+    """Return the Frechet mean shape, flattened, by aligning and averaging in turn."""
+    mean = _first_shape(shapes, weights)
+    for _ in range(MAX_ALIGNMENT_ROUNDS):
+        previous_mean = mean
+        points = _align(shapes, previous_mean, reflections=reflections)
+        mean = _frechet_mean(sphere, points, weights)
+        if dist(mean, previous_mean) < MEAN_SHAPE_TOLERANCE:
+            return mean
+
+    warnings.warn(
+        f"The mean shape did not converge in {MAX_ALIGNMENT_ROUNDS} rounds.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
+    return mean
+
+
+def _frechet_mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
+    """Return the weighted Frechet mean of points of a sphere.
+
+    These are the steps of geomstats' ``FrechetMean``. That class is not used, because
+    it fails on doubles when pytorch's default is float32.
+    """
     if sphere.dim == 1:
         return mean_on_the_circle(points, weights)
-    # These are the steps of FrechetMean, which fails on doubles when pytorch's default
-    # is float32.
+
     geometry = geometry_of(sphere)
     mean = geometry.center(points, weights)
-    for _ in range(MAX_ROUNDS):
-        step = weights @ geometry.log(points, mean) / weights.sum()
-        mean = geometry.exp(step, mean)
-        if norm(step) < 1e-12:
+    for _ in range(MAX_ALIGNED_MEAN_STEPS):
+        mean_log = weights @ geometry.log(points, mean) / weights.sum()
+        mean = geometry.exp(mean_log, mean)
+        if norm(mean_log) < ALIGNED_MEAN_TOLERANCE:
             break
     return mean
 
 
-def _rough_mean(shapes: NDArray, weights: NDArray) -> NDArray:
-    """Return the mean shape after a few rounds of alignment with reflections."""
-    mean = shapes[np.argmax(weights > 0)].ravel()
-    for _ in range(5):
-        mean = unit(weights @ _align(shapes, mean, reflections=True))
+def _rough_mean_shape(shapes: NDArray, weights: NDArray) -> NDArray:
+    """Return the extrinsic mean after a few rounds of alignment with reflections."""
+    mean = _first_shape(shapes, weights)
+    for _ in range(ROUGH_ALIGNMENT_ROUNDS):
+        points = _align(shapes, mean, reflections=True)
+        mean = unit(weights @ points)
     return mean
 
 
-def _mirrored(shapes: NDArray, weights: NDArray, *, gain: float = 2.0) -> NDArray:
-    """Return the rows of the rarer hand, if the shapes are clearly of two.
+def _distances_from(mean: NDArray, shapes: NDArray, *, reflections: bool) -> NDArray:
+    """Return the distance from a mean shape to each pre-shape, once that is aligned."""
+    return dist(_align(shapes, mean, reflections=reflections), mean)
 
-    A shape has a clear hand if the other lies ``gain`` times as far from the mean.
+
+def _warn_of_missing_codes(
+    landmarks: NDArray, shapes: NDArray, weights: NDArray
+) -> None:
+    """Warn of the specimens in which a landmark holds a code for "missing".
+
+    A usual code always counts. Any other suspect landmark counts if it distorts its
+    specimen, as judged from the specimens that have no suspects.
     """
-    # The mean of both hands lies between them, so one is found with reflections.
-    mean = _rough_mean(shapes, weights)
-    own, other = (
-        dist(_align(hand, mean, False), mean)
-        for hand in (shapes, shapes * np.where(np.arange(shapes.shape[-1]), 1, -1))
-    )
-    hands = [
-        np.flatnonzero((gain * near + 1e-6 < far) & (weights > 0))
-        for near, far in [(other, own), (own, other)]
-    ]
-    return min(hands, key=len)
+    is_used = weights > 0
+    is_suspect = may_be_missing(landmarks) & is_used[:, None]
+    is_missing = is_suspect & has_a_usual_code(landmarks)
+
+    is_complete = is_used & ~is_suspect.any(axis=1)
+    if is_suspect.any() and is_complete.sum() >= MIN_POINTS:
+        mean = _rough_mean_shape(shapes, np.where(is_complete, weights, 0))
+        distances = _distances_from(mean, shapes, reflections=True)
+        usual_distance = np.median(distances[is_complete])
+        is_distorted = distances > MISSING_LANDMARK_DISTANCE * usual_distance
+        is_missing |= is_suspect & is_distorted[:, None]
+    warn_of_missing(landmarks, is_missing)
+
+
+def _warn_if_mirrored(shapes: NDArray, weights: NDArray) -> None:
+    """If some shapes are left-handed and others right-handed, name the rarer."""
+    # Without reflections, the mean of both hands would lie between them.
+    mean = _rough_mean_shape(shapes, weights)
+    mirror_images = shapes.copy()
+    mirror_images[..., 0] *= -1
+
+    as_given = _distances_from(mean, shapes, reflections=False)
+    as_mirrored = _distances_from(mean, mirror_images, reflections=False)
+    fits_as_given = CLEAR_HAND_RATIO * as_given + CLEAR_HAND_MARGIN < as_mirrored
+    fits_as_mirrored = CLEAR_HAND_RATIO * as_mirrored + CLEAR_HAND_MARGIN < as_given
+
+    is_used = weights > 0
+    mirrored_rows = np.flatnonzero(fits_as_mirrored & is_used)
+    unmirrored_rows = np.flatnonzero(fits_as_given & is_used)
+    rarer_rows = min(mirrored_rows, unmirrored_rows, key=len)
+    if rarer_rows.size > 0:
+        warnings.warn(
+            f"{rarer_rows.size} of the shapes, first that in row {rarer_rows[0]}, fit "
+            "the others far better when mirrored: if left and right are the same to "
+            "you, set reflections=True.",
+            FitWarning,
+            stacklevel=3,
+        )

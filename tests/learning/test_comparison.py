@@ -4,6 +4,7 @@ from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
 
 from geomstats_spc import (
+    Circle,
     FitWarning,
     PrincipalCircle,
     PrincipalCurve,
@@ -11,6 +12,8 @@ from geomstats_spc import (
     compare_curves,
     visualization,
 )
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._inference.offsets import corrected_offsets
 from tests.inference import comparison, on_sphere, two_sets
 from tests.samples import S2
 
@@ -29,6 +32,52 @@ def test_subjects_that_are_ignored_seem_to_differ():
     sets = [two_sets("subjects", seed, wavy=False)[:2] for seed in range(6)]
     results = [compare_curves(CIRCLE, *one, n_permutations=39) for one in sets]
     assert sum(result.p_value <= 0.05 for result in results) >= 3
+
+
+def test_sets_that_cover_the_ripples_of_one_curve_unevenly_do_not_differ():
+    # Both sets lie on one curve, whose ripples the circle does not follow. One set is
+    # mostly on the crests, so their mean offsets differ in every window. Permutations
+    # keep that difference only if they exchange labels among neighbours.
+    n_rejections = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        longitude = 2 * np.pi * rng.random(1500)
+        ripple = np.sin(8 * longitude)
+        labels = rng.random(1500) < 0.5 + 0.4 * ripple
+        X = on_sphere(1.2 + 0.01 * ripple, longitude, 0.01, rng)
+        result = compare_curves(CIRCLE, X, labels, n_permutations=99)
+        n_rejections += result.p_value <= 0.05
+    assert n_rejections <= 2
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.06])
+def test_noise_adds_nothing_to_the_mean_offset_on_a_bend(noise):
+    # Gauss-Hermite quadrature gives the exact mean over Gaussian noise round each of
+    # some points of a circle.
+    radius = 0.5
+    circle = Circle(S2, [0, 0, 1], radius)
+    nodes, node_weights = np.polynomial.hermite_e.hermegauss(5)
+    weights = np.outer(node_weights, node_weights).ravel()
+    along, across = np.meshgrid(noise * nodes, noise * nodes)
+
+    clouds = []
+    for position in np.arange(10) / 10 + 0.013:
+        base = circle(position)
+        tangent = circle.tangent(position)
+        steps = np.outer(along, tangent) + np.outer(across, np.cross(base, tangent))
+        clouds.append(S2.metric.exp(steps, base))
+    points = np.vstack(clouds)
+    weights = np.tile(weights, len(clouds))
+
+    # Uncorrected, the points lie outside the circle by s^2 / 2 times its curvature.
+    bias = noise**2 / 2 / np.tan(radius)
+    raw_mean = np.average(circle.offset(points)[:, 0], weights=weights)
+    assert abs(raw_mean) == pytest.approx(bias, rel=0.02)
+
+    chain = Chain.of(circle)
+    positions = chain.locate(points).position
+    offsets = corrected_offsets(chain, points, positions, np.full(len(points), noise))
+    assert abs(np.average(offsets[:, 0], weights=weights)) < 0.1 * bias
 
 
 def test_a_bump_is_found_in_its_place():

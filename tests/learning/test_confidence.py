@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.optimize import minimize
 
 from geomstats_spc import (
@@ -118,6 +119,37 @@ def test_groups_with_their_own_errors_widen_the_interval(rng):
     region = PrincipalCircle(S2).fit(X).confidence(X, groups=groups)
     student = 2 * 2.365 * errors.std(ddof=1) / 8**0.5
     assert np.ptp(region.radius_interval) == pytest.approx(student, rel=0.1)
+
+
+def test_sample_weight_is_weights(rng):
+    X, _ = cone(0, 40, n=30)
+    weights = rng.random(30)
+    model = PrincipalCircle(S2).fit(X, sample_weight=weights)
+    expected = model.confidence(X, weights=weights)
+    region = model.confidence(X, sample_weight=weights)
+    assert_allclose(region.semi_axes, expected.semi_axes)
+    with pytest.raises(ValueError, match="only one"):
+        model.confidence(X, weights=weights, sample_weight=weights)
+
+
+@pytest.mark.parametrize("n_groups", [4, 7])
+def test_a_few_groups_get_hotellings_region_and_students_interval(n_groups, rng):
+    # Each group lies exactly on a circle of its own. So the data amounts to n_groups
+    # measurements of the centre and the radius, for which the textbook formulas hold.
+    shifts = 1e-3 * rng.standard_normal((n_groups, 2))
+    radii = 0.8 + 1e-3 * rng.standard_normal(n_groups)
+    centers = S2.projection(np.column_stack([shifts, np.ones(n_groups)]))
+    circles = [Circle(S2, center, radius) for center, radius in zip(centers, radii)]
+    X = np.vstack([circle(np.arange(12) / 12) for circle in circles])
+    groups = np.repeat(np.arange(n_groups), 12)
+    region = PrincipalCircle(S2).fit(X).confidence(X, groups=groups)
+
+    hotelling = 2 * (n_groups - 1) / (n_groups - 2) * stats.f.ppf(0.95, 2, n_groups - 2)
+    variances = np.linalg.eigvalsh(np.cov(shifts.T) / n_groups)[::-1]
+    assert_allclose(region.semi_axes, np.sqrt(hotelling * variances), rtol=0.01)
+
+    student = stats.t.interval(0.95, n_groups - 1, radii.mean(), stats.sem(radii))
+    assert_allclose(region.radius_interval, student, atol=0.01 * np.ptp(student))
 
 
 def test_a_region_in_higher_dimension(rng):

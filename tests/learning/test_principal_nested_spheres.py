@@ -14,8 +14,8 @@ from geomstats_spc import (
 )
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.angles import circular_mean
-from geomstats_spc.learning._plain.subsphere_fit import descend
-from geomstats_spc.learning._subspheres.fits import fit_subsphere
+from geomstats_spc.learning._plain.subsphere_fit import SubsphereProblem, descend
+from geomstats_spc.learning._subspheres.subsphere import fit_subsphere
 from tests.samples import (
     S2,
     angle,
@@ -232,8 +232,9 @@ def test_the_smallest_shape_spaces(rng):
 def test_one_start_finds_the_subsphere_that_many_do(great, rng):
     for _ in range(5):
         X = lift(0.3 * 0.6 ** np.arange(6) * rng.normal(size=(80, 6)))
-        found = fit_subsphere(Sample(X, np.ones(80)), great)
+        found = fit_subsphere(Hypersphere(6), Sample(X, np.ones(80)), great=great)
         axes = rng.normal(size=(30, 7))
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        errors = descend(X, np.ones(80) / 80, axes, great)[1]
+        problem = SubsphereProblem(Hypersphere(6), X, np.ones(80) / 80, great)
+        errors = descend(problem, axes).errors
         assert found.error == pytest.approx(errors.min())

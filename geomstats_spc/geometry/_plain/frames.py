@@ -6,8 +6,15 @@ import numpy as np
 
 
 def complete(rows: np.ndarray) -> np.ndarray:
-    """Return a unit vector orthogonal to the given orthonormal rows."""
-    axis = np.argmin(np.sum(rows**2, axis=0))
-    vector = -rows[:, axis] @ rows
-    vector[axis] += 1
+    """Return a unit vector, [size], orthogonal to some orthonormal rows, [k, size].
+
+    It is the part outside the rows' span of one coordinate vector. The one that is
+    furthest from the span is used, so that this part is not lost in rounding.
+    """
+    squared_lengths_in_span = np.sum(rows**2, axis=0)
+    coordinate = np.argmin(squared_lengths_in_span)
+
+    # Subtract from the coordinate vector its projection onto the span.
+    vector = -rows[:, coordinate] @ rows
+    vector[coordinate] += 1
     return vector / np.linalg.norm(vector)

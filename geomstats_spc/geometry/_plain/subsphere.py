@@ -1,6 +1,6 @@
 """Subspheres of codimension one, and circles, in a hypersphere.
 
-They take unit vectors of any back end, and check no input.
+Both classes take unit vectors of any back end, and do not check their input.
 """
 
 from __future__ import annotations
@@ -35,13 +35,19 @@ class Subsphere:
     """
 
     def __init__(self, space: Any, axis: Any, radius: Any) -> None:
-        self.space, self.axis, self.radius = space, axis, radius
+        self.space = space
+        self.axis = axis
+        self.radius = radius
 
     def residual(self, point: Any) -> Any:
-        """Return signed distances, ``[...]``: negative on the side of the axis."""
-        height = inner(point, self.axis)
-        angle = gs.arctan2(safe_norm(point - height * self.axis), height)
-        return angle[..., 0] - self.radius
+        """Return the signed distances, ``[...]``, from the subsphere to some points.
+
+        They are negative on the side of the axis.
+        """
+        cosine = inner(point, self.axis)
+        sine = safe_norm(point - cosine * self.axis)
+        angle_from_axis = gs.arctan2(sine, cosine)[..., 0]
+        return angle_from_axis - self.radius
 
     def project(self, point: Any) -> Any:
         """Return the nearest points of the subsphere, ``[..., dim + 1]``."""
@@ -54,9 +60,12 @@ class Subsphere:
         map to the first coordinate vector.
         """
         across = self._reflect(point)[..., :-1]
-        length, zeros = safe_norm(across), 0 * self.axis
-        first = gs.concatenate([zeros[:1] + 1, zeros[2:]])
-        return gs.where(length < ROUNDING, first, across / length)
+        length = safe_norm(across)
+
+        one = gs.ones_like(self.axis[:1])
+        zeros = gs.zeros_like(self.axis[2:])
+        first_coordinate_vector = gs.concatenate([one, zeros])
+        return gs.where(length < ROUNDING, first_coordinate_vector, across / length)
 
     def embed(self, point: Any, residual: Any = 0.0) -> Any:
         """Undo `reduce` and `residual`.
@@ -73,14 +82,30 @@ class Subsphere:
         point : array-like, shape=[..., dim + 1]
             Points of the sphere.
         """
-        angle = (0 * point[..., 0] + residual + self.radius)[..., None]
-        across = self._reflect(gs.concatenate([point, 0 * point[..., :1]], axis=-1))
+        # Adding to zeros turns plain numbers into an array of the back end, with one
+        # entry for each point.
+        zeros = gs.zeros_like(point[..., 0])
+        angle_from_axis = zeros + residual + self.radius
+        angle = angle_from_axis[..., None]
+
+        padded = gs.concatenate([point, zeros[..., None]], axis=-1)
+        across = self._reflect(padded)
         return gs.cos(angle) * self.axis + gs.sin(angle) * across
 
     def _reflect(self, point: Any) -> Any:
-        """Apply the reflection that puts the axis along the last coordinate."""
-        last = gs.concatenate([0 * self.axis[1:], 0 * self.axis[:1] + 1])
-        normal = self.axis + last if self.axis[-1] >= 0 else self.axis - last
+        """Apply the reflection that puts the axis along the last coordinate.
+
+        This is a Householder reflection, so it is its own inverse.
+        """
+        zeros = gs.zeros_like(self.axis[1:])
+        one = gs.ones_like(self.axis[:1])
+        last_coordinate_vector = gs.concatenate([zeros, one])
+
+        # Either sign would do. The one chosen keeps the mirror's normal away from zero.
+        if self.axis[-1] >= 0:
+            normal = self.axis + last_coordinate_vector
+        else:
+            normal = self.axis - last_coordinate_vector
         return point - 2 * inner(point, normal) / inner(normal, normal) * normal
 
 
@@ -108,13 +133,18 @@ class Circle:
     closed = True
 
     def __init__(self, space: Any, center: Any, radius: Any, basis: Any) -> None:
-        self.space, self.center, self.radius, self.basis = space, center, radius, basis
+        self.space = space
+        self.center = center
+        self.radius = radius
+        self.basis = basis
 
     def __call__(self, position: Any) -> Any:
         """Return the points, ``[..., dim + 1]``, at positions of shape ``[...]``."""
         angle = 2 * gs.pi * position[..., None]
-        radius = self.radius + 0 * angle
         across = gs.cos(angle) * self.basis[0] + gs.sin(angle) * self.basis[1]
+
+        # Adding zeros turns a plain number into an array of the back end.
+        radius = self.radius + gs.zeros_like(angle)
         return gs.cos(radius) * self.center + gs.sin(radius) * across
 
     def project(self, point: Any) -> Projection:
@@ -131,9 +161,17 @@ class Circle:
         projection : Projection
             Nearest points, their positions and the distances to them.
         """
-        angle = plane_angle(inner(point, self.basis[0]), inner(point, self.basis[1]))
-        turn = angle[..., 0] / (2 * gs.pi)
-        position = gs.where(turn < -ROUNDING, turn + 1, gs.abs(turn))
-        foot = self(position)
-        distance = 2 * gs.arctan2(safe_norm(point - foot), safe_norm(point + foot))
-        return Projection(foot, position, distance[..., 0])
+        first_coordinate = inner(point, self.basis[0])
+        second_coordinate = inner(point, self.basis[1])
+        angle = plane_angle(first_coordinate, second_coordinate)[..., 0]
+
+        # An angle that is negative only by rounding belongs at position 0, not at 1.
+        turns = angle / (2 * gs.pi)
+        position = gs.where(turns < -ROUNDING, turns + 1, gs.abs(turns))
+        nearest = self(position)
+
+        # Unlike the arccosine of metric.dist, this keeps distances below 1e-8.
+        chord = safe_norm(point - nearest)
+        chord_to_antipode = safe_norm(point + nearest)
+        distance = 2 * gs.arctan2(chord, chord_to_antipode)[..., 0]
+        return Projection(nearest, position, distance)

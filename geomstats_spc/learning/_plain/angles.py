@@ -1,13 +1,24 @@
 """Weighted means of angles, and the direction in which values are skewed.
 
-They take angles and weights. They give a mean on the circle, and decide where a loop
-starts and which way it runs.
+These give the mean of points on a circle. They also decide where a closed curve starts,
+and which way it runs.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import ndarray
+
+
+class MiddleAndSign(NamedTuple):
+    """Where some angles lie on the circle, and to which side they are skewed."""
+
+    #: Their weighted Frechet mean, in [-pi, pi).
+    middle: float
+    #: -1 if they are skewed towards smaller angles, and otherwise 1.
+    sign: float
 
 
 def wrap(angle: ndarray) -> ndarray:
@@ -18,31 +29,44 @@ def wrap(angle: ndarray) -> ndarray:
 def circular_mean(angle: ndarray, weights: ndarray) -> float:
     """Return the weighted Frechet mean of angles: the global minimum, exactly.
 
-    geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the plain
-    average once the circle is cut at the right gap, so every gap is tried.
+    geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the ordinary
+    average once the circle is cut open at the right gap between two angles. So every
+    gap is tried, and the one that gives the least variance is taken.
     """
     order = np.argsort(angle)
-    angle, shares = angle[order], weights[order] / weights.sum()
-    # Cutting after a point adds 2 pi to it and to all points before it.
-    lifted = np.cumsum(shares) - shares
-    lifted_sum = np.cumsum(shares * angle) - shares * angle
-    means = shares @ angle + 2 * np.pi * lifted
-    variances = 4 * np.pi * (lifted_sum + np.pi * lifted) - means**2
-    return float(wrap(means[np.argmin(variances)]))
+    sorted_angles = angle[order]
+    shares = weights[order] / weights.sum()
+    weighted_angles = shares * sorted_angles
+
+    # Entry k of each array below is for the cut just before angle k. That cut adds 2 pi
+    # to all the earlier angles.
+    earlier_share = np.cumsum(shares) - shares
+    earlier_sum = np.cumsum(weighted_angles) - weighted_angles
+    means = shares @ sorted_angles + 2 * np.pi * earlier_share
+
+    # The mean square of the original angles is the same for all cuts, and is left out.
+    added_mean_squares = 4 * np.pi * (earlier_sum + np.pi * earlier_share)
+    variances = added_mean_squares - means**2
+
+    best_cut = np.argmin(variances)
+    return float(wrap(means[best_cut]))
 
 
-def middle_and_sign(angle: ndarray, weights: ndarray) -> tuple[float, float]:
+def middle_and_sign(angle: ndarray, weights: ndarray) -> MiddleAndSign:
     """Return the mean of angles, and the direction in which they are skewed."""
     middle = circular_mean(angle, weights)
-    return middle, float(skew_sign(wrap(angle - middle), weights))
+    deviations = wrap(angle - middle)
+    sign = float(skew_sign(deviations, weights))
+    return MiddleAndSign(middle, sign)
 
 
 def skew_sign(values: ndarray, weights: ndarray) -> ndarray:
-    """Return the sign of each column's weighted third central moment; 1 if zero.
+    """Return the sign of each column's weighted third central moment, or 1 if it is 0.
 
-    This fixes a sign that the fit leaves open, whatever the order or the rotation
-    of the data.
+    This decides a sign that a fit leaves open, in a way that depends neither on the
+    order of the rows nor on a rotation of the data.
     """
-    centered = values - weights @ values / weights.sum()
-    skew = weights @ (centered * centered * centered)
-    return np.where(skew < 0, -1.0, 1.0)
+    mean = weights @ values / weights.sum()
+    centered = values - mean
+    third_moment = weights @ (centered * centered * centered)
+    return np.where(third_moment < 0, -1.0, 1.0)

@@ -1,8 +1,13 @@
-"""The scores of points on fitted nested spheres, and the circle that those end in."""
+"""The scores of points on fitted nested spheres, and the circle that those end in.
+
+A point's *unscaled scores* are its angle from the mean on the last circle, and then its
+residual from each subsphere, innermost first. Each is an angle on a unit sphere. Times
+its *scale*, which is the size of that sphere within the original one, it is a length.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import geomstats.backend as gs
 import numpy as np
@@ -14,67 +19,115 @@ from geomstats_spc.learning._plain.angles import middle_and_sign, wrap
 
 
 class NestedScores:
-    """Maps points to their scores on ``nested_spheres_``, and back."""
+    """Mixin that maps points to their scores on ``nested_spheres_``, and back.
 
+    An estimator's ``fit`` sets ``nested_spheres_``, and then calls `_fit_circle`.
+    """
+
+    #: The fitted subspheres, outermost first.
     nested_spheres_: list[Any]
 
-    def _points_at(self, X: ndarray) -> Any:
-        """Return the points that have some leading scores, and zero for the others."""
-        residuals = np.zeros((*X.shape[:-1], len(self._scales)))
-        residuals[..., : X.shape[-1]] = X
-        residuals /= np.maximum(self._scales, TINY)
-        angle = self._middle + self._sign * residuals[..., 0]
-        point = gs.from_numpy(np.stack([np.cos(angle), np.sin(angle)], axis=-1))
-        for column, subsphere in enumerate(reversed(self.nested_spheres_), 1):
-            point = subsphere.embed(
-                point, gs.from_numpy(np.array(residuals[..., column]))
-            )
-        return point
-
     def _fit_circle(self, points: ndarray, weights: ndarray) -> None:
-        """Find the mean of the data on the last circle, and the scale of each score."""
-        angle = np.arctan2(points[:, 1], points[:, 0])
-        self._middle, self._sign = middle_and_sign(angle, weights)
+        """Store the mean of the data on the last circle, and the scale of each score.
+
+        ``points``, [n, 2], is the data once every subsphere has reduced it.
+        """
+        angles = np.arctan2(points[:, 1], points[:, 0])
+        self._middle, self._sign = middle_and_sign(angles, weights)
+
+        # Each subsphere is smaller than the sphere that holds it by the sine of its
+        # radius.
         sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
-        self._scales = np.cumprod([1.0, *sines])[::-1]
+        scales_outermost_first = np.cumprod([1.0, *sines])
+        self._scales = scales_outermost_first[::-1]
 
     def _unscaled_scores(self, points: Any) -> Any:
-        columns = []
+        """Return the unscaled scores, [..., dim], of points, [..., dim + 1]."""
+        scores_outermost_first = []
         for subsphere in self.nested_spheres_:
-            columns.append(subsphere.residual(points))
+            scores_outermost_first.append(subsphere.residual(points))
             points = subsphere.reduce(points)
+
         angle = gs.arctan2(points[..., 1], points[..., 0])
-        return gs.stack([self._sign * wrap(angle - self._middle), *columns[::-1]], -1)
+        angle_from_mean = self._sign * wrap(angle - self._middle)
+        scores_outermost_first.append(angle_from_mean)
+        return gs.stack(scores_outermost_first[::-1], axis=-1)
+
+    def _points_at(self, scores: ndarray) -> Any:
+        """Return the points that have some leading scores, and zero for the others."""
+        batch_shape = scores.shape[:-1]
+        n_given = scores.shape[-1]
+        all_scores = np.zeros((*batch_shape, len(self._scales)))
+        all_scores[..., :n_given] = scores
+        unscaled = all_scores / np.maximum(self._scales, TINY)
+
+        angle = self._middle + self._sign * unscaled[..., 0]
+        on_last_circle = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+
+        point = gs.from_numpy(on_last_circle)
+        innermost_first = reversed(self.nested_spheres_)
+        for column, subsphere in enumerate(innermost_first, start=1):
+            residual = np.array(unscaled[..., column])
+            point = subsphere.embed(point, gs.from_numpy(residual))
+        return point
 
 
-def last_circle(subspheres: list[Any]) -> tuple[ndarray, float]:
-    """Return the innermost nested sphere: a frame as in `circle_frame`, a radius."""
-    points = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
+class FramedCircle(NamedTuple):
+    """A circle in a sphere of any dimension, as NumPy arrays."""
+
+    #: Orthonormal rows, [3, dim + 1]: the centre, and two directions in the circle's
+    #: plane.
+    frame: ndarray
+    #: The geodesic distance from the centre, at most pi / 2.
+    radius: float
+
+
+def last_circle(subspheres: list[Any]) -> FramedCircle:
+    """Return the innermost of some nested spheres, as a circle in the outermost one."""
+    # Follow the ends of two perpendicular diameters out through all the levels.
+    ends = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
     for subsphere in reversed(subspheres):
-        points = gs.to_numpy(subsphere.embed(gs.from_numpy(points)))
-    middle, plane = points.mean(axis=0), (points[::2] - points[1::2]) / 2
-    sine = np.linalg.norm(plane, axis=1, keepdims=True)
-    radius = float(np.arctan2(sine[0, 0], np.linalg.norm(middle)))
-    return circle_frame(plane / np.maximum(sine, TINY), middle, radius)
+        embedded = subsphere.embed(gs.from_numpy(ends))
+        ends = gs.to_numpy(embedded)
+
+    middle = ends.mean(axis=0)
+    half_diameters = (ends[::2] - ends[1::2]) / 2
+    lengths = np.linalg.norm(half_diameters, axis=1, keepdims=True)
+    plane = half_diameters / np.maximum(lengths, TINY)
+
+    sine_of_radius = lengths[0, 0]
+    cosine_of_radius = np.linalg.norm(middle)
+    radius = float(np.arctan2(sine_of_radius, cosine_of_radius))
+    return circle_in_plane(plane, middle, radius)
 
 
-def circle_frame(
-    plane: ndarray, inside: ndarray, radius: float
-) -> tuple[ndarray, float]:
-    """Return the circle in the affine plane that passes through ``inside``.
+def circle_in_plane(plane: ndarray, through: ndarray, radius: float) -> FramedCircle:
+    """Return the circle in which an affine plane cuts the sphere.
 
-    Its frame has orthonormal rows: the centre, and then the plane's directions.
+    The plane passes ``through`` a point, along the orthonormal rows of ``plane``. The
+    caller gives the circle's radius. If the plane passes through the origin, the circle
+    is great, and any direction that is orthogonal to the plane is its centre.
     """
-    offset = inside - (plane @ inside) @ plane
-    if np.linalg.norm(offset) < ROUNDING:
-        return np.vstack([complete(plane), plane]), np.pi / 2
-    center = offset - (plane @ offset) @ plane
-    return np.vstack([center / np.linalg.norm(center), plane]), radius
+    height = through - (plane @ through) @ plane
+    if np.linalg.norm(height) < ROUNDING:
+        center = complete(plane)
+        return FramedCircle(np.vstack([center, plane]), np.pi / 2)
+
+    # If the height is tiny, rounding has left a notable part of it along the plane.
+    height = height - (plane @ height) @ plane
+    center = height / np.linalg.norm(height)
+    return FramedCircle(np.vstack([center, plane]), radius)
 
 
 def oriented_basis(plane: ndarray, points: ndarray, weights: ndarray) -> ndarray:
-    """Turn a plane's basis to start opposite the data, which it skews to the right."""
-    angle = np.arctan2(points @ plane[1], points @ plane[0])
-    middle, sign = middle_and_sign(angle, weights)
-    cos, sin = np.cos(middle), np.sin(middle)
-    return np.array([[-cos, -sin], [sign * sin, -sign * cos]]) @ plane
+    """Return the basis, [2, dim + 1], of a circle's plane that the data singles out.
+
+    Its first vector points away from the data's mean angle. Its second has the sign
+    under which the data's angles are skewed to the right.
+    """
+    angles = np.arctan2(points @ plane[1], points @ plane[0])
+    middle, sign = middle_and_sign(angles, weights)
+
+    away_from_middle = np.array([-np.cos(middle), -np.sin(middle)])
+    quarter_turn_on = sign * np.array([np.sin(middle), -np.cos(middle)])
+    return np.array([away_from_middle, quarter_turn_on]) @ plane

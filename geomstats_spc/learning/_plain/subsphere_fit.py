@@ -1,16 +1,20 @@
 """The least-squares subsphere: Algorithms 1 and 2 of Lee, Kim and Oh (2021).
 
-For a given axis the best radius is the mean distance, so only the axis is searched
-for. Newton's method on the sphere replaces the paper's gradient descent in angles,
-which is singular at the poles and needs a step size. The objective has local minima,
-so several starts are run side by side. ``shares`` are weights that sum to one.
+For a given axis, the best radius is the mean distance from the axis to the points. So
+only the axis is searched for. The *error* of an axis is the weighted mean of the
+squared residuals from its subsphere.
+
+Newton's method on the sphere replaces the paper's gradient descent in angles, which is
+singular at the poles and needs a step size. The error has local minima, so `descend`
+follows several axes side by side, and `best_subsphere` takes the best.
 """
 
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import geomstats.backend as gs
 import numpy as np
 from numpy import ndarray
 from sklearn.exceptions import ConvergenceWarning
@@ -18,119 +22,278 @@ from sklearn.exceptions import ConvergenceWarning
 from geomstats_spc.geometry._plain.arc import TINY
 from geomstats_spc.learning._plain.angles import skew_sign
 
-MAX_STEPS = 200
+#: The most Newton steps from one axis. A fit warns if its best axis needed more.
+MAX_NEWTON_STEPS = 200
+#: A step is the last one if it would lower the error by at most this fraction, and is
+#: shorter than `LAST_STEP_LENGTH`. Rounding would hide so small a change of the error.
+LAST_STEP_DECREASE = 1e-12
+#: The longest step, in radians, that is taken without checking that the error falls.
+LAST_STEP_LENGTH = 1e-4
+#: An axis has converged once a step lowers its error by less than this fraction.
+LEAST_NEWTON_DECREASE = 1e-13
+#: A step that does not lower the error is divided by this, and is tried again.
+BACKTRACKING_DIVISOR = 3
+#: An axis has converged if this many ever shorter steps all fail to lower its error.
+MAX_BACKTRACKING_TRIALS = 16
+#: A point is on the axis, to rounding, if the squared sine of its angle is this small.
+ON_AXIS_SQUARED_SINE = 1e-15
+#: The least curvature that a slope is divided by, since both can be zero.
+LEAST_NEWTON_CURVATURE = 1e-16
+#: The Hessian is summed over this many points at a time, which fit the processor's
+#: cache.
+HESSIAN_BATCH_POINTS = 2048
+
+
+class SubsphereProblem(NamedTuple):
+    """The data that a subsphere is fitted to, and the kind of subsphere."""
+
+    #: The `Hypersphere` that holds the points. Its metric moves the axes.
+    space: Any
+    #: Unit vectors, [n_points, dim + 1].
+    points: ndarray
+    #: Their weights, [n_points], which sum to one.
+    shares: ndarray
+    #: Whether the radius is held at pi / 2.
+    great: bool
+
+
+class AxisTrials(NamedTuple):
+    """Several axes, and how well the best subsphere round each fits the points."""
+
+    #: Unit vectors, [n_axes, dim + 1].
+    axes: ndarray
+    #: The cosine of the angle from each axis to each point, [n_axes, n_points].
+    cosines: ndarray
+    #: That angle less the radius, [n_axes, n_points].
+    residuals: ndarray
+    #: The error of each axis, [n_axes].
+    errors: ndarray
+
+    def take(self, rows: ndarray) -> AxisTrials:
+        """Return a copy of the trials that an index or a mask selects."""
+        return AxisTrials(
+            self.axes[rows], self.cosines[rows], self.residuals[rows], self.errors[rows]
+        )
+
+    def put(self, rows: ndarray, trials: AxisTrials) -> None:
+        """Overwrite some of the trials with others, in place."""
+        self.axes[rows] = trials.axes
+        self.cosines[rows] = trials.cosines
+        self.residuals[rows] = trials.residuals
+        self.errors[rows] = trials.errors
+
+
+class NewtonSteps(NamedTuple):
+    """The step that Newton's method proposes from each of several axes."""
+
+    #: A tangent vector at each axis, [n_axes, dim + 1].
+    vectors: ndarray
+    #: By how much each step is predicted to lower the error, [n_axes].
+    decreases: ndarray
+
+
+class Descent(NamedTuple):
+    """Where Newton's method led from each of several axes."""
+
+    #: The last axes, [n_axes, dim + 1].
+    axes: ndarray
+    #: Their errors, [n_axes].
+    errors: ndarray
+    #: Whether each stopped within `MAX_NEWTON_STEPS`, [n_axes].
+    converged: ndarray
 
 
 class SubsphereFit(NamedTuple):
-    """An axis, a radius of at most pi / 2, and the mean squared residual."""
+    """A fitted subsphere."""
 
+    #: A unit vector, [dim + 1].
     axis: ndarray
+    #: The geodesic distance from the axis, at most pi / 2.
     radius: float
+    #: The weighted mean of the squared residuals.
     error: float
 
 
-def best_subsphere(
-    points: ndarray,
-    shares: ndarray,
-    great: bool,
-    axes: ndarray,
-    errors: ndarray,
-    converged: ndarray,
-) -> SubsphereFit:
-    """Return the subsphere round the best of the axes that `descend` found."""
-    if not converged[np.argmin(errors)]:
-        message = f"The subsphere did not converge in {MAX_STEPS} Newton steps."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    axis = axes[np.argmin(errors)]
+def try_axes(problem: SubsphereProblem, axes: ndarray) -> AxisTrials:
+    """Return how well the best subsphere round each axis fits the points."""
+    # One matrix product serves all pairs of an axis and a point.
+    cosines = axes @ problem.points.T
+    np.clip(cosines, -1, 1, out=cosines)
+
+    # The angles become the residuals in place, as these arrays can be large.
+    residuals = np.arccos(cosines)
+    if problem.great:
+        residuals -= np.pi / 2
+    else:
+        radii = residuals @ problem.shares
+        residuals -= radii[:, None]
+
+    errors = residuals**2 @ problem.shares
+    return AxisTrials(axes, cosines, residuals, errors)
+
+
+def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
+    """Run Newton's method from each of some axes, [n_axes, dim + 1]."""
+    current = try_axes(problem, start_axes.copy())
+    moving_rows = np.arange(len(start_axes))
+
+    for _ in range(MAX_NEWTON_STEPS):
+        if moving_rows.size == 0:
+            break
+        moving = current.take(moving_rows)
+        steps = _newton_steps(problem, moving)
+
+        # The last step is too small for the error to confirm, so it is not checked.
+        is_negligible = steps.decreases <= LAST_STEP_DECREASE * moving.errors
+        is_short = np.linalg.norm(steps.vectors, axis=1) < LAST_STEP_LENGTH
+        is_last = is_negligible & is_short
+        if is_last.any():
+            last_axes = _move(
+                problem.space, moving.axes[is_last], steps.vectors[is_last]
+            )
+            current.axes[moving_rows[is_last]] = last_axes
+
+        _backtrack(problem, current, moving_rows[~is_last], steps.vectors[~is_last])
+        required_errors = moving.errors * (1 - LEAST_NEWTON_DECREASE)
+        has_improved = current.errors[moving_rows] < required_errors
+        moving_rows = moving_rows[has_improved]
+
+    converged = np.ones(len(start_axes), dtype=bool)
+    converged[moving_rows] = False
+    return Descent(current.axes, current.errors, converged)
+
+
+def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
+    """Return the subsphere round the best of the axes that `descend` found.
+
+    An axis and its antipode describe the same subsphere. A small subsphere gets the one
+    that is nearer to it. A great one gets that under which the residuals are skewed to
+    the right.
+    """
+    best = np.argmin(descent.errors)
+    axis = descent.axes[best]
+    if not descent.converged[best]:
+        warnings.warn(
+            f"The subsphere did not converge in {MAX_NEWTON_STEPS} Newton steps.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+
     # Unlike an arccosine, this is exact to rounding near the axis too.
-    chords = (np.linalg.norm(points - sign * axis, axis=1) for sign in (1, -1))
-    angle = 2 * np.arctan2(*chords)
-    radius = np.pi / 2 if great else float(shares @ angle)
-    flip = skew_sign(angle, shares) < 0 if great else radius > np.pi / 2
-    error = float(shares @ (angle - radius) ** 2)
-    if flip:
+    chords = np.linalg.norm(problem.points - axis, axis=1)
+    chords_to_antipode = np.linalg.norm(problem.points + axis, axis=1)
+    angles = 2 * np.arctan2(chords, chords_to_antipode)
+
+    if problem.great:
+        radius = np.pi / 2
+        use_antipode = bool(skew_sign(angles, problem.shares) < 0)
+    else:
+        radius = float(problem.shares @ angles)
+        use_antipode = radius > np.pi / 2
+
+    error = float(problem.shares @ (angles - radius) ** 2)
+    if use_antipode:
         return SubsphereFit(-axis, np.pi - radius, error)
     return SubsphereFit(axis, radius, error)
 
 
-def residuals(points: ndarray, shares: ndarray, axes: ndarray, great: bool) -> ndarray:
-    """Return the cosines to each axis and the residuals, [2, n_axes, n]."""
-    cosine, angle = fits = np.empty((2, len(axes), len(points)))
-    np.arccos(np.clip(axes @ points.T, -1, 1, out=cosine), out=angle)
-    angle -= np.pi / 2 if great else (angle @ shares)[:, None]
-    return fits
+def _backtrack(
+    problem: SubsphereProblem, current: AxisTrials, rows: ndarray, steps: ndarray
+) -> None:
+    """Move some ``rows`` of the ``current`` trials by their steps, in place.
+
+    Each step is shortened until it lowers the error. If it never does, its axis stays.
+    """
+    for _ in range(MAX_BACKTRACKING_TRIALS):
+        if rows.size == 0:
+            return
+        moved_axes = _move(problem.space, current.axes[rows], steps)
+        moved = try_axes(problem, moved_axes)
+        is_better = moved.errors < current.errors[rows]
+        current.put(rows[is_better], moved.take(is_better))
+
+        rows = rows[~is_better]
+        steps = steps[~is_better] / BACKTRACKING_DIVISOR
 
 
-def descend(
-    points: ndarray, shares: ndarray, axes: ndarray, great: bool
-) -> tuple[ndarray, ...]:
-    """Run Newton's method from each axis; return axes, errors and which converged."""
-    axes = axes.copy()
-    fits = residuals(points, shares, axes, great)
-    errors, moving = fits[1] ** 2 @ shares, np.ones(len(axes), bool)
-    for _ in range(MAX_STEPS):
-        rows = np.flatnonzero(moving)
-        if not rows.size:
-            break
-        step, gain = _newton_step(points, shares, axes[rows], fits[:, rows], great)
-        moving[rows] = False
-        # The last step is too small for the error to confirm, and is taken on trust.
-        final = (gain <= 1e-12 * errors[rows]) & (np.linalg.norm(step, axis=1) < 1e-4)
-        axes[rows[final]] = _exp(step[final], axes[rows[final]])
-        rows, step = rows[~final], step[~final]
-        for _ in range(16):
-            if not rows.size:
-                break
-            trial = _exp(step, axes[rows])
-            tried = residuals(points, shares, trial, great)
-            error = tried[1] ** 2 @ shares
-            better = error < errors[rows]
-            moving[rows[better]] = (error < errors[rows] * (1 - 1e-13))[better]
-            axes[rows[better]], errors[rows[better]] = trial[better], error[better]
-            fits[:, rows[better]] = tried[:, better]
-            rows, step = rows[~better], step[~better] / 3
-    return axes, errors, ~moving
+def _move(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
+    """Return the axes after each has followed the geodesic of its step."""
+    moved = space.metric.exp(gs.from_numpy(steps), gs.from_numpy(axes))
+    # The projection keeps rounding errors in the lengths from adding up.
+    return gs.to_numpy(space.projection(moved))
 
 
-def _newton_step(
-    points: ndarray, shares: ndarray, axes: ndarray, fits: ndarray, great: bool
-) -> tuple[ndarray, ndarray]:
-    """Return the step from each axis, and the decrease of the error it predicts."""
-    size, (cosine, residual) = points.shape[1], fits
+def _newton_steps(problem: SubsphereProblem, trials: AxisTrials) -> NewtonSteps:
+    """Return the step of Newton's method from each axis."""
+    axes = trials.axes
+    downhill, hessians = _derivatives(problem, trials)
+
+    # Restrict each Hessian to the tangent space at its axis. The direction of the axis
+    # itself gets the eigenvalue 1, and no step goes that way.
+    onto_axis = axes[:, :, None] * axes[:, None, :]
+    onto_tangents = np.eye(axes.shape[1]) - onto_axis
+    tangent_hessians = onto_tangents @ hessians @ onto_tangents + onto_axis
+    curvatures, eigenvectors = np.linalg.eigh(tangent_hessians)
+
+    # Absolute curvatures turn the step downhill near a saddle too. Dividing by no less
+    # than the slope limits the step to one radian along each eigenvector.
+    slopes = np.einsum("si,sij->sj", _tangent_part(downhill, axes), eigenvectors)
+    least_divisors = np.abs(slopes) + LEAST_NEWTON_CURVATURE
+    lengths = slopes / np.maximum(np.abs(curvatures), least_divisors)
+
+    vectors = np.einsum("sij,sj->si", eigenvectors, lengths)
+    decreases = np.sum(lengths * slopes, axis=1)
+    return NewtonSteps(_tangent_part(vectors, axes), decreases)
+
+
+class _Derivatives(NamedTuple):
+    """The derivatives of half the error, before they are made tangent."""
+
+    #: The negative gradient at each axis, [n_axes, dim + 1].
+    downhill: ndarray
+    #: The Hessian at each axis, [n_axes, dim + 1, dim + 1].
+    hessians: ndarray
+
+
+def _derivatives(problem: SubsphereProblem, trials: AxisTrials) -> _Derivatives:
+    """Return the first and second derivatives of half the error, at each axis.
+
+    Let a point have the share w, the angle a from the axis and the residual e, and let
+    u be the unit tangent from the axis towards it. The negative gradient is the sum of
+    ``w e u``. The Hessian is the sum of ``w (e cot(a) I + (1 - e cot(a)) u u^T)``.
+
+    The tangent u is the tangent part of ``point / sin(a)``. So the sums are matrix
+    products with the points, and no logarithm is formed for each axis and point.
+    """
+    points = problem.points
+    shares = problem.shares
+
+    squared_sines = (1 - trials.cosines) * (1 + trials.cosines)
+    inverse_sines = 1 / np.sqrt(squared_sines + TINY)
     # A point on the axis has no direction from it, and is left out of the step.
-    squared_sine = (1 - cosine) * (1 + cosine)
-    inverse_sine = (squared_sine > 1e-15) / np.sqrt(squared_sine + TINY)
-    bending = residual * cosine * inverse_sine
-    pull = shares * inverse_sine
-    descent = (pull * residual) @ points
+    inverse_sines[squared_sines <= ON_AXIS_SQUARED_SINE] = 0
 
-    hessian = (bending @ shares)[:, None, None] * np.eye(size)
-    stiffness = pull * inverse_sine * (1 - bending)
-    # A few thousand points at a time fit the processor's cache.
-    for part in (slice(first, first + 2048) for first in range(0, len(points), 2048)):
-        columns = np.ascontiguousarray(points[part].T)
-        hessian += (columns * stiffness[:, None, part]) @ points[part]
-    if not great:
-        drift = pull @ points
-        hessian -= drift[:, :, None] * drift[:, None, :]
+    shares_over_sines = shares * inverse_sines
+    downhill = (shares_over_sines * trials.residuals) @ points
 
-    radial = axes[:, :, None] * axes[:, None, :]
-    tangent = np.eye(size) - radial
-    curvature, frame = np.linalg.eigh(tangent @ hessian @ tangent + radial)
-    descent -= _dot(descent, axes) * axes
-    # Absolute curvatures turn the step downhill near saddles too.
-    slope = np.einsum("si,sij->sj", descent, frame)
-    move = slope / np.maximum(np.abs(curvature), np.abs(slope) + 1e-16)
-    step = np.einsum("sij,sj->si", frame, move)
-    return step - _dot(step, axes) * axes, np.sum(move * slope, axis=1)
+    residual_cotangents = trials.residuals * trials.cosines * inverse_sines
+    diagonals = residual_cotangents @ shares
+    hessians = diagonals[:, None, None] * np.eye(points.shape[1])
+
+    outer_weights = shares_over_sines * inverse_sines * (1 - residual_cotangents)
+    for first in range(0, len(points), HESSIAN_BATCH_POINTS):
+        batch = slice(first, first + HESSIAN_BATCH_POINTS)
+        columns = np.ascontiguousarray(points[batch].T)
+        hessians += (columns * outer_weights[:, None, batch]) @ points[batch]
+
+    if not problem.great:
+        # A free radius follows the axis, which takes away the square of the mean of u.
+        mean_tangents = shares_over_sines @ points
+        hessians -= mean_tangents[:, :, None] * mean_tangents[:, None, :]
+    return _Derivatives(downhill, hessians)
 
 
-def _exp(step: ndarray, axes: ndarray) -> ndarray:
-    """Move axes along the sphere. A metric costs O(dim^2) to make at each level."""
-    angle = np.sqrt(_dot(step, step))
-    moved = np.cos(angle) * axes + np.sinc(angle / np.pi) * step
-    return moved / np.sqrt(_dot(moved, moved))
-
-
-def _dot(a: ndarray, b: ndarray) -> ndarray:
-    return np.sum(a * b, axis=-1, keepdims=True)
+def _tangent_part(vectors: ndarray, axes: ndarray) -> ndarray:
+    """Return each vector less its part along its own axis."""
+    along = np.sum(vectors * axes, axis=-1, keepdims=True)
+    return vectors - along * axes

@@ -1,183 +1,302 @@
 r"""The signs under which axes lie on one circle of the sphere.
 
-An axis is :math:`|\arccos |x \cdot c| - r|` from the cone with the centre c and the
-radius r. So the cone is the circle through the ends that lie on the side of c, and
-`choose_ends` alternates between those ends and that circle. It takes a `Sample` of unit
-vectors of the 2-sphere, in canonical order.
+Here an *axis* is a point of the data: a line through the origin, whose two *ends* are
+x and -x. Its distance from the cone with the centre c and the radius r is
+:math:`|\arccos |x \cdot c| - r|`. So the best cone is the circle through the ends that
+lie on the side of c, and the search alternates between those ends and that circle.
 
-Least squares alone has a trap. A cone of nearly 90 degrees runs on both sides of a
-great circle, so it fits any arc with 1 - 2 / pi of the squared noise. Such a cone
-replaces the arc's own circle, or the great one, only if it gains clearly more than
-that. A few axes can lie on two quite different cones, and the fit then warns.
+Least squares alone has a trap, which we call *folding*. A cone of nearly 90 degrees
+runs on both sides of a great circle, so it fits any arc with only 1 - 2 / pi of the
+squared noise. The *arc* is the choice of ends that lie together within half a turn. A
+cone that may be folding replaces the arc's own circle, or the great one, only if it
+gains clearly more than that. A few axes can also lie on two quite different cones. The
+fit then warns.
+
+The functions take a `Sample` of unit vectors of the 2-sphere, in canonical order.
 """
 
 import warnings
 from typing import NamedTuple
 
 import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
 from scipy import stats
 
 from geomstats_spc.geometry._arrays import NDArray, unit
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._plain.subsphere_fit import descend
-from geomstats_spc.learning._subspheres.fits import (
-    fit_subsphere,
-    leading_axes,
-    prefers_small_circle,
-)
+from geomstats_spc.learning._plain.subsphere_fit import SubsphereProblem, descend
+from geomstats_spc.learning._subspheres.fits import compare_small_with_great
+from geomstats_spc.learning._subspheres.levels import LEAST_F_TEST_FREEDOM, error_ratio
+from geomstats_spc.learning._subspheres.principal_axes import leading_axes
+from geomstats_spc.learning._subspheres.subsphere import fit_subsphere
 from geomstats_spc.learning.exceptions import FitWarning
 
+#: A cone has this many parameters: two for its centre, and its radius.
+N_CONE_PARAMETERS = 3
 #: Below this `firmness_of`, a cone lies within about twice the noise of a great circle.
-FIRM = 0.75
+FIRM_CONE = 0.75
+#: The density of axes at the equator is measured in a strip round it. The strip's
+#: height is this fraction of the axes' mean height.
+EQUATOR_STRIP_FRACTION = 1 / 4
 #: Taking the absolute values of Gaussian noise leaves this share of its variance.
 FOLDED_VARIANCE = 1 - 2 / np.pi
+#: The logarithm of what Gaussian noise gains by folding has this standard error, over
+#: the square root of the number of points (Geary, 1935).
+FOLDING_GAIN_DEVIATION = 0.93
+#: Each parameter of a cone costs about this many degrees of freedom and not one, since
+#: axes change sides as the cone moves.
+FREEDOM_PER_CONE_PARAMETER = 4
+#: The degrees of freedom that are left to the test for many axes, however few they are.
+LEAST_FOLDING_FREEDOM = 1e-9
+#: This is added to a p-value, which can be zero, before its logarithm is taken.
+LEAST_CONE_P_VALUE = 1e-300
 #: A cone can run on both sides of an arc's noise only if its radius is above this. A
-#: lower limit mistakes a few axes on a wide cone for an arc, and a higher one the
-#: reverse.
-NEARLY_GREAT = np.radians(75)
-#: Two cones are rivals if their axes are further apart than this.
-RIVAL_ANGLE = np.radians(20)
+#: lower limit mistakes a few axes on a wide cone for an arc, and a higher one makes the
+#: opposite mistake.
+NEARLY_GREAT_RADIUS = np.radians(75)
+#: An arc lies on one side of a cone's equator if the mean sign of its heights is above
+#: this. That holds if 95% of its weight lies on that side.
+ONE_SIDED_MEAN_SIGN = 0.9
+#: Two cones are rivals only if their centres are further apart than this.
+RIVAL_CONE_ANGLE = np.radians(20)
+#: The rival must also gain more than this many times what folding would.
+RIVAL_CONE_GAIN = 2
+#: The search for the best cone compares its starts on at most this many axes.
+CONE_SEARCH_POINTS = 2000
+#: It measures the errors of this many random centres.
+N_RANDOM_CONES = 600
+#: It descends from this many of the best of them, and from the principal axes.
+N_RANDOM_CONE_STARTS = 6
+#: A descent ends once a change of ends lowers the error by less than this fraction.
+LEAST_CONE_DECREASE = 1e-12
 
 
 class Cone(NamedTuple):
-    """The mean squared distance from a cone, and its centre."""
+    """A cone. Its radius is the mean angle from its centre to the axes."""
 
+    #: The weighted mean of the squared distances from the axes to the cone.
     error: float
+    #: A unit vector, [3].
     center: NDArray
 
 
-def choose_ends(
-    sample: Sample, mode: str, alpha: float
-) -> tuple[Sample, bool, float | None]:
-    """Return an end of each axis, whether their circle is small, and any p-value."""
-    great = fit_subsphere(sample, True)
-    arc = _as_one_arc(sample, great.axis)
+class CircleChoice(NamedTuple):
+    """The points of the sphere that a circle is fitted to, and the kind of circle."""
+
+    #: The points. For axes, these are one end of each.
+    sample: Sample
+    #: Whether their circle is small.
+    is_small: bool
+    #: In the mode "adaptive", the p-value of the great circle. Otherwise None.
+    p_value: float | None
+
+
+def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
+    """Choose an end of each axis, and whether the circle through them is small.
+
+    ``mode`` and ``alpha`` are the ``sphere_mode`` and ``alpha`` of `PrincipalCircle`.
+    """
+    sphere = Hypersphere(dim=2)
+    great_fit = fit_subsphere(sphere, sample, great=True)
+    great = Cone(great_fit.error, great_fit.axis)
+    arc = _as_one_arc(sample, pole=great.center)
     if mode == "great":
-        return arc, False, None
-    if sample.n_points < 3:
+        return CircleChoice(arc, is_small=False, p_value=None)
+    if sample.n_points < N_CONE_PARAMETERS:
         # Two axes lie on many cones, and single out only their great circle.
-        return arc, False, 1.0 if mode == "adaptive" else None
+        return CircleChoice(
+            arc, is_small=False, p_value=1.0 if mode == "adaptive" else None
+        )
 
-    own = _descend(sample, fit_subsphere(arc, False).axis)
-    best = min(own, _search(sample), key=lambda cone: cone.error)
-    on_one_side = abs(arc.shares @ np.sign(arc.points @ own.center)) > 0.9
-    in_doubt = on_one_side and _gain_p_value(own.error, best.error, sample) > alpha
-    chosen = own if in_doubt and _may_fold_the_noise(best, own, sample) else best
-    cone = _towards(sample, chosen.center)
-    if mode == "small":
-        if in_doubt:
-            _warn_if_rivals(own, best)
-        return cone, True, None
+    cones = _compare_cones(sphere, sample, arc, alpha)
+    cone_ends = _ends_towards(sample, cones.chosen.center)
+    is_small = True
+    p_value = None
+    if mode == "adaptive":
+        # The F test is valid for the arc, whose signs do not depend on the residuals.
+        # Either of two tests may reject, so Bonferroni's correction doubles the
+        # p-value.
+        arc_p_value = compare_small_with_great(sphere, arc, alpha).p_value
+        cone_p_value = _folding_p_value(sample, great, cones.best)
+        p_value = min(1.0, 2 * min(arc_p_value, cone_p_value))
+        is_small = (
+            p_value < alpha
+            and firmness_of(sample, cones.chosen.center) >= FIRM_CONE
+            and compare_small_with_great(sphere, cone_ends, alpha).is_small
+        )
 
-    # The F test holds for the arc, whose signs do not depend on the residuals.
-    p_values = (
-        prefers_small_circle(arc, alpha)[1],
-        _gain_p_value(great.error, best.error, sample),
-    )
-    p_value = min(1.0, 2 * min(p_values))
-    small = p_value < alpha and firmness_of(sample, chosen.center) >= FIRM
-    small = small and prefers_small_circle(cone, alpha)[0]
-    if not small:
-        _warn_if_rivals(Cone(great.error, great.axis), best)
-    elif in_doubt:
-        _warn_if_rivals(own, best)
-    return cone if small else arc, small, p_value
+    if not is_small:
+        _warn_if_rivals(great, cones.best)
+        return CircleChoice(arc, is_small=False, p_value=p_value)
+    if cones.in_doubt:
+        _warn_if_rivals(cones.of_arc, cones.best)
+    return CircleChoice(cone_ends, is_small=True, p_value=p_value)
 
 
-def _may_fold_the_noise(best: Cone, own: Cone, sample: Sample) -> bool:
-    """Tell whether running on both sides of the noise can explain the best cone."""
-    if best.error >= FOLDED_VARIANCE * own.error:
+def firmness_of(sample: Sample, center: NDArray) -> float:
+    """Return how firmly the axes hold a cone's centre in place, at most 1.
+
+    An axis changes its end when the cone's equator moves across it, and that flattens
+    the error. The *firmness* is the share of the error's curvature that is left. It is
+    1 less the cone's distance from its equator times the density of axes there.
+    """
+    heights = np.abs(sample.points @ center)
+    mean_height = sample.shares @ heights
+    is_near_equator = heights < EQUATOR_STRIP_FRACTION * mean_height
+    share_near_equator = sample.shares[is_near_equator].sum()
+    return float(1 - share_near_equator / EQUATOR_STRIP_FRACTION)
+
+
+class _ComparedCones(NamedTuple):
+    """Two small cones that could describe some axes, and the choice between them."""
+
+    #: The cone that is reached from the small circle of the arc.
+    of_arc: Cone
+    #: The cone that has the least error. It may be the same one.
+    best: Cone
+    #: Whether the arc's cone is plausible, and the best one not significantly better.
+    in_doubt: bool
+    #: The best cone, unless it is in doubt and may be folding.
+    chosen: Cone
+
+
+def _compare_cones(
+    sphere: Hypersphere, sample: Sample, arc: Sample, alpha: float
+) -> _ComparedCones:
+    """Find the arc's own cone and the best one, and choose between them."""
+    arc_center = fit_subsphere(sphere, arc, great=False).axis
+    of_arc = _descend_on_cone(sphere, sample, arc_center)
+    searched = _search_for_cone(sphere, sample)
+    best = searched if searched.error < of_arc.error else of_arc
+
+    mean_sign = arc.shares @ np.sign(arc.points @ of_arc.center)
+    is_on_one_side = abs(mean_sign) > ONE_SIDED_MEAN_SIGN
+    in_doubt = is_on_one_side and _folding_p_value(sample, of_arc, best) > alpha
+
+    if in_doubt and _may_be_folding(sample, of_arc, best):
+        return _ComparedCones(of_arc, best, in_doubt, chosen=of_arc)
+    return _ComparedCones(of_arc, best, in_doubt, chosen=best)
+
+
+def _may_be_folding(sample: Sample, of_arc: Cone, best: Cone) -> bool:
+    """Tell whether the best cone is nearly great, or gains no more than folding."""
+    if best.error >= FOLDED_VARIANCE * of_arc.error:
         return True
-    angles = np.arccos(np.minimum(np.abs(sample.points @ best.center), 1))
-    return bool(sample.shares @ angles > NEARLY_GREAT)
+    radius = sample.shares @ _angles_between_axes(sample.points, best.center)
+    return bool(radius > NEARLY_GREAT_RADIUS)
 
 
-def _warn_if_rivals(plain: Cone, best: Cone) -> None:
-    """Warn if the best cone has another axis, and twice the gain of folded noise."""
-    angle = np.arccos(np.minimum(np.abs(plain.center @ best.center), 1))
-    if angle > RIVAL_ANGLE and 2 * best.error < FOLDED_VARIANCE * plain.error:
+def _warn_if_rivals(simple: Cone, best: Cone) -> None:
+    """Warn if the best cone fits far better than a simple one, with another centre."""
+    angle = _angles_between_axes(simple.center, best.center)
+    fits_far_better = RIVAL_CONE_GAIN * best.error < FOLDED_VARIANCE * simple.error
+    if angle > RIVAL_CONE_ANGLE and fits_far_better:
         warnings.warn(
             "These axes are too few to decide between an arc and a cone whose centres "
             f"are {np.degrees(angle):.0f} degrees apart, so center_ may be that far "
             'off. Give more axes, or use sphere_mode="great" if the circle is great.',
             FitWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
-def firmness_of(sample: Sample, center: NDArray) -> float:
-    """Return the share of the error's curvature that is left if axes can change ends.
+def _angles_between_axes(first: NDArray, second: NDArray) -> NDArray:
+    """Return the angles, at most pi / 2, between all pairs from two sets of axes."""
+    cosines = np.abs(first @ second.T)
+    return np.arccos(np.minimum(cosines, 1))
 
-    It is 1 less the cone's distance from the equator times the density of axes there.
+
+def _ends_towards(sample: Sample, direction: NDArray) -> Sample:
+    """Return the sample with that end of each axis which is nearer to a direction."""
+    signs = np.where(sample.points @ direction < 0, -1, 1)
+    return sample._replace(points=signs[:, None] * sample.points)
+
+
+def _as_one_arc(sample: Sample, *, pole: NDArray) -> Sample:
+    """Return the ends that lie in one half turn round a pole.
+
+    The half turn starts in the middle of the widest gap between the axes.
     """
-    height = np.abs(sample.points @ center)
-    return float(1 - 4 * sample.shares @ (height < sample.shares @ height / 4))
+    _, _, pole_and_plane = np.linalg.svd(pole[None])
+    plane = pole_and_plane[1:]
+    x, y = plane @ sample.points.T
+
+    # Both ends of an axis have the same longitude, modulo pi.
+    longitudes = np.sort(np.arctan2(y, x) % np.pi)
+    gaps = np.diff(longitudes, append=longitudes[0] + np.pi)
+    widest = gaps.argmax()
+    start = longitudes[widest] + gaps[widest] / 2
+
+    quarter_turn_on = np.array([-np.sin(start), np.cos(start)]) @ plane
+    return _ends_towards(sample, quarter_turn_on)
 
 
-def _towards(sample: Sample, direction: NDArray) -> Sample:
-    sign = np.where(sample.points @ direction < 0, -1, 1)
-    return sample._replace(points=sign[:, None] * sample.points)
+def _search_for_cone(sphere: Hypersphere, sample: Sample) -> Cone:
+    """Return the best cone that the principal axes, or some random centres, lead to."""
+    # The canonical order is random, so the first rows are a fair subsample.
+    subsample = sample.take(slice(CONE_SEARCH_POINTS))
+    principal = leading_axes(sample, n_axes=3)
+
+    # The centres are drawn in the principal axes, so that they turn with the data.
+    draws = np.random.default_rng(seed=0).standard_normal((N_RANDOM_CONES, 3))
+    centers = unit(draws) @ principal
+    angles = _angles_between_axes(centers, subsample.points)
+    radii = angles @ subsample.shares
+    errors = (angles - radii[:, None]) ** 2 @ subsample.shares
+    best_centers = centers[np.argsort(errors)[:N_RANDOM_CONE_STARTS]]
+
+    starts = np.vstack([principal, best_centers])
+    cones = [_descend_on_cone(sphere, subsample, start) for start in starts]
+    best = min(cones, key=lambda cone: cone.error)
+    return _descend_on_cone(sphere, sample, best.center)
 
 
-def _as_one_arc(sample: Sample, pole: NDArray) -> Sample:
-    """Return the ends in one half turn round a pole, cut at the widest gap."""
-    plane = np.linalg.svd(pole[None])[2][1:]
-    angle = np.sort(np.arctan2(*(plane @ sample.points.T)[::-1]) % np.pi)
-    gaps = np.diff(angle, append=angle[0] + np.pi)
-    cut = angle[gaps.argmax()] + gaps.max() / 2
-    return _towards(sample, np.array([-np.sin(cut), np.cos(cut)]) @ plane)
+def _descend_on_cone(sphere: Hypersphere, sample: Sample, start: NDArray) -> Cone:
+    """Return the cone that is reached from a centre, by choosing ends and fitting them.
 
-
-def _search(sample: Sample, *, n_trials: int = 600, n_starts: int = 6) -> Cone:
-    """Return the best cone that the principal axes, or the best trials, lead to."""
-    head, axes = sample.take(slice(2000)), leading_axes(sample, 0.0, 3)
-    trials = unit(np.random.default_rng(0).standard_normal((n_trials, 3))) @ axes
-    angle = np.arccos(np.minimum(np.abs(trials @ head.points.T), 1))
-    errors = (angle - (angle @ head.shares)[:, None]) ** 2 @ head.shares
-    starts = *axes, *trials[np.argsort(errors)[:n_starts]]
-    best = min((_descend(head, x) for x in starts), key=lambda cone: cone.error)
-    return _descend(sample, best.center)
-
-
-def _descend(sample: Sample, center: NDArray) -> Cone:
-    """Alternate between the ends and their circle. Neither step raises the error."""
-    cone = Cone(np.inf, center)
+    Neither of the two steps can raise the error, so the alternation ends.
+    """
+    cone = Cone(error=np.inf, center=start)
     while True:
-        ends = _towards(sample, cone.center).points
-        centers, errors, _ = descend(ends, sample.shares, cone.center[None], False)
-        if not errors[0] < cone.error * (1 - 1e-12):
+        ends = _ends_towards(sample, cone.center)
+        problem = SubsphereProblem(sphere, ends.points, ends.shares, great=False)
+        descent = descend(problem, start_axes=cone.center[None])
+        next_cone = Cone(descent.errors[0], descent.axes[0])
+
+        has_improved = next_cone.error < cone.error * (1 - LEAST_CONE_DECREASE)
+        if not has_improved:
             return cone
-        cone = Cone(errors[0], centers[0])
+        cone = next_cone
 
 
-def _gain_p_value(plain: float, folded: float, sample: Sample) -> float:
-    """Test whether a cone gains more than folding Gaussian residuals would.
+def _folding_p_value(sample: Sample, simple: Cone, best: Cone) -> float:
+    """Return the p-value of the best cone gaining on a simple one by folding alone.
 
-    ``plain`` and ``folded`` are the mean squared errors of the arc and of the cone.
-    One test is sharp for many axes and blind for a dozen. The other is cautious, and
-    holds for any number.
+    The noise is taken to be Gaussian. One test is powerful for many axes, and finds
+    nothing among a dozen. The other is cautious, and is valid for any number.
     """
-    count = sample.effective_size
-    gain = (plain + 1e-24) / (folded + 1e-24)
-    return min(_p_value_of_many(gain, count), _p_value_of_few(gain, count))
+    n_points = sample.effective_size
+    gain = error_ratio(simple.error, best.error)
+    return min(_p_value_for_many(gain, n_points), _p_value_for_few(gain, n_points))
 
 
-def _p_value_of_many(gain: float, count: float) -> float:
-    """Compare the gain with that of taking absolute values, by its normal limit.
-
-    The logarithm of that gain has the standard error 0.93 / sqrt(n) (Geary, 1935). The
-    cone's three parameters cost about four points each, as points change sides.
-    """
-    freedom = max(count - 12, 1e-9)
-    excess = np.log(FOLDED_VARIANCE * gain * freedom / count)
-    return float(stats.norm.sf(excess * np.sqrt(freedom) / 0.93))
+def _p_value_for_many(gain: float, n_points: float) -> float:
+    """Compare the gain with that of folding, whose logarithm is normal in the limit."""
+    lost_freedom = FREEDOM_PER_CONE_PARAMETER * N_CONE_PARAMETERS
+    freedom = max(n_points - lost_freedom, LEAST_FOLDING_FREEDOM)
+    log_excess = np.log(FOLDED_VARIANCE * gain * freedom / n_points)
+    z_score = log_excess * np.sqrt(freedom) / FOLDING_GAIN_DEVIATION
+    return float(stats.norm.sf(z_score))
 
 
-def _p_value_of_few(gain: float, count: float) -> float:
+def _p_value_for_few(gain: float, n_points: float) -> float:
     """Apply the F test, with Bonferroni's correction for every choice of the ends."""
-    freedom = count - 3
-    if freedom < 0.5:
+    freedom = n_points - N_CONE_PARAMETERS
+    if freedom < LEAST_F_TEST_FREEDOM:
         return 1.0
-    p_value = stats.f.sf(freedom * (gain - 1), 1, freedom)
-    log_choices = (count - 1) * np.log(2)
-    return float(np.exp(min(np.log(p_value + 1e-300) + log_choices, 0)))
+    one_p_value = stats.f.sf(freedom * (gain - 1), dfn=1, dfd=freedom)
+
+    # There are 2^(n - 1) choices, a number that would overflow without logarithms.
+    log_n_choices = (n_points - 1) * np.log(2)
+    log_p_value = np.log(one_p_value + LEAST_CONE_P_VALUE) + log_n_choices
+    return float(np.exp(min(log_p_value, 0)))

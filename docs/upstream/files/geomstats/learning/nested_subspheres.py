@@ -13,15 +13,28 @@ from geomstats.geometry._numpy_metric import from_numpy, to_numpy
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.subsphere import Circle, Subsphere
 from geomstats.learning._nested_scores import NestedScores, last_circle, oriented_basis
-from geomstats.learning._subsphere_fit import best_subsphere, descend
+from geomstats.learning._subsphere_fit import (
+    SubsphereFit,
+    SubsphereProblem,
+    best_subsphere,
+    descend,
+)
 
 
-def _fit_subsphere(points: np.ndarray, shares: np.ndarray, great: bool) -> Any:
-    """Descend from the normals of planes that fit the data, through its mean or 0."""
-    centered = points - shares @ points, points
-    starts = [np.linalg.eigh(rows.T * shares @ rows)[1].T[:2] for rows in centered]
-    found = descend(points, shares, np.concatenate(starts), great)
-    return best_subsphere(points, shares, great, *found)
+def _fit_subsphere(problem: SubsphereProblem) -> SubsphereFit:
+    """Return the best subsphere that the data's thinnest directions lead to.
+
+    The starts are the two axes of least spread about the mean, and about the origin.
+    """
+    centered = problem.points - problem.shares @ problem.points
+    starts = []
+    for rows in (centered, problem.points):
+        second_moments = (rows.T * problem.shares) @ rows
+        _, eigenvectors = np.linalg.eigh(second_moments)
+        starts.append(eigenvectors[:, :2].T)
+
+    descent = descend(problem, np.concatenate(starts))
+    return best_subsphere(problem, descent)
 
 
 class NestedSubspheres(NestedScores, TransformerMixin, BaseEstimator):
@@ -89,15 +102,18 @@ class NestedSubspheres(NestedScores, TransformerMixin, BaseEstimator):
         if not isinstance(self.space, Hypersphere) or self.space.intrinsic:
             raise ValueError("space must be a Hypersphere in extrinsic coordinates.")
         weights = np.ones(len(X)) if weights is None else to_numpy(weights)
-        points, shares = to_numpy(X), weights / weights.sum()
+        shares = weights / weights.sum()
+        great = self.sphere_mode == "great"
+
+        points = to_numpy(X)
         self.nested_spheres_ = []
         for dim in range(self.space.dim, 1, -1):
-            axis, radius, _ = _fit_subsphere(
-                points, shares, self.sphere_mode == "great"
-            )
-            subsphere = Subsphere(Hypersphere(dim), from_numpy(axis), radius)
+            sphere = Hypersphere(dim)
+            fit = _fit_subsphere(SubsphereProblem(sphere, points, shares, great))
+            subsphere = Subsphere(sphere, from_numpy(fit.axis), fit.radius)
             self.nested_spheres_.append(subsphere)
             points = to_numpy(subsphere.reduce(from_numpy(points)))
+
         self._fit_circle(points, shares)
         self.mean_ = self.inverse_transform([0.0])
         self.explained_variance_ = from_numpy(shares) @ self.transform(X) ** 2
@@ -171,11 +187,17 @@ class PrincipalCircle(TransformerMixin, BaseEstimator):
         """Fit the circle. The arguments are those of `NestedSubspheres.fit`."""
         weights = np.ones(len(X)) if weights is None else to_numpy(weights)
         nested = NestedSubspheres(self.space, sphere_mode=self.sphere_mode)
-        frame, radius = last_circle(nested.fit(X, weights=weights).nested_spheres_)
-        basis = from_numpy(oriented_basis(frame[1:], to_numpy(X), weights))
-        self.circle_ = Circle(self.space, from_numpy(frame[0]), radius, basis)
-        dist = to_numpy(self.circle_.project(X).dist)
-        self.reconstruction_error_ = float(weights @ dist**2)
+        nested.fit(X, weights=weights)
+
+        circle = last_circle(nested.nested_spheres_)
+        center = circle.frame[0]
+        basis = oriented_basis(circle.frame[1:], to_numpy(X), weights)
+        self.circle_ = Circle(
+            self.space, from_numpy(center), circle.radius, from_numpy(basis)
+        )
+
+        distances = to_numpy(self.circle_.project(X).dist)
+        self.reconstruction_error_ = float(weights @ distances**2)
         return self
 
     def transform(self, X: Any) -> Any:

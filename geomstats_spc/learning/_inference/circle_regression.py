@@ -1,0 +1,201 @@
+r"""The linear model of how the data moves a fitted circle.
+
+A point's *offset* holds its dim - 1 coordinates across the circle. The first points
+towards the centre, and any others leave the 2-sphere that holds the circle. Moving the
+circle a little changes each by a linear function of :math:`(\cos \varphi, \sin \varphi,
+1)`, where :math:`\varphi` is the point's angle round the circle. So a small move of the
+circle is a regression of the offsets on those three columns, which are its *design*.
+
+Its jackknife gives a confidence region, and `bootstrap_band` resamples it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy, unit
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._inference.units import Units
+
+#: The data without one unit determines no circle if the mean product of its design has
+#: an eigenvalue below this.
+LEAST_DESIGN_EIGENVALUE = 1e-13
+#: The least angle from the centre whose tangent is divided by, as a point may lie
+#: there.
+LEAST_ANGLE_FROM_CENTER = 1e-9
+
+
+def undetermined_circle(cause: str) -> ValueError:
+    """Return the error to raise if a circle has no confidence region."""
+    return ValueError(
+        f"The data does not determine the circle: {cause}. Give more points or a "
+        'longer arc, or use sphere_mode="great" on the 2-sphere.'
+    )
+
+
+class Variables(NamedTuple):
+    """The two sides of the regression."""
+
+    #: The cosine and sine of each point's angle and, if the radius is free, a one,
+    #: [n_points, n_coefficients].
+    design: NDArray
+    #: Each point's offset, [n_points, dim - 1].
+    offsets: NDArray
+
+
+class Jackknife(NamedTuple):
+    """How far each independent unit moves a circle, in radians.
+
+    The moves are scaled so that their products, summed over the units, are the
+    covariance of the estimates.
+    """
+
+    #: The inward moves that go with the cosine and the sine, [n_units, 2].
+    tilts: NDArray
+    #: The decrease of the radius, [n_units]. It is zero for a great circle.
+    shrinkage: NDArray
+    #: The moves of the whole circle out of its 2-sphere, [n_units, dim - 2].
+    lifts: NDArray
+    #: The degrees of freedom of the variance of the tilts.
+    center_freedom: float
+    #: Those of the variance of the shrinkage. They are infinite for a great circle.
+    radius_freedom: float
+
+
+class CircleRegression:
+    """The regression of the offsets from a circle on the ways in which it can move.
+
+    ``great`` says whether the radius was held at pi / 2.
+    """
+
+    def __init__(self, circle: Circle, great: bool) -> None:
+        self.circle = circle
+        self.great = great
+        #: Orthonormal rows, [3, dim + 1]: the centre, and the basis of the plane.
+        self.frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
+
+        # On the 2-sphere, Circle.offset is positive to the left. This sign makes it
+        # positive towards the centre, as it already is in higher dimension.
+        if circle.space.dim == 2:
+            self._inward_sign = np.sign(np.linalg.det(self.frame))
+        else:
+            self._inward_sign = 1.0
+
+    def design(self, position: Array) -> NDArray:
+        """Return the design, [n, n_coefficients], at some positions on the circle."""
+        points = to_numpy(self.circle(position))
+        cosine_and_sine = unit(points @ self.frame[1:].T)
+        if self.great:
+            return cosine_and_sine
+        return np.column_stack([cosine_and_sine, np.ones(len(points))])
+
+    def variables(self, points: NDArray) -> Variables:
+        """Return the design and the offsets of some points."""
+        design = self.design(self.circle.project(points).position)
+        offsets = self._inward_sign * to_numpy(self.circle.offset(points))
+        return Variables(design, offsets)
+
+    def bias(self, sample: Sample) -> float:
+        """Return how much noise that is equal in all directions widens the circle."""
+        distances = to_numpy(self.circle.project(sample.points).dist)
+        n_directions_across = self.circle.space.dim - 1
+        variance = sample.shares @ distances**2 / n_directions_across
+        return float(variance / 2 / np.tan(self.circle.radius))
+
+    def jackknife(self, sample: Sample, units: Units) -> Jackknife:
+        """Return how far the circle moves as each observation is left out in turn.
+
+        No circle is fitted again. The moves are those of the linear model.
+        """
+        variables = self.variables(sample.points)
+
+        # A unit that stands for several observations loses only one of them.
+        shares = sample.shares / units.counts[units.of_row]
+        weighted_design = shares[:, None] * variables.design
+        unit_grams = _sum_products(units, weighted_design, variables.design)
+        unit_moments = _sum_products(units, weighted_design, variables.offsets)
+        gram = np.tensordot(units.counts, unit_grams, axes=1)
+
+        grams_without_unit = gram - unit_grams
+        if np.linalg.eigvalsh(grams_without_unit).min() < LEAST_DESIGN_EIGENVALUE:
+            raise undetermined_circle(
+                "it rests on one point or group, or all lie in one or two places"
+            )
+        linear_moves = np.linalg.solve(grams_without_unit, unit_moments)
+
+        # Noise makes a short arc look longer. The exact Hessian allows for that.
+        hessian = self._hessian(gram, variables, sample.shares)
+        exact_moves = np.linalg.pinv(hessian) @ gram @ linear_moves
+
+        # The jackknife's variance is (n - 1) / n times the sum over n observations.
+        n_observations = units.counts.sum()
+        scales = np.sqrt(units.counts * (1 - 1 / n_observations))
+        moves = scales[:, None, None] * exact_moves
+
+        freedom = _satterthwaite_freedom(units, shares, unit_grams, gram)
+        return self._name_moves(moves, freedom)
+
+    def _hessian(self, gram: NDArray, variables: Variables, shares: NDArray) -> NDArray:
+        """Return the Hessian of half the mean squared distance, in the coefficients.
+
+        The linear model has only the ``gram`` matrix of its design. The distance from
+        the centre to a point also curves, as the centre moves at right angles to it.
+        """
+        inward_offsets = variables.offsets[:, 0]
+        angles_from_center = self.circle.radius - inward_offsets
+        tangents = np.tan(np.maximum(angles_from_center, LEAST_ANGLE_FROM_CENTER))
+        weights = shares * inward_offsets / tangents
+
+        cosines = variables.design[:, 0]
+        sines = variables.design[:, 1]
+        along_circle = np.column_stack([-sines, cosines])
+
+        hessian = gram.copy()
+        hessian[:2, :2] -= (along_circle.T * weights) @ along_circle
+        return hessian
+
+    def _name_moves(self, moves: NDArray, freedom: NDArray) -> Jackknife:
+        """Split the moves, [n_units, n_coefficients, dim - 1], by what they mean."""
+        inward_moves = moves[:, :, 0]
+        if self.great:
+            shrinkage = np.zeros(len(moves))
+            radius_freedom = np.inf
+        else:
+            shrinkage = inward_moves[:, 2]
+            radius_freedom = freedom[2]
+
+        # Lifts exist only above the 2-sphere, where only a small circle has a region.
+        # They belong to its last coefficient, the constant.
+        return Jackknife(
+            tilts=inward_moves[:, :2],
+            shrinkage=shrinkage,
+            lifts=moves[:, -1, 1:],
+            center_freedom=freedom[:2].mean(),
+            radius_freedom=radius_freedom,
+        )
+
+
+def _sum_products(units: Units, left: NDArray, right: NDArray) -> NDArray:
+    """Return, for each unit, the sum of the outer products of its rows."""
+    products = left[:, :, None] * right[:, None, :]
+    sums = np.zeros((len(units.counts), left.shape[1], right.shape[1]))
+    np.add.at(sums, units.of_row, products)
+    return sums
+
+
+def _satterthwaite_freedom(
+    units: Units, shares: NDArray, unit_grams: NDArray, gram: NDArray
+) -> NDArray:
+    """Return the degrees of freedom of the variance of each coefficient.
+
+    Satterthwaite's formula gives the effective number of observations, from how much
+    each is expected to add to that variance. The degrees of freedom are one fewer.
+    """
+    sandwiches = np.linalg.solve(gram, unit_grams) @ np.linalg.inv(gram)
+    diagonals = np.diagonal(sandwiches, axis1=1, axis2=2)
+    unit_shares = np.bincount(units.of_row, weights=shares)
+    variances = unit_shares[:, None] * diagonals
+
+    n_effective = (units.counts @ variances) ** 2 / (units.counts @ variances**2)
+    return n_effective - 1

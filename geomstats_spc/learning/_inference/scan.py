@@ -1,0 +1,216 @@
+"""The statistics of `compare_curves`: how much sets of points differ in each window.
+
+A *window* gives each point a weight, by its position along the curve. In each window,
+the sets' weighted means of some values are compared. The words *set*, *cell* and
+*labelling* are explained in ``permutation``.
+
+A position here runs from 0 to 1 over the stretch of the curve that the points cover.
+Nothing here depends on the geometry of the space.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+from scipy.stats import rankdata
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.learning._core.kernels import biweight
+from geomstats_spc.learning._inference.permutation import Cells
+
+#: The half-widths of the windows, narrowest first. A narrower window would find finer
+#: bumps, but would raise the threshold of significance for all.
+SCAN_HALF_WIDTHS = (0.055, 0.11, 0.22, 0.5)
+#: Windows of each width are centred on this many positions. More would locate a
+#: difference more finely.
+N_SCAN_CENTERS = 100
+#: A window's variance is estimated from the windows of the same width whose centres are
+#: within this distance of its own.
+VARIANCE_POOLING_HALF_WIDTH = 0.3
+#: The offsets are compared in at most this many of their principal directions.
+MAX_COMPARED_DIRECTIONS = 8
+#: The positions are compared by this many terms of the Cramer-von Mises statistic.
+N_CRAMER_VON_MISES_TERMS = 4
+#: This fraction of the sets' average sum of squares is added to that of each. A set
+#: whose values are all zero would otherwise get an infinite weight.
+SHARED_SQUARES_FRACTION = 1e-3
+#: This is added to each variance, for the case that the values of all sets are zero.
+LEAST_SCAN_VARIANCE = 1e-24
+#: Up to this many sets, a dense table of their cells is quicker than a sparse one.
+MOST_DENSE_SETS = 8
+
+
+class Scan:
+    """The studentised difference between the sets' mean values, in each window.
+
+    All that the statistic needs of a set is a few sums over its cells. These are laid
+    out in one table, so that a batch of labellings costs one matrix product.
+
+    Parameters
+    ----------
+    cells : Cells
+        The cells of the points.
+    weights : sparse array, shape=[n_points, n_windows]
+        The weight of each point in each window.
+    values : ndarray, shape=[n_points, n_values]
+        What is compared.
+    pooling : ndarray, shape=[n_windows, n_windows]
+        Each column has the weights of the windows in the estimate of one's variance.
+    """
+
+    def __init__(
+        self, cells: Cells, weights: csr_array, values: NDArray, pooling: NDArray
+    ) -> None:
+        self._n_sets = cells.n_sets
+        self._n_windows = len(pooling)
+
+        # Each of these arrays, and each entry of the list, is [n_cells, n_windows].
+        cell_weights = cells.sum(weights)
+        value_sums = [cells.sum(weights * column[:, None]) for column in values.T]
+        squared_sums = np.sum(np.square(value_sums), axis=0)
+        squared_weights = cell_weights**2
+
+        # `statistics` reads the blocks of this table in the same order.
+        self._table = np.hstack(
+            [
+                cell_weights,
+                squared_weights,
+                squared_sums @ pooling,
+                squared_weights @ pooling,
+                *value_sums,
+            ]
+        )
+
+    def statistics(self, labellings: NDArray) -> NDArray:
+        """Return the statistic of each labelling in each window.
+
+        ``labellings`` is [n_labellings, n_cells], and the result [n_labellings,
+        n_windows].
+        """
+        totals = self._cells_of_sets(labellings) @ self._table
+        totals = totals.reshape(self._n_sets, len(labellings), -1, self._n_windows)
+
+        # Each block is [n_sets, n_labellings, n_windows].
+        blocks = np.moveaxis(totals, source=2, destination=0)
+        weights = blocks[0]
+        squared_weights = blocks[1]
+        pooled_squares = blocks[2]
+        pooled_squared_weights = blocks[3]
+        value_sums = blocks[4:]
+
+        shared_squares = SHARED_SQUARES_FRACTION * pooled_squares.mean(axis=0)
+        variances = (pooled_squares + shared_squares) / (pooled_squared_weights + TINY)
+        variances += LEAST_SCAN_VARIANCE
+
+        # The means have a first axis for the values, and a second for the sets. The
+        # precision of a mean is one over its variance.
+        means = value_sums / (weights + TINY)
+        precisions = weights**2 / (squared_weights * variances + TINY)
+        total_precision = precisions.sum(axis=0) + TINY
+        common_mean = np.sum(precisions * means, axis=1) / total_precision
+
+        deviations = means - common_mean[:, None]
+        return np.sum(precisions * deviations**2, axis=(0, 1))
+
+    def largest_statistics(
+        self, batches: Iterable[NDArray], on_progress: Callable[[int], object]
+    ) -> NDArray:
+        """Return the largest statistic, over the windows, of each of many labellings.
+
+        After each batch, ``on_progress`` is called with the number of its labellings.
+        """
+        maxima = []
+        for labellings in batches:
+            maxima.append(self.statistics(labellings).max(axis=1))
+            on_progress(len(labellings))
+        return np.concatenate(maxima)
+
+    def _cells_of_sets(self, labellings: NDArray) -> csr_array | NDArray:
+        """Return a table of ones and zeros, [n_sets * n_labellings, n_cells].
+
+        The row ``k * n_labellings + i`` marks the cells of set k in labelling i.
+        """
+        n_labellings, n_cells = labellings.shape
+        rows = labellings * n_labellings + np.arange(n_labellings)[:, None]
+        columns = np.tile(np.arange(n_cells), n_labellings)
+        ones = np.ones(labellings.size)
+
+        shape = (self._n_sets * n_labellings, n_cells)
+        table = csr_array((ones, (rows.ravel(), columns)), shape=shape)
+        if self._n_sets <= MOST_DENSE_SETS:
+            return table.toarray()
+        return table
+
+
+def window_centers(*, closed: bool) -> NDArray:
+    """Return the evenly spaced positions on which the windows are centred."""
+    return np.linspace(0, 1, N_SCAN_CENTERS, endpoint=not closed)
+
+
+def scan_of_offsets(
+    cells: Cells,
+    positions: NDArray,
+    offsets: NDArray,
+    *,
+    is_beside: NDArray,
+    closed: bool,
+) -> Scan:
+    """Return the scan that compares the sets' offsets from the curve.
+
+    Only the points that are beside the curve count, and not those beyond its ends. The
+    windows are ordered by their width, and those of one width by their centre.
+    """
+    centers = window_centers(closed=closed)
+    spacing = centers[1]
+
+    # Each point takes the weights of the nearest node. The nodes are the centres and
+    # then the position 1, which on a closed curve is the same place as the first
+    # centre.
+    nodes = np.append(centers, 1)
+    node_of_point = np.rint(positions / spacing).astype(int)
+    entries = (np.arange(len(positions)), node_of_point)
+    is_at_node = csr_array((is_beside.astype(float), entries))
+    is_at_node.resize(len(positions), len(nodes))
+
+    separations = centers[None, :] - nodes[:, None]
+    if closed:
+        separations -= np.rint(separations)
+    weights_by_width = [
+        is_at_node @ csr_array(biweight(separations / half_width))
+        for half_width in SCAN_HALF_WIDTHS
+    ]
+
+    # The curve's own bias is common to the sets. The narrowest windows take it out.
+    narrowest = weights_by_width[0]
+    local_means = narrowest.T @ offsets / (narrowest.sum(axis=0)[:, None] + TINY)
+    centered_offsets = offsets - local_means[node_of_point % N_SCAN_CENTERS]
+
+    _, directions = np.linalg.eigh(centered_offsets.T @ centered_offsets)
+    values = centered_offsets @ directions[:, -MAX_COMPARED_DIRECTIONS:]
+
+    center_separations = separations[:-1].T
+    pooling_of_one_width = biweight(center_separations / VARIANCE_POOLING_HALF_WIDTH)
+    pooling = np.kron(np.eye(len(SCAN_HALF_WIDTHS)), pooling_of_one_width)
+    return Scan(cells, csr_array(hstack(weights_by_width)), values, pooling)
+
+
+def scan_of_positions(cells: Cells, positions: NDArray, *, closed: bool) -> Scan:
+    """Return the scan that compares how the sets are spread along the curve.
+
+    It has one window, with all the points. Its values are waves in the ranks of the
+    positions, whose means are the leading terms of the Cramer-von Mises statistic.
+    """
+    n_points = len(positions)
+    orders = np.arange(1, N_CRAMER_VON_MISES_TERMS + 1)
+    fractions = np.outer(rankdata(positions) / n_points, orders)
+
+    if closed:
+        # With whole periods, and sines too, it does not matter where a loop starts.
+        phases = 2 * np.pi * fractions
+        waves = np.hstack([np.cos(phases) / orders, np.sin(phases) / orders])
+    else:
+        waves = np.cos(np.pi * fractions) / orders
+
+    one_window = csr_array(np.ones((n_points, 1)))
+    centered_waves = waves - waves.mean(axis=0)
+    return Scan(cells, one_window, centered_waves, pooling=np.ones((1, 1)))

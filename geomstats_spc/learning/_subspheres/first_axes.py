@@ -1,0 +1,181 @@
+"""The axes from which Newton's method searches for the best subsphere.
+
+The normal of the hyperplane that fits the points best is often known to lead to the
+global minimum. Otherwise the search starts from many axes: the last principal axes,
+random axes near those and, on the 2-sphere, two that come from the Frechet mean.
+"""
+
+import logging
+
+import geomstats.backend as gs
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.learning.frechet_mean import FrechetMean
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy, unit
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._plain.subsphere_fit import (
+    SubsphereProblem,
+    descend,
+    try_axes,
+)
+from geomstats_spc.learning._subspheres.principal_axes import FLAT_SPREAD, PrincipalAxes
+
+#: The squared sine of 30 degrees. Within that angle of the best hyperplane's normal,
+#: the error has one minimum.
+ONE_MINIMUM_SQUARED_SINE = 1 / 4
+#: Many axes are compared on at most this many points, to bound the time.
+AXIS_COMPARISON_POINTS = 4000
+#: If there are more points, this many of the best axes are then followed on all.
+N_FINALIST_AXES = 3
+#: Two axes have reached the same minimum if the cosine between them is above this.
+SAME_AXIS_COSINE = 0.999
+#: This many random axes are drawn for each hyperplane.
+N_RANDOM_AXES = 64
+#: The random axes are sorted by their error, and one in this many is a start.
+RANDOM_AXIS_STRIDE = 4
+#: The random starts have at most this many coordinates in all. A Newton step costs
+#: O(dim^2) for each point, so high dimensions get fewer starts.
+RANDOM_START_COORDINATES = 72
+#: However high the dimension, there are this many random starts.
+LEAST_RANDOM_STARTS = 2
+#: The most steps of ``FrechetMean``. A start need not be exact, and the mean of points
+#: all round a great circle converges very slowly.
+STARTING_MEAN_STEPS = 3
+
+
+def first_axes(
+    problem: SubsphereProblem, sample: Sample, hyperplanes: list[PrincipalAxes]
+) -> NDArray:
+    """Return the axes, [n_axes, dim + 1], from which to descend.
+
+    ``sample`` holds the problem's points with their weights. ``hyperplanes`` holds
+    their principal axes about one or two centres. The first is for the kind of
+    subsphere that is sought: about the mean for a small one, and about the origin for a
+    great one.
+    """
+    on_the_2_sphere = problem.space.dim == 2
+    if not on_the_2_sphere and _normal_suffices(problem, hyperplanes[0]):
+        return hyperplanes[0].axes[-1:]
+
+    # The canonical order is random, so the first rows are a fair subsample.
+    subsample = sample.take(slice(AXIS_COMPARISON_POINTS))
+    subproblem = problem._replace(points=subsample.points, shares=subsample.shares)
+
+    starts = [_last_principal_axes(hyperplanes), _random_axes(subproblem, hyperplanes)]
+    if on_the_2_sphere:
+        starts.append(_axes_from_the_mean(problem.space, subsample))
+    axes = np.concatenate(starts)
+
+    if subsample.n_points == sample.n_points:
+        return axes
+    return _finalists(subproblem, axes)
+
+
+def _normal_suffices(problem: SubsphereProblem, hyperplane: PrincipalAxes) -> bool:
+    """Tell whether the descent from a hyperplane's normal finds the global minimum.
+
+    An axis's error is at least the variance of the points along it. Suppose that the
+    normal's error is below the least variance along any axis 30 degrees from it. Then
+    all better axes lie within those 30 degrees, where there is only one minimum.
+    """
+    least_variance = hyperplane.spreads[-1] ** 2
+    next_variance = hyperplane.spreads[-2] ** 2
+    added_variance = ONE_MINIMUM_SQUARED_SINE * (next_variance - least_variance)
+
+    normal_error = try_axes(problem, hyperplane.axes[-1:]).errors[0]
+    return bool(normal_error < least_variance + added_variance)
+
+
+def _last_principal_axes(hyperplanes: list[PrincipalAxes]) -> NDArray:
+    """Return the two axes of least spread of each hyperplane."""
+    axes = []
+    for hyperplane in hyperplanes:
+        axes.append(hyperplane.axes[-1])
+        axes.append(hyperplane.axes[-2])
+    return np.array(axes)
+
+
+def _random_axes(
+    problem: SubsphereProblem, hyperplanes: list[PrincipalAxes]
+) -> NDArray:
+    """Return some random axes that fit well. The same data always gets the same."""
+    rng = np.random.default_rng(seed=0)
+    n_coordinates = problem.points.shape[1]
+
+    batches = []
+    for hyperplane in hyperplanes:
+        # Dividing by the spreads favours the directions in which the data is thin.
+        draws = rng.standard_normal((N_RANDOM_AXES, n_coordinates))
+        coordinates = draws / np.maximum(hyperplane.spreads, FLAT_SPREAD)
+        batches.append(unit(coordinates @ hyperplane.axes))
+    axes = np.concatenate(batches)
+
+    best_first = np.argsort(try_axes(problem, axes).errors)
+    n_starts = max(LEAST_RANDOM_STARTS, RANDOM_START_COORDINATES // n_coordinates)
+    chosen = best_first[::RANDOM_AXIS_STRIDE][:n_starts]
+    return axes[chosen]
+
+
+def _axes_from_the_mean(space: Hypersphere, sample: Sample) -> NDArray:
+    """Return two axes of the 2-sphere, [2, 3], from a tangent PCA at the Frechet mean.
+
+    The mean itself is near the centre of points that go all round a small circle. The
+    pole of the principal geodesic is near the centre of points along a gentle arc.
+    """
+    mean = _rough_frechet_mean(space, sample)
+    logs = to_numpy(space.metric.log(to_backend(sample.points), to_backend(mean)))
+
+    # The logarithms are orthogonal to the mean, so the mean is the first eigenvector.
+    # The last is the direction of the principal geodesic, and the other is its pole.
+    covariance = (logs.T * sample.shares) @ logs
+    _, eigenvectors = np.linalg.eigh(covariance)
+    pole = eigenvectors[:, 1]
+    return np.array([mean, pole])
+
+
+def _rough_frechet_mean(space: Hypersphere, sample: Sample) -> NDArray:
+    """Return the result of a few steps of ``FrechetMean`` from the extrinsic mean."""
+    extrinsic_mean = geometry_of(space).center(sample.points, sample.shares)
+    options = {
+        "init_point": _in_default_precision(extrinsic_mean),
+        "max_iter": STARTING_MEAN_STEPS,
+    }
+    # geomstats 2.8.0 and its main branch take these options in different ways.
+    if hasattr(FrechetMean, "set"):
+        estimator = FrechetMean(space).set(**options)
+    else:
+        estimator = FrechetMean(space, optimizer_kwargs=options)
+
+    # FrechetMean logs a warning if it uses all its steps, which here is no fault.
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.module != "frechet_mean"
+
+    points = _in_default_precision(sample.points)
+    weights = _in_default_precision(sample.shares)
+    logging.root.addFilter(is_from_elsewhere)
+    try:
+        estimator.fit(points, weights=weights)
+    finally:
+        logging.root.removeFilter(is_from_elsewhere)
+    return unit(to_numpy(estimator.estimate_).astype(float))
+
+
+def _in_default_precision(array: NDArray) -> Array:
+    """Return an array of the back end, in the back end's default type of float.
+
+    ``FrechetMean`` fails on doubles when pytorch's default is float32.
+    """
+    return gs.cast(to_backend(array), gs.get_default_dtype())
+
+
+def _finalists(problem: SubsphereProblem, axes: NDArray) -> NDArray:
+    """Descend from many axes, and return the best few distinct minima."""
+    descent = descend(problem, axes)
+    best_first = descent.axes[np.argsort(descent.errors)]
+
+    are_the_same = np.abs(best_first @ best_first.T) > SAME_AXIS_COSINE
+    repeats_a_better_one = np.tril(are_the_same, k=-1).any(axis=1)
+    distinct = best_first[~repeats_a_better_one]
+    return distinct[:N_FINALIST_AXES]

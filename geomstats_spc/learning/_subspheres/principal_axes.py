@@ -1,0 +1,90 @@
+"""The principal axes of points, as vectors of the space that surrounds the sphere.
+
+A subsphere lies in a hyperplane, and a circle in a plane. So these axes start the
+least-squares fits. They also reduce data of high dimension to a smaller sphere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import (
+    ROUNDING,
+    NDArray,
+    chunks,
+    complete,
+    norm,
+    unit,
+)
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._plain.angles import skew_sign
+
+#: Data whose spread in some direction is below this lies in a subsphere exactly. With a
+#: smaller limit, rounding errors would be fitted.
+FLAT_SPREAD = 1e-13
+#: The points are factorised in batches, to bound the memory. A batch has at least this
+#: many rows.
+QR_BATCH_ROWS = 4096
+#: A batch also has at least this many rows for each coordinate, since the factor of the
+#: earlier batches, with one row for each coordinate, is factorised again with it.
+QR_BATCH_ROWS_PER_COORDINATE = 4
+#: The most coordinates along the axes that are held at once to find their skewness.
+SKEWNESS_BATCH_VALUES = 2**19
+
+
+class PrincipalAxes(NamedTuple):
+    """The result of a weighted principal component analysis."""
+
+    #: The root mean square of the points along each axis, largest first, [n_axes].
+    spreads: NDArray
+    #: Orthonormal rows, [n_axes, dim + 1]. There are no more of them than points.
+    axes: NDArray
+
+
+def principal_axes(sample: Sample, *, center: NDArray | float = 0.0) -> PrincipalAxes:
+    """Return the principal axes about a centre, which by default is the origin.
+
+    Each axis points in the direction in which the data is skewed.
+    """
+    points = sample.points
+    shares = sample.shares
+    n_points, n_coordinates = points.shape
+
+    # A covariance matrix would square the spreads, and lose the small ones in rounding.
+    # The triangular factor of a QR decomposition has the same axes, and keeps them.
+    batch_rows = max(QR_BATCH_ROWS, QR_BATCH_ROWS_PER_COORDINATE * n_coordinates)
+    factor = np.zeros((0, n_coordinates))
+    for batch in chunks(n_points, row_size=1, size=batch_rows):
+        weighted_rows = (points[batch] - center) * np.sqrt(shares[batch])[:, None]
+        stacked = np.vstack([factor, weighted_rows])
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+    _, spreads, axes = np.linalg.svd(factor, full_matrices=False)
+
+    for batch in chunks(len(axes), row_size=n_points, size=SKEWNESS_BATCH_VALUES):
+        coordinates = points @ axes[batch].T
+        axes[batch] *= skew_sign(coordinates, shares)[:, None]
+    return PrincipalAxes(spreads, axes)
+
+
+def leading_axes(
+    sample: Sample, *, n_axes: int, center: NDArray | float = 0.0
+) -> NDArray:
+    """Return the first principal axes, with arbitrary ones beyond the data's rank."""
+    axes = principal_axes(sample, center=center).axes[:n_axes]
+    while len(axes) < n_axes:
+        axes = np.vstack([axes, complete(axes)])
+    return axes
+
+
+def project_to_span(points: NDArray, axes: NDArray) -> NDArray:
+    """Return the nearest points of the great sphere that some orthonormal axes span.
+
+    They are written in the coordinates of those axes, [..., n_axes].
+    """
+    coordinates = points @ axes.T
+
+    # A point that is orthogonal to the span is equally far from all of it, and goes to
+    # the first axis.
+    is_orthogonal = norm(coordinates) < ROUNDING
+    coordinates[is_orthogonal, 0] += 1
+    return unit(coordinates)

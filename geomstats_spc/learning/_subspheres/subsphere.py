@@ -1,0 +1,68 @@
+"""The least-squares subsphere, also for large or degenerate data.
+
+`fit_subsphere` runs the Newton descent of ``_plain/subsphere_fit.py`` from the starts
+of ``first_axes``.
+"""
+
+import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.manifold import Manifold
+
+from geomstats_spc.geometry._arrays import complete
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._plain.subsphere_fit import (
+    SubsphereFit,
+    SubsphereProblem,
+    best_subsphere,
+    descend,
+)
+from geomstats_spc.learning._subspheres.first_axes import first_axes
+from geomstats_spc.learning._subspheres.principal_axes import (
+    FLAT_SPREAD,
+    PrincipalAxes,
+    principal_axes,
+)
+
+
+def sphere_of(sample: Sample, space: Manifold | None = None) -> Hypersphere:
+    """Return the sphere that holds a sample, with its round metric.
+
+    That is the user's own ``space`` if it is such a sphere, and otherwise a new one.
+    The estimators have already replaced a sphere that has any other metric.
+    """
+    dim = sample.points.shape[1] - 1
+    if isinstance(space, Hypersphere) and space.dim == dim and hasattr(space, "metric"):
+        return space
+    return Hypersphere(dim)
+
+
+def fit_subsphere(
+    sphere: Hypersphere,
+    sample: Sample,
+    *,
+    great: bool,
+    about_origin: PrincipalAxes | None = None,
+) -> SubsphereFit:
+    """Return the small or great subsphere that has the least error.
+
+    A caller that already has the sample's principal axes about the origin can give
+    them, so that they are not computed again.
+    """
+    if about_origin is None:
+        about_origin = principal_axes(sample)
+
+    # Points that do not span all directions lie on a great subsphere exactly.
+    if len(about_origin.axes) < sample.points.shape[1]:
+        return SubsphereFit(complete(about_origin.axes), radius=np.pi / 2, error=0.0)
+    if about_origin.spreads[-1] < FLAT_SPREAD:
+        return SubsphereFit(about_origin.axes[-1], radius=np.pi / 2, error=0.0)
+
+    if great:
+        hyperplanes = [about_origin]
+    else:
+        about_mean = principal_axes(sample, center=sample.shares @ sample.points)
+        hyperplanes = [about_mean, about_origin]
+
+    problem = SubsphereProblem(sphere, sample.points, sample.shares, great)
+    descent = descend(problem, first_axes(problem, sample, hyperplanes))
+    return best_subsphere(problem, descent)
