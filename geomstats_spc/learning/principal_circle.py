@@ -48,6 +48,9 @@ from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_regio
 #: A radius is taken to be pi / 2 if it differs by less than this, which rounding can
 #: do.
 GREAT_RADIUS_TOLERANCE = 1e-12
+#: On a surface, the background of `score` is fitted to at most this many points. It has
+#: only a centre and a spread, and on the space of axes that centre compares all pairs.
+SURFACE_BACKGROUND_POINTS = 200
 
 
 class PrincipalCircle(LikelihoodMixin, CurveTransformer):
@@ -214,11 +217,17 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     def _fit_density(self, geometry: Geometry, sample: Sample) -> dict[str, Any]:
         """Return the model behind `score`, as plain data.
 
-        As for `PrincipalCurve`, subsamples bound the cost. That of the background is
-        the smaller one, since the dimension of the noise is found from all pairs.
+        Subsamples bound the cost. They are drawn from the canonical order, so they do
+        not depend on the order of the user's rows.
         """
         subsample = sample.thin(TUNING_SIZE)
-        background = fit_background(geometry, subsample.thin(SEARCH_SIZE))
+
+        # Above dimension 2, the dimension of the noise is estimated from all pairs of
+        # points. It depends on their number, so this takes as many as PrincipalCurve.
+        n_for_background = (
+            SEARCH_SIZE if geometry.dim > 2 else SURFACE_BACKGROUND_POINTS
+        )
+        background = fit_background(geometry, subsample.thin(n_for_background))
 
         # New points lie further from a fit than its own do, and fit_density allows for
         # that by the width of a smoother's window. A circle has k coefficients in each

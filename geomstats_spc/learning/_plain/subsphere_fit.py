@@ -116,12 +116,12 @@ class SubsphereFit(NamedTuple):
 
 def try_axes(problem: SubsphereProblem, axes: ndarray) -> AxisTrials:
     """Return how well the best subsphere round each axis fits the points."""
-    # One matrix product serves all pairs of an axis and a point.
-    cosines = axes @ problem.points.T
-    np.clip(cosines, -1, 1, out=cosines)
+    # These arrays can be large, so they share one allocation and are filled in place.
+    cosines, residuals = np.empty((2, len(axes), len(problem.points)))
+    np.clip(axes @ problem.points.T, -1, 1, out=cosines)
 
-    # The angles become the residuals in place, as these arrays can be large.
-    residuals = np.arccos(cosines)
+    # The residuals start as the angles, from which the radius is then subtracted.
+    np.arccos(cosines, out=residuals)
     if problem.great:
         residuals -= np.pi / 2
     else:
@@ -142,18 +142,15 @@ def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
             break
         moving = current.take(moving_rows)
         steps = _newton_steps(problem, moving)
+        destinations = _destinations(problem.space, moving.axes, steps.vectors)
 
         # The last step is too small for the error to confirm, so it is not checked.
         is_negligible = steps.decreases <= LAST_STEP_DECREASE * moving.errors
         is_short = np.linalg.norm(steps.vectors, axis=1) < LAST_STEP_LENGTH
         is_last = is_negligible & is_short
-        if is_last.any():
-            last_axes = _move(
-                problem.space, moving.axes[is_last], steps.vectors[is_last]
-            )
-            current.axes[moving_rows[is_last]] = last_axes
+        current.axes[moving_rows[is_last]] = destinations[is_last, 0]
 
-        _backtrack(problem, current, moving_rows[~is_last], steps.vectors[~is_last])
+        _backtrack(problem, current, moving_rows[~is_last], destinations[~is_last])
         required_errors = moving.errors * (1 - LEAST_NEWTON_DECREASE)
         has_improved = current.errors[moving_rows] < required_errors
         moving_rows = moving_rows[has_improved]
@@ -197,30 +194,42 @@ def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
     return SubsphereFit(axis, radius, error)
 
 
-def _backtrack(
-    problem: SubsphereProblem, current: AxisTrials, rows: ndarray, steps: ndarray
-) -> None:
-    """Move some ``rows`` of the ``current`` trials by their steps, in place.
+def _destinations(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
+    """Return where each step leads along the sphere, in full and then ever shorter.
 
-    Each step is shortened until it lowers the error. If it never does, its axis stays.
+    The result is [n_axes, MAX_BACKTRACKING_TRIALS, dim + 1]. All lengths are computed
+    at once, since a call of the metric costs about the same for one row as for many.
     """
-    for _ in range(MAX_BACKTRACKING_TRIALS):
+    n_axes, n_coordinates = axes.shape
+    divisors = BACKTRACKING_DIVISOR ** np.arange(MAX_BACKTRACKING_TRIALS)
+    shortened_steps = steps[:, None, :] / divisors[:, None]
+
+    tangent_vecs = gs.from_numpy(shortened_steps.reshape(-1, n_coordinates))
+    base_points = gs.from_numpy(np.repeat(axes, MAX_BACKTRACKING_TRIALS, axis=0))
+    moved = gs.to_numpy(space.metric.exp(tangent_vecs, base_points))
+
+    # Normalising keeps the rounding errors in the lengths from adding up.
+    moved = moved / np.linalg.norm(moved, axis=1, keepdims=True)
+    return moved.reshape(n_axes, MAX_BACKTRACKING_TRIALS, n_coordinates)
+
+
+def _backtrack(
+    problem: SubsphereProblem, current: AxisTrials, rows: ndarray, destinations: ndarray
+) -> None:
+    """Move some ``rows`` of the ``current`` trials, in place.
+
+    Each goes to the first of its `_destinations` that lowers its error. If none does,
+    it stays where it is.
+    """
+    for attempt in range(MAX_BACKTRACKING_TRIALS):
         if rows.size == 0:
             return
-        moved_axes = _move(problem.space, current.axes[rows], steps)
-        moved = try_axes(problem, moved_axes)
+        moved = try_axes(problem, destinations[:, attempt])
         is_better = moved.errors < current.errors[rows]
         current.put(rows[is_better], moved.take(is_better))
 
         rows = rows[~is_better]
-        steps = steps[~is_better] / BACKTRACKING_DIVISOR
-
-
-def _move(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
-    """Return the axes after each has followed the geodesic of its step."""
-    moved = space.metric.exp(gs.from_numpy(steps), gs.from_numpy(axes))
-    # The projection keeps rounding errors in the lengths from adding up.
-    return gs.to_numpy(space.projection(moved))
+        destinations = destinations[~is_better]
 
 
 def _newton_steps(problem: SubsphereProblem, trials: AxisTrials) -> NewtonSteps:

@@ -42,7 +42,7 @@ RANDOM_START_COORDINATES = 72
 LEAST_RANDOM_STARTS = 2
 #: The most steps of ``FrechetMean``. A start need not be exact, and the mean of points
 #: all round a great circle converges very slowly.
-STARTING_MEAN_STEPS = 3
+STARTING_MEAN_STEPS = 2
 
 
 def first_axes(
