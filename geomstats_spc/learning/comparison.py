@@ -51,6 +51,9 @@ WHOLE_LOOP_COVERAGE = 0.9
 OWN_CURVE_ALTERNATION = 2
 #: Sets cover separate stretches if they alternate fewer times than this for each set.
 LEAST_ALTERNATIONS_PER_SET = 2
+#: A point beyond an end of the curve has the position 0 or 1 only to within rounding,
+#: which stays below this.
+END_POSITION_ROUNDING = 1e-12
 #: This is taken from 1 / (1 - level) before it is rounded up, since floats can make a
 #: whole number slightly larger.
 LABELLING_COUNT_ROUNDING = 1e-9
@@ -397,7 +400,7 @@ def _is_beside(positions: NDArray, *, closed: bool) -> NDArray:
     """Tell which points lie beside a curve, and not beyond one of its ends."""
     if closed:
         return np.ones(len(positions), dtype=bool)
-    return (positions > 0) & (positions < 1)
+    return (positions > END_POSITION_ROUNDING) & (positions < 1 - END_POSITION_ROUNDING)
 
 
 class _Stretch(NamedTuple):

@@ -80,6 +80,19 @@ def test_noise_adds_nothing_to_the_mean_offset_on_a_bend(noise):
     assert abs(np.average(offsets[:, 0], weights=weights)) < 0.1 * bias
 
 
+def test_rounding_does_not_decide_which_points_lie_beyond_an_end(rng):
+    X, labels, groups, _ = two_sets("paired subjects", 1)
+    model = PrincipalCurve(S2, bandwidth=0.1, closed=False, init="geodesic")
+    p_values = set()
+    for _ in range(6):
+        rounded = X + 1e-15 * rng.standard_normal(X.shape)
+        result = compare_curves(
+            model, rounded, labels, groups=groups, n_permutations=99
+        )
+        p_values.add(result.p_value)
+    assert len(p_values) == 1
+
+
 def test_a_bump_is_found_in_its_place():
     assert comparison(PrincipalCurve(S2), "bump", 0)[::2] == (True, True)
 
