@@ -51,6 +51,10 @@ GREAT_RADIUS_TOLERANCE = 1e-12
 #: On a surface, the background of `score` is fitted to at most this many points. It has
 #: only a centre and a spread, and on the space of axes that centre compares all pairs.
 SURFACE_BACKGROUND_POINTS = 200
+#: A great circle can tilt in two ways towards each direction across it.
+N_GREAT_CIRCLE_COEFFICIENTS = 2
+#: A small circle can also move as a whole in that direction.
+N_SMALL_CIRCLE_COEFFICIENTS = 3
 
 
 class PrincipalCircle(LikelihoodMixin, CurveTransformer):
@@ -224,15 +228,19 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
 
         # Above dimension 2, the dimension of the noise is estimated from all pairs of
         # points. It depends on their number, so this takes as many as PrincipalCurve.
-        n_for_background = (
-            SEARCH_SIZE if geometry.dim > 2 else SURFACE_BACKGROUND_POINTS
-        )
-        background = fit_background(geometry, subsample.thin(n_for_background))
+        if geometry.dim > 2:
+            background_sample = subsample.thin(SEARCH_SIZE)
+        else:
+            background_sample = subsample.thin(SURFACE_BACKGROUND_POINTS)
+        background = fit_background(geometry, background_sample)
 
-        # New points lie further from a fit than its own do, and fit_density allows for
-        # that by the width of a smoother's window. A circle has k coefficients in each
-        # direction across it, and follows the noise about as a window of 1 / k does.
-        n_coefficients = 2 if self.is_great_ else 3
+        # New points lie further from a fit than its own points do. fit_density allows
+        # for that, given the width of a smoother's window. A fit with k coefficients in
+        # each direction follows the noise about as closely as a window of 1 / k does.
+        if self.is_great_:
+            n_coefficients = N_GREAT_CIRCLE_COEFFICIENTS
+        else:
+            n_coefficients = N_SMALL_CIRCLE_COEFFICIENTS
         density = fit_density(
             subsample,
             self.circle_,

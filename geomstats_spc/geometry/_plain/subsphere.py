@@ -106,7 +106,8 @@ class Subsphere:
             normal = self.axis + last_coordinate_vector
         else:
             normal = self.axis - last_coordinate_vector
-        return point - 2 * inner(point, normal) / inner(normal, normal) * normal
+        along_normal = inner(point, normal) / inner(normal, normal)
+        return point - 2 * along_normal * normal
 
 
 class Circle:

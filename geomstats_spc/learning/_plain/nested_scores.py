@@ -91,7 +91,9 @@ def last_circle(subspheres: list[Any]) -> FramedCircle:
         ends = gs.to_numpy(embedded)
 
     middle = ends.mean(axis=0)
-    half_diameters = (ends[::2] - ends[1::2]) / 2
+    positive_ends = ends[::2]
+    negative_ends = ends[1::2]
+    half_diameters = (positive_ends - negative_ends) / 2
     lengths = np.linalg.norm(half_diameters, axis=1, keepdims=True)
     plane = half_diameters / np.maximum(lengths, TINY)
 
@@ -125,7 +127,9 @@ def oriented_basis(plane: ndarray, points: ndarray, weights: ndarray) -> ndarray
     Its first vector points away from the data's mean angle. Its second has the sign
     under which the data's angles are skewed to the right.
     """
-    angles = np.arctan2(points @ plane[1], points @ plane[0])
+    x = points @ plane[0]
+    y = points @ plane[1]
+    angles = np.arctan2(y, x)
     middle, sign = middle_and_sign(angles, weights)
 
     away_from_middle = np.array([-np.cos(middle), -np.sin(middle)])

@@ -151,6 +151,8 @@ def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
         current.axes[moving_rows[is_last]] = destinations[is_last, 0]
 
         _backtrack(problem, current, moving_rows[~is_last], destinations[~is_last])
+
+        # An axis goes on only if its error fell. That of a last step was not updated.
         required_errors = moving.errors * (1 - LEAST_NEWTON_DECREASE)
         has_improved = current.errors[moving_rows] < required_errors
         moving_rows = moving_rows[has_improved]
@@ -163,9 +165,9 @@ def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
 def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
     """Return the subsphere round the best of the axes that `descend` found.
 
-    An axis and its antipode describe the same subsphere. A small subsphere gets the one
-    that is nearer to it. A great one gets that under which the residuals are skewed to
-    the right.
+    An axis and its antipode describe the same subsphere. For a small subsphere, the
+    nearer of the two is returned. For a great one, it is the one that makes the
+    residuals skewed to the right.
     """
     best = np.argmin(descent.errors)
     axis = descent.axes[best]

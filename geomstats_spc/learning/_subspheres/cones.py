@@ -104,9 +104,8 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
         return CircleChoice(arc, is_small=False, p_value=None)
     if sample.n_points < N_CONE_PARAMETERS:
         # Two axes lie on many cones, and single out only their great circle.
-        return CircleChoice(
-            arc, is_small=False, p_value=1.0 if mode == "adaptive" else None
-        )
+        p_value = 1.0 if mode == "adaptive" else None
+        return CircleChoice(arc, is_small=False, p_value=p_value)
 
     cones = _compare_cones(sphere, sample, arc, alpha)
     cone_ends = _ends_towards(sample, cones.chosen.center)
@@ -114,8 +113,7 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
     p_value = None
     if mode == "adaptive":
         # The F test is valid for the arc, whose signs do not depend on the residuals.
-        # Either of two tests may reject, so Bonferroni's correction doubles the
-        # p-value.
+        # Either of two tests may reject, so the lesser p-value is doubled.
         arc_p_value = compare_small_with_great(sphere, arc, alpha).p_value
         cone_p_value = _folding_p_value(sample, great, cones.best)
         p_value = min(1.0, 2 * min(arc_p_value, cone_p_value))
