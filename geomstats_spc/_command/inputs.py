@@ -12,10 +12,10 @@ from geomstats_spc._command.arguments import is_euclidean
 from geomstats_spc._command.ends import read_end
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.io import PointTable, _extras, read_times
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._formats import read_sheet
 from geomstats_spc.io._orientations import angle_names
-from geomstats_spc.io._reader import points_in
+from geomstats_spc.io._reader import points_in_sheet
 
 #: The data set that is fitted if neither a file nor a data set is named.
 DEFAULT_DATASET = "wave"
@@ -136,10 +136,10 @@ def _name_without_suffixes(path: Path) -> str:
 
 def _read_table(args: argparse.Namespace) -> PointTable:
     """Return the rows and the points of the input file."""
-    wanted = Wanted(args.lat, args.lon, args.columns, axes=args.axial)
+    wanted = WantedColumns(args.lat, args.lon, args.columns, axes=args.axial)
     sheet = read_sheet(args.file, wanted, args.encoding, args.table, as_text=True)
     normalize = not is_euclidean(args)
-    return points_in(args.file, sheet, wanted, args.units, normalize=normalize)
+    return points_in_sheet(args.file, sheet, wanted, args.units, normalize=normalize)
 
 
 def _read_fit_arguments(args: argparse.Namespace, table: PointTable) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from geomstats_spc._command.arguments import is_anndata
 from geomstats_spc._command.fits import FitResult
 from geomstats_spc._command.inputs import Inputs
 from geomstats_spc.geometry._arrays import NDArray, to_numpy
-from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.geometry._files import atomic_write
 from geomstats_spc.io import PointTable, _anndata, to_geojson
 from geomstats_spc.io._export import fitted_rows, vertex_table
 
@@ -187,7 +187,7 @@ def _write_geojson(result: FitResult, path: Path) -> None:
         features.append(feature)
 
     collection = {"type": "FeatureCollection", "features": features}
-    with written_whole(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(json.dumps(collection), encoding="utf-8")
 
 
@@ -203,12 +203,12 @@ def _write_umap_picture(
 
 def _write_figure(figure: Any, path: Path) -> None:
     """Write a figure as a picture, and close it."""
-    with written_whole(path) as draft:
+    with atomic_write(path) as draft:
         figure.savefig(draft, dpi=PICTURE_DPI)
     plt.close(figure)
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> None:
     """Write a table as a CSV file, without its index."""
-    with written_whole(path) as draft:
+    with atomic_write(path) as draft:
         table.to_csv(draft, index=False)

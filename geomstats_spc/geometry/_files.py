@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 @contextmanager
-def written_whole(path: str | PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
     """Yield a path beside ``path`` to write to, and rename the file once it is whole.
 
     If the block raises an exception, the new file is removed, and any old one stays.

@@ -17,7 +17,7 @@ import numpy as np
 from geomstats.geometry.manifold import Manifold
 
 from geomstats_spc.geometry._arrays import to_numpy
-from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.geometry._files import atomic_write
 from geomstats_spc.geometry._space_record import build_space, describe_space
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
@@ -93,7 +93,7 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     for name in KINDS[kind].fields:
         record[name] = to_numpy(getattr(item, name)).tolist()
     text = json.dumps(record)
-    with written_whole(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
     try:

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from geomstats_spc.geometry._arrays import to_numpy
-from geomstats_spc.geometry._files import written_whole
+from geomstats_spc.geometry._files import atomic_write
 from geomstats_spc.io._sources import check_size
 
 #: The key of ``.obsm`` under which scanpy stores the principal components.
@@ -151,7 +151,7 @@ def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
     """
     import anndata
 
-    with written_whole(target) as draft:
+    with atomic_write(target) as draft:
         if _has_current_layout(source):
             shutil.copyfile(source, draft)
             _add_tree(draft, tree)

@@ -30,7 +30,7 @@ HOW_TO_NAME_COLUMNS = (
 _RANGE_OF_NUMBERS = re.compile(r" ?(?P<first>\d{1,5})-(?P<last>\d{1,5})")
 
 
-class Wanted:
+class WantedColumns:
     """The coordinate columns that a user asked for. If none were given, any will do.
 
     Parameters

@@ -18,7 +18,7 @@ import pandas as pd
 
 from geomstats_spc.io._anndata import PCA_KEY, embedding_rows, embeddings
 from geomstats_spc.io._catalogues import ecsv_units, read_catalogues
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._map_files.gdal import read_layers
 from geomstats_spc.io._map_files.geojson import geojson_rows
 from geomstats_spc.io._map_files.vertex_rows import LATITUDE_AND_LONGITUDE_COLUMNS
@@ -63,7 +63,7 @@ class _File(NamedTuple):
     #: The unpacked bytes. They are empty for an .h5ad file, which is never loaded.
     content: bytes
     format_name: str
-    wanted: Wanted
+    wanted: WantedColumns
     encoding: str | None
     table_key: str | int | None
     as_text: bool
@@ -85,7 +85,7 @@ class _Reader(NamedTuple):
 
 def read_sheet(
     path: Path,
-    wanted: Wanted,
+    wanted: WantedColumns,
     encoding: str | None,
     table: str | int | None,
     as_text: bool,
@@ -96,7 +96,7 @@ def read_sheet(
     ----------
     path : pathlib.Path
         The file.
-    wanted : Wanted
+    wanted : WantedColumns
         The columns by which the header, and the table among several, are recognised.
     encoding, table : optional
         As for `read_points`.

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 
 #: The words of a name, without its part.
 Stem = tuple[str, ...]
@@ -78,7 +78,7 @@ class QuaternionColumns(NamedTuple):
     is_numbered: bool
 
 
-class WantedPoses(Wanted):
+class WantedPoses(WantedColumns):
     """The request that makes the table reader look for a header with a quaternion."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._coordinates import numbers_in_columns
 from geomstats_spc.io._formats import read_sheet
 from geomstats_spc.io._map_files.vertex_rows import LATITUDE_AND_LONGITUDE_COLUMNS
@@ -29,7 +29,7 @@ from geomstats_spc.io._pose_names import (
     names_in_text,
     unit_of_time,
 )
-from geomstats_spc.io._reader import PointTable, points_in
+from geomstats_spc.io._reader import PointTable, points_in_sheet
 from geomstats_spc.io._sheet import NoHeader, Sheet, has_placeholder_names
 
 #: The columns of the TUM RGB-D data sets, which a file without a header is taken to
@@ -151,16 +151,16 @@ def _find_layout(path: Path, sheet: Sheet) -> _Layout:
     return _layout_by_names(sheet, _assume_header(sheet))
 
 
-def _wanted_by_index(columns: list[int]) -> Wanted:
+def _wanted_by_index(columns: list[int]) -> WantedColumns:
     """Return the request for vectors in some columns, which are counted from 0."""
     column_numbers = [column + 1 for column in columns]
-    return Wanted(latitude=None, longitude=None, columns=column_numbers)
+    return WantedColumns(latitude=None, longitude=None, columns=column_numbers)
 
 
 def _read_numbers(path: Path, sheet: Sheet, layout: _Layout) -> PointTable:
     """Return a table whose points are the time, position and rotation of each row."""
     wanted = _wanted_by_index(layout.time + layout.position + layout.rotation)
-    return points_in(path, sheet, wanted, units=None, normalize=False)
+    return points_in_sheet(path, sheet, wanted, units=None, normalize=False)
 
 
 def _without_row_of_units(sheet: Sheet) -> Sheet:

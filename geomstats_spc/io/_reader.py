@@ -1,7 +1,7 @@
 """Read points of a sphere from a file.
 
 These are the public functions. ``read_sheet`` takes a path to a table of cells, and
-``points_in`` takes that table to unit vectors.
+``points_in_sheet`` takes that table to unit vectors.
 """
 
 import re
@@ -14,7 +14,7 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._coordinates import Points, read_places, read_vectors
 from geomstats_spc.io._formats import read_sheet
 from geomstats_spc.io._messages import describe_lines, warn
@@ -134,9 +134,9 @@ def read_points(
     >>> X = read_points("quakes.csv", latitude="lat", longitude="lon")  # doctest: +SKIP
     """
     path = Path(path)
-    wanted = Wanted(latitude, longitude, columns)
+    wanted = WantedColumns(latitude, longitude, columns)
     sheet = read_sheet(path, wanted, encoding, table, as_text=False)
-    return points_in(path, sheet, wanted, units, normalize=normalize).points
+    return points_in_sheet(path, sheet, wanted, units, normalize=normalize).points
 
 
 def read_table(
@@ -170,13 +170,13 @@ def read_table(
     >>> depth = table.cells["depth"][table.has_point].astype(float)  # doctest: +SKIP
     """
     path = Path(path)
-    wanted = Wanted(latitude, longitude, columns)
+    wanted = WantedColumns(latitude, longitude, columns)
     sheet = read_sheet(path, wanted, encoding, table, as_text=True)
-    return points_in(path, sheet, wanted, units, normalize=normalize)
+    return points_in_sheet(path, sheet, wanted, units, normalize=normalize)
 
 
-def points_in(
-    path: Path, sheet: Sheet, wanted: Wanted, units: str | None, normalize: bool
+def points_in_sheet(
+    path: Path, sheet: Sheet, wanted: WantedColumns, units: str | None, normalize: bool
 ) -> PointTable:
     """Return the points in the wanted columns of a file's table, with its cells."""
     if units is not None:
@@ -216,7 +216,7 @@ def _without_row_of_totals(sheet: Sheet) -> Sheet:
 
 
 def _convert_columns(
-    sheet: Sheet, wanted: Wanted, units: str | None, *, normalize: bool
+    sheet: Sheet, wanted: WantedColumns, units: str | None, *, normalize: bool
 ) -> Points:
     """Choose the columns, and read them as vectors, as orientations or as places."""
     cells = sheet.cells
@@ -243,7 +243,7 @@ def _convert_columns(
     return read_places(cells, columns, stated_units, units)
 
 
-def _refuse_second_header(left_out: pd.DataFrame, wanted: Wanted) -> None:
+def _refuse_second_header(left_out: pd.DataFrame, wanted: WantedColumns) -> None:
     """Refuse a row that is another header, with the coordinates in other columns."""
     columns_in_header = wanted.named_in(list(left_out.columns))
     if not columns_in_header:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from geomstats_spc.io._column_search import best_column_sets
-from geomstats_spc.io._columns import Wanted, find_columns
+from geomstats_spc.io._columns import WantedColumns, find_columns
 from geomstats_spc.io._messages import warn
 from geomstats_spc.io._sheet import NoHeader, Sheet
 from geomstats_spc.io._text.lines import holds_numbers
@@ -18,7 +18,7 @@ N_ROWS_SEARCHED_FOR_DATA = 1000
 
 
 def choose_table(
-    path: Path, tables: Tables, wanted: Wanted, key: str | int | None
+    path: Path, tables: Tables, wanted: WantedColumns, key: str | int | None
 ) -> Sheet:
     """Return the table that ``key`` stands for, or else the first with clear columns.
 
@@ -78,7 +78,7 @@ def _sheets_with_header(path: Path, tables: Tables) -> dict[str, Sheet]:
     raise ValueError(f"{path} is empty.")
 
 
-def _has_coordinates(sheet: Sheet, wanted: Wanted) -> bool:
+def _has_coordinates(sheet: Sheet, wanted: WantedColumns) -> bool:
     """Tell whether a table has the wanted columns, with numbers in them."""
     columns = list(sheet.default_columns)
     if not columns:
@@ -96,7 +96,7 @@ def _has_coordinates(sheet: Sheet, wanted: Wanted) -> bool:
     return False
 
 
-def _has_clear_columns(sheet: Sheet, wanted: Wanted) -> bool:
+def _has_clear_columns(sheet: Sheet, wanted: WantedColumns) -> bool:
     """Tell whether only one set of a table's columns can be meant."""
     if sheet.default_columns or wanted.is_given:
         return True

@@ -1,24 +1,21 @@
 """How sure a principal curve or circle is: a bootstrap band.
 
-`bootstrap_band` takes a fitted `PrincipalCurve` and its data, and runs the same
-iteration on resamples of them. For a `PrincipalCircle` it refits the linear model of
-``confidence``.
+`bootstrap_band` takes a fitted estimator and its data. It draws resamples of the data,
+fits each as the estimator was fitted, and measures how far those fits lie from the
+estimator's curve.
 """
 
 import warnings
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
-from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
@@ -29,23 +26,25 @@ from geomstats_spc.learning._core.base import (
     column_names,
     draw_seed,
 )
-from geomstats_spc.learning._core.final import spline_step
-from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._core.sample import (
-    Sample,
-    check_sample,
-    either_weights,
-    weighted_ranks,
-)
+from geomstats_spc.learning._core.ranks import weighted_ranks
+from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
+from geomstats_spc.learning._core.settings import check_settings
 from geomstats_spc.learning._core.spline import SplineStep
+from geomstats_spc.learning._inference.circle_regression import CircleRegression
+from geomstats_spc.learning._inference.refits import (
+    CircleRefitter,
+    CurveRefitter,
+    distance_across,
+)
+from geomstats_spc.learning._inference.resampling import Resampler, blocks_of_time
 from geomstats_spc.learning._inference.units import (
+    check_data_of_circle,
     check_fitted_data,
-    independent_units,
     weights_are_counts,
 )
 from geomstats_spc.learning._time.reading import check_groups, check_times
-from geomstats_spc.learning.confidence import CircleRegression
+from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 
@@ -81,14 +80,13 @@ class Band(NamedTuple):
         covered : array-like, shape=[n_positions]
             Whether it comes within the radius there.
         """
-        offset = _offsets(
-            Chain.of(self.curve), to_numpy(self.position), Chain.of(curve)
-        )
-        return to_backend(offset <= to_numpy(self.radius))
+        position = to_numpy(self.position)
+        distance = distance_across(Chain.of(self.curve), position, Chain.of(curve))
+        return to_backend(distance <= to_numpy(self.radius))
 
 
 def bootstrap_band(
-    estimator: PrincipalCurve | PrincipalCircle,
+    estimator: PrincipalCurve | KernelPrincipalCurve | PrincipalCircle,
     X: Array,
     level: float = 0.95,
     *,
@@ -122,7 +120,7 @@ def bootstrap_band(
 
     Parameters
     ----------
-    estimator : PrincipalCurve or PrincipalCircle
+    estimator : PrincipalCurve, KernelPrincipalCurve or PrincipalCircle
         Fitted to X. It is not changed.
     X : array-like, shape=[n_samples, space.shape]
         The data that it was fitted to, in the same order. Points that the fit set
@@ -176,232 +174,207 @@ def bootstrap_band(
     >>> bool(bootstrap_band(model, X, n_resamples=40).radius.max() < 0.07)
     True
     """
-    if not isinstance(estimator, PrincipalCurve | PrincipalCircle):
-        kind = type(estimator).__name__
-        raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
-    check_is_fitted(estimator)
+    _check_estimator(estimator)
     check_names(estimator, column_names(X))
-    if not getattr(estimator, "resample", True):
-        raise ValueError(
-            "The estimator needs resample=True: without it the vertices keep drifting, "
-            "and the refits would measure that."
-        )
     check_level(level)
     check_number(n_resamples, "n_resamples", 2, integer=True)
     check_number(n_positions, "n_positions", 2, integer=True)
     check_choice(simultaneous, "simultaneous", (True, False))
     check_choice(true_curve, "true_curve", (True, False))
     check_n_jobs(n_jobs)
-    seed, geometry = draw_seed(random_state), geometry_of(estimator.space)
+    seed = draw_seed(random_state)
+
+    geometry = geometry_of(estimator.space)
     data = check_sample(X, geometry, either_weights(weights, sample_weight))
-    if times is not None:
-        order = weighted_ranks(check_times(times, data.weights).values, data.weights)
-        data = data._replace(progress=order)
-    if groups is not None:
-        data = data._replace(groups=check_groups(groups, data.weights)[0])
-    circular = isinstance(estimator, PrincipalCircle)
-    counted = weights_are_counts(data, frequency_weights)
-    if circular:
-        estimator._check_fitted_data(data.positive())
-    refit_class = _CircleRefit if circular else _CurveRefit
-    refit = refit_class(estimator, data, n_positions, counted)
-    resamples = (refit.draw([seed, i]) for i in range(n_resamples))
-    offsets, converged = zip(*Parallel(n_jobs)(map(delayed(refit), resamples)))
-    if not all(converged):
+    data = _with_times_and_groups(data, times, groups)
+    weights_count = weights_are_counts(data, frequency_weights)
+
+    # Find the points that the estimator used, and how to fit them again.
+    is_circle = isinstance(estimator, PrincipalCircle)
+    curve = estimator.circle_ if is_circle else estimator.curve_
+    chain = Chain.of(curve)
+    grid = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
+    inliers = _find_inliers(estimator, chain, data)
+    if is_circle:
+        check_data_of_circle(estimator, inliers.sample)
+    else:
+        _check_data_of_curve(estimator, chain, inliers.sample)
+    refitter = _make_refitter(estimator, chain, grid, inliers.sample)
+
+    # Fit the resamples.
+    labels = _labels_of_units(inliers, chain, refitter.width)
+    resampler = Resampler(inliers.sample, labels, weights_count)
+    refits = Parallel(n_jobs)(
+        delayed(refitter.refit)(resampler.draw([seed, index]))
+        for index in range(n_resamples)
+    )
+    n_failed = sum(not refit.converged for refit in refits)
+    if n_failed > 0:
         warnings.warn(
-            f"{converged.count(False)} of {n_resamples} refits did not converge: "
-            "raise the estimator's max_iter or tol.",
+            f"{n_failed} of {n_resamples} refits did not converge: raise the "
+            "estimator's max_iter or tol.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    radius = np.quantile(offsets, level, axis=0, method="weibull")
+
+    # Turn their distances from the fitted curve into the band's radius.
+    distances = np.array([refit.distance for refit in refits])
+    radius = np.quantile(distances, level, axis=0, method="weibull")
     if simultaneous:
-        # Each refit's largest offset is measured in the usual offsets at its position.
-        usual = np.sqrt(np.mean(np.square(offsets), axis=0)) + TINY
-        largest = np.quantile(np.max(offsets / usual, axis=1), level, method="weibull")
-        radius = np.maximum(radius, usual * largest)
-    radius = radius * refit.expansion(level) + (refit.bias() if true_curve else 0)
-    curve, at = estimator._fitted_curve(), refit.position
-    return Band(curve, to_backend(at), curve(at), to_backend(radius), float(level))
+        radius = np.maximum(radius, _simultaneous_radius(distances, level))
+
+    noise_dim = geometry.dim - 1
+    if not is_circle:
+        noise_dim = getattr(estimator, "noise_dim_", noise_dim)
+    windows = refitter.windows(inliers.sample)
+    radius = radius * resampler.small_sample_factor(windows, level, noise_dim)
+    if true_curve:
+        radius = radius + refitter.bias(inliers.sample)
+    return Band(curve, to_backend(grid), curve(grid), to_backend(radius), float(level))
 
 
-class _Refit:
-    """Draws resamples of a fitted estimator's inliers. A subclass fits them.
+def _check_estimator(estimator: Any) -> None:
+    """Refuse an estimator that is of another kind, or whose refits would mislead."""
+    kinds = (PrincipalCurve, KernelPrincipalCurve, PrincipalCircle)
+    if not isinstance(estimator, kinds):
+        raise TypeError(
+            "estimator must be a PrincipalCurve, a KernelPrincipalCurve or a "
+            f"PrincipalCircle, not {type(estimator).__name__}."
+        )
+    check_is_fitted(estimator)
+    if isinstance(estimator, PrincipalCurve) and not estimator.resample:
+        raise ValueError(
+            "The estimator needs resample=True: without it the vertices keep drifting, "
+            "and the refits would measure that."
+        )
 
-    A resample draws *units*, which are independent of each other: the groups if there
-    are any, or else blocks of time if there are times, or else the points.
-    """
 
-    #: The half-width of the window from which a point of the curve is estimated.
-    _width = 1.0
+def _with_times_and_groups(data: Sample, times: Array, groups: Array) -> Sample:
+    """Return the data with the ranks of its times, and with the codes of its groups."""
+    if times is not None:
+        values = check_times(times, data.weights).values
+        data = data._replace(progress=weighted_ranks(values, data.weights))
+    if groups is not None:
+        codes, _ = check_groups(groups, data.weights)
+        data = data._replace(groups=codes)
+    return data
 
-    def __init__(
-        self, estimator: Any, data: Sample, n_positions: int, counted: bool
-    ) -> None:
-        self.chain = chain = Chain.of(estimator._fitted_curve())
-        geometry, timed = chain.geometry, getattr(estimator, "times_", None) is not None
-        mask = to_numpy(getattr(estimator, "inlier_mask_", True))
-        if (timed or not mask.all()) and len(mask) != data.n_points:
-            raise ValueError(
-                f"X must be the {len(mask)} points that the estimator was fitted to, "
-                f"since it had times or set some of them aside; got {data.n_points}."
-            )
-        rows = np.flatnonzero((mask.all() or mask) & (data.weights > 0))
-        kept, weights = data.take(rows).canonical_rows(geometry)
-        progress, labels = data.take(rows := rows[kept])[2:4]
-        points = geometry.regularize(data.points[rows])
-        at = to_numpy(estimator.positions_)[rows] if timed else chain.locate(points)[0]
-        #: The inliers in canonical order, whose progress is their fitted position.
-        self.sample = Sample(points, weights, at)
-        self.position = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
-        self._dim = getattr(estimator, "noise_dim_", geometry.dim - 1)
 
-        if labels is not None and np.ptp(labels) == 0:
+class _Inliers(NamedTuple):
+    """The points that an estimator used, in an order that ignores the rows' order."""
+
+    #: The points, with their positions on the fitted curve in the field ``progress``.
+    sample: Sample
+    #: The ranks of their times, and the codes of their groups, if those were given.
+    times: NDArray | None
+    groups: NDArray | None
+
+
+def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
+    """Return the rows of positive weight that the estimator did not set aside."""
+    geometry = curve.geometry
+    had_times = _had_times(estimator)
+
+    is_used = data.weights > 0
+    if isinstance(estimator, PrincipalCurve):
+        inlier_mask = to_numpy(estimator.inlier_mask_)
+        # Without times or outliers, the rows need not be those of the fit.
+        if had_times or not inlier_mask.all():
+            if len(inlier_mask) != data.n_points:
+                raise ValueError(
+                    f"X must be the {len(inlier_mask)} points that the estimator was "
+                    "fitted to, since it had times or set some of them aside; got "
+                    f"{data.n_points}."
+                )
+            is_used &= inlier_mask
+
+    # Equal rows are merged, and their weights are added.
+    used_rows = np.flatnonzero(is_used)
+    order, weights = data.take(used_rows).canonical_rows(geometry)
+    rows = used_rows[order]
+    used = data.take(rows)
+
+    points = geometry.regularize(used.points)
+    if had_times:
+        position = to_numpy(estimator.positions_)[rows]
+    else:
+        position = curve.locate(points).position
+    sample = Sample(points, weights, progress=position)
+    return _Inliers(sample, times=used.progress, groups=used.groups)
+
+
+def _had_times(estimator: Any) -> bool:
+    """Tell whether an estimator was fitted with times."""
+    return isinstance(estimator, PrincipalCurve) and estimator.times_ is not None
+
+
+def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
+    """Refuse points that lie much further from the curve than its own data did."""
+    # A KernelPrincipalCurve that was stored by release 0.4 or earlier has no noise_.
+    if hasattr(estimator, "noise_"):
+        distance = curve.locate(sample.points).dist
+        rms_distance = estimator.noise_ * np.sqrt(estimator.noise_dim_)
+        check_fitted_data(distance, sample.weights, rms_distance)
+
+
+def _make_refitter(
+    estimator: Any, curve: Chain, grid: NDArray, sample: Sample
+) -> CurveRefitter | CircleRefitter:
+    """Return an object that fits resamples as the estimator was fitted."""
+    if isinstance(estimator, PrincipalCircle):
+        regression = CircleRegression(estimator.circle_, estimator.is_great_)
+        return CircleRefitter(regression, grid)
+
+    if isinstance(estimator, KernelPrincipalCurve):
+        # Unlike that of PrincipalCurve, its median ignores no point.
+        settings = check_settings(estimator, curve.geometry)._replace(robust=False)
+        return CurveRefitter(curve, grid, estimator.bandwidth, settings, spline=None)
+
+    had_times = _had_times(estimator)
+    settings = check_options(estimator, curve.geometry, had_times).settings
+    bandwidth = estimator.bandwidth_
+
+    spline = None
+    if estimator.spline_ is not None:
+        spline = SplineStep(
+            n_knots=estimator.spline_["n_knots"],
+            strength=estimator.spline_["strength"],
+            noise=estimator.spline_["noise"],
+            robust=settings.robust,
+            fixed_ends=settings.fixed_ends,
+        )
+
+    # With times, each point stays within a bandwidth of its fitted position.
+    if had_times:
+        position = np.asarray(sample.progress)
+        constraint = TimeConstraint(position, position, tolerance=0.0, margin=bandwidth)
+        constraint = constraint.through(position, position, curve.closed)
+        curve = TimedChain.along(curve, constraint)
+    return CurveRefitter(curve, grid, bandwidth, settings, spline)
+
+
+def _labels_of_units(inliers: _Inliers, curve: Chain, width: float) -> NDArray | None:
+    """Return each row's group or block of time, or None if the rows are independent."""
+    if inliers.groups is not None:
+        if np.ptp(inliers.groups) == 0:
             raise ValueError(
                 "The fit set aside all but one of the groups: drop groups."
             )
-        if labels is None and progress is not None:
-            labels = self._blocks(progress, at)
-        units = independent_units(self.sample._replace(groups=labels), counted)
-        self._unit, self._counts = units
-        self._least = 3 if labels is None else np.clip(len(self._counts), 2, 3)
+        return inliers.groups
+    if inliers.times is None:
+        return None
 
-    def draw(self, seed: list[int]) -> Sample:
-        """Return one resample."""
-        total, unit = self._counts.sum(), self._unit
-        drawn = np.random.default_rng(seed).multinomial(
-            int(total), self._counts / total
-        )
-        weights = self.sample.weights * drawn[unit] / self._counts[unit]
-        return self.sample._replace(weights=weights).positive()
-
-    def expansion(self, level: float) -> NDArray:
-        """Return the factor that makes up for the few units in each window.
-
-        A bootstrap of m units understates their variance by (m - 1) / m, and treats it
-        as known. This is the step from a normal quantile to Student's, in the noise's
-        dimensions. Each of a few clusters also pulls the fit towards itself, which the
-        jackknife's second such factor makes up for.
-        """
-        dim, sizes = self._dim, []
-        for window in self._windows():
-            mass = np.bincount(self._unit, self.sample.shares * window)
-            sizes.append(mass.sum() ** 2 / (mass**2 @ (1 / self._counts) + TINY))
-        m = np.maximum(sizes, self._least)
-        clustered = len(self._counts) < len(self._unit)
-        ratio = (
-            dim * stats.f.ppf(level, dim, dim * (m - 1)) / stats.chi2.ppf(level, dim)
-        )
-        return np.sqrt(ratio * (m / (m - 1)) ** (1 + clustered))
-
-    def _windows(self) -> Iterator[NDArray]:
-        """Yield, for each position, the weights of the points in its estimate."""
-        raise NotImplementedError
-
-    def _blocks(self, progress: NDArray, position: NDArray) -> NDArray:
-        """Label runs of rows in time. A row without a time stands alone.
-
-        A block is twice as long as the residuals' memory, which is the sum of their
-        positive autocorrelations. But there are at least eight blocks, and three in the
-        average half of a window: longer ones would leave holes in a single track.
-        """
-        order = np.argsort(progress, kind="stable")[: np.sum(~np.isnan(progress))]
-        count, chain, at = len(order), self.chain, position[order]
-        residuals = chain.geometry.log(self.sample.points[order], chain(at))
-        power = np.sum(np.abs(np.fft.rfft(residuals, 2 * count, axis=0)) ** 2, axis=1)
-        covariance = np.fft.irfft(power)[: count + 1]
-        last = np.argmax(np.append(covariance, 0) <= 0)
-        memory = 2 * covariance[1:last].sum() / (covariance[0] + TINY)
-        length = min(2 * memory, count / 8)
-        window = np.floor(at / self._width)
-        while length > 1:
-            pairs = np.unique([window, np.arange(count) // length], axis=1)
-            if pairs.shape[1] >= 3 * len(np.unique(window)):
-                break
-            length /= 1.5
-        labels = -1 - np.arange(len(progress))
-        labels[order] = np.arange(count) // max(length, 1)
-        return labels
+    position = np.asarray(inliers.sample.progress)
+    residuals = curve.geometry.log(inliers.sample.points, curve(position))
+    return blocks_of_time(inliers.times, residuals, position, width)
 
 
-class _CurveRefit(_Refit):
-    """Fits resamples as a `PrincipalCurve` was fitted."""
+def _simultaneous_radius(distances: NDArray, level: float) -> NDArray:
+    """Return radii that hold a share of the refits at all the positions at once.
 
-    def __init__(
-        self, estimator: Any, data: Sample, n_positions: int, counted: bool
-    ) -> None:
-        geometry, timed = geometry_of(estimator.space), estimator.times_ is not None
-        self._settings = settings = check_options(estimator, geometry, timed).settings
-        self._bandwidth = q = estimator.bandwidth_
-        self._width, stored = settings.kernel.width * q, estimator.spline_
-        robust, ends = settings.robust, settings.fixed_ends
-        self._spline = stored and SplineStep._make([*stored.values(), robust, ends])
-        super().__init__(estimator, data, n_positions, counted)
-        # The noise of the fit's density is that in each direction across the curve.
-        fitted_rms = estimator.noise_ * np.sqrt(estimator.noise_dim_)
-        distance = self.chain.locate(self.sample.points)[1]
-        check_fitted_data(distance, self.sample.weights, fitted_rms)
-        if timed:
-            # Each point is kept near its fitted position.
-            at, closed = np.asarray(self.sample.progress), self.chain.closed
-            constraint = TimeConstraint(at, at, 0.0, q).through(at, at, closed)
-            self.chain = TimedChain.along(self.chain, constraint)
-
-    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
-        """Fit a resample; return its offsets from the curve, and if it converged."""
-        chain, q, settings = self.chain, self._bandwidth, self._settings
-        if not self._spline:
-            run = iterate(sample, chain, q, settings)
-            return _offsets(chain, self.position, run.curve), not run.failure
-        at = np.asarray(sample.progress)
-        located = Located(at, chain.geometry.dist(sample.points, chain(at)))
-        refit = spline_step(sample, chain, located, q, settings, self._spline)
-        return _offsets(chain, self.position, refit), True
-
-    def bias(self) -> NDArray:
-        """Return how far the smoother moves points that lie on the curve."""
-        on_curve = self.chain(np.asarray(self.sample.progress))
-        return self(self.sample._replace(points=on_curve))[0]
-
-    def _windows(self) -> Iterator[NDArray]:
-        kernel, spline = self._settings.kernel, self._spline
-        bandwidth = spline.width / kernel.width if spline else self._bandwidth
-        # A spline's ends are continued from further in.
-        inset = spline.overshoot(self.chain) if spline else 0
-        for center in self.position.clip(inset, 1 - inset):
-            offset = self.sample.progress - center
-            offset -= np.rint(offset) * self.chain.closed
-            yield kernel.function(offset / bandwidth)
-
-
-class _CircleRefit(_Refit):
-    """Fits resamples by one Gauss-Newton step from the fitted circle."""
-
-    def __init__(
-        self, estimator: Any, data: Sample, n_positions: int, counted: bool
-    ) -> None:
-        super().__init__(estimator, data, n_positions, counted)
-        self._model = CircleRegression(estimator.circle_, estimator._is_great)
-        self._design = self._model.design(self.position)
-
-    def __call__(self, sample: Sample) -> tuple[NDArray, bool]:
-        """Fit a resample; return its offsets from the circle."""
-        root = np.sqrt(sample.shares)[:, None]
-        design, offset = self._model.variables(sample.points)
-        moved = np.linalg.lstsq(root * design, root * offset, rcond=None)[0]
-        return np.linalg.norm(self._design @ moved, axis=1), True
-
-    def bias(self) -> float:
-        """Return how much the noise widens the circle."""
-        return self._model.bias(self.sample)
-
-    def _windows(self) -> Iterator[NDArray]:
-        design = self._model.design(self.sample.progress)
-        inverse = np.linalg.pinv(design.T * self.sample.shares @ design)
-        return (np.abs(design @ inverse @ row) for row in self._design)
-
-
-def _offsets(chain: Chain, position: NDArray, other: Chain) -> NDArray:
-    """Return the distances from points of a chain to another, across the latter."""
-    points = chain(position)
-    return other.across(points, *other.locate(points))
+    ``distances`` has a row for each refit. Each position's radius is the same multiple
+    of the usual distance there.
+    """
+    usual = np.sqrt(np.mean(distances**2, axis=0)) + TINY
+    largest_multiple = np.max(distances / usual, axis=1)
+    return usual * np.quantile(largest_multiple, level, method="weibull")

@@ -36,7 +36,7 @@ from geomstats_spc.learning._inference.scan import (
     scan_of_positions,
     window_centers,
 )
-from geomstats_spc.learning._time.reading import check_groups, one_a_row
+from geomstats_spc.learning._time.reading import check_groups, one_per_row
 from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 
@@ -250,7 +250,7 @@ class _Sets(NamedTuple):
 
 def _read_sets(labels: Array, n_rows: int) -> _Sets:
     """Check the user's labels, and number their sets."""
-    given = one_a_row(np.asarray(labels, dtype=object), (n_rows,), "labels")
+    given = one_per_row(np.asarray(labels, dtype=object), (n_rows,), "labels")
     tidy_labels = pd.Series(given).map(tidy_label)
     set_of_row, distinct_labels = pd.factorize(tidy_labels, sort=True)
     names = distinct_labels.tolist()

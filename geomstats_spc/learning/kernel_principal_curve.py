@@ -8,7 +8,6 @@ import warnings
 from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.metaestimators import available_if
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend
 from geomstats_spc.geometry._chain import Chain
@@ -18,7 +17,7 @@ from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection, to_polyline
 from geomstats_spc.learning._core.base import CurveTransformer, as_rows
 from geomstats_spc.learning._core.likelihood import fit_background, fit_density
-from geomstats_spc.learning._core.means import PortableMeanMixin
+from geomstats_spc.learning._core.portable import PortableMeanMixin
 from geomstats_spc.learning._core.sample import (
     Sample,
     Subsamples,
@@ -39,15 +38,6 @@ from geomstats_spc.learning.exceptions import FitWarning
 #: The model behind ``score`` is fitted to a subsample of large data. The estimator has
 #: no ``random_state``, so the subsample is always drawn with this seed.
 KERNEL_SCORE_SEED = 0
-
-
-def _can_score(estimator: Any) -> bool:
-    """Return False for a curve that was fitted by a release in which it had no score.
-
-    The model behind the score needs the data, so such a curve must be fitted again.
-    """
-    is_fitted = hasattr(estimator, "curve_")
-    return hasattr(estimator, "noise_dim_") or not is_fitted
 
 
 class KernelPrincipalCurve(
@@ -108,6 +98,9 @@ class KernelPrincipalCurve(
         Number of iterations.
     converged_ : bool
         Whether ``tol`` was reached.
+    noise_ : float
+        The standard deviation of the data in each direction across the curve, in the
+        unit of the metric, as `score_samples` takes it.
     noise_dim_ : float
         The number of directions across the curve in which `score` takes the noise to
         act. It is estimated from the distances between near neighbours.
@@ -137,9 +130,6 @@ class KernelPrincipalCurve(
     >>> bool(model.reconstruction_error_ < 0.001)
     True
     """
-
-    score = available_if(_can_score)(LikelihoodMixin.score)
-    score_samples = available_if(_can_score)(LikelihoodMixin.score_samples)
 
     def fit(
         self,
@@ -223,6 +213,7 @@ class KernelPrincipalCurve(
             width=self.bandwidth * settings.kernel.width,
             robust=settings.robust,
         )
+        self.noise_ = float(density.noise)
         self.noise_dim_ = background.noise_dim
         self._density = density.to_plain()
 

@@ -45,10 +45,14 @@ from geomstats_spc.learning._core.base import (
     draw_seed,
     unless_auto,
 )
-from geomstats_spc.learning._core.likelihood import N_CELLS, Density, fit_background
+from geomstats_spc.learning._core.likelihood import (
+    N_DENSITY_CELLS,
+    Density,
+    fit_background,
+)
 from geomstats_spc.learning._core.orientation import orient
 from geomstats_spc.learning._core.sample import (
-    POOL_VALUES,
+    POOL_COORDINATES,
     SEARCH_SIZE,
     TUNING_SIZE,
     Sample,
@@ -188,7 +192,9 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         # In high dimension, the sample is limited by its number of coordinates too.
-        most_points = int(np.clip(POOL_VALUES // geometry.size, SCALE_SIZE, TRACE_SIZE))
+        most_points = int(
+            np.clip(POOL_COORDINATES // geometry.size, SCALE_SIZE, TRACE_SIZE)
+        )
         sample = data.positive().canonical(geometry, most_points, seed)
 
         # 2. Trace the curves, at the given scale or at the best one.
@@ -405,7 +411,7 @@ def _fit_density(
             background,
             background_share=1 - ROUNDING,
             noise=scale,
-            log_ridge=np.zeros(N_CELLS),
+            log_ridge=np.zeros(N_DENSITY_CELLS),
         )
     located = EndToEnd(chains).locate(tuning.points)
     return fit_network_density(chains, tuning, located, background, scale)

@@ -216,7 +216,13 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             # A great circle of axes closes after half a turn. So the place opposite the
             # data is a quarter turn before their mean, and not half a turn.
             basis = np.array([basis[1], -basis[0]])
-        return Circle(space, fit.center, fit.radius, basis)
+        center = fit.center
+        if isinstance(space, ProjectiveSpace) and center[np.abs(center).argmax()] < 0:
+            # The opposite vectors are the same axes. The solvers may return either,
+            # depending on the processor, so the centre's largest coordinate decides.
+            center = -center
+            basis = -basis
+        return Circle(space, center, fit.radius, basis)
 
     def _fit_density(self, geometry: Geometry, sample: Sample) -> dict[str, Any]:
         """Return the model behind `score`, as plain data.
@@ -324,12 +330,6 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         return Located(to_numpy(projection.position), to_numpy(projection.dist))
 
     # The two names that bootstrap.py still reads.
-    _check_fitted_data = check_data_of_circle
-
-    @property
-    def _is_great(self) -> bool:
-        return self.is_great_
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickle, and derive the attributes that an older release lacked."""
         super().__setstate__(state)

@@ -27,7 +27,7 @@ from geomstats_spc.learning._core.base import (
 from geomstats_spc.learning._core.final import fit_curve
 from geomstats_spc.learning._core.iteration import iterate
 from geomstats_spc.learning._core.likelihood import fit_background
-from geomstats_spc.learning._core.means import PortableMeanMixin
+from geomstats_spc.learning._core.portable import PortableMeanMixin
 from geomstats_spc.learning._core.sample import (
     Sample,
     Subsamples,
@@ -46,7 +46,7 @@ from geomstats_spc.learning._fit.selection import select
 from geomstats_spc.learning._fit.tangent import flatten, lift
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 from geomstats_spc.learning._time.observations import observe
-from geomstats_spc.learning._time.reading import one_a_row
+from geomstats_spc.learning._time.reading import one_per_row
 from geomstats_spc.learning._time.schedule import Schedule
 
 
@@ -542,7 +542,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
 
         if times is not None:
             schedule = self._fitted_schedule()
-            times = one_a_row(schedule.read(times), shape, "times").ravel()
+            times = one_per_row(schedule.read(times), shape, "times").ravel()
             located = schedule.locate(
                 curve, rows, times, groups=None, method=self.projection
             )

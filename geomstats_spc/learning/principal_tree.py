@@ -25,7 +25,7 @@ from geomstats_spc.learning._core.base import (
     progress,
     unless_auto,
 )
-from geomstats_spc.learning._core.likelihood import local_noise_dim
+from geomstats_spc.learning._core.dimension import local_noise_dim
 from geomstats_spc.learning._core.sample import Subsamples, check_sample, either_weights
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.settings import Settings

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.base import CurveTransformer
-from geomstats_spc.learning._time.reading import one_a_row, read_times
+from geomstats_spc.learning._time.reading import one_per_row, read_times
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator, distance_label
@@ -123,7 +123,7 @@ def plot_times(
     position = to_numpy(estimator.positions_)
 
     parsed_times = read_times(times)
-    x = one_a_row(parsed_times.values, position.shape, "times")
+    x = one_per_row(parsed_times.values, position.shape, "times")
     are_dates = parsed_times.kind == "dates"
     if are_dates:
         milliseconds = np.round(1000 * x)
@@ -150,7 +150,7 @@ def _group_colors(groups: Array, shape: tuple[int, ...]) -> str | NDArray:
     """Return the colour of each point's group, or one colour if there are no groups."""
     if groups is None:
         return _style.DATA_COLOR
-    labels = one_a_row(groups, shape, "groups")
+    labels = one_per_row(groups, shape, "groups")
     group_indices, _ = pd.factorize(labels, sort=True)
     return np.take(_style.GROUP_COLORS, group_indices, mode="wrap")
 

@@ -52,7 +52,7 @@ RULES = {
         "_outliers.mixture.BACKGROUND_UNEVENNESS": np.inf,
     },
     "heavy tails": {"_core.residuals.HEAVY_TAILS": 1.0},
-    "stops": {"_time.known.STOP_FIXES": 0.0},
+    "stops": {"_time.stops.STOP_FIXES": 0.0},
     "star trees": {"_branching.trees.STAR_WEIGHT": 0.0},
     "denoised paths": {"_branching.measures.denoised_paths": lambda x: x.head.paths},
 }

@@ -22,7 +22,8 @@ from geomstats_spc.learning._choice.measures import WEIGHTS, Measures
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import weigh
 from geomstats_spc.learning._core.order import agreements
-from geomstats_spc.learning._core.sample import Sample, ranks
+from geomstats_spc.learning._core.ranks import ranks
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.table import DistanceTable
 from tests.benchmarks.real_curves import fit_case, is_ordered, is_right, load_cases
 from tests.benchmarks.report import table

@@ -24,7 +24,8 @@ from geomstats_spc.learning._choice.routes import smooth_orders
 from geomstats_spc.learning._choice.score import weigh
 from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.order import agreements
-from geomstats_spc.learning._core.sample import Sample, ranks
+from geomstats_spc.learning._core.ranks import ranks
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.scaling import Scaling
 from geomstats_spc.learning._core.table import DistanceTable
 from tests import samples

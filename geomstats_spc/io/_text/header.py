@@ -8,7 +8,7 @@ import math
 import re
 from typing import NamedTuple
 
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._messages import warn
 from geomstats_spc.io._text.lines import (
     N_HEADER_CANDIDATES,
@@ -45,7 +45,7 @@ class _Candidate(NamedTuple):
 
 
 def find_named_header(
-    lines: list[Line], wanted: Wanted, delimiters: str
+    lines: list[Line], wanted: WantedColumns, delimiters: str
 ) -> Header | None:
     """Return the line that names the wanted columns most directly above their data."""
     best_header = None
@@ -84,7 +84,7 @@ def _candidate_indices(lines: list[Line]) -> list[int]:
 
 
 def _try_as_header(
-    lines: list[Line], index: int, delimiter: str, wanted: Wanted
+    lines: list[Line], index: int, delimiter: str, wanted: WantedColumns
 ) -> _Candidate | None:
     """Return a line as a header with its penalty, or None if it cannot be one."""
     line = lines[index]

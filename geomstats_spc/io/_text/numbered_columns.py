@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.io._columns import Wanted
+from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._messages import warn
 from geomstats_spc.io._numbers import parse_numbers
 from geomstats_spc.io._sheet import placeholder_names
@@ -41,7 +41,7 @@ MIN_LENGTH_OF_LONG_RUN = 8
 _NOT_A_NAME = re.compile(r"[-+.\d]*")
 
 
-def find_numbered_header(lines: list[Line], wanted: Wanted) -> Header | None:
+def find_numbered_header(lines: list[Line], wanted: WantedColumns) -> Header | None:
     """Return the header above the first row with numbers in the wanted columns.
 
     If the table has no header, one is made up. The result is None if the columns were

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from geomstats_spc.io._columns import HOW_TO_NAME_COLUMNS, Wanted
+from geomstats_spc.io._columns import HOW_TO_NAME_COLUMNS, WantedColumns
 from geomstats_spc.io._messages import warn
 from geomstats_spc.io._names import split_words
 from geomstats_spc.io._sheet import NoHeader, Sheet
@@ -55,7 +55,7 @@ class _RowNameGuess(NamedTuple):
 
 
 def parse_table(
-    text: str, wanted: Wanted, *, as_text: bool, delimiters: str = DELIMITERS
+    text: str, wanted: WantedColumns, *, as_text: bool, delimiters: str = DELIMITERS
 ) -> Sheet:
     """Return the table in some text, or raise `NoHeader` if it lacks the columns.
 
@@ -91,7 +91,7 @@ def parse_table(
     return Sheet(named_cells, units, preamble=text[: first_row.start])
 
 
-def _explain_missing_header(lines: list[Line], wanted: Wanted) -> str:
+def _explain_missing_header(lines: list[Line], wanted: WantedColumns) -> str:
     """Return the message for a table in which the wanted columns were not found."""
     uncommented = [line for line in lines if not line.is_comment]
     first_line = uncommented[0] if uncommented else lines[0]

@@ -19,21 +19,18 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._choice.starts import LEAST_VERTICES, VERTICES_A_WINDOW
+from geomstats_spc.learning._choice.starts import LEAST_VERTICES, VERTICES_PER_WINDOW
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import update
 from geomstats_spc.learning._core.kernels import biweight
-from geomstats_spc.learning._core.order import KEPT_ORDER, standardize
-from geomstats_spc.learning._core.sample import MIN_POINTS, Sample, ranks, rows_by_label
+from geomstats_spc.learning._core.order import SAME_ORDER_ABOVE, standardize
+from geomstats_spc.learning._core.ranks import ranks
+from geomstats_spc.learning._core.sample import MIN_POINTS, Sample, rows_by_label
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
-#: If the root lies within this share of a branch's length from that branch's tip, no
-#: lineage leads to the tip. With a smaller share, a root just inside the trunk would
-#: get a lineage that runs backwards.
-STEM = 1 / 3
 #: A tree takes this many steps of the iteration. They are few, because in wide noise
 #: the iteration makes the branches wander.
 N_TREE_STEPS = 2
@@ -108,7 +105,7 @@ def fit_branches(
         settings.on_step()
         moved = fitter.move(tree, PlacedSample(tuning, places, distances))
         agreement = _order_along(moved, test_points) @ first_order
-        return Step(moved if agreement >= KEPT_ORDER else tree)
+        return Step(moved if agreement >= SAME_ORDER_ABOVE else tree)
 
     run = alternate(
         first_tree,
@@ -125,7 +122,7 @@ def fit_branches(
     smoothed = fitter.smooth(iterated, placed_tuning, placed_full)
 
     smoothed_order = _order_along(smoothed, test_points)
-    if smoothed_order @ _order_along(iterated, test_points) >= KEPT_ORDER:
+    if smoothed_order @ _order_along(iterated, test_points) >= SAME_ORDER_ABOVE:
         return smoothed
     return iterated
 
@@ -133,7 +130,7 @@ def fit_branches(
 def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> Tree:
     """Return a route as a tree of the space, through the means of windows along it."""
     step = min(
-        route.spacing / VERTICES_A_WINDOW,
+        route.spacing / VERTICES_PER_WINDOW,
         route.graph.lengths.sum() / LEAST_VERTICES,
     )
     subdivision = _subdivide(route.graph, step)
@@ -320,7 +317,7 @@ def window_width(route: TreeRoute, length: float) -> float:
 def _move_branch(fit: Fit) -> Chain:
     """Return a branch after one step of the iteration on its own points."""
     chain = fit.run.curve
-    n_segments = int(VERTICES_A_WINDOW / fit.bandwidth + VERTEX_COUNT_SLACK)
+    n_segments = int(VERTICES_PER_WINDOW / fit.bandwidth + VERTEX_COUNT_SLACK)
     dense = chain.resample(max(n_segments + 1, len(chain.vertices)))
     located = fit.locate(fit.sample)
     step = update(fit.sample, dense, located, fit.bandwidth, fit.settings)

@@ -16,8 +16,9 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._branching.labels import are_numbers, find_label, listed
 from geomstats_spc.learning._core.base import column_names
-from geomstats_spc.learning._core.sample import Sample, weighted_ranks
-from geomstats_spc.learning._time.reading import check_times, one_a_row
+from geomstats_spc.learning._core.ranks import weighted_ranks
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._time.reading import check_times, one_per_row
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: A tree is guided by at most this many distinct labels. Labels with more values do not
@@ -154,7 +155,7 @@ def _encode_labels(labels: Array, data: Sample) -> _CodedLabels:
     """Return the code of each row's label, and the distinct labels in sorted order."""
     if labels is None:
         return _CodedLabels(np.full(data.n_points, np.nan), pd.Index([]))
-    values = one_a_row(np.asarray(labels, object), (data.n_points,), "labels")
+    values = one_per_row(np.asarray(labels, object), (data.n_points,), "labels")
     # Rows of weight zero are not fitted, so their labels are ignored.
     weighted_values = pd.Series(values).where(data.weights > 0)
     indices, names = pd.factorize(weighted_values, sort=True)
@@ -183,11 +184,11 @@ def _add_hints_to_data(
 ) -> Sample:
     """Return the data with its codes and times, and a row for each given point."""
     n_added = len(hints.points)
-    time_ranks = None
+    any_progress = None
     if times is not None:
         checked_times = check_times(times, data.weights)
         ranks_of_data = weighted_ranks(checked_times.values, data.weights)
-        time_ranks = np.append(ranks_of_data, np.full(n_added, np.nan))
+        any_progress = np.append(ranks_of_data, np.full(n_added, np.nan))
 
     points = data.points
     weights = data.weights
@@ -197,8 +198,8 @@ def _add_hints_to_data(
 
     all_codes = np.append(codes, hints.n_labels + np.arange(n_added))
     if np.isnan(all_codes).all():
-        return Sample(points, weights, dated=time_ranks)
-    return Sample(points, weights, dated=time_ranks, labels=all_codes)
+        return Sample(points, weights, dated=any_progress)
+    return Sample(points, weights, dated=any_progress, labels=all_codes)
 
 
 def _code_of_label(value: Any, names: pd.Index, argument: str) -> int:

@@ -14,11 +14,15 @@ from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.learning._branching.branches import STEM
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.measures import rise_in_time
-from geomstats_spc.learning._core.sample import DIGITS, Sample
+from geomstats_spc.learning._core.ranks import DIGITS
+from geomstats_spc.learning._core.sample import Sample
 
+#: If the root lies within this share of a branch's length from that branch's tip, no
+#: lineage leads to the tip. With a smaller share, a root just inside the trunk would
+#: get a lineage that runs backwards.
+STEM_SHARE = 1 / 3
 #: With times, the places of this many points are tried as the root, beside the tips.
 N_INNER_ROOTS = 200
 #: Such a place is preferred to a tip only if the times' rank correlation with the
@@ -172,7 +176,9 @@ def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Linea
         tip_place = tree.graph.places(np.array([tip]))
         tip_branch = tip_place.edge[0]
         distance = float(tree.graph.between(tip_place, root_place)[0])
-        is_near_root = tip_branch == root_branch and distance < STEM * root_chain.length
+        is_near_root = (
+            tip_branch == root_branch and distance < STEM_SHARE * root_chain.length
+        )
         # A tip that the user gave keeps its lineage, unless it is the root itself.
         if is_near_root and (tip not in given_names or distance < ROUNDING):
             stem_length = distance

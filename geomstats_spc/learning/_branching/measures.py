@@ -11,15 +11,15 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._graph import Graph, Places
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._choice.score import (
-    N_NEIGHBORS,
+from geomstats_spc.learning._choice.measures import (
+    RANK_GAP_NEIGHBORS,
     cost_of_times,
     log_area,
     log_mean_gap,
     log_sharpness,
 )
 from geomstats_spc.learning._core.order import standardize
-from geomstats_spc.learning._core.sample import DIGITS, ranks
+from geomstats_spc.learning._core.ranks import DIGITS, ranks
 from geomstats_spc.learning._core.table import DistanceTable
 
 #: The weight of each measure. ``tests.benchmarks.real_trees`` fits such weights, and
@@ -74,10 +74,10 @@ def denoised_paths(table: DistanceTable) -> NDArray:
     only half as many neighbours, since they would otherwise jump between branches.
     """
     head = table.head
-    n_neighbors = head.count_of(DENOISING_SHARE)
+    n_neighbors = head.n_neighbors_for(DENOISING_SHARE)
     neighborhoods = head.neighbors[:, : n_neighbors + 1]
     means = table.scaling.points[neighborhoods].mean(axis=1)
-    return head.paths_by(table.scaling.between(means), share=DENOISING_SHARE / 2)
+    return head.shortest_paths(table.scaling.between(means), share=DENOISING_SHARE / 2)
 
 
 class TreeMeasures:
@@ -152,7 +152,7 @@ class TreeMeasures:
         n_points = self._table.sample.n_points
         # A point's first neighbour is itself, which counts only if it has no other.
         first_column = 1 if n_points > 1 else 0
-        neighbors = self._table.neighbors[:, first_column : N_NEIGHBORS + 1]
+        neighbors = self._table.neighbors[:, first_column : RANK_GAP_NEIGHBORS + 1]
         rows = np.arange(n_points)[:, None]
         distances = _relative(route.distances_along(rows, neighbors), length)
         n_closer_pairs = np.searchsorted(np.sort(pair_distances), distances)

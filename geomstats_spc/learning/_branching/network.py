@@ -23,8 +23,9 @@ from geomstats_spc.learning._branching.links import (
 )
 from geomstats_spc.learning._branching.ridges import contrast
 from geomstats_spc.learning._core.iteration import update
+from geomstats_spc.learning._core.ranks import weighted_median
 from geomstats_spc.learning._core.residuals import Ends, inlier_rows, outlier_distance
-from geomstats_spc.learning._core.sample import Sample, rows_by_label, weighted_median
+from geomstats_spc.learning._core.sample import Sample, rows_by_label
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._plain.algorithm import Step, alternate
 

@@ -13,8 +13,9 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._graph import Graph, Places, edges_of, split_into_branches
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._core.sample import DIGITS
-from geomstats_spc.learning._core.scaling import Scaling, flat_foot
+from geomstats_spc.learning._core.flat_projection import flat_foot
+from geomstats_spc.learning._core.ranks import DIGITS
+from geomstats_spc.learning._core.scaling import Scaling
 
 #: A tree is offered at every number of tips up to this one. To offer all larger trees
 #: too would cost time, for candidates that their costs cannot tell apart.

@@ -13,7 +13,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
-from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
 
 
 class TreeRoute(NamedTuple):
@@ -85,7 +85,7 @@ class TreeRoute(NamedTuple):
         The points of a leaf that was pruned away are strays, for example.
         """
         median_distance = float(np.median(self.dist))
-        return max(self.spacing, OUTLIER_DISTANCE * median_distance)
+        return max(self.spacing, OUTLIER_MEDIANS * median_distance)
 
     def distances_along(self, rows: NDArray, other_rows: NDArray) -> NDArray:
         """Return the distances along the tree between points. The rows broadcast."""

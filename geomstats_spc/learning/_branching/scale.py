@@ -11,12 +11,12 @@ from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._branching.end_to_end import EndToEnd
 from geomstats_spc.learning._branching.network import NETWORK_WINDOW, Network, trace
+from geomstats_spc.learning._core.dimension import neighbor_distances
 from geomstats_spc.learning._core.likelihood import (
     Background,
     Density,
     fit_background,
     fit_density,
-    neighbor_distances,
 )
 from geomstats_spc.learning._core.sample import Sample
 

@@ -15,7 +15,7 @@ from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.measures import TreeMeasures
 from geomstats_spc.learning._branching.pruning import TreePruner, edge_lengths
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._core.sample import DIGITS
+from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.scaling import Scaling
 from geomstats_spc.learning._core.table import DistanceTable
 

@@ -1,8 +1,8 @@
 """Choose the bandwidth by cross-validation, for each of a few starts.
 
-`Search` does not try every bandwidth of its grid. It tries a few for each start, and
-then climbs from the best of them to better neighbours on the grid. ``folds`` fits each
-pair of a start and a bandwidth, and ``held_out`` scores it.
+`BandwidthSearch` does not try every bandwidth of its grid. It tries a few for each
+start, and then climbs from the best of them to better neighbours on the grid. ``folds``
+fits each pair of a start and a bandwidth, and ``held_out`` scores it.
 """
 
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ from geomstats_spc.learning._choice.held_out import HeldOutScorer
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._choice.starts import Start, auto_n_vertices
 from geomstats_spc.learning._core.iteration import iterate
-from geomstats_spc.learning._core.order import KEPT_ORDER, agreement
+from geomstats_spc.learning._core.order import SAME_ORDER_ABOVE, agreement
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, held_out_rows
 from geomstats_spc.learning._core.table import DistanceTable
 
@@ -84,7 +84,7 @@ class _Trial(NamedTuple):
     grid_index: int
 
 
-class Search:
+class BandwidthSearch:
     """Searches a grid of bandwidths from some starts.
 
     If the options give a bandwidth, the grid holds only that one, and the search just
@@ -262,7 +262,7 @@ class Search:
 
         first_positions = self._positions_on(trial.start_index)
         order_agreement = agreement(first_positions, run.position, start.closed)
-        lost_order = max(KEPT_ORDER - order_agreement, 0)
+        lost_order = max(SAME_ORDER_ABOVE - order_agreement, 0)
 
         allowed_length = KEPT_LENGTH * first_curve.length
         length_ratio = (run.curve.length + TINY) / (allowed_length + TINY)
@@ -284,7 +284,7 @@ def _bandwidth_grid(n_points: int, options: Options) -> NDArray:
 def _can_fit_folds_in_table(table: DistanceTable, options: Options) -> bool:
     """Tell whether the folds may be fitted in the flat coordinates of the table."""
     sample = table.sample
-    has_constraints = sample.progress is not None or options.settings.pinned
+    has_constraints = sample.progress is not None or options.settings.has_fixed_end
     if has_constraints or not options.automatic:
         return False
     # On other spaces than the sphere, the coordinates need all pairs of points.

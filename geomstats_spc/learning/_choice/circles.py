@@ -11,7 +11,8 @@ import numpy as np
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, norm, unit
 from geomstats_spc.geometry._spaces import Geometry, Sphere
 from geomstats_spc.geometry._spaces.chart import Chart
-from geomstats_spc.learning._core.sample import Sample, weighted_median
+from geomstats_spc.learning._core.ranks import weighted_median
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._subspheres.fits import CircleFit, fit_exact_circle
 
 #: A robust circle is refitted this many times to the points that lie near it.

@@ -18,7 +18,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._choice.folds import Fold, training_rows
 from geomstats_spc.learning._core.likelihood import (
     LEAST_NOISE,
-    N_CELLS,
+    N_DENSITY_CELLS,
     cell_centers,
     position_density,
     tube_length,
@@ -176,7 +176,7 @@ class HeldOutScorer:
 
         The gain is over positions that are spread evenly along the curve.
         """
-        cells = cell_centers(N_CELLS)
+        cells = cell_centers(N_DENSITY_CELLS)
         densities_at_points = []
         densities_at_ends = []
         for fold, is_training in zip(folds, self._training):

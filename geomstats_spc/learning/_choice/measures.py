@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from geomstats_spc.geometry._arrays import CACHE_SIZE, TINY, Array, NDArray, chunks
 from geomstats_spc.learning._core.order import agreements, standardize
-from geomstats_spc.learning._core.sample import ranks
+from geomstats_spc.learning._core.ranks import ranks
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 
@@ -43,7 +43,7 @@ TIME_AGREEMENT_CEILING = 1.02
 
 #: The gap in the order is measured to this many nearest neighbours of each point. More
 #: are steadier in noise, but reach across to the next turn of a spiral.
-N_NEIGHBORS = 4
+RANK_GAP_NEIGHBORS = 4
 #: The outline of a route is traced through this many means of consecutive points.
 OUTLINE_MEANS = 32
 #: The outline is smoothed by a moving mean over this share of the points.
@@ -96,7 +96,7 @@ class Measures:
 
     def neighbors(self) -> NDArray:
         """Return the log of the mean gap in rank between nearest neighbours."""
-        neighbors = self._table.neighbors[:, 1 : N_NEIGHBORS + 1]
+        neighbors = self._table.neighbors[:, 1 : RANK_GAP_NEIGHBORS + 1]
         rows = np.arange(len(neighbors))
         gaps = self._rank_gaps(rows, neighbors.T)
         return log_mean_gap(gaps, self._shares)
@@ -267,7 +267,7 @@ class Measures:
     def times(self) -> NDArray:
         """Return the weighted `cost_of_times`, or 0 if too few rows have a time."""
         no_cost = np.zeros(len(self._routes))
-        progress = self._table.sample.time_ranks
+        progress = self._table.sample.any_progress
         if progress is None:
             return no_cost
         has_time = ~np.isnan(progress)

@@ -53,7 +53,7 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     """
     settings = check_settings(estimator, geometry)
 
-    closures = _check_closures(estimator, pinned=settings.pinned, timed=timed)
+    closures = _check_closures(estimator, pinned=settings.has_fixed_end, timed=timed)
     if len(closures) > 1:
         if isinstance(estimator.init, GeodesicPolyline | Circle):
             closures = [estimator.init.closed]

@@ -15,7 +15,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Sphere
 from geomstats_spc.learning._choice.starts import Start, circle_starts, widest_gap
 from geomstats_spc.learning._choice.tours import Tours
-from geomstats_spc.learning._core.sample import DIGITS, ranks
+from geomstats_spc.learning._core.ranks import DIGITS, ranks
 from geomstats_spc.learning._core.scaling import Scaling, inner_products
 from geomstats_spc.learning._core.table import (
     DistanceTable,

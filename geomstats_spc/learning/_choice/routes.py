@@ -160,7 +160,7 @@ def routes_in_time(
     table: DistanceTable, closures: list[bool], width: float | None
 ) -> Iterator[Route]:
     """Yield routes in the order of the times that kernel ridge regression predicts."""
-    progress = table.sample.time_ranks
+    progress = table.sample.any_progress
     if progress is None:
         return
     dated_rows = np.flatnonzero(~np.isnan(progress))[:MOST_TIMES_FOR_REGRESSION]
@@ -190,7 +190,7 @@ def _time_kernels(table: DistanceTable, dated_rows: NDArray) -> list[_TimeKernel
         gaussian = np.exp(-squares / 2 / scale**2)
         kernels.append(_TimeKernel(gaussian, ridge))
 
-    paths = table.paths_by(
+    paths = table.shortest_paths(
         table.distances, dated_rows, share=PATH_TIME_KERNEL_LINKED_SHARE
     ).T
     exponential = np.exp(-paths / (paths.mean() + TINY))

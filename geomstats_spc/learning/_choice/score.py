@@ -5,8 +5,8 @@ probability. A route's *support* adds the probabilities of the routes that agree
 it. The route with the most support is chosen.
 
 Two routes *differ clearly* if only one is closed, or if their orders agree less than
-`SAME_ORDER`. If the data runs round a loop several times, one route may be that loop,
-and another may *trace its laps* one after the other.
+`DIFFERENT_ORDER_BELOW`. If the data runs round a loop several times, one route may be
+that loop, and another may *trace its laps* one after the other.
 """
 
 from typing import NamedTuple
@@ -16,30 +16,18 @@ from scipy.special import softmax
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._choice.measures import (
-    N_NEIGHBORS,
     WEIGHTS,
     Measures,
-    cost_of_times,
-    log_area,
-    log_mean_gap,
     log_sharpness,
 )
-from geomstats_spc.learning._core.order import KEPT_ORDER, SAME_ORDER, agreements
-from geomstats_spc.learning._core.sample import ranks
+from geomstats_spc.learning._core.order import (
+    DIFFERENT_ORDER_BELOW,
+    SAME_ORDER_ABOVE,
+    agreements,
+)
+from geomstats_spc.learning._core.ranks import ranks
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
-
-__all__ = [
-    "N_NEIGHBORS",
-    "Choice",
-    "choose_route",
-    "cost_of_corners",
-    "cost_of_times",
-    "log_area",
-    "log_mean_gap",
-    "log_sharpness",
-    "weigh",
-]
 
 #: A route gains support from others only if its own probability is more than this share
 #: of the highest.
@@ -112,7 +100,7 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
     log_probability, log_support = weigh(cost, agreement, closed)
     chosen = int(np.argmax(log_support))
 
-    differ_clearly = (closed[:, None] != closed) | (agreement < SAME_ORDER)
+    differ_clearly = (closed[:, None] != closed) | (agreement < DIFFERENT_ORDER_BELOW)
     is_like_chosen = ~differ_clearly[chosen]
     is_nearly_as_good = log_probability > log_probability.max() - NEARLY_AS_GOOD
 
@@ -128,7 +116,7 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
         if is_nearly_as_good[index] and differ_clearly[index, alternatives].all():
             alternatives.append(index)
 
-    has_same_order = is_like_chosen & (agreement[chosen] >= KEPT_ORDER)
+    has_same_order = is_like_chosen & (agreement[chosen] >= SAME_ORDER_ABOVE)
     equivalents = np.flatnonzero(is_nearly_as_good & has_same_order)
     equivalent_routes = [routes[index] for index in [chosen, *equivalents]]
 
@@ -157,7 +145,7 @@ def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> Weighing:
     log_probability = cost.min() - cost + np.log(probability.max())
 
     same_closure = closed[:, None] == closed
-    similarity = np.exp((agreement - 1) / (1 - SAME_ORDER))
+    similarity = np.exp((agreement - 1) / (1 - DIFFERENT_ORDER_BELOW))
     support = np.where(same_closure, similarity, 0.0) @ probability
 
     is_likely = probability > LEAST_ODDS_FOR_SUPPORT * probability.max()

@@ -24,7 +24,7 @@ from geomstats_spc.learning._subspheres.fits import CircleFit
 
 #: A fitted curve has this many vertices in a window's half-width. With more, its
 #: segments cut less off its bends, but each step is slower.
-VERTICES_A_WINDOW = 6
+VERTICES_PER_WINDOW = 6
 #: A fitted curve has at least this many vertices in all.
 LEAST_VERTICES = 100
 #: A curve that only serves to rank candidates has this many vertices in a window's
@@ -99,7 +99,7 @@ def auto_n_vertices(width: float, quick: bool = False) -> int:
         per_window = QUICK_VERTICES_A_WINDOW
         fewest = QUICK_LEAST_VERTICES
     else:
-        per_window = VERTICES_A_WINDOW
+        per_window = VERTICES_PER_WINDOW
         fewest = LEAST_VERTICES
     n_vertices = np.ceil(per_window / width)
     return int(np.clip(n_vertices, fewest, MOST_AUTOMATIC_VERTICES))
@@ -184,7 +184,7 @@ def widest_gap(angles: NDArray, period: float) -> AngularGap:
     return AngularGap(end=sorted_angles[widest], size=gaps[widest])
 
 
-def meet_ends(starts: list[Start], ends: Any, sample: Sample) -> list[Start]:
+def cut_to_fixed_ends(starts: list[Start], ends: Any, sample: Sample) -> list[Start]:
     """Return the starts, cut to run between the projections of any fixed ends.
 
     ``ends`` holds the first and the last end, each a point or None.

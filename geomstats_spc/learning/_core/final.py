@@ -15,7 +15,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.iteration import iterate, kept_rows, update
 from geomstats_spc.learning._core.likelihood import leverage
-from geomstats_spc.learning._core.order import KEPT_ORDER, agreement
+from geomstats_spc.learning._core.order import SAME_ORDER_ABOVE, agreement
 from geomstats_spc.learning._core.projection import TimedChain, project
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._core.settings import Settings
@@ -178,7 +178,7 @@ def _revert_if_dates_disagree(
     progress = sample.timed().progress
     if len(progress) < LEAST_ROWS_TO_OVERRULE:
         return run
-    if agreement(on_start.position, run.position, start.closed) > KEPT_ORDER:
+    if agreement(on_start.position, run.position, start.closed) > SAME_ORDER_ABOVE:
         return run
 
     is_dated = ~np.isnan(np.asarray(sample.dated))

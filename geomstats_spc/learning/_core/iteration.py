@@ -129,7 +129,7 @@ def update(
     """
     trim = settings.trim_ends and needs_trimming(sample.weights, located.dist, chain)
     position = located.position
-    if settings.pinned:
+    if settings.has_fixed_end:
         rows = _rows_between_fixed_ends(position, settings)
         sample = sample.take(rows)
         position = position[rows]

@@ -19,15 +19,12 @@ from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.dimension import local_noise_dim as local_noise_dim
-from geomstats_spc.learning._core.dimension import (
-    neighbor_distances as neighbor_distances,
-)
+from geomstats_spc.learning._core.dimension import local_noise_dim
 from geomstats_spc.learning._core.ranks import weighted_median
 from geomstats_spc.learning._core.sample import Sample
 
 #: The density of positions is tabulated in this many cells. Pickles depend on it.
-N_CELLS = 256
+N_DENSITY_CELLS = 256
 #: This share of that density is spread evenly. More would bound the cost of a new point
 #: in a gap better, and would blur the differences in density.
 EVEN_SHARE = 0.1
@@ -138,7 +135,8 @@ class Density(NamedTuple):
     background_share: float
     #: The standard deviation of the noise in one direction.
     noise: float
-    #: The log density on the curve itself, in each cell of positions, [N_CELLS].
+    #: The log density on the curve itself, in each cell of positions,
+    #: [N_DENSITY_CELLS].
     log_ridge: NDArray
 
     def to_plain(self) -> dict[str, Any]:
@@ -160,7 +158,9 @@ class Density(NamedTuple):
         ``broad`` is `Background.log_density` of the points, and ``located`` is their
         projection onto the curve.
         """
-        on_curve = np.interp(located.position, cell_centers(N_CELLS), self.log_ridge)
+        on_curve = np.interp(
+            located.position, cell_centers(N_DENSITY_CELLS), self.log_ridge
+        )
         at_points = on_curve - 0.5 * (located.dist / self.noise) ** 2
         return DensityParts(
             curve=at_points + np.log1p(-self.background_share),
@@ -195,7 +195,7 @@ class Density(NamedTuple):
 
         cell_positions = cell_centers(n_cells)
         cell_points = chain(cell_positions)
-        ridge_positions = np.linspace(0, 1, N_CELLS)
+        ridge_positions = np.linspace(0, 1, N_DENSITY_CELLS)
         log_prior = np.interp(cell_positions, ridge_positions, self.log_ridge)
 
         row_size = n_cells * min(points.shape[1], POSTERIOR_CHUNK_COORDINATES)
@@ -325,25 +325,27 @@ def tube_length(length: float, noise: float, closed: bool, at_ends: float) -> fl
 def position_density(
     position: NDArray, shares: NDArray, size: float, closed: bool
 ) -> NDArray:
-    """Return the smoothed histogram of positions, as a density in each of `N_CELLS`.
+    """Return the smoothed histogram of positions, as a density in each of `N_DENSITY_CELLS`.
 
     ``size`` is the effective number of points. The histogram wraps round on a loop, and
     is reflected at the ends of an open curve.
     """
-    cells = (position * N_CELLS).astype(int)
-    cells = np.minimum(cells, N_CELLS - 1)
-    histogram = np.bincount(cells, weights=shares, minlength=N_CELLS) * N_CELLS
+    cells = (position * N_DENSITY_CELLS).astype(int)
+    cells = np.minimum(cells, N_DENSITY_CELLS - 1)
+    histogram = (
+        np.bincount(cells, weights=shares, minlength=N_DENSITY_CELLS) * N_DENSITY_CELLS
+    )
     if not closed:
         histogram = np.concatenate([histogram, histogram[::-1]])
 
     # Convolve it with a Gaussian, by multiplying their Fourier transforms. That of a
     # Gaussian with the deviation s is exp(-2 (pi s frequency)^2).
     size_factor = size ** (-1 / 3)
-    frequencies = np.fft.rfftfreq(len(histogram), d=1 / N_CELLS)
+    frequencies = np.fft.rfftfreq(len(histogram), d=1 / N_DENSITY_CELLS)
     scaled_frequencies = np.pi * POSITION_SMOOTHING_SCALE * size_factor * frequencies
     gaussian_transform = np.exp(-2 * scaled_frequencies**2)
     smoothed_transform = np.fft.rfft(histogram) * gaussian_transform
-    smoothed = np.fft.irfft(smoothed_transform)[:N_CELLS]
+    smoothed = np.fft.irfft(smoothed_transform)[:N_DENSITY_CELLS]
     return EVEN_SHARE + (1 - EVEN_SHARE) * np.maximum(smoothed, 0)
 
 

@@ -21,7 +21,6 @@ from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._spaces import RoundSphere, Sphere
 from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._core.portable import Portable
-from geomstats_spc.learning._core.portable import PortableMeanMixin as PortableMeanMixin
 from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.angles import circular_mean
 

@@ -11,10 +11,10 @@ from geomstats_spc.learning._core.ranks import ranks
 
 #: Two orders differ clearly if their agreement is below this. A higher value gives more
 #: alternative curves and more warnings.
-SAME_ORDER = 0.9
+DIFFERENT_ORDER_BELOW = 0.9
 #: A curve has kept an order if its agreement with that order is above this. A higher
 #: value holds a fit closer to its start, whether that start is right or not.
-KEPT_ORDER = 0.99
+SAME_ORDER_ABOVE = 0.99
 
 
 def standardize(values: NDArray) -> NDArray:

@@ -15,7 +15,7 @@ from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._plain.angles import middle_and_sign
 
 
-def oriented(
+def place_start(
     chain: Chain,
     start_was_given: bool,
     sample: Sample,
@@ -31,7 +31,7 @@ def oriented(
     them as ``position``.
     """
     has_times = isinstance(chain, TimedChain)
-    direction_is_given = start_was_given or settings.pinned or has_times
+    direction_is_given = start_was_given or settings.has_fixed_end or has_times
     if not direction_is_given:
         chain = orient(chain, sample, position)
     if origin is not None:
@@ -79,7 +79,7 @@ def start_at(chain: Chain, origin: NDArray, settings: Settings) -> Chain:
             "origin is nearer to the curve's end, but the curve runs forward in "
             "time: negate the times, or drop origin."
         )
-    if settings.pinned:
+    if settings.has_fixed_end:
         raise ValueError(
             "origin is nearer to the second of fixed_ends, but the curve runs from "
             "the first to the second: swap them, or drop origin."
@@ -121,8 +121,8 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
 def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
     """Return the positions of a run's points on ``placed``, without projecting again.
 
-    ``placed`` is the run's curve after `oriented`, which may have reversed it or given
-    it another first vertex. If the vertices themselves have changed, return None.
+    ``placed`` is the run's curve after `place_start`, which may have reversed it or
+    given it another first vertex. If the vertices themselves have changed, return None.
     """
     forwards = (run.curve, run.position)
     backwards = (run.curve.reverse(), 1 - run.position)

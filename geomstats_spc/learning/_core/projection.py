@@ -22,7 +22,7 @@ from geomstats_spc.learning._core.windows import Windows
 
 #: A table of times has at most about this many rows. More would cost time and storage,
 #: and would resolve finer detail than any bandwidth does.
-MAX_KNOTS = 4096
+MAX_TIME_TABLE_ROWS = 4096
 #: This is added to a tolerance in progress, so that rounding does not decide whether a
 #: point at exactly that tolerance is within it.
 PROGRESS_TOLERANCE_SLACK = 1e-9
@@ -63,7 +63,7 @@ class TimeConstraint(NamedTuple):
         self, progress: NDArray, position: NDArray, closed: bool
     ) -> "TimeConstraint":
         """Return a constraint with the same tolerance and margin, for other points."""
-        stride = 1 + len(progress) // MAX_KNOTS
+        stride = 1 + len(progress) // MAX_TIME_TABLE_ROWS
         return self._replace(
             progress=_table_column(progress, stride, closed=closed),
             position=_table_column(position, stride, closed=closed),

@@ -20,7 +20,7 @@ from geomstats_spc.geometry._plain.polyline import Located
 
 #: Outliers lie this many median distances from the curve, which is four standard
 #: deviations of Gaussian noise on the 2-sphere. Less would drop the curve's own points.
-OUTLIER_DISTANCE = 6.0
+OUTLIER_MEDIANS = 6.0
 #: Outliers also lie at least this share of a window's half-width from the curve, since
 #: smoothing alone moves the curve off data that has no noise.
 LEAST_OUTLIER_DISTANCE_IN_WINDOWS = 0.25
@@ -70,7 +70,7 @@ def outlier_distance(median: Any, extent: Any) -> Any:
     the half-width of a window as a length. Both may be arrays, for several curves.
     """
     least_distance = LEAST_OUTLIER_DISTANCE_IN_WINDOWS * extent
-    return np.maximum(OUTLIER_DISTANCE * median, least_distance)
+    return np.maximum(OUTLIER_MEDIANS * median, least_distance)
 
 
 def inlier_rows(

@@ -19,10 +19,6 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_numpy
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.ranks import DIGITS as DIGITS
-from geomstats_spc.learning._core.ranks import ranks as ranks
-from geomstats_spc.learning._core.ranks import weighted_median as weighted_median
-from geomstats_spc.learning._core.ranks import weighted_ranks as weighted_ranks
 from geomstats_spc.learning._core.subsampling import (
     WeightedRows,
     argsort_with_tags,
@@ -42,7 +38,7 @@ TUNING_SIZE = 2**14
 #: need all the data. More would leave less sampling error to those, and cost more.
 POOL_SIZE = 2**17
 #: The pool has at most this many coordinates in all, to save memory in high dimension.
-POOL_VALUES = 2**22
+POOL_COORDINATES = 2**22
 
 #: Cross-validation cuts a large sample into this many folds.
 FOLDS_OF_LARGE_SAMPLE = 5
@@ -96,7 +92,7 @@ class Sample(NamedTuple):
         return bool(self.n_points - largest_group_size >= MIN_POINTS)
 
     @property
-    def time_ranks(self) -> NDArray | None:
+    def any_progress(self) -> NDArray | None:
         """The field ``progress`` if it is set, and otherwise ``dated``."""
         if self.progress is None:
             return self.dated
@@ -104,7 +100,7 @@ class Sample(NamedTuple):
 
     def timed(self) -> "TimedRows":
         """Return the rows that have a time, and their progress."""
-        progress = np.asarray(self.time_ranks)
+        progress = np.asarray(self.any_progress)
         has_time = ~np.isnan(progress)
         return TimedRows(self.take(has_time), progress[has_time])
 
@@ -243,7 +239,7 @@ class Subsamples(NamedTuple):
 
         If ``rows`` are given, the pool is drawn from those rows only.
         """
-        pool_limit = min(POOL_SIZE, POOL_VALUES // geometry.size)
+        pool_limit = min(POOL_SIZE, POOL_COORDINATES // geometry.size)
         pool_limit = max(pool_limit, SEARCH_SIZE)
         tuning_limit = max(pool_limit // 2, SEARCH_SIZE)
         tuning_limit = min(tuning_limit, TUNING_SIZE)

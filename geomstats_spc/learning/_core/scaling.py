@@ -23,7 +23,6 @@ from geomstats_spc.learning._core.flat_projection import (
     project_near_vertices,
     stack_lines,
 )
-from geomstats_spc.learning._core.flat_projection import flat_foot as flat_foot
 from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.windows import sums_by_label
@@ -112,8 +111,8 @@ class Scaling:
         ones = np.ones(len(points))
         self._points_and_one = np.column_stack([points, ones])
 
-        # `spread_out` resumes from the rows that it has picked so far, and from each
-        # point's relative square to the nearest of those.
+        # `farthest_point_rows` resumes from the rows that it has picked so far, and
+        # from each point's relative square to the nearest of those.
         self._picked_rows = [0]
         self._squares_to_picked = np.full(len(points), np.inf)
 
@@ -351,7 +350,7 @@ class Scaling:
 
     # Clusters.
 
-    def spread_out(self, size: int) -> list[int]:
+    def farthest_point_rows(self, size: int) -> list[int]:
         """Return the indices of ``size`` points that lie far apart.
 
         The first is row 0. Each later one is the furthest from those before it.
@@ -372,7 +371,7 @@ class Scaling:
         return picked[:size]
 
     def cluster_centers(self, size: int) -> NDArray:
-        """Return at most ``size`` centres, found by k-means from `spread_out`."""
+        """Return at most ``size`` centres, found by k-means from `farthest_point_rows`."""
         if size >= len(self.points):
             return self.points
 
@@ -381,7 +380,7 @@ class Scaling:
         resolution = 10.0**RELATIVE_SQUARE_DIGITS
         scale = resolution / (self._squares.mean() + resolution * TINY)
 
-        centers = self.points[self.spread_out(size)]
+        centers = self.points[self.farthest_point_rows(size)]
         previous_labels = None
         for _ in range(CLUSTER_CENTER_STEPS):
             coefficients = self._square_coefficients(centers) * scale

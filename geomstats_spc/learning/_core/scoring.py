@@ -8,6 +8,7 @@ length has a cost, and cross-validation finds a bandwidth between the extremes.
 from typing import Any
 
 import numpy as np
+from sklearn.utils.metaestimators import available_if
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._plain.polyline import Located
@@ -15,6 +16,16 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.base import SpaceEstimator, as_rows
 from geomstats_spc.learning._core.likelihood import Density
 from geomstats_spc.learning._core.sample import check_weights, either_weights
+
+
+def _has_density(estimator: Any) -> bool:
+    """Tell whether an estimator has a score, or will have one once it is fitted.
+
+    Release 0.4 stored no density, except for `PrincipalCurve`. A density needs the
+    data, so such an estimator has no ``score``, as in that release, until its next fit.
+    """
+    is_fitted = any(name.endswith("_") for name in vars(estimator))
+    return hasattr(estimator, "_density") or not is_fitted
 
 
 class LikelihoodMixin(SpaceEstimator):
@@ -35,13 +46,9 @@ class LikelihoodMixin(SpaceEstimator):
         raise NotImplementedError
 
     def _fitted_density(self) -> Density:
-        if not hasattr(self, "_density"):
-            raise ValueError(
-                f"This {type(self).__name__} was stored by a release in which it had "
-                "no score. Call fit again first."
-            )
         return Density.from_plain(self._density)
 
+    @available_if(_has_density)
     def score_samples(self, X: Array) -> Array:
         r"""Return the log-likelihood of points of the space.
 
@@ -68,6 +75,7 @@ class LikelihoodMixin(SpaceEstimator):
         scores = np.logaddexp(*parts).reshape(points.shape[:-1])
         return to_backend(scores[()])
 
+    @available_if(_has_density)
     def score(
         self,
         X: Array,

@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     on_step: Callable[[], object] = lambda: None
 
     @property
-    def pinned(self) -> bool:
+    def has_fixed_end(self) -> bool:
         """Whether at least one end is fixed."""
         return any(end is not None for end in self.fixed_ends)
 

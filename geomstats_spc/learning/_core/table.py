@@ -120,7 +120,7 @@ class DistanceTable:
         distances = np.where(is_same_group, np.inf, self.distances)
         return distances.min(axis=1)
 
-    def count_of(self, share: float) -> int:
+    def n_neighbors_for(self, share: float) -> int:
         """Return the number of neighbours that make up a share of the points."""
         return max(GRAPH_LEAST_NEIGHBORS, int(share * self.sample.n_points))
 
@@ -152,7 +152,7 @@ class DistanceTable:
         tree = minimum_spanning_tree(_sparse_graph(lengths, candidates))
         return tree.toarray() > 0
 
-    def paths_by(
+    def shortest_paths(
         self,
         lengths: NDArray,
         rows: NDArray | None = None,
@@ -166,14 +166,14 @@ class DistanceTable:
         gives the length of each link. The result is relative to the largest of those.
         By default, paths start from every row.
         """
-        links = self._spanning_tree | self.links(self.count_of(share))
+        links = self._spanning_tree | self.links(self.n_neighbors_for(share))
         graph = _sparse_graph(_relative_lengths(lengths), links | links.T)
         return shortest_path(graph, indices=rows)
 
     @cached_property
     def paths(self) -> NDArray:
-        """The lengths of all shortest paths, [n, n], as `paths_by` gives them."""
-        return self.paths_by(self.distances)
+        """The lengths of all shortest paths, [n, n], as `shortest_paths` gives them."""
+        return self.shortest_paths(self.distances)
 
     # Coordinates.
 

@@ -13,7 +13,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._choice.folds import FOLD_TOL, quick_settings
 from geomstats_spc.learning._choice.starts import auto_n_vertices, route_to_start
 from geomstats_spc.learning._core.iteration import iterate
-from geomstats_spc.learning._core.orientation import oriented
+from geomstats_spc.learning._core.orientation import place_start
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._fit.selection import Selection
 
@@ -118,5 +118,5 @@ def fit_alternatives(selection: Selection, settings: Settings) -> list[Chain]:
         run = iterate(sample, first_curve, bandwidth, quick)
 
         start_was_given = start.name == "given"
-        alternatives.append(oriented(run.curve, start_was_given, sample, settings))
+        alternatives.append(place_start(run.curve, start_was_given, sample, settings))
     return alternatives

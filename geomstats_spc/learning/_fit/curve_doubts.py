@@ -10,7 +10,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, TINY
 from geomstats_spc.learning._choice.score import Choice
-from geomstats_spc.learning._core.order import SAME_ORDER
+from geomstats_spc.learning._core.order import DIFFERENT_ORDER_BELOW
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
 from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._fit.data_doubts import (
@@ -147,7 +147,7 @@ def _doubt_about_alternatives(choice: Choice) -> Finding | None:
 
     index = int(np.argmax(choice.support[choice.alternatives]))
     rival = choice.alternatives[index]
-    if choice.agreement[choice.chosen, rival] < SAME_ORDER:
+    if choice.agreement[choice.chosen, rival] < DIFFERENT_ORDER_BELOW:
         return Finding(Doubt.OTHER_ORDER, index=index)
 
     # The rival has the same order, so it differs in being open or closed.

@@ -14,7 +14,10 @@ from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._core.final import Fit
 from geomstats_spc.learning._core.likelihood import Background, Density, fit_density
-from geomstats_spc.learning._core.orientation import oriented, positions_after_orienting
+from geomstats_spc.learning._core.orientation import (
+    place_start,
+    positions_after_orienting,
+)
 from geomstats_spc.learning._core.projection import project
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._fit.candidates import fit_alternatives
@@ -72,7 +75,7 @@ def complete_result(
 
     curve = fit.run.curve
     if observations.sample.dated is not None:
-        may_turn = not settings.pinned
+        may_turn = not settings.has_fixed_end
         curve, observations = apply_few_times(curve, observations, may_turn)
     curve = _orient(curve, fit, inliers.samples.tuning, selection, options, has_times)
 
@@ -120,7 +123,7 @@ def _orient(
         position = fit.locate(sample).position
 
     start_was_given = selection.start.name == "given"
-    return oriented(
+    return place_start(
         curve, start_was_given, sample, options.settings, options.origin, position
     )
 

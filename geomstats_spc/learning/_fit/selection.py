@@ -3,7 +3,8 @@
 A *route* is a rough curve through the points, which gives them an order. A *start* is a
 curve of the space from which the iteration begins. Times, if there are any, give starts
 of their own. Unless those already order the points closely, routes are proposed, and
-the best one becomes a start. `Search` then cross-validates the starts and bandwidths.
+the best one becomes a start. `BandwidthSearch` then cross-validates the starts and
+bandwidths.
 """
 
 from collections.abc import Sequence
@@ -11,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.learning._choice.bandwidth import Candidate, Search
+from geomstats_spc.learning._choice.bandwidth import BandwidthSearch, Candidate
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import Choice, choose_route
 from geomstats_spc.learning._choice.starts import (
     Start,
     circle_starts,
-    meet_ends,
+    cut_to_fixed_ends,
     route_to_start,
 )
 from geomstats_spc.learning._core.projection import TimedChain
@@ -96,7 +97,7 @@ def select(inliers: Inliers, options: Options) -> Selection:
     if has_times and options.init == "auto":
         timed_starts = starts_in_time(table.geometry, sample, options.closures[0])
         if timed_starts:
-            search = Search(search_table, options)
+            search = BandwidthSearch(search_table, options)
             best = search.best(timed_starts)
             if _looseness_of_times(best.start, sample) < ROUGH_TIMES:
                 return _tune(search, _Proposal([]), table, inliers, options)
@@ -104,7 +105,7 @@ def select(inliers: Inliers, options: Options) -> Selection:
     proposal = _propose_from_geometry(table, options)
     starts = []
     for start in proposal.starts:
-        starts += with_times(start, sample, may_turn=not settings.pinned)
+        starts += with_times(start, sample, may_turn=not settings.has_fixed_end)
     proposal = proposal._replace(starts=starts)
 
     if options.bandwidth is not None and len(starts) == 1:
@@ -112,12 +113,12 @@ def select(inliers: Inliers, options: Options) -> Selection:
             starts[0], options.bandwidth, table, proposal.choice, proposal.is_blob
         )
     if search is None:
-        search = Search(search_table, options)
+        search = BandwidthSearch(search_table, options)
     return _tune(search, proposal, table, inliers, options)
 
 
 def _tune(
-    search: Search,
+    search: BandwidthSearch,
     proposal: _Proposal,
     table: DistanceTable,
     inliers: Inliers,
@@ -130,14 +131,16 @@ def _tune(
     # A first curve, fixed ends or times from the user hold the order by themselves.
     # Otherwise the search must refuse bandwidths that lose the chosen route's order.
     has_times = table.sample.progress is not None
-    order_is_held = has_times or settings.pinned or not isinstance(options.init, str)
+    order_is_held = (
+        has_times or settings.has_fixed_end or not isinstance(options.init, str)
+    )
     keep_order = bandwidth_is_free and not order_is_held
     best = search.best(proposal.starts, keep_order=keep_order)
 
     # More points call for a narrower window, so large data is searched once more.
     tuning = inliers.samples.tuning
     if bandwidth_is_free and tuning.n_points > 2 * SEARCH_SIZE:
-        search = Search(DistanceTable(table.geometry, tuning), options)
+        search = BandwidthSearch(DistanceTable(table.geometry, tuning), options)
         start = best.start._replace(width=best.bandwidth * settings.kernel.width)
         best = search.best([start])
 
@@ -206,13 +209,13 @@ def _propose_from_routes(table: DistanceTable, options: Options) -> _Proposal:
         starts = [route_to_start(table, route) for route in routes]
     else:
         starts = [start for start in options.init if start.closed == choice.best.closed]
-    starts = meet_ends(starts, settings.fixed_ends, sample)
+    starts = cut_to_fixed_ends(starts, settings.fixed_ends, sample)
     return _Proposal(starts, choice if options.automatic else None, data_is_blob)
 
 
 def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
     """Return the routes whose bandwidths are worth cross-validating."""
-    if options.settings.pinned:
+    if options.settings.has_fixed_end:
         # Take the best open route and the best loop. A better route replaces a worse.
         best_first = np.argsort(-choice.support, kind="stable")
         best_of_closure = {}
@@ -235,22 +238,22 @@ def _starts_without_routes(
 ) -> list[Start]:
     """Return the user's starts, or the circle or geodesic that ``init`` names."""
     if not isinstance(init, str):
-        return meet_ends(init, settings.fixed_ends, table.sample)
+        return cut_to_fixed_ends(init, settings.fixed_ends, table.sample)
 
     parts = dense_parts(table) if settings.robust else [table]
     closures = _closures_to_try(closures, settings)
     starts = []
     for part in parts:
         starts += circle_starts(part, init, closures, settings.robust)
-    return meet_ends(starts, settings.fixed_ends, parts[-1].sample)
+    return cut_to_fixed_ends(starts, settings.fixed_ends, parts[-1].sample)
 
 
 def _closures_to_try(closures: list[bool], settings: Settings) -> list[bool]:
     """Return whether to propose loops, open curves or both.
 
     A curve with fixed ends is open, but it may be a part of a loop. So loops are
-    proposed too, and `meet_ends` cuts them.
+    proposed too, and `cut_to_fixed_ends` cuts them.
     """
-    if settings.pinned:
+    if settings.has_fixed_end:
         return [True, False]
     return closures

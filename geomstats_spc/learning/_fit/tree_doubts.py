@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._choice.score import Choice
-from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import (
     LEAST_CONFIDENCE,
@@ -143,6 +143,6 @@ def _has_long_stem(result: TreeResult) -> bool:
     that is less.
     """
     route = result.selection.choice.route
-    reach_of_noise = OUTLIER_DISTANCE * float(np.median(route.dist))
+    reach_of_noise = OUTLIER_MEDIANS * float(np.median(route.dist))
     finest_detail = min(route.spacing, reach_of_noise)
     return result.stem_length > LONG_STEM * finest_detail

@@ -129,7 +129,8 @@ class Cells:
         # Both orders list the cells stratum by stratum. Within a stratum, the random
         # fractions shuffle the second.
         keys = strata + self._rng.random((n_labellings, len(strata)))
-        fixed_order = np.argsort(strata)
+        # Only a stable sort orders the ties alike on every processor.
+        fixed_order = np.argsort(strata, kind="stable")
         shuffled_orders = np.argsort(keys)
 
         labellings = np.empty(keys.shape, dtype=int)

@@ -12,7 +12,8 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_choice
-from geomstats_spc.learning._core.sample import Sample, weighted_median
+from geomstats_spc.learning._core.ranks import weighted_median
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: A warning says how whole weights were read if that narrows the result by more than

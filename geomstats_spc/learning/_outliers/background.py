@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE
+from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
 from geomstats_spc.learning._core.sample import Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import BACKGROUND_DISTANCE, narrow_tube
@@ -117,7 +117,7 @@ def find_inliers(
     # no background is sought.
     tube = None
     if not has_times and sample.groups is None:
-        factor = OUTLIER_DISTANCE if robust else BACKGROUND_DISTANCE
+        factor = OUTLIER_MEDIANS if robust else BACKGROUND_DISTANCE
         tube = narrow_tube(table.take(~is_far), closures, factor)
 
     provisional = False
@@ -150,7 +150,7 @@ def wide_tube(table: DistanceTable, far: NDArray, subsampled: bool) -> Tube | No
         return None
 
     inliers = table.take(~far)
-    anchor_rows = inliers.scaling.spread_out(WIDE_TUBE_ANCHORS)
+    anchor_rows = inliers.scaling.farthest_point_rows(WIDE_TUBE_ANCHORS)
     diameter = inliers.distances.max()
     to_nearest_anchor = inliers.distances[anchor_rows].min(axis=0)
     radius = max(diameter / 2, 2 * to_nearest_anchor.max())

@@ -33,7 +33,7 @@ MIXTURE_STEPS = 8
 #: ordinary noisy curve for one. The curve must add this much log-likelihood.
 LEAST_EVIDENCE = 40.0
 #: The background must be this many times as far from it as its own points are. For a
-#: median, whose user expects outliers, `OUTLIER_DISTANCE` is enough.
+#: median, whose user expects outliers, `OUTLIER_MEDIANS` is enough.
 BACKGROUND_DISTANCE = 10.0
 #: Its length must be this many times its points' median distance from it.
 THINNESS = 50.0

@@ -13,7 +13,8 @@ from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.geometry._spaces.base import Block
-from geomstats_spc.learning._core.sample import Sample, rows_by_label, weighted_ranks
+from geomstats_spc.learning._core.ranks import weighted_ranks
+from geomstats_spc.learning._core.sample import Sample, rows_by_label
 
 #: Clocks are aligned in this many rounds, on a curve through this many nodes. Each
 #: group is represented by the means of at most this many runs of its points. More

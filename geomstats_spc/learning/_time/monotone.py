@@ -11,7 +11,7 @@ from sklearn.isotonic import isotonic_regression
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.kernels import biweight
-from geomstats_spc.learning._core.sample import weighted_ranks
+from geomstats_spc.learning._core.ranks import weighted_ranks
 
 #: By default, the times are pooled into at most this many knots. The cost of smoothing
 #: grows with the square of their number.

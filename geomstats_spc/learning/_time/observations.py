@@ -12,7 +12,8 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._choice.options import Options
-from geomstats_spc.learning._core.sample import SEARCH_SIZE, Sample, weighted_ranks
+from geomstats_spc.learning._core.ranks import weighted_ranks
+from geomstats_spc.learning._core.sample import SEARCH_SIZE, Sample
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.background import far_outliers, wide_tube
 from geomstats_spc.learning._outliers.signs import has_flips_in_time

@@ -305,7 +305,7 @@ def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
     Among the rows of positive weight, at least two must have different times.
     """
     all_times = read_times(times)
-    values = one_a_row(all_times.values, weights.shape, "times")
+    values = one_per_row(all_times.values, weights.shape, "times")
     folded = fold(values, read_period(period, all_times))
     known = folded[~np.isnan(values) & (weights > 0)]
 
@@ -322,7 +322,7 @@ def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
 
 def check_groups(groups: Array, weights: NDArray) -> GroupCodes:
     """Return the group of each row, after checking that two groups have some weight."""
-    given_labels = one_a_row(groups, weights.shape, "groups")
+    given_labels = one_per_row(groups, weights.shape, "groups")
     codes, labels = pd.factorize(given_labels, sort=True)
     has_no_label = codes < 0
     if has_no_label.any():
@@ -345,7 +345,7 @@ def check_groups(groups: Array, weights: NDArray) -> GroupCodes:
     return GroupCodes(codes, np.asarray(labels))
 
 
-def one_a_row(values: Array, shape: tuple[int, ...], name: str) -> NDArray:
+def one_per_row(values: Array, shape: tuple[int, ...], name: str) -> NDArray:
     """Return the argument ``name`` as an array with one value for each row of X.
 
     It must have the given shape, or be a single column of that shape.

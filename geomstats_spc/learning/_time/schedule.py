@@ -24,16 +24,13 @@ from geomstats_spc.geometry._checks import tidy_label
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._core.sample import rows_by_label
-from geomstats_spc.learning._time.monotone import monotone_smooth
 from geomstats_spc.learning._time.prediction import (
     Margin,
     TimePredictor,
     estimate_margin,
 )
-from geomstats_spc.learning._time.reading import fold, one_a_row, read_times
+from geomstats_spc.learning._time.reading import fold, one_per_row, read_times
 from geomstats_spc.learning.exceptions import FitWarning
-
-__all__ = ["Schedule", "monotone_smooth"]
 
 #: A predicted time gets a warning if it lies beyond the rows that had times in the fit,
 #: by more than this share of their range.
@@ -236,7 +233,7 @@ class Schedule(NamedTuple):
             return None
         if np.ndim(groups) == 0:
             groups = np.full(shape, groups)
-        given_labels = one_a_row(groups, shape, "groups").ravel()
+        given_labels = one_per_row(groups, shape, "groups").ravel()
         indices = pd.Index(self.labels).get_indexer(given_labels)
 
         # A label that was not found may differ from a known one only by white space.

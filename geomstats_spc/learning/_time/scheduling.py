@@ -11,11 +11,16 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._choice.options import Options
-from geomstats_spc.learning._core.projection import MAX_KNOTS, TimedChain, project
+from geomstats_spc.learning._core.projection import (
+    MAX_TIME_TABLE_ROWS,
+    TimedChain,
+    project,
+)
 from geomstats_spc.learning._core.sample import rows_by_label
+from geomstats_spc.learning._time.monotone import monotone_smooth
 from geomstats_spc.learning._time.observations import Observations
 from geomstats_spc.learning._time.reading import fold
-from geomstats_spc.learning._time.schedule import Schedule, monotone_smooth
+from geomstats_spc.learning._time.schedule import Schedule
 
 #: The reach of the fitted points is widened by this share, so that rounding leaves none
 #: of them outside it.
@@ -156,7 +161,9 @@ def _tabulate(
 
     distinct_times, first_rows = np.unique(times, return_index=True)
     clock = np.array([distinct_times, (progress + laps)[first_rows]])
-    kept_knots = np.linspace(0, len(distinct_times) - 1, MAX_KNOTS).astype(int)
+    kept_knots = np.linspace(0, len(distinct_times) - 1, MAX_TIME_TABLE_ROWS).astype(
+        int
+    )
     clock = clock[:, np.unique(kept_knots)]
     if is_periodic:
         # Folded times run from 0 to 1. The periods before and after are added, so that

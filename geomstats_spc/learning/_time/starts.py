@@ -12,7 +12,8 @@ from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._choice.routes import TOUR_WINDOWS
 from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._core.sample import Sample, weighted_ranks
+from geomstats_spc.learning._core.ranks import weighted_ranks
+from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._time.clocks import timeline
 
 #: A start through the times has each of these numbers of nodes, and lets a point stray

@@ -1,0 +1,124 @@
+"""Fit the resamples of a bootstrap as the data itself was fitted.
+
+Each class fits one kind of estimator, and measures the refit at some *grid* of
+positions on the fitted curve. In its samples, the field ``progress`` holds each point's
+position on the fitted curve.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._plain.polyline import Located
+from geomstats_spc.learning._core.final import spline_step
+from geomstats_spc.learning._core.iteration import iterate
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._core.settings import Settings
+from geomstats_spc.learning._core.spline import SplineStep
+from geomstats_spc.learning._inference.circle_regression import CircleRegression
+
+
+class Refit(NamedTuple):
+    """How the fit of one resample differs from the fitted curve."""
+
+    #: The distance from the fitted curve to the refit, at each position of the grid.
+    distance: NDArray
+    converged: bool
+
+
+class CurveRefitter(NamedTuple):
+    """Fits resamples from a fitted curve, with its bandwidth or with its spline."""
+
+    curve: Chain
+    grid: NDArray
+    bandwidth: float
+    settings: Settings
+    spline: SplineStep | None
+
+    @property
+    def width(self) -> float:
+        """The half-width of the kernel's windows, as a share of the curve."""
+        return self.settings.kernel.width * self.bandwidth
+
+    def refit(self, sample: Sample) -> Refit:
+        """Run the iteration on a sample, or fit the spline to it."""
+        curve = self.curve
+        if self.spline is None:
+            run = iterate(sample, curve, self.bandwidth, self.settings)
+            distance = distance_across(curve, self.grid, run.curve)
+            return Refit(distance, converged=not run.failure)
+
+        position = np.asarray(sample.progress)
+        located = Located(position, curve.geometry.dist(sample.points, curve(position)))
+        refitted = spline_step(
+            sample, curve, located, self.bandwidth, self.settings, self.spline
+        )
+        return Refit(distance_across(curve, self.grid, refitted), converged=True)
+
+    def bias(self, sample: Sample) -> NDArray:
+        """Return how far the smoother moves points that lie exactly on the curve."""
+        on_curve = self.curve(np.asarray(sample.progress))
+        return self.refit(sample._replace(points=on_curve)).distance
+
+    def windows(self, sample: Sample) -> Iterator[NDArray]:
+        """Yield, for each position of the grid, the points' weights in its estimate."""
+        kernel = self.settings.kernel
+        bandwidth = self.bandwidth
+        centers = self.grid
+        if self.spline is not None:
+            bandwidth = self.spline.width / kernel.width
+            # The ends of a spline are continued from further in.
+            inset = self.spline.overshoot(self.curve)
+            centers = centers.clip(inset, 1 - inset)
+
+        for center in centers:
+            apart = sample.progress - center
+            if self.curve.closed:
+                apart -= np.rint(apart)
+            yield kernel.function(apart / bandwidth)
+
+
+class CircleRefitter(NamedTuple):
+    """Fits resamples by one Gauss-Newton step from a fitted circle."""
+
+    regression: CircleRegression
+    grid: NDArray
+
+    @property
+    def width(self) -> float:
+        """Each point of a circle is estimated from all the data, so this is 1."""
+        return 1.0
+
+    def refit(self, sample: Sample) -> Refit:
+        """Regress the points' offsets from the circle on its parameters."""
+        design, offsets = self.regression.variables(sample.points)
+        root_weights = np.sqrt(sample.shares)[:, None]
+        change, *_ = np.linalg.lstsq(
+            root_weights * design, root_weights * offsets, rcond=None
+        )
+        moved = self.regression.design(self.grid) @ change
+        return Refit(np.linalg.norm(moved, axis=1), converged=True)
+
+    def bias(self, sample: Sample) -> float:
+        """Return how much the noise widens the circle."""
+        return self.regression.bias(sample)
+
+    def windows(self, sample: Sample) -> Iterator[NDArray]:
+        """Yield, for each position of the grid, the points' weights in its estimate."""
+        design = self.regression.design(sample.progress)
+        inverse_information = np.linalg.pinv((design.T * sample.shares) @ design)
+        for design_at_position in self.regression.design(self.grid):
+            yield np.abs(design @ inverse_information @ design_at_position)
+
+
+def distance_across(curve: Chain, position: NDArray, other: Chain) -> NDArray:
+    """Return the distances from some points of a curve to another curve.
+
+    They are measured across the other curve, so lying beyond its end does not count.
+    """
+    points = curve(position)
+    located = other.locate(points)
+    return other.across(points, located.position, located.dist)
