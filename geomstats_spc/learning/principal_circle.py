@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -55,6 +56,15 @@ SURFACE_BACKGROUND_POINTS = 200
 N_GREAT_CIRCLE_COEFFICIENTS = 2
 #: A small circle can also move as a whole in that direction.
 N_SMALL_CIRCLE_COEFFICIENTS = 3
+
+
+def _can_score(estimator: Any) -> bool:
+    """Return False for a circle that was fitted by a release in which it had no score.
+
+    The model behind the score needs the data, so such a circle must be fitted again.
+    """
+    is_fitted = hasattr(estimator, "circle_")
+    return hasattr(estimator, "_density") or not is_fitted
 
 
 class PrincipalCircle(LikelihoodMixin, CurveTransformer):
@@ -133,6 +143,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     alpha = 0.01
 
     rms_distance_: float | None
+
+    score = available_if(_can_score)(LikelihoodMixin.score)
+    score_samples = available_if(_can_score)(LikelihoodMixin.score_samples)
 
     def __init__(
         self,

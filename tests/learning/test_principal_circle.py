@@ -162,8 +162,8 @@ def test_an_old_pickle_gains_what_can_be_derived(has_total_weight):
     assert opened.is_great_
     assert opened.rms_distance_ == (new.rms_distance_ if has_total_weight else None)
     assert_allclose(opened.confidence(X).semi_axes, new.confidence(X).semi_axes)
-    with pytest.raises(ValueError, match="fit again"):
-        opened.score(X)
+    assert not hasattr(opened, "score")
+    assert opened.fit(X).score(X) == new.score(X)
 
 
 def test_an_unfitted_pickle_stays_unfitted():
