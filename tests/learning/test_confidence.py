@@ -62,6 +62,13 @@ def test_the_signs_of_axes_change_nothing(mode, rng):
     assert np.abs(one.transform(X) - 0.5).max() < 0.49
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_decide_the_sign_of_a_cones_centre(seed):
+    X, center = cone(seed, 50, n=40, signs=True)
+    expected = AXES.regularize(center)
+    assert_allclose(PrincipalCircle(AXES).fit(X).center_, expected, atol=0.05)
+
+
 def test_the_adaptive_circle_is_that_of_nested_spheres():
     for radius, small in (60, True), (90, False):
         X = cone(0, radius, arc=120)[0]

@@ -108,7 +108,7 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
         return CircleChoice(arc, is_small=False, p_value=p_value)
 
     cones = _compare_cones(sphere, sample, arc, alpha)
-    cone_ends = _ends_towards(sample, cones.chosen.center)
+    cone_ends = _ends_towards(sample, _positive_end(cones.chosen.center))
     is_small = True
     p_value = None
     if mode == "adaptive":
@@ -202,6 +202,15 @@ def _angles_between_axes(first: NDArray, second: NDArray) -> NDArray:
     """Return the angles, at most pi / 2, between all pairs from two sets of axes."""
     cosines = np.abs(first @ second.T)
     return np.arccos(np.minimum(cosines, 1))
+
+
+def _positive_end(axis: NDArray) -> NDArray:
+    """Return the end of an axis whose last coordinate is not negative.
+
+    Both ends of a cone's centre fit equally well. Without such a rule, rounding would
+    decide which of them is returned.
+    """
+    return -axis if axis[-1] < 0 else axis
 
 
 def _ends_towards(sample: Sample, direction: NDArray) -> Sample:
