@@ -256,7 +256,7 @@ def test_a_spline_stops_short_of_where_the_logarithms_jump(rng):
     X = loop(rng.uniform(0, 2 * np.pi, 200), rng.normal(0, 0.12, (200, 2)))
     model = PrincipalCurve(space).fit(X)
     assert model.smoother_ == "spline"
-    assert SplineStep(*model._spline).width < 0.25 / 2.5
+    assert SplineStep(**model.spline_).width < 0.25 / 2.5
 
 
 @pytest.mark.parametrize(("dim", "width"), [(2, 3), (2, 150), (9, 6), (17, 10)])

@@ -102,7 +102,7 @@ def test_a_grid_search_finds_its_best_scale_inside_a_wide_grid():
     assert search.best_params_["scale"] in (0.04, 0.08, 0.16)
 
 
-def test_a_pickle_keeps_the_score_and_an_older_one_asks_for_a_new_fit():
+def test_a_pickle_keeps_the_score_and_an_older_one_has_none():
     X, _ = network("Y", 0, n=300)
     model = LocalPrincipalCurves(S2, scale=0.08).fit(X)
     stored = pickle.dumps(model)
@@ -110,8 +110,7 @@ def test_a_pickle_keeps_the_score_and_an_older_one_asks_for_a_new_fit():
     restored = pickle.loads(stored)
     assert restored.score(X) == model.score(X)
     del restored._density
-    with pytest.raises(ValueError, match="Call fit again"):
-        restored.score(X)
+    assert not hasattr(restored, "score")
 
 
 @pytest.mark.slow

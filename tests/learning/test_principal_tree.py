@@ -182,13 +182,12 @@ def test_points_that_were_set_aside_do_not_widen_the_density(model):
     assert fit.score(-X[:3]) > -30
 
 
-def test_a_tree_that_was_stored_without_a_density_asks_for_a_new_fit(model):
+def test_a_tree_that_was_stored_without_a_density_has_no_score(model):
     old = copy.copy(model)
     del old._density
     restored = pickle.loads(pickle.dumps(old))
     assert_array_equal(restored.predict(X), model.labels_)
-    with pytest.raises(ValueError, match="Call fit again"):
-        restored.score(X)
+    assert not hasattr(restored, "score")
 
 
 def test_a_single_rotation_can_be_the_only_given_tip(rng):

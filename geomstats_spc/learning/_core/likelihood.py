@@ -325,7 +325,7 @@ def tube_length(length: float, noise: float, closed: bool, at_ends: float) -> fl
 def position_density(
     position: NDArray, shares: NDArray, size: float, closed: bool
 ) -> NDArray:
-    """Return the smoothed histogram of positions, as a density in each of `N_DENSITY_CELLS`.
+    """Return the smoothed histogram of positions, as a density in each cell.
 
     ``size`` is the effective number of points. The histogram wraps round on a loop, and
     is reflected at the ends of an open curve.

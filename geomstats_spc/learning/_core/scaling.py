@@ -371,7 +371,7 @@ class Scaling:
         return picked[:size]
 
     def cluster_centers(self, size: int) -> NDArray:
-        """Return at most ``size`` centres, found by k-means from `farthest_point_rows`."""
+        """Return at most ``size`` centres, by k-means from `farthest_point_rows`."""
         if size >= len(self.points):
             return self.points
 

@@ -45,6 +45,10 @@ class LikelihoodMixin(SpaceEstimator):
         """
         raise NotImplementedError
 
+    def _space_for_score(self) -> Any:
+        """Return the space in whose metric the density was fitted."""
+        return self.space
+
     def _fitted_density(self) -> Density:
         return Density.from_plain(self._density)
 
@@ -70,7 +74,8 @@ class LikelihoodMixin(SpaceEstimator):
         points = self._check_new(X)
         rows = as_rows(points)
         density = self._fitted_density()
-        log_background = density.background.log_density(geometry_of(self.space), rows)
+        geometry = geometry_of(self._space_for_score())
+        log_background = density.background.log_density(geometry, rows)
         parts = density.parts(log_background, self._locate_for_score(rows))
         scores = np.logaddexp(*parts).reshape(points.shape[:-1])
         return to_backend(scores[()])
