@@ -22,13 +22,12 @@ NDArray = np.ndarray[Any, Any]
 
 #: The number of elements in a temporary array that still fits the processor's cache.
 CACHE_SIZE = 2**16
-#: Up to this many coordinates, inner products are quickest as a product with a vector
-#: of ones.
+#: Up to this many coordinates, `dot` is fastest as ``(a * b) @ ones``.
 SHORT_AXIS = 7
-#: From this many coordinates, inner products are quickest as a batch of matrix
-#: products. Between the two limits, ``einsum`` is quickest.
+#: From this many coordinates, `dot` is fastest as a batched matrix product. Between the
+#: two limits, ``einsum`` is fastest.
 LONG_AXIS = 64
-#: The ones by which `dot` sums a short axis.
+#: The vector of ones that `dot` uses for a short axis.
 _ONES = np.ones(SHORT_AXIS)
 
 
@@ -80,7 +79,7 @@ def at_most(values: NDArray, limit: float, out: NDArray) -> NDArray:
 
 
 def dot(a: NDArray, b: NDArray) -> NDArray:
-    """Return inner products along the last axis, in the quickest way for its length."""
+    """Return inner products along the last axis, by the fastest method for its size."""
     size = a.shape[-1]
     if size <= SHORT_AXIS:
         return (a * b) @ _ONES[:size]

@@ -1,8 +1,9 @@
 """A polyline of rows, without input checks: what the fitting loops work on.
 
-A `Chain` holds a geometry and vertices that are already checked. `Chain.of` gets one
-from a public curve. A *position* is a fraction of the chain's length, and the *knots*
-are the positions of the segments' ends.
+A `Chain` holds a geometry and vertices that are already checked. `Chain.of` converts a
+`GeodesicPolyline` or a `Circle`. A *row* is a point flattened to one axis. A *position*
+is a fraction of the chain's length, and the *knots* are the positions of the segments'
+ends.
 """
 
 from typing import Any, NamedTuple
@@ -14,9 +15,9 @@ from geomstats_spc.geometry._plain.polyline import Located, Polyline
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 #: The curvature is averaged over a window as long as this many average segments.
-CURVATURE_WINDOW = 3
+CURVATURE_WINDOW_SEGMENTS = 3
 #: A chain shorter than this turns only by rounding errors, and has no curvature.
-SHORTEST_CURVED_LENGTH = 1e3 * ROUNDING
+MIN_LENGTH_FOR_CURVATURE = 1e3 * ROUNDING
 
 
 class Chain(Polyline):
@@ -35,20 +36,20 @@ class Chain(Polyline):
 
     @classmethod
     def joining(cls, geometry: Geometry, points: NDArray, closed: bool) -> "Chain":
-        """Return the chain through points, even if two in a row are opposite."""
+        """Return the chain through points, nudging apart antipodal neighbours."""
         vertices = geometry.joinable(points, closed)
         return cls(geometry, vertices, closed)
 
     def through(self, vertices: NDArray) -> "Chain":
-        """Return a chain like this one through other vertices."""
+        """Return a chain with the same geometry and closure, and new vertices."""
         return Chain(self.geometry, vertices, self.closed)
 
     @property
     def turns(self) -> NDArray:
         """The angles by which the chain turns from each segment to the next.
 
-        Segments of length zero are skipped. On a closed chain, the first angle is that
-        from the last segment to the first.
+        Segments of length zero are skipped. On a closed chain, the first angle is the
+        turn from the last segment to the first.
         """
         geometry = self.geometry
         segments = self.segments.take(np.flatnonzero(self.segments.length))
@@ -58,38 +59,41 @@ class Chain(Polyline):
         leaving = segments.tangent
 
         # Unlike an arccosine, this angle between unit vectors is precise near zero.
-        difference = geometry.norm(leaving - arriving, corners)
-        total = geometry.norm(leaving + arriving, corners)
-        turns = 2 * np.arctan2(difference, total)
+        difference_norm = geometry.norm(leaving - arriving, corners)
+        sum_norm = geometry.norm(leaving + arriving, corners)
+        turns = 2 * np.arctan2(difference_norm, sum_norm)
         if self.closed:
             return turns
         return turns[1:]
 
     def curvature(self, position: NDArray) -> NDArray:
-        """Return the angle turned for each unit of length, around some positions."""
-        with_length = np.flatnonzero(self.segments.length)
-        n_segments = len(with_length)
-        if n_segments < 2 or self.length < SHORTEST_CURVED_LENGTH:
+        """Return the turning angle per unit length, averaged around each position."""
+        nonzero_segments = np.flatnonzero(self.segments.length)
+        n_segments = len(nonzero_segments)
+        if n_segments < 2 or self.length < MIN_LENGTH_FOR_CURVATURE:
             return np.zeros(position.shape)
 
         # Each turn is spread evenly between the midpoints of its two segments.
-        midpoints = (self.knots[with_length] + self.knots[with_length + 1]) / 2
+        start_positions = self.knots[nonzero_segments]
+        end_positions = self.knots[nonzero_segments + 1]
+        midpoints = (start_positions + end_positions) / 2
         turns = self.turns
         if self.closed:
-            # A lap is added on each side, so that a window can pass position 0.
+            # The chain is repeated on each side, so that a window can pass position 0.
             midpoints = np.concatenate([midpoints - 1, midpoints, midpoints + 1])
             turns = np.concatenate([turns[1:], turns, turns])
         total_turn = np.append(0, np.cumsum(turns))
 
         # Near an end of an open chain, the window is moved inwards.
-        width = min(CURVATURE_WINDOW / n_segments, np.ptp(midpoints))
-        center = np.clip(position, midpoints[0] + width / 2, midpoints[-1] - width / 2)
-        turn_before = np.interp(center - width / 2, midpoints, total_turn)
-        turn_after = np.interp(center + width / 2, midpoints, total_turn)
-        return np.asarray((turn_after - turn_before) / (width * self.length))
+        window = min(CURVATURE_WINDOW_SEGMENTS / n_segments, np.ptp(midpoints))
+        half = window / 2
+        center = np.clip(position, midpoints[0] + half, midpoints[-1] - half)
+        turn_before = np.interp(center - half, midpoints, total_turn)
+        turn_after = np.interp(center + half, midpoints, total_turn)
+        return np.asarray((turn_after - turn_before) / (window * self.length))
 
     def locate_roughly(self, points: NDArray) -> Located:
-        """Return what `locate` does, but only accurately enough to rank curves."""
+        """Approximate `locate`, accurately enough to rank curves."""
         nearest = self.geometry.nearest(points, self.segments, rough=True)
         position = self.position(nearest.segment, nearest.along)
         return Located(position, nearest.dist)
@@ -105,7 +109,11 @@ class Chain(Polyline):
         return Located(self.knots[index], distance)
 
     def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
-        """Return the distances of located points, less the part that is past an end."""
+        """Return the component of each point's distance that is normal to the chain.
+
+        ``position`` and ``distance`` come from `locate`. Only a point beyond an end has
+        a tangential component, which is removed by Pythagoras' theorem.
+        """
         at_an_end = np.flatnonzero((position == 0) | (position == 1))
         if self.closed or not at_an_end.size:
             return distance
@@ -113,10 +121,10 @@ class Chain(Polyline):
         ends = self(position[at_an_end])
         tangents = self.tangent(position[at_an_end])
         past_end = self.geometry.ahead(points[at_an_end], ends, tangents)
-        squared_across = distance[at_an_end] ** 2 - past_end**2
-        across = distance.copy()
-        across[at_an_end] = np.sqrt(np.maximum(squared_across, 0))
-        return across
+        squared_normal_distance = distance[at_an_end] ** 2 - past_end**2
+        normal_distance = distance.copy()
+        normal_distance[at_an_end] = np.sqrt(np.maximum(squared_normal_distance, 0))
+        return normal_distance
 
     def dense(self, step: float) -> NDArray:
         """Return a path through every vertex, with points at most ``step`` apart."""
@@ -133,11 +141,11 @@ class Chain(Polyline):
 
     def _evenly_spaced(self, count: int) -> NDArray:
         """Return equally spaced points, without the drift of repeated resampling."""
-        return self.geometry.tidy(super()._evenly_spaced(count))
+        return self.geometry.remove_drift(super()._evenly_spaced(count))
 
 
 class LocatedOnChains(NamedTuple):
-    """Where some points project onto the nearest of several chains."""
+    """The projections of points onto the nearest of several chains."""
 
     #: The index of each point's nearest chain.
     chain: NDArray

@@ -1,7 +1,7 @@
 """The input checks that every public function and estimator shares.
 
-Each takes a user's value, and most take the name of its argument. They raise an error
-that names the cause.
+Each check takes a user's value, and most also take the argument's name. A failed check
+raises an error that names the cause.
 """
 
 import numbers
@@ -15,19 +15,19 @@ from scipy.sparse import issparse
 
 from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_numpy
 
-#: Rows this close to unit length are renormalised, and others are refused.
+#: A row whose norm is within this of 1 is renormalised. Other rows are refused.
 UNIT_TOLERANCE = 1e-3
 #: Ends closer than this to antipodal do not determine a geodesic.
 ANTIPODAL_TOLERANCE = 1e-12
-#: A position this far outside [0, 1] is taken for a rounding error, and is clipped.
+#: A position up to this far outside [0, 1] counts as a rounding error, and is clipped.
 POSITION_TOLERANCE = 1e-9
-#: The most vertices that a curve may be asked for.
+#: The largest allowed ``n_vertices``.
 MAX_VERTICES = 100_000
 #: NumPy's codes for complex numbers, time spans and dates. Converting these to floats
 #: would succeed, but would lose their meaning.
 NON_REAL_KINDS = "cmM"
-#: Characters that a label can hold unseen: the soft hyphen, the zero-width space, the
-#: two marks of writing direction, the word joiner and the byte order mark.
+#: Invisible characters that a label may contain: the soft hyphen, the zero-width space,
+#: the two marks of writing direction, the word joiner and the byte order mark.
 INVISIBLE_CHARACTERS = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
 
@@ -117,8 +117,8 @@ def check_backend_points(point: Array, size: int, name: str = "point") -> Array:
 def with_gradient(point: Array, checked: NDArray) -> Array:
     """Return unit vectors in the back end, with the gradient of the user's ``point``.
 
-    ``checked`` is what `check_points` returned for them. It has no gradient, so if one
-    is being recorded, ``point`` is normalised again in the back end.
+    ``checked`` is what `check_points` returned for ``point``. It has no gradient, so if
+    a gradient is being recorded, ``point`` is normalised again in the back end.
     """
     if not is_traced(point):
         return to_backend(checked)
@@ -190,7 +190,8 @@ def check_number(
 ) -> None:
     """Refuse anything but a finite number between ``low`` and ``high``.
 
-    With ``strict``, ``low`` itself is refused too.
+    ``name`` is the argument's name in the message. With ``integer``, the number must be
+    an integer. Both bounds are allowed, except that ``strict`` excludes ``low``.
     """
     required_type: type = numbers.Integral if integer else numbers.Real
     is_number = isinstance(value, required_type) and not isinstance(value, bool)

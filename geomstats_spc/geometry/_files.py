@@ -1,4 +1,4 @@
-"""Write a file so that a failure leaves no damaged file, and keeps any old one."""
+"""Write a file atomically, so that a failure leaves any existing file intact."""
 
 import errno
 import os
@@ -12,10 +12,11 @@ from pathlib import Path
 
 @contextmanager
 def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
-    """Yield a path beside ``path`` to write to, and rename the file once it is whole.
+    """Yield a temporary path to write to, and rename it to ``path`` on success.
 
-    If the block raises an exception, the new file is removed, and any old one stays.
-    The yielded path has the same suffix, from which libraries tell the format.
+    If the block raises an exception, the temporary file is removed, and ``path`` is
+    unchanged. The yielded path has the same suffix, from which libraries infer the
+    format.
     """
     path = Path(path)
     if path.exists() and not path.is_file():

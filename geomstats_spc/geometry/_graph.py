@@ -31,11 +31,10 @@ class Places(NamedTuple):
 
 
 def split_into_branches(edges: NDArray, first: int | None = None) -> list[list[int]]:
-    """Return the branches: the vertices from each tip or junction to the next.
+    """Return the branches: the paths between adjacent tips or junctions.
 
-    They run away from the tip ``first``, which by default is the tip with the lowest
-    number. They are in depth-first order, so each is followed by all that lie beyond
-    it.
+    Each branch is a list of vertices, directed away from the tip ``first``, which by
+    default is the tip with the lowest number. The branches are in depth-first preorder.
     """
     neighbors: dict[int, list[int]] = {}
     for start, end in edges.tolist():
@@ -65,7 +64,7 @@ def split_into_branches(edges: NDArray, first: int | None = None) -> list[list[i
 
 
 def edges_of(branches: list[list[int]]) -> NDArray:
-    """Return the edges, [n_edges, 2], along some branches, in their order."""
+    """Return the edges, [n_edges, 2], along the branches, in their order."""
     edges: list[tuple[int, int]] = []
     for branch in branches:
         edges.extend(pairwise(branch))
@@ -77,7 +76,7 @@ class _Runs(NamedTuple):
 
     #: The index of each edge's run, [n_edges].
     of_edge: NDArray
-    #: The depth at which the paths from the root to two runs part, [n_runs, n_runs].
+    #: The depth at which the paths from the root to two runs diverge, [n_runs, n_runs].
     #: It is infinite on the diagonal.
     fork_depths: NDArray
 
@@ -89,7 +88,7 @@ class Graph:
     ----------
     edges : ndarray, shape=[n_edges, 2]
         The vertices that each edge joins, directed away from the root. Every edge
-        comes after the one that leads to it.
+        comes after its parent edge.
     lengths : ndarray, shape=[n_edges]
         The length of each edge.
     degree : ndarray, shape=[n_vertices]
@@ -102,7 +101,7 @@ class Graph:
         self.degree = np.bincount(edges.ravel())
 
     def places(self, vertices: NDArray) -> Places:
-        """Return the places of some vertices."""
+        """Return the places of the given vertices."""
         # The root keeps the start of edge 0. Every other vertex is the end of one edge.
         n_vertices = len(self.degree)
         edge = np.zeros(n_vertices, dtype=int)
@@ -114,7 +113,7 @@ class Graph:
 
     @cached_property
     def among_vertices(self) -> NDArray:
-        """The distances along the tree between all its vertices."""
+        """The matrix of distances along the tree between all its vertices."""
         n_vertices = len(self.degree)
         places = self.places(np.arange(n_vertices))
         return self.table(places, places)
@@ -130,11 +129,11 @@ class Graph:
 
     @cached_property
     def _runs(self) -> _Runs:
-        """The runs of the edges, from which `between` finds where two paths part."""
+        """The runs of the edges, from which `between` finds where two paths diverge."""
         starts, ends = self.edges.T
-        leaves_previous = starts[1:] != ends[:-1]
+        is_detached_from_previous = starts[1:] != ends[:-1]
         starts_at_junction = self.degree[starts[1:]] > 2
-        begins_run = np.append(True, leaves_previous | starts_at_junction)
+        begins_run = np.append(True, is_detached_from_previous | starts_at_junction)
         run_of_edge = np.cumsum(begins_run) - 1
         n_runs = run_of_edge[-1] + 1
 
@@ -148,8 +147,8 @@ class Graph:
             parent = run_leading_to[first_vertex]
             if parent < 0:
                 continue
-            # A run parts from an earlier one where its parent does, or at the latest
-            # at its own first vertex.
+            # A run diverges from an earlier run where its parent run does, or at the
+            # latest at its own first vertex.
             depths = np.minimum(fork_depths[parent, :run], self.depths[first_vertex])
             fork_depths[run, :run] = depths
             fork_depths[:run, run] = depths
@@ -164,7 +163,7 @@ class Graph:
         first_depth = edge_depths[first.edge] + first.along
         second_depth = edge_depths[second.edge] + second.along
 
-        # The paths from the root to two places coincide until their runs part, or
+        # The paths from the root to two places coincide until their runs diverge, or
         # until one of the places is reached.
         runs = self._runs
         first_run = runs.of_edge[first.edge]
@@ -174,6 +173,6 @@ class Graph:
         return np.asarray(first_depth + second_depth - 2 * shared_length)
 
     def table(self, first: Places, second: Places) -> NDArray:
-        """Return the distances along the tree, [n_first, n_second], of all pairs."""
+        """Return the matrix, [n_first, n_second], of distances along the tree."""
         first_as_column = Places(first.edge[:, None], first.along[:, None])
         return self.between(first_as_column, second)

@@ -1,8 +1,9 @@
 """A tree of rows, without input checks: what the fit of a tree works on.
 
-A `Tree` consists of chains that meet at their ends, and `Tree.of` gets one from a
-public tree. Each chain is a *branch*. The ends of the branches, which are the tips and
-the junctions, are the *nodes*.
+A `Tree` consists of chains that meet at their ends, and `Tree.of` converts a
+`GeodesicTree`. A *row* is a point flattened to one axis. Each chain is a *branch*. A
+*place* is a branch and a distance along that branch. The ends of the branches, which
+are the tips and the junctions, are the *nodes*.
 """
 
 from typing import Any, NamedTuple
@@ -16,11 +17,11 @@ from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 #: A projection counts as being at a junction if it is within this fraction of a
 #: branch's length from it, and at a tip if within this fraction of the tree's length.
-AT_NODE = 1e-9
+NODE_TOLERANCE = 1e-9
 
 
 class LocatedOnTree(NamedTuple):
-    """Where some points project onto a tree."""
+    """The projections of points onto a tree."""
 
     #: The branch of each projection, and the distance along that branch.
     places: Places
@@ -85,7 +86,7 @@ class Tree:
         edges: NDArray,
         first: int | None = None,
     ) -> "Tree":
-        """Return the tree whose branches run away from the tip in the row ``first``."""
+        """Return the tree with these edges, rooted at the tip ``vertices[first]``."""
         branches = split_into_branches(edges, first)
         first_tip = branches[0][0]
         node_of_row = {first_tip: 0}
@@ -106,7 +107,8 @@ class Tree:
 
     def to_edges(self) -> EdgeList:
         """Return all the vertices, the edges between them, and the nodes' rows."""
-        # The first vertex of each later branch is already the last of an earlier one.
+        # The first vertex of each later branch is already the last vertex of its
+        # parent.
         parts = [self.chains[0].vertices[:1]]
         for chain in self.chains:
             parts.append(chain.vertices[1:])
@@ -136,8 +138,9 @@ class Tree:
         """
         branch, position, distance = nearest_on_chains(self.chains, points)
         # Every branch but the first starts at a junction.
-        at_junction = np.flatnonzero((position <= AT_NODE) & (branch > 0))
+        at_junction = np.flatnonzero((position <= NODE_TOLERANCE) & (branch > 0))
         junction = self.starts[branch[at_junction]]
+        # Node i is the end of branch i - 1.
         branch[at_junction] = junction - 1
         position[at_junction] = 1.0
 
@@ -145,10 +148,10 @@ class Tree:
         return LocatedOnTree(Places(branch, along), distance)
 
     def at_tips(self, places: Places) -> NDArray:
-        """Return which places are tips. Every point beyond a tip projects there."""
+        """Return a mask of the places that are tips."""
         tip_places = self.graph.places(self.tips)
         to_nearest_tip = self.graph.table(tip_places, places).min(axis=0)
-        return to_nearest_tip <= AT_NODE * self.length
+        return to_nearest_tip <= NODE_TOLERANCE * self.length
 
     def positions(self, places: Places) -> NDArray:
         """Return places as fractions of their branches' lengths."""
@@ -156,7 +159,7 @@ class Tree:
         return np.asarray(places.along / (branch_lengths + TINY))
 
     def at(self, places: Places) -> NDArray:
-        """Return the points, [n, size], at some places."""
+        """Return the points, [n, size], at the given places."""
         points = np.empty((len(places.edge), self.geometry.size))
         position = self.positions(places)
         for branch in np.unique(places.edge):

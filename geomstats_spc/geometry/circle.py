@@ -1,7 +1,8 @@
 """One-dimensional circles in a sphere of any dimension, and cones of axes.
 
 `Circle` adds input checks to the plain class, and offers the methods of a polyline.
-`PrincipalCircle` returns one.
+`PrincipalCircle` fits a `Circle`. A *cone of axes* is a circle in
+``ProjectiveSpace(2)``, whose points are axes: x is the same as -x.
 """
 
 from typing import Any
@@ -29,7 +30,7 @@ from geomstats_spc.geometry.subsphere import check_axis, check_radius
 
 #: The number of a circle's ``vertices``: one every half degree, enough to draw it.
 N_DRAWN_VERTICES = 720
-#: A circle of axes counts as a great circle if its radius is this near to pi / 2.
+#: A circle of axes counts as a great circle if its radius is within this of pi / 2.
 GREAT_CIRCLE_TOLERANCE = 1e-12
 
 
@@ -129,8 +130,8 @@ class Circle(plain.Circle):
     def __call__(self, position: Array, offset: Array = None) -> Array:
         """Return the points, ``[..., dim + 1]``, at positions ``[...]``.
 
-        With an ``offset``, ``[..., dim - 1]``, they lie that far across the circle.
-        That undoes `project` and `offset`.
+        With an ``offset``, ``[..., dim - 1]``, the points are displaced normal to the
+        circle. This inverts `project` and `offset`.
         """
         if offset is None:
             return super().__call__(self._to_turns(position))
@@ -148,10 +149,11 @@ class Circle(plain.Circle):
         return self._turn_fraction * _check_position(position)
 
     def offset(self, point: Array) -> Array:
-        """Return the coordinates of points across the circle, from their projections.
+        """Return the coordinates of points in the normal space at their projections.
 
-        On the 2-sphere there is one, positive to the left. In higher dimension the
-        first points to the centre, and the others leave the circle's 2-sphere.
+        On the 2-sphere there is one coordinate, positive to the left. In higher
+        dimension, the first coordinate is positive towards the centre, and the others
+        are orthogonal to the great 2-sphere that contains the circle.
 
         Parameters
         ----------
@@ -180,7 +182,7 @@ class Circle(plain.Circle):
         inward = -to_numpy(wider(self._to_turns(position)))
         if self.space.dim > 2:
             return inward
-        # The centre is to the left if the circle runs anticlockwise round it.
+        # The centre is to the left if the circle runs anticlockwise around it.
         orientation = np.linalg.det(_stack_frame(self.center, self.basis))
         return np.sign(orientation) * inward
 
@@ -199,7 +201,7 @@ class Circle(plain.Circle):
         Returns
         -------
         curvature : array-like, shape=[...]
-            In radians for each unit of length. It is never negative.
+            In radians per unit length. It is never negative.
         """
         cotangent = np.tan(np.pi / 2 - self.radius)
         # These zeros have the shape and the back end of the positions.
@@ -207,7 +209,7 @@ class Circle(plain.Circle):
         return zeros + abs(cotangent)
 
     def tangent(self, position: Array) -> Array:
-        """Return the unit tangents at some positions.
+        """Return the unit tangents at the given positions.
 
         Parameters
         ----------
@@ -225,10 +227,11 @@ class Circle(plain.Circle):
     def project(self, point: Array) -> Projection:  # noqa: D102
         point = check_backend_points(point, self.space.dim + 1)
         if self._is_great_circle_of_axes:
-            # Of each axis, take the end that projects onto the first half turn.
+            # Choose the sign of each axis so that it projects onto the first half turn.
             point = self.space.align(point, self.basis[1])
         elif isinstance(self.space, ProjectiveSpace):
-            # Of each axis, take the end in the hemisphere that holds the circle.
+            # Choose the sign of each axis so that it lies in the hemisphere that holds
+            # the circle.
             pole = self.center * np.sign(np.pi / 2 - self.radius)
             point = self.space.align(point, pole)
 
@@ -255,7 +258,7 @@ class Circle(plain.Circle):
         return GeodesicPolyline(self.space, vertices, closed=True)
 
     def reverse(self) -> "Circle":
-        """Return the circle run backwards from the same position 0."""
+        """Return the reversed circle, with the same position 0."""
         basis = gs.stack([self.basis[0], -self.basis[1]])
         return Circle(self.space, self.center, self.radius, basis)
 
@@ -286,7 +289,7 @@ def _check_orthogonal(center: Array, basis: Array) -> None:
 def _orthonormalize(center: Array, basis: Array) -> Array:
     """Return a basis made exactly orthonormal, and orthogonal to the centre.
 
-    This is Gram-Schmidt's method, in the back end so that gradients are kept.
+    This is the Gram-Schmidt process, in the back end so that gradients are kept.
     """
     frame = [center]
     for vector in basis:

@@ -11,8 +11,8 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_points
 
-#: An angle this near to 90 degrees, after a conversion of units, is set to exactly that
-#: value, so that rounding does not carry a pole out of the allowed range.
+#: After a conversion of units, an angle within this of 90 or -90 degrees is rounded to
+#: that value, so that rounding does not carry a pole out of the allowed range.
 POLE_TOLERANCE = 1e-12
 
 
@@ -117,7 +117,7 @@ def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
     X : array-like, shape=[..., 3]
         Unit vectors, with x to the north, y to the east and z down.
     axial : bool
-        Whether they are axes, of which the lower end is wanted.
+        Whether the vectors are axes. If so, the downward end of each axis is used.
 
     Returns
     -------
@@ -141,7 +141,8 @@ def to_trend_plunge(X: Array, *, axial: bool = False) -> tuple[Array, Array]:
         points = np.where(points_upward, -points, points)
     plunge, signed_trend = to_latlon(points)
     trend = signed_trend % 360
-    # That rounds a tiny negative angle to 360, which a second remainder turns into 0.
+    # The first remainder rounds a tiny negative angle to 360, which a second remainder
+    # turns into 0.
     return trend % 360, plunge
 
 
@@ -154,7 +155,8 @@ def from_strike_dip(strike: Array, dip: Array) -> Array:
     ----------
     strike : array-like, shape=[...]
         Degrees clockwise from north, by the right-hand rule: the plane dips to the
-        right of one who faces this way. It is the dip direction less 90.
+        right of an observer who faces along the strike. It is the dip direction minus
+        90.
     dip : array-like, shape=[...]
         Degrees below the horizontal, from 0 to 90.
 
@@ -187,7 +189,8 @@ def _check_angles(
 ) -> tuple[NDArray, NDArray]:
     """Return a vertical and a horizontal angle in degrees, broadcast to one shape.
 
-    The vertical angle, such as a latitude, must lie between ``lowest`` and 90.
+    The vertical angle, such as a latitude, must lie between ``lowest`` and 90. The two
+    names are used in error messages.
     """
     vertical = _to_degrees(vertical, vertical_name)
     horizontal = _to_degrees(horizontal, horizontal_name)

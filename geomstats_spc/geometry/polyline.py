@@ -126,9 +126,9 @@ class GeodesicPolyline:
     def __call__(self, position: Array, offset: Array = None) -> Array:
         """Return the points, ``[..., *space.shape]``, at positions ``[...]``.
 
-        With an ``offset``, ``[..., dim - 1]``, they lie that far across the curve. That
-        undoes `project` and `offset`. On a surface, the offsets may also be given as
-        plain numbers, ``[...]``.
+        With an ``offset``, ``[..., dim - 1]``, the points are displaced normal to the
+        curve. This inverts `project` and `offset`. On a surface, the offsets may also
+        be given as plain numbers, ``[...]``.
         """
         chain = self._chain
         position = check_position(position, self.closed)
@@ -143,15 +143,17 @@ class GeodesicPolyline:
         return chain.geometry.export(points)
 
     def offset(self, point: Array) -> Array:
-        """Return the coordinates of points across the curve, from their projections.
+        """Return the coordinates of points in the normal space at their projections.
 
-        They are in an orthonormal frame that is carried along the curve by parallel
-        transport, or a pole ladder if the metric has none. On the 2-sphere there is one
-        coordinate, positive to the left. In higher dimension, the frame of a loop comes
-        back turned, so the coordinates jump at position 0; their length does not.
+        The coordinates refer to an orthonormal frame that is parallel-transported along
+        the curve, by a pole ladder if the metric has no parallel transport. On the
+        2-sphere there is one coordinate, positive to the left. In higher dimension, the
+        frame returns rotated after a loop, so the coordinates jump at position 0; their
+        norm does not.
 
-        What lies past an end of the curve is left out. So is a sliver outside each
-        vertex, of at most the distance times half the angle by which the curve turns.
+        The tangential component is dropped. A point has such a component if it lies
+        beyond an end, or projects onto a vertex. At a vertex, the component is at most
+        the distance times half the turning angle.
 
         Parameters
         ----------
@@ -174,9 +176,9 @@ class GeodesicPolyline:
     def curvature(self, position: Array) -> Array:
         """Return the geodesic curvature, ``[...]``, at positions ``[...]``.
 
-        It is the angle by which the curve turns for each unit of length, over about
-        three segments, and is never negative. The curvature of a fitted curve means
-        little unless a spline smoothed it.
+        It is the turning angle per unit length, averaged over about three segments, and
+        is never negative. The curvature of a fitted curve means little unless a spline
+        smoothed it.
 
         Parameters
         ----------
@@ -186,7 +188,7 @@ class GeodesicPolyline:
         Returns
         -------
         curvature : array-like, shape=[...]
-            In radians for each unit of length.
+            In radians per unit length.
         """
         position = check_position(position, self.closed)
         curvature = self._chain.curvature(position)
@@ -217,9 +219,8 @@ class GeodesicPolyline:
         """Find the nearest points of the curve.
 
         No segment that could be nearest is skipped, and each is searched as in
-        `project_to_segment`. Of several equally near points, the one with the
-        smallest position is returned. Complexity: O(sqrt(n_vertices) dim) for a point
-        near the curve.
+        `project_to_segment`. Ties go to the smallest position. Complexity:
+        O(sqrt(n_vertices) dim) for a point near the curve.
 
         Parameters
         ----------
@@ -262,13 +263,13 @@ class GeodesicPolyline:
         Returns
         -------
         polyline : GeodesicPolyline
-            Open or closed as this one is, with the same start.
+            It has the same ``closed`` and the same start as this curve.
         """
         check_n_vertices(n_vertices, self.closed)
         return to_polyline(self.space, self._chain.resample(n_vertices))
 
     def reverse(self) -> "GeodesicPolyline":
-        """Return the curve run backwards: position ``t`` becomes ``1 - t``."""
+        """Return the reversed curve: position ``t`` becomes ``1 - t``."""
         return to_polyline(self.space, self._chain.reverse())
 
 
@@ -289,6 +290,6 @@ def _checked_chain(space: Manifold, vertices: Array, closed: bool) -> Chain:
 
 
 def to_polyline(space: Manifold, chain: Chain) -> GeodesicPolyline:
-    """Return a chain as a public curve."""
+    """Return a chain as a `GeodesicPolyline`."""
     vertices = chain.geometry.export(chain.vertices)
     return GeodesicPolyline(space, vertices, closed=chain.closed)

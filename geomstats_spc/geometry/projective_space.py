@@ -1,7 +1,7 @@
 """The real projective space: axes, and quaternions up to sign.
 
 It is a geomstats manifold with its metric, so any estimator takes it as its ``space``.
-The manifold and the metric both call those of geomstats' ``Hypersphere``.
+Its methods call geomstats' ``Hypersphere`` and the sphere's metric.
 """
 
 import geomstats.backend as gs
@@ -96,8 +96,8 @@ class ProjectiveSpace(Manifold):
 class ProjectiveMetric(RiemannianMetric):
     r"""The metric that a `ProjectiveSpace` inherits from its sphere.
 
-    The distance is the angle between two lines, at most pi / 2. Each method is that
-    of the sphere, between the nearer ends of the axes.
+    The distance is the angle between two lines, at most pi / 2. Each method calls the
+    sphere's metric, after choosing the signs that bring the two axes closest.
 
     .. math::
 
@@ -137,8 +137,8 @@ class ProjectiveMetric(RiemannianMetric):
     def log(self, point: Array, base_point: Array) -> Array:
         """Return the Riemannian logarithm, ``[..., dim + 1]``.
 
-        At a right angle both ends of the axis are equally near, and it leads to the end
-        that ``point`` holds.
+        At a right angle, ``point`` and ``-point`` are equally near the base point. The
+        logarithm of ``point`` is then returned.
         """
         aligned = self._space.align(point, base_point)
         return self._space.sphere.metric.log(aligned, base_point)

@@ -24,11 +24,11 @@ def project_to_segment(
     points near the segment, and a local minimum for far ones.
 
     The round sphere has a closed form (section 4.1 of [LKO2021]_), which costs O(dim)
-    a point and is differentiable on the autograd and pytorch back ends. Of equally
-    near points, it returns the one closest to ``start``.
+    per point and is differentiable on the autograd and pytorch back ends. Ties go to
+    the point closest to ``start``.
 
-    For the geodesic :math:`\gamma` from the start to the end, it is :math:`\gamma(s)`
-    with
+    For the geodesic :math:`\gamma` from the start to the end, the result is
+    :math:`\gamma(s)` with
 
     .. math::
 

@@ -1,7 +1,7 @@
 """Subspheres of codimension one.
 
 `Subsphere` adds input checks to the plain class. Each level of `PrincipalNestedSpheres`
-is one.
+is a `Subsphere`.
 """
 
 from functools import cached_property

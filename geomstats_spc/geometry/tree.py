@@ -33,11 +33,11 @@ class TreeProjection(NamedTuple):
 
     #: Nearest point, ``shape=[..., *space.shape]``.
     point: Array
-    #: Index of its branch, ``shape=[...]``.
+    #: Index of the nearest point's branch, ``shape=[...]``.
     branch: Array
-    #: Its position, as a fraction of that branch's length, ``shape=[...]``.
+    #: Position on that branch, as a fraction of its length, ``shape=[...]``.
     position: Array
-    #: Geodesic distance to it, ``shape=[...]``.
+    #: Geodesic distance to the nearest point, ``shape=[...]``.
     dist: Array
 
 
@@ -45,8 +45,8 @@ class GeodesicTree:
     r"""Points of a space, joined by shortest geodesics into one piece without a loop.
 
     A *tip* is a vertex with one edge, and a *junction* has three or more. A *branch*
-    leads from one of them to the next. The *first tip* is the one in the lowest row of
-    ``vertices``.
+    leads from one tip or junction to the next. The *first tip* is the tip that comes
+    first in ``vertices``.
 
     The distance along the tree between two of its points is the length of the only path
     between them, :math:`\sum_j d(v_j, v_{j+1})` over its vertices.
@@ -123,7 +123,7 @@ class GeodesicTree:
 
     @property
     def parents(self) -> Array:
-        """For each branch, the one at whose end it starts; -1 for the first."""
+        """The index of each branch's parent branch; -1 for the first branch."""
         return to_backend(self._tree.starts - 1)
 
     @property
@@ -239,15 +239,15 @@ def _check_edges(edges: Array, n_vertices: int) -> NDArray:
     adjacency = coo_array(
         (np.ones(len(pairs)), (starts, ends)), shape=(n_vertices, n_vertices)
     )
-    n_pieces, _ = connected_components(adjacency, directed=False)
-    # With one edge fewer than vertices, a graph is in pieces only if it has a loop.
-    if n_pieces > 1:
+    n_components, _ = connected_components(adjacency, directed=False)
+    # A graph with n - 1 edges is disconnected exactly if it has a cycle.
+    if n_components > 1:
         raise ValueError("edges must join all the vertices, but they close a loop.")
     return pairs.astype(int)
 
 
 def to_geodesic_tree(space: Manifold, tree: Tree) -> GeodesicTree:
-    """Return a tree of rows as a public one, with its branches in the same order."""
+    """Return a tree of rows as a `GeodesicTree`, with the same order of branches."""
     edge_list = tree.to_edges()
     vertices = tree.geometry.export(edge_list.vertices)
     return GeodesicTree(space, vertices, edge_list.edges)

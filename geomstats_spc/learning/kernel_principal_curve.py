@@ -48,8 +48,8 @@ class KernelPrincipalCurve(
     This is Algorithm 3 of Lee, Kim and Oh, "Spherical Principal Curves" (2021), with no
     automatic choice. It projects the data onto the curve, moves each vertex to the
     kernel-weighted mean of the points that project near it, and repeats. After each
-    step the vertices are spaced evenly, and an open curve is extended to the last of
-    the data.
+    step the vertices are spaced evenly, and an open curve is extended to the outermost
+    points.
 
     With the kernel :math:`k`, the bandwidth :math:`q`, the weights :math:`w_i` and the
     positions :math:`t_i` of the projections, the vertex at position :math:`t` moves to
@@ -64,7 +64,7 @@ class KernelPrincipalCurve(
         Equipped manifold that holds the data.
     init : array-like, shape=[n_init, space.shape], GeodesicPolyline or Circle
         The first curve: its vertices, a `GeodesicPolyline` or a `Circle`. The result
-        runs the same way.
+        has the same direction.
     bandwidth : float
         The paper's q: the kernel's scale, as a fraction of the curve's length, in
         (0, 1]. The paper uses 0.01 to 0.2.
@@ -82,7 +82,7 @@ class KernelPrincipalCurve(
         Whether points project onto the segments or, as in Hauberg's method, onto the
         nearest vertex.
     max_iter : int
-        The most iterations to run. A fit that needs more gives a warning.
+        Maximum number of iterations. A fit that needs more gives a warning.
     tol : float
         The iteration stops when the error changes by less than this fraction.
 
@@ -93,17 +93,17 @@ class KernelPrincipalCurve(
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the curve.
     error_history_ : array-like, shape=[n_iter + 1]
-        That error at the start and after each iteration.
+        Reconstruction error at the start and after each iteration.
     n_iter_ : int
         Number of iterations.
     converged_ : bool
         Whether ``tol`` was reached.
     noise_ : float
-        The standard deviation of the data in each direction across the curve, in the
-        unit of the metric, as `score_samples` takes it.
+        The standard deviation of the data in each direction normal to the curve, in the
+        unit of the metric. `score_samples` uses this value.
     noise_dim_ : float
-        The number of directions across the curve in which `score` takes the noise to
-        act. It is estimated from the distances between near neighbours.
+        The number of directions normal to the curve in which `score` assumes that the
+        noise acts. It is estimated from the distances between near neighbours.
 
     Notes
     -----
@@ -161,7 +161,7 @@ class KernelPrincipalCurve(
         settings = check_settings(self, geometry)
         self._check_parameters()
         first_curve = iteration_chain(geometry, self._first_curve())
-        self._warn_if_windows_do_not_meet(len(first_curve.vertices), settings)
+        self._warn_if_windows_leave_gaps(len(first_curve.vertices), settings)
         weights = either_weights(weights, sample_weight)
         sample = check_sample(X, geometry, weights).positive()
 
@@ -187,10 +187,10 @@ class KernelPrincipalCurve(
                 "PrincipalCircle(space).fit(X).circle_, or let PrincipalCurve choose."
             )
 
-    def _warn_if_windows_do_not_meet(self, n_vertices: int, settings: Settings) -> None:
+    def _warn_if_windows_leave_gaps(self, n_vertices: int, settings: Settings) -> None:
         """Warn if the vertices are further apart than their windows are wide."""
-        window_width = 2 * settings.kernel.reach * self.bandwidth
-        if window_width * n_vertices < 1:
+        support_diameter = 2 * settings.kernel.reach * self.bandwidth
+        if support_diameter * n_vertices < 1:
             warnings.warn(
                 "The vertices' windows do not meet, so the points between them are "
                 "ignored: raise bandwidth or n_vertices.",
@@ -201,7 +201,7 @@ class KernelPrincipalCurve(
     def _store_density(
         self, geometry: Geometry, sample: Sample, settings: Settings
     ) -> None:
-        """Fit and store the model of the data round the curve, which `score` uses."""
+        """Fit and store the model of the data around the curve, which `score` uses."""
         subsamples = Subsamples.draw(geometry, sample, KERNEL_SCORE_SEED)
         background = fit_background(geometry, subsamples.search)
         chain = Chain.of(self.curve_)
@@ -227,7 +227,7 @@ class KernelPrincipalCurve(
             raise ValueError(f"init is not a curve of the space. {error}") from None
 
     def _make_iteration(self) -> plain.KernelIteration:
-        """Return the plain steps, for points that are the rows of a geometry."""
+        """Return the projection and smoothing steps, for the rows of a `Geometry`."""
         geometry = geometry_of(self.space)
         settings = check_settings(self, geometry)
         return plain.KernelIteration(
@@ -247,7 +247,7 @@ class KernelPrincipalCurve(
     # The hooks of CurveTransformer and LikelihoodMixin.
 
     def _project(self, rows: NDArray) -> Projection:
-        """Project checked points, [..., size], in the way that ``projection`` names."""
+        """Project checked points, [..., size], onto the segments or the vertices."""
         chain = Chain.of(self.curve_)
         if self.projection == "exact":
             located = chain.locate(as_rows(rows))

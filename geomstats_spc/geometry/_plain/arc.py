@@ -24,15 +24,15 @@ def project_to_arc(point: Any, start: Any, end: Any) -> Any:
 
     All three are unit vectors, ``[..., dim + 1]``, whose batch axes broadcast. The
     point is projected onto the plane of the arc, and its angle in that plane is then
-    limited to the arc.
+    clipped to the arc.
     """
     # metric.log loses the direction of tiny and of nearly antipodal arcs. Subtracting
     # the nearer of start and -start from the end is exact, and keeps that direction.
     cosine = inner(start, end)
     chord = gs.where(cosine >= 0, end - start, end + start)
-    across = chord - inner(chord, start) * start
-    sine = safe_norm(across)
-    tangent = across / sine
+    orthogonal_part = chord - inner(chord, start) * start
+    sine = safe_norm(orthogonal_part)
+    tangent = orthogonal_part / sine
     length = gs.arctan2(sine, cosine)
 
     angle = plane_angle(inner(point, start), inner(point, tangent))
@@ -55,12 +55,12 @@ def safe_norm(a: Any) -> Any:
     """Return lengths, ``[..., 1]``, that are positive and differentiable at zero."""
     square = inner(a, a)
     # Here and below, "0 * array" gives zeros of the array's own type and back end.
-    stand_in = 0 * square + TINY_SQUARED_LENGTH
-    return gs.sqrt(gs.where(square > 0, square, stand_in))
+    tiny_square = 0 * square + TINY_SQUARED_LENGTH
+    return gs.sqrt(gs.where(square > 0, square, tiny_square))
 
 
 def plane_angle(x: Any, y: Any) -> Any:
-    """Return the angle of (x, y), or zero where rounding alone would decide it."""
+    """Return the angle of (x, y), or zero within rounding error of the origin."""
     is_at_origin = x**2 + y**2 < ROUNDING**2
     safe_x = gs.where(is_at_origin, 0 * x + 1, x)
     safe_y = gs.where(is_at_origin, 0 * y, y)

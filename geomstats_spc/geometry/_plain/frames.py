@@ -6,10 +6,10 @@ import numpy as np
 
 
 def complete(rows: np.ndarray) -> np.ndarray:
-    """Return a unit vector, [size], orthogonal to some orthonormal rows, [k, size].
+    """Return a unit vector, [size], orthogonal to the orthonormal rows, [k, size].
 
-    It is the part outside the rows' span of one coordinate vector. The one that is
-    furthest from the span is used, so that this part is not lost in rounding.
+    One coordinate vector is orthogonalised against the rows. The coordinate vector
+    furthest from their span is used, to avoid cancellation.
     """
     squared_lengths_in_span = np.sum(rows**2, axis=0)
     coordinate = np.argmin(squared_lengths_in_span)

@@ -23,10 +23,10 @@ from geomstats_spc.geometry._plain.polyline import Polyline, Projection
 def project_to_segment(space: Any, point: Any, start_point: Any, end_point: Any) -> Any:
     """Compute the point of a geodesic segment that is nearest to a point.
 
-    If the metric has a method ``project_to_segment``, as that of the hypersphere
-    does, this closed form is used. Otherwise the nearest point is found as the
-    root of the inner product of the logarithm with the segment's velocity, with
-    about ten calls of the metric for the whole batch.
+    If the metric has a method ``project_to_segment``, as the hypersphere's metric does,
+    this closed form is used. Otherwise the nearest point is found as the root of the
+    inner product of the logarithm with the segment's velocity, with about ten calls of
+    the metric for the whole batch.
 
     Parameters
     ----------
@@ -69,8 +69,8 @@ def project_to_segment(space: Any, point: Any, start_point: Any, end_point: Any)
 class GeodesicPolyline:
     """Curve that joins points of a manifold by their shortest geodesics.
 
-    A position is a fraction of the curve's length, in [0, 1]. Beyond that, it
-    wraps round a closed curve, and stays at the end of an open one.
+    A position is a fraction of the curve's length, in [0, 1]. Positions outside [0, 1]
+    wrap around on a closed curve, and are clipped on an open curve.
 
     Parameters
     ----------
@@ -139,7 +139,7 @@ class GeodesicPolyline:
     def tangent(self, position: Any) -> Any:
         """Compute the unit tangent vector at a position.
 
-        At a vertex, it is that of the segment which leaves the vertex.
+        At a vertex, this is the tangent of the segment that leaves the vertex.
 
         Parameters
         ----------
@@ -168,11 +168,11 @@ class GeodesicPolyline:
         Returns
         -------
         point : array-like, shape=[..., *space.shape]
-            Nearest point of the curve. Of equally near ones, the first.
+            Nearest point of the curve. Ties go to the smallest position.
         position : array-like, shape=[...]
-            Its position.
+            Position of the nearest point.
         dist : array-like, shape=[...]
-            Distance to it. The three results form a named tuple.
+            Distance to the nearest point. The three results form a named tuple.
         """
         point = to_numpy(point)
         check_point_shape(point, self.space)
@@ -184,7 +184,7 @@ class GeodesicPolyline:
         return Projection(self(position), position, dist)
 
     def resample(self, n_vertices: int) -> GeodesicPolyline:
-        """Compute the polyline through equally spaced points of this one.
+        """Compute the polyline through equally spaced points of this curve.
 
         Parameters
         ----------
@@ -194,7 +194,7 @@ class GeodesicPolyline:
         Returns
         -------
         polyline : GeodesicPolyline
-            Open or closed as this one is, and with the same first vertex.
+            It has the same ``closed`` and the same first vertex as this curve.
         """
         check_integer(n_vertices, "n_vertices")
         if n_vertices < 2:
@@ -208,7 +208,7 @@ class GeodesicPolyline:
         Returns
         -------
         polyline : GeodesicPolyline
-            Its position t is the position 1 - t of this one.
+            Its position t is the position 1 - t of this curve.
         """
         vertices = self._polyline.reverse().vertices
         return GeodesicPolyline(self.space, vertices, self.closed)

@@ -1,6 +1,6 @@
-"""Conversions between the arrays of geomstats' back end and those of NumPy.
+"""Conversions between NumPy arrays and the arrays of geomstats' back end.
 
-The searches work on NumPy arrays, while a metric takes those of the active back end.
+The searches work on NumPy arrays, while a metric takes arrays of the active back end.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def from_numpy(array: Any) -> Any:
 
 
 class NumpyMetric:
-    """Has the methods of a metric, but they take and return NumPy arrays."""
+    """Wraps a metric so that its methods take and return NumPy arrays."""
 
     def __init__(self, metric: Any) -> None:
         self._metric = metric

@@ -27,9 +27,9 @@ class Projection(NamedTuple):
     point : array-like, shape=[..., space.shape]
         Nearest point.
     position : array-like, shape=[...]
-        Its position, as a fraction of the curve's length.
+        Position of the nearest point, as a fraction of the curve's length.
     dist : array-like, shape=[...]
-        Geodesic distance to it.
+        Geodesic distance to the nearest point.
     """
 
     point: Any
@@ -38,7 +38,7 @@ class Projection(NamedTuple):
 
 
 class Located(NamedTuple):
-    """Where some points project onto a curve."""
+    """The projections of points onto a curve."""
 
     #: The position of each projection, as a fraction of the curve's length.
     position: ndarray
@@ -46,15 +46,15 @@ class Located(NamedTuple):
     dist: ndarray
 
     def take(self, rows: ndarray | slice) -> Located:
-        """Return the projections of some of the points."""
+        """Return the projections in the given rows."""
         return Located(self.position[rows], self.dist[rows])
 
 
 class Polyline:
     """Curve that joins points of a manifold by their shortest geodesics.
 
-    A position is a fraction of the curve's length, in [0, 1]. Beyond that, it wraps
-    round a closed curve, and stays at the end of an open one.
+    A position is a fraction of the curve's length, in [0, 1]. Positions outside [0, 1]
+    wrap around on a closed curve, and are clipped on an open curve.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ class Polyline:
         return self.at(segment, along)
 
     def tangent(self, position: ndarray) -> ndarray:
-        """Return unit tangents; at a vertex, that of the segment that leaves it."""
+        """Return unit tangents. At a vertex, the outgoing segment is used."""
         segment, along = self.find(position)
         return self.solver.velocity(self.segments.take(segment), along)
 
@@ -109,11 +109,11 @@ class Polyline:
         return Located(position, feet.dist)
 
     def through(self, vertices: ndarray) -> Any:
-        """Return a curve like this one through other vertices."""
+        """Return a curve with the same solver and closure, and new vertices."""
         return Polyline(self.solver, vertices, self.closed)
 
     def resample(self, n_vertices: int) -> Any:
-        """Return the curve through equally spaced points of this one."""
+        """Return the curve through equally spaced points of this curve."""
         vertices = self._evenly_spaced(n_vertices)
         # The ends are copied, so that rounding errors do not move them.
         vertices[0] = self.vertices[0]
@@ -122,7 +122,7 @@ class Polyline:
         return self.through(vertices)
 
     def reverse(self) -> Any:
-        """Return the curve run backwards. A closed one keeps its first vertex."""
+        """Return the reversed curve. A closed curve keeps its first vertex."""
         vertices = self.vertices[::-1].copy()
         if self.closed:
             vertices = np.roll(vertices, shift=1, axis=0)
@@ -145,13 +145,13 @@ class Polyline:
         return segment, along
 
     def at(self, segment: ndarray, along: ndarray) -> ndarray:
-        """Return the points that lie at distances along segments."""
+        """Return the points at the distances ``along`` the given segments."""
         start = self.segments.start.take(segment, axis=0)
         tangent = self.segments.tangent.take(segment, axis=0)
         return self.solver.travel(start, tangent, along)
 
     def position(self, segment: ndarray, along: ndarray) -> ndarray:
-        """Return the positions that lie at distances along segments.
+        """Return the positions at the distances ``along`` the given segments.
 
         The end of the curve gets exactly 1, or 0 if the curve is closed.
         """

@@ -3,12 +3,12 @@
 The *foot* of a point x on a segment g is the point of g that is nearest to x. The
 *slope* at g(t) is the inner product of the logarithm of x there with the tangent g'(t).
 It is positive while g approaches x, so the foot is an end of the segment, or lies where
-the slope changes sign. On a sphere or under non-positive curvature the slope does so at
+the slope changes sign. On a sphere or under non-positive curvature the sign changes at
 most once on a segment, so the result is exact. Elsewhere that holds for points near the
 segment.
 
-A *path* is a sequence of segments, each of which starts where the last one ends. A
-*stretch* is the part of a path between two of its vertices.
+A *path* is a sequence of segments, each of which starts where the previous segment
+ends. A *stretch* is the part of a path between two of its vertices.
 
 The searches drop finished rows and assign in place, so they work on NumPy arrays.
 """
@@ -26,18 +26,18 @@ from geomstats_spc.geometry._plain.arc import TINY
 
 #: The search for a foot gives up after this many steps. It usually takes about ten.
 MAX_STEPS = 100
-#: A foot is found to this fraction of its distance plus the segment's length.
+#: A foot is found to within this fraction of its distance plus the segment's length.
 FOOT_TOLERANCE = 1e-9
 #: Distances to two segments count as equal if they differ by less than this fraction.
 TIE_TOLERANCE = 1e-13
 #: The search of a path first cuts it into this many stretches.
 N_FIRST_STRETCHES = 4
 #: The rounding error of a distance that comes from an arccosine. It matters only for
-#: points that lie right beside the path.
+#: points very near the path.
 DIST_ERROR = 1e-7
-#: The allowance for that error is at most this share of the path's length. Otherwise no
-#: stretch of a tiny path could be ruled out.
-MAX_DIST_ERROR_SHARE = 1e-3
+#: The allowance for that error is at most this fraction of the path's length. Otherwise
+#: no stretch of a tiny path could be ruled out.
+MAX_DIST_ERROR_FRACTION = 1e-3
 #: The relative rounding error that is allowed for in any distance.
 RELATIVE_DIST_ERROR = 1e-12
 
@@ -45,7 +45,7 @@ RELATIVE_DIST_ERROR = 1e-12
 class Segments(NamedTuple):
     """Geodesic segments."""
 
-    #: The first and the last point of each.
+    #: The first and the last point of each segment.
     start: ndarray
     end: ndarray
     #: The unit tangent at the start; zero for a segment of length zero.
@@ -72,17 +72,17 @@ class Nearest(NamedTuple):
     #: The distance from the point to its foot.
     dist: ndarray
 
-    def best_of_each(self, row: ndarray) -> Nearest:
-        """Return the nearest foot of each point; of equally near ones, the first.
+    def nearest_per_point(self, row: ndarray) -> Nearest:
+        """Return the nearest foot of each point. Ties go to the first segment.
 
-        ``row`` gives, for each of these feet, the index of the point that it is for.
+        ``row`` holds the index of each foot's point.
         """
         least_dist = np.full(row.max() + 1, np.inf)
         np.minimum.at(least_dist, row, self.dist)
-        is_further = self.dist > least_dist[row] * (1 + TIE_TOLERANCE)
+        is_beaten = self.dist > least_dist[row] * (1 + TIE_TOLERANCE)
 
         # The last key sorts first: by point, then nearest first, then by segment.
-        order = np.lexsort((self.segment, is_further, row))
+        order = np.lexsort((self.segment, is_beaten, row))
         is_first_of_point = np.diff(row[order], prepend=-1) > 0
         best = order[is_first_of_point]
         return Nearest(self.segment[best], self.along[best], self.dist[best])
@@ -116,7 +116,7 @@ class _Stretches(NamedTuple):
         return _Stretches._make(field[mask] for field in self)
 
     def split(self, index: ndarray, middle: ndarray, dist: ndarray) -> _Stretches:
-        """Return these pairs, with each of those in ``index`` cut in two.
+        """Return the pairs, with each stretch in ``index`` split in two.
 
         The cuts are at the vertices ``middle``, which lie ``dist`` from the points.
         The first half takes the place of its stretch, and the second is appended.
@@ -137,8 +137,8 @@ class _Stretches(NamedTuple):
 class _Bracket:
     """For each point, an interval of its segment in which the slope changes sign.
 
-    The intervals shrink by the Illinois method, a variant of the secant method. The
-    slope is positive at ``low``, and negative at ``high``.
+    The intervals shrink by the Illinois method, a variant of regula falsi. The slope is
+    positive at ``low``, and negative at ``high``.
     """
 
     def __init__(
@@ -153,7 +153,7 @@ class _Bracket:
         self.high_moved = np.zeros(len(length), dtype=bool)
 
     def width(self, rows: ndarray) -> ndarray:
-        """Return the widths of some of the intervals."""
+        """Return the widths of the intervals in the given rows."""
         return self.high[rows] - self.low[rows]
 
     def secant_root(self, rows: ndarray) -> ndarray:
@@ -163,7 +163,7 @@ class _Bracket:
         return self.low[rows] + self.width(rows) * low_slope / fall
 
     def narrow(self, rows: ndarray, along: ndarray, slope: ndarray) -> None:
-        """Move one end of some intervals to ``along``, where the slope was measured."""
+        """Narrow the given intervals, using the ``slope`` measured at ``along``."""
         moves_high = slope < 0
         moves_low = ~moves_high
         self.high[rows[moves_high]] = along[moves_high]
@@ -171,14 +171,14 @@ class _Bracket:
         self.low[rows[moves_low]] = along[moves_low]
         self.low_slope[rows[moves_low]] = slope[moves_low]
 
-        # An end that stays twice in a row would stall the secant: halve its slope.
+        # The Illinois rule: halve the slope at an end that has stayed twice in a row.
         self.low_slope[rows[moves_high & self.high_moved[rows]]] /= 2
         self.high_slope[rows[moves_low & self.low_moved[rows]]] /= 2
         self.high_moved[rows] = moves_high
         self.low_moved[rows] = moves_low
 
 
-def quarters(points: ndarray, segments: Segments) -> ndarray:
+def initial_cuts(points: ndarray, segments: Segments) -> ndarray:
     """Return the indices of the vertices that cut a path into quarters.
 
     They are repeated for each point, so the result has shape [n_points, n_cuts].
@@ -251,12 +251,12 @@ class SegmentSolver:
 
     def nearest(self, points: ndarray, segments: Segments) -> Nearest:
         """Return each point's foot on a path."""
-        candidates = self.candidates(points, segments, quarters(points, segments))
+        candidates = self.candidates(points, segments, initial_cuts(points, segments))
         along, distance = self.foot(
             points[candidates.row], segments.take(candidates.segment)
         )
         feet = Nearest(candidates.segment, along, distance)
-        return feet.best_of_each(candidates.row)
+        return feet.nearest_per_point(candidates.row)
 
     def candidates(
         self, points: ndarray, segments: Segments, cuts: ndarray
@@ -265,15 +265,15 @@ class SegmentSolver:
 
         By the triangle inequality, no part of a stretch of length s, whose ends are a
         and b away from a point, is nearer than (a + b - s) / 2. A stretch is dropped
-        if some vertex is known to be nearer than that. The others are halved, until
-        each is a single segment.
+        if some vertex is known to be nearer than this bound. The other stretches are
+        halved, until each is a single segment.
 
-        ``cuts``, [n_points, n_cuts], holds indices of vertices. The first stretches of
-        a point lie between those in its row.
+        ``cuts``, [n_points, n_cuts], holds indices of vertices. The search for point i
+        starts with the stretches between consecutive entries of ``cuts[i]``.
         """
         vertices = np.concatenate([segments.start, segments.end[-1:]])
         arc_length = np.concatenate([[0.0], np.cumsum(segments.length)])
-        dist_error = min(DIST_ERROR, MAX_DIST_ERROR_SHARE * arc_length[-1])
+        dist_error = min(DIST_ERROR, MAX_DIST_ERROR_FRACTION * arc_length[-1])
 
         columns = [self.metric.dist(points, vertices[cut]) for cut in cuts.T]
         dist_to_cuts = np.column_stack(columns)
@@ -300,7 +300,7 @@ class SegmentSolver:
         return Candidates(stretches.row, stretches.first, dist_to_ends)
 
     def reach(self, points: ndarray, base: ndarray, direction: ndarray) -> float:
-        """Return how far along a ray the furthest foot of some points lies.
+        """Return the largest distance along a geodesic ray to any point's foot.
 
         The ray leaves ``base`` along the unit tangent ``direction``.
         """
@@ -321,7 +321,7 @@ class SegmentSolver:
     def _search_for_foot(
         self, points: ndarray, segments: Segments
     ) -> tuple[ndarray, ndarray]:
-        """Return what `foot` does, by finding the root of the slope."""
+        """Compute `foot` without a closed form, by finding the root of the slope."""
         n_points = len(points)
         length = segments.length
 
@@ -380,8 +380,8 @@ class SegmentSolver:
     ) -> ndarray:
         """Return the unit tangents at the points that lie ``along`` the segments.
 
-        Each comes from the logarithm of the further end, since that of the nearer end
-        may be zero.
+        Each tangent is the normalised logarithm of the further end, since the logarithm
+        of the nearer end may be zero.
         """
         end_is_further = along <= segments.length / 2
         further_end = np.where(
@@ -396,7 +396,7 @@ class SegmentSolver:
         return self._add_point_axes(scale) * log
 
     def _add_point_axes(self, scalars: Any) -> ndarray:
-        """Return numbers with the axes that let each of them multiply one point."""
+        """Append axes of length 1 to scalars, so that they broadcast against points."""
         point_axes = (1,) * self.point_ndim
         return np.reshape(scalars, np.shape(scalars) + point_axes)
 
@@ -408,6 +408,7 @@ def _drop_far(
 
     ``arc_length`` is the length of the path up to each vertex. ``least_dist`` is the
     distance from each point to the nearest vertex that has been measured so far.
+    ``dist_error`` is the absolute rounding error to allow for in a distance.
     """
     length = arc_length[stretches.last] - arc_length[stretches.first]
     lower_bound = (stretches.dist_to_first + stretches.dist_to_last - length) / 2

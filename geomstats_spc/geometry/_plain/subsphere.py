@@ -40,7 +40,7 @@ class Subsphere:
         self.radius = radius
 
     def residual(self, point: Any) -> Any:
-        """Return the signed distances, ``[...]``, from the subsphere to some points.
+        """Return the signed distances, ``[...]``, from the subsphere to the points.
 
         They are negative on the side of the axis.
         """
@@ -59,13 +59,13 @@ class Subsphere:
         The axis and its antipode, which are equally far from all of the subsphere,
         map to the first coordinate vector.
         """
-        across = self._reflect(point)[..., :-1]
-        length = safe_norm(across)
+        radial = self._reflect(point)[..., :-1]
+        length = safe_norm(radial)
 
         one = gs.ones_like(self.axis[:1])
         zeros = gs.zeros_like(self.axis[2:])
         first_coordinate_vector = gs.concatenate([one, zeros])
-        return gs.where(length < ROUNDING, first_coordinate_vector, across / length)
+        return gs.where(length < ROUNDING, first_coordinate_vector, radial / length)
 
     def embed(self, point: Any, residual: Any = 0.0) -> Any:
         """Undo `reduce` and `residual`.
@@ -89,8 +89,8 @@ class Subsphere:
         angle = angle_from_axis[..., None]
 
         padded = gs.concatenate([point, zeros[..., None]], axis=-1)
-        across = self._reflect(padded)
-        return gs.cos(angle) * self.axis + gs.sin(angle) * across
+        radial = self._reflect(padded)
+        return gs.cos(angle) * self.axis + gs.sin(angle) * radial
 
     def _reflect(self, point: Any) -> Any:
         """Apply the reflection that puts the axis along the last coordinate.
@@ -101,7 +101,7 @@ class Subsphere:
         one = gs.ones_like(self.axis[:1])
         last_coordinate_vector = gs.concatenate([zeros, one])
 
-        # Either sign would do. The one chosen keeps the mirror's normal away from zero.
+        # Either sign is valid. This choice avoids cancellation in the normal vector.
         if self.axis[-1] >= 0:
             normal = self.axis + last_coordinate_vector
         else:
@@ -142,11 +142,11 @@ class Circle:
     def __call__(self, position: Any) -> Any:
         """Return the points, ``[..., dim + 1]``, at positions of shape ``[...]``."""
         angle = 2 * gs.pi * position[..., None]
-        across = gs.cos(angle) * self.basis[0] + gs.sin(angle) * self.basis[1]
+        radial = gs.cos(angle) * self.basis[0] + gs.sin(angle) * self.basis[1]
 
         # Adding zeros turns a plain number into an array of the back end.
         radius = self.radius + gs.zeros_like(angle)
-        return gs.cos(radius) * self.center + gs.sin(radius) * across
+        return gs.cos(radius) * self.center + gs.sin(radius) * radial
 
     def project(self, point: Any) -> Projection:
         """Find the nearest points of the circle.
@@ -154,7 +154,7 @@ class Circle:
         Parameters
         ----------
         point : array-like, shape=[..., dim + 1]
-            Points to project. One that is equally far from all of the circle goes
+            Points to project. A point that is equally far from all of the circle goes
             to position 0.
 
         Returns
@@ -171,7 +171,7 @@ class Circle:
         position = gs.where(turns < -ROUNDING, turns + 1, gs.abs(turns))
         nearest = self(position)
 
-        # Unlike the arccosine of metric.dist, this keeps distances below 1e-8.
+        # Unlike the arccosine of metric.dist, this resolves distances below 1e-8.
         chord = safe_norm(point - nearest)
         chord_to_antipode = safe_norm(point + nearest)
         distance = 2 * gs.arctan2(chord, chord_to_antipode)[..., 0]

@@ -1,9 +1,9 @@
 """The operations that a fit needs from a geomstats space.
 
-A *geometry* is an object that offers them on *rows*: points or tangent vectors that are
-flattened to the last axis of a NumPy array. The base class, `Geometry`, serves any
-space through its metric. Its subclasses are faster or more precise on one kind of
-space.
+A *geometry* is an object that offers these operations on *rows*: points or tangent
+vectors that are flattened to the last axis of a NumPy array. The base class,
+`Geometry`, serves any space through its metric. Its subclasses are faster or more
+precise on one kind of space.
 
 `geometry_of` takes a geomstats space, and returns the most specific geometry that
 implements exactly its metric.
@@ -39,7 +39,7 @@ from geomstats_spc.geometry._spaces.subspaces import Subspaces
 __all__ = ["Geometry", "RoundSphere", "Sphere", "geometry_of", "round_sphere"]
 
 
-#: The geometry that serves each metric on matrices. A subclass of a metric may measure
+#: The geometry for each metric on matrices. A subclass of a metric may measure
 #: differently, so only these exact classes, and their scalar multiples, are replaced.
 MATRIX_GEOMETRIES: dict[type, type[Geometry]] = {
     BiInvariantMetric: RotationMatrices,
@@ -50,7 +50,7 @@ MATRIX_GEOMETRIES: dict[type, type[Geometry]] = {
 
 
 def geometry_of(space: Any, *, convert: bool = True) -> Geometry:
-    """Check a geomstats space, and return the geometry that serves it.
+    """Check a geomstats space, and return its geometry.
 
     With ``convert``, the geometry may write the points in other coordinates, such as
     quaternions for rotations. Without it, a row always holds the point's own entries.
@@ -60,7 +60,7 @@ def geometry_of(space: Any, *, convert: bool = True) -> Geometry:
         return _geometry_of_sphere(space)
     _check_metric(space)
 
-    # A scalar multiple of a metric holds that metric as its underlying one.
+    # A scaled metric stores the original as ``underlying_metric``.
     unscaled_metric = getattr(space.metric, "underlying_metric", space.metric)
     metric_class = type(unscaled_metric)
     if convert and metric_class is BiInvariantMetric and space.dim == 3:
@@ -76,7 +76,7 @@ def geometry_of(space: Any, *, convert: bool = True) -> Geometry:
 
 
 def round_sphere(space: Any) -> Hypersphere:
-    """Return a `Hypersphere` with the round metric, and warn if it had another."""
+    """Return a `Hypersphere` with the round metric, and warn if its metric differs."""
     _check_manifold(space)
     if not isinstance(space, Hypersphere):
         raise TypeError(
@@ -95,7 +95,7 @@ def round_sphere(space: Any) -> Hypersphere:
 
 
 def _geometry_of_sphere(space: Hypersphere) -> Sphere:
-    """Return the geometry of a sphere. One without a metric is taken to be round."""
+    """Return the geometry of a sphere. Without a metric, it is taken to be round."""
     if space.intrinsic or space.dim < 1:
         raise ValueError(
             "space must be a Hypersphere of dim >= 1 with intrinsic=False, "

@@ -13,7 +13,7 @@ from geomstats_spc.geometry._plain.segment import Segments
 
 
 class Feet(NamedTuple):
-    """The feet of some points, each on a segment of its own."""
+    """The feet of points, each on its own segment."""
 
     #: The angle from the start of the segment to the foot, [n_points].
     along: NDArray
@@ -56,8 +56,8 @@ def feet_on_arcs(points: NDArray, segments: Segments, segment: NDArray) -> Feet:
     x[off_arc] = cosine[off_arc] * foot_x
     y[off_arc] = cosine[off_arc] * foot_y
 
-    # The residual x * start + y * tangent - point is as long as the sine of the
-    # distance. It is computed in the memory of start and tangent, which are copies.
+    # The residual x * start + y * tangent - point has the norm sin(distance). It is
+    # computed in the memory of start and tangent, which are copies.
     residual = np.multiply(start, x[:, None], out=start)
     residual += np.multiply(tangent, y[:, None], out=tangent)
     residual -= points

@@ -7,7 +7,7 @@ the search, and the first two discard only segments that provably cannot be near
    the centre of some other ball.
 2. A matrix product with the vertices gives the cosine of the distance to each segment
    of the remaining runs.
-3. A cosine cannot tell distances below 1e-8 apart. So the segments whose cosine is best
+3. A cosine cannot resolve distances below 1e-8. So the segments whose cosine is largest
    to within rounding, called the *contenders*, are compared by their true distance.
 
 The cost is O(n sqrt(T) dim) for points near the segments, and O(n T dim) at worst.
@@ -33,26 +33,28 @@ from geomstats_spc.geometry._plain.segment import Nearest, Segments
 from geomstats_spc.geometry._spaces.arc_foot import feet_on_arcs
 
 #: Distances that differ by less than this are a tie, which the first segment wins.
-TIE = 2e-15
+TIE_DISTANCE = 2e-15
 #: A bound on the error of an angle that was computed from its cosine.
 ARCCOS_ERROR = 2e-7
 #: Up to this many pairs of a point and a segment, the balls cost more than they save.
 MAX_PAIRS_WITHOUT_BALLS = 4 * CACHE_SIZE
 #: Up to this many segments, no balls are used either, however many points there are.
 MAX_SEGMENTS_WITHOUT_BALLS = 32
-#: The square of a run's length is the number of segments times a factor, which is at
-#: least this.
+#: A run has sqrt(T * factor) segments, where factor = LEAST_RUN_FACTOR + n_coordinates
+#: / COORDINATES_PER_RUN_FACTOR. This is the constant term.
 LEAST_RUN_FACTOR = 0.3
-#: That factor grows by 1 with this many coordinates. Each run copies the points that
-#: visit it, which costs more in high dimension, so fewer and longer runs pay there.
+#: Each run copies the points that may be nearest to it. Copying costs more in high
+#: dimension, so the runs are longer and fewer there.
 COORDINATES_PER_RUN_FACTOR = 200
-#: The most pairs of a point and a ball in one batch, which bounds the memory.
+#: The maximum number of pairs of a point and a ball in one batch, which bounds the
+#: memory.
 MAX_POINT_BALL_PAIRS = 32 * CACHE_SIZE
-#: The contenders are measured once there are this many for each point, so that points
-#: which tie with many segments do not fill the memory.
+#: The contenders are measured once there are more than this many per point, so that
+#: points which tie with many segments do not fill the memory.
 MAX_CONTENDERS_PER_POINT = 4
-#: The most coordinates of points whose feet are computed at once. Several arrays of
-#: this size are in use together, and should fit the processor's cache.
+#: The maximum number of coordinates of the points whose feet are computed at once.
+#: Several arrays of this size are in use together, and should fit the processor's
+#: cache.
 FEET_BATCH_SIZE = CACHE_SIZE // 2
 
 
@@ -75,7 +77,8 @@ def beside_nearest_vertex(
 ) -> Nearest:
     """Return each point's foot on the two segments that meet at its nearest vertex.
 
-    ``limits``, [n_points, 2], holds the first and the last vertex that each may use.
+    ``limits``, [n_points, 2], holds the first and the last vertex to search for each
+    point.
     """
     first_vertex, last_vertex = limits.T
     vertices = np.vstack([segments.start, segments.end[-1:]])
@@ -85,7 +88,7 @@ def beside_nearest_vertex(
 
     before = feet_on_arcs(points, segments, segment_before)
     after = feet_on_arcs(points, segments, segment_after)
-    after_is_nearer = after.dist < before.dist - TIE
+    after_is_nearer = after.dist < before.dist - TIE_DISTANCE
     return Nearest(
         np.where(after_is_nearer, segment_after, segment_before),
         np.where(after_is_nearer, after.along, before.along),
@@ -96,9 +99,10 @@ def beside_nearest_vertex(
 def _nearest_vertex_between(
     points: NDArray, vertices: NDArray, first: NDArray, last: NDArray
 ) -> NDArray:
-    """Return each point's nearest vertex, among those from its first to its last."""
-    # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both are
-    # measured from one vertex, which keeps the precision for a tiny curve.
+    """Return each point's nearest vertex with an index from ``first`` to ``last``."""
+    # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both x and
+    # v are taken relative to the first vertex, which keeps the precision for a tiny
+    # curve.
     origin = vertices[0]
     vertex_offsets = vertices - origin
     half_squares = dot(vertex_offsets, vertex_offsets) / 2
@@ -106,15 +110,15 @@ def _nearest_vertex_between(
     n_points, n_coordinates = points.shape
     n_allowed = np.max(last - first, initial=0) + 1
     steps = np.arange(n_allowed)
-    # If a point has few allowed vertices, copying their coordinates is quicker than a
+    # If a point has few allowed vertices, gathering their coordinates is faster than a
     # product with all the vertices.
-    copying_is_quicker = n_allowed * n_coordinates < len(vertices)
+    gather_is_faster = n_allowed * n_coordinates < len(vertices)
 
     nearest_vertex = np.empty(n_points, dtype=np.intp)
     for batch in chunks(n_points, n_allowed):
         allowed = np.minimum(first[batch, None] + steps, last[batch, None])
         point_offsets = points[batch] - origin
-        if copying_is_quicker:
+        if gather_is_faster:
             allowed_offsets = vertex_offsets.take(allowed, axis=0)
             products = (allowed_offsets @ point_offsets[..., None])[..., 0]
         else:
@@ -129,7 +133,7 @@ def _nearest_vertex_between(
 class _Balls(NamedTuple):
     """The balls that enclose the runs."""
 
-    #: Their centres, [n_runs, dim + 1], each of which lies on its run.
+    #: The centres, [n_runs, dim + 1]. Each centre lies on its run.
     centers: NDArray
     #: Their radii, [n_runs].
     radii: NDArray
@@ -142,7 +146,7 @@ class _Contenders(NamedTuple):
     row: NDArray
     #: The index of the segment.
     segment: NDArray
-    #: The cosine of their distance, times its absolute value.
+    #: c |c|, where c is the cosine of the distance from the point to the segment.
     score: NDArray
 
 
@@ -179,7 +183,7 @@ class _Search:
                 measured = self._measure(points.take(rows, axis=0), segment)
                 _keep_nearest(best, rows, measured)
 
-    def _visits(self, points: NDArray) -> Iterator[tuple[slice, NDArray]]:
+    def _runs_and_rows(self, points: NDArray) -> Iterator[tuple[slice, NDArray]]:
         """Yield each run in order, with the rows that may be nearest to it (stage 1).
 
         A run is yielded several times if it has many rows.
@@ -187,7 +191,7 @@ class _Search:
         if self._balls is None:
             may_be_nearest = np.ones((1, len(points)), dtype=bool)
         else:
-            may_be_nearest = _balls_within_reach(points, self._balls)
+            may_be_nearest = _candidate_balls(points, self._balls)
         for run, mask in zip(self.runs, may_be_nearest):
             rows = np.flatnonzero(mask)
             n_segments = run.stop - run.start
@@ -196,11 +200,11 @@ class _Search:
 
     def _contenders(self, points: NDArray) -> Iterator[_Contenders]:
         """Yield the pairs whose score is the best to within rounding (stage 2)."""
-        # For each point, the best score so far, less the rounding error.
+        # For each point, the best score so far, minus the rounding error.
         required_score = np.full(len(points), -np.inf)
         pending: list[_Contenders] = []
         n_pending = 0
-        for run, rows in self._visits(points):
+        for run, rows in self._runs_and_rows(points):
             if n_pending > MAX_CONTENDERS_PER_POINT * len(points):
                 yield _still_contending(pending, required_score)
                 pending = []
@@ -211,7 +215,7 @@ class _Search:
             required = np.maximum(required_score[rows], required_in_run)
             required_score[rows] = required
 
-            # This is np.nonzero, which is slower on a table than on a flat array.
+            # This is np.nonzero, which is slower on a 2-D array than on a flat array.
             flat_index = np.flatnonzero(scores >= required)
             segment_in_run = flat_index // len(rows)
             column = flat_index - segment_in_run * len(rows)
@@ -262,16 +266,17 @@ class _Search:
         """Return each point's foot on its own segment (stage 3).
 
         A vertex that two segments share belongs to the second. So a foot at the end of
-        the first has its distance raised by just more than a tie.
+        the first segment has its distance raised by twice `TIE_DISTANCE`, so that it
+        loses the tie.
         """
         along, distance, rows_at_end = feet_on_arcs(points, self._segments, segment)
         end_is_shared = self._meets_next[segment[rows_at_end]]
-        distance[rows_at_end[end_is_shared]] += 2 * TIE
+        distance[rows_at_end[end_is_shared]] += 2 * TIE_DISTANCE
         return Nearest(segment, along, distance)
 
 
 def _run_length(n_points: int, n_segments: int, n_coordinates: int) -> int:
-    """Return the number of segments in a run: all of them, if balls would not pay."""
+    """Return the number of segments in a run: all, if balls would not save time."""
     few_pairs = n_points * n_segments <= MAX_PAIRS_WITHOUT_BALLS
     if few_pairs or n_segments <= MAX_SEGMENTS_WITHOUT_BALLS:
         return n_segments
@@ -280,7 +285,7 @@ def _run_length(n_points: int, n_segments: int, n_coordinates: int) -> int:
 
 
 def _enclose(segments: Segments, runs: list[slice]) -> _Balls:
-    """Return a ball round each run, centred on the midpoint of its middle segment."""
+    """Return a ball around each run, centred halfway along its middle segment."""
     half_lengths = segments.length / 2
     midpoints = travel(segments.start, segments.tangent, half_lengths)
     run_starts = np.array([run.start for run in runs])
@@ -288,44 +293,44 @@ def _enclose(segments: Segments, runs: list[slice]) -> _Balls:
     centers = midpoints[(run_starts + run_stops) // 2]
 
     center_of_segment = centers.repeat(run_stops - run_starts, axis=0)
-    furthest_of_segment = half_lengths + dist(midpoints, center_of_segment)
-    radii = np.maximum.reduceat(furthest_of_segment, run_starts)
+    max_distance_from_center = half_lengths + dist(midpoints, center_of_segment)
+    radii = np.maximum.reduceat(max_distance_from_center, run_starts)
     return _Balls(centers, radii)
 
 
-def _balls_within_reach(points: NDArray, balls: _Balls) -> NDArray:
+def _candidate_balls(points: NDArray, balls: _Balls) -> NDArray:
     """Return whether each ball comes as near to each point as the nearest centre does.
 
     The shape is [n_balls, n_points]. If the nearest centre is at the distance d, a ball
-    of radius r is within reach if its own centre is at most d + r away.
+    of radius r is a candidate if its own centre is at most d + r away.
     """
     n_balls = len(balls.centers)
     radii = np.minimum(balls.radii + ARCCOS_ERROR, np.pi)
-    # The product of a ball's row with the column (cos d, sin d, 1) is cos(d + r), less
+    # The product of a ball's row with the column (cos d, sin d, 1) is cos(d + r), minus
     # an allowance for rounding.
     coefficients = np.column_stack(
         [np.cos(radii), -np.sin(radii), np.full(n_balls, -ROUNDING)]
     )
 
-    within_reach = np.empty((n_balls, len(points)), dtype=bool)
+    is_candidate = np.empty((n_balls, len(points)), dtype=bool)
     for batch in chunks(len(points), n_balls):
         cosines = balls.centers @ points[batch].T
         nearest_cosine = cosines.max(axis=0)
         nearest_sine = np.sqrt(np.abs(1 - nearest_cosine * nearest_cosine))
         ones = np.ones(len(nearest_cosine))
         least_cosines = coefficients @ np.array([nearest_cosine, nearest_sine, ones])
-        np.greater_equal(cosines, least_cosines, out=within_reach[:, batch])
+        np.greater_equal(cosines, least_cosines, out=is_candidate[:, batch])
 
         # cos(d + r) stops decreasing at pi, so a point for which d + r can exceed pi
         # keeps all the balls.
         too_far = np.flatnonzero(nearest_cosine <= -np.cos(radii.max()))
         if too_far.size:
-            within_reach[:, batch.start + too_far] = True
-    return within_reach
+            is_candidate[:, batch.start + too_far] = True
+    return is_candidate
 
 
 def _take_rows(points: NDArray, rows: NDArray) -> NDArray:
-    """Return the points in some increasing rows, without a copy if they are a range."""
+    """Return ``points[rows]`` for increasing rows; a view if they are consecutive."""
     first = rows[0]
     last = rows[-1]
     if last - first + 1 == len(rows):
@@ -347,14 +352,15 @@ def _still_contending(
 def _keep_nearest(best: Nearest, rows: NDArray, measured: Nearest) -> None:
     """Update ``best`` with the measured feet that are nearer by more than a tie.
 
-    ``rows`` holds the point of each measured foot. Of feet that tie, the first is kept.
+    ``rows`` holds the point of each measured foot. A tie goes to the first foot.
     """
     old_distance = best.dist[rows]
     np.minimum.at(best.dist, rows, measured.dist)
     new_distance = best.dist[rows]
-    ties_with_best = measured.dist <= new_distance + TIE
-    has_improved = new_distance < old_distance - TIE
-    # Of several assignments to one row the last counts, so the order is reversed.
+    ties_with_best = measured.dist <= new_distance + TIE_DISTANCE
+    has_improved = new_distance < old_distance - TIE_DISTANCE
+    # If a row is assigned several times, NumPy keeps the last value. So the order is
+    # reversed.
     winners = np.flatnonzero(ties_with_best & has_improved)[::-1]
     best.segment[rows[winners]] = measured.segment[winners]
     best.along[rows[winners]] = measured.along[winners]

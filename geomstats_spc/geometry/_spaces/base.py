@@ -1,7 +1,7 @@
 """The geometry of any geomstats space, from its metric and ``FrechetMean`` alone.
 
 `Geometry` works on checked rows. It inherits the checks from `Points`, the calls of the
-metric from `RowMetric`, tables of distances from `Distances`, the mean of all the data
+metric from `RowMetric`, distance matrices from `Distances`, the mean of all the data
 from `Center`, and geodesic segments from `SegmentSolver`. This module adds what a curve
 needs: its projection step and its local means.
 
@@ -21,7 +21,7 @@ from geomstats_spc.geometry._plain.segment import (
     Nearest,
     Segments,
     SegmentSolver,
-    quarters,
+    initial_cuts,
 )
 from geomstats_spc.geometry._spaces.center import Center
 from geomstats_spc.geometry._spaces.chart import TangentPCA, tangent_pca
@@ -30,19 +30,22 @@ from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 #: A geodesic reaches the end of its segment if it misses it by less than this fraction
 #: of the segment's length, plus `JOIN_ABSOLUTE_TOLERANCE`.
 JOIN_RELATIVE_TOLERANCE = 1e-3
-#: The miss that is allowed even for a segment of length zero.
+#: The absolute tolerance for reaching the end, which matters for a segment of length
+#: zero.
 JOIN_ABSOLUTE_TOLERANCE = 1e-6
-#: Two rows write a point in the same way if they agree to this relative tolerance.
+#: Two rows count as the same representative of a point if they agree to this relative
+#: tolerance.
 SAME_COORDINATES_TOLERANCE = 1e-9
-#: The most coordinates of points that are projected at once, which bounds the memory.
-#: Each point is compared with several segments, so this is less than `BATCH_SIZE`.
+#: The maximum number of coordinates of the points that are projected at once, which
+#: bounds the memory. Each point is compared with several segments, so this is less than
+#: `BATCH_SIZE`.
 PROJECTION_BATCH_SIZE = 2**16
-#: This is added to a total weight, so that a mean without weight divides by no zero.
+#: This is added to a total weight, to avoid division by zero.
 LEAST_TOTAL_WEIGHT = 1e-300
 
 
 class Block(NamedTuple):
-    """Part of a table of weights, which has a row for each of several means."""
+    """A block of the weight matrix, with a row per mean and a column per point."""
 
     #: The index of the mean that each row of ``weights`` belongs to, [n_rows].
     which: NDArray
@@ -57,7 +60,8 @@ class LocalMeans(NamedTuple):
 
     #: The means, [n_means, size].
     points: NDArray
-    #: Whether each mean had any weight, [n_means]. One that had none has not moved.
+    #: Whether each mean had any weight, [n_means]. A mean without weight keeps its
+    #: initial value.
     filled: NDArray
 
 
@@ -66,7 +70,8 @@ class MeanSteps(NamedTuple):
 
     #: The weighted average of the logarithms at each point, [n_means, size].
     steps: NDArray
-    #: Whether each mean had any weight, [n_means]. If it had none, its step is zero.
+    #: Whether each mean had any weight, [n_means]. A mean without weight has the step
+    #: zero.
     filled: NDArray
 
 
@@ -80,7 +85,7 @@ class LogSums(NamedTuple):
 
 
 class Geometry(Center, SegmentSolver):
-    """All that the fit of a curve knows of a space.
+    """The operations on a space that fitting a curve needs.
 
     Arguments are rows, whose batch axes broadcast. This class serves every space. Its
     subclasses override some of its methods, and are tested against it.
@@ -106,7 +111,7 @@ class Geometry(Center, SegmentSolver):
         return self.tangent_pca(points, shares).variances
 
     def shell(self, distance: NDArray) -> NDArray:
-        """Return the circumference, over 2 pi, of a circle with a geodesic radius.
+        """Return circumference / (2 pi) for circles of geodesic radius ``distance``.
 
         The base class takes the space to be flat, so this is the radius itself.
         """
@@ -119,7 +124,7 @@ class Geometry(Center, SegmentSolver):
         return self.segments(start, end).tangent
 
     def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
-        """Return how far points lie ahead of ``base``, along a unit tangent."""
+        """Return <log(point), direction> at ``base``, for a unit tangent direction."""
         logs = self.log(points, base)
         return self.inner_product(logs, direction, base)
 
@@ -136,14 +141,15 @@ class Geometry(Center, SegmentSolver):
             )
 
     def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
-        """Return the vertices. A subclass moves any that no geodesic would join."""
+        """Return the vertices unchanged. `Sphere` nudges apart antipodal neighbours."""
         return vertices
 
     def unwind(self, vertices: NDArray) -> NDArray:
-        """Return the vertices, each written as it is reached from the one before.
+        """Return the vertices, choosing representatives that vary continuously.
 
-        An axis or a shape can be written in several ways. This choice keeps the
-        coordinates from jumping along the curve.
+        A point of a quotient space, such as an axis or a shape, has several
+        representatives. Each vertex is replaced by exp(log(vertex)) at the previous
+        vertex, so that the coordinates do not jump along the curve.
         """
         vertices = vertices.copy()
         all_reached = self.between(vertices[:-1], vertices[1:], fraction=1.0)
@@ -152,7 +158,7 @@ class Geometry(Center, SegmentSolver):
         if not jumps.any():
             return vertices
 
-        # Rewriting a vertex changes how the next is reached, so the rest go one by one.
+        # Replacing a vertex changes the next vertex's base point, so this is a loop.
         first_to_rewrite = 1 + jumps.argmax()
         for i in range(first_to_rewrite, len(vertices)):
             reached = self.between(vertices[i - 1], vertices[i], fraction=1.0)
@@ -177,19 +183,19 @@ class Geometry(Center, SegmentSolver):
         points : ndarray, shape=[n_points, size]
             The points to project.
         segments : Segments
-            A path, in which each segment starts where the one before it ends.
+            A path, in which each segment starts where the previous segment ends.
         rough : bool
             Whether the curvature between a point and its segment may be neglected.
         limits : ndarray, shape=[n_points, 2], optional
             For each point, the indices of two vertices between which its foot must lie.
         gaps : array-like of int
-            The indices of segments that only lead from one curve to the next. No foot
+            The indices of segments that only connect one curve to the next. No foot
             lies on them.
 
         Returns
         -------
         nearest : Nearest
-            Each point's segment, the distance along it, and the distance to it.
+            Each point's segment, the distance along it, and the distance to the foot.
         """
         n_points = len(points)
         segment = np.empty(n_points, dtype=np.intp)
@@ -197,7 +203,7 @@ class Geometry(Center, SegmentSolver):
         distance = np.empty(n_points)
         for batch in chunks(n_points, self.size, PROJECTION_BATCH_SIZE):
             if limits is None:
-                cuts = quarters(points[batch], segments)
+                cuts = initial_cuts(points[batch], segments)
             else:
                 cuts = limits[batch]
             nearest = self._nearest_in_batch(
@@ -219,7 +225,8 @@ class Geometry(Center, SegmentSolver):
     ) -> Nearest:
         """Return each point's foot between the first and the last of its ``cuts``.
 
-        ``cuts`` holds indices of vertices, as `candidates` takes them.
+        ``cuts`` holds indices of vertices, as `candidates` takes them. The other
+        arguments are described in `nearest`.
         """
         # Each candidate is a pair of a point's row and a segment.
         rows, segment, end_distances = self.candidates(points, segments, cuts)
@@ -233,7 +240,7 @@ class Geometry(Center, SegmentSolver):
             along, distance = _flat_foot(end_distances, segments.length[segment])
         else:
             along, distance = self.foot(points[rows], segments.take(segment))
-        return Nearest(segment, along, distance).best_of_each(rows)
+        return Nearest(segment, along, distance).nearest_per_point(rows)
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex."""
@@ -264,14 +271,14 @@ class Geometry(Center, SegmentSolver):
 
     def _sum_logs(self, means: NDArray, block: Block, *, median: bool) -> LogSums:
         """Return the weighted sums of the logarithms of a block's points."""
-        # Only the pairs of a mean and a point that have some weight are measured.
+        # Only the pairs of a mean and a point with a non-zero weight are measured.
         rows, columns = np.nonzero(block.weights)
         weights = block.weights[rows, columns]
         base = means[block.which[rows]]
         logs = self.log(block.points[columns], base)
         if median:
-            least_distance = self.precision(length=0.0, points=means) + TINY
-            distances = np.maximum(self.norm(logs, base), least_distance)
+            min_distance = self.precision(length=0.0, points=means) + TINY
+            distances = np.maximum(self.norm(logs, base), min_distance)
             weights = weights / distances
 
         n_pairs = len(rows)
@@ -288,8 +295,8 @@ class Geometry(Center, SegmentSolver):
     def extrinsic_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
         """Return the means of the coordinates, projected onto the space.
 
-        ``near`` holds a point near each mean. An axis or a shape can be written in
-        several ways, so each data point is written as it is reached from there.
+        ``near`` holds a point near each mean. A point of a quotient space has several
+        representatives, so each data point is first aligned with ``near``.
         """
         total = np.zeros(near.shape)
         total_weight = np.zeros(len(near))
@@ -314,10 +321,10 @@ class Geometry(Center, SegmentSolver):
 
 
 def _flat_foot(end_distances: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
-    """Return how far along its segment, and how far from its point, each foot is.
+    """Return the distance along the segment to each foot, and from foot to point.
 
     ``end_distances``, [2, n], holds each point's distances to the start and to the end
-    of its segment. The triangle of the three is taken to be flat.
+    of its segment. The triangle of the point and the two ends is treated as Euclidean.
     """
     to_start, to_end = end_distances
     # The law of cosines gives the foot on the whole line through the segment.

@@ -2,7 +2,8 @@
 
 The *spread* about a point is the weighted mean of the squared distances from it to the
 data, which the Frechet mean minimises. The *medoid* is the data point of least spread.
-*Shares* are weights that sum to 1.
+*Pivots* are a few data points that lie far apart. A *full step* is a step of gradient
+descent with step size 1. *Shares* are weights that sum to 1.
 """
 
 import logging
@@ -16,17 +17,17 @@ from geomstats.learning.frechet_mean import FrechetMean
 from geomstats_spc.geometry._arrays import NDArray, to_backend
 from geomstats_spc.geometry._spaces.distances import Distances
 
-#: A distance is negligible beside a length if it is below this fraction of it.
+#: A distance below this fraction of a length is negligible compared with that length.
 NEGLIGIBLE_FRACTION = 1e-6
 #: Rounding errors stay well below this fraction of the largest coordinate.
 RELATIVE_ROUNDING = 1e-12
-#: About the most pairs of points that are compared to find the medoid. Of more points,
-#: only some are tried.
+#: The medoid is found from about this many pairs of points at most. In larger data,
+#: only a subsample of the points are candidates.
 MAX_MEDOID_PAIRS = 2**20
 #: A mean is taken to be unique if the spread grows from it to each pivot by at least
-#: this fraction of what it would in a flat space.
-CLEAR_MINIMUM = 0.5
-#: The most full gradient steps that are taken before ``FrechetMean`` is called.
+#: this fraction of its growth in a flat space.
+MIN_GROWTH_FOR_UNIQUE_MEAN = 0.5
+#: The maximum number of full steps before ``FrechetMean`` is called.
 MAX_FULL_STEPS = 100
 #: The full steps stop once they are shorter than this fraction of a negligible
 #: distance.
@@ -35,7 +36,7 @@ LAST_STEP_FRACTION = 1e-3
 SPREAD_ROUNDING = 1e-9
 #: Where rounding hides the change of the spread, a step shows progress if it is shorter
 #: than this fraction of the step before it.
-STEP_SHRINKAGE = 0.9
+PROGRESS_STEP_RATIO = 0.9
 #: The ``max_iter`` of ``FrechetMean``, raised to go with its tightened tolerance.
 FRECHET_MEAN_MAX_ITER = 1000
 
@@ -44,21 +45,22 @@ class Center(Distances):
     """The part of a `Geometry` that finds the mean of all the data."""
 
     def precision(self, length: float, points: NDArray) -> float:
-        """Return a distance that is negligible beside a length, near some points."""
+        """Return a tolerance: a tiny fraction of ``length``, plus rounding error."""
         return NEGLIGIBLE_FRACTION * length + self.rounding(points)
 
     def rounding(self, points: NDArray) -> float:
-        """Return a distance that rounding errors near some points stay well below."""
+        """Return a generous bound on the rounding error of distances at the points."""
         return RELATIVE_ROUNDING * float(np.abs(points).max())
 
     def center(self, points: NDArray, weights: NDArray) -> NDArray:
-        """Return the Frechet mean; of several, the one that the medoid leads to.
+        """Return the Frechet mean, or the local minimum reached from the medoid.
 
-        Finding the medoid takes the distances of all pairs. Unless those are at hand,
-        it is done only if the mean that the pivots lead to may not be unique.
+        Finding the medoid needs the distance matrix. Unless that is cached, gradient
+        descent first starts from the best pivot, and the medoid is used only if the
+        resulting mean may not be unique.
         """
         shares = weights / weights.sum()
-        if self.kept_table(points) is None:
+        if self.cached_matrix(points) is None:
             mean = self._mean_if_unique(points, shares)
             if mean is not None:
                 return mean
@@ -74,7 +76,7 @@ class Center(Distances):
         return self._descend_from_best(points, shares, candidates, spreads)
 
     def _mean_if_unique(self, points: NDArray, shares: NDArray) -> NDArray | None:
-        """Return the mean that the best pivot leads to, or None if it is in doubt."""
+        """Return the mean reached from the best pivot; None if it may not be unique."""
         pivots = self.pivots(points)
         spreads = pivots.distances**2 @ shares
         mean = self._descend_from_best(points, shares, points[pivots.rows], spreads)
@@ -84,7 +86,7 @@ class Center(Distances):
         squared_distances = self.dist(points, mean) ** 2
         growth = spreads - shares @ squared_distances
         flat_growth = squared_distances[pivots.rows]
-        if np.all(growth >= CLEAR_MINIMUM * flat_growth):
+        if np.all(growth >= MIN_GROWTH_FOR_UNIQUE_MEAN * flat_growth):
             return mean
         return None
 
@@ -94,7 +96,8 @@ class Center(Distances):
         """Return the mean that is reached from the candidate of least spread.
 
         ``FrechetMean`` halves its step whenever the gradient grows, and so stalls on
-        data that winds round the space. So full steps are taken first, while they help.
+        data that winds around the space. So full steps are taken first, while they make
+        progress. ``spreads`` holds the spread about each of the ``candidates``.
         """
         precision = self.precision(np.sqrt(spreads.min()), points)
         trial = candidates[spreads.argmin()]
@@ -111,9 +114,9 @@ class Center(Distances):
 
             spread_falls = trial_spread < spread * (1 - SPREAD_ROUNDING)
             # Near the mean, rounding hides the fall of the spread, but steps shrink.
-            spread_is_level = trial_spread < spread * (1 + SPREAD_ROUNDING)
-            step_shrinks = trial_step_length < STEP_SHRINKAGE * step_length
-            if not (spread_falls or (spread_is_level and step_shrinks)):
+            spread_is_unchanged = trial_spread < spread * (1 + SPREAD_ROUNDING)
+            step_shrinks = trial_step_length < PROGRESS_STEP_RATIO * step_length
+            if not (spread_falls or (spread_is_unchanged and step_shrinks)):
                 break
 
             mean = trial
@@ -131,7 +134,7 @@ class Center(Distances):
     ) -> NDArray:
         """Return the estimate of geomstats' ``FrechetMean``, as a row.
 
-        ``tolerance`` is the length of the step at which it stops.
+        The search begins at ``start``, and stops at a step of length ``tolerance``.
         """
         estimator = _make_frechet_mean(
             self.space,
@@ -164,7 +167,7 @@ def _make_frechet_mean(space: Any, **options: Any) -> Any:
 
 @contextmanager
 def _frechet_mean_silenced() -> Iterator[None]:
-    """Drop what geomstats' module ``frechet_mean`` logs inside the block."""
+    """Suppress the log messages of geomstats' ``frechet_mean`` inside the block."""
 
     def is_from_another_module(record: logging.LogRecord) -> bool:
         return record.module != "frechet_mean"

@@ -1,6 +1,6 @@
 """Flat coordinates for points, from a principal component analysis of their logarithms.
 
-The starts of a fit, splines and pictures use these on spaces other than the sphere.
+Initial curves, splines and plots use these coordinates on spaces other than the sphere.
 *Shares* are weights that sum to 1.
 """
 
@@ -19,7 +19,7 @@ N_CHART_AXES = 2
 
 
 class Chart(NamedTuple):
-    """Coordinates along some orthonormal axes in one tangent space."""
+    """Coordinates along orthonormal axes in one tangent space."""
 
     #: The geometry that gives the logarithm and the exponential.
     geometry: RowMetric
@@ -51,7 +51,7 @@ class Components(NamedTuple):
 
 
 class TangentPCA(NamedTuple):
-    """The principal components of the logarithms of some points."""
+    """The principal components of the logarithms of points."""
 
     #: The chart of the two leading axes.
     chart: Chart
@@ -63,7 +63,8 @@ def components(
     geometry: RowMetric, center: NDArray, vectors: NDArray, shares: NDArray
 ) -> Components:
     """Return tangent vectors at ``center`` in an orthonormal basis of their span."""
-    # The rank is judged in the coordinates' own units, which may differ widely.
+    # The coordinates may have very different units, so they are rescaled before the
+    # rank is computed.
     units = geometry.units(center)
     scaled_vectors = vectors / units
     singular_values, directions = _weighted_svd(scaled_vectors, shares)
@@ -72,8 +73,8 @@ def components(
     if not len(span):
         return Components(np.empty((len(vectors), 0)), span)
 
-    # The rows of span are orthonormal as coordinates. The eigenvectors of their Gram
-    # matrix combine them into vectors that are orthogonal by the metric.
+    # The rows of span are orthonormal in the rescaled coordinates. The eigenvectors of
+    # their Gram matrix combine them into vectors that are orthogonal by the metric.
     tangents = span * units
     gram = geometry.inner_product(tangents[:, None], tangents, center)
     eigenvalues, eigenvectors = np.linalg.eigh(gram)
@@ -91,8 +92,9 @@ def tangent_pca(
 ) -> TangentPCA:
     """Return the principal components of the logarithms of points at ``center``.
 
-    They use the metric's inner product. Each axis points the way in which the data is
-    skewed, so that an isometry of the data leaves its coordinates unchanged.
+    They use the metric's inner product. The sign of each axis makes the third moment of
+    its scores non-negative, so that an isometry of the data leaves its coordinates
+    unchanged.
     """
     logs = geometry.log(points, center)
     centered_logs = logs - shares @ logs

@@ -1,7 +1,8 @@
 """SPD matrices with the affine-invariant metric, through Cholesky factors.
 
 To *whiten* a matrix M at the base point L L^T is to replace it by L^-1 M L^-T. That is
-an isometry which takes the base point to the identity, where the metric is Frobenius'.
+an isometry which takes the base point to the identity, where the metric is the
+Frobenius metric.
 """
 
 from collections.abc import Callable
@@ -31,7 +32,7 @@ class Covariances(MatrixGeometry):
     """SPD matrices with the affine-invariant metric."""
 
     def rounding(self, points: NDArray) -> float:
-        """Return the same distance everywhere, since the metric ignores the units."""
+        """Return a constant, since the metric is invariant to the data's units."""
         return RELATIVE_ROUNDING * float(np.sqrt(self.scale))
 
     def _matrix_inner_product(self, u: NDArray, v: NDArray, base: NDArray) -> NDArray:

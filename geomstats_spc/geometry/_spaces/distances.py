@@ -1,4 +1,4 @@
-"""Tables of distances among points, with as few calls of the metric as possible.
+"""Distance matrices, with as few calls of the metric as possible.
 
 A *pivot* is one of a few points that lie far apart. By the triangle inequality, the
 distances to the pivots give a lower bound on the distance between any two points.
@@ -19,8 +19,8 @@ N_PIVOTS = 8
 #: one above the true distance.
 LOWER_BOUND_SLACK = 1e-6
 
-#: A function that returns a table, or None once the table has been freed.
-TableReference = Callable[[], NDArray | None]
+#: A function that returns a matrix, or None once the matrix has been freed.
+MatrixReference = Callable[[], NDArray | None]
 
 
 class Pivots(NamedTuple):
@@ -32,22 +32,22 @@ class Pivots(NamedTuple):
     distances: NDArray
 
 
-class _TableCache:
-    """Remembers the last table of distances, and the points that it belongs to."""
+class _MatrixCache:
+    """Caches the last distance matrix, and the points that it belongs to."""
 
     def __init__(self) -> None:
-        self._entry: tuple[NDArray, TableReference] | None = None
+        self._entry: tuple[NDArray, MatrixReference] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A pickled cache is empty, so that no table is sent to joblib's workers.
+        # A pickled cache is empty, so that no matrix is sent to joblib's workers.
         return type(self), ()
 
-    def store(self, points: NDArray, reference: TableReference) -> None:
-        """Replace the remembered table."""
+    def store(self, points: NDArray, reference: MatrixReference) -> None:
+        """Replace the cached matrix."""
         self._entry = (points.copy(), reference)
 
     def look_up(self, points: NDArray) -> NDArray | None:
-        """Return the remembered table if it is that of these points, or else None."""
+        """Return the cached matrix if it belongs to these points, or else None."""
         if self._entry is None:
             return None
         stored_points, reference = self._entry
@@ -61,50 +61,50 @@ class Distances(RowMetric):
 
     def __init__(self, space: Any) -> None:
         super().__init__(space)
-        self._table_cache = _TableCache()
+        self._matrix_cache = _MatrixCache()
 
     def pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the distances, [len(a), len(b)], from which a fit finds its starts.
+        """Return the distance matrix, [len(a), len(b)], used to find initial curves.
 
         Several steps of a fit ask for the distances among the same points. So if ``a``
-        and ``b`` are the same array, the table is kept, and it is read-only.
+        and ``b`` are the same array, the matrix is cached, and is read-only.
         """
         if a is not b:
             return self._pairwise(a, b)
-        table = self.kept_table(a)
-        if table is None:
-            table = self._pairwise(a, a)
-            np.fill_diagonal(table, 0)
-            table.flags.writeable = False
-            self._table_cache.store(a, self._reference_to(table))
-        return table
+        matrix = self.cached_matrix(a)
+        if matrix is None:
+            matrix = self._pairwise(a, a)
+            np.fill_diagonal(matrix, 0)
+            matrix.flags.writeable = False
+            self._matrix_cache.store(a, self._reference_to(matrix))
+        return matrix
 
-    def kept_table(self, points: NDArray) -> NDArray | None:
-        """Return the distances among the points if `pairwise` has kept them."""
-        return self._table_cache.look_up(points)
+    def cached_matrix(self, points: NDArray) -> NDArray | None:
+        """Return the points' distance matrix if `pairwise` has cached it, else None."""
+        return self._matrix_cache.look_up(points)
 
-    def _reference_to(self, table: NDArray) -> TableReference:
-        """Return a reference that keeps a table alive until the next replaces it."""
-        return table.view
+    def _reference_to(self, matrix: NDArray) -> MatrixReference:
+        """Return a reference that keeps a matrix alive while it is in the cache."""
+        return matrix.view
 
     def _pairwise(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the distances, [len(a), len(b)], without looking for a kept table."""
+        """Return the distances, [len(a), len(b)], without using the cache."""
         symmetric = a is b
-        table = np.zeros((len(a), len(b)))
+        matrix = np.zeros((len(a), len(b)))
         for batch in chunks(len(a), b.size, BATCH_SIZE):
-            wanted = np.ones(table[batch].shape, dtype=bool)
+            wanted = np.ones(matrix[batch].shape, dtype=bool)
             if symmetric:
-                # Only the pairs above the diagonal of the whole table are measured.
+                # Only the pairs above the diagonal of the whole matrix are measured.
                 wanted = np.triu(wanted, k=batch.start + 1)
             rows, columns = np.nonzero(wanted)
             rows = rows + batch.start
-            table[rows, columns] = self.dist(a[rows], b[columns])
+            matrix[rows, columns] = self.dist(a[rows], b[columns])
         if symmetric:
-            return table + table.T
-        return table
+            return matrix + matrix.T
+        return matrix
 
     def pivots(self, points: NDArray) -> Pivots:
-        """Return the first point, and then each time the furthest from those chosen."""
+        """Choose pivots by farthest-point sampling, starting from the first point."""
         rows = [0]
         distances = [self.dist(points, points[0])]
         while len(rows) < N_PIVOTS:
@@ -115,41 +115,43 @@ class Distances(RowMetric):
         return Pivots(rows, np.array(distances))
 
     def near_pairs(self, points: NDArray, count: int) -> NDArray:
-        """Return a table, [n, n], with each point's distances to its nearest points.
+        """Return a distance matrix, [n, n], that is complete for near neighbours.
 
-        ``count`` is the number of those. The entry of a pair that the triangle
-        inequality shows to be further apart may be infinite.
+        It holds the distances from each point to its ``count`` nearest neighbours. Any
+        other entry may be infinite.
         """
-        kept_table = self.kept_table(points)
-        if kept_table is not None:
-            return kept_table
+        cached_matrix = self.cached_matrix(points)
+        if cached_matrix is not None:
+            return cached_matrix
 
         to_pivots = self.pivots(points).distances.T
+        # d(x, y) >= |d(x, p) - d(y, p)| for every pivot p.
         lower_bounds = cdist(to_pivots, to_pivots, metric="chebyshev")
         lower_bounds *= 1 - LOWER_BOUND_SLACK
-        table = np.full(lower_bounds.shape, np.inf)
-        np.fill_diagonal(table, 0)
+        matrix = np.full(lower_bounds.shape, np.inf)
+        np.fill_diagonal(matrix, 0)
 
-        # The pairs with the least bounds are likely to be the nearest.
+        # The pairs with the smallest bounds are likely to be the nearest.
         likely = lower_bounds <= _kth_smallest(lower_bounds, count)
-        self._fill_in(table, points, likely)
-        # Any other pair can be nearer only if its bound is below their distances.
-        possible = lower_bounds <= _kth_smallest(table, count)
-        self._fill_in(table, points, possible)
-        return table
+        self._fill_in(matrix, points, likely)
+        # Another point can be a near neighbour only if its lower bound is at most the
+        # k-th smallest distance found so far.
+        possible = lower_bounds <= _kth_smallest(matrix, count)
+        self._fill_in(matrix, points, possible)
+        return matrix
 
-    def _fill_in(self, table: NDArray, points: NDArray, wanted: NDArray) -> None:
-        """Write into a symmetric table the wanted distances that it still lacks."""
-        missing = np.triu(wanted | wanted.T) & np.isinf(table)
+    def _fill_in(self, matrix: NDArray, points: NDArray, wanted: NDArray) -> None:
+        """Write into a symmetric matrix the wanted distances that it still lacks."""
+        missing = np.triu(wanted | wanted.T) & np.isinf(matrix)
         all_rows, all_columns = np.nonzero(missing)
         for batch in chunks(len(all_rows), self.size, BATCH_SIZE):
             rows = all_rows[batch]
             columns = all_columns[batch]
             distances = self.dist(points[rows], points[columns])
-            table[rows, columns] = distances
-            table[columns, rows] = distances
+            matrix[rows, columns] = distances
+            matrix[columns, rows] = distances
 
 
-def _kth_smallest(table: NDArray, k: int) -> NDArray:
-    """Return the entry of rank ``k`` in each row, counted from 0, as a column."""
-    return np.partition(table, k, axis=1)[:, k, None]
+def _kth_smallest(matrix: NDArray, k: int) -> NDArray:
+    """Return the k-th smallest entry of each row, with k from 0, as a column."""
+    return np.partition(matrix, k, axis=1)[:, k, None]

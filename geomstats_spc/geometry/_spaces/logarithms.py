@@ -44,7 +44,7 @@ class Logarithms(Geometry):
         return entries * self._entry_weights
 
     def export(self, rows: NDArray) -> Array:
-        """Return the SPD matrices that some rows stand for."""
+        """Return the SPD matrices that the rows represent."""
         logarithms = self._to_symmetric(rows)
         return to_backend(_map_eigenvalues(np.exp, logarithms))
 
@@ -74,7 +74,7 @@ class Logarithms(Geometry):
         return LocalMeans(means, filled)
 
     def _to_symmetric(self, rows: NDArray) -> NDArray:
-        """Return the symmetric matrices, [..., n, n], of which rows hold a triangle."""
+        """Return the symmetric matrices, [..., n, n], from their weighted triangles."""
         entries = rows / self._entry_weights
         batch_shape = rows.shape[:-1]
         matrices = np.empty(batch_shape + self._spd_geometry.space.shape)

@@ -1,8 +1,9 @@
 """The base class of the geometries that have their own formulas for matrices.
 
 geomstats takes a matrix logarithm or exponential for each point, in a Python loop. The
-formulas of the subclasses take one batched ``eigh`` of a symmetric matrix, or none.
-Each allows for a scalar multiple of its metric, and is tested against geomstats.
+formulas of the subclasses take one batched ``eigh`` of a symmetric matrix, or no
+decomposition at all. Each allows for a scalar multiple of its metric, and is tested
+against geomstats.
 """
 
 from abc import ABC, abstractmethod
@@ -36,7 +37,7 @@ class MatrixGeometry(Geometry, ABC):
         self.scale = self.default_scale * multiple
 
     def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
-        """Return this class's formula for a method of the metric, if it has one."""
+        """Evaluate a method of the metric, by this class's formula if there is one."""
         formulas: dict[str, Callable[..., NDArray]] = {
             "dist": self._matrix_dist,
             "log": self._matrix_log,
@@ -66,5 +67,5 @@ class MatrixGeometry(Geometry, ABC):
 
 
 def frobenius_product(a: NDArray, b: NDArray) -> NDArray:
-    """Return the sum, [n], of the products of the entries of each pair of matrices."""
+    """Return the Frobenius inner product, [n], of each pair of matrices."""
     return np.einsum("nij,nij->n", a, b)

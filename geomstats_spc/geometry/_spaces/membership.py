@@ -27,8 +27,8 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._checks import UNIT_TOLERANCE, check_finite, first_row_where
 
-#: Every positive multiple of a point of these spaces is a point too, so their points
-#: may be given in any unit.
+#: Every positive multiple of a point of these spaces is also in the space, so their
+#: points may be given in any unit.
 SPACES_WITH_UNITS = (
     FullRankMatrices,
     MatrixVectorSpace,
@@ -40,8 +40,8 @@ SPACES_WITH_UNITS = (
 #: A covariance matrix is singular if its correlation matrix has an eigenvalue below
 #: this, or below the rounding error of the type in which it was given.
 SINGULAR_EIGENVALUE = 1e-13
-#: A negative eigenvalue of a correlation matrix down to this may be the rounding error
-#: of a singular matrix that was computed or stored with few digits.
+#: An eigenvalue of a correlation matrix between this and 0 may be the rounding error of
+#: a singular matrix that was computed or stored with few digits.
 ROUNDED_EIGENVALUE = -1e-4
 
 
@@ -81,7 +81,7 @@ def check_members(space: Any, point: Array, name: str) -> NDArray:
 
 
 def coordinate_units(space: Any, rows: NDArray) -> NDArray:
-    """Return the size against which each coordinate of each row is judged.
+    """Return the scale of each coordinate of each row, for relative tolerances.
 
     The result has the shape of ``rows``. It is 1 in a space that has no units.
     """
@@ -93,7 +93,7 @@ def coordinate_units(space: Any, rows: NDArray) -> NDArray:
         units = deviations[..., :, None] * deviations[..., None, :]
         return units.reshape(rows.shape)
     if isinstance(space, SPACES_WITH_UNITS):
-        # Dividing by a power of two, and multiplying again, changes no digit.
+        # Dividing by a power of two, and multiplying again, is exact.
         largest_entry = np.abs(rows).max(axis=-1, keepdims=True)
         _, exponent = np.frexp(largest_entry)
         return np.ldexp(np.ones(rows.shape), exponent)
@@ -106,7 +106,7 @@ def _name_of(space: Any) -> str:
 
 
 def _faults_of_points(space: Any, points: NDArray) -> dict[str, NDArray]:
-    """Return a mask of the points outside a space, keyed by the words that say so."""
+    """Return a mask of the points outside a space, keyed by the error message."""
     points = to_backend(points)
     # An open set, such as the Poincare ball, is stricter with a wider tolerance. So a
     # point is accepted if it passes with either tolerance.
@@ -132,7 +132,7 @@ def _faults_of_covariances(correlations: NDArray, dtype: Any) -> dict[str, NDArr
     """
     symmetric = symmetric_part(correlations)
     asymmetry = 2 * np.abs(correlations - symmetric).max(axis=(1, 2))
-    least_eigenvalue = np.linalg.eigvalsh(symmetric)[:, 0]
+    min_eigenvalue = np.linalg.eigvalsh(symmetric)[:, 0]
 
     singular_limit = SINGULAR_EIGENVALUE
     if dtype.kind == "f":
@@ -156,6 +156,6 @@ def _faults_of_covariances(correlations: NDArray, dtype: Any) -> dict[str, NDArr
     )
     return {
         not_symmetric: asymmetry > UNIT_TOLERANCE,
-        not_positive: least_eigenvalue < negative_limit,
-        singular: least_eigenvalue < singular_limit,
+        not_positive: min_eigenvalue < negative_limit,
+        singular: min_eigenvalue < singular_limit,
     }

@@ -11,11 +11,11 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._spaces.points import Points
 
-#: The most coordinates that one call of the metric is given, which bounds the memory.
+#: The maximum number of coordinates in one call of the metric, which bounds the memory.
 BATCH_SIZE = 2**18
 #: A vector is not transported along a step shorter than this, because some metrics
 #: divide by the length of the step.
-SHORTEST_TRANSPORT = 1e-12
+MIN_TRANSPORT_LENGTH = 1e-12
 #: The number of rungs of the pole ladder, for a metric without parallel transport.
 LADDER_RUNGS = 2
 #: A vector is shrunk to this length for the pole ladder. Outside symmetric spaces, the
@@ -24,11 +24,11 @@ LADDER_VECTOR_LENGTH = 0.01
 #: The longest step along a coordinate axis by which `normals` probes the space. It is
 #: short so that the logarithm undoes the exponential.
 PROBE_LENGTH = 1e-3
-#: What Gram-Schmidt's method leaves of an axis counts as rounding error if it is below
-#: this fraction of the longest axis, each measured in its coordinate's unit.
+#: The residual of an axis in the Gram-Schmidt process counts as rounding error if it is
+#: below this fraction of the longest axis, each measured in its coordinate's unit.
 NEGLIGIBLE_AXIS = 1e-2
 #: The relative lengths of axes are compared to this many decimals, so that rounding
-#: errors do not choose between equally long ones.
+#: errors do not choose between equally long axes.
 AXIS_LENGTH_DECIMALS = 6
 
 
@@ -73,7 +73,7 @@ class RowMetric(Points):
         """Return vectors transported in parallel from ``base`` to ``exp(step)``."""
         vector, base, step = np.broadcast_arrays(vector, base, step)
         transported = vector.copy()
-        moves = self.norm(step, base) > SHORTEST_TRANSPORT
+        moves = self.norm(step, base) > MIN_TRANSPORT_LENGTH
         vector = vector[moves]
         base = base[moves]
         step = step[moves]
@@ -125,7 +125,7 @@ class RowMetric(Points):
         repeated_base = np.tile(base, (self.size, 1))
         axes = self.to_tangent(np.eye(self.size), repeated_base)
 
-        # In a quotient space, part of an axis only changes how the point is written.
+        # In a quotient space, part of an axis only changes the point's representative.
         # The logarithm of a short step along the axis does not have that part.
         units = self.units(base)
         longest = np.max(units * self.norm(axes, base))
@@ -136,7 +136,7 @@ class RowMetric(Points):
     def _without_component(
         self, vectors: NDArray, direction: NDArray, base: NDArray
     ) -> NDArray:
-        """Return tangent vectors, [n, size], less their parts along a unit tangent."""
+        """Orthogonalise tangent vectors, [n, size], against a unit tangent."""
         components = self.inner_product(vectors, direction, base)
         return vectors - np.outer(components, direction)
 
@@ -168,7 +168,7 @@ class RowMetric(Points):
     def _call_in_batches(
         self, method: str, *rows: NDArray, result_shape: tuple[int, ...]
     ) -> NDArray:
-        """Return a method of the metric, applied to arrays of rows that broadcast.
+        """Call a method of the metric on arrays of rows that broadcast.
 
         ``result_shape`` is the shape of what the method returns for a single row.
         """
@@ -191,7 +191,7 @@ class RowMetric(Points):
         return result.reshape(batch_shape + result_shape)
 
     def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
-        """Return a method of ``space.metric``, applied to one batch, [n, size].
+        """Call a method of ``space.metric`` on one batch, [n, size].
 
         A subclass that has its own formulas overrides this.
         """

@@ -22,8 +22,8 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import UNIT_TOLERANCE
 from geomstats_spc.geometry._spaces.membership import check_members, coordinate_units
 
-#: A point that belongs to the space with this tolerance is off it only by rounding, so
-#: a projection that moves it far is not trusted.
+#: A point that belongs to the space with this tolerance is off the space only by
+#: rounding. If ``space.projection`` moves such a point far, the projection is ignored.
 NEARLY_BELONGS_TOLERANCE = 1e-6
 
 
@@ -77,11 +77,11 @@ class Points:
         return self.export(vector)
 
     def units(self, rows: NDArray) -> NDArray:
-        """Return the size against which each coordinate of each row is judged."""
+        """Return the scale of each coordinate of each row, for relative tolerances."""
         return coordinate_units(self.space, rows)
 
     def regularize(self, rows: NDArray) -> NDArray:
-        """Return the standard way to write each point, in a space that has several."""
+        """Return the canonical representative of each point."""
         points = self.call_on_points(self.space.regularize, rows)
         return points.reshape(rows.shape)
 
@@ -90,12 +90,12 @@ class Points:
         tangents = self.call_on_points(self.space.to_tangent, vectors, base)
         return tangents.reshape(vectors.shape)
 
-    def tidy(self, rows: NDArray) -> NDArray:
-        """Return the rows. A subclass removes their rounding drift if that is cheap."""
+    def remove_drift(self, rows: NDArray) -> NDArray:
+        """Return the rows unchanged. `Sphere` renormalises them."""
         return rows
 
     def snap(self, rows: NDArray) -> NDArray:
-        """Return the points of the space nearest to some coordinates, [n, size]."""
+        """Return the points of the space nearest to the given rows, [n, size]."""
         if not len(rows):
             return rows
         if isinstance(self.space, SPDMatrices):
@@ -103,12 +103,14 @@ class Points:
             # geomstats' projection would raise their small eigenvalues to a floor.
             matrices = rows.reshape(-1, *self.space.shape)
             return symmetric_part(matrices).reshape(rows.shape)
-        # geomstats' projections have absolute tolerances, so they are given no units.
+        # geomstats' projections have absolute tolerances, so the rows are rescaled
+        # first.
         units = self.units(rows)
         return units * self._project(rows / units)
 
     def _project(self, rows: NDArray) -> NDArray:
-        """Return ``space.projection`` of rows, [n, size], guarded against faults."""
+        """Return ``space.projection`` of rows, [n, size], with two workarounds."""
+        # Rows outside the space are regularised before they are projected.
         belongs = self._belongs(rows)
         if not belongs.all():
             rows = np.where(belongs[:, None], rows, self.regularize(rows))

@@ -42,12 +42,12 @@ class Product(Geometry):
         return np.concatenate(parts, axis=-1)
 
     def units(self, rows: NDArray) -> NDArray:
-        """Return the size against which each coordinate of each row is judged."""
+        """Return the scale of each coordinate of each row, for relative tolerances."""
         parts = self._call_factors("units", rows)
         return np.concatenate(parts, axis=-1)
 
     def regularize(self, rows: NDArray) -> NDArray:
-        """Return the standard way to write each point."""
+        """Return the canonical representative of each point."""
         parts = self._call_factors("regularize", rows)
         return np.concatenate(parts, axis=-1)
 
@@ -57,7 +57,7 @@ class Product(Geometry):
         return np.concatenate(parts, axis=-1)
 
     def snap(self, rows: NDArray) -> NDArray:
-        """Return the points of the space nearest to some coordinates, [n, size]."""
+        """Return the points of the space nearest to the given rows, [n, size]."""
         parts = self._call_factors("snap", rows)
         return np.concatenate(parts, axis=-1)
 
@@ -77,7 +77,7 @@ class Product(Geometry):
         return np.concatenate(means)
 
     def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
-        """Return a method of the product metric, from those of the factors."""
+        """Evaluate a method of the product metric from the factors' metrics."""
         if method == "dist":
             distances = self._call_factors("dist", *rows)
             return np.linalg.norm(distances, axis=0)
@@ -91,7 +91,7 @@ class Product(Geometry):
         return np.concatenate(parts, axis=-1)
 
     def _call_factors(self, method: str, *rows: NDArray) -> list[NDArray]:
-        """Return a method of each factor, applied to its columns of some arrays."""
+        """Call a method of each factor on that factor's columns of the arrays."""
         results = []
         for factor, columns in self._factors:
             function = getattr(factor, method)

@@ -1,7 +1,7 @@
 """Rotations of 3-space with their usual metric, as unit quaternions up to sign.
 
-geomstats' logarithm of a rotation matrix takes milliseconds a point. Its logarithms of
-matrices and of rotation vectors are both unreliable near half a turn.
+geomstats' logarithm of a rotation matrix takes milliseconds per point. Its logarithms
+of matrices and of rotation vectors are both unreliable near half a turn.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from geomstats_spc.geometry._spaces.base import Geometry
 from geomstats_spc.geometry._spaces.membership import check_members
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 
-#: A rotation turns by this many times the angle through which its quaternion moves.
+#: A rotation's angle is this multiple of the angle from its quaternion to the identity.
 ROTATION_PER_QUATERNION_ANGLE = 2.0
 
 
@@ -31,7 +31,7 @@ class Quaternions(Geometry):
 
     def __init__(self, space: Any) -> None:
         quaternions = ProjectiveSpace(dim=3)
-        # A multiple of a metric scales the squares of the lengths.
+        # Multiplying a metric by c multiplies squared lengths by c.
         group_scale = float(getattr(space.metric, "scale", 1.0))
         scale = ROTATION_PER_QUATERNION_ANGLE**2 * group_scale
         quaternions.metric = scale * quaternions.metric

@@ -1,7 +1,7 @@
 """Rotation matrices and rigid motions, with their usual metrics.
 
-A rotation turns each of some orthogonal planes by an angle. In up to three dimensions
-there is only one such plane, and the formulas need no eigenvectors.
+A rotation decomposes into rotations of mutually orthogonal planes. In up to three
+dimensions there is only one such plane, and the formulas need no eigenvectors.
 """
 
 from typing import NamedTuple
@@ -64,13 +64,14 @@ class RigidMotions(MatrixGeometry):
         return end
 
     def snap(self, rows: NDArray) -> NDArray:
-        """Return the rigid motions nearest to some coordinates, [n, size].
+        """Return the rigid motions nearest to the given rows, [n, size].
 
         geomstats' projection leaves all matrices as they are if any is a rigid motion.
         """
         poses = rows.reshape(-1, *self.space.shape).copy()
         left, _, right = np.linalg.svd(_rotation_of(poses))
-        # If the nearest orthogonal matrix reflects, its weakest direction is reversed.
+        # If the nearest orthogonal matrix is a reflection, the singular vector of the
+        # smallest singular value is reversed.
         orientation = np.sign(np.linalg.det(left @ right))
         right[:, -1] *= orientation[:, None]
         poses[:, :-1, :-1] = left @ right
@@ -99,12 +100,12 @@ def _exp_at(vector: NDArray, base: NDArray) -> NDArray:
 
 
 class _Angles(NamedTuple):
-    """The angles by which some rotations turn their planes."""
+    """The angles by which rotations turn their planes."""
 
     #: The angles, from 0 to pi. The shape is [n, 1] if there is only one plane.
     #: Otherwise it is [n, n_dimensions], with an angle for each column of ``axes``.
     angle: NDArray
-    #: Their sines.
+    #: The sines of the angles.
     sine: NDArray
     #: Orthonormal columns, two in each plane; None if there is only one plane.
     axes: NDArray | None
@@ -167,6 +168,7 @@ def _exp_of_skew(skew: NDArray) -> NDArray:
         trace = np.einsum("nii->n", square)
         angle = np.sqrt(np.abs(trace) / 2)[:, None, None]
         first_order = np.sinc(angle / np.pi) * skew
+        # (1 - cos(angle)) / angle^2 = (sin(angle / 2) / (angle / 2))^2 / 2.
         second_order = np.sinc(angle / np.pi / 2) ** 2 / 2 * square
         return np.eye(n_dimensions) + first_order + second_order
 

@@ -26,9 +26,9 @@ from geomstats_spc.geometry._spaces.arc_foot import feet_on_arcs
 from geomstats_spc.geometry._spaces.base import Block, LogSums, MeanSteps
 from geomstats_spc.geometry._spaces.sphere import Sphere
 
-#: A cosine is limited to this size, so that angle / sin(angle) is finite both at a mean
-#: and at its antipode.
-LARGEST_COSINE = 1 - 1e-15
+#: The absolute value of a cosine is capped at this, so that angle / sin(angle) is
+#: finite both at a mean and at its antipode.
+MAX_ABS_COSINE = 1 - 1e-15
 
 
 class RoundSphere(Sphere):
@@ -78,7 +78,7 @@ class RoundSphere(Sphere):
         return Segments(start, end, tangent, length)
 
     def travel(self, start: NDArray, direction: NDArray, distance: Array) -> NDArray:
-        """Return the points at some distances from ``start`` along unit tangents.
+        """Return the points at the given distances from ``start`` along unit tangents.
 
         This is kept for speed. Calling ``metric.exp`` instead adds a tenth to a fit
         with times, and over a quarter to the fits of a bootstrap band.
@@ -95,19 +95,18 @@ class RoundSphere(Sphere):
         return self.transport(segments.tangent, segments.start, step)
 
     def between(self, start: NDArray, end: NDArray, fraction: float) -> NDArray:
-        """Return the point above a fraction of the chord from ``start`` to ``end``.
+        """Interpolate linearly from ``start`` to ``end``, and normalise.
 
-        This is another point of the arc than the one that the base class returns, and
-        not a closed form of it. The two differ by the cube of the arc's length.
+        This approximates the base class's geodesic interpolation. The difference is of
+        third order in the arc's length.
         """
         return unit(start + fraction * (end - start))
 
     def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
-        """Return the signed distances from the great sphere across a unit tangent.
+        """Return the signed distances from the great subsphere normal to ``direction``.
 
-        This is another quantity than the component of the logarithm that the base
-        class returns, and not a closed form of it. Near ``base``, the two differ by the
-        cube of the distance.
+        This approximates the component of the logarithm that the base class returns.
+        The difference is of third order in the distance from ``base``.
         """
         sine = np.clip(dot(points, direction), -1, 1)
         return np.arcsin(sine)
@@ -115,7 +114,7 @@ class RoundSphere(Sphere):
     # Projection.
 
     def reach(self, points: NDArray, base: NDArray, direction: NDArray) -> float:
-        """Return how far along a ray the furthest foot of some points lies.
+        """Return the largest distance along a geodesic ray to any point's foot.
 
         This is kept for speed: searching for the feet through the metric adds a tenth
         to a fit of a few hundred points.
@@ -124,7 +123,7 @@ class RoundSphere(Sphere):
         return float(angles.max(initial=0.0))
 
     def foot(self, points: NDArray, segments: Segments) -> tuple[NDArray, NDArray]:
-        """Return how far along its own segment, and how far away, each foot is.
+        """Return the distance along the segment to each foot, and from foot to point.
 
         This is the closed form of section 4.1 of Lee, Kim and Oh (2021). It is kept for
         precision: it is exact to rounding, as `nearest` is, whereas the search of the
@@ -145,7 +144,8 @@ class RoundSphere(Sphere):
         """Return each point's foot on consecutive segments, as `Geometry.nearest` does.
 
         This search by matrix products is kept for speed. The search of the base class
-        adds a quarter to a fit of 10,000 points, and doubles one of 100,000.
+        adds a quarter to a fit of 10,000 points, and doubles the time for 100,000
+        points.
         """
         if len(gaps):
             n_segments = len(segments.length)
@@ -164,8 +164,9 @@ class RoundSphere(Sphere):
         This is kept for speed: a distance for each pair adds a tenth to a fit of
         100,000 points.
         """
-        # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both
-        # are measured from one vertex, which keeps the precision for a tiny curve.
+        # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both x
+        # and v are taken relative to the first vertex, which keeps the precision for a
+        # tiny curve.
         origin = vertices[0]
         vertex_offsets = vertices - origin
         half_squares = np.sum(vertex_offsets**2, axis=1) / 2
@@ -185,10 +186,11 @@ class RoundSphere(Sphere):
         """Return the step that ``FrechetMean`` would take from each of several points.
 
         This is kept for speed. A logarithm for each pair of a mean and a point adds a
-        fifth to a fit of 100,000 points, and half or more to one in high dimension.
+        fifth to a fit of 100,000 points, and half or more to a fit in high dimension.
         """
         steps, filled = super().mean_logs(means, blocks, median=median)
-        # `_sum_logs` leaves a part along each mean, which is removed here at once.
+        # `_sum_logs` leaves a component along each mean, which is removed here, once
+        # for all blocks.
         along_mean = dot(steps, means)[:, None] * means
         return MeanSteps(steps - along_mean, filled)
 
@@ -199,11 +201,11 @@ class RoundSphere(Sphere):
         term in m, the sums take only two matrix products.
         """
         cosine = means[block.which] @ block.points.T
-        np.clip(cosine, -LARGEST_COSINE, LARGEST_COSINE, out=cosine)
+        np.clip(cosine, -MAX_ABS_COSINE, MAX_ABS_COSINE, out=cosine)
         angle = np.arccos(cosine)
         weights = block.weights / angle if median else block.weights
 
-        # The table is large, so the coefficients take over the memory of the angles.
+        # The matrix is large, so the coefficients reuse the memory of the angles.
         coefficients = np.multiply(angle, weights, out=angle)
         coefficients /= np.sqrt((1 - cosine) * (1 + cosine))
         return LogSums(coefficients @ block.points, weights.sum(axis=1))

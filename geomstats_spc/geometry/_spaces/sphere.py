@@ -1,9 +1,9 @@
-"""A ``Hypersphere`` with any metric: what follows from its points being unit vectors.
+"""The geometry of a ``Hypersphere`` with any metric, whose points are unit vectors.
 
-That is the input checks, the paper's extrinsic mean, and *chords*, the straight-line
-distances through the sphere. The starts of a fit use chords and extrinsic means. They
-are other quantities than the metric's distances and means, and not closed forms of
-them. They are used for speed, where a rough curve is enough.
+This module has the input checks, the paper's extrinsic mean, and *chords*: Euclidean
+distances in the embedding space. Initial curves use chords and extrinsic means for
+speed, since a rough curve is enough there. Both only approximate the metric's distances
+and means.
 """
 
 import weakref
@@ -23,12 +23,12 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._checks import check_not_antipodal, check_points
 from geomstats_spc.geometry._spaces.base import Block, Geometry, LocalMeans
-from geomstats_spc.geometry._spaces.distances import TableReference
+from geomstats_spc.geometry._spaces.distances import MatrixReference
 
 #: The variances come from an SVD if there are at most this many points or coordinates.
 #: Larger arrays use their Gram matrix, which is quicker and loses only tiny variances.
 MAX_SVD_SIZE = 64
-#: The smallest angle whose cosine can be told from 1 in double precision.
+#: The smallest angle whose cosine differs from 1 in double precision.
 COSINE_RESOLUTION = 1e-8
 #: Two consecutive vertices count as opposite if their sum is shorter than this.
 OPPOSITE_TOLERANCE = 1e-9
@@ -40,7 +40,7 @@ NUDGE_ANGLE = 1e-7
 class Sphere(Geometry):
     """A sphere whose lengths, projections and intrinsic means come from its metric.
 
-    The paper's extrinsic mean and the starts use the coordinates, so that two
+    The paper's extrinsic mean and the initial curves use the coordinates, so that two
     metrics which agree give the same fit.
     """
 
@@ -58,14 +58,14 @@ class Sphere(Geometry):
         return check_points(point, self.size, name)
 
     def regularize(self, rows: NDArray) -> NDArray:
-        """Return the rows, since a point of a sphere is written in only one way."""
+        """Return the rows, since a point of a sphere has one representative."""
         return rows
 
     def unwind(self, vertices: NDArray) -> NDArray:
-        """Return the vertices, since a point of a sphere is written in only one way."""
+        """Return the vertices, since a point of a sphere has one representative."""
         return vertices
 
-    def tidy(self, rows: NDArray) -> NDArray:
+    def remove_drift(self, rows: NDArray) -> NDArray:
         """Return the rows, scaled to unit length."""
         return unit(rows)
 
@@ -80,36 +80,36 @@ class Sphere(Geometry):
         b_offsets = b - b[0]
         a_offsets = b_offsets if a is b else a - b[0]
 
-        # |x - y|^2 = |x|^2 + |y|^2 - 2 <x, y>. The table is large, so it is reused.
-        table = a_offsets @ b_offsets.T
-        table *= -2
-        table += dot(a_offsets, a_offsets)[:, None]
-        table += dot(b_offsets, b_offsets)
-        np.maximum(table, 0, out=table)
-        np.sqrt(table, out=table)
-        table *= self.radius
-        return table
+        # |x - y|^2 = |x|^2 + |y|^2 - 2 <x, y>. The large matrix is updated in place.
+        matrix = a_offsets @ b_offsets.T
+        matrix *= -2
+        matrix += dot(a_offsets, a_offsets)[:, None]
+        matrix += dot(b_offsets, b_offsets)
+        np.maximum(matrix, 0, out=matrix)
+        np.sqrt(matrix, out=matrix)
+        matrix *= self.radius
+        return matrix
 
     def near_pairs(self, points: NDArray, count: int) -> NDArray:
         """Return all the chords, since one matrix product is quicker than a search."""
         return self.pairwise(points, points)
 
-    def _reference_to(self, table: NDArray) -> TableReference:
-        """Return a weak reference, since a table of chords is cheap to make again."""
-        return weakref.ref(table)
+    def _reference_to(self, matrix: NDArray) -> MatrixReference:
+        """Return a weak reference, since a matrix of chords is cheap to recompute."""
+        return weakref.ref(matrix)
 
     def precision(self, length: float, points: NDArray) -> float:
-        """Return the smallest distance that a cosine can tell from zero."""
+        """Return the smallest distance that arccos can resolve."""
         return COSINE_RESOLUTION * self.radius
 
     def shell(self, distance: NDArray) -> NDArray:
-        """Return the circumference, over 2 pi, of a circle with a geodesic radius."""
+        """Return circumference / (2 pi) for circles of geodesic radius ``distance``."""
         return self.radius * np.sin(distance / self.radius)
 
     def variances(self, points: NDArray, shares: NDArray) -> NDArray:
         """Return the variances of the coordinates along their principal axes.
 
-        Logarithms are not used, since no tangent space suits data that girdles the
+        Logarithms are not used, since no tangent space suits data that encircles the
         sphere.
         """
         centered = points - shares @ points
@@ -133,14 +133,15 @@ class Sphere(Geometry):
         check_not_antipodal(start, end)
 
     def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
-        """Return the vertices, with any that is opposite the one before moved aside."""
+        """Return the vertices, nudging any that is antipodal to its predecessor."""
         previous = np.concatenate([vertices[-1:], vertices[:-1]])
         is_opposite = norm(vertices + previous) < OPPOSITE_TOLERANCE
         if not closed:
             is_opposite[0] = False
 
         vertices = vertices.copy()
-        # Each vertex is moved further than the last, so that no two stay opposite.
+        # Each vertex is moved further than the previous vertex, so that no two stay
+        # opposite.
         for multiple, row in enumerate(np.flatnonzero(is_opposite), start=1):
             aside = complete(vertices[[row]])
             vertices[row] = unit(vertices[row] + NUDGE_ANGLE * multiple * aside)
@@ -158,7 +159,7 @@ class Sphere(Geometry):
     def extrinsic_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
         """Return the normalised Euclidean means, as the paper defines them.
 
-        A mean whose points sum to zero counts as not filled, and stays at ``near``.
+        A mean whose points sum to zero stays at ``near``, and its ``filled`` is False.
         """
         total = np.zeros(near.shape)
         total_weight = np.zeros(len(near))

@@ -1,9 +1,10 @@
 """How the plain iteration of `KernelPrincipalCurve` runs on this package's spaces.
 
-That iteration takes a geomstats space, and calls its metric. A sphere is given to it as
-it is. Any other space is given to it as a `RowSpace`, whose points are the flat rows of
-the space's `Geometry`. The geometry calls ``space.metric`` too, except where geomstats
-is wrong or very slow, as it is for rotations, subspaces and some products.
+The *plain iteration* is `KernelIteration`, in ``_plain``. It takes a geomstats space,
+and calls the space's metric. A sphere is passed unchanged. Any other space is wrapped
+in a `RowSpace`, whose points are the flat rows of the space's `Geometry`. The geometry
+calls ``space.metric`` too, except where geomstats is wrong or very slow, as it is for
+rotations, subspaces and some products.
 """
 
 from collections.abc import Iterator
@@ -27,9 +28,9 @@ from geomstats_spc.learning._plain.angles import circular_mean
 from geomstats_spc.learning._plain.kernel_principal_curve import refine_short_distances
 from geomstats_spc.learning._plain.local_means import (
     NAMED_LOCAL_MEANS,
-    LocalMean,
+    LocalMeanFunction,
     Window,
-    one_by_one,
+    for_each_window,
     weighted_estimate,
 )
 
@@ -38,7 +39,7 @@ def iteration_space(geometry: Geometry) -> Any:
     """Return the space on which the plain iteration runs."""
     if not isinstance(geometry, Sphere):
         return RowSpace(geometry)
-    # This package gives the round metric to a sphere that was made without any.
+    # This package gives the round metric to a sphere that was made without a metric.
     if not hasattr(geometry.space, "metric"):
         return Hypersphere(geometry.dim)
     return geometry.space
@@ -47,23 +48,23 @@ def iteration_space(geometry: Geometry) -> Any:
 def iteration_chain(geometry: Geometry, curve: Polyline) -> Chain:
     """Return a first curve as the chain from which the plain iteration starts."""
     if isinstance(geometry, RoundSphere):
-        geometry = SphereOnItsMetric(iteration_space(geometry))
-    return JoiningChain(geometry, curve.vertices, curve.closed)
+        geometry = MetricSphere(iteration_space(geometry))
+    return NudgingChain(geometry, curve.vertices, curve.closed)
 
 
-def iteration_mean(geometry: Geometry, mean: Any) -> LocalMean:
-    """Return the local mean that the checked argument ``mean`` asks for."""
+def iteration_mean(geometry: Geometry, mean: Any) -> LocalMeanFunction:
+    """Return the function that computes local means, for a checked ``mean``."""
     # On the circle, FrechetMean is a CircleMean, which takes no weights.
     if isinstance(mean, CircleMean):
         mean = "intrinsic"
     if not isinstance(mean, str):
-        return one_by_one(partial(_checked_estimate, geometry, mean))
+        return for_each_window(partial(_checked_estimate, geometry, mean))
 
     if isinstance(geometry, Sphere):
         if mean == "intrinsic" and _is_circle(geometry):
-            return one_by_one(_mean_on_the_circle)
+            return for_each_window(_mean_on_the_circle)
     elif mean == "extrinsic":
-        return one_by_one(partial(_extrinsic_mean, geometry))
+        return for_each_window(partial(_extrinsic_mean, geometry))
     return NAMED_LOCAL_MEANS[mean]
 
 
@@ -71,8 +72,8 @@ def iteration_mean(geometry: Geometry, mean: Any) -> LocalMean:
 def double_precision() -> Iterator[None]:
     """Make float64 the default type of geomstats, until the block ends.
 
-    The plain iteration computes in that default type, whereas this package's results
-    do not depend on it.
+    The plain iteration computes in that default type, but this package's results must
+    not depend on the user's default.
     """
     default_type = gs.get_default_dtype()
     if default_type == gs.float64:
@@ -86,7 +87,7 @@ def double_precision() -> Iterator[None]:
 
 
 class RowSpace:
-    """A geometry, with as much of a geomstats space as the iteration uses."""
+    """Wraps a geometry in the part of geomstats' interface that the iteration uses."""
 
     point_ndim = 1
 
@@ -136,7 +137,7 @@ class RowSpaceMetric:
         return self.norm(vector, base_point) ** 2
 
 
-class SphereOnItsMetric(Sphere):
+class MetricSphere(Sphere):
     """The round sphere, where only the projection onto a geodesic is a closed form.
 
     Unlike `RoundSphere`, it takes every logarithm, exponential and distance from
@@ -156,33 +157,35 @@ class SphereOnItsMetric(Sphere):
         return self._closed_forms.reach(points, base, direction)
 
     def log(self, point: NDArray, base: NDArray) -> NDArray:
-        """Return the metric's logarithm, without its rounding error along the base.
+        """Return the metric's logarithm, projected onto the tangent space.
 
-        That error would tilt the tangent of a tiny segment out of the sphere.
+        Otherwise rounding errors would tilt the tangent of a tiny segment off the
+        sphere.
         """
         log = super().log(point, base)
         return log - dot(log, base)[..., None] * base
 
     def dist(self, a: NDArray, b: NDArray) -> NDArray:
-        """Return the metric's distances, with those that it rounds measured again."""
+        """Return the metric's distances, with short distances recomputed accurately."""
         return refine_short_distances(self, super().dist(a, b), a, b)
 
     def between(self, start: NDArray, end: NDArray, fraction: float) -> NDArray:
-        """Return the space's projection of the point a fraction along each chord.
+        """Interpolate linearly from ``start`` to ``end``, and project onto the sphere.
 
-        `PrincipalCurve` shortens its steps in this way, so both give the same curve.
+        `PrincipalCurve` damps its steps in this way, so both estimators give the same
+        curve.
         """
         on_chord = start + fraction * (end - start)
         return to_numpy(self.space.projection(from_numpy(on_chord)))
 
 
-class JoiningChain(Chain):
+class NudgingChain(Chain):
     """A chain that nudges a new vertex if no single geodesic would reach it."""
 
-    def through(self, vertices: NDArray) -> "JoiningChain":
-        """Return a chain like this one through other vertices."""
+    def through(self, vertices: NDArray) -> "NudgingChain":
+        """Return a chain with the same geometry and closure, and new vertices."""
         joinable = self.geometry.joinable(vertices, self.closed)
-        return JoiningChain(self.geometry, joinable, self.closed)
+        return NudgingChain(self.geometry, joinable, self.closed)
 
 
 def _is_circle(sphere: Sphere) -> bool:

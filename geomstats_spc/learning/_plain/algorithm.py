@@ -16,23 +16,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-#: An oscillating error starts to shorten the steps only after this many iterations.
+#: Steps are damped only after this many iterations.
 UNDAMPED_ITERATIONS = 10
-#: The factor by which each oscillation of the error shortens the steps.
+#: Each oscillation of the error multiplies the step size by this factor.
 DAMPING = 0.7
 #: Distances below this fraction of the curve's length count as an exact fit. The error
 #: of such a fit is all rounding, so its relative change would never become small.
-EXACT_FIT_SHARE = 1e-6
+EXACT_FIT_FRACTION = 1e-6
 #: Distances below this count as an exact fit even if the curve has length zero.
 EXACT_FIT_DISTANCE = 1e-12
-#: The direction of a free end is that of a chord, which spans this fraction of a
-#: window's half-width.
+#: The direction of an open curve's end is estimated from a chord. The chord's length is
+#: this fraction of a window's half-width.
 LOOK_BACK = 0.4
-#: For that chord, a window's half-width counts as at most this share of the curve.
-MAX_LOOK_BACK_HALF_WIDTH = 0.5
+#: For that chord, a window's half-width is capped at this fraction of the curve's
+#: length.
+MAX_END_CHORD_HALF_WIDTH = 0.5
 #: To measure its width, a kernel is tabulated out to this many bandwidths.
 KERNEL_TABLE_BANDWIDTHS = 64
-#: That table has this many entries in each bandwidth.
+#: The number of tabulated values per bandwidth.
 KERNEL_TABLE_RESOLUTION = 64
 #: Half the weight of the biweight kernel lies within this distance of its centre.
 BIWEIGHT_MEDIAN_DISTANCE = 0.281
@@ -43,15 +44,15 @@ class Step(NamedTuple):
 
     #: The polyline through the local means.
     curve: Any
-    #: The test of convergence counts any larger distance as this one, so that points
-    #: which the step ignored do not decide it.
+    #: The convergence test caps distances at this value, so that outliers which the
+    #: step ignored do not affect the test.
     limit: float = np.inf
-    #: False if the search for some local mean was cut short.
+    #: False if the search for any local mean reached its iteration limit.
     converged: bool = True
 
 
 class Run(NamedTuple):
-    """A polyline, the data's projection onto it, and how the iteration went."""
+    """A polyline, the data's projection onto it, and the iteration's history."""
 
     curve: Any
     #: The position of each point's projection.
@@ -73,14 +74,28 @@ def alternate(
     tol: float,
     damping: float = DAMPING,
 ) -> Run:
-    """Repeat two steps until the error changes by less than the fraction ``tol``.
+    """Alternate projection and smoothing until the error converges.
 
-    ``project(curve)`` returns the position and distance of each point, and
-    ``update(curve, position, distance)`` moves the vertices to their local means.
+    Points that jump between two parts of the curve can make the iteration cycle. So
+    once the error oscillates, the steps are damped: the vertices move only part of the
+    way to their local means. Damping does not change the fixed points.
 
-    Points that hop between two parts of the curve can make it cycle. So once the error
-    oscillates, the vertices go only part of the way to their means. A curve whose
-    vertices already are their means stays as it is, so the solutions are the same.
+    Parameters
+    ----------
+    curve : Polyline
+        The initial curve.
+    weights : ndarray, shape=[n_points]
+        The weight of each point in the error.
+    project : callable
+        ``project(curve)`` returns each point's position and distance.
+    update : callable
+        ``update(curve, position, distance)`` returns the smoothing `Step`.
+    max_iter : int
+        The maximum number of iterations.
+    tol : float
+        The iteration stops when the relative change of the error is less than this.
+    damping : float
+        The factor by which each oscillation of the error multiplies the step size.
     """
     position, distance = project(curve)
     errors = [float(weights @ distance**2)]
@@ -89,14 +104,14 @@ def alternate(
 
     for n_iter in range(1, max_iter + 1):
         step = update(curve, position, distance)
-        error_before = _limited_error(distance, weights, step.limit)
+        error_before = _capped_error(distance, weights, step.limit)
         curve = _move_towards(curve, step.curve, step_fraction)
 
         position, distance = project(curve)
         errors.append(float(weights @ distance**2))
-        change = _limited_error(distance, weights, step.limit) - error_before
+        change = _capped_error(distance, weights, step.limit) - error_before
 
-        exact_fit_distance = EXACT_FIT_SHARE * curve.length + EXACT_FIT_DISTANCE
+        exact_fit_distance = EXACT_FIT_FRACTION * curve.length + EXACT_FIT_DISTANCE
         exact_fit_error = weights.sum() * exact_fit_distance**2
         if abs(change) < tol * (error_before + exact_fit_error):
             failure = ""
@@ -118,13 +133,13 @@ def alternate(
     return Run(curve, position, distance, errors, failure)
 
 
-def _limited_error(distance: ndarray, weights: ndarray, limit: float) -> float:
-    """Return the error, with every distance beyond ``limit`` counted as ``limit``."""
+def _capped_error(distance: ndarray, weights: ndarray, limit: float) -> float:
+    """Return the error, with distances capped at ``limit``."""
     return float(weights @ np.minimum(distance, limit) ** 2)
 
 
 def _move_towards(curve: Any, target: Any, fraction: float) -> Any:
-    """Return the curve whose vertices lie a fraction of the way to those of another."""
+    """Move each vertex a fraction of the way to the same vertex of ``target``."""
     if fraction >= 1:
         return target
     vertices = curve.solver.between(curve.vertices, target.vertices, fraction)
@@ -136,11 +151,12 @@ def outward_direction(curve: Any, vertices: ndarray, width: float) -> ndarray:
 
     A window at an end has data on one side only, so its mean lies inside the data, and
     the end has to be extended in this direction. ``vertices`` are the local means of
-    ``curve``, and ``width`` is a window's half-width, as a fraction of its length.
+    ``curve``, and ``width`` is a window's half-width, as a fraction of the curve's
+    length.
     """
     end = vertices[0]
     dist_from_end = curve.solver.metric.dist(vertices, end)
-    chord_length = LOOK_BACK * min(width, MAX_LOOK_BACK_HALF_WIDTH) * curve.length
+    chord_length = LOOK_BACK * min(width, MAX_END_CHORD_HALF_WIDTH) * curve.length
     chord_length = min(chord_length, dist_from_end.max())
 
     first_far_enough = np.argmax(dist_from_end >= chord_length)
@@ -151,7 +167,7 @@ def outward_direction(curve: Any, vertices: ndarray, width: float) -> ndarray:
 def equivalent_width(kernel: Callable[[ndarray], ndarray]) -> float:
     """Return the half-width of the biweight kernel that smooths as much as a kernel.
 
-    That is the one which has half its weight within the same distance of its centre.
+    The two kernels then have half their weight within the same distance of the centre.
     """
     n_entries = KERNEL_TABLE_BANDWIDTHS * KERNEL_TABLE_RESOLUTION
     distance = np.arange(n_entries) / KERNEL_TABLE_RESOLUTION

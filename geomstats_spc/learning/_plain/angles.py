@@ -12,12 +12,12 @@ import numpy as np
 from numpy import ndarray
 
 
-class MiddleAndSign(NamedTuple):
-    """Where some angles lie on the circle, and to which side they are skewed."""
+class MeanAndSkewSign(NamedTuple):
+    """The mean of angles, and the sign of their skewness."""
 
-    #: Their weighted Frechet mean, in [-pi, pi).
-    middle: float
-    #: -1 if they are skewed towards smaller angles, and otherwise 1.
+    #: The weighted Frechet mean, in [-pi, pi).
+    mean: float
+    #: -1 if the angles are skewed towards smaller angles, and otherwise 1.
     sign: float
 
 
@@ -31,7 +31,7 @@ def circular_mean(angle: ndarray, weights: ndarray) -> float:
 
     geomstats' ``FrechetMean`` takes no weights on the circle. The mean is the ordinary
     average once the circle is cut open at the right gap between two angles. So every
-    gap is tried, and the one that gives the least variance is taken.
+    cut is tried, and the cut with the smallest variance is used.
     """
     order = np.argsort(angle)
     sorted_angles = angle[order]
@@ -40,24 +40,25 @@ def circular_mean(angle: ndarray, weights: ndarray) -> float:
 
     # Entry k of each array below is for the cut just before angle k. That cut adds 2 pi
     # to all the earlier angles.
-    earlier_share = np.cumsum(shares) - shares
+    earlier_weight = np.cumsum(shares) - shares
     earlier_sum = np.cumsum(weighted_angles) - weighted_angles
-    means = shares @ sorted_angles + 2 * np.pi * earlier_share
+    means = shares @ sorted_angles + 2 * np.pi * earlier_weight
 
-    # The mean square of the original angles is the same for all cuts, and is left out.
-    added_mean_squares = 4 * np.pi * (earlier_sum + np.pi * earlier_share)
+    # Adding 2 pi to an angle a adds 4 pi (a + pi) to its square. The mean square of the
+    # original angles is the same for all cuts, and is left out.
+    added_mean_squares = 4 * np.pi * (earlier_sum + np.pi * earlier_weight)
     variances = added_mean_squares - means**2
 
     best_cut = np.argmin(variances)
     return float(wrap(means[best_cut]))
 
 
-def middle_and_sign(angle: ndarray, weights: ndarray) -> MiddleAndSign:
+def middle_and_sign(angle: ndarray, weights: ndarray) -> MeanAndSkewSign:
     """Return the mean of angles, and the direction in which they are skewed."""
-    middle = circular_mean(angle, weights)
-    deviations = wrap(angle - middle)
+    mean = circular_mean(angle, weights)
+    deviations = wrap(angle - mean)
     sign = float(skew_sign(deviations, weights))
-    return MiddleAndSign(middle, sign)
+    return MeanAndSkewSign(mean, sign)
 
 
 def skew_sign(values: ndarray, weights: ndarray) -> ndarray:

@@ -1,7 +1,7 @@
 """Principal curves by kernel-weighted local means.
 
-`KernelPrincipalCurve` is the estimator, and `KernelIteration` holds the two steps that
-it repeats. They measure with ``space.metric``, and average with ``FrechetMean``.
+`KernelPrincipalCurve` is the estimator, and `KernelIteration` holds its projection and
+smoothing steps. The steps use ``space.metric`` and ``FrechetMean``.
 
 A *position* is a fraction of the curve's length. The *window* of a vertex is the points
 that project near it, weighted by the kernel.
@@ -40,19 +40,19 @@ from geomstats_spc.learning._plain.algorithm import (
 )
 from geomstats_spc.learning._plain.local_means import (
     NAMED_LOCAL_MEANS,
-    LocalMean,
+    LocalMeanFunction,
     Window,
+    for_each_window,
     has_mean,
     in_batches,
-    one_by_one,
     weighted_estimate,
 )
 
 #: The number of vertices if none is given, unless the first curve has more.
 DEFAULT_N_KERNEL_VERTICES = 100
-#: A distance below this is measured again as the length of a logarithm. The sphere's
-#: ``dist`` takes an arccosine, which loses half its digits at this distance, and all of
-#: them below 1e-8.
+#: A distance below this is recomputed as the norm of a logarithm. The sphere's ``dist``
+#: uses arccos, which loses half its digits at this distance, and all its digits below
+#: 1e-8.
 SHORT_DISTANCE = 1e-4
 
 
@@ -62,8 +62,8 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
     This is Algorithm 3 of Lee, Kim and Oh, "Spherical Principal Curves" (2021), with no
     automatic choice. It projects the data onto the curve, moves each vertex to the
     kernel-weighted mean of the points that project near it, and repeats. After each
-    step the vertices are spaced evenly, and an open curve is extended to the last of
-    the data.
+    step the vertices are spaced evenly, and an open curve is extended to the outermost
+    points.
 
     With the kernel :math:`k`, the bandwidth :math:`q`, the weights :math:`w_i` and the
     positions :math:`t_i` of the projections, the vertex at position :math:`t` moves to
@@ -78,7 +78,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         Equipped manifold that holds the data.
     init : array-like, shape=[n_init, space.shape], or curve
         The first curve: its vertices, a `GeodesicPolyline` or a `Circle`. The result
-        runs the same way.
+        has the same direction.
     bandwidth : float
         The paper's q: the kernel's scale, as a fraction of the curve's length, in
         (0, 1]. The paper uses 0.01 to 0.2.
@@ -96,7 +96,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         Whether points project onto the segments or, as in Hauberg's method, onto the
         nearest vertex.
     max_iter : int
-        The most iterations to run. A fit that needs more gives a warning.
+        Maximum number of iterations. A fit that needs more gives a warning.
     tol : float
         The iteration stops when the error changes by less than this fraction.
 
@@ -107,7 +107,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the curve.
     error_history_ : array-like, shape=[n_iter + 1]
-        That error at the start and after each iteration.
+        Reconstruction error at the start and after each iteration.
     n_iter_ : int
         Number of iterations.
     converged_ : bool
@@ -208,7 +208,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         return from_numpy(located.position.reshape(*batch_shape, 1))
 
     def inverse_transform(self, X: Any) -> Any:
-        """Compute the points of the curve at some positions.
+        """Compute the points of the curve at the given positions.
 
         Parameters
         ----------
@@ -285,8 +285,8 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         self.converged_ = not run.failure
         return run
 
-    # The last three methods are hooks. A subclass overrides them to bring in curves,
-    # checks and spaces of its own.
+    # The last three methods are hooks. A subclass overrides them to use its own curves,
+    # input checks and spaces.
 
     def _make_polyline(self, vertices: Any, closed: bool) -> Polyline:
         """Check a user's vertices, and return the polyline through them."""
@@ -295,7 +295,7 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         return Polyline(solver, to_numpy(checked.vertices), closed)
 
     def _make_iteration(self) -> KernelIteration:
-        """Return the two steps that the parameters ask for."""
+        """Return the projection and smoothing steps for the estimator's parameters."""
         if callable(self.kernel):
             kernel = self.kernel
         else:
@@ -307,13 +307,13 @@ class KernelPrincipalCurve(TransformerMixin, BaseEstimator):
         if isinstance(self.mean, str):
             local_mean = NAMED_LOCAL_MEANS[self.mean]
         else:
-            local_mean = one_by_one(partial(weighted_estimate, self.mean))
+            local_mean = for_each_window(partial(weighted_estimate, self.mean))
         return KernelIteration(
             self.space, self.bandwidth, kernel_on_numpy, local_mean, self.projection
         )
 
     def _make_public_curve(self, curve: Polyline) -> Any:
-        """Return a fitted polyline as the curve that users see."""
+        """Return a fitted polyline as the public ``curve_``."""
         return GeodesicPolyline(self.space, curve.vertices, curve.closed)
 
 
@@ -339,7 +339,7 @@ class KernelIteration:
         space: Any,
         bandwidth: float,
         kernel: Callable[[ndarray], ndarray],
-        local_mean: LocalMean,
+        local_mean: LocalMeanFunction,
         projection: str,
     ) -> None:
         self.space = space
@@ -371,7 +371,8 @@ class KernelIteration:
     ) -> Step:
         """Move the vertices to their local means, extend the ends, and space evenly.
 
-        ``position`` is where each point projects onto the curve.
+        ``weights`` and ``position``, [n_points], are each point's sample weight and the
+        position of its projection onto ``curve``.
         """
         vertices = curve.vertices.copy()
         was_moved = np.zeros(len(vertices), dtype=bool)
@@ -386,8 +387,8 @@ class KernelIteration:
             if not means.converged:
                 converged = False
 
-        # A vertex without a mean is dropped, so that a geodesic bridges the gap. But a
-        # curve needs two vertices.
+        # A vertex without a mean is dropped, so that a geodesic bridges the gap. If
+        # fewer than two vertices would remain, all are kept.
         if was_moved.sum() >= 2:
             vertices = vertices[was_moved]
 
@@ -422,10 +423,11 @@ class KernelIteration:
     def _extend_start(
         self, curve: Polyline, vertices: ndarray, points: ndarray
     ) -> ndarray:
-        """Return the vertices, with one more vertex put before the first.
+        """Return the vertices, with a new first vertex that extends the curve.
 
-        The mean of the first window lies inside the data. So the curve is continued
-        straight ahead, until it has passed all the ``points`` of that window.
+        The mean of the first window lies inside the data. So the curve is extended
+        along a geodesic, as far as the furthest projection of ``points``, the points of
+        that window.
         """
         metric = NumpyMetric(self.space.metric)
         start = vertices[0]
@@ -440,9 +442,9 @@ class KernelIteration:
 def refine_short_distances(
     metric: Any, distance: ndarray, point_a: ndarray, point_b: ndarray
 ) -> ndarray:
-    """Return the distances between two batches of points, with the short ones refined.
+    """Return the distances, recomputed accurately where below `SHORT_DISTANCE`.
 
-    ``distance`` is what ``metric.dist`` gave, and ``metric`` works on NumPy arrays.
+    ``distance`` is ``metric.dist(point_a, point_b)``. ``metric`` takes NumPy arrays.
     """
     is_short = distance < SHORT_DISTANCE
     if not is_short.any():

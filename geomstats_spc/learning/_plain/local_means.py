@@ -1,8 +1,8 @@
 """The local means of a principal curve, from a space's metric and ``FrechetMean``.
 
 The *window* of a vertex is the points that project near it, with their kernel weights.
-A *local mean* is a function of the space, a list of windows, and the half-width of a
-window as a length. It returns a point for each window.
+The *local mean* of the vertex is the weighted mean of its window. *Shares* are weights
+that sum to 1.
 
 A call of the metric takes nearly as long for one point as for hundreds. So the Frechet
 mean and the median handle a whole batch of windows in each call.
@@ -27,19 +27,20 @@ WINDOW_BATCH_COORDINATES = 2**18
 #: The search for a mean stops at a step of this fraction of a window's half-width.
 #: FrechetMean's own default stops at a step of about 0.01, whatever the data's scale.
 LOCAL_MEAN_TOLERANCE = 1e-6
-#: On a sphere, the search for a Frechet mean goes on to a step of this length, which is
-#: the least that a cosine can tell from zero. Windows that span much of a sphere
-#: converge slowly, so that a step there understates the remaining error.
+#: On a sphere, the search for a Frechet mean continues until a step is this short;
+#: arccos cannot resolve smaller angles. A window that spans much of the sphere
+#: converges slowly, so its last step understates the remaining error.
 SPHERE_MEAN_TOLERANCE = 1e-8
 #: The search for a mean gives up after this many steps.
 MAX_LOCAL_MEAN_STEPS = 300
-#: If it gives up at a step below this fraction of a window's half-width, the mean is
-#: still accurate enough to count as converged.
+#: A search that gives up still counts as converged if its last step is at most this
+#: fraction of a window's half-width.
 ACCEPTABLE_LAST_STEP = 1e-3
-#: A step that is longer than this fraction of the one before has failed to shrink.
+#: A step that is longer than this fraction of the previous step counts as not
+#: shrinking.
 SHRINKING_STEP_RATIO = 0.9
-#: The median divides by distances. It takes each to be at least this fraction of a
-#: window's half-width, since it may land on a point.
+#: Weiszfeld's algorithm divides by distances, which are zero at a data point. So each
+#: distance is raised to at least this fraction of a window's half-width.
 LEAST_WEISZFELD_DISTANCE = 1e-11
 
 
@@ -48,7 +49,7 @@ class Window(NamedTuple):
 
     #: The index of the vertex in its curve.
     vertex_index: int
-    #: The vertex as it is now, [*space.shape].
+    #: The current vertex, [*space.shape].
     vertex: ndarray
     #: The points that have a positive weight, [n_points, *space.shape].
     points: ndarray
@@ -57,15 +58,17 @@ class Window(NamedTuple):
 
 
 class LocalMeans(NamedTuple):
-    """The means of some windows."""
+    """The local means of a list of windows."""
 
     #: A point for each window, [n_windows, *space.shape].
     points: ndarray
-    #: False if the search for one of them was cut short.
+    #: False if the search for any mean reached its iteration limit.
     converged: bool = True
 
 
-LocalMean = Callable[[Any, list[Window], float], LocalMeans]
+#: Called as ``function(space, windows, half_width)``, where ``half_width`` is a
+#: window's half-width as a length.
+LocalMeanFunction = Callable[[Any, list[Window], float], LocalMeans]
 
 
 class _StackedWindows(NamedTuple):
@@ -78,7 +81,10 @@ class _StackedWindows(NamedTuple):
 
 
 def has_mean(space: Any, window: Window) -> bool:
-    """Return False if the points balance round the centre of a sphere; else True."""
+    """Return whether the window's mean is defined.
+
+    On a sphere, it is undefined if the Euclidean mean is zero.
+    """
     if not isinstance(space, Hypersphere):
         return True
     return bool(np.linalg.norm(window.shares @ window.points) > ROUNDING)
@@ -103,7 +109,9 @@ def in_batches(windows: Iterable[Window]) -> Iterator[list[Window]]:
 def frechet_means(space: Any, windows: list[Window], half_width: float) -> LocalMeans:
     """Return the points that minimise the weighted squared geodesic distances."""
     default_estimator = FrechetMean(space)
-    # In a flat space, FrechetMean is a closed form, with no batch method.
+    # For a linear or an elastic metric, FrechetMean returns a closed-form estimator,
+    # which has no batch method. The circle's closed form takes no weights, so callers
+    # must not pass the circle.
     if not hasattr(default_estimator, "method"):
         estimates = [weighted_estimate(default_estimator, window) for window in windows]
         return LocalMeans(np.stack(estimates))
@@ -117,7 +125,8 @@ def frechet_means(space: Any, windows: list[Window], half_width: float) -> Local
 
     # FrechetMean does not say whether it converged. It also halves its step for as long
     # as the gradient is above its lowest value so far, and can stall that way in a wide
-    # window. One more step shows which means are unfinished, and those are continued.
+    # window. So gradient descent continues from its result, and stops after one step
+    # for each mean that has converged.
     return _descend(space, stacked, means, tolerance, half_width, median=False)
 
 
@@ -139,16 +148,16 @@ def extrinsic_means(space: Any, windows: list[Window], half_width: float) -> Loc
     return LocalMeans(_projected_averages(space, windows))
 
 
-#: The local means that the parameter ``mean`` can name.
-NAMED_LOCAL_MEANS: dict[str, LocalMean] = {
+#: The function for each string value of the parameter ``mean``.
+NAMED_LOCAL_MEANS: dict[str, LocalMeanFunction] = {
     "intrinsic": frechet_means,
     "extrinsic": extrinsic_means,
     "median": geometric_medians,
 }
 
 
-def one_by_one(mean_of_window: Callable[[Window], ndarray]) -> LocalMean:
-    """Return the local mean that applies a function to each window in turn."""
+def for_each_window(mean_of_window: Callable[[Window], ndarray]) -> LocalMeanFunction:
+    """Return a `LocalMeanFunction` that calls ``mean_of_window`` on each window."""
 
     def local_mean(space: Any, windows: list[Window], half_width: float) -> LocalMeans:
         means = [mean_of_window(window) for window in windows]
@@ -164,7 +173,8 @@ def weighted_estimate(estimator: Any, window: Window) -> ndarray:
     estimator_copy: Any = object.__new__(type(estimator))
     vars(estimator_copy).update(vars(estimator))
 
-    # FrechetMean starts from the first point, so the heaviest one is put first.
+    # FrechetMean starts from the first point, so the point of largest weight is put
+    # first.
     order = np.argsort(-window.shares)
     points = window.points[order]
     weights = window.shares[order]
@@ -177,7 +187,7 @@ def weighted_estimate(estimator: Any, window: Window) -> ndarray:
 
 
 def _stack(windows: list[Window]) -> _StackedWindows:
-    """Stack windows, filling up each with copies of its first point, of share zero."""
+    """Stack windows, padding each with zero-weight copies of its first point."""
     n_points = max(len(window.points) for window in windows)
     point_shape = windows[0].vertex.shape
     points = np.empty((n_points, len(windows), *point_shape))
@@ -203,8 +213,8 @@ def _starting_points(
 ) -> ndarray:
     """Return a point near the mean of each window, from which to search for it.
 
-    On a sphere, that is the extrinsic mean. Elsewhere it is the window's vertex, moved
-    by one step of gradient descent.
+    On a sphere, the search starts at the extrinsic mean. Elsewhere it starts at the
+    window's vertex, moved by one step of gradient descent.
     """
     if isinstance(space, Hypersphere):
         return _projected_averages(space, windows)
@@ -215,11 +225,13 @@ def _starting_points(
 
 
 def _tolerance(half_width: float, points: ndarray) -> float:
-    """Return the length of step at which a search near some points may stop."""
-    # The second term ends the search on a curve that has shrunk to a point. It is
-    # smaller for data in tiny units, whose rounding errors are tiny too.
-    unit = min(1.0, np.abs(points).max())
-    return LOCAL_MEAN_TOLERANCE * half_width + ROUNDING * unit
+    """Return the step length at which a search near the given points stops."""
+    # The floor ends the search when the curve has shrunk to a point, so that half_width
+    # is zero. It is scaled down for coordinates below 1, whose rounding errors are
+    # smaller.
+    coordinate_scale = min(1.0, np.abs(points).max())
+    rounding_floor = ROUNDING * coordinate_scale
+    return LOCAL_MEAN_TOLERANCE * half_width + rounding_floor
 
 
 def _fit_frechet_mean(
@@ -238,7 +250,8 @@ def _fit_frechet_mean(
 
     points = from_numpy(stacked.points)
     weights = from_numpy(_batch_method_weights(stacked.shares))
-    # FrechetMean logs a warning if it runs out of steps, but the caller finishes those.
+    # FrechetMean logs a warning if it runs out of steps, but the caller continues the
+    # search.
     logging.root.addFilter(_is_not_from_frechet_mean)
     try:
         estimator.fit(points, weights=weights)
@@ -254,8 +267,8 @@ def _is_not_from_frechet_mean(record: logging.LogRecord) -> bool:
 def _batch_method_weights(shares: ndarray) -> ndarray:
     """Return shares, [n_points, n_windows], as FrechetMean's batch method needs them.
 
-    It divides the weighted sum of the logarithms by the number of points, and not by
-    the sum of the weights.
+    That method divides the weighted sum of the logarithms by the number of points, and
+    not by the sum of the weights.
     """
     return len(shares) * shares
 
@@ -269,45 +282,59 @@ def _descend(
     *,
     median: bool,
 ) -> LocalMeans:
-    """Move each mean, or median, along its average logarithm until that is short.
+    """Run Riemannian gradient descent, or Weiszfeld's algorithm, on all windows.
 
-    A search stops at a step of ``tolerance``. ``half_width`` is that of a window.
+    Parameters
+    ----------
+    space : Manifold
+        Equipped manifold that holds the points.
+    stacked : _StackedWindows
+        The windows.
+    start : ndarray, shape=[n_windows, *space.shape]
+        The initial estimates.
+    tolerance : float
+        A window's search stops once its step is no longer than this.
+    half_width : float
+        The half-width of a window, as a length.
+    median : bool
+        Whether to compute geometric medians instead of Frechet means.
     """
     metric = NumpyMetric(space.metric)
-    least_distance = None
+    min_distance = None
     if median:
-        least_distance = LEAST_WEISZFELD_DISTANCE * half_width + TINY
+        min_distance = LEAST_WEISZFELD_DISTANCE * half_width + TINY
 
     means = start.copy()
     previous_means = start.copy()
     previous_length = np.full(len(means), np.inf)
     step_size = np.ones(len(means))
-    moving = np.arange(len(means))
+    active = np.arange(len(means))
     for _ in range(MAX_LOCAL_MEAN_STEPS):
-        base = means[moving]
-        unfinished = _StackedWindows(
-            stacked.points[:, moving], stacked.shares[:, moving]
+        base = means[active]
+        active_windows = _StackedWindows(
+            stacked.points[:, active], stacked.shares[:, active]
         )
-        step = _average_logs(metric, unfinished, base, least_distance)
+        step = _average_logs(metric, active_windows, base, min_distance)
         length = metric.norm(step, base)
 
         # Under negative curvature a full step can overshoot. So the step size is halved
         # wherever the step turns back without having shrunk.
-        has_not_shrunk = length > SHRINKING_STEP_RATIO * previous_length[moving]
+        has_not_shrunk = length > SHRINKING_STEP_RATIO * previous_length[active]
         if has_not_shrunk.any():
-            backwards = metric.log(previous_means[moving], base)
+            backwards = metric.log(previous_means[active], base)
             turns_back = metric.inner_product(backwards, step, base) > 0
-            step_size[moving[has_not_shrunk & turns_back]] /= 2
+            step_size[active[has_not_shrunk & turns_back]] /= 2
 
-        previous_means[moving] = base
-        previous_length[moving] = length
-        scaled_step = np.einsum("w,w...->w...", step_size[moving], step)
-        means[moving] = metric.exp(scaled_step, base)
-        moving = moving[step_size[moving] * length > tolerance]
-        if not moving.size:
-            break
+        previous_means[active] = base
+        previous_length[active] = length
+        scaled_step = np.einsum("w,w...->w...", step_size[active], step)
+        means[active] = metric.exp(scaled_step, base)
+        active = active[step_size[active] * length > tolerance]
+        if not active.size:
+            return LocalMeans(means)
 
-    is_accurate = previous_length[moving] <= ACCEPTABLE_LAST_STEP * half_width
+    # The windows that are still active have reached the iteration limit.
+    is_accurate = previous_length[active] <= ACCEPTABLE_LAST_STEP * half_width
     return LocalMeans(means, converged=bool(is_accurate.all()))
 
 
@@ -315,19 +342,19 @@ def _average_logs(
     metric: NumpyMetric,
     stacked: _StackedWindows,
     base: ndarray,
-    least_distance: float | None = None,
+    min_distance: float | None = None,
 ) -> ndarray:
     """Return the weighted average of each window's logarithms at its base point.
 
-    With a ``least_distance``, this is the step of Weiszfeld's algorithm: each share is
-    first divided by its point's distance from the base, or by that if it is larger.
+    With a ``min_distance``, this is the step of Weiszfeld's algorithm: each share is
+    first divided by max(distance from the base point, min_distance).
     """
     row, column = np.nonzero(stacked.shares)
     weights = stacked.shares[row, column]
     logs = metric.log(stacked.points[row, column], base[column])
-    if least_distance is not None:
+    if min_distance is not None:
         distance = metric.norm(logs, base[column])
-        weights = weights / np.maximum(distance, least_distance)
+        weights = weights / np.maximum(distance, min_distance)
 
     total_weight = np.bincount(column, weights)
     weighted_logs = np.einsum("n,n...->n...", weights / total_weight[column], logs)

@@ -1,8 +1,9 @@
-"""The scores of points on fitted nested spheres, and the circle that those end in.
+"""Scores on principal nested spheres, and the innermost circle.
 
-A point's *unscaled scores* are its angle from the mean on the last circle, and then its
-residual from each subsphere, innermost first. Each is an angle on a unit sphere. Times
-its *scale*, which is the size of that sphere within the original one, it is a length.
+A point's *unscaled scores* are its angle from the mean on the innermost circle, and
+then its residual from each subsphere, innermost first. Each is an angle on a unit
+sphere. Multiplying it by its *scale*, the Euclidean radius of that sphere within the
+original sphere, gives a length.
 """
 
 from __future__ import annotations
@@ -26,17 +27,20 @@ class NestedScores:
 
     #: The fitted subspheres, outermost first.
     nested_spheres_: list[Any]
+    #: The data's mean angle on the innermost circle.
+    _middle: float
+    #: The orientation of that circle, 1 or -1, that skews the first score to the right.
+    _sign: float
 
     def _fit_circle(self, points: ndarray, weights: ndarray) -> None:
-        """Store the mean of the data on the last circle, and the scale of each score.
+        """Store the mean angle on the innermost circle, and the scale of each score.
 
-        ``points``, [n, 2], is the data once every subsphere has reduced it.
+        ``points``, [n, 2], is the data after ``reduce`` of every subsphere.
         """
         angles = np.arctan2(points[:, 1], points[:, 0])
         self._middle, self._sign = middle_and_sign(angles, weights)
 
-        # Each subsphere is smaller than the sphere that holds it by the sine of its
-        # radius.
+        # A subsphere of geodesic radius r in a unit sphere has Euclidean radius sin(r).
         sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
         scales_outermost_first = np.cumprod([1.0, *sines])
         self._scales = scales_outermost_first[::-1]
@@ -54,7 +58,7 @@ class NestedScores:
         return gs.stack(scores_outermost_first[::-1], axis=-1)
 
     def _points_at(self, scores: ndarray) -> Any:
-        """Return the points that have some leading scores, and zero for the others."""
+        """Return the points with the given first scores; the other scores are zero."""
         batch_shape = scores.shape[:-1]
         n_given = scores.shape[-1]
         all_scores = np.zeros((*batch_shape, len(self._scales)))
@@ -83,14 +87,14 @@ class FramedCircle(NamedTuple):
 
 
 def last_circle(subspheres: list[Any]) -> FramedCircle:
-    """Return the innermost of some nested spheres, as a circle in the outermost one."""
-    # Follow the ends of two perpendicular diameters out through all the levels.
+    """Return the innermost nested sphere, as a circle in the original sphere."""
+    # Embed the ends of two perpendicular diameters in each larger sphere in turn.
     ends = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
     for subsphere in reversed(subspheres):
         embedded = subsphere.embed(gs.from_numpy(ends))
         ends = gs.to_numpy(embedded)
 
-    middle = ends.mean(axis=0)
+    euclidean_center = ends.mean(axis=0)
     positive_ends = ends[::2]
     negative_ends = ends[1::2]
     half_diameters = (positive_ends - negative_ends) / 2
@@ -98,40 +102,42 @@ def last_circle(subspheres: list[Any]) -> FramedCircle:
     plane = half_diameters / np.maximum(lengths, TINY)
 
     sine_of_radius = lengths[0, 0]
-    cosine_of_radius = np.linalg.norm(middle)
+    cosine_of_radius = np.linalg.norm(euclidean_center)
     radius = float(np.arctan2(sine_of_radius, cosine_of_radius))
-    return circle_in_plane(plane, middle, radius)
+    return circle_in_plane(plane, euclidean_center, radius)
 
 
-def circle_in_plane(plane: ndarray, through: ndarray, radius: float) -> FramedCircle:
+def circle_in_plane(plane: ndarray, point: ndarray, radius: float) -> FramedCircle:
     """Return the circle in which an affine plane cuts the sphere.
 
-    The plane passes ``through`` a point, along the orthonormal rows of ``plane``. The
-    caller gives the circle's radius. If the plane passes through the origin, the circle
-    is great, and any direction that is orthogonal to the plane is its centre.
+    The plane contains ``point`` and is spanned by the orthonormal rows of ``plane``.
+    ``radius`` is the circle's geodesic radius. If the plane passes through the origin,
+    the circle is great, and any direction that is orthogonal to the plane is its
+    centre.
     """
-    height = through - (plane @ through) @ plane
+    # The perpendicular from the origin to the plane.
+    height = point - (plane @ point) @ plane
     if np.linalg.norm(height) < ROUNDING:
         center = complete(plane)
         return FramedCircle(np.vstack([center, plane]), np.pi / 2)
 
-    # If the height is tiny, rounding has left a notable part of it along the plane.
+    # Orthogonalise again: rounding leaves a tiny height partly along the plane.
     height = height - (plane @ height) @ plane
     center = height / np.linalg.norm(height)
     return FramedCircle(np.vstack([center, plane]), radius)
 
 
 def oriented_basis(plane: ndarray, points: ndarray, weights: ndarray) -> ndarray:
-    """Return the basis, [2, dim + 1], of a circle's plane that the data singles out.
+    """Return a basis, [2, dim + 1], of a circle's plane, oriented by the data.
 
-    Its first vector points away from the data's mean angle. Its second has the sign
-    under which the data's angles are skewed to the right.
+    Its first vector points away from the data's mean angle. The sign of its second
+    vector is chosen so that the data's angles are skewed to the right.
     """
     x = points @ plane[0]
     y = points @ plane[1]
     angles = np.arctan2(y, x)
-    middle, sign = middle_and_sign(angles, weights)
+    mean_angle, sign = middle_and_sign(angles, weights)
 
-    away_from_middle = np.array([-np.cos(middle), -np.sin(middle)])
-    quarter_turn_on = sign * np.array([np.sin(middle), -np.cos(middle)])
-    return np.array([away_from_middle, quarter_turn_on]) @ plane
+    away_from_mean = np.array([-np.cos(mean_angle), -np.sin(mean_angle)])
+    perpendicular = sign * np.array([np.sin(mean_angle), -np.cos(mean_angle)])
+    return np.array([away_from_mean, perpendicular]) @ plane

@@ -6,7 +6,7 @@ squared residuals from its subsphere.
 
 Newton's method on the sphere replaces the paper's gradient descent in angles, which is
 singular at the poles and needs a step size. The error has local minima, so `descend`
-follows several axes side by side, and `best_subsphere` takes the best.
+starts from several axes at once, and `best_subsphere` takes the best result.
 """
 
 from __future__ import annotations
@@ -22,9 +22,10 @@ from sklearn.exceptions import ConvergenceWarning
 from geomstats_spc.geometry._plain.arc import TINY
 from geomstats_spc.learning._plain.angles import skew_sign
 
-#: The most Newton steps from one axis. A fit warns if its best axis needed more.
+#: The maximum number of Newton steps from one axis. A fit warns if its best axis needed
+#: more.
 MAX_NEWTON_STEPS = 200
-#: A step is the last one if it would lower the error by at most this fraction, and is
+#: A step is the final step if it would lower the error by at most this fraction, and is
 #: shorter than `LAST_STEP_LENGTH`. Rounding would hide so small a change of the error.
 LAST_STEP_DECREASE = 1e-12
 #: The longest step, in radians, that is taken without checking that the error falls.
@@ -33,11 +34,13 @@ LAST_STEP_LENGTH = 1e-4
 LEAST_NEWTON_DECREASE = 1e-13
 #: A step that does not lower the error is divided by this, and is tried again.
 BACKTRACKING_DIVISOR = 3
-#: An axis has converged if this many ever shorter steps all fail to lower its error.
+#: An axis has converged if this many backtracking trials all fail to lower its error.
 MAX_BACKTRACKING_TRIALS = 16
-#: A point is on the axis, to rounding, if the squared sine of its angle is this small.
+#: A point is on the axis, to rounding, if the squared sine of its angle is at most
+#: this.
 ON_AXIS_SQUARED_SINE = 1e-15
-#: The least curvature that a slope is divided by, since both can be zero.
+#: This is added to the divisor of a Newton step, since the gradient and the Hessian can
+#: both be zero.
 LEAST_NEWTON_CURVATURE = 1e-16
 #: The Hessian is summed over this many points at a time, which fit the processor's
 #: cache.
@@ -51,20 +54,20 @@ class SubsphereProblem(NamedTuple):
     space: Any
     #: Unit vectors, [n_points, dim + 1].
     points: ndarray
-    #: Their weights, [n_points], which sum to one.
+    #: The points' weights, [n_points], which sum to 1.
     shares: ndarray
     #: Whether the radius is held at pi / 2.
     great: bool
 
 
 class AxisTrials(NamedTuple):
-    """Several axes, and how well the best subsphere round each fits the points."""
+    """Several axes, and how well the best subsphere around each fits the points."""
 
     #: Unit vectors, [n_axes, dim + 1].
     axes: ndarray
     #: The cosine of the angle from each axis to each point, [n_axes, n_points].
     cosines: ndarray
-    #: That angle less the radius, [n_axes, n_points].
+    #: That angle minus the radius, [n_axes, n_points].
     residuals: ndarray
     #: The error of each axis, [n_axes].
     errors: ndarray
@@ -76,7 +79,7 @@ class AxisTrials(NamedTuple):
         )
 
     def put(self, rows: ndarray, trials: AxisTrials) -> None:
-        """Overwrite some of the trials with others, in place."""
+        """Overwrite the given rows with ``trials``, in place."""
         self.axes[rows] = trials.axes
         self.cosines[rows] = trials.cosines
         self.residuals[rows] = trials.residuals
@@ -93,7 +96,7 @@ class NewtonSteps(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """Where Newton's method led from each of several axes."""
+    """The result of Newton's method from each of several axes."""
 
     #: The last axes, [n_axes, dim + 1].
     axes: ndarray
@@ -115,7 +118,7 @@ class SubsphereFit(NamedTuple):
 
 
 def try_axes(problem: SubsphereProblem, axes: ndarray) -> AxisTrials:
-    """Return how well the best subsphere round each axis fits the points."""
+    """Return how well the best subsphere around each axis fits the points."""
     # These arrays can be large, so they share one allocation and are filled in place.
     cosines, residuals = np.empty((2, len(axes), len(problem.points)))
     np.clip(axes @ problem.points.T, -1, 1, out=cosines)
@@ -133,41 +136,42 @@ def try_axes(problem: SubsphereProblem, axes: ndarray) -> AxisTrials:
 
 
 def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
-    """Run Newton's method from each of some axes, [n_axes, dim + 1]."""
+    """Run Newton's method from each starting axis, [n_axes, dim + 1]."""
     current = try_axes(problem, start_axes.copy())
-    moving_rows = np.arange(len(start_axes))
+    active_rows = np.arange(len(start_axes))
 
     for _ in range(MAX_NEWTON_STEPS):
-        if moving_rows.size == 0:
+        if active_rows.size == 0:
             break
-        moving = current.take(moving_rows)
-        steps = _newton_steps(problem, moving)
-        destinations = _destinations(problem.space, moving.axes, steps.vectors)
+        active = current.take(active_rows)
+        steps = _newton_steps(problem, active)
+        trial_points = _backtracking_points(problem.space, active.axes, steps.vectors)
 
         # The last step is too small for the error to confirm, so it is not checked.
-        is_negligible = steps.decreases <= LAST_STEP_DECREASE * moving.errors
+        is_negligible = steps.decreases <= LAST_STEP_DECREASE * active.errors
         is_short = np.linalg.norm(steps.vectors, axis=1) < LAST_STEP_LENGTH
         is_last = is_negligible & is_short
-        current.axes[moving_rows[is_last]] = destinations[is_last, 0]
+        current.axes[active_rows[is_last]] = trial_points[is_last, 0]
 
-        _backtrack(problem, current, moving_rows[~is_last], destinations[~is_last])
+        _backtrack(problem, current, active_rows[~is_last], trial_points[~is_last])
 
-        # An axis goes on only if its error fell. That of a last step was not updated.
-        required_errors = moving.errors * (1 - LEAST_NEWTON_DECREASE)
-        has_improved = current.errors[moving_rows] < required_errors
-        moving_rows = moving_rows[has_improved]
+        # An axis stays active only if its error fell. A final step does not update the
+        # error, so its axis stops.
+        required_errors = active.errors * (1 - LEAST_NEWTON_DECREASE)
+        has_improved = current.errors[active_rows] < required_errors
+        active_rows = active_rows[has_improved]
 
     converged = np.ones(len(start_axes), dtype=bool)
-    converged[moving_rows] = False
+    converged[active_rows] = False
     return Descent(current.axes, current.errors, converged)
 
 
 def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
-    """Return the subsphere round the best of the axes that `descend` found.
+    """Return the subsphere around the best of the axes that `descend` found.
 
     An axis and its antipode describe the same subsphere. For a small subsphere, the
-    nearer of the two is returned. For a great one, it is the one that makes the
-    residuals skewed to the right.
+    axis with a radius of at most pi / 2 is returned. For a great subsphere, the sign of
+    the axis is chosen so that the residuals are skewed to the right.
     """
     best = np.argmin(descent.errors)
     axis = descent.axes[best]
@@ -178,7 +182,7 @@ def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
             stacklevel=2,
         )
 
-    # Unlike an arccosine, this is exact to rounding near the axis too.
+    # Unlike arccos, 2 arctan(|x - v| / |x + v|) is exact to rounding near the axis too.
     chords = np.linalg.norm(problem.points - axis, axis=1)
     chords_to_antipode = np.linalg.norm(problem.points + axis, axis=1)
     angles = 2 * np.arctan2(chords, chords_to_antipode)
@@ -196,8 +200,8 @@ def best_subsphere(problem: SubsphereProblem, descent: Descent) -> SubsphereFit:
     return SubsphereFit(axis, radius, error)
 
 
-def _destinations(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
-    """Return where each step leads along the sphere, in full and then ever shorter.
+def _backtracking_points(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
+    """Return exp(step / BACKTRACKING_DIVISOR**k) at each axis, for each trial k.
 
     The result is [n_axes, MAX_BACKTRACKING_TRIALS, dim + 1]. All lengths are computed
     at once, since a call of the metric costs about the same for one row as for many.
@@ -216,41 +220,43 @@ def _destinations(space: Any, axes: ndarray, steps: ndarray) -> ndarray:
 
 
 def _backtrack(
-    problem: SubsphereProblem, current: AxisTrials, rows: ndarray, destinations: ndarray
+    problem: SubsphereProblem, current: AxisTrials, rows: ndarray, trial_points: ndarray
 ) -> None:
-    """Move some ``rows`` of the ``current`` trials, in place.
+    """Run a backtracking line search on the given rows of ``current``, in place.
 
-    Each goes to the first of its `_destinations` that lowers its error. If none does,
-    it stays where it is.
+    Each axis moves to the first of its ``trial_points`` that lowers its error. If no
+    trial point does, the axis stays where it is.
     """
     for attempt in range(MAX_BACKTRACKING_TRIALS):
         if rows.size == 0:
             return
-        moved = try_axes(problem, destinations[:, attempt])
+        moved = try_axes(problem, trial_points[:, attempt])
         is_better = moved.errors < current.errors[rows]
         current.put(rows[is_better], moved.take(is_better))
 
         rows = rows[~is_better]
-        destinations = destinations[~is_better]
+        trial_points = trial_points[~is_better]
 
 
 def _newton_steps(problem: SubsphereProblem, trials: AxisTrials) -> NewtonSteps:
     """Return the step of Newton's method from each axis."""
     axes = trials.axes
-    downhill, hessians = _derivatives(problem, trials)
+    negative_gradients, hessians = _derivatives(problem, trials)
 
     # Restrict each Hessian to the tangent space at its axis. The direction of the axis
     # itself gets the eigenvalue 1, and no step goes that way.
     onto_axis = axes[:, :, None] * axes[:, None, :]
     onto_tangents = np.eye(axes.shape[1]) - onto_axis
     tangent_hessians = onto_tangents @ hessians @ onto_tangents + onto_axis
-    curvatures, eigenvectors = np.linalg.eigh(tangent_hessians)
+    eigenvalues, eigenvectors = np.linalg.eigh(tangent_hessians)
 
-    # Absolute curvatures turn the step downhill near a saddle too. Dividing by no less
-    # than the slope limits the step to one radian along each eigenvector.
-    slopes = np.einsum("si,sij->sj", _tangent_part(downhill, axes), eigenvectors)
+    # Using the absolute eigenvalues gives a descent direction near a saddle too. The
+    # divisor is at least the slope, which limits the step to one radian along each
+    # eigenvector.
+    downhill = _tangent_part(negative_gradients, axes)
+    slopes = np.einsum("si,sij->sj", downhill, eigenvectors)
     least_divisors = np.abs(slopes) + LEAST_NEWTON_CURVATURE
-    lengths = slopes / np.maximum(np.abs(curvatures), least_divisors)
+    lengths = slopes / np.maximum(np.abs(eigenvalues), least_divisors)
 
     vectors = np.einsum("sij,sj->si", eigenvectors, lengths)
     decreases = np.sum(lengths * slopes, axis=1)
@@ -258,10 +264,10 @@ def _newton_steps(problem: SubsphereProblem, trials: AxisTrials) -> NewtonSteps:
 
 
 class _Derivatives(NamedTuple):
-    """The derivatives of half the error, before they are made tangent."""
+    """The derivatives of half the error, before projection onto the tangent space."""
 
     #: The negative gradient at each axis, [n_axes, dim + 1].
-    downhill: ndarray
+    negative_gradients: ndarray
     #: The Hessian at each axis, [n_axes, dim + 1, dim + 1].
     hessians: ndarray
 
@@ -269,7 +275,7 @@ class _Derivatives(NamedTuple):
 def _derivatives(problem: SubsphereProblem, trials: AxisTrials) -> _Derivatives:
     """Return the first and second derivatives of half the error, at each axis.
 
-    Let a point have the share w, the angle a from the axis and the residual e, and let
+    Let a point have the weight w, the angle a from the axis and the residual e, and let
     u be the unit tangent from the axis towards it. The negative gradient is the sum of
     ``w e u``. The Hessian is the sum of ``w (e cot(a) I + (1 - e cot(a)) u u^T)``.
 
@@ -285,7 +291,7 @@ def _derivatives(problem: SubsphereProblem, trials: AxisTrials) -> _Derivatives:
     inverse_sines[squared_sines <= ON_AXIS_SQUARED_SINE] = 0
 
     shares_over_sines = shares * inverse_sines
-    downhill = (shares_over_sines * trials.residuals) @ points
+    negative_gradients = (shares_over_sines * trials.residuals) @ points
 
     residual_cotangents = trials.residuals * trials.cosines * inverse_sines
     diagonals = residual_cotangents @ shares
@@ -298,13 +304,14 @@ def _derivatives(problem: SubsphereProblem, trials: AxisTrials) -> _Derivatives:
         hessians += (columns * outer_weights[:, None, batch]) @ points[batch]
 
     if not problem.great:
-        # A free radius follows the axis, which takes away the square of the mean of u.
+        # Eliminating the free radius subtracts m m^T, where m is the weighted mean of
+        # u.
         mean_tangents = shares_over_sines @ points
         hessians -= mean_tangents[:, :, None] * mean_tangents[:, None, :]
-    return _Derivatives(downhill, hessians)
+    return _Derivatives(negative_gradients, hessians)
 
 
 def _tangent_part(vectors: ndarray, axes: ndarray) -> ndarray:
-    """Return each vector less its part along its own axis."""
+    """Project each vector onto the tangent space at its own axis."""
     along = np.sum(vectors * axes, axis=-1, keepdims=True)
     return vectors - along * axes
