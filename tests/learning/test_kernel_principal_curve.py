@@ -163,6 +163,17 @@ def test_a_default_fit_calls_the_metric_and_frechet_mean(closed, monkeypatch):
         assert calls[name] > 2 * model.n_iter_
 
 
+@pytest.mark.parametrize(
+    ("values", "median"), [([-3, 0, 1, 1, 1], 1), ([-1, 0, 1], 0), ([0, 0], 0)]
+)
+def test_a_median_that_starts_on_a_point_stays_only_if_that_is_right(values, median):
+    points = np.outer(values, [1.0, 0.0])
+    shares = np.full(len(points), 1 / len(points))
+    window = local_means.Window(0, np.zeros(2), points, shares)
+    means = local_means.geometric_medians(Euclidean(2), [window], half_width=1.0)
+    assert_allclose(means.points, [[median, 0]], atol=1e-5)
+
+
 def test_frechet_mean_itself_finds_the_local_means(monkeypatch):
     """The descent that finishes stalled means must find nothing left to do."""
     model = spc.KernelPrincipalCurve(S2, INIT, 0.2)

@@ -39,8 +39,8 @@ ACCEPTABLE_LAST_STEP = 1e-3
 #: A step that is longer than this fraction of the previous step counts as not
 #: shrinking.
 SHRINKING_STEP_RATIO = 0.9
-#: Weiszfeld's algorithm divides by distances, which are zero at a data point. So each
-#: distance is raised to at least this fraction of a window's half-width.
+#: Weiszfeld's algorithm divides by distances, which are zero at a data point. An
+#: estimate counts as being at a point within this fraction of a window's half-width.
 LEAST_WEISZFELD_DISTANCE = 1e-11
 
 
@@ -300,9 +300,7 @@ def _descend(
         Whether to compute geometric medians instead of Frechet means.
     """
     metric = NumpyMetric(space.metric)
-    min_distance = None
-    if median:
-        min_distance = LEAST_WEISZFELD_DISTANCE * half_width + TINY
+    min_distance = LEAST_WEISZFELD_DISTANCE * half_width + TINY
 
     means = start.copy()
     previous_means = start.copy()
@@ -314,7 +312,10 @@ def _descend(
         active_windows = _StackedWindows(
             stacked.points[:, active], stacked.shares[:, active]
         )
-        step = _average_logs(metric, active_windows, base, min_distance)
+        if median:
+            step = _weiszfeld_steps(metric, active_windows, base, min_distance)
+        else:
+            step = _average_logs(metric, active_windows, base)
         length = metric.norm(step, base)
 
         # Under negative curvature a full step can overshoot. So the step size is halved
@@ -339,25 +340,44 @@ def _descend(
 
 
 def _average_logs(
-    metric: NumpyMetric,
-    stacked: _StackedWindows,
-    base: ndarray,
-    min_distance: float | None = None,
+    metric: NumpyMetric, stacked: _StackedWindows, base: ndarray
 ) -> ndarray:
-    """Return the weighted average of each window's logarithms at its base point.
+    """Return the weighted average of each window's logarithms at its base point."""
+    row, column = np.nonzero(stacked.shares)
+    logs = metric.log(stacked.points[row, column], base[column])
+    return _average_by_window(logs, stacked.shares[row, column], column)
 
-    With a ``min_distance``, this is the step of Weiszfeld's algorithm: each share is
-    first divided by max(distance from the base point, min_distance).
+
+def _weiszfeld_steps(
+    metric: NumpyMetric, stacked: _StackedWindows, base: ndarray, min_distance: float
+) -> ndarray:
+    """Return each window's average logarithm, with the weights share / distance.
+
+    A point within ``min_distance`` of the base point would have an infinite weight,
+    and stop the search even if it is not the median. Vardi and Zhang's modification
+    leaves such points out, and multiplies the step by max(0, 1 - w / |g|). Here w is
+    their total share, and g is the gradient of the other points' weighted distances.
     """
     row, column = np.nonzero(stacked.shares)
-    weights = stacked.shares[row, column]
+    shares = stacked.shares[row, column]
     logs = metric.log(stacked.points[row, column], base[column])
-    if min_distance is not None:
-        distance = metric.norm(logs, base[column])
-        weights = weights / np.maximum(distance, min_distance)
+    distance = metric.norm(logs, base[column])
+    is_at_base = distance <= min_distance
+    weights = np.where(is_at_base, 0.0, shares / np.maximum(distance, min_distance))
+    steps = _average_by_window(logs, weights, column)
+    if not is_at_base.any():
+        return steps
 
-    total_weight = np.bincount(column, weights)
-    weighted_logs = np.einsum("n,n...->n...", weights / total_weight[column], logs)
-    average = np.zeros(base.shape)
-    np.add.at(average, column, weighted_logs)
+    share_at_base = np.bincount(column, shares * is_at_base)
+    gradient_norm = metric.norm(steps, base) * np.bincount(column, weights)
+    factor = np.maximum(0, 1 - share_at_base / np.maximum(gradient_norm, TINY))
+    return np.einsum("w,w...->w...", factor, steps)
+
+
+def _average_by_window(logs: ndarray, weights: ndarray, window: ndarray) -> ndarray:
+    """Return the weighted average of the logarithms with each index in ``window``."""
+    total_weight = np.maximum(np.bincount(window, weights), TINY)
+    weighted_logs = np.einsum("n,n...->n...", weights / total_weight[window], logs)
+    average = np.zeros((len(total_weight), *logs.shape[1:]))
+    np.add.at(average, window, weighted_logs)
     return average
