@@ -44,21 +44,21 @@ from geomstats_spc.learning.principal_circle import PrincipalCircle
 LEAST_SET_POINTS = 5
 #: A comparison of more sets than this warns first that it will take long.
 MANY_COMPARED_SETS = 30
-#: A closed curve is treated as open, unless the points cover more than this fraction.
+#: A closed curve is treated as open, unless the points cover more than this fraction of
+#: its length.
 WHOLE_LOOP_COVERAGE = 0.9
-#: A set's own curve becomes the reference if the sets alternate along it more than this
-#: many times as often as along the curve of all the points.
+#: An *alternation* is a change of set between consecutive points along a curve. A set's
+#: own curve becomes the reference if it has more than this many times as many
+#: alternations as the pooled curve.
 OWN_CURVE_ALTERNATION = 2
-#: Sets cover separate stretches if they alternate fewer times than this for each set.
+#: The sets cover separate stretches if there are fewer alternations per set than this.
 LEAST_ALTERNATIONS_PER_SET = 2
-#: A point beyond an end of the curve has the position 0 or 1 only to within rounding,
-#: which stays below this.
+#: A position within this tolerance of 0 or 1 belongs to a point beyond an end.
 END_POSITION_ROUNDING = 1e-12
-#: This is taken from 1 / (1 - level) before it is rounded up, since floats can make a
-#: whole number slightly larger.
+#: Subtracted from 1 / (1 - level) before it is rounded up, since a floating-point error
+#: can make an integer slightly larger.
 LABELLING_COUNT_ROUNDING = 1e-9
-#: A p-value may exceed 1 - level by this much and still be significant, since floats
-#: can make equal values differ.
+#: Tolerance for floating-point errors when a p-value is compared with 1 - level.
 SIGNIFICANCE_ROUNDING = 1e-12
 
 
@@ -67,7 +67,7 @@ class Comparison:
     r"""The result of `compare_curves`.
 
     A p-value is :math:`(1 + b) / (1 + B)`, if b of the B permutations give a statistic
-    that is at least as large as the data's.
+    that is at least as large as the observed statistic.
 
     References
     ----------
@@ -85,21 +85,21 @@ class Comparison:
     ['even', 'odd']
     """
 
-    #: The p-value of all sets lying on one curve.
+    #: The p-value of the hypothesis that all sets lie on one curve.
     p_value: float
-    #: The p-value of all sets being spread alike along that curve.
+    #: The p-value of the hypothesis that all sets have one distribution of positions.
     shift_p_value: float
     #: The curve or circle of each set, by its label.
     curves: dict[Any, Any]
-    #: The curve of all the points. If that visits the sets one after the other, it is
-    #: the curve of one set instead.
+    #: The curve fitted to all the points. If that curve visits the sets one after the
+    #: other, the curve of one set is used instead.
     curve: Any
     #: Evenly spaced positions on it, over the stretch with points, ``shape=[100]``.
     position: Array
     #: The greatest distance between two sets' curves at each position, by the metric.
     #: It means little where a set has no points.
     gap: Array
-    #: Whether the sets differ in the window round each position. The chance of any
+    #: Whether the sets differ in the window around each position. The chance of any
     #: false entry is at most ``1 - level``.
     differs: Array
     #: The confidence level of ``differs``.
@@ -146,7 +146,7 @@ def compare_curves(
     estimator : PrincipalCurve or PrincipalCircle
         Copies of it are fitted to each set and to all. It is not changed.
     X : array-like, shape=[n_samples, space.shape]
-        Points of the space. Those that their own set's fit sets aside are left out.
+        Points of the space. Outliers in the fit of their own set are excluded.
     labels : array-like, shape=[n_samples]
         The set of each point.
     groups : array-like, shape=[n_samples], optional
@@ -192,7 +192,7 @@ def compare_curves(
     check_number(n_permutations, "n_permutations", n_needed - 1, integer=True)
     geometry = geometry_of(estimator.space)
     if geometry.dim < 2:
-        raise ValueError("A space of dimension 1 has no direction across the curve.")
+        raise ValueError("A space of dimension 1 has no direction normal to the curve.")
     rng = np.random.default_rng(draw_seed(random_state))
 
     data = check_sample(X, geometry)
@@ -278,7 +278,7 @@ def _n_labellings_needed(level: float) -> int:
 
 
 def _check_enough_subjects(cells: Cells, level: float) -> None:
-    """Refuse subjects that are too few for any result to be significant."""
+    """Raise an error if there are too few subjects for any significant result."""
     n_labellings = cells.count_distinct_labellings()
     n_needed = _n_labellings_needed(level)
     if n_labellings < n_needed:
@@ -300,14 +300,13 @@ def _warn_if_many_sets(n_sets: int) -> None:
 
 
 class _SetFits(NamedTuple):
-    """What the fits of the separate sets found."""
+    """The results of fitting each set separately."""
 
     #: The curve of each set.
     curves: list[GeodesicPolyline | Circle]
     #: Whether each row belongs to the curve of its own set, [n_rows].
     is_inlier: NDArray
-    #: The standard deviation of each row's set in each direction across its curve,
-    #: [n_rows].
+    #: For each row, the standard deviation of its set per normal direction, [n_rows].
     noise: NDArray
 
 
@@ -318,7 +317,11 @@ def _fit_each_set(
     set_of_row: NDArray,
     on_progress: Callable[[int], object],
 ) -> _SetFits:
-    """Fit a copy of the estimator to each set."""
+    """Fit a copy of the estimator to each set.
+
+    ``set_of_row`` holds the index of each row's set. ``on_progress(1)`` is called after
+    each fit.
+    """
     curves = []
     is_inlier = np.ones(data.n_points, dtype=bool)
     noise = np.empty(data.n_points)
@@ -361,10 +364,11 @@ def _choose_reference(
     points: NDArray,
     sets: NDArray,
 ) -> GeodesicPolyline | Circle:
-    """Return the curve from which to measure the offsets, usually the pooled one.
+    """Return the curve from which to measure the offsets, usually the pooled curve.
 
-    If the sets are far apart, the pooled curve may run out along one and back along the
-    other. A set's own curve then serves, if the sets alternate far more often along it.
+    If the sets are far apart, the pooled curve may run out along one set and back along
+    the other. One of ``own_curves``, the curves of the separate sets, is then used if
+    the sets alternate far more often along it. ``sets`` holds each point's set.
     """
     reference = pooled_curve
     n_alternations = _count_alternations(pooled_curve, points, sets)
@@ -397,7 +401,7 @@ def _count_alternations(
 
 
 def _is_beside(positions: NDArray, *, closed: bool) -> NDArray:
-    """Tell which points lie beside a curve, and not beyond one of its ends."""
+    """Return the mask of the points that do not lie beyond an end of the curve."""
     if closed:
         return np.ones(len(positions), dtype=bool)
     return (positions > END_POSITION_ROUNDING) & (positions < 1 - END_POSITION_ROUNDING)
@@ -408,18 +412,18 @@ class _Stretch(NamedTuple):
 
     #: The position on the curve at which it starts.
     start: float
-    #: Its length, as a fraction of the curve's.
+    #: Its length, as a fraction of the curve's length.
     length: float
     #: Whether it is a whole loop. An arc of a loop is treated as an open curve.
     closed: bool
 
     def on_curve(self, fractions: NDArray) -> NDArray:
-        """Return the positions on the curve of some fractions of the stretch."""
+        """Convert fractions of the stretch to positions on the curve."""
         return self.start + self.length * fractions
 
 
 class _Measurements(NamedTuple):
-    """Where the points lie, along the reference curve and across it."""
+    """The points' coordinates along the reference curve and normal to it."""
 
     #: The smoothed reference curve.
     chain: Chain
@@ -459,8 +463,8 @@ class _OffsetTest(NamedTuple):
     """The result of the test of all sets lying on one curve."""
 
     p_value: float
-    #: The p-values of the windows, [n_centers], corrected for looking at all of them.
-    #: They are for the width of window at which the sets differ most clearly.
+    #: The p-values of the windows, [n_centers], adjusted for multiple testing by the
+    #: maximum statistic. They are for the window width with the largest statistic.
     window_p_values: NDArray
 
 
@@ -480,7 +484,7 @@ def _test_offsets(
     )
     observed = scan.statistics(cells.labelling[None])[0]
 
-    # Permuting among neighbours keeps the way in which each set covers the curve.
+    # Permuting among neighbours preserves each set's density along the curve.
     labellings = cells.permutations(n_permutations, positions=measured.fractions)
     p_values = p_values_of(observed, scan.largest_statistics(labellings, on_progress))
 
@@ -495,7 +499,7 @@ def _test_positions(
     n_permutations: int,
     on_progress: Callable[[int], object],
 ) -> float:
-    """Return the p-value of the sets being spread alike along the curve."""
+    """Test whether the sets have the same distribution of positions."""
     scan = scan_of_positions(cells, measured.fractions, closed=measured.stretch.closed)
     observed = scan.statistics(cells.labelling[None])[0]
 

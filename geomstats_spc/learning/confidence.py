@@ -1,4 +1,4 @@
-r"""How sure a circle is: a region for its centre, and an interval for its radius.
+r"""A confidence region for a circle's centre, and an interval for its radius.
 
 A jackknife of the linear model in ``_inference/circle_regression.py`` says how far each
 independent unit of the data moves the circle. `confidence_region` turns those moves
@@ -33,7 +33,7 @@ from geomstats_spc.learning._inference.circle_regression import (
     undetermined_circle,
 )
 from geomstats_spc.learning._inference.units import Units, independent_units
-from geomstats_spc.learning._subspheres.cones import FIRM_CONE, firmness_of
+from geomstats_spc.learning._subspheres.cones import FIRM_CONE_THRESHOLD, firmness_of
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The outline of an ellipse has this many vertices, one for every two degrees.
@@ -41,13 +41,13 @@ N_OUTLINE_VERTICES = 180
 #: A circle has no region if its radius is within this of 0 or, above the 2-sphere, of
 #: pi / 2.
 DEGENERATE_RADIUS_TOLERANCE = 1e-9
-#: The moves of a cone's centre are divided by its firmness, but by no less than this,
-#: since the estimate of the firmness can be zero or negative.
+#: The moves of a cone's centre are divided by `firmness_of` the cone. This is a lower
+#: bound on that divisor, since its estimate can be zero or negative.
 LEAST_CONE_FIRMNESS = 0.25
-#: A region is less than a hemisphere only if the largest eigenvalue of its dual matrix
-#: is positive. This is the least value that is not put down to rounding.
+#: A region is smaller than a hemisphere only if the largest eigenvalue of its dual
+#: matrix is positive. Eigenvalues up to this value are treated as zero.
 LEAST_DUAL_EIGENVALUE = 1e-9
-#: The least square of a semi-axis, so that exact data gives no division by zero.
+#: Lower bound on a squared semi-axis, which avoids a division by zero for exact data.
 LEAST_SQUARED_SEMI_AXIS = 1e-24
 
 
@@ -57,8 +57,8 @@ class ConfidenceRegion:
 
     `PrincipalCircle.confidence` returns it. A circle's equation is linear in
     :math:`\theta = c / \sin r` and in :math:`\cot r`, so their estimates are nearly
-    Gaussian even on a short arc. The region has the directions of all :math:`\theta`
-    with
+    Gaussian even on a short arc. The region consists of the directions of all
+    :math:`\theta` with
 
     .. math::
 
@@ -66,7 +66,7 @@ class ConfidenceRegion:
 
     where :math:`\Sigma` is the jackknife covariance and :math:`q` a quantile of
     Hotelling's distribution. On a short arc the ellipse is long and points at the arc,
-    as a further centre with a larger radius fits nearly as well.
+    as a more distant centre with a larger radius fits nearly as well.
 
     References
     ----------
@@ -89,7 +89,7 @@ class ConfidenceRegion:
 
     #: The fitted circle.
     circle: Circle
-    #: The confidence level. The ellipse and the interval each have it on their own.
+    #: The confidence level of the ellipse and of the interval, each taken separately.
     level: float
     #: The middle of the ellipse. On a short arc it lies beyond the fitted centre.
     center: Array
@@ -106,7 +106,7 @@ class ConfidenceRegion:
         return self.axes[0]
 
     def contains(self, center: Array) -> Array:
-        """Tell whether points are in the region. A centre's antipode is a centre too.
+        """Return whether points, or their antipodes, lie in the region.
 
         Parameters
         ----------
@@ -116,12 +116,12 @@ class ConfidenceRegion:
         Returns
         -------
         inside : array-like, shape=[...]
-            Whether the data allows each as the centre.
+            Whether each point is a plausible centre of the circle.
         """
         points = check_points(center, len(self.center), "center")
 
-        # Seen from the origin, the region is an ellipse in the plane that touches the
-        # sphere at its middle. Its semi-axes there are the tangents of the angles.
+        # The gnomonic projection at `self.center` maps the region to a plane ellipse
+        # with the semi-axes tan(self.semi_axes).
         heights = points @ to_numpy(self.center)
         along_axes = points @ to_numpy(self.axes).T
         in_semi_axes = along_axes / np.tan(to_numpy(self.semi_axes))
@@ -130,7 +130,7 @@ class ConfidenceRegion:
 
     @property
     def outline(self) -> GeodesicPolyline:
-        """The edge of the ellipse. Above the 2-sphere, that of its two longest axes."""
+        """The boundary of the ellipse, or of its section along the two longest axes."""
         angles = np.linspace(0, 2 * np.pi, N_OUTLINE_VERTICES, endpoint=False)
         unit_circle = np.column_stack([np.cos(angles), np.sin(angles)])
 
@@ -143,10 +143,20 @@ class ConfidenceRegion:
 def confidence_region(
     circle: Circle, sample: Sample, level: float, *, great: bool, counted: bool
 ) -> ConfidenceRegion:
-    """Return the region round a circle that was fitted to a sample.
+    """Return the confidence region of a circle that was fitted to a sample.
 
-    ``great`` says whether the radius was held at pi / 2, and ``counted`` whether whole
-    weights count repeated measurements.
+    Parameters
+    ----------
+    circle : Circle
+        The fitted circle.
+    sample : Sample
+        The points with positive weight, and their groups if there are any.
+    level : float
+        Confidence level.
+    great : bool
+        Whether the radius was fixed at pi / 2.
+    counted : bool
+        Whether integer weights count repeated measurements.
     """
     units = independent_units(sample, counted=counted)
     has_groups = sample.groups is not None
@@ -155,12 +165,12 @@ def confidence_region(
     regression = CircleRegression(circle, great=great)
     jackknife = regression.jackknife(sample, units)
 
-    # Axes can change ends as a cone moves, which makes its centre less certain.
+    # An axis x can flip to -x as a cone moves, which makes the centre less certain.
     is_cone = isinstance(circle.space, ProjectiveSpace) and not great
     firmness = firmness_of(sample, to_numpy(circle.center)) if is_cone else 1.0
 
     theta_moves = _moves_of_theta(circle.radius, jackknife, firmness)
-    quantile = _hotelling_quantile(level, circle.space.dim, jackknife.center_freedom)
+    quantile = _hotelling_quantile(level, circle.space.dim, jackknife.center_dof)
     ellipse = _ellipse_of_directions(regression.frame, theta_moves, quantile)
 
     if great:
@@ -173,7 +183,7 @@ def confidence_region(
     # The test that chose a cone took the points to be independent. With groups, the
     # interval shows whether it could be a great circle after all.
     groups_allow_great = has_groups and highest_radius == np.pi / 2
-    if is_cone and (firmness < FIRM_CONE or groups_allow_great):
+    if is_cone and (firmness < FIRM_CONE_THRESHOLD or groups_allow_great):
         highest_radius = np.pi / 2
         warnings.warn(
             "The cone is within the noise of a great circle, so its axis and region "
@@ -193,7 +203,7 @@ def confidence_region(
 
 
 def _check_determined(circle: Circle, units: Units, *, has_groups: bool) -> None:
-    """Refuse too few units, and a circle that has no single centre."""
+    """Raise an error if the units are too few, or the centre is not unique."""
     dim = circle.space.dim
     if has_groups:
         kind = "groups"
@@ -218,8 +228,8 @@ def _moves_of_theta(radius: float, jackknife: Jackknife, firmness: float) -> NDA
 
     Theta is the centre over the sine of the radius, as in `ConfidenceRegion`. The
     result has the shape [n_units, dim + 1]. Its coordinates are along the centre, along
-    the two directions of the circle's plane, and along the directions orthogonal to all
-    those.
+    the two directions of the circle's plane, and along the remaining orthogonal
+    directions.
     """
     along_center = jackknife.shrinkage / np.tan(radius)
 
@@ -229,16 +239,16 @@ def _moves_of_theta(radius: float, jackknife: Jackknife, firmness: float) -> NDA
     return np.column_stack([along_center, along_plane, along_others])
 
 
-def _hotelling_quantile(level: float, dim: int, freedom: float) -> float:
+def _hotelling_quantile(level: float, dim: int, dof: float) -> float:
     """Return a quantile of Hotelling's distribution, in ``dim`` dimensions.
 
-    It exceeds that of the chi-squared distribution, to allow for a covariance that was
-    estimated from few units. It needs at least ``dim`` degrees of freedom.
+    It exceeds the chi-squared quantile, to allow for a covariance that was estimated
+    from few units. The distribution needs at least ``dim`` degrees of freedom.
     """
-    freedom = max(freedom, dim)
-    denominator_freedom = freedom - dim + 1
-    f_quantile = stats.f.ppf(level, dfn=dim, dfd=denominator_freedom)
-    return float(dim * freedom / denominator_freedom * f_quantile)
+    dof = max(dof, dim)
+    denominator_dof = dof - dim + 1
+    f_quantile = stats.f.ppf(level, dfn=dim, dfd=denominator_dof)
+    return float(dim * dof / denominator_dof * f_quantile)
 
 
 class _Ellipse(NamedTuple):
@@ -254,11 +264,11 @@ def _ellipse_of_directions(
 ) -> _Ellipse:
     """Return the directions of all the points in the confidence ellipsoid of theta.
 
-    Those directions form a cone. If the ellipsoid has the middle m and the covariance
-    S, the dual of that cone has the matrix ``m m^T - quantile S``. Its one positive
-    eigenvalue belongs to the cone's axis, and the others to the axes of the ellipse.
+    These directions form a cone. If the ellipsoid has the centre m and the covariance
+    S, the dual cone has the matrix ``m m^T - quantile S``. Its only positive eigenvalue
+    belongs to the cone's axis, and the others to the axes of the ellipse.
     """
-    # In the coordinates of the moves, the middle m is the first coordinate vector.
+    # In the coordinates of the moves, m is the first basis vector.
     dual = -quantile * theta_moves.T @ theta_moves
     dual[0, 0] += 1
     eigenvalues, eigenvectors = np.linalg.eigh(dual)
@@ -279,21 +289,22 @@ def _ellipse_of_directions(
 def _radius_interval(
     radius: float, jackknife: Jackknife, bias: float, level: float
 ) -> tuple[float, float]:
-    """Return the least and the greatest radius, allowing for a bias of 0 to ``bias``.
+    """Return the confidence interval of the radius, for a bias from 0 to ``bias``.
 
-    Noise along the circle widens it, and cannot be measured. The interval has its level
-    both if that noise is zero and if it is as large as the noise across the circle
-    (Imbens and Manski, 2004).
+    Noise along the circle increases the fitted radius, and cannot be measured. The
+    interval has the coverage ``level`` both if that noise is zero and if it is as large
+    as the noise normal to the circle (Imbens and Manski, 2004).
     """
     standard_error = float(np.linalg.norm(jackknife.shrinkage))
-    student = stats.t(df=max(jackknife.radius_freedom, 1))
+    student = stats.t(df=max(jackknife.radius_dof, 1))
     bias_in_errors = bias / (standard_error + TINY)
 
     def excess_coverage(n_errors: float) -> float:
         coverage = student.cdf(n_errors + bias_in_errors) - student.cdf(-n_errors)
         return coverage - level
 
-    # Without a bias, the root is the two-sided quantile. A bias only makes it smaller.
+    # Without a bias, the root is the two-sided quantile, and a bias makes it smaller.
+    # Adding 1 keeps the root strictly inside the bracket.
     search_limit = student.isf((1 - level) / 2) + 1
     margin = standard_error * brentq(excess_coverage, -search_limit, search_limit)
 
@@ -304,5 +315,5 @@ def _radius_interval(
     lowest = np.arctan2(1, cotangent + (margin + bias) / squared_sine)
     highest = np.arctan2(1, cotangent - margin / squared_sine)
 
-    # A radius r above pi / 2 is the radius pi - r round the antipode.
+    # A circle with a radius r > pi / 2 has the radius pi - r around the antipode.
     return float(min(lowest, np.pi - highest)), float(min(highest, np.pi / 2))

@@ -63,11 +63,11 @@ from geomstats_spc.learning._core.sample import (
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: The curves are traced on at most this many points. More points show fainter curves,
-#: but the time grows faster than their number.
+#: The curves are traced on at most this many points. A larger value would reveal
+#: fainter curves, but the time grows superlinearly.
 TRACE_SIZE = 50_000
-#: Every scale is tried on at most this many points. More points would show fainter
-#: curves there too, and would cost that time once for each scale.
+#: Every scale is tried on at most this many points. A larger value would reveal fainter
+#: curves, but would cost more time for every scale.
 SCALE_SIZE = 2500
 #: In ``labels_``, this marks a point that is noise.
 NOISE_LABEL = -1
@@ -84,12 +84,12 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
     others: a Y is three curves and one junction, an X four curves and one junction.
 
     A point :math:`x` climbs to a ridge by steps of mean shift, :math:`\sum_i k_i \log_x
-    x_i / \sum_i k_i` with kernel weights :math:`k_i`, less their part along the local
-    principal direction.
+    x_i / \sum_i k_i` with kernel weights :math:`k_i`. The component along the local
+    principal direction is removed from each step.
 
-    `score` is the log-likelihood that `PrincipalCurve` has, with the curves laid end to
-    end. So ``GridSearchCV`` can choose the scale. If no curve stands out, the score is
-    that of the background alone.
+    `score` is the same log-likelihood as in `PrincipalCurve`, with the curves laid end
+    to end, so ``GridSearchCV`` can choose the scale. If no curve stands out, the score
+    is the log-likelihood of the background alone.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
     labels_ : array-like, shape=[n_samples]
         Index of each point's curve; -1 for noise.
     noise_distance_ : float
-        Points further than this from every curve are noise. It is six times the
+        Points farther than this from every curve are noise. It is six times the
         median distance, but at most the scale.
     scale_ : float
         The scale used.
@@ -192,10 +192,10 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
         seed = draw_seed(self.random_state)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         # In high dimension, the sample is limited by its number of coordinates too.
-        most_points = int(
+        max_points = int(
             np.clip(POOL_COORDINATES // geometry.size, SCALE_SIZE, TRACE_SIZE)
         )
-        sample = data.positive().canonical(geometry, most_points, seed)
+        sample = data.positive().canonical(geometry, max_points, seed)
 
         # 2. Trace the curves, at the given scale or at the best one.
         if scale is None:
@@ -273,7 +273,7 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
         return to_backend(positions[..., None])
 
     def project(self, X: Array) -> Array:
-        """Return the nearest point of any curve, for noise too.
+        """Return the nearest point of any curve, also for points labelled as noise.
 
         Parameters
         ----------
@@ -315,7 +315,7 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
         return np.where(is_noise, NOISE_LABEL, projection.branch)
 
     def _space_for_score(self) -> Hypersphere:
-        """Return the sphere with its round metric, which is the one that was fitted."""
+        """Return the sphere with its round metric, which the fit used."""
         return Hypersphere(self.space.dim)
 
     def _locate_for_score(self, rows: NDArray) -> Located:
@@ -330,7 +330,7 @@ class _Curves(NamedTuple):
     """The finished curves of a network."""
 
     chains: list[Chain]
-    #: Points that are further than this from every curve are noise.
+    #: Points that are farther than this from every curve are noise.
     noise_distance: float
 
 
@@ -344,10 +344,10 @@ class _Junctions(NamedTuple):
 
 
 def _orient_curves(network: Network, sample: Sample, scale: float) -> _Curves:
-    """Return the curves of a network, and the distance from them at which noise begins.
+    """Return the oriented curves of a network, and their `noise_distance`.
 
-    A curve that meets no junction gets the direction that `PrincipalCurve` would give
-    it, from those of its points that are not noise.
+    A curve that meets no junction is oriented as in `PrincipalCurve`, using its points
+    that are not noise.
     """
     if not network.chains:
         return _Curves(chains=[], noise_distance=scale)
@@ -402,15 +402,16 @@ def _connected_pieces(junctions: _Junctions) -> NDArray:
 def _fit_density(
     geometry: Geometry, chains: list[Chain], sample: Sample, scale: float, seed: int
 ) -> Density:
-    """Return the density behind ``score``, from subsamples as large as a curve's.
+    """Fit the density for ``score``, with the subsample sizes of `PrincipalCurve`.
 
-    Its background does not depend on the scale, so scores compare across scales.
+    The background does not depend on ``scale``, so scores are comparable across scales.
+    ``seed`` draws the subsamples.
     """
     tuning = sample.thin(TUNING_SIZE, seed)
     background = fit_background(geometry, tuning.thin(SEARCH_SIZE, seed))
     if not chains:
-        # All is background, so the noise and the ridge have no effect. The share stays
-        # just below 1, because the model takes the logarithm of the rest.
+        # Every point is background, so `noise` and `log_ridge` have no effect. The
+        # model takes log(1 - background_share), so that value must stay below 1.
         return Density(
             background,
             background_share=1 - ROUNDING,

@@ -45,15 +45,14 @@ from geomstats_spc.learning._subspheres.fits import (
 from geomstats_spc.learning._time.reading import check_groups
 from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
 
-#: A radius is taken to be pi / 2 if it differs by less than this, which rounding can
-#: do.
+#: A radius within this tolerance of pi / 2 is treated as pi / 2.
 GREAT_RADIUS_TOLERANCE = 1e-12
-#: On a surface, the background of `score` is fitted to at most this many points. It has
-#: only a centre and a spread, and on the space of axes that centre compares all pairs.
+#: In dimension 2, the background of `score` is fitted to at most this many points. It
+#: has only a centre and a spread, and for axes finding the centre takes quadratic time.
 SURFACE_BACKGROUND_POINTS = 200
-#: A great circle can tilt in two ways towards each direction across it.
+#: Number of regression coefficients (cos, sin) of a great circle per normal direction.
 N_GREAT_CIRCLE_COEFFICIENTS = 2
-#: A small circle can also move as a whole in that direction.
+#: A small circle also has an intercept in each normal direction.
 N_SMALL_CIRCLE_COEFFICIENTS = 3
 
 
@@ -69,12 +68,12 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
 
         \sum_i w_i (d(x_i, c) - r)^2.
 
-    On ``ProjectiveSpace(2)`` the distance is that between axes, so their signs do not
-    matter. A cone of nearly 90 degrees runs on both sides of any arc of axes, and so
-    fits part of its noise. Such a cone is therefore taken only if it lowers the error
-    by more than fitting the noise would.
+    On ``ProjectiveSpace(2)`` the points are axes, so their signs do not matter. A cone
+    of nearly 90 degrees runs on both sides of any arc of axes, and so fits part of its
+    noise. Such a cone is therefore chosen only if it lowers the error by more than
+    fitting the noise would.
 
-    `score` is the log-likelihood that `PrincipalCurve` has, so ``GridSearchCV`` can
+    `score` is the same log-likelihood as in `PrincipalCurve`, so ``GridSearchCV`` can
     choose the ``sphere_mode``.
 
     Parameters
@@ -88,11 +87,12 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         principal components (section 3.3.1).
     sphere_mode : {"small", "great", "adaptive"}
         Whether the radius is free or pi / 2. The great circle is the best-fitting
-        geodesic; unlike that of tangent PCA, it need not pass through the mean.
-        ``"adaptive"`` keeps it unless the tests of `PrincipalNestedSpheres` find a
-        small circle. Use that for a fold, which may be cylindrical or conical.
+        geodesic; unlike the geodesic of tangent PCA, it need not pass through the mean.
+        ``"adaptive"`` keeps the great circle unless the tests of
+        `PrincipalNestedSpheres` find a small circle. Use it for a geological fold,
+        which may be cylindrical or conical.
     alpha : float
-        Significance level of those tests.
+        Significance level of the tests of ``"adaptive"``.
 
     Attributes
     ----------
@@ -107,8 +107,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         False for a free radius, even one that comes out as pi / 2.
     p_value_ : float or None
         With ``"adaptive"``, the p-value of the great circle against a small one, for
-        independent Gaussian noise. A small circle that is merely drawn round a blob is
-        refused whatever its p-value, and so is a cone within the noise of 90 degrees.
+        independent Gaussian noise. Whatever the p-value, a small circle is rejected if
+        it merely encircles a single cloud of points, and a cone is rejected if its
+        radius is within the noise of 90 degrees.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
     rms_distance_ : float or None
@@ -205,7 +206,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         return CircleChoice(sample, is_small=self.sphere_mode == "small", p_value=None)
 
     def _fit_circle(self, space: Manifold, sample: Sample, *, great: bool) -> Circle:
-        """Return the circle of some unit vectors, with position 0 opposite them."""
+        """Fit the circle, with position 0 opposite the mean of the data."""
         if self.method == "exact":
             fit = fit_exact_circle(sample, great=great, space=space)
         else:
@@ -218,8 +219,8 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             basis = np.array([basis[1], -basis[0]])
         center = fit.center
         if isinstance(space, ProjectiveSpace) and center[-1] < 0:
-            # The opposite vectors are the same axes. The solvers may return either,
-            # depending on the processor, so the centre's last coordinate decides.
+            # A vector and its negative are the same axis, and the solvers may return
+            # either, depending on the processor. Make the last coordinate non-negative.
             center = -center
             basis = -basis
         return Circle(space, center, fit.radius, basis)
@@ -233,16 +234,17 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         subsample = sample.thin(TUNING_SIZE)
 
         # Above dimension 2, the dimension of the noise is estimated from all pairs of
-        # points. It depends on their number, so this takes as many as PrincipalCurve.
+        # points. The estimate depends on the sample size, so use the same size as
+        # PrincipalCurve.
         if geometry.dim > 2:
             background_sample = subsample.thin(SEARCH_SIZE)
         else:
             background_sample = subsample.thin(SURFACE_BACKGROUND_POINTS)
         background = fit_background(geometry, background_sample)
 
-        # New points lie further from a fit than its own points do. fit_density allows
-        # for that, given the width of a smoother's window. A fit with k coefficients in
-        # each direction follows the noise about as closely as a window of 1 / k does.
+        # New points lie farther from a fit than the training points do. fit_density
+        # corrects for this, given the width of a smoother's window. A fit with k
+        # coefficients per direction overfits about as much as a window of width 1 / k.
         if self.is_great_:
             n_coefficients = N_GREAT_CIRCLE_COEFFICIENTS
         else:
@@ -271,7 +273,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         """Return a confidence region for the centre, and an interval for the radius.
 
         The noise may differ from point to point. If the fit is a great circle, by
-        choice or by the test, the region takes that as known.
+        choice or by the test, the radius is treated as known.
 
         Parameters
         ----------
@@ -333,7 +335,6 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         projection = self.circle_.project(rows)
         return Located(to_numpy(projection.position), to_numpy(projection.dist))
 
-    # The two names that bootstrap.py still reads.
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickle, and derive the attributes that an older release lacked."""
         super().__setstate__(state)
@@ -350,15 +351,15 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
 
 
 def _is_right_angle(radius: float) -> bool:
-    """Tell whether a radius is pi / 2, but for rounding."""
+    """Return whether a radius is pi / 2, up to rounding."""
     return bool(abs(radius - np.pi / 2) < GREAT_RADIUS_TOLERANCE)
 
 
 def _was_held_great(sphere_mode: str, radius: float) -> bool:
-    """Tell whether a fit held its radius at pi / 2."""
+    """Return whether a fit held its radius at pi / 2."""
     return sphere_mode != "small" and _is_right_angle(radius)
 
 
 def _rms(sum_of_squares: float, total_weight: float) -> float:
-    """Return the root mean square that belongs to a weighted sum of squares."""
+    """Return the root mean square, given a weighted sum of squares."""
     return float(np.sqrt(sum_of_squares / total_weight))

@@ -32,8 +32,7 @@ from geomstats_spc.learning._subspheres.principal_axes import (
     project_to_span,
 )
 
-#: The most levels that are fitted. The time grows with up to the fourth power of their
-#: number.
+#: Maximum number of levels. The time grows with up to the fourth power of this number.
 MAX_NESTED_LEVELS = 1024
 
 
@@ -53,13 +52,13 @@ class Level(NamedTuple):
     #: ``"small"`` or ``"great"``.
     choice: str
     #: ``"adaptive"``: the F statistic of the small sphere against the great one.
-    #: ``"bic"``: the BIC of the great sphere less that of the small one.
+    #: ``"bic"``: the BIC of the great sphere minus the BIC of the small sphere.
     statistic: float | None = None
     #: ``"adaptive"``: the p-value of the F statistic.
     p_value: float | None = None
-    #: ``"adaptive"``: the p-value of the data being one blob, which the small sphere is
-    #: drawn round or bent through. The test of bending is corrected for the number of
-    #: levels.
+    #: ``"adaptive"``: the p-value of the data being a single cloud (a *blob*) that the
+    #: small sphere encircles or bends through. The test of bending is corrected for the
+    #: number of levels.
     blob_p_value: float | None = None
 
 
@@ -72,8 +71,9 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     The first score is the signed arc from the mean along the last circle. The later
     ones are the signed residuals of the levels, innermost first. Each is multiplied
     by the sines of the earlier radii, which makes it a length on the original
-    sphere. A residual is positive away from the centre of a small sphere. Along the
-    circle and across a great sphere, the sign makes the scores skewed to the right.
+    sphere. A residual is positive away from the centre of a small sphere. For the arc
+    and for the residual of a great sphere, the sign is chosen so that the scores are
+    skewed to the right.
 
     The axis :math:`v` and the radius :math:`r` of each level minimise
 
@@ -90,8 +90,9 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         all: ``dim``, or one less than the number of distinct points if that is less.
     sphere_mode : {"adaptive", "small", "great", "bic"}
         How the radius of each level is chosen. ``"adaptive"`` keeps a great sphere
-        unless a small one fits significantly better and is not merely drawn round a
-        blob. ``"bic"`` takes the lower Bayesian information criterion.
+        unless a small one fits significantly better and does not merely encircle a
+        single cloud of points. ``"bic"`` takes the lower Bayesian information
+        criterion.
     alpha : float
         Significance level of the tests of ``"adaptive"``.
     pca_dim : int, optional
@@ -120,7 +121,7 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     explained_variance_ : array-like, shape=[n_components]
         Weighted mean squares of the scores.
     explained_variance_ratio_ : array-like, shape=[n_components]
-        Their shares of the total, which includes what ``pca_dim`` discards.
+        Their fractions of the total variance, including what ``pca_dim`` discards.
 
     References
     ----------
@@ -235,10 +236,10 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         """
         check_is_fitted(self)
         scores = check_finite(X, "X")
-        most_scores = len(self._scales)
-        if scores.ndim == 0 or scores.shape[-1] > most_scores:
+        max_scores = len(self._scales)
+        if scores.ndim == 0 or scores.shape[-1] > max_scores:
             raise ValueError(
-                f"X must hold up to {most_scores} scores in each row; got shape "
+                f"X must hold up to {max_scores} scores in each row; got shape "
                 f"{scores.shape}."
             )
 
@@ -329,7 +330,7 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         """Store the residuals of the user's rows, and the variance of each score."""
         unscaled = self._unscaled_scores_in_batches(data.points)
 
-        # The first score is no residual, and the others are ordered innermost first.
+        # Drop the first score, which is not a residual, and put the outermost first.
         residuals = np.flip(unscaled[:, 1:], axis=1)
         self.residuals_ = to_backend(residuals.copy())
 
@@ -341,7 +342,7 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         self.explained_variance_ratio_ = to_backend(kept_variances / total_variance)
 
     def _in_basis(self, points: NDArray) -> NDArray:
-        """Return points on the sphere that ``basis_`` spans, in its coordinates."""
+        """Project points onto the sphere that ``basis_`` spans, in its coordinates."""
         if self.basis_ is None:
             return points
         return project_to_span(points, to_numpy(self.basis_))
@@ -368,7 +369,7 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         return scores.reshape(*points.shape[:-1], n_scores)
 
     def _scores(self, X: Array) -> NDArray:
-        """Check some points, and return their first ``n_components_`` scores."""
+        """Validate points, and return their first ``n_components_`` scores."""
         points = self._check_new(X)
         scores = self._unscaled_scores_in_batches(points) * self._scales
         return scores[..., : self.n_components_]

@@ -1,7 +1,7 @@
 """Principal trees.
 
-`PrincipalTree.fit` takes the user's data through the same five steps as a curve. The
-modules of ``_branching`` hold what differs.
+`PrincipalTree.fit` has the same five steps as `PrincipalCurve.fit`. The code that is
+specific to trees is in ``_branching``.
 """
 
 from typing import Any
@@ -54,17 +54,18 @@ MOST_TREE_TIPS = 100
 class PrincipalTree(LikelihoodMixin, BranchLabeller):
     r"""Smooth branches through the middle of data, which meet at junctions.
 
-    Trees through cluster centres are pruned leaf by leaf, and the one that orders the
-    points best is chosen. What you know helps: the root, the tips, and the labels or
-    times of any rows. A tip that you did not name is taken only on clear evidence that
-    repeats in resamples. Each branch is then fitted as a curve between its junctions.
-    A `FitWarning` says if the data has a loop, is a blob or lies in separate pieces.
+    Spanning trees through cluster centres are pruned leaf by leaf, and the tree that
+    orders the points best is chosen. You can guide the choice with the root, the tips,
+    and the labels or times of any rows. A tip that you did not name is accepted only on
+    clear evidence that repeats in resamples. Each branch is then fitted as a curve
+    between its junctions. A `FitWarning` is issued if the data has a loop, is a single
+    cloud or lies in separate pieces.
 
     A point :math:`x` has the pseudotime :math:`d_T(r, \pi(x))`: the distance along the
     tree from the root :math:`r` to its projection :math:`\pi(x)`.
 
-    `score` is the log-likelihood that `PrincipalCurve` has, with the branches laid end
-    to end. On held-out points it compares trees that were fitted to the same data.
+    `score` is the same log-likelihood as in `PrincipalCurve`, with the branches laid
+    end to end. On held-out points it compares trees that were fitted to the same data.
 
     Parameters
     ----------
@@ -72,10 +73,10 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         Space that holds the data. Its metric gives every distance, mean and
         projection.
     root : array-like, shape=[space.shape], or a label, optional
-        The tree passes by this point or cluster, and pseudotime runs from there. If the
-        cluster lies at an end of the tree, pseudotime runs from that end. By default it
-        runs from the place from which the times rise best. Without times, it runs from
-        the end of the tree's longest path that the data is nearer to on average.
+        The tree passes by this point or cluster, and pseudotime starts there. If the
+        cluster lies at an end of the tree, pseudotime starts at that end. By default it
+        starts where it correlates best with the times. Without times, it starts at one
+        end of the tree's longest path: the end that is nearer to the data on average.
     tips : list of points or of labels, optional
         Ends of the tree, other than the root. A point is itself the tip, and a
         cluster's branch ends within that cluster. More tips may be found. A DataFrame
@@ -99,22 +100,22 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         Number of ends.
     lineages_ : list of GeodesicPolyline
         The path from the root to each tip, in the order of ``tree_.tips``. A tip that
-        you did not name has no lineage if the root lies in the third of its branch that
-        is next to it.
+        you did not name has no lineage if the root lies on its branch, within a third
+        of the branch's length from the tip.
     lineage_names_ : list of str
         For each lineage, the label in ``tips`` at which it ends. If there is none, the
-        name is that of its last branch, as in "branch 2".
+        lineage is named after its last branch, as in "branch 2".
     branch_support_ : array-like, shape=[n_branches]
-        For each of ``tree_.branches``, the share of seven resamples whose tree parts
-        the tips in the same way. It shows whether a branch is due to chance, but not
-        whether the shape of the data is misleading.
+        For each of ``tree_.branches``, the fraction of seven resamples whose tree
+        splits the tips in the same way. It shows whether a branch is due to chance, but
+        not whether the shape of the data is misleading.
     pseudotime_, labels_, lineage_shares_ : array-like
         What `transform`, `predict` and `lineage_shares` give for the training points.
     inlier_mask_ : array-like, shape=[n_samples]
         False for the points that were set aside before the fit.
     noise_ : float
-        Root mean square distance from the tree, for each direction in which near
-        neighbours scatter. In high dimension, that is larger than the noise of one
+        Root mean square distance from the tree, divided by the square root of the local
+        dimension of the noise. In high dimension, it is larger than the noise of one
         coordinate.
     candidates_ : dict of NumPy arrays
         One entry for each tree that was tried, ready for ``pandas.DataFrame``: its
@@ -141,8 +142,8 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
     (4, 3, (500, 1))
     """
 
-    # Labels and times mean nothing to a splitter, so metadata routing brings them to
-    # the fit by default.
+    # Splitters do not use labels or times, so metadata routing passes both to fit by
+    # default.
     __metadata_request__fit = {"labels": True, "times": True}  # noqa: RUF012
 
     def __init__(
@@ -185,12 +186,12 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
         labels : array-like, shape=[n_samples], optional
-            Clusters or cell types; None or NaN where unknown. Trees through their means
-            are tried too, and trees that keep each together are favoured. ``root`` and
-            ``tips`` can name them. At most 200 distinct ones are used.
+            Clusters or cell types; None or NaN where unknown. Trees through the label
+            means are tried too, and trees that keep each label together are favoured.
+            ``root`` and ``tips`` can name labels. At most 200 distinct labels are used.
         times : array-like, shape=[n_samples], optional
-            Numbers, dates or ordered stages; NaN where unknown. Trees along which they
-            rise from the root are favoured.
+            Numbers, dates or ordered stages; NaN where unknown. Trees along which the
+            times increase from the root are favoured.
 
         Returns
         -------
@@ -219,9 +220,9 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         samples = Subsamples.draw(geometry, hinted.sample.positive(), seed)
 
         with progress(self.verbose, "PrincipalTree") as progress_bar:
-            # 2. Set aside the points that an open curve would leave out, unless they
-            # belong to the given root or tips.
-            is_at_given_end = hints.at_ends(samples.search)
+            # 2. Set aside the outliers, as for an open curve, unless they belong to the
+            # given root or tips.
+            is_at_given_end = hints.mask_of_ends(samples.search)
             inliers = find_inliers(
                 geometry, samples, closures=[False], robust=False, kept=is_at_given_end
             )
@@ -235,7 +236,7 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
                 inliers, selection.choice.route, hints, selection.noise_dim, settings
             )
 
-        # 5. Set the root, place every row on the tree, and fit the density round it.
+        # 5. Set the root, project every row onto the tree, and fit the density.
         result = complete_tree_result(
             self.space, data, hinted, samples, inliers, selection, tree
         )
@@ -320,8 +321,9 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
     def lineage_shares(self, X: Array) -> Array:
         """Return each point's share in each of ``lineages_``.
 
-        A share falls with the distance from its lineage, as a Gaussian with deviation
-        ``noise_``. So the lineages share a point of their common trunk equally.
+        A share is proportional to a Gaussian function of the distance from the lineage,
+        with standard deviation ``noise_``. A point on the common trunk of several
+        lineages therefore has equal shares in them.
 
         Parameters
         ----------

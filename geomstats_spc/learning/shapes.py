@@ -46,23 +46,24 @@ from geomstats_spc.learning.exceptions import FitWarning
 
 #: The search for the mean shape warns after this many rounds of alignment.
 MAX_ALIGNMENT_ROUNDS = 500
-#: That search ends once a round moves the mean shape by less than this angle.
+#: The search ends once a round moves the mean shape by less than this angle.
 MEAN_SHAPE_TOLERANCE = 1e-10
-#: Within a round, the most steps towards the Frechet mean of the aligned shapes.
+#: Maximum number of gradient descent steps for the Frechet mean in each round.
 MAX_ALIGNED_MEAN_STEPS = 500
-#: Those steps end once one is shorter than this angle.
+#: The gradient descent ends once a step is shorter than this angle.
 ALIGNED_MEAN_TOLERANCE = 1e-12
-#: The rough mean shape, which serves only the warnings, takes this many rounds.
+#: Number of alignment rounds for the rough mean shape, which only the warnings use.
 ROUGH_ALIGNMENT_ROUNDS = 5
-#: A landmark that looks like a code for "missing" is taken for one if its specimen is
-#: far from the mean of the complete specimens: this many times their median distance.
+#: A landmark that looks like a code for "missing" is reported if its specimen's
+#: distance from the mean shape exceeds this many times the median distance of the
+#: complete specimens.
 MISSING_LANDMARK_DISTANCE = 2.5
-#: A shape is clearly left-handed or right-handed if its mirror image and itself differ
-#: in their distances from the mean by more than this factor.
-CLEAR_HAND_RATIO = 2.0
-#: They must also differ by this angle, so that rounding gives no symmetric shape a
-#: hand.
-CLEAR_HAND_MARGIN = 1e-6
+#: A shape has a clear handedness if its distance from the mean and the distance of its
+#: mirror image differ by more than this factor.
+HANDEDNESS_RATIO = 2.0
+#: The two distances must also differ by this angle, so that rounding errors cannot give
+#: a symmetric shape a handedness.
+HANDEDNESS_MARGIN = 1e-6
 
 
 class ShapeAligner(SpaceTransformer):
@@ -93,7 +94,7 @@ class ShapeAligner(SpaceTransformer):
     sphere_ : Hypersphere
         The sphere that `transform` maps to.
     mean_ : array-like, shape=[k_landmarks, ambient_dim]
-        The Frechet mean shape, with about the rotation of the first configuration.
+        The Frechet mean shape, oriented approximately like the first configuration.
 
     References
     ----------
@@ -195,7 +196,7 @@ class ShapeAligner(SpaceTransformer):
         sample_weight: Array = None,
         **known: Array,
     ) -> Array:
-        """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
+        """Fit to X, and return ``transform(X)``. The arguments are as in `fit`."""
         # Calling transform would repeat the fit's warning of missing landmarks.
         self.fit(X, y, weights, sample_weight=sample_weight, **known)
         return self._aligned(X)
@@ -221,7 +222,7 @@ class ShapeAligner(SpaceTransformer):
         return [f"coordinate{i}" for i in range(self.space.dim + 1)]
 
     def _aligned(self, X: Array) -> Array:
-        """Return the points of the sphere for some configurations, without warnings."""
+        """Map configurations to points of the sphere, without warnings."""
         mean = self._pre_shapes(to_numpy(self.mean_))
         points = _align(self._pre_shapes(X), mean, reflections=self.reflections)
         return to_backend(points)
@@ -232,7 +233,7 @@ class ShapeAligner(SpaceTransformer):
         return to_backend(helmert(self.space.k_landmarks).T @ contrasts)
 
     def _pre_shapes(self, X: Array) -> NDArray:
-        """Check some configurations, and return their pre-shapes, [..., k - 1, m]."""
+        """Validate configurations, and return their pre-shapes, [..., k - 1, m]."""
         landmarks = check_finite(X, "X")
         n_landmarks = self.space.k_landmarks
         ambient_dim = self.space.ambient_dim
@@ -260,7 +261,7 @@ def _frobenius_norm(matrices: NDArray) -> NDArray:
 
 
 def _align(shapes: NDArray, mean: NDArray, *, reflections: bool) -> NDArray:
-    """Return pre-shapes rotated as near to the mean as they go, and flattened.
+    """Return the pre-shapes, optimally rotated onto the mean and flattened.
 
     This is the orthogonal Procrustes problem. geomstats' ``align_matrices`` solves it
     too, but has no reflections, and fails in one dimension.
@@ -308,8 +309,8 @@ def _mean_shape(
 def _frechet_mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
     """Return the weighted Frechet mean of points of a sphere.
 
-    These are the steps of geomstats' ``FrechetMean``. That class is not used, because
-    it fails on doubles when pytorch's default is float32.
+    This is the gradient descent of geomstats' ``FrechetMean``. That class is not used,
+    because it fails on doubles when pytorch's default is float32.
     """
     if sphere.dim == 1:
         return mean_on_the_circle(points, weights)
@@ -343,8 +344,8 @@ def _warn_of_missing_codes(
 ) -> None:
     """Warn of the specimens in which a landmark holds a code for "missing".
 
-    A usual code always counts. Any other suspect landmark counts if it distorts its
-    specimen, as judged from the specimens that have no suspects.
+    A common code, such as -1 or 9999, is always reported. Any other suspect landmark is
+    reported if its specimen is far from the mean of the specimens without suspects.
     """
     is_used = weights > 0
     is_suspect = may_be_missing(landmarks) & is_used[:, None]
@@ -361,16 +362,16 @@ def _warn_of_missing_codes(
 
 
 def _warn_if_mirrored(shapes: NDArray, weights: NDArray) -> None:
-    """If some shapes are left-handed and others right-handed, name the rarer."""
-    # Without reflections, the mean of both hands would lie between them.
+    """If the shapes have mixed handedness, warn about the rarer kind."""
+    # Without reflections, the mean would lie between the two kinds.
     mean = _rough_mean_shape(shapes, weights)
     mirror_images = shapes.copy()
     mirror_images[..., 0] *= -1
 
     as_given = _distances_from(mean, shapes, reflections=False)
     as_mirrored = _distances_from(mean, mirror_images, reflections=False)
-    fits_as_given = CLEAR_HAND_RATIO * as_given + CLEAR_HAND_MARGIN < as_mirrored
-    fits_as_mirrored = CLEAR_HAND_RATIO * as_mirrored + CLEAR_HAND_MARGIN < as_given
+    fits_as_given = HANDEDNESS_RATIO * as_given + HANDEDNESS_MARGIN < as_mirrored
+    fits_as_mirrored = HANDEDNESS_RATIO * as_mirrored + HANDEDNESS_MARGIN < as_given
 
     is_used = weights > 0
     mirrored_rows = np.flatnonzero(fits_as_mirrored & is_used)
@@ -378,7 +379,7 @@ def _warn_if_mirrored(shapes: NDArray, weights: NDArray) -> None:
     rarer_rows = min(mirrored_rows, unmirrored_rows, key=len)
     if rarer_rows.size > 0:
         warnings.warn(
-            f"{rarer_rows.size} of the shapes, first that in row {rarer_rows[0]}, fit "
+            f"{rarer_rows.size} of the shapes, the first in row {rarer_rows[0]}, fit "
             "the others far better when mirrored: if left and right are the same to "
             "you, set reflections=True.",
             FitWarning,

@@ -1,9 +1,12 @@
 """Fit the branches of a chosen tree.
 
-`fit_branches` takes a `TreeRoute` from the table's coordinates into the space. Each
-branch is then a curve whose ends are fixed at its junctions, and it gets the same steps
-of the iteration and the same spline as any other curve. The *nodes* of a tree are its
-tips and its junctions.
+`fit_branches` maps a `TreeRoute` from the embedding of the distance matrix onto the
+manifold. Each branch is then a curve whose ends are fixed at its junctions, and it is
+iterated and smoothed like any other curve.
+
+The *nodes* of a tree are its tips and its junctions. A *stray* is a point farther from
+the tree than ``route.stray_distance``. ``route.spacing``, the mean edge length of the
+route, serves as the half-width of the smoothing windows.
 """
 
 from collections.abc import Iterator
@@ -31,22 +34,21 @@ from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
-#: A tree takes this many steps of the iteration. They are few, because in wide noise
-#: the iteration makes the branches wander.
+#: Number of projection and smoothing steps. It is small because, with strong noise,
+#: further steps make the branches wander.
 N_TREE_STEPS = 2
-#: A step must keep the order along the tree of this many points, whose pairs are all
-#: compared.
+#: Number of points used to check that a step preserves the order along the tree.
 N_ORDER_POINTS = 100
 #: In a gap of the data, a window's half-width is this many times the distance to the
 #: nearest point, so that it reaches the points on either side.
 GAP_WINDOW_FACTOR = 1.5
-#: A window's half-width is at most this share of its branch.
-WIDEST_BRANCH_WINDOW = 0.5
+#: A window's half-width is at most this fraction of the length of its branch.
+MAX_BRANCH_WINDOW_WIDTH = 0.5
 #: The half-width of a junction's window is this many times the route's spacing.
-JUNCTION_WINDOW = 2
-#: A number of vertices is given this slack before it is rounded, so that a rounding
-#: error does not change it by one.
-VERTEX_COUNT_SLACK = 1e-6
+JUNCTION_WINDOW_SPACINGS = 2
+#: Tolerance used when rounding a number of vertices to an integer, so that a
+#: floating-point error cannot change it by one.
+VERTEX_COUNT_TOLERANCE = 1e-6
 
 
 class PlacedSample(NamedTuple):
@@ -82,21 +84,36 @@ def fit_branches(
     noise_dim: float,
     settings: Settings,
 ) -> Tree:
-    """Return the tree after the iteration on the tuning sample, and splines on all.
+    """Return the tree after iterating and smoothing its branches.
 
-    The route was chosen for the order that it gives the points. So a step, or the
-    splines, are taken only if they keep that order.
+    The iteration uses the tuning sample. Each branch is then smoothed with a spline
+    fitted to the full sample. The route was chosen for how it orders the points, so a
+    step or the smoothing is rejected if the rank correlation between the old and the
+    new distances along the tree is below `SAME_ORDER_ABOVE`.
+
+    Parameters
+    ----------
+    inliers : Inliers
+        The samples and the distance table, without outliers.
+    route : TreeRoute
+        The chosen candidate tree, in the embedding of ``inliers.table``.
+    hints : TreeHints
+        The user's root and tips. A tip given as a point stays fixed.
+    noise_dim : float
+        Number of directions in which the noise acts.
+    settings : Settings
+        Options of the iteration.
     """
     tuning = inliers.samples.tuning
     full = inliers.samples.full
     first_tree = route_to_tree(inliers.table, route, hints)
     test_points = _points_to_test_order(first_tree, inliers.table.sample)
-    first_order = _order_along(first_tree, test_points)
+    first_ranks = _distance_ranks(first_tree, test_points)
     is_fixed = _fixed_nodes(first_tree, hints)
     fitter = _BranchFitter(route, is_fixed, noise_dim, settings)
 
     def project(tree: Tree) -> Located:
-        # `alternate` only passes the positions on, so they can be places on a tree.
+        # `alternate` only passes `Located.position` on, so it can hold `Places`.
         places: Any
         places, distances = tree.locate(tuning.points)
         return Located(places, distances)
@@ -104,8 +121,8 @@ def fit_branches(
     def step(tree: Tree, places: Any, distances: NDArray) -> Step:
         settings.on_step()
         moved = fitter.move(tree, PlacedSample(tuning, places, distances))
-        agreement = _order_along(moved, test_points) @ first_order
-        return Step(moved if agreement >= SAME_ORDER_ABOVE else tree)
+        rank_correlation = _distance_ranks(moved, test_points) @ first_ranks
+        return Step(moved if rank_correlation >= SAME_ORDER_ABOVE else tree)
 
     run = alternate(
         first_tree,
@@ -121,27 +138,28 @@ def fit_branches(
     placed_full = placed_tuning if full is tuning else place_on_tree(iterated, full)
     smoothed = fitter.smooth(iterated, placed_tuning, placed_full)
 
-    smoothed_order = _order_along(smoothed, test_points)
-    if smoothed_order @ _order_along(iterated, test_points) >= SAME_ORDER_ABOVE:
+    smoothed_ranks = _distance_ranks(smoothed, test_points)
+    rank_correlation = smoothed_ranks @ _distance_ranks(iterated, test_points)
+    if rank_correlation >= SAME_ORDER_ABOVE:
         return smoothed
     return iterated
 
 
 def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> Tree:
-    """Return a route as a tree of the space, through the means of windows along it."""
-    step = min(
+    """Map a route onto the manifold, using local means as the vertices."""
+    max_edge_length = min(
         route.spacing / VERTICES_PER_WINDOW,
         route.graph.lengths.sum() / LEAST_VERTICES,
     )
-    subdivision = _subdivide(route.graph, step)
+    subdivision = _subdivide(route.graph, max_edge_length)
     weights = _window_weights(route, subdivision.places)
     means = table.local_means(weights * table.sample.weights)
 
-    # A tip that was given as a point is that very point. The given tips are the last
-    # vertices of the route.
+    # A tip given as a point is placed exactly at that point. The given tips are the
+    # last vertices of the route.
     first_given_tip = len(route.vertices) - len(hints.tips)
-    for vertex, code in enumerate(hints.tips, start=first_given_tip):
-        point = hints.point(code)
+    for vertex, label_code in enumerate(hints.tips, start=first_given_tip):
+        point = hints.point(label_code)
         if point is not None:
             means[subdivision.new_index[vertex]] = point
 
@@ -149,12 +167,14 @@ def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> T
     return Tree.from_edges(table.geometry, vertices, subdivision.edges)
 
 
-def _subdivide(graph: Graph, step: float) -> _Subdivision:
-    """Cut each edge of a graph into equal pieces that are no longer than ``step``.
+def _subdivide(graph: Graph, max_edge_length: float) -> _Subdivision:
+    """Cut each edge of a tree into equal pieces of at most ``max_edge_length``.
 
-    The new vertex 0 is the start of the first edge, and vertex i + 1 ends piece i.
+    The edges must be directed away from the start of the first edge, so that every
+    other vertex is the end of exactly one edge. The new vertex 0 is that start, and the
+    new vertex i + 1 is the end of piece i.
     """
-    n_pieces = np.ceil(graph.lengths / step - VERTEX_COUNT_SLACK)
+    n_pieces = np.ceil(graph.lengths / max_edge_length - VERTEX_COUNT_TOLERANCE)
     n_pieces = np.maximum(n_pieces, 1).astype(int)
     last_vertex_of_edge = np.cumsum(n_pieces)
     first_piece_of_edge = last_vertex_of_edge - n_pieces
@@ -163,11 +183,11 @@ def _subdivide(graph: Graph, step: float) -> _Subdivision:
     old_edge = np.repeat(np.arange(len(n_pieces)), n_pieces)
     piece_ends = np.arange(1, len(old_edge) + 1)
     n_pieces_ahead = last_vertex_of_edge[old_edge] - piece_ends
-    share_of_edge = 1 - n_pieces_ahead / n_pieces[old_edge]
-    along = share_of_edge * graph.lengths[old_edge]
+    fraction_of_edge = 1 - n_pieces_ahead / n_pieces[old_edge]
+    along = fraction_of_edge * graph.lengths[old_edge]
     places = Places(np.append(0, old_edge), np.append(0, along))
 
-    # A piece starts where the one before it ends, unless it is the first of its edge.
+    # A piece starts where the previous piece ends, unless it is the first of its edge.
     new_index = np.zeros(len(graph.degree), int)
     new_index[graph.edges[:, 1]] = last_vertex_of_edge
     piece_starts = piece_ends - 1
@@ -178,7 +198,8 @@ def _subdivide(graph: Graph, step: float) -> _Subdivision:
 def _window_weights(route: TreeRoute, centers: Places) -> NDArray:
     """Return the kernel weights, [n_centers, n_points], of windows along a route.
 
-    Strays get no weight, and a point beyond a tip counts as lying at that tip.
+    Points farther than ``route.stray_distance`` get zero weight. A point beyond a tip
+    is treated as lying at that tip.
     """
     is_near = route.dist <= route.stray_distance
     near = route.places.take(is_near)
@@ -195,8 +216,8 @@ def _window_weights(route: TreeRoute, centers: Places) -> NDArray:
 def _points_to_test_order(tree: Tree, sample: Sample) -> NDArray:
     """Return the points whose order along the tree a step has to keep.
 
-    Those beyond a tip are left out, unless there are no others. They tie at the tip, so
-    a step that reaches them would change their order, and would be refused.
+    Points beyond a tip are excluded, unless all points are. Such points are tied at the
+    tip, so a step that extends the tip would break the ties and be rejected.
     """
     points = sample.points[:N_ORDER_POINTS]
     places, _ = tree.locate(points)
@@ -206,10 +227,11 @@ def _points_to_test_order(tree: Tree, sample: Sample) -> NDArray:
     return points[~is_beyond]
 
 
-def _order_along(tree: Tree, points: NDArray) -> NDArray:
-    """Return the standardized ranks of the distances along a tree between all points.
+def _distance_ranks(tree: Tree, points: NDArray) -> NDArray:
+    """Return the standardized ranks of the pairwise distances along a tree.
 
-    The product of two such vectors is the rank correlation of the two trees' distances.
+    The dot product of the results for two trees is the Spearman correlation of their
+    distances. The pairs include each point with itself.
     """
     places, _ = tree.locate(points)
     rows, other_rows = np.triu_indices(len(points))
@@ -220,7 +242,7 @@ def _order_along(tree: Tree, points: NDArray) -> NDArray:
 def _fixed_nodes(tree: Tree, hints: TreeHints) -> NDArray:
     """Return the mask of the junctions, and of the tips that were given as points."""
     is_fixed = tree.degree > 2
-    tip_points = [hints.point(code) for code in hints.tips]
+    tip_points = [hints.point(label_code) for label_code in hints.tips]
     given_points = [point for point in tip_points if point is not None]
     if given_points:
         tips = tree.nodes[tree.tips]
@@ -230,7 +252,7 @@ def _fixed_nodes(tree: Tree, hints: TreeHints) -> NDArray:
 
 
 class _BranchFitter(NamedTuple):
-    """Takes the steps that improve the tree of one route."""
+    """Moves and smooths the branches of the tree that comes from one route."""
 
     route: TreeRoute
     #: The mask of the nodes at which a branch has to end exactly.
@@ -243,7 +265,7 @@ class _BranchFitter(NamedTuple):
         """Return the tree after one step: the junctions move, and then the branches."""
         near = self._without_strays(placed)
         noise_variance = near.sample.shares @ near.dist**2 / self.noise_dim
-        half_width = JUNCTION_WINDOW * self.route.spacing
+        half_width = JUNCTION_WINDOW_SPACINGS * self.route.spacing
         nodes = _move_junctions(tree, near, half_width, noise_variance)
 
         chains = []
@@ -258,7 +280,7 @@ class _BranchFitter(NamedTuple):
     def smooth(self, tree: Tree, tuning: PlacedSample, full: PlacedSample) -> Tree:
         """Return the tree with each branch refined by a spline through ``full``.
 
-        The points of ``tuning`` choose the strength of each spline.
+        The smoothing parameter of each spline is chosen on ``tuning``.
         """
         near_full = self._without_strays(full)
         fits = list(self._branch_fits(tree, tree.nodes, near_full))
@@ -276,7 +298,7 @@ class _BranchFitter(NamedTuple):
         return Tree(chains, tree.starts)
 
     def _without_strays(self, placed: PlacedSample) -> PlacedSample:
-        """Return the points that are not strays. The nearer half is always kept."""
+        """Drop the strays, but keep at least the nearer half of the points."""
         limit = max(self.route.stray_distance, np.median(placed.dist))
         is_near = placed.dist <= limit
         return PlacedSample(
@@ -288,7 +310,7 @@ class _BranchFitter(NamedTuple):
     def _branch_fits(
         self, tree: Tree, nodes: NDArray, placed: PlacedSample
     ) -> Iterator[Fit]:
-        """Yield each branch as the fit of a curve to its points, between ``nodes``."""
+        """Yield a `Fit` for each branch, with its points and its fixed end nodes."""
         positions = tree.positions(placed.places)
         rows_by_branch = rows_by_label(placed.places.edge, len(tree.chains))
         for branch, chain in enumerate(tree.chains):
@@ -296,28 +318,28 @@ class _BranchFitter(NamedTuple):
             start, end = tree.graph.edges[branch]
             fixed_start = nodes[start] if self.is_fixed[start] else None
             fixed_end = nodes[end] if self.is_fixed[end] else None
-            # The branches share the vertices of one spline by their lengths.
+            # Divide SPLINE_VERTICES among the branches in proportion to length.
             n_vertices = round(SPLINE_VERTICES * chain.length / (tree.length + TINY))
             run = Run(chain, positions[rows], placed.dist[rows], errors=[], failure="")
             yield Fit(
                 run=run,
                 sample=placed.sample.take(rows),
-                bandwidth=window_width(self.route, chain.length),
+                bandwidth=branch_window_width(self.route, chain.length),
                 settings=self.settings._replace(fixed_ends=(fixed_start, fixed_end)),
                 noise_dim=self.noise_dim,
                 n_vertices=max(n_vertices, len(chain.vertices)),
             )
 
 
-def window_width(route: TreeRoute, length: float) -> float:
-    """Return a window's half-width, the route's spacing, as a share of a length."""
-    return min(route.spacing / (length + TINY), WIDEST_BRANCH_WINDOW)
+def branch_window_width(route: TreeRoute, length: float) -> float:
+    """Return ``route.spacing / length``, capped at `MAX_BRANCH_WINDOW_WIDTH`."""
+    return min(route.spacing / (length + TINY), MAX_BRANCH_WINDOW_WIDTH)
 
 
 def _move_branch(fit: Fit) -> Chain:
     """Return a branch after one step of the iteration on its own points."""
     chain = fit.run.curve
-    n_segments = int(VERTICES_PER_WINDOW / fit.bandwidth + VERTEX_COUNT_SLACK)
+    n_segments = int(VERTICES_PER_WINDOW / fit.bandwidth + VERTEX_COUNT_TOLERANCE)
     dense = chain.resample(max(n_segments + 1, len(chain.vertices)))
     located = fit.locate(fit.sample)
     step = update(fit.sample, dense, located, fit.bandwidth, fit.settings)
@@ -328,11 +350,23 @@ def _move_branch(fit: Fit) -> Chain:
 def _move_junctions(
     tree: Tree, placed: PlacedSample, half_width: float, noise_variance: float
 ) -> NDArray:
-    """Return the nodes, with each junction moved to where its branches point.
+    """Return the nodes, with each junction moved to where its branches would meet.
 
-    A local mean would pull the junction of a T into its stem. So this is local linear
-    regression, with a slope for each branch and one intercept for all. The slopes
-    shrink with the variance of the noise, which blurs the points' places.
+    A local mean would pull the junction of a T into its stem. Instead, the junction is
+    the common intercept of a local linear regression with one slope for each branch.
+    The slopes are shrunk by the noise variance, because the distances along the
+    branches are noisy too.
+
+    Parameters
+    ----------
+    tree : Tree
+        The current tree.
+    placed : PlacedSample
+        The points and their projections onto ``tree``.
+    half_width : float
+        Half-width of the kernel, as a length along the tree.
+    noise_variance : float
+        Variance of the noise in one direction.
     """
     sample = placed.sample
     nodes = tree.nodes
@@ -343,12 +377,15 @@ def _move_junctions(
         to_start = placed.places.along[rows]
         to_end = tree.graph.lengths[branch] - to_start
         for node, to_node in (start, to_start), (end, to_end):
+            # With the kernel weights K and the distances d to the node, eliminating the
+            # slope gives the intercept the weights K (1 - d S1 / S2), where
+            # S1 = sum(K d) and S2 = sum(K (d^2 + noise_variance)).
             kernel = biweight(to_node / half_width) * sample.weights[rows]
             second_moment = kernel @ (to_node**2 + noise_variance)
-            correction = kernel @ to_node / (second_moment + TINY)
-            weights[node, rows] = kernel * (1 - correction * to_node)
+            moment_ratio = kernel @ to_node / (second_moment + TINY)
+            weights[node, rows] = kernel * (1 - moment_ratio * to_node)
 
-    # Each junction counts as one more point, so that it stays where points are few.
+    # Each junction counts as one extra point, so it barely moves if data is scarce.
     junctions = np.flatnonzero(tree.degree > 2)
     own_weights = np.median(sample.weights) * np.eye(len(junctions))
     blocks = [

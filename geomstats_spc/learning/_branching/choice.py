@@ -1,9 +1,12 @@
 """Choose one tree among the candidates.
 
-The tree of least cost wins, but a tip that the user did not give needs more evidence.
-It must lower the cost clearly, it must not merely follow the noise, and its leaf must
-recur in resamples. A *plain* tree needs no such evidence: it is a single branch, or it
-has no more free tips than any other candidate.
+The tree with the lowest cost wins, but a *free* tip, which the user did not give, needs
+more evidence. It must lower the cost clearly, it must not merely follow the noise, and
+its leaf must recur in resamples. A *baseline* tree needs no such evidence: it is a
+single branch, or it has the fewest free tips among the candidates.
+
+The *corner cost* is the term of a curve's cost that penalises sharp turns. The *spread*
+of the data is its root mean square distance from its mean.
 """
 
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.measures import TreeMeasures, denoised_paths
 from geomstats_spc.learning._branching.pruning import edge_lengths
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._branching.support import least_support_of_free_leaves
+from geomstats_spc.learning._branching.support import min_support_of_free_leaves
 from geomstats_spc.learning._branching.trees import (
     THROUGH_LABELS,
     TREE_SIZES,
@@ -26,73 +29,76 @@ from geomstats_spc.learning._branching.trees import (
 from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: Free tips are clearly better if what they gain over the best plain tree, plus the
-#: cost of the best curve's corners, reaches this. The corners of a straight line cost
-#: -22, and those of a curve that turns back at the tips of branches cost more. A lower
-#: limit finds fainter lineages, and also splits more unbranched paths.
-CLEAR_BRANCHING = -19.0
-#: A curve's corners say little if the points' mean distance from the tree is over this
-#: share of their spread. Free tips are then also taken if all resamples agree on them.
-#: A lower limit would split noisy paths whose strands recur.
-BLURRED_TREE = 0.5
-#: If the user gave tips, each further tip costs this, and a root that is not a tip
-#: costs half of it. A lower cost finds a forgotten lineage sooner, and invents more.
-FURTHER_TIP_COST = 5.0
-#: If there are labels, a tree through other centres than their means costs this. A
-#: lower cost suits coarse labels on a thin, bent tree, but follows the noise of cells.
+#: Branching is clear if the cost saved over the best baseline tree, plus the corner
+#: cost of the best single curve, is at least this. The corner cost is -22 for a
+#: straight line, and higher for a curve that turns back at the tips of branches. A
+#: lower threshold finds fainter lineages, but also splits more unbranched paths.
+MIN_BRANCHING_EVIDENCE = -19.0
+#: The corner cost is unreliable if the points' mean distance from the tree exceeds this
+#: fraction of their spread. Free tips are then also accepted if they recur in all
+#: resamples. A lower threshold would split noisy unbranched paths.
+BLURRED_DISTANCE_FRACTION = 0.5
+#: If the user gave tips, each free tip costs this, and a root that is not a tip costs
+#: half of this. A lower cost finds more omitted lineages, but also more false ones.
+FREE_TIP_COST = 5.0
+#: If there are labels, this is the cost of a tree that is not grown through the label
+#: means. A lower cost suits coarse labels on a thin, bent tree, but overfits noisy
+#: single-cell data.
 IGNORED_LABELS_COST = 20.0
 
-#: A tree is chosen again on this many resamples. More would give a finer support, and
-#: each costs a tenth of a fit.
+#: Number of resamples on which the tree is chosen again. A larger value would estimate
+#: the support more finely, but each resample costs a tenth of a fit.
 N_TREE_RESAMPLES = 7
-#: Each resample has this share of the points, drawn without replacement.
-TREE_RESAMPLE_SHARE = 0.7
+#: Each resample has this fraction of the points, drawn without replacement.
+TREE_RESAMPLE_FRACTION = 0.7
 #: A resample has at most this many points, which bounds its cost.
 TREE_RESAMPLE_SIZE = 400
-#: Each leaf with a free tip needs this support. A higher limit drops more faint
+#: Each leaf with a free tip needs this support. A higher threshold drops more faint
 #: lineages, both true and false ones.
 LEAST_LEAF_SUPPORT = 0.5
 
-#: A leaf must be this many times as long as its points' median distance from it. A
-#: lower limit lets leaves fill a crowded cluster, and a higher one drops short leaves.
-LEAF_LENGTH = 10.0
-#: That is required only if the noise acts in fewer directions than this. In more
-#: directions, every branch is wide.
+#: A leaf must be at least this many times as long as its points' median distance from
+#: it. A lower threshold lets leaves fill a crowded cluster, and a higher threshold
+#: drops short leaves.
+MIN_LEAF_ASPECT_RATIO = 10.0
+#: `MIN_LEAF_ASPECT_RATIO` applies only if the noise acts in fewer directions than this.
+#: In more directions, every branch is wide.
 FEW_NOISE_DIMENSIONS = 3.0
 #: A leaf with fewer points than this is judged by the median distance of all points.
 LEAST_LEAF_POINTS = 10
 
-#: The *core* of the data is the ball round its medoid with this share of the points.
-CROWD_CORE_SHARE = 2 / 3
-#: The data's outer radius is that of the ball with this share, which leaves out strays.
-CROWD_OUTER_SHARE = 0.99
-#: The core is a crowded cluster if the outer radius is this many times its own, and it
-#: then gets at most one free tip. A lower limit would take the true tips from a tree
-#: that has a dense core.
+#: The *core* of the data is the ball around the medoid that holds this fraction of the
+#: points.
+CROWD_CORE_QUANTILE = 2 / 3
+#: The *outer radius* is this quantile of the distances from the medoid.
+CROWD_OUTER_QUANTILE = 0.99
+#: The core is a *crowded cluster* if the outer radius exceeds this many core radii. A
+#: crowded cluster gets at most one free tip. A lower threshold would remove true tips
+#: from a tree that has a dense core.
 CROWD_RATIO = 5.0
-#: A crowded cluster is taken to reach this many times as far as the core.
-CROWD_REACH = 2.5
+#: The radius of a crowded cluster, in core radii.
+CROWD_RADIUS_FACTOR = 2.5
 
-#: Two neighbours close a loop if the way between them along the tree is this many times
-#: as long as the direct way. A lower limit would take a narrow fork for a loop.
-LOOP_DETOUR = 6.0
-#: That is tested for this many nearest neighbours of each point.
+#: Two neighbours close a loop if their distance along the tree exceeds this many times
+#: their direct distance. A lower threshold would mistake a narrow fork for a loop.
+LOOP_DETOUR_RATIO = 6.0
+#: Number of nearest neighbours of each point that are tested for closing a loop.
 LOOP_NEIGHBORS = 12
 #: The data has a loop if at least this many pairs of neighbours close one.
 LEAST_LOOP_PAIRS = 6
 
 
 class TreeChoice(NamedTuple):
-    """The chosen tree, and what it was chosen among."""
+    """The chosen tree, and a summary of the other candidates."""
 
     route: TreeRoute
     #: The table that becomes ``PrincipalTree.candidates_``.
     candidates: dict[str, NDArray]
-    #: The number of tips of the tree of least cost, which may have been refused.
+    #: The number of tips of the lowest-cost tree, which may have been rejected.
     n_tips_of_best: int
-    #: How much more the chosen tree costs than that one.
+    #: The cost of the chosen tree minus the lowest cost.
     excess_cost: float
-    #: Whether the tree of least cost cuts a loop of the data.
+    #: Whether the lowest-cost tree cuts a loop of the data.
     cuts_a_loop: bool
     #: The best tree of each resample, in the same coordinates as ``route``.
     resamples: list[TreeRoute]
@@ -106,7 +112,7 @@ class _Candidates(NamedTuple):
 
 
 class _Ball(NamedTuple):
-    """A ball in the coordinates of a table."""
+    """A ball in the embedding."""
 
     center: NDArray
     radius: float
@@ -132,10 +138,10 @@ class _Proposer:
         return self._propose(self._table, sizes)
 
     def best_of_resamples(self, n_centers: int) -> list[TreeRoute]:
-        """Return each resample's tree of least cost, among those of one size."""
+        """Return the best tree with ``n_centers`` centres for each resample."""
         n_points = self._table.sample.n_points
-        n_drawn = min(TREE_RESAMPLE_SHARE * n_points, TREE_RESAMPLE_SIZE)
-        # The rows are in an order that the user's seed has already made random.
+        n_drawn = min(TREE_RESAMPLE_FRACTION * n_points, TREE_RESAMPLE_SIZE)
+        # A fixed seed suffices: the rows were already shuffled with the user's seed.
         rng = np.random.default_rng(0)
         best_routes = []
         for _ in range(N_TREE_RESAMPLES):
@@ -145,23 +151,23 @@ class _Proposer:
         return best_routes
 
     def _propose(self, table: DistanceTable, sizes: Sequence[int]) -> _Candidates:
-        """Return the trees of some sizes through a table, with their costs."""
+        """Return the trees with the given numbers of centres, and their costs."""
         routes = propose_trees(table.scaling, self._means, self._n_tips, sizes)
         if self._n_tips is not None:
-            routes = _nearest_in_tips(routes, self._n_tips)
+            routes = _closest_to_n_tips(routes, self._n_tips)
         has_root = self._hints.root is not None
         measures = TreeMeasures(table, denoised_paths(table), has_root=has_root)
         departures = [self._cost_of_departures(route) for route in routes]
         return _Candidates(routes, measures.costs(routes) + departures)
 
     def _cost_of_departures(self, route: TreeRoute) -> float:
-        """Return the cost of the ways in which a tree departs from the user's hints."""
+        """Return the penalty for a tree's departures from the user's hints."""
         cost = 0.0
         if self._hints.tips:
-            cost += FURTHER_TIP_COST * len(route.free_tips)
+            cost += FREE_TIP_COST * len(route.free_tips)
             has_root = self._hints.root is not None
             if has_root and route.graph.degree[route.first_given] > 1:
-                cost += FURTHER_TIP_COST / 2
+                cost += FREE_TIP_COST / 2
         if self._has_other_labels and route.n_centers != THROUGH_LABELS:
             cost += IGNORED_LABELS_COST
         return cost
@@ -177,41 +183,51 @@ def choose_tree(
 ) -> TreeChoice:
     """Return the best tree that respects the hints, with ``n_tips`` tips if possible.
 
-    ``corner_cost`` is the cost of the corners of the best single curve through the
-    data, and ``noise_dim`` is the number of directions in which the noise acts.
+    Parameters
+    ----------
+    table : DistanceTable
+        The points on which the candidates are compared.
+    hints : TreeHints
+        The user's root, tips and labels.
+    n_tips : int or None
+        The requested number of tips, or None to choose it.
+    corner_cost : float
+        The corner cost of the best single curve through the data.
+    noise_dim : float
+        Number of directions in which the noise acts.
     """
     proposer = _Proposer(table, hints, n_tips)
     routes, costs = proposer.candidates()
     best = routes[np.argmin(costs)]
-    is_plain = _are_plain(routes)
+    is_baseline = _are_baselines(routes)
 
-    # Rank the candidates by their costs. Those that are not plain take part only if
-    # they are clearly better, or if the noise is too wide to tell.
-    gain = costs[is_plain].min() - costs.min()
-    is_clear = gain + corner_cost >= CLEAR_BRANCHING
+    # Rank the candidates by cost. Only baseline trees compete, unless the branching is
+    # clear or the noise is too strong to judge it.
+    gain = costs[is_baseline].min() - costs.min()
+    is_clear = gain + corner_cost >= MIN_BRANCHING_EVIDENCE
     mean_distance = table.sample.shares @ best.dist
-    is_blurred = mean_distance > BLURRED_TREE * table.spread
+    is_blurred = mean_distance > BLURRED_DISTANCE_FRACTION * table.spread
     ranking = np.argsort(costs, kind="stable").tolist()
     if not (is_clear or is_blurred):
-        ranking = [index for index in ranking if is_plain[index]]
+        ranking = [index for index in ranking if is_baseline[index]]
 
-    # A tree with a false leaf is taken only if no other is left, so it is put last.
+    # Move the trees with a false leaf to the end. The sort is stable.
     crowd = _crowded_cluster(table)
     ranking.sort(
         key=lambda index: _has_false_leaf(table, routes[index], hints, crowd, noise_dim)
     )
 
-    # Take the first tree whose free leaves recur. Resamples cut a loop in different
-    # places, so the leaves of a tree that cuts one never recur, and need not.
+    # Take the first tree whose free leaves recur. The test is skipped if the data has a
+    # loop, because each resample cuts the loop in a different place.
     resamples = proposer.best_of_resamples(routes[ranking[0]].n_centers)
     cuts_a_loop = _cuts_a_loop(table, best)
-    least_support = LEAST_LEAF_SUPPORT if is_clear else 1.0
+    min_support = LEAST_LEAF_SUPPORT if is_clear else 1.0
 
     def is_acceptable(index: int) -> bool:
-        if is_plain[index] or cuts_a_loop:
+        if is_baseline[index] or cuts_a_loop:
             return True
-        support = least_support_of_free_leaves(table.scaling, routes[index], resamples)
-        return support >= least_support
+        support = min_support_of_free_leaves(table.scaling, routes[index], resamples)
+        return support >= min_support
 
     chosen = next(index for index in ranking if is_acceptable(index))
     return TreeChoice(
@@ -224,14 +240,14 @@ def choose_tree(
     )
 
 
-def _nearest_in_tips(routes: list[TreeRoute], n_tips: int) -> list[TreeRoute]:
+def _closest_to_n_tips(routes: list[TreeRoute], n_tips: int) -> list[TreeRoute]:
     """Return the routes whose number of tips is nearest to ``n_tips``."""
-    least_miss = min(abs(route.n_tips - n_tips) for route in routes)
-    return [route for route in routes if abs(route.n_tips - n_tips) == least_miss]
+    min_difference = min(abs(route.n_tips - n_tips) for route in routes)
+    return [route for route in routes if abs(route.n_tips - n_tips) == min_difference]
 
 
-def _are_plain(routes: list[TreeRoute]) -> NDArray:
-    """Return the mask of the routes that have one branch, or the fewest free tips."""
+def _are_baselines(routes: list[TreeRoute]) -> NDArray:
+    """Return the mask of the routes with one branch or with the fewest free tips."""
     is_unbranched = np.array([route.n_tips == 2 for route in routes])
     n_free_tips = np.array([len(route.free_tips) for route in routes])
     return np.asarray(is_unbranched | (n_free_tips == n_free_tips.min()))
@@ -250,27 +266,27 @@ def _describe_candidates(
 
 
 def _cuts_a_loop(table: DistanceTable, route: TreeRoute) -> bool:
-    """Tell whether several points are far along the tree from their near neighbours."""
+    """Return whether several pairs of neighbours are far apart along the tree."""
     rows = np.arange(len(route.dist))[:, None]
     neighbors = table.neighbors[:, 1 : LOOP_NEIGHBORS + 1]
-    # The direct way leads from one point's place to the point, on to its neighbour, and
-    # from there to the neighbour's place.
+    # The direct path is: projection, point, neighbour, projection of the neighbour.
     direct = table.distances[rows, neighbors] + route.dist[rows] + route.dist[neighbors]
-    longest_detour = LOOP_DETOUR * (direct + np.median(route.dist))
+    longest_detour = LOOP_DETOUR_RATIO * (direct + np.median(route.dist))
+    # The spread is a lower bound, so that small loops are ignored.
     limit = np.maximum(longest_detour, table.spread)
     closes_a_loop = route.distances_along(rows, neighbors) > limit
     return bool(np.count_nonzero(closes_a_loop) >= LEAST_LOOP_PAIRS)
 
 
 def _crowded_cluster(table: DistanceTable) -> _Ball | None:
-    """Return the ball round a small cluster that has most points, if there is one."""
+    """Return the ball around a small cluster that holds most points, or None."""
     medoid = np.argmin(table.distances @ table.sample.shares)
     core_radius, outer_radius = np.quantile(
-        table.distances[medoid], [CROWD_CORE_SHARE, CROWD_OUTER_SHARE]
+        table.distances[medoid], [CROWD_CORE_QUANTILE, CROWD_OUTER_QUANTILE]
     )
     if outer_radius <= CROWD_RATIO * core_radius:
         return None
-    return _Ball(table.scaling.points[medoid], CROWD_REACH * core_radius)
+    return _Ball(table.scaling.points[medoid], CROWD_RADIUS_FACTOR * core_radius)
 
 
 def _has_false_leaf(
@@ -280,20 +296,24 @@ def _has_false_leaf(
     crowd: _Ball | None,
     noise_dim: float,
 ) -> bool:
-    """Tell whether a tree has two free tips in a crowded cluster, or a stubby leaf."""
+    """Return whether a tree has a leaf that probably only follows the noise.
+
+    That is the case if two or more free tips lie in the crowded cluster ``crowd``, or
+    if the noise has few dimensions and a leaf is too short for its width.
+    """
     if crowd is not None:
         free_tips = route.vertices[route.free_tips]
         distances = table.scaling.lengths(free_tips - crowd.center)
         if np.count_nonzero(distances < crowd.radius) > 1:
             return True
-    return noise_dim < FEW_NOISE_DIMENSIONS and _has_stubby_leaf(table, route, hints)
+    return noise_dim < FEW_NOISE_DIMENSIONS and _has_short_leaf(table, route, hints)
 
 
-def _has_stubby_leaf(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> bool:
-    """Tell whether a leaf is too short for its width to be more than noise.
+def _has_short_leaf(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> bool:
+    """Return whether a leaf is shorter than `MIN_LEAF_ASPECT_RATIO` times its width.
 
-    The leaves that fill a crowded cluster are like that. The leaves with free tips are
-    judged, and in a thin tree so is one that ends in the given root.
+    Such leaves typically fill a crowded cluster. The test applies to the leaves with
+    free tips and, if the tree is thin, to a leaf that ends in the given root.
     """
     if route.n_tips == 2:
         return False
@@ -301,16 +321,16 @@ def _has_stubby_leaf(table: DistanceTable, route: TreeRoute, hints: TreeHints) -
     branch_ends = route.branch_ends
     median_distance = np.median(route.dist)
 
-    # A given root is trusted to be a tip, unless the tree is thin enough to show that
-    # it is none.
+    # A leaf that ends in the given root is trusted, unless the noise is small enough
+    # relative to the spread to test it.
     judged_tips = route.free_tips
     root_is_a_tip = hints.root is not None and graph.degree[route.first_given] == 1
-    is_thin = LEAF_LENGTH * median_distance < table.spread
+    is_thin = MIN_LEAF_ASPECT_RATIO * median_distance < table.spread
     if root_is_a_tip and is_thin:
         judged_tips = np.append(judged_tips, route.first_given)
     is_judged = np.isin(branch_ends, judged_tips).any(axis=1)
 
-    # The edges are listed branch by branch, each from its tip or junction on.
+    # The edges are listed branch by branch, and a branch starts at a tip or junction.
     starts_a_branch = graph.degree[graph.edges[:, 0]] != 2
     branch_of_edge = np.cumsum(starts_a_branch) - 1
     rows_by_branch = rows_by_label(branch_of_edge[route.places.edge], len(branch_ends))
@@ -320,6 +340,6 @@ def _has_stubby_leaf(table: DistanceTable, route: TreeRoute, hints: TreeHints) -
         width = median_distance
         if len(rows) >= LEAST_LEAF_POINTS:
             width = np.median(route.dist[rows])
-        if chords[leaf] < LEAF_LENGTH * width:
+        if chords[leaf] < MIN_LEAF_ASPECT_RATIO * width:
             return True
     return False

@@ -1,8 +1,8 @@
-"""Treat several branches as one open curve, for the likelihood of points round them.
+"""Treat several branches as one open curve, for the likelihood of the points.
 
-The model of ``_core.likelihood`` has a density of positions along a single curve. The
-branches of a tree or a network count as laid end to end, in their order. So a position
-runs from 0 to 1 along all of them, and their total length spreads the probability.
+The model of ``_core.likelihood`` has a density of positions along a single curve. To
+use it, the branches of a tree or a network are concatenated in order. A position then
+runs from 0 to 1 over their total length.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from geomstats_spc.geometry._spaces import Geometry
 
 
 class EndToEnd(NamedTuple):
-    """One or more branches, with all that ``fit_density`` needs of a curve."""
+    """One or more branches, with the curve attributes that ``fit_density`` uses."""
 
     chains: list[Chain]
 

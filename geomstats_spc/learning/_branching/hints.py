@@ -1,9 +1,9 @@
-"""Read what the user says of a tree: its root and tips, and any labels and times.
+"""Read the user's *hints* for a tree: its root and tips, and any labels and times.
 
 `read_hints` turns all of these into labels and times of the rows of a `Sample`. Each
-distinct label gets a *code*, which is a number from 0 on. A root or a tip that is given
-as a point becomes one more row, with a code of its own. So every later step finds the
-root and each tip in the same way, as the mean of the rows that have its code.
+distinct label gets an integer *code*, starting at 0. A root or a tip that is given as a
+point becomes an extra row with its own code. Later steps can then find the root and
+each tip in the same way, as the mean of the rows that have its code.
 """
 
 import warnings
@@ -28,7 +28,7 @@ MOST_LABELS = 200
 
 
 class TreeHints(NamedTuple):
-    """What the user says of a tree. The default is that nothing was said.
+    """The user's hints for a tree. The default is no hints.
 
     The labels and the times themselves are in ``Sample.labels`` and ``Sample.dated``.
     """
@@ -37,11 +37,11 @@ class TreeHints(NamedTuple):
     root: int | None = None
     #: The code of each tip that was given.
     tips: tuple[int, ...] = ()
-    #: The label of each of those tips as text, or "" for a tip that is a point.
+    #: The label of each given tip as text, or "" for a tip given as a point.
     tip_names: tuple[str, ...] = ()
     #: The number of the user's distinct labels, which have the lowest codes.
     n_labels: int = 0
-    #: The root and the tips that were given as points. Their codes follow the labels'.
+    #: The root and the tips that were given as points. Their codes start at n_labels.
     points: tuple[NDArray, ...] = ()
     #: Whether ``tips`` was given, even if as an empty list.
     tips_were_given: bool = False
@@ -50,14 +50,14 @@ class TreeHints(NamedTuple):
 
     @property
     def ends(self) -> tuple[int, ...]:
-        """The code of the root, if it was given, and then the codes of the tips."""
+        """The code of the root, if it was given, followed by the codes of the tips."""
         if self.root is None:
             return self.tips
         return (self.root, *self.tips)
 
     @property
-    def imply_an_order(self) -> bool:
-        """Whether tips, labels or times say that the data has an order."""
+    def implies_order(self) -> bool:
+        """Whether the user gave tips, labels or times, which imply ordered data."""
         return bool(self.tips) or self.has_labels_or_times
 
     def point(self, code: int) -> NDArray | None:
@@ -66,7 +66,7 @@ class TreeHints(NamedTuple):
             return None
         return self.points[code - self.n_labels]
 
-    def at_ends(self, sample: Sample) -> NDArray:
+    def mask_of_ends(self, sample: Sample) -> NDArray:
         """Return the mask of the rows that belong to the root or to a given tip."""
         if sample.labels is None:
             return np.zeros(sample.n_points, bool)
@@ -110,9 +110,18 @@ def read_hints(
 ) -> HintedData:
     """Check the user's hints, and return them with the data to which they refer.
 
-    ``root``, ``tips``, ``labels`` and ``times`` are as `PrincipalTree` takes them.
-    ``point_shape`` is the shape of one point as the user writes it, and ``columns`` has
-    the names of the columns of X, if it had any.
+    Parameters
+    ----------
+    geometry : Geometry
+        Used to validate a root or tips that are given as points.
+    data : Sample
+        All rows of X, including rows of weight zero.
+    root, tips, labels, times
+        As documented in `PrincipalTree` and its ``fit``.
+    point_shape : tuple of int
+        Shape of one point as the user writes it.
+    columns : list of str
+        Column names of X, or an empty list.
     """
     codes, names = _encode_labels(labels, data)
     points: list[NDArray] = []
@@ -164,7 +173,7 @@ def _encode_labels(labels: Array, data: Sample) -> _CodedLabels:
 
 
 def _name_of_code(code: int, names: pd.Index) -> str:
-    """Return the label that a code stands for as text, or "" if it is a point's."""
+    """Return the label of a code as text, or "" if the code belongs to a point."""
     if code < len(names):
         return str(names[code])
     return ""
@@ -182,13 +191,17 @@ def _check_that_ends_differ(hints: TreeHints) -> None:
 def _add_hints_to_data(
     data: Sample, hints: TreeHints, codes: NDArray, times: Array
 ) -> Sample:
-    """Return the data with its codes and times, and a row for each given point."""
+    """Return the data with its codes and times, and a row for each given point.
+
+    ``codes`` has the label code of each row, or NaN. ``times`` is the user's argument,
+    and is stored as ranks. An added row has the mean weight and no time.
+    """
     n_added = len(hints.points)
-    any_progress = None
+    time_ranks = None
     if times is not None:
         checked_times = check_times(times, data.weights)
         ranks_of_data = weighted_ranks(checked_times.values, data.weights)
-        any_progress = np.append(ranks_of_data, np.full(n_added, np.nan))
+        time_ranks = np.append(ranks_of_data, np.full(n_added, np.nan))
 
     points = data.points
     weights = data.weights
@@ -198,12 +211,12 @@ def _add_hints_to_data(
 
     all_codes = np.append(codes, hints.n_labels + np.arange(n_added))
     if np.isnan(all_codes).all():
-        return Sample(points, weights, dated=any_progress)
-    return Sample(points, weights, dated=any_progress, labels=all_codes)
+        return Sample(points, weights, dated=time_ranks)
+    return Sample(points, weights, dated=time_ranks, labels=all_codes)
 
 
 def _code_of_label(value: Any, names: pd.Index, argument: str) -> int:
-    """Return the code of the label that the ``argument`` "root" or "tips" names."""
+    """Return the code of a label. ``argument`` is "root" or "tips", for the errors."""
     is_tensor = hasattr(value, "detach")
     if isinstance(value, np.ndarray) or is_tensor:
         value = value.item()
@@ -218,7 +231,7 @@ def _code_of_label(value: Any, names: pd.Index, argument: str) -> int:
         )
     raise ValueError(
         f"{argument} must hold points of the space, or values of the labels given to "
-        f"fit; got {value!r}, and no labels. Pass those by name, as in "
+        f"fit; got {value!r}, and no labels. Pass labels by name, as in "
         "fit(X, labels=...), since the second argument, y, is ignored. The point in "
         "row i is X[i]."
     )
@@ -231,7 +244,7 @@ def _split_tips(
     if tips is None:
         return []
     if isinstance(tips, pd.DataFrame):
-        return _tips_of_table(tips, point_shape, columns)
+        return _tips_of_dataframe(tips, point_shape, columns)
     if isinstance(tips, str) or not np.iterable(tips):
         return [tips]
     items = list(tips)
@@ -240,7 +253,7 @@ def _split_tips(
     return items
 
 
-def _tips_of_table(
+def _tips_of_dataframe(
     table: pd.DataFrame, point_shape: tuple[int, ...], columns: list[str]
 ) -> list[Any]:
     """Return the label or the point in each row of a table.
@@ -258,7 +271,7 @@ def _tips_of_table(
 def _is_one_point(
     items: list[Any], point_shape: tuple[int, ...], names: pd.Index
 ) -> bool:
-    """Tell whether a list holds the coordinates of one point, and not several tips."""
+    """Return whether a list is the coordinates of one point, not several tips."""
     if len(items) != point_shape[0]:
         return False
     if any(np.shape(item) != point_shape[1:] for item in items):
@@ -274,7 +287,7 @@ def _is_one_point(
         return True
     codes = [find_label(value, names) for value in values.tolist()]
     if None in codes:
-        # Whole numbers are more likely to be labels, of which one is mistyped.
+        # Integers are more likely to be labels with a typo than coordinates.
         has_fractions = np.any(values % 1 != 0)
         return bool(has_fractions)
 

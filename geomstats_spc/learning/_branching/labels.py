@@ -15,9 +15,9 @@ MOST_LISTED_LABELS = 20
 
 
 def find_label(value: Any, names: pd.Index) -> int | None:
-    """Return the index of the label that equals a value, or is the same number.
+    """Return the index of the label that equals a value, exactly or as a number.
 
-    The result is None if no label matches, or if several are that same number.
+    The result is None if no label matches, or if several match as numbers.
     """
     if value in names:
         return int(names.get_loc(value))
@@ -29,13 +29,13 @@ def find_label(value: Any, names: pd.Index) -> int | None:
 
 
 def are_numbers(names: pd.Index) -> bool:
-    """Tell whether most of the distinct labels are numbers, or numbers as text."""
+    """Return whether most distinct labels are numbers, or numbers written as text."""
     is_number = np.isfinite(_as_numbers(names))
     return bool(np.count_nonzero(is_number) > len(names) / 2)
 
 
 def listed(names: pd.Index) -> str:
-    """Return the first labels as text for a message, with the number of any others."""
+    """Format the first labels for a message, and say how many are omitted."""
     first_labels = names.tolist()[:MOST_LISTED_LABELS]
     n_others = len(names) - len(first_labels)
     if n_others > 0:

@@ -1,8 +1,7 @@
 """Find the root of a fitted tree, and the lineages that lead from there to its tips.
 
-A *lineage* is the path from the root to one tip. If the root lies just inside a tip,
-the short way back to that tip is the *stem*. It is where all the lineages come from,
-and is not one of them.
+A *lineage* is the path from the root to one tip. If the root lies close to a tip, the
+short path back to that tip is called the *stem*, and is not a lineage.
 """
 
 from typing import NamedTuple
@@ -15,18 +14,18 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.hints import TreeHints
-from geomstats_spc.learning._branching.measures import rise_in_time
+from geomstats_spc.learning._branching.measures import time_correlations
 from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.sample import Sample
 
-#: If the root lies within this share of a branch's length from that branch's tip, no
-#: lineage leads to the tip. With a smaller share, a root just inside the trunk would
-#: get a lineage that runs backwards.
+#: No lineage leads to a tip if the root is on the tip's branch, closer to the tip than
+#: this fraction of the branch's length. With a smaller fraction, a root close to a tip
+#: would get a lineage that runs backwards.
 STEM_SHARE = 1 / 3
-#: With times, the places of this many points are tried as the root, beside the tips.
+#: With times, the candidate roots are the tips and the projections of this many points.
 N_INNER_ROOTS = 200
-#: Such a place is preferred to a tip only if the times' rank correlation with the
-#: distance from it is higher by this much.
+#: A projection is preferred to a tip only if the rank correlation between the times and
+#: the distances from it is higher by more than this.
 INNER_ROOT_MARGIN = 0.05
 
 
@@ -42,27 +41,27 @@ class Lineages(NamedTuple):
     """The paths from the root of a tree to its tips."""
 
     paths: list[Chain]
-    #: The label of each path's tip, or else its last branch, as in "branch 2".
+    #: The label of each path's tip, or else the name of its last branch: "branch 2".
     names: list[str]
     #: The length of the stem, or 0 if there is none.
     stem_length: float
 
 
 def set_root(tree: Tree, sample: Sample, hints: TreeHints) -> RootedTree:
-    """Return the root, and the tree as it runs from the tip that is nearest to it."""
+    """Find the root, and direct the branches away from the tip nearest to it."""
     root_place = _place_of_root(tree, sample, hints)
     to_tips = tree.graph.between(tree.graph.places(tree.tips), root_place)
     first_tip = tree.tips[np.argmin(to_tips)]
     vertices, edges, vertex_of_node = tree.to_edges()
     first_vertex = int(vertex_of_node[first_tip])
-    turned = Tree.from_edges(tree.geometry, vertices, edges, first=first_vertex)
-    return RootedTree(turned, root=tree.at(root_place)[0])
+    directed = Tree.from_edges(tree.geometry, vertices, edges, first=first_vertex)
+    return RootedTree(directed, root=tree.at(root_place)[0])
 
 
 def _place_of_root(tree: Tree, sample: Sample, hints: TreeHints) -> Places:
-    """Return the one place of the root: as given, or from the times, or by default.
+    """Return the place of the root, from the user's root, the times, or the shape.
 
-    A tip that the user gave as a tip is taken as the root only if no other is left.
+    A tip listed in ``hints.tips`` is a candidate only if the tree has no other tips.
     """
     places, _ = tree.locate(sample.points)
     other_tips = np.setdiff1d(tree.tips, _nodes_of_given_tips(tree, sample, hints))
@@ -90,11 +89,25 @@ def _root_of_label(
     center: Places,
     code: int,
 ) -> Places:
-    """Return the root that a label names: the place of its mean, or a tip behind that.
+    """Return the root for a label: the projection of its mean, or the nearest tip.
 
-    The nearest of ``tips`` is taken if at least half of the labelled points between
-    that tip and the mean have this label. ``center`` is the place of the mean, and
-    ``places`` are those of the sample.
+    The tip is chosen if the label accounts for at least half of the labelled points
+    that are no farther from the tip than the mean is.
+
+    Parameters
+    ----------
+    tree : Tree
+        The fitted tree.
+    sample : Sample
+        The points, with their label codes.
+    places : Places
+        The projections of the sample onto the tree.
+    tips : Places
+        The tips that may become the root.
+    center : Places
+        The projection of the label's mean.
+    code : int
+        The code of the root's label.
     """
     to_tips = tree.graph.between(tips, center)
     nearest_tip = tips.take(np.argmin(to_tips, keepdims=True))
@@ -107,14 +120,18 @@ def _root_of_label(
 
 
 def _root_of_times(tree: Tree, places: Places, tips: Places, times: NDArray) -> Places:
-    """Return the tip, or the place of a point, from which the times rise best."""
+    """Return the place whose distances to the points correlate best with the times.
+
+    ``places`` holds the points' projections, and ``times`` their times or NaN. The
+    candidates are ``tips`` and the first `N_INNER_ROOTS` projections.
+    """
     inner = places.take(slice(N_INNER_ROOTS))
     candidates = Places(
         edge=np.append(tips.edge, inner.edge),
         along=np.append(tips.along, inner.along),
     )
     has_time = ~np.isnan(times)
-    correlations = rise_in_time(
+    correlations = time_correlations(
         tree.graph, candidates, places.take(has_time), times[has_time]
     )
     n_tips = len(tips.edge)
@@ -126,16 +143,19 @@ def _root_of_times(tree: Tree, places: Places, tips: Places, times: NDArray) -> 
 def _end_of_longest_path(
     tree: Tree, sample: Sample, places: Places, tips: Places
 ) -> Places:
-    """Return the end of the longest path among ``tips`` that is nearer to the data."""
+    """Of the two ``tips`` farthest apart, return the tip nearer to the data.
+
+    Nearness is the weighted mean distance along the tree to the sample's ``places``.
+    """
     among_tips = tree.graph.table(tips, tips)
-    furthest_pair = np.unravel_index(np.argmax(among_tips), among_tips.shape)
-    ends = tips.take(np.array(furthest_pair))
+    farthest_pair = np.unravel_index(np.argmax(among_tips), among_tips.shape)
+    ends = tips.take(np.array(farthest_pair))
     mean_distances = tree.graph.table(ends, places) @ sample.shares
     return ends.take(np.argmin(mean_distances, keepdims=True))
 
 
 def _center_of_label(tree: Tree, sample: Sample, code: int) -> NDArray:
-    """Return the Frechet mean of the rows that have a code."""
+    """Return the Frechet mean of the rows with the given label code."""
     members = sample.take(np.asarray(sample.labels == code))
     if members.n_points > 1:
         return tree.geometry.center(members.points, members.shares)
@@ -143,7 +163,7 @@ def _center_of_label(tree: Tree, sample: Sample, code: int) -> NDArray:
 
 
 def _nodes_of_given_tips(tree: Tree, sample: Sample, hints: TreeHints) -> NDArray:
-    """Return a different tip of the tree for each tip that the user gave."""
+    """Match each given tip to a distinct tip of the tree, by optimal assignment."""
     if not hints.tips:
         return np.empty(0, int)
     centers = np.array([_center_of_label(tree, sample, code) for code in hints.tips])
@@ -154,7 +174,7 @@ def _nodes_of_given_tips(tree: Tree, sample: Sample, hints: TreeHints) -> NDArra
 
 
 def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Lineages:
-    """Return the path from the root to each tip, but for the tip that ends any stem."""
+    """Return the path from the root to each tip, except the tip of the stem."""
     tree = rooted.tree
     given_tips = _nodes_of_given_tips(tree, sample, hints)
     given_names = dict(zip(given_tips, hints.tip_names))
@@ -162,8 +182,8 @@ def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Linea
     root_branch = root_place.edge[0]
     root_chain = tree.chains[root_branch]
 
-    # Find the vertex at the end of the segment that the root lies on. Edge i leads to
-    # vertex i + 1, and the vertices of branch b follow that of node b.
+    # Find the vertex at the end of the segment that holds the root. Edge i leads to
+    # vertex i + 1, and the vertices of branch b start at vertex_of_node[b] + 1.
     vertices, edges, vertex_of_node = tree.to_edges()
     parents = np.append(0, edges[:, 0])
     segments, _ = root_chain.find(tree.positions(root_place))
@@ -195,8 +215,10 @@ def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Linea
 def _path_from_root(parents: NDArray, after_root: int, goal: int) -> list[int]:
     """Return the vertices on the way from the root to the vertex ``goal``.
 
-    The root lies between the vertex ``after_root`` and its parent. The way leads back
-    towards vertex 0 until it meets the path from there to the goal, and follows that.
+    The root lies between the vertex ``after_root`` and its parent. The path goes back
+    towards vertex 0 as far as the lowest common ancestor of ``after_root`` and
+    ``goal``, and then forward to ``goal``. If that ancestor is ``after_root``, the path
+    only goes forward.
     """
     to_root = _path_from_first_vertex(parents, after_root)
     to_goal = _path_from_first_vertex(parents, goal)
@@ -208,7 +230,7 @@ def _path_from_root(parents: NDArray, after_root: int, goal: int) -> list[int]:
 
 
 def _path_from_first_vertex(parents: NDArray, goal: int) -> list[int]:
-    """Return the vertices from vertex 0 to the vertex ``goal``, with both of them."""
+    """Return the vertices from vertex 0 to the vertex ``goal``, inclusive."""
     path = [goal]
     while path[-1] != 0:
         path.append(int(parents[path[-1]]))

@@ -1,10 +1,10 @@
-"""Link the nodes on the ridges of a density into branches, and simplify those.
+"""Link the nodes on the ridges of a density into branches, and simplify the branches.
 
 `link_ridge_nodes` returns each link as a branch with two vertices. `simplify` joins
-them into longer branches, and removes two kinds of short ones. A *spur* has a free end.
-A *bridge* has none: it joins two junctions, as when noise splits a crossing into two.
+them into longer branches, and removes two kinds of short branch. A *spur* has a free
+end. A *bridge* joins two junctions, as when noise splits a crossing into two.
 
-The lengths among the constants below are in units of the scale.
+The constants below give lengths in units of the ``scale`` of `LocalPrincipalCurves`.
 """
 
 import heapq
@@ -17,38 +17,39 @@ from geomstats_spc.geometry._arrays import NDArray, dist, dot, unit
 from geomstats_spc.learning._branching.ridges import RidgeNodes, find_ridge_nodes
 from geomstats_spc.learning._core.sample import Sample
 
-#: The longest link along the direction of the ridges. Across it, the limit is a third
-#: of this. A longer link spans wider gaps, and also joins curves that only come close.
-LINK_LENGTH = 4.5
+#: Maximum length of a link parallel to the ridges. For a perpendicular link, the
+#: maximum is a third of this. A larger value spans wider gaps, but also joins curves
+#: that only come close.
+MAX_LINK_LENGTH = 4.5
 #: Whatever the scale, no link is longer than this many radians.
 LONGEST_LINK_ANGLE = 2.0
-#: A link that would close a shorter loop than this is left out. With a lower limit,
-#: noise would close loops.
+#: A link is skipped if it would close a loop no longer than this. With a lower
+#: threshold, noise would close loops.
 SHORTEST_LOOP_LENGTH = 8.0
-#: A link is also left out if a path of at most this many times its length already joins
+#: A link is also skipped if a path of at most this many times its length already joins
 #: its two nodes.
 NEEDLESS_LINK_DETOUR = 3
 #: Only a link of at least this length is tested for a gap in the data.
-GAP_TEST_LENGTH = 1.5
-#: An empty gap is real if the data on each side of it has this many points.
+MIN_GAP_TEST_LENGTH = 1.5
+#: An empty gap is significant if each side of it has at least this many points.
 GAP_SIDE_POINTS = 8
-#: Each point within the gap raises that number by this many.
+#: For each point within the gap, each side needs this many more points.
 GAP_SIDE_RATIO = 6
-#: A shorter spur than this is dropped. A lower limit keeps real short branches, and
-#: also those that noise makes.
+#: Spurs shorter than this are dropped. A lower threshold keeps more real short
+#: branches, but also more that are due to noise.
 SHORTEST_SPUR = 2.0
-#: A shorter bridge than this is contracted to one junction. A lower limit keeps real
-#: short bridges, and also those that noise makes.
+#: Bridges shorter than this are contracted to one junction. A lower threshold keeps
+#: more real short bridges, but also more that are due to noise.
 SHORTEST_BRIDGE = 2.8
 
 
 class Branch(NamedTuple):
     """A path between two nodes. A loop that meets no other branch is closed."""
 
-    #: The numbers of the nodes at its two ends.
+    #: The indices of the nodes at its two ends.
     first: int
     last: int
-    #: The points along it, with both ends, [n_vertices, dim + 1].
+    #: The points along it, including both ends, [n_vertices, dim + 1].
     vertices: NDArray
 
     @property
@@ -57,7 +58,7 @@ class Branch(NamedTuple):
         return float(dist(self.vertices[:-1], self.vertices[1:]).sum())
 
     def leaving(self, node: int) -> "Branch":
-        """Return the branch as it runs from one of its two nodes."""
+        """Return the branch, directed so that it starts at the given end node."""
         if self.first == node:
             return self
         return Branch(self.last, self.first, self.vertices[::-1])
@@ -80,7 +81,7 @@ class _Junction(NamedTuple):
 
 
 def node_degrees(branches: list[Branch]) -> Counter[int]:
-    """Return the number of ends of branches at each node."""
+    """Return the number of branch ends at each node."""
     degrees = Counter(branch.first for branch in branches)
     degrees.update(branch.last for branch in branches)
     return degrees
@@ -89,11 +90,11 @@ def node_degrees(branches: list[Branch]) -> Counter[int]:
 def link_ridge_nodes(sample: Sample, scale: float) -> list[Branch]:
     """Return the links among the nodes on the ridges of a sample's density.
 
-    The cheapest link is taken first. A link is left out if a short path already joins
-    its nodes, or if it crosses a gap in the data.
+    Links are added greedily in order of cost, as in Kruskal's algorithm. A link is
+    skipped if a short path already joins its nodes, or if it crosses a gap in the data.
     """
     nodes = find_ridge_nodes(sample, scale)
-    # For each node: the nodes that are linked to it, and the lengths of those links.
+    # neighbors[a][b] is the length of the link between the nodes a and b.
     neighbors: dict[int, dict[int, float]] = defaultdict(dict)
     branches = []
     for link in sorted(_possible_links(nodes, scale)):
@@ -104,7 +105,7 @@ def link_ridge_nodes(sample: Sample, scale: float) -> list[Branch]:
         if _are_joined(neighbors, link.first, link.last, longest_path):
             continue
         ends = nodes.points[[link.first, link.last]]
-        is_long = link.length >= GAP_TEST_LENGTH * scale
+        is_long = link.length >= MIN_GAP_TEST_LENGTH * scale
         if is_long and _crosses_gap(sample, ends, link.length):
             continue
         neighbors[link.first][link.last] = link.length
@@ -114,17 +115,18 @@ def link_ridge_nodes(sample: Sample, scale: float) -> list[Branch]:
 
 
 def _possible_links(nodes: RidgeNodes, scale: float) -> list[_Link]:
-    """Return the links whose cost is at most `LINK_LENGTH`.
+    """Return the links whose cost is at most ``MAX_LINK_LENGTH * scale``.
 
-    A link costs its length, times 1 plus the squared sines of its angles with the
-    ridges at its two ends. That factor is 1 along the ridges, and 3 across them.
+    The cost is length * (1 + sin(a)^2 + sin(b)^2), where a and b are the angles between
+    the link and the ridges at its two ends. The factor is 1 for a link parallel to the
+    ridges, and 3 for a perpendicular link.
     """
-    highest_cost = LINK_LENGTH * scale
-    least_cosine = np.cos(min(highest_cost, LONGEST_LINK_ANGLE))
+    max_cost = MAX_LINK_LENGTH * scale
+    min_cosine = np.cos(min(max_cost, LONGEST_LINK_ANGLE))
     links = []
     for node, point in enumerate(nodes.points):
-        # Each pair is taken once, so only the earlier nodes are looked at.
-        others = np.flatnonzero(nodes.points[:node] @ point > least_cosine)
+        # Consider only the earlier nodes, so that each pair occurs once.
+        others = np.flatnonzero(nodes.points[:node] @ point > min_cosine)
         lengths = dist(nodes.points[others], point)
         chords = unit(nodes.points[others] - point)
         cosines_here = chords @ nodes.directions[node]
@@ -133,16 +135,17 @@ def _possible_links(nodes: RidgeNodes, scale: float) -> list[_Link]:
         for cost, length, other in zip(
             costs.tolist(), lengths.tolist(), others.tolist()
         ):
-            if cost <= highest_cost:
+            if cost <= max_cost:
                 links.append(_Link(cost, length, first=other, last=node))
     return links
 
 
 def _crosses_gap(sample: Sample, ends: NDArray, length: float) -> bool:
-    """Tell whether a link's middle has too few points for chance, given its two sides.
+    """Return whether the middle of a link has far fewer points than its two sides.
 
     The points are counted in three balls, whose radius is a third of the link's length.
-    One is at the middle of the link, and the others lie one radius behind its ends.
+    One ball is centred at the midpoint, and the other two lie one radius beyond the
+    ends.
     """
     first, last = ends
     middle = first + last
@@ -157,7 +160,10 @@ def _crosses_gap(sample: Sample, ends: NDArray, length: float) -> bool:
 def _are_joined(
     neighbors: dict[int, dict[int, float]], start: int, goal: int, limit: float
 ) -> bool:
-    """Tell whether a path no longer than ``limit`` joins two nodes."""
+    """Return whether a path of length at most ``limit`` joins two nodes (Dijkstra).
+
+    ``neighbors[a][b]`` is the length of the link between the nodes a and b.
+    """
     queue = [(0.0, start)]
     visited = set()
     while queue:
@@ -174,7 +180,7 @@ def _are_joined(
 
 
 def simplify(branches: list[Branch], scale: float) -> list[Branch]:
-    """Return branches that end only at tips and junctions, and none of them short.
+    """Merge links into branches between tips and junctions, and remove short branches.
 
     Short spurs are dropped first. Short bridges are contracted once no spur is left.
     """
@@ -202,9 +208,9 @@ def simplify(branches: list[Branch], scale: float) -> list[Branch]:
 
 
 def _with_distinct_nodes(branches: list[Branch], indices: list[int]) -> set[int]:
-    """Return each of some branches that shares no node with one taken before it.
+    """Select from ``indices``, greedily, branches that have no node in common.
 
-    Removing a branch changes those that it meets, so they wait for the next round.
+    Removing a branch changes the adjacent branches, so they wait for the next pass.
     """
     used_nodes: set[int] = set()
     taken = set()
@@ -217,12 +223,12 @@ def _with_distinct_nodes(branches: list[Branch], indices: list[int]) -> set[int]
 
 
 def _without(branches: list[Branch], removed: set[int]) -> list[Branch]:
-    """Return the branches but for those at some indices."""
+    """Return the branches whose indices are not in ``removed``."""
     return [branch for index, branch in enumerate(branches) if index not in removed]
 
 
 def _contract(branches: list[Branch], bridges: set[int]) -> list[Branch]:
-    """Return the branches after each of some bridges has become a junction at its mean.
+    """Contract each of the given bridges to a junction at the mean of its vertices.
 
     A bridge from a node to itself is a small loop, and is simply dropped.
     """

@@ -1,9 +1,10 @@
 """Measure how well a candidate tree orders the points.
 
-A tree's *cost* is a weighted sum of measures, plus terms for any labels and times. Less
-is better. The measures are those of curves, in ``_choice.score``, with one change.
-On a curve, the *gap* between two points is the difference of their ranks along it. On a
-tree, it is the rank of their distance along the tree, among that of random pairs.
+A tree's *cost* is a weighted sum of *measures*, plus terms for any labels and times.
+Lower is better. The measures are the same as for curves, in ``_choice.score``, except
+for the *gap* between two points. On a curve, the gap is the difference of their ranks
+along the curve. On a tree, it is the rank of their distance along the tree among the
+distances of random pairs.
 """
 
 import numpy as np
@@ -31,37 +32,42 @@ TREE_WEIGHTS = {
     "corners": 12,
     "tips": 0.6,
 }
-#: The weight of the labels. With more, a tree would follow a coarse clustering against
-#: the geometry.
+#: The weight of the labels. With a larger value, a tree would follow a coarse
+#: clustering against the geometry.
 LABELS_WEIGHT = 30.0
-#: The weight of each time. With more, a tree would follow noisy times against the
-#: geometry.
+#: The weight of each time. With a larger value, a tree would follow noisy times against
+#: the geometry.
 TREE_TIMES_WEIGHT = 0.5
 #: The distances along a tree are compared on about this many random pairs of points.
 N_TREE_PAIRS = 4000
-#: The measure "paths" is the log of this number less a correlation. It is a little over
-#: 1, so that a perfect correlation has a finite cost.
+#: The measure "paths" is log(TREE_CORRELATION_CEILING - correlation). The value is
+#: slightly above 1, so that a perfect correlation has a finite cost.
 TREE_CORRELATION_CEILING = 1.002
-#: A few pairs of points with the same label say little. So their mean rank is taken as
-#: if this many random pairs were among them.
+#: The mean rank of the distances within labels is shrunk towards 1/2 by adding this
+#: many random pairs, because it is unreliable for few pairs.
 N_PRIOR_LABEL_PAIRS = 20
 #: The times are ignored if fewer rows than this have one.
 LEAST_DATED_TREE_ROWS = 3
 #: The times of at most this many rows are used, which bounds the work for each tree.
 MOST_DATED_TREE_ROWS = 300
-#: `denoised_paths` moves each point to the mean of this share of the points.
-DENOISING_SHARE = 0.03
-#: Distances along a tree, over its length, are rounded to this many digits, so that
-#: rounding errors break no tie.
+#: `denoised_paths` moves each point to the mean of its nearest neighbours, which are
+#: this fraction of all points.
+DENOISING_FRACTION = 0.03
+#: Distances along a tree, divided by its length, are rounded to this many digits, so
+#: that floating-point errors do not break ties.
 TREE_DISTANCE_DIGITS = DIGITS - 2
 #: Costs are rounded to this many decimals, for the same reason.
 TREE_COST_DECIMALS = 5
 
 
-def rise_in_time(
+def time_correlations(
     graph: Graph, roots: Places, places: Places, times: NDArray
 ) -> NDArray:
-    """Return, for each root, the rank correlation of times with distances from it."""
+    """Return the Spearman correlation of the times with the distances from each root.
+
+    ``roots`` and ``places`` lie on ``graph``, and ``times`` has one value for each of
+    ``places``. The result has the shape [n_roots].
+    """
     distances = graph.table(roots, places)
     return standardize(ranks(distances)) @ standardize(ranks(times))
 
@@ -69,22 +75,24 @@ def rise_in_time(
 def denoised_paths(table: DistanceTable) -> NDArray:
     """Return the lengths of the shortest paths among the points of ``table.head``.
 
-    Noise lengthens every link between neighbours, and in many dimensions that hides the
-    branches. So each point is first moved to the mean of its neighbours. The paths link
-    only half as many neighbours, since they would otherwise jump between branches.
+    Noise lengthens every edge of the neighbour graph, and in high dimension this hides
+    the branches. So each point is first moved to the mean of its neighbours. The graph
+    uses only half as many neighbours, so that paths do not jump between branches.
     """
     head = table.head
-    n_neighbors = head.n_neighbors_for(DENOISING_SHARE)
+    n_neighbors = head.n_neighbors_for(DENOISING_FRACTION)
     neighborhoods = head.neighbors[:, : n_neighbors + 1]
     means = table.scaling.points[neighborhoods].mean(axis=1)
-    return head.shortest_paths(table.scaling.between(means), share=DENOISING_SHARE / 2)
+    return head.shortest_paths(
+        table.scaling.between(means), share=DENOISING_FRACTION / 2
+    )
 
 
 class TreeMeasures:
-    """Measures the trees through the points of one table.
+    """Computes the measures and costs of candidate trees for one distance table.
 
-    ``paths`` has the lengths of the shortest paths among the table's first points, with
-    which the distances along a tree should agree. ``has_root`` says whether the first
+    ``paths`` has the shortest-path distances among the table's first rows. The
+    distances along a good tree correlate with them. ``has_root`` says whether the first
     given vertex of each route is the user's root.
     """
 
@@ -94,8 +102,8 @@ class TreeMeasures:
         self._table = table
         self._has_root = has_root
 
-        # The rows are in random order, so pairing each with the few that follow it
-        # gives random pairs. The partners are [n_partners, n_rows].
+        # The rows are in random order, so pairing each row with the next few rows gives
+        # random pairs. `_partners` has the shape [n_partners, n_rows].
         n_rows = len(paths)
         n_partners = max(1, min(n_rows // 2, N_TREE_PAIRS // n_rows))
         shifts = np.arange(1, n_partners + 1)
@@ -114,7 +122,7 @@ class TreeMeasures:
         return np.round(cost_of_shapes + cost_of_hints, TREE_COST_DECIMALS)
 
     def measures(self, routes: list[TreeRoute]) -> NDArray:
-        """Return the measures, [n_routes, n_measures], ordered as `TREE_WEIGHTS` is."""
+        """Return the measures, [n_routes, n_measures], in the order of the weights."""
         rows = []
         for route in routes:
             by_name = self._measure(route)
@@ -125,7 +133,7 @@ class TreeMeasures:
         """Return the measures of one tree, by their names in `TREE_WEIGHTS`."""
         shares = self._table.sample.shares
         length = route.length
-        pair_distances = _relative(self._pair_distances(route), length)
+        pair_distances = _relative_distances(self._pair_distances(route), length)
         gaps = self._gaps_to_neighbors(route, length, pair_distances)
         correlation = standardize(ranks(pair_distances)) @ self._path_ranks
         mean_distance = float(shares @ route.dist)
@@ -146,31 +154,33 @@ class TreeMeasures:
     ) -> NDArray:
         """Return the gap from each point to its neighbours, [n_points, n_neighbors].
 
-        The gaps run from 0 to the number of points, as those along a curve do.
-        ``pair_distances`` are those of the random pairs, over the tree's ``length``.
+        The gaps range from 0 to the number of points, like the gaps along a curve.
+        ``pair_distances`` holds the distances of the random pairs, divided by the
+        tree's ``length``.
         """
         n_points = self._table.sample.n_points
-        # A point's first neighbour is itself, which counts only if it has no other.
+        # Column 0 of the neighbours is the point itself. Skip it, unless it is alone.
         first_column = 1 if n_points > 1 else 0
         neighbors = self._table.neighbors[:, first_column : RANK_GAP_NEIGHBORS + 1]
         rows = np.arange(n_points)[:, None]
-        distances = _relative(route.distances_along(rows, neighbors), length)
+        distances = _relative_distances(route.distances_along(rows, neighbors), length)
         n_closer_pairs = np.searchsorted(np.sort(pair_distances), distances)
         return n_closer_pairs * n_points / len(pair_distances)
 
     def _cosines_of_turns(self, route: TreeRoute) -> NDArray:
-        """Return the cosines of the angles by which the tree turns within branches."""
+        """Return the cosine of the turning angle at each vertex of degree 2."""
         graph = route.graph
         starts, ends = graph.edges.T
         steps = route.vertices[ends] - route.vertices[starts]
         directions = steps / (graph.lengths[:, None] + TINY)
         # If only two edges meet at the end of an edge, the next edge continues it.
         is_continued = graph.degree[ends[:-1]] == 2
+        # `signs` is the signature of the embedding's inner product.
         products = directions[:-1] * directions[1:]
         return np.asarray(products[is_continued] @ self._table.scaling.signs)
 
     def _cost_of_labels(self, route: TreeRoute) -> float:
-        """Return the cost of how far apart along the tree the points of a label lie."""
+        """Return a cost that grows with the distances along the tree within labels."""
         labels = self._table.sample.labels
         if labels is None:
             return 0.0
@@ -179,7 +189,7 @@ class TreeMeasures:
         repeats = np.flatnonzero(np.diff(labels[order]) == 0)
         distances = route.distances_along(order[repeats], order[repeats + 1])
 
-        # Ranks are shares of the random pairs, so a random pair has 1/2 on average.
+        # Ranks are normalised to [0, 1], so a random pair has the mean rank 1/2.
         pair_distances = np.sort(self._pair_distances(route))
         n_closer_pairs = np.searchsorted(pair_distances, distances)
         rank_sum = n_closer_pairs.sum() / len(pair_distances) + N_PRIOR_LABEL_PAIRS / 2
@@ -187,9 +197,9 @@ class TreeMeasures:
         return LABELS_WEIGHT * float(np.log(mean_rank))
 
     def _cost_of_times(self, route: TreeRoute) -> float:
-        """Return the cost of how far the times fail to rise from the root.
+        """Return a cost that is low if the times increase away from the root.
 
-        Without a given root, the tip or junction from which they rise best is taken.
+        Without a given root, the tip or junction with the highest correlation is used.
         """
         times = self._table.sample.dated
         if times is None:
@@ -203,13 +213,13 @@ class TreeMeasures:
             roots = np.array([route.first_given])
         else:
             roots = np.flatnonzero(graph.degree != 2)
-        correlations = rise_in_time(
+        correlations = time_correlations(
             graph, graph.places(roots), route.places.take(rows), times[rows]
         )
         best_correlation = max(correlations.max(), 0)
         return TREE_TIMES_WEIGHT * float(cost_of_times(best_correlation, len(rows)))
 
 
-def _relative(distances: NDArray, length: float) -> NDArray:
-    """Return distances along a tree as rounded shares of its length."""
+def _relative_distances(distances: NDArray, length: float) -> NDArray:
+    """Return ``distances / length``, rounded so that ties are preserved."""
     return np.round(distances / length, TREE_DISTANCE_DIGITS)

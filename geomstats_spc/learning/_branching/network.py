@@ -1,8 +1,10 @@
 """Refine linked ridges into curves that meet at junctions.
 
-`trace` takes the branches from ``links``. Each is then a curve whose ends are fixed at
-its junctions, and it gets a few steps of the paper's iteration. The lengths among the
-constants below are in units of the scale.
+A *network* is a set of branches that may meet at junctions and may form loops. `trace`
+takes the branches from ``links``. Each branch is then a curve whose ends are fixed at
+its junctions, and it gets a few steps of the paper's iteration.
+
+The constants below give lengths in units of the ``scale`` of `LocalPrincipalCurves`.
 """
 
 from collections import defaultdict
@@ -31,7 +33,7 @@ from geomstats_spc.learning._plain.algorithm import Step, alternate
 
 #: The half-width of the smoothing window. A wider window cuts corners, and a narrower
 #: one follows the noise.
-NETWORK_WINDOW = 1.1
+NETWORK_HALF_WIDTH = 1.1
 #: A branch has this many vertices in each half-width of a window.
 NETWORK_VERTICES_A_WINDOW = 4
 #: A branch has at least this many vertices, however short it is.
@@ -39,17 +41,17 @@ LEAST_NETWORK_VERTICES = 8
 #: A network takes this many steps of the iteration. The ridges are already close to the
 #: curves, and further steps would only slide the curves towards clusters.
 N_NETWORK_STEPS = 4
-#: The `contrast` that a branch with a free end needs. Eight points with empty
-#: surroundings reach it. A lower limit would keep chance lines in a background.
-BRANCH_CONTRAST = 3.9
+#: Minimum `contrast` of a branch with a free end. Eight points with empty surroundings
+#: reach it. A lower threshold would keep chance alignments of background points.
+MIN_BRANCH_CONTRAST = 3.9
 
-#: The line on which a branch comes to a junction runs through two of its points. The
-#: further one is this far from the junction, and the nearer one is half as far.
+#: An *arm* is the line through two points of a branch near a junction. The farther
+#: point is this far from the junction, and the nearer point is half as far.
 ARM_LENGTH = 3.0
-#: On a short branch, the further point is at most this share of its length away.
-LONGEST_ARM_SHARE = 0.8
-#: This damps the least squares that move a junction, which have no clear solution if
-#: the branches are nearly parallel.
+#: On a short branch, that distance is at most this fraction of the branch's length.
+MAX_ARM_FRACTION = 0.8
+#: Tikhonov penalty of the least-squares problem that moves a junction. The problem is
+#: ill-conditioned if the branches are nearly parallel.
 JUNCTION_DAMPING = 0.1
 #: A junction moves at most this far in one step.
 LONGEST_JUNCTION_STEP = 0.5
@@ -63,7 +65,7 @@ class JunctionsAtEnds(NamedTuple):
 
 
 class NetworkProjection(NamedTuple):
-    """Where some points project onto a network. Each field is [n_points]."""
+    """The projections of points onto a network. Each field is [n_points]."""
 
     #: The index of the nearest branch.
     branch: NDArray
@@ -83,7 +85,7 @@ class Network:
         self.junctions_at_ends: list[JunctionsAtEnds] = []
         degrees = node_degrees(branches)
         for branch in branches:
-            # The only two ends at a node are those of a loop that meets nothing else.
+            # After `simplify`, only an isolated loop has a node of degree 2.
             is_closed = degrees[branch.first] == 2
             vertices = branch.vertices[:-1] if is_closed else branch.vertices
             self.chains.append(Chain(geometry, vertices, closed=is_closed))
@@ -101,7 +103,7 @@ class Network:
         return project_on_chains(self.chains, points)
 
     def places(self, projection: NetworkProjection) -> Places:
-        """Return projections as branches and distances along them."""
+        """Convert projections to pairs of a branch and a distance along it."""
         along = projection.position * self.lengths[projection.branch]
         return Places(projection.branch, along)
 
@@ -128,10 +130,11 @@ def project_on_chains(chains: list[Chain], points: NDArray) -> NetworkProjection
 
 
 def noise_distance(distances: NDArray, scale: float) -> float:
-    """Return the distance from the curves at which noise begins.
+    """Return the distance from the curves beyond which a point is labelled as noise.
 
-    It is at most the scale. It follows from the median distance of the points within
-    the scale, or from that of the nearest point if there are none.
+    This is the `outlier_distance` for the median of the distances up to ``scale``,
+    capped at ``scale``. If all distances exceed ``scale``, the smallest distance
+    replaces the median.
     """
     near_distances = distances[distances <= max(scale, distances.min())]
     median = weighted_median(near_distances, np.ones(len(near_distances)))
@@ -139,10 +142,10 @@ def noise_distance(distances: NDArray, scale: float) -> float:
 
 
 def trace(geometry: Geometry, sample: Sample, scale: float) -> TracedNetwork:
-    """Return the network that the linked ridges at one scale give, once refined."""
+    """Find and link the ridges at one scale, and refine the resulting network."""
 
     def project(network: Network) -> Located:
-        # `alternate` only passes the positions on, so they can be the whole projection.
+        # `alternate` only passes `Located.position` on, so it can hold a projection.
         projection: Any = network.project(sample.points)
         return Located(position=projection, dist=projection.dist)
 
@@ -164,7 +167,8 @@ def _move_branches(
 ) -> list[Branch]:
     """Return the branches after one step, in which the junctions move first.
 
-    A branch with a free end is dropped if it does not stand out from the background.
+    ``projection`` holds the projections of ``sample`` onto ``network``. A branch with a
+    free end is dropped if it does not stand out from the background.
     """
     if not network.chains:
         return []
@@ -178,7 +182,7 @@ def _move_branches(
         first, last = network.junctions_at_ends[index]
         located = Located(projection.position[rows], projection.dist[rows])
         has_free_end = first is None or last is None
-        is_faint = contrast(shares[rows], located.dist, scale) < BRANCH_CONTRAST
+        is_faint = contrast(shares[rows], located.dist, scale) < MIN_BRANCH_CONTRAST
         if has_free_end and is_faint:
             continue
 
@@ -197,8 +201,22 @@ def _move_branches(
 def _move_vertices(
     chain: Chain, sample: Sample, located: Located, fixed_ends: Ends, scale: float
 ) -> NDArray:
-    """Return the vertices of a `Branch` after one step of the iteration."""
-    half_width = NETWORK_WINDOW * scale
+    """Return the vertices of a `Branch` after one step of the iteration.
+
+    Parameters
+    ----------
+    chain : Chain
+        The current branch.
+    sample : Sample
+        The inliers that project onto this branch. It may be empty.
+    located : Located
+        Their positions on ``chain``, and their distances from it.
+    fixed_ends : Ends
+        The junction at the start and at the end, or None for a free end.
+    scale : float
+        The scale, in radians.
+    """
+    half_width = NETWORK_HALF_WIDTH * scale
     n_vertices = int(np.ceil(NETWORK_VERTICES_A_WINDOW * chain.length / half_width))
     moved = chain.resample(max(LEAST_NETWORK_VERTICES, n_vertices))
     if sample.n_points > 0:
@@ -207,7 +225,7 @@ def _move_vertices(
         moved = update(sample, moved, located, bandwidth, settings).curve
 
     if moved.closed:
-        # A branch lists both of its ends, also where they are the same point.
+        # A closed `Branch` repeats its first vertex at its end.
         return np.vstack([moved.vertices, moved.vertices[0]])
     vertices = moved.vertices.copy()
     fixed_start, fixed_end = fixed_ends
@@ -219,31 +237,34 @@ def _move_vertices(
 
 
 def _move_junctions(network: Network, scale: float) -> dict[int, NDArray]:
-    """Return the new point of each junction, by the number of its node."""
+    """Return the new point of each junction, keyed by its node index."""
     arms_at_node: dict[int, list[_Arm]] = defaultdict(list)
     for chain, junctions in zip(network.chains, network.junctions_at_ends):
-        arm_share = min(ARM_LENGTH * scale / chain.length, LONGEST_ARM_SHARE)
-        positions = np.array([0.0, arm_share / 2, arm_share])
+        arm_fraction = min(ARM_LENGTH * scale / chain.length, MAX_ARM_FRACTION)
+        positions = np.array([0.0, arm_fraction / 2, arm_fraction])
         if junctions.first is not None:
             end, near, far = chain(positions)
             arms_at_node[junctions.first].append(_Arm(end, near, far))
         if junctions.last is not None:
             end, near, far = chain(1 - positions)
             arms_at_node[junctions.last].append(_Arm(end, near, far))
-    return {node: _crossing(arms, scale) for node, arms in arms_at_node.items()}
+    return {
+        node: _step_towards_crossing(arms, scale) for node, arms in arms_at_node.items()
+    }
 
 
-def _crossing(arms: list[_Arm], scale: float) -> NDArray:
-    """Return a junction, moved towards where its arms cross if continued straight on.
+def _step_towards_crossing(arms: list[_Arm], scale: float) -> NDArray:
+    """Return a junction, moved towards the intersection of its extrapolated arms.
 
-    That crossing is the point with the least sum of squared distances to their lines.
+    The intersection is the point with the least sum of squared distances to the lines.
     """
     junction = arms[0].end
     offsets = np.array([arm.near - arm.end for arm in arms])
     directions = unit(np.array([arm.far - arm.near for arm in arms]))
     to_lines = offsets - dot(offsets, directions)[:, None] * directions
 
-    # The matrix of the normal equations is the sum of the projections across the lines.
+    # The normal equations have the matrix sum(I - d d^T) over the arms' directions d,
+    # plus JUNCTION_DAMPING times I.
     identity = np.eye(len(junction))
     matrix = (len(arms) + JUNCTION_DAMPING) * identity - directions.T @ directions
     shift = np.linalg.solve(matrix, to_lines.sum(axis=0))

@@ -1,8 +1,8 @@
-"""Prune a spanning tree one leaf at a time, and offer the trees on the way as routes.
+"""Prune a spanning tree one leaf at a time, and yield the subtrees as candidates.
 
-The *gain* of a branch is how much the points' mean squared distance from the tree would
-rise without it. The leaf with the least gain is removed first. So a long, sparse branch
-outlasts the leaves in a crowded cluster.
+The *gain* of a branch is the increase in the points' mean squared distance from the
+tree if the branch is removed. The leaf with the smallest gain is removed first. So a
+long, sparse branch is kept longer than the leaves in a dense cluster.
 """
 
 from collections.abc import Iterator
@@ -17,13 +17,14 @@ from geomstats_spc.learning._core.flat_projection import flat_foot
 from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.scaling import Scaling
 
-#: A tree is offered at every number of tips up to this one. To offer all larger trees
-#: too would cost time, for candidates that their costs cannot tell apart.
+#: Up to this many tips, a candidate is yielded for every number of tips. Yielding all
+#: larger trees too would be slow, and their costs would barely differ.
 FEW_TIPS = 8
-#: A larger tree is offered if it has at most this share of the last offer's tips.
-FEWER_TIPS_SHARE = 0.8
-#: The distances to the edges, over the spacing, are rounded to this many digits, so
-#: that rounding errors do not decide which of two edges is a point's nearest.
+#: A larger tree is yielded if its number of tips is at most this fraction of the number
+#: in the previous candidate.
+TIP_REDUCTION_FACTOR = 0.8
+#: The distances to the edges, divided by the spacing, are rounded to this many digits,
+#: so that floating-point errors do not decide which edge is nearest to a point.
 EDGE_DISTANCE_DIGITS = DIGITS - 2
 #: The gains of the branches are rounded to this many digits, for the same reason.
 BRANCH_GAIN_DIGITS = DIGITS + 2
@@ -37,7 +38,7 @@ def edge_lengths(scaling: Scaling, vertices: NDArray, edges: NDArray) -> NDArray
 
 
 class _Subtree(NamedTuple):
-    """What is left of a spanning tree. Its vertices keep their numbers."""
+    """The remaining part of a spanning tree. The vertices keep their indices."""
 
     #: The vertices along each branch.
     branches: list[list[int]]
@@ -46,7 +47,7 @@ class _Subtree(NamedTuple):
     lengths: NDArray
     #: The number of edges at each vertex.
     degree: NDArray
-    #: The distance from each edge to each point over the spacing, [n_edges, n_points].
+    #: Edge-to-point distances, in units of the spacing, [n_edges, n_points].
     distances: NDArray
     #: The index of each point's nearest edge, [n_points].
     nearest_edge: NDArray
@@ -55,8 +56,20 @@ class _Subtree(NamedTuple):
 class TreePruner:
     """Prunes one spanning tree, whose distances to the points it computes only once.
 
-    The last ``n_given`` vertices are never removed. ``spacing``, ``n_given`` and
-    ``n_centers`` are passed on to each `TreeRoute`.
+    Parameters
+    ----------
+    scaling : Scaling
+        The embedding of the points.
+    vertices : ndarray, shape=[n_vertices, n_coordinates]
+        Vertices of the spanning tree, in the embedding.
+    edges : ndarray, shape=[n_vertices - 1, 2]
+        Vertex indices of each edge.
+    spacing : float
+        Typical edge length, passed on to each `TreeRoute`.
+    n_given : int
+        Number of given vertices. They are the last rows, and are never removed.
+    n_centers : int
+        Number of cluster centres, passed on to each `TreeRoute`.
     """
 
     def __init__(
@@ -77,31 +90,31 @@ class TreePruner:
         self._n_centers = n_centers
         self._lengths = edge_lengths(scaling, vertices, edges)
 
-        # The index of the edge between two vertices, whichever of them comes first.
+        # _edge_index[a, b] and _edge_index[b, a] are the index of the edge from a to b.
         starts, ends = edges.T
         self._edge_index = np.zeros((len(vertices), len(vertices)), int)
         self._edge_index[starts, ends] = np.arange(len(edges))
         self._edge_index[ends, starts] = np.arange(len(edges))
 
-        # These two tables are [n_vertices, n_points] and [n_edges, n_points].
-        self._vertex_squares = scaling.squares_to(vertices).T
-        _, _, edge_squares = flat_foot(
-            self._vertex_squares[starts],
-            self._vertex_squares[ends],
+        # These two matrices are [n_vertices, n_points] and [n_edges, n_points].
+        self._vertex_squared_dist = scaling.squares_to(vertices).T
+        _, _, edge_squared_dist = flat_foot(
+            self._vertex_squared_dist[starts],
+            self._vertex_squared_dist[ends],
             self._lengths[:, None],
         )
-        distances = np.sqrt(np.maximum(edge_squares, 0))
+        distances = np.sqrt(np.maximum(edge_squared_dist, 0))
         self._edge_distances = (distances / spacing).round(EDGE_DISTANCE_DIGITS)
 
     def routes(self, n_tips: int | None) -> Iterator[TreeRoute]:
-        """Yield the tree as it loses its leaves, until a single branch is left.
+        """Yield the subtrees as leaves are removed, until a single branch is left.
 
         If ``n_tips`` is given, the pruning stops there, and only the last tree is
         yielded. It also stops once every leaf ends in a given vertex.
         """
-        least_tips = 2 if n_tips is None else n_tips
+        min_tips = 2 if n_tips is None else n_tips
         is_kept = np.ones(len(self._edges), bool)
-        n_tips_last_offered = np.inf
+        n_tips_last_yielded = np.inf
         while True:
             subtree = self._subtree(is_kept)
             n_tips_left = int(np.count_nonzero(subtree.degree == 1))
@@ -110,21 +123,23 @@ class TreePruner:
                 for branch in subtree.branches
             ]
             is_removable = [len(part) > 0 for part in removable_parts]
-            if n_tips_left <= least_tips or not any(is_removable):
+            if n_tips_left <= min_tips or not any(is_removable):
                 yield self._route(subtree)
                 return
 
-            most_tips_to_offer = max(FEW_TIPS, FEWER_TIPS_SHARE * n_tips_last_offered)
-            if n_tips is None and n_tips_left <= most_tips_to_offer:
+            max_tips_to_yield = max(
+                FEW_TIPS, TIP_REDUCTION_FACTOR * n_tips_last_yielded
+            )
+            if n_tips is None and n_tips_left <= max_tips_to_yield:
                 yield self._route(subtree)
-                n_tips_last_offered = n_tips_left
+                n_tips_last_yielded = n_tips_left
 
             gains = np.where(is_removable, self._gains(subtree), np.inf)
             removed = removable_parts[np.argmin(gains)]
             is_kept[self._edge_index[removed[:-1], removed[1:]]] = False
 
     def _subtree(self, is_kept: NDArray) -> _Subtree:
-        """Return the tree of the edges that a mask keeps."""
+        """Return the subtree with the edges that ``is_kept`` marks."""
         branches = split_into_branches(self._edges[is_kept])
         edges = edges_of(branches)
         indices = self._edge_index[edges[:, 0], edges[:, 1]]
@@ -169,8 +184,8 @@ class TreePruner:
         distances[nearest_branch, points] = np.inf
         to_second_nearest = distances.min(axis=0)
 
-        rises = self._weights * (to_second_nearest**2 - to_nearest**2)
-        gains = np.bincount(nearest_branch, weights=rises, minlength=n_branches)
+        increases = self._weights * (to_second_nearest**2 - to_nearest**2)
+        gains = np.bincount(nearest_branch, weights=increases, minlength=n_branches)
         return gains.round(BRANCH_GAIN_DIGITS)
 
     def _route(self, subtree: _Subtree) -> TreeRoute:
@@ -179,14 +194,14 @@ class TreePruner:
         lengths = subtree.lengths[subtree.nearest_edge]
         points = np.arange(len(lengths))
 
-        # A place may lie beyond a tip, but not beyond any other vertex.
-        least_along = np.where(subtree.degree[starts] == 1, -np.inf, 0.0)
-        most_along = np.where(subtree.degree[ends] == 1, np.inf, lengths)
-        _, along, squares = flat_foot(
-            self._vertex_squares[starts, points],
-            self._vertex_squares[ends, points],
+        # A projection may extend beyond a tip, but not beyond any other vertex.
+        min_along = np.where(subtree.degree[starts] == 1, -np.inf, 0.0)
+        max_along = np.where(subtree.degree[ends] == 1, np.inf, lengths)
+        _, along, squared_dist = flat_foot(
+            self._vertex_squared_dist[starts, points],
+            self._vertex_squared_dist[ends, points],
             lengths,
-            limits=(least_along, most_along),
+            limits=(min_along, max_along),
         )
 
         # The vertices that were pruned away are dropped, and the rest are renumbered.
@@ -195,7 +210,7 @@ class TreePruner:
             vertices=self._vertices[used],
             graph=Graph(renumbered_edges.reshape(-1, 2), subtree.lengths),
             places=Places(subtree.nearest_edge, along),
-            dist=np.sqrt(np.maximum(squares, 0)),
+            dist=np.sqrt(np.maximum(squared_dist, 0)),
             spacing=self._spacing,
             n_given=self._n_given,
             n_centers=self._n_centers,

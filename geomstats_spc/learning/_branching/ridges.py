@@ -4,8 +4,9 @@ This is the first step of `LocalPrincipalCurves`, and it uses only local structu
 input is a sample of unit vectors and a *scale*, in radians. The lengths among the
 constants below are in units of that scale.
 
-Evenly spaced points of the sample, the *seeds*, climb to the nearest ridge. Those that
-stand out from their surroundings there become the *nodes*, which ``links`` joins.
+Evenly spaced points of the sample, the *seeds*, are moved to the nearest ridge by mean
+shift. A seed that stands out from its surroundings there becomes a *node*. The module
+``links`` then joins the nodes.
 """
 
 from collections.abc import Iterator
@@ -19,42 +20,43 @@ from geomstats_spc.learning._core.sample import Sample
 #: The standard deviation of the Gaussian kernel. A wider kernel joins neighbouring
 #: curves, and a narrower one splits a noisy curve.
 RIDGE_KERNEL_WIDTH = 0.42
-#: The distance between seeds. A smaller one follows tighter bends, at a higher cost.
+#: The distance between seeds. A smaller value follows tighter bends, at a higher cost.
 SEED_SPACING = 0.5
-#: The distance between the nodes that are kept. A smaller one also follows tighter
-#: bends, at a higher cost.
+#: The distance between the nodes that are kept. A smaller value follows tighter bends,
+#: at a higher cost.
 NODE_SPACING = 0.6
-#: A seed's climb uses only the points within this distance of it.
-SEED_NEIGHBORHOOD = 3.5
+#: The mean shift of a seed uses only the points within this distance of the seed.
+SEED_NEIGHBORHOOD_RADIUS = 3.5
 #: A seed with fewer points than this in that neighbourhood is skipped.
 LEAST_SEED_NEIGHBORS = 3
 #: A seed takes this many steps of mean shift.
-N_CLIMBING_STEPS = 4
-#: Each of them improves the ridge's direction by this many steps of power iteration.
+N_MEAN_SHIFT_STEPS = 4
+#: Number of power iterations for the ridge's direction in each step of mean shift.
 N_RIDGE_POWER_STEPS = 3
 
-#: A node is tested on a strip along its ridge, with this half-length. A longer strip
-#: has more points, but it leaves a ridge that bends.
-STRIP_LENGTH = 1.3
+#: A node is tested on a straight strip along its ridge, with this half-length. A longer
+#: strip holds more points, but departs from a curved ridge.
+STRIP_HALF_LENGTH = 1.3
 #: The half-width of that strip.
-STRIP_WIDTH = 0.65
-#: `contrast` compares a strip with one that is this many times as wide.
+STRIP_HALF_WIDTH = 0.65
+#: `contrast` compares a strip with a surrounding strip this many times as wide.
 SURROUNDINGS_WIDTH = 3
-#: In `contrast`, no point weighs more than the one that has this rank by weight. A
-#: heavy point is only one piece of evidence, and must not drown out the others.
+#: `contrast` caps the weights at the k-th largest weight, with this k. A heavy point is
+#: only one observation, and must not dominate the others.
 CAPPED_WEIGHT_RANK = 3
-#: The `contrast` that a node needs. Three points with empty surroundings reach it, and
-#: so does chance, but a higher limit would break sparse curves.
+#: The `contrast` that a node must exceed. Three points with empty surroundings reach
+#: it. This can happen by chance, but a higher threshold would break up sparse curves.
 NODE_CONTRAST = 2.1
-#: The contrast that a node needs in the *shadow* of a much denser ridge, where a false
-#: node would lengthen or join curves. A higher limit would cut faint side branches.
+#: The contrast that a node must exceed in the *shadow* of a much denser ridge, where a
+#: false node would lengthen or join curves. A higher threshold would cut faint side
+#: branches.
 SHADOWED_NODE_CONTRAST = 3.5
 #: The shadow of a ridge reaches this far.
-SHADOW_REACH = 4.5
-#: A ridge casts its shadow on a node if it is this many times as dense.
+SHADOW_RADIUS = 4.5
+#: A ridge shadows a node if its density is at least this many times the node's.
 SHADOW_DENSITY_RATIO = 5.0
-#: Densities are rounded to this many decimals before they are sorted, so that equal
-#: ones keep their order in any coordinates.
+#: Densities are rounded to this many decimals before they are sorted, so that ties keep
+#: their order when the data is rotated.
 RIDGE_DENSITY_DECIMALS = 12
 
 
@@ -67,8 +69,8 @@ class RidgeNodes(NamedTuple):
     directions: NDArray
 
 
-class _Summit(NamedTuple):
-    """The point of a ridge that a seed has climbed to."""
+class _RidgePoint(NamedTuple):
+    """The point on a ridge that mean shift reaches from a seed."""
 
     point: NDArray
     #: The unit tangent of the ridge there.
@@ -78,10 +80,11 @@ class _Summit(NamedTuple):
 
 
 def contrast(weights: NDArray, distances: NDArray, width: float) -> float:
-    """Return a z-score of how much the points crowd within ``width`` of a curve.
+    """Return a z-score for the concentration of points within ``width`` of a curve.
 
-    It compares their weight with that of all points within three widths. Evenly spread
-    points put a third of that weight there on the 2-sphere, and less on higher ones.
+    This is a weighted binomial test among the points within three widths. Of uniformly
+    distributed points, a third lie within one width on the 2-sphere, and fewer in
+    higher dimension.
     """
     is_around = distances <= SURROUNDINGS_WIDTH * width
     is_inside = distances[is_around] <= width
@@ -90,7 +93,7 @@ def contrast(weights: NDArray, distances: NDArray, width: float) -> float:
         cap = np.partition(weights, -CAPPED_WEIGHT_RANK)[-CAPPED_WEIGHT_RANK]
         weights = np.minimum(weights, cap)
 
-    # By chance, each point would be inside with this probability.
+    # The probability that a uniformly distributed point lies inside.
     chance = 1 / SURROUNDINGS_WIDTH
     excess = weights[is_inside].sum() - chance * weights.sum()
     variance = chance * (1 - chance) * (weights @ weights)
@@ -100,50 +103,50 @@ def contrast(weights: NDArray, distances: NDArray, width: float) -> float:
 def find_ridge_nodes(sample: Sample, scale: float) -> RidgeNodes:
     """Return well-spaced points of the ridges that stand out, densest first."""
     normalized = Sample(sample.points, sample.shares)
-    least_cosine = np.cos(min(SEED_NEIGHBORHOOD * scale, np.pi))
-    summits = []
+    min_cosine = np.cos(min(SEED_NEIGHBORHOOD_RADIUS * scale, np.pi))
+    ridge_points = []
     contrasts = []
     for seed, cosines in _spaced_rows(sample.points, SEED_SPACING * scale):
-        neighbors = normalized.take(np.flatnonzero(cosines >= least_cosine))
+        neighbors = normalized.take(np.flatnonzero(cosines >= min_cosine))
         if neighbors.n_points < LEAST_SEED_NEIGHBORS:
             continue
-        summit = _climb(neighbors, sample.points[seed], scale)
-        summit_contrast = _contrast_of_strip(neighbors, summit, scale)
-        if summit_contrast > NODE_CONTRAST:
-            summits.append(summit)
-            contrasts.append(summit_contrast)
+        ridge_point = _shift_to_ridge(neighbors, sample.points[seed], scale)
+        strip_contrast = _contrast_of_strip(neighbors, ridge_point, scale)
+        if strip_contrast > NODE_CONTRAST:
+            ridge_points.append(ridge_point)
+            contrasts.append(strip_contrast)
 
-    if not summits:
+    if not ridge_points:
         no_rows = sample.points[:0]
         return RidgeNodes(points=no_rows, directions=no_rows)
-    return _select_nodes(summits, contrasts, scale)
+    return _select_nodes(ridge_points, contrasts, scale)
 
 
 def _select_nodes(
-    summits: list[_Summit], contrasts: list[float], scale: float
+    ridge_points: list[_RidgePoint], contrasts: list[float], scale: float
 ) -> RidgeNodes:
-    """Return well-spaced summits, without the faint ones that lie in a shadow."""
-    all_densities = np.array([summit.density for summit in summits])
+    """Thin the ridge points, densest first, and drop faint points in a shadow."""
+    all_densities = np.array([ridge_point.density for ridge_point in ridge_points])
     order = np.argsort(-all_densities.round(RIDGE_DENSITY_DECIMALS), kind="stable")
-    points = np.array([summits[index].point for index in order])
-    directions = np.array([summits[index].direction for index in order])
+    points = np.array([ridge_points[index].point for index in order])
+    directions = np.array([ridge_points[index].direction for index in order])
     densities = all_densities[order]
-    is_sure = np.array(contrasts)[order] > SHADOWED_NODE_CONTRAST
+    has_high_contrast = np.array(contrasts)[order] > SHADOWED_NODE_CONTRAST
 
-    least_cosine = np.cos(min(SHADOW_REACH * scale, np.pi))
+    min_cosine = np.cos(min(SHADOW_RADIUS * scale, np.pi))
     kept = []
     for row, cosines in _spaced_rows(points, NODE_SPACING * scale):
-        highest_density_nearby = densities[cosines >= least_cosine].max()
+        highest_density_nearby = densities[cosines >= min_cosine].max()
         is_shadowed = highest_density_nearby >= SHADOW_DENSITY_RATIO * densities[row]
-        if is_sure[row] or not is_shadowed:
+        if has_high_contrast[row] or not is_shadowed:
             kept.append(row)
     return RidgeNodes(points[kept], directions[kept])
 
 
 def _spaced_rows(points: NDArray, spacing: float) -> Iterator[tuple[int, NDArray]]:
-    """Yield each row that is over ``spacing`` from those yielded before it.
+    """Yield each row that is farther than ``spacing`` from all rows yielded before.
 
-    Each comes with the cosines of its angles to all the rows, [n_points].
+    Each item is the row's index and the cosines of its angles to all rows, [n_points].
     """
     is_uncovered = np.ones(len(points), bool)
     for row, point in enumerate(points):
@@ -153,17 +156,17 @@ def _spaced_rows(points: NDArray, spacing: float) -> Iterator[tuple[int, NDArray
             yield row, cosines
 
 
-def _climb(neighbors: Sample, seed: NDArray, scale: float) -> _Summit:
-    """Shift a seed to its local mean, but only across the local principal geodesic.
+def _shift_to_ridge(neighbors: Sample, seed: NDArray, scale: float) -> _RidgePoint:
+    """Move a seed towards its local mean, normal to the local principal geodesic.
 
     This is subspace-constrained mean shift (Ozertem and Erdogmus, 2011). Power
     iteration finds the geodesic's direction, so the cost is linear in the dimension.
     """
     kernel_variance = (RIDGE_KERNEL_WIDTH * scale) ** 2
     point = seed
-    for step in range(N_CLIMBING_STEPS):
-        # The mean uses the Gaussian kernel. The direction needs a wider view, so it
-        # uses one that is twice as wide. One exponential serves for both.
+    for step in range(N_MEAN_SHIFT_STEPS):
+        # The mean uses the Gaussian kernel K. The direction uses a kernel twice as
+        # wide, K^(1/4). Both are powers of sqrt(K), which saves an exponential.
         offsets = neighbors.points - point
         root_of_kernel = np.exp(-dot(offsets, offsets) / (4 * kernel_variance))
         weights = neighbors.weights * root_of_kernel**2
@@ -182,15 +185,17 @@ def _climb(neighbors: Sample, seed: NDArray, scale: float) -> _Summit:
         shift = weights @ offsets / (weights.sum() + TINY)
         shift_along_ridge = (shift @ direction) * direction
         point = unit(point + shift - shift_along_ridge)
-    return _Summit(point, direction, density=float(weights.sum()))
+    return _RidgePoint(point, direction, density=float(weights.sum()))
 
 
-def _contrast_of_strip(neighbors: Sample, summit: _Summit, scale: float) -> float:
-    """Return the `contrast` of a straight strip along the ridge at a summit."""
-    offsets = neighbors.points - summit.point
-    along = offsets @ summit.direction
+def _contrast_of_strip(
+    neighbors: Sample, ridge_point: _RidgePoint, scale: float
+) -> float:
+    """Return the `contrast` of a straight strip along the ridge at a ridge point."""
+    offsets = neighbors.points - ridge_point.point
+    along = offsets @ ridge_point.direction
     across = np.sqrt(np.maximum(dot(offsets, offsets) - along**2, 0))
-    is_beside = np.abs(along) <= STRIP_LENGTH * scale
+    is_beside = np.abs(along) <= STRIP_HALF_LENGTH * scale
     return contrast(
-        neighbors.weights[is_beside], across[is_beside], STRIP_WIDTH * scale
+        neighbors.weights[is_beside], across[is_beside], STRIP_HALF_WIDTH * scale
     )

@@ -1,10 +1,11 @@
 """A candidate tree, and where the points lie on it.
 
-A *route* is a rough tree with straight edges. It is drawn in the flat coordinates of a
-`DistanceTable`, where nothing calls the metric, so a fit can afford to compare many.
+A `TreeRoute` is a rough tree with straight edges. It lives in the flat embedding of a
+`DistanceTable`, where the metric is never called, so many routes can be compared
+cheaply.
 
 The root and the tips that the user gave are the route's *given* vertices. Every other
-tip is *free*: the data alone has put it there.
+tip is *free*: it was found from the data alone.
 """
 
 from typing import NamedTuple
@@ -17,18 +18,18 @@ from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
 
 
 class TreeRoute(NamedTuple):
-    """A tree in the coordinates of a table, and the projections of its points."""
+    """A tree in the embedding of a distance table, and the points' projections."""
 
     #: The coordinates of the vertices, [n_vertices, n_coordinates]. The last rows are
     #: the given vertices: first any root, and then the tips in the user's order.
     vertices: NDArray
     graph: Graph
-    #: The place of each point. One that lies beyond a tip is placed on the straight
-    #: continuation of the last edge.
+    #: The projection of each point. A point beyond a tip is projected onto the straight
+    #: extension of the last edge.
     places: Places
     #: The distance from each point to its place, [n_points].
     dist: NDArray
-    #: The mean length of an edge before pruning: the detail that the tree resolves.
+    #: The mean edge length before pruning, which is the resolution of the tree.
     spacing: float
     #: The number of given vertices.
     n_given: int
@@ -72,7 +73,8 @@ class TreeRoute(NamedTuple):
         overshoot = np.abs(along - along.clip(0, edge_lengths[edge]))
         beyond = np.flatnonzero(overshoot)
 
-        # Column 0 is the extension before an edge's start, and 1 is that after its end.
+        # Column 0 holds the extension before an edge's start, and column 1 the
+        # extension after its end.
         extensions = np.zeros((len(edge_lengths), 2))
         column = np.where(along[beyond] > 0, 1, 0)
         np.maximum.at(extensions, (edge[beyond], column), overshoot[beyond])
@@ -80,7 +82,7 @@ class TreeRoute(NamedTuple):
 
     @property
     def stray_distance(self) -> float:
-        """The distance beyond which a point is a *stray*, which no branch follows.
+        """The distance beyond which a point is a *stray*, ignored by the branch fits.
 
         The points of a leaf that was pruned away are strays, for example.
         """
@@ -88,5 +90,5 @@ class TreeRoute(NamedTuple):
         return max(self.spacing, OUTLIER_MEDIANS * median_distance)
 
     def distances_along(self, rows: NDArray, other_rows: NDArray) -> NDArray:
-        """Return the distances along the tree between points. The rows broadcast."""
+        """Return the distances along the tree between rows. The indices broadcast."""
         return self.graph.between(self.places.take(rows), self.places.take(other_rows))

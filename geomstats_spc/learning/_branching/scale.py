@@ -1,4 +1,4 @@
-"""Choose the scale of a network, by the penalised likelihood of the points round it."""
+"""Choose the scale of a network of curves by penalised likelihood."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._branching.end_to_end import EndToEnd
-from geomstats_spc.learning._branching.network import NETWORK_WINDOW, Network, trace
+from geomstats_spc.learning._branching.network import NETWORK_HALF_WIDTH, Network, trace
 from geomstats_spc.learning._core.dimension import neighbor_distances
 from geomstats_spc.learning._core.likelihood import (
     Background,
@@ -25,19 +25,19 @@ from geomstats_spc.learning._core.sample import Sample
 MAX_SCALE = 1.0
 #: The largest scale that is tried automatically, in radians.
 MAX_AUTOMATIC_SCALE = MAX_SCALE / 2
-#: The data's spread is at least this many times the largest scale that is tried.
+#: The largest scale that is tried is at most the data's spread divided by this.
 SPREAD_OVER_SCALE = 1.5
-#: The data's *spacing* is the median distance to the neighbour that has this rank.
+#: The data's *spacing* is the median k-th nearest neighbour distance, with this k.
 SPACING_NEIGHBOR = 4
 #: The smallest scale that is tried is this many times that spacing.
 SCALE_OVER_SPACING = 1.2
 #: The largest scale that is tried is at most this many times the smallest.
 WIDEST_SCALE_RATIO = 64
 #: This many scales are tried for each halving of the scale.
-SCALES_AN_OCTAVE = 3
-#: The range of scales is widened by this many octaves, so that a rounding error does
-#: not leave out its end.
-OCTAVE_SLACK = 1e-6
+SCALES_PER_OCTAVE = 3
+#: The range of scales is widened by this many octaves, so that a floating-point error
+#: cannot exclude the smallest scale.
+OCTAVE_TOLERANCE = 1e-6
 #: If the scales were compared on a subsample, this many of the best are compared again
 #: on the whole sample.
 N_FINAL_SCALES = 4
@@ -65,7 +65,8 @@ def choose_scale(
 ) -> ScaleChoice:
     """Return the best scale, its network, and the criterion of each scale.
 
-    All the scales are tried on ``subsample``, and the best few on ``sample``.
+    All scales are tried on ``subsample``. If ``sample`` is larger, the best
+    `N_FINAL_SCALES` are compared again on ``sample``. ``n_jobs`` is passed to joblib.
     """
     background = fit_background(geometry, subsample)
 
@@ -87,7 +88,7 @@ def choose_scale(
 
 
 def _scales_to_try(geometry: Geometry, sample: Sample, spread: float) -> NDArray:
-    """Return scales in equal ratios, from the data's spread down to its spacing."""
+    """Return a geometric sequence of scales, from the data's spread to its spacing."""
     largest = min(spread / SPREAD_OVER_SCALE, MAX_AUTOMATIC_SCALE)
     smallest = largest
     if sample.n_points > SPACING_NEIGHBOR:
@@ -96,14 +97,14 @@ def _scales_to_try(geometry: Geometry, sample: Sample, spread: float) -> NDArray
         lower_limit = largest / WIDEST_SCALE_RATIO
         smallest = float(np.clip(SCALE_OVER_SPACING * spacing, lower_limit, largest))
     n_octaves = np.log2(largest / smallest)
-    octaves = np.arange(0, n_octaves + OCTAVE_SLACK, 1 / SCALES_AN_OCTAVE)
+    octaves = np.arange(0, n_octaves + OCTAVE_TOLERANCE, 1 / SCALES_PER_OCTAVE)
     return np.asarray(largest * 2**-octaves)
 
 
 def _try_scale(
     geometry: Geometry, sample: Sample, scale: float, background: Background
 ) -> _Trial:
-    """Return the network at a scale, with its mean log-likelihood less a penalty."""
+    """Return the network at a scale, and its penalised mean log-likelihood."""
     network, projection = trace(geometry, sample, scale)
     log_background = background.log_density(geometry, sample.points)
     log_likelihoods = log_background
@@ -116,9 +117,10 @@ def _try_scale(
         as_curve, as_background = density.parts(log_background, located)
         log_likelihoods = np.logaddexp(as_curve, as_background)
 
-    # The smoothing gets Akaike's penalty, and the two ends of each curve get Schwarz's.
+    # The penalty is AIC for the smoothing, with noise_dim parameters per half-width of
+    # a window, plus a BIC-type term of log(n) for each of a curve's two ends.
     size = sample.effective_size
-    n_windows = network.length / (NETWORK_WINDOW * scale)
+    n_windows = network.length / (NETWORK_HALF_WIDTH * scale)
     smoothing_penalty = n_windows * background.noise_dim
     ends_penalty = 2 * np.log(size) * len(network.chains)
     penalty = (smoothing_penalty + ends_penalty) / size
@@ -133,10 +135,21 @@ def fit_network_density(
     background: Background,
     scale: float,
 ) -> Density:
-    """Return the density of a sample round a network's curves, with a background.
+    """Fit the density of a sample around a network's curves, with a background.
 
-    ``located`` has the sample's projections onto the curves, laid end to end.
+    Parameters
+    ----------
+    chains : list of Chain
+        The curves.
+    sample : Sample
+        The points.
+    located : Located
+        The points' projections onto ``EndToEnd(chains)``.
+    background : Background
+        The fitted density of the points that belong to no curve.
+    scale : float
+        The scale, in radians.
     """
     curve = EndToEnd(chains)
-    width = NETWORK_WINDOW * scale / curve.length
+    width = NETWORK_HALF_WIDTH * scale / curve.length
     return fit_density(sample, curve, located, background, width=width, robust=True)

@@ -1,8 +1,8 @@
 """Propose candidate trees through the centres of clusters.
 
 For each of several numbers of centres, `propose_trees` grows a few spanning trees, and
-``pruning`` removes their leaves one at a time. The trees on the way are the candidates.
-All of this is done in the flat coordinates of a `DistanceTable`.
+``pruning`` removes their leaves one at a time. The resulting subtrees are the
+candidates. All coordinates here are in the flat embedding of a `DistanceTable`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,25 +24,27 @@ from geomstats_spc.learning._core.table import DistanceTable
 TREE_SIZES = (6, 9, 13, 20, 30, 48, 96)
 #: In place of a number of centres, this asks for a tree through the labels' means.
 THROUGH_LABELS = 0
-#: If the user asks for many tips, a tree with this many centres for each is grown too,
-#: so that there are enough leaves.
+#: If the user asks for many tips, an extra tree is grown with this many centres per
+#: tip, so that it has enough leaves.
 CENTERS_PER_TIP = 4
-#: The number of centres is limited so that each has this many points on average.
+#: The number of centres is capped so that each has at least this many points on
+#: average.
 POINTS_PER_TREE_CENTER = 2
-#: That limit is never below this number of centres, however few the points are.
+#: The cap on the number of centres is never below this, however few the points are.
 LEAST_TREE_CENTERS = 4
-#: In wide noise, the shortest tree runs round the rim of the data. So further trees are
-#: grown that also keep the paths from their first vertex short, with this weight. With
-#: too much weight, such a tree is a star.
+#: With strong noise, the minimum spanning tree runs around the rim of the data. So
+#: *star-like* trees are grown too, with this ``path_weight`` in `_spanning_tree`. Too
+#: large a weight would join every vertex directly to the first.
 STAR_WEIGHT = 0.5
-#: Those further trees are grown only through this many centres or fewer.
-STAR_SIZE = 20
-#: A given root or tip replaces the centres within this share of their spacing. With a
-#: smaller share, it would hang from the side of a branch that goes on past it.
-SAME_CENTER = 0.6
-#: Without noise, `gain_of_branches` has no bound, so it counts only up to this value.
-#: A blob of points gains less than this.
-MOST_GAIN = 20.0
+#: Star-like trees are grown only through at most this many centres.
+MAX_STAR_CENTERS = 20
+#: A given root or tip replaces the centres within this fraction of their spacing. With
+#: a smaller fraction, it would be attached to the side of a branch that continues past
+#: it.
+SAME_CENTER_FRACTION = 0.6
+#: Callers cap `gain_of_branches` at this value, because it is unbounded for noise-free
+#: data. The gain for a single cloud of points is lower than this.
+MAX_BRANCH_GAIN = 20.0
 
 
 class LabelMeans(NamedTuple):
@@ -57,7 +59,7 @@ class LabelMeans(NamedTuple):
 
     @property
     def given(self) -> NDArray:
-        """The means of the root and then of the tips."""
+        """The mean of the root, followed by the means of the tips."""
         return np.vstack([self.root, self.tips])
 
 
@@ -71,7 +73,7 @@ class _Growth(NamedTuple):
 
 
 def label_means(table: DistanceTable, hints: TreeHints) -> LabelMeans:
-    """Return the mean of the rows of each label, in the coordinates of the table."""
+    """Return the mean of each label's rows, in the table's embedding."""
     labels = table.sample.labels
     points = table.scaling.points
 
@@ -95,9 +97,9 @@ def label_means(table: DistanceTable, hints: TreeHints) -> LabelMeans:
 
 
 def gain_of_branches(table: DistanceTable) -> float:
-    """Return how much less the best small tree costs than the best single branch."""
+    """Return the lowest cost of an unbranched tree minus the lowest cost overall."""
     head = table.head
-    routes = propose_trees(head.scaling, sizes=[STAR_SIZE])
+    routes = propose_trees(head.scaling, sizes=[MAX_STAR_CENTERS])
     costs = TreeMeasures(head, head.paths).costs(routes)
     is_unbranched = np.array([route.n_tips == 2 for route in routes])
     return float(costs[is_unbranched].min() - costs.min())
@@ -109,10 +111,19 @@ def propose_trees(
     n_tips: int | None = None,
     sizes: Sequence[int] = TREE_SIZES,
 ) -> list[TreeRoute]:
-    """Return trees with any number of tips, or those that come nearest to ``n_tips``.
+    """Return the candidate trees.
 
-    Every tree passes through any root of ``means``, and ends in its tips. ``sizes`` has
-    the numbers of centres in rising order, and may begin with `THROUGH_LABELS`.
+    Parameters
+    ----------
+    scaling : Scaling
+        The embedding of the points.
+    means : LabelMeans, optional
+        Every tree passes through ``means.root`` and has ``means.tips`` as tips.
+    n_tips : int, optional
+        If given, each spanning tree is pruned to this many tips, where possible.
+        Otherwise it gives candidates with many different numbers of tips.
+    sizes : sequence of int
+        Numbers of centres, in increasing order. The first may be `THROUGH_LABELS`.
     """
     if means is None:
         no_means = scaling.points[:0]
@@ -125,7 +136,7 @@ def propose_trees(
         spacing = _mean_spacing(scaling, centers)
         free_centers = _centers_apart_from(scaling, centers, given, spacing)
         for growth in _ways_to_grow(scaling, free_centers, means):
-            if growth.path_weight > 0 and n_centers > STAR_SIZE:
+            if growth.path_weight > 0 and n_centers > MAX_STAR_CENTERS:
                 continue
             edges = _spanning_tree(
                 scaling.between(growth.vertices),
@@ -148,13 +159,13 @@ def propose_trees(
 def _numbers_of_centers(
     sizes: Sequence[int], n_tips: int | None, n_points: int
 ) -> list[int]:
-    """Return the distinct numbers of centres that suit the tips and the points."""
+    """Return ``sizes``, extended for many tips and capped for few points."""
     wanted = list(sizes)
     largest = sizes[-1]
     if n_tips is not None and largest != THROUGH_LABELS:
         wanted.append(max(CENTERS_PER_TIP * n_tips, largest))
-    most_centers = max(LEAST_TREE_CENTERS, n_points // POINTS_PER_TREE_CENTER)
-    return sorted({min(size, most_centers) for size in wanted})
+    max_centers = max(LEAST_TREE_CENTERS, n_points // POINTS_PER_TREE_CENTER)
+    return sorted({min(size, max_centers) for size in wanted})
 
 
 def _centers(scaling: Scaling, means: LabelMeans, n_centers: int) -> NDArray:
@@ -170,7 +181,7 @@ def _centers(scaling: Scaling, means: LabelMeans, n_centers: int) -> NDArray:
 
 
 def _mean_spacing(scaling: Scaling, centers: NDArray) -> float:
-    """Return the mean length of an edge of the shortest tree through the centres."""
+    """Return the mean edge length of the centres' minimum spanning tree."""
     edges = _spanning_tree(scaling.between(centers))
     return float(np.mean(edge_lengths(scaling, centers, edges)))
 
@@ -178,13 +189,13 @@ def _mean_spacing(scaling: Scaling, centers: NDArray) -> float:
 def _centers_apart_from(
     scaling: Scaling, centers: NDArray, given: NDArray, spacing: float
 ) -> NDArray:
-    """Return the centres that no given root or tip is near enough to replace."""
+    """Drop the centres that are close enough to a given root or tip to be replaced."""
     n_given = len(given)
     if n_given == 0:
         return centers
     distances = scaling.between(np.vstack([given, centers]))
     to_nearest_given = distances[:n_given, n_given:].min(axis=0)
-    return centers[to_nearest_given > SAME_CENTER * spacing]
+    return centers[to_nearest_given > SAME_CENTER_FRACTION * spacing]
 
 
 def _ways_to_grow(
@@ -196,7 +207,7 @@ def _ways_to_grow(
     has_root = len(means.root) > 0
     n_given_tips = len(means.tips)
 
-    # A tree with short paths from the mean of the data, which is one more vertex.
+    # A star-like tree from the mean of the data, which is added as a vertex.
     data_mean = scaling.weights @ scaling.points
     yield _Growth(
         np.vstack([data_mean, vertices]),
@@ -205,24 +216,23 @@ def _ways_to_grow(
         n_forced_tips=n_given_tips,
     )
 
-    # The shortest tree. It needs an edge, and a vertex that the given tips can join.
+    # The minimum spanning tree. It needs two vertices, one of which is not a given tip.
     if len(vertices) > 1 and (has_centers or has_root):
         yield _Growth(vertices, first=0, path_weight=0.0, n_forced_tips=n_given_tips)
 
     if has_centers and has_root and n_given_tips > 0:
-        # A tree with short paths from the root, which follows the centres.
+        # A star-like tree from the root, whose index is len(centers).
         yield _Growth(
             vertices,
             first=len(centers),
             path_weight=STAR_WEIGHT,
             n_forced_tips=n_given_tips,
         )
-        # A tree with short paths from the centre nearest to the root, in which the
-        # root is a tip too.
-        squares_to_root = scaling.square(centers - means.root)
+        # A star-like tree from the centre nearest to the root, with the root as a tip.
+        squared_dist_to_root = scaling.square(centers - means.root)
         yield _Growth(
             vertices,
-            first=int(np.argmin(squares_to_root)),
+            first=int(np.argmin(squared_dist_to_root)),
             path_weight=STAR_WEIGHT,
             n_forced_tips=n_given_tips + 1,
         )
@@ -237,16 +247,25 @@ def _spanning_tree(
 ) -> NDArray:
     """Return the edges, [n_vertices - 1, 2], of a tree grown from the vertex ``first``.
 
-    Each step adds the edge that costs least. An edge costs its length, plus
-    ``path_weight`` times the length of the path from ``first`` to its start. So a
-    weight of 0 is Prim's algorithm, and 1 is Dijkstra's (Alpert et al., 1995). The last
-    ``n_forced_tips`` vertices are joined last, and lead to no other vertex.
+    Each step adds the cheapest edge. An edge costs its length, plus ``path_weight``
+    times the length of the path from ``first`` to its start (Alpert et al., 1995).
+
+    Parameters
+    ----------
+    distances : ndarray, shape=[n_vertices, n_vertices]
+        Distance matrix of the vertices.
+    first : int
+        Index of the starting vertex.
+    path_weight : float
+        0 gives Prim's algorithm, and 1 gives Dijkstra's.
+    n_forced_tips : int
+        The last ``n_forced_tips`` vertices are attached last, as tips.
     """
-    # The distances are rounded so that rounding errors break no tie.
+    # Round the distances so that floating-point errors do not break ties.
     relative = (distances / (distances.max() + TINY)).round(DIGITS)
     n_vertices = len(relative)
     indices = np.arange(n_vertices)
-    can_lead_on = indices < n_vertices - n_forced_tips
+    can_be_parent = indices < n_vertices - n_forced_tips
 
     # For each vertex outside the tree: its cheapest edge so far, and that edge's start.
     is_outside = indices != first
@@ -256,7 +275,7 @@ def _spanning_tree(
 
     joined = []
     for _ in range(n_vertices - 1 - n_forced_tips):
-        vertex = np.argmin(np.where(is_outside & can_lead_on, cost, np.inf))
+        vertex = np.argmin(np.where(is_outside & can_be_parent, cost, np.inf))
         start = parent[vertex]
         path_length[vertex] = path_length[start] + relative[start, vertex]
         is_outside[vertex] = False
@@ -267,5 +286,5 @@ def _spanning_tree(
         cost[is_cheaper] = cost_from_vertex[is_cheaper]
         parent[is_cheaper] = vertex
 
-    joined.extend(indices[~can_lead_on])
+    joined.extend(indices[~can_be_parent])
     return np.column_stack([parent[joined], joined])

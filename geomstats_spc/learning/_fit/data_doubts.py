@@ -1,7 +1,8 @@
 """Tests of the data itself, which the fits of curves and of trees share.
 
-They tell whether the data is a blob, is branched, or is in the wrong space for its
-kind. A *route* is a rough curve through the points of a `DistanceTable`.
+They detect data that is branched, that needs a different space, or that is a *blob*: a
+single Gaussian cloud without a curve. The *spread* of the data is its root mean square
+distance from its mean.
 """
 
 import numpy as np
@@ -11,50 +12,51 @@ from scipy.stats import chi2, kstest
 
 from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._spaces import Sphere
-from geomstats_spc.learning._branching.trees import MOST_GAIN, gain_of_branches
+from geomstats_spc.learning._branching.trees import MAX_BRANCH_GAIN, gain_of_branches
 from geomstats_spc.learning._choice.score import cost_of_corners
 from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 
-#: Fewer points than this get no warning about their shape, which could be chance.
+#: With fewer points than this, the shape of the data is not tested.
 LEAST_JUDGED = 12
-#: A choice among routes is in doubt if its confidence is below this. A higher limit
-#: warns of more wrong fits, and also of more right ones.
+#: A choice among routes is in doubt if its confidence is below this. A higher threshold
+#: warns of more wrong fits, but also of more correct fits.
 LEAST_CONFIDENCE = 0.5
 
 #: Data can be a blob only if its mean distance from the best route is at least this
-#: share of its spread. A lower limit would straighten a curve in wide noise.
-BLOB_DISTANCE = 0.2
-#: Data is no blob if it is more skewed than a Gaussian, at this level of significance.
+#: fraction of its spread. A lower threshold would straighten a curve in wide noise.
+MIN_BLOB_DISTANCE_FRACTION = 0.2
+#: Significance level of the skewness test. Significantly skewed data is not a blob.
 BLOB_SKEWNESS_LEVEL = 1e-4
-#: Data is no blob if it is more hollow than a Gaussian, at this level of significance.
+#: Significance level of the test for too few points near the centre. Significantly
+#: hollow data is not a blob.
 BLOB_HOLLOWNESS_LEVEL = 0.05
 #: The degrees of freedom of Mardia's test of skewness in two dimensions.
 MARDIA_DEGREES_OF_FREEDOM = 4
 
-#: Data is branched if the gain of branches, plus the cost of the curve's corners,
-#: exceeds this. A straight line's corners cost -22. A lower limit warns of more curves
-#: that are merely bent.
+#: Data is branched if `gain_of_branches` plus `cost_of_corners` exceeds this. The
+#: corner cost of a straight line is -22. A lower threshold warns of more curves that
+#: are merely bent.
 BRANCHED_LIMIT = -14.5
 
-#: Groups share no route if `_distance_between_groups` is above this. A lower limit
-#: warns of noisy trips too.
-UNSHARED_DISTANCE = 0.3
+#: Groups follow no common curve if `_distance_between_groups` exceeds this. A lower
+#: threshold would also warn of noisy tracks along one curve.
+MAX_GROUP_DISTANCE = 0.3
 #: A group with fewer points than this is not compared with the others.
 LEAST_POINTS_OF_COMPARED_GROUP = 5
 
-#: Two pieces of data may be opposite only if they are this many radians apart.
+#: Two pieces of data can be antipodal only if at least this many radians apart.
 OPPOSITE_PIECES_GAP = 0.5
-#: The gap between opposite pieces must be this many times any other gap in the data,
-#: and this many times the gap that is left when one piece is negated.
+#: The gap between antipodal pieces must be at least this many times any other gap in
+#: the data, and more than this many times the gap left when one piece is negated.
 OPPOSITE_PIECES_RATIO = 3.0
-#: Each of two opposite pieces has at least this share of the points.
-OPPOSITE_PIECES_SHARE = 0.05
+#: Each of two antipodal pieces must have at least this fraction of the points.
+MIN_OPPOSITE_PIECE_FRACTION = 0.05
 
-#: Misfits of shapes that differ by less than this are equal, but for rounding.
-EQUAL_MISFITS = 1e-12
+#: Tolerance for comparing the misfits, 1 - cos(distance), of shapes.
+MISFIT_TOLERANCE = 1e-12
 
 
 def doubt_about_data(table: DistanceTable) -> Finding | None:
@@ -63,20 +65,20 @@ def doubt_about_data(table: DistanceTable) -> Finding | None:
         return Finding(Doubt.OPPOSITE_PIECES)
     if _are_unaligned_shapes(table):
         return Finding(Doubt.UNALIGNED_SHAPES)
-    if table.sample.has_groups and _distance_between_groups(table) > UNSHARED_DISTANCE:
+    if table.sample.has_groups and _distance_between_groups(table) > MAX_GROUP_DISTANCE:
         return Finding(Doubt.NO_SHARED_ROUTE)
     return None
 
 
 def is_blob(table: DistanceTable, best_route: Route) -> bool:
-    """Tell whether the data is wide, and Gaussian in its two principal coordinates."""
+    """Return whether the data is wide, and Gaussian in two principal coordinates."""
     mean_distance = table.sample.shares @ best_route.dist
-    if mean_distance < BLOB_DISTANCE * table.spread:
+    if mean_distance < MIN_BLOB_DISTANCE_FRACTION * table.spread:
         return False
 
     coordinates = table.head.principal_coordinates
     n_points = len(coordinates)
-    # The coordinates are orthonormal columns, so these are Mahalanobis products.
+    # The coordinates are orthonormal columns, so these are Mahalanobis inner products.
     products = n_points * coordinates @ coordinates.T
 
     mardia_statistic = n_points * np.mean(products**3) / 6
@@ -89,26 +91,27 @@ def is_blob(table: DistanceTable, best_route: Route) -> bool:
     if hollowness.pvalue <= BLOB_HOLLOWNESS_LEVEL:
         return False
 
-    # A small tree is far from any curve too, and the two tests have little power on it.
-    return bool(gain_of_branches(table) < MOST_GAIN)
+    # A small tree is also far from any curve, and the two tests rarely detect it.
+    return bool(gain_of_branches(table) < MAX_BRANCH_GAIN)
 
 
 def is_branched(table: DistanceTable, best_route: Route) -> bool:
-    """Tell whether the data has branches that one curve cannot follow.
+    """Return whether the data has branches that one curve cannot follow.
 
-    Branches must lower the cost of a tree, and the best curve must have corners. A
-    curve that takes in a branch turns back at the branch's tip, which is a corner. A
-    tree also takes a crossing for a junction, but a curve runs smoothly through that.
+    Two conditions are combined: branches lower the cost of a tree, and the best curve
+    has corners. A curve that follows a branch must turn back at the tip, which makes a
+    corner. The first condition alone would also hold for a smooth curve that crosses
+    itself.
     """
     gain = gain_of_branches(table)
     if gain <= 0:
         return False
-    evidence = min(gain, MOST_GAIN) + cost_of_corners(table, best_route)
+    evidence = min(gain, MAX_BRANCH_GAIN) + cost_of_corners(table, best_route)
     return bool(evidence > BRANCHED_LIMIT)
 
 
 def _has_opposite_pieces(table: DistanceTable) -> bool:
-    """Tell whether data on a sphere is two pieces that join once one is negated."""
+    """Return whether data on a sphere has two pieces that join if one is negated."""
     geometry = table.geometry
     if not isinstance(geometry, Sphere):
         return False
@@ -127,8 +130,8 @@ def _has_opposite_pieces(table: DistanceTable) -> bool:
 
     _, piece = connected_components(table.distances < widest_gap / 2, directed=False)
     in_first_piece = piece == 0
-    first_share = in_first_piece.mean()
-    if min(first_share, 1 - first_share) < OPPOSITE_PIECES_SHARE:
+    first_fraction = in_first_piece.mean()
+    if min(first_fraction, 1 - first_fraction) < MIN_OPPOSITE_PIECE_FRACTION:
         return False
 
     first_piece = table.sample.points[in_first_piece]
@@ -138,10 +141,10 @@ def _has_opposite_pieces(table: DistanceTable) -> bool:
 
 
 def _are_unaligned_shapes(table: DistanceTable) -> bool:
-    """Tell whether rotations explain over half of the distances among pre-shapes.
+    """Return whether aligning the pre-shapes would more than halve their misfit.
 
-    Each shape is compared with the next one, as it is and after the best rotation. The
-    rows of the table are in a random order, so those are random pairs.
+    The misfit is the mean of 1 - cos(distance) between each shape and the next. The
+    rows of the table are in random order, so these are random pairs.
     """
     space = table.geometry.space
     if type(getattr(space, "metric", None)) is not PreShapeMetric:
@@ -151,22 +154,23 @@ def _are_unaligned_shapes(table: DistanceTable) -> bool:
     products = shapes[1:].swapaxes(1, 2) @ shapes[:-1]
     cosines = np.einsum("nii->n", products)
 
-    # This is the solution of Procrustes' problem, without reflections.
+    # Solve the orthogonal Procrustes problem, without reflections.
     singular_values = np.linalg.svd(products, compute_uv=False)
     singular_values[:, -1] *= np.sign(np.linalg.det(products))
     aligned_cosines = singular_values.sum(axis=1)
 
     misfit = np.mean(1 - cosines)
     aligned_misfit = np.mean(1 - aligned_cosines)
-    return bool(2 * aligned_misfit < misfit - EQUAL_MISFITS)
+    return bool(2 * aligned_misfit < misfit - MISFIT_TOLERANCE)
 
 
 def _distance_between_groups(table: DistanceTable) -> float:
-    """Return how far a typical group lies from the group that it follows best.
+    """Return the median, over the groups, of the distance to the nearest other group.
 
     The distance from one group to another is the mean distance from each of its points
-    to the nearest point of the other. The spacing of the points within the groups is
-    subtracted, and the rest is divided by the first group's spread.
+    to the nearest point of the other. The larger of the two groups' mean nearest
+    neighbour distances is subtracted, and the result is divided by the mean pairwise
+    distance within the first group.
     """
     groups = [
         rows
@@ -189,6 +193,6 @@ def _distance_between_groups(table: DistanceTable) -> float:
     excess = (group_to_group - larger_spacing) / (spread[:, None] + TINY)
     np.fill_diagonal(excess, np.inf)
 
-    # One group may cover only a part of another, so the smaller direction counts.
+    # One group may cover only part of another, so take the smaller directed distance.
     excess = np.minimum(excess, excess.T)
     return float(np.median(excess.min(axis=1)))

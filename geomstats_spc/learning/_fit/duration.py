@@ -12,18 +12,18 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry, RoundSphere
 from geomstats_spc.learning._core.sample import SEARCH_SIZE
 
-#: A fit gets a warning if it is expected to take more seconds than this.
+#: Warn if a fit is expected to take longer than this many seconds.
 SLOW_FIT_SECONDS = 60.0
 #: The metric is timed on batches of these sizes, until one is long enough to measure.
 TIMED_BATCH_SIZES = (4, 32, 256, 2048)
 #: A batch is long enough to measure if it takes this many seconds.
 MEASURABLE_SECONDS = 0.05
-#: Beside its table of distances, a default fit takes about this many logarithms for
-#: each point.
-LOGARITHMS_FOR_EACH_POINT = 500
-#: It takes about this many more for the vertices of its curves.
+#: In addition to its distance matrix, a default fit evaluates about this many
+#: logarithms per point.
+LOGARITHMS_PER_POINT = 500
+#: A default fit also evaluates about this many logarithms for its curves' vertices.
 LOGARITHMS_FOR_VERTICES = 40_000
-#: A fit that starts in the tangent space takes only this many for each point.
+#: A fit that starts in the tangent space evaluates only this many per point in all.
 LOGARITHMS_AFTER_TANGENT_FIT = 20
 
 
@@ -53,13 +53,13 @@ def expected_seconds(
         n_logarithms = LOGARITHMS_AFTER_TANGENT_FIT * n_points
     else:
         n_logarithms = min(n_points, SEARCH_SIZE) ** 2
-        n_logarithms += LOGARITHMS_FOR_EACH_POINT * n_points
+        n_logarithms += LOGARITHMS_PER_POINT * n_points
         n_logarithms += LOGARITHMS_FOR_VERTICES
     return n_logarithms * _seconds_for_one_logarithm(geometry, points)
 
 
 def _seconds_for_one_logarithm(geometry: Geometry, points: NDArray) -> float:
-    """Time the logarithm of each of some points at the point before it."""
+    """Return the measured time of one logarithm, between consecutive points."""
     for batch_size in TIMED_BATCH_SIZES:
         rows = np.arange(batch_size) % len(points)
         start = time.perf_counter()

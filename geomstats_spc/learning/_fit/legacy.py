@@ -59,14 +59,14 @@ def upgrade_principal_curve(state: State) -> State:
     state.setdefault("smoother_", "mean")
     state.setdefault("alternatives_", [])
 
-    # Up to 0.4, the spline's settings were a private tuple.
+    # Up to release 0.4, the spline's settings were a private tuple.
     if "spline_" not in state:
         spline = state.pop("_spline", None)
         if spline is not None:
             spline = dict(zip(("n_knots", "strength", "noise"), spline))
         state["spline_"] = spline
 
-    # The tolerance of the times was once called their slack.
+    # Older releases stored the tolerance of the times under the key "slack".
     pace = state.get("_schedule", {}).get("pace", {})
     if "slack" in pace:
         pace["tolerance"] = pace.pop("slack")
@@ -86,7 +86,7 @@ def _upgrade_density(density: Any, space: Any) -> dict[str, Any]:
         density = dict(zip(density_fields, density))
         density["background"] = dict(zip(background_fields, density["background"]))
 
-    # Up to 0.3, a point of the log-Euclidean space was stored as the matrix itself.
+    # Up to release 0.3, a point of the log-Euclidean space was stored as a matrix.
     background = density["background"]
     geometry = geometry_of(space)
     if len(background["center"]) != geometry.size:

@@ -1,9 +1,10 @@
-"""An automatic fit with few calls of a metric whose logarithm is a numerical solver.
+"""A fit that rarely calls the metric, for metrics with a numerical logarithm.
 
 The whole fit is first made in the tangent space at the data's mean, which needs one
 logarithm for each point. We call that the *flat* fit. Its result is then *lifted* onto
-the space by the exponential map, and the metric takes the last iterations. That is
-right if the data covers a small part of the space, which such solvers need in any case.
+the manifold by the exponential map, and the last iterations use the true metric. This
+is accurate if the data covers a small part of the manifold, which numerical logarithms
+require anyway.
 """
 
 from typing import NamedTuple
@@ -24,11 +25,12 @@ from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
-#: The flat fit has at least this many coordinates. Spare ones are zero.
+#: The flat fit has at least this many coordinates. Missing coordinates are zero.
 LEAST_FLAT_DIM = 2
-#: A lifted curve has only this many vertices to a bandwidth, since each costs a mean.
+#: Number of vertices of a lifted curve per bandwidth. It is small because each vertex
+#: costs a Frechet mean.
 LIFTED_VERTICES_A_BANDWIDTH = 3
-#: It has at least this many vertices in all.
+#: A lifted curve has at least this many vertices.
 LEAST_LIFTED_VERTICES = 30
 #: This many Newton steps correct each flat position, in place of a full projection.
 POSITION_NEWTON_STEPS = 2
@@ -41,7 +43,7 @@ class FlatProblem(NamedTuple):
 
     #: The maps between the space and those coordinates.
     chart: Chart
-    #: The geometry of the Euclidean space that holds them.
+    #: The geometry of the Euclidean space of the coordinates.
     geometry: Geometry
     data: Sample
     options: Options
@@ -90,7 +92,7 @@ def _flat_options(options: Options, chart: Chart, flat_space: Euclidean) -> Opti
 
     return options._replace(
         settings=settings._replace(mean=flat_mean, fixed_ends=flat_ends),
-        # The last iterations would undo a spline, so none is made unless it is asked.
+        # The last iterations would undo a spline, so fit one only on request.
         smoother="spline" if options.spline_was_requested else "mean",
         origin=to_flat(options.origin),
     )
@@ -103,7 +105,21 @@ def lift(
     data: Sample,
     options: Options,
 ) -> CurveResult:
-    """Return the result of the flat fit as a result on the space itself."""
+    """Map the result of the flat fit onto the manifold, and refine it there.
+
+    Parameters
+    ----------
+    flat_result : CurveResult
+        The fit to the `FlatProblem`.
+    chart : Chart
+        The map between the manifold and the flat coordinates.
+    geometry : Geometry
+        The geometry of the manifold.
+    data : Sample
+        The original points on the manifold.
+    options : Options
+        The original options, before `flatten`.
+    """
     bandwidth = flat_result.selection.bandwidth
     n_vertices = options.n_vertices
     if n_vertices is None:
@@ -136,6 +152,7 @@ def _iterate_with_metric(result: CurveResult, data: Sample, settings: Settings) 
     used_points = data.where(is_used)
 
     def project(curve: Chain) -> Located:
+        # Move each position by the component of its residual along the curve.
         position = result.positions
         for _ in range(POSITION_NEWTON_STEPS):
             foot = curve(position)

@@ -1,7 +1,8 @@
-"""The reasons to doubt a fitted tree.
+"""The checks that lead to warnings about a fitted tree.
 
-`doubt_about_shape` looks at the data before a tree is chosen, and `tree_doubts` reads
-the finished `TreeResult`. Neither changes anything.
+`doubt_about_shape` checks the data before a tree is chosen, and `tree_doubts` checks
+the finished `TreeResult`. Each reason for a warning is a `Finding`. The *spread* of the
+data is its root mean square distance from its mean.
 """
 
 from collections.abc import Iterator
@@ -24,28 +25,29 @@ from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.tree_result import TreeResult
 from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
 
-#: A piece of a tree's data is separate if it lies this share of the data's spread from
-#: the rest. A lower limit would warn of every gap.
-ISLAND_APART = 0.3
-#: A separate piece counts only if it has this share of the weight. A lower limit would
-#: warn of every clump.
-ISLAND_SHARE = 0.03
+#: A cluster is a separate piece if its single-linkage distance from the rest is at
+#: least this fraction of the spread. A lower threshold would warn of every gap.
+PIECE_GAP_FRACTION = 0.3
+#: A separate piece counts only if it has at least this fraction of the weight. A lower
+#: threshold would warn of every small cluster.
+MIN_PIECE_WEIGHT_FRACTION = 0.03
 #: Each point is in the same piece as this many of its nearest neighbours, so that a
 #: sparse branch is not taken for a row of pieces.
-ISLAND_NEIGHBORS = 4
-#: Noise can hide a lineage if the points' mean distance from the tree is this share of
-#: their spread. A lower limit would warn of most unbranched paths.
-WIDE_NOISE = 0.2
-#: A branched tree gets a warning if a refused tree costs this much less. With a lower
-#: limit most real trees would get one, for leaves that follow their noise.
-REFUSED_GAIN = 5.0
-#: The data goes on behind the root if the stem is this many times as long as the finest
-#: detail of the tree.
-LONG_STEM = 2
-#: A tree gets a warning if this share of the points projects onto its tips. Roads,
-#: rivers and ridges have under a tenth there, but a lower limit would warn of nearly
-#: all sets of cells.
-MANY_TIED = 0.25
+N_PIECE_NEIGHBORS = 4
+#: Noise can hide a lineage if the points' mean distance from the tree exceeds this
+#: fraction of their spread. A lower threshold would warn of most unbranched paths.
+WIDE_NOISE_FRACTION = 0.2
+#: A branched tree gets a warning if a rejected tree's cost is lower by more than this.
+#: With a lower threshold, most real trees would get a warning about leaves that only
+#: follow the noise.
+MAX_SILENT_EXCESS_COST = 5.0
+#: Warn of data behind the root if the *stem*, the path from the root back to its
+#: nearest tip, is longer than this many times the resolution of the tree.
+LONG_STEM_RATIO = 2
+#: Warn if more than this fraction of the weight projects onto the tips. Roads, rivers
+#: and ridges have under a tenth there, but a lower threshold would warn of nearly all
+#: single-cell data.
+MAX_FRACTION_AT_TIPS = 0.25
 
 
 def doubt_about_shape(
@@ -59,7 +61,7 @@ def doubt_about_shape(
     head = table.head
     if is_cut_by_a_hemisphere(table.geometry, table.sample):
         return Finding(Doubt.FLIPPED_SIGNS)
-    if not hints.imply_an_order and is_blob(head, curves.best):
+    if not hints.implies_order and is_blob(head, curves.best):
         return Finding(Doubt.NO_TREE)
 
     finding = doubt_about_data(head)
@@ -70,9 +72,9 @@ def doubt_about_shape(
     if n_pieces > 1:
         return Finding(Doubt.SEPARATE_PIECES, count=n_pieces)
 
-    # The best curve may also close round a tree, so branched data is no loop.
+    # A closed curve can also run around a tree, so branched data is not called a loop.
     is_clearly_closed = curves.best.closed and curves.confidence >= LEAST_CONFIDENCE
-    may_be_a_loop = is_clearly_closed and not hints.imply_an_order
+    may_be_a_loop = is_clearly_closed and not hints.implies_order
     if may_be_a_loop and not is_branched(head, curves.best):
         return Finding(Doubt.LOOP_OR_REGION)
     return None
@@ -80,17 +82,17 @@ def doubt_about_shape(
 
 def _count_separate_pieces(table: DistanceTable) -> int:
     """Return the number of pieces of the data that are both large and far apart."""
-    are_near = table.distances < ISLAND_APART * table.spread
-    links = are_near | table.links(ISLAND_NEIGHBORS)
+    are_near = table.distances < PIECE_GAP_FRACTION * table.spread
+    links = are_near | table.links(N_PIECE_NEIGHBORS)
     _, piece_of_point = connected_components(links, directed=False)
     shares = np.bincount(piece_of_point, weights=table.sample.shares)
     sizes = np.bincount(piece_of_point)
-    is_large = (shares >= ISLAND_SHARE) & (sizes > ISLAND_NEIGHBORS)
+    is_large = (shares >= MIN_PIECE_WEIGHT_FRACTION) & (sizes > N_PIECE_NEIGHBORS)
     return int(np.count_nonzero(is_large))
 
 
 def tree_doubts(result: TreeResult) -> Iterator[Finding]:
-    """Yield each reason to look at a fitted tree."""
+    """Yield each reason to warn about a fitted tree."""
     shape_finding = result.selection.shape_finding
     if result.n_set_aside > 0:
         yield Finding(Doubt.TREE_OUTLIERS, count=result.n_set_aside)
@@ -111,7 +113,9 @@ def tree_doubts(result: TreeResult) -> Iterator[Finding]:
         yield Finding(Doubt.DATA_BEHIND_ROOT)
 
     tied_shares = result.table.sample.shares[result.is_beyond_tip]
-    many_are_tied = len(tied_shares) >= LEAST_JUDGED and tied_shares.sum() > MANY_TIED
+    many_are_tied = (
+        len(tied_shares) >= LEAST_JUDGED and tied_shares.sum() > MAX_FRACTION_AT_TIPS
+    )
     if many_are_tied and shape_finding is None:
         yield Finding(Doubt.TIES_AT_TIPS, share=tied_shares.sum())
 
@@ -126,23 +130,22 @@ def _doubts_about_automatic_tips(result: TreeResult) -> Iterator[Finding]:
 
     is_unbranched = result.n_tips == 2
     tips_were_refused = choice.n_tips_of_best > result.n_tips
-    refusal_matters = is_unbranched or choice.excess_cost > REFUSED_GAIN
+    refusal_matters = is_unbranched or choice.excess_cost > MAX_SILENT_EXCESS_COST
     mean_distance = result.table.sample.shares @ choice.route.dist
     if tips_were_refused and refusal_matters:
         yield Finding(
             Doubt.TIPS_REFUSED, best=choice.n_tips_of_best, found=result.n_tips
         )
-    elif is_unbranched and mean_distance > WIDE_NOISE * result.table.spread:
+    elif is_unbranched and mean_distance > WIDE_NOISE_FRACTION * result.table.spread:
         yield Finding(Doubt.NOISE_HIDES_LINEAGE)
 
 
 def _has_long_stem(result: TreeResult) -> bool:
-    """Tell whether more of the tree lies behind the root than its detail explains.
+    """Return whether the stem is much longer than the resolution of the tree.
 
-    The finest detail is the spacing of the chosen route, or the reach of the noise if
-    that is less.
+    The resolution is the smaller of the route's spacing and the outlier distance.
     """
     route = result.selection.choice.route
-    reach_of_noise = OUTLIER_MEDIANS * float(np.median(route.dist))
-    finest_detail = min(route.spacing, reach_of_noise)
-    return result.stem_length > LONG_STEM * finest_detail
+    outlier_distance = OUTLIER_MEDIANS * float(np.median(route.dist))
+    resolution = min(route.spacing, outlier_distance)
+    return result.stem_length > LONG_STEM_RATIO * resolution

@@ -17,7 +17,7 @@ from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
 from geomstats_spc.geometry.tree import GeodesicTree, to_geodesic_tree
-from geomstats_spc.learning._branching.branches import window_width
+from geomstats_spc.learning._branching.branches import branch_window_width
 from geomstats_spc.learning._branching.choice import TreeChoice
 from geomstats_spc.learning._branching.end_to_end import EndToEnd
 from geomstats_spc.learning._branching.hints import HintedData, TreeHints
@@ -36,7 +36,7 @@ from geomstats_spc.learning._outliers.background import Inliers
 
 
 class TreeSelection(NamedTuple):
-    """The candidate tree that was chosen, and what the choice rested on."""
+    """The chosen candidate tree, and the inputs of that choice."""
 
     choice: TreeChoice
     #: The number of tips that the user asked for, or None for "auto".
@@ -48,7 +48,7 @@ class TreeSelection(NamedTuple):
 
 
 class TreeProjection(NamedTuple):
-    """Where some points project onto a rooted tree. Each field is [n_points]."""
+    """The projections of points onto a rooted tree. Each field is [n_points]."""
 
     #: The distance along the tree from the root to the projection.
     pseudotime: NDArray
@@ -59,7 +59,7 @@ class TreeProjection(NamedTuple):
 
 
 class TreeResult(NamedTuple):
-    """All that a fit of a principal tree has found, and how it got there."""
+    """The fitted tree, and the intermediate results that the warnings need."""
 
     #: The final tree, whose branches run away from the tip nearest to the root.
     tree: GeodesicTree
@@ -69,9 +69,9 @@ class TreeResult(NamedTuple):
     #: The path from the root to each tip, and its name.
     lineages: list[GeodesicPolyline]
     lineage_names: list[str]
-    #: The length of tree behind the root that belongs to no lineage.
+    #: The length of the stem: the path behind the root that belongs to no lineage.
     stem_length: float
-    #: The share of the resamples in which each branch recurs.
+    #: The fraction of the resamples in which each branch recurs.
     branch_support: NDArray
 
     #: The projection of each row of the data. Rows of weight zero have one too.
@@ -82,16 +82,16 @@ class TreeResult(NamedTuple):
     inlier_mask: NDArray
     #: The number of rows with a positive weight that were set aside.
     n_set_aside: int
-    #: The inliers' root mean square distance, for each direction of the noise.
+    #: The inliers' root mean square distance, divided by sqrt(noise_dim).
     noise: float
-    #: The model of the data round the tree, which gives scores.
+    #: The density of the data around the tree, used by ``score``.
     density: Density
 
     hints: TreeHints
     selection: TreeSelection
     #: The points on which the tree was chosen.
     table: DistanceTable
-    #: The mask of those of them that project onto a tip.
+    #: The mask of the table's points that project onto a tip.
     is_beyond_tip: NDArray
 
 
@@ -104,11 +104,25 @@ def complete_tree_result(
     selection: TreeSelection,
     fitted_tree: Tree,
 ) -> TreeResult:
-    """Root a fitted tree, place every row on it, and fit the density round it.
+    """Root a fitted tree, project every row onto it, and fit the density around it.
 
-    ``samples`` has all the points, and ``inliers`` has those that the fit used.
-    ``space`` is the user's, which can differ from the geometry's own: rotations are
-    fitted as points of a projective space.
+    Parameters
+    ----------
+    space : Manifold
+        The user's space. It can differ from the tree's ``geometry.space``: rotations
+        are fitted as points of a projective space.
+    data : Sample
+        All rows of X.
+    hinted : HintedData
+        The user's hints, and the data with its label codes.
+    samples : Subsamples
+        The search, tuning and full samples, including outliers.
+    inliers : Inliers
+        The points that the fit used.
+    selection : TreeSelection
+        The chosen candidate.
+    fitted_tree : Tree
+        That candidate after its branches were fitted.
     """
     hints = hinted.hints
     table = inliers.table
@@ -120,7 +134,7 @@ def complete_tree_result(
     public_lineages = [to_polyline(space, path) for path in lineages.paths]
 
     # The rows of a label that the user named as the root or a tip are never set aside.
-    is_at_given_end = hints.at_ends(hinted.sample)[: data.n_points]
+    is_at_given_end = hints.mask_of_ends(hinted.sample)[: data.n_points]
     inlier_mask = inliers.mask(data.points) | is_at_given_end
     is_set_aside = ~inlier_mask & (data.weights > 0)
 
@@ -159,9 +173,10 @@ def _fit_tree_density(
     hints: TreeHints,
     choice: TreeChoice,
 ) -> Density:
-    """Return the density of the data round a tree, with any outliers as background.
+    """Return the density of the data around a tree, with any outliers as background.
 
-    A root or a tip that was given as a point is no observation, so it is left out.
+    A root or a tip that was given as a point is not an observation, so it is excluded.
+    The arguments are as in `complete_tree_result`.
     """
     search = hints.without_points(samples.search)
     tuning = hints.without_points(samples.tuning)
@@ -171,7 +186,7 @@ def _fit_tree_density(
         EndToEnd(tree.chains),
         locate_end_to_end(tree, tuning.points),
         fit_background(tree.geometry, search),
-        width=window_width(choice.route, tree.length),
+        width=branch_window_width(choice.route, tree.length),
         robust=outliers_were_set_aside,
     )
 
@@ -198,7 +213,8 @@ def shares_of_lineages(
 ) -> NDArray:
     """Return the share of each checked point in each lineage, [n_points, n_lineages].
 
-    A share falls with the distance as a Gaussian whose deviation is ``noise``.
+    The shares are proportional to exp(-d^2 / (2 noise^2)), where d is the distance to
+    the lineage, and sum to 1.
     """
     distances = [Chain.of(lineage).locate(points).dist for lineage in lineages]
     deviations = np.column_stack(distances) / noise

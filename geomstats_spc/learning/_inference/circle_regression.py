@@ -1,12 +1,14 @@
 r"""The linear model of how the data moves a fitted circle.
 
-A point's *offset* holds its dim - 1 coordinates across the circle. The first points
-towards the centre, and any others leave the 2-sphere that holds the circle. Moving the
-circle a little changes each by a linear function of :math:`(\cos \varphi, \sin \varphi,
-1)`, where :math:`\varphi` is the point's angle round the circle. So a small move of the
-circle is a regression of the offsets on those three columns, which are its *design*.
+A point's *offset* holds its dim - 1 coordinates normal to the circle. The first
+coordinate is positive towards the centre, and the others are normal to the 2-sphere
+that contains the circle. A small move of the circle changes each coordinate by a linear
+function of :math:`(\cos \varphi, \sin \varphi, 1)`, where :math:`\varphi` is the
+point's angle around the circle. So the move is estimated by regressing the offsets on
+these three columns, the *design matrix*.
 
-Its jackknife gives a confidence region, and `bootstrap_band` resamples it.
+The jackknife of this regression gives a confidence region, and `bootstrap_band`
+resamples it. A *unit* is an independent point or group of points (see ``units``).
 """
 
 from typing import NamedTuple
@@ -18,11 +20,10 @@ from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._inference.units import Units
 
-#: The data without one unit determines no circle if the mean product of its design has
-#: an eigenvalue below this.
+#: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
+#: this.
 LEAST_DESIGN_EIGENVALUE = 1e-13
-#: The least angle from the centre whose tangent is divided by, as a point may lie
-#: there.
+#: Lower bound on a point's angle from the centre, because its tangent is a divisor.
 LEAST_ANGLE_FROM_CENTER = 1e-9
 
 
@@ -35,7 +36,7 @@ def undetermined_circle(cause: str) -> ValueError:
 
 
 class Variables(NamedTuple):
-    """The two sides of the regression."""
+    """The design matrix and the response of the regression."""
 
     #: The cosine and sine of each point's angle and, if the radius is free, a one,
     #: [n_points, n_coefficients].
@@ -47,20 +48,20 @@ class Variables(NamedTuple):
 class Jackknife(NamedTuple):
     """How far each independent unit moves a circle, in radians.
 
-    The moves are scaled so that their products, summed over the units, are the
+    The moves are scaled so that the sum of their outer products over the units is the
     covariance of the estimates.
     """
 
-    #: The inward moves that go with the cosine and the sine, [n_units, 2].
+    #: The cosine and sine coefficients of the inward move, [n_units, 2].
     tilts: NDArray
     #: The decrease of the radius, [n_units]. It is zero for a great circle.
     shrinkage: NDArray
     #: The moves of the whole circle out of its 2-sphere, [n_units, dim - 2].
     lifts: NDArray
     #: The degrees of freedom of the variance of the tilts.
-    center_freedom: float
-    #: Those of the variance of the shrinkage. They are infinite for a great circle.
-    radius_freedom: float
+    center_dof: float
+    #: The same for the shrinkage. Infinite for a great circle.
+    radius_dof: float
 
 
 class CircleRegression:
@@ -83,7 +84,7 @@ class CircleRegression:
             self._inward_sign = 1.0
 
     def design(self, position: Array) -> NDArray:
-        """Return the design, [n, n_coefficients], at some positions on the circle."""
+        """Return the design matrix, [n, n_coefficients], at the given positions."""
         points = to_numpy(self.circle(position))
         cosine_and_sine = unit(points @ self.frame[1:].T)
         if self.great:
@@ -91,16 +92,16 @@ class CircleRegression:
         return np.column_stack([cosine_and_sine, np.ones(len(points))])
 
     def variables(self, points: NDArray) -> Variables:
-        """Return the design and the offsets of some points."""
+        """Return the design matrix and the offsets of the given points."""
         design = self.design(self.circle.project(points).position)
         offsets = self._inward_sign * to_numpy(self.circle.offset(points))
         return Variables(design, offsets)
 
     def bias(self, sample: Sample) -> float:
-        """Return how much noise that is equal in all directions widens the circle."""
+        """Return the bias of the radius under isotropic noise: s^2 / (2 tan(r))."""
         distances = to_numpy(self.circle.project(sample.points).dist)
-        n_directions_across = self.circle.space.dim - 1
-        variance = sample.shares @ distances**2 / n_directions_across
+        n_normal_directions = self.circle.space.dim - 1
+        variance = sample.shares @ distances**2 / n_normal_directions
         return float(variance / 2 / np.tan(self.circle.radius))
 
     def jackknife(self, sample: Sample, units: Units) -> Jackknife:
@@ -124,7 +125,8 @@ class CircleRegression:
             )
         linear_moves = np.linalg.solve(grams_without_unit, unit_moments)
 
-        # Noise makes a short arc look longer. The exact Hessian allows for that.
+        # Correct for the curvature of the distance. Without the exact Hessian, noise
+        # would make a short arc look longer than it is.
         hessian = self._hessian(gram, variables, sample.shares)
         exact_moves = np.linalg.pinv(hessian) @ gram @ linear_moves
 
@@ -133,14 +135,15 @@ class CircleRegression:
         scales = np.sqrt(units.counts * (1 - 1 / n_observations))
         moves = scales[:, None, None] * exact_moves
 
-        freedom = _satterthwaite_freedom(units, shares, unit_grams, gram)
-        return self._name_moves(moves, freedom)
+        dof = _satterthwaite_dof(units, shares, unit_grams, gram)
+        return self._split_moves(moves, dof)
 
     def _hessian(self, gram: NDArray, variables: Variables, shares: NDArray) -> NDArray:
-        """Return the Hessian of half the mean squared distance, in the coefficients.
+        """Return the Hessian of half the mean squared distance, for the coefficients.
 
-        The linear model has only the ``gram`` matrix of its design. The distance from
-        the centre to a point also curves, as the centre moves at right angles to it.
+        The linear model gives only the ``gram`` matrix. The exact Hessian has a second
+        term, because the distance d from the centre to a point has the second
+        derivative 1 / tan(d) when the centre moves perpendicular to that direction.
         """
         inward_offsets = variables.offsets[:, 0]
         angles_from_center = self.circle.radius - inward_offsets
@@ -155,24 +158,24 @@ class CircleRegression:
         hessian[:2, :2] -= (along_circle.T * weights) @ along_circle
         return hessian
 
-    def _name_moves(self, moves: NDArray, freedom: NDArray) -> Jackknife:
-        """Split the moves, [n_units, n_coefficients, dim - 1], by what they mean."""
+    def _split_moves(self, moves: NDArray, dof: NDArray) -> Jackknife:
+        """Split the moves, [n_units, n_coefficients, dim - 1], into named parts."""
         inward_moves = moves[:, :, 0]
         if self.great:
             shrinkage = np.zeros(len(moves))
-            radius_freedom = np.inf
+            radius_dof = np.inf
         else:
             shrinkage = inward_moves[:, 2]
-            radius_freedom = freedom[2]
+            radius_dof = dof[2]
 
         # Lifts exist only above the 2-sphere, where only a small circle has a region.
-        # They belong to its last coefficient, the constant.
+        # They are the last coefficient, the intercept, of the other coordinates.
         return Jackknife(
             tilts=inward_moves[:, :2],
             shrinkage=shrinkage,
             lifts=moves[:, -1, 1:],
-            center_freedom=freedom[:2].mean(),
-            radius_freedom=radius_freedom,
+            center_dof=dof[:2].mean(),
+            radius_dof=radius_dof,
         )
 
 
@@ -184,13 +187,25 @@ def _sum_products(units: Units, left: NDArray, right: NDArray) -> NDArray:
     return sums
 
 
-def _satterthwaite_freedom(
+def _satterthwaite_dof(
     units: Units, shares: NDArray, unit_grams: NDArray, gram: NDArray
 ) -> NDArray:
     """Return the degrees of freedom of the variance of each coefficient.
 
-    Satterthwaite's formula gives the effective number of observations, from how much
-    each is expected to add to that variance. The degrees of freedom are one fewer.
+    Satterthwaite's formula gives the effective number of observations,
+    sum(v)^2 / sum(v^2), where v is each observation's expected contribution to the
+    variance. The degrees of freedom are one fewer.
+
+    Parameters
+    ----------
+    units : Units
+        The independent units.
+    shares : ndarray, shape=[n_rows]
+        Normalised weight of one observation of each row.
+    unit_grams : ndarray, shape=[n_units, n_coefficients, n_coefficients]
+        Weighted Gram matrix of one observation of each unit.
+    gram : ndarray, shape=[n_coefficients, n_coefficients]
+        Weighted Gram matrix of all the data.
     """
     sandwiches = np.linalg.solve(gram, unit_grams) @ np.linalg.inv(gram)
     diagonals = np.diagonal(sandwiches, axis1=1, axis2=2)

@@ -1,9 +1,9 @@
 """How far points and curves lie from the reference curve of `compare_curves`.
 
-An *offset* holds the coordinates of a point across the curve, as `Frame` gives them. On
-a bend, noise alone moves the mean offset outwards. So sets with unequal noise would
-seem to differ, unless the curve is smoothed and the offsets are corrected as they are
-here.
+An *offset* holds a point's coordinates normal to the curve, as `Frame` gives them. A
+*set* holds the points that have one label. On a bend, noise alone moves the mean offset
+outwards, so sets with unequal noise would seem to differ. To prevent this, the curve is
+smoothed and the offsets are corrected.
 """
 
 import numpy as np
@@ -15,24 +15,24 @@ from geomstats_spc.geometry._frame import Frame
 #: The reference curve is averaged over this many standard deviations of the noise, to
 #: each side of a vertex.
 REFERENCE_SMOOTHING_DEVIATIONS = 3
-#: However wide the noise, that average reaches at most this fraction of the length.
+#: The half-width of that average is at most this fraction of the curve's length.
 MAX_REFERENCE_SMOOTHING = 0.06
 #: Each average is taken over this many evenly spaced points of the curve.
 N_REFERENCE_SMOOTHING_POINTS = 9
 #: The smoothed curve has at least this many vertices.
 LEAST_REFERENCE_VERTICES = 100
-#: It has at most this many, since `Frame` takes one step for each.
+#: The smoothed curve has at most this many vertices, since `Frame` loops over them.
 MOST_REFERENCE_VERTICES = 400
-#: The chord that measures the true curvature reaches this far to each side, as a
-#: fraction of the stretch that the points cover.
+#: Half-length of the chord that estimates the true curvature, as a fraction of the
+#: range of the points' positions.
 LONG_CHORD_FRACTION = 0.1
 
 
 def smoothed_chain(chain: Chain, noise: float) -> Chain:
     """Return the curve without its bends on the scale of the noise.
 
-    A curve that follows the noise has such bends. Projections onto them would push the
-    offsets of the noisier set outwards. ``noise`` is a standard deviation.
+    An overfitted curve has such bends. Projecting onto them would bias the offsets of
+    the noisier set outwards. ``noise`` is a standard deviation.
     """
     n_vertices = np.clip(
         len(chain.vertices), LEAST_REFERENCE_VERTICES, MOST_REFERENCE_VERTICES
@@ -40,8 +40,8 @@ def smoothed_chain(chain: Chain, noise: float) -> Chain:
     even = chain.resample(n_vertices)
     positions = even.positions
 
-    reach = REFERENCE_SMOOTHING_DEVIATIONS * noise / (even.length + TINY)
-    half_widths = np.full(len(positions), min(reach, MAX_REFERENCE_SMOOTHING))
+    half_width = REFERENCE_SMOOTHING_DEVIATIONS * noise / (even.length + TINY)
+    half_widths = np.full(len(positions), min(half_width, MAX_REFERENCE_SMOOTHING))
     if not even.closed:
         # Near an end, the average narrows so that it stays symmetric.
         to_nearer_end = np.minimum(positions, 1 - positions)
@@ -56,45 +56,59 @@ def smoothed_chain(chain: Chain, noise: float) -> Chain:
 def corrected_offsets(
     chain: Chain, points: NDArray, positions: NDArray, noise: NDArray
 ) -> NDArray:
-    """Return the offsets, [n, dim - 1], less what noise adds on the outside of a bend.
+    """Return the offsets, corrected for the outward bias that noise causes on a bend.
 
-    ``positions`` are those of the points' projections, and ``noise`` holds the standard
-    deviation s of each point's set.
+    Noise with the standard deviation s shifts the mean offset outwards by s^2 k / 2,
+    where k is the true curvature. If the fit has the curvature k_fit, there is a
+    further shift of s^2 (k_fit - k), because more points project onto a bend from its
+    outside. The total is s^2 k_fit - s^2 k / 2.
 
-    Noise adds s^2 / 2 times the true curvature to the mean offset. It also adds s^2
-    times any further curvature of the fit, as more points project onto a bend from its
-    outside. Together, that is s^2 times the fit's curvature less s^2 / 2 times the
-    true.
+    Both curvatures are estimated by second differences: the offsets of the curve's
+    points at the arc lengths +h and -h sum to h^2 times the curvature, towards the
+    inside of the bend. Taking h = s gives k_fit, and a large h gives k.
 
-    Both are measured by chords. The ends of a chord that reaches h to each side have
-    offsets that sum to h^2 times the curvature, towards the inside of the bend. A chord
-    that reaches s has the fit's curvature, and a long one the true curvature.
+    Parameters
+    ----------
+    chain : Chain
+        The reference curve.
+    points : ndarray, shape=[n_points, size]
+        The points.
+    positions : ndarray, shape=[n_points]
+        Positions of their projections onto ``chain``.
+    noise : ndarray, shape=[n_points]
+        The standard deviation s of each point's set.
+
+    Returns
+    -------
+    offsets : ndarray, shape=[n_points, dim - 1]
+        The corrected offsets.
     """
-    long_reach = LONG_CHORD_FRACTION * np.ptp(positions) + TINY
-    short_reach = np.minimum(noise / (chain.length + TINY), long_reach)
+    long_step = LONG_CHORD_FRACTION * np.ptp(positions) + TINY
+    short_step = np.minimum(noise / (chain.length + TINY), long_step)
 
     offsets, short_ahead, short_behind, long_ahead, long_behind = _offsets_of_each(
         chain,
         positions,
         [
             points,
-            chain(positions + short_reach),
-            chain(positions - short_reach),
-            chain(positions + long_reach),
-            chain(positions - long_reach),
+            chain(positions + short_step),
+            chain(positions - short_step),
+            chain(positions + long_step),
+            chain(positions - long_step),
         ],
     )
 
     # Each of these is s^2 times a curvature, and points to the inside of the bend.
     fitted_bend = short_ahead + short_behind
-    true_bend = (long_ahead + long_behind) * (short_reach[:, None] / long_reach) ** 2
+    true_bend = (long_ahead + long_behind) * (short_step[:, None] / long_step) ** 2
     return offsets + fitted_bend - true_bend / 2
 
 
 def largest_gaps(chain: Chain, positions: NDArray, others: list[Chain]) -> NDArray:
     """Return, at each position, the greatest distance between two of the other curves.
 
-    Each curve is represented by the offset of its point that is nearest to the chain's.
+    Each other curve is represented by the offset of its point nearest to
+    ``chain(position)``.
     """
     on_chain = chain(positions)
     nearest_points = [other(other.locate(on_chain).position) for other in others]
@@ -113,7 +127,7 @@ def _offsets_of_each(
     """Return the offsets of several arrays of points from the same positions.
 
     The result is [n_arrays, n_positions, dim - 1]. The arrays are stacked so that the
-    frame is carried along the curve only once.
+    frame is parallel transported along the curve only once.
     """
     n_arrays = len(point_arrays)
     offsets = Frame(chain).offsets(

@@ -15,16 +15,16 @@ from scipy.sparse import csr_array
 
 from geomstats_spc.geometry._arrays import NDArray, chunks
 
-#: Labels are permuted among this many neighbours along the curve. With fewer, a real
-#: difference would survive the permutations. With more, the permutations would not keep
-#: the places at which each set is dense.
+#: Labels are permuted among this many neighbours along the curve. With a smaller value,
+#: a real difference would survive the permutations. With a larger value, the
+#: permutations would not preserve each set's density along the curve.
 PERMUTED_NEIGHBORS = 20
 #: If there are more points than this, they are permuted in random bundles, to bound the
 #: time and the memory.
 MAX_PERMUTED_CELLS = 2000
 #: A batch has at most this many labellings, to bound the memory.
 MAX_BATCH_LABELLINGS = 100
-#: For the same reason, its labellings have at most this many sets in all.
+#: For the same reason, n_labellings * n_sets is at most this in a batch.
 MAX_BATCH_SETS = 1000
 #: The stratum of all the cells that are not paired with another of the same subject.
 UNPAIRED_STRATUM = -1
@@ -34,7 +34,7 @@ TIED_STATISTIC_TOLERANCE = 1e-9
 
 
 class Cells:
-    """The cells of some points, and the permutations of their labels.
+    """The cells of a data set, and the permutations of their labels.
 
     With groups, a cell holds the points that one subject has in one set. A subject that
     is in several sets is a stratum of its own, so it only swaps its own labels. Without
@@ -69,7 +69,8 @@ class Cells:
         else:
             owners = bundles
 
-        # There is one cell for each pair of an owner and a set that occurs.
+        # The owner of a point is its subject, its bundle or the point itself. Each
+        # distinct pair of an owner and a set is one cell.
         pairs = np.column_stack([owners, sets])
         cell_pairs, cell_of_point = np.unique(pairs, axis=0, return_inverse=True)
         owner_of_cell = cell_pairs[:, 0]
@@ -91,15 +92,16 @@ class Cells:
 
     def count_distinct_labellings(self) -> int:
         """Return how many labellings can give different statistics."""
-        # This has the number of cells for each stratum, in rows, and set, in columns.
-        table = pd.crosstab(self._strata, self.labelling)
+        # cell_counts[i, k] is the number of cells of stratum i in set k.
+        cell_counts = pd.crosstab(self._strata, self.labelling)
 
+        # Each stratum contributes a multinomial coefficient.
         n_labellings = 1
-        for counts in table.to_numpy():
+        for counts in cell_counts.to_numpy():
             n_labellings *= math.factorial(counts.sum()) // _factorial_product(counts)
 
         # Sets with equal columns can swap their names without changing the statistic.
-        n_equal_columns = table.T.value_counts()
+        n_equal_columns = cell_counts.T.value_counts()
         return n_labellings // _factorial_product(n_equal_columns)
 
     def permutations(
@@ -126,10 +128,10 @@ class Cells:
 
     def _permute_within(self, strata: NDArray, *, n_labellings: int) -> NDArray:
         """Return labellings in which the labels are shuffled within each stratum."""
-        # Both orders list the cells stratum by stratum. Within a stratum, the random
-        # fractions shuffle the second.
+        # Both orders list the cells stratum by stratum. Adding uniform numbers in
+        # [0, 1) to the integer strata shuffles `shuffled_orders` within each stratum.
         keys = strata + self._rng.random((n_labellings, len(strata)))
-        # Only a stable sort orders the ties alike on every processor.
+        # A stable sort orders ties in the same way on every processor.
         fixed_order = np.argsort(strata, kind="stable")
         shuffled_orders = np.argsort(keys)
 
@@ -139,9 +141,10 @@ class Cells:
 
 
 def p_values_of(statistics: NDArray, permuted_statistics: NDArray) -> NDArray:
-    """Return the share of the labellings that reach each of the data's statistics.
+    """Return the permutation p-value of each of the observed ``statistics``.
 
-    The data's own labelling counts as one of them, so that no p-value is zero.
+    This is the fraction of the labellings whose statistic is at least as large. The
+    observed labelling is counted too, so that no p-value is zero.
     """
     thresholds = statistics * (1 - TIED_STATISTIC_TOLERANCE) - TIED_STATISTIC_TOLERANCE
     n_reached = np.sum(permuted_statistics >= thresholds[:, None], axis=1)
@@ -149,5 +152,5 @@ def p_values_of(statistics: NDArray, permuted_statistics: NDArray) -> NDArray:
 
 
 def _factorial_product(counts: Iterable[int]) -> int:
-    """Return the product of the factorials of some whole numbers, exactly."""
+    """Return the exact product of the factorials of the given integers."""
     return math.prod(math.factorial(count) for count in counts)

@@ -1,4 +1,4 @@
-"""Draw the resamples of a bootstrap, from the parts of the data that are independent.
+"""Draw bootstrap resamples of the independent parts of the data.
 
 Those parts are called *units*. They are the groups if there are any, or else blocks of
 consecutive times if there are times, or else the points themselves.
@@ -13,26 +13,26 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._inference.units import independent_units
 
-#: A window is taken to hold at least this many units, so that its band stays finite.
-#: If the data has only two groups or blocks in all, it is taken to hold two.
+#: Lower bound on the number of units in a window, so that the band stays finite. If the
+#: data has fewer groups or blocks than this, the bound is two.
 LEAST_UNITS_IN_A_WINDOW = 3
 
-#: A block of time is this many times as long as the memory of the residuals.
-BLOCK_MEMORIES = 2
-#: Blocks are shortened until there are this many.
+#: The length of a time block, in units of the residuals' `_correlation_length`.
+BLOCK_CORRELATION_LENGTHS = 2
+#: Blocks are shortened until there are at least this many.
 LEAST_BLOCKS = 8
-#: They are also shortened until the average half of a window has this many. Longer
-#: blocks would leave holes in the resamples of a single track.
+#: Blocks are also shortened until half a window overlaps at least this many blocks on
+#: average. Longer blocks would leave holes in the resamples of a single track.
 LEAST_BLOCKS_IN_A_WINDOW = 3
-#: Each step of that shortening divides their length by this.
+#: Each shortening step divides the block length by this.
 BLOCK_SHORTENING = 1.5
 
 
 class Resampler:
-    """Draws resamples of some points, as new weights for their units.
+    """Draws resamples of a sample, as new weights for its units.
 
     ``labels`` gives each row's group or block, or is None if the points are the units.
-    Whole weights then repeat their points if ``weights_are_counts`` is true.
+    Without labels, an integer weight repeats its point if ``weights_are_counts``.
     """
 
     def __init__(
@@ -42,9 +42,9 @@ class Resampler:
         self._units = independent_units(
             sample._replace(groups=labels), weights_are_counts
         )
-        self._least_units = LEAST_UNITS_IN_A_WINDOW
+        self._min_units = LEAST_UNITS_IN_A_WINDOW
         if labels is not None and len(self._units.counts) < LEAST_UNITS_IN_A_WINDOW:
-            self._least_units = 2
+            self._min_units = 2
 
     def draw(self, seed: list[int]) -> Sample:
         """Return one resample, without the rows that were not drawn."""
@@ -63,25 +63,33 @@ class Resampler:
     ) -> NDArray:
         """Return, for each window, the factor by which its band must be widened.
 
-        A window is given as the weight of each row in one estimate. A bootstrap of m
-        units understates their variance by (m - 1) / m, and treats it as known. The
-        factor corrects the first, and takes the step from a normal quantile to
-        Student's, in the ``noise_dim`` directions of the noise.
+        A bootstrap of m units underestimates their variance by the factor (m - 1) / m,
+        and treats the variance as known. The result corrects the variance, and replaces
+        the chi-squared quantile with the corresponding F quantile.
+
+        Parameters
+        ----------
+        windows : iterable of ndarray, each of shape=[n_rows]
+            The weight of each row in one local estimate.
+        level : float
+            Confidence level.
+        noise_dim : float
+            Number of directions in which the noise acts.
         """
         n_units = np.array([self._effective_units(window) for window in windows])
-        n_units = np.maximum(n_units, self._least_units)
+        n_units = np.maximum(n_units, self._min_units)
 
-        degrees_of_freedom = noise_dim * (n_units - 1)
-        student_quantile = noise_dim * stats.f.ppf(level, noise_dim, degrees_of_freedom)
-        normal_quantile = stats.chi2.ppf(level, noise_dim)
+        dof = noise_dim * (n_units - 1)
+        scaled_f_quantile = noise_dim * stats.f.ppf(level, noise_dim, dof)
+        chi2_quantile = stats.chi2.ppf(level, noise_dim)
 
-        # Each of a few large units also pulls the fit towards itself. As in the
-        # jackknife, the same factor once more makes up for that.
+        # A large unit also pulls the fit towards itself, which shrinks its residuals.
+        # As in the jackknife, applying the factor twice compensates for this.
         variance_factor = n_units / (n_units - 1)
         units_have_several_rows = len(self._units.counts) < self._sample.n_points
         if units_have_several_rows:
             variance_factor = variance_factor**2
-        return np.sqrt(student_quantile / normal_quantile * variance_factor)
+        return np.sqrt(scaled_f_quantile / chi2_quantile * variance_factor)
 
     def _effective_units(self, window: NDArray) -> float:
         """Return Kish's effective number of the units that a window holds."""
@@ -92,18 +100,27 @@ class Resampler:
 def blocks_of_time(
     times: NDArray, residuals: NDArray, position: NDArray, width: float
 ) -> NDArray:
-    """Return a label for each row, which is shared by a run of consecutive times.
+    """Return the label of each row's block of consecutive times.
 
-    A row without a time gets a label of its own. ``residuals`` are the vectors from the
-    curve to the points, and ``position`` is where they start. ``width`` is the
-    half-width of a window, as a share of the curve.
+    Parameters
+    ----------
+    times : ndarray, shape=[n_rows]
+        Time of each row. A row whose time is NaN gets a label of its own.
+    residuals : ndarray, shape=[n_rows, size]
+        Tangent vectors from the curve to the points.
+    position : ndarray, shape=[n_rows]
+        Position of each point on the curve.
+    width : float
+        Half-width of a window, as a fraction of the curve's length.
     """
     n_timed = np.count_nonzero(~np.isnan(times))
     in_time_order = np.argsort(times, kind="stable")[:n_timed]
     rank = np.arange(n_timed)
 
-    memory = _memory(residuals[in_time_order])
-    block_length = min(BLOCK_MEMORIES * memory, n_timed / LEAST_BLOCKS)
+    correlation_length = _correlation_length(residuals[in_time_order])
+    block_length = min(
+        BLOCK_CORRELATION_LENGTHS * correlation_length, n_timed / LEAST_BLOCKS
+    )
 
     window = np.floor(position[in_time_order] / width)
     n_windows = len(np.unique(window))
@@ -113,19 +130,20 @@ def blocks_of_time(
             break
         block_length /= BLOCK_SHORTENING
 
+    # Rows without a time keep these distinct negative labels.
     labels = -1 - np.arange(len(times))
     labels[in_time_order] = rank // max(block_length, 1)
     return labels
 
 
-def _memory(residuals: NDArray) -> float:
+def _correlation_length(residuals: NDArray) -> float:
     """Return the number of rows for which a series of vectors stays correlated.
 
-    That is the sum of its autocorrelations at the lags before and after a row, up to
-    the first lag at which they are not positive.
+    This is twice the sum of the autocorrelations from lag 1 up to, and excluding, the
+    first lag at which the autocorrelation is not positive.
     """
     n_rows = len(residuals)
-    # Padding with zeros keeps the end of the series from wrapping round to its start.
+    # Compute the autocovariance by FFT. Zero padding prevents circular wrap-around.
     spectrum = np.fft.rfft(residuals, 2 * n_rows, axis=0)
     power = np.sum(np.abs(spectrum) ** 2, axis=1)
     autocovariance = np.fft.irfft(power)[: n_rows + 1]

@@ -1,8 +1,10 @@
 """The statistics of `compare_curves`: how much sets of points differ in each window.
 
-A *window* gives each point a weight, by its position along the curve. In each window,
-the sets' weighted means of some values are compared. The words *set*, *cell* and
-*labelling* are explained in ``permutation``.
+A *set* holds the points that have one label. A *cell* holds points that change their
+label together in a permutation. A *labelling* assigns every cell to a set.
+
+A *window* gives each point a weight that depends on its position along the curve. A
+*scan* compares the sets' weighted means in each of many windows.
 
 A position here runs from 0 to 1 over the stretch of the curve that the points cover.
 Nothing here depends on the geometry of the space.
@@ -21,8 +23,8 @@ from geomstats_spc.learning._inference.permutation import Cells
 #: The half-widths of the windows, narrowest first. A narrower window would find finer
 #: bumps, but would raise the threshold of significance for all.
 SCAN_HALF_WIDTHS = (0.055, 0.11, 0.22, 0.5)
-#: Windows of each width are centred on this many positions. More would locate a
-#: difference more finely.
+#: Number of window centres for each width. A larger value would locate a difference
+#: more finely.
 N_SCAN_CENTERS = 100
 #: A window's variance is estimated from the windows of the same width whose centres are
 #: within this distance of its own.
@@ -31,20 +33,28 @@ VARIANCE_POOLING_HALF_WIDTH = 0.3
 MAX_COMPARED_DIRECTIONS = 8
 #: The positions are compared by this many terms of the Cramer-von Mises statistic.
 N_CRAMER_VON_MISES_TERMS = 4
-#: This fraction of the sets' average sum of squares is added to that of each. A set
-#: whose values are all zero would otherwise get an infinite weight.
+#: Each set's sum of squares is increased by this fraction of the mean over the sets. A
+#: set whose values are all zero would otherwise get an infinite weight.
 SHARED_SQUARES_FRACTION = 1e-3
 #: This is added to each variance, for the case that the values of all sets are zero.
 LEAST_SCAN_VARIANCE = 1e-24
-#: Up to this many sets, a dense table of their cells is quicker than a sparse one.
-MOST_DENSE_SETS = 8
+#: Up to this many sets, a dense indicator matrix is faster than a sparse matrix.
+MAX_SETS_FOR_DENSE_MATRIX = 8
 
 
 class Scan:
     """The studentised difference between the sets' mean values, in each window.
 
-    All that the statistic needs of a set is a few sums over its cells. These are laid
-    out in one table, so that a batch of labellings costs one matrix product.
+    In one window, let w be a cell's total weight and y its weighted sum of values. Set
+    k has the mean m_k = sum(y) / sum(w), with sums over its cells. The statistic is
+
+        sum_k |m_k - m|^2 / var(m_k),  with  var(m_k) = s_k^2 sum(w^2) / sum(w)^2.
+
+    Here m is the precision-weighted mean of the m_k, and s_k^2 = sum(|y|^2) / sum(w^2),
+    with both sums pooled over nearby windows.
+
+    The terms of all these sums are stored in one matrix with a row for each cell, so
+    that a batch of labellings costs one matrix product.
 
     Parameters
     ----------
@@ -53,9 +63,9 @@ class Scan:
     weights : sparse array, shape=[n_points, n_windows]
         The weight of each point in each window.
     values : ndarray, shape=[n_points, n_values]
-        What is compared.
+        The values whose means are compared.
     pooling : ndarray, shape=[n_windows, n_windows]
-        Each column has the weights of the windows in the estimate of one's variance.
+        ``pooling[i, j]`` is the weight of window i in the variance of window j.
     """
 
     def __init__(
@@ -67,16 +77,18 @@ class Scan:
         # Each of these arrays, and each entry of the list, is [n_cells, n_windows].
         cell_weights = cells.sum(weights)
         value_sums = [cells.sum(weights * column[:, None]) for column in values.T]
-        squared_sums = np.sum(np.square(value_sums), axis=0)
+        squares = np.sum(np.square(value_sums), axis=0)
         squared_weights = cell_weights**2
+        pooled_squares = squares @ pooling
+        pooled_squared_weights = squared_weights @ pooling
 
-        # `statistics` reads the blocks of this table in the same order.
-        self._table = np.hstack(
+        # `statistics` reads the blocks of this matrix in the same order.
+        self._cell_terms = np.hstack(
             [
                 cell_weights,
                 squared_weights,
-                squared_sums @ pooling,
-                squared_weights @ pooling,
+                pooled_squares,
+                pooled_squared_weights,
                 *value_sums,
             ]
         )
@@ -87,12 +99,12 @@ class Scan:
         ``labellings`` is [n_labellings, n_cells], and the result [n_labellings,
         n_windows].
         """
-        totals = self._cells_of_sets(labellings) @ self._table
+        totals = self._set_indicators(labellings) @ self._cell_terms
         totals = totals.reshape(self._n_sets, len(labellings), -1, self._n_windows)
 
-        # Each block is [n_sets, n_labellings, n_windows].
+        # Each block is [n_sets, n_labellings, n_windows], summed over a set's cells.
         blocks = np.moveaxis(totals, source=2, destination=0)
-        weights = blocks[0]
+        set_weights = blocks[0]
         squared_weights = blocks[1]
         pooled_squares = blocks[2]
         pooled_squared_weights = blocks[3]
@@ -102,10 +114,10 @@ class Scan:
         variances = (pooled_squares + shared_squares) / (pooled_squared_weights + TINY)
         variances += LEAST_SCAN_VARIANCE
 
-        # The means have a first axis for the values, and a second for the sets. The
-        # precision of a mean is one over its variance.
-        means = value_sums / (weights + TINY)
-        precisions = weights**2 / (squared_weights * variances + TINY)
+        # `means` is [n_values, n_sets, n_labellings, n_windows]. The precision of a
+        # mean is 1 / var(m_k).
+        means = value_sums / (set_weights + TINY)
+        precisions = set_weights**2 / (squared_weights * variances + TINY)
         total_precision = precisions.sum(axis=0) + TINY
         common_mean = np.sum(precisions * means, axis=1) / total_precision
 
@@ -125,8 +137,8 @@ class Scan:
             on_progress(len(labellings))
         return np.concatenate(maxima)
 
-    def _cells_of_sets(self, labellings: NDArray) -> csr_array | NDArray:
-        """Return a table of ones and zeros, [n_sets * n_labellings, n_cells].
+    def _set_indicators(self, labellings: NDArray) -> csr_array | NDArray:
+        """Return the indicator matrix of the sets, [n_sets * n_labellings, n_cells].
 
         The row ``k * n_labellings + i`` marks the cells of set k in labelling i.
         """
@@ -136,10 +148,10 @@ class Scan:
         ones = np.ones(labellings.size)
 
         shape = (self._n_sets * n_labellings, n_cells)
-        table = csr_array((ones, (rows.ravel(), columns)), shape=shape)
-        if self._n_sets <= MOST_DENSE_SETS:
-            return table.toarray()
-        return table
+        indicators = csr_array((ones, (rows.ravel(), columns)), shape=shape)
+        if self._n_sets <= MAX_SETS_FOR_DENSE_MATRIX:
+            return indicators.toarray()
+        return indicators
 
 
 def window_centers(*, closed: bool) -> NDArray:
@@ -157,8 +169,20 @@ def scan_of_offsets(
 ) -> Scan:
     """Return the scan that compares the sets' offsets from the curve.
 
-    Only the points that are beside the curve count, and not those beyond its ends. The
-    windows are ordered by their width, and those of one width by their centre.
+    The windows are ordered by width, and then by centre.
+
+    Parameters
+    ----------
+    cells : Cells
+        The cells of the points.
+    positions : ndarray, shape=[n_points]
+        Position of each point, from 0 to 1.
+    offsets : ndarray, shape=[n_points, dim - 1]
+        Coordinates of each point normal to the curve.
+    is_beside : bool ndarray, shape=[n_points]
+        False for the points beyond an end of the curve, which get zero weight.
+    closed : bool
+        Whether the positions 0 and 1 are the same point.
     """
     centers = window_centers(closed=closed)
     spacing = centers[1]
@@ -169,18 +193,21 @@ def scan_of_offsets(
     nodes = np.append(centers, 1)
     node_of_point = np.rint(positions / spacing).astype(int)
     entries = (np.arange(len(positions)), node_of_point)
-    is_at_node = csr_array((is_beside.astype(float), entries))
-    is_at_node.resize(len(positions), len(nodes))
+    # This maps each point to its node. Points beyond the ends have a row of zeros.
+    point_to_node = csr_array(
+        (is_beside.astype(float), entries), shape=(len(positions), len(nodes))
+    )
 
     separations = centers[None, :] - nodes[:, None]
     if closed:
         separations -= np.rint(separations)
     weights_by_width = [
-        is_at_node @ csr_array(biweight(separations / half_width))
+        point_to_node @ csr_array(biweight(separations / half_width))
         for half_width in SCAN_HALF_WIDTHS
     ]
 
-    # The curve's own bias is common to the sets. The narrowest windows take it out.
+    # Subtract the local mean of all sets in the narrowest window, to remove the bias of
+    # the curve itself.
     narrowest = weights_by_width[0]
     local_means = narrowest.T @ offsets / (narrowest.sum(axis=0)[:, None] + TINY)
     centered_offsets = offsets - local_means[node_of_point % N_SCAN_CENTERS]
@@ -188,6 +215,8 @@ def scan_of_offsets(
     _, directions = np.linalg.eigh(centered_offsets.T @ centered_offsets)
     values = centered_offsets @ directions[:, -MAX_COMPARED_DIRECTIONS:]
 
+    # The separations between centres, without the extra node at 1. The kernel is even,
+    # so the transpose changes only the memory layout.
     center_separations = separations[:-1].T
     pooling_of_one_width = biweight(center_separations / VARIANCE_POOLING_HALF_WIDTH)
     pooling = np.kron(np.eye(len(SCAN_HALF_WIDTHS)), pooling_of_one_width)
@@ -197,20 +226,21 @@ def scan_of_offsets(
 def scan_of_positions(cells: Cells, positions: NDArray, *, closed: bool) -> Scan:
     """Return the scan that compares how the sets are spread along the curve.
 
-    It has one window, with all the points. Its values are waves in the ranks of the
-    positions, whose means are the leading terms of the Cramer-von Mises statistic.
+    It has one window, with all the points. Its values are cosines of the normalised
+    ranks of the positions, whose squared means are the leading terms of the Cramer-von
+    Mises statistic.
     """
     n_points = len(positions)
     orders = np.arange(1, N_CRAMER_VON_MISES_TERMS + 1)
     fractions = np.outer(rankdata(positions) / n_points, orders)
 
     if closed:
-        # With whole periods, and sines too, it does not matter where a loop starts.
+        # Whole periods of cosines and sines make the result independent of the origin.
         phases = 2 * np.pi * fractions
-        waves = np.hstack([np.cos(phases) / orders, np.sin(phases) / orders])
+        harmonics = np.hstack([np.cos(phases) / orders, np.sin(phases) / orders])
     else:
-        waves = np.cos(np.pi * fractions) / orders
+        harmonics = np.cos(np.pi * fractions) / orders
 
     one_window = csr_array(np.ones((n_points, 1)))
-    centered_waves = waves - waves.mean(axis=0)
-    return Scan(cells, one_window, centered_waves, pooling=np.ones((1, 1)))
+    centered_harmonics = harmonics - harmonics.mean(axis=0)
+    return Scan(cells, one_window, centered_harmonics, pooling=np.ones((1, 1)))

@@ -1,16 +1,18 @@
-r"""The signs under which axes lie on one circle of the sphere.
+r"""Choose the signs for which axial data lies on one circle of the sphere.
 
 Here an *axis* is a point of the data: a line through the origin, whose two *ends* are
 x and -x. Its distance from the cone with the centre c and the radius r is
 :math:`|\arccos |x \cdot c| - r|`. So the best cone is the circle through the ends that
 lie on the side of c, and the search alternates between those ends and that circle.
 
-Least squares alone has a trap, which we call *folding*. A cone of nearly 90 degrees
-runs on both sides of a great circle, so it fits any arc with only 1 - 2 / pi of the
-squared noise. The *arc* is the choice of ends that lie together within half a turn. A
-cone that may be folding replaces the arc's own circle, or the great one, only if it
-gains clearly more than that. A few axes can also lie on two quite different cones. The
-fit then warns.
+Least squares alone can overfit by *folding*. A cone of nearly 90 degrees runs on both
+sides of a great circle. For data along a great circle it fits the absolute values of
+the noise, which have only 1 - 2 / pi of the variance.
+
+The *arc* is the choice of ends that all lie within half a turn. The *gain* of one cone
+over another is the ratio of their errors. A cone that may be folding replaces the arc's
+small or great circle only if its gain is clearly larger than folding explains. The fit
+warns if the axes are so few that two very different cones fit them.
 
 The functions take a `Sample` of unit vectors of the 2-sphere, in canonical order.
 """
@@ -34,38 +36,38 @@ from geomstats_spc.learning.exceptions import FitWarning
 #: A cone has this many parameters: two for its centre, and its radius.
 N_CONE_PARAMETERS = 3
 #: Below this `firmness_of`, a cone lies within about twice the noise of a great circle.
-FIRM_CONE = 0.75
-#: The density of axes at the equator is measured in a strip round it. The strip's
-#: height is this fraction of the axes' mean height.
+FIRM_CONE_THRESHOLD = 0.75
+#: The density of axes at the equator is estimated in a strip around the equator. The
+#: strip's height is this fraction of the axes' mean height.
 EQUATOR_STRIP_FRACTION = 1 / 4
-#: Taking the absolute values of Gaussian noise leaves this share of its variance.
-FOLDED_VARIANCE = 1 - 2 / np.pi
-#: The logarithm of what Gaussian noise gains by folding has this standard error, over
-#: the square root of the number of points (Geary, 1935).
+#: Taking the absolute values of Gaussian noise leaves this fraction of its variance.
+FOLDED_VARIANCE_RATIO = 1 - 2 / np.pi
+#: For Gaussian noise, the logarithm of the gain from folding has the standard error
+#: FOLDING_GAIN_DEVIATION / sqrt(n_points) (Geary, 1935).
 FOLDING_GAIN_DEVIATION = 0.93
 #: Each parameter of a cone costs about this many degrees of freedom and not one, since
 #: axes change sides as the cone moves.
 FREEDOM_PER_CONE_PARAMETER = 4
-#: The degrees of freedom that are left to the test for many axes, however few they are.
+#: Lower bound on the degrees of freedom in `_p_value_for_many`.
 LEAST_FOLDING_FREEDOM = 1e-9
 #: This is added to a p-value, which can be zero, before its logarithm is taken.
 LEAST_CONE_P_VALUE = 1e-300
-#: A cone can run on both sides of an arc's noise only if its radius is above this. A
-#: lower limit mistakes a few axes on a wide cone for an arc, and a higher one makes the
-#: opposite mistake.
+#: A cone can fold the noise of an arc only if its radius exceeds this. A lower
+#: threshold mistakes a few axes on a wide cone for an arc, and a higher threshold makes
+#: the opposite mistake.
 NEARLY_GREAT_RADIUS = np.radians(75)
 #: An arc lies on one side of a cone's equator if the mean sign of its heights is above
 #: this. That holds if 95% of its weight lies on that side.
 ONE_SIDED_MEAN_SIGN = 0.9
-#: Two cones are rivals only if their centres are further apart than this.
+#: Warn of two rival cones only if the angle between their centres exceeds this.
 RIVAL_CONE_ANGLE = np.radians(20)
-#: The rival must also gain more than this many times what folding would.
+#: The gain of the better cone must also exceed this many times the gain from folding.
 RIVAL_CONE_GAIN = 2
 #: The search for the best cone compares its starts on at most this many axes.
 CONE_SEARCH_POINTS = 2000
-#: It measures the errors of this many random centres.
+#: Number of random centres whose errors that search evaluates.
 N_RANDOM_CONES = 600
-#: It descends from this many of the best of them, and from the principal axes.
+#: Number of the best random centres used as starts, in addition to the principal axes.
 N_RANDOM_CONE_STARTS = 6
 #: A descent ends once a change of ends lowers the error by less than this fraction.
 LEAST_CONE_DECREASE = 1e-12
@@ -103,7 +105,7 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
     if mode == "great":
         return CircleChoice(arc, is_small=False, p_value=None)
     if sample.n_points < N_CONE_PARAMETERS:
-        # Two axes lie on many cones, and single out only their great circle.
+        # Two axes lie on many cones, but determine a unique great circle.
         p_value = 1.0 if mode == "adaptive" else None
         return CircleChoice(arc, is_small=False, p_value=p_value)
 
@@ -113,13 +115,13 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
     p_value = None
     if mode == "adaptive":
         # The F test is valid for the arc, whose signs do not depend on the residuals.
-        # Either of two tests may reject, so the lesser p-value is doubled.
+        # Either of two tests may reject, so apply Bonferroni's correction.
         arc_p_value = compare_small_with_great(sphere, arc, alpha).p_value
         cone_p_value = _folding_p_value(sample, great, cones.best)
         p_value = min(1.0, 2 * min(arc_p_value, cone_p_value))
         is_small = (
             p_value < alpha
-            and firmness_of(sample, cones.chosen.center) >= FIRM_CONE
+            and firmness_of(sample, cones.chosen.center) >= FIRM_CONE_THRESHOLD
             and compare_small_with_great(sphere, cone_ends, alpha).is_small
         )
 
@@ -132,36 +134,40 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
 
 
 def firmness_of(sample: Sample, center: NDArray) -> float:
-    """Return how firmly the axes hold a cone's centre in place, at most 1.
+    """Return how well the axes determine a cone's centre, on a scale up to 1.
 
-    An axis changes its end when the cone's equator moves across it, and that flattens
-    the error. The *firmness* is the share of the error's curvature that is left. It is
-    1 less the cone's distance from its equator times the density of axes there.
+    An axis changes its end when the cone's equator moves across it, which flattens the
+    error function. The *firmness* is the fraction of the error's curvature that
+    remains. It equals 1 - h f, where h is the mean of the heights ``|x . center|`` and
+    f is their density at 0.
     """
     heights = np.abs(sample.points @ center)
     mean_height = sample.shares @ heights
     is_near_equator = heights < EQUATOR_STRIP_FRACTION * mean_height
-    share_near_equator = sample.shares[is_near_equator].sum()
-    return float(1 - share_near_equator / EQUATOR_STRIP_FRACTION)
+    fraction_near_equator = sample.shares[is_near_equator].sum()
+    return float(1 - fraction_near_equator / EQUATOR_STRIP_FRACTION)
 
 
 class _ComparedCones(NamedTuple):
-    """Two small cones that could describe some axes, and the choice between them."""
+    """Two small cones fitted to the same axes, and the choice between them."""
 
     #: The cone that is reached from the small circle of the arc.
     of_arc: Cone
-    #: The cone that has the least error. It may be the same one.
+    #: The cone with the lowest error. It may be ``of_arc``.
     best: Cone
-    #: Whether the arc's cone is plausible, and the best one not significantly better.
+    #: Whether ``of_arc`` is plausible, and ``best`` is not significantly better.
     in_doubt: bool
-    #: The best cone, unless it is in doubt and may be folding.
+    #: ``of_arc`` if ``in_doubt`` and the best cone may be folding; otherwise ``best``.
     chosen: Cone
 
 
 def _compare_cones(
     sphere: Hypersphere, sample: Sample, arc: Sample, alpha: float
 ) -> _ComparedCones:
-    """Find the arc's own cone and the best one, and choose between them."""
+    """Fit the arc's cone and the best cone, and choose one at the level ``alpha``.
+
+    ``arc`` holds the same axes as ``sample``, with the signs from `_as_one_arc`.
+    """
     arc_center = fit_subsphere(sphere, arc, great=False).axis
     of_arc = _descend_on_cone(sphere, sample, arc_center)
     searched = _search_for_cone(sphere, sample)
@@ -177,17 +183,19 @@ def _compare_cones(
 
 
 def _may_be_folding(sample: Sample, of_arc: Cone, best: Cone) -> bool:
-    """Tell whether the best cone is nearly great, or gains no more than folding."""
-    if best.error >= FOLDED_VARIANCE * of_arc.error:
+    """Return whether the best cone is nearly great, or gains only as folding does."""
+    if best.error >= FOLDED_VARIANCE_RATIO * of_arc.error:
         return True
     radius = sample.shares @ _angles_between_axes(sample.points, best.center)
     return bool(radius > NEARLY_GREAT_RADIUS)
 
 
 def _warn_if_rivals(simple: Cone, best: Cone) -> None:
-    """Warn if the best cone fits far better than a simple one, with another centre."""
+    """Warn if the best cone fits far better than ``simple`` and is far from it."""
     angle = _angles_between_axes(simple.center, best.center)
-    fits_far_better = RIVAL_CONE_GAIN * best.error < FOLDED_VARIANCE * simple.error
+    fits_far_better = (
+        RIVAL_CONE_GAIN * best.error < FOLDED_VARIANCE_RATIO * simple.error
+    )
     if angle > RIVAL_CONE_ANGLE and fits_far_better:
         warnings.warn(
             "These axes are too few to decide between an arc and a cone whose centres "
@@ -205,16 +213,17 @@ def _angles_between_axes(first: NDArray, second: NDArray) -> NDArray:
 
 
 def _ends_towards(sample: Sample, direction: NDArray) -> Sample:
-    """Return the sample with that end of each axis which is nearer to a direction."""
+    """Return the sample with each axis signed to point towards ``direction``."""
     signs = np.where(sample.points @ direction < 0, -1, 1)
     return sample._replace(points=signs[:, None] * sample.points)
 
 
 def _as_one_arc(sample: Sample, *, pole: NDArray) -> Sample:
-    """Return the ends that lie in one half turn round a pole.
+    """Return the ends that lie in one half turn around a pole.
 
     The half turn starts in the middle of the widest gap between the axes.
     """
+    # The last two right singular vectors span the plane orthogonal to the pole.
     _, _, pole_and_plane = np.linalg.svd(pole[None])
     plane = pole_and_plane[1:]
     x, y = plane @ sample.points.T
@@ -225,17 +234,17 @@ def _as_one_arc(sample: Sample, *, pole: NDArray) -> Sample:
     widest = gaps.argmax()
     start = longitudes[widest] + gaps[widest] / 2
 
-    quarter_turn_on = np.array([-np.sin(start), np.cos(start)]) @ plane
-    return _ends_towards(sample, quarter_turn_on)
+    middle_of_arc = np.array([-np.sin(start), np.cos(start)]) @ plane
+    return _ends_towards(sample, middle_of_arc)
 
 
 def _search_for_cone(sphere: Hypersphere, sample: Sample) -> Cone:
-    """Return the best cone that the principal axes, or some random centres, lead to."""
+    """Return the best cone found from the principal axes and from random centres."""
     # The canonical order is random, so the first rows are a fair subsample.
     subsample = sample.take(slice(CONE_SEARCH_POINTS))
     principal = leading_axes(sample, n_axes=3)
 
-    # The centres are drawn in the principal axes, so that they turn with the data.
+    # Drawing the centres in the principal axes makes the result rotation-equivariant.
     draws = np.random.default_rng(seed=0).standard_normal((N_RANDOM_CONES, 3))
     centers = unit(draws) @ principal
     angles = _angles_between_axes(centers, subsample.points)
@@ -250,9 +259,9 @@ def _search_for_cone(sphere: Hypersphere, sample: Sample) -> Cone:
 
 
 def _descend_on_cone(sphere: Hypersphere, sample: Sample, start: NDArray) -> Cone:
-    """Return the cone that is reached from a centre, by choosing ends and fitting them.
+    """Alternate between choosing the ends and fitting a circle, from a given centre.
 
-    Neither of the two steps can raise the error, so the alternation ends.
+    Neither step can increase the error, so the loop terminates.
     """
     cone = Cone(error=np.inf, center=start)
     while True:
@@ -268,10 +277,10 @@ def _descend_on_cone(sphere: Hypersphere, sample: Sample, start: NDArray) -> Con
 
 
 def _folding_p_value(sample: Sample, simple: Cone, best: Cone) -> float:
-    """Return the p-value of the best cone gaining on a simple one by folding alone.
+    """Return the p-value of the hypothesis that ``best`` gains only by folding.
 
-    The noise is taken to be Gaussian. One test is powerful for many axes, and finds
-    nothing among a dozen. The other is cautious, and is valid for any number.
+    The noise is assumed to be Gaussian. The asymptotic test is powerful for many axes,
+    but has no power for a dozen. The F test is conservative, and valid for any number.
     """
     n_points = sample.effective_size
     gain = error_ratio(simple.error, best.error)
@@ -279,10 +288,10 @@ def _folding_p_value(sample: Sample, simple: Cone, best: Cone) -> float:
 
 
 def _p_value_for_many(gain: float, n_points: float) -> float:
-    """Compare the gain with that of folding, whose logarithm is normal in the limit."""
+    """Apply a z-test to the log of the gain, relative to the gain from folding."""
     lost_freedom = FREEDOM_PER_CONE_PARAMETER * N_CONE_PARAMETERS
     freedom = max(n_points - lost_freedom, LEAST_FOLDING_FREEDOM)
-    log_excess = np.log(FOLDED_VARIANCE * gain * freedom / n_points)
+    log_excess = np.log(FOLDED_VARIANCE_RATIO * gain * freedom / n_points)
     z_score = log_excess * np.sqrt(freedom) / FOLDING_GAIN_DEVIATION
     return float(stats.norm.sf(z_score))
 

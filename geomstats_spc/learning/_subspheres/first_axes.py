@@ -1,8 +1,8 @@
-"""The axes from which Newton's method searches for the best subsphere.
+"""The starting axes for Newton's method in the search for the best subsphere.
 
-The normal of the hyperplane that fits the points best is often known to lead to the
-global minimum. Otherwise the search starts from many axes: the last principal axes,
-random axes near those and, on the 2-sphere, two that come from the Frechet mean.
+The normal of the best-fitting hyperplane can often be shown to lead to the global
+minimum. Otherwise the search starts from many axes: the last principal axes, random
+axes near them and, on the 2-sphere, two axes derived from the Frechet mean.
 """
 
 import logging
@@ -27,21 +27,21 @@ from geomstats_spc.learning._subspheres.principal_axes import FLAT_SPREAD, Princ
 ONE_MINIMUM_SQUARED_SINE = 1 / 4
 #: Many axes are compared on at most this many points, to bound the time.
 AXIS_COMPARISON_POINTS = 4000
-#: If there are more points, this many of the best axes are then followed on all.
+#: If there are more points, this many of the best axes are then refined on all points.
 N_FINALIST_AXES = 3
 #: Two axes have reached the same minimum if the cosine between them is above this.
 SAME_AXIS_COSINE = 0.999
 #: This many random axes are drawn for each hyperplane.
 N_RANDOM_AXES = 64
-#: The random axes are sorted by their error, and one in this many is a start.
+#: The random axes are sorted by error, and the starts are taken with this stride.
 RANDOM_AXIS_STRIDE = 4
 #: The random starts have at most this many coordinates in all. A Newton step costs
 #: O(dim^2) for each point, so high dimensions get fewer starts.
 RANDOM_START_COORDINATES = 72
-#: However high the dimension, there are this many random starts.
+#: Minimum number of random starts, however high the dimension.
 LEAST_RANDOM_STARTS = 2
-#: The most steps of ``FrechetMean``. A start need not be exact, and the mean of points
-#: all round a great circle converges very slowly.
+#: Maximum number of steps of ``FrechetMean``. A start need not be exact, and the mean
+#: of points spread around a great circle converges very slowly.
 STARTING_MEAN_STEPS = 2
 
 
@@ -51,9 +51,9 @@ def first_axes(
     """Return the axes, [n_axes, dim + 1], from which to descend.
 
     ``sample`` holds the problem's points with their weights. ``hyperplanes`` holds
-    their principal axes about one or two centres. The first is for the kind of
-    subsphere that is sought: about the mean for a small one, and about the origin for a
-    great one.
+    their principal axes about one or two centres. The first entry matches the kind of
+    subsphere: it is centred at the mean for a small subsphere, and at the origin for a
+    great subsphere.
     """
     on_the_2_sphere = problem.space.dim == 2
     if not on_the_2_sphere and _normal_suffices(problem, hyperplanes[0]):
@@ -74,7 +74,7 @@ def first_axes(
 
 
 def _normal_suffices(problem: SubsphereProblem, hyperplane: PrincipalAxes) -> bool:
-    """Tell whether the descent from a hyperplane's normal finds the global minimum.
+    """Return whether descent from a hyperplane's normal finds the global minimum.
 
     An axis's error is at least the variance of the points along it. Suppose that the
     normal's error is below the least variance along any axis 30 degrees from it. Then
@@ -82,6 +82,8 @@ def _normal_suffices(problem: SubsphereProblem, hyperplane: PrincipalAxes) -> bo
     """
     least_variance = hyperplane.spreads[-1] ** 2
     next_variance = hyperplane.spreads[-2] ** 2
+    # At the angle t from the normal, the variance is at least
+    # least_variance + sin(t)^2 (next_variance - least_variance).
     added_variance = ONE_MINIMUM_SQUARED_SINE * (next_variance - least_variance)
 
     normal_error = try_axes(problem, hyperplane.axes[-1:]).errors[0]
@@ -100,7 +102,7 @@ def _last_principal_axes(hyperplanes: list[PrincipalAxes]) -> NDArray:
 def _random_axes(
     problem: SubsphereProblem, hyperplanes: list[PrincipalAxes]
 ) -> NDArray:
-    """Return some random axes that fit well. The same data always gets the same."""
+    """Return random axes with a low error. The seed is fixed."""
     rng = np.random.default_rng(seed=0)
     n_coordinates = problem.points.shape[1]
 
@@ -121,7 +123,7 @@ def _random_axes(
 def _axes_from_the_mean(space: Hypersphere, sample: Sample) -> NDArray:
     """Return two axes of the 2-sphere, [2, 3], from a tangent PCA at the Frechet mean.
 
-    The mean itself is near the centre of points that go all round a small circle. The
+    The mean itself is near the centre of points that go all around a small circle. The
     pole of the principal geodesic is near the centre of points along a gentle arc.
     """
     mean = _rough_frechet_mean(space, sample)
@@ -148,7 +150,7 @@ def _rough_frechet_mean(space: Hypersphere, sample: Sample) -> NDArray:
     else:
         estimator = FrechetMean(space, optimizer_kwargs=options)
 
-    # FrechetMean logs a warning if it uses all its steps, which here is no fault.
+    # FrechetMean logs a warning if it reaches max_iter, which is expected here.
     def is_from_elsewhere(record: logging.LogRecord) -> bool:
         return record.module != "frechet_mean"
 

@@ -25,15 +25,15 @@ from geomstats_spc.learning._subspheres.principal_axes import (
 #: The nested spheres that start or test a circle are fitted in the span of at most this
 #: many principal axes, since their cost grows quickly with the dimension.
 CIRCLE_SPAN_AXES = 12
-#: The descent on a whole circle warns after this many steps.
+#: Maximum number of L-BFGS iterations for a circle. Reaching it gives a warning.
 MAX_CIRCLE_STEPS = 500
-#: That descent stops once a step lowers the error by less than this fraction.
+#: L-BFGS stops once a step lowers the error by less than this fraction.
 CIRCLE_ERROR_TOLERANCE = 1e-13
-#: It also stops once the gradient, as a fraction of the first error, is below this.
+#: L-BFGS also stops once the gradient, divided by the initial error, is below this.
 CIRCLE_GRADIENT_TOLERANCE = 1e-9
 #: The number of earlier steps from which L-BFGS estimates the Hessian.
 CIRCLE_REMEMBERED_STEPS = 20
-#: The least sin(d) / d that is divided by, since it is zero at the distance d = pi.
+#: Lower bound on the divisor sin(d) / d, which is zero at the distance d = pi.
 LEAST_DISTANCE_SINC = 1e-8
 
 
@@ -82,8 +82,7 @@ def compare_small_with_great(
 ) -> SmallCircleTest:
     """Test whether the nested spheres of the data have a small one at any level.
 
-    Above the 2-sphere there are several levels, and Bonferroni's correction is made for
-    their number.
+    Above the 2-sphere there are several levels, so Bonferroni's correction is applied.
     """
     span = _circle_span(sample)
     in_span = Sample(project_to_span(sample.points, span), sample.weights)
@@ -102,14 +101,15 @@ def fit_extrinsic_circle(sample: Sample, *, great: bool) -> CircleFit:
     points' coordinates for a small one.
     """
     if great:
-        through = np.zeros(sample.points.shape[1])
+        plane_point = np.zeros(sample.points.shape[1])
     else:
-        through = sample.shares @ sample.points
-    plane = leading_axes(sample, n_axes=2, center=through)
+        plane_point = sample.shares @ sample.points
+    plane = leading_axes(sample, n_axes=2, center=plane_point)
 
-    height = float(norm(through - (plane @ through) @ plane))
+    # A plane at the distance h from the origin cuts out a circle of radius arccos(h).
+    height = float(norm(plane_point - (plane @ plane_point) @ plane))
     radius = float(np.arccos(min(height, 1.0)))
-    circle = circle_in_plane(plane, through, radius)
+    circle = circle_in_plane(plane, plane_point, radius)
     return CircleFit(circle.frame, circle.radius)
 
 
@@ -118,9 +118,19 @@ def fit_exact_circle(
 ) -> CircleFit:
     """Return the small or great circle that has the least error.
 
-    Nested spheres solve this on the 2-sphere. Above it they minimise only one level at
-    a time, so their circle is just a start. A caller that itself wants only a start
-    need not ``warn`` if the descent is cut short. ``space`` is the user's sphere.
+    On the 2-sphere, nested spheres solve this problem. In higher dimension they
+    minimise the error of only one level at a time, so their circle is just a start.
+
+    Parameters
+    ----------
+    sample : Sample
+        Weighted unit vectors.
+    great : bool
+        Whether the radius is fixed at pi / 2.
+    warn : bool
+        Whether to warn if the optimiser does not converge.
+    space : Manifold, optional
+        The user's sphere, whose metric is used if it has the right dimension.
     """
     mode = "great" if great else "small"
     dim = sample.points.shape[1] - 1
@@ -158,10 +168,10 @@ class _CircleError(NamedTuple):
     """The error of a circle, and its derivatives."""
 
     error: float
-    #: The derivative in each entry of the circle's frame, [3, dim + 1].
-    by_frame: NDArray
-    #: The derivative in its radius.
-    by_radius: float
+    #: The gradient with respect to the circle's frame, [3, dim + 1].
+    frame_gradient: NDArray
+    #: The derivative with respect to the radius.
+    radius_derivative: float
 
 
 def _circle_error(sample: Sample, circle: CircleFit) -> _CircleError:
@@ -176,26 +186,26 @@ def _circle_error(sample: Sample, circle: CircleFit) -> _CircleError:
     distances = np.arccos(np.clip(cosines, -1, 1))
     error = float(sample.shares @ distances**2)
 
-    # The derivative of d^2 in cos(d) is -2 d / sin(d).
+    # The derivative of d^2 with respect to cos(d) is -2 d / sin(d).
     sincs = np.maximum(np.sinc(distances / np.pi), LEAST_DISTANCE_SINC)
-    by_cosine = -2 * sample.shares / sincs
+    cosine_gradient = -2 * sample.shares / sincs
 
     # Each cosine is the inner product of a point with its projection onto the circle.
     projections_in_frame = (
         in_frame * (abs(sin_radius) / (length_in_plane + TINY))[:, None]
     )
     projections_in_frame[:, 0] = cos_radius
-    by_frame = (projections_in_frame * by_cosine[:, None]).T @ sample.points
+    frame_gradient = (projections_in_frame * cosine_gradient[:, None]).T @ sample.points
 
-    cosines_by_radius = (
+    cosine_derivatives = (
         np.sign(sin_radius) * cos_radius * length_in_plane - sin_radius * height
     )
-    by_radius = float(by_cosine @ cosines_by_radius)
-    return _CircleError(error, by_frame, by_radius)
+    radius_derivative = float(cosine_gradient @ cosine_derivatives)
+    return _CircleError(error, frame_gradient, radius_derivative)
 
 
 class _CircleDescent(NamedTuple):
-    """Where the descent from one circle led."""
+    """The result of the optimisation from one starting circle."""
 
     circle: CircleFit
     error: float
@@ -208,18 +218,19 @@ def _descend_on_circle(
 ) -> _CircleDescent:
     """Minimise the error over a circle's frame and radius together, by L-BFGS.
 
-    The optimiser knows no constraints. Its *parameters* are the entries of any matrix
-    with three rows, and then the radius. The frame is that matrix made orthonormal.
+    The optimisation is unconstrained. Its *parameters* are the entries of an arbitrary
+    matrix with three rows, followed by the radius. The frame is that matrix after
+    orthonormalisation.
     """
     start_error = _circle_error(sample, start).error
     if start_error < ROUNDING:
         return _CircleDescent(start, start_error, converged=True)
 
     def relative_error_and_gradient(parameters: NDArray) -> tuple[float, NDArray]:
-        circle, triangle = _read_parameters(parameters, great=great)
-        error, by_frame, by_radius = _circle_error(sample, circle)
-        by_matrix = _gradient_before_qr(by_frame, circle.frame, triangle)
-        gradient = np.append(by_matrix, 0.0 if great else by_radius)
+        circle, triangle = _unpack_parameters(parameters, great=great)
+        error, frame_gradient, radius_derivative = _circle_error(sample, circle)
+        matrix_gradient = _gradient_before_qr(frame_gradient, circle.frame, triangle)
+        gradient = np.append(matrix_gradient, 0.0 if great else radius_derivative)
         return error / start_error, gradient / start_error
 
     result = minimize(
@@ -234,7 +245,7 @@ def _descend_on_circle(
             "maxcor": CIRCLE_REMEMBERED_STEPS,
         },
     )
-    circle = _with_nearer_center(_read_parameters(result.x, great=great).circle)
+    circle = _with_nearer_center(_unpack_parameters(result.x, great=great).circle)
     error = _circle_error(sample, circle).error
     return _CircleDescent(circle, error, converged=result.nit < MAX_CIRCLE_STEPS)
 
@@ -243,12 +254,12 @@ class _FactoredCircle(NamedTuple):
     """The circle that the optimiser's parameters describe."""
 
     circle: CircleFit
-    #: The upper triangular R, [3, 3], for which their matrix is ``R.T @ circle.frame``.
+    #: The upper triangular R, [3, 3]. The parameter matrix is ``R.T @ circle.frame``.
     triangle: NDArray
 
 
-def _read_parameters(parameters: NDArray, *, great: bool) -> _FactoredCircle:
-    """Return the circle of some parameters, by a QR decomposition of their matrix."""
+def _unpack_parameters(parameters: NDArray, *, great: bool) -> _FactoredCircle:
+    """Convert the parameters to a circle, by a QR decomposition of their matrix."""
     matrix = parameters[:-1].reshape(3, -1)
     radius = np.pi / 2 if great else parameters[-1]
 
@@ -260,15 +271,15 @@ def _read_parameters(parameters: NDArray, *, great: bool) -> _FactoredCircle:
 
 
 def _gradient_before_qr(
-    by_frame: NDArray, frame: NDArray, triangle: NDArray
+    frame_gradient: NDArray, frame: NDArray, triangle: NDArray
 ) -> NDArray:
-    """Return the gradient in a matrix, given that in the frame of its QR decomposition.
+    """Return the gradient with respect to the parameter matrix.
 
-    This is the chain rule for the decomposition of `_read_parameters`.
+    This is the chain rule for the QR decomposition in `_unpack_parameters`.
     """
-    lower = np.tril(by_frame @ frame.T)
+    lower = np.tril(frame_gradient @ frame.T)
     symmetric = lower + np.tril(lower, k=-1).T
-    return np.linalg.solve(triangle, by_frame - symmetric @ frame)
+    return np.linalg.solve(triangle, frame_gradient - symmetric @ frame)
 
 
 def _with_nearer_center(circle: CircleFit) -> CircleFit:

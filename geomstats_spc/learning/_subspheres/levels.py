@@ -1,9 +1,10 @@
 """The choice between a small and a great subsphere, at one level of nested spheres.
 
-A small subsphere always fits at least as well as a great one, so it has to earn its
-extra parameter. An F test alone is not enough, since a small subsphere also gains on a
-*blob*: one cloud of points that follows no subsphere. It can be drawn round the blob's
-middle, or be bent through an elongated blob. The mode "adaptive" tests for both.
+A small subsphere always fits at least as well as a great one, so its extra parameter
+must be justified. An F test alone is not enough, since a small subsphere also fits a
+*blob* better: a single cloud of points that follows no subsphere. The subsphere can
+encircle the blob's centre, or bend through an elongated blob. The mode "adaptive" tests
+for both cases.
 """
 
 from typing import NamedTuple
@@ -20,21 +21,22 @@ from geomstats_spc.learning._subspheres.subsphere import fit_subsphere
 
 #: The ways in which the radius of a level can be chosen.
 SPHERE_MODES = ("adaptive", "small", "great", "bic")
-#: This is added to both errors before they are compared, since residuals of the size of
-#: rounding errors say nothing.
+#: This is added to both errors before they are compared, so that differences at the
+#: level of rounding errors are ignored.
 NEGLIGIBLE_FIT_ERROR = 1e-24
 #: With fewer residual degrees of freedom than this, no F test is made. The number need
 #: not be whole, as weighted points are counted by Kish's formula.
 LEAST_F_TEST_FREEDOM = 0.5
-#: A ring must be this many times as thin as a Gaussian blob appears. On the 2-sphere,
-#: that is as thin as a uniformly filled disc appears.
+#: The *thinness* of a ring is the mean of the distances from the axis divided by their
+#: standard deviation. It must exceed the thinness of a Gaussian blob by this factor. On
+#: the 2-sphere, that threshold is the thinness of a uniformly filled disc.
 RING_THINNESS_MARGIN = 1.5
-#: The least thinness that is divided by, since a radius can be zero.
+#: Lower bound on the thinness as a divisor, since a radius can be zero.
 LEAST_RING_THINNESS = 1e-9
 
 
 class Verdict(NamedTuple):
-    """Which subsphere a level took, and why. The public `Level` explains the fields."""
+    """The choice at one level, and its tests. The public `Level` has the details."""
 
     choice: str
     statistic: float | None = None
@@ -54,7 +56,8 @@ def fit_level(
 ) -> LevelFit:
     """Fit the subsphere that one of the `SPHERE_MODES` chooses.
 
-    Only "adaptive" uses the significance level ``alpha``, and the number of levels.
+    Only "adaptive" uses the significance level ``alpha``, and ``n_levels``, the total
+    number of levels, for Bonferroni's correction.
     """
     if mode in ("small", "great"):
         subsphere = fit_subsphere(sphere, sample, great=mode == "great")
@@ -74,19 +77,20 @@ def fit_level(
 
 
 def error_ratio(error: float, other_error: float) -> float:
-    """Return one error over another, or about 1 if both are mere rounding."""
+    """Return ``error / other_error``, or about 1 if both errors are negligible."""
     return (error + NEGLIGIBLE_FIT_ERROR) / (other_error + NEGLIGIBLE_FIT_ERROR)
 
 
-def _gain_of_small(great: SubsphereFit, small: SubsphereFit) -> float:
-    """Return the great subsphere's error over the small one's, and at least 1."""
+def _error_ratio_of_fits(great: SubsphereFit, small: SubsphereFit) -> float:
+    """Return ``great.error / small.error``, but at least 1."""
     return max(error_ratio(great.error, small.error), 1.0)
 
 
 def _choose_by_bic(sample: Sample, great: SubsphereFit, small: SubsphereFit) -> Verdict:
     """Choose the subsphere that has the lower Bayesian information criterion."""
     n_points = sample.effective_size
-    gain = _gain_of_small(great, small)
+    gain = _error_ratio_of_fits(great, small)
+    # BIC(great) - BIC(small). The small subsphere has one more parameter.
     difference = float(n_points * np.log(gain) - np.log(n_points))
     choice = "small" if difference > 0 else "great"
     return Verdict(choice, statistic=difference)
@@ -100,24 +104,29 @@ def _choose_by_tests(
     alpha: float,
     n_levels: int,
 ) -> Verdict:
-    """Choose the small subsphere if it is significantly better, and not on a blob."""
+    """Choose the small subsphere if it is significantly better, and not on a blob.
+
+    ``great`` and ``small`` are the two fits to ``sample``. ``alpha`` and ``n_levels``
+    are as in `fit_level`.
+    """
     n_points = sample.effective_size
     dim = sample.points.shape[1] - 1
+    # A small subsphere has dim parameters for its axis, and one for its radius.
     freedom = n_points - dim - 1
     if freedom < LEAST_F_TEST_FREEDOM:
         return Verdict("great", statistic=0.0, p_value=1.0, blob_p_value=1.0)
 
     # 1. Does the small subsphere fit better?
-    statistic = freedom * (_gain_of_small(great, small) - 1)
+    statistic = freedom * (_error_ratio_of_fits(great, small) - 1)
     p_value = float(stats.f.sf(statistic, dfn=1, dfd=freedom))
 
-    # 2. Is it a ring, and not drawn round a blob?
+    # 2. Is the data a ring, rather than a blob that the subsphere encircles?
     noise = np.sqrt(small.error * n_points / freedom)
     thinness = small.radius / (noise + TINY)
     round_blob_p_value = _ring_p_value(thinness, dim, freedom)
 
-    # 3. Does it gain more than it would by bending through a blob? That could happen
-    # at any level, so Bonferroni's correction is made for their number.
+    # 3. Is the improvement larger than bending through a blob would explain? That could
+    # happen at any level, so Bonferroni's correction is applied.
     corrected_statistic = statistic * _elongation_factor(sample, great.axis, noise)
     one_level_p_value = float(stats.f.sf(corrected_statistic, dfn=1, dfd=freedom))
     bent_blob_p_value = min(1.0, n_levels * one_level_p_value)
@@ -130,9 +139,10 @@ def _choose_by_tests(
 def _ring_p_value(thinness: float, dim: int, freedom: float) -> float:
     """Return the p-value of a filled blob, against a ring of a given thinness.
 
-    The *thinness* is the mean of the distances from the axis over their standard
-    deviation. In a Gaussian blob those distances follow a chi distribution, whose
-    thinness depends on the dimension alone.
+    The thinness is the mean of the distances from the axis divided by their standard
+    deviation. In a Gaussian blob these distances follow a chi distribution, whose
+    thinness depends only on the dimension. The test is a one-sided chi-squared test of
+    the variance.
     """
     chi_mean = np.sqrt(2) * special.poch(dim / 2, 0.5)
     chi_deviation = np.sqrt(dim - chi_mean**2)
@@ -146,9 +156,10 @@ def _elongation_factor(sample: Sample, great_axis: NDArray, noise: float) -> flo
     """Return the factor that corrects the F statistic of a flat, elongated blob.
 
     Let a Gaussian blob have the variances v within the great subsphere, and the
-    standard deviation s across it. Bending the subsphere to the curvature k changes the
-    mean squared residual by ``k^2 (sum(v^2) / 2 - s^2 sum(v))``. The F test assumes the
-    first term alone. The factor is the whole over that term, and at least 0.
+    standard deviation s normal to it. Bending the subsphere to the curvature k changes
+    the mean squared residual by ``k^2 (sum(v^2) / 2 - s^2 sum(v))``. The F test assumes
+    the first term alone. The factor is the whole expression divided by the first term,
+    but at least 0.
     """
     onto_subsphere = np.eye(len(great_axis)) - np.outer(great_axis, great_axis)
     covariance = onto_subsphere @ _covariance(sample) @ onto_subsphere

@@ -40,8 +40,9 @@ def fit_nested(
 ) -> NestedFit:
     """Fit subspheres down to a circle, choosing each by one of the ``SPHERE_MODES``.
 
-    Each level works with the metric of its own `Hypersphere`. For the level that has
-    the dimension of the user's ``space``, that is the space itself.
+    Each level uses the metric of its own `Hypersphere`. The level with the dimension of
+    the user's ``space`` uses ``space`` itself. ``alpha`` is the significance level of
+    the mode "adaptive".
     """
     n_levels = sample.points.shape[1] - 2
     subspheres = []

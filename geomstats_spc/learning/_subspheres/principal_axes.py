@@ -1,4 +1,4 @@
-"""The principal axes of points, as vectors of the space that surrounds the sphere.
+"""The principal axes of points, as vectors of the sphere's ambient space.
 
 A subsphere lies in a hyperplane, and a circle in a plane. So these axes start the
 least-squares fits. They also reduce data of high dimension to a smaller sphere.
@@ -19,8 +19,8 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.angles import skew_sign
 
-#: Data whose spread in some direction is below this lies in a subsphere exactly. With a
-#: smaller limit, rounding errors would be fitted.
+#: Data whose spread in some direction is below this is treated as lying exactly in a
+#: subsphere. With a smaller threshold, rounding errors would be fitted.
 FLAT_SPREAD = 1e-13
 #: The points are factorised in batches, to bound the memory. A batch has at least this
 #: many rows.
@@ -28,7 +28,7 @@ QR_BATCH_ROWS = 4096
 #: A batch also has at least this many rows for each coordinate, since the factor of the
 #: earlier batches, with one row for each coordinate, is factorised again with it.
 QR_BATCH_ROWS_PER_COORDINATE = 4
-#: The most coordinates along the axes that are held at once to find their skewness.
+#: Maximum number of principal coordinates held in memory to compute their skewness.
 SKEWNESS_BATCH_VALUES = 2**19
 
 
@@ -77,14 +77,13 @@ def leading_axes(
 
 
 def project_to_span(points: NDArray, axes: NDArray) -> NDArray:
-    """Return the nearest points of the great sphere that some orthonormal axes span.
+    """Project points onto the great sphere that the orthonormal ``axes`` span.
 
-    They are written in the coordinates of those axes, [..., n_axes].
+    The result is in the coordinates of the axes, [..., n_axes].
     """
     coordinates = points @ axes.T
 
-    # A point that is orthogonal to the span is equally far from all of it, and goes to
-    # the first axis.
+    # A point orthogonal to the span has no unique projection, so use the first axis.
     is_orthogonal = norm(coordinates) < ROUNDING
     coordinates[is_orthogonal, 0] += 1
     return unit(coordinates)

@@ -45,8 +45,8 @@ def fit_subsphere(
 ) -> SubsphereFit:
     """Return the small or great subsphere that has the least error.
 
-    A caller that already has the sample's principal axes about the origin can give
-    them, so that they are not computed again.
+    ``great`` says whether the radius is fixed at pi / 2. ``about_origin`` is
+    ``principal_axes(sample)``, if the caller has already computed it.
     """
     if about_origin is None:
         about_origin = principal_axes(sample)
