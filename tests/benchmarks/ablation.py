@@ -51,7 +51,7 @@ RULES = {
         "_outliers.mixture.ONE_SIDED": np.inf,
         "_outliers.mixture.BACKGROUND_UNEVENNESS": np.inf,
     },
-    "heavy tails": {"_core.residuals.HEAVY_TAILS": 1.0},
+    "heavy tails": {"_core.residuals.HEAVY_TAIL_OUTLIER_FRACTION": 1.0},
     "stops": {"_time.stops.STOP_FIXES": 0.0},
     "star trees": {"_branching.trees.STAR_WEIGHT": 0.0},
     "denoised paths": {"_branching.measures.denoised_paths": lambda x: x.head.paths},

@@ -86,8 +86,8 @@ def test_the_end_of_a_small_sample_does_not_run_to_an_outlier(n, seed):
 @pytest.mark.slow
 def test_a_curve_that_grows_into_the_noise_warns(monkeypatch):
     # Without the rules for its ends, this curve runs from outlier to outlier.
-    monkeypatch.setattr(residuals, "HEAVY_TAILS", 1.0)
-    monkeypatch.setattr(residuals, "TRIMMED_SHARE", 1e-9)
+    monkeypatch.setattr(residuals, "HEAVY_TAIL_OUTLIER_FRACTION", 1.0)
+    monkeypatch.setattr(residuals, "TRIMMED_FRACTION", 1e-9)
     X, true = heavy_tailed(
         lambda t: np.c_[2 * t - 1, 0.3 * np.sin(3 * np.pi * t)], 8000, 0.06, 0
     )

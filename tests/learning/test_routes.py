@@ -277,7 +277,7 @@ def test_lines_that_are_projected_onto_together_agree_with_chains(rng, closed):
 def test_skipping_fine_tours_changes_no_order(monkeypatch):
     data = [shape("s_curve", 0, 300)[0], shape("ring", 0, 60, 0.1, 30)[0]]
     quick = [fit(X) for X in data]
-    monkeypatch.setattr(orders, "LEAST_SHARE_IN_LINE", 0)
+    monkeypatch.setattr(orders, "LEAST_FRACTION_IN_LINE", 0)
     assert quick[0].candidates_["n_nodes"].max() < 300
     for X, model in zip(data, quick):
         slow = fit(X)

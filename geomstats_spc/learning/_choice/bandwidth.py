@@ -1,8 +1,8 @@
 """Choose the bandwidth by cross-validation, for each of a few starts.
 
 `BandwidthSearch` does not try every bandwidth of its grid. It tries a few for each
-start, and then climbs from the best of them to better neighbours on the grid. ``folds``
-fits each pair of a start and a bandwidth, and ``held_out`` scores it.
+start, and then hill-climbs on the grid from the best ones. A *trial* is a pair of a
+start and a bandwidth. ``folds.py`` fits each trial, and ``held_out.py`` scores it.
 """
 
 from collections.abc import Iterable
@@ -28,35 +28,34 @@ from geomstats_spc.learning._core.sample import SEARCH_SIZE, held_out_rows
 from geomstats_spc.learning._core.table import DistanceTable
 
 #: The bandwidths that may be tried, for the biweight kernel: from 0.8 down to 0.0016,
-#: four in an octave. The folds could not tell the points of a finer grid apart.
+#: four per octave. Cross-validation could not resolve a finer grid.
 BANDWIDTH_GRID = 0.8 * 2 ** (-np.arange(37) / 4)
 #: The grid stops at a half-width of this many times the mean spacing of the points.
 #: Windows that are narrower than the spacing still help where the points are crowded.
 NARROWEST_WINDOW_SPACINGS = 0.5
-#: A sample with fewer points than this gets the grid of one that has this many.
+#: The grid is truncated as if the sample had at least this many points.
 LEAST_POINTS_FOR_GRID = 6
 #: The index in the grid of the widest bandwidth for a closed curve. Wider windows
 #: shrink a loop to a point.
 FIRST_CLOSED_INDEX = 6
-#: A start that has no bandwidth of its own is first tried at these indices of the grid.
-#: Fewer would miss the second maximum that the criterion has for a fine shape.
+#: A start whose ``width`` is unknown is first tried at these indices of the grid. With
+#: fewer indices, the search would miss the second local maximum of a detailed shape.
 COARSE_INDICES = (2, 10, 16, 22)
-#: A smooth start can hide a finer shape. So a start whose order is to be kept is also
-#: tried at narrower bandwidths, this many indices beyond its own.
+#: A smooth start can hide a finer shape. So with ``keep_order``, a start is also tried
+#: at narrower bandwidths, at these offsets from the index of its own width.
 NARROWER_INDEX_OFFSETS = (6, 12)
-#: The search climbs by this many indices at a time. Only the winner is also tried at
-#: the indices in between.
+#: Step of the hill climbing, in grid indices. Only the best trial is then refined in
+#: steps of 1.
 GRID_STRIDE = 2
-#: The search climbs from this many of the best starts.
+#: Number of best starts from which the search hill-climbs.
 N_CLIMBING_STARTS = 3
 #: Criteria are rounded to this many digits before they are compared, so that rounding
 #: errors break no tie.
 BANDWIDTH_CRITERION_DIGITS = 7
-#: A fit has kept its start if it has the same order, and is at most this many times as
-#: long.
-KEPT_LENGTH = 2.2
-#: The weight of the penalty on a fit that has not kept its start. It is large, because
-#: the right order matters more than a closer fit.
+#: A fit is penalised if it grows to more than this many times the length of its start.
+MAX_LENGTH_OVER_START = 2.2
+#: Weight of the penalty on a fit that reorders the points or grows too long. It is
+#: large, because the right order matters more than a closer fit.
 ORDER_COST = 10.0
 
 
@@ -73,7 +72,7 @@ class Candidate(NamedTuple):
 
     @property
     def criterion(self) -> float:
-        """The score less the penalty, which is what the search maximises."""
+        """The score minus the penalty, which the search maximises."""
         return self.score - self.penalty
 
 
@@ -85,10 +84,10 @@ class _Trial(NamedTuple):
 
 
 class BandwidthSearch:
-    """Searches a grid of bandwidths from some starts.
+    """Search over a grid of bandwidths and a list of starts.
 
-    If the options give a bandwidth, the grid holds only that one, and the search just
-    compares the starts.
+    If the options fix the bandwidth, the grid contains only that bandwidth, and the
+    search just compares the starts.
     """
 
     def __init__(self, table: DistanceTable, options: Options) -> None:
@@ -110,17 +109,17 @@ class BandwidthSearch:
         return [self._candidates[trial] for trial in sorted(self._candidates)]
 
     def best(self, starts: list[Start], keep_order: bool = False) -> Candidate:
-        """Try some more starts, and return the best candidate of all calls so far.
+        """Try additional starts, and return the best candidate of all calls so far.
 
-        With ``keep_order``, a bandwidth gets a penalty if its fit changes the order in
-        which the start has the points.
+        With ``keep_order``, a bandwidth is penalised if its fit orders the points
+        differently from the start.
         """
         trials = []
         for start in starts:
             start_index = len(self._starts)
             self._starts.append(start)
             grid_indices = self._first_grid_indices(start, keep_order)
-            trials += self._untried(start_index, grid_indices)
+            trials += self._untried_trials(start_index, grid_indices)
 
         while True:
             self._cross_validate(trials)
@@ -145,7 +144,7 @@ class BandwidthSearch:
         return indices
 
     def _next_trials(self, ranking: list[_Trial]) -> list[_Trial]:
-        """Return the trials to make next, or none if the search is over."""
+        """Return the trials to run next, or an empty list if the search is over."""
         best_by_start: dict[int, _Trial] = {}
         for trial in ranking:
             best_by_start.setdefault(trial.start_index, trial)
@@ -160,14 +159,16 @@ class BandwidthSearch:
         return self._untried_neighbors(ranking[0], step=1)
 
     def _untried_neighbors(self, trial: _Trial, step: int) -> list[_Trial]:
-        """Return the new trials that lie ``step`` indices to either side of one."""
+        """Return the untried trials ``step`` grid indices to either side of a trial."""
         neighbors = [trial.grid_index - step, trial.grid_index + step]
-        return self._untried(trial.start_index, neighbors)
+        return self._untried_trials(trial.start_index, neighbors)
 
-    def _untried(self, start_index: int, grid_indices: Iterable[int]) -> list[_Trial]:
-        """Return the new trials of a start at some indices of the grid.
+    def _untried_trials(
+        self, start_index: int, grid_indices: Iterable[int]
+    ) -> list[_Trial]:
+        """Return the untried trials of a start at the given grid indices.
 
-        An index that the start may not take is replaced by the nearest one that it may.
+        Each index is first clipped to the range that is allowed for the start.
         """
         closed = self._starts[start_index].closed
         lowest = FIRST_CLOSED_INDEX if closed else 0
@@ -179,7 +180,7 @@ class BandwidthSearch:
             trials.add(_Trial(start_index, allowed_index))
         return sorted(trials.difference(self._candidates))
 
-    def _positions_on(self, start_index: int) -> NDArray:
+    def _positions_on_start(self, start_index: int) -> NDArray:
         """Return the points' positions on a start, which are computed only once."""
         if start_index not in self._positions_by_start:
             start = self._starts[start_index]
@@ -188,7 +189,7 @@ class BandwidthSearch:
         return self._positions_by_start[start_index]
 
     def _cross_validate(self, trials: list[_Trial]) -> None:
-        """Fit and score the folds of some trials, and record their candidates."""
+        """Fit and score the folds of the given trials, and record their candidates."""
         settings = self._options.settings
         fold_settings = quick_settings(settings, FOLD_STEPS, FOLD_TOL)
 
@@ -196,7 +197,7 @@ class BandwidthSearch:
         for trial in trials:
             position = None
             if self._folds_in_table:
-                position = self._positions_on(trial.start_index)
+                position = self._positions_on_start(trial.start_index)
             job = delayed(fit_folds)(
                 self._table,
                 start=self._starts[trial.start_index],
@@ -221,7 +222,7 @@ class BandwidthSearch:
         settings.on_step()
 
     def _ranking(self) -> list[_Trial]:
-        """Return all the trials so far, best first. Of two equals, the older leads."""
+        """Return all the trials so far, best first. Ties go to the earlier trial."""
 
         def loss(trial: _Trial) -> float:
             criterion = self._candidates[trial].criterion
@@ -230,10 +231,10 @@ class BandwidthSearch:
         return sorted(self._candidates, key=loss)
 
     def _penalize_lost_orders(self) -> None:
-        """Add the penalty for a lost order to each candidate that would be the best.
+        """Add the penalty for departing from the start to the leading candidates.
 
-        The test takes a whole fit, so it is made only for the leading candidate, until
-        one keeps the lead with its penalty.
+        The penalty requires a converged fit, so it is computed lazily: only for the
+        current leader, until a candidate still leads after its penalty is added.
         """
         leader = self._ranking()[0]
         while leader not in self._order_tested:
@@ -249,7 +250,7 @@ class BandwidthSearch:
     def _departure_from_start(self, trial: _Trial) -> float:
         """Return how far the converged fit of a trial departs from its start.
 
-        This is zero if it has kept the start's order and has not grown much longer.
+        This is zero if the fit keeps the start's order and is not much longer.
         """
         settings = self._options.settings
         start = self._starts[trial.start_index]
@@ -260,11 +261,11 @@ class BandwidthSearch:
         run_settings = quick_settings(settings, settings.max_iter, settings.tol)
         run = iterate(self._table.sample, first_curve, bandwidth, run_settings)
 
-        first_positions = self._positions_on(trial.start_index)
+        first_positions = self._positions_on_start(trial.start_index)
         order_agreement = agreement(first_positions, run.position, start.closed)
         lost_order = max(SAME_ORDER_ABOVE - order_agreement, 0)
 
-        allowed_length = KEPT_LENGTH * first_curve.length
+        allowed_length = MAX_LENGTH_OVER_START * first_curve.length
         length_ratio = (run.curve.length + TINY) / (allowed_length + TINY)
         excess_length = max(np.log(length_ratio), 0)
         return float(lost_order + excess_length)
@@ -282,10 +283,10 @@ def _bandwidth_grid(n_points: int, options: Options) -> NDArray:
 
 
 def _can_fit_folds_in_table(table: DistanceTable, options: Options) -> bool:
-    """Tell whether the folds may be fitted in the flat coordinates of the table."""
+    """Return whether the folds may be fitted in the flat coordinates of the table."""
     sample = table.sample
     has_constraints = sample.progress is not None or options.settings.has_fixed_end
     if has_constraints or not options.automatic:
         return False
-    # On other spaces than the sphere, the coordinates need all pairs of points.
+    # Except on a sphere, the flat coordinates need the full distance matrix.
     return isinstance(table.geometry, Sphere) or sample.n_points <= SEARCH_SIZE

@@ -1,7 +1,7 @@
 """Fit the principal circle or geodesic of a sample, on any space, to serve as a start.
 
-A sphere has exact ones. On any other space they are fitted in a chart: the plane of the
-two leading principal axes of the points' logarithms at their mean.
+On a sphere, they are fitted exactly. On any other space, they are fitted in a chart:
+the plane of the first two components of tangent PCA at the points' mean.
 """
 
 from typing import NamedTuple, Protocol
@@ -20,7 +20,7 @@ ROBUST_CIRCLE_REFITS = 3
 #: A point lies near that circle if it is within this many times the median distance.
 ROBUST_CIRCLE_MEDIANS = 2.5
 #: The least-squares fit of a circle in a chart ignores singular values below this
-#: share of the largest. Points on a straight line give such a value.
+#: fraction of the largest. Such values occur when the points are collinear.
 TANGENT_CIRCLE_RCOND = 1e-9
 
 
@@ -81,8 +81,18 @@ def fit_circle_or_geodesic(
 ) -> AngularCurve:
     """Return the principal geodesic if ``geodesic`` is true, else the principal circle.
 
-    A ``robust`` one is refitted to the points that lie near it. On a sphere, the curve
-    is sought in the span of the orthonormal rows ``axes``, if those are given.
+    Parameters
+    ----------
+    geometry : Geometry
+        The space.
+    sample : Sample
+        The weighted points.
+    geodesic : bool
+        Whether to fit a geodesic instead of a circle.
+    robust : bool
+        Whether to refit the curve to the points that lie near it.
+    axes : array, shape=[n_axes, size], optional
+        Orthonormal rows. On a sphere, the curve is restricted to their span.
     """
 
     def fit(rows: Sample) -> AngularCurve:
@@ -108,8 +118,8 @@ def _fit_on_sphere(
 ) -> CircleFit:
     """Return the great or small circle with the least squared distance to a sample."""
     if sphere.dim == 1:
-        # The space is its own only circle. No direction is left for the centre, which
-        # is the first row of the frame.
+        # The only circle is the space itself. No direction is orthogonal to it, so the
+        # centre, which is the first row of the frame, is set to zero.
         frame = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
         return CircleFit(frame, np.pi / 2)
     if axes is None:
@@ -147,7 +157,8 @@ def _fit_in_chart(
     center = coefficients[:2]
 
     # A distant centre would take the circle out of the region that the chart describes,
-    # so it is kept as near as the furthest point. The geodesic suits such data better.
+    # so clip its norm to the largest norm of a point. A geodesic suits such data
+    # better.
     center /= max(1.0, float(norm(center)))
     radius = float(sample.shares @ norm(scaled - center))
     return TangentCircle(chart, scale * center, scale * radius)

@@ -1,9 +1,9 @@
-"""Fit a start without each fold of a sample, and project the held-out points.
+"""Fit a curve to each training set of cross-validation, and project all the points.
 
-These fits only serve to rank bandwidths, so they take a few cheap steps. Where they
-can, they take them *in the table*: in the flat coordinates of the `DistanceTable`, and
-for all the folds at once. Times and fixed ends have no meaning in those coordinates, so
-folds that have them run the iteration *in the space*.
+These fits only rank bandwidths, so they take a few cheap steps. If possible, they run
+*in the table*: in the flat coordinates of the `DistanceTable`, for all the folds at
+once. Times and fixed ends are not supported in those coordinates, so fits that have
+them run *in the space*, with the ordinary iteration.
 """
 
 from functools import partial
@@ -22,31 +22,32 @@ from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: A fold in the table takes this many steps of the iteration. More would rank the
-#: bandwidths a little better, but the steps of folds are most of the time of a fit.
-TABLE_STEPS = 3
+#: Number of iterations for a fold in the table. A larger value would rank the
+#: bandwidths slightly better, but the folds already take most of the time of a fit.
+FLAT_FOLD_STEPS = 3
 #: A fold in the space takes at most this many steps, for the same reason.
 FOLD_STEPS = 5
 #: A fold in the space stops earlier if it converges to within this tolerance.
 FOLD_TOL = 0.02
-#: A fold in the table has this many vertices in a window's half-width. With fewer, its
-#: segments cut the bends of a fine shape, and a wide bandwidth wins. More cost time.
-TABLE_DENSITY = 3.5
+#: Number of vertices per window half-width for a fold in the table. With a smaller
+#: value, the segments would cut tight bends, which favours wide bandwidths. A larger
+#: value would be slower.
+FLAT_FOLD_VERTICES_PER_HALF_WIDTH = 3.5
 #: In a fit that only ranks candidates, a median takes at most this many steps of
 #: Weiszfeld's algorithm.
 QUICK_MEDIAN_STEPS = 4
 
 
 class Fold(NamedTuple):
-    """A curve that was fitted without some points, and the projections of all."""
+    """A curve fitted to one training set, and the projections of all the points."""
 
     length: float
     #: The angles by which the curve turns at its vertices.
     turns: NDArray
     #: The position of each point of the sample, whether it was held out or not.
     position: NDArray
-    #: Each point's distance across the curve. Any distance beyond an end is left out,
-    #: since the end would have reached that point if it had not been held out.
+    #: Each point's distance normal to the curve. The component beyond an end is left
+    #: out, since the end would have reached that point if it had not been held out.
     dist: NDArray
     #: The curve if it was fitted in the space, and otherwise None.
     chain: Any = None
@@ -82,10 +83,23 @@ def fit_folds(
     bandwidth: float,
     settings: Settings,
 ) -> list[Fold]:
-    """Return a `Fold` for each row of the mask ``held_out``, [n_folds, n_points].
+    """Return a `Fold` for each row of the mask ``held_out``.
 
-    If ``position`` holds the points' positions on the start, the folds are fitted in
-    the table. If it is None, they are fitted in the space.
+    Parameters
+    ----------
+    table : DistanceTable
+        The points.
+    start : Start
+        The initial curve of every fold.
+    position : array, shape=[n_points], or None
+        The points' positions on the start, to fit the folds in the table. With None,
+        the folds are fitted in the space.
+    held_out : bool array, shape=[n_folds, n_points]
+        The rows that each fold holds out.
+    bandwidth : float
+        The kernel's bandwidth, as a fraction of the curve's length.
+    settings : Settings
+        The settings of the iteration, from `quick_settings`.
     """
     training = training_rows(held_out)
     if position is None:
@@ -118,10 +132,10 @@ def _fit_in_table(
         np.tile(position, (n_folds, 1)),
         start.closed,
         width=bandwidth * settings.kernel.width,
-        n_steps=TABLE_STEPS,
+        n_steps=FLAT_FOLD_STEPS,
         kept=training,
         inliers=near_the_curve if settings.robust else None,
-        density=TABLE_DENSITY,
+        density=FLAT_FOLD_VERTICES_PER_HALF_WIDTH,
     )
 
     folds = []
@@ -165,13 +179,13 @@ def _fit_in_space(
         held_out = project(curve, held_out_sample, settings.projection)
         position = _merge(is_training, run.position, held_out.position)
         distance = _merge(is_training, run.dist, held_out.dist)
-        distance_across = curve.across(sorted_sample.points, position, distance)
+        normal_distance = curve.across(sorted_sample.points, position, distance)
 
         fold = Fold(
             length=curve.length,
             turns=curve.turns,
             position=position[inverse_order],
-            dist=distance_across[inverse_order],
+            dist=normal_distance[inverse_order],
             chain=curve,
         )
         folds.append(fold)
@@ -179,7 +193,7 @@ def _fit_in_space(
 
 
 def _merge(is_training: NDArray, of_training: NDArray, of_held_out: NDArray) -> NDArray:
-    """Return a value for each row, from those of the training and held-out rows."""
+    """Merge the values of the training rows and the held-out rows into one array."""
     values = np.empty(len(is_training))
     values[is_training] = of_training
     values[~is_training] = of_held_out

@@ -1,11 +1,11 @@
 """Score a start and a bandwidth by how well their folds predict the held-out points.
 
-The score is a mean log-likelihood. A point is taken to lie anywhere along the curve, or
-along the part of it that the point's time allows. Across the curve, its density falls
-exponentially with the distance. A Gaussian would not do: real noise varies along a
-curve, and under a Gaussian the noisiest part would decide the bandwidth alone.
+The score is a mean log-likelihood. A point's position is modelled as uniform on the
+curve, or on the part of the curve that the point's time allows. Normal to the curve,
+the density decays exponentially with the distance. A Gaussian is unsuitable: real noise
+varies along a curve, and the noisiest part alone would decide the bandwidth.
 
-The likelihood is indifferent between a plain curve and one that fills the data, so the
+The likelihood is indifferent between a simple curve and a space-filling curve, so the
 score comes with a penalty for length and for corners.
 """
 
@@ -25,23 +25,24 @@ from geomstats_spc.learning._core.likelihood import (
 )
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: The penalty for each unit of log(length). More would smooth real bends away.
-STRETCH_COST = 0.2
+#: The penalty for each unit of log(length). A larger value would smooth real bends
+#: away.
+LOG_LENGTH_COST = 0.2
 #: The penalty for each unit of log(1 + corners). A right angle counts as one corner, a
-#: spike to a stray point as four, and a gentle bend as almost none. More would round
-#: true corners off.
+#: spike to an outlier as four, and a gentle bend as almost none. A larger value would
+#: round off true corners.
 CORNER_COST = 0.2
 #: The part of the curve that a point's time allows is lengthened by this many times the
 #: median distance of the held-out points.
 TIMED_MARGIN_MEDIANS = 2.5
 #: This is added to distances, so that data without any spread has a finite score.
 HELD_OUT_DISTANCE_FLOOR = 1e-30
-#: This share of the noise is added to the spread, which may be zero, before a length is
-#: divided by it.
-NOISE_SHARE_IN_SPREAD = 1e-9
+#: This fraction of the noise is added to the spread, to avoid dividing by zero.
+NOISE_FRACTION_IN_SPREAD = 1e-9
 
-# A fully specified fit keeps its result from release to release, so the next three
-# weights of its penalty must not change.
+# A *specified* fit is one for which the user gave ``init``, ``closed`` and
+# ``bandwidth``. Its result is the same in every release, so these three weights must
+# not change.
 #: The weight of the logarithm of the curve's length.
 SPECIFIED_LENGTH_COST = 0.3
 #: The weight of the area that the curve and its noise fill.
@@ -51,11 +52,11 @@ SPECIFIED_BENDING_COST = 2.5
 
 
 class HeldOutScore(NamedTuple):
-    """How well some folds predict their held-out points."""
+    """How well the folds predict their held-out points."""
 
-    #: The mean log-likelihood of those points.
+    #: The mean log-likelihood of the held-out points.
     log_likelihood: float
-    #: What is taken off for the length and the corners of the folds' curves.
+    #: The penalty for the length and the corners of the folds' curves.
     penalty: float
 
 
@@ -63,7 +64,7 @@ class HeldOutScorer:
     """Scores the folds that were fitted to the points of one table.
 
     ``held_out`` is the mask of the rows that each fold holds out, [n_folds, n_points].
-    ``automatic`` is false if the user gave the start, the closure and the bandwidth.
+    ``automatic`` is false if the user gave ``init``, ``closed`` and ``bandwidth``.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class HeldOutScorer:
         self._automatic = automatic
         self._training = training_rows(held_out)
 
-        # The rows that some fold holds out, that fold for each, and their shares.
+        # The rows that are held out, the fold of each, and their normalised weights.
         self._rows = np.flatnonzero(held_out.any(axis=0))
         self._fold_of_row = held_out.argmax(axis=0)[self._rows]
         self._shares = sample.take(self._rows).shares
@@ -85,8 +86,8 @@ class HeldOutScorer:
         self.noise_dim = _noise_dimension(variances)
 
     def score(self, folds: list[Fold], closed: bool) -> HeldOutScore:
-        """Return the mean held-out log-likelihood of some folds, and their penalty."""
-        distances = self._when_held_out([fold.dist for fold in folds])
+        """Return the mean held-out log-likelihood of the folds, and their penalty."""
+        distances = self._held_out_values([fold.dist for fold in folds])
         distances += LEAST_NOISE * self._spread + HELD_OUT_DISTANCE_FLOOR
         noise = self._noise(distances)
 
@@ -94,32 +95,33 @@ class HeldOutScorer:
         shape_folds = folds[-1:] if self._sample.has_groups else folds
         length = _mean_length(shape_folds)
 
-        log_likelihood = self._log_density_across(distances)
+        log_likelihood = self._log_density_of_residuals(distances)
         log_likelihood -= np.log(_even_tube_length(length, noise, closed))
         if self._sample.progress is not None:
-            log_likelihood -= self._log_allowed_share(folds, distances)
+            log_likelihood -= self._log_allowed_fraction(folds, distances)
         elif not self._automatic:
             return self._score_of_specified_fit(folds, closed, log_likelihood)
         return HeldOutScore(log_likelihood, self._penalty(shape_folds, noise))
 
-    def _when_held_out(self, values_by_fold: list[NDArray]) -> NDArray:
+    def _held_out_values(self, values_by_fold: list[NDArray]) -> NDArray:
         """Return the value of each held-out point in the fold that held it out."""
         values = np.array(values_by_fold)
         return values[self._fold_of_row, self._rows]
 
     def _noise(self, distances: NDArray) -> float:
-        """Return the root mean square of held-out distances, in each direction."""
+        """Return the standard deviation per dimension of the held-out residuals."""
         mean_square = self._shares @ distances**2
         return float(np.sqrt(mean_square / self.noise_dim))
 
     def _relative_length(self, length: float, noise: float) -> float:
         """Return a curve's length plus the noise, in units of the data's spread."""
-        return (length + noise) / (self._spread + noise * NOISE_SHARE_IN_SPREAD)
+        return (length + noise) / (self._spread + noise * NOISE_FRACTION_IN_SPREAD)
 
-    def _log_density_across(self, distances: NDArray) -> float:
-        """Return the mean log density of the held-out points across the curve.
+    def _log_density_of_residuals(self, distances: NDArray) -> float:
+        """Return the mean log density of the held-out residuals, normal to the curve.
 
-        The density is proportional to exp(-distance / scale), with the likeliest scale.
+        In d dimensions, the density is exp(-r / s) / (V_d Gamma(d + 1) s^d), where V_d
+        is the volume of the unit ball. The maximum likelihood scale is s = mean(r) / d.
         """
         dim = self.noise_dim
         scale = self._shares @ distances / dim
@@ -127,17 +129,17 @@ class HeldOutScorer:
         log_normalizer = log_unit_ball + gammaln(dim + 1)
         return float(-dim * (1 + np.log(scale)) - log_normalizer)
 
-    def _log_allowed_share(self, folds: list[Fold], distances: NDArray) -> float:
-        """Return the mean log of the share of the curve that a point's time allows."""
+    def _log_allowed_fraction(self, folds: list[Fold], distances: NDArray) -> float:
+        """Return the mean log fraction of the curve that a point's time allows."""
         margin = TIMED_MARGIN_MEDIANS * float(np.median(distances))
-        by_fold = [fold.chain.allowed_share(self._sample, margin) for fold in folds]
-        allowed_shares = self._when_held_out(by_fold)
-        return float(self._shares @ np.log(allowed_shares))
+        by_fold = [fold.chain.allowed_fraction(self._sample, margin) for fold in folds]
+        allowed_fractions = self._held_out_values(by_fold)
+        return float(self._shares @ np.log(allowed_fractions))
 
     def _penalty(self, folds: list[Fold], noise: float) -> float:
-        """Return the penalty for the length and the corners of some folds' curves."""
+        """Return the penalty for the length and the corners of the folds' curves."""
         relative_length = self._relative_length(_mean_length(folds), noise)
-        length_penalty = STRETCH_COST * np.log(relative_length)
+        length_penalty = LOG_LENGTH_COST * np.log(relative_length)
 
         n_corners = np.mean([_count_corners(fold.turns) for fold in folds])
         corner_penalty = CORNER_COST * np.sqrt(self.noise_dim) * np.log1p(n_corners)
@@ -146,14 +148,15 @@ class HeldOutScorer:
     def _score_of_specified_fit(
         self, folds: list[Fold], closed: bool, log_likelihood: float
     ) -> HeldOutScore:
-        """Return the score of a fit whose start, closure and bandwidth were all given.
+        """Return the score when ``init``, ``closed`` and ``bandwidth`` were all given.
 
-        Such a fit can still have two starts to compare: a median's circle with and
-        without the sparse points, or the two directions from one fixed end. Its score
-        adds a density of positions to the ``log_likelihood``, and has other penalties.
-        The fit keeps its result from release to release, so this must not change.
+        Such a fit can still have two starts to compare: a robust circle fitted with and
+        without the isolated points, or the two directions from one fixed end. This
+        score adds a density of positions to ``log_likelihood``, and has its own
+        penalties. It must not change, because such a fit gives the same result in every
+        release.
         """
-        distances = self._when_held_out([fold.dist for fold in folds])
+        distances = self._held_out_values([fold.dist for fold in folds])
         noise = self._noise(distances) + HELD_OUT_DISTANCE_FLOOR
         length = _mean_length(folds)
         log_likelihood += self._gain_of_position_density(folds, closed, noise)
@@ -172,9 +175,9 @@ class HeldOutScorer:
     def _gain_of_position_density(
         self, folds: list[Fold], closed: bool, noise: float
     ) -> float:
-        """Return the log-likelihood that a fitted density of positions adds.
+        """Return the mean log-likelihood ratio of fitted against uniform positions.
 
-        The gain is over positions that are spread evenly along the curve.
+        The density of positions is fitted to the training set of each fold.
         """
         cells = cell_centers(N_DENSITY_CELLS)
         densities_at_points = []
@@ -189,7 +192,7 @@ class HeldOutScorer:
             )
             densities_at_points.append(np.interp(fold.position, cells, density))
             densities_at_ends.append(density[[0, -1]].mean())
-        log_densities = np.log(self._when_held_out(densities_at_points))
+        log_densities = np.log(self._held_out_values(densities_at_points))
 
         # The density at the ends decides how much probability lies beyond them.
         length = _mean_length(folds)
@@ -199,9 +202,10 @@ class HeldOutScorer:
 
 
 def _noise_dimension(variances: NDArray) -> float:
-    """Return the number of directions in which the data strays from its best line.
+    """Return the effective dimension of the residuals from the first principal axis.
 
-    This is the participation ratio of the principal variances after the first.
+    This is the participation ratio, sum(v)^2 / sum(v^2), of the principal variances v
+    after the first.
     """
     shares = variances[1:] / (variances.sum() + TINY)
     participation_ratio = shares.sum() ** 2 / (shares @ shares + TINY)
@@ -215,11 +219,11 @@ def _even_tube_length(length: float, noise: float, closed: bool) -> float:
 
 
 def _mean_length(folds: list[Fold]) -> float:
-    """Return the mean length of some folds' curves."""
+    """Return the mean length of the given folds' curves."""
     return float(np.mean([fold.length for fold in folds]))
 
 
 def _count_corners(turns: NDArray) -> float:
-    """Return the number of corners among some angles. A right angle counts as one."""
+    """Return a soft count of the corners. A turn by a right angle counts as 1."""
     corners = (1 - np.cos(turns)) ** 2
     return float(corners.sum())

@@ -1,11 +1,12 @@
 """Measure how well a route orders the points.
 
-A route's *cost* is a weighted sum of measures, plus a term for any times. For each of
-them, less is better, and each needs only the `DistanceTable`. The likelihood is not
-among them: in many dimensions, a curve that visits every clump of points has the best
-likelihood and a useless order.
+A route's *cost* is a weighted sum of measures, plus a term for any known times. Every
+measure is lower for a better route, and needs only the `DistanceTable`. The likelihood
+is not a measure: in high dimension, a curve that visits every clump of points has the
+best likelihood but a useless order.
 
-The functions at the end of the module also serve to measure trees.
+The *rank gap* of two points is the absolute difference of their ranks along a route.
+The functions at the end of the module are also used to measure trees.
 """
 
 import numpy as np
@@ -30,40 +31,41 @@ WEIGHTS = {
     "groups": 34.4,
 }
 
-#: The weight of each known time in the cost. More would follow a few noisy times
-#: against the geometry.
+#: The weight of each known time in the cost. A larger value would let a few noisy times
+#: override the geometry.
 TIMES_WEIGHT = 1.5
 #: Times enter the cost only if at least this many rows have one.
 LEAST_TIMES_IN_COST = 3
-#: Times count as at most this many, so that they do not silence the other measures.
+#: The number of times is capped at this, so that they cannot dominate the cost.
 MOST_TIMES_IN_COST = 20
 #: The squared agreement with the times is subtracted from this. It exceeds 1, so that
 #: a perfect agreement has a finite cost.
 TIME_AGREEMENT_CEILING = 1.02
 
-#: The gap in the order is measured to this many nearest neighbours of each point. More
-#: are steadier in noise, but reach across to the next turn of a spiral.
+#: Rank gaps are measured to this many nearest neighbours of each point. A larger value
+#: would resist noise better, but would reach the next turn of a spiral.
 RANK_GAP_NEIGHBORS = 4
-#: The outline of a route is traced through this many means of consecutive points.
+#: A route's *outline* is its heavily smoothed shape. It is computed from this many
+#: means of consecutive points.
 OUTLINE_MEANS = 32
-#: The outline is smoothed by a moving mean over this share of the points.
-OUTLINE_WINDOW_SHARE = 0.25
+#: The outline is smoothed by a moving mean over this fraction of the points.
+OUTLINE_WINDOW_FRACTION = 0.25
 #: A route is cut into this many parts, to compare how the groups are spread along it.
 GROUP_MIXING_PARTS = 12
 
 # The next four are added to values that may be zero, before a logarithm or a division.
-#: Added to a mean gap in rank.
+#: Added to a mean rank gap.
 RANK_GAP_FLOOR = 0.01
 #: Added to a length or a distance, in units of the data's spread.
 RELATIVE_LENGTH_FLOOR = 1e-5
 #: Added to how far apart the ends of a route are, on a scale from 0 to 1.
 END_SEPARATION_FLOOR = 0.05
-#: Added to the norm of the centred gaps in rank, in their correlation with paths.
+#: Added to the norm of the centred rank gaps, in their correlation with path lengths.
 RANK_GAP_NORM_FLOOR = 1e-9
 
 
 class Measures:
-    """Measures some routes through one sample.
+    """The measures of several routes through one sample.
 
     Each key of `WEIGHTS` has a method of that name, which returns a value for each
     route, [n_routes].
@@ -95,17 +97,17 @@ class Measures:
         return np.column_stack([method() for method in methods])
 
     def neighbors(self) -> NDArray:
-        """Return the log of the mean gap in rank between nearest neighbours."""
+        """Return the log of the mean rank gap between nearest neighbours."""
         neighbors = self._table.neighbors[:, 1 : RANK_GAP_NEIGHBORS + 1]
         rows = np.arange(len(neighbors))
         gaps = self._rank_gaps(rows, neighbors.T)
         return log_mean_gap(gaps, self._shares)
 
     def paths(self) -> NDArray:
-        """Return minus the correlation of gaps in rank with shortest paths.
+        """Return minus the correlation of rank gaps with shortest-path lengths.
 
-        The correlation is over pairs of points, and uses the ranks of the lengths of
-        their shortest paths in the graph of neighbours.
+        The correlation exceeds pairs of points. The path lengths are measured in the
+        nearest neighbour graph, and are replaced by their ranks.
         """
         paths = self._table.head.paths
         first, second = np.triu_indices(len(paths), k=1)
@@ -113,8 +115,8 @@ class Measures:
         n_routes = len(self._routes)
         path_ranks = ranks(paths[first, second])
 
-        # The scores have mean 0 and norm 1, so the gaps need not be centred before they
-        # are multiplied by them.
+        # The scores have mean 0 and norm 1, so the covariance needs no centring of the
+        # gaps.
         path_scores = standardize(path_ranks)
         ones = np.ones(n_pairs)
         scores_and_ones = np.array([path_scores, ones])
@@ -136,9 +138,9 @@ class Measures:
         return np.asarray(-correlations)
 
     def _rank_gaps(self, first: NDArray, second: NDArray) -> NDArray:
-        """Return how far apart in rank some pairs of rows are, [..., n_routes].
+        """Return the rank gaps between the rows of two arrays, [..., n_routes].
 
-        On a loop, the gap is counted the shorter way round.
+        On a closed route, the gap is measured the shorter way around.
         """
         gaps = self._ranks_by_point.take(second, axis=0)
         gaps -= self._ranks_by_point.take(first, axis=0)
@@ -154,14 +156,14 @@ class Measures:
         table = self._table
         distances = self._mean_distances
         if table.sample.has_groups:
-            # A curve that all groups share passes no closer to a point than half its
-            # distance to another group.
-            least_distance = self._shares @ table.to_other_groups / 2
+            # A curve common to all groups should be about half-way between them. So add
+            # half the distance to the nearest other group, in quadrature.
+            least_distance = self._shares @ table.distances_to_other_groups / 2
             distances = np.hypot(distances, least_distance)
         return log_area(self._lengths, distances, table.spread)
 
     def corners(self) -> NDArray:
-        """Return the log of how much of a route's turning is at sharp corners."""
+        """Return `log_sharpness` of each route's turns."""
         scaling = self._table.scaling
         cosines_by_route = [scaling.cosines(route) for route in self._routes]
         return np.array([log_sharpness(cosines) for cosines in cosines_by_route])
@@ -169,18 +171,18 @@ class Measures:
     def outline(self) -> NDArray:
         """Return minus the log of the length that is left after very wide smoothing.
 
-        The moving mean of the points in a good order still travels through the data.
-        That of an order which runs to and fro stays near the centre.
+        For a good order, the moving mean of the points still travels through the data.
+        For an order that runs back and forth, the moving mean stays near the centre.
         """
         n_means = min(OUTLINE_MEANS, self._table.sample.n_points)
         means = self._means_of_runs(n_means)
 
-        # A moving mean over `window` runs takes in one run and drops another at each
-        # step. So it moves by the difference of those two, divided by `window`.
-        window = max(1, round(n_means * OUTLINE_WINDOW_SHARE))
+        # At each step, a moving mean over `window` runs gains one run and loses
+        # another. So it moves by the difference of their means, divided by `window`.
+        window = max(1, round(n_means * OUTLINE_WINDOW_FRACTION))
         differences = np.roll(means, -window, axis=1) - means
         squares = self._table.scaling.square(differences)
-        # On an open route, the window does not wrap round.
+        # On an open route, the window does not wrap around.
         squares[~self.closed, -window:] = 0
         distances = np.sqrt(np.maximum(squares, 0))
         lengths = distances.sum(axis=1) / window
@@ -189,7 +191,7 @@ class Measures:
         return np.asarray(-np.log(relative_lengths + RELATIVE_LENGTH_FLOOR))
 
     def _means_of_runs(self, n_runs: int) -> NDArray:
-        """Return the means of equal runs of the points along each route.
+        """Split each route's ordered points into equal runs, and return their means.
 
         The result is in flat coordinates, [n_routes, n_runs, n_coordinates].
         """
@@ -222,8 +224,8 @@ class Measures:
         gaps = np.diff(positions, append=positions[:, :1] + 1)
         gap_lengths = self._lengths[:, None] * np.sort(gaps)
 
-        # With the mean distance added, gaps that are small beside the noise have a
-        # ratio near 1.
+        # Adding the mean residual brings the ratio near 1 if both gaps are small
+        # compared with the noise.
         longest = gap_lengths[:, -1] + self._mean_distances + TINY
         second_longest = gap_lengths[:, -2] + self._mean_distances + TINY
         log_ratios = np.log(longest / second_longest)
@@ -232,8 +234,9 @@ class Measures:
     def ends(self) -> NDArray:
         """Return minus the log of how far apart the ends of an open route are.
 
-        Ends that nearly meet suggest a loop. They count as fully apart at half the
-        route's length, or at half that of a ring with the data's spread. A loop gets 0.
+        Ends that nearly meet suggest a closed curve. Their distance is divided by the
+        smaller of half the route's length and pi * spread, which is half a circle with
+        the data's spread, and the ratio is capped at 1. A closed route gets 0.
         """
         chords = [route.vertices[-1] - route.vertices[0] for route in self._routes]
         squares = self._table.scaling.square(np.array(chords))
@@ -292,7 +295,7 @@ def _mutual_information(joint: NDArray) -> float:
 
 
 def cost_of_times(agreement: Array, n_times: int) -> NDArray:
-    r"""Return the cost of an order that has a given agreement with some times.
+    r"""Return the cost of an order that has a given agreement with the known times.
 
     For the rank correlation r with m times, this is about :math:`m \log(1 - r^2)`.
     """
@@ -302,10 +305,10 @@ def cost_of_times(agreement: Array, n_times: int) -> NDArray:
 
 
 def log_mean_gap(gaps: NDArray, shares: NDArray) -> Array:
-    """Return the log of the mean of gaps in rank, over neighbours and points.
+    """Return the log of the mean rank gap, over neighbours and points.
 
     ``gaps`` has the shape [n_neighbors, n_points, ...]. The mean is the power mean with
-    the exponent 3/4, which forgives the few wide gaps that a true crossing makes.
+    the exponent 3/4, which downweights the few large gaps at a true crossing.
     """
     exponent = 0.75
     # Two square roots give that power faster than ``gaps**exponent`` does.
@@ -322,11 +325,12 @@ def log_area(length: Array, distance: Array, spread: float) -> Array:
 
 
 def log_sharpness(cosines: NDArray) -> float:
-    """Return the log of how sharp some turns are, relative to their total angle.
+    """Return the log sharpness of a curve's turns, relative to their total angle.
 
-    ``cosines`` holds the cosines of the turns. A bend that the data really has is still
-    a gentle one after smoothing. A route that hops between strands of the data, or that
-    follows noise, turns sharply within one window.
+    ``cosines`` holds the cosines of the turning angles a. The result is log((1 + sum(1
+    - cos a)) / (pi + sum(a))). A true bend of the data is gentle after smoothing,
+    whereas a route that hops between strands of the data, or that follows noise, turns
+    sharply within one window.
     """
     cosines = cosines.clip(-1, 1)
     sharpness = np.sum(1 - cosines)

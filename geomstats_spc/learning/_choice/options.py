@@ -1,8 +1,8 @@
 """Check the arguments of `PrincipalCurve`.
 
-`check_settings`, in ``_core/settings.py``, returns the arguments that steer one run of
-the iteration. `check_options` adds those that `PrincipalCurve` may choose for itself:
-the start, the closure and the bandwidth. A curve's *closure* is whether it is closed.
+`check_settings`, in ``_core/settings.py``, validates the arguments that control one run
+of the iteration. `check_options` adds the arguments that `PrincipalCurve` may choose
+itself: the start, the closure and the bandwidth. A *closure* is a value of ``closed``.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ class Options(NamedTuple):
     """The checked arguments of `PrincipalCurve`."""
 
     settings: Settings
-    #: "auto", the name of a kind of start, or the user's curve with each closure.
+    #: "auto", a key of `STARTS`, or the user's curve as one start per closure.
     init: str | list[Start]
     #: The values that ``closed`` may take: [True], [False] or [True, False].
     closures: list[bool]
@@ -47,9 +47,9 @@ class Options(NamedTuple):
 
 
 def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
-    """Return the options that an estimator's parameters ask for.
+    """Validate an estimator's parameters, and return them as `Options`.
 
-    ``timed`` tells whether ``fit`` was given times.
+    ``timed`` is whether ``fit`` was given times.
     """
     settings = check_settings(estimator, geometry)
 
@@ -95,7 +95,7 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
 def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
     """Return the closures that ``closed``, ``period`` and ``fixed_ends`` allow.
 
-    ``pinned`` tells whether an end is fixed.
+    ``pinned`` is whether an end is fixed, and ``timed`` is whether there are times.
     """
     check_choice(estimator.closed, "closed", ("auto", True, False))
     closures = [True, False]
@@ -122,7 +122,7 @@ def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
 
 
 def _check_init(estimator: Any, closures: list[bool]) -> str | list[Start]:
-    """Return the name that ``init`` holds, or its curve as a start for each closure."""
+    """Return ``init`` if it is a name, or else its curve as one start per closure."""
     init = estimator.init
     if isinstance(init, str):
         check_choice(init, "init", ("auto", *STARTS))

@@ -23,41 +23,42 @@ from geomstats_spc.learning._core.table import (
     nearest_first,
 )
 
-#: To save time, a circle that is only one start among many is sought in the span of
+#: To save time, a circle that is only one start among many is restricted to the span of
 #: this many principal axes.
 REDUCED_CIRCLE_AXES = 5
-#: That is done only on a sphere whose points have more than this many coordinates.
+#: This applies only on a sphere whose points have more than this many coordinates.
 REDUCED_CIRCLE_COORDINATES = 10
 
-#: The graph of the spectral embedding links each point to this share of the others.
-SPECTRAL_LINKED_SHARE = 0.05
+#: The graph of the spectral embedding links each point to this fraction of the others.
+SPECTRAL_LINKED_FRACTION = 0.05
 #: It links each point to at least this many others.
 SPECTRAL_LEAST_LINKS = 5
-#: A faint link between all pairs keeps that graph in one piece. Together, the faint
-#: links of a point weigh this share of its links to its neighbours.
-SPECTRAL_FAINT_SHARE = 2e-3
+#: A weak link between all pairs keeps that graph connected. The total weight of a
+#: point's weak links is this fraction of the weight of its nearest neighbour links.
+SPECTRAL_WEAK_LINK_FRACTION = 2e-3
 #: The order of the embedded points is extended to all the points by one step of the
 #: iteration, with windows of this half-width.
 EMBEDDING_WIDTH = 0.1
 
-#: The numbers of cluster centres on the shortest tours. Each size costs time.
+#: The numbers of cluster centres for the *shortest* tours, which minimise length alone.
 SHORTEST_SIZES = (6, 12, 24, 48, 96)
-#: The numbers of cluster centres on the straight tours. The turns of a tight spiral
-#: show only in a narrow range of sizes, so the last steps are small.
+#: The numbers of cluster centres for the *straight* tours, which also penalise turns.
+#: The turns of a tight spiral are resolved only in a narrow range of sizes, so the last
+#: sizes are closely spaced.
 STRAIGHT_SIZES = (12, 24, 48, 96, 192, 272, 384)
-#: On a straight tour, a right angle costs as much as this many steps. A higher cost
-#: goes straight through crossings more surely, but misses true corners.
+#: On a straight tour, a right angle costs this many times the local spacing. A larger
+#: value would go straight through crossings more reliably, but would miss true corners.
 TURN_COST = 1.2
 #: A tour through more centres than this is tried only if enough of them lie in line
 #: with their two nearest neighbours.
-COARSE_NODES = 48
-#: The share of the centres that must lie in line. A lower share finds thin curves in
-#: more noise, but spends time on tours that only follow the noise.
-LEAST_SHARE_IN_LINE = 0.45
+MAX_UNCHECKED_TOUR_NODES = 48
+#: Minimum fraction of the centres that lie in line. A smaller value would find thin
+#: curves in more noise, but would waste time on tours that only follow the noise.
+LEAST_FRACTION_IN_LINE = 0.45
 #: A point lies in line if the cosine of the angle between its two nearest neighbours is
 #: below this. The angle is just over 120 degrees, so that an exact 120 does not count.
 IN_LINE_COSINE = -0.5005
-#: Two tours are taken to be the same if their lengths agree to within this share.
+#: Two tours are taken to be the same if their lengths agree to within this fraction.
 SAME_TOUR_TOLERANCE = 1e-7
 
 
@@ -79,7 +80,7 @@ def positions_by_rank(values: NDArray) -> NDArray:
 
 
 def orders_along(table: DistanceTable, starts: list[Start]) -> list[Order]:
-    """Return the order of the table's points along each of some starts."""
+    """Return the order of the table's points along each of the given starts."""
     points = table.sample.points
     return [Order(start.name, start.closed, start.locate(points)) for start in starts]
 
@@ -89,12 +90,13 @@ def circle_orders(
 ) -> list[Order]:
     """Return the orders along the principal "circle" or "geodesic".
 
-    If ``init`` has not ``named`` this start, it is one among many, and gets less time.
+    ``named`` is whether the user chose this start with ``init``. If not, the start is
+    one among many, and a cheaper fit is used.
     """
     axes = None
     if not named:
         if name == "geodesic":
-            # A closed geodesic adds nothing beside the best circle.
+            # The best circle already covers the case of a closed geodesic.
             closures = [closed for closed in closures if not closed]
         if (
             isinstance(table.geometry, Sphere)
@@ -110,7 +112,7 @@ def circle_orders(
 def graph_orders(
     table: DistanceTable, closures: list[bool], named: bool
 ) -> Iterator[Order]:
-    """Yield the orders that follow from the points' neighbours, ``named`` or not."""
+    """Yield the orders along embeddings and tours. ``named`` is ignored."""
     yield from embedding_orders(table, closures)
     yield from tour_orders(
         table.scaling,
@@ -121,8 +123,8 @@ def graph_orders(
     )
 
 
-#: The kinds of start that ``init`` can name. "auto" takes all of them. Each function
-#: gets the table, the closures that are wanted, and whether ``init`` named it.
+#: The named values of ``init``. "auto" tries all of them. Each function takes the
+#: table, the allowed values of ``closed``, and whether the user chose it with ``init``.
 STARTS: dict[str, Callable[[DistanceTable, list[bool], bool], Iterable[Order]]] = {
     "geodesic": partial(circle_orders, "geodesic"),
     "circle": partial(circle_orders, "circle"),
@@ -133,8 +135,8 @@ STARTS: dict[str, Callable[[DistanceTable, list[bool], bool], Iterable[Order]]] 
 def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
     """Yield the orders of principal coordinates, of Isomap and of a spectral embedding.
 
-    An embedding pools many distances, so it can find a curve whose noise leads every
-    tour astray. Only the table's first rows, a random subsample, are embedded.
+    An embedding averages over many distances, so it can find a curve that is too noisy
+    for any tour. Only ``table.head``, a random subsample, is embedded.
     """
     subsample = table.head
     embeddings = [
@@ -161,30 +163,30 @@ def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Ord
 
 
 def _isomap_embedding(table: DistanceTable) -> NDArray:
-    """Return the classical scaling of the shortest paths, [n_points, 2]."""
+    """Return the classical MDS of the shortest-path lengths, [n_points, 2]."""
     return leading_modes(inner_products(table.paths), count=2)
 
 
 def _spectral_embedding(table: DistanceTable) -> NDArray:
     """Return the Laplacian eigenmap of the graph of neighbours, [n_points, 2]."""
     n_points = table.sample.n_points
-    n_links = max(SPECTRAL_LEAST_LINKS, int(SPECTRAL_LINKED_SHARE * n_points))
+    n_links = max(SPECTRAL_LEAST_LINKS, int(SPECTRAL_LINKED_FRACTION * n_points))
     links = table.links(n_links).astype(float)
-    faint_link = SPECTRAL_FAINT_SHARE * n_links / n_points
-    affinity = links + (links.T + faint_link)
+    weak_link = SPECTRAL_WEAK_LINK_FRACTION * n_links / n_points
+    affinity = links + (links.T + weak_link)
 
     degrees = affinity.sum(axis=1, keepdims=True)
     scale = degrees**-0.5
     modes = leading_modes(affinity * scale * scale.T, count=3)
-    # The first mode gives all the points the same coordinate.
+    # Drop the trivial first eigenvector, which is constant after scaling.
     return scale * modes[:, 1:]
 
 
 def _sort_keys(embedding: NDArray, closed: bool) -> list[NDArray]:
     """Return the values by which the points of a plane embedding may be sorted.
 
-    A loop runs round the origin. An open curve runs along the first axis, or round the
-    origin from the widest gap between the points.
+    A closed curve is sorted by polar angle. An open curve is sorted by the first
+    coordinate, or by polar angle starting from the widest angular gap.
     """
     first_axis, second_axis = embedding.T
     phases = np.arctan2(second_axis, first_axis) / (2 * np.pi) % 1
@@ -205,9 +207,20 @@ def tour_orders(
 ) -> Iterator[Order]:
     """Yield the orders of the points of ``scaling`` along tours of growing size.
 
-    The tours visit cluster centres of the points of ``through``. The *shortest* tour
-    suits noisy data. A *straight* tour also pays for its turns. It follows a thin curve
-    through crossings and round the turns of a spiral, but zigzags in wide noise.
+    A *shortest* tour minimises length, and suits noisy data. A *straight* tour also
+    penalises turns. It follows a thin curve through crossings and around a spiral, but
+    zigzags in wide noise.
+
+    Parameters
+    ----------
+    scaling : Scaling
+        The points to order.
+    through : Scaling
+        The points whose cluster centres the tours visit, in the same coordinates.
+    closures : list of bool
+        The allowed values of ``closed``.
+    shortest_sizes, straight_sizes : tuple of int
+        The numbers of cluster centres for each kind of tour.
     """
     turn_costs_by_size: dict[int, set[float]] = {}
     for turn_cost, sizes in [(0.0, shortest_sizes), (TURN_COST, straight_sizes)]:
@@ -218,7 +231,10 @@ def tour_orders(
     for size, turn_costs in sorted(turn_costs_by_size.items()):
         centers = through.cluster_centers(size)
         distances = scaling.between(centers)
-        if size > COARSE_NODES and _share_in_line(distances) < LEAST_SHARE_IN_LINE:
+        if (
+            size > MAX_UNCHECKED_TOUR_NODES
+            and _fraction_in_line(distances) < LEAST_FRACTION_IN_LINE
+        ):
             continue
 
         solvers = [Tours(distances, turn_cost) for turn_cost in sorted(turn_costs)]
@@ -231,7 +247,7 @@ def tour_orders(
 def _positions_on_distinct_tours(
     scaling: Scaling, polylines: list[NDArray], closed: bool
 ) -> Iterator[NDArray]:
-    """Yield the points' positions on each tour that differs from those before it."""
+    """Yield the points' positions on each tour, skipping tours of repeated length."""
     positions, _, lengths = scaling.project(polylines, closed)
     for index, length in enumerate(lengths):
         differences = np.abs(lengths[:index] - length)
@@ -239,17 +255,18 @@ def _positions_on_distinct_tours(
             yield positions[index]
 
 
-def _share_in_line(distances: NDArray) -> float:
-    """Return the share of the points that lie between their two nearest neighbours."""
+def _fraction_in_line(distances: NDArray) -> float:
+    """Return the fraction of points that lie between their two nearest neighbours."""
     relative = (distances / (distances.max() + TINY)).round(DIGITS)
-    # Each row begins with the point itself. The clipping allows for fewer than three.
+    # Column 0 is the point itself. The clipping handles fewer than three points.
     nearest = nearest_first(distances).take([0, 1, 2], axis=1, mode="clip")
     point, first, second = nearest.T
     to_first = relative[point, first]
     to_second = relative[point, second]
     between = relative[first, second]
 
-    # By the law of cosines, a wider angle puts the neighbours further apart than this.
+    # By the law of cosines, this is the squared distance between the two neighbours at
+    # the threshold angle.
     least_square = (
         to_first**2 + to_second**2 - 2 * IN_LINE_COSINE * to_first * to_second
     )

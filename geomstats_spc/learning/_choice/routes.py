@@ -1,7 +1,7 @@
 """Propose routes: rough curves through the points, each with its own order of them.
 
-`propose_routes` takes the orders of ``orders``, and smooths each by a few steps of the
-paper's iteration in the flat coordinates of a `DistanceTable`. If some points have
+`propose_routes` takes the orders from ``orders.py``, and smooths each by a few steps of
+the paper's iteration in the flat coordinates of a `DistanceTable`. If some points have
 times, it adds routes in the order of the times that are predicted for all the points.
 
 A ``width`` is the half-width of a biweight window, as a fraction of the route's length.
@@ -23,15 +23,15 @@ from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.scaling import Route, Scaling
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: A tour is smoothed with a narrow and a wide window, whose half-widths are these many
-#: steps between its nodes. The first keeps its bends, and the second removes its noise.
+#: Half-widths of the narrow and the wide window that smooth a tour, in steps between
+#: its nodes. The narrow window keeps the bends, and the wide window removes the noise.
 TOUR_WINDOWS = (1.2, 2.4)
 #: A tour through at most this many nodes is smoothed with the narrow window only.
 ONE_WINDOW_TOUR_NODES = 6
-#: Any other open order is smoothed with these widths in turn. The wide windows mend a
-#: poor order, and the narrow ones then find the bends.
+#: Any other open order is smoothed with these widths in turn. The wide windows correct
+#: a poor order, and the narrow windows then find the bends.
 OPEN_ROUTE_WIDTHS = (0.3, 0.15, 0.075)
-#: The same widths for a closed order.
+#: The corresponding widths for a closed order.
 CLOSED_ROUTE_WIDTHS = (0.2, 0.1, 0.05)
 #: The number of steps of the iteration with each width. With more steps, a route may
 #: wander away from its order.
@@ -39,17 +39,18 @@ ROUTE_STEPS = 5
 #: Orders are smoothed together, in batches that hold about this many positions.
 ROUTE_BATCH_POSITIONS = 2**12
 
-#: The Gaussian kernels that predict times. Each pair is a scale, in units of the data's
-#: spread, and a ridge. Narrower kernels and smaller ridges would follow a wrong time.
+#: The Gaussian kernels for the regression of times on points. Each pair is a length
+#: scale, in units of the data's spread, and a ridge penalty. Smaller values would
+#: overfit a wrong time.
 GAUSSIAN_TIME_KERNELS = ((1.0, 0.03), (3.0, 0.003))
-#: The ridge of the kernel of shortest paths that predicts times.
+#: The ridge penalty for the kernel that is based on shortest-path lengths.
 PATH_TIME_KERNEL_RIDGE = 0.03
-#: The graph of those shortest paths links each point to this share of the others.
-PATH_TIME_KERNEL_LINKED_SHARE = 0.02
+#: The graph of those shortest paths links each point to this fraction of the others.
+PATH_TIME_KERNEL_LINKED_FRACTION = 0.02
 #: Times are predicted only if at least this many rows have one.
 LEAST_TIMES_FOR_REGRESSION = 3
-#: They are predicted from at most this many rows, since the regression inverts a matrix
-#: of that size.
+#: At most this many dated rows are used, since the regression inverts their Gram
+#: matrix.
 MOST_TIMES_FOR_REGRESSION = 200
 
 
@@ -59,10 +60,19 @@ def propose_routes(
     init: str | list[Start] = "auto",
     width: float | None = None,
 ) -> list[Route]:
-    """Return the routes from all kinds of start, from one kind, or from the user's.
+    """Return the candidate routes through the points of a table.
 
-    They are smoothed with the given ``width``. If that is None, each order is smoothed
-    with a few widths that suit it, and gives a route for each.
+    Parameters
+    ----------
+    table : DistanceTable
+        The points.
+    closures : list of bool
+        The allowed values of ``closed``.
+    init : str or list of Start
+        "auto" for all kinds of start, a key of `STARTS`, or the user's starts.
+    width : float, optional
+        The windows' half-width, as a fraction of a route's length. By default, each
+        order is smoothed with a few suitable widths, and gives one route per width.
     """
     if not isinstance(init, str):
         return smooth_orders(table.scaling, orders_along(table, init), width)
@@ -82,7 +92,7 @@ def propose_routes(
 def smooth_orders(
     scaling: Scaling, orders: list[Order], width: float | None
 ) -> list[Route]:
-    """Return a route for each order and each of its widths, in that sequence."""
+    """Return one route per order and width, grouped by order."""
     widths_by_order = [_widths_of(order, width) for order in orders]
     routes_by_order: list[list[Route]] = [[] for _ in orders]
 
@@ -96,7 +106,9 @@ def smooth_orders(
             positions = []
             stage_widths = []
             for index in batch:
-                positions.append(_next_input(orders[index], routes_by_order[index]))
+                positions.append(
+                    _initial_positions(orders[index], routes_by_order[index])
+                )
                 stage_widths.append(widths_by_order[index][stage])
             routes = scaling.iterate(
                 np.array(positions),
@@ -131,17 +143,17 @@ def _widths_of(order: Order, given_width: float | None) -> list[float]:
 def _batches(
     orders: list[Order], indices: list[int], n_points: int
 ) -> Iterator[list[int]]:
-    """Split some indices of orders into batches whose orders have the same closure."""
+    """Split indices into ``orders`` into batches that are all open or all closed."""
     for closed in (False, True):
         alike = [index for index in indices if orders[index].closed == closed]
         for part in chunks(len(alike), n_points, ROUTE_BATCH_POSITIONS):
             yield alike[part]
 
 
-def _next_input(order: Order, routes_so_far: list[Route]) -> NDArray:
+def _initial_positions(order: Order, routes_so_far: list[Route]) -> NDArray:
     """Return the positions from which an order is smoothed with its next width.
 
-    A tour begins anew with each width. Any other order goes on from its last route.
+    A tour restarts with each width. Any other order continues from its last route.
     """
     if order.n_nodes > 0 or not routes_so_far:
         return order.position
@@ -149,7 +161,7 @@ def _next_input(order: Order, routes_so_far: list[Route]) -> NDArray:
 
 
 class _TimeKernel(NamedTuple):
-    """A kernel for the ridge regression of times on places."""
+    """A kernel for the ridge regression of times on points."""
 
     #: Its value between each point and each dated row, [n_points, n_dated].
     values: NDArray
@@ -168,7 +180,7 @@ def routes_in_time(
         return
 
     kernels = _time_kernels(table, dated_rows)
-    # Open routes take the widths of closed ones here.
+    # The widths for closed routes are used here even if the route is open.
     widths = np.array(CLOSED_ROUTE_WIDTHS if width is None else [width])
     for closed in closures:
         for kernel in kernels:
@@ -179,10 +191,10 @@ def routes_in_time(
 
 
 def _time_kernels(table: DistanceTable, dated_rows: NDArray) -> list[_TimeKernel]:
-    """Return some Gaussian kernels, and one of the shortest paths among neighbours.
+    """Return the Gaussian kernels and a kernel based on shortest-path lengths.
 
-    Wide Gaussian kernels find the directions that tell the time, however little of the
-    variance those have. The kernel of shortest paths follows a bent curve.
+    Wide Gaussian kernels find the directions that predict the time, even if those
+    directions have little variance. The shortest-path kernel follows a bent curve.
     """
     kernels = []
     squares = (table.distances[:, dated_rows] / table.spread) ** 2
@@ -191,7 +203,7 @@ def _time_kernels(table: DistanceTable, dated_rows: NDArray) -> list[_TimeKernel
         kernels.append(_TimeKernel(gaussian, ridge))
 
     paths = table.shortest_paths(
-        table.distances, dated_rows, share=PATH_TIME_KERNEL_LINKED_SHARE
+        table.distances, dated_rows, share=PATH_TIME_KERNEL_LINKED_FRACTION
     ).T
     exponential = np.exp(-paths / (paths.mean() + TINY))
     kernels.append(_TimeKernel(exponential, PATH_TIME_KERNEL_RIDGE))
@@ -212,8 +224,8 @@ def _predict_order(
     inverse = np.linalg.inv(gram + kernel.ridge * np.eye(len(dated_rows)))
     predicted = kernel.values @ inverse @ targets
 
-    # A dated row is predicted from the other rows alone. Otherwise the route would
-    # later be scored on the very times that it was made from.
+    # Use leave-one-out predictions for the dated rows. Otherwise the route would later
+    # be scored on the same times that it was fitted to.
     leave_one_out_errors = inverse @ targets / np.diag(inverse)
     predicted[dated_rows] = targets - leave_one_out_errors
 

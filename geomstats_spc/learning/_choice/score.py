@@ -1,12 +1,12 @@
-"""Choose the route that orders the points best, and find those that come close.
+"""Choose the route that orders the points best, and find its close alternatives.
 
-``measures`` gives each route a cost, and the softmax of minus the costs gives each a
-probability. A route's *support* adds the probabilities of the routes that agree with
-it. The route with the most support is chosen.
+``measures.py`` gives each route a cost, and ``softmax(-cost)`` gives each route a
+probability. A route's *support* is the sum of these probabilities, weighted by how well
+each route agrees with it. The route with the most support is chosen.
 
-Two routes *differ clearly* if only one is closed, or if their orders agree less than
-`DIFFERENT_ORDER_BELOW`. If the data runs round a loop several times, one route may be
-that loop, and another may *trace its laps* one after the other.
+Two routes *differ clearly* if only one is closed, or if their agreement is below
+`DIFFERENT_ORDER_BELOW`. If the data runs around a loop several times, one route may be
+a single *lap*, and another may be a *trace* that follows all the laps in turn.
 """
 
 from typing import NamedTuple
@@ -29,8 +29,8 @@ from geomstats_spc.learning._core.ranks import ranks
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: A route gains support from others only if its own probability is more than this share
-#: of the highest.
+#: A route gains support from others only if its own probability is more than this
+#: fraction of the highest.
 LEAST_ODDS_FOR_SUPPORT = 0.02
 #: This is added to a route's support, so that its logarithm is finite.
 ROUTE_SUPPORT_FLOOR = 1e-300
@@ -39,33 +39,33 @@ ROUTE_SUPPORT_FLOOR = 1e-300
 ROUTE_SUPPORT_DIGITS = 5
 #: The lengths of routes, in units of the data's spread, are rounded likewise.
 ROUTE_LENGTH_DIGITS = 6
-#: A route whose cost is within this of the least is worth showing. More would show the
-#: right route more often, but among more wrong ones.
-NEARLY_AS_GOOD = 8.0
+#: A route may be offered as an alternative if its cost is within this of the minimum. A
+#: larger value would offer the right route more often, but among more wrong routes.
+ALTERNATIVE_COST_MARGIN = 8.0
 #: At most this many routes are kept as alternatives to the chosen one.
 MOST_ALTERNATIVE_ROUTES = 3
-#: The cost is too sure of itself on data unlike that which its weights were fitted to,
-#: so it is divided by this for the confidence. A higher value gives more warnings.
-TEMPERATURE = 4.0
+#: The costs are divided by this to compute the confidence, because the probabilities
+#: are overconfident on data unlike the weights' training data. A larger value would
+#: give more warnings.
+CONFIDENCE_TEMPERATURE = 4.0
 
-#: A route traces the laps of a loop if it runs round it at least this often. Less would
-#: take an overlap of the route's two ends for another lap.
+#: A trace must run around the loop at least this many times. A smaller value would
+#: mistake an overlap of the route's two ends for another lap.
 LEAST_TRACED_LAPS = 1.5
-#: The points' mean distance from that route must also be at most this share of their
-#: mean distance from the loop.
-LAP_TRACE_DISTANCE_SHARE = 0.5
-#: A step of this share of the loop, or more, is a jump across the loop. It does not
-#: count as progress round it.
+#: The mean residual of a trace must also be at most this fraction of the loop's.
+LAP_TRACE_DISTANCE_FRACTION = 0.5
+#: A step of at least this fraction of the loop is a jump across the loop, and is
+#: ignored when laps are counted.
 JUMP_ACROSS_LOOP = 0.25
 
 
 class Choice(NamedTuple):
-    """Some routes, and how they compare. Routes are named by their indices."""
+    """Candidate routes and the choice among them. Integers index ``routes``."""
 
     routes: list[Route]
     #: The logarithm of each route's support, [n_routes].
     support: NDArray
-    #: The agreement of each two routes' orders, [n_routes, n_routes].
+    #: The agreement of each pair of routes, [n_routes, n_routes].
     agreement: NDArray
     #: The route with the most support.
     chosen: int
@@ -84,7 +84,7 @@ class Choice(NamedTuple):
         return self.routes[self.chosen]
 
 
-class Weighing(NamedTuple):
+class RouteProbabilities(NamedTuple):
     """The logarithms of each route's own probability, and of its support."""
 
     log_probability: NDArray
@@ -92,7 +92,7 @@ class Weighing(NamedTuple):
 
 
 def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
-    """Return the choice among some routes through the points of a table."""
+    """Return the choice among the given routes through the points of a table."""
     measures = Measures(table, routes)
     cost = measures.cost()
     closed = measures.closed
@@ -102,13 +102,15 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
 
     differ_clearly = (closed[:, None] != closed) | (agreement < DIFFERENT_ORDER_BELOW)
     is_like_chosen = ~differ_clearly[chosen]
-    is_nearly_as_good = log_probability > log_probability.max() - NEARLY_AS_GOOD
+    is_nearly_as_good = (
+        log_probability > log_probability.max() - ALTERNATIVE_COST_MARGIN
+    )
 
     # The rivals differ clearly from the chosen route. The likeliest comes first.
     ranking = np.argsort(-log_probability, kind="stable").tolist()
     rivals = [index for index in ranking if differ_clearly[chosen, index]]
 
-    # A chosen loop always comes with the trace of its laps, and a trace with its loop.
+    # If a loop is chosen, always offer its trace. If a trace is chosen, offer its lap.
     trace = _find_trace(routes, routes[chosen], rivals)
     lap = _find_lap(routes, routes[chosen], rivals)
     alternatives = [index for index in (trace, lap) if index is not None]
@@ -120,7 +122,7 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
     equivalents = np.flatnonzero(is_nearly_as_good & has_same_order)
     equivalent_routes = [routes[index] for index in [chosen, *equivalents]]
 
-    tempered_probability = softmax(-cost / TEMPERATURE)
+    tempered_probability = softmax(-cost / CONFIDENCE_TEMPERATURE)
     return Choice(
         routes=routes,
         support=log_support,
@@ -133,12 +135,12 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
     )
 
 
-def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> Weighing:
+def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> RouteProbabilities:
     """Return the logarithms of each route's probability and of its support.
 
-    A route is supported by all the routes of its closure, as far as they agree with it.
-    So an order that several good routes reach beats a lone route whose cost is a little
-    lower.
+    A route is supported by all the routes with the same ``closed``, with a weight that
+    decays exponentially in 1 - agreement. So an order that several good routes find
+    beats a lone route whose cost is slightly lower.
     """
     probability = softmax(-cost)
     # Unlike np.log(probability), this is finite for the costliest routes too.
@@ -152,7 +154,7 @@ def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> Weighing:
     log_support = np.where(
         is_likely, np.log(support + ROUTE_SUPPORT_FLOOR), log_probability
     )
-    return Weighing(
+    return RouteProbabilities(
         log_probability=log_probability.round(ROUTE_SUPPORT_DIGITS),
         log_support=log_support.round(ROUTE_SUPPORT_DIGITS),
     )
@@ -192,10 +194,10 @@ def _find_lap(routes: list[Route], trace: Route, rivals: list[int]) -> int | Non
 
 
 def _traces_laps(trace: Route, loop: Route) -> bool:
-    """Tell whether a route runs round a loop several times, and fits far closer."""
+    """Return whether a route winds several times around a loop, and fits far better."""
     if not loop.closed:
         return False
-    if trace.dist.mean() > LAP_TRACE_DISTANCE_SHARE * loop.dist.mean():
+    if trace.dist.mean() > LAP_TRACE_DISTANCE_FRACTION * loop.dist.mean():
         return False
 
     # Follow the points in the order of the trace, and add up their steps on the loop.
@@ -204,7 +206,7 @@ def _traces_laps(trace: Route, loop: Route) -> bool:
     if trace.closed:
         positions = np.append(positions, positions[0])
     steps = np.diff(positions)
-    # Each step goes the shorter way round.
+    # Each step goes the shorter way around.
     steps -= np.rint(steps)
 
     is_progress = np.abs(steps) < JUMP_ACROSS_LOOP

@@ -1,4 +1,4 @@
-"""Starts: the curves of the space from which the iteration begins.
+"""Starts: the initial curves of the iteration.
 
 A start is the user's curve, a chosen route, or the principal circle or geodesic of the
 points. This module builds starts, cuts them to any fixed ends, and draws them with the
@@ -22,12 +22,12 @@ from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._plain.angles import circular_mean
 from geomstats_spc.learning._subspheres.fits import CircleFit
 
-#: A fitted curve has this many vertices in a window's half-width. With more, its
-#: segments cut less off its bends, but each step is slower.
+#: Number of vertices per window half-width in a fitted curve. A larger value would
+#: follow the bends more closely, but would slow down each step.
 VERTICES_PER_WINDOW = 6
 #: A fitted curve has at least this many vertices in all.
 LEAST_VERTICES = 100
-#: A curve that only serves to rank candidates has this many vertices in a window's
+#: A curve that is only used to rank candidates has this many vertices in a window's
 #: half-width, to save time.
 QUICK_VERTICES_A_WINDOW = 3
 #: Such a curve has at least this many vertices in all.
@@ -37,8 +37,8 @@ MOST_AUTOMATIC_VERTICES = 2000
 #: A start that is cut to fixed ends is drawn with this many vertices, unless it is the
 #: user's own curve.
 CUT_START_VERTICES = 1000
-#: A point may lie this many radians before the beginning of an arc, and still count as
-#: its beginning. Otherwise a rounding error could send it to the other end.
+#: A point up to this many radians before the beginning of an arc counts as being at the
+#: beginning. Otherwise a rounding error could send the point to the other end.
 ARC_ANGLE_TOLERANCE = 1e-9
 
 
@@ -66,15 +66,15 @@ class Arc(NamedTuple):
 
 
 class Start(NamedTuple):
-    """A first curve, kept in a form that can be drawn with any number of vertices."""
+    """An initial curve, in a form that can be drawn with any number of vertices."""
 
-    #: What ``init_`` shows: the kind of start, "times" or "given".
+    #: The value of ``init_``: the kind of start, "times" or "given".
     name: str
     closed: bool
     shape: Chain | Arc
     #: The number of cluster centres on its route if that was a tour, and otherwise 0.
     n_nodes: int = 0
-    #: The width of the window that keeps its shape, or 0 if that is not known.
+    #: The window width with which its route was smoothed, or 0 if that is not known.
     width: float = 0.0
 
     def draw(self, n_vertices: int) -> Chain:
@@ -84,7 +84,7 @@ class Start(NamedTuple):
         return self.shape.draw(n_vertices, self.closed)
 
     def locate(self, points: NDArray) -> NDArray:
-        """Return the rough positions of some points along the start, from 0 to 1."""
+        """Return the approximate positions of points along the start, from 0 to 1."""
         if isinstance(self.shape, Chain):
             return self.shape.locate_roughly(points).position
         return self.shape.positions(points)
@@ -93,7 +93,7 @@ class Start(NamedTuple):
 def auto_n_vertices(width: float, quick: bool = False) -> int:
     """Return the number of vertices that windows of a given width need.
 
-    A ``quick`` curve only serves to rank candidates, and gets fewer.
+    A ``quick`` curve is only used to rank candidates, and gets fewer vertices.
     """
     if quick:
         per_window = QUICK_VERTICES_A_WINDOW
@@ -137,8 +137,9 @@ def circle_starts(
 ) -> list[Start]:
     """Return the principal "circle" or "geodesic", as a start for each closure.
 
-    A closed start is the whole curve. An open one leaves out the widest gap between the
-    points. ``robust`` and ``axes`` are as in `fit_circle_or_geodesic`.
+    ``name`` is "circle" or "geodesic", and ``closures`` lists the allowed values of
+    ``closed``. A closed start is the whole curve. An open start leaves out the widest
+    gap between the points. ``robust`` and ``axes`` are as in `fit_circle_or_geodesic`.
     """
     geometry = table.geometry
     sample = table.sample
@@ -171,13 +172,13 @@ def circle_starts(
 class AngularGap(NamedTuple):
     """An interval of angles that holds no point."""
 
-    #: The angle of the first point after it.
+    #: The angle of the first point after the gap.
     end: float
     size: float
 
 
 def widest_gap(angles: NDArray, period: float) -> AngularGap:
-    """Return the widest gap between angles, which wrap round after one period."""
+    """Return the widest gap between angles, which wrap around after one period."""
     sorted_angles = np.sort(angles)
     gaps = np.diff(sorted_angles, prepend=sorted_angles[-1] - period)
     widest = np.argmax(gaps)
@@ -202,11 +203,11 @@ def cut_to_fixed_ends(starts: list[Start], ends: Any, sample: Sample) -> list[St
 def _chains_between_ends(start: Start, ends: Any, sample: Sample) -> list[Chain]:
     """Return the one or two open chains that remain when a start is cut to fixed ends.
 
-    An open start is first turned so that its own ends are nearest to the fixed ones. A
-    closed start with two fixed ends gives the side that is nearer to the data. With one
-    fixed end, it gives the whole loop from there, once in each direction.
+    An open start is first reversed if that brings its ends nearer to the fixed ends. A
+    closed start with two fixed ends gives the arc that is nearer to the data. A closed
+    start with one fixed end gives the whole loop from that end, once in each direction.
     """
-    # The side 0 is the beginning of a curve, and the side -1 is its end.
+    # A side is an index into the vertices: 0 for the first end, and -1 for the last.
     fixed_sides = [side for side in (0, -1) if ends[side] is not None]
     end_points = np.array([ends[side] for side in fixed_sides])
 
@@ -258,8 +259,9 @@ def first_chain(
 ) -> Chain:
     """Return the polyline from which the iteration of the final fit begins.
 
-    If ``n_vertices`` is None, the width decides their number. The vertices of the
-    user's own curve are kept as they are if their number allows that.
+    If ``n_vertices`` is None, it is derived from ``width``, the windows' half-width.
+    The user's own curve is returned unchanged if it has a suitable number of vertices.
+    ``resample`` is whether the iteration will respace the vertices.
     """
     n_needed = auto_n_vertices(width) if n_vertices is None else n_vertices
     shape = start.shape
@@ -267,17 +269,17 @@ def first_chain(
     if isinstance(shape, Chain):
         n_given = len(shape.vertices)
         if n_vertices is None:
-            count_suits = n_given >= n_needed or not resample
+            has_suitable_count = n_given >= n_needed or not resample
         else:
-            count_suits = n_given == n_vertices
-        if start.name == "given" and count_suits:
+            has_suitable_count = n_given == n_vertices
+        if start.name == "given" and has_suitable_count:
             return shape
         return start.draw(n_needed)
 
     on_two_sphere = isinstance(shape.curve, CircleFit) and shape.geometry.size == 3
     if on_two_sphere and start.closed and not resample:
-        # If the vertices are never spaced anew, the result depends on where the first
-        # one lies. In the paper, it lies due south of the circle's centre.
+        # Without respacing, the result depends on where the first vertex lies. In the
+        # paper, it lies due south of the circle's centre.
         south_pole = np.array([0.0, 0.0, -1.0])
         south = float(shape.curve.angles(south_pole))
         shape = shape._replace(first_angle=south, last_angle=south + 2 * np.pi)

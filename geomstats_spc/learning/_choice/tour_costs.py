@@ -1,11 +1,11 @@
-"""The cost of a tour through some nodes: its length, plus a charge for each turn.
+"""The cost of a tour through a set of nodes: its length, plus a charge for each turn.
 
 The charge makes a tour go straight on at a crossing, and keeps it from hopping between
-the turns of a spiral. The only input is a table of distances. Angles follow from it by
-the law of cosines, so the same code serves every space.
+the turns of a spiral. The only input is a distance matrix. Angles follow from the law
+of cosines, so the same code works in every space.
 
-Beside the real nodes there is one *free node*, which costs nothing to visit. An open
-path is treated as a loop through the free node.
+Besides the real nodes, there is one dummy *free node*, at distance 0 from all the
+others. An open path is treated as a closed tour through the free node.
 """
 
 import numpy as np
@@ -13,15 +13,15 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.table import nearest_first
 
-#: New links are sought among this many nearest neighbours of each node. More would find
-#: a slightly shorter tour, more slowly.
+#: New links are sought among this many nearest neighbours of each node. A larger value
+#: would find a slightly shorter tour, more slowly.
 TOUR_NEIGHBORS = 8
 #: Costs are rounded to this many digits, so that ties stay tied under an isometry.
 TOUR_COST_DIGITS = 10
 
 
 class TourCosts:
-    """The costs of the steps and the turns among some nodes and the free node.
+    """The costs of the steps and the turns among the nodes and the free node.
 
     A right angle at a node costs ``turn_cost`` times the spacing of the nodes there.
     """
@@ -30,14 +30,14 @@ class TourCosts:
         n_nodes = len(distances)
         #: The number of real nodes.
         self.n_nodes = n_nodes
-        #: The index of the free node, which follows those of the real ones.
+        #: The index of the free node, which comes after the real nodes.
         self.free_node = n_nodes
 
-        # Averaging the table with its transpose makes it exactly symmetric.
+        # Averaging the matrix with its transpose makes it exactly symmetric.
         both_ways = distances + distances.T
         relative = both_ways / (2 * distances.max() + TINY)
         relative = relative.round(TOUR_COST_DIGITS)
-        #: The distances as shares of the largest, [n_nodes + 1, n_nodes + 1].
+        #: The distances divided by the largest, [n_nodes + 1, n_nodes + 1].
         self.distances = np.zeros((n_nodes + 1, n_nodes + 1))
         self.distances[:n_nodes, :n_nodes] = relative
 
@@ -70,16 +70,16 @@ class TourCosts:
 
 
 class LooseEnds:
-    """The ends of some pieces of a tour, and what it costs to link two of them.
+    """The ends of the pieces of a tour, and the cost of linking two ends.
 
-    End i lies at ``nodes[i]``, and its piece arrives there from ``nodes_behind[i]``.
+    End i is the node ``nodes[i]``. The adjacent node in its piece is
+    ``nodes_behind[i]``.
     """
 
     def __init__(self, costs: TourCosts, nodes: NDArray, nodes_behind: NDArray) -> None:
         self._costs = costs
         self._nodes = nodes
-        # For speed, distances are taken from the flattened table. These are the offsets
-        # at which the rows of the nodes begin there.
+        # For speed, distances[i, j] is read as distances.take(i * row_size + j).
         row_size = len(costs.distances)
         self._row_offsets = nodes * row_size
         self._row_offsets_behind = nodes_behind * row_size
@@ -114,7 +114,7 @@ class LooseEnds:
 
 
 def rotated(values: NDArray, by: int) -> NDArray:
-    """Return an array whose entry i is the entry i + ``by``, counted round a loop.
+    """Return an array whose entry i is ``values[(i + by) % len(values)]``.
 
     This is ``np.roll(values, -by)``, in a fifth of the time.
     """
@@ -124,10 +124,12 @@ def rotated(values: NDArray, by: int) -> NDArray:
 def _bend(step_in: NDArray, step_out: NDArray, chord: NDArray) -> NDArray:
     """Return 1 - cos(angle) of the turn between two steps, by the law of cosines.
 
-    The ``chord`` is the distance from the start of one step to the end of the other.
+    The ``chord`` is the distance from the start of the first step to the end of the
+    second.
     The result is 0 for going straight on, 1 for a right angle and 2 for turning back.
     """
     denominator = 2 * step_in * step_out
     numerator = (step_in + step_out) ** 2 - chord * chord
+    # Clip the result to [0, 2], in case rounding has broken the triangle inequality.
     numerator = np.minimum(np.maximum(numerator, 0), 2 * denominator)
     return numerator / (denominator + TINY)

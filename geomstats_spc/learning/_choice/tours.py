@@ -1,10 +1,11 @@
-"""Find a cheap tour through some cluster centres, by a travelling-salesman search.
+"""Find a cheap tour through cluster centres, by a travelling-salesman search.
 
-``tour_costs`` says what a tour costs. A first tour is built greedily. Its links are
+``tour_costs.py`` defines the cost. An initial tour is built greedily. Its links are
 then exchanged two at a time (2-opt) or three at a time (3-opt), until neither helps.
 
-A tour is an array of nodes. Its link i leads from its node i, the link's *tail*, to the
-next node, the link's *head*. Tail and head are the link's two *sides*.
+A tour is an array of nodes, and a *link* is one of its edges. Link i leads from
+``tour[i]``, its *tail*, to the next node, its *head*. Tail and head are the link's two
+*sides*. A *piece* is a path through some of the nodes.
 """
 
 from typing import NamedTuple
@@ -21,31 +22,31 @@ from geomstats_spc.learning._choice.tour_costs import (
 )
 
 #: This many of the costliest links may be replaced by links to any node, and not only
-#: to a neighbour. More would find a slightly shorter tour, more slowly.
+#: to a neighbour. A larger value would find a slightly shorter tour, more slowly.
 N_COSTLY_LINKS = 8
-#: Of each kind of 3-opt move, this many of the most promising are checked.
+#: For each kind of 3-opt move, this many of the most promising moves are checked.
 N_THREE_OPT_CHECKS = 8
-#: A move must gain more than this, which is more than a few roundings of a cost.
+#: Minimum gain of a move. It is well above the rounding error of a cost.
 LEAST_TOUR_GAIN = 1e-8
 #: The greedy path links an end of a piece to one of this many nearest other ends.
 N_GREEDY_NEIGHBORS = 2 * TOUR_NEIGHBORS
-#: Each round of the greedy path links the cheapest one in this many ends. The remaining
-#: ends are then priced anew, since the new links have changed their turns.
+#: Each greedy round tries to link about n_ends / GREEDY_ENDS_PER_LINK ends, cheapest
+#: first. The costs are then recomputed, since the new links have changed the turns.
 GREEDY_ENDS_PER_LINK = 3
 
-#: The sides of a link. Each is also the offset from the link's index to that of its
-#: node in the tour, and ``1 - side`` is the other side.
+#: The sides of a link. The node at a side of link i is ``tour[i + side]``, and ``1 -
+#: side`` is the other side.
 LINK_TAIL = 0
 LINK_HEAD = 1
 
 
 class _Reconnection(NamedTuple):
-    """One way to link the pieces A, B and C that three cuts of a loop leave.
+    """One way to reconnect the pieces A, B and C after three cuts of a closed tour.
 
-    The first cut parts A from B, the second B from C, and the third C from A. One new
-    link joins the ``first_side`` of the first cut to the ``second_side`` of the second.
-    Another joins the ``third_side`` of the third cut to the other side of the first.
-    The last joins the two sides that are left.
+    The first cut separates A from B, the second B from C, and the third C from A. One
+    new link joins the ``first_side`` of the first cut to the ``second_side`` of the
+    second cut. Another joins the ``third_side`` of the third cut to the other side of
+    the first cut. The last new link joins the two remaining sides.
     """
 
     first_side: int
@@ -71,7 +72,7 @@ class _ThreeOptMove(NamedTuple):
     cost_change: float
     #: The link of the third cut. The piece A begins at its head.
     third_link: int
-    #: How many links after the third cut the first and the second cut lie.
+    #: The indices of the first and the second cut, counted from the third cut.
     first_offset: int
     second_offset: int
     reconnection: _Reconnection
@@ -87,10 +88,10 @@ class _ThreeOptMove(NamedTuple):
 
 
 class Tours:
-    """Finds a cheap open path and a cheap loop through some points.
+    """Heuristic solver of the travelling-salesman problem, for open and closed tours.
 
-    ``distances`` is the table of their distances. A right angle costs ``turn_cost``
-    times the spacing of the points there.
+    ``distances`` is the distance matrix of the points. A right angle costs
+    ``turn_cost`` times the local spacing of the points.
     """
 
     def __init__(self, distances: NDArray, turn_cost: float = 0.0) -> None:
@@ -156,7 +157,7 @@ def _link_cheapest_pieces(costs: TourCosts, pieces: list[list[int]]) -> list[lis
         is_linked[index] = True
         is_linked[partner_index] = True
 
-        # Turn the pieces so that the two linked nodes meet in the middle.
+        # Reverse the pieces as needed, so that the two linked nodes become adjacent.
         leading = pieces[index]
         if is_first_node:
             leading = leading[::-1]
@@ -172,13 +173,13 @@ def _link_cheapest_pieces(costs: TourCosts, pieces: list[list[int]]) -> list[lis
 class _CheapestLinks(NamedTuple):
     """The cheapest link from each end of a piece to an end of another piece."""
 
-    #: The end that it leads to.
+    #: The end to which each link leads.
     partners: list[int]
     costs: NDArray
 
 
 def _cheapest_links(costs: TourCosts, pieces: list[list[int]]) -> _CheapestLinks:
-    """Return the cheapest link from each end of some pieces.
+    """Return the cheapest link from each end of the given pieces.
 
     The ends are numbered as in `_link_cheapest_pieces`.
     """
@@ -214,7 +215,7 @@ def _cheapest_links(costs: TourCosts, pieces: list[list[int]]) -> _CheapestLinks
 
 
 def _improve_loop(costs: TourCosts, tour: NDArray) -> NDArray:
-    """Return a loop after all the 2-opt and 3-opt moves that were found to help."""
+    """Apply 2-opt and 3-opt moves to a closed tour until no move lowers its cost."""
     while True:
         moves = _Moves(costs, tour)
         improved = moves.after_two_opt()
@@ -249,8 +250,9 @@ class _Moves:
         links = np.arange(self._n_links)
         self._link_costs = self._ends.link_cost(links, links + self._n_links)
 
-        # The costly links are those that cost most for the spacing of the nodes there.
-        # The links of the free node count too, since they decide where a path ends.
+        # The *costly* links have the highest costs after subtracting the turn charge,
+        # which grows with the local spacing. The links of the free node are included
+        # too, since they decide where a path ends.
         excess_costs = self._link_costs - costs.turn_charge[tails]
         costliest = (-excess_costs).argsort(kind="stable")[:N_COSTLY_LINKS]
         is_costly = (tails == costs.free_node) | (heads == costs.free_node)
@@ -267,14 +269,14 @@ class _Moves:
         self._costly_pairs = np.array([self._costly_links[costly_rank], any_link])
 
     def _end(self, links: NDArray, side: int | NDArray) -> NDArray:
-        """Return the indices of the loose ends at a given side of some links."""
+        """Return the indices of the loose ends at a given side of the given links."""
         return side * self._n_links + links
 
     def _link_pairs(self, side_pairs: list[tuple[int, int]]) -> NDArray:
         """Return the pairs of links that may be worth cutting, [2, n_pairs].
 
-        Two links qualify if their nodes at one of the pairs of sides are neighbours, or
-        if the first is costly.
+        Links i and j qualify if i is costly, or if ``tour[i + a]`` and ``tour[j + b]``
+        are near neighbours for some (a, b) in ``side_pairs``.
         """
         offsets = np.array(side_pairs)[:, :, None]
         pairs_by_sides = (self._neighbor_indices - offsets) % self._n_links
@@ -351,9 +353,9 @@ class _Moves:
         n_links = self._n_links
         first_side, second_side, third_side, _ = reconnection
 
-        # The gain of a move is split into two tables, [n_costly, n_links] each. One
-        # saves the third and the first cut link, and pays for the new link between
-        # them. The other saves the second, and pays for its new link to the third.
+        # Split the gain of a move into two arrays, each [n_costly, n_links]:
+        # gain_of_first = third cut + first cut - new link from third to first,
+        # gain_of_second = second cut - new link from third to second.
         costly_costs = self._link_costs[self._costly_links, None]
         third_to_first = costs_from_costly[third_side, :, 1 - first_side]
         third_to_second = costs_from_costly[1 - third_side, :, 1 - second_side]
@@ -364,8 +366,9 @@ class _Moves:
         swapped_pairs = self._link_pairs([(second_side, first_side)])[::-1]
         first, second = np.hstack([pairs, swapped_pairs])
 
-        # The link from the first cut to the second is still to be paid. It costs at
-        # least its length, which rules out nearly all moves before turns are priced.
+        # The new link from the first cut to the second is not yet subtracted. It costs
+        # at least its length, which rules out nearly all moves before any turn is
+        # computed.
         first_nodes = self._tour[(first + first_side) % n_links]
         second_nodes = self._tour[(second + second_side) % n_links]
         gain_bounds = gain_of_first.take(first, axis=1)
@@ -377,7 +380,7 @@ class _Moves:
         second = second[pair]
         third = self._costly_links[costly_rank]
 
-        # The three cuts must differ, and must follow each other round the loop.
+        # The three cuts must differ, and must follow each other around the loop.
         first_offset = (first - third) % n_links
         second_offset = (second - third) % n_links
         valid = np.flatnonzero((first_offset > 0) & (first_offset < second_offset))
@@ -404,7 +407,7 @@ class _Moves:
 
 
 def _gainful_moves(gains: NDArray) -> NDArray:
-    """Return the indices of the moves that gain something, best first."""
+    """Return the indices of the moves that lower the cost, best first."""
     moves = np.flatnonzero(gains > LEAST_TOUR_GAIN)
     losses = -gains[moves].round(TOUR_COST_DIGITS)
     return moves[losses.argsort(kind="stable")]

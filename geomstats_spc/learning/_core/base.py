@@ -1,8 +1,7 @@
-"""What the estimators share: scikit-learn's conventions, and checks of arguments.
+"""Base classes of the estimators, and argument checks that they share.
 
-The base classes remember the columns of the data, and turn an estimator's projection
-into ``transform``, ``inverse_transform`` and ``project``. A *row* is a checked point of
-the space, with all its coordinates in one flat array.
+The base classes record the feature names, and derive ``transform``,
+``inverse_transform`` and ``project`` from an estimator's projection.
 """
 
 import math
@@ -40,7 +39,7 @@ class SpaceEstimator(BaseEstimator):
         if names:
             self.feature_names_in_ = np.array(names, dtype=object)
         elif hasattr(self, "feature_names_in_"):
-            # Those are the names of an earlier fit.
+            # Remove the names left by an earlier fit.
             del self.feature_names_in_
 
     def _check_new(self, X: Array) -> NDArray:
@@ -51,7 +50,7 @@ class SpaceEstimator(BaseEstimator):
 
 
 def check_names(estimator: Any, names: list[str]) -> None:
-    """Refuse columns that have moved since ``fit``, and warn of renamed ones."""
+    """Raise if columns were reordered since ``fit``, and warn if they were renamed."""
     fitted_names = list(getattr(estimator, "feature_names_in_", []))
     if not names or not fitted_names or names == fitted_names:
         return
@@ -68,7 +67,7 @@ def check_names(estimator: Any, names: list[str]) -> None:
 
 
 def column_names(X: Array) -> list[str]:
-    """Return the names of a table's columns, or none if they are not all text."""
+    """Return a data frame's column names, or [] unless they are all strings."""
     names = list(getattr(X, "columns", []))
     if all(isinstance(name, str) for name in names):
         return names
@@ -76,7 +75,7 @@ def column_names(X: Array) -> list[str]:
 
 
 class SpaceTransformer(TransformerMixin, SpaceEstimator):
-    """Estimator that gives points coordinates."""
+    """Estimator that maps points of the space to coordinates."""
 
     def fit_transform(
         self,
@@ -111,7 +110,7 @@ class CurveTransformer(SpaceTransformer):
         return self.curve_
 
     def _store_run(self, run: Run) -> None:
-        """Store how the iteration went."""
+        """Store the errors, the number of iterations and the convergence flag."""
         self.reconstruction_error_ = run.errors[-1]
         self.error_history_ = to_backend(np.array(run.errors))
         self.n_iter_ = len(run.errors) - 1
@@ -138,7 +137,7 @@ class CurveTransformer(SpaceTransformer):
         return projection.position[..., None]
 
     def inverse_transform(self, X: Array) -> Array:
-        """Return the points of the curve at some positions.
+        """Return the points of the curve at the given positions.
 
         Parameters
         ----------
@@ -201,7 +200,7 @@ def as_rows(points: NDArray) -> NDArray:
 
 
 def unless_auto(value: Any, name: str, *limits: float, **kind: bool) -> Any:
-    """Return None for "auto", or else a number that `check_number` has passed."""
+    """Return None if ``value`` is "auto"; otherwise validate and return the number."""
     if isinstance(value, str) and value == "auto":
         return None
     check_number(value, name, *limits, **kind)
@@ -209,10 +208,10 @@ def unless_auto(value: Any, name: str, *limits: float, **kind: bool) -> Any:
 
 
 def progress(verbose: bool, name: str) -> Any:
-    """Return a tqdm bar that suits a terminal or a notebook, or a silent one."""
+    """Return a tqdm progress bar, which is disabled unless ``verbose`` is true."""
     if not verbose:
         return tqdm(disable=True)
-    # This import warns in a notebook without widgets, so it waits until it is needed.
+    # Imported lazily, because the import warns in a notebook without widgets.
     from tqdm import auto
 
     return auto.tqdm(desc=name, unit=" steps")
@@ -225,7 +224,7 @@ def warn_if_not_converged(run: Run) -> None:
 
 
 def check_n_jobs(n_jobs: Any) -> None:
-    """Refuse a bad ``n_jobs`` now. Joblib would refuse it only in mid-fit."""
+    """Validate ``n_jobs`` early. Joblib would raise only in the middle of the fit."""
     if n_jobs is None:
         return
     if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
@@ -233,7 +232,7 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 
 def draw_seed(random_state: Any) -> int:
-    """Draw one seed from an integer, a NumPy generator of either kind, or None."""
+    """Draw a seed, given an integer, a ``Generator``, a ``RandomState`` or None."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(SEED_LIMIT))
     try:

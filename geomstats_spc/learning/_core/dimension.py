@@ -1,4 +1,4 @@
-"""Estimate in how many directions the noise acts, from the distances to neighbours."""
+"""Estimate the dimension of the noise from nearest neighbour distances."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ NOISE_DIM_LEAST_POINTS = 4
 
 
 def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArray:
-    """Return each point's sorted distances to its nearest others, [n_points, count]."""
+    """Return the ``count`` nearest neighbour distances, sorted, [n_points, count]."""
     n_points = len(points)
-    # Each point is its own nearest, so one more distance is kept until the end.
+    # Each point's zero distance to itself takes one column, which is dropped below.
     smallest = np.empty((n_points, count + 1))
     for chunk in chunks(n_points, row_size=n_points, size=SEARCH_SIZE**2):
         has_all_points = chunk == slice(0, n_points)
@@ -30,18 +30,19 @@ def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArr
 
 
 def local_noise_dim(geometry: Geometry, points: NDArray) -> float:
-    """Return the dimension of the data among near neighbours, less 1 for the curve.
+    """Return the local intrinsic dimension of the data, minus 1 for the curve.
 
-    The estimate is Levina and Bickel's (2004). As MacKay and Ghahramani propose, it is
-    the inverse of the dimension that is averaged over the points.
+    This is the maximum likelihood estimate of Levina and Bickel (2004), with the
+    correction of MacKay and Ghahramani: 1 / dimension is the mean of log(d_k / d_j)
+    over the points and over j < k, where d_j is the j-th nearest neighbour distance.
     """
     if geometry.dim <= 2 or len(points) < NOISE_DIM_LEAST_POINTS:
         return 1.0
     n_neighbors = min(NOISE_DIM_NEIGHBORS, len(points) - 1)
     distances = neighbor_distances(geometry, points, n_neighbors)
     log_distances = np.log(distances + TINY)
-    log_furthest = log_distances[:, -1:]
+    log_farthest = log_distances[:, -1:]
     log_others = log_distances[:, :-1]
-    inverse_dim = np.mean(log_furthest - log_others)
+    inverse_dim = np.mean(log_farthest - log_others)
     data_dim = 1 / (inverse_dim + TINY)
     return float(np.clip(data_dim - 1, 1, geometry.dim - 1))

@@ -1,8 +1,8 @@
 """The final fit: iterate from the chosen start on all the inliers, and then smooth.
 
-On large data, the iteration first converges on subsamples. A *smoother* then refines
-its curve. To add one that ``smoother=`` can name, write a function like `spline`, and
-enter it in `SMOOTHERS`.
+On large data, the iteration first converges on subsamples. A *smoother* is a function
+that then refines the converged curve. To add a value for ``smoother=``, write a
+function like `spline` and add it to `SMOOTHERS`.
 """
 
 from collections.abc import Callable
@@ -23,54 +23,54 @@ from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._core.strength import StrengthSearch, strength_ratio
 from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run
 
-#: The iteration converges on a subsample first only if the data has over this many
-#: times as many points.
+#: A subsample is used first only if the full data is more than this many times larger.
 WORTHWHILE_SUBSAMPLE_RATIO = 2
-#: Steps on a subsample are cheap, so there the tolerance is multiplied by this. What is
-#: then left is the sampling error, nearly all of which one step on all the data
-#: removes. An automatic fit keeps its tolerance, as many small steps can fold a curve.
+#: Factor on the tolerance for a subsample, where steps are cheap. Only the sampling
+#: error then remains, and one step on the full data removes nearly all of it. The
+#: factor is not applied if `Options.automatic` is set, because many small steps can
+#: fold a curve.
 SUBSAMPLE_TOLERANCE_FACTOR = 0.2
-#: For the steps on all the data, which follow, the tolerance is multiplied by this.
+#: Factor on the tolerance for the steps on the full data that follow a subsample.
 FULL_DATA_TOLERANCE_FACTOR = 3
 
-#: A curve with times has drifted if its last error is over this many times its least.
+#: A fit with times has drifted off the data if its final error is more than this many
+#: times its minimum error.
 DRIFT_ERROR_RATIO = 2
-#: A rise in the error does not count unless it exceeds the error of points that all
-#: lie this share of the curve's length away from it.
+#: That threshold is raised by the error that would result if every point were at this
+#: fraction of the curve's length from the curve, so that a tiny rise is ignored.
 DRIFT_LEAST_DISTANCE = 0.03
-#: The failure that such a run reports.
+#: The failure message of a run that has drifted.
 DRIFTED_MESSAGE = (
     "The error rose as the curve left the points: try a smaller bandwidth."
 )
-#: The order of the dated rows can overrule the iteration only if there are this many.
+#: Minimum number of dated rows needed to prefer the start to the iteration's result.
 LEAST_ROWS_TO_OVERRULE = 3
 
 #: No spline is fitted to fewer points than this.
 SPLINE_LEAST_POINTS = 20
-#: A spline has one knot in each half-width of a window, but at least this many, since
-#: more knots follow sharper bends.
+#: Minimum number of knots, so that a spline can follow sharp bends. Above this minimum,
+#: a spline has one knot per window half-width.
 SPLINE_LEAST_KNOTS = 24
-#: A spline has at most this many knots, since its cost grows with their number cubed.
+#: Maximum number of knots. The cost of a spline is cubic in the number of knots.
 SPLINE_MOST_KNOTS = 200
-#: Unless their number is given, a spline has at least this many vertices. More would
-#: look smoother, and would make each projection slower.
+#: Minimum number of vertices of a spline, unless ``n_vertices`` is given. A larger
+#: value would look smoother, but would slow down each projection.
 SPLINE_VERTICES = 400
-#: The number of times that the strength is chosen, the spline is fitted, and the points
-#: are projected onto it.
+#: Number of rounds of choosing the penalty strength, fitting the spline and projecting.
 SPLINE_TUNING_STEPS = 2
-#: The ends of a spline take their direction from a chord that is at least this many
-#: times as long as the straight piece that is added there.
+#: Each end of a spline is extended by a straight piece, in the direction of a chord.
+#: The chord is at least this many times as long as that piece.
 SPLINE_END_CHORD_RATIO = 1.5
 
-#: A spline is taken only if the points' mean squared distance from it is at most this
-#: many times that of new points from the iteration's curve. A looser limit would smooth
-#: more curves, and would round off the true corners of a track.
+#: A spline is accepted only if its mean squared residual is at most this many times the
+#: estimated out-of-sample error of the iteration's curve. A larger value would smooth
+#: more curves, but would round off the true corners of a track.
 SPLINE_ERROR_RATIO = 1.05
-#: The mean squared distance of new points is taken to be that of the fitted points
-#: times ``1 + NEW_POINT_LEVERAGE_FACTOR * leverage``.
+#: The out-of-sample error is estimated as the in-sample mean squared residual times ``1
+#: + NEW_POINT_LEVERAGE_FACTOR * leverage``.
 NEW_POINT_LEVERAGE_FACTOR = 3
-#: The spline's order of the points must also have at least this rank correlation with
-#: the iteration's order. A looser limit would also round off true corners.
+#: Minimum rank correlation between the positions on the spline and on the iteration's
+#: curve. A smaller value would also round off true corners.
 SPLINE_LEAST_AGREEMENT = 0.995
 
 
@@ -88,11 +88,11 @@ class Fit(NamedTuple):
     n_vertices: int | None
     #: The smoother that made the curve, as a key of `SMOOTHERS`.
     smoother: str = "mean"
-    #: The parameters of the spline, if the curve is one.
+    #: The parameters of the spline, or None if no spline was fitted.
     smoothed_by: SplineStep | None = None
 
     def locate(self, sample: Sample) -> Located:
-        """Return a sample's projection onto the curve, from the run if it has that."""
+        """Project a sample onto the curve, reusing the run's projection if possible."""
         if sample is self.sample:
             return Located(self.run.position, self.run.dist)
         return project(self.run.curve, sample, self.settings.projection)
@@ -104,8 +104,21 @@ def fit_curve(
     """Return the converged and smoothed fit to all the points, starting from a chain.
 
     On large data, the iteration converges on the tuning sample, and the smoother then
-    takes a single step on all the points. If the smoother leaves the curve as it is,
-    the iteration goes on through the larger samples.
+    takes a single step on the full sample. If the smoother leaves the curve unchanged,
+    the iteration continues on the pool and the full sample.
+
+    Parameters
+    ----------
+    samples : Subsamples
+        The inliers.
+    chain : Chain
+        The initial curve.
+    bandwidth : float
+        The kernel's bandwidth, as a fraction of the curve's length.
+    noise_dim : float
+        The dimension of the noise, from `local_noise_dim`.
+    options : Options
+        The validated parameters of `PrincipalCurve`.
     """
     settings = options.settings
     smoother = SMOOTHERS[options.smoother]
@@ -136,7 +149,7 @@ def fit_curve(
         fit = converge(samples.pool, fit.run.curve, subsample_factor)
     fit = converge(full, fit.run.curve, FULL_DATA_TOLERANCE_FACTOR)
     if converged_on_tuning:
-        # The smoother has already declined this curve.
+        # The smoother has already been tried, and left the curve unchanged.
         return fit
     return smoother(fit, tuning, full)
 
@@ -154,10 +167,10 @@ def _iterate_and_check_times(
 
 
 def _has_drifted(run: Run, sample: Sample) -> bool:
-    """Return whether the error of a run ended far above the least that it reached.
+    """Return whether the final error of a run is far above its minimum error.
 
-    That can happen with times. Each point then stays on its own stretch, so wide
-    windows shrink the curve further at every step.
+    This can happen with times. Each point is then confined to the part of the curve
+    that its time allows, so wide windows shrink the curve further at every step.
     """
     least_error = min(run.errors[1:])
     negligible_distance = DRIFT_LEAST_DISTANCE * run.curve.length
@@ -168,11 +181,11 @@ def _has_drifted(run: Run, sample: Sample) -> bool:
 def _revert_if_dates_disagree(
     run: Run, start: Chain, sample: Sample, method: str
 ) -> Run:
-    """Return the run, or a run of no steps if its start suits the dated rows better.
+    """Return the run, or a zero-step run if the start fits the known times better.
 
-    The iteration is drawn towards the directions of most variance. A few times can
-    indicate an order that the iteration moves away from. So the start is kept if the
-    run has changed its order, and the dated rows agree less with the new order.
+    The iteration is attracted to the directions of largest variance, and so can move
+    away from the order that a few known times indicate. The start is kept if the run
+    has reordered the points, and the new order correlates less with those times.
     """
     on_start = project(start, sample, method)
     progress = sample.timed().progress
@@ -203,15 +216,15 @@ class _TunedSpline(NamedTuple):
     located: Located
     #: Its parameters, with the strength that cross-validation chose.
     step: SplineStep
-    #: The distance beyond which its last step ignored the points; it may be infinite.
+    #: The outlier distance of the last step, or infinity if the fit is not robust.
     outlier_limit: float
 
 
 def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
     """Return a fit refined by a spline through ``full``, tuned on ``tuning``.
 
-    The fit is returned as it was if there are too few points, or if the spline would
-    lie clearly further from the points or would change their order.
+    The fit is returned unchanged if there are too few points, or if the spline would
+    have clearly larger residuals or would reorder the points.
     """
     curve = fit.run.curve
     settings = fit.settings
@@ -228,7 +241,7 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
     tuned = _tune_spline(fit, start, tuning, on_curve)
     if _changes_the_order(tuned, fit, tuning, on_curve):
         return fit
-    if _lies_too_far(tuned, fit, tuning, on_curve):
+    if _has_larger_residuals(tuned, fit, tuning, on_curve):
         return fit
 
     step = tuned.step
@@ -239,7 +252,7 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
         step = step._replace(strength=step.strength * strength_ratio(tuning, full))
         full_on_curve = fit.locate(full)
         if fit.sample is not full:
-            # The errors of a subsample cannot be compared with those of all the data.
+            # The errors of a subsample and of the full data are not comparable.
             earlier_errors = [full.weights @ full_on_curve.dist**2]
         smoothed = spline_step(
             full, start, full_on_curve, fit.bandwidth, settings, step
@@ -256,7 +269,7 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
 def _tune_spline(
     fit: Fit, start: Chain, tuning: Sample, on_start: Located
 ) -> _TunedSpline:
-    """Return the spline through ``tuning`` whose strength is cross-validated."""
+    """Fit a spline to ``tuning``, with a cross-validated penalty strength."""
     settings = fit.settings
     width = fit.bandwidth * settings.kernel.width
     n_knots = int(np.clip(1 / width, SPLINE_LEAST_KNOTS, SPLINE_MOST_KNOTS))
@@ -287,16 +300,16 @@ def _mean_square(distances: NDArray, weights: NDArray, limit: float) -> float:
     return float(kept_weights @ distances**2 / (kept_weights.sum() + TINY))
 
 
-def _lies_too_far(
+def _has_larger_residuals(
     tuned: _TunedSpline, fit: Fit, tuning: Sample, on_curve: Located
 ) -> bool:
-    """Return whether the points lie clearly further from a spline than from the fit."""
+    """Return whether a spline has clearly larger residuals than the fit's curve."""
     spline_error = _mean_square(tuned.located.dist, tuning.weights, tuned.outlier_limit)
     curve_error = _mean_square(on_curve.dist, tuning.weights, tuned.outlier_limit)
 
     width = fit.bandwidth * fit.settings.kernel.width
-    pull = leverage(tuning, width, robust=fit.settings.robust)
-    allowed_ratio = SPLINE_ERROR_RATIO * (1 + NEW_POINT_LEVERAGE_FACTOR * pull)
+    own_weight = leverage(tuning, width, robust=fit.settings.robust)
+    allowed_ratio = SPLINE_ERROR_RATIO * (1 + NEW_POINT_LEVERAGE_FACTOR * own_weight)
     return spline_error > allowed_ratio * curve_error
 
 
@@ -308,14 +321,15 @@ def _changes_the_order(
     old_position = on_curve.position
     new_position = tuned.located.position
 
-    # An automatic fit by medians ignores the far points, so their order does not count.
+    # A robust fit that trims its ends ignores outliers, so their order is ignored too.
     limit = tuned.outlier_limit if fit.settings.trim_ends else np.inf
     is_near = tuned.located.dist <= limit
     lost_agreement = 1 - agreement(old_position[is_near], new_position[is_near], closed)
 
     if isinstance(tuned.curve, TimedChain):
-        # Times hold the points in order on any curve. So project them without their
-        # times too: the spline must then show that order as well as the curve did.
+        # Times keep the points in order on any curve. So also project the points
+        # without their times, and require the spline to recover the order as well as
+        # the curve.
         untimed_on_curve = fit.run.curve.locate_roughly(tuning.points)
         untimed_on_spline = tuned.curve.locate_roughly(tuning.points)
         curve_agreement = agreement(old_position, untimed_on_curve.position, closed)
@@ -332,11 +346,15 @@ def spline_step(
     settings: Settings,
     step: SplineStep,
 ) -> Chain:
-    """Return the curve after one smoothing step, with a spline for the local means."""
+    """Return the curve after one smoothing step, with a spline for the local means.
+
+    ``located`` is the projection of ``sample`` onto ``chain``, and ``step`` holds the
+    parameters of the spline. The other arguments are as in `iterate`.
+    """
     rows = kept_rows(sample, chain, located, bandwidth, settings).rows
 
-    # The spline has no use for the bandwidth, but the ends do. They take their
-    # direction from a chord of LOOK_BACK half-widths, which must be long enough.
+    # The bandwidth affects only the ends, whose direction is given by a chord of
+    # LOOK_BACK half-widths. Raise the bandwidth if that chord would be too short.
     least_chord = SPLINE_END_CHORD_RATIO * step.overshoot(chain)
     least_bandwidth = least_chord / (LOOK_BACK * settings.kernel.width)
     end_bandwidth = max(bandwidth, least_bandwidth)
@@ -349,13 +367,13 @@ def spline_step(
 
 
 def keep_local_means(fit: Fit, tuning: Sample, full: Sample) -> Fit:
-    """Return the fit as it is, so that the curve is that of the paper's local means."""
+    """Return the fit unchanged, so that the curve is the paper's local-mean curve."""
     return fit
 
 
-#: What ``smoother`` can name, besides "auto". Each function gets a fit, a sample to
-#: tune on and all the points. It returns a `Fit` whose field ``smoother`` is its name,
-#: or else the fit that it got.
+#: The values of ``smoother``, besides "auto". Each function takes a fit, the tuning
+#: sample and the full sample. It returns either a refined `Fit`, with the field
+#: ``smoother`` set to the function's key, or the given fit unchanged.
 SMOOTHERS: dict[str, Callable[[Fit, Sample, Sample], Fit]] = {
     "mean": keep_local_means,
     "spline": spline,

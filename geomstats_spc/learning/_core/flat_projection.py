@@ -1,7 +1,7 @@
 """Project points onto several polylines of a flat space at once.
 
 Everything here is computed from squared distances, which a `Scaling` supplies. A
-point's *foot* on a segment is the point of that segment that is nearest to it.
+point's *foot* on a segment is the nearest point of that segment.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 
-#: A segment without length is given the squared length `TINY`. One whose squared length
-#: is below this has no direction, and so cannot be continued beyond its end.
+#: A zero-length segment is given the squared length `TINY`. A segment whose squared
+#: length is at most this has no direction, and so cannot be extrapolated.
 DIRECTIONLESS_SQUARED_LENGTH = 2 * TINY
 
 
@@ -28,31 +28,31 @@ class StackedLines(NamedTuple):
     first: NDArray
     #: The last vertex of each line, [n_lines].
     last: NDArray
-    #: The vertex before each vertex. The first of an open line precedes itself.
+    #: The index of the previous vertex. The first vertex of an open line has its own.
     preceding: NDArray
-    #: The vertex after each vertex. The last of an open line follows itself.
+    #: The index of the next vertex. The last vertex of an open line has its own.
     following: NDArray
 
 
 class NearestVertices(NamedTuple):
     """Each point's nearest vertex on each line. All fields are [n_lines, n_points]."""
 
-    #: The number of that vertex in the `StackedLines`.
+    #: The index of the nearest vertex in the `StackedLines`.
     vertex: NDArray
-    #: The squared distance to the vertex before it.
+    #: The squared distance to the previous vertex.
     square_to_preceding: NDArray
-    #: The squared distance to the vertex itself.
+    #: The squared distance to the nearest vertex.
     square_to_vertex: NDArray
-    #: The squared distance to the vertex after it.
+    #: The squared distance to the next vertex.
     square_to_following: NDArray
 
 
 class FlatFoot(NamedTuple):
     """The feet of points on segments."""
 
-    #: How far each point lies ahead of its segment's start, in the segment's direction.
+    #: Each point's coordinate along its segment, measured from the segment's start.
     ahead: NDArray
-    #: How far its foot lies ahead of the start. This is ``ahead``, kept within limits.
+    #: The same coordinate of the foot, which is ``ahead`` clipped to the limits.
     along: NDArray
     #: The squared distance from the point to its foot.
     square: NDArray
@@ -93,9 +93,14 @@ def flat_foot(
 ) -> FlatFoot:
     """Return the feet of points on segments of the given lengths.
 
-    ``start`` and ``end`` are the squared distances from the points to the two ends of
-    their segments. ``limits`` is a pair: the least and the greatest distance that a
-    foot may lie ahead of the start. By default, a foot stays on its segment.
+    Parameters
+    ----------
+    start, end : array
+        The squared distances from each point to the two ends of its segment.
+    length : array
+        The length of each point's segment.
+    limits : pair of arrays or floats, optional
+        The lower and upper bounds on ``along``. The default is ``(0, length)``.
     """
     if limits is None:
         limits = (0, length)
@@ -110,6 +115,7 @@ def _square_to_foot(
     square_to_start: NDArray, ahead: NDArray, along: NDArray
 ) -> NDArray:
     """Return the squared distances to feet that lie ``along`` their segments."""
+    # By Pythagoras, this is (square_to_start - ahead^2) + (ahead - along)^2.
     return square_to_start - (2 * ahead - along) * along
 
 
@@ -118,9 +124,9 @@ def project_near_vertices(
 ) -> LineProjections:
     """Return each point's projection onto the two segments at its nearest vertex.
 
-    An open line is continued straight on at both ends, as far as its outermost points.
+    An open line is extrapolated at both ends, as far as its outermost points.
     """
-    # The segment that leaves a vertex has that vertex's number.
+    # Segment i starts at vertex i.
     leaving = nearest.vertex
     arriving = lines.preceding[leaving]
     on_arriving = flat_foot(

@@ -1,8 +1,9 @@
 """Algorithm 3 of the paper: project the points, move the vertices, and repeat.
 
-`iterate` runs the loop in ``_plain/algorithm.py`` with tuned versions of its two steps.
-It fits curves, the folds of cross-validation, and bootstrap resamples. Splines, trees
-and networks have a step of their own, which calls `update` for each of their curves.
+`iterate` runs the loop in ``_plain/algorithm.py`` with optimised projection and
+smoothing steps. It fits curves, cross-validation folds and bootstrap resamples.
+Splines, trees and networks have their own smoothing steps, which call `update` for each
+curve.
 """
 
 from typing import NamedTuple
@@ -15,9 +16,9 @@ from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.projection import TimedChain, project
 from geomstats_spc.learning._core.ranks import weighted_median
 from geomstats_spc.learning._core.residuals import (
-    SAME_POSITION,
+    POSITION_TOLERANCE,
     inlier_rows,
-    last_untrimmed,
+    largest_untrimmed,
     needs_trimming,
     outlier_distance,
     rows_within_ends,
@@ -35,10 +36,10 @@ from geomstats_spc.learning._plain.algorithm import (
     outward_direction,
 )
 
-#: A trimmed end passes its last point by at most this share of a window's half-width.
-#: More would let it creep into the noise, step by step.
+#: A trimmed end overshoots its last point by at most this fraction of a window's
+#: half-width. A larger value would let the end creep into the noise over many steps.
 TRIMMED_END_MARGIN = 0.1
-#: The points near an end are visited in chunks of this many numbers, to bound memory.
+#: The points near an end are processed in chunks of this many values, to bound memory.
 END_WINDOW_CHUNK_SIZE = 2**20
 
 
@@ -51,8 +52,18 @@ def iterate(
 ) -> Run:
     """Return the run of the iteration that starts from ``chain``.
 
-    It goes on until the error changes by less than the fraction ``settings.tol``. If
-    the projection of the sample onto ``chain`` is known, pass it as ``located``.
+    Parameters
+    ----------
+    sample : Sample
+        The weighted points.
+    chain : Chain
+        The initial curve.
+    bandwidth : float
+        The kernel's bandwidth, as a fraction of the curve's length.
+    settings : Settings
+        The iteration stops when the relative change of the error is below its ``tol``.
+    located : Located, optional
+        The projection of ``sample`` onto ``chain``, if it is already known.
     """
 
     def projection_step(curve: Chain) -> Located:
@@ -69,7 +80,7 @@ def iterate(
         step = update(kept_sample, curve, kept_projection, bandwidth, settings)
         return step._replace(limit=kept.limit)
 
-    # Without re-spacing, the fit follows the paper exactly, and so is not damped.
+    # With resample=False, the fit follows the paper exactly, and so is not damped.
     damping = DAMPING if settings.resample else 1.0
     run = alternate(
         chain,
@@ -88,10 +99,10 @@ def iterate(
 class KeptRows(NamedTuple):
     """The points that move the curve in one step."""
 
-    #: Their indices, or a slice of all the rows.
+    #: The indices of the points, or ``slice(None)`` for all of them.
     rows: NDArray | slice
-    #: In a robust fit, the distance beyond which points are outliers. In any other
-    #: fit it is infinite.
+    #: The distance beyond which points are outliers, or infinity if the fit is not
+    #: robust.
     limit: float
 
 
@@ -100,8 +111,8 @@ def kept_rows(
 ) -> KeptRows:
     """Return the rows that move the curve in the next step.
 
-    A robust fit drops all outliers. A fit that trims its ends drops only those beyond
-    the ends. Any other fit keeps every row.
+    A robust fit drops all outliers. A fit that trims its ends drops only the outliers
+    beyond the ends. Any other fit keeps every row. The arguments are as in `iterate`.
     """
     has_ends_to_trim = settings.trim_ends and not chain.closed
     if not settings.robust and not has_ends_to_trim:
@@ -123,9 +134,10 @@ def update(
 ) -> Step:
     """Return the curve after one smoothing step.
 
-    The step moves the vertices to their local means, sets the ends, and spaces the
-    vertices evenly again. The vertex of an empty window is dropped, so that a geodesic
-    bridges the gap. Without re-spacing, that vertex stays where it was.
+    The step moves the vertices to their local means, sets the ends, and respaces the
+    vertices evenly. The vertex of an empty window is dropped, so that a geodesic
+    bridges the gap. With ``resample=False``, that vertex stays in place instead. The
+    arguments are as in `iterate`.
     """
     trim = settings.trim_ends and needs_trimming(sample.weights, located.dist, chain)
     position = located.position
@@ -150,6 +162,7 @@ def update(
     if not chain.closed:
         vertices = _set_ends(vertices, windows, settings, trim=trim)
 
+    # Move any vertices that no geodesic would join, such as antipodal neighbours.
     vertices = chain.geometry.joinable(vertices, chain.closed)
     moved = chain.through(vertices)
     if isinstance(moved, TimedChain):
@@ -162,15 +175,15 @@ def update(
 def _rows_between_fixed_ends(position: NDArray, settings: Settings) -> NDArray | slice:
     """Return the rows that do not project onto a fixed end, or all if none is left.
 
-    The points beyond a fixed end would pull the vertices next to it past that end. A
-    point at the end itself is dropped too, on whichever side rounding has put it.
+    Points beyond a fixed end would pull the neighbouring vertices past that end. A
+    point at the end itself is dropped too, so that rounding errors do not matter.
     """
     first_end, last_end = settings.fixed_ends
     is_between = np.ones(len(position), bool)
     if first_end is not None:
-        is_between &= np.abs(position) > SAME_POSITION
+        is_between &= np.abs(position) > POSITION_TOLERANCE
     if last_end is not None:
-        is_between &= np.abs(position - 1) > SAME_POSITION
+        is_between &= np.abs(position - 1) > POSITION_TOLERANCE
     if not is_between.any():
         return slice(None)
     return is_between
@@ -181,16 +194,16 @@ def _set_ends(
 ) -> NDArray:
     """Return the new vertices of an open curve, with both of its ends in place.
 
-    With re-spacing, an end is a further vertex. Without it, the number of vertices must
-    stay the same, so an end replaces the outermost one.
+    With ``resample=True``, each end is added as an extra vertex. Otherwise the number
+    of vertices must not change, so each end replaces the outermost vertex.
     """
     position = windows.position
-    # A point's inset is how far, as a position, it lies inside the outermost point.
+    # A point's inset is the difference between its position and the outermost position.
     insets_from_first = position - position.min()
     insets_from_last = position.max() - position
     both_insets = (insets_from_first, insets_from_last)
 
-    # Each pass sets the end before the first vertex, and then reverses the vertices.
+    # Each pass prepends one end and reverses the vertices, so two restore their order.
     for fixed_end, insets in zip(settings.fixed_ends, both_insets):
         if fixed_end is None:
             end = _extended_end(windows, vertices, insets, trim=trim)
@@ -206,15 +219,15 @@ def _set_ends(
 
 
 def _vertices_after(end: NDArray, vertices: NDArray, chain: Chain) -> NDArray:
-    """Return the vertices that come after the one nearest to a fixed ``end``.
+    """Return the vertices after the vertex that is nearest to a fixed ``end``.
 
-    Only the first half of the vertices is searched for that nearest one.
+    The nearest vertex is sought in the first half of the curve only.
     """
     first_half = vertices[: len(vertices) // 2]
     distances = chain.geometry.dist(first_half, end)
-    # Windows that hold the same single point give equal vertices. The first of those
-    # is taken, so that rounding does not choose among them.
-    is_nearest = distances <= distances.min() + SAME_POSITION * chain.length
+    # Windows that contain the same single point give equal vertices. Take the first
+    # such vertex, so that rounding errors do not choose among them.
+    is_nearest = distances <= distances.min() + POSITION_TOLERANCE * chain.length
     nearest = np.argmax(is_nearest)
     return vertices[nearest + 1 :]
 
@@ -222,10 +235,11 @@ def _vertices_after(end: NDArray, vertices: NDArray, chain: Chain) -> NDArray:
 def _extended_end(
     windows: Windows, vertices: NDArray, insets: NDArray, *, trim: bool
 ) -> NDArray:
-    """Return the free end that lies straight on from the first of the vertices.
+    """Return a free end, by extrapolating the curve beyond its first vertex.
 
-    It is just far enough out to pass the points of the outermost window. With ``trim``,
-    it may stop short of the last few of those.
+    The end is extended just far enough to cover the points of the outermost window,
+    which are the points whose ``insets`` are at most one half-width. With ``trim``, it
+    may stop short of the last few points.
     """
     geometry = windows.chain.geometry
     points = windows.sample.points
@@ -247,7 +261,7 @@ def _extended_end(
             geometry.ahead(points[chunk], first_vertex, outward) for chunk in row_chunks
         ]
         ahead = np.hstack(ahead_by_chunk)
-        last_ahead = last_untrimmed(ahead, rows, windows.sample.weights, len(points))
+        last_ahead = largest_untrimmed(ahead, rows, windows.sample.weights, len(points))
         margin = TRIMMED_END_MARGIN * windows.extent
         extension = min(extension, max(last_ahead, 0) + margin)
     return geometry.travel(first_vertex, outward, extension)

@@ -1,15 +1,15 @@
-"""The smoothing kernels that ``kernel=`` can name.
+"""The smoothing kernels, which ``kernel=`` selects.
 
-A kernel is a function from ``u``, an array of signed distances in bandwidths, to
-weights. It may overwrite its argument. To add one, write such a function and enter it
-in `KERNELS`. No other code changes, because `make_kernel` measures how far a kernel
-extends.
+A kernel maps ``u``, an array of signed distances divided by the bandwidth, to weights.
+It may overwrite its argument. To add a kernel, write such a function and add it to
+`KERNELS`. No other code needs to change, because `make_kernel` measures the kernel's
+support and width.
 
-The search for a start, and most folds of cross-validation, do not call the chosen
-kernel. They use the biweight kernel that smooths as much. The code for geomstats, in
-``_plain/``, takes its kernels from geomstats and does not see `KERNELS`.
+The search for a start and most cross-validation folds do not call the chosen kernel.
+They use the biweight kernel of equivalent width. The code in ``_plain/`` takes its
+kernels from geomstats and does not use `KERNELS`.
 
-The three kernels here equal those of ``geomstats.learning.radial_kernel_functions``.
+The three kernels here match ``geomstats.learning.radial_kernel_functions``.
 They omit the input checks, because they run in the innermost loop.
 """
 
@@ -24,12 +24,12 @@ from geomstats_spc.geometry._arrays import NDArray, at_most, to_backend, to_nump
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.learning._plain.algorithm import equivalent_width
 
-#: The reach of a kernel is looked for out to this many bandwidths. A kernel that is
-#: still positive there is taken to reach everywhere.
+#: A kernel's support is probed up to this many bandwidths. A kernel that is still
+#: positive there is treated as having unbounded support.
 KERNEL_PROBE_RANGE = 64
-#: The kernel is evaluated this many times in each bandwidth of that range.
+#: Number of evaluations of the kernel per bandwidth in that range.
 KERNEL_PROBES_PER_BANDWIDTH = 64
-#: A weight below this share of the kernel's largest weight is lost in rounding.
+#: A weight below this fraction of the kernel's largest weight is lost in rounding.
 NEGLIGIBLE_KERNEL_WEIGHT = 1e-16
 
 
@@ -52,18 +52,18 @@ def gaussian(u: NDArray) -> NDArray:
     return np.exp(-0.5 * u * u)
 
 
-#: The kernels that ``kernel`` can name.
+#: The named values of ``kernel``.
 KERNELS = {"biweight": biweight, "uniform": uniform, "gaussian": gaussian}
 
 
 class Kernel(NamedTuple):
-    """A kernel function, and how far it extends."""
+    """A kernel function, with its support radius and its equivalent width."""
 
     #: Maps signed distances, in bandwidths, to weights.
     function: Callable[[NDArray], NDArray]
-    #: The distance, in bandwidths, beyond which the weights are lost in rounding.
+    #: The support radius, in bandwidths. Any weight beyond it is negligible.
     reach: float
-    #: The half-width, in bandwidths, of the biweight kernel that smooths as much.
+    #: The half-width, in bandwidths, of the biweight kernel that smooths equally.
     width: float
 
 
@@ -97,7 +97,7 @@ def _measure_reach(function: Callable[[NDArray], NDArray]) -> float:
 
 
 def _needs_bandwidth(kernel: Callable[..., Any]) -> bool:
-    """Return whether a user's kernel cannot be called with the distance alone."""
+    """Return whether a user's kernel requires a second argument, the bandwidth."""
     try:
         inspect.signature(kernel).bind(0.0)
     except TypeError:

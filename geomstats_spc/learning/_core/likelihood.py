@@ -1,12 +1,12 @@
-"""A probability model of the points round a curve, for ``score`` and for intervals.
+"""A probability model of the points around a curve, for ``score`` and for intervals.
 
-In the model, a point is a point of the curve, drawn from a smooth density of positions,
-plus Gaussian noise. With a small probability it is instead *background*: it is drawn
-from a broad Gaussian round the data, which is the same for every curve.
+The model is a mixture. A point is usually drawn from a smooth density of positions on
+the curve, plus Gaussian noise. With a small probability it is instead drawn from the
+*background*, a broad Gaussian around the data that is the same for every curve.
 
-So a longer curve spreads the same probability more thinly, a part of the curve without
-data lowers the likelihood, and one far point costs only a bounded amount. The model is
-fitted to the data's projections onto a finished curve.
+As a result, a longer curve has a lower density, a part of the curve without data lowers
+the likelihood, and an outlier has a bounded effect on the comparison of curves. The
+model is fitted to the projections of the data onto the final curve.
 """
 
 from typing import Any, NamedTuple
@@ -25,60 +25,60 @@ from geomstats_spc.learning._core.sample import Sample
 
 #: The density of positions is tabulated in this many cells. Pickles depend on it.
 N_DENSITY_CELLS = 256
-#: This share of that density is spread evenly. More would bound the cost of a new point
-#: in a gap better, and would blur the differences in density.
+#: Weight of the uniform distribution that is mixed into the density of positions. A
+#: larger value would penalise a new point in a gap less, but would flatten the density.
 EVEN_SHARE = 0.1
 #: The histogram of positions is smoothed by a Gaussian whose standard deviation is this
 #: divided by the cube root of the number of points.
 POSITION_SMOOTHING_SCALE = 0.35
-#: The noise is at least this fraction of the data's spread, so that an exact fit has a
-#: finite score. Real noise below it is overstated.
+#: Lower bound on the noise, as a fraction of the data's spread, so that an exact fit
+#: has a finite score. Smaller real noise is overestimated.
 LEAST_NOISE = 1e-7
 #: The value of the biweight kernel at its centre, when its integral is 1.
 BIWEIGHT_PEAK_HEIGHT = 15 / 16
 
-#: This is added to the background's spread, so that all the points may be equal.
+#: Added to the background's spread, to keep it positive if all the points are equal.
 BROAD_GAUSSIAN_LEAST_SPREAD = 1e-12
-#: Most of the background lies about sqrt(noise_dim) spreads from its centre. It is
-#: integrated out to this many spreads beyond that.
+#: The background's mass is concentrated at about sqrt(noise_dim) spreads from its
+#: centre. Its normalising integral is truncated this many spreads farther out.
 BROAD_GAUSSIAN_TAIL_SPREADS = 6
-#: That integral is a sum over this many shells round the centre.
+#: The integral uses the midpoint rule on this many concentric shells.
 BROAD_GAUSSIAN_SHELLS = 512
 
-#: A robust fit starts by taking the points within this many median distances of the
-#: curve to be the curve's own.
+#: In a robust fit, expectation-maximisation (EM) starts by assigning to the curve the
+#: points within this many times the median distance from it.
 DENSITY_START_MEDIANS = 4
-#: A robust fit then takes this many steps of expectation-maximisation.
+#: Number of EM steps in a robust fit.
 DENSITY_EM_STEPS = 5
-#: The background never gets more than this share, so that the curve has most points.
+#: Maximum mixture weight of the background, so that the curve keeps the majority.
 DENSITY_MOST_BACKGROUND = 0.5
-#: This is added to each point's probability of being the curve's own, so that those
+#: Added to each point's posterior probability of belonging to the curve, so that these
 #: probabilities cannot all be zero.
 DENSITY_LEAST_MEMBERSHIP = 1e-100
 
-#: For intervals, the curve is cut into this many cells in each standard deviation of
-#: the noise, within the next two limits.
+#: Posteriors of positions are evaluated on a grid with this many cells per standard
+#: deviation of the noise.
 POSTERIOR_CELLS_PER_DEVIATION = 3
-#: For intervals, the curve has at least this many cells, however wide the noise is.
+#: Minimum number of cells in that grid.
 POSTERIOR_LEAST_CELLS = 200
-#: It has at most this many cells, which bounds the cost when the noise is narrow.
+#: Maximum number of cells in that grid, which bounds the cost when the noise is small.
 POSTERIOR_MOST_CELLS = 3000
 #: Posteriors are computed in chunks of about this many numbers, to bound memory.
 POSTERIOR_CHUNK_SIZE = 2**20
-#: No more than this many coordinates of a point count towards the size of a chunk.
+#: When sizing a chunk, count at most this many coordinates per point.
 POSTERIOR_CHUNK_COORDINATES = 16
 
 
 class Background(NamedTuple):
     """The part of the model that depends on the data alone, and not on the curve."""
 
-    #: The number of directions across the curve in which the noise acts.
+    #: The dimension of the noise, which is normal to the curve.
     noise_dim: float
     #: The mean of the data, which is the centre of the broad Gaussian.
     center: NDArray
-    #: The root mean square distance from it, which is that Gaussian's deviation.
+    #: The root mean square distance from the mean, used as the standard deviation.
     spread: float
-    #: The logarithm of that Gaussian's normalising constant.
+    #: The logarithm of the Gaussian's normalising constant.
     log_mass: float
 
     def log_density(self, geometry: Geometry, points: NDArray) -> NDArray:
@@ -88,7 +88,7 @@ class Background(NamedTuple):
 
 
 def fit_background(geometry: Geometry, sample: Sample) -> Background:
-    """Return the broad Gaussian round the data, and the dimension of the noise."""
+    """Return the broad Gaussian around the data, and the dimension of the noise."""
     noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     distances = geometry.dist(sample.points, center)
@@ -98,21 +98,24 @@ def fit_background(geometry: Geometry, sample: Sample) -> Background:
 
 
 def _log_mass_of_gaussian(geometry: Geometry, spread: float, noise_dim: float) -> float:
-    """Return the log of the integral of exp(-r^2 / (2 spread^2)) round a point.
+    """Return the log of the integral of exp(-r^2 / (2 spread^2)) around a point.
 
-    The integral is over ``noise_dim + 1`` dimensions: of a sphere if the geometry is
-    one, and otherwise of a flat space.
+    The integral exceeds a space of dimension ``noise_dim + 1``, which is a sphere if
+    the geometry is spherical, and is flat otherwise.
     """
     gaussian_reach = (BROAD_GAUSSIAN_TAIL_SPREADS + np.sqrt(noise_dim)) * spread
     largest_radius = min(np.pi * geometry.radius, gaussian_reach)
     thickness = largest_radius / BROAD_GAUSSIAN_SHELLS
     radii = (np.arange(BROAD_GAUSSIAN_SHELLS) + 0.5) * thickness
 
+    # A shell's area is proportional to shell(r)^noise_dim, where shell(r) is r in a
+    # flat space and sin(r) on the unit sphere.
     log_relative_areas = noise_dim * np.log(geometry.shell(radii))
     log_shells = log_relative_areas - 0.5 * (radii / spread) ** 2
     log_sum = np.logaddexp.reduce(log_shells)
 
-    # The areas are relative to that of a unit sphere, which is 2 pi^h / Gamma(h).
+    # Multiply by the thickness and by the area of the unit sphere, 2 pi^h / Gamma(h),
+    # where h is half_dim.
     half_dim = (noise_dim + 1) / 2
     log_half_unit_area = half_dim * np.log(np.pi) - gammaln(half_dim)
     return float(log_sum + np.log(2 * thickness) + log_half_unit_area)
@@ -152,11 +155,11 @@ class Density(NamedTuple):
         fields["background"] = Background(**plain["background"])
         return cls(**fields)
 
-    def parts(self, broad: NDArray, located: Located) -> DensityParts:
-        """Return the two terms of the density at some points, as logarithms.
+    def parts(self, log_background: NDArray, located: Located) -> DensityParts:
+        """Return the two terms of the density at the given points, as logarithms.
 
-        ``broad`` is `Background.log_density` of the points, and ``located`` is their
-        projection onto the curve.
+        ``log_background`` is `Background.log_density` of the points, and ``located`` is
+        their projection onto the curve.
         """
         on_curve = np.interp(
             located.position, cell_centers(N_DENSITY_CELLS), self.log_ridge
@@ -164,14 +167,14 @@ class Density(NamedTuple):
         at_points = on_curve - 0.5 * (located.dist / self.noise) ** 2
         return DensityParts(
             curve=at_points + np.log1p(-self.background_share),
-            background=broad + np.log(self.background_share),
+            background=log_background + np.log(self.background_share),
         )
 
     def intervals(self, chain: Chain, points: NDArray, level: float) -> NDArray:
         """Return an equal-tailed interval for each point's position, [n_points, 2].
 
-        The interval has the posterior probability ``level``, and the prior is the
-        density of positions. On a loop, the tails are counted from the place that is
+        Each interval has the posterior probability ``level``, with the density of
+        positions as the prior. On a closed curve, the cumulative probability starts
         opposite the point's projection.
         """
         position = chain.locate(points).position
@@ -181,13 +184,13 @@ class Density(NamedTuple):
         n_cells = int(min(wanted_cells, POSTERIOR_MOST_CELLS))
         n_cells = max(n_cells, POSTERIOR_LEAST_CELLS)
 
-        # Where the noise is finer than the cells, the curve is taken to be straight, so
-        # that the posterior is normal. These intervals are replaced everywhere else.
+        # Default to a Gaussian posterior, which treats the curve as locally straight.
+        # The loop below replaces it wherever the grid is fine enough for the noise.
         normal_offsets = stats.norm.ppf(probabilities) * min(deviation, 1 / n_cells)
         intervals = position[:, None] + normal_offsets
 
-        # The cells are counted from the start of an open curve. On a loop, they are
-        # counted from half a lap before each point.
+        # Cumulative sums begin at the start of an open curve, or half a lap before each
+        # point on a closed curve.
         if chain.closed:
             first_cells = np.floor((position - 0.5) * n_cells).astype(int)
         else:
@@ -215,11 +218,11 @@ class Density(NamedTuple):
 def _posterior_bounds(
     posterior: NDArray, first_cells: NDArray, probabilities: NDArray
 ) -> NDArray:
-    """Return the positions, [n, 2], at which posteriors reach two probabilities.
+    """Return two quantiles of each posterior, as positions, [n, 2].
 
-    Each row of ``posterior``, [n, n_cells], is summed from its own first cell on, and
-    wraps round. A row gets NaN if no whole cell lies between its two bounds, since the
-    cells are then too coarse to improve on a straight line.
+    Each row of ``posterior``, [n, n_cells], is accumulated cyclically, starting at its
+    entry of ``first_cells``. A row gets NaN if no whole cell lies between the two
+    quantiles, because the grid is then too coarse.
     """
     n_cells = posterior.shape[1]
     first = first_cells[:, None]
@@ -233,7 +236,7 @@ def _posterior_bounds(
     upper_cell = np.sum(cumulative[:, :-1] < upper_probability, axis=1)
     cells = np.column_stack([lower_cell, upper_cell])
 
-    # Step back from the end of that cell, taking its mass to be spread evenly.
+    # Interpolate linearly within that cell, backwards from its end.
     cell_masses = np.take_along_axis(masses, cells, axis=1)
     excess = np.take_along_axis(cumulative, cells, axis=1) - probabilities
     cell_ends = first + cells + 1
@@ -251,22 +254,34 @@ def fit_density(
     width: float,
     robust: bool,
 ) -> Density:
-    """Return the model of a sample round a curve, or round a network of curves.
+    """Fit the mixture model to a sample, given a curve or a network of curves.
 
-    ``located`` is the sample's projection onto the curve, and ``width`` is that of the
-    windows that smoothed it. A ``robust`` fit estimates the background's share by
-    expectation-maximisation. Any other fit takes all the points to be the curve's own.
+    Parameters
+    ----------
+    sample : Sample
+        The points to which the curve was fitted.
+    curve : object
+        Has the attributes ``geometry``, ``length`` and ``closed``.
+    located : Located
+        The projection of the sample onto the curve.
+    background : Background
+        The result of `fit_background`.
+    width : float
+        The windows' half-width, as a fraction of the curve's length.
+    robust : bool
+        Whether to estimate the background's mixture weight by EM. If False, all the
+        points are assigned to the curve.
     """
     noise_dim = background.noise_dim
     effective_size = sample.effective_size
     shares = sample.shares
-    # The curve was fitted to these points, so new points lie further from it.
+    # The curve was fitted to these points, so new points lie farther from it.
     inflation = 1 + leverage(sample, width, robust)
-    # A new point can always be background, even if none of these points is.
+    # Keep the background's weight positive, since a new point may be an outlier.
     least_background_share = 1 / (effective_size + 1)
 
     def maximize(curve_weights: NDArray, background_share: float) -> Density:
-        """Return the model, given each point's weight as one of the curve's own."""
+        """Take the M step, given the weight that each point gives to the curve."""
         curve_shares = curve_weights / curve_weights.sum()
         noise = inflation * np.sqrt(curve_shares @ located.dist**2 / noise_dim)
         noise += LEAST_NOISE * background.spread
@@ -297,24 +312,28 @@ def fit_density(
 
 
 def leverage(sample: Sample, width: float, robust: bool) -> float:
-    """Return the share of the way by which a point pulls a smoothed curve to itself.
+    """Return the leverage: the typical weight of a point in its own local mean.
 
-    New points lie further from the curve than the fitted ones, by the same share.
+    For a mean, this is K(0) / (n * width). Residuals of new points are larger than
+    in-sample residuals by about this fraction.
     """
-    pull_on_mean = BIWEIGHT_PEAK_HEIGHT / (sample.effective_size * width)
+    leverage_of_mean = BIWEIGHT_PEAK_HEIGHT / (sample.effective_size * width)
     if robust:
         # A median often lands on a point, and is pulled twice as far as a mean.
-        return 2 * pull_on_mean
-    return pull_on_mean
+        return 2 * leverage_of_mean
+    return leverage_of_mean
 
 
 def tube_length(length: float, noise: float, closed: bool, at_ends: float) -> float:
-    """Return the length of a straight tube that holds as much as the tube of a curve.
+    """Return the effective length of a curve, for normalising the density around it.
 
-    A *tube* is the Gaussian noise round a line. That of an open curve also has a cap at
-    each end, where the density of positions is ``at_ends``. That of a loop holds more
-    than its length suggests if the loop is small beside its noise, because it then has
-    more room on the outside than on the inside.
+    The *tube* of a curve is the Gaussian noise around it. The result is the length of a
+    straight tube with the same mass. An open curve's tube has an extra cap at each end.
+    A closed curve that is small compared with the noise also has extra mass, because
+    there is more room outside the loop than inside.
+
+    ``noise`` is the standard deviation of the noise, and ``at_ends`` is the mean
+    density of positions at the two ends.
     """
     both_caps = np.sqrt(2 * np.pi) * noise
     if closed:
@@ -327,8 +346,8 @@ def position_density(
 ) -> NDArray:
     """Return the smoothed histogram of positions, as a density in each cell.
 
-    ``size`` is the effective number of points. The histogram wraps round on a loop, and
-    is reflected at the ends of an open curve.
+    ``size`` is the effective number of points. The histogram wraps around on a loop,
+    and is reflected at the ends of an open curve.
     """
     cells = (position * N_DENSITY_CELLS).astype(int)
     cells = np.minimum(cells, N_DENSITY_CELLS - 1)
@@ -338,8 +357,8 @@ def position_density(
     if not closed:
         histogram = np.concatenate([histogram, histogram[::-1]])
 
-    # Convolve it with a Gaussian, by multiplying their Fourier transforms. That of a
-    # Gaussian with the deviation s is exp(-2 (pi s frequency)^2).
+    # Convolve with a Gaussian by multiplying Fourier transforms. A Gaussian with the
+    # standard deviation s has the transform exp(-2 (pi s frequency)^2).
     size_factor = size ** (-1 / 3)
     frequencies = np.fft.rfftfreq(len(histogram), d=1 / N_DENSITY_CELLS)
     scaled_frequencies = np.pi * POSITION_SMOOTHING_SCALE * size_factor * frequencies
@@ -350,5 +369,5 @@ def position_density(
 
 
 def cell_centers(count: int) -> NDArray:
-    """Return the middles of ``count`` equal cells of the positions from 0 to 1."""
+    """Return the midpoints of ``count`` equal cells of the interval [0, 1]."""
     return (np.arange(count) + 0.5) / count

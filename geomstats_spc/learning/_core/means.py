@@ -1,10 +1,10 @@
-"""The local means that ``mean=`` can name, which give each vertex's window a point.
+"""The local means, which ``mean=`` selects. Each reduces every window to one point.
 
 Calling ``FrechetMean`` or ``GeometricMedian`` once for each vertex is far too slow for
-model selection. The named means therefore take the same steps as those estimators, but
-for all vertices together.
+model selection. The functions here take the same steps as those estimators, but are
+vectorised over the vertices.
 
-To add a mean, write a function from `Windows` to `Means`, and enter it in `MEANS`.
+To add a mean, write a function from `Windows` to `Means`, and add it to `MEANS`.
 """
 
 import copy
@@ -24,18 +24,17 @@ from geomstats_spc.learning._core.portable import Portable
 from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.angles import circular_mean
 
-#: The search for the intrinsic means is cut short after this many steps.
+#: Maximum number of gradient descent steps for the intrinsic means.
 LOCAL_MEAN_MAX_STEPS = 200
-#: By default, the search for the medians is cut short after this many steps.
+#: Default maximum number of steps of Weiszfeld's algorithm for the medians.
 LOCAL_MEDIAN_MAX_STEPS = 300
-#: By default, a median is found once its step is below this share of the window's
-#: half-width.
+#: Default tolerance on a median's step length, as a fraction of the half-width.
 LOCAL_MEDIAN_TOLERANCE = 1e-6
-#: A step has not shrunk if its length is over this share of the previous step's.
+#: A step has failed to shrink if it is longer than this fraction of the previous step.
 UNSHRUNK_STEP_RATIO = 0.9
-#: A search that is cut short still counts as converged if no step is over this share of
-#: the window's half-width, since such a mean is as good as found.
-HARMLESS_LAST_STEP = 1e-3
+#: A descent that reaches its maximum number of steps still counts as converged if no
+#: last step is longer than this fraction of the window's half-width.
+NEGLIGIBLE_LAST_STEP = 1e-3
 
 
 class Means(NamedTuple):
@@ -43,9 +42,9 @@ class Means(NamedTuple):
 
     #: A point for each vertex, [n_vertices, size].
     points: NDArray
-    #: Whether each window has a mean. Where it has none, the point is to be ignored.
+    #: Whether each window has a mean. The points of the other windows are meaningless.
     filled: NDArray
-    #: False if the search for some mean was cut short.
+    #: False if the descent did not converge for at least one window.
     converged: bool = True
 
 
@@ -61,7 +60,7 @@ def extrinsic_mean(windows: Windows) -> Means:
 
 
 def rough_mean(windows: Windows) -> Means:
-    """Return the geometry's quickest approximation of the intrinsic means."""
+    """Return the geometry's fast one-step approximation of the intrinsic means."""
     chain = windows.chain
     blocks = windows.for_rough_means()
     points, filled = chain.geometry.rough_means(chain.vertices, blocks)
@@ -92,7 +91,7 @@ def median(
     return _descend(windows, max_steps, tolerance, is_median=True)
 
 
-#: The local means that ``mean`` can name.
+#: The named values of ``mean``.
 MEANS: dict[str, Mean] = {
     "intrinsic": intrinsic_mean,
     "extrinsic": extrinsic_mean,
@@ -105,11 +104,11 @@ def _descend(
 ) -> Means:
     """Return the means or the medians of the windows, found by gradient descent.
 
-    Each starts at the rough mean, and moves by the weighted average of the logarithms
-    of its points, until that step is shorter than ``tolerance``.
+    Each estimate starts at `rough_mean`, and moves by the weighted average of the
+    logarithms of the window's points, until the step is shorter than ``tolerance``.
     """
     geometry = windows.chain.geometry
-    tolerance = max(tolerance, windows.precision)
+    tolerance = max(tolerance, windows.tolerance)
     start = rough_mean(windows)
 
     means = start.points
@@ -128,8 +127,8 @@ def _descend(
         base_points = means[moving]
         step_lengths = geometry.norm(steps, base_points)
 
-        # Under negative curvature a full step overshoots, so that the next one turns
-        # back without having shrunk. The rate is then halved, as in FrechetMean.
+        # Under negative curvature, a full step can overshoot: the next step then points
+        # backwards and is hardly shorter. Halve the learning rate, as FrechetMean does.
         has_not_shrunk = step_lengths > UNSHRUNK_STEP_RATIO * last_step_lengths[moving]
         if has_not_shrunk.any():
             suspects = moving[has_not_shrunk]
@@ -144,8 +143,8 @@ def _descend(
         means[moving] = geometry.exp(rates[:, None] * steps, base_points)
         is_moving[moving] = rates * step_lengths > tolerance
 
-    harmless_length = HARMLESS_LAST_STEP * windows.extent
-    was_cut_short = np.any(last_step_lengths[is_moving] > harmless_length)
+    negligible_length = NEGLIGIBLE_LAST_STEP * windows.extent
+    was_cut_short = np.any(last_step_lengths[is_moving] > negligible_length)
     return Means(means, start.filled, converged=not was_cut_short)
 
 
@@ -195,13 +194,14 @@ class EstimatorMean:
         estimator: Any = copy.copy(Portable(self._estimator))
 
         def estimate_one(points: NDArray, shares: NDArray) -> NDArray:
-            # FrechetMean starts from the first point, so the heaviest one is put first.
+            # FrechetMean is initialised at the first point, so put the heaviest first.
             order = np.argsort(-shares)
             rows = points[order]
             weights = shares[order]
             if getattr(estimator, "method", None) == "batch":
-                # This method of FrechetMean expects one more axis, and it averages the
-                # weighted logarithms where the other methods add them.
+                # The batch method of FrechetMean expects an extra axis. It also
+                # averages the weighted logarithms instead of summing them, so scale the
+                # weights.
                 weights = len(rows) * weights[:, None]
                 rows = rows[:, None]
 
@@ -217,16 +217,16 @@ class EstimatorMean:
 
 
 class CheckedMean(NamedTuple):
-    """What the ``mean`` argument of an estimator asks for."""
+    """The validated ``mean`` argument of an estimator."""
 
     #: The function that computes the local means.
     function: Mean
-    #: Whether they are medians, in which case the fit also ignores far points.
+    #: Whether it computes medians, in which case the fit also ignores outliers.
     is_median: bool
 
 
 def make_mean(mean: Any, space: Any) -> CheckedMean:
-    """Check the ``mean`` argument, a name or an estimator, and return its meaning."""
+    """Validate the ``mean`` argument, which is a name or an estimator."""
     kind_of_mean = _kind_of_space(getattr(mean, "space", space))
     kind_of_curve = _kind_of_space(space)
     if kind_of_mean != kind_of_curve:
@@ -253,7 +253,7 @@ def make_mean(mean: Any, space: Any) -> CheckedMean:
 
 
 class _SpaceKind(NamedTuple):
-    """What two spaces must share for a mean on one of them to serve the other."""
+    """The properties in which the mean's space and the curve's space must agree."""
 
     class_name: str
     shape: tuple[int, ...]

@@ -1,7 +1,7 @@
-"""How well two orders of the same points agree.
+"""Rank correlations between orders of the same points.
 
 The *agreement* of two orders is the absolute value of their rank correlation, so it
-does not depend on the direction in which either runs.
+does not change when either order is reversed.
 """
 
 import numpy as np
@@ -9,16 +9,16 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.ranks import ranks
 
-#: Two orders differ clearly if their agreement is below this. A higher value gives more
-#: alternative curves and more warnings.
+#: Two orders differ clearly if their agreement is below this. A larger value would give
+#: more alternative curves and more warnings.
 DIFFERENT_ORDER_BELOW = 0.9
-#: A curve has kept an order if its agreement with that order is above this. A higher
-#: value holds a fit closer to its start, whether that start is right or not.
+#: Two orders count as the same if their agreement is above this. A larger value would
+#: keep a fit closer to its start, even if that start is wrong.
 SAME_ORDER_ABOVE = 0.99
 
 
 def standardize(values: NDArray) -> NDArray:
-    """Return values less their mean, scaled to unit length along the last axis."""
+    """Centre values and scale them to unit norm, along the last axis."""
     centered = values - values.mean(axis=-1, keepdims=True)
     length = np.linalg.norm(centered, axis=-1, keepdims=True)
     return centered / (length + TINY)
@@ -28,8 +28,8 @@ def agreements(rank: NDArray, closed: NDArray) -> NDArray:
     """Return the agreement of each pair of orders, [n_orders, n_orders].
 
     ``rank``, [n_orders, n_points], holds the `ranks` of the points in each order, and
-    ``closed``, [n_orders], tells which orders are loops. If either of a pair is a loop,
-    the correlation is the circular one, which ignores where the orders start.
+    ``closed``, [n_orders], marks the cyclic orders. If either order of a pair is
+    cyclic, the circular rank correlation is used, which ignores where the orders start.
     """
     standardized = standardize(rank)
     linear = np.abs(standardized @ standardized.T)
@@ -38,7 +38,7 @@ def agreements(rank: NDArray, closed: NDArray) -> NDArray:
 
 
 def _circular_agreements(rank: NDArray) -> NDArray:
-    """Return the circular rank correlation of each pair, in its better direction."""
+    """Return each pair's circular rank correlation, maximised over both directions."""
     n_points = rank.shape[1]
     # Rank r becomes the complex number exp(2 pi i r / n). Ranks are multiples of one
     # half, so these numbers can be looked up in a table.

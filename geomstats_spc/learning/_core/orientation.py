@@ -1,4 +1,4 @@
-"""Where a fitted curve starts, and which way it runs.
+"""Choose the starting point and the direction of a fitted curve.
 
 The default rules look only at how the data is spread along the curve, so they depend
 neither on the order of the rows nor on the coordinates.
@@ -25,10 +25,21 @@ def place_start(
 ) -> Chain:
     """Return a fitted curve with its final starting point and direction.
 
-    The default rule of `orient` applies, unless the user has set the direction by an
-    initial curve, a fixed end or times. After that, the curve is made to start at the
-    ``origin``, if there is one. If the sample's positions on ``chain`` are known, pass
-    them as ``position``.
+    Parameters
+    ----------
+    chain : Chain
+        The fitted curve.
+    start_was_given : bool
+        Whether the user gave an initial curve. An initial curve, a fixed end or times
+        determine the direction. Without any of them, `orient` chooses it.
+    sample : Sample
+        The points to which the curve was fitted.
+    settings : Settings
+        Supplies the fixed ends and the projection method.
+    origin : array, shape=[size], optional
+        The curve is made to start as near to this point as possible.
+    position : array, shape=[n_points], optional
+        The sample's positions on ``chain``, if they are already known.
     """
     has_times = isinstance(chain, TimedChain)
     direction_is_given = start_was_given or settings.has_fixed_end or has_times
@@ -42,10 +53,10 @@ def place_start(
 def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Chain:
     """Return a curve with the default starting point and direction.
 
-    An open curve starts at the end to which the data is nearer on average. A closed one
-    starts opposite the data's mean position, and runs in the direction in which the
-    positions are skewed to the right. If the sample's positions on ``chain`` are known,
-    pass them as ``position``.
+    An open curve starts at the end that is nearer to the data's mean position. A closed
+    curve starts opposite that mean position, and is directed so that the positions have
+    positive skewness. If the sample's positions on ``chain`` are known, pass them as
+    ``position``.
     """
     if position is None:
         position = chain.locate(sample.points).position
@@ -95,8 +106,8 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
     nearest = chain.geometry.nearest(target, chain.segments)
     new_start = chain.at(nearest.segment, nearest.along)
 
-    # The old vertices follow the new one. If it coincides with one of its two
-    # neighbours, it replaces that neighbour.
+    # The old vertices follow the new start. If the new start coincides with a
+    # neighbouring vertex, it replaces that vertex.
     next_vertex = nearest.segment[0] + 1
     vertices = np.roll(chain.vertices, -next_vertex, axis=0)
     neighbors = vertices[[0, -1]]
@@ -111,7 +122,7 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
     if not isinstance(chain, TimedChain):
         return restarted
 
-    # The positions in the table of times must be counted from the new start too.
+    # Measure the positions in the time constraint from the new start too.
     shift = chain.position(nearest.segment, nearest.along)[0]
     shifted_position = chain.constraint.position - shift
     constraint = chain.constraint._replace(position=shifted_position)
@@ -121,8 +132,8 @@ def _start_loop_at(chain: Chain, origin: NDArray, method: str) -> Chain:
 def positions_after_orienting(run: Run, placed: Chain) -> NDArray | None:
     """Return the positions of a run's points on ``placed``, without projecting again.
 
-    ``placed`` is the run's curve after `place_start`, which may have reversed it or
-    given it another first vertex. If the vertices themselves have changed, return None.
+    ``placed`` is the run's curve after `place_start`, which may have reversed the
+    vertices or shifted them cyclically. Return None if they changed in any other way.
     """
     forwards = (run.curve, run.position)
     backwards = (run.curve.reverse(), 1 - run.position)

@@ -1,7 +1,7 @@
 """Copy, clone and pickle a geomstats estimator that is given as ``mean``.
 
 In geomstats 2.8.0, ``FrechetMean.__new__`` needs arguments, so the standard ways to
-copy and to pickle it fail. The classes here work round that.
+copy and to pickle it fail. The classes here work around that.
 """
 
 import copy
@@ -20,15 +20,15 @@ class Portable:
         self._estimator = estimator
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # This tells Python to make a bare instance, bypassing the class's own __new__,
-        # and then to restore its attributes.
+        # Create the instance with object.__new__, bypassing the class's own __new__,
+        # and then restore its attributes.
         arguments = (type(self._estimator),)
         state = vars(self._estimator)
         return object.__new__, arguments, state
 
 
 class PortableMeanMixin(BaseEstimator):
-    """Lets an estimator be pickled and cloned although its ``mean`` is an estimator."""
+    """Mixin that supports pickling and cloning when ``mean`` is itself an estimator."""
 
     space: Any
     mean: Any
@@ -54,8 +54,8 @@ class PortableMeanMixin(BaseEstimator):
         with_named_mean.mean = "intrinsic"
         clone = with_named_mean.__sklearn_clone__()
 
-        # These two are copied in one call, so that the mean's space is still the same
-        # object as the estimator's.
+        # Copy both in one call, so that the mean's space is still the same object as
+        # the estimator's space.
         space_and_mean = (self.space, Portable(self.mean))
         clone.space, clone.mean = copy.deepcopy(space_and_mean)
         return clone

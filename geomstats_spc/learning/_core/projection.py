@@ -1,9 +1,9 @@
 """The projection step, which gives each point its position on the curve.
 
-Without times, a point goes to the nearest point of the whole curve. With times, the
-k-th point in time belongs near the k-th point along the curve. So a `TimedChain` gives
-each point a *stretch*, which is the interval of positions that its time allows. The
-point then goes to the nearest point of that stretch.
+Without times, a point is projected onto the nearest point of the whole curve. With
+times, the k-th point in time should lie near the k-th point along the curve. So a
+`TimedChain` gives each point a *stretch*, the interval of positions that its time
+allows, and projects the point onto that stretch only.
 
 On a loop, an *unwrapped* position has a whole number of laps added to it, so that it
 keeps rising with time where the position itself would jump from 1 to 0.
@@ -20,8 +20,8 @@ from geomstats_spc.learning._core.means import Means
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.windows import Windows
 
-#: A table of times has at most about this many rows. More would cost time and storage,
-#: and would resolve finer detail than any bandwidth does.
+#: Maximum number of entries per lap in a `TimeConstraint`. A larger value would cost
+#: time and storage, to resolve detail that is finer than any bandwidth.
 MAX_TIME_TABLE_ROWS = 4096
 #: This is added to a tolerance in progress, so that rounding does not decide whether a
 #: point at exactly that tolerance is within it.
@@ -29,7 +29,7 @@ PROGRESS_TOLERANCE_SLACK = 1e-9
 
 
 def project(chain: Chain, sample: Sample, method: str) -> Located:
-    """Return the position of, and the distance to, each point's projection.
+    """Project the sample onto a curve, and return the positions and the distances.
 
     ``method`` is "exact" for the nearest point, "vertex" for the nearest vertex, or
     "rough" for an approximation that is only good enough to rank curves.
@@ -44,11 +44,11 @@ def project(chain: Chain, sample: Sample, method: str) -> Located:
 
 
 class TimeConstraint(NamedTuple):
-    """A table that tells which stretch of a curve belongs to each time.
+    """A lookup table from progress to position, which defines the stretches.
 
-    Its two columns are the progress and the positions of some points, each sorted on
-    its own. On a loop, the positions are unwrapped, and the table is repeated for the
-    lap before and the lap after.
+    Its two columns are the progress and the positions of the fitted points, sorted
+    independently. On a closed curve, the positions are unwrapped, and the table is
+    repeated for the previous and the next lap.
     """
 
     progress: NDArray
@@ -56,7 +56,7 @@ class TimeConstraint(NamedTuple):
     #: A point's stretch spans the positions of the table's rows whose progress is
     #: within this tolerance of the point's own.
     tolerance: float
-    #: The stretch is then widened on each side by this, as a position.
+    #: The stretch is then widened on each side by this fraction of the curve's length.
     margin: float
 
     def through(
@@ -79,11 +79,11 @@ def _table_column(values: NDArray, stride: int, *, closed: bool) -> NDArray:
 
 
 class Stretches(NamedTuple):
-    """The interval of positions that each of some points may take."""
+    """The interval of positions that each point may take."""
 
-    #: The least position of each point. On a loop it is unwrapped.
+    #: The lower bound for each point, unwrapped on a closed curve.
     low: NDArray
-    #: The greatest position of each point. On a loop it is unwrapped.
+    #: The upper bound for each point, unwrapped on a closed curve.
     high: NDArray
 
 
@@ -91,8 +91,7 @@ class TimedChain(Chain):
     """A chain with a `TimeConstraint`, which it keeps when its vertices move."""
 
     def __init__(self, chain: Chain, constraint: TimeConstraint) -> None:
-        # The constructor of Chain is not called, as it would measure every segment
-        # again. The given chain has already done that.
+        # Copy the attributes, because Chain.__init__ would recompute every segment.
         self.geometry = chain.geometry
         self.solver = chain.solver
         self.vertices = chain.vertices
@@ -120,8 +119,8 @@ class TimedChain(Chain):
         earliest = progress - table.tolerance - PROGRESS_TOLERANCE_SLACK
         latest = progress + table.tolerance + PROGRESS_TOLERANCE_SLACK
 
-        # A stretch runs from the table's last row before that interval of progress to
-        # its first row after it. The padding serves where there is no such row.
+        # A stretch runs from the last entry before [earliest, latest] to the first
+        # entry after it. The infinite padding is used where there is no such entry.
         padded_position = np.concatenate([[-np.inf], table.position, [np.inf]])
         row_before = np.searchsorted(table.progress, earliest, side="left")
         row_after = np.searchsorted(table.progress, latest, side="right") + 1
@@ -140,7 +139,7 @@ class TimedChain(Chain):
         return Stretches(low.clip(0, 1), high.clip(0, 1))
 
     def unwrap(self, position: NDArray, progress: NDArray) -> NDArray:
-        """Return the unwrapped positions, with the laps that suit each progress."""
+        """Add whole laps to each position, to bring it nearest to the expected one."""
         if not self.closed:
             return position
         table = self.constraint
@@ -151,9 +150,9 @@ class TimedChain(Chain):
     def locate_on_time(
         self, points: NDArray, progress: NDArray, method: str
     ) -> Located:
-        """Return each point's projection onto the segments that its stretch meets.
+        """Project each point onto the segments that overlap its stretch.
 
-        ``method`` is that of `project`. With "vertex", the projection is then moved to
+        ``method`` is as in `project`. With "vertex", the projection is then moved to
         the nearer end of its segment.
         """
         n_segments = len(self.segments.length)
@@ -169,7 +168,7 @@ class TimedChain(Chain):
             listed_segments = np.concatenate([listed_segments, listed_segments])
             segment_starts = np.concatenate([segment_starts, segment_starts + 1])
 
-        # A point may use the listed segments first:stop, which are at least one.
+        # Each point may use listed_segments[first:stop], which is never empty.
         first = np.searchsorted(segment_starts, low, side="right") - 1
         stop = np.searchsorted(segment_starts, high, side="left")
         stop = np.maximum(stop, first + 1)
@@ -191,11 +190,11 @@ class TimedChain(Chain):
         return Located(self.position(segment, along), distances)
 
     def follow(self, windows: Windows, means: Means) -> "TimedChain":
-        """Return this chain with a constraint that has followed the moved vertices.
+        """Return this chain with its time constraint updated after a smoothing step.
 
-        This chain must be the one that a smoothing step has just drawn through the
-        ``means`` of some ``windows``. Each point's position on the previous chain is
-        carried over to this one, by interpolating between the vertices.
+        This chain must have just been built through the ``means`` of ``windows``. Each
+        point's position on the previous chain is mapped to a position on this chain by
+        linear interpolation between corresponding vertices.
         """
         all_progress = np.asarray(windows.sample.progress)
         has_time = ~np.isnan(all_progress)
@@ -208,7 +207,8 @@ class TimedChain(Chain):
         old_knots = windows.chain.positions[means.filled]
         new_knots = self._positions_of_means(means)
         if self.closed:
-            # Close the loop, and interpolate within the lap that its first knot begins.
+            # Close the loop, and interpolate within the lap that starts at
+            # old_knots[0].
             old_knots = np.append(old_knots, old_knots[0] + 1)
             new_knots = np.append(new_knots, new_knots[0] + 1)
             laps = np.floor(old_position - old_knots[0])
@@ -221,14 +221,14 @@ class TimedChain(Chain):
         return TimedChain.along(self, constraint)
 
     def _positions_of_means(self, means: Means) -> NDArray:
-        """Return the positions on this chain of the means that it was drawn through."""
+        """Return the positions on this chain of the means from which it was built."""
         if self.closed and len(self.vertices) == means.filled.sum():
             return self.positions
         through_means = Chain(self.geometry, means.points[means.filled], self.closed)
         if self.closed:
             return through_means.positions
 
-        # An open chain goes on beyond the means, to its own two ends.
+        # An open chain extends beyond the outermost means at both ends.
         own_ends = self.vertices[[0, -1]]
         outermost_means = through_means.vertices[[0, -1]]
         extensions = self.geometry.dist(own_ends, outermost_means)
@@ -236,13 +236,13 @@ class TimedChain(Chain):
         arc = extensions[0] + through_means.positions * through_means.length
         return arc / total_length
 
-    def allowed_share(self, sample: Sample, margin: float) -> NDArray:
-        """Return the share of the curve in each point's stretch.
+    def allowed_fraction(self, sample: Sample, margin: float) -> NDArray:
+        """Return the fraction of the curve in each point's stretch.
 
         Each stretch is first made longer by ``margin``, which is a length.
         """
         low, high = self.stretches(np.asarray(sample.progress))
-        # The least share is the same for every bandwidth, so that it favours none.
-        least_share = 1 / sample.n_points
-        extra_share = margin / (self.length + TINY) + least_share
-        return np.minimum(high - low + extra_share, 1)
+        # Add a floor that does not depend on the bandwidth, so that it favours none.
+        floor = 1 / sample.n_points
+        extra_fraction = margin / (self.length + TINY) + floor
+        return np.minimum(high - low + extra_fraction, 1)

@@ -7,10 +7,10 @@ from geomstats_spc.geometry._arrays import NDArray
 #: Relative distances are rounded to this many digits before they are compared, so that
 #: rounding errors break no tie. With fewer digits, distinct distances would tie.
 DIGITS = 8
-#: A cumulative weight that falls short of one half by less than this share of the
+#: A cumulative weight that falls short of one half by less than this fraction of the
 #: total counts as one half, since the shortfall is a rounding error.
 HALF_WEIGHT_SLACK = 1e-9
-#: This is added to the largest of the ranked values, so that all of them may be zero.
+#: Added to the largest magnitude, to avoid dividing by zero if all the values are zero.
 LEAST_RANKED_MAGNITUDE = 1e-200
 
 
@@ -26,8 +26,9 @@ def weighted_median(values: NDArray, weights: NDArray) -> float:
 def ranks(values: NDArray) -> NDArray:
     """Return the ranks of values along the last axis, counted from 1.
 
-    Values that agree to `DIGITS` digits of the largest one are tied, and share their
-    mean rank. SciPy's ``rankdata`` ranks in the same way, but takes four times as long.
+    Values that are equal after rounding to `DIGITS` digits, relative to the largest
+    magnitude, are tied and get their mean rank. SciPy's ``rankdata`` treats ties in the
+    same way, but takes four times as long.
     """
     n_columns = values.shape[-1]
     largest = np.abs(values).max(axis=-1, keepdims=True)
@@ -54,9 +55,10 @@ def ranks(values: NDArray) -> NDArray:
 
 
 def weighted_ranks(values: NDArray, weights: NDArray) -> NDArray:
-    """Return, for each value, the share of the weight below it plus half that at it.
+    """Return the weighted mid-ranks of values, between 0 and 1.
 
-    The results lie between 0 and 1. A NaN has no weight, and its result is NaN.
+    A value's mid-rank is (weight below it + half the weight equal to it) / total
+    weight. NaNs are ignored, and their result is NaN.
     """
     is_known = ~np.isnan(values)
     _, distinct_index = np.unique(values[is_known], return_inverse=True)

@@ -1,13 +1,15 @@
-"""The points that one step of the iteration ignores, given their projections.
+"""Choose the points that one step of the iteration ignores, from their residuals.
 
-A median resists outliers only while they are the minority of its window. An end or a
-sharp bend collects the outliers of a large part of the space, so a robust fit drops the
-points that are far from the curve. Any automatic fit also *trims* a free end: it leaves
-the outermost few points out of the means.
+A median resists outliers only while they are a minority of its window. Outliers from a
+large region all project onto an end or a sharp bend, and can be the majority there. So
+a robust fit drops the points that are far from the curve. With ``Settings.trim_ends``,
+which is set if ``init``, ``closed`` or ``bandwidth`` is left to the fit, the free ends
+are also *trimmed*: the outermost few points are left out of the means.
 
-The *strip* is the region within the outlier distance of the curve. The *flanks* lie on
-both sides of it, and hold only outliers. *Stragglers* are outliers that happen to lie
-in the strip, beyond the place where the curve's own points end.
+The *strip* is the region within `outlier_distance` of the curve, continued straight on
+beyond each free end for up to `FLANK_REACH` times that distance. The *flanks* are the
+regions on both sides of the strip, and contain only outliers. *Stragglers* are outliers
+that happen to lie in the strip, beyond the true end of the curve.
 """
 
 from typing import Any
@@ -18,46 +20,49 @@ from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 
-#: Outliers lie this many median distances from the curve, which is four standard
-#: deviations of Gaussian noise on the 2-sphere. Less would drop the curve's own points.
+#: A point is an outlier beyond this many times the median distance from the curve. For
+#: Gaussian noise on the 2-sphere, that is four standard deviations. A smaller value
+#: would drop inliers.
 OUTLIER_MEDIANS = 6.0
-#: Outliers also lie at least this share of a window's half-width from the curve, since
-#: smoothing alone moves the curve off data that has no noise.
-LEAST_OUTLIER_DISTANCE_IN_WINDOWS = 0.25
-#: The flanks reach out to this many times the outlier distance. Wider flanks would give
-#: a steadier count of outliers, but one that says less about the curve's surroundings.
+#: Lower bound on the outlier distance, as a fraction of a window's half-width. It is
+#: needed because smoothing bias moves the curve off even noise-free data.
+LEAST_OUTLIER_DISTANCE_IN_HALF_WIDTHS = 0.25
+#: The flanks extend to this many times the outlier distance. A larger value would make
+#: the estimated rate of outliers less noisy, but also less local.
 FLANK_REACH = 5
-#: The rate of outliers near an end is measured along this share of the curve.
-FLANK_SHARE_NEAR_END = 0.25
-#: The noise has heavy tails if this share of the points are outliers beside the curve.
-#: With a smaller share, a few strays would cost a sparse true end its last points.
-HEAVY_TAILS = 0.01
+#: The rate of outliers near an end is measured along this fraction of the curve.
+FLANK_FRACTION_NEAR_END = 0.25
+#: The noise has heavy tails if at least this fraction of the points are outliers that
+#: project between the ends. With a smaller value, a few outliers would cause real
+#: points at a sparse end to be dropped.
+HEAVY_TAIL_OUTLIER_FRACTION = 0.01
 
 #: Stragglers are looked for only if the strip holds at least this many points.
 LEAST_POINTS_FOR_STRAGGLERS = 6
-#: The rate of the curve's own points at an end is measured on this many gaps there.
+#: The rate of inliers at an end is estimated from this many gaps between points.
 N_GAPS_AT_END = 15
-#: The rate of the curve's points is taken to be at least this many times the outliers'.
+#: Lower bound on the ratio of the rate of inliers to the rate of outliers.
 LEAST_RATE_OVER_OUTLIERS = 8.0
 
-#: A window with the weight of fewer points than this could consist of outliers alone.
+#: A window with less weight than this many points could consist of outliers alone.
 THIN_WINDOW_POINTS = 3
-#: Such a window counts as thin only if the median window is this many times as heavy.
+#: Such a window is *thin* only if the median window is more than this many times as
+#: heavy.
 THIN_WINDOW_RATIO = 3
 
-#: At a trimmed end, the outermost points with this share of the data enter no mean. The
-#: last of very many points lie far out in the noise, and would lead the end on to
-#: further outliers. A larger share would shorten a true end.
-TRIMMED_SHARE = 0.002
-#: That share is multiplied by this in comparisons, to allow for rounding errors.
-TRIMMED_SHARE_SLACK = 1 + 1e-9
-#: Only samples of at least this many points are trimmed. The last points of a smaller
-#: sample are more often a sparse true end.
+#: Fraction of the data that is ignored at each trimmed end. In a large sample, the
+#: extreme points would pull the end outwards, towards further outliers. A larger value
+#: would shorten a true end.
+TRIMMED_FRACTION = 0.002
+#: Factor on that fraction in comparisons, to allow for rounding errors.
+TRIMMED_FRACTION_SLACK = 1 + 1e-9
+#: Minimum sample size for trimming. In a smaller sample, the extreme points more often
+#: belong to a sparse true end.
 LEAST_POINTS_TO_TRIM = 2000
 
-#: Two positions are equal if they differ by less than this. So are two distances, once
-#: they are divided by the curve's length.
-SAME_POSITION = 1e-7
+#: Tolerance for equal positions, and for equal distances relative to the curve's
+#: length.
+POSITION_TOLERANCE = 1e-7
 
 #: The points at which a curve must start and end. None leaves an end free.
 Ends = tuple[NDArray | None, NDArray | None]
@@ -69,7 +74,7 @@ def outlier_distance(median: Any, extent: Any) -> Any:
     ``median`` is the median distance of the points from the curve, and ``extent`` is
     the half-width of a window as a length. Both may be arrays, for several curves.
     """
-    least_distance = LEAST_OUTLIER_DISTANCE_IN_WINDOWS * extent
+    least_distance = LEAST_OUTLIER_DISTANCE_IN_HALF_WIDTHS * extent
     return np.maximum(OUTLIER_MEDIANS * median, least_distance)
 
 
@@ -78,13 +83,26 @@ def inlier_rows(
 ) -> NDArray:
     """Return the indices of the points within the distance ``limit`` of the curve.
 
-    A free end is first continued straight on, so that it can grow across a gap in the
-    data. The stragglers at that end are then dropped.
+    A free end is first extrapolated, so that it can grow across a gap in the data. The
+    stragglers at that end are then dropped.
+
+    Parameters
+    ----------
+    points : array, shape=[n_points, size]
+        The points.
+    chain : Chain
+        The curve.
+    located : Located
+        The projection of the points onto the curve.
+    limit : float
+        The `outlier_distance`.
+    fixed_ends : pair
+        For each end, the point at which it is fixed, or None if it is free.
     """
     free_ends = _free_end_positions(chain, fixed_ends)
     overshoot = _overshoot(points, chain, located.position, free_ends)
-    squared_distance_across = located.dist**2 - overshoot**2
-    is_in_line = squared_distance_across <= limit**2
+    squared_normal_distance = located.dist**2 - overshoot**2
+    is_in_line = squared_normal_distance <= limit**2
     is_near = located.dist <= FLANK_REACH * limit
 
     rows = np.flatnonzero(is_near & is_in_line)
@@ -117,7 +135,7 @@ def _overshoot(
 ) -> NDArray:
     """Return how far each point lies beyond a free end, along the curve's tangent.
 
-    That is negative before the first end, positive after the last, and otherwise 0.
+    The result is negative before the start, positive after the end, and 0 in between.
     """
     overshoot = np.zeros(len(points))
     for end in free_ends:
@@ -125,6 +143,7 @@ def _overshoot(
         end_point = chain(np.array(end))
         tangent = chain.tangent(np.array(end))
         ahead = chain.geometry.ahead(points[is_beyond], end_point, tangent)
+        # On the unit sphere, shell(d) is sin(d). In any other space it is d itself.
         overshoot[is_beyond] = chain.geometry.shell(ahead)
     return overshoot
 
@@ -132,18 +151,22 @@ def _overshoot(
 def _outlier_rate(
     flank_positions: NDArray, end: float, length: float, limit: float
 ) -> float:
-    """Return the number of outliers to expect in a unit length of the strip at an end.
+    """Return the expected number of outliers per unit length of the strip at an end.
 
-    It is measured on the whole of the flanks and on their part near the end, and the
-    lower rate is returned. Each area below is divided by the strip's width, 2 * limit.
+    The density of outliers is estimated on the whole flanks and on their part near the
+    end. The lower estimate is used, because a lower rate drops fewer points.
     """
+    # The rate is count / area * (2 * limit), where 2 * limit is the strip's width. So
+    # each area is divided by that width here. With R = FLANK_REACH, the two sides have
+    # the true area 2 * (R - 1) * limit * length.
     sides_area = (FLANK_REACH - 1) * length
-    # Beyond each end, the flanks form half a ring.
+    # Beyond each end, the flanks are approximated by half an annulus, whose true area
+    # is pi / 2 * (R^2 - 1) * limit^2.
     cap_area = (FLANK_REACH**2 - 1) / 4 * np.pi * limit
     overall_rate = flank_positions.size / (sides_area + 2 * cap_area)
 
-    is_near_end = np.abs(flank_positions - end) < FLANK_SHARE_NEAR_END
-    area_near_end = FLANK_SHARE_NEAR_END * sides_area + cap_area
+    is_near_end = np.abs(flank_positions - end) < FLANK_FRACTION_NEAR_END
+    area_near_end = FLANK_FRACTION_NEAR_END * sides_area + cap_area
     # One is added to the count, so that the rate is never zero.
     rate_near_end = (1 + np.count_nonzero(is_near_end)) / area_near_end
     return min(overall_rate, rate_near_end)
@@ -152,23 +175,23 @@ def _outlier_rate(
 def _count_stragglers(arc: NDArray, outlier_rate: float) -> int:
     """Return how many of the first points are stragglers, given sorted arc lengths.
 
-    The arc lengths are modelled as a Poisson process whose rate steps up, at the true
-    end of the curve, from that of the outliers to that of the curve's own points. The
-    most likely place of that step is looked for among the first half of the points.
+    The arc lengths are modelled as a Poisson process with a change point at the true
+    end of the curve, where the rate rises from the outliers' rate to the inliers' rate.
+    The maximum likelihood change point is sought in the first half of the points.
     """
     n_points = len(arc)
     if n_points < LEAST_POINTS_FOR_STRAGGLERS:
         return 0
 
-    # The gaps of a Poisson process have a median of log(2) times their mean. A cluster
-    # at the end would inflate the rate, so it is limited to that of the whole curve.
+    # The median gap of a Poisson process is log(2) times the mean gap. Use at least the
+    # overall mean spacing, so that a cluster at the end cannot inflate the rate.
     gaps_at_end = np.diff(arc)[:N_GAPS_AT_END]
     spacing_at_end = np.median(gaps_at_end) / np.log(2)
     overall_spacing = (arc[-1] - arc[0]) / n_points
     spacing = max(spacing_at_end, overall_spacing)
     curve_rate = max(1 / (spacing + ROUNDING), LEAST_RATE_OVER_OUTLIERS * outlier_rate)
 
-    # This is the log-likelihood of each count of stragglers, less that of none.
+    # Maximise the log-likelihood ratio of k stragglers against no stragglers.
     counts = np.arange(n_points // 2)
     gain_from_length = (curve_rate - outlier_rate) * (arc[counts] - arc[0])
     loss_from_points = counts * np.log(curve_rate / outlier_rate)
@@ -180,14 +203,14 @@ def rows_within_ends(
 ) -> NDArray | slice:
     """Return all rows, except those that project beyond the outermost `inlier_rows`.
 
-    A mean tolerates outliers beside the curve, but an end would run out to one. That is
-    likely only if the noise has heavy tails, which the points beside the curve show. If
-    it has none, no row is dropped.
+    Outliers beyond an end pull it outwards, whereas a mean tolerates outliers beside
+    the curve. Rows are dropped only if the residuals beside the curve have heavy tails.
+    The arguments are as in `inlier_rows`.
     """
     position = located.position
     is_beside_curve = (position > 0) & (position < 1)
     is_outlier_beside_curve = is_beside_curve & (located.dist > limit)
-    if np.mean(is_outlier_beside_curve) < HEAVY_TAILS:
+    if np.mean(is_outlier_beside_curve) < HEAVY_TAIL_OUTLIER_FRACTION:
         return slice(None)
 
     inliers = inlier_rows(points, chain, located, limit, fixed_ends)
@@ -199,57 +222,69 @@ def rows_within_ends(
 
 
 def thin_windows(masses: NDArray, weights: NDArray) -> NDArray:
-    """Return a mask of the windows that outliers alone could fill.
+    """Return a mask of the windows that could consist of outliers alone.
 
-    ``masses`` are the total weights of the windows, and ``weights`` are those of the
-    points. If such windows counted, a curve would keep any detour to a few outliers.
+    ``masses`` are the total weights of the windows, and ``weights`` are the weights of
+    the points. Without this test, a few outliers could hold a vertex away from the
+    data.
     """
     mass_of_few_points = THIN_WINDOW_POINTS * np.median(weights)
-    mass_far_below_usual = np.median(masses) / THIN_WINDOW_RATIO
-    return masses < min(mass_of_few_points, mass_far_below_usual)
+    fraction_of_median_mass = np.median(masses) / THIN_WINDOW_RATIO
+    return masses < min(mass_of_few_points, fraction_of_median_mass)
 
 
 def needs_trimming(weights: NDArray, distances: NDArray, chain: Chain) -> bool:
     """Return whether a curve is open, has many points, and has noticeable noise.
 
-    The noise is noticeable if the mean distance of the points from the curve is over
-    `TRIMMED_SHARE` of its length.
+    The noise is noticeable if the mean distance of the points from the curve exceeds
+    `TRIMMED_FRACTION` of its length.
     """
     if chain.closed or np.count_nonzero(weights) < LEAST_POINTS_TO_TRIM:
         return False
     mean_distance = np.average(distances, weights=weights)
-    return bool(mean_distance > TRIMMED_SHARE * chain.length)
+    return bool(mean_distance > TRIMMED_FRACTION * chain.length)
 
 
 def trimmed_weights(weights: NDArray, position: NDArray) -> NDArray:
     """Return the weights, with zeros for the outermost points of an open curve."""
     rows = np.flatnonzero(weights)
     n_points = len(rows)
-    highest = last_untrimmed(position[rows], rows, weights, n_points)
-    # The lowest positions are trimmed as the highest of the negated ones.
-    lowest = -last_untrimmed(-position[rows], rows, weights, n_points)
+    highest = largest_untrimmed(position[rows], rows, weights, n_points)
+    # The lower limit is the upper limit of the negated positions, negated.
+    lowest = -largest_untrimmed(-position[rows], rows, weights, n_points)
 
-    is_after_first = position >= lowest - SAME_POSITION
-    is_before_last = position <= highest + SAME_POSITION
+    is_after_first = position >= lowest - POSITION_TOLERANCE
+    is_before_last = position <= highest + POSITION_TOLERANCE
     return np.where(is_after_first & is_before_last, weights, 0.0)
 
 
-def last_untrimmed(
+def largest_untrimmed(
     values: NDArray, rows: NDArray, weights: NDArray, n_points: int
 ) -> float:
-    """Return the largest of some values, once the very largest have been trimmed.
+    """Return the largest value that remains after trimming the upper tail.
 
-    ``values`` belong to some ``rows`` of a sample that has ``n_points`` points with
-    these ``weights``. The trimmed rows make up at most `TRIMMED_SHARE`, both of the
-    points and of their weight. If no value remains, the result is minus infinity.
+    The trimmed points make up at most `TRIMMED_FRACTION` of the sample, both by count
+    and by weight. If no value remains, the result is minus infinity.
+
+    Parameters
+    ----------
+    values : array, shape=[n_rows]
+        The values to trim.
+    rows : array, shape=[n_rows]
+        For each value, the index of its point in ``weights``.
+    weights : array, shape=[n_samples]
+        The weights of the whole sample.
+    n_points : int
+        The number of points that the sample counts as having.
     """
-    # One more candidate is taken than can be trimmed.
-    n_candidates = min(int(TRIMMED_SHARE * n_points) + 1, len(values))
+    # Take one more candidate than can be trimmed, so that one remains.
+    n_candidates = min(int(TRIMMED_FRACTION * n_points) + 1, len(values))
     candidates = np.argpartition(values, -n_candidates)[-n_candidates:]
     largest_first = candidates[np.argsort(-values[candidates])]
 
     weight_shares = weights[rows[largest_first]] / weights.sum()
+    # Counting each point as at least 1 / n_points bounds the count and the weight.
     shares = np.maximum(weight_shares, 1 / n_points)
-    is_kept = np.cumsum(shares) > TRIMMED_SHARE * TRIMMED_SHARE_SLACK
+    is_kept = np.cumsum(shares) > TRIMMED_FRACTION * TRIMMED_FRACTION_SLACK
     kept_values = values[largest_first[is_kept]]
     return float(kept_values.max(initial=-np.inf))

@@ -4,9 +4,9 @@
 
 Subsamples, folds and starts all depend on the order of the rows. They are therefore
 taken from the *canonical* sample, in which repeated rows are merged and the order is a
-pseudo-random one that depends on the points alone. A fit then stays the same if the
-data is shuffled or moved by an isometry, if a row is repeated in place of a weight, or
-if a row of weight zero is added.
+pseudo-random one that depends on the points alone. A fit is then invariant to shuffling
+the rows, to isometries, to replacing an integer weight by repeated rows, and to adding
+rows of weight zero.
 """
 
 import math
@@ -28,14 +28,15 @@ from geomstats_spc.learning._core.subsampling import (
 
 #: The fewest points that any estimator fits.
 MIN_POINTS = 3
-#: Steps that compare all pairs of points use at most this many points. More would show
-#: finer detail, at a cost that grows with the square of their number.
+#: Maximum size of the search sample, on which all pairwise distances are computed. A
+#: larger value would resolve finer detail, at quadratic cost.
 SEARCH_SIZE = 1500
-#: The bandwidth is tuned on at most this many points, and the iteration first converges
-#: on them. More would leave less sampling error to later steps, and would cost more.
+#: Maximum size of the tuning sample, on which the bandwidth is chosen and the iteration
+#: first converges. A larger value would reduce the sampling error, but take longer.
 TUNING_SIZE = 2**14
-#: The iteration next converges on at most this many points, so that few of its steps
-#: need all the data. More would leave less sampling error to those, and cost more.
+#: Maximum size of the pool, on which the iteration converges next, so that few steps
+#: need the full sample. A larger value would reduce the sampling error, but take
+#: longer.
 POOL_SIZE = 2**17
 #: The pool has at most this many coordinates in all, to save memory in high dimension.
 POOL_COORDINATES = 2**22
@@ -45,7 +46,7 @@ FOLDS_OF_LARGE_SAMPLE = 5
 #: A small sample gets this many folds, since it cannot spare a fifth of its points,
 #: and its folds are cheap.
 FOLDS_OF_SMALL_SAMPLE = 8
-#: Between those two, the number of folds is this divided by the number of points.
+#: Between those two limits, the number of folds is this divided by the sample size.
 FOLD_POINT_BUDGET = 1000
 #: The remaining folds are skipped, to save time, once this many points were held out.
 ENOUGH_HELD_OUT_POINTS = 8000
@@ -57,13 +58,14 @@ class Sample(NamedTuple):
     #: The points as rows, [n_points, size]. Every other field has shape [n_points].
     points: NDArray
     weights: NDArray
-    #: If times constrain the projection, the share of the data that is earlier than
-    #: each row. It is NaN for a row without a time.
+    #: If times constrain the projection, each row's normalised rank in time, from 0 to
+    #: 1. It is NaN for a row without a time.
     progress: NDArray | None = None
     #: Each row's group, counted from 0.
     groups: NDArray | None = None
-    #: The same as ``progress``, for times that only help to choose the start and do
-    #: not constrain the projection: those of a few dated rows, or those of a tree.
+    #: Used instead of ``progress`` if the times only help to choose the start, and do
+    #: not constrain the projection. That is the case for a tree, or if few rows have a
+    #: time.
     dated: NDArray | None = None
     #: Each row's cluster, counted from 0. It is NaN for a row without a label.
     labels: NDArray | None = None
@@ -144,7 +146,7 @@ class Sample(NamedTuple):
         tags = self._tags()
         distinct = merge_repeated_rows(points, self.weights, tags)
 
-        # No isometry changes the distances from the mean, so they are used to sort.
+        # Sort by the distance from the mean, which is invariant under isometries.
         distances = _distances_from_mean(geometry, points, self.shares)
         distinct_tags = [tag[distinct.rows] for tag in tags]
         order = argsort_with_tags(distances[distinct.rows], distinct_tags)
@@ -155,22 +157,22 @@ class Sample(NamedTuple):
         return WeightedRows(sorted_rows[drawn.rows], drawn.weights)
 
     def thin(self, limit: int, seed: int = 0) -> "Sample":
-        """Return at most ``limit`` random rows, weighted so that they stand for all."""
+        """Return at most ``limit`` random rows, reweighted to keep sums unbiased."""
         if self.n_points <= limit:
             return self
         drawn = draw_rows(self.weights, limit, seed, self._strata())
         return self.take(drawn.rows)._replace(weights=drawn.weights)
 
     def _tags(self) -> list[NDArray]:
-        """Return those of the optional fields that are set, with -1 in place of NaN."""
+        """Return the optional fields that are set, with -1 in place of NaN."""
         fields = [self.progress, self.groups, self.dated, self.labels]
         present = [field for field in fields if field is not None]
         return [np.nan_to_num(field, nan=-1) for field in present]
 
     def _strata(self) -> list[NDArray]:
-        """Return the strata that a subsample must not lose, as `draw_rows` takes them.
+        """Return the strata that a subsample must represent, for `draw_rows`.
 
-        The dated rows form one stratum together, and each cluster forms one.
+        All the dated rows form a single stratum, and each cluster is a stratum.
         """
         strata = []
         if self.dated is not None:
@@ -186,12 +188,12 @@ class TimedRows(NamedTuple):
 
     #: The rows that have a time.
     sample: Sample
-    #: The progress of each of them, which is never NaN.
+    #: The progress of each such row, which is never NaN.
     progress: NDArray
 
 
 def _take(values: NDArray, rows: NDArray | slice) -> NDArray:
-    """Return ``values[rows]``. For indices, ``take`` is quicker than indexing."""
+    """Return ``values[rows]``. For indices, ``take`` is faster than indexing."""
     if isinstance(rows, slice):
         return values[rows]
     return values.take(rows, axis=0)
@@ -235,7 +237,7 @@ class Subsamples(NamedTuple):
     def draw(
         cls, geometry: Geometry, data: Sample, seed: int, rows: NDArray | None = None
     ) -> "Subsamples":
-        """Return the samples of some data, each drawn from the next larger one.
+        """Return the nested samples, each drawn from the next larger sample.
 
         If ``rows`` are given, the pool is drawn from those rows only.
         """
@@ -256,14 +258,14 @@ class Subsamples(NamedTuple):
 
     @property
     def subsampled(self) -> bool:
-        """Whether the search sample has only some of the points."""
+        """Whether the search sample is smaller than the full sample."""
         return self.search.n_points < self.full.n_points
 
     def inside(self, holds: Callable[[NDArray], NDArray]) -> "Subsamples":
         """Return the samples with only the points for which ``holds(points)`` is true.
 
-        Samples that were one object are still one object, because later steps test for
-        that to avoid repeating their work.
+        Samples that were the same object remain the same object, because later steps
+        test identity to avoid repeating work.
         """
         filtered: dict[int, Sample] = {}
         for sample in (self.search, self.tuning, self.pool, self.full):
@@ -280,10 +282,9 @@ class Subsamples(NamedTuple):
 def held_out_rows(sample: Sample) -> NDArray:
     """Return a mask, [n_folds, n_points], of the rows that each fold holds out.
 
-    If the sample has groups, each is held out whole, and one more fold at the end holds
-    out nothing. That fold gives the curve's shape. It is needed because a curve that
-    zigzags between the groups is no longer than their shared curve in a fold that lacks
-    some of them.
+    If the sample has groups, each group is held out whole, and an extra last fold holds
+    out nothing. The length and the corners of the curve are measured on that fold,
+    because a curve that zigzags between groups can look short when groups are missing.
     """
     n_points = sample.n_points
     affordable = FOLD_POINT_BUDGET // n_points
@@ -306,7 +307,7 @@ def held_out_rows(sample: Sample) -> NDArray:
 def rows_by_label(labels: NDArray, count: int | None = None) -> list[NDArray]:
     """Return an array of row indices for each label, in the order of the labels.
 
-    The labels are those from 0 to ``count - 1``, or by default those that occur.
+    The labels are ``range(count)``, or by default the distinct values of ``labels``.
     """
     order = np.argsort(labels, kind="stable")
     listed_labels = np.unique(labels) if count is None else np.arange(count)
@@ -341,7 +342,7 @@ def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:
 
 
 def check_weights(weights: Array, n_points: int) -> NDArray:
-    """Check that each point has a non-negative weight, and return a copy of them.
+    """Return a copy of the weights, after checking their shape and their signs.
 
     If ``weights`` is None, each point gets the weight 1.
     """

@@ -1,12 +1,12 @@
 """The paper's iteration on many curves at once, in flat coordinates.
 
-Classical scaling turns a `DistanceTable` into coordinates that reproduce its distances.
-In those coordinates a step of the iteration costs a few matrix products, whatever the
-space is, and never calls the metric. The search for a start, the folds of
-cross-validation and the search for a background all run `Scaling.iterate`.
+Classical multidimensional scaling (MDS) turns a `DistanceTable` into *flat
+coordinates*, which reproduce its distances. In these coordinates, a step of the
+iteration costs a few matrix products on any space, and never calls the metric. The
+search for a start, cross-validation and the search for a uniform background all run
+`Scaling.iterate`.
 
-A *route* is a rough curve in these coordinates, together with the order that it gives
-the points. A *square* is a squared length or a squared distance.
+In names, *square* is short for a squared length or a squared distance.
 """
 
 from collections.abc import Callable
@@ -27,13 +27,13 @@ from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.windows import sums_by_label
 
-#: An axis is dropped if its eigenvalue is below this share of the largest, since it
+#: An axis is dropped if its eigenvalue is below this fraction of the largest, since it
 #: then holds only rounding errors.
 NEGLIGIBLE_SCALING_EIGENVALUE = 1e-12
 
-#: A route has this many vertices in a window's half-width. More would follow the local
-#: means more closely, and would make each projection slower.
-ROUTE_DENSITY = 2.5
+#: Number of a route's vertices per window half-width. A larger value would follow the
+#: local means more closely, but would slow down each projection.
+ROUTE_VERTICES_PER_HALF_WIDTH = 2.5
 #: A route has at least this many vertices, however wide its windows are.
 ROUTE_LEAST_VERTICES = 12
 #: This is subtracted before a number of vertices is rounded up, so that a rounding
@@ -41,14 +41,14 @@ ROUTE_LEAST_VERTICES = 12
 ROUTE_VERTEX_COUNT_SLACK = 1e-9
 #: A smaller kernel weight is a rounding error at the rim of a window, and counts as 0.
 ROUTE_NEGLIGIBLE_WEIGHT = 1e-12
-#: Two successive means are one vertex if the square between them is below this share of
-#: the points' mean square.
+#: Two consecutive means are merged if their squared distance is at most this fraction
+#: of the points' mean squared norm.
 ROUTE_SAME_VERTEX_SQUARE = 10.0 ** (-DIGITS - 6)
 #: The points are compared with a route's vertices in chunks of this many pairs.
 ROUTE_PROJECTION_CHUNK_SIZE = 2**18
 
-#: Relative squares are rounded to this many digits before they are compared, so that
-#: rounding errors break no tie.
+#: Squared distances, relative to the mean squared norm, are rounded to this many digits
+#: before they are compared, so that rounding errors break no tie.
 RELATIVE_SQUARE_DIGITS = DIGITS + 2
 #: The centres of clusters are refined by at most this many steps of k-means.
 CLUSTER_CENTER_STEPS = 4
@@ -58,7 +58,7 @@ class Route(NamedTuple):
     """A rough curve in the coordinates of a `Scaling`, and the points' projections."""
 
     closed: bool
-    #: The half-width of the biweight window that smoothed it, as a share of its length.
+    #: The half-width of its biweight windows, as a fraction of its length.
     width: float
     #: The vertices, [n_vertices, n_coordinates].
     vertices: NDArray
@@ -69,7 +69,7 @@ class Route(NamedTuple):
     length: float
     #: The kind of start that it came from.
     name: str = "graph"
-    #: The number of cluster centres in that start, or 0 if it had none.
+    #: The number of cluster centres if that start was a tour, and otherwise 0.
     n_nodes: int = 0
 
 
@@ -83,7 +83,7 @@ class StackedWindows(NamedTuple):
 
 
 class Scaling:
-    """Coordinates of points, in which a squared distance is a signed sum of squares.
+    """Pseudo-Euclidean MDS coordinates: a squared distance is a signed sum of squares.
 
     Parameters
     ----------
@@ -94,7 +94,7 @@ class Scaling:
         need some negative signs. With them, the distances are reproduced exactly, and
         the mean of nearby points is close to their Frechet mean.
     lost : array, shape=[n_points]
-        Each point's square in any coordinates that were left out.
+        Each point's squared norm in any coordinates that were discarded.
     weights : array, shape=[n_points]
         The weights of the points.
     """
@@ -111,14 +111,14 @@ class Scaling:
         ones = np.ones(len(points))
         self._points_and_one = np.column_stack([points, ones])
 
-        # `farthest_point_rows` resumes from the rows that it has picked so far, and
-        # from each point's relative square to the nearest of those.
+        # State that lets `farthest_point_rows` resume: the rows picked so far, and each
+        # point's relative squared distance to the nearest picked row.
         self._picked_rows = [0]
         self._squares_to_picked = np.full(len(points), np.inf)
 
     @classmethod
     def of_table(cls, distances: NDArray, weights: NDArray) -> "Scaling":
-        """Return the classical scaling of a table of distances, with all its axes."""
+        """Return the classical MDS of a distance matrix, with all non-zero axes."""
         eigenvalues, eigenvectors = np.linalg.eigh(inner_products(distances))
         magnitudes = np.abs(eigenvalues)
         is_kept = magnitudes >= NEGLIGIBLE_SCALING_EIGENVALUE * magnitudes.max()
@@ -128,7 +128,7 @@ class Scaling:
         return cls(points, signs, lost, weights)
 
     def take(self, rows: NDArray | slice, weights: NDArray | None = None) -> "Scaling":
-        """Return some of the points in the same coordinates, with any new weights."""
+        """Return the given rows in the same coordinates, optionally reweighted."""
         if weights is None:
             weights = self.weights[rows]
         return Scaling(self.points[rows], self.signs, self.lost[rows], weights)
@@ -140,11 +140,11 @@ class Scaling:
         return vectors**2 @ self.signs
 
     def lengths(self, steps: NDArray) -> NDArray:
-        """Return the lengths of vectors, raised where needed to be just above zero."""
+        """Return the lengths of vectors, with a tiny positive lower bound."""
         return np.sqrt(np.maximum(self.square(steps), TINY))
 
     def squares_to(self, vertices: NDArray) -> NDArray:
-        """Return the squares from the points to vertices, [n_points, n_vertices]."""
+        """Return the squared distances to the vertices, [n_points, n_vertices]."""
         # This is |p - v|^2 = -2 <p, v> + |v|^2 + |p|^2.
         squares = self.points @ (-2 * self.signs * vertices).T
         squares += self.square(vertices)
@@ -152,16 +152,16 @@ class Scaling:
         return squares
 
     def _square_coefficients(self, vertices: NDArray) -> NDArray:
-        """Return the matrix that maps ``_points_and_one`` to the squares to vertices.
+        """Return the matrix that maps ``_points_and_one`` to -2 <p, v> + |v|^2.
 
-        Its shape is [n_coordinates + 1, n_vertices]. The product lacks each point's own
-        square, which makes no difference to which vertex is nearest to that point.
+        Its shape is [n_coordinates + 1, n_vertices]. The product is |p - v|^2 without
+        the term |p|^2, which does not affect which vertex v is nearest to a point p.
         """
         linear_terms = -2 * self.signs * vertices
         return np.column_stack([linear_terms, self.square(vertices)]).T
 
     def between(self, vertices: NDArray) -> NDArray:
-        """Return the distances among vertices, [n_vertices, n_vertices]."""
+        """Return the distance matrix of the vertices, [n_vertices, n_vertices]."""
         own_squares = self.square(vertices)
         cross_terms = (2 * self.signs * vertices) @ vertices.T
         squares = own_squares[:, None] + own_squares - cross_terms
@@ -178,7 +178,7 @@ class Scaling:
         previous_directions = np.roll(directions, 1, axis=0)
         cosines = (directions * previous_directions) @ self.signs
         if not route.closed:
-            # The first segment of an open route has none before it.
+            # The first segment of an open route has no predecessor.
             cosines = cosines[1:]
         return cosines.clip(-1, 1)
 
@@ -192,9 +192,9 @@ class Scaling:
         n_steps: int = 1,
         kept: Any = True,
         inliers: Callable[[NDArray, NDArray], NDArray] | None = None,
-        density: float = ROUTE_DENSITY,
+        density: float = ROUTE_VERTICES_PER_HALF_WIDTH,
     ) -> list[Route]:
-        """Return the routes that result from smoothing and projecting by turns.
+        """Return the routes that result from alternating smoothing and projection.
 
         Parameters
         ----------
@@ -203,15 +203,15 @@ class Scaling:
         closed : bool
             Whether the routes are loops.
         width : float or array, shape=[n_routes]
-            The half-width of the biweight windows, as a share of a route's length.
+            The half-width of the biweight windows, as a fraction of a route's length.
         n_steps : int
             How many times to smooth and project.
         kept : bool or array, shape=[n_points] or [n_routes, n_points]
             A mask of the points that enter the means. All the points are projected.
         inliers : callable, optional
-            ``inliers(distances, extents)`` returns a mask that narrows ``kept`` for the
-            next step. It gets the distances of the last step, and the half-width of
-            each route's windows as a length.
+            ``inliers(distances, extents)`` returns a mask that is combined with
+            ``kept`` in the next step. Its arguments are the residuals of the last step,
+            and the half-width of each route's windows as a length.
         density : float
             The number of vertices in each half-width.
         """
@@ -243,7 +243,7 @@ class Scaling:
         """Return the projections of the points onto each of several polylines.
 
         Each point is projected onto the two segments at its nearest vertex. An open
-        polyline is continued straight on, as far as its outermost points.
+        polyline is extrapolated as far as its outermost points.
         """
         stacked = stack_lines(lines, closed)
         segments = stacked.vertices[stacked.following] - stacked.vertices
@@ -253,12 +253,12 @@ class Scaling:
     def _nearest_vertices(self, lines: StackedLines) -> NearestVertices:
         """Return each point's nearest vertex on each line.
 
-        The result also has the squares to that vertex and to its two neighbours.
+        The result includes the squared distances to that vertex and its two neighbours.
         """
         n_lines = len(lines.first)
         n_points = len(self.points)
         coefficients = self._square_coefficients(lines.vertices)
-        # Column i holds the vertex before vertex i, i itself, and the vertex after it.
+        # Column i is (previous vertex, i, next vertex).
         itself = np.arange(len(lines.vertices))
         triples = np.array([lines.preceding, itself, lines.following])
 
@@ -272,8 +272,7 @@ class Scaling:
                 table = self._points_and_one[chunk] @ coefficients[:, first:stop]
                 nearest = table.argmin(axis=1) + first
                 vertex[line, chunk] = nearest
-                # Read each point's three squares from the flattened table, whose
-                # columns are the vertices from `first` on.
+                # Gather table[point, triples[:, nearest] - first] by flat indices.
                 row_offsets = np.arange(len(table)) * n_vertices - first
                 entries = triples.take(nearest, axis=1) + row_offsets
                 squares[:, line, chunk] = table.take(entries)
@@ -288,12 +287,12 @@ class Scaling:
         closed: bool,
         width: NDArray,
         kept: Any = True,
-        density: float = ROUTE_DENSITY,
+        density: float = ROUTE_VERTICES_PER_HALF_WIDTH,
     ) -> StackedWindows:
         """Return the biweight windows of evenly spaced vertices, for several routes.
 
-        The arguments are those of `iterate`, but ``width`` must be an array. A route of
-        m segments gets m + 1 windows. On a loop, the last of those is empty.
+        The arguments are as in `iterate`, but ``width`` must be an array. A route of m
+        segments gets m + 1 windows. On a closed route, the last window is empty.
         """
         n_points = len(self.points)
         wanted_segments = np.ceil(density / width - ROUTE_VERTEX_COUNT_SLACK)
@@ -306,7 +305,7 @@ class Scaling:
         weights = nearby.kernel_weight * point_weights
         window = nearby.vertex + first_windows[:, None].astype(np.int32)
 
-        # Each point is a column of the sparse table, and all have equally many entries.
+        # Build the CSC matrix directly: one column per point, all of the same length.
         entries_per_point = weights.size // n_points
         values = weights.reshape(entries_per_point, n_points).T.ravel()
         row_indices = window.reshape(entries_per_point, n_points).T.ravel()
@@ -320,12 +319,13 @@ class Scaling:
     ) -> list[NDArray]:
         """Return the vertices of each route: the distinct means of its windows.
 
-        Empty windows are skipped. A route whose means all coincide gets two of them.
+        Empty windows are skipped. If all the means of a route coincide, its first and
+        last means are returned.
         """
         sums = windows.weights @ self._points_and_one
         means = _means_from_sums(sums)
 
-        # The means of route i are those from firsts[i] up to stops[i].
+        # The means of route i are means[firsts[i] : stops[i]].
         is_filled = sums[:, -1] > 0
         means_per_route = np.add.reduceat(is_filled, windows.first, dtype=int)
         stops = np.cumsum(means_per_route)
@@ -351,13 +351,13 @@ class Scaling:
     # Clusters.
 
     def farthest_point_rows(self, size: int) -> list[int]:
-        """Return the indices of ``size`` points that lie far apart.
+        """Return the indices of ``size`` points, chosen by farthest-point sampling.
 
-        The first is row 0. Each later one is the furthest from those before it.
+        The first is row 0. Each later point is the farthest from the points before it.
         """
         picked = self._picked_rows
         mean_square = self._squares.mean() + TINY
-        # These are the squares of the points in the coordinates that were kept.
+        # Squared norms in the retained coordinates only.
         own_squares = self._squares - self.lost
         while len(picked) < min(size, len(self.points)):
             newest = picked[-1]
@@ -366,8 +366,8 @@ class Scaling:
             self._squares_to_picked = np.minimum(
                 self._squares_to_picked, squares_to_newest / mean_square
             )
-            furthest = self._squares_to_picked.round(RELATIVE_SQUARE_DIGITS).argmax()
-            picked.append(int(furthest))
+            farthest = self._squares_to_picked.round(RELATIVE_SQUARE_DIGITS).argmax()
+            picked.append(int(farthest))
         return picked[:size]
 
     def cluster_centers(self, size: int) -> NDArray:
@@ -375,8 +375,8 @@ class Scaling:
         if size >= len(self.points):
             return self.points
 
-        # Squares are multiplied by this scale, and then rounded to whole numbers. The
-        # term in TINY keeps it finite if all the points are equal.
+        # Squared distances are scaled and rounded to integers, so that rounding errors
+        # break no tie. The term in TINY keeps the scale finite if all points are equal.
         resolution = 10.0**RELATIVE_SQUARE_DIGITS
         scale = resolution / (self._squares.mean() + resolution * TINY)
 
@@ -399,7 +399,7 @@ class Scaling:
 class _NearbyVertices(NamedTuple):
     """The vertices near each point. Both fields are [n_nearby, n_routes, n_points]."""
 
-    #: The number of each vertex, counted within its own route.
+    #: The index of each vertex within its own route.
     vertex: NDArray
     #: The biweight kernel's weight of the point for that vertex, which may be zero.
     kernel_weight: NDArray
@@ -413,7 +413,7 @@ def _nearby_vertices(
     ``position`` is [n_routes, n_points]. Each route has its own ``width``, and evenly
     spaced vertices that cut it into its own number of segments.
     """
-    # No window reaches further than this many vertices to each side.
+    # No window reaches farther than this many vertices to each side.
     largest_width = 0.5 if closed else 1.0
     reach_of_routes = np.minimum(width, largest_width) * n_segments
     reach = int(np.ceil(reach_of_routes.max()))
@@ -433,7 +433,7 @@ def _nearby_vertices(
         vertex = np.where(vertex >= grid_length, vertex - grid_length, vertex)
     else:
         is_in_window &= (vertex >= 0) & (vertex <= grid_length)
-        # An entry without weight must still name a vertex that exists.
+        # An entry of weight zero still needs a valid vertex index.
         vertex = np.where(is_in_window, vertex, 0)
     return _NearbyVertices(vertex, np.where(is_in_window, weights, 0.0))
 
@@ -448,7 +448,7 @@ def _means_from_sums(sums: NDArray) -> NDArray:
 
 
 def inner_products(distances: NDArray) -> NDArray:
-    """Return the inner products about the mean that a table of distances implies."""
+    """Return the centred Gram matrix of classical MDS, -J D^2 J / 2."""
     squares = distances**2
     mean_squares = squares.mean(axis=0)
     return (mean_squares + mean_squares[:, None] - squares - mean_squares.mean()) / 2

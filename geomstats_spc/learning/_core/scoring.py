@@ -19,10 +19,11 @@ from geomstats_spc.learning._core.sample import check_weights, either_weights
 
 
 def _has_density(estimator: Any) -> bool:
-    """Tell whether an estimator has a score, or will have one once it is fitted.
+    """Return whether an estimator has a score, or will have one once it is fitted.
 
-    Release 0.4 stored no density, except for `PrincipalCurve`. A density needs the
-    data, so such an estimator has no ``score``, as in that release, until its next fit.
+    Release 0.4 stored a density only for `PrincipalCurve`. The density cannot be
+    rebuilt without the data, so other estimators unpickled from that release have no
+    ``score`` until they are refitted.
     """
     is_fitted = any(name.endswith("_") for name in vars(estimator))
     return hasattr(estimator, "_density") or not is_fitted
@@ -38,7 +39,7 @@ class LikelihoodMixin(SpaceEstimator):
     _density: dict[str, Any]
 
     def _locate_for_score(self, rows: NDArray) -> Located:
-        """Project checked points, [n, size], as they were for ``fit_density``.
+        """Project validated points, [n, size], in the same way as for ``fit_density``.
 
         If there are several curves, the position runs from 0 to 1 along all of them,
         laid end to end.
@@ -57,7 +58,7 @@ class LikelihoodMixin(SpaceEstimator):
         r"""Return the log-likelihood of points of the space.
 
         The model is a smooth density :math:`p(t)` along the curve, Gaussian noise
-        :math:`\varphi` across it, and a share :math:`a` of a broad background
+        :math:`\varphi` normal to it, and a fraction :math:`a` of a broad background
         :math:`b`: :math:`\log((1 - a) p(t) \varphi(d) + a b(x))`. On held-out points it
         compares fits that were made to the same data.
 

@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     max_iter: int = 200
     #: The iteration stops when the error changes by less than this fraction.
     tol: float = 1e-3
-    #: Whether a free end may stop short of the last few points.
+    #: Whether the outermost few points at a free end may be ignored.
     trim_ends: bool = False
     #: Called once in each step, to advance a progress bar.
     on_step: Callable[[], object] = lambda: None
@@ -37,7 +37,7 @@ class Settings(NamedTuple):
 
 
 def check_settings(estimator: Any, geometry: Geometry) -> Settings:
-    """Check an estimator's parameters, and return the settings that they ask for.
+    """Validate an estimator's parameters, and return them as `Settings`.
 
     The estimator need not have the parameters ``resample`` and ``fixed_ends``.
     """

@@ -11,20 +11,20 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
 
-#: Two points are copies if no coordinate differs by more than this share of the largest
-#: coordinate in the data. So small a difference is due to rounding.
+#: Two points are copies if no coordinate differs by more than this fraction of the
+#: largest coordinate in the data. So small a difference is due to rounding.
 REPEATED_POINT_TOLERANCE = 4 * ROUNDING
-#: The strata of one kind get at least this share of a subsample between them, so that
-#: it keeps a few dated rows or a rare cluster.
-LEAST_STRATA_SHARE = 0.1
+#: Minimum fraction of a subsample for the strata of one kind together, so that the
+#: subsample keeps a few dated rows or a rare cluster.
+LEAST_STRATA_FRACTION = 0.1
 
 
 class WeightedRows(NamedTuple):
-    """Some rows of the data, weighted so that they stand for all of it."""
+    """A subset of the rows, reweighted to represent the whole data."""
 
     #: The indices of the rows.
     rows: NDArray
-    #: The new weight of each of them.
+    #: The new weight of each row.
     weights: NDArray
 
 
@@ -32,7 +32,7 @@ def argsort_with_tags(key: NDArray, tags: list[NDArray]) -> NDArray:
     """Return the order that sorts by a key, then by the first tag, and so on."""
     if not tags:
         return np.argsort(key)
-    # The last array that lexsort is given is its primary key.
+    # np.lexsort uses its last array as the primary key.
     return np.lexsort([*reversed(tags), key])
 
 
@@ -58,7 +58,7 @@ def merge_repeated_rows(
     for tag in tags:
         is_new[1:] |= np.diff(tag[order]) != 0
 
-    # Distinct points can have the same key, so compare the rest by their coordinates.
+    # Distinct points can have the same key, so compare the coordinates of tied rows.
     ties = np.flatnonzero(~is_new)
     for chunk in chunks(len(ties), n_coordinates):
         tied = ties[chunk]
@@ -75,8 +75,19 @@ def draw_rows(
     """Return at most ``limit`` rows in random order, with their new weights.
 
     This is priority sampling (Duffield, Lund and Thorup, 2007), which keeps the heavy
-    rows and leaves weighted sums unbiased. Each array in ``strata`` gives every row the
-    code of its stratum, or NaN if it has none. Small strata are drawn more often.
+    rows and leaves weighted sums unbiased.
+
+    Parameters
+    ----------
+    weights : array, shape=[n_rows]
+        The weights of the rows.
+    limit : int or None
+        The maximum number of rows. With None, all the rows are shuffled and returned.
+    seed : int
+        The random seed.
+    strata : list of arrays, each of shape=[n_rows]
+        Each array gives the code of every row's stratum, or NaN for a row in no
+        stratum. Rows of small strata are oversampled.
     """
     n_rows = len(weights)
     rng = np.random.default_rng([seed, n_rows])
@@ -94,15 +105,16 @@ def draw_rows(
 
 
 def _boost_of_small_strata(weights: NDArray, strata: list[NDArray]) -> NDArray:
-    """Return the factor, 1 or more, on each row's chance of being drawn.
+    """Return the factor, at least 1, by which each row's priority is multiplied.
 
-    It raises each stratum to an equal part of `LEAST_STRATA_SHARE`.
+    With k strata of one kind, each is boosted to at least `LEAST_STRATA_FRACTION` / k
+    of the total weight.
     """
     boost = np.ones(len(weights))
     for codes in strata:
         has_code = ~np.isnan(codes)
         _, stratum = np.unique(codes[has_code], return_inverse=True)
         shares = np.bincount(stratum, weights=weights[has_code]) / weights.sum()
-        needed_boost = LEAST_STRATA_SHARE / (len(shares) * shares[stratum])
+        needed_boost = LEAST_STRATA_FRACTION / (len(shares) * shares[stratum])
         boost[has_code] = np.maximum(boost[has_code], needed_boost)
     return boost

@@ -1,8 +1,8 @@
-"""The distances among a sample's points, and what follows from them alone.
+"""The distance matrix of a sample, and the graphs and embeddings derived from it.
 
-A fit makes one `DistanceTable` of its search sample. The search for outliers, the
-starts, their score and the warnings all read that table, so they work in the same way
-on every space.
+A fit makes one `DistanceTable` of its search sample. Outlier detection, the starts,
+their score and the warnings all use only that table, so they work in the same way on
+every space.
 
 A *link* is an edge of a graph on the points. Shapes below are given for n points.
 """
@@ -20,29 +20,30 @@ from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.scaling import Scaling, inner_products
 
-#: Graphs and their embeddings are computed on at most this many of the points. More
-#: would show finer turns, at a cost that grows with the cube of their number.
-GRAPH_POINTS = 300
-#: By default, a graph links each point to this share of the points, the nearest ones.
-#: More links are steadier in noise, but cut across from one turn to the next.
-GRAPH_NEIGHBOR_SHARE = 0.03
-#: A share of the points is never taken to be fewer than this many neighbours.
+#: Size of `DistanceTable.head`, on which graphs and their embeddings are computed. A
+#: larger value would resolve tighter turns, at cubic cost.
+HEAD_SIZE = 300
+#: Default number of neighbours in the k-nearest neighbour graph, as a fraction of the
+#: points. A larger value would resist noise better, but would short-circuit tight
+#: turns.
+GRAPH_NEIGHBOR_FRACTION = 0.03
+#: Minimum number of neighbours in that graph.
 GRAPH_LEAST_NEIGHBORS = 3
 #: This is added to the relative length of each link, since SciPy takes 0 for no link.
 GRAPH_LEAST_LINK_LENGTH = 1e-6
-#: This many neighbours of each point are used to rule links out of the spanning tree,
-#: which leaves SciPy few links to sort.
+#: This many nearest neighbours of each point are used to exclude links from the minimum
+#: spanning tree in advance, so that SciPy has few links to sort.
 SPANNING_TREE_WITNESSES = 4
-#: On a sphere with more coordinates than this, the scaling keeps only this many
-#: principal axes. The others hold mostly noise, and would cost time.
-SEARCH_AXES = 80
+#: On a sphere with more coordinates than this, the flat coordinates keep only this many
+#: principal axes. The other axes are mostly noise, and would cost time.
+MAX_SEARCH_AXES = 80
 
 
 class DistanceTable:
-    """A sample in canonical order, and the distances among its points.
+    """A sample in canonical order, and its distance matrix.
 
-    Each property is computed when it is first needed, and then kept. If ``distances``
-    or ``scaling`` is already known, pass it, and it will not be computed.
+    Each property is computed on first use, and cached. Pass ``distances`` or
+    ``scaling`` if it is already known.
     """
 
     def __init__(
@@ -58,17 +59,17 @@ class DistanceTable:
         self._given_distances = distances
         self._given_scaling = scaling
 
-    # Tables of some of the rows.
+    # Subsets of the rows.
 
     def take(self, mask: NDArray) -> "DistanceTable":
-        """Return the table of the rows of a mask, which gets a scaling of its own."""
+        """Return the table of the masked rows, with new flat coordinates."""
         if mask.all():
             return self
         distances = self.distances[np.ix_(mask, mask)]
         return DistanceTable(self.geometry, self.sample.take(mask), distances=distances)
 
     def resample(self, mask: NDArray) -> "DistanceTable":
-        """Return the table of the rows of a mask, in this table's own scaling."""
+        """Return the table of the masked rows, in the same flat coordinates."""
         sample = self.sample.take(mask)
         return DistanceTable(
             self.geometry,
@@ -79,22 +80,23 @@ class DistanceTable:
 
     @cached_property
     def head(self) -> "DistanceTable":
-        """The table of the first `GRAPH_POINTS` rows, which are a random subsample."""
-        return self.take(np.arange(self.sample.n_points) < GRAPH_POINTS)
+        """The table of the first `HEAD_SIZE` rows, which are a random subsample."""
+        return self.take(np.arange(self.sample.n_points) < HEAD_SIZE)
 
     # Distances and neighbours.
 
     @cached_property
     def distances(self) -> NDArray:
-        """The distances between all the points, [n, n]."""
+        """The distance matrix, [n, n]."""
         if self._given_distances is not None:
             return self._given_distances
         return self.geometry.pairwise(self.sample.points, self.sample.points)
 
     @cached_property
     def spread(self) -> float:
-        """The root mean square distance from the mean, as the distances imply it."""
+        """The root mean square distance from the mean, by the Euclidean formula."""
         shares = self.sample.shares
+        # For independent X and Y in a flat space, E|X - Y|^2 = 2 E|X - E X|^2.
         mean_square_of_pairs = shares @ self.distances**2 @ shares
         return float(np.sqrt(mean_square_of_pairs / 2)) + TINY
 
@@ -104,16 +106,16 @@ class DistanceTable:
         return nearest_first(self.distances)
 
     def reach(self, count: int) -> NDArray:
-        """Return each point's distance to its ``count``-th nearest other point.
+        """Return each point's k-th nearest neighbour distance, for k = ``count``.
 
-        If there are not so many other points, the furthest one is taken.
+        The value of k is capped at n - 1.
         """
         n_points = self.sample.n_points
         neighbor = self.neighbors[:, min(count, n_points - 1)]
         return self.distances[np.arange(n_points), neighbor]
 
     @cached_property
-    def to_other_groups(self) -> NDArray:
+    def distances_to_other_groups(self) -> NDArray:
         """Each point's distance to the nearest point of another group."""
         groups = np.asarray(self.sample.groups)
         is_same_group = groups[:, None] == groups
@@ -121,13 +123,16 @@ class DistanceTable:
         return distances.min(axis=1)
 
     def n_neighbors_for(self, share: float) -> int:
-        """Return the number of neighbours that make up a share of the points."""
+        """Return the number of neighbours that make up a fraction of the points."""
         return max(GRAPH_LEAST_NEIGHBORS, int(share * self.sample.n_points))
 
     # Graphs.
 
     def links(self, count: int) -> NDArray:
-        """Return a mask, [n, n], of each point and its ``count`` nearest others."""
+        """Return the adjacency matrix of the ``count`` nearest neighbours, [n, n].
+
+        The matrix is boolean and not symmetric, and links each point to itself too.
+        """
         links = np.zeros(self.distances.shape, bool)
         nearest = self.neighbors[:, : count + 1]
         np.put_along_axis(links, nearest, values=True, axis=1)
@@ -139,8 +144,9 @@ class DistanceTable:
         lengths = _relative_lengths(self.distances)
         rows = np.arange(len(lengths))
 
-        # The longest side of a triangle is in no minimum spanning tree. So the link
-        # from i to j is ruled out if a neighbour of i is nearer than that to both.
+        # The longest side of a triangle is in no minimum spanning tree. So exclude the
+        # link (i, j) if a neighbour k of i has both d(i, k) < d(i, j) and d(k, j) <
+        # d(i, j).
         is_candidate = np.ones(lengths.shape, bool)
         for rank in range(1, min(SPANNING_TREE_WITNESSES + 1, len(rows))):
             neighbor = self.neighbors[:, rank]
@@ -157,14 +163,21 @@ class DistanceTable:
         lengths: NDArray,
         rows: NDArray | None = None,
         *,
-        share: float = GRAPH_NEIGHBOR_SHARE,
+        share: float = GRAPH_NEIGHBOR_FRACTION,
     ) -> NDArray:
-        """Return the lengths of the shortest paths from some rows, [n_rows, n].
+        """Return the lengths of the shortest paths from the given rows, [n_rows, n].
 
-        The graph links each point to the nearest ``share`` of the points, and includes
-        the minimum spanning tree, which keeps it in one piece. ``lengths``, [n, n],
-        gives the length of each link. The result is relative to the largest of those.
-        By default, paths start from every row.
+        The graph is the k-nearest neighbour graph together with the minimum spanning
+        tree, which keeps it connected.
+
+        Parameters
+        ----------
+        lengths : array, shape=[n, n]
+            The length of each link. The result is divided by ``lengths.max()``.
+        rows : array, shape=[n_rows], optional
+            The points from which the paths start. The default is all the points.
+        share : float
+            The number of neighbours k, as a fraction of n.
         """
         links = self._spanning_tree | self.links(self.n_neighbors_for(share))
         graph = _sparse_graph(_relative_lengths(lengths), links | links.T)
@@ -179,7 +192,7 @@ class DistanceTable:
 
     @cached_property
     def principal_coordinates(self) -> NDArray:
-        """The two leading axes of the classical scaling, [n, 2], of unit length."""
+        """The two leading eigenvectors of classical MDS, [n, 2], of unit norm."""
         return leading_modes(inner_products(self.distances), count=2)
 
     @cached_property
@@ -192,9 +205,9 @@ class DistanceTable:
         return Scaling.of_table(self.distances, self.sample.shares)
 
     def _scaling_of_sphere(self) -> Scaling:
-        """Return a sphere's own coordinates, centred, on at most `SEARCH_AXES` axes."""
+        """Return a sphere's centred coordinates, on at most `MAX_SEARCH_AXES` axes."""
         points = self.sample.points
-        if self.geometry.size > SEARCH_AXES:
+        if self.geometry.size > MAX_SEARCH_AXES:
             coordinates = points @ self.axes.T
             residuals = points - coordinates @ self.axes
             lost_squares = np.sum(residuals**2, axis=1)
@@ -213,16 +226,17 @@ class DistanceTable:
 
     @cached_property
     def axes(self) -> NDArray:
-        """At most `SEARCH_AXES` orthonormal rows, for points of a sphere.
+        """At most `MAX_SEARCH_AXES` orthonormal rows, for points of a sphere.
 
-        The first is along the mean of the points. The others span the principal axes.
+        The first row is along the points' mean. With the other rows, it spans the
+        leading principal axes.
         """
         mean = self.sample.points.mean(axis=0)
         centered = self.sample.points - mean
         n_points, n_coordinates = centered.shape
-        n_principal = min(SEARCH_AXES, n_coordinates) - 1
+        n_principal = min(MAX_SEARCH_AXES, n_coordinates) - 1
 
-        # Decompose whichever of the two matrices of products is smaller.
+        # Decompose the Gram matrix or the scatter matrix, whichever is smaller.
         if n_points < n_coordinates:
             scores = _leading_eigenvectors(centered @ centered.T, n_principal)
             principal_axes = centered.T @ scores
@@ -233,23 +247,23 @@ class DistanceTable:
         return orthonormal.T
 
     def local_means(self, weights: NDArray) -> NDArray:
-        """Return a rough mean in the space for each row of weights, [n_means, n]."""
+        """Return an approximate Frechet mean for each row of weights, [n_means, n]."""
         points = self.sample.points
         blocks = [Block(np.arange(len(weights)), points, weights)]
         relative_weights = (weights / weights.max()).round(DIGITS)
         heaviest_points = points[relative_weights.argmax(axis=1)]
 
-        # A rough mean is one step from a guess. Two are taken from the heaviest point.
+        # Take two steps towards each mean, starting from the heaviest point.
         first_means, _ = self.geometry.rough_means(heaviest_points, blocks)
         means, _ = self.geometry.rough_means(first_means, blocks)
         return means
 
 
 def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
-    """Return the order that sorts each row of a table of distances, [n, n].
+    """Return the argsort of each row of a distance matrix, [n, n].
 
-    Each row starts with its own point. Distances that agree to ``digits`` digits of the
-    largest one are tied, and keep the order of their columns.
+    Row i starts with i. Distances that are equal after rounding to ``digits`` digits,
+    relative to the largest distance, are ordered by column index.
     """
     n_points = len(distances)
     scale = 10**digits / (distances.max() + TINY)
@@ -261,7 +275,7 @@ def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
     column_mask = 2**n_column_bits - 1
     order = np.empty((n_points, n_points), np.int32)
     for chunk in chunks(n_points, row_size=n_points):
-        # Only a row's own point gets the distance 0, even if another point equals it.
+        # Add 1, so that only the diagonal is 0, even if two points coincide.
         rounded = np.rint(distances[chunk] * scale)
         keys = rounded.astype(np.int64) + 1
         np.fill_diagonal(keys[:, chunk], 0)
@@ -279,7 +293,7 @@ def _relative_lengths(lengths: NDArray) -> NDArray:
 
 
 def _sparse_graph(lengths: NDArray, links: NDArray) -> csr_array:
-    """Return the graph that has the links of a mask, [n, n], with the given lengths."""
+    """Return the sparse graph with the adjacency mask ``links`` and given lengths."""
     flat_indices = np.flatnonzero(links).astype(np.int32)
     values = lengths.take(flat_indices)
     column_indices = flat_indices % len(links)
@@ -303,6 +317,6 @@ def leading_modes(matrix: NDArray, count: int) -> NDArray:
     modes = _leading_eigenvectors(matrix, count)
     n_missing = count - modes.shape[1]
     padded = np.pad(modes, [(0, 0), (0, n_missing)])
-    # The sign of an eigenvector is arbitrary. It is chosen to make the first entry
-    # positive, because in canonical order the first row depends on the data alone.
+    # The sign of an eigenvector is arbitrary. Make the first entry positive: in
+    # canonical order, this does not depend on how the user ordered the rows.
     return padded * np.copysign(1, padded[0])

@@ -1,8 +1,15 @@
 """The kernel weights of the points for each vertex of a curve.
 
 A vertex's *window* is the points that project near it, with their kernel weights.
-`Windows` is built from the positions that the projection step found, and is the
-argument of every local mean.
+`Windows` is built from the positions that the projection step found. It is the argument
+of the functions in ``_core/means.py``. The code in ``_plain/`` does not use it.
+
+A window's size is expressed in four ways:
+
+- ``bandwidth`` is the scale of the chosen kernel, as a fraction of the curve's length;
+- ``width`` is the half-width of the equivalent biweight kernel, in the same unit;
+- ``extent`` is that half-width as a length, ``width * chain.length``;
+- ``reach`` is the radius of the kernel's support.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,48 +25,64 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._core.kernels import Kernel
 from geomstats_spc.learning._core.sample import Sample
 
-#: With more points than this, the local means are approximated, which saves steps.
+#: With more points than this, the local means are computed less accurately, to save
+#: time: the points are binned, and gradient descent stops earlier.
 MOST_POINTS_FOR_EXACT_MEANS = 2**15
-#: An approximate mean may be off by this share of the window's half-width, which is
-#: below the sampling error.
+#: The error allowed in such an approximate mean, as a fraction of the window's
+#: half-width. It is below the sampling error.
 APPROXIMATE_MEAN_PRECISION = 3e-4
-#: For approximate means, the points are gathered in this many cells in each half-width.
-BINNING_CELLS_PER_WINDOW = 128
+#: Number of bins per window half-width for approximate means.
+BINS_PER_HALF_WIDTH = 128
 
-#: The kernel's reach is multiplied by this, so that rounding loses no point at its rim.
+#: Factor on the support radius, so that rounding errors lose no point on its boundary.
 KERNEL_REACH_SLACK = 1 + 1e-9
-#: For the same reason, a block includes the vertices that are this far out of reach.
+#: Added to the radius within which a block includes vertices, for the same reason.
 BLOCK_REACH_SLACK = 1e-12
-#: The blocks are kept for reuse if they hold at most this many numbers in all.
-#: Otherwise they are computed again on each visit, to save memory.
+#: The blocks are cached if they contain at most this many values in total. Otherwise
+#: they are recomputed on each pass, to save memory.
 MOST_STORED_BLOCK_VALUES = 16 * CACHE_SIZE
-#: When a block is sized to fit the cache, this many coordinates count as one weight.
+#: When a block is sized to fit the CPU cache, a point's coordinates are charged as one
+#: weight for every this many coordinates.
 COORDINATES_PER_BLOCK_WEIGHT = 8
 
-#: Sparse weights are quicker than blocks only if a point's number of windows, times its
-#: number of coordinates, is at most this.
-MOST_SPARSE_WORK_PER_POINT = 128
-#: They also need the kernel to reach less than this share of the curve to each side.
-MOST_SPARSE_KERNEL_REACH = 0.25
-#: Sparse weights give every point room for as many windows as any point is in. They are
-#: not used if that is over this many times the usual number, as most would be zeros.
-MOST_SPARSE_PADDING = 4
+#: A sparse weight matrix is used instead of dense blocks only if the number of windows
+#: per point, times the number of coordinates, is at most this. Above it, blocks are
+#: faster.
+SPARSE_MAX_WORK_PER_POINT = 128
+#: The support radius must also be less than this fraction of the curve's length.
+SPARSE_MAX_SUPPORT_RADIUS = 0.25
+#: Each point's column of the sparse matrix is padded with zeros to the longest column.
+#: Blocks are used if the longest column exceeds this multiple of the typical length.
+SPARSE_MAX_PADDING = 4
 
 
 class Windows:
     """The weights w[t, i] of section 4.2 of the paper, for T vertices and n points.
 
-    Iterating over this object yields the weights in blocks. A block has a run of points
-    with neighbouring positions, and only the few vertices that those points reach. So
-    visiting all blocks costs O(n T bandwidth), and no n-by-T array is formed.
+    Iterating over this object yields the weights in dense blocks. A block covers points
+    with neighbouring positions, and only the few vertices whose windows contain them.
+    So one pass costs O(n T bandwidth), and no n-by-T array is formed.
+
+    Parameters
+    ----------
+    sample : Sample
+        The n weighted points.
+    position : array, shape=[n]
+        The position of each point's projection onto ``chain``.
+    chain : Chain
+        The curve, with T vertices.
+    bandwidth : float
+        The kernel's bandwidth, as a fraction of the curve's length.
+    kernel : Kernel
+        The smoothing kernel.
 
     Attributes
     ----------
     extent : float
         The half-width of a window, as a length.
-    precision : float
-        The distance by which a mean may be off. It is 0, which asks for exact means,
-        unless there are very many points.
+    tolerance : float
+        The error allowed in a mean, as a length. It is 0, which means exact, unless
+        there are more than `MOST_POINTS_FOR_EXACT_MEANS` points.
     """
 
     def __init__(
@@ -77,15 +100,15 @@ class Windows:
         self.kernel = kernel
 
         self.extent = kernel.width * bandwidth * chain.length
-        self.precision = 0.0
+        self.tolerance = 0.0
         if len(position) > MOST_POINTS_FOR_EXACT_MEANS:
-            self.precision = APPROXIMATE_MEAN_PRECISION * self.extent
+            self.tolerance = APPROXIMATE_MEAN_PRECISION * self.extent
 
         self._n_vertices, self._n_coordinates = chain.vertices.shape
         # A point has no weight for a vertex whose position differs by more than this.
         self._reach = min(kernel.reach * bandwidth * KERNEL_REACH_SLACK, 1.0)
-        share_in_reach = min(2 * self._reach, 1)
-        self._windows_per_point = int(self._n_vertices * share_in_reach) + 1
+        support_fraction = min(2 * self._reach, 1)
+        self._windows_per_point = int(self._n_vertices * support_fraction) + 1
 
     def __iter__(self) -> Iterator[Block]:
         values_per_point = self._windows_per_point + self._n_coordinates
@@ -109,18 +132,19 @@ class Windows:
         return masses
 
     def for_rough_means(self) -> Iterable[Block]:
-        """Return the blocks from which `Geometry.rough_means` is quickest to compute.
+        """Return the blocks in the form that is fastest for `Geometry.rough_means`.
 
-        That may be one block with sparse weights, which only a sphere's means accept.
+        A *rough* mean is a non-iterative estimate, used at any sample size. On a
+        sphere, the result may be one block with a sparse weight matrix.
         """
         work_per_point = self._windows_per_point * self._n_coordinates
-        sparse_is_quicker = (
+        sparse_is_faster = (
             isinstance(self.chain.geometry, Sphere)
-            and not self.precision
-            and work_per_point <= MOST_SPARSE_WORK_PER_POINT
-            and self._reach < MOST_SPARSE_KERNEL_REACH
+            and self.tolerance == 0
+            and work_per_point <= SPARSE_MAX_WORK_PER_POINT
+            and self._reach < SPARSE_MAX_SUPPORT_RADIUS
         )
-        if not sparse_is_quicker:
+        if not sparse_is_faster:
             return self.binned()
 
         weights = self._sparse_weights()
@@ -130,10 +154,11 @@ class Windows:
         return [Block(all_vertices, self.sample.points, weights)]
 
     def _sparse_weights(self) -> csc_array | None:
-        """Return all weights, [T, n], or None if the vertices are too crowded."""
-        # A point reaches consecutive vertices, which on a loop may span its start. So
-        # the vertices are listed for three laps. On an open curve, the first and the
-        # last lap are moved out of every point's reach.
+        """Return the weight matrix, [T, n], or None if it needs too much padding."""
+        # The vertices within a point's support are consecutive, but on a closed curve
+        # they may wrap around its start. So list the vertices for three laps. On an
+        # open curve, a spacing of 3 puts the first and the last lap outside every
+        # support.
         lap_spacing = 1 if self.chain.closed else 3
         lap_starts = lap_spacing * np.array([-1, 0, 1])
         laps = self.chain.positions + lap_starts[:, None]
@@ -144,10 +169,10 @@ class Windows:
         first = listed_positions.searchsorted(self.position - self._reach)
         stop = listed_positions.searchsorted(self.position + self._reach)
         n_slots = np.max(stop - first, initial=1)
-        if n_slots > MOST_SPARSE_PADDING * (self._windows_per_point + 1):
+        if n_slots > SPARSE_MAX_PADDING * (self._windows_per_point + 1):
             return None
 
-        # Each point gets the same number of entries of the list, [n, n_slots].
+        # Each point gets n_slots consecutive indices into the list, [n, n_slots].
         entries = first[:, None] + np.arange(n_slots)
         entries = np.minimum(entries, len(listed_positions) - 1)
         offsets = listed_positions.take(entries) - self.position[:, None]
@@ -162,18 +187,20 @@ class Windows:
     def binned(self) -> "Windows":
         """Return windows of fewer points that have nearly the same Euclidean means.
 
-        Each point is shared linearly between the two nearest nodes of a fine grid of
-        positions, which costs O(n). The nodes then take the place of the points.
+        This is linear binning: each point's weight is split between the two nearest
+        nodes of a fine grid of positions, in O(n) time. The nodes then replace the
+        points.
 
         This object itself is returned if the means must be exact, if the grid would be
         too fine to save time, or if the space is not a sphere. Only a sphere's means
         can be computed from sums of coordinates.
         """
         width = self.kernel.width * self.bandwidth
-        n_cells = int(BINNING_CELLS_PER_WINDOW / width) + 1
+        n_cells = int(BINS_PER_HALF_WIDTH / width) + 1
         if not isinstance(self.chain.geometry, Sphere):
             return self
-        if not self.precision or n_cells >= MOST_POINTS_FOR_EXACT_MEANS:
+        # The nodes become the points, and must be too few to be binned again.
+        if self.tolerance == 0 or n_cells >= MOST_POINTS_FOR_EXACT_MEANS:
             return self
 
         n_nodes = n_cells + 1
@@ -203,14 +230,15 @@ class Windows:
     def _rows_of_blocks(self) -> list[NDArray]:
         """The rows of each block: neighbours on the curve, as many as fit the cache."""
         # Any order gives the right weights. Positions that are rounded to sixteen bits
-        # group the points well enough, and are the quickest to sort.
+        # group the points well enough, and are the fastest to sort.
         largest_integer = np.iinfo(np.uint16).max
         rounded = (self.position * largest_integer).astype(np.uint16)
         order = np.argsort(rounded, kind="stable")
 
-        # A block of m points reaches about m T / n more vertices than one point does.
-        # Their weights would fill the cache at m * m T / n = CACHE_SIZE, which gives
-        # the following bound on their number.
+        # A block of m points spans about extra = m T / n more vertices than one point
+        # does. These add m * extra weights, which must not exceed CACHE_SIZE.
+        # Substituting m = extra n / T gives extra <= sqrt(CACHE_SIZE T / n). The row
+        # size allows for twice that number.
         n_points = len(order)
         extra_vertices = int(np.sqrt(CACHE_SIZE * self._n_vertices / n_points))
         coordinates_cost = self._n_coordinates // COORDINATES_PER_BLOCK_WEIGHT
@@ -223,7 +251,7 @@ class Windows:
         return [self._block(rows) for rows in self._rows_of_blocks]
 
     def _block(self, rows: NDArray) -> Block:
-        """Return the weights of some rows, for the vertices that those rows reach."""
+        """Return the weights of the given rows, for the vertices in their support."""
         position = self.position[rows]
         lowest = position.min()
         highest = position.max()
@@ -234,7 +262,9 @@ class Windows:
         block_reach = self._reach + half_span + BLOCK_REACH_SLACK
         vertices = np.flatnonzero(np.abs(vertex_offsets) <= block_reach)
 
-        # These are the offsets from the points to the vertices, in bandwidths.
+        # Offsets from the points to the vertices, in bandwidths, so that one lap is
+        # `scale`. Scaling the two vectors is cheaper than scaling the matrix of their
+        # differences.
         scale = 1 / self.bandwidth
         point_offsets = position - middle
         offsets = scale * vertex_offsets[vertices, None] - scale * point_offsets
@@ -248,7 +278,7 @@ class Windows:
         return Block(vertices, points, weights)
 
     def _wrap(self, offsets: NDArray, period: float = 1.0) -> NDArray:
-        """Return offsets along the curve, measured the short way round on a loop."""
+        """Wrap offsets into [-period / 2, period / 2] if the curve is closed."""
         if not self.chain.closed:
             return offsets
         return offsets - period * np.rint(offsets / period)

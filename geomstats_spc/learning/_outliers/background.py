@@ -1,8 +1,12 @@
-"""Find the points that are set aside before a fit: those outside a tube round the rest.
+"""Find the outliers that are set aside before a fit.
 
-`find_inliers` reads the distances among the points of the search sample. The tube is
-*wide* if a few outliers lie far from all the other points, as GPS fixes at (0, 0) do.
-It is *narrow* if a thin curve runs through a uniform background, as a star stream does.
+The inliers are the points inside a `Tube`, a union of balls whose centres are its
+*anchors*. `find_inliers` builds the tube from the search sample, which is a random
+subsample small enough for a full distance matrix.
+
+The tube is *wide* if a few outliers lie far from all the other points, as GPS fixes at
+(0, 0) do. It is *narrow* if a thin curve runs through a uniform background, as a star
+stream does. A *robust* fit is one that uses medians instead of means.
 """
 
 from typing import NamedTuple
@@ -25,40 +29,41 @@ from geomstats_spc.learning._outliers.sparseness import (
 )
 from geomstats_spc.learning._outliers.tube import Tube
 
-#: At most this share of the points are far outliers. More would cut sparse ends off.
-FAR_OUTLIER_SHARE = 0.1
-#: Far outliers are this many times as far from their neighbours as any other point is.
-#: Less would cut sparse ends off too.
+#: Maximum fraction of far outliers. A larger value would cut off sparse ends.
+MAX_FAR_OUTLIER_FRACTION = 0.1
+#: A far outlier's k-th nearest neighbour distance is more than this many times the
+#: largest among the other points. A smaller value would also cut off sparse ends.
 FAR_OUTLIER_ISOLATION = 4.0
-#: Outliers that lie alone are judged by the distance to their neighbour of this rank.
+#: The value of k for detecting isolated outliers, as opposed to clusters of outliers.
 FAR_OUTLIER_NEIGHBOR = 3
 
-#: A wide tube has this many anchors, which are spread over the inliers.
+#: Number of anchors of a wide tube, chosen by farthest-point sampling of the inliers.
 WIDE_TUBE_ANCHORS = 32
-#: If the search sample has no far outlier, the tube is this many times as wide. The
-#: rare tails of the noise, and the last points of a thinning track, are then kept.
+#: Factor on the radius if the search sample has no far outlier. It keeps the rare tails
+#: of the noise in the full data, and the last points of a track that thins out.
 CLEAN_SAMPLE_WIDENING = 2
-#: For a median, a narrow tube is only provisional if it holds more than this share of
-#: the data. Among few outliers, a median can tell a sparse end from stray points.
-PROVISIONAL_TUBE_SHARE = 0.75
-#: A tube round a median's curve has this many anchors in a length of one radius.
+#: In a robust fit, a narrow tube that holds more than this fraction of the data is
+#: refitted later. With so few outliers, a median can distinguish them from a sparse
+#: end.
+PROVISIONAL_TUBE_FRACTION = 0.75
+#: Number of anchors per radius of arc length, when a tube is refitted around a curve.
 TUBE_ANCHORS_A_RADIUS = 4
 
-#: Clusters of the data are separate if they are this share of its spread apart. Less
-#: would cut a track at its gaps.
-CLUSTER_GAP_SHARE = 0.8
-#: They must also be this many times as far apart as is usual between neighbours.
+#: Two clusters are separate if the gap between them is at least this fraction of the
+#: data's spread. A smaller value would split a track at its gaps.
+CLUSTER_GAP_FRACTION = 0.8
+#: The gap must also be at least this many times the median k-th neighbour distance.
 CLUSTER_GAP_SPACINGS = 3
-#: That usual distance is the median of the distances to the neighbour of this rank.
+#: The value of k for that distance.
 CLUSTER_SPACING_NEIGHBOR = 3
-#: Clusters without times are set aside only if more than this share of the points in
+#: Clusters without times are set aside only if more than this fraction of the points in
 #: the other clusters have a time.
-LEAST_TIMED_SHARE_OF_CLUSTERS = 0.5
+LEAST_TIMED_FRACTION_OF_CLUSTERS = 0.5
 
-#: A point is isolated if its sparseness is this many times the median. This strict
-#: limit removes most outliers, but also the sparse parts of a curve.
+#: A point is isolated if its `sparseness` exceeds this many times the median. This
+#: strict threshold removes most outliers, but also the sparse parts of a curve.
 STRICT_ISOLATION = 2.5
-#: This lenient limit keeps more of both.
+#: A lenient threshold, which keeps more of the sparse parts and more outliers.
 LENIENT_ISOLATION = 8
 #: Among fewer points than this, none counts as isolated.
 LEAST_POINTS_FOR_ISOLATION = 10
@@ -67,19 +72,20 @@ LEAST_POINTS_FOR_ISOLATION = 10
 class Inliers(NamedTuple):
     """The data without the points that belong to no curve."""
 
-    #: The points on which routes are proposed and compared.
+    #: The distance matrix of the subsample on which initial curves are compared.
     table: DistanceTable
     samples: Subsamples
     #: The points outside this region are set aside. If it is None, all are kept.
     tube: Tube | None = None
-    #: Whether ``samples`` still has the points outside the tube. A median is then first
-    #: fitted to all of them, and `around` moves the tube onto its curve.
+    #: Whether ``samples`` still includes the points outside the tube. If so, the caller
+    #: fits a robust curve to all the points, and passes that curve to `around`.
     provisional: bool = False
 
     def around(self, curve: Chain) -> "Inliers":
-        """Return the inliers of the provisional tube, moved onto a median's curve.
+        """Return the inliers after rebuilding the provisional tube around a curve.
 
-        That curve has truer ends than the one from which the tube was made.
+        The robust fit locates the ends better than the rough curve from which the tube
+        was first built. All the anchors are replaced, including any for ``kept`` rows.
         """
         assert self.tube is not None
         n_steps = int(TUBE_ANCHORS_A_RADIUS * curve.length / self.tube.radius)
@@ -104,9 +110,19 @@ def find_inliers(
 ) -> Inliers:
     """Return the data without far outliers, and without any uniform background.
 
-    ``closures`` tells whether the curve in a background may be closed, open or either.
-    ``robust`` tells whether the fit takes medians. The tube is extended round the rows
-    of the search sample that the mask ``kept`` marks, so that those rows are kept.
+    Parameters
+    ----------
+    geometry : Geometry
+        The space.
+    samples : Subsamples
+        The data and its subsamples.
+    closures : list of bool
+        The allowed values of ``closed`` for a curve in a background: [True], [False] or
+        both.
+    robust : bool
+        Whether the fit uses medians.
+    kept : bool array, shape=[n_search], optional
+        The rows of the search sample that must not be set aside. They become anchors.
     """
     sample = samples.search
     table = DistanceTable(geometry, sample)
@@ -124,8 +140,8 @@ def find_inliers(
     if tube is None:
         tube = wide_tube(table, is_far, samples.subsampled)
     elif robust:
-        share_inside = sample.shares @ tube.holds(sample.points)
-        provisional = bool(share_inside > PROVISIONAL_TUBE_SHARE)
+        fraction_inside = sample.shares @ tube.holds(sample.points)
+        provisional = bool(fraction_inside > PROVISIONAL_TUBE_FRACTION)
 
     if tube is not None:
         if kept is not None:
@@ -141,46 +157,51 @@ def find_inliers(
 
 
 def wide_tube(table: DistanceTable, far: NDArray, subsampled: bool) -> Tube | None:
-    """Return a tube that leaves out the points of the mask ``far``, or None.
+    """Return a tube around the points that the mask ``far`` does not mark, or None.
 
-    If the table is ``subsampled``, the full data may have far outliers that the table
-    lacks. There is then a tube even if no point of the table is far.
+    None means that no point needs to be set aside. If the table is ``subsampled``, the
+    full data may have far outliers that the table lacks, so a tube is always returned.
     """
     if not far.any() and not subsampled:
         return None
 
-    inliers = table.take(~far)
-    anchor_rows = inliers.scaling.farthest_point_rows(WIDE_TUBE_ANCHORS)
-    diameter = inliers.distances.max()
-    to_nearest_anchor = inliers.distances[anchor_rows].min(axis=0)
+    near_table = table.take(~far)
+    anchor_rows = near_table.scaling.farthest_point_rows(WIDE_TUBE_ANCHORS)
+    diameter = near_table.distances.max()
+    to_nearest_anchor = near_table.distances[anchor_rows].min(axis=0)
+    # Half the diameter is the distance at which `far_outliers` calls a point far. The
+    # second term puts every inlier well inside the tube, even between the anchors.
     radius = max(diameter / 2, 2 * to_nearest_anchor.max())
     if not far.any():
         radius *= CLEAN_SAMPLE_WIDENING
-    return Tube(table.geometry, inliers.sample.points[anchor_rows], radius)
+    return Tube(table.geometry, near_table.sample.points[anchor_rows], radius)
 
 
 def far_outliers(table: DistanceTable) -> NDArray:
     """Return the mask of the few points that lie far from all the rest.
 
-    They are much further from their neighbours than any other point is, and further
-    than half the diameter of the rest.
+    Their k-th nearest neighbour distances are much larger than for any other point, and
+    exceed half the diameter of the other points.
     """
     n_points = table.sample.n_points
-    most_outliers = int(FAR_OUTLIER_SHARE * n_points)
-    # Outliers can come in a cluster. The second rank is that of a neighbour beyond it.
-    neighbor_ranks = {min(most_outliers, FAR_OUTLIER_NEIGHBOR), most_outliers // 2}
+    most_outliers = int(MAX_FAR_OUTLIER_FRACTION * n_points)
+    # The k-th neighbour distance exposes a cluster of at most k outliers, since the
+    # k-th neighbour then lies outside the cluster.
+    rank_for_single = min(most_outliers, FAR_OUTLIER_NEIGHBOR)
+    rank_for_cluster = most_outliers // 2
+    neighbor_ranks = {rank_for_single, rank_for_cluster}
 
     is_outlier = np.zeros(n_points, bool)
     for rank in neighbor_ranks:
         distances = table.reach(rank)
-        furthest_first = np.argsort(-distances, kind="stable")
-        largest = distances[furthest_first[: most_outliers + 1]]
+        farthest_first = np.argsort(-distances, kind="stable")
+        largest = distances[farthest_first[: most_outliers + 1]]
 
-        # Each sharp drop in the sorted distances may part the outliers from the rest.
+        # Each sharp drop in the sorted distances may separate outliers from inliers.
         is_before_drop = largest[:-1] > FAR_OUTLIER_ISOLATION * largest[1:]
         for last_outlier in np.flatnonzero(is_before_drop):
-            suspects = furthest_first[: last_outlier + 1]
-            rest = furthest_first[last_outlier + 1 :]
+            suspects = farthest_first[: last_outlier + 1]
+            rest = farthest_first[last_outlier + 1 :]
             diameter_of_rest = table.distances[np.ix_(rest, rest)].max()
             if largest[last_outlier] > diameter_of_rest / 2:
                 is_outlier[suspects] = True
@@ -190,33 +211,33 @@ def far_outliers(table: DistanceTable) -> NDArray:
 def _in_clusters_without_times(table: DistanceTable) -> NDArray:
     """Return the mask of the points in separate clusters in which no point has a time.
 
-    It is empty unless most of the points in the other clusters have a time.
+    No point is marked unless most of the points in the other clusters have a time.
     """
-    no_points = np.zeros(table.sample.n_points, bool)
+    all_false = np.zeros(table.sample.n_points, bool)
     progress = table.sample.progress
     if progress is None:
-        return no_points
+        return all_false
     has_time = ~np.isnan(progress)
     if has_time.all() or not has_time.any():
-        return no_points
+        return all_false
 
     clusters = _separate_clusters(table)
     in_timed_cluster = np.isin(clusters, clusters[has_time])
-    if has_time[in_timed_cluster].mean() > LEAST_TIMED_SHARE_OF_CLUSTERS:
+    if has_time[in_timed_cluster].mean() > LEAST_TIMED_FRACTION_OF_CLUSTERS:
         return ~in_timed_cluster
-    return no_points
+    return all_false
 
 
 def _separate_clusters(table: DistanceTable) -> NDArray:
-    """Return the number of each point's cluster. Wide gaps part the clusters."""
+    """Return each point's cluster label, by single linkage."""
     spacing = np.median(table.reach(CLUSTER_SPACING_NEIGHBOR))
-    least_gap = max(CLUSTER_GAP_SHARE * table.spread, CLUSTER_GAP_SPACINGS * spacing)
+    least_gap = max(CLUSTER_GAP_FRACTION * table.spread, CLUSTER_GAP_SPACINGS * spacing)
     _, clusters = connected_components(table.distances < least_gap, directed=False)
     return np.asarray(clusters)
 
 
 def dense_parts(table: DistanceTable) -> list[DistanceTable]:
-    """Return the table without its isolated points, by a strict and a lenient limit.
+    """Return the table without its isolated points, for a strict and a lenient limit.
 
     If the two limits leave the same points, there is only one table.
     """
@@ -229,7 +250,7 @@ def dense_parts(table: DistanceTable) -> list[DistanceTable]:
 
 
 def _is_isolated(table: DistanceTable, factor: float) -> NDArray:
-    """Return the mask of the points whose sparseness is ``factor`` times the median."""
+    """Return the mask of the points with ``sparseness > factor * median``."""
     n_points = table.sample.n_points
     if n_points < LEAST_POINTS_FOR_ISOLATION:
         return np.zeros(n_points, bool)
@@ -238,11 +259,14 @@ def _is_isolated(table: DistanceTable, factor: float) -> NDArray:
 
 
 def _without_scattered_points(table: DistanceTable) -> DistanceTable:
-    """Return the table without its isolated points, unless those lie along a curve.
+    """Return the table without its isolated points, unless they lie along a curve.
 
-    A median ignores such outliers, but a route through them would keep its detours.
+    A median ignores such outliers, but an initial curve through them would keep its
+    detours.
     """
     is_isolated = _is_isolated(table, STRICT_ISOLATION)
+    # The dimension is estimated only if the isolated points are numerous enough to be a
+    # background. Rank 2 uses the 2nd and 8th neighbours, which that many points have.
     if is_isolated.sum() >= LEAST_MEMBERS / 2:
         dimension = estimate_dimension(table.take(is_isolated), rank=2)
         if dimension < BACKGROUND_DIM:

@@ -1,9 +1,9 @@
 """Decide which jumps and stray fixes of a track are due to wrong times.
 
-``track`` defines the words that are used here. There are three kinds of error:
+The terms used here are defined in ``track.py``. There are three kinds of error:
 
-- The pieces join up in another order than their times give, as when a date has rolled
-  over. Shifting the times of whole pieces mends that.
+- The pieces join up in an order that differs from the order of their times, as when a
+  date has rolled over. Shifting the times of whole pieces corrects this.
 - A jump comes without a pause, so that it would need an impossible speed. A jump after
   a pause is usually a real gap in the log.
 - A stray fix lies on the track, but on a part that was out of reach at its time.
@@ -18,7 +18,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._outliers.track import (
     IMPOSSIBLE_SPEED_FACTOR,
     LONG_JUMP_FACTOR,
-    NEGLIGIBLE_JUMP_SHARE,
+    NEGLIGIBLE_JUMP_FRACTION,
     PAUSE_INTERVALS,
     Track,
     distances_to_track,
@@ -26,11 +26,12 @@ from geomstats_spc.learning._outliers.track import (
 
 #: Another order of the pieces is sought only if a track has at most this many.
 MOST_REORDERED_PIECES = 12
-#: The longest pause is suspect if starting the track after it would replace its jump by
-#: one that is shorter than this share of it.
-SUSPECT_PAUSE_JUMP_SHARE = 0.5
-#: A stray fix has a wrong time only if it lies this many times as far away as the limit
-#: of a jump. Noise alone can carry one fix just past that limit.
+#: The longest pause is suspect if moving the track's start to just after that pause
+#: would replace the jump across the pause by a jump shorter than this fraction of it.
+SUSPECT_PAUSE_JUMP_FRACTION = 0.5
+#: A stray fix has a wrong time only if its distance from its neighbours in time exceeds
+#: this multiple of the jump threshold. Noise alone can put one fix just past the
+#: threshold.
 MISDATED_JUMP_MARGIN = 1.5
 
 
@@ -46,11 +47,11 @@ class ClockVerdict(NamedTuple):
 
 
 class _Reordering(NamedTuple):
-    """An order of the pieces in which the track is far shorter than in that of time."""
+    """An order of the pieces that makes the track far shorter than the time order."""
 
     #: The indices of the pieces, in that order.
     order: list[int]
-    #: Whether the piece of each row ends where that of each column begins.
+    #: joins[i, j] is whether piece i ends where piece j begins.
     joins: NDArray
 
 
@@ -63,9 +64,11 @@ def judge_clock(track: Track, top_speed: float, may_shift: bool) -> ClockVerdict
 
     reordering = _better_order(track)
     if reordering is not None:
-        # An order that only begins a lap elsewhere is no reason to move the pieces.
-        mends_jump = jump_fix is not None and not _is_rotation(track, reordering.order)
-        if track.has_long_pause or mends_jump:
+        # A cyclic shift of the pieces of a lap is no reason to change their times.
+        removes_jump = jump_fix is not None and not _is_rotation(
+            track, reordering.order
+        )
+        if track.has_long_pause or removes_jump:
             jump_fix = _first_joined_fix(track, reordering)
             if may_shift:
                 shifts = _shifts_into_order(track, reordering)
@@ -104,7 +107,7 @@ def _first_impossible_jump(track: Track, top_speed: float) -> int | None:
     # without a pause. So the jump must be long, unless the pieces overlap in time.
     is_long = jumps > LONG_JUMP_FACTOR * track.least_jump
     overlaps = first_fixes < previous_fixes
-    # Stray fixes between two pieces are a sparse part of the way, and not a jump.
+    # Stray fixes between two pieces indicate a sparse part of the track, not a jump.
     has_no_strays_between = first_fixes - previous_fixes <= 1
 
     is_impossible = has_no_pause & is_too_fast & has_no_strays_between
@@ -115,9 +118,10 @@ def _first_impossible_jump(track: Track, top_speed: float) -> int | None:
 
 
 def _suspect_beginning(track: Track) -> int | None:
-    """Return the track's first fix if the track should rather begin after a long pause.
+    """Return the track's first fix if the time order seems to start at the wrong place.
 
-    That is so if the track jumps in its longest pause, and ends near where it begins.
+    This is the case if the track jumps during its longest pause, but ends near where it
+    begins. The true start is then probably just after that pause.
     """
     n_pieces = len(track.pieces)
     if not track.has_long_pause or n_pieces < 2:
@@ -131,7 +135,7 @@ def _suspect_beginning(track: Track) -> int | None:
     ends = track.last_fixes[[before_pause, -1]]
     beginnings = track.first_fixes[[before_pause + 1, 0]]
     jump_in_pause, jump_to_beginning = track.dist(ends, beginnings)
-    is_shorter = jump_to_beginning < SUSPECT_PAUSE_JUMP_SHARE * jump_in_pause
+    is_shorter = jump_to_beginning < SUSPECT_PAUSE_JUMP_FRACTION * jump_in_pause
     if is_shorter and jump_in_pause > track.least_jump:
         return int(track.first_fixes[0])
     return None
@@ -140,18 +144,18 @@ def _suspect_beginning(track: Track) -> int | None:
 def _misdated_strays(track: Track, top_speed: float) -> NDArray:
     """Return the stray fixes that lie on a part of the track that was out of reach.
 
-    A stray fix that lies off the track has a wrong place, and not a wrong time.
+    A stray fix that lies off the track has a wrong location, and not a wrong time.
     """
     strays = np.flatnonzero(~track.in_a_piece)
     if not strays.size or track.is_scattered:
         return np.zeros(0, int)
-    sound_fixes = np.flatnonzero(track.in_a_piece)
+    piece_fixes = np.flatnonzero(track.in_a_piece)
 
-    # Compare each stray with the sound fixes before and after it in time, [2,
-    # n_strays]. Before the first sound fix and after the last, these two are the same.
-    index_after = np.searchsorted(sound_fixes, strays)
-    before = sound_fixes.take(index_after - 1, mode="clip")
-    after = sound_fixes.take(index_after, mode="clip")
+    # Compare each stray with the previous and the next non-stray fix in time. At either
+    # end of the track, these two coincide. The shapes below are [2, n_strays].
+    index_after = np.searchsorted(piece_fixes, strays)
+    before = piece_fixes.take(index_after - 1, mode="clip")
+    after = piece_fixes.take(index_after, mode="clip")
     neighbors = np.array([before, after])
     intervals = np.abs(track.arrivals[neighbors] - track.arrivals[strays])
     jumps = track.dist(neighbors, strays)
@@ -168,10 +172,10 @@ def _misdated_strays(track: Track, top_speed: float) -> NDArray:
     is_out_of_reach |= is_beyond_an_end & has_pause & is_long_jump
 
     to_track = distances_to_track(
-        track.geometry, track.points[strays], track.points[sound_fixes]
+        track.geometry, track.points[strays], track.points[piece_fixes]
     )
-    is_on_track = to_track < NEGLIGIBLE_JUMP_SHARE * shorter_jumps
-    exceeds_noise = shorter_jumps > MISDATED_JUMP_MARGIN * track.longest_steps[strays]
+    is_on_track = to_track < NEGLIGIBLE_JUMP_FRACTION * shorter_jumps
+    exceeds_noise = shorter_jumps > MISDATED_JUMP_MARGIN * track.jump_thresholds[strays]
     return strays[is_out_of_reach & is_on_track & exceeds_noise]
 
 
@@ -179,7 +183,7 @@ def _better_order(track: Track) -> _Reordering | None:
     """Return the order of the pieces that removes most of the jumps, or None."""
     if not 1 < len(track.pieces) <= MOST_REORDERED_PIECES:
         return None
-    # The distance from the end of each row's piece to the beginning of each column's.
+    # gaps[i, j] is the distance from the end of piece i to the beginning of piece j.
     gaps = track.dist(track.last_fixes[:, None], track.first_fixes)
     joins = _joins(track, gaps)
     if not joins.any():
@@ -196,32 +200,31 @@ def _better_order(track: Track) -> _Reordering | None:
         return None
 
     remaining_jumps = gaps[earlier, later].sum()
-    if remaining_jumps < NEGLIGIBLE_JUMP_SHARE * _total_length_of_jumps(track):
+    if remaining_jumps < NEGLIGIBLE_JUMP_FRACTION * _total_length_of_jumps(track):
         return _Reordering(order, joins)
     return None
 
 
 def _joins(track: Track, gaps: NDArray) -> NDArray:
-    """Return whether the piece of each row ends where that of each column begins.
+    """Return a mask whose entry [i, j] is whether piece i ends where piece j begins.
 
-    ``gaps`` holds the distances from those ends to those beginnings. It and the result
-    have the shape [n_pieces, n_pieces].
+    ``gaps[i, j]`` is the distance from the end of piece i to the beginning of piece j.
     """
     if track.has_long_pause:
         # A date may roll over while the logger is off, so a gap may have any length.
         is_near = np.ones(gaps.shape, bool)
     else:
-        longest_from_end = track.longest_steps[track.last_fixes]
-        longest_from_beginning = track.longest_steps[track.first_fixes]
-        is_near = gaps <= np.maximum(longest_from_end[:, None], longest_from_beginning)
+        threshold_at_end = track.jump_thresholds[track.last_fixes]
+        threshold_at_beginning = track.jump_thresholds[track.first_fixes]
+        is_near = gaps <= np.maximum(threshold_at_end[:, None], threshold_at_beginning)
 
-    # No other end or beginning may be nearly as close, as happens with laps or stays.
+    # Require an unambiguous match. Laps and stops put several ends close together.
     second_nearest_end = np.sort(gaps, axis=0)[1]
     second_nearest_beginning = np.sort(gaps, axis=1)[:, 1]
     second_nearest = np.minimum(second_nearest_end, second_nearest_beginning[:, None])
-    is_unique = gaps < NEGLIGIBLE_JUMP_SHARE * second_nearest
+    is_unique = gaps < NEGLIGIBLE_JUMP_FRACTION * second_nearest
 
-    # A stay in one place has no direction, so it joins nothing.
+    # A piece that stays in one place has no direction, so it joins no other piece.
     moves = np.diag(gaps) > track.least_jump
     both_move = moves[:, None] & moves
 
@@ -231,7 +234,7 @@ def _joins(track: Track, gaps: NDArray) -> NDArray:
 
 
 def _chain_pieces(joins: NDArray, gaps: NDArray) -> list[int]:
-    """Return an order of the pieces that keeps those that join next to each other."""
+    """Return an order of the pieces in which joined pieces are consecutive."""
     n_pieces = len(gaps)
     joined_pairs = np.argwhere(joins).tolist()
     forward_joins = [(piece, other) for piece, other in joined_pairs if piece < other]
@@ -261,14 +264,14 @@ def _total_length_of_jumps(track: Track) -> float:
 
 
 def _is_rotation(track: Track, order: list[int]) -> bool:
-    """Tell whether an order is that of time, but begun at another piece of a lap."""
+    """Return whether an order is a cyclic shift of pieces that are disjoint in time."""
     is_cyclic = np.all(np.diff(order) % len(order) == 1)
     never_overlap = np.all(track.first_fixes[1:] > track.last_fixes[:-1])
     return bool(is_cyclic and never_overlap)
 
 
 def _first_joined_fix(track: Track, reordering: _Reordering) -> int:
-    """Return the first fix of the first piece that joins the one before it."""
+    """Return the first fix of the first piece that joins its predecessor."""
     joined_pieces = [
         next_piece
         for piece, next_piece in pairwise(reordering.order)

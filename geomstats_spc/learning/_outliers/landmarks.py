@@ -1,4 +1,4 @@
-"""Notice landmarks that hold a code for "missing", such as -1 or 9999.
+"""Detect landmarks that hold a code for "missing", such as -1 or 9999.
 
 The last axis of an array of landmarks holds the coordinates of one landmark.
 """
@@ -10,9 +10,9 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: A single coordinate of one of these sizes may be a code, whatever its sign.
+#: A single coordinate with one of these absolute values may be a code.
 CODES_OF_NINES = (999, 9999, 99999, 999999)
-#: These values are codes if all the coordinates of a landmark have the same one.
+#: A landmark is missing if all its coordinates equal the same one of these values.
 USUAL_MISSING_CODES = (
     -1,
     -9,
@@ -26,7 +26,7 @@ MOST_NAMED_SPECIMENS = 20
 
 
 def may_be_missing(landmarks: NDArray) -> NDArray:
-    """Return the mask of the landmarks that may be codes, or may look so by chance.
+    """Return the mask of the landmarks that look like codes, possibly by chance.
 
     Such a landmark has the same whole number in all its coordinates, or has one of
     `CODES_OF_NINES` in any coordinate.

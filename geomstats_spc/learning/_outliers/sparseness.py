@@ -1,27 +1,28 @@
-"""How sparse the data is round each point, judged by its nearest neighbours."""
+"""Local sparseness and dimension of the data, from nearest neighbour distances."""
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: A curve in a background has at least this many points, and the background has half as
-#: many. Fewer points can line up by chance.
+#: Minimum number of points on a curve in a background. Fewer points can line up by
+#: chance. The background itself needs at least half this number.
 LEAST_MEMBERS = 20
-#: A background has at least this dimension. Points of a lower one form a curve too.
+#: Minimum estimated dimension of a background. Points with a lower dimension are taken
+#: to form a curve.
 BACKGROUND_DIM = 1.45
 #: Sparseness is the distance to the k-th neighbour, where k is the number of points
 #: divided by this. That neighbour lies beyond any clump that arises by chance.
 POINTS_PER_SPARSENESS_NEIGHBOR = 80
 #: In a small sample, k is at least this.
 LEAST_SPARSENESS_NEIGHBOR = 4
-#: The dimension is estimated from the distances to the k-th neighbour, and to the one
-#: whose rank is this many times k.
+#: The dimension is estimated from the k-th and the (r * k)-th nearest neighbour
+#: distances, where r is this ratio.
 DIMENSION_RANK_RATIO = 4
 
 
 def sparseness(table: DistanceTable) -> NDArray:
-    """Return each point's distance to a neighbour that lies beyond any chance clump."""
+    """Return each point's k-th nearest neighbour distance, with k growing with n."""
     rank = table.sample.n_points // POINTS_PER_SPARSENESS_NEIGHBOR
     return table.reach(max(rank, LEAST_SPARSENESS_NEIGHBOR))
 

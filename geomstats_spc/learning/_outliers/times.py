@@ -1,9 +1,9 @@
-"""Correct or drop the times that the places of a track contradict.
+"""Correct or drop the times that contradict the locations along a track.
 
 `check_tracks` treats each group as one track. It first drops *placeholders*: times far
 outside the log, such as the default date of a logger whose clock was not yet set. Then
-``track`` cuts the track into pieces, and ``clock_errors`` judges the times of those.
-``track`` also defines the words that are used here.
+``track.py`` cuts the track into pieces, and ``clock_errors.py`` checks the times of the
+pieces. The terms used here are defined in ``track.py``.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from geomstats_spc.learning._outliers.clock_errors import judge_clock
 from geomstats_spc.learning._outliers.track import (
     IMPOSSIBLE_SPEED_FACTOR,
     LEAST_PIECE_FIXES,
-    NEGLIGIBLE_JUMP_SHARE,
+    NEGLIGIBLE_JUMP_FRACTION,
     PAUSE_INTERVALS,
     Track,
     distances_to_track,
@@ -25,22 +25,22 @@ from geomstats_spc.learning._outliers.track import (
     thinned,
 )
 
-#: A jump is at least this share of the track's radius. A lower limit would notice
-#: smaller errors of a clock, but would also take noise for such an error.
-JUMP_SHARE_OF_RADIUS = 0.1
+#: A jump is longer than this fraction of the track's radius. A smaller value would
+#: detect smaller clock errors, but would also mistake noise for a clock error.
+JUMP_FRACTION_OF_RADIUS = 0.1
 #: The radius of a track is this quantile of the distances from its middle fix.
 TRACK_RADIUS_QUANTILE = 0.8
-#: The radius and the top speed of a track are raised to this quantile of those of all
+#: The radius and the top speed of a track are at least this quantile over all
 #: tracks. A ship that was mostly seen at anchor can still go as far and as fast as the
 #: other ships.
 FLEET_QUANTILE = 0.9
 #: A track is checked only if it has at least this many distinct fixes.
 LEAST_TRACK_FIXES = 4 * LEAST_PIECE_FIXES
-#: Its time must also change at least this often. Times that are mostly tied are stages,
-#: and say nothing about the steps of a track.
+#: Its time must also change at least this many times. Times that are mostly tied are
+#: stage labels, and say nothing about the steps of a track.
 LEAST_TIME_CHANGES = 3 * LEAST_PIECE_FIXES
-#: For the same reason, its time must change at this share of its rows.
-LEAST_TIME_CHANGE_SHARE = 0.25
+#: For the same reason, its time must change in at least this fraction of its rows.
+LEAST_TIME_CHANGE_FRACTION = 0.25
 
 
 class TimeCheck(NamedTuple):
@@ -48,9 +48,9 @@ class TimeCheck(NamedTuple):
 
     #: A time for each row. NaN leaves a point to be placed by geometry alone.
     times: NDArray
-    #: The rows at which the times jumped, and where shifting some pieces mended that.
+    #: The rows at which the times jumped, and were corrected by shifting pieces.
     shifted: list[int]
-    #: The rows at which the times jump, and where that was not mended.
+    #: The rows at which the times jump, and were not corrected.
     unmended: list[int]
     #: For each track, the rows that follow each other in plausible steps.
     tracks: list[NDArray]
@@ -62,7 +62,7 @@ class _TrackRows(NamedTuple):
     track: Track
     #: The rows in the order of time, including repeats, but not placeholders.
     rows: NDArray
-    #: The mask of those rows that do not repeat the fix before them.
+    #: The mask of the entries of ``rows`` that do not repeat the previous fix.
     is_new: NDArray
     placeholder_rows: NDArray
 
@@ -70,7 +70,7 @@ class _TrackRows(NamedTuple):
 def check_tracks(
     geometry: Geometry, sample: Sample, times: NDArray, may_shift: bool
 ) -> TimeCheck:
-    """Return the times of a sample after checking each group's against its places.
+    """Check each group's times against its locations, and return the corrected times.
 
     The times of whole pieces of a track are shifted only if ``may_shift`` is true.
     """
@@ -124,9 +124,9 @@ def _rows_in_time_order(
 
 
 def _time_order(geometry: Geometry, points: NDArray, times: NDArray) -> NDArray:
-    """Return the indices that sort some fixes by their times.
+    """Return the indices that sort the given fixes by their times.
 
-    Tied times are sorted by place, so the order in which they came does not matter.
+    Ties are broken by distance from the mean, so the input order does not matter.
     """
     order = np.argsort(times)
     has_ties = np.any(np.diff(times[order]) == 0)
@@ -148,7 +148,7 @@ def _least_jumps(
         distances = geometry.dist(fixes, middle_fix)
         radii.append(np.quantile(distances, TRACK_RADIUS_QUANTILE))
     fleet_radius = np.quantile(radii, FLEET_QUANTILE)
-    return JUMP_SHARE_OF_RADIUS * np.maximum(radii, fleet_radius)
+    return JUMP_FRACTION_OF_RADIUS * np.maximum(radii, fleet_radius)
 
 
 def _make_track(
@@ -158,9 +158,9 @@ def _make_track(
     rows: NDArray,
     least_jump: float,
 ) -> _TrackRows | None:
-    """Return the track of some rows in the order of time, or None if they form none."""
+    """Return the track of rows sorted by time, or None if it cannot be checked."""
     n_time_changes = np.count_nonzero(np.diff(times[rows]))
-    if n_time_changes < max(LEAST_TIME_CHANGE_SHARE * len(rows), LEAST_TIME_CHANGES):
+    if n_time_changes < max(LEAST_TIME_CHANGE_FRACTION * len(rows), LEAST_TIME_CHANGES):
         return None
 
     is_placeholder = _find_placeholders(geometry, points[rows], times[rows], least_jump)
@@ -183,10 +183,10 @@ def _make_track(
 def _find_placeholders(
     geometry: Geometry, points: NDArray, times: NDArray, least_jump: float
 ) -> NDArray:
-    """Return the mask of the fixes that lie on the track, but are dated far from it.
+    """Return the mask of the fixes that lie on the track, but have far-off times.
 
-    The fixes are in the order of time. The session with the most fixes is taken to be
-    right, and each other session is compared with it.
+    The fixes must be sorted by time. The session with the most fixes is assumed to be
+    correct, and every other session is compared with it.
     """
     is_placeholder = np.zeros(len(times), bool)
     sessions = rows_by_label(session_numbers(np.diff(times)))
@@ -202,7 +202,7 @@ def _find_placeholders(
                 geometry, points, session, main_session, least_jump
             )
         else:
-            is_placeholder[session] = _has_made_up_times(
+            is_placeholder[session] = _has_placeholder_times(
                 geometry, points, times, session, main_session
             )
     return is_placeholder
@@ -217,26 +217,28 @@ def _lie_elsewhere_on_track(
 ) -> NDArray:
     """Return which fixes of a short session lie on the main track, but not at its end.
 
-    That end is the one which is next to the session in time.
+    Only the end that is adjacent to the short session in time is considered.
+    ``session`` and ``main_session`` are indices into ``points``.
     """
     comes_before = session[0] < main_session[0]
     adjacent_fix = main_session[0] if comes_before else main_session[-1]
     jumps = geometry.dist(points[session], points[adjacent_fix])
     to_track = distances_to_track(geometry, points[session], points[main_session])
-    return (jumps > least_jump) & (to_track < NEGLIGIBLE_JUMP_SHARE * jumps)
+    return (jumps > least_jump) & (to_track < NEGLIGIBLE_JUMP_FRACTION * jumps)
 
 
-def _has_made_up_times(
+def _has_placeholder_times(
     geometry: Geometry,
     points: NDArray,
     times: NDArray,
     session: NDArray,
     main_session: NDArray,
 ) -> bool:
-    """Tell whether all the times of a longer session are placeholders.
+    """Return whether all the times of a longer session are placeholders.
 
-    They are if most of them are equal, unlike those of the main session. They also are
-    if the fixes lie scattered along the main track, with no pauses between them.
+    This is the case if most of its times are tied while the main session's times are
+    not, or if its fixes are scattered along the main track without pauses between them.
+    ``session`` and ``main_session`` are indices into ``points`` and ``times``.
     """
     interval = np.median(np.diff(times[session]))
     usual_interval = np.median(np.diff(times[main_session]))

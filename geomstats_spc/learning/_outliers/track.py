@@ -2,7 +2,7 @@
 
 A *track* holds the points of one group in the order of their times. As in a GPS log,
 each of them is called a *fix*. A *step* is the distance from one fix to the next, and
-an *interval* is the time between them.
+an *interval* is the time between them. The *usual* step or interval is a local median.
 
 - A *jump* is a step that is far longer than the steps around it.
 - A *piece* is a set of fixes that follow each other without a jump.
@@ -21,23 +21,24 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
 
-#: A jump is at least this many usual steps long. A lower limit would notice smaller
-#: errors of a clock, but would also take noise for such an error.
+#: A jump is longer than this many usual steps. A smaller value would detect smaller
+#: clock errors, but would also mistake noise for a clock error.
 JUMP_STEPS = 6.0
-#: A long jump is this many times the shortest jump that the size of the track allows.
+#: A long jump is longer than this many times `Track.least_jump`.
 LONG_JUMP_FACTOR = 5.0
-#: A pause is at least this many usual intervals long. With less, a single lost fix
-#: would excuse a jump.
+#: A pause is longer than this many usual intervals. With a smaller value, a single lost
+#: fix would count as a pause, and would excuse a jump.
 PAUSE_INTERVALS = 2.5
-#: Nothing moves at this many times its top speed. Less would refuse a real burst.
+#: A speed of this many times the top speed is impossible. A smaller value would reject
+#: a real burst of speed.
 IMPOSSIBLE_SPEED_FACTOR = 3.0
-#: A piece has at least this many fixes. Fewer could be a run of wrong times.
+#: Minimum number of fixes in a piece. Fewer fixes could be a run of wrong times.
 LEAST_PIECE_FIXES = 5
-#: A distance is negligible beside a jump if it is less than this share of it. More
-#: would correct more times, including some that were right.
-NEGLIGIBLE_JUMP_SHARE = 0.25
-#: A fix may be linked to those this many fixes later. So a piece goes on past two fixes
-#: that belong elsewhere.
+#: A distance is negligible compared with a jump if it is less than this fraction of the
+#: jump. A larger value would correct more times, including some that were right.
+NEGLIGIBLE_JUMP_FRACTION = 0.25
+#: Fix i may be linked to fix i + lag for each of these lags, so that a piece can skip
+#: up to two stray fixes.
 PIECE_LAGS = (1, 2, 3)
 #: The usual step and interval near a fix are taken over a window of this many fixes.
 USUAL_STEP_WINDOW = 9
@@ -46,9 +47,19 @@ USUAL_STEP_WINDOW = 9
 class Track:
     """The distinct fixes of one group in the order of time, cut into pieces.
 
-    A logger may repeat a fix. ``points`` and ``times`` include such repeats, and the
-    mask ``is_new`` marks the first row of each run of them. Everything else here counts
-    only the distinct fixes. No step shorter than ``least_jump`` counts as a jump.
+    Parameters
+    ----------
+    geometry : Geometry
+        The space.
+    points : array, shape=[n_rows, size]
+        The fixes, sorted by time. A logger may repeat a fix, and repeats are included.
+    times : array, shape=[n_rows]
+        The time of each row.
+    is_new : bool array, shape=[n_rows]
+        Marks the first row of each run of repeats. All the attributes and methods refer
+        to these distinct fixes only.
+    least_jump : float
+        No step shorter than this distance counts as a jump.
     """
 
     def __init__(
@@ -72,8 +83,8 @@ class Track:
         }
         usual_steps = _usual_sizes(steps_by_lag)
         #: For each fix, the longest step that is not a jump.
-        self.longest_steps = np.maximum(JUMP_STEPS * usual_steps, least_jump)
-        #: Whether even the median step is as long as a long jump.
+        self.jump_thresholds = np.maximum(JUMP_STEPS * usual_steps, least_jump)
+        #: Whether even the median step is a long jump.
         self.is_scattered = np.median(steps_by_lag[1]) > LONG_JUMP_FACTOR * least_jump
 
         intervals = self.arrivals[1:] - self.departures[:-1]
@@ -84,7 +95,7 @@ class Track:
         sessions = session_numbers(intervals)
         self.has_long_pause = bool(sessions[-1] > 0)
 
-        components = _linked_components(steps_by_lag, self.longest_steps, sessions)
+        components = _linked_components(steps_by_lag, self.jump_thresholds, sessions)
         #: The fixes of each piece, with the earliest piece first. If at least half the
         #: fixes are strays, there are no pieces.
         self.pieces = _pieces_among(components, self.arrivals)
@@ -112,8 +123,8 @@ class Track:
 def session_numbers(intervals: NDArray) -> NDArray:
     """Return, for each fix, the number of long pauses before it.
 
-    The rest of the log, which a long pause must exceed, is the sum of all but the few
-    longest intervals.
+    A long pause is an interval that exceeds the sum of all the intervals except the
+    `LEAST_PIECE_FIXES` longest.
     """
     longest_last = np.partition(intervals, -LEAST_PIECE_FIXES)
     rest_of_log = longest_last[:-LEAST_PIECE_FIXES].sum()
@@ -139,39 +150,40 @@ def _usual_sizes(sizes_by_lag: dict[int, NDArray]) -> NDArray:
 
     ``sizes_by_lag[lag][i]`` is the size between the fixes i and i + lag.
     """
-    # Taking the least size at each fix ignores a jump beside it.
+    # Take the minimum over the neighbours of each fix, to ignore a jump on one side.
     n_fixes = len(sizes_by_lag[1]) + 1
     least = np.full(n_fixes, np.inf)
     for lag, sizes in sizes_by_lag.items():
         np.minimum(least[:-lag], sizes, out=least[:-lag])
         np.minimum(least[lag:], sizes, out=least[lag:])
 
-    # A running median ignores stray fixes. Near an end, the last whole window serves.
+    # A running median ignores stray fixes. Near an end, repeat the last full window.
     half_window = USUAL_STEP_WINDOW // 2
     medians = median_filter(least, size=USUAL_STEP_WINDOW)
     medians = np.pad(medians[half_window:-half_window], half_window, mode="edge")
 
-    # Where the speed changes, the greater speed counts.
+    # Where the speed changes, use the larger size, so that it is not taken for a jump.
     return np.asarray(maximum_filter1d(medians, size=USUAL_STEP_WINDOW))
 
 
 def _usual_intervals(intervals: NDArray) -> NDArray:
-    """Return the usual interval near each fix, but at least the median positive one."""
+    """Return the usual interval near each fix, floored at the median positive one."""
     positive = intervals[intervals > 0]
     median_interval = np.median(positive) if positive.size else 1.0
     return np.maximum(_usual_sizes({1: intervals}), median_interval)
 
 
 def _linked_components(
-    steps_by_lag: dict[int, NDArray], longest_steps: NDArray, sessions: NDArray
+    steps_by_lag: dict[int, NDArray], jump_thresholds: NDArray, sessions: NDArray
 ) -> NDArray:
-    """Return a label for each fix, which it shares with all those linked to it.
+    """Return each fix's connected component in the graph of plausible steps.
 
-    A fix is linked to each of the next few, unless a jump or a long pause parts them.
+    A fix is linked to each of the next few fixes, unless a jump or a long pause
+    separates them.
     """
     links_by_lag = []
     for lag, steps in steps_by_lag.items():
-        is_no_jump = steps <= longest_steps[:-lag]
+        is_no_jump = steps <= jump_thresholds[:-lag]
         in_same_session = sessions[:-lag] == sessions[lag:]
         earlier_fixes = np.flatnonzero(is_no_jump & in_same_session)
         links_by_lag.append(np.array([earlier_fixes, earlier_fixes + lag]))
@@ -185,7 +197,7 @@ def _linked_components(
 
 
 def _pieces_among(components: NDArray, times: NDArray) -> list[NDArray]:
-    """Return the fixes of each component that is large enough and takes some time.
+    """Return the fixes of each component with enough fixes and a positive duration.
 
     The list is empty unless those components hold most of the fixes.
     """

@@ -9,7 +9,7 @@ from geomstats_spc.geometry._spaces import Geometry
 
 
 class Tube(NamedTuple):
-    """The region within a given radius of some points, which are its *anchors*."""
+    """A union of balls of equal radius, whose centres are its *anchors*."""
 
     geometry: Geometry
     #: The anchors, as rows.
@@ -25,7 +25,7 @@ class Tube(NamedTuple):
         return inside
 
     def _holds_chunk(self, points: NDArray) -> NDArray:
-        """Return the mask of `holds`, for few enough points to be handled at once."""
+        """Return `holds` for one chunk of points."""
         # In a wide tube, most points are within the radius of the first anchor. Only
         # the others need the search for their nearest anchor.
         inside = self.geometry.dist(points, self.anchors[0]) <= self.radius
