@@ -36,6 +36,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
 )
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
+from geomstats_spc.learning.spline_regression import SplineRegression
 
 __version__ = "0.4.0"
 
@@ -58,6 +59,7 @@ __all__ = [
     "ProjectiveMetric",
     "ProjectiveSpace",
     "ShapeAligner",
+    "SplineRegression",
     "Subsphere",
     "TreeProjection",
     "bootstrap_band",

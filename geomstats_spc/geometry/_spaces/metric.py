@@ -111,7 +111,7 @@ class RowMetric(Points):
         """
         axes = self._tangent_axes(base)
         axes = self._without_component(axes, tangent, base)
-        normals = self._orthonormalize(axes, base)
+        normals = self._orthonormalize(axes, base, self.dim - 1)
         if len(normals) == 1 and self.size == 2:
             orientation = np.linalg.det([tangent, normals[0]])
             return np.sign(orientation) * normals
@@ -119,6 +119,10 @@ class RowMetric(Points):
             orientation = np.linalg.det([base, tangent, normals[0]])
             return np.sign(orientation) * normals
         return normals
+
+    def tangent_basis(self, base: NDArray) -> NDArray:
+        """Return orthonormal vectors, [dim, size], that span one tangent space."""
+        return self._orthonormalize(self._tangent_axes(base), base, self.dim)
 
     def _tangent_axes(self, base: NDArray) -> NDArray:
         """Return the coordinate axes, [size, size], projected on a tangent space."""
@@ -140,8 +144,8 @@ class RowMetric(Points):
         components = self.inner_product(vectors, direction, base)
         return vectors - np.outer(components, direction)
 
-    def _orthonormalize(self, axes: NDArray, base: NDArray) -> NDArray:
-        """Return up to ``dim - 1`` orthonormal vectors in the span of some axes.
+    def _orthonormalize(self, axes: NDArray, base: NDArray, count: int) -> NDArray:
+        """Return up to ``count`` orthonormal vectors in the span of some axes.
 
         This is Gram-Schmidt's method. Each step takes the longest remaining axis that
         is more than a rounding error.
@@ -152,7 +156,7 @@ class RowMetric(Points):
         negligible_lengths = NEGLIGIBLE_AXIS * np.max(units * lengths) / units
 
         basis: list[NDArray] = []
-        while len(basis) < self.dim - 1:
+        while len(basis) < count:
             usable = lengths > negligible_lengths
             if not usable.any():
                 break

@@ -257,37 +257,55 @@ def read_period(period: Any, times: Times) -> float | None:
     """Return the period in the unit that `read_times` gave the times, or None."""
     if period is None:
         return None
-    in_seconds = times.kind in ("dates", "durations")
-    is_duration = isinstance(period, datetime.timedelta | np.timedelta64 | str)
+    return read_duration(period, times, "period")
 
-    if _is_astropy(period) and (times.unit or in_seconds):
+
+def read_duration(duration: Any, times: Times, name: str) -> float:
+    """Return a positive length of time, in the unit of the values of some times."""
+    in_seconds = times.kind in ("dates", "durations")
+    is_duration = isinstance(duration, datetime.timedelta | np.timedelta64 | str)
+
+    if _is_astropy(duration) and (times.unit or in_seconds):
         unit = times.unit if times.unit else "s"
-        value = float(read_times(period, unit=unit).values)
+        value = float(read_times(duration, unit=unit).values)
     elif in_seconds and is_duration:
-        value = _duration_in_seconds(period)
+        value = _duration_in_seconds(duration, name)
     elif not in_seconds and not is_duration:
-        value = period
+        value = duration
     else:
         wanted = FIXED_DURATION_WORDING if in_seconds else "a number"
         raise ValueError(
-            f"The times are {times.kind}, so period must be {wanted}; got {period!r}."
+            f"The times are {times.kind}, so {name} must be {wanted}; got {duration!r}."
         )
 
-    check_number(value, "period", 0, strict=True)
+    check_number(value, name, 0, strict=True)
     return float(value)
 
 
-def _duration_in_seconds(period: Any) -> float:
-    """Return the length of a period that is a duration, or the text of one."""
-    message = f"period must be {FIXED_DURATION_WORDING}; got {period!r}."
-    if isinstance(period, str) and re.match(CALENDAR_DURATION_PATTERN, period):
+def _duration_in_seconds(duration: Any, name: str) -> float:
+    """Return the length of a duration, or the text of one."""
+    message = f"{name} must be {FIXED_DURATION_WORDING}; got {duration!r}."
+    if isinstance(duration, str) and re.match(CALENDAR_DURATION_PATTERN, duration):
         raise ValueError(message)
     try:
-        if isinstance(period, np.timedelta64):
-            return float(_numpy_seconds(np.array([period]))[0])
-        return float(pd.Timedelta(period).total_seconds())
+        if isinstance(duration, np.timedelta64):
+            return float(_numpy_seconds(np.array([duration]))[0])
+        return float(pd.Timedelta(duration).total_seconds())
     except ValueError:
         raise ValueError(message) from None
+
+
+def read_like(times: Array, kind: str, stages: tuple[Any, ...], unit: str) -> NDArray:
+    """Return new times as floats, if they are of the kind that a fit was given."""
+    wanted_unit = "s" if kind == "durations" else unit
+    given = read_times(times, stages, wanted_unit)
+
+    # An astropy quantity suits the fit if it could be converted to the fit's unit.
+    was_converted = wanted_unit != "" and given.unit != ""
+    has_right_kind = was_converted or given.kind == kind
+    if not has_right_kind and not np.isnan(given.values).all():
+        raise ValueError(f"times must be {kind}, as in fit; got {given.kind}.")
+    return given.values
 
 
 def fold(values: NDArray, period: float | None) -> NDArray:

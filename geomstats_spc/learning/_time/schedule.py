@@ -29,7 +29,7 @@ from geomstats_spc.learning._time.prediction import (
     TimePredictor,
     estimate_margin,
 )
-from geomstats_spc.learning._time.reading import fold, one_per_row, read_times
+from geomstats_spc.learning._time.reading import fold, one_per_row, read_like
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: A predicted time gets a warning if it lies beyond the rows that had times in the fit,
@@ -74,15 +74,8 @@ class Schedule(NamedTuple):
 
     def read(self, times: Array) -> NDArray:
         """Return times of the fit's kind as a new array, folded by the fit's period."""
-        wanted_unit = "s" if self.kind == "durations" else self.unit
-        given = read_times(times, self.stages, wanted_unit)
-
-        # An astropy quantity suits the fit if it could be converted to the fit's unit.
-        was_converted = wanted_unit != "" and given.unit != ""
-        has_right_kind = was_converted or given.kind == self.kind
-        if not has_right_kind and not np.isnan(given.values).all():
-            raise ValueError(f"times must be {self.kind}, as in fit; got {given.kind}.")
-        return np.array(fold(given.values, self.period))
+        values = read_like(times, self.kind, self.stages, self.unit)
+        return np.array(fold(values, self.period))
 
     def locate(
         self, chain: Chain, points: NDArray, values: NDArray, groups: Array, method: str

@@ -1,0 +1,399 @@
+"""A smooth path through dated points, with its velocity and its error.
+
+`SplineRegression` checks the user's data, and `_paths.fit.fit_path` fits it.
+"""
+
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.manifold import Manifold
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._checks import check_choice, check_finite, check_level
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
+from geomstats_spc.geometry.polyline import to_polyline
+from geomstats_spc.learning._core.base import draw_seed
+from geomstats_spc.learning._core.sample import Sample, check_weights, either_weights
+from geomstats_spc.learning._fit.doubts import Doubt, Finding, warn_of
+from geomstats_spc.learning._outliers.signs import has_flips_in_time
+from geomstats_spc.learning._paths.dated import DatedPoints
+from geomstats_spc.learning._paths.fit import fit_path
+from geomstats_spc.learning._paths.hermite import HermitePath
+from geomstats_spc.learning._paths.uncertainty import Uncertainty
+from geomstats_spc.learning._time.axis import TimeAxis
+from geomstats_spc.learning._time.reading import check_groups, read_period, read_times
+
+#: A path needs this many distinct times. Two would only give a geodesic.
+LEAST_DISTINCT_TIMES = 3
+
+
+class SplineRegression(RegressorMixin, BaseEstimator):
+    r"""Smooth path through dated points on a sphere, or another manifold.
+
+    It tells where the path was at each time, how fast it moved, and how sure that is.
+    As in geomstats' ``GeodesicRegression``, ``X`` holds the times and ``y`` the points.
+    The path :math:`f` is a cubic smoothing spline, which balances the distances from
+    the points against its own acceleration:
+
+    .. math::
+
+        \sum_i w_i \, d(y_i, f(t_i))^2 + \lambda \int \|\nabla_t f'(t)\|^2 \, dt.
+
+    It is found by the method of Jupp and Kent, which unrolls the space along the path
+    and fits an ordinary spline. With much smoothing it becomes a geodesic.
+
+    Parameters
+    ----------
+    space : Manifold
+        Space that holds the points.
+    smoothing : float, timedelta or "auto"
+        The half-width of a running mean that would smooth as much, in the unit of the
+        times. ``"auto"`` takes the one that best predicts held-out points. It holds out
+        whole groups, or else runs of consecutive rows, so that errors which are shared
+        or correlated do not pass for detail of the path.
+    period : float or timedelta, optional
+        Folds the times, for seasons or strides, and closes the path. For dates it is a
+        duration, such as ``pandas.Timedelta(days=365.2425)``.
+    robust : bool
+        Whether far points get less weight. The errors are then taken to follow
+        Student's t, with tails as heavy as the residuals show.
+    random_state : int, NumPy generator or None
+        Seed of the order in which points of the same time are held out.
+
+    Attributes
+    ----------
+    curve_ : GeodesicPolyline
+        The path from the first time to the last, or over one period.
+    smoothing_ : float or timedelta64
+        The smoothing used. It is a ``timedelta64`` if the times are dates or durations.
+
+    References
+    ----------
+    Jupp, P. E. and Kent, J. T. "Fitting Smooth Paths to Spherical Data". Applied
+    Statistics 36, 1987.
+
+    Wahba, G. "Bayesian Confidence Intervals for the Cross-validated Smoothing Spline".
+    Journal of the Royal Statistical Society B 45, 1983.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import from_latlon, to_latlon
+    >>> ages = np.linspace(0, 100, 200)
+    >>> noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> poles = from_latlon(80 - ages / 2 + noise[0], ages + noise[1])
+    >>> model = SplineRegression(Hypersphere(dim=2)).fit(ages, poles)
+    >>> np.round(to_latlon(model.predict(60.0)))
+    array([50., 60.])
+    >>> bool(np.degrees(model.confidence(60.0)) < 0.5)
+    True
+    """
+
+    # These describe the rows, so metadata routing brings them by default.
+    __metadata_request__fit = {"errors": True, "time_errors": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        space: Manifold,
+        *,
+        smoothing: Any = "auto",
+        period: Any = None,
+        robust: bool = True,
+        random_state: Any = 0,
+    ) -> None:
+        self.space = space
+        self.smoothing = smoothing
+        self.period = period
+        self.robust = robust
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Array,
+        y: Array,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+        errors: Array = None,
+        time_errors: Array = None,
+        groups: Array = None,
+    ) -> "SplineRegression":
+        """Fit the path.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples] or [n_samples, 1]
+            The times: numbers, dates, durations or ordered stages, in any order. They
+            may be tied. A row whose time is missing is left out.
+        y : array-like, shape=[n_samples, space.shape]
+            Points of the space.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights, which say how much each row matters. Each row still
+            counts as one measurement. Give known precisions as ``errors``.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
+        errors : array-like, shape=[n_samples], optional
+            The standard deviation of each point in each direction, by the metric. Only
+            their ratios are trusted: a common factor, and any further scatter that all
+            the points share, are estimated.
+        time_errors : array-like, shape=[n_samples], optional
+            The standard deviation of each time, in the times' unit; for dates, as
+            durations. Where the path is fast, an uncertain time lowers a row's weight.
+        groups : array-like, shape=[n_samples], optional
+            Labels of studies, subjects or days, whose rows may share an error. The path
+            is what the groups have in common, and `confidence` allows for them.
+
+        Returns
+        -------
+        self : SplineRegression
+            The fitted estimator.
+        """
+        geometry = geometry_of(self.space)
+        seed = draw_seed(self.random_state)
+        check_choice(self.robust, "robust", (True, False))
+        weights = either_weights(weights, sample_weight)
+        data, axis = self._check_data(
+            geometry, X, y, weights, errors, time_errors, groups
+        )
+
+        half_width = None
+        if not (isinstance(self.smoothing, str) and self.smoothing == "auto"):
+            half_width = axis.read_duration(self.smoothing, "smoothing")
+
+        fit = fit_path(
+            geometry,
+            data,
+            periodic=axis.periodic,
+            half_width=half_width,
+            robust=self.robust,
+            seed=seed,
+        )
+
+        # Only public classes and plain data are stored, so that pickles stay readable.
+        self.curve_ = to_polyline(self.space, fit.path.chain(geometry))
+        self.smoothing_ = axis.duration(fit.half_width)
+        self._axis = axis._asdict()
+        self._path = fit.path._asdict()
+        self._uncertainty = fit.uncertainty._asdict()
+
+        sample = Sample(data.points, data.weights, groups=data.groups)
+        if has_flips_in_time(geometry, sample, data.times):
+            warn_of([Finding(Doubt.FLIPPED_SIGNS)])
+        return self
+
+    def _check_data(
+        self,
+        geometry: Geometry,
+        X: Array,
+        y: Array,
+        weights: Array,
+        errors: Array,
+        time_errors: Array,
+        groups: Array,
+    ) -> tuple[DatedPoints, TimeAxis]:
+        """Return the rows that have a time and a weight, and their axis of time."""
+        points = _check_points(geometry, X, y, self.space.shape)
+        n_rows = len(points)
+        times = read_times(X)
+        values = _as_column(times.values, n_rows, "X")
+        weights = check_weights(weights, n_rows)
+
+        is_used = (weights > 0) & ~np.isnan(values)
+        if not is_used.any():
+            raise ValueError("X has no time in any row of positive weight.")
+        period = read_period(self.period, times)
+        axis = TimeAxis.of(times._replace(values=values[is_used]), period)
+
+        n_times = 1 if axis.span == 0 else len(np.unique(axis.scale(values[is_used])))
+        if n_times < LEAST_DISTINCT_TIMES:
+            folded = " once they are folded by period" if axis.periodic else ""
+            raise ValueError(
+                f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and X "
+                f"has {n_times}{folded}. For two, use geomstats' GeodesicRegression."
+            )
+
+        place_errors = np.zeros(n_rows)
+        if errors is not None:
+            place_errors = _check_errors(errors, is_used, "errors")
+        scaled_time_errors = np.zeros(n_rows)
+        if time_errors is not None:
+            shares = axis.read_durations(time_errors, "time_errors")
+            scaled_time_errors = _check_errors(shares, is_used, "time_errors")
+        codes = None
+        if groups is not None:
+            codes = check_groups(groups, np.where(is_used, weights, 0)).codes
+
+        data = DatedPoints(
+            times=axis.scale(values),
+            points=points,
+            weights=weights,
+            place_variance=place_errors**2,
+            time_variance=scaled_time_errors**2,
+            groups=codes,
+        )
+        return data if is_used.all() else data.take(is_used), axis
+
+    def predict(self, X: Array) -> Array:
+        """Return the points of the path at some times.
+
+        Before the first fitted time and after the last, the path goes on along a
+        geodesic, at the velocity of that end.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n] or [n, 1], or one time
+            Times of the kind given to `fit`.
+
+        Returns
+        -------
+        y : array-like, shape=[n, space.shape]
+            Points of the space.
+        """
+        times = self._scaled_times(X)
+        geometry = geometry_of(self.space)
+        points = HermitePath(**self._path).at(geometry, times.ravel())
+        return geometry.export(points.reshape(*times.shape, geometry.size))
+
+    def velocity(self, X: Array) -> Array:
+        """Return the velocities of the path at some times.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n] or [n, 1], or one time
+            Times of the kind given to `fit`.
+
+        Returns
+        -------
+        velocity : array-like, shape=[n, space.shape]
+            Tangent vectors at ``predict(X)``, for each unit of time; for dates and
+            durations, for each second. ``space.metric.norm`` gives the speed.
+        """
+        times = self._scaled_times(X)
+        geometry = geometry_of(self.space)
+        motion = HermitePath(**self._path).motion(geometry, times.ravel())
+        shape = (*times.shape, geometry.size)
+        velocities = motion.velocities.reshape(shape) / TimeAxis(**self._axis).span
+        return geometry.export_tangent(velocities, motion.points.reshape(shape))
+
+    def confidence(self, X: Array, level: float = 0.95) -> Array:
+        """Return the radius round each predicted point that holds the true point.
+
+        It allows for the noise, for the bias of the smoothing, for groups or errors
+        that are correlated in time, and for errors of the times. It grows in a gap and
+        beyond the data. The level holds on average along the path: at a sharp turn the
+        true point is outside more often. An error that all the points share is unseen.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n] or [n, 1], or one time
+            Times of the kind given to `fit`.
+        level : float
+            Confidence level, between 0 and 1.
+
+        Returns
+        -------
+        radius : array-like, shape=[n]
+            Distances by the metric: radians on the sphere.
+        """
+        times = self._scaled_times(X)
+        check_level(level)
+        radius = Uncertainty(**self._uncertainty).radius(times, level)
+        return to_backend(radius)
+
+    def score(
+        self,
+        X: Array,
+        y: Array,
+        weights: Array = None,
+        *,
+        sample_weight: Array = None,
+    ) -> float:
+        """Return the share of the points' Frechet variance that the path explains.
+
+        Parameters
+        ----------
+        X : array-like, shape=[n_samples] or [n_samples, 1]
+            Times of the kind given to `fit`.
+        y : array-like, shape=[n_samples, space.shape]
+            The points at those times.
+        weights : array-like, shape=[n_samples], optional
+            Non-negative weights.
+        sample_weight : array-like, shape=[n_samples], optional
+            The same as ``weights``, under scikit-learn's name. Give only one.
+
+        Returns
+        -------
+        score : float
+            The R^2 of ``GeodesicRegression``. It is 1 for a path through all the
+            points, and 0 if the points are all equal.
+        """
+        check_is_fitted(self)
+        geometry = geometry_of(self.space)
+        points = _check_points(geometry, X, y, self.space.shape)
+        times = _as_column(self._scaled_times(X), len(points), "X")
+        weights = check_weights(either_weights(weights, sample_weight), len(points))
+
+        predicted = HermitePath(**self._path).at(geometry, times)
+        unexplained = weights @ geometry.dist(points, predicted) ** 2
+        total = weights @ geometry.dist(points, geometry.center(points, weights)) ** 2
+        return float(1 - unexplained / total) if total > 0 else 0.0
+
+    def _scaled_times(self, X: Array) -> NDArray:
+        """Check new times, and return them scaled, without the axis of a column."""
+        check_is_fitted(self)
+        times = np.asarray(TimeAxis(**self._axis).read(X))
+        if np.isnan(times).any():
+            raise ValueError(
+                "X contains a missing time, at which the path has no point."
+            )
+        if times.ndim == 2 and times.shape[1] == 1:
+            return times[:, 0]
+        return times
+
+
+def _check_points(
+    geometry: Geometry, X: Array, y: Array, point_shape: tuple[int, ...]
+) -> NDArray:
+    """Return the points of y as rows, unless X and y are in each other's place."""
+    X_has_points = np.shape(X)[1:] == tuple(point_shape)
+    y_has_points = np.shape(y)[1:] == tuple(point_shape)
+    if X_has_points and not y_has_points:
+        raise ValueError(
+            "X must hold the times and y the points, as in geomstats' "
+            "GeodesicRegression, but X has the shape of points: swap them."
+        )
+    points = geometry.check(y, "y")
+    if points.ndim != 2:
+        raise ValueError(f"y must have one point a row; got shape {np.shape(y)}.")
+    return points
+
+
+def _as_column(values: NDArray, n_rows: int, name: str) -> NDArray:
+    """Return one value for each point, as a flat array."""
+    if values.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"{name} must have shape ({n_rows},), one for each point of y; got "
+            f"{values.shape}."
+        )
+    return values.reshape(n_rows)
+
+
+def _check_errors(errors: Array, is_used: NDArray, name: str) -> NDArray:
+    """Return a standard deviation for each row. One number serves for all the rows."""
+    errors = to_numpy(errors)
+    if errors.ndim == 0:
+        errors = np.full(len(is_used), errors)
+    errors = _as_column(errors, len(is_used), name)
+
+    # A row that is left out, as for a missing time, need not have an error.
+    errors = check_finite(np.where(is_used, errors, 0), name)
+    if np.any(errors < 0):
+        row = np.argmax(errors < 0)
+        raise ValueError(
+            f"{name} are standard deviations, and must not be negative, but that of "
+            f"row {row} is."
+        )
+    return errors
