@@ -276,7 +276,8 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
     had_times = _had_times(estimator)
 
     is_used = data.weights > 0
-    if isinstance(estimator, PrincipalCurve):
+    # A curve that was stored by release 0.1 has no mask, and set no point aside.
+    if hasattr(estimator, "inlier_mask_"):
         inlier_mask = to_numpy(estimator.inlier_mask_)
         # Without times or outliers, the rows need not be those of the fit.
         if had_times or not inlier_mask.all():

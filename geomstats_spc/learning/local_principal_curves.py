@@ -314,6 +314,10 @@ class LocalPrincipalCurves(LikelihoodMixin, BranchLabeller):
         is_noise = projection.dist > self.noise_distance_
         return np.where(is_noise, NOISE_LABEL, projection.branch)
 
+    def _space_for_score(self) -> Hypersphere:
+        """Return the sphere with its round metric, which is the one that was fitted."""
+        return Hypersphere(self.space.dim)
+
     def _locate_for_score(self, rows: NDArray) -> Located:
         """Return the projections of checked points onto the curves, laid end to end."""
         if not self.curves_:

@@ -217,9 +217,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             # data is a quarter turn before their mean, and not half a turn.
             basis = np.array([basis[1], -basis[0]])
         center = fit.center
-        if isinstance(space, ProjectiveSpace) and center[np.abs(center).argmax()] < 0:
+        if isinstance(space, ProjectiveSpace) and center[-1] < 0:
             # The opposite vectors are the same axes. The solvers may return either,
-            # depending on the processor, so the centre's largest coordinate decides.
+            # depending on the processor, so the centre's last coordinate decides.
             center = -center
             basis = -basis
         return Circle(space, center, fit.radius, basis)
@@ -324,6 +324,10 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
 
     def _fitted_curve(self) -> Circle:
         return self.circle_
+
+    def _space_for_score(self) -> Manifold:
+        """Return the circle's own space, which ignores any other metric of a sphere."""
+        return self.circle_.space
 
     def _locate_for_score(self, rows: NDArray) -> Located:
         projection = self.circle_.project(rows)

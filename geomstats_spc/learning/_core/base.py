@@ -85,11 +85,11 @@ class SpaceTransformer(TransformerMixin, SpaceEstimator):
         weights: Array = None,
         *,
         sample_weight: Array = None,
-        **fit_params: Array,
+        **known: Array,
     ) -> Array:
         """Fit to X, and return ``transform(X)``. The arguments are those of `fit`."""
         weights = either_weights(weights, sample_weight)
-        self.fit(X, y, weights=weights, **fit_params)
+        self.fit(X, y, weights=weights, **known)
         return self.transform(X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
@@ -188,10 +188,10 @@ class BranchLabeller(SpaceTransformer):
         weights: Array = None,
         *,
         sample_weight: Array = None,
-        **fit_params: Array,
+        **known: Array,
     ) -> Array:
         """Fit to X, and return ``labels_``. The arguments are those of `fit`."""
-        self.fit(X, y, weights, sample_weight=sample_weight, **fit_params)
+        self.fit(X, y, weights, sample_weight=sample_weight, **known)
         return self.labels_
 
 
