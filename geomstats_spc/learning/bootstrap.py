@@ -35,6 +35,7 @@ from geomstats_spc.learning._inference.circle_regression import CircleRegression
 from geomstats_spc.learning._inference.refits import (
     CircleRefitter,
     CurveRefitter,
+    PathRefitter,
     distance_across,
 )
 from geomstats_spc.learning._inference.resampling import Resampler, blocks_of_time
@@ -43,7 +44,7 @@ from geomstats_spc.learning._inference.units import (
     check_fitted_data,
     weights_are_counts,
 )
-from geomstats_spc.learning._time.reading import check_groups, check_times
+from geomstats_spc.learning._time.reading import check_groups, check_times, fold
 from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
@@ -301,12 +302,29 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
     else:
         position = curve.locate(points).position
     sample = Sample(points, weights, progress=position)
+    if _is_path(estimator):
+        sample = sample._replace(
+            dated=_scale(estimator.times_[rows], estimator.spline_["period"])
+        )
     return _Inliers(sample, times=used.progress, groups=used.groups)
 
 
 def _had_times(estimator: Any) -> bool:
     """Tell whether an estimator was fitted with times."""
     return isinstance(estimator, PrincipalCurve) and estimator.times_ is not None
+
+
+def _is_path(estimator: Any) -> bool:
+    """Tell whether an estimator's curve is the path through its times."""
+    spline = getattr(estimator, "spline_", None)
+    return spline is not None and "half_width" in spline
+
+
+def _scale(times: NDArray, period: float | None) -> NDArray:
+    """Return times as fractions of their period, or else of their range."""
+    if period is not None:
+        return fold(times, period)
+    return (times - np.nanmin(times)) / (np.nanmax(times) - np.nanmin(times))
 
 
 def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
@@ -320,7 +338,7 @@ def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
 
 def _make_refitter(
     estimator: Any, curve: Chain, grid: NDArray, sample: Sample
-) -> CurveRefitter | CircleRefitter:
+) -> CurveRefitter | PathRefitter | CircleRefitter:
     """Return an object that fits resamples as the estimator was fitted."""
     if isinstance(estimator, PrincipalCircle):
         regression = CircleRegression(estimator.circle_, estimator.is_great_)
@@ -330,6 +348,9 @@ def _make_refitter(
         # Unlike that of PrincipalCurve, its median ignores no point.
         settings = check_settings(estimator, curve.geometry)._replace(robust=False)
         return CurveRefitter(curve, grid, estimator.bandwidth, settings, spline=None)
+
+    if _is_path(estimator):
+        return PathRefitter(curve, grid, estimator.spline_["half_width"])
 
     had_times = _had_times(estimator)
     settings = check_options(estimator, curve.geometry, had_times).settings

@@ -38,16 +38,21 @@ from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.candidates import tabulate_candidates
 from geomstats_spc.learning._fit.curve_doubts import curve_doubts
-from geomstats_spc.learning._fit.curve_result import CurveResult, complete_result
+from geomstats_spc.learning._fit.curve_result import (
+    CurveResult,
+    complete_result,
+    fit_of_path,
+)
 from geomstats_spc.learning._fit.doubts import warn_of
 from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_curve
-from geomstats_spc.learning._fit.selection import select
+from geomstats_spc.learning._fit.selection import select, select_path
 from geomstats_spc.learning._fit.tangent import flatten, lift
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 from geomstats_spc.learning._time.observations import observe
 from geomstats_spc.learning._time.reading import one_per_row
 from geomstats_spc.learning._time.schedule import Schedule
+from geomstats_spc.learning._time.timed_path import fit_timed_path
 
 
 class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
@@ -146,7 +151,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         is not taken.
     spline_ : dict or None
         The spline's ``n_knots``, the ``strength`` of its penalty, and the ``noise``
-        that it was fitted with. None if no spline was taken.
+        that it was fitted with. If the curve is the path through the times, it has the
+        ``half_width`` of its smoothing, as a fraction of their range or of the
+        ``period``, which is in the unit of ``times_``.
+        None if no spline was taken.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -273,8 +281,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             The same as ``weights``, under scikit-learn's name. Give only one.
         times : array-like, shape=[n_samples], optional
             Numbers, dates, durations or ordered stages, in any row order. They may be
-            tied, noisy or missing. They lay out the start and keep each point on its
-            own stretch; within that, geometry gives its position. The curve runs
+            tied, noisy or missing. If they say more than the places do, the curve is
+            the path of `SplineRegression`. If they are rough, as stages are, that path
+            is the start, and geometry refines it. Either way, each point is kept to its
+            own part of the curve, and is projected within that part. The curve runs
             forward in time, and is open unless ``closed`` or ``period`` say otherwise.
             If most are missing, the others propose routes, help to choose one, and set
             its direction; `predict_times` then dates the rest.
@@ -341,8 +351,27 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             else:
                 inliers = Inliers(DistanceTable(geometry, samples.search), samples)
 
-            # 3. Propose starts, choose one, and cross-validate its bandwidth.
-            selection = select(inliers, options)
+            background = fit_background(geometry, samples.search)
+
+            # 3. With times, fit the path through them. Good times make it the curve.
+            noise_dim = background.noise_dim
+            path = fit_timed_path(observations, inliers, options, noise_dim, seed)
+            if path is not None and path.is_the_curve:
+                selection = select_path(path, inliers, options)
+                fit = fit_of_path(selection, inliers.samples.full, noise_dim, options)
+                return complete_result(
+                    options,
+                    observations,
+                    samples,
+                    inliers,
+                    selection,
+                    background,
+                    fit,
+                    path,
+                )
+
+            # 4. Propose starts, choose one, and cross-validate its bandwidth.
+            selection = select(inliers, path, options)
             bandwidth = selection.bandwidth
             width = bandwidth * settings.kernel.width
             first_curve = first_chain(
@@ -355,13 +384,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
                 run = iterate(inliers.samples.tuning, first_curve, bandwidth, settings)
                 inliers = inliers.around(run.curve)
 
-            # 4. Run the paper's iteration on all the inliers, and smooth the result.
-            background = fit_background(geometry, samples.search)
-            fit = fit_curve(
-                inliers.samples, first_curve, bandwidth, background.noise_dim, options
-            )
+            # 5. Run the paper's iteration on all the inliers, and smooth the result.
+            fit = fit_curve(inliers.samples, first_curve, bandwidth, noise_dim, options)
 
-        # 5. Orient the curve, place every row on it, and fit the density round it.
+        # 6. Orient the curve, place every row on it, and fit the density round it.
         return complete_result(
             options, observations, samples, inliers, selection, background, fit
         )
@@ -388,7 +414,13 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         self.smoother_ = result.fit.smoother
         self.spline_ = None
         spline = result.fit.smoothed_by
-        if spline is not None:
+        if result.path is not None:
+            assert result.schedule is not None
+            self.spline_ = {
+                "half_width": result.path.half_width,
+                "period": result.schedule.period,
+            }
+        elif spline is not None:
             self.spline_ = {
                 "n_knots": spline.n_knots,
                 "strength": spline.strength,

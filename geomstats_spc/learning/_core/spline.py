@@ -12,19 +12,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces.base import Block
+from geomstats_spc.learning._core.bsplines import SplineBasis, solve_banded
 from geomstats_spc.learning._core.kernels import BIWEIGHT
 from geomstats_spc.learning._core.means import Means
 from geomstats_spc.learning._core.residuals import Ends
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.windows import Windows
 
-#: The B-splines are cubic.
-SPLINE_DEGREE = 3
 #: The penalty is on the differences of this order of the control points. A penalty on
 #: second differences would shrink every bend.
 SPLINE_PENALTY_ORDER = 3
@@ -103,6 +101,11 @@ class Spline:
         self.n_knots = n_knots
         n_bins = SPLINE_BINS_PER_KNOT * n_knots
         self.grid = chain.resample(n_bins)
+        self._b_splines = SplineBasis(np.linspace(0, 1, n_knots + 1), chain.closed)
+        # Here the control points are in their order along the curve. The banded
+        # equations have each of them in this column.
+        n_controls = self._b_splines.n_functions
+        self._columns = self._b_splines.column_of_function[:n_controls]
         self.design = self.basis(self.grid.positions)
 
         # The noise makes a point's true position uncertain. Sharing the point among the
@@ -113,16 +116,8 @@ class Spline:
 
     def basis(self, position: NDArray) -> NDArray:
         """Return the value of each B-spline at n positions, [n, n_controls]."""
-        n_knots = self.n_knots
-        knots = np.arange(-SPLINE_DEGREE, n_knots + SPLINE_DEGREE + 1) / n_knots
-        sparse_values = BSpline.design_matrix(position.clip(0, 1), knots, SPLINE_DEGREE)
-        values = sparse_values.toarray()
-        if not self.chain.closed:
-            return values
-
-        # On a loop, the last B-splines are the first ones again, a lap later.
-        values[:, :SPLINE_DEGREE] += values[:, n_knots:]
-        return values[:, :n_knots]
+        design = self._b_splines.design(position.clip(0, 1))
+        return design.matrix.toarray()[:, self._columns]
 
     def windows(self, sample: Sample, position: NDArray) -> Windows:
         """Return the weights of the points in each bin."""
@@ -159,9 +154,7 @@ class Spline:
 
     def fit(self, bins: Bins, strength: float, chain: Chain) -> NDArray:
         """Return the spline of the bins, at the positions of a chain's vertices."""
-        solution = self.solve(bins.shares, np.array([strength]))
-        shrunk_modes = solution.modes * solution.shrinkage
-        bins_to_controls = shrunk_modes @ solution.bins_to_modes
+        bins_to_controls = self._bins_to_controls(bins.shares, strength)
 
         # Each control point lies near the curve, where its B-spline has its peak.
         n_controls = len(bins_to_controls)
@@ -172,6 +165,21 @@ class Spline:
         controls = self._weighted_means(bins_to_controls, bins.means, guesses)
         controls_to_vertices = self.basis(chain.positions)
         return self._weighted_means(controls_to_vertices, controls, chain.vertices)
+
+    def _bins_to_controls(self, shares: NDArray, strength: float) -> NDArray:
+        """Return the weight of each bin in each control point, for one strength."""
+        weighted_design = self.design.T * shares
+        equations = weighted_design @ self.design
+        equations += strength * self._penalty / self.n_knots
+        equations += SPLINE_DIAGONAL_JITTER * np.eye(len(equations))
+
+        order = np.argsort(self._columns)
+        equations = equations[np.ix_(order, order)]
+        diagonals = np.zeros((self._b_splines.n_diagonals, len(equations)))
+        for offset, diagonal in enumerate(diagonals):
+            entries = np.diagonal(equations, -offset)
+            diagonal[: len(entries)] = entries
+        return solve_banded(diagonals, weighted_design[order])[self._columns]
 
     @cached_property
     def _penalty(self) -> NDArray:

@@ -186,6 +186,8 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
 def _has_folded(result: CurveResult) -> bool:
     """Tell whether the iteration made a curve through many points much longer."""
     selection = result.selection
+    if result.path is not None:
+        return False
     if selection.best is None or selection.best.n_points <= SEARCH_SIZE:
         return False
     start_length = selection.start.draw(MEASURED_VERTICES).length
@@ -202,6 +204,9 @@ def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding
     assert result.schedule is not None
     if automatic and result.schedule.pace["tolerance"] >= 1:
         yield Finding(Doubt.TIMES_OUT_OF_ORDER)
+
+    if result.path is not None and result.path.chain.length < result.path.median_miss:
+        yield Finding(Doubt.PATH_HARDLY_MOVES)
 
     if timing.misdated_rows.size > 0:
         doubt = Doubt.WRONG_TIMES_IGNORED if automatic else Doubt.WRONG_TIMES_KEPT

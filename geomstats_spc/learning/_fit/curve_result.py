@@ -18,7 +18,7 @@ from geomstats_spc.learning._core.orientation import (
     place_start,
     positions_after_orienting,
 )
-from geomstats_spc.learning._core.projection import project
+from geomstats_spc.learning._core.projection import TimedChain, project
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._fit.candidates import fit_alternatives
 from geomstats_spc.learning._fit.selection import Selection
@@ -28,6 +28,7 @@ from geomstats_spc.learning._time.few_times import apply_few_times
 from geomstats_spc.learning._time.observations import Observations
 from geomstats_spc.learning._time.schedule import Schedule
 from geomstats_spc.learning._time.scheduling import build_schedule
+from geomstats_spc.learning._time.timed_path import TimedPath
 
 
 class CurveResult(NamedTuple):
@@ -54,6 +55,29 @@ class CurveResult(NamedTuple):
     observations: Observations
     selection: Selection
     fit: Fit
+    #: The path through the times, if that is the curve.
+    path: TimedPath | None
+
+
+def fit_of_path(
+    selection: Selection, sample: Sample, noise_dim: float, options: Options
+) -> Fit:
+    """Return the fit whose curve is the selected path itself, with no iteration."""
+    curve = selection.start.shape
+    assert isinstance(curve, Chain)
+    if options.n_vertices is not None:
+        curve = curve.resample(options.n_vertices)
+    located = project(curve, sample, options.settings.projection)
+    error = float(sample.weights @ located.dist**2)
+    return Fit(
+        run=Run(curve, located.position, located.dist, errors=[error], failure=""),
+        sample=sample,
+        bandwidth=selection.bandwidth,
+        settings=options.settings,
+        noise_dim=noise_dim,
+        n_vertices=options.n_vertices,
+        smoother="spline",
+    )
 
 
 def complete_result(
@@ -64,10 +88,12 @@ def complete_result(
     selection: Selection,
     background: Background,
     fit: Fit,
+    path: TimedPath | None = None,
 ) -> CurveResult:
     """Orient a fitted curve, place every row on it, and fit the density round it.
 
     ``samples`` has all the points, and ``inliers`` has those that the fit used.
+    ``path`` is given if the fit's curve is the path through the times.
     """
     settings = options.settings
     has_times = observations.timing is not None
@@ -82,8 +108,14 @@ def complete_result(
     inlier_mask = inliers.mask(observations.data.points)
     schedule = None
     if has_times:
+        # The constraint of a path already has the margin that its noise needs.
+        margin = width / 2
+        course = None
+        if path is not None:
+            margin = 0.0
+            course = _course_after_orienting(path, fit.run.curve, curve)
         schedule, positions = build_schedule(
-            curve, observations, inlier_mask, options, width
+            curve, observations, inlier_mask, options, margin, course
         )
     else:
         positions = _place_rows(curve, fit, observations, inliers, inlier_mask)
@@ -105,6 +137,7 @@ def complete_result(
         observations=observations,
         selection=selection,
         fit=fit,
+        path=path,
     )
 
 
@@ -126,6 +159,16 @@ def _orient(
     return place_start(
         curve, start_was_given, sample, options.settings, options.origin, position
     )
+
+
+def _course_after_orienting(path: TimedPath, before: Chain, after: Chain) -> NDArray:
+    """Return a path's table from time to position, once ``origin`` has been applied."""
+    assert path.course is not None
+    assert isinstance(before, TimedChain)
+    assert isinstance(after, TimedChain)
+    shift = after.constraint.position[0] - before.constraint.position[0]
+    times, positions = path.course
+    return np.array([times, positions + shift])
 
 
 def _place_rows(

@@ -92,6 +92,11 @@ class Doubt(Enum):
         "only gave its direction. Give period if the motion repeats, or groups if "
         "there are several trips."
     )
+    PATH_HARDLY_MOVES = (
+        "The points scatter more widely than they move in time, so their positions on "
+        "the curve say little. at_times still gives their mean place at each time, and "
+        "SplineRegression gives its error too. Give period if the motion repeats."
+    )
     WRONG_TIMES_IGNORED = (
         "{count} of the points have times that do not agree with their places, first "
         "in row {row}. They were placed by geometry, without their times."

@@ -1,8 +1,8 @@
 """Choose what the user has left open: the curve to start from, and the bandwidth.
 
 A *route* is a rough curve through the points, which gives them an order. A *start* is a
-curve of the space from which the iteration begins. Times, if there are any, give starts
-of their own. Unless those already order the points closely, routes are proposed, and
+curve of the space from which the iteration begins. With times, the path through them is
+a start too. Unless that already orders the points closely, routes are proposed, and
 the best one becomes a start. `BandwidthSearch` then cross-validates the starts and
 bandwidths.
 """
@@ -29,7 +29,12 @@ from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import is_blob
 from geomstats_spc.learning._outliers.background import Inliers, dense_parts
-from geomstats_spc.learning._time.starts import starts_in_time, with_times
+from geomstats_spc.learning._time.starts import (
+    path_as_curve,
+    starts_from_path,
+    with_times,
+)
+from geomstats_spc.learning._time.timed_path import TimedPath
 
 #: Times are rough if they fix a point's place in the order no better than this share of
 #: the curve, or if this share of them is missing. A lower limit would spend time on
@@ -74,7 +79,24 @@ class _Proposal(NamedTuple):
     is_blob: bool = False
 
 
-def select(inliers: Inliers, options: Options) -> Selection:
+def select_path(path: TimedPath, inliers: Inliers, options: Options) -> Selection:
+    """Return the selection of a path that is the curve. It is the only candidate."""
+    start = path_as_curve(path)
+    bandwidth = min(start.width / options.settings.kernel.width, 1.0)
+    n_points = len(path.progress)
+    candidate = Candidate(start, bandwidth, score=0.0, penalty=0.0, n_points=n_points)
+    return Selection(
+        start=start,
+        bandwidth=bandwidth,
+        table=inliers.table,
+        choice=None,
+        is_blob=False,
+        candidates=[candidate],
+        best=candidate,
+    )
+
+
+def select(inliers: Inliers, path: TimedPath | None, options: Options) -> Selection:
     """Choose the start that orders the points best, and its bandwidth."""
     settings = options.settings
 
@@ -94,13 +116,11 @@ def select(inliers: Inliers, options: Options) -> Selection:
         )
 
     search = None
-    if has_times and options.init == "auto":
-        timed_starts = starts_in_time(table.geometry, sample, options.closures[0])
-        if timed_starts:
-            search = BandwidthSearch(search_table, options)
-            best = search.best(timed_starts)
-            if _looseness_of_times(best.start, sample) < ROUGH_TIMES:
-                return _tune(search, _Proposal([]), table, inliers, options)
+    if path is not None:
+        search = BandwidthSearch(search_table, options)
+        best = search.best(starts_from_path(path))
+        if _looseness_of_times(best.start, sample) < ROUGH_TIMES:
+            return _tune(search, _Proposal([]), table, inliers, options)
 
     proposal = _propose_from_geometry(table, options)
     starts = []

@@ -19,6 +19,8 @@ from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
+from geomstats_spc.learning._paths.dated import DatedPoints
+from geomstats_spc.learning._paths.fit import fit_path
 
 
 class Refit(NamedTuple):
@@ -79,6 +81,53 @@ class CurveRefitter(NamedTuple):
             if self.curve.closed:
                 apart -= np.rint(apart)
             yield kernel.function(apart / bandwidth)
+
+
+class PathRefitter(NamedTuple):
+    """Fits resamples by the path through their times, with the same smoothing.
+
+    In its samples, the field ``dated`` holds the times, scaled from 0 to 1.
+    """
+
+    curve: Chain
+    grid: NDArray
+    #: The half-width of the path's smoothing, as a fraction of the range of the times.
+    width: float
+
+    def refit(self, sample: Sample) -> Refit:
+        """Fit the path to the rows that have a time."""
+        geometry = self.curve.geometry
+        sample = sample.take(~np.isnan(np.asarray(sample.dated)))
+        no_errors = np.zeros(sample.n_points)
+        data = DatedPoints(
+            times=np.asarray(sample.dated),
+            points=sample.points,
+            weights=sample.weights,
+            place_variance=no_errors,
+            time_variance=no_errors,
+            groups=None,
+        )
+        fit = fit_path(
+            geometry, data, periodic=self.curve.closed, half_width=self.width
+        )
+        distance = distance_across(self.curve, self.grid, fit.path.chain(geometry))
+        return Refit(distance, converged=True)
+
+    def bias(self, sample: Sample) -> NDArray:
+        """Return how far the smoother moves points that lie exactly on the curve."""
+        on_curve = self.curve(np.asarray(sample.progress))
+        return self.refit(sample._replace(points=on_curve)).distance
+
+    def windows(self, sample: Sample) -> Iterator[NDArray]:
+        """Yield, for each position of the grid, the rows of its running mean."""
+        times = np.asarray(sample.dated)
+        has_time = ~np.isnan(times)
+        for center in self.grid:
+            apart = np.where(has_time, np.abs(sample.progress - center), np.inf)
+            time_apart = np.abs(times - times[apart.argmin()])
+            if self.curve.closed:
+                time_apart = np.minimum(time_apart, 1 - time_apart)
+            yield np.where(time_apart <= self.width, 1.0, 0.0)
 
 
 class CircleRefitter(NamedTuple):

@@ -1,7 +1,7 @@
 """Predict the times of positions on a curve, with prediction intervals.
 
 Everything here reads a fit's table from time to position, [2, n_knots], which
-``monotone`` has smoothed. The *pace* is how fast the position changes with time. It is
+``course`` has smoothed. The *pace* is how fast the position changes with time. It is
 known only among the *dated* rows, which are those that had a time in the fit.
 """
 
@@ -11,11 +11,8 @@ import numpy as np
 from scipy import stats
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
-from geomstats_spc.learning._time.monotone import (
-    interpolate_and_extend,
-    monotone_smooth,
-)
+from geomstats_spc.learning._core.sample import SEARCH_SIZE
+from geomstats_spc.learning._time.course import held_out_errors, interpolate_and_extend
 
 #: Where no row is dated, the logarithm of the pace is taken to differ from that among
 #: the dated rows by this standard deviation. docs/times.md gives the coverage.
@@ -25,10 +22,6 @@ PACE_DEVIATION = 0.7
 MOST_PACE_FACTOR = 50.0
 #: An interval needs at least this many dated rows.
 LEAST_TIMES_FOR_INTERVAL = 3
-#: The dated rows are held out in this many folds, to measure the errors of positions.
-TIME_INTERVAL_FOLDS = 10
-#: The table of each fold has at most this many knots, to save time.
-TIME_INTERVAL_KNOTS = 100
 #: With a period, the margin of a position is at most this share of the loop. So the two
 #: limits of an interval never pass each other on the far side.
 MOST_PERIODIC_MARGIN = 0.499
@@ -43,6 +36,9 @@ class Margin(NamedTuple):
     position: float
     #: The half-width for the logarithm of the pace, where no row is dated.
     log_pace: float
+    #: The distinct times of the dated rows, between which the pace is unknown. With a
+    #: period, those of the periods before and after are included.
+    dated_times: NDArray
 
 
 class TimeLimits(NamedTuple):
@@ -69,6 +65,10 @@ def estimate_margin(
     if n_dated < LEAST_TIMES_FOR_INTERVAL:
         raise ValueError("An interval needs the times of at least three rows.")
 
+    dated_times = np.unique(times)
+    if periodic:
+        dated_times = np.concatenate([dated_times - 1, dated_times, dated_times + 1])
+
     stride = 1 + n_dated // SEARCH_SIZE
     rows = np.lexsort([position, times])[::stride]
     times = times[rows]
@@ -78,7 +78,7 @@ def estimate_margin(
         knot_times, knot_positions = table
         expected = np.interp(times, knot_times, knot_positions)
         position = position + np.rint(expected - position)
-    errors = _held_out_errors(times, position, periodic)
+    errors = held_out_errors(times, position, periodic)
 
     # With few rows, Student's quantile is larger than that of the errors themselves.
     upper_probability = (1 + level) / 2
@@ -89,25 +89,7 @@ def estimate_margin(
         position_margin = min(position_margin, MOST_PERIODIC_MARGIN)
 
     pace_margin = PACE_DEVIATION * stats.norm.ppf(upper_probability)
-    return Margin(position=float(position_margin), log_pace=float(pace_margin))
-
-
-def _held_out_errors(times: NDArray, position: NDArray, periodic: bool) -> NDArray:
-    """Return how far each position is from what the other folds give for its time."""
-    n_rows = len(times)
-    errors = np.empty(n_rows)
-    for held_out in rows_by_label(np.arange(n_rows) % TIME_INTERVAL_FOLDS):
-        training = np.delete(np.arange(n_rows), held_out)
-        knot_times, knot_positions = monotone_smooth(
-            times[training],
-            position[training],
-            weights=np.ones(len(training)),
-            closed=periodic,
-            max_knots=TIME_INTERVAL_KNOTS,
-        )
-        predicted = interpolate_and_extend(times[held_out], knot_times, knot_positions)
-        errors[held_out] = np.abs(position[held_out] - predicted)
-    return errors
+    return Margin(float(position_margin), float(pace_margin), dated_times)
 
 
 class TimePredictor:
@@ -115,7 +97,6 @@ class TimePredictor:
 
     def __init__(self, table: NDArray) -> None:
         knot_times, knot_positions = table
-        self._knot_times = knot_times
 
         # At a stop, several knots have one position. It gets the mean of their times.
         rounded_positions = knot_positions.round(STOP_POSITION_DIGITS)
@@ -151,7 +132,7 @@ class TimePredictor:
 
         times = self.times(position)
         limits = self._widen_beyond_ends(limits, times, pace_factor)
-        return self._widen_in_gaps(limits, times, pace_factor)
+        return _widen_in_gaps(limits, times, margin.dated_times, pace_factor)
 
     def _widen_beyond_ends(
         self, limits: TimeLimits, times: NDArray, pace_factor: float
@@ -171,29 +152,30 @@ class TimePredictor:
         latest = limits.latest + lengthening * after_last + shortening * before_first
         return TimeLimits(earliest, latest)
 
-    def _widen_in_gaps(
-        self, limits: TimeLimits, times: NDArray, pace_factor: float
-    ) -> TimeLimits:
-        """Return limits that allow for a change of pace between two knots.
 
-        The pace before a point and that after it may differ by ``pace_factor``.
-        """
-        next_knot = np.searchsorted(self._knot_times, times)
-        next_knot = np.clip(next_knot, 1, len(self._knot_times) - 1)
-        gap_start = self._knot_times[next_knot - 1]
-        gap_end = self._knot_times[next_knot]
-        gap_length = gap_end - gap_start
+def _widen_in_gaps(
+    limits: TimeLimits, times: NDArray, dated_times: NDArray, pace_factor: float
+) -> TimeLimits:
+    """Return limits that allow for a change of pace between two dated rows.
 
-        # These are the shares of the way through the gap, before and after the point.
-        before = np.clip((times - gap_start) / (gap_length + TINY), 0, 1)
-        after = 1 - before
-        if_fast_first = gap_start + gap_length * before / (before + after * pace_factor)
-        if_slow_first = gap_start + gap_length * before / (before + after / pace_factor)
-        earliest = np.minimum(limits.earliest, if_fast_first)
-        latest = np.maximum(limits.latest, if_slow_first)
+    The pace before a point and that after it may differ by ``pace_factor``.
+    """
+    next_row = np.searchsorted(dated_times, times)
+    next_row = np.clip(next_row, 1, len(dated_times) - 1)
+    gap_start = dated_times[next_row - 1]
+    gap_end = dated_times[next_row]
+    gap_length = gap_end - gap_start
 
-        in_gap = (gap_start < times) & (times < gap_end)
-        return TimeLimits(
-            earliest=np.where(in_gap, earliest, limits.earliest),
-            latest=np.where(in_gap, latest, limits.latest),
-        )
+    # These are the shares of the way through the gap, before and after the point.
+    before = np.clip((times - gap_start) / (gap_length + TINY), 0, 1)
+    after = 1 - before
+    if_fast_first = gap_start + gap_length * before / (before + after * pace_factor)
+    if_slow_first = gap_start + gap_length * before / (before + after / pace_factor)
+    earliest = np.minimum(limits.earliest, if_fast_first)
+    latest = np.maximum(limits.latest, if_slow_first)
+
+    in_gap = (gap_start < times) & (times < gap_end)
+    return TimeLimits(
+        earliest=np.where(in_gap, earliest, limits.earliest),
+        latest=np.where(in_gap, latest, limits.latest),
+    )

@@ -4,8 +4,6 @@ A row's *progress* is the share of the data that came earlier. On a loop, an *un
 position or progress goes on beyond 1 in the next lap, and below 0 in the lap before.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
@@ -17,8 +15,8 @@ from geomstats_spc.learning._core.projection import (
     project,
 )
 from geomstats_spc.learning._core.sample import rows_by_label
-from geomstats_spc.learning._time.monotone import monotone_smooth
-from geomstats_spc.learning._time.observations import Observations
+from geomstats_spc.learning._time.course import smooth_course
+from geomstats_spc.learning._time.observations import Observations, Timing
 from geomstats_spc.learning._time.reading import fold
 from geomstats_spc.learning._time.schedule import Schedule
 
@@ -27,25 +25,19 @@ from geomstats_spc.learning._time.schedule import Schedule
 REACH_SLACK = 1e-6
 
 
-class _Tables(NamedTuple):
-    """Two tables, each with a row of times above a row of values."""
-
-    #: The values are the progress at those times.
-    clock: NDArray
-    #: The values are the unwrapped position at those times.
-    course: NDArray
-
-
 def build_schedule(
     curve: Chain,
     observations: Observations,
     inlier_mask: NDArray,
     options: Options,
-    width: float,
+    margin: float,
+    course: NDArray | None,
 ) -> tuple[Schedule, NDArray]:
     """Return the schedule of a curve, and the position of every row of the data.
 
-    ``width`` is the half-width of the kernel's windows, as a share of the curve.
+    The part of the curve that each point may take is widened by ``margin``, so that
+    within the order of the times it is the distance that decides a position. The table
+    from time to position is ``course``, or is smoothed from the rows if that is None.
     """
     timing = observations.timing
     assert timing is not None
@@ -53,9 +45,7 @@ def build_schedule(
     sample = observations.sample
     method = options.settings.projection
 
-    # Widen the part of the curve that each point may take, so that within the order of
-    # the times it is the distance that decides a position.
-    margin = curve.constraint.margin + width / 2
+    margin += curve.constraint.margin
     curve = TimedChain.along(curve, curve.constraint._replace(margin=margin))
     located = project(curve, sample, method)
 
@@ -64,15 +54,23 @@ def build_schedule(
     rows = np.flatnonzero(is_used)
     unwrapped = located.position.copy()
     unwrapped[rows] = curve.unwrap(unwrapped[rows], timing.clocks.progress[rows])
-    pooled = _tabulate(observations, rows, unwrapped, backwards=False, in_laps=False)
+    if course is None:
+        course = _course(observations, rows, unwrapped, backwards=False, in_laps=False)
 
-    clocks = [pooled.clock]
+    clocks = [_clock(observations, rows, backwards=False, in_laps=False)]
     courses = []
     labels = None
     if timing.clocks.backwards is not None:
-        labels, tables = _tabulate_groups(observations, rows, unwrapped, curve.closed)
-        clocks = [table.clock for table in tables]
-        courses = [table.course for table in tables]
+        clocks = []
+        groups = np.asarray(sample.groups)[rows]
+        labels = np.asarray(observations.group_labels)[np.unique(groups)]
+        for members in rows_by_label(groups):
+            trip = rows[members]
+            backwards = timing.clocks.backwards[trip[0]]
+            clocks.append(_clock(observations, trip, backwards, curve.closed))
+            courses.append(
+                _course(observations, trip, unwrapped, backwards, curve.closed)
+            )
 
     had_wrong_times = timing.misdated_rows.size > 0 or len(timing.check.shifted) > 0
     schedule = Schedule(
@@ -82,7 +80,7 @@ def build_schedule(
         clocks=clocks,
         labels=labels,
         pace=curve.constraint._asdict(),
-        pooled=pooled.course,
+        pooled=course,
         courses=courses,
         reach=float(located.dist[rows].max()) * (1 + REACH_SLACK),
         corrected=options.automatic and had_wrong_times,
@@ -113,69 +111,64 @@ def _place_other_rows(
     return schedule.locate(curve, others.points, times, labels, method).position
 
 
-def _tabulate_groups(
-    observations: Observations, rows: NDArray, position: NDArray, closed: bool
-) -> tuple[NDArray, list[_Tables]]:
-    """Return the labels of the groups that occur in some rows, and their tables."""
-    assert observations.timing is not None
-    assert observations.group_labels is not None
-    runs_backwards = np.asarray(observations.timing.clocks.backwards)
-    groups = np.asarray(observations.sample.groups)[rows]
-
-    tables = []
-    for members in rows_by_label(groups):
-        trip = rows[members]
-        backwards = runs_backwards[trip[0]]
-        tables.append(
-            _tabulate(observations, trip, position, backwards=backwards, in_laps=closed)
-        )
-    return observations.group_labels[np.unique(groups)], tables
-
-
-def _tabulate(
-    observations: Observations,
-    rows: NDArray,
-    position: NDArray,
-    *,
-    backwards: bool,
-    in_laps: bool,
-) -> _Tables:
-    """Return the tables of some of the fitted rows, which share one clock.
+def _clock(
+    observations: Observations, rows: NDArray, backwards: bool, in_laps: bool
+) -> NDArray:
+    """Return the table from time to progress, for fitted rows that share one clock.
 
     The rows run against the curve if ``backwards`` is true. With ``in_laps``, they may
     go round a loop several times.
     """
     timing = observations.timing
     assert timing is not None
-    rows = rows[np.argsort(timing.folded[rows], kind="stable")]
-    times = timing.folded[rows]
-    progress = timing.clocks.progress[rows]
-    direction = -1 if backwards else 1
-    is_periodic = timing.period is not None
+    rows, laps = _in_time_order(timing, rows, backwards, in_laps)
+    progress = timing.clocks.progress[rows] + laps
 
-    # A new lap starts wherever the progress jumps against the direction of travel.
-    laps = np.zeros(len(rows))
-    if in_laps:
-        starts_a_lap = direction * np.diff(progress) < 0
-        laps[1:] = direction * np.cumsum(starts_a_lap)
+    distinct_times, first_rows = np.unique(timing.folded[rows], return_index=True)
+    clock = np.array([distinct_times, progress[first_rows]])
+    kept_knots = np.linspace(0, len(distinct_times) - 1, MAX_TIME_TABLE_ROWS)
+    clock = clock[:, np.unique(kept_knots.astype(int))]
+    if timing.period is None:
+        return clock
 
-    distinct_times, first_rows = np.unique(times, return_index=True)
-    clock = np.array([distinct_times, (progress + laps)[first_rows]])
-    kept_knots = np.linspace(0, len(distinct_times) - 1, MAX_TIME_TABLE_ROWS).astype(
-        int
-    )
-    clock = clock[:, np.unique(kept_knots)]
-    if is_periodic:
-        # Folded times run from 0 to 1. The periods before and after are added, so that
-        # the table can be interpolated across the fold.
-        one_period = np.array([[1], [direction]])
-        clock = np.hstack([clock - one_period, clock, clock + one_period])
+    # Folded times run from 0 to 1. The periods before and after are added, so that the
+    # table can be interpolated across the fold.
+    one_period = np.array([[1], [-1 if backwards else 1]])
+    return np.hstack([clock - one_period, clock, clock + one_period])
+
+
+def _course(
+    observations: Observations,
+    rows: NDArray,
+    position: NDArray,
+    backwards: bool,
+    in_laps: bool,
+) -> NDArray:
+    """Return the table from time to unwrapped position, for rows as in `_clock`."""
+    timing = observations.timing
+    assert timing is not None
+    rows, laps = _in_time_order(timing, rows, backwards, in_laps)
 
     # The smoother makes its values rise, so a backward trip is negated for it.
-    rising_position = direction * (position[rows] + laps)
-    weights = observations.sample.weights[rows]
-    knot_times, knot_positions = monotone_smooth(
-        times, rising_position, weights, is_periodic
+    direction = -1 if backwards else 1
+    knot_times, knot_positions = smooth_course(
+        times=timing.folded[rows],
+        position=direction * (position[rows] + laps),
+        weights=observations.sample.weights[rows],
+        periodic=timing.period is not None,
     )
-    course = np.array([knot_times, direction * knot_positions])
-    return _Tables(clock, course)
+    return np.array([knot_times, direction * knot_positions])
+
+
+def _in_time_order(
+    timing: Timing, rows: NDArray, backwards: bool, in_laps: bool
+) -> tuple[NDArray, NDArray]:
+    """Return the rows sorted by time, and the signed number of laps before each."""
+    rows = rows[np.argsort(timing.folded[rows], kind="stable")]
+    laps = np.zeros(len(rows))
+    if in_laps:
+        # A new lap starts wherever the progress jumps against the direction of travel.
+        direction = -1 if backwards else 1
+        starts_a_lap = direction * np.diff(timing.clocks.progress[rows]) < 0
+        laps[1:] = direction * np.cumsum(starts_a_lap)
+    return rows, laps

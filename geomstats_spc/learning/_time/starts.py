@@ -1,88 +1,112 @@
-"""The starts of the iteration that follow from the times of the points.
+"""Give the starts of the iteration the order that follows from the points' times.
 
-A row's *progress* is the share of the data that came earlier. A start carries a
-`TimeConstraint`, which keeps each point near its place in that order.
+A row's *progress* is the fraction of the data that came earlier. A timed start carries
+a `TimeConstraint`, which keeps each point near its place in that order. Its *tolerance*
+says how near, and cross-validation chooses it, and so how far the times are trusted.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._choice.routes import TOUR_WINDOWS
 from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._core.ranks import weighted_ranks
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._time.clocks import timeline
+from geomstats_spc.learning._time.timed_path import TimedPath
 
-#: A start through the times has each of these numbers of nodes, and lets a point stray
-#: by this many nodes' progress. Cross-validation chooses among them, and so also how
-#: far the times are trusted.
-TIME_SIZES, TOLERANCE_NODES = (6, 12, 24, 48, 96, 192, 384, 768), 2.0
+#: The tolerances that are tried for the path through the times.
+PATH_TOLERANCES = (0.01, 0.04, 0.16)
 #: The tolerances of a start that was drawn without the times. The last ignores them.
 TOLERANCES = (0.1, 0.3, 1.0)
+#: A point may also lie this fraction of the tolerance beyond its part of the curve.
+MARGIN_PER_TOLERANCE = 0.25
+#: If the path is the curve, a point may lie this many median misses from the position
+#: of its time, which covers nearly all of the noise.
+PATH_MARGIN_MISSES = 3.0
+#: A start that is a circle or a geodesic is drawn with this many vertices.
+TIMED_START_VERTICES = 200
 
 
-def starts_in_time(geometry: Geometry, sample: Sample, closed: bool) -> list[Start]:
-    """Return starts through the means of ever shorter runs of points in time."""
-    if sample.progress is None:
-        return []
-    sample, progress = sample.timed()
-    if (n_times := len(np.unique(progress))) < 2 + closed:
-        return []
-    # Ties are spread over their share of the curve.
-    spread, order = np.empty(len(progress)), np.argsort(progress, kind="stable")
-    spread[order] = np.cumsum(sample.shares[order]) - sample.shares[order] / 2
-    ranked, starts = weighted_ranks(progress, sample.weights), list[Start]()
-    for size in TIME_SIZES:
-        if size >= 4 * n_times and starts:
-            break
-        nodes, at = timeline(geometry, sample, ranked, size)
-        if len(nodes) < 2 + closed:
-            continue
-        chain = Chain.joining(geometry, nodes, closed)
-        position = np.interp(spread, at, chain.positions)
-        if closed:
-            position = spread + np.interp(spread, at, chain.positions - at, period=1)
-        timed = constrain_by_times(chain, progress, position, TOLERANCE_NODES / size)
-        width = TOUR_WINDOWS[0] / len(nodes)
-        starts.append(Start("times", closed, timed, len(nodes), width))
+class Forward(NamedTuple):
+    """A chain that runs forward in time, and the points' unwrapped positions on it."""
+
+    chain: Chain
+    position: NDArray
+
+
+def starts_from_path(path: TimedPath) -> list[Start]:
+    """Return the path as a start with each tolerance."""
+    starts = []
+    for tolerance in PATH_TOLERANCES:
+        chain = constrain_by_times(path.chain, path.progress, path.position, tolerance)
+        starts.append(Start("times", chain.closed, chain, width=tolerance))
     return starts
 
 
+def path_as_curve(path: TimedPath) -> Start:
+    """Return the path as a curve on which each point can move by about its noise."""
+    closed = path.chain.closed
+    margin = PATH_MARGIN_MISSES * path.median_miss / (path.chain.length + TINY)
+    constraint = TimeConstraint(
+        path.progress, path.position, tolerance=0.0, margin=min(margin, 1.0)
+    )
+    constraint = constraint.through(path.progress, path.position, closed)
+    chain = TimedChain.along(path.chain, constraint)
+    return Start("times", closed, chain, width=min(path.half_width, 1.0))
+
+
 def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
-    """Return a start, run forward in time and with each tolerance; or as it is."""
+    """Return a start that runs forward in time, once with each tolerance.
+
+    A sample without times leaves the start as it is.
+    """
     if sample.progress is None:
         return [start]
-    sample, progress = sample.timed()
-    chain = start.shape if isinstance(start.shape, Chain) else start.draw(200)
-    way, position = turn_forward(chain, sample, progress, may_turn)
-    shapes = [
-        constrain_by_times(way, progress, position, share) for share in TOLERANCES
-    ]
-    return [start._replace(shape=shape) for shape in shapes]
+    timed_sample, progress = sample.timed()
+    chain = start.shape
+    if not isinstance(chain, Chain):
+        chain = start.draw(TIMED_START_VERTICES)
+
+    forward = turn_forward(chain, timed_sample, progress, may_turn)
+    starts = []
+    for tolerance in TOLERANCES:
+        timed = constrain_by_times(forward.chain, progress, forward.position, tolerance)
+        starts.append(start._replace(shape=timed))
+    return starts
 
 
 def turn_forward(
     chain: Chain, sample: Sample, progress: NDArray, may_turn: bool
-) -> tuple[Chain, NDArray]:
-    """Return a chain that runs forward in time, and the points' unwrapped positions."""
-    found = []
-    for way in [chain, chain.reverse()] if may_turn else [chain]:
-        position = way.locate_roughly(sample.points)[0]
-        agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))
+) -> Forward:
+    """Return the chain, or its reverse if that agrees better with the times."""
+    directions = [chain, chain.reverse()] if may_turn else [chain]
+    best = None
+    best_agreement = -np.inf
+    for direction in directions:
+        position = direction.locate_roughly(sample.points).position
         if chain.closed:
-            turn = sample.shares @ np.exp(2j * np.pi * (position - progress))
-            laps = np.rint(progress + np.angle(turn) / (2 * np.pi) - position)
-            agreement, position = abs(turn), position + laps
-        found.append((agreement, way, position))
-    return max(found, key=lambda x: x[0])[1:]
+            # This is the circular mean of how far the positions lead the progress. Its
+            # length is their agreement, and its angle is the offset between the two.
+            lead = sample.shares @ np.exp(2j * np.pi * (position - progress))
+            agreement = abs(lead)
+            expected_position = progress + np.angle(lead) / (2 * np.pi)
+            position = position + np.rint(expected_position - position)
+        else:
+            agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))
+
+        if agreement > best_agreement:
+            best = Forward(direction, position)
+            best_agreement = agreement
+    assert best is not None
+    return best
 
 
 def constrain_by_times(
     chain: Chain, progress: NDArray, position: NDArray, tolerance: float
 ) -> TimedChain:
     """Return a chain that keeps each point within a tolerance of its progress."""
-    constraint = TimeConstraint(progress, position, tolerance, tolerance / 4)
+    margin = MARGIN_PER_TOLERANCE * tolerance
+    constraint = TimeConstraint(progress, position, tolerance, margin)
     return TimedChain.along(chain, constraint.through(progress, position, chain.closed))
