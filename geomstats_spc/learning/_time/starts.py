@@ -17,7 +17,7 @@ from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._time.timed_path import TimedPath
 
 #: The tolerances that are tried for the path through the times.
-PATH_TOLERANCES = (0.01, 0.04, 0.16)
+PATH_TOLERANCES = (0.0025, 0.01, 0.04, 0.16)
 #: The tolerances of a start that was drawn without the times. The last ignores them.
 TOLERANCES = (0.1, 0.3, 1.0)
 #: A point may also lie this fraction of the tolerance beyond its part of the curve.

@@ -16,6 +16,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._choice.options import Options
+from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._paths.dated import DatedPoints
@@ -37,6 +38,9 @@ ROUGH_ALONG_RATIO = 2.0
 THIN_DIMENSION = 1.4
 #: That dimension is measured only if the median point has this many neighbours there.
 MIN_NEIGHBORS_FOR_DIMENSION = 4
+#: The path is not the whole curve if more than this fraction of the data has no time
+#: and lies far from it.
+MAX_LEFT_OUT_FRACTION = 0.01
 
 
 class TimedPath(NamedTuple):
@@ -123,6 +127,8 @@ def fit_timed_path(
     )
     if not may_be_the_curve or _are_rough(inliers, misses, chain.length, noise_dim):
         return path
+    if _leaves_out_undated_rows(inliers.table.sample, chain, misses):
+        return path
 
     if not periodic:
         real_times = _times_of(observations, progress)
@@ -185,6 +191,18 @@ class _Misses(NamedTuple):
     def median(self) -> float:
         """The median length of the whole residuals."""
         return float(np.median(np.hypot(self.along, self.across)))
+
+
+def _leaves_out_undated_rows(sample: Sample, chain: Chain, misses: _Misses) -> bool:
+    """Return whether rows without times lie along a part that the path lacks."""
+    undated = sample.take(np.isnan(np.asarray(sample.progress)))
+    if undated.n_points == 0:
+        return False
+    spacing = chain.length / sample.n_points
+    is_far = (
+        chain.locate(undated.points).dist > OUTLIER_MEDIANS * misses.median + spacing
+    )
+    return bool(undated.weights @ is_far > MAX_LEFT_OUT_FRACTION * sample.weights.sum())
 
 
 def _are_rough(
