@@ -24,6 +24,7 @@ from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._paths.uncertainty import Uncertainty
 from geomstats_spc.learning._time.axis import TimeAxis
 from geomstats_spc.learning._time.reading import check_groups, read_period, read_times
+from geomstats_spc.learning._time.writing import time_range
 
 #: A path needs this many distinct times. Two would only give a geodesic.
 LEAST_DISTINCT_TIMES = 3
@@ -68,6 +69,10 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         The path from the first time to the last, or over one period.
     smoothing_ : float or timedelta64
         The smoothing used. It is a ``timedelta64`` if the times are dates or durations.
+    time_range_ : array-like, shape=[2]
+        The first and last time that were fitted, as floats, ``datetime64`` in UTC,
+        ``timedelta64`` or ordered categories. With a period, they are the ends of the
+        period that holds the first time, and `curve_` starts there.
 
     References
     ----------
@@ -175,6 +180,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         # Only public classes and plain data are stored, so that pickles stay readable.
         self.curve_ = to_polyline(self.space, fit.path.chain(geometry))
         self.smoothing_ = axis.duration(fit.half_width)
+        self.time_range_ = _fitted_range(X, weights, axis)
         self._axis = axis._asdict()
         self._path = fit.path._asdict()
         self._uncertainty = fit.uncertainty._asdict()
@@ -369,6 +375,15 @@ def _check_points(
     if points.ndim != 2:
         raise ValueError(f"y must have one point a row; got shape {np.shape(y)}.")
     return points
+
+
+def _fitted_range(X: Array, weights: Array, axis: TimeAxis) -> Any:
+    """Return the range of the checked times that have a weight, in their own kind."""
+    times = read_times(X)
+    values = times.values.ravel()
+    is_used = (check_weights(weights, len(values)) > 0) & ~np.isnan(values)
+    period = axis.span if axis.periodic else None
+    return time_range(times._replace(values=values[is_used]), period)
 
 
 def _as_column(values: NDArray, n_rows: int, name: str) -> NDArray:

@@ -1,0 +1,44 @@
+"""Turn the numbers that `read_times` gave back into times of the user's kind."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._time.reading import Times
+
+#: Dates and durations are written in nanoseconds if none exceeds this many seconds.
+#: Others are written in microseconds, which reach beyond 200,000 years.
+MAX_SECONDS_IN_NANOSECONDS = 1000
+
+
+def write_times(times: Times) -> Any:
+    """Return floats, ``datetime64`` in UTC, ``timedelta64`` or ordered categories."""
+    if times.kind == "numbers":
+        return times.values
+    if times.kind == "stages":
+        codes = times.values.astype(int)
+        return pd.Categorical.from_codes(codes, list(times.stages), ordered=True)
+
+    if np.all(np.abs(times.values) <= MAX_SECONDS_IN_NANOSECONDS):
+        durations = np.round(1e9 * times.values).astype("timedelta64[ns]")
+    else:
+        durations = np.round(1e6 * times.values).astype("timedelta64[us]")
+    if times.kind == "dates":
+        return np.datetime64(0, "s") + durations
+    return durations
+
+
+def time_range(times: Times, period: float | None) -> Any:
+    """Return the first and last time, or the ends of the period that holds the first.
+
+    No time follows the last stage, so stages always give their first and last.
+    """
+    first = times.values.min()
+    last = times.values.max()
+    if period is not None and times.kind != "stages":
+        first = period * np.floor(first / period)
+        last = first + period
+    ends: NDArray = np.array([first, last])
+    return write_times(times._replace(values=ends))
