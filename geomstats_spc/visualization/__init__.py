@@ -16,6 +16,7 @@ from geomstats_spc.visualization._diagnostics import (
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
 from geomstats_spc.visualization._layout import plot_layout
+from geomstats_spc.visualization._path import plot_path
 from geomstats_spc.visualization._scores import plot_scores, plot_scree
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
 from geomstats_spc.visualization._stereonet import plot_stereonet
@@ -31,6 +32,7 @@ __all__ = [
     "plot_interactive_globe",
     "plot_layout",
     "plot_map",
+    "plot_path",
     "plot_residuals",
     "plot_scores",
     "plot_scree",

@@ -6,7 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from geomstats_spc.geometry._arrays import Array, NDArray
-from geomstats_spc.visualization._flat_scene import draw_flat_scene, make_flat_scene
+from geomstats_spc.geometry._spaces.chart import Chart
+from geomstats_spc.visualization._flat_scene import (
+    FlatScene,
+    draw_flat_scene,
+    make_flat_scene,
+)
 from geomstats_spc.visualization._items import is_torus
 from geomstats_spc.visualization._style import stride_for
 
@@ -60,7 +65,15 @@ def plot_tangent(
     >>> ax = plot_tangent(X, space=Hypersphere(dim=4))
     """
     scene = make_flat_scene(X, fitted, space=space, color=color)
+    chart = leading_chart(scene)
+    ax = draw_flat_scene(ax, scene, chart.coordinates, labels)
+    ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
 
+
+def leading_chart(scene: FlatScene) -> Chart:
+    """Return the chart along the two leading tangent axes of a scene's points."""
     rows = scene.points
     if len(rows) == 0:
         # Without any points, the axes are those of the first item's first curve.
@@ -69,11 +82,7 @@ def plot_tangent(
     sample = rows[::stride]
     equal_weights = np.full(len(sample), 1 / len(sample))
     chart, _ = scene.geometry.tangent_pca(sample, equal_weights)
-
-    ax = draw_flat_scene(ax, scene, chart.coordinates, labels)
-    ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
-    ax.set_aspect("equal", adjustable="datalim")
-    return ax
+    return chart
 
 
 def plot_torus(
@@ -112,14 +121,14 @@ def plot_torus(
             "plot_torus needs ProductManifold([Hypersphere(1), Hypersphere(1)]): use "
             "plot_tangent for other spaces."
         )
-    ax = draw_flat_scene(ax, scene, _torus_angles, labels)
+    ax = draw_flat_scene(ax, scene, torus_angles, labels)
     ax.set(xlim=(-180, 180), xticks=TORUS_TICKS, xlabel="first angle (degrees)")
     ax.set(ylim=(-180, 180), yticks=TORUS_TICKS, ylabel="second angle (degrees)")
     ax.set_aspect("equal")
     return ax
 
 
-def _torus_angles(rows: NDArray) -> NDArray:
+def torus_angles(rows: NDArray) -> NDArray:
     """Return the two angles, in degrees, of rows that hold cos, sin, cos and sin."""
     cosines = rows[:, 0::2]
     sines = rows[:, 1::2]

@@ -139,7 +139,8 @@ def _label_place(
     """Return the place of a label in fractions of the axes, or None if there is none.
 
     A parallel is labelled at its left end. A meridian is labelled on the equator of a
-    world map, and at its southern end in a local picture.
+    world map, and at its southern end in a local picture. If the meridians meet at the
+    south pole in that picture, then it is labelled at its northern end.
     """
     lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
     fractions = (view.to_axes(line.path) - lower_left) / (upper_right - lower_left)
@@ -153,4 +154,7 @@ def _label_place(
         return places[np.argmin(places[:, 0])]
     if is_world_map:
         return places[len(places) // 2]
+    shows_south_pole = is_inside[0] and np.isclose(line.path[0, 2], -1)
+    if shows_south_pole:
+        return places[-1]
     return places[0]

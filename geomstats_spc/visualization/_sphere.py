@@ -140,8 +140,9 @@ def plot_map(
 ) -> Axes:
     """Draw points and curves on a flat, equal-area map that is centred on them.
 
-    Data within a hemisphere gets a zoomed azimuthal map, and other data a world map
-    that is cut where there are the fewest points.
+    Data within a hemisphere gets a zoomed azimuthal map. Wider data that gathers round
+    a pole gets a polar map, and other data a world map that is cut where there are the
+    fewest points.
 
     Parameters
     ----------
@@ -166,23 +167,38 @@ def plot_map(
     )
     if ax is None:
         _, ax = plt.subplots(figsize=(9, 5))
+    draw_map(ax, scene, labels, center_is_given=center is not None)
+    return ax
 
+
+def draw_map(
+    ax: Axes, scene: Scene, labels: list[str] | None, *, center_is_given: bool = False
+) -> View:
+    """Draw a scene on the map that suits it, and return the view of that map."""
     is_cartopy = hasattr(ax, "projection")
+    subject = scene.points if len(scene.points) > 0 else scene.content
+    if center_is_given:
+        subject = scene.center[None]
+    pole = _views.pole_amid(subject)
+
     if is_cartopy:
         view = _views.cartopy_view(ax)
     elif scene.radius < MAP_ZOOM_RADIUS:
         view = _views.azimuthal_view(scene.center)
         _draw_local_grid(ax, view, scene)
+    elif pole is not None:
+        view = _views.azimuthal_view(pole)
+        _draw_local_grid(ax, view, scene._replace(center=pole))
     else:
-        if center is None:
-            central_longitude = _views.best_central_longitude(scene.content)
-        else:
+        if center_is_given:
             central_longitude = float(_views.to_degrees(scene.center).longitude)
+        else:
+            central_longitude = _views.best_central_longitude(scene.content)
         view = _views.hammer_view(central_longitude)
         _draw_world_grid(ax, view, scene)
 
     _draw_scene(ax, view, scene, labels)
-    return ax
+    return view
 
 
 def is_local(scene: Scene) -> bool:

@@ -101,7 +101,7 @@ def plot_stereonet(
             "plot_tangent for other spaces."
         )
 
-    to_axes = partial(_to_net, frame=frame, axial=axial)
+    to_axes = partial(to_net, frame=frame, axial=axial)
     is_behind = None if axial else partial(_points_upward, frame=frame)
     ax = draw_flat_scene(ax, scene, to_axes, labels, is_behind=is_behind)
     _draw_band_edges(ax, band, to_axes)
@@ -119,7 +119,7 @@ def _points_upward(vectors: NDArray, *, frame: str) -> NDArray:
     return vectors[:, 2] < 0
 
 
-def _to_net(vectors: NDArray, *, frame: str, axial: bool) -> NDArray:
+def to_net(vectors: NDArray, *, frame: str, axial: bool) -> NDArray:
     """Return the x and y of unit vectors on the net, shape [n_vectors, 2].
 
     An axis is drawn at its lower end. A direction that points upward is drawn where

@@ -31,6 +31,16 @@ SEAM_BIN_DEGREES = 5
 #: A point counts against a seam with a weight that falls by a factor of e in this many
 #: bins, so that the seam keeps some distance from the data.
 SEAM_DECAY_BINS = 2
+#: A point is near a pole if its latitude is beyond this many degrees. A world map would
+#: draw it close to its rim.
+POLAR_LATITUDE = 55
+#: A map is polar if at least this share of the points is near one pole. Of points that
+#: are spread evenly over the sphere, 9% are.
+MIN_POLAR_SHARE = 0.25
+#: A polar map stretches what lies beyond this latitude in the other hemisphere.
+STRETCHED_LATITUDE = 30
+#: So it is used only if at most this share of the points lies there.
+MAX_STRETCHED_SHARE = 0.1
 
 
 class LatLon(NamedTuple):
@@ -147,6 +157,17 @@ def cartopy_view(ax: Any) -> View:
 
     width = np.ptp(projection.x_limits)
     return View(to_axes, max_step=CARTOPY_MAX_STEP_FRACTION * width)
+
+
+def pole_amid(points: NDArray) -> NDArray | None:
+    """Return the north or south pole if the points gather round it, or else None."""
+    latitudes = to_degrees(points).latitude
+    for sign in (1.0, -1.0):
+        polar_share = np.mean(sign * latitudes > POLAR_LATITUDE)
+        stretched_share = np.mean(sign * latitudes < -STRETCHED_LATITUDE)
+        if polar_share >= MIN_POLAR_SHARE and stretched_share <= MAX_STRETCHED_SHARE:
+            return np.array([0.0, 0.0, sign])
+    return None
 
 
 def wrap_longitude(longitude: Any) -> Any:
