@@ -143,7 +143,9 @@ def _label_place(
     south pole in that picture, then it is labelled at its northern end.
     """
     lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    fractions = (view.to_axes(line.path) - lower_left) / (upper_right - lower_left)
+    # The ends are left out, since a polar map has no place for the opposite pole.
+    path = line.path[1:-1]
+    fractions = (view.to_axes(path) - lower_left) / (upper_right - lower_left)
     offsets_from_middle = np.abs(fractions - 0.5)
     is_inside = np.all(offsets_from_middle < LABEL_MAX_OFFSET, axis=1)
     places = fractions[is_inside]

@@ -187,10 +187,10 @@ def is_projective_plane(space: Any) -> bool:
 def is_torus(space: Any) -> bool:
     """Tell whether a space is a product of two circles."""
     factors = getattr(space, "factors", [])
-    return len(factors) == 2 and all(_is_circle(factor) for factor in factors)
+    return len(factors) == 2 and all(is_circle(factor) for factor in factors)
 
 
-def _is_circle(space: Any) -> bool:
+def is_circle(space: Any) -> bool:
     """Tell whether a space is the circle of unit vectors in the plane."""
     return isinstance(space, Hypersphere) and space.shape == (2,)
 

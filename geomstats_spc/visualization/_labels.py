@@ -20,11 +20,14 @@ LABEL_FONT_SIZE = 8
 #: The labels lie above everything else.
 LABEL_ZORDER = _style.CENTER_ZORDER + 1
 #: A label is tried at each of these gaps from its place, in typographic points.
-LABEL_GAPS = (7, 14, 24, 36, 50, 68, 90)
+LABEL_GAPS = (4, 14, 24, 36, 50, 68, 90)
 #: At each gap it is tried in this many directions.
 N_LABEL_DIRECTIONS = 16
+#: Beyond the first gap, a line joins a label to its place. It is at least this many
+#: degrees from the horizontal, so that it cannot be read as a minus sign.
+MIN_LEADER_SLOPE = 30
 #: Labels keep this many typographic points clear of other text and of the places.
-LABEL_PADDING = 2
+LABEL_PADDING = 1.5
 #: Covering a line counts as much as a gap that is this many typographic points wider.
 COVERED_LINE_COST = 25
 #: The number of typographic points in an inch.
@@ -43,8 +46,8 @@ def add_labels(ax: Axes, places: NDArray, texts: list[str], line: NDArray) -> No
             fontsize=LABEL_FONT_SIZE,
             horizontalalignment="center",
             verticalalignment="center",
-            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0},
-            bbox={"pad": 0.5, "facecolor": "none", "edgecolor": "none"},
+            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": "0.2"},
+            bbox={"pad": 0, "facecolor": "none", "edgecolor": "none"},
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
             zorder=LABEL_ZORDER,
             annotation_clip=True,
@@ -101,6 +104,8 @@ class LabelArranger(Artist):
             costs = gaps + COVERED_LINE_COST * _overlap_any(boxes, line_boxes)
             best = np.argmin(np.where(is_free, costs, np.inf))
             label.set_position(tuple(offsets[best]))
+            if label.arrow_patch is not None:
+                label.arrow_patch.set_visible(bool(gaps[best] > LABEL_GAPS[0]))
             taken.append(boxes[best])
 
 
@@ -110,7 +115,13 @@ def _spots(half_size: NDArray) -> tuple[NDArray, NDArray]:
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     directions = np.tile(directions, (len(LABEL_GAPS), 1))
     gaps = np.repeat(LABEL_GAPS, N_LABEL_DIRECTIONS)
-    return directions * (gaps[:, None] + half_size), gaps
+
+    # The middle lies further out than the gap, by the way from it to the label's edge.
+    to_edge = 1 / np.max(np.abs(directions) / half_size, axis=1)
+    offsets = directions * (gaps + to_edge)[:, None]
+    is_steep = np.abs(directions[:, 1]) >= np.sin(np.radians(MIN_LEADER_SLOPE))
+    is_usable = is_steep | (gaps == LABEL_GAPS[0])
+    return offsets[is_usable], gaps[is_usable]
 
 
 def _are_within(boxes: NDArray, outer: NDArray) -> NDArray:

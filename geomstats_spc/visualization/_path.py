@@ -1,45 +1,28 @@
 """Draw a path by time, with labelled ticks and the error circle at each."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from scipy.linalg import null_space
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy, travel, unit
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._flat import (
-    leading_chart,
-    plot_tangent,
-    plot_torus,
-    torus_angles,
-)
-from geomstats_spc.visualization._flat_scene import break_at_wraps, make_flat_scene
 from geomstats_spc.visualization._items import (
     check_estimator,
-    is_projective_plane,
-    is_torus,
-    is_two_sphere,
 )
 from geomstats_spc.visualization._labels import add_labels
-from geomstats_spc.visualization._scene import make_scene
-from geomstats_spc.visualization._sphere import draw_map
-from geomstats_spc.visualization._stereonet import plot_stereonet, to_net
+from geomstats_spc.visualization._path_spaces import Marks, draw_flat_path
 from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
-from geomstats_spc.visualization._views import wrap_longitude
+from geomstats_spc.visualization._time_chart import draw_time_chart
 
 #: The width and height of a new figure, in inches.
 PATH_FIGURE_SIZE = (7.5, 6)
-#: An error circle is drawn through this many points, one for each degree.
-N_ERROR_CIRCLE_POINTS = 361
 #: The labels keep clear of about this many points along the path.
 N_AVOIDED_POINTS = 1000
 #: The opacity of the data, which is faint so that the path and its circles stand out.
@@ -65,23 +48,6 @@ TICK_STYLE: dict[str, Any] = {
 }
 
 
-class Marks(NamedTuple):
-    """The path's points at the ticks, as rows, with their errors."""
-
-    points: NDArray
-    #: The radius of each point's error circle, by the metric.
-    radii: NDArray
-
-
-class Drawn(NamedTuple):
-    """Where a picture has put a path's marks, in the coordinates of its axes."""
-
-    #: The map from rows to the axes.
-    to_axes: Callable[[NDArray], NDArray]
-    #: The outline of each error circle, with a row of NaN wherever it is cut.
-    circles: list[NDArray]
-
-
 def plot_path(
     model: SplineRegression,
     X: Array = None,
@@ -98,7 +64,9 @@ def plot_path(
     square. Any other space is drawn as by `plot_tangent`, which hides all directions
     but two. There a circle has the error's radius, but distances far from the mean are
     distorted, and ticks whose circles overlap may be far apart in a hidden direction.
+    A line or a circle is drawn against time, with its error as a band.
 
+    A map leaves out points that lie far from a short path, and says how many they are.
     No label covers another. One that finds no room is left out.
 
     Parameters
@@ -141,44 +109,56 @@ def plot_path(
     check_estimator(model, SplineRegression)
     check_level(level)
     time_range = TimeRange.of(model)
-    color = _read_colors(model, X, times, time_range)
-    tick_values = _read_ticks(ticks, time_range)
-    marks = _marks_at(model, time_range.write(tick_values), level)
+    point_times = _read_point_times(model, X, times, time_range)
+    tick_times = _read_ticks(ticks, time_range)
+    is_chart = model.space.dim == 1 and not frame
+    if is_chart and X is not None and point_times is None:
+        raise ValueError(
+            "A space of one dimension is drawn against time, so X needs its times."
+        )
 
     is_new_figure = ax is None
     if ax is None:
         _, ax = plt.subplots(figsize=PATH_FIGURE_SIZE, layout="constrained")
-    n_earlier_collections = len(ax.collections)
-    if frame or is_projective_plane(model.space):
-        drawn = _draw_on_stereonet(ax, model, X, color, marks, frame or "enu")
-    elif is_two_sphere(model.space):
-        drawn = _draw_on_map(ax, model, X, color, marks)
-    elif is_torus(model.space):
-        drawn = _draw_on_torus(ax, model, X, color, marks)
-    else:
-        drawn = _draw_on_tangent_plane(ax, model, X, color, marks)
 
-    if len(ax.collections) > n_earlier_collections:
+    notes = []
+    confidence = f"{100 * level:g}% confidence"
+    if is_chart:
+        chart = draw_time_chart(ax, model, X, point_times, tick_times, level)
+        places = chart.places
+        line = chart.line
+        notes.append(f"band: {confidence}")
+    else:
+        marks = _marks_at(model, time_range.write(tick_times), level)
+        # Only an array of objects may have missing values as the argument ``color``.
+        color = None if point_times is None else point_times.astype(object)
+        drawn = draw_flat_path(ax, model, X, color, marks, frame)
+        _draw_circles(ax, drawn.circles)
+        places = drawn.to_axes(marks.points)
+        positions = np.linspace(0, 1, N_AVOIDED_POINTS)
+        line = drawn.to_axes(Chain.of(model.curve_)(positions))
+        if drawn.circles:
+            notes.append(f"circles: {confidence}")
+        if drawn.n_outside > 0:
+            notes.append(f"points beyond the map: {drawn.n_outside}")
+
+    if X is not None and len(X) > 0:
         drawn_points = ax.collections[-1]
         drawn_points.set_alpha(DATA_OPACITY)
-        if is_new_figure and color is not None:
+        if is_new_figure and point_times is not None and not is_chart:
             _add_color_bar(ax, drawn_points, time_range)
 
-    _draw_circles(ax, drawn.circles)
-    places = drawn.to_axes(marks.points)
     ax.plot(*places.T, **TICK_STYLE)
-    path = Chain.of(model.curve_)(np.linspace(0, 1, N_AVOIDED_POINTS))
-    add_labels(ax, places, tick_labels(tick_values, time_range), drawn.to_axes(path))
-    if drawn.circles:
-        note = f"circles: {100 * level:g}% confidence"
-        ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
+    add_labels(ax, places, tick_labels(tick_times, time_range), line)
+    note = "; ".join(notes)
+    ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
     return ax
 
 
-def _read_colors(
+def _read_point_times(
     model: SplineRegression, X: Array, times: Array, time_range: TimeRange
 ) -> NDArray | None:
-    """Check the points and their times, and return the numbers that colour them."""
+    """Check the points and their times, and return those times folded, as floats."""
     if X is None:
         if times is not None:
             raise ValueError(
@@ -203,8 +183,7 @@ def _read_colors(
         )
     if np.isnan(values).all():
         return None
-    # Only an array of objects may have missing values as the argument ``color``.
-    return time_range.fold(values).astype(object)
+    return time_range.fold(values)
 
 
 def _read_ticks(ticks: Array, time_range: TimeRange) -> NDArray:
@@ -229,83 +208,6 @@ def _marks_at(model: SplineRegression, times: Any, level: float) -> Marks:
         return Marks(np.zeros((0, geometry.size)), np.zeros(0))
     points = geometry.check(model.predict(times))
     return Marks(points, to_numpy(model.confidence(times, level)))
-
-
-def _draw_on_map(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
-) -> Drawn:
-    """Draw the points and the path on a map that also has room for the circles."""
-    circles = _circles_on_sphere(model.space, marks)
-    scene = make_scene(X, model.curve_, color=color)
-    path = make_scene(None, model.curve_).content
-    content = np.vstack([scene.points, path, *circles])
-    view = draw_map(ax, scene._replace(content=content), labels=None)
-    return Drawn(view.to_axes, [view.near_part(circle) for circle in circles])
-
-
-def _draw_on_stereonet(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks, frame: str
-) -> Drawn:
-    """Draw the points and the path on a stereonet."""
-    plot_stereonet(X, model.curve_, color=color, frame=frame, ax=ax)
-    to_axes = partial(to_net, frame=frame, axial=is_projective_plane(model.space))
-    circles = _circles_on_sphere(model.space, marks)
-    return Drawn(to_axes, [_cut(to_axes(circle)) for circle in circles])
-
-
-def _draw_on_torus(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
-) -> Drawn:
-    """Draw the points and the path on a square whose sides wrap round."""
-    plot_torus(X, model.curve_, color=color, ax=ax)
-
-    # The metric may give the two circles of the torus different lengths.
-    origin = np.array([1.0, 0, 1, 0])
-    quarter_turns = np.array([[0.0, 1, 1, 0], [1, 0, 0, 1]])
-    degrees_per_length = 90 / geometry_of(model.space).dist(quarter_turns, origin)
-
-    circles = []
-    for center, radius in zip(torus_angles(marks.points), marks.radii):
-        angles = center + radius * degrees_per_length * _unit_circle()
-        circles.append(_cut(wrap_longitude(angles)))
-    return Drawn(torus_angles, circles)
-
-
-def _draw_on_tangent_plane(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
-) -> Drawn:
-    """Draw the points and the path in their two leading tangent coordinates."""
-    plot_tangent(X, model.curve_, color=color, ax=ax)
-    chart = leading_chart(make_flat_scene(X, model.curve_, space=None, color=None))
-    circles = []
-    for center, radius in zip(chart.coordinates(marks.points), marks.radii):
-        circles.append(center + radius * _unit_circle())
-    return Drawn(chart.coordinates, circles)
-
-
-def _unit_circle() -> NDArray:
-    """Return points round the unit circle of the plane, with the first one repeated."""
-    angles = np.linspace(0, 2 * np.pi, N_ERROR_CIRCLE_POINTS)
-    return np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
-    """Return the unit vectors round each error circle of directions or of axes."""
-    # The radii are in the units of the metric, and angles are needed.
-    eighth_turn = unit(np.array([1.0, 1, 0]))
-    length = geometry_of(space).dist(eighth_turn, np.array([1.0, 0, 0]))
-    angles = np.minimum(marks.radii * (np.pi / 4) / length, np.pi)
-
-    circles = []
-    for center, angle in zip(marks.points, angles):
-        tangent_axes = null_space(center[None]).T
-        circles.append(travel(center, _unit_circle() @ tangent_axes, angle))
-    return circles
-
-
-def _cut(outline: NDArray) -> NDArray:
-    """Return an outline with a row of NaN wherever it wraps round the picture."""
-    return break_at_wraps(outline)[:-1]
 
 
 def _draw_circles(ax: Axes, circles: list[NDArray]) -> None:
