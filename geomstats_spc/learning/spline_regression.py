@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_level
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.geometry.polyline import to_polyline
+from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
 from geomstats_spc.learning._core.base import draw_seed
 from geomstats_spc.learning._core.sample import Sample, check_weights, either_weights
 from geomstats_spc.learning._fit.doubts import Doubt, Finding, warn_of
@@ -346,6 +346,64 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         unexplained = weights @ geometry.dist(points, predicted) ** 2
         total = weights @ geometry.dist(points, geometry.center(points, weights)) ** 2
         return float(1 - unexplained / total) if total > 0 else 0.0
+
+    def get_state(self) -> dict[str, Any]:
+        """Return what `save` keeps beside ``curve_``, as plain data.
+
+        Returns
+        -------
+        state : dict
+            The parameters other than the space, and the results of the fit.
+        """
+        check_is_fitted(self)
+        parameters = self.get_params(deep=False)
+        del parameters["space"]
+        if not isinstance(self.random_state, int | np.integer):
+            # A generator has moved on since the fit, so it could not repeat it.
+            parameters["random_state"] = None
+
+        axis = TimeAxis(**self._axis)
+        for name in ("smoothing", "period"):
+            # A duration of astropy's is restated, so that reading it needs no astropy.
+            if hasattr(parameters[name], "to_value"):
+                share = axis.read_duration(parameters[name], name)
+                parameters[name] = axis.duration(share)
+
+        return {
+            "parameters": parameters,
+            "smoothing": self.smoothing_,
+            "time_range": self.time_range_,
+            "axis": dict(self._axis),
+            "path": dict(self._path),
+            "uncertainty": dict(self._uncertainty),
+        }
+
+    def set_state(
+        self, curve: GeodesicPolyline, state: dict[str, Any]
+    ) -> "SplineRegression":
+        """Take the parameters and the results that `load` finds in a file.
+
+        Parameters
+        ----------
+        curve : GeodesicPolyline
+            The ``curve_`` of the estimator, which also gives its space.
+        state : dict
+            What `get_state` returned.
+
+        Returns
+        -------
+        self : SplineRegression
+            It answers as the estimator that gave the state did.
+        """
+        self.set_params(space=curve.space, **state["parameters"])
+        self.curve_ = curve
+        self.smoothing_ = state["smoothing"]
+        self.time_range_ = state["time_range"]
+        # Building the tuples refuses a state with a missing or an unknown entry.
+        self._axis = TimeAxis(**state["axis"])._asdict()
+        self._path = HermitePath(**state["path"])._asdict()
+        self._uncertainty = Uncertainty(**state["uncertainty"])._asdict()
+        return self
 
     def _scaled_times(self, X: Array) -> NDArray:
         """Check new times, and return them scaled, without the axis of a column."""
