@@ -20,6 +20,7 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.storage import load, save
+from geomstats_spc.geometry.storage import register_estimator as _register_estimator
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree, TreeProjection
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
@@ -74,6 +75,9 @@ __all__ = [
     "to_latlon",
     "to_trend_plunge",
 ]
+
+# ``save`` and ``load`` lie in a layer below the estimators, and cannot import them.
+_register_estimator(SplineRegression)
 
 
 def __getattr__(name: str) -> object:

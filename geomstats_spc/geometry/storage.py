@@ -1,9 +1,13 @@
-"""Save curves, circles and trees as JSON, and load them without running any code.
+"""Save curves, circles, trees and paths as JSON, and load them without running code.
 
 The *item* of a file is the curve, the circle or the tree. A file holds the arguments
 of its class, and a description of its space from ``_space_record``. It also holds the
 length of the item, and the lengths of a few tangent vectors. Comparing those shows
 whether the item and its metric were rebuilt as they were.
+
+A path by time is more than its curve, so its file also holds the state of its
+estimator. The estimators lie in a layer above this module, which therefore knows them
+only as `StoredEstimator`. The package names them to `register_estimator`.
 """
 
 import json
@@ -11,7 +15,7 @@ import math
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
@@ -20,6 +24,9 @@ from geomstats_spc.geometry._arrays import to_numpy
 from geomstats_spc.geometry._files import atomic_write
 from geomstats_spc.geometry._space_record import build_space, describe_space
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry._spaces.logarithms import Logarithms
+from geomstats_spc.geometry._spaces.quaternions import Quaternions
+from geomstats_spc.geometry._state_record import build_value, checksum, describe_value
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.tree import GeodesicTree
@@ -32,6 +39,19 @@ class _Kind(NamedTuple):
     cls: type
     #: Its arguments after the space, each of which is also an attribute.
     fields: list[str]
+
+
+class StoredEstimator(Protocol):
+    """An estimator that a file keeps whole, as its item and its state."""
+
+    def __init__(self, space: Manifold) -> None:
+        """Make an estimator that has not been fitted."""
+
+    def get_state(self) -> dict[str, Any]:
+        """Return all that the estimator holds beside its item, as plain data."""
+
+    def set_state(self, item: Any, state: dict[str, Any], /) -> "StoredEstimator":
+        """Take an item and what `get_state` returned, and return the estimator."""
 
 
 #: The value of a file's entry "format", which tells it from other JSON files.
@@ -53,13 +73,28 @@ ABSOLUTE_TOLERANCE = 1e-12
 #: The number of tangent vectors whose lengths are stored.
 N_TANGENTS = 3
 #: What a damaged or foreign file can raise while it is rebuilt.
-REBUILDING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
+REBUILDING_ERRORS = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
 #: The advice that ends each message about a space which a file cannot rebuild.
 HOW_TO_GIVE_THE_SPACE = "call load(path, space=...) with the space that it was saved in"
 
+#: The classes of the estimators that a file keeps whole, by their names.
+_ESTIMATORS: dict[str, type[StoredEstimator]] = {}
+
+
+def register_estimator(cls: type[StoredEstimator]) -> None:
+    """Let `save` keep the estimators of a class whole, and let `load` rebuild them."""
+    _ESTIMATORS[cls.__name__] = cls
+
 
 def save(path: str | PathLike[str], fitted: Any) -> None:
-    """Write a curve, a circle or a tree to a JSON file.
+    """Write a curve, a circle, a tree or a path by time to a JSON file.
 
     The space and its metric are stored with their options. If they cannot be rebuilt
     from the file, as with a metric of your own, a warning says that `load` will need
@@ -70,7 +105,8 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     path : path-like
         The file. An existing one is replaced only once the new one is whole.
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
-        Of an estimator, only ``curve_``, ``circle_`` or ``tree_`` is kept.
+        A `SplineRegression` is kept whole. Of any other estimator, only ``curve_``,
+        ``circle_`` or ``tree_`` is kept.
 
     Examples
     --------
@@ -92,12 +128,15 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     }
     for name in KINDS[kind].fields:
         record[name] = to_numpy(getattr(item, name)).tolist()
+    estimator_record = _describe_estimator(fitted, item)
+    if estimator_record is not None:
+        record["estimator"] = estimator_record
     text = json.dumps(record)
     with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
     try:
-        _rebuild(text, space=None)
+        _rebuild_item(text, space=None)
     except REBUILDING_ERRORS:
         warnings.warn(
             f"The space or the metric of this {kind} cannot be rebuilt from the file. "
@@ -118,8 +157,9 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
 
     Returns
     -------
-    geometry : GeodesicPolyline, Circle or GeodesicTree
-        It projects points as the saved one did.
+    fitted : GeodesicPolyline, Circle, GeodesicTree or SplineRegression
+        A curve, a circle or a tree projects points as the saved one did. A
+        `SplineRegression` is fitted, and answers as the saved one did.
 
     Examples
     --------
@@ -127,7 +167,11 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     """
     content = Path(path).read_bytes()
     try:
-        return _rebuild(content, space)
+        item = _rebuild_item(content, space)
+        estimator_record = json.loads(content).get("estimator")
+        if estimator_record is None:
+            return item
+        return _rebuild_estimator(estimator_record, item)
     except REBUILDING_ERRORS as error:
         if type(error) is KeyError:
             cause = f"the entry {error} is missing"
@@ -149,7 +193,53 @@ def _kind_and_item(fitted: Any) -> tuple[str, Any]:
     )
 
 
-def _rebuild(content: str | bytes, space: Manifold | None) -> Any:
+def _describe_estimator(fitted: Any, item: Any) -> dict[str, Any] | None:
+    """Return the record of an estimator that is kept whole, or else None."""
+    for name, cls in _ESTIMATORS.items():
+        if isinstance(fitted, cls):
+            state = describe_value(fitted.get_state())
+            return {
+                "class": name,
+                "coordinates": _coordinates_name(item),
+                "state": state,
+                "checksum": checksum(state),
+            }
+    return None
+
+
+def _rebuild_estimator(record: dict[str, Any], item: Any) -> StoredEstimator:
+    """Return the estimator of a record, round the item that the same file holds."""
+    name = record["class"]
+    if name not in _ESTIMATORS:
+        raise ValueError(
+            f"this release reads no estimator {name!r}; a newer one may read it"
+        )
+    if checksum(record["state"]) != record["checksum"]:
+        raise ValueError(f"the state of its {name} has changed since it was saved")
+    if _coordinates_name(item) != record["coordinates"]:
+        raise ValueError(
+            f"its {name} was saved with a metric of another class, so "
+            f"{HOW_TO_GIVE_THE_SPACE}"
+        )
+    estimator = _ESTIMATORS[name](item.space)
+    return estimator.set_state(item, build_value(record["state"]))
+
+
+def _coordinates_name(item: Any) -> str:
+    """Return the name of the coordinates in which estimators hold an item's points.
+
+    They depend on the class of the metric, so two metrics may differ in them although
+    they measure alike.
+    """
+    geometry = geometry_of(item.space)
+    if isinstance(geometry, Quaternions):
+        return "quaternions"
+    if isinstance(geometry, Logarithms):
+        return "logarithms"
+    return "entries"
+
+
+def _rebuild_item(content: str | bytes, space: Manifold | None) -> Any:
     """Return the item in a file's content, checked against the stored lengths."""
     record = json.loads(content)
     _check_version(record)
