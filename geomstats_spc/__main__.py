@@ -1,4 +1,4 @@
-"""Fit a curve, circle, tree or network to a file or a data set, and write it out.
+"""Fit a curve, path, circle, tree or network to a file or a data set, and write it.
 
 This is the ``geomstats-spc`` command. It reads the points, fits an estimator, prints a
 summary, and writes tables and pictures. Each of these steps is in ``_command``.

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import geomstats_spc as spc
+from geomstats_spc.io._durations import time_unit_of_word
+from geomstats_spc.io._error_columns import A95, RADIANS_PER_UNIT
 from geomstats_spc.io._reader import UNITS
 from geomstats_spc.learning._core.means import MEANS
 
 #: The first line of the help.
-DESCRIPTION = "Fit a curve, circle, tree or network to a file or a data set."
+DESCRIPTION = "Fit a curve, path, circle, tree or network to a file or a data set."
 #: The data sets that can be fitted in place of a file.
 DATASET_NAMES = ("wave", "spiral", "earthquakes", "gait")
 #: The options that describe a file, and so cannot be given with a data set.
@@ -26,13 +28,15 @@ FILE_OPTIONS = (
     "weight",
     "labels",
     "space",
+    "error",
+    "time_error",
 )
 #: The values of --method that an option can be given with, if not all of them.
 METHODS_OF_OPTION = {
-    "time": ("curve", "tree"),
-    "group": ("curve", "circle"),
+    "time": ("curve", "tree", "path"),
+    "group": ("curve", "circle", "path"),
     "compare": ("curve", "circle"),
-    "axial": ("curve", "circle"),
+    "axial": ("curve", "circle", "path"),
     "sphere_mode": ("circle",),
     "root": ("tree",),
     "tips": ("tree",),
@@ -41,6 +45,14 @@ METHODS_OF_OPTION = {
     "bandwidth": ("curve",),
     "closed": ("curve",),
     "mean": ("curve",),
+    "error": ("path",),
+    "error_units": ("path",),
+    "time_error": ("path",),
+    "time_units": ("path",),
+    "every": ("path",),
+    "smoothing": ("path",),
+    "period": ("path",),
+    "distance_units": ("path",),
 }
 
 
@@ -53,6 +65,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_coordinate_arguments(parser)
     _add_column_arguments(parser)
     _add_fit_arguments(parser)
+    _add_path_arguments(parser)
     _add_tree_arguments(parser)
 
     args = parser.parse_args(argv)
@@ -180,9 +193,9 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--method",
-        choices=("curve", "circle", "tree", "network"),
+        choices=("curve", "circle", "tree", "network", "path"),
         default="curve",
-        help="what to fit (default: curve)",
+        help="what to fit; a path gives the place at each --time (default: curve)",
     )
     group.add_argument(
         "--bandwidth",
@@ -208,6 +221,74 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         help="whether a circle's radius is free, is 90 degrees, or is decided between "
         "those by a test (default: small, but adaptive with --axial)",
     )
+
+
+def _add_path_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of paths by time."""
+    group = parser.add_argument_group(
+        "fitting a path by time",
+        "A length of time is a number in the unit of the times. For dates it is a "
+        "duration, such as 10min, 6h, 1d or 1month.",
+    )
+    group.add_argument(
+        "--error",
+        metavar="COLUMN",
+        help="the standard deviation of each point in each direction, in the unit that "
+        "the column states; a column named like A95 holds 95%% cones in degrees",
+    )
+    group.add_argument(
+        "--error-units",
+        choices=(A95, *RADIANS_PER_UNIT),
+        help="the unit of --error, which overrides any that the file states; a95 means "
+        "the half-angles of 95%% cones, in degrees",
+    )
+    group.add_argument(
+        "--time-error",
+        metavar="COLUMN",
+        help="the standard deviation of each time; for dates, the column's name or its "
+        "cells must state a unit",
+    )
+    group.add_argument(
+        "--time-units",
+        metavar="UNIT",
+        type=_time_unit,
+        help="the unit of times that are numbers, such as s, days or Myr, which "
+        "overrides any that the file states",
+    )
+    group.add_argument(
+        "--every",
+        metavar="STEP",
+        help="the time between the rows of the table (default: a round step that gives "
+        "up to about 100 rows)",
+    )
+    group.add_argument(
+        "--smoothing",
+        metavar="LENGTH",
+        help="the half-width of a running mean that would smooth as much (default: "
+        "chosen from the data)",
+    )
+    group.add_argument(
+        "--period",
+        metavar="LENGTH",
+        help="the length of a cycle, such as 1year, which folds the times and closes "
+        "the path",
+    )
+    group.add_argument(
+        "--distance-units",
+        choices=("degrees", "km"),
+        help="the unit of the radius and the speed (default: km if the errors are "
+        "lengths, or if latitudes have dates but no errors; otherwise degrees)",
+    )
+
+
+def _time_unit(text: str) -> str:
+    """Return the unit of time that --time-units spells."""
+    unit = time_unit_of_word(text)
+    if not unit:
+        raise argparse.ArgumentTypeError(
+            f"give a unit of time, such as s, min, h, days, years or Myr; got {text!r}"
+        )
+    return unit
 
 
 def _add_tree_arguments(parser: argparse.ArgumentParser) -> None:
@@ -271,3 +352,14 @@ def _check_combinations(
         parser.error("--compare cannot be combined with --time or --weight")
     if args.time_format and not args.time:
         parser.error("--time-format needs --time, to name the column that it describes")
+    if args.method == "path" and not args.time:
+        parser.error("--method path needs a file, and --time to name its times")
+    if args.error_units and not args.error:
+        parser.error(
+            "--error-units needs --error, to name the column that it describes"
+        )
+    if is_euclidean(args) and (args.error_units or args.distance_units):
+        parser.error(
+            "--error-units and --distance-units need --space sphere; a Euclidean space "
+            "has the unit of its coordinates"
+        )

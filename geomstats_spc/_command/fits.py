@@ -14,7 +14,7 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 
 import geomstats_spc as spc
-from geomstats_spc._command import circles
+from geomstats_spc._command import circles, path_table
 from geomstats_spc._command.arguments import is_euclidean
 from geomstats_spc._command.inputs import Inputs
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -36,6 +36,8 @@ class FitResult(NamedTuple):
     point_columns: dict[str, Array]
     #: The confidence region of a circle, if it has one that can be drawn.
     region: spc.ConfidenceRegion | None = None
+    #: The table by time of a path.
+    time_table: pd.DataFrame | None = None
 
 
 def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
@@ -156,12 +158,47 @@ def _fit_network(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     return FitResult(model, model.curves_, point_columns)
 
 
+def _fit_path(args: argparse.Namespace, inputs: Inputs) -> FitResult:
+    """Fit a `SplineRegression`, and tabulate it by time."""
+    path = inputs.path
+    assert path is not None
+    times = inputs.fit_arguments["times"]
+    model = spc.SplineRegression(_make_space(args, inputs), **path.parameters)
+    model.fit(
+        times,
+        inputs.X,
+        weights=inputs.fit_arguments.get("weights"),
+        groups=inputs.fit_arguments.get("groups"),
+        **path.error_arguments,
+    )
+    coordinates = inputs.coordinates
+    time_table = path_table.table_by_time(model, path, coordinates, axial=args.axial)
+    path_table.print_path(model, path, time_table)
+
+    # Each point is compared with the path at its own time, if it has one.
+    predicted = model.predict(times[path.has_time])
+    results = path_table.place_table(predicted, coordinates, axial=args.axial)
+    results = results.add_prefix("path_")
+    results.insert(0, "position", to_numpy(model.curve_.project(predicted).position))
+    dated_points = to_numpy(inputs.X)[path.has_time]
+    results.insert(1, "distance", _distances(model.space, dated_points, predicted))
+    results.index = np.flatnonzero(path.has_time)
+    results = results.reindex(range(len(inputs.X)))
+
+    distances = results["distance"].fillna(0).to_numpy()
+    _print_rms_distance(args, inputs, distances, is_counted=path.has_time)
+    point_columns = {name: column.to_numpy() for name, column in results.items()}
+    curve = _lift_to_sphere(model.curve_) if args.axial else model.curve_
+    return FitResult(model, [curve], point_columns, time_table=time_table)
+
+
 #: The function that makes the fit, for each value of --method.
 FIT_OF_METHOD = {
     "curve": _fit_curve,
     "circle": _fit_circle,
     "tree": _fit_tree,
     "network": _fit_network,
+    "path": _fit_path,
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from geomstats_spc import datasets
 from geomstats_spc._command.arguments import is_euclidean
 from geomstats_spc._command.ends import read_end
+from geomstats_spc._command.path_inputs import PathInputs, read_path_inputs
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.io import PointTable, _extras, read_times
 from geomstats_spc.io._columns import WantedColumns
@@ -43,6 +44,11 @@ class Coordinates(NamedTuple):
     #: Whether the file gave planes, whose poles are the points.
     are_poles_of_planes: bool = False
 
+    @property
+    def may_be_places(self) -> bool:
+        """Whether the points are on a globe, and so may be places on the Earth."""
+        return not self.vector_columns and self.orientation_names is None
+
 
 class Inputs(NamedTuple):
     """All that was read for a fit."""
@@ -64,6 +70,8 @@ class Inputs(NamedTuple):
     tips: list[Any] | None
     #: The label of each point in the column that --compare names, or None.
     set_labels: NDArray | None
+    #: What else --method path needs, or None for any other method.
+    path: PathInputs | None
 
 
 def read_inputs(args: argparse.Namespace) -> Inputs:
@@ -71,11 +79,12 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     if args.file is None:
         name = DEFAULT_DATASET if args.dataset is None else args.dataset
         table = None
+        stated_units = []
         X = _load_dataset(name)
         fit_arguments = {}
     else:
         name = _name_without_suffixes(args.file)
-        table = _read_table(args)
+        table, stated_units = _read_table(args)
         X = table.points
         fit_arguments = _read_fit_arguments(args, table)
 
@@ -104,6 +113,16 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     set_labels = None
     if table is not None and args.compare:
         set_labels = _extras.read_groups(table, args.compare)
+
+    path = None
+    if table is not None and args.method == "path":
+        path = read_path_inputs(
+            args,
+            table,
+            stated_units,
+            fit_arguments,
+            may_be_places=coordinates.may_be_places,
+        )
     return Inputs(
         name=name,
         X=X,
@@ -113,6 +132,7 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
         root=root,
         tips=tips,
         set_labels=set_labels,
+        path=path,
     )
 
 
@@ -134,12 +154,13 @@ def _name_without_suffixes(path: Path) -> str:
     return path.stem
 
 
-def _read_table(args: argparse.Namespace) -> PointTable:
-    """Return the rows and the points of the input file."""
+def _read_table(args: argparse.Namespace) -> tuple[PointTable, list[str]]:
+    """Return the input file's rows and points, and the stated unit of each column."""
     wanted = WantedColumns(args.lat, args.lon, args.columns, axes=args.axial)
     sheet = read_sheet(args.file, wanted, args.encoding, args.table, as_text=True)
     normalize = not is_euclidean(args)
-    return points_in_sheet(args.file, sheet, wanted, args.units, normalize=normalize)
+    table = points_in_sheet(args.file, sheet, wanted, args.units, normalize=normalize)
+    return table, sheet.units
 
 
 def _read_fit_arguments(args: argparse.Namespace, table: PointTable) -> dict[str, Any]:

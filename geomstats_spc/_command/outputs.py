@@ -39,6 +39,8 @@ class OutputPaths(NamedTuple):
     geojson: Path
     #: The rows of the input file, with the results for each point.
     points: Path
+    #: The table by time of a path.
+    time_table: Path
     #: The picture of the comparison that --compare asks for.
     comparison_picture: Path
     #: The table of the gaps between the compared curves.
@@ -67,6 +69,7 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
         vertices=folder / f"{stem}_curve.csv",
         geojson=folder / f"{stem}_curve.geojson",
         points=folder / f"{stem}_points.csv",
+        time_table=folder / f"{stem}_path.csv",
         comparison_picture=folder / f"{stem}_comparison.png",
         comparison_table=folder / f"{stem}_comparison.csv",
         umap_picture=folder / f"{stem}_umap.png",
@@ -78,10 +81,15 @@ def write_fit(
     args: argparse.Namespace, inputs: Inputs, result: FitResult, paths: OutputPaths
 ) -> None:
     """Write the picture of a fit, and those of its other files that suit the input."""
-    _write_summary_picture(inputs, result, paths.picture)
+    if args.method == "path":
+        _write_path_picture(inputs, result, paths.picture)
+    else:
+        _write_summary_picture(inputs, result, paths.picture)
     _write_table(_vertex_table(inputs, result, axial=args.axial), paths.vertices)
     if not inputs.coordinates.vector_columns:
         _write_geojson(result, paths.geojson)
+    if result.time_table is not None:
+        _write_table(result.time_table, paths.time_table)
 
     table = inputs.table
     if table is None:
@@ -133,6 +141,18 @@ def _write_summary_picture(inputs: Inputs, result: FitResult, path: Path) -> Non
         frame=_stereonet_frame(inputs),
     )
     _write_figure(figure, path)
+
+
+def _write_path_picture(inputs: Inputs, result: FitResult, path: Path) -> None:
+    """Write the picture of the points and a path, with its times and its errors."""
+    ax = visualization.plot_path(
+        result.model,
+        inputs.X,
+        inputs.fit_arguments["times"],
+        frame=_stereonet_frame(inputs),
+    )
+    ax.figure.suptitle(inputs.name, parse_math=False, usetex=False)
+    _write_figure(ax.figure, path)
 
 
 def _fitted_times(inputs: Inputs, model: Any) -> NDArray | None:

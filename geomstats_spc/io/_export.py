@@ -32,7 +32,7 @@ def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataF
     vertices = np.vstack([chain.segments.start, chain.segments.end[-1]])
     if names:
         coordinates = vertices
-        coordinate_names = [_escape_formula(name) for name in names]
+        coordinate_names = [escape_formula(name) for name in names]
     else:
         latitude, longitude = to_latlon(vertices)
         coordinates = np.column_stack([to_numpy(latitude), to_numpy(longitude)])
@@ -49,7 +49,7 @@ def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
     Each result has a value for each point. Rows without a point are left empty there.
     """
     rows = table.cells.apply(_escape_column)
-    rows.columns = [_escape_formula(name) for name in table.cells.columns]
+    rows.columns = [escape_formula(name) for name in table.cells.columns]
     lines_with_point = rows.index[table.has_point]
     for name, values in results.items():
         unique_name = name
@@ -84,10 +84,10 @@ def _format_duration(milliseconds: int) -> str:
 def _escape_column(column: pd.Series) -> pd.Series:
     """Return a column of text in which no cell can be taken for a formula."""
     text = column.astype(object).fillna("")
-    return text.map(_escape_formula)
+    return text.map(escape_formula)
 
 
-def _escape_formula(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula."""
     has_control_character = cell.startswith(FORMULA_CONTROL_CHARACTERS)
     has_sign = cell.lstrip().startswith(FORMULA_SIGNS)

@@ -28,7 +28,7 @@ _MAY_GROUP_THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 def read_groups(table: PointTable, key: str) -> NDArray:
     """Return a column of labels, none of which may be missing."""
     groups = column_text(table, key).map(tidy_label)
-    _refuse_rows(groups, groups == "", "has no group")
+    refuse_rows(groups, groups == "", "has no group")
     return groups.to_numpy(object)
 
 
@@ -48,7 +48,7 @@ def read_weights(table: PointTable, key: str) -> NDArray:
     column = column_text(table, key)
     weights = column_numbers(table, column)
     is_invalid = ~np.isfinite(weights) | (weights < 0)
-    _refuse_rows(column, is_invalid, "has no weight of 0 or more")
+    refuse_rows(column, is_invalid, "has no weight of 0 or more")
     return weights
 
 
@@ -77,11 +77,11 @@ def column_numbers(table: PointTable, column: pd.Series) -> NDArray:
     has_other_mark = column.str.contains(other_mark, regex=False)
     if column[has_other_mark].str.fullmatch(_MAY_GROUP_THOUSANDS).all():
         fault = f"has a {other_mark!r} that may mark thousands"
-        _refuse_rows(column, has_other_mark, fault)
+        refuse_rows(column, has_other_mark, fault)
     return parse_numbers(column).values
 
 
-def _refuse_rows(column: pd.Series, is_wrong: Array, fault: str) -> None:
+def refuse_rows(column: pd.Series, is_wrong: Array, fault: str) -> None:
     """Raise an error that names the fault and its lines, if any row is wrong."""
     if is_wrong.any():
         lines = describe_lines(column.index[is_wrong])

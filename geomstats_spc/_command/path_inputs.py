@@ -1,0 +1,210 @@
+"""Read the errors, the lengths of time and the units that a path by time needs."""
+
+import argparse
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomstats_spc._command.arguments import is_euclidean
+from geomstats_spc._command.time_steps import (
+    TimeScale,
+    read_length,
+    table_times,
+)
+from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.io import PointTable, _error_columns
+from geomstats_spc.io._columns import find_one_column
+from geomstats_spc.io._durations import plural, time_unit_of_column
+from geomstats_spc.io._error_columns import LENGTH_UNITS, StatedErrors
+from geomstats_spc.io._extras import column_text
+from geomstats_spc.io._messages import describe_lines, warn
+from geomstats_spc.io._names import LATITUDE_NAMES, MAP_Y_NAMES, has_word
+from geomstats_spc.learning._time.reading import Times, fold, read_times
+from geomstats_spc.learning.spline_regression import LEAST_DISTINCT_TIMES
+
+
+class PathInputs(NamedTuple):
+    """What a path by time needs beside the points, their times, groups and weights."""
+
+    #: The kind and the unit of the times.
+    scale: TimeScale
+    #: The range of the times or else their period, in the unit of the scale.
+    span: float
+    #: Whether each point has a time.
+    has_time: NDArray
+    #: The arguments of `SplineRegression` that were given: ``smoothing``, ``period``.
+    parameters: dict[str, Any]
+    #: The arguments of its ``fit`` that were given: ``errors``, ``time_errors``.
+    error_arguments: dict[str, Array]
+    #: The times of the rows of the table by time, of the kind that the fit is given.
+    table_times: Array
+    #: "degrees" or "km" for the radius and the speed, or "" in a Euclidean space.
+    distance_unit: str
+
+
+def read_path_inputs(
+    args: argparse.Namespace,
+    table: PointTable,
+    stated_units: list[str],
+    fit_arguments: dict[str, Any],
+    *,
+    may_be_places: bool,
+) -> PathInputs:
+    """Return what the flags of a path name, and print how it was read.
+
+    ``stated_units`` has the text that the file gives as the unit of each column. The
+    points cannot be places on the Earth if they are orientations or other vectors.
+    """
+    times = read_times(fit_arguments["times"])
+    has_time = ~np.isnan(times.values)
+    is_used = has_time & (fit_arguments.get("weights", 1) > 0)
+    scale = _read_time_scale(args, table, stated_units, times)
+    _print_times(args, table, scale, has_time)
+
+    period = read_length(args.period, "--period", scale)
+    smoothing = read_length(args.smoothing, "--smoothing", scale)
+    step = read_length(args.every, "--every", scale)
+    _check_distinct_times(times, is_used, period)
+    parameters = {}
+    if period is not None:
+        parameters["period"] = scale.as_lengths(period)
+    if smoothing is not None:
+        parameters["smoothing"] = scale.as_lengths(smoothing)
+
+    error_arguments = {}
+    error_unit = ""
+    if args.error:
+        errors = _read_place_errors(args, table, stated_units, is_used)
+        if errors.unit in LENGTH_UNITS and not may_be_places:
+            raise ValueError(
+                f"The errors are in {errors.unit}, but the points are not places on "
+                "the Earth: give the errors as angles."
+            )
+        print(f"errors: {errors.description}")
+        error_arguments["errors"] = errors.values
+        error_unit = errors.unit
+    if args.time_error:
+        time_errors = _error_columns.read_time_errors(
+            table,
+            args.time_error,
+            is_used,
+            stated_unit=_stated_unit(table, stated_units, args.time_error),
+            unit_of_times=scale.unit,
+            are_dates=scale.in_seconds,
+        )
+        print(f"time errors: {time_errors.description}")
+        error_arguments["time_errors"] = scale.as_lengths(time_errors.values)
+
+    return PathInputs(
+        scale=scale,
+        span=float(np.ptp(times.values[is_used])) if period is None else period,
+        has_time=has_time,
+        parameters=parameters,
+        error_arguments=error_arguments,
+        table_times=table_times(times.values[is_used], scale, step, period),
+        distance_unit=_distance_unit(args, table, scale, error_unit, may_be_places),
+    )
+
+
+def _stated_unit(table: PointTable, stated_units: list[str], key: str) -> str:
+    """Return the text that the file gives as a column's unit, which may be empty."""
+    return stated_units[find_one_column(list(table.cells.columns), key)]
+
+
+def _read_time_scale(
+    args: argparse.Namespace, table: PointTable, stated_units: list[str], times: Times
+) -> TimeScale:
+    """Return the kind of the times, with the unit that the user or the file states."""
+    if times.kind != "numbers" and args.time_units:
+        raise ValueError(f"The times are {times.kind}, not numbers: drop --time-units.")
+    if times.kind == "stages":
+        return TimeScale(times.kind, "", times.stages)
+    if times.kind != "numbers":
+        return TimeScale(times.kind, "second")
+    if args.time_units:
+        return TimeScale(times.kind, args.time_units)
+
+    (key,) = args.time
+    name = str(column_text(table, key).name)
+    unit = time_unit_of_column(name, _stated_unit(table, stated_units, key))
+    return TimeScale(times.kind, unit)
+
+
+def _print_times(
+    args: argparse.Namespace, table: PointTable, scale: TimeScale, has_time: NDArray
+) -> None:
+    """Print how the times were read, and warn of the rows that have none."""
+    names = [repr(column_text(table, key).name) for key in args.time]
+    kind_text = scale.kind
+    if scale.kind == "dates":
+        kind_text = "dates in UTC"
+    elif scale.kind == "numbers" and scale.unit:
+        kind_text = plural(scale.unit)
+    elif scale.kind == "numbers":
+        kind_text = "numbers in an unknown unit, which --time-units can name"
+    print(f"time: column {' with '.join(names)}, {kind_text}")
+
+    if not has_time.all():
+        lines = table.cells.index[table.has_point][~has_time]
+        warn(f"Rows without a time were left out: {describe_lines(lines)}.")
+
+
+def _check_distinct_times(times: Times, is_used: NDArray, period: float | None) -> None:
+    """Refuse times that are too few for a path."""
+    n_times = len(np.unique(fold(times.values[is_used], period)))
+    if n_times < LEAST_DISTINCT_TIMES:
+        folded = "" if period is None else " once they are folded by --period"
+        raise ValueError(
+            f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and --time "
+            f"gives {n_times}{folded}."
+        )
+
+
+def _read_place_errors(
+    args: argparse.Namespace,
+    table: PointTable,
+    stated_units: list[str],
+    is_used: NDArray,
+) -> StatedErrors:
+    """Return the errors in the column that --error names."""
+    if is_euclidean(args):
+        errors = _error_columns.read_euclidean_errors(table, args.error, is_used)
+    else:
+        errors = _error_columns.read_angular_errors(
+            table,
+            args.error,
+            is_used,
+            given_unit=args.error_units or "",
+            stated_unit=_stated_unit(table, stated_units, args.error),
+        )
+    _error_columns.warn_of_zeros(table, args.error, errors, is_used)
+    return errors
+
+
+def _distance_unit(
+    args: argparse.Namespace,
+    table: PointTable,
+    scale: TimeScale,
+    error_unit: str,
+    may_be_places: bool,
+) -> str:
+    """Return the unit in which the radius and the speed are written.
+
+    By default, kilometres are for tracks on the Earth. Those are told by errors that
+    are lengths, or else by latitudes whose times are dates or count short units.
+    """
+    if is_euclidean(args):
+        return ""
+    if args.distance_units == "km" and not may_be_places:
+        raise ValueError(
+            "--distance-units km needs places on the Earth, and these points are "
+            "directions."
+        )
+    if args.distance_units is not None:
+        return str(args.distance_units)
+    if error_unit:
+        return "km" if error_unit in LENGTH_UNITS else "degrees"
+
+    has_latitudes = has_word(table.columns[0], LATITUDE_NAMES | MAP_Y_NAMES)
+    is_track = may_be_places and has_latitudes and scale.has_unit_below("month")
+    return "km" if is_track else "degrees"
