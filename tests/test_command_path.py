@@ -216,6 +216,8 @@ def test_a_period_gives_one_cycle():
     ]
     assert_allclose(table["longitude"], [10, 100, -170, -80], atol=0.1)
     assert_allclose(table["speed_km_per_hour"], 7.5 * KM_PER_DEGREE, rtol=0.01)
+    turns = pd.read_csv("a_points.csv")["position"] - hours / 24
+    assert_allclose(turns, turns.round(), atol=0.002)
 
 
 def test_stages_get_a_row_each():
@@ -243,6 +245,15 @@ def test_each_row_is_compared_with_the_path_at_its_own_time(capsys):
     assert np.degrees(rows["distance"][20]) == pytest.approx(4, abs=0.05)
     assert rows["position"][20] == pytest.approx(0.5, abs=0.01)
     assert rows["path_longitude"][20] == pytest.approx(20, abs=0.05)
+
+
+def test_positions_grow_along_a_path_that_retraces_itself():
+    angles = np.linspace(0, 2 * np.pi, 41)
+    run("--time t --smoothing 0.5", t=STEPS, lat=0, lon=10 - 10 * np.cos(angles))
+    rows = pd.read_csv("a_points.csv")
+    travelled = rows["path_longitude"].diff().abs().fillna(0).cumsum()
+    assert travelled.max() > 30
+    assert_allclose(rows["position"], travelled / travelled.max(), atol=0.001)
 
 
 def test_axes_keep_the_names_of_their_angles():
@@ -309,6 +320,7 @@ def test_an_existing_table_is_not_overwritten(tmp_path):
         ("--time t --every 6h", "--every must be a positive number"),
         ("--time t --period 0", "--period must be a positive number"),
         ("--time t --smoothing nan", "--smoothing must be a positive number"),
+        ("--time t --weight zero", "--weight is 0 in every row"),
         ("--time two", "at least 3 distinct times, and --time gives 2"),
         ("--time t --error negative", "needs an error of 0 or more on line 2"),
         ("--time t --time-error gap", "needs an error of 0 or more on line 3"),
@@ -320,7 +332,7 @@ def test_an_existing_table_is_not_overwritten(tmp_path):
 def test_bad_input_is_named_and_nothing_is_written(flags, message, capsys, tmp_path):
     gap = np.where(STEPS == 1, np.nan, 1)
     columns = {"two": STEPS % 2, "negative": STEPS - 1, "large": 100 * SIZES}
-    write_track(t=STEPS, date=DATES, gap=gap, **columns)
+    write_track(t=STEPS, date=DATES, gap=gap, zero=0, **columns)
     assert command(flags) == 1
     assert message in capsys.readouterr().err.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]

@@ -176,10 +176,11 @@ def _fit_path(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     path_table.print_path(model, path, time_table)
 
     # Each point is compared with the path at its own time, if it has one.
-    predicted = model.predict(times[path.has_time])
+    known_times = times[path.has_time]
+    predicted = model.predict(known_times)
     results = path_table.place_table(predicted, coordinates, axial=args.axial)
     results = results.add_prefix("path_")
-    results.insert(0, "position", to_numpy(model.curve_.project(predicted).position))
+    results.insert(0, "position", path_table.positions_at(model, known_times))
     dated_points = to_numpy(inputs.X)[path.has_time]
     results.insert(1, "distance", _distances(model.space, dated_points, predicted))
     results.index = np.flatnonzero(path.has_time)

@@ -79,7 +79,7 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     if args.file is None:
         name = DEFAULT_DATASET if args.dataset is None else args.dataset
         table = None
-        stated_units = []
+        stated_units: list[str] = []
         X = _load_dataset(name)
         fit_arguments = {}
     else:

@@ -60,6 +60,8 @@ def read_path_inputs(
     is_used = has_time & (fit_arguments.get("weights", 1) > 0)
     scale = _read_time_scale(args, table, stated_units, times)
     _print_times(args, table, scale, has_time)
+    if has_time.any() and not is_used.any():
+        raise ValueError("--weight is 0 in every row that has a time.")
 
     period = read_length(args.period, "--period", scale)
     smoothing = read_length(args.smoothing, "--smoothing", scale)

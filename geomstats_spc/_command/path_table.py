@@ -9,10 +9,13 @@ import geomstats_spc as spc
 from geomstats_spc._command.inputs import Coordinates
 from geomstats_spc._command.path_inputs import PathInputs
 from geomstats_spc._command.time_steps import TimeScale
-from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_numpy
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm, to_numpy
+from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.io._durations import SECONDS_PER_UNIT, plural
 from geomstats_spc.io._error_columns import EARTH_RADIUS_KM, RADIANS_PER_UNIT
 from geomstats_spc.io._export import escape_formula, times_as_text
+from geomstats_spc.learning._time.reading import read_times
+from geomstats_spc.learning._time.writing import write_times
 
 #: The confidence level of the radius.
 RADIUS_LEVEL = 0.95
@@ -23,6 +26,9 @@ SMOOTHING_TIME_UNITS = ("second", "minute", "hour", "day", "year")
 LEAST_UNITS_IN_LENGTH = 2
 #: Dates are written to the first of these units of NumPy's that loses nothing.
 DATE_PRECISIONS = ("D", "s", "ms", "us", "ns")
+#: The distance travelled along a path is measured in this many steps for each vertex of
+#: its curve.
+TRAVEL_STEPS_A_VERTEX = 10
 #: Points of this many coordinates may be quaternions.
 QUATERNION_SIZE = 4
 
@@ -128,6 +134,29 @@ def place_table(
             angle_names.plunge: to_numpy(plunge),
         }
     return pd.DataFrame(columns)
+
+
+def positions_at(model: spc.SplineRegression, times: Array) -> NDArray:
+    """Return the share of its length that a path has travelled at each of some times.
+
+    Where a path retraces itself, a projection could land on another of its passes.
+    """
+    curve = model.curve_
+    given = read_times(times)
+    if given.kind == "stages":
+        # Between two stages there is no time at which to measure the path.
+        return to_numpy(curve.project(model.predict(times)).position)
+
+    first, last = read_times(model.time_range_).values
+    steps = np.linspace(first, last, TRAVEL_STEPS_A_VERTEX * len(curve.vertices))
+    points = to_numpy(model.predict(write_times(given._replace(values=steps))))
+    step_lengths = geometry_of(model.space).dist(points[:-1], points[1:])
+    travelled = np.append(0, np.cumsum(step_lengths))
+
+    values = given.values
+    if curve.closed:
+        values = first + (values - first) % (last - first)
+    return np.interp(values, steps, travelled) / max(travelled[-1], TINY)
 
 
 def _times_as_cells(times: NDArray, scale: TimeScale) -> Any:
