@@ -121,8 +121,10 @@ def project_on_first_item(items: list[Any], points: Array) -> ItemProjection:
         raise ValueError("Positions and projections need both points and a curve.")
     item = items[0]
 
-    # Nested spheres transform points into scores, which are not positions.
-    if _is_estimator(item) and not hasattr(item, "nested_spheres_"):
+    # Nested spheres transform points into scores, which are not positions. A path by
+    # time does not transform them at all.
+    has_positions = hasattr(item, "transform") and not hasattr(item, "nested_spheres_")
+    if _is_estimator(item) and has_positions:
         projected = to_numpy(item.project(points))
         position = to_numpy(item.transform(points))[:, 0]
         return ItemProjection(projected, position)

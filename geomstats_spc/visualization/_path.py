@@ -13,9 +13,7 @@ from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import (
-    check_estimator,
-)
+from geomstats_spc.visualization._items import check_estimator, is_two_sphere
 from geomstats_spc.visualization._labels import add_labels
 from geomstats_spc.visualization._path_spaces import Marks, draw_flat_path
 from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
@@ -56,6 +54,7 @@ def plot_path(
     ticks: Array = None,
     level: float = 0.95,
     frame: str | None = None,
+    center: Array = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a path by time, with labelled ticks and the error circle at each.
@@ -86,6 +85,8 @@ def plot_path(
     frame : {"enu", "ned"}, optional
         If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
         and z point, as for `plot_stereonet`.
+    center : array-like, shape=[3], optional
+        The point that a map of the 2-sphere faces, by default the middle of the path.
     ax : Axes, optional
         Axes to draw on, which may be cartopy's. By default a new figure is made, which
         gets a colour bar if there are ``times``.
@@ -111,6 +112,8 @@ def plot_path(
     time_range = TimeRange.of(model)
     point_times = _read_point_times(model, X, times, time_range)
     tick_times = _read_ticks(ticks, time_range)
+    if center is not None and (frame or not is_two_sphere(model.space)):
+        raise ValueError("center is only for a map of the 2-sphere, without frame.")
     is_chart = model.space.dim == 1 and not frame
     if is_chart and X is not None and point_times is None:
         raise ValueError(
@@ -132,7 +135,7 @@ def plot_path(
         marks = _marks_at(model, time_range.write(tick_times), level)
         # Only an array of objects may have missing values as the argument ``color``.
         color = None if point_times is None else point_times.astype(object)
-        drawn = draw_flat_path(ax, model, X, color, marks, frame)
+        drawn = draw_flat_path(ax, model, X, color, marks, frame=frame, center=center)
         _draw_circles(ax, drawn.circles)
         places = drawn.to_axes(marks.points)
         positions = np.linspace(0, 1, N_AVOIDED_POINTS)
@@ -150,8 +153,9 @@ def plot_path(
 
     ax.plot(*places.T, **TICK_STYLE)
     add_labels(ax, places, tick_labels(tick_times, time_range), line)
-    note = "; ".join(notes)
-    ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
+    if notes:
+        note = "; ".join(notes)
+        ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
     return ax
 
 

@@ -61,31 +61,34 @@ def draw_flat_path(
     X: Array,
     color: Any,
     marks: Marks,
+    *,
     frame: str | None,
+    center: Array,
 ) -> Drawn:
     """Draw the points and the path in the flat picture that suits their space."""
     if frame or is_projective_plane(model.space):
         return _draw_on_stereonet(ax, model, X, color, marks, frame or "enu")
     if is_two_sphere(model.space):
-        return _draw_on_map(ax, model, X, color, marks)
+        return _draw_on_map(ax, model, X, color, marks, center)
     if is_torus(model.space):
         return _draw_on_torus(ax, model, X, color, marks)
     return _draw_on_tangent_plane(ax, model, X, color, marks)
 
 
 def _draw_on_map(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
+    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks, center: Array
 ) -> Drawn:
     """Draw the points and the path on a map that also has room for the circles."""
     circles = _circles_on_sphere(model.space, marks)
-    scene = make_scene(X, model.curve_, color=color)
+    scene = make_scene(X, model.curve_, color=color, center=center)
     path_scene = make_scene(None, model.curve_)
-    center = path_scene.center
     lines = np.vstack([path_scene.content, *circles])
-    reach = POINT_REACH * dist(lines, center).max()
-    is_near = dist(scene.points, center) <= reach
-    content = np.vstack([lines, scene.points[is_near]])
-    view = draw_map(ax, scene._replace(center=center, content=content), labels=None)
+    reach = POINT_REACH * dist(lines, path_scene.center).max()
+    is_near = dist(scene.points, path_scene.center) <= reach
+    scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))
+    if center is None:
+        scene = scene._replace(center=path_scene.center)
+    view = draw_map(ax, scene, labels=None, center_is_given=center is not None)
 
     x, y = view.to_axes(scene.points).T
     left, right = ax.get_xbound()
