@@ -91,6 +91,27 @@ def curve_settings() -> None:
     )
 
 
+def path_settings() -> None:
+    """Draw what the smoothing does to a path, and what a gap does to its errors."""
+    X = stroke((0, 0), (6, 6), (-6, 12), (6, 18), (0, 24), n=120, noise=1)
+    times = np.linspace(0, 40, len(X))
+    every_row = np.ones(len(X), dtype=bool)
+    outside_gap = np.abs(times - 20) > 5
+    cases = {
+        "smoothing=0.5": (0.5, every_row),
+        "default": ("auto", every_row),
+        "smoothing=12": (12, every_row),
+        "default, with a gap": ("auto", outside_gap),
+    }
+    for ax, (title, (smoothing, rows)) in zip(panels(4, columns=2), cases.items()):
+        model = spc.SplineRegression(SPHERE, smoothing=smoothing)
+        model.fit(times[rows], X[rows])
+        visualization.plot_path(model, X[rows], ticks=[0, 10, 20, 30, 40], ax=ax)
+        ax.set_title("", loc="right")
+        ax.set_title(title, size=10)
+    plt.show()
+
+
 def kernel_settings() -> None:
     """Draw the influence of the bandwidth and of the number of vertices."""
     X = stroke((0, 0), (6, 6), (-6, 12), (6, 18), (0, 24), n=100, noise=1)

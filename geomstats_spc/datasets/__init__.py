@@ -17,6 +17,7 @@ from geomstats_spc.datasets._real import (
     fetch_earthquake_catalog,
     fetch_earthquakes,
     fetch_gait,
+    fetch_laurentia_poles,
     fetch_plate_boundaries,
 )
 from geomstats_spc.io import (
@@ -35,6 +36,7 @@ __all__ = [
     "fetch_earthquake_catalog",
     "fetch_earthquakes",
     "fetch_gait",
+    "fetch_laurentia_poles",
     "fetch_plate_boundaries",
     "make_circle",
     "make_hyperwave",

@@ -51,6 +51,11 @@ SOURCES = {
         "7ffa518cabe6e6424a875d480c4298bda3bd9678/datasets",
         sha256="68ae49fefd96b42ac57ee59ac51c49e90827477ea07a08da0fe41af872d395f8",
     ),
+    "Torsvik_Laurentia_Pole_Compilation.csv": Source(
+        folder_url=f"{GITHUB_URL}/Swanson-Hysell-Group/Laurentia_Paleogeography/"
+        "fcbaff6f820c554a12040f2bbe1014de3f406289/Data",
+        sha256="e1f93ea173421b62baac80436b20ced921efd536dc1ebe9432cd91cccfd63e92",
+    ),
     "86.asf": Source(
         folder_url=MOCAP_FOLDER_URL,
         sha256="79055f3713978b92d660d6858048d7550d3f6eb582a03d7f9378443fdafbcb06",

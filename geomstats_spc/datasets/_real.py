@@ -1,4 +1,4 @@
-"""Load public data sets: earthquakes, plate boundaries, a walk, and blood cells.
+"""Load public data sets: earthquakes, plate boundaries, a walk, cells, and poles.
 
 The data is not part of the package. Each function downloads its files once, through
 ``_downloads``, and reads them from the cache afterwards.
@@ -176,3 +176,33 @@ def fetch_blood_cells() -> tuple[pd.DataFrame, pd.Series]:
     expression = table.iloc[:, :-1]
     types = table.iloc[:, -1]
     return expression, types
+
+
+def fetch_laurentia_poles() -> pd.DataFrame:
+    """Load 183 palaeomagnetic south poles of Laurentia, the core of North America.
+
+    They were compiled by Torsvik et al. (2012). The file is that of the Swanson-Hysell
+    Group's Laurentia_Paleogeography, and states no licence.
+
+    Returns
+    -------
+    poles : pandas.DataFrame, shape=[183, 5]
+        The columns are ``formation``; ``latitude`` and ``longitude`` in degrees, which
+        are the file's ``CLat`` and ``CLon``; ``age`` in millions of years; and ``a95``,
+        the radius in degrees of the pole's 95% confidence circle.
+
+    Examples
+    --------
+    >>> poles = fetch_laurentia_poles()  # doctest: +SKIP
+    >>> X = from_latlon(poles["latitude"], poles["longitude"])  # doctest: +SKIP
+    """
+    table = pd.read_csv(fetch("Torsvik_Laurentia_Pole_Compilation.csv"))
+    return pd.DataFrame(
+        {
+            "formation": table["Formation"].str.strip(),
+            "latitude": table["CLat"],
+            "longitude": table["CLon"],
+            "age": table["Age"],
+            "a95": table["A95"],
+        }
+    )

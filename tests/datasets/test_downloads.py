@@ -74,3 +74,12 @@ def test_gait_gives_any_bones(gait):
     for bones, message in (["tail"], "no bone 'tail'"), ("lfemur", "a list"):
         with pytest.raises(ValueError, match=message):
             datasets.fetch_gait(bones)
+
+
+def test_the_poles_of_laurentia_are_those_of_the_file(cached):
+    cached("Torsvik_Laurentia_Pole_Compilation.csv")
+    poles = datasets.fetch_laurentia_poles()
+    assert len(poles) == 183
+    assert poles.notna().all(axis=None)
+    first = poles.loc[0, ["latitude", "longitude", "age", "a95"]]
+    assert first.tolist() == [-86.3, 5.7, 0.5, 4.8]
