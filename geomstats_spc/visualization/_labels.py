@@ -91,12 +91,12 @@ class LabelArranger(Artist):
             # A hidden text has no size, and that of an annotation includes its arrow.
             label.set_visible(True)
             label.update_positions(renderer)
-            half_size = Text.get_window_extent(label, renderer).size / 2
+            half_size = np.array(Text.get_window_extent(label, renderer).size) / 2
             offsets, gaps = _spots(half_size / pixels_per_point)
             centers = place + pixels_per_point * offsets
             boxes = np.hstack([centers - half_size, centers + half_size]) + padding
 
-            is_inside = _are_within(boxes, self.ax.bbox.extents)
+            is_inside = _are_within(boxes, np.array(self.ax.bbox.extents))
             is_free = is_inside & ~_overlap_any(boxes, np.array(taken))
             if not is_free.any():
                 label.set_visible(False)

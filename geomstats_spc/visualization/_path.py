@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.path import Path
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
@@ -136,8 +137,8 @@ def plot_path(
         # Only an array of objects may have missing values as the argument ``color``.
         color = None if point_times is None else point_times.astype(object)
         drawn = draw_flat_path(ax, model, X, color, marks, frame=frame, center=center)
-        _draw_circles(ax, drawn.circles)
         places = drawn.to_axes(marks.points)
+        _draw_circles(ax, drawn.circles, places)
         positions = np.linspace(0, 1, N_AVOIDED_POINTS)
         line = drawn.to_axes(Chain.of(model.curve_)(positions))
         if drawn.circles:
@@ -214,12 +215,13 @@ def _marks_at(model: SplineRegression, times: Any, level: float) -> Marks:
     return Marks(points, to_numpy(model.confidence(times, level)))
 
 
-def _draw_circles(ax: Axes, circles: list[NDArray]) -> None:
+def _draw_circles(ax: Axes, circles: list[NDArray], places: NDArray) -> None:
     """Draw the outline of each error circle, and shade those that are not cut."""
-    for outline in circles:
+    for outline, place in zip(circles, places):
         x, y = outline.T
         ax.plot(x, y, **CIRCLE_STYLE)
-        if np.isfinite(outline).all():
+        # A map shows a circle inside out if it holds the point opposite its centre.
+        if np.isfinite(outline).all() and Path(outline).contains_point(tuple(place)):
             ax.fill(
                 x,
                 y,
@@ -234,6 +236,7 @@ def _add_color_bar(ax: Axes, points: ScalarMappable, time_range: TimeRange) -> N
     """Add a bar that tells the time of each colour."""
     bar = ax.figure.colorbar(points, ax=ax, label="time", shrink=0.7)
     ticks = round_ticks(time_range)
-    ticks = ticks[(ticks >= bar.vmin) & (ticks <= bar.vmax)]
+    earliest, latest = points.get_clim()
+    ticks = ticks[(ticks >= earliest) & (ticks <= latest)]
     bar.set_ticks(list(ticks))
     bar.set_ticklabels(tick_labels(ticks, time_range), parse_math=False, usetex=False)

@@ -82,7 +82,7 @@ def _draw_on_map(
     circles = _circles_on_sphere(model.space, marks)
     scene = make_scene(X, model.curve_, color=color, center=center)
     path_scene = make_scene(None, model.curve_)
-    lines = np.vstack([path_scene.content, *circles])
+    lines = np.vstack([path_scene.content, marks.points, *circles])
     reach = POINT_REACH * dist(lines, path_scene.center).max()
     is_near = dist(scene.points, path_scene.center) <= reach
     scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))

@@ -1,6 +1,6 @@
 """Choose round times at which to mark a path, and write times as short labels."""
 
-from datetime import timezone
+from datetime import MAXYEAR, MINYEAR, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ TICK_SPACINGS = [1, 2, 5, 10]
 MIN_DATE_TICKS = 4
 #: A tick may lie outside the range of the times by this share of it, for rounding.
 RANGE_TOLERANCE = 1e-9
+#: The year from which NumPy counts its dates.
+EPOCH_YEAR = 1970
 #: The number of seconds in a day.
 DAY = 24 * 3600
 #: The number of seconds in an average year.
@@ -115,12 +117,22 @@ def round_ticks(time_range: TimeRange) -> NDArray:
 def _round_dates(time_range: TimeRange) -> NDArray:
     """Return the starts of years, months, days or hours in and near a range."""
     ends = time_range.write(time_range.ends.values).astype("datetime64[us]")
+    years = ends.astype("datetime64[Y]").astype(int) + EPOCH_YEAR
+    # matplotlib knows only the years of Python's dates, and may go beyond a range.
+    is_remote = years[0] <= MINYEAR or years[1] >= MAXYEAR
+    if is_remote or years[1] - years[0] > MAX_TICK_INTERVALS:
+        year_locator = MaxNLocator(MAX_TICK_INTERVALS, steps=TICK_SPACINGS)
+        round_years = np.asarray(year_locator.tick_values(*years)).round().astype(int)
+        since_epoch = np.unique(round_years) - EPOCH_YEAR
+        return read_times(since_epoch.astype("datetime64[Y]")).values
+
     first, last = [end.replace(tzinfo=timezone.utc) for end in ends.tolist()]
     locator = AutoDateLocator(
         tz="UTC", minticks=MIN_DATE_TICKS, maxticks=MAX_TICK_INTERVALS + 1
     )
     days = locator.tick_values(first, last)
-    return read_times(num2date(days, tz="UTC")).values
+    dates = [date.replace(tzinfo=None) for date in num2date(days, tz="UTC")]
+    return read_times(np.array(dates, dtype="datetime64[us]")).values
 
 
 def _starts_of_months(time_range: TimeRange) -> NDArray:

@@ -83,6 +83,8 @@ def test_the_circles_on_a_map_are_those_of_confidence(model):
         (START + seconds(6 * 86400), None, ["2021-03-01", "2021-03-02"]),
         (START + seconds(200 * 86400), None, ["2021-03", "2021-04"]),
         (START + seconds(3000 * 86400), None, ["2022", "2023"]),
+        (np.datetime64("1590-06-01") + seconds(1.3e10), None, ["1600", "1650"]),
+        (np.datetime64("1590-06-01") + seconds(2e8), None, ["1591", "1592"]),
         (seconds(10 * 3600), None, ["0 h", "1 h"]),
         (48 + 23 * SHARE, 24, ["48", "50"]),
         (START + seconds(80000), "1D", ["00:00", "02:00"]),
