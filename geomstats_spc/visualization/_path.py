@@ -143,6 +143,8 @@ def plot_path(
         line = drawn.to_axes(Chain.of(model.curve_)(positions))
         if drawn.circles:
             notes.append(f"circles: {confidence}")
+        if drawn.n_boundless > 0:
+            notes.append(f"circles that hold the whole sphere: {drawn.n_boundless}")
         if drawn.n_outside > 0:
             notes.append(f"points beyond the map: {drawn.n_outside}")
 

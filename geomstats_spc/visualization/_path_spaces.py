@@ -53,6 +53,8 @@ class Drawn(NamedTuple):
     circles: list[NDArray]
     #: The number of points that lie beyond the edges of the picture.
     n_outside: int = 0
+    #: The number of circles that hold the whole sphere, and so have no outline.
+    n_boundless: int = 0
 
 
 def draw_flat_path(
@@ -95,7 +97,13 @@ def _draw_on_map(
     bottom, top = ax.get_ybound()
     is_outside = (x < left) | (x > right) | (y < bottom) | (y > top)
     outlines = [view.near_part(circle) for circle in circles]
-    return Drawn(view.to_axes, outlines, n_outside=int(is_outside.sum()))
+    is_boundless = _angular_radii(model.space, marks) >= np.pi
+    return Drawn(
+        view.to_axes,
+        outlines,
+        n_outside=int(is_outside.sum()),
+        n_boundless=int(is_boundless.sum()),
+    )
 
 
 def _draw_on_stereonet(
@@ -144,13 +152,16 @@ def _unit_circle() -> NDArray:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
-    """Return the unit vectors round each error circle of directions or of axes."""
-    # The radii are in the units of the metric, and angles are needed.
+def _angular_radii(space: Any, marks: Marks) -> NDArray:
+    """Return the radii of directions or of axes in radians, whatever the metric."""
     eighth_turn = unit(np.array([1.0, 1, 0]))
     length = geometry_of(space).dist(eighth_turn, np.array([1.0, 0, 0]))
-    angles = np.minimum(marks.radii * (np.pi / 4) / length, np.pi)
+    return marks.radii * (np.pi / 4) / length
 
+
+def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
+    """Return the unit vectors round each error circle of directions or of axes."""
+    angles = np.minimum(_angular_radii(space, marks), np.pi)
     circles = []
     for center, angle in zip(marks.points, angles):
         tangent_axes = null_space(center[None]).T

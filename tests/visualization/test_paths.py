@@ -192,6 +192,12 @@ def test_far_points_are_counted_and_do_not_shrink_the_path(model):
     assert ax.get_title(loc="right").endswith("beyond the map: 2")
 
 
+def test_a_circle_that_holds_the_whole_sphere_is_reported(model):
+    assert model.confidence(1e5) > np.pi
+    ax = plot_path(model, ticks=[50, 1e5])
+    assert ax.get_title(loc="right").endswith("the whole sphere: 1")
+
+
 def test_a_path_may_be_drawn_without_ticks_or_as_a_curve(model):
     assert words(plot_path(model, ticks=[])) == []
     drawn = plot_summary(X, model).axes[0].collections[-1]
