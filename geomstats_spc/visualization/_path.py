@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.path import Path
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain
@@ -13,9 +14,7 @@ from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import (
-    check_estimator,
-)
+from geomstats_spc.visualization._items import check_estimator, is_two_sphere
 from geomstats_spc.visualization._labels import add_labels
 from geomstats_spc.visualization._path_spaces import Marks, draw_flat_path
 from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
@@ -56,6 +55,7 @@ def plot_path(
     ticks: Array = None,
     level: float = 0.95,
     frame: str | None = None,
+    center: Array = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a path by time, with labelled ticks and the error circle at each.
@@ -86,6 +86,8 @@ def plot_path(
     frame : {"enu", "ned"}, optional
         If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
         and z point, as for `plot_stereonet`.
+    center : array-like, shape=[3], optional
+        The point that a map of the 2-sphere faces, by default the middle of the path.
     ax : Axes, optional
         Axes to draw on, which may be cartopy's. By default a new figure is made, which
         gets a colour bar if there are ``times``.
@@ -111,6 +113,8 @@ def plot_path(
     time_range = TimeRange.of(model)
     point_times = _read_point_times(model, X, times, time_range)
     tick_times = _read_ticks(ticks, time_range)
+    if center is not None and (frame or not is_two_sphere(model.space)):
+        raise ValueError("center is only for a map of the 2-sphere, without frame.")
     is_chart = model.space.dim == 1 and not frame
     if is_chart and X is not None and point_times is None:
         raise ValueError(
@@ -132,13 +136,15 @@ def plot_path(
         marks = _marks_at(model, time_range.write(tick_times), level)
         # Only an array of objects may have missing values as the argument ``color``.
         color = None if point_times is None else point_times.astype(object)
-        drawn = draw_flat_path(ax, model, X, color, marks, frame)
-        _draw_circles(ax, drawn.circles)
+        drawn = draw_flat_path(ax, model, X, color, marks, frame=frame, center=center)
         places = drawn.to_axes(marks.points)
+        _draw_circles(ax, drawn.circles, places)
         positions = np.linspace(0, 1, N_AVOIDED_POINTS)
         line = drawn.to_axes(Chain.of(model.curve_)(positions))
         if drawn.circles:
             notes.append(f"circles: {confidence}")
+        if drawn.n_boundless > 0:
+            notes.append(f"circles that hold the whole sphere: {drawn.n_boundless}")
         if drawn.n_outside > 0:
             notes.append(f"points beyond the map: {drawn.n_outside}")
 
@@ -150,8 +156,9 @@ def plot_path(
 
     ax.plot(*places.T, **TICK_STYLE)
     add_labels(ax, places, tick_labels(tick_times, time_range), line)
-    note = "; ".join(notes)
-    ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
+    if notes:
+        note = "; ".join(notes)
+        ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
     return ax
 
 
@@ -210,12 +217,13 @@ def _marks_at(model: SplineRegression, times: Any, level: float) -> Marks:
     return Marks(points, to_numpy(model.confidence(times, level)))
 
 
-def _draw_circles(ax: Axes, circles: list[NDArray]) -> None:
+def _draw_circles(ax: Axes, circles: list[NDArray], places: NDArray) -> None:
     """Draw the outline of each error circle, and shade those that are not cut."""
-    for outline in circles:
+    for outline, place in zip(circles, places):
         x, y = outline.T
         ax.plot(x, y, **CIRCLE_STYLE)
-        if np.isfinite(outline).all():
+        # A map shows a circle inside out if it holds the point opposite its centre.
+        if np.isfinite(outline).all() and Path(outline).contains_point(tuple(place)):
             ax.fill(
                 x,
                 y,
@@ -230,6 +238,7 @@ def _add_color_bar(ax: Axes, points: ScalarMappable, time_range: TimeRange) -> N
     """Add a bar that tells the time of each colour."""
     bar = ax.figure.colorbar(points, ax=ax, label="time", shrink=0.7)
     ticks = round_ticks(time_range)
-    ticks = ticks[(ticks >= bar.vmin) & (ticks <= bar.vmax)]
+    earliest, latest = points.get_clim()
+    ticks = ticks[(ticks >= earliest) & (ticks <= latest)]
     bar.set_ticks(list(ticks))
     bar.set_ticklabels(tick_labels(ticks, time_range), parse_math=False, usetex=False)

@@ -53,6 +53,8 @@ class Drawn(NamedTuple):
     circles: list[NDArray]
     #: The number of points that lie beyond the edges of the picture.
     n_outside: int = 0
+    #: The number of circles that hold the whole sphere, and so have no outline.
+    n_boundless: int = 0
 
 
 def draw_flat_path(
@@ -61,38 +63,47 @@ def draw_flat_path(
     X: Array,
     color: Any,
     marks: Marks,
+    *,
     frame: str | None,
+    center: Array,
 ) -> Drawn:
     """Draw the points and the path in the flat picture that suits their space."""
     if frame or is_projective_plane(model.space):
         return _draw_on_stereonet(ax, model, X, color, marks, frame or "enu")
     if is_two_sphere(model.space):
-        return _draw_on_map(ax, model, X, color, marks)
+        return _draw_on_map(ax, model, X, color, marks, center)
     if is_torus(model.space):
         return _draw_on_torus(ax, model, X, color, marks)
     return _draw_on_tangent_plane(ax, model, X, color, marks)
 
 
 def _draw_on_map(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
+    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks, center: Array
 ) -> Drawn:
     """Draw the points and the path on a map that also has room for the circles."""
     circles = _circles_on_sphere(model.space, marks)
-    scene = make_scene(X, model.curve_, color=color)
+    scene = make_scene(X, model.curve_, color=color, center=center)
     path_scene = make_scene(None, model.curve_)
-    center = path_scene.center
-    lines = np.vstack([path_scene.content, *circles])
-    reach = POINT_REACH * dist(lines, center).max()
-    is_near = dist(scene.points, center) <= reach
-    content = np.vstack([lines, scene.points[is_near]])
-    view = draw_map(ax, scene._replace(center=center, content=content), labels=None)
+    lines = np.vstack([path_scene.content, marks.points, *circles])
+    reach = POINT_REACH * dist(lines, path_scene.center).max()
+    is_near = dist(scene.points, path_scene.center) <= reach
+    scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))
+    if center is None:
+        scene = scene._replace(center=path_scene.center)
+    view = draw_map(ax, scene, labels=None, center_is_given=center is not None)
 
     x, y = view.to_axes(scene.points).T
     left, right = ax.get_xbound()
     bottom, top = ax.get_ybound()
     is_outside = (x < left) | (x > right) | (y < bottom) | (y > top)
     outlines = [view.near_part(circle) for circle in circles]
-    return Drawn(view.to_axes, outlines, n_outside=int(is_outside.sum()))
+    is_boundless = _angular_radii(model.space, marks) >= np.pi
+    return Drawn(
+        view.to_axes,
+        outlines,
+        n_outside=int(is_outside.sum()),
+        n_boundless=int(is_boundless.sum()),
+    )
 
 
 def _draw_on_stereonet(
@@ -141,13 +152,16 @@ def _unit_circle() -> NDArray:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
-    """Return the unit vectors round each error circle of directions or of axes."""
-    # The radii are in the units of the metric, and angles are needed.
+def _angular_radii(space: Any, marks: Marks) -> NDArray:
+    """Return the radii of directions or of axes in radians, whatever the metric."""
     eighth_turn = unit(np.array([1.0, 1, 0]))
     length = geometry_of(space).dist(eighth_turn, np.array([1.0, 0, 0]))
-    angles = np.minimum(marks.radii * (np.pi / 4) / length, np.pi)
+    return marks.radii * (np.pi / 4) / length
 
+
+def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
+    """Return the unit vectors round each error circle of directions or of axes."""
+    angles = np.minimum(_angular_radii(space, marks), np.pi)
     circles = []
     for center, angle in zip(marks.points, angles):
         tangent_axes = null_space(center[None]).T
