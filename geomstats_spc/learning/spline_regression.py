@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_level
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.geometry.polyline import to_polyline
+from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
 from geomstats_spc.learning._core.base import draw_seed
 from geomstats_spc.learning._core.sample import Sample, check_weights, either_weights
 from geomstats_spc.learning._fit.doubts import Doubt, Finding, warn_of
@@ -24,6 +24,7 @@ from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._paths.uncertainty import Uncertainty
 from geomstats_spc.learning._time.axis import TimeAxis
 from geomstats_spc.learning._time.reading import check_groups, read_period, read_times
+from geomstats_spc.learning._time.writing import time_range
 
 #: A path needs this many distinct times. Two would only give a geodesic.
 LEAST_DISTINCT_TIMES = 3
@@ -68,6 +69,10 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         The path from the first time to the last, or over one period.
     smoothing_ : float or timedelta64
         The smoothing used. It is a ``timedelta64`` if the times are dates or durations.
+    time_range_ : array-like, shape=[2]
+        The first and last time that were fitted, as floats, ``datetime64`` in UTC,
+        ``timedelta64`` or ordered categories. With a period, they are the ends of the
+        period that holds the first time, and `curve_` starts there.
 
     References
     ----------
@@ -175,6 +180,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         # Only public classes and plain data are stored, so that pickles stay readable.
         self.curve_ = to_polyline(self.space, fit.path.chain(geometry))
         self.smoothing_ = axis.duration(fit.half_width)
+        self.time_range_ = _fitted_range(X, weights, axis)
         self._axis = axis._asdict()
         self._path = fit.path._asdict()
         self._uncertainty = fit.uncertainty._asdict()
@@ -341,6 +347,64 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         total = weights @ geometry.dist(points, geometry.center(points, weights)) ** 2
         return float(1 - unexplained / total) if total > 0 else 0.0
 
+    def get_state(self) -> dict[str, Any]:
+        """Return what `save` keeps beside ``curve_``, as plain data.
+
+        Returns
+        -------
+        state : dict
+            The parameters other than the space, and the results of the fit.
+        """
+        check_is_fitted(self)
+        parameters = self.get_params(deep=False)
+        del parameters["space"]
+        if not isinstance(self.random_state, int | np.integer):
+            # A generator has moved on since the fit, so it could not repeat it.
+            parameters["random_state"] = None
+
+        axis = TimeAxis(**self._axis)
+        for name in ("smoothing", "period"):
+            # A duration of astropy's is restated, so that reading it needs no astropy.
+            if hasattr(parameters[name], "to_value"):
+                share = axis.read_duration(parameters[name], name)
+                parameters[name] = axis.duration(share)
+
+        return {
+            "parameters": parameters,
+            "smoothing": self.smoothing_,
+            "time_range": self.time_range_,
+            "axis": dict(self._axis),
+            "path": dict(self._path),
+            "uncertainty": dict(self._uncertainty),
+        }
+
+    def set_state(
+        self, curve: GeodesicPolyline, state: dict[str, Any]
+    ) -> "SplineRegression":
+        """Take the parameters and the results that `load` finds in a file.
+
+        Parameters
+        ----------
+        curve : GeodesicPolyline
+            The ``curve_`` of the estimator, which also gives its space.
+        state : dict
+            What `get_state` returned.
+
+        Returns
+        -------
+        self : SplineRegression
+            It answers as the estimator that gave the state did.
+        """
+        self.set_params(space=curve.space, **state["parameters"])
+        self.curve_ = curve
+        self.smoothing_ = state["smoothing"]
+        self.time_range_ = state["time_range"]
+        # Building the tuples refuses a state with a missing or an unknown entry.
+        self._axis = TimeAxis(**state["axis"])._asdict()
+        self._path = HermitePath(**state["path"])._asdict()
+        self._uncertainty = Uncertainty(**state["uncertainty"])._asdict()
+        return self
+
     def _scaled_times(self, X: Array) -> NDArray:
         """Check new times, and return them scaled, without the axis of a column."""
         check_is_fitted(self)
@@ -369,6 +433,15 @@ def _check_points(
     if points.ndim != 2:
         raise ValueError(f"y must have one point a row; got shape {np.shape(y)}.")
     return points
+
+
+def _fitted_range(X: Array, weights: Array, axis: TimeAxis) -> Any:
+    """Return the range of the checked times that have a weight, in their own kind."""
+    times = read_times(X)
+    values = times.values.ravel()
+    is_used = (check_weights(weights, len(values)) > 0) & ~np.isnan(values)
+    period = axis.span if axis.periodic else None
+    return time_range(times._replace(values=values[is_used]), period)
 
 
 def _as_column(values: NDArray, n_rows: int, name: str) -> NDArray:
