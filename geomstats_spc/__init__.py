@@ -20,6 +20,7 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
 from geomstats_spc.geometry.segment import project_to_segment
 from geomstats_spc.geometry.storage import load, save
+from geomstats_spc.geometry.storage import register_estimator as _register_estimator
 from geomstats_spc.geometry.subsphere import Subsphere
 from geomstats_spc.geometry.tree import GeodesicTree, TreeProjection
 from geomstats_spc.learning.bootstrap import Band, bootstrap_band
@@ -36,6 +37,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
 )
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
+from geomstats_spc.learning.spline_regression import SplineRegression
 
 __version__ = "0.4.0"
 
@@ -58,6 +60,7 @@ __all__ = [
     "ProjectiveMetric",
     "ProjectiveSpace",
     "ShapeAligner",
+    "SplineRegression",
     "Subsphere",
     "TreeProjection",
     "bootstrap_band",
@@ -72,6 +75,9 @@ __all__ = [
     "to_latlon",
     "to_trend_plunge",
 ]
+
+# ``save`` and ``load`` lie in a layer below the estimators, and cannot import them.
+_register_estimator(SplineRegression)
 
 
 def __getattr__(name: str) -> object:

@@ -139,10 +139,13 @@ def _label_place(
     """Return the place of a label in fractions of the axes, or None if there is none.
 
     A parallel is labelled at its left end. A meridian is labelled on the equator of a
-    world map, and at its southern end in a local picture.
+    world map, and at its southern end in a local picture. If the meridians meet at the
+    south pole in that picture, then it is labelled at its northern end.
     """
     lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    fractions = (view.to_axes(line.path) - lower_left) / (upper_right - lower_left)
+    # The ends are left out, since a polar map has no place for the opposite pole.
+    path = line.path[1:-1]
+    fractions = (view.to_axes(path) - lower_left) / (upper_right - lower_left)
     offsets_from_middle = np.abs(fractions - 0.5)
     is_inside = np.all(offsets_from_middle < LABEL_MAX_OFFSET, axis=1)
     places = fractions[is_inside]
@@ -153,4 +156,7 @@ def _label_place(
         return places[np.argmin(places[:, 0])]
     if is_world_map:
         return places[len(places) // 2]
+    shows_south_pole = is_inside[0] and np.isclose(line.path[0, 2], -1)
+    if shows_south_pole:
+        return places[-1]
     return places[0]

@@ -121,8 +121,10 @@ def project_on_first_item(items: list[Any], points: Array) -> ItemProjection:
         raise ValueError("Positions and projections need both points and a curve.")
     item = items[0]
 
-    # Nested spheres transform points into scores, which are not positions.
-    if _is_estimator(item) and not hasattr(item, "nested_spheres_"):
+    # Nested spheres transform points into scores, which are not positions. A path by
+    # time does not transform them at all.
+    has_positions = hasattr(item, "transform") and not hasattr(item, "nested_spheres_")
+    if _is_estimator(item) and has_positions:
         projected = to_numpy(item.project(points))
         position = to_numpy(item.transform(points))[:, 0]
         return ItemProjection(projected, position)
@@ -187,10 +189,10 @@ def is_projective_plane(space: Any) -> bool:
 def is_torus(space: Any) -> bool:
     """Tell whether a space is a product of two circles."""
     factors = getattr(space, "factors", [])
-    return len(factors) == 2 and all(_is_circle(factor) for factor in factors)
+    return len(factors) == 2 and all(is_circle(factor) for factor in factors)
 
 
-def _is_circle(space: Any) -> bool:
+def is_circle(space: Any) -> bool:
     """Tell whether a space is the circle of unit vectors in the plane."""
     return isinstance(space, Hypersphere) and space.shape == (2,)
 

@@ -1,0 +1,244 @@
+"""Draw a path by time, with labelled ticks and the error circle at each."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.path import Path
+
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._checks import check_level
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.learning.spline_regression import SplineRegression
+from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._items import check_estimator, is_two_sphere
+from geomstats_spc.visualization._labels import add_labels
+from geomstats_spc.visualization._path_spaces import Marks, draw_flat_path
+from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
+from geomstats_spc.visualization._time_chart import draw_time_chart
+
+#: The width and height of a new figure, in inches.
+PATH_FIGURE_SIZE = (7.5, 6)
+#: The labels keep clear of about this many points along the path.
+N_AVOIDED_POINTS = 1000
+#: The opacity of the data, which is faint so that the path and its circles stand out.
+DATA_OPACITY = 0.55
+#: The opacity of the inside of an error circle.
+CIRCLE_OPACITY = 0.15
+#: The arguments of ``plot`` that draw the outline of an error circle.
+CIRCLE_STYLE: dict[str, Any] = {
+    "color": _style.curve_color(0),
+    "linewidth": 0.7,
+    "zorder": _style.CURVE_ZORDER - 0.5,
+    "gid": "error circle",
+}
+#: The arguments of ``plot`` that draw the ticks, as dots.
+TICK_STYLE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 4,
+    "markerfacecolor": "white",
+    "markeredgecolor": "black",
+    "linestyle": "",
+    "zorder": _style.CENTER_ZORDER,
+    "gid": "ticks",
+}
+
+
+def plot_path(
+    model: SplineRegression,
+    X: Array = None,
+    times: Array = None,
+    *,
+    ticks: Array = None,
+    level: float = 0.95,
+    frame: str | None = None,
+    center: Array = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a path by time, with labelled ticks and the error circle at each.
+
+    The 2-sphere is drawn as by `plot_map`, axes on a stereonet, and a torus as a
+    square. Any other space is drawn as by `plot_tangent`, which hides all directions
+    but two. There a circle has the error's radius, but distances far from the mean are
+    distorted, and ticks whose circles overlap may be far apart in a hidden direction.
+    A line or a circle is drawn against time, with its error as a band.
+
+    A map leaves out points that lie far from a short path, and says how many they are.
+    No label covers another. One that finds no room is left out.
+
+    Parameters
+    ----------
+    model : SplineRegression
+        Fitted estimator.
+    X : array-like, shape=[n_samples, space.shape], optional
+        Points to draw under the path.
+    times : array-like, shape=[n_samples], optional
+        The times of those points, by which they are coloured. A point whose time is
+        missing is grey.
+    ticks : array-like, shape=[n_ticks], optional
+        The times to mark, of the kind that was fitted. By default they are round
+        numbers or dates within ``model.time_range_``. Dates are written in UTC.
+    level : float
+        Confidence level of the circles, between 0 and 1.
+    frame : {"enu", "ned"}, optional
+        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
+        and z point, as for `plot_stereonet`.
+    center : array-like, shape=[3], optional
+        The point that a map of the 2-sphere faces, by default the middle of the path.
+    ax : Axes, optional
+        Axes to draw on, which may be cartopy's. By default a new figure is made, which
+        gets a colour bar if there are ``times``.
+
+    Returns
+    -------
+    ax : Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> from geomstats_spc import SplineRegression, from_latlon
+    >>> ages = np.linspace(0, 100, 200)
+    >>> noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> poles = from_latlon(80 - ages / 2 + noise[0], ages + noise[1])
+    >>> model = SplineRegression(Hypersphere(dim=2)).fit(ages, poles)
+    >>> ax = plot_path(model, poles, ages, ticks=[0, 50, 100])
+    """
+    check_estimator(model, SplineRegression)
+    check_level(level)
+    time_range = TimeRange.of(model)
+    point_times = _read_point_times(model, X, times, time_range)
+    tick_times = _read_ticks(ticks, time_range)
+    if center is not None and (frame or not is_two_sphere(model.space)):
+        raise ValueError("center is only for a map of the 2-sphere, without frame.")
+    is_chart = model.space.dim == 1 and not frame
+    if is_chart and X is not None and point_times is None:
+        raise ValueError(
+            "A space of one dimension is drawn against time, so X needs its times."
+        )
+
+    is_new_figure = ax is None
+    if ax is None:
+        _, ax = plt.subplots(figsize=PATH_FIGURE_SIZE, layout="constrained")
+
+    notes = []
+    confidence = f"{100 * level:g}% confidence"
+    if is_chart:
+        chart = draw_time_chart(ax, model, X, point_times, tick_times, level)
+        places = chart.places
+        line = chart.line
+        notes.append(f"band: {confidence}")
+    else:
+        marks = _marks_at(model, time_range.write(tick_times), level)
+        # Only an array of objects may have missing values as the argument ``color``.
+        color = None if point_times is None else point_times.astype(object)
+        drawn = draw_flat_path(ax, model, X, color, marks, frame=frame, center=center)
+        places = drawn.to_axes(marks.points)
+        _draw_circles(ax, drawn.circles, places)
+        positions = np.linspace(0, 1, N_AVOIDED_POINTS)
+        line = drawn.to_axes(Chain.of(model.curve_)(positions))
+        if drawn.circles:
+            notes.append(f"circles: {confidence}")
+        if drawn.n_boundless > 0:
+            notes.append(f"circles that hold the whole sphere: {drawn.n_boundless}")
+        if drawn.n_outside > 0:
+            notes.append(f"points beyond the map: {drawn.n_outside}")
+
+    if X is not None and len(X) > 0:
+        drawn_points = ax.collections[-1]
+        drawn_points.set_alpha(DATA_OPACITY)
+        if is_new_figure and point_times is not None and not is_chart:
+            _add_color_bar(ax, drawn_points, time_range)
+
+    ax.plot(*places.T, **TICK_STYLE)
+    add_labels(ax, places, tick_labels(tick_times, time_range), line)
+    if notes:
+        note = "; ".join(notes)
+        ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
+    return ax
+
+
+def _read_point_times(
+    model: SplineRegression, X: Array, times: Array, time_range: TimeRange
+) -> NDArray | None:
+    """Check the points and their times, and return those times folded, as floats."""
+    if X is None:
+        if times is not None:
+            raise ValueError(
+                "times are those of the points X, so give X too. To choose the times "
+                "that are marked, use ticks."
+            )
+        return None
+
+    point_shape = tuple(model.space.shape)
+    if np.shape(times)[1:] == point_shape and np.shape(X)[1:] != point_shape:
+        raise ValueError("plot_path takes the points first, and then their times.")
+    geometry = geometry_of(model.space)
+    n_points = len(geometry.check(X, "X").reshape(-1, geometry.size))
+    if times is None:
+        return None
+
+    values = time_range.read(times)
+    if len(values) != n_points:
+        raise ValueError(
+            f"times must hold {n_points} values, one for each point of X; got "
+            f"{len(values)}."
+        )
+    if np.isnan(values).all():
+        return None
+    return time_range.fold(values)
+
+
+def _read_ticks(ticks: Array, time_range: TimeRange) -> NDArray:
+    """Check the argument ``ticks``, and return the times to mark as floats."""
+    if ticks is None:
+        return round_ticks(time_range)
+    if np.size(ticks) == 0:
+        return np.zeros(0)
+    try:
+        values = time_range.read(ticks)
+    except ValueError as error:
+        raise ValueError(f"Cannot read ticks: {error}") from None
+    if np.isnan(values).any():
+        raise ValueError("ticks has a missing time, at which the path has no point.")
+    return values
+
+
+def _marks_at(model: SplineRegression, times: Any, level: float) -> Marks:
+    """Return the points of a path and their errors at some times."""
+    geometry = geometry_of(model.space)
+    if len(times) == 0:
+        return Marks(np.zeros((0, geometry.size)), np.zeros(0))
+    points = geometry.check(model.predict(times))
+    return Marks(points, to_numpy(model.confidence(times, level)))
+
+
+def _draw_circles(ax: Axes, circles: list[NDArray], places: NDArray) -> None:
+    """Draw the outline of each error circle, and shade those that are not cut."""
+    for outline, place in zip(circles, places):
+        x, y = outline.T
+        ax.plot(x, y, **CIRCLE_STYLE)
+        # A map shows a circle inside out if it holds the point opposite its centre.
+        if np.isfinite(outline).all() and Path(outline).contains_point(tuple(place)):
+            ax.fill(
+                x,
+                y,
+                color=CIRCLE_STYLE["color"],
+                alpha=CIRCLE_OPACITY,
+                linewidth=0,
+                zorder=CIRCLE_STYLE["zorder"],
+            )
+
+
+def _add_color_bar(ax: Axes, points: ScalarMappable, time_range: TimeRange) -> None:
+    """Add a bar that tells the time of each colour."""
+    bar = ax.figure.colorbar(points, ax=ax, label="time", shrink=0.7)
+    ticks = round_ticks(time_range)
+    earliest, latest = points.get_clim()
+    ticks = ticks[(ticks >= earliest) & (ticks <= latest)]
+    bar.set_ticks(list(ticks))
+    bar.set_ticklabels(tick_labels(ticks, time_range), parse_math=False, usetex=False)
