@@ -69,7 +69,7 @@ def two_sets(case, seed, wavy=True, n=200, noise=0.04):
 
 
 def comparison(estimator, case, seed, n_permutations=199):
-    """Tell whether the curves and the positions differ at 5%, and if at the bump."""
+    """Return whether the curves and the positions differ at 5%, and if at the bump."""
     X, labels, groups, at = two_sets(
         case, seed, not isinstance(estimator, PrincipalCircle)
     )

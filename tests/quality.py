@@ -290,7 +290,7 @@ TREE_SPACES = {"S2": Hypersphere(2), "S20": Hypersphere(20), "ball": PoincareBal
 
 
 def has_its_tips(name, space, seed):
-    """Tell whether a default fit finds exactly the tips of a simulated tree."""
+    """Return whether a default fit finds exactly the tips of a simulated tree."""
     space = TREE_SPACES[space]
     if isinstance(space, Hypersphere):
         X = samples.tree(name, seed, dim=space.dim, noise=0.04 * space.dim**0.5)

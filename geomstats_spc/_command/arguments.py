@@ -75,12 +75,12 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def is_anndata(args: argparse.Namespace) -> bool:
-    """Tell whether the input is an AnnData file, which holds cells."""
+    """Return whether the input is an AnnData file, which holds cells."""
     return args.file is not None and args.file.suffix.lower() == ".h5ad"
 
 
 def is_euclidean(args: argparse.Namespace) -> bool:
-    """Tell whether the points are to be fitted in a Euclidean space."""
+    """Return whether the points are to be fitted in a Euclidean space."""
     if args.space is None:
         return is_anndata(args)
     return args.space == "euclidean"

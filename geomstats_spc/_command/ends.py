@@ -7,7 +7,11 @@ import pandas as pd
 
 import geomstats_spc as spc
 from geomstats_spc.geometry._arrays import Array, NDArray, unit
-from geomstats_spc.learning._branching.labels import are_numbers, find_label, listed
+from geomstats_spc.learning._branching.labels import (
+    are_numbers,
+    find_label,
+    format_labels,
+)
 
 
 class End(NamedTuple):
@@ -52,8 +56,9 @@ def read_end(
         (row_number,) = numbers
         if are_numbers(distinct_labels):
             raise ValueError(
-                f"No label is {text}; --labels has {listed(distinct_labels)}. When the "
-                "labels are numbers, --root and --tips take no row numbers: give the "
+                f"No label is {text}; --labels has {format_labels(distinct_labels)}. "
+                "When the labels are numbers, --root and --tips take no row numbers: "
+                "give the "
                 "row's coordinates instead."
             )
         if row_number in row_numbers:
@@ -78,7 +83,7 @@ def read_end(
     last_row = row_numbers[-1]
     choices.append(f"the number of a row that holds a point, from 1 to {last_row}")
     if len(distinct_labels) > 0:
-        choices.append(f"one of the labels {listed(distinct_labels)}")
+        choices.append(f"one of the labels {format_labels(distinct_labels)}")
     raise ValueError(
         f"--root must be {', or '.join(choices)}, and so must each of --tips; "
         f"got {text!r}."

@@ -20,7 +20,7 @@ from geomstats_spc.io._extras import column_text
 from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._names import LATITUDE_NAMES, MAP_Y_NAMES, has_word
 from geomstats_spc.learning._time.reading import Times, fold, read_times
-from geomstats_spc.learning.spline_regression import LEAST_DISTINCT_TIMES
+from geomstats_spc.learning.spline_regression import MIN_DISTINCT_TIMES
 
 
 class PathInputs(NamedTuple):
@@ -154,10 +154,10 @@ def _print_times(
 def _check_distinct_times(times: Times, is_used: NDArray, period: float | None) -> None:
     """Refuse times that are too few for a path."""
     n_times = len(np.unique(fold(times.values[is_used], period)))
-    if n_times < LEAST_DISTINCT_TIMES:
+    if n_times < MIN_DISTINCT_TIMES:
         folded = "" if period is None else " once they are folded by --period"
         raise ValueError(
-            f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and --time "
+            f"A path needs at least {MIN_DISTINCT_TIMES} distinct times, and --time "
             f"gives {n_times}{folded}."
         )
 

@@ -23,12 +23,12 @@ RADIUS_LEVEL = 0.95
 SPEED_TIME_UNITS = ("second", "hour", "day", "year")
 SMOOTHING_TIME_UNITS = ("second", "minute", "hour", "day", "year")
 #: A length of time is written in the longest unit that it holds this many times.
-LEAST_UNITS_IN_LENGTH = 2
+MIN_UNITS_IN_LENGTH = 2
 #: Dates are written to the first of these units of NumPy's that loses nothing.
 DATE_PRECISIONS = ("D", "s", "ms", "us", "ns")
 #: The distance travelled along a path is measured in this many steps for each vertex of
 #: its curve.
-TRAVEL_STEPS_A_VERTEX = 10
+TRAVEL_STEPS_PER_VERTEX = 10
 #: Points of this many coordinates may be quaternions.
 QUATERNION_SIZE = 4
 
@@ -83,7 +83,7 @@ def path_units(path: PathInputs) -> PathUnits:
 def _longest_unit_in(seconds: float, units: tuple[str, ...]) -> str:
     """Return the longest of some units of time that suits a length, or the first."""
     for unit in reversed(units):
-        if seconds >= LEAST_UNITS_IN_LENGTH * SECONDS_PER_UNIT[unit]:
+        if seconds >= MIN_UNITS_IN_LENGTH * SECONDS_PER_UNIT[unit]:
             return unit
     return units[0]
 
@@ -148,7 +148,7 @@ def positions_at(model: spc.SplineRegression, times: Array) -> NDArray:
         return to_numpy(curve.project(model.predict(times)).position)
 
     first, last = read_times(model.time_range_).values
-    steps = np.linspace(first, last, TRAVEL_STEPS_A_VERTEX * len(curve.vertices))
+    steps = np.linspace(first, last, TRAVEL_STEPS_PER_VERTEX * len(curve.vertices))
     points = to_numpy(model.predict(write_times(given._replace(values=steps))))
     step_lengths = geometry_of(model.space).dist(points[:-1], points[1:])
     travelled = np.append(0, np.cumsum(step_lengths))

@@ -19,9 +19,9 @@ from geomstats_spc.learning._time.reading import Times
 from geomstats_spc.learning._time.writing import write_times
 
 #: The default step is the shortest round one that gives at most this many steps.
-MOST_DEFAULT_STEPS = 100
+MAX_DEFAULT_STEPS = 100
 #: A table may have at most this many rows, which is about what a spreadsheet holds.
-MOST_TABLE_ROWS = 1_000_000
+MAX_TABLE_ROWS = 1_000_000
 #: A round number is one of these times a power of ten.
 ROUND_FACTORS = (1, 2, 5, 10)
 #: The round steps of dates, from a second to half a year, as counts of each unit.
@@ -59,7 +59,7 @@ class TimeScale(NamedTuple):
         return self.kind in ("dates", "durations")
 
     def has_unit_below(self, unit: str) -> bool:
-        """Tell whether the unit of the times is known, and shorter than another."""
+        """Return whether the unit of the times is known, and shorter than another."""
         return bool(self.unit) and SECONDS_PER_UNIT[self.unit] < SECONDS_PER_UNIT[unit]
 
     def as_lengths(self, lengths: Array) -> Array:
@@ -126,10 +126,10 @@ def table_times(
         first = period * math.floor(first / period)
         last = first + period
     if step is None:
-        step = _round_step((last - first) / MOST_DEFAULT_STEPS, scale)
-    if (last - first) / step > MOST_TABLE_ROWS:
+        step = _round_step((last - first) / MAX_DEFAULT_STEPS, scale)
+    if (last - first) / step > MAX_TABLE_ROWS:
         raise ValueError(
-            f"--every gives more than {MOST_TABLE_ROWS:,} rows: give a longer step."
+            f"--every gives more than {MAX_TABLE_ROWS:,} rows: give a longer step."
         )
 
     times = _multiples(step, first, last, scale)

@@ -13,7 +13,9 @@ import numpy as np
 
 from geomstats_spc.geometry._plain.arc import ROUNDING as ROUNDING
 from geomstats_spc.geometry._plain.arc import TINY as TINY
-from geomstats_spc.geometry._plain.frames import complete as complete
+from geomstats_spc.geometry._plain.frames import (
+    orthogonal_unit_vector as orthogonal_unit_vector,
+)
 
 #: An array of the active geomstats back end, or anything that converts to one.
 Array = Any

@@ -37,7 +37,7 @@ class Chain(Polyline):
     @classmethod
     def joining(cls, geometry: Geometry, points: NDArray, closed: bool) -> "Chain":
         """Return the chain through points, nudging apart antipodal neighbours."""
-        vertices = geometry.joinable(points, closed)
+        vertices = geometry.nudge_antipodes(points, closed)
         return cls(geometry, vertices, closed)
 
     def through(self, vertices: NDArray) -> "Chain":
@@ -45,7 +45,7 @@ class Chain(Polyline):
         return Chain(self.geometry, vertices, self.closed)
 
     @property
-    def turns(self) -> NDArray:
+    def turning_angles(self) -> NDArray:
         """The angles by which the chain turns from each segment to the next.
 
         Segments of length zero are skipped. On a closed chain, the first angle is the
@@ -77,7 +77,7 @@ class Chain(Polyline):
         start_positions = self.knots[nonzero_segments]
         end_positions = self.knots[nonzero_segments + 1]
         midpoints = (start_positions + end_positions) / 2
-        turns = self.turns
+        turns = self.turning_angles
         if self.closed:
             # The chain is repeated on each side, so that a window can pass position 0.
             midpoints = np.concatenate([midpoints - 1, midpoints, midpoints + 1])
@@ -108,7 +108,9 @@ class Chain(Polyline):
             distance[batch] = self.geometry.dist(points[batch], nearest_vertices)
         return Located(self.knots[index], distance)
 
-    def across(self, points: NDArray, position: NDArray, distance: NDArray) -> NDArray:
+    def normal_distances(
+        self, points: NDArray, position: NDArray, distance: NDArray
+    ) -> NDArray:
         """Return the component of each point's distance that is normal to the chain.
 
         ``position`` and ``distance`` come from `locate`. Only a point beyond an end has
@@ -120,13 +122,13 @@ class Chain(Polyline):
 
         ends = self(position[at_an_end])
         tangents = self.tangent(position[at_an_end])
-        past_end = self.geometry.ahead(points[at_an_end], ends, tangents)
+        past_end = self.geometry.component_along(points[at_an_end], ends, tangents)
         squared_normal_distance = distance[at_an_end] ** 2 - past_end**2
         normal_distance = distance.copy()
         normal_distance[at_an_end] = np.sqrt(np.maximum(squared_normal_distance, 0))
         return normal_distance
 
-    def dense(self, step: float) -> NDArray:
+    def subdivide(self, step: float) -> NDArray:
         """Return a path through every vertex, with points at most ``step`` apart."""
         lengths = self.segments.length
         n_pieces = np.maximum(np.ceil(lengths / step), 1).astype(int)

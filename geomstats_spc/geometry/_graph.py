@@ -112,11 +112,11 @@ class Graph:
         return Places(edge[vertices], along[vertices])
 
     @cached_property
-    def among_vertices(self) -> NDArray:
+    def vertex_distances(self) -> NDArray:
         """The matrix of distances along the tree between all its vertices."""
         n_vertices = len(self.degree)
         places = self.places(np.arange(n_vertices))
-        return self.table(places, places)
+        return self.pairwise_distances(places, places)
 
     @cached_property
     def depths(self) -> NDArray:
@@ -172,7 +172,7 @@ class Graph:
         shared_length = np.minimum(fork_depth, np.minimum(first_depth, second_depth))
         return np.asarray(first_depth + second_depth - 2 * shared_length)
 
-    def table(self, first: Places, second: Places) -> NDArray:
+    def pairwise_distances(self, first: Places, second: Places) -> NDArray:
         """Return the matrix, [n_first, n_second], of distances along the tree."""
         first_as_column = Places(first.edge[:, None], first.along[:, None])
         return self.between(first_as_column, second)

@@ -150,7 +150,7 @@ class Tree:
     def at_tips(self, places: Places) -> NDArray:
         """Return a mask of the places that are tips."""
         tip_places = self.graph.places(self.tips)
-        to_nearest_tip = self.graph.table(tip_places, places).min(axis=0)
+        to_nearest_tip = self.graph.pairwise_distances(tip_places, places).min(axis=0)
         return to_nearest_tip <= NODE_TOLERANCE * self.length
 
     def positions(self, places: Places) -> NDArray:

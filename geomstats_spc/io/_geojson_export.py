@@ -99,7 +99,7 @@ def _positions_along(chain: Chain) -> NDArray:
     Each step is halved until its middle is near enough to the curve. The result has the
     shape [n_positions, 2].
     """
-    points = chain.dense(np.radians(MAX_STEP_DEGREES))
+    points = chain.subdivide(np.radians(MAX_STEP_DEGREES))
     while True:
         latitude, longitude = to_latlon(points)
         latitude = to_numpy(latitude)

@@ -310,12 +310,12 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
 
 
 def _had_times(estimator: Any) -> bool:
-    """Tell whether an estimator was fitted with times."""
+    """Return whether an estimator was fitted with times."""
     return isinstance(estimator, PrincipalCurve) and estimator.times_ is not None
 
 
 def _is_path(estimator: Any) -> bool:
-    """Tell whether an estimator's curve is the path through its times."""
+    """Return whether an estimator's curve is the path through its times."""
     spline = getattr(estimator, "spline_", None)
     return spline is not None and "half_width" in spline
 

@@ -22,7 +22,11 @@ from geomstats_spc.geometry._checks import check_level, check_number, tidy_label
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
-from geomstats_spc.learning._core.base import CurveTransformer, draw_seed, progress
+from geomstats_spc.learning._core.base import (
+    CurveTransformer,
+    draw_seed,
+    progress_bar_for,
+)
 from geomstats_spc.learning._core.sample import Sample, check_sample, rows_by_label
 from geomstats_spc.learning._inference.offsets import (
     corrected_offsets,
@@ -41,7 +45,7 @@ from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 
 #: Each set needs at least this many points.
-LEAST_SET_POINTS = 5
+MIN_SET_POINTS = 5
 #: A comparison of more sets than this warns first that it will take long.
 MANY_COMPARED_SETS = 30
 #: A closed curve is treated as open, unless the points cover more than this fraction of
@@ -52,7 +56,7 @@ WHOLE_LOOP_COVERAGE = 0.9
 #: alternations as the pooled curve.
 OWN_CURVE_ALTERNATION = 2
 #: The sets cover separate stretches if there are fewer alternations per set than this.
-LEAST_ALTERNATIONS_PER_SET = 2
+MIN_ALTERNATIONS_PER_SET = 2
 #: A position within this tolerance of 0 or 1 belongs to a point beyond an end.
 END_POSITION_ROUNDING = 1e-12
 #: Subtracted from 1 / (1 - level) before it is rounded up, since a floating-point error
@@ -204,7 +208,7 @@ def compare_curves(
     if not verbose:
         _warn_if_many_sets(len(sets.names))
 
-    with progress(verbose, "compare_curves") as bar:
+    with progress_bar_for(verbose, "compare_curves") as bar:
         # 1. Fit a curve to each set, and keep the points that belong to it.
         fits = _fit_each_set(estimator, geometry, data, sets.of_row, bar.update)
         inliers = data.take(fits.is_inlier)
@@ -264,10 +268,10 @@ def _read_sets(labels: Array, n_rows: int) -> _Sets:
 
     sizes = np.bincount(set_of_row)
     smallest = sizes.argmin()
-    if sizes[smallest] < LEAST_SET_POINTS:
+    if sizes[smallest] < MIN_SET_POINTS:
         raise ValueError(
             f"The set {names[smallest]!r} has too few points: at least "
-            f"{LEAST_SET_POINTS} are needed, and it has {sizes[smallest]}."
+            f"{MIN_SET_POINTS} are needed, and it has {sizes[smallest]}."
         )
     return _Sets(set_of_row, names)
 
@@ -380,7 +384,7 @@ def _choose_reference(
         n_alternations = own_counts[best]
 
     n_sets = sets.max() + 1
-    if n_alternations < LEAST_ALTERNATIONS_PER_SET * n_sets:
+    if n_alternations < MIN_ALTERNATIONS_PER_SET * n_sets:
         warnings.warn(
             "The sets cover separate stretches of the curve, so p_value says little.",
             FitWarning,

@@ -43,12 +43,12 @@ N_OUTLINE_VERTICES = 180
 DEGENERATE_RADIUS_TOLERANCE = 1e-9
 #: The moves of a cone's centre are divided by `firmness_of` the cone. This is a lower
 #: bound on that divisor, since its estimate can be zero or negative.
-LEAST_CONE_FIRMNESS = 0.25
+MIN_CONE_FIRMNESS = 0.25
 #: A region is smaller than a hemisphere only if the largest eigenvalue of its dual
 #: matrix is positive. Eigenvalues up to this value are treated as zero.
-LEAST_DUAL_EIGENVALUE = 1e-9
+MIN_DUAL_EIGENVALUE = 1e-9
 #: Lower bound on a squared semi-axis, which avoids a division by zero for exact data.
-LEAST_SQUARED_SEMI_AXIS = 1e-24
+MIN_SQUARED_SEMI_AXIS = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,7 +234,7 @@ def _moves_of_theta(radius: float, jackknife: Jackknife, firmness: float) -> NDA
     along_center = jackknife.shrinkage / np.tan(radius)
 
     # If the circle moves inwards on one side, its centre moves to the other side.
-    along_plane = -jackknife.tilts / max(firmness, LEAST_CONE_FIRMNESS)
+    along_plane = -jackknife.tilts / max(firmness, MIN_CONE_FIRMNESS)
     along_others = jackknife.lifts / np.cos(radius)
     return np.column_stack([along_center, along_plane, along_others])
 
@@ -272,7 +272,7 @@ def _ellipse_of_directions(
     dual = -quantile * theta_moves.T @ theta_moves
     dual[0, 0] += 1
     eigenvalues, eigenvectors = np.linalg.eigh(dual)
-    if eigenvalues[-1] <= LEAST_DUAL_EIGENVALUE:
+    if eigenvalues[-1] <= MIN_DUAL_EIGENVALUE:
         raise undetermined_circle("its centre could be anywhere")
 
     # Of the two ends of the cone's axis, take the one that is nearer the fitted centre.
@@ -281,7 +281,7 @@ def _ellipse_of_directions(
     whole_frame = np.vstack([frame, null_space(frame).T])
     directions = eigenvectors.T @ whole_frame
 
-    squares = np.maximum(-eigenvalues[:-1], LEAST_SQUARED_SEMI_AXIS)
+    squares = np.maximum(-eigenvalues[:-1], MIN_SQUARED_SEMI_AXIS)
     semi_axes = np.arctan(np.sqrt(squares / eigenvalues[-1]))
     return _Ellipse(center=directions[-1], semi_axes=semi_axes, axes=directions[:-1])
 

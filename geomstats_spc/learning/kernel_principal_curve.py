@@ -189,7 +189,7 @@ class KernelPrincipalCurve(
 
     def _warn_if_windows_leave_gaps(self, n_vertices: int, settings: Settings) -> None:
         """Warn if the vertices are further apart than their windows are wide."""
-        support_diameter = 2 * settings.kernel.reach * self.bandwidth
+        support_diameter = 2 * settings.kernel.support_radius * self.bandwidth
         if support_diameter * n_vertices < 1:
             warnings.warn(
                 "The vertices' windows do not meet, so the points between them are "

@@ -21,7 +21,7 @@ from geomstats_spc.learning._core.base import (
     CurveTransformer,
     as_rows,
     draw_seed,
-    progress,
+    progress_bar_for,
     warn_if_not_converged,
 )
 from geomstats_spc.learning._core.final import fit_curve
@@ -305,7 +305,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
 
         # A search would be too slow on a metric whose logarithm is a numerical solver.
         has_search = options.automatic and isinstance(self.init, str)
-        in_tangent_space = geometry.numerical and has_search
+        in_tangent_space = geometry.has_iterative_log and has_search
         warn_if_slow(geometry, data.points, in_tangent_space)
 
         if in_tangent_space:
@@ -339,14 +339,14 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             geometry, observations.sample, seed, observations.searched_rows
         )
 
-        with progress(self.verbose, "PrincipalCurve") as progress_bar:
+        with progress_bar_for(self.verbose, "PrincipalCurve") as progress_bar:
             settings = options.settings._replace(on_step=progress_bar.update)
             options = options._replace(settings=settings)
 
             # 2. Set aside the points that belong to no curve.
             if options.automatic:
                 inliers = find_inliers(
-                    geometry, samples, options.closures, settings.robust
+                    geometry, samples, options.closed_options, settings.robust
                 )
             else:
                 inliers = Inliers(DistanceTable(geometry, samples.search), samples)

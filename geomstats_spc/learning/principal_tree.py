@@ -22,7 +22,7 @@ from geomstats_spc.learning._core.base import (
     as_rows,
     column_names,
     draw_seed,
-    progress,
+    progress_bar_for,
     unless_auto,
 )
 from geomstats_spc.learning._core.dimension import local_noise_dim
@@ -30,7 +30,7 @@ from geomstats_spc.learning._core.sample import Subsamples, check_sample, either
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.table import DistanceTable
-from geomstats_spc.learning._fit.data_doubts import LEAST_JUDGED
+from geomstats_spc.learning._fit.data_doubts import MIN_POINTS_TO_TEST_SHAPE
 from geomstats_spc.learning._fit.doubts import Doubt, warn_of
 from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_tree
@@ -46,9 +46,9 @@ from geomstats_spc.learning._fit.tree_result import (
 from geomstats_spc.learning._outliers.background import find_inliers
 
 #: A tree has at least this many tips, which are the two ends of a single branch.
-LEAST_TREE_TIPS = 2
+MIN_TREE_TIPS = 2
 #: A user can ask for at most this many tips.
-MOST_TREE_TIPS = 100
+MAX_TREE_TIPS = 100
 
 
 class PrincipalTree(LikelihoodMixin, BranchLabeller):
@@ -202,7 +202,7 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         geometry = geometry_of(self.space)
         seed = draw_seed(self.random_state)
         n_tips = unless_auto(
-            self.n_tips, "n_tips", LEAST_TREE_TIPS, MOST_TREE_TIPS, integer=True
+            self.n_tips, "n_tips", MIN_TREE_TIPS, MAX_TREE_TIPS, integer=True
         )
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
         hinted = read_hints(
@@ -219,12 +219,16 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         warn_if_slow(geometry, data.points)
         samples = Subsamples.draw(geometry, hinted.sample.positive(), seed)
 
-        with progress(self.verbose, "PrincipalTree") as progress_bar:
+        with progress_bar_for(self.verbose, "PrincipalTree") as progress_bar:
             # 2. Set aside the outliers, as for an open curve, unless they belong to the
             # given root or tips.
             is_at_given_end = hints.mask_of_ends(samples.search)
             inliers = find_inliers(
-                geometry, samples, closures=[False], robust=False, kept=is_at_given_end
+                geometry,
+                samples,
+                closed_options=[False],
+                robust=False,
+                kept=is_at_given_end,
             )
 
             # 3. Propose trees, and choose one.
@@ -362,8 +366,8 @@ def _select_tree(
     head = table.head
     shape_finding = None
     corner_cost = 0.0
-    if head.sample.n_points >= LEAST_JUDGED:
-        routes = propose_routes(head, closures=[True, False])
+    if head.sample.n_points >= MIN_POINTS_TO_TEST_SHAPE:
+        routes = propose_routes(head, closed_options=[True, False])
         curves = choose_route(head, routes)
         shape_finding = doubt_about_shape(table, curves, hints)
         corner_cost = cost_of_corners(head, curves.best)
@@ -372,7 +376,7 @@ def _select_tree(
     n_tips = requested_n_tips
     is_blob = shape_finding is not None and shape_finding.doubt is Doubt.NO_TREE
     if is_blob and requested_n_tips is None:
-        n_tips = LEAST_TREE_TIPS
+        n_tips = MIN_TREE_TIPS
 
     noise_dim = local_noise_dim(table.geometry, table.sample.points)
     choice = choose_tree(

@@ -27,7 +27,7 @@ from geomstats_spc.learning._time.reading import check_groups, read_period, read
 from geomstats_spc.learning._time.writing import time_range
 
 #: A path needs this many distinct times. Two would only give a geodesic.
-LEAST_DISTINCT_TIMES = 3
+MIN_DISTINCT_TIMES = 3
 
 
 class SplineRegression(RegressorMixin, BaseEstimator):
@@ -214,10 +214,10 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         axis = TimeAxis.of(times._replace(values=values[is_used]), period)
 
         n_times = 1 if axis.span == 0 else len(np.unique(axis.scale(values[is_used])))
-        if n_times < LEAST_DISTINCT_TIMES:
+        if n_times < MIN_DISTINCT_TIMES:
             folded = " once they are folded by period" if axis.periodic else ""
             raise ValueError(
-                f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and X "
+                f"A path needs at least {MIN_DISTINCT_TIMES} distinct times, and X "
                 f"has {n_times}{folded}. For two, use geomstats' GeodesicRegression."
             )
 

@@ -106,7 +106,7 @@ def _values_from_fit(
 
 
 def _are_training_points(estimator: Any, points: Array) -> bool:
-    """Tell whether points seem to be those that a curve was fitted to, in that order.
+    """Return whether points seem to be those that a curve was fitted to, in that order.
 
     Other points, or the same in another order, lie much further from the curve's
     points at the stored positions than from the curve.
@@ -134,7 +134,7 @@ def _categories_in(color: Any) -> list[Any]:
 
 
 def _holds_names(color: Any) -> bool:
-    """Tell whether the values that are not missing are text, and not all are dates."""
+    """Return whether the values that are present are text, and not all are dates."""
     # The kinds are those of Python objects and of strings.
     if to_numpy(color).dtype.kind not in "OU":
         return False

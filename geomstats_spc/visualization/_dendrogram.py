@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
 from geomstats_spc.geometry._graph import Graph, Places
-from geomstats_spc.learning._branching.lineages import STEM_SHARE
+from geomstats_spc.learning._branching.lineages import STEM_FRACTION
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator
@@ -126,7 +126,7 @@ def _arms_from_root(graph: Graph, root: Places) -> list[_Arm]:
     arms = []
     for end, stop in enumerate([0.0, length]):
         is_tip = graph.degree[graph.edges[branch, end]] == 1
-        is_near_root = abs(stop - start) < STEM_SHARE * length
+        is_near_root = abs(stop - start) < STEM_FRACTION * length
         # A tip next to the root gets no arm. Its few points share the other arm's line.
         if not (is_tip and is_near_root):
             arms.append(_Arm(branch, start, end))

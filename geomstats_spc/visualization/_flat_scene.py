@@ -89,7 +89,7 @@ def _dense_path(curve: Any) -> NDArray:
     """Return closely spaced rows along a curve, which include all its vertices."""
     chain = Chain.of(curve)
     step = chain.length / MIN_CURVE_STEPS + TINY
-    return chain.dense(step)
+    return chain.subdivide(step)
 
 
 def break_at_wraps(xy: NDArray) -> NDArray:

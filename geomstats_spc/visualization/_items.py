@@ -65,7 +65,7 @@ def bands_of(band: Any) -> list[Band]:
 
 
 def _is_list(item: Any) -> bool:
-    """Tell whether something is a list or a tuple, other than the tuple `Band`."""
+    """Return whether something is a list or a tuple, other than the tuple `Band`."""
     return isinstance(item, list | tuple) and not isinstance(item, Band)
 
 
@@ -103,7 +103,7 @@ def curves_of(item: Any) -> list[GeodesicPolyline | Circle]:
 
 
 def _is_estimator(item: Any) -> bool:
-    """Tell whether an item is an estimator."""
+    """Return whether an item is an estimator."""
     return hasattr(item, "fit")
 
 
@@ -177,23 +177,23 @@ def check_estimator(
 
 
 def is_two_sphere(space: Any) -> bool:
-    """Tell whether a space is the 2-sphere."""
+    """Return whether a space is the 2-sphere."""
     return isinstance(space, Hypersphere) and space.dim == 2
 
 
 def is_projective_plane(space: Any) -> bool:
-    """Tell whether a space is that of the axes in three dimensions."""
+    """Return whether a space is that of the axes in three dimensions."""
     return isinstance(space, ProjectiveSpace) and space.dim == 2
 
 
 def is_torus(space: Any) -> bool:
-    """Tell whether a space is a product of two circles."""
+    """Return whether a space is a product of two circles."""
     factors = getattr(space, "factors", [])
     return len(factors) == 2 and all(is_circle(factor) for factor in factors)
 
 
 def is_circle(space: Any) -> bool:
-    """Tell whether a space is the circle of unit vectors in the plane."""
+    """Return whether a space is the circle of unit vectors in the plane."""
     return isinstance(space, Hypersphere) and space.shape == (2,)
 
 

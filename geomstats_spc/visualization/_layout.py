@@ -124,7 +124,7 @@ def _layout_coordinates(places: Places, located: PointsOnTree, xy: NDArray) -> N
     rows = np.arange(0, len(xy), stride)
 
     # These are distances along the tree, of shape [n_places, n_rows].
-    distances = tree.graph.table(places, located.places.take(rows))
+    distances = tree.graph.pairwise_distances(places, located.places.take(rows))
     is_loop = tree.chains[0].closed
     if is_loop:
         distances = np.minimum(distances, tree.length - distances)

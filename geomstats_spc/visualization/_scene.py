@@ -214,7 +214,7 @@ def _curve_path(curves: list[GeodesicPolyline | Circle]) -> NDArray:
     for curve in curves:
         chain = Chain.of(curve)
         step = GEODESIC_STEP * chain.geometry.radius
-        pieces.append(chain.dense(step))
+        pieces.append(chain.subdivide(step))
     return join_pieces(pieces)
 
 
@@ -226,7 +226,7 @@ def _projection_path(points: NDArray, items: list[Any]) -> NDArray:
     pieces = []
     for start, end in zip(starts, ends):
         geodesic = Chain(UNIT_SPHERE, np.stack([start, end]), closed=False)
-        pieces.append(geodesic.dense(GEODESIC_STEP))
+        pieces.append(geodesic.subdivide(GEODESIC_STEP))
     return join_pieces(pieces)
 
 

@@ -202,7 +202,7 @@ def draw_map(
 
 
 def is_local(scene: Scene) -> bool:
-    """Tell whether a globe would be zoomed so far that it looks like a map."""
+    """Return whether a globe would be zoomed so far that it looks like a map."""
     return scene.radius < GLOBE_ZOOM_RADIUS
 
 

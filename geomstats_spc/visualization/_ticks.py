@@ -143,7 +143,7 @@ def _starts_of_months(time_range: TimeRange) -> NDArray:
 
 
 def _is_yearly(time_range: TimeRange) -> bool:
-    """Tell whether a range of dates is a period of a year."""
+    """Return whether a range of dates is a period of a year."""
     is_year = abs(time_range.span - YEAR) <= YEAR_TOLERANCE
     return time_range.ends.kind == "dates" and time_range.periodic and is_year
 

@@ -43,7 +43,7 @@ RULES = {
     "graph starts": {"_choice.orders.tour_orders": returning([])},
     "straight tours": {"_choice.orders.STRAIGHT_SIZES": ()},
     "embeddings": {"_choice.orders.embedding_orders": returning([])},
-    "support": {"_choice.score.LEAST_ODDS_FOR_SUPPORT": 1.0},
+    "support": {"_choice.score.MIN_ODDS_FOR_SUPPORT": 1.0},
     "order penalty": {"_choice.bandwidth.ORDER_COST": 0.0},
     "finest route": {"_fit.selection.DETAIL": np.inf},
     "background": {"_outliers.mixture.narrow_tube": returning(None)},
@@ -92,7 +92,7 @@ def tree_score(case, seed):
 
 
 def track_is_right(case, seed):
-    """Tell whether a track has its order and length, or else a fitting warning."""
+    """Return whether a track has its order and length, or else a fitting warning."""
     words = case["arguments"].split()
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")

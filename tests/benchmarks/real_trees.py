@@ -53,16 +53,16 @@ N_PAIRS = 20_000
 #: They are rounded to this many decimals, so that rounding errors break no tie.
 DISTANCE_DECIMALS = 12
 #: This is added to each edge's length, since SciPy takes a length of 0 for no edge.
-LEAST_EDGE_LENGTH = 1e-15
+MIN_EDGE_LENGTH = 1e-15
 #: This is added to each edge's squared length, so that nothing is divided by 0.
-LEAST_SQUARED_LENGTH = 1e-300
+MIN_SQUARED_LENGTH = 1e-300
 #: A true tree with more tips than this is *bushy*, and no fit has to find them all.
 BUSHY_TIPS = 20
 #: The fit of a bushy tree is right if it has at least this many tips.
-LEAST_TIPS_OF_BUSHY_FIT = 8
+MIN_TIPS_OF_BUSHY_FIT = 8
 
 #: The trees of the other packages get at most this many nodes.
-MOST_PEER_NODES = 50
+MAX_PEER_NODES = 50
 #: On small data they get fewer, so that each node has this many points.
 POINTS_PER_PEER_NODE = 4
 
@@ -71,7 +71,7 @@ TIPS_WORTH = 0.15
 #: A tree whose merit is this much below the best one's is e times less good.
 MERIT_SCALE = 0.05
 #: This is added to the expected goodness of each choice, which bounds one case's loss.
-LEAST_GOODNESS = 0.03
+MIN_GOODNESS = 0.03
 #: The loss includes this many times the sum of the squared weights.
 WEIGHT_PENALTY = 0.02
 #: The search starts with this weight for each measure.
@@ -111,7 +111,7 @@ class PointsOnGraph:
     def __init__(self, edges, lengths, edge, share):
         n_vertices = edges.max() + 1
         links = coo_array(
-            (lengths + LEAST_EDGE_LENGTH, edges.T.astype(np.int32)),
+            (lengths + MIN_EDGE_LENGTH, edges.T.astype(np.int32)),
             shape=(n_vertices, n_vertices),
         )
         self._among_vertices = shortest_path(links.tocsr(), directed=False)
@@ -140,7 +140,7 @@ def project_on_edges(X, vertices, edges):
     """Return the projections of points onto the nearest of some straight edges."""
     starts = vertices[edges[:, 0]]
     steps = vertices[edges[:, 1]] - starts
-    squared_lengths = np.sum(steps**2, axis=1) + LEAST_SQUARED_LENGTH
+    squared_lengths = np.sum(steps**2, axis=1) + MIN_SQUARED_LENGTH
     # Coordinates relative to one of the points keep their precision in a small region.
     local_points = X - X[0]
     local_starts = starts - X[0]
@@ -187,11 +187,11 @@ class Judge:
         )
 
     def _are_right_tips(self, n_tips):
-        """Tell whether a number of tips is near enough to the true one."""
+        """Return whether a number of tips is near enough to the true one."""
         if self._n_true_tips == 2:
             return n_tips == 2
         if self._n_true_tips > BUSHY_TIPS:
-            return n_tips >= LEAST_TIPS_OF_BUSHY_FIT
+            return n_tips >= MIN_TIPS_OF_BUSHY_FIT
         return n_tips > 2 and abs(n_tips - self._n_true_tips) <= 1
 
 
@@ -209,7 +209,7 @@ def ours(X, seed):
 
 def n_peer_nodes(X):
     """Return the number of nodes that the other packages are asked for."""
-    return min(MOST_PEER_NODES, len(X) // POINTS_PER_PEER_NODE)
+    return min(MAX_PEER_NODES, len(X) // POINTS_PER_PEER_NODE)
 
 
 def elpigraph(X, seed):
@@ -277,7 +277,9 @@ def measure_candidates(case, seed):
     X = case["X"]
     geometry = geometry_of(sphere_of(X))
     samples = Subsamples.draw(geometry, Sample(X, np.ones(len(X))), seed)
-    distances = find_inliers(geometry, samples, closures=[False], robust=False).table
+    distances = find_inliers(
+        geometry, samples, closed_options=[False], robust=False
+    ).table
     routes = propose_trees(distances.scaling)
 
     judge = Judge(case)
@@ -321,7 +323,7 @@ def fit_weights(candidates_by_case, *, without_family=None, without_measure=None
             goodness = np.exp((merits - merits.max()) / MERIT_SCALE)
             chances = softmax(-measures @ weights)
             expected = chances @ goodness
-            bounded = expected + LEAST_GOODNESS
+            bounded = expected + MIN_GOODNESS
             loss -= np.log(bounded)
             gradient += chances * (goodness - expected) / bounded @ measures
         return loss, np.where(is_used, gradient, 0.0)

@@ -116,7 +116,9 @@ def row(name, patience):
     space, kind = (EXACT | LOCAL)[name](), "exact" if name in EXACT else "local"
     try:
         geometry, X = geometry_of(space), noisy_arc(space)
-        expected = expected_seconds(geometry, geometry.check(X), geometry.numerical)
+        expected = expected_seconds(
+            geometry, geometry.check(X), geometry.has_iterative_log
+        )
         if expected > patience:
             return [name, "not run", kind, f"estimated {expected:.0f}"]
         start = time.process_time()

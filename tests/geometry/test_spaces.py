@@ -165,7 +165,7 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
         "exp": (0.7 * u, a),
         "travel": (a, u, rng.random(40)),
         "between": (near, near[::-1], 0.3),
-        "ahead": (near, near[0], plain.heading(near[0], a[0])),
+        "component_along": (near, near[0], plain.heading(near[0], a[0])),
         "reach": (near, near[0], plain.heading(near[0], a[0])),
         "segments": (a, b),
         "velocity": (segments, segments.length * rng.random(40)),
@@ -179,7 +179,7 @@ def test_the_round_sphere_equals_the_base_class(dim, rng):
         if not isinstance(found, tuple):
             found, expected = [found], [expected]
         # These two agree to third order, in distances of a few hundredths.
-        tolerance = 2e-5 if name in ("between", "ahead") else 1e-7
+        tolerance = 2e-5 if name in ("between", "component_along") else 1e-7
         for ours, theirs in zip(found, expected):
             assert_allclose(ours, theirs, atol=tolerance, err_msg=name)
     located = (Chain(g, path, False).locate(a) for g in (tuned, plain))

@@ -54,7 +54,9 @@ def test_the_scaling_reproduces_the_distances_of_every_space(name):
     points = geometry.check(CASES[name].shape("ring", n=40)[0])
     table = DistanceTable(geometry, Sample(points, np.ones(40)))
     assert_allclose(
-        table.scaling.between(table.scaling.points), table.distances, atol=1e-6
+        table.scaling.pairwise_distances(table.scaling.points),
+        table.distances,
+        atol=1e-6,
     )
 
 
@@ -277,7 +279,7 @@ def test_lines_that_are_projected_onto_together_agree_with_chains(rng, closed):
 def test_skipping_fine_tours_changes_no_order(monkeypatch):
     data = [shape("s_curve", 0, 300)[0], shape("ring", 0, 60, 0.1, 30)[0]]
     quick = [fit(X) for X in data]
-    monkeypatch.setattr(orders, "LEAST_FRACTION_IN_LINE", 0)
+    monkeypatch.setattr(orders, "MIN_FRACTION_IN_LINE", 0)
     assert quick[0].candidates_["n_nodes"].max() < 300
     for X, model in zip(data, quick):
         slow = fit(X)

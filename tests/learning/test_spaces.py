@@ -288,7 +288,7 @@ def test_given_settings_need_no_table_of_distances(dim, rng, monkeypatch):
 def test_near_pairs_hold_the_nearest_neighbours(name):
     case = CASES[name]
     geometry, X = geometry_of(case.space), case.shape("ring", n=150)[0]
-    table = geometry.near_pairs(geometry.check(X), 8)
+    table = geometry.neighbor_distances(geometry.check(X), 8)
     expected = np.sort(case.dist(X[:, None], X))[:, 1:9]
     assert_allclose(np.sort(table)[:, 1:9], expected, atol=1e-7)
     assert np.isinf(table).mean() > 0.5

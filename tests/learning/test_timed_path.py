@@ -1,4 +1,4 @@
-"""With good times a principal curve is the path; with rough ones, geometry refines it."""
+"""With good times a principal curve is the path, and rough ones are refined."""
 
 import numpy as np
 import pytest
@@ -57,6 +57,7 @@ def test_a_band_round_the_path_is_about_as_wide_as_its_error(poles):
     assert 0.4 < np.median(band.radius) / np.median(radius) < 1.1
 
 
+@pytest.mark.filterwarnings("ignore:.*times that do not agree with their places")
 @pytest.mark.parametrize("rough", ["stages", "blurred"])
 def test_geometry_refines_rough_times(rough):
     rng = np.random.default_rng(1)

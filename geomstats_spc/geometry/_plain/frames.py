@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 
-def complete(rows: np.ndarray) -> np.ndarray:
+def orthogonal_unit_vector(rows: np.ndarray) -> np.ndarray:
     """Return a unit vector, [size], orthogonal to the orthonormal rows, [k, size].
 
     One coordinate vector is orthogonalised against the rows. The coordinate vector

@@ -40,9 +40,9 @@ ARCCOS_ERROR = 2e-7
 MAX_PAIRS_WITHOUT_BALLS = 4 * CACHE_SIZE
 #: Up to this many segments, no balls are used either, however many points there are.
 MAX_SEGMENTS_WITHOUT_BALLS = 32
-#: A run has sqrt(T * factor) segments, where factor = LEAST_RUN_FACTOR + n_coordinates
+#: A run has sqrt(T * factor) segments, where factor = MIN_RUN_FACTOR + n_coordinates
 #: / COORDINATES_PER_RUN_FACTOR. This is the constant term.
-LEAST_RUN_FACTOR = 0.3
+MIN_RUN_FACTOR = 0.3
 #: Each run copies the points that may be nearest to it. Copying costs more in high
 #: dimension, so the runs are longer and fewer there.
 COORDINATES_PER_RUN_FACTOR = 200
@@ -280,7 +280,7 @@ def _run_length(n_points: int, n_segments: int, n_coordinates: int) -> int:
     few_pairs = n_points * n_segments <= MAX_PAIRS_WITHOUT_BALLS
     if few_pairs or n_segments <= MAX_SEGMENTS_WITHOUT_BALLS:
         return n_segments
-    factor = LEAST_RUN_FACTOR + n_coordinates / COORDINATES_PER_RUN_FACTOR
+    factor = MIN_RUN_FACTOR + n_coordinates / COORDINATES_PER_RUN_FACTOR
     return int(np.sqrt(n_segments * factor))
 
 

@@ -41,14 +41,14 @@ SAME_COORDINATES_TOLERANCE = 1e-9
 #: `BATCH_SIZE`.
 PROJECTION_BATCH_SIZE = 2**16
 #: This is added to a total weight, to avoid division by zero.
-LEAST_TOTAL_WEIGHT = 1e-300
+MIN_TOTAL_WEIGHT = 1e-300
 
 
 class Block(NamedTuple):
     """A block of the weight matrix, with a row per mean and a column per point."""
 
     #: The index of the mean that each row of ``weights`` belongs to, [n_rows].
-    which: NDArray
+    mean_indices: NDArray
     #: The points that the columns of ``weights`` belong to, [n_points, size].
     points: NDArray
     #: The weight of each point in each mean, [n_rows, n_points].
@@ -110,7 +110,7 @@ class Geometry(Center, SegmentSolver):
         """Return the variances along the principal axes, largest first."""
         return self.tangent_pca(points, shares).variances
 
-    def shell(self, distance: NDArray) -> NDArray:
+    def circle_radius(self, distance: NDArray) -> NDArray:
         """Return circumference / (2 pi) for circles of geodesic radius ``distance``.
 
         The base class takes the space to be flat, so this is the radius itself.
@@ -123,7 +123,9 @@ class Geometry(Center, SegmentSolver):
         """Return the unit tangent at ``start`` to ``end``; zero if they are equal."""
         return self.segments(start, end).tangent
 
-    def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
+    def component_along(
+        self, points: NDArray, base: NDArray, direction: NDArray
+    ) -> NDArray:
         """Return <log(point), direction> at ``base``, for a unit tangent direction."""
         logs = self.log(points, base)
         return self.inner_product(logs, direction, base)
@@ -140,7 +142,7 @@ class Geometry(Center, SegmentSolver):
                 "single geodesic joins them: add a vertex between them."
             )
 
-    def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
+    def nudge_antipodes(self, vertices: NDArray, closed: bool) -> NDArray:
         """Return the vertices unchanged. `Sphere` nudges apart antipodal neighbours."""
         return vertices
 
@@ -264,9 +266,9 @@ class Geometry(Center, SegmentSolver):
         total_weight = np.zeros(len(means))
         for block in blocks:
             sums = self._sum_logs(means, block, median=median)
-            total_log[block.which] += sums.logs
-            total_weight[block.which] += sums.weights
-        steps = total_log / (total_weight[:, None] + LEAST_TOTAL_WEIGHT)
+            total_log[block.mean_indices] += sums.logs
+            total_weight[block.mean_indices] += sums.weights
+        steps = total_log / (total_weight[:, None] + MIN_TOTAL_WEIGHT)
         return MeanSteps(steps, filled=total_weight > 0)
 
     def _sum_logs(self, means: NDArray, block: Block, *, median: bool) -> LogSums:
@@ -274,7 +276,7 @@ class Geometry(Center, SegmentSolver):
         # Only the pairs of a mean and a point with a non-zero weight are measured.
         rows, columns = np.nonzero(block.weights)
         weights = block.weights[rows, columns]
-        base = means[block.which[rows]]
+        base = means[block.mean_indices[rows]]
         logs = self.log(block.points[columns], base)
         if median:
             min_distance = self.precision(length=0.0, points=means) + TINY
@@ -283,7 +285,8 @@ class Geometry(Center, SegmentSolver):
 
         n_pairs = len(rows)
         weights_of_pairs = csr_array(
-            (weights, (rows, np.arange(n_pairs))), shape=(len(block.which), n_pairs)
+            (weights, (rows, np.arange(n_pairs))),
+            shape=(len(block.mean_indices), n_pairs),
         )
         return LogSums(weights_of_pairs @ logs, weights_of_pairs.sum(axis=1))
 
@@ -302,11 +305,11 @@ class Geometry(Center, SegmentSolver):
         total_weight = np.zeros(len(near))
         for block in blocks:
             rows, columns = np.nonzero(block.weights)
-            which = block.which[rows]
+            which = block.mean_indices[rows]
             aligned = self.between(near[which], block.points[columns], fraction=1.0)
             weights = block.weights[rows, columns]
             np.add.at(total, which, weights[:, None] * aligned)
-            total_weight[block.which] += block.weights.sum(axis=1)
+            total_weight[block.mean_indices] += block.weights.sum(axis=1)
 
         filled = total_weight > 0
         averages = total[filled] / total_weight[filled, None]

@@ -114,7 +114,7 @@ class Distances(RowMetric):
             distances.append(self.dist(points, points[furthest]))
         return Pivots(rows, np.array(distances))
 
-    def near_pairs(self, points: NDArray, count: int) -> NDArray:
+    def neighbor_distances(self, points: NDArray, count: int) -> NDArray:
         """Return a distance matrix, [n, n], that is complete for near neighbours.
 
         It holds the distances from each point to its ``count`` nearest neighbours. Any

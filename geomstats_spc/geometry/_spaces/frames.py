@@ -37,7 +37,7 @@ def carry_frame(
 ) -> NDArray:
     """Transport a frame in parallel from ``start`` to ``end``, its ``step`` ahead."""
     is_quotient = isinstance(getattr(geometry.space, "metric", None), QuotientMetric)
-    if not is_quotient and not geometry.numerical:
+    if not is_quotient and not geometry.has_iterative_log:
         return geometry.transport(frame, start, step)
 
     # Here geomstats would integrate an equation, which takes a third of a second for

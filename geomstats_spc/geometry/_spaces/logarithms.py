@@ -64,8 +64,8 @@ class Logarithms(Geometry):
         total_weight = np.zeros(len(near))
         for block in blocks:
             matrices = to_numpy(self.export(block.points))
-            total[block.which] += np.tensordot(block.weights, matrices, axes=1)
-            total_weight[block.which] += block.weights.sum(axis=1)
+            total[block.mean_indices] += np.tensordot(block.weights, matrices, axes=1)
+            total_weight[block.mean_indices] += block.weights.sum(axis=1)
 
         filled = total_weight > 0
         averages = total[filled] / total_weight[filled, None, None]

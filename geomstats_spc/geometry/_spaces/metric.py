@@ -43,7 +43,7 @@ class RowMetric(Points):
         self._metric: Any = getattr(space, "metric", None)
 
     @property
-    def numerical(self) -> bool:
+    def has_iterative_log(self) -> bool:
         """Whether geomstats finds each logarithm by an iterative solver."""
         metrics = getattr(self._metric, "factors", [self._metric])
         return any(getattr(metric, "log_solver", None) for metric in metrics)

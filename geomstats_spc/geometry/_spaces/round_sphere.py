@@ -8,8 +8,8 @@ A closed form is kept here for one of two reasons, and its docstring says which:
   near the antipode of its base point.
 
 The inner product, the norm and parallel transport come from ``space.metric``, as on any
-other space. `between` and `ahead` are defined differently here than in the base class,
-so calling the metric for them would change the fits.
+other space. `between` and `component_along` are defined differently here than in the
+base class, so calling the metric for them would change the fits.
 """
 
 from collections.abc import Iterable
@@ -102,7 +102,9 @@ class RoundSphere(Sphere):
         """
         return unit(start + fraction * (end - start))
 
-    def ahead(self, points: NDArray, base: NDArray, direction: NDArray) -> NDArray:
+    def component_along(
+        self, points: NDArray, base: NDArray, direction: NDArray
+    ) -> NDArray:
         """Return the signed distances from the great subsphere normal to ``direction``.
 
         This approximates the component of the logarithm that the base class returns.
@@ -200,7 +202,7 @@ class RoundSphere(Sphere):
         The logarithm of x at m is (x - m cos(angle)) angle / sin(angle). Without the
         term in m, the sums take only two matrix products.
         """
-        cosine = means[block.which] @ block.points.T
+        cosine = means[block.mean_indices] @ block.points.T
         np.clip(cosine, -MAX_ABS_COSINE, MAX_ABS_COSINE, out=cosine)
         angle = np.arccos(cosine)
         weights = block.weights / angle if median else block.weights

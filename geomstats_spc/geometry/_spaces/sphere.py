@@ -16,9 +16,9 @@ from geomstats_spc.geometry._arrays import (
     ROUNDING,
     Array,
     NDArray,
-    complete,
     dot,
     norm,
+    orthogonal_unit_vector,
     unit,
 )
 from geomstats_spc.geometry._checks import check_not_antipodal, check_points
@@ -90,7 +90,7 @@ class Sphere(Geometry):
         matrix *= self.radius
         return matrix
 
-    def near_pairs(self, points: NDArray, count: int) -> NDArray:
+    def neighbor_distances(self, points: NDArray, count: int) -> NDArray:
         """Return all the chords, since one matrix product is quicker than a search."""
         return self.pairwise(points, points)
 
@@ -102,7 +102,7 @@ class Sphere(Geometry):
         """Return the smallest distance that arccos can resolve."""
         return COSINE_RESOLUTION * self.radius
 
-    def shell(self, distance: NDArray) -> NDArray:
+    def circle_radius(self, distance: NDArray) -> NDArray:
         """Return circumference / (2 pi) for circles of geodesic radius ``distance``."""
         return self.radius * np.sin(distance / self.radius)
 
@@ -132,7 +132,7 @@ class Sphere(Geometry):
         """Refuse segments whose ends are antipodal."""
         check_not_antipodal(start, end)
 
-    def joinable(self, vertices: NDArray, closed: bool) -> NDArray:
+    def nudge_antipodes(self, vertices: NDArray, closed: bool) -> NDArray:
         """Return the vertices, nudging any that is antipodal to its predecessor."""
         previous = np.concatenate([vertices[-1:], vertices[:-1]])
         is_opposite = norm(vertices + previous) < OPPOSITE_TOLERANCE
@@ -143,7 +143,7 @@ class Sphere(Geometry):
         # Each vertex is moved further than the previous vertex, so that no two stay
         # opposite.
         for multiple, row in enumerate(np.flatnonzero(is_opposite), start=1):
-            aside = complete(vertices[[row]])
+            aside = orthogonal_unit_vector(vertices[[row]])
             vertices[row] = unit(vertices[row] + NUDGE_ANGLE * multiple * aside)
         return vertices
 
@@ -164,8 +164,10 @@ class Sphere(Geometry):
         total = np.zeros(near.shape)
         total_weight = np.zeros(len(near))
         for block in blocks:
-            total[block.which] += block.weights @ block.points
-            total_weight[block.which] += block.weights @ np.ones(len(block.points))
+            total[block.mean_indices] += block.weights @ block.points
+            total_weight[block.mean_indices] += block.weights @ np.ones(
+                len(block.points)
+            )
 
         divisor = np.where(total_weight > 0, total_weight, 1)
         averages = total / divisor[:, None]

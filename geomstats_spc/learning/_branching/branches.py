@@ -22,7 +22,7 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.route import TreeRoute
-from geomstats_spc.learning._choice.starts import LEAST_VERTICES, VERTICES_PER_WINDOW
+from geomstats_spc.learning._choice.starts import MIN_VERTICES, VERTICES_PER_HALF_WIDTH
 from geomstats_spc.learning._core.final import SPLINE_VERTICES, Fit, spline
 from geomstats_spc.learning._core.iteration import update
 from geomstats_spc.learning._core.kernels import biweight
@@ -148,8 +148,8 @@ def fit_branches(
 def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> Tree:
     """Map a route onto the manifold, using local means as the vertices."""
     max_edge_length = min(
-        route.spacing / VERTICES_PER_WINDOW,
-        route.graph.lengths.sum() / LEAST_VERTICES,
+        route.spacing / VERTICES_PER_HALF_WIDTH,
+        route.graph.lengths.sum() / MIN_VERTICES,
     )
     subdivision = _subdivide(route.graph, max_edge_length)
     weights = _window_weights(route, subdivision.places)
@@ -163,7 +163,7 @@ def route_to_tree(table: DistanceTable, route: TreeRoute, hints: TreeHints) -> T
         if point is not None:
             means[subdivision.new_index[vertex]] = point
 
-    vertices = table.geometry.joinable(means, closed=False)
+    vertices = table.geometry.nudge_antipodes(means, closed=False)
     return Tree.from_edges(table.geometry, vertices, subdivision.edges)
 
 
@@ -204,7 +204,7 @@ def _window_weights(route: TreeRoute, centers: Places) -> NDArray:
     is_near = route.dist <= route.stray_distance
     near = route.places.take(is_near)
     along = near.along.clip(0, route.graph.lengths[near.edge])
-    distances = route.graph.table(centers, Places(near.edge, along))
+    distances = route.graph.pairwise_distances(centers, Places(near.edge, along))
 
     to_nearest = distances.min(axis=1, keepdims=True)
     half_widths = np.maximum(route.spacing, GAP_WINDOW_FACTOR * to_nearest)
@@ -339,7 +339,7 @@ def branch_window_width(route: TreeRoute, length: float) -> float:
 def _move_branch(fit: Fit) -> Chain:
     """Return a branch after one step of the iteration on its own points."""
     chain = fit.run.curve
-    n_segments = int(VERTICES_PER_WINDOW / fit.bandwidth + VERTEX_COUNT_TOLERANCE)
+    n_segments = int(VERTICES_PER_HALF_WIDTH / fit.bandwidth + VERTEX_COUNT_TOLERANCE)
     dense = chain.resample(max(n_segments + 1, len(chain.vertices)))
     located = fit.locate(fit.sample)
     step = update(fit.sample, dense, located, fit.bandwidth, fit.settings)

@@ -55,7 +55,7 @@ TREE_RESAMPLE_FRACTION = 0.7
 TREE_RESAMPLE_SIZE = 400
 #: Each leaf with a free tip needs this support. A higher threshold drops more faint
 #: lineages, both true and false ones.
-LEAST_LEAF_SUPPORT = 0.5
+MIN_LEAF_SUPPORT = 0.5
 
 #: A leaf must be at least this many times as long as its points' median distance from
 #: it. A lower threshold lets leaves fill a crowded cluster, and a higher threshold
@@ -65,7 +65,7 @@ MIN_LEAF_ASPECT_RATIO = 10.0
 #: In more directions, every branch is wide.
 FEW_NOISE_DIMENSIONS = 3.0
 #: A leaf with fewer points than this is judged by the median distance of all points.
-LEAST_LEAF_POINTS = 10
+MIN_LEAF_POINTS = 10
 
 #: The *core* of the data is the ball around the medoid that holds this fraction of the
 #: points.
@@ -85,7 +85,7 @@ LOOP_DETOUR_RATIO = 6.0
 #: Number of nearest neighbours of each point that are tested for closing a loop.
 LOOP_NEIGHBORS = 12
 #: The data has a loop if at least this many pairs of neighbours close one.
-LEAST_LOOP_PAIRS = 6
+MIN_LOOP_PAIRS = 6
 
 
 class TreeChoice(NamedTuple):
@@ -146,7 +146,9 @@ class _Proposer:
         best_routes = []
         for _ in range(N_TREE_RESAMPLES):
             is_drawn = rng.permutation(n_points) < n_drawn
-            routes, costs = self._propose(self._table.resample(is_drawn), [n_centers])
+            routes, costs = self._propose(
+                self._table.take_in_same_coordinates(is_drawn), [n_centers]
+            )
             best_routes.append(routes[np.argmin(costs)])
         return best_routes
 
@@ -221,7 +223,7 @@ def choose_tree(
     # loop, because each resample cuts the loop in a different place.
     resamples = proposer.best_of_resamples(routes[ranking[0]].n_centers)
     cuts_a_loop = _cuts_a_loop(table, best)
-    min_support = LEAST_LEAF_SUPPORT if is_clear else 1.0
+    min_support = MIN_LEAF_SUPPORT if is_clear else 1.0
 
     def is_acceptable(index: int) -> bool:
         if is_baseline[index] or cuts_a_loop:
@@ -275,7 +277,7 @@ def _cuts_a_loop(table: DistanceTable, route: TreeRoute) -> bool:
     # The spread is a lower bound, so that small loops are ignored.
     limit = np.maximum(longest_detour, table.spread)
     closes_a_loop = route.distances_along(rows, neighbors) > limit
-    return bool(np.count_nonzero(closes_a_loop) >= LEAST_LOOP_PAIRS)
+    return bool(np.count_nonzero(closes_a_loop) >= MIN_LOOP_PAIRS)
 
 
 def _crowded_cluster(table: DistanceTable) -> _Ball | None:
@@ -338,7 +340,7 @@ def _has_short_leaf(table: DistanceTable, route: TreeRoute, hints: TreeHints) ->
     for leaf in np.flatnonzero(is_judged):
         rows = rows_by_branch[leaf]
         width = median_distance
-        if len(rows) >= LEAST_LEAF_POINTS:
+        if len(rows) >= MIN_LEAF_POINTS:
             width = np.median(route.dist[rows])
         if chords[leaf] < MIN_LEAF_ASPECT_RATIO * width:
             return True

@@ -14,7 +14,11 @@ import pandas as pd
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._branching.labels import are_numbers, find_label, listed
+from geomstats_spc.learning._branching.labels import (
+    are_numbers,
+    find_label,
+    format_labels,
+)
 from geomstats_spc.learning._core.base import column_names
 from geomstats_spc.learning._core.ranks import weighted_ranks
 from geomstats_spc.learning._core.sample import Sample
@@ -24,7 +28,7 @@ from geomstats_spc.learning.exceptions import FitWarning
 #: A tree is guided by at most this many distinct labels. Labels with more values do not
 #: describe clusters, and the time to grow a tree through their means rises with the
 #: square of their number.
-MOST_LABELS = 200
+MAX_LABELS = 200
 
 
 class TreeHints(NamedTuple):
@@ -147,10 +151,10 @@ def read_hints(
     )
     _check_that_ends_differ(hints)
 
-    if len(names) > MOST_LABELS:
+    if len(names) > MAX_LABELS:
         warnings.warn(
             f"labels has {len(names)} distinct values, and a tree can use at most "
-            f"{MOST_LABELS}, so all but those of root and tips were ignored. Pass "
+            f"{MAX_LABELS}, so all but those of root and tips were ignored. Pass "
             "clusters or cell types as labels, and a quantity that rises along the "
             "tree as times.",
             FitWarning,
@@ -226,8 +230,8 @@ def _code_of_label(value: Any, names: pd.Index, argument: str) -> int:
     if len(names) > 0:
         raise ValueError(
             f"{argument} must hold points of the space, or values of the labels given "
-            f"to fit, which are {listed(names)}; got {value!r}. A single point as a "
-            "tip goes in a list of its own, as in tips=[point]."
+            f"to fit, which are {format_labels(names)}; got {value!r}. A single "
+            "point as a tip goes in a list of its own, as in tips=[point]."
         )
     raise ValueError(
         f"{argument} must hold points of the space, or values of the labels given to "

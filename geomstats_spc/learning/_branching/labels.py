@@ -11,7 +11,7 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import NDArray
 
 #: An error message lists at most this many labels, so that it stays readable.
-MOST_LISTED_LABELS = 20
+MAX_LISTED_LABELS = 20
 
 
 def find_label(value: Any, names: pd.Index) -> int | None:
@@ -34,9 +34,9 @@ def are_numbers(names: pd.Index) -> bool:
     return bool(np.count_nonzero(is_number) > len(names) / 2)
 
 
-def listed(names: pd.Index) -> str:
+def format_labels(names: pd.Index) -> str:
     """Format the first labels for a message, and say how many are omitted."""
-    first_labels = names.tolist()[:MOST_LISTED_LABELS]
+    first_labels = names.tolist()[:MAX_LISTED_LABELS]
     n_others = len(names) - len(first_labels)
     if n_others > 0:
         return f"{first_labels} and {n_others} more"

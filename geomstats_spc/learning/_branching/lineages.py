@@ -21,7 +21,7 @@ from geomstats_spc.learning._core.sample import Sample
 #: No lineage leads to a tip if the root is on the tip's branch, closer to the tip than
 #: this fraction of the branch's length. With a smaller fraction, a root close to a tip
 #: would get a lineage that runs backwards.
-STEM_SHARE = 1 / 3
+STEM_FRACTION = 1 / 3
 #: With times, the candidate roots are the tips and the projections of this many points.
 N_INNER_ROOTS = 200
 #: A projection is preferred to a tip only if the rank correlation between the times and
@@ -147,10 +147,10 @@ def _end_of_longest_path(
 
     Nearness is the weighted mean distance along the tree to the sample's ``places``.
     """
-    among_tips = tree.graph.table(tips, tips)
+    among_tips = tree.graph.pairwise_distances(tips, tips)
     farthest_pair = np.unravel_index(np.argmax(among_tips), among_tips.shape)
     ends = tips.take(np.array(farthest_pair))
-    mean_distances = tree.graph.table(ends, places) @ sample.shares
+    mean_distances = tree.graph.pairwise_distances(ends, places) @ sample.shares
     return ends.take(np.argmin(mean_distances, keepdims=True))
 
 
@@ -168,7 +168,7 @@ def _nodes_of_given_tips(tree: Tree, sample: Sample, hints: TreeHints) -> NDArra
         return np.empty(0, int)
     centers = np.array([_center_of_label(tree, sample, code) for code in hints.tips])
     places, _ = tree.locate(centers)
-    distances = tree.graph.table(places, tree.graph.places(tree.tips))
+    distances = tree.graph.pairwise_distances(places, tree.graph.places(tree.tips))
     _, matches = linear_sum_assignment(distances)
     return np.asarray(tree.tips[matches])
 
@@ -197,7 +197,7 @@ def find_lineages(rooted: RootedTree, sample: Sample, hints: TreeHints) -> Linea
         tip_branch = tip_place.edge[0]
         distance = float(tree.graph.between(tip_place, root_place)[0])
         is_near_root = (
-            tip_branch == root_branch and distance < STEM_SHARE * root_chain.length
+            tip_branch == root_branch and distance < STEM_FRACTION * root_chain.length
         )
         # A tip that the user gave keeps its lineage, unless it is the root itself.
         if is_near_root and (tip not in given_names or distance < ROUNDING):

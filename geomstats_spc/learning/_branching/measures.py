@@ -47,9 +47,9 @@ TREE_CORRELATION_CEILING = 1.002
 #: many random pairs, because it is unreliable for few pairs.
 N_PRIOR_LABEL_PAIRS = 20
 #: The times are ignored if fewer rows than this have one.
-LEAST_DATED_TREE_ROWS = 3
+MIN_DATED_TREE_ROWS = 3
 #: The times of at most this many rows are used, which bounds the work for each tree.
-MOST_DATED_TREE_ROWS = 300
+MAX_DATED_TREE_ROWS = 300
 #: `denoised_paths` moves each point to the mean of its nearest neighbours, which are
 #: this fraction of all points.
 DENOISING_FRACTION = 0.03
@@ -68,7 +68,7 @@ def time_correlations(
     ``roots`` and ``places`` lie on ``graph``, and ``times`` has one value for each of
     ``places``. The result has the shape [n_roots].
     """
-    distances = graph.table(roots, places)
+    distances = graph.pairwise_distances(roots, places)
     return standardize(ranks(distances)) @ standardize(ranks(times))
 
 
@@ -84,7 +84,7 @@ def denoised_paths(table: DistanceTable) -> NDArray:
     neighborhoods = head.neighbors[:, : n_neighbors + 1]
     means = table.scaling.points[neighborhoods].mean(axis=1)
     return head.shortest_paths(
-        table.scaling.between(means), share=DENOISING_FRACTION / 2
+        table.scaling.pairwise_distances(means), share=DENOISING_FRACTION / 2
     )
 
 
@@ -204,8 +204,8 @@ class TreeMeasures:
         times = self._table.sample.dated
         if times is None:
             return 0.0
-        rows = np.flatnonzero(~np.isnan(times))[:MOST_DATED_TREE_ROWS]
-        if len(rows) < LEAST_DATED_TREE_ROWS:
+        rows = np.flatnonzero(~np.isnan(times))[:MAX_DATED_TREE_ROWS]
+        if len(rows) < MIN_DATED_TREE_ROWS:
             return 0.0
 
         graph = route.graph

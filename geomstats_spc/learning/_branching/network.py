@@ -35,9 +35,9 @@ from geomstats_spc.learning._plain.algorithm import Step, alternate
 #: one follows the noise.
 NETWORK_HALF_WIDTH = 1.1
 #: A branch has this many vertices in each half-width of a window.
-NETWORK_VERTICES_A_WINDOW = 4
+NETWORK_VERTICES_PER_HALF_WIDTH = 4
 #: A branch has at least this many vertices, however short it is.
-LEAST_NETWORK_VERTICES = 8
+MIN_NETWORK_VERTICES = 8
 #: A network takes this many steps of the iteration. The ridges are already close to the
 #: curves, and further steps would only slide the curves towards clusters.
 N_NETWORK_STEPS = 4
@@ -217,8 +217,10 @@ def _move_vertices(
         The scale, in radians.
     """
     half_width = NETWORK_HALF_WIDTH * scale
-    n_vertices = int(np.ceil(NETWORK_VERTICES_A_WINDOW * chain.length / half_width))
-    moved = chain.resample(max(LEAST_NETWORK_VERTICES, n_vertices))
+    n_vertices = int(
+        np.ceil(NETWORK_VERTICES_PER_HALF_WIDTH * chain.length / half_width)
+    )
+    moved = chain.resample(max(MIN_NETWORK_VERTICES, n_vertices))
     if sample.n_points > 0:
         bandwidth = half_width / moved.length
         settings = Settings(fixed_ends=fixed_ends)

@@ -28,7 +28,7 @@ NODE_SPACING = 0.6
 #: The mean shift of a seed uses only the points within this distance of the seed.
 SEED_NEIGHBORHOOD_RADIUS = 3.5
 #: A seed with fewer points than this in that neighbourhood is skipped.
-LEAST_SEED_NEIGHBORS = 3
+MIN_SEED_NEIGHBORS = 3
 #: A seed takes this many steps of mean shift.
 N_MEAN_SHIFT_STEPS = 4
 #: Number of power iterations for the ridge's direction in each step of mean shift.
@@ -108,7 +108,7 @@ def find_ridge_nodes(sample: Sample, scale: float) -> RidgeNodes:
     contrasts = []
     for seed, cosines in _spaced_rows(sample.points, SEED_SPACING * scale):
         neighbors = normalized.take(np.flatnonzero(cosines >= min_cosine))
-        if neighbors.n_points < LEAST_SEED_NEIGHBORS:
+        if neighbors.n_points < MIN_SEED_NEIGHBORS:
             continue
         ridge_point = _shift_to_ridge(neighbors, sample.points[seed], scale)
         strip_contrast = _contrast_of_strip(neighbors, ridge_point, scale)

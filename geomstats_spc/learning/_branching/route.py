@@ -14,7 +14,7 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
-from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 
 
 class TreeRoute(NamedTuple):
@@ -87,7 +87,7 @@ class TreeRoute(NamedTuple):
         The points of a leaf that was pruned away are strays, for example.
         """
         median_distance = float(np.median(self.dist))
-        return max(self.spacing, OUTLIER_MEDIANS * median_distance)
+        return max(self.spacing, OUTLIER_DISTANCE_IN_MEDIANS * median_distance)
 
     def distances_along(self, rows: NDArray, other_rows: NDArray) -> NDArray:
         """Return the distances along the tree between rows. The indices broadcast."""

@@ -66,7 +66,7 @@ def _branch_support(
     """
     starts, ends = branch_ends.T
     tips = np.flatnonzero(graph.degree == 1)
-    distances = graph.among_vertices
+    distances = graph.vertex_distances
     min_lengths = MIN_RECURRING_LENGTH_FRACTION * distances[starts, ends]
     to_tips = distances[:, tips]
     is_beyond_end = to_tips[ends] < to_tips[starts]
@@ -74,9 +74,9 @@ def _branch_support(
     recurs = []
     for other in resamples:
         # Each tip is matched with the nearest vertex of the other tree.
-        squared_dist = scaling.square(vertices[tips, None] - other.vertices)
+        squared_dist = scaling.squared_norm(vertices[tips, None] - other.vertices)
         matches = squared_dist.argmin(axis=1)
-        among_matches = other.graph.among_vertices[np.ix_(matches, matches)]
+        among_matches = other.graph.vertex_distances[np.ix_(matches, matches)]
         lengths = _lengths_between_sets(among_matches, is_beyond_end)
         recurs.append(lengths >= min_lengths)
     return np.asarray(np.mean(recurs, axis=0))

@@ -31,7 +31,7 @@ CENTERS_PER_TIP = 4
 #: average.
 POINTS_PER_TREE_CENTER = 2
 #: The cap on the number of centres is never below this, however few the points are.
-LEAST_TREE_CENTERS = 4
+MIN_TREE_CENTERS = 4
 #: With strong noise, the minimum spanning tree runs around the rim of the data. So
 #: *star-like* trees are grown too, with this ``path_weight`` in `_spanning_tree`. Too
 #: large a weight would join every vertex directly to the first.
@@ -139,7 +139,7 @@ def propose_trees(
             if growth.path_weight > 0 and n_centers > MAX_STAR_CENTERS:
                 continue
             edges = _spanning_tree(
-                scaling.between(growth.vertices),
+                scaling.pairwise_distances(growth.vertices),
                 first=growth.first,
                 path_weight=growth.path_weight,
                 n_forced_tips=growth.n_forced_tips,
@@ -164,7 +164,7 @@ def _numbers_of_centers(
     largest = sizes[-1]
     if n_tips is not None and largest != THROUGH_LABELS:
         wanted.append(max(CENTERS_PER_TIP * n_tips, largest))
-    max_centers = max(LEAST_TREE_CENTERS, n_points // POINTS_PER_TREE_CENTER)
+    max_centers = max(MIN_TREE_CENTERS, n_points // POINTS_PER_TREE_CENTER)
     return sorted({min(size, max_centers) for size in wanted})
 
 
@@ -182,7 +182,7 @@ def _centers(scaling: Scaling, means: LabelMeans, n_centers: int) -> NDArray:
 
 def _mean_spacing(scaling: Scaling, centers: NDArray) -> float:
     """Return the mean edge length of the centres' minimum spanning tree."""
-    edges = _spanning_tree(scaling.between(centers))
+    edges = _spanning_tree(scaling.pairwise_distances(centers))
     return float(np.mean(edge_lengths(scaling, centers, edges)))
 
 
@@ -193,7 +193,7 @@ def _centers_apart_from(
     n_given = len(given)
     if n_given == 0:
         return centers
-    distances = scaling.between(np.vstack([given, centers]))
+    distances = scaling.pairwise_distances(np.vstack([given, centers]))
     to_nearest_given = distances[:n_given, n_given:].min(axis=0)
     return centers[to_nearest_given > SAME_CENTER_FRACTION * spacing]
 
@@ -229,7 +229,7 @@ def _ways_to_grow(
             n_forced_tips=n_given_tips,
         )
         # A star-like tree from the centre nearest to the root, with the root as a tip.
-        squared_dist_to_root = scaling.square(centers - means.root)
+        squared_dist_to_root = scaling.squared_norm(centers - means.root)
         yield _Growth(
             vertices,
             first=int(np.argmin(squared_dist_to_root)),

@@ -34,7 +34,7 @@ BANDWIDTH_GRID = 0.8 * 2 ** (-np.arange(37) / 4)
 #: Windows that are narrower than the spacing still help where the points are crowded.
 NARROWEST_WINDOW_SPACINGS = 0.5
 #: The grid is truncated as if the sample had at least this many points.
-LEAST_POINTS_FOR_GRID = 6
+MIN_POINTS_FOR_GRID = 6
 #: The index in the grid of the widest bandwidth for a closed curve. Wider windows
 #: shrink a loop to a point.
 FIRST_CLOSED_INDEX = 6
@@ -276,7 +276,7 @@ def _bandwidth_grid(n_points: int, options: Options) -> NDArray:
     if options.bandwidth is not None:
         return np.array([options.bandwidth])
 
-    widths_in_spacings = BANDWIDTH_GRID * max(n_points, LEAST_POINTS_FOR_GRID)
+    widths_in_spacings = BANDWIDTH_GRID * max(n_points, MIN_POINTS_FOR_GRID)
     widths = BANDWIDTH_GRID[widths_in_spacings >= NARROWEST_WINDOW_SPACINGS]
     bandwidths = widths / options.settings.kernel.width
     return bandwidths.clip(max=1)

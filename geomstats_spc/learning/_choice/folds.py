@@ -140,7 +140,7 @@ def _fit_in_table(
 
     folds = []
     for route in routes:
-        turns = np.arccos(table.scaling.cosines(route))
+        turns = np.arccos(table.scaling.turn_cosines(route))
         folds.append(Fold(route.length, turns, route.position, route.dist))
     return folds
 
@@ -179,11 +179,13 @@ def _fit_in_space(
         held_out = project(curve, held_out_sample, settings.projection)
         position = _merge(is_training, run.position, held_out.position)
         distance = _merge(is_training, run.dist, held_out.dist)
-        normal_distance = curve.across(sorted_sample.points, position, distance)
+        normal_distance = curve.normal_distances(
+            sorted_sample.points, position, distance
+        )
 
         fold = Fold(
             length=curve.length,
-            turns=curve.turns,
+            turns=curve.turning_angles,
             position=position[inverse_order],
             dist=normal_distance[inverse_order],
             chain=curve,

@@ -17,7 +17,7 @@ from scipy.special import gammaln
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._choice.folds import Fold, training_rows
 from geomstats_spc.learning._core.likelihood import (
-    LEAST_NOISE,
+    MIN_NOISE,
     N_DENSITY_CELLS,
     cell_centers,
     position_density,
@@ -88,7 +88,7 @@ class HeldOutScorer:
     def score(self, folds: list[Fold], closed: bool) -> HeldOutScore:
         """Return the mean held-out log-likelihood of the folds, and their penalty."""
         distances = self._held_out_values([fold.dist for fold in folds])
-        distances += LEAST_NOISE * self._spread + HELD_OUT_DISTANCE_FLOOR
+        distances += MIN_NOISE * self._spread + HELD_OUT_DISTANCE_FLOOR
         noise = self._noise(distances)
 
         # With groups, the last fold holds out nothing, and gives the curve's shape.

@@ -35,9 +35,9 @@ WEIGHTS = {
 #: override the geometry.
 TIMES_WEIGHT = 1.5
 #: Times enter the cost only if at least this many rows have one.
-LEAST_TIMES_IN_COST = 3
+MIN_TIMES_IN_COST = 3
 #: The number of times is capped at this, so that they cannot dominate the cost.
-MOST_TIMES_IN_COST = 20
+MAX_TIMES_IN_COST = 20
 #: The squared agreement with the times is subtracted from this. It exceeds 1, so that
 #: a perfect agreement has a finite cost.
 TIME_AGREEMENT_CEILING = 1.02
@@ -165,7 +165,7 @@ class Measures:
     def corners(self) -> NDArray:
         """Return `log_sharpness` of each route's turns."""
         scaling = self._table.scaling
-        cosines_by_route = [scaling.cosines(route) for route in self._routes]
+        cosines_by_route = [scaling.turn_cosines(route) for route in self._routes]
         return np.array([log_sharpness(cosines) for cosines in cosines_by_route])
 
     def outline(self) -> NDArray:
@@ -181,7 +181,7 @@ class Measures:
         # another. So it moves by the difference of their means, divided by `window`.
         window = max(1, round(n_means * OUTLINE_WINDOW_FRACTION))
         differences = np.roll(means, -window, axis=1) - means
-        squares = self._table.scaling.square(differences)
+        squares = self._table.scaling.squared_norm(differences)
         # On an open route, the window does not wrap around.
         squares[~self.closed, -window:] = 0
         distances = np.sqrt(np.maximum(squares, 0))
@@ -239,7 +239,7 @@ class Measures:
         the data's spread, and the ratio is capped at 1. A closed route gets 0.
         """
         chords = [route.vertices[-1] - route.vertices[0] for route in self._routes]
-        squares = self._table.scaling.square(np.array(chords))
+        squares = self._table.scaling.squared_norm(np.array(chords))
         distances = np.sqrt(np.maximum(squares, 0))
 
         fully_apart = np.minimum(self._lengths / 2, np.pi * self._table.spread)
@@ -275,7 +275,7 @@ class Measures:
             return no_cost
         has_time = ~np.isnan(progress)
         n_times = np.count_nonzero(has_time)
-        if n_times < LEAST_TIMES_IN_COST:
+        if n_times < MIN_TIMES_IN_COST:
             return no_cost
 
         # The times are appended to the routes as one more open order.
@@ -299,7 +299,7 @@ def cost_of_times(agreement: Array, n_times: int) -> NDArray:
 
     For the rank correlation r with m times, this is about :math:`m \log(1 - r^2)`.
     """
-    n_counted = min(n_times, MOST_TIMES_IN_COST)
+    n_counted = min(n_times, MAX_TIMES_IN_COST)
     unexplained = TIME_AGREEMENT_CEILING - agreement**2
     return np.asarray(n_counted * np.log(unexplained))
 

@@ -30,7 +30,7 @@ class Options(NamedTuple):
     #: "auto", a key of `STARTS`, or the user's curve as one start per closure.
     init: str | list[Start]
     #: The values that ``closed`` may take: [True], [False] or [True, False].
-    closures: list[bool]
+    closed_options: list[bool]
     #: The bandwidth, or None if it is to be chosen.
     bandwidth: float | None
     #: The number of vertices, or None if it is to be chosen.
@@ -53,23 +53,25 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     """
     settings = check_settings(estimator, geometry)
 
-    closures = _check_closures(estimator, pinned=settings.has_fixed_end, timed=timed)
-    if len(closures) > 1:
+    closed_options = _check_closed_options(
+        estimator, pinned=settings.has_fixed_end, timed=timed
+    )
+    if len(closed_options) > 1:
         if isinstance(estimator.init, GeodesicPolyline | Circle):
-            closures = [estimator.init.closed]
+            closed_options = [estimator.init.closed]
         elif timed:
-            closures = [False]
-    init = _check_init(estimator, closures)
+            closed_options = [False]
+    init = _check_init(estimator, closed_options)
     bandwidth = unless_auto(estimator.bandwidth, "bandwidth", 0, 1, strict=True)
 
     n_vertices = estimator.n_vertices
     if isinstance(n_vertices, str) and n_vertices == "auto":
         n_vertices = None
     else:
-        if n_vertices == 2 and False in closures and isinstance(init, str):
+        if n_vertices == 2 and False in closed_options and isinstance(init, str):
             # Two vertices cannot form a loop.
-            closures = [False]
-        check_n_vertices(n_vertices, closed=True in closures)
+            closed_options = [False]
+        check_n_vertices(n_vertices, closed=True in closed_options)
 
     smoother = _check_smoother(estimator.smoother, bandwidth, settings)
     origin = estimator.origin
@@ -77,11 +79,11 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
         origin = geometry.check_one(origin, "origin")
     check_n_jobs(estimator.n_jobs)
 
-    automatic = init == "auto" or len(closures) > 1 or bandwidth is None
+    automatic = init == "auto" or len(closed_options) > 1 or bandwidth is None
     return Options(
         settings=settings._replace(trim_ends=automatic),
         init=init,
-        closures=closures,
+        closed_options=closed_options,
         bandwidth=bandwidth,
         n_vertices=n_vertices,
         smoother=smoother,
@@ -92,22 +94,22 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     )
 
 
-def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
+def _check_closed_options(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
     """Return the closures that ``closed``, ``period`` and ``fixed_ends`` allow.
 
     ``pinned`` is whether an end is fixed, and ``timed`` is whether there are times.
     """
     check_choice(estimator.closed, "closed", ("auto", True, False))
-    closures = [True, False]
+    closed_options = [True, False]
     if estimator.closed != "auto":
-        closures = [bool(estimator.closed)]
+        closed_options = [bool(estimator.closed)]
 
     if estimator.period is not None:
         if not timed:
             raise ValueError(
                 "period folds the times, but there are none: call fit(X, times=...)."
             )
-        if closures == [False] or pinned:
+        if closed_options == [False] or pinned:
             raise ValueError(
                 "period gives a closed curve, so it cannot be combined with "
                 "closed=False or with fixed_ends: drop one of them."
@@ -115,13 +117,13 @@ def _check_closures(estimator: Any, pinned: bool, timed: bool) -> list[bool]:
         return [True]
 
     if pinned:
-        if closures == [True]:
+        if closed_options == [True]:
             raise ValueError("A closed curve has no ends: drop fixed_ends or closed.")
         return [False]
-    return closures
+    return closed_options
 
 
-def _check_init(estimator: Any, closures: list[bool]) -> str | list[Start]:
+def _check_init(estimator: Any, closed_options: list[bool]) -> str | list[Start]:
     """Return ``init`` if it is a name, or else its curve as one start per closure."""
     init = estimator.init
     if isinstance(init, str):
@@ -137,10 +139,10 @@ def _check_init(estimator: Any, closures: list[bool]) -> str | list[Start]:
 
     starts = []
     try:
-        if len(closures) > 1 and len(vertices) == 2:
+        if len(closed_options) > 1 and len(vertices) == 2:
             # Two vertices cannot form a loop.
-            closures = [False]
-        for closed in closures:
+            closed_options = [False]
+        for closed in closed_options:
             polyline = GeodesicPolyline(estimator.space, vertices, closed)
             chain = Chain.of(polyline)
             starts.append(Start("given", chain.closed, chain))

@@ -32,7 +32,7 @@ REDUCED_CIRCLE_COORDINATES = 10
 #: The graph of the spectral embedding links each point to this fraction of the others.
 SPECTRAL_LINKED_FRACTION = 0.05
 #: It links each point to at least this many others.
-SPECTRAL_LEAST_LINKS = 5
+SPECTRAL_MIN_LINKS = 5
 #: A weak link between all pairs keeps that graph connected. The total weight of a
 #: point's weak links is this fraction of the weight of its nearest neighbour links.
 SPECTRAL_WEAK_LINK_FRACTION = 2e-3
@@ -54,7 +54,7 @@ TURN_COST = 1.2
 MAX_UNCHECKED_TOUR_NODES = 48
 #: Minimum fraction of the centres that lie in line. A smaller value would find thin
 #: curves in more noise, but would waste time on tours that only follow the noise.
-LEAST_FRACTION_IN_LINE = 0.45
+MIN_FRACTION_IN_LINE = 0.45
 #: A point lies in line if the cosine of the angle between its two nearest neighbours is
 #: below this. The angle is just over 120 degrees, so that an exact 120 does not count.
 IN_LINE_COSINE = -0.5005
@@ -86,7 +86,7 @@ def orders_along(table: DistanceTable, starts: list[Start]) -> list[Order]:
 
 
 def circle_orders(
-    name: str, table: DistanceTable, closures: list[bool], named: bool
+    name: str, table: DistanceTable, closed_options: list[bool], named: bool
 ) -> list[Order]:
     """Return the orders along the principal "circle" or "geodesic".
 
@@ -97,7 +97,7 @@ def circle_orders(
     if not named:
         if name == "geodesic":
             # The best circle already covers the case of a closed geodesic.
-            closures = [closed for closed in closures if not closed]
+            closed_options = [closed for closed in closed_options if not closed]
         if (
             isinstance(table.geometry, Sphere)
             and table.geometry.size > REDUCED_CIRCLE_COORDINATES
@@ -105,19 +105,19 @@ def circle_orders(
         ):
             axes = table.axes[:REDUCED_CIRCLE_AXES]
 
-    starts = circle_starts(table, name, closures, robust=False, axes=axes)
+    starts = circle_starts(table, name, closed_options, robust=False, axes=axes)
     return orders_along(table, starts)
 
 
 def graph_orders(
-    table: DistanceTable, closures: list[bool], named: bool
+    table: DistanceTable, closed_options: list[bool], named: bool
 ) -> Iterator[Order]:
     """Yield the orders along embeddings and tours. ``named`` is ignored."""
-    yield from embedding_orders(table, closures)
+    yield from embedding_orders(table, closed_options)
     yield from tour_orders(
         table.scaling,
         through=table.scaling,
-        closures=closures,
+        closed_options=closed_options,
         shortest_sizes=SHORTEST_SIZES,
         straight_sizes=STRAIGHT_SIZES,
     )
@@ -132,7 +132,9 @@ STARTS: dict[str, Callable[[DistanceTable, list[bool], bool], Iterable[Order]]] 
 }
 
 
-def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Order]:
+def embedding_orders(
+    table: DistanceTable, closed_options: list[bool]
+) -> Iterator[Order]:
     """Yield the orders of principal coordinates, of Isomap and of a spectral embedding.
 
     An embedding averages over many distances, so it can find a curve that is too noisy
@@ -147,7 +149,7 @@ def embedding_orders(table: DistanceTable, closures: list[bool]) -> Iterator[Ord
     n_points = table.sample.n_points
     is_embedded = np.arange(n_points) < subsample.sample.n_points
 
-    for closed in closures:
+    for closed in closed_options:
         sort_keys = []
         for embedding in embeddings:
             sort_keys += _sort_keys(embedding, closed)
@@ -170,7 +172,7 @@ def _isomap_embedding(table: DistanceTable) -> NDArray:
 def _spectral_embedding(table: DistanceTable) -> NDArray:
     """Return the Laplacian eigenmap of the graph of neighbours, [n_points, 2]."""
     n_points = table.sample.n_points
-    n_links = max(SPECTRAL_LEAST_LINKS, int(SPECTRAL_LINKED_FRACTION * n_points))
+    n_links = max(SPECTRAL_MIN_LINKS, int(SPECTRAL_LINKED_FRACTION * n_points))
     links = table.links(n_links).astype(float)
     weak_link = SPECTRAL_WEAK_LINK_FRACTION * n_links / n_points
     affinity = links + (links.T + weak_link)
@@ -201,7 +203,7 @@ def _sort_keys(embedding: NDArray, closed: bool) -> list[NDArray]:
 def tour_orders(
     scaling: Scaling,
     through: Scaling,
-    closures: list[bool],
+    closed_options: list[bool],
     shortest_sizes: tuple[int, ...],
     straight_sizes: tuple[int, ...],
 ) -> Iterator[Order]:
@@ -217,7 +219,7 @@ def tour_orders(
         The points to order.
     through : Scaling
         The points whose cluster centres the tours visit, in the same coordinates.
-    closures : list of bool
+    closed_options : list of bool
         The allowed values of ``closed``.
     shortest_sizes, straight_sizes : tuple of int
         The numbers of cluster centres for each kind of tour.
@@ -230,15 +232,15 @@ def tour_orders(
 
     for size, turn_costs in sorted(turn_costs_by_size.items()):
         centers = through.cluster_centers(size)
-        distances = scaling.between(centers)
+        distances = scaling.pairwise_distances(centers)
         if (
             size > MAX_UNCHECKED_TOUR_NODES
-            and _fraction_in_line(distances) < LEAST_FRACTION_IN_LINE
+            and _fraction_in_line(distances) < MIN_FRACTION_IN_LINE
         ):
             continue
 
         solvers = [Tours(distances, turn_cost) for turn_cost in sorted(turn_costs)]
-        for closed in closures:
+        for closed in closed_options:
             polylines = [centers[solver.cheapest(closed)] for solver in solvers]
             for position in _positions_on_distinct_tours(scaling, polylines, closed):
                 yield Order("graph", closed, position, n_nodes=size)

@@ -48,15 +48,15 @@ PATH_TIME_KERNEL_RIDGE = 0.03
 #: The graph of those shortest paths links each point to this fraction of the others.
 PATH_TIME_KERNEL_LINKED_FRACTION = 0.02
 #: Times are predicted only if at least this many rows have one.
-LEAST_TIMES_FOR_REGRESSION = 3
+MIN_TIMES_FOR_REGRESSION = 3
 #: At most this many dated rows are used, since the regression inverts their Gram
 #: matrix.
-MOST_TIMES_FOR_REGRESSION = 200
+MAX_TIMES_FOR_REGRESSION = 200
 
 
 def propose_routes(
     table: DistanceTable,
-    closures: list[bool],
+    closed_options: list[bool],
     init: str | list[Start] = "auto",
     width: float | None = None,
 ) -> list[Route]:
@@ -66,7 +66,7 @@ def propose_routes(
     ----------
     table : DistanceTable
         The points.
-    closures : list of bool
+    closed_options : list of bool
         The allowed values of ``closed``.
     init : str or list of Start
         "auto" for all kinds of start, a key of `STARTS`, or the user's starts.
@@ -81,11 +81,11 @@ def propose_routes(
     kinds = [init] if named else list(STARTS)
     orders: list[Order] = []
     for kind in kinds:
-        orders.extend(STARTS[kind](table, closures, named))
+        orders.extend(STARTS[kind](table, closed_options, named))
 
     routes = smooth_orders(table.scaling, orders, width)
     if init in ("auto", "graph"):
-        routes.extend(routes_in_time(table, closures, width))
+        routes.extend(routes_in_time(table, closed_options, width))
     return routes
 
 
@@ -169,20 +169,20 @@ class _TimeKernel(NamedTuple):
 
 
 def routes_in_time(
-    table: DistanceTable, closures: list[bool], width: float | None
+    table: DistanceTable, closed_options: list[bool], width: float | None
 ) -> Iterator[Route]:
     """Yield routes in the order of the times that kernel ridge regression predicts."""
     progress = table.sample.any_progress
     if progress is None:
         return
-    dated_rows = np.flatnonzero(~np.isnan(progress))[:MOST_TIMES_FOR_REGRESSION]
-    if len(dated_rows) < LEAST_TIMES_FOR_REGRESSION:
+    dated_rows = np.flatnonzero(~np.isnan(progress))[:MAX_TIMES_FOR_REGRESSION]
+    if len(dated_rows) < MIN_TIMES_FOR_REGRESSION:
         return
 
     kernels = _time_kernels(table, dated_rows)
     # The widths for closed routes are used here even if the route is open.
     widths = np.array(CLOSED_ROUTE_WIDTHS if width is None else [width])
-    for closed in closures:
+    for closed in closed_options:
         for kernel in kernels:
             position = _predict_order(kernel, dated_rows, progress[dated_rows], closed)
             positions = np.tile(position, (len(widths), 1))

@@ -31,7 +31,7 @@ from geomstats_spc.learning._core.table import DistanceTable
 
 #: A route gains support from others only if its own probability is more than this
 #: fraction of the highest.
-LEAST_ODDS_FOR_SUPPORT = 0.02
+MIN_ODDS_FOR_SUPPORT = 0.02
 #: This is added to a route's support, so that its logarithm is finite.
 ROUTE_SUPPORT_FLOOR = 1e-300
 #: The logarithms of probabilities and supports are rounded to this many digits, so that
@@ -43,7 +43,7 @@ ROUTE_LENGTH_DIGITS = 6
 #: larger value would offer the right route more often, but among more wrong routes.
 ALTERNATIVE_COST_MARGIN = 8.0
 #: At most this many routes are kept as alternatives to the chosen one.
-MOST_ALTERNATIVE_ROUTES = 3
+MAX_ALTERNATIVE_ROUTES = 3
 #: The costs are divided by this to compute the confidence, because the probabilities
 #: are overconfident on data unlike the weights' training data. A larger value would
 #: give more warnings.
@@ -51,7 +51,7 @@ CONFIDENCE_TEMPERATURE = 4.0
 
 #: A trace must run around the loop at least this many times. A smaller value would
 #: mistake an overlap of the route's two ends for another lap.
-LEAST_TRACED_LAPS = 1.5
+MIN_TRACED_LAPS = 1.5
 #: The mean residual of a trace must also be at most this fraction of the loop's.
 LAP_TRACE_DISTANCE_FRACTION = 0.5
 #: A step of at least this fraction of the loop is a jump across the loop, and is
@@ -128,7 +128,7 @@ def choose_route(table: DistanceTable, routes: list[Route]) -> Choice:
         support=log_support,
         agreement=agreement,
         chosen=chosen,
-        alternatives=alternatives[:MOST_ALTERNATIVE_ROUTES],
+        alternatives=alternatives[:MAX_ALTERNATIVE_ROUTES],
         confidence=float(tempered_probability @ is_like_chosen),
         lap=lap,
         finest=_longest(equivalent_routes, table.spread),
@@ -150,7 +150,7 @@ def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> RouteProbabilit
     similarity = np.exp((agreement - 1) / (1 - DIFFERENT_ORDER_BELOW))
     support = np.where(same_closure, similarity, 0.0) @ probability
 
-    is_likely = probability > LEAST_ODDS_FOR_SUPPORT * probability.max()
+    is_likely = probability > MIN_ODDS_FOR_SUPPORT * probability.max()
     log_support = np.where(
         is_likely, np.log(support + ROUTE_SUPPORT_FLOOR), log_probability
     )
@@ -162,7 +162,7 @@ def weigh(cost: NDArray, agreement: NDArray, closed: NDArray) -> RouteProbabilit
 
 def cost_of_corners(table: DistanceTable, route: Route) -> float:
     """Return the part of a route's cost that is due to its corners."""
-    cosines = table.scaling.cosines(route)
+    cosines = table.scaling.turn_cosines(route)
     return WEIGHTS["corners"] * log_sharpness(cosines)
 
 
@@ -188,7 +188,7 @@ def _find_lap(routes: list[Route], trace: Route, rivals: list[int]) -> int | Non
 
     # A loop that is much longer than the shortest may itself consist of several laps.
     shortest = min(routes[index].length for index in loops)
-    longest_lap = LEAST_TRACED_LAPS * shortest
+    longest_lap = MIN_TRACED_LAPS * shortest
     single_laps = [index for index in loops if routes[index].length <= longest_lap]
     return single_laps[0]
 
@@ -211,4 +211,4 @@ def _traces_laps(trace: Route, loop: Route) -> bool:
 
     is_progress = np.abs(steps) < JUMP_ACROSS_LOOP
     n_laps = abs(steps[is_progress].sum())
-    return bool(n_laps >= LEAST_TRACED_LAPS)
+    return bool(n_laps >= MIN_TRACED_LAPS)

@@ -24,16 +24,16 @@ from geomstats_spc.learning._subspheres.fits import CircleFit
 
 #: Number of vertices per window half-width in a fitted curve. A larger value would
 #: follow the bends more closely, but would slow down each step.
-VERTICES_PER_WINDOW = 6
+VERTICES_PER_HALF_WIDTH = 6
 #: A fitted curve has at least this many vertices in all.
-LEAST_VERTICES = 100
+MIN_VERTICES = 100
 #: A curve that is only used to rank candidates has this many vertices in a window's
 #: half-width, to save time.
-QUICK_VERTICES_A_WINDOW = 3
+QUICK_VERTICES_PER_HALF_WIDTH = 3
 #: Such a curve has at least this many vertices in all.
-QUICK_LEAST_VERTICES = 24
+QUICK_MIN_VERTICES = 24
 #: No curve gets more vertices than this, unless the user asks for them.
-MOST_AUTOMATIC_VERTICES = 2000
+MAX_AUTOMATIC_VERTICES = 2000
 #: A start that is cut to fixed ends is drawn with this many vertices, unless it is the
 #: user's own curve.
 CUT_START_VERTICES = 1000
@@ -96,13 +96,13 @@ def auto_n_vertices(width: float, quick: bool = False) -> int:
     A ``quick`` curve is only used to rank candidates, and gets fewer vertices.
     """
     if quick:
-        per_window = QUICK_VERTICES_A_WINDOW
-        fewest = QUICK_LEAST_VERTICES
+        per_window = QUICK_VERTICES_PER_HALF_WIDTH
+        fewest = QUICK_MIN_VERTICES
     else:
-        per_window = VERTICES_PER_WINDOW
-        fewest = LEAST_VERTICES
+        per_window = VERTICES_PER_HALF_WIDTH
+        fewest = MIN_VERTICES
     n_vertices = np.ceil(per_window / width)
-    return int(np.clip(n_vertices, fewest, MOST_AUTOMATIC_VERTICES))
+    return int(np.clip(n_vertices, fewest, MAX_AUTOMATIC_VERTICES))
 
 
 def route_to_start(table: DistanceTable, route: Route) -> Start:
@@ -131,33 +131,34 @@ def route_to_start(table: DistanceTable, route: Route) -> Start:
 def circle_starts(
     table: DistanceTable,
     name: str,
-    closures: list[bool],
+    closed_options: list[bool],
     robust: bool,
     axes: NDArray | None = None,
 ) -> list[Start]:
     """Return the principal "circle" or "geodesic", as a start for each closure.
 
-    ``name`` is "circle" or "geodesic", and ``closures`` lists the allowed values of
-    ``closed``. A closed start is the whole curve. An open start leaves out the widest
-    gap between the points. ``robust`` and ``axes`` are as in `fit_circle_or_geodesic`.
+    ``name`` is "circle" or "geodesic", and ``closed_options`` lists the allowed values
+    of ``closed``. A closed start is the whole curve. An open start leaves out the
+    widest gap between the points. ``robust`` and ``axes`` are as in
+    `fit_circle_or_geodesic`.
     """
     geometry = table.geometry
     sample = table.sample
     geodesic = name == "geodesic"
     if geodesic and not isinstance(geometry, Sphere):
-        if closures == [True]:
+        if closed_options == [True]:
             raise ValueError(
                 'init="geodesic" gives a closed curve only on a sphere: use "circle" '
                 'or "graph".'
             )
-        closures = [closed for closed in closures if not closed]
-    if not closures:
+        closed_options = [closed for closed in closed_options if not closed]
+    if not closed_options:
         return []
 
     curve = fit_circle_or_geodesic(geometry, sample, geodesic, robust, axes)
     angles = curve.angles(sample.points)
     starts = []
-    for closed in closures:
+    for closed in closed_options:
         if closed:
             first_angle = circular_mean(angles, sample.weights)
             gap = 0.0

@@ -27,7 +27,7 @@ N_COSTLY_LINKS = 8
 #: For each kind of 3-opt move, this many of the most promising moves are checked.
 N_THREE_OPT_CHECKS = 8
 #: Minimum gain of a move. It is well above the rounding error of a cost.
-LEAST_TOUR_GAIN = 1e-8
+MIN_TOUR_GAIN = 1e-8
 #: The greedy path links an end of a piece to one of this many nearest other ends.
 N_GREEDY_NEIGHBORS = 2 * TOUR_NEIGHBORS
 #: Each greedy round tries to link about n_ends / GREEDY_ENDS_PER_LINK ends, cheapest
@@ -338,7 +338,7 @@ class _Moves:
             # true cost is checked.
             tour = move.apply(self._tour)
             old_cost = self._costs.total(self._tour)
-            if self._costs.total(tour) < old_cost - LEAST_TOUR_GAIN:
+            if self._costs.total(tour) < old_cost - MIN_TOUR_GAIN:
                 return tour
         return None
 
@@ -374,7 +374,7 @@ class _Moves:
         gain_bounds = gain_of_first.take(first, axis=1)
         gain_bounds += gain_of_second.take(second, axis=1)
         gain_bounds -= self._costs.distances[first_nodes, second_nodes]
-        promising = np.flatnonzero(gain_bounds > LEAST_TOUR_GAIN)
+        promising = np.flatnonzero(gain_bounds > MIN_TOUR_GAIN)
         costly_rank, pair = np.divmod(promising, len(first))
         first = first[pair]
         second = second[pair]
@@ -408,6 +408,6 @@ class _Moves:
 
 def _gainful_moves(gains: NDArray) -> NDArray:
     """Return the indices of the moves that lower the cost, best first."""
-    moves = np.flatnonzero(gains > LEAST_TOUR_GAIN)
+    moves = np.flatnonzero(gains > MIN_TOUR_GAIN)
     losses = -gains[moves].round(TOUR_COST_DIGITS)
     return moves[losses.argsort(kind="stable")]

@@ -207,7 +207,7 @@ def unless_auto(value: Any, name: str, *limits: float, **kind: bool) -> Any:
     return value
 
 
-def progress(verbose: bool, name: str) -> Any:
+def progress_bar_for(verbose: bool, name: str) -> Any:
     """Return a tqdm progress bar, which is disabled unless ``verbose`` is true."""
     if not verbose:
         return tqdm(disable=True)

@@ -9,7 +9,7 @@ from geomstats_spc.learning._core.sample import SEARCH_SIZE
 #: The dimension is estimated from this many nearest neighbours of each point.
 NOISE_DIM_NEIGHBORS = 8
 #: With fewer points than this, the noise is taken to have one dimension.
-NOISE_DIM_LEAST_POINTS = 4
+NOISE_DIM_MIN_POINTS = 4
 
 
 def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArray:
@@ -20,7 +20,7 @@ def neighbor_distances(geometry: Geometry, points: NDArray, count: int) -> NDArr
     for chunk in chunks(n_points, row_size=n_points, size=SEARCH_SIZE**2):
         has_all_points = chunk == slice(0, n_points)
         if has_all_points:
-            distances = geometry.near_pairs(points, count)
+            distances = geometry.neighbor_distances(points, count)
         else:
             distances = geometry.pairwise(points[chunk], points)
         partitioned = np.partition(distances, count, axis=1)
@@ -36,7 +36,7 @@ def local_noise_dim(geometry: Geometry, points: NDArray) -> float:
     correction of MacKay and Ghahramani: 1 / dimension is the mean of log(d_k / d_j)
     over the points and over j < k, where d_j is the j-th nearest neighbour distance.
     """
-    if geometry.dim <= 2 or len(points) < NOISE_DIM_LEAST_POINTS:
+    if geometry.dim <= 2 or len(points) < NOISE_DIM_MIN_POINTS:
         return 1.0
     n_neighbors = min(NOISE_DIM_NEIGHBORS, len(points) - 1)
     distances = neighbor_distances(geometry, points, n_neighbors)

@@ -21,7 +21,7 @@ from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._core.strength import StrengthSearch, strength_ratio
-from geomstats_spc.learning._plain.algorithm import LOOK_BACK, Run
+from geomstats_spc.learning._plain.algorithm import END_CHORD_FRACTION, Run
 
 #: A subsample is used first only if the full data is more than this many times larger.
 WORTHWHILE_SUBSAMPLE_RATIO = 2
@@ -38,21 +38,21 @@ FULL_DATA_TOLERANCE_FACTOR = 3
 DRIFT_ERROR_RATIO = 2
 #: That threshold is raised by the error that would result if every point were at this
 #: fraction of the curve's length from the curve, so that a tiny rise is ignored.
-DRIFT_LEAST_DISTANCE = 0.03
+DRIFT_MIN_DISTANCE = 0.03
 #: The failure message of a run that has drifted.
 DRIFTED_MESSAGE = (
     "The error rose as the curve left the points: try a smaller bandwidth."
 )
 #: Minimum number of dated rows needed to prefer the start to the iteration's result.
-LEAST_ROWS_TO_OVERRULE = 3
+MIN_ROWS_TO_OVERRULE = 3
 
 #: No spline is fitted to fewer points than this.
-SPLINE_LEAST_POINTS = 20
+SPLINE_MIN_POINTS = 20
 #: Minimum number of knots, so that a spline can follow sharp bends. Above this minimum,
 #: a spline has one knot per window half-width.
-SPLINE_LEAST_KNOTS = 24
+SPLINE_MIN_KNOTS = 24
 #: Maximum number of knots. The cost of a spline is cubic in the number of knots.
-SPLINE_MOST_KNOTS = 200
+SPLINE_MAX_KNOTS = 200
 #: Minimum number of vertices of a spline, unless ``n_vertices`` is given. A larger
 #: value would look smoother, but would slow down each projection.
 SPLINE_VERTICES = 400
@@ -71,7 +71,7 @@ SPLINE_ERROR_RATIO = 1.05
 NEW_POINT_LEVERAGE_FACTOR = 3
 #: Minimum rank correlation between the positions on the spline and on the iteration's
 #: curve. A smaller value would also round off true corners.
-SPLINE_LEAST_AGREEMENT = 0.995
+SPLINE_MIN_AGREEMENT = 0.995
 
 
 class Fit(NamedTuple):
@@ -173,7 +173,7 @@ def _has_drifted(run: Run, sample: Sample) -> bool:
     that its time allows, so wide windows shrink the curve further at every step.
     """
     least_error = min(run.errors[1:])
-    negligible_distance = DRIFT_LEAST_DISTANCE * run.curve.length
+    negligible_distance = DRIFT_MIN_DISTANCE * run.curve.length
     negligible_error = sample.weights.sum() * negligible_distance**2
     return bool(run.errors[-1] > DRIFT_ERROR_RATIO * least_error + negligible_error)
 
@@ -189,7 +189,7 @@ def _revert_if_dates_disagree(
     """
     on_start = project(start, sample, method)
     progress = sample.timed().progress
-    if len(progress) < LEAST_ROWS_TO_OVERRULE:
+    if len(progress) < MIN_ROWS_TO_OVERRULE:
         return run
     if agreement(on_start.position, run.position, start.closed) > SAME_ORDER_ABOVE:
         return run
@@ -228,7 +228,7 @@ def spline(fit: Fit, tuning: Sample, full: Sample) -> Fit:
     """
     curve = fit.run.curve
     settings = fit.settings
-    if tuning.n_points < SPLINE_LEAST_POINTS:
+    if tuning.n_points < SPLINE_MIN_POINTS:
         return fit
     if curve.length == 0 or curve.geometry.dim < 2:
         return fit
@@ -272,7 +272,7 @@ def _tune_spline(
     """Fit a spline to ``tuning``, with a cross-validated penalty strength."""
     settings = fit.settings
     width = fit.bandwidth * settings.kernel.width
-    n_knots = int(np.clip(1 / width, SPLINE_LEAST_KNOTS, SPLINE_MOST_KNOTS))
+    n_knots = int(np.clip(1 / width, SPLINE_MIN_KNOTS, SPLINE_MAX_KNOTS))
     search = StrengthSearch(start, tuning, settings.fixed_ends)
 
     curve = start
@@ -335,7 +335,7 @@ def _changes_the_order(
         curve_agreement = agreement(old_position, untimed_on_curve.position, closed)
         spline_agreement = agreement(old_position, untimed_on_spline.position, closed)
         lost_agreement = max(lost_agreement, curve_agreement - spline_agreement)
-    return lost_agreement > 1 - SPLINE_LEAST_AGREEMENT
+    return lost_agreement > 1 - SPLINE_MIN_AGREEMENT
 
 
 def spline_step(
@@ -354,9 +354,10 @@ def spline_step(
     rows = kept_rows(sample, chain, located, bandwidth, settings).rows
 
     # The bandwidth affects only the ends, whose direction is given by a chord of
-    # LOOK_BACK half-widths. Raise the bandwidth if that chord would be too short.
+    # END_CHORD_FRACTION half-widths. Raise the bandwidth if that chord would be too
+    # short.
     least_chord = SPLINE_END_CHORD_RATIO * step.overshoot(chain)
-    least_bandwidth = least_chord / (LOOK_BACK * settings.kernel.width)
+    least_bandwidth = least_chord / (END_CHORD_FRACTION * settings.kernel.width)
     end_bandwidth = max(bandwidth, least_bandwidth)
 
     spline_settings = settings._replace(mean=step.means, robust=False, resample=True)

@@ -163,7 +163,7 @@ def update(
         vertices = _set_ends(vertices, windows, settings, trim=trim)
 
     # Move any vertices that no geodesic would join, such as antipodal neighbours.
-    vertices = chain.geometry.joinable(vertices, chain.closed)
+    vertices = chain.geometry.nudge_antipodes(vertices, chain.closed)
     moved = chain.through(vertices)
     if isinstance(moved, TimedChain):
         moved = moved.follow(windows, means)
@@ -258,7 +258,8 @@ def _extended_end(
 
     if trim:
         ahead_by_chunk = [
-            geometry.ahead(points[chunk], first_vertex, outward) for chunk in row_chunks
+            geometry.component_along(points[chunk], first_vertex, outward)
+            for chunk in row_chunks
         ]
         ahead = np.hstack(ahead_by_chunk)
         last_ahead = largest_untrimmed(ahead, rows, windows.sample.weights, len(points))

@@ -62,7 +62,7 @@ class Kernel(NamedTuple):
     #: Maps signed distances, in bandwidths, to weights.
     function: Callable[[NDArray], NDArray]
     #: The support radius, in bandwidths. Any weight beyond it is negligible.
-    reach: float
+    support_radius: float
     #: The half-width, in bandwidths, of the biweight kernel that smooths equally.
     width: float
 

@@ -33,12 +33,12 @@ EVEN_SHARE = 0.1
 POSITION_SMOOTHING_SCALE = 0.35
 #: Lower bound on the noise, as a fraction of the data's spread, so that an exact fit
 #: has a finite score. Smaller real noise is overestimated.
-LEAST_NOISE = 1e-7
+MIN_NOISE = 1e-7
 #: The value of the biweight kernel at its centre, when its integral is 1.
 BIWEIGHT_PEAK_HEIGHT = 15 / 16
 
 #: Added to the background's spread, to keep it positive if all the points are equal.
-BROAD_GAUSSIAN_LEAST_SPREAD = 1e-12
+BROAD_GAUSSIAN_MIN_SPREAD = 1e-12
 #: The background's mass is concentrated at about sqrt(noise_dim) spreads from its
 #: centre. Its normalising integral is truncated this many spreads farther out.
 BROAD_GAUSSIAN_TAIL_SPREADS = 6
@@ -51,18 +51,18 @@ DENSITY_START_MEDIANS = 4
 #: Number of EM steps in a robust fit.
 DENSITY_EM_STEPS = 5
 #: Maximum mixture weight of the background, so that the curve keeps the majority.
-DENSITY_MOST_BACKGROUND = 0.5
+DENSITY_MAX_BACKGROUND = 0.5
 #: Added to each point's posterior probability of belonging to the curve, so that these
 #: probabilities cannot all be zero.
-DENSITY_LEAST_MEMBERSHIP = 1e-100
+DENSITY_MIN_MEMBERSHIP = 1e-100
 
 #: Posteriors of positions are evaluated on a grid with this many cells per standard
 #: deviation of the noise.
 POSTERIOR_CELLS_PER_DEVIATION = 3
 #: Minimum number of cells in that grid.
-POSTERIOR_LEAST_CELLS = 200
+POSTERIOR_MIN_CELLS = 200
 #: Maximum number of cells in that grid, which bounds the cost when the noise is small.
-POSTERIOR_MOST_CELLS = 3000
+POSTERIOR_MAX_CELLS = 3000
 #: Posteriors are computed in chunks of about this many numbers, to bound memory.
 POSTERIOR_CHUNK_SIZE = 2**20
 #: When sizing a chunk, count at most this many coordinates per point.
@@ -92,7 +92,7 @@ def fit_background(geometry: Geometry, sample: Sample) -> Background:
     noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     distances = geometry.dist(sample.points, center)
-    spread = np.sqrt(sample.shares @ distances**2) + BROAD_GAUSSIAN_LEAST_SPREAD
+    spread = np.sqrt(sample.shares @ distances**2) + BROAD_GAUSSIAN_MIN_SPREAD
     log_mass = _log_mass_of_gaussian(geometry, spread, noise_dim)
     return Background(noise_dim, center, float(spread), log_mass)
 
@@ -108,9 +108,9 @@ def _log_mass_of_gaussian(geometry: Geometry, spread: float, noise_dim: float) -
     thickness = largest_radius / BROAD_GAUSSIAN_SHELLS
     radii = (np.arange(BROAD_GAUSSIAN_SHELLS) + 0.5) * thickness
 
-    # A shell's area is proportional to shell(r)^noise_dim, where shell(r) is r in a
-    # flat space and sin(r) on the unit sphere.
-    log_relative_areas = noise_dim * np.log(geometry.shell(radii))
+    # A shell's area is proportional to circle_radius(r)^noise_dim, where
+    # circle_radius(r) is r in a flat space and sin(r) on the unit sphere.
+    log_relative_areas = noise_dim * np.log(geometry.circle_radius(radii))
     log_shells = log_relative_areas - 0.5 * (radii / spread) ** 2
     log_sum = np.logaddexp.reduce(log_shells)
 
@@ -181,8 +181,8 @@ class Density(NamedTuple):
         deviation = self.noise / (chain.length + TINY)
         probabilities = np.array([1 - level, 1 + level]) / 2
         wanted_cells = POSTERIOR_CELLS_PER_DEVIATION / deviation
-        n_cells = int(min(wanted_cells, POSTERIOR_MOST_CELLS))
-        n_cells = max(n_cells, POSTERIOR_LEAST_CELLS)
+        n_cells = int(min(wanted_cells, POSTERIOR_MAX_CELLS))
+        n_cells = max(n_cells, POSTERIOR_MIN_CELLS)
 
         # Default to a Gaussian posterior, which treats the curve as locally straight.
         # The loop below replaces it wherever the grid is fine enough for the noise.
@@ -284,7 +284,7 @@ def fit_density(
         """Take the M step, given the weight that each point gives to the curve."""
         curve_shares = curve_weights / curve_weights.sum()
         noise = inflation * np.sqrt(curve_shares @ located.dist**2 / noise_dim)
-        noise += LEAST_NOISE * background.spread
+        noise += MIN_NOISE * background.spread
 
         cell_densities = position_density(
             located.position, curve_shares, effective_size, curve.closed
@@ -303,10 +303,10 @@ def fit_density(
     limit = DENSITY_START_MEDIANS * weighted_median(located.dist, shares)
     curve_weights = np.where(located.dist <= limit, shares, 0.0)
     for _ in range(DENSITY_EM_STEPS):
-        background_share = min(1 - curve_weights.sum(), DENSITY_MOST_BACKGROUND)
+        background_share = min(1 - curve_weights.sum(), DENSITY_MAX_BACKGROUND)
         density = maximize(curve_weights, background_share)
         parts = density.parts(log_background, located)
-        membership = expit(parts.curve - parts.background) + DENSITY_LEAST_MEMBERSHIP
+        membership = expit(parts.curve - parts.background) + DENSITY_MIN_MEMBERSHIP
         curve_weights = shares * membership
     return density
 

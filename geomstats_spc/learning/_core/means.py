@@ -132,7 +132,7 @@ def _descend(
         has_not_shrunk = step_lengths > UNSHRUNK_STEP_RATIO * last_step_lengths[moving]
         if has_not_shrunk.any():
             suspects = moving[has_not_shrunk]
-            towards_previous = geometry.ahead(
+            towards_previous = geometry.component_along(
                 previous_means[suspects], means[suspects], steps[has_not_shrunk]
             )
             learning_rates[suspects[towards_previous > 0]] /= 2
@@ -151,11 +151,11 @@ def _descend(
 def _blocks_of_vertices(windows: Windows, is_wanted: NDArray) -> Iterator[Block]:
     """Yield the blocks of the windows, with the weights of the wanted vertices only."""
     for block in windows:
-        wanted = is_wanted[block.which]
+        wanted = is_wanted[block.mean_indices]
         if wanted.all():
             yield block
         else:
-            yield Block(block.which[wanted], block.points, block.weights[wanted])
+            yield Block(block.mean_indices[wanted], block.points, block.weights[wanted])
 
 
 def mean_on_the_circle(points: NDArray, shares: NDArray) -> NDArray:
@@ -171,7 +171,7 @@ def _apply_to_each_window(
     """Return ``mean(points, shares)`` for each window that is not empty."""
     points = windows.chain.vertices.copy()
     filled = np.zeros(len(points), bool)
-    for vertex, window in windows.each():
+    for vertex, window in windows.iter_windows():
         points[vertex] = mean(window.points, window.shares)
         filled[vertex] = True
     return Means(points, filled)

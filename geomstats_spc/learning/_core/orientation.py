@@ -12,7 +12,7 @@ from geomstats_spc.learning._core.projection import TimedChain
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._plain.algorithm import Run
-from geomstats_spc.learning._plain.angles import middle_and_sign
+from geomstats_spc.learning._plain.angles import mean_and_skew_sign
 
 
 def place_start(
@@ -65,7 +65,7 @@ def orient(chain: Chain, sample: Sample, position: NDArray | None = None) -> Cha
         mean_position = sample.shares @ position
         return chain.reverse() if mean_position > 0.5 else chain
 
-    mean_angle, skew_sign = middle_and_sign(2 * np.pi * position, sample.weights)
+    mean_angle, skew_sign = mean_and_skew_sign(2 * np.pi * position, sample.weights)
     vertex_angles = 2 * np.pi * chain.positions
     opposite_vertex = np.argmin(np.cos(vertex_angles - mean_angle))
     vertices = np.roll(chain.vertices, -opposite_vertex, axis=0)

@@ -11,7 +11,7 @@ DIGITS = 8
 #: total counts as one half, since the shortfall is a rounding error.
 HALF_WEIGHT_SLACK = 1e-9
 #: Added to the largest magnitude, to avoid dividing by zero if all the values are zero.
-LEAST_RANKED_MAGNITUDE = 1e-200
+MIN_RANKED_MAGNITUDE = 1e-200
 
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:
@@ -32,7 +32,7 @@ def ranks(values: NDArray) -> NDArray:
     """
     n_columns = values.shape[-1]
     largest = np.abs(values).max(axis=-1, keepdims=True)
-    scale = 10.0**DIGITS / (largest + LEAST_RANKED_MAGNITUDE)
+    scale = 10.0**DIGITS / (largest + MIN_RANKED_MAGNITUDE)
     rounded = np.rint(values * scale).reshape(-1, n_columns)
 
     # Sort each row, and lay the sorted rows end to end.

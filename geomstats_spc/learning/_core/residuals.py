@@ -23,10 +23,10 @@ from geomstats_spc.geometry._plain.polyline import Located
 #: A point is an outlier beyond this many times the median distance from the curve. For
 #: Gaussian noise on the 2-sphere, that is four standard deviations. A smaller value
 #: would drop inliers.
-OUTLIER_MEDIANS = 6.0
+OUTLIER_DISTANCE_IN_MEDIANS = 6.0
 #: Lower bound on the outlier distance, as a fraction of a window's half-width. It is
 #: needed because smoothing bias moves the curve off even noise-free data.
-LEAST_OUTLIER_DISTANCE_IN_HALF_WIDTHS = 0.25
+MIN_OUTLIER_DISTANCE_IN_HALF_WIDTHS = 0.25
 #: The flanks extend to this many times the outlier distance. A larger value would make
 #: the estimated rate of outliers less noisy, but also less local.
 FLANK_REACH = 5
@@ -38,11 +38,11 @@ FLANK_FRACTION_NEAR_END = 0.25
 HEAVY_TAIL_OUTLIER_FRACTION = 0.01
 
 #: Stragglers are looked for only if the strip holds at least this many points.
-LEAST_POINTS_FOR_STRAGGLERS = 6
+MIN_POINTS_FOR_STRAGGLERS = 6
 #: The rate of inliers at an end is estimated from this many gaps between points.
 N_GAPS_AT_END = 15
 #: Lower bound on the ratio of the rate of inliers to the rate of outliers.
-LEAST_RATE_OVER_OUTLIERS = 8.0
+MIN_RATE_OVER_OUTLIERS = 8.0
 
 #: A window with less weight than this many points could consist of outliers alone.
 THIN_WINDOW_POINTS = 3
@@ -58,7 +58,7 @@ TRIMMED_FRACTION = 0.002
 TRIMMED_FRACTION_SLACK = 1 + 1e-9
 #: Minimum sample size for trimming. In a smaller sample, the extreme points more often
 #: belong to a sparse true end.
-LEAST_POINTS_TO_TRIM = 2000
+MIN_POINTS_TO_TRIM = 2000
 
 #: Tolerance for equal positions, and for equal distances relative to the curve's
 #: length.
@@ -74,8 +74,8 @@ def outlier_distance(median: Any, extent: Any) -> Any:
     ``median`` is the median distance of the points from the curve, and ``extent`` is
     the half-width of a window as a length. Both may be arrays, for several curves.
     """
-    least_distance = LEAST_OUTLIER_DISTANCE_IN_HALF_WIDTHS * extent
-    return np.maximum(OUTLIER_MEDIANS * median, least_distance)
+    least_distance = MIN_OUTLIER_DISTANCE_IN_HALF_WIDTHS * extent
+    return np.maximum(OUTLIER_DISTANCE_IN_MEDIANS * median, least_distance)
 
 
 def inlier_rows(
@@ -142,9 +142,10 @@ def _overshoot(
         is_beyond = position == end
         end_point = chain(np.array(end))
         tangent = chain.tangent(np.array(end))
-        ahead = chain.geometry.ahead(points[is_beyond], end_point, tangent)
-        # On the unit sphere, shell(d) is sin(d). In any other space it is d itself.
-        overshoot[is_beyond] = chain.geometry.shell(ahead)
+        ahead = chain.geometry.component_along(points[is_beyond], end_point, tangent)
+        # On the unit sphere, circle_radius(d) is sin(d). In any other space it is d
+        # itself.
+        overshoot[is_beyond] = chain.geometry.circle_radius(ahead)
     return overshoot
 
 
@@ -180,7 +181,7 @@ def _count_stragglers(arc: NDArray, outlier_rate: float) -> int:
     The maximum likelihood change point is sought in the first half of the points.
     """
     n_points = len(arc)
-    if n_points < LEAST_POINTS_FOR_STRAGGLERS:
+    if n_points < MIN_POINTS_FOR_STRAGGLERS:
         return 0
 
     # The median gap of a Poisson process is log(2) times the mean gap. Use at least the
@@ -189,7 +190,7 @@ def _count_stragglers(arc: NDArray, outlier_rate: float) -> int:
     spacing_at_end = np.median(gaps_at_end) / np.log(2)
     overall_spacing = (arc[-1] - arc[0]) / n_points
     spacing = max(spacing_at_end, overall_spacing)
-    curve_rate = max(1 / (spacing + ROUNDING), LEAST_RATE_OVER_OUTLIERS * outlier_rate)
+    curve_rate = max(1 / (spacing + ROUNDING), MIN_RATE_OVER_OUTLIERS * outlier_rate)
 
     # Maximise the log-likelihood ratio of k stragglers against no stragglers.
     counts = np.arange(n_points // 2)
@@ -239,7 +240,7 @@ def needs_trimming(weights: NDArray, distances: NDArray, chain: Chain) -> bool:
     The noise is noticeable if the mean distance of the points from the curve exceeds
     `TRIMMED_FRACTION` of its length.
     """
-    if chain.closed or np.count_nonzero(weights) < LEAST_POINTS_TO_TRIM:
+    if chain.closed or np.count_nonzero(weights) < MIN_POINTS_TO_TRIM:
         return False
     mean_distance = np.average(distances, weights=weights)
     return bool(mean_distance > TRIMMED_FRACTION * chain.length)

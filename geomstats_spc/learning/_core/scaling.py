@@ -35,7 +35,7 @@ NEGLIGIBLE_SCALING_EIGENVALUE = 1e-12
 #: local means more closely, but would slow down each projection.
 ROUTE_VERTICES_PER_HALF_WIDTH = 2.5
 #: A route has at least this many vertices, however wide its windows are.
-ROUTE_LEAST_VERTICES = 12
+ROUTE_MIN_VERTICES = 12
 #: This is subtracted before a number of vertices is rounded up, so that a rounding
 #: error adds no vertex.
 ROUTE_VERTEX_COUNT_SLACK = 1e-9
@@ -106,7 +106,7 @@ class Scaling:
         self.signs = signs
         self.lost = lost
         self.weights = weights
-        self._squares = self.square(points) + lost
+        self._squares = self.squared_norm(points) + lost
         # With a last column of ones, a matrix product can also add a constant term.
         ones = np.ones(len(points))
         self._points_and_one = np.column_stack([points, ones])
@@ -135,19 +135,19 @@ class Scaling:
 
     # Lengths and angles.
 
-    def square(self, vectors: NDArray) -> NDArray:
+    def squared_norm(self, vectors: NDArray) -> NDArray:
         """Return the squared lengths of vectors, which may be negative."""
         return vectors**2 @ self.signs
 
     def lengths(self, steps: NDArray) -> NDArray:
         """Return the lengths of vectors, with a tiny positive lower bound."""
-        return np.sqrt(np.maximum(self.square(steps), TINY))
+        return np.sqrt(np.maximum(self.squared_norm(steps), TINY))
 
     def squares_to(self, vertices: NDArray) -> NDArray:
         """Return the squared distances to the vertices, [n_points, n_vertices]."""
         # This is |p - v|^2 = -2 <p, v> + |v|^2 + |p|^2.
         squares = self.points @ (-2 * self.signs * vertices).T
-        squares += self.square(vertices)
+        squares += self.squared_norm(vertices)
         squares += self._squares[:, None]
         return squares
 
@@ -158,17 +158,17 @@ class Scaling:
         the term |p|^2, which does not affect which vertex v is nearest to a point p.
         """
         linear_terms = -2 * self.signs * vertices
-        return np.column_stack([linear_terms, self.square(vertices)]).T
+        return np.column_stack([linear_terms, self.squared_norm(vertices)]).T
 
-    def between(self, vertices: NDArray) -> NDArray:
+    def pairwise_distances(self, vertices: NDArray) -> NDArray:
         """Return the distance matrix of the vertices, [n_vertices, n_vertices]."""
-        own_squares = self.square(vertices)
+        own_squares = self.squared_norm(vertices)
         cross_terms = (2 * self.signs * vertices) @ vertices.T
         squares = own_squares[:, None] + own_squares - cross_terms
         np.fill_diagonal(squares, 0)
         return np.sqrt(np.maximum(squares, 0))
 
-    def cosines(self, route: Route) -> NDArray:
+    def turn_cosines(self, route: Route) -> NDArray:
         """Return the cosines of the angles by which a route turns at its vertices."""
         path = route.vertices
         if route.closed:
@@ -296,7 +296,7 @@ class Scaling:
         """
         n_points = len(self.points)
         wanted_segments = np.ceil(density / width - ROUTE_VERTEX_COUNT_SLACK)
-        n_segments = np.maximum(wanted_segments, ROUTE_LEAST_VERTICES).astype(np.int32)
+        n_segments = np.maximum(wanted_segments, ROUTE_MIN_VERTICES).astype(np.int32)
         boundaries = np.append(0, np.cumsum(n_segments + 1))
         first_windows = boundaries[:-1]
 
@@ -333,7 +333,7 @@ class Scaling:
 
         preceding = np.arange(len(means)) - 1
         preceding[firsts] = stops - 1
-        squares_to_preceding = self.square(means - means[preceding])
+        squares_to_preceding = self.squared_norm(means - means[preceding])
         least_square = ROUTE_SAME_VERTEX_SQUARE * self._squares.mean()
         is_distinct = squares_to_preceding > least_square
         if not closed:

@@ -34,7 +34,7 @@ SPLINE_WIDTH_IN_KNOTS = 2.6
 SPLINE_BINS_PER_KNOT = 4
 #: The half-width of a bin is at least this many times the spacing of the bins, so that
 #: neighbouring bins overlap.
-SPLINE_LEAST_BIN_WIDTH = 1.5
+SPLINE_MIN_BIN_WIDTH = 1.5
 #: The half-width of the biweight kernel is this many of its standard deviations, since
 #: its variance is 1 / 7.
 BIWEIGHT_DEVIATIONS_PER_WIDTH = np.sqrt(7)
@@ -47,13 +47,13 @@ SPLINE_FIXED_END_WEIGHT = 10.0
 #: bend at the end.
 SPLINE_OVERSHOOT_DEVIATIONS = 2.5
 #: That straight piece is at most this share of the curve, at each end.
-SPLINE_MOST_OVERSHOOT = 0.1
+SPLINE_MAX_OVERSHOOT = 0.1
 
 #: This is added to the diagonal of the normal equations, to keep them positive definite
 #: when few bins have points.
 SPLINE_DIAGONAL_JITTER = 1e-13
 #: No mode is divided by less than this, which rounding could make zero or negative.
-SPLINE_LEAST_DIVISOR = 1e-12
+SPLINE_MIN_DIVISOR = 1e-12
 #: Smaller weights are left out of a mean, which saves the logarithms of far points.
 SPLINE_NEGLIGIBLE_WEIGHT = 1e-5
 
@@ -112,7 +112,7 @@ class Spline:
         # bins within that uncertainty undoes the outward bias that noise gives a bend.
         position_deviation = noise / (chain.length + TINY)
         noise_width = position_deviation * BIWEIGHT_DEVIATIONS_PER_WIDTH
-        self._bin_width = max(noise_width, SPLINE_LEAST_BIN_WIDTH / n_bins)
+        self._bin_width = max(noise_width, SPLINE_MIN_BIN_WIDTH / n_bins)
 
     def basis(self, position: NDArray) -> NDArray:
         """Return the value of each B-spline at n positions, [n, n_controls]."""
@@ -149,7 +149,7 @@ class Spline:
         modes = whitening.T @ rotation
 
         divisors = 1 + np.outer(strengths - 1, mode_penalties)
-        shrinkage = 1 / np.maximum(divisors, SPLINE_LEAST_DIVISOR)
+        shrinkage = 1 / np.maximum(divisors, SPLINE_MIN_DIVISOR)
         return SplineSolution(modes, shrinkage, modes.T @ weighted_design)
 
     def fit(self, bins: Bins, strength: float, chain: Chain) -> NDArray:
@@ -252,7 +252,7 @@ class SplineStep(NamedTuple):
         if chain.closed:
             return 0.0
         share = SPLINE_OVERSHOOT_DEVIATIONS * self.noise / (chain.length + TINY)
-        return min(share, SPLINE_MOST_OVERSHOOT)
+        return min(share, SPLINE_MAX_OVERSHOOT)
 
     def reweighted(self, sample: Sample, position: NDArray, chain: Chain) -> Sample:
         """Return the sample, with Huber's weights if the fit is robust."""

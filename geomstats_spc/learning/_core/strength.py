@@ -43,7 +43,7 @@ EMPTY_BIN_SHARE = 1e-9
 #: a logarithm of every point.
 N_SPLINE_CHARTS = 16
 #: Coordinates that have to be computed are slow, so at most this many points get them.
-MOST_POINTS_IN_CHARTS = 1000
+MAX_POINTS_IN_CHARTS = 1000
 #: A bin that lies on the border of two charts belongs to the later one. This share of a
 #: chart is added to its position, so that rounding does not decide that.
 CHART_BORDER_SLACK = 1e-6
@@ -99,7 +99,7 @@ class StrengthSearch:
         if is_sphere and geometry.size < sample.n_points:
             n_points = sample.n_points
         else:
-            n_points = min(sample.n_points, MOST_POINTS_IN_CHARTS)
+            n_points = min(sample.n_points, MAX_POINTS_IN_CHARTS)
         self._sample = sample.where(np.arange(sample.n_points) < n_points)
 
         factor = SPLINE_STRENGTH_CAUTION * strength_ratio(self._sample, sample)
@@ -266,8 +266,8 @@ def _bin_sums(spline: Spline, sample: Sample, position: NDArray) -> _BinSums:
     coordinates = np.zeros((n_bins, sample.points.shape[1]))
     masses = np.zeros(n_bins)
     for block in spline.windows(sample, position):
-        coordinates[block.which] += block.weights @ block.points
-        masses[block.which] += block.weights.sum(axis=1)
+        coordinates[block.mean_indices] += block.weights @ block.points
+        masses[block.mean_indices] += block.weights.sum(axis=1)
     return _BinSums(coordinates, masses)
 
 

@@ -16,7 +16,7 @@ from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
 REPEATED_POINT_TOLERANCE = 4 * ROUNDING
 #: Minimum fraction of a subsample for the strata of one kind together, so that the
 #: subsample keeps a few dated rows or a rare cluster.
-LEAST_STRATA_FRACTION = 0.1
+MIN_STRATA_FRACTION = 0.1
 
 
 class WeightedRows(NamedTuple):
@@ -107,7 +107,7 @@ def draw_rows(
 def _boost_of_small_strata(weights: NDArray, strata: list[NDArray]) -> NDArray:
     """Return the factor, at least 1, by which each row's priority is multiplied.
 
-    With k strata of one kind, each is boosted to at least `LEAST_STRATA_FRACTION` / k
+    With k strata of one kind, each is boosted to at least `MIN_STRATA_FRACTION` / k
     of the total weight.
     """
     boost = np.ones(len(weights))
@@ -115,6 +115,6 @@ def _boost_of_small_strata(weights: NDArray, strata: list[NDArray]) -> NDArray:
         has_code = ~np.isnan(codes)
         _, stratum = np.unique(codes[has_code], return_inverse=True)
         shares = np.bincount(stratum, weights=weights[has_code]) / weights.sum()
-        needed_boost = LEAST_STRATA_FRACTION / (len(shares) * shares[stratum])
+        needed_boost = MIN_STRATA_FRACTION / (len(shares) * shares[stratum])
         boost[has_code] = np.maximum(boost[has_code], needed_boost)
     return boost

@@ -28,9 +28,9 @@ HEAD_SIZE = 300
 #: turns.
 GRAPH_NEIGHBOR_FRACTION = 0.03
 #: Minimum number of neighbours in that graph.
-GRAPH_LEAST_NEIGHBORS = 3
+GRAPH_MIN_NEIGHBORS = 3
 #: This is added to the relative length of each link, since SciPy takes 0 for no link.
-GRAPH_LEAST_LINK_LENGTH = 1e-6
+GRAPH_MIN_LINK_LENGTH = 1e-6
 #: This many nearest neighbours of each point are used to exclude links from the minimum
 #: spanning tree in advance, so that SciPy has few links to sort.
 SPANNING_TREE_WITNESSES = 4
@@ -68,7 +68,7 @@ class DistanceTable:
         distances = self.distances[np.ix_(mask, mask)]
         return DistanceTable(self.geometry, self.sample.take(mask), distances=distances)
 
-    def resample(self, mask: NDArray) -> "DistanceTable":
+    def take_in_same_coordinates(self, mask: NDArray) -> "DistanceTable":
         """Return the table of the masked rows, in the same flat coordinates."""
         sample = self.sample.take(mask)
         return DistanceTable(
@@ -105,7 +105,7 @@ class DistanceTable:
         """For each point, its own index and then the others, nearest first, [n, n]."""
         return nearest_first(self.distances)
 
-    def reach(self, count: int) -> NDArray:
+    def kth_neighbor_distance(self, count: int) -> NDArray:
         """Return each point's k-th nearest neighbour distance, for k = ``count``.
 
         The value of k is capped at n - 1.
@@ -124,7 +124,7 @@ class DistanceTable:
 
     def n_neighbors_for(self, share: float) -> int:
         """Return the number of neighbours that make up a fraction of the points."""
-        return max(GRAPH_LEAST_NEIGHBORS, int(share * self.sample.n_points))
+        return max(GRAPH_MIN_NEIGHBORS, int(share * self.sample.n_points))
 
     # Graphs.
 
@@ -289,7 +289,7 @@ def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
 def _relative_lengths(lengths: NDArray) -> NDArray:
     """Return lengths divided by the largest one, rounded, and made positive."""
     relative = lengths / (lengths.max() + TINY)
-    return relative.round(DIGITS) + GRAPH_LEAST_LINK_LENGTH
+    return relative.round(DIGITS) + GRAPH_MIN_LINK_LENGTH
 
 
 def _sparse_graph(lengths: NDArray, links: NDArray) -> csr_array:

@@ -9,7 +9,7 @@ A window's size is expressed in four ways:
 - ``bandwidth`` is the scale of the chosen kernel, as a fraction of the curve's length;
 - ``width`` is the half-width of the equivalent biweight kernel, in the same unit;
 - ``extent`` is that half-width as a length, ``width * chain.length``;
-- ``reach`` is the radius of the kernel's support.
+- ``support_radius`` is the radius of the kernel's support.
 """
 
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,7 @@ from geomstats_spc.learning._core.sample import Sample
 
 #: With more points than this, the local means are computed less accurately, to save
 #: time: the points are binned, and gradient descent stops earlier.
-MOST_POINTS_FOR_EXACT_MEANS = 2**15
+MAX_POINTS_FOR_EXACT_MEANS = 2**15
 #: The error allowed in such an approximate mean, as a fraction of the window's
 #: half-width. It is below the sampling error.
 APPROXIMATE_MEAN_PRECISION = 3e-4
@@ -40,7 +40,7 @@ KERNEL_REACH_SLACK = 1 + 1e-9
 BLOCK_REACH_SLACK = 1e-12
 #: The blocks are cached if they contain at most this many values in total. Otherwise
 #: they are recomputed on each pass, to save memory.
-MOST_STORED_BLOCK_VALUES = 16 * CACHE_SIZE
+MAX_STORED_BLOCK_VALUES = 16 * CACHE_SIZE
 #: When a block is sized to fit the CPU cache, a point's coordinates are charged as one
 #: weight for every this many coordinates.
 COORDINATES_PER_BLOCK_WEIGHT = 8
@@ -82,7 +82,7 @@ class Windows:
         The half-width of a window, as a length.
     tolerance : float
         The error allowed in a mean, as a length. It is 0, which means exact, unless
-        there are more than `MOST_POINTS_FOR_EXACT_MEANS` points.
+        there are more than `MAX_POINTS_FOR_EXACT_MEANS` points.
     """
 
     def __init__(
@@ -101,22 +101,22 @@ class Windows:
 
         self.extent = kernel.width * bandwidth * chain.length
         self.tolerance = 0.0
-        if len(position) > MOST_POINTS_FOR_EXACT_MEANS:
+        if len(position) > MAX_POINTS_FOR_EXACT_MEANS:
             self.tolerance = APPROXIMATE_MEAN_PRECISION * self.extent
 
         self._n_vertices, self._n_coordinates = chain.vertices.shape
         # A point has no weight for a vertex whose position differs by more than this.
-        self._reach = min(kernel.reach * bandwidth * KERNEL_REACH_SLACK, 1.0)
+        self._reach = min(kernel.support_radius * bandwidth * KERNEL_REACH_SLACK, 1.0)
         support_fraction = min(2 * self._reach, 1)
         self._windows_per_point = int(self._n_vertices * support_fraction) + 1
 
     def __iter__(self) -> Iterator[Block]:
         values_per_point = self._windows_per_point + self._n_coordinates
-        if len(self.position) * values_per_point <= MOST_STORED_BLOCK_VALUES:
+        if len(self.position) * values_per_point <= MAX_STORED_BLOCK_VALUES:
             return iter(self._stored_blocks)
         return (self._block(rows) for rows in self._rows_of_blocks)
 
-    def each(self) -> Iterator[tuple[int, Sample]]:
+    def iter_windows(self) -> Iterator[tuple[int, Sample]]:
         """Yield the index and the weighted points of each window that is not empty."""
         for vertex, vertex_position in enumerate(self.chain.positions):
             offsets = self._wrap(self.position - vertex_position) / self.bandwidth
@@ -128,7 +128,7 @@ class Windows:
         """Return the total weight in each vertex's window."""
         masses = np.zeros(self._n_vertices)
         for block in self:
-            masses[block.which] += block.weights.sum(axis=1)
+            masses[block.mean_indices] += block.weights.sum(axis=1)
         return masses
 
     def for_rough_means(self) -> Iterable[Block]:
@@ -200,7 +200,7 @@ class Windows:
         if not isinstance(self.chain.geometry, Sphere):
             return self
         # The nodes become the points, and must be too few to be binned again.
-        if self.tolerance == 0 or n_cells >= MOST_POINTS_FOR_EXACT_MEANS:
+        if self.tolerance == 0 or n_cells >= MAX_POINTS_FOR_EXACT_MEANS:
             return self
 
         n_nodes = n_cells + 1

@@ -14,8 +14,8 @@ from geomstats_spc.learning._core.order import DIFFERENT_ORDER_BELOW
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
 from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._fit.data_doubts import (
-    LEAST_CONFIDENCE,
-    LEAST_JUDGED,
+    MIN_CONFIDENCE,
+    MIN_POINTS_TO_TEST_SHAPE,
     doubt_about_data,
     is_branched,
 )
@@ -35,19 +35,19 @@ FILLED_SHARE = 2 / 3
 #: The density at a place is judged by the nearest of the points: one in this many.
 ONE_NEIGHBOR_IN = 20
 #: It is judged by at least this many points.
-LEAST_DENSITY_NEIGHBORS = 3
+MIN_DENSITY_NEIGHBORS = 3
 #: Two vertices are on opposite sides of a loop if they are this share of a lap apart.
 OPPOSITE_SIDE = 0.25
 
 #: A curve that was chosen on many points has folded if the iteration makes it this many
 #: times as long as its start. On few points, a right curve often grows as much.
-MOST_GROWTH = 1.5
+MAX_GROWTH = 1.5
 #: The length of a start is measured on this many vertices.
 MEASURED_VERTICES = 2000
 
 #: Trips skip parts of the curve if they span this many times their own length of it.
 #: Their steps cut the bends a little, so the limit must be above 1.
-MOST_DETOUR = 1.3
+MAX_DETOUR = 1.3
 #: Only a trip with this many points has a length that can be compared with the curve's.
 #: The steps of a sparser trip cut the bends.
 DENSE_TRIP_POINTS = 30
@@ -94,7 +94,7 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
     options = result.options
     selection = result.selection
     table = selection.table
-    if table.sample.n_points < LEAST_JUDGED:
+    if table.sample.n_points < MIN_POINTS_TO_TEST_SHAPE:
         return None
     if _has_flipped_signs(result):
         return Finding(Doubt.FLIPPED_SIGNS)
@@ -116,14 +116,14 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
     if finding is not None:
         return finding
 
-    closure_was_chosen = options.init == "auto" and len(options.closures) > 1
+    closure_was_chosen = options.init == "auto" and len(options.closed_options) > 1
     if closure_was_chosen and choice.best.closed and _has_no_hole(selection, choice):
         return Finding(Doubt.LOOP_WITHOUT_HOLE)
     return None
 
 
 def _has_flipped_signs(result: CurveResult) -> bool:
-    """Tell whether the data seems to be axes, of which one coordinate is positive."""
+    """Return whether the data seems to be axes, of which one coordinate is positive."""
     timing = result.observations.timing
     if timing is not None:
         if timing.has_flipped_signs:
@@ -142,7 +142,7 @@ def _doubt_about_alternatives(choice: Choice) -> Finding | None:
         return None
     if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
         return Finding(Doubt.SEVERAL_LAPS, index=choice.alternatives.index(choice.lap))
-    if choice.confidence >= LEAST_CONFIDENCE:
+    if choice.confidence >= MIN_CONFIDENCE:
         return None
 
     index = int(np.argmax(choice.support[choice.alternatives]))
@@ -157,7 +157,7 @@ def _doubt_about_alternatives(choice: Choice) -> Finding | None:
 
 
 def _has_no_hole(selection: Selection, choice: Choice) -> bool:
-    """Tell whether the chosen loop mostly has denser data inside than on it.
+    """Return whether the chosen loop mostly has denser data inside than on it.
 
     Each vertex is compared with the place that is half-way from it to the nearest
     vertex on the opposite side of the loop.
@@ -170,28 +170,30 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
     apart = np.abs(position[:, None] - position)
     apart_either_way = np.minimum(apart, 1 - apart)
     is_opposite = apart_either_way > OPPOSITE_SIDE - ROUNDING
-    distance_to_opposite = np.where(is_opposite, scaling.between(vertices), np.inf)
+    distance_to_opposite = np.where(
+        is_opposite, scaling.pairwise_distances(vertices), np.inf
+    )
     opposite_vertices = vertices[distance_to_opposite.argmin(axis=1)]
     inside = (vertices + opposite_vertices) / 2
 
     # The mean squared distance to the nearest points is lower where the data is denser.
     squared_distances = scaling.squares_to(np.vstack([inside, vertices]))
     n_points = len(squared_distances)
-    n_neighbors = max(LEAST_DENSITY_NEIGHBORS, n_points // ONE_NEIGHBOR_IN)
+    n_neighbors = max(MIN_DENSITY_NEIGHBORS, n_points // ONE_NEIGHBOR_IN)
     sparsity = np.sort(squared_distances, axis=0)[:n_neighbors].mean(axis=0)
     is_denser_inside = sparsity[:n_vertices] < sparsity[n_vertices:]
     return bool(is_denser_inside.mean() > FILLED_SHARE)
 
 
 def _has_folded(result: CurveResult) -> bool:
-    """Tell whether the iteration made a curve through many points much longer."""
+    """Return whether the iteration made a curve through many points much longer."""
     selection = result.selection
     if result.path is not None:
         return False
     if selection.best is None or selection.best.n_points <= SEARCH_SIZE:
         return False
     start_length = selection.start.draw(MEASURED_VERTICES).length
-    return bool(result.fit.run.curve.length > MOST_GROWTH * start_length)
+    return bool(result.fit.run.curve.length > MAX_GROWTH * start_length)
 
 
 def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding]:
@@ -230,7 +232,7 @@ def _doubts_about_trips(result: CurveResult, timing: Timing) -> Iterator[Finding
     has_trips = result.observations.sample.has_groups
     if result.options.automatic and has_trips and not result.curve.closed:
         ratio = _detour_ratio(result, timing)
-        if ratio > MOST_DETOUR:
+        if ratio > MAX_DETOUR:
             yield Finding(Doubt.PARTLY_SHARED_ROUTE, ratio=ratio)
 
 

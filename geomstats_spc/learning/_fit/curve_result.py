@@ -208,5 +208,5 @@ def _locate_for_density(
 
 
 def _projects_onto_nearest_points(fit: Fit, has_times: bool) -> bool:
-    """Tell whether the run was free to place each point anywhere on the curve."""
+    """Return whether the run was free to place each point anywhere on the curve."""
     return fit.settings.projection == "exact" and not has_times

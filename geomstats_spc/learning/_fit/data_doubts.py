@@ -20,10 +20,10 @@ from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 
 #: With fewer points than this, the shape of the data is not tested.
-LEAST_JUDGED = 12
+MIN_POINTS_TO_TEST_SHAPE = 12
 #: A choice among routes is in doubt if its confidence is below this. A higher threshold
 #: warns of more wrong fits, but also of more correct fits.
-LEAST_CONFIDENCE = 0.5
+MIN_CONFIDENCE = 0.5
 
 #: Data can be a blob only if its mean distance from the best route is at least this
 #: fraction of its spread. A lower threshold would straighten a curve in wide noise.
@@ -45,7 +45,7 @@ BRANCHED_LIMIT = -14.5
 #: threshold would also warn of noisy tracks along one curve.
 MAX_GROUP_DISTANCE = 0.3
 #: A group with fewer points than this is not compared with the others.
-LEAST_POINTS_OF_COMPARED_GROUP = 5
+MIN_POINTS_OF_COMPARED_GROUP = 5
 
 #: Two pieces of data can be antipodal only if at least this many radians apart.
 OPPOSITE_PIECES_GAP = 0.5
@@ -175,7 +175,7 @@ def _distance_between_groups(table: DistanceTable) -> float:
     groups = [
         rows
         for rows in rows_by_label(np.asarray(table.sample.groups))
-        if len(rows) >= LEAST_POINTS_OF_COMPARED_GROUP
+        if len(rows) >= MIN_POINTS_OF_COMPARED_GROUP
     ]
     if len(groups) < 2:
         return 0.0

@@ -184,7 +184,7 @@ class NudgingChain(Chain):
 
     def through(self, vertices: NDArray) -> "NudgingChain":
         """Return a chain with the same geometry and closure, and new vertices."""
-        joinable = self.geometry.joinable(vertices, self.closed)
+        joinable = self.geometry.nudge_antipodes(vertices, self.closed)
         return NudgingChain(self.geometry, joinable, self.closed)
 
 

@@ -187,7 +187,7 @@ def _looseness_of_times(start: Start, sample: Sample) -> float:
 def _propose_from_geometry(table: DistanceTable, options: Options) -> _Proposal:
     """Return the starts that follow from the points' places and from ``init``."""
     init = options.init
-    closures = options.closures
+    closed_options = options.closed_options
     settings = options.settings
     init_is_a_name = isinstance(init, str)
 
@@ -195,12 +195,14 @@ def _propose_from_geometry(table: DistanceTable, options: Options) -> _Proposal:
     if table.sample.n_points < MIN_POINTS:
         if init_is_a_name:
             init = "circle"
-        return _Proposal(_starts_without_routes(table, init, closures[-1:], settings))
+        return _Proposal(
+            _starts_without_routes(table, init, closed_options[-1:], settings)
+        )
 
     # Nor is there anything to choose, if the user has said where to start.
     is_one_circle = options.bandwidth is not None and init in ("circle", "geodesic")
-    if len(closures) == 1 and (is_one_circle or not init_is_a_name):
-        return _Proposal(_starts_without_routes(table, init, closures, settings))
+    if len(closed_options) == 1 and (is_one_circle or not init_is_a_name):
+        return _Proposal(_starts_without_routes(table, init, closed_options, settings))
 
     return _propose_from_routes(table, options)
 
@@ -213,13 +215,15 @@ def _propose_from_routes(table: DistanceTable, options: Options) -> _Proposal:
     width = None
     if options.bandwidth is not None:
         width = options.bandwidth * settings.kernel.width
-    closures = _closures_to_try(options.closures, settings)
-    choice = choose_route(table, propose_routes(table, closures, options.init, width))
+    closed_options = _closures_to_try(options.closed_options, settings)
+    choice = choose_route(
+        table, propose_routes(table, closed_options, options.init, width)
+    )
 
     # A user who names a start, or who dates some rows, expects a curve and gets one.
     may_be_blob = options.init == "auto" and sample.dated is None
     data_is_blob = may_be_blob and is_blob(table, choice.best)
-    may_be_open = False in options.closures
+    may_be_open = False in options.closed_options
     if data_is_blob and may_be_open and sample.progress is None:
         starts = _starts_without_routes(table, "geodesic", [False], settings)
         return _Proposal(starts, choice, data_is_blob)
@@ -253,7 +257,7 @@ def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
 def _starts_without_routes(
     table: DistanceTable,
     init: str | list[Start],
-    closures: list[bool],
+    closed_options: list[bool],
     settings: Settings,
 ) -> list[Start]:
     """Return the user's starts, or the circle or geodesic that ``init`` names."""
@@ -261,14 +265,14 @@ def _starts_without_routes(
         return cut_to_fixed_ends(init, settings.fixed_ends, table.sample)
 
     parts = dense_parts(table) if settings.robust else [table]
-    closures = _closures_to_try(closures, settings)
+    closed_options = _closures_to_try(closed_options, settings)
     starts = []
     for part in parts:
-        starts += circle_starts(part, init, closures, settings.robust)
+        starts += circle_starts(part, init, closed_options, settings.robust)
     return cut_to_fixed_ends(starts, settings.fixed_ends, parts[-1].sample)
 
 
-def _closures_to_try(closures: list[bool], settings: Settings) -> list[bool]:
+def _closures_to_try(closed_options: list[bool], settings: Settings) -> list[bool]:
     """Return whether to propose loops, open curves or both.
 
     A curve with fixed ends is open, but it may be a part of a loop. So loops are
@@ -276,4 +280,4 @@ def _closures_to_try(closures: list[bool], settings: Settings) -> list[bool]:
     """
     if settings.has_fixed_end:
         return [True, False]
-    return closures
+    return closed_options

@@ -26,12 +26,12 @@ from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._plain.algorithm import Run, Step, alternate
 
 #: The flat fit has at least this many coordinates. Missing coordinates are zero.
-LEAST_FLAT_DIM = 2
+MIN_FLAT_DIM = 2
 #: Number of vertices of a lifted curve per bandwidth. It is small because each vertex
 #: costs a Frechet mean.
-LIFTED_VERTICES_A_BANDWIDTH = 3
+LIFTED_VERTICES_PER_BANDWIDTH = 3
 #: A lifted curve has at least this many vertices.
-LEAST_LIFTED_VERTICES = 30
+MIN_LIFTED_VERTICES = 30
 #: This many Newton steps correct each flat position, in place of a full projection.
 POSITION_NEWTON_STEPS = 2
 #: The iterations with the metric are slow, so they stop at this many times ``tol``.
@@ -55,7 +55,7 @@ def flatten(geometry: Geometry, data: Sample, options: Options) -> FlatProblem:
     logs = geometry.log(data.points, center)
     coordinates, axes = components(geometry, center, logs, data.shares)
 
-    n_spare = max(LEAST_FLAT_DIM - len(axes), 0)
+    n_spare = max(MIN_FLAT_DIM - len(axes), 0)
     coordinates = np.pad(coordinates, [(0, 0), (0, n_spare)])
     axes = np.pad(axes, [(0, n_spare), (0, 0)])
 
@@ -123,8 +123,8 @@ def lift(
     bandwidth = flat_result.selection.bandwidth
     n_vertices = options.n_vertices
     if n_vertices is None:
-        n_vertices = int(LIFTED_VERTICES_A_BANDWIDTH / bandwidth)
-        n_vertices = max(n_vertices, LEAST_LIFTED_VERTICES)
+        n_vertices = int(LIFTED_VERTICES_PER_BANDWIDTH / bandwidth)
+        n_vertices = max(n_vertices, MIN_LIFTED_VERTICES)
 
     def lift_curve(flat_curve: Chain) -> Chain:
         vertices = chart.points(flat_curve.resample(n_vertices).vertices)

@@ -12,11 +12,11 @@ from scipy.sparse.csgraph import connected_components
 
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._choice.score import Choice
-from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import (
-    LEAST_CONFIDENCE,
-    LEAST_JUDGED,
+    MIN_CONFIDENCE,
+    MIN_POINTS_TO_TEST_SHAPE,
     doubt_about_data,
     is_blob,
     is_branched,
@@ -73,7 +73,7 @@ def doubt_about_shape(
         return Finding(Doubt.SEPARATE_PIECES, count=n_pieces)
 
     # A closed curve can also run around a tree, so branched data is not called a loop.
-    is_clearly_closed = curves.best.closed and curves.confidence >= LEAST_CONFIDENCE
+    is_clearly_closed = curves.best.closed and curves.confidence >= MIN_CONFIDENCE
     may_be_a_loop = is_clearly_closed and not hints.implies_order
     if may_be_a_loop and not is_branched(head, curves.best):
         return Finding(Doubt.LOOP_OR_REGION)
@@ -114,7 +114,8 @@ def tree_doubts(result: TreeResult) -> Iterator[Finding]:
 
     tied_shares = result.table.sample.shares[result.is_beyond_tip]
     many_are_tied = (
-        len(tied_shares) >= LEAST_JUDGED and tied_shares.sum() > MAX_FRACTION_AT_TIPS
+        len(tied_shares) >= MIN_POINTS_TO_TEST_SHAPE
+        and tied_shares.sum() > MAX_FRACTION_AT_TIPS
     )
     if many_are_tied and shape_finding is None:
         yield Finding(Doubt.TIES_AT_TIPS, share=tied_shares.sum())
@@ -146,6 +147,6 @@ def _has_long_stem(result: TreeResult) -> bool:
     The resolution is the smaller of the route's spacing and the outlier distance.
     """
     route = result.selection.choice.route
-    outlier_distance = OUTLIER_MEDIANS * float(np.median(route.dist))
+    outlier_distance = OUTLIER_DISTANCE_IN_MEDIANS * float(np.median(route.dist))
     resolution = min(route.spacing, outlier_distance)
     return result.stem_length > LONG_STEM_RATIO * resolution

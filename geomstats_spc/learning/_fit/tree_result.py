@@ -24,7 +24,7 @@ from geomstats_spc.learning._branching.hints import HintedData, TreeHints
 from geomstats_spc.learning._branching.lineages import find_lineages, set_root
 from geomstats_spc.learning._branching.support import support_of_tree
 from geomstats_spc.learning._core.likelihood import (
-    LEAST_NOISE,
+    MIN_NOISE,
     Density,
     fit_background,
     fit_density,
@@ -142,7 +142,7 @@ def complete_tree_result(
     inlier_weights = np.where(inlier_mask, data.weights, 0.0)
     mean_square = np.average(projection.dist**2, weights=inlier_weights)
     deviation = np.sqrt(mean_square / selection.noise_dim)
-    noise = float(deviation + LEAST_NOISE * table.spread)
+    noise = float(deviation + MIN_NOISE * table.spread)
 
     places_of_table, _ = tree.locate(table.sample.points)
     return TreeResult(

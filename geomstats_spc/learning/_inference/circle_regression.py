@@ -22,9 +22,9 @@ from geomstats_spc.learning._inference.units import Units
 
 #: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
 #: this.
-LEAST_DESIGN_EIGENVALUE = 1e-13
+MIN_DESIGN_EIGENVALUE = 1e-13
 #: Lower bound on a point's angle from the centre, because its tangent is a divisor.
-LEAST_ANGLE_FROM_CENTER = 1e-9
+MIN_ANGLE_FROM_CENTER = 1e-9
 
 
 def undetermined_circle(cause: str) -> ValueError:
@@ -119,7 +119,7 @@ class CircleRegression:
         gram = np.tensordot(units.counts, unit_grams, axes=1)
 
         grams_without_unit = gram - unit_grams
-        if np.linalg.eigvalsh(grams_without_unit).min() < LEAST_DESIGN_EIGENVALUE:
+        if np.linalg.eigvalsh(grams_without_unit).min() < MIN_DESIGN_EIGENVALUE:
             raise undetermined_circle(
                 "it rests on one point or group, or all lie in one or two places"
             )
@@ -147,7 +147,7 @@ class CircleRegression:
         """
         inward_offsets = variables.offsets[:, 0]
         angles_from_center = self.circle.radius - inward_offsets
-        tangents = np.tan(np.maximum(angles_from_center, LEAST_ANGLE_FROM_CENTER))
+        tangents = np.tan(np.maximum(angles_from_center, MIN_ANGLE_FROM_CENTER))
         weights = shares * inward_offsets / tangents
 
         cosines = variables.design[:, 0]

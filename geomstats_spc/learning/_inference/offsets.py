@@ -20,9 +20,9 @@ MAX_REFERENCE_SMOOTHING = 0.06
 #: Each average is taken over this many evenly spaced points of the curve.
 N_REFERENCE_SMOOTHING_POINTS = 9
 #: The smoothed curve has at least this many vertices.
-LEAST_REFERENCE_VERTICES = 100
+MIN_REFERENCE_VERTICES = 100
 #: The smoothed curve has at most this many vertices, since `Frame` loops over them.
-MOST_REFERENCE_VERTICES = 400
+MAX_REFERENCE_VERTICES = 400
 #: Half-length of the chord that estimates the true curvature, as a fraction of the
 #: range of the points' positions.
 LONG_CHORD_FRACTION = 0.1
@@ -35,7 +35,7 @@ def smoothed_chain(chain: Chain, noise: float) -> Chain:
     the noisier set outwards. ``noise`` is a standard deviation.
     """
     n_vertices = np.clip(
-        len(chain.vertices), LEAST_REFERENCE_VERTICES, MOST_REFERENCE_VERTICES
+        len(chain.vertices), MIN_REFERENCE_VERTICES, MAX_REFERENCE_VERTICES
     )
     even = chain.resample(n_vertices)
     positions = even.positions

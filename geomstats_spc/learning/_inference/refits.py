@@ -170,4 +170,4 @@ def distance_across(curve: Chain, position: NDArray, other: Chain) -> NDArray:
     """
     points = curve(position)
     located = other.locate(points)
-    return other.across(points, located.position, located.dist)
+    return other.normal_distances(points, located.position, located.dist)

@@ -15,15 +15,15 @@ from geomstats_spc.learning._inference.units import independent_units
 
 #: Lower bound on the number of units in a window, so that the band stays finite. If the
 #: data has fewer groups or blocks than this, the bound is two.
-LEAST_UNITS_IN_A_WINDOW = 3
+MIN_UNITS_IN_A_WINDOW = 3
 
 #: The length of a time block, in units of the residuals' `_correlation_length`.
 BLOCK_CORRELATION_LENGTHS = 2
 #: Blocks are shortened until there are at least this many.
-LEAST_BLOCKS = 8
+MIN_BLOCKS = 8
 #: Blocks are also shortened until half a window overlaps at least this many blocks on
 #: average. Longer blocks would leave holes in the resamples of a single track.
-LEAST_BLOCKS_IN_A_WINDOW = 3
+MIN_BLOCKS_IN_A_WINDOW = 3
 #: Each shortening step divides the block length by this.
 BLOCK_SHORTENING = 1.5
 
@@ -42,8 +42,8 @@ class Resampler:
         self._units = independent_units(
             sample._replace(groups=labels), weights_are_counts
         )
-        self._min_units = LEAST_UNITS_IN_A_WINDOW
-        if labels is not None and len(self._units.counts) < LEAST_UNITS_IN_A_WINDOW:
+        self._min_units = MIN_UNITS_IN_A_WINDOW
+        if labels is not None and len(self._units.counts) < MIN_UNITS_IN_A_WINDOW:
             self._min_units = 2
 
     def draw(self, seed: list[int]) -> Sample:
@@ -119,14 +119,14 @@ def blocks_of_time(
 
     correlation_length = _correlation_length(residuals[in_time_order])
     block_length = min(
-        BLOCK_CORRELATION_LENGTHS * correlation_length, n_timed / LEAST_BLOCKS
+        BLOCK_CORRELATION_LENGTHS * correlation_length, n_timed / MIN_BLOCKS
     )
 
     window = np.floor(position[in_time_order] / width)
     n_windows = len(np.unique(window))
     while block_length > 1:
         window_and_block = np.unique([window, rank // block_length], axis=1)
-        if window_and_block.shape[1] >= LEAST_BLOCKS_IN_A_WINDOW * n_windows:
+        if window_and_block.shape[1] >= MIN_BLOCKS_IN_A_WINDOW * n_windows:
             break
         block_length /= BLOCK_SHORTENING
 

@@ -37,7 +37,7 @@ N_CRAMER_VON_MISES_TERMS = 4
 #: set whose values are all zero would otherwise get an infinite weight.
 SHARED_SQUARES_FRACTION = 1e-3
 #: This is added to each variance, for the case that the values of all sets are zero.
-LEAST_SCAN_VARIANCE = 1e-24
+MIN_SCAN_VARIANCE = 1e-24
 #: Up to this many sets, a dense indicator matrix is faster than a sparse matrix.
 MAX_SETS_FOR_DENSE_MATRIX = 8
 
@@ -112,7 +112,7 @@ class Scan:
 
         shared_squares = SHARED_SQUARES_FRACTION * pooled_squares.mean(axis=0)
         variances = (pooled_squares + shared_squares) / (pooled_squared_weights + TINY)
-        variances += LEAST_SCAN_VARIANCE
+        variances += MIN_SCAN_VARIANCE
 
         # `means` is [n_values, n_sets, n_labellings, n_windows]. The precision of a
         # mean is 1 / var(m_k).

@@ -17,13 +17,13 @@ from scipy.sparse.csgraph import connected_components
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._core.sample import Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import BACKGROUND_DISTANCE, narrow_tube
 from geomstats_spc.learning._outliers.sparseness import (
     BACKGROUND_DIM,
-    LEAST_MEMBERS,
+    MIN_CURVE_POINTS,
     estimate_dimension,
     sparseness,
 )
@@ -47,7 +47,7 @@ CLEAN_SAMPLE_WIDENING = 2
 #: end.
 PROVISIONAL_TUBE_FRACTION = 0.75
 #: Number of anchors per radius of arc length, when a tube is refitted around a curve.
-TUBE_ANCHORS_A_RADIUS = 4
+TUBE_ANCHORS_PER_RADIUS = 4
 
 #: Two clusters are separate if the gap between them is at least this fraction of the
 #: data's spread. A smaller value would split a track at its gaps.
@@ -58,7 +58,7 @@ CLUSTER_GAP_SPACINGS = 3
 CLUSTER_SPACING_NEIGHBOR = 3
 #: Clusters without times are set aside only if more than this fraction of the points in
 #: the other clusters have a time.
-LEAST_TIMED_FRACTION_OF_CLUSTERS = 0.5
+MIN_TIMED_FRACTION_OF_CLUSTERS = 0.5
 
 #: A point is isolated if its `sparseness` exceeds this many times the median. This
 #: strict threshold removes most outliers, but also the sparse parts of a curve.
@@ -66,7 +66,7 @@ STRICT_ISOLATION = 2.5
 #: A lenient threshold, which keeps more of the sparse parts and more outliers.
 LENIENT_ISOLATION = 8
 #: Among fewer points than this, none counts as isolated.
-LEAST_POINTS_FOR_ISOLATION = 10
+MIN_POINTS_FOR_ISOLATION = 10
 
 
 class Inliers(NamedTuple):
@@ -88,7 +88,7 @@ class Inliers(NamedTuple):
         was first built. All the anchors are replaced, including any for ``kept`` rows.
         """
         assert self.tube is not None
-        n_steps = int(TUBE_ANCHORS_A_RADIUS * curve.length / self.tube.radius)
+        n_steps = int(TUBE_ANCHORS_PER_RADIUS * curve.length / self.tube.radius)
         # A loop needs three vertices, however short it is.
         anchors = curve.resample(n_steps + 3).vertices
         tube = self.tube._replace(anchors=anchors)
@@ -104,7 +104,7 @@ class Inliers(NamedTuple):
 def find_inliers(
     geometry: Geometry,
     samples: Subsamples,
-    closures: list[bool],
+    closed_options: list[bool],
     robust: bool,
     kept: NDArray | None = None,
 ) -> Inliers:
@@ -116,7 +116,7 @@ def find_inliers(
         The space.
     samples : Subsamples
         The data and its subsamples.
-    closures : list of bool
+    closed_options : list of bool
         The allowed values of ``closed`` for a curve in a background: [True], [False] or
         both.
     robust : bool
@@ -133,8 +133,8 @@ def find_inliers(
     # no background is sought.
     tube = None
     if not has_times and sample.groups is None:
-        factor = OUTLIER_MEDIANS if robust else BACKGROUND_DISTANCE
-        tube = narrow_tube(table.take(~is_far), closures, factor)
+        factor = OUTLIER_DISTANCE_IN_MEDIANS if robust else BACKGROUND_DISTANCE
+        tube = narrow_tube(table.take(~is_far), closed_options, factor)
 
     provisional = False
     if tube is None:
@@ -193,7 +193,7 @@ def far_outliers(table: DistanceTable) -> NDArray:
 
     is_outlier = np.zeros(n_points, bool)
     for rank in neighbor_ranks:
-        distances = table.reach(rank)
+        distances = table.kth_neighbor_distance(rank)
         farthest_first = np.argsort(-distances, kind="stable")
         largest = distances[farthest_first[: most_outliers + 1]]
 
@@ -223,14 +223,14 @@ def _in_clusters_without_times(table: DistanceTable) -> NDArray:
 
     clusters = _separate_clusters(table)
     in_timed_cluster = np.isin(clusters, clusters[has_time])
-    if has_time[in_timed_cluster].mean() > LEAST_TIMED_FRACTION_OF_CLUSTERS:
+    if has_time[in_timed_cluster].mean() > MIN_TIMED_FRACTION_OF_CLUSTERS:
         return ~in_timed_cluster
     return all_false
 
 
 def _separate_clusters(table: DistanceTable) -> NDArray:
     """Return each point's cluster label, by single linkage."""
-    spacing = np.median(table.reach(CLUSTER_SPACING_NEIGHBOR))
+    spacing = np.median(table.kth_neighbor_distance(CLUSTER_SPACING_NEIGHBOR))
     least_gap = max(CLUSTER_GAP_FRACTION * table.spread, CLUSTER_GAP_SPACINGS * spacing)
     _, clusters = connected_components(table.distances < least_gap, directed=False)
     return np.asarray(clusters)
@@ -252,7 +252,7 @@ def dense_parts(table: DistanceTable) -> list[DistanceTable]:
 def _is_isolated(table: DistanceTable, factor: float) -> NDArray:
     """Return the mask of the points with ``sparseness > factor * median``."""
     n_points = table.sample.n_points
-    if n_points < LEAST_POINTS_FOR_ISOLATION:
+    if n_points < MIN_POINTS_FOR_ISOLATION:
         return np.zeros(n_points, bool)
     distances = sparseness(table)
     return distances > factor * np.median(distances)
@@ -267,7 +267,7 @@ def _without_scattered_points(table: DistanceTable) -> DistanceTable:
     is_isolated = _is_isolated(table, STRICT_ISOLATION)
     # The dimension is estimated only if the isolated points are numerous enough to be a
     # background. Rank 2 uses the 2nd and 8th neighbours, which that many points have.
-    if is_isolated.sum() >= LEAST_MEMBERS / 2:
+    if is_isolated.sum() >= MIN_CURVE_POINTS / 2:
         dimension = estimate_dimension(table.take(is_isolated), rank=2)
         if dimension < BACKGROUND_DIM:
             return table

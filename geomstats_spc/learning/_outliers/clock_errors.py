@@ -25,7 +25,7 @@ from geomstats_spc.learning._outliers.track import (
 )
 
 #: Another order of the pieces is sought only if a track has at most this many.
-MOST_REORDERED_PIECES = 12
+MAX_REORDERED_PIECES = 12
 #: The longest pause is suspect if moving the track's start to just after that pause
 #: would replace the jump across the pause by a jump shorter than this fraction of it.
 SUSPECT_PAUSE_JUMP_FRACTION = 0.5
@@ -181,7 +181,7 @@ def _misdated_strays(track: Track, top_speed: float) -> NDArray:
 
 def _better_order(track: Track) -> _Reordering | None:
     """Return the order of the pieces that removes most of the jumps, or None."""
-    if not 1 < len(track.pieces) <= MOST_REORDERED_PIECES:
+    if not 1 < len(track.pieces) <= MAX_REORDERED_PIECES:
         return None
     # gaps[i, j] is the distance from the end of piece i to the beginning of piece j.
     gaps = track.dist(track.last_fixes[:, None], track.first_fixes)

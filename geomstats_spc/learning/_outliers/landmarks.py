@@ -22,7 +22,7 @@ USUAL_MISSING_CODES = (
     *[-code for code in CODES_OF_NINES],
 )
 #: The warning lists the rows of at most this many specimens.
-MOST_NAMED_SPECIMENS = 20
+MAX_NAMED_SPECIMENS = 20
 
 
 def may_be_missing(landmarks: NDArray) -> NDArray:
@@ -57,9 +57,9 @@ def warn_of_missing(landmarks: NDArray, missing: NDArray) -> None:
     if not rows.size:
         return
 
-    listed_rows = ", ".join(str(row) for row in rows[:MOST_NAMED_SPECIMENS])
-    if rows.size > MOST_NAMED_SPECIMENS:
-        listed_rows += f" and {rows.size - MOST_NAMED_SPECIMENS} more"
+    listed_rows = ", ".join(str(row) for row in rows[:MAX_NAMED_SPECIMENS])
+    if rows.size > MAX_NAMED_SPECIMENS:
+        listed_rows += f" and {rows.size - MAX_NAMED_SPECIMENS} more"
 
     first_row = rows[0]
     first_landmark = missing[first_row].argmax()

@@ -18,7 +18,7 @@ from geomstats_spc.learning._core.scaling import Route, Scaling
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.sparseness import (
     BACKGROUND_DIM,
-    LEAST_MEMBERS,
+    MIN_CURVE_POINTS,
     estimate_dimension,
     sparseness,
 )
@@ -31,9 +31,9 @@ MIXTURE_SIZES = (3, 6, 12, 24, 48, 96)
 MIXTURE_STEPS = 8
 #: The next limits each miss a few faint streams, so as not to take a part of an
 #: ordinary noisy curve for one. The curve must add this much log-likelihood.
-LEAST_EVIDENCE = 40.0
+MIN_EVIDENCE = 40.0
 #: The background must be this many times as far from it as its own points are. For a
-#: median, whose user expects outliers, `OUTLIER_MEDIANS` is enough.
+#: median, whose user expects outliers, `OUTLIER_DISTANCE_IN_MEDIANS` is enough.
 BACKGROUND_DISTANCE = 10.0
 #: Its length must be this many times its points' median distance from it.
 THINNESS = 50.0
@@ -55,20 +55,22 @@ class _Mixture(NamedTuple):
 
 
 def narrow_tube(
-    table: DistanceTable, closures: list[bool], factor: float
+    table: DistanceTable, closed_options: list[bool], factor: float
 ) -> Tube | None:
     """Fit mixtures from the densest points, and test the best for a background.
 
     That must lie ``factor`` times as far from the curve as the curve's own points do.
     """
-    if table.sample.n_points < 2 * LEAST_MEMBERS or table.geometry.dim < 2:
+    if table.sample.n_points < 2 * MIN_CURVE_POINTS or table.geometry.dim < 2:
         return None
     reach = sparseness(table)
     split = _split(reach)
     sparse = reach > split
     # Noise in many dimensions keeps even neighbours too far apart for a thin curve.
-    noisy = factor * np.median(table.reach(1)[~sparse]) > 2 * table.spread
-    if noisy or sparse.sum() < LEAST_MEMBERS / 2:
+    noisy = (
+        factor * np.median(table.kth_neighbor_distance(1)[~sparse]) > 2 * table.spread
+    )
+    if noisy or sparse.sum() < MIN_CURVE_POINTS / 2:
         return None
     # At a large scale, the sparse fringe of a noisy curve has dimension one.
     fringe = table.take(sparse)
@@ -76,7 +78,7 @@ def narrow_tube(
         return None
     dim = min(max(2.0, estimate_dimension(fringe, 2)), table.geometry.dim)
     # The density of the background, from the ball round a typical sparse point.
-    eighth = np.median(table.reach(8)[sparse])
+    eighth = np.median(table.kth_neighbor_distance(8)[sparse])
     log_ball = dim * np.log(np.sqrt(np.pi) * eighth + TINY) - gammaln(dim / 2 + 1)
     log_background = np.log(7.5 / table.sample.n_points) - log_ball
     # Chance clumps of background are dense too, and a curve has sparse stretches.
@@ -84,7 +86,7 @@ def narrow_tube(
     for limit in np.quantile(reach[~sparse], 0.4), split, 2 * split:
         dense = reach <= limit
         for order in tour_orders(
-            scaling, scaling.take(dense), closures, MIXTURE_SIZES, ()
+            scaling, scaling.take(dense), closed_options, MIXTURE_SIZES, ()
         ):
             found.append(_fit_mixture(table, order, dense, dim - 1, log_background))
     best = max(filter(None, found), key=lambda x: round(x.evidence, 4), default=None)
@@ -132,7 +134,7 @@ def _fit_mixture(
         log_odds -= log_background + dim * np.log(np.sqrt(2 * np.pi) * noise)
         log_odds -= 0.5 * (distance / noise) ** 2
         share, inliers = expit(log_odds) * scaling.weights, log_odds > 0
-        if inliers.sum() < max(LEAST_MEMBERS, 3 / width):
+        if inliers.sum() < max(MIN_CURVE_POINTS, 3 / width):
             return None
     length = route.length * (1 if closed else np.ptp(position[inliers]))
     route = route._replace(position=among_inliers(position))
@@ -140,7 +142,7 @@ def _fit_mixture(
     # through one clump is long, but gets nowhere.
     counts = np.histogram(route.position[inliers], 10, (0, 1))[0]
     filled = length * inliers.sum() ** 2 / (10 * counts @ counts)
-    filled = min(filled, 2 * scaling.between(route.vertices).max())
+    filled = min(filled, 2 * scaling.pairwise_distances(route.vertices).max())
     if filled < THINNESS * np.median(distance[inliers]):
         return None
     # Akaike's penalty for the windows stands in for holding points out.
@@ -150,17 +152,18 @@ def _fit_mixture(
 
 
 def _has_background(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:
-    """Tell whether what a mixture leaves out is neither noise nor more of the curve."""
+    """Return whether the points left out are neither noise nor more of the curve."""
     route, inliers, evidence = mixture
-    if np.sum(~inliers) < LEAST_MEMBERS / 2:
+    if np.sum(~inliers) < MIN_CURVE_POINTS / 2:
         return False
     near, far = np.median(route.dist[inliers]), np.median(route.dist[~inliers])
     background = table.take(~inliers)
     return bool(
-        evidence >= LEAST_EVIDENCE
+        evidence >= MIN_EVIDENCE
         and far >= factor * near
         and estimate_dimension(background, 2) >= BACKGROUND_DIM
-        and np.log(background.reach(8) + TINY).std() <= BACKGROUND_UNEVENNESS
+        and np.log(background.kth_neighbor_distance(8) + TINY).std()
+        <= BACKGROUND_UNEVENNESS
         and _one_sided(table.scaling, mixture) <= ONE_SIDED
     )
 
@@ -171,7 +174,7 @@ def _one_sided(scaling: Scaling, mixture: _Mixture) -> float:
     The dense edge of a wide band, or the inner turns of a spiral, have them on one.
     """
     route, outside = mixture.route, np.flatnonzero(~mixture.inliers)
-    count = max(LEAST_MEMBERS, len(outside) // 4)
+    count = max(MIN_CURVE_POINTS, len(outside) // 4)
     rows = outside[np.argsort(route.dist[outside])[:count]]
     rows = rows[np.argsort(route.position[rows].round(8), kind="stable")]
     feet = route.vertices[scaling.take(rows).squares_to(route.vertices).argmin(axis=1)]
@@ -186,5 +189,5 @@ def _split(values: NDArray) -> float:
     logs = np.log(ordered + TINY)
     count = np.arange(1, len(logs))
     between = np.cumsum(logs - logs.mean())[:-1] ** 2 / (count * (len(logs) - count))
-    last = LEAST_MEMBERS - 1 + np.argmax(between[LEAST_MEMBERS - 1 :])
+    last = MIN_CURVE_POINTS - 1 + np.argmax(between[MIN_CURVE_POINTS - 1 :])
     return float(ordered[last] * (1 + 1e-7))

@@ -22,7 +22,7 @@ ANTIPODE_MAX_ANGLE = 0.5
 ANTIPODE_SPACING_QUANTILE = 0.9
 #: A coordinate is flagged only if its absolute value exceeds this somewhere, because
 #: data can also lie along the boundary of a hemisphere.
-LEAST_HEMISPHERE_HEIGHT = 0.5
+MIN_HEMISPHERE_HEIGHT = 0.5
 #: A coordinate that is exactly zero in this fraction of the rows, or more, is a count
 #: or a proportion. Such a coordinate is non-negative by nature, and not by convention.
 COUNT_DATA_ZERO_FRACTION = 0.05
@@ -80,7 +80,7 @@ def _has_coordinate_of_one_sign(points: NDArray) -> bool:
     """Return whether a convention may have chosen the sign of some coordinate."""
     lowest = points.min(axis=0)
     highest = points.max(axis=0)
-    stays_positive = (lowest >= 0) & (highest > LEAST_HEMISPHERE_HEIGHT)
-    stays_negative = (highest <= 0) & (lowest < -LEAST_HEMISPHERE_HEIGHT)
+    stays_positive = (lowest >= 0) & (highest > MIN_HEMISPHERE_HEIGHT)
+    stays_negative = (highest <= 0) & (lowest < -MIN_HEMISPHERE_HEIGHT)
     is_seldom_zero = np.mean(points == 0, axis=0) < COUNT_DATA_ZERO_FRACTION
     return bool(np.any(is_seldom_zero & (stays_positive | stays_negative)))

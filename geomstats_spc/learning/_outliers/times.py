@@ -16,7 +16,7 @@ from geomstats_spc.learning._core.sample import Sample, rows_by_label
 from geomstats_spc.learning._outliers.clock_errors import judge_clock
 from geomstats_spc.learning._outliers.track import (
     IMPOSSIBLE_SPEED_FACTOR,
-    LEAST_PIECE_FIXES,
+    MIN_PIECE_FIXES,
     NEGLIGIBLE_JUMP_FRACTION,
     PAUSE_INTERVALS,
     Track,
@@ -35,12 +35,12 @@ TRACK_RADIUS_QUANTILE = 0.8
 #: other ships.
 FLEET_QUANTILE = 0.9
 #: A track is checked only if it has at least this many distinct fixes.
-LEAST_TRACK_FIXES = 4 * LEAST_PIECE_FIXES
+MIN_TRACK_FIXES = 4 * MIN_PIECE_FIXES
 #: Its time must also change at least this many times. Times that are mostly tied are
 #: stage labels, and say nothing about the steps of a track.
-LEAST_TIME_CHANGES = 3 * LEAST_PIECE_FIXES
+MIN_TIME_CHANGES = 3 * MIN_PIECE_FIXES
 #: For the same reason, its time must change in at least this fraction of its rows.
-LEAST_TIME_CHANGE_FRACTION = 0.25
+MIN_TIME_CHANGE_FRACTION = 0.25
 
 
 class TimeCheck(NamedTuple):
@@ -160,7 +160,7 @@ def _make_track(
 ) -> _TrackRows | None:
     """Return the track of rows sorted by time, or None if it cannot be checked."""
     n_time_changes = np.count_nonzero(np.diff(times[rows]))
-    if n_time_changes < max(LEAST_TIME_CHANGE_FRACTION * len(rows), LEAST_TIME_CHANGES):
+    if n_time_changes < max(MIN_TIME_CHANGE_FRACTION * len(rows), MIN_TIME_CHANGES):
         return None
 
     is_placeholder = _find_placeholders(geometry, points[rows], times[rows], least_jump)
@@ -171,7 +171,7 @@ def _make_track(
     # A logger may repeat a fix, which then counts only once.
     has_moved = np.diff(track_points, axis=0).any(axis=1)
     is_new = np.append(True, has_moved)
-    if is_new.sum() < LEAST_TRACK_FIXES:
+    if is_new.sum() < MIN_TRACK_FIXES:
         return None
 
     track = Track(geometry, track_points, times[track_rows], is_new, least_jump)
@@ -197,7 +197,7 @@ def _find_placeholders(
     for session in sessions:
         if session is main_session:
             continue
-        if len(session) < LEAST_PIECE_FIXES:
+        if len(session) < MIN_PIECE_FIXES:
             is_placeholder[session] = _lie_elsewhere_on_track(
                 geometry, points, session, main_session, least_jump
             )

@@ -33,7 +33,7 @@ PAUSE_INTERVALS = 2.5
 #: a real burst of speed.
 IMPOSSIBLE_SPEED_FACTOR = 3.0
 #: Minimum number of fixes in a piece. Fewer fixes could be a run of wrong times.
-LEAST_PIECE_FIXES = 5
+MIN_PIECE_FIXES = 5
 #: A distance is negligible compared with a jump if it is less than this fraction of the
 #: jump. A larger value would correct more times, including some that were right.
 NEGLIGIBLE_JUMP_FRACTION = 0.25
@@ -124,10 +124,10 @@ def session_numbers(intervals: NDArray) -> NDArray:
     """Return, for each fix, the number of long pauses before it.
 
     A long pause is an interval that exceeds the sum of all the intervals except the
-    `LEAST_PIECE_FIXES` longest.
+    `MIN_PIECE_FIXES` longest.
     """
-    longest_last = np.partition(intervals, -LEAST_PIECE_FIXES)
-    rest_of_log = longest_last[:-LEAST_PIECE_FIXES].sum()
+    longest_last = np.partition(intervals, -MIN_PIECE_FIXES)
+    rest_of_log = longest_last[:-MIN_PIECE_FIXES].sum()
     is_long_pause = intervals > rest_of_log
     return np.append(0, np.cumsum(is_long_pause))
 
@@ -202,7 +202,7 @@ def _pieces_among(components: NDArray, times: NDArray) -> list[NDArray]:
     The list is empty unless those components hold most of the fixes.
     """
     component_sizes = np.bincount(components)
-    candidates = np.flatnonzero(component_sizes[components] >= LEAST_PIECE_FIXES)
+    candidates = np.flatnonzero(component_sizes[components] >= MIN_PIECE_FIXES)
     if not candidates.size:
         return []
 

@@ -11,9 +11,9 @@ from geomstats_spc.learning._paths.runs import run_centers
 
 #: Data with more rows than this is averaged in short runs of time first. More rows
 #: resolve finer detail, and the search of the smoothing costs in proportion.
-MOST_PATH_ROWS = 8192
+MAX_PATH_ROWS = 8192
 #: In such data, the groups are merged into this many, which are still independent.
-MOST_MERGED_GROUPS = 16
+MAX_MERGED_GROUPS = 16
 
 
 class DatedPoints(NamedTuple):
@@ -56,7 +56,7 @@ class DatedPoints(NamedTuple):
 
 def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
     """Sort the rows by time, and average large data. The given order has no effect."""
-    if len(data.times) > MOST_PATH_ROWS:
+    if len(data.times) > MAX_PATH_ROWS:
         data = _condense(geometry, data)
 
     # Rows of one time must be in a random order, or neighbours would seem correlated.
@@ -84,15 +84,15 @@ def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
     n_rows = len(order)
     groups = np.zeros(n_rows, dtype=int)
     if data.groups is not None:
-        groups = pd.factorize(data.groups[order])[0] % MOST_MERGED_GROUPS
+        groups = pd.factorize(data.groups[order])[0] % MAX_MERGED_GROUPS
 
     # A run is short both in its number of rows and in time, so that a sparse part of
     # the data keeps its detail. Rows of one time and one group are never parted.
     times = data.times[order]
     rank = np.searchsorted(times, times) / n_rows
-    n_cells = MOST_PATH_ROWS // (groups.max() + 1)
+    n_cells = MAX_PATH_ROWS // (groups.max() + 1)
     cell = np.floor(n_cells * (rank + times) / 2).astype(int)
-    cell_and_group = cell * MOST_MERGED_GROUPS + groups
+    cell_and_group = cell * MAX_MERGED_GROUPS + groups
 
     by_run = np.argsort(cell_and_group, kind="stable")
     data = data.take(order[by_run])

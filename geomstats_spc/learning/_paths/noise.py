@@ -20,7 +20,7 @@ SCATTER_RATIOS = 4.0 ** np.arange(-2, 5)
 SCALE_STEPS = 4
 #: No error is taken to be smaller than this share of the largest, so that rows which
 #: lie exactly on the path get a finite weight.
-LEAST_RELATIVE_ERROR = 1e-7
+MIN_RELATIVE_ERROR = 1e-7
 
 
 class Noise(NamedTuple):
@@ -64,7 +64,7 @@ def fit_noise(
     length = np.linalg.norm(residuals, axis=1)
     held_out_length = np.linalg.norm(held_out, axis=1)
     squared_error = length * held_out_length
-    squared_error += LEAST_RELATIVE_ERROR**2 * squared_error.max() + TINY
+    squared_error += MIN_RELATIVE_ERROR**2 * squared_error.max() + TINY
     dim = _effective_dim(residuals, length)
 
     shapes = [np.ones(len(length))]

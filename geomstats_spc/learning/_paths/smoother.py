@@ -23,7 +23,7 @@ from geomstats_spc.learning._core.bsplines import Design, SplineBasis, solve_ban
 HALF_WIDTH_FACTOR = 4 * np.sqrt(2) / 3
 #: Where there is data, a half-width has at least this many knots. More would only
 #: follow detail that the penalty removes anyway.
-KNOTS_A_HALF_WIDTH = 3
+KNOTS_PER_HALF_WIDTH = 3
 #: The knots lie on a grid of 2 to the power of a *level* intervals, from this level up.
 COARSEST_LEVEL = 3
 #: The finest level. Beyond it, the equations would lose too many digits.
@@ -118,7 +118,7 @@ class Smoother:
         return level.design, penalty
 
     def _level(self, half_width: float) -> _Level:
-        level = int(np.ceil(np.log2(KNOTS_A_HALF_WIDTH / half_width)))
+        level = int(np.ceil(np.log2(KNOTS_PER_HALF_WIDTH / half_width)))
         level = min(max(level, COARSEST_LEVEL), FINEST_LEVEL)
         if level not in self._levels:
             basis = SplineBasis(self._knots(level), self._periodic)

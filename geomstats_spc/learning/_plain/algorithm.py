@@ -27,7 +27,7 @@ EXACT_FIT_FRACTION = 1e-6
 EXACT_FIT_DISTANCE = 1e-12
 #: The direction of an open curve's end is estimated from a chord. The chord's length is
 #: this fraction of a window's half-width.
-LOOK_BACK = 0.4
+END_CHORD_FRACTION = 0.4
 #: For that chord, a window's half-width is capped at this fraction of the curve's
 #: length.
 MAX_END_CHORD_HALF_WIDTH = 0.5
@@ -156,7 +156,9 @@ def outward_direction(curve: Any, vertices: ndarray, width: float) -> ndarray:
     """
     end = vertices[0]
     dist_from_end = curve.solver.metric.dist(vertices, end)
-    chord_length = LOOK_BACK * min(width, MAX_END_CHORD_HALF_WIDTH) * curve.length
+    chord_length = (
+        END_CHORD_FRACTION * min(width, MAX_END_CHORD_HALF_WIDTH) * curve.length
+    )
     chord_length = min(chord_length, dist_from_end.max())
 
     first_far_enough = np.argmax(dist_from_end >= chord_length)

@@ -53,7 +53,7 @@ def circular_mean(angle: ndarray, weights: ndarray) -> float:
     return float(wrap(means[best_cut]))
 
 
-def middle_and_sign(angle: ndarray, weights: ndarray) -> MeanAndSkewSign:
+def mean_and_skew_sign(angle: ndarray, weights: ndarray) -> MeanAndSkewSign:
     """Return the mean of angles, and the direction in which they are skewed."""
     mean = circular_mean(angle, weights)
     deviations = wrap(angle - mean)

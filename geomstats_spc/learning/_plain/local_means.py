@@ -41,7 +41,7 @@ ACCEPTABLE_LAST_STEP = 1e-3
 SHRINKING_STEP_RATIO = 0.9
 #: Weiszfeld's algorithm divides by distances, which are zero at a data point. An
 #: estimate counts as being at a point within this fraction of a window's half-width.
-LEAST_WEISZFELD_DISTANCE = 1e-11
+MIN_WEISZFELD_DISTANCE = 1e-11
 
 
 class Window(NamedTuple):
@@ -300,7 +300,7 @@ def _descend(
         Whether to compute geometric medians instead of Frechet means.
     """
     metric = NumpyMetric(space.metric)
-    min_distance = LEAST_WEISZFELD_DISTANCE * half_width + TINY
+    min_distance = MIN_WEISZFELD_DISTANCE * half_width + TINY
 
     means = start.copy()
     previous_means = start.copy()

@@ -15,8 +15,8 @@ import numpy as np
 from numpy import ndarray
 
 from geomstats_spc.geometry._plain.arc import ROUNDING, TINY
-from geomstats_spc.geometry._plain.frames import complete
-from geomstats_spc.learning._plain.angles import middle_and_sign, wrap
+from geomstats_spc.geometry._plain.frames import orthogonal_unit_vector
+from geomstats_spc.learning._plain.angles import mean_and_skew_sign, wrap
 
 
 class NestedScores:
@@ -38,7 +38,7 @@ class NestedScores:
         ``points``, [n, 2], is the data after ``reduce`` of every subsphere.
         """
         angles = np.arctan2(points[:, 1], points[:, 0])
-        self._middle, self._sign = middle_and_sign(angles, weights)
+        self._middle, self._sign = mean_and_skew_sign(angles, weights)
 
         # A subsphere of geodesic radius r in a unit sphere has Euclidean radius sin(r).
         sines = [np.sin(subsphere.radius) for subsphere in self.nested_spheres_]
@@ -118,7 +118,7 @@ def circle_in_plane(plane: ndarray, point: ndarray, radius: float) -> FramedCirc
     # The perpendicular from the origin to the plane.
     height = point - (plane @ point) @ plane
     if np.linalg.norm(height) < ROUNDING:
-        center = complete(plane)
+        center = orthogonal_unit_vector(plane)
         return FramedCircle(np.vstack([center, plane]), np.pi / 2)
 
     # Orthogonalise again: rounding leaves a tiny height partly along the plane.
@@ -136,7 +136,7 @@ def oriented_basis(plane: ndarray, points: ndarray, weights: ndarray) -> ndarray
     x = points @ plane[0]
     y = points @ plane[1]
     angles = np.arctan2(y, x)
-    mean_angle, sign = middle_and_sign(angles, weights)
+    mean_angle, sign = mean_and_skew_sign(angles, weights)
 
     away_from_mean = np.array([-np.cos(mean_angle), -np.sin(mean_angle)])
     perpendicular = sign * np.array([np.sin(mean_angle), -np.cos(mean_angle)])

@@ -31,7 +31,7 @@ LAST_STEP_DECREASE = 1e-12
 #: The longest step, in radians, that is taken without checking that the error falls.
 LAST_STEP_LENGTH = 1e-4
 #: An axis has converged once a step lowers its error by less than this fraction.
-LEAST_NEWTON_DECREASE = 1e-13
+MIN_NEWTON_DECREASE = 1e-13
 #: A step that does not lower the error is divided by this, and is tried again.
 BACKTRACKING_DIVISOR = 3
 #: An axis has converged if this many backtracking trials all fail to lower its error.
@@ -41,7 +41,7 @@ MAX_BACKTRACKING_TRIALS = 16
 ON_AXIS_SQUARED_SINE = 1e-15
 #: This is added to the divisor of a Newton step, since the gradient and the Hessian can
 #: both be zero.
-LEAST_NEWTON_CURVATURE = 1e-16
+MIN_NEWTON_CURVATURE = 1e-16
 #: The Hessian is summed over this many points at a time, which fit the processor's
 #: cache.
 HESSIAN_BATCH_POINTS = 2048
@@ -157,7 +157,7 @@ def descend(problem: SubsphereProblem, start_axes: ndarray) -> Descent:
 
         # An axis stays active only if its error fell. A final step does not update the
         # error, so its axis stops.
-        required_errors = active.errors * (1 - LEAST_NEWTON_DECREASE)
+        required_errors = active.errors * (1 - MIN_NEWTON_DECREASE)
         has_improved = current.errors[active_rows] < required_errors
         active_rows = active_rows[has_improved]
 
@@ -255,7 +255,7 @@ def _newton_steps(problem: SubsphereProblem, trials: AxisTrials) -> NewtonSteps:
     # eigenvector.
     downhill = _tangent_part(negative_gradients, axes)
     slopes = np.einsum("si,sij->sj", downhill, eigenvectors)
-    least_divisors = np.abs(slopes) + LEAST_NEWTON_CURVATURE
+    least_divisors = np.abs(slopes) + MIN_NEWTON_CURVATURE
     lengths = slopes / np.maximum(np.abs(eigenvalues), least_divisors)
 
     vectors = np.einsum("sij,sj->si", eigenvectors, lengths)

@@ -28,7 +28,7 @@ from geomstats_spc.geometry._arrays import NDArray, unit
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.subsphere_fit import SubsphereProblem, descend
 from geomstats_spc.learning._subspheres.fits import compare_small_with_great
-from geomstats_spc.learning._subspheres.levels import LEAST_F_TEST_FREEDOM, error_ratio
+from geomstats_spc.learning._subspheres.levels import MIN_F_TEST_FREEDOM, error_ratio
 from geomstats_spc.learning._subspheres.principal_axes import leading_axes
 from geomstats_spc.learning._subspheres.subsphere import fit_subsphere
 from geomstats_spc.learning.exceptions import FitWarning
@@ -49,9 +49,9 @@ FOLDING_GAIN_DEVIATION = 0.93
 #: axes change sides as the cone moves.
 FREEDOM_PER_CONE_PARAMETER = 4
 #: Lower bound on the degrees of freedom in `_p_value_for_many`.
-LEAST_FOLDING_FREEDOM = 1e-9
+MIN_FOLDING_FREEDOM = 1e-9
 #: This is added to a p-value, which can be zero, before its logarithm is taken.
-LEAST_CONE_P_VALUE = 1e-300
+MIN_CONE_P_VALUE = 1e-300
 #: A cone can fold the noise of an arc only if its radius exceeds this. A lower
 #: threshold mistakes a few axes on a wide cone for an arc, and a higher threshold makes
 #: the opposite mistake.
@@ -70,7 +70,7 @@ N_RANDOM_CONES = 600
 #: Number of the best random centres used as starts, in addition to the principal axes.
 N_RANDOM_CONE_STARTS = 6
 #: A descent ends once a change of ends lowers the error by less than this fraction.
-LEAST_CONE_DECREASE = 1e-12
+MIN_CONE_DECREASE = 1e-12
 
 
 class Cone(NamedTuple):
@@ -270,7 +270,7 @@ def _descend_on_cone(sphere: Hypersphere, sample: Sample, start: NDArray) -> Con
         descent = descend(problem, start_axes=cone.center[None])
         next_cone = Cone(descent.errors[0], descent.axes[0])
 
-        has_improved = next_cone.error < cone.error * (1 - LEAST_CONE_DECREASE)
+        has_improved = next_cone.error < cone.error * (1 - MIN_CONE_DECREASE)
         if not has_improved:
             return cone
         cone = next_cone
@@ -290,7 +290,7 @@ def _folding_p_value(sample: Sample, simple: Cone, best: Cone) -> float:
 def _p_value_for_many(gain: float, n_points: float) -> float:
     """Apply a z-test to the log of the gain, relative to the gain from folding."""
     lost_freedom = FREEDOM_PER_CONE_PARAMETER * N_CONE_PARAMETERS
-    freedom = max(n_points - lost_freedom, LEAST_FOLDING_FREEDOM)
+    freedom = max(n_points - lost_freedom, MIN_FOLDING_FREEDOM)
     log_excess = np.log(FOLDED_VARIANCE_RATIO * gain * freedom / n_points)
     z_score = log_excess * np.sqrt(freedom) / FOLDING_GAIN_DEVIATION
     return float(stats.norm.sf(z_score))
@@ -299,11 +299,11 @@ def _p_value_for_many(gain: float, n_points: float) -> float:
 def _p_value_for_few(gain: float, n_points: float) -> float:
     """Apply the F test, with Bonferroni's correction for every choice of the ends."""
     freedom = n_points - N_CONE_PARAMETERS
-    if freedom < LEAST_F_TEST_FREEDOM:
+    if freedom < MIN_F_TEST_FREEDOM:
         return 1.0
     one_p_value = stats.f.sf(freedom * (gain - 1), dfn=1, dfd=freedom)
 
     # There are 2^(n - 1) choices, a number that would overflow without logarithms.
     log_n_choices = (n_points - 1) * np.log(2)
-    log_p_value = np.log(one_p_value + LEAST_CONE_P_VALUE) + log_n_choices
+    log_p_value = np.log(one_p_value + MIN_CONE_P_VALUE) + log_n_choices
     return float(np.exp(min(log_p_value, 0)))

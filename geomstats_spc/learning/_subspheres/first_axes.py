@@ -39,7 +39,7 @@ RANDOM_AXIS_STRIDE = 4
 #: O(dim^2) for each point, so high dimensions get fewer starts.
 RANDOM_START_COORDINATES = 72
 #: Minimum number of random starts, however high the dimension.
-LEAST_RANDOM_STARTS = 2
+MIN_RANDOM_STARTS = 2
 #: Maximum number of steps of ``FrechetMean``. A start need not be exact, and the mean
 #: of points spread around a great circle converges very slowly.
 STARTING_MEAN_STEPS = 2
@@ -115,7 +115,7 @@ def _random_axes(
     axes = np.concatenate(batches)
 
     best_first = np.argsort(try_axes(problem, axes).errors)
-    n_starts = max(LEAST_RANDOM_STARTS, RANDOM_START_COORDINATES // n_coordinates)
+    n_starts = max(MIN_RANDOM_STARTS, RANDOM_START_COORDINATES // n_coordinates)
     chosen = best_first[::RANDOM_AXIS_STRIDE][:n_starts]
     return axes[chosen]
 

@@ -34,7 +34,7 @@ CIRCLE_GRADIENT_TOLERANCE = 1e-9
 #: The number of earlier steps from which L-BFGS estimates the Hessian.
 CIRCLE_REMEMBERED_STEPS = 20
 #: Lower bound on the divisor sin(d) / d, which is zero at the distance d = pi.
-LEAST_DISTANCE_SINC = 1e-8
+MIN_DISTANCE_SINC = 1e-8
 
 
 class CircleFit(NamedTuple):
@@ -187,7 +187,7 @@ def _circle_error(sample: Sample, circle: CircleFit) -> _CircleError:
     error = float(sample.shares @ distances**2)
 
     # The derivative of d^2 with respect to cos(d) is -2 d / sin(d).
-    sincs = np.maximum(np.sinc(distances / np.pi), LEAST_DISTANCE_SINC)
+    sincs = np.maximum(np.sinc(distances / np.pi), MIN_DISTANCE_SINC)
     cosine_gradient = -2 * sample.shares / sincs
 
     # Each cosine is the inner product of a point with its projection onto the circle.

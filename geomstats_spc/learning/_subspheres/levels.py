@@ -26,13 +26,13 @@ SPHERE_MODES = ("adaptive", "small", "great", "bic")
 NEGLIGIBLE_FIT_ERROR = 1e-24
 #: With fewer residual degrees of freedom than this, no F test is made. The number need
 #: not be whole, as weighted points are counted by Kish's formula.
-LEAST_F_TEST_FREEDOM = 0.5
+MIN_F_TEST_FREEDOM = 0.5
 #: The *thinness* of a ring is the mean of the distances from the axis divided by their
 #: standard deviation. It must exceed the thinness of a Gaussian blob by this factor. On
 #: the 2-sphere, that threshold is the thinness of a uniformly filled disc.
 RING_THINNESS_MARGIN = 1.5
 #: Lower bound on the thinness as a divisor, since a radius can be zero.
-LEAST_RING_THINNESS = 1e-9
+MIN_RING_THINNESS = 1e-9
 
 
 class Verdict(NamedTuple):
@@ -113,7 +113,7 @@ def _choose_by_tests(
     dim = sample.points.shape[1] - 1
     # A small subsphere has dim parameters for its axis, and one for its radius.
     freedom = n_points - dim - 1
-    if freedom < LEAST_F_TEST_FREEDOM:
+    if freedom < MIN_F_TEST_FREEDOM:
         return Verdict("great", statistic=0.0, p_value=1.0, blob_p_value=1.0)
 
     # 1. Does the small subsphere fit better?
@@ -148,7 +148,7 @@ def _ring_p_value(thinness: float, dim: int, freedom: float) -> float:
     chi_deviation = np.sqrt(dim - chi_mean**2)
     null_thinness = RING_THINNESS_MARGIN * chi_mean / chi_deviation
 
-    variance_ratio = (null_thinness / max(thinness, LEAST_RING_THINNESS)) ** 2
+    variance_ratio = (null_thinness / max(thinness, MIN_RING_THINNESS)) ** 2
     return float(stats.chi2.cdf(freedom * variance_ratio, freedom))
 
 

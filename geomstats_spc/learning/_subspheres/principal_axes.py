@@ -12,8 +12,8 @@ from geomstats_spc.geometry._arrays import (
     ROUNDING,
     NDArray,
     chunks,
-    complete,
     norm,
+    orthogonal_unit_vector,
     unit,
 )
 from geomstats_spc.learning._core.sample import Sample
@@ -72,7 +72,7 @@ def leading_axes(
     """Return the first principal axes, with arbitrary ones beyond the data's rank."""
     axes = principal_axes(sample, center=center).axes[:n_axes]
     while len(axes) < n_axes:
-        axes = np.vstack([axes, complete(axes)])
+        axes = np.vstack([axes, orthogonal_unit_vector(axes)])
     return axes
 
 

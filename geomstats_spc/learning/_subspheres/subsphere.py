@@ -8,7 +8,7 @@ import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.manifold import Manifold
 
-from geomstats_spc.geometry._arrays import complete
+from geomstats_spc.geometry._arrays import orthogonal_unit_vector
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.subsphere_fit import (
     SubsphereFit,
@@ -53,7 +53,9 @@ def fit_subsphere(
 
     # Points that do not span all directions lie on a great subsphere exactly.
     if len(about_origin.axes) < sample.points.shape[1]:
-        return SubsphereFit(complete(about_origin.axes), radius=np.pi / 2, error=0.0)
+        return SubsphereFit(
+            orthogonal_unit_vector(about_origin.axes), radius=np.pi / 2, error=0.0
+        )
     if about_origin.spreads[-1] < FLAT_SPREAD:
         return SubsphereFit(about_origin.axes[-1], radius=np.pi / 2, error=0.0)
 

@@ -1,6 +1,11 @@
 """What the user knows beside the points: times, a period and groups.
 
-``known.Known`` reads them at the top of a fit, and attaches each row's *progress* (its
-rank in time) and its group to the `Sample`. From there, they add starts, add a term to
-the score of the routes, and constrain the projection.
+- ``reading``, ``writing`` and ``axis`` turn the user's times into numbers and back.
+- ``observations`` checks them at the top of a fit, and gives each row its progress.
+  ``stops`` thins long stops, and ``clocks`` aligns groups that keep their own clocks.
+- ``timed_path`` fits the path through the times, and decides whether it is the curve.
+- ``starts`` makes each start keep the points in the order of their times.
+- ``few_times`` handles a fit in which most rows have no time.
+- ``scheduling`` builds the tables between times and positions, with the smoother of
+  ``course``. ``schedule`` and ``prediction`` read them after the fit.
 """

@@ -9,7 +9,7 @@ import numpy as np
 
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._core.ranks import weighted_ranks
-from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._time.clocks import Clocks
 from geomstats_spc.learning._time.observations import Observations
 from geomstats_spc.learning._time.starts import constrain_by_times, turn_forward
@@ -34,7 +34,7 @@ def apply_few_times(
 
     miss = np.abs(weighted_ranks(position, dated.weights) - progress)
     median_miss = np.median(miss)
-    is_wrong = miss > max(WRONG_RANK, OUTLIER_MEDIANS * median_miss)
+    is_wrong = miss > max(WRONG_RANK, OUTLIER_DISTANCE_IN_MEDIANS * median_miss)
 
     misdated_rows = np.flatnonzero(~np.isnan(timing.folded))[is_wrong]
     folded = timing.folded.copy()

@@ -98,7 +98,7 @@ def observe(
 
 
 def _are_few(times: NDArray, sample: Sample) -> bool:
-    """Tell whether most rows lack a time, and no group could have its own clock."""
+    """Return whether most rows lack a time, and no group could have its own clock."""
     n_dated = np.count_nonzero(~np.isnan(times))
     if n_dated >= len(times) / 2:
         return False
@@ -163,7 +163,7 @@ def _with_times(
         folded = _without_outliers(geometry, sample, folded, thinning.searched_rows)
 
     thinned_sample = sample._replace(weights=thinning.weights)
-    closed = options.closures[0]
+    closed = options.closed_options[0]
     clocks = progress_of(geometry, thinned_sample, folded, closed, options.automatic)
 
     timing = Timing(

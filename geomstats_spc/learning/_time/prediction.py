@@ -19,12 +19,12 @@ from geomstats_spc.learning._time.course import held_out_errors, interpolate_and
 PACE_DEVIATION = 0.7
 #: The pace is never taken to differ by more than this factor, so that the limits of an
 #: interval are finite.
-MOST_PACE_FACTOR = 50.0
+MAX_PACE_FACTOR = 50.0
 #: An interval needs at least this many dated rows.
-LEAST_TIMES_FOR_INTERVAL = 3
+MIN_TIMES_FOR_INTERVAL = 3
 #: With a period, the margin of a position is at most this share of the loop. So the two
 #: limits of an interval never pass each other on the far side.
-MOST_PERIODIC_MARGIN = 0.499
+MAX_PERIODIC_MARGIN = 0.499
 #: Knots whose positions agree to this many digits belong to one stop.
 STOP_POSITION_DIGITS = 9
 
@@ -62,7 +62,7 @@ def estimate_margin(
     ``periodic``, the times are phases.
     """
     n_dated = len(times)
-    if n_dated < LEAST_TIMES_FOR_INTERVAL:
+    if n_dated < MIN_TIMES_FOR_INTERVAL:
         raise ValueError("An interval needs the times of at least three rows.")
 
     dated_times = np.unique(times)
@@ -86,7 +86,7 @@ def estimate_margin(
     student_margin = student_factor * np.sqrt(np.mean(errors**2))
     position_margin = max(student_margin, np.quantile(errors, level))
     if periodic:
-        position_margin = min(position_margin, MOST_PERIODIC_MARGIN)
+        position_margin = min(position_margin, MAX_PERIODIC_MARGIN)
 
     pace_margin = PACE_DEVIATION * stats.norm.ppf(upper_probability)
     return Margin(float(position_margin), float(pace_margin), dated_times)
@@ -128,7 +128,7 @@ class TimePredictor:
         # own mean pace is uncertain.
         mean_pace_error = margin.position / np.ptp(self._positions)
         log_pace_factor = np.hypot(margin.log_pace, mean_pace_error)
-        pace_factor = np.exp(min(log_pace_factor, np.log(MOST_PACE_FACTOR)))
+        pace_factor = np.exp(min(log_pace_factor, np.log(MAX_PACE_FACTOR)))
 
         times = self.times(position)
         limits = self._widen_beyond_ends(limits, times, pace_factor)

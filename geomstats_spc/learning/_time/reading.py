@@ -198,7 +198,7 @@ def _numpy_seconds(array: NDArray) -> NDArray:
 
 
 def _is_astropy(value: Any) -> bool:
-    """Tell whether a value is an astropy object, without importing astropy."""
+    """Return whether a value is an astropy object, without importing astropy."""
     return any(base.__module__.startswith("astropy") for base in type(value).__mro__)
 
 

@@ -38,7 +38,7 @@ FAR_EXTRAPOLATION_SHARE = 0.5
 #: This stands for the index of a point's clock if its group is not known.
 UNKNOWN_CLOCK = -1
 #: Predicted dates and durations are returned in microseconds.
-MICROSECONDS_A_SECOND = 1e6
+MICROSECONDS_PER_SECOND = 1e6
 
 
 class Schedule(NamedTuple):
@@ -210,7 +210,7 @@ class Schedule(NamedTuple):
         if self.kind not in ("dates", "durations"):
             return values
 
-        microseconds = np.rint(MICROSECONDS_A_SECOND * values)
+        microseconds = np.rint(MICROSECONDS_PER_SECOND * values)
         durations = microseconds.astype("timedelta64[us]")
         if self.kind == "dates" and self.period is None:
             return np.datetime64(0, "us") + durations

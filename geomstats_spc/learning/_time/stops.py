@@ -19,11 +19,11 @@ STOP_RADIUS = 0.03
 #: A long stop lasts for this share of the track's fixes.
 STOP_FIXES = 0.1
 #: It also lasts for at least this many fixes.
-LEAST_STOP_LAG = 3
+MIN_STOP_LAG = 3
 #: Stops are thinned only if they hold this share of all the fixes.
 MOSTLY_STOPPED = 0.75
 #: The search keeps at least this many of the stops' fixes.
-LEAST_KEPT_STOP_FIXES = 20
+MIN_KEPT_STOP_FIXES = 20
 
 
 class Thinning(NamedTuple):
@@ -46,7 +46,7 @@ def thin_stops(
 
     stopped_rows = np.flatnonzero(is_stopped)
     n_stopped = len(stopped_rows)
-    n_kept = max(sample.n_points - n_stopped, LEAST_KEPT_STOP_FIXES)
+    n_kept = max(sample.n_points - n_stopped, MIN_KEPT_STOP_FIXES)
     if n_stopped < max(MOSTLY_STOPPED * sample.n_points, n_kept):
         return Thinning(sample.weights, searched_rows=None)
 
@@ -61,11 +61,11 @@ def thin_stops(
 
 
 def _at_a_stop(geometry: Geometry, points: NDArray) -> NDArray:
-    """Tell which fixes of a track, in the order of time, belong to a long stop."""
+    """Return which fixes of a track, in the order of time, belong to a long stop."""
     n_fixes = len(points)
     is_stopped = np.zeros(n_fixes, dtype=bool)
     lag = int(STOP_FIXES * n_fixes)
-    if lag < LEAST_STOP_LAG:
+    if lag < MIN_STOP_LAG:
         return is_stopped
 
     track_size = geometry.dist(points, points[n_fixes // 2]).max()

@@ -16,7 +16,7 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._choice.options import Options
-from geomstats_spc.learning._core.residuals import OUTLIER_MEDIANS
+from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._paths.dated import DatedPoints
@@ -94,7 +94,7 @@ def fit_timed_path(
     assert observations.timing is not None
     geometry = inliers.table.geometry
     periodic = observations.timing.period is not None
-    closed = options.closures[0]
+    closed = options.closed_options[0]
     clock = _make_clock(observations, progress, periodic)
     times = clock.scaled(progress)
 
@@ -200,7 +200,8 @@ def _leaves_out_undated_rows(sample: Sample, chain: Chain, misses: _Misses) -> b
         return False
     spacing = chain.length / sample.n_points
     is_far = (
-        chain.locate(undated.points).dist > OUTLIER_MEDIANS * misses.median + spacing
+        chain.locate(undated.points).dist
+        > OUTLIER_DISTANCE_IN_MEDIANS * misses.median + spacing
     )
     return bool(undated.weights @ is_far > MAX_LEFT_OUT_FRACTION * sample.weights.sum())
 
