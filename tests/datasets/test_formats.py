@@ -247,6 +247,12 @@ def test_doubts_are_named(write, text, message):
         read_points(write(text))
 
 
+@pytest.mark.parametrize("number", ["1e-5", "1E-5"])
+def test_an_exponent_casts_no_doubt_on_row_names(write, number):
+    path = write(f"lat lon error\n1 20 30 {number}\n2 21 31 {number}")
+    assert_allclose(read_points(path), from_latlon([20, 21], [30, 31]))
+
+
 def test_days_beside_a_vector_are_not_degrees(write):
     path = write("name t x y z\nd km km km\na 1 7 0 0\nb 2 0 7 0")
     assert_allclose(read_points(path), np.eye(3)[:2])

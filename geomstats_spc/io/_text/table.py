@@ -30,7 +30,7 @@ from geomstats_spc.io._units import DEGREES_PER_UNIT, parse_unit
 MAX_QUOTED_CHARACTERS = 80
 
 #: A cell that is a decimal number, or R's or pandas' mark for a missing one.
-_NUMBER_OR_MISSING = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?|NA|NaN")
+_NUMBER_OR_MISSING = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?|NA|NaN")
 #: A line that is drawn under a header, such as "-----|-----".
 _HORIZONTAL_RULE = re.compile(r"[-=+| \t,;:]*[-=]{2}[-=+| \t,;:]*")
 #: A unit such as "deg" or "(°N)", which means degrees with north or east positive.
