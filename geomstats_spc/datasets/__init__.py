@@ -1,8 +1,8 @@
 """Simulated data, public data, and the functions that read and write files.
 
 The generators, and most of the loaders and readers, return an array with one point in
-each row, which an estimator can fit as it is. The functions for files are those of
-``geomstats_spc.io``.
+each row, which an estimator can fit as it is. The functions for files are re-exported
+from ``geomstats_spc.io``.
 """
 
 from geomstats_spc.datasets._generators import (

@@ -14,15 +14,15 @@ with warnings.catch_warnings():
 
 
 class Source(NamedTuple):
-    """Where a data file is published, and what it must hold."""
+    """Where a data file is published, and its checksum."""
 
-    #: The address of the folder that holds the file.
+    #: The URL of the folder that holds the file.
     folder_url: str
     #: The file's SHA-256 checksum, in hexadecimal.
     sha256: str
 
 
-#: The server of all the files. Each address below names a commit, so it cannot change.
+#: The server of all the files. Each URL below names a commit, so its content is fixed.
 GITHUB_URL = "https://raw.githubusercontent.com"
 #: The folder of the motion capture files of subject 86.
 MOCAP_FOLDER_URL = (
@@ -77,7 +77,8 @@ def fetch(name: str) -> Path:
     path = cache_folder() / name
 
     if path.exists():
-        # pooch would overwrite a file that differs, and it may be the user's own.
+        # pooch would overwrite a file with another checksum, which may be the user's
+        # own.
         if pooch.file_hash(str(path)) != source.sha256:
             raise OSError(
                 f"{path} is not the published file: its SHA-256 differs. "
@@ -88,8 +89,8 @@ def fetch(name: str) -> Path:
     try:
         pooch.retrieve(url, f"sha256:{source.sha256}", fname=name, path=path.parent)
     except (OSError, ValueError) as error:
-        # pooch raises a plain ValueError if the checksum is wrong. Its subclasses, such
-        # as that for a malformed address, have other causes.
+        # pooch raises a plain ValueError if the checksum is wrong. Subclasses of
+        # ValueError have other causes, such as a malformed URL.
         is_wrong_checksum = type(error) is ValueError
         cause = "wrong SHA-256" if is_wrong_checksum else type(error).__name__
         raise OSError(

@@ -27,7 +27,7 @@ from geomstats_spc.geometry._checks import check_number
 POLE_ON_Z_AXIS = [1, 2, 0]
 #: The spiral starts at this polar angle, in radians.
 SPIRAL_START_ANGLE = 0.2
-#: Its polar angle grows by this many radians from its start to its end.
+#: The spiral's polar angle grows by this many radians from its start to its end.
 SPIRAL_ANGLE_GROWTH = 1.2
 
 #: A simulated tree has at most this many tips.
@@ -35,15 +35,16 @@ MAX_TIPS = 9
 #: The tree is made in a tangent space. Its root is this far from the origin of that
 #: space, in radians, and its trunk runs towards the origin.
 ROOT_OFFSET = 0.7
-#: The length of its trunk, in radians.
+#: The length of the tree's trunk, in radians.
 TRUNK_LENGTH = 0.5
 #: A branch advances in its parent's direction by this fraction of the parent's length.
-BRANCH_SHRINKAGE = 0.75
-#: At the first fork, a branch moves sideways by this fraction of its advance.
-FORK_OPENING = 0.8
-#: Later forks are narrower. Their opening is multiplied by `BRANCH_SHRINKAGE` once in
-#: every so many forks.
-FORKS_PER_SHRINKAGE = 3
+BRANCH_LENGTH_RATIO = 0.75
+#: At fork i, counted from 0, a branch moves sideways by the following fraction of its
+#: advance: FORK_SPREAD * BRANCH_LENGTH_RATIO ** (i / SPREAD_DECAY_FORKS).
+FORK_SPREAD = 0.8
+#: Later forks are narrower. The spread shrinks by a factor of `BRANCH_LENGTH_RATIO`
+#: over this many forks.
+SPREAD_DECAY_FORKS = 3
 
 
 class _Branches(NamedTuple):
@@ -51,7 +52,7 @@ class _Branches(NamedTuple):
 
     #: The point at which each branch starts, shape [n_branches, dim].
     starts: NDArray
-    #: The vector from its start to its end, shape [n_branches, dim].
+    #: The vector from each branch's start to its end, shape [n_branches, dim].
     vectors: NDArray
 
 
@@ -63,7 +64,7 @@ def make_circle(
     grid: bool = True,
     random_state: Any = 0,
 ) -> tuple[Array, Array]:
-    """Simulate the paper's noisy circle round the north pole.
+    """Simulate the paper's noisy circle around the north pole.
 
     Parameters
     ----------
@@ -122,7 +123,7 @@ def make_wave(
 
     At the azimuth :math:`\theta`, the polar angle is :math:`\pi / 2 + a \sin f \theta`,
     with the amplitude :math:`a` and the frequency :math:`f`. The paper's text has
-    frequency 4, and its tables frequency 8.
+    frequency 4, and its tables use frequency 8.
 
     Parameters
     ----------
@@ -180,7 +181,8 @@ def make_hyperwave(
 ) -> tuple[Array, Array]:
     """Simulate the paper's wave on :math:`S^4`, or on a sphere of another ``dim``.
 
-    Every polar angle follows the wave of `make_wave`. Only the first one gets noise.
+    Every polar angle follows the wave of `make_wave`. Noise is added only to the first
+    polar angle.
 
     Parameters
     ----------
@@ -237,7 +239,7 @@ def make_spiral(
     grid: bool = True,
     random_state: Any = 0,
 ) -> tuple[Array, Array]:
-    r"""Simulate a noisy spiral round the north pole.
+    r"""Simulate a noisy spiral around the north pole.
 
     For :math:`t` from 0 to 1, the polar angle is :math:`0.2 + 1.2 t` and the azimuth
     :math:`2 \pi n t`, for :math:`n` turns.
@@ -332,7 +334,7 @@ def make_tree(
 
 
 def _check_size_and_noise(n_samples: int, noise: float) -> None:
-    """Refuse bad values of the two arguments that every generator has."""
+    """Validate the two arguments that every generator has."""
     check_number(n_samples, "n_samples", low=1, integer=True)
     check_number(noise, "noise", low=0)
 
@@ -376,7 +378,7 @@ def _from_hyperspherical(polar_angles: list[NDArray], azimuth: NDArray) -> NDArr
 
 
 def _grow_branches(n_tips: int, dim: int) -> _Branches:
-    """Return a trunk and its branches, which fork in turn until there are n_tips."""
+    """Return a trunk and its branches, forked breadth first to ``n_tips`` tips."""
     axes = np.eye(dim)
     trunk_axis = axes[0]
     other_axes = axes[1:]
@@ -392,18 +394,20 @@ def _grow_branches(n_tips: int, dim: int) -> _Branches:
         perpendicular = unit(axis - dot(axis, forward) * forward)
         sideways = norm(parent) * perpendicular
 
-        onward = BRANCH_SHRINKAGE * parent
-        exponent = 1 + fork / FORKS_PER_SHRINKAGE
-        opening = FORK_OPENING * BRANCH_SHRINKAGE**exponent
+        onward = BRANCH_LENGTH_RATIO * parent
+        # The 1 scales ``sideways`` from the parent's length to the length of
+        # ``onward``.
+        exponent = 1 + fork / SPREAD_DECAY_FORKS
+        spread = FORK_SPREAD * BRANCH_LENGTH_RATIO**exponent
         junction = starts[fork] + parent
         starts.extend([junction, junction])
-        vectors.append(onward + opening * sideways)
-        vectors.append(onward - opening * sideways)
+        vectors.append(onward + spread * sideways)
+        vectors.append(onward - spread * sideways)
     return _Branches(np.array(starts), np.array(vectors))
 
 
 def _points_on_branches(branches: _Branches, parameter: NDArray) -> NDArray:
-    """Return the points at fractions of the way through all the branches, in turn."""
+    """Return the points at the given fractions of the branches' cumulative length."""
     lengths = norm(branches.vectors)
     cumulative_lengths = np.append(0, np.cumsum(lengths))
     distance = parameter * cumulative_lengths[-1]
@@ -418,7 +422,7 @@ def _points_on_branches(branches: _Branches, parameter: NDArray) -> NDArray:
 
 
 def _exp_at_first_axis(coordinates: NDArray) -> NDArray:
-    """Map the tangent space at (1, 0, ..., 0) to the sphere, which adds a column."""
+    """Apply the exponential map at (1, 0, ..., 0). The result has one more column."""
     n_points, dim = coordinates.shape
     base_point = np.eye(dim + 1)[0]
     tangent_vectors = np.column_stack([np.zeros(n_points), coordinates])

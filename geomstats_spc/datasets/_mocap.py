@@ -20,18 +20,18 @@ ROOT = "root"
 #: The names of the rotations about x, y and z in a skeleton file.
 ROTATION_NAMES = ("rx", "ry", "rz")
 
-#: The first word of each line of some text, and the other words of that line.
+#: A map from the first word of each line to the other words of the line.
 Fields = dict[str, list[str]]
 
 
 class _Bone(NamedTuple):
     """A bone of the skeleton, in the rest pose."""
 
-    #: The name of the bone that it is attached to.
+    #: The name of the parent bone.
     parent: str
-    #: The direction in which it points, shape [3].
+    #: The direction of the bone, shape [3].
     direction: NDArray
-    #: The rotation from the axes of its joint to those of the root.
+    #: The rotation from the frame of the bone's joint to the frame of the root.
     joint_axes: Rotation
     #: The rotations that its joint can make, in the order of the motion file's numbers.
     degrees_of_freedom: list[str]
@@ -49,7 +49,7 @@ def bone_direction(
     pose_of_frame = _parse_motion(motion_text)
     poses = [pose_of_frame[frame] for frame in frames]
 
-    # Turn the bone by its own joint, and then by each joint on the way to the root.
+    # Rotate the bone by its own joint, and then by each joint on the way to the root.
     direction = np.tile(bones[bone_name].direction, (len(frames), 1))
     name = bone_name
     while name != ROOT:
@@ -65,12 +65,12 @@ def _joint_rotations(name: str, bone: _Bone, poses: list[Fields]) -> Rotation:
     for index, rotation_name in enumerate(bone.degrees_of_freedom):
         axis = ROTATION_NAMES.index(rotation_name)
         angles[:, axis] = [float(pose[name][index]) for pose in poses]
-    # A joint turns about its own axes, which are given in the rest pose.
+    # A joint rotates about its own axes, which are given in the rest pose.
     return bone.joint_axes * _rotation(angles) * bone.joint_axes.inv()
 
 
 def _rotation(angles: NDArray) -> Rotation:
-    """Return the rotations with some Euler angles, which have the shape [..., 3]."""
+    """Return the rotations with the given Euler angles, of shape [..., 3]."""
     return Rotation.from_euler("xyz", angles, degrees=True)
 
 
@@ -89,7 +89,7 @@ def _parse_skeleton(text: str) -> dict[str, _Bone]:
     _, after_header = text.split(":bonedata")
     bone_section, hierarchy_section = after_header.split(":hierarchy")
 
-    # Each line of the hierarchy names a bone, and then those that are attached to it.
+    # Each line of the hierarchy names a bone, and then its children.
     parent_of = {}
     for parent, children in _parse_fields(hierarchy_section).items():
         for child in children:
@@ -113,7 +113,7 @@ def _parse_skeleton(text: str) -> dict[str, _Bone]:
 def _parse_motion(text: str) -> dict[int, Fields]:
     """Return the angles of each bone's joint, as text, for each frame's number."""
     # A frame starts with a line that holds only its number. So the parts are the file's
-    # header, and then a number and a pose in turn.
+    # header, followed by alternating frame numbers and poses.
     parts = re.split(r"^(\d+)\s*$", text, flags=re.MULTILINE)
     frame_numbers = parts[1::2]
     pose_texts = parts[2::2]

@@ -1,4 +1,4 @@
-"""A stand-in that lets old pickles of `PointTable` open.
+"""An alias of `PointTable`, so that old pickles can be loaded.
 
 Releases up to 0.4.0 defined the class in this module, and a pickle looks a class up by
 the name of the module that defined it.

@@ -64,7 +64,7 @@ def fetch_earthquake_catalog(magnitudes: bool = False) -> Array:
     X : array-like, shape=[23412, 3]
         Epicentres.
     magnitude : array-like, shape=[23412]
-        The magnitude of each. It is returned only if ``magnitudes`` is true.
+        The magnitude of each earthquake. It is returned only if ``magnitudes`` is true.
 
     Examples
     --------
@@ -126,7 +126,7 @@ def fetch_gait(bones: Sequence[str] | None = None) -> Array:
     Returns
     -------
     X : array-like, shape=[938, 3] or [938, n_bones, 3]
-        Directions away from the pelvis, in the order of time: x is left, y is up and
+        Directions away from the pelvis, in chronological order: x is left, y is up and
         z is forward.
 
     Examples
@@ -150,7 +150,7 @@ def fetch_gait(bones: Sequence[str] | None = None) -> Array:
 def fetch_blood_cells() -> tuple[pd.DataFrame, pd.Series]:
     """Load 382 mouse blood cells, from stem cells to four kinds of progenitor.
 
-    The cells and their types are those of Olsson et al. The file is that of Klimovskaia
+    The cells and their types are from Olsson et al. The file is from Klimovskaia
     et al., under CC BY-NC 4.0, so it is not for commercial use.
 
     Returns

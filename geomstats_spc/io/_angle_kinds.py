@@ -1,4 +1,4 @@
-"""The two angles of a point on the sphere, and how they differ."""
+"""The ranges, hemispheres and column names of latitude and longitude."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from geomstats_spc.io._names import (
 
 
 class AngleKind(NamedTuple):
-    """The latitude or the longitude, or any angle that is read as one of them."""
+    """Latitude or longitude, or an angle read in the same way, such as a dip."""
 
     name: str
-    #: The largest size that the angle may have, in degrees.
-    limit: int
+    #: The maximum absolute value of the angle, in degrees.
+    max_degrees: int
     #: The hemisphere in which the angle is positive.
     positive: str
     #: The hemisphere in which the angle is negative.
@@ -36,14 +36,14 @@ class AngleKind(NamedTuple):
 
 LATITUDE = AngleKind(
     name="latitude",
-    limit=90,
+    max_degrees=90,
     positive="north",
     negative="south",
     column_words=LATITUDE_NAMES | DECLINATION_NAMES,
 )
 LONGITUDE = AngleKind(
     name="longitude",
-    limit=360,
+    max_degrees=360,
     positive="east",
     negative="west",
     column_words=LONGITUDE_NAMES | ASCENSION_NAMES,

@@ -1,7 +1,7 @@
 """Read one column of angles: decide its unit and its sign, and check its range.
 
 A column's *stated* unit is the text that the file has for it, as in a row of units. The
-*given* unit is the user's argument, which overrides that.
+*given* unit is the user's argument, which overrides the stated unit.
 """
 
 import re
@@ -29,9 +29,9 @@ from geomstats_spc.io._units import (
 
 #: How messages name the argument that overrides a file's units.
 UNITS_ARGUMENT = "units (--units on the command line)"
-#: This many cells at the top of a column show how its angles are written.
+#: Number of cells at the top of a column that are used to detect the angles' notation.
 N_SAMPLE_CELLS = 5
-#: An angle may pass its limit by this many degrees, which allows for rounding.
+#: An angle may exceed its maximum by this many degrees, which allows for rounding.
 LIMIT_TOLERANCE = 1e-9
 #: A right ascension in hours is at most this large.
 HOURS_PER_TURN = 24
@@ -66,7 +66,7 @@ def read_angle_column(
     Parameters
     ----------
     cells : pandas.DataFrame
-        The whole table, whose other columns may affect this one.
+        The whole table, whose other columns may hold hemispheres or minutes.
     column : pandas.Series
         The cells of the angles.
     kind : AngleKind
@@ -78,7 +78,8 @@ def read_angle_column(
     hemisphere_columns : sequence of int
         The columns of the table that hold the hemispheres of these angles.
     label : str, optional
-        What errors call the angle, such as "dip". By default the name of its kind.
+        The name of the angle in error messages, such as "dip". By default the name of
+        its kind.
     """
     name = str(column.name)
     header = list(cells.columns)
@@ -93,19 +94,19 @@ def read_angle_column(
     )
     if not unit:
         _warn_if_hours_are_possible(column, kind, parsed, may_be_hours)
-    _refuse_separate_minutes(parsed.values, kind, name, header)
+    _reject_separate_minutes(parsed.values, kind, name, header)
 
     values = apply_stated_direction(parsed.values, kind, name, stated_unit, header)
     for index in hemisphere_columns:
         values = apply_hemisphere_column(values, kind, cells.iloc[:, index])
     degrees = values * DEGREES_PER_UNIT[unit] if unit else values
-    _refuse_beyond_limit(degrees, column, kind, label)
-    degrees = np.clip(degrees, -kind.limit, kind.limit)
+    _reject_beyond_limit(degrees, column, kind, label)
+    degrees = np.clip(degrees, -kind.max_degrees, kind.max_degrees)
 
     if unit:
         return Angles(degrees, unit)
     if may_be_hours and parsed.has_unit_marks:
-        # The cells were converted one by one, so the first stands for the column.
+        # Each cell was converted by its own unit mark. Report the first cell's unit.
         first_angle = str(column[~np.isnan(degrees)].iloc[0])
         has_degree_mark = re.search("[°d]", first_angle)
         return Angles(degrees, "degrees" if has_degree_mark else "hours")
@@ -115,13 +116,16 @@ def read_angle_column(
 def _declared_unit(
     name: str, kind: AngleKind, stated_unit: str, given_unit: str | None, label: str
 ) -> str:
-    """Return the given unit, else the stated one, else that in the name, else ""."""
+    """Return the given unit, else the stated unit, else the unit in the name, or "".
+
+    ``name`` is the column's name. The other arguments are as for `read_angle_column`.
+    """
     if given_unit == CARTESIAN:
         raise ValueError(
             f'units="{CARTESIAN}" needs columns x, y and z, but these hold angles.'
         )
-    is_for_other_angle = given_unit == "hours" and kind is not LONGITUDE
-    if given_unit and not is_for_other_angle:
+    is_hours_for_latitude = given_unit == "hours" and kind is not LONGITUDE
+    if given_unit and not is_hours_for_latitude:
         return given_unit
     if not stated_unit.strip():
         return unit_in_name(name)
@@ -129,7 +133,7 @@ def _declared_unit(
     unit = parse_unit(stated_unit)
     if unit not in DEGREES_PER_UNIT:
         raise ValueError(
-            f"Column {name!r} is in {stated_unit!r}, which is no unit of angle: "
+            f"Column {name!r} is in {stated_unit!r}, which is not a unit of angle: "
             f"convert it to {label}, or override {UNITS_ARGUMENT}."
         )
     return unit
@@ -142,7 +146,7 @@ def _sample_text(column: pd.Series) -> str:
 
 
 def _looks_like_right_ascension(column: pd.Series, kind: AngleKind) -> bool:
-    """Tell whether a column is named as a right ascension, or has cells like "5h"."""
+    """Return whether a column is named as a right ascension, or has cells like "5h"."""
     if is_right_ascension(str(column.name)):
         return True
     return kind is LONGITUDE and bool(re.search(r"\dh", _sample_text(column)))
@@ -156,7 +160,7 @@ def _warn_if_hours_are_possible(
     if may_be_hours:
         is_unclear = not parsed.has_unit_marks
     elif kind is LONGITUDE and not re.search("(?i)lon|lng", name):
-        # Three parts may be hours too, in a column that is not called a longitude.
+        # "12:30:15" may be in hours too, unless the column is named as a longitude.
         is_unclear = bool(_THREE_PARTS.search(_sample_text(column)))
     else:
         is_unclear = False
@@ -171,10 +175,10 @@ def _warn_if_hours_are_possible(
         )
 
 
-def _refuse_separate_minutes(
+def _reject_separate_minutes(
     values: NDArray, kind: AngleKind, name: str, header: list[str]
 ) -> None:
-    """Refuse whole numbers of degrees or hours whose minutes are in another column."""
+    """Reject whole degrees or hours whose minutes are in another column."""
     for other_name in header:
         if other_name == name or not _is_named_as_minutes(other_name, kind, name):
             continue
@@ -187,7 +191,7 @@ def _refuse_separate_minutes(
 
 
 def _is_named_as_minutes(name: str, kind: AngleKind, angle_name: str) -> bool:
-    """Tell whether a name is that of an angle's minutes, such as ``lat_min``."""
+    """Return whether a column name, such as ``lat_min``, means an angle's minutes."""
     # Catalogues change the last letter: RAh is followed by RAm, and DEd by DEm.
     if name == angle_name[:-1] + "m":
         return True
@@ -196,16 +200,16 @@ def _is_named_as_minutes(name: str, kind: AngleKind, angle_name: str) -> bool:
     return names_the_angle and not words.isdisjoint(MINUTE_WORDS)
 
 
-def _refuse_beyond_limit(
+def _reject_beyond_limit(
     degrees: NDArray, column: pd.Series, kind: AngleKind, label: str
 ) -> None:
-    """Refuse angles that are too large for their kind."""
-    is_beyond = np.abs(degrees) > kind.limit + LIMIT_TOLERANCE
+    """Reject angles whose absolute value exceeds ``kind.max_degrees``."""
+    is_beyond = np.abs(degrees) > kind.max_degrees + LIMIT_TOLERANCE
     if is_beyond.any():
         wrong_cells = column[is_beyond]
         first_cell = str(wrong_cells.iloc[0])
         raise ValueError(
-            f"The {label} in column {str(column.name)!r} is beyond {kind.limit} "
+            f"The {label} in column {str(column.name)!r} is beyond {kind.max_degrees} "
             f"degrees on {describe_lines(wrong_cells.index)}, first as {first_cell!r}. "
             "Are the columns swapped, or not in degrees? Leave missing values empty."
         )

@@ -1,8 +1,8 @@
 """Read the embeddings of an AnnData file, and write a tree's results into one.
 
 Only ``.obs`` and one entry of ``.obsm`` are read from an .h5ad file, so its matrix of
-counts may be of any size. In this module a *cell* is a biological one, which is a row
-of the table. anndata and h5py are optional, so they are imported where they are used.
+counts may be of any size. In this module a *cell* is a biological cell, and so a row of
+the table. anndata and h5py are optional, so they are imported where they are used.
 """
 
 import math
@@ -27,7 +27,7 @@ class EmbeddingRows(NamedTuple):
 
     #: The coordinates of the embedding, followed by the columns of ``.obs``.
     rows: pd.DataFrame
-    #: The number of the coordinates.
+    #: The number of coordinate columns.
     dimension: int
 
 
@@ -40,8 +40,8 @@ class _StoredCells(NamedTuple):
     embedding: Any
 
 
-def embeddings(path: Path) -> list[str]:
-    """Return the keys of ``.obsm``, with that of the principal components first."""
+def embedding_keys(path: Path) -> list[str]:
+    """Return the keys of ``.obsm``, with `PCA_KEY` first."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -58,7 +58,7 @@ def embeddings(path: Path) -> list[str]:
 
 
 def embedding_rows(path: Path, key: str) -> EmbeddingRows:
-    """Return the embedding ``.obsm[key]`` beside the cells' names and annotations."""
+    """Return the embedding ``.obsm[key]`` with the cells' names and annotations."""
     stored = _read_cells(path, key)
     embedding = stored.embedding
     if issparse(embedding):
@@ -70,7 +70,7 @@ def embedding_rows(path: Path, key: str) -> EmbeddingRows:
     dimension = coordinates.shape[1]
     coordinates.columns = [f"{key}_{number}" for number in range(1, dimension + 1)]
 
-    # The names of the cells become a column "cell", unless there is one already.
+    # The names of the cells become a column "cell", unless that column exists.
     has_cell_column = "cell" in stored.annotations.columns
     annotations = stored.annotations.reset_index(drop=has_cell_column, names="cell")
     rows = pd.concat([coordinates, annotations], axis=1)
@@ -88,7 +88,7 @@ def _read_cells(path: Path, key: str) -> _StoredCells:
             embedding = anndata.io.read_elem(file["obsm"][key])
         return _StoredCells(annotations, embedding)
 
-    # Only anndata's reader of whole files knows the older layouts.
+    # Only ``read_h5ad`` supports the older layouts.
     adata = anndata.read_h5ad(path, backed="r")
     try:
         return _StoredCells(adata.obs, adata.obsm[key])
@@ -97,7 +97,7 @@ def _read_cells(path: Path, key: str) -> _StoredCells:
 
 
 def _has_current_layout(path: Path) -> bool:
-    """Tell whether a file was written by anndata 0.8 or later."""
+    """Return whether a file was written by anndata 0.8 or later."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -118,7 +118,7 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
     tree : PrincipalTree
         The tree that was fitted to those cells.
     key : str
-        The prefix of those names.
+        The prefix of the new entries' names, in place of "spc".
 
     Examples
     --------
@@ -136,7 +136,7 @@ def write_anndata(adata: Any, tree: Any, key: str = "spc") -> None:
             f"The tree was fitted to {n_fitted_cells} cells, and adata has "
             f"{adata.n_obs}: for other cells, use its transform and lineage_shares."
         )
-    # The arrays are copied, so that a later change to adata leaves the tree alone.
+    # The arrays are copied, so that a later change to adata does not affect the tree.
     adata.obs[f"{key}_pseudotime"] = np.array(to_numpy(tree.pseudotime_))
     adata.obs[f"{key}_branch"] = pd.Categorical(to_numpy(tree.labels_))
     adata.obsm[f"{key}_lineages"] = np.array(to_numpy(tree.lineage_shares_))
@@ -162,7 +162,7 @@ def copy_with_tree(source: Path, target: Path, tree: Any) -> None:
 
 
 def _add_tree(path: Path, tree: Any) -> None:
-    """Add a tree's results to an .h5ad file, and leave its other entries alone."""
+    """Add a tree's results to an .h5ad file, and keep its other entries unchanged."""
     import h5py
     from anndata import AnnData
 
@@ -176,7 +176,7 @@ def _add_tree(path: Path, tree: Any) -> None:
 
 
 def _add_columns(group: Any, columns: pd.DataFrame) -> None:
-    """Write columns into the HDF5 group of a data frame, and list them there."""
+    """Write columns into a data frame's HDF5 group, and update its column order."""
     from anndata.io import write_elem
 
     column_order = list(group.attrs["column-order"])
@@ -188,7 +188,7 @@ def _add_columns(group: Any, columns: pd.DataFrame) -> None:
 
 
 def _add_entries(file: Any, group_name: str, entries: Any) -> None:
-    """Write a mapping's entries into a group of an HDF5 file, which may be new."""
+    """Write a mapping's entries into an HDF5 group, creating the group if needed."""
     from anndata.io import write_elem
 
     if group_name not in file:

@@ -1,7 +1,7 @@
 """Read the tables of astronomical files, with the units that they state.
 
-astropy is optional, so it is imported where it is used. The errors here continue a
-sentence such as "The file cannot be read as FITS: ...".
+astropy is optional, so it is imported where it is used. The error messages here
+complete a sentence such as "The file cannot be read as FITS: ...".
 """
 
 import io
@@ -12,10 +12,10 @@ import pandas as pd
 
 from geomstats_spc.io._sheet import unique_table_name
 
-#: The units of an ECSV file are looked for in this many characters at its start.
+#: Number of characters at the start of an ECSV file that are searched for units.
 N_ECSV_HEADER_CHARACTERS = 2**20
 
-#: A column's name in an ECSV header, and the unit that follows it closely.
+#: A column's name in an ECSV header, and a unit within the next 200 characters.
 _ECSV_NAME_AND_UNIT = re.compile(
     r"""name: ['"]?([^,'"}\n]+)"""
     r"(?:(?!name:)[\s\S]){0,200}?"  # Other entries, but not the next column's name.
@@ -27,7 +27,7 @@ class Catalogue(NamedTuple):
     """One table of an astronomical file."""
 
     rows: pd.DataFrame
-    #: The unit of each column, by the column's name. It may be empty.
+    #: The unit of each column, by the column's name. A column without a unit has "".
     units: dict[str, str]
 
 
@@ -73,7 +73,7 @@ def _votable_tables(content: bytes) -> list[tuple[str, Any]]:
     """Return the name and the astropy table of each table in a VOTable file."""
     from astropy.io import votable
 
-    # astropy would follow such a link, and only the given file is to be read.
+    # astropy would follow a link to external data. Only the given file may be read.
     if re.search(rb"<STREAM[^>]*href", content):
         raise ValueError("its rows are in another file.")
     document = votable.parse(io.BytesIO(content))
@@ -92,7 +92,7 @@ def _ascii_table(content: bytes, format_name: str) -> Any:
 
 
 def _to_catalogue(table: Any) -> Catalogue:
-    """Return the columns of an astropy table that have one value in each row."""
+    """Return the columns of an astropy table that are scalar, with their units."""
     from astropy.table import represent_mixins_as_columns
 
     # This splits an object such as a SkyCoord into plain columns.

@@ -1,8 +1,8 @@
-"""Find the columns whose names say that they hold coordinates.
+"""Find the coordinate columns by their names.
 
-A column has a coordinate's *plain* name if the name says nothing else that matters, as
-in ``lat`` or ``Latitude (deg N)``. It has a *qualified* name if further words say whose
-coordinate it is, as in ``pickup_lat``. Plain names are preferred.
+A *plain* name is a coordinate's name with at most a unit, a direction or another
+neutral word, as in ``lat`` or ``Latitude (deg N)``. A *qualified* name has further
+words, its *qualifier*, as in ``pickup_lat``. Plain names are preferred.
 """
 
 import enum
@@ -37,7 +37,7 @@ from geomstats_spc.io._names import (
 #: The index of one column for each coordinate of a point.
 ColumnSet = tuple[int, ...]
 
-#: Words that may stand beside a coordinate's name, and leave it plain.
+#: Words that a plain name may contain besides the coordinate's name.
 NEUTRAL_WORDS = (
     {"decimal", "in", "wgs", "j", "icrs"}
     | DIRECTION_WORDS
@@ -63,20 +63,21 @@ HEMISPHERE_ENDINGS = {"ref", "hem", "hemi", "hemisphere"}
 #: At most this many sets of columns are tried, which bounds the work on a wide header.
 MAX_COLUMN_SETS = 10_000
 
-#: How the names begin of Movebank's chosen fix, and of the position VizieR computes.
+#: The prefixes of preferred columns: Movebank's "location-lat" and "location-long", and
+#: the "_RA" and "_DE" that VizieR computes.
 _PREFERRED_NAME = re.compile(r"location[-_.]l|_(?:RA|DE)")
 
 
 class NamingScheme(NamedTuple):
     """One way to name the coordinates of a point."""
 
-    #: The spellings of each coordinate. Of two angles, the latitude comes first.
+    #: The spellings of each coordinate. For a pair of angles, the latitude comes first.
     spellings: tuple[set[str], ...]
-    #: If a header fits several schemes, those of the lowest rank are used.
+    #: If a header fits several schemes, the schemes with the lowest rank are used.
     rank: int
-    #: Whether a qualified name counts, where no column has the plain one.
+    #: Whether a qualified name is accepted if no column has the plain name.
     allows_qualified: bool = True
-    #: Whether the angles give the orientation of a line or a plane, and not a place.
+    #: Whether the angles give the orientation of a line or a plane, and not a location.
     is_orientation: bool = False
 
 
@@ -121,26 +122,27 @@ SCHEMES = [
 
 
 class _Matches(NamedTuple):
-    """For each coordinate of a scheme, the columns that are named as it."""
+    """For each coordinate of a scheme, the columns whose names match."""
 
-    #: The columns that have its plain name.
+    #: The columns that have the coordinate's plain name.
     plain: list[list[int]]
-    #: The columns that have its plain name or a qualified one.
+    #: The columns that have a plain or a qualified name.
     plain_or_qualified: list[list[int]]
-    #: The columns that have its plain name or, if none has, a qualified one.
+    #: The columns with a plain name if there are any, else those with a qualified name.
     best: list[list[int]]
 
 
 class _Priority(enum.IntEnum):
-    """What breaks a tie between sets of columns. The highest wins."""
+    """The tie-breaker between sets of columns. The highest priority wins."""
 
+    #: The columns hold hemispheres and not angles, as ``GPSLatitudeRef`` does.
     HEMISPHERES = -1
     ORDINARY = 0
     PREFERRED = 1
 
 
 def best_column_sets(header: list[str]) -> list[ColumnSet]:
-    """Return the sets of columns whose names fit best. Several mean a tie."""
+    """Return the sets of columns whose names match best: several, if they tie."""
     for _, schemes in itertools.groupby(SCHEMES, key=lambda scheme: scheme.rank):
         plain_sets = []
         all_sets = []
@@ -149,30 +151,31 @@ def best_column_sets(header: list[str]) -> list[ColumnSet]:
             plain_sets += _plausible_sets(header, scheme, matches.plain)
             all_sets += _plausible_sets(header, scheme, matches.best)
         if plain_sets:
-            return _of_highest_priority(header, plain_sets)
+            return _keep_highest_priority(header, plain_sets)
         if all_sets:
-            return _of_highest_priority(header, all_sets)
+            return _keep_highest_priority(header, all_sets)
     return []
 
 
-def orientation_pairs(header: list[str], apart_from: ColumnSet = ()) -> list[ColumnSet]:
-    """Return the pairs of columns that are named as lines or as planes.
+def orientation_pairs(header: list[str], exclude: ColumnSet = ()) -> list[ColumnSet]:
+    """Return the pairs of columns whose names describe lines or planes.
 
-    Pairs that have one of the columns ``apart_from`` are left out.
+    Pairs that contain a column in ``exclude`` are dropped.
     """
     pairs = []
     for scheme in SCHEMES:
         if scheme.is_orientation:
             matches = _match_scheme(header, scheme)
             pairs += _plausible_sets(header, scheme, matches.best)
-    return [pair for pair in pairs if set(pair).isdisjoint(apart_from)]
+    return [pair for pair in pairs if set(pair).isdisjoint(exclude)]
 
 
 def alternative_pairs(header: list[str], chosen: ColumnSet) -> list[ColumnSet]:
     """Return every pair of angles that a user could have meant in place of ``chosen``.
 
     The result may include ``chosen`` itself. Names of one letter, such as X and Y,
-    count only if the chosen columns are a direction, since they may then be its site.
+    are included only if the chosen columns are a direction, since X and Y may then be
+    the site at which the direction was measured.
     """
     slope_names = INCLINATION_NAMES | PLUNGE_NAMES
     chosen_is_direction = has_word(header[chosen[0]], slope_names)
@@ -182,17 +185,17 @@ def alternative_pairs(header: list[str], chosen: ColumnSet) -> list[ColumnSet]:
         is_pair = len(scheme.spellings) == 2
         if is_pair and (scheme.allows_qualified or chosen_is_direction):
             matches = _match_scheme(header, scheme)
-            candidates = _combine(matches.plain_or_qualified)
+            candidates = _distinct_combinations(matches.plain_or_qualified)
             for pair in _with_equal_qualifiers(header, scheme, candidates):
                 if _priority(header, pair) != _Priority.HEMISPHERES:
                     pairs.append(pair)
-    pairs += orientation_pairs(header, apart_from=chosen)
+    pairs += orientation_pairs(header, exclude=chosen)
     # Drop the repeats, and keep the order.
     return list(dict.fromkeys(pairs))
 
 
 def _match_scheme(header: list[str], scheme: NamingScheme) -> _Matches:
-    """Return the columns that are named as each coordinate of a scheme."""
+    """Return the columns whose names match each coordinate of a scheme."""
     plain: list[list[int]] = [[] for _ in scheme.spellings]
     plain_or_qualified: list[list[int]] = [[] for _ in scheme.spellings]
 
@@ -217,12 +220,12 @@ def _match_scheme(header: list[str], scheme: NamingScheme) -> _Matches:
 
 
 def _is_vizier_error(name: str, header: list[str]) -> bool:
-    """Tell whether a column holds the error of another, as ``e_RAdeg`` does."""
+    """Return whether a column holds another column's error, as ``e_RAdeg`` does."""
     return name.startswith("e_") and name.removeprefix("e_") in header
 
 
-def _combine(columns_by_coordinate: list[list[int]]) -> list[ColumnSet]:
-    """Return the ways to take a different column for each coordinate."""
+def _distinct_combinations(columns_by_coordinate: list[list[int]]) -> list[ColumnSet]:
+    """Return the Cartesian product of the lists, without sets that repeat a column."""
     combinations = itertools.product(*columns_by_coordinate)
     return [
         columns
@@ -234,12 +237,12 @@ def _combine(columns_by_coordinate: list[list[int]]) -> list[ColumnSet]:
 def _plausible_sets(
     header: list[str], scheme: NamingScheme, columns_by_coordinate: list[list[int]]
 ) -> list[ColumnSet]:
-    """Return the ways to take a column for each coordinate, without crossing two sets.
+    """Return the combinations of one column per coordinate that do not mix qualifiers.
 
-    Among ``a_lat, a_lon, b_lat, b_lon``, the pair ``a_lat, b_lon`` is left out, because
-    each of its columns has a partner with its own qualifier.
+    Among ``a_lat, a_lon, b_lat, b_lon``, the pair ``a_lat, b_lon`` is dropped, because
+    each of its columns also belongs to a pair with equal qualifiers.
     """
-    candidates = _combine(columns_by_coordinate)
+    candidates = _distinct_combinations(columns_by_coordinate)
     agreeing = set(_with_equal_qualifiers(header, scheme, candidates))
     with_partner = set(itertools.chain.from_iterable(agreeing))
     return [
@@ -252,7 +255,7 @@ def _plausible_sets(
 def _with_equal_qualifiers(
     header: list[str], scheme: NamingScheme, candidates: list[ColumnSet]
 ) -> list[ColumnSet]:
-    """Return the sets in which all the names are qualified in the same way."""
+    """Return the sets in which all the names have the same qualifier."""
     agreeing = []
     for columns in candidates:
         qualifiers = {_qualifier(header[column], scheme) for column in columns}
@@ -262,22 +265,22 @@ def _with_equal_qualifiers(
 
 
 def _qualifier(name: str, scheme: NamingScheme) -> tuple[str, ...]:
-    """Return what a name says besides its coordinate: ("start", "2") for start_lat2."""
+    """Return the qualifier of a name, such as ("start", "2") for ``start_lat2``."""
     ignored = NEUTRAL_WORDS.union(*scheme.spellings)
     other_words = [word for word in split_words(name) if word not in ignored]
-    # A leading underscore counts too, since it tells _RAJ2000 from RAJ2000.
-    marks = re.findall(r"^_|\d+", name)
-    return tuple(other_words + marks)
+    # A leading underscore is included, since it distinguishes _RAJ2000 from RAJ2000.
+    underscore_and_numbers = re.findall(r"^_|\d+", name)
+    return tuple(other_words + underscore_and_numbers)
 
 
-def _of_highest_priority(header: list[str], sets: list[ColumnSet]) -> list[ColumnSet]:
-    """Return those sets of columns that share the highest priority."""
+def _keep_highest_priority(header: list[str], sets: list[ColumnSet]) -> list[ColumnSet]:
+    """Return the sets of columns that have the highest priority."""
     highest = max(_priority(header, columns) for columns in sets)
     return [columns for columns in sets if _priority(header, columns) == highest]
 
 
 def _priority(header: list[str], columns: ColumnSet) -> _Priority:
-    """Return the priority of a set of columns, which their names decide."""
+    """Return the priority of a set of columns, based on their names."""
     names = [header[column] for column in columns]
     last_words = {split_words(name)[-1] for name in names}
     if last_words & HEMISPHERE_ENDINGS:

@@ -1,4 +1,4 @@
-"""Choose the columns that hold the coordinates: as the user says, or by their names.
+"""Choose the coordinate columns, from the user's arguments or by their names.
 
 A *header* is the list of a table's column names. A *key* is what a user gives for a
 column: its name, or its number counted from 1. Functions return indices counted from 0.
@@ -17,13 +17,15 @@ from geomstats_spc.io._column_search import (
 )
 from geomstats_spc.io._messages import warn
 
-# Parts of messages.
+#: The column names that are recognised, as listed in messages.
 ANY_COORDINATES = (
     "latitude and longitude, RA and Dec, GLON and GLAT, Dec and Inc, trend and plunge, "
     "strike and dip, X and Y, or x, y and z"
 )
+#: The sentence that ends a message about missing or ambiguous columns.
 HOW_TO_NAME_COLUMNS = (
-    "Give latitude and longitude (--lat and --lon on the command line)"
+    "Give latitude and longitude by name or number (--lat and --lon on the command "
+    "line)."
 )
 
 #: A range of column numbers, such as "2-385".
@@ -31,7 +33,7 @@ _RANGE_OF_NUMBERS = re.compile(r" ?(?P<first>\d{1,5})-(?P<last>\d{1,5})")
 
 
 class WantedColumns:
-    """The coordinate columns that a user asked for. If none were given, any will do.
+    """The coordinate columns to look for: the user's choice, or any recognised names.
 
     Parameters
     ----------
@@ -41,7 +43,7 @@ class WantedColumns:
         The keys of the columns of vectors, in place of the angles.
     axes : bool
         Whether the points are to be axes. If no columns are given, the orientations of
-        lines or planes are then preferred to places.
+        lines or planes are then preferred to locations.
 
     Attributes
     ----------
@@ -83,8 +85,8 @@ class WantedColumns:
         else:
             self.description = ANY_COORDINATES
 
-    def named_in(self, header: list[str]) -> list[int]:
-        """Return the first columns whose names fit, or [] if any of them is missing."""
+    def find_in(self, header: list[str]) -> list[int]:
+        """Return the first columns whose names match, or [] if any is missing."""
         if not self.is_given:
             best_sets = best_column_sets(header)
             return list(best_sets[0]) if best_sets else []
@@ -94,7 +96,8 @@ class WantedColumns:
         columns = []
         for key in self._keys:
             if self.indices:
-                # Any line with enough cells would fit the keys if they were numbers.
+                # Match names only. As column numbers, the keys would match any line
+                # that has enough cells.
                 matches = _columns_with_name(header, key)
             else:
                 matches = find_columns(header, key)
@@ -114,7 +117,7 @@ class WantedColumns:
         orientations = orientation_pairs(header)
         if self._prefers_orientations and orientations:
             chosen = orientations[0]
-            others = orientation_pairs(header, apart_from=chosen)
+            others = orientation_pairs(header, exclude=chosen)
         elif default:
             chosen = default
             others = orientations
@@ -122,18 +125,18 @@ class WantedColumns:
             return _choose_by_names(header)
 
         if others:
-            _warn_of_other_columns(header, chosen, others)
+            _warn_about_other_columns(header, chosen, others)
         return list(chosen)
 
     def _given_columns(self, header: list[str]) -> list[int]:
         """Return the columns that the user's keys stand for."""
-        if self.indices and not self.named_in(header):
+        if self.indices and not self.find_in(header):
             return [find_one_column(header, index + 1) for index in self.indices]
         return [find_one_column(header, key) for key in self._keys]
 
 
 def find_columns(header: list[str], key: str | int) -> list[int]:
-    """Return the columns whose name is ``key``, or else the one with that number."""
+    """Return the columns whose name is ``key``, or else the column with that number."""
     if isinstance(key, str):
         named = _columns_with_name(header, key)
         if named:
@@ -145,7 +148,7 @@ def find_columns(header: list[str], key: str | int) -> list[int]:
 
 
 def find_one_column(header: list[str], key: str | int) -> int:
-    """Return the column that a key stands for. Refuse a key that fits none, or many."""
+    """Return the column that a key matches. There must be exactly one match."""
     columns = find_columns(header, key)
     if len(columns) > 1:
         raise ValueError(f"The column {key!r} is ambiguous: give its number instead.")
@@ -157,7 +160,7 @@ def find_one_column(header: list[str], key: str | int) -> int:
 
 
 def _columns_with_name(header: list[str], name: str) -> list[int]:
-    """Return the columns that have a name, in upper or lower case.
+    """Return the columns that have the given name, ignoring case.
 
     The name may lack a unit in square brackets, as "q_RS_x" does for "q_RS_x []".
     """
@@ -209,12 +212,15 @@ def _expand_keys(columns: Sequence[str | int] | str) -> list[str | int]:
 
 
 def _choose_by_names(header: list[str]) -> list[int]:
-    """Return the columns whose names fit best. Refuse a tie, and warn of others."""
+    """Return the columns whose names match best.
+
+    A tie is an error. A warning names any other columns that could have been meant.
+    """
     best_sets = best_column_sets(header)
     if not best_sets:
         raise ValueError(
             f"No columns are named {ANY_COORDINATES}; there are {header}. "
-            f"{HOW_TO_NAME_COLUMNS}."
+            f"{HOW_TO_NAME_COLUMNS}"
         )
 
     chosen = best_sets[0]
@@ -226,20 +232,20 @@ def _choose_by_names(header: list[str]) -> list[int]:
         choices = _describe_sets(header, best_sets + others)
         raise ValueError(
             f"The coordinate columns are ambiguous: {tied_names}. "
-            f"{HOW_TO_NAME_COLUMNS}, by name or number, as one of {choices}."
+            f"{HOW_TO_NAME_COLUMNS} Choose one of {choices}."
         )
     if others:
-        _warn_of_other_columns(header, chosen, others)
+        _warn_about_other_columns(header, chosen, others)
     return list(chosen)
 
 
-def _warn_of_other_columns(
+def _warn_about_other_columns(
     header: list[str], chosen: ColumnSet, others: list[ColumnSet]
 ) -> None:
-    """Say which columns were read, and which others could have been meant."""
+    """Warn that columns other than the chosen columns could have been meant."""
     warn(
         f"The coordinates were read from {_describe_sets(header, [chosen])}, but could "
-        f"be {_describe_sets(header, others)}. {HOW_TO_NAME_COLUMNS} to choose."
+        f"be {_describe_sets(header, others)}. {HOW_TO_NAME_COLUMNS}"
     )
 
 

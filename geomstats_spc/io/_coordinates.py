@@ -1,8 +1,11 @@
 """Convert the coordinate columns into points, from two angles or from vectors.
 
-This is the reader's last step. Its functions take a table's cells, the indices of the
-chosen columns, the text that the file states as the unit of each of those, and the unit
-that the user gave, if any.
+This is the reader's last step. Its functions share four arguments:
+
+- ``cells``: the whole table, indexed by line number.
+- ``columns``: the indices of the coordinate columns.
+- ``stated_units``: the unit that the file states for each coordinate column, or "".
+- ``given_unit``: the unit that the user gave, or None.
 """
 
 from typing import NamedTuple
@@ -23,9 +26,10 @@ from geomstats_spc.io._units import CARTESIAN, DEGREES_PER_UNIT, parse_unit
 UNIT_LENGTH_TOLERANCE = 0.01
 #: Vectors lie on one sphere if the longest is at most this many times the shortest.
 MAX_LENGTH_RATIO = 1.01
-#: The same, if x and y could be a longitude and a latitude. It is far stricter, since
-#: places in a small region, with their heights, make vectors of nearly one length.
-MAX_LENGTH_RATIO_IF_ANGLES_FIT = 1 + 1e-7
+#: The maximum ratio if x and y could be a longitude and a latitude. It is much
+#: stricter, because (longitude, latitude, height) has a nearly constant length in a
+#: small region.
+MAX_LENGTH_RATIO_IF_MAYBE_ANGLES = 1 + 1e-7
 
 
 class Points(NamedTuple):
@@ -33,15 +37,15 @@ class Points(NamedTuple):
 
     #: Whether each row has coordinates, of shape [n_rows].
     has_point: NDArray
-    #: The points of those rows, of shape [n_points, n_coordinates].
+    #: The points of the rows that have coordinates, of shape [n_points, n_coordinates].
     points: Array
     #: The indices of the columns that were read.
     columns: list[int]
-    #: The unit in which each of those columns was read.
+    #: The unit in which each column was read.
     units: list[str]
 
 
-def read_places(
+def read_latlon(
     cells: pd.DataFrame,
     columns: list[int],
     stated_units: list[str],
@@ -86,10 +90,10 @@ def read_vectors(
     *,
     normalize: bool,
 ) -> Points:
-    """Return the vectors in some columns, scaled to unit length if ``normalize``.
+    """Return the vectors in the given columns, scaled to unit length if ``normalize``.
 
     If x or y is in a unit of angle, then x, y and z are a longitude, a latitude and a
-    height. The first two are then read as such.
+    height. The height is then ignored.
     """
     x_column, y_column = columns[:2]
     x_unit, y_unit = stated_units[:2]
@@ -98,7 +102,7 @@ def read_vectors(
     else:
         units = {given_unit}
     if not units.isdisjoint(DEGREES_PER_UNIT):
-        return read_places(cells, [y_column, x_column], [y_unit, x_unit], given_unit)
+        return read_latlon(cells, [y_column, x_column], [y_unit, x_unit], given_unit)
 
     rows = numbers_in_columns(cells, columns)
     has_point = np.asarray(~np.isnan(rows).any(axis=1))
@@ -122,9 +126,10 @@ def read_vectors(
 
 
 def select_columns(cells: pd.DataFrame, columns: list[int]) -> list[pd.Series]:
-    """Return some columns, with NaN in all of them wherever one of them is blank.
+    """Return the given columns, with NaN across each row that has a blank in them.
 
-    This keeps a row such as a footnote from being refused as a wrong number.
+    A row such as a footnote is then skipped, and does not raise an error for an invalid
+    number.
     """
     selected = [cells.iloc[:, column] for column in columns]
     if all(is_numeric(column) for column in selected):
@@ -146,11 +151,11 @@ def numbers_in_columns(cells: pd.DataFrame, columns: list[int]) -> NDArray:
 
 def _warn_if_lengths_vary(vectors: NDArray, lengths: NDArray) -> None:
     """Warn if x, y and z do not lie on one sphere, and so may be something else."""
-    angle_limits = [LONGITUDE.limit, LATITUDE.limit]
-    angles_fit = np.all(np.abs(vectors[:, :2]) <= angle_limits)
+    angle_limits = [LONGITUDE.max_degrees, LATITUDE.max_degrees]
+    may_be_angles = np.all(np.abs(vectors[:, :2]) <= angle_limits)
     are_unit_vectors = np.abs(lengths - 1).max() <= UNIT_LENGTH_TOLERANCE
-    if angles_fit and not are_unit_vectors:
-        max_ratio = MAX_LENGTH_RATIO_IF_ANGLES_FIT
+    if may_be_angles and not are_unit_vectors:
+        max_ratio = MAX_LENGTH_RATIO_IF_MAYBE_ANGLES
     else:
         max_ratio = MAX_LENGTH_RATIO
 

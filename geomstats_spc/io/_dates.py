@@ -1,4 +1,4 @@
-"""Parse a column of dates, and refuse one whose day and month could be swapped."""
+"""Parse a column of dates, and reject dates whose day and month are ambiguous."""
 
 import re
 
@@ -15,8 +15,8 @@ _DAY_AND_MONTH_FIRST = (
     r"^(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d\d(?:\d\d)?)(?!\d)"
 )
 _MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-#: The other cells that count as dates, in which the order of the parts is clear.
-_CLEAR_DATE = (
+#: A date in which the order of the parts is unambiguous.
+_UNAMBIGUOUS_DATE = (
     r"(?i)^\d{4}(?:\D|\d{4})"  # It begins with the year: "2024-01-31", "20240131".
     r"|^(?=.*\d\D+\d|.*\d{4})"  # Or it has two numbers or a year,
     rf".*(?:{_MONTH_NAMES})"  # and it spells out the month.
@@ -31,28 +31,28 @@ _OFFSET_AFTER_ZONE = (
 
 
 def parse_dates(cells: pd.Series, time_format: str | None) -> pd.Series:
-    """Return the dates in UTC. Refuse any cell that is not a date.
+    """Return the dates in UTC. Reject any cell that is not a date.
 
     Without a ``time_format``, the cells may be written in different ways.
     """
     if time_format is None:
         # dateutil would take "GMT+0200" for two hours west of Greenwich.
-        texts = cells.str.replace(_OFFSET_AFTER_ZONE, _bare_offset, regex=True)
+        texts = cells.str.replace(_OFFSET_AFTER_ZONE, _numeric_offset, regex=True)
         dates = _parse_without_format(texts)
     else:
         dates = pd.to_datetime(cells, format=time_format, utc=True, errors="coerce")
 
-    unread = cells[dates.isna()]
-    if len(unread) > 0:
+    unparsed = cells[dates.isna()]
+    if len(unparsed) > 0:
         raise ValueError(
-            f"Line {unread.index[0]}: cannot read {unread.iloc[0]!r} in column "
+            f"Line {unparsed.index[0]}: cannot read {unparsed.iloc[0]!r} in column "
             f"{cells.name!r} as a time. Write it as 2024-01-31T12:00, or give "
             "--time-format."
         )
     return dates
 
 
-def _bare_offset(offset: re.Match[str]) -> str:
+def _numeric_offset(offset: re.Match[str]) -> str:
     """Return an offset such as "GMT+2" in the form " +0200"."""
     sign = "+" if offset["sign"] == "+" else "-"
     hours = int(offset["hours"])
@@ -63,34 +63,34 @@ def _bare_offset(offset: re.Match[str]) -> str:
 def _parse_without_format(cells: pd.Series) -> pd.Series:
     """Return the dates in UTC, with NaT for a cell that is not clearly a date."""
     parts = cells.str.extract(_DAY_AND_MONTH_FIRST).astype(float)
-    needs_order = parts["first"].notna()
-    is_clear = ~needs_order & cells.str.contains(_CLEAR_DATE)
-    day_first = _is_day_first(cells[needs_order], parts[needs_order])
+    is_day_month = parts["first"].notna()
+    is_unambiguous = ~is_day_month & cells.str.contains(_UNAMBIGUOUS_DATE)
+    day_first = _is_day_first(cells[is_day_month], parts[is_day_month])
 
-    ordered_dates = _parse_mixed(cells[needs_order], day_first=day_first)
-    clear_dates = _parse_mixed(cells[is_clear], day_first=False)
-    # An empty series may have another data type, so it is not joined to the other.
-    if ordered_dates.empty:
-        dates = clear_dates
-    elif clear_dates.empty:
-        dates = ordered_dates
+    day_month_dates = _parse_mixed(cells[is_day_month], day_first=day_first)
+    unambiguous_dates = _parse_mixed(cells[is_unambiguous], day_first=False)
+    # An empty series may have another data type, so do not concatenate it.
+    if day_month_dates.empty:
+        dates = unambiguous_dates
+    elif unambiguous_dates.empty:
+        dates = day_month_dates
     else:
-        dates = pd.concat([ordered_dates, clear_dates])
+        dates = pd.concat([day_month_dates, unambiguous_dates])
     return dates.reindex(cells.index)
 
 
 def _parse_mixed(cells: pd.Series, *, day_first: bool) -> pd.Series:
-    """Return the dates in UTC, each read by its own form, or NaT where that fails."""
+    """Return the dates in UTC, each parsed in its own format, or NaT on failure."""
     return pd.to_datetime(
         cells, format="mixed", dayfirst=day_first, utc=True, errors="coerce"
     )
 
 
 def _is_day_first(cells: pd.Series, parts: pd.DataFrame) -> bool:
-    """Tell whether dates such as "03/04/2024" begin with the day.
+    """Return whether dates such as "03/04/2024" begin with the day.
 
-    The column as a whole must show that, unless the order makes no difference.
-    ``parts`` holds the three numbers of each cell.
+    A number above 12 somewhere in the column must decide this, unless the day equals
+    the month in every cell. ``parts`` holds the three numbers of each cell.
     """
     first = parts["first"].to_numpy()
     second = parts["second"].to_numpy()
@@ -103,18 +103,19 @@ def _is_day_first(cells: pd.Series, parts: pd.DataFrame) -> bool:
         raise ValueError(
             f"The dates in column {cells.name!r} are ambiguous: line "
             f"{day_first_lines[0]} has the day first, and line {month_first_lines[0]} "
-            "the month. Write them all one way."
+            "the month first. Write all the dates in one format."
         )
 
-    # Two-digit years that change more often than the first numbers may be the days.
+    # The dates may be YY/MM/DD if the "year" could be a day, and takes more distinct
+    # values than the first number.
     year_changes_more = len(set(year)) > len(set(first))
     year_may_be_day = year_changes_more and np.all(year <= LAST_DAY)
     order_is_known = (shows_day_first or shows_month_first) and not year_may_be_day
-    order_matters_for = cells[first != second]
-    if not order_is_known and len(order_matters_for) > 0:
+    order_dependent = cells[first != second]
+    if not order_is_known and len(order_dependent) > 0:
         raise ValueError(
-            f"Line {order_matters_for.index[0]}: the day and the month of "
-            f"{order_matters_for.iloc[0]!r} in column {cells.name!r} are ambiguous. "
+            f"Line {order_dependent.index[0]}: the day and the month of "
+            f"{order_dependent.iloc[0]!r} in column {cells.name!r} are ambiguous. "
             "Give --time-format, such as %d/%m/%Y or %m/%d/%Y."
         )
     return shows_day_first

@@ -1,4 +1,4 @@
-"""Build the tables that the command writes: a curve's vertices, and fitted rows."""
+"""Build the tables that the CLI writes: a curve's vertices, and fitted rows."""
 
 import re
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ from geomstats_spc.geometry.coordinates import to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.io._reader import PointTable
 
-#: A spreadsheet takes a cell for a formula if it begins with one of these signs.
+#: A spreadsheet treats a cell as a formula if it begins with one of these signs.
 FORMULA_SIGNS = ("=", "+", "-", "@")
-#: A cell that begins with one of these characters may be taken for a formula too.
+#: A cell that begins with one of these characters may be treated as a formula too.
 FORMULA_CONTROL_CHARACTERS = ("\t", "\r")
 
 #: A decimal number, which is harmless although it may begin with a sign.
@@ -46,7 +46,8 @@ def vertex_table(curve: GeodesicPolyline, names: Sequence[str] = ()) -> pd.DataF
 def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
     """Return a file's rows, made safe for spreadsheets, with a column for each result.
 
-    Each result has a value for each point. Rows without a point are left empty there.
+    Each result has a value for each point. The result cells of rows without a point are
+    empty.
     """
     rows = table.cells.apply(_escape_column)
     rows.columns = [_escape_formula(name) for name in table.cells.columns]
@@ -64,7 +65,7 @@ def fitted_rows(table: PointTable, results: dict[str, Array]) -> pd.DataFrame:
 def times_as_text(times: NDArray) -> NDArray:
     """Return numbers, dates or durations as text that `read_times` reads again.
 
-    A duration is written as a clock shows it, and its hours may pass 24.
+    A duration is written as HH:MM:SS.sss, where the hours may exceed 24.
     """
     if not np.issubdtype(times.dtype, np.timedelta64):
         return times.astype(str)
@@ -82,13 +83,13 @@ def _format_duration(milliseconds: int) -> str:
 
 
 def _escape_column(column: pd.Series) -> pd.Series:
-    """Return a column of text in which no cell can be taken for a formula."""
+    """Return a column of text in which no cell can be treated as a formula."""
     text = column.astype(object).fillna("")
     return text.map(_escape_formula)
 
 
 def _escape_formula(cell: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    """Put an apostrophe before text that a spreadsheet would treat as a formula."""
     has_control_character = cell.startswith(FORMULA_CONTROL_CHARACTERS)
     has_sign = cell.lstrip().startswith(FORMULA_SIGNS)
     if not has_control_character and not has_sign:

@@ -1,4 +1,4 @@
-"""Read the columns beside the coordinates: groups, labels, weights and other numbers.
+"""Read the non-coordinate columns: groups, labels, weights and other numbers.
 
 Each function takes a table from ``read_table``, and returns a value for each of its
 points. A *key* is a column's name, or its number counted from 1.
@@ -16,26 +16,28 @@ from geomstats_spc.io._reader import PointTable
 
 #: The cells that mean that a point has no label.
 MISSING_LABELS = ["", "NA", "NaN", "nan"]
-#: The coordinates in this many rows show which decimal mark a table uses.
+#: Number of rows whose coordinates are used to detect the table's decimal mark.
 N_ROWS_FOR_DECIMAL_MARK = 100
 
 #: A whole number that is written with decimals, such as "1.0".
 _WHOLE_NUMBER_WITH_DECIMALS = r"^(-?\d+)[.,]0+$"
-#: A number such as "1,250", whose mark may be a decimal mark or may group thousands.
+#: A number such as "1,250", whose comma or point may be a decimal mark or a thousands
+#: separator.
 _MAY_GROUP_THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def read_groups(table: PointTable, key: str) -> NDArray:
     """Return a column of labels, none of which may be missing."""
     groups = column_text(table, key).map(tidy_label)
-    _refuse_rows(groups, groups == "", "has no group")
+    _reject_rows(groups, groups == "", "has no group")
     return groups.to_numpy(object)
 
 
 def read_labels(table: PointTable, key: str) -> NDArray:
-    """Return a column of labels, with NaN for an empty cell or one that says NA.
+    """Return a column of labels, with NaN for a cell in `MISSING_LABELS`.
 
-    pandas writes whole numbers as "1.0" in a column that has gaps. They become "1".
+    pandas writes whole numbers as "1.0" in a column with missing values. "1.0" is read
+    as "1".
     """
     labels = column_text(table, key).map(tidy_label)
     labels = labels.str.replace(_WHOLE_NUMBER_WITH_DECIMALS, r"\1", regex=True)
@@ -48,7 +50,7 @@ def read_weights(table: PointTable, key: str) -> NDArray:
     column = column_text(table, key)
     weights = column_numbers(table, column)
     is_invalid = ~np.isfinite(weights) | (weights < 0)
-    _refuse_rows(column, is_invalid, "has no weight of 0 or more")
+    _reject_rows(column, is_invalid, "has a missing, negative or infinite weight")
     return weights
 
 
@@ -67,8 +69,9 @@ def column_text(table: PointTable, key: str) -> pd.Series:
 def column_numbers(table: PointTable, column: pd.Series) -> NDArray:
     """Return the numbers in a column of text, with NaN for a cell without digits.
 
-    The table's coordinates show its decimal mark. The column is refused if it uses the
-    other mark, and does so only where that could group thousands.
+    The decimal mark, a point or a comma, is detected from the table's coordinates. The
+    column is rejected if it uses the other mark, and every use could be a thousands
+    separator.
     """
     coordinates = table.cells[list(table.columns)].head(N_ROWS_FOR_DECIMAL_MARK)
     has_decimal_comma = "," in "".join(coordinates.to_numpy().ravel())
@@ -76,13 +79,13 @@ def column_numbers(table: PointTable, column: pd.Series) -> NDArray:
 
     has_other_mark = column.str.contains(other_mark, regex=False)
     if column[has_other_mark].str.fullmatch(_MAY_GROUP_THOUSANDS).all():
-        fault = f"has a {other_mark!r} that may mark thousands"
-        _refuse_rows(column, has_other_mark, fault)
+        problem = f"has a {other_mark!r} that may mark thousands"
+        _reject_rows(column, has_other_mark, problem)
     return parse_numbers(column).values
 
 
-def _refuse_rows(column: pd.Series, is_wrong: Array, fault: str) -> None:
-    """Raise an error that names the fault and its lines, if any row is wrong."""
+def _reject_rows(column: pd.Series, is_wrong: Array, problem: str) -> None:
+    """Raise an error that names the problem and its lines, if any row is wrong."""
     if is_wrong.any():
         lines = describe_lines(column.index[is_wrong])
-        raise ValueError(f"Column {column.name!r} {fault} on {lines}.")
+        raise ValueError(f"Column {column.name!r} {problem} on {lines}.")

@@ -1,7 +1,7 @@
 """Read the table of a file in any format, through the library for that format.
 
-Each format has a reader here, which returns all the tables of a file. One of those is
-then chosen, and returned as a `Sheet`.
+Each format has a reader here, which returns all the tables of a file. One table is then
+chosen, and returned as a `Sheet`.
 """
 
 import importlib
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.io._anndata import PCA_KEY, embedding_rows, embeddings
+from geomstats_spc.io._anndata import PCA_KEY, embedding_keys, embedding_rows
 from geomstats_spc.io._catalogues import ecsv_units, read_catalogues
 from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._map_files.gdal import read_layers
@@ -38,16 +38,17 @@ from geomstats_spc.io._sheet import (
     has_placeholder_names,
     sheet_from_frame,
 )
-from geomstats_spc.io._signatures import TEXT, detect_format, refuse_unread_format
+from geomstats_spc.io._signatures import TEXT, detect_format, reject_unsupported_format
 from geomstats_spc.io._sources import read_bytes
 from geomstats_spc.io._table_choice import Tables, choose_table, find_table_name
 from geomstats_spc.io._text.decoding import decode
-from geomstats_spc.io._text.dialects import split_into_tables, with_plain_header
+from geomstats_spc.io._text.dialects import convert_plumed_header, split_into_tables
 from geomstats_spc.io._text.table import parse_table
 from geomstats_spc.io._units import CARTESIAN
 
-#: Columns of angles repeat a file's geometries if they agree to this many degrees.
-SAME_PLACE_TOLERANCE = 1e-4
+#: Columns of angles duplicate a file's geometries if they agree within this many
+#: degrees.
+SAME_LOCATION_TOLERANCE = 1e-4
 #: The delimiter with which a workbook's cells are joined, to be read as text.
 WORKBOOK_DELIMITER = ";"
 
@@ -79,7 +80,7 @@ class _Reader(NamedTuple):
     read_tables: Callable[[_File], Tables]
     #: The module that the format needs.
     module: str
-    #: The optional extra of this package that installs that module, if it needs one.
+    #: The optional extra of this package that installs the module, or "".
     extra: str = ""
 
 
@@ -90,14 +91,14 @@ def read_sheet(
     table: str | int | None,
     as_text: bool,
 ) -> Sheet:
-    """Return the table in a file, whose format is told by its content.
+    """Return the table in a file, whose format is detected from its content.
 
     Parameters
     ----------
     path : pathlib.Path
         The file.
     wanted : WantedColumns
-        The columns by which the header, and the table among several, are recognised.
+        The columns that identify the header, and the table if the file has several.
     encoding, table : optional
         As for `read_points`.
     as_text : bool
@@ -114,19 +115,19 @@ def read_sheet(
     file = _File(path, content, format_name, wanted, encoding, table, as_text)
 
     if format_name == TEXT:
-        refuse_unread_format(path, content, columns_given=wanted.is_given)
+        reject_unsupported_format(path, content, columns_given=wanted.is_given)
         return _read_delimited_text(file)
 
     reader = _READERS[format_name]
     if not _can_import(reader.module):
         return _read_without_library(file, reader.extra)
-    with _errors_naming_file(path, format_name, reader.extra):
+    with _add_path_to_errors(path, format_name, reader.extra):
         tables = reader.read_tables(file)
     return choose_table(path, tables, wanted, table)
 
 
 def _can_import(module: str) -> bool:
-    """Tell whether a module can be imported."""
+    """Return whether a module can be imported."""
     try:
         importlib.import_module(module)
     except ImportError:
@@ -135,10 +136,10 @@ def _can_import(module: str) -> bool:
 
 
 @contextmanager
-def _errors_naming_file(
+def _add_path_to_errors(
     path: Path, format_name: str, extra: str = ""
 ) -> Iterator[None]:
-    """Turn a library's exception, of whatever class, into one that names the file."""
+    """Re-raise a library's exception with a message that names the file."""
     try:
         yield
     except MemoryError:
@@ -152,7 +153,7 @@ def _errors_naming_file(
 
 
 def _read_without_library(file: _File, extra: str) -> Sheet:
-    """Return the sheet of a file whose library is missing, or say what to install.
+    """Return the sheet of a file whose library is missing, or raise `MissingExtra`.
 
     Only ECSV can be read in this way, as a plain table below comments. Its units are
     then not applied, so its angles must be in degrees.
@@ -161,7 +162,7 @@ def _read_without_library(file: _File, extra: str) -> Sheet:
         text = file.decode()
         sheet = parse_table(text, file.wanted, as_text=file.as_text)
         header = sheet.header
-        columns = file.wanted.named_in(header)
+        columns = file.wanted.find_in(header)
         names = [header[column] for column in columns] if columns else header
         units = {unit for name, unit in ecsv_units(text) if name in names}
         if units.issubset({"deg"}):
@@ -174,7 +175,7 @@ def _read_without_library(file: _File, extra: str) -> Sheet:
 
 def _read_delimited_text(file: _File) -> Sheet:
     """Return the columns of a text file, or else the vertices of its geometries."""
-    text = with_plain_header(file.decode())
+    text = convert_plumed_header(file.decode())
     has_geometries = has_wkt(text)
     tables = {
         name: partial(parse_table, table_text, file.wanted, as_text=file.as_text)
@@ -185,18 +186,18 @@ def _read_delimited_text(file: _File) -> Sheet:
     except NoHeader:
         if not has_geometries:
             raise
-        with _errors_naming_file(file.path, "WKT"):
+        with _add_path_to_errors(file.path, "WKT"):
             return _sheet_of_vertices(file, wkt_rows(text))
 
     if has_geometries and not file.wanted.is_given:
         has_latitude = any(has_word(name, LATITUDE_NAMES) for name in sheet.header)
         if not has_latitude:
-            _warn_of_unused_geometries()
+            _warn_about_unused_geometries()
     return sheet
 
 
-def _warn_of_unused_geometries() -> None:
-    """Say that other columns were read in place of a file's geometries."""
+def _warn_about_unused_geometries() -> None:
+    """Warn that other columns were read in place of a file's geometries."""
     warn(
         "The column of geometries was not used. To use it, ask for the columns "
         "'latitude' and 'longitude' (--lat and --lon on the command line)."
@@ -279,30 +280,30 @@ def _read_parquet(file: _File) -> Tables:
     """
     table = read_arrow_table(file.path, file.content)
     header = table.column_names
-    names = [header[column] for column in file.wanted.named_in(header)]
+    names = [header[column] for column in file.wanted.find_in(header)]
     has_given_columns = file.wanted.is_given and len(names) > 0
 
     if is_geoparquet(table) and not has_given_columns:
         vertices = geoparquet_rows(table)
-        # Columns x and y are in some grid, whose system only the geometries state.
+        # Columns x and y may be projected, and only the geometries state their CRS.
         if not names or is_map_x_or_y(names[0]):
             return {"": partial(_sheet_of_vertices, file, vertices)}
         named_columns = parquet_rows(table.select(names))[names]
-        if not _are_same_places(named_columns, vertices):
-            _warn_of_unused_geometries()
+        if not _are_same_locations(named_columns, vertices):
+            _warn_about_unused_geometries()
 
     rows = parquet_rows(table)
     return {"": partial(sheet_from_frame, rows, as_text=file.as_text)}
 
 
-def _are_same_places(angles: pd.DataFrame, vertices: pd.DataFrame) -> bool:
-    """Tell whether columns of latitude and longitude repeat the vertices of a map."""
+def _are_same_locations(angles: pd.DataFrame, vertices: pd.DataFrame) -> bool:
+    """Return whether columns of latitude and longitude duplicate a map's vertices."""
     if len(angles) != len(vertices):
         return False
     numbers = angles.apply(pd.to_numeric, errors="coerce")
-    places = vertices[["latitude", "longitude"]]
+    locations = vertices[["latitude", "longitude"]]
     return np.allclose(
-        numbers, places, rtol=0, atol=SAME_PLACE_TOLERANCE, equal_nan=True
+        numbers, locations, rtol=0, atol=SAME_LOCATION_TOLERANCE, equal_nan=True
     )
 
 
@@ -310,8 +311,8 @@ def _read_npy(file: _File) -> Tables:
     """Return the one table of a NumPy file."""
     rows = npy_rows(file.path, file.content)
     n_columns = rows.shape[1]
-    # Rows without names are vectors. But two columns may be angles in either order, so
-    # the user must say what those are.
+    # Unnamed columns are read as vectors. But two columns may be angles in either
+    # order, so the user must say which is which.
     are_vectors = n_columns > 2 and has_placeholder_names(list(rows.columns))
     make_sheet = partial(
         sheet_from_frame,
@@ -323,8 +324,8 @@ def _read_npy(file: _File) -> Tables:
 
 
 def _read_anndata(file: _File) -> Tables:
-    """Return the table of one embedding of an .h5ad file. No other one is loaded."""
-    keys = embeddings(file.path)
+    """Return the table of one embedding of an .h5ad file, without loading the rest."""
+    keys = embedding_keys(file.path)
     key = _choose_embedding(keys, file.table_key)
     embedding = embedding_rows(file.path, key)
     coordinate_names = embedding.rows.columns[: embedding.dimension]
@@ -336,13 +337,13 @@ def _read_anndata(file: _File) -> Tables:
     )
     if file.table_key is None:
         return {key: lambda: sheet}
-    # The user's key is looked up again in the result, and may be a number. So all the
-    # embeddings keep their places, although only the chosen one will be asked for.
+    # `choose_table` looks up the user's key again, and the key may be a number. So list
+    # all the embeddings in order, although only the chosen embedding will be used.
     return dict.fromkeys(keys, lambda: sheet)
 
 
 def _choose_embedding(keys: list[str], table_key: str | int | None) -> str:
-    """Return the embedding that was asked for, or else the only or the usual one."""
+    """Return the key that the user asked for, else `PCA_KEY`, else the only key."""
     if not keys:
         raise ValueError("its .obsm is empty. Run scanpy.pp.pca, and save it again.")
     if table_key is not None:

@@ -1,6 +1,7 @@
 """Write a curve or a tree of the 2-sphere as GeoJSON.
 
-A *position* is GeoJSON's word for a list of a longitude and a latitude, in degrees.
+In this module, a *position* is GeoJSON's term for [longitude, latitude] in degrees, and
+not a position along a curve. A *step* joins two consecutive positions.
 """
 
 from itertools import pairwise
@@ -18,8 +19,8 @@ from geomstats_spc.geometry.tree import GeodesicTree
 
 #: The longest step between two written points, in degrees of arc.
 MAX_STEP_DEGREES = 0.5
-#: The middle of a straight step lies at most this many radians from the middle of its
-#: arc. That is about 100 m on the Earth.
+#: The maximum distance, in radians, between the midpoint of a step drawn straight on
+#: the map and the midpoint of its great-circle arc. That is about 100 m on the Earth.
 MAX_DEVIATION = 1.5e-5
 #: Degrees are written with this many decimals, which is about 1 mm on the Earth.
 N_DECIMALS = 8
@@ -87,7 +88,7 @@ def _to_feature(curve: GeodesicPolyline | Circle) -> dict[str, Any]:
 
 
 def _is_curve_on_globe(curve: object) -> bool:
-    """Tell whether an object is a polyline or a circle on the 2-sphere."""
+    """Return whether an object is a polyline or a circle on the 2-sphere."""
     if not isinstance(curve, GeodesicPolyline | Circle):
         return False
     return isinstance(curve.space, Hypersphere) and curve.space.shape == (3,)
@@ -96,8 +97,8 @@ def _is_curve_on_globe(curve: object) -> bool:
 def _positions_along(chain: Chain) -> NDArray:
     """Return positions between which straight lines follow a curve closely.
 
-    Each step is halved until its middle is near enough to the curve. The result has the
-    shape [n_positions, 2].
+    Each step is halved until its midpoint is within `MAX_DEVIATION` of the curve. The
+    result has the shape [n_positions, 2].
     """
     points = chain.dense(np.radians(MAX_STEP_DEGREES))
     while True:
@@ -105,21 +106,23 @@ def _positions_along(chain: Chain) -> NDArray:
         latitude = to_numpy(latitude)
         longitude = to_numpy(longitude)
 
-        arc_middles = unit(points[1:] + points[:-1])
-        deviations = dist(_straight_middles(latitude, longitude), arc_middles)
+        arc_midpoints = unit(points[1:] + points[:-1])
+        deviations = dist(_straight_midpoints(latitude, longitude), arc_midpoints)
         coarse_steps = np.flatnonzero(deviations > MAX_DEVIATION)
         if coarse_steps.size == 0:
             return np.column_stack([longitude, latitude])
-        points = np.insert(points, coarse_steps + 1, arc_middles[coarse_steps], axis=0)
+        points = np.insert(
+            points, coarse_steps + 1, arc_midpoints[coarse_steps], axis=0
+        )
 
 
-def _straight_middles(latitude: NDArray, longitude: NDArray) -> NDArray:
+def _straight_midpoints(latitude: NDArray, longitude: NDArray) -> NDArray:
     """Return the unit vector halfway along each step that is straight on the map."""
-    # Each step goes the shorter way round, which may be across the date line.
+    # Wrap the differences to [-180, 180), since a step may cross the date line.
     longitude_steps = (np.diff(longitude) + 180) % 360 - 180
-    middle_longitude = longitude[:-1] + longitude_steps / 2
-    middle_latitude = (latitude[1:] + latitude[:-1]) / 2
-    return to_numpy(from_latlon(middle_latitude, middle_longitude))
+    mid_longitude = longitude[:-1] + longitude_steps / 2
+    mid_latitude = (latitude[1:] + latitude[:-1]) / 2
+    return to_numpy(from_latlon(mid_latitude, mid_longitude))
 
 
 def _cut_at_date_line(positions: list[Position]) -> list[list[Position]]:
@@ -136,10 +139,10 @@ def _cut_at_date_line(positions: list[Position]) -> list[list[Position]]:
             parts.append([[-edge, latitude]])
         parts[-1].append(end)
 
-    # A line that starts or ends on the date line leaves a part without length.
-    parts_with_length = [part for part in parts if _has_length(part)]
-    if parts_with_length:
-        return parts_with_length
+    # A line that starts or ends on the date line leaves a part of zero length.
+    nonzero_parts = [part for part in parts if _has_length(part)]
+    if nonzero_parts:
+        return nonzero_parts
     # The curve is a single point, but a GeoJSON line needs two positions.
     return [[first_position, first_position]]
 
@@ -148,7 +151,7 @@ def _latitude_of_crossing(start: Position, end: Position, edge: float) -> float:
     """Return the latitude at which a step leaves the map, at the longitude ``edge``."""
     start_longitude, start_latitude = start
     end_longitude, end_latitude = end
-    # The end is moved by a full turn, so that it lies just beyond that edge.
+    # ``edge`` is 180 or -180, so adding ``2 * edge`` unwraps the end's longitude.
     longitude_step = end_longitude + 2 * edge - start_longitude
     if longitude_step == 0:
         return start_latitude
@@ -158,5 +161,5 @@ def _latitude_of_crossing(start: Position, end: Position, edge: float) -> float:
 
 
 def _has_length(part: list[Position]) -> bool:
-    """Tell whether a part of a line has two different positions."""
+    """Return whether a part of a line has two different positions."""
     return any(position != part[0] for position in part)

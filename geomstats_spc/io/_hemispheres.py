@@ -1,4 +1,4 @@
-"""Give angles their signs, where a table states the hemisphere apart from the number.
+"""Set the signs of angles whose hemisphere is stated separately from the number.
 
 The hemisphere may be in the column's name or unit, as in ``Longitude (W)``, or in a
 column of its own.
@@ -41,12 +41,25 @@ _NAME_OF_BOUND = re.compile(r"lat_s|lon_w|[sw]_\w+")
 def apply_stated_direction(
     values: NDArray, kind: AngleKind, name: str, stated_unit: str, header: list[str]
 ) -> NDArray:
-    """Return a column's values, negated if its name or unit counts south or west.
+    """Return a column's values, negated if its name or unit says south or west.
 
     A name such as ``lat_s`` is different. It means the southern bound of a region,
     whose values already have their signs.
+
+    Parameters
+    ----------
+    values : ndarray, shape=[n_rows]
+        The numbers in the column.
+    kind : AngleKind
+        `LATITUDE` or `LONGITUDE`.
+    name : str
+        The column's name.
+    stated_unit : str
+        The unit that the file states for the column, such as "degrees_west", or "".
+    header : list of str
+        All the column names, which may include the opposite bound.
     """
-    # The opposite bound of lat_s is lat_n, and that of lon_w is lon_e.
+    # The opposite bound of lat_s is lat_n, and the opposite bound of lon_w is lon_e.
     opposite_name = (name[:-1] + kind.positive_letter).lower()
     has_opposite_bound = any(other.lower() == opposite_name for other in header)
     if has_opposite_bound and name.lower().endswith(("_s", "_w")):
@@ -55,7 +68,7 @@ def apply_stated_direction(
         if not has_opposite_bound and not np.any(values < 0):
             warn(
                 f"Column {name!r} was read as signed, with {kind.positive} positive. "
-                f"If it counts {kind.negative}, name it "
+                f"If {kind.negative} is positive, name it "
                 f"'{kind.name} ({kind.negative})'."
             )
         return values
@@ -68,7 +81,7 @@ def apply_stated_direction(
         return values
     if np.any(values < 0):
         raise ValueError(
-            f"Column {name!r} counts south or west, but has negative values, so "
+            f"Column {name!r} is measured south or west but has negative values, so "
             "its sign is ambiguous: rename it, with north and east positive."
         )
     return -values
@@ -91,10 +104,11 @@ def apply_hemisphere_column(
 def find_hemisphere_columns(
     cells: pd.DataFrame, latitude_column: int, longitude_column: int
 ) -> tuple[list[int], list[int]]:
-    """Return the columns of the latitude's hemispheres, and those of the longitude's.
+    """Return the indices of the north/south columns and of the east/west columns.
 
-    If each angle is followed by a column of its hemispheres' letters, those two are
-    used, whatever their names. Otherwise a column counts only if its name fits too.
+    If each angle is followed by a column of hemisphere letters, these two columns are
+    used, whatever their names. Otherwise a column is used only if its name also
+    matches.
     """
     other_columns = [
         column
@@ -107,21 +121,21 @@ def find_hemisphere_columns(
         if next_column not in other_columns:
             return False
         letters = {kind.positive_letter, kind.negative_letter}
-        return _holds_only(cells, next_column, angle_column, letters)
+        return _contains_only(cells, next_column, angle_column, letters)
 
     latitude_has_letters = is_followed_by_letters(latitude_column, LATITUDE)
     if latitude_has_letters and is_followed_by_letters(longitude_column, LONGITUDE):
         return [latitude_column + 1], [longitude_column + 1]
     return (
-        _named_as_hemispheres(cells, other_columns, latitude_column, LATITUDE),
-        _named_as_hemispheres(cells, other_columns, longitude_column, LONGITUDE),
+        _hemisphere_columns_by_name(cells, other_columns, latitude_column, LATITUDE),
+        _hemisphere_columns_by_name(cells, other_columns, longitude_column, LONGITUDE),
     )
 
 
-def _named_as_hemispheres(
+def _hemisphere_columns_by_name(
     cells: pd.DataFrame, candidates: list[int], angle_column: int, kind: AngleKind
 ) -> list[int]:
-    """Return the candidates that are named as an angle's hemispheres, and hold them."""
+    """Return the candidate columns whose names and cells both indicate hemispheres."""
     spellings = {
         kind.positive,
         kind.negative,
@@ -133,17 +147,17 @@ def _named_as_hemispheres(
         words = set(split_words(cells.columns[column]))
         names_the_angle = not words.isdisjoint(kind.column_words)
         name_fits = names_the_angle or words.issubset(HEMISPHERE_COLUMN_WORDS)
-        if name_fits and _holds_only(cells, column, angle_column, spellings):
+        if name_fits and _contains_only(cells, column, angle_column, spellings):
             columns.append(column)
     return columns
 
 
-def _holds_only(
+def _contains_only(
     cells: pd.DataFrame, column: int, angle_column: int, spellings: set[str]
 ) -> bool:
-    """Tell whether a column holds some of the spellings, and no other text.
+    """Return whether a column is not blank, and contains only the given spellings.
 
-    Only the rows that have an angle are looked at.
+    Only the rows with a digit in ``angle_column`` are checked.
     """
     candidate = cells.iloc[:, column]
     if is_numeric(candidate):

@@ -1,4 +1,4 @@
-"""What the reader's warnings and errors share."""
+"""Helpers for the reader's warnings and error messages."""
 
 import inspect
 import warnings
@@ -10,10 +10,9 @@ MAX_LISTED_LINES = 20
 
 
 def warn(message: str) -> None:
-    """Give a warning that points at the code which called the reader.
+    """Issue a warning that points at the caller of the reader.
 
-    The reader's steps lie at different depths for different formats, so no fixed
-    ``stacklevel`` would do.
+    The depth of the call stack depends on the format, so ``stacklevel`` is computed.
     """
     stacklevel = 1
     frame = inspect.currentframe()

@@ -1,6 +1,6 @@
 """Read the array of a NumPy file as a table. Nothing is ever unpickled.
 
-The errors here continue the sentence "The file cannot be read as NumPy: ...".
+The error messages here complete the sentence "The file cannot be read as NumPy: ...".
 """
 
 import io
@@ -20,7 +20,7 @@ def npy_rows(path: Path, content: bytes) -> pd.DataFrame:
     shape, dtype = _read_header(content)
     if dtype.hasobject:
         raise ValueError("it holds pickled objects: save an array of numbers.")
-    # The header may declare any shape, so it is checked before memory is set aside.
+    # The header may declare any shape, so check the size before allocating memory.
     n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
     check_size(path, n_bytes)
     array = to_numpy(np.load(io.BytesIO(content), allow_pickle=False))
@@ -46,6 +46,7 @@ def _read_header(content: bytes) -> tuple[tuple[int, ...], np.dtype]:
         shape, _, dtype = np.lib.format.read_array_header_1_0(file)
     else:
         # Version 3 has the header of version 2, but with names in UTF-8. The names in
-        # this data type may therefore be garbled, unlike those of the loaded array.
+        # this data type may therefore be garbled, but the loaded array has the correct
+        # names.
         shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     return shape, dtype

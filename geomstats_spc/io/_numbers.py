@@ -10,7 +10,7 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.io._units import DEGREES_PER_UNIT
 
-#: The most minutes, or seconds, that an angle may have.
+#: The maximum value of an angle's minutes or seconds.
 MAX_MINUTES_OR_SECONDS = 60
 
 _UNSIGNED = r"\d+\.?\d*|\.\d+"
@@ -34,7 +34,7 @@ _SEXAGESIMAL = re.compile(
 _UNIT_MARK = re.compile(r"\d ?[°dh]|\d[: ]\d")
 #: The end of an angle such as "12h30m15s", whose last letter means seconds.
 _ENDS_IN_SECONDS = re.compile(r"m ?[\d.]+s$")
-#: Characters without width, which text copied from the web may hold.
+#: Zero-width characters, which occur in text copied from the web.
 _INVISIBLE = re.compile("[\u200b\u200e\ufeff]")
 #: Typographic hyphens, dashes and the minus sign.
 _DASH = re.compile("[\u2010-\u2015\u2212]")
@@ -50,14 +50,14 @@ class ParsedNumbers(NamedTuple):
 
 
 def is_numeric(column: pd.Series) -> bool:
-    """Tell whether a column is stored as floats or integers, as opposed to text."""
+    """Return whether a column is stored as floats or integers, as opposed to text."""
     return column.dtype.kind in "fiu"
 
 
 def parse_numbers(
     column: pd.Series, *, hemisphere_letters: str = "", may_be_hours: bool = False
 ) -> ParsedNumbers:
-    """Return the numbers in a column. Refuse a cell with digits that is no number.
+    """Return the numbers in a column. Reject a non-number that contains digits.
 
     Parameters
     ----------
@@ -97,9 +97,9 @@ def parse_numbers(
 
 
 def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float:
-    """Return the number in a cell that ``float`` refuses, or NaN if it has no digit."""
-    text = _plain_typography(cell)
-    # Of a spreadsheet's marks for a failed formula, this one has a digit.
+    """Return the number in a cell that ``float`` rejects, or NaN if it has no digit."""
+    text = _normalize_typography(cell)
+    # "#DIV/0!" is a spreadsheet's formula error, although it contains a digit.
     if text == "#DIV/0!" or not re.search(r"\d", text):
         return np.nan
     try:
@@ -110,7 +110,7 @@ def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float
     return _parse_angle(text, hemisphere_letters, may_be_hours)
 
 
-def _plain_typography(cell: str) -> str:
+def _normalize_typography(cell: str) -> str:
     """Return a cell with plain digits, minus signs, decimal points and spaces."""
     text = unicodedata.normalize("NFKC", cell)
     text = text.replace(",", ".")
@@ -151,17 +151,18 @@ def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> floa
 
 
 def _split_hemisphere(text: str, hemisphere_letters: str) -> tuple[str, str]:
-    """Return an angle without its hemisphere, and that hemisphere's capital or ""."""
+    """Split the text into the angle and its upper-case hemisphere letter, or ""."""
     letters = hemisphere_letters
+    # Lower-case letters are accepted too, unless a final "s" means seconds.
     if not _ENDS_IN_SECONDS.search(text):
         letters += hemisphere_letters.lower()
 
-    has_letter_in_front = text[0] in letters
-    has_letter_behind = text[-1] in letters
-    if has_letter_in_front and has_letter_behind:
+    starts_with_letter = text[0] in letters
+    ends_with_letter = text[-1] in letters
+    if starts_with_letter and ends_with_letter:
         raise ValueError(f"{text!r} has two hemispheres.")
-    if has_letter_in_front:
+    if starts_with_letter:
         return text[1:].removeprefix(" "), text[0].upper()
-    if has_letter_behind:
+    if ends_with_letter:
         return text[:-1].removesuffix(" "), text[-1].upper()
     return text, ""

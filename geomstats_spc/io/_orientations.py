@@ -51,9 +51,11 @@ COMPASS_BEARINGS = {
 }
 #: A column whose name has only these words may hold the sides.
 SIDE_WORDS = {"dip", "plunge", "quadrant", "quad", "side", "dir", "direction", "sense"}
-#: A column holds points of the compass if less than this share of its text is not one.
-MAX_SHARE_OF_OTHER_TEXT = 0.5
-#: Two bearings are at a right angle if the cosine between them is smaller than this.
+#: A column holds compass points if less than this fraction of its non-blank cells
+#: contain other text.
+MAX_NON_COMPASS_FRACTION = 0.5
+#: Two bearings are perpendicular if the absolute cosine of their difference is less
+#: than this.
 RIGHT_ANGLE_TOLERANCE = 1e-9
 
 #: A slope with its side, such as "61NE".
@@ -69,7 +71,7 @@ class AngleNames(NamedTuple):
 
     #: The angle from the horizontal or from the equator.
     vertical: str
-    #: The angle round the vertical or round the pole.
+    #: The angle around the vertical axis or around the pole.
     horizontal: str
 
 
@@ -94,7 +96,7 @@ class _Bearings(NamedTuple):
 
 
 def angle_names(columns: list[str]) -> AngleNames:
-    """Return what two columns hold, to judge by their names."""
+    """Return which angles two columns hold, based on the columns' names."""
     first, second = columns
     if has_word(first, DIP_NAMES):
         if has_word(second, STRIKE_NAMES):
@@ -109,12 +111,12 @@ def angle_names(columns: list[str]) -> AngleNames:
 
 
 def are_lines_or_planes(names: list[str]) -> bool:
-    """Tell whether two columns are named as a slope and its bearing."""
+    """Return whether two columns are named as a slope and its bearing."""
     return angle_names(names).vertical in ("dip", "plunge")
 
 
-def warn_of_unused_slope(names: list[str]) -> None:
-    """Warn if one of two columns that are read as a place is named as a slope."""
+def warn_if_named_as_slope(names: list[str]) -> None:
+    """Warn if a column read as latitude or longitude is named as a dip or a plunge."""
     if any(has_word(name, DIP_NAMES | PLUNGE_NAMES) for name in names):
         first, second = names
         warn(
@@ -157,14 +159,14 @@ def read_orientations(
     bearing = bearings.origins + bearings.signs * bearing_angle.degrees
     has_point = ~np.isnan(slope.degrees) & ~np.isnan(bearing)
 
-    # A side in the slope's own cell goes before one in another column.
+    # A side in the slope's own cell takes precedence over a side in another column.
     sides_elsewhere = _sides_in_other_column(cells, columns, has_point)
     sides = np.where(np.isnan(slopes.sides), sides_elsewhere, slopes.sides)
     descent = _direction_of_descent(bearing, slope.degrees, sides, labels, cells.index)
 
     if labels.vertical == "dip":
-        _refuse_negative_dips(slope.degrees, cells.index)
-        _warn_of_planes(names, labels, sides[has_point], cells.index[has_point])
+        _reject_negative_dips(slope.degrees, cells.index)
+        _warn_about_planes(names, labels, sides[has_point], cells.index[has_point])
         # The downward pole of a plane leans away from the direction of its dip.
         trend = descent - 180
         plunge = 90 - slope.degrees
@@ -182,21 +184,32 @@ def _direction_of_descent(
     labels: AngleNames,
     line_numbers: pd.Index,
 ) -> NDArray:
-    """Return the bearing in which each line or plane descends.
+    """Return the bearing towards which each line or plane descends.
 
-    Where a side is given, it decides between that bearing and its opposite.
+    If a side is given, it decides between this bearing and the opposite bearing.
+
+    Parameters
+    ----------
+    bearing, slope : ndarray, shape=[n_rows]
+        The two angles of each row, in degrees.
+    sides : ndarray, shape=[n_rows]
+        The bearing of each row's side, or NaN if no side is given.
+    labels : AngleNames
+        Which kind of slope and of bearing the columns hold.
+    line_numbers : pandas.Index
+        The line number of each row, for the error message.
     """
-    # By the right-hand rule, a plane descends a quarter turn clockwise of its strike.
+    # By the right-hand rule, the dip direction is 90 degrees clockwise of the strike.
     descent = bearing + 90 if labels.horizontal == "strike" else bearing
 
     # The cosine is NaN where no side is given, and both comparisons are then false.
     cosine = np.cos(np.radians(descent - sides))
     side_is_opposite = cosine < 0
-    side_is_across = np.abs(cosine) < RIGHT_ANGLE_TOLERANCE
+    side_is_perpendicular = np.abs(cosine) < RIGHT_ANGLE_TOLERANCE
 
-    # The side of a vertical or level plane or line makes no difference.
+    # The side of a vertical or horizontal plane or line makes no difference.
     is_inclined = slope % 90 != 0
-    is_wrong = side_is_across & is_inclined
+    is_wrong = side_is_perpendicular & is_inclined
     if labels.horizontal == "dip direction":
         is_wrong |= side_is_opposite
     if is_wrong.any():
@@ -208,13 +221,13 @@ def _direction_of_descent(
 
 
 def _is_dip_direction(name: str) -> bool:
-    """Tell whether a column's name is that of a dip direction."""
+    """Return whether a column's name means a dip direction."""
     joined = "".join(split_words(name))
     return any(spelling in joined for spelling in DIP_DIRECTION_NAMES)
 
 
-def _in_capitals(column: pd.Series) -> pd.Series:
-    """Return cells as text in ordinary capitals, with "" for a missing one."""
+def _to_upper_case(column: pd.Series) -> pd.Series:
+    """Return cells as normalised upper-case text, with "" for a missing cell."""
     text = column.astype(object).where(column.notna(), "").astype(str)
     text = text.str.replace("º", "°").str.normalize("NFKC")
     return text.str.strip().str.upper()
@@ -222,13 +235,13 @@ def _in_capitals(column: pd.Series) -> pd.Series:
 
 def _compass_bearings(column: pd.Series) -> NDArray:
     """Return the bearings of cells such as "NE" or "north-east", and NaN for others."""
-    initials = _in_capitals(column).str.replace(_ALL_BUT_INITIALS, "", regex=True)
+    initials = _to_upper_case(column).str.replace(_ALL_BUT_INITIALS, "", regex=True)
     return np.asarray(initials.map(COMPASS_BEARINGS), dtype=float)
 
 
 def _split_slopes(column: pd.Series) -> _Slopes:
     """Split cells such as "61NE" into the angle and the bearing of the side."""
-    parts = _in_capitals(column).str.extract(_SLOPE_WITH_SIDE)
+    parts = _to_upper_case(column).str.extract(_SLOPE_WITH_SIDE)
     sides = _compass_bearings(parts["side"])
     has_side = ~np.isnan(sides)
     angles = _replace_rows(column, has_side, parts["angle"])
@@ -237,7 +250,7 @@ def _split_slopes(column: pd.Series) -> _Slopes:
 
 def _split_bearings(column: pd.Series) -> _Bearings:
     """Split cells such as "N60W" or "NE" into an angle, its origin and its sign."""
-    parts = _in_capitals(column).str.extract(_QUADRANT_BEARING)
+    parts = _to_upper_case(column).str.extract(_QUADRANT_BEARING)
     is_quadrant = parts["angle"].notna().to_numpy()
     is_from_south = parts["start"].eq("S").to_numpy(bool)
     is_towards_west = parts["towards"].eq("W").to_numpy(bool)
@@ -256,7 +269,7 @@ def _split_bearings(column: pd.Series) -> _Bearings:
 
 
 def _replace_rows(column: pd.Series, rows: NDArray, text: pd.Series) -> pd.Series:
-    """Return a column in which the marked rows are taken from ``text``."""
+    """Return a column with ``text`` in the rows where the mask ``rows`` is true."""
     if not rows.any():
         # A numeric column stays numeric, which is much faster to read.
         return column
@@ -272,19 +285,19 @@ def _sides_in_other_column(
     for index, name in enumerate(cells.columns):
         if index in columns:
             continue
-        text = _in_capitals(cells.iloc[:, index])
+        text = _to_upper_case(cells.iloc[:, index])
         sides = _compass_bearings(text)
 
         if slope_is_dip and _is_dip_direction(name):
-            # A dip direction beside a strike may give its sides as numbers too.
+            # A dip direction column gives the sides, as compass points or as numbers.
             numbers = pd.to_numeric(text.str.strip("°"), errors="coerce")
             return np.where(np.isnan(sides), numbers.to_numpy(float), sides)
 
         has_text = has_point & text.str.contains(r"\w").to_numpy(bool)
         if not has_text.any():
             continue
-        share_of_other_text = np.isnan(sides[has_text]).mean()
-        if share_of_other_text >= MAX_SHARE_OF_OTHER_TEXT:
+        non_compass_fraction = np.isnan(sides[has_text]).mean()
+        if non_compass_fraction >= MAX_NON_COMPASS_FRACTION:
             continue
         if SIDE_WORDS.issuperset(split_words(name)):
             return sides
@@ -295,8 +308,8 @@ def _sides_in_other_column(
     return np.full(len(cells), np.nan)
 
 
-def _refuse_negative_dips(dips: NDArray, line_numbers: pd.Index) -> None:
-    """Refuse dips below 0. Those above 90 degrees were refused when they were read."""
+def _reject_negative_dips(dips: NDArray, line_numbers: pd.Index) -> None:
+    """Reject negative dips. `read_angle_column` has rejected dips above 90 degrees."""
     is_negative = dips < 0
     if is_negative.any():
         raise ValueError(
@@ -305,10 +318,10 @@ def _refuse_negative_dips(dips: NDArray, line_numbers: pd.Index) -> None:
         )
 
 
-def _warn_of_planes(
+def _warn_about_planes(
     names: list[str], labels: AngleNames, sides: NDArray, line_numbers: pd.Index
 ) -> None:
-    """Say that planes were read as their poles, and where a rule gave their sides."""
+    """Warn that planes were read as poles, and where the right-hand rule was used."""
     lacks_side = np.isnan(sides)
     rule = ""
     if labels.horizontal == "strike" and lacks_side.any():

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.io._map_files.reference_systems import in_degrees
+from geomstats_spc.io._map_files.reference_systems import to_degrees
 from geomstats_spc.io._map_files.vertex_rows import property_name
 from geomstats_spc.io._sources import check_size
 
-#: The memory that a cell is taken to need once loaded, which is that of a float.
+#: The assumed memory per cell after loading: the size of a float64.
 BYTES_PER_CELL = 8
 #: The key of the metadata in which GeoParquet describes its geometries.
 GEO_METADATA_KEY = b"geo"
@@ -25,9 +25,9 @@ GEO_METADATA_KEY = b"geo"
 class _Vertices(NamedTuple):
     """The vertices of a column of geometries."""
 
-    #: Their x and y, of shape [n_vertices, 2].
+    #: The x and y of each vertex, of shape [n_vertices, 2].
     coordinates: NDArray
-    #: The index of the feature, or row of the file, that each belongs to.
+    #: The index of the feature, or row of the file, that each vertex belongs to.
     features: NDArray
 
 
@@ -40,7 +40,7 @@ def read_arrow_table(path: Path, content: bytes) -> Any:
     declared_size = 0
     for index in range(metadata.num_row_groups):
         declared_size += metadata.row_group(index).total_byte_size
-    # Repeated values take almost no room in the file, but they do once loaded.
+    # Repeated values are compressed in the file, but take their full size in memory.
     loaded_size = BYTES_PER_CELL * metadata.num_rows * metadata.num_columns
     check_size(path, max(declared_size, loaded_size))
     return file.read()
@@ -54,7 +54,7 @@ def parquet_rows(table: Any) -> pd.DataFrame:
 
 
 def is_geoparquet(table: Any) -> bool:
-    """Tell whether an Arrow table describes a column of geometries."""
+    """Return whether an Arrow table describes a column of geometries."""
     metadata = table.schema.metadata
     return metadata is not None and GEO_METADATA_KEY in metadata
 
@@ -67,15 +67,15 @@ def geoparquet_rows(table: Any) -> pd.DataFrame:
     vertices = _read_vertices(table[main_column].combine_chunks())
     vertices = _with_empty_features(vertices, n_features=len(table))
 
-    places = pd.DataFrame(vertices.coordinates, columns=["longitude", "latitude"])
-    places["feature"] = vertices.features + 1
+    locations = pd.DataFrame(vertices.coordinates, columns=["longitude", "latitude"])
+    locations["feature"] = vertices.features + 1
 
     properties = parquet_rows(table.drop_columns(list(geometry_columns)))
     properties = properties.rename(columns=lambda name: property_name(str(name)))
     properties_by_vertex = properties.reindex(vertices.features).reset_index(drop=True)
 
-    rows = pd.concat([places, properties_by_vertex], axis=1)
-    return in_degrees(rows, geometry_columns[main_column].get("crs"))
+    rows = pd.concat([locations, properties_by_vertex], axis=1)
+    return to_degrees(rows, geometry_columns[main_column].get("crs"))
 
 
 def _with_empty_features(vertices: _Vertices, n_features: int) -> _Vertices:
@@ -101,7 +101,7 @@ def _read_vertices(geometries: Any) -> _Vertices:
         coordinates, features = shapely.get_coordinates(shapes, return_index=True)
         return _Vertices(coordinates, features)
 
-    # GeoArrow nests lists of parts and of rings round structs of x and y.
+    # GeoArrow nests lists of parts and of rings around structs of x and y.
     features = np.arange(len(array))
     while not types.is_struct(array.type):
         parents = pyarrow.compute.list_parent_indices(array).to_numpy()

@@ -18,13 +18,14 @@ ColumnsByPart = dict[str, list[int]]
 
 #: The ways to name a quaternion's parts: the three imaginary ones, then the real one.
 LETTERED_PARTS = ("ijkw", "ijkr", "xyzw", "xyzr", "xyzs")
-#: Numbered parts, in the same order. The real part is usually number 0, or else 4.
+#: Numbered parts, in the same order. The real part is number 0 or number 4.
 NUMBERED_PARTS = ("1230", "1234")
-#: Numbered parts are a quaternion's only if a word of their stem begins in this way.
+#: Numbered parts form a quaternion only if a word of their stem has one of these
+#: prefixes.
 QUATERNION_PREFIXES = ("q", "ori", "rot", "att")
 #: Words that stand for the real part, w.
 REAL_PART_WORDS = ("real", "scalar")
-#: Words in the stem of a position, as opposed to that of a velocity or a bias.
+#: Words in the stem of a position, as opposed to a velocity or a bias.
 POSITION_WORDS = {
     "p",
     "t",
@@ -38,7 +39,7 @@ POSITION_WORDS = {
 #: Words in the name of a column of times.
 TIME_WORDS = {"t", "ts", "time", "times", "stamp", "timestamp", "timestamps", "epoch"}
 #: A unit of time marks a column as a time only if it has at least this many letters.
-#: Shorter ones, such as "s" and "d", stand for many other things.
+#: Shorter units, such as "s" and "d", stand for many other things.
 MIN_LETTERS_OF_UNIT = 3
 
 NANOSECONDS_PER_SECOND = 1e9
@@ -53,7 +54,7 @@ _SPELLINGS = {
     1 / 3600: "h hr hour hours",
     1 / 86400: "d day days",
 }
-#: For each of those spellings, the number of such units in a second.
+#: The number of units per second, for each spelling of a unit.
 UNITS_PER_SECOND = {
     spelling: count
     for count, spellings in _SPELLINGS.items()
@@ -64,7 +65,7 @@ UNITS_PER_SECOND = {
 _UNIT_IN_BRACKETS = re.compile(r"[\[(](?!\d[\])])(?P<unit>[^\])]*)[\])]")
 #: A name in free text, such as "orientation.w", with any unit in brackets after it.
 _NAME_IN_TEXT = re.compile(r"[^\W\d][\w.]*(?: ?[\[(][^\])\n]*[\])])?")
-#: The place between two words of a name such as "PosX".
+#: Matches between two words of a name such as "PosX".
 _LOWER_THEN_UPPER = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _WORD_OR_NUMBER = re.compile(r"[^\W\d_]+|\d+")
 
@@ -74,12 +75,12 @@ class QuaternionColumns(NamedTuple):
 
     #: Their indices, with the real part last.
     columns: list[int]
-    #: Whether the parts are only numbered, so that the real one is a guess.
+    #: Whether the parts are only numbered, so that the real part is a guess.
     is_numbered: bool
 
 
 class WantedPoses(WantedColumns):
-    """The request that makes the table reader look for a header with a quaternion."""
+    """Wanted columns that make the table reader look for a quaternion in the header."""
 
     def __init__(self) -> None:
         super().__init__(latitude=None, longitude=None)
@@ -87,8 +88,8 @@ class WantedPoses(WantedColumns):
         self.is_given = True
         self.description = "the four columns of a quaternion"
 
-    def named_in(self, header: list[str]) -> list[int]:
-        """Return the columns of a quaternion, or [] if the line is no such header."""
+    def find_in(self, header: list[str]) -> list[int]:
+        """Return the columns of a quaternion, or [] if the header has no quaternion."""
         # A name that is only a unit shows that "time [s]" was split at its space, which
         # would shift all the names after it.
         if any(_UNIT_IN_BRACKETS.fullmatch(name) for name in header):
@@ -98,7 +99,7 @@ class WantedPoses(WantedColumns):
 
 
 def find_quaternions(header: list[str]) -> list[QuaternionColumns]:
-    """Return all sets of columns that may be a quaternion, with numbered ones last."""
+    """Return all sets of columns that may be a quaternion, with numbered sets last."""
     lettered = []
     numbered = []
     for stem, columns_by_part in _columns_by_stem(header).items():
@@ -112,15 +113,15 @@ def find_quaternions(header: list[str]) -> list[QuaternionColumns]:
     return lettered + numbered
 
 
-def find_positions(header: list[str], taken: list[int]) -> list[list[int]]:
+def find_positions(header: list[str], exclude: list[int]) -> list[list[int]]:
     """Return the sets of columns x, y and z that may be the position.
 
-    The columns ``taken`` are left out. Sets that are named as something else, such as a
-    velocity, are returned only if there are no others.
+    The columns in ``exclude`` are ignored. Sets that are named as something else, such
+    as a velocity, are returned only if there are no others.
     """
     positions = []
     other_vectors = []
-    for stem, columns_by_part in _columns_by_stem(header, taken).items():
+    for stem, columns_by_part in _columns_by_stem(header, exclude).items():
         vectors = _sets_with_parts(columns_by_part, "xyz")
         if not stem or not POSITION_WORDS.isdisjoint(stem):
             positions += vectors
@@ -129,18 +130,18 @@ def find_positions(header: list[str], taken: list[int]) -> list[list[int]]:
     return positions if positions else other_vectors
 
 
-def find_times(header: list[str], taken: list[int]) -> list[int]:
-    """Return the columns not ``taken`` that are named as a time or a unit of time."""
+def find_times(header: list[str], exclude: list[int]) -> list[int]:
+    """Return the columns, not in ``exclude``, named as a time or a unit of time."""
     unit_words = {unit for unit in UNITS_PER_SECOND if len(unit) >= MIN_LETTERS_OF_UNIT}
     time_words = TIME_WORDS | unit_words
     return [
         index
         for index, name in enumerate(header)
-        if index not in taken and not time_words.isdisjoint(_words_and_numbers(name))
+        if index not in exclude and not time_words.isdisjoint(_words_and_numbers(name))
     ]
 
 
-def unit_of_time(name: str) -> str:
+def time_unit_in_name(name: str) -> str:
     """Return the unit in a name such as "time [us]" or "t_ms", or "" if it has none.
 
     Text in brackets is returned even if it is not a known unit.
@@ -163,11 +164,11 @@ def unit_of_time(name: str) -> str:
 
 
 def names_in_text(text: str) -> list[str]:
-    """Return the eight column names that free text lists, or [] without a quaternion.
+    """Return the eight column names in free text, or [] if it names no quaternion.
 
-    The text may be a remark such as "format: t x y z qw qx qy qz", or have a line for
-    each column. If it names only the quaternion, that is taken to be columns 5 to 8. If
-    it names something twice, the last mention counts.
+    The text may be a comment such as "format: t x y z qw qx qy qz", or have a line for
+    each column. If it names only the quaternion, the quaternion is assumed to be in
+    columns 5 to 8. If it names something twice, the last mention is used.
     """
     names = _NAME_IN_TEXT.findall(text)
     quaternions = [
@@ -179,10 +180,10 @@ def names_in_text(text: str) -> list[str]:
         return []
     quaternion = quaternions[-1].columns
 
-    positions = find_positions(names, taken=quaternion)
+    positions = find_positions(names, exclude=quaternion)
     if positions:
         pose = positions[-1] + quaternion
-        times = find_times(names, taken=pose)
+        times = find_times(names, exclude=pose)
         if times:
             return [names[index] for index in sorted([times[-1], *pose])]
     quaternion_names = [names[index] for index in sorted(quaternion)]
@@ -197,12 +198,12 @@ def _words_and_numbers(name: str) -> list[str]:
 
 
 def _columns_by_stem(
-    header: list[str], taken: Collection[int] = ()
+    header: list[str], exclude: Collection[int] = ()
 ) -> dict[Stem, ColumnsByPart]:
     """Return the columns of each stem and part, for every way to split each name."""
     columns_by_stem: dict[Stem, ColumnsByPart] = defaultdict(dict)
     for index, name in enumerate(header):
-        if index in taken:
+        if index in exclude:
             continue
         for stem, part in _stems_and_parts(name):
             columns_by_stem[stem].setdefault(part, []).append(index)
@@ -229,9 +230,9 @@ def _stems_and_parts(name: str) -> list[tuple[Stem, str]]:
 
 
 def _sets_with_parts(columns_by_part: ColumnsByPart, parts: str) -> list[list[int]]:
-    """Return the ways to take one column for each of some parts, in their order.
+    """Return the combinations of one column per part, in the order of ``parts``.
 
-    Where names repeat, as in "x y z w x y z", the columns must stand side by side.
+    If names repeat, as in "x y z w x y z", the columns must be adjacent.
     """
     if not all(part in columns_by_part for part in parts):
         return []

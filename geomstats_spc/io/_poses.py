@@ -27,33 +27,37 @@ from geomstats_spc.io._pose_names import (
     find_quaternions,
     find_times,
     names_in_text,
-    unit_of_time,
+    time_unit_in_name,
 )
 from geomstats_spc.io._reader import PointTable, points_in_sheet
 from geomstats_spc.io._sheet import NoHeader, Sheet, has_placeholder_names
 
-#: The columns of the TUM RGB-D data sets, which a file without a header is taken to
-#: have.
+#: The columns of the TUM RGB-D data sets. They are assumed for a file without a header.
 TUM_HEADER = ["time", "x", "y", "z", "qx", "qy", "qz", "qw"]
 #: The columns of the position in such a file.
 TUM_POSITION_COLUMNS = [1, 2, 3]
-#: The length of a quaternion, and of each row of a rotation, is 1 to within this.
+#: The norm of a quaternion, or of a row of a rotation matrix, may differ from 1 by this
+#: much.
 ROTATION_TOLERANCE = 0.01
 #: The numbers of columns in a file of 3 by 4 or 4 by 4 matrices.
 MATRIX_WIDTHS = (12, 16)
-#: This many rows at the top of a file are used to decide what its columns hold.
+#: Number of rows at the top of a file that are used to decide what its columns hold.
 N_ROWS_FOR_LAYOUT = 20
-#: The seconds since 1970 in the year 2001, before which no recording is expected.
+#: A Unix time in the year 2001. No earlier recording is expected.
 MIN_UNIX_SECONDS = 1e9
-#: The seconds since 1970 in the year 2096, after which no recording is expected.
+#: A Unix time in the year 2096. No later recording is expected.
 MAX_UNIX_SECONDS = 4e9
-#: A time above this is taken to be in nanoseconds, if it has no stated unit and is not
-#: a number of microseconds since 1970.
+#: A larger time without a stated unit is assumed to be in nanoseconds, unless it is a
+#: plausible Unix time in microseconds.
 MIN_NANOSECONDS = 1e14
-#: The advice that ends a message about the order of the columns.
-HOW_TO_NAME_POSES = f"put a header above the rows, such as {' '.join(TUM_HEADER)!r}"
+#: The sentence that ends a message about the order of the columns.
+HOW_TO_NAME_POSES = (
+    "If the columns are in another order, put a header above the rows, such as "
+    f"{' '.join(TUM_HEADER)!r}."
+)
 
-#: A word such as "qw", "q0" or "scalar", by which a remark may give the parts' order.
+#: A word such as "qw", "q0" or "scalar", which shows that a comment may state the order
+#: of the parts.
 _MENTION_OF_REAL_PART = re.compile(r"(?i)\b(q_?\w?[w0]|scalar|real)\b")
 
 
@@ -62,7 +66,7 @@ class _Layout(NamedTuple):
 
     #: The names of all the columns, which are assumed if the file does not have them.
     header: list[str]
-    #: No column, one, or two that hold whole seconds and nanoseconds, as in ROS.
+    #: Zero, one or two columns. Two columns hold seconds and nanoseconds, as in ROS.
     time: list[int]
     position: list[int]
     #: A quaternion with its real part last, or a rotation matrix row by row.
@@ -89,12 +93,12 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
     -------
     poses : array-like, shape=[n_poses, 4, 4]
         Points of ``SpecialEuclidean(3)``, in the file's unit of length. In its metric,
-        a turn of one radian counts as much as 1.41 units of length. Scale
+        a rotation by one radian counts as much as 1.41 units of length. Scale
         ``poses[:, :3, 3]`` to change that balance.
     times : ndarray, shape=[n_poses]
-        In seconds. If no unit is stated, the size of the numbers tells whether they
-        count seconds, or a smaller unit since 1970. A file without times, such as
-        KITTI's, gives the numbers of the poses, from 0.
+        In seconds. If no unit is stated, the unit is guessed from the magnitude:
+        seconds, or a Unix time in a smaller unit. For a file without times, such as
+        KITTI's, these are the indices of the poses, from 0.
 
     Examples
     --------
@@ -124,7 +128,7 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
 
     seconds = np.zeros(n_poses)
     for column, values in zip(layout.time, times.T):
-        unit = unit_of_time(layout.header[column])
+        unit = time_unit_in_name(layout.header[column])
         if not unit:
             unit = sheet.units[column]
         seconds += _in_seconds(values, unit)
@@ -132,7 +136,10 @@ def read_poses(path: str | PathLike[str]) -> tuple[Array, NDArray]:
 
 
 def _find_table(path: Path) -> Sheet:
-    """Return the table under a header of poses, or else one of eight numbers a row."""
+    """Return the table whose header names a quaternion, or else a table of numbers.
+
+    A table without such a header must have numbers in its first eight columns.
+    """
     try:
         return read_sheet(path, WantedPoses(), encoding=None, table=None, as_text=False)
     except NoHeader:
@@ -141,18 +148,18 @@ def _find_table(path: Path) -> Sheet:
 
 
 def _find_layout(path: Path, sheet: Sheet) -> _Layout:
-    """Return the columns of named quaternions, of matrices, or else of TUM's order."""
+    """Return the layout from the column names, else as matrices, else as in TUM."""
     if find_quaternions(sheet.header):
         return _layout_by_names(sheet, sheet.header)
     matrix_layout = _layout_of_matrices(sheet)
     if matrix_layout is not None:
         return matrix_layout
-    _refuse_if_unlike_tum(path, sheet)
+    _reject_if_unlike_tum(path, sheet)
     return _layout_by_names(sheet, _assume_header(sheet))
 
 
 def _wanted_by_index(columns: list[int]) -> WantedColumns:
-    """Return the request for vectors in some columns, which are counted from 0."""
+    """Return a `WantedColumns` for vectors in the given columns, counted from 0."""
     column_numbers = [column + 1 for column in columns]
     return WantedColumns(latitude=None, longitude=None, columns=column_numbers)
 
@@ -164,7 +171,7 @@ def _read_numbers(path: Path, sheet: Sheet, layout: _Layout) -> PointTable:
 
 
 def _without_row_of_units(sheet: Sheet) -> Sheet:
-    """Take the first row for the units, if it has a unit of time and no number."""
+    """Move the first row to ``units``, if it has a unit of time and no number."""
     first_cells = sheet.cells.head(1).to_numpy().ravel()
     first_row = [str(cell).strip("[]() ") for cell in first_cells]
     has_number = any(re.match(r"[-+.]*\d", cell) for cell in first_row)
@@ -175,7 +182,7 @@ def _without_row_of_units(sheet: Sheet) -> Sheet:
 
 
 def _first_rows(sheet: Sheet, columns: list[int]) -> NDArray:
-    """Return the numbers in some columns, for those first rows that have them all."""
+    """Return the given columns of the first rows, without any incomplete row."""
     numbers = numbers_in_columns(sheet.cells.head(N_ROWS_FOR_LAYOUT), columns)
     is_complete = ~np.isnan(numbers).any(axis=1)
     return numbers[is_complete]
@@ -203,13 +210,13 @@ def _layout_of_matrices(sheet: Sheet) -> _Layout | None:
     try:
         rotations = _first_rows(sheet, layout.rotation)
     except ValueError:
-        # One of those columns holds text.
+        # A rotation column holds text.
         return None
     return layout if _are_rotations(rotations).any() else None
 
 
-def _refuse_if_unlike_tum(path: Path, sheet: Sheet) -> None:
-    """Refuse a table whose columns cannot be a time and a pose in TUM's order."""
+def _reject_if_unlike_tum(path: Path, sheet: Sheet) -> None:
+    """Reject a table whose columns cannot be a time and a pose in TUM's order."""
     header = sheet.header
     is_map = sheet.default_columns == LATITUDE_AND_LONGITUDE_COLUMNS
     if is_map or len(header) < len(TUM_HEADER):
@@ -221,7 +228,7 @@ def _refuse_if_unlike_tum(path: Path, sheet: Sheet) -> None:
 
 
 def _assume_header(sheet: Sheet) -> list[str]:
-    """Return the names that a file's remarks list for its columns, or else TUM's.
+    """Return the names that a file's comments list, or else `TUM_HEADER`.
 
     A warning is given if there is any reason to doubt that TUM's order applies.
     """
@@ -231,34 +238,34 @@ def _assume_header(sheet: Sheet) -> list[str]:
 
     has_other_header = not has_placeholder_names(sheet.header)
     mentions_real_part = _MENTION_OF_REAL_PART.search(sheet.preamble)
-    # EuRoC's files count nanoseconds, and have the real part first.
+    # EuRoC's files have times in nanoseconds, and have the real part first.
     times = _first_rows(sheet, columns=[0])
     looks_like_euroc = np.any(times > MIN_NANOSECONDS)
     if has_other_header or mentions_real_part or looks_like_euroc:
         warn(
             "No header names the parts of the quaternion, so a row was read as a time, "
-            "a position, and a quaternion with its real part last. If that is wrong, "
-            f"{HOW_TO_NAME_POSES}."
+            "a position, and a quaternion with its real part last. "
+            f"{HOW_TO_NAME_POSES}"
         )
     return TUM_HEADER
 
 
 def _layout_by_names(sheet: Sheet, header: list[str]) -> _Layout:
-    """Return the columns that a header names, and warn of any that are a guess."""
+    """Return the layout that a header names, and warn about any guessed columns."""
     quaternion = _choose_quaternion(sheet, header)
     if quaternion.is_numbered:
         real_part_name = header[quaternion.columns[-1]]
         warn(
             f"Column {real_part_name!r} was taken for the quaternion's real part. To "
-            "settle that, name the columns qw, qx, qy and qz."
+            "be explicit, name the columns qw, qx, qy and qz."
         )
     position = _choose_position(header, quaternion.columns)
-    time = _choose_time(sheet, header, taken=quaternion.columns + position)
+    time = _choose_time(sheet, header, exclude=quaternion.columns + position)
     return _Layout(header, time, position, quaternion.columns)
 
 
 def _choose_quaternion(sheet: Sheet, header: list[str]) -> QuaternionColumns:
-    """Return the first named quaternion that has unit length, or else the first."""
+    """Return the first named quaternion of unit norm, or else the first found."""
     named = find_quaternions(header)
     valid = [
         quaternion
@@ -271,16 +278,16 @@ def _choose_quaternion(sheet: Sheet, header: list[str]) -> QuaternionColumns:
     chosen = valid[0]
     for other in valid:
         if set(other.columns).isdisjoint(chosen.columns):
-            _warn_of_choice("quaternion", header, chosen.columns, other.columns)
+            _warn_about_alternative("quaternion", header, chosen.columns, other.columns)
             break
     return chosen
 
 
 def _choose_position(header: list[str], quaternion: list[int]) -> list[int]:
-    """Return the first named position, or else the three columns after the first."""
-    named = find_positions(header, taken=quaternion)
+    """Return the first named position, or else `TUM_POSITION_COLUMNS`."""
+    named = find_positions(header, exclude=quaternion)
     if len(named) > 1:
-        _warn_of_choice("position", header, chosen=named[0], other=named[1])
+        _warn_about_alternative("position", header, chosen=named[0], other=named[1])
     if named:
         return named[0]
 
@@ -294,14 +301,14 @@ def _choose_position(header: list[str], quaternion: list[int]) -> list[int]:
     return TUM_POSITION_COLUMNS
 
 
-def _choose_time(sheet: Sheet, header: list[str], taken: list[int]) -> list[int]:
-    """Return the column of the time, or the two that it is split into, or none."""
-    named = find_times(header, taken)
+def _choose_time(sheet: Sheet, header: list[str], exclude: list[int]) -> list[int]:
+    """Return the time columns: none, one, or a pair of seconds and nanoseconds."""
+    named = find_times(header, exclude)
     if len(named) >= 2 and _are_seconds_and_nanoseconds(sheet, header, named[:2]):
         return named[:2]
     if named:
         return named[:1]
-    if 0 in taken:
+    if 0 in exclude:
         return []
     warn(f"No column is named as a time, so the first, {header[0]!r}, was used.")
     return [0]
@@ -310,8 +317,8 @@ def _choose_time(sheet: Sheet, header: list[str], taken: list[int]) -> list[int]
 def _are_seconds_and_nanoseconds(
     sheet: Sheet, header: list[str], columns: list[int]
 ) -> bool:
-    """Tell whether two columns hold the whole seconds of a time, and the remainder."""
-    units = [unit_of_time(header[column]) for column in columns]
+    """Return whether two columns hold whole seconds and the remaining nanoseconds."""
+    units = [time_unit_in_name(header[column]) for column in columns]
     counts_per_second = [UNITS_PER_SECOND.get(unit) for unit in units]
     if counts_per_second != [1, NANOSECONDS_PER_SECOND]:
         return False
@@ -319,14 +326,15 @@ def _are_seconds_and_nanoseconds(
     seconds_column, nanoseconds_column = columns
     nanoseconds = _first_rows(sheet, [nanoseconds_column])
     if np.any(nanoseconds >= NANOSECONDS_PER_SECOND):
-        # This is no remainder. The column may repeat the whole time in nanoseconds.
+        # A remainder is less than one second. The column may repeat the whole time in
+        # nanoseconds.
         return False
     seconds = _first_rows(sheet, [seconds_column])
     return bool(np.all(seconds % 1 == 0) and np.any(seconds > 0))
 
 
 def _are_rotations(rows: NDArray) -> NDArray:
-    """Tell which rows are unit quaternions or, if they have nine entries, rotations."""
+    """Return whether each row is a unit quaternion or a flattened rotation matrix."""
     if rows.shape[1] == 4:
         return np.abs(norm(rows) - 1) <= ROTATION_TOLERANCE
 
@@ -340,14 +348,14 @@ def _are_rotations(rows: NDArray) -> NDArray:
 
 
 def _rotation_matrices(rows: NDArray, table: PointTable) -> NDArray:
-    """Return the rotations of quaternions or of flattened matrices, or refuse them."""
+    """Convert quaternions or flattened matrices to rotations. Reject invalid rows."""
     is_rotation = _are_rotations(rows)
     if not is_rotation.all():
         line_numbers = table.cells.index[table.has_point]
         raise ValueError(
-            "A row is not a time, a place and a unit quaternion, nor a 3 by 4 matrix "
-            f"of a pose, on {describe_lines(line_numbers[~is_rotation])}. If the "
-            f"columns are in another order, {HOW_TO_NAME_POSES}."
+            "A row is not a time, a position and a unit quaternion, nor a 3 by 4 "
+            f"pose matrix, on {describe_lines(line_numbers[~is_rotation])}. "
+            f"{HOW_TO_NAME_POSES}"
         )
     if rows.shape[1] == 4:
         rotations = Rotation.from_quat(rows)
@@ -357,7 +365,7 @@ def _rotation_matrices(rows: NDArray, table: PointTable) -> NDArray:
 
 
 def _in_seconds(times: NDArray, unit: str) -> NDArray:
-    """Convert times from a stated unit, or else from the unit that their size shows."""
+    """Convert times to seconds from the stated unit, or else from a guessed unit."""
     if unit in UNITS_PER_SECOND:
         return times / UNITS_PER_SECOND[unit]
     # A row of units may have a dash for a column that has none.
@@ -367,18 +375,18 @@ def _in_seconds(times: NDArray, unit: str) -> NDArray:
 
     latest_time = times.max()
     guessed_unit = _guess_unit_of_time(latest_time)
-    # Small times are clearly seconds, and the largest are nanoseconds since 1970.
+    # Warn only between the two clear cases: seconds, and Unix time in nanoseconds.
     min_unix_nanoseconds = MIN_UNIX_SECONDS * NANOSECONDS_PER_SECOND
     if MAX_UNIX_SECONDS < latest_time < min_unix_nanoseconds:
         warn(
-            f"The times state no unit, and were taken to be {guessed_unit}. To settle "
-            "that, name the column 'time [s]', or use ms, us or ns there."
+            f"The times state no unit, and were assumed to be {guessed_unit}. To be "
+            "explicit, name the column 'time [s]', or use ms, us or ns there."
         )
     return times / UNITS_PER_SECOND[guessed_unit]
 
 
 def _guess_unit_of_time(latest_time: float) -> str:
-    """Return the unit of time that the size of a file's latest time suggests."""
+    """Return the unit of time that the magnitude of a file's latest time suggests."""
     for unit in ("milliseconds", "microseconds"):
         seconds = latest_time / UNITS_PER_SECOND[unit]
         if MIN_UNIX_SECONDS <= seconds <= MAX_UNIX_SECONDS:
@@ -386,13 +394,13 @@ def _guess_unit_of_time(latest_time: float) -> str:
     return "nanoseconds" if latest_time > MIN_NANOSECONDS else "seconds"
 
 
-def _warn_of_choice(
+def _warn_about_alternative(
     role: str, header: list[str], chosen: list[int], other: list[int]
 ) -> None:
-    """Say which columns were read as a part of the pose, and which others could be."""
+    """Warn that the columns ``other`` could have been meant instead of ``chosen``."""
     chosen_names = [header[column] for column in chosen]
     other_names = [header[column] for column in other]
     warn(
         f"The {role} was read from {chosen_names}, but could be {other_names}: drop "
-        "the columns that are not meant."
+        "the unwanted columns."
     )

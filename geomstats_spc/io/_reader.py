@@ -1,7 +1,7 @@
 """Read points of a sphere from a file.
 
-These are the public functions. ``read_sheet`` takes a path to a table of cells, and
-``points_in_sheet`` takes that table to unit vectors.
+These are the public functions. ``read_sheet`` reads a file into a table of cells, and
+``points_in_sheet`` converts that table to unit vectors.
 """
 
 import re
@@ -15,13 +15,13 @@ import pandas as pd
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.io._columns import WantedColumns
-from geomstats_spc.io._coordinates import Points, read_places, read_vectors
+from geomstats_spc.io._coordinates import Points, read_latlon, read_vectors
 from geomstats_spc.io._formats import read_sheet
 from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._orientations import (
     are_lines_or_planes,
     read_orientations,
-    warn_of_unused_slope,
+    warn_if_named_as_slope,
 )
 from geomstats_spc.io._sheet import Sheet
 from geomstats_spc.io._units import CARTESIAN
@@ -55,14 +55,14 @@ class PointTable(_Fields):
     has_point : ndarray, shape=[n_rows]
         Whether each row has coordinates.
     points : array-like, shape=[n_points, 3] or [n_points, n_columns]
-        The unit vectors of those rows.
+        The unit vectors of the rows that have coordinates.
     columns : tuple of str
-        The columns that were read: latitude and longitude, or those of vectors.
+        The columns that were read: latitude and longitude, or the vectors' coordinates.
     units : tuple of str
-        The unit in which each of them was read.
+        The unit in which each column was read.
     """
 
-    # These defaults serve a table that ``_replace`` makes, which skips ``__new__``.
+    # ``_replace`` does not call ``__new__``, so its result needs these defaults.
     columns: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
 
@@ -75,7 +75,7 @@ class PointTable(_Fields):
         columns: tuple[str, ...] = (),
         units: tuple[str, ...] = (),
     ) -> "PointTable":
-        """Return a tuple of the first three arguments, which also holds the others."""
+        """Return a tuple of the first three arguments. The rest become attributes."""
         table = super().__new__(cls, cells, has_point, points)
         table.columns = columns
         table.units = units
@@ -110,11 +110,11 @@ def read_points(
         Overrides what the file states. ``"hours"`` is for the longitude alone, and
         ``"cartesian"`` confirms that x, y and z are a vector.
     encoding : str, optional
-        The encoding of a text file. By default it is the one that a byte-order mark
-        shows. Without such a mark, UTF-8 is tried, and then Windows-1252.
+        The encoding of a text file. By default it is detected from the byte-order mark.
+        Without such a mark, UTF-8 is tried, and then Windows-1252.
     table : str or int, optional
         Which sheet, layer or table to read, by name or by number counted from 1. By
-        default the first whose coordinates are clear.
+        default the first table whose coordinate columns are unambiguous.
     columns : list of str or int, optional
         The columns that hold vectors of any dimension, such as embeddings or
         quaternions. They may also be given in one string, such as ``"qx,qy,qz,qw"`` or
@@ -125,9 +125,9 @@ def read_points(
     Returns
     -------
     X : array-like, shape=[n_points, 3] or [n_points, n_columns]
-        The points, in the order of the rows. Those of trend and plunge, declination
-        and inclination, or strike and dip have x to the north, y to the east and z
-        down: draw them with ``plot_stereonet(frame="ned")``.
+        The points, in the order of the rows. Points read from trend and plunge,
+        declination and inclination, or strike and dip have x to the north, y to the
+        east and z down: draw them with ``plot_stereonet(frame="ned")``.
 
     Examples
     --------
@@ -178,7 +178,19 @@ def read_table(
 def points_in_sheet(
     path: Path, sheet: Sheet, wanted: WantedColumns, units: str | None, normalize: bool
 ) -> PointTable:
-    """Return the points in the wanted columns of a file's table, with its cells."""
+    """Return the points in the wanted columns of a file's table, with its cells.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file, which is only named in messages.
+    sheet : Sheet
+        The file's table, from `read_sheet`.
+    wanted : WantedColumns
+        The coordinate columns.
+    units, normalize
+        As for `read_points`.
+    """
     if units is not None:
         check_choice(units, "units", UNITS)
     sheet = _without_row_of_totals(sheet)
@@ -189,7 +201,7 @@ def points_in_sheet(
         raise ValueError(f"{path} has no row with coordinates.")
     if not converted.has_point.all():
         left_out = cells[~converted.has_point]
-        _refuse_second_header(left_out, wanted)
+        _reject_second_header(left_out, wanted)
         warn(
             "Rows with missing coordinates were left out: "
             f"{describe_lines(left_out.index)}."
@@ -218,12 +230,12 @@ def _without_row_of_totals(sheet: Sheet) -> Sheet:
 def _convert_columns(
     sheet: Sheet, wanted: WantedColumns, units: str | None, *, normalize: bool
 ) -> Points:
-    """Choose the columns, and read them as vectors, as orientations or as places."""
+    """Choose the columns, and read them as vectors, as orientations or as locations."""
     cells = sheet.cells
     columns = wanted.choose(sheet.header, default=sheet.default_columns)
     stated_units = [sheet.units[column] for column in columns]
 
-    # The format itself provides the columns of an embedding, and says what they are.
+    # For an embedding, the format provides the columns and marks them as Cartesian.
     are_default = tuple(columns) == sheet.default_columns
     is_embedding = are_default and stated_units[0] == CARTESIAN
     if wanted.are_vectors or is_embedding or len(columns) > 3 or not normalize:
@@ -239,19 +251,19 @@ def _convert_columns(
     names = list(cells.columns[columns])
     if are_lines_or_planes(names):
         return read_orientations(cells, columns, stated_units, units)
-    warn_of_unused_slope(names)
-    return read_places(cells, columns, stated_units, units)
+    warn_if_named_as_slope(names)
+    return read_latlon(cells, columns, stated_units, units)
 
 
-def _refuse_second_header(left_out: pd.DataFrame, wanted: WantedColumns) -> None:
-    """Refuse a row that is another header, with the coordinates in other columns."""
-    columns_in_header = wanted.named_in(list(left_out.columns))
+def _reject_second_header(left_out: pd.DataFrame, wanted: WantedColumns) -> None:
+    """Reject a second header, among the skipped rows, that reorders the coordinates."""
+    columns_in_header = wanted.find_in(list(left_out.columns))
     if not columns_in_header:
         return
     candidates = left_out.drop_duplicates().head(MAX_ROWS_SEARCHED_FOR_HEADER)
     for line_number, row in candidates.iterrows():
         names = [str(cell).strip() for cell in row]
-        columns_in_row = wanted.named_in(names)
+        columns_in_row = wanted.find_in(names)
         if columns_in_row and columns_in_row != columns_in_header:
             raise ValueError(
                 f"Line {line_number} begins another table, whose columns are in "

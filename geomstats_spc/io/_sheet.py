@@ -17,7 +17,7 @@ class Sheet(NamedTuple):
     #: The cells as text, indexed by their line numbers. A column of nothing but numbers
     #: and blanks may be numeric instead.
     cells: pd.DataFrame
-    #: The text that the file states as the unit of each column, which may be empty.
+    #: The unit that the file states for each column, or "".
     units: list[str]
     #: The columns of the coordinates, if the format provides them, as a map file does.
     default_columns: tuple[int, ...] = ()
@@ -31,12 +31,12 @@ class Sheet(NamedTuple):
 
 
 def placeholder_names(n_columns: int) -> list[str]:
-    """Return the names that are made up for the columns of a table without a header."""
+    """Return the column names for a table without a header."""
     return [f"column {number}" for number in range(1, n_columns + 1)]
 
 
 def has_placeholder_names(header: list[str]) -> bool:
-    """Tell whether a header begins with a name that was made up."""
+    """Return whether a header begins with a placeholder name."""
     return header[:1] == placeholder_names(n_columns=1)
 
 
@@ -61,7 +61,7 @@ def sheet_from_frame(
     """
     columns = []
     for _, column in frame.items():
-        # A float32 always goes through text, so that it gains no spurious digits.
+        # A float32 is always converted to text, so that it gains no spurious digits.
         stays_numeric = not as_text and column.dtype in (np.float64, np.int64)
         columns.append(column if stays_numeric else _column_as_text(column))
 
@@ -75,12 +75,12 @@ def sheet_from_frame(
 
 
 def has_ordered_categories(column: pd.Series) -> bool:
-    """Tell whether a column is categorical, and its categories have an order."""
+    """Return whether a column is categorical, and its categories have an order."""
     return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
 
 
 def _column_as_text(column: pd.Series) -> pd.Series:
-    """Return a column's cells as strings, with "" for a missing one."""
+    """Return a column's cells as strings, with "" for a missing cell."""
     if has_ordered_categories(column):
         # The order is kept, because the column may be read as the points' times.
         return column.cat.rename_categories(str)

@@ -1,7 +1,7 @@
-"""Tell a file's format from its content.
+"""Detect a file's format from its content.
 
-A format's *signature* is a pattern for how its files begin, or for what they hold early
-on. Some formats are recognised only so that an error can say how to convert them.
+A format's *signature* is a regular expression that matches the start of its files. Some
+formats are recognised only so that an error can say how to convert them.
 """
 
 import codecs
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from geomstats_spc.io._sources import ZIP_SIGNATURE, open_zip
 
-#: A signature is looked for in this many bytes at the start of a file.
+#: Number of bytes at the start of a file that are searched for a signature.
 N_SIGNATURE_BYTES = 2**16
 #: The format of any file that has no signature.
 TEXT = "text"
@@ -34,11 +34,11 @@ _SIGNATURES = {
     "GeoJSON": rb'\s*(?:\[\s*)?\{\s*"',
     "old Excel": rb"\xd0\xcf\x11\xe0",
 }
-#: The bytes of which the byte-order marks of UTF-8 and UTF-16 are made.
-_BYTES_OF_ORDER_MARKS = b"\xef\xbb\xbf\xfe\xff"
+#: The bytes that occur in the byte-order marks of UTF-8 and UTF-16.
+_BOM_BYTES = b"\xef\xbb\xbf\xfe\xff"
 
 
-class _UnreadFormat(NamedTuple):
+class _UnsupportedFormat(NamedTuple):
     """A format that is recognised, but not read."""
 
     name: str
@@ -49,8 +49,8 @@ class _UnreadFormat(NamedTuple):
     is_text_if_columns_given: bool = False
 
 
-_UNREAD_FORMATS = [
-    _UnreadFormat(
+_UNSUPPORTED_FORMATS = [
+    _UnsupportedFormat(
         name="netCDF (or HDF5)",
         signature=rb"CDF[\x01\x02\x05]|\x89HDF\r\n",
         advice=(
@@ -63,7 +63,7 @@ _UNREAD_FORMATS = [
             '    data.to_dataframe().to_csv("track.csv")'
         ),
     ),
-    _UnreadFormat(
+    _UnsupportedFormat(
         name="TCX",
         signature=rb"(?s)\s*<.*TrainingCenterDatabase",
         advice=(
@@ -71,9 +71,9 @@ _UNREAD_FORMATS = [
             "    gpsbabel -t -i gtrnctr -f {path!r} -o gpx -F track.gpx"
         ),
     ),
-    _UnreadFormat(
+    _UnsupportedFormat(
         name="IGC",
-        # The record of the logger's maker, and later that of the date or of a fix.
+        # The manufacturer record (A), and later a date (HFDTE) or a position (B).
         signature=rb"(?s)\s*A\w{3}.*?\n(?:HFDTE|B\d{13}[NS]\d{8}[EW])",
         # Without -x, GPSBabel writes each fix twice, once for each kind of altitude.
         advice=(
@@ -82,7 +82,7 @@ _UNREAD_FORMATS = [
             "-o gpx -F track.gpx"
         ),
     ),
-    _UnreadFormat(
+    _UnsupportedFormat(
         name="NMEA",
         # A sentence with a position, such as $GPGGA, in the first 200 lines or so.
         signature=rb"(?:.*\n){0,200}?[^,\n]{0,40}\$[A-Z]{2}(?:GGA|RMC|GLL|WPL),",
@@ -92,7 +92,7 @@ _UNREAD_FORMATS = [
             "    gpsbabel -t -i nmea -f {path!r} -o gpx -F track.gpx"
         ),
     ),
-    _UnreadFormat(
+    _UnsupportedFormat(
         name="JPL Horizons",
         signature=rb"(?s).*\n\$\$SOE",
         advice=(
@@ -117,23 +117,26 @@ def detect_format(content: bytes) -> str:
     return TEXT
 
 
-def refuse_unread_format(path: Path, content: bytes, *, columns_given: bool) -> None:
-    """Refuse a file in a format that is not read, and say how to convert it."""
-    # Without its byte-order mark and its zeros, UTF-16 text shows its signature too.
-    start = content[:N_SIGNATURE_BYTES].lstrip(_BYTES_OF_ORDER_MARKS)
+def reject_unsupported_format(
+    path: Path, content: bytes, *, columns_given: bool
+) -> None:
+    """Reject a file in an unsupported format, and say how to convert it."""
+    # Remove the byte-order mark and the zero bytes, so that UTF-16 text matches too.
+    start = content[:N_SIGNATURE_BYTES].lstrip(_BOM_BYTES)
     start = start.replace(b"\x00", b"")
-    for unread in _UNREAD_FORMATS:
-        if columns_given and unread.is_text_if_columns_given:
+    for unsupported in _UNSUPPORTED_FORMATS:
+        if columns_given and unsupported.is_text_if_columns_given:
             continue
-        if re.match(unread.signature, start):
-            advice = unread.advice.format(path=str(path))
+        if re.match(unsupported.signature, start):
+            advice = unsupported.advice.format(path=str(path))
             raise ValueError(
-                f"{path} is in the {unread.name} format, which is not read: {advice}"
+                f"{path} is in the {unsupported.name} format, which is not read: "
+                f"{advice}"
             )
 
 
 def _format_of_archive(content: bytes) -> str:
-    """Return the format of a zipped map or workbook, which its members' names show."""
+    """Return the format of a zipped map or workbook, from its members' names."""
     member_names = " ".join(open_zip(content).namelist()).lower()
     if ".shp" in member_names:
         return "shapefile"

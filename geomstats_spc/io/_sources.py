@@ -1,4 +1,4 @@
-"""Read the bytes of a file, unpacked and of bounded size.
+"""Read and unpack the bytes of a file, up to a size limit.
 
 This is the reader's first step. The path may name an archive or a compressed file.
 """
@@ -15,17 +15,17 @@ from pathlib import Path
 from typing import Any
 
 MEBIBYTE = 2**20
-#: The largest file read, once unpacked: about ten million rows of coordinates.
+#: The maximum size of an unpacked file: about ten million rows of coordinates.
 MAX_BYTES = 256 * MEBIBYTE
 #: Data of unknown size is read in chunks of this size, and checked after each.
 CHUNK_BYTES = MEBIBYTE
 #: The first bytes of a zip archive.
 ZIP_SIGNATURE = b"PK\x03\x04"
 
-#: An archive is a workbook or a map if a member's name ends in one of these. It is then
-#: left packed for the library that reads that format.
+#: An archive is a workbook or a map if a member's name ends in one of these. The
+#: archive is then left packed for the library that reads that format.
 _MEMBERS_OF_ZIPPED_FORMATS = ("[content_types].xml", "mimetype", ".shp", ".kml")
-#: The function that opens each kind of compressed data, by how the data begins.
+#: The function that opens each kind of compressed data, by the data's signature.
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -43,7 +43,7 @@ _UNPACKING_ERRORS = (
 
 
 def check_size(path: Path, n_bytes: int) -> None:
-    """Refuse a file that holds more than `MAX_BYTES`."""
+    """Reject a file that holds more than `MAX_BYTES`."""
     if n_bytes > MAX_BYTES:
         raise ValueError(
             f"{path} holds more than the limit of {MAX_BYTES // MEBIBYTE} MiB: load it "
@@ -52,7 +52,7 @@ def check_size(path: Path, n_bytes: int) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return what a file holds, unpacked if it is compressed or an archive of one."""
+    """Return a file's content, unpacked if it is compressed or a one-file archive."""
     stored_size = path.stat().st_size
     check_size(path, stored_size)
     # An ordinary file is read in one chunk. A pipe reports no size, and takes several.
@@ -71,7 +71,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def open_zip(content: bytes) -> zipfile.ZipFile:
-    """Return the zip archive that some bytes hold."""
+    """Open the given bytes as a zip archive."""
     return zipfile.ZipFile(io.BytesIO(content))
 
 
@@ -85,7 +85,7 @@ def files_in_zip(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _read_chunks(path: Path, file: Any, chunk_size: int) -> Iterator[bytes]:
-    """Yield the content of an open file, and refuse it once it passes the limit."""
+    """Yield the content of an open file, and raise an error beyond `MAX_BYTES`."""
     n_bytes = 0
     while True:
         chunk = file.read(chunk_size)

@@ -7,22 +7,23 @@ from geomstats_spc.io._column_search import best_column_sets
 from geomstats_spc.io._columns import WantedColumns, find_columns
 from geomstats_spc.io._messages import warn
 from geomstats_spc.io._sheet import NoHeader, Sheet
-from geomstats_spc.io._text.lines import holds_numbers
+from geomstats_spc.io._text.lines import has_numbers
 
-#: For each table of a file, by its name, a function that returns its sheet. That
+#: A map from each table's name to a function that returns the table's sheet. The
 #: function raises `NoHeader` if the table does not name the coordinates.
 Tables = Mapping[str, Callable[[], Sheet]]
 
-#: A table is passed over if this many rows at its top have no coordinates.
+#: A table is skipped if it has no coordinates in this many rows at its top.
 N_ROWS_SEARCHED_FOR_DATA = 1000
 
 
 def choose_table(
     path: Path, tables: Tables, wanted: WantedColumns, key: str | int | None
 ) -> Sheet:
-    """Return the table that ``key`` stands for, or else the first with clear columns.
+    """Return the table that ``key`` names or numbers, or else the best table.
 
-    A warning names any other tables that have coordinates.
+    The best table is the first whose coordinate columns are unambiguous, or else the
+    first with coordinates. A warning names any other tables that have coordinates.
     """
     if key is not None:
         make_sheet = tables[find_table_name(list(tables), key)]
@@ -34,9 +35,11 @@ def choose_table(
         return sheets[names[0]]
 
     usable = [name for name in names if _has_coordinates(sheets[name], wanted)]
-    clear = [name for name in usable if _has_clear_columns(sheets[name], wanted)]
-    if clear:
-        chosen = clear[0]
+    unambiguous = [
+        name for name in usable if _has_unambiguous_columns(sheets[name], wanted)
+    ]
+    if unambiguous:
+        chosen = unambiguous[0]
     elif usable:
         chosen = usable[0]
     else:
@@ -50,7 +53,7 @@ def choose_table(
 
 
 def find_table_name(names: list[str], key: str | int) -> str:
-    """Return the name of the table that has a name, or a number counted from 1."""
+    """Return the name of the table with the given name, or number counted from 1."""
     # Tables are looked up by the same rules as columns.
     indices = find_columns(names, key)
     if not indices:
@@ -61,12 +64,12 @@ def find_table_name(names: list[str], key: str | int) -> str:
 
 
 def _sheets_with_header(path: Path, tables: Tables) -> dict[str, Sheet]:
-    """Return the sheets of all the tables that have a header. There must be one."""
+    """Return the sheets of the tables with a header. Reject a file that has none."""
     sheets = {}
     errors = []
     for name, make_sheet in tables.items():
         # Other errors are not caught. A table that has coordinates and a broken row
-        # must not give way to another table.
+        # must raise its error, and not be skipped.
         try:
             sheets[name] = make_sheet()
         except NoHeader as error:
@@ -79,10 +82,10 @@ def _sheets_with_header(path: Path, tables: Tables) -> dict[str, Sheet]:
 
 
 def _has_coordinates(sheet: Sheet, wanted: WantedColumns) -> bool:
-    """Tell whether a table has the wanted columns, with numbers in them."""
+    """Return whether a table has the wanted columns, with numbers in them."""
     columns = list(sheet.default_columns)
     if not columns:
-        columns = wanted.named_in(sheet.header)
+        columns = wanted.find_in(sheet.header)
     if not columns:
         columns = wanted.indices
     if not columns:
@@ -91,13 +94,13 @@ def _has_coordinates(sheet: Sheet, wanted: WantedColumns) -> bool:
     first_rows = sheet.cells.head(N_ROWS_SEARCHED_FOR_DATA)
     for row in first_rows.to_numpy().tolist():
         texts = [str(cell) for cell in row]
-        if holds_numbers(texts, columns):
+        if has_numbers(texts, columns):
             return True
     return False
 
 
-def _has_clear_columns(sheet: Sheet, wanted: WantedColumns) -> bool:
-    """Tell whether only one set of a table's columns can be meant."""
+def _has_unambiguous_columns(sheet: Sheet, wanted: WantedColumns) -> bool:
+    """Return whether only one set of a table's columns can be meant."""
     if sheet.default_columns or wanted.is_given:
         return True
     return len(best_column_sets(sheet.header)) == 1

@@ -1,7 +1,8 @@
 """Read a column of times: numbers, dates, times of day or ordered stages.
 
-`read_times` takes a table from ``read_table``, and returns what ``fit`` takes as
-``times``.
+`read_times` takes a table from ``read_table``, and returns the argument ``times`` of
+``fit``. *Stages* are ordered categories, such as "egg" < "larva" < "adult". A *clock*
+is a column of times of day.
 """
 
 from collections.abc import Sequence
@@ -18,8 +19,8 @@ from geomstats_spc.io._times_of_day import (
     SECONDS_PER_DAY,
     are_hhmmss,
     are_times_with_colons,
+    are_up_to_six_digits,
     count_midnights,
-    have_digits_of_hhmmss,
     hhmmss_to_seconds,
     parse_times_with_colons,
 )
@@ -60,8 +61,9 @@ def read_times(
     -------
     times : array-like, shape=[n_points]
         Numbers, dates in UTC, or durations since the first midnight. An empty cell
-        gives NaN or NaT. So does a word, with a warning that names it. A column of
-        ordered categories, which Parquet can store, is returned as it is.
+        gives NaN or NaT. A cell without digits gives the same, with a warning that
+        names it. A column of ordered categories, which Parquet can store, is returned
+        as it is.
 
     Examples
     --------
@@ -74,13 +76,13 @@ def read_times(
     if len(keys) == 2:
         first, second = keys
         return _read_two_columns(table, str(first), str(second), time_format)
-    raise ValueError(f"Give one column of times, or a date and a clock; got {keys}.")
+    raise ValueError(f"Give one column of times, or a date and a time; got {keys}.")
 
 
 def _read_one_column(table: PointTable, key: str, time_format: str | None) -> Array:
     """Return the stages, numbers, durations or dates that one column holds."""
     stored_cells = column_cells(table, key)
-    if time_format is None and _holds_stages(stored_cells):
+    if time_format is None and _contains_stages(stored_cells):
         return stored_cells
 
     column = _text_without_words(table, key)
@@ -97,22 +99,22 @@ def _read_one_column(table: PointTable, key: str, time_format: str | None) -> Ar
     return _add_days(dates, column) if are_times_of_day else dates
 
 
-def _holds_stages(column: pd.Series) -> bool:
-    """Tell whether a column has ordered categories, other than numbers or dates."""
+def _contains_stages(column: pd.Series) -> bool:
+    """Return whether a column has ordered categories, other than numbers or dates."""
     if not has_ordered_categories(column):
         return False
     categories = column.cat.categories
     numbers = pd.to_numeric(categories, errors="coerce")
     dates = pd.to_datetime(categories, format="ISO8601", utc=True, errors="coerce")
-    are_rising_numbers = numbers.notna().all() and numbers.is_monotonic_increasing
-    are_rising_dates = dates.notna().all() and dates.is_monotonic_increasing
-    return not are_rising_numbers and not are_rising_dates
+    are_increasing_numbers = numbers.notna().all() and numbers.is_monotonic_increasing
+    are_increasing_dates = dates.notna().all() and dates.is_monotonic_increasing
+    return not are_increasing_numbers and not are_increasing_dates
 
 
 def _text_without_words(table: PointTable, key: str) -> pd.Series:
     """Return a column's text, in which the cells without a digit are made empty.
 
-    A warning names those of them that do not simply mean a missing time.
+    A warning lists these cells, except for markers of a missing time such as "NA".
     """
     column = column_text(table, key)
     lacks_digit = ~column.str.contains(r"\d")
@@ -166,13 +168,13 @@ def _read_two_columns(
 def _join_date_and_clock(
     date: pd.Series, clock: pd.Series, time_format: str | None
 ) -> pd.Series:
-    """Return the moments that dates and times of day give. No cell may be empty."""
+    """Combine dates and times of day into timestamps. No cell may be empty."""
     if time_format is not None and ("%H" in time_format or "%I" in time_format):
         # The format has hours, so it describes both columns.
         joined = date + " " + clock
         return parse_dates(joined.rename(f"{date.name} {clock.name}"), time_format)
 
-    if have_digits_of_hhmmss(clock):
+    if are_up_to_six_digits(clock):
         since_midnight = _parse_hhmmss(clock)
     elif are_times_with_colons(clock):
         since_midnight = parse_times_with_colons(clock)
@@ -186,7 +188,7 @@ def _join_date_and_clock(
 
 
 def _parse_hhmmss(clock: pd.Series) -> pd.Series:
-    """Return durations since midnight. Refuse numbers that may not be HHMMSS."""
+    """Return durations since midnight. Reject numbers that are not clearly HHMMSS."""
     numbers = clock.astype(float)
     if not are_hhmmss(numbers.to_numpy()):
         raise ValueError(

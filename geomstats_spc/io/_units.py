@@ -23,7 +23,7 @@ DEGREES_PER_UNIT = {
     "gon": 0.9,
 }
 #: The unit of x, y and z. It stands for every unit of length, since a vector's
-#: direction does not depend on which one is used.
+#: direction does not depend on the unit.
 CARTESIAN = "cartesian"
 
 #: The ways in which a row of units may spell each unit.
@@ -37,7 +37,7 @@ _SPELLINGS = {
     "gon": {"gon"},
     CARTESIAN: {"m", "km", "ft", "au", "pc", "kpc", "mpc"},
 }
-#: Words that may stand beside a unit, as in "degrees_north" or "decimal degrees".
+#: Words that may accompany a unit, as in "degrees_north" or "decimal degrees".
 _WORDS_BESIDE_UNIT = DIRECTION_WORDS | {"decimal"}
 #: A name such as "RAdeg", in which the unit is joined to the coordinate.
 _NAME_JOINED_TO_UNIT = re.compile(r"(?i)^(ra|dec?)(deg|rad)$")
@@ -63,7 +63,7 @@ def parse_unit(text: str) -> str:
 
 
 def unit_in_name(name: str) -> str:
-    """Return the unit of angle that a column's name holds, or "" if it holds none."""
+    """Return the unit of angle in a column's name, or "" if there is none."""
     text = _NAME_JOINED_TO_UNIT.sub(r"\1_\2", name)
     text = text.replace("°", " deg ")
     text = _DURATION_IN_HOURS.sub("", text)

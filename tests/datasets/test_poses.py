@@ -172,7 +172,9 @@ def test_a_header_may_describe_each_column_on_its_own_line(tmp_path, parts):
 
 def test_other_columns_are_not_taken_for_poses(tmp_path, rng):
     np.savetxt(tmp_path / "a.txt", 5 + rng.random((9, 12)))
-    with pytest.raises(ValueError, match="not a time, a place and a unit quaternion"):
+    with pytest.raises(
+        ValueError, match="not a time, a position and a unit quaternion"
+    ):
         datasets.read_poses(tmp_path / "a.txt")
 
 

@@ -3,6 +3,6 @@
 A map holds *features*, each of which has a geometry and some properties.
 ``vertex_rows`` describes the table that all the formats are turned into.
 
-The errors in this folder continue a sentence such as "The file cannot be read as
-GeoJSON: ...", which is why they begin in lower case.
+The error messages in this folder complete a sentence such as "The file cannot be read
+as GeoJSON: ...", which is why they begin in lower case.
 """

@@ -1,6 +1,6 @@
 """Read the layers of GPX, KML, shapefile and GeoPackage files, through GDAL.
 
-GDAL turns each layer into GeoJSON, which is then read like any other. It is called
+GDAL turns each layer into GeoJSON, which ``geojson`` then reads. GDAL is called
 through pyogrio, which is optional and so is imported where it is used.
 """
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from geomstats_spc.io._map_files.geojson import geojson_rows
 from geomstats_spc.io._map_files.kml import with_track_times
-from geomstats_spc.io._map_files.reference_systems import in_degrees
+from geomstats_spc.io._map_files.reference_systems import to_degrees
 from geomstats_spc.io._sources import ZIP_SIGNATURE, files_in_zip, open_zip
 
 #: The layers of a GPX file that hold single points, in the order of preference.
@@ -28,12 +28,12 @@ Source = bytes | str | Path
 def read_layers(
     path: Path, content: bytes, format_name: str
 ) -> dict[str, pd.DataFrame]:
-    """Return the vertices of each layer that has any, in degrees, by its name.
+    """Return the vertices of each non-empty layer, in degrees, by the layer's name.
 
     The layers of a KML file are its folders, which are joined into one table.
     """
     source = _gdal_source(path, content, format_name)
-    _silence_information_messages()
+    _silence_info_logging()
 
     layers = {}
     for name, key in _layer_keys(source, format_name):
@@ -61,14 +61,14 @@ def _gdal_source(path: Path, content: bytes, format_name: str) -> Source:
         shapefiles = [name for name in names if name.lower().endswith(".shp")]
         if len(shapefiles) > 1:
             raise ValueError(
-                f"it holds {len(shapefiles)} of them: unpack it, and give one."
+                f"it holds {len(shapefiles)} shapefiles: unpack it, and give one."
             )
         # This is GDAL's notation for a member of an archive, whose path is in braces.
         return f"/vsizip/{{{path.resolve()}}}/{shapefiles[0]}"
     return path
 
 
-def _silence_information_messages() -> None:
+def _silence_info_logging() -> None:
     """Keep pyogrio from logging each step, unless the user has set its level."""
     # Importing geomstats turns on INFO messages for every library.
     logger = logging.getLogger("pyogrio")
@@ -82,7 +82,8 @@ def _layer_keys(source: Source, format_name: str) -> list[tuple[str, str | int]]
 
     if format_name == "GPX":
         return [(name, name) for name in GPX_LAYERS]
-    # A layer without a name gets a new one at each reading, so indices are used.
+    # A layer without a name gets a different generated name on each read, so indices
+    # are used.
     names = pyogrio.list_layers(source)[:, 0]
     return [(str(name), index) for index, name in enumerate(names)]
 
@@ -105,8 +106,8 @@ def _read_layer(source: Source, key: str | int) -> pd.DataFrame | None:
         metadata["fields"],
         driver="GeoJSON",
         geometry_type="Unknown",
-        # GDAL is told that the vertices are in degrees already, and not to follow RFC
-        # 7946, so that it leaves them alone. It would cut lines at the date line.
+        # Declare the vertices to be in degrees, so that GDAL does not reproject them.
+        # Turn off RFC 7946, under which GDAL would cut lines at the date line.
         crs="EPSG:4326",
         layer_options={
             "RFC7946": "NO",
@@ -114,9 +115,9 @@ def _read_layer(source: Source, key: str | int) -> pd.DataFrame | None:
         },
     )
     rows = geojson_rows(json.loads(geojson.getvalue()))
-    rows = in_degrees(rows, metadata["crs"])
+    rows = to_degrees(rows, metadata["crs"])
 
-    # GDAL lists every field that the format allows, so the empty ones are dropped.
+    # GDAL lists every field that the format allows, so drop the empty fields.
     is_coordinate = rows.columns.isin(["longitude", "latitude"])
     has_values = rows.notna().any()
     return rows.loc[:, is_coordinate | has_values]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from geomstats_spc.io._map_files.reference_systems import in_degrees
+from geomstats_spc.io._map_files.reference_systems import to_degrees
 from geomstats_spc.io._map_files.vertex_rows import Feature, vertex_rows
 
 
@@ -13,12 +13,12 @@ def geojson_rows(document: Any) -> pd.DataFrame:
     """Return a row for each vertex of a parsed document, in degrees."""
     is_object = isinstance(document, dict)
     if not (is_object and ("type" in document or "features" in document)):
-        raise ValueError("it is other JSON: load it with pandas, and save it as CSV.")
+        raise ValueError("it is another kind of JSON: convert it to CSV with pandas.")
 
     # A document that is not a collection is itself a feature or a geometry.
     members = document.get("features", [document])
     rows = vertex_rows(_to_feature(member) for member in members)
-    return in_degrees(rows, _stated_system(document))
+    return to_degrees(rows, _stated_crs(document))
 
 
 def _to_feature(member: dict[str, Any]) -> Feature:
@@ -30,7 +30,7 @@ def _to_feature(member: dict[str, Any]) -> Feature:
 
 
 def _iterate_vertices(geometry: Any) -> Iterator[tuple[float, float]]:
-    """Yield the x and y of each vertex in a geometry, or in any list nested in one."""
+    """Yield the x and y of each vertex in a geometry or a nested coordinate list."""
     if not geometry:
         return
     if isinstance(geometry, dict):
@@ -46,8 +46,8 @@ def _iterate_vertices(geometry: Any) -> Iterator[tuple[float, float]]:
         yield x, y
 
 
-def _stated_system(document: dict[str, Any]) -> Any:
-    """Return the name, code or address of a document's reference system, or None."""
+def _stated_crs(document: dict[str, Any]) -> Any:
+    """Return the name, code or URL of a document's reference system, or None."""
     stated = document.get("crs")
     if not isinstance(stated, dict):
         return stated

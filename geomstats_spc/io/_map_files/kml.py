@@ -1,7 +1,8 @@
 """Read the times of KML tracks, of which GDAL keeps only the first and the last.
 
-The times are taken from the file's own text. A placemark there is matched to one of
-GDAL's features by its vertices.
+The times are parsed from the XML. Each placemark is matched to a GDAL feature by its
+vertices. A *fix* is one timed point of a track, and is *empty* if it has no
+coordinates.
 """
 
 from collections import defaultdict, deque
@@ -12,7 +13,7 @@ import pandas as pd
 
 from geomstats_spc.io._sources import ZIP_SIGNATURE, open_zip
 
-#: The time of each fix of a placemark, with None for a fix that has no coordinates.
+#: The time of each fix of a placemark, with None for an empty fix.
 FixTimes = list[str | None]
 
 
@@ -37,7 +38,7 @@ def with_track_times(
 
 
 def _with_times(rows: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
-    """Return the rows with their times, and without the places of empty fixes."""
+    """Return the rows with their times, and with NaN coordinates for empty fixes."""
     timed_rows = rows.rename(columns={"time": "property_time"})
     timed_rows["time"] = times
     # GDAL puts a fix without coordinates at (0, 0).
@@ -47,7 +48,7 @@ def _with_times(rows: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
 
 
 def _kml_text(content: bytes) -> bytes:
-    """Return the content of a KML file, or of the first one in a KMZ archive."""
+    """Return the content of a KML file, or of the first KML file in a KMZ archive."""
     if not content.startswith(ZIP_SIGNATURE):
         return content
     archive = open_zip(content)
@@ -56,7 +57,7 @@ def _kml_text(content: bytes) -> bytes:
 
 
 def _times_by_vertices(kml: bytes) -> dict[bytes, deque[FixTimes]]:
-    """Return the times of all the placemarks with tracks, by their vertices' key."""
+    """Return the times of each placemark with a track, keyed by `_vertices_key`."""
     times_by_key: dict[bytes, deque[FixTimes]] = defaultdict(deque)
     if b"Track" not in kml:
         return times_by_key
@@ -77,7 +78,7 @@ def _times_by_vertices(kml: bytes) -> dict[bytes, deque[FixTimes]]:
                 vertices.append(numbers[:2])
                 times.append(when)
             else:
-                # This is where GDAL puts a fix without coordinates.
+                # GDAL puts an empty fix at (0, 0), and the key must match GDAL's.
                 vertices.append(["0", "0"])
                 times.append(None)
         times_by_key[_vertices_key(vertices)].append(times)
@@ -85,12 +86,12 @@ def _times_by_vertices(kml: bytes) -> dict[bytes, deque[FixTimes]]:
 
 
 def _texts(element: ElementTree.Element, path: str) -> list[str]:
-    """Return the text of each element that a path finds, or "" where it has none."""
+    """Return the text of each element that matches the path, or "" if it has none."""
     return [node.text.strip() if node.text else "" for node in element.findall(path)]
 
 
 def _vertices_key(vertices: object) -> bytes:
-    """Return bytes that are equal for vertices that agree in single precision."""
+    """Return a dictionary key for the vertices, rounded to single precision."""
     rounded = np.array(vertices, dtype=float).astype(np.float32)
     # Adding zero turns -0.0 into 0.0, whose bytes differ.
     return (rounded + 0.0).tobytes()

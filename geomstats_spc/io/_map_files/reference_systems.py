@@ -10,7 +10,7 @@ from geomstats_spc.geometry._arrays import NDArray
 
 #: The Earth's equatorial radius, in metres.
 EARTH_RADIUS = 6.378e6
-#: An ellipsoid is the Earth's if its radius differs from that by less than this share.
+#: An ellipsoid is the Earth's if the relative error of its radius is less than this.
 EARTH_RADIUS_TOLERANCE = 0.005
 
 #: The names of systems in degrees that are WGS 84, or within a few metres of it.
@@ -26,7 +26,7 @@ _COLUMN_AND_SIGN = {
 
 
 class _Angles(NamedTuple):
-    """The longitudes and latitudes of some points, as some system measures them."""
+    """Longitudes and latitudes, in the units and axis order of a reference system."""
 
     #: A row for each of the two axes, of shape [2, n_points].
     values: NDArray
@@ -34,12 +34,12 @@ class _Angles(NamedTuple):
     axes: list[Any]
 
 
-def in_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
+def to_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
     """Return a map's rows with their longitudes and latitudes converted to degrees.
 
     The result is in WGS 84 or, on another body, in that body's own degrees east and
     north. No vertex is added or dropped. ``system`` is anything that pyproj accepts as
-    a reference system. If it is empty, the rows are in degrees already.
+    a reference system. If ``system`` is empty, the rows are in degrees already.
     """
     if not system:
         return rows
@@ -49,13 +49,13 @@ def in_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
 
     crs = pyproj.CRS.from_user_input(system)
     if crs.ellipsoid is None or crs.is_geocentric:
-        raise ValueError(f"its system, {crs.name}, has no longitude and latitude.")
+        raise ValueError(f"its CRS, {crs.name}, has no longitude and latitude.")
 
     # A feature without a geometry has no coordinates to transform.
     located = rows[["longitude", "latitude"]].dropna()
     angles = _to_angles(located.to_numpy(float).T, crs)
     if np.isinf(angles.values).any():
-        raise ValueError(f"some of its points lie outside its system, {crs.name}.")
+        raise ValueError(f"some of its points lie outside its CRS, {crs.name}.")
 
     converted = rows.copy()
     for axis, values in zip(angles.axes, angles.values):
@@ -67,13 +67,13 @@ def in_degrees(rows: pd.DataFrame, system: Any) -> pd.DataFrame:
 
 
 def _to_angles(coordinates: NDArray, crs: Any) -> _Angles:
-    """Return the angles of a file's x and y, which have the shape [2, n_points]."""
+    """Convert a file's x and y, of shape [2, n_points], to longitude and latitude."""
     import pyproj
 
     relative_radius = crs.ellipsoid.semi_major_metre / EARTH_RADIUS
     is_on_earth = abs(relative_radius - 1) < EARTH_RADIUS_TOLERANCE
     if not is_on_earth and not crs.is_projected:
-        # These are the other body's own angles already. A file has the longitude
+        # The coordinates are already angles on another body. A file has the longitude
         # first, whatever the order of its system's axes.
         axes = sorted(crs.axis_info[:2], key=_measures_latitude)
         return _Angles(coordinates, axes)
@@ -83,8 +83,8 @@ def _to_angles(coordinates: NDArray, crs: Any) -> _Angles:
     x, y = coordinates.tolist()
     values = np.array(transformer.transform(x, y))
 
-    # In spite of always_xy, the latitude comes first if longitudes count west. So the
-    # order of the result is taken from the transformer's own target.
+    # In spite of always_xy, the latitude comes first if longitude is positive to the
+    # west. So take the axis order from the transformer's target.
     result_crs = transformer.target_crs
     if result_crs is None:
         result_crs = pyproj.CRS(target)
@@ -92,5 +92,5 @@ def _to_angles(coordinates: NDArray, crs: Any) -> _Angles:
 
 
 def _measures_latitude(axis: Any) -> bool:
-    """Tell whether an axis of a reference system runs north or south."""
+    """Return whether an axis of a reference system runs north or south."""
     return axis.direction in ("north", "south")

@@ -32,8 +32,8 @@ def vertex_rows(features: Iterable[Feature]) -> pd.DataFrame:
         }
         vertices = feature.vertices if feature.vertices else [(np.nan, np.nan)]
         for x, y in vertices:
-            place = {"longitude": x, "latitude": y, "feature": number}
-            rows.append(place | properties)
+            vertex = {"longitude": x, "latitude": y, "feature": number}
+            rows.append(vertex | properties)
     if not rows:
         return pd.DataFrame(columns=["longitude", "latitude"])
     return pd.DataFrame(rows)

@@ -8,15 +8,15 @@ import re
 
 import pandas as pd
 
-from geomstats_spc.io._map_files.reference_systems import in_degrees
+from geomstats_spc.io._map_files.reference_systems import to_degrees
 from geomstats_spc.io._map_files.vertex_rows import Feature, vertex_rows
 from geomstats_spc.io._messages import warn
-from geomstats_spc.io._text.lines import leading_lines
+from geomstats_spc.io._text.lines import read_leading_lines
 
-#: The delimiters that such a table may have. The tab comes first so that it wins a tie,
-#: which leaves the commas in a lone column of geometries alone.
+#: The delimiters that such a table may have. The tab comes first so that it wins a tie.
+#: A single column of geometries is then not split at its commas.
 WKT_DELIMITERS = "\t,;|"
-#: The number by which PostGIS says that the reference system is unknown.
+#: The SRID that PostGIS uses for an unknown reference system.
 UNKNOWN_SRID = "0"
 
 _START_OF_GEOMETRY = re.compile(
@@ -34,8 +34,8 @@ _VERTEX = re.compile(r"[(,] *([-+.\deE]+) +([-+.\deE]+)")
 
 
 def has_wkt(text: str) -> bool:
-    """Tell whether the first rows of a table hold well-known text."""
-    lines = [line for line in leading_lines(text) if not line.is_comment]
+    """Return whether the first rows of a table hold well-known text."""
+    lines = [line for line in read_leading_lines(text) if not line.is_comment]
     return any(_START_OF_GEOMETRY.search(line.text) for line in lines)
 
 
@@ -44,11 +44,11 @@ def wkt_rows(text: str) -> pd.DataFrame:
     table = _split_table(text)
     geometry_column = _find_geometry_column(table)
     geometries = table[geometry_column]
-    system = _stated_system(geometries)
+    system = _stated_crs(geometries)
     n_opened = geometries.str.count(r"\(")
     n_closed = geometries.str.count(r"\)")
     if (n_opened != n_closed).any():
-        raise ValueError("a geometry is cut short: put quotes round each.")
+        raise ValueError("a geometry is truncated: put quotes around each geometry.")
 
     properties = table.drop(columns=geometry_column)
     property_names = [str(name) for name in properties.columns]
@@ -56,12 +56,12 @@ def wkt_rows(text: str) -> pd.DataFrame:
     for geometry, values in zip(geometries, properties.to_numpy()):
         vertices = [(float(x), float(y)) for x, y in _VERTEX.findall(geometry)]
         features.append(Feature(vertices, dict(zip(property_names, values))))
-    return in_degrees(vertex_rows(features), system)
+    return to_degrees(vertex_rows(features), system)
 
 
 def _split_table(text: str) -> pd.DataFrame:
     """Return the cells of a table. Its first line is a header, or holds a geometry."""
-    first_line = next(line for line in leading_lines(text) if not line.is_comment)
+    first_line = next(line for line in read_leading_lines(text) if not line.is_comment)
     has_header = not _START_OF_GEOMETRY.search(first_line.text)
     header_text = first_line.text if has_header else ""
     delimiter = max(WKT_DELIMITERS, key=header_text.count)
@@ -76,20 +76,20 @@ def _split_table(text: str) -> pd.DataFrame:
 
 
 def _find_geometry_column(table: pd.DataFrame) -> str | int:
-    """Return the label of the first column of geometries, and warn of any others."""
+    """Return the label of the first column of geometries, and warn about any others."""
     labels = []
     for label in table.columns:
         if any(_START_OF_GEOMETRY.match(cell) for cell in table[label]):
             labels.append(label)
     if not labels:
-        raise ValueError("no column holds a geometry alone.")
+        raise ValueError("no column has a cell that starts with a geometry.")
     if len(labels) > 1:
-        warn(f"Of the columns of geometries, {labels}, only the first was read.")
+        warn(f"The columns {labels} all hold geometries, and only the first was read.")
     return labels[0]
 
 
-def _stated_system(geometries: pd.Series) -> str | None:
-    """Return the one reference system that the geometries state, or None."""
+def _stated_crs(geometries: pd.Series) -> str | None:
+    """Return the reference system common to the geometries, or None if unstated."""
     srids = set()
     for geometry in geometries:
         start = _START_OF_GEOMETRY.match(geometry)

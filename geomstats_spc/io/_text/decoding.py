@@ -1,4 +1,4 @@
-"""Decode the bytes of a text file, and refuse those of a binary file."""
+"""Decode the bytes of a text file, and reject binary files."""
 
 import codecs
 import re
@@ -6,14 +6,14 @@ from pathlib import Path
 
 from geomstats_spc.io._messages import warn
 
-#: This many bytes at the start of a file show whether it is text, and if it is UTF-16.
+#: Number of bytes at the start of a file that are used to detect text and UTF-16.
 N_SAMPLE_BYTES = 4096
-#: Text may have one control character, and a further one in every so many bytes.
+#: Text may contain one control character, plus one per this many bytes.
 BYTES_PER_CONTROL_CHARACTER = 25
 
-#: The encoding that each byte-order mark stands for. A mark of UTF-32 begins with one
-#: of UTF-16, so those of UTF-32 come first.
-_ENCODING_BY_MARK = {
+#: The encoding for each byte-order mark. The UTF-32 marks are tested first, because the
+#: little-endian UTF-32 mark begins with the UTF-16 mark.
+_ENCODING_BY_BOM = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -27,7 +27,7 @@ _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 def decode(path: Path, content: bytes, encoding: str | None) -> str:
     """Return the text of a file, which must not be empty.
 
-    If no encoding is given, and the first bytes show none, UTF-8 is tried and then
+    If no encoding is given, or detected from the first bytes, UTF-8 is tried and then
     Windows-1252.
     """
     if not encoding:
@@ -41,7 +41,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> str:
         except (LookupError, UnicodeDecodeError) as error:
             raise ValueError(f"{path} cannot be read as {encoding}: {error}.") from None
     else:
-        text = _decode_unmarked(path, content)
+        text = _decode_with_fallback(path, content)
 
     # Drop a byte-order mark, DOS's end-of-file mark, and zeros that pad the file.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
@@ -52,8 +52,8 @@ def decode(path: Path, content: bytes, encoding: str | None) -> str:
     return text
 
 
-def _decode_unmarked(path: Path, content: bytes) -> str:
-    """Return the text of a file whose encoding is not known."""
+def _decode_with_fallback(path: Path, content: bytes) -> str:
+    """Decode a file of unknown encoding as UTF-8, or else as Windows-1252."""
     # Zeros at the end of a file are only padding.
     has_inner_zeros = b"\x00" in content.rstrip(b"\x00")
     sample = content[:N_SAMPLE_BYTES].rstrip(b"\x00")
@@ -70,8 +70,8 @@ def _decode_unmarked(path: Path, content: bytes) -> str:
 
 
 def _detect_encoding(content: bytes) -> str | None:
-    """Return the encoding that a file's first bytes show, or None."""
-    for mark, encoding in _ENCODING_BY_MARK.items():
+    """Return the encoding detected from a file's first bytes, or None."""
+    for mark, encoding in _ENCODING_BY_BOM.items():
         if content.startswith(mark):
             return encoding
 
@@ -86,13 +86,13 @@ def _detect_encoding(content: bytes) -> str | None:
 
 
 def _looks_like_utf16(low_bytes: bytes, high_bytes: bytes) -> bool:
-    """Tell whether pairs of bytes are mostly ASCII, whose high byte is 0 in UTF-16."""
+    """Return whether byte pairs are mostly ASCII in UTF-16, with a high byte of 0."""
     is_mostly_ascii = high_bytes.count(0) > len(high_bytes) / 2
     return is_mostly_ascii and _looks_like_text(low_bytes)
 
 
 def _looks_like_text(sample: bytes) -> bool:
-    """Tell whether few of some bytes are control characters."""
+    """Return whether the sample has few enough control characters to be text."""
     n_control = len(_CONTROL_CHARACTER.findall(sample))
     n_allowed = 1 + len(sample) / BYTES_PER_CONTROL_CHARACTER
     return n_control <= n_allowed

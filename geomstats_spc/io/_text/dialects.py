@@ -7,12 +7,15 @@ import re
 
 from geomstats_spc.io._sheet import unique_table_name
 
-#: A table's name, or PLUMED's header, is looked for in this many leading characters.
+#: Number of characters at the start of a table that are searched for its name or for
+#: PLUMED's header.
 N_SEARCHED_CHARACTERS = 2**16
-#: How MagIC (the first) and VizieR (the others) begin another table in the same file.
+#: The strings that start a new table in a file. The first is MagIC's, and the others
+#: are VizieR's.
 TABLE_SEPARATORS = ("\n>>>>>>>>>>", "\n#RESOURCE=", "\n#Table\t")
 
-#: The place just before a separator. Splitting there leaves each with its own table.
+#: Matches just before a separator, so that a split keeps the separator with the table
+#: that it starts.
 _BEFORE_SEPARATOR = re.compile("(?=" + "|".join(TABLE_SEPARATORS) + ")")
 #: The start of a line that is not blank, a comment or a separator.
 _LINE_WITH_CONTENT = re.compile(r"(?m)^[^#>\s]|^[ \t]+\S")
@@ -35,17 +38,17 @@ def split_into_tables(text: str) -> dict[str, str]:
         if _LINE_WITH_CONTENT.search(part):
             title = _TABLE_NAME.search(part[:N_SEARCHED_CHARACTERS])
             name = unique_table_name(title["name"] if title else "", tables)
-            # Blank lines take the place of the tables above.
+            # Replace the tables above with blank lines, to keep the line numbers.
             tables[name] = "\n" * n_lines_above + part
         n_lines_above += part.count("\n")
     return tables if tables else {"": text}
 
 
-def with_plain_header(text: str) -> str:
+def convert_plumed_header(text: str) -> str:
     """Turn PLUMED's "#! FIELDS" line into a header, and blank its other directives.
 
-    A restarted run repeats the header. That is blanked too, unless its names differ.
-    Text from any other program is returned as it is.
+    A restarted run repeats the header. The repeat is blanked too, unless its names
+    differ. Text from any other program is returned unchanged.
     """
     first_header = _PLUMED_HEADER.search(text[:N_SEARCHED_CHARACTERS])
     if not first_header:
@@ -55,8 +58,8 @@ def with_plain_header(text: str) -> str:
         header = _PLUMED_HEADER.match(directive.group())
         if not header:
             return ""
-        is_later = directive.start() > first_header.start()
-        if is_later and header["names"] == first_header["names"]:
+        is_after_first = directive.start() > first_header.start()
+        if is_after_first and header["names"] == first_header["names"]:
             return ""
         return header["names"]
 

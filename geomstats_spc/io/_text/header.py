@@ -1,7 +1,7 @@
 """Find the line that names the wanted columns, and with it the delimiter.
 
-Titles and comments above a table may mention the same names. So each line that has them
-is given a penalty, and the one with the lowest penalty is the header.
+Titles and comments above a table may mention the same names. Each line that contains
+the names is given a penalty, and the line with the lowest penalty is the header.
 """
 
 import math
@@ -15,17 +15,17 @@ from geomstats_spc.io._text.lines import (
     N_SAMPLE_ROWS,
     Header,
     Line,
-    holds_numbers,
+    has_numbers,
     split_line,
     uncommented_indices,
 )
 from geomstats_spc.io._units import parse_unit
 
-#: Of a run of comments, only this many at its end may be the header.
+#: Number of lines at the end of a block of comments that may be the header.
 N_COMMENT_CANDIDATES = 10
 
 # A line's penalty is the number of rows between it and the first row of data, plus the
-# following. Each outweighs all those before it.
+# constants below. Each constant exceeds the sum of all the smaller terms.
 #: Spaces split a title into words too, so any other delimiter is preferred.
 SPACE_DELIMITER_PENALTY = 100
 #: A comment is the header only if no other line is, as in the files that NumPy writes.
@@ -33,7 +33,7 @@ COMMENT_PENALTY = 200
 #: A line without data below it is the header only of an empty table.
 NO_DATA_PENALTY = 400
 
-#: Four letters in a row, which show that a cell holds a word.
+#: Four consecutive letters. A cell that matches is considered to contain a word.
 _WORD = re.compile(r"[^\W\d]{4}")
 
 
@@ -47,7 +47,7 @@ class _Candidate(NamedTuple):
 def find_named_header(
     lines: list[Line], wanted: WantedColumns, delimiters: str
 ) -> Header | None:
-    """Return the line that names the wanted columns most directly above their data."""
+    """Return the header candidate with the lowest penalty, or None if there is none."""
     best_header = None
     lowest_penalty = math.inf
     for index in _candidate_indices(lines):
@@ -60,7 +60,7 @@ def find_named_header(
             break
 
     if best_header is not None and wanted.indices:
-        line = lines[best_header.next_line - 1]
+        line = lines[best_header.next_line_index - 1]
         warn(
             f"Line {line.number} was taken for a header that numbers the columns. If "
             "it is data, put a header above it."
@@ -69,35 +69,35 @@ def find_named_header(
 
 
 def _candidate_indices(lines: list[Line]) -> list[int]:
-    """Return the lines that may be the header, in the order in which they win a tie.
+    """Return the indices of the header candidates. The earlier candidate wins a tie.
 
-    Ordinary lines come first. Each run of comments follows, from its end upwards.
+    Ordinary lines come first. Then comes each block of comments, last line first.
     """
     uncommented = uncommented_indices(lines)
     candidates = uncommented[:N_HEADER_CANDIDATES]
-    run_start = 0
-    for run_end in [*uncommented, len(lines)]:
-        comments = range(run_start, run_end)
+    block_start = 0
+    for block_end in [*uncommented, len(lines)]:
+        comments = range(block_start, block_end)
         candidates.extend(reversed(comments[-N_COMMENT_CANDIDATES:]))
-        run_start = run_end + 1
+        block_start = block_end + 1
     return candidates
 
 
 def _try_as_header(
     lines: list[Line], index: int, delimiter: str, wanted: WantedColumns
 ) -> _Candidate | None:
-    """Return a line as a header with its penalty, or None if it cannot be one."""
+    """Return ``lines[index]`` as a candidate, or None if it cannot be the header."""
     line = lines[index]
     names = split_line(line.text, delimiter, is_comment=line.is_comment)
-    columns = wanted.named_in(names)
+    columns = wanted.find_in(names)
     if not columns:
         return None
-    # Keys such as "1" and "2" may equally be found in a row of data.
+    # Column numbers such as "1" and "2" could also match the cells of a data row.
     if wanted.indices and not _is_header_of_column_numbers(lines, index, names):
         return None
 
-    header = Header(names, delimiter, columns, next_line=index + 1)
-    rows = _sample_rows(lines[header.next_line :], delimiter)
+    header = Header(names, delimiter, columns, next_line_index=index + 1)
+    rows = _sample_rows(lines[header.next_line_index :], delimiter)
     data_index = _first_row_of_data(rows, columns)
     if data_index is None:
         return None if line.is_comment else _Candidate(header, NO_DATA_PENALTY)
@@ -117,7 +117,7 @@ def _try_as_header(
 def _is_header_of_column_numbers(
     lines: list[Line], index: int, names: list[str]
 ) -> bool:
-    """Tell whether a line is the first, and counts the columns as pandas does."""
+    """Return whether this is the first line, and its integers are consecutive."""
     is_first_line = uncommented_indices(lines)[:1] == [index]
     has_decimal_point = any("." in name for name in names)
     numbers = [int(name) for name in names if name.isdecimal()]
@@ -144,15 +144,16 @@ def _sample_rows(lines: list[Line], delimiter: str) -> list[list[str]]:
 def _first_row_of_data(rows: list[list[str]], columns: list[int]) -> int | None:
     """Return the index of the first row with numbers in the columns, or None."""
     for index, row in enumerate(rows):
-        if holds_numbers(row, columns):
+        if has_numbers(row, columns):
             return index
     return None
 
 
 def _has_column_names(rows: list[list[str]], columns: list[int]) -> bool:
-    """Tell whether any of some rows has a word other than a unit in the columns.
+    """Return whether any row has a word, other than a unit, in the given columns.
 
-    If such a row lies between a comment and the data, it is the data's own header.
+    If such a row lies between a comment and the data, that row is the header, and the
+    comment is not.
     """
     for row in rows:
         cells = [row[column] for column in columns if column < len(row)]
@@ -162,10 +163,10 @@ def _has_column_names(rows: list[list[str]], columns: list[int]) -> bool:
 
 
 def _fits_width(header: Header, row: list[str]) -> bool:
-    """Tell whether a header has a name for each cell of a row."""
+    """Return whether a header has a name for each cell of a row."""
     n_names = len(header.names)
     if header.delimiter == " ":
-        # Any sentence splits at its spaces, so the numbers must then match exactly.
+        # Any sentence splits at its spaces, so require exactly one name per cell.
         return len(row) == n_names
     surplus_cells = row[n_names:]
     return not any(surplus_cells)

@@ -1,4 +1,7 @@
-"""The first lines of a table, among which its header and its delimiter are found."""
+"""Read and split the *leading lines*: the first non-blank lines of a table.
+
+The header and the delimiter are detected from these lines alone.
+"""
 
 import csv
 import re
@@ -6,49 +9,55 @@ from typing import NamedTuple
 
 #: The delimiters that a table may have. A space stands for any run of white space.
 DELIMITERS = ",;\t| "
-#: The header is looked for in this many lines, not counting comments.
+#: Number of lines that are searched for the header, not counting comments.
 N_HEADER_CANDIDATES = 200
-#: This many rows below a line are enough to judge whether it is the header.
+#: Number of rows below a line that are used to decide whether the line is the header.
 N_SAMPLE_ROWS = 20
 
 #: A line with its ending, which the last line may lack.
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 #: What a spreadsheet writes for a failed formula, such as "#N/A" or "#VALUE!".
 _FORMULA_ERROR = r"#(?:N/A\b|[A-Z]+(?:/0)?[!?])"
-#: A comment begins with one of # % ! \ // >, but a failed formula begins a row.
+#: A comment starts with one of # % ! \ // >. A line that starts with a formula error,
+#: such as #N/A, is data and not a comment.
 _COMMENT = re.compile(rf"\s*(?!{_FORMULA_ERROR})(?:[#%!\\]|//|>(?:\s|$))")
-#: What is stripped from the start of a comment, to leave its text.
-_COMMENT_MARKS = "#%!\\/ "
-#: A cell that begins like a number or an angle, and holds no other table's delimiter.
+#: The characters that are stripped from the start of a comment to get its text.
+_COMMENT_PREFIX_CHARACTERS = "#%!\\/ "
+#: A cell that starts like a number or an angle, such as "-1.5", "N 45" or "12°30'". It
+#: must contain no ";", tab or "|", which would show that the wrong delimiter was used.
 _NUMBER_LIKE = re.compile(r"\W{0,2}[NSEW]? ?\.?\d[^;\t|]*")
 
 
 class Line(NamedTuple):
     """A line that is not blank."""
 
-    #: Its number in the file, counted from 1.
+    #: The line number in the file, counted from 1.
     number: int
-    #: Its text, without the line ending.
+    #: The text, without the line ending.
     text: str
-    #: The index of its first character in the whole text.
+    #: The index of the line's first character in the whole text.
     start: int
     is_comment: bool
 
 
 class Header(NamedTuple):
-    """A table's header, and what was learned in finding it."""
+    """A table's header, with its delimiter and the wanted columns."""
 
     #: The names of all the columns.
     names: list[str]
     delimiter: str
     #: The indices of the wanted columns.
     columns: list[int]
-    #: The index, among the leading lines, of the first one below the header.
-    next_line: int
+    #: The index, among the leading lines, of the first line below the header.
+    next_line_index: int
 
 
-def leading_lines(text: str) -> list[Line]:
-    """Return the first lines that are not blank, with any number of comments."""
+def read_leading_lines(text: str) -> list[Line]:
+    """Return the first non-blank lines, including comments.
+
+    Reading stops after ``N_HEADER_CANDIDATES + N_SAMPLE_ROWS`` lines that are not
+    comments.
+    """
     lines = []
     n_uncommented = 0
     for number, match in enumerate(_LINE.finditer(text), start=1):
@@ -70,14 +79,14 @@ def uncommented_indices(lines: list[Line]) -> list[int]:
 
 
 def split_line(text: str, delimiter: str, *, is_comment: bool = False) -> list[str]:
-    """Return the cells of one line, without the mark in front if it is a comment."""
+    """Return the cells of one line, without the comment prefix if ``is_comment``."""
     if delimiter == " ":
         text = text.replace("\t", " ").strip()
     if is_comment:
-        without_mark = text.lstrip(_COMMENT_MARKS)
-        # In "#,lat,lon", the mark is the name of a column that numbers the rows.
-        if not without_mark.startswith(delimiter):
-            text = without_mark
+        without_prefix = text.lstrip(_COMMENT_PREFIX_CHARACTERS)
+        # In "#,lat,lon", keep the "#": it is the name of a column of row numbers.
+        if not without_prefix.startswith(delimiter):
+            text = without_prefix
 
     reader = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
     try:
@@ -87,8 +96,8 @@ def split_line(text: str, delimiter: str, *, is_comment: bool = False) -> list[s
     return [cell.strip() for cell in cells]
 
 
-def holds_numbers(row: list[str], columns: list[int]) -> bool:
-    """Tell whether a row has something like a number in each of some columns."""
+def has_numbers(row: list[str], columns: list[int]) -> bool:
+    """Return whether a row has a number-like cell in each of the given columns."""
     return all(
         column < len(row) and _NUMBER_LIKE.fullmatch(row[column]) for column in columns
     )

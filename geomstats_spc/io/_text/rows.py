@@ -1,7 +1,8 @@
 """Split the body of a delimited table, which is the text below its header, into cells.
 
-pandas splits a regular body, and is fast. Any other goes through the ``csv`` module,
-which keeps track of the line numbers. Both ways give the same cells.
+A *regular* body has one row per line, no comments and no stray quotes. It is split with
+pandas, which is fast. Any other body is split with the ``csv`` module, which keeps
+track of the line numbers. Both methods give the same cells.
 """
 
 import csv
@@ -15,7 +16,7 @@ import pandas as pd
 from geomstats_spc.io._numbers import is_numeric
 
 _SPACES_AT_ENDS_OF_LINE = re.compile(r"(?m)^ +| +(?=\r?$)")
-#: A cell that is in quotes as a whole, with any quotes inside it doubled.
+#: A cell that is entirely enclosed in quotes, with any quotes inside it doubled.
 _QUOTED_CELL = re.compile(r'"(?P<text>(?:[^"]|"")*)"')
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.]+")
 
@@ -25,8 +26,20 @@ def split_rows(
 ) -> pd.DataFrame:
     """Return ``width`` columns of cells, indexed by their line numbers.
 
-    Blank rows and comments are left out. Columns of numbers may become numeric, unless
-    ``as_text``.
+    Blank rows and comments are dropped.
+
+    Parameters
+    ----------
+    body : str
+        The text of the table, from its first row on.
+    first_line_number : int
+        The line number of that row in the file, counted from 1.
+    delimiter : str
+        One character. A space stands for any run of white space.
+    width : int
+        The number of columns.
+    as_text : bool
+        Whether every cell must be text. Otherwise columns of numbers may be numeric.
     """
     cells = _split_with_pandas(
         body, first_line_number, delimiter, width, as_text=as_text
@@ -41,13 +54,13 @@ def _split_with_pandas(
 ) -> pd.DataFrame | None:
     """Return the cells of a regular body, or None if the body is not regular.
 
-    A regular body has one row on each line, and no comments or doubtful quotes.
+    The arguments are as for `split_rows`.
     """
     if _may_have_comments_or_stray_quotes(body, delimiter):
         return None
     try:
         with warnings.catch_warnings():
-            # A column may well hold both numbers and text.
+            # A column may contain both numbers and text.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             cells = pd.read_csv(
                 io.BytesIO(body.encode()),
@@ -72,14 +85,14 @@ def _split_with_pandas(
     for label, column in cells.items():
         if not is_numeric(column):
             cells[label] = column.astype(object).where(column.notna(), "")
-    if "#" in body and _has_hash_in_front(cells.iloc[:, 0]):
-        # This is a comment that is indented, and so was not noticed above.
+    if "#" in body and _any_starts_with_hash(cells.iloc[:, 0]):
+        # The check at the top of this function misses indented comments.
         return None
     return _without_blank_rows(cells)
 
 
 def _may_have_comments_or_stray_quotes(body: str, delimiter: str) -> bool:
-    """Tell whether a body has marks that pandas would not treat as they are meant."""
+    """Return whether a body may have comments or quotes that pandas would misread."""
     if body.startswith("#") or "\n#" in body or "\n>" in body:
         return True
     if delimiter in (" ", "\t"):
@@ -88,8 +101,8 @@ def _may_have_comments_or_stray_quotes(body: str, delimiter: str) -> bool:
     return '" ' in body
 
 
-def _has_hash_in_front(column: pd.Series) -> bool:
-    """Tell whether any cell of a column begins with a hash."""
+def _any_starts_with_hash(column: pd.Series) -> bool:
+    """Return whether any cell of a column begins with a hash."""
     if is_numeric(column):
         return False
     return bool(column.astype(str).str.startswith("#").any())
@@ -102,7 +115,7 @@ def _without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
         if is_numeric(column):
             is_blank &= column.isna().to_numpy()
         else:
-            # Stripping text is slow, so only rows that are blank so far are looked at.
+            # Stripping text is slow, so check only the rows that are blank so far.
             texts = column[is_blank].astype(str).str.strip()
             is_blank[is_blank] = (texts == "").to_numpy(bool)
         if not is_blank.any():
@@ -113,11 +126,12 @@ def _without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
 def _split_with_csv(
     body: str, first_line_number: int, delimiter: str, width: int
 ) -> pd.DataFrame:
-    """Return the cells of any body, as text. Refuse a row with too many of them."""
+    """Return the cells of any body, as text. Reject a row with too many cells."""
     tidy_body = _without_stray_spaces(body, delimiter)
     lines = list(io.StringIO(tidy_body, newline=""))
-    # Tabs need no quotes. So if each line is a whole row, a lone quote is only text.
-    quotes_are_text = delimiter == "\t" and _has_all_tabs(lines, width)
+    # Tab-separated files rarely use quoting. If every line has all its tabs, no cell
+    # spans several lines, so an unmatched quote is ordinary text.
+    quotes_are_text = delimiter == "\t" and _all_lines_have_full_width(lines, width)
     reader = csv.reader(
         lines,
         delimiter=delimiter,
@@ -133,7 +147,7 @@ def _split_with_csv(
         for row in reader:
             if quotes_are_text:
                 row = [_unquote(cell) for cell in row]
-            if _is_row_of_table(row, delimiter, width):
+            if _is_data_row(row, delimiter, width):
                 rows.append(_fit_to_width(row, width, delimiter, line_number))
                 line_numbers.append(line_number)
             # A quoted cell may run over several lines, which the reader counts.
@@ -155,8 +169,8 @@ def _without_stray_spaces(body: str, delimiter: str) -> str:
     return body
 
 
-def _has_all_tabs(lines: list[str], width: int) -> bool:
-    """Tell whether each line has a whole row's tabs, or is blank or a comment."""
+def _all_lines_have_full_width(lines: list[str], width: int) -> bool:
+    """Return whether each line has ``width - 1`` tabs, or is blank or a comment."""
     return all(
         line.count("\t") == width - 1 or line.isspace() or line.startswith("#")
         for line in lines
@@ -171,8 +185,8 @@ def _unquote(cell: str) -> str:
     return quoted["text"].replace('""', '"')
 
 
-def _is_row_of_table(row: list[str], delimiter: str, width: int) -> bool:
-    """Tell a row from a blank line, a comment, and the line above a GMT segment."""
+def _is_data_row(row: list[str], delimiter: str, width: int) -> bool:
+    """Return False for a blank line, a comment or a GMT segment header."""
     if not "".join(row).strip():
         return False
 
@@ -199,8 +213,8 @@ def _fit_to_width(
     surplus_text = "".join(row[width:])
     if surplus_text.strip():
         raise ValueError(
-            f"Line {line_number} has {len(row)} cells, and the header {width}: "
-            f"put quotes round cells that contain {delimiter!r}."
+            f"Line {line_number} has {len(row)} cells, but the header has {width}: "
+            f"put quotes around cells that contain {delimiter!r}."
         )
     padding = [""] * (width - len(row))
     return row[:width] + padding
