@@ -101,7 +101,7 @@ def write_fit(
     # The copy needs a result for every cell.
     if args.method == "tree" and table.has_point.all():
         _anndata.copy_with_tree(args.file, paths.anndata_copy, result.model)
-    if args.method in ("curve", "tree") and UMAP_KEY in _anndata.embeddings(args.file):
+    if args.method in ("curve", "tree") and UMAP_KEY in _anndata.embedding_keys(args.file):
         _write_umap_picture(args.file, table, result.model, paths.umap_picture)
 
 

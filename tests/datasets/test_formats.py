@@ -232,10 +232,10 @@ def test_the_table_records_its_columns_and_units():
             "_RAJ2000,_DEJ2000,RAJ2000,DEJ2000\n31,2,3,4",
             r"be \('DEJ2000', 'RAJ2000'\)\.",
         ),
-        ("id lat lon a b\n1 2 3 4 x y", "taken for a row name"),
+        ("id lat lon a b\n1 2 3 4 x y", "read as its name"),
         ("ra,dec,ecl_lon,ecl_lat\n31,2,3,4", r"read from \('dec', 'ra'\)"),
-        ("lat,lon,note\n1,20,30,\n2,21,31,", "taken for a row name"),
-        ("id,lat,lon,z\n1,20,30,4,\n2,21,31,4,", "the last was left out"),
+        ("lat,lon,note\n1,20,30,\n2,21,31,", "read as its name"),
+        ("id,lat,lon,z\n1,20,30,4,\n2,21,31,4,", "last cell of each row was dropped"),
         ("WKT,trend,plunge\nPOINT (1 2),3,4", "geometries was not used"),
         ("a,b\nPOINT (1 2),POINT (3 4)", "only the first"),
         ("lat,lon_w\n1,2", "read as signed"),
@@ -245,6 +245,12 @@ def test_the_table_records_its_columns_and_units():
 def test_doubts_are_named(write, text, message):
     with pytest.warns(UserWarning, match=message):
         read_points(write(text))
+
+
+@pytest.mark.parametrize("number", ["1e-5", "1E-5"])
+def test_an_exponent_casts_no_doubt_on_row_names(write, number):
+    path = write(f"lat lon error\n1 20 30 {number}\n2 21 31 {number}")
+    assert_allclose(read_points(path), from_latlon([20, 21], [30, 31]))
 
 
 def test_days_beside_a_vector_are_not_degrees(write):
@@ -267,13 +273,13 @@ def test_options_settle_doubts(write):
             r"\('a_lat', 'a_lon'\) or \('b_lat', 'b_lon'\)\.$",
         ),
         ("lat,NS,lon,EW\n1,S,2,W\n1,S,2,", "no hemisphere on line 3"),
-        ('[{"lat": 1, "lon": 2}]', "other JSON"),
+        ('[{"lat": 1, "lon": 2}]', "another kind of JSON"),
         ("a lat lon az\nrad rad deg\nx 1 2 3", "does not show which"),
         ("lat,lon\n1,2\nlon,lat\n3,4", "Line 3 begins another table"),
         ("a,geom\n1,SRID=4978;POINT(1 2)", "no longitude and latitude"),
         ("a,geom\n1,LINESTRING(1 2, 3 4)", "WKT"),
         ("lat,lon,lat,lon\n1,2,3,4", r"one of \(1, 2\) or"),
-        ("X,Y\nm,m\n1,2", "no unit of angle"),
+        ("X,Y\nm,m\n1,2", "not a unit of angle"),
         ("X,Y\n500000,4000000", "beyond 90"),
         (
             '{"crs": {"name": "EPSG:123"}, "features": []}',
