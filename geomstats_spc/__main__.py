@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: argparse.Namespace) -> None:
     """Read the points, fit them, and write the results."""
     inputs = read_inputs(args)
-    # The folder is made before the fit, so that a bad one is reported without delay.
+    # Create the folder before the fit, so that an invalid path is reported early.
     args.output_dir.mkdir(parents=True, exist_ok=True)
     paths = outputs.unused_paths(args.output_dir, inputs.name)
 
@@ -50,7 +50,7 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _print_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    """Print a warning without its class and line of source, which users do not need."""
+    """Print a warning's message, without its category and source location."""
     print(f"warning: {message}", file=sys.stderr)
 
 

@@ -2,5 +2,5 @@
 
 ``arguments`` parses the flags, ``inputs`` reads the data, ``fits`` fits an estimator
 and prints a summary, and ``outputs`` writes the files. No step changes what an earlier
-one returned.
+step returned.
 """

@@ -1,4 +1,4 @@
-"""Define the flags of the command, and check which of them go together."""
+"""Define the flags of the command, and check that they are compatible."""
 
 import argparse
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ FILE_OPTIONS = (
     "error",
     "time_error",
 )
-#: The values of --method that an option can be given with, if not all of them.
+#: The values of --method that accept each option. Unlisted options apply to all.
 METHODS_OF_OPTION = {
     "time": ("curve", "tree", "path"),
     "group": ("curve", "circle", "path"),
@@ -75,7 +75,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def is_anndata(args: argparse.Namespace) -> bool:
-    """Return whether the input is an AnnData file, which holds cells."""
+    """Return whether the input is an AnnData file, the format of single-cell data."""
     return args.file is not None and args.file.suffix.lower() == ".h5ad"
 
 
@@ -159,7 +159,7 @@ def _add_coordinate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_column_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that name the columns that say more about each point."""
+    """Add the arguments that name columns of times, groups, weights and sets."""
     group = parser.add_argument_group("reading further columns")
     group.add_argument(
         "--time",
@@ -218,8 +218,8 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--sphere-mode",
         choices=("small", "great", "adaptive"),
-        help="whether a circle's radius is free, is 90 degrees, or is decided between "
-        "those by a test (default: small, but adaptive with --axial)",
+        help="whether a circle's radius is free, is 90 degrees, or is chosen by "
+        "testing for a great circle (default: small, but adaptive with --axial)",
     )
 
 
@@ -282,7 +282,7 @@ def _add_path_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _time_unit(text: str) -> str:
-    """Return the unit of time that --time-units spells."""
+    """Return the unit of time that the value of --time-units names."""
     unit = time_unit_of_word(text)
     if not unit:
         raise argparse.ArgumentTypeError(
@@ -344,7 +344,7 @@ def _flag(option: str) -> str:
 def _check_combinations(
     parser: argparse.ArgumentParser, args: argparse.Namespace
 ) -> None:
-    """Exit with an error if options conflict, or if one needs another."""
+    """Exit with an error if options conflict, or if a required option is missing."""
     needs_sphere = args.axial or args.method in ("circle", "network")
     if needs_sphere and is_euclidean(args):
         parser.error("axes, circles and networks need --space sphere")

@@ -1,8 +1,9 @@
-"""Print a fitted circle and its confidence region, in the terms of the input.
+"""Print a fitted circle and its confidence region, in the input's coordinates.
 
-The centre of a circle is a place, a direction or an axis, as the points are. The poles
-of a folded bed lie on a circle whose centre is the *fold axis*. The fold is
-*cylindrical* if that circle is a great one, and otherwise the poles lie on a cone.
+The centre of a circle is of the same type as the points: a place, a direction or an
+axis. The poles of a folded bed lie on a circle whose centre is the *fold axis*. The
+fold is *cylindrical* if that circle is a great circle, and otherwise the poles lie on a
+cone.
 """
 
 import numpy as np
@@ -17,14 +18,14 @@ MAX_DECIMALS = 6
 NARROW_INTERVAL_DEGREES = 2
 #: Geologists write a trend with this many digits before the decimal point, as in 042.
 TREND_DIGITS = 3
-#: They write a plunge with this many, as in 08.
+#: Geologists write a plunge with this many digits before the decimal point, as in 08.
 PLUNGE_DIGITS = 2
 
 
 def print_circle(
     model: spc.PrincipalCircle, coordinates: Coordinates, *, axial: bool
 ) -> None:
-    """Print the radius of a circle, and its centre if that has two angles."""
+    """Print the radius of a circle, and its centre if the space has dimension 2."""
     names = coordinates.orientation_names
     if names is not None:
         trend, plunge = spc.to_trend_plunge(model.center_, axial=axial)
@@ -50,7 +51,7 @@ def print_region(
     An example is "fold axis 042/18, 95% within 3.1 by 1.2 degrees; cone 71 (68 to 74)".
     """
     major_axis, minor_axis = np.degrees(to_numpy(region.semi_axes)[:2])
-    # The last decimal of the centre is the first significant one of its smaller error.
+    # Round the centre to the first significant digit of the minor semi-axis.
     leading_decimal = -np.floor(np.log10(minor_axis))
     decimals = int(np.clip(leading_decimal, 0, MAX_DECIMALS))
 
@@ -74,7 +75,7 @@ def print_region(
 
 
 def print_great_circle_test(p_value: float, coordinates: Coordinates) -> None:
-    """Print the p-value of the hypothesis that the circle is a great one."""
+    """Print the p-value of the hypothesis that the circle is a great circle."""
     if coordinates.are_poles_of_planes:
         print(f"test of a cylindrical fold: p = {p_value:.2g}")
     else:
@@ -91,9 +92,9 @@ def _trend_and_plunge_text(direction: Array, decimals: int, *, axial: bool) -> s
     return f"{trend_text}/{plunge_text}"
 
 
-def _zero_padded(value: float, n_whole_digits: int, decimals: int) -> str:
-    """Return a number as text, with leading zeros to fill its whole part."""
-    width = n_whole_digits
+def _zero_padded(value: float, n_integer_digits: int, decimals: int) -> str:
+    """Return a number as text, with leading zeros to fill its integer part."""
+    width = n_integer_digits
     if decimals > 0:
         width += len(".") + decimals
     return f"{value:0{width}.{decimals}f}"
@@ -113,10 +114,10 @@ def _radius_text(region: spc.ConfidenceRegion, decimals: int) -> str:
     """Return the radius with its interval, in degrees, such as "71 (68 to 74)"."""
     radius = np.degrees(region.circle.radius)
     low, high = np.degrees(region.radius_interval)
-    spread = np.ptp([radius, low, high])
+    interval_width = np.ptp([radius, low, high])
     # Only a great circle has a radius that was not estimated, and so has no error.
-    if spread == 0:
+    if interval_width == 0:
         return "90 (a great circle)"
-    if spread < NARROW_INTERVAL_DEGREES:
+    if interval_width < NARROW_INTERVAL_DEGREES:
         decimals += 1
     return f"{radius:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"

@@ -19,7 +19,7 @@ class End(NamedTuple):
 
     #: The label or the point, as `PrincipalTree` takes it.
     value: Any
-    #: How its text was read, in words for the user.
+    #: A description, for the user, of how the text was interpreted.
     description: str
 
 
@@ -58,8 +58,7 @@ def read_end(
             raise ValueError(
                 f"No label is {text}; --labels has {format_labels(distinct_labels)}. "
                 "When the labels are numbers, --root and --tips take no row numbers: "
-                "give the "
-                "row's coordinates instead."
+                "give the row's coordinates instead."
             )
         if row_number in row_numbers:
             point_index = int(np.searchsorted(row_numbers, row_number))
@@ -91,7 +90,7 @@ def read_end(
 
 
 def _distinct_labels(labels: Any) -> pd.Index:
-    """Return the distinct labels, which are none at all if ``labels`` is None."""
+    """Return the distinct labels, or an empty index if ``labels`` is None."""
     if labels is None:
         return pd.Index([])
     return pd.Index(pd.Series(labels).dropna().unique())

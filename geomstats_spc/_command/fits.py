@@ -26,7 +26,7 @@ N_CIRCLE_VERTICES = 720
 
 
 class FitResult(NamedTuple):
-    """What a fit leaves to be written."""
+    """The results of a fit that are written to files."""
 
     #: The fitted estimator.
     model: Any
@@ -36,7 +36,7 @@ class FitResult(NamedTuple):
     point_columns: dict[str, Array]
     #: The confidence region of a circle, if it has one that can be drawn.
     region: spc.ConfidenceRegion | None = None
-    #: The table by time of a path.
+    #: For a path, the table of its place, confidence radius and speed at regular times.
     time_table: pd.DataFrame | None = None
 
 
@@ -245,10 +245,10 @@ def _distances(space: Any, X: Array, projections: Array) -> NDArray:
 
 
 def _lift_to_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
-    """Return a curve of the sphere that follows one end of each axis of a curve.
+    """Lift a curve of axes, in projective space, to a continuous curve on the sphere.
 
-    A loop of axes may come back to the opposite of its first vertex. It is then
-    returned as an open curve that ends there. A curve of the sphere stays as it is.
+    The lift of a loop may end at the antipode of its first vertex, and is then an open
+    curve. A curve that is already on the sphere is unchanged.
     """
     sphere = Hypersphere(curve.space.dim)
     vertices = to_numpy(curve.vertices)
@@ -260,14 +260,14 @@ def _lift_to_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
 
 
 def _length_text(args: argparse.Namespace, length: float) -> str:
-    """Return a length as text, with its unit if that is the radian."""
+    """Return a length as text, in radians unless the space is Euclidean."""
     if is_euclidean(args):
         return f"{length:.4g}"
     return f"{length:.4g} rad"
 
 
 def _print_outliers(is_inlier: NDArray) -> None:
-    """Print how many points the fit set aside, if it set any aside."""
+    """Print the number of outliers, if there are any."""
     n_outliers = np.count_nonzero(~is_inlier)
     if n_outliers > 0:
         print(f"set aside: {n_outliers} points")
@@ -280,7 +280,7 @@ def _print_rms_distance(
     *,
     is_counted: NDArray | None = None,
 ) -> None:
-    """Print the weighted root mean square distance of some points, by default all."""
+    """Print the weighted RMS distance of the counted points, by default all."""
     weights = inputs.fit_arguments.get("weights")
     if weights is None:
         weights = np.ones(len(distances))

@@ -1,4 +1,4 @@
-"""Read the points and all else that the flags name, and print how they were read."""
+"""Read the points and the other inputs, and print how they were interpreted."""
 
 import argparse
 import warnings
@@ -36,7 +36,7 @@ class OrientationNames(NamedTuple):
 class Coordinates(NamedTuple):
     """What the coordinates of the input are. The default is places on a globe."""
 
-    #: The names of the columns, if the points are vectors that belong on no map. Their
+    #: The names of the columns, if the points are general vectors and not places. Their
     #: curve is then written in the same columns.
     vector_columns: tuple[str, ...] = ()
     #: The names of the angles, if the points are orientations and not places.
@@ -51,7 +51,7 @@ class Coordinates(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """All that was read for a fit."""
+    """The inputs of a fit."""
 
     #: The name of the data set, or of the file without its suffixes.
     name: str
@@ -70,12 +70,12 @@ class Inputs(NamedTuple):
     tips: list[Any] | None
     #: The label of each point in the column that --compare names, or None.
     set_labels: NDArray | None
-    #: What else --method path needs, or None for any other method.
+    #: The extra inputs of --method path, or None for any other method.
     path: PathInputs | None
 
 
 def read_inputs(args: argparse.Namespace) -> Inputs:
-    """Return what the flags name, and print how it was read."""
+    """Read the inputs that the flags specify, and print how they were interpreted."""
     if args.file is None:
         name = DEFAULT_DATASET if args.dataset is None else args.dataset
         table = None
@@ -148,7 +148,7 @@ def _load_dataset(name: str) -> Array:
 
 
 def _name_without_suffixes(path: Path) -> str:
-    """Return a file's name without its suffix, or without both if it is compressed."""
+    """Return a file's name without its format suffix and any compression suffix."""
     if path.suffix.lower() in COMPRESSED_SUFFIXES:
         return Path(path.stem).stem
     return path.stem
@@ -217,7 +217,7 @@ def _read_end(
     role: str,
 ) -> Any:
     """Return the point or label of a root or a tip, and print how it was read."""
-    # The user counts the rows from 1, and includes those that hold no point.
+    # The user counts the rows from 1, including the rows that hold no point.
     if table is None:
         row_numbers = 1 + np.arange(len(X))
     else:

@@ -1,6 +1,7 @@
 """Write the pictures and the tables of a fit.
 
-No existing file is overwritten, and each file gets its name only once it is complete.
+No existing file is overwritten. Each file is written under a temporary name, and is
+renamed once it is complete.
 """
 
 import argparse
@@ -39,7 +40,7 @@ class OutputPaths(NamedTuple):
     geojson: Path
     #: The rows of the input file, with the results for each point.
     points: Path
-    #: The table by time of a path.
+    #: The table of a path's place, confidence radius and speed at regular times.
     time_table: Path
     #: The picture of the comparison that --compare asks for.
     comparison_picture: Path
@@ -52,7 +53,7 @@ class OutputPaths(NamedTuple):
 
 
 def unused_paths(folder: Path, name: str) -> OutputPaths:
-    """Return output paths that are all unused. If need be, the name gets a number."""
+    """Return output paths that are all unused. If necessary, append a run number."""
     paths = _paths_named(folder, name)
     run_number = 1
     # A link whose target is missing does not "exist", but its name is still taken.
@@ -80,7 +81,7 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
 def write_fit(
     args: argparse.Namespace, inputs: Inputs, result: FitResult, paths: OutputPaths
 ) -> None:
-    """Write the picture of a fit, and those of its other files that suit the input."""
+    """Write the picture of a fit, and the other outputs that apply to the input."""
     if args.method == "path":
         _write_path_picture(inputs, result, paths.picture)
     else:
@@ -101,7 +102,9 @@ def write_fit(
     # The copy needs a result for every cell.
     if args.method == "tree" and table.has_point.all():
         _anndata.copy_with_tree(args.file, paths.anndata_copy, result.model)
-    if args.method in ("curve", "tree") and UMAP_KEY in _anndata.embedding_keys(args.file):
+    if args.method in ("curve", "tree") and UMAP_KEY in _anndata.embedding_keys(
+        args.file
+    ):
         _write_umap_picture(args.file, table, result.model, paths.umap_picture)
 
 
@@ -190,7 +193,7 @@ def _vertex_table(inputs: Inputs, result: FitResult, *, axial: bool) -> pd.DataF
 
 
 def _curve_identifiers(model: Any, index: int) -> dict[str, int]:
-    """Return the fields that tell one of a fit's curves from any others that it has."""
+    """Return the fields that identify a curve within a tree or a network."""
     if isinstance(model, spc.PrincipalTree):
         return {"branch": index, "parent": int(model.tree_.parents[index])}
     if isinstance(model, spc.LocalPrincipalCurves):

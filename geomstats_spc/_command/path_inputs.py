@@ -1,4 +1,7 @@
-"""Read the errors, the lengths of time and the units that a path by time needs."""
+"""Read the errors, the lengths of time and the units that a path by time needs.
+
+A *path by time* is a `SplineRegression`. See ``time_steps`` for the *kinds* of times.
+"""
 
 import argparse
 from typing import Any, NamedTuple
@@ -24,11 +27,11 @@ from geomstats_spc.learning.spline_regression import MIN_DISTINCT_TIMES
 
 
 class PathInputs(NamedTuple):
-    """What a path by time needs beside the points, their times, groups and weights."""
+    """The inputs of a path, other than the points, times, groups and weights."""
 
     #: The kind and the unit of the times.
     scale: TimeScale
-    #: The range of the times or else their period, in the unit of the scale.
+    #: The period if one is given, or else the range of the times, in ``scale.unit``.
     span: float
     #: Whether each point has a time.
     has_time: NDArray
@@ -36,7 +39,7 @@ class PathInputs(NamedTuple):
     parameters: dict[str, Any]
     #: The arguments of its ``fit`` that were given: ``errors``, ``time_errors``.
     error_arguments: dict[str, Array]
-    #: The times of the rows of the table by time, of the kind that the fit is given.
+    #: The times at which the path is tabulated, of the same kind as the input times.
     table_times: Array
     #: "degrees" or "km" for the radius and the speed, or "" in a Euclidean space.
     distance_unit: str
@@ -50,10 +53,21 @@ def read_path_inputs(
     *,
     may_be_places: bool,
 ) -> PathInputs:
-    """Return what the flags of a path name, and print how it was read.
+    """Read the inputs of --method path, and print how they were interpreted.
 
-    ``stated_units`` has the text that the file gives as the unit of each column. The
-    points cannot be places on the Earth if they are orientations or other vectors.
+    Parameters
+    ----------
+    args : Namespace
+        The parsed flags.
+    table : PointTable
+        The rows of the input file.
+    stated_units : list of str
+        The unit that the file states for each column, or "".
+    fit_arguments : dict
+        The ``times`` of the points, and optionally their ``weights``.
+    may_be_places : bool
+        Whether the points may be places on the Earth. It is False for orientations and
+        other vectors.
     """
     times = read_times(fit_arguments["times"])
     has_time = ~np.isnan(times.values)
@@ -135,7 +149,7 @@ def _read_time_scale(
 def _print_times(
     args: argparse.Namespace, table: PointTable, scale: TimeScale, has_time: NDArray
 ) -> None:
-    """Print how the times were read, and warn of the rows that have none."""
+    """Print how the times were read, and warn about rows without a time."""
     names = [repr(column_text(table, key).name) for key in args.time]
     kind_text = scale.kind
     if scale.kind == "dates":
@@ -152,7 +166,7 @@ def _print_times(
 
 
 def _check_distinct_times(times: Times, is_used: NDArray, period: float | None) -> None:
-    """Refuse times that are too few for a path."""
+    """Raise ValueError if there are too few distinct times for a path."""
     n_times = len(np.unique(fold(times.values[is_used], period)))
     if n_times < MIN_DISTINCT_TIMES:
         folded = "" if period is None else " once they are folded by --period"
@@ -192,8 +206,9 @@ def _distance_unit(
 ) -> str:
     """Return the unit in which the radius and the speed are written.
 
-    By default, kilometres are for tracks on the Earth. Those are told by errors that
-    are lengths, or else by latitudes whose times are dates or count short units.
+    By default, kilometres are for tracks on the Earth. The data is taken to be a track
+    if its errors are lengths. Without errors, it is a track if it has latitudes, and
+    its times are dates, durations or numbers in a unit shorter than a month.
     """
     if is_euclidean(args):
         return ""

@@ -1,4 +1,4 @@
-"""Tabulate a fitted path by time, and print its summary, in units that people read."""
+"""Tabulate a fitted path by time, and print its summary, in human-readable units."""
 
 from typing import Any, NamedTuple
 
@@ -19,12 +19,13 @@ from geomstats_spc.learning._time.writing import write_times
 
 #: The confidence level of the radius.
 RADIUS_LEVEL = 0.95
-#: The units of time in which the speeds and the smoothing of dates are written.
+#: The candidate units of time for a speed, and for the smoothing half-width.
 SPEED_TIME_UNITS = ("second", "hour", "day", "year")
 SMOOTHING_TIME_UNITS = ("second", "minute", "hour", "day", "year")
-#: A length of time is written in the longest unit that it holds this many times.
+#: A length of time is written in the longest unit that fits into it at least this many
+#: times.
 MIN_UNITS_IN_LENGTH = 2
-#: Dates are written to the first of these units of NumPy's that loses nothing.
+#: Dates are written in the first of these NumPy units that represents them exactly.
 DATE_PRECISIONS = ("D", "s", "ms", "us", "ns")
 #: The distance travelled along a path is measured in this many steps for each vertex of
 #: its curve.
@@ -36,13 +37,13 @@ QUATERNION_SIZE = 4
 class PathUnits(NamedTuple):
     """The units of a path's table."""
 
-    #: The name of the unit of distance, or "" for that of Euclidean coordinates.
+    #: The name of the unit of distance, or "" in a Euclidean space.
     distance: str
-    #: The number of those units in one unit of the metric.
+    #: The factor that converts a geodesic distance to that unit.
     distance_factor: float
     #: The name of the speed's unit of time.
     time: str
-    #: The number of the estimator's units of time in that one.
+    #: The length of the speed's unit of time, in the estimator's units of time.
     time_factor: float
 
     @property
@@ -57,7 +58,7 @@ class PathUnits(NamedTuple):
         return "_".join(words)
 
     def distance_text(self, distance: float) -> str:
-        """Return a distance that is in this unit as text, such as "12.5 km"."""
+        """Format a distance that is already converted, such as "12.5 km"."""
         return f"{_number_text(distance)} {self.distance}".strip()
 
 
@@ -81,7 +82,7 @@ def path_units(path: PathInputs) -> PathUnits:
 
 
 def _longest_unit_in(seconds: float, units: tuple[str, ...]) -> str:
-    """Return the longest of some units of time that suits a length, or the first."""
+    """Return the longest unit that fits MIN_UNITS_IN_LENGTH times, or the shortest."""
     for unit in reversed(units):
         if seconds >= MIN_UNITS_IN_LENGTH * SECONDS_PER_UNIT[unit]:
             return unit
@@ -118,7 +119,7 @@ def table_by_time(
 def place_table(
     points: Array, coordinates: Coordinates, *, axial: bool
 ) -> pd.DataFrame:
-    """Return some points in the coordinates that the input has."""
+    """Return a table of the points, in the same coordinates as the input."""
     if coordinates.vector_columns:
         names = [escape_formula(name) for name in coordinates.vector_columns]
         return pd.DataFrame(to_numpy(points), columns=names)
@@ -137,14 +138,15 @@ def place_table(
 
 
 def positions_at(model: spc.SplineRegression, times: Array) -> NDArray:
-    """Return the share of its length that a path has travelled at each of some times.
+    """Return the fraction of the path's length that is travelled by each given time.
 
-    Where a path retraces itself, a projection could land on another of its passes.
+    Arc length is accumulated over time. Projection is avoided, because it could select
+    the wrong pass where the path retraces itself.
     """
     curve = model.curve_
     given = read_times(times)
     if given.kind == "stages":
-        # Between two stages there is no time at which to measure the path.
+        # The path cannot be evaluated between stages, so fall back on projection.
         return to_numpy(curve.project(model.predict(times)).position)
 
     first, last = read_times(model.time_range_).values

@@ -1,7 +1,8 @@
 """Read lengths of time from flags, and choose the times of a path's table.
 
-Times and their lengths are held as floats. Those of dates and durations are in seconds,
-and dates count from the start of 1970 in UTC.
+Times and their lengths are held as floats. The *kind* of the times is "numbers",
+"dates", "durations" or "stages", which are ordered categories. Dates and durations are
+in seconds, and dates count from the start of 1970 in UTC.
 """
 
 import math
@@ -18,7 +19,7 @@ from geomstats_spc.io._durations import (
 from geomstats_spc.learning._time.reading import Times
 from geomstats_spc.learning._time.writing import write_times
 
-#: The default step is the shortest round one that gives at most this many steps.
+#: The default step is the shortest round step that gives at most this many steps.
 MAX_DEFAULT_STEPS = 100
 #: A table may have at most this many rows, which is about what a spreadsheet holds.
 MAX_TABLE_ROWS = 1_000_000
@@ -32,15 +33,15 @@ ROUND_COUNTS = {
     "day": (1, 2, 5, 10),
     "month": (1, 2, 3, 6),
 }
-#: A time within this share of a step from a multiple of the step counts as on it.
+#: Tolerance for a time to count as a multiple of the step, as a fraction of the step.
 STEP_TOLERANCE = 1e-6
-#: Multiples of a step are rounded this many digits after the step's first, so that
-#: three steps of 0.1 are written as 0.3.
+#: Multiples of a step are rounded to this many digits after the step's leading digit,
+#: so that three steps of 0.1 are written as 0.3.
 STEP_DIGITS = 10
-#: NumPy's dates in microseconds reach about 290,000 years. That bounds, from both
-#: sides, the lengths of time that can go with dates and durations.
-SHORTEST_DURATION_SECONDS = 1e-6
-LONGEST_DURATION_YEARS = 100_000
+#: Bounds on a length of time, for dates and durations. NumPy's datetime64[us] has a
+#: resolution of a microsecond, and a range of about 290,000 years.
+MIN_DURATION_SECONDS = 1e-6
+MAX_DURATION_YEARS = 100_000
 
 
 class TimeScale(NamedTuple):
@@ -59,11 +60,11 @@ class TimeScale(NamedTuple):
         return self.kind in ("dates", "durations")
 
     def has_unit_below(self, unit: str) -> bool:
-        """Return whether the unit of the times is known, and shorter than another."""
+        """Return whether the unit of the times is known and shorter than ``unit``."""
         return bool(self.unit) and SECONDS_PER_UNIT[self.unit] < SECONDS_PER_UNIT[unit]
 
     def as_lengths(self, lengths: Array) -> Array:
-        """Return one or more lengths of time as the estimator takes them."""
+        """Convert lengths of time from floats to the type that the estimator takes."""
         if self.in_seconds:
             return write_times(Times(lengths, "durations"))
         return lengths
@@ -88,17 +89,17 @@ def read_length(text: str | None, flag: str, scale: TimeScale) -> float | None:
             f"{text!r}."
         )
 
-    longest = LONGEST_DURATION_YEARS * SECONDS_PER_UNIT["year"]
-    if scale.in_seconds and not SHORTEST_DURATION_SECONDS <= length <= longest:
+    longest = MAX_DURATION_YEARS * SECONDS_PER_UNIT["year"]
+    if scale.in_seconds and not MIN_DURATION_SECONDS <= length <= longest:
         raise ValueError(
             f"The times are {scale.kind}, so {flag} must be from a microsecond to "
-            f"{LONGEST_DURATION_YEARS:,} years; got {text!r}."
+            f"{MAX_DURATION_YEARS:,} years; got {text!r}."
         )
     return length
 
 
 def _parse_number(text: str) -> float:
-    """Return the number in some text, or NaN if it holds none."""
+    """Parse the text as a float, or return NaN if it is not a number."""
     try:
         return float(text)
     except ValueError:
@@ -110,8 +111,19 @@ def table_times(
 ) -> Array:
     """Return the multiples of a step from the first time to the last.
 
-    With a period, they cover the cycle that holds the first time. Stages get a row
-    each. The result is of the kind that the estimator was fitted with.
+    With a period, the multiples cover the cycle that contains the first time. For
+    stages, every stage is returned. The result has the same kind as the input times.
+
+    Parameters
+    ----------
+    values : ndarray, shape=[n_points]
+        Times of the points, as floats in ``scale.unit``.
+    scale : TimeScale
+        Kind and unit of the times.
+    step : float or None
+        Spacing in ``scale.unit``. If None, a round step is chosen.
+    period : float or None
+        Period in ``scale.unit``, if the path is periodic.
     """
     first = float(values.min())
     last = float(values.max())
@@ -144,29 +156,29 @@ def table_times(
     return write_times(Times(times, scale.kind))
 
 
-def _round_step(shortest: float, scale: TimeScale) -> float:
-    """Return the first round step that is at least as long as a given one."""
+def _round_step(min_step: float, scale: TimeScale) -> float:
+    """Return the shortest round step that is at least ``min_step``."""
     if not scale.in_seconds:
-        return _round_number(shortest)
-    if shortest < 1:
-        return max(_round_number(shortest), SHORTEST_DURATION_SECONDS)
+        return _round_number(min_step)
+    if min_step < 1:
+        return max(_round_number(min_step), MIN_DURATION_SECONDS)
     for unit, counts in ROUND_COUNTS.items():
         for count in counts:
-            if count * SECONDS_PER_UNIT[unit] >= shortest:
+            if count * SECONDS_PER_UNIT[unit] >= min_step:
                 return count * SECONDS_PER_UNIT[unit]
     year = SECONDS_PER_UNIT["year"]
-    return year * _round_number(max(shortest / year, 1))
+    return year * _round_number(max(min_step / year, 1))
 
 
-def _round_number(least: float) -> float:
-    """Return the first round number that is at least as large as a given one."""
-    power = 10.0 ** math.floor(math.log10(least))
+def _round_number(minimum: float) -> float:
+    """Return the smallest round number that is at least ``minimum``."""
+    power = 10.0 ** math.floor(math.log10(minimum))
     numbers = [factor * power for factor in ROUND_FACTORS]
-    return min(number for number in numbers if number >= least * (1 - STEP_TOLERANCE))
+    return min(number for number in numbers if number >= minimum * (1 - STEP_TOLERANCE))
 
 
 def _multiples(step: float, first: float, last: float, scale: TimeScale) -> NDArray:
-    """Return the multiples of a step in a range. Months are those of the calendar."""
+    """Return the multiples of a step in a range. Months are calendar months."""
     n_months = step / SECONDS_PER_UNIT["month"]
     if scale.kind == "dates" and math.isclose(n_months, round(n_months)):
         return _starts_of_months(round(n_months), first, last)
@@ -180,7 +192,7 @@ def _multiples(step: float, first: float, last: float, scale: TimeScale) -> NDAr
 
 
 def _starts_of_months(n_months: int, first: float, last: float) -> NDArray:
-    """Return the starts of every so many months in a range, counted from the year 0."""
+    """Return the start of every ``n_months``-th month in a range, from the year 0."""
     dates = np.array([first, last]).astype("datetime64[s]")
     first_month, last_month = dates.astype("datetime64[M]")
     months = np.arange(first_month, last_month + 1)

@@ -1,8 +1,8 @@
 """A geomstats space and its metric as plain data, for the files of ``storage``.
 
-The *record* of a space is a dictionary. It holds the names of the two classes, and
-those arguments of their constructors that the objects still have as attributes.
-Building a space from a record runs no code that comes from the file.
+The *record* of a space is a dictionary. It holds the class names of the space and of
+its metric, and the constructor arguments that are available as attributes. Building a
+space from a record runs no code that comes from the file.
 """
 
 import importlib.util
@@ -17,8 +17,8 @@ from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
 
-#: The only classes that a file can name, and then only if they are manifolds or
-#: metrics: those in the public geometry modules of geomstats and of this package.
+#: A file can name only classes in the public geometry modules of geomstats and of this
+#: package. `_find_class` also requires them to be manifolds or metrics.
 CLASS_NAME = re.compile(
     r"(?P<module>geomstats(?:_spc)?\.(?:information_)?geometry\.[a-z]\w*)\.(?P<name>\w+)"
 )
@@ -59,7 +59,7 @@ def _class_name(instance: Any) -> str:
 
 
 def _space_arguments(space: Manifold) -> dict[str, Any]:
-    """Return the arguments of a space that are whole numbers, spaces or lists."""
+    """Return the arguments of a space that are integers, spaces or lists."""
     arguments = {}
     for name in inspect.signature(type(space)).parameters:
         value = getattr(space, name, None)
@@ -72,7 +72,7 @@ def _space_arguments(space: Manifold) -> dict[str, Any]:
 
 
 def _as_plain_data(value: Any) -> Any:
-    """Return an argument of a space as JSON can hold it, or None if it cannot."""
+    """Convert an argument of a space to JSON data, or to None if unsupported."""
     if isinstance(value, Manifold):
         return describe_space(value)
     if isinstance(value, list | tuple):
@@ -103,9 +103,9 @@ def _is_identity(array: NDArray) -> bool:
 
 
 def build_space(record: dict[str, Any], max_dim: int) -> Manifold:
-    """Return the space that `describe_space` made a record of.
+    """Rebuild a space from the record that `describe_space` returned.
 
-    No whole number among its arguments may exceed ``max_dim``, so that a damaged file
+    No integer argument may exceed ``max_dim``, so that a damaged file
     cannot ask for a huge space.
     """
     arguments = {
@@ -124,7 +124,7 @@ def build_space(record: dict[str, Any], max_dim: int) -> Manifold:
 
 
 def _build_argument(value: Any, max_dim: int) -> Any:
-    """Return the argument of a space that `_as_plain_data` stored as a value."""
+    """Rebuild an argument of a space. Inverse of `_as_plain_data`."""
     if isinstance(value, list):
         return [_build_argument(part, max_dim) for part in value]
     if isinstance(value, dict):

@@ -2,12 +2,12 @@
 
 The *item* of a file is the curve, the circle or the tree. A file holds the arguments
 of its class, and a description of its space from ``_space_record``. It also holds the
-length of the item, and the lengths of a few tangent vectors. Comparing those shows
-whether the item and its metric were rebuilt as they were.
+length of the item, and the lengths of a few tangent vectors. Comparing these lengths on
+loading shows whether the item and its metric were rebuilt as they were.
 
-A path by time is more than its curve, so its file also holds the state of its
-estimator. The estimators lie in a layer above this module, which therefore knows them
-only as `StoredEstimator`. The package names them to `register_estimator`.
+A *path by time* is a fitted `SplineRegression`. Its file holds the estimator's state as
+well as its curve. This module must not import the estimators, so it uses the protocol
+`StoredEstimator`, and the package's ``__init__`` calls `register_estimator`.
 """
 
 import json
@@ -42,19 +42,19 @@ class _Kind(NamedTuple):
 
 
 class StoredEstimator(Protocol):
-    """An estimator that a file keeps whole, as its item and its state."""
+    """An estimator that is saved in full, as its item and its state."""
 
     def __init__(self, space: Manifold) -> None:
         """Make an estimator that has not been fitted."""
 
     def get_state(self) -> dict[str, Any]:
-        """Return all that the estimator holds beside its item, as plain data."""
+        """Return the estimator's state, excluding its item, as plain data."""
 
     def set_state(self, item: Any, state: dict[str, Any], /) -> "StoredEstimator":
-        """Take an item and what `get_state` returned, and return the estimator."""
+        """Restore the item and the result of `get_state`, and return self."""
 
 
-#: The value of a file's entry "format", which tells it from other JSON files.
+#: The value of a file's entry "format", which distinguishes it from other JSON files.
 FORMAT = "geomstats_spc"
 #: The version of the format. Version 1 had no ``metric_arguments`` and no
 #: ``tangent_lengths``.
@@ -67,12 +67,11 @@ KINDS = {
 }
 #: The stored lengths must be reproduced to this relative precision.
 RELATIVE_TOLERANCE = 1e-6
-#: An item's length may also differ by this much, for an item whose length is zero but
-#: for rounding.
+#: Absolute tolerance on an item's length, for lengths that are zero up to rounding.
 ABSOLUTE_TOLERANCE = 1e-12
 #: The number of tangent vectors whose lengths are stored.
 N_TANGENTS = 3
-#: What a damaged or foreign file can raise while it is rebuilt.
+#: The exceptions that loading a damaged or unrelated file can raise.
 REBUILDING_ERRORS = (
     ValueError,
     TypeError,
@@ -84,12 +83,12 @@ REBUILDING_ERRORS = (
 #: The advice that ends each message about a space which a file cannot rebuild.
 HOW_TO_GIVE_THE_SPACE = "call load(path, space=...) with the space that it was saved in"
 
-#: The classes of the estimators that a file keeps whole, by their names.
+#: The estimator classes that are saved in full, by name.
 _ESTIMATORS: dict[str, type[StoredEstimator]] = {}
 
 
 def register_estimator(cls: type[StoredEstimator]) -> None:
-    """Let `save` keep the estimators of a class whole, and let `load` rebuild them."""
+    """Register an estimator class that `save` stores in full and `load` rebuilds."""
     _ESTIMATORS[cls.__name__] = cls
 
 
@@ -103,10 +102,10 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     Parameters
     ----------
     path : path-like
-        The file. An existing one is replaced only once the new one is whole.
+        The file. An existing file is replaced only once the new file is complete.
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
-        A `SplineRegression` is kept whole. Of any other estimator, only ``curve_``,
-        ``circle_`` or ``tree_`` is kept.
+        A `SplineRegression` is saved in full. For any other estimator, only ``curve_``,
+        ``circle_`` or ``tree_`` is saved.
 
     Examples
     --------
@@ -153,13 +152,14 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     path : path-like
         The file. It can name only manifolds and metrics of geomstats or this package.
     space : Manifold, optional
-        Needed only if `save` warned that it would be, as for a metric of your own.
+        Needed only if `save` warned that the space cannot be rebuilt from the file, as
+        with a custom metric.
 
     Returns
     -------
     fitted : GeodesicPolyline, Circle, GeodesicTree or SplineRegression
-        A curve, a circle or a tree projects points as the saved one did. A
-        `SplineRegression` is fitted, and answers as the saved one did.
+        A curve, a circle or a tree gives the same projections as the saved object. A
+        `SplineRegression` is fitted, and gives the same predictions.
 
     Examples
     --------
@@ -194,7 +194,7 @@ def _kind_and_item(fitted: Any) -> tuple[str, Any]:
 
 
 def _describe_estimator(fitted: Any, item: Any) -> dict[str, Any] | None:
-    """Return the record of an estimator that is kept whole, or else None."""
+    """Return the record of an estimator that is saved in full, or else None."""
     for name, cls in _ESTIMATORS.items():
         if isinstance(fitted, cls):
             state = describe_value(fitted.get_state())
@@ -208,7 +208,7 @@ def _describe_estimator(fitted: Any, item: Any) -> dict[str, Any] | None:
 
 
 def _rebuild_estimator(record: dict[str, Any], item: Any) -> StoredEstimator:
-    """Return the estimator of a record, round the item that the same file holds."""
+    """Rebuild an estimator from its record and from the item in the same file."""
     name = record["class"]
     if name not in _ESTIMATORS:
         raise ValueError(
@@ -228,8 +228,8 @@ def _rebuild_estimator(record: dict[str, Any], item: Any) -> StoredEstimator:
 def _coordinates_name(item: Any) -> str:
     """Return the name of the coordinates in which estimators hold an item's points.
 
-    They depend on the class of the metric, so two metrics may differ in them although
-    they measure alike.
+    The coordinates depend on the class of the metric. Two metrics that give the same
+    distances may therefore use different coordinates.
     """
     geometry = geometry_of(item.space)
     if isinstance(geometry, Quaternions):
@@ -244,7 +244,7 @@ def _rebuild_item(content: str | bytes, space: Manifold | None) -> Any:
     record = json.loads(content)
     _check_version(record)
     if space is None:
-        # The file holds a point of the space, so it is longer than the dimension.
+        # The file holds a point of the space, so its size bounds the dimension.
         space = build_space(record["space"], max_dim=len(content))
     kind = KINDS[record["kind"]]
     arguments = {name: record[name] for name in kind.fields}
@@ -254,7 +254,7 @@ def _rebuild_item(content: str | bytes, space: Manifold | None) -> Any:
 
 
 def _check_version(record: dict[str, Any]) -> None:
-    """Refuse a file of another format, or of a version that this release lacks."""
+    """Raise ValueError if a file has another format or an unsupported version."""
     known_versions = range(1, VERSION + 1)
     if record["format"] != FORMAT or record["version"] not in known_versions:
         raise ValueError(
@@ -265,7 +265,7 @@ def _check_version(record: dict[str, Any]) -> None:
 
 
 def _check_lengths(item: Any, record: dict[str, Any]) -> None:
-    """Refuse a rebuilt item that does not have the lengths stored in its file."""
+    """Raise ValueError if a rebuilt item's lengths differ from the stored lengths."""
     advice = f"If the file is not damaged, {HOW_TO_GIVE_THE_SPACE}"
     has_same_length = math.isclose(
         item.length,
@@ -292,13 +292,14 @@ def _tangent_lengths(item: Any) -> list[float]:
     """Return the lengths of a few fixed tangent vectors at an item's first point.
 
     Two metrics can give a curve the same length, and still project points onto it
-    differently. These vectors point in no special direction, and so tell them apart.
+    differently. These vectors point in generic directions, so their lengths distinguish
+    such metrics.
     """
     geometry = geometry_of(item.space, convert=False)
     first_point = item.center if isinstance(item, Circle) else item.vertices[0]
     base = np.tile(to_numpy(first_point).ravel(), (N_TANGENTS, 1))
 
-    # The sines of the square numbers are irregular, and need no random generator.
+    # sin(k^2) is a deterministic pseudo-random sequence.
     squares = np.arange(1, base.size + 1) ** 2
     vectors = np.sin(squares).reshape(base.shape) * geometry.units(base)
     try:

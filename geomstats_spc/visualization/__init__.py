@@ -1,4 +1,4 @@
-"""Pictures of data and of fits.
+"""Plots of data and of fits.
 
 Most functions take points, and a fitted estimator or its curve. Each returns the axes
 or the figure that it drew on, and none calls ``show``.

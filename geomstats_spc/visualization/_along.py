@@ -1,7 +1,8 @@
-"""Pictures of the points' offsets, or of other features, against their position.
+"""Plots of the points' offsets, or of other features, against their position.
 
-They take a fitted estimator, project the points onto its curve or tree, and add a
-smooth summary from ``_trends``. A *lineage* of a tree is the way from its root to one
+The functions take a fitted estimator, project the points onto its curve or tree, and
+add a smooth summary from ``_trends``. A *lineage* of a tree is the path from its root
+to one
 tip, and the *pseudotime* of a point is its distance along the tree from the root.
 """
 
@@ -19,7 +20,7 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization import _style, _trends
 from geomstats_spc.visualization._items import (
-    NO_ROWS_OF_POINTS,
+    NO_POINTS_MESSAGE,
     check_estimator,
     distance_label,
 )
@@ -32,10 +33,10 @@ MAX_WINDOW = 0.5
 MAX_FEATURES = 20
 #: The height of each feature's panel, in inches.
 FEATURE_PANEL_HEIGHT = 1.8
-#: The height that is added once for the label and the ticks below them, in inches.
+#: Extra figure height for the x-axis label and ticks, in inches.
 FEATURE_MARGIN_HEIGHT = 0.8
-#: A pseudotime may exceed a lineage's length by this fraction, through rounding, and
-#: still count as being at its tip.
+#: Relative tolerance for rounding, when a pseudotime is compared with a lineage's
+#: length.
 LINEAGE_LENGTH_TOLERANCE = 1e-9
 
 
@@ -44,8 +45,8 @@ class _Lineage(NamedTuple):
 
     #: The pseudotime, or the position, at its end.
     length: float
-    #: The share of each point in it, from 0 to 1, shape [n_points].
-    shares: NDArray
+    #: Each point's degree of membership, from 0 to 1, shape [n_points].
+    memberships: NDArray
     #: Whether it is a loop.
     closed: bool
 
@@ -53,7 +54,7 @@ class _Lineage(NamedTuple):
 def plot_straightened(
     estimator: PrincipalCurve, X: Array, *, component: int = 0, window: float = 0.08
 ) -> Figure:
-    """Draw the points as if the curve were straight, with their width and density.
+    """Draw the points as if the curve were straight, with their spread and density.
 
     Parameters
     ----------
@@ -62,17 +63,18 @@ def plot_straightened(
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     component : int
-        Which coordinate of `GeodesicPolyline.offset` to draw. The 2-sphere has one.
+        Which coordinate of `GeodesicPolyline.offset` to draw. On the 2-sphere, the
+        offset has only one coordinate.
     window : float
-        Half-width of the window in which the width and the density are estimated, as
+        Half-width of the window in which the spread and the density are estimated, as
         a fraction of the curve's length.
 
     Returns
     -------
     figure : Figure
-        The upper panel shows each offset against its position, and is shaded on both
-        sides as far as the local root mean square offset. The lower panel shows the
-        density of the positions.
+        The upper panel shows each offset against its position. The shading covers plus
+        or minus the local root mean square offset. The lower panel shows the density of
+        the positions.
 
     Examples
     --------
@@ -98,7 +100,7 @@ def plot_straightened(
     mean_square = _trends.local_mean(
         position, offset**2, window=window, closed=curve.closed
     )
-    width = np.sqrt(mean_square)
+    rms_offset = np.sqrt(mean_square)
     density = _trends.local_density(position, window=window, closed=curve.closed)
 
     figure, (offset_ax, density_ax) = plt.subplots(
@@ -110,8 +112,8 @@ def plot_straightened(
     )
     offset_ax.fill_between(
         _trends.GRID,
-        -width,
-        width,
+        -rms_offset,
+        rms_offset,
         color=_style.SHADE_COLOR,
         linewidth=0,
         label="local width",
@@ -136,7 +138,7 @@ def plot_features(
     """Draw features of the points against their position, each with a smooth trend.
 
     For a tree they are drawn against pseudotime. Each lineage then gets a trend, in
-    which each point is weighted by its share in that lineage.
+    which each point is weighted by its value in ``lineage_shares`` for that lineage.
 
     Parameters
     ----------
@@ -145,7 +147,7 @@ def plot_features(
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     features : DataFrame, dict or array-like, shape=[n_samples, n_features]
-        Numbers for each point, such as magnitudes. NaN leaves a point out.
+        Numbers for each point, such as magnitudes. NaN values are ignored.
     window : float
         Half-width of the window of the trend, as a fraction of the length of the curve
         or lineage. The trend is a local linear regression, and is periodic on a loop.
@@ -195,22 +197,22 @@ def _positions(estimator: Any, X: Array) -> NDArray:
     """Return each point's position on a curve, or its pseudotime on a tree."""
     transformed = to_numpy(estimator.transform(X))
     if transformed.ndim != 2 or transformed.size == 0:
-        raise ValueError(NO_ROWS_OF_POINTS)
+        raise ValueError(NO_POINTS_MESSAGE)
     return transformed[:, 0]
 
 
 def _lineages(
     estimator: PrincipalCurve | PrincipalTree, X: Array, n_points: int
 ) -> list[_Lineage]:
-    """Return the lineages of a tree, or the single one that stands for a curve."""
+    """Return the lineages of a tree, or a single lineage for a curve."""
     if not isinstance(estimator, PrincipalTree):
         closed = estimator.curve_.closed
-        return [_Lineage(length=1.0, shares=np.ones(n_points), closed=closed)]
+        return [_Lineage(length=1.0, memberships=np.ones(n_points), closed=closed)]
 
-    shares = to_numpy(estimator.lineage_shares(X))
+    memberships = to_numpy(estimator.lineage_shares(X))
     lineages = []
     for index, curve in enumerate(estimator.lineages_):
-        lineages.append(_Lineage(curve.length, shares[:, index], closed=False))
+        lineages.append(_Lineage(curve.length, memberships[:, index], closed=False))
     return lineages
 
 
@@ -239,7 +241,21 @@ def _draw_feature(
     lineages: list[_Lineage],
     window: float,
 ) -> None:
-    """Draw the finite values of one feature, and their trend along each lineage."""
+    """Draw the finite values of one feature, and their trend along each lineage.
+
+    Parameters
+    ----------
+    ax : Axes
+        Axes to draw on.
+    position : ndarray, shape=[n_points]
+        Position on the curve, or pseudotime on the tree.
+    values : ndarray, shape=[n_points]
+        Values of the feature.
+    lineages : list of _Lineage
+        Lineages that each get a trend.
+    window : float
+        Half-width of the kernel, as a fraction of each lineage's length.
+    """
     has_value = np.isfinite(values)
     position = position[has_value]
     values = values[has_value]
@@ -247,7 +263,7 @@ def _draw_feature(
 
     for index, lineage in enumerate(lineages):
         is_beyond_tip = position > lineage.length * (1 + LINEAGE_LENGTH_TOLERANCE)
-        weights = np.where(is_beyond_tip, 0.0, lineage.shares[has_value])
+        weights = np.where(is_beyond_tip, 0.0, lineage.memberships[has_value])
         trend = _trends.local_linear_trend(
             position / lineage.length,
             values,

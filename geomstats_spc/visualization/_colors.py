@@ -1,4 +1,7 @@
-"""Turn the argument ``color`` into a number for each point, and then into colours."""
+"""Convert the argument ``color`` to a number for each point, and then to colours.
+
+An *item* is one element of the argument ``fitted``; see ``_items``.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,17 +20,17 @@ from geomstats_spc.visualization._style import COLORMAP, DATA_COLOR, category_co
 #: The grey of a point whose value is missing.
 MISSING_COLOR = "0.7"
 #: Text is read as a date only if it starts with a year and a month, as in "2021-03".
-#: Shorter text with digits may be the number of a cluster.
+#: Other text with digits, such as "3", may be a cluster label.
 DATE_PATTERN = r"\d{4}-\d"
-#: Points are taken for the training points of a curve if they typically lie at most
-#: this many times as far from its stored positions as from the curve itself.
+#: Points are assumed to be the training points if their median distance to
+#: ``curve(positions_)`` is at most this many times their median distance to the curve.
 TRAINING_DISTANCE_RATIO = 3
-#: That comparison allows for this much rounding, as points may lie exactly on a curve.
+#: Absolute tolerance of that comparison, for points that lie exactly on the curve.
 TRAINING_DISTANCE_TOLERANCE = 1e-9
 
 
 class PointColors(NamedTuple):
-    """What decides the colours of the points that are drawn."""
+    """The values by which the drawn points are coloured."""
 
     #: A number for each point, with NaN where it is missing, shape [n_points]. It is
     #: None if all the points get the same colour.
@@ -39,7 +42,19 @@ class PointColors(NamedTuple):
 def read_colors(
     color: Any, items: list[Any], points: Array, drawn_rows: NDArray
 ) -> PointColors:
-    """Check the argument ``color``, and return its meaning for the drawn rows."""
+    """Check the argument ``color``, and return the values of the drawn points.
+
+    Parameters
+    ----------
+    color : None, "position", "time" or array-like, shape=[n_points]
+        As for `plot_globe`.
+    items : list
+        Items of ``fitted``. The first item supplies the positions or the times.
+    points : array-like, shape=[n_points, *space.shape]
+        All the points.
+    drawn_rows : ndarray, shape=[n_drawn]
+        Indices of the points that are drawn.
+    """
     if color is None:
         return PointColors(values=None, categories=[])
     if isinstance(color, str):
@@ -54,9 +69,9 @@ def read_colors(
 
 
 def scatter_colors(colors: PointColors, rows: Any = slice(None)) -> dict[str, Any]:
-    """Return the keyword arguments of ``scatter`` that colour some of the points.
+    """Return the keyword arguments of ``scatter`` that colour the given rows.
 
-    The scale of the colours is that of all the points, whichever rows are chosen.
+    The colour scale is computed from all the drawn points, not only from ``rows``.
     """
     if colors.values is None:
         return {"color": DATA_COLOR}
@@ -81,7 +96,7 @@ def scatter_colors(colors: PointColors, rows: Any = slice(None)) -> dict[str, An
 def _values_from_fit(
     color: str, items: list[Any], points: Array, drawn_rows: NDArray
 ) -> NDArray:
-    """Return the times or the positions that the first item gives the drawn rows."""
+    """Return the drawn points' times or positions, according to the first item."""
     if color not in ("position", "time"):
         raise ValueError(
             'color must be "position", "time", or an array with a value for each '
@@ -98,18 +113,18 @@ def _values_from_fit(
             )
         return np.asarray(times)[drawn_rows]
 
-    # Where a curve crosses itself, only the times tell which pass a point belongs to.
-    # So the positions that the fit stored are better than those of a new projection.
+    # Where a curve crosses itself, only the times show which pass a point belongs to.
+    # The stored positions use the times, and a new projection would not.
     if has_time_for_each_point and _are_training_points(items[0], points):
         return to_numpy(items[0].positions_)[drawn_rows]
     return project_on_first_item(items, points[drawn_rows]).position
 
 
 def _are_training_points(estimator: Any, points: Array) -> bool:
-    """Return whether points seem to be those that a curve was fitted to, in that order.
+    """Return whether the points seem to be the training points, in the same order.
 
-    Other points, or the same in another order, lie much further from the curve's
-    points at the stored positions than from the curve.
+    Other points, or shuffled training points, are much farther from
+    ``curve(positions_)`` than from the nearest point of the curve.
     """
     geometry = geometry_of(estimator.space)
     curve = estimator.curve_
@@ -134,8 +149,8 @@ def _categories_in(color: Any) -> list[Any]:
 
 
 def _holds_names(color: Any) -> bool:
-    """Return whether the values that are present are text, and not all are dates."""
-    # The kinds are those of Python objects and of strings.
+    """Return whether the non-missing values are strings, and are not all dates."""
+    # NumPy dtype kinds: O is object, and U is string.
     if to_numpy(color).dtype.kind not in "OU":
         return False
     values = np.asarray(color, object)
@@ -154,7 +169,7 @@ def _category_indices(color: Any, categories: list[Any]) -> NDArray:
 
 def _numbers_in(color: Array) -> NDArray:
     """Return numbers, dates or durations as a flat array of floats."""
-    # The kinds are those of Python objects, of durations and of dates.
+    # NumPy dtype kinds: O is object, m is timedelta, and M is datetime.
     if to_numpy(color).dtype.kind in "OmM":
         return read_times(color).values.ravel()
     return check_finite(color, "color").ravel()

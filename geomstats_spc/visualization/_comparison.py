@@ -1,7 +1,8 @@
 """The figure of `compare_curves`: the sets with their curves, and the gap between them.
 
 A *set* is the points that have the same label. A *stretch* is an interval of positions
-in which the curves of the sets differ.
+in which the curves of the sets differ significantly. The *gap* at a position is the
+largest distance there between the curves of two sets.
 """
 
 import matplotlib.pyplot as plt
@@ -16,11 +17,11 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.comparison import Comparison
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import is_projective_plane, is_two_sphere
-from geomstats_spc.visualization._summary import flat_picture_for
+from geomstats_spc.visualization._summary import plot_function_for
 
-#: The shading of a stretch follows the curve through this many points.
+#: Number of vertices of the polyline that shades a stretch.
 N_SHADING_POINTS = 50
-#: That shading is a line of this width, in typographic points.
+#: Line width of that polyline, in typographic points.
 SHADING_WIDTH = 14
 
 
@@ -38,8 +39,8 @@ def plot_comparison(
     X, labels : array-like
         The points and their labels, as they were given to `compare_curves`.
     frame : {"enu", "ned"}, optional
-        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
-        and z point, as for `plot_stereonet`.
+        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
+        x, y and z, as in `plot_stereonet`.
 
     Returns
     -------
@@ -69,7 +70,8 @@ def plot_comparison(
 def _shaded_stretches(comparison: Comparison) -> list[tuple[float, float]]:
     """Return the first and last position of each stretch, widened by half a step.
 
-    Without that margin, a stretch of a single position would not be visible.
+    A step is the spacing of ``comparison.position``. Without the margin, a stretch of a
+    single position would not be visible.
     """
     position = to_numpy(comparison.position)
     margin = 0.5 * np.ptp(position) / len(position)
@@ -94,11 +96,11 @@ def _draw_sets(
     tidy_labels = [tidy_label(label) for label in np.asarray(labels, object).ravel()]
     sets = pd.Categorical(tidy_labels, categories=list(comparison.curves))
     set_curves = list(comparison.curves.values())
-    plot_flat = flat_picture_for(common_curve.space, frame)
-    plot_flat(X, [*set_curves, shading], color=sets, ax=ax)
+    plot_2d = plot_function_for(common_curve.space, frame)
+    plot_2d(X, [*set_curves, shading], color=sets, ax=ax)
 
-    # The picture drew one solid line for each set, and a last one for the shading. They
-    # are restyled here. The dashed parts of a stereonet are left as they are.
+    # plot_2d drew one solid line for each set, and then one for the shading. Restyle
+    # these lines. The dashed parts of a stereonet are left as they are.
     solid_lines = []
     for line in ax.lines:
         if line.get_zorder() == _style.CURVE_ZORDER and line.get_linestyle() == "-":

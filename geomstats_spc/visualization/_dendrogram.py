@@ -1,9 +1,11 @@
 """Draw a tree as a dendrogram, with a horizontal line for each branch.
 
 The horizontal axis is the pseudotime, which is the distance along the tree from the
-root. The root may lie inside a branch, whose two parts then get a line each. So what is
-drawn is an *arm*: a whole branch, or the part of one on either side of the root. The
-vertical axis counts the *levels* of the lines, from the top down.
+root. The root may lie inside a branch, whose two parts then get a line each. Each line
+therefore represents an *arm*: a whole branch, or the part of the root's branch on one
+side of the root. A *level* is a vertical coordinate, which increases downwards.
+Consecutive tips are one level apart. A *place* is a branch and a distance along that
+branch.
 """
 
 import itertools
@@ -25,16 +27,16 @@ from geomstats_spc.visualization._trees import draw_colored_points, locate_on_tr
 #: A point is drawn at most this many levels above or below the line of its arm.
 MAX_POINT_OFFSET = 0.25
 #: That offset is reached at this quantile of the points' distances from the tree, so
-#: that a few outliers do not press all the others onto the lines.
+#: that a few outliers do not compress the offsets of all the other points.
 FULL_OFFSET_QUANTILE = 0.95
 #: The number of a branch is written this many levels above its line, clear of points.
 BRANCH_NUMBER_OFFSET = 0.3
-#: The axes reach this many levels beyond the first line and the last.
+#: The axes extend this many levels beyond the first line and the last.
 LEVEL_MARGIN = 0.6
 
 
 class _Arm(NamedTuple):
-    """A branch, or a part of one, directed away from the root."""
+    """A branch, or part of a branch, directed away from the root."""
 
     #: The index of the branch.
     branch: int
@@ -55,7 +57,7 @@ class _Line(NamedTuple):
     stop: float
     #: The level of the line.
     level: float
-    #: The level of the fork from which it leaves.
+    #: The level of the junction, or of the root, at which the arm starts.
     fork_level: float
 
 
@@ -85,7 +87,7 @@ def plot_dendrogram(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -103,7 +105,7 @@ def plot_dendrogram(
         _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
 
     arms = _arms_from_root(graph, located.root)
-    lines = _arrange(graph, arms, free_levels=itertools.count())
+    lines = _layout_arms(graph, arms, free_levels=itertools.count())
     _draw_lines(ax, graph, located.root, lines)
 
     pseudotime = graph.between(located.root, located.places)
@@ -127,13 +129,14 @@ def _arms_from_root(graph: Graph, root: Places) -> list[_Arm]:
     for end, stop in enumerate([0.0, length]):
         is_tip = graph.degree[graph.edges[branch, end]] == 1
         is_near_root = abs(stop - start) < STEM_FRACTION * length
-        # A tip next to the root gets no arm. Its few points share the other arm's line.
+        # A tip next to the root gets no arm. Its points are drawn on the other arm's
+        # line.
         if not (is_tip and is_near_root):
             arms.append(_Arm(branch, start, end))
     return arms
 
 
-def _arms_beyond(graph: Graph, arm: _Arm) -> list[_Arm]:
+def _child_arms(graph: Graph, arm: _Arm) -> list[_Arm]:
     """Return the arms that leave the junction at the end of an arm. A tip has none."""
     junction = graph.edges[arm.branch, arm.end]
     arms = []
@@ -147,22 +150,24 @@ def _arms_beyond(graph: Graph, arm: _Arm) -> list[_Arm]:
     return arms
 
 
-def _arrange(graph: Graph, arms: list[_Arm], free_levels: Iterator[int]) -> list[_Line]:
-    """Return the lines of the arms that leave one fork, and of all beyond them.
+def _layout_arms(
+    graph: Graph, arms: list[_Arm], free_levels: Iterator[int]
+) -> list[_Line]:
+    """Return the lines of the arms that leave one fork, and of their descendants.
 
     Each arm that ends in a tip takes the next of the free levels. Any other arm lies
-    midway between the first and the last of the arms that leave its end. The lines of
-    ``arms`` themselves come last in the result.
+    midway between its first and last child arms. The lines of ``arms`` themselves come
+    last in the result.
     """
     lines = []
     levels = []
     for arm in arms:
-        next_arms = _arms_beyond(graph, arm)
-        if next_arms:
-            lines_beyond = _arrange(graph, next_arms, free_levels)
-            lines.extend(lines_beyond)
-            next_fork_level = lines_beyond[-1].fork_level
-            levels.append(next_fork_level)
+        child_arms = _child_arms(graph, arm)
+        if child_arms:
+            descendant_lines = _layout_arms(graph, child_arms, free_levels)
+            lines.extend(descendant_lines)
+            child_fork_level = descendant_lines[-1].fork_level
+            levels.append(child_fork_level)
         else:
             levels.append(next(free_levels))
 
@@ -201,8 +206,9 @@ def _levels_of(places: Places, lines: list[_Line]) -> NDArray:
     """Return the level of the line to which each place belongs."""
     levels = np.full(len(places.edge), np.nan)
     for line in lines:
-        # The first line of a branch takes all its places. If the root's branch has a
-        # second line, that then takes over the places from the root onward.
+        # First assign all the places of a branch to its first line. If the root's
+        # branch has a second line, reassign the places with along >= root.along to that
+        # line.
         is_on_branch = places.edge == line.branch
         is_unassigned = np.isnan(levels)
         is_onward = places.along >= min(line.start, line.stop)
@@ -213,7 +219,7 @@ def _levels_of(places: Places, lines: list[_Line]) -> NDArray:
 def _offsets_from_lines(distances: NDArray) -> NDArray:
     """Return each point's offset from its line, given its distance from the tree.
 
-    A distance has no side, so the points go above and below their lines in turn.
+    Distances are unsigned, so the points are drawn alternately above and below.
     """
     full_distance = np.quantile(distances, FULL_OFFSET_QUANTILE) + TINY
     sizes = MAX_POINT_OFFSET * np.minimum(distances / full_distance, 1)

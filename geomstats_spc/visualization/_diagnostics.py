@@ -1,8 +1,8 @@
-"""Pictures that help to judge the fit of a curve, in any dimension.
+"""Diagnostic plots for a fitted curve, in any dimension.
 
 They draw the residuals, the positions against the times, the error at each iteration,
-and the candidates from which the start and the bandwidth were selected. A *route* is a
-rough first curve, which a fit may start from.
+and the candidates from which the start and the bandwidth were selected. The *start* is
+the initial curve of the iteration, and a *route* is a candidate for the start.
 """
 
 import numpy as np
@@ -19,14 +19,14 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator, distance_label
 
-#: The dots of a diagnostic picture share this area, in square typographic points.
+#: Total area of all the dots in a plot, in square typographic points.
 TOTAL_DOT_AREA = 8000
 #: A dot has at least this area, so that it stays visible in large data.
 MIN_DOT_AREA = 1
-#: A dot has at most this area, however few the points are.
+#: Maximum area of a dot.
 MAX_DOT_AREA = 18
 #: The criterion is shown down to this far below its best value. Worse candidates would
-#: stretch the axis, and hide the differences between the good ones.
+#: stretch the axis, and hide the differences between the good candidates.
 CRITERION_RANGE = 25
 
 
@@ -47,7 +47,7 @@ def plot_residuals(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -83,8 +83,8 @@ def plot_times(
 ) -> Axes:
     """Draw the position of each training point against its time.
 
-    A stop on the way shows as a level run of points. A point whose time is out of order
-    lies apart from the others.
+    A pause in the motion appears as a horizontal run of points. A point whose time is
+    out of order lies apart from the others.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ def plot_times(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -126,6 +126,7 @@ def plot_times(
     x = one_per_row(parsed_times.values, position.shape, "times")
     are_dates = parsed_times.kind == "dates"
     if are_dates:
+        # read_times returns dates as seconds since 1970.
         milliseconds = np.round(1000 * x)
         x = milliseconds.astype("datetime64[ms]")
     xlabel = "time (s)" if parsed_times.kind == "durations" else "time"
@@ -142,7 +143,7 @@ def plot_times(
 
 
 def _dot_area(n_points: int) -> float:
-    """Return the area of each dot in a diagnostic picture of so many points."""
+    """Return the area of each dot in a plot of ``n_points`` points."""
     return float(np.clip(TOTAL_DOT_AREA / n_points, MIN_DOT_AREA, MAX_DOT_AREA))
 
 
@@ -168,7 +169,7 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -200,7 +201,7 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -225,8 +226,9 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
     )
     lowest_shown = criteria.max() - CRITERION_RANGE
 
-    # The bandwidths that were tried on the chosen route are joined by a line. Their
-    # rows have that route's score, or a penalty. Any other route is a single marker.
+    # The bandwidths that were tried on the chosen route are joined by a line. Those
+    # candidates have the selected candidate's score, or a non-zero penalty. Every other
+    # route is drawn as a single marker.
     has_selected_score = candidates["score"] == candidates["score"][is_selected]
     is_tuned = has_selected_score | (candidates["penalty"] != 0)
 

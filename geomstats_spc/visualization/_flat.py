@@ -1,4 +1,4 @@
-"""Flat pictures of other spaces than the 2-sphere: a tangent plane, and a torus."""
+"""2-D plots of spaces other than the 2-sphere: a tangent plane, and a torus."""
 
 from typing import Any
 
@@ -15,9 +15,9 @@ from geomstats_spc.visualization._flat_scene import (
 from geomstats_spc.visualization._items import is_torus
 from geomstats_spc.visualization._style import stride_for
 
-#: The two axes of a tangent picture are found from at most this many points.
+#: Tangent PCA uses at most this many points.
 MAX_TANGENT_PCA_POINTS = 2000
-#: The ticks on both sides of a torus' square, in degrees.
+#: The ticks on both axes of a torus plot, in degrees.
 TORUS_TICKS = (-180, -90, 0, 90, 180)
 
 
@@ -38,7 +38,7 @@ def plot_tangent(
     Parameters
     ----------
     X : array-like, shape=[n_samples, space.shape], optional
-        Points. Of more than 100,000, an even selection is drawn.
+        Points. If there are more than 100,000, an evenly spaced subset is drawn.
     fitted : estimator, GeodesicPolyline, Circle or list, optional
         What to draw as lines. Each item of a list gets its own colour.
     space : Manifold, optional
@@ -55,7 +55,7 @@ def plot_tangent(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -65,18 +65,18 @@ def plot_tangent(
     >>> ax = plot_tangent(X, space=Hypersphere(dim=4))
     """
     scene = make_flat_scene(X, fitted, space=space, color=color)
-    chart = leading_chart(scene)
+    chart = tangent_pca_chart(scene)
     ax = draw_flat_scene(ax, scene, chart.coordinates, labels)
     ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
     ax.set_aspect("equal", adjustable="datalim")
     return ax
 
 
-def leading_chart(scene: FlatScene) -> Chart:
-    """Return the chart along the two leading tangent axes of a scene's points."""
+def tangent_pca_chart(scene: FlatScene) -> Chart:
+    """Return the chart of the first two tangent principal components of a scene."""
     rows = scene.points
     if len(rows) == 0:
-        # Without any points, the axes are those of the first item's first curve.
+        # If there are no data points, use the first curve of the first item.
         rows = scene.curve_paths[0][0]
     stride = stride_for(len(rows), MAX_TANGENT_PCA_POINTS)
     sample = rows[::stride]
@@ -94,7 +94,7 @@ def plot_torus(
     labels: list[str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a product of two circles as a square, in degrees, whose sides wrap round.
+    """Draw a product of two circles as a square with periodic sides, in degrees.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def plot_torus(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -129,7 +129,7 @@ def plot_torus(
 
 
 def torus_angles(rows: NDArray) -> NDArray:
-    """Return the two angles, in degrees, of rows that hold cos, sin, cos and sin."""
+    """Return the angles (a, b), in degrees, of rows (cos a, sin a, cos b, sin b)."""
     cosines = rows[:, 0::2]
     sines = rows[:, 1::2]
     return np.degrees(np.arctan2(sines, cosines))

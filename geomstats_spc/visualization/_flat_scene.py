@@ -1,7 +1,10 @@
 """Collect and draw the points and curves of any space, given a map to the plane.
 
-The tangent picture, the torus and the stereonet differ only in that map and in their
-frames. Here a point is a *row*: its coordinates, flattened as a `Geometry` holds them.
+The tangent plot, the torus plot and the stereonet differ only in that map and in their
+axes. A *row* is a point flattened to a vector of ``geometry.size`` coordinates. A
+*path* is an array of closely spaced rows along a curve. An *item* is one element of the
+argument ``fitted``; see ``_items``. A path *wraps* where it leaves one edge of the plot
+and re-enters at another.
 """
 
 from collections.abc import Callable
@@ -18,7 +21,7 @@ from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._colors import PointColors, read_colors, scatter_colors
 from geomstats_spc.visualization._items import (
-    NOTHING_TO_DRAW,
+    NOTHING_TO_DRAW_MESSAGE,
     check_labels,
     curves_of,
     items_of,
@@ -26,15 +29,16 @@ from geomstats_spc.visualization._items import (
 
 #: A curve is drawn in at least this many straight steps.
 MIN_CURVE_STEPS = 1500
-#: A step that is longer than this fraction of a curve's extent on the axes is taken to
-#: wrap round the edge of the picture, and is not drawn.
+#: A step that is longer than this fraction of a curve's extent on the axes is assumed
+#: to be a wrap, and is not drawn.
 WRAP_STEP_FRACTION = 0.25
-#: An open marker is a filled one with a white dot on it, of this fraction of its area.
+#: An open marker is drawn as a white dot on a filled marker. This is the ratio of their
+#: areas.
 HOLE_AREA_FRACTION = 0.4
 #: The white dots lie above the points and below the curves.
 HOLE_ZORDER = _style.POINT_ZORDER + 0.5
 
-#: A function of rows, shape [n_rows, size], that returns something for each of them.
+#: A function of rows, shape [n_rows, size], that returns one result per row.
 RowFunction = Callable[[NDArray], NDArray]
 
 
@@ -45,9 +49,9 @@ class FlatScene(NamedTuple):
     geometry: Geometry
     #: The data points that are drawn, shape [n_points, geometry.size].
     points: NDArray
-    #: What decides their colours.
+    #: The values by which the points are coloured.
     colors: PointColors
-    #: For each item, and for each of its curves, closely spaced rows along that curve.
+    #: curve_paths[i][j] is the path of curve j of item i.
     curve_paths: list[list[NDArray]]
 
 
@@ -56,7 +60,7 @@ def make_flat_scene(X: Array, fitted: Any, *, space: Any, color: Any) -> FlatSce
     items = items_of(fitted)
     all_curves = curves_of(items)
     if X is None and not all_curves:
-        raise ValueError(NOTHING_TO_DRAW)
+        raise ValueError(NOTHING_TO_DRAW_MESSAGE)
     geometry = geometry_of(_common_space(all_curves, space))
 
     if X is None:
@@ -73,7 +77,7 @@ def make_flat_scene(X: Array, fitted: Any, *, space: Any, color: Any) -> FlatSce
 
 
 def _common_space(curves: list[Any], given_space: Any) -> Any:
-    """Return the one space of the curves and of the argument ``space``, if given."""
+    """Return the common space of the curves and of the argument ``space``, if given."""
     spaces = [curve.space for curve in curves]
     if given_space is not None:
         spaces.append(given_space)
@@ -86,14 +90,14 @@ def _common_space(curves: list[Any], given_space: Any) -> Any:
 
 
 def _dense_path(curve: Any) -> NDArray:
-    """Return closely spaced rows along a curve, which include all its vertices."""
+    """Return closely spaced rows along a curve, including all its vertices."""
     chain = Chain.of(curve)
     step = chain.length / MIN_CURVE_STEPS + TINY
     return chain.subdivide(step)
 
 
 def break_at_wraps(xy: NDArray) -> NDArray:
-    """Return a line with a row of NaN wherever it wraps round, and at its end."""
+    """Return a line with a row of NaN inserted at each wrap, and at its end."""
     return np.insert(xy, _break_rows(xy), np.nan, axis=0)
 
 
@@ -111,12 +115,23 @@ def draw_flat_scene(
     to_axes: RowFunction,
     labels: list[str] | None,
     *,
-    is_behind: RowFunction | None = None,
+    is_far: RowFunction | None = None,
 ) -> Axes:
-    """Draw a scene on the given axes, or on new ones, and return them.
+    """Draw a scene, on new axes if ``ax`` is None, and return the axes.
 
-    ``to_axes`` returns the x and y of each row. If ``is_behind`` is given, then the
-    rows for which it is true are drawn with open markers and dashed lines.
+    Parameters
+    ----------
+    ax : Axes or None
+        Axes to draw on.
+    scene : FlatScene
+        Points and curves to draw.
+    to_axes : callable
+        Maps rows, shape [n_rows, size], to plot coordinates, shape [n_rows, 2].
+    labels : list of str or None
+        A legend entry for each item.
+    is_far : callable, optional
+        Maps rows to a mask of the rows in the hidden hemisphere. These rows are drawn
+        with open markers and dashed lines.
     """
     check_labels(labels, len(scene.curve_paths))
     if ax is None:
@@ -128,7 +143,7 @@ def draw_flat_scene(
             ax,
             paths,
             to_axes,
-            is_behind,
+            is_far,
             label=labels[index] if labels else None,
             color=_style.curve_color(index),
             linewidth=_style.curve_width(len(scene.points)),
@@ -137,7 +152,7 @@ def draw_flat_scene(
         lines.append(line)
 
     if len(scene.points) > 0:
-        _draw_points(ax, scene, to_axes, is_behind)
+        _draw_points(ax, scene, to_axes, is_far)
     _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
     return ax
 
@@ -146,23 +161,23 @@ def _draw_paths(
     ax: Axes,
     paths: list[NDArray],
     to_axes: RowFunction,
-    is_behind: RowFunction | None,
+    is_far: RowFunction | None,
     *,
     label: str | None,
     **style: Any,
 ) -> Line2D:
-    """Draw the paths of one item, dashed where behind, and return the solid line."""
+    """Draw the paths of one item, dashed where ``is_far``. Return the solid line."""
     xy_pieces = [np.empty((0, 2))]
     dashed_pieces = [np.empty(0, dtype=bool)]
     for path in paths:
         xy = to_axes(path)
-        if is_behind is None:
-            dashed = np.zeros(len(path), dtype=bool)
+        if is_far is None:
+            is_dashed_in_path = np.zeros(len(path), dtype=bool)
         else:
-            dashed = is_behind(path)
+            is_dashed_in_path = is_far(path)
         break_rows = _break_rows(xy)
         xy_pieces.append(np.insert(xy, break_rows, np.nan, axis=0))
-        dashed_pieces.append(np.insert(dashed, break_rows, values=False))
+        dashed_pieces.append(np.insert(is_dashed_in_path, break_rows, values=False))
     x, y = np.vstack(xy_pieces).T
     is_dashed = np.concatenate(dashed_pieces)
 
@@ -175,13 +190,13 @@ def _draw_paths(
 
 
 def _draw_points(
-    ax: Axes, scene: FlatScene, to_axes: RowFunction, is_behind: RowFunction | None
+    ax: Axes, scene: FlatScene, to_axes: RowFunction, is_far: RowFunction | None
 ) -> None:
-    """Draw the points of a scene, with open markers for those that are behind."""
+    """Draw the points of a scene, with open markers where ``is_far``."""
     x, y = to_axes(scene.points).T
     area = _style.marker_area(len(scene.points))
-    if is_behind is not None:
-        is_open = is_behind(scene.points)
+    if is_far is not None:
+        is_open = is_far(scene.points)
         ax.scatter(
             x[is_open],
             y[is_open],

@@ -1,4 +1,7 @@
-"""The graticule, which is the grid of parallels and meridians, with its labels."""
+"""The graticule, which is the grid of parallels and meridians, with its labels.
+
+The *content* is the set of points that must fit into the plot; see `Scene.content`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,22 +14,22 @@ from geomstats_spc.geometry.coordinates import from_latlon
 from geomstats_spc.visualization._style import BACKGROUND_ZORDER
 from geomstats_spc.visualization._views import View, to_degrees, wrap_longitude
 
-#: The graticule reaches this many times as far from the centre as the content does, so
-#: that it also fills the corners of the picture.
-GRATICULE_REACH = 2.5
-#: That reach is increased by this many radians, so that it is not zero for one point.
-GRATICULE_MIN_REACH = 1e-7
+#: The graticule's radius is this many times the content's radius, so that the graticule
+#: also fills the corners of the plot.
+GRATICULE_RADIUS_FACTOR = 2.5
+#: Added to the graticule's radius, in radians, so that it is positive for one point.
+GRATICULE_RADIUS_PADDING = 1e-7
 #: A local graticule has at most this many intervals in each direction.
 MAX_GRID_INTERVALS = 12
-#: Its lines are one of these numbers of degrees apart, times a power of ten.
+#: The spacing of its lines, in degrees, is one of these numbers times a power of ten.
 GRID_SPACINGS = [1, 1.5, 2, 3, 5, 10]
 #: The latitudes of the parallels in a picture of a hemisphere or more.
 WORLD_PARALLELS = np.arange(-60, 61, 30)
 #: The longitudes of the meridians in a picture that shows all longitudes.
 WORLD_MERIDIANS = np.arange(0, 360, 30)
-#: A parallel is drawn through this many points: one every half degree, if it is whole.
+#: Number of points on a parallel: one every half degree, for a full circle.
 N_PARALLEL_POINTS = 721
-#: A meridian is drawn through this many points: one every half degree, if it is whole.
+#: Number of points on a meridian: one every half degree, from pole to pole.
 N_MERIDIAN_POINTS = 361
 #: The degrees in a label are rounded to this many decimals, to hide rounding errors.
 LABEL_DECIMALS = 8
@@ -49,29 +52,31 @@ class GridLine(NamedTuple):
 
 
 def world_graticule(center: NDArray) -> list[GridLine]:
-    """Return the grid lines of the whole sphere. The parallels end opposite a point."""
+    """Return the whole sphere's grid, with the parallels cut opposite ``center``."""
     return local_graticule(center, radius=np.pi)
 
 
 def local_graticule(center: NDArray, radius: float) -> list[GridLine]:
-    """Return grid lines that suit content within ``radius`` radians of a point."""
-    reach = np.degrees(min(GRATICULE_REACH * radius + GRATICULE_MIN_REACH, np.pi))
+    """Return grid lines for content within ``radius`` radians of ``center``."""
+    latitude_radius = np.degrees(
+        min(GRATICULE_RADIUS_FACTOR * radius + GRATICULE_RADIUS_PADDING, np.pi)
+    )
     middle = to_degrees(center)
-    south = max(float(middle.latitude) - reach, -90)
-    north = min(float(middle.latitude) + reach, 90)
+    south = max(float(middle.latitude) - latitude_radius, -90)
+    north = min(float(middle.latitude) + latitude_radius, 90)
 
     # A degree of longitude is shortest at the latitude that is nearest to a pole.
     polar_latitude = max(-south, north)
-    longitude_reach = min(180, reach / np.cos(np.radians(polar_latitude)))
-    west = float(middle.longitude) - longitude_reach
-    east = float(middle.longitude) + longitude_reach
+    longitude_radius = min(180, latitude_radius / np.cos(np.radians(polar_latitude)))
+    west = float(middle.longitude) - longitude_radius
+    east = float(middle.longitude) + longitude_radius
 
     locator = MaxNLocator(MAX_GRID_INTERVALS, steps=GRID_SPACINGS)
     latitudes: Any = WORLD_PARALLELS
-    if reach < 90:
+    if latitude_radius < 90:
         latitudes = locator.tick_values(south, north)
     longitudes: Any = WORLD_MERIDIANS
-    if longitude_reach < 180:
+    if longitude_radius < 180:
         longitudes = locator.tick_values(west, east)
 
     lines = []
@@ -112,7 +117,7 @@ def _degrees_label(degrees: float, *, positive: str, negative: str) -> str:
 def label_grid_lines(
     ax: Axes, view: View, lines: list[GridLine], *, is_world_map: bool
 ) -> None:
-    """Write the label of each grid line that is in sight, if there is room for it."""
+    """Write the label of each visible grid line, if there is room for it."""
     taken_places: list[NDArray] = []
     for line in lines:
         place = _label_place(ax, view, line, is_world_map=is_world_map)
@@ -136,14 +141,14 @@ def label_grid_lines(
 def _label_place(
     ax: Axes, view: View, line: GridLine, *, is_world_map: bool
 ) -> NDArray | None:
-    """Return the place of a label in fractions of the axes, or None if there is none.
+    """Return a label's location in axes fractions, or None if the line is not visible.
 
     A parallel is labelled at its left end. A meridian is labelled on the equator of a
-    world map, and at its southern end in a local picture. If the meridians meet at the
-    south pole in that picture, then it is labelled at its northern end.
+    world map, and at its southern end on a local map. If a local map shows the south
+    pole, where the meridians meet, the northern end is used instead.
     """
     lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    # The ends are left out, since a polar map has no place for the opposite pole.
+    # Drop the end points, since a polar map is singular at the opposite pole.
     path = line.path[1:-1]
     fractions = (view.to_axes(path) - lower_left) / (upper_right - lower_left)
     offsets_from_middle = np.abs(fractions - 0.5)

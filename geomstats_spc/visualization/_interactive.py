@@ -1,4 +1,4 @@
-"""A globe that can be turned with the mouse, in plotly.
+"""A globe that can be rotated with the mouse, in plotly.
 
 It draws the same scene as the matplotlib globe does. plotly is optional, so it is
 imported only when a globe is drawn.
@@ -17,8 +17,8 @@ from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import Scene, join_pieces, make_scene
 from geomstats_spc.visualization._views import to_degrees
 
-#: An opaque ball hides the far side. It lies just inside the sphere, with this radius,
-#: so that it does not hide what is drawn on the near side.
+#: An opaque ball hides the far side. Its radius is slightly less than 1, so that it
+#: does not hide the near side.
 BALL_RADIUS = 0.995
 #: The colour of the ball, which is nearly white.
 BALL_COLOR = "#f4f4f4"
@@ -30,11 +30,11 @@ N_BALL_LONGITUDES = 61
 GRID_STRIDE = 6
 #: The grey of a point that has no category, as in the matplotlib pictures.
 MISSING_CATEGORY_COLOR = "#b3b3b3"
-#: Each axis runs from minus this number to plus it, which just holds the sphere.
+#: Each axis spans [-AXIS_LIMIT, AXIS_LIMIT], slightly more than the unit sphere.
 AXIS_LIMIT = 1.02
 #: The camera is this far from the centre of the sphere, in the units of plotly's scene.
 CAMERA_DISTANCE = 1.5
-#: Pointing at a point shows its latitude and longitude, and no name of its trace.
+#: Hovering shows a point's latitude and longitude. The empty tag hides the trace name.
 HOVER_TEMPLATE = "%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>"
 
 
@@ -48,7 +48,7 @@ def plot_interactive_globe(
     labels: list[str] | None = None,
     center: Array = None,
 ) -> Any:
-    """Return a plotly figure of a globe that can be turned and zoomed.
+    """Return a plotly figure of a globe that can be rotated and zoomed.
 
     This needs the ``plotly`` extra.
 
@@ -95,7 +95,7 @@ def plot_interactive_globe(
 
 
 def _import_plotly() -> Any:
-    """Return the module ``plotly.graph_objects``, or say how to install it."""
+    """Return the module ``plotly.graph_objects``, or raise a helpful ImportError."""
     try:
         import plotly.graph_objects as go
     except ImportError:
@@ -180,7 +180,7 @@ def _point_traces(scene: Scene) -> list[Any]:
 
 
 def _point_trace(points: NDArray, *, color: str | NDArray, label: Any = None) -> Any:
-    """Return the trace of some points. It is in the legend if it has a label."""
+    """Return the trace of the points. It is in the legend if it has a label."""
     go = _import_plotly()
     x, y, z = points.T
     degrees = to_degrees(points)
@@ -198,7 +198,7 @@ def _point_trace(points: NDArray, *, color: str | NDArray, label: Any = None) ->
 
 
 def _escape(label: Any) -> str | None:
-    """Return a label as text in which plotly finds no HTML or TeX. None stays None."""
+    """Escape HTML and TeX in a label, so that plotly shows it literally."""
     if label is None:
         return None
     without_html = html.escape(str(label), quote=False)

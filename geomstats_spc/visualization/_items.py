@@ -2,7 +2,8 @@
 
 The argument ``fitted`` holds one *item* or a list of items. An item is an estimator, a
 curve, a tree, a confidence region, or a list of these. All the curves of one item are
-drawn in one colour, and share one entry in the legend.
+drawn in one colour, and share one entry in the legend. The *pseudotime* of a point on a
+tree is its distance along the tree from the root.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.learning.confidence import ConfidenceRegion
 
 #: The attributes in which estimators, trees and confidence regions keep their curves.
-#: The first of them that an item has is drawn.
+#: They are tried in this order.
 CURVE_ATTRIBUTES = (
     "curve_",
     "curves_",
@@ -33,13 +34,13 @@ CURVE_ATTRIBUTES = (
     "outline",
 )
 #: The error for a picture that has neither points nor curves.
-NOTHING_TO_DRAW = "There is nothing to draw: give points or a fitted curve."
-#: The error for an ``X`` that is empty, or that is a single point and no array of them.
-NO_ROWS_OF_POINTS = "X must hold at least one point, with one point in each row."
+NOTHING_TO_DRAW_MESSAGE = "There is nothing to draw: give points or a fitted curve."
+#: The error for an ``X`` that is empty, or is a single point instead of an array.
+NO_POINTS_MESSAGE = "X must hold at least one point, with one point in each row."
 
 
 class ItemProjection(NamedTuple):
-    """The projections of some points onto an item."""
+    """The projections of points onto an item."""
 
     #: The nearest point of the item to each point, shape [n_points, *space.shape].
     point: NDArray
@@ -48,7 +49,7 @@ class ItemProjection(NamedTuple):
 
 
 def items_of(fitted: Any) -> list[Any]:
-    """Return the list of items in an argument that holds none, one or several."""
+    """Return ``fitted``, which is None, an item or a list of items, as a list."""
     if fitted is None:
         return []
     if _is_list(fitted):
@@ -65,7 +66,7 @@ def bands_of(band: Any) -> list[Band]:
 
 
 def _is_list(item: Any) -> bool:
-    """Return whether something is a list or a tuple, other than the tuple `Band`."""
+    """Return whether ``item`` is a list or a tuple, but not the named tuple `Band`."""
     return isinstance(item, list | tuple) and not isinstance(item, Band)
 
 
@@ -121,15 +122,15 @@ def project_on_first_item(items: list[Any], points: Array) -> ItemProjection:
         raise ValueError("Positions and projections need both points and a curve.")
     item = items[0]
 
-    # Nested spheres transform points into scores, which are not positions. A path by
-    # time does not transform them at all.
+    # Nested spheres transform points into scores, which are not positions.
+    # SplineRegression has no transform method.
     has_positions = hasattr(item, "transform") and not hasattr(item, "nested_spheres_")
     if _is_estimator(item) and has_positions:
         projected = to_numpy(item.project(points))
         position = to_numpy(item.transform(points))[:, 0]
         return ItemProjection(projected, position)
 
-    # A tree without its estimator has no root, so its first tip serves as one.
+    # A tree without its estimator has no root, so use its first tip as the root.
     if isinstance(item, GeodesicTree):
         projected = to_numpy(item.project(points).point)
         pseudotime = to_numpy(item.dist(item.tips[0], points))
@@ -157,7 +158,7 @@ def _project_on_nearest_curve(
 
 
 def check_labels(labels: list[str] | None, n_items: int) -> None:
-    """Refuse a list of labels that does not have one for each item."""
+    """Raise ValueError unless ``labels`` is None or has one label per item."""
     if labels is not None and len(labels) != n_items:
         raise ValueError(f"labels must hold {n_items} names, one for each item.")
 
@@ -165,9 +166,10 @@ def check_labels(labels: list[str] | None, n_items: int) -> None:
 def check_estimator(
     estimator: Any, expected_class: type, *, description: str | None = None
 ) -> None:
-    """Refuse anything but a fitted estimator of some class.
+    """Raise an error unless ``estimator`` is a fitted ``expected_class``.
 
-    The error names the class, or gives the ``description`` if the class is private.
+    ``description`` replaces the class's name in the message. Use it for private
+    classes.
     """
     if description is None:
         description = expected_class.__name__
@@ -182,7 +184,7 @@ def is_two_sphere(space: Any) -> bool:
 
 
 def is_projective_plane(space: Any) -> bool:
-    """Return whether a space is that of the axes in three dimensions."""
+    """Return whether a space is the projective plane, of undirected axes in 3-D."""
     return isinstance(space, ProjectiveSpace) and space.dim == 2
 
 
@@ -198,7 +200,7 @@ def is_circle(space: Any) -> bool:
 
 
 def distance_label(quantity: str, space: Any) -> str:
-    """Return the axis label of a distance, with its unit if that is the radian."""
+    """Return the axis label of a distance, with "(rad)" if the distance is an angle."""
     if isinstance(geometry_of(space), RoundSphere):
         return f"{quantity} (rad)"
     return quantity

@@ -1,7 +1,8 @@
-"""Labels of places, which keep clear of each other at any size of the figure.
+"""Text labels for points, arranged so that they do not overlap at any figure size.
 
-The room that a text takes on the axes is known only when the figure is drawn. So the
-labels are arranged then, and again after each zoom or change of size.
+The extent of a text on the axes is known only when the figure is drawn. The labels are
+therefore arranged at each draw, including after a zoom or a resize. The *anchor* of a
+label is the point that it describes.
 """
 
 from typing import Any
@@ -19,28 +20,42 @@ from geomstats_spc.visualization import _style
 LABEL_FONT_SIZE = 8
 #: The labels lie above everything else.
 LABEL_ZORDER = _style.CENTER_ZORDER + 1
-#: A label is tried at each of these gaps from its place, in typographic points.
+#: A label is tried at each of these gaps from its anchor, in typographic points.
 LABEL_GAPS = (4, 14, 24, 36, 50, 68, 90)
 #: At each gap it is tried in this many directions.
 N_LABEL_DIRECTIONS = 16
-#: Beyond the first gap, a line joins a label to its place. It is at least this many
-#: degrees from the horizontal, so that it cannot be read as a minus sign.
-MIN_LEADER_SLOPE = 30
-#: Labels keep this many typographic points clear of other text and of the places.
+#: At every gap but the first, a leader line joins a label to its anchor. The leader is
+#: at least this many degrees from the horizontal, so that it cannot be read as a minus
+#: sign.
+MIN_LEADER_DEGREES = 30
+#: Padding around each label and each anchor, in typographic points.
 LABEL_PADDING = 1.5
-#: Covering a line counts as much as a gap that is this many typographic points wider.
+#: A candidate location costs its gap, in typographic points, plus this penalty if the
+#: label would cover the plotted line.
 COVERED_LINE_COST = 25
 #: The number of typographic points in an inch.
 POINTS_PER_INCH = 72
 
 
-def add_labels(ax: Axes, places: NDArray, texts: list[str], line: NDArray) -> None:
-    """Label some places on the axes, and keep the labels off a line where possible."""
+def add_labels(ax: Axes, anchors: NDArray, texts: list[str], line: NDArray) -> None:
+    """Label the anchors, and keep the labels off a plotted line where possible.
+
+    Parameters
+    ----------
+    ax : Axes
+        Axes to draw on.
+    anchors : ndarray, shape=[n_labels, 2]
+        Points to label, in data coordinates.
+    texts : list of str
+        Text of each label.
+    line : ndarray, shape=[n_points, 2]
+        Closely spaced points of the line, in data coordinates.
+    """
     labels = []
-    for place, text in zip(places, texts):
+    for anchor, text in zip(anchors, texts):
         label = ax.annotate(
             text,
-            tuple(place),
+            tuple(anchor),
             xytext=(0, 0),
             textcoords="offset points",
             fontsize=LABEL_FONT_SIZE,
@@ -60,9 +75,10 @@ def add_labels(ax: Axes, places: NDArray, texts: list[str], line: NDArray) -> No
 
 
 class LabelArranger(Artist):
-    """An invisible artist that moves some labels just before they are drawn.
+    """An invisible artist that moves the labels just before they are drawn.
 
-    Each label in turn takes the nearest free spot. One that finds none is hidden.
+    Each label in turn takes the cheapest free location. A label with no free location
+    is hidden.
     """
 
     def __init__(self, ax: Axes, labels: list[Annotation], line: NDArray) -> None:
@@ -74,26 +90,27 @@ class LabelArranger(Artist):
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
-        """Arrange the labels. A box is a row of left, bottom, right and top pixels."""
+        """Arrange the labels. A box is (left, bottom, right, top), in pixels."""
         pixels_per_point = self.ax.figure.dpi / POINTS_PER_INCH
         padding = pixels_per_point * LABEL_PADDING * np.array([-1, -1, 1, 1])
         anchors = np.reshape([label.xy for label in self.labels], (-1, 2))
-        places = self.ax.transData.transform(anchors)
+        anchor_pixels = self.ax.transData.transform(anchors)
         line = self.ax.transData.transform(self.line)
         line_boxes = np.hstack([line, line])
 
-        taken = list(np.hstack([places, places]) + padding)
+        taken = list(np.hstack([anchor_pixels, anchor_pixels]) + padding)
         for text in self.ax.texts:
             if text.get_visible() and text not in self.labels:
                 taken.append(text.get_window_extent(renderer).extents)
 
-        for label, place in zip(self.labels, places):
-            # A hidden text has no size, and that of an annotation includes its arrow.
+        for label, anchor in zip(self.labels, anchor_pixels):
+            # A hidden text has no extent, so show the label first. Measure it as a
+            # Text, because an Annotation's extent includes the leader line.
             label.set_visible(True)
             label.update_positions(renderer)
             half_size = np.array(Text.get_window_extent(label, renderer).size) / 2
-            offsets, gaps = _spots(half_size / pixels_per_point)
-            centers = place + pixels_per_point * offsets
+            offsets, gaps = _candidate_offsets(half_size / pixels_per_point)
+            centers = anchor + pixels_per_point * offsets
             boxes = np.hstack([centers - half_size, centers + half_size]) + padding
 
             is_inside = _are_within(boxes, np.array(self.ax.bbox.extents))
@@ -109,30 +126,33 @@ class LabelArranger(Artist):
             taken.append(boxes[best])
 
 
-def _spots(half_size: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the offsets at which to try the middle of a label, and the gap at each."""
+def _candidate_offsets(half_size: NDArray) -> tuple[NDArray, NDArray]:
+    """Return candidate offsets from an anchor to a label's centre, and their gaps.
+
+    ``half_size`` is half the label's width and height. All are in typographic points.
+    """
     angles = np.linspace(0, 2 * np.pi, N_LABEL_DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     directions = np.tile(directions, (len(LABEL_GAPS), 1))
     gaps = np.repeat(LABEL_GAPS, N_LABEL_DIRECTIONS)
 
-    # The middle lies further out than the gap, by the way from it to the label's edge.
+    # Offset length = gap + distance from the label's centre to its edge.
     to_edge = 1 / np.max(np.abs(directions) / half_size, axis=1)
     offsets = directions * (gaps + to_edge)[:, None]
-    is_steep = np.abs(directions[:, 1]) >= np.sin(np.radians(MIN_LEADER_SLOPE))
+    is_steep = np.abs(directions[:, 1]) >= np.sin(np.radians(MIN_LEADER_DEGREES))
     is_usable = is_steep | (gaps == LABEL_GAPS[0])
     return offsets[is_usable], gaps[is_usable]
 
 
 def _are_within(boxes: NDArray, outer: NDArray) -> NDArray:
-    """Tell for each box whether it lies within another."""
+    """Return whether each box lies within the box ``outer``."""
     starts_inside = np.all(boxes[:, :2] >= outer[:2], axis=1)
     ends_inside = np.all(boxes[:, 2:] <= outer[2:], axis=1)
     return starts_inside & ends_inside
 
 
 def _overlap_any(boxes: NDArray, others: NDArray) -> NDArray:
-    """Tell for each box whether it overlaps any of some others."""
+    """Return whether each box overlaps any box in ``others``."""
     left, bottom, right, top = boxes.T[:, :, None]
     other_left, other_bottom, other_right, other_top = others.T
     overlaps_in_x = (left < other_right) & (right > other_left)

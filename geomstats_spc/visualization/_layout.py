@@ -1,7 +1,8 @@
 """Draw a tree or a curve on the user's own 2-D layout of the points, such as a UMAP.
 
-The layout gives coordinates only to the points. So each place of the tree is drawn at a
-weighted mean of the points that project near it.
+The layout gives coordinates only to the points. Each *place* of the tree (a branch and
+a distance along it) is therefore drawn at a kernel-weighted mean of the points that
+project near that place. A *window* is the support of the kernel.
 """
 
 from typing import Any
@@ -30,10 +31,10 @@ N_BRANCH_STEPS = 30
 WINDOW_FRACTION = 0.04
 #: Where the points are sparse, the window is widened to hold this many points.
 MIN_WINDOW_POINTS = 10
-#: It then reaches this many times as far as the last of those points, since a point at
-#: the very edge of a window would get no weight.
+#: The half-width is then this many times the distance to the farthest of these points,
+#: since a point at the edge of a window would get no weight.
 WINDOW_WIDENING = 1.5
-#: The means use an even selection of at most this many points.
+#: The means use an evenly spaced subset of at most this many points.
 MAX_AVERAGED_POINTS = 5000
 
 
@@ -47,8 +48,8 @@ def plot_layout(
 ) -> Axes:
     """Draw a tree or a curve on your own 2-D layout of the points, such as a UMAP.
 
-    Each place of the tree is drawn at the mean of the points that project near it. A
-    star marks the root, or position 0.
+    Each point of the tree is drawn at the mean of the data that project near it. A star
+    marks the root, or position 0.
 
     Parameters
     ----------
@@ -67,7 +68,7 @@ def plot_layout(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------

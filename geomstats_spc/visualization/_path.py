@@ -1,4 +1,8 @@
-"""Draw a path by time, with labelled ticks and the error circle at each."""
+"""Draw a path by time, with labelled ticks and the error circle at each.
+
+A *path by time* is a fitted `SplineRegression`. A *tick* is a time that is marked on
+the path, and its *error circle* bounds the confidence region of the path at that time.
+"""
 
 from typing import Any
 
@@ -16,13 +20,13 @@ from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator, is_two_sphere
 from geomstats_spc.visualization._labels import add_labels
-from geomstats_spc.visualization._path_spaces import Marks, draw_flat_path
-from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
+from geomstats_spc.visualization._path_spaces import TickPoints, draw_flat_path
+from geomstats_spc.visualization._ticks import TimeRange, default_ticks, tick_labels
 from geomstats_spc.visualization._time_chart import draw_time_chart
 
 #: The width and height of a new figure, in inches.
 PATH_FIGURE_SIZE = (7.5, 6)
-#: The labels keep clear of about this many points along the path.
+#: Number of points along the path that the labels try not to cover.
 N_AVOIDED_POINTS = 1000
 #: The opacity of the data, which is faint so that the path and its circles stand out.
 DATA_OPACITY = 0.55
@@ -60,14 +64,15 @@ def plot_path(
 ) -> Axes:
     """Draw a path by time, with labelled ticks and the error circle at each.
 
-    The 2-sphere is drawn as by `plot_map`, axes on a stereonet, and a torus as a
-    square. Any other space is drawn as by `plot_tangent`, which hides all directions
-    but two. There a circle has the error's radius, but distances far from the mean are
-    distorted, and ticks whose circles overlap may be far apart in a hidden direction.
-    A line or a circle is drawn against time, with its error as a band.
+    The 2-sphere is drawn as by `plot_map`, the projective plane as a stereonet, and a
+    torus as a square. Any other space is drawn as by `plot_tangent`, which hides all
+    directions but two. In that plot each circle has the correct radius, but distances
+    far from the mean are distorted, and ticks whose circles overlap may be far apart in
+    a hidden direction. A path in a one-dimensional space is drawn against time, with a
+    confidence band.
 
-    A map leaves out points that lie far from a short path, and says how many they are.
-    No label covers another. One that finds no room is left out.
+    A map omits points that lie far from a short path, and states their number. Labels
+    never overlap: a label that does not fit is omitted.
 
     Parameters
     ----------
@@ -76,16 +81,16 @@ def plot_path(
     X : array-like, shape=[n_samples, space.shape], optional
         Points to draw under the path.
     times : array-like, shape=[n_samples], optional
-        The times of those points, by which they are coloured. A point whose time is
+        The times of the points, by which they are coloured. A point whose time is
         missing is grey.
     ticks : array-like, shape=[n_ticks], optional
-        The times to mark, of the kind that was fitted. By default they are round
-        numbers or dates within ``model.time_range_``. Dates are written in UTC.
+        The times to mark, of the same type as the training times. By default they are
+        round numbers or dates within ``model.time_range_``. Dates are written in UTC.
     level : float
         Confidence level of the circles, between 0 and 1.
     frame : {"enu", "ned"}, optional
-        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
-        and z point, as for `plot_stereonet`.
+        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
+        x, y and z, as in `plot_stereonet`.
     center : array-like, shape=[3], optional
         The point that a map of the 2-sphere faces, by default the middle of the path.
     ax : Axes, optional
@@ -95,7 +100,7 @@ def plot_path(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -115,8 +120,8 @@ def plot_path(
     tick_times = _read_ticks(ticks, time_range)
     if center is not None and (frame or not is_two_sphere(model.space)):
         raise ValueError("center is only for a map of the 2-sphere, without frame.")
-    is_chart = model.space.dim == 1 and not frame
-    if is_chart and X is not None and point_times is None:
+    is_time_chart = model.space.dim == 1 and not frame
+    if is_time_chart and X is not None and point_times is None:
         raise ValueError(
             "A space of one dimension is drawn against time, so X needs its times."
         )
@@ -127,35 +132,37 @@ def plot_path(
 
     notes = []
     confidence = f"{100 * level:g}% confidence"
-    if is_chart:
+    if is_time_chart:
         chart = draw_time_chart(ax, model, X, point_times, tick_times, level)
-        places = chart.places
+        tick_xy = chart.tick_xy
         line = chart.line
         notes.append(f"band: {confidence}")
     else:
-        marks = _marks_at(model, time_range.write(tick_times), level)
-        # Only an array of objects may have missing values as the argument ``color``.
+        tick_points = _tick_points_at(model, time_range.write(tick_times), level)
+        # ``color`` accepts missing values only in an array of dtype object.
         color = None if point_times is None else point_times.astype(object)
-        drawn = draw_flat_path(ax, model, X, color, marks, frame=frame, center=center)
-        places = drawn.to_axes(marks.points)
-        _draw_circles(ax, drawn.circles, places)
+        drawn = draw_flat_path(
+            ax, model, X, color, tick_points, frame=frame, center=center
+        )
+        tick_xy = drawn.to_axes(tick_points.points)
+        _draw_circles(ax, drawn.circles, tick_xy)
         positions = np.linspace(0, 1, N_AVOIDED_POINTS)
         line = drawn.to_axes(Chain.of(model.curve_)(positions))
         if drawn.circles:
             notes.append(f"circles: {confidence}")
-        if drawn.n_boundless > 0:
-            notes.append(f"circles that hold the whole sphere: {drawn.n_boundless}")
+        if drawn.n_whole_sphere > 0:
+            notes.append(f"circles that hold the whole sphere: {drawn.n_whole_sphere}")
         if drawn.n_outside > 0:
             notes.append(f"points beyond the map: {drawn.n_outside}")
 
     if X is not None and len(X) > 0:
         drawn_points = ax.collections[-1]
         drawn_points.set_alpha(DATA_OPACITY)
-        if is_new_figure and point_times is not None and not is_chart:
+        if is_new_figure and point_times is not None and not is_time_chart:
             _add_color_bar(ax, drawn_points, time_range)
 
-    ax.plot(*places.T, **TICK_STYLE)
-    add_labels(ax, places, tick_labels(tick_times, time_range), line)
+    ax.plot(*tick_xy.T, **TICK_STYLE)
+    add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line)
     if notes:
         note = "; ".join(notes)
         ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
@@ -165,12 +172,12 @@ def plot_path(
 def _read_point_times(
     model: SplineRegression, X: Array, times: Array, time_range: TimeRange
 ) -> NDArray | None:
-    """Check the points and their times, and return those times folded, as floats."""
+    """Check the points and their times, and return the times as folded floats."""
     if X is None:
         if times is not None:
             raise ValueError(
-                "times are those of the points X, so give X too. To choose the times "
-                "that are marked, use ticks."
+                "times gives the time of each point of X, so give X too. To choose the "
+                "times that are marked, use ticks."
             )
         return None
 
@@ -196,7 +203,7 @@ def _read_point_times(
 def _read_ticks(ticks: Array, time_range: TimeRange) -> NDArray:
     """Check the argument ``ticks``, and return the times to mark as floats."""
     if ticks is None:
-        return round_ticks(time_range)
+        return default_ticks(time_range)
     if np.size(ticks) == 0:
         return np.zeros(0)
     try:
@@ -208,22 +215,23 @@ def _read_ticks(ticks: Array, time_range: TimeRange) -> NDArray:
     return values
 
 
-def _marks_at(model: SplineRegression, times: Any, level: float) -> Marks:
-    """Return the points of a path and their errors at some times."""
+def _tick_points_at(model: SplineRegression, times: Any, level: float) -> TickPoints:
+    """Return the path's points and confidence radii at the given times."""
     geometry = geometry_of(model.space)
     if len(times) == 0:
-        return Marks(np.zeros((0, geometry.size)), np.zeros(0))
+        return TickPoints(np.zeros((0, geometry.size)), np.zeros(0))
     points = geometry.check(model.predict(times))
-    return Marks(points, to_numpy(model.confidence(times, level)))
+    return TickPoints(points, to_numpy(model.confidence(times, level)))
 
 
-def _draw_circles(ax: Axes, circles: list[NDArray], places: NDArray) -> None:
-    """Draw the outline of each error circle, and shade those that are not cut."""
-    for outline, place in zip(circles, places):
+def _draw_circles(ax: Axes, circles: list[NDArray], tick_xy: NDArray) -> None:
+    """Draw the outline of each error circle, and fill the unbroken circles."""
+    for outline, center in zip(circles, tick_xy):
         x, y = outline.T
         ax.plot(x, y, **CIRCLE_STYLE)
-        # A map shows a circle inside out if it holds the point opposite its centre.
-        if np.isfinite(outline).all() and Path(outline).contains_point(tuple(place)):
+        # If a circle contains the antipode of the map's centre, its interior is mapped
+        # to the outside of its outline. Do not fill such a circle.
+        if np.isfinite(outline).all() and Path(outline).contains_point(tuple(center)):
             ax.fill(
                 x,
                 y,
@@ -235,9 +243,9 @@ def _draw_circles(ax: Axes, circles: list[NDArray], places: NDArray) -> None:
 
 
 def _add_color_bar(ax: Axes, points: ScalarMappable, time_range: TimeRange) -> None:
-    """Add a bar that tells the time of each colour."""
+    """Add a colour bar for the times."""
     bar = ax.figure.colorbar(points, ax=ax, label="time", shrink=0.7)
-    ticks = round_ticks(time_range)
+    ticks = default_ticks(time_range)
     earliest, latest = points.get_clim()
     ticks = ticks[(ticks >= earliest) & (ticks <= latest)]
     bar.set_ticks(list(ticks))

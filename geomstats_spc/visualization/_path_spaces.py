@@ -1,4 +1,8 @@
-"""Draw a path and its points flat, and find the outlines of its error circles there."""
+"""Draw a path and its data in 2-D, and compute the outlines of its error circles.
+
+The terms *tick* and *error circle* are defined in ``_path``. A *row* is a point
+flattened to a vector of ``geometry.size`` coordinates.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,9 +16,9 @@ from geomstats_spc.geometry._arrays import Array, NDArray, dist, travel, unit
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization._flat import (
-    leading_chart,
     plot_tangent,
     plot_torus,
+    tangent_pca_chart,
     torus_angles,
 )
 from geomstats_spc.visualization._flat_scene import break_at_wraps, make_flat_scene
@@ -30,22 +34,23 @@ from geomstats_spc.visualization._views import wrap_longitude
 
 #: An error circle is drawn through this many points, one for each degree.
 N_ERROR_CIRCLE_POINTS = 361
-#: A map makes room only for the points that are at most this many times as far from the
-#: middle of the path as the path and its circles reach. Otherwise, widely scattered
-#: points would leave a short path too small to read.
-POINT_REACH = 3
+#: A map's limits cover only the data points within this many times the radius of the
+#: path and its circles, measured from the middle of the path. Otherwise, widely
+#: scattered points would leave a short path too small to read.
+MAX_POINT_DISTANCE_RATIO = 3
 
 
-class Marks(NamedTuple):
+class TickPoints(NamedTuple):
     """The path's points at the ticks, as rows, with their errors."""
 
+    #: The points, shape [n_ticks, geometry.size].
     points: NDArray
-    #: The radius of each point's error circle, by the metric.
+    #: The radius of each point's error circle, in the units of the metric.
     radii: NDArray
 
 
-class Drawn(NamedTuple):
-    """Where a picture has put a path's marks, in the coordinates of its axes."""
+class DrawnPath(NamedTuple):
+    """The plot coordinates of a drawn path, and counts of what could not be drawn."""
 
     #: The map from rows to the axes.
     to_axes: Callable[[NDArray], NDArray]
@@ -53,8 +58,8 @@ class Drawn(NamedTuple):
     circles: list[NDArray]
     #: The number of points that lie beyond the edges of the picture.
     n_outside: int = 0
-    #: The number of circles that hold the whole sphere, and so have no outline.
-    n_boundless: int = 0
+    #: The number of circles that cover the whole sphere, and so have no outline.
+    n_whole_sphere: int = 0
 
 
 def draw_flat_path(
@@ -62,31 +67,46 @@ def draw_flat_path(
     model: SplineRegression,
     X: Array,
     color: Any,
-    marks: Marks,
+    tick_points: TickPoints,
     *,
     frame: str | None,
     center: Array,
-) -> Drawn:
-    """Draw the points and the path in the flat picture that suits their space."""
+) -> DrawnPath:
+    """Draw the points and the path in the 2-D plot that suits their space.
+
+    Parameters
+    ----------
+    ax, model, X, frame, center
+        As for `plot_path`.
+    color : ndarray, shape=[n_samples], or None
+        Values by which the points are coloured.
+    tick_points : TickPoints
+        Centres and radii of the error circles. The caller draws the circles.
+    """
     if frame or is_projective_plane(model.space):
-        return _draw_on_stereonet(ax, model, X, color, marks, frame or "enu")
+        return _draw_on_stereonet(ax, model, X, color, tick_points, frame or "enu")
     if is_two_sphere(model.space):
-        return _draw_on_map(ax, model, X, color, marks, center)
+        return _draw_on_map(ax, model, X, color, tick_points, center)
     if is_torus(model.space):
-        return _draw_on_torus(ax, model, X, color, marks)
-    return _draw_on_tangent_plane(ax, model, X, color, marks)
+        return _draw_on_torus(ax, model, X, color, tick_points)
+    return _draw_on_tangent_plane(ax, model, X, color, tick_points)
 
 
 def _draw_on_map(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks, center: Array
-) -> Drawn:
+    ax: Axes,
+    model: SplineRegression,
+    X: Array,
+    color: Any,
+    tick_points: TickPoints,
+    center: Array,
+) -> DrawnPath:
     """Draw the points and the path on a map that also has room for the circles."""
-    circles = _circles_on_sphere(model.space, marks)
+    circles = _circles_on_sphere(model.space, tick_points)
     scene = make_scene(X, model.curve_, color=color, center=center)
     path_scene = make_scene(None, model.curve_)
-    lines = np.vstack([path_scene.content, marks.points, *circles])
-    reach = POINT_REACH * dist(lines, path_scene.center).max()
-    is_near = dist(scene.points, path_scene.center) <= reach
+    lines = np.vstack([path_scene.content, tick_points.points, *circles])
+    max_distance = MAX_POINT_DISTANCE_RATIO * dist(lines, path_scene.center).max()
+    is_near = dist(scene.points, path_scene.center) <= max_distance
     scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))
     if center is None:
         scene = scene._replace(center=path_scene.center)
@@ -97,78 +117,86 @@ def _draw_on_map(
     bottom, top = ax.get_ybound()
     is_outside = (x < left) | (x > right) | (y < bottom) | (y > top)
     outlines = [view.near_part(circle) for circle in circles]
-    is_boundless = _angular_radii(model.space, marks) >= np.pi
-    return Drawn(
+    covers_sphere = _angular_radii(model.space, tick_points) >= np.pi
+    return DrawnPath(
         view.to_axes,
         outlines,
         n_outside=int(is_outside.sum()),
-        n_boundless=int(is_boundless.sum()),
+        n_whole_sphere=int(covers_sphere.sum()),
     )
 
 
 def _draw_on_stereonet(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks, frame: str
-) -> Drawn:
+    ax: Axes,
+    model: SplineRegression,
+    X: Array,
+    color: Any,
+    tick_points: TickPoints,
+    frame: str,
+) -> DrawnPath:
     """Draw the points and the path on a stereonet."""
     plot_stereonet(X, model.curve_, color=color, frame=frame, ax=ax)
     to_axes = partial(to_net, frame=frame, axial=is_projective_plane(model.space))
-    circles = _circles_on_sphere(model.space, marks)
-    return Drawn(to_axes, [_cut(to_axes(circle)) for circle in circles])
+    circles = _circles_on_sphere(model.space, tick_points)
+    return DrawnPath(to_axes, [_break_outline(to_axes(circle)) for circle in circles])
 
 
 def _draw_on_torus(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
-) -> Drawn:
-    """Draw the points and the path on a square whose sides wrap round."""
+    ax: Axes, model: SplineRegression, X: Array, color: Any, tick_points: TickPoints
+) -> DrawnPath:
+    """Draw the points and the path on a square with periodic sides."""
     plot_torus(X, model.curve_, color=color, ax=ax)
 
-    # The metric may give the two circles of the torus different lengths.
+    # The metric may give the two circles of the torus different lengths, so measure a
+    # rotation by 90 degrees along each circle.
     origin = np.array([1.0, 0, 1, 0])
     quarter_turns = np.array([[0.0, 1, 1, 0], [1, 0, 0, 1]])
     degrees_per_length = 90 / geometry_of(model.space).dist(quarter_turns, origin)
 
     circles = []
-    for center, radius in zip(torus_angles(marks.points), marks.radii):
+    for center, radius in zip(torus_angles(tick_points.points), tick_points.radii):
         angles = center + radius * degrees_per_length * _unit_circle()
-        circles.append(_cut(wrap_longitude(angles)))
-    return Drawn(torus_angles, circles)
+        circles.append(_break_outline(wrap_longitude(angles)))
+    return DrawnPath(torus_angles, circles)
 
 
 def _draw_on_tangent_plane(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, marks: Marks
-) -> Drawn:
+    ax: Axes, model: SplineRegression, X: Array, color: Any, tick_points: TickPoints
+) -> DrawnPath:
     """Draw the points and the path in their two leading tangent coordinates."""
     plot_tangent(X, model.curve_, color=color, ax=ax)
-    chart = leading_chart(make_flat_scene(X, model.curve_, space=None, color=None))
+    chart = tangent_pca_chart(make_flat_scene(X, model.curve_, space=None, color=None))
     circles = []
-    for center, radius in zip(chart.coordinates(marks.points), marks.radii):
+    for center, radius in zip(chart.coordinates(tick_points.points), tick_points.radii):
         circles.append(center + radius * _unit_circle())
-    return Drawn(chart.coordinates, circles)
+    return DrawnPath(chart.coordinates, circles)
 
 
 def _unit_circle() -> NDArray:
-    """Return points round the unit circle of the plane, with the first one repeated."""
+    """Return points on the unit circle, with the first point repeated at the end."""
     angles = np.linspace(0, 2 * np.pi, N_ERROR_CIRCLE_POINTS)
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _angular_radii(space: Any, marks: Marks) -> NDArray:
-    """Return the radii of directions or of axes in radians, whatever the metric."""
+def _angular_radii(space: Any, tick_points: TickPoints) -> NDArray:
+    """Return the error radii in radians, on the 2-sphere or the projective plane."""
+    # The metric may be scaled, so measure the length of an arc of pi / 4.
     eighth_turn = unit(np.array([1.0, 1, 0]))
     length = geometry_of(space).dist(eighth_turn, np.array([1.0, 0, 0]))
-    return marks.radii * (np.pi / 4) / length
+    return tick_points.radii * (np.pi / 4) / length
 
 
-def _circles_on_sphere(space: Any, marks: Marks) -> list[NDArray]:
-    """Return the unit vectors round each error circle of directions or of axes."""
-    angles = np.minimum(_angular_radii(space, marks), np.pi)
+def _circles_on_sphere(space: Any, tick_points: TickPoints) -> list[NDArray]:
+    """Return the outline of each error circle as unit vectors in 3-D."""
+    angles = np.minimum(_angular_radii(space, tick_points), np.pi)
     circles = []
-    for center, angle in zip(marks.points, angles):
+    for center, angle in zip(tick_points.points, angles):
         tangent_axes = null_space(center[None]).T
         circles.append(travel(center, _unit_circle() @ tangent_axes, angle))
     return circles
 
 
-def _cut(outline: NDArray) -> NDArray:
-    """Return an outline with a row of NaN wherever it wraps round the picture."""
+def _break_outline(outline: NDArray) -> NDArray:
+    """Return an outline with a row of NaN wherever it wraps around the plot."""
+    # Drop the final NaN, so that an unbroken outline is finite and can be filled.
     return break_at_wraps(outline)[:-1]

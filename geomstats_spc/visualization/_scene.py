@@ -2,7 +2,8 @@
 
 A *scene* holds the points, curves and bands of a picture as unit vectors. A *path* is
 an array of points that are drawn joined by straight lines. A row of NaN in a path
-interrupts its line, so one path can hold several pieces.
+interrupts its line, so one path can hold several pieces. An *item* is one element of
+the argument ``fitted``; see ``_items``.
 """
 
 from collections.abc import Iterable
@@ -28,7 +29,7 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization._colors import PointColors, read_colors
 from geomstats_spc.visualization._items import (
-    NOTHING_TO_DRAW,
+    NOTHING_TO_DRAW_MESSAGE,
     bands_of,
     curves_of,
     is_two_sphere,
@@ -42,25 +43,25 @@ from geomstats_spc.visualization._style import rows_to_draw, stride_for
 UNIT_SPHERE = geometry_of(Hypersphere(dim=2))
 #: Geodesics are drawn in straight steps of at most this many radians.
 GEODESIC_STEP = 0.01
-#: Of more points than this, only an even selection is joined to its projections.
+#: At most this many points, evenly spaced by index, are joined to their projections.
 MAX_DRAWN_PROJECTIONS = 2000
 #: The edges of a band are computed at this many evenly spaced positions.
 N_BAND_POSITIONS = 600
-#: The direction of a band at a position is that of the chord between the points of the
+#: The curve's tangent at a position is estimated by the chord between the points of the
 #: curve that are this far before and after it, as a fraction of the curve's length.
 BAND_CHORD_HALF_LENGTH = 0.01
-#: A picture makes room only for the parts of curves that are at most this many times as
-#: far from its centre as the furthest point. Otherwise, a great circle through local
-#: data would make it show the whole sphere.
-CURVE_REACH = 1.1
-#: If the mean of the unit vectors is no longer than this, then they surround the sphere
-#: and the direction of their mean says little.
+#: A plot's limits cover only the parts of curves that are at most this many times as
+#: far from its centre as the farthest point. Otherwise, a great circle through local
+#: data would force the plot to show the whole sphere.
+MAX_CURVE_DISTANCE_RATIO = 1.1
+#: If the mean resultant length is at most this, the points are treated as a girdle
+#: around the sphere, and their mean direction is not used as the centre.
 GIRDLE_MEAN_LENGTH = 0.2
-#: Such data is seen from the side. This is the tangent of the angle between the line of
-#: sight and the pole of the data, which is about 50 degrees.
-GIRDLE_VIEW_SLANT = 1.2
+#: A girdle is viewed obliquely. This is tan(angle) between the line of sight and the
+#: girdle's pole, for an angle of about 50 degrees.
+GIRDLE_VIEW_TAN = 1.2
 #: The error for points or curves of another space.
-NOT_THE_TWO_SPHERE = (
+NOT_TWO_SPHERE_MESSAGE = (
     "Only the 2-sphere can be drawn as a globe or a map. For other spaces, use "
     "plot_tangent, plot_scores or plot_residuals."
 )
@@ -71,7 +72,7 @@ class BandEdges(NamedTuple):
 
     #: The path of the left edge, shape [N_BAND_POSITIONS, 3].
     left: NDArray
-    #: The path of the right edge, with its points opposite those of the left.
+    #: The path of the right edge, at the same positions.
     right: NDArray
 
 
@@ -80,7 +81,7 @@ class Scene(NamedTuple):
 
     #: The data points that are drawn.
     points: NDArray
-    #: What decides their colours.
+    #: The values by which the points are coloured.
     colors: PointColors
     #: One path for each item, with a piece for each of its curves.
     curve_paths: list[NDArray]
@@ -124,9 +125,9 @@ def make_scene(
         items = items_of(fitted)
     all_curves = curves_of(items)
     if not all(is_two_sphere(curve.space) for curve in all_curves):
-        raise ValueError(NOT_THE_TWO_SPHERE)
+        raise ValueError(NOT_TWO_SPHERE_MESSAGE)
     if len(all_points) == 0 and not all_curves:
-        raise ValueError(NOTHING_TO_DRAW)
+        raise ValueError(NOTHING_TO_DRAW_MESSAGE)
 
     drawn_rows = rows_to_draw(len(all_points))
     points = all_points[drawn_rows]
@@ -194,22 +195,22 @@ def band_edges(band: Band) -> BandEdges:
 
 
 def _points_at(chain: Chain, position: NDArray) -> NDArray:
-    """Return the points at positions, which wrap round a loop or stop at an end."""
+    """Return the points at the positions, modulo 1 on a loop and otherwise clipped."""
     if chain.closed:
         return chain(position % 1)
     return chain(np.clip(position, 0, 1))
 
 
 def _check_on_two_sphere(points: Array) -> NDArray:
-    """Return a checked copy of points, and refuse those of any other space."""
+    """Return a validated copy of the points, which must be on the 2-sphere."""
     shape = to_numpy(points).shape
     if shape and shape[-1] > 3:
-        raise ValueError(NOT_THE_TWO_SPHERE)
+        raise ValueError(NOT_TWO_SPHERE_MESSAGE)
     return check_points(points, size=3, name="X")
 
 
 def _curve_path(curves: list[GeodesicPolyline | Circle]) -> NDArray:
-    """Return a path with one piece for each of some curves."""
+    """Return a path with one piece for each curve."""
     pieces = []
     for curve in curves:
         chain = Chain.of(curve)
@@ -248,8 +249,8 @@ def _content(
     markers = np.vstack([points, circle_centers])
     if len(points) == 0:
         return np.vstack([markers, line_points])
-    reach = CURVE_REACH * dist(markers, center).max()
-    is_near = dist(line_points, center) <= reach
+    max_distance = MAX_CURVE_DISTANCE_RATIO * dist(markers, center).max()
+    is_near = dist(line_points, center) <= max_distance
     return np.vstack([markers, line_points[is_near]])
 
 
@@ -257,21 +258,21 @@ def _default_center(
     points: NDArray, circle_centers: NDArray, line_points: NDArray
 ) -> NDArray:
     """Return the point to face: the middle of the data, or else of the lines."""
-    subject = points
+    target_points = points
     if len(points) == 0:
-        subject = np.vstack([circle_centers, line_points])
+        target_points = np.vstack([circle_centers, line_points])
 
     # The centre of each circle counts as much as all the points together.
-    total = subject.mean(axis=0) + circle_centers.sum(axis=0)
+    total = target_points.mean(axis=0) + circle_centers.sum(axis=0)
     mean = total / (1 + len(circle_centers))
     if norm(mean) > GIRDLE_MEAN_LENGTH:
         return unit(mean)
 
-    # The points surround the sphere. Look at them from the northern side of their
-    # plane, tilted along their axis of greatest spread and towards their mean.
-    _, principal_axes = np.linalg.eigh(subject.T @ subject)
+    # The points surround the sphere. Start from the northern pole of their best-fitting
+    # plane. Tilt the view along their first principal axis, towards their mean.
+    _, principal_axes = np.linalg.eigh(target_points.T @ target_points)
     pole = principal_axes[:, 0]
     widest_axis = principal_axes[:, -1]
     northern_pole = np.copysign(1, pole[2]) * pole
-    tilt = np.copysign(GIRDLE_VIEW_SLANT, widest_axis @ mean) * widest_axis
+    tilt = np.copysign(GIRDLE_VIEW_TAN, widest_axis @ mean) * widest_axis
     return unit(northern_pole + tilt)

@@ -1,4 +1,4 @@
-"""Pictures of principal nested spheres in any dimension: the scores, and the scree."""
+"""Score plots and scree plots of principal nested spheres, in any dimension."""
 
 from itertools import cycle
 
@@ -14,7 +14,7 @@ from geomstats_spc.visualization._items import check_estimator
 
 #: The area of each point's marker, in square typographic points.
 SCORE_MARKER_AREA = 18
-#: Numbers with at most this many distinct values are taken for the labels of classes.
+#: A numeric ``color`` with at most this many distinct values is read as class labels.
 MAX_NUMBERED_CLASSES = 6
 
 
@@ -44,7 +44,7 @@ def plot_scores(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -76,7 +76,7 @@ def plot_scores(
         ax.scatter(x, y, s=SCORE_MARKER_AREA, color=_style.DATA_COLOR)
         return ax
     values = to_numpy(color)
-    # The kinds are those of floats, and of signed and unsigned integers.
+    # NumPy dtype kinds: f is float, i is signed integer, and u is unsigned integer.
     are_numbers = values.dtype.kind in "fiu"
     if are_numbers and len(np.unique(values)) > MAX_NUMBERED_CLASSES:
         ax.scatter(x, y, s=SCORE_MARKER_AREA, c=values, cmap=_style.COLORMAP)
@@ -86,9 +86,9 @@ def plot_scores(
 
 
 def _score_label(estimator: PrincipalNestedSpheres, component: int) -> str:
-    """Return the axis label of a score, with the share of variance that it explains."""
-    share = to_numpy(estimator.explained_variance_ratio_)[component]
-    return f"score {component + 1} (rad; {share:.0%})"
+    """Return the axis label of a score, with its explained variance ratio."""
+    ratio = to_numpy(estimator.explained_variance_ratio_)[component]
+    return f"score {component + 1} (rad; {ratio:.0%})"
 
 
 def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
@@ -103,7 +103,7 @@ def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
 
 
 def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of the variance that each score explains, and their sum.
+    """Draw the percentage of variance that each score explains, and the running sum.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> 
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------

@@ -1,7 +1,9 @@
 """Globes and maps of the 2-sphere, in matplotlib.
 
 Both pictures turn their arguments into a scene (see ``_scene``), choose a view that
-faces it (see ``_views``), draw the grid, and then draw the scene.
+faces it (see ``_views``), draw the grid, and then draw the scene. The *content* of a
+scene is the set of points that must fit into the plot. A *seam* is a line along which a
+map is cut.
 """
 
 from typing import Any
@@ -36,22 +38,22 @@ MAP_ZOOM_RADIUS = 1.5
 OUTLINE_MARGIN = 1.03
 #: The outline is drawn through this many points, one for each degree.
 N_OUTLINE_POINTS = 361
-#: Zoomed axes reach this fraction of the content's extent to each side of its middle.
-#: One half would leave no margin.
+#: Half the size of zoomed axes, as a fraction of the content's extent. A value of 0.5
+#: would leave no margin.
 ZOOM_HALF_EXTENT = 0.58
-#: They reach this much further still, so that a single point gets axes of some size.
+#: Added to that half-size, so that it is positive for a single point.
 ZOOM_MIN_HALF_EXTENT = 1e-9
 #: The longer side of zoomed axes is at most this many times the shorter.
 ZOOM_MAX_ASPECT_RATIO = 2
 #: The opacity of the points on the near side of a globe, and on a map.
 NEAR_SIDE_OPACITY = 0.9
-#: The opacity of all that is on the far side of a globe.
+#: The opacity of everything on the far side of a globe.
 FAR_SIDE_OPACITY = 0.18
-#: A band is filled with a mixture of this share of white and the colour of its curve.
+#: A band is filled with its curve's colour, mixed with this fraction of white.
 BAND_WHITENESS = 0.7
-#: A quadrilateral of a band is taken to cross a seam if it is large. For a band that is
-#: wider than this many radians, that limit is raised in proportion to the width, so
-#: that the width alone does not exceed it.
+#: A quadrilateral of a band is assumed to cross a seam if it is larger than
+#: ``view.max_step``. For a band wider than this many radians, the limit grows in
+#: proportion to the width, so that wide quadrilaterals are not mistaken for crossings.
 NARROW_BAND_WIDTH = 0.05
 
 
@@ -71,32 +73,31 @@ def plot_globe(
     Parameters
     ----------
     X : array-like, shape=[n_samples, 3], optional
-        Points. Of more than 100,000, an even selection is drawn.
+        Points. If there are more than 100,000, an evenly spaced subset is drawn.
     fitted : estimator, GeodesicPolyline, Circle, Subsphere or list, optional
         What to draw as lines. Each item of a list gets its own colour, and an item
         may itself be a list of curves. A `ConfidenceRegion` is drawn as its ellipse,
         with a cross at the fitted centre.
     band : Band or list, optional
-        Results of `bootstrap_band`. The first band takes the colour of the first item
-        of ``fitted``, the second that of the second, and so on.
+        Results of `bootstrap_band`. Band i has the colour of item i of ``fitted``.
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
         times that it was fitted with, by any numbers or dates, or by categories, which
         get a legend. A point whose value is missing is grey.
     projections : bool
-        Whether to join each point to its projection on that first item.
+        Whether to join each point to its projection on the first item of ``fitted``.
     labels : list of str, optional
         A legend entry for each item of ``fitted``.
     center : array-like, shape=[3], optional
         The point to face, by default the middle of the data.
     ax : Axes, optional
-        Axes to draw on. Three-dimensional ones, such as those of geomstats' sphere
-        plot, are turned to face ``center``.
+        Axes to draw on. Three-dimensional axes, as in geomstats' sphere plot, are
+        rotated to face ``center``.
 
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -140,21 +141,21 @@ def plot_map(
 ) -> Axes:
     """Draw points and curves on a flat, equal-area map that is centred on them.
 
-    Data within a hemisphere gets a zoomed azimuthal map. Wider data that gathers round
-    a pole gets a polar map, and other data a world map that is cut where there are the
-    fewest points.
+    Data within a hemisphere gets a zoomed azimuthal map. More widely spread data gets a
+    polar map if it is concentrated around a pole. Otherwise it gets a world map that is
+    cut where there are the fewest points.
 
     Parameters
     ----------
     X, fitted, band, color, projections, labels, center : optional
         As for `plot_globe`.
     ax : Axes, optional
-        Axes to draw on. If they are cartopy's, then their projection is used.
+        Axes to draw on. For cartopy axes, their own projection is used.
 
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -176,10 +177,10 @@ def draw_map(
 ) -> View:
     """Draw a scene on the map that suits it, and return the view of that map."""
     is_cartopy = hasattr(ax, "projection")
-    subject = scene.points if len(scene.points) > 0 else scene.content
+    target_points = scene.points if len(scene.points) > 0 else scene.content
     if center_is_given:
-        subject = scene.center[None]
-    pole = _views.pole_amid(subject)
+        target_points = scene.center[None]
+    pole = _views.pole_for_polar_map(target_points)
 
     if is_cartopy:
         view = _views.cartopy_view(ax)
@@ -207,7 +208,7 @@ def is_local(scene: Scene) -> bool:
 
 
 def _prepare_3d_axes(ax: Any, center: NDArray) -> None:
-    """Turn 3-D axes to face a point. If they are empty, draw the sphere's grid."""
+    """Rotate 3-D axes to face a point. If they are empty, draw the sphere's grid."""
     if not ax.has_data():
         for line in world_graticule(center):
             ax.plot(*line.path.T, color=_style.GRID_COLOR, linewidth=0.5)
@@ -215,7 +216,7 @@ def _prepare_3d_axes(ax: Any, center: NDArray) -> None:
 
     degrees = _views.to_degrees(center)
     ax.view_init(elev=float(degrees.latitude), azim=float(degrees.longitude))
-    # Use the layers that the scene sets, and not matplotlib's estimate of the depth.
+    # Use the explicit zorder values, instead of matplotlib's estimate of the depth.
     ax.computed_zorder = False
 
 
@@ -241,7 +242,7 @@ def _draw_world_grid(ax: Axes, view: View, scene: Scene) -> None:
 
 
 def _draw_outline(ax: Axes, half_axes: tuple[float, float]) -> None:
-    """Draw the ellipse that bounds the whole sphere, and fit the axes round it."""
+    """Draw the ellipse that bounds the whole sphere, and set the axis limits."""
     half_width, half_height = half_axes
     angle = np.linspace(0, 2 * np.pi, N_OUTLINE_POINTS)
     x = half_width * np.cos(angle)
@@ -262,7 +263,7 @@ def _set_limits(ax: Axes, lower_left: NDArray, upper_right: NDArray) -> None:
 
 
 def _draw_grid_lines(ax: Axes, view: View, lines: list[GridLine]) -> None:
-    """Draw the near side of some parallels and meridians."""
+    """Draw the near side of the given parallels and meridians."""
     for line in lines:
         x, y = view.near_part(line.path).T
         ax.plot(x, y, **_style.GRID_STYLE)
@@ -348,7 +349,7 @@ def _draw_band(ax: Any, view: View, edges: BandEdges, color: str) -> None:
     has_far_corner = view.is_far(corners).any(axis=1)
     quadrilaterals = view.to_axes(corners[~has_far_corner])
 
-    # Leave out those that cross a seam, as they would span the map.
+    # Drop the quadrilaterals that cross a seam, as they would span the map.
     band_width = dist(edges.left, edges.right).max()
     max_size = view.max_step * max(1, band_width / NARROW_BAND_WIDTH)
     sizes = norm(np.ptp(quadrilaterals, axis=1))

@@ -34,15 +34,15 @@ from geomstats_spc.visualization._scene import band_edges
 EAST_AND_NORTH_COLUMNS = {"enu": [0, 1], "ned": [1, 0]}
 #: The net has a circle at each of these plunges, in degrees.
 GRID_PLUNGES = (30, 60)
-#: The net has a diameter every so many degrees.
+#: The net has diameters at this angular spacing, in degrees.
 GRID_DIAMETER_SPACING = 30
 #: Each circle of the net is drawn through this many points, one for each degree.
 N_CIRCLE_POINTS = 361
-#: The letters of the compass, with their angles in degrees anticlockwise from east.
+#: The compass letters, with their angles in degrees anticlockwise from east.
 COMPASS_ANGLES = {"E": 0, "N": 90, "W": 180, "S": 270}
 #: The letters are written at this distance from the centre, just outside the rim.
 COMPASS_RADIUS = 1.07
-#: The axes reach this far from the centre, which leaves room for the letters.
+#: The plot extends this far from the centre, which leaves room for the letters.
 AXES_RADIUS = 1.13
 #: The dark grey of the rim and of the letters.
 RIM_COLOR = "0.4"
@@ -80,7 +80,7 @@ def plot_stereonet(
     Returns
     -------
     ax : Axes
-        The axes drawn on.
+        The axes that contain the plot.
 
     Examples
     --------
@@ -91,7 +91,7 @@ def plot_stereonet(
     <Axes: >
     """
     check_choice(frame, "frame", ("enu", "ned"))
-    # Without a curve to tell the space, the points are taken for axes.
+    # If there is no curve to give the space, treat the points as undirected axes.
     space = None if fitted else ProjectiveSpace(2)
     scene = make_flat_scene(X, fitted, space=space, color=color)
     axial = is_projective_plane(scene.geometry.space)
@@ -102,8 +102,8 @@ def plot_stereonet(
         )
 
     to_axes = partial(to_net, frame=frame, axial=axial)
-    is_behind = None if axial else partial(_points_upward, frame=frame)
-    ax = draw_flat_scene(ax, scene, to_axes, labels, is_behind=is_behind)
+    is_far = None if axial else partial(_is_upward, frame=frame)
+    ax = draw_flat_scene(ax, scene, to_axes, labels, is_far=is_far)
     _draw_band_edges(ax, band, to_axes)
 
     x, y = to_axes(region_centers(items_of(fitted))).T
@@ -112,8 +112,8 @@ def plot_stereonet(
     return ax
 
 
-def _points_upward(vectors: NDArray, *, frame: str) -> NDArray:
-    """Tell for each vector whether it points above the horizontal."""
+def _is_upward(vectors: NDArray, *, frame: str) -> NDArray:
+    """Return whether each vector points above the horizontal."""
     if frame == "enu":
         return vectors[:, 2] > 0
     return vectors[:, 2] < 0
@@ -127,9 +127,11 @@ def to_net(vectors: NDArray, *, frame: str, axial: bool) -> NDArray:
     """
     east_and_north = vectors[:, EAST_AND_NORTH_COLUMNS[frame]]
     if axial:
-        is_upward = _points_upward(vectors, frame=frame)
+        is_upward = _is_upward(vectors, frame=frame)
         east_and_north = np.where(is_upward[:, None], -east_and_north, east_and_north)
 
+    # Lambert's equal-area projection, scaled so that the rim has radius 1. The radius
+    # is cos(plunge) / sqrt(1 + sin(plunge)) = sqrt(1 - sin(plunge)).
     depth = np.abs(vectors[:, 2])
     return east_and_north / np.sqrt(1 + depth[:, None])
 
@@ -144,7 +146,7 @@ def _draw_band_edges(ax: Axes, band: Any, to_axes: RowFunction) -> None:
 
 
 def _draw_net(ax: Axes) -> None:
-    """Draw the grid, the rim and the letters of the compass, and fit the axes."""
+    """Draw the grid, the rim and the compass letters, and set the axis limits."""
     # Entry i of these arrays is the point of the rim at i degrees from east.
     angle = np.linspace(0, 2 * np.pi, N_CIRCLE_POINTS)
     rim_x = np.cos(angle)

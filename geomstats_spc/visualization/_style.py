@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import NDArray
 
-#: The colours of curves. They are Okabe and Ito's, which stay distinct with colour
-#: blindness.
+#: The colours of curves. They are from the Okabe-Ito palette, which is colour-blind
+#: safe.
 CURVE_COLORS = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
-#: The colour of points that are not coloured by a value. It is Okabe and Ito's blue.
+#: The colour of points that are not coloured by a value. It is the Okabe-Ito blue.
 DATA_COLOR = "#0072B2"
 #: The colours of groups of points, in a picture without curves.
 GROUP_COLORS = [DATA_COLOR, *CURVE_COLORS]
@@ -54,14 +54,14 @@ CENTER_STYLE: dict[str, Any] = {
     "zorder": CENTER_ZORDER,
 }
 
-#: Of more points than this, an even selection is drawn.
+#: At most this many points are drawn, evenly spaced by index.
 MAX_DRAWN_POINTS = 100_000
-#: The markers of a picture share this area, in square typographic points, so that they
-#: get smaller as the data gets denser.
+#: Total area of all the markers in a plot, in square typographic points. Each marker
+#: gets smaller as the number of points grows.
 TOTAL_MARKER_AREA = 20_000
 #: A marker has at least this area, so that it stays visible in large data.
 MIN_MARKER_AREA = 2
-#: A marker has at most this area, however few the points are.
+#: Maximum area of a marker.
 MAX_MARKER_AREA = 24
 #: The width of a curve that is drawn over points. It is thin, to leave them visible.
 THIN_CURVE_WIDTH = 1.2
@@ -70,18 +70,18 @@ THICK_CURVE_WIDTH = 1.8
 
 #: The size of the text in a legend.
 LEGEND_FONT_SIZE = 8
-#: A legend gets another column for every so many entries, to fit into its axes.
+#: A legend gets another column each time it reaches a multiple of this many entries.
 LEGEND_ENTRIES_PER_COLUMN = 16
 
 
 def curve_color(index: int) -> str:
-    """Return the colour of the curve with some index. The colours repeat."""
+    """Return the colour of the curve with the given index. The colours repeat."""
     return CURVE_COLORS[index % len(CURVE_COLORS)]
 
 
 def category_colors(n_categories: int) -> list[str]:
     """Return a colour for each category. The colours repeat after twenty."""
-    # The map has a dark and a light shade of each hue. The dark ones are used first.
+    # The map has a dark and a light shade of each hue. The dark shades are used first.
     colormap = colormaps["tab20"]
     dark = range(0, colormap.N, 2)
     light = range(1, colormap.N, 2)
@@ -90,7 +90,7 @@ def category_colors(n_categories: int) -> list[str]:
 
 
 def rows_to_draw(n_points: int) -> NDArray:
-    """Return the indices of the points to draw: all, or an even selection of many."""
+    """Return the indices of at most MAX_DRAWN_POINTS points, evenly spaced."""
     n_drawn = min(n_points, MAX_DRAWN_POINTS)
     return np.linspace(0, n_points - 1, n_drawn).astype(int)
 
@@ -101,23 +101,23 @@ def stride_for(n_rows: int, max_rows: int) -> int:
 
 
 def marker_area(n_points: int) -> float:
-    """Return the area of each point's marker in a picture of so many points."""
+    """Return the area of each point's marker in a plot of ``n_points`` points."""
     area = TOTAL_MARKER_AREA / max(n_points, 1)
     return float(np.clip(area, MIN_MARKER_AREA, MAX_MARKER_AREA))
 
 
 def small_marker_area(n_points: int) -> float:
-    """Return half of `marker_area`, for pictures that crowd points into less room."""
+    """Return half of `marker_area`, for plots in which the points are crowded."""
     return marker_area(n_points) / 2
 
 
 def curve_width(n_points: int) -> float:
-    """Return the line width of the curves in a picture of so many points."""
+    """Return the line width of the curves in a plot of ``n_points`` points."""
     return THIN_CURVE_WIDTH if n_points > 0 else THICK_CURVE_WIDTH
 
 
 def labelled_axes(ax: Axes | None, *, xlabel: str, ylabel: str) -> Axes:
-    """Return the given axes, or those of a new figure, with labels on x and y."""
+    """Set the x and y labels, on new axes if ``ax`` is None, and return the axes."""
     if ax is None:
         _, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
     ax.set(xlabel=xlabel, ylabel=ylabel)
@@ -130,8 +130,9 @@ def add_legend(
     """Add a legend that shows the user's labels exactly as they are written."""
     if not handles:
         return
-    # matplotlib would leave out a label that starts with an underscore, and read one
-    # with dollar signs as a formula. So the legend is made blank, and then filled in.
+    # matplotlib would leave out a label that starts with an underscore, and read a
+    # label with dollar signs as a formula. So create blank labels, and then set their
+    # text.
     legend = ax.legend(
         handles,
         [" "] * len(handles),

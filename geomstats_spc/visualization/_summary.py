@@ -1,4 +1,4 @@
-"""Whole figures of a fit, made of the single pictures that suit its space."""
+"""Multi-panel figures of a fit, composed of the plots that suit its space."""
 
 from collections.abc import Callable
 from functools import partial
@@ -52,8 +52,8 @@ def plot_summary(
     """Return a figure of a fit, not managed by pyplot.
 
     The 2-sphere is drawn as a map, and also as a globe unless the area is small. A
-    torus is drawn as a square, axes on a stereonet, and any other space in its tangent
-    coordinates.
+    torus is drawn as a square, the projective plane as a stereonet, and any other space
+    in its tangent coordinates.
 
     Parameters
     ----------
@@ -67,8 +67,8 @@ def plot_summary(
         The times of a `PrincipalCurve`'s training points. If they are given, then a
         last panel shows the position of each point against its time.
     frame : {"enu", "ned"}, optional
-        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
-        and z point, as for `plot_stereonet`.
+        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
+        x, y and z, as in `plot_stereonet`.
 
     Returns
     -------
@@ -87,9 +87,9 @@ def plot_summary(
     items = items_of(fitted)
     curves = curves_of(items)
     space = curves[0].space if curves else UNIT_SPHERE.space
-    plot_flat = flat_picture_for(space, frame)
+    plot_2d = plot_function_for(space, frame)
 
-    with_globe = plot_flat is plot_map and not is_local(make_scene(X, fitted))
+    with_globe = plot_2d is plot_map and not is_local(make_scene(X, fitted))
     panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
     if panels.globe is not None:
         plot_globe(X, fitted, ax=panels.globe)
@@ -98,7 +98,7 @@ def plot_summary(
     is_circle_with_region = len(curves) == 2 and len(region_centers(items)) == 1
     if is_circle_with_region:
         labels = ["circle", "confidence region of its centre"]
-    plot_flat(X, fitted, color="position", labels=labels, ax=panels.flat)
+    plot_2d(X, fitted, color="position", labels=labels, ax=panels.flat)
     if panels.times is not None:
         plot_times(fitted, times, ax=panels.times)
 
@@ -111,7 +111,7 @@ def plot_summary(
 
 
 def _summary_panels(*, with_globe: bool, with_times: bool) -> _SummaryPanels:
-    """Return an empty figure with a flat panel, and with the others that are wanted."""
+    """Return an empty figure with a 2-D panel, and optional globe and time panels."""
     if with_globe and with_times:
         figure = Figure(figsize=(16, 4.6), layout="constrained")
         globe, flat, times = figure.subplots(ncols=3, width_ratios=[1, 1.8, 1.2])
@@ -142,8 +142,8 @@ def plot_alternatives(
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
     frame : {"enu", "ned"}, optional
-        If this is given, then the 2-sphere is drawn as a stereonet. It says where x, y
-        and z point, as for `plot_stereonet`.
+        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
+        x, y and z, as in `plot_stereonet`.
 
     Returns
     -------
@@ -167,16 +167,16 @@ def plot_alternatives(
     width = ALTERNATIVE_PANEL_SIZE * len(curves)
     figure = plt.figure(figsize=(width, ALTERNATIVE_PANEL_SIZE), layout="constrained")
     panels = figure.subplots(ncols=len(curves), squeeze=False).ravel()
-    plot_flat = flat_picture_for(estimator.space, frame)
+    plot_2d = plot_function_for(estimator.space, frame)
     for ax, (name, curve) in zip(panels, curves.items()):
-        plot_flat(X, curve, color="position", ax=ax)
+        plot_2d(X, curve, color="position", ax=ax)
         closure = "closed" if curve.closed else "open"
         ax.set_title(f"{name}: {closure}")
     return figure
 
 
-def flat_picture_for(space: Any, frame: str | None) -> Callable[..., Axes]:
-    """Return the function that draws a space flat. A ``frame`` asks for a stereonet."""
+def plot_function_for(space: Any, frame: str | None) -> Callable[..., Axes]:
+    """Return the 2-D plot function for a space. A ``frame`` selects the stereonet."""
     if frame:
         return partial(plot_stereonet, frame=frame)
     if is_projective_plane(space):

@@ -1,4 +1,9 @@
-"""Choose round times at which to mark a path, and write times as short labels."""
+"""Choose round times at which to mark a path, and write times as short labels.
+
+Times are held as the floats of `read_times`, in seconds for dates and durations. Their
+*kind* is "numbers", "dates", "durations" or "stages". *Stages* are ordered categories,
+numbered from 0. To *fold* a time is to reduce it modulo the period.
+"""
 
 from datetime import MAXYEAR, MINYEAR, timezone
 from typing import Any, NamedTuple
@@ -13,11 +18,12 @@ from geomstats_spc.learning._time.writing import write_times
 
 #: Round numbers divide the range of the times into at most this many intervals.
 MAX_TICK_INTERVALS = 12
-#: They are one of these numbers apart, times a power of ten.
+#: The spacing of the ticks is one of these numbers times a power of ten.
 TICK_SPACINGS = [1, 2, 5, 10]
-#: A calendar unit is used if the range of the dates holds at least this many of it.
+#: A calendar unit is used if the range of the dates spans at least this many such
+#: units.
 MIN_DATE_TICKS = 4
-#: A tick may lie outside the range of the times by this share of it, for rounding.
+#: Tolerance for a tick outside the range of the times, as a fraction of the range.
 RANGE_TOLERANCE = 1e-9
 #: The year from which NumPy counts its dates.
 EPOCH_YEAR = 1970
@@ -25,9 +31,9 @@ EPOCH_YEAR = 1970
 DAY = 24 * 3600
 #: The number of seconds in an average year.
 YEAR = 365.2425 * DAY
-#: A period counts as a year if it differs from one by at most this many seconds.
+#: A period counts as a year if it differs from YEAR by at most this many seconds.
 YEAR_TOLERANCE = DAY
-#: The units in which durations are written, longest first, with their seconds.
+#: The units in which durations are written, longest first, in seconds.
 DURATION_UNITS = {
     "d": DAY,
     "h": 3600,
@@ -37,7 +43,8 @@ DURATION_UNITS = {
     "µs": 1e-6,
     "ns": 1e-9,
 }
-#: Durations are written in the longest unit of which their range holds this many.
+#: Durations are written in the longest unit that fits at least this many times into
+#: their range.
 MIN_DURATION_UNITS = 3
 #: NumPy's units in which dates are written, coarsest first.
 DATE_UNITS = ("Y", "M", "D", "m", "s", "ms", "us")
@@ -46,7 +53,7 @@ LABEL_DIGITS = 12
 
 
 class TimeRange(NamedTuple):
-    """The times that a path covers. Its methods deal in the floats of `read_times`."""
+    """The range of times that a path covers."""
 
     #: The first and the last time, with their kind.
     ends: Times
@@ -75,22 +82,22 @@ class TimeRange(NamedTuple):
         return self.last - self.first
 
     def read(self, times: Array) -> NDArray:
-        """Return times as a flat array of floats, if they are of the path's kind."""
+        """Convert times, which must be of the path's kind, to a flat float array."""
         return read_like(times, self.ends.kind, self.ends.stages, unit="").ravel()
 
     def write(self, values: NDArray) -> Any:
-        """Return floats as times of the path's kind."""
+        """Convert floats to times of the path's kind."""
         return write_times(self.ends._replace(values=values))
 
     def fold(self, values: NDArray) -> NDArray:
-        """Return the same times within the range, if that is a period."""
+        """Wrap times into the range if it is periodic, or else return them as is."""
         if not self.periodic:
             return values
         return self.first + (values - self.first) % self.span
 
 
-def round_ticks(time_range: TimeRange) -> NDArray:
-    """Return some round times within a range. Of many stages, every so many is one."""
+def default_ticks(time_range: TimeRange) -> NDArray:
+    """Return round times within a range, or evenly spaced stages."""
     kind = time_range.ends.kind
     if kind == "stages":
         step = np.ceil(time_range.span / MAX_TICK_INTERVALS)
@@ -118,9 +125,10 @@ def _round_dates(time_range: TimeRange) -> NDArray:
     """Return the starts of years, months, days or hours in and near a range."""
     ends = time_range.write(time_range.ends.values).astype("datetime64[us]")
     years = ends.astype("datetime64[Y]").astype(int) + EPOCH_YEAR
-    # matplotlib knows only the years of Python's dates, and may go beyond a range.
-    is_remote = years[0] <= MINYEAR or years[1] >= MAXYEAR
-    if is_remote or years[1] - years[0] > MAX_TICK_INTERVALS:
+    # matplotlib supports only the years MINYEAR to MAXYEAR, and its ticks may fall
+    # outside the range. Near these limits, treat the years as plain numbers.
+    is_near_year_limits = years[0] <= MINYEAR or years[1] >= MAXYEAR
+    if is_near_year_limits or years[1] - years[0] > MAX_TICK_INTERVALS:
         year_locator = MaxNLocator(MAX_TICK_INTERVALS, steps=TICK_SPACINGS)
         round_years = np.asarray(year_locator.tick_values(*years)).round().astype(int)
         since_epoch = np.unique(round_years) - EPOCH_YEAR
@@ -136,7 +144,7 @@ def _round_dates(time_range: TimeRange) -> NDArray:
 
 
 def _starts_of_months(time_range: TimeRange) -> NDArray:
-    """Return the start of each month of the year that a yearly period mostly covers."""
+    """Return the start of each month, in the year that contains the range's middle."""
     middle = time_range.write(np.array([time_range.first + time_range.span / 2]))
     january = middle.astype("datetime64[Y]").astype("datetime64[M]")
     return read_times(january + np.arange(12)).values
@@ -157,7 +165,7 @@ def _duration_unit(time_range: TimeRange) -> str:
 
 
 def tick_labels(ticks: NDArray, time_range: TimeRange) -> list[str]:
-    """Return a short text for each of some times."""
+    """Return a short text for each tick."""
     kind = time_range.ends.kind
     if kind == "stages":
         return [str(stage) for stage in time_range.write(ticks)]
@@ -171,7 +179,11 @@ def tick_labels(ticks: NDArray, time_range: TimeRange) -> list[str]:
 
 
 def _date_labels(ticks: NDArray, time_range: TimeRange) -> list[str]:
-    """Return dates in the coarsest unit that is exact, without a part that repeats."""
+    """Format dates in the coarsest unit that represents them exactly.
+
+    The year is omitted for a yearly period. The day is omitted for a daily period, or
+    if all the ticks are on one day.
+    """
     dates = time_range.write(ticks).astype("datetime64[us]")
     for unit in DATE_UNITS:
         rounded = dates.astype(f"datetime64[{unit}]")

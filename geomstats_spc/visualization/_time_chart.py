@@ -1,4 +1,7 @@
-"""Draw a path of a line or of a circle against time, since a map would show nothing."""
+"""Draw a path in a one-dimensional space, such as a line or a circle, against time.
+
+A *row* is a point flattened to a vector. See ``_ticks`` for *stages* and *folding*.
+"""
 
 from typing import NamedTuple
 
@@ -10,35 +13,35 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._flat import leading_chart
+from geomstats_spc.visualization._flat import tangent_pca_chart
 from geomstats_spc.visualization._flat_scene import RowFunction, make_flat_scene
 from geomstats_spc.visualization._items import is_circle
-from geomstats_spc.visualization._ticks import TimeRange, round_ticks, tick_labels
+from geomstats_spc.visualization._ticks import TimeRange, default_ticks, tick_labels
 from geomstats_spc.visualization._views import wrap_longitude
 
 #: The path is drawn through its points at this many evenly spaced times.
 N_CHART_TIMES = 1500
-#: The labels of the time axis are turned by this many degrees, so that dates fit.
+#: The labels of the time axis are rotated by this many degrees, so that dates fit.
 TIME_LABEL_ROTATION = 45
 
 
-class Scale(NamedTuple):
+class ValueAxis(NamedTuple):
     """The vertical axis of a chart."""
 
     name: str
     #: The map from rows to their values on that axis.
     value_of: RowFunction
-    #: The change of the value over a distance of 1 by the metric.
-    per_length: float
-    #: Whether the values are angles in degrees, which wrap round.
+    #: The change in the value per unit of geodesic distance.
+    value_per_length: float
+    #: Whether the values are angles in degrees, with a period of 360.
     is_angle: bool = False
 
 
 class TimeChart(NamedTuple):
-    """Where a chart has put a path, in the coordinates of its axes."""
+    """The plot coordinates of a drawn path."""
 
-    #: The places of the ticks, shape [n_ticks, 2].
-    places: NDArray
+    #: The path's points at the ticks, shape [n_ticks, 2].
+    tick_xy: NDArray
     #: Points along the path, shape [n, 2].
     line: NDArray
 
@@ -51,25 +54,37 @@ def draw_time_chart(
     ticks: NDArray,
     level: float,
 ) -> TimeChart:
-    """Draw a path with a band for its error, and points at their folded times."""
+    """Draw a path with its confidence band, and the data points, against time.
+
+    Parameters
+    ----------
+    ax, model, X, level
+        As for `plot_path`.
+    times : ndarray, shape=[n_samples], or None
+        Folded times of the points, as floats. If None, no points are drawn.
+    ticks : ndarray, shape=[n_ticks]
+        Times to mark, as floats.
+    """
     geometry = geometry_of(model.space)
     time_range = TimeRange.of(model)
-    scale = _scale_of(model, X)
+    value_axis = _value_axis(model, X)
     folded_ticks = time_range.fold(ticks)
     grid = np.union1d(_grid_times(time_range), folded_ticks)
 
-    path = scale.value_of(geometry.check(model.predict(time_range.write(grid))))
-    if scale.is_angle:
+    path = value_axis.value_of(geometry.check(model.predict(time_range.write(grid))))
+    if value_axis.is_angle:
         path = np.unwrap(path, period=360)
     radii = to_numpy(model.confidence(time_range.write(grid), level))
-    errors = scale.per_length * radii
+    errors = value_axis.value_per_length * radii
     ax.plot(grid, path, color=_style.curve_color(0), zorder=_style.CURVE_ZORDER)
     ax.fill_between(grid, path - errors, path + errors, color=_style.SHADE_COLOR)
 
     if times is not None:
         rows = _style.rows_to_draw(len(times))
-        values = scale.value_of(geometry.check(X, "X").reshape(-1, geometry.size)[rows])
-        if scale.is_angle:
+        values = value_axis.value_of(
+            geometry.check(X, "X").reshape(-1, geometry.size)[rows]
+        )
+        if value_axis.is_angle:
             # Each angle is drawn within half a turn of the path at its time.
             expected = np.interp(times[rows], grid, path)
             values = expected + wrap_longitude(values - expected)
@@ -82,31 +97,33 @@ def draw_time_chart(
             zorder=_style.POINT_ZORDER,
         )
 
-    _label_axes(ax, time_range, scale.name)
-    places = np.column_stack([folded_ticks, np.interp(folded_ticks, grid, path)])
-    return TimeChart(places, line=np.column_stack([grid, path]))
+    _label_axes(ax, time_range, value_axis.name)
+    tick_xy = np.column_stack([folded_ticks, np.interp(folded_ticks, grid, path)])
+    return TimeChart(tick_xy, line=np.column_stack([grid, path]))
 
 
 def _grid_times(time_range: TimeRange) -> NDArray:
-    """Return the times at which to draw a path. None lies between two stages."""
+    """Return the times at which to draw a path. For stages, these are the stages."""
     if time_range.ends.kind == "stages":
         return np.arange(time_range.first, time_range.last + 1)
     return np.linspace(time_range.first, time_range.last, N_CHART_TIMES)
 
 
-def _scale_of(model: SplineRegression, X: Array) -> Scale:
-    """Return the angle of a circle, the value of a line, or a tangent coordinate."""
+def _value_axis(model: SplineRegression, X: Array) -> ValueAxis:
+    """Return the vertical axis: an angle, a real value or a tangent coordinate."""
     geometry = geometry_of(model.space)
     if is_circle(model.space):
         quarter_turn = geometry.dist(np.array([1.0, 0]), np.array([0, 1.0]))
-        per_length = 90 / float(quarter_turn)
-        return Scale("angle (degrees)", _angles, per_length, is_angle=True)
+        value_per_length = 90 / float(quarter_turn)
+        return ValueAxis("angle (degrees)", _angles, value_per_length, is_angle=True)
     if isinstance(model.space, Euclidean):
         unit_step = geometry.dist(np.zeros(1), np.ones(1))
-        return Scale("value", lambda rows: rows[:, 0], 1 / float(unit_step))
+        return ValueAxis("value", lambda rows: rows[:, 0], 1 / float(unit_step))
 
-    chart = leading_chart(make_flat_scene(X, model.curve_, space=None, color=None))
-    return Scale("tangent coordinate", lambda rows: chart.coordinates(rows)[:, 0], 1)
+    chart = tangent_pca_chart(make_flat_scene(X, model.curve_, space=None, color=None))
+    return ValueAxis(
+        "tangent coordinate", lambda rows: chart.coordinates(rows)[:, 0], 1
+    )
 
 
 def _angles(rows: NDArray) -> NDArray:
@@ -115,8 +132,8 @@ def _angles(rows: NDArray) -> NDArray:
 
 
 def _label_axes(ax: Axes, time_range: TimeRange, value_name: str) -> None:
-    """Name both axes, and write round times along the lower one."""
-    ticks = round_ticks(time_range)
+    """Label both axes, and put ticks at round times on the time axis."""
+    ticks = default_ticks(time_range)
     ax.set(xlabel="time", ylabel=value_name)
     ax.set_xticks(
         ticks,

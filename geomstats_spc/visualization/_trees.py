@@ -1,4 +1,4 @@
-"""What the layout picture and the dendrogram share.
+"""Helpers shared by `plot_layout` and `plot_dendrogram`.
 
 Both need only the places on the tree to which the points project, so they suit any
 space. A *place* is a branch and a distance along it.
@@ -17,17 +17,18 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._colors import read_colors, scatter_colors
-from geomstats_spc.visualization._items import NO_ROWS_OF_POINTS
+from geomstats_spc.visualization._items import NO_POINTS_MESSAGE
 
 
 class PointsOnTree(NamedTuple):
-    """A fitted tree, with the places of some points on it."""
+    """A fitted tree, with the places to which the points project."""
 
     #: The tree. A curve is held as a tree with a single branch.
     tree: Tree
     #: The place of each point's projection.
     places: Places
-    #: One place: that of the tree's root, or of the curve's position 0.
+    #: The place of the tree's root, or of the curve's position 0, in arrays of length
+    #: 1.
     root: Places
 
 
@@ -43,7 +44,7 @@ def locate_on_tree(estimator: PrincipalTree | PrincipalCurve, X: Array) -> Point
 
     points = tree.geometry.check(X, "X")
     if points.ndim != 2 or len(points) == 0:
-        raise ValueError(NO_ROWS_OF_POINTS)
+        raise ValueError(NO_POINTS_MESSAGE)
     places, _ = tree.locate(points)
     root, _ = tree.locate(root_point[None])
     return PointsOnTree(tree, places, root)

@@ -2,8 +2,8 @@
 
 The points are first summed in narrow bins of position, so that the cost of smoothing
 does not grow with their number. Each result has one value for each position of `GRID`.
-It is a weighted sum over the bins in the *window* round that position, and ``window``
-is the half-width of the biweight kernel, as a fraction of the curve's length.
+It is a weighted sum over the bins around that position. The argument ``window`` is the
+half-width of the biweight kernel, as a fraction of the curve's length.
 """
 
 import numpy as np
@@ -15,8 +15,8 @@ from geomstats_spc.learning._core.kernels import biweight
 GRID = np.linspace(0, 1, 201)
 #: The number of bins from position 0 to position 1.
 N_BINS = 1000
-#: A local line adds this to the variance of the positions in its window, in squared
-#: half-widths. A window that holds a single point then gives a level line.
+#: Ridge term of the local linear regression, added to the variance of the positions in
+#: a window, in squared half-widths. A window with a single point then gives slope zero.
 SLOPE_RIDGE = 0.01
 
 
@@ -24,7 +24,7 @@ def local_density(position: NDArray, *, window: float, closed: bool) -> NDArray:
     """Return the probability density of the positions, on the grid."""
     kernel = biweight(_bin_offsets(window, closed))
     counts = _sum_in_bins(position, np.ones(len(position)))
-    # Dividing by the kernel's own sum allows for windows that reach past an end.
+    # Dividing by the sum of the kernel corrects for windows that extend past an end.
     mean_count = (kernel @ counts) / kernel.sum(axis=1)
     return N_BINS * mean_count / len(position)
 
@@ -42,7 +42,17 @@ def local_mean(
 def local_linear_trend(
     position: NDArray, values: NDArray, weights: NDArray, *, window: float, closed: bool
 ) -> NDArray:
-    """Return a local linear regression on the grid, with NaN for an empty window."""
+    """Return a local linear regression on the grid, with NaN for an empty window.
+
+    Parameters
+    ----------
+    position, values, weights : ndarray, shape=[n_points]
+        Predictor in [0, 1], response and non-negative weight of each point.
+    window : float
+        Half-width of the kernel, as a fraction of the curve's length.
+    closed : bool
+        Whether the positions are periodic.
+    """
     offsets = _bin_offsets(window, closed)
     # biweight overwrites its argument, and the offsets are needed again.
     kernel = biweight(offsets.copy())
@@ -57,7 +67,7 @@ def local_linear_trend(
     covariance = (kernel * centered_offsets) @ bin_sums / window_weights
     slope = covariance / (variance + SLOPE_RIDGE)
 
-    # The line passes through the two means, and is wanted where the offset is zero.
+    # Evaluate the line through (mean_offset, mean_value) at offset zero.
     return mean_value - slope * mean_offset
 
 
@@ -69,7 +79,7 @@ def _bin_offsets(window: float, closed: bool) -> NDArray:
     bin_centers = (np.arange(N_BINS) + 0.5) / N_BINS
     offsets = bin_centers - GRID[:, None]
     if closed:
-        # Take the shorter way round the loop.
+        # Take the shorter way around the loop.
         offsets -= np.rint(offsets)
     return offsets / window
 
@@ -81,6 +91,6 @@ def _sum_in_bins(position: NDArray, values: NDArray) -> NDArray:
 
 
 def _window_weights(kernel: NDArray, bin_weights: NDArray) -> NDArray:
-    """Return the total weight in each window, or NaN if that is zero."""
+    """Return the total weight in each window, or NaN for an empty window."""
     totals = kernel @ bin_weights
     return np.where(totals > 0, totals, np.nan)

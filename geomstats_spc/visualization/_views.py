@@ -1,6 +1,6 @@
 """Map projections of the 2-sphere.
 
-A *view* turns unit vectors into the coordinates of some matplotlib axes. It also knows
+A *view* maps unit vectors to the coordinates of a matplotlib plot. It also knows
 which points are on the far side of a globe, and where a map is cut open. The cut is
 called its *seam*.
 """
@@ -21,37 +21,37 @@ HAMMER_HALF_AXES = (8**0.5, 2**0.5)
 AZIMUTHAL_MAX_STEP = 0.5
 #: On Hammer's map, a longer step than this crosses the seam.
 HAMMER_MAX_STEP = 0.1
-#: On a map of cartopy, a step longer than this fraction of its width crosses a seam.
+#: On a cartopy map, a step longer than this fraction of its width crosses a seam.
 CARTOPY_MAX_STEP_FRACTION = 0.05
-#: The azimuthal map divides by 1 + cos(angle from its centre). That is kept above this
-#: number, as it is zero at the antipode.
+#: The azimuthal map divides by 1 + cos(angle from its centre). This is a lower bound on
+#: that denominator, which is zero at the antipode.
 AZIMUTHAL_MIN_DENOMINATOR = 1e-9
 #: To place the seam of a world map, points are counted in bins of this many degrees.
 SEAM_BIN_DEGREES = 5
-#: A point counts against a seam with a weight that falls by a factor of e in this many
-#: bins, so that the seam keeps some distance from the data.
+#: A point that is k bins from a candidate seam adds exp(-k / SEAM_DECAY_BINS) to the
+#: seam's cost, so that the seam stays away from the data.
 SEAM_DECAY_BINS = 2
 #: A point is near a pole if its latitude is beyond this many degrees. A world map would
 #: draw it close to its rim.
 POLAR_LATITUDE = 55
-#: A map is polar if at least this share of the points is near one pole. Of points that
-#: are spread evenly over the sphere, 9% are.
-MIN_POLAR_SHARE = 0.25
+#: A polar map requires at least this fraction of the points to be near one pole. For
+#: uniformly distributed points, the fraction is 9%.
+MIN_POLAR_FRACTION = 0.25
 #: A polar map stretches what lies beyond this latitude in the other hemisphere.
 STRETCHED_LATITUDE = 30
-#: So it is used only if at most this share of the points lies there.
-MAX_STRETCHED_SHARE = 0.1
+#: A polar map is used only if at most this fraction of the points is stretched.
+MAX_STRETCHED_FRACTION = 0.1
 
 
 class LatLon(NamedTuple):
-    """The coordinates of some points, in degrees."""
+    """Latitudes and longitudes, in degrees."""
 
     latitude: NDArray
     longitude: NDArray
 
 
 class View(NamedTuple):
-    """A map from unit vectors to the coordinates of some axes."""
+    """A map from unit vectors to plot coordinates."""
 
     #: The map itself, from shape [..., 3] to [..., 2], or to [..., 3] for 3-D axes.
     to_axes: Callable[[NDArray], NDArray]
@@ -61,7 +61,7 @@ class View(NamedTuple):
     max_step: float = np.inf
 
     def is_far(self, points: NDArray) -> NDArray:
-        """Tell for each point whether it is on the far side of the globe."""
+        """Return whether each point is on the far side of the globe."""
         if self.viewer is None:
             return np.zeros(points.shape[:-1], dtype=bool)
         return points @ self.viewer < 0
@@ -85,7 +85,7 @@ class View(NamedTuple):
 
 def to_degrees(points: NDArray) -> LatLon:
     """Return the latitudes and longitudes of unit vectors, and NaN for rows of NaN."""
-    # to_latlon refuses NaN, so those rows are first replaced by some unit vector.
+    # to_latlon rejects NaN, so first replace those rows by an arbitrary unit vector.
     is_gap = np.isnan(points[..., 0])
     filled = np.nan_to_num(points, nan=1 / np.sqrt(3))
     latitude, longitude = to_latlon(filled)
@@ -104,7 +104,7 @@ def _east_and_north(center: NDArray) -> NDArray:
 
 
 def three_dimensional_view(center: NDArray) -> View:
-    """Return the view for 3-D axes that face a point. They do their own projecting."""
+    """Return the view for 3-D axes that face a point. matplotlib projects them."""
     return View(to_axes=lambda points: points, viewer=center)
 
 
@@ -115,7 +115,7 @@ def orthographic_view(center: NDArray) -> View:
 
 
 def azimuthal_view(center: NDArray) -> View:
-    """Return Lambert's equal-area map round a point. It has no seam near that point."""
+    """Return Lambert's equal-area azimuthal map, centred on the given point."""
     directions = _east_and_north(center)
 
     def to_axes(points: NDArray) -> NDArray:
@@ -127,7 +127,7 @@ def azimuthal_view(center: NDArray) -> View:
 
 
 def hammer_view(central_longitude: float) -> View:
-    """Return Hammer's equal-area world map round a meridian. Its poles are points."""
+    """Return Hammer's equal-area world map, centred on the given meridian."""
 
     def to_axes(points: NDArray) -> NDArray:
         degrees = to_degrees(points)
@@ -159,19 +159,22 @@ def cartopy_view(ax: Any) -> View:
     return View(to_axes, max_step=CARTOPY_MAX_STEP_FRACTION * width)
 
 
-def pole_amid(points: NDArray) -> NDArray | None:
-    """Return the north or south pole if the points gather round it, or else None."""
+def pole_for_polar_map(points: NDArray) -> NDArray | None:
+    """Return the pole around which the points are concentrated, or else None."""
     latitudes = to_degrees(points).latitude
     for sign in (1.0, -1.0):
-        polar_share = np.mean(sign * latitudes > POLAR_LATITUDE)
-        stretched_share = np.mean(sign * latitudes < -STRETCHED_LATITUDE)
-        if polar_share >= MIN_POLAR_SHARE and stretched_share <= MAX_STRETCHED_SHARE:
+        polar_fraction = np.mean(sign * latitudes > POLAR_LATITUDE)
+        stretched_fraction = np.mean(sign * latitudes < -STRETCHED_LATITUDE)
+        if (
+            polar_fraction >= MIN_POLAR_FRACTION
+            and stretched_fraction <= MAX_STRETCHED_FRACTION
+        ):
             return np.array([0.0, 0.0, sign])
     return None
 
 
 def wrap_longitude(longitude: Any) -> Any:
-    """Return the same longitudes from -180 to 180 degrees."""
+    """Wrap angles in degrees into [-180, 180)."""
     return (longitude + 180) % 360 - 180
 
 
@@ -181,12 +184,12 @@ def best_central_longitude(points: NDArray) -> float:
     longitudes = to_degrees(points).longitude
     counts, bin_edges = np.histogram(longitudes, bins=n_bins, range=(-180, 180))
 
-    # The number of bins between each two, the shorter way round.
+    # Circular distance between each pair of bins.
     bins = np.arange(n_bins)
     bins_apart = np.abs(bins[:, None] - bins)
     bins_apart = np.minimum(bins_apart, n_bins - bins_apart)
-    crowding = np.exp(-bins_apart / SEAM_DECAY_BINS) @ counts
+    seam_costs = np.exp(-bins_apart / SEAM_DECAY_BINS) @ counts
 
-    seam_longitude = bin_edges[np.argmin(crowding)] + SEAM_BIN_DEGREES / 2
+    seam_longitude = bin_edges[np.argmin(seam_costs)] + SEAM_BIN_DEGREES / 2
     # The centre of a world map is opposite its seam.
     return float(seam_longitude + 180)
