@@ -4,22 +4,28 @@ A frame at a point has the shape [dim, size], with one tangent vector in each ro
 """
 
 import numpy as np
+from geomstats.geometry.euclidean import CanonicalEuclideanMetric
 from geomstats.geometry.quotient_metric import QuotientMetric
 from scipy.linalg import null_space
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces.base import Geometry
 from geomstats_spc.geometry._spaces.round_sphere import RoundSphere
 
-#: The logarithm is differentiated over this distance. Its error grows with the square
-#: of this, and that of rounding grows as this shrinks.
+#: The logarithm is differentiated over a step that changes the coordinates by this
+#: share. Its error grows with the square of this, and that of rounding as this shrinks.
 DIFFERENCE_STEP = 1e-3
+#: A triangle whose squared side differs from a flat one's by less than this share shows
+#: no curvature, since some metrics give distances with only half of the digits.
+FLAT_TOLERANCE = 1e-6
 
 
 def frame_at(geometry: Geometry, point: NDArray) -> NDArray:
     """Return some orthonormal basis of the tangent space at a point."""
     if isinstance(geometry, RoundSphere):
         return null_space(point[None]).T
+    if _is_euclidean(geometry):
+        return np.eye(geometry.size)
     return geometry.tangent_basis(point)
 
 
@@ -27,7 +33,7 @@ def components_in_frame(
     geometry: Geometry, vectors: NDArray, frame: NDArray, point: NDArray
 ) -> NDArray:
     """Return the inner products, [n, dim], of some tangent vectors with a frame."""
-    if isinstance(geometry, RoundSphere):
+    if isinstance(geometry, RoundSphere) or _is_euclidean(geometry):
         return vectors @ frame.T
     return geometry.inner_product(vectors[:, None], frame, point)
 
@@ -36,6 +42,8 @@ def carry_frame(
     geometry: Geometry, frame: NDArray, start: NDArray, step: NDArray, end: NDArray
 ) -> NDArray:
     """Transport a frame in parallel from ``start`` to ``end``, its ``step`` ahead."""
+    if _is_euclidean(geometry):
+        return frame
     is_quotient = isinstance(getattr(geometry.space, "metric", None), QuotientMetric)
     if not is_quotient and not geometry.numerical:
         return geometry.transport(frame, start, step)
@@ -57,6 +65,39 @@ def same_vectors_at(
     That is the derivative of the logarithm at the near point, which may also be the
     same axis or shape in other coordinates.
     """
-    either_side = geometry.exp(DIFFERENCE_STEP * np.stack([vectors, -vectors]), point)
+    if _is_euclidean(geometry):
+        return vectors
+    change = np.abs(vectors / geometry.units(point)).max(axis=1, keepdims=True)
+    length = DIFFERENCE_STEP / (change + TINY)
+    either_side = geometry.exp(length * np.stack([vectors, -vectors]), point)
     ahead, behind = geometry.log(either_side, near_point)
-    return (ahead - behind) / (2 * DIFFERENCE_STEP)
+    return (ahead - behind) / (2 * length)
+
+
+def curvature_along(
+    geometry: Geometry, step: NDArray, frame: NDArray, point: NDArray
+) -> float:
+    """Return about the greatest size of the curvature in the planes that hold a step.
+
+    ``step`` is given by its components in the frame. On a space of curvature K, a right
+    triangle with two legs r has the squared hypotenuse 2 r^2 - K r^4 / 3.
+    """
+    leg = np.linalg.norm(step)
+    across = null_space(step[None] / leg).T @ frame
+    if len(across) == 0:
+        return 0.0
+    hypotenuses = geometry.dist(
+        geometry.exp(leg * across, point), geometry.exp(step @ frame, point)
+    )
+
+    # A frame may have a row of zeros, which gives a shorter leg.
+    squared_legs = 1 + geometry.norm(across, point) ** 2
+    defect = np.abs(squared_legs - (hypotenuses / leg) ** 2).max()
+    if defect < FLAT_TOLERANCE or leg < geometry.rounding(point) / FLAT_TOLERANCE:
+        return 0.0
+    return float(3 * defect / leg**2)
+
+
+def _is_euclidean(geometry: Geometry) -> bool:
+    """Tell whether the coordinate axes are a parallel, orthonormal frame."""
+    return type(getattr(geometry.space, "metric", None)) is CanonicalEuclideanMetric

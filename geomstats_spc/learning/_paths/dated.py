@@ -1,6 +1,6 @@
 """The data of a path: points in the order of their times, with their errors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ class DatedPoints(NamedTuple):
     time_variance: NDArray
     #: The codes of the groups, counted from 0, or None.
     groups: NDArray | None
+    #: The number of measurements that each row is the mean of. Both of its variances
+    #: are those of one measurement. A number stands for all the rows.
+    counts: Any = 1.0
 
     def take(self, rows: NDArray) -> "DatedPoints":
         """Return the rows that an index or a mask selects."""
@@ -40,6 +43,7 @@ class DatedPoints(NamedTuple):
             place_variance=self.place_variance[rows],
             time_variance=self.time_variance[rows],
             groups=None if self.groups is None else self.groups[rows],
+            counts=self.counts[rows] if np.ndim(self.counts) else self.counts,
         )
 
     @property
@@ -50,24 +54,31 @@ class DatedPoints(NamedTuple):
         """
         stated = self.place_variance
         if not stated.any():
-            return np.ones(len(stated))
-        return 1 + stated / np.median(stated[stated > 0])
+            return np.ones(len(stated)) / self.counts
+        return (1 + stated / np.median(stated[stated > 0])) / self.counts
 
 
 def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
     """Sort the rows by time, and average large data. The given order has no effect."""
+    data = data._replace(weights=data.weights / data.weights.max())
+    data = _in_order_of_time(geometry, data, seed)
     if len(data.times) > MOST_PATH_ROWS:
-        data = _condense(geometry, data)
+        data = _in_order_of_time(geometry, _condense(geometry, data), seed)
+    return data
 
+
+def _in_order_of_time(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
+    """Sort the rows, and number the groups, in a way that the data alone decides."""
     # Rows of one time must be in a random order, or neighbours would seem correlated.
     # They are first put in an order that neither a shuffle nor an isometry changes.
-    order = np.argsort(data.times, kind="stable")
+    order = np.argsort(data.times)
     if np.any(np.diff(data.times[order]) == 0):
         center = geometry.center(data.points, data.weights)
         distance = geometry.dist(data.points, center)
         order = np.lexsort([distance, data.times])
-        order = np.random.default_rng(seed).permutation(order)
-        order = order[np.argsort(data.times[order], kind="stable")]
+        time_index = np.cumsum(np.diff(data.times[order], prepend=-1) > 0)
+        chance = np.random.default_rng(seed).random(len(order))
+        order = order[np.argsort(time_index + chance)]
     data = data.take(order)
 
     # Groups are numbered in the order of their first times, so their labels do not
@@ -79,41 +90,40 @@ def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
 
 
 def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
-    """Replace each short run of consecutive rows of one group by a single row."""
-    order = np.argsort(data.times, kind="stable")
-    n_rows = len(order)
+    """Replace each short run of the sorted rows of one group by a single row."""
+    n_rows = len(data.times)
     groups = np.zeros(n_rows, dtype=int)
     if data.groups is not None:
-        groups = pd.factorize(data.groups[order])[0] % MOST_MERGED_GROUPS
+        groups = data.groups % MOST_MERGED_GROUPS
 
     # A run is short both in its number of rows and in time, so that a sparse part of
-    # the data keeps its detail. Rows of one time and one group are never parted.
-    times = data.times[order]
-    rank = np.searchsorted(times, times) / n_rows
+    # the data keeps its detail. Many rows of one time make several runs, whose scatter
+    # still shows the noise.
+    rank = np.arange(n_rows) / n_rows
     n_cells = MOST_PATH_ROWS // (groups.max() + 1)
-    cell = np.floor(n_cells * (rank + times) / 2).astype(int)
+    cell = np.floor(n_cells * (rank + data.times) / 2).astype(int)
     cell_and_group = cell * MOST_MERGED_GROUPS + groups
 
     by_run = np.argsort(cell_and_group, kind="stable")
-    data = data.take(order[by_run])
-    _, first_rows, run = np.unique(
-        cell_and_group[by_run], return_index=True, return_inverse=True
-    )
+    data = data.take(by_run)
+    starts_a_run = np.diff(cell_and_group[by_run], prepend=-1) > 0
+    run = np.cumsum(starts_a_run) - 1
 
     precision = data.weights / data.first_variance
     run_precision = np.bincount(run, precision)
+    shares = precision / run_precision[run]
+    counts = 1 / np.bincount(run, shares**2)
 
-    def run_mean(values: NDArray) -> NDArray:
-        return np.bincount(run, precision * values) / run_precision
-
-    # A run of few rows has a larger error than a run of many.
-    run_variance = run_mean(precision * data.first_variance) / run_precision
-    run_weights = run_precision * run_variance
-    return DatedPoints(
-        times=run_mean(data.times).clip(times[0], times[-1]),
+    # Counted from the start of its run, a time that all its rows share stays exact.
+    first_times = data.times[starts_a_run]
+    delays = np.bincount(run, shares * (data.times - first_times[run]))
+    runs = DatedPoints(
+        times=np.minimum(first_times + delays, 1),
         points=run_centers(geometry, data.points, precision, run),
-        weights=run_weights,
-        place_variance=run_variance,
-        time_variance=np.zeros(len(first_rows)),
-        groups=None if data.groups is None else groups[by_run][first_rows],
+        weights=run_precision,
+        place_variance=counts * np.bincount(run, shares**2 * data.place_variance),
+        time_variance=counts * np.bincount(run, shares**2 * data.time_variance),
+        groups=None if data.groups is None else groups[by_run][starts_a_run],
+        counts=counts,
     )
+    return runs._replace(weights=run_precision * runs.first_variance)

@@ -29,6 +29,11 @@ LEAST_RUNS = 20
 #: than this many times the mean square of their first. For independent errors that
 #: ratio is 3, and for errors that fade from row to row it is never below 2.
 SMOOTH_RESIDUALS = 1.0
+#: They are also detail if they swing to and fro, so that their correlation at some lag
+#: is below minus this. Errors that fade leave only about half as much in residuals.
+SWINGING_CORRELATION = 0.5
+#: The lags that are tried for that reach this many rows, or a tenth of all the rows.
+LONGEST_SWING = 48
 #: The correlations between consecutive errors that are considered.
 CORRELATIONS = np.linspace(0, 0.95, 39)
 #: The spectrum of the errors is integrated over this many frequencies.
@@ -57,7 +62,10 @@ def run_length_for(residuals: NDArray) -> int:
     second_differences = np.diff(first_differences, axis=0)
     if np.sum(second_differences**2) < SMOOTH_RESIDUALS * np.sum(first_differences**2):
         return 1
-    correlation = np.clip(_correlation_with_next(residuals), 0, CORRELATIONS[-1])
+    lags = range(2, min(LONGEST_SWING, len(residuals) // LEAST_MEMORIES) + 1)
+    if any(_correlation(residuals, lag) < -SWINGING_CORRELATION for lag in lags):
+        return 1
+    correlation = np.clip(_correlation(residuals, lag=1), 0, CORRELATIONS[-1])
     return round(RUN_MEMORIES * _memory(correlation))
 
 
@@ -80,13 +88,14 @@ def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> flo
     factor = CORRELATIONS[:, None]
     spectrum = left_over**2 / (1 - 2 * factor * np.cos(frequency) + factor**2)
     expected = spectrum @ np.cos(frequency) / spectrum.sum(axis=1)
-    correlation = np.interp(_correlation_with_next(residuals), expected, CORRELATIONS)
+    correlation = np.interp(_correlation(residuals, lag=1), expected, CORRELATIONS)
     return max(min(_memory(correlation), len(times) / LEAST_MEMORIES), 1.0)
 
 
-def _correlation_with_next(residuals: NDArray) -> float:
-    """Return the correlation between each of a series of vectors and the next."""
-    return np.sum(residuals[1:] * residuals[:-1]) / (np.sum(residuals**2) + TINY)
+def _correlation(residuals: NDArray, lag: int) -> float:
+    """Return the correlation between each of a series of vectors and a later one."""
+    products = np.vdot(residuals[lag:], residuals[:-lag])
+    return float(products / (np.vdot(residuals, residuals) + TINY))
 
 
 def _memory(correlation: float) -> float:

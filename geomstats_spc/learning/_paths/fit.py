@@ -10,7 +10,7 @@ from geomstats_spc.learning._paths.dated import DatedPoints, prepare
 from geomstats_spc.learning._paths.dependence import FIRST_RUN_LENGTH
 from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._paths.rough import Nodes, rough_path
-from geomstats_spc.learning._paths.runs import huber_weights
+from geomstats_spc.learning._paths.runs import huber_weights, sustained
 from geomstats_spc.learning._paths.smoother import FlatSpline, Smoother
 from geomstats_spc.learning._paths.tuning import Weighting, tune
 from geomstats_spc.learning._paths.uncertainty import Uncertainty, measure_uncertainty
@@ -26,6 +26,13 @@ STEPS_A_DIAMETER = 16
 LEAST_LOOP_STEPS = 128
 #: The fitted path is measured at its knots, and at this many even times.
 N_MEASURED_TIMES = 1025
+#: The flat coordinates hold only over a way that is not much longer than a radius of
+#: the space's curvature. A spline that smooths over more keeps the errors of the rough
+#: path, or even magnifies them. So a path that leads farther than this many radii has a
+#: limit on its half-width.
+FAR_CURVED_REACH = 2.0
+#: That limit is the time in which the path travels this many radii.
+WINDOW_CURVED_REACH = 1.2
 
 
 class PathFit(NamedTuple):
@@ -56,7 +63,10 @@ def fit_path(
         unrolling = Unrolling(geometry, nodes, periodic)
         values = unrolling.unroll(data.times, data.points)
         drift = unrolling.drift
-        tuning = tune(smoother, data, values, drift, weighting, half_width, robust)
+        widest = _widest_half_width(unrolling)
+        tuning = tune(
+            smoother, data, values, drift, weighting, half_width, robust, widest
+        )
         weighting = tuning.weighting
         nodes = _nodes_along(geometry, unrolling, tuning.spline)
 
@@ -67,6 +77,15 @@ def fit_path(
     )
 
 
+def _widest_half_width(unrolling: Unrolling) -> float:
+    """Return the widest half-width for which the flat coordinates hold."""
+    trace = unrolling.trace * np.sqrt(unrolling.curvature())
+    if np.linalg.norm(trace, axis=1).max() < FAR_CURVED_REACH:
+        return np.inf
+    length = np.linalg.norm(np.diff(trace, axis=0), axis=1).sum()
+    return float(WINDOW_CURVED_REACH / length)
+
+
 def _first_weighting(
     geometry: Geometry, data: DatedPoints, nodes: Nodes, periodic: bool, robust: bool
 ) -> Weighting:
@@ -75,7 +94,8 @@ def _first_weighting(
     weights = data.weights / variance
     if robust:
         miss = geometry.dist(data.points, nodes.at(geometry, data.times, periodic))
-        weights = weights * huber_weights(miss / np.sqrt(variance))
+        miss = miss / np.sqrt(variance)
+        weights = weights * huber_weights(miss, least_usual=sustained(miss))
     return Weighting(weights, variance, FIRST_RUN_LENGTH)
 
 

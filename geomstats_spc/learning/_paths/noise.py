@@ -4,12 +4,13 @@ A row's error follows Student's t. Its variance is a multiple of the row's state
 variance, plus a scatter that all the rows share.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.learning._paths.runs import sustained
 
 #: The degrees of freedom that are tried for Student's t, from heavy tails to nearly a
 #: Gaussian's. With fewer, a quick move would pass for a run of outliers.
@@ -18,7 +19,9 @@ TAIL_DEGREES = (4.0, 8.0, 16.0, 64.0)
 SCATTER_RATIOS = 4.0 ** np.arange(-2, 5)
 #: The steps of expectation-maximisation that find the scale of each trial.
 SCALE_STEPS = 4
-#: No error is taken to be smaller than this share of the largest, so that rows which
+#: An error is large if it reaches this quantile. Only outliers are much larger.
+LARGE_ERROR_QUANTILE = 0.9
+#: No error is taken to be smaller than this share of a large one, so that rows which
 #: lie exactly on the path get a finite weight.
 LEAST_RELATIVE_ERROR = 1e-7
 
@@ -35,13 +38,20 @@ class Noise(NamedTuple):
     #: The number of directions in which equal errors would give the same spread of
     #: lengths. It is below the space's dimension if some directions dominate.
     dim: float
+    #: Where a whole stretch of rows has errors above their variance, the factor between
+    #: the two. Otherwise a move after a long stop would pass for a run of outliers.
+    excess: Any = 1.0
+
+    @property
+    def squared_size(self) -> NDArray:
+        """Each row's squared error, as a multiple of what is usual round that row."""
+        return self.squared_error / (self.variance * self.excess)
 
     @property
     def robust_weights(self) -> NDArray:
         """The factor on each row's weight, which is small for an outlier."""
-        squared_size = self.squared_error / self.variance
         relative_dim = self.dim / self.tail_degrees
-        return (1 + relative_dim) / (1 + relative_dim * squared_size)
+        return (1 + relative_dim) / (1 + relative_dim * self.squared_size)
 
     @property
     def precision(self) -> NDArray:
@@ -54,17 +64,22 @@ def fit_noise(
     held_out: NDArray,
     stated_variance: NDArray,
     robust: bool,
+    counts: NDArray | float = 1.0,
 ) -> Noise:
     """Return the most likely model of the errors.
 
     ``residuals`` and ``held_out``, both [n, dim], are the rows' misses from a spline
     that was fitted with them and without them. The first is smaller than the true error
-    by about the factor by which the second is larger, so their product is used.
+    by about the factor by which the second is larger, so their product is used. A
+    row that is the mean of ``counts`` measurements has that much less variance.
     """
     length = np.linalg.norm(residuals, axis=1)
     held_out_length = np.linalg.norm(held_out, axis=1)
     squared_error = length * held_out_length
-    squared_error += LEAST_RELATIVE_ERROR**2 * squared_error.max() + TINY
+    large = np.quantile(squared_error, LARGE_ERROR_QUANTILE)
+    if large == 0:
+        large = squared_error.max()
+    squared_error += LEAST_RELATIVE_ERROR**2 * large + TINY
     dim = _effective_dim(residuals, length)
 
     shapes = [np.ones(len(length))]
@@ -75,9 +90,11 @@ def fit_noise(
     trials = []
     for shape in shapes:
         for tail_degrees in TAIL_DEGREES if robust else TAIL_DEGREES[-1:]:
-            noise = Noise(shape, squared_error, tail_degrees, dim)
+            noise = Noise(shape / counts, squared_error, tail_degrees, dim)
             trials.append(_with_best_scale(noise))
     best = max(trials, key=_log_likelihood)
+    excess = np.maximum(sustained(best.squared_size), 1)
+    best = best._replace(excess=excess)
     return best if robust else best._replace(tail_degrees=np.inf)
 
 
@@ -86,7 +103,7 @@ def _effective_dim(residuals: NDArray, length: NDArray) -> float:
 
     Long residuals are shortened first, so that one outlier does not make it 1.
     """
-    limit = np.quantile(length, 0.9) + TINY
+    limit = np.quantile(length, LARGE_ERROR_QUANTILE) + TINY
     shortened = residuals / np.maximum(length, limit)[:, None]
     variances = np.linalg.svd(shortened, compute_uv=False) ** 2
     return max(float(variances.sum() ** 2 / (variances @ variances + TINY)), 1.0)
@@ -97,8 +114,7 @@ def _with_best_scale(noise: Noise) -> Noise:
     scale = np.median(noise.squared_error / noise.variance)
     noise = noise._replace(variance=scale * noise.variance)
     for _ in range(SCALE_STEPS):
-        squared_size = noise.squared_error / noise.variance
-        scale = np.average(squared_size, weights=noise.robust_weights)
+        scale = np.average(noise.squared_size, weights=noise.robust_weights)
         noise = noise._replace(variance=scale * noise.variance)
     return noise
 

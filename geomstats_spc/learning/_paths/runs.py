@@ -1,6 +1,7 @@
 """The centres of runs of consecutive rows, in a way that outliers cannot spoil."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, percentile_filter
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
@@ -11,6 +12,12 @@ CENTER_STEPS = 4
 #: A point's pull stops growing at this many times the median distance. A lower limit
 #: loses more precision in Gaussian noise.
 HUBER_DISTANCES = 2.0
+#: A stretch of this many consecutive rows is no chance if most of its misses are large:
+#: the path moves there, or its noise is greater. Shorter bursts count as outliers.
+STRETCH_ROWS = 15
+#: This percentage of such a stretch may have small misses. With more, data with many
+#: outliers would have such stretches by chance.
+STRETCH_PERCENTILE = 25
 
 
 def run_centers(
@@ -35,10 +42,19 @@ def run_centers(
     return centers
 
 
-def huber_weights(distances: NDArray) -> NDArray:
-    """Return 1 for each usual distance, and less for a far one, to cap its pull."""
+def huber_weights(distances: NDArray, least_usual: NDArray | float = 0.0) -> NDArray:
+    """Return 1 for each usual distance, and less for a far one, to cap its pull.
+
+    The usual distance is the median, or ``least_usual`` where that is greater.
+    """
     positive = distances[distances > 0]
     if positive.size == 0:
         return np.ones(len(distances))
-    limit = HUBER_DISTANCES * np.median(positive) + TINY
+    limit = HUBER_DISTANCES * np.maximum(np.median(positive), least_usual) + TINY
     return limit / np.maximum(distances, limit)
+
+
+def sustained(sizes: NDArray) -> NDArray:
+    """Return, for each row, the greatest size that a stretch of rows round it keeps."""
+    kept = percentile_filter(sizes, STRETCH_PERCENTILE, STRETCH_ROWS, mode="mirror")
+    return maximum_filter1d(kept, STRETCH_ROWS, mode="mirror")

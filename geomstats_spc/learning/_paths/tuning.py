@@ -16,14 +16,20 @@ from geomstats_spc.learning._paths.dependence import (
     run_length_for,
 )
 from geomstats_spc.learning._paths.noise import Noise, fit_noise
-from geomstats_spc.learning._paths.smoother import FlatSpline, Smoother
+from geomstats_spc.learning._paths.runs import sustained
+from geomstats_spc.learning._paths.smoother import (
+    SUPPLEST_HALF_WIDTH,
+    FlatSpline,
+    Smoother,
+)
 
 #: The widest half-width that is tried. It gives a geodesic, or on a loop one point.
 WIDEST_HALF_WIDTH = 2.0
 #: The narrowest is this share of the median step between the times. It interpolates.
 NARROWEST_STEP_SHARE = 0.25
-#: It is never below this share of the whole range of the times.
-NARROWEST_HALF_WIDTH = 2.0**-17
+#: A given half-width is raised to this share of that step. A narrower one would give
+#: the same spline, with fewer correct digits.
+LEAST_STEP_SHARE = 0.01
 #: The search halves the half-width, and then refines the best by these factors.
 REFINING_FACTORS = (2**0.5, 2**-0.5)
 #: A wider half-width is preferred if it falls behind the best by less than this many
@@ -32,6 +38,9 @@ TOLERATED_ERRORS = 0.5
 #: Differences of held-out distances below this share of the coordinates' size are
 #: rounding. Exact data on a geodesic then gets the widest half-width.
 ROUNDING_SHARE = 1e-9
+#: A held-out miss counts as at most this many diameters of the data. Otherwise one
+#: row, such as that of a wild date, would choose the smoothing alone.
+MOST_MISSED_EXTENTS = 2.0
 
 
 class Weighting(NamedTuple):
@@ -64,15 +73,18 @@ def tune(
     weighting: Weighting,
     half_width: float | None,
     robust: bool,
+    widest: float = np.inf,
 ) -> Tuning:
     """Fit a spline to the rows' flat coordinates, weigh the rows, and fit it again.
 
-    The ``half_width`` is cross-validated if it is None. ``drift`` is the steady
-    velocity that the flat coordinates leave out.
+    The ``half_width`` is cross-validated if it is None, and is limited to ``widest``.
+    ``drift`` is the steady velocity that the flat coordinates leave out.
     """
     fold = folds(data.groups, len(values), weighting.run_length)
+    widest = max(widest, smoother.usual_step)
     if half_width is None:
-        half_width = _best_half_width(smoother, data, values, weighting, fold)
+        half_width = _best_half_width(smoother, data, values, weighting, fold, widest)
+    half_width = min(max(half_width, LEAST_STEP_SHARE * smoother.usual_step), widest)
 
     spline = smoother.fit(values, weighting.weights, half_width)
     residuals = smoother.residuals(values, spline)
@@ -83,10 +95,10 @@ def tune(
     if data.time_variance.any():
         velocity = spline(data.times, derivative=1) + drift
         stated_variance += data.time_variance * np.sum(velocity**2, axis=1)
-    noise = fit_noise(residuals, held_out, stated_variance, robust)
+    noise = fit_noise(residuals, held_out, stated_variance, robust, data.counts)
 
     # Scaled like this, all errors have about the same size, and outliers are tamed.
-    scale = (noise.robust_weights / np.sqrt(noise.variance))[:, None]
+    scale = (noise.robust_weights / np.sqrt(noise.variance * noise.excess))[:, None]
     weights = data.weights * noise.precision
     memory = 1.0
     run_length = weighting.run_length
@@ -108,6 +120,7 @@ def _best_half_width(
     values: NDArray,
     weighting: Weighting,
     fold: NDArray,
+    widest: float,
 ) -> float:
     """Return the half-width whose splines pass nearest to the held-out rows.
 
@@ -116,27 +129,30 @@ def _best_half_width(
     """
     importance = data.weights / np.sqrt(weighting.variance)
     importance /= importance.sum()
+    extent = _extent(values)
     misses = {}
 
     def measure(half_width: float) -> None:
         held_out = smoother.held_out_residuals(
             values, weighting.weights, half_width, fold
         )
-        misses[half_width] = importance * np.linalg.norm(held_out, axis=1)
+        miss = np.linalg.norm(held_out, axis=1)
+        misses[half_width] = importance * np.minimum(miss, MOST_MISSED_EXTENTS * extent)
 
     def least_miss() -> float:
         return min(misses, key=lambda half_width: misses[half_width].sum())
 
-    usual_step = np.median(np.diff(np.unique(data.times)))
-    narrowest = max(NARROWEST_STEP_SHARE * usual_step, NARROWEST_HALF_WIDTH)
+    narrowest = max(NARROWEST_STEP_SHARE * smoother.usual_step, SUPPLEST_HALF_WIDTH)
+    widest = max(widest, 2 * narrowest)
     half_width = WIDEST_HALF_WIDTH
     while half_width >= narrowest:
-        measure(half_width)
+        if half_width <= widest:
+            measure(half_width)
         half_width /= 2
 
     roughly_best = least_miss()
     for factor in REFINING_FACTORS:
-        if narrowest <= factor * roughly_best <= WIDEST_HALF_WIDTH:
+        if narrowest <= factor * roughly_best <= min(widest, WIDEST_HALF_WIDTH):
             measure(factor * roughly_best)
 
     # Rows that were held out together make one observation of the difference.
@@ -144,10 +160,16 @@ def _best_half_width(
     if unit is None:
         unit = np.cumsum(np.diff(fold, prepend=fold[0]) != 0)
     best = least_miss()
-    rounding = ROUNDING_SHARE * np.abs(values).max() + TINY
+    rounding = ROUNDING_SHARE * extent + TINY
     for half_width in sorted(misses, reverse=True):
         behind = np.bincount(unit, misses[half_width] - misses[best])
         standard_error = behind.std() * np.sqrt(len(behind))
         if behind.sum() <= TOLERATED_ERRORS * standard_error + rounding:
             break
     return half_width
+
+
+def _extent(values: NDArray) -> float:
+    """Return about the diameter of some coordinates, without their wild rows."""
+    distances = np.linalg.norm(values - np.median(values, axis=0), axis=1)
+    return 2 * float(max(sustained(distances).max(), np.median(distances)))

@@ -77,7 +77,7 @@ def measure_uncertainty(
         mean_square=mean_square,
         growth=unit[[0, -1], None] * growth,
         dim=tuning.noise.dim,
-        n_observations=_independent_observations(data, tuning),
+        n_observations=_independent_observations(data, tuning, inverse),
     )
 
 
@@ -140,7 +140,7 @@ def _local_noise(data: DatedPoints, tuning: Tuning, times: NDArray) -> NDArray:
 
 def _mean_slope(noise: Noise) -> float:
     """Return the mean derivative of a row's pull by its error. For a mean it is 1."""
-    squared_size = noise.squared_error / noise.variance
+    squared_size = noise.squared_size
     loss = 2 * squared_size / (noise.tail_degrees + noise.dim * squared_size)
     return float(np.mean(noise.robust_weights * (1 - loss)))
 
@@ -179,10 +179,15 @@ def _bias_of_dates(
     return np.sum((blurred(times) - exact(times)) ** 2, axis=1)
 
 
-def _independent_observations(data: DatedPoints, tuning: Tuning) -> float:
+def _independent_observations(
+    data: DatedPoints, tuning: Tuning, inverse: NDArray
+) -> float:
     """Return how many independent observations the size of the noise rests on."""
+    # The spline uses up as many rows as the sum of their leverages.
+    design = tuning.spline.basis.design(data.times)
+    weights = tuning.weighting.weights
+    n_used = weights @ _covariance(inverse, design, design) / weights.sum()
+    n_left = len(data.times) - n_used
     if data.groups is not None:
-        return float(data.groups.max())
-    # A geodesic uses up two of them.
-    n_independent = len(data.times) / tuning.memory - 2
-    return float(np.clip(n_independent, 1, LOCAL_NOISE_ROWS))
+        return float(np.clip(n_left, 1, data.groups.max()))
+    return float(np.clip(n_left / tuning.memory, 1, LOCAL_NOISE_ROWS))

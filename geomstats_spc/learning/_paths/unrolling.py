@@ -18,6 +18,7 @@ from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.geometry._spaces.frames import (
     carry_frame,
     components_in_frame,
+    curvature_along,
     frame_at,
     same_vectors_at,
 )
@@ -55,8 +56,8 @@ class Unrolling:
         self._times = times
         self._points = points
         self._frames = frames
-        self._trace = self._make_trace(steps)
-        self.drift = self._trace[-1] if periodic else np.zeros(len(frames[0]))
+        self.trace = self._make_trace(steps)
+        self.drift = self.trace[-1] if periodic else np.zeros(len(frames[0]))
 
     def unroll(self, times: NDArray, points: NDArray) -> NDArray:
         """Return the flat coordinates of points, each beside the trace at its time."""
@@ -73,12 +74,23 @@ class Unrolling:
             vectors[rows] = offsets[rows] @ self._frames[node[rows[0]]]
         return self._geometry.exp(vectors, self._points[node])
 
+    def curvature(self) -> float:
+        """Return the size of the space's curvature, at the rough path's longest step."""
+        steps = np.diff(self.trace, axis=0)
+        lengths = np.linalg.norm(steps, axis=1)
+        if not lengths.any():
+            return 0.0
+        node = lengths.argmax()
+        return curvature_along(
+            self._geometry, steps[node], self._frames[node], self._points[node]
+        )
+
     def _origins(self, times: NDArray) -> tuple[NDArray, NDArray]:
         """Return the node that is nearest to each time, and its flat coordinates."""
         if self._periodic:
             times = self._times[0] + (times - self._times[0]) % 1
         node = np.searchsorted((self._times[1:] + self._times[:-1]) / 2, times)
-        return node, self._trace[node] - np.outer(times, self.drift)
+        return node, self.trace[node] - np.outer(times, self.drift)
 
     def _components(self, vectors: NDArray, node: NDArray) -> NDArray:
         """Return the components of tangent vectors, each in the frame of its node."""
