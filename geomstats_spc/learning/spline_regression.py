@@ -27,6 +27,8 @@ from geomstats_spc.learning._time.reading import check_groups, read_period, read
 
 #: A path needs this many distinct times. Two would only give a geodesic.
 LEAST_DISTINCT_TIMES = 3
+#: A stated error must be less than this, so that its square can be summed and scaled.
+LARGEST_ERROR = 1e100
 
 
 class SplineRegression(RegressorMixin, BaseEstimator):
@@ -42,7 +44,9 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         \sum_i w_i \, d(y_i, f(t_i))^2 + \lambda \int \|\nabla_t f'(t)\|^2 \, dt.
 
     It is found by the method of Jupp and Kent, which unrolls the space along the path
-    and fits an ordinary spline. With much smoothing it becomes a geodesic.
+    and fits an ordinary spline. With much smoothing it becomes a geodesic. That method
+    cannot smooth over a large part of a curved space, so a path that leads farther than
+    two radians over a sphere is smoothed over at most 1.2 radians of its way.
 
     Parameters
     ----------
@@ -68,6 +72,8 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         The path from the first time to the last, or over one period.
     smoothing_ : float or timedelta64
         The smoothing used. It is a ``timedelta64`` if the times are dates or durations.
+        It differs from a given ``smoothing`` only if that is too wide for the space's
+        curvature, or below a hundredth of the usual step between the times.
 
     References
     ----------
@@ -199,11 +205,9 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         n_rows = len(points)
         times = read_times(X)
         values = _as_column(times.values, n_rows, "X")
-        weights = check_weights(weights, n_rows)
+        weights = _weights_of_dated_rows(weights, values)
 
-        is_used = (weights > 0) & ~np.isnan(values)
-        if not is_used.any():
-            raise ValueError("X has no time in any row of positive weight.")
+        is_used = weights > 0
         period = read_period(self.period, times)
         axis = TimeAxis.of(times._replace(values=values[is_used]), period)
 
@@ -224,7 +228,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
             scaled_time_errors = _check_errors(shares, is_used, "time_errors")
         codes = None
         if groups is not None:
-            codes = check_groups(groups, np.where(is_used, weights, 0)).codes
+            codes = _check_groups(groups, is_used)
 
         data = DatedPoints(
             times=axis.scale(values),
@@ -316,7 +320,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like, shape=[n_samples] or [n_samples, 1]
-            Times of the kind given to `fit`.
+            Times of the kind given to `fit`. A row whose time is missing is left out.
         y : array-like, shape=[n_samples, space.shape]
             The points at those times.
         weights : array-like, shape=[n_samples], optional
@@ -333,10 +337,15 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         geometry = geometry_of(self.space)
         points = _check_points(geometry, X, y, self.space.shape)
-        times = _as_column(self._scaled_times(X), len(points), "X")
-        weights = check_weights(either_weights(weights, sample_weight), len(points))
+        times = _as_column(TimeAxis(**self._axis).read(X), len(points), "X")
+        weights = _weights_of_dated_rows(either_weights(weights, sample_weight), times)
+        is_used = weights > 0
+        points = points[is_used]
+        weights = weights[is_used]
+        if np.all(points == points[0]):
+            return 0.0
 
-        predicted = HermitePath(**self._path).at(geometry, times)
+        predicted = HermitePath(**self._path).at(geometry, times[is_used])
         unexplained = weights @ geometry.dist(points, predicted) ** 2
         total = weights @ geometry.dist(points, geometry.center(points, weights)) ** 2
         return float(1 - unexplained / total) if total > 0 else 0.0
@@ -358,6 +367,9 @@ def _check_points(
     geometry: Geometry, X: Array, y: Array, point_shape: tuple[int, ...]
 ) -> NDArray:
     """Return the points of y as rows, unless X and y are in each other's place."""
+    if tuple(point_shape) == (1,) and np.ndim(y) == 1:
+        # On a line, y may be flat, as scikit-learn's targets are.
+        y = to_numpy(y)[:, None]
     X_has_points = np.shape(X)[1:] == tuple(point_shape)
     y_has_points = np.shape(y)[1:] == tuple(point_shape)
     if X_has_points and not y_has_points:
@@ -381,9 +393,28 @@ def _as_column(values: NDArray, n_rows: int, name: str) -> NDArray:
     return values.reshape(n_rows)
 
 
+def _weights_of_dated_rows(weights: Array, times: NDArray) -> NDArray:
+    """Return the weights as shares of the largest, with 0 where the time is missing."""
+    weights = np.where(np.isnan(times), 0, check_weights(weights, len(times)))
+    if not weights.any():
+        raise ValueError("X has no time in any row of positive weight.")
+    return weights / weights.max()
+
+
+def _check_groups(groups: Array, is_used: NDArray) -> NDArray:
+    """Return a code for each row's group. A row that is left out needs no label."""
+    labels = _as_column(to_numpy(groups), len(is_used), "groups")
+    rows = np.where(is_used, np.arange(len(labels)), np.argmax(is_used))
+    return check_groups(labels[rows], is_used).codes
+
+
 def _check_errors(errors: Array, is_used: NDArray, name: str) -> NDArray:
     """Return a standard deviation for each row. One number serves for all the rows."""
+    is_masked = np.ma.getmask(errors)
     errors = to_numpy(errors)
+    if errors.dtype.kind not in "fiuO":
+        raise ValueError(f"{name} must be real numbers; got the type {errors.dtype}.")
+    errors = np.where(is_masked, np.nan, errors)
     if errors.ndim == 0:
         errors = np.full(len(is_used), errors)
     errors = _as_column(errors, len(is_used), name)
@@ -395,5 +426,10 @@ def _check_errors(errors: Array, is_used: NDArray, name: str) -> NDArray:
         raise ValueError(
             f"{name} are standard deviations, and must not be negative, but that of "
             f"row {row} is."
+        )
+    if np.any(errors > LARGEST_ERROR):
+        raise ValueError(
+            f"{name} is too large in row {np.argmax(errors)}: give a row the weight 0 "
+            "to leave it out."
         )
     return errors

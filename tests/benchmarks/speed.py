@@ -7,6 +7,7 @@ includes R's princurve and elpigraph-python if they are installed.
 import importlib.util
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
+from scipy.interpolate import make_smoothing_spline
 from scipy.spatial import cKDTree
 
 from geomstats_spc import (
@@ -24,11 +26,13 @@ from geomstats_spc import (
     PrincipalCurve,
     PrincipalNestedSpheres,
     PrincipalTree,
+    SplineRegression,
     bootstrap_band,
     datasets,
     to_latlon,
 )
 from tests import samples
+from tests.benchmarks.paths import wiggle
 from tests.benchmarks.report import run_r, seconds, table
 from tests.oracles import plain_fit
 from tests.samples import S2
@@ -88,6 +92,12 @@ class Unit:
                 seconds(*job, repeats=1) / seconds(self._query, repeats=1)
                 for _ in range(5)
             ]
+        )
+
+    def process_times(self, job):
+        """Return the median of three such ratios, by the processor's time."""
+        return np.median(
+            [process_seconds(job) / process_seconds(self._query) for _ in range(3)]
         )
 
 
@@ -254,7 +264,56 @@ def others(X, unit):
     table("High dimension and accuracy", ["measure", "value"], rows)
 
 
-SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others)}
+def process_seconds(function):
+    """Return the processor's time for one call, which other programs hardly change."""
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
+def path_fit(n, name=None):
+    """Return the fit of a path through n points of the sphere, or of a named space."""
+    rng = np.random.default_rng(0)
+    times = rng.random(n)
+    if name is None:
+        points = samples.lift(wiggle(times) + rng.normal(scale=0.03, size=(n, 2)))
+        return partial(SplineRegression(S2).fit, times, points)
+    points = CASES[name].lift(rng, wiggle(times), noise=0.04)
+    return partial(SplineRegression(CASES[name].space).fit, times, points)
+
+
+def tied_path_fit(n):
+    """The times are rounded to a thousand values."""
+    fit = path_fit(n)
+    return partial(fit.func, fit.args[0].round(3), fit.args[1])
+
+
+def scipy_splines(n):
+    """Return SciPy's cross-validated fits of the three coordinates of the same data."""
+    times, points = path_fit(n).args
+    order = np.argsort(times)
+    return lambda: [make_smoothing_spline(times[order], x) for x in points[order].T]
+
+
+def paths(X, unit):
+    jobs = {
+        "1,000 points on S^2": path_fit(1000),
+        "the same by SciPy's make_smoothing_spline": scipy_splines(1000),
+        "a million points": path_fit(10**6),
+        "a million points at 1,000 times": tied_path_fit(10**6),
+        "1,000 rotations": path_fit(1000, "rotations"),
+        "350 SPD matrices": path_fit(350, "spd"),
+        "150 shapes": path_fit(150, "shapes"),
+    }
+    rows = [[name, f"{unit.process_times(job):.3g}"] for name, job in jobs.items()]
+    table("Paths", ["job", "U"], rows)
+
+    sizes = (10**5, 10**6, 4 * 10**6)
+    rows = [[f"{n:,}", f"{peak_megabytes(path_fit(n)):.0f}"] for n in sizes]
+    table("Memory of a path", ["points", "MB"], rows)
+
+
+SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others, paths)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)

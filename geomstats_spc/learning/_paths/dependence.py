@@ -29,6 +29,9 @@ LEAST_RUNS = 20
 #: than this many times the mean square of their first. For independent errors that
 #: ratio is 3, and for errors that fade from row to row it is never below 2.
 SMOOTH_RESIDUALS = 1.0
+#: For errors that fade, that ratio is 3 less their correlation. This estimate may be
+#: too low by this margin, two standard errors, over the root of the number of values.
+RATIO_MARGIN = 3.4
 #: They are also detail if they swing to and fro, so that their correlation at some lag
 #: is below minus this. Errors that fade leave only about half as much in residuals.
 SWINGING_CORRELATION = 0.5
@@ -60,12 +63,18 @@ def run_length_for(residuals: NDArray) -> int:
     """
     first_differences = np.diff(residuals, axis=0)
     second_differences = np.diff(first_differences, axis=0)
-    if np.sum(second_differences**2) < SMOOTH_RESIDUALS * np.sum(first_differences**2):
+    ratio = np.sum(second_differences**2) / (np.sum(first_differences**2) + TINY)
+    if ratio < SMOOTH_RESIDUALS:
         return 1
     lags = range(2, min(LONGEST_SWING, len(residuals) // LEAST_MEMORIES) + 1)
     if any(_correlation(residuals, lag) < -SWINGING_CORRELATION for lag in lags):
         return 1
-    correlation = np.clip(_correlation(residuals, lag=1), 0, CORRELATIONS[-1])
+
+    # A move that the spline has missed correlates the residuals too, but it hardly
+    # changes their differences.
+    by_differences = 3 - ratio + RATIO_MARGIN / np.sqrt(residuals.size)
+    correlation = min(_correlation(residuals, lag=1), by_differences)
+    correlation = np.clip(correlation, 0, CORRELATIONS[-1])
     return round(RUN_MEMORIES * _memory(correlation))
 
 

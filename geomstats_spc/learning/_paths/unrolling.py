@@ -31,7 +31,8 @@ class Unrolling:
 
     The flat coordinates of a ``periodic`` path are periodic too. The trace of a loop
     need not close: that of a great circle is a straight line. So its steady ``drift``,
-    the step from its start to its end, is taken out of the coordinates.
+    the step from its start to its end, is taken out of the coordinates. The ``trace``
+    holds the places of the nodes on the table.
     """
 
     def __init__(self, geometry: Geometry, nodes: Nodes, periodic: bool) -> None:
@@ -75,7 +76,7 @@ class Unrolling:
         return self._geometry.exp(vectors, self._points[node])
 
     def curvature(self) -> float:
-        """Return the size of the space's curvature, at the rough path's longest step."""
+        """Return the size of the space's curvature, at the longest step."""
         steps = np.diff(self.trace, axis=0)
         lengths = np.linalg.norm(steps, axis=1)
         if not lengths.any():

@@ -13,6 +13,12 @@ from geomstats_spc.learning._time.reading import (
     read_times,
 )
 
+#: A duration of less than this many seconds is given in nanoseconds. A longer one is
+#: given in microseconds, which convert to Python's ``timedelta``.
+SHORT_DURATION = 1e-2
+#: A duration of more than this many seconds would overflow in microseconds.
+LONG_DURATION = 9e12
+
 
 class TimeAxis(NamedTuple):
     """The kind and the range of a fit's times. Estimators store these fields."""
@@ -58,6 +64,8 @@ class TimeAxis(NamedTuple):
 
     def read_durations(self, durations: Array, name: str) -> NDArray:
         """Return an array of lengths of time, as shares of the span."""
+        if isinstance(durations, str):
+            return np.asarray(self.read_duration(durations, name))
         given = read_times(durations, unit="s" if self.in_seconds else self.unit)
         wanted_kind = "durations" if self.in_seconds else "numbers"
         was_converted = self.in_seconds and given.unit == "s"
@@ -66,11 +74,20 @@ class TimeAxis(NamedTuple):
                 f"The times are {self.kind}, so {name} must be {wanted_kind}; got "
                 f"{given.kind}."
             )
+        if given.unit and not self.unit and not self.in_seconds:
+            raise ValueError(
+                f"The times have no unit, so {name} must be plain numbers too; got "
+                f"them in {given.unit}."
+            )
         return given.values / self.span
 
     def duration(self, share: float) -> Any:
         """Return a share of the span as a number, or for dates as a ``timedelta64``."""
         length = share * self.span
-        if self.in_seconds:
-            return np.timedelta64(round(1e6 * length), "us")
-        return length
+        if not self.in_seconds:
+            return length
+        if length < SHORT_DURATION:
+            return np.timedelta64(round(1e9 * length), "ns")
+        if length > LONG_DURATION:
+            return np.timedelta64(round(length), "s")
+        return np.timedelta64(round(1e6 * length), "us")
