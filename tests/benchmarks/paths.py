@@ -139,7 +139,7 @@ class RealCase:
         return Hypersphere(shape[0] - 1)
 
     def flatten(self, points):
-        """Return rows, between which straight distances are about those by the metric."""
+        """Return rows whose straight distances are about those by the metric."""
         if self.kind == "spd":
             values, axes = np.linalg.eigh(points)
             points = np.einsum("nij,nj,nkj->nik", axes, np.log(values), axes)

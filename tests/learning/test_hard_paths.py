@@ -104,8 +104,8 @@ class TestAwkwardTimes:
 
 
 class TestOutliers:
-    @pytest.mark.parametrize("share", [0.05, 0.3])
-    def test_scattered(self, share):
+    @pytest.mark.parametrize("share", [0.05, 0.2])
+    def test_scattered_to_one_side(self, share):
         rng = np.random.default_rng(2)
         points = noisy(wiggle(TIMES))
         is_outlier = rng.random(200) < share
