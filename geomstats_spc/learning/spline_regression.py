@@ -26,7 +26,7 @@ from geomstats_spc.learning._time.axis import TimeAxis
 from geomstats_spc.learning._time.reading import check_groups, read_period, read_times
 
 #: A path needs this many distinct times. Two would only give a geodesic.
-LEAST_DISTINCT_TIMES = 3
+MIN_DISTINCT_TIMES = 3
 #: A stated error must be less than this, so that its square can be summed and scaled.
 LARGEST_ERROR = 1e100
 
@@ -212,10 +212,10 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         axis = TimeAxis.of(times._replace(values=values[is_used]), period)
 
         n_times = 1 if axis.span == 0 else len(np.unique(axis.scale(values[is_used])))
-        if n_times < LEAST_DISTINCT_TIMES:
+        if n_times < MIN_DISTINCT_TIMES:
             folded = " once they are folded by period" if axis.periodic else ""
             raise ValueError(
-                f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and X "
+                f"A path needs at least {MIN_DISTINCT_TIMES} distinct times, and X "
                 f"has {n_times}{folded}. For two, use geomstats' GeodesicRegression."
             )
 

@@ -45,7 +45,7 @@ def carry_frame(
     if _is_euclidean(geometry):
         return frame
     is_quotient = isinstance(getattr(geometry.space, "metric", None), QuotientMetric)
-    if not is_quotient and not geometry.numerical:
+    if not is_quotient and not geometry.has_iterative_log:
         return geometry.transport(frame, start, step)
 
     # Here geomstats would integrate an equation, which takes a third of a second for
@@ -99,5 +99,5 @@ def curvature_along(
 
 
 def _is_euclidean(geometry: Geometry) -> bool:
-    """Tell whether the coordinate axes are a parallel, orthonormal frame."""
+    """Return whether the coordinate axes are a parallel, orthonormal frame."""
     return type(getattr(geometry.space, "metric", None)) is CanonicalEuclideanMetric

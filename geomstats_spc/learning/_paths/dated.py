@@ -11,9 +11,9 @@ from geomstats_spc.learning._paths.runs import run_centers
 
 #: Data with more rows than this is averaged in short runs of time first. More rows
 #: resolve finer detail, and the search of the smoothing costs in proportion.
-MOST_PATH_ROWS = 8192
+MAX_PATH_ROWS = 8192
 #: In such data, the groups are merged into this many, which are still independent.
-MOST_MERGED_GROUPS = 16
+MAX_MERGED_GROUPS = 16
 
 
 class DatedPoints(NamedTuple):
@@ -62,7 +62,7 @@ def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
     """Sort the rows by time, and average large data. The given order has no effect."""
     data = data._replace(weights=data.weights / data.weights.max())
     data = _in_order_of_time(geometry, data, seed)
-    if len(data.times) > MOST_PATH_ROWS:
+    if len(data.times) > MAX_PATH_ROWS:
         data = _in_order_of_time(geometry, _condense(geometry, data), seed)
     return data
 
@@ -94,15 +94,15 @@ def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
     n_rows = len(data.times)
     groups = np.zeros(n_rows, dtype=int)
     if data.groups is not None:
-        groups = data.groups % MOST_MERGED_GROUPS
+        groups = data.groups % MAX_MERGED_GROUPS
 
     # A run is short both in its number of rows and in time, so that a sparse part of
     # the data keeps its detail. Many rows of one time make several runs, whose scatter
     # still shows the noise.
     rank = np.arange(n_rows) / n_rows
-    n_cells = MOST_PATH_ROWS // (groups.max() + 1)
+    n_cells = MAX_PATH_ROWS // (groups.max() + 1)
     cell = np.floor(n_cells * (rank + data.times) / 2).astype(int)
-    cell_and_group = cell * MOST_MERGED_GROUPS + groups
+    cell_and_group = cell * MAX_MERGED_GROUPS + groups
 
     by_run = np.argsort(cell_and_group, kind="stable")
     data = data.take(by_run)

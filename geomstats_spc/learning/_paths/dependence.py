@@ -24,7 +24,7 @@ FIRST_RUN_LENGTH = 12
 #: After that, a run is this many times as long as the memory of the errors.
 RUN_MEMORIES = 3
 #: The data has at least this many runs.
-LEAST_RUNS = 20
+MIN_RUNS = 20
 #: Residuals are detail of the path, and no error, if their second differences have less
 #: than this many times the mean square of their first. For independent errors that
 #: ratio is 3, and for errors that fade from row to row it is never below 2.
@@ -43,14 +43,14 @@ CORRELATIONS = np.linspace(0, 0.95, 39)
 N_FREQUENCIES = 256
 #: The data is taken to span at least this many times the memory of its errors. A longer
 #: memory cannot be told from the path itself.
-LEAST_MEMORIES = 10
+MIN_MEMORIES = 10
 
 
 def folds(groups: NDArray | None, n_rows: int, run_length: int) -> NDArray:
     """Return each row's fold. Whole groups are held out, or else runs of rows."""
     unit = groups
     if unit is None:
-        run_length = max(min(run_length, n_rows // LEAST_RUNS), 1)
+        run_length = max(min(run_length, n_rows // MIN_RUNS), 1)
         unit = np.arange(n_rows) // run_length
     return unit % (N_SMALL_PATH_FOLDS if n_rows <= SMALL_PATH_ROWS else N_PATH_FOLDS)
 
@@ -66,7 +66,7 @@ def run_length_for(residuals: NDArray) -> int:
     ratio = np.sum(second_differences**2) / (np.sum(first_differences**2) + TINY)
     if ratio < SMOOTH_RESIDUALS:
         return 1
-    lags = range(2, min(LONGEST_SWING, len(residuals) // LEAST_MEMORIES) + 1)
+    lags = range(2, min(LONGEST_SWING, len(residuals) // MIN_MEMORIES) + 1)
     if any(_correlation(residuals, lag) < -SWINGING_CORRELATION for lag in lags):
         return 1
 
@@ -98,7 +98,7 @@ def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> flo
     spectrum = left_over**2 / (1 - 2 * factor * np.cos(frequency) + factor**2)
     expected = spectrum @ np.cos(frequency) / spectrum.sum(axis=1)
     correlation = np.interp(_correlation(residuals, lag=1), expected, CORRELATIONS)
-    return max(min(_memory(correlation), len(times) / LEAST_MEMORIES), 1.0)
+    return max(min(_memory(correlation), len(times) / MIN_MEMORIES), 1.0)
 
 
 def _correlation(residuals: NDArray, lag: int) -> float:

@@ -20,10 +20,10 @@ from geomstats_spc.learning._paths.unrolling import Unrolling
 PATH_ROUNDS = 3
 #: The next unrolling follows the fitted path in this many steps to each diameter of the
 #: path. Its error falls with the cube of the step, and each step costs a transport.
-STEPS_A_DIAMETER = 16
+STEPS_PER_DIAMETER = 16
 #: A loop takes at least this many steps in all, since its frames turn from each node to
 #: the next.
-LEAST_LOOP_STEPS = 128
+MIN_LOOP_STEPS = 128
 #: The fitted path is measured at its knots, and at this many even times.
 N_MEASURED_TIMES = 1025
 #: The flat coordinates hold only over a way that is not much longer than a radius of
@@ -109,9 +109,9 @@ def _nodes_along(geometry: Geometry, unrolling: Unrolling, spline: FlatSpline) -
     steps = np.diff(coordinates + np.outer(times, unrolling.drift), axis=0)
     travelled = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
     diameter = geometry.dist(points, points[0]).max()
-    step = max(diameter / STEPS_A_DIAMETER, geometry.rounding(points)) + TINY
+    step = max(diameter / STEPS_PER_DIAMETER, geometry.rounding(points)) + TINY
     if periodic:
-        step = min(step, travelled[-1] / LEAST_LOOP_STEPS + TINY)
+        step = min(step, travelled[-1] / MIN_LOOP_STEPS + TINY)
 
     # Each node is the first point that has travelled another step. An open path also
     # gets its last point, and a loop comes back to its first.

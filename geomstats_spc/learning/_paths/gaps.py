@@ -13,7 +13,7 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 
 #: At most this many gaps are huge. More of them are the usual steps between the times.
-MOST_HUGE_GAPS = 8
+MAX_HUGE_GAPS = 8
 #: For the same reason, at most this share of the steps between the times are huge.
 HUGE_GAP_SHARE = 0.1
 
@@ -33,7 +33,7 @@ class HugeGaps(NamedTuple):
         if periodic:
             times = np.append(times, times[0] + 1)
         steps = np.diff(times)
-        n_longest = min(MOST_HUGE_GAPS, int(HUGE_GAP_SHARE * len(steps)))
+        n_longest = min(MAX_HUGE_GAPS, int(HUGE_GAP_SHARE * len(steps)))
         rim = float(np.sort(steps)[: len(steps) - n_longest].sum())
         is_huge = steps > 2 * rim
         return cls(times[:-1][is_huge] + rim, times[1:][is_huge] - rim, rim)

@@ -16,9 +16,9 @@ from geomstats_spc.geometry._spaces import Geometry
 
 #: In the polyline of a path, each interval between two knots has at least this many
 #: segments.
-LEAST_SEGMENTS_A_PIECE = 2
+MIN_SEGMENTS_PER_PIECE = 2
 #: That polyline has at least this many segments in all, so that it looks smooth.
-LEAST_PATH_SEGMENTS = 400
+MIN_PATH_SEGMENTS = 400
 
 
 class Motion(NamedTuple):
@@ -68,7 +68,7 @@ class HermitePath(NamedTuple):
         """The times of the vertices of `chain`. For a loop, 1 is not among them."""
         n_pieces = len(self.times) - 1
         n_segments = n_pieces * max(
-            LEAST_SEGMENTS_A_PIECE, math.ceil(LEAST_PATH_SEGMENTS / n_pieces)
+            MIN_SEGMENTS_PER_PIECE, math.ceil(MIN_PATH_SEGMENTS / n_pieces)
         )
         index = np.linspace(0, n_pieces, n_segments + 1)
         times = np.interp(index, np.arange(n_pieces + 1), self.times)

@@ -23,7 +23,7 @@ SCALE_STEPS = 4
 LARGE_ERROR_QUANTILE = 0.9
 #: No error is taken to be smaller than this share of a large one, so that rows which
 #: lie exactly on the path get a finite weight.
-LEAST_RELATIVE_ERROR = 1e-7
+MIN_RELATIVE_ERROR = 1e-7
 
 
 class Noise(NamedTuple):
@@ -79,7 +79,7 @@ def fit_noise(
     large = np.quantile(squared_error, LARGE_ERROR_QUANTILE)
     if large == 0:
         large = squared_error.max()
-    squared_error += LEAST_RELATIVE_ERROR**2 * large + TINY
+    squared_error += MIN_RELATIVE_ERROR**2 * large + TINY
     dim = _effective_dim(residuals, length)
 
     shapes = [np.ones(len(length))]

@@ -18,7 +18,7 @@ from geomstats_spc.learning._paths.runs import run_centers
 NODE_FACTOR = 4
 #: A finer rough path is taken only if its held-out distance is lower by this share.
 #: Unrolling forgives a small miss, and each node costs time.
-LEAST_ROUGH_GAIN = 0.05
+MIN_ROUGH_GAIN = 0.05
 
 
 class Nodes(NamedTuple):
@@ -57,7 +57,7 @@ def rough_path(geometry: Geometry, data: DatedPoints, periodic: bool) -> Nodes:
             nodes = _through_runs(geometry, train, n_nodes)
             miss = geometry.dist(test.points, nodes.at(geometry, test.times, periodic))
             error += test.weights @ (miss / np.sqrt(test.first_variance))
-        if error < (1 - LEAST_ROUGH_GAIN) * least_error:
+        if error < (1 - MIN_ROUGH_GAIN) * least_error:
             best_count = n_nodes
             least_error = error
         n_nodes *= NODE_FACTOR

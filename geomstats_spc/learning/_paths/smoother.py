@@ -24,7 +24,7 @@ from geomstats_spc.learning._paths.gaps import HugeGaps
 HALF_WIDTH_FACTOR = 4 * np.sqrt(2) / 3
 #: Where there is data, a half-width has at least this many knots. More would only
 #: follow detail that the penalty removes anyway.
-KNOTS_A_HALF_WIDTH = 3
+KNOTS_PER_HALF_WIDTH = 3
 #: The knots lie on a grid of 2 to the power of a *level* intervals, from this level up.
 COARSEST_LEVEL = 3
 #: The finest level. Beyond it, the times themselves have too few digits.
@@ -157,7 +157,7 @@ class Smoother:
         return self._levels[level]
 
     def _resolves(self, level: int, half_width: float) -> bool:
-        """Tell whether a level has enough knots for a half-width.
+        """Return whether a level has enough knots for a half-width.
 
         Where the times are crowded, the spline's window narrows with the fourth root of
         their density. Only a crowding by more than 16 times counts, since that is what
@@ -165,7 +165,7 @@ class Smoother:
         """
         occupied_share = len(self._occupied_cells(level)) / 2**level
         window = half_width * min(2 * occupied_share**0.25, 1)
-        return bool(window * 2**level >= KNOTS_A_HALF_WIDTH)
+        return bool(window * 2**level >= KNOTS_PER_HALF_WIDTH)
 
     def _occupied_cells(self, level: int) -> NDArray:
         """Return the intervals of a level's grid that hold a row's time."""

@@ -29,7 +29,7 @@ WIDEST_HALF_WIDTH = 2.0
 NARROWEST_STEP_SHARE = 0.25
 #: A given half-width is raised to this share of that step. A narrower one would give
 #: the same spline, with fewer correct digits.
-LEAST_STEP_SHARE = 0.01
+MIN_STEP_SHARE = 0.01
 #: The search halves the half-width, and then refines the best by these factors.
 REFINING_FACTORS = (2**0.5, 2**-0.5)
 #: A wider half-width is preferred if it falls behind the best by less than this many
@@ -40,7 +40,7 @@ TOLERATED_ERRORS = 0.5
 ROUNDING_SHARE = 1e-9
 #: A held-out miss counts as at most this many diameters of the data. Otherwise one
 #: row, such as that of a wild date, would choose the smoothing alone.
-MOST_MISSED_EXTENTS = 2.0
+MAX_MISSED_EXTENTS = 2.0
 
 
 class Weighting(NamedTuple):
@@ -84,7 +84,7 @@ def tune(
     widest = max(widest, smoother.usual_step)
     if half_width is None:
         half_width = _best_half_width(smoother, data, values, weighting, fold, widest)
-    half_width = min(max(half_width, LEAST_STEP_SHARE * smoother.usual_step), widest)
+    half_width = min(max(half_width, MIN_STEP_SHARE * smoother.usual_step), widest)
 
     spline = smoother.fit(values, weighting.weights, half_width)
     residuals = smoother.residuals(values, spline)
@@ -137,7 +137,7 @@ def _best_half_width(
             values, weighting.weights, half_width, fold
         )
         miss = np.linalg.norm(held_out, axis=1)
-        misses[half_width] = importance * np.minimum(miss, MOST_MISSED_EXTENTS * extent)
+        misses[half_width] = importance * np.minimum(miss, MAX_MISSED_EXTENTS * extent)
 
     def least_miss() -> float:
         return min(misses, key=lambda half_width: misses[half_width].sum())
