@@ -1,4 +1,4 @@
-"""How sure a principal curve or circle is: a bootstrap band.
+"""Bootstrap confidence bands for principal curves and circles.
 
 `bootstrap_band` takes a fitted estimator and its data. It draws resamples of the data,
 fits each as the estimator was fitted, and measures how far those fits lie from the
@@ -36,7 +36,7 @@ from geomstats_spc.learning._inference.refits import (
     CircleRefitter,
     CurveRefitter,
     PathRefitter,
-    distance_across,
+    normal_distance,
 )
 from geomstats_spc.learning._inference.resampling import Resampler, blocks_of_time
 from geomstats_spc.learning._inference.units import (
@@ -51,7 +51,7 @@ from geomstats_spc.learning.principal_curve import PrincipalCurve
 
 
 class Band(NamedTuple):
-    """A tube round a curve, with its own radius at each of some positions.
+    """A tube around a curve, with a radius at each position of a grid.
 
     `bootstrap_band` returns it. At position :math:`t`, it holds the points within
     :math:`r(t)` of the curve's point :math:`f(t)`.
@@ -69,7 +69,7 @@ class Band(NamedTuple):
     level: float
 
     def covers(self, curve: GeodesicPolyline | Circle) -> Array:
-        """Tell, for each position, whether another curve passes through the band.
+        """Return, for each position, whether another curve passes through the band.
 
         Parameters
         ----------
@@ -82,7 +82,7 @@ class Band(NamedTuple):
             Whether it comes within the radius there.
         """
         position = to_numpy(self.position)
-        distance = distance_across(Chain.of(self.curve), position, Chain.of(curve))
+        distance = normal_distance(Chain.of(self.curve), position, Chain.of(curve))
         return to_backend(distance <= to_numpy(self.radius))
 
 
@@ -107,9 +107,9 @@ def bootstrap_band(
 
     Each resample is fitted from the fitted curve, with the same bandwidth or, for a
     spline, the same strength. The radius at a position is the ``level`` quantile of the
-    distance from there to the refitted curves, across the curve, so that sliding along
-    it does not count. It is widened a little where a window holds few points, as
-    Student's t widens a mean's interval.
+    distance from there to the refitted curves. That distance is normal to the curve, so
+    sliding along the curve does not count. The radius is increased a little where a
+    window holds few points, as Student's t widens a mean's interval.
 
     By default the band covers, at each position on its own, the curve that infinite
     data would give *with this much smoothing*. It always leaves out the choice of
@@ -134,8 +134,9 @@ def bootstrap_band(
     sample_weight : array-like, shape=[n_samples], optional
         The same as ``weights``, under scikit-learn's name. Give only one.
     times : array-like, shape=[n_samples], optional
-        Without groups, blocks of time are resampled, as long as the residuals take to
-        forget their past. The estimator need not have been fitted with them.
+        Without groups, blocks of time are resampled, with a length that is set by the
+        autocorrelation of the residuals. The estimator need not have been fitted with
+        times.
     groups : array-like, shape=[n_samples], optional
         Whole groups are resampled, so the band is about the route that they share.
     frequency_weights : bool, optional
@@ -188,7 +189,7 @@ def bootstrap_band(
     geometry = geometry_of(estimator.space)
     data = check_sample(X, geometry, either_weights(weights, sample_weight))
     data = _with_times_and_groups(data, times, groups)
-    weights_count = weights_are_counts(data, frequency_weights)
+    has_frequency_weights = weights_are_counts(data, frequency_weights)
 
     # Find the points that the estimator used, and how to fit them again.
     is_circle = isinstance(estimator, PrincipalCircle)
@@ -203,8 +204,8 @@ def bootstrap_band(
     refitter = _make_refitter(estimator, chain, grid, inliers.sample)
 
     # Fit the resamples.
-    labels = _labels_of_units(inliers, chain, refitter.width)
-    resampler = Resampler(inliers.sample, labels, weights_count)
+    labels = _resampling_labels(inliers, chain, refitter.width)
+    resampler = Resampler(inliers.sample, labels, has_frequency_weights)
     refits = Parallel(n_jobs)(
         delayed(refitter.refit)(resampler.draw([seed, index]))
         for index in range(n_resamples)
@@ -235,7 +236,7 @@ def bootstrap_band(
 
 
 def _check_estimator(estimator: Any) -> None:
-    """Refuse an estimator that is of another kind, or whose refits would mislead."""
+    """Raise an error for an estimator that cannot be bootstrapped."""
     kinds = (PrincipalCurve, KernelPrincipalCurve, PrincipalCircle)
     if not isinstance(estimator, kinds):
         raise TypeError(
@@ -262,7 +263,7 @@ def _with_times_and_groups(data: Sample, times: Array, groups: Array) -> Sample:
 
 
 class _Inliers(NamedTuple):
-    """The points that an estimator used, in an order that ignores the rows' order."""
+    """The points that an estimator used, sorted independently of the input order."""
 
     #: The points, with their positions on the fitted curve in the field ``progress``.
     sample: Sample
@@ -280,7 +281,7 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
     # A curve that was stored by release 0.1 has no mask, and set no point aside.
     if hasattr(estimator, "inlier_mask_"):
         inlier_mask = to_numpy(estimator.inlier_mask_)
-        # Without times or outliers, the rows need not be those of the fit.
+        # Without times or outliers, the rows need not match the training rows.
         if had_times or not inlier_mask.all():
             if len(inlier_mask) != data.n_points:
                 raise ValueError(
@@ -304,7 +305,7 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
     sample = Sample(points, weights, progress=position)
     if _is_path(estimator):
         sample = sample._replace(
-            dated=_scale(estimator.times_[rows], estimator.spline_["period"])
+            dated=_scale_times(estimator.times_[rows], estimator.spline_["period"])
         )
     return _Inliers(sample, times=used.progress, groups=used.groups)
 
@@ -320,7 +321,7 @@ def _is_path(estimator: Any) -> bool:
     return spline is not None and "half_width" in spline
 
 
-def _scale(times: NDArray, period: float | None) -> NDArray:
+def _scale_times(times: NDArray, period: float | None) -> NDArray:
     """Return times as fractions of their period, or else of their range."""
     if period is not None:
         return fold(times, period)
@@ -328,7 +329,7 @@ def _scale(times: NDArray, period: float | None) -> NDArray:
 
 
 def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
-    """Refuse points that lie much further from the curve than its own data did."""
+    """Raise an error if the points are much farther from the curve than in the fit."""
     # A KernelPrincipalCurve that was stored by release 0.4 or earlier has no noise_.
     if hasattr(estimator, "noise_"):
         distance = curve.locate(sample.points).dist
@@ -345,7 +346,7 @@ def _make_refitter(
         return CircleRefitter(regression, grid)
 
     if isinstance(estimator, KernelPrincipalCurve):
-        # Unlike that of PrincipalCurve, its median ignores no point.
+        # Its median uses every point, unlike the median of PrincipalCurve.
         settings = check_settings(estimator, curve.geometry)._replace(robust=False)
         return CurveRefitter(curve, grid, estimator.bandwidth, settings, spline=None)
 
@@ -375,7 +376,7 @@ def _make_refitter(
     return CurveRefitter(curve, grid, bandwidth, settings, spline)
 
 
-def _labels_of_units(inliers: _Inliers, curve: Chain, width: float) -> NDArray | None:
+def _resampling_labels(inliers: _Inliers, curve: Chain, width: float) -> NDArray | None:
     """Return each row's group or block of time, or None if the rows are independent."""
     if inliers.groups is not None:
         if np.ptp(inliers.groups) == 0:
@@ -392,11 +393,11 @@ def _labels_of_units(inliers: _Inliers, curve: Chain, width: float) -> NDArray |
 
 
 def _simultaneous_radius(distances: NDArray, level: float) -> NDArray:
-    """Return radii that hold a share of the refits at all the positions at once.
+    """Return radii that hold a fraction ``level`` of the refits everywhere at once.
 
     ``distances`` has a row for each refit. Each position's radius is the same multiple
-    of the usual distance there.
+    of the root mean square distance there.
     """
-    usual = np.sqrt(np.mean(distances**2, axis=0)) + TINY
-    largest_multiple = np.max(distances / usual, axis=1)
-    return usual * np.quantile(largest_multiple, level, method="weibull")
+    rms_distance = np.sqrt(np.mean(distances**2, axis=0)) + TINY
+    largest_multiple = np.max(distances / rms_distance, axis=1)
+    return rms_distance * np.quantile(largest_multiple, level, method="weibull")

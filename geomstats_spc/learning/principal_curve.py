@@ -67,11 +67,11 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
 
         \operatorname{arg\,min}_m \sum_i w_i \, k((t - t_i) / q) \, d(x_i, m)^2.
 
-    An ``"auto"`` ``init`` and ``closed`` are those that order the points best. Such a
-    bandwidth is then cross-validated, and a spline smooths the result. Points that
-    belong to no curve are set aside, and a `FitWarning` says if the result is
-    uncertain. With ``bandwidth``, ``closed`` and ``init`` all given, the iteration
-    simply runs on every point.
+    If ``init`` or ``closed`` is ``"auto"``, the value that orders the points best is
+    chosen. An ``"auto"`` bandwidth is then cross-validated, and a spline smooths the
+    result. Points that belong to no curve are set aside, and a `FitWarning` says if the
+    result is uncertain. With ``bandwidth``, ``closed`` and ``init`` all given, the
+    iteration simply runs on every point.
 
     Unless times, ``origin``, ``fixed_ends`` or a start of your own decide it, an open
     curve starts at the end that the data is nearer to on average. A closed one starts
@@ -104,9 +104,9 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         ``geomstats.learning.radial_kernel_functions`` do. An automatic bandwidth is
         mostly tuned with the biweight kernel that smooths as much.
     init : {"auto", "circle", "geodesic", "graph"}, array-like or GeodesicPolyline
-        The first curve: the principal circle or geodesic (an arc of it if open), a
-        route that is read from the data's neighbours, or your own vertices,
-        `GeodesicPolyline` or `Circle`.
+        The first curve: the principal circle or geodesic (an arc of it if open), a path
+        through the data's neighbour graph, or your own vertices, `GeodesicPolyline` or
+        `Circle`.
     smoother : {"auto", "mean", "spline"}
         ``"mean"`` keeps the curve of the paper's iteration. ``"spline"`` refines it by
         a cross-validated spline, which is smoother and cuts no corners. ``"auto"`` is
@@ -123,10 +123,11 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         Folds the ``times`` of `fit`, for seasons or strides, and closes the curve. For
         dates it is a duration, such as ``pandas.Timedelta(days=365.2425)``.
     max_iter : int
-        Most iterations. A fit that needs more warns.
+        Maximum number of iterations. The fit warns if it has not converged by then.
     tol : float
-        The iteration stops when the error changes by less than this fraction. Large
-        data reaches a fifth of it on subsamples, then three times it on all points.
+        The iteration stops when the error changes by less than this fraction. For large
+        data, the tolerance is ``tol / 5`` on subsamples, and then ``3 * tol`` on all
+        points.
     n_jobs : int, optional
         Number of joblib workers for the cross-validation. It changes no result.
     verbose : bool
@@ -139,22 +140,23 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     curve_ : GeodesicPolyline
         The fitted curve.
     positions_ : array-like, shape=[n_samples]
-        Positions of the training points, each on its own stretch if it has a time.
+        Positions of the training points, each within the part of the curve that its
+        time allows.
     times_ : ndarray, shape=[n_samples], or None
         Their times as floats, before any folding. Dates and durations are in seconds,
-        dates since 1970 in UTC; stages count from 0. Those that the fit found wrong,
-        with a warning, are corrected or NaN.
+        dates since 1970 in UTC; stages count from 0. Times that the fit found to be
+        wrong are corrected or NaN, with a warning.
     bandwidth_ : float
         The bandwidth used.
     smoother_ : {"mean", "spline"}
         The smoother used. A spline that would change the order, or fit clearly worse,
-        is not taken.
+        is rejected.
     spline_ : dict or None
         The spline's ``n_knots``, the ``strength`` of its penalty, and the ``noise``
-        that it was fitted with. If the curve is the path through the times, it has the
-        ``half_width`` of its smoothing, as a fraction of their range or of the
-        ``period``, which is in the unit of ``times_``.
-        None if no spline was taken.
+        that it was fitted with. If the curve is the path through the times, the keys
+        are ``half_width`` and ``period`` instead. The half-width of the smoothing is a
+        fraction of the period, or else of the time range. The period is in the unit of
+        ``times_``, or is None. The attribute is None if no spline was used.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -164,8 +166,9 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         their difference, ``criterion``; and whether it was ``selected``. The score is
         the log of the probability that the points lie in about the route's order, and
         the penalty is how far a bandwidth fell behind the best one. If no route was
-        chosen, as with exact times, they are the held-out log-likelihood and the cost
-        of length and corners.
+        chosen, as with times, they are the held-out log-likelihood and the cost of
+        length and corners. If the curve is the path through the times, it is the only
+        entry, and both are 0.
     alternatives_ : list of GeodesicPolyline
         Clearly different curves that were nearly as good, best first. For a loop that
         was travelled several times, the first traces it lap by lap. No spline
@@ -174,20 +177,21 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         False for the points that were found to be background. A median ignores
         further points within the iteration, which this does not show.
     noise_ : float
-        The standard deviation of the data in each direction across the curve, in the
+        The standard deviation of the data in each direction normal to the curve, in the
         unit of the metric, as `score_samples` takes it.
     noise_dim_ : float
-        The number of directions across the curve in which the data scatters.
+        The number of directions normal to the curve in which the data scatters.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the inliers to the curve.
     error_history_ : array-like, shape=[n_iter + 1]
         That error at the start and after each iteration over all the data.
     n_iter_ : int
         Number of those iterations, with the spline as one more. Large data converges
-        on subsamples, so the spline may be its only one.
+        on subsamples, so the spline may be its only iteration. It is 0 if the curve is
+        the path through the times.
     converged_ : bool
-        Whether ``tol`` was reached. It is also true if the iteration was dropped, as
-        its curve agreed less with a few dated rows than its start did.
+        Whether ``tol`` was reached. It is also true if the iteration was discarded
+        because its curve agreed less with a few dated rows than its start did.
 
     References
     ----------
@@ -281,13 +285,13 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             The same as ``weights``, under scikit-learn's name. Give only one.
         times : array-like, shape=[n_samples], optional
             Numbers, dates, durations or ordered stages, in any row order. They may be
-            tied, noisy or missing. If they say more than the places do, the curve is
-            the path of `SplineRegression`. If they are rough, as stages are, that path
-            is the start, and geometry refines it. Either way, each point is kept to its
-            own part of the curve, and is projected within that part. The curve runs
-            forward in time, and is open unless ``closed`` or ``period`` say otherwise.
-            If most are missing, the others propose routes, help to choose one, and set
-            its direction; `predict_times` then dates the rest.
+            tied, noisy or missing. If they order the points better than geometry does,
+            the curve is the path of `SplineRegression`. If they are rough, as stages
+            are, that path is the start, and geometry refines it. Either way, each point
+            is kept to its own part of the curve, and is projected within that part. The
+            curve runs forward in time, and is open unless ``closed`` or ``period`` say
+            otherwise. If most times are missing, the known times propose routes, help
+            to choose one, and set its direction; `predict_times` then dates the rest.
         groups : array-like, shape=[n_samples], optional
             Labels of trips, laps or subjects. Orders that mix the groups are favoured,
             and the folds hold out whole groups, so the curve is what they share.
@@ -332,7 +336,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         groups: Array,
         seed: int,
     ) -> CurveResult:
-        """Take checked data through the steps of a fit. The estimator is unchanged."""
+        """Run the steps of a fit on validated data, without modifying the estimator."""
         # 1. Read the times and the groups, and draw subsamples of large data.
         observations = observe(geometry, data, times, groups, self.period, options)
         samples = Subsamples.draw(
@@ -378,8 +382,8 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
                 selection.start, options.n_vertices, width, settings.resample
             )
 
-            # A median can ignore outliers by itself, and then its own curve tells best
-            # which points they are.
+            # A median can ignore outliers by itself, so the median curve identifies
+            # them better than the initial search did.
             if inliers.provisional:
                 run = iterate(inliers.samples.tuning, first_curve, bandwidth, settings)
                 inliers = inliers.around(run.curve)
@@ -387,7 +391,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             # 5. Run the paper's iteration on all the inliers, and smooth the result.
             fit = fit_curve(inliers.samples, first_curve, bandwidth, noise_dim, options)
 
-        # 6. Orient the curve, place every row on it, and fit the density round it.
+        # 6. Orient the curve, place every row on it, and fit the density around it.
         return complete_result(
             options, observations, samples, inliers, selection, background, fit
         )
@@ -459,10 +463,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         X : array-like, shape=[..., space.shape]
             Points of the space.
         times : array-like, shape=[...], optional
-            Their times, of the kind given to `fit`, which tell the branches of a
-            crossing apart. A point without one is placed by geometry alone. If groups
-            kept their own clocks, it takes the best of those that ran at its time, and
-            geometry alone if none fits.
+            Their times, of the kind given to `fit`, which distinguish the branches at a
+            crossing. A point without a time is placed by geometry alone. If groups kept
+            their own clocks, a point takes the best clock that was running at its time,
+            or is placed by geometry alone if no clock fits.
 
         Returns
         -------
@@ -490,7 +494,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         -------
         interval : array-like, shape=[..., 2]
             The lowest and highest position. On a loop, an interval whose second entry
-            is below its first runs on through position 0.
+            is below its first wraps through position 0.
         """
         points = self._check_new(X)
         check_level(level)
@@ -499,17 +503,17 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         return to_backend(intervals.reshape(*points.shape[:-1], 2))
 
     def at_times(self, times: Array, groups: Array = None) -> Array:
-        """Return the points of the curve at some times.
+        """Return the points of the curve at the given times.
 
-        They never turn back, and hold still outside the fitted times. With a
-        ``period`` they go round once in each.
+        The position never decreases with time, and is constant outside the range of the
+        fitted times. With a ``period``, the points make one lap in each period.
 
         Parameters
         ----------
         times : array-like, shape=[...]
             Times of the kind given to `fit`.
         groups : label or array-like, shape=[...], optional
-            Whose clock to read, if the groups kept their own.
+            The group of each time. It matters only if the groups kept their own clocks.
 
         Returns
         -------
@@ -524,8 +528,9 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     def predict_times(self, X: Array, level: float | None = None) -> Array:
         """Return the time at which `at_times` reaches each point's projection.
 
-        Beyond the fitted times, time runs on at its mean rate. Points are placed by
-        geometry alone, so where the curve crosses itself they can get either time.
+        Beyond the fitted times, time is extrapolated at its mean rate. Points are
+        placed by geometry alone, so where the curve crosses itself they can get either
+        time.
 
         Parameters
         ----------
@@ -534,8 +539,8 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         level : float, optional
             Probability of a prediction interval. Its width comes from how well each
             dated row's position is predicted from the others. Three rows are needed.
-            Beyond the dated rows, and in a long gap between them, it also allows for
-            another pace, and so widens with the distance from them.
+            Beyond the dated rows, and in a long gap between them, it also allows for a
+            different speed, and so widens with the distance from them.
 
         Returns
         -------
@@ -543,7 +548,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             The time or, with ``level``, the time and its lower and upper limit. Dates
             are ``datetime64`` in UTC, durations ``timedelta64``, and stages count from
             0. With a ``period`` they are times within it, and an interval whose upper
-            limit is below its lower one runs on into the next period.
+            limit is below its lower limit wraps into the next period.
         """
         schedule = self._fitted_schedule()
         position = self._locate(self._check_new(X)).position

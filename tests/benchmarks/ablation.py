@@ -45,7 +45,7 @@ RULES = {
     "embeddings": {"_choice.orders.embedding_orders": returning([])},
     "support": {"_choice.score.MIN_ODDS_FOR_SUPPORT": 1.0},
     "order penalty": {"_choice.bandwidth.ORDER_COST": 0.0},
-    "finest route": {"_fit.selection.DETAIL": np.inf},
+    "finest route": {"_fit.selection.FINER_ROUTE_LENGTH_RATIO": np.inf},
     "background": {"_outliers.mixture.narrow_tube": returning(None)},
     "tests of a background": {
         "_outliers.mixture.ONE_SIDED": np.inf,

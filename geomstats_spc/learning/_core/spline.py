@@ -43,23 +43,23 @@ BIWEIGHT_DEVIATIONS_PER_WIDTH = np.sqrt(7)
 SPLINE_FIXED_END_WEIGHT = 10.0
 
 #: Noise carries points this many of its standard deviations past a curve's true end,
-#: and the curve runs straight there. More would resist noise better, but would miss a
-#: bend at the end.
+#: and the curve runs straight there. A larger value would resist noise better, but
+#: would miss a bend at the end.
 SPLINE_OVERSHOOT_DEVIATIONS = 2.5
-#: That straight piece is at most this share of the curve, at each end.
+#: That straight piece is at most this fraction of the curve, at each end.
 SPLINE_MAX_OVERSHOOT = 0.1
 
 #: This is added to the diagonal of the normal equations, to keep them positive definite
 #: when few bins have points.
 SPLINE_DIAGONAL_JITTER = 1e-13
-#: No mode is divided by less than this, which rounding could make zero or negative.
+#: Lower bound on the divisor of a mode, which rounding could make zero or negative.
 SPLINE_MIN_DIVISOR = 1e-12
 #: Smaller weights are left out of a mean, which saves the logarithms of far points.
 SPLINE_NEGLIGIBLE_WEIGHT = 1e-5
 
 
 class Bins(NamedTuple):
-    """The points, averaged near each of some evenly spaced positions."""
+    """The points, averaged in bins at evenly spaced positions."""
 
     #: The mean of each bin, [n_bins, size].
     means: NDArray
@@ -102,8 +102,8 @@ class Spline:
         n_bins = SPLINE_BINS_PER_KNOT * n_knots
         self.grid = chain.resample(n_bins)
         self._b_splines = SplineBasis(np.linspace(0, 1, n_knots + 1), chain.closed)
-        # Here the control points are in their order along the curve. The banded
-        # equations have each of them in this column.
+        # This class orders the control points along the curve. ``_columns[i]`` is the
+        # column of the i-th control point in the banded equations.
         n_controls = self._b_splines.n_functions
         self._columns = self._b_splines.column_of_function[:n_controls]
         self.design = self.basis(self.grid.positions)
@@ -131,10 +131,10 @@ class Spline:
         return Bins(means, masses / (masses.sum() + TINY))
 
     def solve(self, shares: NDArray, strengths: NDArray) -> SplineSolution:
-        """Return the solution for each of some strengths, for bins with these shares.
+        """Return the solution for each strength, given the bins' shares of the weight.
 
         The normal equations have the matrix ``gram + strength * penalty``. The modes
-        make both terms diagonal, so that a further strength costs only a product.
+        make both terms diagonal, so that each additional strength costs only a product.
         """
         weighted_design = self.design.T * shares
         gram = weighted_design @ self.design
@@ -148,6 +148,7 @@ class Spline:
         mode_penalties, rotation = np.linalg.eigh(whitened_penalty)
         modes = whitening.T @ rotation
 
+        # So gram + strength * penalty = identity + (strength - 1) * penalty.
         divisors = 1 + np.outer(strengths - 1, mode_penalties)
         shrinkage = 1 / np.maximum(divisors, SPLINE_MIN_DIVISOR)
         return SplineSolution(modes, shrinkage, modes.T @ weighted_design)
@@ -173,6 +174,7 @@ class Spline:
         equations += strength * self._penalty / self.n_knots
         equations += SPLINE_DIAGONAL_JITTER * np.eye(len(equations))
 
+        # Reorder the equations to make them banded, and extract the lower diagonals.
         order = np.argsort(self._columns)
         equations = equations[np.ix_(order, order)]
         diagonals = np.zeros((self._b_splines.n_diagonals, len(equations)))
@@ -245,14 +247,15 @@ class SplineStep(NamedTuple):
         return Means(points, filled)
 
     def overshoot(self, chain: Chain) -> float:
-        """Return the share of a chain, at each end, on which only noise has put points.
+        """Return the fraction of a chain, at each end, that lies beyond the true end.
 
-        A spline would follow those few points, so the curve runs straight on there.
+        Only noise puts points there. A spline would follow those few points, so the
+        curve is extended straight instead.
         """
         if chain.closed:
             return 0.0
-        share = SPLINE_OVERSHOOT_DEVIATIONS * self.noise / (chain.length + TINY)
-        return min(share, SPLINE_MAX_OVERSHOOT)
+        fraction = SPLINE_OVERSHOOT_DEVIATIONS * self.noise / (chain.length + TINY)
+        return min(fraction, SPLINE_MAX_OVERSHOOT)
 
     def reweighted(self, sample: Sample, position: NDArray, chain: Chain) -> Sample:
         """Return the sample, with Huber's weights if the fit is robust."""

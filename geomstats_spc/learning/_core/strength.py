@@ -30,27 +30,29 @@ SPLINE_SMOOTHING_SPANS = 2 ** np.arange(-1.5, 2.6, 1 / 3)
 #: The strengths of those splines.
 SPLINE_STRENGTHS = SPLINE_SMOOTHING_SPANS ** (2 * SPLINE_PENALTY_ORDER)
 #: The best strength is multiplied by this. The held-out points helped to make the curve
-#: that gave them their positions, which favours a weak penalty. More would cut corners.
+#: that gave them their positions, which favours a weak penalty. A larger value would
+#: cut corners.
 SPLINE_STRENGTH_CAUTION = 2.0
 #: The errors of the strengths are compared to this many digits, so that rounding does
-#: not choose among equal ones.
+#: not break ties.
 SPLINE_ERROR_DIGITS = 7
-#: A difference of sums leaves rounding errors in the bins that it empties. So a bin
-#: with less than this share of the heaviest bin's weight counts as empty.
-EMPTY_BIN_SHARE = 1e-9
+#: Subtracting a fold's sums leaves rounding errors in the bins that become empty. So a
+#: bin with at most this fraction of the heaviest bin's weight counts as empty.
+EMPTY_BIN_FRACTION = 1e-9
 
-#: Off the sphere, the curve has this many charts. More would be flatter, but each costs
-#: a logarithm of every point.
+#: Off the sphere, the curve has this many charts. More charts would distort less, but
+#: each costs a logarithm of every point.
 N_SPLINE_CHARTS = 16
-#: Coordinates that have to be computed are slow, so at most this many points get them.
+#: At most this many points are used if their chart coordinates must be computed.
 MAX_POINTS_IN_CHARTS = 1000
-#: A bin that lies on the border of two charts belongs to the later one. This share of a
-#: chart is added to its position, so that rounding does not decide that.
+#: A bin that lies on the border of two charts belongs to the later chart. This fraction
+#: of a chart is added to the bin's position, so that rounding cannot change its chart.
 CHART_BORDER_SLACK = 1e-6
 
 #: The logarithms are tested for jumps over this many equal steps along the curve.
 LOG_JUMP_TEST_STEPS = 96
-#: A logarithm has jumped if it moves over this many times as far as the curve does.
+#: A logarithm has jumped if it moves more than this many times as far as the curve
+#: does.
 LOG_JUMP_RATIO = 4
 #: The weights of a spline matter out to this many times its width.
 SPLINE_REACH_IN_WIDTHS = 2.5
@@ -59,7 +61,8 @@ SPLINE_REACH_IN_WIDTHS = 2.5
 def strength_ratio(subsample: Sample, sample: Sample) -> float:
     """Return the factor that turns a subsample's best strength into the sample's.
 
-    More points need a weaker penalty. The exponent is the spline's asymptotic rate.
+    More points need a weaker penalty. For a penalty of order m, the optimal strength is
+    asymptotically proportional to n^(-2m / (2m + 1)).
     """
     size_ratio = subsample.effective_size / sample.effective_size
     exponent = 2 * SPLINE_PENALTY_ORDER / (2 * SPLINE_PENALTY_ORDER + 1)
@@ -80,7 +83,7 @@ class _BinSums(NamedTuple):
 
     def to_bins(self) -> Bins:
         """Return the mean and the share of each bin. An empty bin has zeros."""
-        is_filled = self.masses > EMPTY_BIN_SHARE * self.masses.max()
+        is_filled = self.masses > EMPTY_BIN_FRACTION * self.masses.max()
         masses = np.where(is_filled, self.masses, 0.0)
         divisors = np.where(is_filled, self.masses, np.inf)
         means = self.coordinates / divisors[:, None]
@@ -90,7 +93,7 @@ class _BinSums(NamedTuple):
 class StrengthSearch:
     """Cross-validates splines through one sample, whose rows must be in random order.
 
-    The constructor computes the charts round ``chain``, and every search reuses them.
+    The constructor computes the charts around ``chain``, and every search reuses them.
     """
 
     def __init__(self, chain: Chain, sample: Sample, fixed_ends: Ends) -> None:
@@ -103,7 +106,7 @@ class StrengthSearch:
         self._sample = sample.where(np.arange(sample.n_points) < n_points)
 
         factor = SPLINE_STRENGTH_CAUTION * strength_ratio(self._sample, sample)
-        # For each strength that is tried, this is the one to return if it wins.
+        # For each strength that is tried, this is the value to return if it is best.
         self._final_strengths = factor * SPLINE_STRENGTHS
         self._log_reach = _reach_of_logarithms(chain)
 
@@ -143,7 +146,7 @@ class StrengthSearch:
             spline, flat_step, flat_sample, used_position
         )
 
-        # A spline must not reach as far as a jump of the logarithms.
+        # A spline must not average across a discontinuity of the logarithm map.
         widths = [
             step._replace(strength=strength).width for strength in self._final_strengths
         ]
@@ -158,7 +161,7 @@ class StrengthSearch:
     def _held_out_errors(
         self, spline: Spline, step: SplineStep, sample: Sample, position: NDArray
     ) -> NDArray:
-        """Return each strength's error across the curve, summed over all the folds.
+        """Return each strength's error normal to the curve, summed over all the folds.
 
         The points of ``sample`` and the ends of ``step`` must be in the charts'
         coordinates.
@@ -189,7 +192,7 @@ class StrengthSearch:
             for chart, columns in enumerate(self._chart_columns):
                 is_tested = (chart_of_bin == chart) & (test_shares > 0)
                 bins = np.flatnonzero(is_tested)
-                errors += _errors_across_curve(
+                errors += _normal_errors(
                     mode_values=spline.design[bins] @ solution.modes,
                     shrinkage=solution.shrinkage,
                     amplitudes=amplitudes[:, columns],
@@ -235,7 +238,7 @@ def _columns_of(charts: list[NDArray]) -> list[slice]:
 def _reach_of_logarithms(chain: Chain) -> float:
     """Return how far from a chart's base point, as a position, the chart is continuous.
 
-    The logarithms jump where the chain has wound half way round a torus, for example.
+    The logarithms jump where the chain has wound halfway around a torus, for example.
     If they never jump, the result is infinite.
     """
     geometry = chain.geometry
@@ -272,7 +275,7 @@ def _bin_sums(spline: Spline, sample: Sample, position: NDArray) -> _BinSums:
 
 
 def _velocities(spline: Spline, bins: Bins) -> NDArray:
-    """Return the velocity, at each bin, of the spline of the middling strength 1."""
+    """Return the velocity, at each bin, of the spline of strength 1."""
     solution = spline.solve(bins.shares, strengths=np.ones(1))
     basis_slopes = np.gradient(spline.design, axis=0)
     mode_slopes = basis_slopes @ (solution.modes * solution.shrinkage)
@@ -280,14 +283,14 @@ def _velocities(spline: Spline, bins: Bins) -> NDArray:
     return mode_slopes @ amplitudes
 
 
-def _errors_across_curve(
+def _normal_errors(
     mode_values: NDArray,
     shrinkage: NDArray,
     amplitudes: NDArray,
     test: Bins,
     tangents: NDArray,
 ) -> NDArray:
-    """Return each strength's weighted sum of squared errors across the curve.
+    """Return each strength's weighted sum of squared errors normal to the curve.
 
     At the test bins, the spline of the i-th strength is
     ``(mode_values * shrinkage[i]) @ amplitudes``. The squares are expanded, so that

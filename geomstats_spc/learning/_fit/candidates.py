@@ -1,4 +1,4 @@
-"""What a fit reports of the curves that it did not take.
+"""Report the candidate curves that a fit compared.
 
 These are the estimator's ``candidates_``, a table of all that was tried, and its
 ``alternatives_``, the clearly different curves that were nearly as good.
@@ -17,12 +17,12 @@ from geomstats_spc.learning._core.orientation import place_start
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._fit.selection import Selection
 
-#: An alternative is only shown, so it gets this many iterations in the space.
+#: An alternative is only for comparison, so it gets just this many iterations.
 ALTERNATIVE_ITERATIONS = 2
 
 
 class CandidateRow(NamedTuple):
-    """A row of ``candidates_``. The docstring of `PrincipalCurve` explains them."""
+    """A row of ``candidates_``. See `PrincipalCurve` for the fields."""
 
     init: str
     n_nodes: int
@@ -54,7 +54,7 @@ def _rows_of_bandwidths(selection: Selection) -> list[CandidateRow]:
         score = candidate.score
         penalty = candidate.penalty
         if choice is not None and best is not None:
-            # These rows stand beside those of the routes, and must be on their scale.
+            # Put these rows on the same scale as the rows of the routes.
             score = choice.support.max()
             penalty = best.criterion - candidate.criterion
         row = CandidateRow(
@@ -73,7 +73,7 @@ def _rows_of_bandwidths(selection: Selection) -> list[CandidateRow]:
 
 
 def _rows_of_routes(selection: Selection, settings: Settings) -> list[CandidateRow]:
-    """Return a row for each route that has no rows of bandwidths."""
+    """Return a row for each route whose bandwidth was not cross-validated."""
     choice = selection.deciding_choice
     if choice is None:
         return []
@@ -99,7 +99,7 @@ def _rows_of_routes(selection: Selection, settings: Settings) -> list[CandidateR
 
 
 def fit_alternatives(selection: Selection, settings: Settings) -> list[Chain]:
-    """Return each route that was nearly as good as a curve of the space."""
+    """Fit a curve of the space to each route that was nearly as good as the best."""
     choice = selection.deciding_choice
     if choice is None:
         return []

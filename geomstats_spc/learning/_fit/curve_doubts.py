@@ -1,7 +1,7 @@
 """The reasons to doubt a fitted curve, read from its `CurveResult`.
 
 Nothing here changes a fit. A *route* is a rough curve through the points, and the
-routes that came close to the chosen one are the estimator's ``alternatives_``.
+routes that came close to the chosen route are the estimator's ``alternatives_``.
 """
 
 from collections.abc import Iterator
@@ -26,30 +26,33 @@ from geomstats_spc.learning._time.clocks import MANY_ASTRAY
 from geomstats_spc.learning._time.observations import Timing
 
 #: A curve that traces the laps of a loop is in doubt if the confidence of its choice is
-#: below this. A higher limit warns of more wrong fits, and also of more right ones.
-LAPS_CONFIDENCE = 0.85
+#: below this. A higher limit warns of more wrong fits, and also of more correct fits.
+MIN_LAPS_CONFIDENCE = 0.85
 
-#: A loop has no hole if the data is denser inside than on it, along this share of its
-#: length. Where a track runs back along itself, that holds for half of the length.
-FILLED_SHARE = 2 / 3
-#: The density at a place is judged by the nearest of the points: one in this many.
-ONE_NEIGHBOR_IN = 20
-#: It is judged by at least this many points.
+#: A loop has no hole if the data is denser inside than on it, along more than this
+#: fraction of its length. Where a track runs back along itself, that holds for half of
+#: the length.
+MAX_FILLED_FRACTION = 2 / 3
+#: Density is estimated from the k nearest points, with k = n_points // this number.
+POINTS_PER_DENSITY_NEIGHBOR = 20
+#: The smallest such k.
 MIN_DENSITY_NEIGHBORS = 3
-#: Two vertices are on opposite sides of a loop if they are this share of a lap apart.
-OPPOSITE_SIDE = 0.25
+#: Two vertices are on opposite sides of a loop if they are at least this fraction of a
+#: lap apart.
+MIN_OPPOSITE_SEPARATION = 0.25
 
-#: A curve that was chosen on many points has folded if the iteration makes it this many
-#: times as long as its start. On few points, a right curve often grows as much.
+#: A curve that was chosen on many points has folded if the iteration makes it more than
+#: this many times as long as its start. On few points, a correct curve often grows as
+#: much.
 MAX_GROWTH = 1.5
 #: The length of a start is measured on this many vertices.
 MEASURED_VERTICES = 2000
 
-#: Trips skip parts of the curve if they span this many times their own length of it.
-#: Their steps cut the bends a little, so the limit must be above 1.
+#: Trips skip parts of the curve if the arc that they span exceeds this multiple of
+#: their own length. Their steps cut the bends a little, so the limit must be above 1.
 MAX_DETOUR = 1.3
-#: Only a trip with this many points has a length that can be compared with the curve's.
-#: The steps of a sparser trip cut the bends.
+#: Only a trip with at least this many points has a length that can be compared with the
+#: curve's. The steps of a sparser trip cut the bends.
 DENSE_TRIP_POINTS = 30
 
 
@@ -123,13 +126,13 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
 
 
 def _has_flipped_signs(result: CurveResult) -> bool:
-    """Return whether the data seems to be axes, of which one coordinate is positive."""
+    """Return whether the data looks like axes with one coordinate kept positive."""
     timing = result.observations.timing
     if timing is not None:
         if timing.has_flipped_signs:
             return True
         # The times of a track would have shown a flip. Without them, a true half circle
-        # cannot be told from a whole one that was cut.
+        # looks the same as a full circle that was cut in half.
         if timing.check.tracks:
             return False
     table = result.selection.table
@@ -137,10 +140,10 @@ def _has_flipped_signs(result: CurveResult) -> bool:
 
 
 def _doubt_about_alternatives(choice: Choice) -> Finding | None:
-    """Return a finding if a clearly different route is nearly as good as the chosen."""
+    """Return a finding if a clearly different route is nearly as good as the best."""
     if not choice.alternatives:
         return None
-    if choice.lap is not None and choice.confidence < LAPS_CONFIDENCE:
+    if choice.lap is not None and choice.confidence < MIN_LAPS_CONFIDENCE:
         return Finding(Doubt.SEVERAL_LAPS, index=choice.alternatives.index(choice.lap))
     if choice.confidence >= MIN_CONFIDENCE:
         return None
@@ -159,7 +162,7 @@ def _doubt_about_alternatives(choice: Choice) -> Finding | None:
 def _has_no_hole(selection: Selection, choice: Choice) -> bool:
     """Return whether the chosen loop mostly has denser data inside than on it.
 
-    Each vertex is compared with the place that is half-way from it to the nearest
+    Each vertex is compared with the midpoint from it to the nearest
     vertex on the opposite side of the loop.
     """
     scaling = selection.table.scaling
@@ -167,9 +170,9 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
     n_vertices = len(vertices)
 
     position = np.arange(n_vertices) / n_vertices
-    apart = np.abs(position[:, None] - position)
-    apart_either_way = np.minimum(apart, 1 - apart)
-    is_opposite = apart_either_way > OPPOSITE_SIDE - ROUNDING
+    separation = np.abs(position[:, None] - position)
+    circular_separation = np.minimum(separation, 1 - separation)
+    is_opposite = circular_separation > MIN_OPPOSITE_SEPARATION - ROUNDING
     distance_to_opposite = np.where(
         is_opposite, scaling.pairwise_distances(vertices), np.inf
     )
@@ -179,10 +182,10 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
     # The mean squared distance to the nearest points is lower where the data is denser.
     squared_distances = scaling.squares_to(np.vstack([inside, vertices]))
     n_points = len(squared_distances)
-    n_neighbors = max(MIN_DENSITY_NEIGHBORS, n_points // ONE_NEIGHBOR_IN)
+    n_neighbors = max(MIN_DENSITY_NEIGHBORS, n_points // POINTS_PER_DENSITY_NEIGHBOR)
     sparsity = np.sort(squared_distances, axis=0)[:n_neighbors].mean(axis=0)
     is_denser_inside = sparsity[:n_vertices] < sparsity[n_vertices:]
-    return bool(is_denser_inside.mean() > FILLED_SHARE)
+    return bool(is_denser_inside.mean() > MAX_FILLED_FRACTION)
 
 
 def _has_folded(result: CurveResult) -> bool:
@@ -207,7 +210,10 @@ def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding
     if automatic and result.schedule.pace["tolerance"] >= 1:
         yield Finding(Doubt.TIMES_OUT_OF_ORDER)
 
-    if result.path is not None and result.path.chain.length < result.path.median_miss:
+    if (
+        result.path is not None
+        and result.path.chain.length < result.path.median_residual
+    ):
         yield Finding(Doubt.PATH_HARDLY_MOVES)
 
     if timing.misdated_rows.size > 0:

@@ -32,7 +32,7 @@ from geomstats_spc.learning._time.timed_path import TimedPath
 
 
 class CurveResult(NamedTuple):
-    """All that a fit of a principal curve has found, and how it got there."""
+    """The outputs of a principal curve fit, and the results of its steps."""
 
     #: The final curve, which starts and runs as the user asked.
     curve: Chain
@@ -42,7 +42,7 @@ class CurveResult(NamedTuple):
     positions: NDArray
     #: False for each row that was set aside.
     inlier_mask: NDArray
-    #: The model of the data round the curve, which gives scores and intervals.
+    #: The model of the data around the curve, which gives scores and intervals.
     density: Density
     #: The tables between times and positions, if the fit had times.
     schedule: Schedule | None
@@ -90,9 +90,9 @@ def complete_result(
     fit: Fit,
     path: TimedPath | None = None,
 ) -> CurveResult:
-    """Orient a fitted curve, place every row on it, and fit the density round it.
+    """Orient a fitted curve, place every row on it, and fit the density around it.
 
-    ``samples`` has all the points, and ``inliers`` has those that the fit used.
+    ``samples`` has all the points, and ``inliers`` has the points that the fit used.
     ``path`` is given if the fit's curve is the path through the times.
     """
     settings = options.settings
@@ -101,8 +101,8 @@ def complete_result(
 
     curve = fit.run.curve
     if observations.sample.dated is not None:
-        may_turn = not settings.has_fixed_end
-        curve, observations = apply_few_times(curve, observations, may_turn)
+        may_reverse = not settings.has_fixed_end
+        curve, observations = apply_few_times(curve, observations, may_reverse)
     curve = _orient(curve, fit, inliers.samples.tuning, selection, options, has_times)
 
     inlier_mask = inliers.mask(observations.data.points)
@@ -150,7 +150,7 @@ def _orient(
     has_times: bool,
 ) -> Chain:
     """Return the fitted curve with its final first point and direction."""
-    # The run's positions save a projection, if they are those of the nearest points.
+    # The run's positions save a projection, if the run projected exactly and freely.
     position = None
     if _projects_onto_nearest_points(fit, has_times):
         position = fit.locate(sample).position
@@ -199,7 +199,7 @@ def _place_rows(
 def _locate_for_density(
     curve: Chain, fit: Fit, sample: Sample, has_times: bool
 ) -> Located:
-    """Return the points' nearest points on the oriented curve, ignoring any times."""
+    """Project the points onto the oriented curve, ignoring any times."""
     if fit.sample is sample and _projects_onto_nearest_points(fit, has_times):
         position = positions_after_orienting(fit.run, curve)
         if position is not None:

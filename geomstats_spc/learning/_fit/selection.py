@@ -2,8 +2,8 @@
 
 A *route* is a rough curve through the points, which gives them an order. A *start* is a
 curve of the space from which the iteration begins. With times, the path through them is
-a start too. Unless that already orders the points closely, routes are proposed, and
-the best one becomes a start. `BandwidthSearch` then cross-validates the starts and
+a start too. Unless that path already orders the points closely, routes are proposed,
+and the best one becomes a start. `BandwidthSearch` then cross-validates the starts and
 bandwidths.
 """
 
@@ -36,14 +36,14 @@ from geomstats_spc.learning._time.starts import (
 )
 from geomstats_spc.learning._time.timed_path import TimedPath
 
-#: Times are rough if they fix a point's place in the order no better than this share of
-#: the curve, or if this share of them is missing. A lower limit would spend time on
-#: routes that exact times make needless.
-ROUGH_TIMES = 0.08
+#: Routes are proposed too if the times leave a point's position uncertain by at least
+#: this fraction of the curve, or if at least this fraction of the times is missing. A
+#: lower limit would spend time on routes that accurate times make unnecessary.
+MAX_UNCERTAINTY_WITHOUT_ROUTES = 0.08
 #: The iteration may not recover detail that its start lacks. So a route with the chosen
-#: order is tuned too, if it is this many times as long. A lower limit would tune routes
-#: that are nearly copies of the chosen one.
-DETAIL = 1.3
+#: order is tuned too, if it is more than this many times as long. A lower limit would
+#: tune routes that are nearly copies of the chosen route.
+FINER_ROUTE_LENGTH_RATIO = 1.3
 
 
 class Selection(NamedTuple):
@@ -72,7 +72,7 @@ class Selection(NamedTuple):
 
 
 class _Proposal(NamedTuple):
-    """Starts for the search of the bandwidth, with the fields of `Selection`."""
+    """The starts to cross-validate. The other fields are as in `Selection`."""
 
     starts: list[Start]
     choice: Choice | None = None
@@ -119,13 +119,13 @@ def select(inliers: Inliers, path: TimedPath | None, options: Options) -> Select
     if path is not None:
         search = BandwidthSearch(search_table, options)
         best = search.best(starts_from_path(path))
-        if _looseness_of_times(best.start, sample) < ROUGH_TIMES:
+        if _position_uncertainty(best.start, sample) < MAX_UNCERTAINTY_WITHOUT_ROUTES:
             return _tune(search, _Proposal([]), table, inliers, options)
 
     proposal = _propose_from_geometry(table, options)
     starts = []
     for start in proposal.starts:
-        starts += with_times(start, sample, may_turn=not settings.has_fixed_end)
+        starts += with_times(start, sample, may_reverse=not settings.has_fixed_end)
     proposal = proposal._replace(starts=starts)
 
     if options.bandwidth is not None and len(starts) == 1:
@@ -144,17 +144,17 @@ def _tune(
     inliers: Inliers,
     options: Options,
 ) -> Selection:
-    """Cross-validate the proposed starts, and select among all that the search saw."""
+    """Cross-validate the proposed starts, and select the best of all starts tried."""
     settings = options.settings
     bandwidth_is_free = options.bandwidth is None
 
-    # A first curve, fixed ends or times from the user hold the order by themselves.
+    # A first curve, fixed ends or times from the user already fix the order.
     # Otherwise the search must refuse bandwidths that lose the chosen route's order.
     has_times = table.sample.progress is not None
-    order_is_held = (
+    order_is_fixed = (
         has_times or settings.has_fixed_end or not isinstance(options.init, str)
     )
-    keep_order = bandwidth_is_free and not order_is_held
+    keep_order = bandwidth_is_free and not order_is_fixed
     best = search.best(proposal.starts, keep_order=keep_order)
 
     # More points call for a narrower window, so large data is searched once more.
@@ -175,17 +175,17 @@ def _tune(
     )
 
 
-def _looseness_of_times(start: Start, sample: Sample) -> float:
-    """Return the share of a start within which the times fix a point's position."""
+def _position_uncertainty(start: Start, sample: Sample) -> float:
+    """Return how uncertain the times leave a position, as a fraction of the curve."""
     assert isinstance(start.shape, TimedChain)
     _, progress = sample.timed()
-    share_of_one_time = 1 / len(np.unique(progress))
-    missing_share = 1 - len(progress) / sample.n_points
-    return max(start.shape.constraint.tolerance, share_of_one_time, missing_share)
+    fraction_per_time = 1 / len(np.unique(progress))
+    missing_fraction = 1 - len(progress) / sample.n_points
+    return max(start.shape.constraint.tolerance, fraction_per_time, missing_fraction)
 
 
 def _propose_from_geometry(table: DistanceTable, options: Options) -> _Proposal:
-    """Return the starts that follow from the points' places and from ``init``."""
+    """Return the starts that follow from the points' locations and from ``init``."""
     init = options.init
     closed_options = options.closed_options
     settings = options.settings
@@ -199,7 +199,7 @@ def _propose_from_geometry(table: DistanceTable, options: Options) -> _Proposal:
             _starts_without_routes(table, init, closed_options[-1:], settings)
         )
 
-    # Nor is there anything to choose, if the user has said where to start.
+    # There is nothing to choose if the user has specified the start.
     is_one_circle = options.bandwidth is not None and init in ("circle", "geodesic")
     if len(closed_options) == 1 and (is_one_circle or not init_is_a_name):
         return _Proposal(_starts_without_routes(table, init, closed_options, settings))
@@ -240,7 +240,8 @@ def _propose_from_routes(table: DistanceTable, options: Options) -> _Proposal:
 def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
     """Return the routes whose bandwidths are worth cross-validating."""
     if options.settings.has_fixed_end:
-        # Take the best open route and the best loop. A better route replaces a worse.
+        # Take the best open route and the best loop. Better routes overwrite worse
+        # routes.
         best_first = np.argsort(-choice.support, kind="stable")
         best_of_closure = {}
         for index in reversed(best_first):
@@ -248,7 +249,9 @@ def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
             best_of_closure[route.closed] = route
         return list(best_of_closure.values())
 
-    has_finer_route = choice.finest.length > DETAIL * choice.best.length
+    has_finer_route = (
+        choice.finest.length > FINER_ROUTE_LENGTH_RATIO * choice.best.length
+    )
     if options.bandwidth is None and has_finer_route:
         return [choice.best, choice.finest]
     return [choice.best]

@@ -1,6 +1,6 @@
-"""Fit the resamples of a bootstrap as the data itself was fitted.
+"""Fit bootstrap resamples in the same way as the original data.
 
-Each class fits one kind of estimator, and measures the refit at some *grid* of
+Each class fits one kind of estimator, and measures the refit at a *grid* of
 positions on the fitted curve. In its samples, the field ``progress`` holds each point's
 position on the fitted curve.
 """
@@ -42,7 +42,7 @@ class CurveRefitter(NamedTuple):
 
     @property
     def width(self) -> float:
-        """The half-width of the kernel's windows, as a share of the curve."""
+        """The half-width of the windows, as a fraction of the curve's length."""
         return self.settings.kernel.width * self.bandwidth
 
     def refit(self, sample: Sample) -> Refit:
@@ -50,7 +50,7 @@ class CurveRefitter(NamedTuple):
         curve = self.curve
         if self.spline is None:
             run = iterate(sample, curve, self.bandwidth, self.settings)
-            distance = distance_across(curve, self.grid, run.curve)
+            distance = normal_distance(curve, self.grid, run.curve)
             return Refit(distance, converged=not run.failure)
 
         position = np.asarray(sample.progress)
@@ -58,7 +58,7 @@ class CurveRefitter(NamedTuple):
         refitted = spline_step(
             sample, curve, located, self.bandwidth, self.settings, self.spline
         )
-        return Refit(distance_across(curve, self.grid, refitted), converged=True)
+        return Refit(normal_distance(curve, self.grid, refitted), converged=True)
 
     def bias(self, sample: Sample) -> NDArray:
         """Return how far the smoother moves points that lie exactly on the curve."""
@@ -72,15 +72,15 @@ class CurveRefitter(NamedTuple):
         centers = self.grid
         if self.spline is not None:
             bandwidth = self.spline.width / kernel.width
-            # The ends of a spline are continued from further in.
+            # The ends of a spline are extrapolated from its interior.
             inset = self.spline.overshoot(self.curve)
             centers = centers.clip(inset, 1 - inset)
 
         for center in centers:
-            apart = sample.progress - center
+            separation = sample.progress - center
             if self.curve.closed:
-                apart -= np.rint(apart)
-            yield kernel.function(apart / bandwidth)
+                separation -= np.rint(separation)
+            yield kernel.function(separation / bandwidth)
 
 
 class PathRefitter(NamedTuple):
@@ -110,7 +110,7 @@ class PathRefitter(NamedTuple):
         fit = fit_path(
             geometry, data, periodic=self.curve.closed, half_width=self.width
         )
-        distance = distance_across(self.curve, self.grid, fit.path.chain(geometry))
+        distance = normal_distance(self.curve, self.grid, fit.path.chain(geometry))
         return Refit(distance, converged=True)
 
     def bias(self, sample: Sample) -> NDArray:
@@ -123,11 +123,11 @@ class PathRefitter(NamedTuple):
         times = np.asarray(sample.dated)
         has_time = ~np.isnan(times)
         for center in self.grid:
-            apart = np.where(has_time, np.abs(sample.progress - center), np.inf)
-            time_apart = np.abs(times - times[apart.argmin()])
+            separation = np.where(has_time, np.abs(sample.progress - center), np.inf)
+            time_separation = np.abs(times - times[separation.argmin()])
             if self.curve.closed:
-                time_apart = np.minimum(time_apart, 1 - time_apart)
-            yield np.where(time_apart <= self.width, 1.0, 0.0)
+                time_separation = np.minimum(time_separation, 1 - time_separation)
+            yield np.where(time_separation <= self.width, 1.0, 0.0)
 
 
 class CircleRefitter(NamedTuple):
@@ -163,10 +163,10 @@ class CircleRefitter(NamedTuple):
             yield np.abs(design @ inverse_information @ design_at_position)
 
 
-def distance_across(curve: Chain, position: NDArray, other: Chain) -> NDArray:
-    """Return the distances from some points of a curve to another curve.
+def normal_distance(curve: Chain, position: NDArray, other: Chain) -> NDArray:
+    """Return the distances from a curve, at the given positions, to another curve.
 
-    They are measured across the other curve, so lying beyond its end does not count.
+    Only the component normal to the other curve counts, even beyond its ends.
     """
     points = curve(position)
     located = other.locate(points)

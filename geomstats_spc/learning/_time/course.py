@@ -1,9 +1,9 @@
-"""Smooth the positions of points against their times, into a function that never falls.
+"""Fit a smooth, non-decreasing function from time to position, called a *course*.
 
 This is the smoothing spline of `SplineRegression`, fitted to a single coordinate. The
-function is kept as a fine table of times and positions, [2, n_knots], which is
+course is stored as a lookup table of times and positions, [2, n_knots], which is
 interpolated linearly. With a period, the times are phases, the positions are unwrapped,
-and the table also covers the lap before and the lap after.
+and the table also covers the previous and the next lap.
 """
 
 from typing import NamedTuple
@@ -17,18 +17,18 @@ from geomstats_spc.learning._paths.dependence import FIRST_RUN_LENGTH
 from geomstats_spc.learning._paths.smoother import Smoother
 from geomstats_spc.learning._paths.tuning import Tuning, Weighting, tune
 
-#: More rows than this are averaged in runs of consecutive times first, to save time.
+#: Larger samples are first reduced to this many means of consecutive rows, for speed.
 MAX_COURSE_ROWS = 2000
-#: The number of rounds of choosing the smoothing and weighing the rows.
+#: The number of rounds of choosing the smoothing and reweighting the rows.
 COURSE_ROUNDS = 2
 #: The table has the knots of the spline, and this many evenly spaced times.
 N_EVEN_COURSE_TIMES = 257
-#: For the errors of the positions, the rows are held out in this many folds.
+#: The number of cross-validation folds in `held_out_errors`.
 COURSE_ERROR_FOLDS = 10
 
 
-class _Course(NamedTuple):
-    """A spline of the positions, less any steady drift, against the scaled times."""
+class _CourseFit(NamedTuple):
+    """A spline of position against scaled time. On a loop, of position - time."""
 
     smoother: Smoother
     data: DatedPoints
@@ -38,22 +38,34 @@ class _Course(NamedTuple):
 def smooth_course(
     times: NDArray, position: NDArray, weights: NDArray, periodic: bool
 ) -> NDArray:
-    """Return the table of times, and of the smoothed positions at those times."""
+    """Return the lookup table of times and smoothed positions.
+
+    Parameters
+    ----------
+    times : array, shape=[n_points]
+        The times in any order, or phases in [0, 1) if ``periodic``.
+    position : array, shape=[n_points]
+        The points' positions, unwrapped on a loop.
+    weights : array, shape=[n_points]
+        The points' positive weights.
+    periodic : bool
+        Whether the position increases by one lap in each period.
+    """
     first_time = 0.0 if periodic else times.min()
     span = 1.0 if periodic else np.ptp(times)
     if np.ptp(times) == 0:
         table = np.array([[times[0]], [np.average(position, weights=weights)]])
         return with_adjacent_laps(table) if periodic else table
 
-    rows = _pool((times - first_time) / span, position, weights)
-    spline = _fit(*rows, periodic).tuning.spline
+    rows = _merge_rows((times - first_time) / span, position, weights)
+    spline = _fit_spline(*rows, periodic).tuning.spline
     knots = np.union1d(spline.basis.knots, np.linspace(0, 1, N_EVEN_COURSE_TIMES))
     table = np.array([first_time + span * knots, spline(knots)[:, 0]])
     if periodic:
         table[1] += knots
         table = with_adjacent_laps(table[:, :-1])
 
-    # Noise can turn the spline back a little where a track stops.
+    # Where a track stops, noise can make the spline decrease slightly.
     knot_times, knot_positions = table
     durations = np.gradient(knot_times) + TINY
     rising = isotonic_regression(knot_positions, sample_weight=durations)
@@ -63,11 +75,11 @@ def smooth_course(
 def held_out_errors(times: NDArray, position: NDArray, periodic: bool) -> NDArray:
     """Return each position's distance from a spline that was fitted without its row.
 
-    The rows must be in the order of their times.
+    The rows must be sorted by time.
     """
     if not periodic:
         times = (times - times[0]) / (times[-1] - times[0] + TINY)
-    course = _fit(times, position, np.ones(len(times)), periodic)
+    course = _fit_spline(times, position, np.ones(len(times)), periodic)
     residuals = course.smoother.held_out_residuals(
         course.data.points,
         course.tuning.weighting.weights,
@@ -78,22 +90,22 @@ def held_out_errors(times: NDArray, position: NDArray, periodic: bool) -> NDArra
 
 
 def with_adjacent_laps(table: NDArray) -> NDArray:
-    """Return the table of one period, with those of the periods before and after."""
+    """Extend the lookup table of one period to the previous and the next period."""
     return np.hstack([table - 1, table, table + 1])
 
 
 def interpolate_and_extend(inputs: NDArray, knots: NDArray, values: NDArray) -> NDArray:
-    """Interpolate a rising table, and continue beyond it with its mean slope."""
+    """Interpolate a non-decreasing table, and extrapolate with its mean slope."""
     overshoot = inputs - np.clip(inputs, knots[0], knots[-1])
     mean_slope = np.ptp(values) / (np.ptp(knots) + TINY)
     interpolated = np.interp(inputs, knots, values)
     return np.asarray(interpolated + mean_slope * overshoot)
 
 
-def _pool(
+def _merge_rows(
     times: NDArray, position: NDArray, weights: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the times, positions and weights in the order of time, and not too many.
+    """Return at most `MAX_COURSE_ROWS` times, positions and weights, sorted by time.
 
     Copies of a row are merged, so that they are held out together. Complex numbers let
     ``np.unique`` compare the pairs of a time and a position.
@@ -107,20 +119,21 @@ def _pool(
     run_weights = np.bincount(run, weights)
     run_times = np.bincount(run, weights * pairs.real) / run_weights
     run_positions = np.bincount(run, weights * pairs.imag) / run_weights
+    # Rounding in the means could leave the times unsorted, or just outside [0, 1].
     return np.maximum.accumulate(run_times).clip(0, 1), run_positions, run_weights
 
 
-def _fit(
+def _fit_spline(
     times: NDArray, position: NDArray, weights: NDArray, periodic: bool
-) -> _Course:
+) -> _CourseFit:
     """Fit the spline to rows whose times are sorted, and scaled from 0 to 1."""
-    # Rows of one time come sorted by position, which would look like correlated errors.
+    # Shuffle tied times. Sorted by position, their errors would look autocorrelated.
     shuffled = np.random.default_rng(0).permutation(len(times))
     order = shuffled[np.argsort(times[shuffled], kind="stable")]
     times = times[order]
     weights = weights[order]
 
-    # On a loop the position rises by 1 in each period, and what is left is periodic.
+    # On a loop the position increases by 1 per period, so position - time is periodic.
     drift = np.array([1.0 if periodic else 0.0])
     values = position[order, None] - np.outer(times, drift)
     no_errors = np.zeros(len(times))
@@ -133,4 +146,4 @@ def _fit(
             smoother, data, values, drift, weighting, half_width=None, robust=True
         )
         weighting = tuning.weighting
-    return _Course(smoother, data, tuning)
+    return _CourseFit(smoother, data, tuning)

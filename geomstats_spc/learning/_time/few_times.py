@@ -1,8 +1,9 @@
-"""Bring the times of a few dated rows to a curve that was fitted without them.
+"""Apply the times of a few dated rows to a curve that was fitted without them.
 
-When most rows have no time, the others help to choose the route, and do not enter the
-iteration. Afterwards they set the curve's direction, and those that contradict their
-places are dropped.
+When most rows have no time, the dated rows help to choose the route, but the iteration
+ignores their times. Afterwards the times set the curve's direction, and any time that
+contradicts its point's position is dropped. A dated row's *rank error* is the absolute
+difference between the ranks of its time and its position, both scaled to [0, 1].
 """
 
 import numpy as np
@@ -14,27 +15,28 @@ from geomstats_spc.learning._time.clocks import Clocks
 from geomstats_spc.learning._time.observations import Observations
 from geomstats_spc.learning._time.starts import constrain_by_times, turn_forward
 
-#: One of a few times is wrong if its rank is this far from the rank of its position, on
-#: a scale of 0 to 1, and is an outlier among those misses. A lower limit would drop
-#: times that are merely noisy.
-WRONG_RANK = 0.4
-#: The times say nothing about the order if their median miss is above this. Times in a
-#: random order typically miss by 0.29.
-RANDOM_RANK = 0.2
+#: A time is wrong if its rank error exceeds this, and is also an outlier among the rank
+#: errors. A lower limit would drop times that are merely noisy.
+MAX_RANK_ERROR = 0.4
+#: The times are uninformative if their median rank error exceeds this. For times in
+#: random order, that median is about 0.29.
+MAX_MEDIAN_RANK_ERROR = 0.2
 
 
 def apply_few_times(
-    curve: Chain, observations: Observations, may_turn: bool
+    curve: Chain, observations: Observations, may_reverse: bool
 ) -> tuple[Chain, Observations]:
     """Return the curve running forward in time, and the rows without wrong times."""
     timing = observations.timing
     assert timing is not None
     dated, progress = observations.sample.timed()
-    curve, position = turn_forward(curve, dated, progress, may_turn)
+    curve, position = turn_forward(curve, dated, progress, may_reverse)
 
-    miss = np.abs(weighted_ranks(position, dated.weights) - progress)
-    median_miss = np.median(miss)
-    is_wrong = miss > max(WRONG_RANK, OUTLIER_DISTANCE_IN_MEDIANS * median_miss)
+    rank_error = np.abs(weighted_ranks(position, dated.weights) - progress)
+    median_error = np.median(rank_error)
+    is_wrong = rank_error > max(
+        MAX_RANK_ERROR, OUTLIER_DISTANCE_IN_MEDIANS * median_error
+    )
 
     misdated_rows = np.flatnonzero(~np.isnan(timing.folded))[is_wrong]
     folded = timing.folded.copy()
@@ -48,10 +50,12 @@ def apply_few_times(
     )
     sample = observations.sample._replace(progress=clocks.progress)
 
-    # A point may lie as far from its place in the order as any right one did, and at
-    # least as far as the next dated row.
-    tolerance = 1.0 if median_miss > RANDOM_RANK else miss[~is_wrong].max()
+    # The tolerance is the largest rank error of a correct time, but at least the
+    # spacing of the dated rows' ranks. A tolerance of 1 removes the constraint.
+    tolerance = (
+        1.0 if median_error > MAX_MEDIAN_RANK_ERROR else rank_error[~is_wrong].max()
+    )
     tolerance = max(tolerance, 1 / np.sum(~is_wrong))
-    _, right_progress = sample.timed()
-    curve = constrain_by_times(curve, right_progress, position[~is_wrong], tolerance)
+    _, correct_progress = sample.timed()
+    curve = constrain_by_times(curve, correct_progress, position[~is_wrong], tolerance)
     return curve, observations._replace(sample=sample, timing=timing)

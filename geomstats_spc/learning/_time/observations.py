@@ -1,8 +1,10 @@
 """The rows of a curve's fit, with their groups and their checked times.
 
-`observe` reads the ``times`` and ``groups`` of ``fit``, corrects the times that the
-places contradict, and gives each row its *progress*: the share of the data that came
-earlier. The *fitted* rows are those of positive weight.
+`observe` reads the ``times`` and ``groups`` of ``fit``, corrects the times that
+contradict the points' locations, and gives each row its progress. The *fitted* rows are
+the rows of positive weight, and a *dated* row has a time. *Folding* replaces a time by
+its phase within the period. A *clock* maps times to progress, and a *track* is a
+sequence of points that are close together when sorted by time.
 """
 
 from typing import Any, NamedTuple
@@ -28,8 +30,8 @@ from geomstats_spc.learning._time.reading import (
 )
 from geomstats_spc.learning._time.stops import Thinning, thin_stops
 
-#: Groups can keep their own clocks if they have this many dated rows each, on average.
-DATES_FOR_A_CLOCK = 10
+#: Groups can keep their own clocks if they average at least this many dated rows.
+MIN_DATED_ROWS_PER_CLOCK = 10
 
 
 class Timing(NamedTuple):
@@ -47,14 +49,15 @@ class Timing(NamedTuple):
     clocks: Clocks
     #: The tracks that the fitted rows form, and the jumps in their times.
     check: TimeCheck
-    #: The indices, among the fitted rows, of those whose places contradict their times.
+    #: Indices into the fitted rows of the points whose times contradict their
+    #: locations.
     misdated_rows: NDArray
-    #: Whether a track jumps to the opposite point, which is no fault of its clock.
+    #: Whether a track jumps to the antipode, which is a sign flip and not a wrong time.
     has_flipped_signs: bool
 
 
 class Observations(NamedTuple):
-    """The data of a fit, with all that the user has said about its rows."""
+    """The data of a fit, with the groups and the times of its rows."""
 
     #: All the rows, with the codes of their groups.
     data: Sample
@@ -63,7 +66,7 @@ class Observations(NamedTuple):
     #: The user's label for each code of a group.
     group_labels: NDArray | None = None
     timing: Timing | None = None
-    #: A mask of the fitted rows that the search sees, if that is not all of them.
+    #: A mask of the fitted rows that may be in the search sample. None means all.
     searched_rows: NDArray | None = None
 
     @property
@@ -92,12 +95,12 @@ def observe(
     given = check_times(times, data.weights, period)
     period = read_period(period, given)
     fitted_times = given.values[observations.is_fitted]
-    if options.automatic and _are_few(fitted_times, observations.sample):
+    if options.automatic and _has_few_times(fitted_times, observations.sample):
         return _with_few_times(observations, given, period)
     return _with_times(geometry, observations, given, period, options)
 
 
-def _are_few(times: NDArray, sample: Sample) -> bool:
+def _has_few_times(times: NDArray, sample: Sample) -> bool:
     """Return whether most rows lack a time, and no group could have its own clock."""
     n_dated = np.count_nonzero(~np.isnan(times))
     if n_dated >= len(times) / 2:
@@ -105,7 +108,7 @@ def _are_few(times: NDArray, sample: Sample) -> bool:
     if sample.groups is None:
         return True
     n_groups = sample.groups.max() + 1
-    return bool(n_dated < DATES_FOR_A_CLOCK * n_groups)
+    return bool(n_dated < MIN_DATED_ROWS_PER_CLOCK * n_groups)
 
 
 def _with_few_times(
@@ -113,8 +116,8 @@ def _with_few_times(
 ) -> Observations:
     """Attach times that help to choose the route, and constrain no projection.
 
-    They are too few to form a track. ``few_times`` checks them against the fitted
-    curve instead.
+    The times are too few to form a track, so ``few_times`` checks them later, against
+    the fitted curve.
     """
     sample = observations.sample
     fitted_times = given.values[observations.is_fitted]
@@ -144,7 +147,7 @@ def _with_times(
     sample = observations.sample
     fitted_times = given.values[observations.is_fitted]
 
-    # Check the times against the places. Only an automatic fit corrects them.
+    # Check the times against the locations. Only an automatic fit corrects them.
     has_flipped_signs = has_flips_in_time(geometry, sample, fitted_times)
     may_shift = options.automatic and period is None and not has_flipped_signs
     check = check_tracks(geometry, sample, fitted_times, may_shift)

@@ -41,7 +41,7 @@ NUMPY_UNIT_SECONDS = {
     "fs": (1, 10**15),
     "as": (1, 10**18),
 }
-#: How the errors describe a period that suits dates and durations.
+#: The phrase that error messages use for a valid period of dates or durations.
 FIXED_DURATION_WORDING = (
     "a duration of fixed length, such as pandas.Timedelta(days=365.2425)"
 )
@@ -173,7 +173,7 @@ def _unreadable_times(reason: str) -> ValueError:
 
 
 def _numpy_seconds(array: NDArray) -> NDArray:
-    """Return NumPy's dates or durations in seconds, with NaN for a missing one.
+    """Return NumPy's dates or durations in seconds, with NaN for a missing value.
 
     pandas is not used for this, because it accepts only a few of NumPy's units.
     """
@@ -203,7 +203,7 @@ def _is_astropy(value: Any) -> bool:
 
 
 def _read_astropy_sequence(times: list[Any] | tuple[Any, ...], unit: str) -> Times:
-    """Return a list of astropy objects in ``unit``, or else in that of the first."""
+    """Return a list of astropy objects in ``unit``, or in the first object's unit."""
     if not unit:
         unit = read_times(times[0]).unit
     entries = [read_times(time, unit=unit) for time in times]
@@ -261,7 +261,7 @@ def read_period(period: Any, times: Times) -> float | None:
 
 
 def read_duration(duration: Any, times: Times, name: str) -> float:
-    """Return a positive length of time, in the unit of the values of some times."""
+    """Return a positive length of time, in the same unit as ``times.values``."""
     in_seconds = times.kind in ("dates", "durations")
     is_duration = isinstance(duration, datetime.timedelta | np.timedelta64 | str)
 
@@ -283,7 +283,7 @@ def read_duration(duration: Any, times: Times, name: str) -> float:
 
 
 def _duration_in_seconds(duration: Any, name: str) -> float:
-    """Return the length of a duration, or the text of one."""
+    """Return the number of seconds in a duration, which may be given as text."""
     message = f"{name} must be {FIXED_DURATION_WORDING}; got {duration!r}."
     if isinstance(duration, str) and re.match(CALENDAR_DURATION_PATTERN, duration):
         raise ValueError(message)
@@ -318,7 +318,7 @@ def fold(values: NDArray, period: float | None) -> NDArray:
 
 
 def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
-    """Return one time for each row, after checking that they give some order.
+    """Return one time for each row, after checking that they define an order.
 
     Among the rows of positive weight, at least two must have different times.
     """
@@ -339,7 +339,7 @@ def check_times(times: Array, weights: NDArray, period: Any = None) -> Times:
 
 
 def check_groups(groups: Array, weights: NDArray) -> GroupCodes:
-    """Return the group of each row, after checking that two groups have some weight."""
+    """Return the group of each row. At least two groups must have positive weight."""
     given_labels = one_per_row(groups, weights.shape, "groups")
     codes, labels = pd.factorize(given_labels, sort=True)
     has_no_label = codes < 0

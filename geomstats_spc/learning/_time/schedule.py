@@ -1,13 +1,15 @@
-"""What a fit keeps of its times, to place new points and to answer ``at_times``.
+"""The lookup tables that a fit with times stores, for ``transform`` and ``at_times``.
 
 A fit with times fills the tables of a `Schedule` from its fitted positions. The
 estimator stores them as a plain dictionary, so the names of the fields are part of the
 pickle format.
 
-- A point's *progress* is the share of the data that came earlier, from 0 to 1.
-- A *clock* is a table from time to progress. All groups share one clock, unless they
+- A point's *progress* is the fraction of the data that is earlier, from 0 to 1.
+- A *clock* is a lookup table from time to progress. All groups share one clock, unless
+they
   differ in when they start, how fast they go, or which way they run.
-- A *course* is a table from time to position, for one group with a clock of its own.
+- A *course* is a lookup table from time to position, for one group with a clock of its
+own.
 - A point's *stretch* is the part of the curve onto which its time lets it project.
 """
 
@@ -33,16 +35,16 @@ from geomstats_spc.learning._time.reading import fold, one_per_row, read_like
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: A predicted time gets a warning if it lies beyond the rows that had times in the fit,
-#: by more than this share of their range.
-FAR_EXTRAPOLATION_SHARE = 0.5
-#: This stands for the index of a point's clock if its group is not known.
+#: by more than this fraction of their time range.
+MAX_EXTRAPOLATION_FRACTION = 0.5
+#: The clock index of a point whose group is not known.
 UNKNOWN_CLOCK = -1
 #: Predicted dates and durations are returned in microseconds.
 MICROSECONDS_PER_SECOND = 1e6
 
 
 class Schedule(NamedTuple):
-    """The tables that relate times to places on a fitted curve.
+    """The lookup tables that relate times to positions on a fitted curve.
 
     Each table has the shape [2, n_knots], with the times in its first row, and is
     interpolated linearly. With a period, its times are phases.
@@ -65,9 +67,9 @@ class Schedule(NamedTuple):
     pooled: NDArray
     #: A course for each of the ``labels``.
     courses: list[NDArray]
-    #: The fit's own points were within this distance of their stretches.
+    #: The largest distance from a training point to its stretch.
     reach: float
-    #: Whether the fit corrected some times, which suggests that new ones may be wrong.
+    #: Whether the fit corrected some times, so that new times may be wrong too.
     corrected: bool = False
     #: The astropy unit of the times, if they had one.
     unit: str = ""
@@ -82,9 +84,22 @@ class Schedule(NamedTuple):
     ) -> Located:
         """Return the projection of each point onto the stretch of its time.
 
-        ``values`` holds the times, as `read` returns them. A point whose group is not
-        known takes the best of the clocks that were running at its time. If it fits
-        none of them, as on a new trip, it is placed by geometry alone.
+        A point whose group is not known is tried on each clock that was running at its
+        time, and takes the nearest projection. If it fits no clock, as on a new trip,
+        its time is ignored.
+
+        Parameters
+        ----------
+        chain : Chain
+            The fitted curve.
+        points : array, shape=[n_points, size]
+            The points to project.
+        values : array, shape=[n_points]
+            Their times, as `read` returns them.
+        groups : array-like, shape=[n_points], or None
+            Their group labels.
+        method : {"exact", "vertex"}
+            The projection method.
         """
         clock_of_row = self._clock_indices(groups, values.shape)
         if clock_of_row is None:
@@ -116,24 +131,27 @@ class Schedule(NamedTuple):
     ) -> Iterator[NDArray]:
         """Yield, for each clock, the rows that are to be tried on it.
 
-        A row without a clock is tried on all those that were running at its time. If
-        none was, as between two trips, it is tried on the clock that ran nearest to
-        its time.
+        A row without a clock is tried on every clock that was running at its time. If
+        no clock was running, as between two trips, the clock nearest in time is used.
         """
         unknown_rows = np.flatnonzero(clock_of_row == UNKNOWN_CLOCK)
         unknown_times = times[unknown_rows]
-        least_wait = np.full(len(unknown_rows), np.inf)
+        time_to_nearest_clock = np.full(len(unknown_rows), np.inf)
         for clock in self.clocks:
-            least_wait = np.minimum(least_wait, _time_outside(clock, unknown_times))
+            time_to_nearest_clock = np.minimum(
+                time_to_nearest_clock, _time_outside(clock, unknown_times)
+            )
 
         known_rows = np.flatnonzero(clock_of_row != UNKNOWN_CLOCK)
         members_by_clock = rows_by_label(clock_of_row[known_rows], len(self.clocks))
         for clock, members in zip(self.clocks, members_by_clock):
-            is_nearest_clock = _time_outside(clock, unknown_times) == least_wait
+            is_nearest_clock = (
+                _time_outside(clock, unknown_times) == time_to_nearest_clock
+            )
             yield np.append(known_rows[members], unknown_rows[is_nearest_clock])
 
     def positions(self, times: Array, groups: Array) -> NDArray:
-        """Return the curve's unwrapped positions at some times, in their shape."""
+        """Return the unwrapped positions at the given times, in the same shape."""
         values = self.read(times)
         if np.isnan(values).any():
             raise ValueError(
@@ -160,9 +178,9 @@ class Schedule(NamedTuple):
     def margin(
         self, times: NDArray, position: NDArray, closed: bool, level: float
     ) -> Margin:
-        """Return the margin of prediction intervals at some level.
+        """Return the margin of prediction intervals at the given level.
 
-        ``times`` and ``position`` are those of the fit's own rows. A time may be NaN.
+        ``times`` and ``position`` belong to the training points. A time may be NaN.
         """
         has_time = ~np.isnan(times)
         return estimate_margin(
@@ -177,7 +195,7 @@ class Schedule(NamedTuple):
     def times_at(
         self, position: NDArray, closed: bool, margin: Margin | None
     ) -> NDArray:
-        """Return the times of some positions, of the kind that the fit was given.
+        """Return the times of the given positions, of the same kind as in the fit.
 
         With a margin, a new last axis holds each time and its lower and upper limit.
         """
@@ -198,10 +216,10 @@ class Schedule(NamedTuple):
         if margin is not None:
             limits = predictor.limits(position, margin)
             values = np.stack([values, limits.earliest, limits.latest], axis=-1)
-        return self._in_kind_of_fit(values)
+        return self._to_fitted_kind(values)
 
-    def _in_kind_of_fit(self, values: NDArray) -> NDArray:
-        """Return a table's times as numbers, dates or durations, as the fit's were.
+    def _to_fitted_kind(self, values: NDArray) -> NDArray:
+        """Convert a table's times to the fit's kind: numbers, dates or durations.
 
         With a period, a date becomes the duration since the beginning of its period.
         """
@@ -229,7 +247,7 @@ class Schedule(NamedTuple):
         given_labels = one_per_row(groups, shape, "groups").ravel()
         indices = pd.Index(self.labels).get_indexer(given_labels)
 
-        # A label that was not found may differ from a known one only by white space.
+        # A label that was not found may differ from a known label only by white space.
         not_found = indices < 0
         if not_found.any():
             index_by_label = {
@@ -252,13 +270,13 @@ class Schedule(NamedTuple):
 
 
 def _look_up(table: NDArray, times: NDArray) -> NDArray:
-    """Return a table's values at some times. Beyond its ends, they stay constant."""
+    """Interpolate a table at the given times. Beyond its ends, it is constant."""
     knot_times, knot_values = table
     return np.asarray(np.interp(times, knot_times, knot_values))
 
 
 def _progress_on(clock: NDArray, times: NDArray, closed: bool) -> NDArray:
-    """Return the progress of some times on a clock, with NaN for a missing time."""
+    """Return the progress of each time on a clock, with NaN for a missing time."""
     progress = _look_up(clock, times)
     progress[np.isnan(times)] = np.nan
     return progress % 1 if closed else progress
@@ -277,7 +295,7 @@ def _time_outside(clock: NDArray, times: NDArray) -> NDArray:
 def _warn_if_extrapolated(times: NDArray, first: float, last: float) -> None:
     """Warn of predicted times that lie far beyond the first or the last dated row."""
     overshoot = np.maximum(first - times, times - last)
-    n_far = np.count_nonzero(overshoot > FAR_EXTRAPOLATION_SHARE * (last - first))
+    n_far = np.count_nonzero(overshoot > MAX_EXTRAPOLATION_FRACTION * (last - first))
     if n_far:
         warnings.warn(
             f"{n_far} of the points lie far beyond the dated rows, so their times rest "

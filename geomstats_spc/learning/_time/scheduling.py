@@ -1,7 +1,8 @@
 """Build the `Schedule` of a fitted curve: its tables between times and positions.
 
-A row's *progress* is the share of the data that came earlier. On a loop, an *unwrapped*
-position or progress goes on beyond 1 in the next lap, and below 0 in the lap before.
+``schedule`` defines the terms *clock*, *course* and *stretch*. On a loop, an
+*unwrapped* position or progress is above 1 in the next lap, and below 0 in the previous
+lap.
 """
 
 import numpy as np
@@ -20,8 +21,8 @@ from geomstats_spc.learning._time.observations import Observations, Timing
 from geomstats_spc.learning._time.reading import fold
 from geomstats_spc.learning._time.schedule import Schedule
 
-#: The reach of the fitted points is widened by this share, so that rounding leaves none
-#: of them outside it.
+#: `Schedule.reach` is increased by this fraction, so that rounding cannot put a
+#: training point beyond it.
 REACH_SLACK = 1e-6
 
 
@@ -35,9 +36,21 @@ def build_schedule(
 ) -> tuple[Schedule, NDArray]:
     """Return the schedule of a curve, and the position of every row of the data.
 
-    The part of the curve that each point may take is widened by ``margin``, so that
-    within the order of the times it is the distance that decides a position. The table
-    from time to position is ``course``, or is smoothed from the rows if that is None.
+    Parameters
+    ----------
+    curve : TimedChain
+        The fitted curve, with its time constraint.
+    observations : Observations
+        The data and its times.
+    inlier_mask : bool array, shape=[n_samples]
+        False for the rows that were set aside.
+    options : Options
+        The options of the fit.
+    margin : float
+        Each stretch is widened on both sides by this fraction of the curve's length, so
+        that distance decides the order of points with similar times.
+    course : array, shape=[2, n_knots], or None
+        The lookup table from time to position. If None, it is fitted to the rows.
     """
     timing = observations.timing
     assert timing is not None
@@ -117,7 +130,7 @@ def _clock(
     """Return the table from time to progress, for fitted rows that share one clock.
 
     The rows run against the curve if ``backwards`` is true. With ``in_laps``, they may
-    go round a loop several times.
+    go around a loop several times.
     """
     timing = observations.timing
     assert timing is not None
@@ -126,6 +139,7 @@ def _clock(
 
     distinct_times, first_rows = np.unique(timing.folded[rows], return_index=True)
     clock = np.array([distinct_times, progress[first_rows]])
+    # Keep evenly spaced entries, to limit the size of the table.
     kept_knots = np.linspace(0, len(distinct_times) - 1, MAX_TIME_TABLE_ROWS)
     clock = clock[:, np.unique(kept_knots.astype(int))]
     if timing.period is None:
@@ -149,7 +163,7 @@ def _course(
     assert timing is not None
     rows, laps = _in_time_order(timing, rows, backwards, in_laps)
 
-    # The smoother makes its values rise, so a backward trip is negated for it.
+    # `smooth_course` is non-decreasing, so negate the positions of a backward trip.
     direction = -1 if backwards else 1
     knot_times, knot_positions = smooth_course(
         times=timing.folded[rows],

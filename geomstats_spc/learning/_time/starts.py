@@ -1,8 +1,8 @@
-"""Give the starts of the iteration the order that follows from the points' times.
+"""Add time constraints to the starts of the iteration.
 
-A row's *progress* is the fraction of the data that came earlier. A timed start carries
-a `TimeConstraint`, which keeps each point near its place in that order. Its *tolerance*
-says how near, and cross-validation chooses it, and so how far the times are trusted.
+A `TimeConstraint` keeps the rank of each point's position near the point's progress.
+Its *tolerance* is the largest difference allowed. Cross-validation chooses the
+tolerance, and therefore how far the times are trusted.
 """
 
 from typing import NamedTuple
@@ -18,13 +18,14 @@ from geomstats_spc.learning._time.timed_path import TimedPath
 
 #: The tolerances that are tried for the path through the times.
 PATH_TOLERANCES = (0.0025, 0.01, 0.04, 0.16)
-#: The tolerances of a start that was drawn without the times. The last ignores them.
+#: The tolerances of a start that was found without times. A tolerance of 1 ignores the
+#: times.
 TOLERANCES = (0.1, 0.3, 1.0)
-#: A point may also lie this fraction of the tolerance beyond its part of the curve.
+#: The margin of a time constraint, as a fraction of its tolerance.
 MARGIN_PER_TOLERANCE = 0.25
-#: If the path is the curve, a point may lie this many median misses from the position
-#: of its time, which covers nearly all of the noise.
-PATH_MARGIN_MISSES = 3.0
+#: If the path is the curve, a point may lie this many median residuals from the
+#: position of its time, which covers nearly all of the noise.
+PATH_MARGIN_IN_RESIDUALS = 3.0
 #: A start that is a circle or a geodesic is drawn with this many vertices.
 TIMED_START_VERTICES = 200
 
@@ -37,7 +38,7 @@ class Forward(NamedTuple):
 
 
 def starts_from_path(path: TimedPath) -> list[Start]:
-    """Return the path as a start with each tolerance."""
+    """Return one start for each tolerance, all with the path as their curve."""
     starts = []
     for tolerance in PATH_TOLERANCES:
         chain = constrain_by_times(path.chain, path.progress, path.position, tolerance)
@@ -48,7 +49,9 @@ def starts_from_path(path: TimedPath) -> list[Start]:
 def path_as_curve(path: TimedPath) -> Start:
     """Return the path as a curve on which each point can move by about its noise."""
     closed = path.chain.closed
-    margin = PATH_MARGIN_MISSES * path.median_miss / (path.chain.length + TINY)
+    margin = (
+        PATH_MARGIN_IN_RESIDUALS * path.median_residual / (path.chain.length + TINY)
+    )
     constraint = TimeConstraint(
         path.progress, path.position, tolerance=0.0, margin=min(margin, 1.0)
     )
@@ -57,8 +60,8 @@ def path_as_curve(path: TimedPath) -> Start:
     return Start("times", closed, chain, width=min(path.half_width, 1.0))
 
 
-def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
-    """Return a start that runs forward in time, once with each tolerance.
+def with_times(start: Start, sample: Sample, may_reverse: bool) -> list[Start]:
+    """Return a start directed forward in time, in one copy for each tolerance.
 
     A sample without times leaves the start as it is.
     """
@@ -69,7 +72,7 @@ def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
     if not isinstance(chain, Chain):
         chain = start.draw(TIMED_START_VERTICES)
 
-    forward = turn_forward(chain, timed_sample, progress, may_turn)
+    forward = turn_forward(chain, timed_sample, progress, may_reverse)
     starts = []
     for tolerance in TOLERANCES:
         timed = constrain_by_times(forward.chain, progress, forward.position, tolerance)
@@ -78,22 +81,23 @@ def with_times(start: Start, sample: Sample, may_turn: bool) -> list[Start]:
 
 
 def turn_forward(
-    chain: Chain, sample: Sample, progress: NDArray, may_turn: bool
+    chain: Chain, sample: Sample, progress: NDArray, may_reverse: bool
 ) -> Forward:
     """Return the chain, or its reverse if that agrees better with the times."""
-    directions = [chain, chain.reverse()] if may_turn else [chain]
+    directions = [chain, chain.reverse()] if may_reverse else [chain]
     best = None
     best_agreement = -np.inf
     for direction in directions:
         position = direction.locate_roughly(sample.points).position
         if chain.closed:
-            # This is the circular mean of how far the positions lead the progress. Its
-            # length is their agreement, and its angle is the offset between the two.
-            lead = sample.shares @ np.exp(2j * np.pi * (position - progress))
-            agreement = abs(lead)
-            expected_position = progress + np.angle(lead) / (2 * np.pi)
+            # The mean resultant vector of position - progress, taken as angles. Its
+            # length measures their agreement, and its angle is the offset between them.
+            resultant = sample.shares @ np.exp(2j * np.pi * (position - progress))
+            agreement = abs(resultant)
+            expected_position = progress + np.angle(resultant) / (2 * np.pi)
             position = position + np.rint(expected_position - position)
         else:
+            # The covariance of position and progress, since the mean progress is 0.5.
             agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))
 
         if agreement > best_agreement:

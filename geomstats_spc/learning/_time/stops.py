@@ -1,7 +1,8 @@
-"""Long stops of a track, which must not outweigh its journey.
+"""Downweight the long stops of a track, so that they do not dominate the fit.
 
-A ship that lies at anchor for a week, and sails for a day, has most of its fixes in one
-place. A search that counted them all would hardly see the route.
+A *fix* is one recorded point of a track. A ship that lies at anchor for a week, and
+sails for a day, has most of its fixes in one place. A uniform subsample would then have
+few fixes on the ship's way.
 """
 
 from typing import NamedTuple
@@ -13,32 +14,32 @@ from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._outliers.times import TimeCheck
 
-#: During a stop, a track stays within this share of its size. A larger share would take
-#: a slow part of the journey for a stop.
-STOP_RADIUS = 0.03
-#: A long stop lasts for this share of the track's fixes.
+#: During a stop, a track stays within this fraction of its size. A larger value would
+#: mistake a slow part of the journey for a stop.
+STOP_RADIUS_FRACTION = 0.03
+#: A long stop lasts for at least this fraction of the track's fixes.
 STOP_FIXES = 0.1
 #: It also lasts for at least this many fixes.
 MIN_STOP_LAG = 3
-#: Stops are thinned only if they hold this share of all the fixes.
-MOSTLY_STOPPED = 0.75
-#: The search keeps at least this many of the stops' fixes.
+#: Stops are thinned only if they hold at least this fraction of all the fixes.
+MIN_STOPPED_FRACTION = 0.75
+#: At least this many of the stops' fixes remain available to the search sample.
 MIN_KEPT_STOP_FIXES = 20
 
 
 class Thinning(NamedTuple):
     """How much each fix counts, once the stops are thinned."""
 
-    #: The weights with which the fixes count for the progress along the curve.
+    #: The weights from which the progress is computed.
     weights: NDArray
-    #: A mask of the fixes that the search sees, or None if it sees all.
+    #: A mask of the fixes that may be in the search sample. None means all.
     searched_rows: NDArray | None
 
 
 def thin_stops(
     geometry: Geometry, sample: Sample, check: TimeCheck, times: NDArray
 ) -> Thinning:
-    """Let the fixes at long stops count only as much as all the other fixes."""
+    """Thin the fixes at long stops, to about the number of all the other fixes."""
     is_stopped = np.zeros(sample.n_points, dtype=bool)
     for track in check.tracks:
         in_time_order = track[np.argsort(check.times[track], kind="stable")]
@@ -47,7 +48,7 @@ def thin_stops(
     stopped_rows = np.flatnonzero(is_stopped)
     n_stopped = len(stopped_rows)
     n_kept = max(sample.n_points - n_stopped, MIN_KEPT_STOP_FIXES)
-    if n_stopped < max(MOSTLY_STOPPED * sample.n_points, n_kept):
+    if n_stopped < max(MIN_STOPPED_FRACTION * sample.n_points, n_kept):
         return Thinning(sample.weights, searched_rows=None)
 
     # The fixes that are kept are evenly spaced in the order of time.
@@ -69,10 +70,10 @@ def _at_a_stop(geometry: Geometry, points: NDArray) -> NDArray:
         return is_stopped
 
     track_size = geometry.dist(points, points[n_fixes // 2]).max()
-    radius = STOP_RADIUS * track_size
+    radius = STOP_RADIUS_FRACTION * track_size
 
-    # Keep the fixes from which the track has not moved on after the lag. A track that
-    # goes round in laps may be back after one lag, so two shorter ones are tried too.
+    # Keep the fixes that are still within the radius after the lag. A track that runs
+    # in laps may return after exactly that lag, so two shorter lags are tested too.
     rows = np.arange(n_fixes - lag)
     for later in (lag, 2 * lag // 3, 2 * lag // 5):
         moved = geometry.dist(points[rows], points[rows + later])

@@ -1,10 +1,12 @@
-"""The path of a curve's points against their times, and whether it is the curve itself.
+"""Regress the points on their times, and decide whether that *path* is the final curve.
 
-The projection step lets each point choose its place on the curve. In wide noise, a
-curve that winds through the data then fits best. Good times take that freedom away, so
-the curve is then the path that `SplineRegression` would fit. Times are *rough* if they
-are only stages, or are noisy, so that the points' places tell their order better. The
-path is then only a start for the iteration.
+The paper's projection step gives each point its nearest position, so with large noise a
+curve that winds through the data fits best. Accurate times prevent this overfitting,
+and the curve is then the path that `SplineRegression` would fit. Times are *rough* if
+the points' locations order them better than the times do, as with a few stages or noisy
+times. The path is then only a start for the iteration.
+
+A point's *residual* is the vector to it from the path's point at the same time.
 """
 
 from typing import NamedTuple
@@ -26,17 +28,17 @@ from geomstats_spc.learning._time.course import with_adjacent_laps
 from geomstats_spc.learning._time.observations import Observations
 
 #: A path needs this many distinct times.
-MIN_TIMES_OF_A_PATH = 3
-#: The places can improve on the times only if the median point misses the path by this
-#: many times the mean spacing of the points along it.
-ROUGH_MISS_SPACINGS = 2.0
-#: Times are rough if the points scatter this many times as far along the path as in
-#: each direction across it. Noise that has no preferred direction gives 1.
-ROUGH_ALONG_RATIO = 2.0
-#: Times are also rough if the data has a dimension below this, at the scale of its
-#: misses. A thin curve has dimension 1, and noise has at least 2.
+MIN_TIMES_FOR_PATH = 3
+#: Times can be rough only if the median residual is at least this many times the mean
+#: spacing of the points along the path.
+MIN_ROUGH_RESIDUAL_IN_SPACINGS = 2.0
+#: Times are rough if the residuals' standard deviation along the path exceeds this
+#: multiple of their standard deviation in a normal direction. Isotropic noise gives 1.
+ROUGH_ANISOTROPY = 2.0
+#: Times are also rough if the data's correlation dimension is below this, at the scale
+#: of the residuals. A thin curve has dimension 1, and noise has at least 2.
 THIN_DIMENSION = 1.4
-#: That dimension is measured only if the median point has this many neighbours there.
+#: That dimension needs a median of at least this many neighbours within the radius.
 MIN_NEIGHBORS_FOR_DIMENSION = 4
 #: The path is not the whole curve if more than this fraction of the data has no time
 #: and lies far from it.
@@ -51,26 +53,26 @@ class TimedPath(NamedTuple):
     #: to. On a loop, the position rises with the progress and is not wrapped.
     progress: NDArray
     position: NDArray
-    #: The half-width of the equivalent running mean, as a fraction of the times' range.
+    #: The half-width of the equivalent running mean, as a fraction of the time range.
     half_width: float
     #: The median distance from a point to the path's point at the same time.
-    median_miss: float
-    #: The table from time to position if the path is the curve, and otherwise None.
+    median_residual: float
+    #: The lookup table from time to position if the path is the curve, or else None.
     course: NDArray | None
 
     @property
     def is_the_curve(self) -> bool:
-        """Whether the times say more than the places, so that nothing is iterated."""
+        """Whether the path is the final curve, so that the iteration is skipped."""
         return self.course is not None
 
 
-class _Clock(NamedTuple):
+class _TimeScale(NamedTuple):
     """The map from the rows' progress to the scaled times of the path."""
 
     progress: NDArray
     scaled_times: NDArray
-    #: Whether those are the user's times. If not, they are the progress itself.
-    is_real: bool
+    #: Whether the scaled times are the user's times, rather than the progress.
+    uses_given_times: bool
 
     def scaled(self, progress: NDArray) -> NDArray:
         """Return the scaled times of rows with the given progress."""
@@ -84,19 +86,22 @@ def fit_timed_path(
     noise_dim: float,
     seed: int,
 ) -> TimedPath | None:
-    """Return the path of the inliers, or None if the fit does not start from times."""
+    """Return the path of the inliers, or None if the fit does not start from times.
+
+    ``noise_dim`` is the number of normal directions in which the data scatters.
+    """
     if options.init != "auto" or observations.sample.progress is None:
         return None
     sample, progress = inliers.samples.full.timed()
-    if len(np.unique(progress)) < MIN_TIMES_OF_A_PATH:
+    if len(np.unique(progress)) < MIN_TIMES_FOR_PATH:
         return None
 
     assert observations.timing is not None
     geometry = inliers.table.geometry
     periodic = observations.timing.period is not None
     closed = options.closed_options[0]
-    clock = _make_clock(observations, progress, periodic)
-    times = clock.scaled(progress)
+    time_scale = _make_time_scale(observations, progress, periodic)
+    times = time_scale.scaled(progress)
 
     no_errors = np.zeros(sample.n_points)
     data = DatedPoints(
@@ -112,9 +117,11 @@ def fit_timed_path(
     position = np.interp(times, course[0], course[1])
 
     searched, searched_progress = inliers.table.sample.timed()
-    misses = _Misses.of(geometry, fit.path, searched, clock.scaled(searched_progress))
+    residuals = _Residuals.of(
+        geometry, fit.path, searched, time_scale.scaled(searched_progress)
+    )
     path = TimedPath(
-        chain, progress, position, fit.half_width, misses.median, course=None
+        chain, progress, position, fit.half_width, residuals.median, course=None
     )
 
     # The path has no fixed ends, and it closes only with a period.
@@ -123,11 +130,11 @@ def fit_timed_path(
         and options.bandwidth is None
         and not options.settings.has_fixed_end
         and closed == periodic
-        and clock.is_real
+        and time_scale.uses_given_times
     )
-    if not may_be_the_curve or _are_rough(inliers, misses, chain.length, noise_dim):
+    if not may_be_the_curve or _are_rough(inliers, residuals, chain.length, noise_dim):
         return path
-    if _leaves_out_undated_rows(inliers.table.sample, chain, misses):
+    if _leaves_out_undated_rows(inliers.table.sample, chain, residuals):
         return path
 
     if not periodic:
@@ -147,95 +154,101 @@ def _times_of(observations: Observations, progress: NDArray) -> NDArray:
     return np.interp(progress, known_progress, timing.folded[has_time][rows])
 
 
-def _make_clock(
+def _make_time_scale(
     observations: Observations, progress: NDArray, periodic: bool
-) -> _Clock:
+) -> _TimeScale:
     """Return the variable against which the path is fitted.
 
-    That is the time, if all the rows share one clock. It is the progress if the groups
-    have their own clocks. It is the progress too if a track mostly stands still, since
-    its stops then take up little of that variable, and cannot fill the path with noise.
+    That variable is the time if all the rows share one clock, and the progress if the
+    groups have their own clocks. It is also the progress if a track mostly stands
+    still: its stops have been thinned, so they span little progress and add little
+    noise to the path.
     """
     assert observations.timing is not None
     has_own_clocks = observations.timing.clocks.backwards is not None
-    is_real = not has_own_clocks and observations.searched_rows is None
+    uses_given_times = not has_own_clocks and observations.searched_rows is None
 
     distinct_progress = np.unique(progress)
     values = distinct_progress
-    if is_real:
+    if uses_given_times:
         values = _times_of(observations, distinct_progress)
     if not periodic:
         values = (values - values[0]) / (values[-1] - values[0])
-    return _Clock(distinct_progress, values, is_real)
+    return _TimeScale(distinct_progress, values, uses_given_times)
 
 
-class _Misses(NamedTuple):
-    """The vectors from a path to points at the same times, by their lengths."""
+class _Residuals(NamedTuple):
+    """The lengths of the residuals' components, tangent and normal to a path."""
 
     along: NDArray
-    across: NDArray
+    normal: NDArray
 
     @classmethod
     def of(
         cls, geometry: Geometry, path: HermitePath, sample: Sample, times: NDArray
-    ) -> "_Misses":
-        """Split each point's residual into its parts along and across the path."""
+    ) -> "_Residuals":
+        """Split each point's residual into its tangent and normal components."""
         on_path, velocity = path.motion(geometry, times)
         residuals = geometry.log(sample.points, on_path)
         speed = geometry.norm(velocity, on_path)
         along = geometry.inner_product(residuals, velocity, on_path) / (speed + TINY)
-        squared_across = geometry.norm(residuals, on_path) ** 2 - along**2
-        return cls(np.abs(along), np.sqrt(np.maximum(squared_across, 0)))
+        squared_normal = geometry.norm(residuals, on_path) ** 2 - along**2
+        return cls(np.abs(along), np.sqrt(np.maximum(squared_normal, 0)))
 
     @property
     def median(self) -> float:
         """The median length of the whole residuals."""
-        return float(np.median(np.hypot(self.along, self.across)))
+        return float(np.median(np.hypot(self.along, self.normal)))
 
 
-def _leaves_out_undated_rows(sample: Sample, chain: Chain, misses: _Misses) -> bool:
-    """Return whether rows without times lie along a part that the path lacks."""
+def _leaves_out_undated_rows(
+    sample: Sample, chain: Chain, residuals: _Residuals
+) -> bool:
+    """Return whether too many of the rows without times lie far from the path."""
     undated = sample.take(np.isnan(np.asarray(sample.progress)))
     if undated.n_points == 0:
         return False
+    # Adding the points' spacing keeps the limit positive for noise-free data.
     spacing = chain.length / sample.n_points
     is_far = (
         chain.locate(undated.points).dist
-        > OUTLIER_DISTANCE_IN_MEDIANS * misses.median + spacing
+        > OUTLIER_DISTANCE_IN_MEDIANS * residuals.median + spacing
     )
     return bool(undated.weights @ is_far > MAX_LEFT_OUT_FRACTION * sample.weights.sum())
 
 
 def _are_rough(
-    inliers: Inliers, misses: _Misses, length: float, noise_dim: float
+    inliers: Inliers, residuals: _Residuals, length: float, noise_dim: float
 ) -> bool:
-    """Return whether the points' places tell their order better than their times do."""
+    """Return whether the points' locations order them better than their times do."""
     table = inliers.table
     # In a space of one dimension, any noise lies along the path and looks like a curve.
     if table.geometry.dim < 2:
         return False
     spacing = length / table.sample.n_points
-    if misses.median < ROUGH_MISS_SPACINGS * spacing:
+    if residuals.median < MIN_ROUGH_RESIDUAL_IN_SPACINGS * spacing:
         return False
 
-    # Both medians are turned into the standard deviation of Gaussian noise.
-    along = np.median(misses.along) / stats.chi.median(1)
-    across = np.median(misses.across) / stats.chi.median(noise_dim)
-    if along > ROUGH_ALONG_RATIO * across:
+    # Convert each median to a standard deviation, assuming Gaussian noise.
+    along = np.median(residuals.along) / stats.chi.median(1)
+    normal = np.median(residuals.normal) / stats.chi.median(noise_dim)
+    if along > ROUGH_ANISOTROPY * normal:
         return True
 
-    # Times that say nothing give a path that says nothing about directions either. The
-    # data then shows itself as a curve if it is thin, at or just below that scale.
-    radii = (misses.median, misses.median / 2)
+    # Uninformative times give a path with arbitrary tangents, so the test above fails.
+    # Test instead whether the data is one-dimensional at the scale of the residuals.
+    radii = (residuals.median, residuals.median / 2)
     return any(
-        _dimension_at(table.distances, radius) < THIN_DIMENSION for radius in radii
+        _correlation_dimension(table.distances, radius) < THIN_DIMENSION
+        for radius in radii
     )
 
 
-def _dimension_at(distances: NDArray, radius: float) -> float:
-    """Return the correlation dimension of points between a radius and its half.
+def _correlation_dimension(distances: NDArray, radius: float) -> float:
+    """Return the correlation dimension of points at the scale of ``radius``.
 
-    It is infinite if the points have too few neighbours there to tell.
+    It is the median of log2(N(radius) / N(radius / 2)), where N(r) counts a point's
+    neighbours within r. It is infinite if there are too few neighbours for an estimate.
     """
     n_within_radius = np.count_nonzero(distances < radius, axis=1) - 1
     if np.median(n_within_radius) < MIN_NEIGHBORS_FOR_DIMENSION:

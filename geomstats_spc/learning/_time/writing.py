@@ -1,4 +1,4 @@
-"""Turn the numbers that `read_times` gave back into times of the user's kind."""
+"""Convert floats to times of the user's kind. This is the inverse of `read_times`."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._time.reading import Times
 
 #: Dates and durations are written in nanoseconds if none exceeds this many seconds.
-#: Others are written in microseconds, which reach beyond 200,000 years.
+#: Otherwise they are written in microseconds, whose range exceeds 200,000 years.
 MAX_SECONDS_IN_NANOSECONDS = 1000
 
 
