@@ -1,5 +1,7 @@
 """With good times a principal curve is the path, and rough ones are refined."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -57,7 +59,6 @@ def test_a_band_round_the_path_is_about_as_wide_as_its_error(poles):
     assert 0.4 < np.median(band.radius) / np.median(radius) < 1.1
 
 
-@pytest.mark.filterwarnings("ignore:.*times that do not agree with their places")
 @pytest.mark.parametrize("rough", ["stages", "blurred"])
 def test_geometry_refines_rough_times(rough):
     rng = np.random.default_rng(1)
@@ -66,7 +67,9 @@ def test_geometry_refines_rough_times(rough):
     times = np.floor(4 * truth)
     if rough == "blurred":
         times = truth + 0.1 * rng.normal(size=300)
-    model = spc.PrincipalCurve(S2).fit(X, times=times)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*times that do not agree with their places")
+        model = spc.PrincipalCurve(S2).fit(X, times=times)
     assert model.n_iter_ > 0
     assert spearmanr(model.positions_, truth)[0] > 0.999
 
@@ -103,3 +106,14 @@ def test_a_weight_repeats_its_row_and_the_order_of_the_rows_does_not_matter(rng)
     rows = rng.permutation(np.repeat(np.arange(len(X)), counts))
     repeated = spc.PrincipalCurve(S2).fit(X[rows], times=times[rows])
     assert_allclose(repeated.at_times(times), weighted.at_times(times), atol=1e-7)
+
+
+@pytest.mark.parametrize("n_points", [3, 5], ids=["all dated", "some undated"])
+def test_a_band_allows_resamples_with_fewer_than_two_times(n_points):
+    truth = np.array([0, 0.5, 1, 0.25, 0.75])[:n_points]
+    X = lift(np.c_[truth, 0.02 * truth**2])
+    times = np.where(np.arange(n_points) < 3, truth, np.nan)
+    model = spc.PrincipalCurve(S2).fit(X, times=times)
+    band = spc.bootstrap_band(model, X, n_resamples=30, n_positions=5)
+    assert model.n_iter_ == 0
+    assert np.all(np.isfinite(band.radius) & (band.radius > 0))

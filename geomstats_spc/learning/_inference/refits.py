@@ -97,7 +97,17 @@ class PathRefitter(NamedTuple):
     def refit(self, sample: Sample) -> Refit:
         """Fit the path to the rows that have a time."""
         geometry = self.curve.geometry
-        sample = sample.take(~np.isnan(np.asarray(sample.dated)))
+        times = np.asarray(sample.dated)
+        has_time = ~np.isnan(times)
+        if has_time.any():
+            sample = sample.take(has_time)
+
+        # A resample of a few rows may have fewer than two distinct times. It then shows
+        # no motion, and its path is a single point.
+        if len(np.unique(times[has_time])) < 2:
+            center = geometry.center(sample.points, sample.weights)
+            return Refit(geometry.dist(self.curve(self.grid), center), converged=True)
+
         no_errors = np.zeros(sample.n_points)
         data = DatedPoints(
             times=np.asarray(sample.dated),
