@@ -162,8 +162,8 @@ def _doubt_about_alternatives(choice: Choice) -> Finding | None:
 def _has_no_hole(selection: Selection, choice: Choice) -> bool:
     """Return whether the chosen loop mostly has denser data inside than on it.
 
-    Each vertex is compared with the midpoint from it to the nearest
-    vertex on the opposite side of the loop.
+    Each vertex is compared with the midpoint between that vertex and the nearest vertex
+    on the opposite side of the loop.
     """
     scaling = selection.table.scaling
     vertices = choice.best.vertices
@@ -210,10 +210,8 @@ def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding
     if automatic and result.schedule.pace["tolerance"] >= 1:
         yield Finding(Doubt.TIMES_OUT_OF_ORDER)
 
-    if (
-        result.path is not None
-        and result.path.chain.length < result.path.median_residual
-    ):
+    path = result.path
+    if path is not None and path.chain.length < path.median_residual:
         yield Finding(Doubt.PATH_HARDLY_MOVES)
 
     if timing.misdated_rows.size > 0:

@@ -249,9 +249,8 @@ def _routes_to_tune(choice: Choice, options: Options) -> list[Route]:
             best_of_closure[route.closed] = route
         return list(best_of_closure.values())
 
-    has_finer_route = (
-        choice.finest.length > FINER_ROUTE_LENGTH_RATIO * choice.best.length
-    )
+    length_limit = FINER_ROUTE_LENGTH_RATIO * choice.best.length
+    has_finer_route = choice.finest.length > length_limit
     if options.bandwidth is None and has_finer_route:
         return [choice.best, choice.finest]
     return [choice.best]

@@ -34,9 +34,8 @@ def apply_few_times(
 
     rank_error = np.abs(weighted_ranks(position, dated.weights) - progress)
     median_error = np.median(rank_error)
-    is_wrong = rank_error > max(
-        MAX_RANK_ERROR, OUTLIER_DISTANCE_IN_MEDIANS * median_error
-    )
+    limit = max(MAX_RANK_ERROR, OUTLIER_DISTANCE_IN_MEDIANS * median_error)
+    is_wrong = rank_error > limit
 
     misdated_rows = np.flatnonzero(~np.isnan(timing.folded))[is_wrong]
     folded = timing.folded.copy()
@@ -52,9 +51,8 @@ def apply_few_times(
 
     # The tolerance is the largest rank error of a correct time, but at least the
     # spacing of the dated rows' ranks. A tolerance of 1 removes the constraint.
-    tolerance = (
-        1.0 if median_error > MAX_MEDIAN_RANK_ERROR else rank_error[~is_wrong].max()
-    )
+    are_uninformative = median_error > MAX_MEDIAN_RANK_ERROR
+    tolerance = 1.0 if are_uninformative else rank_error[~is_wrong].max()
     tolerance = max(tolerance, 1 / np.sum(~is_wrong))
     _, correct_progress = sample.timed()
     curve = constrain_by_times(curve, correct_progress, position[~is_wrong], tolerance)

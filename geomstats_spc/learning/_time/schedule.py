@@ -6,10 +6,8 @@ pickle format.
 
 - A point's *progress* is the fraction of the data that is earlier, from 0 to 1.
 - A *clock* is a lookup table from time to progress. All groups share one clock, unless
-they
-  differ in when they start, how fast they go, or which way they run.
-- A *course* is a lookup table from time to position, for one group with a clock of its
-own.
+  they differ in when they start, how fast they go, or which way they run.
+- A *course* is a lookup table from time to position, for a group with its own clock.
 - A point's *stretch* is the part of the curve onto which its time lets it project.
 """
 
@@ -136,18 +134,14 @@ class Schedule(NamedTuple):
         """
         unknown_rows = np.flatnonzero(clock_of_row == UNKNOWN_CLOCK)
         unknown_times = times[unknown_rows]
-        time_to_nearest_clock = np.full(len(unknown_rows), np.inf)
+        smallest_gap = np.full(len(unknown_rows), np.inf)
         for clock in self.clocks:
-            time_to_nearest_clock = np.minimum(
-                time_to_nearest_clock, _time_outside(clock, unknown_times)
-            )
+            smallest_gap = np.minimum(smallest_gap, _time_outside(clock, unknown_times))
 
         known_rows = np.flatnonzero(clock_of_row != UNKNOWN_CLOCK)
         members_by_clock = rows_by_label(clock_of_row[known_rows], len(self.clocks))
         for clock, members in zip(self.clocks, members_by_clock):
-            is_nearest_clock = (
-                _time_outside(clock, unknown_times) == time_to_nearest_clock
-            )
+            is_nearest_clock = _time_outside(clock, unknown_times) == smallest_gap
             yield np.append(known_rows[members], unknown_rows[is_nearest_clock])
 
     def positions(self, times: Array, groups: Array) -> NDArray:

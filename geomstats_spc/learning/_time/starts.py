@@ -49,9 +49,8 @@ def starts_from_path(path: TimedPath) -> list[Start]:
 def path_as_curve(path: TimedPath) -> Start:
     """Return the path as a curve on which each point can move by about its noise."""
     closed = path.chain.closed
-    margin = (
-        PATH_MARGIN_IN_RESIDUALS * path.median_residual / (path.chain.length + TINY)
-    )
+    margin_length = PATH_MARGIN_IN_RESIDUALS * path.median_residual
+    margin = margin_length / (path.chain.length + TINY)
     constraint = TimeConstraint(
         path.progress, path.position, tolerance=0.0, margin=min(margin, 1.0)
     )
