@@ -6,7 +6,7 @@ from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
 
 from geomstats_spc import SplineRegression
-from geomstats_spc.learning._paths.dated import MOST_PATH_ROWS
+from geomstats_spc.learning._paths.dated import MAX_PATH_ROWS
 from tests.benchmarks.paths import coverage_of, onto_sphere, wiggle
 from tests.samples import S2
 from tests.spaces import CASES
@@ -54,7 +54,7 @@ class TestAwkwardTimes:
         model = SplineRegression(S2, period=period).fit(times, points)
         assert coverage_of(model, times, points).share == 1
 
-    @pytest.mark.parametrize("n_each", [50, MOST_PATH_ROWS])
+    @pytest.mark.parametrize("n_each", [50, MAX_PATH_ROWS])
     def test_many_rows_at_three_times(self, n_each):
         ages = np.array([0, 0.25, 1])
         times = np.repeat(ages, n_each)
@@ -151,7 +151,7 @@ class TestQuickMoves:
 
 
 class TestLargeData:
-    times = np.random.default_rng(0).random(3 * MOST_PATH_ROWS)
+    times = np.random.default_rng(0).random(3 * MAX_PATH_ROWS)
 
     def test_all_the_rows_count(self):
         model = fit(self.times, noisy(wiggle(self.times)))
