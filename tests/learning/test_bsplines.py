@@ -21,7 +21,7 @@ def uneven_knots(n_intervals):
     return np.linspace(0, 1, n_intervals + 1) ** 1.5
 
 
-def subdivide(diagonals):
+def dense(diagonals):
     size = diagonals.shape[1]
     lower = np.zeros((size, size))
     for offset, diagonal in enumerate(diagonals[:size]):
