@@ -3,12 +3,14 @@
     python docs/upstream/apply.py [--geomstats DIR] [--python PYTHON] [--patches DIR]
                                    [--backends numpy autograd pytorch] [--update-page]
 
-The sources come from this package's ``_plain`` folders, with only their imports
-rewritten. The folder ``files`` holds what this package does not use: the tests,
-examples and descriptions, and the public module of the nested subspheres.
+The sources come from this package, with their imports rewritten, and without the few
+lines that only this package can use. The folder ``files`` holds what this package does
+not use: the tests, examples and descriptions, the public modules of the nested
+subspheres and of the spline, and the spline's adapter to a geomstats space.
 """
 
 import argparse
+import ast
 import difflib
 import importlib.util
 import os
@@ -34,8 +36,7 @@ class PullRequest(NamedTuple):
     name: str
     #: The folder of geomstats that those belong to.
     folder: str
-    #: The modules that it takes from this package, and their names in geomstats. Each
-    #: is listed after those that it imports.
+    #: The modules that it takes from this package, and their names in geomstats.
     modules: dict[str, str]
     #: The modules that it takes from ``files``.
     modules_in_files: tuple[str, ...] = ()
@@ -101,10 +102,63 @@ NESTED_SUBSPHERES = PullRequest(
     },
     modules_in_files=("learning.nested_subspheres",),
 )
-PULL_REQUESTS = [POLYLINE, KERNEL_PRINCIPAL_CURVE, SUBSPHERE, NESTED_SUBSPHERES]
+#: The modules of the algorithm of a path, which keep their names in geomstats.
+PATH_MODULES = [
+    f"learning._paths.{path.stem}"
+    for path in sorted(PACKAGE.glob("learning/_paths/*.py"))
+]
+SPLINE_REGRESSION = PullRequest(
+    name="spline_regression",
+    folder="learning",
+    modules={
+        **{name: name for name in PATH_MODULES},
+        "learning._core.bsplines": "learning._paths.bsplines",
+        "geometry._spaces.frames": "learning._paths.frames",
+    },
+    modules_in_files=(
+        "learning._paths.arrays",
+        "learning._paths.geometry",
+        "learning.spline_regression",
+    ),
+)
+PULL_REQUESTS = [
+    POLYLINE,
+    KERNEL_PRINCIPAL_CURVE,
+    SUBSPHERE,
+    NESTED_SUBSPHERES,
+    SPLINE_REGRESSION,
+]
 
 #: The name in geomstats of each module that comes from this package.
 NEW_NAMES = {old: new for pull in PULL_REQUESTS for old, new in pull.modules.items()}
+#: For each of our modules that is imported but not copied, the one in ``files`` that
+#: takes its place.
+STAND_INS = {
+    "geometry._arrays": "learning._paths.arrays",
+    "geometry._spaces": "learning._paths.geometry",
+    "geometry._spaces.base": "learning._paths.geometry",
+    "learning._core.sample": "learning._paths.arrays",
+}
+#: The functions that are copied to the end of a module in ``files``, by their full
+#: names in this package.
+COPIED_FUNCTIONS = {"learning._paths.arrays": ["learning._core.sample.rows_by_label"]}
+
+#: For some of our modules, patterns of the lines that are left out of the copy.
+LEFT_OUT = {
+    # These are the closed forms for our own geometry of the sphere.
+    "geometry._spaces.frames": [
+        r"from scipy\.linalg import null_space\n",
+        r"from \S+ import RoundSphere\n",
+        r" {4}if isinstance\(geometry, RoundSphere\):\n( {8}.*\n)+",
+    ],
+    # In geomstats, the estimator makes a GeodesicPolyline instead of our Chain.
+    "learning._paths.hermite": [
+        r"from \S+ import Chain\n",
+        r" {4}def chain\(.*\n(( {8}.*)?\n)+",
+    ],
+}
+#: With this line, Python 3.9 does not evaluate an annotation such as "int | None".
+FUTURE_IMPORT = "from __future__ import annotations\n"
 
 #: Matches the methods in the first pull request's modules that only the second one
 #: uses. The first leaves them out, and the second adds them.
@@ -119,6 +173,8 @@ OUR_MODULE = re.compile(r"geomstats_spc\.(?P<name>[\w.]+)")
 GEOMSTATS_IMPORT = re.compile(
     r"^(?:import|from) geomstats[^\n(]*(?:\([^)]*\))?\n", re.MULTILINE
 )
+#: Matches two lines in a row that import from one module, up to the second's names.
+REPEATED_IMPORT = re.compile(r"^(from \S+ import )(.*)\n\1", re.MULTILINE)
 #: Matches a line that a patch adds, but not the header that names a file.
 ADDED_LINE = re.compile(r"^\+(?!\+)", re.MULTILINE)
 
@@ -176,11 +232,45 @@ def modules_of(pull):
     """Return the text of each module that a pull request adds, by its new name."""
     texts = {}
     for old_name, new_name in pull.modules.items():
-        source = PACKAGE / _file_of(old_name)
-        texts[new_name] = _rewrite_imports(source.read_text())
+        text = _shared_text(old_name)
+        texts[new_name] = _with_future_import(_rewrite_imports(text))
     for name in pull.modules_in_files:
         texts[name] = (FILES / "geomstats" / _file_of(name)).read_text()
+        for function in COPIED_FUNCTIONS.get(name, []):
+            texts[name] += f"\n\n{_text_of_function(function)}\n"
     return texts
+
+
+def _shared_text(module):
+    """Return the text of one of our modules, without what only this package can use."""
+    text = (PACKAGE / _file_of(module)).read_text()
+    for pattern in LEFT_OUT.get(module, []):
+        text, n_matches = re.subn(f"^{pattern}", "", text, flags=re.MULTILINE)
+        if n_matches == 0:
+            raise ValueError(f"Nothing in {module} matches {pattern}: edit LEFT_OUT.")
+    return text
+
+
+def _text_of_function(full_name):
+    """Return the definition of one of our functions."""
+    module, name = full_name.rsplit(".", maxsplit=1)
+    text = (PACKAGE / _file_of(module)).read_text()
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            return ast.get_source_segment(text, node)
+    raise ValueError(f"{module} has no function {name}: edit COPIED_FUNCTIONS.")
+
+
+def _with_future_import(text):
+    """Put `FUTURE_IMPORT` before a module's first import, unless it has it already."""
+    if FUTURE_IMPORT in text:
+        return text
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            lines = text.splitlines(keepends=True)
+            lines.insert(node.lineno - 1, f"{FUTURE_IMPORT}\n")
+            return "".join(lines)
+    return text
 
 
 def _file_of(module):
@@ -203,24 +293,42 @@ def _rewrite_imports(text):
     plain_imports = [line for line in statements if line.startswith("import")]
     from_imports = [line for line in statements if line.startswith("from")]
     imports = "".join(plain_imports + from_imports)
+    imports = REPEATED_IMPORT.sub(r"\1\2, ", imports)
     return f"{head}\n\n{imports}{body}"
 
 
 def _new_module_name(match):
-    return "geomstats." + NEW_NAMES[match["name"]]
+    names = NEW_NAMES | STAND_INS
+    if match["name"] not in names:
+        raise ValueError(
+            f"A copied module imports {match.group()}, which no pull request has: add "
+            "it to the modules of one, or to STAND_INS."
+        )
+    return "geomstats." + names[match["name"]]
 
 
 def imported(name):
     """Return a module of the pull requests, run on the installed geomstats."""
+    texts = {}
     for pull in PULL_REQUESTS:
         for module_name, text in modules_of(pull).items():
-            full_name = f"geomstats.{module_name}"
-            if full_name in sys.modules:
-                continue
-            module = ModuleType(module_name)
-            sys.modules[full_name] = module
-            exec(compile(text, module_name, "exec"), vars(module))
-    return sys.modules[f"geomstats.{name}"]
+            texts[f"geomstats.{module_name}"] = text
+    return _load(f"geomstats.{name}", texts)
+
+
+def _load(name, texts):
+    """Run the module that has a name in ``texts``, after those that it imports."""
+    if name in sys.modules:
+        return sys.modules[name]
+    tree = ast.parse(texts[name])
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.module in texts:
+            _load(node.module, texts)
+
+    module = ModuleType(name)
+    sys.modules[name] = module
+    exec(compile(tree, name, "exec"), vars(module))
+    return module
 
 
 def source_files(pull, root):
