@@ -13,6 +13,7 @@ from numpy import ndarray
 
 from geomstats.geometry._numpy_metric import NumpyMetric, from_numpy, to_numpy
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.invariant_metric import BiInvariantMetric
 from geomstats.geometry.quotient_metric import QuotientMetric
 from geomstats.learning._local_means import Window, frechet_means, has_mean
 
@@ -30,11 +31,15 @@ LADDER_VECTOR_LENGTH = 0.01
 #: A quotient space is probed by steps of at most this length, which are so short that
 #: the logarithm undoes the exponential.
 PROBE_LENGTH = 1e-3
+#: A direction is not tangent to a quotient space if its squared length is below this
+#: fraction of the largest.
+RANK_TOLERANCE = 1e-6
 #: The search for a mean starts from the most central of at most this many points.
 N_MEAN_STARTS = 16
-#: On the circle, a mean takes this many steps. Each is exact, unless it takes the point
-#: opposite the mean past a data point.
-CIRCLE_MEAN_STEPS = 10
+#: It takes at most this many full gradient steps before it calls ``FrechetMean``.
+MAX_FULL_STEPS = 10
+#: It stops at a step of this fraction of the points' spread.
+MEAN_TOLERANCE = 1e-6
 
 
 class Geometry:
@@ -48,9 +53,9 @@ class Geometry:
 
     @property
     def numerical(self) -> bool:
-        """Whether the metric finds each logarithm by an iterative solver."""
-        metrics = getattr(self.space.metric, "factors", [self.space.metric])
-        return any(getattr(metric, "log_solver", None) for metric in metrics)
+        """Whether frames are to be carried by differences of logarithms."""
+        spaces = getattr(self.space, "factors", [self.space])
+        return any(_lacks_usable_transport(space) for space in spaces)
 
     def log(self, point: ndarray, base: ndarray) -> ndarray:
         """Return the Riemannian logarithms of points at base points."""
@@ -117,7 +122,7 @@ class Geometry:
         kept = np.arange(self.size)[-self.space.dim :]
         # A quotient space may report the dimension of the space above it.
         if isinstance(self.space.metric, QuotientMetric):
-            kept = kept[squared_lengths[kept] > PROBE_LENGTH * squared_lengths[-1]]
+            kept = kept[squared_lengths[kept] > RANK_TOLERANCE * squared_lengths[-1]]
         return (combinations[:, kept] / np.sqrt(squared_lengths[kept])).T @ axes
 
     def unwind(self, points: ndarray) -> ndarray:
@@ -143,17 +148,29 @@ class Geometry:
         variances = [shares @ self.dist(points, start) ** 2 for start in starts]
         mean = starts[np.argmin(variances)]
 
-        # On the circle, FrechetMean takes no weights.
-        if isinstance(self.space, Hypersphere) and self.space.dim == 1:
-            for _ in range(CIRCLE_MEAN_STEPS):
-                mean = self.exp(shares @ self.log(points, mean), mean)
-            return mean
+        variance = min(variances)
+        spread = np.sqrt(variance)
+        tolerance = MEAN_TOLERANCE * spread + self.rounding(points)
+
+        # These steps find the mean of points on one geodesic exactly. FrechetMean would
+        # then measure a step of pure rounding, whose length is NaN on the hyperboloid.
+        for _ in range(MAX_FULL_STEPS):
+            step = shares @ self.log(points, mean)
+            if self.norm(step, mean) <= tolerance:
+                return mean
+            trial = self.exp(step, mean)
+            trial_variance = shares @ self.dist(points, trial) ** 2
+            if trial_variance >= variance:
+                break
+            mean = trial
+            variance = trial_variance
 
         shape = self.space.shape
         window = Window(0, mean.reshape(shape), points.reshape(-1, *shape), shares)
-        if not has_mean(self.space, window):
+        # On the circle, FrechetMean takes no weights.
+        is_circle = isinstance(self.space, Hypersphere) and self.space.dim == 1
+        if is_circle or not has_mean(self.space, window):
             return mean
-        spread = np.sqrt(min(variances))
         return frechet_means(self.space, [window], spread).points.ravel()
 
     def _call(self, method: Any, shape: tuple[int, ...], *rows: ndarray) -> ndarray:
@@ -164,3 +181,12 @@ class Geometry:
             return np.empty(result_shape)
         batches = [array.reshape(-1, *self.space.shape) for array in arrays]
         return method(*batches).reshape(result_shape)
+
+
+def _lacks_usable_transport(space: Any) -> bool:
+    """Return whether a space's parallel transport is slow or wrong."""
+    metric = getattr(space.metric, "underlying_metric", space.metric)
+    # This metric's formula is for matrices, but it also accepts rotation vectors.
+    if isinstance(metric, BiInvariantMetric):
+        return space.point_ndim == 1
+    return bool(getattr(metric, "log_solver", None))
