@@ -143,13 +143,13 @@ STAND_INS = {
 #: names in this package.
 COPIED_FUNCTIONS = {"learning._paths.arrays": ["learning._core.sample.rows_by_label"]}
 
-#: For some of our modules, patterns of the lines that are left out of the copy.
+#: For some of our modules, patterns of the text that is left out of the copy.
 LEFT_OUT = {
     # These are the closed forms for our own geometry of the sphere.
     "geometry._spaces.frames": [
-        r"from scipy\.linalg import null_space\n",
         r"from \S+ import RoundSphere\n",
         r" {4}if isinstance\(geometry, RoundSphere\):\n( {8}.*\n)+",
+        r"isinstance\(geometry, RoundSphere\) or ",
     ],
     # In geomstats, the estimator makes a GeodesicPolyline instead of our Chain.
     "learning._paths.hermite": [
@@ -245,7 +245,7 @@ def _shared_text(module):
     """Return the text of one of our modules, without what only this package can use."""
     text = (PACKAGE / _file_of(module)).read_text()
     for pattern in LEFT_OUT.get(module, []):
-        text, n_matches = re.subn(f"^{pattern}", "", text, flags=re.MULTILINE)
+        text, n_matches = re.subn(pattern, "", text)
         if n_matches == 0:
             raise ValueError(f"Nothing in {module} matches {pattern}: edit LEFT_OUT.")
     return text

@@ -25,6 +25,8 @@ LEAST_DISTINCT_TIMES = 3
 PHASE_DIGITS = 9
 #: The seed that is drawn from ``random_state`` is below this.
 SEED_LIMIT = 2**31 - 1
+#: Weights and errors must be less than this, so that their squares can be summed.
+LARGEST_VALUE = 1e100
 #: A point belongs to the space if it does so to this tolerance.
 BELONGS_TOLERANCE = 1e-5
 
@@ -41,7 +43,9 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         \sum_i w_i \, d(y_i, f(t_i))^2 + \lambda \int \|\nabla_t f'(t)\|^2 \, dt.
 
     It is approximated by the method of Jupp and Kent, which unrolls the space along the
-    path and fits an ordinary spline. With much smoothing it becomes a geodesic.
+    path and fits an ordinary spline. With much smoothing it becomes a geodesic. That
+    method cannot smooth over a large part of a curved space, so the smoothing of a path
+    that leads far over one is limited.
 
     Parameters
     ----------
@@ -66,7 +70,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
     curve_ : GeodesicPolyline
         The path from the first time to the last, or over one period.
     smoothing_ : float
-        The smoothing used.
+        The smoothing used. A given one is changed if it is too wide or too narrow.
 
     Notes
     -----
@@ -343,6 +347,8 @@ def _non_negative(values: Any, n_rows: int, name: str) -> ndarray:
     values = _one_per_row(values, n_rows, name)
     if np.any(values < 0):
         raise ValueError(f"{name} must not be negative.")
+    if np.any(values >= LARGEST_VALUE):
+        raise ValueError(f"{name} must be less than {LARGEST_VALUE}.")
     return values
 
 

@@ -15,10 +15,14 @@ from geomstats.geometry._numpy_metric import NumpyMetric, from_numpy, to_numpy
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.invariant_metric import BiInvariantMetric
 from geomstats.geometry.quotient_metric import QuotientMetric
+from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.learning._local_means import Window, frechet_means, has_mean
 
 #: Rounding errors stay well below this fraction of the largest coordinate.
 RELATIVE_ROUNDING = 1e-12
+#: Two points are equal if they differ by at most this fraction of the largest
+#: coordinate, which is a few units of its last digit.
+EQUAL_POINTS_TOLERANCE = 1e-15
 #: Two rows write a point in the same way if they agree to this relative tolerance.
 SAME_COORDINATES_TOLERANCE = 1e-9
 #: A vector is not transported along a step shorter than this, because some metrics
@@ -58,8 +62,15 @@ class Geometry:
         return any(_lacks_usable_transport(space) for space in spaces)
 
     def log(self, point: ndarray, base: ndarray) -> ndarray:
-        """Return the Riemannian logarithms of points at base points."""
-        return self._call(self._metric.log, (self.size,), point, base)
+        """Return the Riemannian logarithms of points at base points.
+
+        That of a point at itself is exactly zero, whatever the metric's rounding. The
+        robust weights rely on this, since they leave out the distances that are zero.
+        """
+        logs = self._call(self._metric.log, (self.size,), point, base)
+        difference = np.abs(point - base).max(axis=-1, keepdims=True)
+        largest = np.abs(base).max(axis=-1, keepdims=True)
+        return np.where(difference <= EQUAL_POINTS_TOLERANCE * largest, 0.0, logs)
 
     def exp(self, vector: ndarray, base: ndarray) -> ndarray:
         """Return the Riemannian exponentials of tangent vectors at base points."""
@@ -85,6 +96,14 @@ class Geometry:
     def rounding(self, points: ndarray) -> float:
         """Return a distance that rounding errors near some points stay well below."""
         return RELATIVE_ROUNDING * float(np.abs(points).max())
+
+    def units(self, point: ndarray) -> float:
+        """Return the size against which the coordinates of a point are judged."""
+        largest = float(np.abs(point).max())
+        # The metrics of SPD matrices scale with the data, however small its unit is.
+        if isinstance(self.space, SPDMatrices):
+            return largest
+        return max(largest, 1.0)
 
     def transport(self, frame: ndarray, base: ndarray, step: ndarray) -> ndarray:
         """Return unit vectors transported in parallel along one step from one point."""

@@ -53,6 +53,7 @@ class SplineRegressionTestData(TestData):
             ({}, dict(y=gs.ones(4)), "X must hold the times"),
             ({}, dict(weights=gs.zeros(4)), "weights must not all be zero"),
             ({}, dict(errors=-gs.ones(4)), "errors must not be negative"),
+            ({}, dict(errors=[1e200] * 4), "errors must be less"),
             ({}, dict(groups=["a"] * 4), "single group"),
             ({}, dict(groups=["a", "b", "a", None]), "one label for each"),
         ]
