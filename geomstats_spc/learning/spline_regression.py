@@ -353,7 +353,11 @@ class SplineRegression(RegressorMixin, BaseEstimator):
 
         predicted = HermitePath(**self._path).at(geometry, times[is_used])
         unexplained = weights @ geometry.dist(points, predicted) ** 2
-        total = weights @ geometry.dist(points, geometry.center(points, weights)) ** 2
+        # On a sphere the centre is the extrinsic mean, which is only a start.
+        center = geometry.center(points, weights)
+        tolerance = geometry.precision(geometry.dist(points, center).max(), points)
+        mean = geometry.frechet_mean(points, weights, center, tolerance)
+        total = weights @ geometry.dist(points, mean) ** 2
         return float(1 - unexplained / total) if total > 0 else 0.0
 
     def get_state(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import sklearn
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
+from geomstats.learning.frechet_mean import FrechetMean
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import make_smoothing_spline
 from scipy.spatial.transform import Rotation
@@ -17,7 +18,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 
-from geomstats_spc import FitWarning, ProjectiveSpace, SplineRegression
+from geomstats_spc import FitWarning, ProjectiveSpace, SplineRegression, from_latlon
 from tests.benchmarks.paths import (
     KINDS,
     coverage_of,
@@ -489,3 +490,28 @@ class TestBadInput:
     def test_level(self, model):
         with pytest.raises(ValueError, match="level must be"):
             model.confidence(AT, level=95)
+
+
+def test_the_ends_of_exact_data_are_no_outliers():
+    times = np.linspace(0, 1, 120)
+    points = from_latlon(15 * np.sin(5 * times), 90 * times)
+    fitted = SplineRegression(S2).fit(times, points).predict(times)
+    assert np.linalg.norm(fitted - points, axis=1).max() < 1e-4
+
+
+def test_a_few_groups_that_follow_each_other_do_not_smooth_the_path_away(rng):
+    times = np.arange(400)
+    truth = np.c_[times / 100, np.sin(times / 20)]
+    points = truth + 0.1 * rng.normal(size=truth.shape)
+    model = SplineRegression(Euclidean(2)).fit(times, points, groups=times // 200)
+    assert np.linalg.norm(model.predict(times) - truth, axis=1).mean() < 0.05
+
+
+def test_the_score_is_a_share_of_the_frechet_variance(rng):
+    times = np.linspace(0, 1, 60)
+    points = from_latlon(10 * rng.normal(size=60), 150 * times**3)
+    model = SplineRegression(S2).fit(times, points)
+    mean = FrechetMean(S2).set(epsilon=1e-14, max_iter=500).fit(points).estimate_
+    unexplained = S2.metric.squared_dist(points, model.predict(times)).sum()
+    total = S2.metric.squared_dist(points, mean).sum()
+    assert model.score(times, points) == pytest.approx(1 - unexplained / total)

@@ -14,6 +14,10 @@ from geomstats_spc.learning._paths.runs import run_centers
 MAX_PATH_ROWS = 8192
 #: In such data, the groups are merged into this many, which are still independent.
 MAX_MERGED_GROUPS = 16
+#: A group is long if it spans more than this fraction of the range of the times.
+LONG_GROUP_RANGE = 0.15
+#: A group is alone if it has more than this fraction of the rows within its span.
+LONE_GROUP_FRACTION = 0.9
 
 
 class DatedPoints(NamedTuple):
@@ -62,9 +66,28 @@ def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
     """Sort the rows by time, and average large data. The given order has no effect."""
     data = data._replace(weights=data.weights / data.weights.max())
     data = _in_order_of_time(geometry, data, seed)
+    if data.groups is not None and _groups_follow_each_other(data.times, data.groups):
+        data = data._replace(groups=None)
     if len(data.times) > MAX_PATH_ROWS:
         data = _in_order_of_time(geometry, _condense(geometry, data), seed)
     return data
+
+
+def _groups_follow_each_other(times: NDArray, groups: NDArray) -> bool:
+    """Return whether most rows are in groups that are alone for a long range of times.
+
+    Such a group's error cannot be told from the path. Holding it out would only test
+    how well the path bridges a long gap, and would smooth all its detail away.
+    """
+    by_group = pd.Series(times).groupby(groups)
+    first = by_group.min().to_numpy()
+    last = by_group.max().to_numpy()
+    sizes = by_group.size().to_numpy()
+    n_in_range = np.searchsorted(times, last, "right") - np.searchsorted(times, first)
+
+    is_long = last - first > LONG_GROUP_RANGE
+    is_alone = sizes > LONE_GROUP_FRACTION * n_in_range
+    return bool(sizes[is_long & is_alone].sum() > len(times) / 2)
 
 
 def _in_order_of_time(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:

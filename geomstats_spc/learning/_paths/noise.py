@@ -65,6 +65,7 @@ def fit_noise(
     stated_variance: NDArray,
     robust: bool,
     counts: NDArray | float = 1.0,
+    steps: NDArray | float = 0.0,
 ) -> Noise:
     """Return the most likely model of the errors.
 
@@ -72,6 +73,10 @@ def fit_noise(
     that was fitted with them and without them. The first is smaller than the true error
     by about the factor by which the second is larger, so their product is used. A
     row that is the mean of ``counts`` measurements has that much less variance.
+
+    ``steps`` is how far the path moves from each row to its nearer neighbour. A miss
+    that is smaller than that makes no outlier, however exact the other rows are: it is
+    how a spline misses a corner, or a bend at an end.
     """
     length = np.linalg.norm(residuals, axis=1)
     held_out_length = np.linalg.norm(held_out, axis=1)
@@ -94,6 +99,7 @@ def fit_noise(
             trials.append(_with_best_scale(noise))
     best = max(trials, key=_log_likelihood)
     excess = np.maximum(sustained(best.squared_size), 1)
+    excess = np.maximum(excess, steps**2 / best.variance)
     best = best._replace(excess=excess)
     return best if robust else best._replace(tail_degrees=np.inf)
 

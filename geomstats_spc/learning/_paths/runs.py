@@ -12,6 +12,9 @@ CENTER_STEPS = 4
 #: A point's pull stops growing at this many times the median distance. A lower limit
 #: loses more precision in Gaussian noise.
 HUBER_DISTANCES = 2.0
+#: A distance below this fraction of the largest is zero but for rounding, as is that of
+#: the only row of a run from the run's centre.
+ZERO_DISTANCE_RATIO = 1e-12
 #: A stretch of this many consecutive rows is no chance if most of its misses are large:
 #: the path moves there, or its noise is greater. Shorter bursts count as outliers.
 STRETCH_ROWS = 15
@@ -47,7 +50,7 @@ def huber_weights(distances: NDArray, least_usual: NDArray | float = 0.0) -> NDA
 
     The usual distance is the median, or ``least_usual`` where that is greater.
     """
-    positive = distances[distances > 0]
+    positive = distances[distances > ZERO_DISTANCE_RATIO * distances.max()]
     if positive.size == 0:
         return np.ones(len(distances))
     limit = HUBER_DISTANCES * np.maximum(np.median(positive), least_usual) + TINY

@@ -95,7 +95,9 @@ def tune(
     if data.time_variance.any():
         velocity = spline(data.times, derivative=1) + drift
         stated_variance += data.time_variance * np.sum(velocity**2, axis=1)
-    noise = fit_noise(residuals, held_out, stated_variance, robust, data.counts)
+    fitted = values - residuals + np.outer(data.times, drift)
+    steps = _step_to_nearer_neighbor(fitted)
+    noise = fit_noise(residuals, held_out, stated_variance, robust, data.counts, steps)
 
     # Scaled like this, all errors have about the same size, and outliers are tamed.
     scale = (noise.robust_weights / np.sqrt(noise.variance * noise.excess))[:, None]
@@ -112,6 +114,12 @@ def tune(
 
     weighting = Weighting(weights, noise.variance, run_length)
     return Tuning(smoother.fit(values, weights, half_width), weighting, noise, memory)
+
+
+def _step_to_nearer_neighbor(coordinates: NDArray) -> NDArray:
+    """Return the lesser of each row's distances from the row before and the next."""
+    steps = np.linalg.norm(np.diff(coordinates, axis=0), axis=1)
+    return np.minimum(np.append(np.inf, steps), np.append(steps, np.inf))
 
 
 def _best_half_width(

@@ -20,7 +20,7 @@ from geomstats.learning._paths.fit import fit_path
 from geomstats.learning._paths.geometry import Geometry
 
 #: A path needs this many distinct times. Two would only give a geodesic.
-LEAST_DISTINCT_TIMES = 3
+MIN_DISTINCT_TIMES = 3
 #: Phases are rounded to this many digits, so that times a period apart are tied.
 PHASE_DIGITS = 9
 #: The seed that is drawn from ``random_state`` is below this.
@@ -314,9 +314,9 @@ def _is_duration(value: Any) -> bool:
 def _check_distinct(times: ndarray, condition: str) -> None:
     """Refuse too few distinct times. ``condition`` says how they were counted."""
     n_times = len(np.unique(times))
-    if n_times < LEAST_DISTINCT_TIMES:
+    if n_times < MIN_DISTINCT_TIMES:
         raise ValueError(
-            f"A path needs at least {LEAST_DISTINCT_TIMES} distinct times, and X has "
+            f"A path needs at least {MIN_DISTINCT_TIMES} distinct times, and X has "
             f"{n_times}{condition}. For two, use GeodesicRegression."
         )
 

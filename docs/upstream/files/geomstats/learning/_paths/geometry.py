@@ -56,7 +56,7 @@ class Geometry:
         self._metric = NumpyMetric(space.metric)
 
     @property
-    def numerical(self) -> bool:
+    def has_iterative_log(self) -> bool:
         """Whether frames are to be carried by differences of logarithms."""
         spaces = getattr(self.space, "factors", [self.space])
         return any(_lacks_usable_transport(space) for space in spaces)
