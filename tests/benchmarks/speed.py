@@ -282,6 +282,14 @@ def path_fit(n, name=None):
     return partial(SplineRegression(CASES[name].space).fit, times, points)
 
 
+def timed_curve_fit(n, name=None):
+    """Return the fit of a PrincipalCurve to the points and times of `path_fit`."""
+    fit = path_fit(n, name)
+    times, points = fit.args
+    space = S2 if name is None else CASES[name].space
+    return partial(PrincipalCurve(space).fit, points, times=times)
+
+
 def tied_path_fit(n):
     """The times are rounded to a thousand values."""
     fit = path_fit(n)
@@ -304,6 +312,10 @@ def paths(X, unit):
         "1,000 rotations": path_fit(1000, "rotations"),
         "350 SPD matrices": path_fit(350, "spd"),
         "150 shapes": path_fit(150, "shapes"),
+        "PrincipalCurve, 1,000 points on S^2": timed_curve_fit(1000),
+        "PrincipalCurve, 1,000 rotations": timed_curve_fit(1000, "rotations"),
+        "PrincipalCurve, 350 SPD matrices": timed_curve_fit(350, "spd"),
+        "PrincipalCurve, 150 shapes": timed_curve_fit(150, "shapes"),
     }
     rows = [[name, f"{unit.process_times(job):.3g}"] for name, job in jobs.items()]
     table("Paths", ["job", "U"], rows)
