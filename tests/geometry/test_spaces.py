@@ -120,6 +120,15 @@ def test_a_projection_that_is_cut_short_warns(monkeypatch):
         project_to_segment(PoincareBall(2), [0, 0.9], [-0.9, 0], [0.3, 0])
 
 
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_a_projection_that_converges_on_its_last_step_does_not_warn(monkeypatch):
+    # In a flat space the slope is linear, so one secant step finds its root.
+    monkeypatch.setattr(segment, "MAX_STEPS", 1)
+    point, start, end = np.array([[0.0, 1.0], [-1.0, 0.0], [3.0, 0.0]])
+    foot = segment.SegmentSolver(Euclidean(2)).project(point, start, end)
+    assert_allclose(foot, 0, atol=1e-12)
+
+
 @pytest.mark.parametrize("make", [lambda: Hypersphere(2), lambda: SpecialOrthogonal(3)])
 def test_a_metric_scaled_by_four_doubles_lengths_and_distances(make):
     space = make()

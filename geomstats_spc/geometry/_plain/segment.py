@@ -342,7 +342,7 @@ class SegmentSolver:
         bracket = _Bracket(length, start_slope, end_slope)
         for _ in range(MAX_STEPS):
             if not rows.size:
-                return along, distance
+                break
             width = bracket.width(rows)
             trial = bracket.secant_root(rows)
             slope, trial_dist = self._slope_and_dist(
@@ -356,12 +356,13 @@ class SegmentSolver:
             is_unfinished = np.minimum(np.abs(slope), width) > tolerance
             rows = rows[is_unfinished]
 
-        warnings.warn(
-            f"The projection of {rows.size} points did not converge in {MAX_STEPS} "
-            "steps.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+        if rows.size:
+            warnings.warn(
+                f"The projection of {rows.size} points did not converge in {MAX_STEPS} "
+                "steps.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
         return along, distance
 
     def _slope_and_dist(
