@@ -134,7 +134,7 @@ def _declared_unit(
     if unit not in DEGREES_PER_UNIT:
         raise ValueError(
             f"Column {name!r} is in {stated_unit!r}, which is not a unit of angle: "
-            f"convert it to {label}, or override {UNITS_ARGUMENT}."
+            f"convert the {label} to degrees, or override {UNITS_ARGUMENT}."
         )
     return unit
 

@@ -31,11 +31,21 @@ _SPELLINGS = {
     "degrees": DEGREE_WORDS | {"d", "dm", "ddmmss"},
     "radians": RADIAN_WORDS,
     "hours": HOUR_WORDS | {"hm", "hhmmss"},
-    "arcmin": {"arcmin"},
-    "arcsec": {"arcsec"},
+    "arcmin": {"arcmin", "arcmins", "arcminute", "arcminutes"},
+    "arcsec": {"arcsec", "arcsecs", "arcsecond", "arcseconds"},
     "mas": {"mas"},
-    "gon": {"gon"},
+    "gon": {"gon", "gons"},
     CARTESIAN: {"m", "km", "ft", "au", "pc", "kpc", "mpc"},
+}
+#: The words that give each unit in a column's name. The first unit that matches wins.
+_WORDS_IN_NAME = {
+    "radians": RADIAN_WORDS,
+    "hours": HOUR_WORDS,
+    "degrees": DEGREE_WORDS,
+    "arcmin": _SPELLINGS["arcmin"],
+    "arcsec": _SPELLINGS["arcsec"],
+    "mas": _SPELLINGS["mas"],
+    "gon": _SPELLINGS["gon"],
 }
 #: Words that may accompany a unit, as in "degrees_north" or "decimal degrees".
 _WORDS_BESIDE_UNIT = DIRECTION_WORDS | {"decimal"}
@@ -43,6 +53,10 @@ _WORDS_BESIDE_UNIT = DIRECTION_WORDS | {"decimal"}
 _NAME_JOINED_TO_UNIT = re.compile(r"(?i)^(ra|dec?)(deg|rad)$")
 #: A number of hours, as in "lon_24h". It is a time, and not the column's unit.
 _DURATION_IN_HOURS = re.compile(r"(?i)(?<!\d)\d{1,3} ?h[a-z]*")
+#: A unit that is written as two words, as in "dec_arc_sec" or "Dec (arc-minutes)".
+_ARC_UNIT_IN_TWO_WORDS = re.compile(r"(?i)arc[ _-](min|sec)")
+#: The spacing of a grid, as in "lat_30arcsec". It is not the column's unit either.
+_GRID_SPACING = re.compile(r"(?i)(?<![a-z\d])\d{1,3}[ _-]?arc(min|sec)[a-z]*")
 
 
 def parse_unit(text: str) -> str:
@@ -67,11 +81,10 @@ def unit_in_name(name: str) -> str:
     text = _NAME_JOINED_TO_UNIT.sub(r"\1_\2", name)
     text = text.replace("°", " deg ")
     text = _DURATION_IN_HOURS.sub("", text)
+    text = _ARC_UNIT_IN_TWO_WORDS.sub(r"arc\1", text)
+    text = _GRID_SPACING.sub("", text)
     words = set(split_words(text))
-    if words & RADIAN_WORDS:
-        return "radians"
-    if words & HOUR_WORDS:
-        return "hours"
-    if words & DEGREE_WORDS:
-        return "degrees"
+    for unit, unit_words in _WORDS_IN_NAME.items():
+        if words & unit_words:
+            return unit
     return ""

@@ -68,6 +68,12 @@ MORE_FORMS = {
     "erddap": "latitude,longitude\ndegrees_north,degrees_east\n-12.5,-75.5\n40.25,15",
     "bars": "RAJ2000|DEJ2000\nh:m:s|d:m:s\n---|---\n18 58 00|-12 30\n01 00 00|+40 15",
     "arcminutes": "lat,lon\narcmin,arcmin\n-750,-4530\n2415,900",
+    "gon_in_the_name": f"lat_gon,lon_gon\n{-12.5 / 0.9},{-75.5 / 0.9}\n"
+    f"{40.25 / 0.9},{15 / 0.9}",
+    "arcsec_in_the_name": "ra_arcsec,dec_arcsec\n-271800,-45000\n54000,144900",
+    "arcmin_in_the_name": "Lat (arc-minutes),lon_arcmin\n-750,-4530\n2415,900",
+    "mas_in_the_name": "RA (mas),Dec (mas)\n-271800e3,-45000e3\n54000e3,144900e3",
+    "grid_spacing": "lat_30arcsec,lon_5_arc_min\n-12.5,-75.5\n40.25,15",
     "long_preamble": "# lat, lon, and 2 more\n" * 5000 + CLEAN,
     "decoy": "# lon,lat\n# 1,2\nlat,lon\n-12.5,-75.5\n40.25,15",
     "numpy_header": "# made in 2020\n# lat,lon\n-12.5,-75.5\n40.25,15",
@@ -279,7 +285,7 @@ def test_options_settle_doubts(write):
         ("a,geom\n1,SRID=4978;POINT(1 2)", "no longitude and latitude"),
         ("a,geom\n1,LINESTRING(1 2, 3 4)", "WKT"),
         ("lat,lon,lat,lon\n1,2,3,4", r"one of \(1, 2\) or"),
-        ("X,Y\nm,m\n1,2", "not a unit of angle"),
+        ("X,Y\nm,m\n1,2", "not a unit of angle: convert the latitude to degrees"),
         ("X,Y\n500000,4000000", "beyond 90"),
         (
             '{"crs": {"name": "EPSG:123"}, "features": []}',
