@@ -64,7 +64,7 @@ def to_backend_in_shape(values: NDArray, shape: tuple[int, ...]) -> Array:
 def chunks(n_rows: int, row_size: int, size: int = CACHE_SIZE) -> Iterator[slice]:
     """Yield consecutive slices of rows, each with at most ``size`` elements.
 
-    A row has ``row_size`` elements. A slice has at least one row, however long that is.
+    A row has ``row_size`` elements. A row larger than ``size`` gets its own slice.
     """
     rows_that_fit = size // max(1, row_size)
     step = max(1, rows_that_fit)
@@ -124,8 +124,8 @@ def dist(a: NDArray, b: NDArray) -> NDArray:
 
 def heading(start: NDArray, end: NDArray) -> NDArray:
     """Return the unit tangent at ``start`` towards ``end``; zero if they are equal."""
-    # Subtracting the nearer of start and -start first is exact, so that
-    # tiny and nearly antipodal segments keep their direction.
+    # First compute end - start or end + start, whichever is shorter. That is exact for
+    # tiny and for nearly antipodal segments, so their direction stays accurate.
     sign = np.copysign(1.0, dot(start, end))
     offset = end - sign[..., None] * start
     along_start = dot(offset, start)[..., None] * start

@@ -1,4 +1,4 @@
-"""A polyline of rows, without input checks: what the fitting loops work on.
+"""The internal polyline that the fitting loops use. It has no input checks.
 
 A `Chain` holds a geometry and vertices that are already checked. `Chain.of` converts a
 `GeodesicPolyline` or a `Circle`. A *row* is a point flattened to one axis. A *position*
@@ -16,7 +16,7 @@ from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
 #: The curvature is averaged over a window as long as this many average segments.
 CURVATURE_WINDOW_SEGMENTS = 3
-#: A chain shorter than this turns only by rounding errors, and has no curvature.
+#: A chain shorter than this gets zero curvature, since its turns are rounding errors.
 MIN_LENGTH_FOR_CURVATURE = 1e3 * ROUNDING
 
 

@@ -17,7 +17,7 @@ from geomstats_spc.geometry._arrays import Array, NDArray, norm, to_backend, to_
 
 #: A row whose norm is within this of 1 is renormalised. Other rows are refused.
 UNIT_TOLERANCE = 1e-3
-#: Ends closer than this to antipodal do not determine a geodesic.
+#: Two points within this tolerance of being antipodal have no unique geodesic.
 ANTIPODAL_TOLERANCE = 1e-12
 #: A position up to this far outside [0, 1] counts as a rounding error, and is clipped.
 POSITION_TOLERANCE = 1e-9

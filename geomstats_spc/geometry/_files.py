@@ -32,7 +32,7 @@ def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
     try:
         draft.touch(exist_ok=False)
     except OSError as error:
-        # The message should name the user's file, and not the draft.
+        # The message should name the user's file, and not the temporary file.
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:
         if target.exists():

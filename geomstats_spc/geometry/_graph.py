@@ -102,7 +102,7 @@ class Graph:
 
     def places(self, vertices: NDArray) -> Places:
         """Return the places of the given vertices."""
-        # The root keeps the start of edge 0. Every other vertex is the end of one edge.
+        # The root is the start of edge 0. Every other vertex is the end of one edge.
         n_vertices = len(self.degree)
         edge = np.zeros(n_vertices, dtype=int)
         along = np.zeros(n_vertices)
@@ -147,8 +147,8 @@ class Graph:
             parent = run_leading_to[first_vertex]
             if parent < 0:
                 continue
-            # A run diverges from an earlier run where its parent run does, or at the
-            # latest at its own first vertex.
+            # A run diverges from an earlier run at the same depth as its parent run
+            # does, but no deeper than its own first vertex.
             depths = np.minimum(fork_depths[parent, :run], self.depths[first_vertex])
             fork_depths[run, :run] = depths
             fork_depths[:run, run] = depths

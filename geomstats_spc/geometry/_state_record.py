@@ -1,8 +1,8 @@
-"""The state of an estimator as JSON can hold it, for the files of ``storage``.
+"""Convert an estimator's state to and from JSON values, for ``storage``.
 
-Text, finite numbers, booleans, None and lists stand for themselves. Any other value
+Text, finite numbers, booleans, None and lists are stored as they are. Any other value
 becomes a *record*: a dictionary with the name of its "type" and its "value". Only the
-types in this module can be built from a record, so no code comes from a file.
+types in this module can be built from a record, so a file cannot supply code to run.
 """
 
 import datetime
@@ -18,14 +18,14 @@ from geomstats_spc.geometry._arrays import NDArray
 
 #: NumPy's type codes of dates and durations, which are stored as whole numbers.
 TIME_TYPE_CODES = "mM"
-#: The type codes of all the arrays that can be stored. The others are those of
-#: booleans, integers and floats.
+#: The type codes of all the arrays that can be stored. The codes b, i, u and f are
+#: booleans, signed and unsigned integers, and floats.
 STORED_TYPE_CODES = "biuf" + TIME_TYPE_CODES
 
 
 def describe_value(value: Any) -> Any:
-    """Return a value as JSON can hold it. Raise a TypeError if it has no such form."""
-    # A timedelta64 is one of NumPy's integers, so it must be told from them first.
+    """Return the JSON form of a value, or raise a TypeError if there is none."""
+    # np.timedelta64 is a subclass of np.integer, so test for it before the integers.
     if isinstance(value, np.datetime64 | np.timedelta64):
         return _record("numpy time", _describe_array(np.asarray(value)))
     if isinstance(value, np.generic):
@@ -51,11 +51,12 @@ def describe_value(value: Any) -> Any:
 
 
 def _describe_time(value: Any) -> dict[str, Any]:
-    """Return the record of a duration, or of a date or an interval that is a stage."""
+    """Return the record of a duration, a date or an interval."""
     if isinstance(value, datetime.timedelta):
         return _record("duration", describe_value(pd.Timedelta(value).to_timedelta64()))
     if isinstance(value, datetime.datetime):
-        # The text keeps no zone's name, and an interval's ends must share their zone.
+        # Convert to UTC: the text does not store the name of a time zone, and both ends
+        # of an interval must be in the same zone.
         in_utc = value.astimezone(datetime.timezone.utc) if value.tzinfo else value
         return _record("timestamp", in_utc.isoformat())
     if isinstance(value, datetime.date):
@@ -75,7 +76,7 @@ def _describe_time(value: Any) -> dict[str, Any]:
 
 
 def _record(type_name: str, value: Any) -> dict[str, Any]:
-    """Return the record of a value of some type."""
+    """Return the record of a value of the given type."""
     return {"type": type_name, "value": value}
 
 

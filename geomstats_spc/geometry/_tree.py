@@ -1,4 +1,4 @@
-"""A tree of rows, without input checks: what the fit of a tree works on.
+"""The internal tree that the fitting loops use. It has no input checks.
 
 A `Tree` consists of chains that meet at their ends, and `Tree.of` converts a
 `GeodesicTree`. A *row* is a point flattened to one axis. Each chain is a *branch*. A
@@ -15,8 +15,8 @@ from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 
-#: A projection counts as being at a junction if it is within this fraction of a
-#: branch's length from it, and at a tip if within this fraction of the tree's length.
+#: Tolerance for a projection to count as being at a node. It is a fraction of the
+#: branch's length for a junction, and of the tree's length for a tip.
 NODE_TOLERANCE = 1e-9
 
 
@@ -56,8 +56,7 @@ class Tree:
     Attributes
     ----------
     graph : Graph
-        Its vertices are the nodes, and its edges are the branches. So a place in it is
-        a branch and a distance along that branch.
+        The graph whose vertices are the nodes, and whose edges are the branches.
     degree : ndarray, shape=[n_nodes]
         The number of branches at each node.
     tips : ndarray, shape=[n_tips]

@@ -28,7 +28,8 @@ from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._plain.polyline import Projection
 from geomstats_spc.geometry._spaces import geometry_of
 
-# Pickles and the manual refer to Projection by this public module, not by its own.
+# Projection is defined in a private module. Pickles and the manual must name it by this
+# public module.
 Projection.__module__ = __name__
 
 

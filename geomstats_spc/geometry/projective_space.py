@@ -19,7 +19,7 @@ class ProjectiveSpace(Manifold):
 
     ``ProjectiveSpace(2)`` holds axes in space, such as fold axes, poles to bedding or
     fibres, and ``ProjectiveSpace(3)`` holds rotations as unit quaternions. A tangent
-    vector belongs to the unit vector it is given with: v at x is -v at -x.
+    vector depends on the sign of its base point: v at x is the same as -v at -x.
 
     This is the quotient :math:`S^d / \{x \sim -x\}`.
 
@@ -164,7 +164,7 @@ class ProjectiveMetric(RiemannianMetric):
     ) -> Array:
         """Return a tangent vector, transported in parallel along a geodesic.
 
-        If ``end_point`` is given, the result belongs to that unit vector, and not to
+        If ``end_point`` is given, the result is based at that unit vector, and not at
         its negative.
         """
         metric = self._space.sphere.metric

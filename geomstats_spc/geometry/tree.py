@@ -42,7 +42,7 @@ class TreeProjection(NamedTuple):
 
 
 class GeodesicTree:
-    r"""Points of a space, joined by shortest geodesics into one piece without a loop.
+    r"""A connected, acyclic graph of points, whose edges are shortest geodesics.
 
     A *tip* is a vertex with one edge, and a *junction* has three or more. A *branch*
     leads from one tip or junction to the next. The *first tip* is the tip that comes
@@ -240,7 +240,7 @@ def _check_edges(edges: Array, n_vertices: int) -> NDArray:
         (np.ones(len(pairs)), (starts, ends)), shape=(n_vertices, n_vertices)
     )
     n_components, _ = connected_components(adjacency, directed=False)
-    # A graph with n - 1 edges is disconnected exactly if it has a cycle.
+    # A graph with n - 1 edges is disconnected if and only if it has a cycle.
     if n_components > 1:
         raise ValueError("edges must join all the vertices, but they close a loop.")
     return pairs.astype(int)

@@ -67,8 +67,8 @@ def parse_unit(text: str) -> str:
     if re.search(r"\d", text):
         return ""
     words = split_words(re.sub("[°º]", " deg ", text))
-    if len(words) > 1:
-        words = [word for word in words if word not in _WORDS_BESIDE_UNIT]
+    # This also drops the "s" of "h:m:s", which is therefore listed as "hm".
+    words = [word for word in words if word not in _WORDS_BESIDE_UNIT]
     spelling = "".join(words)
     for unit, spellings in _SPELLINGS.items():
         if spelling in spellings:

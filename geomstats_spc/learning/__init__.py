@@ -22,6 +22,9 @@ row
 sample
     Weighted points, with any known times, groups and labels; see `Sample`. Its *shares*
     are its weights, normalised to sum to 1.
+canonical order
+    A shuffle of the rows that depends only on the points, so that no result depends on
+    the order of the user's rows.
 search, tuning and full samples
     Nested random samples of increasing size; see `Subsamples`. The search sample is
     small enough for a distance matrix, and is used to find outliers and the start. The

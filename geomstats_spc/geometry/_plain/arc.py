@@ -10,7 +10,7 @@ from typing import Any
 
 import geomstats.backend as gs
 
-#: A length that rounding errors alone can produce from unit vectors.
+#: A bound on the rounding error of a length that is computed from unit vectors.
 ROUNDING = 1e-14
 #: A divisor that stands in for zero. Its square does not underflow.
 TINY = 1e-150
@@ -26,8 +26,9 @@ def project_to_arc(point: Any, start: Any, end: Any) -> Any:
     point is projected onto the plane of the arc, and its angle in that plane is then
     clipped to the arc.
     """
-    # metric.log loses the direction of tiny and of nearly antipodal arcs. Subtracting
-    # the nearer of start and -start from the end is exact, and keeps that direction.
+    # metric.log loses the direction of tiny and of nearly antipodal arcs. For such
+    # arcs, the shorter of end - start and end + start is exact, and gives the
+    # direction.
     cosine = inner(start, end)
     chord = gs.where(cosine >= 0, end - start, end + start)
     orthogonal_part = chord - inner(chord, start) * start
@@ -39,7 +40,8 @@ def project_to_arc(point: Any, start: Any, end: Any) -> Any:
     on_circle = gs.cos(angle) * start + gs.sin(angle) * tangent
     not_before_start = gs.where(angle <= 0, start, on_circle)
 
-    # Behind the antipode of the arc's midpoint, the end is nearer than the start.
+    # At angles below the antipode of the arc's midpoint, the end is nearer than the
+    # start.
     antipode_of_midpoint = length / 2 - gs.pi
     is_far_behind = angle < antipode_of_midpoint - ROUNDING
     end_is_nearest = (angle > length) | is_far_behind

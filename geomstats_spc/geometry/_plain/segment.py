@@ -1,16 +1,19 @@
 """The nearest point of geodesic segments, on any manifold with a metric.
 
-The *foot* of a point x on a segment g is the point of g that is nearest to x. The
-*slope* at g(t) is the inner product of the logarithm of x there with the tangent g'(t).
-It is positive while g approaches x, so the foot is an end of the segment, or lies where
-the slope changes sign. On a sphere or under non-positive curvature the sign changes at
-most once on a segment, so the result is exact. Elsewhere that holds for points near the
-segment.
+The *foot* of a point x on a segment g is the point of g that is nearest to x. For g
+with unit speed, the *slope* is::
+
+    slope(t) = <log_{g(t)} x, g'(t)> = -d/dt dist(g(t), x)^2 / 2.
+
+The slope is positive while g approaches x, so the foot is an end of the segment, or
+lies where the slope changes sign. On a sphere or under non-positive curvature the sign
+changes at most once on a segment, so the result is exact. On other spaces, the result
+is exact for points near the segment.
 
 A *path* is a sequence of segments, each of which starts where the previous segment
 ends. A *stretch* is the part of a path between two of its vertices.
 
-The searches drop finished rows and assign in place, so they work on NumPy arrays.
+This module uses NumPy and not the geomstats back end, because it assigns in place.
 """
 
 from __future__ import annotations
@@ -26,7 +29,7 @@ from geomstats_spc.geometry._plain.arc import TINY
 
 #: The search for a foot gives up after this many steps. It usually takes about ten.
 MAX_STEPS = 100
-#: A foot is found to within this fraction of its distance plus the segment's length.
+#: A foot's tolerance is FOOT_TOLERANCE * (distance to the point + segment length).
 FOOT_TOLERANCE = 1e-9
 #: Distances to two segments count as equal if they differ by less than this fraction.
 TIE_TOLERANCE = 1e-13
@@ -35,8 +38,8 @@ N_FIRST_STRETCHES = 4
 #: The rounding error of a distance that comes from an arccosine. It matters only for
 #: points very near the path.
 DIST_ERROR = 1e-7
-#: The allowance for that error is at most this fraction of the path's length. Otherwise
-#: no stretch of a tiny path could be ruled out.
+#: Cap on `DIST_ERROR` in `SegmentSolver.candidates`, as a fraction of the path's
+#: length. Without the cap, that search would keep every segment of a tiny path.
 MAX_DIST_ERROR_FRACTION = 1e-3
 #: The relative rounding error that is allowed for in any distance.
 RELATIVE_DIST_ERROR = 1e-12
@@ -63,7 +66,10 @@ class Segments(NamedTuple):
 
 
 class Nearest(NamedTuple):
-    """The feet of points on a path."""
+    """Feet of points on segments of a path.
+
+    A point may have several candidate feet, until `nearest_per_point` selects one.
+    """
 
     #: The index of the segment that holds each foot.
     segment: ndarray
@@ -72,24 +78,24 @@ class Nearest(NamedTuple):
     #: The distance from the point to its foot.
     dist: ndarray
 
-    def nearest_per_point(self, row: ndarray) -> Nearest:
+    def nearest_per_point(self, point_index: ndarray) -> Nearest:
         """Return the nearest foot of each point. Ties go to the first segment.
 
-        ``row`` holds the index of each foot's point.
+        ``point_index`` holds the index of each foot's point.
         """
-        least_dist = np.full(row.max() + 1, np.inf)
-        np.minimum.at(least_dist, row, self.dist)
-        is_beaten = self.dist > least_dist[row] * (1 + TIE_TOLERANCE)
+        least_dist = np.full(point_index.max() + 1, np.inf)
+        np.minimum.at(least_dist, point_index, self.dist)
+        is_beaten = self.dist > least_dist[point_index] * (1 + TIE_TOLERANCE)
 
-        # The last key sorts first: by point, then nearest first, then by segment.
-        order = np.lexsort((self.segment, is_beaten, row))
-        is_first_of_point = np.diff(row[order], prepend=-1) > 0
+        # Sort by point, then with the feet that tie for nearest first, then by segment.
+        order = np.lexsort((self.segment, is_beaten, point_index))
+        is_first_of_point = np.diff(point_index[order], prepend=-1) > 0
         best = order[is_first_of_point]
         return Nearest(self.segment[best], self.along[best], self.dist[best])
 
 
 class Candidates(NamedTuple):
-    """Pairs of a point and a segment of a path that may be the nearest to it."""
+    """Pairs (point, segment) in which the segment may hold the point's foot."""
 
     #: The index of the point, [n_pairs].
     row: ndarray
@@ -149,8 +155,8 @@ class _Bracket:
         self.low_slope = start_slope.copy()
         self.high_slope = end_slope.copy()
         #: Which end of each interval the last step moved. At first, neither.
-        self.low_moved = np.zeros(len(length), dtype=bool)
-        self.high_moved = np.zeros(len(length), dtype=bool)
+        self.low_moved_last = np.zeros(len(length), dtype=bool)
+        self.high_moved_last = np.zeros(len(length), dtype=bool)
 
     def width(self, rows: ndarray) -> ndarray:
         """Return the widths of the intervals in the given rows."""
@@ -172,10 +178,12 @@ class _Bracket:
         self.low_slope[rows[moves_low]] = slope[moves_low]
 
         # The Illinois rule: halve the slope at an end that has stayed twice in a row.
-        self.low_slope[rows[moves_high & self.high_moved[rows]]] /= 2
-        self.high_slope[rows[moves_low & self.low_moved[rows]]] /= 2
-        self.high_moved[rows] = moves_high
-        self.low_moved[rows] = moves_low
+        low_stayed_twice = moves_high & self.high_moved_last[rows]
+        high_stayed_twice = moves_low & self.low_moved_last[rows]
+        self.low_slope[rows[low_stayed_twice]] /= 2
+        self.high_slope[rows[high_stayed_twice]] /= 2
+        self.high_moved_last[rows] = moves_high
+        self.low_moved_last[rows] = moves_low
 
 
 def initial_cuts(points: ndarray, segments: Segments) -> ndarray:
@@ -261,12 +269,12 @@ class SegmentSolver:
     def candidates(
         self, points: ndarray, segments: Segments, cuts: ndarray
     ) -> Candidates:
-        """Return, for each point, the segments of a path that may be nearest to it.
+        """Return, for each point, the segments that may hold its foot on a path.
 
-        By the triangle inequality, no part of a stretch of length s, whose ends are a
-        and b away from a point, is nearer than (a + b - s) / 2. A stretch is dropped
-        if some vertex is known to be nearer than this bound. The other stretches are
-        halved, until each is a single segment.
+        Let a stretch have length s, and ends at distances d0 and d1 from a point x. By
+        the triangle inequality, all of the stretch is at least (d0 + d1 - s) / 2 from
+        x. A stretch is dropped if some vertex is known to be nearer than this bound.
+        The other stretches are halved, until each is a single segment.
 
         ``cuts``, [n_points, n_cuts], holds indices of vertices. The search for point i
         starts with the stretches between consecutive entries of ``cuts[i]``.
@@ -300,9 +308,11 @@ class SegmentSolver:
         return Candidates(stretches.row, stretches.first, dist_to_ends)
 
     def reach(self, points: ndarray, base: ndarray, direction: ndarray) -> float:
-        """Return the largest distance along a geodesic ray to any point's foot.
+        """Project points onto a geodesic ray, and return how far the furthest lands.
 
-        The ray leaves ``base`` along the unit tangent ``direction``.
+        The ray leaves ``base`` along the unit tangent ``direction``. Each point's foot
+        is sought only up to the point's own distance from ``base``. Under positive
+        curvature that can be too short: on a sphere, for points over 90 degrees away.
         """
         logs = self.metric.log(points, base)
         is_ahead = self.metric.inner_product(logs, direction, base) > 0
@@ -310,7 +320,6 @@ class SegmentSolver:
         if not len(points_ahead):
             return 0.0
 
-        # The ray is searched only as far from the base as each point itself lies.
         length = self.metric.dist(points_ahead, base)
         start = np.broadcast_to(base, points_ahead.shape)
         tangent = np.broadcast_to(direction, points_ahead.shape)
@@ -352,6 +361,9 @@ class SegmentSolver:
             distance[rows] = trial_dist
             bracket.narrow(rows, trial, slope)
 
+            # Both |slope| and the width are lengths that estimate the remaining error.
+            # In a flat space, |slope| is exactly the distance from the trial to the
+            # foot.
             tolerance = FOOT_TOLERANCE * (trial_dist + length[rows])
             is_unfinished = np.minimum(np.abs(slope), width) > tolerance
             rows = rows[is_unfinished]
@@ -381,16 +393,16 @@ class SegmentSolver:
     ) -> ndarray:
         """Return the unit tangents at the points that lie ``along`` the segments.
 
-        Each tangent is the normalised logarithm of the further end, since the logarithm
-        of the nearer end may be zero.
+        Each tangent is the normalised logarithm of the far endpoint, since the
+        logarithm of the near endpoint may be zero.
         """
-        end_is_further = along <= segments.length / 2
-        further_end = np.where(
-            self._add_point_axes(end_is_further), segments.end, segments.start
+        in_first_half = along <= segments.length / 2
+        far_endpoint = np.where(
+            self._add_point_axes(in_first_half), segments.end, segments.start
         )
-        log = self.metric.log(further_end, point)
+        log = self.metric.log(far_endpoint, point)
 
-        sign = np.where(end_is_further, 1, -1)
+        sign = np.where(in_first_half, 1, -1)
         log_length = np.maximum(along, segments.length - along)
         # Dividing by infinity gives a segment of length zero the tangent zero.
         scale = sign / np.where(log_length > 0, log_length, np.inf)

@@ -54,10 +54,10 @@ class Subsphere:
         return self.embed(self.reduce(point))
 
     def reduce(self, point: Any) -> Any:
-        """Return the projections of points as unit vectors, ``[..., dim]``.
+        """Project onto the subsphere, and return coordinates on its unit sphere.
 
-        The axis and its antipode, which are equally far from all of the subsphere,
-        map to the first coordinate vector.
+        The result has the shape ``[..., dim]``. The axis and its antipode have no
+        unique projection, and map to the first coordinate vector.
         """
         radial = self._reflect(point)[..., :-1]
         length = safe_norm(radial)
@@ -122,8 +122,8 @@ class Circle:
     radius : float
         Geodesic distance from the centre, in [0, pi].
     basis : array-like, shape=[2, dim + 1]
-        Orthonormal directions of the plane, orthogonal to the centre. They point to
-        the positions 0 and 1/4.
+        Orthonormal directions of the plane, orthogonal to the centre. A *position* on
+        the circle is a fraction of a turn, from ``basis[0]`` towards ``basis[1]``.
 
     References
     ----------
@@ -166,7 +166,9 @@ class Circle:
         second_coordinate = inner(point, self.basis[1])
         angle = plane_angle(first_coordinate, second_coordinate)[..., 0]
 
-        # An angle that is negative only by rounding belongs at position 0, not at 1.
+        # Wrap negative angles into [0, 1). An angle that is negative only by rounding,
+        # such as -1e-16, belongs at position 0 and not at 1, so only its sign is
+        # dropped.
         turns = angle / (2 * gs.pi)
         position = gs.where(turns < -ROUNDING, turns + 1, gs.abs(turns))
         nearest = self(position)

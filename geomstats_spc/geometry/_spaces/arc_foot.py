@@ -66,12 +66,12 @@ def feet_on_arcs(points: NDArray, segments: Segments, segment: NDArray) -> Feet:
 
 
 def _end_is_nearer(angle: NDArray, length: NDArray) -> NDArray:
-    """Return whether angles off an arc are nearer to its end than to its start.
+    """Return whether angles outside an arc are nearer to its end than its start.
 
     The angles are measured from the start, and lie between -pi and pi.
     """
     past_end = angle > length
-    # Going backwards from the start, the end becomes the nearer of the two at the
-    # antipode of the arc's midpoint.
+    # The antipode of the arc's midpoint, at the angle length / 2 - pi, is equally far
+    # from both ends. Smaller angles are nearer to the end.
     behind_antipode = angle < length / 2 - (np.pi + ROUNDING)
     return past_end | behind_antipode

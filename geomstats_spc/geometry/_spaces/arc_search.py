@@ -32,13 +32,15 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._plain.segment import Nearest, Segments
 from geomstats_spc.geometry._spaces.arc_foot import feet_on_arcs
 
-#: Distances that differ by less than this are a tie, which the first segment wins.
+#: Distances that differ by less than this are tied. Ties go to the first segment.
 TIE_DISTANCE = 2e-15
 #: A bound on the error of an angle that was computed from its cosine.
 ARCCOS_ERROR = 2e-7
-#: Up to this many pairs of a point and a segment, the balls cost more than they save.
+#: Stage 1 is skipped for at most this many (point, segment) pairs, where it is too slow
+#: to pay off.
 MAX_PAIRS_WITHOUT_BALLS = 4 * CACHE_SIZE
-#: Up to this many segments, no balls are used either, however many points there are.
+#: Stage 1 is also skipped for at most this many segments, however many points there
+#: are.
 MAX_SEGMENTS_WITHOUT_BALLS = 32
 #: A run has sqrt(T * factor) segments, where factor = MIN_RUN_FACTOR + n_coordinates
 #: / COORDINATES_PER_RUN_FACTOR. This is the constant term.
@@ -276,7 +278,7 @@ class _Search:
 
 
 def _run_length(n_points: int, n_segments: int, n_coordinates: int) -> int:
-    """Return the number of segments in a run: all, if balls would not save time."""
+    """Return the number of segments per run, or all of them if balls save no time."""
     few_pairs = n_points * n_segments <= MAX_PAIRS_WITHOUT_BALLS
     if few_pairs or n_segments <= MAX_SEGMENTS_WITHOUT_BALLS:
         return n_segments

@@ -27,8 +27,8 @@ from geomstats_spc.geometry._spaces.center import Center
 from geomstats_spc.geometry._spaces.chart import TangentPCA, tangent_pca
 from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
-#: A geodesic reaches the end of its segment if it misses it by less than this fraction
-#: of the segment's length, plus `JOIN_ABSOLUTE_TOLERANCE`.
+#: A segment is valid if the distance from exp(log(end)) to its end is at most
+#: JOIN_RELATIVE_TOLERANCE * length + JOIN_ABSOLUTE_TOLERANCE.
 JOIN_RELATIVE_TOLERANCE = 1e-3
 #: The absolute tolerance for reaching the end, which matters for a segment of length
 #: zero.
@@ -76,7 +76,7 @@ class MeanSteps(NamedTuple):
 
 
 class LogSums(NamedTuple):
-    """What one `Block` adds to the averages of the logarithms at its means."""
+    """One `Block`'s contribution to the weighted average logarithm at each mean."""
 
     #: The weighted sum of the logarithms at each mean, [n_rows, size].
     logs: NDArray
@@ -120,7 +120,7 @@ class Geometry(Center, SegmentSolver):
     # Geodesics.
 
     def heading(self, start: NDArray, end: NDArray) -> NDArray:
-        """Return the unit tangent at ``start`` to ``end``; zero if they are equal."""
+        """Return the unit tangent from ``start`` towards ``end``, or 0 if equal."""
         return self.segments(start, end).tangent
 
     def component_along(

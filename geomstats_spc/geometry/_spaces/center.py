@@ -24,8 +24,9 @@ RELATIVE_ROUNDING = 1e-12
 #: The medoid is found from about this many pairs of points at most. In larger data,
 #: only a subsample of the points are candidates.
 MAX_MEDOID_PAIRS = 2**20
-#: A mean is taken to be unique if the spread grows from it to each pivot by at least
-#: this fraction of its growth in a flat space.
+#: In a flat space, spread(pivot) - spread(mean) = dist(pivot, mean)^2. A mean is taken
+#: to be unique if, for every pivot, the left side is at least this fraction of the
+#: right side.
 MIN_GROWTH_FOR_UNIQUE_MEAN = 0.5
 #: The maximum number of full steps before ``FrechetMean`` is called.
 MAX_FULL_STEPS = 100
@@ -34,10 +35,10 @@ MAX_FULL_STEPS = 100
 LAST_STEP_FRACTION = 1e-3
 #: A relative change of the spread below this may be a rounding error.
 SPREAD_ROUNDING = 1e-9
-#: Where rounding hides the change of the spread, a step shows progress if it is shorter
-#: than this fraction of the step before it.
+#: If the change in the spread is within rounding error, a step still counts as progress
+#: if it is shorter than this fraction of the previous step.
 PROGRESS_STEP_RATIO = 0.9
-#: The ``max_iter`` of ``FrechetMean``, raised to go with its tightened tolerance.
+#: The ``max_iter`` of ``FrechetMean``, raised because its tolerance is tightened.
 FRECHET_MEAN_MAX_ITER = 1000
 
 
@@ -113,7 +114,8 @@ class Center(Distances):
             trial_step_length = float(self.norm(step, trial))
 
             spread_falls = trial_spread < spread * (1 - SPREAD_ROUNDING)
-            # Near the mean, rounding hides the fall of the spread, but steps shrink.
+            # Near the mean, the decrease in the spread is below rounding error, so
+            # progress is judged by whether the steps get shorter.
             spread_is_unchanged = trial_spread < spread * (1 + SPREAD_ROUNDING)
             step_shrinks = trial_step_length < PROGRESS_STEP_RATIO * step_length
             if not (spread_falls or (spread_is_unchanged and step_shrinks)):
@@ -124,7 +126,8 @@ class Center(Distances):
             step_length = trial_step_length
             trial = self.exp(step, mean)
 
-        # Some exponentials ignore tiny steps, and FrechetMean would try them in vain.
+        # Skip FrechetMean if the step is already tiny. Some metrics' exp returns the
+        # base point for such a step, so FrechetMean could make no progress.
         if step_length < precision:
             return mean
         return self.frechet_mean(points, shares, start=mean, tolerance=precision)
@@ -146,8 +149,8 @@ class Center(Distances):
         def estimate(X: Any) -> Any:
             return estimator.fit(X, weights=to_backend(weights)).estimate_
 
-        # The tolerance is near rounding, so a mean that misses it is still accurate,
-        # although FrechetMean would log that it may not be.
+        # FrechetMean logs a warning if it does not reach the tolerance. The tolerance
+        # is close to rounding error, so the mean is still accurate in that case.
         with _frechet_mean_silenced():
             mean = self.call_on_points(estimate, points)
         return mean.ravel()

@@ -55,7 +55,8 @@ class Covariances(MatrixGeometry):
 
 def _factorize(base: NDArray) -> _Cholesky:
     """Return the Cholesky factors of base points, [n_points, n, n]."""
-    # A batch often repeats a base point many times in a row. It is factorized once.
+    # A batch often repeats a base point many times in a row. Factorise each repeated
+    # point only once.
     differs_from_previous = (base[1:] != base[:-1]).any(axis=(1, 2))
     is_new = np.append(True, differs_from_previous)
     factors = np.linalg.cholesky(base[is_new])

@@ -15,8 +15,8 @@ from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
 #: The number of pivots. Each costs one distance for every point.
 N_PIVOTS = 8
-#: The lower bounds are lowered by this fraction, so that rounding errors cannot raise
-#: one above the true distance.
+#: The lower bounds are lowered by this fraction, so that rounding errors cannot raise a
+#: bound above the true distance.
 LOWER_BOUND_SLACK = 1e-6
 
 #: A function that returns a matrix, or None once the matrix has been freed.
@@ -141,7 +141,7 @@ class Distances(RowMetric):
         return matrix
 
     def _fill_in(self, matrix: NDArray, points: NDArray, wanted: NDArray) -> None:
-        """Write into a symmetric matrix the wanted distances that it still lacks."""
+        """Compute the wanted distances that are missing from a symmetric matrix."""
         missing = np.triu(wanted | wanted.T) & np.isinf(matrix)
         all_rows, all_columns = np.nonzero(missing)
         for batch in chunks(len(all_rows), self.size, BATCH_SIZE):

@@ -21,7 +21,7 @@ from geomstats_spc.geometry._spaces.base import Block, Geometry, LocalMeans
 
 
 class Logarithms(Geometry):
-    """A Euclidean geometry that checks and exports SPD matrices.
+    """SPD matrices, computed as a Euclidean space of their matrix logarithms.
 
     A row holds the upper triangle of a matrix's logarithm. It is weighted so that its
     length is the Frobenius norm of the whole logarithm.

@@ -5,7 +5,7 @@ such as a covariance matrix, is divided by its own size before it is checked.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.base import MatrixVectorSpace
@@ -40,9 +40,19 @@ SPACES_WITH_UNITS = (
 #: A covariance matrix is singular if its correlation matrix has an eigenvalue below
 #: this, or below the rounding error of the type in which it was given.
 SINGULAR_EIGENVALUE = 1e-13
-#: An eigenvalue of a correlation matrix between this and 0 may be the rounding error of
-#: a singular matrix that was computed or stored with few digits.
+#: A correlation matrix whose smallest eigenvalue is between this and 0 is reported as
+#: singular, not as indefinite. Storing a singular matrix with few digits has that
+#: effect.
 ROUNDED_EIGENVALUE = -1e-4
+
+
+class _Fault(NamedTuple):
+    """A reason why points may not belong to a space."""
+
+    #: The end of the error message, which follows "row 3".
+    description: str
+    #: Whether each point has this fault, [n_points].
+    mask: NDArray
 
 
 def check_shape(space: Any, point: Array, name: str) -> NDArray:
@@ -51,7 +61,7 @@ def check_shape(space: Any, point: Array, name: str) -> NDArray:
     if array.shape[-space.point_ndim :] != space.shape:
         raise ValueError(
             f"{name} has shape {array.shape}, but a point of this {_name_of(space)} "
-            f"has shape {space.shape}: give one point along the last axes."
+            f"has shape {space.shape}: the array's shape must end with that shape."
         )
     return array
 
@@ -71,7 +81,7 @@ def check_members(space: Any, point: Array, name: str) -> NDArray:
         faults = _faults_of_points(space, scaled_points)
 
     batch_shape = array.shape[: -space.point_ndim]
-    for description, has_fault in faults.items():
+    for description, has_fault in faults:
         if has_fault.any():
             row = first_row_where(has_fault.reshape(batch_shape))
             raise ValueError(
@@ -93,7 +103,7 @@ def coordinate_units(space: Any, rows: NDArray) -> NDArray:
         units = deviations[..., :, None] * deviations[..., None, :]
         return units.reshape(rows.shape)
     if isinstance(space, SPACES_WITH_UNITS):
-        # Dividing by a power of two, and multiplying again, is exact.
+        # Use the next power of two above the largest entry, so that dividing is exact.
         largest_entry = np.abs(rows).max(axis=-1, keepdims=True)
         _, exponent = np.frexp(largest_entry)
         return np.ldexp(np.ones(rows.shape), exponent)
@@ -105,11 +115,11 @@ def _name_of(space: Any) -> str:
     return type(space).__name__.lstrip("_")
 
 
-def _faults_of_points(space: Any, points: NDArray) -> dict[str, NDArray]:
-    """Return a mask of the points outside a space, keyed by the error message."""
+def _faults_of_points(space: Any, points: NDArray) -> list[_Fault]:
+    """Return one fault, which marks the points that do not belong to the space."""
     points = to_backend(points)
-    # An open set, such as the Poincare ball, is stricter with a wider tolerance. So a
-    # point is accepted if it passes with either tolerance.
+    # For an open set, such as the Poincare ball, atol is a margin inside the boundary,
+    # so a larger atol rejects more points. Accept a point that passes with either atol.
     passes_default = to_numpy(space.belongs(points))
     passes_wider = to_numpy(space.belongs(points, atol=UNIT_TOLERANCE))
     belongs = passes_default | passes_wider
@@ -117,15 +127,15 @@ def _faults_of_points(space: Any, points: NDArray) -> dict[str, NDArray]:
         is_centered = to_numpy(space.is_centered(points, atol=UNIT_TOLERANCE))
         belongs = belongs & is_centered
 
-    outside = (
+    description = (
         f"does not belong to this {_name_of(space)}: correct it, or map it there "
         "with space.projection."
     )
-    return {outside: np.logical_not(belongs)}
+    return [_Fault(description, np.logical_not(belongs))]
 
 
-def _faults_of_covariances(correlations: NDArray, dtype: Any) -> dict[str, NDArray]:
-    """Return a mask of the matrices that have each fault, keyed by its description.
+def _faults_of_covariances(correlations: NDArray, dtype: Any) -> list[_Fault]:
+    """Return the faults that a covariance matrix can have, in the order of checking.
 
     The matrices have been scaled to a unit diagonal. ``dtype`` is the type in which
     the user gave them.
@@ -142,20 +152,20 @@ def _faults_of_covariances(correlations: NDArray, dtype: Any) -> dict[str, NDArr
     negative_limit = min(ROUNDED_EIGENVALUE, -singular_limit)
 
     not_symmetric = (
-        "does not belong to it, as it is not symmetric: if only one triangle is filled "
-        "in, copy that to the other."
+        "does not belong to the space, because the matrix is not symmetric: if only "
+        "one triangle is filled in, copy that triangle to the other."
     )
     not_positive = (
-        "does not belong to it, as it has a negative eigenvalue, which no covariance "
-        "matrix has."
+        "does not belong to the space, because the matrix has a negative eigenvalue, "
+        "which no covariance matrix has."
     )
     singular = (
-        f"is singular to the precision of {dtype}, as a covariance of dependent "
-        "variables or of too few observations is: drop a dependent variable, or add a "
+        f"is singular to the precision of {dtype}. This happens with dependent "
+        "variables or too few observations: drop a dependent variable, or add a "
         "multiple of the identity, such as a thousandth of the matrix's mean variance."
     )
-    return {
-        not_symmetric: asymmetry > UNIT_TOLERANCE,
-        not_positive: min_eigenvalue < negative_limit,
-        singular: min_eigenvalue < singular_limit,
-    }
+    return [
+        _Fault(not_symmetric, asymmetry > UNIT_TOLERANCE),
+        _Fault(not_positive, min_eigenvalue < negative_limit),
+        _Fault(singular, min_eigenvalue < singular_limit),
+    ]

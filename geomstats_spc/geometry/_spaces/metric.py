@@ -104,7 +104,7 @@ class RowMetric(Points):
         return transported.reshape(vector.shape) / scale
 
     def normals(self, base: NDArray, tangent: NDArray) -> NDArray:
-        """Return orthonormal vectors, [dim - 1, size], across one unit tangent.
+        """Return orthonormal vectors, [dim - 1, size], normal to a unit tangent.
 
         On a surface whose points have two or three coordinates, the only such vector
         points to the left of the tangent.
@@ -145,7 +145,7 @@ class RowMetric(Points):
         return vectors - np.outer(components, direction)
 
     def _orthonormalize(self, axes: NDArray, base: NDArray, count: int) -> NDArray:
-        """Return up to ``count`` orthonormal vectors in the span of some axes.
+        """Return up to ``count`` orthonormal vectors in the span of the axes.
 
         This is Gram-Schmidt's method. Each step takes the longest remaining axis that
         is more than a rounding error.

@@ -29,7 +29,7 @@ class Product(Geometry):
     def check(self, point: Array, name: str = "point") -> NDArray:
         """Return a float64 copy of points as rows, each part checked by its factor."""
         array = check_shape(self.space, point, name)
-        # The check of a covariance matrix depends on the precision that it came in.
+        # The check of a covariance matrix depends on the input's dtype.
         if to_numpy(point).dtype == np.float32:
             array = array.astype(np.float32)
         batch_shape = array.shape[: -self.space.point_ndim]

@@ -14,14 +14,15 @@ from geomstats_spc.geometry._spaces.base import Geometry
 from geomstats_spc.geometry._spaces.membership import check_members
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 
-#: A rotation's angle is this multiple of the angle from its quaternion to the identity.
+#: A rotation by t has a quaternion at the angle t / 2 from the identity.
 ROTATION_PER_QUATERNION_ANGLE = 2.0
 
 
 class Quaternions(Geometry):
-    """The projective space of the quaternions, which checks and exports rotations.
+    """SO(3), computed on unit quaternions up to sign.
 
-    A row is a quaternion in SciPy's order, with the scalar part last.
+    A row is a quaternion in SciPy's order, with the scalar part last. `check` converts
+    the user's rotation matrices or vectors to rows, and `export` converts rows back.
 
     Attributes
     ----------
@@ -74,16 +75,23 @@ class Quaternions(Geometry):
         """Return the velocities of quaternions as tangent vectors of the group."""
         quaternions = base.reshape(-1, self.size)
         velocities = vector.reshape(-1, self.size)
-        at_identity = _angular_velocity(quaternions, velocities)
+        angular_velocity = _angular_velocity(quaternions, velocities)
         if self._group_has_matrices:
-            # The Lie algebra holds the skew-symmetric matrix of the cross product.
-            at_identity = np.cross(np.eye(3), at_identity[:, None])
+            at_identity = _skew_matrices(angular_velocity)
+        else:
+            at_identity = angular_velocity
 
         rotations = self.export(quaternions)
         translate = self.group.tangent_translation_map(rotations, left=True)
         tangents = to_numpy(translate(to_backend(at_identity)))
         batch_shape = base.shape[:-1]
         return to_backend(tangents.reshape(*batch_shape, *self.group.shape))
+
+
+def _skew_matrices(vectors: NDArray) -> NDArray:
+    """Return for each vector w the matrix W, [n, 3, 3], with W v = cross(w, v)."""
+    # Row i of W is cross(e_i, w), where e_i is row i of the identity matrix.
+    return np.cross(np.eye(3), vectors[:, None])
 
 
 def _angular_velocity(quaternions: NDArray, velocities: NDArray) -> NDArray:

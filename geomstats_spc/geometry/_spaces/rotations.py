@@ -25,7 +25,7 @@ NEGLIGIBLE_SINE = 1e-12
 
 
 class RotationMatrices(MatrixGeometry):
-    """SO(n). The length of a rotation in one plane is its angle."""
+    """SO(n). A planar rotation by the angle a is at distance a from the identity."""
 
     default_scale = 0.5
 
@@ -42,7 +42,8 @@ class RotationMatrices(MatrixGeometry):
 class RigidMotions(MatrixGeometry):
     """SE(n), as the product of its rotations and its translations.
 
-    A rotation by the angle a in one plane is as long as a translation by sqrt(2) a.
+    A rotation by the angle a in one plane is as far from the identity as a translation
+    by sqrt(2) a.
     """
 
     def _matrix_dist(self, a: NDArray, b: NDArray) -> NDArray:
@@ -52,13 +53,14 @@ class RigidMotions(MatrixGeometry):
         return np.sqrt(self.scale * squared_distance)
 
     def _matrix_log(self, point: NDArray, base: NDArray) -> NDArray:
-        # The difference is right for the translation. The rotation block is replaced.
+        # Subtraction gives the translation part. The rotation block is overwritten
+        # below.
         log = point - base
         log[:, :-1, :-1] = _log_at(_rotation_of(point), _rotation_of(base))
         return log
 
     def _matrix_exp(self, vector: NDArray, base: NDArray) -> NDArray:
-        # The sum is right for the translation. The rotation block is replaced.
+        # Addition gives the translation part. The rotation block is overwritten below.
         end = base + vector
         end[:, :-1, :-1] = _exp_at(_rotation_of(vector), _rotation_of(base))
         return end
@@ -66,7 +68,8 @@ class RigidMotions(MatrixGeometry):
     def snap(self, rows: NDArray) -> NDArray:
         """Return the rigid motions nearest to the given rows, [n, size].
 
-        geomstats' projection leaves all matrices as they are if any is a rigid motion.
+        geomstats' projection is not used, because it leaves a whole batch unchanged if
+        any matrix of the batch is already a rigid motion.
         """
         poses = rows.reshape(-1, *self.space.shape).copy()
         left, _, right = np.linalg.svd(_rotation_of(poses))
@@ -145,7 +148,8 @@ def _squared_norm_of_log(a: NDArray, b: NDArray) -> NDArray:
 def _log_of_rotation(rotation: NDArray) -> NDArray:
     """Return the matrix logarithms of rotations.
 
-    A plane that turns by exactly half a turn has no unique logarithm, and is left out.
+    A plane that turns by exactly half a turn has no unique logarithm, and
+    contributes zero.
     """
     skew = skew_part(rotation)
     angle, sine, axes = _angles_of(rotation, skew)

@@ -2,7 +2,7 @@
 
 A closed form is kept here for one of two reasons, and its docstring says which:
 
-- *Speed*: going through ``space.metric`` adds at least a tenth to the time of a fit.
+- *Speed*: going through ``space.metric`` makes a fit at least 10% slower.
 - *Precision*: the metric's result is not accurate enough. ``metric.dist`` takes an
   arccosine, which rounds distances below 1e-8 to zero, and ``metric.log`` is far off
   near the antipode of its base point.
@@ -62,8 +62,8 @@ class RoundSphere(Sphere):
     def exp(self, vector: NDArray, base: NDArray) -> NDArray:
         """Return the Riemannian exponentials of tangent vectors at base points.
 
-        This is kept for speed. Calling ``metric.exp`` instead adds over a tenth to a
-        fit with ``mean="median"``, which takes hundreds of steps.
+        This is kept for speed. Calling ``metric.exp`` instead adds over 10% to the time
+        of a fit with ``mean="median"``, which takes hundreds of steps.
         """
         return _arrays.exp(vector, base)
 
@@ -80,8 +80,8 @@ class RoundSphere(Sphere):
     def travel(self, start: NDArray, direction: NDArray, distance: Array) -> NDArray:
         """Return the points at the given distances from ``start`` along unit tangents.
 
-        This is kept for speed. Calling ``metric.exp`` instead adds a tenth to a fit
-        with times, and over a quarter to the fits of a bootstrap band.
+        This is kept for speed. Calling ``metric.exp`` instead adds 10% to the time of a
+        fit with times, and over 25% to the time of a bootstrap band.
         """
         return _arrays.travel(start, direction, distance)
 
@@ -116,10 +116,10 @@ class RoundSphere(Sphere):
     # Projection.
 
     def reach(self, points: NDArray, base: NDArray, direction: NDArray) -> float:
-        """Return the largest distance along a geodesic ray to any point's foot.
+        """Project points onto a geodesic ray, and return how far the furthest lands.
 
-        This is kept for speed: searching for the feet through the metric adds a tenth
-        to a fit of a few hundred points.
+        This is kept for speed: searching for the feet through the metric adds 10% to
+        the time of a fit of a few hundred points.
         """
         angles = np.arctan2(points @ direction, points @ base)
         return float(angles.max(initial=0.0))
@@ -146,7 +146,7 @@ class RoundSphere(Sphere):
         """Return each point's foot on consecutive segments, as `Geometry.nearest` does.
 
         This search by matrix products is kept for speed. The search of the base class
-        adds a quarter to a fit of 10,000 points, and doubles the time for 100,000
+        adds 25% to the time of a fit of 10,000 points, and doubles the time for 100,000
         points.
         """
         if len(gaps):
@@ -163,8 +163,8 @@ class RoundSphere(Sphere):
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex, by a matrix product.
 
-        This is kept for speed: a distance for each pair adds a tenth to a fit of
-        100,000 points.
+        This is kept for speed: a distance for each pair adds 10% to the time of a fit
+        of 100,000 points.
         """
         # The nearest vertex v to a point x has the greatest <x, v> - |v|^2 / 2. Both x
         # and v are taken relative to the first vertex, which keeps the precision for a
@@ -187,8 +187,8 @@ class RoundSphere(Sphere):
     ) -> MeanSteps:
         """Return the step that ``FrechetMean`` would take from each of several points.
 
-        This is kept for speed. A logarithm for each pair of a mean and a point adds a
-        fifth to a fit of 100,000 points, and half or more to a fit in high dimension.
+        This is kept for speed. A logarithm for each pair of a mean and a point adds 20%
+        to the time of a fit of 100,000 points, and 50% or more in high dimension.
         """
         steps, filled = super().mean_logs(means, blocks, median=median)
         # `_sum_logs` leaves a component along each mean, which is removed here, once

@@ -178,6 +178,6 @@ class Sphere(Geometry):
     def rough_means(self, near: NDArray, blocks: Iterable[Block]) -> LocalMeans:
         """Return the extrinsic means, as an approximation of the intrinsic ones.
 
-        A gradient step instead would add over half to a fit of 100,000 points.
+        A gradient step instead would make a fit of 100,000 points over 50% slower.
         """
         return self.extrinsic_means(near, blocks)

@@ -16,14 +16,14 @@ NEGLIGIBLE_PROJECTION = 1e-12
 
 
 class _PrincipalAngles(NamedTuple):
-    """How to turn each of some base subspaces into another subspace."""
+    """The principal angles and vectors between base subspaces and other subspaces."""
 
     #: The principal angles, [n_points, p].
     angle: NDArray
     #: The principal vectors in the base, as columns, [n_points, n, p].
     inside: NDArray
-    #: The unit vectors, orthogonal to the base, towards which those turn. At a right
-    #: angle the direction is not unique, and the column is zero.
+    #: The unit vectors, orthogonal to the base, towards which the principal vectors
+    #: turn. At a right angle the direction is not unique, and the column is zero.
     across: NDArray
 
 
@@ -80,7 +80,7 @@ class Subspaces(MatrixGeometry):
         inside = basis @ eigenvectors
 
         # The projection of a principal vector onto the other subspace has the part
-        # cos^2 along that vector, and the part sin * cos across the base.
+        # cos^2 along that vector, and the part sin * cos orthogonal to the base.
         across = projected_basis @ eigenvectors - inside * squared_cosine[:, None]
         sine_times_cosine = norm(transpose(across))
         angle = np.arctan2(sine_times_cosine, squared_cosine)

@@ -6,6 +6,7 @@ the names is given a penalty, and the line with the lowest penalty is the header
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from geomstats_spc.io._columns import WantedColumns
@@ -26,11 +27,11 @@ N_COMMENT_CANDIDATES = 10
 
 # A line's penalty is the number of rows between it and the first row of data, plus the
 # constants below. Each constant exceeds the sum of all the smaller terms.
-#: Spaces split a title into words too, so any other delimiter is preferred.
+#: A title that is split at spaces can look like a header, so prefer other delimiters.
 SPACE_DELIMITER_PENALTY = 100
-#: A comment is the header only if no other line is, as in the files that NumPy writes.
+#: Prefer an ordinary line to a comment. (np.savetxt writes its header as a comment.)
 COMMENT_PENALTY = 200
-#: A line without data below it is the header only of an empty table.
+#: A line with no data below it wins only if no candidate has data below it.
 NO_DATA_PENALTY = 400
 
 #: Four consecutive letters. A cell that matches is considered to contain a word.
@@ -59,11 +60,12 @@ def find_named_header(
         if lowest_penalty == 0:
             break
 
-    if best_header is not None and wanted.indices:
+    keys_are_numbers = bool(wanted.indices)
+    if best_header is not None and keys_are_numbers:
         line = lines[best_header.next_line_index - 1]
         warn(
-            f"Line {line.number} was taken for a header that numbers the columns. If "
-            "it is data, put a header above it."
+            f"Line {line.number} was taken for a header whose column names are "
+            "numbers. If it is data, put a header above it."
         )
     return best_header
 
@@ -73,14 +75,19 @@ def _candidate_indices(lines: list[Line]) -> list[int]:
 
     Ordinary lines come first. Then comes each block of comments, last line first.
     """
-    uncommented = uncommented_indices(lines)
-    candidates = uncommented[:N_HEADER_CANDIDATES]
-    block_start = 0
-    for block_end in [*uncommented, len(lines)]:
-        comments = range(block_start, block_end)
-        candidates.extend(reversed(comments[-N_COMMENT_CANDIDATES:]))
-        block_start = block_end + 1
+    candidates = uncommented_indices(lines)[:N_HEADER_CANDIDATES]
+    for block in _comment_blocks(lines):
+        candidates.extend(reversed(block[-N_COMMENT_CANDIDATES:]))
     return candidates
+
+
+def _comment_blocks(lines: list[Line]) -> Iterator[range]:
+    """Yield the indices of each run of consecutive comment lines."""
+    block_start = 0
+    for ordinary_index in [*uncommented_indices(lines), len(lines)]:
+        if ordinary_index > block_start:
+            yield range(block_start, ordinary_index)
+        block_start = ordinary_index + 1
 
 
 def _try_as_header(
@@ -93,7 +100,8 @@ def _try_as_header(
     if not columns:
         return None
     # Column numbers such as "1" and "2" could also match the cells of a data row.
-    if wanted.indices and not _is_header_of_column_numbers(lines, index, names):
+    keys_are_numbers = bool(wanted.indices)
+    if keys_are_numbers and not _is_header_of_column_numbers(lines, index, names):
         return None
 
     header = Header(names, delimiter, columns, next_line_index=index + 1)
@@ -118,7 +126,8 @@ def _is_header_of_column_numbers(
     lines: list[Line], index: int, names: list[str]
 ) -> bool:
     """Return whether this is the first line, and its integers are consecutive."""
-    is_first_line = uncommented_indices(lines)[:1] == [index]
+    first_ordinary_index = min(uncommented_indices(lines), default=None)
+    is_first_line = index == first_ordinary_index
     has_decimal_point = any("." in name for name in names)
     numbers = [int(name) for name in names if name.isdecimal()]
     if not is_first_line or has_decimal_point or not numbers:

@@ -33,7 +33,7 @@ BANDWIDTH_GRID = 0.8 * 2 ** (-np.arange(37) / 4)
 #: The grid stops at a half-width of this many times the mean spacing of the points.
 #: Windows that are narrower than the spacing still help where the points are crowded.
 NARROWEST_WINDOW_SPACINGS = 0.5
-#: The grid is truncated as if the sample had at least this many points.
+#: The mean spacing is taken to be 1 / max(n_points, MIN_POINTS_FOR_GRID).
 MIN_POINTS_FOR_GRID = 6
 #: The index in the grid of the widest bandwidth for a closed curve. Wider windows
 #: shrink a loop to a point.
@@ -50,7 +50,7 @@ GRID_STRIDE = 2
 #: Number of best starts from which the search hill-climbs.
 N_CLIMBING_STARTS = 3
 #: Criteria are rounded to this many digits before they are compared, so that rounding
-#: errors break no tie.
+#: errors do not decide a tie.
 BANDWIDTH_CRITERION_DIGITS = 7
 #: A fit is penalised if it grows to more than this many times the length of its start.
 MAX_LENGTH_OVER_START = 2.2

@@ -37,7 +37,7 @@ CORNER_COST = 0.2
 TIMED_MARGIN_MEDIANS = 2.5
 #: This is added to distances, so that data without any spread has a finite score.
 HELD_OUT_DISTANCE_FLOOR = 1e-30
-#: This fraction of the noise is added to the spread, to avoid dividing by zero.
+#: This fraction of the noise level is added to the spread, to avoid dividing by zero.
 NOISE_FRACTION_IN_SPREAD = 1e-9
 
 # A *specified* fit is one for which the user gave ``init``, ``closed`` and

@@ -38,8 +38,8 @@ TIMES_WEIGHT = 1.5
 MIN_TIMES_IN_COST = 3
 #: The number of times is capped at this, so that they cannot dominate the cost.
 MAX_TIMES_IN_COST = 20
-#: The squared agreement with the times is subtracted from this. It exceeds 1, so that
-#: a perfect agreement has a finite cost.
+#: `cost_of_times` uses this in place of the 1 in log(1 - r^2), so that a perfect
+#: agreement with the times has a finite cost.
 TIME_AGREEMENT_CEILING = 1.02
 
 #: Rank gaps are measured to this many nearest neighbours of each point. A larger value
@@ -58,7 +58,7 @@ GROUP_MIXING_PARTS = 12
 RANK_GAP_FLOOR = 0.01
 #: Added to a length or a distance, in units of the data's spread.
 RELATIVE_LENGTH_FLOOR = 1e-5
-#: Added to how far apart the ends of a route are, on a scale from 0 to 1.
+#: Added to the relative distance between a route's ends, which is from 0 to 1.
 END_SEPARATION_FLOOR = 0.05
 #: Added to the norm of the centred rank gaps, in their correlation with path lengths.
 RANK_GAP_NORM_FLOOR = 1e-9
@@ -106,8 +106,8 @@ class Measures:
     def paths(self) -> NDArray:
         """Return minus the correlation of rank gaps with shortest-path lengths.
 
-        The correlation exceeds pairs of points. The path lengths are measured in the
-        nearest neighbour graph, and are replaced by their ranks.
+        The correlation is taken over pairs of points. The path lengths are measured in
+        the nearest neighbour graph, and are replaced by their ranks.
         """
         paths = self._table.head.paths
         first, second = np.triu_indices(len(paths), k=1)
@@ -234,9 +234,9 @@ class Measures:
     def ends(self) -> NDArray:
         """Return minus the log of how far apart the ends of an open route are.
 
-        Ends that nearly meet suggest a closed curve. Their distance is divided by the
-        smaller of half the route's length and pi * spread, which is half a circle with
-        the data's spread, and the ratio is capped at 1. A closed route gets 0.
+        Ends that nearly meet suggest a closed curve. Their distance is divided by
+        min(length / 2, pi * spread), and the ratio is capped at 1. Here pi * spread is
+        half the length of a circle with the data's spread. A closed route gets 0.
         """
         chords = [route.vertices[-1] - route.vertices[0] for route in self._routes]
         squares = self._table.scaling.squared_norm(np.array(chords))
@@ -327,10 +327,12 @@ def log_area(length: Array, distance: Array, spread: float) -> Array:
 def log_sharpness(cosines: NDArray) -> float:
     """Return the log sharpness of a curve's turns, relative to their total angle.
 
-    ``cosines`` holds the cosines of the turning angles a. The result is log((1 + sum(1
-    - cos a)) / (pi + sum(a))). A true bend of the data is gentle after smoothing,
-    whereas a route that hops between strands of the data, or that follows noise, turns
-    sharply within one window.
+    ``cosines`` holds the cosines of the turning angles a. The result is::
+
+        log((1 + sum(1 - cos a)) / (pi + sum(a))).
+
+    A true bend of the data is gentle after smoothing. A route that hops between strands
+    of the data, or that follows noise, turns sharply within one window.
     """
     cosines = cosines.clip(-1, 1)
     sharpness = np.sum(1 - cosines)

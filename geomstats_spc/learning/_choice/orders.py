@@ -26,12 +26,13 @@ from geomstats_spc.learning._core.table import (
 #: To save time, a circle that is only one start among many is restricted to the span of
 #: this many principal axes.
 REDUCED_CIRCLE_AXES = 5
-#: This applies only on a sphere whose points have more than this many coordinates.
+#: The circle is restricted only on a sphere whose points have more than this many
+#: coordinates.
 REDUCED_CIRCLE_COORDINATES = 10
 
 #: The graph of the spectral embedding links each point to this fraction of the others.
 SPECTRAL_LINKED_FRACTION = 0.05
-#: It links each point to at least this many others.
+#: That graph links each point to at least this many others.
 SPECTRAL_MIN_LINKS = 5
 #: A weak link between all pairs keeps that graph connected. The total weight of a
 #: point's weak links is this fraction of the weight of its nearest neighbour links.

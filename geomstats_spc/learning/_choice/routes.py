@@ -163,7 +163,7 @@ def _initial_positions(order: Order, routes_so_far: list[Route]) -> NDArray:
 class _TimeKernel(NamedTuple):
     """A kernel for the ridge regression of times on points."""
 
-    #: Its value between each point and each dated row, [n_points, n_dated].
+    #: The kernel matrix between all the points and the dated rows, [n_points, n_dated].
     values: NDArray
     ridge: float
 

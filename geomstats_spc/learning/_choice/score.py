@@ -29,13 +29,13 @@ from geomstats_spc.learning._core.ranks import ranks
 from geomstats_spc.learning._core.scaling import Route
 from geomstats_spc.learning._core.table import DistanceTable
 
-#: A route gains support from others only if its own probability is more than this
-#: fraction of the highest.
+#: A route gains support from other routes only if its own probability is more than this
+#: fraction of the highest probability.
 MIN_ODDS_FOR_SUPPORT = 0.02
 #: This is added to a route's support, so that its logarithm is finite.
 ROUTE_SUPPORT_FLOOR = 1e-300
 #: The logarithms of probabilities and supports are rounded to this many digits, so that
-#: rounding errors break no tie.
+#: rounding errors do not decide a tie.
 ROUTE_SUPPORT_DIGITS = 5
 #: The lengths of routes, in units of the data's spread, are rounded likewise.
 ROUTE_LENGTH_DIGITS = 6
@@ -45,8 +45,8 @@ ALTERNATIVE_COST_MARGIN = 8.0
 #: At most this many routes are kept as alternatives to the chosen one.
 MAX_ALTERNATIVE_ROUTES = 3
 #: The costs are divided by this to compute the confidence, because the probabilities
-#: are overconfident on data unlike the weights' training data. A larger value would
-#: give more warnings.
+#: are overconfident on data that differs from the data to which the measures' weights
+#: were fitted. A larger value would give more warnings.
 CONFIDENCE_TEMPERATURE = 4.0
 
 #: A trace must run around the loop at least this many times. A smaller value would

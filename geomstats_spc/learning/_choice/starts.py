@@ -27,10 +27,10 @@ from geomstats_spc.learning._subspheres.fits import CircleFit
 VERTICES_PER_HALF_WIDTH = 6
 #: A fitted curve has at least this many vertices in all.
 MIN_VERTICES = 100
-#: A curve that is only used to rank candidates has this many vertices in a window's
-#: half-width, to save time.
+#: Number of vertices per window half-width in a *quick* curve, which is only used to
+#: rank candidates.
 QUICK_VERTICES_PER_HALF_WIDTH = 3
-#: Such a curve has at least this many vertices in all.
+#: A quick curve has at least this many vertices in all.
 QUICK_MIN_VERTICES = 24
 #: No curve gets more vertices than this, unless the user asks for them.
 MAX_AUTOMATIC_VERTICES = 2000
@@ -106,7 +106,7 @@ def auto_n_vertices(width: float, quick: bool = False) -> int:
 
 
 def route_to_start(table: DistanceTable, route: Route) -> Start:
-    """Return a route as a curve of the space, through the means of its windows."""
+    """Convert a route to a curve in the space, through the means of its windows."""
     sparse_weights, _ = table.scaling.windows(
         route.position[None], route.closed, np.array([route.width])
     )
@@ -245,7 +245,7 @@ def _cut_chain(
     if chain.closed:
         span = (end_positions[-1] - end_positions[0]) % 1
         if span == 0:
-            # A single end, or two at one place, leave the whole loop.
+            # With one fixed end, or two that coincide, the whole loop is kept.
             span = 1.0
         positions = (end_positions[0] + np.linspace(0, span, n_vertices)) % 1
     else:

@@ -34,8 +34,8 @@ N_GREEDY_NEIGHBORS = 2 * TOUR_NEIGHBORS
 #: first. The costs are then recomputed, since the new links have changed the turns.
 GREEDY_ENDS_PER_LINK = 3
 
-#: The sides of a link. The node at a side of link i is ``tour[i + side]``, and ``1 -
-#: side`` is the other side.
+#: The two sides of a link. For link i, the node at a side is ``tour[i + side]``.
+#: The other side is ``1 - side``.
 LINK_TAIL = 0
 LINK_HEAD = 1
 

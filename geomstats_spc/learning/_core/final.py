@@ -25,19 +25,20 @@ from geomstats_spc.learning._plain.algorithm import END_CHORD_FRACTION, Run
 
 #: A subsample is used first only if the full data is more than this many times larger.
 WORTHWHILE_SUBSAMPLE_RATIO = 2
-#: Factor on the tolerance for a subsample, where steps are cheap. Only the sampling
-#: error then remains, and one step on the full data removes nearly all of it. The
-#: factor is not applied if `Options.automatic` is set, because many small steps can
+#: The tolerance is multiplied by this on a subsample, where steps are cheap. Only the
+#: sampling error then remains, and one step on the full data removes nearly all of it.
+#: The factor is not applied if `Options.automatic` is set, because many small steps can
 #: fold a curve.
 SUBSAMPLE_TOLERANCE_FACTOR = 0.2
-#: Factor on the tolerance for the steps on the full data that follow a subsample.
+#: The tolerance is multiplied by this for the steps on the full data that follow a
+#: subsample.
 FULL_DATA_TOLERANCE_FACTOR = 3
 
 #: A fit with times has drifted off the data if its final error is more than this many
 #: times its minimum error.
 DRIFT_ERROR_RATIO = 2
-#: That threshold is raised by the error that would result if every point were at this
-#: fraction of the curve's length from the curve, so that a tiny rise is ignored.
+#: So that a tiny rise is ignored, the threshold is raised by the error of residuals
+#: that all equal DRIFT_MIN_DISTANCE * (length of the curve).
 DRIFT_MIN_DISTANCE = 0.03
 #: The failure message of a run that has drifted.
 DRIFTED_MESSAGE = (
@@ -66,8 +67,8 @@ SPLINE_END_CHORD_RATIO = 1.5
 #: estimated out-of-sample error of the iteration's curve. A larger value would smooth
 #: more curves, but would round off the true corners of a track.
 SPLINE_ERROR_RATIO = 1.05
-#: The out-of-sample error is estimated as the in-sample mean squared residual times ``1
-#: + NEW_POINT_LEVERAGE_FACTOR * leverage``.
+#: The out-of-sample error is estimated as the in-sample mean squared residual times
+#: ``1 + NEW_POINT_LEVERAGE_FACTOR * leverage``.
 NEW_POINT_LEVERAGE_FACTOR = 3
 #: Minimum rank correlation between the positions on the spline and on the iteration's
 #: curve. A smaller value would also round off true corners.
@@ -329,7 +330,7 @@ def _changes_the_order(
     if isinstance(tuned.curve, TimedChain):
         # Times keep the points in order on any curve. So also project the points
         # without their times, and require the spline to recover the order as well as
-        # the curve.
+        # the curve does.
         untimed_on_curve = fit.run.curve.locate_roughly(tuning.points)
         untimed_on_spline = tuned.curve.locate_roughly(tuning.points)
         curve_agreement = agreement(old_position, untimed_on_curve.position, closed)
@@ -346,7 +347,7 @@ def spline_step(
     settings: Settings,
     step: SplineStep,
 ) -> Chain:
-    """Return the curve after one smoothing step, with a spline for the local means.
+    """Return the curve after one smoothing step, with a spline in place of local means.
 
     ``located`` is the projection of ``sample`` onto ``chain``, and ``step`` holds the
     parameters of the spline. The other arguments are as in `iterate`.

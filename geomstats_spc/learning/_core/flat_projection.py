@@ -28,9 +28,10 @@ class StackedLines(NamedTuple):
     first: NDArray
     #: The last vertex of each line, [n_lines].
     last: NDArray
-    #: The index of the previous vertex. The first vertex of an open line has its own.
+    #: The index of the previous vertex. The first vertex of an open line points to
+    #: itself.
     preceding: NDArray
-    #: The index of the next vertex. The last vertex of an open line has its own.
+    #: The index of the next vertex. The last vertex of an open line points to itself.
     following: NDArray
 
 
@@ -52,7 +53,8 @@ class FlatFoot(NamedTuple):
 
     #: Each point's coordinate along its segment, measured from the segment's start.
     ahead: NDArray
-    #: The same coordinate of the foot, which is ``ahead`` clipped to the limits.
+    #: The foot's coordinate along the segment, which is ``ahead`` clipped to the
+    #: limits.
     along: NDArray
     #: The squared distance from the point to its foot.
     square: NDArray

@@ -203,7 +203,8 @@ def _set_ends(
     insets_from_last = position.max() - position
     both_insets = (insets_from_first, insets_from_last)
 
-    # Each pass prepends one end and reverses the vertices, so two restore their order.
+    # Each pass prepends one end and then reverses the vertices. After both passes, the
+    # vertices are in their original order.
     for fixed_end, insets in zip(settings.fixed_ends, both_insets):
         if fixed_end is None:
             end = _extended_end(windows, vertices, insets, trim=trim)

@@ -100,8 +100,8 @@ def fit_background(geometry: Geometry, sample: Sample) -> Background:
 def _log_mass_of_gaussian(geometry: Geometry, spread: float, noise_dim: float) -> float:
     """Return the log of the integral of exp(-r^2 / (2 spread^2)) around a point.
 
-    The integral exceeds a space of dimension ``noise_dim + 1``, which is a sphere if
-    the geometry is spherical, and is flat otherwise.
+    The integral is taken over a space of dimension ``noise_dim + 1``, which is a sphere
+    if the geometry is spherical, and is flat otherwise.
     """
     gaussian_reach = (BROAD_GAUSSIAN_TAIL_SPREADS + np.sqrt(noise_dim)) * spread
     largest_radius = min(np.pi * geometry.radius, gaussian_reach)

@@ -1,4 +1,4 @@
-"""The local means, which ``mean=`` selects. Each reduces every window to one point.
+"""Functions that average each window to one point. The ``mean`` argument picks one.
 
 Calling ``FrechetMean`` or ``GeometricMedian`` once for each vertex is far too slow for
 model selection. The functions here take the same steps as those estimators, but are
@@ -32,13 +32,13 @@ LOCAL_MEDIAN_MAX_STEPS = 300
 LOCAL_MEDIAN_TOLERANCE = 1e-6
 #: A step has failed to shrink if it is longer than this fraction of the previous step.
 UNSHRUNK_STEP_RATIO = 0.9
-#: A descent that reaches its maximum number of steps still counts as converged if no
-#: last step is longer than this fraction of the window's half-width.
+#: After the last allowed step, a window counts as converged if that step was at most
+#: this fraction of its half-width.
 NEGLIGIBLE_LAST_STEP = 1e-3
 
 
 class Means(NamedTuple):
-    """The local means of all the windows of a curve."""
+    """The result of a mean function: one point for each window of a curve."""
 
     #: A point for each vertex, [n_vertices, size].
     points: NDArray
@@ -48,7 +48,7 @@ class Means(NamedTuple):
     converged: bool = True
 
 
-#: A function that computes local means.
+#: The type of a mean function, such as `intrinsic_mean`.
 Mean = Callable[[Windows], Means]
 
 
@@ -85,13 +85,14 @@ def median(
     """Return the points that minimise weighted geodesic distances.
 
     They are found by Weiszfeld's algorithm, which stops after ``max_steps`` steps, or
-    when a step is shorter than ``tol`` times the window's half-width.
+    when a step is shorter than ``tol`` times the window's half-width. Large samples use
+    the coarser `Windows.tolerance`.
     """
     tolerance = tol * windows.extent
     return _descend(windows, max_steps, tolerance, is_median=True)
 
 
-#: The named values of ``mean``.
+#: The mean function for each name that ``mean`` may take.
 MEANS: dict[str, Mean] = {
     "intrinsic": intrinsic_mean,
     "extrinsic": extrinsic_mean,
@@ -106,6 +107,7 @@ def _descend(
 
     Each estimate starts at `rough_mean`, and moves by the weighted average of the
     logarithms of the window's points, until the step is shorter than ``tolerance``.
+    For a large sample, `Windows.tolerance` is used instead if it is larger.
     """
     geometry = windows.chain.geometry
     tolerance = max(tolerance, windows.tolerance)
@@ -133,7 +135,9 @@ def _descend(
         if has_not_shrunk.any():
             suspects = moving[has_not_shrunk]
             towards_previous = geometry.component_along(
-                previous_means[suspects], means[suspects], steps[has_not_shrunk]
+                points=previous_means[suspects],
+                base=means[suspects],
+                direction=steps[has_not_shrunk],
             )
             learning_rates[suspects[towards_previous > 0]] /= 2
 
@@ -149,7 +153,11 @@ def _descend(
 
 
 def _blocks_of_vertices(windows: Windows, is_wanted: NDArray) -> Iterator[Block]:
-    """Yield the blocks of the windows, with the weights of the wanted vertices only."""
+    """Yield the blocks of the windows, with the weights of the wanted vertices only.
+
+    A `Block` holds a group of vertices, the points near them, and the weights of those
+    points. Its ``mean_indices`` are the indices of the vertices.
+    """
     for block in windows:
         wanted = is_wanted[block.mean_indices]
         if wanted.all():
@@ -184,13 +192,16 @@ class EstimatorMean:
         self._estimator = estimator
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # FrechetMean cannot be pickled. A Portable unpickles as the estimator it wraps.
         return EstimatorMean, (Portable(self._estimator),)
 
     def __call__(self, windows: Windows) -> Means:
         """Return the estimator's ``estimate_`` for each window."""
         geometry = windows.chain.geometry
         point_shape = geometry.export(windows.chain.vertices[0]).shape
-        # The user's own estimator must stay unfitted.
+        # Fit a copy, so that the user's estimator stays unfitted. FrechetMean cannot be
+        # copied directly, but a copy of its Portable wrapper is a copy of the
+        # estimator.
         estimator: Any = copy.copy(Portable(self._estimator))
 
         def estimate_one(points: NDArray, shares: NDArray) -> NDArray:
@@ -199,9 +210,8 @@ class EstimatorMean:
             rows = points[order]
             weights = shares[order]
             if getattr(estimator, "method", None) == "batch":
-                # The batch method of FrechetMean expects an extra axis. It also
-                # averages the weighted logarithms instead of summing them, so scale the
-                # weights.
+                # The batch method of FrechetMean expects an extra axis. It also divides
+                # by the number of points, so the weights must sum to that number.
                 weights = len(rows) * weights[:, None]
                 rows = rows[:, None]
 
@@ -209,9 +219,7 @@ class EstimatorMean:
             estimate = to_numpy(estimator.estimate_).reshape(point_shape)
             if isinstance(geometry, Sphere):
                 estimate = unit(estimate)
-            return geometry.check_one(
-                estimate, "The estimate of the estimator given as mean"
-            )
+            return geometry.check_one(estimate, "mean.estimate_")
 
         return _apply_to_each_window(windows, estimate_one)
 
@@ -227,12 +235,12 @@ class CheckedMean(NamedTuple):
 
 def make_mean(mean: Any, space: Any) -> CheckedMean:
     """Validate the ``mean`` argument, which is a name or an estimator."""
-    kind_of_mean = _kind_of_space(getattr(mean, "space", space))
-    kind_of_curve = _kind_of_space(space)
-    if kind_of_mean != kind_of_curve:
+    mean_space = _kind_of_space(getattr(mean, "space", space))
+    curve_space = _kind_of_space(space)
+    if mean_space != curve_space:
         raise ValueError(
-            f"mean is an estimator on {kind_of_mean}, but the curve lies on "
-            f"{kind_of_curve}: make both with the same space."
+            f"mean is an estimator on {mean_space}, but the curve lies on "
+            f"{curve_space}: make both with the same space."
         )
 
     # On the circle, FrechetMean(space) returns a CircleMean, which takes no weights.

@@ -23,8 +23,8 @@ from geomstats_spc.learning._core.windows import Windows
 #: Maximum number of entries per lap in a `TimeConstraint`. A larger value would cost
 #: time and storage, to resolve detail that is finer than any bandwidth.
 MAX_TIME_TABLE_ROWS = 4096
-#: This is added to a tolerance in progress, so that rounding does not decide whether a
-#: point at exactly that tolerance is within it.
+#: This is added to a tolerance in progress, so that a point exactly at the tolerance is
+#: included despite rounding errors.
 PROGRESS_TOLERANCE_SLACK = 1e-9
 
 
@@ -242,7 +242,7 @@ class TimedChain(Chain):
         Each stretch is first made longer by ``margin``, which is a length.
         """
         low, high = self.stretches(np.asarray(sample.progress))
-        # Add a floor that does not depend on the bandwidth, so that it favours none.
+        # Add a floor. It does not depend on the bandwidth, so it favours no bandwidth.
         floor = 1 / sample.n_points
         extra_fraction = margin / (self.length + TINY) + floor
         return np.minimum(high - low + extra_fraction, 1)

@@ -5,7 +5,7 @@ import numpy as np
 from geomstats_spc.geometry._arrays import NDArray
 
 #: Relative distances are rounded to this many digits before they are compared, so that
-#: rounding errors break no tie. With fewer digits, distinct distances would tie.
+#: rounding errors do not decide a tie. With fewer digits, distinct distances would tie.
 DIGITS = 8
 #: A cumulative weight that falls short of one half by less than this fraction of the
 #: total counts as one half, since the shortfall is a rounding error.

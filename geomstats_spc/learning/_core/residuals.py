@@ -54,7 +54,8 @@ THIN_WINDOW_RATIO = 3
 #: extreme points would pull the end outwards, towards further outliers. A larger value
 #: would shorten a true end.
 TRIMMED_FRACTION = 0.002
-#: Factor on that fraction in comparisons, to allow for rounding errors.
+#: `TRIMMED_FRACTION` is multiplied by this in comparisons, to allow for rounding
+#: errors.
 TRIMMED_FRACTION_SLACK = 1 + 1e-9
 #: Minimum sample size for trimming. In a smaller sample, the extreme points more often
 #: belong to a sparse true end.
@@ -251,7 +252,7 @@ def trimmed_weights(weights: NDArray, position: NDArray) -> NDArray:
     rows = np.flatnonzero(weights)
     n_points = len(rows)
     highest = largest_untrimmed(position[rows], rows, weights, n_points)
-    # The lower limit is the upper limit of the negated positions, negated.
+    # Negate the positions, so that trimming the upper tail gives the lower limit.
     lowest = -largest_untrimmed(-position[rows], rows, weights, n_points)
 
     is_after_first = position >= lowest - POSITION_TOLERANCE
@@ -278,13 +279,14 @@ def largest_untrimmed(
     n_points : int
         The number of points that the sample counts as having.
     """
-    # Take one more candidate than can be trimmed, so that one remains.
+    # Take one more candidate than can be trimmed, so that a candidate always remains.
     n_candidates = min(int(TRIMMED_FRACTION * n_points) + 1, len(values))
     candidates = np.argpartition(values, -n_candidates)[-n_candidates:]
     largest_first = candidates[np.argsort(-values[candidates])]
 
     weight_shares = weights[rows[largest_first]] / weights.sum()
-    # Counting each point as at least 1 / n_points bounds the count and the weight.
+    # Give each point a share of at least 1 / n_points. A limit on the sum of the shares
+    # then limits both the number and the weight of the trimmed points.
     shares = np.maximum(weight_shares, 1 / n_points)
     is_kept = np.cumsum(shares) > TRIMMED_FRACTION * TRIMMED_FRACTION_SLACK
     kept_values = values[largest_first[is_kept]]

@@ -37,9 +37,10 @@ ROUTE_VERTICES_PER_HALF_WIDTH = 2.5
 #: A route has at least this many vertices, however wide its windows are.
 ROUTE_MIN_VERTICES = 12
 #: This is subtracted before a number of vertices is rounded up, so that a rounding
-#: error adds no vertex.
+#: error does not add a vertex.
 ROUTE_VERTEX_COUNT_SLACK = 1e-9
-#: A smaller kernel weight is a rounding error at the rim of a window, and counts as 0.
+#: A kernel weight below this is a rounding error at the edge of a window, and counts as
+#: 0.
 ROUTE_NEGLIGIBLE_WEIGHT = 1e-12
 #: Two consecutive means are merged if their squared distance is at most this fraction
 #: of the points' mean squared norm.
@@ -48,7 +49,7 @@ ROUTE_SAME_VERTEX_SQUARE = 10.0 ** (-DIGITS - 6)
 ROUTE_PROJECTION_CHUNK_SIZE = 2**18
 
 #: Squared distances, relative to the mean squared norm, are rounded to this many digits
-#: before they are compared, so that rounding errors break no tie.
+#: before they are compared, so that rounding errors do not decide a tie.
 RELATIVE_SQUARE_DIGITS = DIGITS + 2
 #: The centres of clusters are refined by at most this many steps of k-means.
 CLUSTER_CENTER_STEPS = 4
@@ -376,7 +377,8 @@ class Scaling:
             return self.points
 
         # Squared distances are scaled and rounded to integers, so that rounding errors
-        # break no tie. The term in TINY keeps the scale finite if all points are equal.
+        # do not decide a tie. The term in TINY keeps the scale finite if all points are
+        # equal.
         resolution = 10.0**RELATIVE_SQUARE_DIGITS
         scale = resolution / (self._squares.mean() + resolution * TINY)
 

@@ -12,10 +12,10 @@ import numpy as np
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray, chunks
 
 #: Two points are copies if no coordinate differs by more than this fraction of the
-#: largest coordinate in the data. So small a difference is due to rounding.
+#: largest coordinate in the data. A difference this small is a rounding error.
 REPEATED_POINT_TOLERANCE = 4 * ROUNDING
-#: Minimum fraction of a subsample for the strata of one kind together, so that the
-#: subsample keeps a few dated rows or a rare cluster.
+#: The k strata of one kind each get at least 1 / k of this fraction of a subsample, so
+#: that the subsample keeps a few dated rows or a rare cluster.
 MIN_STRATA_FRACTION = 0.1
 
 

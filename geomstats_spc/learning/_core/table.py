@@ -1,7 +1,7 @@
 """The distance matrix of a sample, and the graphs and embeddings derived from it.
 
-A fit makes one `DistanceTable` of its search sample. Outlier detection, the starts,
-their score and the warnings all use only that table, so they work in the same way on
+A fit makes one `DistanceTable` of its search sample. Outlier detection, the choice of
+the initial curve and the warnings use only that table, so they work in the same way on
 every space.
 
 A *link* is an edge of a graph on the points. Shapes below are given for n points.
@@ -31,9 +31,10 @@ GRAPH_NEIGHBOR_FRACTION = 0.03
 GRAPH_MIN_NEIGHBORS = 3
 #: This is added to the relative length of each link, since SciPy takes 0 for no link.
 GRAPH_MIN_LINK_LENGTH = 1e-6
-#: This many nearest neighbours of each point are used to exclude links from the minimum
-#: spanning tree in advance, so that SciPy has few links to sort.
-SPANNING_TREE_WITNESSES = 4
+#: Number of nearest neighbours of each point that `DistanceTable._spanning_tree` uses
+#: to prune links. Pruning leaves the tree unchanged, and gives SciPy fewer links to
+#: sort.
+N_PRUNING_NEIGHBORS = 4
 #: On a sphere with more coordinates than this, the flat coordinates keep only this many
 #: principal axes. The other axes are mostly noise, and would cost time.
 MAX_SEARCH_AXES = 80
@@ -122,9 +123,9 @@ class DistanceTable:
         distances = np.where(is_same_group, np.inf, self.distances)
         return distances.min(axis=1)
 
-    def n_neighbors_for(self, share: float) -> int:
+    def n_neighbors_for(self, fraction: float) -> int:
         """Return the number of neighbours that make up a fraction of the points."""
-        return max(GRAPH_MIN_NEIGHBORS, int(share * self.sample.n_points))
+        return max(GRAPH_MIN_NEIGHBORS, int(fraction * self.sample.n_points))
 
     # Graphs.
 
@@ -148,11 +149,12 @@ class DistanceTable:
         # link (i, j) if a neighbour k of i has both d(i, k) < d(i, j) and d(k, j) <
         # d(i, j).
         is_candidate = np.ones(lengths.shape, bool)
-        for rank in range(1, min(SPANNING_TREE_WITNESSES + 1, len(rows))):
+        for rank in range(1, min(N_PRUNING_NEIGHBORS + 1, len(rows))):
             neighbor = self.neighbors[:, rank]
             to_neighbor = lengths[rows, neighbor][:, None]
             from_neighbor = lengths[neighbor]
-            is_candidate &= (lengths <= to_neighbor) | (lengths <= from_neighbor)
+            is_longest_side = (lengths > to_neighbor) & (lengths > from_neighbor)
+            is_candidate &= ~is_longest_side
 
         candidates = np.triu(is_candidate & is_candidate.T, k=1)
         tree = minimum_spanning_tree(_sparse_graph(lengths, candidates))
@@ -165,7 +167,7 @@ class DistanceTable:
         *,
         share: float = GRAPH_NEIGHBOR_FRACTION,
     ) -> NDArray:
-        """Return the lengths of the shortest paths from the given rows, [n_rows, n].
+        """Return shortest-path lengths, relative to ``lengths.max()``, [n_rows, n].
 
         The graph is the k-nearest neighbour graph together with the minimum spanning
         tree, which keeps it connected.
@@ -173,7 +175,7 @@ class DistanceTable:
         Parameters
         ----------
         lengths : array, shape=[n, n]
-            The length of each link. The result is divided by ``lengths.max()``.
+            The length of each link.
         rows : array, shape=[n_rows], optional
             The points from which the paths start. The default is all the points.
         share : float
@@ -185,7 +187,7 @@ class DistanceTable:
 
     @cached_property
     def paths(self) -> NDArray:
-        """The lengths of all shortest paths, [n, n], as `shortest_paths` gives them."""
+        """All shortest-path lengths, [n, n], relative to the largest distance."""
         return self.shortest_paths(self.distances)
 
     # Coordinates.
@@ -210,26 +212,28 @@ class DistanceTable:
         if self.geometry.size > MAX_SEARCH_AXES:
             coordinates = points @ self.axes.T
             residuals = points - coordinates @ self.axes
-            lost_squares = np.sum(residuals**2, axis=1)
+            squared_residuals = np.sum(residuals**2, axis=1)
         else:
             coordinates = points
-            lost_squares = np.zeros(len(points))
+            squared_residuals = np.zeros(len(points))
 
         radius = self.geometry.radius
         centered = coordinates - coordinates.mean(axis=0)
+        # The coordinates are Euclidean, so all the signs of the MDS eigenvalues are 1.
+        # `lost` is each point's squared norm along the discarded axes.
         return Scaling(
             points=radius * centered,
             signs=np.ones(centered.shape[1]),
-            lost=radius**2 * lost_squares,
+            lost=radius**2 * squared_residuals,
             weights=self.sample.shares,
         )
 
     @cached_property
     def axes(self) -> NDArray:
-        """At most `MAX_SEARCH_AXES` orthonormal rows, for points of a sphere.
+        """An orthonormal basis of the subspace near which a sphere's points lie.
 
-        The first row is along the points' mean. With the other rows, it spans the
-        leading principal axes.
+        The shape is [n_axes, size], with at most `MAX_SEARCH_AXES` axes. They span the
+        points' mean, which gives the first axis, and the leading principal axes.
         """
         mean = self.sample.points.mean(axis=0)
         centered = self.sample.points - mean
@@ -247,9 +251,13 @@ class DistanceTable:
         return orthonormal.T
 
     def local_means(self, weights: NDArray) -> NDArray:
-        """Return an approximate Frechet mean for each row of weights, [n_means, n]."""
+        """Return approximate Frechet means, [n_means, size].
+
+        ``weights``, [n_means, n], holds the weight of each point in each mean.
+        """
         points = self.sample.points
         blocks = [Block(np.arange(len(weights)), points, weights)]
+        # Round, so that near-ties go to the first point on every platform.
         relative_weights = (weights / weights.max()).round(DIGITS)
         heaviest_points = points[relative_weights.argmax(axis=1)]
 
@@ -278,7 +286,9 @@ def nearest_first(distances: NDArray, digits: int = DIGITS) -> NDArray:
         # Add 1, so that only the diagonal is 0, even if two points coincide.
         rounded = np.rint(distances[chunk] * scale)
         keys = rounded.astype(np.int64) + 1
-        np.fill_diagonal(keys[:, chunk], 0)
+        # `chunk` is a slice, so this is a view of these rows' part of the diagonal.
+        diagonal_block = keys[:, chunk]
+        np.fill_diagonal(diagonal_block, 0)
         keys <<= n_column_bits
         keys |= columns
         keys.sort()
@@ -312,11 +322,12 @@ def _leading_eigenvectors(matrix: NDArray, count: int) -> NDArray:
 def leading_modes(matrix: NDArray, count: int) -> NDArray:
     """Return exactly ``count`` eigenvectors as columns, largest eigenvalue first.
 
-    If the symmetric matrix has fewer eigenvectors, the last columns are zeros.
+    Unlike `_leading_eigenvectors`, this fixes the sign of each column, and pads with
+    columns of zeros if the symmetric matrix is too small.
     """
-    modes = _leading_eigenvectors(matrix, count)
-    n_missing = count - modes.shape[1]
-    padded = np.pad(modes, [(0, 0), (0, n_missing)])
+    eigenvectors = _leading_eigenvectors(matrix, count)
+    n_missing = count - eigenvectors.shape[1]
+    padded = np.pad(eigenvectors, [(0, 0), (0, n_missing)])
     # The sign of an eigenvector is arbitrary. Make the first entry positive: in
     # canonical order, this does not depend on how the user ordered the rows.
     return padded * np.copysign(1, padded[0])

@@ -34,15 +34,16 @@ APPROXIMATE_MEAN_PRECISION = 3e-4
 #: Number of bins per window half-width for approximate means.
 BINS_PER_HALF_WIDTH = 128
 
-#: Factor on the support radius, so that rounding errors lose no point on its boundary.
+#: The support radius is multiplied by this, so that rounding errors do not exclude a
+#: point on the boundary.
 KERNEL_REACH_SLACK = 1 + 1e-9
 #: Added to the radius within which a block includes vertices, for the same reason.
 BLOCK_REACH_SLACK = 1e-12
 #: The blocks are cached if they contain at most this many values in total. Otherwise
 #: they are recomputed on each pass, to save memory.
 MAX_STORED_BLOCK_VALUES = 16 * CACHE_SIZE
-#: When a block is sized to fit the CPU cache, a point's coordinates are charged as one
-#: weight for every this many coordinates.
+#: When a block is sized to fit the CPU cache, this many coordinates of a point count as
+#: one weight.
 COORDINATES_PER_BLOCK_WEIGHT = 8
 
 #: A sparse weight matrix is used instead of dense blocks only if the number of windows
@@ -228,7 +229,7 @@ class Windows:
 
     @cached_property
     def _rows_of_blocks(self) -> list[NDArray]:
-        """The rows of each block: neighbours on the curve, as many as fit the cache."""
+        """The indices of each block's points, which are neighbours along the curve."""
         # Any order gives the right weights. Positions that are rounded to sixteen bits
         # group the points well enough, and are the fastest to sort.
         largest_integer = np.iinfo(np.uint16).max

@@ -2,8 +2,8 @@ r"""Choose the signs for which axial data lies on one circle of the sphere.
 
 Here an *axis* is a point of the data: a line through the origin, whose two *ends* are
 x and -x. Its distance from the cone with the centre c and the radius r is
-:math:`|\arccos |x \cdot c| - r|`. So the best cone is the circle through the ends that
-lie on the side of c, and the search alternates between those ends and that circle.
+:math:`|\arccos |x \cdot c| - r|`. So fitting a cone means fitting a circle to the ends
+with x . c > 0. The search alternates between choosing the ends and fitting the circle.
 
 Least squares alone can overfit by *folding*. A cone of nearly 90 degrees runs on both
 sides of a great circle. For data along a great circle it fits the absolute values of
@@ -12,7 +12,7 @@ the noise, which have only 1 - 2 / pi of the variance.
 The *arc* is the choice of ends that all lie within half a turn. The *gain* of one cone
 over another is the ratio of their errors. A cone that may be folding replaces the arc's
 small or great circle only if its gain is clearly larger than folding explains. The fit
-warns if the axes are so few that two very different cones fit them.
+warns if there are so few axes that two very different cones both fit them.
 
 The functions take a `Sample` of unit vectors of the 2-sphere, in canonical order.
 """
@@ -35,7 +35,8 @@ from geomstats_spc.learning.exceptions import FitWarning
 
 #: A cone has this many parameters: two for its centre, and its radius.
 N_CONE_PARAMETERS = 3
-#: Below this `firmness_of`, a cone lies within about twice the noise of a great circle.
+#: If `firmness_of` is below this, the cone's distance from a great circle is less than
+#: about twice the noise level.
 FIRM_CONE_THRESHOLD = 0.75
 #: The density of axes at the equator is estimated in a strip around the equator. The
 #: strip's height is this fraction of the axes' mean height.
@@ -45,8 +46,8 @@ FOLDED_VARIANCE_RATIO = 1 - 2 / np.pi
 #: For Gaussian noise, the logarithm of the gain from folding has the standard error
 #: FOLDING_GAIN_DEVIATION / sqrt(n_points) (Geary, 1935).
 FOLDING_GAIN_DEVIATION = 0.93
-#: Each parameter of a cone costs about this many degrees of freedom and not one, since
-#: axes change sides as the cone moves.
+#: Effective degrees of freedom per parameter of a cone. It is more than 1, because axes
+#: change their ends as the cone moves.
 FREEDOM_PER_CONE_PARAMETER = 4
 #: Lower bound on the degrees of freedom in `_p_value_for_many`.
 MIN_FOLDING_FREEDOM = 1e-9
@@ -183,7 +184,7 @@ def _compare_cones(
 
 
 def _may_be_folding(sample: Sample, of_arc: Cone, best: Cone) -> bool:
-    """Return whether the best cone is nearly great, or gains only as folding does."""
+    """Return whether the best cone is nearly great, or folding explains its gain."""
     if best.error >= FOLDED_VARIANCE_RATIO * of_arc.error:
         return True
     radius = sample.shares @ _angles_between_axes(sample.points, best.center)

@@ -1,8 +1,9 @@
 """The starting axes for Newton's method in the search for the best subsphere.
 
-The normal of the best-fitting hyperplane can often be shown to lead to the global
-minimum. Otherwise the search starts from many axes: the last principal axes, random
-axes near them and, on the 2-sphere, two axes derived from the Frechet mean.
+Above the 2-sphere, if `_normal_suffices`, the only start is the normal of the
+best-fitting hyperplane. Otherwise the search starts from many axes: the principal axes
+of least spread, random axes near them and, on the 2-sphere, two axes derived from the
+Frechet mean.
 """
 
 import logging
@@ -22,20 +23,21 @@ from geomstats_spc.learning._plain.subsphere_fit import (
 )
 from geomstats_spc.learning._subspheres.principal_axes import FLAT_SPREAD, PrincipalAxes
 
-#: The squared sine of 30 degrees. Within that angle of the best hyperplane's normal,
-#: the error has one minimum.
-ONE_MINIMUM_SQUARED_SINE = 1 / 4
-#: Many axes are compared on at most this many points, to bound the time.
+#: The squared sine of 30 degrees. The error is assumed to have a single local minimum
+#: within that angle of the best hyperplane's normal. This is a heuristic.
+NORMAL_BASIN_SQUARED_SINE = 1 / 4
+#: Maximum size of the subsample on which the starts are compared.
 AXIS_COMPARISON_POINTS = 4000
 #: If there are more points, this many of the best axes are then refined on all points.
 N_FINALIST_AXES = 3
 #: Two axes have reached the same minimum if the cosine between them is above this.
 SAME_AXIS_COSINE = 0.999
-#: This many random axes are drawn for each hyperplane.
+#: This many random axes are drawn for each PCA.
 N_RANDOM_AXES = 64
-#: The random axes are sorted by error, and the starts are taken with this stride.
+#: The random axes are sorted by error, and the starts are taken with this stride, so
+#: that the starts are less likely to lie all in one basin.
 RANDOM_AXIS_STRIDE = 4
-#: The random starts have at most this many coordinates in all. A Newton step costs
+#: The number of random starts is this budget divided by dim + 1. A Newton step costs
 #: O(dim^2) for each point, so high dimensions get fewer starts.
 RANDOM_START_COORDINATES = 72
 #: Minimum number of random starts, however high the dimension.
@@ -46,24 +48,25 @@ STARTING_MEAN_STEPS = 2
 
 
 def first_axes(
-    problem: SubsphereProblem, sample: Sample, hyperplanes: list[PrincipalAxes]
+    problem: SubsphereProblem, sample: Sample, pcas: list[PrincipalAxes]
 ) -> NDArray:
-    """Return the axes, [n_axes, dim + 1], from which to descend.
+    """Return the starting axes of the descent, [n_axes, dim + 1].
 
-    ``sample`` holds the problem's points with their weights. ``hyperplanes`` holds
-    their principal axes about one or two centres. The first entry matches the kind of
-    subsphere: it is centred at the mean for a small subsphere, and at the origin for a
-    great subsphere.
+    ``sample`` holds the problem's points with their weights. For a great subsphere,
+    ``pcas`` holds one PCA of the points, about the origin. For a small subsphere, it
+    holds their PCA about the mean, and then their PCA about the origin. The last axis
+    of a PCA is the normal of the best-fitting hyperplane through its centre.
     """
+    # The single start is a shortcut for higher dimensions, where a step costs more.
     on_the_2_sphere = problem.space.dim == 2
-    if not on_the_2_sphere and _normal_suffices(problem, hyperplanes[0]):
-        return hyperplanes[0].axes[-1:]
+    if not on_the_2_sphere and _normal_suffices(problem, pcas[0]):
+        return pcas[0].axes[-1:]
 
     # The canonical order is random, so the first rows are a fair subsample.
     subsample = sample.take(slice(AXIS_COMPARISON_POINTS))
     subproblem = problem._replace(points=subsample.points, shares=subsample.shares)
 
-    starts = [_last_principal_axes(hyperplanes), _random_axes(subproblem, hyperplanes)]
+    starts = [_last_principal_axes(pcas), _random_axes(subproblem, pcas)]
     if on_the_2_sphere:
         starts.append(_axes_from_the_mean(problem.space, subsample))
     axes = np.concatenate(starts)
@@ -73,45 +76,46 @@ def first_axes(
     return _finalists(subproblem, axes)
 
 
-def _normal_suffices(problem: SubsphereProblem, hyperplane: PrincipalAxes) -> bool:
-    """Return whether descent from a hyperplane's normal finds the global minimum.
+def _normal_suffices(problem: SubsphereProblem, pca: PrincipalAxes) -> bool:
+    """Return whether descent from the PCA's last axis finds the global minimum.
 
-    An axis's error is at least the variance of the points along it. Suppose that the
-    normal's error is below the least variance along any axis 30 degrees from it. Then
-    all better axes lie within those 30 degrees, where there is only one minimum.
+    A subsphere lies in a hyperplane normal to its axis, and no point is nearer to the
+    subsphere than to that hyperplane. So error(axis) >= variance along the axis.
+
+    Let v be the smallest variance along any axis at least 30 degrees from the normal.
+    If error(normal) < v, then every better axis lies within 30 degrees of the normal,
+    where the error is assumed to have a single minimum.
     """
-    least_variance = hyperplane.spreads[-1] ** 2
-    next_variance = hyperplane.spreads[-2] ** 2
+    least_variance = pca.spreads[-1] ** 2
+    next_variance = pca.spreads[-2] ** 2
     # At the angle t from the normal, the variance is at least
     # least_variance + sin(t)^2 (next_variance - least_variance).
-    added_variance = ONE_MINIMUM_SQUARED_SINE * (next_variance - least_variance)
+    added_variance = NORMAL_BASIN_SQUARED_SINE * (next_variance - least_variance)
 
-    normal_error = try_axes(problem, hyperplane.axes[-1:]).errors[0]
+    normal_error = try_axes(problem, pca.axes[-1:]).errors[0]
     return bool(normal_error < least_variance + added_variance)
 
 
-def _last_principal_axes(hyperplanes: list[PrincipalAxes]) -> NDArray:
-    """Return the two axes of least spread of each hyperplane."""
+def _last_principal_axes(pcas: list[PrincipalAxes]) -> NDArray:
+    """Return the two axes of least spread of each PCA."""
     axes = []
-    for hyperplane in hyperplanes:
-        axes.append(hyperplane.axes[-1])
-        axes.append(hyperplane.axes[-2])
+    for pca in pcas:
+        axes.append(pca.axes[-1])
+        axes.append(pca.axes[-2])
     return np.array(axes)
 
 
-def _random_axes(
-    problem: SubsphereProblem, hyperplanes: list[PrincipalAxes]
-) -> NDArray:
+def _random_axes(problem: SubsphereProblem, pcas: list[PrincipalAxes]) -> NDArray:
     """Return random axes with a low error. The seed is fixed."""
     rng = np.random.default_rng(seed=0)
     n_coordinates = problem.points.shape[1]
 
     batches = []
-    for hyperplane in hyperplanes:
+    for pca in pcas:
         # Dividing by the spreads favours the directions in which the data is thin.
         draws = rng.standard_normal((N_RANDOM_AXES, n_coordinates))
-        coordinates = draws / np.maximum(hyperplane.spreads, FLAT_SPREAD)
-        batches.append(unit(coordinates @ hyperplane.axes))
+        coordinates = draws / np.maximum(pca.spreads, FLAT_SPREAD)
+        batches.append(unit(coordinates @ pca.axes))
     axes = np.concatenate(batches)
 
     best_first = np.argsort(try_axes(problem, axes).errors)
@@ -129,8 +133,8 @@ def _axes_from_the_mean(space: Hypersphere, sample: Sample) -> NDArray:
     mean = _rough_frechet_mean(space, sample)
     logs = to_numpy(space.metric.log(to_backend(sample.points), to_backend(mean)))
 
-    # The logarithms are orthogonal to the mean, so the mean is the first eigenvector.
-    # The last is the direction of the principal geodesic, and the other is its pole.
+    # eigh sorts the eigenvalues upwards. The eigenvectors are the mean (eigenvalue 0,
+    # as the logarithms are orthogonal to it), the pole, and the principal direction.
     covariance = (logs.T * sample.shares) @ logs
     _, eigenvectors = np.linalg.eigh(covariance)
     pole = eigenvectors[:, 1]

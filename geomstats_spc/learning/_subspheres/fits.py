@@ -22,8 +22,8 @@ from geomstats_spc.learning._subspheres.principal_axes import (
     project_to_span,
 )
 
-#: The nested spheres that start or test a circle are fitted in the span of at most this
-#: many principal axes, since their cost grows quickly with the dimension.
+#: To initialise or to test a circle, nested spheres are fitted in the span of at most
+#: this many principal axes, since their cost grows quickly with the dimension.
 CIRCLE_SPAN_AXES = 12
 #: Maximum number of L-BFGS iterations for a circle. Reaching it gives a warning.
 MAX_CIRCLE_STEPS = 500
@@ -80,7 +80,7 @@ class SmallCircleTest(NamedTuple):
 def compare_small_with_great(
     space: Manifold, sample: Sample, alpha: float
 ) -> SmallCircleTest:
-    """Test whether the nested spheres of the data have a small one at any level.
+    """Test whether any level of the data's nested spheres is a small subsphere.
 
     Above the 2-sphere there are several levels, so Bonferroni's correction is applied.
     """

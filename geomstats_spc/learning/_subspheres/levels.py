@@ -24,8 +24,8 @@ SPHERE_MODES = ("adaptive", "small", "great", "bic")
 #: This is added to both errors before they are compared, so that differences at the
 #: level of rounding errors are ignored.
 NEGLIGIBLE_FIT_ERROR = 1e-24
-#: With fewer residual degrees of freedom than this, no F test is made. The number need
-#: not be whole, as weighted points are counted by Kish's formula.
+#: With fewer residual degrees of freedom than this, no F test is made. The number can
+#: be fractional, because it uses Kish's effective sample size.
 MIN_F_TEST_FREEDOM = 0.5
 #: The *thinness* of a ring is the mean of the distances from the axis divided by their
 #: standard deviation. It must exceed the thinness of a Gaussian blob by this factor. On
@@ -137,7 +137,7 @@ def _choose_by_tests(
 
 
 def _ring_p_value(thinness: float, dim: int, freedom: float) -> float:
-    """Return the p-value of a filled blob, against a ring of a given thinness.
+    """Return the p-value of the null hypothesis that the data is a filled blob.
 
     The thinness is the mean of the distances from the axis divided by their standard
     deviation. In a Gaussian blob these distances follow a chi distribution, whose

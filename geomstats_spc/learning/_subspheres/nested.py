@@ -25,7 +25,7 @@ class NestedFit(NamedTuple):
 
     #: The subsphere of each level, outermost first.
     subspheres: list[Subsphere]
-    #: How each was chosen.
+    #: How each subsphere was chosen.
     verdicts: list[Verdict]
     #: The data on the last subsphere, as points of the unit circle, [n_points, 2].
     on_circle: Sample

@@ -1,7 +1,7 @@
 """The principal axes of points, as vectors of the sphere's ambient space.
 
-A subsphere lies in a hyperplane, and a circle in a plane. So these axes start the
-least-squares fits. They also reduce data of high dimension to a smaller sphere.
+A subsphere lies in a hyperplane, and a circle in a plane. So these axes initialise
+the least-squares fits. They also reduce data of high dimension to a smaller sphere.
 """
 
 from typing import NamedTuple
@@ -25,8 +25,8 @@ FLAT_SPREAD = 1e-13
 #: The points are factorised in batches, to bound the memory. A batch has at least this
 #: many rows.
 QR_BATCH_ROWS = 4096
-#: A batch also has at least this many rows for each coordinate, since the factor of the
-#: earlier batches, with one row for each coordinate, is factorised again with it.
+#: A batch also has at least this many rows per coordinate. Each batch is stacked on the
+#: R factor so far, which has one row per coordinate, so small batches waste time.
 QR_BATCH_ROWS_PER_COORDINATE = 4
 #: Maximum number of principal coordinates held in memory to compute their skewness.
 SKEWNESS_BATCH_VALUES = 2**19
@@ -37,7 +37,7 @@ class PrincipalAxes(NamedTuple):
 
     #: The root mean square of the points along each axis, largest first, [n_axes].
     spreads: NDArray
-    #: Orthonormal rows, [n_axes, dim + 1]. There are no more of them than points.
+    #: The orthonormal axes, [n_axes, dim + 1], where n_axes <= n_points.
     axes: NDArray
 
 
@@ -51,7 +51,8 @@ def principal_axes(sample: Sample, *, center: NDArray | float = 0.0) -> Principa
     n_points, n_coordinates = points.shape
 
     # A covariance matrix would square the spreads, and lose the small ones in rounding.
-    # The triangular factor of a QR decomposition has the same axes, and keeps them.
+    # The triangular factor of a QR decomposition has the same axes, and keeps the small
+    # spreads accurate.
     batch_rows = max(QR_BATCH_ROWS, QR_BATCH_ROWS_PER_COORDINATE * n_coordinates)
     factor = np.zeros((0, n_coordinates))
     for batch in chunks(n_points, row_size=1, size=batch_rows):
@@ -69,7 +70,7 @@ def principal_axes(sample: Sample, *, center: NDArray | float = 0.0) -> Principa
 def leading_axes(
     sample: Sample, *, n_axes: int, center: NDArray | float = 0.0
 ) -> NDArray:
-    """Return the first principal axes, with arbitrary ones beyond the data's rank."""
+    """Return the first principal axes, padded with arbitrary orthogonal axes."""
     axes = principal_axes(sample, center=center).axes[:n_axes]
     while len(axes) < n_axes:
         axes = np.vstack([axes, orthogonal_unit_vector(axes)])

@@ -60,11 +60,11 @@ def fit_subsphere(
         return SubsphereFit(about_origin.axes[-1], radius=np.pi / 2, error=0.0)
 
     if great:
-        hyperplanes = [about_origin]
+        pcas = [about_origin]
     else:
         about_mean = principal_axes(sample, center=sample.shares @ sample.points)
-        hyperplanes = [about_mean, about_origin]
+        pcas = [about_mean, about_origin]
 
     problem = SubsphereProblem(sphere, sample.points, sample.shares, great)
-    descent = descend(problem, first_axes(problem, sample, hyperplanes))
+    descent = descend(problem, first_axes(problem, sample, pcas))
     return best_subsphere(problem, descent)
