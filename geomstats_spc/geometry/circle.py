@@ -106,7 +106,7 @@ class Circle(plain.Circle):
 
     @property
     def _is_great_circle_of_axes(self) -> bool:
-        """Whether the circle holds axes and is great, so that x and -x both lie on it."""
+        """Whether this is a great circle of axes, on which x and -x both lie."""
         if not isinstance(self.space, ProjectiveSpace):
             return False
         return bool(abs(self.radius - np.pi / 2) < GREAT_CIRCLE_TOLERANCE)

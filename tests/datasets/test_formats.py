@@ -194,7 +194,7 @@ def test_hours_and_minutes_are_recorded_as_hours(write):
 
 def test_a_row_is_not_mistaken_for_the_numbers_of_the_columns(write):
     assert len(read_points(write("5,6\n1,2\n3,4"), latitude="1", longitude="2")) == 3
-    with pytest.warns(UserWarning, match="header that numbers"):
+    with pytest.warns(UserWarning, match="column names are numbers"):
         found = read_points(
             write("0,1\n-12.5,-75.5\n40.25,15"), latitude="0", longitude="1"
         )
