@@ -40,7 +40,7 @@ class _StoredCells(NamedTuple):
     embedding: Any
 
 
-def embeddings(path: Path) -> list[str]:
+def embedding_keys(path: Path) -> list[str]:
     """Return the keys of ``.obsm``, with `PCA_KEY` first."""
     import h5py
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geomstats_spc.io._anndata import PCA_KEY, embedding_rows, embeddings
+from geomstats_spc.io._anndata import PCA_KEY, embedding_keys, embedding_rows
 from geomstats_spc.io._catalogues import ecsv_units, read_catalogues
 from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._map_files.gdal import read_layers
@@ -325,7 +325,7 @@ def _read_npy(file: _File) -> Tables:
 
 def _read_anndata(file: _File) -> Tables:
     """Return the table of one embedding of an .h5ad file, without loading the rest."""
-    keys = embeddings(file.path)
+    keys = embedding_keys(file.path)
     key = _choose_embedding(keys, file.table_key)
     embedding = embedding_rows(file.path, key)
     coordinate_names = embedding.rows.columns[: embedding.dimension]

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.offsetbox import AnchoredText
 from matplotlib.path import Path
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -30,6 +31,8 @@ PATH_FIGURE_SIZE = (7.5, 6)
 N_AVOIDED_POINTS = 1000
 #: The opacity of the data, which is faint so that the path and its circles stand out.
 DATA_OPACITY = 0.55
+#: The white box behind the note in the corner has this opacity.
+NOTE_OPACITY = 0.7
 #: The opacity of the inside of an error circle.
 CIRCLE_OPACITY = 0.15
 #: The arguments of ``plot`` that draw the outline of an error circle.
@@ -164,8 +167,13 @@ def plot_path(
     ax.plot(*tick_xy.T, **TICK_STYLE)
     add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line)
     if notes:
-        note = "; ".join(notes)
-        ax.set_title(note, loc="right", fontsize=_style.LEGEND_FONT_SIZE, usetex=False)
+        # The note stands inside the axes, which leaves the title to the user.
+        font = {"fontsize": _style.LEGEND_FONT_SIZE, "usetex": False}
+        note = AnchoredText(
+            "\n".join(notes), loc="upper right", prop=font, borderpad=0.2
+        )
+        note.patch.set(alpha=NOTE_OPACITY, edgecolor="none")
+        ax.add_artist(note)
     return ax
 
 

@@ -7,6 +7,7 @@ import pytest
 from cartopy import crs
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
+from matplotlib.offsetbox import AnchoredText
 from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
@@ -23,6 +24,12 @@ X = from_latlon(5 * np.sin(3 * SHARE) + NOISE[0], 20 * SHARE + NOISE[1])
 AGES = 3 + 100 * SHARE
 START = np.datetime64("2021-03-01T00:00:00")
 STAGES = ["egg", "$larva", "pupa", "adult"]
+
+
+def note_of(ax):
+    """Return the text of the note in the corner of a picture."""
+    (note,) = (item for item in ax.artists if isinstance(item, AnchoredText))
+    return note.txt.get_text()
 
 
 def seconds(count):
@@ -69,7 +76,7 @@ def test_the_circles_on_a_map_are_those_of_confidence(model):
         assert_allclose(np.arccos(from_azimuthal(circle) @ place), radius, rtol=1e-6)
         assert circle[:, 0].max() < ax.get_xlim()[1]
     assert words(ax) == ["10", "50", "130"]
-    assert "80%" in ax.get_title(loc="right")
+    assert "80%" in note_of(ax)
     assert_allclose(ax.collections[-1].get_array(), AGES)
 
 
@@ -189,13 +196,13 @@ def test_far_points_are_counted_and_do_not_shrink_the_path(model):
     points = np.vstack([X, from_latlon([60, -70], [100, -120])])
     ax = plot_path(model, points, np.append(AGES, [np.nan, 50]))
     assert np.ptp(ax.get_xlim()) < 0.6
-    assert ax.get_title(loc="right").endswith("beyond the map: 2")
+    assert note_of(ax).endswith("beyond the map: 2")
 
 
 def test_a_circle_that_holds_the_whole_sphere_is_reported(model):
     assert model.confidence(1e5) > np.pi
     ax = plot_path(model, ticks=[50, 1e5])
-    assert ax.get_title(loc="right").endswith("the whole sphere: 1")
+    assert note_of(ax).endswith("the whole sphere: 1")
 
 
 def test_a_path_may_be_drawn_without_ticks_or_as_a_curve(model):
