@@ -39,8 +39,10 @@ class Forward(NamedTuple):
 
 def starts_from_path(path: TimedPath) -> list[Start]:
     """Return one start for each tolerance, all with the path as their curve."""
+    # A point must at least be able to change places with its neighbour in time.
+    tolerances = np.unique(np.maximum(PATH_TOLERANCES, 1 / len(path.progress)))
     starts = []
-    for tolerance in PATH_TOLERANCES:
+    for tolerance in tolerances:
         chain = constrain_by_times(path.chain, path.progress, path.position, tolerance)
         starts.append(Start("times", chain.closed, chain, width=tolerance))
     return starts

@@ -9,8 +9,10 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._time.reading import Times
 
 #: Dates and durations are written in nanoseconds if none exceeds this many seconds.
-#: Otherwise they are written in microseconds, whose range exceeds 200,000 years.
 MAX_SECONDS_IN_NANOSECONDS = 1000
+#: Otherwise they are written in microseconds, which a 64-bit integer can count up to
+#: this many seconds, or 285,000 years. Beyond that they are written in seconds.
+MAX_SECONDS_IN_MICROSECONDS = 9e12
 
 
 def write_times(times: Times) -> Any:
@@ -21,10 +23,13 @@ def write_times(times: Times) -> Any:
         codes = times.values.astype(int)
         return pd.Categorical.from_codes(codes, list(times.stages), ordered=True)
 
-    if np.all(np.abs(times.values) <= MAX_SECONDS_IN_NANOSECONDS):
+    largest = np.abs(times.values).max(initial=0)
+    if largest <= MAX_SECONDS_IN_NANOSECONDS:
         durations = np.round(1e9 * times.values).astype("timedelta64[ns]")
-    else:
+    elif largest <= MAX_SECONDS_IN_MICROSECONDS:
         durations = np.round(1e6 * times.values).astype("timedelta64[us]")
+    else:
+        durations = np.round(times.values).astype("timedelta64[s]")
     if times.kind == "dates":
         return np.datetime64(0, "s") + durations
     return durations
