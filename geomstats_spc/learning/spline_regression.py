@@ -28,14 +28,14 @@ from geomstats_spc.learning._time.writing import time_range
 
 #: A path needs this many distinct times. Two would only give a geodesic.
 MIN_DISTINCT_TIMES = 3
-#: A stated error must be less than this, so that its square can be summed and scaled.
-LARGEST_ERROR = 1e100
+#: The largest allowed standard deviation, so that sums of squares cannot overflow.
+MAX_STATED_ERROR = 1e100
 
 
 class SplineRegression(RegressorMixin, BaseEstimator):
     r"""Smooth path through dated points on a sphere, or another manifold.
 
-    It tells where the path was at each time, how fast it moved, and how sure that is.
+    It estimates the point and the velocity at each time, with a confidence radius.
     As in geomstats' ``GeodesicRegression``, ``X`` holds the times and ``y`` the points.
     The path :math:`f` is a cubic smoothing spline, which balances the distances from
     the points against its own acceleration:
@@ -46,8 +46,9 @@ class SplineRegression(RegressorMixin, BaseEstimator):
 
     It is found by the method of Jupp and Kent, which unrolls the space along the path
     and fits an ordinary spline. With much smoothing it becomes a geodesic. That method
-    cannot smooth over a large part of a curved space, so a path that leads farther than
-    two radians over a sphere is smoothed over at most 1.2 radians of its way.
+    cannot smooth over a large part of a curved space. So on a sphere, if the unrolled
+    path gets two radians or more from its start, the smoothing is limited to the time
+    in which the path travels 1.2 radians.
 
     Parameters
     ----------
@@ -55,15 +56,15 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         Space that holds the points.
     smoothing : float, timedelta or "auto"
         The half-width of a running mean that would smooth as much, in the unit of the
-        times. ``"auto"`` takes the one that best predicts held-out points. It holds out
-        whole groups, or else runs of consecutive rows, so that errors which are shared
-        or correlated do not pass for detail of the path.
+        times. ``"auto"`` chooses it by cross-validation. That holds out whole groups,
+        or else runs of consecutive rows, so that shared or correlated errors are not
+        mistaken for detail of the path.
     period : float or timedelta, optional
         Folds the times, for seasons or strides, and closes the path. For dates it is a
         duration, such as ``pandas.Timedelta(days=365.2425)``.
     robust : bool
-        Whether far points get less weight. The errors are then taken to follow
-        Student's t, with tails as heavy as the residuals show.
+        Whether to downweight outliers. The errors are then modelled by Student's t,
+        with degrees of freedom estimated from the residuals.
     random_state : int, NumPy generator or None
         Seed of the order in which points of the same time are held out.
 
@@ -74,7 +75,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
     smoothing_ : float or timedelta64
         The smoothing used. It is a ``timedelta64`` if the times are dates or durations.
         It differs from a given ``smoothing`` only if that is too wide for the space's
-        curvature, or below a hundredth of the usual step between the times.
+        curvature, or below a hundredth of the median step between the times.
     time_range_ : array-like, shape=[2]
         The first and last time that were fitted, as floats, ``datetime64`` in UTC,
         ``timedelta64`` or ordered categories. With a period, they are the ends of the
@@ -103,7 +104,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
     True
     """
 
-    # These describe the rows, so metadata routing brings them by default.
+    # These arguments have a value per row, so request them in metadata routing.
     __metadata_request__fit = {"errors": True, "time_errors": True}  # noqa: RUF012
 
     def __init__(
@@ -206,7 +207,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         time_errors: Array,
         groups: Array,
     ) -> tuple[DatedPoints, TimeAxis]:
-        """Return the rows that have a time and a weight, and their axis of time."""
+        """Return the rows with a time and a positive weight, and their time axis."""
         points = _check_points(geometry, X, y, self.space.shape)
         n_rows = len(points)
         times = read_times(X)
@@ -225,13 +226,13 @@ class SplineRegression(RegressorMixin, BaseEstimator):
                 f"has {n_times}{folded}. For two, use geomstats' GeodesicRegression."
             )
 
-        place_errors = np.zeros(n_rows)
+        point_errors = np.zeros(n_rows)
         if errors is not None:
-            place_errors = _check_errors(errors, is_used, "errors")
+            point_errors = _check_errors(errors, is_used, "errors")
         scaled_time_errors = np.zeros(n_rows)
         if time_errors is not None:
-            shares = axis.read_durations(time_errors, "time_errors")
-            scaled_time_errors = _check_errors(shares, is_used, "time_errors")
+            fractions = axis.read_durations(time_errors, "time_errors")
+            scaled_time_errors = _check_errors(fractions, is_used, "time_errors")
         codes = None
         if groups is not None:
             codes = _check_groups(groups, is_used)
@@ -240,16 +241,16 @@ class SplineRegression(RegressorMixin, BaseEstimator):
             times=axis.scale(values),
             points=points,
             weights=weights,
-            place_variance=place_errors**2,
+            place_variance=point_errors**2,
             time_variance=scaled_time_errors**2,
             groups=codes,
         )
         return data if is_used.all() else data.take(is_used), axis
 
     def predict(self, X: Array) -> Array:
-        """Return the points of the path at some times.
+        """Return the points of the path at the given times.
 
-        Before the first fitted time and after the last, the path goes on along a
+        Before the first fitted time and after the last, the path continues along a
         geodesic, at the velocity of that end.
 
         Parameters
@@ -268,7 +269,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         return geometry.export(points.reshape(*times.shape, geometry.size))
 
     def velocity(self, X: Array) -> Array:
-        """Return the velocities of the path at some times.
+        """Return the velocities of the path at the given times.
 
         Parameters
         ----------
@@ -278,8 +279,8 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         Returns
         -------
         velocity : array-like, shape=[n, space.shape]
-            Tangent vectors at ``predict(X)``, for each unit of time; for dates and
-            durations, for each second. ``space.metric.norm`` gives the speed.
+            Tangent vectors at ``predict(X)``, per unit of time; for dates and
+            durations, per second. ``space.metric.norm`` gives the speed.
         """
         times = self._scaled_times(X)
         geometry = geometry_of(self.space)
@@ -289,12 +290,13 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         return geometry.export_tangent(velocities, motion.points.reshape(shape))
 
     def confidence(self, X: Array, level: float = 0.95) -> Array:
-        """Return the radius round each predicted point that holds the true point.
+        """Return the radius of a confidence ball around each predicted point.
 
         It allows for the noise, for the bias of the smoothing, for groups or errors
         that are correlated in time, and for errors of the times. It grows in a gap and
         beyond the data. The level holds on average along the path: at a sharp turn the
-        true point is outside more often. An error that all the points share is unseen.
+        true point is outside more often. The radius does not include an error that is
+        common to all the points.
 
         Parameters
         ----------
@@ -321,7 +323,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         *,
         sample_weight: Array = None,
     ) -> float:
-        """Return the share of the points' Frechet variance that the path explains.
+        """Return the fraction of the points' Frechet variance that the path explains.
 
         Parameters
         ----------
@@ -353,7 +355,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
 
         predicted = HermitePath(**self._path).at(geometry, times[is_used])
         unexplained = weights @ geometry.dist(points, predicted) ** 2
-        # On a sphere the centre is the extrinsic mean, which is only a start.
+        # ``center`` only initialises the Frechet mean. On a sphere it is extrinsic.
         center = geometry.center(points, weights)
         tolerance = geometry.precision(geometry.dist(points, center).max(), points)
         mean = geometry.frechet_mean(points, weights, center, tolerance)
@@ -372,15 +374,15 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         parameters = self.get_params(deep=False)
         del parameters["space"]
         if not isinstance(self.random_state, int | np.integer):
-            # A generator has moved on since the fit, so it could not repeat it.
+            # A generator's state has changed since the fit, and cannot reproduce it.
             parameters["random_state"] = None
 
         axis = TimeAxis(**self._axis)
         for name in ("smoothing", "period"):
-            # A duration of astropy's is restated, so that reading it needs no astropy.
+            # Convert astropy quantities, so that loading does not need astropy.
             if hasattr(parameters[name], "to_value"):
-                share = axis.read_duration(parameters[name], name)
-                parameters[name] = axis.duration(share)
+                fraction = axis.read_duration(parameters[name], name)
+                parameters[name] = axis.duration(fraction)
 
         return {
             "parameters": parameters,
@@ -406,20 +408,20 @@ class SplineRegression(RegressorMixin, BaseEstimator):
         Returns
         -------
         self : SplineRegression
-            It answers as the estimator that gave the state did.
+            The estimator, fitted as it was when the state was saved.
         """
         self.set_params(space=curve.space, **state["parameters"])
         self.curve_ = curve
         self.smoothing_ = state["smoothing"]
         self.time_range_ = state["time_range"]
-        # Building the tuples refuses a state with a missing or an unknown entry.
+        # The constructors raise an error if an entry is missing or unknown.
         self._axis = TimeAxis(**state["axis"])._asdict()
         self._path = HermitePath(**state["path"])._asdict()
         self._uncertainty = Uncertainty(**state["uncertainty"])._asdict()
         return self
 
     def _scaled_times(self, X: Array) -> NDArray:
-        """Check new times, and return them scaled, without the axis of a column."""
+        """Check and scale new times. A column, [n, 1], is flattened to [n]."""
         check_is_fitted(self)
         times = np.asarray(TimeAxis(**self._axis).read(X))
         if np.isnan(times).any():
@@ -434,7 +436,7 @@ class SplineRegression(RegressorMixin, BaseEstimator):
 def _check_points(
     geometry: Geometry, X: Array, y: Array, point_shape: tuple[int, ...]
 ) -> NDArray:
-    """Return the points of y as rows, unless X and y are in each other's place."""
+    """Return the points of y as rows. Raise an error if X and y seem swapped."""
     if tuple(point_shape) == (1,) and np.ndim(y) == 1:
         # On a line, y may be flat, as scikit-learn's targets are.
         y = to_numpy(y)[:, None]
@@ -452,7 +454,7 @@ def _check_points(
 
 
 def _fitted_range(X: Array, weights: Array, axis: TimeAxis) -> Any:
-    """Return the range of the checked times that have a weight, in their own kind."""
+    """Return the range of the times with positive weight, in the same type as X."""
     times = read_times(X)
     values = times.values.ravel()
     is_used = (check_weights(weights, len(values)) > 0) & ~np.isnan(values)
@@ -471,7 +473,7 @@ def _as_column(values: NDArray, n_rows: int, name: str) -> NDArray:
 
 
 def _weights_of_dated_rows(weights: Array, times: NDArray) -> NDArray:
-    """Return the weights as shares of the largest, with 0 where the time is missing."""
+    """Return the weights divided by their maximum, with 0 for a missing time."""
     weights = np.where(np.isnan(times), 0, check_weights(weights, len(times)))
     if not weights.any():
         raise ValueError("X has no time in any row of positive weight.")
@@ -481,12 +483,13 @@ def _weights_of_dated_rows(weights: Array, times: NDArray) -> NDArray:
 def _check_groups(groups: Array, is_used: NDArray) -> NDArray:
     """Return a code for each row's group. A row that is left out needs no label."""
     labels = _as_column(to_numpy(groups), len(is_used), "groups")
+    # Give each unused row the label of the first used row.
     rows = np.where(is_used, np.arange(len(labels)), np.argmax(is_used))
     return check_groups(labels[rows], is_used).codes
 
 
 def _check_errors(errors: Array, is_used: NDArray, name: str) -> NDArray:
-    """Return a standard deviation for each row. One number serves for all the rows."""
+    """Return a standard deviation for each row. A scalar applies to all rows."""
     is_masked = np.ma.getmask(errors)
     errors = to_numpy(errors)
     if errors.dtype.kind not in "fiuO":
@@ -501,10 +504,10 @@ def _check_errors(errors: Array, is_used: NDArray, name: str) -> NDArray:
     if np.any(errors < 0):
         row = np.argmax(errors < 0)
         raise ValueError(
-            f"{name} are standard deviations, and must not be negative, but that of "
-            f"row {row} is."
+            f"{name} are standard deviations, and must not be negative, but row "
+            f"{row} has a negative value."
         )
-    if np.any(errors > LARGEST_ERROR):
+    if np.any(errors > MAX_STATED_ERROR):
         raise ValueError(
             f"{name} is too large in row {np.argmax(errors)}: give a row the weight 0 "
             "to leave it out."

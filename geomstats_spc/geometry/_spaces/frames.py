@@ -12,16 +12,16 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces.base import Geometry
 from geomstats_spc.geometry._spaces.round_sphere import RoundSphere
 
-#: The logarithm is differentiated over a step that changes the coordinates by this
-#: share. Its error grows with the square of this, and that of rounding as this shrinks.
+#: The relative step of the central difference of the logarithm. The truncation error is
+#: quadratic in the step, and the rounding error grows as the step shrinks.
 DIFFERENCE_STEP = 1e-3
-#: A triangle whose squared side differs from a flat one's by less than this share shows
-#: no curvature, since some metrics give distances with only half of the digits.
+#: The curvature counts as zero if Pythagoras' theorem holds to this relative tolerance.
+#: It is loose because some metrics compute distances to only half of the digits.
 FLAT_TOLERANCE = 1e-6
 
 
 def frame_at(geometry: Geometry, point: NDArray) -> NDArray:
-    """Return some orthonormal basis of the tangent space at a point."""
+    """Return an arbitrary orthonormal basis of the tangent space at a point."""
     if isinstance(geometry, RoundSphere):
         return null_space(point[None]).T
     if _is_euclidean(geometry):
@@ -32,7 +32,7 @@ def frame_at(geometry: Geometry, point: NDArray) -> NDArray:
 def components_in_frame(
     geometry: Geometry, vectors: NDArray, frame: NDArray, point: NDArray
 ) -> NDArray:
-    """Return the inner products, [n, dim], of some tangent vectors with a frame."""
+    """Return the inner products, [n, dim], of tangent vectors with a frame."""
     if isinstance(geometry, RoundSphere) or _is_euclidean(geometry):
         return vectors @ frame.T
     return geometry.inner_product(vectors[:, None], frame, point)
@@ -41,16 +41,30 @@ def components_in_frame(
 def carry_frame(
     geometry: Geometry, frame: NDArray, start: NDArray, step: NDArray, end: NDArray
 ) -> NDArray:
-    """Transport a frame in parallel from ``start`` to ``end``, its ``step`` ahead."""
+    """Parallel transport a frame along a geodesic.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        The operations of the space.
+    frame : array, shape=[dim, size]
+        The frame at ``start``.
+    start : array, shape=[size]
+        The start of the geodesic.
+    step : array, shape=[size]
+        The initial velocity of the geodesic.
+    end : array, shape=[size]
+        The end of the geodesic, ``exp(step, start)``.
+    """
     if _is_euclidean(geometry):
         return frame
     is_quotient = isinstance(getattr(geometry.space, "metric", None), QuotientMetric)
     if not is_quotient and not geometry.has_iterative_log:
         return geometry.transport(frame, start, step)
 
-    # Here geomstats would integrate an equation, which takes a third of a second for
-    # a shape. The derivative of the logarithm is the transport times a small stretch,
-    # and making its result orthonormal again removes the stretch.
+    # Here geomstats would integrate an ODE, which takes a third of a second in a shape
+    # space. The differential of the logarithm is the transport times a small stretch.
+    # Multiplying by gram^(-1/2) makes the frame orthonormal, and removes the stretch.
     carried = same_vectors_at(geometry, frame, start, end)
     gram = components_in_frame(geometry, carried, carried, end)
     values, vectors = np.linalg.eigh(gram)
@@ -60,10 +74,11 @@ def carry_frame(
 def same_vectors_at(
     geometry: Geometry, vectors: NDArray, point: NDArray, near_point: NDArray
 ) -> NDArray:
-    """Return unit tangent vectors at a point as seen from a near point.
+    """Map unit tangent vectors, [n, size], from ``point`` to ``near_point``.
 
-    That is the derivative of the logarithm at the near point, which may also be the
-    same axis or shape in other coordinates.
+    The map is the differential at ``point`` of ``log(., near_point)``, by central
+    differences. In a quotient space, ``near_point`` may be another representative of
+    the same point.
     """
     if _is_euclidean(geometry):
         return vectors
@@ -77,21 +92,22 @@ def same_vectors_at(
 def curvature_along(
     geometry: Geometry, step: NDArray, frame: NDArray, point: NDArray
 ) -> float:
-    """Return about the greatest size of the curvature in the planes that hold a step.
+    """Estimate the largest absolute sectional curvature of planes containing a step.
 
-    ``step`` is given by its components in the frame. On a space of curvature K, a right
-    triangle with two legs r has the squared hypotenuse 2 r^2 - K r^4 / 3.
+    ``step``, [dim], holds components in ``frame``, which is a frame at ``point``. In a
+    space of curvature K, a right triangle with two legs of length r has a squared
+    hypotenuse of about 2 r^2 - K r^4 / 3.
     """
     leg = np.linalg.norm(step)
-    across = null_space(step[None] / leg).T @ frame
-    if len(across) == 0:
+    normals = null_space(step[None] / leg).T @ frame
+    if len(normals) == 0:
         return 0.0
     hypotenuses = geometry.dist(
-        geometry.exp(leg * across, point), geometry.exp(step @ frame, point)
+        geometry.exp(leg * normals, point), geometry.exp(step @ frame, point)
     )
 
-    # A frame may have a row of zeros, which gives a shorter leg.
-    squared_legs = 1 + geometry.norm(across, point) ** 2
+    # A frame may be padded with a zero vector, so a normal can be shorter than 1.
+    squared_legs = 1 + geometry.norm(normals, point) ** 2
     defect = np.abs(squared_legs - (hypotenuses / leg) ** 2).max()
     if defect < FLAT_TOLERANCE or leg < geometry.rounding(point) / FLAT_TOLERANCE:
         return 0.0

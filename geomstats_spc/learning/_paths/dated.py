@@ -9,14 +9,16 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._paths.runs import run_centers
 
-#: Data with more rows than this is averaged in short runs of time first. More rows
-#: resolve finer detail, and the search of the smoothing costs in proportion.
+#: Data with more rows than this is first averaged in short runs. A larger value
+#: resolves finer detail, but the cost of cross-validation is proportional to it.
 MAX_PATH_ROWS = 8192
-#: In such data, the groups are merged into this many, which are still independent.
+#: Before that averaging, the groups are merged into at most this many. Unions of
+#: independent groups are still independent.
 MAX_MERGED_GROUPS = 16
 #: A group is long if it spans more than this fraction of the range of the times.
 LONG_GROUP_RANGE = 0.15
-#: A group is alone if it has more than this fraction of the rows within its span.
+#: A group is alone if more than this fraction of the rows in its time span belong to
+#: it.
 LONE_GROUP_FRACTION = 0.9
 
 
@@ -28,14 +30,14 @@ class DatedPoints(NamedTuple):
     points: NDArray
     #: The user's weights, which are all positive.
     weights: NDArray
-    #: The square of the stated error of the point, in each direction; or zero.
+    #: The squared stated error of the point, per coordinate; zero if none was given.
     place_variance: NDArray
-    #: The square of the stated error of the scaled time; or zero.
+    #: The squared stated error of the scaled time; zero if none was given.
     time_variance: NDArray
     #: The codes of the groups, counted from 0, or None.
     groups: NDArray | None
-    #: The number of measurements that each row is the mean of. Both of its variances
-    #: are those of one measurement. A number stands for all the rows.
+    #: The effective number of measurements averaged into each row, or one number for
+    #: all rows. The two variances above refer to a single measurement.
     counts: Any = 1.0
 
     def take(self, rows: NDArray) -> "DatedPoints":
@@ -51,10 +53,11 @@ class DatedPoints(NamedTuple):
         )
 
     @property
-    def first_variance(self) -> NDArray:
-        """The rows' relative variances, before any scatter has been measured.
+    def initial_variance(self) -> NDArray:
+        """The relative variance of each row, before `fit_noise` has estimated it.
 
-        The scatter beyond the stated errors is taken to be as large as a usual error.
+        It is proportional to the stated variance plus an unexplained variance, which is
+        assumed to equal the median stated variance.
         """
         stated = self.place_variance
         if not stated.any():
@@ -63,21 +66,26 @@ class DatedPoints(NamedTuple):
 
 
 def prepare(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
-    """Sort the rows by time, and average large data. The given order has no effect."""
+    """Sort the rows by time, and average large data in short runs.
+
+    The result does not depend on the order of the given rows. Groups are ignored if
+    they mostly cover separate periods of time.
+    """
     data = data._replace(weights=data.weights / data.weights.max())
-    data = _in_order_of_time(geometry, data, seed)
+    data = _sort_by_time(geometry, data, seed)
     if data.groups is not None and _groups_follow_each_other(data.times, data.groups):
         data = data._replace(groups=None)
     if len(data.times) > MAX_PATH_ROWS:
-        data = _in_order_of_time(geometry, _condense(geometry, data), seed)
+        data = _sort_by_time(geometry, _average_runs(geometry, data), seed)
     return data
 
 
 def _groups_follow_each_other(times: NDArray, groups: NDArray) -> bool:
-    """Return whether most rows are in groups that are alone for a long range of times.
+    """Return whether most rows are in groups that are both long and alone.
 
-    Such a group's error cannot be told from the path. Holding it out would only test
-    how well the path bridges a long gap, and would smooth all its detail away.
+    The error of such a group cannot be distinguished from the path. Holding the group
+    out would only test how well the path bridges a long gap, and cross-validation would
+    then oversmooth. ``times`` must be sorted.
     """
     by_group = pd.Series(times).groupby(groups)
     first = by_group.min().to_numpy()
@@ -90,18 +98,19 @@ def _groups_follow_each_other(times: NDArray, groups: NDArray) -> bool:
     return bool(sizes[is_long & is_alone].sum() > len(times) / 2)
 
 
-def _in_order_of_time(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
-    """Sort the rows, and number the groups, in a way that the data alone decides."""
-    # Rows of one time must be in a random order, or neighbours would seem correlated.
-    # They are first put in an order that neither a shuffle nor an isometry changes.
+def _sort_by_time(geometry: Geometry, data: DatedPoints, seed: int) -> DatedPoints:
+    """Sort the rows by time and renumber the groups, whatever their given order."""
+    # Shuffle rows with equal times, or consecutive errors could seem correlated. To
+    # make the shuffle reproducible, first sort these rows by distance from the centre,
+    # which is invariant under permutations and isometries.
     order = np.argsort(data.times)
     if np.any(np.diff(data.times[order]) == 0):
         center = geometry.center(data.points, data.weights)
         distance = geometry.dist(data.points, center)
         order = np.lexsort([distance, data.times])
         time_index = np.cumsum(np.diff(data.times[order], prepend=-1) > 0)
-        chance = np.random.default_rng(seed).random(len(order))
-        order = order[np.argsort(time_index + chance)]
+        tie_breaker = np.random.default_rng(seed).random(len(order))
+        order = order[np.argsort(time_index + tie_breaker)]
     data = data.take(order)
 
     # Groups are numbered in the order of their first times, so their labels do not
@@ -112,16 +121,19 @@ def _in_order_of_time(geometry: Geometry, data: DatedPoints, seed: int) -> Dated
     return data
 
 
-def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
-    """Replace each short run of the sorted rows of one group by a single row."""
+def _average_runs(geometry: Geometry, data: DatedPoints) -> DatedPoints:
+    """Replace each short run of rows of one group by its robust mean.
+
+    The rows must be sorted by time.
+    """
     n_rows = len(data.times)
     groups = np.zeros(n_rows, dtype=int)
     if data.groups is not None:
         groups = data.groups % MAX_MERGED_GROUPS
 
-    # A run is short both in its number of rows and in time, so that a sparse part of
-    # the data keeps its detail. Many rows of one time make several runs, whose scatter
-    # still shows the noise.
+    # Bin the mean of rank and time, so that a run is short in both, and sparse periods
+    # keep their detail. Many rows with equal times are split into several runs, so the
+    # noise can still be estimated.
     rank = np.arange(n_rows) / n_rows
     n_cells = MAX_PATH_ROWS // (groups.max() + 1)
     cell = np.floor(n_cells * (rank + data.times) / 2).astype(int)
@@ -132,12 +144,13 @@ def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
     starts_a_run = np.diff(cell_and_group[by_run], prepend=-1) > 0
     run = np.cumsum(starts_a_run) - 1
 
-    precision = data.weights / data.first_variance
+    precision = data.weights / data.initial_variance
     run_precision = np.bincount(run, precision)
     shares = precision / run_precision[run]
+    # Kish's effective sample size of each run.
     counts = 1 / np.bincount(run, shares**2)
 
-    # Counted from the start of its run, a time that all its rows share stays exact.
+    # Average the delays from the start of the run, so that equal times stay exact.
     first_times = data.times[starts_a_run]
     delays = np.bincount(run, shares * (data.times - first_times[run]))
     runs = DatedPoints(
@@ -149,4 +162,6 @@ def _condense(geometry: Geometry, data: DatedPoints) -> DatedPoints:
         groups=None if data.groups is None else groups[by_run][starts_a_run],
         counts=counts,
     )
-    return runs._replace(weights=run_precision * runs.first_variance)
+
+    # Choose the weights so that weights / variance is each run's total precision.
+    return runs._replace(weights=run_precision * runs.initial_variance)

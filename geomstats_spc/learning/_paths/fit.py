@@ -10,29 +10,30 @@ from geomstats_spc.learning._paths.dated import DatedPoints, prepare
 from geomstats_spc.learning._paths.dependence import FIRST_RUN_LENGTH
 from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._paths.rough import Nodes, rough_path
-from geomstats_spc.learning._paths.runs import huber_weights, sustained
+from geomstats_spc.learning._paths.runs import huber_weights, sustained_level
 from geomstats_spc.learning._paths.smoother import FlatSpline, Smoother
 from geomstats_spc.learning._paths.tuning import Weighting, tune
 from geomstats_spc.learning._paths.uncertainty import Uncertainty, measure_uncertainty
 from geomstats_spc.learning._paths.unrolling import Unrolling
 
-#: The number of rounds of unrolling, choosing the smoothing and weighing the rows.
+#: The number of rounds of unrolling, choosing the smoothing and reweighting the rows.
 PATH_ROUNDS = 3
-#: The next unrolling follows the fitted path in this many steps to each diameter of the
-#: path. Its error falls with the cube of the step, and each step costs a transport.
+#: The next round's nodes are spaced by the path's diameter divided by this. The error
+#: of unrolling is cubic in the spacing, and each node costs one parallel transport.
 STEPS_PER_DIAMETER = 16
-#: A loop takes at least this many steps in all, since its frames turn from each node to
-#: the next.
+#: The minimum number of steps around a loop. A loop needs short steps because its
+#: frames are rotated from each node to the next; see `unrolling._close_frames`.
 MIN_LOOP_STEPS = 128
-#: The fitted path is measured at its knots, and at this many even times.
-N_MEASURED_TIMES = 1025
-#: The flat coordinates hold only over a way that is not much longer than a radius of
-#: the space's curvature. A spline that smooths over more keeps the errors of the rough
-#: path, or even magnifies them. So a path that leads farther than this many radii has a
-#: limit on its half-width.
-FAR_CURVED_REACH = 2.0
-#: That limit is the time in which the path travels this many radii.
-WINDOW_CURVED_REACH = 1.2
+#: The next round's nodes are chosen among the knots and this many evenly spaced times.
+N_CANDIDATE_NODE_TIMES = 1025
+#: Flat coordinates are accurate only over about one radius of curvature of the space. A
+#: spline that smooths over a longer distance keeps the errors of the rough path, or
+#: even magnifies them. So the half-width is limited if the unrolled path gets at least
+#: this many radii away from its start.
+LONG_PATH_RADII = 2.0
+#: The limit is the time that the path takes to travel this many radii, at its mean
+#: speed.
+MAX_HALF_WIDTH_RADII = 1.2
 
 
 class PathFit(NamedTuple):
@@ -40,7 +41,7 @@ class PathFit(NamedTuple):
 
     path: HermitePath
     uncertainty: Uncertainty
-    #: The half-width of the equivalent running mean, as a share of the times' range.
+    #: The half-width of the equivalent running mean, in scaled time.
     half_width: float
 
 
@@ -53,19 +54,35 @@ def fit_path(
     robust: bool = True,
     seed: int = 0,
 ) -> PathFit:
-    """Fit a smoothing spline to dated points. A ``half_width`` of None is chosen."""
+    """Fit a smoothing spline to dated points.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        The operations of the space.
+    data : DatedPoints
+        The rows, in any order.
+    periodic : bool
+        Whether the path is a loop, with period 1.
+    half_width : float, optional
+        The smoothing, in scaled time. If None, it is chosen by cross-validation.
+    robust : bool
+        Whether to downweight outliers.
+    seed : int
+        Seed for shuffling rows with equal times.
+    """
     data = prepare(geometry, data, seed)
     smoother = Smoother(data.times, periodic)
     nodes = rough_path(geometry, data, periodic)
-    weighting = _first_weighting(geometry, data, nodes, periodic, robust)
+    weighting = _initial_weighting(geometry, data, nodes, periodic, robust)
 
     for _ in range(PATH_ROUNDS):
         unrolling = Unrolling(geometry, nodes, periodic)
         values = unrolling.unroll(data.times, data.points)
         drift = unrolling.drift
-        widest = _widest_half_width(unrolling)
+        max_half_width = _max_half_width(unrolling)
         tuning = tune(
-            smoother, data, values, drift, weighting, half_width, robust, widest
+            smoother, data, values, drift, weighting, half_width, robust, max_half_width
         )
         weighting = tuning.weighting
         nodes = _nodes_along(geometry, unrolling, tuning.spline)
@@ -77,45 +94,46 @@ def fit_path(
     )
 
 
-def _widest_half_width(unrolling: Unrolling) -> float:
-    """Return the widest half-width for which the flat coordinates hold."""
+def _max_half_width(unrolling: Unrolling) -> float:
+    """Return the largest half-width over which the flat coordinates are accurate."""
+    # Measure the trace in radii of curvature, 1 / sqrt(|K|).
     trace = unrolling.trace * np.sqrt(unrolling.curvature())
-    if np.linalg.norm(trace, axis=1).max() < FAR_CURVED_REACH:
+    if np.linalg.norm(trace, axis=1).max() < LONG_PATH_RADII:
         return np.inf
     length = np.linalg.norm(np.diff(trace, axis=0), axis=1).sum()
-    return float(WINDOW_CURVED_REACH / length)
+    return float(MAX_HALF_WIDTH_RADII / length)
 
 
-def _first_weighting(
+def _initial_weighting(
     geometry: Geometry, data: DatedPoints, nodes: Nodes, periodic: bool, robust: bool
 ) -> Weighting:
-    """Weigh the rows by their stated errors, and by their misses of the rough path."""
-    variance = data.first_variance
+    """Weight the rows by their stated errors and distances from the rough path."""
+    variance = data.initial_variance
     weights = data.weights / variance
     if robust:
-        miss = geometry.dist(data.points, nodes.at(geometry, data.times, periodic))
-        miss = miss / np.sqrt(variance)
-        weights = weights * huber_weights(miss, least_usual=sustained(miss))
+        distance = geometry.dist(data.points, nodes.at(geometry, data.times, periodic))
+        distance = distance / np.sqrt(variance)
+        weights = weights * huber_weights(distance, min_scale=sustained_level(distance))
     return Weighting(weights, variance, FIRST_RUN_LENGTH)
 
 
 def _nodes_along(geometry: Geometry, unrolling: Unrolling, spline: FlatSpline) -> Nodes:
-    """Return points of a fitted path at short and about equal steps along it."""
+    """Return closely and about evenly spaced nodes along a fitted path."""
     periodic = spline.basis.periodic
-    times = np.union1d(spline.basis.knots, np.linspace(0, 1, N_MEASURED_TIMES))
+    times = np.union1d(spline.basis.knots, np.linspace(0, 1, N_CANDIDATE_NODE_TIMES))
     coordinates = spline(times)
     points = unrolling.wrap(times, coordinates)
 
     steps = np.diff(coordinates + np.outer(times, unrolling.drift), axis=0)
-    travelled = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
+    arc_length = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
     diameter = geometry.dist(points, points[0]).max()
     step = max(diameter / STEPS_PER_DIAMETER, geometry.rounding(points)) + TINY
     if periodic:
-        step = min(step, travelled[-1] / MIN_LOOP_STEPS + TINY)
+        step = min(step, arc_length[-1] / MIN_LOOP_STEPS + TINY)
 
-    # Each node is the first point that has travelled another step. An open path also
-    # gets its last point, and a loop comes back to its first.
-    _, chosen = np.unique(np.floor(travelled[:-1] / step), return_index=True)
+    # Take the first point after each multiple of ``step`` in arc length. An open path
+    # also needs its last point, which on a loop would repeat the first point.
+    _, chosen = np.unique(np.floor(arc_length[:-1] / step), return_index=True)
     if not periodic:
         chosen = np.append(chosen, len(times) - 1)
     return Nodes(times[chosen], points[chosen])
@@ -124,16 +142,19 @@ def _nodes_along(geometry: Geometry, unrolling: Unrolling, spline: FlatSpline) -
 def _wrap_spline(
     geometry: Geometry, unrolling: Unrolling, spline: FlatSpline, node_times: NDArray
 ) -> HermitePath:
-    """Return a flat spline as a path of the space.
+    """Map a spline in flat coordinates to a path on the space.
 
-    Its knots are those of the spline and ``node_times``, so that no piece is long.
+    The path has the spline's knots, and extra knots at ``node_times`` so that no piece
+    is long.
     """
     periodic = spline.basis.periodic
     times = np.union1d(spline.basis.knots, node_times)
     coordinates = spline(times)
     points = geometry.unwind(unrolling.wrap(times, coordinates))
 
-    # Each velocity is wrapped as a short step to each side of its point.
+    # Map the velocities by central differences. The time step is a third of the local
+    # knot spacing, and at most the interval on either side. The padding values 2 and -1
+    # impose no limit beyond the ends.
     duration = np.gradient(times)[:, None] / 3
     duration = np.minimum(duration, np.diff(times, append=2)[:, None])
     duration = np.minimum(duration, np.diff(times, prepend=-1)[:, None])

@@ -1,9 +1,10 @@
-"""Gaps in the times that are far longer than all the rest of the data.
+"""*Huge gaps*: gaps in the times that are far longer than the rest of the data.
 
-A cubic spline enters a gap at the velocity that it had, and so swings out by a distance
-that grows with the gap. One wild date would send it many times round a sphere. So the
-spline may turn only near the rims of a huge gap, and is made stiff in its middle. A
-geodesic at constant speed still has no penalty.
+A cubic spline keeps its velocity as it enters a gap, so it overshoots by a distance
+that grows with the gap. One wrong date could send it many times around a sphere. To
+prevent this, the penalty is increased in the middle of a huge gap, and the spline can
+bend only in a *margin* at each end of the gap. A geodesic at constant speed still has
+no penalty.
 """
 
 from typing import NamedTuple
@@ -12,31 +13,33 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
 
-#: At most this many gaps are huge. More of them are the usual steps between the times.
+#: The maximum number of huge gaps. If long gaps are more common, they are the normal
+#: spacing of the times.
 MAX_HUGE_GAPS = 8
-#: For the same reason, at most this share of the steps between the times are huge.
-HUGE_GAP_SHARE = 0.1
+#: For the same reason, at most this fraction of the intervals between times are huge.
+MAX_HUGE_GAP_FRACTION = 0.1
 
 
 class HugeGaps(NamedTuple):
-    """The stiff middles of the huge gaps. On a loop, one may end after the time 1."""
+    """The huge gaps, without their margins. On a loop, a gap may end after time 1."""
 
     starts: NDArray
     ends: NDArray
-    #: The length of a rim, which is the time that the data covers without its gaps.
-    rim: float
+    #: The length of each margin. It equals the total length of the intervals between
+    #: times, without the longest few, which are the candidates for huge gaps.
+    margin: float
 
     @classmethod
     def of(cls, times: NDArray, periodic: bool) -> "HugeGaps":
-        """Find the gaps that are longer than their two rims."""
+        """Find the gaps that are longer than their two margins together."""
         times = np.unique(times)
         if periodic:
             times = np.append(times, times[0] + 1)
         steps = np.diff(times)
-        n_longest = min(MAX_HUGE_GAPS, int(HUGE_GAP_SHARE * len(steps)))
-        rim = float(np.sort(steps)[: len(steps) - n_longest].sum())
-        is_huge = steps > 2 * rim
-        return cls(times[:-1][is_huge] + rim, times[1:][is_huge] - rim, rim)
+        n_longest = min(MAX_HUGE_GAPS, int(MAX_HUGE_GAP_FRACTION * len(steps)))
+        margin = float(np.sort(steps)[: len(steps) - n_longest].sum())
+        is_huge = steps > 2 * margin
+        return cls(times[:-1][is_huge] + margin, times[1:][is_huge] - margin, margin)
 
     @property
     def knots(self) -> NDArray:
@@ -44,10 +47,11 @@ class HugeGaps(NamedTuple):
         return np.append(self.starts, self.ends) % 1
 
     def extra_stiffness(self, times: NDArray) -> NDArray:
-        """Return the multiple of the usual penalty that is added at each time.
+        """Return the extra penalty at each time, as a multiple of the normal penalty.
 
-        With this, a middle bends less than a rim does, however long it is.
+        It is (length / margin)^2 in the middle of a huge gap, and 0 elsewhere. The
+        middle then bends less than a margin, however long the gap is.
         """
         lengths = self.ends - self.starts
         is_inside = (times[:, None] - self.starts) % 1 < lengths
-        return is_inside @ (lengths / self.rim) ** 2
+        return is_inside @ (lengths / self.margin) ** 2

@@ -1,8 +1,8 @@
-"""A smooth path on any space, given by its points and velocities at some times.
+"""A smooth path on any space, given by its points and velocities at *knot* times.
 
-Between two of those *knots* it is a cubic Bezier curve, built by de Casteljau's
-algorithm with geodesics in place of straight lines. In a Euclidean space that is
-exactly a cubic spline, and a geodesic at constant speed stays exactly that.
+Between two knots the path is a cubic Bezier curve, built by de Casteljau's algorithm
+with geodesics in place of straight lines. This reproduces a cubic spline exactly in a
+Euclidean space, and a geodesic at constant speed exactly in any space.
 """
 
 import math
@@ -17,7 +17,7 @@ from geomstats_spc.geometry._spaces import Geometry
 #: In the polyline of a path, each interval between two knots has at least this many
 #: segments.
 MIN_SEGMENTS_PER_PIECE = 2
-#: That polyline has at least this many segments in all, so that it looks smooth.
+#: The minimum total number of segments of the polyline, so that it looks smooth.
 MIN_PATH_SEGMENTS = 400
 
 
@@ -29,13 +29,13 @@ class Motion(NamedTuple):
 
 
 class _Tangents(NamedTuple):
-    """For each of some times, a short geodesic that touches the path at that time."""
+    """For each given time, a short geodesic that is tangent to the path then."""
 
     start: NDArray
     end: NDArray
-    #: The fraction of the geodesic at which it touches.
+    #: The point of tangency, as a fraction of the way from ``start`` to ``end``.
     fraction: NDArray
-    #: The time in which the path's velocity there would cover the whole geodesic.
+    #: The length of the geodesic divided by the path's speed at that point.
     duration: NDArray
 
 
@@ -47,16 +47,16 @@ class HermitePath(NamedTuple):
     #: The points and the velocities at the knots, as rows.
     points: NDArray
     velocities: NDArray
-    #: Whether the path repeats. If not, it goes on along geodesics beyond its ends.
+    #: Whether the path repeats. If not, it is extrapolated along geodesics.
     periodic: bool
 
     def at(self, geometry: Geometry, times: NDArray) -> NDArray:
-        """Return the points at any times."""
+        """Return the points at the given times."""
         tangents = self._tangents(geometry, times)
         return _between(geometry, tangents.start, tangents.end, tangents.fraction)
 
     def motion(self, geometry: Geometry, times: NDArray) -> Motion:
-        """Return the points at any times, and the velocities there."""
+        """Return the points at the given times, and the velocities there."""
         tangents = self._tangents(geometry, times)
         points = _between(geometry, tangents.start, tangents.end, tangents.fraction)
         ahead = geometry.log(tangents.end, points)
@@ -65,7 +65,7 @@ class HermitePath(NamedTuple):
 
     @property
     def vertex_times(self) -> NDArray:
-        """The times of the vertices of `chain`. For a loop, 1 is not among them."""
+        """The times of the vertices of the path's polyline. A loop omits time 1."""
         n_pieces = len(self.times) - 1
         n_segments = n_pieces * max(
             MIN_SEGMENTS_PER_PIECE, math.ceil(MIN_PATH_SEGMENTS / n_pieces)
@@ -83,13 +83,15 @@ class HermitePath(NamedTuple):
         """Take all but the last step of de Casteljau's algorithm."""
         if self.periodic:
             times = times % 1
-        inside = times.clip(0, 1)
-        knot = np.searchsorted(self.times, inside, side="right") - 1
+        clipped_times = times.clip(0, 1)
+        knot = np.searchsorted(self.times, clipped_times, side="right") - 1
         knot = knot.clip(0, len(self.times) - 2)
         interval = self.times[knot + 1] - self.times[knot]
-        fraction = (inside - self.times[knot]) / interval
+        fraction = (clipped_times - self.times[knot]) / interval
         duration = interval / 3
 
+        # The inner Bezier control points lie a third of the interval along the
+        # velocities at the two knots.
         start = self.points[knot]
         end = self.points[knot + 1]
         after_start = geometry.exp(duration[:, None] * self.velocities[knot], start)
@@ -103,14 +105,14 @@ class HermitePath(NamedTuple):
             ]
         first, second = controls
 
-        # Beyond an end, the path runs on along the geodesic that touches it there.
-        beyond = times != inside
+        # Beyond an end, extrapolate along the geodesic with the velocity at that end.
+        beyond = times != clipped_times
         if beyond.any():
             end_knot = np.where(times[beyond] < 0, 0, -1)
-            reached = (times - inside)[beyond, None] * self.velocities[end_knot]
+            offset = (times - clipped_times)[beyond, None] * self.velocities[end_knot]
             step = duration[beyond, None] * self.velocities[end_knot]
-            first[beyond] = geometry.exp(reached, self.points[end_knot])
-            second[beyond] = geometry.exp(reached + step, self.points[end_knot])
+            first[beyond] = geometry.exp(offset, self.points[end_knot])
+            second[beyond] = geometry.exp(offset + step, self.points[end_knot])
             fraction[beyond] = 0
         return _Tangents(first, second, fraction, duration)
 
@@ -118,5 +120,5 @@ class HermitePath(NamedTuple):
 def _between(
     geometry: Geometry, start: NDArray, end: NDArray, fraction: NDArray
 ) -> NDArray:
-    """Return the points at some fractions of the geodesics between pairs of points."""
+    """Return the points at the given fractions of the geodesics from start to end."""
     return geometry.exp(fraction[:, None] * geometry.log(end, start), start)

@@ -1,7 +1,7 @@
-"""A model of the errors of a path's data, estimated from its residuals.
+"""A model of the errors of a path's data, estimated from the residuals.
 
-A row's error follows Student's t. Its variance is a multiple of the row's stated
-variance, plus a scatter that all the rows share.
+Each row's error follows a multivariate Student's t distribution. Its variance is
+``a * stated_variance + b``, where a and b are estimated and common to all rows.
 """
 
 from typing import Any, NamedTuple
@@ -10,24 +10,24 @@ import numpy as np
 from scipy.special import betaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._paths.runs import sustained
+from geomstats_spc.learning._paths.runs import sustained_level
 
-#: The degrees of freedom that are tried for Student's t, from heavy tails to nearly a
-#: Gaussian's. With fewer, a quick move would pass for a run of outliers.
+#: The candidate degrees of freedom of Student's t, from heavy tails to nearly Gaussian.
+#: With fewer than 4, a fast movement would be mistaken for a run of outliers.
 TAIL_DEGREES = (4.0, 8.0, 16.0, 64.0)
-#: The shared scatters that are tried, as multiples of the median stated variance.
+#: The candidate values of b / a, as multiples of the median stated variance.
 SCATTER_RATIOS = 4.0 ** np.arange(-2, 5)
-#: The steps of expectation-maximisation that find the scale of each trial.
+#: The number of expectation-maximisation steps that fit the scale of each candidate.
 SCALE_STEPS = 4
-#: An error is large if it reaches this quantile. Only outliers are much larger.
+#: The quantile that defines a *large* error. Only outliers are much larger.
 LARGE_ERROR_QUANTILE = 0.9
-#: No error is taken to be smaller than this share of a large one, so that rows which
-#: lie exactly on the path get a finite weight.
+#: A floor on the errors, as a fraction of a large error, so that rows exactly on the
+#: path get a finite weight.
 MIN_RELATIVE_ERROR = 1e-7
 
 
 class Noise(NamedTuple):
-    """The size and the shape of the errors."""
+    """The scale and the distribution of the errors."""
 
     #: The expected squared length of each row's error, if it were Gaussian.
     variance: NDArray
@@ -35,27 +35,32 @@ class Noise(NamedTuple):
     squared_error: NDArray
     #: The degrees of freedom of Student's t. Infinity stands for Gaussian errors.
     tail_degrees: float
-    #: The number of directions in which equal errors would give the same spread of
-    #: lengths. It is below the space's dimension if some directions dominate.
+    #: The effective dimension of the errors; see `_effective_dim`. It is less than the
+    #: dimension of the space if some directions dominate.
     dim: float
-    #: Where a whole stretch of rows has errors above their variance, the factor between
-    #: the two. Otherwise a move after a long stop would pass for a run of outliers.
+    #: A factor of at least 1 on each row's variance, used in judging outliers. It is
+    #: large where many consecutive rows have large errors, or where the path is fast.
+    #: Without it, a movement after a long stop would be mistaken for a run of outliers.
     excess: Any = 1.0
 
     @property
-    def squared_size(self) -> NDArray:
-        """Each row's squared error, as a multiple of what is usual round that row."""
+    def relative_squared_error(self) -> NDArray:
+        """Each row's squared error, divided by its local variance."""
         return self.squared_error / (self.variance * self.excess)
 
     @property
     def robust_weights(self) -> NDArray:
-        """The factor on each row's weight, which is small for an outlier."""
+        """The Student's t weights, which are small for outliers.
+
+        They are (nu + dim) / (nu + dim * relative_squared_error), for nu degrees of
+        freedom. The form below also works for infinite nu.
+        """
         relative_dim = self.dim / self.tail_degrees
-        return (1 + relative_dim) / (1 + relative_dim * self.squared_size)
+        return (1 + relative_dim) / (1 + relative_dim * self.relative_squared_error)
 
     @property
     def precision(self) -> NDArray:
-        """The weight that the noise gives each row in the next fit."""
+        """The robust weight of each row, divided by its variance."""
         return self.robust_weights / self.variance
 
 
@@ -67,16 +72,28 @@ def fit_noise(
     counts: NDArray | float = 1.0,
     steps: NDArray | float = 0.0,
 ) -> Noise:
-    """Return the most likely model of the errors.
+    """Fit the model of the errors by maximum likelihood.
 
-    ``residuals`` and ``held_out``, both [n, dim], are the rows' misses from a spline
-    that was fitted with them and without them. The first is smaller than the true error
-    by about the factor by which the second is larger, so their product is used. A
-    row that is the mean of ``counts`` measurements has that much less variance.
+    A residual underestimates the true error by about the same factor as the held-out
+    residual overestimates it. So the product of their norms estimates the squared
+    error.
 
-    ``steps`` is how far the path moves from each row to its nearer neighbour. A miss
-    that is smaller than that makes no outlier, however exact the other rows are: it is
-    how a spline misses a corner, or a bend at an end.
+    Parameters
+    ----------
+    residuals : array, shape=[n, dim]
+        Residuals from the spline that was fitted to all rows.
+    held_out : array, shape=[n, dim]
+        Held-out residuals.
+    stated_variance : array, shape=[n]
+        Expected squared norm of each error, according to the stated errors; or zeros.
+    robust : bool
+        Whether to fit heavy tails. If False, the result is Gaussian.
+    counts : array, shape=[n], or float
+        Number of measurements averaged into each row, which divides its variance.
+    steps : array, shape=[n], or float
+        Distance that the path moves between each row and its nearer neighbour. A
+        smaller residual is never an outlier, however exact the other rows are, because
+        a spline makes errors of this size at corners and ends.
     """
     length = np.linalg.norm(residuals, axis=1)
     held_out_length = np.linalg.norm(held_out, axis=1)
@@ -87,31 +104,34 @@ def fit_noise(
     squared_error += MIN_RELATIVE_ERROR**2 * large + TINY
     dim = _effective_dim(residuals, length)
 
-    shapes = [np.ones(len(length))]
+    relative_variances = [np.ones(len(length))]
     if stated_variance.any():
-        usual = np.median(stated_variance[stated_variance > 0])
-        shapes = [stated_variance / usual + ratio for ratio in SCATTER_RATIOS]
+        median_variance = np.median(stated_variance[stated_variance > 0])
+        relative_variances = [
+            stated_variance / median_variance + ratio for ratio in SCATTER_RATIOS
+        ]
 
-    trials = []
-    for shape in shapes:
+    candidates = []
+    for relative_variance in relative_variances:
         for tail_degrees in TAIL_DEGREES if robust else TAIL_DEGREES[-1:]:
-            noise = Noise(shape / counts, squared_error, tail_degrees, dim)
-            trials.append(_with_best_scale(noise))
-    best = max(trials, key=_log_likelihood)
-    excess = np.maximum(sustained(best.squared_size), 1)
+            noise = Noise(relative_variance / counts, squared_error, tail_degrees, dim)
+            candidates.append(_with_best_scale(noise))
+    best = max(candidates, key=_log_likelihood)
+    excess = np.maximum(sustained_level(best.relative_squared_error), 1)
     excess = np.maximum(excess, steps**2 / best.variance)
     best = best._replace(excess=excess)
     return best if robust else best._replace(tail_degrees=np.inf)
 
 
 def _effective_dim(residuals: NDArray, length: NDArray) -> float:
-    """Return Satterthwaite's number of directions in which the residuals vary.
+    """Return Satterthwaite's effective dimension of the residuals.
 
-    Long residuals are shortened first, so that one outlier does not make it 1.
+    This is (sum v)^2 / sum v^2, where v are the variances along the principal axes.
+    Long residuals are clipped first, so that one outlier cannot reduce the result to 1.
     """
     limit = np.quantile(length, LARGE_ERROR_QUANTILE) + TINY
-    shortened = residuals / np.maximum(length, limit)[:, None]
-    variances = np.linalg.svd(shortened, compute_uv=False) ** 2
+    clipped = residuals / np.maximum(length, limit)[:, None]
+    variances = np.linalg.svd(clipped, compute_uv=False) ** 2
     return max(float(variances.sum() ** 2 / (variances @ variances + TINY)), 1.0)
 
 
@@ -120,15 +140,15 @@ def _with_best_scale(noise: Noise) -> Noise:
     scale = np.median(noise.squared_error / noise.variance)
     noise = noise._replace(variance=scale * noise.variance)
     for _ in range(SCALE_STEPS):
-        scale = np.average(noise.squared_size, weights=noise.robust_weights)
+        scale = np.average(noise.relative_squared_error, weights=noise.robust_weights)
         noise = noise._replace(variance=scale * noise.variance)
     return noise
 
 
 def _log_likelihood(noise: Noise) -> float:
-    """Return the log-likelihood of the squared errors, but for a constant.
+    """Return the log-likelihood of the squared errors, up to a constant.
 
-    Divided by their variances, they follow an F distribution.
+    The ratio ``squared_error / variance`` has the distribution F(dim, tail_degrees).
     """
     half_dim = noise.dim / 2
     half_degrees = noise.tail_degrees / 2

@@ -1,8 +1,8 @@
 """A first, rough path: the centres of runs of consecutive rows, joined by geodesics.
 
-It only has to pass near the true path, so that the data can be unrolled along it. Its
-number of nodes is cross-validated, because too few would miss whole turns round a
-sphere or a torus, and too many would follow wide noise round the space.
+The rough path only has to pass near the true path, so that the data can be unrolled
+along it. The number of nodes is chosen by two-fold cross-validation. Too few nodes
+would miss whole turns around a sphere or a torus, and too many would follow the noise.
 """
 
 from typing import NamedTuple
@@ -14,21 +14,21 @@ from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.runs import run_centers
 
-#: Each rough path that is tried has this many times the nodes of the one before.
+#: The candidate numbers of nodes are the powers of this factor.
 NODE_FACTOR = 4
-#: A finer rough path is taken only if its held-out distance is lower by this share.
-#: Unrolling forgives a small miss, and each node costs time.
+#: A finer rough path is chosen only if it lowers the held-out error by more than this
+#: fraction. Unrolling tolerates a small error, and each node costs time.
 MIN_ROUGH_GAIN = 0.05
 
 
 class Nodes(NamedTuple):
-    """Points at some rising times, between which a path follows geodesics."""
+    """Points at increasing times, joined by geodesics."""
 
     times: NDArray
     points: NDArray
 
     def at(self, geometry: Geometry, times: NDArray, periodic: bool) -> NDArray:
-        """Return the points at any times. An open path stands still beyond its ends."""
+        """Return the points at the given times. An open path stops at its ends."""
         node_times = self.times
         points = self.points
         if periodic:
@@ -45,29 +45,31 @@ def rough_path(geometry: Geometry, data: DatedPoints, periodic: bool) -> Nodes:
     """Return the rough path whose number of nodes best predicts held-out rows."""
     n_rows = len(data.times)
     n_times = len(np.unique(data.times))
-    unit = np.arange(n_rows) if data.groups is None else data.groups
-    halves = data.take(unit % 2 == 0), data.take(unit % 2 == 1)
+    block = np.arange(n_rows) if data.groups is None else data.groups
+    halves = data.take(block % 2 == 0), data.take(block % 2 == 1)
 
-    best_count = 1
+    best_n_nodes = 1
     least_error = np.inf
     n_nodes = 1
+    # The last candidate is the first that has at least as many nodes as times.
     while n_nodes < NODE_FACTOR * n_times:
         error = 0.0
         for train, test in (halves, halves[::-1]):
-            nodes = _through_runs(geometry, train, n_nodes)
-            miss = geometry.dist(test.points, nodes.at(geometry, test.times, periodic))
-            error += test.weights @ (miss / np.sqrt(test.first_variance))
+            nodes = _nodes_from_runs(geometry, train, n_nodes)
+            predicted = nodes.at(geometry, test.times, periodic)
+            distance = geometry.dist(test.points, predicted)
+            error += test.weights @ (distance / np.sqrt(test.initial_variance))
         if error < (1 - MIN_ROUGH_GAIN) * least_error:
-            best_count = n_nodes
+            best_n_nodes = n_nodes
             least_error = error
         n_nodes *= NODE_FACTOR
-    return _through_runs(geometry, data, best_count)
+    return _nodes_from_runs(geometry, data, best_n_nodes)
 
 
-def _through_runs(geometry: Geometry, data: DatedPoints, n_runs: int) -> Nodes:
-    """Return the centres of at most so many runs. Rows of one time share a run."""
+def _nodes_from_runs(geometry: Geometry, data: DatedPoints, n_runs: int) -> Nodes:
+    """Return the centres of at most ``n_runs`` runs. Equal times share a run."""
     rank = np.searchsorted(data.times, data.times)
     _, run = np.unique(rank * n_runs // len(rank), return_inverse=True)
-    precision = data.weights / data.first_variance
+    precision = data.weights / data.initial_variance
     times = np.bincount(run, precision * data.times) / np.bincount(run, precision)
     return Nodes(times, run_centers(geometry, data.points, precision, run))

@@ -1,4 +1,4 @@
-"""The centres of runs of consecutive rows, in a way that outliers cannot spoil."""
+"""Robust statistics of runs of consecutive rows."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, percentile_filter
@@ -6,29 +6,38 @@ from scipy.ndimage import maximum_filter1d, percentile_filter
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._spaces import Geometry
 
-#: A centre takes this many steps from the middle row of its run. The first is a plain
-#: mean, and the others limit the pull of far points.
+#: The number of gradient steps for a run's centre, starting from its middle row. The
+#: first step uses the given weights, and later steps also use Huber's weights.
 CENTER_STEPS = 4
-#: A point's pull stops growing at this many times the median distance. A lower limit
-#: loses more precision in Gaussian noise.
-HUBER_DISTANCES = 2.0
-#: A distance below this fraction of the largest is zero but for rounding, as is that of
-#: the only row of a run from the run's centre.
+#: Huber's threshold, as a multiple of the median distance. A lower threshold is less
+#: efficient for Gaussian noise.
+HUBER_THRESHOLD_IN_MEDIANS = 2.0
+#: Distances up to this fraction of the largest count as zero, and are left out of the
+#: median. They occur in runs of a single row.
 ZERO_DISTANCE_RATIO = 1e-12
-#: A stretch of this many consecutive rows is no chance if most of its misses are large:
-#: the path moves there, or its noise is greater. Shorter bursts count as outliers.
-STRETCH_ROWS = 15
-#: This percentage of such a stretch may have small misses. With more, data with many
-#: outliers would have such stretches by chance.
-STRETCH_PERCENTILE = 25
+#: If most of this many consecutive residuals are large, then the path moves there or
+#: the noise is larger. Shorter bursts of large residuals count as outliers.
+SUSTAINED_ROWS = 15
+#: The percentage of those residuals that may be small. With a larger value, data with
+#: many outliers would meet the condition by chance.
+SUSTAINED_PERCENTILE = 25
 
 
 def run_centers(
     geometry: Geometry, points: NDArray, weights: NDArray, run: NDArray
 ) -> NDArray:
-    """Return Huber's robust mean of each run.
+    """Return Huber's robust mean of each run, [n_runs, size].
 
-    ``run`` gives each row's run. It starts at 0, and rises in steps of 0 or 1.
+    Parameters
+    ----------
+    geometry : Geometry
+        The operations of the space.
+    points : array, shape=[n, size]
+        The points, sorted by run.
+    weights : array, shape=[n]
+        Positive weights.
+    run : array, shape=[n]
+        The index of each row's run. It starts at 0, and increases in steps of 0 or 1.
     """
     sizes = np.bincount(run)
     first_rows = np.cumsum(sizes) - sizes
@@ -37,27 +46,35 @@ def run_centers(
     for step in range(CENTER_STEPS):
         own_center = np.repeat(centers, sizes, axis=0)
         logs = geometry.log(points, own_center)
-        pull = weights
+        step_weights = weights
         if step > 0:
-            pull = weights * huber_weights(geometry.norm(logs, own_center))
-        total = np.add.reduceat(pull[:, None] * logs, first_rows)
-        centers = geometry.exp(total / np.bincount(run, pull)[:, None], centers)
+            step_weights = weights * huber_weights(geometry.norm(logs, own_center))
+        total = np.add.reduceat(step_weights[:, None] * logs, first_rows)
+        centers = geometry.exp(total / np.bincount(run, step_weights)[:, None], centers)
     return centers
 
 
-def huber_weights(distances: NDArray, least_usual: NDArray | float = 0.0) -> NDArray:
-    """Return 1 for each usual distance, and less for a far one, to cap its pull.
+def huber_weights(distances: NDArray, min_scale: NDArray | float = 0.0) -> NDArray:
+    """Return Huber's weights, min(1, threshold / distance).
 
-    The usual distance is the median, or ``least_usual`` where that is greater.
+    The threshold is proportional to the median non-zero distance, or to ``min_scale``
+    where that is larger.
     """
     positive = distances[distances > ZERO_DISTANCE_RATIO * distances.max()]
     if positive.size == 0:
         return np.ones(len(distances))
-    limit = HUBER_DISTANCES * np.maximum(np.median(positive), least_usual) + TINY
-    return limit / np.maximum(distances, limit)
+    scale = np.maximum(np.median(positive), min_scale)
+    threshold = HUBER_THRESHOLD_IN_MEDIANS * scale + TINY
+    return threshold / np.maximum(distances, threshold)
 
 
-def sustained(sizes: NDArray) -> NDArray:
-    """Return, for each row, the greatest size that a stretch of rows round it keeps."""
-    kept = percentile_filter(sizes, STRETCH_PERCENTILE, STRETCH_ROWS, mode="mirror")
-    return maximum_filter1d(kept, STRETCH_ROWS, mode="mirror")
+def sustained_level(sizes: NDArray) -> NDArray:
+    """Return the level that ``sizes`` sustains over many rows, around each row.
+
+    This is a running low percentile, which removes short bursts, followed by a running
+    maximum, which restores the edges of long bursts.
+    """
+    low_percentile = percentile_filter(
+        sizes, SUSTAINED_PERCENTILE, SUSTAINED_ROWS, mode="mirror"
+    )
+    return maximum_filter1d(low_percentile, SUSTAINED_ROWS, mode="mirror")

@@ -6,8 +6,9 @@ With weights :math:`w_i` that sum to one, the spline :math:`f` minimises
 
     \sum_i w_i |z_i - f(t_i)|^2 + \lambda \int |f''(t)|^2 dt.
 
-Its smoothing is given as a *half-width*: that of the running mean that would have the
-same variance on evenly spread times.
+The smoothing is given as the *half-width* of the running mean that has the same
+variance as the spline, for evenly spaced times. The knots are a subset of a regular
+grid. The grid of *level* k has 2^k intervals, which are called *cells*.
 """
 
 from typing import NamedTuple
@@ -22,25 +23,25 @@ from geomstats_spc.learning._paths.gaps import HugeGaps
 #: the spline's equivalent kernel, whose square integrates to 3 / (8 sqrt 2) (Silverman,
 #: "Spline Smoothing: The Equivalent Variable Kernel Method", 1984).
 HALF_WIDTH_FACTOR = 4 * np.sqrt(2) / 3
-#: Where there is data, a half-width has at least this many knots. More would only
-#: follow detail that the penalty removes anyway.
+#: The minimum number of knots per half-width, where there is data. More knots would
+#: only resolve detail that the penalty removes.
 KNOTS_PER_HALF_WIDTH = 3
-#: The knots lie on a grid of 2 to the power of a *level* intervals, from this level up.
+#: The level of the coarsest grid.
 COARSEST_LEVEL = 3
-#: The finest level. Beyond it, the times themselves have too few digits.
+#: The level of the finest grid, which is limited by the precision of the times.
 FINEST_LEVEL = 44
-#: A wider half-width is fitted as this one. It gives a geodesic to six digits, and a
-#: stiffer spline would only lose digits.
-STIFFEST_HALF_WIDTH = 16.0
-#: A narrower half-width is fitted as this one, which the finest knots still resolve.
-SUPPLEST_HALF_WIDTH = 2.0**-32
-#: The diagonal of the equations is raised by this share, which is just above rounding.
-#: They can then be solved even where the rows leave a part of the spline undetermined.
-DIAGONAL_LIFT = 1e-14
+#: Larger half-widths are clipped to this value. It gives a geodesic to six digits, and
+#: a larger penalty would only add rounding error.
+MAX_HALF_WIDTH = 16.0
+#: Smaller half-widths are clipped to this value, which the finest grid still resolves.
+MIN_HALF_WIDTH = 2.0**-32
+#: A relative ridge on the diagonal of the normal equations, just above rounding error.
+#: It keeps them solvable where the data leaves part of the spline undetermined.
+RELATIVE_RIDGE = 1e-14
 
 
 class FlatSpline(NamedTuple):
-    """A fitted spline, with the equations that gave it."""
+    """A fitted spline in flat coordinates, with its normal equations."""
 
     basis: SplineBasis
     #: The coefficients, [n_functions, dim].
@@ -55,20 +56,20 @@ class FlatSpline(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """What all the half-widths with the same knots share."""
+    """The matrices that depend on the level's knots, but not on the half-width."""
 
     design: Design
     #: The diagonals of the integral of the squared acceleration.
-    acceleration: NDArray
+    roughness: NDArray
     #: The same integral, weighted by the extra stiffness of the huge gaps.
-    in_gaps: NDArray
-    #: The greatest of those weights, or 1.
-    gap_stiffness: float
+    gap_roughness: NDArray
+    #: The largest extra stiffness, or 1 if that is larger.
+    max_gap_stiffness: float
 
 
 def penalty_of(half_width: float) -> float:
-    """Return the weight of the squared acceleration that gives a half-width."""
-    half_width = min(max(half_width, SUPPLEST_HALF_WIDTH), STIFFEST_HALF_WIDTH)
+    """Return the penalty weight, lambda, that corresponds to a half-width."""
+    half_width = min(max(half_width, MIN_HALF_WIDTH), MAX_HALF_WIDTH)
     return float((half_width / HALF_WIDTH_FACTOR) ** 4)
 
 
@@ -80,31 +81,43 @@ class Smoother:
         self._periodic = periodic
         steps = np.diff(np.unique(times))
         #: The median step between the distinct times.
-        self.usual_step = float(np.median(steps)) if steps.size else 1.0
+        self.median_step = float(np.median(steps)) if steps.size else 1.0
         self._gaps = HugeGaps.of(times, periodic)
         self._cells: dict[int, NDArray] = {}
         self._levels: dict[int, _Level] = {}
 
     def fit(self, values: NDArray, weights: NDArray, half_width: float) -> FlatSpline:
-        """Return the spline through the values, [n, dim], of all the rows."""
-        design, penalty = self._equations(half_width)
+        """Fit a spline to the values, [n, dim], of all the rows."""
+        design, penalty = self._design_and_penalty(half_width)
         shares = weights / weights.sum()
         equations = design.gram(shares) + penalty
-        equations[0] *= 1 + DIAGONAL_LIFT
+        equations[0] *= 1 + RELATIVE_RIDGE
         right_side = design.matrix.T @ (shares[:, None] * values)
         coefficients = solve_banded(equations, right_side)
         return FlatSpline(design.basis, coefficients, equations, half_width)
 
     def residuals(self, values: NDArray, spline: FlatSpline) -> NDArray:
-        """Return the values less a spline that `fit` has returned."""
+        """Return the residuals of the values from a spline that `fit` returned."""
         design = self._level(spline.half_width).design
         return values - design.matrix @ spline.coefficients
 
     def held_out_residuals(
         self, values: NDArray, weights: NDArray, half_width: float, fold: NDArray
     ) -> NDArray:
-        """Return the values less the spline that was fitted without their own fold."""
-        design, penalty = self._equations(half_width)
+        """Return each row's residual from the spline fitted without the row's fold.
+
+        Parameters
+        ----------
+        values : array, shape=[n, dim]
+            Flat coordinates of the rows.
+        weights : array, shape=[n]
+            Weights of the rows, at any scale.
+        half_width : float
+            The smoothing, in scaled time.
+        fold : array, shape=[n]
+            The fold of each row, counted from 0.
+        """
+        design, penalty = self._design_and_penalty(half_width)
         n_rows, dim = values.shape
         n_functions = design.basis.n_functions
         n_folds = fold.max() + 1
@@ -113,7 +126,7 @@ class Smoother:
         shares = np.where(is_in_training, weights[:, None], 0.0)
         shares /= shares.sum(axis=0)
         equations = design.gram(shares) + penalty[..., None]
-        equations[0] *= 1 + DIAGONAL_LIFT
+        equations[0] *= 1 + RELATIVE_RIDGE
         weighted_values = shares[:, :, None] * values[:, None, :]
         right_side = design.matrix.T @ weighted_values.reshape(n_rows, -1)
         right_side = right_side.reshape(n_functions, n_folds, dim)
@@ -126,17 +139,18 @@ class Smoother:
         own_coefficients = coefficients[design.columns + n_functions * fold[:, None]]
         return values - np.einsum("nf,nfd->nd", design.values, own_coefficients)
 
-    def _equations(self, half_width: float) -> tuple[Design, NDArray]:
+    def _design_and_penalty(self, half_width: float) -> tuple[Design, NDArray]:
         """Return the design and the diagonals of the penalty, for a half-width."""
         level = self._level(half_width)
         weight = penalty_of(half_width)
-        gap_weight = min(weight, penalty_of(np.inf) / level.gap_stiffness)
-        return level.design, weight * level.acceleration + gap_weight * level.in_gaps
+        # Cap the extra penalty in the gaps at the largest penalty allowed elsewhere.
+        gap_weight = min(weight, penalty_of(np.inf) / level.max_gap_stiffness)
+        return level.design, weight * level.roughness + gap_weight * level.gap_roughness
 
     def _level(self, half_width: float) -> _Level:
         """Return the coarsest level whose knots resolve a half-width."""
         level = COARSEST_LEVEL
-        half_width = max(half_width, SUPPLEST_HALF_WIDTH)
+        half_width = max(half_width, MIN_HALF_WIDTH)
         while level < FINEST_LEVEL and not self._resolves(level, half_width):
             level += 1
 
@@ -144,31 +158,31 @@ class Smoother:
             basis = SplineBasis(self._knots(level), self._periodic)
             middles = (basis.knots[1:] + basis.knots[:-1]) / 2
             stiffness = self._gaps.extra_stiffness(middles)
-            acceleration = basis.roughness(derivative=2)
-            in_gaps = np.zeros_like(acceleration)
+            roughness = basis.roughness(derivative=2)
+            gap_roughness = np.zeros_like(roughness)
             if stiffness.any():
-                in_gaps = basis.roughness(derivative=2, weights=stiffness)
+                gap_roughness = basis.roughness(derivative=2, weights=stiffness)
             self._levels[level] = _Level(
                 design=basis.design(self._times),
-                acceleration=acceleration,
-                in_gaps=in_gaps,
-                gap_stiffness=max(stiffness.max(), 1.0),
+                roughness=roughness,
+                gap_roughness=gap_roughness,
+                max_gap_stiffness=max(stiffness.max(), 1.0),
             )
         return self._levels[level]
 
     def _resolves(self, level: int, half_width: float) -> bool:
         """Return whether a level has enough knots for a half-width.
 
-        Where the times are crowded, the spline's window narrows with the fourth root of
-        their density. Only a crowding by more than 16 times counts, since that is what
-        halves the window.
+        The spline's local half-width is proportional to density^(-1/4), and the density
+        of the times is about 1 / occupied_fraction. The factor 2 ignores densities up
+        to 16, which at most halve the half-width.
         """
-        occupied_share = len(self._occupied_cells(level)) / 2**level
-        window = half_width * min(2 * occupied_share**0.25, 1)
-        return bool(window * 2**level >= KNOTS_PER_HALF_WIDTH)
+        occupied_fraction = len(self._occupied_cells(level)) / 2**level
+        local_half_width = half_width * min(2 * occupied_fraction**0.25, 1)
+        return bool(local_half_width * 2**level >= KNOTS_PER_HALF_WIDTH)
 
     def _occupied_cells(self, level: int) -> NDArray:
-        """Return the intervals of a level's grid that hold a row's time."""
+        """Return the indices of the level's cells that contain a row's time."""
         if level not in self._cells:
             n_cells = 2**level
             cell = np.minimum((self._times * n_cells).astype(np.int64), n_cells - 1)
@@ -176,10 +190,11 @@ class Smoother:
         return self._cells[level]
 
     def _knots(self, level: int) -> NDArray:
-        """Return the points of a level's grid that lie next to a row's time.
+        """Return the knots of a level: mainly the ends of its occupied cells.
 
-        A smoothing spline is one cubic across a gap in the times, and needs no knots
-        there. The coarsest grid is always kept, which a periodic basis needs.
+        A smoothing spline is a single cubic across a gap in the times, so it needs
+        knots there only where the stiffness changes. The coarsest grid is always
+        included, because a periodic basis needs at least four intervals.
         """
         cell = self._occupied_cells(level)
         next_to_rows = np.append(cell, cell + 1) / 2**level

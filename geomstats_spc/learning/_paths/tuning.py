@@ -1,6 +1,6 @@
-"""Choose a spline's smoothing, and weigh its rows, in flat coordinates.
+"""Choose a spline's smoothing and reweight its rows, in flat coordinates.
 
-`tune` is one round of both. Each round starts from the `Weighting` of the one before.
+`tune` does one round of both, starting from the previous round's `Weighting`.
 """
 
 from typing import NamedTuple
@@ -16,35 +16,36 @@ from geomstats_spc.learning._paths.dependence import (
     run_length_for,
 )
 from geomstats_spc.learning._paths.noise import Noise, fit_noise
-from geomstats_spc.learning._paths.runs import sustained
+from geomstats_spc.learning._paths.runs import sustained_level
 from geomstats_spc.learning._paths.smoother import (
-    SUPPLEST_HALF_WIDTH,
+    MIN_HALF_WIDTH,
     FlatSpline,
     Smoother,
 )
 
-#: The widest half-width that is tried. It gives a geodesic, or on a loop one point.
-WIDEST_HALF_WIDTH = 2.0
-#: The narrowest is this share of the median step between the times. It interpolates.
-NARROWEST_STEP_SHARE = 0.25
-#: A given half-width is raised to this share of that step. A narrower one would give
-#: the same spline, with fewer correct digits.
-MIN_STEP_SHARE = 0.01
-#: The search halves the half-width, and then refines the best by these factors.
+#: The largest candidate half-width. It gives a geodesic, or a single point for a loop.
+MAX_CANDIDATE_HALF_WIDTH = 2.0
+#: The smallest candidate, as a fraction of the median time step. At this half-width the
+#: spline interpolates the data.
+MIN_CANDIDATE_IN_STEPS = 0.25
+#: A half-width given by the user is raised to at least this fraction of the median time
+#: step. A smaller value would give the same spline, with more rounding error.
+MIN_HALF_WIDTH_IN_STEPS = 0.01
+#: The search tries powers of 2, and then the best power times each of these factors.
 REFINING_FACTORS = (2**0.5, 2**-0.5)
-#: A wider half-width is preferred if it falls behind the best by less than this many
-#: standard errors. Without that, chance would invent detail on a path that has none.
-TOLERATED_ERRORS = 0.5
-#: Differences of held-out distances below this share of the coordinates' size are
-#: rounding. Exact data on a geodesic then gets the widest half-width.
-ROUNDING_SHARE = 1e-9
-#: A held-out miss counts as at most this many diameters of the data. Otherwise one
-#: row, such as that of a wild date, would choose the smoothing alone.
-MAX_MISSED_EXTENTS = 2.0
+#: Choose the largest half-width whose error is within this many standard errors of the
+#: minimum, as in the one-standard-error rule. This avoids fitting detail to noise.
+TOLERATED_STANDARD_ERRORS = 0.5
+#: Differences in held-out error below this fraction of the data's diameter count as
+#: ties, so that exact data on a geodesic gets the largest half-width.
+TIE_TOLERANCE = 1e-9
+#: Held-out distances are clipped at this multiple of the data's diameter. Otherwise a
+#: single row, such as a row with a wrong date, could decide the smoothing.
+MAX_DISTANCE_IN_DIAMETERS = 2.0
 
 
 class Weighting(NamedTuple):
-    """How the rows count in a fit, and how they are held out."""
+    """The weights and variances of the rows, and the length of the held-out runs."""
 
     #: Each row's weight in the spline.
     weights: NDArray
@@ -60,8 +61,8 @@ class Tuning(NamedTuple):
     spline: FlatSpline
     weighting: Weighting
     noise: Noise
-    #: The number of consecutive rows that are worth one independent row. It is 1 with
-    #: groups, whose correlation is in the weights.
+    #: The number of consecutive rows that are equivalent to one independent row. It is
+    #: 1 with groups, because the weights then account for the correlation.
     memory: float
 
 
@@ -73,24 +74,44 @@ def tune(
     weighting: Weighting,
     half_width: float | None,
     robust: bool,
-    widest: float = np.inf,
+    max_half_width: float = np.inf,
 ) -> Tuning:
-    """Fit a spline to the rows' flat coordinates, weigh the rows, and fit it again.
+    """Fit a spline, reweight the rows from its residuals, and fit it again.
 
-    The ``half_width`` is cross-validated if it is None, and is limited to ``widest``.
-    ``drift`` is the steady velocity that the flat coordinates leave out.
+    Parameters
+    ----------
+    smoother : Smoother
+        The smoother for ``data.times``.
+    data : DatedPoints
+        The rows, sorted by time.
+    values : array, shape=[n, dim]
+        Flat coordinates of the rows.
+    drift : array, shape=[dim]
+        The constant velocity that was subtracted from the flat coordinates.
+    weighting : Weighting
+        The result of the previous round, or an initial guess.
+    half_width : float or None
+        The smoothing, in scaled time. If None, it is chosen by cross-validation.
+    robust : bool
+        Whether to downweight outliers.
+    max_half_width : float
+        Upper limit on the half-width. It is raised to at least the median time step.
     """
     fold = folds(data.groups, len(values), weighting.run_length)
-    widest = max(widest, smoother.usual_step)
+    max_half_width = max(max_half_width, smoother.median_step)
     if half_width is None:
-        half_width = _best_half_width(smoother, data, values, weighting, fold, widest)
-    half_width = min(max(half_width, MIN_STEP_SHARE * smoother.usual_step), widest)
+        half_width = _best_half_width(
+            smoother, data, values, weighting, fold, max_half_width
+        )
+    half_width = max(half_width, MIN_HALF_WIDTH_IN_STEPS * smoother.median_step)
+    half_width = min(half_width, max_half_width)
 
     spline = smoother.fit(values, weighting.weights, half_width)
     residuals = smoother.residuals(values, spline)
     held_out = smoother.held_out_residuals(values, weighting.weights, half_width, fold)
 
-    # An error of a time moves its point along the path, by the speed times that error.
+    # Sum the stated variance over the coordinates. An error in a time adds to it, by
+    # moving the point along the path by the speed times that error.
     stated_variance = values.shape[1] * data.place_variance
     if data.time_variance.any():
         velocity = spline(data.times, derivative=1) + drift
@@ -99,7 +120,7 @@ def tune(
     steps = _step_to_nearer_neighbor(fitted)
     noise = fit_noise(residuals, held_out, stated_variance, robust, data.counts, steps)
 
-    # Scaled like this, all errors have about the same size, and outliers are tamed.
+    # Standardise the residuals and shrink outliers, before estimating correlations.
     scale = (noise.robust_weights / np.sqrt(noise.variance * noise.excess))[:, None]
     weights = data.weights * noise.precision
     memory = 1.0
@@ -117,7 +138,7 @@ def tune(
 
 
 def _step_to_nearer_neighbor(coordinates: NDArray) -> NDArray:
-    """Return the lesser of each row's distances from the row before and the next."""
+    """Return each row's distance to the previous or next row, whichever is nearer."""
     steps = np.linalg.norm(np.diff(coordinates, axis=0), axis=1)
     return np.minimum(np.append(np.inf, steps), np.append(steps, np.inf))
 
@@ -128,56 +149,59 @@ def _best_half_width(
     values: NDArray,
     weighting: Weighting,
     fold: NDArray,
-    widest: float,
+    max_half_width: float,
 ) -> float:
-    """Return the half-width whose splines pass nearest to the held-out rows.
+    """Choose the half-width by cross-validation. The arguments are as in `tune`.
 
-    The measure is the mean distance, on which outliers have less effect than on the
-    mean square.
+    The error is the weighted mean distance of the held-out rows, which is less
+    sensitive to outliers than the mean squared distance.
     """
     importance = data.weights / np.sqrt(weighting.variance)
     importance /= importance.sum()
-    extent = _extent(values)
-    misses = {}
+    diameter = _robust_diameter(values)
+    row_errors = {}
 
-    def measure(half_width: float) -> None:
+    def evaluate(half_width: float) -> None:
         held_out = smoother.held_out_residuals(
             values, weighting.weights, half_width, fold
         )
-        miss = np.linalg.norm(held_out, axis=1)
-        misses[half_width] = importance * np.minimum(miss, MAX_MISSED_EXTENTS * extent)
+        distance = np.linalg.norm(held_out, axis=1)
+        distance = np.minimum(distance, MAX_DISTANCE_IN_DIAMETERS * diameter)
+        row_errors[half_width] = importance * distance
 
-    def least_miss() -> float:
-        return min(misses, key=lambda half_width: misses[half_width].sum())
+    def best_so_far() -> float:
+        return min(row_errors, key=lambda half_width: row_errors[half_width].sum())
 
-    narrowest = max(NARROWEST_STEP_SHARE * smoother.usual_step, SUPPLEST_HALF_WIDTH)
-    widest = max(widest, 2 * narrowest)
-    half_width = WIDEST_HALF_WIDTH
-    while half_width >= narrowest:
-        if half_width <= widest:
-            measure(half_width)
+    min_half_width = max(MIN_CANDIDATE_IN_STEPS * smoother.median_step, MIN_HALF_WIDTH)
+    # Make the range wide enough to contain at least one power of 2.
+    max_half_width = max(max_half_width, 2 * min_half_width)
+    half_width = MAX_CANDIDATE_HALF_WIDTH
+    while half_width >= min_half_width:
+        if half_width <= max_half_width:
+            evaluate(half_width)
         half_width /= 2
 
-    roughly_best = least_miss()
+    best_power_of_two = best_so_far()
     for factor in REFINING_FACTORS:
-        if narrowest <= factor * roughly_best <= min(widest, WIDEST_HALF_WIDTH):
-            measure(factor * roughly_best)
+        refined = factor * best_power_of_two
+        if min_half_width <= refined <= min(max_half_width, MAX_CANDIDATE_HALF_WIDTH):
+            evaluate(refined)
 
-    # Rows that were held out together make one observation of the difference.
-    unit = data.groups
-    if unit is None:
-        unit = np.cumsum(np.diff(fold, prepend=fold[0]) != 0)
-    best = least_miss()
-    rounding = ROUNDING_SHARE * extent + TINY
-    for half_width in sorted(misses, reverse=True):
-        behind = np.bincount(unit, misses[half_width] - misses[best])
-        standard_error = behind.std() * np.sqrt(len(behind))
-        if behind.sum() <= TOLERATED_ERRORS * standard_error + rounding:
+    # For the standard error, each group or held-out run counts as one observation.
+    block = data.groups
+    if block is None:
+        block = np.cumsum(np.diff(fold, prepend=fold[0]) != 0)
+    best = best_so_far()
+    rounding = TIE_TOLERANCE * diameter + TINY
+    for half_width in sorted(row_errors, reverse=True):
+        excess_error = np.bincount(block, row_errors[half_width] - row_errors[best])
+        standard_error = excess_error.std() * np.sqrt(len(excess_error))
+        if excess_error.sum() <= TOLERATED_STANDARD_ERRORS * standard_error + rounding:
             break
     return half_width
 
 
-def _extent(values: NDArray) -> float:
-    """Return about the diameter of some coordinates, without their wild rows."""
+def _robust_diameter(values: NDArray) -> float:
+    """Return the approximate diameter of the coordinates, ignoring outliers."""
     distances = np.linalg.norm(values - np.median(values, axis=0), axis=1)
-    return 2 * float(max(sustained(distances).max(), np.median(distances)))
+    return 2 * float(max(sustained_level(distances).max(), np.median(distances)))

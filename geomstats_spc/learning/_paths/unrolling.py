@@ -1,13 +1,14 @@
 """Unroll the neighbourhood of a rough path into flat coordinates, and wrap it back.
 
-Imagine the space rolling on a flat table, without slipping or twisting, along a rough
-path. The path leaves a *trace* on the table, and a geodesic leaves a straight line.
-Each data point is laid beside that trace at its own time. An ordinary spline can then
-be fitted on the table, and be wrapped back onto the space. This is the method of Jupp
-and Kent, "Fitting Smooth Paths to Spherical Data", Applied Statistics 36, 1987.
+Roll the space on a plane along the rough path, without slipping or twisting. The path
+leaves a *trace* on the plane, its development, and the trace of a geodesic is a
+straight line. Each data point is placed relative to the trace at the point's own time.
+An ordinary spline can then be fitted in the plane, and wrapped back onto the space.
+This is the method of Jupp and Kent, "Fitting Smooth Paths to Spherical Data", Applied
+Statistics 36, 1987. In general, the plane has the dimension of the space.
 
-Each node of the rough path has a *frame* of orthonormal tangent vectors, which is
-carried in parallel from the node before. The frames are the axes of the table.
+Each node of the rough path has a *frame* of orthonormal tangent vectors, obtained by
+parallel transport from the previous node. The frames give the axes of the plane.
 """
 
 import numpy as np
@@ -29,10 +30,10 @@ from geomstats_spc.learning._paths.rough import Nodes
 class Unrolling:
     """The maps between a space and flat coordinates, along a rough path.
 
-    The flat coordinates of a ``periodic`` path are periodic too. The trace of a loop
-    need not close: that of a great circle is a straight line. So its steady ``drift``,
-    the step from its start to its end, is taken out of the coordinates. The ``trace``
-    holds the places of the nodes on the table.
+    ``trace``, [n_nodes, dim], holds the unrolled nodes. The trace of a loop need not
+    close: a great circle unrolls to a straight line. ``drift`` is the vector from the
+    start of a loop's trace to its end, and ``time * drift`` is subtracted from the flat
+    coordinates to make them periodic.
     """
 
     def __init__(self, geometry: Geometry, nodes: Nodes, periodic: bool) -> None:
@@ -42,8 +43,9 @@ class Unrolling:
             times = np.append(times, times[0] + 1)
             points = np.vstack([points, points[:1]])
 
-        # An axis or a shape has several sets of coordinates. Each node gets those in
-        # which it is reached from the node before, since that is how its frame arrives.
+        # In a quotient space, such as axes or shapes, a point has several
+        # representatives. Use the representative reached by the geodesic from the
+        # previous node, because the frame is transported along that geodesic.
         points = geometry.unwind(points)
         steps = geometry.log(points[1:], points[:-1])
         frames = [frame_at(geometry, points[0])]
@@ -61,13 +63,13 @@ class Unrolling:
         self.drift = self.trace[-1] if periodic else np.zeros(len(frames[0]))
 
     def unroll(self, times: NDArray, points: NDArray) -> NDArray:
-        """Return the flat coordinates of points, each beside the trace at its time."""
+        """Return the flat coordinates of the given points at the given times."""
         node, origins = self._origins(times)
         logs = self._geometry.log(points, self._points[node])
         return origins + self._components(logs, node)
 
     def wrap(self, times: NDArray, coordinates: NDArray) -> NDArray:
-        """Return the points that have some flat coordinates at some times."""
+        """Return the points with the given flat coordinates. Inverse of `unroll`."""
         node, origins = self._origins(times)
         offsets = coordinates - origins
         vectors = np.empty((len(times), self._geometry.size))
@@ -76,7 +78,7 @@ class Unrolling:
         return self._geometry.exp(vectors, self._points[node])
 
     def curvature(self) -> float:
-        """Return the size of the space's curvature, at the longest step."""
+        """Estimate the absolute sectional curvature at the longest step."""
         steps = np.diff(self.trace, axis=0)
         lengths = np.linalg.norm(steps, axis=1)
         if not lengths.any():
@@ -110,8 +112,8 @@ class Unrolling:
         first_nodes = np.arange(len(steps))
         flat_steps = self._components(steps, first_nodes)
         if self._periodic:
-            # These frames turn a little from node to node, so each step is taken to be
-            # the mean of what its two ends see.
+            # `_close_frames` rotates the frames slightly from node to node, so average
+            # the components of each step in the frames at its two ends.
             back = self._geometry.log(self._points[:-1], self._points[1:])
             flat_steps = (flat_steps - self._components(back, first_nodes + 1)) / 2
         start = np.zeros(flat_steps.shape[1])
@@ -121,44 +123,48 @@ class Unrolling:
 def _close_frames(
     geometry: Geometry, frames: list[NDArray], points: NDArray, phases: NDArray
 ) -> list[NDArray]:
-    """Turn the frames of a loop at a steady rate, so that the last equals the first.
+    """Rotate the frames of a loop at a constant rate, so the last equals the first.
 
-    On a curved space, a frame that is carried round a loop comes back turned.
+    On a curved space, parallel transport around a loop rotates a frame (holonomy).
+    ``phases`` gives the fraction of the period at each node, from 0 to 1.
     """
     returned = same_vectors_at(geometry, frames[-1], points[-1], points[0])
-    turn, _ = polar(components_in_frame(geometry, returned, frames[0], points[0]))
+    holonomy, _ = polar(components_in_frame(geometry, returned, frames[0], points[0]))
 
-    # Round some loops of axes, a frame comes back mirrored. That is half a turn in a
-    # table with one more dimension, in which the space itself has no extent.
-    if np.linalg.det(turn) < 0:
-        turn = np.pad(turn, (0, 1))
-        turn[-1, -1] = -1
+    # In a non-orientable space, such as a projective plane, the frame can come back
+    # reflected. Add a zero vector to each frame, and reflect that extra axis too, which
+    # makes the holonomy a rotation.
+    if np.linalg.det(holonomy) < 0:
+        holonomy = np.pad(holonomy, (0, 1))
+        holonomy[-1, -1] = -1
         frames = [np.pad(frame, [(0, 1), (0, 0)]) for frame in frames]
 
-    axes, first, second, angles = _planes_of_rotation(turn)
+    axes, first, second, angles = _planes_of_rotation(holonomy)
     closed_frames = []
     for frame, phase in zip(frames, phases):
         frame = axes.T @ frame
         cosine = np.cos(phase * angles)[:, None]
         sine = np.sin(phase * angles)[:, None]
-        turned = frame.copy()
-        turned[first] = cosine * frame[first] + sine * frame[second]
-        turned[second] = cosine * frame[second] - sine * frame[first]
-        closed_frames.append(turned)
+        rotated = frame.copy()
+        rotated[first] = cosine * frame[first] + sine * frame[second]
+        rotated[second] = cosine * frame[second] - sine * frame[first]
+        closed_frames.append(rotated)
     return closed_frames
 
 
 def _planes_of_rotation(rotation: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """Return orthonormal columns, pairs of indices into them, and an angle for each.
+    """Decompose a rotation into rotations of orthogonal planes.
 
-    The rotation turns the plane of each pair of columns by its angle.
+    Return ``axes, first, second, angles``. The matrix ``axes`` is orthogonal, and the
+    plane of its columns ``first[k]`` and ``second[k]`` is rotated by ``angles[k]``.
     """
     blocks, axes = schur(rotation)
+    # Each 2 x 2 block of the real Schur form has a non-zero entry below the diagonal.
     first = np.flatnonzero(np.diag(blocks, -1))
     second = first + 1
     angles = np.arctan2(blocks[second, first], blocks[first, first])
 
-    # The other columns are kept or reversed. Two reversed ones make half a turn.
+    # The other columns have eigenvalue 1 or -1. Each pair with -1 is a rotation by pi.
     single = np.setdiff1d(np.arange(len(blocks)), np.append(first, second))
     reversed_columns = single[np.diag(blocks)[single] < 0]
     first = np.append(first, reversed_columns[::2])

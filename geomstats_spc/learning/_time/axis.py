@@ -13,10 +13,11 @@ from geomstats_spc.learning._time.reading import (
     read_times,
 )
 
-#: A duration of less than this many seconds is given in nanoseconds. A longer one is
-#: given in microseconds, which convert to Python's ``timedelta``.
+#: Durations below this many seconds are returned in nanoseconds. Longer durations are
+#: returned in microseconds, which convert to Python's ``timedelta``.
 SHORT_DURATION = 1e-2
-#: A duration of more than this many seconds would overflow in microseconds.
+#: Durations above this many seconds would overflow in microseconds, and are returned in
+#: seconds.
 LONG_DURATION = 9e12
 
 
@@ -27,7 +28,7 @@ class TimeAxis(NamedTuple):
     kind: str
     stages: tuple[Any, ...]
     unit: str
-    #: The time that is scaled to 0. Dates count in seconds since 1970.
+    #: The time that is scaled to 0. Dates are measured in seconds since 1970.
     first: float
     #: The range of the times, or their period.
     span: float
@@ -35,7 +36,7 @@ class TimeAxis(NamedTuple):
 
     @classmethod
     def of(cls, times: Times, period: float | None) -> "TimeAxis":
-        """Return the axis that spans some times, or one period."""
+        """Return the axis that spans the given times, or one period."""
         if period is not None:
             return cls(times.kind, times.stages, times.unit, 0.0, period, periodic=True)
         first = float(times.values.min())
@@ -48,26 +49,30 @@ class TimeAxis(NamedTuple):
         return self.kind in ("dates", "durations")
 
     def scale(self, values: NDArray) -> NDArray:
-        """Return the scaled times of some values that have been read."""
+        """Return the scaled times for numeric values, such as ``Times.values``."""
         if self.periodic:
             return fold(values, self.span)
         return (values - self.first) / self.span
 
     def read(self, times: Array) -> NDArray:
-        """Return the scaled times of some new times, which must be of this kind."""
+        """Convert and scale new times, which must be of the same kind as the axis."""
         return self.scale(read_like(times, self.kind, self.stages, self.unit))
 
     def read_duration(self, duration: Any, name: str) -> float:
-        """Return one positive length of time, as a share of the span."""
+        """Convert one positive duration to a fraction of the span.
+
+        ``name`` is the name of the user's argument, for error messages.
+        """
         example = Times(np.zeros(0), self.kind, self.stages, self.unit)
         return read_duration(duration, example, name) / self.span
 
     def read_durations(self, durations: Array, name: str) -> NDArray:
-        """Return an array of lengths of time, as shares of the span."""
+        """Convert an array of durations to fractions of the span."""
         if isinstance(durations, str):
             return np.asarray(self.read_duration(durations, name))
         given = read_times(durations, unit="s" if self.in_seconds else self.unit)
         wanted_kind = "durations" if self.in_seconds else "numbers"
+        # Numbers with a unit of time, such as astropy quantities, are now in seconds.
         was_converted = self.in_seconds and given.unit == "s"
         if given.kind != wanted_kind and not was_converted:
             raise ValueError(
@@ -81,9 +86,12 @@ class TimeAxis(NamedTuple):
             )
         return given.values / self.span
 
-    def duration(self, share: float) -> Any:
-        """Return a share of the span as a number, or for dates as a ``timedelta64``."""
-        length = share * self.span
+    def duration(self, fraction: float) -> Any:
+        """Convert a fraction of the span to a number, or to a ``timedelta64``.
+
+        The result is a ``timedelta64`` if the times are dates or durations.
+        """
+        length = fraction * self.span
         if not self.in_seconds:
             return length
         if length < SHORT_DURATION:
