@@ -31,7 +31,7 @@ class _Bone(NamedTuple):
     parent: str
     #: The direction of the bone, shape [3].
     direction: NDArray
-    #: The rotation from the frame of the bone's joint to the frame of the root.
+    #: The rotation from the joint's axes to the root's axes.
     joint_axes: Rotation
     #: The rotations that its joint can make, in the order of the motion file's numbers.
     degrees_of_freedom: list[str]
@@ -111,7 +111,7 @@ def _parse_skeleton(text: str) -> dict[str, _Bone]:
 
 
 def _parse_motion(text: str) -> dict[int, Fields]:
-    """Return the angles of each bone's joint, as text, for each frame's number."""
+    """Return ``{frame number: {bone name: joint angles as text}}``."""
     # A frame starts with a line that holds only its number. So the parts are the file's
     # header, followed by alternating frame numbers and poses.
     parts = re.split(r"^(\d+)\s*$", text, flags=re.MULTILINE)

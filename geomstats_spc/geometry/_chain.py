@@ -21,7 +21,12 @@ MIN_LENGTH_FOR_CURVATURE = 1e3 * ROUNDING
 
 
 class Chain(Polyline):
-    """The plain polyline, on the rows of a `Geometry`."""
+    """A `Polyline` with flattened vertices, plus curvature and fast projections.
+
+    Besides the constructor, there are three ways to make a chain. `of` converts a
+    public curve. `joining` takes points whose neighbours may be antipodal. `through`
+    copies an existing chain with new vertices, which it uses unchanged.
+    """
 
     def __init__(self, geometry: Geometry, vertices: NDArray, closed: bool) -> None:
         super().__init__(geometry, vertices, closed)
@@ -36,7 +41,7 @@ class Chain(Polyline):
 
     @classmethod
     def joining(cls, geometry: Geometry, points: NDArray, closed: bool) -> "Chain":
-        """Return the chain through points, nudging apart antipodal neighbours."""
+        """Return a chain from the given points, nudging apart antipodal neighbours."""
         vertices = geometry.nudge_antipodes(points, closed)
         return cls(geometry, vertices, closed)
 
@@ -81,6 +86,7 @@ class Chain(Polyline):
         if self.closed:
             # The chain is repeated on each side, so that a window can pass position 0.
             midpoints = np.concatenate([midpoints - 1, midpoints, midpoints + 1])
+            # One turn lies between consecutive midpoints, so 3n midpoints need 3n - 1.
             turns = np.concatenate([turns[1:], turns, turns])
         total_turn = np.append(0, np.cumsum(turns))
 
@@ -142,7 +148,10 @@ class Chain(Polyline):
         return np.vstack([points, self.segments.end[-1]])
 
     def _evenly_spaced(self, count: int) -> NDArray:
-        """Return equally spaced points, without the drift of repeated resampling."""
+        """Return equally spaced points, renormalised if the space is a sphere.
+
+        Otherwise, rounding errors in their norms would grow with each resampling.
+        """
         return self.geometry.remove_drift(super()._evenly_spaced(count))
 
 
@@ -166,6 +175,7 @@ def nearest_on_chains(chains: list[Chain], points: NDArray) -> LocatedOnChains:
         np.vstack([chain.segments.start, chain.segments.end[-1:]]) for chain in chains
     ]
     n_vertices = np.array([len(path) for path in paths])
+    # Counting the gap that follows it, a chain has as many segments as vertices.
     first_segment = np.cumsum(n_vertices) - n_vertices
     gaps = first_segment[1:] - 1
     vertices = np.vstack(paths)

@@ -73,7 +73,7 @@ def check_points(point: Array, size: int, name: str = "point") -> NDArray:
         if size == 3 and array.shape[-1:] == (2,):
             remedy = "convert latitude/longitude pairs with from_latlon(lat, lon)"
         else:
-            remedy = "give one point a row, on Hypersphere(dim=n_columns - 1)"
+            remedy = "put one point in each row, and use Hypersphere(dim=n_columns - 1)"
         raise ValueError(
             f"{name} has shape {array.shape}, but points of a sphere of dimension "
             f"{size - 1} have {size} coordinates: {remedy}."
@@ -103,6 +103,7 @@ def check_point(point: Array, size: int, name: str) -> NDArray:
 
 def is_traced(array: Array) -> bool:
     """Return whether autograd or pytorch is recording a gradient through the array."""
+    # ArrayBox is autograd's tracer. It is matched by name to avoid importing autograd.
     if type(array).__name__ == "ArrayBox":
         return True
     return getattr(array, "requires_grad", False)
@@ -123,6 +124,7 @@ def with_gradient(point: Array, checked: NDArray) -> Array:
     if not is_traced(point):
         return to_backend(checked)
     if hasattr(point, "double"):
+        # This is a pytorch tensor. Cast it to float64.
         point = point.double()
     lengths = gs.sqrt(gs.sum(point**2, axis=-1))
     return point / lengths[..., None]
@@ -159,6 +161,7 @@ def check_offset(position: NDArray, offset: Array, dim: int) -> tuple[NDArray, N
     """
     array = check_finite(offset, "offset")
     if dim == 1:
+        # If the shapes are equal, a last axis of length 1 is a batch axis.
         lacks_last_axis = array.shape[-1:] != (1,) or array.shape == position.shape
         if lacks_last_axis:
             array = array[..., None]

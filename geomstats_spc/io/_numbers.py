@@ -14,17 +14,24 @@ from geomstats_spc.io._units import DEGREES_PER_UNIT
 MAX_MINUTES_OR_SECONDS = 60
 
 _UNSIGNED = r"\d+\.?\d*|\.\d+"
-#: An angle in one to three parts. The escapes stand for primes and curly quotes, and
-#: each look-behind keeps a run of digits from being split between two parts.
+#: The characters that mark degrees. The ordinal indicator "º" is often typed for "°",
+#: and `_normalize_typography` turns it into the letter "o".
+_DEGREE_MARKS = "°ºod"
+#: An angle in one to three parts, such as 12.5°, 12:30 or -12d 30m 15.2s. In a verbose
+#: pattern, "[ ]?" is an optional space.
 _SEXAGESIMAL = re.compile(
     rf"""
     (?P<sign>[+-]?) [ ]?
-    (?P<whole>{_UNSIGNED}) [ ]? (?: [°ºo:dh ] | deg(?:rees?)? )? [ ]?
+    (?P<whole>{_UNSIGNED}) [ ]?                       # degrees or hours
+    (?: [{_DEGREE_MARKS}h: ] | deg(?:rees?)? )? [ ]?  # their unit, or a separator
     (?:
-        (?<![\d.]) (?P<minutes>{_UNSIGNED}) [ ]? ['\u2032\u2019:m ]? [ ]?
+        (?<![\d.])                                    # never split a run of digits
+        (?P<minutes>{_UNSIGNED}) [ ]?
+        ['\u2032\u2019m: ]? [ ]?                      # quote, prime, m or a separator
         (?:
-            (?<![\d.]) (?P<seconds>{_UNSIGNED}) [ ]?
-            (?: ["\u201ds] | '' | \u2032\u2032 )?
+            (?<![\d.])                                # never split a run of digits
+            (?P<seconds>{_UNSIGNED}) [ ]?
+            (?: ["\u201ds] | '' | \u2032\u2032 )?     # double quote, s or two primes
         )?
     )?
     """,
@@ -57,7 +64,9 @@ def is_numeric(column: pd.Series) -> bool:
 def parse_numbers(
     column: pd.Series, *, hemisphere_letters: str = "", may_be_hours: bool = False
 ) -> ParsedNumbers:
-    """Return the numbers in a column. Reject a non-number that contains digits.
+    """Return the numbers in a column.
+
+    A cell without digits gives NaN. Any other unreadable cell raises a ValueError.
 
     Parameters
     ----------
@@ -67,8 +76,9 @@ def parse_numbers(
         For a column of angles, the letters of the positive and the negative hemisphere.
         If it is empty, only decimal numbers are accepted.
     may_be_hours : bool
-        Whether an angle such as "12h" or "12:30" is in hours. It is returned in
-        degrees. A decimal number is always returned as it is.
+        If true, "12h" and "12:30" are read as hours, and converted to 180 and 187.5
+        degrees. If false, no unit is converted, so they give 12 and 12.5. A decimal
+        number is always returned as it is.
     """
     if is_numeric(column):
         return ParsedNumbers(column.to_numpy(float, copy=True), has_unit_marks=False)
@@ -81,18 +91,21 @@ def parse_numbers(
         if not text:
             continue
         try:
+            # This is the fast path, since most cells are plain numbers.
             values[row] = float(text)
+            continue
         except ValueError:
-            try:
-                values[row] = _parse_cell(text, hemisphere_letters, may_be_hours)
-            except ValueError:
-                raise ValueError(
-                    f"Line {column.index[row]}: cannot read {column.iloc[row]!r} in "
-                    f"column {column.name!r}. Write it as a plain number, such as "
-                    "-12.5."
-                ) from None
-            if _UNIT_MARK.search(text):
-                has_unit_marks = True
+            pass
+
+        try:
+            values[row] = _parse_cell(text, hemisphere_letters, may_be_hours)
+        except ValueError:
+            raise ValueError(
+                f"Line {column.index[row]}: cannot read {column.iloc[row]!r} in "
+                f"column {column.name!r}. Write it as a plain number, such as -12.5."
+            ) from None
+        if _UNIT_MARK.search(text):
+            has_unit_marks = True
     return ParsedNumbers(values, has_unit_marks)
 
 
@@ -103,6 +116,7 @@ def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float
     if text == "#DIV/0!" or not re.search(r"\d", text):
         return np.nan
     try:
+        # Typography may have been the only obstacle, as with a Unicode minus sign.
         return float(text)
     except ValueError:
         if not hemisphere_letters:
@@ -113,6 +127,7 @@ def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float
 def _normalize_typography(cell: str) -> str:
     """Return a cell with plain digits, minus signs, decimal points and spaces."""
     text = unicodedata.normalize("NFKC", cell)
+    # NFKC can produce new commas, for example from full-width commas.
     text = text.replace(",", ".")
     text = _INVISIBLE.sub("", text)
     text = _DASH.sub("-", text)
@@ -140,7 +155,7 @@ def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> floa
 
     if may_be_hours:
         has_hour_mark = "h" in angle
-        has_degree_mark = re.search("[°od]", angle)
+        has_degree_mark = re.search(f"[{_DEGREE_MARKS}]", angle)
         if has_hour_mark or (parts["minutes"] and not has_degree_mark):
             value *= DEGREES_PER_UNIT["hours"]
 
@@ -151,7 +166,7 @@ def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> floa
 
 
 def _split_hemisphere(text: str, hemisphere_letters: str) -> tuple[str, str]:
-    """Split the text into the angle and its upper-case hemisphere letter, or ""."""
+    """Return (angle, upper-case letter). The letter is empty if the text has none."""
     letters = hemisphere_letters
     # Lower-case letters are accepted too, unless a final "s" means seconds.
     if not _ENDS_IN_SECONDS.search(text):

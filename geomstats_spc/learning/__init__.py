@@ -22,6 +22,8 @@ row
 sample
     Weighted points, with any known times, groups and labels; see `Sample`. Its *shares*
     are its weights, normalised to sum to 1.
+effective size
+    Kish's effective number of points of a weighted sample, ``sum(w)^2 / sum(w^2)``.
 canonical order
     A shuffle of the rows that depends only on the points, so that no result depends on
     the order of the user's rows.
@@ -44,7 +46,8 @@ chain
 loop, closure
     A loop is a closed curve, and a closure is a value of ``closed``.
 position
-    Arc length along a curve divided by the curve's length, from 0 to 1.
+    Arc length along a curve divided by the curve's length, from 0 to 1. On a loop, an
+    *unwrapped* position is the position plus the number of completed laps.
 window
     The points that project near one vertex, weighted by the kernel.
 width, extent

@@ -32,7 +32,7 @@ from geomstats_spc.learning._subspheres.principal_axes import (
     project_to_span,
 )
 
-#: Maximum number of levels. The time grows with up to the fourth power of this number.
+#: Maximum number of levels. A fit takes O(n_levels^4) time at worst.
 MAX_NESTED_LEVELS = 1024
 
 
@@ -51,14 +51,16 @@ class Level(NamedTuple):
 
     #: ``"small"`` or ``"great"``.
     choice: str
-    #: ``"adaptive"``: the F statistic of the small sphere against the great one.
-    #: ``"bic"``: the BIC of the great sphere minus the BIC of the small sphere.
+    #: With ``sphere_mode="adaptive"``, the F statistic of the small sphere against the
+    #: great sphere. With ``sphere_mode="bic"``, BIC(great sphere) - BIC(small sphere).
     statistic: float | None = None
-    #: ``"adaptive"``: the p-value of the F statistic.
+    #: With ``sphere_mode="adaptive"``, the p-value of the F statistic.
     p_value: float | None = None
-    #: ``"adaptive"``: the p-value of the data being a single cloud (a *blob*) that the
-    #: small sphere encircles or bends through. The test of bending is corrected for the
-    #: number of levels.
+    #: With ``sphere_mode="adaptive"``, the p-value of the null hypothesis that the data
+    #: is a single cloud (a *blob*). It is the larger p-value of two tests. The first
+    #: null is a round blob that the small sphere encircles. The second null is an
+    #: elongated blob that the small sphere bends through, and its test has Bonferroni's
+    #: correction for the number of levels.
     blob_p_value: float | None = None
 
 
@@ -66,14 +68,16 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     r"""Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
-    subsphere of codimension one, and passes the projected data on [JDM2012]_.
+    subsphere of codimension one [JDM2012]_. The data is projected onto that subsphere,
+    and the next level is fitted to the projected data.
 
-    The first score is the signed arc from the mean along the last circle. The later
-    ones are the signed residuals of the levels, innermost first. Each is multiplied
-    by the sines of the earlier radii, which makes it a length on the original
-    sphere. A residual is positive away from the centre of a small sphere. For the arc
-    and for the residual of a great sphere, the sign is chosen so that the scores are
-    skewed to the right.
+    The first score is the signed arc from the mean along the last circle. The other
+    scores are the signed residuals of the levels, innermost first. Each score is
+    measured within one sphere. It is multiplied by the sines of the radii of that
+    sphere and of all the spheres that enclose it, which makes it a length on the
+    original sphere. A residual is positive away from the centre of a small sphere. For
+    the arc and for the residual of a great sphere, the sign is chosen so that the
+    scores are skewed to the right.
 
     The axis :math:`v` and the radius :math:`r` of each level minimise
 
@@ -86,8 +90,8 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     space : Hypersphere
         Sphere that holds the data.
     n_components : int, optional
-        Number of scores that `transform` returns and `project` keeps. By default
-        all: ``dim``, or one less than the number of distinct points if that is less.
+        Number of scores that `transform` returns and `project` keeps. By default all
+        of them, which is ``min(dim, pca_dim, max(n_distinct_points - 1, 2))``.
     sphere_mode : {"adaptive", "small", "great", "bic"}
         How the radius of each level is chosen. ``"adaptive"`` keeps a great sphere
         unless a small one fits significantly better and does not merely encircle a
@@ -97,16 +101,16 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         Significance level of the tests of ``"adaptive"``.
     pca_dim : int, optional
         First project onto the great sphere of this dimension that uncentred PCA
-        finds. The cost of a fit is O(n dim^3 + dim^4), so set this above a
-        dimension of about 100. Data with fewer points than coordinates is reduced
-        to its span in any case, which loses nothing.
+        finds. The cost of a fit is O(n dim^3 + dim^4), so use ``pca_dim`` when ``dim``
+        exceeds about 100. Data with fewer points than coordinates is reduced to its
+        span in any case, which loses nothing.
 
     Attributes
     ----------
     nested_spheres_ : list of Subsphere
-        The subspheres, outermost first. Each is in the coordinates that the
-        `Subsphere.reduce` of the previous one returns. The first is in the coordinates
-        of ``basis_``, if there is one.
+        The subspheres, outermost first. Each lies in the previous subsphere, viewed as
+        a unit sphere (see `Subsphere.reduce`). The first is in the coordinates of
+        ``basis_``, unless ``basis_`` is None.
     levels_ : list of Level
         For each nested sphere, its ``choice``, ``statistic``, ``p_value`` and
         ``blob_p_value``.
@@ -169,8 +173,9 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         y : None
             Ignored.
         weights : array-like, shape=[n_samples], optional
-            Non-negative weights, used at every level. An integer weight repeats its
-            point. The tests count each distinct point once, by Kish's formula.
+            Non-negative weights, used at every level. A weight of k is equivalent to k
+            copies of the point. The tests use Kish's effective sample size,
+            ``sum(w)^2 / sum(w^2)``, after merging copies and adding their weights.
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
 
@@ -183,26 +188,29 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         geometry = geometry_of(space)
         check_choice(self.sphere_mode, "sphere_mode", SPHERE_MODES)
         check_number(self.alpha, "alpha", 0, 1, strict=True)
-        data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        sample = data.positive().canonical(geometry)
+        all_rows = check_sample(X, geometry, either_weights(weights, sample_weight))
+        # Drop the rows of zero weight, and merge repeated points.
+        distinct = all_rows.positive().canonical(geometry)
 
-        reduced_dim = self._reduced_dim(space.dim, sample.n_points)
+        reduced_dim = self._reduced_dim(space.dim, distinct.n_points)
         self.basis_ = None
         if reduced_dim < space.dim:
-            self.basis_ = to_backend(leading_axes(sample, n_axes=reduced_dim + 1))
-        reduced = Sample(self._in_basis(sample.points), sample.weights)
+            self.basis_ = to_backend(leading_axes(distinct, n_axes=reduced_dim + 1))
+        reduced = Sample(self._in_basis(distinct.points), distinct.weights)
 
         nested = fit_nested(space, reduced, self.sphere_mode, alpha=self.alpha)
         self.nested_spheres_ = nested.subspheres
         self.levels_ = [Level._make(verdict) for verdict in nested.verdicts]
+        # This method of NestedScores stores the mean angle, and sets self._scales.
         self._fit_circle(nested.on_circle.points, nested.on_circle.weights)
 
         if self.n_components is None:
             self.n_components_ = reduced_dim
         else:
             self.n_components_ = self.n_components
+        # This inherited method sets n_features_in_ and feature_names_in_.
         self._note_features(X)
-        self._store_residuals_and_variances(data)
+        self._store_residuals_and_variances(all_rows)
         self.mean_ = self.inverse_transform([0.0])
         return self
 
@@ -243,6 +251,7 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
                 f"{scores.shape}."
             )
 
+        # This method of NestedScores returns points in the coordinates of basis_.
         points = self._points_at(scores)
         if self.basis_ is None:
             return points
@@ -326,16 +335,19 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
             )
         return dim
 
-    def _store_residuals_and_variances(self, data: Sample) -> None:
+    def _store_residuals_and_variances(self, all_rows: Sample) -> None:
         """Store the residuals of the user's rows, and the variance of each score."""
-        unscaled = self._unscaled_scores_in_batches(data.points)
+        unscaled = self._unscaled_scores_in_batches(all_rows.points)
 
         # Drop the first score, which is not a residual, and put the outermost first.
         residuals = np.flip(unscaled[:, 1:], axis=1)
         self.residuals_ = to_backend(residuals.copy())
 
-        variances = data.shares @ (unscaled * self._scales) ** 2
-        discarded_variance = data.shares @ self._distances_from_basis(data.points) ** 2
+        # The shares sum to 1, so each product with them is a weighted mean.
+        squared_scores = (unscaled * self._scales) ** 2
+        squared_distances = self._distances_from_basis(all_rows.points) ** 2
+        variances = all_rows.shares @ squared_scores
+        discarded_variance = all_rows.shares @ squared_distances
         total_variance = max(variances.sum() + discarded_variance, TINY)
         kept_variances = variances[: self.n_components_]
         self.explained_variance_ = to_backend(kept_variances)

@@ -1,8 +1,8 @@
 """Draw a tree or a curve on the user's own 2-D layout of the points, such as a UMAP.
 
-The layout gives coordinates only to the points. Each *place* of the tree (a branch and
-a distance along it) is therefore drawn at a kernel-weighted mean of the points that
-project near that place. A *window* is the support of the kernel.
+The layout has coordinates for the data, but none for the tree. Each *place* of the tree
+(a branch and a distance along it) is therefore drawn at a kernel-weighted mean of the
+data that project near that place. A *window* is the support of the kernel.
 """
 
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray
 from geomstats_spc.geometry._checks import check_finite
@@ -31,8 +32,8 @@ N_BRANCH_STEPS = 30
 WINDOW_FRACTION = 0.04
 #: Where the points are sparse, the window is widened to hold this many points.
 MIN_WINDOW_POINTS = 10
-#: The half-width is then this many times the distance to the farthest of these points,
-#: since a point at the edge of a window would get no weight.
+#: A widened window reaches this multiple of the distance to the farthest point that it
+#: must hold, so that this point has a positive weight.
 WINDOW_WIDENING = 1.5
 #: The means use an evenly spaced subset of at most this many points.
 MAX_AVERAGED_POINTS = 5000
@@ -60,7 +61,9 @@ def plot_layout(
     layout : array-like, shape=[n_samples, 2]
         The coordinates at which to draw each point.
     color : "position" or array-like, shape=[n_samples]
-        Colour the points by their pseudotime, or by any numbers, dates or categories.
+        "position" colours the points by their position along a curve, or by their
+        distance from a tree's root (pseudotime). An array colours them by its numbers,
+        dates or categories.
     ax : Axes, optional
         Axes to draw on. By default a new figure is made, which gets a colour bar if
         ``color`` is "position".
@@ -80,7 +83,10 @@ def plot_layout(
     >>> ax = plot_layout(model, X, X[:, :2])
     """
     is_curve = isinstance(estimator, PrincipalCurve)
-    check_estimator(estimator, PrincipalCurve if is_curve else PrincipalTree)
+    if is_curve:
+        check_is_fitted(estimator)
+    else:
+        check_estimator(estimator, PrincipalTree)
     located = locate_on_tree(estimator, X)
     n_points = len(located.places.edge)
     xy = check_finite(layout, "layout")
@@ -98,6 +104,7 @@ def plot_layout(
 
     is_colored_by_position = isinstance(color, str) and color == "position"
     if is_new_figure and is_colored_by_position:
+        # The scatter plot of draw_colored_points is the last collection on the axes.
         drawn_points = ax.collections[-1]
         label = "position" if is_curve else "pseudotime"
         ax.figure.colorbar(drawn_points, label=label, shrink=0.7)
@@ -126,6 +133,7 @@ def _layout_coordinates(places: Places, located: PointsOnTree, xy: NDArray) -> N
 
     # These are distances along the tree, of shape [n_places, n_rows].
     distances = tree.graph.pairwise_distances(places, located.places.take(rows))
+    # A closed PrincipalCurve is held as a tree with one branch, which is closed.
     is_loop = tree.chains[0].closed
     if is_loop:
         distances = np.minimum(distances, tree.length - distances)

@@ -2,7 +2,7 @@
 
 geomstats takes a matrix logarithm or exponential for each point, in a Python loop. The
 formulas of the subclasses take one batched ``eigh`` of a symmetric matrix, or no
-decomposition at all. Each allows for a scalar multiple of its metric, and is tested
+decomposition at all. Each subclass also supports a scaled metric, and is tested
 against geomstats.
 """
 
@@ -28,13 +28,14 @@ class MatrixGeometry(Geometry, ABC):
         The inner product is this multiple of the Frobenius inner product.
     """
 
-    #: The ``scale`` of geomstats' metric if the user has not multiplied it.
+    #: The value of ``self.scale`` for the unscaled geomstats metric.
     default_scale = 1.0
 
     def __init__(self, space: Any) -> None:
         super().__init__(space)
-        multiple = float(getattr(space.metric, "scale", 1.0))
-        self.scale = self.default_scale * multiple
+        # Only a metric that the user has multiplied by a number has a ``scale``.
+        user_factor = float(getattr(space.metric, "scale", 1.0))
+        self.scale = self.default_scale * user_factor
 
     def _call_metric(self, method: str, *rows: NDArray) -> NDArray:
         """Evaluate a method of the metric, by this class's formula if there is one."""

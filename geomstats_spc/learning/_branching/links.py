@@ -4,7 +4,7 @@
 them into longer branches, and removes two kinds of short branch. A *spur* has a free
 end. A *bridge* joins two junctions, as when noise splits a crossing into two.
 
-The constants below give lengths in units of the ``scale`` of `LocalPrincipalCurves`.
+A length *in scales* is a multiple of the ``scale`` of `LocalPrincipalCurves`.
 """
 
 import heapq
@@ -17,34 +17,34 @@ from geomstats_spc.geometry._arrays import NDArray, dist, dot, unit
 from geomstats_spc.learning._branching.ridges import RidgeNodes, find_ridge_nodes
 from geomstats_spc.learning._core.sample import Sample
 
-#: Maximum length of a link parallel to the ridges. For a perpendicular link, the
-#: maximum is a third of this. A larger value spans wider gaps, but also joins curves
-#: that only come close.
-MAX_LINK_LENGTH = 4.5
+#: Maximum cost of a link, in scales. The cost is length * (1 + sin(a)^2 + sin(b)^2),
+#: where a and b are the angles between the link and the ridges at its two ends. A
+#: larger value spans wider gaps, but also joins curves that only come close.
+MAX_LINK_COST = 4.5
 #: Whatever the scale, no link is longer than this many radians.
 LONGEST_LINK_ANGLE = 2.0
-#: A link is skipped if it would close a loop no longer than this. With a lower
-#: threshold, noise would close loops.
+#: A link is skipped if it would close a loop no longer than this, in scales. With a
+#: lower threshold, noise would close loops.
 SHORTEST_LOOP_LENGTH = 8.0
 #: A link is also skipped if a path of at most this many times its length already joins
 #: its two nodes.
 NEEDLESS_LINK_DETOUR = 3
-#: Only a link of at least this length is tested for a gap in the data.
+#: Only a link of at least this length, in scales, is tested for a gap in the data.
 MIN_GAP_TEST_LENGTH = 1.5
-#: An empty gap is significant if each side of it has at least this many points.
+#: A link crosses a gap if the numbers of points at its middle and on each side satisfy
+#: n_side >= GAP_SIDE_POINTS + GAP_SIDE_POINTS_PER_MIDDLE_POINT * n_middle.
 GAP_SIDE_POINTS = 8
-#: For each point within the gap, each side needs this many more points.
-GAP_SIDE_RATIO = 6
-#: Spurs shorter than this are dropped. A lower threshold keeps more real short
-#: branches, but also more that are due to noise.
+GAP_SIDE_POINTS_PER_MIDDLE_POINT = 6
+#: Spurs shorter than this, in scales, are dropped. A lower threshold keeps more real
+#: short branches, but also more that are due to noise.
 SHORTEST_SPUR = 2.0
-#: Bridges shorter than this are contracted to one junction. A lower threshold keeps
-#: more real short bridges, but also more that are due to noise.
+#: Bridges shorter than this, in scales, are contracted to one junction. A lower
+#: threshold keeps more real short bridges, but also more that are due to noise.
 SHORTEST_BRIDGE = 2.8
 
 
 class Branch(NamedTuple):
-    """A path between two nodes. A loop that meets no other branch is closed."""
+    """A path between two nodes. For a loop, ``first == last``."""
 
     #: The indices of the nodes at its two ends.
     first: int
@@ -98,11 +98,11 @@ def link_ridge_nodes(sample: Sample, scale: float) -> list[Branch]:
     neighbors: dict[int, dict[int, float]] = defaultdict(dict)
     branches = []
     for link in sorted(_possible_links(nodes, scale)):
-        longest_path = max(
-            SHORTEST_LOOP_LENGTH * scale - link.length,
-            NEEDLESS_LINK_DETOUR * link.length,
-        )
-        if _are_joined(neighbors, link.first, link.last, longest_path):
+        # The link and an existing path would form a loop, whose length is their sum.
+        small_loop_limit = SHORTEST_LOOP_LENGTH * scale - link.length
+        detour_limit = NEEDLESS_LINK_DETOUR * link.length
+        path_limit = max(small_loop_limit, detour_limit)
+        if _are_joined(neighbors, link.first, link.last, path_limit):
             continue
         ends = nodes.points[[link.first, link.last]]
         is_long = link.length >= MIN_GAP_TEST_LENGTH * scale
@@ -115,13 +115,13 @@ def link_ridge_nodes(sample: Sample, scale: float) -> list[Branch]:
 
 
 def _possible_links(nodes: RidgeNodes, scale: float) -> list[_Link]:
-    """Return the links whose cost is at most ``MAX_LINK_LENGTH * scale``.
+    """Return the links whose cost is at most ``MAX_LINK_COST * scale``.
 
     The cost is length * (1 + sin(a)^2 + sin(b)^2), where a and b are the angles between
     the link and the ridges at its two ends. The factor is 1 for a link parallel to the
     ridges, and 3 for a perpendicular link.
     """
-    max_cost = MAX_LINK_LENGTH * scale
+    max_cost = MAX_LINK_COST * scale
     min_cosine = np.cos(min(max_cost, LONGEST_LINK_ANGLE))
     links = []
     for node, point in enumerate(nodes.points):
@@ -153,8 +153,11 @@ def _crosses_gap(sample: Sample, ends: NDArray, length: float) -> bool:
     behind_last = last + (last - first) / 3
     centers = unit(np.array([middle, behind_first, behind_last]))
     is_inside = centers @ sample.points.T >= np.cos(length / 3)
+
+    # Convert each ball's fraction of the weight to an effective number of points.
     n_middle, n_first, n_last = (is_inside @ sample.shares) * sample.effective_size
-    return bool(min(n_first, n_last) >= GAP_SIDE_POINTS + GAP_SIDE_RATIO * n_middle)
+    n_needed = GAP_SIDE_POINTS + GAP_SIDE_POINTS_PER_MIDDLE_POINT * n_middle
+    return bool(min(n_first, n_last) >= n_needed)
 
 
 def _are_joined(
@@ -276,6 +279,8 @@ def _join_at_shared_ends(branches: list[Branch]) -> list[Branch]:
         vertices = np.vstack([backward.vertices[1:][::-1], forward.vertices])
         remaining[kept] = Branch(backward.last, forward.last, vertices)
 
+        # The far end of the absorbed branch now belongs to the kept branch. That node's
+        # list is edited in place, so that the rest of the loop sees the change.
         at_far_end = indices_at_node[forward.last]
         at_far_end[at_far_end.index(absorbed)] = kept
     return list(remaining.values())

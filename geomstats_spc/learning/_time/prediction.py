@@ -1,8 +1,12 @@
 """Predict the times of positions on a curve, with prediction intervals.
 
-Everything here uses a fit's lookup table from time to position, [2, n_knots], which
-``course`` has smoothed. The *pace* is how fast the position changes with time. It is
-known only among the *dated* rows, which are the rows that had a time in the fit.
+Everything here uses a fit's ``time_to_position``, [2, n_knots], which the module
+``course`` has smoothed. Each column is a *knot*: a time, and the position expected at
+that time. On a loop the position is *unwrapped*: the number of completed laps is added.
+
+The *dated* rows are the rows that had a time in the fit. The *pace* is how fast the
+position changes with time. The position is observed only at the dated rows, so the pace
+is uncertain between them and beyond them.
 """
 
 from typing import NamedTuple
@@ -14,11 +18,11 @@ from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._core.sample import SEARCH_SIZE
 from geomstats_spc.learning._time.course import held_out_errors, interpolate_and_extend
 
-#: The assumed standard deviation of log(pace / mean pace) where no row is dated.
-#: docs/times.md gives the coverage.
+#: Between and beyond the dated rows, log(pace / mean pace) is assumed to have this
+#: standard deviation. See docs/times.md for the coverage of the resulting intervals.
 LOG_PACE_STD = 0.7
-#: The pace is never taken to differ by more than this factor, so that the limits of an
-#: interval are finite.
+#: The pace is assumed to differ from the mean pace by at most this factor, so that the
+#: limits of an interval are finite.
 MAX_PACE_FACTOR = 50.0
 #: An interval needs at least this many dated rows.
 MIN_TIMES_FOR_INTERVAL = 3
@@ -30,14 +34,14 @@ STOP_POSITION_DIGITS = 9
 
 
 class Margin(NamedTuple):
-    """The half-widths that define a prediction interval at a given level."""
+    """The two half-widths of a prediction interval, and the fit's dated times."""
 
     #: The half-width for a point's position, around the position expected at its time.
     position: float
     #: The half-width for the logarithm of the pace, where no row is dated.
     log_pace: float
-    #: The distinct times of the dated rows, between which the pace is unknown. With a
-    #: period, they are repeated for the previous and the next period.
+    #: The distinct times of the dated rows, between which the pace is uncertain. With
+    #: a period, they are repeated for the previous and the next period.
     dated_times: NDArray
 
 
@@ -49,19 +53,19 @@ class TimeLimits(NamedTuple):
 
 
 def estimate_margin(
-    table: NDArray,
+    time_to_position: NDArray,
     times: NDArray,
     position: NDArray,
     closed: bool,
     periodic: bool,
     level: float,
 ) -> Margin:
-    """Return how far a point may lie from the position of its time, at a given level.
+    """Return the half-widths of a prediction interval at the given level.
 
     Parameters
     ----------
-    table : array, shape=[2, n_knots]
-        The lookup table from time to unwrapped position.
+    time_to_position : array, shape=[2, n_knots]
+        The times of the knots, and their unwrapped positions.
     times, position : array, shape=[n_dated]
         The times and the positions of the fit's dated rows.
     closed : bool
@@ -85,8 +89,8 @@ def estimate_margin(
     times = times[rows]
     position = position[rows]
     if closed:
-        # Move each position to the lap in which the table has its time.
-        knot_times, knot_positions = table
+        # Add whole laps, to bring each position nearest to its expected position.
+        knot_times, knot_positions = time_to_position
         expected = np.interp(times, knot_times, knot_positions)
         position = position + np.rint(expected - position)
     errors = held_out_errors(times, position, periodic)
@@ -104,10 +108,10 @@ def estimate_margin(
 
 
 class TimePredictor:
-    """Predicts times by inverting a lookup table from time to position."""
+    """Predicts times by inverting the piecewise linear map from time to position."""
 
-    def __init__(self, table: NDArray) -> None:
-        knot_times, knot_positions = table
+    def __init__(self, time_to_position: NDArray) -> None:
+        knot_times, knot_positions = time_to_position
 
         # At a stop, several knots have the same position. Use the mean of their times.
         rounded_positions = knot_positions.round(STOP_POSITION_DIGITS)
@@ -115,7 +119,9 @@ class TimePredictor:
         if len(positions) < 2:
             raise ValueError("The times do not rise along the curve.")
         self._positions = positions
-        self._times = np.bincount(stop_of_knot, knot_times) / np.bincount(stop_of_knot)
+        time_sums = np.bincount(stop_of_knot, weights=knot_times)
+        knot_counts = np.bincount(stop_of_knot)
+        self._times = time_sums / knot_counts
 
     def times(self, position: NDArray) -> NDArray:
         """Return the times of the given unwrapped positions.
@@ -127,8 +133,9 @@ class TimePredictor:
     def limits(self, position: NDArray, margin: Margin) -> TimeLimits:
         """Return the prediction intervals for the times of unwrapped positions.
 
-        Among the dated rows, the limits are the times of the positions one margin away.
-        Beyond those rows, and in a long gap between them, the pace is uncertain too.
+        The limits start as the times at ``position - margin.position`` and at
+        ``position + margin.position``. They are then widened beyond the dated rows and
+        in long gaps between them, where the pace is uncertain too.
         """
         limits = TimeLimits(
             earliest=self.times(position - margin.position),
@@ -138,6 +145,8 @@ class TimePredictor:
         # If the dated rows cover only a short, noisy part of the curve, then even their
         # own mean pace is uncertain.
         mean_pace_error = margin.position / np.ptp(self._positions)
+        # Independent errors add in quadrature, and the relative error of the mean pace
+        # approximates the error of its logarithm.
         log_pace_factor = np.hypot(margin.log_pace, mean_pace_error)
         pace_factor = np.exp(min(log_pace_factor, np.log(MAX_PACE_FACTOR)))
 
