@@ -19,7 +19,7 @@ from geomstats_spc.io._hemispheres import (
 )
 from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._names import is_right_ascension, split_words
-from geomstats_spc.io._numbers import ParsedNumbers, parse_numbers
+from geomstats_spc.io._numbers import ParsedNumbers, has_degree_mark, parse_numbers
 from geomstats_spc.io._units import (
     CARTESIAN,
     DEGREES_PER_UNIT,
@@ -108,8 +108,7 @@ def read_angle_column(
     if may_be_hours and parsed.has_unit_marks:
         # Each cell was converted by its own unit mark. Report the first cell's unit.
         first_angle = str(column[~np.isnan(degrees)].iloc[0])
-        has_degree_mark = re.search("[°d]", first_angle)
-        return Angles(degrees, "degrees" if has_degree_mark else "hours")
+        return Angles(degrees, "degrees" if has_degree_mark(first_angle) else "hours")
     return Angles(degrees, "degrees")
 
 

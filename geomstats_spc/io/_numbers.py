@@ -38,7 +38,7 @@ _SEXAGESIMAL = re.compile(
     re.VERBOSE,
 )
 #: A mark of degrees or hours after a digit, or a separator between two parts.
-_UNIT_MARK = re.compile(r"\d ?[°dh]|\d[: ]\d")
+_UNIT_MARK = re.compile(rf"\d ?[{_DEGREE_MARKS}h]|\d[: ]\d")
 #: The end of an angle such as "12h30m15s", whose last letter means seconds.
 _ENDS_IN_SECONDS = re.compile(r"m ?[\d.]+s$")
 #: Zero-width characters, which occur in text copied from the web.
@@ -59,6 +59,11 @@ class ParsedNumbers(NamedTuple):
 def is_numeric(column: pd.Series) -> bool:
     """Return whether a column is stored as floats or integers, as opposed to text."""
     return column.dtype.kind in "fiu"
+
+
+def has_degree_mark(angle: str) -> bool:
+    """Return whether an angle is marked as degrees, as in "12°" or "12d30m"."""
+    return any(mark in angle for mark in _DEGREE_MARKS)
 
 
 def parse_numbers(
@@ -104,7 +109,7 @@ def parse_numbers(
                 f"Line {column.index[row]}: cannot read {column.iloc[row]!r} in "
                 f"column {column.name!r}. Write it as a plain number, such as -12.5."
             ) from None
-        if _UNIT_MARK.search(text):
+        if not has_unit_marks and _UNIT_MARK.search(_normalize_typography(text)):
             has_unit_marks = True
     return ParsedNumbers(values, has_unit_marks)
 
@@ -155,8 +160,7 @@ def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> floa
 
     if may_be_hours:
         has_hour_mark = "h" in angle
-        has_degree_mark = re.search(f"[{_DEGREE_MARKS}]", angle)
-        if has_hour_mark or (parts["minutes"] and not has_degree_mark):
+        if has_hour_mark or (parts["minutes"] and not has_degree_mark(angle)):
             value *= DEGREES_PER_UNIT["hours"]
 
     negative_letter = hemisphere_letters[1]
