@@ -104,10 +104,11 @@ def parse_numbers(
 
         try:
             values[row] = _parse_cell(text, hemisphere_letters, may_be_hours)
-        except ValueError:
+        except ValueError as reason:
             raise ValueError(
                 f"Line {column.index[row]}: cannot read {column.iloc[row]!r} in "
-                f"column {column.name!r}. Write it as a plain number, such as -12.5."
+                f"column {column.name!r}: {reason}. Write it as a plain number, such "
+                "as -12.5."
             ) from None
         if not has_unit_marks and _UNIT_MARK.search(_normalize_typography(text)):
             has_unit_marks = True
@@ -115,7 +116,10 @@ def parse_numbers(
 
 
 def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float:
-    """Return the number in a cell that ``float`` rejects, or NaN if it has no digit."""
+    """Return the number in a cell that ``float`` rejects, or NaN if it has no digit.
+
+    The message of a ValueError is a clause, which `parse_numbers` puts in a sentence.
+    """
     text = _normalize_typography(cell)
     # "#DIV/0!" is a spreadsheet's formula error, although it contains a digit.
     if text == "#DIV/0!" or not re.search(r"\d", text):
@@ -125,7 +129,7 @@ def _parse_cell(cell: str, hemisphere_letters: str, may_be_hours: bool) -> float
         return float(text)
     except ValueError:
         if not hemisphere_letters:
-            raise
+            raise ValueError("it is not a number") from None
     return _parse_angle(text, hemisphere_letters, may_be_hours)
 
 
@@ -146,16 +150,16 @@ def _parse_angle(text: str, hemisphere_letters: str, may_be_hours: bool) -> floa
     angle, hemisphere = _split_hemisphere(text, hemisphere_letters)
     parts = _SEXAGESIMAL.fullmatch(angle)
     if not parts:
-        raise ValueError(f"{text!r} is not an angle.")
+        raise ValueError("it is not an angle")
     if parts["sign"] and hemisphere:
-        raise ValueError(f"{text!r} has both a sign and a hemisphere.")
+        raise ValueError("it has both a sign and a hemisphere")
     if parts["minutes"] and "." in parts["whole"]:
-        raise ValueError(f"{text!r} has both a fraction and minutes.")
+        raise ValueError("it has both a fraction and minutes")
 
     minutes = float(parts["minutes"]) if parts["minutes"] else 0.0
     seconds = float(parts["seconds"]) if parts["seconds"] else 0.0
     if max(minutes, seconds) > MAX_MINUTES_OR_SECONDS:
-        raise ValueError(f"{text!r} has too many minutes or seconds.")
+        raise ValueError("it has too many minutes or seconds")
     value = float(parts["whole"]) + minutes / 60 + seconds / 3600
 
     if may_be_hours:
@@ -179,7 +183,7 @@ def _split_hemisphere(text: str, hemisphere_letters: str) -> tuple[str, str]:
     starts_with_letter = text[0] in letters
     ends_with_letter = text[-1] in letters
     if starts_with_letter and ends_with_letter:
-        raise ValueError(f"{text!r} has two hemispheres.")
+        raise ValueError("it has two hemispheres")
     if starts_with_letter:
         return text[1:].removeprefix(" "), text[0].upper()
     if ends_with_letter:
