@@ -212,9 +212,9 @@ def check_number(
 
 def check_level(level: Any) -> None:
     """Refuse a confidence level that is not strictly between 0 and 1."""
-    check_number(level, "level", low=0, high=1, strict=True)
-    if level == 1:
-        raise ValueError("level must be below 1.")
+    check_number(level, "level", low=0, strict=True)
+    if level >= 1:
+        raise ValueError(f"level must be below 1; got {level!r}.")
 
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:

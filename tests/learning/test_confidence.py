@@ -196,7 +196,7 @@ def test_a_cone_that_cannot_be_told_from_a_great_circle_warns():
         ([0, 1, 2], {}, "at least 4 points"),
         ([0, 0, 0, 1, 1, 1], {}, "does not determine"),
         (range(20), {"groups": np.arange(20) % 2}, "at least 3 groups"),
-        (range(20), {"level": 95}, "level"),
+        (range(20), {"level": 95}, "level must be below 1; got 95"),
     ],
 )
 def test_bad_input(rows, options, message):
