@@ -142,7 +142,7 @@ def test_bad_files_are_refused_with_their_cause(write, text, message):
 def test_every_degree_mark_shows_the_unit_of_a_right_ascension(write, mark):
     table = read_table(write(f"ra,dec\n12{mark}30,5\n15{mark},6"))
     assert_allclose(table.points, from_latlon([5, 6], [12.5, 15]), atol=1e-14)
-    assert "hours" not in repr(table)
+    assert table.units == ("degrees", "degrees")
 
 
 def test_a_file_over_the_limit_is_refused_unread(write):
