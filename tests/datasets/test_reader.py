@@ -120,9 +120,11 @@ def test_vectors_of_varying_length_are_normalised_aloud(write):
         ("lat,lon\n12,5,75,5", "Line 2 has 4 cells"),
         ('lat,lon,note\n1,2,"open\n3,4,x', "Line 2 has a broken quotation"),
         ("lat,lon\n12.5E,3", "Line 2: cannot read '12.5E'"),
-        ("lat,lon\n-12.5S,3", "cannot read"),
-        ("lat,lon\n1.2.3,3", "cannot read"),
-        ("lat,lon\n12 75,3", "cannot read"),
+        ("lat,lon\n-12.5S,3", "cannot read.*both a sign and a hemisphere"),
+        ("lat,lon\nN12S,3", "cannot read.*two hemispheres"),
+        ("lat,lon\n12.5:30,3", "cannot read.*both a fraction and minutes"),
+        ("lat,lon\n1.2.3,3", "cannot read.*not an angle"),
+        ("lat,lon\n12 75,3", "cannot read.*too many minutes"),
         ("lat,lon\n1_2,3", "cannot read"),
         ("x,y,z\n0,0,0", "zero or infinite on line 2"),
         ("lat,lon\n", "no row"),
@@ -133,6 +135,14 @@ def test_vectors_of_varying_length_are_normalised_aloud(write):
 def test_bad_files_are_refused_with_their_cause(write, text, message):
     with pytest.raises(ValueError, match=message):
         read_points(write(text))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mark", "°ºod")
+def test_every_degree_mark_shows_the_unit_of_a_right_ascension(write, mark):
+    table = read_table(write(f"ra,dec\n12{mark}30,5\n15{mark},6"))
+    assert_allclose(table.points, from_latlon([5, 6], [12.5, 15]), atol=1e-14)
+    assert table.units == ("degrees", "degrees")
 
 
 def test_a_file_over_the_limit_is_refused_unread(write):
