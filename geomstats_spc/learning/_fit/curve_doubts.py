@@ -17,6 +17,7 @@ from geomstats_spc.learning._fit.data_doubts import (
     MIN_CONFIDENCE,
     MIN_POINTS_TO_TEST_SHAPE,
     doubt_about_data,
+    has_opposite_pieces,
     is_branched,
 )
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
@@ -100,6 +101,10 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
     if table.sample.n_points < MIN_POINTS_TO_TEST_SHAPE:
         return None
     if _has_flipped_signs(result):
+        # Signs that are arbitrary, and not merely kept positive, have their own
+        # message.
+        if has_opposite_pieces(table):
+            return Finding(Doubt.OPPOSITE_PIECES)
         return Finding(Doubt.FLIPPED_SIGNS)
     if not options.automatic:
         return None

@@ -61,7 +61,7 @@ MISFIT_TOLERANCE = 1e-12
 
 def doubt_about_data(table: DistanceTable) -> Finding | None:
     """Return the first reason, if any, why no curve or tree would describe the data."""
-    if _has_opposite_pieces(table):
+    if has_opposite_pieces(table):
         return Finding(Doubt.OPPOSITE_PIECES)
     if _are_unaligned_shapes(table):
         return Finding(Doubt.UNALIGNED_SHAPES)
@@ -110,7 +110,7 @@ def is_branched(table: DistanceTable, best_route: Route) -> bool:
     return bool(evidence > BRANCHED_LIMIT)
 
 
-def _has_opposite_pieces(table: DistanceTable) -> bool:
+def has_opposite_pieces(table: DistanceTable) -> bool:
     """Return whether data on a sphere has two pieces that join if one is negated."""
     geometry = table.geometry
     if not isinstance(geometry, Sphere):

@@ -29,7 +29,8 @@ class Doubt(Enum):
     )
     OPPOSITE_PIECES = (
         "The data lies in two opposite pieces, as axes with arbitrary signs do. If x "
-        "and -x mean the same, fit on ProjectiveSpace(dim)."
+        "and -x mean the same, fit on ProjectiveSpace(dim), which is --axial on the "
+        "command line."
     )
     UNALIGNED_SHAPES = (
         "The shapes differ mostly by rotations, which a PreShapeSpace does not remove. "
