@@ -94,9 +94,10 @@ class Doubt(Enum):
         "there are several trips."
     )
     PATH_HARDLY_MOVES = (
-        "The points scatter more widely than they move in time, so their positions on "
-        "the curve say little. at_times still gives their mean place at each time, and "
-        "SplineRegression gives its error too. Give period if the motion repeats."
+        "The points form a blob: they scatter more widely than they move in time, so "
+        "their positions on the curve say little. at_times still gives their mean "
+        "place at each time, and SplineRegression gives its error too. Give period if "
+        "the motion repeats."
     )
     WRONG_TIMES_IGNORED = (
         "{count} of the points have times that do not agree with their places, first "
