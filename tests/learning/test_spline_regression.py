@@ -515,3 +515,13 @@ def test_the_score_is_a_share_of_the_frechet_variance(rng):
     unexplained = S2.metric.squared_dist(points, model.predict(times)).sum()
     total = S2.metric.squared_dist(points, mean).sum()
     assert model.score(times, points) == pytest.approx(1 - unexplained / total)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_that_tied_rows_share_does_not_pass_for_detail(seed):
+    rng = np.random.default_rng(seed)
+    times = np.repeat(np.arange(60.0), 30)
+    shared_errors = np.repeat(rng.normal(size=(60, 2)), 30, axis=0)
+    points = np.outer(times, [0.2, 0]) + shared_errors + rng.normal(size=(1800, 2))
+    model = SplineRegression(Euclidean(2)).fit(times, points)
+    assert model.curve_.length < 2 * 0.2 * 59

@@ -29,6 +29,10 @@ FIRST_RUN_LENGTH = 12
 RUN_LENGTH_IN_MEMORIES = 3
 #: Held-out runs are shortened if there would be fewer runs than this.
 MIN_RUNS = 20
+#: Rows with the same time often come from one study or one visit, and share an error.
+#: So they are held out together, if the data has at least this many distinct times.
+#: With fewer, as with stages, holding out a whole time would leave too long a gap.
+MIN_TIMES_TO_HOLD_OUT_TIES = 50
 #: The *difference ratio* is the sum of squared second differences of the residuals over
 #: the sum of squared first differences. For AR(1) errors it is 3 - rho, so at least 2.
 #: Below this value, the residuals are taken to be detail that the spline missed.
@@ -51,12 +55,17 @@ N_FREQUENCIES = 256
 MIN_MEMORIES = 10
 
 
-def folds(groups: NDArray | None, n_rows: int, run_length: int) -> NDArray:
+def folds(times: NDArray, groups: NDArray | None, run_length: int) -> NDArray:
     """Return each row's fold. Whole groups are held out, or else runs of rows."""
+    n_rows = len(times)
     block = groups
     if block is None:
         run_length = max(min(run_length, n_rows // MIN_RUNS), 1)
-        block = np.arange(n_rows) // run_length
+        rank = np.arange(n_rows)
+        if len(np.unique(times)) >= MIN_TIMES_TO_HOLD_OUT_TIES:
+            # Tied rows all get the rank of the first of them, and so share a run.
+            rank = np.searchsorted(times, times)
+        _, block = np.unique(rank // run_length, return_inverse=True)
     return block % (N_SMALL_PATH_FOLDS if n_rows <= SMALL_PATH_ROWS else N_PATH_FOLDS)
 
 

@@ -97,7 +97,7 @@ def tune(
     max_half_width : float
         Upper limit on the half-width. It is raised to at least the median time step.
     """
-    fold = folds(data.groups, len(values), weighting.run_length)
+    fold = folds(data.times, data.groups, weighting.run_length)
     max_half_width = max(max_half_width, smoother.median_step)
     if half_width is None:
         half_width = _best_half_width(
