@@ -182,4 +182,6 @@ def test_a_table_that_an_earlier_release_pickled_opens(write, monkeypatch):
 def test_a_warning_points_at_the_caller(write, text):
     with pytest.warns(UserWarning) as caught:
         read_points(write(text))
-    assert {warning.filename for warning in caught} == {__file__}
+    # Old versions of pandas add a DeprecationWarning of their own.
+    ours = [warning for warning in caught if issubclass(warning.category, UserWarning)]
+    assert {warning.filename for warning in ours} == {__file__}

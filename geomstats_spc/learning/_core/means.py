@@ -23,6 +23,7 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._core.portable import Portable
 from geomstats_spc.learning._core.windows import Windows
 from geomstats_spc.learning._plain.angles import circular_mean
+from geomstats_spc.learning._plain.local_means import heaviest_first
 
 #: Maximum number of gradient descent steps for the intrinsic means.
 LOCAL_MEAN_MAX_STEPS = 200
@@ -205,8 +206,7 @@ class EstimatorMean:
         estimator: Any = copy.copy(Portable(self._estimator))
 
         def estimate_one(points: NDArray, shares: NDArray) -> NDArray:
-            # FrechetMean is initialised at the first point, so put the heaviest first.
-            order = np.argsort(-shares)
+            order = heaviest_first(shares)
             rows = points[order]
             weights = shares[order]
             if getattr(estimator, "method", None) == "batch":

@@ -22,6 +22,8 @@ from numpy import ndarray
 from geomstats_spc.geometry._plain.arc import ROUNDING, TINY
 from geomstats_spc.geometry._plain.numpy_metric import NumpyMetric, from_numpy, to_numpy
 
+#: Normalised weights that agree to this many decimals are equal but for rounding.
+TIED_WEIGHT_DECIMALS = 10
 #: A batch of windows holds about this many coordinates, which bounds the memory used.
 WINDOW_BATCH_COORDINATES = 2**18
 #: The search for a mean stops at a step of this fraction of a window's half-width.
@@ -173,9 +175,7 @@ def weighted_estimate(estimator: Any, window: Window) -> ndarray:
     estimator_copy: Any = object.__new__(type(estimator))
     vars(estimator_copy).update(vars(estimator))
 
-    # FrechetMean starts from the first point, so the point of largest weight is put
-    # first.
-    order = np.argsort(-window.shares)
+    order = heaviest_first(window.shares)
     points = window.points[order]
     weights = window.shares[order]
     if getattr(estimator, "method", None) == "batch":
@@ -184,6 +184,15 @@ def weighted_estimate(estimator: Any, window: Window) -> ndarray:
 
     estimator_copy.fit(from_numpy(points), weights=from_numpy(weights))
     return to_numpy(estimator_copy.estimate_).reshape(window.vertex.shape)
+
+
+def heaviest_first(shares: ndarray) -> ndarray:
+    """Return the indices that sort some weights in decreasing order.
+
+    ``FrechetMean`` starts from the first point, and its result depends on that point to
+    within its tolerance. Equal weights therefore keep their order, on any processor.
+    """
+    return np.argsort(-shares.round(TIED_WEIGHT_DECIMALS), kind="stable")
 
 
 def _stack(windows: list[Window]) -> _StackedWindows:
