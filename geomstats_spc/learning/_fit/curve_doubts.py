@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import ROUNDING, TINY
+from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray
 from geomstats_spc.learning._choice.score import Choice
 from geomstats_spc.learning._core.order import DIFFERENT_ORDER_BELOW
 from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
@@ -23,7 +23,6 @@ from geomstats_spc.learning._fit.data_doubts import (
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.selection import Selection
 from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
-from geomstats_spc.learning._time.clocks import MANY_ASTRAY
 from geomstats_spc.learning._time.observations import Timing
 
 #: A curve that traces the laps of a loop is in doubt if the confidence of its choice is
@@ -49,6 +48,11 @@ MAX_GROWTH = 1.5
 #: The length of a start is measured on this many vertices.
 MEASURED_VERTICES = 2000
 
+#: Trips do not run one way along the route if more than this fraction of the points was
+#: placed by geometry. A few points are, on any trip that wanders.
+MAX_ASTRAY_FRACTION = 0.1
+#: A warning names at most this many trips of each route.
+MAX_LISTED_TRIPS = 50
 #: Trips skip parts of the curve if the arc that they span exceeds this multiple of
 #: their own length. Their steps cut the bends a little, so the limit must be above 1.
 MAX_DETOUR = 1.3
@@ -235,14 +239,33 @@ def _doubts_about_times(result: CurveResult, timing: Timing) -> Iterator[Finding
 
 def _doubts_about_trips(result: CurveResult, timing: Timing) -> Iterator[Finding]:
     """Yield what was wrong with the groups of a fit that has times."""
-    if timing.clocks.astray > MANY_ASTRAY:
-        yield Finding(Doubt.TRIPS_TURN_BACK, share=timing.clocks.astray)
+    route = timing.clocks.route
+    if route is not None and route.astray_fraction > MAX_ASTRAY_FRACTION:
+        yield Finding(Doubt.TRIPS_TURN_BACK, share=route.astray_fraction)
+
+    if route is not None and route.groups_by_route:
+        labels = np.asarray(result.observations.group_labels)
+        names = [
+            _list_trips(labels[np.sort(groups)]) for groups in route.groups_by_route
+        ]
+        yield Finding(
+            Doubt.DIFFERENT_ROUTES, count=len(names), routes=" and ".join(names)
+        )
+        return
 
     has_trips = result.observations.sample.has_groups
     if result.options.automatic and has_trips and not result.curve.closed:
         ratio = _detour_ratio(result, timing)
         if ratio > MAX_DETOUR:
             yield Finding(Doubt.PARTLY_SHARED_ROUTE, ratio=ratio)
+
+
+def _list_trips(labels: NDArray) -> str:
+    """Return the labels of some trips in brackets, for a message."""
+    listed = ", ".join(str(label) for label in labels[:MAX_LISTED_TRIPS])
+    if len(labels) > MAX_LISTED_TRIPS:
+        listed += f" and {len(labels) - MAX_LISTED_TRIPS} more"
+    return f"[{listed}]"
 
 
 def _detour_ratio(result: CurveResult, timing: Timing) -> float:

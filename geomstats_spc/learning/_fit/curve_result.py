@@ -113,6 +113,7 @@ def complete_result(
         course = None
         if path is not None:
             margin = 0.0
+        if path is not None and path.course is not None:
             course = _course_after_orienting(path, fit.run.curve, curve)
         schedule, positions = build_schedule(
             curve, observations, inlier_mask, options, margin, course

@@ -121,6 +121,11 @@ class Doubt(Enum):
         "were placed by geometry, and at_times misses them. Give each trip its own "
         "group."
     )
+    DIFFERENT_ROUTES = (
+        "The trips follow {count} different routes, at least for a part of the way, so "
+        "their mean may run where no trip does. Fit each route on its own. The groups "
+        "of the routes are {routes}."
+    )
     PARTLY_SHARED_ROUTE = (
         "The trips share only a part of their routes, so the curve takes {ratio:.1f} "
         "times as long a way as they do. Fit the part that they share, or fit each "

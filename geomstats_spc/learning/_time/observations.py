@@ -167,7 +167,7 @@ def _with_times(
 
     thinned_sample = sample._replace(weights=thinning.weights)
     closed = options.closed_options[0]
-    clocks = progress_of(geometry, thinned_sample, folded, closed, options.automatic)
+    clocks = progress_of(geometry, thinned_sample, folded, closed)
 
     timing = Timing(
         given=given,

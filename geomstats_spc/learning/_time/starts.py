@@ -14,7 +14,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._choice.starts import Start
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._time.timed_path import TimedPath
+from geomstats_spc.learning._time.timed_path import TimedPath, unwrap_by_progress
 
 #: The tolerances that are tried for the path through the times.
 PATH_TOLERANCES = (0.0025, 0.01, 0.04, 0.16)
@@ -41,6 +41,9 @@ def starts_from_path(path: TimedPath) -> list[Start]:
     """Return one start for each tolerance, all with the path as their curve."""
     # A point must at least be able to change places with its neighbour in time.
     tolerances = np.unique(np.maximum(PATH_TOLERANCES, 1 / len(path.progress)))
+    if path.is_mean_route:
+        # With more freedom, the curve would wind from trip to trip.
+        tolerances = tolerances[:1]
     starts = []
     for tolerance in tolerances:
         chain = constrain_by_times(path.chain, path.progress, path.position, tolerance)
@@ -91,12 +94,7 @@ def turn_forward(
     for direction in directions:
         position = direction.locate_roughly(sample.points).position
         if chain.closed:
-            # The mean resultant vector of position - progress, taken as angles. Its
-            # length measures their agreement, and its angle is the offset between them.
-            resultant = sample.shares @ np.exp(2j * np.pi * (position - progress))
-            agreement = abs(resultant)
-            expected_position = progress + np.angle(resultant) / (2 * np.pi)
-            position = position + np.rint(expected_position - position)
+            position, agreement = unwrap_by_progress(position, progress, sample.weights)
         else:
             # The covariance of position and progress, since the mean progress is 0.5.
             agreement = sample.shares @ ((position - 0.5) * (progress - 0.5))

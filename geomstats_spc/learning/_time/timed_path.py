@@ -4,7 +4,8 @@ The paper's projection step gives each point its nearest position, so with large
 curve that winds through the data fits best. Accurate times prevent this overfitting,
 and the curve is then the path that `SplineRegression` would fit. Times are *rough* if
 the points' locations order them better than the times do, as with a few stages or noisy
-times. The path is then only a start for the iteration.
+times. The path is then only a start for the iteration. If the groups are trips, their
+mean route takes the place of the path.
 
 A point's *residual* is the vector to it from the path's point at the same time.
 """
@@ -24,6 +25,7 @@ from geomstats_spc.learning._outliers.background import Inliers
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.fit import fit_path
 from geomstats_spc.learning._paths.hermite import HermitePath
+from geomstats_spc.learning._time.clocks import Clocks
 from geomstats_spc.learning._time.course import with_adjacent_laps
 from geomstats_spc.learning._time.observations import Observations
 
@@ -57,13 +59,12 @@ class TimedPath(NamedTuple):
     half_width: float
     #: The median distance from a point to the path's point at the same time.
     median_residual: float
-    #: The lookup table from time to position if the path is the curve, or else None.
-    course: NDArray | None
-
-    @property
-    def is_the_curve(self) -> bool:
-        """Whether the path is the final curve, so that the iteration is skipped."""
-        return self.course is not None
+    #: Whether the path is the final curve, so that the iteration is skipped.
+    is_the_curve: bool = False
+    #: The lookup table from time to position, if the path gives one and is the curve.
+    course: NDArray | None = None
+    #: Whether the path is the mean route of trips.
+    is_mean_route: bool = False
 
 
 class _TimeScale(NamedTuple):
@@ -97,6 +98,9 @@ def fit_timed_path(
         return None
 
     assert observations.timing is not None
+    if observations.timing.clocks.route is not None:
+        return _path_of_trips(observations.timing.clocks, inliers, options)
+
     geometry = inliers.table.geometry
     periodic = observations.timing.period is not None
     closed = options.closed_options[0]
@@ -120,27 +124,67 @@ def fit_timed_path(
     residuals = _Residuals.of(
         geometry, fit.path, searched, time_scale.scaled(searched_progress)
     )
-    path = TimedPath(
-        chain, progress, position, fit.half_width, residuals.median, course=None
-    )
+    path = TimedPath(chain, progress, position, fit.half_width, residuals.median)
 
-    # The path has no fixed ends, and it closes only with a period.
+    # The path closes only with a period.
     may_be_the_curve = (
-        options.smoother == "spline"
-        and options.bandwidth is None
-        and not options.settings.has_fixed_end
+        _may_skip_iteration(options)
         and closed == periodic
         and time_scale.uses_given_times
     )
     if not may_be_the_curve or _are_rough(inliers, residuals, chain.length, noise_dim):
         return path
-    if _leaves_out_undated_rows(inliers.table.sample, chain, residuals):
+    if _leaves_out_undated_rows(inliers.table.sample, path):
         return path
 
     if not periodic:
         real_times = _times_of(observations, progress)
         course[0] = real_times.min() + np.ptp(real_times) * vertex_times
-    return path._replace(course=course)
+    return path._replace(is_the_curve=True, course=course)
+
+
+def _path_of_trips(clocks: Clocks, inliers: Inliers, options: Options) -> TimedPath:
+    """Return the mean route of the trips as their path."""
+    route = clocks.route
+    assert route is not None
+    progress = clocks.progress[~np.isnan(clocks.progress)]
+    position = route.position.clip(0, 1)
+    if route.chain.closed:
+        position, _ = unwrap_by_progress(position, progress, np.ones(len(progress)))
+
+    path = TimedPath(
+        chain=route.chain,
+        progress=progress,
+        position=position,
+        half_width=route.half_width,
+        median_residual=route.median_residual,
+        is_mean_route=True,
+    )
+    is_whole = not _leaves_out_undated_rows(inliers.table.sample, path)
+    return path._replace(is_the_curve=is_whole and _may_skip_iteration(options))
+
+
+def _may_skip_iteration(options: Options) -> bool:
+    """Return whether the user has set nothing that only the iteration can honour."""
+    return (
+        options.smoother == "spline"
+        and options.bandwidth is None
+        and not options.settings.has_fixed_end
+    )
+
+
+def unwrap_by_progress(
+    position: NDArray, progress: NDArray, weights: NDArray
+) -> tuple[NDArray, float]:
+    """Add whole laps to positions on a loop, so that they rise with the progress.
+
+    Also return how well the positions agree with the progress, from 0 to 1.
+    """
+    # The mean resultant vector of position - progress, taken as angles. Its length
+    # measures their agreement, and its angle is the offset between them.
+    resultant = np.average(np.exp(2j * np.pi * (position - progress)), weights=weights)
+    expected_position = progress + np.angle(resultant) / (2 * np.pi)
+    return position + np.rint(expected_position - position), float(abs(resultant))
 
 
 def _times_of(observations: Observations, progress: NDArray) -> NDArray:
@@ -201,18 +245,16 @@ class _Residuals(NamedTuple):
         return float(np.median(np.hypot(self.along, self.normal)))
 
 
-def _leaves_out_undated_rows(
-    sample: Sample, chain: Chain, residuals: _Residuals
-) -> bool:
+def _leaves_out_undated_rows(sample: Sample, path: TimedPath) -> bool:
     """Return whether too many of the rows without times lie far from the path."""
     undated = sample.take(np.isnan(np.asarray(sample.progress)))
     if undated.n_points == 0:
         return False
     # Adding the points' spacing keeps the limit positive for noise-free data.
-    spacing = chain.length / sample.n_points
+    spacing = path.chain.length / sample.n_points
     is_far = (
-        chain.locate(undated.points).dist
-        > OUTLIER_DISTANCE_IN_MEDIANS * residuals.median + spacing
+        path.chain.locate(undated.points).dist
+        > OUTLIER_DISTANCE_IN_MEDIANS * path.median_residual + spacing
     )
     return bool(undated.weights @ is_far > MAX_LEFT_OUT_FRACTION * sample.weights.sum())
 

@@ -1,0 +1,87 @@
+"""Match the trips to their mean and average them, in turns, from coarse to fine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._trips.first_mean import first_match
+from geomstats_spc.learning._trips.matching import match_nearby, stiffness_for
+from geomstats_spc.learning._trips.mean import MAX_MEAN_KNOTS, Mean, Placed
+from geomstats_spc.learning._trips.nodes import Resampled, Trips, resample
+from geomstats_spc.learning._trips.offsets import Offsets
+
+#: A typical trip has this many nodes at first. Each further level has twice as many.
+N_COARSE_NODES = 32
+#: Each level has this many rounds of matching and averaging.
+ROUNDS_PER_LEVEL = 2
+#: No finer level is needed once the smoothing spans more than this many knots.
+MAX_HALF_WIDTH_IN_KNOTS = 4.0
+#: No finer level is tried once there are more nodes than this, which bounds the time.
+MAX_NODES_TO_REFINE = 100_000
+
+
+class Alignment(NamedTuple):
+    """The final mean of the trips, and where each fix belongs on it."""
+
+    mean: Mean
+    #: The nodes of the mean, and the fixes that they were made from.
+    resampled: Resampled
+    #: The index of each of those fixes among all the fixes. The others are the returns
+    #: of trips that turned back.
+    used_fixes: NDArray
+    #: Whether each trip runs against the mean.
+    backwards: NDArray
+
+
+def align(fixes: Trips, closed: bool) -> Alignment:
+    """Return the mean of the trips in flat coordinates, with each trip's match to it."""
+    # 1. Find a coarse mean, and the direction of each trip.
+    coarse = resample(fixes, N_COARSE_NODES)
+    (line, position), backwards = first_match(coarse.nodes, coarse.spacing, closed)
+
+    # 2. Turn the trips to run with the mean, and leave out the returns.
+    node_order = coarse.nodes.turning_order(backwards)
+    fix_order = coarse.fixes.turning_order(backwards)
+    position_of_fix = coarse.at_fixes(position[node_order])[fix_order]
+    is_used = ~np.isnan(position_of_fix)
+    fixes = coarse.fixes.turned(backwards).where(is_used)
+    position_of_fix = position_of_fix[is_used]
+
+    # 3. Refine the match and the mean, while there is finer detail to be found.
+    n_nodes = N_COARSE_NODES
+    while True:
+        n_nodes *= 2
+        resampled = resample(fixes, n_nodes)
+        mean = _refine(resampled, Placed(line, resampled.at_nodes(position_of_fix)))
+        if n_nodes >= MAX_MEAN_KNOTS or _is_fine_enough(mean, resampled.spacing):
+            return Alignment(mean, resampled, fix_order[is_used], backwards)
+
+        line, position = mean.target()
+        position_of_fix = resampled.at_fixes(position)
+        fixes = resampled.fixes
+
+
+def _refine(resampled: Resampled, target: Placed) -> Mean:
+    """Return the mean after the rounds of one level."""
+    nodes = resampled.nodes
+    spacing = resampled.spacing
+    half_width = None
+    for _ in range(ROUNDS_PER_LEVEL):
+        stiffness = stiffness_for(Offsets.of(nodes, *target).width, spacing)
+        position = match_nearby(nodes, *target, stiffness, spacing)
+        mean = Mean.of(nodes, target._replace(position=position), spacing, half_width)
+        half_width = mean.spline.smoothing.half_width
+        target = mean.target()
+    return mean
+
+
+def _is_fine_enough(mean: Mean, spacing: float) -> bool:
+    """Return whether closer nodes would add only noise, or would cost too much."""
+    smoothing = mean.spline.smoothing
+    assert smoothing.half_width is not None
+    return bool(
+        spacing < mean.offsets.width.min()
+        or smoothing.half_width * smoothing.n_knots > MAX_HALF_WIDTH_IN_KNOTS
+        or len(mean.parameter) > MAX_NODES_TO_REFINE
+    )

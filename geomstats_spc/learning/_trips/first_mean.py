@@ -1,0 +1,155 @@
+"""Find a coarse mean of the trips, from which the finer means start.
+
+It begins as the trip that the other trips fit best. Each round matches every trip, in
+both directions, to any part of the mean. The mean grows where trips go beyond its ends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.learning._trips.line import Line
+from geomstats_spc.learning._trips.matching import (
+    match_either_way,
+    stiffness_for,
+    turn_back,
+)
+from geomstats_spc.learning._trips.mean import Mean, Placed
+from geomstats_spc.learning._trips.nodes import Trips
+
+#: This many trips are tried as the first mean.
+N_FIRST_TRIPS = 5
+#: They are spread over this fraction of the trips, counted from the longest.
+FIRST_TRIPS_FRACTION = 0.6
+#: Each is judged by how well at most this many trips fit it.
+N_JUDGING_TRIPS = 10
+#: The coarse mean is grown from at most this many trips.
+MAX_GROWING_TRIPS = 64
+#: The stiffness of the match until the width of the bundle is known, in spacings.
+FIRST_STIFFNESS_IN_SPACINGS = 3.0
+#: The mean is grown for at most this many rounds.
+MAX_GROWING_ROUNDS = 8
+#: It is complete when a round changes its length by less than this fraction.
+GROWTH_TOLERANCE = 0.03
+
+#: Trips cover only a part of a loop if their ends are typically further apart than this
+#: fraction of their length.
+MAX_GAP_OF_WHOLE_LAP = 0.1
+#: To close an open mean, this many points of it are compared.
+N_CLOSING_POINTS = 200
+#: Its overlap is sought in this fraction of it, at each end.
+MAX_OVERLAP_FRACTION = 0.4
+#: Points are compared together with the points this fraction of the line before and
+#: after them, so that a crossing does not count as an overlap.
+CLOSING_CONTEXT = 0.04
+#: Cutting off a length counts as a mismatch of this fraction of that length.
+CLOSING_CUT_COST = 0.05
+
+
+class FirstMatch(NamedTuple):
+    """The coarse mean, and the match of all the trips to it."""
+
+    #: The mean, and the positions of the nodes after `Trips.turned` with ``backwards``.
+    #: A node's position is NaN if it belongs to the return of a trip that turned back.
+    placed: Placed
+    #: Whether each trip runs against the mean.
+    backwards: NDArray
+
+
+class _Grown(NamedTuple):
+    """A coarse mean, and the stiffness that suits its bundle."""
+
+    line: Line
+    stiffness: float
+
+
+def first_match(nodes: Trips, spacing: float, closed: bool) -> FirstMatch:
+    """Return a coarse mean that runs as most of the trips do, and match them to it."""
+    start = _best_start(nodes, spacing, closed)
+    line, stiffness = _grow(_spread_of_trips(nodes, MAX_GROWING_TRIPS), spacing, start)
+    match = match_either_way(nodes, line, stiffness)
+
+    # Each trip has a vote on the direction, and the first trip breaks a tie.
+    votes = nodes.trip_weights
+    votes[0] += votes.min() / 2
+    if np.average(match.backwards, weights=votes) > 0.5:
+        line = line.reversed()
+        match = match_either_way(nodes, line, stiffness)
+
+    is_return = turn_back(nodes.turned(match.backwards), line, match.position)
+    position = np.where(is_return, np.nan, match.position)
+    return FirstMatch(Placed(line, position), match.backwards)
+
+
+def _spread_of_trips(nodes: Trips, count: int) -> Trips:
+    """Return at most ``count`` trips, from the longest to the shortest in even steps."""
+    chosen = _by_length(nodes, count, fraction=1.0)
+    return nodes.where(np.isin(nodes.trip, chosen))
+
+
+def _by_length(nodes: Trips, count: int, fraction: float) -> NDArray:
+    """Return at most ``count`` moving trips, spread over the longest ``fraction``."""
+    longest_first = np.argsort(-nodes.lengths, kind="stable")
+    n_moving = np.count_nonzero(nodes.lengths)
+    ranks = np.linspace(0, fraction * (n_moving - 1), count)
+    return longest_first[np.unique(np.ceil(ranks).astype(int))]
+
+
+def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
+    """Return the trip that the others fit best, as a line."""
+    trips = _by_length(nodes, N_FIRST_TRIPS, FIRST_TRIPS_FRACTION)
+    vertices = [nodes.points[nodes.trip == trip] for trip in trips]
+    starts = [Line(points, closed) for points in vertices]
+
+    # A part of a lap makes a poor loop. So grow an open mean first, and close that.
+    gaps = np.linalg.norm(nodes.points[nodes.last] - nodes.points[nodes.first], axis=1)
+    if closed and np.median(gaps / (nodes.lengths + TINY)) > MAX_GAP_OF_WHOLE_LAP:
+        growing = _spread_of_trips(nodes, MAX_GROWING_TRIPS)
+        grown = _grow(growing, spacing, Line(vertices[0], closed=False))
+        starts.append(_close(grown.line))
+
+    # A longer line fits any trip a little better, so its length counts against it.
+    judges = _spread_of_trips(nodes, N_JUDGING_TRIPS)
+    stiffness = FIRST_STIFFNESS_IN_SPACINGS * spacing
+    misfits = []
+    for start in starts:
+        costs = match_either_way(judges, start, stiffness).cost
+        misfits.append(np.sqrt(costs * start.length).mean())
+    return starts[np.argmin(misfits)]
+
+
+def _grow(nodes: Trips, spacing: float, line: Line) -> _Grown:
+    """Match and average in turns, until the length of the mean settles."""
+    stiffness = FIRST_STIFFNESS_IN_SPACINGS * spacing
+    for round_index in range(MAX_GROWING_ROUNDS):
+        match = match_either_way(nodes, line, stiffness)
+        forward = nodes.turned(match.backwards)
+        is_used = ~turn_back(forward, line, match.position)
+
+        # The offsets from a single trip say nothing about the precision of the nodes.
+        is_a_mean = round_index > 0
+        matched = Placed(line, match.position[is_used])
+        mean = Mean.of(forward.where(is_used), matched, spacing, is_weighted=is_a_mean)
+
+        last_length = line.length
+        line = mean.target().line
+        stiffness = float(stiffness_for(mean.offsets.width.min(), spacing))
+        if is_a_mean and abs(line.length / last_length - 1) < GROWTH_TOLERANCE:
+            break
+    return _Grown(line, stiffness)
+
+
+def _close(line: Line) -> Line:
+    """Return the loop that an open line traces, without the part that overlaps."""
+    grid = np.linspace(0, 1, N_CLOSING_POINTS)
+    shifts = (-CLOSING_CONTEXT, 0, CLOSING_CONTEXT)
+    contexts = np.hstack([line(grid + shift) for shift in shifts])
+    early = np.flatnonzero(grid < MAX_OVERLAP_FRACTION)
+    late = np.flatnonzero(grid > 1 - MAX_OVERLAP_FRACTION)
+
+    cut_length = line.length * (grid[early, None] + 1 - grid[late])
+    mismatch = cdist(contexts[early], contexts[late]) + CLOSING_CUT_COST * cut_length
+    row, column = np.unravel_index(mismatch.argmin(), mismatch.shape)
+    return Line(line(grid[early[row] : late[column] + 1]), closed=True)
