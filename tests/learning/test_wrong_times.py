@@ -206,7 +206,7 @@ def test_trips_that_part_ways_are_reported():
     t, group = np.tile(T[::2], 6), np.arange(6).repeat(60)
     aside = np.maximum(t - 0.5, 0) * (group % 3 - 1)
     points = noisy(lambda t: lift(0.01 * np.column_stack([t, 2 * aside])), t)
-    with pytest.warns(FitWarning, match="share"):
+    with pytest.warns(FitWarning, match=r"3 different.*\[0, 3\] and \[1, 4\] and \[2, 5\]"):
         PrincipalCurve(S2).fit(points, times=t + 2 * group, groups=group)
 
 

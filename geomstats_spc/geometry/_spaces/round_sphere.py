@@ -30,6 +30,10 @@ from geomstats_spc.geometry._spaces.sphere import Sphere
 #: finite both at a mean and at its antipode.
 MAX_ABS_COSINE = 1 - 1e-15
 
+#: With at least this many points, a search without limits is tried before a limited
+#: one.
+MIN_POINTS_FOR_FREE_SEARCH = 20_000
+
 
 class RoundSphere(Sphere):
     """The unit sphere. Each closed form is tested against the base class."""
@@ -158,7 +162,21 @@ class RoundSphere(Sphere):
             return arc_search.nearest(points, segments)
         if rough:
             return arc_search.beside_nearest_vertex(points, segments, limits)
-        return super().nearest(points, segments, limits=limits)
+        if len(points) < MIN_POINTS_FOR_FREE_SEARCH:
+            return super().nearest(points, segments, limits=limits)
+
+        # Most points have their nearest foot within their limits anyway.
+        nearest = arc_search.nearest(points, segments)
+        is_outside = (nearest.segment < limits[:, 0]) | (
+            nearest.segment >= limits[:, 1]
+        )
+        limited = super().nearest(
+            points[is_outside], segments, limits=limits[is_outside]
+        )
+        nearest.segment[is_outside] = limited.segment
+        nearest.along[is_outside] = limited.along
+        nearest.dist[is_outside] = limited.dist
+        return nearest
 
     def nearest_vertex(self, points: NDArray, vertices: NDArray) -> NDArray:
         """Return the index of each point's nearest vertex, by a matrix product.

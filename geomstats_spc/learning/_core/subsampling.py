@@ -30,8 +30,9 @@ class WeightedRows(NamedTuple):
 
 def argsort_with_tags(key: NDArray, tags: list[NDArray]) -> NDArray:
     """Return the order that sorts by a key, then by the first tag, and so on."""
-    if not tags:
-        return np.argsort(key)
+    order = np.argsort(key)
+    if not tags or np.diff(key[order]).all():
+        return order
     # np.lexsort uses its last array as the primary key.
     return np.lexsort([*reversed(tags), key])
 

@@ -108,15 +108,8 @@ def complete_result(
     inlier_mask = inliers.mask(observations.data.points)
     schedule = None
     if has_times:
-        # The constraint of a path already has the margin that its noise needs.
-        margin = width / 2
-        course = None
-        if path is not None:
-            margin = 0.0
-        if path is not None and path.course is not None:
-            course = _course_after_orienting(path, fit.run.curve, curve)
-        schedule, positions = build_schedule(
-            curve, observations, inlier_mask, options, margin, course
+        schedule, positions = _schedule(
+            curve, fit, path, observations, inlier_mask, options, width
         )
     else:
         positions = _place_rows(curve, fit, observations, inliers, inlier_mask)
@@ -159,6 +152,36 @@ def _orient(
     start_was_given = selection.start.name == "given"
     return place_start(
         curve, start_was_given, sample, options.settings, options.origin, position
+    )
+
+
+def _schedule(
+    curve: Chain,
+    fit: Fit,
+    path: TimedPath | None,
+    observations: Observations,
+    inlier_mask: NDArray,
+    options: Options,
+    width: float,
+) -> tuple[Schedule, NDArray]:
+    """Return the schedule of the oriented curve, and the position of every row."""
+    if path is None:
+        return build_schedule(
+            curve, observations, inlier_mask, options, width / 2, None
+        )
+
+    course = None
+    if path.course is not None:
+        course = _course_after_orienting(path, fit.run.curve, curve)
+    # Another projection of large data would be slow.
+    located = None
+    if fit.sample is observations.sample and options.origin is None:
+        located = Located(fit.run.position, fit.run.dist)
+
+    # The constraint of a path already has the margin that its noise needs.
+    margin = 0.0
+    return build_schedule(
+        curve, observations, inlier_mask, options, margin, course, located
     )
 
 

@@ -34,6 +34,8 @@ TRACK_RADIUS_QUANTILE = 0.8
 #: tracks. A ship that was mostly seen at anchor can still go as far and as fast as the
 #: other ships.
 FLEET_QUANTILE = 0.9
+#: The fleet's speed is measured on at most this many of the tracks that have no jump.
+MAX_UNBROKEN_TRACKS_IN_FLEET = 100
 #: A track is checked only if it has at least this many distinct fixes.
 MIN_TRACK_FIXES = 4 * MIN_PIECE_FIXES
 #: Its time must also change at least this many times. Times that are mostly tied are
@@ -77,20 +79,33 @@ def check_tracks(
     rows_by_group = _rows_in_time_order(geometry, sample, times)
     least_jumps = _least_jumps(geometry, sample.points, rows_by_group)
     checkable = []
+    unbroken = []
     for rows, least_jump in zip(rows_by_group, least_jumps):
+        if _is_unbroken(geometry, sample.points[rows], times[rows], least_jump):
+            unbroken.append((rows, least_jump))
+            continue
         track_rows = _make_track(geometry, sample.points, times, rows, least_jump)
         if track_rows is not None:
             checkable.append(track_rows)
 
     corrected_times = times.copy()
+    plausible_rows = [rows for rows, _ in unbroken]
     if not checkable:
-        return TimeCheck(corrected_times, shifted=[], unmended=[], tracks=[])
-    top_speeds = [track_rows.track.top_speed for track_rows in checkable]
+        return TimeCheck(
+            corrected_times, shifted=[], unmended=[], tracks=plausible_rows
+        )
+
+    # The unbroken tracks need no check, but some of them show how fast the fleet goes.
+    fleet = list(checkable)
+    for rows, least_jump in unbroken[:MAX_UNBROKEN_TRACKS_IN_FLEET]:
+        track_rows = _make_track(geometry, sample.points, times, rows, least_jump)
+        if track_rows is not None:
+            fleet.append(track_rows)
+    top_speeds = [track_rows.track.top_speed for track_rows in fleet]
     fleet_speed = float(np.quantile(top_speeds, FLEET_QUANTILE))
 
     shifted = []
     unmended = []
-    plausible_rows = []
     for track, rows, is_new, placeholder_rows in checkable:
         verdict = judge_clock(track, max(fleet_speed, track.top_speed), may_shift)
         fix_of_row = np.cumsum(is_new) - 1
@@ -149,6 +164,19 @@ def _least_jumps(
         radii.append(np.quantile(distances, TRACK_RADIUS_QUANTILE))
     fleet_radius = np.quantile(radii, FLEET_QUANTILE)
     return JUMP_FRACTION_OF_RADIUS * np.maximum(radii, fleet_radius)
+
+
+def _is_unbroken(
+    geometry: Geometry, points: NDArray, times: NDArray, least_jump: float
+) -> bool:
+    """Return whether fixes, sorted by time, have no jump and no long pause."""
+    intervals = np.diff(times)
+    if len(times) < MIN_TRACK_FIXES or not intervals.all():
+        return False
+    steps = geometry.dist(points[:-1], points[1:])
+    if np.count_nonzero(steps) < MIN_TRACK_FIXES or steps.max() > least_jump:
+        return False
+    return bool(session_numbers(intervals)[-1] == 0)
 
 
 def _make_track(

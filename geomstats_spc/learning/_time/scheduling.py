@@ -6,9 +6,11 @@ lap.
 """
 
 import numpy as np
+from sklearn.isotonic import isotonic_regression
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._choice.options import Options
 from geomstats_spc.learning._core.projection import (
     MAX_TIME_TABLE_ROWS,
@@ -33,6 +35,7 @@ def build_schedule(
     options: Options,
     margin: float,
     course: NDArray | None,
+    located: Located | None = None,
 ) -> tuple[Schedule, NDArray]:
     """Return the schedule of a curve, and the position of every row of the data.
 
@@ -51,6 +54,8 @@ def build_schedule(
         that distance decides the order of points with similar times.
     course : array, shape=[2, n_knots], or None
         The lookup table from time to position. If None, it is fitted to the rows.
+    located : Located, optional
+        The projections of the fitted rows onto their stretches, if they are known.
     """
     timing = observations.timing
     assert timing is not None
@@ -60,7 +65,8 @@ def build_schedule(
 
     margin += curve.constraint.margin
     curve = TimedChain.along(curve, curve.constraint._replace(margin=margin))
-    located = project(curve, sample, method)
+    if located is None:
+        located = project(curve, sample, method)
 
     # The tables are made from the inliers that have a time.
     is_used = inlier_mask[observations.is_fitted] & ~np.isnan(timing.folded)
@@ -68,7 +74,12 @@ def build_schedule(
     unwrapped = located.position.copy()
     unwrapped[rows] = curve.unwrap(unwrapped[rows], timing.clocks.progress[rows])
     if course is None:
-        course = _course(observations, rows, unwrapped, backwards=False, in_laps=False)
+        course = smooth_course(
+            times=timing.folded[rows],
+            position=unwrapped[rows],
+            weights=sample.weights[rows],
+            periodic=timing.period is not None,
+        )
 
     clocks = [_clock(observations, rows, backwards=False, in_laps=False)]
     courses = []
@@ -81,9 +92,7 @@ def build_schedule(
             trip = rows[members]
             backwards = timing.clocks.backwards[trip[0]]
             clocks.append(_clock(observations, trip, backwards, curve.closed))
-            courses.append(
-                _course(observations, trip, unwrapped, backwards, curve.closed)
-            )
+            courses.append(_course_of_clock(clocks[-1], curve, backwards))
 
     had_wrong_times = timing.misdated_rows.size > 0 or len(timing.check.shifted) > 0
     schedule = Schedule(
@@ -151,27 +160,18 @@ def _clock(
     return np.hstack([clock - one_period, clock, clock + one_period])
 
 
-def _course(
-    observations: Observations,
-    rows: NDArray,
-    position: NDArray,
-    backwards: bool,
-    in_laps: bool,
-) -> NDArray:
-    """Return the table from time to unwrapped position, for rows as in `_clock`."""
-    timing = observations.timing
-    assert timing is not None
-    rows, laps = _in_time_order(timing, rows, backwards, in_laps)
+def _course_of_clock(clock: NDArray, curve: TimedChain, backwards: bool) -> NDArray:
+    """Return the table from time to unwrapped position, for a group's own clock."""
+    times, progress = clock
+    laps = np.floor(progress) if curve.closed else 0
+    table = curve.constraint
+    position = laps + np.interp(progress - laps, table.progress, table.position)
 
-    # `smooth_course` is non-decreasing, so negate the positions of a backward trip.
+    # The points of a trip that turned back are placed by geometry, out of order.
     direction = -1 if backwards else 1
-    knot_times, knot_positions = smooth_course(
-        times=timing.folded[rows],
-        position=direction * (position[rows] + laps),
-        weights=observations.sample.weights[rows],
-        periodic=timing.period is not None,
-    )
-    return np.array([knot_times, direction * knot_positions])
+    if np.any(direction * np.diff(position) < 0):
+        position = isotonic_regression(position, increasing=not backwards)
+    return np.array([times, position])
 
 
 def _in_time_order(

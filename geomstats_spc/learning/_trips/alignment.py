@@ -15,6 +15,8 @@ from geomstats_spc.learning._trips.offsets import Offsets
 N_COARSE_NODES = 32
 #: Each level has this many rounds of matching and averaging.
 ROUNDS_PER_LEVEL = 2
+#: A level with more nodes than this has only one round, which bounds the time.
+MAX_NODES_TO_REPEAT = 40_000
 #: No finer level is needed once the smoothing spans more than this many knots.
 MAX_HALF_WIDTH_IN_KNOTS = 4.0
 #: No finer level is tried once there are more nodes than this, which bounds the time.
@@ -35,7 +37,7 @@ class Alignment(NamedTuple):
 
 
 def align(fixes: Trips, closed: bool) -> Alignment:
-    """Return the mean of the trips in flat coordinates, with each trip's match to it."""
+    """Return the mean of the trips in flat coordinates, and their match to it."""
     # 1. Find a coarse mean, and the direction of each trip.
     coarse = resample(fixes, N_COARSE_NODES)
     (line, position), backwards = first_match(coarse.nodes, coarse.spacing, closed)
@@ -67,7 +69,8 @@ def _refine(resampled: Resampled, target: Placed) -> Mean:
     nodes = resampled.nodes
     spacing = resampled.spacing
     half_width = None
-    for _ in range(ROUNDS_PER_LEVEL):
+    n_rounds = ROUNDS_PER_LEVEL if len(nodes.trip) <= MAX_NODES_TO_REPEAT else 1
+    for _ in range(n_rounds):
         stiffness = stiffness_for(Offsets.of(nodes, *target).width, spacing)
         position = match_nearby(nodes, *target, stiffness, spacing)
         mean = Mean.of(nodes, target._replace(position=position), spacing, half_width)

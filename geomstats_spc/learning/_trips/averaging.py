@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse import csr_array, diags, identity
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._core.bsplines import SplineBasis
@@ -33,7 +33,7 @@ HALF_WIDTHS_IN_KNOTS = 2.0 ** np.arange(-1.5, 3.5, 0.75)
 #: too little smoothing.
 ROUTE_ERROR_TOLERANCE = 1.05
 #: A ridge of this relative size keeps the equations solvable if the trips stand still.
-ROUTE_RIDGE = 1e-12
+ROUTE_RIDGE = 1e-11
 
 
 class Smoothing(NamedTuple):
@@ -69,14 +69,17 @@ def average(
     whitening = _whitening(nodes, parameter, length, smoothing.correlation_length)
     design = whitening @ basis.design(place).matrix
     targets = whitening @ nodes.points
-    equations = _Equations(basis, design, targets)
+    penalty = _second_difference_penalty(basis)
+    gram = (design.T @ design).toarray()
+    information = float(np.trace(gram)) / len(gram)
+    equations = _Equations(gram, design.T @ targets, penalty, information)
 
-    if smoothing.half_width is None:
-        half_width = _cross_validate(equations, nodes.trip, place)
-        smoothing = smoothing._replace(half_width=half_width)
-    assert smoothing.half_width is not None
-    coefficients = equations.solve(smoothing.half_width, equations.information)
-    return MeanSpline(basis, coefficients, smoothing)
+    half_width = smoothing.half_width
+    if half_width is None:
+        in_knots = _cross_validate(equations, design, targets, nodes.trip, place)
+        half_width = in_knots / smoothing.n_knots
+    coefficients = equations.solve(half_width * smoothing.n_knots)
+    return MeanSpline(basis, coefficients, smoothing._replace(half_width=half_width))
 
 
 def _whitening(
@@ -94,74 +97,72 @@ def _whitening(
     weights[1:] = np.where(correlation > 0, step_weights, weights[1:])
     scale = np.sqrt(weights)
     diagonals = [scale, -correlation * scale[1:]]
-    return diags_array(diagonals, offsets=[0, -1], format="csr")
+    return csr_array(diags(diagonals, offsets=[0, -1]))
 
 
-class _Equations:
+class _Equations(NamedTuple):
     """The normal equations of a spline, for any amount of smoothing."""
 
-    def __init__(self, basis: SplineBasis, design: csr_array, targets: NDArray) -> None:
-        self.basis = basis
-        self.design = design
-        self.targets = targets
-        self.gram = (design.T @ design).toarray()
-        self.right_side = design.T @ targets
+    gram: NDArray
+    right_side: NDArray
+    penalty: NDArray
+    #: The mean precision with which all the trips give one coefficient. The penalty is
+    #: scaled by it, so that a half-width means the same for any number of trips.
+    information: float
 
-        self._penalty = _second_difference_penalty(basis)
+    def without(self, design: csr_array, targets: NDArray) -> "_Equations":
+        """Return the equations without the given rows."""
+        return self._replace(
+            gram=self.gram - (design.T @ design).toarray(),
+            right_side=self.right_side - design.T @ targets,
+        )
 
-    def without(self, rows: NDArray) -> "_Equations":
-        """Return the equations of all the rows but those of a mask."""
-        return _Equations(self.basis, self.design[~rows], self.targets[~rows])
-
-    def solve(self, half_width: float, information: float) -> NDArray:
-        """Return the spline's coefficients.
-
-        The penalty is scaled by ``information``, so that ``half_width`` is the distance
-        over which the spline smooths, whatever the number of trips.
-        """
-        half_width_in_knots = half_width * (len(self.basis.knots) - 1)
-        strength = information * (half_width_in_knots / 2) ** 4
-        matrix = self.gram + strength * self._penalty
-        matrix[np.diag_indices(len(matrix))] += ROUTE_RIDGE * information
+    def solve(self, half_width_in_knots: float) -> NDArray:
+        """Return the coefficients of the spline that smooths over this many knots."""
+        strength = self.information * (half_width_in_knots / 2) ** 4
+        matrix = self.gram + strength * self.penalty
+        matrix[np.diag_indices(len(matrix))] += ROUTE_RIDGE * self.information
         factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
         return cho_solve(factor, self.right_side, check_finite=False)
-
-    @property
-    def information(self) -> float:
-        """The mean precision with which the data alone gives one coefficient."""
-        return float(np.trace(self.gram)) / len(self.gram)
 
 
 def _second_difference_penalty(basis: SplineBasis) -> NDArray:
     """Return the matrix of the sum of the coefficients' squared second differences."""
-    in_order = eye_array(basis.n_functions, format="csr")[basis.column_of_function]
+    in_order = csr_array(identity(basis.n_functions))[basis.column_of_function]
     differences = in_order[2:] - 2 * in_order[1:-1] + in_order[:-2]
     if basis.periodic:
         differences = differences[: basis.n_functions]
     return (differences.T @ differences).toarray()
 
 
-def _cross_validate(equations: _Equations, trip: NDArray, place: NDArray) -> float:
-    """Return the half-width of the smoothing that predicts held-out trips best."""
-    half_widths = HALF_WIDTHS_IN_KNOTS / (len(equations.basis.knots) - 1)
-    errors = np.zeros(len(half_widths))
+def _cross_validate(
+    equations: _Equations,
+    design: csr_array,
+    targets: NDArray,
+    trip: NDArray,
+    place: NDArray,
+) -> float:
+    """Return the half-width, in knots, that predicts held-out trips best.
+
+    ``trip`` and ``place`` give each node's trip, and its parameter within one lap.
+    """
+    errors = np.zeros(len(HALF_WIDTHS_IN_KNOTS))
     for fold in range(N_TRIP_FOLDS):
         is_held_out = trip % N_TRIP_FOLDS == fold
         if is_held_out.all() or not is_held_out.any():
             continue
-        training = equations.without(is_held_out)
+        fold_design = design[is_held_out]
+        fold_targets = targets[is_held_out]
+        training = equations.without(fold_design, fold_targets)
 
         # Beyond the other trips, the error would only measure an extrapolation.
         others = place[~is_held_out]
-        is_judged = is_held_out & (place >= others.min()) & (place <= others.max())
-        design = equations.design[is_judged]
-        targets = equations.targets[is_judged]
-        for index, half_width in enumerate(half_widths):
-            coefficients = training.solve(half_width, equations.information)
-            errors[index] += np.linalg.norm(
-                targets - design @ coefficients, axis=1
-            ).sum()
+        is_judged = (place >= others.min()) & (place <= others.max())
+        for index, half_width in enumerate(HALF_WIDTHS_IN_KNOTS):
+            residuals = fold_targets - fold_design @ training.solve(half_width)
+            errors[index] += np.linalg.norm(residuals, axis=1) @ is_judged[is_held_out]
 
     if not errors.any():
-        return float(half_widths[0])
-    return float(half_widths[errors <= ROUTE_ERROR_TOLERANCE * errors.min()].max())
+        return float(HALF_WIDTHS_IN_KNOTS[0])
+    is_good = errors <= ROUTE_ERROR_TOLERANCE * errors.min()
+    return float(HALF_WIDTHS_IN_KNOTS[is_good].max())

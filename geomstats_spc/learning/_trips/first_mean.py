@@ -25,8 +25,10 @@ N_FIRST_TRIPS = 5
 FIRST_TRIPS_FRACTION = 0.6
 #: Each is judged by how well at most this many trips fit it.
 N_JUDGING_TRIPS = 10
+#: A misfit of less than this many spacings comes from the coarse nodes alone.
+NEGLIGIBLE_MISFIT_IN_SPACINGS = 0.5
 #: The coarse mean is grown from at most this many trips.
-MAX_GROWING_TRIPS = 64
+MAX_GROWING_TRIPS = 32
 #: The stiffness of the match until the width of the bundle is known, in spacings.
 FIRST_STIFFNESS_IN_SPACINGS = 3.0
 #: The mean is grown for at most this many rounds.
@@ -84,7 +86,7 @@ def first_match(nodes: Trips, spacing: float, closed: bool) -> FirstMatch:
 
 
 def _spread_of_trips(nodes: Trips, count: int) -> Trips:
-    """Return at most ``count`` trips, from the longest to the shortest in even steps."""
+    """Return at most ``count`` trips, evenly spread from longest to shortest."""
     chosen = _by_length(nodes, count, fraction=1.0)
     return nodes.where(np.isin(nodes.trip, chosen))
 
@@ -116,7 +118,8 @@ def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
     misfits = []
     for start in starts:
         costs = match_either_way(judges, start, stiffness).cost
-        misfits.append(np.sqrt(costs * start.length).mean())
+        cost = np.median(costs) + (NEGLIGIBLE_MISFIT_IN_SPACINGS * spacing) ** 2
+        misfits.append(cost * start.length)
     return starts[np.argmin(misfits)]
 
 

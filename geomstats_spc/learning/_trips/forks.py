@@ -70,7 +70,8 @@ def _split_at_gaps(
         return no_split
 
     centered = offsets - offsets.mean(axis=0)
-    axis = np.linalg.svd(centered, full_matrices=False).Vh[0]
+    _, _, axes = np.linalg.svd(centered, full_matrices=False)
+    axis = axes[0]
     order = np.argsort(centered @ axis, kind="stable")
     gaps = np.diff(centered[order] @ axis)
 

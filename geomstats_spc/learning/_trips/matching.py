@@ -30,10 +30,13 @@ MIN_STEP_PER_STIFFNESS = 1e-3
 #: A trip runs backwards if its cost forwards exceeds this many times its cost
 #: backwards, plus the usual cost of a trip. Less would turn trips round at random.
 BACKWARDS_COST_RATIO = 1.5
+#: Its cost forwards must also exceed this fraction of the squared stiffness. A trip
+#: that moves while its position stands still costs the whole squared stiffness.
+MIN_BACKWARDS_COST = 0.2
 #: Two positions that differ by less than this are equal, apart from rounding errors.
 SAME_POSITION_TOLERANCE = 1e-12
 #: `match_anywhere` tries this many evenly spaced positions for every node.
-N_MATCHED_POSITIONS = 80
+N_MATCHED_POSITIONS = 64
 #: `match_nearby` tries this many positions on each side of a node's last position.
 N_NEARBY_POSITIONS = 6
 #: Those positions are this fraction of the nodes' spacing apart.
@@ -77,8 +80,15 @@ def stiffness_for(width: NDArray, spacing: float) -> NDArray:
 def match_either_way(nodes: Trips, line: Line, stiffness: float) -> DirectedMatch:
     """Match each trip to any part of the mean, and turn it if it clearly runs back."""
     forward = match_anywhere(nodes, line, stiffness)
-    reversed_nodes = nodes.turned(np.ones(nodes.n_trips, dtype=bool))
-    backward = match_anywhere(reversed_nodes, line, stiffness)
+
+    # Only a trip that fits badly can run backwards, so the others are spared a match.
+    is_suspect = forward.cost > MIN_BACKWARDS_COST * stiffness**2
+    backward = Match(forward.position.copy(), forward.cost.copy())
+    if is_suspect.any():
+        rows = is_suspect[nodes.trip]
+        match = match_anywhere(nodes.turned(is_suspect).where(rows), line, stiffness)
+        backward.position[rows] = match.position
+        backward.cost[is_suspect] = match.cost
 
     usual_cost = np.median(np.minimum(forward.cost, backward.cost))
     backwards = forward.cost > BACKWARDS_COST_RATIO * backward.cost + usual_cost
@@ -92,10 +102,9 @@ def match_anywhere(nodes: Trips, line: Line, stiffness: float) -> Match:
     grid = np.linspace(0, 1, N_MATCHED_POSITIONS, endpoint=not line.closed)
     candidates = np.broadcast_to(grid, (len(nodes.trip), len(grid)))
     advance = grid[:, None] - grid
+    is_allowed = advance >= 0
     if line.closed:
         is_allowed = advance % 1 < MAX_ADVANCE_ON_LOOP
-    else:
-        is_allowed = advance >= 0
 
     problem = _Problem(
         nodes,

@@ -51,7 +51,7 @@ class Offsets(NamedTuple):
 
     @property
     def weights(self) -> NDArray:
-        """The nodes' relative precisions, reduced for nodes far from the other trips."""
+        """The nodes' relative precisions, reduced for a node far from the others."""
         scale = np.maximum(self.width, self.distance / FAR_OFFSET_IN_WIDTHS)
         return (self.width.min() / scale) ** 2
 
