@@ -117,9 +117,9 @@ class Doubt(Enum):
         + ". Correct the times, or give groups if there are several trips."
     )
     TRIPS_TURN_BACK = (
-        "Some groups do not run one way along the route, so {share:.0%} of the points "
-        "were placed by geometry, and at_times misses them. Give each trip its own "
-        "group."
+        "Some groups do not run one way along the route: they turn back, or go "
+        "elsewhere. So {share:.0%} of the points were placed by geometry, and at_times "
+        "misses them. Give each trip its own group, and fit each route on its own."
     )
     DIFFERENT_ROUTES = (
         "The trips follow {count} different routes, at least for a part of the way, so "

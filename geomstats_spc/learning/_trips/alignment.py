@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._trips.first_mean import first_match
+from geomstats_spc.learning._trips.line import Line
 from geomstats_spc.learning._trips.matching import match_nearby, stiffness_for
 from geomstats_spc.learning._trips.mean import MAX_MEAN_KNOTS, Mean, Placed
 from geomstats_spc.learning._trips.nodes import Resampled, Trips, resample
@@ -13,6 +15,9 @@ from geomstats_spc.learning._trips.offsets import Offsets
 
 #: A typical trip has this many nodes at first. Each further level has twice as many.
 N_COARSE_NODES = 32
+#: A route is intricate if the coarse nodes give less than this fraction of the length
+#: that the nodes of the next level give.
+MIN_COARSE_LENGTH_FRACTION = 0.95
 #: Each level has this many rounds of matching and averaging.
 ROUNDS_PER_LEVEL = 2
 #: A level with more nodes than this has only one round, which bounds the time.
@@ -29,8 +34,7 @@ class Alignment(NamedTuple):
     mean: Mean
     #: The nodes of the mean, and the fixes that they were made from.
     resampled: Resampled
-    #: The index of each of those fixes among all the fixes. The others are the returns
-    #: of trips that turned back.
+    #: The index of each of those fixes among all the fixes. The others are unmatched.
     used_fixes: NDArray
     #: Whether each trip runs against the mean.
     backwards: NDArray
@@ -42,26 +46,70 @@ def align(fixes: Trips, closed: bool) -> Alignment:
     coarse = resample(fixes, N_COARSE_NODES)
     (line, position), backwards = first_match(coarse.nodes, coarse.spacing, closed)
 
-    # 2. Turn the trips to run with the mean, and leave out the returns.
+    # 2. Turn the trips to run with the mean, and leave out the unmatched fixes.
     node_order = coarse.nodes.turning_order(backwards)
     fix_order = coarse.fixes.turning_order(backwards)
     position_of_fix = coarse.at_fixes(position[node_order])[fix_order]
     is_used = ~np.isnan(position_of_fix)
-    fixes = coarse.fixes.turned(backwards).where(is_used)
-    position_of_fix = position_of_fix[is_used]
+    fixes = coarse.fixes.turned(backwards)
+    used_fixes = fix_order[is_used]
 
-    # 3. Refine the match and the mean, while there is finer detail to be found.
-    n_nodes = N_COARSE_NODES
-    while True:
+    n_nodes = 2 * N_COARSE_NODES
+    whole = resample(fixes, n_nodes)
+    resampled = whole if is_used.all() else resample(fixes.where(is_used), n_nodes)
+    mean = _refine(
+        resampled, Placed(line, resampled.at_nodes(position_of_fix[is_used]))
+    )
+
+    # 3. The coarse nodes may have hidden the turns of an intricate route. The average
+    # by arc length needs no coarse match, so it is tried too.
+    finer_length = whole.nodes.typical_length
+    if coarse.nodes.typical_length < MIN_COARSE_LENGTH_FRACTION * finer_length:
         n_nodes *= 2
-        resampled = resample(fixes, n_nodes)
-        mean = _refine(resampled, Placed(line, resampled.at_nodes(position_of_fix)))
-        if n_nodes >= MAX_MEAN_KNOTS or _is_fine_enough(mean, resampled.spacing):
-            return Alignment(mean, resampled, fix_order[is_used], backwards)
+        resampled, mean = _next_level(resampled, mean, n_nodes)
+        whole = resample(fixes, n_nodes)
+        by_arc_length = _refine(whole, _match_by_arc_length(whole, closed))
+        unmatched = fixes.points[~is_used]
+        if _misfit(by_arc_length, unmatched[:0]) < _misfit(mean, unmatched):
+            resampled = whole
+            mean = by_arc_length
+            used_fixes = fix_order
 
-        line, position = mean.target()
-        position_of_fix = resampled.at_fixes(position)
-        fixes = resampled.fixes
+    # 4. Refine the match and the mean, while there is finer detail to be found.
+    while n_nodes < MAX_MEAN_KNOTS and not _is_fine_enough(mean, resampled.spacing):
+        n_nodes *= 2
+        resampled, mean = _next_level(resampled, mean, n_nodes)
+    return Alignment(mean, resampled, used_fixes, backwards)
+
+
+def _next_level(
+    resampled: Resampled, mean: Mean, n_nodes: int
+) -> tuple[Resampled, Mean]:
+    """Resample the trips with ``n_nodes`` nodes, and refine their mean on those."""
+    line, position = mean.target()
+    finer = resample(resampled.fixes, n_nodes)
+    position = finer.at_nodes(resampled.at_fixes(position))
+    return finer, _refine(finer, Placed(line, position))
+
+
+def _match_by_arc_length(resampled: Resampled, closed: bool) -> Placed:
+    """Return the mean of the points at equal fractions of the trips' lengths."""
+    nodes = resampled.nodes
+    fraction = nodes.travelled / (nodes.lengths[nodes.trip] + TINY)
+    longest = nodes.trip == nodes.lengths.argmax()
+    matched = Placed(Line(nodes.points[longest], closed), fraction)
+    return Mean.of(nodes, matched, resampled.spacing, is_weighted=False).target()
+
+
+def _misfit(mean: Mean, unmatched_points: NDArray) -> float:
+    """Return the mean distance of the nodes from their positions, times the length.
+
+    The unmatched points count with their distance from the nearest vertex.
+    """
+    line, position = mean.placed
+    distances = np.linalg.norm(mean.nodes.points - line(position), axis=1)
+    to_line, _ = cKDTree(line(line.knots)).query(unmatched_points)
+    return float(np.append(distances, to_line).mean() * line.length)
 
 
 def _refine(resampled: Resampled, target: Placed) -> Mean:

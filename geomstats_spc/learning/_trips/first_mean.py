@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.learning._trips.line import Line
 from geomstats_spc.learning._trips.matching import (
+    find_unmatched,
     match_either_way,
     stiffness_for,
-    turn_back,
 )
 from geomstats_spc.learning._trips.mean import Mean, Placed
 from geomstats_spc.learning._trips.nodes import Trips
@@ -32,7 +32,7 @@ MAX_GROWING_TRIPS = 32
 #: The stiffness of the match until the width of the bundle is known, in spacings.
 FIRST_STIFFNESS_IN_SPACINGS = 3.0
 #: The mean is grown for at most this many rounds.
-MAX_GROWING_ROUNDS = 8
+MAX_GROWING_ROUNDS = 12
 #: It is complete when a round changes its length by less than this fraction.
 GROWTH_TOLERANCE = 0.03
 
@@ -54,7 +54,7 @@ class FirstMatch(NamedTuple):
     """The coarse mean, and the match of all the trips to it."""
 
     #: The mean, and the positions of the nodes after `Trips.turned` with ``backwards``.
-    #: A node's position is NaN if it belongs to the return of a trip that turned back.
+    #: A node's position is NaN if `find_unmatched` marks it.
     placed: Placed
     #: Whether each trip runs against the mean.
     backwards: NDArray
@@ -80,8 +80,9 @@ def first_match(nodes: Trips, spacing: float, closed: bool) -> FirstMatch:
         line = line.reversed()
         match = match_either_way(nodes, line, stiffness)
 
-    is_return = turn_back(nodes.turned(match.backwards), line, match.position)
-    position = np.where(is_return, np.nan, match.position)
+    forward = nodes.turned(match.backwards)
+    is_unmatched = find_unmatched(forward, line, match.position, stiffness)
+    position = np.where(is_unmatched, np.nan, match.position)
     return FirstMatch(Placed(line, position), match.backwards)
 
 
@@ -129,7 +130,7 @@ def _grow(nodes: Trips, spacing: float, line: Line) -> _Grown:
     for round_index in range(MAX_GROWING_ROUNDS):
         match = match_either_way(nodes, line, stiffness)
         forward = nodes.turned(match.backwards)
-        is_used = ~turn_back(forward, line, match.position)
+        is_used = ~find_unmatched(forward, line, match.position, stiffness)
 
         # The offsets from a single trip say nothing about the precision of the nodes.
         is_a_mean = round_index > 0

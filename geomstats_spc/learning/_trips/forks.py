@@ -1,16 +1,16 @@
 """Test whether the trips follow different routes, on some stretch of their mean.
 
-In each stretch, the trips are sorted by their offsets to the side. Different routes
-leave a gap among those offsets. The gap is compared with the gaps of a uniform
-distribution, which leaves the widest gaps of any distribution with a single peak.
+In each stretch, the trips are sorted by their offsets to the side, and are divided at
+the widest gaps. They follow different routes if the offsets vary much less within those
+parts than in all, as in an analysis of variance.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, comb
+from scipy.special import betainc, gammaln
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning._trips.mean import Mean
 
@@ -24,8 +24,9 @@ MAX_ROUTES_AT_A_FORK = 3
 MIN_TRIPS_OF_A_ROUTE = 2
 #: It also has at least this fraction of the trips in the stretch.
 MIN_FRACTION_OF_A_ROUTE = 0.1
-#: This fraction of the trips on each side is left out of the range of the offsets.
-FORK_TRIMMED_FRACTION = 0.04
+#: The variance within k routes is at most this number divided by k^2, as a fraction of
+#: the whole variance. Cutting an even bundle into k parts gives 1 / k^2.
+MAX_VARIANCE_WITHIN_ROUTES = 0.5
 #: Routes are different only if the gap between them is at least this fraction of the
 #: mean's length. Two lanes of one road are closer than that.
 MIN_FORK_GAP_FRACTION = 0.01
@@ -34,7 +35,7 @@ MIN_FORK_GAP_FRACTION = 0.01
 class _Split(NamedTuple):
     """A division of some trips into routes."""
 
-    p_value: float
+    log_p_value: float
     #: The trips of each route.
     routes: list[NDArray]
 
@@ -45,7 +46,7 @@ def find_routes(mean: Mean) -> list[NDArray]:
     stretch = np.floor(line.within_lap(position) * N_FORK_STRETCHES)
     least_gap = MIN_FORK_GAP_FRACTION * line.length
 
-    best = _Split(FORK_LEVEL, routes=[])
+    best = _Split(np.log(FORK_LEVEL), routes=[])
     for rows in rows_by_label(stretch):
         trips, starts, counts = np.unique(
             mean.nodes.trip[rows], return_index=True, return_counts=True
@@ -53,7 +54,7 @@ def find_routes(mean: Mean) -> list[NDArray]:
         offsets = np.add.reduceat(mean.offsets.normal[rows], starts) / counts[:, None]
         for n_routes in range(2, MAX_ROUTES_AT_A_FORK + 1):
             split = _split_at_gaps(trips, offsets, n_routes, least_gap)
-            if split.p_value < best.p_value:
+            if split.log_p_value < best.log_p_value:
                 best = split
     return sorted(best.routes, key=lambda trips: (-len(trips), trips[0]))
 
@@ -65,7 +66,7 @@ def _split_at_gaps(
     n_trips = len(trips)
     n_cuts = n_routes - 1
     least_size = max(MIN_TRIPS_OF_A_ROUTE, int(MIN_FRACTION_OF_A_ROUTE * n_trips))
-    no_split = _Split(1.0, routes=[])
+    no_split = _Split(0.0, routes=[])
     if n_trips < n_routes * least_size:
         return no_split
 
@@ -82,12 +83,17 @@ def _split_at_gaps(
     if np.any(np.diff(cuts) < least_size) or gaps[cuts - 1].min() < least_gap:
         return no_split
 
-    # For uniform offsets, the share of the range that lies outside any given gaps has a
-    # beta distribution. Bonferroni's bound allows for the choice of the gaps.
-    n_trimmed = int(FORK_TRIMMED_FRACTION * n_trips)
-    inner_gaps = gaps[n_trimmed : len(gaps) - n_trimmed]
-    share_outside = 1 - gaps[cuts - 1].sum() / (inner_gaps.sum() + TINY)
-    probability = betainc(len(inner_gaps) - n_cuts, n_cuts, max(share_outside, 0))
-    p_value = comb(len(possible_cuts), n_cuts) * probability
+    sideways = centered[order] @ axis
+    within = sum(len(part) * part.var() for part in np.split(sideways, cuts))
+    share_within = within / (sideways @ sideways)
+    if share_within > MAX_VARIANCE_WITHIN_ROUTES / n_routes**2:
+        return no_split
+
+    # For Gaussian offsets and a given division, that share has a beta distribution.
+    # Bonferroni's bound allows for the choice among all the divisions of the trips.
+    probability = betainc((n_trips - n_routes) / 2, n_cuts / 2, share_within)
+    log_n_divisions = n_trips * np.log(n_routes) - gammaln(n_routes + 1)
+    with np.errstate(divide="ignore"):
+        log_p_value = np.log(probability) + log_n_divisions
     routes = [np.sort(route) for route in np.split(trips[order], cuts)]
-    return _Split(float(p_value), routes)
+    return _Split(float(log_p_value), routes)

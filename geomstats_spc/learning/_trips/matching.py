@@ -47,8 +47,8 @@ MAX_ADVANCE_ON_LOOP = 0.5
 #: The cost of a node beyond an end of the mean grows with its distance from that end,
 #: up to this many times the stiffness. A trip may therefore go far beyond the end.
 MAX_BEYOND_IN_STIFFNESSES = 2.0
-#: The part of a trip beyond an end has turned back, if its distance from the mean is
-#: less than this fraction of its distance from that end.
+#: The part of a trip beyond an end has turned back, if it runs against the mean and its
+#: distance from the mean is less than this fraction of its distance from that end.
 MAX_RETURN_DISTANCE_RATIO = 0.4
 #: The trips are matched in batches that compare about this many pairs of positions.
 MATCHING_BATCH_SIZE = 2**17
@@ -120,23 +120,41 @@ def match_anywhere(nodes: Trips, line: Line, stiffness: float) -> Match:
     return match._replace(position=_run_on_beyond_ends(nodes, match.position, line))
 
 
-def turn_back(nodes: Trips, line: Line, position: NDArray) -> NDArray:
-    """Return the mask of the nodes that were matched beyond an end, but lie within.
+def find_unmatched(
+    nodes: Trips, line: Line, position: NDArray, stiffness: float
+) -> NDArray:
+    """Return the mask of the nodes that were put beyond an end, but do not prolong it.
 
-    Those nodes are the return of a trip that turned back. They must not prolong the
-    mean.
+    They are the return of a trip that turned back, or belong to a trip that does not
+    reach the mean at all.
     """
-    is_astray = np.zeros(len(position), dtype=bool)
+    is_unmatched = np.zeros(len(position), dtype=bool)
     if line.closed:
-        return is_astray
+        return is_unmatched
+
     grid = line(np.linspace(0, 1, N_MATCHED_POSITIONS))
+    directions = np.gradient(grid, axis=0)
+    steps = np.diff(nodes.points, axis=0, prepend=0)
+    steps[nodes.first] = 0
     for is_beyond, end in ((position <= 0, 0), (position >= 1, -1)):
         distances = cdist(nodes.points[is_beyond], grid)
         trip = nodes.trip[is_beyond]
         to_line = np.bincount(trip, distances.min(axis=1))
         to_end = np.bincount(trip, distances[:, end])
-        is_astray[is_beyond] = (to_line < MAX_RETURN_DISTANCE_RATIO * to_end)[trip]
-    return is_astray
+        is_beside = to_line < MAX_RETURN_DISTANCE_RATIO * to_end
+
+        nearest_directions = directions[distances.argmin(axis=1)]
+        advance = np.sum(steps[is_beyond] * nearest_directions, axis=1)
+        runs_back = np.bincount(trip, advance) < 0
+        is_unmatched[is_beyond] = (is_beside & runs_back)[trip]
+
+    distances = np.linalg.norm(nodes.points - line(position.clip(0, 1)), axis=1)
+    least_distances = np.minimum.reduceat(distances, nodes.first)
+    is_apart = least_distances > MAX_BEYOND_IN_STIFFNESSES * stiffness
+    is_unmatched |= is_apart[nodes.trip]
+    if is_unmatched.all():
+        return ~is_unmatched
+    return is_unmatched
 
 
 def match_nearby(

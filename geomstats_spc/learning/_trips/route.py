@@ -34,6 +34,8 @@ STOP_ORDER_SPREAD = 1e-9
 ASTRAY_IN_DISTANCES = 3.0
 #: plus this fraction of the route. Lower limits would overrule the times at a crossing.
 ASTRAY_ROUTE_FRACTION = 0.02
+#: Points that mill about within this fraction of an end are not counted as astray.
+ROUTE_END_FRACTION = 0.1
 
 
 class MeanRoute(NamedTuple):
@@ -42,7 +44,8 @@ class MeanRoute(NamedTuple):
     chain: Chain
     #: Each row's position. It is below 0 or above 1 beyond the ends of an open route.
     position: NDArray
-    #: The fraction of the rows that were placed by geometry, as their trip turned back.
+    #: The fraction of the rows that were placed by geometry, against their trip's
+    #: order.
     astray_fraction: float
     #: The groups that run against the route.
     backward_groups: NDArray
@@ -194,4 +197,5 @@ def _place_strays(chain: Chain, points: NDArray, position: NDArray) -> _Placemen
 
     position = position.copy()
     position[is_astray] = nearest.position[is_astray[suspects]]
+    is_astray &= np.abs(position - 0.5) < 0.5 - ROUTE_END_FRACTION
     return _Placement(position, is_astray, median)
