@@ -13,6 +13,7 @@ from typing import Any
 from geomstats_spc import FitWarning
 from geomstats_spc._command import outputs
 from geomstats_spc._command.arguments import parse_arguments
+from geomstats_spc._command.corridor import measure_corridor
 from geomstats_spc._command.fits import FIT_OF_METHOD, compare_sets
 from geomstats_spc._command.inputs import read_inputs
 
@@ -43,7 +44,11 @@ def _run(args: argparse.Namespace) -> None:
     if args.compare:
         comparison = compare_sets(args, inputs, result.model)
         outputs.write_comparison(comparison, inputs, paths)
-    outputs.write_fit(args, inputs, result, paths)
+    corridor = None
+    if args.profile:
+        corridor = measure_corridor(args, inputs, result.model)
+        outputs.write_profile(args, inputs, corridor, paths)
+    outputs.write_fit(args, inputs, result, corridor, paths)
 
     written = [str(path) for path in paths if path.exists()]
     print("wrote", ", ".join(written))

@@ -262,7 +262,11 @@ def test_axes(tmp_path):
         ["--time", "t"],
         ["--root", "1"],
         ["--method", "tree", "--axial"],
-        ["a", "--compare", "side", "--time", "t"],
+        ["a", "--compare", "side", "--weight", "w"],
+        ["--level", "0.5"],
+        ["--profile", "--level", "90"],
+        ["--profile", "--method", "network"],
+        ["--distance-units", "km"],
         ["a", "--time-format", "%Y"],
     ],
 )

@@ -33,7 +33,7 @@ FILE_OPTIONS = (
 )
 #: The values of --method that accept each option. Unlisted options apply to all.
 METHODS_OF_OPTION = {
-    "time": ("curve", "tree", "path"),
+    "time": ("curve", "circle", "tree", "path"),
     "group": ("curve", "circle", "path"),
     "compare": ("curve", "circle"),
     "axial": ("curve", "circle", "path"),
@@ -52,7 +52,7 @@ METHODS_OF_OPTION = {
     "every": ("path",),
     "smoothing": ("path",),
     "period": ("path",),
-    "distance_units": ("path",),
+    "profile": ("curve", "circle", "tree", "path"),
 }
 
 
@@ -65,6 +65,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_coordinate_arguments(parser)
     _add_column_arguments(parser)
     _add_fit_arguments(parser)
+    _add_profile_arguments(parser)
     _add_path_arguments(parser)
     _add_tree_arguments(parser)
 
@@ -165,8 +166,9 @@ def _add_column_arguments(parser: argparse.ArgumentParser) -> None:
         "--time",
         metavar="COLUMN",
         action="append",
-        help="numbers or dates, along which the fit runs forward; give it twice if the "
-        "date and the time of day are in two columns",
+        help="numbers or dates, along which the fit runs forward; a circle uses them "
+        "only for its errors; give it twice if the date and the time of day are in two "
+        "columns",
     )
     group.add_argument(
         "--time-format",
@@ -223,6 +225,31 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_profile_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the profile and its corridor."""
+    group = parser.add_argument_group("measuring the width")
+    group.add_argument(
+        "--profile",
+        "--corridor",
+        action="store_true",
+        help="write the width and the density along the fit, and shade the corridor "
+        "that holds the points or, with --group, the trips",
+    )
+    group.add_argument(
+        "--level",
+        type=float,
+        metavar="SHARE",
+        help="the share that the corridor holds, between 0 and 1 (default: 0.9)",
+    )
+    group.add_argument(
+        "--distance-units",
+        choices=("degrees", "km"),
+        help="the unit of the profile, and of a path's radius and speed (default: km "
+        "if the errors are lengths, or if latitudes have dates but no errors; "
+        "otherwise degrees)",
+    )
+
+
 def _add_path_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of paths by time."""
     group = parser.add_argument_group(
@@ -272,12 +299,6 @@ def _add_path_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LENGTH",
         help="the length of a cycle, such as 1year, which folds the times and closes "
         "the path",
-    )
-    group.add_argument(
-        "--distance-units",
-        choices=("degrees", "km"),
-        help="the unit of the radius and the speed (default: km if the errors are "
-        "lengths, or if latitudes have dates but no errors; otherwise degrees)",
     )
 
 
@@ -348,8 +369,14 @@ def _check_combinations(
     needs_sphere = args.axial or args.method in ("circle", "network")
     if needs_sphere and is_euclidean(args):
         parser.error("axes, circles and networks need --space sphere")
-    if args.compare and (args.time or args.weight):
-        parser.error("--compare cannot be combined with --time or --weight")
+    if args.compare and args.weight:
+        parser.error("--compare cannot be combined with --weight")
+    if args.level is not None and not args.profile:
+        parser.error("--level needs --profile, whose corridor it describes")
+    if args.level is not None and not 0 < args.level < 1:
+        parser.error(f"--level must be between 0 and 1, such as 0.9; got {args.level}")
+    if args.distance_units and not args.profile and args.method != "path":
+        parser.error("--distance-units needs --profile or --method path")
     if args.time_format and not args.time:
         parser.error("--time-format needs --time, to name the column that it describes")
     if args.method == "path" and not args.time:

@@ -212,6 +212,7 @@ def compare_sets(
         inputs.X,
         inputs.set_labels,
         groups=inputs.fit_arguments.get("groups"),
+        times=inputs.fit_arguments.get("times"),
         verbose=args.verbose,
     )
     print("compared:", ", ".join(comparison.curves))

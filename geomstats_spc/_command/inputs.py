@@ -10,7 +10,11 @@ import numpy as np
 from geomstats_spc import datasets
 from geomstats_spc._command.arguments import is_euclidean
 from geomstats_spc._command.ends import read_end
-from geomstats_spc._command.path_inputs import PathInputs, read_path_inputs
+from geomstats_spc._command.path_inputs import (
+    PathInputs,
+    distance_unit_of_profile,
+    read_path_inputs,
+)
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.io import PointTable, _extras, read_times
 from geomstats_spc.io._columns import WantedColumns
@@ -72,6 +76,8 @@ class Inputs(NamedTuple):
     set_labels: NDArray | None
     #: The extra inputs of --method path, or None for any other method.
     path: PathInputs | None
+    #: "km" or "degrees" for the lengths of a profile, or "" if it needs no unit.
+    distance_unit: str
 
 
 def read_inputs(args: argparse.Namespace) -> Inputs:
@@ -115,12 +121,22 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
         set_labels = _extras.read_groups(table, args.compare)
 
     path = None
+    distance_unit = ""
     if table is not None and args.method == "path":
         path = read_path_inputs(
             args,
             table,
             stated_units,
             fit_arguments,
+            may_be_places=coordinates.may_be_places,
+        )
+        distance_unit = path.distance_unit
+    elif args.profile:
+        distance_unit = distance_unit_of_profile(
+            args,
+            table,
+            stated_units,
+            fit_arguments.get("times"),
             may_be_places=coordinates.may_be_places,
         )
     return Inputs(
@@ -133,6 +149,7 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
         tips=tips,
         set_labels=set_labels,
         path=path,
+        distance_unit=distance_unit,
     )
 
 

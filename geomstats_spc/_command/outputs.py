@@ -6,6 +6,7 @@ renamed once it is complete.
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ import pandas as pd
 import geomstats_spc as spc
 from geomstats_spc import visualization
 from geomstats_spc._command.arguments import is_anndata
+from geomstats_spc._command.corridor import Corridor, profile_table
 from geomstats_spc._command.fits import FitResult
 from geomstats_spc._command.inputs import Inputs
 from geomstats_spc.geometry._arrays import NDArray, to_numpy
@@ -42,6 +44,12 @@ class OutputPaths(NamedTuple):
     points: Path
     #: The table of a path's place, confidence radius and speed at regular times.
     time_table: Path
+    #: The table of the width and the density along the fit, which --profile asks for.
+    profile_table: Path
+    #: The picture of that table.
+    profile_picture: Path
+    #: The corridor as GeoJSON, if it belongs on a map.
+    corridor_geojson: Path
     #: The picture of the comparison that --compare asks for.
     comparison_picture: Path
     #: The table of the gaps between the compared curves.
@@ -71,6 +79,9 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
         geojson=folder / f"{stem}_curve.geojson",
         points=folder / f"{stem}_points.csv",
         time_table=folder / f"{stem}_path.csv",
+        profile_table=folder / f"{stem}_profile.csv",
+        profile_picture=folder / f"{stem}_profile.png",
+        corridor_geojson=folder / f"{stem}_corridor.geojson",
         comparison_picture=folder / f"{stem}_comparison.png",
         comparison_table=folder / f"{stem}_comparison.csv",
         umap_picture=folder / f"{stem}_umap.png",
@@ -79,13 +90,18 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
 
 
 def write_fit(
-    args: argparse.Namespace, inputs: Inputs, result: FitResult, paths: OutputPaths
+    args: argparse.Namespace,
+    inputs: Inputs,
+    result: FitResult,
+    corridor: Corridor | None,
+    paths: OutputPaths,
 ) -> None:
     """Write the picture of a fit, and the other outputs that apply to the input."""
+    profile = None if corridor is None else corridor.profile
     if args.method == "path":
-        _write_path_picture(inputs, result, paths.picture)
+        _write_path_picture(inputs, result, profile, paths.picture)
     else:
-        _write_summary_picture(inputs, result, paths.picture)
+        _write_summary_picture(inputs, result, profile, paths.picture)
     _write_table(_vertex_table(inputs, result, axial=args.axial), paths.vertices)
     if not inputs.coordinates.vector_columns:
         _write_geojson(result, paths.geojson)
@@ -106,6 +122,27 @@ def write_fit(
         args.file
     ):
         _write_umap_picture(args.file, table, result.model, paths.umap_picture)
+
+
+def write_profile(
+    args: argparse.Namespace, inputs: Inputs, corridor: Corridor, paths: OutputPaths
+) -> None:
+    """Write the table and the picture of a profile, and its corridor for a map."""
+    _write_table(profile_table(corridor, inputs, axial=args.axial), paths.profile_table)
+    figure = visualization.plot_profile(
+        corridor.profile, scale=corridor.scale, unit=corridor.unit
+    )
+    _write_figure(figure, paths.profile_picture)
+
+    if inputs.coordinates.vector_columns or args.axial:
+        return
+    try:
+        collection = to_geojson(corridor.curve, corridor=corridor.profile)
+    except ImportError as error:
+        warnings.warn(f"The corridor was not written. {error}", stacklevel=1)
+        return
+    # The last feature is the corridor. The lines before it have a file of their own.
+    _write_features(collection["features"][-1:], paths.corridor_geojson)
 
 
 def write_comparison(
@@ -133,7 +170,9 @@ def _stereonet_frame(inputs: Inputs) -> str | None:
     return "ned"
 
 
-def _write_summary_picture(inputs: Inputs, result: FitResult, path: Path) -> None:
+def _write_summary_picture(
+    inputs: Inputs, result: FitResult, profile: pd.DataFrame | None, path: Path
+) -> None:
     """Write the picture of the points and the fit."""
     fitted = result.model if result.region is None else [result.model, result.region]
     figure = visualization.plot_summary(
@@ -142,17 +181,21 @@ def _write_summary_picture(inputs: Inputs, result: FitResult, path: Path) -> Non
         title=inputs.name,
         times=_fitted_times(inputs, result.model),
         frame=_stereonet_frame(inputs),
+        corridor=profile,
     )
     _write_figure(figure, path)
 
 
-def _write_path_picture(inputs: Inputs, result: FitResult, path: Path) -> None:
+def _write_path_picture(
+    inputs: Inputs, result: FitResult, profile: pd.DataFrame | None, path: Path
+) -> None:
     """Write the picture of the points and a path, with its times and its errors."""
     ax = visualization.plot_path(
         result.model,
         inputs.X,
         inputs.fit_arguments["times"],
         frame=_stereonet_frame(inputs),
+        corridor=profile,
     )
     ax.figure.suptitle(inputs.name, parse_math=False, usetex=False)
     _write_figure(ax.figure, path)
@@ -208,7 +251,11 @@ def _write_geojson(result: FitResult, path: Path) -> None:
         (feature,) = to_geojson(curve)["features"]
         feature["properties"].update(_curve_identifiers(result.model, index))
         features.append(feature)
+    _write_features(features, path)
 
+
+def _write_features(features: list[dict[str, Any]], path: Path) -> None:
+    """Write a GeoJSON file of the given features."""
     collection = {"type": "FeatureCollection", "features": features}
     with atomic_write(path) as draft:
         draft.write_text(json.dumps(collection), encoding="utf-8")

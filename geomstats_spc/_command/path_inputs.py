@@ -197,14 +197,29 @@ def _read_place_errors(
     return errors
 
 
+def distance_unit_of_profile(
+    args: argparse.Namespace,
+    table: PointTable | None,
+    stated_units: list[str],
+    times: Array,
+    *,
+    may_be_places: bool,
+) -> str:
+    """Return the unit of a profile, by the same rule as for a path without errors."""
+    scale = TimeScale("numbers", "")
+    if table is not None and times is not None:
+        scale = _read_time_scale(args, table, stated_units, read_times(times))
+    return _distance_unit(args, table, scale, "", may_be_places)
+
+
 def _distance_unit(
     args: argparse.Namespace,
-    table: PointTable,
+    table: PointTable | None,
     scale: TimeScale,
     error_unit: str,
     may_be_places: bool,
 ) -> str:
-    """Return the unit in which the radius and the speed are written.
+    """Return the unit in which distances and speeds are written.
 
     By default, kilometres are for tracks on the Earth. The data is taken to be a track
     if its errors are lengths. Without errors, it is a track if it has latitudes, and
@@ -221,6 +236,8 @@ def _distance_unit(
         return str(args.distance_units)
     if error_unit:
         return "km" if error_unit in LENGTH_UNITS else "degrees"
+    if table is None:
+        return "degrees"
 
     has_latitudes = has_word(table.columns[0], LATITUDE_NAMES | MAP_Y_NAMES)
     is_track = may_be_places and has_latitudes and scale.has_unit_below("month")

@@ -12,10 +12,12 @@ from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.geometry._arrays import NDArray, dist, to_numpy, unit
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._tube import Tube, tube_of_band, tubes_of_profile
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import from_latlon, to_latlon
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.tree import GeodesicTree
+from geomstats_spc.io._geojson_regions import region_geometry
 
 #: The longest step between two written points, in degrees of arc.
 MAX_STEP_DEGREES = 0.5
@@ -28,7 +30,12 @@ N_DECIMALS = 8
 Position = list[float]
 
 
-def to_geojson(curve: GeodesicPolyline | Circle | GeodesicTree) -> dict[str, Any]:
+def to_geojson(
+    curve: GeodesicPolyline | Circle | GeodesicTree,
+    *,
+    band: Any = None,
+    corridor: Any = None,
+) -> dict[str, Any]:
     """Return a curve or a tree of the 2-sphere as an RFC 7946 feature collection.
 
     GeoJSON joins points by straight lines in longitude and latitude. Points are
@@ -39,6 +46,12 @@ def to_geojson(curve: GeodesicPolyline | Circle | GeodesicTree) -> dict[str, Any
     ----------
     curve : GeodesicPolyline, Circle or GeodesicTree
         A tree gets a feature for each branch, with its ``branch`` and ``parent``.
+    band : Band, optional
+        A result of `bootstrap_band`. Its region follows the lines as a polygon, with
+        the properties ``region``, which is ``"band"``, and ``level``. This needs
+        shapely.
+    corridor : DataFrame, optional
+        A result of `curve_profile` for this curve. It is written as a band is.
 
     Returns
     -------
@@ -65,7 +78,29 @@ def to_geojson(curve: GeodesicPolyline | Circle | GeodesicTree) -> dict[str, Any
             features.append(feature)
     else:
         features = [_to_feature(curve)]
+
+    if corridor is not None:
+        curves = curve.branches if isinstance(curve, GeodesicTree) else [curve]
+        tubes = tubes_of_profile(curves, corridor)
+        features.append(_region_feature(tubes, "corridor", corridor.attrs.get("level")))
+    if band is not None:
+        if not _is_curve_on_globe(getattr(band, "curve", None)):
+            raise TypeError(
+                "band must be a result of bootstrap_band on Hypersphere(dim=2)."
+            )
+        features.append(_region_feature([tube_of_band(band)], "band", band.level))
     return {"type": "FeatureCollection", "features": features}
+
+
+def _region_feature(
+    tubes: list[Tube], region: str, level: float | None
+) -> dict[str, Any]:
+    """Return the GeoJSON feature of a band or a corridor."""
+    return {
+        "type": "Feature",
+        "properties": {"region": region, "level": level},
+        "geometry": region_geometry(tubes),
+    }
 
 
 def _to_feature(curve: GeodesicPolyline | Circle) -> dict[str, Any]:

@@ -28,6 +28,8 @@ def plot_tangent(
     space: Any = None,
     color: Any = None,
     labels: list[str] | None = None,
+    band: Any = None,
+    corridor: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw points and curves of any space in the data's leading tangent coordinates.
@@ -49,6 +51,10 @@ def plot_tangent(
         is missing is grey.
     labels : list of str, optional
         A legend entry for each item of ``fitted``.
+    band, corridor : optional
+        As for `plot_globe`. Above two dimensions, they are drawn with their full radius
+        round the image of the curve, so they also cover points that lie outside them in
+        a hidden direction.
     ax : Axes, optional
         Axes to draw on.
 
@@ -64,7 +70,9 @@ def plot_tangent(
     >>> X, truth = make_hyperwave(dim=4)
     >>> ax = plot_tangent(X, space=Hypersphere(dim=4))
     """
-    scene = make_flat_scene(X, fitted, space=space, color=color)
+    scene = make_flat_scene(
+        X, fitted, space=space, color=color, band=band, corridor=corridor
+    )
     chart = tangent_pca_chart(scene)
     ax = draw_flat_scene(ax, scene, chart.coordinates, labels)
     ax.set(xlabel="first tangent coordinate", ylabel="second tangent coordinate")
@@ -92,13 +100,15 @@ def plot_torus(
     space: Any = None,
     color: Any = None,
     labels: list[str] | None = None,
+    band: Any = None,
+    corridor: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a product of two circles as a square with periodic sides, in degrees.
 
     Parameters
     ----------
-    X, fitted, space, color, labels : optional
+    X, fitted, space, color, labels, band, corridor : optional
         As for `plot_tangent`.
     ax : Axes, optional
         Axes to draw on.
@@ -115,7 +125,9 @@ def plot_torus(
     >>> torus = ProductManifold([Hypersphere(dim=1), Hypersphere(dim=1)])
     >>> ax = plot_torus(torus.random_point(50), space=torus)
     """
-    scene = make_flat_scene(X, fitted, space=space, color=color)
+    scene = make_flat_scene(
+        X, fitted, space=space, color=color, band=band, corridor=corridor
+    )
     if not is_torus(scene.geometry.space):
         raise ValueError(
             "plot_torus needs ProductManifold([Hypersphere(1), Hypersphere(1)]): use "

@@ -22,9 +22,16 @@ from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._colors import PointColors, read_colors, scatter_colors
 from geomstats_spc.visualization._items import (
     NOTHING_TO_DRAW_MESSAGE,
+    bands_of,
     check_labels,
     curves_of,
-    items_of,
+)
+from geomstats_spc.visualization._shading import (
+    Shade,
+    draw_shade,
+    items_to_draw,
+    read_shades,
+    shadow_in_plane,
 )
 
 #: A curve is drawn in at least this many straight steps.
@@ -53,15 +60,27 @@ class FlatScene(NamedTuple):
     colors: PointColors
     #: curve_paths[i][j] is the path of curve j of item i.
     curve_paths: list[list[NDArray]]
+    #: The corridors and the bands.
+    shades: list[Shade]
 
 
-def make_flat_scene(X: Array, fitted: Any, *, space: Any, color: Any) -> FlatScene:
+def make_flat_scene(
+    X: Array,
+    fitted: Any,
+    *,
+    space: Any,
+    color: Any,
+    band: Any = None,
+    corridor: Any = None,
+) -> FlatScene:
     """Check the arguments of `plot_tangent`, and return the scene they describe."""
-    items = items_of(fitted)
+    items = items_to_draw(fitted, band)
     all_curves = curves_of(items)
     if X is None and not all_curves:
         raise ValueError(NOTHING_TO_DRAW_MESSAGE)
-    geometry = geometry_of(_common_space(all_curves, space))
+    shades = read_shades(items, band, corridor)
+    shaded_curves = [one_band.curve for one_band in bands_of(band)]
+    geometry = geometry_of(_common_space(all_curves + shaded_curves, space))
 
     if X is None:
         all_points = np.empty((0, geometry.size))
@@ -73,7 +92,7 @@ def make_flat_scene(X: Array, fitted: Any, *, space: Any, color: Any) -> FlatSce
     curve_paths = []
     for item in items:
         curve_paths.append([_dense_path(curve) for curve in curves_of(item)])
-    return FlatScene(geometry, all_points[drawn_rows], colors, curve_paths)
+    return FlatScene(geometry, all_points[drawn_rows], colors, curve_paths, shades)
 
 
 def _common_space(curves: list[Any], given_space: Any) -> Any:
@@ -136,6 +155,12 @@ def draw_flat_scene(
     check_labels(labels, len(scene.curve_paths))
     if ax is None:
         _, ax = plt.subplots(figsize=(5.5, 5.5), layout="constrained")
+
+    for shade in scene.shades:
+        if scene.geometry.dim == 2:
+            draw_shade(ax, shade, to_axes)
+        else:
+            draw_shade(ax, shadow_in_plane(shade, to_axes), lambda rows: rows)
 
     lines = []
     for index, paths in enumerate(scene.curve_paths):

@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._tube import map_triangles
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._graticule import world_graticule
 from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import Scene, join_pieces, make_scene
+from geomstats_spc.visualization._shading import Shade
 from geomstats_spc.visualization._views import to_degrees
 
 #: An opaque ball hides the far side. Its radius is slightly less than 1, so that it
 #: does not hide the near side.
 BALL_RADIUS = 0.995
+#: The shades lie on spheres whose radii are in this range, just above the ball.
+SHADE_RADII = (0.997, 0.9995)
 #: The colour of the ball, which is nearly white.
 BALL_COLOR = "#f4f4f4"
 #: The mesh of the ball has this many latitudes, one every 6 degrees.
@@ -43,6 +47,7 @@ def plot_interactive_globe(
     fitted: Any = None,
     *,
     band: Band | list[Band] | None = None,
+    corridor: Any = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -54,7 +59,7 @@ def plot_interactive_globe(
 
     Parameters
     ----------
-    X, fitted, band, color, projections, labels, center : optional
+    X, fitted, band, corridor, color, projections, labels, center : optional
         As for `plot_globe`.
 
     Returns
@@ -70,7 +75,13 @@ def plot_interactive_globe(
     """
     go = _import_plotly()
     scene = make_scene(
-        X, fitted, band=band, color=color, projections=projections, center=center
+        X,
+        fitted,
+        band=band,
+        corridor=corridor,
+        color=color,
+        projections=projections,
+        center=center,
     )
     check_labels(labels, len(scene.curve_paths))
 
@@ -128,21 +139,45 @@ def _ball_trace() -> Any:
 
 
 def _line_traces(scene: Scene, labels: list[str] | None) -> list[Any]:
-    """Return the traces of the grid, the projections, the bands and the curves."""
+    """Return the traces of the grid, the projections, the shades and the curves."""
     grid_lines = world_graticule(scene.center)
     grid_path = join_pieces(line.path[::GRID_STRIDE] for line in grid_lines)
     traces = [
         _line_trace(grid_path, color="#cccccc", width=1),
         _line_trace(scene.projection_path, color="#777777", width=2),
     ]
-    for index, edges in enumerate(scene.bands):
-        path = join_pieces([edges.left, edges.right])
-        traces.append(_line_trace(path, color=_style.curve_color(index), width=2))
+    # Each shade lies a little above the one before, and all lie below the lines.
+    radii = np.linspace(*SHADE_RADII, len(scene.shades))
+    for shade, radius in zip(scene.shades, radii):
+        traces.append(_shade_trace(shade, radius))
     for index, path in enumerate(scene.curve_paths):
         label = labels[index] if labels else None
         color = _style.curve_color(index)
         traces.append(_line_trace(path, color=color, width=6, label=label))
     return traces
+
+
+def _shade_trace(shade: Shade, radius: float) -> Any:
+    """Return the trace of a band or a corridor, on a sphere of the given radius."""
+    triangles = shade.triangles()
+    if len(triangles) > 0:
+        triangles = map_triangles(shade.geometry, triangles, lambda points: points)
+    corners, indices = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    x, y, z = radius * corners.T
+    i, j, k = indices.reshape(-1, 3).T
+
+    go = _import_plotly()
+    return go.Mesh3d(
+        x=x,
+        y=y,
+        z=z,
+        i=i,
+        j=j,
+        k=k,
+        color=shade.pale_color,
+        lighting={"ambient": 1, "diffuse": 0, "specular": 0},
+        hoverinfo="skip",
+    )
 
 
 def _line_trace(path: NDArray, *, color: str, width: float, label: Any = None) -> Any:

@@ -63,6 +63,7 @@ def plot_path(
     level: float = 0.95,
     frame: str | None = None,
     center: Array = None,
+    corridor: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a path by time, with labelled ticks and the error circle at each.
@@ -96,6 +97,9 @@ def plot_path(
         x, y and z, as in `plot_stereonet`.
     center : array-like, shape=[3], optional
         The point that a map of the 2-sphere faces, by default the middle of the path.
+    corridor : DataFrame, optional
+        A result of `curve_profile` for the model, whose corridor is shaded. It is not
+        drawn in a space of one dimension, which has no direction across the path.
     ax : Axes, optional
         Axes to draw on, which may be cartopy's. By default a new figure is made, which
         gets a colour bar if there are ``times``.
@@ -145,7 +149,14 @@ def plot_path(
         # ``color`` accepts missing values only in an array of dtype object.
         color = None if point_times is None else point_times.astype(object)
         drawn = draw_flat_path(
-            ax, model, X, color, tick_points, frame=frame, center=center
+            ax,
+            model,
+            X,
+            color,
+            tick_points,
+            frame=frame,
+            center=center,
+            corridor=corridor,
         )
         tick_xy = drawn.to_axes(tick_points.points)
         _draw_circles(ax, drawn.circles, tick_xy)

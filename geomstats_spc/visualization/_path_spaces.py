@@ -71,12 +71,13 @@ def draw_flat_path(
     *,
     frame: str | None,
     center: Array,
+    corridor: Any,
 ) -> DrawnPath:
     """Draw the points and the path in the 2-D plot that suits their space.
 
     Parameters
     ----------
-    ax, model, X, frame, center
+    ax, model, X, frame, center, corridor
         As for `plot_path`.
     color : ndarray, shape=[n_samples], or None
         Values by which the points are coloured.
@@ -84,12 +85,14 @@ def draw_flat_path(
         Centres and radii of the error circles. The caller draws the circles.
     """
     if frame or is_projective_plane(model.space):
-        return _draw_on_stereonet(ax, model, X, color, tick_points, frame or "enu")
+        return _draw_on_stereonet(
+            ax, model, X, color, tick_points, frame or "enu", corridor
+        )
     if is_two_sphere(model.space):
-        return _draw_on_map(ax, model, X, color, tick_points, center)
+        return _draw_on_map(ax, model, X, color, tick_points, center, corridor)
     if is_torus(model.space):
-        return _draw_on_torus(ax, model, X, color, tick_points)
-    return _draw_on_tangent_plane(ax, model, X, color, tick_points)
+        return _draw_on_torus(ax, model, X, color, tick_points, corridor)
+    return _draw_on_tangent_plane(ax, model, X, color, tick_points, corridor)
 
 
 def _draw_on_map(
@@ -99,11 +102,12 @@ def _draw_on_map(
     color: Any,
     tick_points: TickPoints,
     center: Array,
+    corridor: Any,
 ) -> DrawnPath:
     """Draw the points and the path on a map that also has room for the circles."""
     circles = _circles_on_sphere(model.space, tick_points)
-    scene = make_scene(X, model.curve_, color=color, center=center)
-    path_scene = make_scene(None, model.curve_)
+    scene = make_scene(X, model.curve_, corridor=corridor, color=color, center=center)
+    path_scene = make_scene(None, model.curve_, corridor=corridor)
     lines = np.vstack([path_scene.content, tick_points.points, *circles])
     max_distance = MAX_POINT_DISTANCE_RATIO * dist(lines, path_scene.center).max()
     is_near = dist(scene.points, path_scene.center) <= max_distance
@@ -133,19 +137,25 @@ def _draw_on_stereonet(
     color: Any,
     tick_points: TickPoints,
     frame: str,
+    corridor: Any,
 ) -> DrawnPath:
     """Draw the points and the path on a stereonet."""
-    plot_stereonet(X, model.curve_, color=color, frame=frame, ax=ax)
+    plot_stereonet(X, model.curve_, color=color, frame=frame, corridor=corridor, ax=ax)
     to_axes = partial(to_net, frame=frame, axial=is_projective_plane(model.space))
     circles = _circles_on_sphere(model.space, tick_points)
     return DrawnPath(to_axes, [_break_outline(to_axes(circle)) for circle in circles])
 
 
 def _draw_on_torus(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, tick_points: TickPoints
+    ax: Axes,
+    model: SplineRegression,
+    X: Array,
+    color: Any,
+    tick_points: TickPoints,
+    corridor: Any,
 ) -> DrawnPath:
     """Draw the points and the path on a square with periodic sides."""
-    plot_torus(X, model.curve_, color=color, ax=ax)
+    plot_torus(X, model.curve_, color=color, corridor=corridor, ax=ax)
 
     # The metric may give the two circles of the torus different lengths, so measure a
     # rotation by 90 degrees along each circle.
@@ -161,10 +171,15 @@ def _draw_on_torus(
 
 
 def _draw_on_tangent_plane(
-    ax: Axes, model: SplineRegression, X: Array, color: Any, tick_points: TickPoints
+    ax: Axes,
+    model: SplineRegression,
+    X: Array,
+    color: Any,
+    tick_points: TickPoints,
+    corridor: Any,
 ) -> DrawnPath:
     """Draw the points and the path in their two leading tangent coordinates."""
-    plot_tangent(X, model.curve_, color=color, ax=ax)
+    plot_tangent(X, model.curve_, color=color, corridor=corridor, ax=ax)
     chart = tangent_pca_chart(make_flat_scene(X, model.curve_, space=None, color=None))
     circles = []
     for center, radius in zip(chart.coordinates(tick_points.points), tick_points.radii):

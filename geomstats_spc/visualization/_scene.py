@@ -1,9 +1,9 @@
 """Collect what there is to draw on the 2-sphere, for matplotlib and plotly alike.
 
-A *scene* holds the points, curves and bands of a picture as unit vectors. A *path* is
+A *scene* holds the points, curves and shades of a picture as unit vectors. A *path* is
 an array of points that are drawn joined by straight lines. A row of NaN in a path
 interrupts its line, so one path can hold several pieces. An *item* is one element of
-the argument ``fitted``; see ``_items``.
+the argument ``fitted``; see ``_items``. A *shade* is a band or a corridor.
 """
 
 from collections.abc import Iterable
@@ -18,7 +18,6 @@ from geomstats_spc.geometry._arrays import (
     dist,
     norm,
     to_numpy,
-    travel,
     unit,
 )
 from geomstats_spc.geometry._chain import Chain
@@ -30,13 +29,12 @@ from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization._colors import PointColors, read_colors
 from geomstats_spc.visualization._items import (
     NOTHING_TO_DRAW_MESSAGE,
-    bands_of,
     curves_of,
     is_two_sphere,
-    items_of,
     project_on_first_item,
     region_centers,
 )
+from geomstats_spc.visualization._shading import Shade, items_to_draw, read_shades
 from geomstats_spc.visualization._style import rows_to_draw, stride_for
 
 #: The geometry of the unit 2-sphere.
@@ -45,11 +43,8 @@ UNIT_SPHERE = geometry_of(Hypersphere(dim=2))
 GEODESIC_STEP = 0.01
 #: At most this many points, evenly spaced by index, are joined to their projections.
 MAX_DRAWN_PROJECTIONS = 2000
-#: The edges of a band are computed at this many evenly spaced positions.
-N_BAND_POSITIONS = 600
-#: The curve's tangent at a position is estimated by the chord between the points of the
-#: curve that are this far before and after it, as a fraction of the curve's length.
-BAND_CHORD_HALF_LENGTH = 0.01
+#: The limits of a plot are fitted to at most this many points of each shade.
+MAX_SHADE_CORNERS = 2000
 #: A plot's limits cover only the parts of curves that are at most this many times as
 #: far from its centre as the farthest point. Otherwise, a great circle through local
 #: data would force the plot to show the whole sphere.
@@ -67,15 +62,6 @@ NOT_TWO_SPHERE_MESSAGE = (
 )
 
 
-class BandEdges(NamedTuple):
-    """The two edges of a band, as seen in the direction of its curve."""
-
-    #: The path of the left edge, shape [N_BAND_POSITIONS, 3].
-    left: NDArray
-    #: The path of the right edge, at the same positions.
-    right: NDArray
-
-
 class Scene(NamedTuple):
     """Everything that a picture of the 2-sphere shows. Arrays have shape [n, 3]."""
 
@@ -87,14 +73,14 @@ class Scene(NamedTuple):
     curve_paths: list[NDArray]
     #: One path, with a piece from each point to its projection. It may be empty.
     projection_path: NDArray
-    #: The edges of each band.
-    bands: list[BandEdges]
+    #: The corridors and the bands.
+    shades: list[Shade]
     #: The centres of the circles that have a confidence region.
     circle_centers: NDArray
     #: The point that the picture faces, shape [3].
     center: NDArray
-    #: What must fit into the picture: the points, the centres of circles, and the parts
-    #: of the curves and bands that are near them.
+    #: What must fit into the picture: the points, the centres of circles, the parts
+    #: of the curves that are near them, and the shades.
     content: NDArray
 
     @property
@@ -108,6 +94,7 @@ def make_scene(
     fitted: Any,
     *,
     band: Band | list[Band] | None = None,
+    corridor: Any = None,
     color: Any = None,
     projections: bool = False,
     center: Array = None,
@@ -118,11 +105,7 @@ def make_scene(
     else:
         all_points = _check_on_two_sphere(X).reshape(-1, 3)
 
-    bands = bands_of(band)
-    if fitted is None:
-        items = [one_band.curve for one_band in bands]
-    else:
-        items = items_of(fitted)
+    items = items_to_draw(fitted, band)
     all_curves = curves_of(items)
     if not all(is_two_sphere(curve.space) for curve in all_curves):
         raise ValueError(NOT_TWO_SPHERE_MESSAGE)
@@ -138,23 +121,28 @@ def make_scene(
         projection_path = np.empty((0, 3))
 
     curve_paths = [_curve_path(curves_of(item)) for item in items]
-    edges = [band_edges(one_band) for one_band in bands]
+    shades = read_shades(items, band, corridor)
+    if not all(is_two_sphere(shade.geometry.space) for shade in shades):
+        raise ValueError(NOT_TWO_SPHERE_MESSAGE)
     circle_centers = region_centers(items)
-    line_points = _line_points(curve_paths, edges)
+    line_points = _line_points(curve_paths)
 
     if center is None:
         center = _default_center(points, circle_centers, line_points)
     else:
         center = check_point(center, size=3, name="center")
+    content = [_content(points, circle_centers, line_points, center)]
+    for shade in shades:
+        content.append(_outermost_corners(shade))
     return Scene(
         points=points,
         colors=colors,
         curve_paths=curve_paths,
         projection_path=projection_path,
-        bands=edges,
+        shades=shades,
         circle_centers=circle_centers,
         center=center,
-        content=_content(points, circle_centers, line_points, center),
+        content=np.vstack(content),
     )
 
 
@@ -166,39 +154,6 @@ def join_pieces(pieces: Iterable[NDArray]) -> NDArray:
         parts.append(piece)
         parts.append(gap)
     return np.vstack(parts)
-
-
-def band_edges(band: Band) -> BandEdges:
-    """Return the edges of a band of directions, or of axes, in three dimensions."""
-    chain = Chain.of(band.curve)
-    position = np.linspace(0, 1, N_BAND_POSITIONS)
-    half_width = np.interp(
-        position,
-        to_numpy(band.position),
-        to_numpy(band.radius),
-        period=1.0 if chain.closed else None,
-    )
-    if is_two_sphere(band.curve.space):
-        # The band's radius is in the units of the metric, and an angle is needed.
-        half_width /= chain.geometry.radius
-    points = _check_on_two_sphere(chain(position))
-
-    # A chord, unlike a segment's own tangent, turns smoothly at the vertices.
-    ahead = _points_at(chain, position + BAND_CHORD_HALF_LENGTH)
-    behind = _points_at(chain, position - BAND_CHORD_HALF_LENGTH)
-    chord = chain.geometry.log(ahead, points) - chain.geometry.log(behind, points)
-    leftward = unit(np.cross(points, chord))
-    return BandEdges(
-        left=travel(points, leftward, half_width),
-        right=travel(points, leftward, -half_width),
-    )
-
-
-def _points_at(chain: Chain, position: NDArray) -> NDArray:
-    """Return the points at the positions, modulo 1 on a loop and otherwise clipped."""
-    if chain.closed:
-        return chain(position % 1)
-    return chain(np.clip(position, 0, 1))
 
 
 def _check_on_two_sphere(points: Array) -> NDArray:
@@ -231,13 +186,16 @@ def _projection_path(points: NDArray, items: list[Any]) -> NDArray:
     return join_pieces(pieces)
 
 
-def _line_points(curve_paths: list[NDArray], bands: list[BandEdges]) -> NDArray:
-    """Return all the points of the curves and of the bands' edges, without NaN."""
-    paths = [np.empty((0, 3)), *curve_paths]
-    for edges in bands:
-        paths.append(edges.left)
-        paths.append(edges.right)
-    rows = np.vstack(paths)
+def _outermost_corners(shade: Shade) -> NDArray:
+    """Return evenly chosen corners of a shade's triangles, on or near its edge."""
+    # The last corner of each triangle lies on the rim of a disc or the side of a strip.
+    corners = shade.triangles()[:, -1]
+    return corners[:: stride_for(len(corners), MAX_SHADE_CORNERS)]
+
+
+def _line_points(curve_paths: list[NDArray]) -> NDArray:
+    """Return all the points of the curves, without NaN."""
+    rows = np.vstack([np.empty((0, 3)), *curve_paths])
     is_gap = np.isnan(rows[:, 0])
     return rows[~is_gap]
 

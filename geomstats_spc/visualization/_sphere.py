@@ -11,12 +11,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from geomstats_spc.geometry._arrays import Array, NDArray, dist, norm
+from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.learning.bootstrap import Band
 from geomstats_spc.visualization import _style, _views
 from geomstats_spc.visualization._colors import scatter_colors
@@ -27,7 +24,8 @@ from geomstats_spc.visualization._graticule import (
     world_graticule,
 )
 from geomstats_spc.visualization._items import check_labels
-from geomstats_spc.visualization._scene import BandEdges, Scene, make_scene
+from geomstats_spc.visualization._scene import Scene, make_scene
+from geomstats_spc.visualization._shading import draw_shade
 from geomstats_spc.visualization._views import View
 
 #: A globe zooms in on content that lies within this many radians of its centre.
@@ -49,12 +47,6 @@ ZOOM_MAX_ASPECT_RATIO = 2
 NEAR_SIDE_OPACITY = 0.9
 #: The opacity of everything on the far side of a globe.
 FAR_SIDE_OPACITY = 0.18
-#: A band is filled with its curve's colour, mixed with this fraction of white.
-BAND_WHITENESS = 0.7
-#: A quadrilateral of a band is assumed to cross a seam if it is larger than
-#: ``view.max_step``. For a band wider than this many radians, the limit grows in
-#: proportion to the width, so that wide quadrilaterals are not mistaken for crossings.
-NARROW_BAND_WIDTH = 0.05
 
 
 def plot_globe(
@@ -62,6 +54,7 @@ def plot_globe(
     fitted: Any = None,
     *,
     band: Band | list[Band] | None = None,
+    corridor: Any = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -80,6 +73,9 @@ def plot_globe(
         with a cross at the fitted centre.
     band : Band or list, optional
         Results of `bootstrap_band`. Band i has the colour of item i of ``fitted``.
+    corridor : DataFrame or list, optional
+        Results of `curve_profile`. Corridor i is shaded round item i of ``fitted``,
+        which must be the model that it was measured on.
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
         times that it was fitted with, by any numbers or dates, or by categories, which
@@ -108,7 +104,13 @@ def plot_globe(
     <Axes: >
     """
     scene = make_scene(
-        X, fitted, band=band, color=color, projections=projections, center=center
+        X,
+        fitted,
+        band=band,
+        corridor=corridor,
+        color=color,
+        projections=projections,
+        center=center,
     )
     if ax is None:
         _, ax = plt.subplots(figsize=(5.5, 5.5))
@@ -133,6 +135,7 @@ def plot_map(
     fitted: Any = None,
     *,
     band: Band | list[Band] | None = None,
+    corridor: Any = None,
     color: Any = None,
     projections: bool = False,
     labels: list[str] | None = None,
@@ -147,7 +150,7 @@ def plot_map(
 
     Parameters
     ----------
-    X, fitted, band, color, projections, labels, center : optional
+    X, fitted, band, corridor, color, projections, labels, center : optional
         As for `plot_globe`.
     ax : Axes, optional
         Axes to draw on. For cartopy axes, their own projection is used.
@@ -164,7 +167,13 @@ def plot_map(
     >>> ax = plot_map(X, color=truth[:, 2])
     """
     scene = make_scene(
-        X, fitted, band=band, color=color, projections=projections, center=center
+        X,
+        fitted,
+        band=band,
+        corridor=corridor,
+        color=color,
+        projections=projections,
+        center=center,
     )
     if ax is None:
         _, ax = plt.subplots(figsize=(9, 5))
@@ -270,11 +279,11 @@ def _draw_grid_lines(ax: Axes, view: View, lines: list[GridLine]) -> None:
 
 
 def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) -> None:
-    """Draw the bands, projections, curves and points of a scene, and its legend."""
+    """Draw the shades, projections, curves and points of a scene, and its legend."""
     check_labels(labels, len(scene.curve_paths))
 
-    for index, edges in enumerate(scene.bands):
-        _draw_band(ax, view, edges, _style.curve_color(index))
+    for shade in scene.shades:
+        draw_shade(ax, shade, view.near_points)
     if len(scene.projection_path) > 0:
         _draw_path(
             ax,
@@ -338,30 +347,3 @@ def _draw_points(ax: Any, view: View, scene: Scene) -> None:
     is_far = view.is_far(scene.points)
     draw(is_far, FAR_SIDE_OPACITY, _style.BACKGROUND_ZORDER)
     draw(~is_far, NEAR_SIDE_OPACITY, _style.POINT_ZORDER)
-
-
-def _draw_band(ax: Any, view: View, edges: BandEdges, color: str) -> None:
-    """Fill the near side of a band, with a quadrilateral for each step along it."""
-    # The corners have the shape [n_quadrilaterals, 4, 3].
-    corners = np.stack(
-        [edges.left[:-1], edges.left[1:], edges.right[1:], edges.right[:-1]], axis=1
-    )
-    has_far_corner = view.is_far(corners).any(axis=1)
-    quadrilaterals = view.to_axes(corners[~has_far_corner])
-
-    # Drop the quadrilaterals that cross a seam, as they would span the map.
-    band_width = dist(edges.left, edges.right).max()
-    max_size = view.max_step * max(1, band_width / NARROW_BAND_WIDTH)
-    sizes = norm(np.ptp(quadrilaterals, axis=1))
-    quadrilaterals = quadrilaterals[sizes <= max_size]
-
-    pale_color = BAND_WHITENESS + (1 - BAND_WHITENESS) * np.array(to_rgb(color))
-    style: dict[str, Any] = {
-        "color": pale_color,
-        "linewidth": 0.5,
-        "zorder": _style.BAND_ZORDER,
-    }
-    if ax.name == "3d":
-        ax.add_collection3d(Poly3DCollection(quadrilaterals, **style))
-    else:
-        ax.add_collection(PolyCollection(list(quadrilaterals), **style))

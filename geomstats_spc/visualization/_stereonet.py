@@ -15,20 +15,13 @@ from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._flat_scene import (
-    RowFunction,
-    break_at_wraps,
-    draw_flat_scene,
-    make_flat_scene,
-)
+from geomstats_spc.visualization._flat_scene import draw_flat_scene, make_flat_scene
 from geomstats_spc.visualization._items import (
-    bands_of,
     is_projective_plane,
     is_two_sphere,
     items_of,
     region_centers,
 )
-from geomstats_spc.visualization._scene import band_edges
 
 #: For each ``frame``, the columns of a vector that hold its east and north components.
 EAST_AND_NORTH_COLUMNS = {"enu": [0, 1], "ned": [1, 0]}
@@ -56,6 +49,7 @@ def plot_stereonet(
     labels: list[str] | None = None,
     frame: str = "enu",
     band: Any = None,
+    corridor: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw axes or directions on an equal-area, lower-hemisphere net.
@@ -74,8 +68,8 @@ def plot_stereonet(
         Where x, y and z point: east, north and up; or north, east and down. Use
         ``"ned"`` for the points of `from_trend_plunge`, `from_strike_dip` and
         ``datasets.read_points``.
-    band : Band or list, optional
-        Results of `bootstrap_band`, whose edges are drawn as thin lines.
+    band, corridor : optional
+        As for `plot_globe`.
 
     Returns
     -------
@@ -92,8 +86,10 @@ def plot_stereonet(
     """
     check_choice(frame, "frame", ("enu", "ned"))
     # If there is no curve to give the space, treat the points as undirected axes.
-    space = None if fitted else ProjectiveSpace(2)
-    scene = make_flat_scene(X, fitted, space=space, color=color)
+    space = None if fitted or band else ProjectiveSpace(2)
+    scene = make_flat_scene(
+        X, fitted, space=space, color=color, band=band, corridor=corridor
+    )
     axial = is_projective_plane(scene.geometry.space)
     if not axial and not is_two_sphere(scene.geometry.space):
         raise ValueError(
@@ -104,7 +100,6 @@ def plot_stereonet(
     to_axes = partial(to_net, frame=frame, axial=axial)
     is_far = None if axial else partial(_is_upward, frame=frame)
     ax = draw_flat_scene(ax, scene, to_axes, labels, is_far=is_far)
-    _draw_band_edges(ax, band, to_axes)
 
     x, y = to_axes(region_centers(items_of(fitted))).T
     ax.plot(x, y, **_style.CENTER_STYLE)
@@ -134,15 +129,6 @@ def to_net(vectors: NDArray, *, frame: str, axial: bool) -> NDArray:
     # is cos(plunge) / sqrt(1 + sin(plunge)) = sqrt(1 - sin(plunge)).
     depth = np.abs(vectors[:, 2])
     return east_and_north / np.sqrt(1 + depth[:, None])
-
-
-def _draw_band_edges(ax: Axes, band: Any, to_axes: RowFunction) -> None:
-    """Draw both edges of each band in the argument ``band`` as thin lines."""
-    for index, one_band in enumerate(bands_of(band)):
-        color = _style.curve_color(index)
-        for edge in band_edges(one_band):
-            x, y = break_at_wraps(to_axes(edge)).T
-            ax.plot(x, y, color=color, linewidth=0.5, zorder=_style.BAND_ZORDER)
 
 
 def _draw_net(ax: Axes) -> None:

@@ -30,7 +30,7 @@ COLORMAP = "viridis"
 GRID_ZORDER = 0
 #: The background, such as the far side of a globe, lies just above the grid.
 BACKGROUND_ZORDER = 1
-#: Bands, and the lines from points to their projections, lie below the points.
+#: Bands, corridors and the lines from points to their projections lie below the points.
 BAND_ZORDER = 2
 #: Points lie below the curves.
 POINT_ZORDER = 3

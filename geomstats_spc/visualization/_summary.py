@@ -48,6 +48,7 @@ def plot_summary(
     title: str = "",
     times: Array = None,
     frame: str | None = None,
+    corridor: Any = None,
 ) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
@@ -69,6 +70,8 @@ def plot_summary(
     frame : {"enu", "ned"}, optional
         If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
         x, y and z, as in `plot_stereonet`.
+    corridor : DataFrame, optional
+        A result of `curve_profile` for ``fitted``, whose corridor is shaded.
 
     Returns
     -------
@@ -92,13 +95,15 @@ def plot_summary(
     with_globe = plot_2d is plot_map and not is_local(make_scene(X, fitted))
     panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
     if panels.globe is not None:
-        plot_globe(X, fitted, ax=panels.globe)
+        plot_globe(X, fitted, corridor=corridor, ax=panels.globe)
 
     labels = None
     is_circle_with_region = len(curves) == 2 and len(region_centers(items)) == 1
     if is_circle_with_region:
         labels = ["circle", "confidence region of its centre"]
-    plot_2d(X, fitted, color="position", labels=labels, ax=panels.flat)
+    plot_2d(
+        X, fitted, corridor=corridor, color="position", labels=labels, ax=panels.flat
+    )
     if panels.times is not None:
         plot_times(fitted, times, ax=panels.times)
 

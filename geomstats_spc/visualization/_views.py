@@ -66,6 +66,10 @@ class View(NamedTuple):
             return np.zeros(points.shape[:-1], dtype=bool)
         return points @ self.viewer < 0
 
+    def near_points(self, points: NDArray) -> NDArray:
+        """Return points, [n, 3], on the axes, with NaN for those on the far side."""
+        return np.where(self.is_far(points)[:, None], np.nan, self.to_axes(points))
+
     def near_part(self, path: NDArray) -> NDArray:
         """Return a path on the axes, with NaN on the far side and at each seam."""
         return self._visible_part(path, is_hidden=self.is_far(path))

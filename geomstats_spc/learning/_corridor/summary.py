@@ -29,6 +29,9 @@ WANTED_POINTS_OUTSIDE = 4
 WANTED_TRIPS_IN_WINDOW = 5
 #: A window of trips is not widened once it holds this share of all the trips.
 ENOUGH_SHARE_OF_TRIPS = 0.75
+#: A quantile is averaged over the levels within this fraction of its tail. For Gaussian
+#: scatter, that makes a 90% corridor 1% wider.
+QUANTILE_SMOOTHING = 0.5
 #: The allowance for few units takes at least this many, as it is infinite for one.
 MIN_UNITS_OF_ALLOWANCE = 2
 
@@ -148,11 +151,20 @@ def _spread_of(window: _Window, level: float, noise_dim: float) -> Spread:
 
 
 def _quantiles(values: NDArray, shares: NDArray, levels: list[float]) -> NDArray:
-    """Return the least values that have the given shares at or below them."""
+    """Return weighted quantiles, each averaged over a short range of levels.
+
+    A plain quantile would jump from one value to another as the window moves.
+    """
     order = np.argsort(values, kind="stable")
-    reached = np.cumsum(shares[order])
-    index = np.searchsorted(reached, np.multiply(levels, reached[-1]))
-    return values[order[index]]
+    reached = np.append(0, np.cumsum(shares[order]))
+    # This is the integral of the quantile function, up to each level in ``reached``.
+    integral = np.append(0, np.cumsum(shares[order] * values[order]))
+
+    middle = np.array(levels)
+    half_range = QUANTILE_SMOOTHING * np.minimum(middle, 1 - middle)
+    low = np.interp(middle - half_range, reached, integral)
+    high = np.interp(middle + half_range, reached, integral)
+    return (high - low) / (2 * half_range)
 
 
 def _allowance(n_units: float, level: float, noise_dim: float) -> float:
