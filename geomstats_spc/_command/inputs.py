@@ -132,12 +132,9 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
         )
         distance_unit = path.distance_unit
     elif args.profile:
+        times = fit_arguments.get("times")
         distance_unit = distance_unit_of_profile(
-            args,
-            table,
-            stated_units,
-            fit_arguments.get("times"),
-            may_be_places=coordinates.may_be_places,
+            args, table, stated_units, times, may_be_places=coordinates.may_be_places
         )
     return Inputs(
         name=name,

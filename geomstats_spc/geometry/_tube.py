@@ -28,6 +28,8 @@ N_SECTIONS = 400
 MAX_SECTIONS_AT_VERTICES = 1000
 #: The direction to the left is measured over this fraction of the curve's length.
 LEFT_PROBE_FRACTION = 1e-3
+#: Cuts that are closer together than this many radii of the tube are not all used.
+STRIP_STEP_IN_RADII = 0.1
 #: A disc is cut into this many triangles. Its rim is then at most 0.5% too near.
 N_DISC_SECTORS = 32
 #: Another disc is drawn when the tube has changed by this much since the last disc. The
@@ -166,8 +168,18 @@ def _cut_across(tube: Tube) -> _Sections:
     return _Sections(foot, leftward, forward, shift, radius, np.minimum(radius, to_gap))
 
 
+def _thinned(run: _Sections, steps: NDArray) -> _Sections:
+    """Return the two end cuts, and a cut each time that the steps add up to 1."""
+    n_whole_steps = np.floor(np.append(0, np.cumsum(steps)))
+    is_kept = np.diff(n_whole_steps, prepend=-1) > 0
+    is_kept[-1] = True
+    return _Sections(*(field[is_kept] for field in run))
+
+
 def _strip_triangles(geometry: Geometry, run: _Sections) -> NDArray:
-    """Return the triangles between each cut and the next, on both sides."""
+    """Return the triangles between the cuts, from the middle to both edges."""
+    step_lengths = geometry.dist(run.foot[:-1], run.foot[1:])
+    run = _thinned(run, step_lengths / run.radius[1:] / STRIP_STEP_IN_RADII)
 
     def points_at(offset: NDArray) -> NDArray:
         return geometry.exp(offset[:, None] * run.leftward, run.foot)
@@ -186,12 +198,9 @@ def _disc_triangles(geometry: Geometry, run: _Sections) -> NDArray:
     carried = geometry.transport(run.leftward[:-1], run.foot[:-1], step)
     turn = geometry.norm(run.leftward[1:] - carried, run.foot[1:])
     edge_movement = np.abs(np.diff(run.radius)) + np.abs(np.diff(run.shift))
-    change = np.cumsum(turn + edge_movement / run.radius[1:])
-    n_changes = np.append(0, change // CHANGE_BETWEEN_DISCS)
-
-    has_disc = np.diff(n_changes, prepend=-1) > 0
-    has_disc[-1] = True
-    discs = _Sections(*(field[has_disc, None] for field in run))
+    change = turn + edge_movement / run.radius[1:]
+    kept = _thinned(run, change / CHANGE_BETWEEN_DISCS)
+    discs = _Sections(*(field[:, None] for field in kept))
 
     angle = np.linspace(0, 2 * np.pi, N_DISC_SECTORS + 1)[:, None]
     across = np.cos(angle) * discs.radius[..., None] * discs.leftward

@@ -235,7 +235,7 @@ def _position_by_time(
         if has_time.all():
             places = model.predict(times)
         else:
-            places = model.predict(pd.Series(times)[has_time])
+            places = model.predict(np.ravel(times)[has_time])
         position[has_time] = to_numpy(model.curve_.project(places).position).ravel()
         return position
     return None

@@ -1,5 +1,7 @@
 """Draw the profile of a curve: its corridor, its width and its density."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +17,12 @@ PROFILE_FIGURE_SIZE = (8, 4.8)
 BRANCH_PANEL_WIDTH = 1.8
 #: The panel of a branch is at least this fraction as wide as that of the longest one.
 MIN_BRANCH_PANEL_RATIO = 0.3
+#: The arguments of ``plot`` that draw the width, as a dashed line.
+WIDTH_STYLE: dict[str, Any] = {
+    "color": _style.DATA_COLOR,
+    "linestyle": "--",
+    "linewidth": 1,
+}
 
 
 def plot_profile(
@@ -100,17 +108,16 @@ def _draw_corridor(ax: Axes, table: pd.DataFrame, scale: float, label: str) -> N
     """Shade the corridor of one curve, and draw its width as dashed lines."""
     distance = scale * table["distance"]
     width = scale * table["width"]
-    width_style = {"color": _style.DATA_COLOR, "linestyle": "--", "linewidth": 1}
     if "left" in table:
         top = scale * table["left"]
         bottom = -scale * table["right"]
-        ax.plot(distance, -width, **width_style)
+        ax.plot(distance, -width, **WIDTH_STYLE)
     else:
         top = scale * table["radius"]
         bottom = 0
     ax.fill_between(
         distance, bottom, top, color=_style.SHADE_COLOR, linewidth=0, label=label
     )
-    ax.plot(distance, width, label="width (standard deviation)", **width_style)
+    ax.plot(distance, width, label="width (standard deviation)", **WIDTH_STYLE)
     ax.axhline(y=0, color=_style.curve_color(0), linewidth=1)
     ax.margins(x=0)
