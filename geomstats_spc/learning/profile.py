@@ -112,7 +112,8 @@ def curve_profile(
           each. One of them is negative where the curve runs outside the corridor.
 
         Where no point is near, the density is 0 and the later columns are NaN. They are
-        also NaN where only a single point or trip is near.
+        also NaN where only a single point or trip lies within about a quarter of the
+        curve's length.
 
     Examples
     --------
