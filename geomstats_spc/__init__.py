@@ -36,6 +36,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
     PrincipalNestedSpheres,
 )
 from geomstats_spc.learning.principal_tree import PrincipalTree
+from geomstats_spc.learning.profile import curve_profile
 from geomstats_spc.learning.shapes import ShapeAligner
 from geomstats_spc.learning.spline_regression import SplineRegression
 
@@ -65,6 +66,7 @@ __all__ = [
     "TreeProjection",
     "bootstrap_band",
     "compare_curves",
+    "curve_profile",
     "datasets",
     "from_latlon",
     "from_strike_dip",

@@ -12,6 +12,7 @@ their steps, and docs/architecture.md shows the order of those steps in a fit.
 - ``_branching``: principal trees, and networks of local principal curves.
 - ``_subspheres``: least-squares circles, cones and nested spheres.
 - ``_inference``: confidence bands, confidence regions and tests.
+- ``_corridor``: the width, the quantiles and the density along a curve.
 - ``_plain``: minimal versions of the algorithms, written for inclusion in geomstats.
 
 Glossary

@@ -17,6 +17,7 @@ from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
 from geomstats_spc.visualization._layout import plot_layout
 from geomstats_spc.visualization._path import plot_path
+from geomstats_spc.visualization._profile import plot_profile
 from geomstats_spc.visualization._scores import plot_scores, plot_scree
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
 from geomstats_spc.visualization._stereonet import plot_stereonet
@@ -33,6 +34,7 @@ __all__ = [
     "plot_layout",
     "plot_map",
     "plot_path",
+    "plot_profile",
     "plot_residuals",
     "plot_scores",
     "plot_scree",
