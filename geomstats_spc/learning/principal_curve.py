@@ -156,7 +156,9 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         that it was fitted with. If the curve is the path through the times, the keys
         are ``half_width`` and ``period`` instead. The half-width of the smoothing is a
         fraction of the period, or else of the time range. The period is in the unit of
-        ``times_``, or is None. The attribute is None if no spline was used.
+        ``times_``, or is None. If the curve is the mean route of trips, the keys are
+        ``n_trips`` and ``half_width``, which is then a fraction of the route. The
+        attribute is None if no spline was used.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -188,7 +190,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     n_iter_ : int
         Number of those iterations, with the spline as one more. Large data converges
         on subsamples, so the spline may be its only iteration. It is 0 if the curve is
-        the path through the times.
+        the path through the times, or the mean route of trips.
     converged_ : bool
         Whether ``tol`` was reached. It is also true if the iteration was discarded
         because its curve agreed less with a few dated rows than its start did.
@@ -295,7 +297,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         groups : array-like, shape=[n_samples], optional
             Labels of trips, laps or subjects. Orders that mix the groups are favoured,
             and the folds hold out whole groups, so the curve is what they share.
-            Each may have its own clock, start, speed and direction.
+            With ``times`` too, each group is a trip, and the curve is the *mean route*:
+            the mean of the trips as curves, in which each trip counts once. A trip may
+            have its own clock, speed and direction, and may cover only a part of the
+            route. `curve_profile` gives the corridor that holds the trips.
 
         Returns
         -------
@@ -357,7 +362,8 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
 
             background = fit_background(geometry, samples.search)
 
-            # 3. With times, fit the path through them. Good times make it the curve.
+            # 3. With times, fit the path through them, or take the mean route of trips.
+            # Good times make that the curve.
             noise_dim = background.noise_dim
             path = fit_timed_path(observations, inliers, options, noise_dim, seed)
             if path is not None and path.is_the_curve:
@@ -418,7 +424,16 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         self.smoother_ = result.fit.smoother
         self.spline_ = None
         spline = result.fit.smoothed_by
-        if result.path is not None:
+        self._trips = None
+        if result.path is not None and result.path.is_mean_route:
+            self._trips = result.observations.data.groups
+            self.spline_ = {
+                "half_width": result.path.half_width,
+                "n_trips": len(
+                    np.unique(np.asarray(result.observations.sample.groups))
+                ),
+            }
+        elif result.path is not None:
             assert result.schedule is not None
             self.spline_ = {
                 "half_width": result.path.half_width,

@@ -23,6 +23,7 @@ from geomstats_spc.learning._fit.data_doubts import (
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.selection import Selection
 from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
+from geomstats_spc.learning._time.clocks import MIN_TRIP_CORRELATION
 from geomstats_spc.learning._time.observations import Timing
 
 #: A curve that traces the laps of a loop is in doubt if the confidence of its choice is
@@ -51,6 +52,9 @@ MEASURED_VERTICES = 2000
 #: Trips do not run one way along the route if more than this fraction of the points was
 #: placed by geometry. A few points are, on any trip that wanders.
 MAX_ASTRAY_FRACTION = 0.1
+#: Trips share no route if they advance along their mean by less than this fraction of
+#: their own length. Migrating birds, which wander a good deal, reach about 0.7.
+MIN_ADVANCE_FRACTION = 0.5
 #: A warning names at most this many trips of each route.
 MAX_LISTED_TRIPS = 50
 #: Trips skip parts of the curve if the arc that they span exceeds this multiple of
@@ -116,6 +120,8 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
     finding = doubt_about_data(table)
     if finding is not None:
         return finding
+    if _trips_go_their_own_ways(result):
+        return Finding(Doubt.NO_SHARED_ROUTE)
     if selection.is_blob:
         return Finding(Doubt.NO_CURVE)
     if selection.choice is not None and is_branched(table, selection.choice.best):
@@ -132,6 +138,17 @@ def _doubt_about_shape(result: CurveResult) -> Finding | None:
     if closure_was_chosen and choice.best.closed and _has_no_hole(selection, choice):
         return Finding(Doubt.LOOP_WITHOUT_HOLE)
     return None
+
+
+def _trips_go_their_own_ways(result: CurveResult) -> bool:
+    """Return whether most of the trips' motion is not along their mean route."""
+    timing = result.observations.timing
+    if timing is None or timing.clocks.route is None:
+        return False
+    # Noise lengthens a trip too, but its offsets are not correlated.
+    route = timing.clocks.route
+    are_smooth = route.offset_correlation >= MIN_TRIP_CORRELATION
+    return are_smooth and route.advance_fraction < MIN_ADVANCE_FRACTION
 
 
 def _has_flipped_signs(result: CurveResult) -> bool:

@@ -28,6 +28,7 @@ from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._time.clocks import Clocks
 from geomstats_spc.learning._time.course import with_adjacent_laps
 from geomstats_spc.learning._time.observations import Observations
+from geomstats_spc.learning._trips.ends import join_fixed_ends
 
 #: A path needs this many distinct times.
 MIN_TIMES_FOR_PATH = 3
@@ -126,9 +127,10 @@ def fit_timed_path(
     )
     path = TimedPath(chain, progress, position, fit.half_width, residuals.median)
 
-    # The path closes only with a period.
+    # The path has no fixed ends, and it closes only with a period.
     may_be_the_curve = (
         _may_skip_iteration(options)
+        and not options.settings.has_fixed_end
         and closed == periodic
         and time_scale.uses_given_times
     )
@@ -147,6 +149,13 @@ def _path_of_trips(clocks: Clocks, inliers: Inliers, options: Options) -> TimedP
     """Return the mean route of the trips as their path."""
     route = clocks.route
     assert route is not None
+    has_its_ends = not options.settings.has_fixed_end
+    if not has_its_ends and route.chain.length > 0:
+        joined = join_fixed_ends(route, options.settings.fixed_ends)
+        if joined is not None:
+            route = joined
+            has_its_ends = True
+
     progress = clocks.progress[~np.isnan(clocks.progress)]
     position = route.position.clip(0, 1)
     if route.chain.closed:
@@ -161,16 +170,13 @@ def _path_of_trips(clocks: Clocks, inliers: Inliers, options: Options) -> TimedP
         is_mean_route=True,
     )
     is_whole = not _leaves_out_undated_rows(inliers.table.sample, path)
-    return path._replace(is_the_curve=is_whole and _may_skip_iteration(options))
+    is_the_curve = is_whole and has_its_ends and _may_skip_iteration(options)
+    return path._replace(is_the_curve=is_the_curve)
 
 
 def _may_skip_iteration(options: Options) -> bool:
-    """Return whether the user has set nothing that only the iteration can honour."""
-    return (
-        options.smoother == "spline"
-        and options.bandwidth is None
-        and not options.settings.has_fixed_end
-    )
+    """Return whether the user has left the smoothing to the fit."""
+    return options.smoother == "spline" and options.bandwidth is None
 
 
 def unwrap_by_progress(

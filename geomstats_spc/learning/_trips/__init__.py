@@ -14,6 +14,7 @@ current mean, and then averaged, in turns and at finer and finer resolution.
 - ``first_mean`` and ``alignment``: the coarse mean, and its refinement.
 - ``forks``: the test of whether the trips follow different routes.
 - ``route``: the mean route as a curve of the space.
+- ``ends``: the route between fixed ends.
 
 Glossary
 --------

@@ -43,6 +43,8 @@ class Smoothing(NamedTuple):
     correlation_length: float
     #: The half-width of the smoothing. If it is None, it is cross-validated.
     half_width: float | None = None
+    #: A lower bound on the cross-validated half-width.
+    least_half_width: float = 0.0
 
 
 class MeanSpline(NamedTuple):
@@ -77,7 +79,7 @@ def average(
     half_width = smoothing.half_width
     if half_width is None:
         in_knots = _cross_validate(equations, design, targets, nodes.trip, place)
-        half_width = in_knots / smoothing.n_knots
+        half_width = max(in_knots / smoothing.n_knots, smoothing.least_half_width)
     coefficients = equations.solve(half_width * smoothing.n_knots)
     return MeanSpline(basis, coefficients, smoothing._replace(half_width=half_width))
 

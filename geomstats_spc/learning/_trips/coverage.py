@@ -15,8 +15,12 @@ MAX_ARC_PER_CHORD = 1.3
 EMPTY_CELL_WEIGHT = 1e-6
 #: The mean route ends where the number of trips falls below this fraction of its peak.
 MIN_COVERAGE_FRACTION = 0.2
-#: It goes on as far as any trip does if the bundle's width there is less than this
-#: fraction of the route's length. A single trip is then a good guide to the route.
+#: For Gaussian scatter, that place lies this many widths beyond the median end.
+END_SCATTER_IN_WIDTHS = 1.25
+#: A coverage that falls short by this fraction of the peak is a rounding error.
+COVERAGE_SLACK = 1e-9
+#: The route goes on as far as any trip does if the bundle's width there is less than
+#: this fraction of the route's length. A single trip is then a good guide to the route.
 NARROW_BUNDLE_FRACTION = 0.005
 
 
@@ -64,17 +68,26 @@ def shared_extent(
     starts = parameter[nodes.first]
     ends = parameter[nodes.last]
     coverage = _totals_in_cells(starts, ends, nodes.trip_weights, edges, closed=False)
-    is_shared = coverage >= MIN_COVERAGE_FRACTION * coverage.max() * (1 - 1e-9)
-    shared_cells = np.flatnonzero(is_shared)
-    low = edges[shared_cells[0]]
-    high = edges[shared_cells[-1] + 1]
+    outer = _covered_interval(coverage, edges, MIN_COVERAGE_FRACTION)
+    inner = _covered_interval(coverage, edges, 0.5)
+    end_widths = width[np.abs(parameter - outer[:, None]).argmin(axis=1)]
 
-    narrow_width = NARROW_BUNDLE_FRACTION * (high - low)
-    if width[np.abs(parameter - low).argmin()] < narrow_width:
-        low = 0.0
-    if width[np.abs(parameter - high).argmin()] < narrow_width:
-        high = 1.0
+    # Even whole trips begin and end at scattered places. The route then ends at the
+    # median of those places, so that it is no longer than the trips.
+    inset = END_SCATTER_IN_WIDTHS * end_widths
+    extent = np.array(
+        [min(outer[0] + inset[0], inner[0]), max(outer[1] - inset[1], inner[1])]
+    )
+
+    is_narrow = end_widths < NARROW_BUNDLE_FRACTION * np.ptp(outer)
+    low, high = np.where(is_narrow, [0.0, 1.0], extent)
     return float(low), float(high)
+
+
+def _covered_interval(coverage: NDArray, edges: NDArray, fraction: float) -> NDArray:
+    """Return the outermost edges of the cells with a fraction of the peak coverage."""
+    cells = np.flatnonzero(coverage >= (fraction - COVERAGE_SLACK) * coverage.max())
+    return edges[[cells[0], cells[-1] + 1]]
 
 
 def _totals_in_cells(

@@ -17,10 +17,12 @@ MIN_MEAN_KNOTS = 4
 MAX_MEAN_KNOTS = 512
 #: The mean is drawn with this many vertices for each knot.
 MEAN_VERTICES_PER_KNOT = 4
-#: The target is blurred over at most this many widths of the bundle,
-TARGET_BLUR_IN_WIDTHS = 2.0
-#: and over at most this fraction of a typical step between two nodes.
-TARGET_BLUR_IN_STEPS = 1 / 3
+#: Detail is noise if its scale is less than this many widths of the bundle,
+DETAIL_IN_WIDTHS = 2.0
+#: and also less than this fraction of a typical step between two nodes.
+DETAIL_IN_STEPS = 1 / 3
+#: The half-width of the mean's smoothing is at least this many times that scale.
+MIN_HALF_WIDTH_IN_DETAIL = 1.5
 
 
 class Placed(NamedTuple):
@@ -66,13 +68,22 @@ class Mean(NamedTuple):
 
         n_knots = round(min(max(length / spacing, MIN_MEAN_KNOTS), MAX_MEAN_KNOTS))
         correlation_length = offsets.correlation_length(nodes, parameter)
-        smoothing = Smoothing(n_knots, correlation_length, half_width)
+        detail = float(np.median(_finest_detail(nodes, offsets.width))) / length
+        least_half_width = MIN_HALF_WIDTH_IN_DETAIL * detail
+        smoothing = Smoothing(n_knots, correlation_length, half_width, least_half_width)
         spline = average(nodes, parameter, length, closed, smoothing)
 
         grid = np.linspace(0, 1, MEAN_VERTICES_PER_KNOT * n_knots + 1)
         line = Line(spline(grid[:-1] if closed else grid), closed)
         placed = Placed(line, line.position_at(parameter, grid))
         return cls(nodes, spline, parameter, length, placed, Offsets.of(nodes, *placed))
+
+    @property
+    def advance_fraction(self) -> float:
+        """The median of the length that a trip spans, divided by its own length."""
+        line, position = self.placed
+        spanned = line.length * (position[self.nodes.last] - position[self.nodes.first])
+        return float(np.median(spanned / (self.nodes.lengths + TINY)))
 
     def target(self) -> Placed:
         """Return the line to which the trips are matched next.
@@ -85,13 +96,13 @@ class Mean(NamedTuple):
         place = line.within_lap(position)
         order = np.argsort(place, kind="stable")
         width = np.interp(line.knots, place[order], self.offsets.width[order])
-
-        # Weighting by length finds the step that most of the route is covered with.
-        steps = self.nodes.step_lengths
-        typical_step = steps @ steps / (steps.sum() + TINY)
-
-        blur = np.minimum(
-            TARGET_BLUR_IN_WIDTHS * width, TARGET_BLUR_IN_STEPS * typical_step
-        )
-        target = line.blurred(blur)
+        target = line.blurred(_finest_detail(self.nodes, width))
         return Placed(target, target.position_at(position, line.knots))
+
+
+def _finest_detail(nodes: Trips, width: NDArray) -> NDArray:
+    """Return the scale below which detail is noise, where the bundle has this width."""
+    # Weighting by length finds the step that most of the route is covered with.
+    steps = nodes.step_lengths
+    typical_step = steps @ steps / (steps.sum() + TINY)
+    return np.minimum(DETAIL_IN_WIDTHS * width, DETAIL_IN_STEPS * typical_step)

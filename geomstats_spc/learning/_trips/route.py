@@ -57,6 +57,8 @@ class MeanRoute(NamedTuple):
     median_residual: float
     #: The correlation between the offsets of consecutive nodes of a trip.
     offset_correlation: float
+    #: How far a typical trip advances along the route, as a fraction of its own length.
+    advance_fraction: float
 
 
 def fit_mean_route(
@@ -99,6 +101,7 @@ def fit_mean_route(
         half_width=mean.spline.smoothing.half_width / (extent[1] - extent[0]),
         median_residual=placed.median_residual,
         offset_correlation=mean.offsets.correlation(mean.nodes),
+        advance_fraction=mean.advance_fraction,
     )
 
 
