@@ -31,7 +31,7 @@ HALF_WIDTHS_IN_KNOTS = 2.0 ** np.arange(-1.5, 3.5, 0.75)
 #: The widest of them is taken whose error is at most this multiple of the least error.
 #: The held-out trips were matched to a mean that they are part of, so the errors favour
 #: too little smoothing.
-ROUTE_ERROR_TOLERANCE = 1.05
+ROUTE_ERROR_TOLERANCE = 1.01
 #: A ridge of this relative size keeps the equations solvable if the trips stand still.
 ROUTE_RIDGE = 1e-11
 

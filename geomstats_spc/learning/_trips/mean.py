@@ -23,6 +23,8 @@ DETAIL_IN_WIDTHS = 2.0
 DETAIL_IN_STEPS = 1 / 3
 #: The half-width of the mean's smoothing is at least this many times that scale.
 MIN_HALF_WIDTH_IN_DETAIL = 1.5
+#: That bound is at most this fraction of the route. More would shrink a loop.
+MAX_FORCED_HALF_WIDTH = 0.06
 
 
 class Placed(NamedTuple):
@@ -69,7 +71,7 @@ class Mean(NamedTuple):
         n_knots = round(min(max(length / spacing, MIN_MEAN_KNOTS), MAX_MEAN_KNOTS))
         correlation_length = offsets.correlation_length(nodes, parameter)
         detail = float(np.median(_finest_detail(nodes, offsets.width))) / length
-        least_half_width = MIN_HALF_WIDTH_IN_DETAIL * detail
+        least_half_width = min(MIN_HALF_WIDTH_IN_DETAIL * detail, MAX_FORCED_HALF_WIDTH)
         smoothing = Smoothing(n_knots, correlation_length, half_width, least_half_width)
         spline = average(nodes, parameter, length, closed, smoothing)
 
