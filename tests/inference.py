@@ -1,6 +1,7 @@
 """Simulations of known truth, for confidence regions and for comparisons of curves."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from geomstats_spc import PrincipalCircle, ProjectiveSpace, compare_curves
 from tests.samples import S2, rotation
@@ -82,3 +83,24 @@ def comparison(estimator, case, seed, n_permutations=199):
         len(places) and np.abs(places).min() < 0.05 and np.median(abs(places)) < 0.1
     )
     return result.p_value <= 0.05, result.shift_p_value <= 0.05, bool(placed)
+
+
+def correlated_errors(rng, shape, correlation):
+    """Return a stationary AR(1) series of unit variance along the first axis."""
+    errors = rng.standard_normal(shape)
+    errors[1:] *= np.sqrt(1 - correlation**2)
+    return lfilter([1], [1, -correlation], errors, axis=0)
+
+
+def route(at, wavy):
+    """Return the points of an open wave, or else of a circle round the north pole."""
+    colatitude = 1.2 + wavy * 0.25 * np.sin(3 * np.pi * at + np.pi)
+    longitude = (3 if wavy else 2 * np.pi) * at
+    return on_sphere(colatitude, longitude, 0, np.random.default_rng(0))
+
+
+def track(rng, n, correlation, wavy=False, noise=0.02):
+    """Return the fixes of one pass along `route`, with correlated errors."""
+    points = route((np.arange(n) + rng.random()) / n, wavy)
+    errors = noise * correlated_errors(rng, points.shape, correlation)
+    return S2.metric.exp(S2.to_tangent(errors, points), points)

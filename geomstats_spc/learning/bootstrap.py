@@ -13,9 +13,10 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
+from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
@@ -27,27 +28,45 @@ from geomstats_spc.learning._core.base import (
     draw_seed,
 )
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
-from geomstats_spc.learning._core.ranks import weighted_ranks
 from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._core.settings import check_settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
+from geomstats_spc.learning._inference.fitted_data import (
+    check_data_of_circle,
+    check_fitted_data,
+)
+from geomstats_spc.learning._inference.offsets import is_beside
 from geomstats_spc.learning._inference.refits import (
     CircleRefitter,
     CurveRefitter,
     PathRefitter,
+    Refitter,
+    TripRefitter,
     normal_distance,
 )
-from geomstats_spc.learning._inference.resampling import Resampler, blocks_of_time
-from geomstats_spc.learning._inference.units import (
-    check_data_of_circle,
-    check_fitted_data,
-    weights_are_counts,
+from geomstats_spc.learning._inference.resampling import (
+    critical_multiple,
+    draw_resample,
+    effective_units,
+    standard_errors,
+    student_factor,
 )
-from geomstats_spc.learning._time.reading import check_groups, check_times, fold
+from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_offsets
+from geomstats_spc.learning._inference.units import (
+    Units,
+    independent_units,
+    warn_if_correlated,
+    weights_are_counts,
+    with_times_and_groups,
+)
+from geomstats_spc.learning._time.reading import fold
 from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
+
+#: Groups are taken for trips only if they typically have at least this many rows.
+MIN_FIXES_OF_A_TRIP = 5
 
 
 class Band(NamedTuple):
@@ -105,19 +124,19 @@ def bootstrap_band(
 ) -> Band:
     """Measure how far a principal curve or circle moves when its data is resampled.
 
-    Each resample is fitted from the fitted curve, with the same bandwidth or, for a
-    spline, the same strength. The radius at a position is the ``level`` quantile of the
-    distance from there to the refitted curves. That distance is normal to the curve, so
-    sliding along the curve does not count. The radius is increased a little where a
-    window holds few points, as Student's t widens a mean's interval.
+    Each resample gives random weights to the independent parts of the data: its points,
+    its groups or its blocks of time. It is fitted from the fitted curve, with the same
+    bandwidth or, for a spline, the same strength. The radius at a position is a
+    multiple of the root mean square distance from there to the refitted curves. That
+    distance is normal to the curve, so sliding along the curve does not count. Where
+    few independent parts hold the curve, their variance is pooled with that of the
+    neighbouring stretches, and the band is widened as Student's t widens an interval.
 
     By default the band covers, at each position on its own, the curve that infinite
     data would give *with this much smoothing*. It always leaves out the choice of
     bandwidth and start, and how far an open curve extends. It takes the points to be
-    independent, unless it is given groups or times.
-
-    For the fitted curve :math:`f` and the refits :math:`f^*_b`, the radius at :math:`t`
-    is thus a quantile over :math:`b` of :math:`d(f(t), f^*_b)`.
+    independent unless it is given groups or times, and warns if the offsets of
+    consecutive rows are correlated.
 
     Parameters
     ----------
@@ -130,7 +149,7 @@ def bootstrap_band(
         Confidence level, between 0 and 1.
     weights : array-like, shape=[n_samples], optional
         The weights that it was fitted with. Unless they count measurements, they stay
-        with their points, which are drawn with equal chances.
+        with their points, each of which is one observation.
     sample_weight : array-like, shape=[n_samples], optional
         The same as ``weights``, under scikit-learn's name. Give only one.
     times : array-like, shape=[n_samples], optional
@@ -139,6 +158,8 @@ def bootstrap_band(
         times.
     groups : array-like, shape=[n_samples], optional
         Whole groups are resampled, so the band is about the route that they share.
+        If the curve is the mean route of trips, each trip counts once, however many
+        fixes it has.
     frequency_weights : bool, optional
         True if a weight counts repeated, independent measurements. False if each
         row is one measurement, and its weight only says how much it matters. By
@@ -167,6 +188,8 @@ def bootstrap_band(
     Davison, A. C. and Hinkley, D. V. Bootstrap Methods and their Application. Cambridge
     University Press, 1997.
 
+    Rubin, D. B. "The Bayesian Bootstrap". Annals of Statistics 9, 1981.
+
     Examples
     --------
     >>> from geomstats.geometry.hypersphere import Hypersphere
@@ -188,7 +211,7 @@ def bootstrap_band(
 
     geometry = geometry_of(estimator.space)
     data = check_sample(X, geometry, either_weights(weights, sample_weight))
-    data = _with_times_and_groups(data, times, groups)
+    data = with_times_and_groups(data, times, groups)
     has_frequency_weights = weights_are_counts(data, frequency_weights)
 
     # Find the points that the estimator used, and how to fit them again.
@@ -201,13 +224,12 @@ def bootstrap_band(
         check_data_of_circle(estimator, inliers.sample)
     else:
         _check_data_of_curve(estimator, chain, inliers.sample)
-    refitter = _make_refitter(estimator, chain, grid, inliers.sample)
+    plan = _plan_resampling(estimator, chain, grid, inliers, has_frequency_weights)
+    refitter = plan.refitter
 
     # Fit the resamples.
-    labels = _resampling_labels(inliers, chain, refitter.width)
-    resampler = Resampler(inliers.sample, labels, has_frequency_weights)
     refits = Parallel(n_jobs)(
-        delayed(refitter.refit)(resampler.draw([seed, index]))
+        delayed(refitter.refit)(draw_resample(plan.sample, plan.units, [seed, index]))
         for index in range(n_resamples)
     )
     n_failed = sum(not refit.converged for refit in refits)
@@ -221,17 +243,15 @@ def bootstrap_band(
 
     # Turn their distances from the fitted curve into the band's radius.
     distances = np.array([refit.distance for refit in refits])
-    radius = np.quantile(distances, level, axis=0, method="weibull")
-    if simultaneous:
-        radius = np.maximum(radius, _simultaneous_radius(distances, level))
+    n_units = effective_units(plan.sample, plan.units, refitter.windows(plan.sample))
+    errors = standard_errors(distances, n_units, closed=chain.closed)
+    errors *= np.sqrt(plan.units.inflation)
 
-    noise_dim = geometry.dim - 1
-    if not is_circle:
-        noise_dim = getattr(estimator, "noise_dim_", noise_dim)
-    windows = refitter.windows(inliers.sample)
-    radius = radius * resampler.small_sample_factor(windows, level, noise_dim)
+    noise_dim = getattr(estimator, "noise_dim_", geometry.dim - 1)
+    multiple = critical_multiple(distances, level, simultaneous=simultaneous)
+    radius = multiple * errors * student_factor(n_units, plan.units, level, noise_dim)
     if true_curve:
-        radius = radius + refitter.bias(inliers.sample)
+        radius = radius + refitter.bias(plan.sample)
     return Band(curve, to_backend(grid), curve(grid), to_backend(radius), float(level))
 
 
@@ -251,17 +271,6 @@ def _check_estimator(estimator: Any) -> None:
         )
 
 
-def _with_times_and_groups(data: Sample, times: Array, groups: Array) -> Sample:
-    """Return the data with the ranks of its times, and with the codes of its groups."""
-    if times is not None:
-        values = check_times(times, data.weights).values
-        data = data._replace(progress=weighted_ranks(values, data.weights))
-    if groups is not None:
-        codes, _ = check_groups(groups, data.weights)
-        data = data._replace(groups=codes)
-    return data
-
-
 class _Inliers(NamedTuple):
     """The points that an estimator used, sorted independently of the input order."""
 
@@ -270,6 +279,8 @@ class _Inliers(NamedTuple):
     #: The ranks of their times, and the codes of their groups, if those were given.
     times: NDArray | None
     groups: NDArray | None
+    #: The index of each point among the user's rows.
+    rows: NDArray
 
 
 def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
@@ -307,7 +318,7 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
         sample = sample._replace(
             dated=_scale_times(estimator.times_[rows], estimator.spline_["period"])
         )
-    return _Inliers(sample, times=used.progress, groups=used.groups)
+    return _Inliers(sample, times=used.progress, groups=used.groups, rows=rows)
 
 
 def _had_times(estimator: Any) -> bool:
@@ -337,9 +348,92 @@ def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
         check_fitted_data(distance, sample.weights, rms_distance)
 
 
+class _Plan(NamedTuple):
+    """What is resampled, and how each resample is fitted."""
+
+    sample: Sample
+    units: Units
+    refitter: Refitter
+
+
+def _plan_resampling(
+    estimator: Any, curve: Chain, grid: NDArray, inliers: _Inliers, counted: bool
+) -> _Plan:
+    """Find the independent units. ``counted`` says if weights count measurements."""
+    sample = inliers.sample
+    groups = inliers.groups
+    if groups is not None and np.ptp(groups) == 0:
+        raise ValueError("The fit set aside all but one of the groups: drop groups.")
+
+    offsets = _offsets(estimator, curve, sample)
+    if groups is not None and _is_mean_route(estimator, groups):
+        return _plan_for_trips(curve, grid, sample, groups, offsets)
+    if groups is None and inliers.times is None:
+        warn_if_correlated(
+            [offsets[np.argsort(inliers.rows, kind="stable")]],
+            curve.length,
+            "So the band is too narrow: give times, or groups for several tracks.",
+            stacklevel=4,
+        )
+
+    refitter = _make_refitter(estimator, curve, grid, sample)
+    known = sample._replace(progress=inliers.times, groups=groups)
+    units = independent_units(known, offsets, _window_share(refitter, sample), counted)
+    return _Plan(sample, units, refitter)
+
+
+def _offsets(estimator: Any, curve: Chain, sample: Sample) -> NDArray:
+    """Return the points' coordinates normal to the curve, [n_points, dim - 1]."""
+    if isinstance(estimator, PrincipalCircle):
+        return to_numpy(estimator.circle_.offset(sample.points))
+    if curve.length == 0 or curve.geometry.dim == 1:
+        return np.zeros((sample.n_points, 1))
+    return Frame(curve).offsets(sample.points, np.asarray(sample.progress))
+
+
+def _is_mean_route(estimator: Any, groups: NDArray) -> bool:
+    """Return whether the curve was fitted with times to groups that are trips."""
+    if not _had_times(estimator) or _is_path(estimator):
+        return False
+    _, n_fixes = np.unique(groups, return_counts=True)
+    return bool(np.median(n_fixes) >= MIN_FIXES_OF_A_TRIP)
+
+
+def _plan_for_trips(
+    curve: Chain, grid: NDArray, sample: Sample, groups: NDArray, offsets: NDArray
+) -> _Plan:
+    """Return a plan whose sample has one row for each trip, with its mean weight."""
+    _, first_rows, trip_of_row = np.unique(
+        groups, return_index=True, return_inverse=True
+    )
+    weights = np.bincount(trip_of_row, sample.weights * equal_trip_weights(trip_of_row))
+    one_row_each = Sample(sample.points[first_rows], weights)
+    units = Units(np.arange(len(weights)), np.ones(len(weights)), kind="groups")
+
+    position = np.asarray(sample.progress)
+    trips = trip_offsets(
+        trip_of_row,
+        position,
+        offsets,
+        is_beside=is_beside(position, closed=curve.closed),
+        closed=curve.closed,
+    )
+    return _Plan(one_row_each, units, TripRefitter(trips, weights, grid, curve.closed))
+
+
+def _window_share(refitter: Refitter, sample: Sample) -> float:
+    """Return the typical fraction of the rows that one point of the curve averages."""
+    if isinstance(refitter, CircleRefitter):
+        return refitter.regression.window_share
+    n_rows = sample.n_points
+    points = Units(np.arange(n_rows), np.ones(n_rows), kind="points")
+    n_averaged = effective_units(sample, points, refitter.windows(sample))
+    return float(np.median(n_averaged) / sample.effective_size)
+
+
 def _make_refitter(
     estimator: Any, curve: Chain, grid: NDArray, sample: Sample
-) -> CurveRefitter | PathRefitter | CircleRefitter:
+) -> Refitter:
     """Return an object that fits resamples as the estimator was fitted."""
     if isinstance(estimator, PrincipalCircle):
         regression = CircleRegression(estimator.circle_, estimator.is_great_)
@@ -374,30 +468,3 @@ def _make_refitter(
         constraint = constraint.through(position, position, curve.closed)
         curve = TimedChain.along(curve, constraint)
     return CurveRefitter(curve, grid, bandwidth, settings, spline)
-
-
-def _resampling_labels(inliers: _Inliers, curve: Chain, width: float) -> NDArray | None:
-    """Return each row's group or block of time, or None if the rows are independent."""
-    if inliers.groups is not None:
-        if np.ptp(inliers.groups) == 0:
-            raise ValueError(
-                "The fit set aside all but one of the groups: drop groups."
-            )
-        return inliers.groups
-    if inliers.times is None:
-        return None
-
-    position = np.asarray(inliers.sample.progress)
-    residuals = curve.geometry.log(inliers.sample.points, curve(position))
-    return blocks_of_time(inliers.times, residuals, position, width)
-
-
-def _simultaneous_radius(distances: NDArray, level: float) -> NDArray:
-    """Return radii that hold a fraction ``level`` of the refits everywhere at once.
-
-    ``distances`` has a row for each refit. Each position's radius is the same multiple
-    of the root mean square distance there.
-    """
-    rms_distance = np.sqrt(np.mean(distances**2, axis=0)) + TINY
-    largest_multiple = np.max(distances / rms_distance, axis=1)
-    return rms_distance * np.quantile(largest_multiple, level, method="weibull")

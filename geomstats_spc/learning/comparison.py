@@ -3,6 +3,9 @@
 A *set* holds the points that have one label. `compare_curves` fits one curve to all the
 points, and compares the sets' mean offsets from that *reference* curve, in windows of
 several widths. A permutation only relabels those offsets, so it needs no new fit.
+
+With times and groups, the data consists of *trips*. With times alone, each set is one
+*track*.
 """
 
 import math
@@ -19,6 +22,7 @@ from sklearn.utils.validation import has_fit_parameter
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level, check_number, tidy_label
+from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
@@ -30,17 +34,25 @@ from geomstats_spc.learning._core.base import (
 from geomstats_spc.learning._core.sample import Sample, check_sample, rows_by_label
 from geomstats_spc.learning._inference.offsets import (
     corrected_offsets,
+    is_beside,
     largest_gaps,
     smoothed_chain,
 )
 from geomstats_spc.learning._inference.permutation import Cells, p_values_of
 from geomstats_spc.learning._inference.scan import (
     N_SCAN_CENTERS,
+    centered_offsets,
     scan_of_offsets,
     scan_of_positions,
     window_centers,
 )
-from geomstats_spc.learning._time.reading import check_groups, one_per_row
+from geomstats_spc.learning._inference.tracks import innovations
+from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_offsets
+from geomstats_spc.learning._inference.units import (
+    warn_if_correlated,
+    with_times_and_groups,
+)
+from geomstats_spc.learning._time.reading import one_per_row
 from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 
@@ -57,8 +69,10 @@ WHOLE_LOOP_COVERAGE = 0.9
 OWN_CURVE_ALTERNATION = 2
 #: The sets cover separate stretches if there are fewer alternations per set than this.
 MIN_ALTERNATIONS_PER_SET = 2
-#: A position within this tolerance of 0 or 1 belongs to a point beyond an end.
-END_POSITION_ROUNDING = 1e-12
+#: The pooled curve of tracks is smoothed as if the noise were at least this many steps
+#: between their fixes. A curve that followed single fixes would make the offsets of two
+#: tracks mirror images of each other.
+MIN_TRACK_NOISE_IN_STEPS = 2
 #: Subtracted from 1 / (1 - level) before it is rounded up, since a floating-point error
 #: can make an integer slightly larger.
 LABELLING_COUNT_ROUNDING = 1e-9
@@ -125,6 +139,7 @@ def compare_curves(
     X: Array,
     labels: Array,
     *,
+    times: Array = None,
     groups: Array = None,
     n_permutations: int = 999,
     level: float = 0.95,
@@ -145,6 +160,9 @@ def compare_curves(
     unevenly, or with different noise, do not differ. A second test compares their
     positions along it.
 
+    Without times or groups the points are taken to be independent, and there is a
+    warning if the offsets of consecutive rows are correlated.
+
     Parameters
     ----------
     estimator : PrincipalCurve or PrincipalCircle
@@ -153,6 +171,11 @@ def compare_curves(
         Points of the space. Outliers in the fit of their own set are excluded.
     labels : array-like, shape=[n_samples]
         The set of each point.
+    times : array-like, shape=[n_samples], optional
+        The times of the points, as in `PrincipalCurve.fit`, which receives them. With
+        groups, each group is a trip with its own clock, and the sets are compared by
+        their mean routes. Each trip counts once, however many fixes it has. Without
+        groups, each set is one track, whose consecutive errors may be correlated.
     groups : array-like, shape=[n_samples], optional
         Subjects, whose points are not independent. A subject that is in one set changes
         its label as a whole. One that is in several sets, as with left and right legs,
@@ -201,30 +224,39 @@ def compare_curves(
 
     data = check_sample(X, geometry)
     sets = _read_sets(labels, data.n_points)
-    if groups is not None:
-        group_of_row, _ = check_groups(groups, data.weights)
-        data = data._replace(groups=group_of_row)
-        _check_enough_subjects(Cells(sets.of_row, group_of_row, rng), level)
+    data = with_times_and_groups(data, times, groups)
+    if data.groups is not None:
+        _check_enough_subjects(Cells(sets.of_row, data.groups, rng), level)
     if not verbose:
         _warn_if_many_sets(len(sets.names))
+    fitter = _Fitter(estimator, geometry, data, _times_by_row(times), sets.of_row)
 
     with progress_bar_for(verbose, "compare_curves") as bar:
         # 1. Fit a curve to each set, and keep the points that belong to it.
-        fits = _fit_each_set(estimator, geometry, data, sets.of_row, bar.update)
+        fits = _fit_each_set(fitter, sets.names, bar.update)
         inliers = data.take(fits.is_inlier)
         inlier_sets = sets.of_row[fits.is_inlier]
 
         # 2. Choose the curve from which all the points are measured.
-        pooled_curve = _curve_of(_fit_copy(estimator, geometry, inliers))
-        reference = _choose_reference(
-            pooled_curve, fits.curves, inliers.points, inlier_sets
-        )
-        measured = _measure(reference, inliers.points, fits.noise[fits.is_inlier])
+        pooled = fitter.fit(np.flatnonzero(fits.is_inlier), "all the sets together")
+        reference = _choose_reference(pooled, fits.curves, inliers, inlier_sets)
+        measured = _measure(reference, inliers, inlier_sets, fits.noise[fits.is_inlier])
 
         # 3. Permute the labels, for the offsets and then for the positions.
         cells = Cells(inlier_sets, inliers.groups, rng)
-        offset_test = _test_offsets(cells, measured, n_permutations, bar.update)
-        shift_p_value = _test_positions(cells, measured, n_permutations, bar.update)
+        if inliers.progress is None:
+            compared = _offsets_of_points(cells, inliers, inlier_sets, measured)
+        elif inliers.groups is None:
+            compared = _offsets_of_tracks(inliers.progress, inlier_sets, measured, rng)
+        else:
+            compared = _offsets_of_trips(inliers.groups, inlier_sets, measured, rng)
+        closed = measured.stretch.closed
+        offset_test = _test_offsets(compared, closed, n_permutations, bar.update)
+
+        weights = _weights_of_rows(inliers, inlier_sets)
+        shift_p_value = _test_positions(
+            cells, measured, weights, n_permutations, bar.update
+        )
 
     positions = measured.stretch.on_curve(
         window_centers(closed=measured.stretch.closed)
@@ -235,7 +267,7 @@ def compare_curves(
         p_value=offset_test.p_value,
         shift_p_value=shift_p_value,
         curves=dict(zip(sets.names, fits.curves)),
-        curve=reference,
+        curve=reference.curve,
         position=to_backend(positions),
         gap=to_backend(largest_gaps(measured.chain, positions, own_chains)),
         differs=to_backend(differs),
@@ -288,7 +320,8 @@ def _check_enough_subjects(cells: Cells, level: float) -> None:
     if n_labellings < n_needed:
         raise ValueError(
             f"Too few groups: they give {n_labellings} distinct permutations, and "
-            f"level={level:g} needs {n_needed}. Give more subjects, or a lower level."
+            f"level={level:g} needs {n_needed}. Give more subjects, or a lower level. "
+            "If each set is a single track, give times and no groups."
         )
 
 
@@ -303,6 +336,79 @@ def _warn_if_many_sets(n_sets: int) -> None:
         )
 
 
+def _times_by_row(times: Array) -> Any:
+    """Return the user's times in a form that an array of row indices can select from.
+
+    The times keep their type, since an estimator's ``period`` may be a duration.
+    """
+    if times is None:
+        return None
+    if isinstance(times, pd.DataFrame):
+        times = times.iloc[:, 0]
+    if isinstance(times, pd.Series | pd.Index | pd.Categorical):
+        return pd.Series(times).iloc
+    return to_numpy(times)
+
+
+def _trips_of(groups: NDArray | None, sets: NDArray) -> NDArray:
+    """Return each row's trip: the rows of one group in one set, or else of one set."""
+    if groups is None:
+        return sets
+    _, trips = np.unique(groups * (sets.max() + 1) + sets, return_inverse=True)
+    return trips
+
+
+def _weights_of_rows(data: Sample, sets: NDArray) -> NDArray:
+    """Return weights with which each trip counts once, or ones without trips."""
+    if data.progress is None or data.groups is None:
+        return np.ones(data.n_points)
+    return equal_trip_weights(_trips_of(data.groups, sets))
+
+
+class _Fitter(NamedTuple):
+    """Fits copies of the estimator to some of the rows."""
+
+    estimator: Any
+    geometry: Geometry
+    data: Sample
+    #: The result of `_times_by_row`.
+    times: Any
+    #: Each row's set, [n_rows].
+    sets: NDArray
+
+    def fit(self, rows: NDArray, description: str) -> Any:
+        """Return a fitted copy. Its warnings and errors begin with the description."""
+        X = self.geometry.export(self.data.points[rows])
+        prefix = f"In the fit to {description}: "
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                fitted = clone(self.estimator).fit(X, **self._arguments(rows))
+            except ValueError as error:
+                raise ValueError(f"{prefix}{error}") from error
+        for warning in caught:
+            warnings.warn(f"{prefix}{warning.message}", warning.category, stacklevel=3)
+        return fitted
+
+    def _arguments(self, rows: NDArray) -> dict[str, Any]:
+        """Return the times, groups or weights of the rows that the estimator takes."""
+        sample = self.data.take(rows)
+        groups = sample.groups
+        arguments = {}
+        if self.times is not None:
+            groups = _trips_of(groups, self.sets[rows])
+            if has_fit_parameter(self.estimator, "times"):
+                arguments["times"] = self.times[rows]
+            elif sample.groups is not None:
+                weights = equal_trip_weights(groups)
+                arguments["weights"] = weights / weights.mean()
+
+        has_several_groups = groups is not None and np.ptp(groups) > 0
+        if has_several_groups and has_fit_parameter(self.estimator, "groups"):
+            arguments["groups"] = groups
+        return arguments
+
+
 class _SetFits(NamedTuple):
     """The results of fitting each set separately."""
 
@@ -315,44 +421,28 @@ class _SetFits(NamedTuple):
 
 
 def _fit_each_set(
-    estimator: Any,
-    geometry: Geometry,
-    data: Sample,
-    set_of_row: NDArray,
-    on_progress: Callable[[int], object],
+    fitter: _Fitter, names: list[Any], on_progress: Callable[[int], object]
 ) -> _SetFits:
-    """Fit a copy of the estimator to each set.
-
-    ``set_of_row`` holds the index of each row's set. ``on_progress(1)`` is called after
-    each fit.
-    """
+    """Fit a copy of the estimator to each set, and call ``on_progress(1)`` for each."""
+    data = fitter.data
     curves = []
     is_inlier = np.ones(data.n_points, dtype=bool)
     noise = np.empty(data.n_points)
 
-    for rows in rows_by_label(set_of_row):
-        fitted = _fit_copy(estimator, geometry, data.take(rows))
+    for name, rows in zip(names, rows_by_label(fitter.sets)):
+        fitted = fitter.fit(rows, f"the set {name!r}")
         curve = _curve_of(fitted)
         curves.append(curve)
 
         # Not every estimator sets points aside, or estimates the noise's dimension.
         is_inlier[rows] = to_numpy(getattr(fitted, "inlier_mask_", True))
-        noise_dim = getattr(fitted, "noise_dim_", geometry.dim - 1)
+        noise_dim = getattr(fitted, "noise_dim_", fitter.geometry.dim - 1)
 
         inlier_rows = rows[is_inlier[rows]]
         distances = Chain.of(curve).locate(data.points[inlier_rows]).dist
         noise[rows] = np.sqrt(np.mean(distances**2) / noise_dim)
         on_progress(1)
     return _SetFits(curves, is_inlier, noise)
-
-
-def _fit_copy(estimator: Any, geometry: Geometry, sample: Sample) -> Any:
-    """Return a copy of the estimator, fitted with the groups if it can use them."""
-    X = geometry.export(sample.points)
-    has_several_groups = sample.groups is not None and np.ptp(sample.groups) > 0
-    if has_several_groups and has_fit_parameter(estimator, "groups"):
-        return clone(estimator).fit(X, groups=sample.groups)
-    return clone(estimator).fit(X)
 
 
 def _curve_of(fitted: Any) -> GeodesicPolyline | Circle:
@@ -362,25 +452,38 @@ def _curve_of(fitted: Any) -> GeodesicPolyline | Circle:
     return fitted.curve_
 
 
+class _Reference(NamedTuple):
+    """The curve from which the offsets are measured."""
+
+    curve: GeodesicPolyline | Circle
+    #: The points' positions on it, if it was fitted with times, [n_points]. Unlike
+    #: projections, they tell the branches apart where the curve crosses itself.
+    timed_positions: NDArray | None
+
+
 def _choose_reference(
-    pooled_curve: GeodesicPolyline | Circle,
+    pooled: Any,
     own_curves: list[GeodesicPolyline | Circle],
-    points: NDArray,
+    data: Sample,
     sets: NDArray,
-) -> GeodesicPolyline | Circle:
+) -> _Reference:
     """Return the curve from which to measure the offsets, usually the pooled curve.
 
-    If the sets are far apart, the pooled curve may run out along one set and back along
-    the other. One of ``own_curves``, the curves of the separate sets, is then used if
-    the sets alternate far more often along it. ``sets`` holds each point's set.
+    ``pooled`` is the estimator that was fitted to all of ``data``. If the sets are far
+    apart, its curve may run out along one set and back along the other. One of
+    ``own_curves``, the curves of the separate sets, is then used if the sets alternate
+    far more often along it. ``sets`` holds each point's set.
     """
-    reference = pooled_curve
-    n_alternations = _count_alternations(pooled_curve, points, sets)
+    timed_positions = None
+    if getattr(pooled, "times_", None) is not None:
+        timed_positions = to_numpy(pooled.positions_)
+    reference = _Reference(_curve_of(pooled), timed_positions)
+    n_alternations = _count_alternations(reference.curve, data.points, sets)
 
-    own_counts = [_count_alternations(curve, points, sets) for curve in own_curves]
+    own_counts = [_count_alternations(curve, data.points, sets) for curve in own_curves]
     best = int(np.argmax(own_counts))
     if own_counts[best] > OWN_CURVE_ALTERNATION * n_alternations:
-        reference = own_curves[best]
+        reference = _Reference(own_curves[best], timed_positions=None)
         n_alternations = own_counts[best]
 
     n_sets = sets.max() + 1
@@ -398,17 +501,10 @@ def _count_alternations(
 ) -> int:
     """Return how often the set changes from one point to the next along a curve."""
     positions = Chain.of(curve).locate(points).position
-    is_beside = _is_beside(positions, closed=curve.closed)
-    order = np.argsort(positions[is_beside])
-    sets_in_order = sets[is_beside][order]
+    beside = is_beside(positions, closed=curve.closed)
+    order = np.argsort(positions[beside])
+    sets_in_order = sets[beside][order]
     return int(np.count_nonzero(np.diff(sets_in_order)))
-
-
-def _is_beside(positions: NDArray, *, closed: bool) -> NDArray:
-    """Return the mask of the points that do not lie beyond an end of the curve."""
-    if closed:
-        return np.ones(len(positions), dtype=bool)
-    return (positions > END_POSITION_ROUNDING) & (positions < 1 - END_POSITION_ROUNDING)
 
 
 class _Stretch(NamedTuple):
@@ -435,18 +531,37 @@ class _Measurements(NamedTuple):
     stretch: _Stretch
     #: Each point's position, as a fraction of that stretch, [n_points].
     fractions: NDArray
-    #: Each point's offset, corrected for its set's noise, [n_points, dim - 1].
+    #: Each point's offset, [n_points, dim - 1].
     offsets: NDArray
     #: Whether each point lies beside the curve, and not beyond an end, [n_points].
     is_beside: NDArray
 
 
 def _measure(
-    reference: GeodesicPolyline | Circle, points: NDArray, noise: NDArray
+    reference: _Reference, data: Sample, sets: NDArray, noise: NDArray
 ) -> _Measurements:
-    """Smooth the reference curve, and return where the points lie relative to it."""
-    chain = smoothed_chain(Chain.of(reference), noise.max())
-    positions = chain.locate(points).position
+    """Smooth the reference curve, and return where the points lie relative to it.
+
+    ``sets`` holds each point's set, and ``noise`` the standard deviation of that set.
+    """
+    has_times = data.progress is not None
+    chain = Chain.of(reference.curve)
+    smoothed_noise = noise.max()
+    if has_times and data.groups is None:
+        step = chain.length / np.bincount(sets).min()
+        smoothed_noise = max(smoothed_noise, MIN_TRACK_NOISE_IN_STEPS * step)
+    chain = smoothed_chain(chain, smoothed_noise)
+
+    positions = reference.timed_positions
+    if positions is None:
+        positions = chain.locate(data.points).position
+
+    # Trips scatter as wholes, and not as noise does, so bends do not bias their
+    # offsets.
+    if has_times and data.groups is not None:
+        offsets = Frame(chain).offsets(data.points, positions)
+    else:
+        offsets = corrected_offsets(chain, data.points, positions, noise)
 
     covered = np.ptp(positions) + TINY
     if chain.closed and covered > WHOLE_LOOP_COVERAGE:
@@ -458,9 +573,83 @@ def _measure(
         chain,
         stretch,
         fractions=(positions - stretch.start) / stretch.length,
-        offsets=corrected_offsets(chain, points, positions, noise),
-        is_beside=_is_beside(positions, closed=chain.closed),
+        offsets=offsets,
+        is_beside=is_beside(positions, closed=chain.closed),
     )
+
+
+class _Compared(NamedTuple):
+    """The values whose means are compared, and how their labels may be permuted."""
+
+    cells: Cells
+    #: The position of each value, as a fraction of the stretch, [n_values].
+    fractions: NDArray
+    #: The values, whose local mean over all the sets is zero, [n_values, dim - 1].
+    offsets: NDArray
+    #: Whether each value lies beside the curve, and not beyond an end, [n_values].
+    is_beside: NDArray
+
+
+def _centered(measured: _Measurements) -> NDArray:
+    """Return the points' offsets from the local mean of all the sets."""
+    return centered_offsets(
+        measured.fractions,
+        measured.offsets,
+        is_beside=measured.is_beside,
+        closed=measured.stretch.closed,
+    )
+
+
+def _offsets_of_points(
+    cells: Cells, data: Sample, sets: NDArray, measured: _Measurements
+) -> _Compared:
+    """Compare the points themselves, and warn if they look like tracks."""
+    offsets = _centered(measured)
+    if data.groups is None:
+        warn_if_correlated(
+            [offsets[rows] for rows in rows_by_label(sets)],
+            measured.chain.length,
+            "So p_value is too small: give times, and groups for several tracks.",
+            stacklevel=4,
+        )
+    return _Compared(cells, measured.fractions, offsets, measured.is_beside)
+
+
+def _offsets_of_tracks(
+    times: NDArray, sets: NDArray, measured: _Measurements, rng: np.random.Generator
+) -> _Compared:
+    """Compare the part of each offset that the offset before it does not predict."""
+    new = innovations(sets, times, measured.fractions, _centered(measured))
+    cells = Cells(sets, new.blocks, rng)
+    return _Compared(cells, measured.fractions, new.values, measured.is_beside)
+
+
+def _offsets_of_trips(
+    groups: NDArray, sets: NDArray, measured: _Measurements, rng: np.random.Generator
+) -> _Compared:
+    """Compare the trips at common positions, so that each trip counts once."""
+    closed = measured.stretch.closed
+    trip_of_row = _trips_of(groups, sets)
+    trips = trip_offsets(
+        trip_of_row,
+        measured.fractions,
+        measured.offsets,
+        is_beside=measured.is_beside,
+        closed=closed,
+    )
+
+    # There is one value for each trip at each node. It has no weight unless the trip
+    # passes that node.
+    n_trips, n_nodes = trips.passes.shape
+    fractions = np.tile(trips.nodes, n_trips)
+    passes = trips.passes.ravel()
+    offsets = trips.offsets.reshape(len(passes), -1)
+    offsets = centered_offsets(fractions, offsets, is_beside=passes, closed=closed)
+
+    _, first_rows = np.unique(trip_of_row, return_index=True)
+    rows = np.repeat(first_rows, n_nodes)
+    cells = Cells(sets[rows], groups[rows], rng)
+    return _Compared(cells, fractions, offsets * passes[:, None], passes)
 
 
 class _OffsetTest(NamedTuple):
@@ -473,23 +662,24 @@ class _OffsetTest(NamedTuple):
 
 
 def _test_offsets(
-    cells: Cells,
-    measured: _Measurements,
+    compared: _Compared,
+    closed: bool,
     n_permutations: int,
     on_progress: Callable[[int], object],
 ) -> _OffsetTest:
     """Test whether the sets have the same mean offset all along the curve."""
+    cells = compared.cells
     scan = scan_of_offsets(
         cells,
-        measured.fractions,
-        measured.offsets,
-        is_beside=measured.is_beside,
-        closed=measured.stretch.closed,
+        compared.fractions,
+        compared.offsets,
+        is_beside=compared.is_beside,
+        closed=closed,
     )
     observed = scan.statistics(cells.labelling[None])[0]
 
     # Permuting among neighbours preserves each set's density along the curve.
-    labellings = cells.permutations(n_permutations, positions=measured.fractions)
+    labellings = cells.permutations(n_permutations, positions=compared.fractions)
     p_values = p_values_of(observed, scan.largest_statistics(labellings, on_progress))
 
     p_values_by_width = p_values.reshape(-1, N_SCAN_CENTERS)
@@ -500,11 +690,13 @@ def _test_offsets(
 def _test_positions(
     cells: Cells,
     measured: _Measurements,
+    weights: NDArray,
     n_permutations: int,
     on_progress: Callable[[int], object],
 ) -> float:
     """Test whether the sets have the same distribution of positions."""
-    scan = scan_of_positions(cells, measured.fractions, closed=measured.stretch.closed)
+    closed = measured.stretch.closed
+    scan = scan_of_positions(cells, measured.fractions, weights, closed=closed)
     observed = scan.statistics(cells.labelling[None])[0]
 
     labellings = cells.permutations(n_permutations)

@@ -32,7 +32,11 @@ from geomstats_spc.learning._inference.circle_regression import (
     Jackknife,
     undetermined_circle,
 )
-from geomstats_spc.learning._inference.units import Units, independent_units
+from geomstats_spc.learning._inference.units import (
+    Units,
+    independent_units,
+    warn_if_correlated,
+)
 from geomstats_spc.learning._subspheres.cones import FIRM_CONE_THRESHOLD, firmness_of
 from geomstats_spc.learning.exceptions import FitWarning
 
@@ -150,7 +154,7 @@ def confidence_region(
     circle : Circle
         The fitted circle.
     sample : Sample
-        The points with positive weight, and their groups if there are any.
+        The points with positive weight, and their times and groups if there are any.
     level : float
         Confidence level.
     great : bool
@@ -158,11 +162,18 @@ def confidence_region(
     counted : bool
         Whether integer weights count repeated measurements.
     """
-    units = independent_units(sample, counted=counted)
-    has_groups = sample.groups is not None
-    _check_determined(circle, units, has_groups=has_groups)
-
     regression = CircleRegression(circle, great=great)
+    offsets = regression.variables(sample.points).offsets
+    units = independent_units(sample, offsets, regression.window_share, counted)
+    _check_determined(circle, units)
+    if sample.groups is None and sample.progress is None:
+        warn_if_correlated(
+            [offsets],
+            circle.length,
+            "So the region is too small: give times, or groups for several tracks.",
+            stacklevel=4,
+        )
+
     jackknife = regression.jackknife(sample, units)
 
     # An axis x can flip to -x as a cone moves, which makes the centre less certain.
@@ -180,10 +191,10 @@ def confidence_region(
             circle.radius, jackknife, regression.bias(sample), level
         )
 
-    # The test that chose a cone took the points to be independent. With groups, the
-    # interval shows whether it could be a great circle after all.
-    groups_allow_great = has_groups and highest_radius == np.pi / 2
-    if is_cone and (firmness < FIRM_CONE_THRESHOLD or groups_allow_great):
+    # The test that chose a cone took the points to be independent. With larger units,
+    # the interval shows whether it could be a great circle after all.
+    units_allow_great = units.kind != "points" and highest_radius == np.pi / 2
+    if is_cone and (firmness < FIRM_CONE_THRESHOLD or units_allow_great):
         highest_radius = np.pi / 2
         warnings.warn(
             "The cone is within the noise of a great circle, so its axis and region "
@@ -202,18 +213,15 @@ def confidence_region(
     )
 
 
-def _check_determined(circle: Circle, units: Units, *, has_groups: bool) -> None:
+def _check_determined(circle: Circle, units: Units) -> None:
     """Raise an error if the units are too few, or the centre is not unique."""
     dim = circle.space.dim
-    if has_groups:
-        kind = "groups"
-        n_needed = dim + 1
-    else:
-        kind = "points"
-        n_needed = dim + 2
+    n_needed = dim + 2 if units.kind == "points" else dim + 1
     n_units = units.counts.sum()
     if n_units < n_needed:
-        raise ValueError(f"A region needs at least {n_needed} {kind}; got {n_units:g}.")
+        raise ValueError(
+            f"A region needs at least {n_needed} {units.kind}; got {n_units:g}."
+        )
 
     if dim > 2 and np.cos(circle.radius) < DEGENERATE_RADIUS_TOLERANCE:
         raise undetermined_circle(

@@ -31,9 +31,11 @@ from geomstats_spc.learning._core.sample import (
     either_weights,
 )
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
+from geomstats_spc.learning._inference.fitted_data import check_data_of_circle
 from geomstats_spc.learning._inference.units import (
-    check_data_of_circle,
+    warn_if_correlated,
     weights_are_counts,
+    with_times_and_groups,
 )
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
 from geomstats_spc.learning._subspheres.cones import CircleChoice, choose_ends
@@ -42,7 +44,6 @@ from geomstats_spc.learning._subspheres.fits import (
     fit_exact_circle,
     fit_extrinsic_circle,
 )
-from geomstats_spc.learning._time.reading import check_groups
 from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
 
 #: A radius within this tolerance of pi / 2 is treated as pi / 2.
@@ -109,7 +110,8 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         With ``"adaptive"``, the p-value of the great circle against a small one, for
         independent Gaussian noise. Whatever the p-value, a small circle is rejected if
         it merely encircles a single cloud of points, and a cone is rejected if its
-        radius is within the noise of 90 degrees.
+        radius is within the noise of 90 degrees. The fit warns if it chose a small
+        circle although the errors of consecutive rows are correlated.
     reconstruction_error_ : float
         Weighted sum of the squared distances from the data to the circle.
     rms_distance_ : float or None
@@ -194,6 +196,14 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         self.rms_distance_ = _rms(self.reconstruction_error_, sample.weights.sum())
         self._density = self._fit_density(geometry, sample)
         self._note_features(X)
+
+        if self.sphere_mode == "adaptive" and not self.is_great_:
+            warn_if_correlated(
+                [to_numpy(self.circle_.offset(data.positive().points))],
+                self.circle_.length,
+                "So p_value_ is too small, and the circle may be great after all: see "
+                "whether confidence(X, times=...).radius_interval reaches pi / 2.",
+            )
         return self
 
     def _choose_kind_of_circle(self, space: Manifold, sample: Sample) -> CircleChoice:
@@ -266,6 +276,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         *,
         weights: Array = None,
         sample_weight: Array = None,
+        times: Array = None,
         groups: Array = None,
         frequency_weights: bool | None = None,
         random_state: Any = 0,
@@ -285,8 +296,13 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             The weights that it was fitted with.
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
+        times : array-like, shape=[n_samples], optional
+            The times of the fixes of a track, whose consecutive errors may be
+            correlated. Blocks of time then take the place of single points. They are
+            not used if there are groups. Without times or groups, there is a warning if
+            the offsets of consecutive rows are correlated.
         groups : array-like, shape=[n_samples], optional
-            Labels of outcrops, sites or subjects, whose points may share an error.
+            Labels of outcrops, subjects or tracks, whose points may share an error.
         frequency_weights : bool, optional
             True if a weight counts repeated, independent measurements. False if each
             row is one measurement, and its weight only says how much it matters. By
@@ -313,10 +329,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         check_names(self, column_names(X))
         geometry = geometry_of(self.circle_.space)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        if groups is not None:
-            group_of_row, _ = check_groups(groups, data.weights)
-            data = data._replace(groups=group_of_row)
-        sample = data.positive()
+        sample = with_times_and_groups(data, times, groups).positive()
 
         check_data_of_circle(self, sample)
         counted = weights_are_counts(sample, frequency_weights)

@@ -8,7 +8,7 @@ point's angle around the circle. So the move is estimated by regressing the offs
 these three columns, the *design matrix*.
 
 The jackknife of this regression gives a confidence region, and `bootstrap_band`
-resamples it. A *unit* is an independent point or group of points (see ``units``).
+resamples it. A *unit* is an independent point, group or block of time (see ``units``).
 """
 
 from typing import NamedTuple
@@ -73,6 +73,8 @@ class CircleRegression:
     def __init__(self, circle: Circle, great: bool) -> None:
         self.circle = circle
         self.great = great
+        #: A fit with k coefficients is as precise as a mean of 1 / k of the points.
+        self.window_share = 1 / 2 if great else 1 / 3
         #: Orthonormal rows, [3, dim + 1]: the centre, and the basis of the plane.
         self.frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
 
@@ -132,7 +134,7 @@ class CircleRegression:
 
         # The jackknife's variance is (n - 1) / n times the sum over n observations.
         n_observations = units.counts.sum()
-        scales = np.sqrt(units.counts * (1 - 1 / n_observations))
+        scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
         moves = scales[:, None, None] * exact_moves
 
         dof = _satterthwaite_dof(units, shares, unit_grams, gram)

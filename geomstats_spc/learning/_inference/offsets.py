@@ -1,4 +1,4 @@
-"""How far points and curves lie from the reference curve of `compare_curves`.
+"""How far points and curves lie from a curve, such as that of `compare_curves`.
 
 An *offset* holds a point's coordinates normal to the curve, as `Frame` gives them. A
 *set* holds the points that have one label. On a bend, noise alone moves the mean offset
@@ -26,6 +26,15 @@ MAX_REFERENCE_VERTICES = 400
 #: Half-length of the chord that estimates the true curvature, as a fraction of the
 #: range of the points' positions.
 LONG_CHORD_FRACTION = 0.1
+#: A position within this tolerance of 0 or 1 belongs to a point beyond an end.
+END_POSITION_ROUNDING = 1e-12
+
+
+def is_beside(positions: NDArray, *, closed: bool) -> NDArray:
+    """Return the mask of the points that do not lie beyond an end of the curve."""
+    if closed:
+        return np.ones(len(positions), dtype=bool)
+    return (positions > END_POSITION_ROUNDING) & (positions < 1 - END_POSITION_ROUNDING)
 
 
 def smoothed_chain(chain: Chain, noise: float) -> Chain:

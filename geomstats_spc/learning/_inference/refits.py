@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import TINY, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.final import spline_step
@@ -19,6 +19,7 @@ from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
+from geomstats_spc.learning._inference.trips import TripOffsets
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.fit import fit_path
 
@@ -39,11 +40,6 @@ class CurveRefitter(NamedTuple):
     bandwidth: float
     settings: Settings
     spline: SplineStep | None
-
-    @property
-    def width(self) -> float:
-        """The half-width of the windows, as a fraction of the curve's length."""
-        return self.settings.kernel.width * self.bandwidth
 
     def refit(self, sample: Sample) -> Refit:
         """Run the iteration on a sample, or fit the spline to it."""
@@ -102,8 +98,8 @@ class PathRefitter(NamedTuple):
         if has_time.any():
             sample = sample.take(has_time)
 
-        # A resample of a few rows may have fewer than two distinct times. It then shows
-        # no motion, and its path is a single point.
+        # Rows with fewer than two distinct times show no motion, and their path is a
+        # single point.
         if len(np.unique(times[has_time])) < 2:
             center = geometry.center(sample.points, sample.weights)
             return Refit(geometry.dist(self.curve(self.grid), center), converged=True)
@@ -140,16 +136,49 @@ class PathRefitter(NamedTuple):
             yield np.where(time_separation <= self.width, 1.0, 0.0)
 
 
+class TripRefitter(NamedTuple):
+    """Moves the mean route of trips as the weighted mean of their offsets moves.
+
+    Its samples have one row for each trip, and only their weights are used.
+    """
+
+    trips: TripOffsets
+    #: The weight of each trip in the fit, [n_trips].
+    weights: NDArray
+    grid: NDArray
+    closed: bool
+
+    def refit(self, sample: Sample) -> Refit:
+        """Average the trips with the weights of a resample."""
+        move = self._mean_offsets(sample.weights) - self._mean_offsets(self.weights)
+        return Refit(self._on_grid(norm(move)), converged=True)
+
+    def bias(self, sample: Sample) -> NDArray:
+        """Return how far the smoothing has left the curve from the trips' mean."""
+        return self._on_grid(norm(self._mean_offsets(sample.weights)))
+
+    def windows(self, sample: Sample) -> Iterator[NDArray]:
+        """Yield, for each position of the grid, which trips pass it."""
+        for center in self.grid:
+            yield self.trips.passes[:, np.abs(self.trips.nodes - center).argmin()]
+
+    def _mean_offsets(self, weights: NDArray) -> NDArray:
+        """Return the weighted mean offset of the trips that pass each node."""
+        node_weights = weights[:, None] * self.trips.passes
+        sums = np.einsum("tn,tnd->nd", node_weights, self.trips.offsets)
+        return sums / (node_weights.sum(axis=0)[:, None] + TINY)
+
+    def _on_grid(self, values: NDArray) -> NDArray:
+        """Interpolate values from the nodes to the grid."""
+        period = 1.0 if self.closed else None
+        return np.interp(self.grid, self.trips.nodes, values, period=period)
+
+
 class CircleRefitter(NamedTuple):
     """Fits resamples by one Gauss-Newton step from a fitted circle."""
 
     regression: CircleRegression
     grid: NDArray
-
-    @property
-    def width(self) -> float:
-        """Each point of a circle is estimated from all the data, so this is 1."""
-        return 1.0
 
     def refit(self, sample: Sample) -> Refit:
         """Regress the points' offsets from the circle on its parameters."""
@@ -171,6 +200,9 @@ class CircleRefitter(NamedTuple):
         inverse_information = np.linalg.pinv((design.T * sample.shares) @ design)
         for design_at_position in self.regression.design(self.grid):
             yield np.abs(design @ inverse_information @ design_at_position)
+
+
+Refitter = CurveRefitter | PathRefitter | TripRefitter | CircleRefitter
 
 
 def normal_distance(curve: Chain, position: NDArray, other: Chain) -> NDArray:

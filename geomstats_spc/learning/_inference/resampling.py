@@ -1,153 +1,126 @@
-"""Draw bootstrap resamples of the independent parts of the data.
+"""Draw bootstrap resamples, and turn the spread of their fits into a band's radius.
 
-Those parts are called *units*. They are the groups if there are any, or else blocks of
-consecutive times if there are times, or else the points themselves.
+A resample gives each independent *unit* of the data (see ``units``) a random weight, as
+in the Bayesian bootstrap of Rubin (1981). The ordinary bootstrap would leave out over a
+third of the units. Where few units hold a stretch of the curve, as at an end, its
+refits would then often have no data there, and would stray arbitrarily far.
+
+A *window* holds the weight of each row in the estimate of one point of the curve. A
+*grid* is the evenly spaced positions at which the band is measured.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import stats
+from scipy.ndimage import convolve1d
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.learning._core.kernels import biweight
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._inference.units import independent_units
+from geomstats_spc.learning._inference.units import Units
 
-#: Lower bound on the number of units in a window, so that the band stays finite. If the
-#: data has fewer groups or blocks than this, the bound is two.
-MIN_UNITS_IN_A_WINDOW = 3
-
-#: The length of a time block, in units of the residuals' `_correlation_length`.
-BLOCK_CORRELATION_LENGTHS = 2
-#: Blocks are shortened until there are at least this many.
-MIN_BLOCKS = 8
-#: Blocks are also shortened until half a window overlaps at least this many blocks on
-#: average. Longer blocks would leave holes in the resamples of a single track.
-MIN_BLOCKS_IN_A_WINDOW = 3
-#: Each shortening step divides the block length by this.
-BLOCK_SHORTENING = 1.5
+#: A variance that rests on a few units is unreliable. So it is averaged with the
+#: variance of the nearby windows, which counts as this many degrees of freedom.
+BORROWED_FREEDOM = 6
+#: Those windows lie within this fraction of the curve's length.
+BORROWING_HALF_WIDTH = 0.2
+#: The variance is finally smoothed over this fraction of the curve's length, to each
+#: side. That removes the steps at which single units enter a window.
+RADIUS_SMOOTHING_HALF_WIDTH = 0.04
 
 
-class Resampler:
-    """Draws resamples of a sample, as new weights for its units.
+def draw_resample(sample: Sample, units: Units, seed: list[int]) -> Sample:
+    """Return the sample, with the weight of each observation multiplied at random.
 
-    ``labels`` gives each row's group or block, or is None if the points are the units.
-    Without labels, an integer weight repeats its point if ``weights_are_counts``.
+    The multipliers are exponential, with mean 1 and variance 1. The mean of k of them,
+    for a unit that stands for k observations, has a gamma distribution.
     """
-
-    def __init__(
-        self, sample: Sample, labels: NDArray | None, weights_are_counts: bool
-    ) -> None:
-        self._sample = sample
-        self._units = independent_units(
-            sample._replace(groups=labels), weights_are_counts
-        )
-        self._min_units = MIN_UNITS_IN_A_WINDOW
-        if labels is not None and len(self._units.counts) < MIN_UNITS_IN_A_WINDOW:
-            self._min_units = 2
-
-    def draw(self, seed: list[int]) -> Sample:
-        """Return one resample, without the rows that were not drawn."""
-        unit_of_row = self._units.of_row
-        counts = self._units.counts
-        total = counts.sum()
-
-        times_drawn = np.random.default_rng(seed).multinomial(
-            int(total), counts / total
-        )
-        weights = self._sample.weights * times_drawn[unit_of_row] / counts[unit_of_row]
-        return self._sample._replace(weights=weights).positive()
-
-    def small_sample_factor(
-        self, windows: Iterable[NDArray], level: float, noise_dim: float
-    ) -> NDArray:
-        """Return, for each window, the factor by which its band must be widened.
-
-        A bootstrap of m units underestimates their variance by the factor (m - 1) / m,
-        and treats the variance as known. The result corrects the variance, and replaces
-        the chi-squared quantile with the corresponding F quantile.
-
-        Parameters
-        ----------
-        windows : iterable of ndarray, each of shape=[n_rows]
-            The weight of each row in one local estimate.
-        level : float
-            Confidence level.
-        noise_dim : float
-            Number of directions in which the noise acts.
-        """
-        n_units = np.array([self._effective_units(window) for window in windows])
-        n_units = np.maximum(n_units, self._min_units)
-
-        dof = noise_dim * (n_units - 1)
-        scaled_f_quantile = noise_dim * stats.f.ppf(level, noise_dim, dof)
-        chi2_quantile = stats.chi2.ppf(level, noise_dim)
-
-        # A large unit also pulls the fit towards itself, which shrinks its residuals.
-        # As in the jackknife, applying the factor twice compensates for this.
-        variance_factor = n_units / (n_units - 1)
-        units_have_several_rows = len(self._units.counts) < self._sample.n_points
-        if units_have_several_rows:
-            variance_factor = variance_factor**2
-        return np.sqrt(scaled_f_quantile / chi2_quantile * variance_factor)
-
-    def _effective_units(self, window: NDArray) -> float:
-        """Return Kish's effective number of the units that a window holds."""
-        mass = np.bincount(self._units.of_row, self._sample.shares * window)
-        return mass.sum() ** 2 / (mass**2 @ (1 / self._units.counts) + TINY)
+    multipliers = np.random.default_rng(seed).gamma(units.counts) / units.counts
+    return sample._replace(weights=sample.weights * multipliers[units.of_row])
 
 
-def blocks_of_time(
-    times: NDArray, residuals: NDArray, position: NDArray, width: float
+def effective_units(
+    sample: Sample, units: Units, windows: Iterable[NDArray]
 ) -> NDArray:
-    """Return the label of each row's block of consecutive times.
+    """Return Kish's effective number of units in each window, and at least 1."""
+    shares = sample.shares
+    n_units = []
+    for window in windows:
+        mass = np.bincount(units.of_row, shares * window)
+        n_units.append(mass.sum() ** 2 / (mass**2 @ (1 / units.counts) + TINY))
+    return np.maximum(n_units, 1.0)
+
+
+def standard_errors(distances: NDArray, n_units: NDArray, *, closed: bool) -> NDArray:
+    """Return the root mean square error of the curve at each position of the grid.
+
+    Suppose that m units, each of the variance v, are averaged. Their mean has the
+    variance v / m, but its resamples have only v (m - 1) / (m (m + 1)). This is solved
+    for v, which is then moderated by that of nearby windows, as in Smyth (2004). So a
+    stretch with a single unit, which no resample moves, is as uncertain as one unit is.
 
     Parameters
     ----------
-    times : ndarray, shape=[n_rows]
-        Time of each row. A row whose time is NaN gets a label of its own.
-    residuals : ndarray, shape=[n_rows, size]
-        Tangent vectors from the curve to the points.
-    position : ndarray, shape=[n_rows]
-        Position of each point on the curve.
-    width : float
-        Half-width of a window, as a fraction of the curve's length.
+    distances : ndarray, shape=[n_resamples, n_positions]
+        The distance from the fitted curve to each refit.
+    n_units : ndarray, shape=[n_positions]
+        The effective number of units, m, in each window.
+    closed : bool
+        Whether the curve is a loop.
     """
-    n_timed = np.count_nonzero(~np.isnan(times))
-    in_time_order = np.argsort(times, kind="stable")[:n_timed]
-    rank = np.arange(n_timed)
+    of_resamples = np.mean(distances**2, axis=0)
+    squares = of_resamples * n_units * (n_units + 1)
+    freedom = n_units - 1
 
-    correlation_length = _correlation_length(residuals[in_time_order])
-    block_length = min(
-        BLOCK_CORRELATION_LENGTHS * correlation_length, n_timed / MIN_BLOCKS
-    )
+    # The variance of the whole curve counts as one more degree of freedom, for a long
+    # stretch that has a single unit.
+    overall = squares.mean() / max(freedom.mean(), 1.0)
+    nearby_squares = _running_mean(squares, BORROWING_HALF_WIDTH, closed)
+    nearby_freedom = _running_mean(freedom, BORROWING_HALF_WIDTH, closed)
+    nearby = (nearby_squares + overall) / (nearby_freedom + 1)
+    of_one_unit = (squares + BORROWED_FREEDOM * nearby) / (freedom + BORROWED_FREEDOM)
 
-    window = np.floor(position[in_time_order] / width)
-    n_windows = len(np.unique(window))
-    while block_length > 1:
-        window_and_block = np.unique([window, rank // block_length], axis=1)
-        if window_and_block.shape[1] >= MIN_BLOCKS_IN_A_WINDOW * n_windows:
-            break
-        block_length /= BLOCK_SHORTENING
-
-    # Rows without a time keep these distinct negative labels.
-    labels = -1 - np.arange(len(times))
-    labels[in_time_order] = rank // max(block_length, 1)
-    return labels
+    # Across a gap in the data, the curve can be less certain than one unit is.
+    variance = np.maximum(of_one_unit / n_units, of_resamples)
+    return np.sqrt(_running_mean(variance, RADIUS_SMOOTHING_HALF_WIDTH, closed))
 
 
-def _correlation_length(residuals: NDArray) -> float:
-    """Return the number of rows for which a series of vectors stays correlated.
+def critical_multiple(distances: NDArray, level: float, *, simultaneous: bool) -> float:
+    """Return how many root mean square errors hold the fraction ``level`` of refits.
 
-    This is twice the sum of the autocorrelations from lag 1 up to, and excluding, the
-    first lag at which the autocorrelation is not positive.
+    ``distances`` has a row for each refit. If ``simultaneous`` is true, a refit must be
+    held at all positions at once. Otherwise all positions are pooled, which gives a
+    steadier quantile than each would have alone.
     """
-    n_rows = len(residuals)
-    # Compute the autocovariance by FFT. Zero padding prevents circular wrap-around.
-    spectrum = np.fft.rfft(residuals, 2 * n_rows, axis=0)
-    power = np.sum(np.abs(spectrum) ** 2, axis=1)
-    autocovariance = np.fft.irfft(power)[: n_rows + 1]
+    rms_distance = np.sqrt(np.mean(distances**2, axis=0))
+    is_moved = rms_distance > 0
+    if not is_moved.any():
+        return 0.0
+    multiples = distances[:, is_moved] / rms_distance[is_moved]
+    if simultaneous:
+        return float(np.quantile(multiples.max(axis=1), level, method="weibull"))
+    return float(np.quantile(multiples, level))
 
-    first_uncorrelated_lag = np.argmax(np.append(autocovariance, 0) <= 0)
-    one_side = autocovariance[1:first_uncorrelated_lag].sum()
-    return 2 * one_side / (autocovariance[0] + TINY)
+
+def student_factor(
+    n_units: NDArray, units: Units, level: float, noise_dim: float
+) -> NDArray:
+    """Return the factors that widen a band because its variance is only an estimate.
+
+    Each replaces a chi-squared quantile with the F quantile, as Student's t replaces
+    the normal quantile. ``n_units`` is the effective number of units in each window,
+    and ``noise_dim`` is the number of directions in which the noise acts.
+    """
+    freedom = np.minimum(n_units - 1 + BORROWED_FREEDOM, units.counts.sum() - 1)
+    f_quantile = stats.f.ppf(level, noise_dim, noise_dim * np.maximum(freedom, 1))
+    return np.sqrt(noise_dim * f_quantile / stats.chi2.ppf(level, noise_dim))
+
+
+def _running_mean(values: NDArray, half_width: float, closed: bool) -> NDArray:
+    """Return the biweight means of values on the grid."""
+    n_steps = int(half_width * len(values)) + 1
+    kernel = biweight(np.arange(-n_steps, n_steps + 1) / n_steps)
+    mode = "wrap" if closed else "constant"
+    totals = convolve1d(np.ones(len(values)), kernel, mode=mode)
+    return convolve1d(values, kernel, mode=mode) / totals

@@ -159,6 +159,19 @@ def window_centers(*, closed: bool) -> NDArray:
     return np.linspace(0, 1, N_SCAN_CENTERS, endpoint=not closed)
 
 
+def centered_offsets(
+    positions: NDArray, offsets: NDArray, *, is_beside: NDArray, closed: bool
+) -> NDArray:
+    """Return the offsets less the mean offset of all sets in the narrowest window.
+
+    That removes the bias of the curve itself. The arguments are as in
+    `scan_of_offsets`.
+    """
+    narrowest = _window_weights(positions, is_beside, SCAN_HALF_WIDTHS[0], closed)
+    local_means = narrowest.T @ offsets / (narrowest.sum(axis=0)[:, None] + TINY)
+    return offsets - local_means[_nearest_centers(positions, closed)]
+
+
 def scan_of_offsets(
     cells: Cells,
     positions: NDArray,
@@ -178,57 +191,62 @@ def scan_of_offsets(
     positions : ndarray, shape=[n_points]
         Position of each point, from 0 to 1.
     offsets : ndarray, shape=[n_points, dim - 1]
-        Coordinates of each point normal to the curve.
+        Coordinates of each point normal to the curve, from `centered_offsets`.
     is_beside : bool ndarray, shape=[n_points]
         False for the points beyond an end of the curve, which get zero weight.
     closed : bool
         Whether the positions 0 and 1 are the same point.
     """
-    centers = window_centers(closed=closed)
-    spacing = centers[1]
-
-    # Each point takes the weights of the nearest node. The nodes are the centres and
-    # then the position 1, which on a closed curve is the same place as the first
-    # centre.
-    nodes = np.append(centers, 1)
-    node_of_point = np.rint(positions / spacing).astype(int)
-    entries = (np.arange(len(positions)), node_of_point)
-    # This maps each point to its node. Points beyond the ends have a row of zeros.
-    point_to_node = csr_array(
-        (is_beside.astype(float), entries), shape=(len(positions), len(nodes))
-    )
-
-    separations = centers[None, :] - nodes[:, None]
-    if closed:
-        separations -= np.rint(separations)
     weights_by_width = [
-        point_to_node @ csr_array(biweight(separations / half_width))
+        _window_weights(positions, is_beside, half_width, closed)
         for half_width in SCAN_HALF_WIDTHS
     ]
 
-    # Subtract the local mean of all sets in the narrowest window, to remove the bias of
-    # the curve itself.
-    narrowest = weights_by_width[0]
-    local_means = narrowest.T @ offsets / (narrowest.sum(axis=0)[:, None] + TINY)
-    centered_offsets = offsets - local_means[node_of_point % N_SCAN_CENTERS]
+    _, directions = np.linalg.eigh(offsets.T @ offsets)
+    values = offsets @ directions[:, -MAX_COMPARED_DIRECTIONS:]
 
-    _, directions = np.linalg.eigh(centered_offsets.T @ centered_offsets)
-    values = centered_offsets @ directions[:, -MAX_COMPARED_DIRECTIONS:]
-
-    # The separations between centres, without the extra node at 1. The kernel is even,
-    # so the transpose changes only the memory layout.
-    center_separations = separations[:-1].T
-    pooling_of_one_width = biweight(center_separations / VARIANCE_POOLING_HALF_WIDTH)
+    pooling_of_one_width = biweight(_separations(closed) / VARIANCE_POOLING_HALF_WIDTH)
     pooling = np.kron(np.eye(len(SCAN_HALF_WIDTHS)), pooling_of_one_width)
     return Scan(cells, csr_array(hstack(weights_by_width)), values, pooling)
 
 
-def scan_of_positions(cells: Cells, positions: NDArray, *, closed: bool) -> Scan:
+def _nearest_centers(positions: NDArray, closed: bool) -> NDArray:
+    """Return the index of the window centre that is nearest to each position."""
+    spacing = window_centers(closed=closed)[1]
+    return np.rint(positions / spacing).astype(int) % N_SCAN_CENTERS
+
+
+def _separations(closed: bool) -> NDArray:
+    """Return the differences between all pairs of window centres."""
+    centers = window_centers(closed=closed)
+    separations = centers[None, :] - centers[:, None]
+    if closed:
+        separations -= np.rint(separations)
+    return separations
+
+
+def _window_weights(
+    positions: NDArray, is_beside: NDArray, half_width: float, closed: bool
+) -> csr_array:
+    """Return the weight of each point in the windows of one width.
+
+    A point takes the weights of the nearest centre, or zeros if it is beyond an end.
+    """
+    entries = (np.arange(len(positions)), _nearest_centers(positions, closed))
+    point_to_center = csr_array(
+        (is_beside.astype(float), entries), shape=(len(positions), N_SCAN_CENTERS)
+    )
+    return point_to_center @ csr_array(biweight(_separations(closed) / half_width))
+
+
+def scan_of_positions(
+    cells: Cells, positions: NDArray, weights: NDArray, *, closed: bool
+) -> Scan:
     """Return the scan that compares how the sets are spread along the curve.
 
-    It has one window, with all the points. Its values are cosines of the normalised
-    ranks of the positions, whose squared means are the leading terms of the Cramer-von
-    Mises statistic.
+    It has one window, in which the points have the given weights. Its values are
+    cosines of the normalised ranks of the positions, whose squared means are the
+    leading terms of the Cramer-von Mises statistic.
     """
     n_points = len(positions)
     orders = np.arange(1, N_CRAMER_VON_MISES_TERMS + 1)
@@ -241,6 +259,6 @@ def scan_of_positions(cells: Cells, positions: NDArray, *, closed: bool) -> Scan
     else:
         harmonics = np.cos(np.pi * fractions) / orders
 
-    one_window = csr_array(np.ones((n_points, 1)))
-    centered_harmonics = harmonics - harmonics.mean(axis=0)
+    one_window = csr_array(weights[:, None])
+    centered_harmonics = harmonics - np.average(harmonics, axis=0, weights=weights)
     return Scan(cells, one_window, centered_harmonics, pooling=np.ones((1, 1)))

@@ -7,12 +7,14 @@ rows that are equivalent to one independent row.
 
 Both kinds of correlation reduce the effective sample size. If single rows were held
 out, cross-validation would also mistake correlated errors for detail of the path.
+
+Confidence bands, regions and tests take their estimates of rho from here too.
 """
 
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._paths.smoother import penalty_of
+from geomstats_spc.learning._paths.smoother import HALF_WIDTH_FACTOR
 
 #: The number of folds of the cross-validation.
 N_PATH_FOLDS = 5
@@ -50,6 +52,8 @@ MAX_OSCILLATION_LAG = 48
 CORRELATIONS = np.linspace(0, 0.95, 39)
 #: The spectrum of the errors is integrated over this many frequencies.
 N_FREQUENCIES = 256
+#: Those frequencies, in radians per row.
+ERROR_FREQUENCIES = np.pi * (np.arange(N_FREQUENCIES) + 0.5) / N_FREQUENCIES
 #: The memory and the tested lags are at most the number of rows divided by this. A
 #: longer memory cannot be distinguished from the path itself.
 MIN_MEMORIES = 10
@@ -76,9 +80,7 @@ def run_length_for(residuals: NDArray) -> int:
     correction of `memory_in_rows`. With that correction, a fit that had missed some
     fast movements would never recover them.
     """
-    first_differences = np.diff(residuals, axis=0)
-    second_differences = np.diff(first_differences, axis=0)
-    ratio = np.sum(second_differences**2) / (np.sum(first_differences**2) + TINY)
+    ratio = difference_ratio(residuals)
     if ratio < MIN_DIFFERENCE_RATIO:
         return 1
     lags = range(2, min(MAX_OSCILLATION_LAG, len(residuals) // MIN_MEMORIES) + 1)
@@ -90,43 +92,61 @@ def run_length_for(residuals: NDArray) -> int:
     rho_from_ratio = 3 - ratio + RATIO_MARGIN / np.sqrt(residuals.size)
     correlation = min(_autocorrelation(residuals, lag=1), rho_from_ratio)
     correlation = np.clip(correlation, 0, CORRELATIONS[-1])
-    return round(RUN_LENGTH_IN_MEMORIES * _memory(correlation))
+    return round(RUN_LENGTH_IN_MEMORIES * memory_of(correlation))
+
+
+def difference_ratio(residuals: NDArray) -> float:
+    """Return the sum of squared second differences over that of the first differences.
+
+    For AR(1) errors it is 3 - rho. A smooth trend in the residuals hardly changes it.
+    """
+    first_differences = np.diff(residuals, axis=0)
+    second_differences = np.diff(first_differences, axis=0)
+    return float(np.sum(second_differences**2) / (np.sum(first_differences**2) + TINY))
 
 
 def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> float:
-    """Estimate the memory of the errors from the residuals of a spline.
+    """Estimate the memory of the errors from the residuals of a spline."""
+    rows_in_window = np.searchsorted(times, times + half_width, side="right")
+    rows_in_window -= np.searchsorted(times, times - half_width, side="left")
+    correlation = error_correlation(residuals, np.median(rows_in_window))
+    return max(min(memory_of(correlation), len(times) / MIN_MEMORIES), 1.0)
 
-    The spline absorbs the low frequencies of the errors, so the residuals are less
+
+def error_correlation(residuals: NDArray, rows_in_window: float) -> float:
+    """Estimate rho from the residuals of a fit that averages so many rows.
+
+    The fit absorbs the low frequencies of the errors, so the residuals are less
     correlated than the errors. This finds the rho for which the expected lag-1
     autocorrelation of the residuals equals the observed value.
     """
-    rows_in_window = np.searchsorted(times, times + half_width, side="right")
-    rows_in_window -= np.searchsorted(times, times - half_width, side="left")
-    half_width_in_rows = np.median(rows_in_window) / 2
+    # The spectrum of the residuals has the shape [n_correlations, n_frequencies].
+    transfer = 1 - smoother_gain(rows_in_window)
+    spectrum = transfer**2 * error_spectrum(CORRELATIONS[:, None])
+    expected = spectrum @ np.cos(ERROR_FREQUENCIES) / spectrum.sum(axis=1)
+    return float(np.interp(_autocorrelation(residuals, lag=1), expected, CORRELATIONS))
 
-    # The transfer function from errors to residuals. Frequencies are in radians per
-    # row.
-    frequency = np.pi * (np.arange(N_FREQUENCIES) + 0.5) / N_FREQUENCIES
-    transfer = 1 - 1 / (1 + penalty_of(half_width_in_rows) * frequency**4)
 
-    # The spectrum of the residuals, [n_correlations, n_frequencies], is the squared
-    # transfer function times the AR(1) spectrum.
-    rho = CORRELATIONS[:, None]
-    spectrum = transfer**2 / (1 - 2 * rho * np.cos(frequency) + rho**2)
-    expected = spectrum @ np.cos(frequency) / spectrum.sum(axis=1)
-    correlation = np.interp(_autocorrelation(residuals, lag=1), expected, CORRELATIONS)
-    return max(min(_memory(correlation), len(times) / MIN_MEMORIES), 1.0)
+def smoother_gain(rows_in_window: float) -> NDArray:
+    """Return the fraction of each of the `ERROR_FREQUENCIES` that a spline follows."""
+    scale = rows_in_window / 2 / HALF_WIDTH_FACTOR
+    return 1 / (1 + (scale * ERROR_FREQUENCIES) ** 4)
+
+
+def error_spectrum(rho: NDArray | float) -> NDArray:
+    """Return the spectrum of AR(1) errors at `ERROR_FREQUENCIES`, up to a factor."""
+    return 1 / (1 - 2 * rho * np.cos(ERROR_FREQUENCIES) + rho**2)
+
+
+def memory_of(correlation: float) -> float:
+    """Return the sum of rho^|k| over all integers k, where rho is ``correlation``."""
+    return float((1 + correlation) / (1 - correlation))
 
 
 def _autocorrelation(residuals: NDArray, lag: int) -> float:
     """Return the autocorrelation of a series of zero-mean vectors, at one lag."""
     products = np.vdot(residuals[lag:], residuals[:-lag])
     return float(products / (np.vdot(residuals, residuals) + TINY))
-
-
-def _memory(correlation: float) -> float:
-    """Return the sum of rho^|k| over all integers k, where rho is ``correlation``."""
-    return float((1 + correlation) / (1 - correlation))
 
 
 def group_inflation(
