@@ -56,6 +56,7 @@ from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_off
 from geomstats_spc.learning._inference.units import (
     Units,
     independent_units,
+    units_of_labels,
     warn_if_correlated,
     weights_are_counts,
     with_times_and_groups,
@@ -365,20 +366,26 @@ def _plan_resampling(
     if groups is not None and np.ptp(groups) == 0:
         raise ValueError("The fit set aside all but one of the groups: drop groups.")
 
-    offsets = _offsets(estimator, curve, sample)
     if groups is not None and _is_mean_route(estimator, groups):
+        offsets = _offsets(estimator, curve, sample)
         return _plan_for_trips(curve, grid, sample, groups, offsets)
-    if groups is None and inliers.times is None:
+
+    refitter = _make_refitter(estimator, curve, grid, sample)
+    if groups is not None:
+        return _Plan(sample, units_of_labels(groups, "groups"), refitter)
+
+    offsets = _offsets(estimator, curve, sample)
+    window_share = _window_share(refitter, sample)
+    if inliers.times is None:
         warn_if_correlated(
             [offsets[np.argsort(inliers.rows, kind="stable")]],
             curve.length,
             "So the band is too narrow: give times, or groups for several tracks.",
+            rows_in_window=window_share * sample.n_points,
             stacklevel=4,
         )
-
-    refitter = _make_refitter(estimator, curve, grid, sample)
-    known = sample._replace(progress=inliers.times, groups=groups)
-    units = independent_units(known, offsets, _window_share(refitter, sample), counted)
+    with_times = sample._replace(progress=inliers.times)
+    units = independent_units(with_times, offsets, window_share, counted)
     return _Plan(sample, units, refitter)
 
 
@@ -408,7 +415,7 @@ def _plan_for_trips(
     )
     weights = np.bincount(trip_of_row, sample.weights * equal_trip_weights(trip_of_row))
     one_row_each = Sample(sample.points[first_rows], weights)
-    units = Units(np.arange(len(weights)), np.ones(len(weights)), kind="groups")
+    units = units_of_labels(np.arange(len(weights)), "groups")
 
     position = np.asarray(sample.progress)
     trips = trip_offsets(
@@ -425,8 +432,7 @@ def _window_share(refitter: Refitter, sample: Sample) -> float:
     """Return the typical fraction of the rows that one point of the curve averages."""
     if isinstance(refitter, CircleRefitter):
         return refitter.regression.window_share
-    n_rows = sample.n_points
-    points = Units(np.arange(n_rows), np.ones(n_rows), kind="points")
+    points = units_of_labels(np.arange(sample.n_points), "points")
     n_averaged = effective_units(sample, points, refitter.windows(sample))
     return float(np.median(n_averaged) / sample.effective_size)
 

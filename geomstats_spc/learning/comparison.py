@@ -619,7 +619,8 @@ def _offsets_of_tracks(
     times: NDArray, sets: NDArray, measured: _Measurements, rng: np.random.Generator
 ) -> _Compared:
     """Compare the part of each offset that the offset before it does not predict."""
-    new = innovations(sets, times, measured.fractions, _centered(measured))
+    centered = _centered(measured)
+    new = innovations(sets, times, measured.fractions, measured.offsets, centered)
     cells = Cells(sets, new.blocks, rng)
     return _Compared(cells, measured.fractions, new.values, measured.is_beside)
 

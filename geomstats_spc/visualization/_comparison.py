@@ -5,11 +5,14 @@ in which the curves of the sets differ significantly. The *gap* at a position is
 largest distance there between the curves of two sets.
 """
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import tidy_label
@@ -30,7 +33,8 @@ def plot_comparison(
 ) -> Figure:
     """Draw each set with its curve, and the gap between the curves.
 
-    The stretches in which the sets differ are shaded in both panels.
+    The pooled curve, along which the positions are measured, is dashed. The stretches
+    in which the sets differ are shaded in both panels.
 
     Parameters
     ----------
@@ -86,7 +90,7 @@ def _draw_sets(
     stretches: list[tuple[float, float]],
     frame: str | None,
 ) -> None:
-    """Draw each set and its curve in one colour, over the shaded stretches."""
+    """Draw each set and its curve in one colour, with the pooled curve and shading."""
     common_curve = comparison.curve
     shading = []
     for first, last in stretches:
@@ -97,23 +101,36 @@ def _draw_sets(
     sets = pd.Categorical(tidy_labels, categories=list(comparison.curves))
     set_curves = list(comparison.curves.values())
     plot_2d = plot_function_for(common_curve.space, frame)
-    plot_2d(X, [*set_curves, shading], color=sets, ax=ax)
+    plot_2d(X, [*set_curves, common_curve, shading], color=sets, ax=ax)
 
-    # plot_2d drew one solid line for each set, and then one for the shading. Restyle
-    # these lines. The dashed parts of a stereonet are left as they are.
+    # plot_2d drew one solid line for each set, one for the pooled curve and one for
+    # the shading. Restyle these lines, but not the dashed parts of a stereonet.
     solid_lines = []
     for line in ax.lines:
         if line.get_zorder() == _style.CURVE_ZORDER and line.get_linestyle() == "-":
             solid_lines.append(line)
-    *set_lines, shading_line = solid_lines
+    *set_lines, pooled_line, shading_line = solid_lines
     for line, color in zip(set_lines, _style.category_colors(len(set_curves))):
         line.set(color=color, linewidth=_style.THICK_CURVE_WIDTH)
+    pooled_line.set(color="black", linestyle="--", linewidth=_style.THIN_CURVE_WIDTH)
+    _add_to_legend(ax, pooled_line, "pooled curve")
     shading_line.set(
         color=_style.SHADE_COLOR,
         linewidth=SHADING_WIDTH,
         solid_capstyle="butt",
         zorder=_style.BACKGROUND_ZORDER,
     )
+
+
+def _add_to_legend(ax: Axes, line: Line2D, label: str) -> None:
+    """Draw the legend of the axes again, with one more entry for a line."""
+    handles: list[Any] = [line]
+    labels = [label]
+    legend = ax.get_legend()
+    if legend is not None:
+        handles = [*legend.legend_handles, line]
+        labels = [*(text.get_text() for text in legend.get_texts()), label]
+    _style.add_legend(ax, handles, labels)
 
 
 def _draw_gap(

@@ -18,7 +18,7 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy, unit
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._inference.units import Units
+from geomstats_spc.learning._inference.units import Units, regression_window_share
 
 #: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
 #: this.
@@ -73,8 +73,8 @@ class CircleRegression:
     def __init__(self, circle: Circle, great: bool) -> None:
         self.circle = circle
         self.great = great
-        #: A fit with k coefficients is as precise as a mean of 1 / k of the points.
-        self.window_share = 1 / 2 if great else 1 / 3
+        #: The fraction of the points that a comparable smoother would average.
+        self.window_share = regression_window_share(n_coefficients=2 if great else 3)
         #: Orthonormal rows, [3, dim + 1]: the centre, and the basis of the plane.
         self.frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
 

@@ -16,17 +16,18 @@ from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning._inference.units import (
     MIN_BLOCKS,
     SerialDependence,
+    regression_window_share,
     rows_in_time_order,
     serial_dependence,
 )
 
 #: The estimated correlation is raised by this many of its standard errors. Too low a
 #: value causes false differences, while too high a value only loses a little power.
-WHITENING_MARGIN_ERRORS = 1.0
+WHITENING_MARGIN_ERRORS = 0.75
 #: The correlation is at most this, so that a constant difference is not removed.
 MAX_WHITENING_CORRELATION = 0.98
 #: Innovations that call for blocks of at most this many rows count as independent.
-MAX_IGNORED_BLOCK_LENGTH = 2
+MAX_IGNORED_BLOCK_LENGTH = 1
 
 
 class Innovations(NamedTuple):
@@ -40,7 +41,11 @@ class Innovations(NamedTuple):
 
 
 def innovations(
-    tracks: NDArray, times: NDArray, positions: NDArray, offsets: NDArray
+    tracks: NDArray,
+    times: NDArray,
+    positions: NDArray,
+    offsets: NDArray,
+    centered: NDArray,
 ) -> Innovations:
     """Return the innovations of each track, in the order of the given rows.
 
@@ -53,15 +58,26 @@ def innovations(
     positions : ndarray, shape=[n_points]
         The position of each point, from 0 to 1.
     offsets : ndarray, shape=[n_points, dim - 1]
-        The offsets from the mean of all the tracks.
+        The offsets from the pooled curve.
+    centered : ndarray, shape=[n_points, dim - 1]
+        The offsets less their local mean over all the tracks.
     """
-    values = offsets.copy()
+    values = centered.copy()
     n_blocks = np.inf
     for rows_of_track in rows_by_label(tracks):
         rows = rows_of_track[rows_in_time_order(times[rows_of_track])]
         if len(rows) <= MIN_BLOCKS:
             continue
-        values[rows] = _whitened(positions[rows], offsets[rows])
+
+        # The pooled curve follows the slow errors that the tracks happen to share, and
+        # so hides some of their correlation. The gaps between the tracks still show it.
+        others = tracks != tracks[rows[0]]
+        beside = offsets[others][_nearest(positions[rows], positions[others])]
+        correlation = max(
+            _dependence_of(positions[rows], offsets[rows]).correlation,
+            _dependence_of(positions[rows], offsets[rows] - beside).correlation,
+        )
+        values[rows] = _whitened(centered[rows], correlation)
 
         block_length = _dependence_of(positions[rows], values[rows]).block_length
         if block_length > MAX_IGNORED_BLOCK_LENGTH:
@@ -73,9 +89,15 @@ def innovations(
     return Innovations(values, blocks=ranks * int(n_blocks) // len(ranks))
 
 
-def _whitened(positions: NDArray, offsets: NDArray) -> NDArray:
+def _nearest(wanted: NDArray, positions: NDArray) -> NDArray:
+    """Return the index of the position that is nearest to each wanted position."""
+    order = np.argsort(positions, kind="stable")
+    midpoints = (positions[order][1:] + positions[order][:-1]) / 2
+    return order[np.searchsorted(midpoints, wanted)]
+
+
+def _whitened(offsets: NDArray, correlation: float) -> NDArray:
     """Return the innovations of one track, whose rows are in the order of time."""
-    correlation = _dependence_of(positions, offsets).correlation
     standard_error = np.sqrt((1 - correlation**2) / len(offsets))
     correlation += WHITENING_MARGIN_ERRORS * standard_error
     correlation = min(correlation, MAX_WHITENING_CORRELATION)
@@ -94,5 +116,5 @@ def _dependence_of(positions: NDArray, offsets: NDArray) -> SerialDependence:
     angles = 2 * np.pi * positions
     design = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
     coefficients, *_ = np.linalg.lstsq(design, offsets, rcond=None)
-    rows_in_window = len(offsets) / design.shape[1]
+    rows_in_window = len(offsets) * regression_window_share(design.shape[1])
     return serial_dependence(offsets - design @ coefficients, rows_in_window)

@@ -24,6 +24,7 @@ from geomstats_spc.learning._paths.dependence import (
     difference_ratio,
     error_correlation,
     error_spectrum,
+    independent_difference_ratio,
     memory_of,
     smoother_gain,
 )
@@ -31,14 +32,18 @@ from geomstats_spc.learning._paths.runs import huber_weights
 from geomstats_spc.learning._time.reading import check_groups, check_times
 from geomstats_spc.learning.exceptions import FitWarning
 
-#: A block has this many rows for each row by which the memory exceeds 1. Its sum then
-#: shows about seven eighths of the variance that the correlation adds.
-BLOCK_LENGTH_IN_MEMORIES = 4
+#: A block has this many rows for each row by which the memory exceeds 1. Longer blocks
+#: would be more nearly independent, but fewer, which widens a region needlessly.
+BLOCK_LENGTH_IN_MEMORIES = 2
 #: Blocks are shortened until there are at least this many.
 MIN_BLOCKS = 8
 #: Blocks are also shortened until the rows that are averaged for one point of the curve
 #: fill this many of them, since a single block shows no variance.
 MIN_BLOCKS_IN_A_WINDOW = 3
+#: The variance that blocks show is multiplied by at most this. If a curve nearly passes
+#: through its points, their errors cannot be told from true movements, and the
+#: correction would otherwise be arbitrarily large.
+MAX_VARIANCE_INFLATION = 50.0
 #: A slow drift can hide behind independent noise. So the correlation is also measured
 #: between the means of runs of consecutive rows, which have these lengths.
 DRIFT_RUN_LENGTHS = (4, 16, 64, 256)
@@ -107,17 +112,26 @@ def independent_units(
         applies only if there are neither groups nor times.
     """
     if sample.groups is not None:
-        return _units_of_labels(sample.groups, "groups")
+        return units_of_labels(sample.groups, "groups")
     if sample.progress is not None:
         return _blocks_of_time(sample.progress, offsets, window_share)
 
     rows = np.arange(sample.n_points)
     if counted and _are_integers(sample.weights):
         return Units(rows, counts=sample.weights, kind="points")
-    return _units_of_labels(rows, "points")
+    return units_of_labels(rows, "points")
 
 
-def _units_of_labels(labels: NDArray, kind: str) -> Units:
+def regression_window_share(n_coefficients: int) -> float:
+    """Return the share of the rows in a window that absorbs as much as a regression.
+
+    A regression takes as many degrees of freedom from its residuals as it has
+    coefficients. A spline whose windows hold the share s takes 5 / (3 s).
+    """
+    return 5 / (3 * n_coefficients)
+
+
+def units_of_labels(labels: NDArray, kind: str) -> Units:
     """Return one unit for each distinct label."""
     unit_of_row, distinct_labels = pd.factorize(labels)
     return Units(unit_of_row, counts=np.ones(len(distinct_labels)), kind=kind)
@@ -146,13 +160,14 @@ def _blocks_of_time(times: NDArray, offsets: NDArray, window_share: float) -> Un
     # Rows without a time keep these distinct negative labels.
     labels = -1 - np.arange(len(times))
     labels[rows] = np.arange(n_timed) // block_length
-    units = _units_of_labels(labels, "blocks of time" if block_length > 1 else "points")
+    units = units_of_labels(labels, "blocks of time" if block_length > 1 else "points")
 
     # Bands and regions correct by themselves for what a fit absorbs of independent
     # errors, so only the further loss that the correlation causes is counted here.
     shown = _shown_variance(dependence.correlation, rows_in_window, block_length)
     shown_if_independent = _shown_variance(0.0, rows_in_window, block_length)
-    return units._replace(inflation=shown_if_independent / shown)
+    inflation = min(shown_if_independent / shown, MAX_VARIANCE_INFLATION)
+    return units._replace(inflation=inflation)
 
 
 def _shown_variance(
@@ -191,7 +206,7 @@ def serial_dependence(offsets: NDArray, rows_in_window: float) -> SerialDependen
     offsets = _with_outliers_shrunk(offsets)
     correlation = 0.0
     if len(offsets) > MIN_BLOCKS:
-        correlation = error_correlation(offsets, rows_in_window)
+        correlation = error_correlation(offsets, rows_in_window, cautious=True)
     excess_memory = memory_of(correlation) - 1
 
     for run_length in DRIFT_RUN_LENGTHS:
@@ -218,7 +233,12 @@ def _with_outliers_shrunk(offsets: NDArray) -> NDArray:
 
 
 def warn_if_correlated(
-    tracks: list[NDArray], length: float, consequence: str, stacklevel: int = 3
+    tracks: list[NDArray],
+    length: float,
+    consequence: str,
+    *,
+    rows_in_window: float = np.inf,
+    stacklevel: int = 3,
 ) -> None:
     """Warn if rows that were taken to be independent look like the fixes of a track.
 
@@ -234,6 +254,8 @@ def warn_if_correlated(
         The length of the curve.
     consequence : str
         The end of the message: what is wrong with the result, and what to do.
+    rows_in_window : float
+        The number of rows that the fit averages for one point of the curve.
     stacklevel : int
         As in ``warnings.warn``.
     """
@@ -254,8 +276,10 @@ def warn_if_correlated(
     n_directions = 1 / (np.sum(scatter**2) + TINY)
     standard_error = DIFFERENCE_RATIO_DEVIATION / np.sqrt(len(steps) * n_directions)
 
-    # The difference ratio of AR(1) errors with the correlation rho is 3 - rho.
-    correlation = 3 - difference_ratio(offsets)
+    # AR(1) errors lower the difference ratio by about their correlation.
+    rows_in_window = max(rows_in_window, MIN_BLOCKS_IN_A_WINDOW)
+    ratio_if_independent = independent_difference_ratio(rows_in_window)
+    correlation = ratio_if_independent - difference_ratio(offsets)
     threshold = SIGNIFICANT_CORRELATION_ERRORS * standard_error
     if correlation > max(threshold, NOTABLE_CORRELATION):
         warnings.warn(

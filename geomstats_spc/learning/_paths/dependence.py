@@ -105,6 +105,16 @@ def difference_ratio(residuals: NDArray) -> float:
     return float(np.sum(second_differences**2) / (np.sum(first_differences**2) + TINY))
 
 
+def independent_difference_ratio(rows_in_window: float) -> float:
+    """Return the `difference_ratio` that a fit leaves if the errors are independent.
+
+    It is 3 if the fit averages many rows, and rises towards 4 if it averages few.
+    """
+    gain_of_difference = 2 - 2 * np.cos(ERROR_FREQUENCIES)
+    spectrum = (1 - smoother_gain(rows_in_window)) ** 2 * gain_of_difference
+    return float(np.average(gain_of_difference, weights=spectrum))
+
+
 def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> float:
     """Estimate the memory of the errors from the residuals of a spline."""
     rows_in_window = np.searchsorted(times, times + half_width, side="right")
@@ -113,18 +123,29 @@ def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> flo
     return max(min(memory_of(correlation), len(times) / MIN_MEMORIES), 1.0)
 
 
-def error_correlation(residuals: NDArray, rows_in_window: float) -> float:
+def error_correlation(
+    residuals: NDArray, rows_in_window: float, *, cautious: bool = False
+) -> float:
     """Estimate rho from the residuals of a fit that averages so many rows.
 
     The fit absorbs the low frequencies of the errors, so the residuals are less
     correlated than the errors. This finds the rho for which the expected lag-1
     autocorrelation of the residuals equals the observed value.
+
+    A fit that averages few rows leaves about the same residuals for any large rho, so a
+    large correction is unreliable. If ``cautious`` is true, the observed value is
+    raised by its standard error times the size of the correction.
     """
     # The spectrum of the residuals has the shape [n_correlations, n_frequencies].
     transfer = 1 - smoother_gain(rows_in_window)
     spectrum = transfer**2 * error_spectrum(CORRELATIONS[:, None])
     expected = spectrum @ np.cos(ERROR_FREQUENCIES) / spectrum.sum(axis=1)
-    return float(np.interp(_autocorrelation(residuals, lag=1), expected, CORRELATIONS))
+
+    observed = _autocorrelation(residuals, lag=1)
+    if cautious:
+        correction = np.interp(observed, expected, CORRELATIONS) - observed
+        observed += max(correction, 0) / np.sqrt(len(residuals))
+    return float(np.interp(observed, expected, CORRELATIONS))
 
 
 def smoother_gain(rows_in_window: float) -> NDArray:
