@@ -201,8 +201,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             warn_if_correlated(
                 [to_numpy(self.circle_.offset(data.positive().points))],
                 self.circle_.length,
-                "So p_value_ is too small, and the circle may be great after all: see "
-                "whether confidence(X, times=...).radius_interval reaches pi / 2.",
+                "So p_value_ is too small, and the circle may be great after all: give "
+                "times or groups to confidence, and see whether its radius_interval "
+                "reaches pi / 2.",
             )
         return self
 

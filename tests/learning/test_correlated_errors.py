@@ -113,13 +113,19 @@ def test_a_trip_with_many_fixes_counts_once(rng):
 
 
 @pytest.mark.slow
-def test_mean_routes_are_compared_by_dates_and_have_a_band(rng):
+def test_mean_routes_are_compared_by_dates(rng):
     shifts = np.repeat([0, 0.06], 6) + rng.normal(0, 0.01, 12)
     X, times, groups = trips(rng, [40] * 12, shifts, wavy=True)
     known = {"times": pd.to_datetime(times, unit="D"), "groups": groups}
     result = compare_curves(PrincipalCurve(S2), X, groups >= 6, **known)
     assert result.p_value < 0.02
 
+
+@pytest.mark.slow
+def test_the_band_of_a_mean_route_is_the_error_of_a_mean_of_trips(rng):
+    shifts = rng.normal(0, 0.005, 12)
+    X, times, groups = trips(rng, [40] * 12, shifts, wavy=True)
+    known = {"times": times, "groups": groups}
     band = bootstrap_band(PrincipalCurve(S2).fit(X, **known), X, **known)
     standard_error = shifts.std(ddof=1) / np.sqrt(12)
     assert np.median(band.radius) == pytest.approx(2 * standard_error, rel=0.35)

@@ -28,6 +28,8 @@ BORROWING_HALF_WIDTH = 0.2
 #: The variance is finally smoothed over this fraction of the curve's length, to each
 #: side. That removes the steps at which single units enter a window.
 RADIUS_SMOOTHING_HALF_WIDTH = 0.04
+#: Lower bound on the number of units in a window, so that `student_factor` is finite.
+MIN_UNITS_IN_A_WINDOW = 3
 
 
 def draw_resample(sample: Sample, units: Units, seed: list[int]) -> Sample:
@@ -114,7 +116,14 @@ def student_factor(
     """
     freedom = np.minimum(n_units - 1 + BORROWED_FREEDOM, units.counts.sum() - 1)
     f_quantile = stats.f.ppf(level, noise_dim, noise_dim * np.maximum(freedom, 1))
-    return np.sqrt(noise_dim * f_quantile / stats.chi2.ppf(level, noise_dim))
+    variance_factor = noise_dim * f_quantile / stats.chi2.ppf(level, noise_dim)
+
+    # A large unit also pulls the fit towards itself, which shrinks its residuals. As in
+    # the jackknife, the factor m / (m - 1) for m units compensates for this.
+    if len(units.counts) < len(units.of_row):
+        n_units = np.maximum(n_units, MIN_UNITS_IN_A_WINDOW)
+        variance_factor *= n_units / (n_units - 1)
+    return np.sqrt(variance_factor)
 
 
 def _running_mean(values: NDArray, half_width: float, closed: bool) -> NDArray:
