@@ -119,7 +119,7 @@ def memory_in_rows(times: NDArray, residuals: NDArray, half_width: float) -> flo
     """Estimate the memory of the errors from the residuals of a spline."""
     rows_in_window = np.searchsorted(times, times + half_width, side="right")
     rows_in_window -= np.searchsorted(times, times - half_width, side="left")
-    correlation = error_correlation(residuals, np.median(rows_in_window))
+    correlation = error_correlation(residuals, float(np.median(rows_in_window)))
     return max(min(memory_of(correlation), len(times) / MIN_MEMORIES), 1.0)
 
 
