@@ -160,7 +160,7 @@ def bootstrap_band(
     groups : array-like, shape=[n_samples], optional
         Whole groups are resampled, so the band is about the route that they share.
         If the curve is the mean route of trips, each trip counts once, however many
-        fixes it has.
+        fixes it has, and the groups are by default those of the fit.
     frequency_weights : bool, optional
         True if a weight counts repeated, independent measurements. False if each
         row is one measurement, and its weight only says how much it matters. By
@@ -212,6 +212,8 @@ def bootstrap_band(
 
     geometry = geometry_of(estimator.space)
     data = check_sample(X, geometry, either_weights(weights, sample_weight))
+    if groups is None and isinstance(estimator, PrincipalCurve):
+        groups = _fitted_trips(estimator, data)
     data = with_times_and_groups(data, times, groups)
     has_frequency_weights = weights_are_counts(data, frequency_weights)
 
@@ -327,10 +329,18 @@ def _had_times(estimator: Any) -> bool:
     return isinstance(estimator, PrincipalCurve) and estimator.times_ is not None
 
 
+def _fitted_trips(estimator: PrincipalCurve, data: Sample) -> NDArray | None:
+    """Return the trip of each row, if the curve is the mean route of those rows."""
+    trips = estimator.trips_
+    if trips is None or len(trips) != data.n_points:
+        return None
+    return trips
+
+
 def _is_path(estimator: Any) -> bool:
     """Return whether an estimator's curve is the path through its times."""
     spline = getattr(estimator, "spline_", None)
-    return spline is not None and "half_width" in spline
+    return spline is not None and "period" in spline
 
 
 def _scale_times(times: NDArray, period: float | None) -> NDArray:
@@ -402,6 +412,8 @@ def _is_mean_route(estimator: Any, groups: NDArray) -> bool:
     """Return whether the curve was fitted with times to groups that are trips."""
     if not _had_times(estimator) or _is_path(estimator):
         return False
+    if estimator.trips_ is not None:
+        return True
     _, n_fixes = np.unique(groups, return_counts=True)
     return bool(np.median(n_fixes) >= MIN_FIXES_OF_A_TRIP)
 

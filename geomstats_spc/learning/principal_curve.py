@@ -146,6 +146,8 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         Their times as floats, before any folding. Dates and durations are in seconds,
         dates since 1970 in UTC; stages count from 0. Times that the fit found to be
         wrong are corrected or NaN, with a warning.
+    trips_ : ndarray, shape=[n_samples], or None
+        Their groups, if the curve is the mean route of trips. Otherwise it is None.
     bandwidth_ : float
         The bandwidth used.
     smoother_ : {"mean", "spline"}
@@ -424,9 +426,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         self.smoother_ = result.fit.smoother
         self.spline_ = None
         spline = result.fit.smoothed_by
-        self._trips = None
+        self.trips_ = None
         if result.path is not None and result.path.is_mean_route:
-            self._trips = result.observations.data.groups
+            labels = np.asarray(result.observations.group_labels)
+            self.trips_ = labels[result.observations.data.groups]
             self.spline_ = {
                 "half_width": result.path.half_width,
                 "n_trips": len(

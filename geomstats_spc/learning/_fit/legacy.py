@@ -56,6 +56,7 @@ def upgrade_principal_curve(state: State) -> State:
         return state
 
     state.setdefault("times_", None)
+    state.setdefault("trips_", None)
     state.setdefault("smoother_", "mean")
     state.setdefault("alternatives_", [])
 
