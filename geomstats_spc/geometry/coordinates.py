@@ -1,19 +1,26 @@
-"""Points of the 2-sphere as pairs of angles in degrees.
+"""Points of the 2-sphere and of a torus, as angles.
 
 Latitude and longitude place a point on a globe. Trend and plunge give a direction at a
-site, with x to the north, y to the east and z down.
+site, with x to the north, y to the east and z down. These angles are in degrees. A
+point of a torus has one angle on each of its circles, in radians.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.product_manifold import ProductManifold
 
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_backend
-from geomstats_spc.geometry._checks import check_finite, check_points
+from geomstats_spc.geometry._checks import check_finite, check_number, check_points
 
 #: After a conversion of units, an angle within this of 90 or -90 degrees is rounded to
 #: that value, so that rounding does not carry a pole out of the allowed range.
 POLE_TOLERANCE = 1e-12
+#: Angles for a torus look like degrees if their median size exceeds this many radians,
+#: which is two whole turns.
+MAX_USUAL_RADIANS = 4 * np.pi
 
 
 def from_latlon(latitude: Array, longitude: Array) -> Array:
@@ -180,6 +187,82 @@ def from_strike_dip(strike: Array, dip: Array) -> Array:
     return _to_unit_vectors(latitude=90 - dip, longitude=strike - 90)
 
 
+def torus(dim: int) -> ProductManifold:
+    """Return a product of circles, the space of several angles.
+
+    Parameters
+    ----------
+    dim : int
+        Number of circles.
+
+    Returns
+    -------
+    space : ProductManifold
+        The flat torus. A point has the shape ``[dim, 2]``, with a unit vector for each
+        circle. Distances are in radians.
+
+    Examples
+    --------
+    >>> torus(3).shape
+    (3, 2)
+    """
+    check_number(dim, "dim", low=1, integer=True)
+    return ProductManifold([Hypersphere(dim=1) for _ in range(dim)])
+
+
+def from_angles(angles: Array) -> Array:
+    """Convert angles to points of a `torus`.
+
+    Parameters
+    ----------
+    angles : array-like, shape=[..., dim]
+        Radians, with one column for each circle. An astropy quantity is converted from
+        its own unit. Plain numbers that look like degrees give a warning.
+
+    Returns
+    -------
+    point : array-like, shape=[..., dim, 2]
+        The cosine and the sine of each angle.
+
+    Examples
+    --------
+    >>> from_angles([0, np.pi / 2]).round(3).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
+    radians = check_finite(angles, "angles")
+    if _has_unit(angles):
+        radians = np.radians(_to_degrees(angles, "angles"))
+    elif radians.size and np.median(np.abs(radians)) > MAX_USUAL_RADIANS:
+        warnings.warn(
+            "Most of the angles exceed two whole turns, so they may be in degrees. "
+            "from_angles takes radians: convert degrees with np.radians.",
+            stacklevel=2,
+        )
+    return to_backend(np.stack([np.cos(radians), np.sin(radians)], axis=-1))
+
+
+def to_angles(X: Array) -> Array:
+    """Convert points of a `torus` to angles.
+
+    Parameters
+    ----------
+    X : array-like, shape=[..., dim, 2]
+        A unit vector for each circle.
+
+    Returns
+    -------
+    angles : array-like, shape=[..., dim]
+        Radians, from -pi to pi.
+
+    Examples
+    --------
+    >>> to_angles([[1, 0], [0, -1]]).round(3).tolist()
+    [0.0, -1.571]
+    """
+    points = check_points(X, size=2, name="X")
+    return to_backend(np.arctan2(points[..., 1], points[..., 0]))
+
+
 def _check_angles(
     vertical: Array,
     horizontal: Array,
@@ -213,13 +296,19 @@ def _check_angles(
     return vertical, horizontal
 
 
+def _has_unit(angle: Array) -> bool:
+    """Return whether angles carry an astropy unit."""
+    unit: Any = getattr(angle, "unit", None)
+    # A dimensionless unit prints as an empty string.
+    return hasattr(unit, "to") and str(unit) != ""
+
+
 def _to_degrees(angle: Array, name: str) -> NDArray:
     """Return a copy of angles in degrees, from any astropy unit that they carry."""
     values = check_finite(angle, name)
-    unit: Any = getattr(angle, "unit", None)
-    # A dimensionless unit prints as an empty string.
-    if not hasattr(unit, "to") or str(unit) == "":
+    if not _has_unit(angle):
         return values
+    unit = angle.unit
     try:
         values *= unit.to("deg")
     except ValueError:

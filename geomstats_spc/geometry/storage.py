@@ -1,13 +1,15 @@
-"""Save curves, circles, trees and paths as JSON, and load them without running code.
+"""Save fitted curves and estimators as JSON, and load them without running code.
 
 The *item* of a file is the curve, the circle or the tree. A file holds the arguments
 of its class, and a description of its space from ``_space_record``. It also holds the
 length of the item, and the lengths of a few tangent vectors. Comparing these lengths on
 loading shows whether the item and its metric were rebuilt as they were.
 
-A *path by time* is a fitted `SplineRegression`. Its file holds the estimator's state as
-well as its curve. This module must not import the estimators, so it uses the protocol
-`StoredEstimator`, and the package's ``__init__`` calls `register_estimator`.
+Some estimators are saved in full: a file holds their state as well as an item. The item
+of a `SplineRegression`, or *path by time*, is its curve. Nested spheres and principal
+geodesics have no curve, so their item is their mean. This module must not import the
+estimators, so it uses the protocol `StoredEstimator`, and the package's ``__init__``
+calls `register_estimator`.
 """
 
 import json
@@ -20,7 +22,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 
-from geomstats_spc.geometry._arrays import to_numpy
+from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._files import atomic_write
 from geomstats_spc.geometry._space_record import build_space, describe_space
 from geomstats_spc.geometry._spaces import geometry_of
@@ -41,6 +43,17 @@ class _Kind(NamedTuple):
     fields: list[str]
 
 
+class _Mean:
+    """The item of an estimator that has no curve: one point, with its space."""
+
+    length = 0.0
+
+    def __init__(self, space: Manifold, point: Array) -> None:
+        geometry_of(space).check_one(point, "its mean")
+        self.space = space
+        self.point = point
+
+
 class StoredEstimator(Protocol):
     """An estimator that is saved in full, as its item and its state."""
 
@@ -50,8 +63,8 @@ class StoredEstimator(Protocol):
     def get_state(self) -> dict[str, Any]:
         """Return the estimator's state, excluding its item, as plain data."""
 
-    def set_state(self, item: Any, state: dict[str, Any], /) -> "StoredEstimator":
-        """Restore the item and the result of `get_state`, and return self."""
+    def set_state(self, *arguments: Any, **keywords: Any) -> "StoredEstimator":
+        """Restore the curve, if there is one, and the state. Return self."""
 
 
 #: The value of a file's entry "format", which distinguishes it from other JSON files.
@@ -64,6 +77,7 @@ KINDS = {
     "curve": _Kind(GeodesicPolyline, ["vertices", "closed"]),
     "circle": _Kind(Circle, ["center", "radius", "basis"]),
     "tree": _Kind(GeodesicTree, ["vertices", "edges"]),
+    "model": _Kind(_Mean, ["point"]),
 }
 #: The stored lengths must be reproduced to this relative precision.
 RELATIVE_TOLERANCE = 1e-6
@@ -93,7 +107,7 @@ def register_estimator(cls: type[StoredEstimator]) -> None:
 
 
 def save(path: str | PathLike[str], fitted: Any) -> None:
-    """Write a curve, a circle, a tree or a path by time to a JSON file.
+    """Write a curve, a circle, a tree or a fitted estimator to a JSON file.
 
     The space and its metric are stored with their options. If they cannot be rebuilt
     from the file, as with a metric of your own, a warning says that `load` will need
@@ -104,8 +118,9 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     path : path-like
         The file. An existing file is replaced only once the new file is complete.
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
-        A `SplineRegression` is saved in full. For any other estimator, only ``curve_``,
-        ``circle_`` or ``tree_`` is saved.
+        `SplineRegression`, `PrincipalNestedSpheres` and `PrincipalGeodesicAnalysis` are
+        saved in full. For any other estimator, only ``curve_``, ``circle_`` or
+        ``tree_`` is saved.
 
     Examples
     --------
@@ -157,9 +172,9 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
 
     Returns
     -------
-    fitted : GeodesicPolyline, Circle, GeodesicTree or SplineRegression
-        A curve, a circle or a tree gives the same projections as the saved object. A
-        `SplineRegression` is fitted, and gives the same predictions.
+    fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
+        A curve, a circle or a tree gives the same projections as the saved object. An
+        estimator that was saved in full is fitted, and gives the same results.
 
     Examples
     --------
@@ -168,10 +183,10 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     content = Path(path).read_bytes()
     try:
         item = _rebuild_item(content, space)
-        estimator_record = json.loads(content).get("estimator")
-        if estimator_record is None:
-            return item
-        return _rebuild_estimator(estimator_record, item)
+        record = json.loads(content)
+        if "estimator" in record or isinstance(item, _Mean):
+            return _rebuild_estimator(record["estimator"], item)
+        return item
     except REBUILDING_ERRORS as error:
         if type(error) is KeyError:
             cause = f"the entry {error} is missing"
@@ -187,9 +202,12 @@ def _kind_and_item(fitted: Any) -> tuple[str, Any]:
         item = getattr(fitted, f"{name}_", fitted)
         if isinstance(item, kind.cls):
             return name, item
+    is_saved_in_full = isinstance(fitted, tuple(_ESTIMATORS.values()))
+    if is_saved_in_full and hasattr(fitted, "mean_"):
+        return "model", _Mean(fitted.space, fitted.mean_)
     raise TypeError(
         f"Cannot save this {type(fitted).__name__}: give a curve, a circle or a tree, "
-        "or an estimator that has been fitted and holds one."
+        "or an estimator that has been fitted and holds one of them or components."
     )
 
 
@@ -222,7 +240,10 @@ def _rebuild_estimator(record: dict[str, Any], item: Any) -> StoredEstimator:
             f"{HOW_TO_GIVE_THE_SPACE}"
         )
     estimator = _ESTIMATORS[name](item.space)
-    return estimator.set_state(item, build_value(record["state"]))
+    state = build_value(record["state"])
+    if isinstance(item, _Mean):
+        return estimator.set_state(state)
+    return estimator.set_state(item, state)
 
 
 def _coordinates_name(item: Any) -> str:
@@ -296,7 +317,12 @@ def _tangent_lengths(item: Any) -> list[float]:
     such metrics.
     """
     geometry = geometry_of(item.space, convert=False)
-    first_point = item.center if isinstance(item, Circle) else item.vertices[0]
+    if isinstance(item, _Mean):
+        first_point = item.point
+    elif isinstance(item, Circle):
+        first_point = item.center
+    else:
+        first_point = item.vertices[0]
     base = np.tile(to_numpy(first_point).ravel(), (N_TANGENTS, 1))
 
     # sin(k^2) is a deterministic pseudo-random sequence.

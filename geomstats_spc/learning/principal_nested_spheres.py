@@ -1,39 +1,54 @@
 """Principal nested spheres.
 
-The estimator checks the user's data, and reduces its dimension if need be. It leaves
-the levels to ``_subspheres/nested.py``, and their scores to
-``_plain/nested_scores.py``.
+The estimator reduces the dimension of each sphere if need be, and leaves its levels to
+``_subspheres/nested.py``. Its public methods are those of ``_components/base.py``.
 """
 
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
-from sklearn.utils.validation import check_is_fitted
+from geomstats.geometry.manifold import Manifold
+from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric
+from geomstats.geometry.product_manifold import ProductManifold
 
-from geomstats_spc.geometry._arrays import (
-    TINY,
-    Array,
-    NDArray,
-    chunks,
-    norm,
-    to_backend,
-    to_numpy,
+from geomstats_spc.geometry._arrays import NDArray, to_backend, to_numpy
+from geomstats_spc.geometry._checks import check_choice, check_number
+from geomstats_spc.geometry._spaces import (
+    Geometry,
+    RoundSphere,
+    geometry_of,
+    round_sphere,
 )
-from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
-from geomstats_spc.geometry._spaces import geometry_of, round_sphere
-from geomstats_spc.learning._core.base import SpaceTransformer, as_rows
-from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
-from geomstats_spc.learning._plain.nested_scores import NestedScores
+from geomstats_spc.geometry._spaces.factors import Factor, Kind, factors_of
+from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
+from geomstats_spc.learning._components.base import ComponentAnalysis, FitData
+from geomstats_spc.learning._components.charts import EuclideanChart, FactorChart
+from geomstats_spc.learning._components.cuts import cut_circles
+from geomstats_spc.learning._components.joint import JointComponents, fit_joint
+from geomstats_spc.learning._components.spheres import NestedSpheres
+from geomstats_spc.learning._core.base import progress_bar_for
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._fit.doubts import Doubt, Finding
+from geomstats_spc.learning._plain.angles import wrap
 from geomstats_spc.learning._subspheres.levels import SPHERE_MODES
 from geomstats_spc.learning._subspheres.nested import fit_nested
 from geomstats_spc.learning._subspheres.principal_axes import (
     leading_axes,
     project_to_span,
 )
+from geomstats_spc.learning.shapes import ShapeAligner
 
 #: Maximum number of levels. A fit takes O(n_levels^4) time at worst.
 MAX_NESTED_LEVELS = 1024
+#: A fit without ``pca_dim`` warns if a sphere has a higher dimension than this. From
+#: about here, a thousand points take over ten seconds.
+MAX_QUICK_NESTED_DIM = 100
+#: It also warns if the number of points times the cube of the dimension exceeds this.
+MAX_QUICK_NESTED_WORK = 1e10
 
 
 class Level(NamedTuple):
@@ -64,7 +79,7 @@ class Level(NamedTuple):
     blob_p_value: float | None = None
 
 
-class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
+class PrincipalNestedSpheres(ComponentAnalysis):
     r"""Sequence of best-fitting subspheres, down to a circle and a mean on it.
 
     Each level minimises the sum of squared geodesic distances from the data to a
@@ -85,25 +100,38 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
 
         \sum_i w_i (d(x_i, v) - r)^2.
 
+    On a product, each sphere gets its own nested spheres, and each circle is cut open
+    where the data is thinnest. The scores are then the principal components of the
+    spheres' scores, the circles' angles and the Euclidean coordinates together.
+
     Parameters
     ----------
-    space : Hypersphere
-        Sphere that holds the data.
-    n_components : int, optional
-        Number of scores that `transform` returns and `project` keeps. By default all
-        of them, which is ``min(dim, pca_dim, max(n_distinct_points - 1, 2))``.
+    space : Hypersphere, PreShapeSpace, ProductManifold or NFoldManifold
+        Space that holds the data. The landmarks of a ``PreShapeSpace`` are first
+        aligned to their mean shape, as by `ShapeAligner`. The factors of a product must
+        be spheres, circles or Euclidean spaces, and their metrics may be scaled.
+    n_components : int or float, optional
+        Number of scores that `transform` returns and `project` keeps. A number between
+        0 and 1 asks for the fewest scores that explain that share of the variance. By
+        default all of them, which on a sphere is
+        ``min(dim, pca_dim, max(n_distinct_points - 1, 2))``.
     sphere_mode : {"adaptive", "small", "great", "bic"}
         How the radius of each level is chosen. ``"adaptive"`` keeps a great sphere
         unless a small one fits significantly better and does not merely encircle a
         single cloud of points. ``"bic"`` takes the lower Bayesian information
         criterion.
     alpha : float
-        Significance level of the tests of ``"adaptive"``.
+        Significance level of the tests of ``"adaptive"``. With weights, the tests use
+        Kish's effective sample size, ``sum(w)^2 / sum(w^2)``, after merging copies of a
+        point and adding their weights.
     pca_dim : int, optional
         First project onto the great sphere of this dimension that uncentred PCA
         finds. The cost of a fit is O(n dim^3 + dim^4), so use ``pca_dim`` when ``dim``
         exceeds about 100. Data with fewer points than coordinates is reduced to its
-        span in any case, which loses nothing.
+        span in any case, which loses nothing. In a product, this applies to each
+        sphere.
+    verbose : bool
+        Whether to show a progress bar.
 
     Attributes
     ----------
@@ -118,14 +146,43 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
         Orthonormal rows that span the reduced space, if the data was reduced.
     residuals_ : array-like, shape=[n_samples, n_levels]
         Signed, unscaled residuals of the data, one column for each nested sphere.
-    mean_ : array-like, shape=[dim + 1]
+    mean_ : array-like, shape=[space.shape]
         The point whose scores are all zero.
     n_components_ : int
         Number of scores.
     explained_variance_ : array-like, shape=[n_components]
         Weighted mean squares of the scores.
     explained_variance_ratio_ : array-like, shape=[n_components]
-        Their fractions of the total variance, including what ``pca_dim`` discards.
+        The share of ``frechet_variance_`` that each further score reproduces. The sum
+        of the first k is one minus the mean of ``reconstruction_error(X, k)`` over
+        ``frechet_variance_``.
+    score_variance_ratio_ : array-like, shape=[n_components]
+        Each score's share of the variance of all the scores, plus what ``pca_dim``
+        discards. This is the convention of [JDM2012]_. It overstates the first scores
+        of widely spread data, so do not compare it with the shares of PCA.
+    frechet_variance_ : float
+        Weighted mean of the squared distances from the data to its Frechet mean.
+    noise_variance_ : float
+        Variance of the data in each direction that the scores leave out.
+    aligner_ : ShapeAligner or None
+        For a ``PreShapeSpace``, the fitted aligner. The nested spheres lie in its
+        ``sphere_``.
+    components_ : array-like, shape=[n_components, n_factor_scores], or None
+        For a product, the weight in each score of the factors' own scores, which are in
+        the order of the factors.
+    cuts_ : array-like, shape=[n_circles], or None
+        For a product, the angle at which each circle is cut open.
+
+    Notes
+    -----
+    For a product, ``nested_spheres_``, ``levels_`` and ``basis_`` are lists with an
+    entry for each factor. The entry of a circle or a Euclidean factor is None, and so
+    is ``residuals_``.
+
+    An estimator that was pickled by release 0.4 or earlier did not store its Frechet
+    variance. Until it is fitted again, its ``explained_variance_ratio_`` is the same as
+    its ``score_variance_ratio_``, its ``frechet_variance_`` and ``noise_variance_`` are
+    None, and it has no `score`.
 
     References
     ----------
@@ -141,247 +198,246 @@ class PrincipalNestedSpheres(SpaceTransformer, NestedScores):
     (200, 2)
     """
 
+    _saved_attributes = (*ComponentAnalysis._saved_attributes, "residuals_")
+
     def __init__(
         self,
-        space: Hypersphere,
+        space: Manifold,
         *,
-        n_components: int | None = None,
+        n_components: int | float | None = None,
         sphere_mode: str = "adaptive",
         alpha: float = 0.01,
         pca_dim: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.space = space
         self.n_components = n_components
         self.sphere_mode = sphere_mode
         self.alpha = alpha
         self.pca_dim = pca_dim
+        self.verbose = verbose
 
-    def fit(
-        self,
-        X: Array,
-        y: Any = None,
-        weights: Array = None,
-        *,
-        sample_weight: Array = None,
-    ) -> "PrincipalNestedSpheres":
-        """Fit every level.
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, which may be of an earlier release."""
+        super().__setstate__(_upgrade(state))
 
-        Parameters
-        ----------
-        X : array-like, shape=[n_samples, dim + 1]
-            Points of the sphere.
-        y : None
-            Ignored.
-        weights : array-like, shape=[n_samples], optional
-            Non-negative weights, used at every level. A weight of k is equivalent to k
-            copies of the point. The tests use Kish's effective sample size,
-            ``sum(w)^2 / sum(w^2)``, after merging copies and adding their weights.
-        sample_weight : array-like, shape=[n_samples], optional
-            The same as ``weights``, under scikit-learn's name. Give only one.
+    def _is_product(self) -> bool:
+        """Return whether the space is a product, whose scores are joint ones."""
+        return isinstance(self.space, ProductManifold | NFoldManifold)
 
-        Returns
-        -------
-        self : PrincipalNestedSpheres
-            The fitted estimator.
-        """
-        space = round_sphere(self.space)
-        geometry = geometry_of(space)
+    def _check_parameters(self) -> None:
+        if isinstance(self.space, Hypersphere):
+            # This warns if the sphere has another metric than the round one.
+            round_sphere(self.space)
+        elif self._aligns_shapes():
+            _warn_if_metric_is_ignored(self.space)
+        else:
+            _check_product(self.space, self._is_product())
+
         check_choice(self.sphere_mode, "sphere_mode", SPHERE_MODES)
         check_number(self.alpha, "alpha", 0, 1, strict=True)
-        all_rows = check_sample(X, geometry, either_weights(weights, sample_weight))
-        # Drop the rows of zero weight, and merge repeated points.
-        distinct = all_rows.positive().canonical(geometry)
-
-        reduced_dim = self._reduced_dim(space.dim, distinct.n_points)
-        self.basis_ = None
-        if reduced_dim < space.dim:
-            self.basis_ = to_backend(leading_axes(distinct, n_axes=reduced_dim + 1))
-        reduced = Sample(self._in_basis(distinct.points), distinct.weights)
-
-        nested = fit_nested(space, reduced, self.sphere_mode, alpha=self.alpha)
-        self.nested_spheres_ = nested.subspheres
-        self.levels_ = [Level._make(verdict) for verdict in nested.verdicts]
-        # This method of NestedScores stores the mean angle, and sets self._scales.
-        self._fit_circle(nested.on_circle.points, nested.on_circle.weights)
-
-        if self.n_components is None:
-            self.n_components_ = reduced_dim
-        else:
-            self.n_components_ = self.n_components
-        # This inherited method sets n_features_in_ and feature_names_in_.
-        self._note_features(X)
-        self._store_residuals_and_variances(all_rows)
-        self.mean_ = self.inverse_transform([0.0])
-        return self
-
-    def transform(self, X: Array) -> Array:
-        """Return the scores of points.
-
-        Parameters
-        ----------
-        X : array-like, shape=[..., dim + 1]
-            Points of the sphere.
-
-        Returns
-        -------
-        scores : array-like, shape=[..., n_components]
-            The arc along the last circle, and then the residuals, innermost first.
-        """
-        return to_backend(self._scores(X))
-
-    def inverse_transform(self, X: Array) -> Array:
-        """Return the points that have the given scores.
-
-        Parameters
-        ----------
-        X : array-like, shape=[..., n_scores]
-            Any number of leading scores. The others are taken as zero.
-
-        Returns
-        -------
-        point : array-like, shape=[..., dim + 1]
-            Points of the sphere.
-        """
-        check_is_fitted(self)
-        scores = check_finite(X, "X")
-        max_scores = len(self._scales)
-        if scores.ndim == 0 or scores.shape[-1] > max_scores:
-            raise ValueError(
-                f"X must hold up to {max_scores} scores in each row; got shape "
-                f"{scores.shape}."
-            )
-
-        # This method of NestedScores returns points in the coordinates of basis_.
-        points = self._points_at(scores)
-        if self.basis_ is None:
-            return points
-        return points @ self.basis_
-
-    def project(self, X: Array, n_components: int | None = None) -> Array:
-        """Project points, level by level, onto one of the nested spheres.
-
-        Parameters
-        ----------
-        X : array-like, shape=[..., dim + 1]
-            Points of the sphere.
-        n_components : int, optional
-            Dimension of the nested sphere, up to ``n_components_``, the default.
-
-        Returns
-        -------
-        point : array-like, shape=[..., dim + 1]
-            The points whose later scores are zero.
-        """
-        scores = self._scores(X)
-        if n_components is not None:
-            check_number(
-                n_components, "n_components", 1, self.n_components_, integer=True
-            )
-        return self.inverse_transform(scores[..., :n_components])
-
-    def mode_of_variation(
-        self, component: int = 0, deviations: Array = (-2, -1, 0, 1, 2)
-    ) -> Array:
-        """Return the points reached from the mean by changing one score.
-
-        Parameters
-        ----------
-        component : int
-            Index of the score.
-        deviations : array-like, shape=[...]
-            Values of the score, in its standard deviations.
-
-        Returns
-        -------
-        point : array-like, shape=[..., dim + 1]
-            Points of the sphere.
-        """
-        check_is_fitted(self)
-        check_number(component, "component", 0, self.n_components_ - 1, integer=True)
-        deviations = check_finite(deviations, "deviations")
-
-        variance = to_numpy(self.explained_variance_)[component]
-        scores = np.zeros((*deviations.shape, component + 1))
-        scores[..., component] = deviations * np.sqrt(variance)
-        return self.inverse_transform(scores)
-
-    def _output_names(self) -> list[str]:
-        return [f"score{i}" for i in range(self.n_components_)]
-
-    def _reduced_dim(self, space_dim: int, n_points: int) -> int:
-        """Return the dimension of the sphere in which the levels are fitted.
-
-        This also checks ``pca_dim`` and ``n_components``.
-        """
-        allowed_dim = space_dim
         if self.pca_dim is not None:
             check_number(self.pca_dim, "pca_dim", 1, integer=True)
-            allowed_dim = min(allowed_dim, self.pca_dim)
 
+    def _geometry(self, aligner: ShapeAligner | None) -> Geometry:
+        geometry = super()._geometry(aligner)
+        if isinstance(self.space, Hypersphere) and type(geometry) is not RoundSphere:
+            return RoundSphere(Hypersphere(self.space.dim))
+        return geometry
+
+    def _doubts_before_fit(self, data: FitData) -> Iterator[Finding]:
+        """Yield a doubt if a sphere has so many levels that the fit will be slow."""
+        dim = max(self._reduced_dims(data).values(), default=0)
+        work = data.n_distinct * dim**3
+        is_slow = dim > MAX_QUICK_NESTED_DIM or work > MAX_QUICK_NESTED_WORK
+        if is_slow and self.pca_dim is None:
+            yield Finding(Doubt.MANY_LEVELS, dim=dim)
+
+    def _fit_components(
+        self, data: FitData, mean: NDArray
+    ) -> NestedSpheres | JointComponents:
+        dims = self._reduced_dims(data)
+        with progress_bar_for(self.verbose, "Nested spheres") as bar:
+            bar.reset(total=sum(dim - 1 for dim in dims.values()))
+            spheres = {
+                index: self._fit_sphere(data, data.factors[index], dim, bar.update)
+                for index, dim in dims.items()
+            }
+        if not self._is_product():
+            return spheres[0]
+
+        charts: dict[int, FactorChart] = dict(spheres)
+        for index, factor in enumerate(data.factors):
+            if factor.kind is Kind.EUCLIDEAN:
+                charts[index] = EuclideanChart()
+        all_charts = cut_circles(data.factors, charts, data.sample)
+        return fit_joint(data.factors, all_charts, data.sample, data.max_scores)
+
+    def _reduced_dims(self, data: FitData) -> dict[int, int]:
+        """Return the dimension in which the levels of each sphere are fitted.
+
+        The keys are the indices of the factors that get nested spheres.
+        """
+        allowed_dim = min(data.dim, self.pca_dim or data.dim)
         # Any n points lie on a great sphere of dimension n - 1. A 2-sphere is kept in
         # any case, so that there is one level to fit.
-        needed_dim = max(n_points - 1, 2)
-        if self.n_components is not None:
-            check_number(
-                self.n_components, "n_components", 1, allowed_dim, integer=True
-            )
-            needed_dim = max(needed_dim, self.n_components)
+        dim = min(allowed_dim, data.max_scores)
+        if self._is_product():
+            dims = {
+                index: min(dim, factor.geometry.dim)
+                for index, factor in enumerate(data.factors)
+                if factor.kind is Kind.SPHERE
+            }
+        elif data.n_components is None:
+            dims = {0: dim}
+        else:
+            n_components = data.n_components
+            check_number(n_components, "n_components", 1, allowed_dim, integer=True)
+            dims = {0: max(dim, n_components)}
 
-        dim = min(allowed_dim, needed_dim)
-        if dim > MAX_NESTED_LEVELS:
+        highest = max(dims.values(), default=0)
+        if highest > MAX_NESTED_LEVELS:
             raise ValueError(
-                f"The data spans {dim} dimensions, and at most {MAX_NESTED_LEVELS} can "
-                "be fitted: set pca_dim, for example to 50."
+                f"The data spans {highest} dimensions, and at most {MAX_NESTED_LEVELS} "
+                "can be fitted: set pca_dim, for example to 50."
             )
-        return dim
+        return dims
 
-    def _store_residuals_and_variances(self, all_rows: Sample) -> None:
-        """Store the residuals of the user's rows, and the variance of each score."""
-        unscaled = self._unscaled_scores_in_batches(all_rows.points)
+    def _fit_sphere(
+        self,
+        data: FitData,
+        factor: Factor,
+        reduced_dim: int,
+        on_level: Callable[[], object],
+    ) -> NestedSpheres:
+        """Fit the levels of one sphere, within a great sphere of that dimension."""
+        geometry = factor.geometry
+        sample = Sample(data.sample.points[:, factor.columns], data.sample.weights)
+        # Merge repeated points, and make the fit independent of the order of the rows.
+        sample = sample.canonical(geometry)
 
-        # Drop the first score, which is not a residual, and put the outermost first.
-        residuals = np.flip(unscaled[:, 1:], axis=1)
-        self.residuals_ = to_backend(residuals.copy())
+        basis = None
+        if reduced_dim < geometry.dim:
+            basis = leading_axes(sample, n_axes=reduced_dim + 1)
+            sample = Sample(project_to_span(sample.points, basis), sample.weights)
+        nested = fit_nested(
+            geometry.space,
+            sample,
+            self.sphere_mode,
+            alpha=self.alpha,
+            few_starts=self._is_product(),
+            on_level=on_level,
+        )
+        return NestedSpheres.from_fit(min(geometry.dim, data.dim), basis, nested)
 
-        # The shares sum to 1, so each product with them is a weighted mean.
-        squared_scores = (unscaled * self._scales) ** 2
-        squared_distances = self._distances_from_basis(all_rows.points) ** 2
-        variances = all_rows.shares @ squared_scores
-        discarded_variance = all_rows.shares @ squared_distances
-        total_variance = max(variances.sum() + discarded_variance, TINY)
-        kept_variances = variances[: self.n_components_]
-        self.explained_variance_ = to_backend(kept_variances)
-        self.explained_variance_ratio_ = to_backend(kept_variances / total_variance)
+    def _fitted_components(self) -> NestedSpheres | JointComponents:
+        if self._is_product():
+            return JointComponents.from_plain(self._factors(), self._components)
+        return NestedSpheres(**self._components)
 
-    def _in_basis(self, points: NDArray) -> NDArray:
-        """Project points onto the sphere that ``basis_`` spans, in its coordinates."""
-        if self.basis_ is None:
-            return points
-        return project_to_span(points, to_numpy(self.basis_))
+    def _store_components(self, components: NestedSpheres | JointComponents) -> None:
+        super()._store_components(components)
+        if isinstance(components, NestedSpheres):
+            sphere = _describe_levels(components)
+            self.nested_spheres_: Any = sphere.subspheres
+            self.levels_: Any = sphere.levels
+            self.basis_ = sphere.basis
+            self.components_ = None
+            self.cuts_ = None
+            return
 
-    def _distances_from_basis(self, points: NDArray) -> NDArray:
-        """Return the distances from points to the sphere that ``basis_`` spans."""
-        if self.basis_ is None:
-            return np.zeros(len(points))
-        basis = to_numpy(self.basis_)
-        coordinates = points @ basis.T
-        outside = points - coordinates @ basis
-        return np.arctan2(norm(outside), norm(coordinates))
+        factors = [_describe_levels(part.chart) for part in components.parts]
+        self.nested_spheres_ = [factor.subspheres for factor in factors]
+        self.levels_ = [factor.levels for factor in factors]
+        self.basis_ = [factor.basis for factor in factors]
+        self.components_ = to_backend(components.axes[: self.n_components_].copy())
+        middles = [
+            part.chart.middle
+            for part in components.parts
+            if part.factor.kind is Kind.CIRCLE
+        ]
+        self.cuts_ = to_backend(wrap(np.array(middles) + np.pi))
 
-    def _unscaled_scores_in_batches(self, points: NDArray) -> NDArray:
-        """Return all the unscaled scores of checked points, in bounded memory."""
-        rows = as_rows(self._in_basis(points))
-        n_rows, n_coordinates = rows.shape
-        n_scores = n_coordinates - 1
+    def _store_residuals(self, decomposition: Any) -> None:
+        self.residuals_ = None
+        if not self._is_product():
+            # Drop the first score, which is not a residual. Put the outermost first.
+            residuals = np.flip(decomposition.unscaled[:, 1:], axis=1)
+            self.residuals_ = to_backend(residuals.copy())
 
-        scores = np.empty((n_rows, n_scores))
-        for batch in chunks(n_rows, n_coordinates):
-            batch_scores = self._unscaled_scores(to_backend(rows[batch]))
-            scores[batch] = to_numpy(batch_scores)
-        return scores.reshape(*points.shape[:-1], n_scores)
 
-    def _scores(self, X: Array) -> NDArray:
-        """Validate points, and return their first ``n_components_`` scores."""
-        points = self._check_new(X)
-        scores = self._unscaled_scores_in_batches(points) * self._scales
-        return scores[..., : self.n_components_]
+class _Levels(NamedTuple):
+    """The public attributes of the nested spheres of one factor."""
+
+    subspheres: list[Subsphere] | None = None
+    levels: list[Level] | None = None
+    basis: Any = None
+
+
+def _describe_levels(chart: FactorChart) -> _Levels:
+    """Return the public attributes of a chart. All are None without nested spheres."""
+    if not isinstance(chart, NestedSpheres):
+        return _Levels()
+    return _Levels(
+        subspheres=list(map(lazy_subsphere, chart.axes, chart.radii)),
+        levels=[Level._make(verdict) for verdict in chart.verdicts],
+        basis=None if chart.basis is None else to_backend(chart.basis),
+    )
+
+
+def _check_product(space: Any, is_product: bool) -> None:
+    """Refuse any space but a product of spheres, circles and Euclidean spaces."""
+    geometry = geometry_of(space)
+    advice = "PrincipalGeodesicAnalysis takes any manifold."
+    if not is_product:
+        raise TypeError(
+            "space must be a Hypersphere, a PreShapeSpace or a product, not "
+            f"{type(space).__name__}. {advice}"
+        )
+    for index, factor in enumerate(factors_of(geometry)):
+        if factor.kind is Kind.OTHER:
+            other = factor.geometry.space
+            raise TypeError(
+                "The factors of a product must be spheres, circles or Euclidean "
+                f"spaces with their usual metrics, but factor {index} is "
+                f"{type(other).__name__} with {type(other.metric).__name__}. {advice}"
+            )
+
+
+def _warn_if_metric_is_ignored(space: Any) -> None:
+    """Warn if a space of shapes has a metric that aligned shapes do not follow."""
+    if not hasattr(space, "metric"):
+        return
+    if type(space.metric) not in (PreShapeMetric, KendallShapeMetric):
+        warnings.warn(
+            f"The space's {type(space.metric).__name__} is ignored: nested spheres use "
+            "the round metric of the aligned shapes, in radians.",
+            stacklevel=4,
+        )
+
+
+def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a `PrincipalNestedSpheres` of any release in today's form."""
+    state = dict(state)
+    state.setdefault("verbose", False)
+    if "nested_spheres_" not in state or "_components" in state:
+        return state
+
+    basis = state["basis_"]
+    spheres = NestedSpheres(
+        dim=len(state["mean_"]) - 1,
+        basis=None if basis is None else to_numpy(basis),
+        axes=[to_numpy(subsphere.axis) for subsphere in state["nested_spheres_"]],
+        radii=[subsphere.radius for subsphere in state["nested_spheres_"]],
+        verdicts=[tuple(level) for level in state["levels_"]],
+        middle=state.pop("_middle"),
+        sign=state.pop("_sign"),
+        scales=state.pop("_scales"),
+    )
+    state["_components"] = spheres.to_plain()
+    state["score_variance_ratio_"] = state["explained_variance_ratio_"]
+    state.setdefault("n_features_in_", len(state["mean_"]))
+    # The two variances cannot be derived without the data. The other attributes are
+    # None for any single sphere.
+    names = "frechet_variance_", "noise_variance_", "aligner_", "components_", "cuts_"
+    return state | dict.fromkeys(names)

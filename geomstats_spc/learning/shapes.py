@@ -8,6 +8,7 @@ Helmert contrasts of unit size, [k_landmarks - 1, ambient_dim]. Once it is rotat
 the mean shape and flattened, it is a point of the sphere.
 """
 
+import math
 import warnings
 from typing import Any
 
@@ -31,7 +32,6 @@ from geomstats_spc.geometry._arrays import (
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_points
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.base import SpaceTransformer
-from geomstats_spc.learning._core.means import mean_on_the_circle
 from geomstats_spc.learning._core.sample import (
     MIN_POINTS,
     check_weights,
@@ -42,16 +42,13 @@ from geomstats_spc.learning._outliers.landmarks import (
     may_be_missing,
     warn_of_missing,
 )
+from geomstats_spc.learning._subspheres.mean import mean_on_sphere
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The search for the mean shape warns after this many rounds of alignment.
 MAX_ALIGNMENT_ROUNDS = 500
 #: The search ends once a round moves the mean shape by less than this angle.
 MEAN_SHAPE_TOLERANCE = 1e-10
-#: Maximum number of gradient descent steps for the Frechet mean in each round.
-MAX_ALIGNED_MEAN_STEPS = 500
-#: The gradient descent ends once a step is shorter than this angle.
-ALIGNED_MEAN_TOLERANCE = 1e-12
 #: Number of alignment rounds for the rough mean shape, which only the warnings use.
 ROUGH_ALIGNMENT_ROUNDS = 5
 #: A landmark that looks like a code for "missing" is reported if its specimen's
@@ -163,7 +160,7 @@ class ShapeAligner(SpaceTransformer):
 
         self.sphere_ = Hypersphere(dim=self.space.dim)
         mean = _mean_shape(self.sphere_, shapes, weights, reflections=self.reflections)
-        self.mean_ = self._landmarks(mean)
+        self.mean_ = landmarks_of(self.space, mean)
         if not self.reflections:
             _warn_if_mirrored(shapes, weights)
         return self
@@ -216,7 +213,7 @@ class ShapeAligner(SpaceTransformer):
         """
         check_is_fitted(self)
         points = check_points(X, self.space.dim + 1, "X")
-        return self._landmarks(points)
+        return landmarks_of(self.space, points)
 
     def _output_names(self) -> list[str]:
         return [f"coordinate{i}" for i in range(self.space.dim + 1)]
@@ -226,11 +223,6 @@ class ShapeAligner(SpaceTransformer):
         mean = self._pre_shapes(to_numpy(self.mean_))
         points = _align(self._pre_shapes(X), mean, reflections=self.reflections)
         return to_backend(points)
-
-    def _landmarks(self, points: NDArray) -> Array:
-        """Return the centred configurations, [..., k, m], of points of the sphere."""
-        contrasts = points.reshape(*points.shape[:-1], -1, self.space.ambient_dim)
-        return to_backend(helmert(self.space.k_landmarks).T @ contrasts)
 
     def _pre_shapes(self, X: Array) -> NDArray:
         """Validate configurations, and return their pre-shapes, [..., k - 1, m]."""
@@ -252,6 +244,28 @@ class ShapeAligner(SpaceTransformer):
                 f"Row {row} has no shape, as its landmarks coincide: drop it."
             )
         return contrasts / sizes[..., None, None]
+
+
+def aligner_to(space: PreShapeSpace, mean: Array) -> ShapeAligner:
+    """Return a fitted aligner that has the given mean shape, [k, m]."""
+    aligner = ShapeAligner(space)
+    aligner.sphere_ = Hypersphere(dim=space.dim)
+    aligner.mean_ = mean
+    return aligner
+
+
+def landmarks_of(space: PreShapeSpace, vectors: NDArray) -> Array:
+    """Return flattened Helmert contrasts as centred configurations, [..., k, m]."""
+    shape = (*vectors.shape[:-1], space.k_landmarks - 1, space.ambient_dim)
+    return to_backend(helmert(space.k_landmarks).T @ vectors.reshape(shape))
+
+
+def shape_dim(space: PreShapeSpace) -> int:
+    """Return the dimension of the pre-shapes, less that of the rotations that act."""
+    # Few landmarks span only a subspace, and rotations that fix it move no landmark.
+    n_unspanned = max(space.ambient_dim - (space.k_landmarks - 1), 0)
+    n_rotations = math.comb(space.ambient_dim, 2) - math.comb(n_unspanned, 2)
+    return int(space.dim - n_rotations)
 
 
 def _frobenius_norm(matrices: NDArray) -> NDArray:
@@ -290,11 +304,13 @@ def _mean_shape(
     sphere: Hypersphere, shapes: NDArray, weights: NDArray, *, reflections: bool
 ) -> NDArray:
     """Return the Frechet mean shape, flattened, by aligning and averaging in turn."""
+    geometry = geometry_of(sphere)
+    shares = weights / weights.sum()
     mean = _first_shape(shapes, weights)
     for _ in range(MAX_ALIGNMENT_ROUNDS):
         previous_mean = mean
         points = _align(shapes, previous_mean, reflections=reflections)
-        mean = _frechet_mean(sphere, points, weights)
+        mean = mean_on_sphere(geometry, points, shares)
         if dist(mean, previous_mean) < MEAN_SHAPE_TOLERANCE:
             return mean
 
@@ -303,25 +319,6 @@ def _mean_shape(
         ConvergenceWarning,
         stacklevel=3,
     )
-    return mean
-
-
-def _frechet_mean(sphere: Hypersphere, points: NDArray, weights: NDArray) -> NDArray:
-    """Return the weighted Frechet mean of points of a sphere.
-
-    This is the gradient descent of geomstats' ``FrechetMean``. That class is not used,
-    because it fails on doubles when pytorch's default is float32.
-    """
-    if sphere.dim == 1:
-        return mean_on_the_circle(points, weights)
-
-    geometry = geometry_of(sphere)
-    mean = geometry.center(points, weights)
-    for _ in range(MAX_ALIGNED_MEAN_STEPS):
-        mean_log = weights @ geometry.log(points, mean) / weights.sum()
-        mean = geometry.exp(mean_log, mean)
-        if norm(mean_log) < ALIGNED_MEAN_TOLERANCE:
-            break
     return mean
 
 
@@ -381,7 +378,7 @@ def _warn_if_mirrored(shapes: NDArray, weights: NDArray) -> None:
         warnings.warn(
             f"{rarer_rows.size} of the shapes, the first in row {rarer_rows[0]}, fit "
             "the others far better when mirrored: if left and right are the same to "
-            "you, set reflections=True.",
+            "you, align them with ShapeAligner(space, reflections=True).",
             FitWarning,
             stacklevel=3,
         )

@@ -1,4 +1,4 @@
-"""Score plots and scree plots of principal nested spheres, in any dimension."""
+"""Score plots and scree plots of nested spheres and of principal geodesics."""
 
 from itertools import cycle
 
@@ -8,7 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_number
-from geomstats_spc.learning.principal_nested_spheres import PrincipalNestedSpheres
+from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
+from geomstats_spc.geometry._spaces.factors import factors_of
+from geomstats_spc.learning._components.base import ComponentAnalysis
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator
 
@@ -18,19 +20,32 @@ SCORE_MARKER_AREA = 18
 MAX_NUMBERED_CLASSES = 6
 
 
+def check_components(estimator: ComponentAnalysis) -> None:
+    """Raise an error unless the estimator has fitted scores."""
+    description = "PrincipalNestedSpheres or a PrincipalGeodesicAnalysis"
+    check_estimator(estimator, ComponentAnalysis, description=description)
+
+
+def score_name(estimator: ComponentAnalysis, component: int, unit: str = "") -> str:
+    """Return the label of a score, with any unit and its explained variance ratio."""
+    ratio = to_numpy(estimator.explained_variance_ratio_)[component]
+    details = f"{unit}; {ratio:.0%}" if unit else f"{ratio:.0%}"
+    return f"score {component + 1} ({details})"
+
+
 def plot_scores(
-    estimator: PrincipalNestedSpheres,
+    estimator: ComponentAnalysis,
     X: Array,
     *,
     components: tuple[int, int] = (0, 1),
     color: Array = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw two nested-sphere scores of each point.
+    """Draw two scores of each point.
 
     Parameters
     ----------
-    estimator : PrincipalNestedSpheres
+    estimator : PrincipalNestedSpheres or PrincipalGeodesicAnalysis
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
@@ -55,7 +70,7 @@ def plot_scores(
     >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
     >>> ax = plot_scores(model, X, color=truth[:, 2])
     """
-    check_estimator(estimator, PrincipalNestedSpheres)
+    check_components(estimator)
     n_components = estimator.n_components_
     if n_components < 2:
         raise ValueError("Two scores are needed: fit with n_components of 2 or more.")
@@ -66,10 +81,11 @@ def plot_scores(
     scores = to_numpy(estimator.transform(X))
     x = scores[:, x_component]
     y = scores[:, y_component]
+    unit = _unit_of_scores(estimator)
     ax = _style.labelled_axes(
         ax,
-        xlabel=_score_label(estimator, x_component),
-        ylabel=_score_label(estimator, y_component),
+        xlabel=score_name(estimator, x_component, unit),
+        ylabel=score_name(estimator, y_component, unit),
     )
 
     if color is None:
@@ -85,10 +101,14 @@ def plot_scores(
     return ax
 
 
-def _score_label(estimator: PrincipalNestedSpheres, component: int) -> str:
-    """Return the axis label of a score, with its explained variance ratio."""
-    ratio = to_numpy(estimator.explained_variance_ratio_)[component]
-    return f"score {component + 1} (rad; {ratio:.0%})"
+def _unit_of_scores(estimator: ComponentAnalysis) -> str:
+    """Return "rad" if the scores are angles on unit spheres, and otherwise ""."""
+    if estimator.aligner_ is not None:
+        return "rad"
+    for factor in factors_of(geometry_of(estimator.space)):
+        if not isinstance(factor.geometry, RoundSphere) or factor.scale != 1:
+            return ""
+    return "rad"
 
 
 def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
@@ -102,12 +122,15 @@ def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
     _style.add_legend(ax, handles, classes)
 
 
-def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> Axes:
+def plot_scree(estimator: ComponentAnalysis, *, ax: Axes | None = None) -> Axes:
     """Draw the percentage of variance that each score explains, and the running sum.
+
+    These are the values of ``explained_variance_ratio_``: the share of the Frechet
+    variance that each further score reproduces.
 
     Parameters
     ----------
-    estimator : PrincipalNestedSpheres
+    estimator : PrincipalNestedSpheres or PrincipalGeodesicAnalysis
         Fitted estimator.
     ax : Axes, optional
         Axes to draw on.
@@ -126,11 +149,15 @@ def plot_scree(estimator: PrincipalNestedSpheres, *, ax: Axes | None = None) -> 
     >>> model = PrincipalNestedSpheres(Hypersphere(dim=2)).fit(X)
     >>> ax = plot_scree(model)
     """
-    check_estimator(estimator, PrincipalNestedSpheres)
+    check_components(estimator)
     percentages = 100 * to_numpy(estimator.explained_variance_ratio_)
     score_numbers = np.arange(1, len(percentages) + 1)
 
-    ax = _style.labelled_axes(ax, xlabel="score", ylabel="explained variance (%)")
+    ylabel = "explained variance (%)"
+    if estimator.frechet_variance_ is None:
+        # An estimator from release 0.4 or earlier stored only these shares.
+        ylabel = "share of the scores' variance (%)"
+    ax = _style.labelled_axes(ax, xlabel="score", ylabel=ylabel)
     ax.bar(score_numbers, percentages, color=_style.DATA_COLOR, label="each")
     ax.plot(
         score_numbers,

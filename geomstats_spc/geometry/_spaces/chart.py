@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
-from geomstats_spc.geometry._spaces.metric import RowMetric
+from geomstats_spc.geometry._arrays import NDArray, chunks
+from geomstats_spc.geometry._spaces.metric import BATCH_SIZE, RowMetric
 
 #: A singular value or an eigenvalue below this fraction of the largest counts as a
 #: rounding error, and its direction is dropped.
@@ -30,9 +30,13 @@ class Chart(NamedTuple):
 
     def coordinates(self, points: NDArray) -> NDArray:
         """Return the components, [n, n_axes], of the points' logarithms."""
-        logs = self.geometry.log(points, self.center)
+        return self.components_of(self.geometry.log(points, self.center))
+
+    def components_of(self, vectors: NDArray) -> NDArray:
+        """Return the components, [n, n_axes], of tangent vectors at the centre."""
         columns = [
-            self.geometry.inner_product(logs, axis, self.center) for axis in self.axes
+            self.geometry.inner_product(vectors, axis, self.center)
+            for axis in self.axes
         ]
         return np.stack(columns, axis=-1)
 
@@ -76,7 +80,9 @@ def components(
     # The rows of span are orthonormal in the rescaled coordinates. The eigenvectors of
     # their Gram matrix combine them into vectors that are orthogonal by the metric.
     tangents = span * units
-    gram = geometry.inner_product(tangents[:, None], tangents, center)
+    gram = np.empty((len(tangents), len(tangents)))
+    for batch in chunks(len(tangents), tangents.size, BATCH_SIZE):
+        gram[batch] = geometry.inner_product(tangents[batch, None], tangents, center)
     eigenvalues, eigenvectors = np.linalg.eigh(gram)
     has_length = eigenvalues > RANK_TOLERANCE * eigenvalues[-1]
     lengths = np.sqrt(eigenvalues[has_length])

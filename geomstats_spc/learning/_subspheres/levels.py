@@ -7,6 +7,7 @@ encircle the blob's centre, or bend through an elongated blob. The mode "adaptiv
 for both cases.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,20 +53,27 @@ class LevelFit(NamedTuple):
 
 
 def fit_level(
-    sphere: Hypersphere, sample: Sample, mode: str, *, alpha: float, n_levels: int
+    sphere: Hypersphere,
+    sample: Sample,
+    mode: str,
+    *,
+    alpha: float,
+    n_levels: int,
+    few_starts: bool = False,
 ) -> LevelFit:
     """Fit the subsphere that one of the `SPHERE_MODES` chooses.
 
     Only "adaptive" uses the significance level ``alpha``, and ``n_levels``, the total
-    number of levels, for Bonferroni's correction.
+    number of levels, for Bonferroni's correction. ``few_starts`` is as in
+    `fit_subsphere`.
     """
+    fit = partial(fit_subsphere, sphere, sample, few_starts=few_starts)
     if mode in ("small", "great"):
-        subsphere = fit_subsphere(sphere, sample, great=mode == "great")
-        return LevelFit(subsphere, Verdict(mode))
+        return LevelFit(fit(great=mode == "great"), Verdict(mode))
 
     about_origin = principal_axes(sample)
-    great = fit_subsphere(sphere, sample, great=True, about_origin=about_origin)
-    small = fit_subsphere(sphere, sample, great=False, about_origin=about_origin)
+    great = fit(great=True, about_origin=about_origin)
+    small = fit(great=False, about_origin=about_origin)
     if mode == "bic":
         verdict = _choose_by_bic(sample, great, small)
     else:

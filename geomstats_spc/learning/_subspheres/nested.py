@@ -5,6 +5,7 @@ subsphere, scaled up to a unit sphere of one dimension less, are the next level'
 points.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,23 +38,29 @@ def fit_nested(
     mode: str,
     *,
     alpha: float = DEFAULT_LEVEL_ALPHA,
+    few_starts: bool = False,
+    on_level: Callable[[], object] = lambda: None,
 ) -> NestedFit:
     """Fit subspheres down to a circle, choosing each by one of the ``SPHERE_MODES``.
 
     Each level uses the metric of its own `Hypersphere`. The level with the dimension of
     the user's ``space`` uses ``space`` itself. ``alpha`` is the significance level of
-    the mode "adaptive".
+    the mode "adaptive", and ``few_starts`` is as in `fit_subsphere`. ``on_level`` is
+    called after each level, to advance a progress bar.
     """
     n_levels = sample.points.shape[1] - 2
     subspheres = []
     verdicts = []
     for _ in range(n_levels):
         sphere = sphere_of(sample, space)
-        level = fit_level(sphere, sample, mode, alpha=alpha, n_levels=n_levels)
+        level = fit_level(
+            sphere, sample, mode, alpha=alpha, n_levels=n_levels, few_starts=few_starts
+        )
         subsphere = lazy_subsphere(level.subsphere.axis, level.subsphere.radius)
         subspheres.append(subsphere)
         verdicts.append(level.verdict)
         sample = _reduce(sample, subsphere)
+        on_level()
     return NestedFit(subspheres, verdicts, on_circle=sample)
 
 

@@ -42,11 +42,16 @@ def fit_subsphere(
     *,
     great: bool,
     about_origin: PrincipalAxes | None = None,
+    few_starts: bool = False,
 ) -> SubsphereFit:
     """Return the small or great subsphere that has the least error.
 
     ``great`` says whether the radius is fixed at pi / 2. ``about_origin`` is
     ``principal_axes(sample)``, if the caller has already computed it.
+
+    With ``few_starts``, the search on a 2-sphere starts only from the normals of the
+    best-fitting planes. That takes a third of the time and nearly always finds the same
+    circle, which suits a product of hundreds of spheres.
     """
     if about_origin is None:
         about_origin = principal_axes(sample)
@@ -66,5 +71,8 @@ def fit_subsphere(
         pcas = [about_mean, about_origin]
 
     problem = SubsphereProblem(sphere, sample.points, sample.shares, great)
-    descent = descend(problem, first_axes(problem, sample, pcas))
-    return best_subsphere(problem, descent)
+    if few_starts and sphere.dim == 2:
+        starts = np.array([pca.axes[-1] for pca in pcas])
+    else:
+        starts = first_axes(problem, sample, pcas)
+    return best_subsphere(problem, descend(problem, starts))
