@@ -15,7 +15,7 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._spaces.factors import Kind
 from geomstats_spc.learning._components.base import ComponentAnalysis, FitData
-from geomstats_spc.learning._components.charts import logarithm_chart
+from geomstats_spc.learning._components.charts import logarithm_charts
 from geomstats_spc.learning._components.joint import (
     SCORES_PER_ERROR_BLOCK,
     JointComponents,
@@ -154,10 +154,7 @@ class PrincipalGeodesicAnalysis(ComponentAnalysis):
             yield Finding(Doubt.SLOW_COMPONENTS, minutes=seconds / 60)
 
     def _fit_components(self, data: FitData, mean: NDArray) -> JointComponents:
-        charts = [
-            logarithm_chart(factor, data.sample, mean, data.dim)
-            for factor in data.factors
-        ]
+        charts = logarithm_charts(data.factors, data.sample, mean, data.dim)
         return fit_joint(data.factors, charts, data.sample, data.max_scores)
 
     def _fitted_components(self) -> JointComponents:

@@ -26,9 +26,9 @@ from geomstats_spc.geometry._spaces import (
 from geomstats_spc.geometry._spaces.factors import Factor, Kind, factors_of
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
 from geomstats_spc.learning._components.base import ComponentAnalysis, FitData
-from geomstats_spc.learning._components.charts import EuclideanChart, FactorChart
-from geomstats_spc.learning._components.cuts import cut_circles
+from geomstats_spc.learning._components.charts import FactorChart, logarithm_charts
 from geomstats_spc.learning._components.joint import JointComponents, fit_joint
+from geomstats_spc.learning._components.product import best_components, nested_charts
 from geomstats_spc.learning._components.spheres import NestedSpheres
 from geomstats_spc.learning._core.base import progress_bar_for
 from geomstats_spc.learning._core.sample import Sample
@@ -102,7 +102,11 @@ class PrincipalNestedSpheres(ComponentAnalysis):
 
     On a product, each sphere gets its own nested spheres, and each circle is cut open
     where the data is thinnest. The scores are then the principal components of the
-    spheres' scores, the circles' angles and the Euclidean coordinates together.
+    spheres' scores, the circles' angles and the Euclidean coordinates together. The
+    circles are cut in their widest gaps or opposite their means instead, if the first
+    five scores then reproduce the data better. For the same reason, the spheres' scores
+    may be replaced by their logarithms, which gives `PrincipalGeodesicAnalysis`. That
+    happens only with ``sphere_mode="adaptive"`` and without ``pca_dim``.
 
     Parameters
     ----------
@@ -176,8 +180,8 @@ class PrincipalNestedSpheres(ComponentAnalysis):
     Notes
     -----
     For a product, ``nested_spheres_``, ``levels_`` and ``basis_`` are lists with an
-    entry for each factor. The entry of a circle or a Euclidean factor is None, and so
-    is ``residuals_``.
+    entry for each factor. The entry is None for a circle, for a Euclidean factor, and
+    for a sphere whose logarithms are used. ``residuals_`` is None.
 
     An estimator that was pickled by release 0.4 or earlier did not store its Frechet
     variance. Until it is fitted again, its ``explained_variance_ratio_`` is the same as
@@ -266,12 +270,15 @@ class PrincipalNestedSpheres(ComponentAnalysis):
         if not self._is_product():
             return spheres[0]
 
-        charts: dict[int, FactorChart] = dict(spheres)
-        for index, factor in enumerate(data.factors):
-            if factor.kind is Kind.EUCLIDEAN:
-                charts[index] = EuclideanChart()
-        all_charts = cut_circles(data.factors, charts, data.sample)
-        return fit_joint(data.factors, all_charts, data.sample, data.max_scores)
+        factors = data.factors
+        sample = data.sample
+        candidates: list[Any] = list(nested_charts(factors, spheres, sample))
+        if spheres and self.sphere_mode == "adaptive" and self.pca_dim is None:
+            candidates.append(logarithm_charts(factors, sample, mean, data.dim))
+        fits = [
+            fit_joint(factors, charts, sample, data.max_scores) for charts in candidates
+        ]
+        return best_components(fits, sample)
 
     def _reduced_dims(self, data: FitData) -> dict[int, int]:
         """Return the dimension in which the levels of each sphere are fitted.

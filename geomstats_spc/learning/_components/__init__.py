@@ -7,7 +7,7 @@ point. Each module imports only the modules listed before it:
 - ``spheres``: the scores of nested spheres, on one sphere;
 - ``charts``: coordinates on one factor of a space;
 - ``joint``: the principal components of the coordinates of all the factors;
-- ``cuts``: where the circles of a product are cut open;
+- ``product``: the choice of the charts for nested spheres on a product;
 - ``base``: the base class of both estimators.
 
 An *error* is a squared geodesic distance from a point to its projection.

@@ -22,10 +22,9 @@ from geomstats_spc.geometry._arrays import (
     to_numpy,
 )
 from geomstats_spc.geometry._checks import check_choice, check_finite, check_number
-from geomstats_spc.geometry._spaces import Geometry, Sphere, geometry_of
+from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry._spaces.factors import (
     Factor,
-    Kind,
     factors_of,
     squared_distances,
 )
@@ -39,7 +38,7 @@ from geomstats_spc.learning._core.sample import Sample, check_sample, either_wei
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.subsampling import merge_repeated_rows
 from geomstats_spc.learning._fit.doubts import Doubt, Finding, warn_of
-from geomstats_spc.learning._subspheres.mean import mean_on_sphere
+from geomstats_spc.learning._subspheres.mean import mean_of_factors
 from geomstats_spc.learning.shapes import ShapeAligner, aligner_to, shape_dim
 
 #: In the likelihood, a variance is at least this fraction of the Frechet variance. This
@@ -134,7 +133,7 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         data = self._fit_data(geometry, all_rows.positive())
         warn_of(self._doubts_before_fit(data))
 
-        mean = _frechet_mean(data.factors, data.sample)
+        mean = mean_of_factors(data.factors, data.sample)
         components = self._fit_components(data, mean)
         if data.n_components is not None:
             _check_count(data.n_components, components.n_scores)
@@ -546,17 +545,3 @@ def _are_equal(sample: Sample, frechet_variance: float) -> bool:
     """Return whether the points differ only by rounding errors."""
     size = sample.shares @ norm(sample.points)
     return bool(np.sqrt(frechet_variance) <= EQUAL_POINTS_SPREAD * size)
-
-
-def _frechet_mean(factors: list[Factor], sample: Sample) -> NDArray:
-    """Return the Frechet mean as a row. It consists of the means of the factors."""
-    means = []
-    for factor in factors:
-        points = sample.points[:, factor.columns]
-        if factor.kind is Kind.EUCLIDEAN:
-            means.append(sample.shares @ points)
-        elif isinstance(factor.geometry, Sphere):
-            means.append(mean_on_sphere(factor.geometry, points, sample.shares))
-        else:
-            means.append(factor.geometry.center(points, sample.shares))
-    return np.concatenate(means)

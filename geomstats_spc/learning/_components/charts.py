@@ -204,13 +204,17 @@ def angles_of(rows: NDArray) -> NDArray:
     return np.arctan2(rows[..., 1], rows[..., 0])
 
 
-def logarithm_chart(
+def logarithm_charts(
+    factors: list[Factor], sample: Sample, mean: NDArray, dim: int
+) -> list[LogarithmChart]:
+    """Return the charts of the logarithms at the mean, in a space of that dimension."""
+    return [_logarithm_chart(factor, sample, mean, dim) for factor in factors]
+
+
+def _logarithm_chart(
     factor: Factor, sample: Sample, mean: NDArray, max_dim: int
 ) -> LogarithmChart:
-    """Return the chart of a factor's logarithms at the mean.
-
-    ``sample`` and ``mean`` are in the whole space, whose dimension is ``max_dim``.
-    """
+    """Return one factor's chart. ``sample`` and ``mean`` are in the whole space."""
     center = mean[factor.columns]
     if factor.kind is Kind.EUCLIDEAN:
         return EuclideanChart()

@@ -87,23 +87,16 @@ def fit_joint(
     max_scores: int,
 ) -> JointComponents:
     """Return at most ``max_scores`` principal components of a sample's coordinates."""
-    blocks = scaled_coordinates(factors, charts, sample.points)
+    blocks = [
+        factor.scale * chart.locate(sample.points[:, factor.columns]).coordinates
+        for factor, chart in zip(factors, charts)
+    ]
     coordinates = np.hstack(blocks)
     center = sample.shares @ coordinates
     axes = principal_axes(Sample(coordinates - center, sample.weights)).axes
 
     parts = _parts(factors, charts, widths=[block.shape[1] for block in blocks])
     return JointComponents(parts, center, axes[:max_scores])
-
-
-def scaled_coordinates(
-    factors: list[Factor], charts: Sequence[FactorChart], rows: NDArray
-) -> list[NDArray]:
-    """Return each factor's block of the joint coordinates of rows."""
-    return [
-        factor.scale * chart.locate(rows[:, factor.columns]).coordinates
-        for factor, chart in zip(factors, charts)
-    ]
 
 
 def _parts(

@@ -1,69 +1,86 @@
-"""The Frechet mean of points on a sphere, also if they cover much of it.
+"""The Frechet mean on a sphere or a product, also of points that cover much of it.
 
-geomstats' ``FrechetMean`` is not used, because it takes no weights on the circle, and
-fails on doubles when pytorch's default is float32. Its steps also have a fixed size, so
-it needs thousands of them if the points are nearly uniform.
+On a sphere, geomstats' ``FrechetMean`` is not used. It takes no weights on the circle,
+and fails on doubles when pytorch's default is float32. Its steps also have a fixed
+size, so it needs thousands of them if the points are nearly uniform.
 """
 
 import warnings
 
 import numpy as np
+from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, chunks, norm
-from geomstats_spc.geometry._spaces import Geometry, RoundSphere
+from geomstats_spc.geometry._arrays import NDArray, chunks, norm, unit
+from geomstats_spc.geometry._spaces import Geometry, RoundSphere, Sphere
+from geomstats_spc.geometry._spaces.factors import Factor, Kind
 from geomstats_spc.learning._core.means import mean_on_the_circle
+from geomstats_spc.learning._core.sample import Sample
 
-#: The search warns after this many steps.
-MAX_SPHERE_MEAN_STEPS = 1000
-#: The search ends once the mean of the logarithms is shorter than this angle.
+#: The most steps of gradient descent, before and after the quasi-Newton method.
+MAX_SPHERE_MEAN_STEPS = 20
+#: The descent ends once a step is shorter than this angle.
 SPHERE_MEAN_TOLERANCE = 1e-13
-#: A step is at most this many times as long as the mean of the logarithms.
-MAX_SPHERE_MEAN_STEP_SIZE = 1000
-#: A relative rise of the variance below this may be a rounding error.
-SPHERE_VARIANCE_ROUNDING = 1e-12
+#: The search warns if its last step is longer than this angle. The quasi-Newton method
+#: compares variances, so it finds only half of the digits.
+MAX_LAST_SPHERE_MEAN_STEP = 1e-6
+
+
+def mean_of_factors(factors: list[Factor], sample: Sample) -> NDArray:
+    """Return the Frechet mean as a row. It consists of the means of the factors."""
+    means = []
+    for factor in factors:
+        points = sample.points[:, factor.columns]
+        if factor.kind is Kind.EUCLIDEAN:
+            means.append(sample.shares @ points)
+        elif isinstance(factor.geometry, Sphere):
+            means.append(mean_on_sphere(factor.geometry, points, sample.shares))
+        else:
+            means.append(factor.geometry.center(points, sample.shares))
+    return np.concatenate(means)
 
 
 def mean_on_sphere(geometry: Geometry, points: NDArray, shares: NDArray) -> NDArray:
     """Return the Frechet mean, or the local minimum reached from the extrinsic mean.
 
-    This is gradient descent with the step size of Barzilai and Borwein, which is the
-    inverse of the curvature of the variance along the last step.
+    Gradient descent is quick and precise if the points are close together. If they go
+    round the sphere, the variance is nearly flat, and L-BFGS finds its minimum.
     """
     if isinstance(geometry, RoundSphere) and geometry.dim == 1:
         return mean_on_the_circle(points, shares)
 
-    mean = geometry.center(points, shares)
-    direction, variance = _mean_log_and_variance(geometry, points, shares, mean)
-    step_size = 1.0
-    for _ in range(MAX_SPHERE_MEAN_STEPS):
-        if norm(direction) < SPHERE_MEAN_TOLERANCE:
-            return mean
-        trial = geometry.exp(step_size * direction, mean)
-        new_direction, new_variance = _mean_log_and_variance(
-            geometry, points, shares, trial
-        )
+    start = geometry.center(points, shares)
+    mean, step_length = _descend(geometry, points, shares, start)
+    if step_length < SPHERE_MEAN_TOLERANCE:
+        return mean
 
-        if new_variance > variance * (1 + SPHERE_VARIANCE_ROUNDING):
-            # On a sphere, a step of size 1 raises the variance only by rounding.
-            if step_size == 1:
-                return mean
-            step_size = 1.0
-            continue
+    def variance_and_gradient(vector: NDArray) -> tuple[float, NDArray]:
+        log, variance = _mean_log_and_variance(geometry, points, shares, unit(vector))
+        return variance / geometry.radius**2, -2 * log / norm(vector)
 
-        change = (direction - new_direction) @ direction / (direction @ direction)
-        curvature = max(change / step_size, TINY)
-        step_size = float(np.clip(1 / curvature, 1, MAX_SPHERE_MEAN_STEP_SIZE))
-        mean = trial
-        direction = new_direction
-        variance = new_variance
-
-    warnings.warn(
-        f"The Frechet mean did not converge in {MAX_SPHERE_MEAN_STEPS} steps.",
-        ConvergenceWarning,
-        stacklevel=2,
+    options = {"ftol": 0, "gtol": SPHERE_MEAN_TOLERANCE}
+    result = minimize(
+        variance_and_gradient, mean, jac=True, method="L-BFGS-B", options=options
     )
+    mean, step_length = _descend(geometry, points, shares, start=unit(result.x))
+    if step_length > MAX_LAST_SPHERE_MEAN_STEP:
+        warnings.warn(
+            "The Frechet mean did not converge.", ConvergenceWarning, stacklevel=2
+        )
     return mean
+
+
+def _descend(
+    geometry: Geometry, points: NDArray, shares: NDArray, start: NDArray
+) -> tuple[NDArray, float]:
+    """Return the end of a gradient descent, and the length of its last step."""
+    mean = start
+    for _ in range(MAX_SPHERE_MEAN_STEPS):
+        step, _variance = _mean_log_and_variance(geometry, points, shares, mean)
+        mean = geometry.exp(step, mean)
+        if norm(step) < SPHERE_MEAN_TOLERANCE:
+            break
+    return mean, float(norm(step))
 
 
 def _mean_log_and_variance(
