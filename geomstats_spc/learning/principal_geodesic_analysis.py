@@ -5,7 +5,7 @@ leaves their PCA to ``_components/joint.py``, and its public methods are those o
 ``_components/base.py``.
 """
 
-from collections.abc import Iterator
+import warnings
 
 import numpy as np
 from geomstats.geometry.manifold import Manifold
@@ -22,12 +22,12 @@ from geomstats_spc.learning._components.joint import (
     fit_joint,
 )
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.duration import (
     LOGARITHMS_AFTER_TANGENT_FIT,
     SLOW_FIT_SECONDS,
     expected_seconds,
 )
+from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.shapes import landmarks_of
 
 #: The error of one point with one number of scores takes an exponential and a distance,
@@ -134,8 +134,8 @@ class PrincipalGeodesicAnalysis(ComponentAnalysis):
         metric = getattr(self.space, "metric", None)
         return metric is None or type(metric) is PreShapeMetric
 
-    def _doubts_before_fit(self, data: FitData) -> Iterator[Finding]:
-        """Yield a doubt if the errors of all the projections will take long."""
+    def _warn_if_slow(self, data: FitData) -> None:
+        """Warn if the errors of all the projections will take long."""
         n_scores = data.n_components or data.max_scores
         if self._wanted_share() < np.inf:
             n_scores = min(n_scores, SCORES_PER_ERROR_BLOCK)
@@ -151,7 +151,14 @@ class PrincipalGeodesicAnalysis(ComponentAnalysis):
         # mean needs about as many, and the errors add theirs.
         seconds *= 1 + LOGARITHMS_PER_ERROR * n_scores / LOGARITHMS_AFTER_TANGENT_FIT
         if seconds > SLOW_FIT_SECONDS:
-            yield Finding(Doubt.SLOW_COMPONENTS, minutes=seconds / 60)
+            warnings.warn(
+                f"This fit will be slow, about {seconds / 60:.0f} min, as it calls the "
+                "metric for each point and each number of scores. Give a small "
+                "n_components, fit fewer points, or set verbose=True to see a progress "
+                "bar.",
+                FitWarning,
+                stacklevel=3,
+            )
 
     def _fit_components(self, data: FitData, mean: NDArray) -> JointComponents:
         charts = logarithm_charts(data.factors, data.sample, mean, data.dim)

@@ -5,7 +5,7 @@ The estimator reduces the dimension of each sphere if need be, and leaves its le
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,14 +25,17 @@ from geomstats_spc.geometry._spaces import (
 )
 from geomstats_spc.geometry._spaces.factors import Factor, Kind, factors_of
 from geomstats_spc.geometry.subsphere import Subsphere, lazy_subsphere
-from geomstats_spc.learning._components.base import ComponentAnalysis, FitData
+from geomstats_spc.learning._components.base import (
+    SAVED_ATTRIBUTES,
+    ComponentAnalysis,
+    FitData,
+)
 from geomstats_spc.learning._components.charts import FactorChart, logarithm_charts
 from geomstats_spc.learning._components.joint import JointComponents, fit_joint
 from geomstats_spc.learning._components.product import best_components, nested_charts
 from geomstats_spc.learning._components.spheres import NestedSpheres
 from geomstats_spc.learning._core.base import progress_bar_for
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._plain.angles import wrap
 from geomstats_spc.learning._subspheres.levels import SPHERE_MODES
 from geomstats_spc.learning._subspheres.nested import fit_nested
@@ -40,6 +43,7 @@ from geomstats_spc.learning._subspheres.principal_axes import (
     leading_axes,
     project_to_span,
 )
+from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.shapes import ShapeAligner
 
 #: Maximum number of levels. A fit takes O(n_levels^4) time at worst.
@@ -202,7 +206,7 @@ class PrincipalNestedSpheres(ComponentAnalysis):
     (200, 2)
     """
 
-    _saved_attributes = (*ComponentAnalysis._saved_attributes, "residuals_")
+    _saved_attributes = (*SAVED_ATTRIBUTES, "residuals_")
 
     def __init__(
         self,
@@ -249,13 +253,20 @@ class PrincipalNestedSpheres(ComponentAnalysis):
             return RoundSphere(Hypersphere(self.space.dim))
         return geometry
 
-    def _doubts_before_fit(self, data: FitData) -> Iterator[Finding]:
-        """Yield a doubt if a sphere has so many levels that the fit will be slow."""
+    def _warn_if_slow(self, data: FitData) -> None:
+        """Warn if a sphere has so many levels that the fit will be slow."""
         dim = max(self._reduced_dims(data).values(), default=0)
         work = data.n_distinct * dim**3
         is_slow = dim > MAX_QUICK_NESTED_DIM or work > MAX_QUICK_NESTED_WORK
         if is_slow and self.pca_dim is None:
-            yield Finding(Doubt.MANY_LEVELS, dim=dim)
+            warnings.warn(
+                f"Nested spheres in {dim} dimensions are slow, and can take minutes. "
+                "With many levels, they also tend to describe new points worse. Set "
+                "pca_dim, for example to 20, or set verbose=True to see a progress "
+                "bar.",
+                FitWarning,
+                stacklevel=3,
+            )
 
     def _fit_components(
         self, data: FitData, mean: NDArray

@@ -291,7 +291,7 @@ def _align(shapes: NDArray, mean: NDArray, *, reflections: bool) -> NDArray:
         left[..., -1] *= determinant_signs[..., None]
 
     aligned = shapes @ left @ right
-    return aligned.reshape(*shapes.shape[:-2], -1)
+    return aligned.reshape(*shapes.shape[:-2], mean.size)
 
 
 def _first_shape(shapes: NDArray, weights: NDArray) -> NDArray:

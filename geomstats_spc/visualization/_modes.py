@@ -173,7 +173,8 @@ def _make_panels(shapes: NDArray) -> tuple[Figure, NDArray]:
     corners = shapes.reshape(-1, 2)
     middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
     extent = np.ptp(corners, axis=0)
-    width, height = extent + 2 * SHAPE_MARGIN * (extent.max() or 1.0)
+    margin = SHAPE_MARGIN * max(extent.max(), TINY)
+    width, height = extent + 2 * margin
     aspect = np.clip(height / width, *PANEL_ASPECT_LIMITS)
     half_width = max(width, height / aspect) / 2
     half_height = aspect * half_width

@@ -5,11 +5,11 @@ they are rebuilt from the plain data that the estimator stores.
 """
 
 import numbers
-from collections.abc import Iterator
+import warnings
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from geomstats.geometry.pre_shape import PreShapeSpace
+from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeSpace
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -37,8 +37,8 @@ from geomstats_spc.learning._core.base import (
 from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.subsampling import merge_repeated_rows
-from geomstats_spc.learning._fit.doubts import Doubt, Finding, warn_of
 from geomstats_spc.learning._subspheres.mean import mean_of_factors
+from geomstats_spc.learning.exceptions import FitWarning
 from geomstats_spc.learning.shapes import ShapeAligner, aligner_to, shape_dim
 
 #: In the likelihood, a variance is at least this fraction of the Frechet variance. This
@@ -46,11 +46,22 @@ from geomstats_spc.learning.shapes import ShapeAligner, aligner_to, shape_dim
 MIN_RELATIVE_VARIANCE = 1e-18
 #: A share of the variance counts as reached if it is missed by less than this.
 EXPLAINED_SHARE_ROUNDING = 1e-12
-#: Points count as equal if their spread is below this fraction of their coordinates.
-EQUAL_POINTS_SPREAD = 1e-14
 #: A mode of variation has wrapped if the scores of one of its points differ from those
 #: that were asked for by more than this fraction of the data's spread.
 WRAPPED_MODE_MISMATCH = 1e-3
+#: The difference must also exceed this fraction of the coordinates, for rounding.
+WRAPPED_MODE_ROUNDING = 1e-13
+
+#: The fitted arrays and numbers that a file holds beside the components.
+SAVED_ATTRIBUTES = (
+    "n_components_",
+    "n_features_in_",
+    "explained_variance_",
+    "explained_variance_ratio_",
+    "score_variance_ratio_",
+    "frechet_variance_",
+    "noise_variance_",
+)
 
 Estimator = TypeVar("Estimator", bound="ComponentAnalysis")
 
@@ -80,17 +91,7 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
 
     n_components: int | float | None
     verbose: bool
-
-    #: The fitted arrays and numbers that a file holds beside the components.
-    _saved_attributes: tuple[str, ...] = (
-        "n_components_",
-        "n_features_in_",
-        "explained_variance_",
-        "explained_variance_ratio_",
-        "score_variance_ratio_",
-        "frechet_variance_",
-        "noise_variance_",
-    )
+    _saved_attributes: tuple[str, ...] = SAVED_ATTRIBUTES
 
     def fit(
         self: Estimator,
@@ -131,15 +132,14 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         geometry = self._geometry(aligner)
         all_rows = check_sample(points, geometry, weights)
         data = self._fit_data(geometry, all_rows.positive())
-        warn_of(self._doubts_before_fit(data))
+        self._warn_if_slow(data)
 
         mean = mean_of_factors(data.factors, data.sample)
         components = self._fit_components(data, mean)
         if data.n_components is not None:
             _check_count(data.n_components, components.n_scores)
         decomposition = components.decompose(all_rows.points)
-        errors = squared_distances(data.factors, data.sample.points, mean)
-        frechet_variance = float(data.sample.shares @ errors)
+        frechet_variance = _frechet_variance(data, mean)
         explained = self._explained_shares(decomposition, all_rows, frechet_variance)
 
         self.aligner_ = aligner
@@ -152,8 +152,13 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         self._note_features(X)
 
         if explained[-1] < self._wanted_share() < np.inf:
-            details = {"found": explained[-1], "wanted": self.n_components}
-            warn_of([Finding(Doubt.SHARE_NOT_REACHED, **details)])
+            warnings.warn(
+                f"All the scores together explain {explained[-1]:.1%} of the variance, "
+                f"which is less than n_components={self.n_components}, so all of them "
+                "are kept. If pca_dim is set, raise it.",
+                FitWarning,
+                stacklevel=2,
+            )
         return self
 
     def transform(self, X: Array) -> Array:
@@ -316,11 +321,18 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
 
         mismatches = norm(components.decompose(rows).scores - scores)
         tolerance = WRAPPED_MODE_MISMATCH * np.sqrt(variances.sum())
-        tolerance += EQUAL_POINTS_SPREAD * np.linalg.norm(rows)
+        tolerance += WRAPPED_MODE_ROUNDING * np.linalg.norm(rows)
         wrapped = deviations.ravel()[mismatches > tolerance]
         if wrapped.size:
             nearest = wrapped[np.abs(wrapped).argmin()]
-            warn_of([Finding(Doubt.MODE_WRAPS, component=component, deviation=nearest)])
+            warnings.warn(
+                f"At {nearest:+g} standard deviations, the mode of variation of "
+                f"component {component} has wrapped round a circle or passed a pole. "
+                "That point no longer has the score that was asked for. Give smaller "
+                "deviations.",
+                FitWarning,
+                stacklevel=2,
+            )
         return self._export(rows.reshape(*deviations.shape, rows.shape[-1]))
 
     def get_state(self) -> dict[str, Any]:
@@ -387,8 +399,8 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         """Check the space, and the parameters that only the subclass has."""
         raise NotImplementedError
 
-    def _doubts_before_fit(self, data: FitData) -> Iterator[Finding]:
-        """Yield what the user should know before waiting for the fit."""
+    def _warn_if_slow(self, data: FitData) -> None:
+        """Warn, before the fit begins, if it will take long."""
         raise NotImplementedError
 
     def _fit_components(self, data: FitData, mean: NDArray) -> Components:
@@ -434,7 +446,7 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         """Return the number of directions in which the points can vary."""
         if not isinstance(self.space, PreShapeSpace):
             return int(self.space.dim)
-        if self._aligns_shapes() or hasattr(self.space.metric, "fiber_bundle"):
+        if self._aligns_shapes() or isinstance(self.space.metric, KendallShapeMetric):
             return max(shape_dim(self.space), 1)
         return int(self.space.dim)
 
@@ -466,7 +478,7 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         if isinstance(self.n_components, numbers.Integral):
             n_scores = int(self.n_components)
         wanted_share = self._wanted_share()
-        if _are_equal(sample, frechet_variance):
+        if frechet_variance == 0:
             return np.zeros(n_scores)
 
         explained = []
@@ -495,7 +507,7 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
             self.noise_variance_ = float(residual_variance / noise_dim)
         self.explained_variance_ = to_backend(variances)
 
-        if _are_equal(sample, self.frechet_variance_):
+        if self.frechet_variance_ == 0:
             ratios = np.zeros(n_components)
             least_variance = MIN_RELATIVE_VARIANCE
         else:
@@ -530,6 +542,14 @@ class ComponentAnalysis(SpaceTransformer, LikelihoodMixin):
         return components.points(scores[:, :n_components]).reshape(rows.shape)
 
 
+def _frechet_variance(data: FitData, mean: NDArray) -> float:
+    """Return the mean squared distance from the mean; 0 if the points are all equal."""
+    if data.n_distinct == 1:
+        return 0.0
+    errors = squared_distances(data.factors, data.sample.points, mean)
+    return float(data.sample.shares @ errors)
+
+
 def _check_count(n_components: Any, limit: int) -> None:
     """Refuse a number of scores that is not an integer from 1 to the limit."""
     try:
@@ -539,9 +559,3 @@ def _check_count(n_components: Any, limit: int) -> None:
             f"n_components must be an integer from 1 to {limit}, or a share of the "
             f"variance between 0 and 1; got {n_components!r}."
         ) from None
-
-
-def _are_equal(sample: Sample, frechet_variance: float) -> bool:
-    """Return whether the points differ only by rounding errors."""
-    size = sample.shares @ norm(sample.points)
-    return bool(np.sqrt(frechet_variance) <= EQUAL_POINTS_SPREAD * size)

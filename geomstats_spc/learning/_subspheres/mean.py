@@ -20,7 +20,7 @@ from geomstats_spc.learning._core.sample import Sample
 #: The most steps of gradient descent, before and after the quasi-Newton method.
 MAX_SPHERE_MEAN_STEPS = 20
 #: The descent ends once a step is shorter than this angle.
-SPHERE_MEAN_TOLERANCE = 1e-13
+FRECHET_MEAN_TOLERANCE = 1e-13
 #: The search warns if its last step is longer than this angle. The quasi-Newton method
 #: compares variances, so it finds only half of the digits.
 MAX_LAST_SPHERE_MEAN_STEP = 1e-6
@@ -51,14 +51,14 @@ def mean_on_sphere(geometry: Geometry, points: NDArray, shares: NDArray) -> NDAr
 
     start = geometry.center(points, shares)
     mean, step_length = _descend(geometry, points, shares, start)
-    if step_length < SPHERE_MEAN_TOLERANCE:
+    if step_length < FRECHET_MEAN_TOLERANCE:
         return mean
 
     def variance_and_gradient(vector: NDArray) -> tuple[float, NDArray]:
         log, variance = _mean_log_and_variance(geometry, points, shares, unit(vector))
         return variance / geometry.radius**2, -2 * log / norm(vector)
 
-    options = {"ftol": 0, "gtol": SPHERE_MEAN_TOLERANCE}
+    options = {"ftol": 0, "gtol": FRECHET_MEAN_TOLERANCE}
     result = minimize(
         variance_and_gradient, mean, jac=True, method="L-BFGS-B", options=options
     )
@@ -78,7 +78,7 @@ def _descend(
     for _ in range(MAX_SPHERE_MEAN_STEPS):
         step, _variance = _mean_log_and_variance(geometry, points, shares, mean)
         mean = geometry.exp(step, mean)
-        if norm(step) < SPHERE_MEAN_TOLERANCE:
+        if norm(step) < FRECHET_MEAN_TOLERANCE:
             break
     return mean, float(norm(step))
 
