@@ -141,6 +141,12 @@ def test_errors_on_many_factors_are_those_of_the_metric(rng):
     assert model.explained_variance_ratio_.sum() == pytest.approx(share)
 
 
+def test_the_frechet_variance_of_points_that_go_round_the_sphere():
+    X = spc.datasets.make_hyperwave(60, dim=4, grid=False, random_state=2)[0]
+    model = Geodesics(Hypersphere(4)).fit(X)
+    assert model.frechet_variance_ == pytest.approx(frechet_variance(X, np.ones(60)))
+
+
 def test_noise_is_not_explained_though_its_first_score_varies_most(rng):
     model = Spheres(Hypersphere(200), pca_dim=5).fit(uniform(rng, 400, 200))
     assert model.explained_variance_ratio_[0] < 0.15
@@ -301,6 +307,15 @@ def test_shapes_are_aligned_as_by_the_aligner(cls, rng):
     assert cls(space).fit(moved).n_components_ == 8
 
 
+def test_geodesics_of_kendall_shapes_are_those_of_the_aligned_shapes():
+    space, X = make_case("shapes")
+    X = space.projection(X)
+    quotient = PreShapeSpace(5, 3).equip_with_group_action("rotations")
+    model = Geodesics(quotient.equip_with_quotient()).fit(X)
+    expected = Geodesics(space).fit_transform(X)
+    assert_allclose(model.transform(X), expected, atol=1e-6)
+
+
 # Products.
 
 
@@ -414,7 +429,7 @@ def test_geodesics_of_a_euclidean_space_are_pca(n_components, rng):
 def test_an_isometry_of_covariances_changes_no_result(rng):
     X = covariances(rng)
     change = np.diag([100, 1, 0.01]) @ rng.normal(size=(3, 3))
-    moved = change @ X @ change.T
+    moved = 1e14 * change @ X @ change.T
     model = Geodesics(SPDMatrices(3), 4).fit(X)
     other = clone(model).fit(moved)
     assert_allclose(other.transform(moved), model.transform(X), atol=1e-6)
