@@ -10,11 +10,14 @@ from importlib import import_module
 from geomstats_spc import datasets
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import (
+    from_angles,
     from_latlon,
     from_strike_dip,
     from_trend_plunge,
+    to_angles,
     to_latlon,
     to_trend_plunge,
+    torus,
 )
 from geomstats_spc.geometry.polyline import GeodesicPolyline, Projection
 from geomstats_spc.geometry.projective_space import ProjectiveMetric, ProjectiveSpace
@@ -31,6 +34,9 @@ from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.local_principal_curves import LocalPrincipalCurves
 from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.learning.principal_geodesic_analysis import (
+    PrincipalGeodesicAnalysis,
+)
 from geomstats_spc.learning.principal_nested_spheres import (
     Level,
     PrincipalNestedSpheres,
@@ -54,6 +60,7 @@ __all__ = [
     "LocalPrincipalCurves",
     "PrincipalCircle",
     "PrincipalCurve",
+    "PrincipalGeodesicAnalysis",
     "PrincipalNestedSpheres",
     "PrincipalTree",
     "Projection",
@@ -66,17 +73,22 @@ __all__ = [
     "bootstrap_band",
     "compare_curves",
     "datasets",
+    "from_angles",
     "from_latlon",
     "from_strike_dip",
     "from_trend_plunge",
     "load",
     "project_to_segment",
     "save",
+    "to_angles",
     "to_latlon",
     "to_trend_plunge",
+    "torus",
 ]
 
 # ``save`` and ``load`` lie in a layer below the estimators, and cannot import them.
+_register_estimator(PrincipalGeodesicAnalysis)
+_register_estimator(PrincipalNestedSpheres)
 _register_estimator(SplineRegression)
 
 

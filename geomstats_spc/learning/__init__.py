@@ -11,6 +11,7 @@ their steps, and docs/architecture.md shows the order of those steps in a fit.
 - ``_paths``: the smoothing spline of points against their times.
 - ``_branching``: principal trees, and networks of local principal curves.
 - ``_subspheres``: least-squares circles, cones and nested spheres.
+- ``_components``: the scores of nested spheres and of principal geodesics.
 - ``_inference``: confidence bands, confidence regions and tests.
 - ``_plain``: minimal versions of the algorithms, written for inclusion in geomstats.
 

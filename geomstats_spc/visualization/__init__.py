@@ -16,6 +16,7 @@ from geomstats_spc.visualization._diagnostics import (
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
 from geomstats_spc.visualization._layout import plot_layout
+from geomstats_spc.visualization._modes import plot_modes
 from geomstats_spc.visualization._path import plot_path
 from geomstats_spc.visualization._scores import plot_scores, plot_scree
 from geomstats_spc.visualization._sphere import plot_globe, plot_map
@@ -32,6 +33,7 @@ __all__ = [
     "plot_interactive_globe",
     "plot_layout",
     "plot_map",
+    "plot_modes",
     "plot_path",
     "plot_residuals",
     "plot_scores",

@@ -56,9 +56,7 @@ def variances():
         X = separated(seed, 200, 2 + seed % 3)
         if not (percent := run_r("shapes", SHAPES_PNS, X)):
             return []
-        differences.append(
-            np.abs(100 * ours(X).explained_variance_ratio_ - percent).max()
-        )
+        differences.append(np.abs(100 * ours(X).score_variance_ratio_ - percent).max())
     return [
         [
             "explained variance, most percentage points from shapes::pns",

@@ -2,6 +2,7 @@
 
 Each module imports only the modules listed before it:
 
+- ``mean``: the Frechet mean on a sphere;
 - ``principal_axes``: weighted principal component analysis;
 - ``first_axes``: the axes from which the search for a subsphere starts;
 - ``subsphere``: one subsphere;
