@@ -24,6 +24,7 @@ from geomstats_spc.geometry._checks import tidy_label
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._core.sample import rows_by_label
+from geomstats_spc.learning._time.course import smooth_course
 from geomstats_spc.learning._time.prediction import (
     Margin,
     TimePredictor,
@@ -39,6 +40,25 @@ MAX_EXTRAPOLATION_FRACTION = 0.5
 UNKNOWN_CLOCK = -1
 #: Predicted dates and durations are returned in microseconds.
 MICROSECONDS_PER_SECOND = 1e6
+
+
+class Log(NamedTuple):
+    """The times and the unwrapped positions of one group's rows, sorted by time."""
+
+    times: NDArray
+    position: NDArray
+    weights: NDArray
+    #: Whether the group runs against the curve.
+    backwards: bool
+
+    def course(self, periodic: bool) -> NDArray:
+        """Return the group's table from time to position."""
+        # `smooth_course` never decreases, so negate the positions of a backward trip.
+        direction = -1 if self.backwards else 1
+        times, position = smooth_course(
+            self.times, direction * self.position, self.weights, periodic
+        )
+        return np.array([times, direction * position])
 
 
 class Schedule(NamedTuple):
@@ -63,7 +83,8 @@ class Schedule(NamedTuple):
     pace: dict[str, Any]
     #: The table from time to position, for all the data together.
     pooled: NDArray
-    #: A course for each of the ``labels``.
+    #: A course for each of the ``labels``, if release 0.4 or an earlier one fitted
+    #: them.
     courses: list[NDArray]
     #: The largest distance from a training point to its stretch.
     reach: float
@@ -71,6 +92,9 @@ class Schedule(NamedTuple):
     corrected: bool = False
     #: The astropy unit of the times, if they had one.
     unit: str = ""
+    #: Otherwise, the fields of a `Log` for each of the ``labels``. A course is smoothed
+    #: only when it is needed, since all of them would take longer than the fit itself.
+    logs: tuple[dict[str, Any], ...] = ()
 
     def read(self, times: Array) -> NDArray:
         """Return times of the fit's kind as a new array, folded by the fit's period."""
@@ -163,11 +187,17 @@ class Schedule(NamedTuple):
 
         flat_times = values.ravel()
         position = np.empty(len(flat_times))
-        rows_by_course = rows_by_label(clock_of_row, len(self.courses))
-        for course, rows in zip(self.courses, rows_by_course):
+        rows_by_course = rows_by_label(clock_of_row, len(self.clocks))
+        for index, rows in enumerate(rows_by_course):
             if rows.size:
-                position[rows] = _look_up(course, flat_times[rows])
+                position[rows] = _look_up(self._course(index), flat_times[rows])
         return position.reshape(values.shape)
+
+    def _course(self, index: int) -> NDArray:
+        """Return the course of the group that has the given clock."""
+        if self.courses:
+            return self.courses[index]
+        return Log(**self.logs[index]).course(periodic=self.period is not None)
 
     def margin(
         self, times: NDArray, position: NDArray, closed: bool, level: float

@@ -5,8 +5,9 @@
 lap.
 """
 
+from typing import Any
+
 import numpy as np
-from sklearn.isotonic import isotonic_regression
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
@@ -21,7 +22,7 @@ from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning._time.course import smooth_course
 from geomstats_spc.learning._time.observations import Observations, Timing
 from geomstats_spc.learning._time.reading import fold
-from geomstats_spc.learning._time.schedule import Schedule
+from geomstats_spc.learning._time.schedule import Log, Schedule
 
 #: `Schedule.reach` is increased by this fraction, so that rounding cannot put a
 #: training point beyond it.
@@ -82,7 +83,7 @@ def build_schedule(
         )
 
     clocks = [_clock(observations, rows, backwards=False, in_laps=False)]
-    courses = []
+    logs = []
     labels = None
     if timing.clocks.backwards is not None:
         clocks = []
@@ -92,7 +93,7 @@ def build_schedule(
             trip = rows[members]
             backwards = timing.clocks.backwards[trip[0]]
             clocks.append(_clock(observations, trip, backwards, curve.closed))
-            courses.append(_course_of_clock(clocks[-1], curve, backwards))
+            logs.append(_log(observations, trip, unwrapped, backwards, curve.closed))
 
     had_wrong_times = timing.misdated_rows.size > 0 or len(timing.check.shifted) > 0
     schedule = Schedule(
@@ -103,10 +104,11 @@ def build_schedule(
         labels=labels,
         pace=curve.constraint._asdict(),
         pooled=course,
-        courses=courses,
+        courses=[],
         reach=float(located.dist[rows].max()) * (1 + REACH_SLACK),
         corrected=options.automatic and had_wrong_times,
         unit=timing.given.unit,
+        logs=tuple(logs),
     )
 
     is_fitted = observations.is_fitted
@@ -160,18 +162,24 @@ def _clock(
     return np.hstack([clock - one_period, clock, clock + one_period])
 
 
-def _course_of_clock(clock: NDArray, curve: TimedChain, backwards: bool) -> NDArray:
-    """Return the table from time to unwrapped position, for a group's own clock."""
-    times, progress = clock
-    laps = np.floor(progress) if curve.closed else 0
-    table = curve.constraint
-    position = laps + np.interp(progress - laps, table.progress, table.position)
-
-    # The points of a trip that turned back are placed by geometry, out of order.
-    direction = -1 if backwards else 1
-    if np.any(direction * np.diff(position) < 0):
-        position = isotonic_regression(position, increasing=not backwards)
-    return np.array([times, position])
+def _log(
+    observations: Observations,
+    rows: NDArray,
+    position: NDArray,
+    backwards: bool,
+    in_laps: bool,
+) -> dict[str, Any]:
+    """Return the fields of a group's `Log`, for rows as in `_clock`."""
+    timing = observations.timing
+    assert timing is not None
+    rows, laps = _in_time_order(timing, rows, backwards, in_laps)
+    log = Log(
+        times=timing.folded[rows],
+        position=position[rows] + laps,
+        weights=observations.sample.weights[rows],
+        backwards=bool(backwards),
+    )
+    return log._asdict()
 
 
 def _in_time_order(
