@@ -240,7 +240,9 @@ def _of_times() -> list[tuple[Any, ...]]:
     X, t = stroke((0, 0), (6, 8), (0, 16), (5, 24), noise=0.1), np.arange(60.0)
     apart, trips = stroke((25, 40), (28, 50), noise=0.1), np.arange(180) // 60
     twice, rays = np.vstack([X[::2], X[1::2]]), fork(noise=0.1)
-    parting = [stroke((0, 0), (0, 12), (y, 24), noise=0.1) for y in (-12, 0, 12)]
+    ends = (-8, -8.2, -7.8, 8, 8.2, 7.8)
+    parting = [stroke((0, 0), (0, 12), (y, 24), noise=0.1) for y in ends]
+    six = {"times": np.arange(360), "groups": np.arange(360) // 60}
     back = {"times": np.arange(180), "groups": trips}
     return [
         ("do not agree", Curve(), X, {"times": np.where(t == 20, 50.5, t)}),
@@ -249,7 +251,7 @@ def _of_times() -> list[tuple[Any, ...]]:
         ("lie apart", Curve(), np.vstack([X, apart]), {"times": np.r_[t, t * np.nan]}),
         ("do not follow", Curve(), X, {"times": t * 37 % 60}),
         ("share a route", Curve(), rays, {"groups": trips}),
-        ("only a part", Curve(), np.vstack(parting), back),
+        ("different routes", Curve(), np.vstack(parting), six),
         ("one way", Curve(), np.vstack([X, X, X[::2], X[::-2]]), back),
     ]
 

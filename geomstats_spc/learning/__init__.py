@@ -8,6 +8,7 @@ their steps, and docs/architecture.md shows the order of those steps in a fit.
 - ``_choice``: selection of the initial curve and the bandwidth.
 - ``_core``: samples, base classes, the paper's iteration, splines and the likelihood.
 - ``_time``: the use of known times, periods and groups.
+- ``_trips``: the mean route of trips.
 - ``_paths``: the smoothing spline of points against their times.
 - ``_branching``: principal trees, and networks of local principal curves.
 - ``_subspheres``: least-squares circles, cones and nested spheres.

@@ -325,7 +325,27 @@ def paths(X, unit):
     table("Memory of a path", ["points", "MB"], rows)
 
 
-SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others, paths)}
+def trips_fit(n_trips, n_fixes):
+    """Return the fit of trips that wander round a route, each on its own clock."""
+    X, t, groups = samples.trips(0, n_trips, n_fixes, stray=0.02)
+    return partial(PrincipalCurve(S2).fit, X, times=t + 2 * groups, groups=groups)
+
+
+def trips(X, unit):
+    rows = [
+        [
+            f"{n_trips:,}",
+            f"{n_fixes:,}",
+            f"{unit.process_times(trips_fit(n_trips, n_fixes)):.3g}",
+        ]
+        for n_trips, n_fixes in ((10, 100), (50, 50), (20, 200), (1000, 1000))
+    ]
+    table("Mean routes", ["trips", "fixes of each", "U"], rows)
+
+
+SECTIONS = {
+    f.__name__: f for f in (everyday, given_settings, growth, others, paths, trips)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import ROUNDING, TINY, NDArray
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.learning._choice.score import Choice
 from geomstats_spc.learning._core.order import DIFFERENT_ORDER_BELOW
-from geomstats_spc.learning._core.sample import SEARCH_SIZE, rows_by_label
+from geomstats_spc.learning._core.sample import SEARCH_SIZE
 from geomstats_spc.learning._fit.curve_result import CurveResult
 from geomstats_spc.learning._fit.data_doubts import (
     MIN_CONFIDENCE,
@@ -57,12 +57,6 @@ MAX_ASTRAY_FRACTION = 0.1
 MIN_ADVANCE_FRACTION = 0.5
 #: A warning names at most this many trips of each route.
 MAX_LISTED_TRIPS = 50
-#: Trips skip parts of the curve if the arc that they span exceeds this multiple of
-#: their own length. Their steps cut the bends a little, so the limit must be above 1.
-MAX_DETOUR = 1.3
-#: Only a trip with at least this many points has a length that can be compared with the
-#: curve's. The steps of a sparser trip cut the bends.
-DENSE_TRIP_POINTS = 30
 
 
 def curve_doubts(result: CurveResult) -> Iterator[Finding]:
@@ -268,13 +262,6 @@ def _doubts_about_trips(result: CurveResult, timing: Timing) -> Iterator[Finding
         yield Finding(
             Doubt.DIFFERENT_ROUTES, count=len(names), routes=" and ".join(names)
         )
-        return
-
-    has_trips = result.observations.sample.has_groups
-    if result.options.automatic and has_trips and not result.curve.closed:
-        ratio = _detour_ratio(result, timing)
-        if ratio > MAX_DETOUR:
-            yield Finding(Doubt.PARTLY_SHARED_ROUTE, ratio=ratio)
 
 
 def _list_trips(labels: NDArray) -> str:
@@ -283,27 +270,3 @@ def _list_trips(labels: NDArray) -> str:
     if len(labels) > MAX_LISTED_TRIPS:
         listed += f" and {len(labels) - MAX_LISTED_TRIPS} more"
     return f"[{listed}]"
-
-
-def _detour_ratio(result: CurveResult, timing: Timing) -> float:
-    """Return the length of curve that the trips span, divided by their own length."""
-    observations = result.observations
-    sample = observations.sample
-    curve = result.fit.run.curve
-    position = result.positions[observations.is_fitted]
-    is_usable = result.inlier_mask[observations.is_fitted] & ~np.isnan(timing.folded)
-
-    in_time_order = np.argsort(timing.folded, kind="stable")
-    in_time_order = in_time_order[is_usable[in_time_order]]
-    groups = np.asarray(sample.groups)[in_time_order]
-
-    spanned = 0.0
-    travelled = TINY
-    for members in rows_by_label(groups):
-        if len(members) < DENSE_TRIP_POINTS:
-            continue
-        trip = in_time_order[members]
-        points = sample.points[trip]
-        spanned += curve.length * np.ptp(position[trip])
-        travelled += curve.geometry.dist(points[:-1], points[1:]).sum()
-    return spanned / travelled

@@ -126,11 +126,6 @@ class Doubt(Enum):
         "their mean may run where no trip does. Fit each route on its own. The groups "
         "of the routes are {routes}."
     )
-    PARTLY_SHARED_ROUTE = (
-        "The trips share only a part of their routes, so the curve takes {ratio:.1f} "
-        "times as long a way as they do. Fit the part that they share, or fit each "
-        "route on its own."
-    )
 
     # Doubts about a tree.
     TREE_OUTLIERS = (
