@@ -14,7 +14,12 @@ from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.branches import fit_branches
 from geomstats_spc.learning._branching.choice import choose_tree
+from geomstats_spc.learning._branching.contacts import join_labels
 from geomstats_spc.learning._branching.hints import TreeHints, read_hints
+from geomstats_spc.learning._branching.label_branches import (
+    branches_through_labels,
+    labels_place_the_points,
+)
 from geomstats_spc.learning._choice.routes import propose_routes
 from geomstats_spc.learning._choice.score import choose_route, cost_of_corners
 from geomstats_spc.learning._core.base import (
@@ -29,7 +34,6 @@ from geomstats_spc.learning._core.dimension import local_noise_dim
 from geomstats_spc.learning._core.sample import Subsamples, check_sample, either_weights
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._core.settings import Settings
-from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import MIN_POINTS_TO_TEST_SHAPE
 from geomstats_spc.learning._fit.doubts import Doubt, warn_of
 from geomstats_spc.learning._fit.duration import warn_if_slow
@@ -43,7 +47,7 @@ from geomstats_spc.learning._fit.tree_result import (
     project_on_tree,
     shares_of_lineages,
 )
-from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 
 #: A tree has at least this many tips, which are the two ends of a single branch.
 MIN_TREE_TIPS = 2
@@ -232,13 +236,11 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             )
 
             # 3. Propose trees, and choose one.
-            selection = _select_tree(inliers.table, hints, n_tips)
+            selection = _select_tree(inliers, hints, n_tips)
 
             # 4. Run the paper's iteration on each branch, and smooth the result.
             settings = Settings(trim_ends=True, on_step=progress_bar.update)
-            tree = fit_branches(
-                inliers, selection.choice.route, hints, selection.noise_dim, settings
-            )
+            tree = _fit_tree(inliers, selection, hints, settings)
 
         # 5. Set the root, project every row onto the tree, and fit the density.
         result = complete_tree_result(
@@ -268,6 +270,8 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         self.noise_ = result.noise
         self.candidates_ = result.selection.choice.candidates
         self._density = result.density.to_plain()
+        # Stored trees of earlier releases have False, and so keep their pseudotimes.
+        self._orders_points_at_corners = True
 
     def transform(self, X: Array) -> Array:
         """Return the points' pseudotime.
@@ -284,7 +288,13 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             metric: in radians on the sphere.
         """
         points = self._check_new(X)
-        projection = project_on_tree(self.tree_, self.root_, as_rows(points))
+        projection = project_on_tree(
+            self.tree_,
+            self.root_,
+            as_rows(points),
+            n_lineages=len(self.lineages_),
+            at_corners=self._orders_points_at_corners,
+        )
         pseudotime = projection.pseudotime.reshape(points.shape[:-1])
         return to_backend(pseudotime[..., None])
 
@@ -302,8 +312,8 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             Indices into ``tree_.branches``.
         """
         points = self._check_new(X)
-        projection = project_on_tree(self.tree_, self.root_, as_rows(points))
-        return to_backend(projection.branch.reshape(points.shape[:-1]))
+        places, _ = Tree.of(self.tree_).locate(as_rows(points))
+        return to_backend(places.edge.reshape(points.shape[:-1]))
 
     def project(self, X: Array) -> Array:
         """Return the nearest points of the tree.
@@ -358,9 +368,11 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
 
 
 def _select_tree(
-    table: DistanceTable, hints: TreeHints, requested_n_tips: int | None
+    inliers: Inliers, hints: TreeHints, requested_n_tips: int | None
 ) -> TreeSelection:
-    """Return the best candidate tree through a table, and any doubt about the data."""
+    """Return the best candidate tree, and any doubt about the data."""
+    table = inliers.table
+
     # The best single curve shows whether the data is a blob or a loop, and its corners
     # are evidence of branches. Very few points would show neither reliably.
     head = table.head
@@ -379,7 +391,25 @@ def _select_tree(
         n_tips = MIN_TREE_TIPS
 
     noise_dim = local_noise_dim(table.geometry, table.sample.points)
+    label_tree = join_labels(table, inliers.samples.tuning, hints)
     choice = choose_tree(
-        table, hints, n_tips=n_tips, corner_cost=corner_cost, noise_dim=noise_dim
+        table,
+        hints,
+        label_tree,
+        n_tips=n_tips,
+        corner_cost=corner_cost,
+        noise_dim=noise_dim,
     )
-    return TreeSelection(choice, requested_n_tips, shape_finding, noise_dim)
+    return TreeSelection(choice, label_tree, requested_n_tips, shape_finding, noise_dim)
+
+
+def _fit_tree(
+    inliers: Inliers, selection: TreeSelection, hints: TreeHints, settings: Settings
+) -> Tree:
+    """Return the chosen candidate as a smooth tree on the manifold."""
+    route = selection.choice.route
+    if selection.label_tree is not None and labels_place_the_points(route):
+        return branches_through_labels(
+            inliers.table.geometry, inliers.samples.full, selection.label_tree, route
+        )
+    return fit_branches(inliers, route, hints, selection.noise_dim, settings)

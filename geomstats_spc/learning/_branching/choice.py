@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._branching.contacts import LabelTree
 from geomstats_spc.learning._branching.hints import TreeHints
 from geomstats_spc.learning._branching.measures import TreeMeasures, denoised_paths
 from geomstats_spc.learning._branching.pruning import edge_lengths
-from geomstats_spc.learning._branching.route import TreeRoute
+from geomstats_spc.learning._branching.route import THROUGH_LABELS, TreeRoute
 from geomstats_spc.learning._branching.support import min_support_of_free_leaves
 from geomstats_spc.learning._branching.trees import (
-    THROUGH_LABELS,
     TREE_SIZES,
-    label_means,
+    given_ends,
     propose_trees,
 )
 from geomstats_spc.learning._core.sample import rows_by_label
@@ -122,20 +122,23 @@ class _Proposer:
     """Proposes trees that respect the user's hints, for a table and its resamples."""
 
     def __init__(
-        self, table: DistanceTable, hints: TreeHints, n_tips: int | None
+        self,
+        table: DistanceTable,
+        hints: TreeHints,
+        label_tree: LabelTree | None,
+        n_tips: int | None,
     ) -> None:
         self._table = table
         self._hints = hints
+        self._label_tree = label_tree
         self._n_tips = n_tips
-        self._means = label_means(table, hints)
-        self._has_other_labels = len(self._means.others) > 0
+        self._ends = given_ends(table, hints)
 
     def candidates(self) -> _Candidates:
-        """Return the trees of all sizes through the whole table."""
-        sizes = list(TREE_SIZES)
-        if self._has_other_labels:
-            sizes.insert(0, THROUGH_LABELS)
-        return self._propose(self._table, sizes)
+        """Return the trees through the labels, and through all numbers of centres."""
+        routes = self._through_labels(self._table)
+        routes += self._through_centers(self._table, TREE_SIZES)
+        return self._with_costs(self._table, routes)
 
     def best_of_resamples(self, n_centers: int) -> list[TreeRoute]:
         """Return the best tree with ``n_centers`` centres for each resample."""
@@ -146,15 +149,29 @@ class _Proposer:
         best_routes = []
         for _ in range(N_TREE_RESAMPLES):
             is_drawn = rng.permutation(n_points) < n_drawn
-            routes, costs = self._propose(
-                self._table.take_in_same_coordinates(is_drawn), [n_centers]
-            )
+            resample = self._table.take_in_same_coordinates(is_drawn)
+            if n_centers == THROUGH_LABELS:
+                routes = self._through_labels(resample)
+            else:
+                routes = self._through_centers(resample, [n_centers])
+            routes, costs = self._with_costs(resample, routes)
             best_routes.append(routes[np.argmin(costs)])
         return best_routes
 
-    def _propose(self, table: DistanceTable, sizes: Sequence[int]) -> _Candidates:
-        """Return the trees with the given numbers of centres, and their costs."""
-        routes = propose_trees(table.scaling, self._means, self._n_tips, sizes)
+    def _through_labels(self, table: DistanceTable) -> list[TreeRoute]:
+        """Return the tree of the labels and its subtrees, or none without labels."""
+        if self._label_tree is None:
+            return []
+        return self._label_tree.routes(table.scaling, self._n_tips)
+
+    def _through_centers(
+        self, table: DistanceTable, sizes: Sequence[int]
+    ) -> list[TreeRoute]:
+        """Return the trees with the given numbers of centres."""
+        return propose_trees(table.scaling, self._ends, self._n_tips, sizes)
+
+    def _with_costs(self, table: DistanceTable, routes: list[TreeRoute]) -> _Candidates:
+        """Return the routes that come closest to ``n_tips``, and their costs."""
         if self._n_tips is not None:
             routes = _closest_to_n_tips(routes, self._n_tips)
         has_root = self._hints.root is not None
@@ -170,7 +187,7 @@ class _Proposer:
             has_root = self._hints.root is not None
             if has_root and route.graph.degree[route.first_given] > 1:
                 cost += FREE_TIP_COST / 2
-        if self._has_other_labels and route.n_centers != THROUGH_LABELS:
+        if self._label_tree is not None and route.n_centers != THROUGH_LABELS:
             cost += IGNORED_LABELS_COST
         return cost
 
@@ -178,6 +195,7 @@ class _Proposer:
 def choose_tree(
     table: DistanceTable,
     hints: TreeHints,
+    label_tree: LabelTree | None,
     *,
     n_tips: int | None,
     corner_cost: float,
@@ -191,6 +209,8 @@ def choose_tree(
         The points on which the candidates are compared.
     hints : TreeHints
         The user's root, tips and labels.
+    label_tree : LabelTree or None
+        The tree through the means of the labels, if there is one.
     n_tips : int or None
         The requested number of tips, or None to choose it.
     corner_cost : float
@@ -198,7 +218,7 @@ def choose_tree(
     noise_dim : float
         Number of directions in which the noise acts.
     """
-    proposer = _Proposer(table, hints, n_tips)
+    proposer = _Proposer(table, hints, label_tree, n_tips)
     routes, costs = proposer.candidates()
     best = routes[np.argmin(costs)]
     is_baseline = _are_baselines(routes)

@@ -101,6 +101,14 @@ class _CodedLabels(NamedTuple):
     names: pd.Index
 
 
+def center_of_label(geometry: Geometry, sample: Sample, code: int) -> NDArray:
+    """Return the Frechet mean of the rows with the given label code."""
+    members = sample.take(np.asarray(sample.labels == code))
+    if members.n_points > 1:
+        return geometry.center(members.points, members.shares)
+    return np.asarray(members.points[0])
+
+
 def read_hints(
     geometry: Geometry,
     data: Sample,

@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 
 from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.geometry._graph import Places
+from geomstats_spc.geometry._graph import Places, split_into_branches
 from geomstats_spc.geometry._tree import Tree
-from geomstats_spc.learning._branching.hints import TreeHints
+from geomstats_spc.learning._branching.hints import TreeHints, center_of_label
 from geomstats_spc.learning._branching.measures import time_correlations
 from geomstats_spc.learning._core.ranks import DIGITS
 from geomstats_spc.learning._core.sample import Sample
@@ -35,6 +35,8 @@ class RootedTree(NamedTuple):
     tree: Tree
     #: The point of the tree at which pseudotime is 0.
     root: NDArray
+    #: The index that each branch had before the branches were directed.
+    former_branch: NDArray
 
 
 class Lineages(NamedTuple):
@@ -55,7 +57,13 @@ def set_root(tree: Tree, sample: Sample, hints: TreeHints) -> RootedTree:
     vertices, edges, vertex_of_node = tree.to_edges()
     first_vertex = int(vertex_of_node[first_tip])
     directed = Tree.from_edges(tree.geometry, vertices, edges, first=first_vertex)
-    return RootedTree(directed, root=tree.at(root_place)[0])
+
+    # Of the two vertices of an edge, the later one identifies the edge's former branch:
+    # branch b added the vertices after vertex_of_node[b], up to vertex_of_node[b + 1].
+    branches = split_into_branches(edges, first_vertex)
+    later_vertices = [max(branch[:2]) for branch in branches]
+    former_branch = np.searchsorted(vertex_of_node, later_vertices) - 1
+    return RootedTree(directed, tree.at(root_place)[0], former_branch)
 
 
 def _place_of_root(tree: Tree, sample: Sample, hints: TreeHints) -> Places:
@@ -70,7 +78,7 @@ def _place_of_root(tree: Tree, sample: Sample, hints: TreeHints) -> Places:
     tips = tree.graph.places(tip_nodes)
 
     if hints.root is not None:
-        center = _center_of_label(tree, sample, hints.root)
+        center = center_of_label(tree.geometry, sample, hints.root)
         projection, _ = tree.locate(center[None])
         is_label = hints.point(hints.root) is None
         if is_label and has_other_tips:
@@ -154,20 +162,12 @@ def _end_of_longest_path(
     return ends.take(np.argmin(mean_distances, keepdims=True))
 
 
-def _center_of_label(tree: Tree, sample: Sample, code: int) -> NDArray:
-    """Return the Frechet mean of the rows with the given label code."""
-    members = sample.take(np.asarray(sample.labels == code))
-    if members.n_points > 1:
-        return tree.geometry.center(members.points, members.shares)
-    return np.asarray(members.points[0])
-
-
 def _nodes_of_given_tips(tree: Tree, sample: Sample, hints: TreeHints) -> NDArray:
     """Match each given tip to a distinct tip of the tree, by optimal assignment."""
     if not hints.tips:
         return np.empty(0, int)
-    centers = np.array([_center_of_label(tree, sample, code) for code in hints.tips])
-    places, _ = tree.locate(centers)
+    centers = [center_of_label(tree.geometry, sample, code) for code in hints.tips]
+    places, _ = tree.locate(np.array(centers))
     distances = tree.graph.pairwise_distances(places, tree.graph.places(tree.tips))
     _, matches = linear_sum_assignment(distances)
     return np.asarray(tree.tips[matches])

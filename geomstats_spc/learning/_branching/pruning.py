@@ -214,4 +214,5 @@ class TreePruner:
             spacing=self._spacing,
             n_given=self._n_given,
             n_centers=self._n_centers,
+            unpruned_index=used,
         )

@@ -16,6 +16,9 @@ from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._graph import Graph, Places, split_into_branches
 from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 
+#: In place of a number of centres, this marks a tree through the means of the labels.
+THROUGH_LABELS = 0
+
 
 class TreeRoute(NamedTuple):
     """A tree in the embedding of a distance table, and the points' projections."""
@@ -33,9 +36,11 @@ class TreeRoute(NamedTuple):
     spacing: float
     #: The number of given vertices.
     n_given: int
-    #: The number of cluster centres through which the tree was grown, or 0 if it was
-    #: grown through the means of the user's labels.
+    #: The number of cluster centres through which the tree was grown, or
+    #: `THROUGH_LABELS`.
     n_centers: int
+    #: The index that each vertex had in the spanning tree, before the pruning.
+    unpruned_index: NDArray
 
     @property
     def first_given(self) -> int:

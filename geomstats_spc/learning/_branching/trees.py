@@ -22,8 +22,6 @@ from geomstats_spc.learning._core.table import DistanceTable
 #: The numbers of cluster centres through which trees are grown. Few centres resist
 #: noise, and many resolve short branches.
 TREE_SIZES = (6, 9, 13, 20, 30, 48, 96)
-#: In place of a number of centres, this asks for a tree through the labels' means.
-THROUGH_LABELS = 0
 #: If the user asks for many tips, an extra tree is grown with this many centres per
 #: tip, so that it has enough leaves.
 CENTERS_PER_TIP = 4
@@ -33,7 +31,7 @@ POINTS_PER_TREE_CENTER = 2
 #: The cap on the number of centres is never below this, however few the points are.
 MIN_TREE_CENTERS = 4
 #: With strong noise, the minimum spanning tree runs around the rim of the data. So
-#: *star-like* trees are grown too, with this ``path_weight`` in `_spanning_tree`. Too
+#: *star-like* trees are grown too, with this ``path_weight`` in `spanning_tree`. Too
 #: large a weight would join every vertex directly to the first.
 STAR_WEIGHT = 0.5
 #: Star-like trees are grown only through at most this many centres.
@@ -47,24 +45,22 @@ SAME_CENTER_FRACTION = 0.6
 MAX_BRANCH_GAIN = 20.0
 
 
-class LabelMeans(NamedTuple):
-    """The means of the labelled rows, each [n_means, n_coordinates]."""
+class GivenEnds(NamedTuple):
+    """The root and the tips that the user gave, each [n_ends, n_coordinates]."""
 
-    #: The mean of the root. This has no row if no root was given.
+    #: The root, or the mean of its label. This has no row if no root was given.
     root: NDArray
-    #: The mean of each given tip.
+    #: Each given tip, or the mean of its label.
     tips: NDArray
-    #: The mean of each other label.
-    others: NDArray
 
     @property
     def given(self) -> NDArray:
-        """The mean of the root, followed by the means of the tips."""
+        """The root, followed by the tips."""
         return np.vstack([self.root, self.tips])
 
 
 class _Growth(NamedTuple):
-    """One way to grow a tree through vertices. `_spanning_tree` explains the fields."""
+    """One way to grow a tree through vertices. `spanning_tree` explains the fields."""
 
     vertices: NDArray
     first: int
@@ -72,28 +68,20 @@ class _Growth(NamedTuple):
     n_forced_tips: int
 
 
-def label_means(table: DistanceTable, hints: TreeHints) -> LabelMeans:
-    """Return the mean of each label's rows, in the table's embedding."""
-    labels = table.sample.labels
+def label_means(table: DistanceTable, codes: Sequence[int]) -> NDArray:
+    """Return the mean of the rows with each label code, in the table's embedding."""
     points = table.scaling.points
+    means = np.empty((len(codes), points.shape[1]))
+    for row, code in enumerate(codes):
+        weights = np.where(table.sample.labels == code, table.sample.weights, 0.0)
+        means[row] = weights @ points / weights.sum()
+    return means
 
-    def means_of(codes: Sequence[int]) -> NDArray:
-        means = np.empty((len(codes), points.shape[1]))
-        for row, code in enumerate(codes):
-            weights = np.where(labels == code, table.sample.weights, 0.0)
-            means[row] = weights @ points / weights.sum()
-        return means
 
-    other_codes = []
-    if labels is not None:
-        all_codes = np.unique(labels[~np.isnan(labels)])
-        other_codes = [code for code in all_codes if code not in hints.ends]
+def given_ends(table: DistanceTable, hints: TreeHints) -> GivenEnds:
+    """Return the user's root and tips, in the table's embedding."""
     root_codes = [] if hints.root is None else [hints.root]
-    return LabelMeans(
-        root=means_of(root_codes),
-        tips=means_of(hints.tips),
-        others=means_of(other_codes),
-    )
+    return GivenEnds(label_means(table, root_codes), label_means(table, hints.tips))
 
 
 def gain_of_branches(table: DistanceTable) -> float:
@@ -107,7 +95,7 @@ def gain_of_branches(table: DistanceTable) -> float:
 
 def propose_trees(
     scaling: Scaling,
-    means: LabelMeans | None = None,
+    ends: GivenEnds | None = None,
     n_tips: int | None = None,
     sizes: Sequence[int] = TREE_SIZES,
 ) -> list[TreeRoute]:
@@ -117,28 +105,28 @@ def propose_trees(
     ----------
     scaling : Scaling
         The embedding of the points.
-    means : LabelMeans, optional
-        Every tree passes through ``means.root`` and has ``means.tips`` as tips.
+    ends : GivenEnds, optional
+        Every tree passes through ``ends.root`` and has ``ends.tips`` as tips.
     n_tips : int, optional
         If given, each spanning tree is pruned to this many tips, where possible.
         Otherwise it gives candidates with many different numbers of tips.
     sizes : sequence of int
-        Numbers of centres, in increasing order. The first may be `THROUGH_LABELS`.
+        Numbers of centres, in increasing order.
     """
-    if means is None:
-        no_means = scaling.points[:0]
-        means = LabelMeans(root=no_means, tips=no_means, others=no_means)
-    given = means.given
+    if ends is None:
+        no_points = scaling.points[:0]
+        ends = GivenEnds(root=no_points, tips=no_points)
+    given = ends.given
 
     routes: list[TreeRoute] = []
     for n_centers in _numbers_of_centers(sizes, n_tips, len(scaling.points)):
-        centers = _centers(scaling, means, n_centers)
-        spacing = _mean_spacing(scaling, centers)
+        centers = _centers(scaling, n_centers)
+        spacing = mean_spacing(scaling, centers)
         free_centers = _centers_apart_from(scaling, centers, given, spacing)
-        for growth in _ways_to_grow(scaling, free_centers, means):
+        for growth in _ways_to_grow(scaling, free_centers, ends):
             if growth.path_weight > 0 and n_centers > MAX_STAR_CENTERS:
                 continue
-            edges = _spanning_tree(
+            edges = spanning_tree(
                 scaling.pairwise_distances(growth.vertices),
                 first=growth.first,
                 path_weight=growth.path_weight,
@@ -161,28 +149,24 @@ def _numbers_of_centers(
 ) -> list[int]:
     """Return ``sizes``, extended for many tips and capped for few points."""
     wanted = list(sizes)
-    largest = sizes[-1]
-    if n_tips is not None and largest != THROUGH_LABELS:
-        wanted.append(max(CENTERS_PER_TIP * n_tips, largest))
+    if n_tips is not None:
+        wanted.append(max(CENTERS_PER_TIP * n_tips, sizes[-1]))
     max_centers = max(MIN_TREE_CENTERS, n_points // POINTS_PER_TREE_CENTER)
     return sorted({min(size, max_centers) for size in wanted})
 
 
-def _centers(scaling: Scaling, means: LabelMeans, n_centers: int) -> NDArray:
-    """Return the centres of clusters, or the labels' means. There are at least two."""
-    if n_centers == THROUGH_LABELS:
-        centers = np.vstack([means.others, means.given])
-    else:
-        centers = scaling.cluster_centers(n_centers)
+def _centers(scaling: Scaling, n_centers: int) -> NDArray:
+    """Return the centres of clusters. There are at least two."""
+    centers = scaling.cluster_centers(n_centers)
     if len(centers) == 1:
         # An edge needs two vertices, so the only centre is repeated.
         return np.vstack([centers, centers])
     return centers
 
 
-def _mean_spacing(scaling: Scaling, centers: NDArray) -> float:
+def mean_spacing(scaling: Scaling, centers: NDArray) -> float:
     """Return the mean edge length of the centres' minimum spanning tree."""
-    edges = _spanning_tree(scaling.pairwise_distances(centers))
+    edges = spanning_tree(scaling.pairwise_distances(centers))
     return float(np.mean(edge_lengths(scaling, centers, edges)))
 
 
@@ -199,13 +183,13 @@ def _centers_apart_from(
 
 
 def _ways_to_grow(
-    scaling: Scaling, centers: NDArray, means: LabelMeans
+    scaling: Scaling, centers: NDArray, ends: GivenEnds
 ) -> Iterator[_Growth]:
     """Yield the ways to grow a tree through centres, any root and the given tips."""
-    vertices = np.vstack([centers, means.given])
+    vertices = np.vstack([centers, ends.given])
     has_centers = len(centers) > 0
-    has_root = len(means.root) > 0
-    n_given_tips = len(means.tips)
+    has_root = len(ends.root) > 0
+    n_given_tips = len(ends.tips)
 
     # A star-like tree from the mean of the data, which is added as a vertex.
     data_mean = scaling.weights @ scaling.points
@@ -229,7 +213,7 @@ def _ways_to_grow(
             n_forced_tips=n_given_tips,
         )
         # A star-like tree from the centre nearest to the root, with the root as a tip.
-        squared_dist_to_root = scaling.squared_norm(centers - means.root)
+        squared_dist_to_root = scaling.squared_norm(centers - ends.root)
         yield _Growth(
             vertices,
             first=int(np.argmin(squared_dist_to_root)),
@@ -238,7 +222,7 @@ def _ways_to_grow(
         )
 
 
-def _spanning_tree(
+def spanning_tree(
     distances: NDArray,
     *,
     first: int = 0,

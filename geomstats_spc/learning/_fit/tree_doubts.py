@@ -16,7 +16,6 @@ from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._fit.data_doubts import (
     MIN_CONFIDENCE,
-    MIN_POINTS_TO_TEST_SHAPE,
     doubt_about_data,
     is_blob,
     is_branched,
@@ -44,10 +43,6 @@ MAX_SILENT_EXCESS_COST = 5.0
 #: Warn of data behind the root if the *stem*, the path from the root back to its
 #: nearest tip, is longer than this many times the resolution of the tree.
 LONG_STEM_RATIO = 2
-#: Warn if more than this fraction of the weight projects onto the tips. Roads, rivers
-#: and ridges have under a tenth there, but a lower threshold would warn of nearly all
-#: single-cell data.
-MAX_FRACTION_AT_TIPS = 0.25
 
 
 def doubt_about_shape(
@@ -111,14 +106,6 @@ def tree_doubts(result: TreeResult) -> Iterator[Finding]:
 
     if _has_long_stem(result):
         yield Finding(Doubt.DATA_BEHIND_ROOT)
-
-    tied_shares = result.table.sample.shares[result.is_beyond_tip]
-    many_are_tied = (
-        len(tied_shares) >= MIN_POINTS_TO_TEST_SHAPE
-        and tied_shares.sum() > MAX_FRACTION_AT_TIPS
-    )
-    if many_are_tied and shape_finding is None:
-        yield Finding(Doubt.TIES_AT_TIPS, share=tied_shares.sum())
 
 
 def _doubts_about_automatic_tips(result: TreeResult) -> Iterator[Finding]:

@@ -19,9 +19,16 @@ from geomstats_spc.geometry.polyline import GeodesicPolyline, to_polyline
 from geomstats_spc.geometry.tree import GeodesicTree, to_geodesic_tree
 from geomstats_spc.learning._branching.branches import branch_window_width
 from geomstats_spc.learning._branching.choice import TreeChoice
+from geomstats_spc.learning._branching.contacts import LabelTree
 from geomstats_spc.learning._branching.end_to_end import EndToEnd
 from geomstats_spc.learning._branching.hints import HintedData, TreeHints
-from geomstats_spc.learning._branching.lineages import find_lineages, set_root
+from geomstats_spc.learning._branching.lineages import (
+    RootedTree,
+    find_lineages,
+    set_root,
+)
+from geomstats_spc.learning._branching.pseudotime import pseudotime_of
+from geomstats_spc.learning._branching.route import THROUGH_LABELS
 from geomstats_spc.learning._branching.support import support_of_tree
 from geomstats_spc.learning._core.likelihood import (
     MIN_NOISE,
@@ -39,6 +46,8 @@ class TreeSelection(NamedTuple):
     """The chosen candidate tree, and the inputs of that choice."""
 
     choice: TreeChoice
+    #: The tree through the means of the labels, or None if there is none.
+    label_tree: LabelTree | None
     #: The number of tips that the user asked for, or None for "auto".
     requested_n_tips: int | None
     #: The reason, if there is one, why no tree would describe the data well.
@@ -50,7 +59,7 @@ class TreeSelection(NamedTuple):
 class TreeProjection(NamedTuple):
     """The projections of points onto a rooted tree. Each field is [n_points]."""
 
-    #: The distance along the tree from the root to the projection.
+    #: The distance along the tree from the root, continued beyond the tips.
     pseudotime: NDArray
     #: The index of the branch that the projection lies on.
     branch: NDArray
@@ -91,8 +100,6 @@ class TreeResult(NamedTuple):
     selection: TreeSelection
     #: The points on which the tree was chosen.
     table: DistanceTable
-    #: The mask of the table's points that project onto a tip.
-    is_beyond_tip: NDArray
 
 
 def complete_tree_result(
@@ -138,13 +145,14 @@ def complete_tree_result(
     inlier_mask = inliers.mask(data.points) | is_at_given_end
     is_set_aside = ~inlier_mask & (data.weights > 0)
 
-    projection = project_on_tree(public_tree, public_root, data.points)
+    projection = project_on_tree(
+        public_tree, public_root, data.points, n_lineages=len(public_lineages)
+    )
     inlier_weights = np.where(inlier_mask, data.weights, 0.0)
     mean_square = np.average(projection.dist**2, weights=inlier_weights)
     deviation = np.sqrt(mean_square / selection.noise_dim)
     noise = float(deviation + MIN_NOISE * table.spread)
 
-    places_of_table, _ = tree.locate(table.sample.points)
     return TreeResult(
         tree=public_tree,
         root=public_root,
@@ -152,7 +160,7 @@ def complete_tree_result(
         lineages=public_lineages,
         lineage_names=lineages.names,
         stem_length=lineages.stem_length,
-        branch_support=support_of_tree(table, tree, selection.choice.resamples),
+        branch_support=_support_of_branches(table, rooted, selection),
         projection=projection,
         lineage_shares=shares_of_lineages(public_lineages, noise, data.points),
         inlier_mask=inlier_mask,
@@ -162,8 +170,18 @@ def complete_tree_result(
         hints=hints,
         selection=selection,
         table=table,
-        is_beyond_tip=tree.at_tips(places_of_table),
     )
+
+
+def _support_of_branches(
+    table: DistanceTable, rooted: RootedTree, selection: TreeSelection
+) -> NDArray:
+    """Return the fraction of the resamples in which each branch recurs."""
+    choice = selection.choice
+    if selection.label_tree is not None and choice.route.n_centers == THROUGH_LABELS:
+        support = selection.label_tree.branch_support(choice.route)
+        return np.asarray(support[rooted.former_branch])
+    return support_of_tree(table, rooted.tree, choice.resamples)
 
 
 def _fit_tree_density(
@@ -198,13 +216,30 @@ def locate_end_to_end(tree: Tree, points: NDArray) -> Located:
 
 
 def project_on_tree(
-    public_tree: GeodesicTree, root: Array, points: NDArray
+    public_tree: GeodesicTree,
+    root: Array,
+    points: NDArray,
+    *,
+    n_lineages: int,
+    at_corners: bool = True,
 ) -> TreeProjection:
-    """Return the projections of checked points, [n, size], onto a rooted tree."""
+    """Return the projections of checked points, [n, size], onto a rooted tree.
+
+    ``at_corners`` is passed to `pseudotime_of`.
+    """
     tree = Tree.of(public_tree)
     root_place, _ = tree.locate(tree.geometry.check(root)[None])
     places, distances = tree.locate(points)
-    pseudotime = tree.graph.between(root_place, places)
+    # Only the first tip, which is nearest to the root, can lack a lineage.
+    starts_at_tip = n_lineages < len(tree.tips)
+    pseudotime = pseudotime_of(
+        tree,
+        root_place,
+        points,
+        places,
+        starts_at_tip=starts_at_tip,
+        at_corners=at_corners,
+    )
     return TreeProjection(pseudotime, branch=places.edge, dist=distances)
 
 
