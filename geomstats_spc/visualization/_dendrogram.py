@@ -18,6 +18,7 @@ from matplotlib.axes import Axes
 
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
 from geomstats_spc.geometry._graph import Graph, Places
+from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning._branching.lineages import STEM_FRACTION
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization import _style
@@ -71,7 +72,9 @@ def plot_dendrogram(
     """Draw each branch as a line against pseudotime, with its points beside it.
 
     A point's distance from its line shows its distance from the tree. Each line is
-    labelled with the number of its branch, as ``predict`` returns it.
+    labelled with the number of its branch, as ``predict`` returns it. The labels that
+    you gave as ``tips`` are written at the right, and one given as ``root`` at the
+    left.
 
     Parameters
     ----------
@@ -108,7 +111,7 @@ def plot_dendrogram(
     lines = _layout_arms(graph, arms, free_levels=itertools.count())
     _draw_lines(ax, graph, located.root, lines)
 
-    pseudotime = graph.between(located.root, located.places)
+    pseudotime = to_numpy(estimator.transform(X))[:, 0]
     distances = to_numpy(estimator.tree_.project(X).dist)
     levels = _levels_of(located.places, lines) + _offsets_from_lines(distances)
     draw_colored_points(ax, np.column_stack([pseudotime, levels]), estimator, X, color)
@@ -116,6 +119,7 @@ def plot_dendrogram(
     last_level = max(line.level for line in lines)
     ax.set(xlabel="pseudotime", yticks=[])
     ax.set_ylim(bottom=last_level + LEVEL_MARGIN, top=-LEVEL_MARGIN)
+    _write_names(ax, estimator, located.tree, lines)
     return ax
 
 
@@ -191,6 +195,36 @@ def _draw_lines(ax: Axes, graph: Graph, root: Places, lines: list[_Line]) -> Non
     for line in lines:
         start, _ = _pseudotime_range(graph, root, line)
         ax.plot([start, start], [line.level, line.fork_level], color=color)
+
+
+def _write_names(
+    ax: Axes, estimator: PrincipalTree, tree: Tree, lines: list[_Line]
+) -> None:
+    """Write the user's names of the root and the tips beside their lines.
+
+    The names are the tick labels of the two vertical axes, so no point hides them.
+    """
+    root_is_a_label = np.isscalar(estimator.root)
+    if root_is_a_label:
+        root_level = lines[-1].fork_level
+        root_name = str(estimator.root)
+        ax.set_yticks([root_level], [root_name], parse_math=False, usetex=False)
+
+    # The lineages lead to the last of the tips, in their order. A lineage that the user
+    # did not name is named after its last branch, whose number is already drawn.
+    tip_places = tree.graph.places(tree.tips[-len(estimator.lineages_) :])
+    tip_levels = _levels_of(tip_places, lines)
+    levels = []
+    names = []
+    for branch, level, name in zip(
+        tip_places.edge, tip_levels, estimator.lineage_names_
+    ):
+        if name != f"branch {branch}":
+            levels.append(level)
+            names.append(name)
+    if names:
+        right_axis = ax.secondary_yaxis("right")
+        right_axis.set_ticks(levels, names, parse_math=False, usetex=False)
 
 
 def _pseudotime_range(graph: Graph, root: Places, line: _Line) -> NDArray:

@@ -15,9 +15,6 @@ from geomstats_spc.learning._core.kernels import biweight
 GRID = np.linspace(0, 1, 201)
 #: The number of bins from position 0 to position 1.
 N_BINS = 1000
-#: Ridge term of the local linear regression, added to the variance of the positions in
-#: a window, in squared half-widths. A window with a single point then gives slope zero.
-SLOPE_RIDGE = 0.01
 
 
 def local_density(position: NDArray, *, window: float, closed: bool) -> NDArray:
@@ -37,38 +34,6 @@ def local_mean(
     counts = _sum_in_bins(position, np.ones(len(position)))
     sums = _sum_in_bins(position, values)
     return (kernel @ sums) / _window_weights(kernel, counts)
-
-
-def local_linear_trend(
-    position: NDArray, values: NDArray, weights: NDArray, *, window: float, closed: bool
-) -> NDArray:
-    """Return a local linear regression on the grid, with NaN for an empty window.
-
-    Parameters
-    ----------
-    position, values, weights : ndarray, shape=[n_points]
-        Predictor in [0, 1], response and non-negative weight of each point.
-    window : float
-        Half-width of the kernel, as a fraction of the curve's length.
-    closed : bool
-        Whether the positions are periodic.
-    """
-    offsets = _bin_offsets(window, closed)
-    # biweight overwrites its argument, and the offsets are needed again.
-    kernel = biweight(offsets.copy())
-    bin_weights = _sum_in_bins(position, weights)
-    bin_sums = _sum_in_bins(position, weights * values)
-    window_weights = _window_weights(kernel, bin_weights)
-
-    mean_offset = (kernel * offsets) @ bin_weights / window_weights
-    mean_value = kernel @ bin_sums / window_weights
-    centered_offsets = offsets - mean_offset[:, None]
-    variance = (kernel * centered_offsets**2) @ bin_weights / window_weights
-    covariance = (kernel * centered_offsets) @ bin_sums / window_weights
-    slope = covariance / (variance + SLOPE_RIDGE)
-
-    # Evaluate the line through (mean_offset, mean_value) at offset zero.
-    return mean_value - slope * mean_offset
 
 
 def _bin_offsets(window: float, closed: bool) -> NDArray:

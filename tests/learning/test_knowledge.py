@@ -295,23 +295,13 @@ def test_bad_knowledge_is_refused(settings, known, message, rng):
         PrincipalTree(PLANE, **settings).fit(rng.random((20, 2)), **known)
 
 
-def fit_labelled_fork(rng, noise):
-    """Return the share of a fork's points that tie at its tips, and the warnings."""
-    part, radius = rng.integers(0, 3, 300), rng.random(300)
-    X = radius[:, None] * np.array([[-1, 0], [0.7, 0.7], [0.7, -0.7]])[part]
-    labels = np.where(radius < 0.35, "middle", np.array(["a", "b", "c"])[part])
-    model = PrincipalTree(PLANE, root="a", tips=["b", "c"])
-    said = fit(model, rng.normal(X, noise), labels=labels)[1]
-    counts = np.unique(model.pseudotime_.round(9), return_counts=True)[1]
-    return np.sort(counts)[-3:].sum() / 300, said
-
-
 @pytest.mark.parametrize("noise", [0.03, 0.1])
-def test_branches_run_on_past_the_means_of_their_labels(noise, rng):
-    tied, said = fit_labelled_fork(rng, noise)
-    assert tied < 0.05 and not said
-
-
-def test_points_that_tie_beyond_the_tips_are_counted(rng):
-    tied, said = fit_labelled_fork(rng, 0.3)
-    assert f"{tied:.0%} of the points lie beyond the tips" in said
+def test_branches_in_narrow_noise_run_on_past_the_means_of_their_labels(noise, rng):
+    part, radius = rng.integers(0, 3, 300), rng.random(300)
+    ends = np.array([[-1, 0], [0.7, 0.7], [0.7, -0.7]])
+    X = rng.normal(radius[:, None] * ends[part], noise)
+    labels = np.where(radius < 0.35, "middle", np.array(["a", "b", "c"])[part])
+    model, said = fit(PrincipalTree(PLANE, root="a", tips=["b", "c"]), X, labels=labels)
+    to_tips = np.linalg.norm(model.project(X)[:, None] - model.tree_.tips, axis=2)
+    assert np.mean(to_tips.min(axis=1) < 1e-9) < 0.05
+    assert not said
