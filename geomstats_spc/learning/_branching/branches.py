@@ -216,13 +216,14 @@ def _window_weights(route: TreeRoute, centers: Places) -> NDArray:
 def _points_to_test_order(tree: Tree, sample: Sample) -> NDArray:
     """Return the points whose order along the tree a step has to keep.
 
-    Points beyond a tip are excluded, unless all points are. Such points are tied at the
-    tip, so a step that extends the tip would break the ties and be rejected.
+    Points beyond a tip are excluded, unless too few others are left. Such points are
+    tied at the tip, so a step that extends the tip would break the ties and be
+    rejected.
     """
     points = sample.points[:N_ORDER_POINTS]
     places, _ = tree.locate(points)
     is_beyond = tree.at_tips(places)
-    if is_beyond.all():
+    if np.count_nonzero(~is_beyond) < MIN_POINTS:
         return points
     return points[~is_beyond]
 
@@ -231,10 +232,10 @@ def _distance_ranks(tree: Tree, points: NDArray) -> NDArray:
     """Return the standardized ranks of the pairwise distances along a tree.
 
     The dot product of the results for two trees is the Spearman correlation of their
-    distances. The pairs include each point with itself.
+    distances.
     """
     places, _ = tree.locate(points)
-    rows, other_rows = np.triu_indices(len(points))
+    rows, other_rows = np.triu_indices(len(points), k=1)
     distances = tree.graph.between(places.take(rows), places.take(other_rows))
     return standardize(ranks(distances))
 
