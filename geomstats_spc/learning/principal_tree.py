@@ -66,7 +66,9 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
     cloud or lies in separate pieces.
 
     A point :math:`x` has the pseudotime :math:`d_T(r, \pi(x))`: the distance along the
-    tree from the root :math:`r` to its projection :math:`\pi(x)`.
+    tree from the root :math:`r` to its projection :math:`\pi(x)`. Pseudotime continues
+    past each tip, along the tip's tangent, so the points beyond a tip keep their order.
+    It is therefore negative for the points that lie behind a root at a tip.
 
     `score` is the same log-likelihood as in `PrincipalCurve`, with the branches laid
     end to end. On held-out points it compares trees that were fitted to the same data.
@@ -110,9 +112,11 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         For each lineage, the label in ``tips`` at which it ends. If there is none, the
         lineage is named after its last branch, as in "branch 2".
     branch_support_ : array-like, shape=[n_branches]
-        For each of ``tree_.branches``, the fraction of seven resamples whose tree
-        splits the tips in the same way. It shows whether a branch is due to chance, but
-        not whether the shape of the data is misleading.
+        How often each of ``tree_.branches`` recurs in resamples, from 0 to 1. If the
+        tree runs through the labels, it is the fraction of 50 resamples that repeat the
+        branch's least certain link between two labels. Otherwise it is the fraction of
+        seven resamples whose tree splits the tips in the same way. It shows whether a
+        branch is due to chance, but not whether the shape of the data is misleading.
     pseudotime_, labels_, lineage_shares_ : array-like
         What `transform`, `predict` and `lineage_shares` give for the training points.
     inlier_mask_ : array-like, shape=[n_samples]
@@ -190,9 +194,10 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
         labels : array-like, shape=[n_samples], optional
-            Clusters or cell types; None or NaN where unknown. Trees through the label
-            means are tried too, and trees that keep each label together are favoured.
-            ``root`` and ``tips`` can name labels. At most 200 distinct labels are used.
+            Clusters or cell types; None or NaN where unknown. The tree runs through the
+            labels' means, and joins the labels whose points touch, unless another tree
+            fits far better. ``root`` and ``tips`` can name labels. At most 200 distinct
+            labels are used.
         times : array-like, shape=[n_samples], optional
             Numbers, dates or ordered stages; NaN where unknown. Trees along which the
             times increase from the root are favoured.
@@ -238,7 +243,8 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             # 3. Propose trees, and choose one.
             selection = _select_tree(inliers, hints, n_tips)
 
-            # 4. Run the paper's iteration on each branch, and smooth the result.
+            # 4. Run the paper's iteration on each branch, and smooth the result. In
+            # wide noise, a tree through the labels is only smoothed.
             settings = Settings(trim_ends=True, on_step=progress_bar.update)
             tree = _fit_tree(inliers, selection, hints, settings)
 
@@ -285,7 +291,9 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
         -------
         pseudotime : array-like, shape=[..., 1]
             Distance along the tree from the root to each point's projection, by the
-            metric: in radians on the sphere.
+            metric: in radians on the sphere. Many points can project onto the same tip
+            or other vertex of the tree. To keep their order, each of them also gets its
+            component along the tree's tangent at that vertex.
         """
         points = self._check_new(X)
         projection = project_on_tree(

@@ -58,7 +58,8 @@ def feature_trends(
         tenth of that range has no points. The columns are:
 
         - ``feature``: the feature's name, or else the number of its column.
-        - ``lineage``: one of ``model.lineage_names_``, or "curve" for a curve.
+        - ``lineage``: one of ``model.lineage_names_``, or "curve" for a curve. If two
+          lineages have the same name, "(1)" and "(2)" are appended.
         - ``position``: the pseudotime on a tree, or the position on a curve.
         - ``trend``: the feature's expected value at that position.
         - ``low``, ``high``: the pointwise confidence band of the trend.

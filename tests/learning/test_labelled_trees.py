@@ -110,6 +110,7 @@ def test_labels_give_an_order_without_ties_in_other_spaces(name, rng):
     assert spearmanr(model.pseudotime_, plane[:, 0])[0] > 0.8
 
 
+@pytest.mark.filterwarnings("ignore:The data lies in 2 separate pieces")
 def test_a_type_is_joined_to_the_type_that_it_touches_and_not_to_the_nearest(rng):
     # The red cells lie nearer to the mean of the small cluster, but only the long
     # cluster reaches them.

@@ -46,7 +46,13 @@ def test_pseudotime_is_the_distance_from_the_root_along_the_tree(model):
     x, y = PLANE.T
     true = np.where(np.isclose(x, -0.3), y + 0.5, 0.8 + x + abs(y))
     assert np.abs(model.pseudotime_ - true).mean() < 0.03
-    assert_allclose(model.transform(X)[:, 0], model.tree_.dist(ROOT, X), atol=1e-9)
+    # A point that projects onto a vertex is moved a little, along the tangent there.
+    change = np.abs(model.transform(X)[:, 0] - model.tree_.dist(ROOT, X))
+    to_vertices = np.linalg.norm(
+        model.project(X)[:, None] - model.tree_.vertices, axis=2
+    )
+    assert change[to_vertices.min(axis=1) > 1e-8].max() < 1e-9
+    assert change.max() < 1e-3
     assert_array_equal(model.predict(X), model.tree_.project(X).branch)
     assert_array_equal(model.predict(X), model.labels_)
     assert model.transform(X.reshape(5, 100, 3)).shape == (5, 100, 1)

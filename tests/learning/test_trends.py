@@ -72,8 +72,12 @@ def test_bands_hold_the_true_trend_where_counts_are_low_and_high(level, line, rn
     counts = rng.poisson(rate(POSITION)[:, None], (len(X), 200))
     trends = feature_trends(line, X, counts, level)
     holds = rate(trends["position"]).between(trends["low"], trends["high"])
-    for coverage in holds.groupby(trends["position"] > 0.5).mean():
-        assert level - 0.04 < coverage < level + 0.1
+    is_high = trends["position"] > 0.5
+    assert holds[is_high].mean() == pytest.approx(level, abs=0.04)
+    # The allowance for bias is the same everywhere, so it is generous for low counts.
+    assert holds[~is_high].mean() > level
+    width = trends["high"] - trends["low"]
+    assert width[~is_high].mean() < 0.7 * width[is_high].mean()
 
 
 def test_features_are_ranked_by_the_variance_explained_on_held_out_points(line, rng):
@@ -104,6 +108,14 @@ def test_a_gene_rises_only_along_its_own_lineage(fork, rng):
     trends = feature_trends(tree, points, {"gene": gene}).groupby("lineage").last()
     assert_allclose(trends.loc[["red", "white"], "trend"], [0.8, 0], atol=0.1)
     assert_allclose(trends.loc[["red", "white"], "explained"], [0.95, 0], atol=0.06)
+
+
+def test_the_two_lineages_of_a_single_branch_get_distinct_names(rng):
+    points = X[:100] + rng.normal(0, 0.01, (100, 2))
+    tree = spc.PrincipalTree(PLANE, root=[0.5, 0], n_tips=2).fit(points)
+    ends = feature_trends(tree, points, points[:, 0]).groupby("lineage").last()
+    assert ends.index.tolist() == ["branch 0 (1)", "branch 0 (2)"]
+    assert_allclose(np.sort(ends["trend"]), [0, 1], atol=0.05)
 
 
 def test_a_trend_is_periodic_on_a_loop(rng):
@@ -153,7 +165,7 @@ def test_every_kind_of_table_gives_the_same_trends(line, rng, tmp_path):
 
 def test_a_sparse_matrix_is_never_dense_as_a_whole(line, rng):
     n_points = 20_000
-    n_features = 800
+    n_features = 1000
     entries = rng.integers(0, [n_points, n_features], (100_000, 2))
     counts = sparse.csr_array((np.ones(len(entries)), entries.T))
     tracemalloc.start()

@@ -12,11 +12,13 @@ multidimensional scaling (``table.scaling``) computes from the distance matrix.
 
 - ``hints`` and ``labels`` read the user's root, tips, labels and times.
 - ``trees`` grows candidate trees, and ``pruning`` removes their leaves one at a time.
-  Each candidate is a ``route``.
+  ``contacts`` grows one more, through the labels. Each candidate is a ``route``.
 - ``measures`` gives each candidate a cost, ``support`` tests its branches in resamples,
   and ``choice`` chooses one.
-- ``branches`` fits the branches of the chosen tree.
+- ``branches`` fits the branches of the chosen tree. In wide noise, ``label_branches``
+  draws those of a tree through the labels instead.
 - ``lineages`` finds the root, and the paths from there to the tips.
+- ``pseudotime`` measures each point's distance from the root.
 
 `LocalPrincipalCurves` uses these:
 

@@ -53,4 +53,16 @@ def points_of_lineages(model: Any, X: Array) -> LineagePoints:
     shares = to_numpy(model.lineage_shares(X))
     largest_shares = shares.max(axis=1, keepdims=True)
     is_member = shares >= (1 - EQUAL_SHARE_TOLERANCE) * largest_shares
-    return LineagePoints(position, is_member, list(model.lineage_names_), closed=False)
+    names = _made_distinct(model.lineage_names_)
+    return LineagePoints(position, is_member, names, closed=False)
+
+
+def _made_distinct(names: list[str]) -> list[str]:
+    """Append numbers to equal names, such as those of two lineages on one branch."""
+    distinct_names = []
+    for index, name in enumerate(names):
+        if names.count(name) > 1:
+            distinct_names.append(f"{name} ({names[: index + 1].count(name)})")
+        else:
+            distinct_names.append(name)
+    return distinct_names
