@@ -232,8 +232,10 @@ def _distance_ranks(tree: Tree, points: NDArray) -> NDArray:
     """Return the standardized ranks of the pairwise distances along a tree.
 
     The dot product of the results for two trees is the Spearman correlation of their
-    distances.
+    distances. A single point has no pair, and gives an empty array.
     """
+    if len(points) == 1:
+        return np.empty(0)
     places, _ = tree.locate(points)
     rows, other_rows = np.triu_indices(len(points), k=1)
     distances = tree.graph.between(places.take(rows), places.take(other_rows))
