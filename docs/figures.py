@@ -223,7 +223,6 @@ def _of_curves() -> list[tuple[Any, ...]]:
 
 def _of_trees() -> list[tuple[Any, ...]]:
     island = np.vstack([fork(), stroke((18, -14), (18, -12), n=30)])
-    types = {"labels": np.repeat([*"adbdcd"], [40, 20] * 3)}
     return [
         ("separate pieces", Tree(), island),
         ("like a loop", Tree(), ring()),
@@ -232,7 +231,6 @@ def _of_trees() -> list[tuple[Any, ...]]:
         ("expect more", Tree(), fork(noise=3)),
         ("behind the root", Tree(root=spc.from_latlon(0, -14.5)), fork(noise=0.3)),
         ("as none with", Tree(n_tips=12), fork(4)),
-        ("beyond the tips", Tree(root="a", tips=["b", "c"]), fork(noise=6), types),
     ]
 
 

@@ -38,6 +38,7 @@ from geomstats_spc.learning.principal_nested_spheres import (
 from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.shapes import ShapeAligner
 from geomstats_spc.learning.spline_regression import SplineRegression
+from geomstats_spc.learning.trends import feature_trends
 
 __version__ = "0.4.0"
 
@@ -66,6 +67,7 @@ __all__ = [
     "bootstrap_band",
     "compare_curves",
     "datasets",
+    "feature_trends",
     "from_latlon",
     "from_strike_dip",
     "from_trend_plunge",

@@ -4,13 +4,13 @@ import nbformat
 import pytest
 
 from docs import pages
-from geomstats_spc.datasets._downloads import cache_folder
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
 FILES = {
     "fetch_earthquakes": ["earthquake_new.csv"],
     "fetch_earthquake_catalog": ["earthquakes-23k.csv"],
     "fetch_plate_boundaries": ["PB2002_boundaries.json"],
+    "fetch_blood_cells": ["Olsson.csv"],
     "fetch_gait": ["86.asf", "86_09.amc"],
     "fetch_laurentia_poles": ["Torsvik_Laurentia_Pole_Compilation.csv"],
 }
@@ -19,11 +19,6 @@ FILES = {
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name[:2])
 def test_tutorial_runs_and_draws(path, cached, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    if not (cache_folder() / "Olsson.csv").exists():
-        # These cells are not for commercial use, so no test asks for them to be cached.
-        sources = [cell.source for cell in notebook.cells]
-        uses = ["fetch_blood_cells" in source for source in sources]
-        del notebook.cells[[*uses, True].index(True) :]
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     code = "".join(cell.source for cell in cells)
     cached(*(name for loader in FILES if loader in code for name in FILES[loader]))

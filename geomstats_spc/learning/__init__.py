@@ -10,6 +10,7 @@ their steps, and docs/architecture.md shows the order of those steps in a fit.
 - ``_time``: the use of known times, periods and groups.
 - ``_paths``: the smoothing spline of points against their times.
 - ``_branching``: principal trees, and networks of local principal curves.
+- ``_trends``: smooth trends of features along a curve or the lineages of a tree.
 - ``_subspheres``: least-squares circles, cones and nested spheres.
 - ``_inference``: confidence bands, confidence regions and tests.
 - ``_plain``: minimal versions of the algorithms, written for inclusion in geomstats.

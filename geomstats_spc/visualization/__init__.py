@@ -4,7 +4,7 @@ Most functions take points, and a fitted estimator or its curve. Each returns th
 or the figure that it drew on, and none calls ``show``.
 """
 
-from geomstats_spc.visualization._along import plot_features, plot_straightened
+from geomstats_spc.visualization._along import plot_straightened
 from geomstats_spc.visualization._comparison import plot_comparison
 from geomstats_spc.visualization._dendrogram import plot_dendrogram
 from geomstats_spc.visualization._diagnostics import (
@@ -13,6 +13,7 @@ from geomstats_spc.visualization._diagnostics import (
     plot_selection,
     plot_times,
 )
+from geomstats_spc.visualization._features import plot_features
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._interactive import plot_interactive_globe
 from geomstats_spc.visualization._layout import plot_layout

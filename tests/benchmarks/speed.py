@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.interpolate import make_smoothing_spline
+from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from geomstats_spc import (
@@ -29,6 +30,7 @@ from geomstats_spc import (
     SplineRegression,
     bootstrap_band,
     datasets,
+    feature_trends,
     to_latlon,
 )
 from tests import samples
@@ -325,7 +327,20 @@ def paths(X, unit):
     table("Memory of a path", ["points", "MB"], rows)
 
 
-SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others, paths)}
+def trends(X, unit):
+    counts = csr_array(np.random.default_rng(0).poisson(0.1, (10_000, 2000)))
+    rows = []
+    for n_tips in 3, 6:
+        cells, truth = datasets.make_tree(10_000, n_tips=n_tips)
+        tree = PrincipalTree(S2, root=truth[0]).fit(cells)
+        job = partial(feature_trends, tree, cells, counts)
+        rows.append([len(tree.lineages_), f"{unit.process_times(job):.3g}"])
+    table("Trends of 2,000 genes in 10,000 cells", ["lineages", "U"], rows)
+
+
+SECTIONS = {
+    f.__name__: f for f in (everyday, given_settings, growth, others, paths, trends)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)

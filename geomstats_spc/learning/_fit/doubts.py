@@ -164,10 +164,6 @@ class Doubt(Enum):
         "The data goes on behind the root, and that end has no lineage. If it is a "
         "fate, name it in tips."
     )
-    TIES_AT_TIPS = (
-        "{share:.0%} of the points lie beyond the tips, and share the tips' "
-        "pseudotimes. Treat those as ties, or name tips that lie further out."
-    )
 
 
 class Finding:

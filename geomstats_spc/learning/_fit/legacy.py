@@ -98,6 +98,8 @@ def upgrade_principal_tree(state: State) -> State:
     """Return the state of a `PrincipalTree` of any release in today's form."""
     state = dict(state)
     state.setdefault("tips", None)
+    if "tree_" in state:
+        state.setdefault("_orders_points_at_corners", False)
     if "lineages_" in state and "lineage_names_" not in state:
         n_lineages = len(state["lineages_"])
         state["lineage_names_"] = [f"tip {index}" for index in range(n_lineages)]
