@@ -11,6 +11,7 @@ their steps, and docs/architecture.md shows the order of those steps in a fit.
 - ``_trips``: the mean route of trips.
 - ``_paths``: the smoothing spline of points against their times.
 - ``_branching``: principal trees, and networks of local principal curves.
+- ``_trends``: smooth trends of features along a curve or the lineages of a tree.
 - ``_subspheres``: least-squares circles, cones and nested spheres.
 - ``_components``: the scores of nested spheres and of principal geodesics.
 - ``_inference``: confidence bands, confidence regions and tests.
