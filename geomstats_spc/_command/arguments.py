@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import geomstats_spc as spc
+from geomstats_spc.geometry._sky import SKY_FRAMES
 from geomstats_spc.io._durations import time_unit_of_word
 from geomstats_spc.io._error_columns import A95, RADIANS_PER_UNIT
 from geomstats_spc.io._reader import UNITS
@@ -20,6 +21,7 @@ FILE_OPTIONS = (
     "lon",
     "columns",
     "units",
+    "frame",
     "table",
     "encoding",
     "time",
@@ -140,6 +142,12 @@ def _add_coordinate_arguments(parser: argparse.ArgumentParser) -> None:
         choices=UNITS,
         help="the unit of the coordinates, which overrides any that the file states; "
         "hours applies to the longitude only",
+    )
+    group.add_argument(
+        "--frame",
+        choices=("earth", *SKY_FRAMES),
+        help="whether the points are places or lie on the sky, and in which "
+        "coordinates (default: as the names of the columns say)",
     )
     group.add_argument(
         "--table",

@@ -11,6 +11,7 @@ import numpy as np
 import geomstats_spc as spc
 from geomstats_spc._command.inputs import Coordinates
 from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._sky import SkyFrame
 
 #: A centre is printed with at most this many decimals, however small its error is.
 MAX_DECIMALS = 6
@@ -33,6 +34,8 @@ def print_circle(
             f"circle: centre at {names.trend} {float(trend):.6g}, "
             f"{names.plunge} {float(plunge):.6g}"
         )
+    elif coordinates.sky is not None:
+        print(f"circle: centre at {_sky_text(model.center_, coordinates.sky, '.6g')}")
     elif model.space.dim == 2:
         latitude, longitude = spc.to_latlon(model.center_)
         print(
@@ -65,6 +68,8 @@ def print_region(
     center = region.circle.center
     if are_orientations:
         center_text += " " + _trend_and_plunge_text(center, decimals, axial=axial)
+    elif coordinates.sky is not None:
+        center_text += " at " + _sky_text(center, coordinates.sky, f".{decimals}f")
     elif region.circle.space.dim == 2:
         center_text += " " + _place_text(center, decimals)
 
@@ -108,6 +113,15 @@ def _place_text(point: Array, decimals: int) -> str:
     latitude_text = f"{abs(float(latitude)):.{decimals}f}{north_or_south}"
     longitude_text = f"{abs(float(longitude)):.{decimals}f}{east_or_west}"
     return f"{latitude_text} {longitude_text}"
+
+
+def _sky_text(point: Array, sky: SkyFrame, number_format: str) -> str:
+    """Return a point as text, such as "right ascension 192.9, declination +27.1"."""
+    longitude, latitude = (float(angle) for angle in sky.table(point).values())
+    return (
+        f"{sky.longitude} {longitude:{number_format}}, "
+        f"{sky.latitude} {latitude:+{number_format}}"
+    )
 
 
 def _radius_text(region: spc.ConfidenceRegion, decimals: int) -> str:

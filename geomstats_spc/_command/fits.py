@@ -146,7 +146,7 @@ def _fit_network(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     print(f"curves: {len(model.curves_)}")
     print(f"connected pieces: {model.n_pieces_}")
     print(f"junctions: {len(model.junctions_)}")
-    print(f"scale: {model.scale_:.3g} rad")
+    print(f"scale: {_length_text(args, model.scale_)}")
     print(f"noise: {np.count_nonzero(is_noise)} points")
     _print_rms_distance(args, inputs, distances, is_counted=~is_noise)
 
@@ -261,10 +261,11 @@ def _lift_to_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
 
 
 def _length_text(args: argparse.Namespace, length: float) -> str:
-    """Return a length as text, in radians unless the space is Euclidean."""
+    """Return a length as text, in radians and degrees unless it is Euclidean."""
     if is_euclidean(args):
         return f"{length:.4g}"
-    return f"{length:.4g} rad"
+    degrees = float(f"{np.degrees(length):.3g}")
+    return f"{length:.4g} rad, or {degrees:g} degrees"
 
 
 def _print_outliers(is_inlier: NDArray) -> None:
@@ -289,7 +290,4 @@ def _print_rms_distance(
         weights = np.where(is_counted, weights, 0)
     rms_distance = np.sqrt(np.average(distances**2, weights=weights))
 
-    text = _length_text(args, rms_distance)
-    if not is_euclidean(args):
-        text += f", or {np.degrees(rms_distance):.3g} degrees"
-    print(f"RMS distance: {text}")
+    print(f"RMS distance: {_length_text(args, rms_distance)}")

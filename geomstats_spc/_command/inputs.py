@@ -16,6 +16,7 @@ from geomstats_spc._command.path_inputs import (
     read_path_inputs,
 )
 from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._sky import SkyFrame, sky_frame
 from geomstats_spc.io import PointTable, _extras, read_times
 from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._formats import read_sheet
@@ -47,11 +48,18 @@ class Coordinates(NamedTuple):
     orientation_names: OrientationNames | None = None
     #: Whether the file gave planes, whose poles are the points.
     are_poles_of_planes: bool = False
+    #: The ``frame`` of the pictures, as in `PointTable`.
+    frame: str | None = None
+
+    @property
+    def sky(self) -> SkyFrame | None:
+        """The frame of the sky that the points are in, or else None."""
+        return sky_frame(self.frame)
 
     @property
     def may_be_places(self) -> bool:
         """Whether the points are on a globe, and so may be places on the Earth."""
-        return not self.vector_columns and self.orientation_names is None
+        return not self.vector_columns and self.frame is None
 
 
 class Inputs(NamedTuple):
@@ -195,13 +203,24 @@ def _describe_columns(args: argparse.Namespace, table: PointTable) -> Coordinate
     """Print how the columns of the coordinates were read, and return what they are."""
     columns = table.columns
     is_three_dimensional = table.points.shape[1] == 3
-    if args.columns or is_euclidean(args) or not is_three_dimensional:
+    are_vectors = args.columns or is_euclidean(args) or not is_three_dimensional
+    if args.frame and (are_vectors or table.frame == "ned"):
+        raise ValueError(
+            "--frame needs a latitude and a longitude, and the columns "
+            f"{columns[0]!r} to {columns[-1]!r} were read as vectors or orientations."
+        )
+    if are_vectors:
         print(f"vectors: {len(columns)} columns, {columns[0]!r} to {columns[-1]!r}")
         return Coordinates(vector_columns=columns)
 
+    frame = args.frame or table.frame
+    sky = sky_frame(frame)
     if len(columns) == 3:
         _print_roles(table, ["x", "y", "z"])
-        return Coordinates()
+        return Coordinates(frame=None if sky is None else frame)
+    if sky is not None:
+        _print_roles(table, [sky.latitude, sky.longitude])
+        return Coordinates(frame=frame)
 
     vertical_angle, horizontal_angle = angle_names(list(columns))
     _print_roles(table, [vertical_angle, horizontal_angle])
@@ -210,9 +229,11 @@ def _describe_columns(args: argparse.Namespace, table: PointTable) -> Coordinate
     if vertical_angle == "dip":
         # The reader has turned each plane into its pole, which has a trend and plunge.
         names = OrientationNames(trend="trend", plunge="plunge")
-        return Coordinates(orientation_names=names, are_poles_of_planes=True)
+        return Coordinates(
+            orientation_names=names, are_poles_of_planes=True, frame=frame
+        )
     names = OrientationNames(trend=horizontal_angle, plunge=vertical_angle)
-    return Coordinates(orientation_names=names)
+    return Coordinates(orientation_names=names, frame=frame)
 
 
 def _print_roles(table: PointTable, roles: list[str]) -> None:

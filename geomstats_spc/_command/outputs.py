@@ -111,7 +111,10 @@ def write_fit(
     table = inputs.table
     if table is None:
         return
-    _write_table(fitted_rows(table, result.point_columns), paths.points)
+    point_columns = dict(result.point_columns)
+    if inputs.coordinates.sky is not None:
+        point_columns["distance_degrees"] = np.degrees(point_columns["distance"])
+    _write_table(fitted_rows(table, point_columns), paths.points)
 
     if not is_anndata(args):
         return
@@ -149,8 +152,9 @@ def write_comparison(
     comparison: spc.Comparison, inputs: Inputs, paths: OutputPaths
 ) -> None:
     """Write the picture of a comparison, and the table of its gaps."""
+    frame = _picture_frame(inputs, comparison.curve.space)
     figure = visualization.plot_comparison(
-        comparison, inputs.X, inputs.set_labels, frame=_stereonet_frame(inputs)
+        comparison, inputs.X, inputs.set_labels, frame=frame
     )
     _write_figure(figure, paths.comparison_picture)
 
@@ -162,12 +166,12 @@ def write_comparison(
     _write_table(pd.DataFrame(columns), paths.comparison_table)
 
 
-def _stereonet_frame(inputs: Inputs) -> str | None:
-    """Return the ``frame`` that draws orientations on a stereonet, or else None."""
-    if inputs.coordinates.orientation_names is None:
+def _picture_frame(inputs: Inputs, space: Any) -> str | None:
+    """Return the ``frame`` in which a fit is drawn."""
+    # Axes are drawn on a stereonet, even if they were read as points of the sky.
+    if inputs.coordinates.sky is not None and isinstance(space, spc.ProjectiveSpace):
         return None
-    # The reader gives orientations as north, east and down.
-    return "ned"
+    return inputs.coordinates.frame
 
 
 def _write_summary_picture(
@@ -180,7 +184,7 @@ def _write_summary_picture(
         fitted,
         title=inputs.name,
         times=_fitted_times(inputs, result.model),
-        frame=_stereonet_frame(inputs),
+        frame=_picture_frame(inputs, result.model.space),
         corridor=profile,
     )
     _write_figure(figure, path)
@@ -194,7 +198,7 @@ def _write_path_picture(
         result.model,
         inputs.X,
         inputs.fit_arguments["times"],
-        frame=_stereonet_frame(inputs),
+        frame=_picture_frame(inputs, result.model.space),
         corridor=profile,
     )
     ax.figure.suptitle(inputs.name, parse_math=False, usetex=False)
@@ -223,6 +227,9 @@ def _vertex_table(inputs: Inputs, result: FitResult, *, axial: bool) -> pd.DataF
     tables = []
     for index, curve in enumerate(result.curves):
         table = vertex_table(curve, inputs.coordinates.vector_columns)
+        if inputs.coordinates.sky is not None:
+            vertices = spc.from_latlon(table["latitude"], table["longitude"])
+            table = table.assign(**inputs.coordinates.sky.table(vertices))
         if isinstance(model, spc.PrincipalTree):
             table["pseudotime"] = to_numpy(model.transform(curve.vertices))[:, 0]
         table = table.assign(**_curve_identifiers(model, index))

@@ -66,8 +66,8 @@ def read_path_inputs(
     fit_arguments : dict
         The ``times`` of the points, and optionally their ``weights``.
     may_be_places : bool
-        Whether the points may be places on the Earth. It is False for orientations and
-        other vectors.
+        Whether the points may be places on the Earth. It is False for the sky, for
+        orientations and for other vectors.
     """
     times = read_times(fit_arguments["times"])
     has_time = ~np.isnan(times.values)
@@ -94,7 +94,7 @@ def read_path_inputs(
         if errors.unit in LENGTH_UNITS and not may_be_places:
             raise ValueError(
                 f"The errors are in {errors.unit}, but the points are not places on "
-                "the Earth: give the errors as angles."
+                "the Earth: give the errors as angles, or --frame earth for places."
             )
         print(f"errors: {errors.description}")
         error_arguments["errors"] = errors.values
@@ -230,7 +230,7 @@ def _distance_unit(
     if args.distance_units == "km" and not may_be_places:
         raise ValueError(
             "--distance-units km needs places on the Earth, and these points are "
-            "directions."
+            "directions. If they are places, give --frame earth."
         )
     if args.distance_units is not None:
         return str(args.distance_units)

@@ -11,8 +11,9 @@ from geomstats_spc._command.path_inputs import PathInputs
 from geomstats_spc._command.time_steps import TimeScale
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.coordinates import EARTH_RADIUS_KM
 from geomstats_spc.io._durations import SECONDS_PER_UNIT, plural
-from geomstats_spc.io._error_columns import EARTH_RADIUS_KM, RADIANS_PER_UNIT
+from geomstats_spc.io._error_columns import RADIANS_PER_UNIT
 from geomstats_spc.io._export import escape_formula, times_as_text
 from geomstats_spc.learning._time.reading import read_times
 from geomstats_spc.learning._time.writing import write_times
@@ -128,6 +129,8 @@ def place_table(
     if angle_names is None:
         latitude, longitude = spc.to_latlon(points)
         columns = {"latitude": to_numpy(latitude), "longitude": to_numpy(longitude)}
+        if coordinates.sky is not None:
+            columns.update(coordinates.sky.table(points))
     else:
         trend, plunge = spc.to_trend_plunge(points, axial=axial)
         columns = {

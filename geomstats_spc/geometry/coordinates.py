@@ -15,6 +15,8 @@ from geomstats.geometry.product_manifold import ProductManifold
 from geomstats_spc.geometry._arrays import Array, NDArray, chunks, to_backend
 from geomstats_spc.geometry._checks import check_finite, check_number, check_points
 
+#: The mean radius of the Earth, by which lengths are converted to angles.
+EARTH_RADIUS_KM = 6371.0088
 #: After a conversion of units, an angle within this of 90 or -90 degrees is rounded to
 #: that value, so that rounding does not carry a pole out of the allowed range.
 POLE_TOLERANCE = 1e-12

@@ -10,6 +10,7 @@ import itertools
 import re
 from typing import NamedTuple
 
+from geomstats_spc.geometry._sky import SKY_FRAMES
 from geomstats_spc.io._names import (
     ASCENSION_NAMES,
     DECLINATION_NAMES,
@@ -155,6 +156,24 @@ def best_column_sets(header: list[str]) -> list[ColumnSet]:
         if all_sets:
             return _keep_highest_priority(header, all_sets)
     return []
+
+
+def repeated_sky_columns(header: list[str]) -> ColumnSet:
+    """Return the angles of the sky that the command writes after a place, or ().
+
+    The command gives a point of the sky as a latitude and a longitude, and then again
+    under the names of its frame. Both pairs hold the same points, so they do not tie.
+    Its tables have a position or a speed, unlike a log of where an observer stood.
+    """
+    if not any(name == "position" or name.startswith("speed_") for name in header):
+        return ()
+    for sky in SKY_FRAMES.values():
+        written = ["latitude", "longitude", *sky.columns]
+        for start in range(len(header)):
+            if header[start : start + len(written)] == written:
+                longitude, latitude = start + 2, start + 3
+                return latitude, longitude
+    return ()
 
 
 def orientation_pairs(header: list[str], exclude: ColumnSet = ()) -> list[ColumnSet]:

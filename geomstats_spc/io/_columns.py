@@ -14,6 +14,7 @@ from geomstats_spc.io._column_search import (
     alternative_pairs,
     best_column_sets,
     orientation_pairs,
+    repeated_sky_columns,
 )
 from geomstats_spc.io._messages import warn
 
@@ -216,6 +217,10 @@ def _choose_by_names(header: list[str]) -> list[int]:
 
     A tie is an error. A warning names any other columns that could have been meant.
     """
+    sky_columns = repeated_sky_columns(header)
+    if sky_columns:
+        return list(sky_columns)
+
     best_sets = best_column_sets(header)
     if not best_sets:
         raise ValueError(

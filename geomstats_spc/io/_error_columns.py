@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry.coordinates import EARTH_RADIUS_KM
 from geomstats_spc.io._durations import (
     DURATION_EXAMPLES,
     SECONDS_PER_UNIT,
@@ -25,8 +26,6 @@ from geomstats_spc.io._names import DEGREE_WORDS, RADIAN_WORDS, split_words
 from geomstats_spc.io._reader import PointTable
 from geomstats_spc.io._units import DEGREES_PER_UNIT
 
-#: The mean radius of the Earth, by which lengths are converted to angles.
-EARTH_RADIUS_KM = 6371.0088
 #: The size in radians of each unit that the error of a place may have.
 RADIANS_PER_UNIT = {
     "degrees": np.pi / 180,

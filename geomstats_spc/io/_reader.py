@@ -17,6 +17,7 @@ from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.io._columns import WantedColumns
 from geomstats_spc.io._coordinates import Points, read_latlon, read_vectors
 from geomstats_spc.io._formats import read_sheet
+from geomstats_spc.io._frames import frame_of_columns
 from geomstats_spc.io._messages import describe_lines, warn
 from geomstats_spc.io._orientations import (
     are_lines_or_planes,
@@ -60,11 +61,16 @@ class PointTable(_Fields):
         The columns that were read: latitude and longitude, or the vectors' coordinates.
     units : tuple of str
         The unit in which each column was read.
+    frame : {"equatorial", "galactic", "ecliptic", "ned"} or None
+        What the names of the columns say that the points are: directions on the sky,
+        or orientations with x to the north, y to the east and z down. It is None for
+        places and for vectors. Give it as ``frame`` to `plot_summary`.
     """
 
     # ``_replace`` does not call ``__new__``, so its result needs these defaults.
     columns: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+    frame: str | None = None
 
     def __new__(
         cls,
@@ -74,11 +80,13 @@ class PointTable(_Fields):
         *,
         columns: tuple[str, ...] = (),
         units: tuple[str, ...] = (),
+        frame: str | None = None,
     ) -> "PointTable":
         """Return a tuple of the first three arguments. The rest become attributes."""
         table = super().__new__(cls, cells, has_point, points)
         table.columns = columns
         table.units = units
+        table.frame = frame
         return table
 
 
@@ -127,7 +135,8 @@ def read_points(
     X : array-like, shape=[n_points, 3] or [n_points, n_columns]
         The points, in the order of the rows. Points read from trend and plunge,
         declination and inclination, or strike and dip have x to the north, y to the
-        east and z down: draw them with ``plot_stereonet(frame="ned")``.
+        east and z down: draw them with ``plot_stereonet(frame="ned")``. Draw points
+        of the sky with ``plot_map(frame="equatorial")``, or ``"galactic"``.
 
     Examples
     --------
@@ -206,12 +215,15 @@ def points_in_sheet(
             "Rows with missing coordinates were left out: "
             f"{describe_lines(left_out.index)}."
         )
+    names = tuple(cells.columns[converted.columns])
+    are_angles = CARTESIAN not in converted.units
     return PointTable(
         cells,
         converted.has_point,
         converted.points,
-        columns=tuple(cells.columns[converted.columns]),
+        columns=names,
         units=tuple(converted.units),
+        frame=frame_of_columns(names, converted.units) if are_angles else None,
     )
 
 

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import tidy_label
+from geomstats_spc.geometry._sky import sky_frame
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.comparison import Comparison
 from geomstats_spc.visualization import _style
@@ -42,9 +43,10 @@ def plot_comparison(
         The result of `compare_curves`.
     X, labels : array-like
         The points and their labels, as they were given to `compare_curves`.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
 
     Returns
     -------
@@ -67,7 +69,7 @@ def plot_comparison(
     )
     stretches = _shaded_stretches(comparison)
     _draw_sets(sets_ax, comparison, X, labels, stretches, frame)
-    _draw_gap(gap_ax, comparison, stretches)
+    _draw_gap(gap_ax, comparison, stretches, is_sky=sky_frame(frame) is not None)
     return figure
 
 
@@ -134,10 +136,17 @@ def _add_to_legend(ax: Axes, line: Line2D, label: str) -> None:
 
 
 def _draw_gap(
-    ax: Axes, comparison: Comparison, stretches: list[tuple[float, float]]
+    ax: Axes,
+    comparison: Comparison,
+    stretches: list[tuple[float, float]],
+    *,
+    is_sky: bool,
 ) -> None:
     """Draw the gap against the position, with the stretches and the p-values."""
-    ax.plot(to_numpy(comparison.position), to_numpy(comparison.gap), color="black")
+    gap = to_numpy(comparison.gap)
+    if is_sky:
+        gap = np.degrees(gap)
+    ax.plot(to_numpy(comparison.position), gap, color="black")
     shaded_areas = [
         ax.axvspan(first, last, color=_style.SHADE_COLOR, linewidth=0)
         for first, last in stretches
@@ -149,7 +158,9 @@ def _draw_gap(
 
     ylabel = "gap between the curves"
     space = comparison.curve.space
-    if is_two_sphere(space) or is_projective_plane(space):
+    if is_sky:
+        ylabel += " (degrees)"
+    elif is_two_sphere(space) or is_projective_plane(space):
         ylabel += " (rad)"
     ax.set(xlabel="position", ylabel=ylabel, ylim=(0, None))
     ax.set_title(

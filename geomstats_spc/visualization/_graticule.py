@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from geomstats_spc.geometry._arrays import NDArray, norm, to_numpy
 from geomstats_spc.geometry.coordinates import from_latlon
 from geomstats_spc.visualization._style import BACKGROUND_ZORDER
-from geomstats_spc.visualization._views import View, to_degrees, wrap_longitude
+from geomstats_spc.visualization._views import LatLon, View, to_degrees, wrap_longitude
 
 #: The graticule's radius is this many times the content's radius, so that the graticule
 #: also fills the corners of the plot.
@@ -23,6 +23,8 @@ GRATICULE_RADIUS_PADDING = 1e-7
 MAX_GRID_INTERVALS = 12
 #: The spacing of its lines, in degrees, is one of these numbers times a power of ten.
 GRID_SPACINGS = [1, 1.5, 2, 3, 5, 10]
+#: The largest spacing, in degrees. Each round spacing up to it divides 360.
+MAX_GRID_SPACING = 30
 #: The latitudes of the parallels in a picture of a hemisphere or more.
 WORLD_PARALLELS = np.arange(-60, 61, 30)
 #: The longitudes of the meridians in a picture that shows all longitudes.
@@ -49,6 +51,8 @@ class GridLine(NamedTuple):
     path: NDArray
     #: Whether it is a parallel.
     is_parallel: bool
+    #: Its latitude or longitude, in degrees.
+    degrees: float
 
 
 def world_graticule(center: NDArray) -> list[GridLine]:
@@ -56,8 +60,13 @@ def world_graticule(center: NDArray) -> list[GridLine]:
     return local_graticule(center, radius=np.pi)
 
 
-def local_graticule(center: NDArray, radius: float) -> list[GridLine]:
-    """Return grid lines for content within ``radius`` radians of ``center``."""
+def local_graticule(
+    center: NDArray, radius: float, spacing: LatLon | None = None
+) -> list[GridLine]:
+    """Return grid lines for content within ``radius`` radians of ``center``.
+
+    ``spacing`` holds the degrees between the lines. By default it suits the radius.
+    """
     latitude_radius = np.degrees(
         min(GRATICULE_RADIUS_FACTOR * radius + GRATICULE_RADIUS_PADDING, np.pi)
     )
@@ -78,6 +87,9 @@ def local_graticule(center: NDArray, radius: float) -> list[GridLine]:
     longitudes: Any = WORLD_MERIDIANS
     if longitude_radius < 180:
         longitudes = locator.tick_values(west, east)
+    if spacing is not None:
+        latitudes = _multiples(float(spacing.latitude), south, north)
+        longitudes = _multiples(float(spacing.longitude), west, east)
 
     lines = []
     for latitude in latitudes:
@@ -88,18 +100,30 @@ def local_graticule(center: NDArray, radius: float) -> list[GridLine]:
     return lines
 
 
+def round_spacing(degrees: float) -> float:
+    """Return the largest round spacing of grid lines that is at most ``degrees``."""
+    degrees = min(degrees, MAX_GRID_SPACING)
+    spacings = 10 ** np.floor(np.log10(degrees)) * np.array(GRID_SPACINGS)
+    return float(spacings[spacings <= degrees].max(initial=spacings[0]))
+
+
+def _multiples(step: float, low: float, high: float) -> NDArray:
+    """Return the multiples of a step from ``low`` up to, but without, ``high``."""
+    return step * np.arange(np.ceil(low / step), np.ceil(high / step))
+
+
 def _parallel(latitude: float, west: float, east: float) -> GridLine:
     """Return the part of a parallel between two longitudes."""
     path = from_latlon(latitude, np.linspace(west, east, N_PARALLEL_POINTS))
     label = _degrees_label(latitude, positive="N", negative="S")
-    return GridLine(label, to_numpy(path), is_parallel=True)
+    return GridLine(label, to_numpy(path), is_parallel=True, degrees=float(latitude))
 
 
 def _meridian(longitude: float, south: float, north: float) -> GridLine:
     """Return the part of a meridian between two latitudes."""
     path = from_latlon(np.linspace(south, north, N_MERIDIAN_POINTS), longitude)
     label = _degrees_label(wrap_longitude(longitude), positive="E", negative="W")
-    return GridLine(label, to_numpy(path), is_parallel=False)
+    return GridLine(label, to_numpy(path), is_parallel=False, degrees=float(longitude))
 
 
 def _degrees_label(degrees: float, *, positive: str, negative: str) -> str:
@@ -120,7 +144,7 @@ def label_grid_lines(
     """Write the label of each visible grid line, if there is room for it."""
     taken_places: list[NDArray] = []
     for line in lines:
-        place = _label_place(ax, view, line, is_world_map=is_world_map)
+        place = label_place(ax, view, line, is_world_map=is_world_map)
         if place is None:
             continue
         if any(norm(place - taken) <= LABEL_MIN_SEPARATION for taken in taken_places):
@@ -138,7 +162,7 @@ def label_grid_lines(
         )
 
 
-def _label_place(
+def label_place(
     ax: Axes, view: View, line: GridLine, *, is_world_map: bool
 ) -> NDArray | None:
     """Return a label's location in axes fractions, or None if the line is not visible.

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._sky import SkyFrame
 from geomstats_spc.geometry._tube import map_triangles
 from geomstats_spc.learning.bootstrap import Band
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _sky, _style
 from geomstats_spc.visualization._graticule import world_graticule
 from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import Scene, join_pieces, make_scene
@@ -38,6 +39,8 @@ MISSING_CATEGORY_COLOR = "#b3b3b3"
 AXIS_LIMIT = 1.02
 #: The camera is this far from the centre of the sphere, in the units of plotly's scene.
 CAMERA_DISTANCE = 1.5
+#: The labels of the sky's grid lie on a sphere of this radius, just above the points.
+LABEL_RADIUS = 1.015
 #: Hovering shows a point's latitude and longitude. The empty tag hides the trace name.
 HOVER_TEMPLATE = "%{customdata[0]:.2f}, %{customdata[1]:.2f}<extra></extra>"
 
@@ -52,6 +55,7 @@ def plot_interactive_globe(
     projections: bool = False,
     labels: list[str] | None = None,
     center: Array = None,
+    frame: str | None = None,
 ) -> Any:
     """Return a plotly figure of a globe that can be rotated and zoomed.
 
@@ -59,8 +63,9 @@ def plot_interactive_globe(
 
     Parameters
     ----------
-    X, fitted, band, corridor, color, projections, labels, center : optional
-        As for `plot_globe`.
+    X, fitted, band, corridor, color, projections, labels, center, frame : optional
+        As for `plot_globe`. The sky is drawn as a mirrored ball, whose near side looks
+        as the sky does from inside.
 
     Returns
     -------
@@ -82,6 +87,7 @@ def plot_interactive_globe(
         color=color,
         projections=projections,
         center=center,
+        frame=frame,
     )
     check_labels(labels, len(scene.curve_paths))
 
@@ -102,7 +108,45 @@ def plot_interactive_globe(
         showlegend=bool(labels) or bool(scene.colors.categories),
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
     )
-    return go.Figure(traces, layout)
+    figure = go.Figure(traces, layout)
+    if scene.sky is not None:
+        _show_as_sky(figure, scene.center, scene.sky)
+    return figure
+
+
+def _show_as_sky(figure: Any, center: NDArray, sky: SkyFrame) -> None:
+    """Label a globe in a frame of the sky, and turn it into its mirror image."""
+    for trace in figure.select_traces({"mode": "markers"}):
+        points = np.column_stack([trace.x, trace.y, trace.z])
+        trace.customdata = np.column_stack(list(sky.table(points).values()))
+        trace.hovertemplate = (
+            f"{sky.longitude} %{{customdata[0]:.2f}}°<br>"
+            f"{sky.latitude} %{{customdata[1]:+.2f}}°<extra></extra>"
+        )
+
+    # The globe can be turned, so the parallels are labelled on both of its sides.
+    lines = world_graticule(center)
+    parallels = [line for line in lines if line.is_parallel]
+    front = _sky.globe_label_points(lines, center)
+    back = _sky.globe_label_points(parallels, -center)
+    x, y, z = LABEL_RADIUS * np.vstack([front, back]).T
+    figure.add_scatter3d(
+        x=x,
+        y=y,
+        z=z,
+        mode="text",
+        text=[_sky.sky_label(line) for line in lines + parallels],
+        textposition="middle center",
+        hoverinfo="skip",
+        showlegend=False,
+    )
+    figure.add_annotation(
+        text=_sky.caption(sky), x=0.5, y=0, xref="paper", yref="paper", showarrow=False
+    )
+
+    for trace in figure.data:
+        trace.y = -np.asarray(trace.y)
+    figure.layout.scene.camera.eye.y *= -1
 
 
 def _import_plotly() -> Any:

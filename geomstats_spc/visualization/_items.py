@@ -13,6 +13,8 @@ from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
+from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry._sky import SKY_FRAMES
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
@@ -33,6 +35,8 @@ CURVE_ATTRIBUTES = (
     "nested_spheres_",
     "outline",
 )
+#: The values of ``frame`` that ask for a stereonet.
+STEREONET_FRAMES = ("enu", "ned")
 #: The error for a picture that has neither points nor curves.
 NOTHING_TO_DRAW_MESSAGE = "There is nothing to draw: give points or a fitted curve."
 #: The error for an ``X`` that is empty, or is a single point instead of an array.
@@ -176,6 +180,14 @@ def check_estimator(
     if not isinstance(estimator, expected_class):
         raise TypeError(f"Expected a {description}, not {type(estimator).__name__}.")
     check_is_fitted(estimator)
+
+
+def is_stereonet_frame(frame: str | None) -> bool:
+    """Check the argument ``frame``, and return whether it asks for a stereonet."""
+    if not frame:
+        return False
+    check_choice(frame, "frame", (*SKY_FRAMES, *STEREONET_FRAMES))
+    return frame in STEREONET_FRAMES
 
 
 def is_two_sphere(space: Any) -> bool:

@@ -19,7 +19,11 @@ from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import check_estimator, is_two_sphere
+from geomstats_spc.visualization._items import (
+    check_estimator,
+    is_stereonet_frame,
+    is_two_sphere,
+)
 from geomstats_spc.visualization._labels import add_labels
 from geomstats_spc.visualization._path_spaces import TickPoints, draw_flat_path
 from geomstats_spc.visualization._ticks import TimeRange, default_ticks, tick_labels
@@ -92,9 +96,10 @@ def plot_path(
         round numbers or dates within ``model.time_range_``. Dates are written in UTC.
     level : float
         Confidence level of the circles, between 0 and 1.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
     center : array-like, shape=[3], optional
         The point that a map of the 2-sphere faces, by default the middle of the path.
     corridor : DataFrame, optional
@@ -125,8 +130,9 @@ def plot_path(
     time_range = TimeRange.of(model)
     point_times = _read_point_times(model, X, times, time_range)
     tick_times = _read_ticks(ticks, time_range)
-    if center is not None and (frame or not is_two_sphere(model.space)):
-        raise ValueError("center is only for a map of the 2-sphere, without frame.")
+    is_map = not is_stereonet_frame(frame) and is_two_sphere(model.space)
+    if center is not None and not is_map:
+        raise ValueError("center is only for a map of the 2-sphere, not a stereonet.")
     is_time_chart = model.space.dim == 1 and not frame
     if is_time_chart and X is not None and point_times is None:
         raise ValueError(

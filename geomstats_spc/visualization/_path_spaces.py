@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from scipy.linalg import null_space
 
 from geomstats_spc.geometry._arrays import Array, NDArray, dist, travel, unit
+from geomstats_spc.geometry._sky import sky_frame
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
 from geomstats_spc.visualization._flat import (
@@ -84,12 +85,14 @@ def draw_flat_path(
     tick_points : TickPoints
         Centres and radii of the error circles. The caller draws the circles.
     """
+    if sky_frame(frame) is not None:
+        return _draw_on_map(ax, model, X, color, tick_points, center, corridor, frame)
     if frame or is_projective_plane(model.space):
         return _draw_on_stereonet(
             ax, model, X, color, tick_points, frame or "enu", corridor
         )
     if is_two_sphere(model.space):
-        return _draw_on_map(ax, model, X, color, tick_points, center, corridor)
+        return _draw_on_map(ax, model, X, color, tick_points, center, corridor, None)
     if is_torus(model.space):
         return _draw_on_torus(ax, model, X, color, tick_points, corridor)
     return _draw_on_tangent_plane(ax, model, X, color, tick_points, corridor)
@@ -103,10 +106,13 @@ def _draw_on_map(
     tick_points: TickPoints,
     center: Array,
     corridor: Any,
+    frame: str | None,
 ) -> DrawnPath:
     """Draw the points and the path on a map that also has room for the circles."""
+    scene = make_scene(
+        X, model.curve_, corridor=corridor, color=color, center=center, frame=frame
+    )
     circles = _circles_on_sphere(model.space, tick_points)
-    scene = make_scene(X, model.curve_, corridor=corridor, color=color, center=center)
     path_scene = make_scene(None, model.curve_, corridor=corridor)
     lines = np.vstack([path_scene.content, tick_points.points, *circles])
     max_distance = MAX_POINT_DISTANCE_RATIO * dist(lines, path_scene.center).max()

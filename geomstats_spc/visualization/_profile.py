@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._tube import check_profile
 from geomstats_spc.visualization import _style
+from geomstats_spc.visualization._units import UNITS_PER_RADIAN, per_unit
 
 #: The width and height of the figure of one curve, in inches.
 PROFILE_FIGURE_SIZE = (8, 4.8)
@@ -26,7 +27,7 @@ WIDTH_STYLE: dict[str, Any] = {
 
 
 def plot_profile(
-    profile: pd.DataFrame, *, scale: float = 1.0, unit: str = ""
+    profile: pd.DataFrame, *, scale: float | None = None, unit: str = ""
 ) -> Figure:
     """Draw the corridor, the width and the density against the distance along a curve.
 
@@ -34,9 +35,10 @@ def plot_profile(
     ----------
     profile : DataFrame
         A result of `curve_profile`.
-    scale : float
-        The factor by which all lengths are multiplied. It is 6371 for kilometres on the
-        Earth, and ``180 / np.pi`` for degrees.
+    scale : float, optional
+        The factor by which all lengths are multiplied. By default it converts radians
+        to the ``unit``, if that is ``"degrees"`` or ``"km"`` on the Earth, and is
+        otherwise 1.
     unit : str
         The name of the resulting unit of length, for the labels of the axes.
 
@@ -54,9 +56,11 @@ def plot_profile(
     >>> from geomstats_spc.datasets import make_circle
     >>> X, _ = make_circle(500)
     >>> model = PrincipalCircle(Hypersphere(dim=2)).fit(X)
-    >>> figure = plot_profile(curve_profile(model, X), scale=6371, unit="km")
+    >>> figure = plot_profile(curve_profile(model, X), unit="degrees")
     """
     check_profile(profile, "profile")
+    if scale is None:
+        scale = UNITS_PER_RADIAN.get(unit, 1.0)
     check_number(scale, "scale", low=0)
     if scale == 0:
         raise ValueError("scale must be positive; got 0.")
@@ -92,7 +96,7 @@ def plot_profile(
     in_unit = f" ({unit})" if unit else ""
     across = "distance to the left" if "left" in profile else "distance from the curve"
     upper_panels[0].set_ylabel(across + in_unit)
-    lower_panels[0].set_ylabel(f"density\n(per {unit})" if unit else "density")
+    lower_panels[0].set_ylabel(f"density\n({per_unit(unit)})" if unit else "density")
     lower_panels[0].set_ylim(bottom=0)
     figure.supxlabel(f"distance along the curve{in_unit}", fontsize="medium")
     figure.legend(

@@ -22,6 +22,7 @@ from geomstats_spc.geometry._arrays import (
 )
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_point, check_points
+from geomstats_spc.geometry._sky import SkyFrame
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
@@ -35,6 +36,7 @@ from geomstats_spc.visualization._items import (
     region_centers,
 )
 from geomstats_spc.visualization._shading import Shade, items_to_draw, read_shades
+from geomstats_spc.visualization._sky import read_sky_frame
 from geomstats_spc.visualization._style import rows_to_draw, stride_for
 
 #: The geometry of the unit 2-sphere.
@@ -82,6 +84,8 @@ class Scene(NamedTuple):
     #: What must fit into the picture: the points, the centres of circles, the parts
     #: of the curves that are near them, and the shades.
     content: NDArray
+    #: The frame of the sky that the points are in, or None if they are on a globe.
+    sky: SkyFrame | None = None
 
     @property
     def radius(self) -> float:
@@ -98,8 +102,10 @@ def make_scene(
     color: Any = None,
     projections: bool = False,
     center: Array = None,
+    frame: str | None = None,
 ) -> Scene:
     """Check the arguments of `plot_globe`, and return the scene that they describe."""
+    sky = read_sky_frame(frame)
     if X is None:
         all_points = np.empty((0, 3))
     else:
@@ -143,6 +149,7 @@ def make_scene(
         circle_centers=circle_centers,
         center=center,
         content=np.vstack(content),
+        sky=sky,
     )
 
 

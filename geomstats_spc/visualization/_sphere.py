@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.learning.bootstrap import Band
-from geomstats_spc.visualization import _style, _views
+from geomstats_spc.visualization import _sky, _style, _views
 from geomstats_spc.visualization._colors import scatter_colors
 from geomstats_spc.visualization._graticule import (
     GridLine,
@@ -59,6 +59,7 @@ def plot_globe(
     projections: bool = False,
     labels: list[str] | None = None,
     center: Array = None,
+    frame: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw points and curves on a globe that faces them, with its far side faded.
@@ -86,6 +87,10 @@ def plot_globe(
         A legend entry for each item of ``fitted``.
     center : array-like, shape=[3], optional
         The point to face, by default the middle of the data.
+    frame : {"equatorial", "galactic", "ecliptic"}, optional
+        If given, the points are on the sky, in these coordinates. The sphere is then
+        seen from inside, so that right ascension, or longitude, grows to the left. It
+        runs from 0 to 360 degrees. The points are not converted between frames.
     ax : Axes, optional
         Axes to draw on. Three-dimensional axes, as in geomstats' sphere plot, are
         rotated to face ``center``.
@@ -111,20 +116,20 @@ def plot_globe(
         color=color,
         projections=projections,
         center=center,
+        frame=frame,
     )
     if ax is None:
         _, ax = plt.subplots(figsize=(5.5, 5.5))
 
     if ax.name == "3d":
         view = _views.three_dimensional_view(scene.center)
-        _prepare_3d_axes(ax, scene.center)
+        _prepare_3d_axes(ax, view, scene)
     elif is_local(scene):
-        view = _views.orthographic_view(scene.center)
+        view = _facing(scene, _views.orthographic_view(scene.center))
         _draw_local_grid(ax, view, scene)
     else:
-        view = _views.orthographic_view(scene.center)
-        _draw_outline(ax, _views.GLOBE_HALF_AXES)
-        _draw_grid_lines(ax, view, world_graticule(scene.center))
+        view = _facing(scene, _views.orthographic_view(scene.center))
+        _draw_globe_grid(ax, view, scene)
 
     _draw_scene(ax, view, scene, labels)
     return ax
@@ -140,6 +145,7 @@ def plot_map(
     projections: bool = False,
     labels: list[str] | None = None,
     center: Array = None,
+    frame: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw points and curves on a flat, equal-area map that is centred on them.
@@ -150,10 +156,11 @@ def plot_map(
 
     Parameters
     ----------
-    X, fitted, band, corridor, color, projections, labels, center : optional
+    X, fitted, band, corridor, color, projections, labels, center, frame : optional
         As for `plot_globe`.
     ax : Axes, optional
-        Axes to draw on. For cartopy axes, their own projection is used.
+        Axes to draw on. For cartopy axes, their own projection is used, and the grid is
+        left to you. A map of the sky reverses their x axis, so set their extent first.
 
     Returns
     -------
@@ -174,6 +181,7 @@ def plot_map(
         color=color,
         projections=projections,
         center=center,
+        frame=frame,
     )
     if ax is None:
         _, ax = plt.subplots(figsize=(9, 5))
@@ -193,18 +201,18 @@ def draw_map(
 
     if is_cartopy:
         view = _views.cartopy_view(ax)
+        if scene.sky is not None:
+            # The axes are reversed, and not the view, so that cartopy's grid is right.
+            ax.xaxis.set_inverted(True)
     elif scene.radius < MAP_ZOOM_RADIUS:
-        view = _views.azimuthal_view(scene.center)
+        view = _facing(scene, _views.azimuthal_view(scene.center))
         _draw_local_grid(ax, view, scene)
     elif pole is not None:
-        view = _views.azimuthal_view(pole)
+        view = _facing(scene, _views.azimuthal_view(pole))
         _draw_local_grid(ax, view, scene._replace(center=pole))
     else:
-        if center_is_given:
-            central_longitude = float(_views.to_degrees(scene.center).longitude)
-        else:
-            central_longitude = _views.best_central_longitude(scene.content)
-        view = _views.hammer_view(central_longitude)
+        central_longitude = _central_longitude(scene, center_is_given=center_is_given)
+        view = _facing(scene, _views.hammer_view(central_longitude))
         _draw_world_grid(ax, view, scene)
 
     _draw_scene(ax, view, scene, labels)
@@ -216,15 +224,39 @@ def is_local(scene: Scene) -> bool:
     return scene.radius < GLOBE_ZOOM_RADIUS
 
 
-def _prepare_3d_axes(ax: Any, center: NDArray) -> None:
-    """Rotate 3-D axes to face a point. If they are empty, draw the sphere's grid."""
+def _facing(scene: Scene, view: View) -> View:
+    """Return a flat view of a globe as it is, or its mirror image for the sky."""
+    return view if scene.sky is None else view.mirrored()
+
+
+def _central_longitude(scene: Scene, *, center_is_given: bool) -> float:
+    """Return the meridian in the middle of a world map, in degrees."""
+    if center_is_given:
+        return float(_views.to_degrees(scene.center).longitude)
+    if scene.sky is None:
+        return _views.best_central_longitude(scene.content)
+    return _views.usual_central_longitude(scene.content, scene.sky.central_longitude)
+
+
+def _prepare_3d_axes(ax: Any, view: View, scene: Scene) -> None:
+    """Rotate 3-D axes to face a scene. If they are empty, draw the sphere's grid."""
+    lines = world_graticule(scene.center)
     if not ax.has_data():
-        for line in world_graticule(center):
+        for line in lines:
             ax.plot(*line.path.T, color=_style.GRID_COLOR, linewidth=0.5)
         ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), box_aspect=(1, 1, 1))
 
-    degrees = _views.to_degrees(center)
-    ax.view_init(elev=float(degrees.latitude), azim=float(degrees.longitude))
+    degrees = _views.to_degrees(scene.center)
+    azimuth = float(degrees.longitude)
+    if scene.sky is not None:
+        # Reversing an axis mirrors the picture, and leaves the coordinates as they are.
+        ax.set_ylim(sorted(ax.get_ylim(), reverse=True))
+        azimuth = -azimuth
+        _sky.label_globe(ax, view, lines)
+        ax.set_axis_off()
+        caption = _sky.caption(scene.sky)
+        ax.text2D(0.5, 0, caption, transform=ax.transAxes, horizontalalignment="center")
+    ax.view_init(elev=float(degrees.latitude), azim=azimuth)
     # Use the explicit zorder values, instead of matplotlib's estimate of the depth.
     ax.computed_zorder = False
 
@@ -237,20 +269,39 @@ def _draw_local_grid(ax: Axes, view: View, scene: Scene) -> None:
     half_size = np.maximum(half_size, half_size.max() / ZOOM_MAX_ASPECT_RATIO)
     _set_limits(ax, middle - half_size, middle + half_size)
 
-    lines = local_graticule(scene.center, scene.radius)
+    spacing = None
+    if scene.sky is not None:
+        spacing = _sky.grid_spacing(scene.center, np.degrees(2 * half_size))
+    lines = local_graticule(scene.center, scene.radius, spacing)
     _draw_grid_lines(ax, view, lines)
-    label_grid_lines(ax, view, lines, is_world_map=False)
+    if scene.sky is None:
+        label_grid_lines(ax, view, lines, is_world_map=False)
+    else:
+        _sky.label_zoomed_map(ax, view, lines)
+        _sky.name_axes(ax, scene.sky)
+
+
+def _draw_globe_grid(ax: Axes, view: View, scene: Scene) -> None:
+    """Draw the outline and the grid of a whole globe. Only the sky's is labelled."""
+    _draw_outline(ax, _views.GLOBE_HALF_AXES, scene)
+    lines = world_graticule(scene.center)
+    _draw_grid_lines(ax, view, lines)
+    if scene.sky is not None:
+        _sky.label_globe(ax, view, lines)
 
 
 def _draw_world_grid(ax: Axes, view: View, scene: Scene) -> None:
     """Draw the outline and the labelled grid of Hammer's map."""
-    _draw_outline(ax, _views.HAMMER_HALF_AXES)
+    _draw_outline(ax, _views.HAMMER_HALF_AXES, scene)
     lines = world_graticule(scene.center)
     _draw_grid_lines(ax, view, lines)
-    label_grid_lines(ax, view, lines, is_world_map=True)
+    if scene.sky is None:
+        label_grid_lines(ax, view, lines, is_world_map=True)
+    else:
+        _sky.label_world_map(ax, view, lines)
 
 
-def _draw_outline(ax: Axes, half_axes: tuple[float, float]) -> None:
+def _draw_outline(ax: Axes, half_axes: tuple[float, float], scene: Scene) -> None:
     """Draw the ellipse that bounds the whole sphere, and set the axis limits."""
     half_width, half_height = half_axes
     angle = np.linspace(0, 2 * np.pi, N_OUTLINE_POINTS)
@@ -260,7 +311,11 @@ def _draw_outline(ax: Axes, half_axes: tuple[float, float]) -> None:
 
     upper_right = OUTLINE_MARGIN * np.array(half_axes)
     _set_limits(ax, -upper_right, upper_right)
-    ax.set_axis_off()
+    if scene.sky is None:
+        ax.set_axis_off()
+    else:
+        ax.set_frame_on(False)
+        _sky.name_axes(ax, scene.sky)
 
 
 def _set_limits(ax: Axes, lower_left: NDArray, upper_right: NDArray) -> None:

@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geomstats_spc.geometry._arrays import Array
+from geomstats_spc.geometry._sky import sky_frame
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization._diagnostics import plot_times
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
@@ -16,6 +19,7 @@ from geomstats_spc.visualization._items import (
     check_estimator,
     curves_of,
     is_projective_plane,
+    is_stereonet_frame,
     is_torus,
     is_two_sphere,
     items_of,
@@ -24,6 +28,7 @@ from geomstats_spc.visualization._items import (
 from geomstats_spc.visualization._scene import UNIT_SPHERE, make_scene
 from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
 from geomstats_spc.visualization._stereonet import plot_stereonet
+from geomstats_spc.visualization._units import UNITS_PER_RADIAN
 
 #: The width and height of each panel of `plot_alternatives`, in inches.
 ALTERNATIVE_PANEL_SIZE = 4
@@ -67,9 +72,10 @@ def plot_summary(
     times : array-like, shape=[n_samples], optional
         The times of a `PrincipalCurve`'s training points. If they are given, then a
         last panel shows the position of each point against its time.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
     corridor : DataFrame, optional
         A result of `curve_profile` for ``fitted``, whose corridor is shaded.
 
@@ -92,10 +98,11 @@ def plot_summary(
     space = curves[0].space if curves else UNIT_SPHERE.space
     plot_2d = plot_function_for(space, frame)
 
-    with_globe = plot_2d is plot_map and not is_local(make_scene(X, fitted))
+    is_map = is_two_sphere(space) and not is_stereonet_frame(frame)
+    with_globe = is_map and not is_local(make_scene(X, fitted))
     panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
     if panels.globe is not None:
-        plot_globe(X, fitted, corridor=corridor, ax=panels.globe)
+        plot_globe(X, fitted, corridor=corridor, frame=frame, ax=panels.globe)
 
     labels = None
     is_circle_with_region = len(curves) == 2 and len(region_centers(items)) == 1
@@ -109,10 +116,35 @@ def plot_summary(
 
     drawn_points = panels.flat.collections[-1]
     color_label = "pseudotime" if hasattr(fitted, "tree_") else "position"
+    if sky_frame(frame) is not None:
+        color_label = _color_by_degrees(drawn_points, items[0], color_label)
     figure = panels.figure
     figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
     figure.suptitle(title, parse_math=False, usetex=False)
     return figure
+
+
+def _color_by_degrees(drawn_points: Any, item: Any, label: str) -> str:
+    """Convert the points' colour scale to degrees along an item, and return its label.
+
+    The positions on several separate curves have no common scale, and are kept.
+    """
+    curves = curves_of(item)
+    degrees_per_length = (
+        UNITS_PER_RADIAN["degrees"] / geometry_of(curves[0].space).radius
+    )
+    if hasattr(item, "tree_") or isinstance(item, GeodesicTree):
+        scale = degrees_per_length
+        label = "pseudotime (degrees)"
+    elif len(curves) == 1:
+        scale = degrees_per_length * float(curves[0].length)
+        label = "distance along the curve (degrees)"
+    else:
+        return label
+    low, high = drawn_points.get_clim()
+    drawn_points.set_array(scale * drawn_points.get_array())
+    drawn_points.set_clim(scale * low, scale * high)
+    return label
 
 
 def _summary_panels(*, with_globe: bool, with_times: bool) -> _SummaryPanels:
@@ -146,9 +178,10 @@ def plot_alternatives(
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
 
     Returns
     -------
@@ -181,9 +214,11 @@ def plot_alternatives(
 
 
 def plot_function_for(space: Any, frame: str | None) -> Callable[..., Axes]:
-    """Return the 2-D plot function for a space. A ``frame`` selects the stereonet."""
-    if frame:
+    """Return the 2-D plot function for a space, in the given ``frame``."""
+    if is_stereonet_frame(frame):
         return partial(plot_stereonet, frame=frame)
+    if frame:
+        return partial(plot_map, frame=frame)
     if is_projective_plane(space):
         return plot_stereonet
     if is_two_sphere(space):

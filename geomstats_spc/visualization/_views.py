@@ -66,6 +66,10 @@ class View(NamedTuple):
             return np.zeros(points.shape[:-1], dtype=bool)
         return points @ self.viewer < 0
 
+    def mirrored(self) -> "View":
+        """Return a flat view as seen from inside the sphere, with east on the left."""
+        return self._replace(to_axes=lambda points: self.to_axes(points) * [-1, 1])
+
     def near_points(self, points: NDArray) -> NDArray:
         """Return points, [n, 3], on the axes, with NaN for those on the far side."""
         return np.where(self.is_far(points)[:, None], np.nan, self.to_axes(points))
@@ -180,6 +184,23 @@ def pole_for_polar_map(points: NDArray) -> NDArray | None:
 def wrap_longitude(longitude: Any) -> Any:
     """Wrap angles in degrees into [-180, 180)."""
     return (longitude + 180) % 360 - 180
+
+
+def usual_central_longitude(points: NDArray, usual: float) -> float:
+    """Return the usual centre of a world map, unless its seam needlessly cuts the data.
+
+    It does so if it has points near it, and the seam of the best centre has none.
+    """
+    longitudes = to_degrees(points).longitude
+
+    def cuts_data(center: float) -> bool:
+        from_seam = wrap_longitude(longitudes - center - 180)
+        return bool(np.any(np.abs(from_seam) < SEAM_BIN_DEGREES))
+
+    best = best_central_longitude(points)
+    if cuts_data(usual) and not cuts_data(best):
+        return best
+    return usual
 
 
 def best_central_longitude(points: NDArray) -> float:
