@@ -5,6 +5,7 @@ each row, which an estimator can fit as it is. The functions for files are re-ex
 from ``geomstats_spc.io``.
 """
 
+from geomstats_spc.datasets._deep_sky import fetch_openngc
 from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
@@ -37,6 +38,7 @@ __all__ = [
     "fetch_earthquakes",
     "fetch_gait",
     "fetch_laurentia_poles",
+    "fetch_openngc",
     "fetch_plate_boundaries",
     "make_circle",
     "make_hyperwave",

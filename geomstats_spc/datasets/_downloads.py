@@ -46,6 +46,11 @@ SOURCES = {
         "339b0c56563c118307b1f4542703047f5f698fae/GeoJSON",
         sha256="42b3e0876a7e40f133e958ba7ab85f8851b5c693a046fbc3b138e7751863d92a",
     ),
+    "NGC.csv": Source(
+        folder_url=f"{GITHUB_URL}/mattiaverga/OpenNGC/"
+        "17397545d4e64708e2f4867796d97d33a1fff40f/database_files",
+        sha256="d3a7aa38796a33c9fbd4966b392e02fd59b6fd04175c2a69f152a8097df2d535",
+    ),
     "Olsson.csv": Source(
         folder_url=f"{GITHUB_URL}/facebookresearch/PoincareMaps/"
         "7ffa518cabe6e6424a875d480c4298bda3bd9678/datasets",
