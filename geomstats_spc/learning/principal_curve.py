@@ -47,6 +47,13 @@ from geomstats_spc.learning._fit.doubts import warn_of
 from geomstats_spc.learning._fit.duration import warn_if_slow
 from geomstats_spc.learning._fit.legacy import upgrade_principal_curve
 from geomstats_spc.learning._fit.selection import select, select_path
+from geomstats_spc.learning._fit.stream_result import (
+    request_stream,
+    result_of_stream,
+    start_from_stream,
+    stream_is_the_curve,
+    with_stream_density,
+)
 from geomstats_spc.learning._fit.tangent import flatten, lift
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
 from geomstats_spc.learning._time.observations import observe
@@ -122,6 +129,12 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     period : float or timedelta, optional
         Folds the ``times`` of `fit`, for seasons or strides, and closes the curve. For
         dates it is a duration, such as ``pandas.Timedelta(days=365.2425)``.
+    background : bool or "auto"
+        Whether the curve lies among unrelated points, as a star stream does. True fits
+        a mixture of the curve and a background, which may be uneven and may fill a
+        window of any shape; ``init`` can then be a rough track. ``"auto"`` fits the
+        mixture if the evidence is clear, and warns if a background is likely. It does
+        not look for one with times or groups. False sets aside only far outliers.
     max_iter : int
         Maximum number of iterations. The fit warns if it has not converged by then.
     tol : float
@@ -156,7 +169,9 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         that it was fitted with. If the curve is the path through the times, the keys
         are ``half_width`` and ``period`` instead. The half-width of the smoothing is a
         fraction of the period, or else of the time range. The period is in the unit of
-        ``times_``, or is None. The attribute is None if no spline was used.
+        ``times_``, or is None. In a background, the only key is ``smoothing``, the
+        fraction of the curve over which its curvature is smoothed. The attribute is
+        None if no spline was used.
     init_ : {"circle", "geodesic", "graph", "times", "given"}
         The start used.
     candidates_ : dict of NumPy arrays
@@ -174,8 +189,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         was travelled several times, the first traces it lap by lap. No spline
         smooths them. Any of them can be given as ``init``.
     inlier_mask_ : array-like, shape=[n_samples]
-        False for the points that were found to be background. A median ignores
-        further points within the iteration, which this does not show.
+        False for the points that were set aside, whose `membership` is at most a half.
+        A median ignores further points within the iteration, which this does not show.
+    background_ : bool
+        Whether a mixture of the curve and a background was fitted.
     noise_ : float
         The standard deviation of the data in each direction normal to the curve, in the
         unit of the metric, as `score_samples` takes it.
@@ -188,7 +205,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
     n_iter_ : int
         Number of those iterations, with the spline as one more. Large data converges
         on subsamples, so the spline may be its only iteration. It is 0 if the curve is
-        the path through the times.
+        the path through the times, or the curve of a mixture.
     converged_ : bool
         Whether ``tol`` was reached. It is also true if the iteration was discarded
         because its curve agreed less with a few dated rows than its start did.
@@ -234,6 +251,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         origin: Array = None,
         fixed_ends: Any = None,
         period: Any = None,
+        background: bool | str = "auto",
         max_iter: int = 200,
         tol: float = 1e-3,
         n_jobs: int | None = None,
@@ -253,6 +271,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         self.origin = origin
         self.fixed_ends = fixed_ends
         self.period = period
+        self.background = background
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
@@ -348,13 +367,16 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             options = options._replace(settings=settings)
 
             # 2. Set aside the points that belong to no curve.
-            if options.automatic:
-                inliers = find_inliers(
-                    geometry, samples, options.closed_options, settings.robust
-                )
+            request = request_stream(options, samples.search)
+            if options.automatic or options.background:
+                inliers = find_inliers(geometry, samples, request, settings.robust)
             else:
                 inliers = Inliers(DistanceTable(geometry, samples.search), samples)
 
+            # A curve in a background has been fitted by that search.
+            if stream_is_the_curve(inliers, options, samples.search):
+                return result_of_stream(options, observations, samples, inliers)
+            options = start_from_stream(inliers, options, samples.search)
             background = fit_background(geometry, samples.search)
 
             # 3. With times, fit the path through them. Good times make it the curve.
@@ -363,7 +385,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             if path is not None and path.is_the_curve:
                 selection = select_path(path, inliers, options)
                 fit = fit_of_path(selection, inliers.samples.full, noise_dim, options)
-                return complete_result(
+                result = complete_result(
                     options,
                     observations,
                     samples,
@@ -373,6 +395,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
                     fit,
                     path,
                 )
+                return with_stream_density(result, inliers, samples)
 
             # 4. Propose starts, choose one, and cross-validate its bandwidth.
             selection = select(inliers, path, options)
@@ -392,9 +415,10 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
             fit = fit_curve(inliers.samples, first_curve, bandwidth, noise_dim, options)
 
         # 6. Orient the curve, place every row on it, and fit the density around it.
-        return complete_result(
+        result = complete_result(
             options, observations, samples, inliers, selection, background, fit
         )
+        return with_stream_density(result, inliers, samples)
 
     def _store(self, result: CurveResult) -> None:
         """Set all the fitted attributes, as public classes and plain data.
@@ -424,6 +448,8 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
                 "half_width": result.path.half_width,
                 "period": result.schedule.period,
             }
+        elif result.stream_smoothing is not None:
+            self.spline_ = {"smoothing": result.stream_smoothing}
         elif spline is not None:
             self.spline_ = {
                 "n_knots": spline.n_knots,
@@ -433,6 +459,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
 
         self.noise_ = float(result.density.noise)
         self.noise_dim_ = result.density.background.noise_dim
+        self.background_ = result.density.surroundings is not None
         self._density = result.density.to_plain()
 
         timing = result.observations.timing
@@ -475,6 +502,31 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         """
         located = self._locate(self._check_new(X), times)
         return to_backend(located.position[..., None])
+
+    def membership(self, X: Array) -> Array:
+        """Return the probability that each point belongs to the curve.
+
+        In a background, this is the density of the curve's members at the point, over
+        that of members and background together. The sum over the training points
+        estimates the number of members. A fit without a background gives 1 as far from
+        the curve as its own points lie, and quickly less beyond that.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., space.shape]
+            Points of the space.
+
+        Returns
+        -------
+        probability : array-like, shape=[...]
+            From 0 to 1.
+        """
+        points = self._check_new(X)
+        rows = as_rows(points)
+        located = self._locate_for_score(rows)
+        geometry = geometry_of(self.space)
+        probability = self._fitted_density().membership(geometry, rows, located)
+        return to_backend(probability.reshape(points.shape[:-1])[()])
 
     def position_interval(self, X: Array, level: float = 0.95) -> Array:
         """Return how far along the curve each point's true place may be.

@@ -44,6 +44,8 @@ class Options(NamedTuple):
     automatic: bool
     #: Whether the user asked for ``smoother="spline"``, and did not leave it to "auto".
     spline_was_requested: bool
+    #: Whether the curve lies in a background, or None if that is to be decided.
+    background: bool | None = None
 
 
 def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
@@ -78,6 +80,8 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
     if origin is not None:
         origin = geometry.check_one(origin, "origin")
     check_n_jobs(estimator.n_jobs)
+    check_choice(estimator.background, "background", ("auto", True, False))
+    background = None if estimator.background == "auto" else bool(estimator.background)
 
     automatic = init == "auto" or len(closed_options) > 1 or bandwidth is None
     return Options(
@@ -91,6 +95,7 @@ def check_options(estimator: Any, geometry: Geometry, timed: bool) -> Options:
         n_jobs=estimator.n_jobs,
         automatic=automatic,
         spline_was_requested=estimator.smoother == "spline",
+        background=background,
     )
 
 

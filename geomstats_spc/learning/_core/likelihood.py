@@ -7,6 +7,10 @@ the curve, plus Gaussian noise. With a small probability it is instead drawn fro
 As a result, a longer curve has a lower density, a part of the curve without data lowers
 the likelihood, and an outlier has a bounded effect on the comparison of curves. The
 model is fitted to the projections of the data onto the final curve.
+
+A *stream* is a curve among many background points. Its model has two more parts, the
+`Surroundings`: the width of the noise varies along the curve, and near the curve the
+background has the level that was measured there. ``_outliers/mixture.py`` fits them.
 """
 
 from typing import Any, NamedTuple
@@ -87,9 +91,12 @@ class Background(NamedTuple):
         return -0.5 * (distances / self.spread) ** 2 - self.log_mass
 
 
-def fit_background(geometry: Geometry, sample: Sample) -> Background:
+def fit_background(
+    geometry: Geometry, sample: Sample, noise_dim: float | None = None
+) -> Background:
     """Return the broad Gaussian around the data, and the dimension of the noise."""
-    noise_dim = local_noise_dim(geometry, sample.points)
+    if noise_dim is None:
+        noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     distances = geometry.dist(sample.points, center)
     spread = np.sqrt(sample.shares @ distances**2) + BROAD_GAUSSIAN_MIN_SPREAD
@@ -130,6 +137,17 @@ class DensityParts(NamedTuple):
     background: NDArray
 
 
+class Surroundings(NamedTuple):
+    """The width of a stream and its background in each cell, [N_DENSITY_CELLS]."""
+
+    #: The standard deviation of the noise in one direction.
+    width: NDArray
+    #: The log density of the background near the curve.
+    log_level: NDArray
+    #: That level holds to this many widths, and the broad Gaussian holds beyond.
+    reach: float
+
+
 class Density(NamedTuple):
     """The model, fitted to the projections of data onto one curve."""
 
@@ -141,11 +159,17 @@ class Density(NamedTuple):
     #: The log density on the curve itself, in each cell of positions,
     #: [N_DENSITY_CELLS].
     log_ridge: NDArray
+    #: The further parts of the model of a stream, and otherwise None.
+    surroundings: Surroundings | None = None
+    #: Without surroundings, the largest distance of a point that the fit has used.
+    member_distance: float = 0.0
 
     def to_plain(self) -> dict[str, Any]:
         """Return the model as dictionaries, numbers and arrays, for pickles."""
         plain = self._asdict()
         plain["background"] = self.background._asdict()
+        if self.surroundings is not None:
+            plain["surroundings"] = self.surroundings._asdict()
         return plain
 
     @classmethod
@@ -153,6 +177,8 @@ class Density(NamedTuple):
         """Return the model that `to_plain` has written."""
         fields = dict(plain)
         fields["background"] = Background(**plain["background"])
+        if plain.get("surroundings") is not None:
+            fields["surroundings"] = Surroundings(**plain["surroundings"])
         return cls(**fields)
 
     def parts(self, log_background: NDArray, located: Located) -> DensityParts:
@@ -161,14 +187,40 @@ class Density(NamedTuple):
         ``log_background`` is `Background.log_density` of the points, and ``located`` is
         their projection onto the curve.
         """
-        on_curve = np.interp(
-            located.position, cell_centers(N_DENSITY_CELLS), self.log_ridge
-        )
-        at_points = on_curve - 0.5 * (located.dist / self.noise) ** 2
+        on_curve = _in_cells(self.log_ridge, located.position)
+        deviations = located.dist / self.noise_at(located.position)
+        at_points = on_curve - 0.5 * deviations**2
+        if self.surroundings is not None:
+            log_level = _in_cells(self.surroundings.log_level, located.position)
+            is_near = deviations <= self.surroundings.reach
+            log_background = np.where(is_near, log_level, log_background)
         return DensityParts(
             curve=at_points + np.log1p(-self.background_share),
             background=log_background + np.log(self.background_share),
         )
+
+    def noise_at(self, position: NDArray) -> NDArray | float:
+        """Return the standard deviation of the noise at the given positions."""
+        if self.surroundings is None:
+            return self.noise
+        return _in_cells(self.surroundings.width, position)
+
+    def membership(
+        self, geometry: Geometry, points: NDArray, located: Located
+    ) -> NDArray:
+        """Return the probability that each point came from the curve.
+
+        ``located`` is the projection of the points onto the curve.
+        """
+        parts = self.parts(self.background.log_density(geometry, points), located)
+        probability = expit(parts.curve - parts.background)
+        if self.surroundings is not None:
+            # The broad Gaussian can be lower than the true background far from its
+            # centre, and must not make members there.
+            widths = located.dist / self.noise_at(located.position)
+            return np.where(widths <= self.surroundings.reach, probability, 0.0)
+        # A fit without a background has counted the tails of the noise as members too.
+        return np.where(located.dist <= self.member_distance, 1.0, probability)
 
     def intervals(self, chain: Chain, points: NDArray, level: float) -> NDArray:
         """Return an equal-tailed interval for each point's position, [n_points, 2].
@@ -204,7 +256,7 @@ class Density(NamedTuple):
         row_size = n_cells * min(points.shape[1], POSTERIOR_CHUNK_COORDINATES)
         for chunk in chunks(len(points), row_size, size=POSTERIOR_CHUNK_SIZE):
             distances = chain.geometry.dist(points[chunk, None], cell_points)
-            log_likelihood = -(distances**2) / (2 * self.noise**2)
+            log_likelihood = -(distances**2) / (2 * self.noise_at(cell_positions) ** 2)
             posterior = softmax(log_prior + log_likelihood, axis=1)
             bounds = _posterior_bounds(posterior, first_cells[chunk], probabilities)
             cells_are_too_coarse = np.isnan(bounds)
@@ -213,6 +265,11 @@ class Density(NamedTuple):
         if chain.closed:
             return intervals % 1
         return intervals.clip(0, 1)
+
+
+def _in_cells(values: NDArray, position: NDArray) -> NDArray:
+    """Interpolate values that are tabulated in the cells of positions."""
+    return np.interp(position, cell_centers(N_DENSITY_CELLS), values)
 
 
 def _posterior_bounds(
@@ -371,3 +428,8 @@ def position_density(
 def cell_centers(count: int) -> NDArray:
     """Return the midpoints of ``count`` equal cells of the interval [0, 1]."""
     return (np.arange(count) + 0.5) / count
+
+
+def log_ball_volume(radius: NDArray, dim: float) -> NDArray:
+    """Return the logarithm of the volume of a flat ball of any positive dimension."""
+    return dim * np.log(np.sqrt(np.pi) * radius) - gammaln(dim / 2 + 1)

@@ -23,6 +23,7 @@ from geomstats_spc.learning._fit.data_doubts import (
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.selection import Selection
 from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
+from geomstats_spc.learning._outliers.streams import Verdict
 from geomstats_spc.learning._time.clocks import MANY_ASTRAY
 from geomstats_spc.learning._time.observations import Timing
 
@@ -56,14 +57,26 @@ MAX_DETOUR = 1.3
 #: curve's. The steps of a sparser trip cut the bends.
 DENSE_TRIP_POINTS = 30
 
+#: The doubt that each verdict on a curve in a background raises. It takes the place of
+#: the doubts about the curve's shape.
+DOUBT_OF_VERDICT = {
+    Verdict.LIKELY: Doubt.LIKELY_BACKGROUND,
+    Verdict.NO_STREAM: Doubt.NO_CURVE_IN_BACKGROUND,
+    Verdict.FAINT: Doubt.FAINT_CURVE,
+    Verdict.ONE_OF_SEVERAL: Doubt.SEVERAL_CURVES,
+}
+
 
 def curve_doubts(result: CurveResult) -> Iterator[Finding]:
     """Yield each reason why the user should look at a fitted curve."""
     yield from _doubts_about_outliers(result)
 
-    finding = _doubt_about_shape(result)
-    if finding is not None:
-        yield finding
+    if result.verdict in DOUBT_OF_VERDICT:
+        yield Finding(DOUBT_OF_VERDICT[result.verdict])
+    elif result.verdict is Verdict.NO_BACKGROUND:
+        finding = _doubt_about_shape(result)
+        if finding is not None:
+            yield finding
 
     if _has_folded(result):
         yield Finding(Doubt.FOLDED_CURVE)
@@ -83,12 +96,15 @@ def _doubts_about_outliers(result: CurveResult) -> Iterator[Finding]:
     observations = result.observations
     is_set_aside = observations.is_fitted & ~result.inlier_mask
     count = is_set_aside.sum()
-    if count == 0:
+    has_background = result.density.surroundings is not None
+    if count == 0 or (has_background and result.options.background):
         return
 
     timing = observations.timing
     if timing is not None and np.isnan(timing.times[is_set_aside]).all():
         yield Finding(Doubt.OUTLIERS_WITHOUT_TIMES, count=count)
+    elif has_background:
+        yield Finding(Doubt.BACKGROUND_SET_ASIDE, count=count)
     else:
         yield Finding(Doubt.CURVE_OUTLIERS, count=count)
 
@@ -196,7 +212,7 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
 def _has_folded(result: CurveResult) -> bool:
     """Return whether the iteration made a curve through many points much longer."""
     selection = result.selection
-    if result.path is not None:
+    if result.path is not None or result.stream_smoothing is not None:
         return False
     if selection.best is None or selection.best.n_points <= SEARCH_SIZE:
         return False

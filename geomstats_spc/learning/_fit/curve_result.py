@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._arrays import ROUNDING, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._choice.options import Options
@@ -23,6 +23,7 @@ from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._fit.candidates import fit_alternatives
 from geomstats_spc.learning._fit.selection import Selection
 from geomstats_spc.learning._outliers.background import Inliers
+from geomstats_spc.learning._outliers.streams import Verdict
 from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._time.few_times import apply_few_times
 from geomstats_spc.learning._time.observations import Observations
@@ -57,6 +58,10 @@ class CurveResult(NamedTuple):
     fit: Fit
     #: The path through the times, if that is the curve.
     path: TimedPath | None
+    #: What the search for a curve in a background has shown.
+    verdict: Verdict = Verdict.NO_BACKGROUND
+    #: If the curve is a stream's own, the fraction of it over which it was smoothed.
+    stream_smoothing: float | None = None
 
 
 def fit_of_path(
@@ -124,6 +129,9 @@ def complete_result(
     outliers_were_set_aside = inliers.samples.tuning is not samples.tuning
     robust = settings.robust or outliers_were_set_aside
     density = fit_density(samples.tuning, curve, located, background, width, robust)
+    # The margin allows for the rounding of a later projection.
+    farthest = fit.run.dist.max() * (1 + ROUNDING**0.5) + density.noise * ROUNDING**0.5
+    density = density._replace(member_distance=float(farthest))
 
     return CurveResult(
         curve=curve,

@@ -5,7 +5,7 @@ The inliers are the points inside a `Tube`, a union of balls whose centres are i
 subsample small enough for a full distance matrix.
 
 The tube is *wide* if a few outliers lie far from all the other points, as GPS fixes at
-(0, 0) do. It is *narrow* if a thin curve runs through a uniform background, as a star
+(0, 0) do. It is *narrow* if a thin curve runs through a background, as a star
 stream does. A *robust* fit is one that uses medians instead of means.
 """
 
@@ -13,19 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.special import chdtri
 
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._core.residuals import OUTLIER_DISTANCE_IN_MEDIANS
 from geomstats_spc.learning._core.sample import Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
-from geomstats_spc.learning._outliers.mixture import BACKGROUND_DISTANCE, narrow_tube
 from geomstats_spc.learning._outliers.sparseness import (
     BACKGROUND_DIM,
     MIN_CURVE_POINTS,
     estimate_dimension,
     sparseness,
+)
+from geomstats_spc.learning._outliers.stream_density import StreamModel
+from geomstats_spc.learning._outliers.streams import (
+    StreamOutcome,
+    StreamRequest,
+    find_stream,
 )
 from geomstats_spc.learning._outliers.tube import Tube
 
@@ -46,8 +51,14 @@ CLEAN_SAMPLE_WIDENING = 2
 #: refitted later. With so few outliers, a median can distinguish them from a sparse
 #: end.
 PROVISIONAL_TUBE_FRACTION = 0.75
-#: Number of anchors per radius of arc length, when a tube is refitted around a curve.
+#: Number of anchors per radius of arc length, in a tube around a curve.
 TUBE_ANCHORS_PER_RADIUS = 4
+#: A narrow tube leaves out this fraction of a stream's members.
+MEMBERS_OUTSIDE_TUBE = 5e-4
+#: A narrow tube is at most this many radii long, which bounds its number of anchors.
+MAX_TUBE_ELONGATION = 500
+#: A tree in a background is covered by one stream and at most this many more.
+MAX_FURTHER_STREAMS = 6
 
 #: Two clusters are separate if the gap between them is at least this fraction of the
 #: data's spread. A smaller value would split a track at its gaps.
@@ -80,6 +91,8 @@ class Inliers(NamedTuple):
     #: Whether ``samples`` still includes the points outside the tube. If so, the caller
     #: fits a robust curve to all the points, and passes that curve to `around`.
     provisional: bool = False
+    #: What the search for a curve in a background has found.
+    stream: StreamOutcome = StreamOutcome()
 
     def around(self, curve: Chain) -> "Inliers":
         """Return the inliers after rebuilding the provisional tube around a curve.
@@ -88,11 +101,9 @@ class Inliers(NamedTuple):
         was first built. All the anchors are replaced, including any for ``kept`` rows.
         """
         assert self.tube is not None
-        n_steps = int(TUBE_ANCHORS_PER_RADIUS * curve.length / self.tube.radius)
-        # A loop needs three vertices, however short it is.
-        anchors = curve.resample(n_steps + 3).vertices
-        tube = self.tube._replace(anchors=anchors)
-        return Inliers(self.table, self.samples.inside(tube.holds), tube)
+        tube = self.tube._replace(anchors=_anchors_along(curve, self.tube.radius))
+        samples = self.samples.inside(tube.holds)
+        return self._replace(samples=samples, tube=tube, provisional=False)
 
     def mask(self, points: NDArray) -> NDArray:
         """Return the mask of the inliers among any points."""
@@ -104,11 +115,12 @@ class Inliers(NamedTuple):
 def find_inliers(
     geometry: Geometry,
     samples: Subsamples,
-    closed_options: list[bool],
+    request: StreamRequest | None,
     robust: bool,
     kept: NDArray | None = None,
+    may_branch: bool = False,
 ) -> Inliers:
-    """Return the data without far outliers, and without any uniform background.
+    """Return the data without far outliers, and without any background.
 
     Parameters
     ----------
@@ -116,32 +128,34 @@ def find_inliers(
         The space.
     samples : Subsamples
         The data and its subsamples.
-    closed_options : list of bool
-        The allowed values of ``closed`` for a curve in a background: [True], [False] or
-        both.
+    request : StreamRequest or None
+        What is known about a curve in a background. If it is None, none is sought.
     robust : bool
         Whether the fit uses medians.
     kept : bool array, shape=[n_search], optional
         The rows of the search sample that must not be set aside. They become anchors.
+    may_branch : bool
+        Whether the inliers may lie along several curves.
     """
     sample = samples.search
     table = DistanceTable(geometry, sample)
     has_times = sample.progress is not None
     is_far = far_outliers(table) | _in_clusters_without_times(table)
 
-    # With times or groups, the points beside a curve may be other passes along it, so
-    # no background is sought.
-    tube = None
-    if not has_times and sample.groups is None:
-        factor = OUTLIER_DISTANCE_IN_MEDIANS if robust else BACKGROUND_DISTANCE
-        tube = narrow_tube(table.take(~is_far), closed_options, factor)
+    stream = StreamOutcome()
+    if request is not None:
+        stream = find_stream(table.take(~is_far), samples, request)
 
     provisional = False
-    if tube is None:
+    if stream.model is None:
         tube = wide_tube(table, is_far, samples.subsampled)
-    elif robust:
-        fraction_inside = sample.shares @ tube.holds(sample.points)
-        provisional = bool(fraction_inside > PROVISIONAL_TUBE_FRACTION)
+    else:
+        tube = narrow_tube(stream.model)
+        if may_branch:
+            tube = _with_further_streams(tube, table.take(~is_far))
+        if robust:
+            fraction_inside = sample.shares @ tube.holds(sample.points)
+            provisional = bool(fraction_inside > PROVISIONAL_TUBE_FRACTION)
 
     if tube is not None:
         if kept is not None:
@@ -153,7 +167,40 @@ def find_inliers(
 
     if robust and not has_times:
         table = _without_scattered_points(table)
-    return Inliers(table, samples, tube, provisional)
+    return Inliers(table, samples, tube, provisional, stream)
+
+
+def narrow_tube(model: StreamModel) -> Tube:
+    """Return the tube that holds nearly all the members of a stream."""
+    density = model.density
+    widths = np.sqrt(chdtri(density.background.noise_dim, MEMBERS_OUTSIDE_TUBE))
+    radius = max(widths * density.noise, model.curve.length / MAX_TUBE_ELONGATION)
+    return Tube(model.curve.geometry, _anchors_along(model.curve, radius), radius)
+
+
+def _anchors_along(curve: Chain, radius: float) -> NDArray:
+    """Return anchors on a curve, close enough together for a tube of this radius."""
+    n_steps = int(TUBE_ANCHORS_PER_RADIUS * curve.length / radius)
+    # A loop needs three vertices, however short it is.
+    return curve.resample(n_steps + 3).vertices
+
+
+def _with_further_streams(tube: Tube, table: DistanceTable) -> Tube:
+    """Return the tube, with a branch along each stream that stands out outside it."""
+    request = StreamRequest([False], is_expected=True)
+    for _ in range(MAX_FURTHER_STREAMS):
+        is_outside = ~tube.holds(table.sample.points)
+        if is_outside.sum() < MIN_CURVE_POINTS:
+            break
+        table = table.take(is_outside)
+        sample = table.sample
+        samples = Subsamples(sample, sample, sample, sample, keeps_row_order=False)
+        model = find_stream(table, samples, request).model
+        if model is None:
+            break
+        anchors = np.vstack([tube.anchors, _anchors_along(model.curve, tube.radius)])
+        tube = tube._replace(anchors=anchors)
+    return tube
 
 
 def wide_tube(table: DistanceTable, far: NDArray, subsampled: bool) -> Tube | None:

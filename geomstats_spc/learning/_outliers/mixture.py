@@ -1,193 +1,320 @@
-"""Seek a thin curve in a uniform background, such as a star stream among field stars.
+"""Fit a *stream*: a curve with Gaussian noise, among unrelated background points.
 
-`narrow_tube` fits mixtures of a curve and a background. It returns a tube round the
-best curve only if the other points pass several tests of being a background.
+The fit is expectation-maximisation, from a rough curve and a guess at its members. Each
+*round* extends the curve at both ends, estimates the mixture in its cross-sections,
+moves the curve towards the members, and cuts it where the gain in likelihood ends. So a
+short arc grows along the whole stream, and an arc that is too long shrinks.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._choice.orders import Order, tour_orders
-from geomstats_spc.learning._choice.routes import TOUR_WINDOWS
-from geomstats_spc.learning._choice.starts import route_to_start
-from geomstats_spc.learning._core.likelihood import EVEN_SHARE, position_density
-from geomstats_spc.learning._core.scaling import Route, Scaling
-from geomstats_spc.learning._core.table import DistanceTable
-from geomstats_spc.learning._outliers.sparseness import (
-    BACKGROUND_DIM,
-    MIN_CURVE_POINTS,
-    estimate_dimension,
-    sparseness,
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._core.sample import Sample
+from geomstats_spc.learning._outliers.bending import Bent, Pulls, bend, extend
+from geomstats_spc.learning._outliers.sections import (
+    Offsets,
+    Sections,
+    fit_sections,
+    kernel_along,
+    measure_offsets,
 )
-from geomstats_spc.learning._outliers.tube import Tube
 
-#: The curve is sought among tours through these numbers of centres. More would find
-#: finer curves, and cost time.
-MIXTURE_SIZES = (3, 6, 12, 24, 48, 96)
-#: Each mixture takes this many steps of expectation-maximisation, for the same reason.
-MIXTURE_STEPS = 8
-#: The next limits each miss a few faint streams, so as not to take a part of an
-#: ordinary noisy curve for one. The curve must add this much log-likelihood.
-MIN_EVIDENCE = 40.0
-#: The background must be this many times as far from it as its own points are. For a
-#: median, whose user expects outliers, `OUTLIER_DISTANCE_IN_MEDIANS` is enough.
-BACKGROUND_DISTANCE = 10.0
-#: Its length must be this many times its points' median distance from it.
-THINNESS = 50.0
-#: In a background, the log of the distance to the eighth neighbour has at most this
-#: standard deviation. That is 0.2 if it is uniform, and more in the tails of noise.
-BACKGROUND_UNEVENNESS = 0.3
-#: The limit of `_one_sided`: up to nine tenths of the points may lie on one side.
-ONE_SIDED = 0.64
+#: While a stream grows, its density of members is at least this fraction of the median.
+#: So a stretch without members counts against the curve, and the curve ends there.
+GROWING_DENSITY_FRACTION = 0.25
+#: The same limit once the ends are settled. It is lower, so that gaps show.
+SETTLED_DENSITY_FRACTION = 0.05
+#: The vertices of a stream are about this many widths apart.
+STREAM_VERTEX_SPACING = 1.5
+#: A stream has at least this many vertices.
+MIN_STREAM_VERTICES = 40
+#: A stream has at most this many vertices. More would make its equations ill-conditioned.
+MAX_STREAM_VERTICES = 240
+#: A stream with fewer members than this is given up.
+MIN_STREAM_MEMBERS = 8
+#: Uncertain membership lowers the information about the curve, but it is taken to leave
+#: at least this fraction. A lower limit would allow steps that overshoot.
+MIN_INFORMATION_FRACTION = 0.25
+
+#: A stream grows for at most this many rounds.
+MAX_GROWING_ROUNDS = 30
+#: A round of growth has failed unless it adds this much evidence.
+LEAST_GROWTH_GAIN = 1.0
+#: The curvature of an extension over that of the end, after 0, 1 and 2 failed rounds.
+EXTENSION_TURNINGS = (1.0, 0.0, 2.0)
+#: The number of rounds that refine a stream whose ends are fixed.
+SETTLING_ROUNDS = 4
+#: In each round, each end is extended by this fraction of the curve's length.
+EXTENSION_FRACTION = 0.5
+#: An extension is at most this many smoothing lengths, so it is short if the curve winds.
+EXTENSION_SMOOTHINGS = 8
+#: A stretch belongs to the stream if it gains more than this fraction of the mean gain.
+#: Otherwise the ends would wander off along points that are in line by chance.
+MIN_RELATIVE_GAIN = 0.1
+#: An open curve is closed on trial if its ends are within this fraction of its length.
+CLOSING_GAP_FRACTION = 0.25
+#: This fraction of the curve is removed at each end before the ends are joined.
+CLOSING_TRIM_FRACTION = 0.01
+#: The loop is kept if it has at least this fraction of the open curve's evidence.
+CLOSING_EVIDENCE_FRACTION = 0.85
+#: Two ends face each other if the cosine of the angle from each one's direction to the
+#: other end exceeds this.
+FACING_ENDS_COSINE = 0.0
+#: A loop is cut open if an arc of it lowers the log-likelihood by more than this.
+OPENING_LOSS = 4.0
+
+#: The gain in log-likelihood is summed over stretches of this many widths, which is the
+#: size of a round clump as wide as the stream.
+CLUMP_WIDTHS = 4.0
+#: Beyond this value, the gain of a stretch counts only by its logarithm. A few rich
+#: clumps then weigh less than a long, faint stream.
+STRETCH_GAIN_SCALE = 2.0
+#: Each effective parameter of the curve costs this much log-likelihood.
+STREAM_PARAMETER_COST = 2.5
 
 
-class _Mixture(NamedTuple):
-    """A curve with Gaussian noise, in a uniform background."""
+class Stream(NamedTuple):
+    """A curve in a background, fitted to one sample."""
 
-    route: Route
-    #: Whether each point more likely came from the curve.
-    inliers: NDArray
-    #: Log-likelihood over that of the background alone, less a penalty.
-    evidence: float
+    curve: Chain
+    #: The probability that each point of the sample is a member.
+    membership: NDArray
+    #: The root mean square of the members' standard deviation in each direction.
+    width: float
+    #: The log-likelihood over that of the background alone, with clumps discounted, and
+    #: less the cost of the curve's parameters.
+    evidence: float = -np.inf
+    #: The length over which the curve was smoothed, as a fraction of the curve.
+    smoothing: float = 0.0
+    #: The effective number of parameters in each direction normal to the curve.
+    n_parameters: float = 0.0
 
 
-def narrow_tube(
-    table: DistanceTable, closed_options: list[bool], factor: float
-) -> Tube | None:
-    """Fit mixtures from the densest points, and test the best for a background.
+class Mixture:
+    """Fits streams to one sample.
 
-    That must lie ``factor`` times as far from the curve as the curve's own points do.
+    Parameters
+    ----------
+    sample : Sample
+        The members and the background.
+    noise_dim : float
+        The number of directions, normal to the curve, in which the points scatter.
+    closed_options : list of bool
+        The allowed values of ``closed``.
     """
-    if table.sample.n_points < 2 * MIN_CURVE_POINTS or table.geometry.dim < 2:
-        return None
-    reach = sparseness(table)
-    split = _split(reach)
-    sparse = reach > split
-    # Noise in many dimensions keeps even neighbours too far apart for a thin curve.
-    noisy = (
-        factor * np.median(table.kth_neighbor_distance(1)[~sparse]) > 2 * table.spread
-    )
-    if noisy or sparse.sum() < MIN_CURVE_POINTS / 2:
-        return None
-    # At a large scale, the sparse fringe of a noisy curve has dimension one.
-    fringe = table.take(sparse)
-    if estimate_dimension(fringe, max(2, sparse.sum() // 16)) < BACKGROUND_DIM:
-        return None
-    dim = min(max(2.0, estimate_dimension(fringe, 2)), table.geometry.dim)
-    # The density of the background, from the ball round a typical sparse point.
-    eighth = np.median(table.kth_neighbor_distance(8)[sparse])
-    log_ball = dim * np.log(np.sqrt(np.pi) * eighth + TINY) - gammaln(dim / 2 + 1)
-    log_background = np.log(7.5 / table.sample.n_points) - log_ball
-    # Chance clumps of background are dense too, and a curve has sparse stretches.
-    scaling, found = table.scaling, []
-    for limit in np.quantile(reach[~sparse], 0.4), split, 2 * split:
-        dense = reach <= limit
-        for order in tour_orders(
-            scaling, scaling.take(dense), closed_options, MIXTURE_SIZES, ()
-        ):
-            found.append(_fit_mixture(table, order, dense, dim - 1, log_background))
-    best = max(filter(None, found), key=lambda x: round(x.evidence, 4), default=None)
-    if best is None or not _has_background(table, best, factor):
-        return None
-    route, inside = best.route, table.take(best.inliers)
-    position = route.position[best.inliers]
-    # Local means stop short of the ends, so the points there are anchors too.
-    chain = route_to_start(inside, route._replace(position=position)).draw(200)
-    radius = float(route.dist[best.inliers].max())
-    ends = inside.sample.points[(position < route.width) | (position > 1 - route.width)]
-    anchors = np.vstack([chain.vertices, ends[: 0 if route.closed else None]])
-    return Tube(table.geometry, anchors, radius + chain.length / 800)
 
+    def __init__(
+        self, sample: Sample, noise_dim: float, closed_options: list[bool]
+    ) -> None:
+        self.sample = sample
+        self.noise_dim = noise_dim
+        self.closed_options = closed_options
+        self.counts = sample.shares * sample.effective_size
 
-def _fit_mixture(
-    table: DistanceTable, tour: Order, dense: NDArray, dim: float, log_background: float
-) -> _Mixture | None:
-    """Grow a mixture from a tour through the ``dense`` points; None if it is not thin.
-
-    The noise acts in ``dim`` directions, and ``log_background`` is a log density.
-    """
-    scaling, count, closed = table.scaling, table.sample.n_points, tour.closed
-    width, inliers, noise = TOUR_WINDOWS[0] / tour.n_nodes, dense, 0.0
-    position, share = tour.position, dense * scaling.weights
-
-    def among_inliers(position: NDArray) -> NDArray:
-        own = position[inliers]
-        return position if closed else (position - own.min()) / (np.ptp(own) + TINY)
-
-    for _ in range(MIXTURE_STEPS):
-        own = among_inliers(position).clip(0, 1)
-        route = scaling.iterate(own[None], closed, width, kept=inliers)[0]
-        position, distance = route.position, route.dist
-        if noise:
-            noise = np.sqrt(share @ distance**2 / share.sum() / dim) + TINY
-        else:
-            noise = np.quantile(distance[inliers], 0.4) / np.sqrt(dim) + 1e-30
-        along = position_density(position, share / share.sum(), count, closed)
-        along = along[np.minimum(position * len(along), len(along) - 1).astype(int)]
-        # A background point that is in line with an end must not prolong it. So the
-        # even share, and the point's own, are taken off the density.
-        along -= EVEN_SHARE + count ** (1 / 3) * share / share.sum()
-        log_odds = np.log(share.sum() * np.maximum(along, 0.01) / route.length)
-        log_odds -= log_background + dim * np.log(np.sqrt(2 * np.pi) * noise)
-        log_odds -= 0.5 * (distance / noise) ** 2
-        share, inliers = expit(log_odds) * scaling.weights, log_odds > 0
-        if inliers.sum() < max(MIN_CURVE_POINTS, 3 / width):
+    def start(self, curve: Chain, membership: NDArray) -> Stream | None:
+        """Return the stream that smooths a rough curve through the given members."""
+        if self.counts @ membership < MIN_STREAM_MEMBERS or curve.length == 0:
             return None
-    length = route.length * (1 if closed else np.ptp(position[inliers]))
-    route = route._replace(position=among_inliers(position))
-    # Only the length that has points counts, or two clumps would pass. And a scribble
-    # through one clump is long, but gets nowhere.
-    counts = np.histogram(route.position[inliers], 10, (0, 1))[0]
-    filled = length * inliers.sum() ** 2 / (10 * counts @ counts)
-    filled = min(filled, 2 * scaling.pairwise_distances(route.vertices).max())
-    if filled < THINNESS * np.median(distance[inliers]):
-        return None
-    # Akaike's penalty for the windows stands in for holding points out.
-    gain = scaling.weights @ np.logaddexp(0, log_odds) - share.sum()
-    evidence = table.sample.effective_size * gain - 4 * dim / width
-    return _Mixture(route, inliers, evidence)
+        curve = curve.through(curve.geometry.unwind(curve.vertices))
+        n_vertices = np.clip(
+            3 * len(curve.vertices), MIN_STREAM_VERTICES, MAX_STREAM_VERTICES
+        )
+        offsets = self.offsets(curve.resample(int(n_vertices)))
+        beside = membership[offsets.rows]
+        width = self._mean_width(offsets, beside) + TINY
+        bent = self._bend(offsets, beside, np.full(len(beside), width))
+        return Stream(bent.curve, membership, width, smoothing=bent.smoothing)
+
+    def grow(self, stream: Stream, max_rounds: int = MAX_GROWING_ROUNDS) -> Stream:
+        """Return the stream once no extension of its ends raises its evidence."""
+        best_evidence = stream.evidence
+        n_failures = 0
+        for _ in range(max_rounds):
+            grown = self._round(stream, turning=EXTENSION_TURNINGS[n_failures])
+            if grown is None:
+                break
+            stream = grown
+            if stream.evidence > best_evidence + LEAST_GROWTH_GAIN:
+                best_evidence = stream.evidence
+                n_failures = 0
+            else:
+                n_failures += 1
+            if n_failures == len(EXTENSION_TURNINGS):
+                break
+        return stream
+
+    def settle(self, stream: Stream, n_rounds: int = SETTLING_ROUNDS) -> Stream:
+        """Return the stream with a refined curve and width, and the same extent."""
+        for _ in range(n_rounds):
+            settled = self._round(stream, turning=None)
+            if settled is None:
+                break
+            stream = settled._replace(evidence=stream.evidence)
+        return stream
+
+    def close_if_fitting(self, stream: Stream) -> Stream:
+        """Return the stream as a loop, if that is required or fits about as well."""
+        curve = stream.curve
+        if curve.closed or True not in self.closed_options:
+            return stream
+        is_required = False not in self.closed_options
+        if _gap(curve) > CLOSING_GAP_FRACTION * curve.length and not is_required:
+            return stream
+
+        # The ends are the least certain part of the curve, so they are left out.
+        n_spare = int(CLOSING_TRIM_FRACTION * len(curve.vertices))
+        vertices = curve.vertices[n_spare : len(curve.vertices) - n_spare]
+        loop = Chain.joining(curve.geometry, vertices, closed=True)
+        trial = self.settle(stream._replace(curve=loop))
+        judged = self._round(trial, turning=1.0)
+        if judged is None:
+            return trial if is_required else stream
+        fits = judged.evidence >= CLOSING_EVIDENCE_FRACTION * stream.evidence
+        return judged if is_required or fits else stream
+
+    def _round(self, stream: Stream, turning: float | None) -> Stream | None:
+        """Return the stream after one round, or None if it has lost its members.
+
+        ``turning`` is as in `extend`. If it is None, the ends stay where they are.
+        """
+        may_grow = turning is not None
+        curve = stream.curve
+        if turning is not None and not curve.closed:
+            curve = self._extended(stream, turning)
+        offsets = self.offsets(self.spaced(curve, stream.width))
+        sections = self.sections(offsets, stream.membership, may_grow)
+        if sections is None:
+            return None
+
+        discount = _clump_discount(sections, offsets.curve)
+        gain = discount * sections.gain
+        kept = np.arange(len(gain))
+        if may_grow:
+            kept = self._best_stretch(gain, sections.exposure, offsets.curve.closed)
+        is_kept = np.zeros(len(gain))
+        is_kept[kept] = 1
+        beside = sections.membership * offsets.at_points(is_kept)
+        if offsets.counts @ beside < MIN_STREAM_MEMBERS or len(kept) < 4:
+            return None
+
+        if not may_grow:
+            discount = np.minimum(discount / np.median(discount), 1)
+        width = sections.width / np.sqrt(discount)
+        bent = self._bend(offsets, beside, offsets.at_points(width))
+        closed = offsets.curve.closed and len(kept) == len(gain)
+        curve = Chain(curve.geometry, bent.curve.vertices[kept], closed)
+        if offsets.curve.closed and not closed:
+            curve = curve.through(curve.geometry.unwind(curve.vertices))
+
+        membership = np.zeros(self.sample.n_points)
+        membership[offsets.rows] = beside
+        cost = STREAM_PARAMETER_COST * self.noise_dim * bent.n_parameters
+        return Stream(
+            curve=curve,
+            membership=membership,
+            width=self._mean_width(offsets, beside),
+            evidence=float(gain[kept].sum() - cost),
+            smoothing=bent.smoothing * len(gain) / len(kept),
+            n_parameters=bent.n_parameters,
+        )
+
+    def offsets(self, curve: Chain) -> Offsets:
+        """Return the sample's offsets from a curve with evenly spaced vertices."""
+        return measure_offsets(curve, self.sample.points, self.counts)
+
+    def sections(
+        self, offsets: Offsets, membership: NDArray, may_grow: bool = False
+    ) -> Sections | None:
+        """Return the cross-sections, or None if too few members are beside the curve."""
+        beside = membership[offsets.rows]
+        if offsets.counts @ beside < MIN_STREAM_MEMBERS:
+            return None
+        least = GROWING_DENSITY_FRACTION if may_grow else SETTLED_DENSITY_FRACTION
+        return fit_sections(offsets, beside, self.noise_dim, least)
+
+    def spaced(self, curve: Chain, width: float) -> Chain:
+        """Return the curve with as many evenly spaced vertices as its width needs."""
+        wanted = curve.length / (STREAM_VERTEX_SPACING * width + TINY)
+        n_vertices = np.clip(wanted, MIN_STREAM_VERTICES, MAX_STREAM_VERTICES)
+        return curve.resample(int(n_vertices))
+
+    def _extended(self, stream: Stream, turning: float) -> Chain:
+        """Return an open curve with extensions that cannot overlap each other."""
+        curve = stream.curve
+        fraction = min(EXTENSION_FRACTION, EXTENSION_SMOOTHINGS * stream.smoothing)
+        length = fraction * curve.length
+        if _ends_face_each_other(curve):
+            length = min(length, _gap(curve) / 2)
+        return extend(curve, length, turning)
+
+    def _best_stretch(self, gain: NDArray, exposure: NDArray, closed: bool) -> NDArray:
+        """Return the consecutive vertices that have the largest total gain."""
+        n_vertices = len(gain)
+        if not closed:
+            least_gain = MIN_RELATIVE_GAIN * gain[_best_run(gain)].mean()
+            return _best_run(gain - least_gain * exposure**2)
+        if False not in self.closed_options:
+            return np.arange(n_vertices)
+
+        # The worst arc does not contain the best vertex, so the search starts there.
+        order = np.roll(np.arange(n_vertices), -gain.argmax())
+        worst = _best_run(-gain[order])
+        loss = -gain[order[worst]].sum()
+        if loss <= OPENING_LOSS and True in self.closed_options:
+            return np.arange(n_vertices)
+        return np.roll(order, -worst[-1] - 1)[: n_vertices - len(worst)]
+
+    def _mean_width(self, offsets: Offsets, membership: NDArray) -> float:
+        """Return the members' root mean square offset in each normal direction."""
+        members = offsets.counts * membership
+        mean_square = members @ offsets.dist**2 / (members.sum() + TINY)
+        return float(np.sqrt(mean_square / self.noise_dim))
+
+    def _bend(self, offsets: Offsets, membership: NDArray, width: NDArray) -> Bent:
+        """Move the curve by one step of Fisher's scoring, given each point's width."""
+        # A point that may be background says less about the curve than a sure member.
+        squares = offsets.counts * membership * (offsets.dist / width) ** 2
+        information = (squares @ membership + TINY) / (squares.sum() + TINY)
+        information = max(information, MIN_INFORMATION_FRACTION)
+
+        precisions = membership / width**2
+        pulls = Pulls(
+            force=offsets.vector_sums(precisions),
+            precision=information * offsets.sums(precisions),
+        )
+        return bend(offsets.curve, pulls, self.noise_dim)
 
 
-def _has_background(table: DistanceTable, mixture: _Mixture, factor: float) -> bool:
-    """Return whether the points left out are neither noise nor more of the curve."""
-    route, inliers, evidence = mixture
-    if np.sum(~inliers) < MIN_CURVE_POINTS / 2:
-        return False
-    near, far = np.median(route.dist[inliers]), np.median(route.dist[~inliers])
-    background = table.take(~inliers)
-    return bool(
-        evidence >= MIN_EVIDENCE
-        and far >= factor * near
-        and estimate_dimension(background, 2) >= BACKGROUND_DIM
-        and np.log(background.kth_neighbor_distance(8) + TINY).std()
-        <= BACKGROUND_UNEVENNESS
-        and _one_sided(table.scaling, mixture) <= ONE_SIDED
-    )
+def _gap(curve: Chain) -> float:
+    """Return the distance between the ends of an open curve."""
+    return float(curve.geometry.dist(curve.vertices[0], curve.vertices[-1]))
 
 
-def _one_sided(scaling: Scaling, mixture: _Mixture) -> float:
-    """Return 1 if the nearest outside points are on one side of the curve, 0 if not.
-
-    The dense edge of a wide band, or the inner turns of a spiral, have them on one.
-    """
-    route, outside = mixture.route, np.flatnonzero(~mixture.inliers)
-    count = max(MIN_CURVE_POINTS, len(outside) // 4)
-    rows = outside[np.argsort(route.dist[outside])[:count]]
-    rows = rows[np.argsort(route.position[rows].round(8), kind="stable")]
-    feet = route.vertices[scaling.take(rows).squares_to(route.vertices).argmin(axis=1)]
-    away = scaling.points[rows] - feet
-    away /= scaling.lengths(away)[:, None]
-    return float(np.mean((away[1:] * away[:-1]) @ scaling.signs))
+def _ends_face_each_other(curve: Chain) -> bool:
+    """Return whether each end of an open curve runs roughly towards the other."""
+    geometry = curve.geometry
+    ends = curve.vertices[[0, -1]]
+    inward = geometry.heading(ends, curve.vertices[[1, -2]])
+    to_other_end = geometry.heading(ends, ends[::-1])
+    cosines = -geometry.inner_product(inward, to_other_end, ends)
+    return bool(cosines.min() > FACING_ENDS_COSINE)
 
 
-def _split(values: NDArray) -> float:
-    """Return a value that best parts the logarithms into two groups (Otsu, 1979)."""
-    ordered = np.sort(values)
-    logs = np.log(ordered + TINY)
-    count = np.arange(1, len(logs))
-    between = np.cumsum(logs - logs.mean())[:-1] ** 2 / (count * (len(logs) - count))
-    last = MIN_CURVE_POINTS - 1 + np.argmax(between[MIN_CURVE_POINTS - 1 :])
-    return float(ordered[last] * (1 + 1e-7))
+def _clump_discount(sections: Sections, curve: Chain) -> NDArray:
+    """Return a factor for each vertex, which is low if its stretch gains very much."""
+    # A Gaussian kernel of this deviation has the area of a stretch.
+    deviation = CLUMP_WIDTHS * sections.width.mean() / np.sqrt(2 * np.pi)
+    stretch_gain = kernel_along(curve, deviation) @ sections.gain
+    relative_gain = np.abs(stretch_gain) / STRETCH_GAIN_SCALE + TINY
+    return np.arcsinh(relative_gain) / relative_gain
+
+
+def _best_run(values: NDArray) -> NDArray:
+    """Return the consecutive indices, at least one, whose values sum to the most."""
+    totals = np.append(0, np.cumsum(values))
+    last = np.argmax(totals[1:] - np.minimum.accumulate(totals[:-1]))
+    first = np.argmin(totals[: last + 1])
+    return np.arange(first, last + 1)

@@ -1,5 +1,7 @@
 """Local sparseness and dimension of the data, from nearest neighbour distances."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
@@ -19,6 +21,30 @@ MIN_SPARSENESS_NEIGHBOR = 4
 #: The dimension is estimated from the k-th and the (r * k)-th nearest neighbour
 #: distances, where r is this ratio.
 DIMENSION_RANK_RATIO = 4
+
+#: The dense points can form a thin curve only if their median nearest neighbour
+#: distance is below this fraction of the data's spread. Noise in many dimensions keeps
+#: even neighbours farther apart.
+MAX_DENSE_SPACING = 0.08
+#: The dimension at a large scale starts from the neighbour whose rank is this fraction
+#: of the points. At that scale, the sparse fringe of a noisy curve has dimension one.
+LARGE_SCALE_RANK_FRACTION = 1 / 16
+#: Sparse points fill a region if their dimension at a large scale is at least this.
+MIN_REGION_DIM = 1.35
+#: The local density is measured by the distance to this neighbour.
+EVENNESS_NEIGHBOR = 8
+#: Points are even if the logarithm of that density has at most this standard deviation.
+#: It is about 0.4 in a uniform window, and more in the tails of noise.
+MAX_LOG_DENSITY_DEVIATION = 0.5
+
+
+class Filling(Enum):
+    """How the sparser points of a sample fill the space."""
+
+    #: They follow the denser points, or those are too far apart to form a thin curve.
+    NOT_A_REGION = auto()
+    UNEVEN = auto()
+    EVEN = auto()
 
 
 def sparseness(table: DistanceTable) -> NDArray:
@@ -40,3 +66,42 @@ def estimate_dimension(table: DistanceTable, rank: int) -> float:
     # A neighbour lies on the edge of its ball, so it counts as half a point.
     log_count_ratio = np.log((outer_rank - 0.5) / (rank - 0.5))
     return float(log_count_ratio / (log_distance_ratio + TINY))
+
+
+def how_sparse_points_fill(table: DistanceTable) -> Filling:
+    """Return whether the sparser points could be a background. This test is quick."""
+    distances = sparseness(table)
+    is_sparse = distances > _threshold_between_groups(distances)
+    n_sparse = is_sparse.sum()
+    dense_spacing = np.median(table.kth_neighbor_distance(1)[~is_sparse])
+    if n_sparse < MIN_CURVE_POINTS / 2:
+        return Filling.NOT_A_REGION
+    if dense_spacing > MAX_DENSE_SPACING * table.spread:
+        return Filling.NOT_A_REGION
+
+    sparse = table.take(is_sparse)
+    local_dim = estimate_dimension(sparse, rank=2)
+    log_radii = np.log(sparse.kth_neighbor_distance(EVENNESS_NEIGHBOR) + TINY)
+    is_even = local_dim * log_radii.std() <= MAX_LOG_DENSITY_DEVIATION
+    # A long, narrow window has dimension one at a large scale, but it is even.
+    if is_even and local_dim >= BACKGROUND_DIM:
+        return Filling.EVEN
+
+    rank = max(2, int(LARGE_SCALE_RANK_FRACTION * n_sparse))
+    if estimate_dimension(sparse, rank) >= MIN_REGION_DIM:
+        return Filling.UNEVEN
+    return Filling.NOT_A_REGION
+
+
+def _threshold_between_groups(values: NDArray) -> float:
+    """Return the value that best splits the logarithms in two groups (Otsu, 1979)."""
+    ordered = np.sort(values)
+    logs = np.log(ordered + TINY)
+    n_below = np.arange(1, len(logs))
+    sums_below = np.cumsum(logs - logs.mean())[:-1]
+    between_groups = sums_below**2 / (n_below * (len(logs) - n_below))
+
+    first = MIN_CURVE_POINTS - 1
+    last_below = first + np.argmax(between_groups[first:])
+    # The margin puts the values that tie with the last one on the same side.
+    return float(ordered[last_below] * (1 + 1e-7))

@@ -1,0 +1,95 @@
+"""Write a fitted stream as the package's probability model, a `Density`.
+
+The density does not refer to the sample that it was fitted to. So it gives the
+membership of any point, and carries a stream from a subsample to a larger sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._core.likelihood import (
+    N_DENSITY_CELLS,
+    Background,
+    Density,
+    Surroundings,
+    cell_centers,
+    log_ball_volume,
+    tube_length,
+)
+from geomstats_spc.learning._outliers.mixture import Mixture, Stream
+from geomstats_spc.learning._outliers.sections import vertex_lengths
+
+#: A point is an inlier if its probability of being a member exceeds this.
+INLIER_MEMBERSHIP = 0.5
+#: The broad Gaussian is taken to have at least this fraction of its mass far from the
+#: curve. The mass near the curve is only approximate, and could exceed 1.
+MIN_FAR_MASS = 0.05
+
+
+class StreamModel(NamedTuple):
+    """A stream's curve, and the density round it."""
+
+    curve: Chain
+    density: Density
+    #: The length over which the curve was smoothed, as a fraction of the curve.
+    smoothing: float
+
+    def membership(self, points: NDArray) -> NDArray:
+        """Return the probability that each point is a member."""
+        located = self.curve.locate_roughly(points)
+        return self.density.membership(self.curve.geometry, points, located)
+
+    def stream_in(self, points: NDArray) -> Stream:
+        """Return the stream from which a fit to other points can start."""
+        membership = self.membership(points)
+        width = self.density.noise
+        return Stream(self.curve, membership, width, smoothing=self.smoothing)
+
+
+def model_of(
+    mixture: Mixture, stream: Stream, background: Background
+) -> StreamModel | None:
+    """Fit the density round a stream's curve. Return None if it has too few members."""
+    noise_dim = mixture.noise_dim
+    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    sections = mixture.sections(offsets, stream.membership)
+    if sections is None:
+        return None
+    curve = offsets.curve
+
+    def in_cells(values: NDArray) -> NDArray:
+        period = 1 if curve.closed else None
+        cells = cell_centers(N_DENSITY_CELLS)
+        return np.interp(cells, curve.positions, values, period=period)
+
+    total = mixture.counts.sum()
+    members = sections.density * vertex_lengths(curve)
+    background_share = max(1 - members.sum() / total, 1 / (total + 1))
+    noise = np.sqrt(np.average(sections.width**2, weights=members))
+
+    along = in_cells(sections.density) * curve.length / members.sum()
+    length = tube_length(curve.length, noise, curve.closed, along[[0, -1]].mean())
+    width = in_cells(sections.width)
+    log_ridge = np.log(along / length) - noise_dim * np.log(np.sqrt(2 * np.pi) * width)
+    log_level = np.log(in_cells(sections.level) / (background_share * total))
+
+    # The broad Gaussian is rescaled to hold the background that is far from the curve.
+    log_volumes = log_ball_volume(sections.reach * width, noise_dim)
+    log_volumes += np.log(curve.length / N_DENSITY_CELLS)
+    cell_points = curve(cell_centers(N_DENSITY_CELLS))
+    log_gaussian = background.log_density(curve.geometry, cell_points)
+    far_mass = max(1 - np.exp(log_gaussian + log_volumes).sum(), MIN_FAR_MASS)
+    far_share = max(1 - np.exp(log_level + log_volumes).sum(), MIN_FAR_MASS)
+    log_mass = background.log_mass + float(np.log(far_mass / far_share))
+
+    density = Density(
+        background=background._replace(log_mass=log_mass),
+        background_share=float(background_share),
+        noise=float(noise),
+        log_ridge=log_ridge,
+        surroundings=Surroundings(width, log_level, sections.reach),
+    )
+    return StreamModel(stream.curve, density, stream.smoothing)

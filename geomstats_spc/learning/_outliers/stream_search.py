@@ -1,0 +1,205 @@
+"""Grow streams from many seeds, and rank them by their evidence."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._spaces import Geometry
+from geomstats_spc.learning._outliers.mixture import Mixture, Stream
+from geomstats_spc.learning._outliers.seeds import Seed, SeedSearch, seeds_along
+
+#: The number of arcs that are tried as seeds.
+N_ARC_SEEDS = 6
+#: Every seed grows for this many rounds, and then only the best go on.
+TRIAL_ROUNDS = 2
+#: The number of seeds of each kind that go on.
+N_GROWN_SEEDS = 2
+#: A seed does not go on if its evidence is then below this.
+MIN_TRIAL_EVIDENCE = 3.0
+#: Two streams are the same if they share more than this fraction of their members.
+SAME_STREAM_OVERLAP = 0.7
+#: Two streams are separate if they share less than this fraction of the members of the
+#: smaller one.
+SEPARATE_STREAM_OVERLAP = 0.3
+
+#: A stream with less evidence than this is not joined to another.
+MIN_EVIDENCE_TO_JOIN = 10.0
+#: At most this many further pieces are joined to a stream.
+MAX_JOINED_PIECES = 4
+#: The number of arcs that are tried as seeds of a further piece.
+N_PIECE_SEEDS = 2
+#: Two pieces may be joined across a gap of this fraction of their total length.
+MAX_JOINED_GAP_FRACTION = 0.5
+#: They stay joined if that adds this fraction of the further piece's evidence.
+JOINED_EVIDENCE_FRACTION = 0.5
+
+#: A stream *fills* the window if it takes more than this fraction of the points.
+FILLING_MEMBER_FRACTION = 0.8
+#: Such a stream gives way to one inside it that has at most this fraction of its width.
+INNER_STREAM_WIDTH_FRACTION = 0.6
+#: The inner stream must have at least this fraction of the wide stream's length.
+INNER_STREAM_LENGTH_FRACTION = 0.4
+#: The inner stream must also have this much evidence.
+INNER_STREAM_EVIDENCE = 20.0
+
+
+class Found(NamedTuple):
+    """The best stream in a sample."""
+
+    stream: Stream
+    #: The value of ``init_``, which names the kind of its seed.
+    name: str
+    #: The best stream that is separate from it, if there is one.
+    rival: Stream | None = None
+
+
+def search(geometry: Geometry, mixture: Mixture, track: Chain | None) -> Found | None:
+    """Return the best stream, or None. It grows from ``track`` if that is given."""
+    sample = mixture.sample
+    if track is not None:
+        found = _grow_best(mixture, seeds_along(track, sample), [])
+    else:
+        seeds = SeedSearch(geometry, sample, mixture.noise_dim)
+        found = _grow_best(mixture, seeds.arcs(N_ARC_SEEDS), [])
+        found = _grow_best(mixture, seeds.tours(), found)
+    if not found:
+        return None
+
+    best = _choose(mixture, found)
+    if track is None:
+        best = _join_pieces(geometry, mixture, best, found)
+    stream = mixture.close_if_fitting(best.stream)
+    return best._replace(stream=mixture.settle(stream))
+
+
+def _grow_best(
+    mixture: Mixture, seeds: Iterable[Seed], earlier: list[Found]
+) -> list[Found]:
+    """Return the earlier streams and those of the most promising seeds, best first."""
+    trials = []
+    for seed in seeds:
+        stream = mixture.start(seed.curve, seed.membership)
+        if stream is not None:
+            trials.append(Found(mixture.grow(stream, TRIAL_ROUNDS), seed.name))
+
+    found = list(earlier)
+    for trial in _best_first(trials):
+        stream = trial.stream
+        is_full = len(found) == len(earlier) + N_GROWN_SEEDS
+        if is_full or stream.evidence < MIN_TRIAL_EVIDENCE:
+            break
+        if not any(_is_covered(mixture, stream, other.stream) for other in found):
+            found.append(trial._replace(stream=mixture.grow(stream)))
+    return _best_first(found)
+
+
+def _best_first(found: list[Found]) -> list[Found]:
+    """Sort streams by falling evidence, which is rounded so that ties stay ties."""
+    return sorted(found, key=lambda entry: -round(entry.stream.evidence, 4))
+
+
+def _shared_members(mixture: Mixture, first: Stream, second: Stream) -> float:
+    """Return the count of the members that two streams have in common."""
+    return float(mixture.counts @ np.minimum(first.membership, second.membership))
+
+
+def _is_covered(mixture: Mixture, stream: Stream, other: Stream) -> bool:
+    """Return whether another stream has the same members, and more evidence."""
+    either = mixture.counts @ np.maximum(stream.membership, other.membership)
+    is_same = _shared_members(mixture, stream, other) > SAME_STREAM_OVERLAP * either
+    return bool(is_same and other.evidence >= stream.evidence)
+
+
+def _is_separate(mixture: Mixture, first: Stream, second: Stream) -> bool:
+    """Return whether two streams have few members in common."""
+    smaller = min(mixture.counts @ first.membership, mixture.counts @ second.membership)
+    shared = _shared_members(mixture, first, second)
+    return bool(shared < SEPARATE_STREAM_OVERLAP * smaller)
+
+
+def member_fraction(mixture: Mixture, stream: Stream) -> float:
+    """Return the fraction of the sample that belongs to a stream."""
+    return float(mixture.sample.shares @ stream.membership)
+
+
+def _choose(mixture: Mixture, found: list[Found]) -> Found:
+    """Return the best stream, unless it is a narrow window with a stream inside it."""
+    widest = found[0].stream
+    if member_fraction(mixture, widest) <= FILLING_MEMBER_FRACTION:
+        return found[0]
+    for entry in found[1:]:
+        stream = entry.stream
+        if (
+            stream.evidence >= INNER_STREAM_EVIDENCE
+            and stream.width <= INNER_STREAM_WIDTH_FRACTION * widest.width
+            and stream.curve.length >= INNER_STREAM_LENGTH_FRACTION * widest.curve.length
+        ):
+            return entry
+    return found[0]
+
+
+def _join_pieces(
+    geometry: Geometry, mixture: Mixture, best: Found, found: list[Found]
+) -> Found:
+    """Join further pieces to a stream, and name the first that fails as its rival.
+
+    Growth can stop at a gap or at a sharp bend. The rest of the stream then stands out
+    among the points that are left.
+    """
+    stream = best.stream
+    if stream.evidence < MIN_EVIDENCE_TO_JOIN:
+        return best
+
+    for _ in range(MAX_JOINED_PIECES):
+        found = _grow_best(mixture, _seeds_apart(geometry, mixture, stream), found)
+        others = [entry.stream for entry in found]
+        pieces = [other for other in others if _is_separate(mixture, stream, other)]
+        if not pieces or pieces[0].evidence < MIN_EVIDENCE_TO_JOIN:
+            break
+        piece = pieces[0]
+        joined = _joined(mixture, stream, piece)
+        needed = stream.evidence + JOINED_EVIDENCE_FRACTION * piece.evidence
+        if joined is None or joined.evidence < needed:
+            return Found(stream, best.name, rival=piece)
+        stream = joined
+    return Found(stream, best.name)
+
+
+def _seeds_apart(geometry: Geometry, mixture: Mixture, stream: Stream) -> list[Seed]:
+    """Return seeds among the points that are well outside a stream."""
+    is_apart = stream.membership < mixture.sample.shares @ stream.membership / 2 + TINY
+    if not SeedSearch.has_enough_points(is_apart.sum()):
+        return []
+    rest = SeedSearch(geometry, mixture.sample.take(is_apart), mixture.noise_dim)
+
+    seeds = []
+    for seed in rest.arcs(N_PIECE_SEEDS, is_quick=True):
+        membership = np.zeros(len(is_apart))
+        membership[is_apart] = seed.membership
+        seeds.append(seed._replace(membership=membership))
+    return seeds
+
+
+def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
+    """Return the stream that grows from two streams, joined at their nearest ends."""
+    if first.curve.closed or second.curve.closed:
+        return None
+    geometry = first.curve.geometry
+    ends = [0, -1]
+    gaps = geometry.pairwise(first.curve.vertices[ends], second.curve.vertices[ends])
+    total_length = first.curve.length + second.curve.length
+    if gaps.min() > MAX_JOINED_GAP_FRACTION * total_length:
+        return None
+
+    first_end, second_end = np.unravel_index(gaps.argmin(), gaps.shape)
+    leading = first.curve.reverse() if first_end == 0 else first.curve
+    trailing = second.curve if second_end == 0 else second.curve.reverse()
+    vertices = np.vstack([leading.vertices[:-1], trailing.vertices[1:]])
+    curve = Chain.joining(geometry, vertices, closed=False)
+    stream = mixture.start(curve, np.maximum(first.membership, second.membership))
+    if stream is None:
+        return None
+    return mixture.grow(mixture.settle(stream, TRIAL_ROUNDS))

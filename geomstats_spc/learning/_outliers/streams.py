@@ -1,0 +1,264 @@
+"""Decide whether the data is a *stream*: a curve among unrelated background points.
+
+`find_stream` searches for the best stream, and gives a `Verdict` on it. The user may
+have said that there is a background. If not, the points that the stream leaves out must
+look like a background, and not like the tails of noise or like more of the curve.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from geomstats_spc.geometry._arrays import TINY, NDArray
+from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.learning._core.likelihood import Background, fit_background
+from geomstats_spc.learning._core.sample import Sample, Subsamples
+from geomstats_spc.learning._core.table import DistanceTable
+from geomstats_spc.learning._outliers.mixture import Mixture, Stream
+from geomstats_spc.learning._outliers.seeds import SeedSearch
+from geomstats_spc.learning._outliers.sparseness import (
+    BACKGROUND_DIM,
+    MIN_CURVE_POINTS,
+    Filling,
+    estimate_dimension,
+    how_sparse_points_fill,
+)
+from geomstats_spc.learning._outliers.stream_density import (
+    INLIER_MEMBERSHIP,
+    StreamModel,
+    model_of,
+)
+from geomstats_spc.learning._outliers.stream_search import (
+    FILLING_MEMBER_FRACTION,
+    Found,
+    member_fraction,
+    search,
+)
+
+#: A stream stands out if it has this much evidence. An even background rarely gives it.
+MIN_STREAM_EVIDENCE = 16.0
+#: A stream is beyond doubt if it has this much evidence. Clumps that are in line by
+#: chance rarely give it.
+CLEAR_STREAM_EVIDENCE = 28.0
+#: A stream is in doubt if a separate one has this fraction of its evidence.
+RIVAL_EVIDENCE_FRACTION = 0.7
+#: A stream is at least this many widths long. A shorter one is a clump.
+MIN_STREAM_ELONGATION = 12.0
+#: If the search sample shows no clear stream, this many points are searched.
+WIDER_SEARCH_SIZE = 8000
+#: The estimated dimension of the noise is low near edges, so it is rounded up from this
+#: fractional part.
+NOISE_DIM_ROUNDING = 0.25
+
+#: A background surrounds the stream. So the members are at most this many times as far
+#: from their neighbours in the background as those are from each other.
+MAX_SURROUNDING_RATIO = 1.35
+#: The rank of the neighbour in that comparison.
+SURROUNDING_NEIGHBOR = 8
+#: A background reaches farther from the curve than the tails of noise do. This fraction
+#: of it lies beyond the following limits.
+FAR_BACKGROUND_FRACTION = 0.25
+#: The limit for a clear background, in root mean square distances of the members.
+CLEAR_BACKGROUND_DISTANCE = 7.0
+#: The limit for a likely background.
+LIKELY_BACKGROUND_DISTANCE = 5.5
+#: The limit for a clear background if that is even, which the tails of noise are not.
+EVEN_BACKGROUND_DISTANCE = 3.5
+#: Unless the user expects a stream, it needs this many members for each parameter.
+MEMBERS_PER_PARAMETER = 7.0
+
+
+class Verdict(Enum):
+    """What the search for a stream has shown."""
+
+    #: Nothing suggests a background, and the fit is an ordinary one.
+    NO_BACKGROUND = auto()
+    #: There may be a stream, but the user has not asked for one, and it is not fitted.
+    LIKELY = auto()
+    #: The points fill a region, and no stream stands out.
+    NO_STREAM = auto()
+    #: The stream is fitted, but chance could explain it.
+    FAINT = auto()
+    #: The stream is fitted, but another stands out nearly as well.
+    ONE_OF_SEVERAL = auto()
+    #: The stream is fitted, and is beyond doubt.
+    CLEAR = auto()
+
+
+class StreamRequest(NamedTuple):
+    """What the user has said about a stream."""
+
+    #: The allowed values of ``closed``.
+    closed_options: list[bool]
+    #: Whether the user has said that there is a background.
+    is_expected: bool = False
+    #: The user's rough curve, if any.
+    track: Chain | None = None
+
+
+class StreamOutcome(NamedTuple):
+    """The verdict, and the stream if it is fitted."""
+
+    verdict: Verdict = Verdict.NO_BACKGROUND
+    model: StreamModel | None = None
+    #: The value of ``init_``.
+    name: str = ""
+    #: The curve of a separate stream that stands out too.
+    rival: Chain | None = None
+
+
+def find_stream(
+    table: DistanceTable, samples: Subsamples, request: StreamRequest
+) -> StreamOutcome:
+    """Search the samples for a stream. ``table`` has the search sample's near points."""
+    geometry = table.geometry
+    if geometry.dim < 2 or table.distances.max() == 0:
+        return StreamOutcome()
+    if not SeedSearch.has_enough_points(table.sample.n_points):
+        return StreamOutcome(Verdict.NO_STREAM) if request.is_expected else StreamOutcome()
+    filling = how_sparse_points_fill(table)
+    if filling is Filling.NOT_A_REGION and not request.is_expected:
+        return StreamOutcome()
+
+    background = fit_background(geometry, table.sample)
+    noise_dim = float(np.ceil(background.noise_dim - NOISE_DIM_ROUNDING))
+    if noise_dim != background.noise_dim:
+        background = fit_background(geometry, table.sample, noise_dim)
+
+    outcome = _search_in(table.sample, table, background, filling, request)
+    may_be_faint = request.is_expected or filling is Filling.EVEN
+    has_more_points = samples.tuning.n_points > samples.search.n_points
+    if outcome.verdict is not Verdict.CLEAR and may_be_faint and has_more_points:
+        sample = samples.tuning.thin(WIDER_SEARCH_SIZE)
+        outcome = _search_in(sample, table, background, filling, request)
+    return outcome
+
+
+def refine(model: StreamModel, samples: Subsamples, closed: list[bool]) -> StreamModel:
+    """Return a stream fitted to all the points. ``closed`` lists the allowed values."""
+    background = model.density.background
+    if samples.subsampled:
+        mixture = Mixture(samples.tuning, background.noise_dim, closed)
+        stream = mixture.grow(model.stream_in(samples.tuning.points))
+        stream = mixture.settle(mixture.close_if_fitting(stream))
+        model = model_of(mixture, stream, background) or model
+
+    if samples.full.n_points > samples.tuning.n_points:
+        mixture = Mixture(samples.full, background.noise_dim, closed)
+        stream = mixture.settle(model.stream_in(samples.full.points), n_rounds=1)
+        model = model_of(mixture, stream, background) or model
+    return model
+
+
+def _search_in(
+    sample: Sample,
+    table: DistanceTable,
+    background: Background,
+    filling: Filling,
+    request: StreamRequest,
+) -> StreamOutcome:
+    """Search one sample for a stream, and judge it."""
+    mixture = Mixture(sample, background.noise_dim, request.closed_options)
+    found = search(table.geometry, mixture, request.track)
+
+    model = None
+    if found is not None and _stands_out(mixture, found.stream):
+        model = model_of(mixture, found.stream, background)
+    if found is None or model is None:
+        fills_a_region = filling is not Filling.NOT_A_REGION
+        if request.is_expected and (fills_a_region or request.track is not None):
+            return StreamOutcome(Verdict.NO_STREAM)
+        return StreamOutcome()
+
+    verdict = _verdict_on_evidence(found)
+    if not request.is_expected:
+        verdict = _verdict_unasked(verdict, mixture, found.stream, model, table, filling)
+        if verdict is not Verdict.CLEAR:
+            return StreamOutcome(verdict)
+
+    rival = None
+    if found.rival is not None and found.rival.evidence >= MIN_STREAM_EVIDENCE:
+        rival = found.rival.curve
+    return StreamOutcome(verdict, model, found.name, rival)
+
+
+def _stands_out(mixture: Mixture, stream: Stream) -> bool:
+    """Return whether a stream is more than chance, a clump or a narrow window."""
+    if stream.evidence < MIN_STREAM_EVIDENCE:
+        return False
+    if stream.curve.length < MIN_STREAM_ELONGATION * stream.width:
+        return False
+    if member_fraction(mixture, stream) <= FILLING_MEMBER_FRACTION:
+        return True
+
+    # The points of a narrow window fill it evenly, and so have a low kurtosis.
+    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    members = offsets.counts * stream.membership[offsets.rows] + TINY
+    squares = (offsets.dist / stream.width) ** 2
+    kurtosis = np.average(squares**2, weights=members)
+    kurtosis /= np.average(squares, weights=members) ** 2 + TINY
+    dim = mixture.noise_dim
+    of_gaussian = (dim + 2) / dim
+    of_even_ball = of_gaussian * (dim + 2) / (dim + 4)
+    return bool(kurtosis > (of_gaussian + of_even_ball) / 2)
+
+
+def _verdict_on_evidence(found: Found) -> Verdict:
+    """Return how far to trust a stream that stands out."""
+    evidence = found.stream.evidence
+    if evidence < CLEAR_STREAM_EVIDENCE:
+        return Verdict.FAINT
+    rival = found.rival
+    if rival is not None and rival.evidence >= RIVAL_EVIDENCE_FRACTION * evidence:
+        return Verdict.ONE_OF_SEVERAL
+    return Verdict.CLEAR
+
+
+def _verdict_unasked(
+    verdict: Verdict,
+    mixture: Mixture,
+    stream: Stream,
+    model: StreamModel,
+    table: DistanceTable,
+    filling: Filling,
+) -> Verdict:
+    """Return CLEAR, LIKELY or NO_BACKGROUND, for a stream that nobody expected."""
+    points = table.sample.points
+    located = model.curve.locate_roughly(points)
+    membership = model.density.membership(table.geometry, points, located)
+    # A draw leaves an even background under the stream, where a threshold would not.
+    is_background = np.random.default_rng(0).random(len(points)) > membership
+    is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
+    if not _surrounds(table, is_background, is_member):
+        return Verdict.NO_BACKGROUND
+
+    distances = model.curve.normal_distances(points, located.position, located.dist)
+    far_distance = np.quantile(distances[is_background], 1 - FAR_BACKGROUND_FRACTION)
+    far_distance /= stream.width * np.sqrt(mixture.noise_dim) + TINY
+    is_clear = far_distance >= CLEAR_BACKGROUND_DISTANCE
+    if filling is Filling.EVEN:
+        is_clear = far_distance >= EVEN_BACKGROUND_DISTANCE
+
+    n_members = mixture.counts @ stream.membership
+    is_well_sampled = n_members >= MEMBERS_PER_PARAMETER * stream.n_parameters
+    if is_clear and is_well_sampled and verdict is Verdict.CLEAR:
+        return Verdict.CLEAR
+    if is_clear or far_distance >= LIKELY_BACKGROUND_DISTANCE:
+        return Verdict.LIKELY
+    return Verdict.NO_BACKGROUND
+
+
+def _surrounds(table: DistanceTable, is_background: NDArray, is_member: NDArray) -> bool:
+    """Return whether the background fills a region, and the members lie within it."""
+    n_background = is_background.sum()
+    if n_background < MIN_CURVE_POINTS / 2:
+        return False
+    rest = table.take(is_background)
+    if estimate_dimension(rest, rank=2) < BACKGROUND_DIM:
+        return False
+
+    rank = min(SURROUNDING_NEIGHBOR, n_background // 2)
+    to_background = np.sort(table.distances[np.ix_(is_member, is_background)], axis=1)
+    spacing = np.median(rest.kth_neighbor_distance(rank))
+    return bool(np.median(to_background[:, rank - 1]) <= MAX_SURROUNDING_RATIO * spacing)
