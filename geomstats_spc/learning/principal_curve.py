@@ -51,7 +51,6 @@ from geomstats_spc.learning._fit.stream_result import (
     request_stream,
     result_of_stream,
     start_from_stream,
-    stream_is_the_curve,
     with_stream_density,
 )
 from geomstats_spc.learning._fit.tangent import flatten, lift
@@ -378,7 +377,7 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
                 inliers = Inliers(DistanceTable(geometry, samples.search), samples)
 
             # A curve in a background has been fitted by that search.
-            if stream_is_the_curve(inliers, options, samples.search):
+            if inliers.has_final_stream:
                 return result_of_stream(options, observations, samples, inliers)
             options = start_from_stream(inliers, options, samples.search)
             background = fit_background(geometry, samples.search)

@@ -78,7 +78,8 @@ def curve_profile(
         `PrincipalCircle` or `PrincipalTree`, or a curve or a tree on its own.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space. If they are the data of the fit, in the same order, the
-        points that the fit set aside are left out.
+        points that the fit set aside are left out. If the curve was fitted in a
+        background, any points count by their `PrincipalCurve.membership`.
     level : float
         The share that the corridor holds, between 0 and 1.
     weights : array-like, shape=[n_samples], optional
@@ -202,6 +203,10 @@ def _is_fitted_data(model: Any, data: Sample) -> bool:
 
 def _membership(model: Any, data: Sample, is_fitted_data: bool) -> NDArray:
     """Return the probability that each point belongs to the curve."""
+    if getattr(model, "background_", False):
+        points = geometry_of(model.space).export(data.points)
+        return to_numpy(model.membership(points))
+
     is_inlier = to_numpy(getattr(model, "inlier_mask_", [True]))
     if is_fitted_data:
         if not data.weights[is_inlier].any():

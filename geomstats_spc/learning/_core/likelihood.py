@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, gammaln, softmax
+from scipy.special import expit, gammaln, logsumexp, softmax
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
@@ -48,6 +48,11 @@ BROAD_GAUSSIAN_MIN_SPREAD = 1e-12
 BROAD_GAUSSIAN_TAIL_SPREADS = 6
 #: The integral uses the midpoint rule on this many concentric shells.
 BROAD_GAUSSIAN_SHELLS = 512
+#: The background of a stream is a sum of Gaussians round this many of the points.
+N_BACKGROUND_KERNELS = 300
+#: Their standard deviation is chosen between these fractions of the data's diameter,
+#: from this many values.
+BACKGROUND_KERNEL_SPREADS = (0.01, 0.3, 8)
 
 #: In a robust fit, expectation-maximisation (EM) starts by assigning to the curve the
 #: points within this many times the median distance from it.
@@ -84,24 +89,53 @@ class Background(NamedTuple):
     spread: float
     #: The logarithm of the Gaussian's normalising constant.
     log_mass: float
+    #: Round a stream, the background is a kernel density estimate instead. These are
+    #: the centres of its Gaussians, [n_kernels, size], and ``center`` is not used.
+    kernels: NDArray | None = None
 
     def log_density(self, geometry: Geometry, points: NDArray) -> NDArray:
         """Return the log density of the background at each point."""
-        distances = geometry.dist(points, self.center)
-        return -0.5 * (distances / self.spread) ** 2 - self.log_mass
+        if self.kernels is None:
+            distances = geometry.dist(points, self.center)
+            return -0.5 * (distances / self.spread) ** 2 - self.log_mass
+
+        log_sums = np.empty(len(points))
+        for chunk in chunks(len(points), self.kernels.size, POSTERIOR_CHUNK_SIZE):
+            distances = geometry.pairwise(points[chunk], self.kernels)
+            log_sums[chunk] = logsumexp(-0.5 * (distances / self.spread) ** 2, axis=1)
+        return log_sums - self.log_mass
 
 
-def fit_background(
-    geometry: Geometry, sample: Sample, noise_dim: float | None = None
-) -> Background:
+def fit_background(geometry: Geometry, sample: Sample) -> Background:
     """Return the broad Gaussian around the data, and the dimension of the noise."""
-    if noise_dim is None:
-        noise_dim = local_noise_dim(geometry, sample.points)
+    noise_dim = local_noise_dim(geometry, sample.points)
     center = geometry.center(sample.points, sample.shares)
     distances = geometry.dist(sample.points, center)
     spread = np.sqrt(sample.shares @ distances**2) + BROAD_GAUSSIAN_MIN_SPREAD
     log_mass = _log_mass_of_gaussian(geometry, spread, noise_dim)
     return Background(noise_dim, center, float(spread), log_mass)
+
+
+def fit_kernel_background(
+    geometry: Geometry, sample: Sample, noise_dim: float
+) -> Background:
+    """Return a kernel density estimate of the data, which follows a survey's window.
+
+    Its bandwidth gives the highest likelihood to points that are left out in turn.
+    """
+    kernels = sample.points[:N_BACKGROUND_KERNELS]
+    distances = geometry.dist(kernels[:, None], kernels)
+    spreads = distances.max() * np.geomspace(*BACKGROUND_KERNEL_SPREADS)
+    spreads += BROAD_GAUSSIAN_MIN_SPREAD
+    np.fill_diagonal(distances, np.inf)
+
+    log_masses = np.array(
+        [_log_mass_of_gaussian(geometry, spread, noise_dim) for spread in spreads]
+    )
+    log_sums = logsumexp(-0.5 * (distances / spreads[:, None, None]) ** 2, axis=2)
+    best = np.argmax(log_sums.mean(axis=1) - log_masses)
+    log_mass = float(log_masses[best] + np.log(len(kernels)))
+    return Background(noise_dim, kernels[0], float(spreads[best]), log_mass, kernels)
 
 
 def _log_mass_of_gaussian(geometry: Geometry, spread: float, noise_dim: float) -> float:
@@ -144,7 +178,7 @@ class Surroundings(NamedTuple):
     width: NDArray
     #: The log density of the background near the curve.
     log_level: NDArray
-    #: That level holds to this many widths, and the broad Gaussian holds beyond.
+    #: That level holds to this many widths, and the `Background` holds beyond.
     reach: float
 
 
@@ -212,13 +246,15 @@ class Density(NamedTuple):
 
         ``located`` is the projection of the points onto the curve.
         """
-        parts = self.parts(self.background.log_density(geometry, points), located)
+        if self.surroundings is None:
+            log_background = self.background.log_density(geometry, points)
+        else:
+            # No point is a member beyond the reach of the local level.
+            log_background = np.full(len(points), np.inf)
+        parts = self.parts(log_background, located)
         probability = expit(parts.curve - parts.background)
         if self.surroundings is not None:
-            # The broad Gaussian can be lower than the true background far from its
-            # centre, and must not make members there.
-            widths = located.dist / self.noise_at(located.position)
-            return np.where(widths <= self.surroundings.reach, probability, 0.0)
+            return probability
         # A fit without a background has counted the tails of the noise as members too.
         return np.where(located.dist <= self.member_distance, 1.0, probability)
 

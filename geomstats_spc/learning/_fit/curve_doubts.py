@@ -65,10 +65,10 @@ MAX_DETOUR = 1.3
 #: curve's. The steps of a sparser trip cut the bends.
 DENSE_TRIP_POINTS = 30
 
-#: The doubt that each verdict on a curve in a background raises. It takes the place of
-#: the doubts about the curve's shape.
+#: The doubt that each verdict on a curve in a background raises.
 DOUBT_OF_VERDICT = {
     Verdict.LIKELY: Doubt.LIKELY_BACKGROUND,
+    Verdict.EVEN_REGION: Doubt.EVEN_REGION,
     Verdict.NO_STREAM: Doubt.NO_CURVE_IN_BACKGROUND,
     Verdict.FAINT: Doubt.FAINT_CURVE,
     Verdict.ONE_OF_SEVERAL: Doubt.SEVERAL_CURVES,
@@ -79,12 +79,14 @@ def curve_doubts(result: CurveResult) -> Iterator[Finding]:
     """Yield each reason why the user should look at a fitted curve."""
     yield from _doubts_about_outliers(result)
 
-    if result.verdict in DOUBT_OF_VERDICT:
-        yield Finding(DOUBT_OF_VERDICT[result.verdict])
-    elif result.verdict is Verdict.NO_BACKGROUND:
+    # A stream is not chosen among routes, so the doubts about its shape do not apply.
+    is_ordinary = result.density.surroundings is None
+    if is_ordinary and result.verdict is not Verdict.NO_STREAM:
         finding = _doubt_about_shape(result)
         if finding is not None:
             yield finding
+    if result.verdict in DOUBT_OF_VERDICT:
+        yield Finding(DOUBT_OF_VERDICT[result.verdict])
 
     if _has_folded(result):
         yield Finding(Doubt.FOLDED_CURVE)

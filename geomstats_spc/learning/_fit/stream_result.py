@@ -31,6 +31,11 @@ from geomstats_spc.learning._outliers.streams import StreamRequest, Verdict, ref
 from geomstats_spc.learning._plain.algorithm import Run
 from geomstats_spc.learning._time.observations import Observations
 
+#: If no stream stands out, the curve has this bandwidth, which keeps it from winding.
+PLAIN_CURVE_BANDWIDTH = 1.0
+#: The same for a loop, which a wider window would shrink to a point.
+PLAIN_LOOP_BANDWIDTH = 0.4
+
 
 def request_stream(options: Options, sample: Sample) -> StreamRequest | None:
     """Return what the options say about a stream, or None if none is to be sought."""
@@ -46,19 +51,20 @@ def request_stream(options: Options, sample: Sample) -> StreamRequest | None:
         # The last start is the open one, if the curve may be open.
         track = options.init[-1].shape
         assert isinstance(track, Chain)
-    return StreamRequest(options.closed_options, bool(options.background), track)
 
-
-def stream_is_the_curve(inliers: Inliers, options: Options, sample: Sample) -> bool:
-    """Return whether there is a stream, and no setting calls for the iteration."""
     settings = options.settings
-    return (
-        inliers.stream.model is not None
-        and options.smoother == "spline"
-        and options.bandwidth is None
-        and not settings.robust
-        and not settings.has_fixed_end
-        and sample.any_progress is None
+    needs_iteration = (
+        options.smoother != "spline"
+        or options.bandwidth is not None
+        or settings.robust
+        or settings.has_fixed_end
+        or sample.any_progress is not None
+    )
+    return StreamRequest(
+        options.closed_options,
+        is_expected=bool(options.background),
+        track=track,
+        is_final=not needs_iteration,
     )
 
 
@@ -75,10 +81,11 @@ def start_from_stream(inliers: Inliers, options: Options, sample: Sample) -> Opt
     # A free curve would wind through the background, so the plainest one is fitted.
     if stream.verdict is Verdict.NO_STREAM and options.init == "auto":
         closed = False not in options.closed_options
+        plain_bandwidth = PLAIN_LOOP_BANDWIDTH if closed else PLAIN_CURVE_BANDWIDTH
         return options._replace(
             init="circle" if closed else "geodesic",
             closed_options=[closed],
-            bandwidth=options.bandwidth or 1.0,
+            bandwidth=options.bandwidth or plain_bandwidth,
             smoother=options.smoother if options.spline_was_requested else "mean",
         )
     return options
@@ -159,7 +166,7 @@ def with_stream_density(
 
 def _around(model: StreamModel, curve: Chain, sample: Sample) -> StreamModel:
     """Return the model round another curve, or unchanged if that misses its members."""
-    background = model.density.background
+    background = model.background
     mixture = Mixture(sample, background.noise_dim, [curve.closed])
     stream = model.stream_in(sample.points)._replace(curve=curve)
     return model_of(mixture, stream, background) or model

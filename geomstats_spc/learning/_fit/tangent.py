@@ -132,6 +132,8 @@ def lift(
 
     background = flat_result.density.background
     background = background._replace(center=chart.points(background.center))
+    if background.kernels is not None:
+        background = background._replace(kernels=chart.points(background.kernels))
     result = flat_result._replace(
         curve=lift_curve(flat_result.curve),
         alternatives=[lift_curve(curve) for curve in flat_result.alternatives],

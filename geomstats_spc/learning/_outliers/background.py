@@ -94,6 +94,11 @@ class Inliers(NamedTuple):
     #: What the search for a curve in a background has found.
     stream: StreamOutcome = StreamOutcome()
 
+    @property
+    def has_final_stream(self) -> bool:
+        """Whether a stream is the fitted curve, so that no points were set aside."""
+        return self.stream.model is not None and self.tube is None
+
     def around(self, curve: Chain) -> "Inliers":
         """Return the inliers after rebuilding the provisional tube around a curve.
 
@@ -145,6 +150,8 @@ def find_inliers(
     stream = StreamOutcome()
     if request is not None:
         stream = find_stream(table.take(~is_far), samples, request)
+        if stream.model is not None and request.is_final:
+            return Inliers(table, samples, stream=stream)
 
     provisional = False
     if stream.model is None:

@@ -145,7 +145,8 @@ def _curvature_vectors(curve: Chain) -> NDArray:
 
 def _clearance(curve: Chain) -> NDArray:
     """Return the radius of the largest tangent balls that hold no other vertex."""
-    squares = curve.geometry.pairwise(curve.vertices, curve.vertices) ** 2
+    # The copy keeps this matrix from replacing the sample's in the geometry's cache.
+    squares = curve.geometry.pairwise(curve.vertices, curve.vertices.copy()) ** 2
     step = curve.length / len(curve.segments.length)
     # The distances to a vertex's two neighbours give the component along the curve.
     along = (np.roll(squares, 1, axis=0) - np.roll(squares, -1, axis=0)) / (4 * step)
@@ -203,13 +204,15 @@ def fit_sections(
     width_kernel = kernel_along(curve, WIDTH_SMOOTHING_RATIO * smoothing)
     window_lengths = density_kernel @ cell_lengths
 
+    exposure = np.ones(len(cell_lengths))
     for _ in range(SECTION_STEPS):
         members = offsets.sums(membership)
         width = _local_width(members, offsets.sums(membership * squares), width_kernel)
         width += MIN_WIDTH_FRACTION * curve.length
         point_width = offsets.at_points(width)
         deviations = offsets.dist / point_width
-        flanks = _fit_flanks(offsets, deviations, 1 - membership, width, noise_dim)
+        flanks = _fit_flanks(offsets, 1 - membership, width, exposure, noise_dim)
+        exposure = _exposure(offsets, width, flanks.level, noise_dim)
 
         density = density_kernel @ members / window_lengths
         least_density = least_fraction * _typical_density(density) + TINY
@@ -225,7 +228,6 @@ def fit_sections(
         membership = expit(log_odds)
 
     # This is the log-likelihood ratio of two Poisson processes.
-    exposure = _exposure(offsets, width, flanks.level, noise_dim)
     gain = offsets.sums(np.logaddexp(0, log_odds)) - exposure * density * cell_lengths
     # A curve that passes near itself, or turns sharply, has no flanks to stand out from.
     has_room = offsets.clearance >= FLANK_RING_RATIO * _inner_edge(noise_dim) * width
@@ -300,17 +302,18 @@ class _Flanks(NamedTuple):
 
 def _fit_flanks(
     offsets: Offsets,
-    deviations: NDArray,
     outside: NDArray,
     width: NDArray,
+    exposure: NDArray,
     noise_dim: float,
 ) -> _Flanks:
     """Measure the background at each vertex, in the fuller flank.
 
-    ``deviations`` are the points' distances in widths, and ``outside`` are their
-    probabilities of being background.
+    ``outside`` holds the points' probabilities of being background. The ``exposure``
+    keeps the empty space beyond the window from lowering the level inside it.
     """
     curve = offsets.curve
+    deviations = offsets.dist / offsets.at_points(width)
     inner = _inner_edge(noise_dim)
     reach = _reach_of_flanks(deviations, offsets.counts * outside, inner, noise_dim)
     # Where the curve passes near itself, its flanks are cut short.
@@ -320,7 +323,7 @@ def _fit_flanks(
 
     log_outer_volume = log_ball_volume(outer * width, noise_dim)
     volumes = np.exp(log_outer_volume) * (1 - (inner / outer) ** noise_dim + 1e-6)
-    volumes *= vertex_lengths(curve)
+    volumes *= vertex_lengths(curve) * exposure
     smoothing = max(LEVEL_SMOOTHING_FRACTION * curve.length, inner * width.mean())
     kernel = kernel_along(curve, smoothing)
     counts = offsets.sums(in_flanks)

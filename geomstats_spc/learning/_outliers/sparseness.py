@@ -80,17 +80,31 @@ def how_sparse_points_fill(table: DistanceTable) -> Filling:
         return Filling.NOT_A_REGION
 
     sparse = table.take(is_sparse)
-    local_dim = estimate_dimension(sparse, rank=2)
-    log_radii = np.log(sparse.kth_neighbor_distance(EVENNESS_NEIGHBOR) + TINY)
-    is_even = local_dim * log_radii.std() <= MAX_LOG_DENSITY_DEVIATION
     # A long, narrow window has dimension one at a large scale, but it is even.
-    if is_even and local_dim >= BACKGROUND_DIM:
+    if _is_even(sparse):
         return Filling.EVEN
-
-    rank = max(2, int(LARGE_SCALE_RANK_FRACTION * n_sparse))
-    if estimate_dimension(sparse, rank) >= MIN_REGION_DIM:
+    if _large_scale_dimension(sparse) >= MIN_REGION_DIM:
         return Filling.UNEVEN
     return Filling.NOT_A_REGION
+
+
+def fills_evenly(table: DistanceTable) -> bool:
+    """Return whether all the points fill a region evenly, and that is no thin band."""
+    return _is_even(table) and _large_scale_dimension(table) >= BACKGROUND_DIM
+
+
+def _is_even(table: DistanceTable) -> bool:
+    """Return whether the points have an even density in two or more dimensions."""
+    local_dim = estimate_dimension(table, rank=2)
+    log_radii = np.log(table.kth_neighbor_distance(EVENNESS_NEIGHBOR) + TINY)
+    deviation = local_dim * log_radii.std()
+    return bool(local_dim >= BACKGROUND_DIM and deviation <= MAX_LOG_DENSITY_DEVIATION)
+
+
+def _large_scale_dimension(table: DistanceTable) -> float:
+    """Return the dimension of the data, at a scale that is a good part of its size."""
+    rank = int(LARGE_SCALE_RANK_FRACTION * table.sample.n_points)
+    return estimate_dimension(table, max(rank, 2))
 
 
 def _threshold_between_groups(values: NDArray) -> float:

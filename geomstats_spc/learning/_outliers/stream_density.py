@@ -24,7 +24,7 @@ from geomstats_spc.learning._outliers.sections import vertex_lengths
 
 #: A point is an inlier if its probability of being a member exceeds this.
 INLIER_MEMBERSHIP = 0.5
-#: The broad Gaussian is taken to have at least this fraction of its mass far from the
+#: The background is taken to have at least this fraction of its mass far from the
 #: curve. The mass near the curve is only approximate, and could exceed 1.
 MIN_FAR_MASS = 0.05
 
@@ -36,6 +36,8 @@ class StreamModel(NamedTuple):
     density: Density
     #: The length over which the curve was smoothed, as a fraction of the curve.
     smoothing: float
+    #: The kernel density estimate of all the points, which ``density`` has rescaled.
+    background: Background
 
     def membership(self, points: NDArray) -> NDArray:
         """Return the probability that each point is a member."""
@@ -76,12 +78,12 @@ def model_of(
     log_ridge = np.log(along / length) - noise_dim * np.log(np.sqrt(2 * np.pi) * width)
     log_level = np.log(in_cells(sections.level) / (background_share * total))
 
-    # The broad Gaussian is rescaled to hold the background that is far from the curve.
+    # The kernel estimate is rescaled to hold the background far from the curve.
     log_volumes = log_ball_volume(sections.reach * width, noise_dim)
     log_volumes += np.log(curve.length / N_DENSITY_CELLS)
     cell_points = curve(cell_centers(N_DENSITY_CELLS))
-    log_gaussian = background.log_density(curve.geometry, cell_points)
-    far_mass = max(1 - np.exp(log_gaussian + log_volumes).sum(), MIN_FAR_MASS)
+    log_estimate = background.log_density(curve.geometry, cell_points)
+    far_mass = max(1 - np.exp(log_estimate + log_volumes).sum(), MIN_FAR_MASS)
     far_share = max(1 - np.exp(log_level + log_volumes).sum(), MIN_FAR_MASS)
     log_mass = background.log_mass + float(np.log(far_mass / far_share))
 
@@ -92,4 +94,4 @@ def model_of(
         log_ridge=log_ridge,
         surroundings=Surroundings(width, log_level, sections.reach),
     )
-    return StreamModel(stream.curve, density, stream.smoothing)
+    return StreamModel(stream.curve, density, stream.smoothing, background)

@@ -12,7 +12,8 @@ import numpy as np
 
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
-from geomstats_spc.learning._core.likelihood import Background, fit_background
+from geomstats_spc.learning._core.dimension import local_noise_dim
+from geomstats_spc.learning._core.likelihood import fit_kernel_background
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import Mixture, Stream
@@ -22,6 +23,7 @@ from geomstats_spc.learning._outliers.sparseness import (
     MIN_CURVE_POINTS,
     Filling,
     estimate_dimension,
+    fills_evenly,
     how_sparse_points_fill,
 )
 from geomstats_spc.learning._outliers.stream_density import (
@@ -46,7 +48,12 @@ RIVAL_EVIDENCE_FRACTION = 0.7
 #: A stream is at least this many widths long. A shorter one is a clump.
 MIN_STREAM_ELONGATION = 12.0
 #: If the search sample shows no clear stream, this many points are searched.
-WIDER_SEARCH_SIZE = 8000
+WIDER_SEARCH_SIZE = 6000
+#: More points can show fainter ends. So the stream grows for at most this many rounds
+#: on the tuning sample.
+TUNING_GROWING_ROUNDS = 6
+#: It then grows for this many rounds on the pool, where a round is slow.
+POOL_GROWING_ROUNDS = 2
 #: The estimated dimension of the noise is low near edges, so it is rounded up from this
 #: fractional part.
 NOISE_DIM_ROUNDING = 0.25
@@ -76,7 +83,9 @@ class Verdict(Enum):
     NO_BACKGROUND = auto()
     #: There may be a stream, but the user has not asked for one, and it is not fitted.
     LIKELY = auto()
-    #: The points fill a region, and no stream stands out.
+    #: The user has not asked for a stream, and the points fill a region evenly.
+    EVEN_REGION = auto()
+    #: The user has asked for a stream, but none stands out.
     NO_STREAM = auto()
     #: The stream is fitted, but chance could explain it.
     FAINT = auto()
@@ -95,6 +104,8 @@ class StreamRequest(NamedTuple):
     is_expected: bool = False
     #: The user's rough curve, if any.
     track: Chain | None = None
+    #: Whether a stream's own curve is the result, so that no iteration follows.
+    is_final: bool = False
 
 
 class StreamOutcome(NamedTuple):
@@ -116,59 +127,73 @@ def find_stream(
     if geometry.dim < 2 or table.distances.max() == 0:
         return StreamOutcome()
     if not SeedSearch.has_enough_points(table.sample.n_points):
-        return StreamOutcome(Verdict.NO_STREAM) if request.is_expected else StreamOutcome()
+        verdict = Verdict.NO_STREAM if request.is_expected else Verdict.NO_BACKGROUND
+        return StreamOutcome(verdict)
     filling = how_sparse_points_fill(table)
     if filling is Filling.NOT_A_REGION and not request.is_expected:
         return StreamOutcome()
 
-    background = fit_background(geometry, table.sample)
-    noise_dim = float(np.ceil(background.noise_dim - NOISE_DIM_ROUNDING))
-    if noise_dim != background.noise_dim:
-        background = fit_background(geometry, table.sample, noise_dim)
+    noise_dim = local_noise_dim(geometry, table.sample.points)
+    noise_dim = float(np.ceil(noise_dim - NOISE_DIM_ROUNDING))
 
-    outcome = _search_in(table.sample, table, background, filling, request)
+    outcome = _search_in(table.sample, table, noise_dim, filling, request)
     may_be_faint = request.is_expected or filling is Filling.EVEN
     has_more_points = samples.tuning.n_points > samples.search.n_points
     if outcome.verdict is not Verdict.CLEAR and may_be_faint and has_more_points:
         sample = samples.tuning.thin(WIDER_SEARCH_SIZE)
-        outcome = _search_in(sample, table, background, filling, request)
+        wider = _search_in(sample, table, noise_dim, filling, request)
+        if wider.model is not None or outcome.model is None:
+            outcome = wider
     return outcome
 
 
 def refine(model: StreamModel, samples: Subsamples, closed: list[bool]) -> StreamModel:
     """Return a stream fitted to all the points. ``closed`` lists the allowed values."""
-    background = model.density.background
-    if samples.subsampled:
-        mixture = Mixture(samples.tuning, background.noise_dim, closed)
-        stream = mixture.grow(model.stream_in(samples.tuning.points))
-        stream = mixture.settle(mixture.close_if_fitting(stream))
-        model = model_of(mixture, stream, background) or model
+    background = model.background
+    noise_dim = background.noise_dim
 
-    if samples.full.n_points > samples.tuning.n_points:
-        mixture = Mixture(samples.full, background.noise_dim, closed)
-        stream = mixture.settle(model.stream_in(samples.full.points), n_rounds=1)
-        model = model_of(mixture, stream, background) or model
-    return model
+    def regrow(model: StreamModel, sample: Sample, n_rounds: int) -> StreamModel:
+        mixture = Mixture(sample, noise_dim, closed)
+        stream = mixture.grow(model.stream_in(sample.points), n_rounds)
+        if sample is samples.tuning:
+            stream = mixture.settle(mixture.close_if_fitting(stream))
+        return model_of(mixture, stream, background) or model
+
+    if samples.subsampled:
+        model = regrow(model, samples.tuning, TUNING_GROWING_ROUNDS)
+    if samples.pool.n_points == samples.tuning.n_points:
+        return model
+    model = regrow(model, samples.pool, POOL_GROWING_ROUNDS)
+
+    # The last step only moves the curve, and needs only the points near it.
+    stream = model.stream_in(samples.full.points)
+    is_near = stream.membership > 0
+    mixture = Mixture(samples.full.take(is_near), noise_dim, closed)
+    stream = stream._replace(membership=stream.membership[is_near])
+    stream = mixture.settle(stream, n_rounds=1)
+    return model._replace(curve=stream.curve, smoothing=stream.smoothing)
 
 
 def _search_in(
     sample: Sample,
     table: DistanceTable,
-    background: Background,
+    noise_dim: float,
     filling: Filling,
     request: StreamRequest,
 ) -> StreamOutcome:
     """Search one sample for a stream, and judge it."""
-    mixture = Mixture(sample, background.noise_dim, request.closed_options)
+    mixture = Mixture(sample, noise_dim, request.closed_options)
     found = search(table.geometry, mixture, request.track)
 
     model = None
     if found is not None and _stands_out(mixture, found.stream):
+        background = fit_kernel_background(table.geometry, table.sample, noise_dim)
         model = model_of(mixture, found.stream, background)
     if found is None or model is None:
-        fills_a_region = filling is not Filling.NOT_A_REGION
-        if request.is_expected and (fills_a_region or request.track is not None):
+        if request.is_expected:
             return StreamOutcome(Verdict.NO_STREAM)
+        if filling is Filling.EVEN and fills_evenly(table):
+            return StreamOutcome(Verdict.EVEN_REGION)
         return StreamOutcome()
 
     verdict = _verdict_on_evidence(found)
