@@ -8,7 +8,7 @@ point's angle around the circle. So the move is estimated by regressing the offs
 these three columns, the *design matrix*.
 
 The jackknife of this regression gives a confidence region, and `bootstrap_band`
-resamples it. A *unit* is an independent point or group of points (see ``units``).
+resamples it. A *unit* is an independent point, group or block of time (see ``units``).
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ import numpy as np
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy, unit
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._inference.units import Units
+from geomstats_spc.learning._inference.units import Units, regression_window_share
 
 #: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
 #: this.
@@ -73,6 +73,8 @@ class CircleRegression:
     def __init__(self, circle: Circle, great: bool) -> None:
         self.circle = circle
         self.great = great
+        #: The fraction of the points that a comparable smoother would average.
+        self.window_share = regression_window_share(n_coefficients=2 if great else 3)
         #: Orthonormal rows, [3, dim + 1]: the centre, and the basis of the plane.
         self.frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
 
@@ -132,7 +134,7 @@ class CircleRegression:
 
         # The jackknife's variance is (n - 1) / n times the sum over n observations.
         n_observations = units.counts.sum()
-        scales = np.sqrt(units.counts * (1 - 1 / n_observations))
+        scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
         moves = scales[:, None, None] * exact_moves
 
         dof = _satterthwaite_dof(units, shares, unit_grams, gram)
