@@ -30,7 +30,7 @@ from geomstats_spc.learning._core.base import (
 from geomstats_spc.learning._core.projection import TimeConstraint, TimedChain
 from geomstats_spc.learning._core.sample import Sample, check_sample, either_weights
 from geomstats_spc.learning._core.settings import check_settings
-from geomstats_spc.learning._core.spline import SplineStep
+from geomstats_spc.learning._core.spline import SPLINE_WIDTH_IN_KNOTS, SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
 from geomstats_spc.learning._inference.fitted_data import (
     check_data_of_circle,
@@ -52,6 +52,7 @@ from geomstats_spc.learning._inference.resampling import (
     standard_errors,
     student_factor,
 )
+from geomstats_spc.learning._inference.stream_refits import StreamRefitter
 from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_offsets
 from geomstats_spc.learning._inference.units import (
     Units,
@@ -61,6 +62,7 @@ from geomstats_spc.learning._inference.units import (
     weights_are_counts,
     with_times_and_groups,
 )
+from geomstats_spc.learning._outliers.mixture import Stream
 from geomstats_spc.learning._time.reading import fold
 from geomstats_spc.learning.kernel_principal_curve import KernelPrincipalCurve
 from geomstats_spc.learning.principal_circle import PrincipalCircle
@@ -293,7 +295,15 @@ def _find_inliers(estimator: Any, curve: Chain, data: Sample) -> _Inliers:
 
     is_used = data.weights > 0
     # A curve that was stored by release 0.1 has no mask, and set no point aside.
-    if hasattr(estimator, "inlier_mask_"):
+    if _refits_mixture(estimator):
+        # The points beside the curve are needed too, as they measure the background.
+        is_used &= _membership(estimator, data.points) > 0
+        if not is_used.any():
+            raise ValueError(
+                "X must be the data that the estimator was fitted to, but none of its "
+                "points lies near the curve."
+            )
+    elif hasattr(estimator, "inlier_mask_"):
         inlier_mask = to_numpy(estimator.inlier_mask_)
         # Without times or outliers, the rows need not match the training rows.
         if had_times or not inlier_mask.all():
@@ -329,6 +339,16 @@ def _had_times(estimator: Any) -> bool:
     return isinstance(estimator, PrincipalCurve) and estimator.times_ is not None
 
 
+def _refits_mixture(estimator: Any) -> bool:
+    """Return whether an estimator's curve lies in a background, and has no times."""
+    return getattr(estimator, "background_", False) and not _had_times(estimator)
+
+
+def _membership(estimator: PrincipalCurve, rows: NDArray) -> NDArray:
+    """Return the probability that each row belongs to the estimator's curve."""
+    return to_numpy(estimator.membership(geometry_of(estimator.space).export(rows)))
+
+
 def _fitted_trips(estimator: PrincipalCurve, data: Sample) -> NDArray | None:
     """Return the trip of each row, if the curve is the mean route of those rows."""
     trips = estimator.trips_
@@ -356,7 +376,10 @@ def _check_data_of_curve(estimator: Any, curve: Chain, sample: Sample) -> None:
     if hasattr(estimator, "noise_"):
         distance = curve.locate(sample.points).dist
         rms_distance = estimator.noise_ * np.sqrt(estimator.noise_dim_)
-        check_fitted_data(distance, sample.weights, rms_distance)
+        weights = sample.weights
+        if _refits_mixture(estimator):
+            weights = weights * _membership(estimator, sample.points)
+        check_fitted_data(distance, weights, rms_distance)
 
 
 class _Plan(NamedTuple):
@@ -364,7 +387,7 @@ class _Plan(NamedTuple):
 
     sample: Sample
     units: Units
-    refitter: Refitter
+    refitter: Refitter | StreamRefitter
 
 
 def _plan_resampling(
@@ -440,7 +463,7 @@ def _plan_for_trips(
     return _Plan(one_row_each, units, TripRefitter(trips, weights, grid, curve.closed))
 
 
-def _window_share(refitter: Refitter, sample: Sample) -> float:
+def _window_share(refitter: Refitter | StreamRefitter, sample: Sample) -> float:
     """Return the typical fraction of the rows that one point of the curve averages."""
     if isinstance(refitter, CircleRefitter):
         return refitter.regression.window_share
@@ -451,7 +474,7 @@ def _window_share(refitter: Refitter, sample: Sample) -> float:
 
 def _make_refitter(
     estimator: Any, curve: Chain, grid: NDArray, sample: Sample
-) -> Refitter:
+) -> Refitter | StreamRefitter:
     """Return an object that fits resamples as the estimator was fitted."""
     if isinstance(estimator, PrincipalCircle):
         regression = CircleRegression(estimator.circle_, estimator.is_great_)
@@ -464,6 +487,9 @@ def _make_refitter(
 
     if _is_path(estimator):
         return PathRefitter(curve, grid, estimator.spline_["half_width"])
+
+    if _refits_mixture(estimator):
+        return _make_stream_refitter(estimator, curve, grid, sample)
 
     had_times = _had_times(estimator)
     settings = check_options(estimator, curve.geometry, had_times).settings
@@ -486,3 +512,16 @@ def _make_refitter(
         constraint = constraint.through(position, position, curve.closed)
         curve = TimedChain.along(curve, constraint)
     return CurveRefitter(curve, grid, bandwidth, settings, spline)
+
+
+def _make_stream_refitter(
+    estimator: PrincipalCurve, curve: Chain, grid: NDArray, sample: Sample
+) -> StreamRefitter:
+    """Return an object that fits the mixture, and smooths as much as the fit did."""
+    smoothing = (estimator.spline_ or {}).get("smoothing")
+    if smoothing is None:
+        kernel = check_options(estimator, curve.geometry, timed=False).settings.kernel
+        smoothing = estimator.bandwidth_ * kernel.width / SPLINE_WIDTH_IN_KNOTS
+    membership = _membership(estimator, sample.points)
+    stream = Stream(curve, membership, estimator.noise_, smoothing=smoothing)
+    return StreamRefitter.around(stream, grid, sample, estimator.noise_dim_)

@@ -74,7 +74,8 @@ def plot_straightened(
     figure : Figure
         The upper panel shows each offset against its position. The shading covers plus
         or minus the local root mean square offset. The lower panel shows the density of
-        the positions.
+        the positions. If the curve was fitted in a background, the width and the
+        density are those of its members alone.
 
     Examples
     --------
@@ -97,11 +98,19 @@ def plot_straightened(
     check_number(component, "component", low=0, high=n_components - 1, integer=True)
     offset = all_offsets[:, component]
 
+    weights = np.ones(len(position))
+    if estimator.background_:
+        weights = to_numpy(estimator.membership(X))
+        if not weights.any():
+            raise ValueError("No point of X lies near enough to belong to the curve.")
+
     mean_square = _trends.local_mean(
-        position, offset**2, window=window, closed=curve.closed
+        position, offset**2, weights, window=window, closed=curve.closed
     )
     rms_offset = np.sqrt(mean_square)
-    density = _trends.local_density(position, window=window, closed=curve.closed)
+    density = _trends.local_density(
+        position, weights, window=window, closed=curve.closed
+    )
 
     figure, (offset_ax, density_ax) = plt.subplots(
         nrows=2,

@@ -20,22 +20,24 @@ N_BINS = 1000
 SLOPE_RIDGE = 0.01
 
 
-def local_density(position: NDArray, *, window: float, closed: bool) -> NDArray:
+def local_density(
+    position: NDArray, weights: NDArray, *, window: float, closed: bool
+) -> NDArray:
     """Return the probability density of the positions, on the grid."""
     kernel = biweight(_bin_offsets(window, closed))
-    counts = _sum_in_bins(position, np.ones(len(position)))
+    counts = _sum_in_bins(position, weights)
     # Dividing by the sum of the kernel corrects for windows that extend past an end.
     mean_count = (kernel @ counts) / kernel.sum(axis=1)
-    return N_BINS * mean_count / len(position)
+    return N_BINS * mean_count / weights.sum()
 
 
 def local_mean(
-    position: NDArray, values: NDArray, *, window: float, closed: bool
+    position: NDArray, values: NDArray, weights: NDArray, *, window: float, closed: bool
 ) -> NDArray:
     """Return the local mean of the values on the grid, with NaN for an empty window."""
     kernel = biweight(_bin_offsets(window, closed))
-    counts = _sum_in_bins(position, np.ones(len(position)))
-    sums = _sum_in_bins(position, values)
+    counts = _sum_in_bins(position, weights)
+    sums = _sum_in_bins(position, weights * values)
     return (kernel @ sums) / _window_weights(kernel, counts)
 
 

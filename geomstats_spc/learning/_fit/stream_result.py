@@ -136,7 +136,9 @@ def result_of_stream(
         selection=Selection(
             start, bandwidth, inliers.table, None, False, [candidate], candidate
         ),
-        fit=Fit(run, data, bandwidth, settings, noise_dim, options.n_vertices, "spline"),
+        fit=Fit(
+            run, data, bandwidth, settings, noise_dim, options.n_vertices, "spline"
+        ),
         path=None,
         verdict=stream.verdict,
         stream_smoothing=model.smoothing,

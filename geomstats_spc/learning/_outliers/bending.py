@@ -3,7 +3,7 @@
 This is Whittaker's smoother on the vertices of a polyline. Its penalty is zero for
 every geodesic and every circle, so a faint stream that follows one is fitted with few
 parameters, and the curve keeps its bend across a gap. The strength of the penalty is
-chosen by the marginal likelihood.
+chosen by an information criterion.
 
 The vertices are evenly spaced. The *move* of a vertex is a vector normal to the curve.
 """
@@ -27,6 +27,9 @@ LONGEST_SMOOTHING_FRACTION = 1 / 3
 LONGEST_LOOP_SMOOTHING_FRACTION = 1 / 8
 #: The number of smoothing lengths that are compared.
 N_SMOOTHING_LENGTHS = 16
+#: Each effective parameter of the curve costs this much log-likelihood. That is about
+#: the cost in the Bayesian information criterion, for a hundred members.
+STREAM_PARAMETER_COST = 2.5
 #: Every vertex is held in place by this fraction of the mean precision, so that the
 #: equations can be solved however few vertices have points.
 VERTEX_INERTIA = 1e-3
@@ -34,7 +37,6 @@ VERTEX_INERTIA = 1e-3
 MAX_EXTENSION_TURN = np.pi / 2
 #: The number of vertices of an extension.
 EXTENSION_VERTICES = 24
-COST=2.5
 
 
 class Pulls(NamedTuple):
@@ -89,6 +91,7 @@ def bend(
         lengths = np.geomspace(SHORTEST_SMOOTHING_STEPS, longest, N_SMOOTHING_LENGTHS)
     else:
         # The second length serves only to count the parameters, by a difference.
+        smoothing = min(smoothing, LONGEST_SMOOTHING_FRACTION)
         lengths = smoothing * n_vertices * np.array([1.0, 1.01])
     strengths = mean_precision * lengths**6
 
@@ -116,7 +119,9 @@ def bend(
     n_parameters = n_vertices - np.gradient(log_determinants, log_strengths)
     best = 0
     if smoothing is None:
-        best = int(np.argmin(misfits / 2 + noise_dim * COST * n_parameters))
+        best = int(
+            np.argmin(misfits / 2 + noise_dim * STREAM_PARAMETER_COST * n_parameters)
+        )
 
     moves = geometry.to_tangent(all_moves[best], vertices)
     moves -= geometry.inner_product(moves, tangents, vertices)[:, None] * tangents

@@ -13,7 +13,13 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._outliers.bending import Bent, Pulls, bend, extend
+from geomstats_spc.learning._outliers.bending import (
+    STREAM_PARAMETER_COST,
+    Bent,
+    Pulls,
+    bend,
+    extend,
+)
 from geomstats_spc.learning._outliers.sections import (
     Offsets,
     Sections,
@@ -31,7 +37,8 @@ SETTLED_DENSITY_FRACTION = 0.05
 STREAM_VERTEX_SPACING = 1.5
 #: A stream has at least this many vertices.
 MIN_STREAM_VERTICES = 40
-#: A stream has at most this many vertices. More would make its equations ill-conditioned.
+#: A stream has at most this many vertices. More would make its equations
+#: ill-conditioned.
 MAX_STREAM_VERTICES = 240
 #: A stream with fewer members than this is given up.
 MIN_STREAM_MEMBERS = 8
@@ -49,7 +56,8 @@ EXTENSION_TURNINGS = (1.0, 0.0, 2.0)
 SETTLING_ROUNDS = 4
 #: In each round, each end is extended by this fraction of the curve's length.
 EXTENSION_FRACTION = 0.5
-#: An extension is at most this many smoothing lengths, so it is short if the curve winds.
+#: An extension is at most this many smoothing lengths, so it is short if the curve
+#: winds.
 EXTENSION_SMOOTHINGS = 8
 #: A stretch belongs to the stream if it gains more than this fraction of the mean gain.
 #: Otherwise the ends would wander off along points that are in line by chance.
@@ -72,8 +80,6 @@ CLUMP_WIDTHS = 4.0
 #: Beyond this value, the gain of a stretch counts only by its logarithm. A few rich
 #: clumps then weigh less than a long, faint stream.
 STRETCH_GAIN_SCALE = 2.0
-#: Each effective parameter of the curve costs this much log-likelihood.
-STREAM_PARAMETER_COST = 2.5
 
 
 class Stream(NamedTuple):
@@ -104,14 +110,21 @@ class Mixture:
         The number of directions, normal to the curve, in which the points scatter.
     closed_options : list of bool
         The allowed values of ``closed``.
+    smoothing : float, optional
+        The smoothing length, as a fraction of the curve. By default it is chosen.
     """
 
     def __init__(
-        self, sample: Sample, noise_dim: float, closed_options: list[bool]
+        self,
+        sample: Sample,
+        noise_dim: float,
+        closed_options: list[bool],
+        smoothing: float | None = None,
     ) -> None:
         self.sample = sample
         self.noise_dim = noise_dim
         self.closed_options = closed_options
+        self.smoothing = smoothing
         self.counts = sample.shares * sample.effective_size
 
     def start(self, curve: Chain, membership: NDArray) -> Stream | None:
@@ -285,7 +298,7 @@ class Mixture:
             force=offsets.vector_sums(precisions),
             precision=information * offsets.sums(precisions),
         )
-        return bend(offsets.curve, pulls, self.noise_dim)
+        return bend(offsets.curve, pulls, self.noise_dim, self.smoothing)
 
 
 def _gap(curve: Chain) -> float:

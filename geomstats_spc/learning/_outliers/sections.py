@@ -229,7 +229,8 @@ def fit_sections(
 
     # This is the log-likelihood ratio of two Poisson processes.
     gain = offsets.sums(np.logaddexp(0, log_odds)) - exposure * density * cell_lengths
-    # A curve that passes near itself, or turns sharply, has no flanks to stand out from.
+    # A curve that passes near itself, or turns sharply, has no flanks to stand out
+    # from.
     has_room = offsets.clearance >= FLANK_RING_RATIO * _inner_edge(noise_dim) * width
     gain = np.where(has_room, gain, np.minimum(gain, 0))
     return Sections(density, width, *flanks, exposure, membership, gain)
@@ -368,7 +369,10 @@ def _reach_of_flanks(
         # If the level is the same, the count in the inner rings is binomial.
         share = ring_volumes[:n_rings].sum() / ring_volumes[: n_rings + 1].sum()
         limit = FLANK_RING_DEVIATIONS * np.sqrt(total * share * (1 - share))
-        if inner_count > ENOUGH_FLANK_POINTS or abs(inner_count - share * total) > limit:
+        if (
+            inner_count > ENOUGH_FLANK_POINTS
+            or abs(inner_count - share * total) > limit
+        ):
             break
         n_rings += 1
     return float(edges[n_rings])

@@ -261,7 +261,8 @@ class SeedSearch:
         outward = (curvature * in_plane - 2 * y) / (1 + stretching)
         squared_distance = outward**2 + np.maximum(squares - in_plane, 0)
 
-        # The sides are told apart by comparing each offset with that of the first point.
+        # The sides are told apart by comparing each offset with that of the first
+        # point.
         off_plane = self._points[0] - origin - x[:, :1] * tangent - y[:, :1] * normal
         side = outward * outward[:, :1] + components(off_plane) > 0
 
@@ -271,7 +272,9 @@ class SeedSearch:
         is_whole = span[:, 0] > 2 * np.pi * (1 - 1 / N_ARC_STRETCHES)
         length = (span / curvature)[:, 0]
         position = (angle - lowest) / span
-        return _AroundCircles(position, squared_distance, side, stretching, length, is_whole)
+        return _AroundCircles(
+            position, squared_distance, side, stretching, length, is_whole
+        )
 
     def _best_arcs(self, around: _AroundCircles) -> _Arcs:
         """Return the arc and the width at which each circle stands out most."""

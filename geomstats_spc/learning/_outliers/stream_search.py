@@ -135,7 +135,8 @@ def _choose(mixture: Mixture, found: list[Found]) -> Found:
         if (
             stream.evidence >= INNER_STREAM_EVIDENCE
             and stream.width <= INNER_STREAM_WIDTH_FRACTION * widest.width
-            and stream.curve.length >= INNER_STREAM_LENGTH_FRACTION * widest.curve.length
+            and stream.curve.length
+            >= INNER_STREAM_LENGTH_FRACTION * widest.curve.length
         ):
             return entry
     return found[0]

@@ -198,7 +198,9 @@ def _search_in(
 
     verdict = _verdict_on_evidence(found)
     if not request.is_expected:
-        verdict = _verdict_unasked(verdict, mixture, found.stream, model, table, filling)
+        verdict = _verdict_unasked(
+            verdict, mixture, found.stream, model, table, filling
+        )
         if verdict is not Verdict.CLEAR:
             return StreamOutcome(verdict)
 
@@ -274,7 +276,9 @@ def _verdict_unasked(
     return Verdict.NO_BACKGROUND
 
 
-def _surrounds(table: DistanceTable, is_background: NDArray, is_member: NDArray) -> bool:
+def _surrounds(
+    table: DistanceTable, is_background: NDArray, is_member: NDArray
+) -> bool:
     """Return whether the background fills a region, and the members lie within it."""
     n_background = is_background.sum()
     if n_background < MIN_CURVE_POINTS / 2:
@@ -286,4 +290,6 @@ def _surrounds(table: DistanceTable, is_background: NDArray, is_member: NDArray)
     rank = min(SURROUNDING_NEIGHBOR, n_background // 2)
     to_background = np.sort(table.distances[np.ix_(is_member, is_background)], axis=1)
     spacing = np.median(rest.kth_neighbor_distance(rank))
-    return bool(np.median(to_background[:, rank - 1]) <= MAX_SURROUNDING_RATIO * spacing)
+    return bool(
+        np.median(to_background[:, rank - 1]) <= MAX_SURROUNDING_RATIO * spacing
+    )
