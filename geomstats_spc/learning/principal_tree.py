@@ -44,6 +44,7 @@ from geomstats_spc.learning._fit.tree_result import (
     shares_of_lineages,
 )
 from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._outliers.streams import StreamRequest
 
 #: A tree has at least this many tips, which are the two ends of a single branch.
 MIN_TREE_TIPS = 2
@@ -226,9 +227,10 @@ class PrincipalTree(LikelihoodMixin, BranchLabeller):
             inliers = find_inliers(
                 geometry,
                 samples,
-                closed_options=[False],
+                StreamRequest(closed_options=[False]),
                 robust=False,
                 kept=is_at_given_end,
+                may_branch=True,
             )
 
             # 3. Propose trees, and choose one.

@@ -47,6 +47,34 @@ class Doubt(Enum):
         "background: see inlier_mask_. To fit all the points, give bandwidth, closed "
         "and init."
     )
+    BACKGROUND_SET_ASIDE = (
+        "{count} of the points were set aside as background: see inlier_mask_ and "
+        "membership. Give background=True if you expect a background, or "
+        "background=False to fit all the points."
+    )
+    LIKELY_BACKGROUND = (
+        "The data may be a thin curve among background points, but the curve was "
+        "fitted to all the points. If there is a background, give background=True."
+    )
+    EVEN_REGION = (
+        "No curve stands out: the points fill a region evenly, so the curve follows "
+        "only the shape of that region. If a faint curve may lie among them, give "
+        "background=True, with init as its rough track."
+    )
+    NO_CURVE_IN_BACKGROUND = (
+        "No curve stands out from the background, so the fitted curve, its width and "
+        "the memberships say nothing. Give init if you know roughly where the curve "
+        "runs, or background=False if all the points belong to it."
+    )
+    FAINT_CURVE = (
+        "The curve hardly stands out from the background. Points or clumps that are in "
+        "line by chance could explain it, so confirm it with other data."
+    )
+    SEVERAL_CURVES = (
+        "Another curve stands out from the background nearly as well. Compare the two "
+        "with visualization.plot_alternatives, and refit with "
+        "init=model.alternatives_[0] to take the other."
+    )
     OUTLIERS_WITHOUT_TIMES = (
         "{count} points without times lie apart from the track, and were set aside: "
         "see inlier_mask_. Give them times, or fit them on their own."

@@ -51,12 +51,14 @@ def upgrade_principal_curve(state: State) -> State:
     state = dict(state)
     state.setdefault("period", None)
     state.setdefault("smoother", "auto")
+    state.setdefault("background", "auto")
     is_fitted = "curve_" in state
     if not is_fitted:
         return state
 
     state.setdefault("times_", None)
     state.setdefault("trips_", None)
+    state.setdefault("background_", False)
     state.setdefault("smoother_", "mean")
     state.setdefault("alternatives_", [])
 

@@ -171,6 +171,8 @@ class Sections(NamedTuple):
     level: NDArray
     #: How far the flanks reach, in widths.
     reach: float
+    #: The count in the emptier flank over that in the fuller, along the whole curve.
+    balance: float
     #: The fraction of the background that is seen on the curve; low in a hole.
     exposure: NDArray
     #: The probability that each point of the `Offsets` is a member.
@@ -299,6 +301,7 @@ class _Flanks(NamedTuple):
 
     level: NDArray
     reach: float
+    balance: float
 
 
 def _fit_flanks(
@@ -345,7 +348,11 @@ def _fit_flanks(
     mean_level = fuller_counts.sum() / local_volumes.sum() + 1 / volumes.sum()
     prior_volume = LEVEL_PRIOR_POINTS / mean_level
     level = (fuller_counts + LEVEL_PRIOR_POINTS) / (local_volumes + prior_volume)
-    return _Flanks(level, reach)
+    # In each flank, the sums count a point once for each vertex of the kernel.
+    prior_count = kernel.sum(axis=1).mean()
+    emptier_total = (local_counts - excess).sum() + prior_count
+    balance = emptier_total / (fuller_counts.sum() + prior_count)
+    return _Flanks(level, reach, float(balance))
 
 
 def _inner_edge(noise_dim: float) -> float:

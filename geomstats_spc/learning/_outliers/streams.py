@@ -63,6 +63,9 @@ NOISE_DIM_ROUNDING = 0.25
 MAX_SURROUNDING_RATIO = 1.35
 #: The rank of the neighbour in that comparison.
 SURROUNDING_NEIGHBOR = 8
+#: A background lies on both sides of the stream, as the rest of a band with a dense edge
+#: does not. The emptier side has at least this fraction of the fuller side's points.
+MIN_FLANK_BALANCE = 0.15
 #: A background reaches farther from the curve than the tails of noise do. This fraction
 #: of it lies beyond the following limits.
 FAR_BACKGROUND_FRACTION = 0.25
@@ -122,7 +125,7 @@ class StreamOutcome(NamedTuple):
 def find_stream(
     table: DistanceTable, samples: Subsamples, request: StreamRequest
 ) -> StreamOutcome:
-    """Search the samples for a stream. ``table`` has the search sample's near points."""
+    """Search for a stream. ``table`` is the search sample without its far outliers."""
     geometry = table.geometry
     if geometry.dim < 2 or table.distances.max() == 0:
         return StreamOutcome()
@@ -258,6 +261,10 @@ def _verdict_unasked(
     is_background = np.random.default_rng(0).random(len(points)) > membership
     is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
     if not _surrounds(table, is_background, is_member):
+        return Verdict.NO_BACKGROUND
+    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    sections = mixture.sections(offsets, stream.membership)
+    if sections is None or sections.balance < MIN_FLANK_BALANCE:
         return Verdict.NO_BACKGROUND
 
     distances = model.curve.normal_distances(points, located.position, located.dist)
