@@ -45,6 +45,7 @@ from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.learning.profile import curve_profile
 from geomstats_spc.learning.shapes import ShapeAligner
 from geomstats_spc.learning.spline_regression import SplineRegression
+from geomstats_spc.learning.trends import feature_trends
 
 __version__ = "0.4.0"
 
@@ -75,6 +76,7 @@ __all__ = [
     "compare_curves",
     "curve_profile",
     "datasets",
+    "feature_trends",
     "from_angles",
     "from_latlon",
     "from_strike_dip",
