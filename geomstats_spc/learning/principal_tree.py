@@ -47,8 +47,8 @@ from geomstats_spc.learning._fit.tree_result import (
     project_on_tree,
     shares_of_lineages,
 )
-from geomstats_spc.learning._outliers.streams import StreamRequest
 from geomstats_spc.learning._outliers.background import Inliers, find_inliers
+from geomstats_spc.learning._outliers.streams import StreamRequest
 
 #: A tree has at least this many tips, which are the two ends of a single branch.
 MIN_TREE_TIPS = 2
