@@ -7,13 +7,17 @@ the curve, plus Gaussian noise. With a small probability it is instead drawn fro
 As a result, a longer curve has a lower density, a part of the curve without data lowers
 the likelihood, and an outlier has a bounded effect on the comparison of curves. The
 model is fitted to the projections of the data onto the final curve.
+
+A *stream* is a curve among many background points. Its model has two more parts, the
+`Surroundings`: the width of the noise varies along the curve, and near the curve the
+background has the level that was measured there. ``_outliers/mixture.py`` fits them.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, gammaln, softmax
+from scipy.special import expit, gammaln, logsumexp, softmax
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, chunks
 from geomstats_spc.geometry._chain import Chain
@@ -44,6 +48,11 @@ BROAD_GAUSSIAN_MIN_SPREAD = 1e-12
 BROAD_GAUSSIAN_TAIL_SPREADS = 6
 #: The integral uses the midpoint rule on this many concentric shells.
 BROAD_GAUSSIAN_SHELLS = 512
+#: The background of a stream is a sum of Gaussians round this many of the points.
+N_BACKGROUND_KERNELS = 300
+#: Their standard deviation is chosen between these fractions of the data's diameter,
+#: from this many values.
+BACKGROUND_KERNEL_SPREADS = (0.01, 0.3, 8)
 
 #: In a robust fit, expectation-maximisation (EM) starts by assigning to the curve the
 #: points within this many times the median distance from it.
@@ -80,11 +89,21 @@ class Background(NamedTuple):
     spread: float
     #: The logarithm of the Gaussian's normalising constant.
     log_mass: float
+    #: Round a stream, the background is a kernel density estimate instead. These are
+    #: the centres of its Gaussians, [n_kernels, size], and ``center`` is not used.
+    kernels: NDArray | None = None
 
     def log_density(self, geometry: Geometry, points: NDArray) -> NDArray:
         """Return the log density of the background at each point."""
-        distances = geometry.dist(points, self.center)
-        return -0.5 * (distances / self.spread) ** 2 - self.log_mass
+        if self.kernels is None:
+            distances = geometry.dist(points, self.center)
+            return -0.5 * (distances / self.spread) ** 2 - self.log_mass
+
+        log_sums = np.empty(len(points))
+        for chunk in chunks(len(points), self.kernels.size, POSTERIOR_CHUNK_SIZE):
+            distances = geometry.pairwise(points[chunk], self.kernels)
+            log_sums[chunk] = logsumexp(-0.5 * (distances / self.spread) ** 2, axis=1)
+        return log_sums - self.log_mass
 
 
 def fit_background(geometry: Geometry, sample: Sample) -> Background:
@@ -95,6 +114,28 @@ def fit_background(geometry: Geometry, sample: Sample) -> Background:
     spread = np.sqrt(sample.shares @ distances**2) + BROAD_GAUSSIAN_MIN_SPREAD
     log_mass = _log_mass_of_gaussian(geometry, spread, noise_dim)
     return Background(noise_dim, center, float(spread), log_mass)
+
+
+def fit_kernel_background(
+    geometry: Geometry, sample: Sample, noise_dim: float
+) -> Background:
+    """Return a kernel density estimate of the data, which follows a survey's window.
+
+    Its bandwidth gives the highest likelihood to points that are left out in turn.
+    """
+    kernels = sample.points[:N_BACKGROUND_KERNELS]
+    distances = geometry.dist(kernels[:, None], kernels)
+    spreads = distances.max() * np.geomspace(*BACKGROUND_KERNEL_SPREADS)
+    spreads += BROAD_GAUSSIAN_MIN_SPREAD
+    np.fill_diagonal(distances, np.inf)
+
+    log_masses = np.array(
+        [_log_mass_of_gaussian(geometry, spread, noise_dim) for spread in spreads]
+    )
+    log_sums = logsumexp(-0.5 * (distances / spreads[:, None, None]) ** 2, axis=2)
+    best = np.argmax(log_sums.mean(axis=1) - log_masses)
+    log_mass = float(log_masses[best] + np.log(len(kernels)))
+    return Background(noise_dim, kernels[0], float(spreads[best]), log_mass, kernels)
 
 
 def _log_mass_of_gaussian(geometry: Geometry, spread: float, noise_dim: float) -> float:
@@ -130,6 +171,17 @@ class DensityParts(NamedTuple):
     background: NDArray
 
 
+class Surroundings(NamedTuple):
+    """The width of a stream and its background in each cell, [N_DENSITY_CELLS]."""
+
+    #: The standard deviation of the noise in one direction.
+    width: NDArray
+    #: The log density of the background near the curve.
+    log_level: NDArray
+    #: That level holds to this many widths, and the `Background` holds beyond.
+    reach: float
+
+
 class Density(NamedTuple):
     """The model, fitted to the projections of data onto one curve."""
 
@@ -141,11 +193,17 @@ class Density(NamedTuple):
     #: The log density on the curve itself, in each cell of positions,
     #: [N_DENSITY_CELLS].
     log_ridge: NDArray
+    #: The further parts of the model of a stream, and otherwise None.
+    surroundings: Surroundings | None = None
+    #: Without surroundings, the largest distance of a point that the fit has used.
+    member_distance: float = 0.0
 
     def to_plain(self) -> dict[str, Any]:
         """Return the model as dictionaries, numbers and arrays, for pickles."""
         plain = self._asdict()
         plain["background"] = self.background._asdict()
+        if self.surroundings is not None:
+            plain["surroundings"] = self.surroundings._asdict()
         return plain
 
     @classmethod
@@ -153,6 +211,8 @@ class Density(NamedTuple):
         """Return the model that `to_plain` has written."""
         fields = dict(plain)
         fields["background"] = Background(**plain["background"])
+        if plain.get("surroundings") is not None:
+            fields["surroundings"] = Surroundings(**plain["surroundings"])
         return cls(**fields)
 
     def parts(self, log_background: NDArray, located: Located) -> DensityParts:
@@ -161,14 +221,42 @@ class Density(NamedTuple):
         ``log_background`` is `Background.log_density` of the points, and ``located`` is
         their projection onto the curve.
         """
-        on_curve = np.interp(
-            located.position, cell_centers(N_DENSITY_CELLS), self.log_ridge
-        )
-        at_points = on_curve - 0.5 * (located.dist / self.noise) ** 2
+        on_curve = _in_cells(self.log_ridge, located.position)
+        deviations = located.dist / self.noise_at(located.position)
+        at_points = on_curve - 0.5 * deviations**2
+        if self.surroundings is not None:
+            log_level = _in_cells(self.surroundings.log_level, located.position)
+            is_near = deviations <= self.surroundings.reach
+            log_background = np.where(is_near, log_level, log_background)
         return DensityParts(
             curve=at_points + np.log1p(-self.background_share),
             background=log_background + np.log(self.background_share),
         )
+
+    def noise_at(self, position: NDArray) -> NDArray | float:
+        """Return the standard deviation of the noise at the given positions."""
+        if self.surroundings is None:
+            return self.noise
+        return _in_cells(self.surroundings.width, position)
+
+    def membership(
+        self, geometry: Geometry, points: NDArray, located: Located
+    ) -> NDArray:
+        """Return the probability that each point came from the curve.
+
+        ``located`` is the projection of the points onto the curve.
+        """
+        if self.surroundings is None:
+            log_background = self.background.log_density(geometry, points)
+        else:
+            # No point is a member beyond the reach of the local level.
+            log_background = np.full(len(points), np.inf)
+        parts = self.parts(log_background, located)
+        probability = expit(parts.curve - parts.background)
+        if self.surroundings is not None:
+            return probability
+        # A fit without a background has counted the tails of the noise as members too.
+        return np.where(located.dist <= self.member_distance, 1.0, probability)
 
     def intervals(self, chain: Chain, points: NDArray, level: float) -> NDArray:
         """Return an equal-tailed interval for each point's position, [n_points, 2].
@@ -204,7 +292,7 @@ class Density(NamedTuple):
         row_size = n_cells * min(points.shape[1], POSTERIOR_CHUNK_COORDINATES)
         for chunk in chunks(len(points), row_size, size=POSTERIOR_CHUNK_SIZE):
             distances = chain.geometry.dist(points[chunk, None], cell_points)
-            log_likelihood = -(distances**2) / (2 * self.noise**2)
+            log_likelihood = -(distances**2) / (2 * self.noise_at(cell_positions) ** 2)
             posterior = softmax(log_prior + log_likelihood, axis=1)
             bounds = _posterior_bounds(posterior, first_cells[chunk], probabilities)
             cells_are_too_coarse = np.isnan(bounds)
@@ -213,6 +301,11 @@ class Density(NamedTuple):
         if chain.closed:
             return intervals % 1
         return intervals.clip(0, 1)
+
+
+def _in_cells(values: NDArray, position: NDArray) -> NDArray:
+    """Interpolate values that are tabulated in the cells of positions."""
+    return np.interp(position, cell_centers(N_DENSITY_CELLS), values)
 
 
 def _posterior_bounds(
@@ -371,3 +464,8 @@ def position_density(
 def cell_centers(count: int) -> NDArray:
     """Return the midpoints of ``count`` equal cells of the interval [0, 1]."""
     return (np.arange(count) + 0.5) / count
+
+
+def log_ball_volume(radius: NDArray, dim: float) -> NDArray:
+    """Return the logarithm of the volume of a flat ball of any positive dimension."""
+    return dim * np.log(np.sqrt(np.pi) * radius) - gammaln(dim / 2 + 1)

@@ -23,6 +23,7 @@ from geomstats_spc.learning._fit.data_doubts import (
 from geomstats_spc.learning._fit.doubts import Doubt, Finding
 from geomstats_spc.learning._fit.selection import Selection
 from geomstats_spc.learning._outliers.signs import is_cut_by_a_hemisphere
+from geomstats_spc.learning._outliers.streams import Verdict
 from geomstats_spc.learning._time.clocks import MIN_TRIP_CORRELATION
 from geomstats_spc.learning._time.observations import Timing
 
@@ -58,14 +59,28 @@ MIN_ADVANCE_FRACTION = 0.5
 #: A warning names at most this many trips of each route.
 MAX_LISTED_TRIPS = 50
 
+#: The doubt that each verdict on a curve in a background raises.
+DOUBT_OF_VERDICT = {
+    Verdict.LIKELY: Doubt.LIKELY_BACKGROUND,
+    Verdict.EVEN_REGION: Doubt.EVEN_REGION,
+    Verdict.NO_STREAM: Doubt.NO_CURVE_IN_BACKGROUND,
+    Verdict.FAINT: Doubt.FAINT_CURVE,
+    Verdict.ONE_OF_SEVERAL: Doubt.SEVERAL_CURVES,
+}
+
 
 def curve_doubts(result: CurveResult) -> Iterator[Finding]:
     """Yield each reason why the user should look at a fitted curve."""
     yield from _doubts_about_outliers(result)
 
-    finding = _doubt_about_shape(result)
-    if finding is not None:
-        yield finding
+    # A stream is not chosen among routes, so the doubts about its shape do not apply.
+    is_ordinary = result.density.surroundings is None
+    if is_ordinary and result.verdict is not Verdict.NO_STREAM:
+        finding = _doubt_about_shape(result)
+        if finding is not None:
+            yield finding
+    if result.verdict in DOUBT_OF_VERDICT:
+        yield Finding(DOUBT_OF_VERDICT[result.verdict])
 
     if _has_folded(result):
         yield Finding(Doubt.FOLDED_CURVE)
@@ -85,12 +100,15 @@ def _doubts_about_outliers(result: CurveResult) -> Iterator[Finding]:
     observations = result.observations
     is_set_aside = observations.is_fitted & ~result.inlier_mask
     count = is_set_aside.sum()
-    if count == 0:
+    has_background = result.density.surroundings is not None
+    if count == 0 or (has_background and result.options.background):
         return
 
     timing = observations.timing
     if timing is not None and np.isnan(timing.times[is_set_aside]).all():
         yield Finding(Doubt.OUTLIERS_WITHOUT_TIMES, count=count)
+    elif has_background:
+        yield Finding(Doubt.BACKGROUND_SET_ASIDE, count=count)
     else:
         yield Finding(Doubt.CURVE_OUTLIERS, count=count)
 
@@ -211,7 +229,7 @@ def _has_no_hole(selection: Selection, choice: Choice) -> bool:
 def _has_folded(result: CurveResult) -> bool:
     """Return whether the iteration made a curve through many points much longer."""
     selection = result.selection
-    if result.path is not None:
+    if result.path is not None or result.stream_smoothing is not None:
         return False
     if selection.best is None or selection.best.n_points <= SEARCH_SIZE:
         return False
