@@ -17,6 +17,12 @@ from geomstats_spc._command.corridor import measure_corridor
 from geomstats_spc._command.fits import FIT_OF_METHOD, compare_sets
 from geomstats_spc._command.inputs import read_inputs
 
+#: The flags that a warning names in place of the estimator's arguments.
+FLAG_OF_ARGUMENT = {
+    "background=True": "--background",
+    "background=False": "--no-background",
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
@@ -56,7 +62,10 @@ def _run(args: argparse.Namespace) -> None:
 
 def _print_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
     """Print a warning's message, without its category and source location."""
-    print(f"warning: {message}", file=sys.stderr)
+    text = str(message)
+    for argument, flag in FLAG_OF_ARGUMENT.items():
+        text = text.replace(argument, flag)
+    print(f"warning: {text}", file=sys.stderr)
 
 
 if __name__ == "__main__":

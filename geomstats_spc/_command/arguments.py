@@ -47,6 +47,7 @@ METHODS_OF_OPTION = {
     "bandwidth": ("curve",),
     "closed": ("curve",),
     "mean": ("curve",),
+    "background": ("curve",),
     "error": ("path",),
     "error_units": ("path",),
     "time_error": ("path",),
@@ -217,6 +218,12 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         "--closed",
         action=argparse.BooleanOptionalAction,
         help="whether a curve is a loop (default: chosen from the data)",
+    )
+    group.add_argument(
+        "--background",
+        action=argparse.BooleanOptionalAction,
+        help="whether a curve lies among unrelated points, as a star stream does; each "
+        "row then gets its membership (default: chosen from the data)",
     )
     group.add_argument(
         "--mean",

@@ -47,6 +47,7 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
+        background="auto" if args.background is None else args.background,
         verbose=args.verbose,
     )
     model.fit(inputs.X, **inputs.fit_arguments)
@@ -59,9 +60,14 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     print(f"curve: {closure}, length {_length_text(args, curve.length)}")
     print(f"bandwidth: {model.bandwidth_:.3g}")
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
-    _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
 
     point_columns = {"position": model.positions_, "distance": distances}
+    if model.background_ or args.background is not None:
+        point_columns["membership"] = to_numpy(model.membership(inputs.X))
+    if model.background_:
+        _print_members(args, model, point_columns["membership"])
+    else:
+        _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
     times = inputs.fit_arguments.get("times")
     has_missing_times = times is not None and np.any(pd.isna(times))
     if has_missing_times and not args.group:
@@ -273,6 +279,18 @@ def _print_outliers(is_inlier: NDArray) -> None:
     n_outliers = np.count_nonzero(~is_inlier)
     if n_outliers > 0:
         print(f"set aside: {n_outliers} points")
+
+
+def _print_members(
+    args: argparse.Namespace, model: spc.PrincipalCurve, membership: NDArray
+) -> None:
+    """Print the number of a curve's members in a background, and their width."""
+    n_likely = np.count_nonzero(to_numpy(model.inlier_mask_))
+    print(
+        f"members: about {membership.sum():.0f} of {len(membership)} points; "
+        f"{n_likely} have a membership above 0.5"
+    )
+    print(f"width (standard deviation): {_length_text(args, model.noise_)}")
 
 
 def _print_rms_distance(

@@ -42,6 +42,8 @@ class OutputPaths(NamedTuple):
     geojson: Path
     #: The rows of the input file, with the results for each point.
     points: Path
+    #: The picture of a curve in a background, drawn as if it were straight.
+    straightened_picture: Path
     #: The table of a path's place, confidence radius and speed at regular times.
     time_table: Path
     #: The table of the width and the density along the fit, which --profile asks for.
@@ -78,6 +80,7 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
         vertices=folder / f"{stem}_curve.csv",
         geojson=folder / f"{stem}_curve.geojson",
         points=folder / f"{stem}_points.csv",
+        straightened_picture=folder / f"{stem}_straightened.png",
         time_table=folder / f"{stem}_path.csv",
         profile_table=folder / f"{stem}_profile.csv",
         profile_picture=folder / f"{stem}_profile.png",
@@ -102,6 +105,10 @@ def write_fit(
         _write_path_picture(inputs, result, profile, paths.picture)
     else:
         _write_summary_picture(inputs, result, profile, paths.picture)
+    if _has_background(result.model) and result.model.space.dim > 1:
+        unit = "km" if inputs.distance_unit == "km" and not args.axial else "auto"
+        figure = visualization.plot_straightened(result.model, inputs.X, unit=unit)
+        _write_figure(figure, paths.straightened_picture)
     _write_table(_vertex_table(inputs, result, axial=args.axial), paths.vertices)
     if not inputs.coordinates.vector_columns:
         _write_geojson(result, paths.geojson)
@@ -164,6 +171,11 @@ def write_comparison(
         "differs": to_numpy(comparison.differs),
     }
     _write_table(pd.DataFrame(columns), paths.comparison_table)
+
+
+def _has_background(model: Any) -> bool:
+    """Return whether a model is a curve that was fitted in a background."""
+    return isinstance(model, spc.PrincipalCurve) and model.background_
 
 
 def _picture_frame(inputs: Inputs, space: Any) -> str | None:
@@ -257,6 +269,10 @@ def _write_geojson(result: FitResult, path: Path) -> None:
     for index, curve in enumerate(result.curves):
         (feature,) = to_geojson(curve)["features"]
         feature["properties"].update(_curve_identifiers(result.model, index))
+        if _has_background(result.model):
+            membership = result.point_columns["membership"]
+            feature["properties"]["members"] = float(membership.sum())
+            feature["properties"]["width_radians"] = result.model.noise_
         features.append(feature)
     _write_features(features, path)
 

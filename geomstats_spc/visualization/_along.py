@@ -11,23 +11,35 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
-from geomstats_spc.geometry._checks import check_number
+from geomstats_spc.geometry._checks import check_choice, check_number
+from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.visualization import _style, _trends
 from geomstats_spc.visualization._items import (
+    MAX_BACKGROUND_MEMBERSHIP,
     NO_POINTS_MESSAGE,
     check_estimator,
     distance_label,
+    is_two_sphere,
+    membership_of,
 )
+from geomstats_spc.visualization._units import UNITS_PER_RADIAN, per_unit
 
 #: The smallest ``window``. It is the spacing of the grid on which trends are drawn.
 MIN_WINDOW = 0.005
 #: The largest ``window``, at which one window spans the whole curve.
 MAX_WINDOW = 0.5
+#: A background is shown up to this many widths of the curve to each side.
+BACKGROUND_WIDTHS = 10
 
 
 def plot_straightened(
-    estimator: PrincipalCurve, X: Array, *, component: int = 0, window: float = 0.08
+    estimator: PrincipalCurve,
+    X: Array,
+    *,
+    component: int = 0,
+    window: float = 0.08,
+    unit: str | None = "auto",
 ) -> Figure:
     """Draw the points as if the curve were straight, with their spread and density.
 
@@ -43,6 +55,11 @@ def plot_straightened(
     window : float
         Half-width of the window in which the spread and the density are estimated, as
         a fraction of the curve's length.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the distances along and across a curve on a sphere. The density is
+        then the number of points per unit, and kilometres are those of the Earth. None
+        draws the offsets in the unit of the metric, against the positions from 0 to 1.
+        ``"auto"`` means degrees on the 2-sphere, and None on any other space.
 
     Returns
     -------
@@ -50,7 +67,8 @@ def plot_straightened(
         The upper panel shows each offset against its position. The shading covers plus
         or minus the local root mean square offset. The lower panel shows the density of
         the positions. If the curve was fitted in a background, the width and the
-        density are those of its members alone.
+        density are those of its members alone. The background is then grey, and is
+        shown up to ten widths to each side.
 
     Examples
     --------
@@ -65,19 +83,20 @@ def plot_straightened(
     check_number(window, "window", low=MIN_WINDOW, high=MAX_WINDOW)
     position = _positions(estimator, X)
     curve = estimator.curve_
+    unit = _read_unit(unit, curve.space)
+    scale = 1.0 if unit is None else UNITS_PER_RADIAN[unit]
 
     all_offsets = to_numpy(curve.offset(X))
     n_components = all_offsets.shape[1]
     if n_components == 0:
         raise ValueError("A space of dimension 1 has no direction across the curve.")
     check_number(component, "component", low=0, high=n_components - 1, integer=True)
-    offset = all_offsets[:, component]
+    offset = scale * all_offsets[:, component]
 
-    weights = np.ones(len(position))
-    if estimator.background_:
-        weights = to_numpy(estimator.membership(X))
-        if not weights.any():
-            raise ValueError("No point of X lies near enough to belong to the curve.")
+    membership = membership_of(estimator, X)
+    weights = np.ones(len(position)) if membership is None else membership
+    if not weights.any():
+        raise ValueError("No point of X lies near enough to belong to the curve.")
 
     mean_square = _trends.local_mean(
         position, offset**2, weights, window=window, closed=curve.closed
@@ -87,6 +106,20 @@ def plot_straightened(
         position, weights, window=window, closed=curve.closed
     )
 
+    if unit is None:
+        length = 1.0
+        along_label = "position"
+        offset_label = distance_label("offset", curve.space)
+        density_label = "density"
+    else:
+        length = scale * float(curve.length)
+        density = density * weights.sum() / length
+        along_label = f"distance along the curve ({unit})"
+        offset_label = f"offset ({unit})"
+        counted = "points" if membership is None else "members"
+        density_label = f"{counted}\n{per_unit(unit)}"
+    grid = length * _trends.GRID
+
     figure, (offset_ax, density_ax) = plt.subplots(
         nrows=2,
         figsize=(8, 4.6),
@@ -95,21 +128,51 @@ def plot_straightened(
         layout="constrained",
     )
     offset_ax.fill_between(
-        _trends.GRID,
+        grid,
         -rms_offset,
         rms_offset,
         color=_style.SHADE_COLOR,
         linewidth=0,
         label="local width",
+        zorder=_style.BAND_ZORDER,
     )
-    offset_ax.axhline(y=0, color=_style.curve_color(0), linewidth=1)
-    _draw_points(offset_ax, position, offset)
-    offset_ax.set_ylabel(distance_label("offset", curve.space))
+    offset_ax.axhline(
+        y=0, color=_style.curve_color(0), linewidth=1, zorder=_style.CURVE_ZORDER
+    )
+    if membership is None:
+        _draw_points(offset_ax, length * position, offset)
+    else:
+        # Every point beyond an end has that end's position, so they would form a wall.
+        is_beside = curve.closed | ((position > 0) & (position < 1))
+        is_member = membership > MAX_BACKGROUND_MEMBERSHIP
+        _draw_mixture(offset_ax, length * position, offset, is_member, is_beside)
+        reach = BACKGROUND_WIDTHS * np.sqrt(np.average(offset**2, weights=weights))
+        low, high = offset_ax.get_ylim()
+        offset_ax.set_ylim(max(low, -reach), min(high, reach))
+    offset_ax.set_ylabel(offset_label)
     offset_ax.legend(loc="upper right", fontsize=_style.LEGEND_FONT_SIZE)
 
-    density_ax.fill_between(_trends.GRID, density, color=_style.DATA_COLOR, linewidth=0)
-    density_ax.set(xlabel="position", ylabel="density", xlim=(0, 1), ylim=(0, None))
+    density_ax.fill_between(grid, density, color=_style.DATA_COLOR, linewidth=0)
+    density_ax.set(
+        xlabel=along_label, ylabel=density_label, xlim=(0, length), ylim=(0, None)
+    )
     return figure
+
+
+def _read_unit(unit: str | None, space: Any) -> str | None:
+    """Check the argument ``unit``, and replace "auto" by the space's own unit."""
+    if unit is None:
+        return None
+    check_choice(unit, "unit", ("auto", *UNITS_PER_RADIAN))
+    has_angles = isinstance(geometry_of(space), RoundSphere)
+    if unit == "auto":
+        return "degrees" if has_angles and is_two_sphere(space) else None
+    if not has_angles:
+        raise ValueError(
+            f"unit={unit!r} needs a sphere with its usual metric, whose distances are "
+            "angles. Leave it out to use the unit of the metric."
+        )
+    return unit
 
 
 def _positions(estimator: Any, X: Array) -> NDArray:
@@ -120,14 +183,29 @@ def _positions(estimator: Any, X: Array) -> NDArray:
     return transformed[:, 0]
 
 
-def _draw_points(ax: Axes, position: NDArray, values: NDArray) -> None:
-    """Draw each value against its position, as a small translucent dot."""
-    rows = _style.rows_to_draw(len(position))
+def _draw_mixture(
+    ax: Axes, along: NDArray, offset: NDArray, is_member: NDArray, is_beside: NDArray
+) -> None:
+    """Draw the members, and in grey the background that lies beside the curve."""
+    background = np.flatnonzero(~is_member & is_beside)
+    rows = background[_style.rows_to_draw(len(background))]
+    grey = _style.background_style(len(along))
+    ax.scatter(along[rows], offset[rows], label="background", **grey)
+    _draw_points(ax, along[is_member], offset[is_member], label="members")
+
+
+def _draw_points(
+    ax: Axes, along: NDArray, offset: NDArray, label: str | None = None
+) -> None:
+    """Draw each offset against its place along the curve, as a translucent dot."""
+    rows = _style.rows_to_draw(len(along))
     ax.scatter(
-        position[rows],
-        values[rows],
-        s=_style.small_marker_area(len(position)),
+        along[rows],
+        offset[rows],
+        s=_style.small_marker_area(len(along)),
         color=_style.DATA_COLOR,
         alpha=0.7,
         linewidths=0,
+        label=label,
+        zorder=_style.POINT_ZORDER,
     )

@@ -14,7 +14,11 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_finite
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._time.reading import read_times
-from geomstats_spc.visualization._items import project_on_first_item
+from geomstats_spc.visualization._items import (
+    MAX_BACKGROUND_MEMBERSHIP,
+    membership_of,
+    project_on_first_item,
+)
 from geomstats_spc.visualization._style import COLORMAP, DATA_COLOR, category_colors
 
 #: The grey of a point whose value is missing.
@@ -37,6 +41,14 @@ class PointColors(NamedTuple):
     values: NDArray | None
     #: The categories, if the values are indices into them. Otherwise it is empty.
     categories: list[Any]
+    #: Whether each point is drawn small and grey, as background, or None if none is.
+    is_background: NDArray | None = None
+
+    def background_mask(self, n_points: int) -> NDArray:
+        """Return whether each of the points is drawn as background."""
+        if self.is_background is None:
+            return np.zeros(n_points, dtype=bool)
+        return self.is_background
 
 
 def read_colors(
@@ -55,11 +67,14 @@ def read_colors(
     drawn_rows : ndarray, shape=[n_drawn]
         Indices of the points that are drawn.
     """
-    if color is None:
-        return PointColors(values=None, categories=[])
-    if isinstance(color, str):
-        values = _values_from_fit(color, items, points, drawn_rows)
-        return PointColors(values, categories=[])
+    if color is None or isinstance(color, str):
+        values = None
+        if color is not None:
+            values = _values_from_fit(color, items, points, drawn_rows)
+        membership = membership_of(items[0], points[drawn_rows]) if items else None
+        if membership is None:
+            return PointColors(values, categories=[])
+        return PointColors(values, [], membership <= MAX_BACKGROUND_MEMBERSHIP)
 
     categories = _categories_in(color)
     values = _category_indices(color, categories) if categories else _numbers_in(color)

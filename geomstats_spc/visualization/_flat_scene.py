@@ -220,8 +220,13 @@ def _draw_points(
     """Draw the points of a scene, with open markers where ``is_far``."""
     x, y = to_axes(scene.points).T
     area = _style.marker_area(len(scene.points))
+    is_background = scene.colors.background_mask(len(scene.points))
+    if is_background.any():
+        grey = _style.background_style(len(scene.points))
+        ax.scatter(x[is_background], y[is_background], **grey)
+    is_member = ~is_background
     if is_far is not None:
-        is_open = is_far(scene.points)
+        is_open = is_far(scene.points) & is_member
         ax.scatter(
             x[is_open],
             y[is_open],
@@ -232,5 +237,12 @@ def _draw_points(
         )
 
     # The points are drawn last, since a colour bar is made from the last collection.
-    colors = scatter_colors(scene.colors)
-    ax.scatter(x, y, s=area, linewidths=0, zorder=_style.POINT_ZORDER, **colors)
+    colors = scatter_colors(scene.colors, is_member)
+    ax.scatter(
+        x[is_member],
+        y[is_member],
+        s=area,
+        linewidths=0,
+        zorder=_style.POINT_ZORDER,
+        **colors,
+    )

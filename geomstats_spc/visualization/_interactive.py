@@ -35,6 +35,8 @@ N_BALL_LONGITUDES = 61
 GRID_STRIDE = 6
 #: The grey of a point that has no category, as in the matplotlib pictures.
 MISSING_CATEGORY_COLOR = "#b3b3b3"
+#: The points of a background are this many pixels wide, which is less than the others.
+BACKGROUND_MARKER_SIZE = 2
 #: Each axis spans [-AXIS_LIMIT, AXIS_LIMIT], slightly more than the unit sphere.
 AXIS_LIMIT = 1.02
 #: The camera is this far from the centre of the sphere, in the units of plotly's scene.
@@ -241,9 +243,17 @@ def _line_trace(path: NDArray, *, color: str, width: float, label: Any = None) -
 
 
 def _point_traces(scene: Scene) -> list[Any]:
-    """Return one trace of all the points, or one for each category."""
+    """Return one trace of the points, or one for each category or for a background."""
     values = scene.colors.values
     categories = scene.colors.categories
+    is_background = scene.colors.is_background
+    if is_background is not None:
+        background = _point_trace(
+            scene.points[is_background], color=MISSING_CATEGORY_COLOR
+        )
+        background.marker.size = BACKGROUND_MARKER_SIZE
+        color = _style.DATA_COLOR if values is None else values[~is_background]
+        return [background, _point_trace(scene.points[~is_background], color=color)]
     if values is None:
         return [_point_trace(scene.points, color=_style.DATA_COLOR)]
     if not categories:

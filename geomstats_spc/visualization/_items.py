@@ -35,6 +35,8 @@ CURVE_ATTRIBUTES = (
     "nested_spheres_",
     "outline",
 )
+#: A point whose membership is at most this is background, as in `inlier_mask_`.
+MAX_BACKGROUND_MEMBERSHIP = 0.5
 #: The values of ``frame`` that ask for a stereonet.
 STEREONET_FRAMES = ("enu", "ned")
 #: The error for a picture that has neither points nor curves.
@@ -159,6 +161,13 @@ def _project_on_nearest_curve(
         point=projected[nearest_curve, rows],
         position=positions[nearest_curve, rows],
     )
+
+
+def membership_of(item: Any, points: Array) -> NDArray | None:
+    """Return the points' memberships if an item was fitted in a background, or None."""
+    if not getattr(item, "background_", False) or len(points) == 0:
+        return None
+    return to_numpy(item.membership(points))
 
 
 def check_labels(labels: list[str] | None, n_items: int) -> None:

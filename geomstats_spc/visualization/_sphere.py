@@ -80,7 +80,9 @@ def plot_globe(
     color : "position", "time" or array-like, shape=[n_samples], optional
         Colour the points by their position on the first item of ``fitted``, by the
         times that it was fitted with, by any numbers or dates, or by categories, which
-        get a legend. A point whose value is missing is grey.
+        get a legend. A point whose value is missing is grey. If the first item was
+        fitted in a background, then the points of the background are small and grey,
+        unless ``color`` is an array.
     projections : bool
         Whether to join each point to its projection on the first item of ``fitted``.
     labels : list of str, optional
@@ -400,5 +402,11 @@ def _draw_points(ax: Any, view: View, scene: Scene) -> None:
         ax.scatter(*coordinates.T, alpha=opacity, zorder=zorder, **colors, **style)
 
     is_far = view.is_far(scene.points)
-    draw(is_far, FAR_SIDE_OPACITY, _style.BACKGROUND_ZORDER)
-    draw(~is_far, NEAR_SIDE_OPACITY, _style.POINT_ZORDER)
+    is_background = scene.colors.background_mask(len(scene.points))
+    if is_background.any():
+        # The background of the far side is left out, as it would veil the near side.
+        coordinates = view.to_axes(scene.points[is_background & ~is_far])
+        grey = _style.background_style(len(scene.points))
+        ax.scatter(*coordinates.T, **{**style, **grey})
+    draw(is_far & ~is_background, FAR_SIDE_OPACITY, _style.BACKGROUND_ZORDER)
+    draw(~is_far & ~is_background, NEAR_SIDE_OPACITY, _style.POINT_ZORDER)

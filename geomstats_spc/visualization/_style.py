@@ -17,6 +17,8 @@ from geomstats_spc.geometry._arrays import NDArray
 CURVE_COLORS = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 #: The colour of points that are not coloured by a value. It is the Okabe-Ito blue.
 DATA_COLOR = "#0072B2"
+#: The grey of the points that belong to the background of a curve.
+BACKGROUND_COLOR = "0.72"
 #: The colours of groups of points, in a picture without curves.
 GROUP_COLORS = [DATA_COLOR, *CURVE_COLORS]
 #: The colour of shaded areas. It is a pale tint of the first curve's colour.
@@ -109,6 +111,18 @@ def marker_area(n_points: int) -> float:
 def small_marker_area(n_points: int) -> float:
     """Return half of `marker_area`, for plots in which the points are crowded."""
     return marker_area(n_points) / 2
+
+
+def background_style(n_points: int) -> dict[str, Any]:
+    """Return the arguments of ``scatter`` for the background among ``n_points``."""
+    return {
+        "s": small_marker_area(n_points),
+        "color": BACKGROUND_COLOR,
+        "linewidths": 0,
+        # A dense background would hide the bands and the corridors if it lay on top.
+        "zorder": BACKGROUND_ZORDER,
+        "gid": "background",
+    }
 
 
 def curve_width(n_points: int) -> float:

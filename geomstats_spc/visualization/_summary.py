@@ -5,14 +5,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array
 from geomstats_spc.geometry._sky import sky_frame
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._diagnostics import plot_times
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._items import (
@@ -59,7 +62,8 @@ def plot_summary(
 
     The 2-sphere is drawn as a map, and also as a globe unless the area is small. A
     torus is drawn as a square, the projective plane as a stereonet, and any other space
-    in its tangent coordinates.
+    in its tangent coordinates. The points are coloured by their position, or on the sky
+    by their distance along the curve in degrees. A background is grey.
 
     Parameters
     ----------
@@ -111,6 +115,8 @@ def plot_summary(
     plot_2d(
         X, fitted, corridor=corridor, color="position", labels=labels, ax=panels.flat
     )
+    if getattr(items[0], "background_", False):
+        _add_membership_legend(panels.figure)
     if panels.times is not None:
         plot_times(fitted, times, ax=panels.times)
 
@@ -122,6 +128,29 @@ def plot_summary(
     figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
     figure.suptitle(title, parse_math=False, usetex=False)
     return figure
+
+
+def _add_membership_legend(figure: Figure) -> None:
+    """Add a legend that tells the members of a curve from its background."""
+    member_color = colormaps[_style.COLORMAP](0.5)
+    dot: dict[str, Any] = {"marker": "o", "linestyle": ""}
+    handles = [
+        Line2D([], [], color=member_color, markersize=5, label="members", **dot),
+        Line2D(
+            [],
+            [],
+            color=_style.BACKGROUND_COLOR,
+            markersize=3,
+            label="background",
+            **dot,
+        ),
+    ]
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=2,
+        fontsize=_style.LEGEND_FONT_SIZE,
+    )
 
 
 def _color_by_degrees(drawn_points: Any, item: Any, label: str) -> str:

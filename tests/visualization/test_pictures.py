@@ -245,7 +245,7 @@ def test_the_straightened_picture_and_the_trends_of_features(rng):
     ring = from_latlon(north, east)
     start = from_latlon(0, np.arange(0, 360, 30))
     model = spc.PrincipalCurve(S2, bandwidth=0.1, init=start, closed=True).fit(ring)
-    upper, lower = visualization.plot_straightened(model, ring).axes
+    upper, lower = visualization.plot_straightened(model, ring, unit=None).axes
     x, y = upper.collections[0].get_paths()[0].vertices.T
     for middle, degrees in (0.25, 1), (0.75, 3):
         width = np.abs(y[np.abs(x - middle) < 0.1]).mean()
