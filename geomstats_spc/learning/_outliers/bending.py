@@ -33,6 +33,9 @@ STREAM_PARAMETER_COST = 2.5
 #: Every vertex is held in place by this fraction of the mean precision, so that the
 #: equations can be solved however few vertices have points.
 VERTEX_INERTIA = 1e-3
+#: Rounding errors grow with the penalty, so this fraction of its strength is added to
+#: that hold.
+PENALTY_ROUNDING = 1e-13
 #: An extension follows the curvature at the end until it has turned by this angle.
 MAX_EXTENSION_TURN = np.pi / 2
 #: The number of vertices of an extension.
@@ -104,7 +107,7 @@ def bend(
     log_determinants = np.empty(len(strengths))
     for trial, strength in enumerate(strengths):
         equations = strength * penalty
-        equations[0] += precision[order]
+        equations[0] += precision[order] + PENALTY_ROUNDING * strength
         factor = cholesky_banded(equations, lower=True, check_finite=False)
         force = pulls.force + strength * restoring_force
         moves = all_moves[trial]

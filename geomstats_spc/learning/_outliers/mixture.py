@@ -47,13 +47,20 @@ MIN_STREAM_MEMBERS = 8
 MIN_INFORMATION_FRACTION = 0.25
 
 #: A stream grows for at most this many rounds.
-MAX_GROWING_ROUNDS = 30
+MAX_STREAM_ROUNDS = 30
 #: A round of growth has failed unless it adds this much evidence.
 LEAST_GROWTH_GAIN = 1.0
 #: The curvature of an extension over that of the end, after 0, 1 and 2 failed rounds.
 EXTENSION_TURNINGS = (1.0, 0.0, 2.0)
-#: The number of rounds that refine a stream whose ends are fixed.
-SETTLING_ROUNDS = 4
+#: At most this many rounds refine a stream whose ends are fixed.
+MAX_SETTLING_ROUNDS = 16
+#: They stop once a round changes the width by less than this fraction.
+SETTLED_WIDTH_CHANGE = 0.005
+#: They also stop before the curve gets this many times as long. Where it has no members
+#: to hold it, a bend can swell without limit.
+MAX_SETTLING_LENGTHENING = 1.1
+#: After two ends are joined, this many rounds smooth the joint.
+JOINING_ROUNDS = 3
 #: In each round, each end is extended by this fraction of the curve's length.
 EXTENSION_FRACTION = 0.5
 #: An extension is at most this many smoothing lengths, so it is short if the curve
@@ -97,6 +104,8 @@ class Stream(NamedTuple):
     smoothing: float = 0.0
     #: The effective number of parameters in each direction normal to the curve.
     n_parameters: float = 0.0
+    #: The part of the evidence that comes from each vertex.
+    vertex_evidence: NDArray | None = None
 
 
 class Mixture:
@@ -141,31 +150,36 @@ class Mixture:
         bent = self._bend(offsets, beside, np.full(len(beside), width))
         return Stream(bent.curve, membership, width, smoothing=bent.smoothing)
 
-    def grow(self, stream: Stream, max_rounds: int = MAX_GROWING_ROUNDS) -> Stream:
-        """Return the stream once no extension of its ends raises its evidence."""
-        best_evidence = stream.evidence
+    def grow(self, stream: Stream, max_rounds: int = MAX_STREAM_ROUNDS) -> Stream:
+        """Extend a stream until that no longer raises its evidence; return the best."""
+        best = stream
         n_failures = 0
         for _ in range(max_rounds):
             grown = self._round(stream, turning=EXTENSION_TURNINGS[n_failures])
             if grown is None:
                 break
             stream = grown
-            if stream.evidence > best_evidence + LEAST_GROWTH_GAIN:
-                best_evidence = stream.evidence
+            if stream.evidence > best.evidence + LEAST_GROWTH_GAIN:
                 n_failures = 0
             else:
                 n_failures += 1
+            if stream.evidence > best.evidence:
+                best = stream
             if n_failures == len(EXTENSION_TURNINGS):
                 break
-        return stream
+        return best
 
-    def settle(self, stream: Stream, n_rounds: int = SETTLING_ROUNDS) -> Stream:
+    def settle(self, stream: Stream, max_rounds: int = MAX_SETTLING_ROUNDS) -> Stream:
         """Return the stream with a refined curve and width, and the same extent."""
-        for _ in range(n_rounds):
+        longest = MAX_SETTLING_LENGTHENING * stream.curve.length
+        for _ in range(max_rounds):
             settled = self._round(stream, turning=None)
-            if settled is None:
+            if settled is None or settled.curve.length > longest:
                 break
+            change = abs(settled.width - stream.width)
             stream = settled._replace(evidence=stream.evidence)
+            if change < SETTLED_WIDTH_CHANGE * stream.width:
+                break
         return stream
 
     def close_if_fitting(self, stream: Stream) -> Stream:
@@ -181,7 +195,7 @@ class Mixture:
         n_spare = int(CLOSING_TRIM_FRACTION * len(curve.vertices))
         vertices = curve.vertices[n_spare : len(curve.vertices) - n_spare]
         loop = Chain.joining(curve.geometry, vertices, closed=True)
-        trial = self.settle(stream._replace(curve=loop))
+        trial = self.settle(stream._replace(curve=loop), JOINING_ROUNDS)
         judged = self._round(trial, turning=1.0)
         if judged is None:
             return trial if is_required else stream
@@ -232,6 +246,7 @@ class Mixture:
             evidence=float(gain[kept].sum() - cost),
             smoothing=bent.smoothing * len(gain) / len(kept),
             n_parameters=bent.n_parameters,
+            vertex_evidence=gain[kept] - cost / len(kept),
         )
 
     def offsets(self, curve: Chain) -> Offsets:
@@ -241,7 +256,7 @@ class Mixture:
     def sections(
         self, offsets: Offsets, membership: NDArray, may_grow: bool = False
     ) -> Sections | None:
-        """Return the cross-sections, or None if too few members are beside the curve."""
+        """Return the cross-sections, or None if the curve has too few members."""
         beside = membership[offsets.rows]
         if offsets.counts @ beside < MIN_STREAM_MEMBERS:
             return None
@@ -267,14 +282,14 @@ class Mixture:
         """Return the consecutive vertices that have the largest total gain."""
         n_vertices = len(gain)
         if not closed:
-            least_gain = MIN_RELATIVE_GAIN * gain[_best_run(gain)].mean()
-            return _best_run(gain - least_gain * exposure**2)
+            least_gain = MIN_RELATIVE_GAIN * gain[best_run(gain)].mean()
+            return best_run(gain - least_gain * exposure**2)
         if False not in self.closed_options:
             return np.arange(n_vertices)
 
         # The worst arc does not contain the best vertex, so the search starts there.
         order = np.roll(np.arange(n_vertices), -gain.argmax())
-        worst = _best_run(-gain[order])
+        worst = best_run(-gain[order])
         loss = -gain[order[worst]].sum()
         if loss <= OPENING_LOSS and True in self.closed_options:
             return np.arange(n_vertices)
@@ -325,7 +340,7 @@ def _clump_discount(sections: Sections, curve: Chain) -> NDArray:
     return np.arcsinh(relative_gain) / relative_gain
 
 
-def _best_run(values: NDArray) -> NDArray:
+def best_run(values: NDArray) -> NDArray:
     """Return the consecutive indices, at least one, whose values sum to the most."""
     totals = np.append(0, np.cumsum(values))
     last = np.argmax(totals[1:] - np.minimum.accumulate(totals[:-1]))

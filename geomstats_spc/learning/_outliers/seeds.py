@@ -59,8 +59,11 @@ SIDE_BAND_STRETCHES = 3
 MAX_STRETCH_DEVIATIONS = 2.5
 #: Arcs are ranked in chunks of this many pairs of a circle and a point.
 ARC_CHUNK_SIZE = 2**16
-#: Only this many of the best arcs are looked at.
-N_RANKED_ARCS = 150
+#: Only this many of the best arcs of each width are looked at.
+N_RANKED_ARCS = 12
+#: At most this many seeds have the same width. Otherwise the arcs that fill a narrow
+#: window, and so have empty sides, would leave no place for a stream inside it.
+MAX_SEEDS_OF_A_WIDTH = 2
 #: An arc is skipped if more than this fraction of its core is in a better arc's core.
 MAX_CORE_OVERLAP = 0.5
 #: A rough curve has a vertex for this many points of the core.
@@ -89,10 +92,9 @@ class Seed(NamedTuple):
 
 
 class _Arcs(NamedTuple):
-    """The best arc of each of several circles."""
+    """The best arc of each circle at each width, [n_circles, N_CORE_WIDTHS]."""
 
     score: NDArray
-    half_width: NDArray
     first_stretch: NDArray
     n_stretches: NDArray
 
@@ -146,12 +148,20 @@ class SeedSearch:
         found = [self._best_arcs(self._around(triples[part])) for part in parts]
         arcs = _Arcs(*map(np.concatenate, zip(*found)))
 
+        ranked = np.argsort(-arcs.score.round(6), axis=0, kind="stable")[:N_RANKED_ARCS]
+        candidates = [(circle, width) for (_, width), circle in np.ndenumerate(ranked)]
+        candidates.sort(key=lambda index: -round(arcs.score[index], 6))
+
         seeds: list[Seed] = []
-        for index in np.argsort(-arcs.score.round(6), kind="stable")[:N_RANKED_ARCS]:
-            around = self._around(triples[[index]])
+        n_of_width = np.zeros(N_CORE_WIDTHS, int)
+        for index in candidates:
+            circle, width = index
+            if n_of_width[width] == MAX_SEEDS_OF_A_WIDTH:
+                continue
+            around = self._around(triples[[circle]])
             shifted = around.position[0] - arcs.first_stretch[index] / N_ARC_STRETCHES
             position = shifted % 1 * N_ARC_STRETCHES / arcs.n_stretches[index]
-            in_core = around.squared_distance[0] < arcs.half_width[index] ** 2
+            in_core = around.squared_distance[0] < _half_widths()[width] ** 2
             in_core &= position < 1
 
             n_core = in_core.sum()
@@ -164,6 +174,7 @@ class SeedSearch:
             n_vertices = np.clip(n_core // CORE_POINTS_PER_VERTEX, 4, MAX_ARC_VERTICES)
             curve = self._through_means(position, in_core, n_vertices)
             seeds.append(Seed(curve, 1.0 * in_core, "circle"))
+            n_of_width[width] += 1
             if len(seeds) == count:
                 break
         return seeds
@@ -230,7 +241,7 @@ class SeedSearch:
         return triples[sides.min(axis=1) > 0]
 
     def _around(self, triples: NDArray) -> _AroundCircles:
-        """Return where the points lie with respect to the circle through each triple."""
+        """Return where the points lie relative to the circle through each triple."""
         origin = triples[:, 0]
         to_first = triples[:, 1] - origin
         to_second = triples[:, 2] - origin
@@ -277,10 +288,9 @@ class SeedSearch:
         )
 
     def _best_arcs(self, around: _AroundCircles) -> _Arcs:
-        """Return the arc and the width at which each circle stands out most."""
+        """Return the arc of each circle that stands out most, at each width."""
         n_circles = len(around.length)
-        exponents = np.arange(1 - N_CORE_WIDTHS, 1)
-        half_widths = WIDEST_CORE * CORE_WIDTH_RATIO**exponents
+        half_widths = _half_widths()
 
         # Count the points by circle, side, ring and stretch. The last ring is the rest.
         n_rings = N_CORE_WIDTHS + 3
@@ -313,23 +323,27 @@ class SeedSearch:
         second_lap = np.where(around.is_whole[:, None, None], excess, -N_ARC_STRETCHES)
         laps = np.concatenate([0 * excess[..., :1], excess, second_lap], axis=-1)
         totals = laps.cumsum(axis=-1)
-        scores = np.empty((n_circles, len(ARC_LENGTHS), *excess.shape[1:]))
+        scores = np.empty((n_circles, N_CORE_WIDTHS, len(ARC_LENGTHS), N_ARC_STRETCHES))
         for index, n_stretches in enumerate(ARC_LENGTHS):
             ends = totals[..., n_stretches : n_stretches + N_ARC_STRETCHES]
             sums = ends - totals[..., :N_ARC_STRETCHES]
             length = around.length[:, None] * n_stretches / N_ARC_STRETCHES
             is_thin = length >= MIN_ARC_ELONGATION * half_widths
-            scores[:, index] = sums * (is_thin / np.sqrt(n_stretches))[..., None]
+            scores[:, :, index] = sums * (is_thin / np.sqrt(n_stretches))[..., None]
 
-        flat_scores = scores.reshape(n_circles, -1)
-        best = flat_scores.round(6).argmax(axis=1)
-        length_index, width_index, first = np.unravel_index(best, scores.shape[1:])
+        flat_scores = scores.reshape(n_circles, N_CORE_WIDTHS, -1)
+        best = flat_scores.round(6).argmax(axis=2)
+        length_index, first = np.unravel_index(best, scores.shape[2:])
         return _Arcs(
-            score=flat_scores[np.arange(n_circles), best],
-            half_width=half_widths[width_index],
+            score=flat_scores.max(axis=2),
             first_stretch=first,
             n_stretches=np.array(ARC_LENGTHS)[length_index],
         )
+
+
+def _half_widths() -> NDArray:
+    """Return the half-widths that are tried for the core, the narrowest first."""
+    return WIDEST_CORE * CORE_WIDTH_RATIO ** np.arange(1 - N_CORE_WIDTHS, 1)
 
 
 def seeds_along(track: Chain, sample: Sample) -> list[Seed]:

@@ -13,6 +13,9 @@ MIN_CURVE_POINTS = 20
 #: Minimum estimated dimension of a background. Points with a lower dimension are taken
 #: to form a curve.
 BACKGROUND_DIM = 1.45
+#: In a space of more than two dimensions, that minimum grows in proportion, up to this
+#: many dimensions. Higher ones cannot be told apart in a sample of ordinary size.
+MAX_MEASURABLE_DIM = 4
 #: Sparseness is the distance to the k-th neighbour, where k is the number of points
 #: divided by this. That neighbour lies beyond any clump that arises by chance.
 POINTS_PER_SPARSENESS_NEIGHBOR = 80
@@ -79,7 +82,12 @@ def how_sparse_points_fill(table: DistanceTable) -> Filling:
     if dense_spacing > MAX_DENSE_SPACING * table.spread:
         return Filling.NOT_A_REGION
 
+    # A background spreads in every direction, which further laps of a track do not.
     sparse = table.take(is_sparse)
+    needed_dim = BACKGROUND_DIM / 2 * min(table.geometry.dim, MAX_MEASURABLE_DIM)
+    if estimate_dimension(sparse, rank=2) < needed_dim:
+        return Filling.NOT_A_REGION
+
     # A long, narrow window has dimension one at a large scale, but it is even.
     if _is_even(sparse):
         return Filling.EVEN

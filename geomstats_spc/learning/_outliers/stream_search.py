@@ -8,11 +8,13 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._outliers.mixture import Mixture, Stream
+from geomstats_spc.learning._outliers.mixture import JOINING_ROUNDS, Mixture, Stream, best_run
 from geomstats_spc.learning._outliers.seeds import Seed, SeedSearch, seeds_along
 
 #: The number of arcs that are tried as seeds.
 N_ARC_SEEDS = 6
+#: The points of a seed start with this membership, since many of them are background.
+SEED_MEMBERSHIP = 0.5
 #: Every seed grows for this many rounds, and then only the best go on.
 TRIAL_ROUNDS = 2
 #: The number of seeds of each kind that go on.
@@ -21,18 +23,22 @@ N_GROWN_SEEDS = 2
 MIN_TRIAL_EVIDENCE = 3.0
 #: Two streams are the same if they share more than this fraction of their members.
 SAME_STREAM_OVERLAP = 0.7
-#: Two streams are separate if they share less than this fraction of the members of the
-#: smaller one.
-SEPARATE_STREAM_OVERLAP = 0.3
+#: A part of one stream is apart from another if it is more than this many widths away,
+#: by the larger of the two widths.
+SEPARATION_WIDTHS = 3.0
 
 #: A stream with less evidence than this is not joined to another.
 MIN_EVIDENCE_TO_JOIN = 10.0
+#: A part of a stream has at least this many vertices.
+MIN_PART_VERTICES = 3
 #: At most this many further pieces are joined to a stream.
 MAX_JOINED_PIECES = 4
 #: The number of arcs that are tried as seeds of a further piece.
 N_PIECE_SEEDS = 2
 #: Two pieces may be joined across a gap of this fraction of their total length.
 MAX_JOINED_GAP_FRACTION = 0.5
+#: A stream gives way to one that contains it, if the rest of that has this much evidence.
+CONTAINING_EVIDENCE = 20.0
 #: They stay joined if that adds this fraction of the further piece's evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
 
@@ -81,7 +87,7 @@ def _grow_best(
     """Return the earlier streams and those of the most promising seeds, best first."""
     trials = []
     for seed in seeds:
-        stream = mixture.start(seed.curve, seed.membership)
+        stream = mixture.start(seed.curve, SEED_MEMBERSHIP * seed.membership)
         if stream is not None:
             trials.append(Found(mixture.grow(stream, TRIAL_ROUNDS), seed.name))
 
@@ -113,11 +119,36 @@ def _is_covered(mixture: Mixture, stream: Stream, other: Stream) -> bool:
     return bool(is_same and other.evidence >= stream.evidence)
 
 
-def _is_separate(mixture: Mixture, first: Stream, second: Stream) -> bool:
-    """Return whether two streams have few members in common."""
-    smaller = min(mixture.counts @ first.membership, mixture.counts @ second.membership)
-    shared = _shared_members(mixture, first, second)
-    return bool(shared < SEPARATE_STREAM_OVERLAP * smaller)
+def _part_apart(stream: Stream, other: Stream) -> Stream | None:
+    """Return the best part of a stream that is away from another, if there is one."""
+    if stream.vertex_evidence is None:
+        return None
+    curve = stream.curve
+    distances = other.curve.locate_roughly(curve.vertices).dist
+    is_apart = distances > SEPARATION_WIDTHS * max(stream.width, other.width)
+    if is_apart.all():
+        return stream
+
+    # On a loop, the part may run past the first vertex.
+    order = np.arange(len(is_apart))
+    if curve.closed:
+        order = np.roll(order, -is_apart.argmin())
+    barrier = -np.abs(stream.vertex_evidence).sum()
+    values = np.where(is_apart, stream.vertex_evidence, barrier)
+    kept = order[best_run(values[order])]
+    if len(kept) < MIN_PART_VERTICES:
+        return None
+    return stream._replace(
+        curve=Chain(curve.geometry, curve.vertices[kept], False),
+        evidence=float(values[kept].sum()),
+        vertex_evidence=values[kept],
+    )
+
+
+def _evidence_apart(stream: Stream, other: Stream) -> float:
+    """Return the evidence of the best part of a stream that is away from another."""
+    part = _part_apart(stream, other)
+    return 0.0 if part is None else part.evidence
 
 
 def member_fraction(mixture: Mixture, stream: Stream) -> float:
@@ -157,10 +188,17 @@ def _join_pieces(
     for _ in range(MAX_JOINED_PIECES):
         found = _grow_best(mixture, _seeds_apart(geometry, mixture, stream), found)
         others = [entry.stream for entry in found]
-        pieces = [other for other in others if _is_separate(mixture, stream, other)]
-        if not pieces or pieces[0].evidence < MIN_EVIDENCE_TO_JOIN:
+        other = max(others, key=lambda x: round(_evidence_apart(x, stream), 4))
+        piece = _part_apart(other, stream)
+        if piece is None or piece.evidence < MIN_EVIDENCE_TO_JOIN:
             break
-        piece = pieces[0]
+
+        # A narrow stream may be only the densest part of a longer and wider one.
+        is_contained = _evidence_apart(stream, other) < MIN_EVIDENCE_TO_JOIN
+        if is_contained and piece.evidence >= CONTAINING_EVIDENCE:
+            stream = other
+            continue
+
         joined = _joined(mixture, stream, piece)
         needed = stream.evidence + JOINED_EVIDENCE_FRACTION * piece.evidence
         if joined is None or joined.evidence < needed:
@@ -203,4 +241,4 @@ def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
     stream = mixture.start(curve, np.maximum(first.membership, second.membership))
     if stream is None:
         return None
-    return mixture.grow(mixture.settle(stream, TRIAL_ROUNDS))
+    return mixture.grow(mixture.settle(stream, JOINING_ROUNDS))

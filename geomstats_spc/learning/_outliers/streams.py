@@ -63,8 +63,8 @@ NOISE_DIM_ROUNDING = 0.25
 MAX_SURROUNDING_RATIO = 1.35
 #: The rank of the neighbour in that comparison.
 SURROUNDING_NEIGHBOR = 8
-#: A background lies on both sides of the stream, as the rest of a band with a dense edge
-#: does not. The emptier side has at least this fraction of the fuller side's points.
+#: A background lies on both sides of the stream, unlike the rest of a band with a dense
+#: edge. The emptier side has at least this fraction of the fuller side's points.
 MIN_FLANK_BALANCE = 0.15
 #: A background reaches farther from the curve than the tails of noise do. This fraction
 #: of it lies beyond the following limits.
@@ -173,7 +173,7 @@ def refine(model: StreamModel, samples: Subsamples, closed: list[bool]) -> Strea
     is_near = stream.membership > 0
     mixture = Mixture(samples.full.take(is_near), noise_dim, closed)
     stream = stream._replace(membership=stream.membership[is_near])
-    stream = mixture.settle(stream, n_rounds=1)
+    stream = mixture.settle(stream, max_rounds=1)
     return model._replace(curve=stream.curve, smoothing=stream.smoothing)
 
 
