@@ -115,6 +115,14 @@ def test_a_background_can_be_denied(rng, capsys):
     assert pd.read_csv("a_points.csv")["membership"].mean() > 0.95
 
 
+def test_a_background_alone_gets_a_warning_and_no_membership(rng, capsys):
+    columns = {"ra": rng.uniform(100, 130, 300), "dec": rng.uniform(-10, 10, 300)}
+    pd.DataFrame(columns).to_csv("a.csv", index=False)
+    assert main(["a.csv", "--background"]) == 0
+    assert "No curve stands out" in capsys.readouterr().err
+    assert "membership" not in pd.read_csv("a_points.csv")
+
+
 def test_warnings_name_the_flag(rng, capsys):
     write_stream(rng)
     assert main(["a.csv"]) == 0

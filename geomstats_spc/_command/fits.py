@@ -62,7 +62,7 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
 
     point_columns = {"position": model.positions_, "distance": distances}
-    if model.background_ or args.background is not None:
+    if model.background_ or args.background is False:
         point_columns["membership"] = to_numpy(model.membership(inputs.X))
     if model.background_:
         _print_members(args, model, point_columns["membership"])

@@ -227,4 +227,5 @@ def _write_inside(
         if any(norm((place - taken) / MIN_LABEL_GAPS) <= 1 for taken in taken_places):
             continue
         taken_places.append(place)
-        ax.text(*place, sky_label(line), transform=ax.transAxes, **INNER_LABEL_STYLE)
+        x, y = place
+        ax.text(x, y, sky_label(line), transform=ax.transAxes, **INNER_LABEL_STYLE)

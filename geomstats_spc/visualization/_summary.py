@@ -244,7 +244,7 @@ def plot_alternatives(
 
 def plot_function_for(space: Any, frame: str | None) -> Callable[..., Axes]:
     """Return the 2-D plot function for a space, in the given ``frame``."""
-    if is_stereonet_frame(frame):
+    if frame and is_stereonet_frame(frame):
         return partial(plot_stereonet, frame=frame)
     if frame:
         return partial(plot_map, frame=frame)
