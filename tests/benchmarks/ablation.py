@@ -46,10 +46,10 @@ RULES = {
     "support": {"_choice.score.MIN_ODDS_FOR_SUPPORT": 1.0},
     "order penalty": {"_choice.bandwidth.ORDER_COST": 0.0},
     "finest route": {"_fit.selection.FINER_ROUTE_LENGTH_RATIO": np.inf},
-    "background": {"_outliers.mixture.narrow_tube": returning(None)},
+    "background": {"_fit.stream_result.request_stream": returning(None)},
     "tests of a background": {
-        "_outliers.mixture.ONE_SIDED": np.inf,
-        "_outliers.mixture.BACKGROUND_UNEVENNESS": np.inf,
+        "_outliers.streams.MIN_FLANK_BALANCE": 0.0,
+        "_outliers.streams.MAX_SURROUNDING_RATIO": np.inf,
     },
     "heavy tails": {"_core.residuals.HEAVY_TAIL_OUTLIER_FRACTION": 1.0},
     "stops": {"_time.stops.STOP_FIXES": 0.0},

@@ -36,6 +36,7 @@ from geomstats_spc.learning._branching.measures import (
 from geomstats_spc.learning._branching.trees import propose_trees
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._outliers.background import find_inliers
+from geomstats_spc.learning._outliers.streams import StreamRequest
 from tests.benchmarks.report import table
 
 #: Each case is fitted with each of these seeds.
@@ -277,8 +278,9 @@ def measure_candidates(case, seed):
     X = case["X"]
     geometry = geometry_of(sphere_of(X))
     samples = Subsamples.draw(geometry, Sample(X, np.ones(len(X))), seed)
+    request = StreamRequest(closed_options=[False])
     distances = find_inliers(
-        geometry, samples, closed_options=[False], robust=False
+        geometry, samples, request, robust=False, may_branch=True
     ).table
     routes = propose_trees(distances.scaling)
 

@@ -39,6 +39,7 @@ from tests.benchmarks.report import run_r, seconds, table
 from tests.oracles import plain_fit
 from tests.samples import S2
 from tests.spaces import CASES
+from tests.streams import simulate
 
 SCRATCH = tempfile.TemporaryDirectory()
 GIVEN = {"closed": True, "init": "circle", "n_vertices": 500, "bandwidth": 0.05}
@@ -356,9 +357,34 @@ def trends(X, unit):
     table("Trends of 2,000 genes in 10,000 cells", ["lineages", "U"], rows)
 
 
+def backgrounds(X, unit):
+    rows = []
+    for n in 1000, 8000, 10**6:
+        job = default_fit(simulate(0, "S-shaped", n=n).X, background=True)
+        rows.append([f"{n:,}", f"{unit.process_times(job):.3g}"])
+    table("A stream in 70% of background", ["points", "U"], rows)
+
+    rows = []
+    for n in 100, 1000, 10**6:
+        searching = unit.process_times(default_fit(wave(n)))
+        plain = unit.process_times(default_fit(wave(n), background=False))
+        rows.append([f"{n:,}", f"{searching:.3g}", f"{plain:.3g}"])
+    header = ["points", '"auto", U', "False, U"]
+    table("A curve without a background", header, rows)
+
+
 SECTIONS = {
     f.__name__: f
-    for f in (everyday, given_settings, growth, others, paths, trips, trends)
+    for f in (
+        everyday,
+        given_settings,
+        growth,
+        others,
+        paths,
+        trips,
+        trends,
+        backgrounds,
+    )
 }
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ LEAST_GROWTH_GAIN = 1.0
 #: The curvature of an extension over that of the end, after 0, 1 and 2 failed rounds.
 EXTENSION_TURNINGS = (1.0, 0.0, 2.0)
 #: At most this many rounds refine a stream whose ends are fixed.
-MAX_SETTLING_ROUNDS = 16
+MAX_SETTLING_ROUNDS = 6
 #: They stop once a round changes the width by less than this fraction.
 SETTLED_WIDTH_CHANGE = 0.005
 #: They also stop before the curve gets this many times as long. Where it has no members
@@ -177,7 +177,9 @@ class Mixture:
             if settled is None or settled.curve.length > longest:
                 break
             change = abs(settled.width - stream.width)
-            stream = settled._replace(evidence=stream.evidence)
+            stream = settled._replace(
+                evidence=stream.evidence, n_parameters=stream.n_parameters
+            )
             if change < SETTLED_WIDTH_CHANGE * stream.width:
                 break
         return stream

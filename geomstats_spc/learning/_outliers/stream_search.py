@@ -8,7 +8,12 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
-from geomstats_spc.learning._outliers.mixture import JOINING_ROUNDS, Mixture, Stream, best_run
+from geomstats_spc.learning._outliers.mixture import (
+    JOINING_ROUNDS,
+    Mixture,
+    Stream,
+    best_run,
+)
 from geomstats_spc.learning._outliers.seeds import Seed, SeedSearch, seeds_along
 
 #: The number of arcs that are tried as seeds.
@@ -37,9 +42,12 @@ MAX_JOINED_PIECES = 4
 N_PIECE_SEEDS = 2
 #: Two pieces may be joined across a gap of this fraction of their total length.
 MAX_JOINED_GAP_FRACTION = 0.5
-#: A stream gives way to one that contains it, if the rest of that has this much evidence.
-CONTAINING_EVIDENCE = 20.0
-#: They stay joined if that adds this fraction of the further piece's evidence.
+#: A piece with this much evidence is *strong*. It is taken more readily if its end
+#: meets the stream's, or if it is the rest of a stream that contains that one.
+STRONG_PIECE_EVIDENCE = 25.0
+#: Two ends meet if their gap is at most this fraction of the total length.
+MEETING_GAP_FRACTION = 0.1
+#: Other pieces stay joined if that adds this fraction of their evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
 
 #: A stream *fills* the window if it takes more than this fraction of the points.
@@ -195,13 +203,12 @@ def _join_pieces(
 
         # A narrow stream may be only the densest part of a longer and wider one.
         is_contained = _evidence_apart(stream, other) < MIN_EVIDENCE_TO_JOIN
-        if is_contained and piece.evidence >= CONTAINING_EVIDENCE:
+        if is_contained and piece.evidence >= STRONG_PIECE_EVIDENCE:
             stream = other
             continue
 
         joined = _joined(mixture, stream, piece)
-        needed = stream.evidence + JOINED_EVIDENCE_FRACTION * piece.evidence
-        if joined is None or joined.evidence < needed:
+        if joined is None:
             return Found(stream, best.name, rival=piece)
         stream = joined
     return Found(stream, best.name)
@@ -223,7 +230,7 @@ def _seeds_apart(geometry: Geometry, mixture: Mixture, stream: Stream) -> list[S
 
 
 def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
-    """Return the stream that grows from two streams, joined at their nearest ends."""
+    """Join a further piece to a stream at their nearest ends, or return None."""
     if first.curve.closed or second.curve.closed:
         return None
     geometry = first.curve.geometry
@@ -241,4 +248,11 @@ def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
     stream = mixture.start(curve, np.maximum(first.membership, second.membership))
     if stream is None:
         return None
-    return mixture.grow(mixture.settle(stream, JOINING_ROUNDS))
+    stream = mixture.grow(mixture.settle(stream, JOINING_ROUNDS))
+
+    needed = first.evidence + JOINED_EVIDENCE_FRACTION * second.evidence
+    ends_meet = gaps.min() <= MEETING_GAP_FRACTION * total_length
+    if ends_meet and second.evidence >= STRONG_PIECE_EVIDENCE:
+        # Pieces that need different smoothing cost more parameters together than apart.
+        needed = JOINED_EVIDENCE_FRACTION * (first.evidence + second.evidence)
+    return stream if stream.evidence >= needed else None

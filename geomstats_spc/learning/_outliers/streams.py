@@ -19,10 +19,8 @@ from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import Mixture, Stream
 from geomstats_spc.learning._outliers.seeds import SeedSearch
 from geomstats_spc.learning._outliers.sparseness import (
-    BACKGROUND_DIM,
     MIN_CURVE_POINTS,
     Filling,
-    estimate_dimension,
     fills_evenly,
     how_sparse_points_fill,
 )
@@ -43,8 +41,11 @@ MIN_STREAM_EVIDENCE = 16.0
 #: A stream is beyond doubt if it has this much evidence. Clumps that are in line by
 #: chance rarely give it.
 CLEAR_STREAM_EVIDENCE = 28.0
+#: A winding curve can seek out the clumps of a background, so it also needs this much
+#: evidence for each of its parameters.
+CLEAR_EVIDENCE_PER_PARAMETER = 4.0
 #: A stream is in doubt if a separate one has this fraction of its evidence.
-RIVAL_EVIDENCE_FRACTION = 0.7
+RIVAL_EVIDENCE_FRACTION = 0.6
 #: A stream is at least this many widths long. A shorter one is a clump.
 MIN_STREAM_ELONGATION = 12.0
 #: If the search sample shows no clear stream, this many points are searched.
@@ -76,7 +77,9 @@ LIKELY_BACKGROUND_DISTANCE = 5.5
 #: The limit for a clear background if that is even, which the tails of noise are not.
 EVEN_BACKGROUND_DISTANCE = 3.5
 #: Unless the user expects a stream, it needs this many members for each parameter.
-MEMBERS_PER_PARAMETER = 7.0
+MEMBERS_PER_PARAMETER = 12.0
+#: It also needs this much evidence for each parameter, unless the background is even.
+UNASKED_EVIDENCE_PER_PARAMETER = 8.0
 
 
 class Verdict(Enum):
@@ -127,9 +130,8 @@ def find_stream(
 ) -> StreamOutcome:
     """Search for a stream. ``table`` is the search sample without its far outliers."""
     geometry = table.geometry
-    if geometry.dim < 2 or table.distances.max() == 0:
-        return StreamOutcome()
-    if not SeedSearch.has_enough_points(table.sample.n_points):
+    has_sides = geometry.dim >= 2 and table.distances.max() > 0
+    if not has_sides or not SeedSearch.has_enough_points(table.sample.n_points):
         verdict = Verdict.NO_STREAM if request.is_expected else Verdict.NO_BACKGROUND
         return StreamOutcome(verdict)
     filling = how_sparse_points_fill(table)
@@ -237,7 +239,8 @@ def _stands_out(mixture: Mixture, stream: Stream) -> bool:
 def _verdict_on_evidence(found: Found) -> Verdict:
     """Return how far to trust a stream that stands out."""
     evidence = found.stream.evidence
-    if evidence < CLEAR_STREAM_EVIDENCE:
+    needed_for_bends = CLEAR_EVIDENCE_PER_PARAMETER * found.stream.n_parameters
+    if evidence < max(CLEAR_STREAM_EVIDENCE, needed_for_bends):
         return Verdict.FAINT
     rival = found.rival
     if rival is not None and rival.evidence >= RIVAL_EVIDENCE_FRACTION * evidence:
@@ -259,8 +262,7 @@ def _verdict_unasked(
     membership = model.density.membership(table.geometry, points, located)
     # A draw leaves an even background under the stream, where a threshold would not.
     is_background = np.random.default_rng(0).random(len(points)) > membership
-    is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
-    if not _surrounds(table, is_background, is_member):
+    if is_background.sum() < MIN_CURVE_POINTS / 2:
         return Verdict.NO_BACKGROUND
     offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
     sections = mixture.sections(offsets, stream.membership)
@@ -270,33 +272,36 @@ def _verdict_unasked(
     distances = model.curve.normal_distances(points, located.position, located.dist)
     far_distance = np.quantile(distances[is_background], 1 - FAR_BACKGROUND_FRACTION)
     far_distance /= stream.width * np.sqrt(mixture.noise_dim) + TINY
-    is_clear = far_distance >= CLEAR_BACKGROUND_DISTANCE
+    is_far = far_distance >= CLEAR_BACKGROUND_DISTANCE
     if filling is Filling.EVEN:
-        is_clear = far_distance >= EVEN_BACKGROUND_DISTANCE
+        is_far = far_distance >= EVEN_BACKGROUND_DISTANCE
+    is_clear = is_far and verdict is Verdict.CLEAR
 
-    n_members = mixture.counts @ stream.membership
-    is_well_sampled = n_members >= MEMBERS_PER_PARAMETER * stream.n_parameters
-    if is_clear and is_well_sampled and verdict is Verdict.CLEAR:
+    is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
+    if not _surrounds(table, is_background, is_member):
+        return Verdict.LIKELY if is_clear else Verdict.NO_BACKGROUND
+    if is_clear and _is_well_determined(mixture, stream, filling):
         return Verdict.CLEAR
-    if is_clear or far_distance >= LIKELY_BACKGROUND_DISTANCE:
+    if is_far or far_distance >= LIKELY_BACKGROUND_DISTANCE:
         return Verdict.LIKELY
     return Verdict.NO_BACKGROUND
+
+
+def _is_well_determined(mixture: Mixture, stream: Stream, filling: Filling) -> bool:
+    """Return whether a stream has ample members and evidence for its bends."""
+    n_members = mixture.counts @ stream.membership
+    if n_members < MEMBERS_PER_PARAMETER * stream.n_parameters:
+        return False
+    needed = UNASKED_EVIDENCE_PER_PARAMETER * stream.n_parameters
+    return filling is Filling.EVEN or stream.evidence >= needed
 
 
 def _surrounds(
     table: DistanceTable, is_background: NDArray, is_member: NDArray
 ) -> bool:
-    """Return whether the background fills a region, and the members lie within it."""
-    n_background = is_background.sum()
-    if n_background < MIN_CURVE_POINTS / 2:
-        return False
-    rest = table.take(is_background)
-    if estimate_dimension(rest, rank=2) < BACKGROUND_DIM:
-        return False
-
-    rank = min(SURROUNDING_NEIGHBOR, n_background // 2)
+    """Return whether the members lie within the region that the background fills."""
+    rank = min(SURROUNDING_NEIGHBOR, is_background.sum() // 2)
     to_background = np.sort(table.distances[np.ix_(is_member, is_background)], axis=1)
-    spacing = np.median(rest.kth_neighbor_distance(rank))
-    return bool(
-        np.median(to_background[:, rank - 1]) <= MAX_SURROUNDING_RATIO * spacing
-    )
+    from_members = np.median(to_background[:, rank - 1])
+    spacing = np.median(table.take(is_background).kth_neighbor_distance(rank))
+    return bool(from_members <= MAX_SURROUNDING_RATIO * spacing)
