@@ -259,9 +259,8 @@ def _doubts_about_trips(result: CurveResult, timing: Timing) -> Iterator[Finding
         names = [
             _list_trips(labels[np.sort(groups)]) for groups in route.groups_by_route
         ]
-        yield Finding(
-            Doubt.DIFFERENT_ROUTES, count=len(names), routes=" and ".join(names)
-        )
+        doubt = Doubt.FORKED_ROUTES if route.has_fork else Doubt.DIFFERENT_ROUTES
+        yield Finding(doubt, count=len(names), routes=" and ".join(names))
 
 
 def _list_trips(labels: NDArray) -> str:

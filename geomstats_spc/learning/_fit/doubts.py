@@ -121,6 +121,11 @@ class Doubt(Enum):
         "elsewhere. So {share:.0%} of the points were placed by geometry, and at_times "
         "misses them. Give each trip its own group, and fit each route on its own."
     )
+    FORKED_ROUTES = (
+        "The trips part for {count} different routes, and the curve is the mean of only "
+        "the first route. Fit each route on its own. The groups of the routes are "
+        "{routes}."
+    )
     DIFFERENT_ROUTES = (
         "The trips follow {count} different routes, at least for a part of the way, so "
         "their mean may run where no trip does. Fit each route on its own. The groups "

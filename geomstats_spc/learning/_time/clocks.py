@@ -72,8 +72,10 @@ def progress_of(
         backwards = np.isin(sample.groups, route.backward_groups)
         return Clocks(progress, backwards, None if are_stages else route)
 
-    are_trips = are_tracks and route.offset_correlation >= MIN_TRIP_CORRELATION
-    if are_stages or not are_trips:
+    differ_as_curves = (
+        route.has_fork or route.offset_correlation >= MIN_TRIP_CORRELATION
+    )
+    if are_stages or not (are_tracks and differ_as_curves):
         return Clocks(progress)
     residual = max(route.median_residual, shared_misfit)
     return Clocks(progress, route=route._replace(median_residual=residual))

@@ -5,6 +5,7 @@ current mean, and then averaged, in turns and at finer and finer resolution.
 
 - ``fixes``: the rows of the data as trips, in flat coordinates.
 - ``nodes``: each trip as a short sequence of points, without its stops and its noise.
+- ``forks``: the trips that part from the others, and are left out of the mean.
 - ``line``: the current mean, as a polyline in flat coordinates.
 - ``matching``: the positions of a trip's nodes on the mean, by dynamic programming.
 - ``offsets``: how far the matched trips lie from the mean.
@@ -12,7 +13,7 @@ current mean, and then averaged, in turns and at finer and finer resolution.
 - ``averaging``: the mean of matched trips, by generalised least squares.
 - ``mean``: one averaging step, which uses the last three.
 - ``first_mean`` and ``alignment``: the coarse mean, and its refinement.
-- ``forks``: the test of whether the trips follow different routes.
+- ``gaps``: the test of whether the bundle round that mean holds separate routes.
 - ``route``: the mean route as a curve of the space.
 - ``ends``: the route between fixed ends.
 

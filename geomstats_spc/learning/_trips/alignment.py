@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geomstats_spc.geometry._arrays import TINY, NDArray
-from geomstats_spc.learning._trips.first_mean import first_match
+from geomstats_spc.geometry._arrays import NDArray
+from geomstats_spc.learning._trips.first_mean import first_match, match_by_arc_length
+from geomstats_spc.learning._trips.forks import routes_at_forks
 from geomstats_spc.learning._trips.line import Line
 from geomstats_spc.learning._trips.matching import match_nearby, stiffness_for
 from geomstats_spc.learning._trips.mean import MAX_MEAN_KNOTS, Mean, Placed
@@ -38,12 +39,33 @@ class Alignment(NamedTuple):
     used_fixes: NDArray
     #: Whether each trip runs against the mean.
     backwards: NDArray
+    #: If the trips part at a fork, the trips of each route. The mean is that of the
+    #: first route.
+    forked_routes: list[NDArray]
 
 
 def align(fixes: Trips, closed: bool) -> Alignment:
     """Return the mean of the trips in flat coordinates, and their match to it."""
-    # 1. Find a coarse mean, and the direction of each trip.
     coarse = resample(fixes, N_COARSE_NODES)
+    routes = routes_at_forks(coarse.nodes, coarse.spacing, closed)
+    if not routes:
+        return _align_one_route(coarse, closed)
+
+    is_on_route = np.isin(fixes.trip, routes[0])
+    coarse = resample(fixes.where(is_on_route), N_COARSE_NODES)
+    alignment = _align_one_route(coarse, closed)
+    backwards = np.zeros(fixes.n_trips, dtype=bool)
+    backwards[routes[0]] = alignment.backwards
+    return alignment._replace(
+        used_fixes=np.flatnonzero(is_on_route)[alignment.used_fixes],
+        backwards=backwards,
+        forked_routes=routes,
+    )
+
+
+def _align_one_route(coarse: Resampled, closed: bool) -> Alignment:
+    """Return the mean of trips that follow one route, given their coarse nodes."""
+    # 1. Find a coarse mean, and the direction of each trip.
     (line, position), backwards = first_match(coarse.nodes, coarse.spacing, closed)
 
     # 2. Turn the trips to run with the mean, and leave out the unmatched fixes.
@@ -68,7 +90,9 @@ def align(fixes: Trips, closed: bool) -> Alignment:
         n_nodes *= 2
         resampled, mean = _next_level(resampled, mean, n_nodes)
         whole = resample(fixes, n_nodes)
-        by_arc_length = _refine(whole, _match_by_arc_length(whole, closed))
+        by_arc_length = _refine(
+            whole, match_by_arc_length(whole.nodes, whole.spacing, closed)
+        )
         unmatched = fixes.points[~is_used]
         if _misfit(by_arc_length, unmatched[:0]) < _misfit(mean, unmatched):
             resampled = whole
@@ -79,7 +103,7 @@ def align(fixes: Trips, closed: bool) -> Alignment:
     while n_nodes < MAX_MEAN_KNOTS and not _is_fine_enough(mean, resampled.spacing):
         n_nodes *= 2
         resampled, mean = _next_level(resampled, mean, n_nodes)
-    return Alignment(mean, resampled, used_fixes, backwards)
+    return Alignment(mean, resampled, used_fixes, backwards, forked_routes=[])
 
 
 def _next_level(
@@ -90,15 +114,6 @@ def _next_level(
     finer = resample(resampled.fixes, n_nodes)
     position = finer.at_nodes(resampled.at_fixes(position))
     return finer, _refine(finer, Placed(line, position))
-
-
-def _match_by_arc_length(resampled: Resampled, closed: bool) -> Placed:
-    """Return the mean of the points at equal fractions of the trips' lengths."""
-    nodes = resampled.nodes
-    fraction = nodes.travelled / (nodes.lengths[nodes.trip] + TINY)
-    longest = nodes.trip == nodes.lengths.argmax()
-    matched = Placed(Line(nodes.points[longest], closed), fraction)
-    return Mean.of(nodes, matched, resampled.spacing, is_weighted=False).target()
 
 
 def _misfit(mean: Mean, unmatched_points: NDArray) -> float:

@@ -2,6 +2,7 @@
 
 It begins as the trip that the other trips fit best. Each round matches every trip, in
 both directions, to any part of the mean. The mean grows where trips go beyond its ends.
+The plain average by arc length is taken instead, if the trips fit that better.
 """
 
 from typing import NamedTuple
@@ -14,10 +15,12 @@ from geomstats_spc.learning._trips.line import Line
 from geomstats_spc.learning._trips.matching import (
     find_unmatched,
     match_either_way,
+    mean_cost,
     stiffness_for,
 )
 from geomstats_spc.learning._trips.mean import Mean, Placed
 from geomstats_spc.learning._trips.nodes import Trips
+from geomstats_spc.learning._trips.offsets import Offsets
 
 #: This many trips are tried as the first mean.
 N_FIRST_TRIPS = 5
@@ -46,8 +49,6 @@ MAX_OVERLAP_FRACTION = 0.4
 #: Points are compared together with the points this fraction of the line before and
 #: after them, so that a crossing does not count as an overlap.
 CLOSING_CONTEXT = 0.04
-#: Cutting off a length counts as a mismatch of this fraction of that length.
-CLOSING_CUT_COST = 0.05
 
 
 class FirstMatch(NamedTuple):
@@ -82,36 +83,51 @@ def first_match(nodes: Trips, spacing: float, closed: bool) -> FirstMatch:
 
     forward = nodes.turned(match.backwards)
     is_unmatched = find_unmatched(forward, line, match.position, stiffness)
+
+    # Where the trips fan out widely, the grown mean may sweep from one side of the fan
+    # to the other. The average by arc length cannot do that.
+    plain = match_by_arc_length(forward, spacing, closed)
+    width = Offsets.of(forward, *plain).width.mean()
+    stiffness = float(stiffness_for(width, spacing))
+    plain_cost = mean_cost(forward, *plain, stiffness)
+    is_used = ~is_unmatched
+    cost = mean_cost(forward.where(is_used), line, match.position[is_used], stiffness)
+    if plain_cost < cost:
+        return FirstMatch(plain, match.backwards)
+
     position = np.where(is_unmatched, np.nan, match.position)
     return FirstMatch(Placed(line, position), match.backwards)
 
 
+def match_by_arc_length(nodes: Trips, spacing: float, closed: bool) -> Placed:
+    """Return the mean of the points at equal fractions of the trips' lengths."""
+    fraction = nodes.travelled / (nodes.lengths[nodes.trip] + TINY)
+    longest = nodes.trip == nodes.lengths.argmax()
+    matched = Placed(Line(nodes.points[longest], closed), fraction)
+    return Mean.of(nodes, matched, spacing, is_weighted=False).target()
+
+
 def _spread_of_trips(nodes: Trips, count: int) -> Trips:
     """Return at most ``count`` trips, evenly spread from longest to shortest."""
-    chosen = _by_length(nodes, count, fraction=1.0)
+    chosen = nodes.by_length(count, fraction=1.0)
     return nodes.where(np.isin(nodes.trip, chosen))
-
-
-def _by_length(nodes: Trips, count: int, fraction: float) -> NDArray:
-    """Return at most ``count`` moving trips, spread over the longest ``fraction``."""
-    longest_first = np.argsort(-nodes.lengths, kind="stable")
-    n_moving = np.count_nonzero(nodes.lengths)
-    ranks = np.linspace(0, fraction * (n_moving - 1), count)
-    return longest_first[np.unique(np.ceil(ranks).astype(int))]
 
 
 def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
     """Return the trip that the others fit best, as a line."""
-    trips = _by_length(nodes, N_FIRST_TRIPS, FIRST_TRIPS_FRACTION)
+    trips = nodes.by_length(N_FIRST_TRIPS, FIRST_TRIPS_FRACTION)
     vertices = [nodes.points[nodes.trip == trip] for trip in trips]
     starts = [Line(points, closed) for points in vertices]
 
     # A part of a lap makes a poor loop. So grow an open mean first, and close that.
     gaps = np.linalg.norm(nodes.points[nodes.last] - nodes.points[nodes.first], axis=1)
+    typical_of = np.median
     if closed and np.median(gaps / (nodes.lengths + TINY)) > MAX_GAP_OF_WHOLE_LAP:
         growing = _spread_of_trips(nodes, MAX_GROWING_TRIPS)
         grown = _grow(growing, spacing, Line(vertices[0], closed=False))
         starts.append(_close(grown.line))
+        # The median would overlook the few trips that cover the rest of the loop.
+        typical_of = np.mean
 
     # A longer line fits any trip a little better, so its length counts against it.
     judges = _spread_of_trips(nodes, N_JUDGING_TRIPS)
@@ -119,7 +135,7 @@ def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
     misfits = []
     for start in starts:
         costs = match_either_way(judges, start, stiffness).cost
-        cost = np.median(costs) + (NEGLIGIBLE_MISFIT_IN_SPACINGS * spacing) ** 2
+        cost = typical_of(costs) + (NEGLIGIBLE_MISFIT_IN_SPACINGS * spacing) ** 2
         misfits.append(cost * start.length)
     return starts[np.argmin(misfits)]
 
@@ -153,7 +169,13 @@ def _close(line: Line) -> Line:
     early = np.flatnonzero(grid < MAX_OVERLAP_FRACTION)
     late = np.flatnonzero(grid > 1 - MAX_OVERLAP_FRACTION)
 
-    cut_length = line.length * (grid[early, None] + 1 - grid[late])
-    mismatch = cdist(contexts[early], contexts[late]) + CLOSING_CUT_COST * cut_length
+    mismatch = cdist(contexts[early], contexts[late])
+
+    # A part that is cut off costs its greatest distance from the other end of the line,
+    # so that only an overlap is cheap to cut.
+    early_loss = np.maximum.accumulate(mismatch.min(axis=1))
+    late_loss = np.maximum.accumulate(mismatch.min(axis=0)[::-1])[::-1]
+    mismatch[1:] += early_loss[:-1, None]
+    mismatch[:, :-1] += late_loss[1:]
     row, column = np.unravel_index(mismatch.argmin(), mismatch.shape)
     return Line(line(grid[early[row] : late[column] + 1]), closed=True)

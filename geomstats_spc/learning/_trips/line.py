@@ -32,7 +32,7 @@ class Line:
     def __call__(self, position: NDArray) -> NDArray:
         """Return the points, [..., n_coordinates], at the positions, [...]."""
         position = self.within_lap(position)
-        segment = self._segment(position)
+        segment = self.segment_at(position)
         along = self.length * (position - self.knots[segment])
         return self._vertices[segment] + along[..., None] * self._tangents[segment]
 
@@ -50,7 +50,7 @@ class Line:
 
     def normal_part(self, vectors: NDArray, position: NDArray) -> NDArray:
         """Remove from each vector its component along the line at its position."""
-        tangents = self._tangents[self._segment(self.within_lap(position))]
+        tangents = self._tangents[self.segment_at(self.within_lap(position))]
         along = np.sum(vectors * tangents, axis=-1, keepdims=True)
         return vectors - along * tangents
 
@@ -71,7 +71,7 @@ class Line:
         vertices = np.average(neighbors, axis=0, weights=weights)
         return Line(vertices[:-1] if self.closed else vertices, self.closed)
 
-    def _segment(self, position: NDArray) -> NDArray:
+    def segment_at(self, position: NDArray) -> NDArray:
         """Return the index of the segment that holds, or is nearest, each position."""
         segment = np.searchsorted(self.knots, position, side="right") - 1
         return segment.clip(0, len(self._tangents) - 1)

@@ -77,6 +77,17 @@ def stiffness_for(width: NDArray, spacing: float) -> NDArray:
     return np.maximum(STIFFNESS_IN_WIDTHS * width, MIN_STIFFNESS_IN_SPACINGS * spacing)
 
 
+def mean_cost(nodes: Trips, line: Line, position: NDArray, stiffness: float) -> float:
+    """Return the integral at the given positions, divided by the trips' length."""
+    offsets = nodes.points - line(position)
+    later = nodes.later
+    steps = np.maximum(nodes.step_lengths, MIN_STEP_PER_STIFFNESS * stiffness)
+    squared_offsets = np.sum(offsets[later] ** 2, axis=1)
+    squared_changes = np.sum((offsets[later] - offsets[later - 1]) ** 2, axis=1)
+    integrand = squared_offsets + stiffness**2 * squared_changes / steps**2
+    return float(steps @ integrand / (steps.sum() + TINY))
+
+
 def match_either_way(nodes: Trips, line: Line, stiffness: float) -> DirectedMatch:
     """Match each trip to any part of the mean, and turn it if it clearly runs back."""
     forward = match_anywhere(nodes, line, stiffness)

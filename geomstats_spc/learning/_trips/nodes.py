@@ -84,6 +84,13 @@ class Trips(NamedTuple):
         """The length of the step to each of the points ``later``."""
         return np.diff(self.travelled)[self.later - 1]
 
+    def by_length(self, count: int, fraction: float) -> NDArray:
+        """Return up to ``count`` moving trips, spread over the longest ``fraction``."""
+        longest_first = np.argsort(-self.lengths, kind="stable")
+        n_moving = np.count_nonzero(self.lengths)
+        ranks = np.linspace(0, fraction * (n_moving - 1), count)
+        return longest_first[np.unique(np.ceil(ranks).astype(int))]
+
     def where(self, mask: NDArray) -> "Trips":
         """Return the points of a mask, with their trips numbered from 0 again."""
         _, trip = np.unique(self.trip[mask], return_inverse=True)

@@ -19,7 +19,7 @@ from geomstats_spc.learning._trips.alignment import Alignment, align
 from geomstats_spc.learning._trips.averaging import average
 from geomstats_spc.learning._trips.coverage import shared_extent
 from geomstats_spc.learning._trips.fixes import Fixes
-from geomstats_spc.learning._trips.forks import find_routes
+from geomstats_spc.learning._trips.gaps import routes_across_gaps
 from geomstats_spc.learning._trips.mean import MEAN_VERTICES_PER_KNOT, Mean
 from geomstats_spc.learning._trips.nodes import run_means
 
@@ -51,6 +51,8 @@ class MeanRoute(NamedTuple):
     backward_groups: NDArray
     #: If the groups follow different routes, the groups of each. Otherwise it is empty.
     groups_by_route: list[NDArray]
+    #: Whether those routes part at a fork. The chain is then the mean of the first.
+    has_fork: bool
     #: The half-width of the smoothing, as a fraction of the route.
     half_width: float
     #: The median distance from a row to the route's point at the row's position.
@@ -88,16 +90,23 @@ def fit_mean_route(
     position[fixes.rows] = position_of_fix[fixes.fix_of_row]
     placed = _place_strays(chain, sample.points, position)
 
-    group_of_used_trip = fixes.group_of_trip[
-        np.unique(fixes.trips.trip[alignment.used_fixes])
-    ]
+    routes = alignment.forked_routes
+    is_astray = placed.is_astray
+    if routes:
+        first_route = fixes.group_of_trip[routes[0]]
+        is_astray = is_astray & np.isin(np.asarray(sample.groups), first_route)
+    else:
+        used_trips = np.unique(fixes.trips.trip[alignment.used_fixes])
+        routes = [used_trips[trips] for trips in routes_across_gaps(mean)]
+
     assert mean.spline.smoothing.half_width is not None
     return MeanRoute(
         chain=chain,
         position=placed.position,
-        astray_fraction=float(sample.shares @ placed.is_astray),
+        astray_fraction=float(sample.shares @ is_astray),
         backward_groups=fixes.group_of_trip[alignment.backwards],
-        groups_by_route=[group_of_used_trip[trips] for trips in find_routes(mean)],
+        groups_by_route=[fixes.group_of_trip[trips] for trips in routes],
+        has_fork=bool(alignment.forked_routes),
         half_width=mean.spline.smoothing.half_width / (extent[1] - extent[0]),
         median_residual=placed.median_residual,
         offset_correlation=mean.offsets.correlation(mean.nodes),
@@ -179,7 +188,8 @@ class _Placement(NamedTuple):
 def _place_strays(chain: Chain, points: NDArray, position: NDArray) -> _Placement:
     """Move each point that is far from its position to its projection, if that is near.
 
-    Such points belong to a trip that turns back. A position of NaN is always replaced.
+    Such points belong to a trip that turns back, which is not sought on a loop. A
+    position of NaN is always replaced.
     """
     is_astray = np.isnan(position)
     is_inside = (position >= 0) & (position <= 1)
@@ -188,10 +198,10 @@ def _place_strays(chain: Chain, points: NDArray, position: NDArray) -> _Placemen
         points[is_inside], chain(position[is_inside])
     )
     median = float(np.median(residual[is_inside])) if is_inside.any() else 0.0
-    if chain.closed:
-        return _Placement(position, is_astray, median)
 
     limit = ASTRAY_IN_DISTANCES * median + ASTRAY_ROUTE_FRACTION * chain.length + TINY
+    if chain.closed:
+        limit = np.inf
     suspects = np.flatnonzero(is_astray | (residual > limit))
     nearest = chain.locate_roughly(points[suspects])
     is_astray[suspects] |= (
@@ -200,5 +210,6 @@ def _place_strays(chain: Chain, points: NDArray, position: NDArray) -> _Placemen
 
     position = position.copy()
     position[is_astray] = nearest.position[is_astray[suspects]]
-    is_astray &= np.abs(position - 0.5) < 0.5 - ROUTE_END_FRACTION
+    if not chain.closed:
+        is_astray &= np.abs(position - 0.5) < 0.5 - ROUTE_END_FRACTION
     return _Placement(position, is_astray, median)
