@@ -357,9 +357,11 @@ def test_a_band_over_groups_is_as_wide_as_their_mean_is_unsure():
         for name, known in {
             "groups": {"groups": np.arange(360) // 30},
             "times": {"times": np.arange(360)},
-            "points": {},
         }.items()
     }
+    with pytest.warns(FitWarning, match="are correlated"):
+        band = bootstrap_band(model, points, n_resamples=150)
+    radius["points"] = np.median(band.radius)
     student = 2.201 * offsets.std(ddof=1) / np.sqrt(12)
     assert radius["groups"] == pytest.approx(student, rel=0.2)
     assert radius["times"] == pytest.approx(student, rel=0.5)

@@ -214,6 +214,42 @@ def test_two_routes_are_named():
         PrincipalCurve(S2).fit(X, times=trips["times"], groups=labels)
 
 
+def diverging(slopes, stem, stray=0.002, merging=False):
+    """Return trips that share a stem, and then each keep a slope of their own."""
+    rng = np.random.default_rng(0)
+    groups = np.arange(len(slopes)).repeat(50)
+    x = np.tile(np.linspace(0, 1, 50), len(slopes))
+    plane = np.column_stack([x, np.maximum(x - stem, 0) * np.array(slopes)[groups]])
+    plane += rng.normal(0, stray, (len(slopes), 2))[groups]
+    plane += rng.normal(0, 0.001, plane.shape)
+    times = 2 * groups + (1 - x if merging else x)
+    return {"X": lift(0.1 * plane), "times": times, "groups": groups}
+
+
+@pytest.mark.parametrize(
+    ("stem", "stray", "merging"),
+    [(0.2, 0.002, False), (0.7, 0.002, False), (0.5, 0.02, False), (0.5, 0.002, True)],
+)
+def test_at_a_fork_the_curve_keeps_to_the_most_travelled_route(stem, stray, merging):
+    trips = diverging([1, -1, -1, 1, -1, 1, -1], stem, stray, merging)
+    routes = r"first route only.*\[1, 2, 4, 6\] and \[0, 3, 5\]"
+    with pytest.warns(FitWarning, match=routes):
+        model = PrincipalCurve(S2).fit(**trips)
+
+    def route(x):
+        return 0.1 * np.column_stack([x, -np.maximum(x - stem, 0)])
+
+    assert error(model.curve_.vertices, route) < 0.1 * (stray + 0.002)
+    assert np.isfinite(model.positions_).all()
+
+
+@pytest.mark.parametrize(("stem", "spread"), [(0, 0.6), (0.4, 1), (0.7, 1)])
+def test_the_mean_of_a_fan_keeps_to_its_middle(stem, spread):
+    trips = diverging(np.linspace(-spread, spread, 25), stem, stray=0.005)
+    curve = PrincipalCurve(S2).fit(**trips).curve_
+    assert error(curve.vertices, lambda x: np.outer(x, [0.1, 0])) < 0.003
+
+
 def test_an_even_bundle_is_one_route():
     latitudes = np.random.default_rng(0).uniform(0, 0.3, 60)
     model = PrincipalCurve(S2).fit(**parallels(latitudes, [15] * 60))

@@ -122,9 +122,9 @@ class Doubt(Enum):
         "misses them. Give each trip its own group, and fit each route on its own."
     )
     FORKED_ROUTES = (
-        "The trips part for {count} different routes, and the curve is the mean of only "
-        "the first route. Fit each route on its own. The groups of the routes are "
-        "{routes}."
+        "The trips follow {count} different routes, which part at a fork, and the "
+        "curve is the mean of the first route only. Fit each route on its own. The "
+        "groups of the routes are {routes}."
     )
     DIFFERENT_ROUTES = (
         "The trips follow {count} different routes, at least for a part of the way, so "

@@ -8,7 +8,6 @@ from scipy.spatial import cKDTree
 from geomstats_spc.geometry._arrays import NDArray
 from geomstats_spc.learning._trips.first_mean import first_match, match_by_arc_length
 from geomstats_spc.learning._trips.forks import routes_at_forks
-from geomstats_spc.learning._trips.line import Line
 from geomstats_spc.learning._trips.matching import match_nearby, stiffness_for
 from geomstats_spc.learning._trips.mean import MAX_MEAN_KNOTS, Mean, Placed
 from geomstats_spc.learning._trips.nodes import Resampled, Trips, resample

@@ -27,7 +27,8 @@ MAX_OFFSET_CORRELATION = 0.995
 #: The smoothing is chosen by holding out whole trips, in this many folds.
 N_TRIP_FOLDS = 4
 #: These half-widths of the smoothing are tried, in units of the distance between knots.
-HALF_WIDTHS_IN_KNOTS = 2.0 ** np.arange(-1.5, 3.5, 0.75)
+#: With less smoothing, the spline would overshoot on both sides of a corner.
+HALF_WIDTHS_IN_KNOTS = 2.0 ** np.arange(-0.75, 3.5, 0.75)
 #: The widest of them is taken whose error is at most this multiple of the least error.
 #: The held-out trips were matched to a mean that they are part of, so the errors favour
 #: too little smoothing.

@@ -121,13 +121,12 @@ def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
 
     # A part of a lap makes a poor loop. So grow an open mean first, and close that.
     gaps = np.linalg.norm(nodes.points[nodes.last] - nodes.points[nodes.first], axis=1)
-    typical_of = np.median
-    if closed and np.median(gaps / (nodes.lengths + TINY)) > MAX_GAP_OF_WHOLE_LAP:
+    relative_gap = np.median(gaps / (nodes.lengths + TINY))
+    are_parts_of_laps = closed and relative_gap > MAX_GAP_OF_WHOLE_LAP
+    if are_parts_of_laps:
         growing = _spread_of_trips(nodes, MAX_GROWING_TRIPS)
         grown = _grow(growing, spacing, Line(vertices[0], closed=False))
         starts.append(_close(grown.line))
-        # The median would overlook the few trips that cover the rest of the loop.
-        typical_of = np.mean
 
     # A longer line fits any trip a little better, so its length counts against it.
     judges = _spread_of_trips(nodes, N_JUDGING_TRIPS)
@@ -135,7 +134,9 @@ def _best_start(nodes: Trips, spacing: float, closed: bool) -> Line:
     misfits = []
     for start in starts:
         costs = match_either_way(judges, start, stiffness).cost
-        cost = typical_of(costs) + (NEGLIGIBLE_MISFIT_IN_SPACINGS * spacing) ** 2
+        # The median would overlook the few parts that cover the rest of a loop.
+        cost = np.mean(costs) if are_parts_of_laps else np.median(costs)
+        cost += (NEGLIGIBLE_MISFIT_IN_SPACINGS * spacing) ** 2
         misfits.append(cost * start.length)
     return starts[np.argmin(misfits)]
 

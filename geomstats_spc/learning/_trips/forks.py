@@ -53,7 +53,7 @@ def routes_at_forks(nodes: Trips, spacing: float, closed: bool) -> list[NDArray]
     The list is empty if there is no fork. A trip that ends before a fork is listed with
     one of the routes that it shares.
     """
-    routes = []
+    routes: list[NDArray] = []
     remaining = np.arange(nodes.n_trips)
     while remaining.size > 0:
         if len(routes) == MAX_ROUTES_AT_FORKS:
@@ -94,7 +94,7 @@ def _leave_guide(nodes: Trips, guide: int, spacing: float, closed: bool) -> NDAr
     quartile = np.quantile(distance[nodes.trip != guide], 0.25)
     near_limit = max(NEAR_GUIDE_IN_QUARTILES * quartile, spacing)
 
-    # Between two of its nodes that are far apart, the guide need not have gone straight.
+    # Between two nodes that are far apart, the guide need not have gone straight.
     step_lengths = line.length * np.diff(line.knots)[line.segment_at(grid)]
     distance = np.maximum(distance - step_lengths[nearest] / 2, 0)
 
