@@ -424,18 +424,14 @@ class PrincipalCurve(PortableMeanMixin, LikelihoodMixin, CurveTransformer):
         )
 
         self.smoother_ = result.fit.smoother
-        self.spline_ = None
+        self.spline_: dict[str, float | None] | None = None
         spline = result.fit.smoothed_by
         self.trips_ = None
         if result.path is not None and result.path.is_mean_route:
             labels = np.asarray(result.observations.group_labels)
             self.trips_ = labels[result.observations.data.groups]
-            self.spline_ = {
-                "half_width": result.path.half_width,
-                "n_trips": len(
-                    np.unique(np.asarray(result.observations.sample.groups))
-                ),
-            }
+            n_trips = len(np.unique(np.asarray(result.observations.sample.groups)))
+            self.spline_ = {"half_width": result.path.half_width, "n_trips": n_trips}
         elif result.path is not None:
             assert result.schedule is not None
             self.spline_ = {
