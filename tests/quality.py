@@ -23,6 +23,19 @@ from tests.samples import S2, curve_error, share_near
 SETTINGS = {"S2": {}, "S100": {"dim": 100}, "one_degree": {"span": np.radians(1)}}
 
 
+def length_of(rows):
+    """Return the length of the straight steps between some rows."""
+    return np.linalg.norm(np.diff(rows, axis=0), axis=1).sum()
+
+
+def spaced_evenly(rows, n_points):
+    """Return points at equal distances along the straight steps between some rows."""
+    step_lengths = np.linalg.norm(np.diff(rows, axis=0), axis=1)
+    travelled = np.append(0, np.cumsum(step_lengths))
+    wanted = np.linspace(0, travelled[-1], n_points)
+    return np.transpose([np.interp(wanted, travelled, column) for column in rows.T])
+
+
 def windings(position):
     """Number of times that a sequence of positions goes round a loop."""
     return abs(np.sum((np.diff(position) + 0.5) % 1 - 0.5))

@@ -4,10 +4,8 @@ Run ``python -m tests.benchmarks.paths [simulated] [real]``. It prints Markdown 
 The real cases are the ``.npz`` files in the folder ``paths`` of $GEOMSTATS_SPC_DATA.
 """
 
-import os
 import sys
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +15,8 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from scipy.signal import lfilter
 
 from geomstats_spc import SplineRegression
-from tests.benchmarks.report import table
+from tests.benchmarks.report import real_cases, table
+from tests.quality import length_of
 from tests.samples import S2
 from tests.spaces import kendall
 
@@ -117,8 +116,8 @@ def simulated():
 class RealCase:
     """Dated points from a file, with the true path if that is known."""
 
-    def __init__(self, path):
-        self.arrays = dict(np.load(path))
+    def __init__(self, arrays):
+        self.arrays = arrays
         self.kind = str(self.arrays["space"])
         self.times = self.arrays["times"]
         self.points = self.arrays["X"]
@@ -195,10 +194,6 @@ def nearest_orthogonal(matrices):
     return left @ right
 
 
-def length_of(rows):
-    return np.linalg.norm(np.diff(rows, axis=0), axis=1).sum()
-
-
 def judge(case):
     """Return a row of the table, against the running mean that is best in hindsight."""
     errors = [case.error(partial(case.running_mean, window)) for window in WINDOWS]
@@ -219,12 +214,8 @@ def judge(case):
 
 
 def real():
-    folder = os.environ.get("GEOMSTATS_SPC_DATA")
-    files = sorted(Path(folder, "paths").glob("*.npz")) if folder else []
-    if not files:
-        print("\nThere are no real cases in $GEOMSTATS_SPC_DATA/paths.")
-        return
-    rows = [[file.stem, *judge(RealCase(file))] for file in files]
+    cases = real_cases("paths")
+    rows = [[name, *judge(RealCase(arrays))] for name, arrays in cases.items()]
     n_passed = sum(row[1] == "yes" for row in rows)
     title = f"Real paths against the best running mean: {n_passed} of {len(rows)} pass"
     header = ["case", "passes", "error", "length", "covers", "radius / error"]

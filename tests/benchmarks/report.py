@@ -1,5 +1,6 @@
-"""Timing, printing and calling R, for the benchmarks."""
+"""Timing, printing, reading real cases and calling R, for the benchmarks."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -7,12 +8,23 @@ import time
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 
 def table(title, header, rows):
     """Print a Markdown table."""
     print(f"\n### {title}\n")
     for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def real_cases(job):
+    """Return the arrays of each file in a folder of $GEOMSTATS_SPC_DATA, by name."""
+    folder = Path(os.environ.get("GEOMSTATS_SPC_DATA", ""), job)
+    cases = {path.stem: dict(np.load(path)) for path in sorted(folder.glob("*.npz"))}
+    if not cases:
+        raise SystemExit(f"There are no .npz files in $GEOMSTATS_SPC_DATA/{job}.")
+    return cases
 
 
 def seconds(function, *arguments, repeats=3):
