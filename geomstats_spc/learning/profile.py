@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from geomstats_spc.geometry._angles import distances_are_angles
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy
 from geomstats_spc.geometry._chain import Chain, nearest_on_chains
 from geomstats_spc.geometry._checks import check_level, check_number
@@ -98,7 +99,8 @@ def curve_profile(
     -------
     profile : DataFrame
         A row for each position. Lengths are in the unit of the metric, which is the
-        radian on a sphere. ``profile.attrs["level"]`` is the level.
+        radian on a sphere. ``profile.attrs["level"]`` is the level, and
+        ``profile.attrs["in_radians"]`` says whether the lengths are angles.
 
         - ``branch``, for a tree only: the index of the branch.
         - ``position``: the fraction of the length of the curve or the branch.
@@ -157,6 +159,7 @@ def curve_profile(
     if geometry.dim != 2:
         profile = profile.drop(columns=["left", "right"])
     profile.attrs["level"] = float(level)
+    profile.attrs["in_radians"] = distances_are_angles(fitted.space)
     return profile
 
 

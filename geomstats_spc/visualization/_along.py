@@ -11,19 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
-from geomstats_spc.geometry._checks import check_choice, check_number
-from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
+from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.learning.principal_curve import PrincipalCurve
-from geomstats_spc.visualization import _style, _trends
+from geomstats_spc.visualization import _legends, _style, _trends
 from geomstats_spc.visualization._items import (
     MAX_BACKGROUND_MEMBERSHIP,
     NO_POINTS_MESSAGE,
     check_estimator,
-    distance_label,
-    is_two_sphere,
     membership_of,
 )
-from geomstats_spc.visualization._units import UNITS_PER_RADIAN, per_unit
+from geomstats_spc.visualization._units import unit_on
 
 #: The smallest ``window``. It is the spacing of the grid on which trends are drawn.
 MIN_WINDOW = 0.005
@@ -59,7 +56,8 @@ def plot_straightened(
         The unit of the distances along and across a curve on a sphere. The density is
         then the number of points per unit, and kilometres are those of the Earth. None
         draws the offsets in the unit of the metric, against the positions from 0 to 1.
-        ``"auto"`` means degrees on the 2-sphere, and None on any other space.
+        ``"auto"`` means degrees on the 2-sphere and on the projective plane, and None
+        on any other space.
 
     Returns
     -------
@@ -83,15 +81,14 @@ def plot_straightened(
     check_number(window, "window", low=MIN_WINDOW, high=MAX_WINDOW)
     position = _positions(estimator, X)
     curve = estimator.curve_
-    unit = _read_unit(unit, curve.space)
-    scale = 1.0 if unit is None else UNITS_PER_RADIAN[unit]
+    shown = unit_on(curve.space, unit)
 
     all_offsets = to_numpy(curve.offset(X))
     n_components = all_offsets.shape[1]
     if n_components == 0:
         raise ValueError("A space of dimension 1 has no direction across the curve.")
     check_number(component, "component", low=0, high=n_components - 1, integer=True)
-    offset = scale * all_offsets[:, component]
+    offset = shown.scale * all_offsets[:, component]
 
     membership = membership_of(estimator, X)
     weights = np.ones(len(position)) if membership is None else membership
@@ -106,18 +103,12 @@ def plot_straightened(
         position, weights, window=window, closed=curve.closed
     )
 
-    if unit is None:
-        length = 1.0
-        along_label = "position"
-        offset_label = distance_label("offset", curve.space)
-        density_label = "density"
-    else:
-        length = scale * float(curve.length)
+    length = shown.along(curve)
+    density_label = "density"
+    if shown.measures_along:
         density = density * weights.sum() / length
-        along_label = f"distance along the curve ({unit})"
-        offset_label = f"offset ({unit})"
         counted = "points" if membership is None else "members"
-        density_label = f"{counted}\n{per_unit(unit)}"
+        density_label = f"{counted}\n{shown.per_unit}"
     grid = length * _trends.GRID
 
     figure, (offset_ax, density_ax) = plt.subplots(
@@ -149,30 +140,13 @@ def plot_straightened(
         reach = BACKGROUND_WIDTHS * np.sqrt(np.average(offset**2, weights=weights))
         low, high = offset_ax.get_ylim()
         offset_ax.set_ylim(max(low, -reach), min(high, reach))
-    offset_ax.set_ylabel(offset_label)
-    offset_ax.legend(loc="upper right", fontsize=_style.LEGEND_FONT_SIZE)
+    offset_ax.set_ylabel(shown.label("offset"))
 
     density_ax.fill_between(grid, density, color=_style.DATA_COLOR, linewidth=0)
-    density_ax.set(
-        xlabel=along_label, ylabel=density_label, xlim=(0, length), ylim=(0, None)
-    )
+    density_ax.set(xlabel=shown.along_label(), xlim=(0, length))
+    density_ax.set(ylabel=density_label, ylim=(0, None))
+    _legends.add_legend(density_ax, *offset_ax.get_legend_handles_labels())
     return figure
-
-
-def _read_unit(unit: str | None, space: Any) -> str | None:
-    """Check the argument ``unit``, and replace "auto" by the space's own unit."""
-    if unit is None:
-        return None
-    check_choice(unit, "unit", ("auto", *UNITS_PER_RADIAN))
-    has_angles = isinstance(geometry_of(space), RoundSphere)
-    if unit == "auto":
-        return "degrees" if has_angles and is_two_sphere(space) else None
-    if not has_angles:
-        raise ValueError(
-            f"unit={unit!r} needs a sphere with its usual metric, whose distances are "
-            "angles. Leave it out to use the unit of the metric."
-        )
-    return unit
 
 
 def _positions(estimator: Any, X: Array) -> NDArray:

@@ -16,12 +16,11 @@ from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
 from geomstats_spc.geometry._checks import tidy_label
-from geomstats_spc.geometry._sky import sky_frame
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.comparison import Comparison
-from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import is_projective_plane, is_two_sphere
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._summary import plot_function_for
+from geomstats_spc.visualization._units import Unit, unit_on
 
 #: Number of vertices of the polyline that shades a stretch.
 N_SHADING_POINTS = 50
@@ -30,7 +29,13 @@ SHADING_WIDTH = 14
 
 
 def plot_comparison(
-    comparison: Comparison, X: Array, labels: Array, *, frame: str | None = None
+    comparison: Comparison,
+    X: Array,
+    labels: Array,
+    *,
+    frame: str | None = None,
+    scale: float | None = None,
+    unit: str | None = "auto",
 ) -> Figure:
     """Draw each set with its curve, and the gap between the curves.
 
@@ -47,6 +52,8 @@ def plot_comparison(
         The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
         draw it as a stereonet, and give the directions of x, y and z, as in
         `plot_stereonet`.
+    scale, unit : optional
+        The unit of the gap and of the distance along the curve, as in `plot_profile`.
 
     Returns
     -------
@@ -64,12 +71,13 @@ def plot_comparison(
     """
     if not isinstance(comparison, Comparison):
         raise TypeError("comparison must be a result of compare_curves.")
+    shown = unit_on(comparison.curve.space, unit, scale)
     figure, (sets_ax, gap_ax) = plt.subplots(
         ncols=2, figsize=(11, 4.6), layout="constrained"
     )
     stretches = _shaded_stretches(comparison)
     _draw_sets(sets_ax, comparison, X, labels, stretches, frame)
-    _draw_gap(gap_ax, comparison, stretches, is_sky=sky_frame(frame) is not None)
+    _draw_gap(gap_ax, comparison, stretches, shown)
     return figure
 
 
@@ -132,37 +140,30 @@ def _add_to_legend(ax: Axes, line: Line2D, label: str) -> None:
     if legend is not None:
         handles = [*legend.legend_handles, line]
         labels = [*(text.get_text() for text in legend.get_texts()), label]
-    _style.add_legend(ax, handles, labels)
+    _legends.add_legend(ax, handles, labels)
 
 
 def _draw_gap(
     ax: Axes,
     comparison: Comparison,
     stretches: list[tuple[float, float]],
-    *,
-    is_sky: bool,
+    unit: Unit,
 ) -> None:
     """Draw the gap against the position, with the stretches and the p-values."""
-    gap = to_numpy(comparison.gap)
-    if is_sky:
-        gap = np.degrees(gap)
-    ax.plot(to_numpy(comparison.position), gap, color="black")
+    length = unit.along(comparison.curve)
+    gap = unit.scale * to_numpy(comparison.gap)
+    ax.plot(length * to_numpy(comparison.position), gap, color="black")
     shaded_areas = [
-        ax.axvspan(first, last, color=_style.SHADE_COLOR, linewidth=0)
+        ax.axvspan(length * first, length * last, color=_style.SHADE_COLOR, linewidth=0)
         for first, last in stretches
     ]
     if shaded_areas:
         label = f"differs ({comparison.level:.0%}, all positions at once)"
         shaded_areas[0].set_label(label)
-        ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
+        _legends.add_legend_of_labels(ax)
 
-    ylabel = "gap between the curves"
-    space = comparison.curve.space
-    if is_sky:
-        ylabel += " (degrees)"
-    elif is_two_sphere(space) or is_projective_plane(space):
-        ylabel += " (rad)"
-    ax.set(xlabel="position", ylabel=ylabel, ylim=(0, None))
+    ylabel = unit.label("gap between the curves")
+    ax.set(xlabel=unit.along_label("pooled curve"), ylabel=ylabel, ylim=(0, None))
     ax.set_title(
         f"same curve: p = {comparison.p_value:.3g}; "
         f"same spread along it: p = {comparison.shift_p_value:.3g}"

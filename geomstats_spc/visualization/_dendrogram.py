@@ -24,6 +24,7 @@ from geomstats_spc.learning.principal_tree import PrincipalTree
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._items import check_estimator
 from geomstats_spc.visualization._trees import draw_colored_points, locate_on_tree
+from geomstats_spc.visualization._units import unit_on
 
 #: A point is drawn at most this many levels above or below the line of its arm.
 MAX_POINT_OFFSET = 0.25
@@ -31,7 +32,7 @@ MAX_POINT_OFFSET = 0.25
 #: that a few outliers do not compress the offsets of all the other points.
 FULL_OFFSET_QUANTILE = 0.95
 #: The number of a branch is written this many levels above its line, clear of points.
-BRANCH_NUMBER_OFFSET = 0.3
+BRANCH_NUMBER_OFFSET = 0.36
 #: The axes extend this many levels beyond the first line and the last.
 LEVEL_MARGIN = 0.6
 
@@ -67,6 +68,7 @@ def plot_dendrogram(
     X: Array,
     *,
     color: Any = "position",
+    unit: str | None = "auto",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each branch as a line against pseudotime, with its points beside it.
@@ -84,6 +86,8 @@ def plot_dendrogram(
         Points of the space.
     color : "position" or array-like, shape=[n_samples]
         As for `plot_layout`.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the pseudotime, as in `plot_straightened`.
     ax : Axes, optional
         Axes to draw on.
 
@@ -102,6 +106,7 @@ def plot_dendrogram(
     >>> ax = plot_dendrogram(model, X)
     """
     check_estimator(estimator, PrincipalTree)
+    shown = unit_on(estimator.space, unit)
     located = locate_on_tree(estimator, X)
     graph = located.tree.graph
     if ax is None:
@@ -109,15 +114,15 @@ def plot_dendrogram(
 
     arms = _arms_from_root(graph, located.root)
     lines = _layout_arms(graph, arms, free_levels=itertools.count())
-    _draw_lines(ax, graph, located.root, lines)
+    _draw_lines(ax, graph, located.root, lines, shown.scale)
 
-    pseudotime = to_numpy(estimator.transform(X))[:, 0]
+    pseudotime = shown.scale * to_numpy(estimator.transform(X))[:, 0]
     distances = to_numpy(estimator.tree_.project(X).dist)
     levels = _levels_of(located.places, lines) + _offsets_from_lines(distances)
     draw_colored_points(ax, np.column_stack([pseudotime, levels]), estimator, X, color)
 
     last_level = max(line.level for line in lines)
-    ax.set(xlabel="pseudotime", yticks=[])
+    ax.set(xlabel=shown.label("pseudotime"), yticks=[])
     ax.set_ylim(bottom=last_level + LEVEL_MARGIN, top=-LEVEL_MARGIN)
     _write_names(ax, estimator, located.tree, lines)
     return ax
@@ -182,18 +187,20 @@ def _layout_arms(
     return lines
 
 
-def _draw_lines(ax: Axes, graph: Graph, root: Places, lines: list[_Line]) -> None:
+def _draw_lines(
+    ax: Axes, graph: Graph, root: Places, lines: list[_Line], scale: float
+) -> None:
     """Draw each line with the number of its branch, and join it to its fork."""
     color = _style.curve_color(0)
     for line in lines:
-        start, stop = _pseudotime_range(graph, root, line)
+        start, stop = scale * _pseudotime_range(graph, root, line)
         ax.plot([start, stop], [line.level, line.level], color=color)
         label_place = ((start + stop) / 2, line.level - BRANCH_NUMBER_OFFSET)
         ax.annotate(
             str(line.branch), label_place, horizontalalignment="center", fontsize=8
         )
     for line in lines:
-        start, _ = _pseudotime_range(graph, root, line)
+        start, _ = scale * _pseudotime_range(graph, root, line)
         ax.plot([start, start], [line.level, line.fork_level], color=color)
 
 

@@ -15,9 +15,11 @@ from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning._core.base import CurveTransformer
 from geomstats_spc.learning._time.reading import one_per_row, read_times
+from geomstats_spc.learning.principal_circle import PrincipalCircle
 from geomstats_spc.learning.principal_curve import PrincipalCurve
-from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import check_estimator, distance_label
+from geomstats_spc.visualization import _legends, _style
+from geomstats_spc.visualization._items import check_estimator
+from geomstats_spc.visualization._units import unit_on
 
 #: Total area of all the dots in a plot, in square typographic points.
 TOTAL_DOT_AREA = 8000
@@ -31,9 +33,13 @@ CRITERION_RANGE = 25
 
 
 def plot_residuals(
-    estimator: CurveTransformer, X: Array, *, ax: Axes | None = None
+    estimator: CurveTransformer,
+    X: Array,
+    *,
+    unit: str | None = "auto",
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw each point's distance from a curve or circle against its position.
+    """Draw each point's distance from a curve or circle against its place on it.
 
     Parameters
     ----------
@@ -41,6 +47,8 @@ def plot_residuals(
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the distances, as in `plot_straightened`.
     ax : Axes, optional
         Axes to draw on.
 
@@ -61,16 +69,20 @@ def plot_residuals(
     check_estimator(
         estimator, CurveTransformer, description="PrincipalCurve or PrincipalCircle"
     )
+    shown = unit_on(estimator.space, unit)
     geometry = geometry_of(estimator.space)
     points = geometry.check(X, "X")
     projections = geometry.check(estimator.project(X))
-    distances = geometry.dist(points, projections)
+    distances = shown.scale * geometry.dist(points, projections)
     position = to_numpy(estimator.transform(X))[..., 0]
+    is_circle = isinstance(estimator, PrincipalCircle)
+    curve = estimator.circle_ if is_circle else estimator.curve_
+    along = shown.along(curve) * position
 
-    ylabel = distance_label("distance to the curve", estimator.space)
-    ax = _style.labelled_axes(ax, xlabel="position", ylabel=ylabel)
+    ylabel = shown.label("distance to the curve")
+    ax = _style.labelled_axes(ax, xlabel=shown.along_label(), ylabel=ylabel)
     area = _dot_area(position.size)
-    ax.scatter(position, distances, s=area, color=_style.DATA_COLOR, linewidths=0)
+    ax.scatter(along, distances, s=area, color=_style.DATA_COLOR, linewidths=0)
     return ax
 
 
@@ -156,13 +168,17 @@ def _group_colors(groups: Array, shape: tuple[int, ...]) -> str | NDArray:
     return np.take(_style.GROUP_COLORS, group_indices, mode="wrap")
 
 
-def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes:
+def plot_convergence(
+    estimator: PrincipalCurve, *, unit: str | None = "auto", ax: Axes | None = None
+) -> Axes:
     """Draw the reconstruction error at each iteration.
 
     Parameters
     ----------
     estimator : PrincipalCurve
         Fitted estimator.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the distances that are squared, as in `plot_straightened`.
     ax : Axes, optional
         Axes to draw on.
 
@@ -181,8 +197,12 @@ def plot_convergence(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Ax
     >>> ax = plot_convergence(model)
     """
     check_estimator(estimator, PrincipalCurve)
-    errors = to_numpy(estimator.error_history_)
-    ax = _style.labelled_axes(ax, xlabel="iteration", ylabel="sum of squared distances")
+    shown = unit_on(estimator.space, unit)
+    errors = shown.scale**2 * to_numpy(estimator.error_history_)
+    ylabel = "sum of squared distances"
+    if shown.name:
+        ylabel += f" ({shown.name}²)"
+    ax = _style.labelled_axes(ax, xlabel="iteration", ylabel=ylabel)
     ax.plot(errors, marker=".", linestyle="-", color=_style.DATA_COLOR)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
@@ -222,7 +242,9 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
             "Nothing was selected: the start and the bandwidth were given."
         )
     ax = _style.labelled_axes(
-        ax, xlabel="bandwidth", ylabel="criterion (higher is better)"
+        ax,
+        xlabel="bandwidth (fraction of the length)",
+        ylabel="criterion (higher is better)",
     )
     lowest_shown = criteria.max() - CRITERION_RANGE
 
@@ -266,7 +288,7 @@ def plot_selection(estimator: PrincipalCurve, *, ax: Axes | None = None) -> Axes
         color="black",
         label="selected",
     )
-    ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
+    _legends.add_legend_of_labels(ax)
     return ax
 
 

@@ -15,8 +15,9 @@ from geomstats_spc.learning._trends.fit import DEFAULT_TREND_GAP, Trend, fit_tre
 from geomstats_spc.learning._trends.lineages import LineagePoints, points_of_lineages
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._along import MAX_WINDOW, MIN_WINDOW
+from geomstats_spc.visualization._units import unit_on
 
 #: At most this many features are drawn, since each gets a panel of its own.
 MAX_FEATURES = 20
@@ -40,6 +41,7 @@ def plot_features(
     features: Any,
     *,
     window: float = DEFAULT_TREND_GAP,
+    unit: str | None = "auto",
 ) -> Figure:
     """Draw features of the points against their position, each with a smooth trend.
 
@@ -60,6 +62,8 @@ def plot_features(
         A trend is interrupted where a stretch longer than this has no points. It is a
         fraction of the range of the lineage's positions. It does not affect the
         smoothing, which is chosen by cross-validation.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the pseudotime or the distance along, as in `plot_straightened`.
 
     Returns
     -------
@@ -77,6 +81,9 @@ def plot_features(
     """
     check_number(window, "window", low=MIN_WINDOW, high=MAX_WINDOW)
     points = points_of_lineages(estimator, X)
+    shown = unit_on(estimator.space, unit)
+    is_tree = isinstance(estimator, PrincipalTree)
+    scale = shown.scale if is_tree else shown.along(estimator.curve_)
     table = FeatureTable(features, n_points=len(points.position))
     n_features = len(table.names)
     if n_features > MAX_FEATURES:
@@ -91,21 +98,23 @@ def plot_features(
     figure = plt.figure(figsize=(8, height), layout="constrained")
     panels = figure.subplots(nrows=n_features, sharex=True, squeeze=False).ravel()
     for ax, name, column in zip(panels, table.names, values.T):
-        _draw_points(ax, points, column)
+        _draw_points(ax, points, column, scale)
         label = name if isinstance(name, str) else f"feature {name}"
         ax.set_ylabel(label, parse_math=False, usetex=False)
     for trend in trends:
-        _draw_trend(panels[trend.feature], trend)
+        _draw_trend(panels[trend.feature], trend, scale)
 
-    if isinstance(estimator, PrincipalTree):
-        _add_lineage_legend(panels[0], points.names)
-        panels[-1].set_xlabel("pseudotime")
+    if is_tree:
+        _add_lineage_legend(panels[-1], points.names)
+        panels[-1].set_xlabel(shown.label("pseudotime"))
     else:
-        panels[-1].set(xlabel="position", xlim=(0, 1))
+        panels[-1].set(xlabel=shown.along_label(), xlim=(0, scale))
     return figure
 
 
-def _draw_points(ax: Axes, points: LineagePoints, values: NDArray) -> None:
+def _draw_points(
+    ax: Axes, points: LineagePoints, values: NDArray, scale: float
+) -> None:
     """Draw each finite value against its position, in the colour of its lineage."""
     rows = np.flatnonzero(np.isfinite(values))
     rows = rows[_style.rows_to_draw(len(rows))]
@@ -117,7 +126,7 @@ def _draw_points(ax: Axes, points: LineagePoints, values: NDArray) -> None:
         is_shared = is_member.sum(axis=1) > 1
         colors = np.where(is_shared, TRUNK_COLOR, palette[is_member.argmax(axis=1)])
     ax.scatter(
-        points.position[rows],
+        scale * points.position[rows],
         values[rows],
         s=_style.small_marker_area(len(rows)),
         color=colors,
@@ -126,23 +135,23 @@ def _draw_points(ax: Axes, points: LineagePoints, values: NDArray) -> None:
     )
 
 
-def _draw_trend(ax: Axes, trend: Trend) -> None:
+def _draw_trend(ax: Axes, trend: Trend, scale: float) -> None:
     """Draw a trend and its band. matplotlib leaves out the NaN values of the gaps."""
     value = np.where(trend.has_points, trend.value, np.nan)
     color = _style.curve_color(trend.lineage)
     ax.fill_between(
-        trend.position,
+        scale * trend.position,
         value - trend.radius,
         value + trend.radius,
         color=color,
         alpha=BAND_OPACITY,
         linewidth=0,
     )
-    ax.plot(trend.position, value, color=color)
+    ax.plot(scale * trend.position, value, color=color)
 
 
 def _add_lineage_legend(ax: Axes, names: list[str]) -> None:
     """Add a legend with the colour of each lineage."""
     colors = [_style.curve_color(index) for index in range(len(names))]
     handles = [Line2D([], [], color=color) for color in colors]
-    _style.add_legend(ax, handles, [f"to {name}" for name in names])
+    _legends.add_legend(ax, handles, [f"to {name}" for name in names])

@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._colors import PointColors, read_colors, scatter_colors
 from geomstats_spc.visualization._items import (
     NOTHING_TO_DRAW_MESSAGE,
@@ -178,7 +178,7 @@ def draw_flat_scene(
 
     if len(scene.points) > 0:
         _draw_points(ax, scene, to_axes, is_far)
-    _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    _legends.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
     return ax
 
 

@@ -1,15 +1,17 @@
 """The graticule, which is the grid of parallels and meridians, with its labels.
 
-The *content* is the set of points that must fit into the plot; see `Scene.content`.
+The *content* is the set of points that must fit into the plot; see `Scene.content`. A
+*place* is a location in fractions of the axes.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from geomstats_spc.geometry._arrays import NDArray, norm, to_numpy
+from geomstats_spc.geometry._arrays import TINY, NDArray, norm, to_numpy
 from geomstats_spc.geometry.coordinates import from_latlon
 from geomstats_spc.visualization._style import BACKGROUND_ZORDER
 from geomstats_spc.visualization._views import LatLon, View, to_degrees, wrap_longitude
@@ -40,6 +42,23 @@ LABEL_DECIMALS = 8
 LABEL_MAX_OFFSET = (0.46, 0.48)
 #: Labels are more than this fraction of the axes apart, so that they do not overlap.
 LABEL_MIN_SEPARATION = 0.11
+#: Ticks are more than these fractions of the width or of the height of the axes apart.
+MIN_TICK_GAPS = (0.11, 0.05)
+#: The grid of a zoomed map divides each side into at least about this many parts.
+MIN_GRID_INTERVALS = 3
+#: A smaller map, as of a single point, has the grid of one of this many degrees.
+MIN_GRID_SIZE = 1e-6
+#: An edge of a map gets ticks if at least this many grid lines cross it.
+MIN_EDGE_TICKS = 2
+#: The size of the labels of the ticks, in typographic points.
+TICK_LABEL_SIZE = 8
+#: The latitudes at which a world map may label its meridians, from the most preferred.
+WORLD_LABEL_LATITUDES = np.array([0, -15, 15, -30, 30, -45, 45])
+#: Such a label covers about this many degrees to each side, and above and below.
+WORLD_LABEL_HALF_WIDTH = 12
+WORLD_LABEL_HALF_HEIGHT = 4
+#: A world map needs labels on at least this many meridians.
+MIN_LABELLED_MERIDIANS = 6
 
 
 class GridLine(NamedTuple):
@@ -100,6 +119,17 @@ def local_graticule(
     return lines
 
 
+def grid_spacing(center: NDArray, size: NDArray) -> LatLon:
+    """Return the spacing of a map's grid, from its width and height in degrees."""
+    width, height = np.maximum(size, MIN_GRID_SIZE)
+    # The meridians draw together towards a pole.
+    parallel_radius = max(float(norm(center[:2])), TINY)
+    return LatLon(
+        latitude=np.array(round_spacing(height / MIN_GRID_INTERVALS)),
+        longitude=np.array(round_spacing(width / parallel_radius / MIN_GRID_INTERVALS)),
+    )
+
+
 def round_spacing(degrees: float) -> float:
     """Return the largest round spacing of grid lines that is at most ``degrees``."""
     degrees = min(degrees, MAX_GRID_SPACING)
@@ -139,12 +169,15 @@ def _degrees_label(degrees: float, *, positive: str, negative: str) -> str:
 
 
 def label_grid_lines(
-    ax: Axes, view: View, lines: list[GridLine], *, is_world_map: bool
+    ax: Axes, view: View, lines: list[GridLine], *, latitude: float | None = None
 ) -> None:
-    """Write the label of each visible grid line, if there is room for it."""
+    """Write the label of each visible grid line, if there is room for it.
+
+    ``latitude`` is where a world map labels its meridians.
+    """
     taken_places: list[NDArray] = []
     for line in lines:
-        place = label_place(ax, view, line, is_world_map=is_world_map)
+        place = label_place(ax, view, line, latitude=latitude)
         if place is None:
             continue
         if any(norm(place - taken) <= LABEL_MIN_SEPARATION for taken in taken_places):
@@ -163,13 +196,13 @@ def label_grid_lines(
 
 
 def label_place(
-    ax: Axes, view: View, line: GridLine, *, is_world_map: bool
+    ax: Axes, view: View, line: GridLine, *, latitude: float | None = None
 ) -> NDArray | None:
     """Return a label's location in axes fractions, or None if the line is not visible.
 
-    A parallel is labelled at its left end. A meridian is labelled on the equator of a
-    world map, and at its southern end on a local map. If a local map shows the south
-    pole, where the meridians meet, the northern end is used instead.
+    A parallel is labelled at its left end. A meridian is labelled at ``latitude`` if
+    that is given, and otherwise at its southern end. If the map shows the south pole,
+    where the meridians meet, the northern end is used instead.
     """
     lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
     # Drop the end points, since a polar map is singular at the opposite pole.
@@ -183,9 +216,102 @@ def label_place(
         return None
     if line.is_parallel:
         return places[np.argmin(places[:, 0])]
-    if is_world_map:
-        return places[len(places) // 2]
+    if latitude is not None:
+        latitudes = to_degrees(path[is_inside]).latitude
+        return places[np.argmin(np.abs(latitudes - latitude))]
     shows_south_pole = is_inside[0] and np.isclose(line.path[0, 2], -1)
     if shows_south_pole:
         return places[-1]
     return places[0]
+
+
+def tick_edges(
+    ax: Axes, view: View, lines: list[GridLine], text_of: Callable[[GridLine], str]
+) -> list[GridLine]:
+    """Put ticks where meridians cross the bottom edge, and parallels the left edge.
+
+    Return the lines that must be labelled inside the map instead, as round a pole.
+    """
+    inner_lines = []
+    for along, axis in enumerate([ax.xaxis, ax.yaxis]):
+        family = [line for line in lines if line.is_parallel == (axis is ax.yaxis)]
+        ticks: list[float] = []
+        labels = []
+        without_crossing = []
+        for line in family:
+            crossings = _edge_crossings(places_of(ax, view, line.path), along)
+            if len(crossings) == 0:
+                without_crossing.append(line)
+            for crossing in crossings:
+                gaps = np.abs(np.subtract(ticks, crossing))
+                if np.all(gaps > MIN_TICK_GAPS[along]):
+                    ticks.append(crossing)
+                    labels.append(text_of(line))
+
+        if len(ticks) < MIN_EDGE_TICKS:
+            inner_lines.extend(family)
+            continue
+        low, high = axis.get_view_interval()
+        locations = low + (high - low) * np.array(ticks)
+        axis.set_ticks(locations, labels, fontsize=TICK_LABEL_SIZE)
+        if _shows_pole(ax, view):
+            inner_lines.extend(without_crossing)
+
+    return inner_lines
+
+
+def lines_to_label(
+    points: NDArray, lines: list[GridLine]
+) -> tuple[list[GridLine], float]:
+    """Return the lines that a world map labels, and the latitude of meridians' labels.
+
+    It is the latitude at which the most labels are clear of the points. The other
+    meridians get no label, unless too few would remain to read the map.
+    """
+    parallels = [line for line in lines if line.is_parallel]
+    meridians = [line for line in lines if not line.is_parallel]
+    latitude, longitude = to_degrees(points)
+
+    clear_by_latitude = []
+    for label_latitude in WORLD_LABEL_LATITUDES:
+        is_level = np.abs(latitude - label_latitude) < WORLD_LABEL_HALF_HEIGHT
+        clear = []
+        for line in meridians:
+            apart = np.abs(wrap_longitude(longitude[is_level] - line.degrees))
+            if np.all(apart > WORLD_LABEL_HALF_WIDTH):
+                clear.append(line)
+        clear_by_latitude.append(clear)
+
+    best = int(np.argmax([len(clear) for clear in clear_by_latitude]))
+    if len(clear_by_latitude[best]) >= MIN_LABELLED_MERIDIANS:
+        meridians = clear_by_latitude[best]
+    return parallels + meridians, float(WORLD_LABEL_LATITUDES[best])
+
+
+def places_of(ax: Axes, view: View, points: NDArray) -> NDArray:
+    """Return the places of points, with NaN on the far side and at each seam."""
+    lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    return (view.near_part(points) - lower_left) / (upper_right - lower_left)
+
+
+def _shows_pole(ax: Axes, view: View) -> bool:
+    """Return whether a pole lies within the axes."""
+    for sign in (1.0, -1.0):
+        # A polar map is singular at the opposite pole, which it does not show.
+        near_pole = to_numpy(from_latlon(sign * 89.999, [0.0]))
+        place = places_of(ax, view, near_pole)
+        if np.all((place > 0) & (place < 1)):
+            return True
+    return False
+
+
+def _edge_crossings(places: NDArray, along: int) -> NDArray:
+    """Return where a line crosses the bottom edge (``along=0``) or the left edge."""
+    height = places[:, 1 - along]
+    is_known = np.isfinite(height[:-1] + height[1:])
+    steps = np.flatnonzero(is_known & ((height[:-1] < 0) != (height[1:] < 0)))
+    share = height[steps] / (height[steps] - height[steps + 1])
+    before = places[steps, along]
+    after = places[steps + 1, along]
+    crossings = before + share * (after - before)
+    return crossings[(crossings >= 0) & (crossings <= 1)]

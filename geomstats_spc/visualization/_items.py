@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._sky import SKY_FRAMES
-from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
@@ -218,10 +217,3 @@ def is_torus(space: Any) -> bool:
 def is_circle(space: Any) -> bool:
     """Return whether a space is the circle of unit vectors in the plane."""
     return isinstance(space, Hypersphere) and space.shape == (2,)
-
-
-def distance_label(quantity: str, space: Any) -> str:
-    """Return the axis label of a distance, with "(rad)" if the distance is an angle."""
-    if isinstance(geometry_of(space), RoundSphere):
-        return f"{quantity} (rad)"
-    return quantity

@@ -32,13 +32,20 @@ MIN_LEADER_DEGREES = 30
 LABEL_PADDING = 1.5
 #: A candidate location costs its gap, in typographic points, plus this penalty if the
 #: label would cover the plotted line.
-COVERED_LINE_COST = 25
+COVERED_LINE_COST = 100
+#: The penalty for covering a point of the data. Like that for the line, it exceeds the
+#: largest gap, so a label covers nothing if any of its locations is clear.
+COVERED_POINT_COST = 100
+#: The labels avoid an evenly spaced subset of at most this many points.
+MAX_AVOIDED_POINTS = 5000
 #: The number of typographic points in an inch.
 POINTS_PER_INCH = 72
 
 
-def add_labels(ax: Axes, anchors: NDArray, texts: list[str], line: NDArray) -> None:
-    """Label the anchors, and keep the labels off a plotted line where possible.
+def add_labels(
+    ax: Axes, anchors: NDArray, texts: list[str], line: NDArray, points: NDArray
+) -> None:
+    """Label the anchors, and keep the labels off a line and the data where possible.
 
     Parameters
     ----------
@@ -50,6 +57,8 @@ def add_labels(ax: Axes, anchors: NDArray, texts: list[str], line: NDArray) -> N
         Text of each label.
     line : ndarray, shape=[n_points, 2]
         Closely spaced points of the line, in data coordinates.
+    points : ndarray, shape=[n_samples, 2]
+        The points of the data, in data coordinates.
     """
     labels = []
     for anchor, text in zip(anchors, texts):
@@ -71,7 +80,8 @@ def add_labels(ax: Axes, anchors: NDArray, texts: list[str], line: NDArray) -> N
             in_layout=False,
         )
         labels.append(label)
-    ax.add_artist(LabelArranger(ax, labels, line))
+    stride = _style.stride_for(len(points), MAX_AVOIDED_POINTS)
+    ax.add_artist(LabelArranger(ax, labels, line, points[::stride]))
 
 
 class LabelArranger(Artist):
@@ -81,11 +91,14 @@ class LabelArranger(Artist):
     is hidden.
     """
 
-    def __init__(self, ax: Axes, labels: list[Annotation], line: NDArray) -> None:
+    def __init__(
+        self, ax: Axes, labels: list[Annotation], line: NDArray, points: NDArray
+    ) -> None:
         super().__init__()
         self.ax = ax
         self.labels = labels
         self.line = line
+        self.points = points
         self.set_zorder(LABEL_ZORDER - 0.5)
         self.set_in_layout(False)
 
@@ -97,6 +110,8 @@ class LabelArranger(Artist):
         anchor_pixels = self.ax.transData.transform(anchors)
         line = self.ax.transData.transform(self.line)
         line_boxes = np.hstack([line, line])
+        points = self.ax.transData.transform(self.points)
+        point_boxes = np.hstack([points, points]) + padding
 
         taken = list(np.hstack([anchor_pixels, anchor_pixels]) + padding)
         for text in self.ax.texts:
@@ -119,6 +134,7 @@ class LabelArranger(Artist):
                 label.set_visible(False)
                 continue
             costs = gaps + COVERED_LINE_COST * _overlap_any(boxes, line_boxes)
+            costs += COVERED_POINT_COST * _overlap_any(boxes, point_boxes)
             best = np.argmin(np.where(is_free, costs, np.inf))
             label.set_position(tuple(offsets[best]))
             if label.arrow_patch is not None:

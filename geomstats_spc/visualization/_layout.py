@@ -25,6 +25,7 @@ from geomstats_spc.visualization._trees import (
     draw_colored_points,
     locate_on_tree,
 )
+from geomstats_spc.visualization._units import rescale_colors, unit_on
 
 #: Each branch is drawn in this many straight steps.
 N_BRANCH_STEPS = 30
@@ -106,7 +107,11 @@ def plot_layout(
     if is_new_figure and is_colored_by_position:
         # The scatter plot of draw_colored_points is the last collection on the axes.
         drawn_points = ax.collections[-1]
-        label = "position" if is_curve else "pseudotime"
+        label = "position"
+        if not is_curve:
+            shown = unit_on(estimator.space, "auto")
+            rescale_colors(drawn_points, shown.scale)
+            label = shown.label("pseudotime")
         ax.figure.colorbar(drawn_points, label=label, shrink=0.7)
     ax.set(xticks=[], yticks=[])
     return ax

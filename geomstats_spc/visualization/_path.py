@@ -10,7 +10,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.offsetbox import AnchoredText
 from matplotlib.path import Path
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -18,7 +17,7 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._items import (
     check_estimator,
     is_stereonet_frame,
@@ -35,8 +34,6 @@ PATH_FIGURE_SIZE = (7.5, 6)
 N_AVOIDED_POINTS = 1000
 #: The opacity of the data, which is faint so that the path and its circles stand out.
 DATA_OPACITY = 0.55
-#: The white box behind the note in the corner has this opacity.
-NOTE_OPACITY = 0.7
 #: The opacity of the inside of an error circle.
 CIRCLE_OPACITY = 0.15
 #: The arguments of ``plot`` that draw the outline of an error circle.
@@ -80,7 +77,8 @@ def plot_path(
     confidence band.
 
     A map omits points that lie far from a short path, and states their number. Labels
-    never overlap: a label that does not fit is omitted.
+    never overlap: a label that does not fit is omitted. They keep off the path and the
+    points wherever there is room nearby.
 
     Parameters
     ----------
@@ -175,22 +173,17 @@ def plot_path(
         if drawn.n_outside > 0:
             notes.append(f"points beyond the map: {drawn.n_outside}")
 
+    data_xy = np.zeros((0, 2))
     if X is not None and len(X) > 0:
         drawn_points = ax.collections[-1]
+        data_xy = np.asarray(drawn_points.get_offsets())
         drawn_points.set_alpha(DATA_OPACITY)
         if is_new_figure and point_times is not None and not is_time_chart:
             _add_color_bar(ax, drawn_points, time_range)
 
     ax.plot(*tick_xy.T, **TICK_STYLE)
-    add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line)
-    if notes:
-        # The note stands inside the axes, which leaves the title to the user.
-        font = {"fontsize": _style.LEGEND_FONT_SIZE, "usetex": False}
-        note = AnchoredText(
-            "\n".join(notes), loc="upper right", prop=font, borderpad=0.2
-        )
-        note.patch.set(alpha=NOTE_OPACITY, edgecolor="none")
-        ax.add_artist(note)
+    add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line, data_xy)
+    _legends.add_notes(ax, notes)
     return ax
 
 

@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._tube import check_profile
 from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._units import UNITS_PER_RADIAN, per_unit
+from geomstats_spc.visualization._units import read_unit
 
 #: The width and height of the figure of one curve, in inches.
 PROFILE_FIGURE_SIZE = (8, 4.8)
@@ -27,7 +26,7 @@ WIDTH_STYLE: dict[str, Any] = {
 
 
 def plot_profile(
-    profile: pd.DataFrame, *, scale: float | None = None, unit: str = ""
+    profile: pd.DataFrame, *, scale: float | None = None, unit: str | None = "auto"
 ) -> Figure:
     """Draw the corridor, the width and the density against the distance along a curve.
 
@@ -36,11 +35,10 @@ def plot_profile(
     profile : DataFrame
         A result of `curve_profile`.
     scale : float, optional
-        The factor by which all lengths are multiplied. By default it converts radians
-        to the ``unit``, if that is ``"degrees"`` or ``"km"`` on the Earth, and is
-        otherwise 1.
-    unit : str
-        The name of the resulting unit of length, for the labels of the axes.
+        The factor by which all lengths are multiplied, for a unit of your own. Then
+        ``unit`` may be any name, and serves only for the labels of the axes.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the lengths, as in `plot_straightened`.
 
     Returns
     -------
@@ -56,14 +54,14 @@ def plot_profile(
     >>> from geomstats_spc.datasets import make_circle
     >>> X, _ = make_circle(500)
     >>> model = PrincipalCircle(Hypersphere(dim=2)).fit(X)
-    >>> figure = plot_profile(curve_profile(model, X), unit="degrees")
+    >>> figure = plot_profile(curve_profile(model, X), unit="km")
     """
     check_profile(profile, "profile")
-    if scale is None:
-        scale = UNITS_PER_RADIAN.get(unit, 1.0)
-    check_number(scale, "scale", low=0)
-    if scale == 0:
-        raise ValueError("scale must be positive; got 0.")
+    # A table that was read from a file has lost its attrs. If the user then names a
+    # unit, take the table's lengths to be radians.
+    are_angles = profile.attrs.get("in_radians", unit not in ("auto", None))
+    shown = read_unit(unit, scale, are_angles=are_angles, is_surface="left" in profile)
+    scale = shown.scale
 
     tables = {"": profile}
     if "branch" in profile:
@@ -93,12 +91,13 @@ def plot_profile(
         lower.fill_between(distance, density, color=_style.DATA_COLOR, linewidth=0)
         lower.margins(x=0)
 
-    in_unit = f" ({unit})" if unit else ""
     across = "distance to the left" if "left" in profile else "distance from the curve"
-    upper_panels[0].set_ylabel(across + in_unit)
-    lower_panels[0].set_ylabel(f"density\n({per_unit(unit)})" if unit else "density")
+    upper_panels[0].set_ylabel(shown.label(across))
+    lower_panels[0].set_ylabel(
+        f"density\n({shown.per_unit})" if shown.name else "density"
+    )
     lower_panels[0].set_ylim(bottom=0)
-    figure.supxlabel(f"distance along the curve{in_unit}", fontsize="medium")
+    figure.supxlabel(shown.label("distance along the curve"), fontsize="medium")
     figure.legend(
         *upper_panels[0].get_legend_handles_labels(),
         loc="outside upper right",

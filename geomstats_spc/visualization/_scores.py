@@ -11,8 +11,9 @@ from geomstats_spc.geometry._checks import check_number
 from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
 from geomstats_spc.geometry._spaces.factors import factors_of
 from geomstats_spc.learning._components.base import ComponentAnalysis
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._items import check_estimator
+from geomstats_spc.visualization._units import Unit, read_unit
 
 #: The area of each point's marker, in square typographic points.
 SCORE_MARKER_AREA = 18
@@ -39,6 +40,7 @@ def plot_scores(
     *,
     components: tuple[int, int] = (0, 1),
     color: Array = None,
+    unit: str | None = "auto",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw two scores of each point.
@@ -53,6 +55,8 @@ def plot_scores(
         The scores to draw on the horizontal and the vertical axis, counted from 0.
     color : array-like, shape=[n_samples], optional
         Numbers or names of classes, by which to colour the points.
+    unit : {"auto", "degrees", "km", "radians"} or None
+        The unit of the scores, as in `plot_straightened`.
     ax : Axes, optional
         Axes to draw on.
 
@@ -78,14 +82,14 @@ def plot_scores(
         check_number(index, "components", low=0, high=n_components - 1, integer=True)
 
     x_component, y_component = components
-    scores = to_numpy(estimator.transform(X))
+    shown = _unit_of_scores(estimator, unit)
+    scores = shown.scale * to_numpy(estimator.transform(X))
     x = scores[:, x_component]
     y = scores[:, y_component]
-    unit = _unit_of_scores(estimator)
     ax = _style.labelled_axes(
         ax,
-        xlabel=score_name(estimator, x_component, unit),
-        ylabel=score_name(estimator, y_component, unit),
+        xlabel=score_name(estimator, x_component, shown.name),
+        ylabel=score_name(estimator, y_component, shown.name),
     )
 
     if color is None:
@@ -101,14 +105,15 @@ def plot_scores(
     return ax
 
 
-def _unit_of_scores(estimator: ComponentAnalysis) -> str:
-    """Return "rad" if the scores are angles on unit spheres, and otherwise ""."""
-    if estimator.aligner_ is not None:
-        return "rad"
-    for factor in factors_of(geometry_of(estimator.space)):
-        if not isinstance(factor.geometry, RoundSphere) or factor.scale != 1:
-            return ""
-    return "rad"
+def _unit_of_scores(estimator: ComponentAnalysis, unit: str | None) -> Unit:
+    """Check the argument ``unit``. Scores are angles on unit spheres and on shapes."""
+    is_shape = estimator.aligner_ is not None
+    are_angles = is_shape or all(
+        isinstance(factor.geometry, RoundSphere) and factor.scale == 1
+        for factor in factors_of(geometry_of(estimator.space))
+    )
+    is_surface = not is_shape and estimator.space.dim == 2
+    return read_unit(unit, None, are_angles=are_angles, is_surface=is_surface)
 
 
 def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
@@ -119,7 +124,7 @@ def _draw_classes(ax: Axes, x: NDArray, y: NDArray, labels: NDArray) -> None:
         rows = labels == label
         handle = ax.scatter(x[rows], y[rows], s=SCORE_MARKER_AREA, color=color)
         handles.append(handle)
-    _style.add_legend(ax, handles, classes)
+    _legends.add_legend(ax, handles, classes)
 
 
 def plot_scree(estimator: ComponentAnalysis, *, ax: Axes | None = None) -> Axes:
@@ -168,5 +173,5 @@ def plot_scree(estimator: ComponentAnalysis, *, ax: Axes | None = None) -> Axes:
         label="cumulative",
     )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
+    _legends.add_legend_of_labels(ax)
     return ax

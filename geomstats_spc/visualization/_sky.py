@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from geomstats_spc.geometry._arrays import TINY, NDArray, norm, to_numpy
+from geomstats_spc.geometry._arrays import NDArray, norm, to_numpy
 from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry._sky import SKY_FRAMES, SkyFrame, positive_longitude
 from geomstats_spc.geometry.coordinates import from_latlon
@@ -19,30 +19,25 @@ from geomstats_spc.visualization._graticule import (
     LABEL_DECIMALS,
     GridLine,
     label_place,
-    round_spacing,
+    places_of,
+    tick_edges,
 )
-from geomstats_spc.visualization._views import LatLon, View, to_degrees
+from geomstats_spc.visualization._views import View, to_degrees
 
 #: The size of the labels of the grid, in typographic points.
 SKY_LABEL_SIZE = 8
-#: The arguments of ``text`` for a label that lies among the points. It stands above
-#: them, with a white rim, since a survey may fill the whole map.
+#: The arguments of ``text`` for a label that lies among the points. It stands above a
+#: background, which may fill the whole map, but below the other points and the curves.
 INNER_LABEL_STYLE: dict[str, Any] = {
     "fontsize": SKY_LABEL_SIZE,
     "color": "0.15",
     "horizontalalignment": "center",
     "verticalalignment": "center",
     "path_effects": [withStroke(linewidth=2.5, foreground="white")],
-    "zorder": _style.CENTER_ZORDER,
+    "zorder": _style.POINT_ZORDER - 0.5,
 }
 #: Labels are more than these fractions of the width or of the height of the axes apart.
 MIN_LABEL_GAPS = (0.065, 0.05)
-#: The grid of a zoomed map divides each side into at least about this many parts.
-MIN_GRID_INTERVALS = 3
-#: A smaller map, as of a single point, has the grid of one of this many degrees.
-MIN_GRID_SIZE = 1e-6
-#: An edge of a map gets ticks if at least this many grid lines cross it.
-MIN_EDGE_TICKS = 2
 #: A label of a world map stands this many typographic points to the left of its rim.
 RIM_LABEL_GAP = 5
 #: The name of a world map's latitude stands this many typographic points from the axes,
@@ -87,53 +82,20 @@ def caption(sky: SkyFrame) -> str:
     return f"{sky.longitude} and {sky.latitude}, seen from inside"
 
 
-def grid_spacing(center: NDArray, size: NDArray) -> LatLon:
-    """Return the spacing of a map's grid, from its width and height in degrees."""
-    width, height = np.maximum(size, MIN_GRID_SIZE)
-    # The meridians draw together towards a pole.
-    parallel_radius = max(float(norm(center[:2])), TINY)
-    return LatLon(
-        latitude=np.array(round_spacing(height / MIN_GRID_INTERVALS)),
-        longitude=np.array(round_spacing(width / parallel_radius / MIN_GRID_INTERVALS)),
-    )
-
-
 def label_zoomed_map(ax: Axes, view: View, lines: list[GridLine]) -> None:
     """Put ticks where meridians cross the bottom edge, and parallels the left edge.
 
     A line that does not reach its edge, as happens round a pole, is labelled inside.
     """
-    inner_lines = []
-    for along, axis in enumerate([ax.xaxis, ax.yaxis]):
-        family = [line for line in lines if line.is_parallel == (axis is ax.yaxis)]
-        ticks: list[float] = []
-        labels = []
-        without_crossing = []
-        for line in family:
-            crossings = _edge_crossings(_places(ax, view, line.path), along)
-            if len(crossings) == 0:
-                without_crossing.append(line)
-            for crossing in crossings:
-                gaps = np.abs(np.subtract(ticks, crossing))
-                if np.all(gaps > MIN_LABEL_GAPS[along]):
-                    ticks.append(crossing)
-                    labels.append(sky_label(line))
-
-        if len(ticks) < MIN_EDGE_TICKS:
-            inner_lines.extend(family)
-            continue
-        low, high = axis.get_view_interval()
-        locations = low + (high - low) * np.array(ticks)
-        axis.set_ticks(locations, labels, fontsize=SKY_LABEL_SIZE)
-        if _shows_pole(ax, view):
-            inner_lines.extend(without_crossing)
-
-    places = [label_place(ax, view, line, is_world_map=False) for line in inner_lines]
+    inner_lines = tick_edges(ax, view, lines, sky_label)
+    places = [label_place(ax, view, line) for line in inner_lines]
     _write_inside(ax, inner_lines, places)
 
 
-def label_world_map(ax: Axes, view: View, lines: list[GridLine]) -> None:
-    """Label the parallels outside the left rim, and the meridians along the equator."""
+def label_world_map(
+    ax: Axes, view: View, lines: list[GridLine], latitude: float
+) -> None:
+    """Label the parallels outside the left rim, and the meridians at a latitude."""
     for line in lines:
         if line.is_parallel:
             xy = view.to_axes(line.path)
@@ -151,10 +113,11 @@ def label_world_map(ax: Axes, view: View, lines: list[GridLine]) -> None:
     meridians = [line for line in lines if not line.is_parallel]
     places: list[NDArray | None] = []
     for line in meridians:
-        on_equator = to_numpy(from_latlon(0, [line.degrees]))
-        (place,) = _places(ax, view, on_equator)
-        # A label on the rim would pass for that of the equator.
-        is_on_rim = min(place[0], 1 - place[0]) < MIN_LABEL_GAPS[0] / 2
+        on_parallel = to_numpy(from_latlon(latitude, [line.degrees]))
+        (place,) = places_of(ax, view, on_parallel)
+        # A label on the rim would pass for that of a parallel.
+        ((x, _),) = places_of(ax, view, to_numpy(from_latlon(0, [line.degrees])))
+        is_on_rim = min(x, 1 - x) < MIN_LABEL_GAPS[0] / 2
         places.append(None if is_on_rim else place)
     _write_inside(ax, meridians, places)
 
@@ -185,35 +148,6 @@ def _away_from_equator(parallel: GridLine) -> str:
     if parallel.degrees == 0:
         return "center"
     return "bottom" if parallel.degrees > 0 else "top"
-
-
-def _places(ax: Axes, view: View, points: NDArray) -> NDArray:
-    """Return the places of points, with NaN on the far side and at each seam."""
-    lower_left, upper_right = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    return (view.near_part(points) - lower_left) / (upper_right - lower_left)
-
-
-def _shows_pole(ax: Axes, view: View) -> bool:
-    """Return whether a pole lies within the axes."""
-    for sign in (1.0, -1.0):
-        # A polar map is singular at the opposite pole, which it does not show.
-        near_pole = to_numpy(from_latlon(sign * 89.999, [0.0]))
-        place = _places(ax, view, near_pole)
-        if np.all((place > 0) & (place < 1)):
-            return True
-    return False
-
-
-def _edge_crossings(places: NDArray, along: int) -> NDArray:
-    """Return where a line crosses the bottom edge (``along=0``) or the left edge."""
-    height = places[:, 1 - along]
-    is_known = np.isfinite(height[:-1] + height[1:])
-    steps = np.flatnonzero(is_known & ((height[:-1] < 0) != (height[1:] < 0)))
-    share = height[steps] / (height[steps] - height[steps + 1])
-    before = places[steps, along]
-    after = places[steps + 1, along]
-    crossings = before + share * (after - before)
-    return crossings[(crossings >= 0) & (crossings <= 1)]
 
 
 def _write_inside(

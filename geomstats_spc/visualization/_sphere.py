@@ -15,12 +15,15 @@ from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, NDArray
 from geomstats_spc.learning.bootstrap import Band
-from geomstats_spc.visualization import _sky, _style, _views
+from geomstats_spc.visualization import _legends, _sky, _style, _views
 from geomstats_spc.visualization._colors import scatter_colors
 from geomstats_spc.visualization._graticule import (
     GridLine,
+    grid_spacing,
     label_grid_lines,
+    lines_to_label,
     local_graticule,
+    tick_edges,
     world_graticule,
 )
 from geomstats_spc.visualization._items import check_labels
@@ -271,13 +274,12 @@ def _draw_local_grid(ax: Axes, view: View, scene: Scene) -> None:
     half_size = np.maximum(half_size, half_size.max() / ZOOM_MAX_ASPECT_RATIO)
     _set_limits(ax, middle - half_size, middle + half_size)
 
-    spacing = None
-    if scene.sky is not None:
-        spacing = _sky.grid_spacing(scene.center, np.degrees(2 * half_size))
+    spacing = grid_spacing(scene.center, np.degrees(2 * half_size))
     lines = local_graticule(scene.center, scene.radius, spacing)
     _draw_grid_lines(ax, view, lines)
     if scene.sky is None:
-        label_grid_lines(ax, view, lines, is_world_map=False)
+        inner_lines = tick_edges(ax, view, lines, lambda line: line.label)
+        label_grid_lines(ax, view, inner_lines)
     else:
         _sky.label_zoomed_map(ax, view, lines)
         _sky.name_axes(ax, scene.sky)
@@ -297,10 +299,14 @@ def _draw_world_grid(ax: Axes, view: View, scene: Scene) -> None:
     _draw_outline(ax, _views.HAMMER_HALF_AXES, scene)
     lines = world_graticule(scene.center)
     _draw_grid_lines(ax, view, lines)
+    is_member = ~scene.colors.background_mask(len(scene.points))
+    drawn = np.vstack([scene.points[is_member], *scene.curve_paths])
+    is_point = np.isfinite(drawn).all(axis=1)
+    lines, latitude = lines_to_label(drawn[is_point], lines)
     if scene.sky is None:
-        label_grid_lines(ax, view, lines, is_world_map=True)
+        label_grid_lines(ax, view, lines, latitude=latitude)
     else:
-        _sky.label_world_map(ax, view, lines)
+        _sky.label_world_map(ax, view, lines, latitude)
 
 
 def _draw_outline(ax: Axes, half_axes: tuple[float, float], scene: Scene) -> None:
@@ -368,7 +374,7 @@ def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) ->
 
     if len(scene.points) > 0:
         _draw_points(ax, view, scene)
-    _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    _legends.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
 
 
 def _draw_path(

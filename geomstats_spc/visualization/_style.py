@@ -1,6 +1,5 @@
-"""The colours, sizes, layers and legends that the pictures share."""
+"""The colours, sizes and layers that the pictures share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,7 +7,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import NDArray
 
@@ -72,8 +70,6 @@ THICK_CURVE_WIDTH = 1.8
 
 #: The size of the text in a legend.
 LEGEND_FONT_SIZE = 8
-#: A legend gets another column each time it reaches a multiple of this many entries.
-LEGEND_ENTRIES_PER_COLUMN = 16
 
 
 def curve_color(index: int) -> str:
@@ -136,44 +132,3 @@ def labelled_axes(ax: Axes | None, *, xlabel: str, ylabel: str) -> Axes:
         _, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
-
-
-def add_legend(
-    ax: Any, handles: Sequence[Any], labels: Any, *, location: str = "best"
-) -> None:
-    """Add a legend that shows the user's labels exactly as they are written."""
-    if not handles:
-        return
-    # matplotlib would leave out a label that starts with an underscore, and read a
-    # label with dollar signs as a formula. So create blank labels, and then set their
-    # text.
-    legend = ax.legend(
-        handles,
-        [" "] * len(handles),
-        loc=location,
-        fontsize=LEGEND_FONT_SIZE,
-        ncols=1 + len(handles) // LEGEND_ENTRIES_PER_COLUMN,
-    )
-    for text, label in zip(legend.get_texts(), labels):
-        text.set(text=str(label), parse_math=False, usetex=False)
-
-
-def add_curve_and_category_legend(
-    ax: Any,
-    categories: list[Any],
-    lines: Sequence[Line2D] = (),
-    line_labels: Sequence[str] | None = None,
-) -> None:
-    """Add a legend of the lines, if they have labels, and of the points' categories."""
-    handles: list[Line2D] = []
-    labels: list[Any] = []
-    if line_labels:
-        handles.extend(lines)
-        labels.extend(line_labels)
-
-    for category, color in zip(categories, category_colors(len(categories))):
-        handles.append(Line2D([], [], color=color, marker="o", linestyle=""))
-        labels.append(category)
-
-    location = "best" if categories else "upper right"
-    add_legend(ax, handles, labels, location=location)

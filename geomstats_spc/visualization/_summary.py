@@ -31,7 +31,7 @@ from geomstats_spc.visualization._items import (
 from geomstats_spc.visualization._scene import UNIT_SPHERE, make_scene
 from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
 from geomstats_spc.visualization._stereonet import plot_stereonet
-from geomstats_spc.visualization._units import UNITS_PER_RADIAN
+from geomstats_spc.visualization._units import UNITS_PER_RADIAN, rescale_colors, unit_on
 
 #: The width and height of each panel of `plot_alternatives`, in inches.
 ALTERNATIVE_PANEL_SIZE = 4
@@ -63,7 +63,8 @@ def plot_summary(
     The 2-sphere is drawn as a map, and also as a globe unless the area is small. A
     torus is drawn as a square, the projective plane as a stereonet, and any other space
     in its tangent coordinates. The points are coloured by their position, or on the sky
-    by their distance along the curve in degrees. A background is grey.
+    by their distance along the curve in degrees. A tree's pseudotime is in degrees on
+    the 2-sphere. A background is grey.
 
     Parameters
     ----------
@@ -121,9 +122,13 @@ def plot_summary(
         plot_times(fitted, times, ax=panels.times)
 
     drawn_points = panels.flat.collections[-1]
-    color_label = "pseudotime" if hasattr(fitted, "tree_") else "position"
+    color_label = "position"
     if sky_frame(frame) is not None:
         color_label = _color_by_degrees(drawn_points, items[0], color_label)
+    elif hasattr(items[0], "tree_") or isinstance(items[0], GeodesicTree):
+        shown = unit_on(space, "auto")
+        rescale_colors(drawn_points, shown.scale)
+        color_label = shown.label("pseudotime")
     figure = panels.figure
     figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
     figure.suptitle(title, parse_math=False, usetex=False)
@@ -170,9 +175,7 @@ def _color_by_degrees(drawn_points: Any, item: Any, label: str) -> str:
         label = "distance along the curve (degrees)"
     else:
         return label
-    low, high = drawn_points.get_clim()
-    drawn_points.set_array(scale * drawn_points.get_array())
-    drawn_points.set_clim(scale * low, scale * high)
+    rescale_colors(drawn_points, scale)
     return label
 
 

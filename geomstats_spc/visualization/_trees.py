@@ -15,7 +15,7 @@ from geomstats_spc.geometry._graph import Places
 from geomstats_spc.geometry._tree import Tree
 from geomstats_spc.learning.principal_curve import PrincipalCurve
 from geomstats_spc.learning.principal_tree import PrincipalTree
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._colors import read_colors, scatter_colors
 from geomstats_spc.visualization._items import NO_POINTS_MESSAGE
 
@@ -65,4 +65,4 @@ def draw_colored_points(
         zorder=_style.BACKGROUND_ZORDER,
         **scatter_colors(colors),
     )
-    _style.add_curve_and_category_legend(ax, colors.categories)
+    _legends.add_curve_and_category_legend(ax, colors.categories)

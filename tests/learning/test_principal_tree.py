@@ -222,7 +222,7 @@ def test_a_layout_shows_the_tree_among_its_points(model):
 @pytest.mark.parametrize("root", [(-0.3, -0.5), (0.3, 0.2), (0, 0), (0.3, 0)])
 def test_a_dendrogram_has_each_point_beside_its_branch(root):
     fit = PrincipalTree(S2, root=lift(np.array(root))).fit(X[:200])
-    ax = visualization.plot_dendrogram(fit, X[:200])
+    ax = visualization.plot_dendrogram(fit, X[:200], unit=None)
     x, y = ax.collections[-1].get_offsets().T
     assert_allclose(x, fit.pseudotime_, atol=1e-9)
     beside = np.zeros((200, len(ax.texts)), bool)

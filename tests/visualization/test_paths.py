@@ -7,7 +7,6 @@ import pytest
 from cartopy import crs
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
-from matplotlib.offsetbox import AnchoredText
 from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
@@ -27,9 +26,8 @@ STAGES = ["egg", "$larva", "pupa", "adult"]
 
 
 def note_of(ax):
-    """Return the text of the note in the corner of a picture."""
-    (note,) = (item for item in ax.artists if isinstance(item, AnchoredText))
-    return note.txt.get_text()
+    """Return the text of the notes below a picture."""
+    return "\n".join(text.get_text() for text in ax.get_legend().get_texts())
 
 
 def seconds(count):
@@ -135,6 +133,15 @@ def test_no_label_covers_another_at_any_size(model, size):
     assert len(shown) >= 3
     boxes = [Text.get_window_extent(label) for label in shown]
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_no_label_covers_a_point(model):
+    ax = plot_path(model, X, AGES)
+    ax.figure.draw_without_rendering()
+    points = ax.transData.transform(ax.collections[-1].get_offsets())
+    boxes = [Text.get_window_extent(text) for text in labels(ax) if text.get_visible()]
+    assert len(boxes) >= 5
+    assert sum(box.count_contains(points) for box in boxes) == 0
 
 
 @pytest.mark.parametrize("name", CASES)

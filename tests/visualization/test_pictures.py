@@ -135,12 +135,15 @@ def test_pictures_of_a_fit_with_times():
 
 def test_diagnostics_show_the_fitted_numbers(model):
     assert_allclose(
-        visualization.plot_convergence(model).lines[0].get_ydata(), model.error_history_
+        visualization.plot_convergence(model, unit=None).lines[0].get_ydata(),
+        model.error_history_,
     )
     assert visualization.plot_selection(model).lines[-1].get_xdata() == [
         model.bandwidth_
     ]
-    drawn = visualization.plot_residuals(model, X).collections[0].get_offsets()
+    drawn = (
+        visualization.plot_residuals(model, X, unit=None).collections[0].get_offsets()
+    )
     assert_allclose(drawn.T, model.curve_.project(X)[1:], atol=1e-12)
 
     data = datasets.make_hyperwave()[0]
@@ -256,8 +259,8 @@ def test_the_straightened_picture_and_the_trends_of_features(rng):
 
     wave = np.where(east % 1 < 0.1, np.nan, np.sin(np.radians(east)))
     (ax,) = visualization.plot_features(model, ring, {"wave": wave}, window=0.05).axes
-    position, trend = ax.lines[0].get_xydata().T
-    assert_allclose(trend, np.sin(2 * np.pi * position), atol=0.05)
+    degrees, trend = ax.lines[0].get_xydata().T
+    assert_allclose(trend, np.sin(np.radians(degrees)), atol=0.05)
     assert ax.get_ylabel() == "wave" and trend[0] == pytest.approx(trend[-1])
     with pytest.raises(ValueError, match="2000 rows"):
         visualization.plot_features(model, ring, wave[1:])
@@ -348,7 +351,7 @@ def test_each_lineage_gets_its_own_trend(fork):
     gene = tree.pseudotime_ * (tree.lineage_shares_[:, 0] >= 0.5)
     lines = visualization.plot_features(tree, X, {"gene": gene}).axes[0].lines
     on, off = (line.get_xydata()[-10] for line in lines)
-    assert_allclose([on[1], off[1]], [on[0], 0], atol=0.02)
+    assert_allclose([on[1], off[1]], [np.radians(on[0]), 0], atol=0.02)
 
 
 def test_a_loop_is_drawn_closed_on_a_layout():
