@@ -5,6 +5,7 @@ each row, which an estimator can fit as it is. The functions for files are re-ex
 from ``geomstats_spc.io``.
 """
 
+from geomstats_spc.datasets._folds import fetch_big_elk
 from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
@@ -32,6 +33,7 @@ from geomstats_spc.io import (
 
 __all__ = [
     "PointTable",
+    "fetch_big_elk",
     "fetch_blood_cells",
     "fetch_earthquake_catalog",
     "fetch_earthquakes",

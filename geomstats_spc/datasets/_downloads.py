@@ -56,6 +56,11 @@ SOURCES = {
         "fcbaff6f820c554a12040f2bbe1014de3f406289/Data",
         sha256="e1f93ea173421b62baac80436b20ced921efd536dc1ebe9432cd91cccfd63e92",
     ),
+    "beasd.txt": Source(
+        folder_url=f"{GITHUB_URL}/nfcd/compGeo/"
+        "a6f99922ed70807a6cd32bd761809732423a3d3c/source/data/ch6-1",
+        sha256="92050a8364fa97a5fc412da5ece8e90c419d23724d07899d754281a90a1bb3eb",
+    ),
     "86.asf": Source(
         folder_url=MOCAP_FOLDER_URL,
         sha256="79055f3713978b92d660d6858048d7550d3f6eb582a03d7f9378443fdafbcb06",

@@ -2,7 +2,8 @@ r"""A confidence region for a circle's centre, and an interval for its radius.
 
 A jackknife of the linear model in ``_inference/circle_regression.py`` says how far each
 independent unit of the data moves the circle. `confidence_region` turns those moves
-into an ellipse and an interval.
+into an ellipse and an interval. `concentric_region` does the same for the common centre
+of concentric circles.
 """
 
 import warnings
@@ -32,6 +33,7 @@ from geomstats_spc.learning._inference.circle_regression import (
     Jackknife,
     undetermined_circle,
 )
+from geomstats_spc.learning._inference.concentric_regression import concentric_jackknife
 from geomstats_spc.learning._inference.units import (
     Units,
     independent_units,
@@ -91,7 +93,7 @@ class ConfidenceRegion:
     True
     """
 
-    #: The fitted circle.
+    #: The fitted circle. For concentric circles, it has their centre and mean radius.
     circle: Circle
     #: The confidence level of the ellipse and of the interval, each taken separately.
     level: float
@@ -101,8 +103,9 @@ class ConfidenceRegion:
     semi_axes: Array
     #: Their directions, as unit tangents at ``center``, ``shape=[dim, dim + 1]``.
     axes: Array
-    #: The least and the greatest radius, in radians, at most pi / 2.
-    radius_interval: tuple[float, float]
+    #: The least and the greatest radius, in radians, at most pi / 2. It is None for
+    #: concentric circles, which have no single radius.
+    radius_interval: tuple[float, float] | None
 
     @property
     def major_axis(self) -> Array:
@@ -198,7 +201,8 @@ def confidence_region(
         highest_radius = np.pi / 2
         warnings.warn(
             "The cone is within the noise of a great circle, so its axis and region "
-            'are rough: use sphere_mode="adaptive", or "great" if there are groups.',
+            'are rough: use sphere_mode="great", or "adaptive" with any groups given '
+            "to fit.",
             FitWarning,
             stacklevel=3,
         )
@@ -210,6 +214,46 @@ def confidence_region(
         semi_axes=to_backend(ellipse.semi_axes),
         axes=to_backend(ellipse.axes),
         radius_interval=(lowest_radius, highest_radius),
+    )
+
+
+def concentric_region(
+    circles: list[Circle], sample: Sample, level: float, *, counted: bool
+) -> ConfidenceRegion:
+    """Return the confidence region of the common centre of concentric circles.
+
+    The ``groups`` of the sample are the indices of the circles. The other arguments are
+    as in `confidence_region`.
+    """
+    circle, jackknife, units, tracks = concentric_jackknife(circles, sample, counted)
+    n_needed = len(tracks) + circle.space.dim + 1
+    if units.kind == "points" and units.counts.sum() < n_needed:
+        raise ValueError(
+            f"A region of {len(tracks)} circles needs at least {n_needed} points; got "
+            f"{units.counts.sum():g}."
+        )
+    if units.kind == "points" and sample.progress is None:
+        warn_if_correlated(
+            tracks,
+            circle.length,
+            "So the region is too small: give times, or more groups.",
+            stacklevel=4,
+        )
+
+    center = to_numpy(circle.center)
+    are_cones = isinstance(circle.space, ProjectiveSpace)
+    firmness = firmness_of(sample, center) if are_cones else 1.0
+    theta_moves = _moves_of_theta(circle.radius, jackknife, firmness)
+    quantile = _hotelling_quantile(level, circle.space.dim, jackknife.center_dof)
+    frame = np.vstack([center, to_numpy(circle.basis)])
+    ellipse = _ellipse_of_directions(frame, theta_moves, quantile)
+    return ConfidenceRegion(
+        circle=circle,
+        level=float(level),
+        center=to_backend(ellipse.center),
+        semi_axes=to_backend(ellipse.semi_axes),
+        axes=to_backend(ellipse.axes),
+        radius_interval=None,
     )
 
 

@@ -2,20 +2,23 @@
 
 The estimator checks the user's data, and leaves the search to ``_subspheres/fits.py``.
 An axis has two ends on the sphere, so for axes ``_subspheres/cones.py`` first chooses
-one end of each.
+one end of each. ``_subspheres/held_out.py`` checks a small circle against the great one,
+and ``_subspheres/concentric.py`` fits circles that share their centre.
 """
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from geomstats.geometry.manifold import Manifold
 from sklearn.utils.validation import check_is_fitted
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
+from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
 from geomstats_spc.geometry._checks import check_choice, check_level, check_number
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.geometry.circle import Circle, circle_space
+from geomstats_spc.geometry.circle import GREAT_CIRCLE_TOLERANCE, Circle, circle_space
+from geomstats_spc.geometry.polyline import Projection
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._core.base import (
     CurveTransformer,
@@ -31,23 +34,26 @@ from geomstats_spc.learning._core.sample import (
     either_weights,
 )
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
-from geomstats_spc.learning._inference.fitted_data import check_data_of_circle
+from geomstats_spc.learning._fit.legacy import upgrade_principal_circle
+from geomstats_spc.learning._inference.circle_regression import great_circle_p_value
+from geomstats_spc.learning._inference.fitted_data import check_data_of_circle, single_circle
 from geomstats_spc.learning._inference.units import (
     warn_if_correlated,
     weights_are_counts,
     with_times_and_groups,
 )
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
+from geomstats_spc.learning._subspheres import concentric
 from geomstats_spc.learning._subspheres.cones import CircleChoice, choose_ends
 from geomstats_spc.learning._subspheres.fits import (
     compare_small_with_great,
     fit_exact_circle,
     fit_extrinsic_circle,
 )
-from geomstats_spc.learning.confidence import ConfidenceRegion, confidence_region
+from geomstats_spc.learning._subspheres.held_out import RivalCircles, held_out_ratio, warn_if_far_apart
+from geomstats_spc.learning._time.reading import check_groups, one_per_row, tidy_label
+from geomstats_spc.learning.confidence import ConfidenceRegion, concentric_region, confidence_region
 
-#: A radius within this tolerance of pi / 2 is treated as pi / 2.
-GREAT_RADIUS_TOLERANCE = 1e-12
 #: In dimension 2, the background of `score` is fitted to at most this many points. It
 #: has only a centre and a spread, and for axes finding the centre takes quadratic time.
 SURFACE_BACKGROUND_POINTS = 200
@@ -55,6 +61,8 @@ SURFACE_BACKGROUND_POINTS = 200
 N_GREAT_CIRCLE_COEFFICIENTS = 2
 #: A small circle also has an intercept in each normal direction.
 N_SMALL_CIRCLE_COEFFICIENTS = 3
+#: The attributes that only a single circle has, or only concentric circles have.
+ATTRIBUTES_OF_ONE_KIND = ("circle_", "radius_", "circles_", "radii_", "groups_", "_group_shares")
 
 
 class PrincipalCircle(LikelihoodMixin, CurveTransformer):
@@ -74,6 +82,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     noise. Such a cone is therefore chosen only if it lowers the error by more than
     fitting the noise would.
 
+    With ``concentric=True``, each group of points has its own radius round one common
+    centre. That is how the transform faults between two plates give their Euler pole.
+
     `score` is the same log-likelihood as in `PrincipalCurve`, so ``GridSearchCV`` can
     choose the ``sphere_mode``.
 
@@ -90,30 +101,54 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         Whether the radius is free or pi / 2. The great circle is the best-fitting
         geodesic; unlike the geodesic of tangent PCA, it need not pass through the mean.
         ``"adaptive"`` keeps the great circle unless the tests of
-        `PrincipalNestedSpheres` find a small circle. Use it for a geological fold,
-        which may be cylindrical or conical.
+        `PrincipalNestedSpheres` find a small circle. In dimension 2, that circle must
+        also predict held-out parts of the data clearly better. Use it for a geological
+        fold, which may be cylindrical or conical.
     alpha : float
         Significance level of the tests of ``"adaptive"``.
+    concentric : bool
+        Whether to fit a circle to each of the ``groups`` of `fit`, all with the same
+        centre. This needs a space of dimension 2, and the default ``method`` and
+        ``sphere_mode``.
 
     Attributes
     ----------
     circle_ : Circle
-        The fitted circle.
+        The fitted circle. Concentric circles have ``circles_`` instead.
     center_ : array-like, shape=[dim + 1]
         Its centre on the sphere.
     radius_ : float
-        Its geodesic radius, at most pi / 2.
+        Its geodesic radius, at most pi / 2. Concentric circles have ``radii_`` instead.
+    great_circle_ : Circle or None
+        The best great circle, whichever circle was chosen. For the poles of a fold, its
+        ``center`` is the axis of the cylinder. It is None for concentric circles, and
+        for directions with ``sphere_mode="small"``.
+    groups_ : ndarray, shape=[n_groups]
+        For concentric circles, the sorted labels of the groups that have any weight.
+    circles_ : list of Circle
+        The circle of each of those groups. A position is the same angle round the
+        centre on all of them.
+    radii_ : array-like, shape=[n_groups]
+        Their radii. The weighted mean is at most pi / 2, but a single one can be more.
     is_great_ : bool
         Whether the radius was held at pi / 2, by ``sphere_mode`` or by its tests. It is
         False for a free radius, even one that comes out as pi / 2.
     p_value_ : float or None
         With ``"adaptive"``, the p-value of the great circle against a small one, for
-        independent Gaussian noise. Whatever the p-value, a small circle is rejected if
-        it merely encircles a single cloud of points, and a cone is rejected if its
-        radius is within the noise of 90 degrees. The fit warns if it chose a small
-        circle although the errors of consecutive rows are correlated.
+        independent Gaussian noise. If `fit` was given groups, it is the larger of that
+        and the p-value for independent groups. Whatever the p-value, a small circle is
+        rejected if it merely encircles a single cloud of points, or if
+        ``held_out_ratio_`` is 1 or more. A cone is also rejected if its radius is
+        within the noise of 90 degrees. Without groups, the fit warns if it chose a
+        small circle although the errors of consecutive rows are correlated.
+    held_out_ratio_ : float or None
+        The small circle's mean squared distance from parts of the data that were held
+        out of its fit, over the great circle's from the data that it was fitted to. It
+        is computed in dimension 2, for a cone and for a small circle that has passed
+        the other tests of ``"adaptive"``. Otherwise it is None.
     reconstruction_error_ : float
-        Weighted sum of the squared distances from the data to the circle.
+        Weighted sum of the squared distances from the data to the circle, or from each
+        point to the circle of its group.
     rms_distance_ : float or None
         Weighted root mean square of those distances, in radians. It is None only for
         an estimator that was stored by a release that did not keep the total weight.
@@ -132,9 +167,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     0.8
     """
 
-    #: The value for an estimator that was stored by release 0.3 or an earlier one.
-    alpha = 0.01
-
+    great_circle_: Circle | None
+    p_value_: float | None
+    held_out_ratio_: float | None
     rms_distance_: float | None
 
     def __init__(
@@ -144,11 +179,13 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         method: str = "exact",
         sphere_mode: str = "small",
         alpha: float = 0.01,
+        concentric: bool = False,
     ) -> None:
         self.space = space
         self.method = method
         self.sphere_mode = sphere_mode
         self.alpha = alpha
+        self.concentric = concentric
 
     def fit(
         self,
@@ -157,6 +194,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         weights: Array = None,
         *,
         sample_weight: Array = None,
+        groups: Array = None,
     ) -> "PrincipalCircle":
         """Fit the circle.
 
@@ -170,6 +208,10 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             Non-negative weights. An integer weight repeats its point.
         sample_weight : array-like, shape=[n_samples], optional
             The same as ``weights``, under scikit-learn's name. Give only one.
+        groups : array-like, shape=[n_samples], optional
+            With ``concentric=True``, the label of each point's circle. Otherwise the
+            labels of outcrops, subjects or tracks, whose points may share an error. The
+            test of ``"adaptive"`` then allows for that, and the other modes ignore them.
 
         Returns
         -------
@@ -178,43 +220,132 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         """
         space = circle_space(self.space)
         geometry = geometry_of(space)
-        check_choice(self.method, "method", ("exact", "extrinsic"))
-        check_choice(self.sphere_mode, "sphere_mode", ("small", "great", "adaptive"))
-        check_number(self.alpha, "alpha", 0, 1, strict=True)
+        self._check_settings(space, groups)
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        sample = data.positive().canonical(geometry)
+        if groups is not None:
+            codes, labels = check_groups(groups, data.weights)
+            data = data._replace(groups=codes)
+        data = data.positive()
 
-        choice = self._choose_kind_of_circle(space, sample)
-        self.circle_ = self._fit_circle(space, choice.sample, great=not choice.is_small)
-        self.center_ = self.circle_.center
-        self.radius_ = self.circle_.radius
-        self.is_great_ = _was_held_great(self.sphere_mode, self.radius_)
-        self.p_value_ = choice.p_value
+        if self.concentric:
+            used, indices = np.unique(np.asarray(data.groups), return_inverse=True)
+            sample = data._replace(groups=indices).canonical(geometry)
+            self._fit_concentric_circles(space, sample, labels[used])
+        else:
+            # The circle does not depend on the groups, which serve only its test.
+            sample = data._replace(groups=None).canonical(geometry)
+            self._fit_single_circle(space, sample, data)
 
-        distances = self._locate_for_score(sample.points).dist
+        distances = self._locate_fitted(sample).dist
         self.reconstruction_error_ = float(sample.weights @ distances**2)
-        self.rms_distance_ = _rms(self.reconstruction_error_, sample.weights.sum())
+        self.rms_distance_ = float(np.sqrt(sample.shares @ distances**2))
         self._density = self._fit_density(geometry, sample)
         self._note_features(X)
 
-        if self.sphere_mode == "adaptive" and not self.is_great_:
+        if self.sphere_mode == "adaptive" and not self.is_great_ and groups is None:
             warn_if_correlated(
-                [to_numpy(self.circle_.offset(data.positive().points))],
+                [to_numpy(self.circle_.offset(data.points))],
                 self.circle_.length,
                 "So p_value_ is too small, and the circle may be great after all: give "
-                "times or groups to confidence, and see whether its radius_interval "
-                "reaches pi / 2.",
+                "groups to fit, or give times to confidence and see whether its "
+                "radius_interval reaches pi / 2.",
             )
         return self
 
+    def _check_settings(self, space: Manifold, groups: Array) -> None:
+        """Raise an error for a setting that is invalid, or conflicts with another."""
+        check_choice(self.method, "method", ("exact", "extrinsic"))
+        check_choice(self.sphere_mode, "sphere_mode", ("small", "great", "adaptive"))
+        check_number(self.alpha, "alpha", 0, 1, strict=True)
+        check_choice(self.concentric, "concentric", (True, False))
+        if not self.concentric:
+            return
+        if space.dim != 2:
+            raise ValueError(
+                "concentric=True needs Hypersphere(2) or ProjectiveSpace(2); got a "
+                f"sphere of dimension {space.dim}."
+            )
+        if self.method != "exact" or self.sphere_mode != "small":
+            raise ValueError(
+                "concentric=True fits a free radius to each group by geodesic "
+                'distances, so it needs method="exact" and sphere_mode="small".'
+            )
+        if groups is None:
+            raise ValueError(
+                "concentric=True needs the label of each point's circle: call "
+                "fit(X, groups=labels)."
+            )
+
+    def _forget_circles(self) -> None:
+        """Remove what an earlier fit has left, since it may be of the other kind."""
+        for name in ATTRIBUTES_OF_ONE_KIND:
+            vars(self).pop(name, None)
+
+    def _fit_concentric_circles(
+        self, space: Manifold, sample: Sample, labels: NDArray
+    ) -> None:
+        """Fit and store the circles, given the label of each group of the sample."""
+        circles = concentric.fit_concentric_circles(space, sample)
+        self._forget_circles()
+        self.circles_ = circles
+        self.center_ = circles[0].center
+        self.radii_ = to_backend(concentric.radii_of(circles))
+        self.groups_ = labels
+        self._group_shares = np.bincount(np.asarray(sample.groups), sample.shares)
+        self.great_circle_ = None
+        self.is_great_ = False
+        self.p_value_ = None
+        self.held_out_ratio_ = None
+
+    def _fit_single_circle(self, space: Manifold, sample: Sample, data: Sample) -> None:
+        """Fit and store the circle. ``data`` is the same sample with any groups."""
+        is_adaptive = self.sphere_mode == "adaptive"
+        choice = self._choose_kind_of_circle(space, sample)
+        small = None
+        if choice.is_small:
+            small = self._fit_circle(space, choice.sample, great=False)
+        great = None
+        if self.sphere_mode != "small" or isinstance(space, ProjectiveSpace):
+            great = self._fit_circle(space, choice.great_sample, great=True)
+
+        p_value = choice.p_value
+        if p_value is not None and data.groups is not None:
+            tested = small or self._fit_circle(space, choice.sample, great=False)
+            p_value = max(p_value, great_circle_p_value(tested, data))
+            if p_value >= self.alpha:
+                small = None
+
+        rivals = None
+        if small is not None and great is not None and space.dim == 2:
+            ratio = held_out_ratio(choice.sample, small, great)
+            rivals = RivalCircles(small, great, ratio)
+            if is_adaptive and not rivals.small_predicts_better:
+                small = None
+
+        circle = small or great
+        assert circle is not None
+        self._forget_circles()
+        self.circle_ = circle
+        self.center_ = circle.center
+        self.radius_ = circle.radius
+        self.great_circle_ = great
+        self.is_great_ = self.sphere_mode != "small" and _is_right_angle(circle.radius)
+        self.p_value_ = p_value
+        self.held_out_ratio_ = None if rivals is None else rivals.ratio
+
+        # A user who asked for a cone is warned only if the data does not support it.
+        if rivals is not None and (is_adaptive or not rivals.small_predicts_better):
+            warn_if_far_apart(rivals, chose_small=small is not None)
+
     def _choose_kind_of_circle(self, space: Manifold, sample: Sample) -> CircleChoice:
-        """Decide whether the circle is small and, for axes, which ends it fits."""
+        """Test whether the circle is small and, for axes, choose the ends it fits."""
         if isinstance(space, ProjectiveSpace):
             return choose_ends(sample, self.sphere_mode, self.alpha)
         if self.sphere_mode == "adaptive":
             test = compare_small_with_great(space, sample, self.alpha)
-            return CircleChoice(sample, test.is_small, test.p_value)
-        return CircleChoice(sample, is_small=self.sphere_mode == "small", p_value=None)
+            return CircleChoice(sample, test.is_small, test.p_value, sample)
+        is_small = self.sphere_mode == "small"
+        return CircleChoice(sample, is_small, p_value=None, great_sample=sample)
 
     def _fit_circle(self, space: Manifold, sample: Sample, *, great: bool) -> Circle:
         """Fit the circle, with position 0 opposite the mean of the data."""
@@ -256,14 +387,20 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         # New points lie farther from a fit than the training points do. fit_density
         # corrects for this, given the width of a smoother's window. A fit with k
         # coefficients per direction overfits about as much as a window of width 1 / k.
-        if self.is_great_:
+        curve: Circle | concentric.CircleMixture
+        if self._is_concentric:
+            n_coefficients = concentric.N_CENTER_PARAMETERS + len(self.circles_)
+            curve = self._mixture(noise=self.rms_distance_ or 0.0)
+        elif self.is_great_:
             n_coefficients = N_GREAT_CIRCLE_COEFFICIENTS
+            curve = self.circle_
         else:
             n_coefficients = N_SMALL_CIRCLE_COEFFICIENTS
+            curve = self.circle_
         density = fit_density(
             subsample,
-            self.circle_,
-            self._locate_for_score(subsample.points),
+            curve,
+            self._locate_fitted(subsample),
             background,
             width=1 / n_coefficients,
             robust=False,
@@ -285,7 +422,8 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         """Return a confidence region for the centre, and an interval for the radius.
 
         The noise may differ from point to point. If the fit is a great circle, by
-        choice or by the test, the radius is treated as known.
+        choice or by the test, the radius is treated as known. Concentric circles get a
+        region for their common centre, and no interval.
 
         Parameters
         ----------
@@ -304,6 +442,10 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             the offsets of consecutive rows are correlated.
         groups : array-like, shape=[n_samples], optional
             Labels of outcrops, subjects or tracks, whose points may share an error.
+            Concentric circles need the labels that they were fitted with. If six or
+            more of their groups have several points, the region allows for an error of
+            each group. Otherwise it treats the points, or blocks of time, as
+            independent.
         frequency_weights : bool, optional
             True if a weight counts repeated, independent measurements. False if each
             row is one measurement, and its weight only says how much it matters. By
@@ -328,52 +470,109 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         check_is_fitted(self)
         check_level(level)
         check_names(self, column_names(X))
-        geometry = geometry_of(self.circle_.space)
+        geometry = geometry_of(self._space_for_score())
         data = check_sample(X, geometry, either_weights(weights, sample_weight))
-        sample = with_times_and_groups(data, times, groups).positive()
+        if self._is_concentric:
+            if groups is None:
+                raise ValueError(
+                    "The region of concentric circles needs the groups that they were "
+                    "fitted with: call confidence(X, groups=labels)."
+                )
+            indices = self._circles_of_groups(groups, needed=data.weights > 0)
+            data = with_times_and_groups(data, times, None)._replace(groups=indices)
+        else:
+            data = with_times_and_groups(data, times, groups)
+        sample = data.positive()
 
         check_data_of_circle(self, sample)
         counted = weights_are_counts(sample, frequency_weights)
+        if self._is_concentric:
+            return concentric_region(self.circles_, sample, level, counted=counted)
         return confidence_region(
             self.circle_, sample, level, great=self.is_great_, counted=counted
         )
 
+    def project(self, X: Array, *, groups: Array = None) -> Array:
+        """Return the nearest points of the circle, or of any concentric circle.
+
+        Parameters
+        ----------
+        X : array-like, shape=[..., dim + 1]
+            Points of the space.
+        groups : array-like, shape=[...], optional
+            For concentric circles, labels among ``groups_``. Each point is then
+            projected onto the circle of its group. A single circle ignores them.
+
+        Returns
+        -------
+        point : array-like, shape=[..., dim + 1]
+            The projections.
+        """
+        points = self._check_new(X)
+        if groups is None or not self._is_concentric:
+            return self._project(points).point
+        indices = self._circles_of_groups(groups, np.ones(points.shape[:-1], bool))
+        return concentric.project_on_circles(self.circles_, points, indices).point
+
+    @property
+    def _is_concentric(self) -> bool:
+        """Whether the last fit was concentric, even if the setting has changed."""
+        return hasattr(self, "circles_")
+
+    def _circles_of_groups(self, groups: Array, needed: NDArray) -> NDArray:
+        """Return the index of each label's circle, which a ``needed`` row must have."""
+        labels = one_per_row(groups, needed.shape, "groups").ravel()
+        codes, distinct_labels = pd.factorize(labels, use_na_sentinel=False)
+        known = {tidy_label(label): index for index, label in enumerate(self.groups_)}
+        found = [known.get(tidy_label(label), -1) for label in distinct_labels]
+        indices = np.array(found, dtype=int)[codes]
+
+        is_unknown = (indices < 0) & needed.ravel()
+        if is_unknown.any():
+            row = np.argmax(is_unknown)
+            raise ValueError(
+                f"groups has the label {labels[row]} in row {row}, but no circle was "
+                "fitted to such a group: see groups_."
+            )
+        return indices.reshape(needed.shape)
+
     def _fitted_curve(self) -> Circle:
-        return self.circle_
+        return single_circle(self)
+
+    def _project(self, rows: NDArray) -> Projection:
+        if not self._is_concentric:
+            return self.circle_.project(rows)
+        nearest = concentric.nearest_circles(self.circles_, rows)
+        return concentric.project_on_circles(self.circles_, rows, nearest)
+
+    def _locate_fitted(self, sample: Sample) -> Located:
+        """Project points of the fit onto the circle, or onto those of their groups."""
+        if not self._is_concentric:
+            return self._locate_for_score(sample.points)
+        indices = np.asarray(sample.groups)
+        projection = concentric.project_on_circles(self.circles_, sample.points, indices)
+        return Located(to_numpy(projection.position), to_numpy(projection.dist))
+
+    def _mixture(self, noise: float) -> concentric.CircleMixture:
+        return concentric.CircleMixture(self.circles_, self._group_shares, noise)
 
     def _space_for_score(self) -> Manifold:
         """Return the circle's own space, which ignores any other metric of a sphere."""
-        return self.circle_.space
+        circle = self.circles_[0] if self._is_concentric else self.circle_
+        return circle.space
 
     def _locate_for_score(self, rows: NDArray) -> Located:
-        projection = self.circle_.project(rows)
-        return Located(to_numpy(projection.position), to_numpy(projection.dist))
+        projection = self._project(rows)
+        distances = to_numpy(projection.dist)
+        if self._is_concentric:
+            distances = self._mixture(self._density["noise"]).equivalent_distances(rows)
+        return Located(to_numpy(projection.position), distances)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickle, and derive the attributes that an older release lacked."""
-        super().__setstate__(state)
-        was_fitted = "circle_" in state
-        if not was_fitted or "is_great_" in state:
-            return
-
-        self.is_great_ = _was_held_great(self.sphere_mode, self.radius_)
-        self.rms_distance_ = None
-        if "_total_weight" in state:
-            self.rms_distance_ = _rms(
-                self.reconstruction_error_, state["_total_weight"]
-            )
+        super().__setstate__(upgrade_principal_circle(state))
 
 
 def _is_right_angle(radius: float) -> bool:
     """Return whether a radius is pi / 2, up to rounding."""
-    return bool(abs(radius - np.pi / 2) < GREAT_RADIUS_TOLERANCE)
-
-
-def _was_held_great(sphere_mode: str, radius: float) -> bool:
-    """Return whether a fit held its radius at pi / 2."""
-    return sphere_mode != "small" and _is_right_angle(radius)
-
-
-def _rms(sum_of_squares: float, total_weight: float) -> float:
-    """Return the root mean square, given a weighted sum of squares."""
-    return float(np.sqrt(sum_of_squares / total_weight))
+    return bool(abs(radius - np.pi / 2) < GREAT_CIRCLE_TOLERANCE)

@@ -9,7 +9,10 @@ import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.circle import GREAT_CIRCLE_TOLERANCE
 from geomstats_spc.learning.principal_nested_spheres import Level
 
 #: The attributes of an estimator, as ``pickle`` passes them to ``__setstate__``.
@@ -93,6 +96,28 @@ def _upgrade_density(density: Any, space: Any) -> dict[str, Any]:
     if len(background["center"]) != geometry.size:
         background["center"] = geometry.check(background["center"].reshape(space.shape))
     return density
+
+
+def upgrade_principal_circle(state: State) -> State:
+    """Return the state of a `PrincipalCircle` of any release in today's form."""
+    state = dict(state)
+    state.setdefault("alpha", 0.01)
+    state.setdefault("concentric", False)
+    if "circle_" not in state:
+        return state
+
+    if "is_great_" not in state:
+        is_right_angle = abs(state["radius_"] - np.pi / 2) < GREAT_CIRCLE_TOLERANCE
+        state["is_great_"] = state["sphere_mode"] != "small" and bool(is_right_angle)
+        state["rms_distance_"] = None
+        if "_total_weight" in state:
+            mean_square = state["reconstruction_error_"] / state["_total_weight"]
+            state["rms_distance_"] = float(np.sqrt(mean_square))
+
+    # The great circle beside a small one cannot be derived without the data.
+    state.setdefault("great_circle_", state["circle_"] if state["is_great_"] else None)
+    state.setdefault("held_out_ratio_", None)
+    return state
 
 
 def upgrade_principal_tree(state: State) -> State:

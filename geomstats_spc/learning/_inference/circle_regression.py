@@ -14,11 +14,12 @@ resamples it. A *unit* is an independent point, group or block of time (see ``un
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy, unit
+from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy, unit
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._inference.units import Units, regression_window_share
+from geomstats_spc.learning._inference.units import Units, regression_window_share, units_of_labels
 
 #: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
 #: this.
@@ -27,11 +28,15 @@ MIN_DESIGN_EIGENVALUE = 1e-13
 MIN_ANGLE_FROM_CENTER = 1e-9
 
 
+class UndeterminedCircleError(ValueError):
+    """The data does not determine a circle well enough to give its error."""
+
+
 def undetermined_circle(cause: str) -> ValueError:
     """Return the error to raise if a circle has no confidence region."""
-    return ValueError(
+    return UndeterminedCircleError(
         f"The data does not determine the circle: {cause}. Give more points or a "
-        'longer arc, or use sphere_mode="great" on the 2-sphere.'
+        'longer arc, or use sphere_mode="great" for one circle on the 2-sphere.'
     )
 
 
@@ -112,53 +117,10 @@ class CircleRegression:
         No circle is fitted again. The moves are those of the linear model.
         """
         variables = self.variables(sample.points)
-
-        # A unit that stands for several observations loses only one of them.
-        shares = sample.shares / units.counts[units.of_row]
-        weighted_design = shares[:, None] * variables.design
-        unit_grams = _sum_products(units, weighted_design, variables.design)
-        unit_moments = _sum_products(units, weighted_design, variables.offsets)
-        gram = np.tensordot(units.counts, unit_grams, axes=1)
-
-        grams_without_unit = gram - unit_grams
-        if np.linalg.eigvalsh(grams_without_unit).min() < MIN_DESIGN_EIGENVALUE:
-            raise undetermined_circle(
-                "it rests on one point or group, or all lie in one or two places"
-            )
-        linear_moves = np.linalg.solve(grams_without_unit, unit_moments)
-
-        # Correct for the curvature of the distance. Without the exact Hessian, noise
-        # would make a short arc look longer than it is.
-        hessian = self._hessian(gram, variables, sample.shares)
-        exact_moves = np.linalg.pinv(hessian) @ gram @ linear_moves
-
-        # The jackknife's variance is (n - 1) / n times the sum over n observations.
-        n_observations = units.counts.sum()
-        scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
-        moves = scales[:, None, None] * exact_moves
-
-        dof = _satterthwaite_dof(units, shares, unit_grams, gram)
+        from_center = self.circle.radius - variables.offsets[:, 0]
+        curvature = curvature_term(variables, from_center, sample.shares)
+        moves, dof = leave_units_out(variables, curvature, sample, units)
         return self._split_moves(moves, dof)
-
-    def _hessian(self, gram: NDArray, variables: Variables, shares: NDArray) -> NDArray:
-        """Return the Hessian of half the mean squared distance, for the coefficients.
-
-        The linear model gives only the ``gram`` matrix. The exact Hessian has a second
-        term, because the distance d from the centre to a point has the second
-        derivative 1 / tan(d) when the centre moves perpendicular to that direction.
-        """
-        inward_offsets = variables.offsets[:, 0]
-        angles_from_center = self.circle.radius - inward_offsets
-        tangents = np.tan(np.maximum(angles_from_center, MIN_ANGLE_FROM_CENTER))
-        weights = shares * inward_offsets / tangents
-
-        cosines = variables.design[:, 0]
-        sines = variables.design[:, 1]
-        along_circle = np.column_stack([-sines, cosines])
-
-        hessian = gram.copy()
-        hessian[:2, :2] -= (along_circle.T * weights) @ along_circle
-        return hessian
 
     def _split_moves(self, moves: NDArray, dof: NDArray) -> Jackknife:
         """Split the moves, [n_units, n_coefficients, dim - 1], into named parts."""
@@ -179,6 +141,79 @@ class CircleRegression:
             center_dof=dof[:2].mean(),
             radius_dof=radius_dof,
         )
+
+
+def great_circle_p_value(small: Circle, sample: Sample) -> float:
+    """Test whether a small circle could be great, if groups share their errors.
+
+    This is Student's test of the cotangent of the radius, whose estimate is nearly
+    Gaussian. Its standard error comes from leaving out one group at a time.
+    """
+    units = units_of_labels(np.asarray(sample.groups), "groups")
+    try:
+        jackknife = CircleRegression(small, great=False).jackknife(sample, units)
+    except UndeterminedCircleError:
+        # A single group decides the radius, so its error is unknown.
+        return 1.0
+
+    # The cotangent falls by 1 / sin(r)^2 for each radian that the radius grows.
+    radius_error = np.linalg.norm(jackknife.shrinkage)
+    statistic = np.cos(small.radius) * np.sin(small.radius) / (radius_error + TINY)
+    return float(2 * stats.t.sf(abs(statistic), df=len(units.counts) - 1))
+
+
+def curvature_term(
+    variables: Variables, from_center: NDArray, shares: NDArray
+) -> NDArray:
+    """Return the Gram matrix of the two tilts minus their exact Hessian, [2, 2].
+
+    The linear model gives only the Gram matrix. The Hessian of half the mean squared
+    distance has a second term, because the distance d from the centre to a point,
+    ``from_center``, has the second derivative 1 / tan(d) when the centre moves
+    perpendicular to that direction.
+    """
+    tangents = np.tan(np.maximum(from_center, MIN_ANGLE_FROM_CENTER))
+    weights = shares * variables.offsets[:, 0] / tangents
+
+    cosines = variables.design[:, 0]
+    sines = variables.design[:, 1]
+    along_circle = np.column_stack([-sines, cosines])
+    return (along_circle.T * weights) @ along_circle
+
+
+def leave_units_out(
+    variables: Variables, curvature: NDArray, sample: Sample, units: Units
+) -> tuple[NDArray, NDArray]:
+    """Return the jackknife's moves of the coefficients, and their degrees of freedom.
+
+    The moves have the shape [n_units, n_coefficients, dim - 1], and are scaled as in
+    `Jackknife`. ``curvature`` is the result of `curvature_term`.
+    """
+    # A unit that stands for several observations loses only one of them.
+    shares = sample.shares / units.counts[units.of_row]
+    weighted_design = shares[:, None] * variables.design
+    unit_grams = _sum_products(units, weighted_design, variables.design)
+    unit_moments = _sum_products(units, weighted_design, variables.offsets)
+    gram = np.tensordot(units.counts, unit_grams, axes=1)
+
+    grams_without_unit = gram - unit_grams
+    if np.linalg.eigvalsh(grams_without_unit).min() < MIN_DESIGN_EIGENVALUE:
+        raise undetermined_circle(
+            "it rests on one point or group, or all lie in one or two places"
+        )
+    linear_moves = np.linalg.solve(grams_without_unit, unit_moments)
+
+    # Correct for the curvature of the distance. Without the exact Hessian, noise would
+    # make a short arc look longer than it is.
+    hessian = gram.copy()
+    hessian[:2, :2] -= curvature
+    exact_moves = np.linalg.pinv(hessian) @ gram @ linear_moves
+
+    # The jackknife's variance is (n - 1) / n times the sum over n observations.
+    n_observations = units.counts.sum()
+    scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
+    moves = scales[:, None, None] * exact_moves
+    return moves, _satterthwaite_dof(units, shares, unit_grams, gram)
 
 
 def _sum_products(units: Units, left: NDArray, right: NDArray) -> NDArray:

@@ -9,7 +9,9 @@ Each module imports only the modules listed before it:
 - ``levels``: the choice between a small and a great subsphere;
 - ``nested``: nested spheres, one level after another;
 - ``fits``: circles, in a sphere of any dimension;
-- ``cones``: circles through axial data, for which x and -x are the same point.
+- ``cones``: circles through axial data, for which x and -x are the same point;
+- ``held_out``: the check of a small circle or a cone on held-out parts of the data;
+- ``concentric``: circles that share their centre, one for each group.
 
 All take a `Sample` of unit vectors in *canonical order*: a shuffle that depends only on
 the points, so that no result depends on the order of the user's rows. An *error* is a

@@ -92,6 +92,8 @@ class CircleChoice(NamedTuple):
     is_small: bool
     #: In the mode "adaptive", the p-value of the great circle. Otherwise None.
     p_value: float | None
+    #: The points that the great circle is fitted to. For axes, these are the arc.
+    great_sample: Sample
 
 
 def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
@@ -104,11 +106,11 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
     great = Cone(great_fit.error, great_fit.axis)
     arc = _as_one_arc(sample, pole=great.center)
     if mode == "great":
-        return CircleChoice(arc, is_small=False, p_value=None)
+        return CircleChoice(arc, is_small=False, p_value=None, great_sample=arc)
     if sample.n_points < N_CONE_PARAMETERS:
         # Two axes lie on many cones, but determine a unique great circle.
         p_value = 1.0 if mode == "adaptive" else None
-        return CircleChoice(arc, is_small=False, p_value=p_value)
+        return CircleChoice(arc, is_small=False, p_value=p_value, great_sample=arc)
 
     cones = _compare_cones(sphere, sample, arc, alpha)
     cone_ends = _ends_towards(sample, cones.chosen.center)
@@ -128,10 +130,10 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
 
     if not is_small:
         _warn_if_rivals(great, cones.best)
-        return CircleChoice(arc, is_small=False, p_value=p_value)
+        return CircleChoice(arc, is_small=False, p_value=p_value, great_sample=arc)
     if cones.in_doubt:
         _warn_if_rivals(cones.of_arc, cones.best)
-    return CircleChoice(cone_ends, is_small=True, p_value=p_value)
+    return CircleChoice(cone_ends, is_small=True, p_value=p_value, great_sample=arc)
 
 
 def firmness_of(sample: Sample, center: NDArray) -> float:
@@ -203,7 +205,7 @@ def _warn_if_rivals(simple: Cone, best: Cone) -> None:
             f"are {np.degrees(angle):.0f} degrees apart, so center_ may be that far "
             'off. Give more axes, or use sphere_mode="great" if the circle is great.',
             FitWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

@@ -153,7 +153,7 @@ def fit_exact_circle(
         warnings.warn(
             f"The circle did not converge in {MAX_CIRCLE_STEPS} steps.",
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return best.circle
 
