@@ -327,6 +327,10 @@ def test_a_fold_from_strikes_and_dips(tmp_path, capsys, rng, radius):
     assert_allclose(np.array(found[:3], float), [42, 18, radius], atol=1.5)
     assert (found[3] == "a great circle") == (radius == 90)
     assert "test of a cylindrical fold" in said
+    # The cylinder comes first. Its axis is near the least eigenvector of the poles.
+    first = re.search(r"cylinder: axis at \w+ (.*), \w+ (.*)\ncircle: ", said).groups()
+    expected = geomstats_spc.to_trend_plunge(np.linalg.svd(poles)[2][-1], axial=True)
+    assert_allclose(np.array(first, float), expected, atol=0.5)
 
 
 def test_only_planes_without_the_axial_flag_are_told_to_give_it(tmp_path, capsys):

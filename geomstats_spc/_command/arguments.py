@@ -38,6 +38,7 @@ METHODS_OF_OPTION = {
     "compare": ("curve", "circle"),
     "axial": ("curve", "circle", "path"),
     "sphere_mode": ("circle",),
+    "concentric": ("circle",),
     "root": ("tree",),
     "tips": ("tree",),
     "n_tips": ("tree",),
@@ -223,6 +224,12 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         help="whether a circle's radius is free, is 90 degrees, or is chosen by "
         "testing for a great circle (default: small, but adaptive with --axial)",
     )
+    group.add_argument(
+        "--concentric",
+        action="store_true",
+        help="fit a circle to each --group, all round one centre, such as the Euler "
+        "pole of transform faults",
+    )
 
 
 def _add_profile_arguments(parser: argparse.ArgumentParser) -> None:
@@ -369,6 +376,12 @@ def _check_combinations(
     needs_sphere = args.axial or args.method in ("circle", "network")
     if needs_sphere and is_euclidean(args):
         parser.error("axes, circles and networks need --space sphere")
+    if args.concentric and not args.group:
+        parser.error("--concentric needs --group, to name the circle of each point")
+    if args.concentric and (args.sphere_mode or args.compare or args.profile):
+        parser.error(
+            "--concentric cannot be combined with --sphere-mode, --compare or --profile"
+        )
     if args.compare and args.weight:
         parser.error("--compare cannot be combined with --weight")
     if args.level is not None and not args.profile:

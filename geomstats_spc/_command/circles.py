@@ -1,4 +1,4 @@
-"""Print a fitted circle and its confidence region, in the input's coordinates.
+"""Fit a circle, and print it with its confidence region in the input's coordinates.
 
 The centre of a circle is of the same type as the points: a place, a direction or an
 axis. The poles of a folded bed lie on a circle whose centre is the *fold axis*. The
@@ -6,10 +6,14 @@ fold is *cylindrical* if that circle is a great circle, and otherwise the poles 
 cone.
 """
 
+import argparse
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 import geomstats_spc as spc
-from geomstats_spc._command.inputs import Coordinates
+from geomstats_spc._command.inputs import Coordinates, Inputs
 from geomstats_spc.geometry._arrays import Array, to_numpy
 
 #: A centre is printed with at most this many decimals, however small its error is.
@@ -22,25 +26,58 @@ TREND_DIGITS = 3
 PLUNGE_DIGITS = 2
 
 
+def fit_circle(
+    args: argparse.Namespace, inputs: Inputs, space: Any
+) -> spc.PrincipalCircle:
+    """Return the circle, or the concentric circles, that the flags ask for."""
+    sphere_mode = args.sphere_mode
+    if sphere_mode is None:
+        sphere_mode = "adaptive" if args.axial and not args.concentric else "small"
+
+    groups = inputs.fit_arguments.get("groups")
+    has_one_group = groups is not None and len(pd.unique(np.asarray(groups))) == 1
+    if has_one_group and not args.concentric:
+        # The circle can still be fitted. Its region will say that the groups are few.
+        groups = None
+    model = spc.PrincipalCircle(
+        space, sphere_mode=sphere_mode, concentric=args.concentric
+    )
+    return model.fit(
+        inputs.X, weights=inputs.fit_arguments.get("weights"), groups=groups
+    )
+
+
 def print_circle(
     model: spc.PrincipalCircle, coordinates: Coordinates, *, axial: bool
 ) -> None:
-    """Print the radius of a circle, and its centre if the space has dimension 2."""
+    """Print the radius of a circle, and its centre if the space has dimension 2.
+
+    For axes, the axis of the cylinder comes first, even if the circle is a cone.
+    """
+    if axial and model.great_circle_ is not None:
+        axis = _center_text(model.great_circle_.center, coordinates, axial=axial)
+        print(f"cylinder: axis at {axis}")
+
+    if model.space.dim == 2:
+        name = f"{len(model.circles_)} circles" if model.concentric else "circle"
+        center = _center_text(model.center_, coordinates, axial=axial)
+        print(f"{name}: centre at {center}")
+    if model.concentric:
+        radii = np.degrees(to_numpy(model.radii_))
+        print(f"radii: from {radii.min():.4g} to {radii.max():.4g} degrees")
+    else:
+        degrees = np.degrees(model.radius_)
+        print(f"radius: {model.radius_:.4g} rad, or {degrees:.4g} degrees")
+
+
+def _center_text(center: Array, coordinates: Coordinates, *, axial: bool) -> str:
+    """Return a centre in the input's coordinates, such as "trend 42.1, plunge 18"."""
     names = coordinates.orientation_names
-    if names is not None:
-        trend, plunge = spc.to_trend_plunge(model.center_, axial=axial)
-        print(
-            f"circle: centre at {names.trend} {float(trend):.6g}, "
-            f"{names.plunge} {float(plunge):.6g}"
-        )
-    elif model.space.dim == 2:
-        latitude, longitude = spc.to_latlon(model.center_)
-        print(
-            f"circle: centre at latitude {float(latitude):.6g}, "
-            f"longitude {float(longitude):.6g}"
-        )
-    degrees = np.degrees(model.radius_)
-    print(f"radius: {model.radius_:.4g} rad, or {degrees:.4g} degrees")
+    if names is None:
+        latitude, longitude = spc.to_latlon(center)
+        return f"latitude {float(latitude):.6g}, longitude {float(longitude):.6g}"
+    trend, plunge = spc.to_trend_plunge(center, axial=axial)
+    return f"{names.trend} {float(trend):.6g}, {names.plunge} {float(plunge):.6g}"
 
 
 def print_region(
@@ -69,17 +106,29 @@ def print_region(
         center_text += " " + _place_text(center, decimals)
 
     size_text = f"{major_axis:.{decimals + 1}f} by {minor_axis:.{decimals + 1}f}"
-    radius_name = "cone" if are_orientations or axial else "radius"
-    radius_text = _radius_text(region, decimals)
-    print(f"{center_text}, 95% within {size_text} degrees; {radius_name} {radius_text}")
+    text = f"{center_text}, 95% within {size_text} degrees"
+    if region.radius_interval is not None:
+        radius_name = "cone" if are_orientations or axial else "radius"
+        radius = _radius_text(region.circle.radius, region.radius_interval, decimals)
+        text += f"; {radius_name} {radius}"
+    print(text)
 
 
-def print_great_circle_test(p_value: float, coordinates: Coordinates) -> None:
-    """Print the p-value of the hypothesis that the circle is a great circle."""
+def print_great_circle_test(
+    model: spc.PrincipalCircle, coordinates: Coordinates
+) -> None:
+    """Print the evidence on which "adaptive" chose a great or a small circle."""
     if coordinates.are_poles_of_planes:
-        print(f"test of a cylindrical fold: p = {p_value:.2g}")
+        print(f"test of a cylindrical fold: p = {model.p_value_:.2g}")
+        small_name = "cone"
     else:
-        print(f"test of a great circle: p = {p_value:.2g}")
+        print(f"test of a great circle: p = {model.p_value_:.2g}")
+        small_name = "small circle"
+    if model.held_out_ratio_ is not None:
+        print(
+            f"held-out error of the {small_name}: {model.held_out_ratio_:.2g} times "
+            "the error of the great circle (it is chosen below 1)"
+        )
 
 
 def _trend_and_plunge_text(direction: Array, decimals: int, *, axial: bool) -> str:
@@ -110,10 +159,10 @@ def _place_text(point: Array, decimals: int) -> str:
     return f"{latitude_text} {longitude_text}"
 
 
-def _radius_text(region: spc.ConfidenceRegion, decimals: int) -> str:
+def _radius_text(radius: float, interval: tuple[float, float], decimals: int) -> str:
     """Return the radius with its interval, in degrees, such as "71 (68 to 74)"."""
-    radius = np.degrees(region.circle.radius)
-    low, high = np.degrees(region.radius_interval)
+    radius = np.degrees(radius)
+    low, high = np.degrees(interval)
     interval_width = np.ptp([radius, low, high])
     # Only a great circle has a radius that was not estimated, and so has no error.
     if interval_width == 0:

@@ -75,18 +75,16 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
 
 def _fit_circle(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     """Fit a `PrincipalCircle`, with its confidence region if it has one."""
-    sphere_mode = args.sphere_mode
-    if sphere_mode is None:
-        sphere_mode = "adaptive" if args.axial else "small"
-    model = spc.PrincipalCircle(_make_space(args, inputs), sphere_mode=sphere_mode)
-    model.fit(inputs.X, weights=inputs.fit_arguments.get("weights"))
+    model = circles.fit_circle(args, inputs, _make_space(args, inputs))
 
     circles.print_circle(model, inputs.coordinates, axial=args.axial)
     position = model.transform(inputs.X)[:, 0]
-    distances = _distances(model.space, inputs.X, model.project(inputs.X))
+    projections = model.project(inputs.X, groups=inputs.fit_arguments.get("groups"))
+    distances = _distances(model.space, inputs.X, projections)
     _print_rms_distance(args, inputs, distances)
     point_columns = {"position": position, "distance": distances}
-    curves = [_lift_to_sphere(model.circle_.resample(N_CIRCLE_VERTICES))]
+    fitted = model.circles_ if args.concentric else [model.circle_]
+    curves = [_lift_to_sphere(circle.resample(N_CIRCLE_VERTICES)) for circle in fitted]
 
     try:
         region = model.confidence(inputs.X, **inputs.fit_arguments)
@@ -95,7 +93,7 @@ def _fit_circle(args: argparse.Namespace, inputs: Inputs) -> FitResult:
         return FitResult(model, curves, point_columns)
     circles.print_region(region, inputs.coordinates, axial=args.axial)
     if model.p_value_ is not None:
-        circles.print_great_circle_test(model.p_value_, inputs.coordinates)
+        circles.print_great_circle_test(model, inputs.coordinates)
 
     can_draw_region = model.space.dim == 2
     if can_draw_region:

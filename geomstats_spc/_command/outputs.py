@@ -235,8 +235,11 @@ def _vertex_table(inputs: Inputs, result: FitResult, *, axial: bool) -> pd.DataF
     return pd.concat(tables)
 
 
-def _curve_identifiers(model: Any, index: int) -> dict[str, int]:
-    """Return the fields that identify a curve within a tree or a network."""
+def _curve_identifiers(model: Any, index: int) -> dict[str, Any]:
+    """Return the fields that identify a curve, if the fit has several."""
+    if hasattr(model, "circles_"):
+        radius = np.degrees(model.circles_[index].radius)
+        return {"group": str(model.groups_[index]), "radius_degrees": float(radius)}
     if isinstance(model, spc.PrincipalTree):
         return {"branch": index, "parent": int(model.tree_.parents[index])}
     if isinstance(model, spc.LocalPrincipalCurves):

@@ -1,9 +1,10 @@
 """Save fitted curves and estimators as JSON, and load them without running code.
 
-The *item* of a file is the curve, the circle or the tree. A file holds the arguments
-of its class, and a description of its space from ``_space_record``. It also holds the
-length of the item, and the lengths of a few tangent vectors. Comparing these lengths on
-loading shows whether the item and its metric were rebuilt as they were.
+The *item* of a file is the curve, the circle or the tree, or a list of concentric
+circles. A file holds the arguments of its class, and a description of its space from
+``_space_record``. It also holds the length of the item, and the lengths of a few
+tangent vectors. Comparing these lengths on loading shows whether the item and its
+metric were rebuilt as they were.
 
 Some estimators are saved in full: a file holds their state as well as an item. The item
 of a `SplineRegression`, or *path by time*, is its curve. Nested spheres and principal
@@ -54,6 +55,39 @@ class _Mean:
         self.point = point
 
 
+class _ConcentricCircles:
+    """The item of a list of circles that differ only in their radii."""
+
+    def __init__(
+        self, space: Manifold, center: Array, radii: Array, basis: Array
+    ) -> None:
+        self.circles = [Circle(space, center, radius, basis) for radius in radii]
+        self.space = self.circles[0].space
+        self.center = self.circles[0].center
+        self.radii = radii
+        self.basis = self.circles[0].basis
+        self.length = sum(circle.length for circle in self.circles)
+
+    @classmethod
+    def of(cls, circles: list[Circle]) -> "_ConcentricCircles":
+        """Return the item of circles, or raise an error if they are not concentric."""
+        first = circles[0]
+        for circle in circles:
+            is_concentric = (
+                type(circle.space) is type(first.space)
+                and circle.space.dim == first.space.dim
+                and np.allclose(to_numpy(circle.center), to_numpy(first.center), 0)
+                and np.allclose(to_numpy(circle.basis), to_numpy(first.basis), 0)
+            )
+            if not is_concentric:
+                raise ValueError(
+                    "Circles can share a file only if they have the same space, centre "
+                    "and basis. Save each of these to a file of its own."
+                )
+        radii = [float(circle.radius) for circle in circles]
+        return cls(first.space, first.center, radii, first.basis)
+
+
 class StoredEstimator(Protocol):
     """An estimator that is saved in full, as its item and its state."""
 
@@ -76,6 +110,7 @@ VERSION = 2
 KINDS = {
     "curve": _Kind(GeodesicPolyline, ["vertices", "closed"]),
     "circle": _Kind(Circle, ["center", "radius", "basis"]),
+    "concentric circles": _Kind(_ConcentricCircles, ["center", "radii", "basis"]),
     "tree": _Kind(GeodesicTree, ["vertices", "edges"]),
     "model": _Kind(_Mean, ["point"]),
 }
@@ -120,7 +155,8 @@ def save(path: str | PathLike[str], fitted: Any) -> None:
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
         `SplineRegression`, `PrincipalNestedSpheres` and `PrincipalGeodesicAnalysis` are
         saved in full. For any other estimator, only ``curve_``, ``circle_`` or
-        ``tree_`` is saved.
+        ``tree_`` is saved. Of concentric circles, ``circles_`` is saved, without the
+        labels of their groups. Such a list can also be given by itself.
 
     Examples
     --------
@@ -175,6 +211,7 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
     fitted : GeodesicPolyline, Circle, GeodesicTree or fitted estimator
         A curve, a circle or a tree gives the same projections as the saved object. An
         estimator that was saved in full is fitted, and gives the same results.
+        Concentric circles are returned as a list, in the order of ``groups_``.
 
     Examples
     --------
@@ -186,6 +223,8 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
         record = json.loads(content)
         if "estimator" in record or isinstance(item, _Mean):
             return _rebuild_estimator(record["estimator"], item)
+        if isinstance(item, _ConcentricCircles):
+            return item.circles
         return item
     except REBUILDING_ERRORS as error:
         if type(error) is KeyError:
@@ -197,6 +236,10 @@ def load(path: str | PathLike[str], *, space: Manifold | None = None) -> Any:
 
 def _kind_and_item(fitted: Any) -> tuple[str, Any]:
     """Return the name of the kind, and the item, that `save` writes for an object."""
+    circles = getattr(fitted, "circles_", fitted)
+    is_list = isinstance(circles, list) and len(circles) > 0
+    if is_list and all(isinstance(circle, Circle) for circle in circles):
+        return "concentric circles", _ConcentricCircles.of(circles)
     for name, kind in KINDS.items():
         # An estimator holds its item as curve_, circle_ or tree_.
         item = getattr(fitted, f"{name}_", fitted)
@@ -319,7 +362,7 @@ def _tangent_lengths(item: Any) -> list[float]:
     geometry = geometry_of(item.space, convert=False)
     if isinstance(item, _Mean):
         first_point = item.point
-    elif isinstance(item, Circle):
+    elif isinstance(item, Circle | _ConcentricCircles):
         first_point = item.center
     else:
         first_point = item.vertices[0]

@@ -35,6 +35,7 @@ from geomstats_spc.learning._inference.circle_regression import CircleRegression
 from geomstats_spc.learning._inference.fitted_data import (
     check_data_of_circle,
     check_fitted_data,
+    single_circle,
 )
 from geomstats_spc.learning._inference.offsets import is_beside
 from geomstats_spc.learning._inference.refits import (
@@ -219,7 +220,7 @@ def bootstrap_band(
 
     # Find the points that the estimator used, and how to fit them again.
     is_circle = isinstance(estimator, PrincipalCircle)
-    curve = estimator.circle_ if is_circle else estimator.curve_
+    curve = single_circle(estimator) if is_circle else estimator.curve_
     chain = Chain.of(curve)
     grid = np.linspace(0, 1, n_positions, endpoint=not chain.closed)
     inliers = _find_inliers(estimator, chain, data)

@@ -214,6 +214,8 @@ def compare_curves(
     if not isinstance(estimator, CurveTransformer):
         kind = type(estimator).__name__
         raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
+    if getattr(estimator, "concentric", False):
+        raise ValueError("Each set needs a single circle, so use concentric=False.")
     check_level(level)
     n_needed = _n_labellings_needed(level)
     check_number(n_permutations, "n_permutations", n_needed - 1, integer=True)

@@ -14,7 +14,12 @@ from geomstats.geometry.manifold import Manifold
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_backend, to_numpy
-from geomstats_spc.geometry._checks import check_choice, check_level, check_number
+from geomstats_spc.geometry._checks import (
+    check_choice,
+    check_level,
+    check_number,
+    tidy_label,
+)
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
 from geomstats_spc.geometry.circle import GREAT_CIRCLE_TOLERANCE, Circle, circle_space
@@ -36,7 +41,10 @@ from geomstats_spc.learning._core.sample import (
 from geomstats_spc.learning._core.scoring import LikelihoodMixin
 from geomstats_spc.learning._fit.legacy import upgrade_principal_circle
 from geomstats_spc.learning._inference.circle_regression import great_circle_p_value
-from geomstats_spc.learning._inference.fitted_data import check_data_of_circle, single_circle
+from geomstats_spc.learning._inference.fitted_data import (
+    check_data_of_circle,
+    single_circle,
+)
 from geomstats_spc.learning._inference.units import (
     warn_if_correlated,
     weights_are_counts,
@@ -50,9 +58,17 @@ from geomstats_spc.learning._subspheres.fits import (
     fit_exact_circle,
     fit_extrinsic_circle,
 )
-from geomstats_spc.learning._subspheres.held_out import RivalCircles, held_out_ratio, warn_if_far_apart
-from geomstats_spc.learning._time.reading import check_groups, one_per_row, tidy_label
-from geomstats_spc.learning.confidence import ConfidenceRegion, concentric_region, confidence_region
+from geomstats_spc.learning._subspheres.held_out import (
+    RivalCircles,
+    held_out_ratio,
+    warn_if_far_apart,
+)
+from geomstats_spc.learning._time.reading import check_groups, one_per_row
+from geomstats_spc.learning.confidence import (
+    ConfidenceRegion,
+    concentric_region,
+    confidence_region,
+)
 
 #: In dimension 2, the background of `score` is fitted to at most this many points. It
 #: has only a centre and a spread, and for axes finding the centre takes quadratic time.
@@ -62,7 +78,14 @@ N_GREAT_CIRCLE_COEFFICIENTS = 2
 #: A small circle also has an intercept in each normal direction.
 N_SMALL_CIRCLE_COEFFICIENTS = 3
 #: The attributes that only a single circle has, or only concentric circles have.
-ATTRIBUTES_OF_ONE_KIND = ("circle_", "radius_", "circles_", "radii_", "groups_", "_group_shares")
+ATTRIBUTES_OF_ONE_KIND = (
+    "circle_",
+    "radius_",
+    "circles_",
+    "radii_",
+    "groups_",
+    "_group_shares",
+)
 
 
 class PrincipalCircle(LikelihoodMixin, CurveTransformer):
@@ -167,6 +190,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     0.8
     """
 
+    # A pipeline with metadata routing passes the groups on without being asked to.
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
     great_circle_: Circle | None
     p_value_: float | None
     held_out_ratio_: float | None
@@ -211,7 +237,7 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         groups : array-like, shape=[n_samples], optional
             With ``concentric=True``, the label of each point's circle. Otherwise the
             labels of outcrops, subjects or tracks, whose points may share an error. The
-            test of ``"adaptive"`` then allows for that, and the other modes ignore them.
+            test of ``"adaptive"`` then allows for that. The other modes ignore them.
 
         Returns
         -------
@@ -443,9 +469,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         groups : array-like, shape=[n_samples], optional
             Labels of outcrops, subjects or tracks, whose points may share an error.
             Concentric circles need the labels that they were fitted with. If six or
-            more of their groups have several points, the region allows for an error of
-            each group. Otherwise it treats the points, or blocks of time, as
-            independent.
+            more of their groups have several points, or if three or more disagree about
+            the centre, the region allows for an error of each group. Otherwise it
+            treats the points, or blocks of time, as independent.
         frequency_weights : bool, optional
             True if a weight counts repeated, independent measurements. False if each
             row is one measurement, and its weight only says how much it matters. By
@@ -550,7 +576,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         if not self._is_concentric:
             return self._locate_for_score(sample.points)
         indices = np.asarray(sample.groups)
-        projection = concentric.project_on_circles(self.circles_, sample.points, indices)
+        projection = concentric.project_on_circles(
+            self.circles_, sample.points, indices
+        )
         return Located(to_numpy(projection.position), to_numpy(projection.dist))
 
     def _mixture(self, noise: float) -> concentric.CircleMixture:

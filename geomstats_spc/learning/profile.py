@@ -29,6 +29,7 @@ from geomstats_spc.learning._corridor.members import (
 )
 from geomstats_spc.learning._corridor.summary import Spread, Windows
 from geomstats_spc.learning._corridor.trips import sample_trips
+from geomstats_spc.learning._inference.fitted_data import single_circle
 from geomstats_spc.learning._time.reading import (
     check_groups,
     one_per_row,
@@ -168,7 +169,7 @@ def _fitted_geometry(model: Any) -> GeodesicPolyline | Circle | GeodesicTree:
         fitted = model.curve_
     elif isinstance(model, PrincipalCircle):
         check_is_fitted(model)
-        fitted = model.circle_
+        fitted = single_circle(model)
     elif isinstance(model, PrincipalTree):
         check_is_fitted(model)
         fitted = model.tree_

@@ -30,6 +30,7 @@ CURVE_ATTRIBUTES = (
     "tree_",
     "branches",
     "circle_",
+    "circles_",
     "nested_spheres_",
     "outline",
 )

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from geomstats_spc.geometry._arrays import Array, NDArray
+from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
 from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry.circle import Circle
+from geomstats_spc.geometry.coordinates import to_trend_plunge
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._flat_scene import draw_flat_scene, make_flat_scene
 from geomstats_spc.visualization._items import (
+    curves_of,
     is_projective_plane,
     is_two_sphere,
     items_of,
@@ -39,6 +42,10 @@ COMPASS_RADIUS = 1.07
 AXES_RADIUS = 1.13
 #: The dark grey of the rim and of the letters.
 RIM_COLOR = "0.4"
+#: The label of a centre is this many points above or below its cross.
+CENTER_LABEL_OFFSET = 6
+#: A label's white background has this opacity, so that what it covers still shows.
+CENTER_LABEL_OPACITY = 0.7
 
 
 def plot_stereonet(
@@ -59,6 +66,9 @@ def plot_stereonet(
     side. With a curve of ``Hypersphere(2)``, the points are directions, as in
     palaeomagnetism. A direction that points up is drawn at its own trend, with an open
     marker or a dashed line.
+
+    The centre of each circle, such as a fold's axis, is marked by a cross and labelled
+    with its trend and plunge. For a fitted cone, the axis of the cylinder is shown too.
 
     Parameters
     ----------
@@ -101,10 +111,56 @@ def plot_stereonet(
     is_far = None if axial else partial(_is_upward, frame=frame)
     ax = draw_flat_scene(ax, scene, to_axes, labels, is_far=is_far)
 
-    x, y = to_axes(region_centers(items_of(fitted))).T
-    ax.plot(x, y, **_style.CENTER_STYLE)
+    _draw_centers(ax, items_of(fitted), frame=frame, axial=axial)
     _draw_net(ax)
     return ax
+
+
+def _named_centers(items: list[Any], *, axial: bool) -> list[tuple[str, NDArray]]:
+    """Return the distinct centres of the items' circles, each with its name."""
+    named = []
+    for item in items:
+        cylinder = getattr(item, "great_circle_", None)
+        if axial and cylinder is not None and not item.is_great_:
+            named.append(("cone", to_numpy(item.center_)))
+            named.append(("cylinder", to_numpy(cylinder.center)))
+
+    name = "axis" if axial else "centre"
+    for curve in curves_of(items):
+        if isinstance(curve, Circle):
+            named.append((name, to_numpy(curve.center)))
+    named.extend((name, center) for center in region_centers(items))
+
+    distinct: list[tuple[str, NDArray]] = []
+    for name, center in named:
+        if not any(np.allclose(center, earlier) for _, earlier in distinct):
+            distinct.append((name, center))
+    return distinct
+
+
+def _draw_centers(ax: Axes, items: list[Any], *, frame: str, axial: bool) -> None:
+    """Mark the centres of circles, and label them as in "axis 125/26"."""
+    named = _named_centers(items, axial=axial)
+    centers = np.reshape([center for _, center in named], (-1, 3))
+    places = to_net(centers, frame=frame, axial=axial)
+    ax.plot(*places.T, **_style.CENTER_STYLE)
+
+    for (name, center), (x, y) in zip(named, places):
+        east, north = center[EAST_AND_NORTH_COLUMNS[frame]]
+        down = center[2] if frame == "ned" else -center[2]
+        trend, plunge = to_trend_plunge(np.array([north, east, down]), axial=axial)
+        # Two centres may be close together, so the lower one is labelled from below.
+        side = -1 if y < places[:, 1].max() else 1
+        ax.annotate(
+            f"{name} {round(float(trend)) % 360:03d}/{round(float(plunge)):02d}",
+            (x, y),
+            xytext=(0, side * CENTER_LABEL_OFFSET),
+            textcoords="offset points",
+            horizontalalignment="center",
+            verticalalignment="bottom" if side > 0 else "top",
+            fontsize="small",
+            bbox={"color": "white", "alpha": CENTER_LABEL_OPACITY, "pad": 1},
+        )
 
 
 def _is_upward(vectors: NDArray, *, frame: str) -> NDArray:

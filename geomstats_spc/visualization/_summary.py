@@ -98,9 +98,11 @@ def plot_summary(
         plot_globe(X, fitted, corridor=corridor, ax=panels.globe)
 
     labels = None
-    is_circle_with_region = len(curves) == 2 and len(region_centers(items)) == 1
-    if is_circle_with_region:
-        labels = ["circle", "confidence region of its centre"]
+    if len(items) == 2 and len(region_centers(items)) == 1:
+        if len(curves) == 2:
+            labels = ["circle", "confidence region of its centre"]
+        elif hasattr(items[0], "circles_"):
+            labels = ["circles", "confidence region of their centre"]
     plot_2d(
         X, fitted, corridor=corridor, color="position", labels=labels, ax=panels.flat
     )

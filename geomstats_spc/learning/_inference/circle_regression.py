@@ -19,7 +19,11 @@ from scipy import stats
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, to_numpy, unit
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.learning._core.sample import Sample
-from geomstats_spc.learning._inference.units import Units, regression_window_share, units_of_labels
+from geomstats_spc.learning._inference.units import (
+    Units,
+    regression_window_share,
+    units_of_labels,
+)
 
 #: The circle is undetermined if a leave-one-out Gram matrix has an eigenvalue below
 #: this.

@@ -5,12 +5,14 @@ intercepts are removed by subtracting each group's mean from the design matrix, 
 leaves the two coefficients that move the centre.
 
 A fault that is drawn a little askew has errors that its points share. So the groups are
-the independent units if there are enough of them, and otherwise the points are.
+the independent units if there are enough of them, or if they disagree about the centre.
+Otherwise the points are.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy, unit
 from geomstats_spc.geometry._spaces import geometry_of
@@ -37,8 +39,10 @@ from geomstats_spc.learning._subspheres.concentric import (
 )
 
 #: With at least this many groups of several points, the groups are the units. Fewer
-#: show their own variance so poorly that the region would often fill the sphere.
+#: show their own variance so poorly that the region would be needlessly large.
 MIN_GROUPS_AS_UNITS = 6
+#: Fewer groups are the units too, if they disagree at this level of significance.
+GROUP_DISAGREEMENT_LEVEL = 0.05
 #: Lower bound on the share of its error's variance that a residual keeps. A residual
 #: keeps none if its point has all the weight of its group.
 MIN_KEPT_VARIANCE = 1e-9
@@ -62,8 +66,8 @@ def concentric_jackknife(
 ) -> ConcentricJackknife:
     """Return how far the centre moves as each unit is left out in turn.
 
-    The ``groups`` of the sample are the indices of the circles. ``counted`` says whether
-    integer weights count repeated measurements.
+    The ``groups`` of the sample are the indices of the circles. ``counted`` says
+    whether integer weights count repeated measurements.
     """
     # A group of one point only sets its own radius.
     indices = np.asarray(sample.groups)
@@ -82,9 +86,12 @@ def concentric_jackknife(
     directions = unit(sample.points @ basis.T)
     if isinstance(space, ProjectiveSpace):
         directions *= np.where(sample.points @ center < 0, -1, 1)[:, None]
-    curvature = curvature_term(Variables(directions, offsets), from_center, sample.shares)
+    curvature = curvature_term(
+        Variables(directions, offsets), from_center, sample.shares
+    )
 
-    if len(used) >= MIN_GROUPS_AS_UNITS:
+    design = within_groups(directions, sample)
+    if _groups_are_units(Variables(design, offsets), sample):
         units = independent_units(sample, offsets, window_share=1.0, counted=counted)
         errors = offsets
     else:
@@ -93,7 +100,6 @@ def concentric_jackknife(
         units = independent_units(ungrouped, offsets, window_share, counted)
         errors = offsets / np.sqrt(_kept_variance(sample, units))[:, None]
 
-    design = within_groups(directions, sample)
     moves, dof = leave_units_out(Variables(design, errors), curvature, sample, units)
     tilts = moves[:, :, 0]
 
@@ -113,6 +119,38 @@ def concentric_jackknife(
     order = np.argsort(groups, kind="stable")
     tracks = np.split(offsets[order], np.cumsum(np.bincount(groups))[:-1])
     return ConcentricJackknife(circle, jackknife, units, tracks)
+
+
+def _groups_are_units(variables: Variables, sample: Sample) -> bool:
+    """Return whether the groups are many, or fit better with centres of their own."""
+    groups = np.asarray(sample.groups)
+    n_groups = groups.max() + 1
+    if n_groups >= MIN_GROUPS_AS_UNITS:
+        return True
+    if n_groups <= N_CENTER_PARAMETERS:
+        # So few groups could be askew without any sign of it, and show no variance.
+        return False
+
+    root_shares = np.sqrt(sample.shares)
+    design = root_shares[:, None] * variables.design
+    offsets = root_shares * variables.offsets[:, 0]
+    explained = 0.0
+    n_coefficients = 0
+    for group in range(n_groups):
+        is_member = groups == group
+        coefficients = np.linalg.lstsq(design[is_member], offsets[is_member], None)[0]
+        explained += np.sum((design[is_member] @ coefficients) ** 2)
+        n_coefficients += min(N_CENTER_PARAMETERS, np.count_nonzero(is_member) - 1)
+
+    # This is the F test of one centre against a centre for each group.
+    gained_freedom = n_coefficients - N_CENTER_PARAMETERS
+    left_freedom = sample.n_points - n_groups - n_coefficients
+    if left_freedom == 0:
+        return False
+    unexplained = max(np.sum(offsets**2) - explained, TINY)
+    statistic = (explained / gained_freedom) / (unexplained / left_freedom)
+    p_value = stats.f.sf(statistic, dfn=gained_freedom, dfd=left_freedom)
+    return bool(p_value < GROUP_DISAGREEMENT_LEVEL)
 
 
 def _kept_variance(sample: Sample, units: Units) -> NDArray:

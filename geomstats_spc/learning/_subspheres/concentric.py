@@ -4,8 +4,8 @@ For a given centre, the best radius of a group is the mean distance of its point
 only the centre is searched for, and its *error* is the variance of the distances within
 the groups. The error has local minima, so the search descends from several starts.
 
-The space is the 2-sphere, or the projective plane of axes. The functions take a `Sample`
-whose ``groups`` are the indices of the circles.
+The space is the 2-sphere, or the projective plane of axes. The functions take a
+`Sample` whose ``groups`` are the indices of the circles.
 """
 
 import warnings

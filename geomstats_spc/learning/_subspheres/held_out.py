@@ -172,7 +172,9 @@ def _center_text(circle: Circle) -> str:
     if isinstance(circle.space, ProjectiveSpace):
         trend, plunge = to_trend_plunge(circle.center, axial=True)
         rounded_trend = round(float(trend)) % 360
-        return f"{vector}, or trend and plunge {rounded_trend:03d}/{float(plunge):02.0f}"
+        return (
+            f"{vector}, or trend and plunge {rounded_trend:03d}/{float(plunge):02.0f}"
+        )
     latitude, longitude = to_latlon(circle.center)
     return (
         f"{vector}, or latitude {float(latitude):.1f} and longitude "
