@@ -40,17 +40,18 @@ def limbs(seed, n=60):
     return np.vstack(clouds) @ turn, turn[2]
 
 
-def faults(seed, n_faults=20, n_points=4, length=3, noise=0.03, askew=0):
+def faults(seed, n_faults=20, n_points=4, length=3, noise=0.03, askew=0, uneven=0.3):
     """Return the points of faults across a ridge, their faults, and the Euler pole.
 
-    The faults lie from 30 to 90 degrees from the pole, and their lengths vary by a
-    factor of 3. Each is turned about its middle by an error of ``askew``.
+    The faults lie from 30 to 90 degrees from the pole, and the logarithms of their
+    lengths have the standard deviation ``uneven``. Each is turned about its middle by
+    an error of ``askew``.
     """
     rng = np.random.default_rng([seed, n_faults, n_points])
     groups = np.repeat(np.arange(n_faults), n_points)
     radii = np.radians(rng.uniform(30, 90, n_faults))[groups]
     middles = np.radians(rng.uniform(0, 30, n_faults))[groups]
-    lengths = np.radians(length * rng.uniform(0.5, 1.5, n_faults))[groups]
+    lengths = np.radians(length * rng.lognormal(0, uneven, n_faults))[groups]
     slopes = np.radians(askew) * rng.standard_normal(n_faults)[groups]
 
     along = lengths * np.tile(np.linspace(-0.5, 0.5, n_points), n_faults)

@@ -240,12 +240,9 @@ def concentric_region(
             stacklevel=4,
         )
 
-    center = to_numpy(circle.center)
-    are_cones = isinstance(circle.space, ProjectiveSpace)
-    firmness = firmness_of(sample, center) if are_cones else 1.0
-    theta_moves = _moves_of_theta(circle.radius, jackknife, firmness)
+    theta_moves = _moves_of_theta(circle.radius, jackknife, firmness=1.0)
     quantile = _hotelling_quantile(level, circle.space.dim, jackknife.center_dof)
-    frame = np.vstack([center, to_numpy(circle.basis)])
+    frame = np.vstack([to_numpy(circle.center), to_numpy(circle.basis)])
     ellipse = _ellipse_of_directions(frame, theta_moves, quantile)
     return ConfidenceRegion(
         circle=circle,

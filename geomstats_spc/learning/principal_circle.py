@@ -2,8 +2,8 @@
 
 The estimator checks the user's data, and leaves the search to ``_subspheres/fits.py``.
 An axis has two ends on the sphere, so for axes ``_subspheres/cones.py`` first chooses
-one end of each. ``_subspheres/held_out.py`` checks a small circle against the great one,
-and ``_subspheres/concentric.py`` fits circles that share their centre.
+one end of each. ``_subspheres/held_out.py`` checks a small circle against the great
+one, and ``_subspheres/concentric.py`` fits circles that share their centre.
 """
 
 from typing import Any
@@ -158,9 +158,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         False for a free radius, even one that comes out as pi / 2.
     p_value_ : float or None
         With ``"adaptive"``, the p-value of the great circle against a small one, for
-        independent Gaussian noise. If `fit` was given groups, it is the larger of that
-        and the p-value for independent groups. Whatever the p-value, a small circle is
-        rejected if it merely encircles a single cloud of points, or if
+        independent Gaussian noise. If `fit` was given groups, it also allows for an
+        error that the points of each group share. Whatever the p-value, a small circle
+        is rejected if it merely encircles a single cloud of points, or if
         ``held_out_ratio_`` is 1 or more. A cone is also rejected if its radius is
         within the noise of 90 degrees. Without groups, the fit warns if it chose a
         small circle although the errors of consecutive rows are correlated.
@@ -258,13 +258,15 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             sample = data._replace(groups=indices).canonical(geometry)
             self._fit_concentric_circles(space, sample, labels[used])
         else:
-            # The circle does not depend on the groups, which serve only its test.
-            sample = data._replace(groups=None).canonical(geometry)
-            self._fit_single_circle(space, sample, data)
+            if self.sphere_mode != "adaptive":
+                data = data._replace(groups=None)
+            sample = data.canonical(geometry)
+            self._fit_single_circle(space, sample)
 
         distances = self._locate_fitted(sample).dist
         self.reconstruction_error_ = float(sample.weights @ distances**2)
-        self.rms_distance_ = float(np.sqrt(sample.shares @ distances**2))
+        mean_square = self.reconstruction_error_ / sample.weights.sum()
+        self.rms_distance_ = float(np.sqrt(mean_square))
         self._density = self._fit_density(geometry, sample)
         self._note_features(X)
 
@@ -323,8 +325,8 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
         self.p_value_ = None
         self.held_out_ratio_ = None
 
-    def _fit_single_circle(self, space: Manifold, sample: Sample, data: Sample) -> None:
-        """Fit and store the circle. ``data`` is the same sample with any groups."""
+    def _fit_single_circle(self, space: Manifold, sample: Sample) -> None:
+        """Choose between the small and the great circle, and store the result."""
         is_adaptive = self.sphere_mode == "adaptive"
         choice = self._choose_kind_of_circle(space, sample)
         small = None
@@ -335,9 +337,9 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
             great = self._fit_circle(space, choice.great_sample, great=True)
 
         p_value = choice.p_value
-        if p_value is not None and data.groups is not None:
+        if p_value is not None and sample.groups is not None:
             tested = small or self._fit_circle(space, choice.sample, great=False)
-            p_value = max(p_value, great_circle_p_value(tested, data))
+            p_value = max(p_value, great_circle_p_value(tested, sample))
             if p_value >= self.alpha:
                 small = None
 

@@ -19,6 +19,12 @@ OUTCROPS = [(90, 5, 4), (90, 8, 4), (90, 20, 4), (90, 8, 8), (70, 8, 2), (70, 20
 FAULTS = {
     "20 faults of 4 points": {},
     "20 faults, 3 degrees askew": {"askew": 3},
+    "40 faults of very unequal lengths, 3 degrees askew": {
+        "n_faults": 40,
+        "length": 1,
+        "uneven": 1,
+        "askew": 3,
+    },
     "8 faults, 3 degrees askew": {"n_faults": 8, "askew": 3},
     "40 faults of 2 points": {"n_faults": 40, "n_points": 2, "noise": 0.1},
     "3 faults of 15 points": {"n_faults": 3, "n_points": 15, "length": 15},

@@ -33,12 +33,11 @@ def model():
     return fit(X, GROUPS)
 
 
-def brute_force(X, groups, axial):
+def brute_force(X, groups):
     """Return the least error, from a grid over the whole sphere."""
 
     def error(centers):
-        cosines = S2.projection(centers) @ X.T
-        angles = np.arccos(np.abs(cosines) if axial else cosines)
+        angles = np.arccos(S2.projection(centers) @ X.T)
         parts = [angles[..., groups == group] for group in np.unique(groups)]
         return sum(part.var(axis=-1) * part.shape[-1] for part in parts)
 
@@ -47,14 +46,26 @@ def brute_force(X, groups, axial):
     return min(minimize(error, x, method="Nelder-Mead", tol=1e-7).fun for x in starts)
 
 
-@pytest.mark.parametrize("space", [S2, AXES], ids=["sphere", "axes"])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_grid_finds_no_better_centre(seed, space, rng):
+@pytest.mark.parametrize("seed", range(6))
+def test_a_grid_finds_no_better_centre(seed):
     X, groups, _ = faults(seed, n_faults=4, n_points=5, length=12, noise=1)
-    if space is AXES:
-        X *= rng.choice([-1, 1], (len(X), 1))
-    error = fit(X, groups, space).reconstruction_error_
-    assert error <= brute_force(X, groups, space is AXES) * (1 + 1e-6)
+    error = fit(X, groups).reconstruction_error_
+    assert error == pytest.approx(brute_force(X, groups), rel=1e-6)
+
+
+@pytest.mark.parametrize("length", [15, 200])
+@pytest.mark.parametrize("seed", range(3))
+def test_axes_of_any_sign_get_the_centre_of_their_true_ends(seed, length, rng):
+    X, groups, _ = faults(seed, n_faults=3, n_points=20, length=length, noise=0.3)
+    axes = X * rng.choice([-1, 1], (len(X), 1))
+    found = fit(axes, groups, AXES)
+    expected = fit(X, groups)
+    assert abs(found.center_ @ expected.center_) == pytest.approx(1, abs=1e-10)
+    assert_allclose(
+        found.confidence(axes, groups=groups).semi_axes,
+        expected.confidence(X, groups=groups).semi_axes,
+        rtol=0.01,
+    )
 
 
 @pytest.mark.parametrize("n_points", [5, 1500])
@@ -132,13 +143,11 @@ def test_the_region_covers(design):
 
 
 def test_a_few_faults_that_disagree_widen_the_region():
-    sizes = []
-    for askew in 0, 1:
-        X, groups, pole = faults(0, n_faults=5, n_points=10, noise=0.003, askew=askew)
-        region = fit(X, groups).confidence(X, groups=groups)
-        assert region.contains(pole)
-        sizes.append(region.semi_axes[1])
-    assert sizes[1] > 20 * sizes[0]
+    # The points are so exact that a region for independent points would seldom cover.
+    covers, refused = concentric_coverage(
+        10, n_faults=5, n_points=10, noise=0.003, askew=1
+    )
+    assert covers >= 0.8 and refused == 0
 
 
 def test_pickles_and_files_keep_the_circles(model, tmp_path):

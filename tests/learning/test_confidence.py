@@ -168,19 +168,18 @@ def test_a_region_in_higher_dimension(rng):
     assert 0.5 <= np.mean(hits) <= 0.9
 
 
-def test_the_false_cones_of_outcrops_warn_where_they_move_the_axis_most(rng):
-    angle, groups = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12)
-    errors = {True: [], False: []}
-    for _ in range(60):
-        sites = scatter(rng, np.c_[np.cos(angle), np.sin(angle), 0 * angle], 0.07)
-        X = scatter(rng, sites[groups], 0.03)
-        model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            model.confidence(X, groups=groups)
-        assert model.radius_ < 1.57 or not said
-        errors[bool(said)].append(degrees_apart(model.center_, np.eye(3)[2]))
-    assert errors[True] and np.mean(errors[True]) > 2 * np.mean(errors[False])
+def test_a_cone_that_its_groups_do_not_support_warns(rng):
+    # Each group goes all round a cone of its own, and these differ widely.
+    groups = np.arange(120) % 3
+    radii = np.radians([55, 65, 75])[groups]
+    X = on_sphere(radii, 6.28 * rng.random(120), 0.01, rng)
+    model = PrincipalCircle(AXES).fit(X)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert model.confidence(X, 0.99).radius_interval[1] < 1.3
+    with pytest.warns(FitWarning, match="within the noise of a great circle"):
+        region = model.confidence(X, 0.99, groups=groups)
+    assert region.radius_interval[1] == np.pi / 2
 
 
 def test_a_cone_that_cannot_be_told_from_a_great_circle_warns():

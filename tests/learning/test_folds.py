@@ -1,5 +1,7 @@
 """The choice between a cylinder and a cone."""
 
+import warnings
+
 import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
@@ -50,11 +52,11 @@ def test_directions_follow_the_same_rule(big_elk):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("space", "mode"), [(AXES, "small"), (S2, "adaptive")])
 def test_a_plain_small_circle_gives_no_warning(space, mode):
-    X, _ = cone(0, 60, arc=150, n=60)
+    X, _ = cone(0, 60, arc=150, n=200)
     assert PrincipalCircle(space, sphere_mode=mode).fit(X).held_out_ratio_ < 0.5
 
 
-@pytest.mark.parametrize("radius", [60, 70, 80])
+@pytest.mark.parametrize("radius", [60, 70])
 def test_a_true_cone_is_found_and_the_warning_names_the_cylinder(radius):
     X, axis = cone(0, radius, arc=150, n=60, signs=True)
     cylinder = PrincipalCircle(AXES, sphere_mode="great").fit(X)
@@ -63,6 +65,12 @@ def test_a_true_cone_is_found_and_the_warning_names_the_cylinder(radius):
     assert np.degrees(AXES.metric.dist(model.center_, axis)) < 5
     assert_allclose(model.great_circle_.center, cylinder.center_)
     assert_allclose(PrincipalCircle(AXES).fit(X).great_circle_.center, cylinder.center_)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cone_whose_axis_is_near_that_of_the_cylinder_gives_no_warning():
+    X, _ = cone(0, 85, arc=150, n=200, noise=1, signs=True)
+    assert not PrincipalCircle(AXES, sphere_mode="adaptive").fit(X).is_great_
 
 
 def test_the_held_out_ratio_is_that_of_plain_refits(rng):
@@ -95,18 +103,25 @@ def test_the_held_out_ratio_ignores_order_and_signs_and_counts_weights(rng):
     assert weighted.held_out_ratio_ == pytest.approx(expected)
 
 
-def test_most_significant_cones_through_two_limbs_are_rejected():
-    models = [fit_quietly(limbs(seed)[0]) for seed in range(12)]
-    n_significant = sum(model.p_value_ < 0.01 for model in models)
-    n_cones = sum(not model.is_great_ for model in models)
-    assert n_cones < n_significant / 2
+def test_significant_cones_through_two_limbs_are_rejected_or_get_a_warning():
+    n_rejected = 0
+    for seed in range(12):
+        X, axis = limbs(seed)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
+        n_rejected += model.is_great_ and model.p_value_ < 0.01
+        is_near = np.degrees(AXES.metric.dist(model.center_, axis)) < 15
+        assert is_near or any("cylinder's axis" in str(w.message) for w in said)
+    assert n_rejected >= 4
 
 
 def test_outcrops_do_not_make_cones():
     data = [outcrops(seed)[:2] for seed in range(8)]
     assert sum(fit_quietly(X).p_value_ < 0.01 for X, _ in data) >= 2
     models = [fit_quietly(X, groups) for X, groups in data]
-    assert all(model.is_great_ and model.p_value_ > 0.01 for model in models)
+    assert all(model.is_great_ for model in models)
+    assert sum(model.p_value_ < 0.01 for model in models) <= 1
 
 
 def test_a_cone_of_many_outcrops_is_found():

@@ -155,11 +155,14 @@ def test_an_old_pickle_gains_what_can_be_derived(has_total_weight):
     new = PrincipalCircle(S2, sphere_mode="great").fit(X)
     old = PrincipalCircle(S2, sphere_mode="great").fit(X)
     del old.is_great_, old.rms_distance_, old._density
+    del old.concentric, old.great_circle_, old.held_out_ratio_
     if has_total_weight:
         old._total_weight = 60.0
 
     opened = pickle.loads(pickle.dumps(old))
     assert opened.is_great_
+    assert opened.get_params()["concentric"] is False
+    assert_allclose(opened.great_circle_.center, new.great_circle_.center)
     assert opened.rms_distance_ == (new.rms_distance_ if has_total_weight else None)
     assert_allclose(opened.confidence(X).semi_axes, new.confidence(X).semi_axes)
     assert not hasattr(opened, "score")

@@ -186,12 +186,19 @@ def curvature_term(
 
 
 def leave_units_out(
-    variables: Variables, curvature: NDArray, sample: Sample, units: Units
+    variables: Variables,
+    curvature: NDArray,
+    sample: Sample,
+    units: Units,
+    *,
+    share_offset: bool = True,
 ) -> tuple[NDArray, NDArray]:
     """Return the jackknife's moves of the coefficients, and their degrees of freedom.
 
     The moves have the shape [n_units, n_coefficients, dim - 1], and are scaled as in
-    `Jackknife`. ``curvature`` is the result of `curvature_term`.
+    `Jackknife`. ``curvature`` is the result of `curvature_term`. ``share_offset`` says
+    whether the rows of a unit may have a common offset, which makes a unit of many rows
+    count for more. That is not so if each unit has an intercept of its own.
     """
     # A unit that stands for several observations loses only one of them.
     shares = sample.shares / units.counts[units.of_row]
@@ -217,7 +224,11 @@ def leave_units_out(
     n_observations = units.counts.sum()
     scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
     moves = scales[:, None, None] * exact_moves
-    return moves, _satterthwaite_dof(units, shares, unit_grams, gram)
+
+    unit_shares = np.bincount(units.of_row, weights=shares)
+    if not share_offset:
+        unit_shares /= np.bincount(units.of_row)
+    return moves, _satterthwaite_dof(units, unit_shares, unit_grams, gram)
 
 
 def _sum_products(units: Units, left: NDArray, right: NDArray) -> NDArray:
@@ -229,7 +240,7 @@ def _sum_products(units: Units, left: NDArray, right: NDArray) -> NDArray:
 
 
 def _satterthwaite_dof(
-    units: Units, shares: NDArray, unit_grams: NDArray, gram: NDArray
+    units: Units, unit_shares: NDArray, unit_grams: NDArray, gram: NDArray
 ) -> NDArray:
     """Return the degrees of freedom of the variance of each coefficient.
 
@@ -241,8 +252,8 @@ def _satterthwaite_dof(
     ----------
     units : Units
         The independent units.
-    shares : ndarray, shape=[n_rows]
-        Normalised weight of one observation of each row.
+    unit_shares : ndarray, shape=[n_units]
+        Normalised weight of the error of one observation of each unit.
     unit_grams : ndarray, shape=[n_units, n_coefficients, n_coefficients]
         Weighted Gram matrix of one observation of each unit.
     gram : ndarray, shape=[n_coefficients, n_coefficients]
@@ -250,7 +261,6 @@ def _satterthwaite_dof(
     """
     sandwiches = np.linalg.solve(gram, unit_grams) @ np.linalg.inv(gram)
     diagonals = np.diagonal(sandwiches, axis1=1, axis2=2)
-    unit_shares = np.bincount(units.of_row, weights=shares)
     variances = unit_shares[:, None] * diagonals
 
     n_effective = (units.counts @ variances) ** 2 / (units.counts @ variances**2)

@@ -12,6 +12,7 @@ Otherwise the points are.
 from typing import NamedTuple
 
 import numpy as np
+from geomstats.geometry.hypersphere import Hypersphere
 from scipy import stats
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, to_numpy, unit
@@ -33,7 +34,9 @@ from geomstats_spc.learning._inference.units import (
 )
 from geomstats_spc.learning._subspheres.concentric import (
     N_CENTER_PARAMETERS,
+    ends_of_groups,
     group_means,
+    groups_towards,
     radii_of,
     within_groups,
 )
@@ -81,11 +84,11 @@ def concentric_jackknife(
     space = circles[0].space
     center = to_numpy(circles[0].center)
     basis = to_numpy(circles[0].basis)
-    from_center = geometry_of(space).dist(sample.points, center)
+    if isinstance(space, ProjectiveSpace):
+        sample = groups_towards(ends_of_groups(sample), center)
+    from_center = geometry_of(Hypersphere(dim=2)).dist(sample.points, center)
     offsets = (radii[groups] - from_center)[:, None]
     directions = unit(sample.points @ basis.T)
-    if isinstance(space, ProjectiveSpace):
-        directions *= np.where(sample.points @ center < 0, -1, 1)[:, None]
     curvature = curvature_term(
         Variables(directions, offsets), from_center, sample.shares
     )
@@ -100,7 +103,9 @@ def concentric_jackknife(
         units = independent_units(ungrouped, offsets, window_share, counted)
         errors = offsets / np.sqrt(_kept_variance(sample, units))[:, None]
 
-    moves, dof = leave_units_out(Variables(design, errors), curvature, sample, units)
+    moves, dof = leave_units_out(
+        Variables(design, errors), curvature, sample, units, share_offset=False
+    )
     tilts = moves[:, :, 0]
 
     # Each circle still passes through the mean of its group after the centre has moved,

@@ -4,8 +4,11 @@ For a given centre, the best radius of a group is the mean distance of its point
 only the centre is searched for, and its *error* is the variance of the distances within
 the groups. The error has local minima, so the search descends from several starts.
 
-The space is the 2-sphere, or the projective plane of axes. The functions take a
-`Sample` whose ``groups`` are the indices of the circles.
+The space is the 2-sphere, or the projective plane of axes. The ends of each group of
+axes are chosen first, and are then fitted on the sphere. If they could change with the
+centre, a cone of nearly 90 degrees would fit both sides of a group's noise.
+
+The functions take a `Sample` whose ``groups`` are the indices of the circles.
 """
 
 import warnings
@@ -34,10 +37,17 @@ from geomstats_spc.geometry.projective_space import ProjectiveSpace
 from geomstats_spc.learning._core.likelihood import tube_length
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.nested_scores import oriented_basis
+from geomstats_spc.learning._subspheres.cones import choose_ends
 from geomstats_spc.learning._subspheres.principal_axes import FLAT_SPREAD
+from geomstats_spc.learning._subspheres.subsphere import sphere_of
 
 #: A centre has this many parameters. Each group adds one more, its radius.
 N_CENTER_PARAMETERS = 2
+#: Axes within this angle of their mean axis are less than 90 degrees apart, so it is
+#: plain which of their ends belong together.
+COMPACT_GROUP_ANGLE = np.pi / 4
+#: The level of the tests with which `choose_ends` chooses the ends of a wider group.
+GROUP_ENDS_LEVEL = 0.01
 #: The starts are compared on about this many points.
 CONCENTRIC_SEARCH_POINTS = 2000
 #: Number of random centres of each kind whose errors are evaluated.
@@ -60,24 +70,45 @@ class _Center(NamedTuple):
 
 def fit_concentric_circles(space: Manifold, sample: Sample) -> list[Circle]:
     """Return the circle of each group. They share their centre and their basis."""
-    geometry = geometry_of(space)
+    is_axial = isinstance(space, ProjectiveSpace)
+    geometry = geometry_of(sphere_of(sample, space))
+    if is_axial:
+        sample = ends_of_groups(sample)
     center = _find_center(geometry, sample)
 
-    is_axial = isinstance(space, ProjectiveSpace)
     if is_axial:
         # As for a single cone, the last coordinate decides the sign.
-        use_antipode = center[-1] < 0
-    else:
-        use_antipode = sample.shares @ geometry.dist(sample.points, center) > np.pi / 2
-    if use_antipode:
+        center = -center if center[-1] < 0 else center
+        sample = groups_towards(sample, center)
+    elif sample.shares @ geometry.dist(sample.points, center) > np.pi / 2:
         center = -center
 
-    ends = sample.points
-    if is_axial:
-        ends = np.where((ends @ center < 0)[:, None], -ends, ends)
-    basis = oriented_basis(null_space(center[None]).T, ends, sample.weights)
+    basis = oriented_basis(null_space(center[None]).T, sample.points, sample.weights)
     radii = group_means(geometry.dist(sample.points, center), sample)
     return [Circle(space, center, float(radius), basis) for radius in radii]
+
+
+def ends_of_groups(sample: Sample) -> Sample:
+    """Return the ends of axes for which each group lies on a circle of the sphere."""
+    ends = sample.points.copy()
+    for group in np.unique(np.asarray(sample.groups)):
+        is_member = sample.groups == group
+        members = Sample(sample.points[is_member], sample.weights[is_member])
+        _, axes = np.linalg.eigh((members.points.T * members.shares) @ members.points)
+        heights = members.points @ axes[:, -1]
+        if np.abs(heights).min() > np.cos(COMPACT_GROUP_ANGLE):
+            ends[is_member] *= np.sign(heights)[:, None]
+        else:
+            choice = choose_ends(members, "small", GROUP_ENDS_LEVEL)
+            ends[is_member] = choice.sample.points
+    return sample._replace(points=ends)
+
+
+def groups_towards(ends: Sample, center: NDArray) -> Sample:
+    """Return the ends, with each group turned so that its radius is at most pi / 2."""
+    angles = np.arccos(np.clip(ends.points @ center, -1, 1))
+    signs = np.where(group_means(angles, ends) > np.pi / 2, -1, 1)
+    return ends._replace(points=signs[ends.groups][:, None] * ends.points)
 
 
 def group_means(values: NDArray, sample: Sample) -> NDArray:

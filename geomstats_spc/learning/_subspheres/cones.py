@@ -24,7 +24,7 @@ import numpy as np
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy import stats
 
-from geomstats_spc.geometry._arrays import NDArray, unit
+from geomstats_spc.geometry._arrays import TINY, NDArray, unit
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._plain.subsphere_fit import SubsphereProblem, descend
 from geomstats_spc.learning._subspheres.fits import compare_small_with_great
@@ -100,6 +100,7 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
     """Choose an end of each axis, and whether the circle through them is small.
 
     ``mode`` and ``alpha`` are the ``sphere_mode`` and ``alpha`` of `PrincipalCircle`.
+    If the sample has groups, the tests of folding allow for their shared errors.
     """
     sphere = Hypersphere(dim=2)
     great_fit = fit_subsphere(sphere, sample, great=True)
@@ -112,7 +113,8 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
         p_value = 1.0 if mode == "adaptive" else None
         return CircleChoice(arc, is_small=False, p_value=p_value, great_sample=arc)
 
-    cones = _compare_cones(sphere, sample, arc, alpha)
+    size = _independent_size(arc, great.center)
+    cones = _compare_cones(sphere, sample, arc, alpha, size)
     cone_ends = _ends_towards(sample, cones.chosen.center)
     is_small = True
     p_value = None
@@ -120,8 +122,12 @@ def choose_ends(sample: Sample, mode: str, alpha: float) -> CircleChoice:
         # The F test is valid for the arc, whose signs do not depend on the residuals.
         # Either of two tests may reject, so apply Bonferroni's correction.
         arc_p_value = compare_small_with_great(sphere, arc, alpha).p_value
-        cone_p_value = _folding_p_value(sample, great, cones.best)
+        cone_p_value = _folding_p_value(size, great, cones.best)
         p_value = min(1.0, 2 * min(arc_p_value, cone_p_value))
+        if sample.groups is not None and not _are_same_ends(arc, cone_ends):
+            # A few outcrops often lie on the two sides of a folded cone by chance, and
+            # the test of the arc says nothing about such a cone.
+            p_value = min(1.0, 2 * cone_p_value)
         is_small = (
             p_value < alpha
             and firmness_of(sample, cones.chosen.center) >= FIRM_CONE_THRESHOLD
@@ -151,6 +157,26 @@ def firmness_of(sample: Sample, center: NDArray) -> float:
     return float(1 - fraction_near_equator / EQUATOR_STRIP_FRACTION)
 
 
+def _independent_size(arc: Sample, pole: NDArray) -> float:
+    """Return how many independent axes the offsets from a great circle are worth.
+
+    The offsets of an outcrop have mostly the same sign, so it is worth about one axis.
+    A group whose offsets cancel each other keeps its size.
+    """
+    if arc.groups is None:
+        return arc.effective_size
+    offsets = arc.shares * (arc.points @ pole)
+    group_sums = np.bincount(arc.groups, weights=offsets)
+    design_effect = np.sum(group_sums**2) / (np.sum(offsets**2) + TINY)
+    return float(arc.effective_size / max(design_effect, 1.0))
+
+
+def _are_same_ends(first: Sample, second: Sample) -> bool:
+    """Return whether two choices of ends are equal, or opposite throughout."""
+    agree = np.sum(first.points * second.points, axis=1) > 0
+    return bool(agree.all() or not agree.any())
+
+
 class _ComparedCones(NamedTuple):
     """Two small cones fitted to the same axes, and the choice between them."""
 
@@ -165,11 +191,12 @@ class _ComparedCones(NamedTuple):
 
 
 def _compare_cones(
-    sphere: Hypersphere, sample: Sample, arc: Sample, alpha: float
+    sphere: Hypersphere, sample: Sample, arc: Sample, alpha: float, size: float
 ) -> _ComparedCones:
     """Fit the arc's cone and the best cone, and choose one at the level ``alpha``.
 
     ``arc`` holds the same axes as ``sample``, with the signs from `_as_one_arc`.
+    ``size`` is the result of `_independent_size`.
     """
     arc_center = fit_subsphere(sphere, arc, great=False).axis
     of_arc = _descend_on_cone(sphere, sample, arc_center)
@@ -178,7 +205,7 @@ def _compare_cones(
 
     mean_sign = arc.shares @ np.sign(arc.points @ of_arc.center)
     is_on_one_side = abs(mean_sign) > ONE_SIDED_MEAN_SIGN
-    in_doubt = is_on_one_side and _folding_p_value(sample, of_arc, best) > alpha
+    in_doubt = is_on_one_side and _folding_p_value(size, of_arc, best) > alpha
 
     if in_doubt and _may_be_folding(sample, of_arc, best):
         return _ComparedCones(of_arc, best, in_doubt, chosen=of_arc)
@@ -279,13 +306,12 @@ def _descend_on_cone(sphere: Hypersphere, sample: Sample, start: NDArray) -> Con
         cone = next_cone
 
 
-def _folding_p_value(sample: Sample, simple: Cone, best: Cone) -> float:
+def _folding_p_value(n_points: float, simple: Cone, best: Cone) -> float:
     """Return the p-value of the hypothesis that ``best`` gains only by folding.
 
     The noise is assumed to be Gaussian. The asymptotic test is powerful for many axes,
     but has no power for a dozen. The F test is conservative, and valid for any number.
     """
-    n_points = sample.effective_size
     gain = error_ratio(simple.error, best.error)
     return min(_p_value_for_many(gain, n_points), _p_value_for_few(gain, n_points))
 

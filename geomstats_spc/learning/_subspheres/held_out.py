@@ -1,4 +1,4 @@
-"""Check a small circle against the great one, on parts of the data that it has not seen.
+"""Check a small circle against the great one, on held-out parts of the data.
 
 The poles of a fold often form two clouds, one for each limb. A cone can bend so that it
 follows the scatter within both clouds. The F test then finds it significant, although
@@ -23,6 +23,7 @@ from geomstats_spc.learning._core.sample import TUNING_SIZE, Sample
 from geomstats_spc.learning._plain.subsphere_fit import SubsphereProblem, descend
 from geomstats_spc.learning._subspheres.cones import N_CONE_PARAMETERS
 from geomstats_spc.learning._subspheres.levels import error_ratio
+from geomstats_spc.learning._subspheres.subsphere import sphere_of
 from geomstats_spc.learning.exceptions import FitWarning
 
 #: The data is cut into this many stretches of equal weight along the small circle.
@@ -65,12 +66,11 @@ def held_out_ratio(sample: Sample, small: Circle, great: Circle) -> float:
     if too few points lie apart from some stretch to predict it.
     """
     sample = sample.thin(TUNING_SIZE)
-    sphere = Hypersphere(dim=2)
+    sphere = sphere_of(sample, small.space)
     center = to_numpy(small.center)
-    if isinstance(small.space, ProjectiveSpace):
-        # The centre of a cone may be stored as the end that is opposite to the points.
-        if sample.shares @ sample.points @ center < 0:
-            center = -center
+    # The centre of a cone may be stored as the end that is opposite to the points.
+    if sample.shares @ sample.points @ center < 0:
+        center = -center
 
     noise = np.sqrt(_error_of(small, sample))
     gap = HELD_OUT_GAP_DEVIATIONS * noise
@@ -144,8 +144,8 @@ def warn_if_far_apart(rivals: RivalCircles, *, chose_small: bool) -> None:
 
     if not chose_small:
         finding = (
-            f"The {great_name} was kept: a {small_name} fits more closely, but does not "
-            "predict held-out parts of the data clearly better."
+            f"The {great_name} was kept: a {small_name} fits more closely, but does "
+            "not predict held-out parts of the data clearly better."
         )
         advice = f'To see the {small_name}, use sphere_mode="small".'
     elif rivals.small_predicts_better:
@@ -159,7 +159,8 @@ def warn_if_far_apart(rivals: RivalCircles, *, chose_small: bool) -> None:
         advice = 'Use sphere_mode="adaptive" or "great".'
     warnings.warn(
         f"{finding} The {small_name}'s {center_name} is {degrees} from the "
-        f"{great_name}'s {center_name}, which is {_center_text(rivals.great)}. {advice}",
+        f"{great_name}'s {center_name}, which is {_center_text(rivals.great)}. "
+        f"{advice}",
         FitWarning,
         stacklevel=4,
     )
@@ -172,9 +173,8 @@ def _center_text(circle: Circle) -> str:
     if isinstance(circle.space, ProjectiveSpace):
         trend, plunge = to_trend_plunge(circle.center, axial=True)
         rounded_trend = round(float(trend)) % 360
-        return (
-            f"{vector}, or trend and plunge {rounded_trend:03d}/{float(plunge):02.0f}"
-        )
+        trend_and_plunge = f"{rounded_trend:03d}/{float(plunge):02.0f}"
+        return f"{vector}, or trend and plunge {trend_and_plunge}"
     latitude, longitude = to_latlon(circle.center)
     return (
         f"{vector}, or latitude {float(latitude):.1f} and longitude "
