@@ -16,6 +16,7 @@ from geomstats_spc.geometry._checks import check_choice
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.coordinates import to_trend_plunge
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
+from geomstats_spc.learning.confidence import ConfidenceRegion
 from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._flat_scene import draw_flat_scene, make_flat_scene
 from geomstats_spc.visualization._items import (
@@ -43,7 +44,10 @@ AXES_RADIUS = 1.13
 #: The dark grey of the rim and of the letters.
 RIM_COLOR = "0.4"
 #: The label of a centre is this many points above or below its cross.
-CENTER_LABEL_OFFSET = 6
+CENTER_LABEL_OFFSET = 5
+#: The label is moved past the outline of a confidence region, as far as that lies
+#: within this distance of the cross. The net has the radius 1.
+CENTER_LABEL_REACH = 0.3
 #: A label's white background has this opacity, so that what it covers still shows.
 CENTER_LABEL_OPACITY = 0.7
 
@@ -145,15 +149,23 @@ def _draw_centers(ax: Axes, items: list[Any], *, frame: str, axial: bool) -> Non
     places = to_net(centers, frame=frame, axial=axial)
     ax.plot(*places.T, **_style.CENTER_STYLE)
 
+    obstacles = places
+    for item in items:
+        if isinstance(item, ConfidenceRegion):
+            outline = to_net(to_numpy(item.outline.vertices), frame=frame, axial=axial)
+            obstacles = np.vstack([obstacles, outline])
+
     for (name, center), (x, y) in zip(named, places):
         east, north = center[EAST_AND_NORTH_COLUMNS[frame]]
         down = center[2] if frame == "ned" else -center[2]
         trend, plunge = to_trend_plunge(np.array([north, east, down]), axial=axial)
         # Two centres may be close together, so the lower one is labelled from below.
         side = -1 if y < places[:, 1].max() else 1
+        is_near = np.hypot(*(obstacles - [x, y]).T) < CENTER_LABEL_REACH
+        edge = side * np.max(side * obstacles[is_near, 1])
         ax.annotate(
             f"{name} {round(float(trend)) % 360:03d}/{round(float(plunge)):02d}",
-            (x, y),
+            (x, edge),
             xytext=(0, side * CENTER_LABEL_OFFSET),
             textcoords="offset points",
             horizontalalignment="center",

@@ -250,9 +250,15 @@ def test_the_stereonet_draws_the_band_and_the_region():
     X = on_sphere(1.0, np.arange(80), 0.05, np.random.default_rng(0))
     model = PrincipalCircle(AXES).fit(X)
     band, region = bootstrap_band(model, X, n_resamples=50), model.confidence(X)
-    lines = visualization.plot_stereonet(X, [model, region], band=band).lines
+    ax = visualization.plot_stereonet(X, [model, region], band=band)
+    paths = [path for collection in ax.collections for path in collection.get_paths()]
+    filled = max(paths, key=len)
+    x, y = filled.vertices[filled.codes != filled.CLOSEPOLY].T
+    squares = x**2 + y**2
+    corners = np.c_[x * np.sqrt(2 - squares), y * np.sqrt(2 - squares), squares - 1]
+    offsets = model.circle_.offset(corners)
     # On an equal-area net, the angle a from the middle is drawn at sqrt(2) sin(a / 2).
-    sizes = [np.nanmean(np.hypot(*line.get_data())) / 2**0.5 for line in lines[:4]]
-    circle, ellipse, *edges = 2 * np.arcsin(sizes)
+    sizes = [np.nanmean(np.hypot(*line.get_data())) for line in ax.lines[:2]]
+    circle, ellipse = 2 * np.arcsin(np.divide(sizes, 2**0.5))
     assert circle == pytest.approx(model.radius_, abs=1e-3) and ellipse < 0.04
-    assert np.ptp(edges) == pytest.approx(2 * band.radius.mean(), rel=0.05)
+    assert np.ptp(offsets) == pytest.approx(2 * band.radius.max(), rel=0.05)
