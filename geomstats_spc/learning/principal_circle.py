@@ -307,7 +307,8 @@ class PrincipalCircle(LikelihoodMixin, CurveTransformer):
     def _forget_circles(self) -> None:
         """Remove what an earlier fit has left, since it may be of the other kind."""
         for name in ATTRIBUTES_OF_ONE_KIND:
-            vars(self).pop(name, None)
+            if hasattr(self, name):
+                delattr(self, name)
 
     def _fit_concentric_circles(
         self, space: Manifold, sample: Sample, labels: NDArray

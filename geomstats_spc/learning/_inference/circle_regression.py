@@ -227,7 +227,7 @@ def leave_units_out(
 
     unit_shares = np.bincount(units.of_row, weights=shares)
     if not share_offset:
-        unit_shares /= np.bincount(units.of_row)
+        unit_shares = unit_shares / np.bincount(units.of_row)
     return moves, _satterthwaite_dof(units, unit_shares, unit_grams, gram)
 
 

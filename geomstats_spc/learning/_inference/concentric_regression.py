@@ -111,7 +111,7 @@ def concentric_jackknife(
     # Each circle still passes through the mean of its group after the centre has moved,
     # so its radius changes with the centre.
     information = np.bincount(groups, sample.shares * np.sum(design**2, axis=1))
-    information /= information.sum() + TINY
+    information = information / (information.sum() + TINY)
     mean_direction = information @ group_means(directions, sample)
     jackknife = Jackknife(
         tilts=tilts,
@@ -145,7 +145,7 @@ def _groups_are_units(variables: Variables, sample: Sample) -> bool:
         is_member = groups == group
         coefficients = np.linalg.lstsq(design[is_member], offsets[is_member], None)[0]
         explained += np.sum((design[is_member] @ coefficients) ** 2)
-        n_coefficients += min(N_CENTER_PARAMETERS, np.count_nonzero(is_member) - 1)
+        n_coefficients += min(N_CENTER_PARAMETERS, int(is_member.sum()) - 1)
 
     # This is the F test of one centre against a centre for each group.
     gained_freedom = n_coefficients - N_CENTER_PARAMETERS

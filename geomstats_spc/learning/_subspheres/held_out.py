@@ -54,7 +54,7 @@ class RivalCircles(NamedTuple):
     def angle(self) -> float:
         """The angle between the lines through the two centres."""
         cosine = abs(to_numpy(self.small.center) @ to_numpy(self.great.center))
-        return float(np.arccos(min(cosine, 1.0)))
+        return float(np.arccos(np.minimum(cosine, 1.0)))
 
 
 def held_out_ratio(sample: Sample, small: Circle, great: Circle) -> float:
