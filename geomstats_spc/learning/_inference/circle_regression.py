@@ -225,7 +225,7 @@ def leave_units_out(
     scales = np.sqrt(units.inflation * units.counts * (1 - 1 / n_observations))
     moves = scales[:, None, None] * exact_moves
 
-    unit_shares = np.bincount(units.of_row, weights=shares)
+    unit_shares: NDArray = np.bincount(units.of_row, weights=shares)
     if not share_offset:
         unit_shares = unit_shares / np.bincount(units.of_row)
     return moves, _satterthwaite_dof(units, unit_shares, unit_grams, gram)
