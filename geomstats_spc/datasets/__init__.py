@@ -6,6 +6,7 @@ from ``geomstats_spc.io``.
 """
 
 from geomstats_spc.datasets._deep_sky import fetch_openngc
+from geomstats_spc.datasets._folds import fetch_big_elk
 from geomstats_spc.datasets._generators import (
     make_circle,
     make_hyperwave,
@@ -33,6 +34,7 @@ from geomstats_spc.io import (
 
 __all__ = [
     "PointTable",
+    "fetch_big_elk",
     "fetch_blood_cells",
     "fetch_earthquake_catalog",
     "fetch_earthquakes",

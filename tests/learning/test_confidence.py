@@ -168,19 +168,18 @@ def test_a_region_in_higher_dimension(rng):
     assert 0.5 <= np.mean(hits) <= 0.9
 
 
-def test_the_false_cones_of_outcrops_warn_where_they_move_the_axis_most(rng):
-    angle, groups = np.linspace(0, 2.5, 8), np.repeat(np.arange(8), 12)
-    errors = {True: [], False: []}
-    for _ in range(60):
-        sites = scatter(rng, np.c_[np.cos(angle), np.sin(angle), 0 * angle], 0.07)
-        X = scatter(rng, sites[groups], 0.03)
-        model = PrincipalCircle(AXES, sphere_mode="adaptive").fit(X)
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            model.confidence(X, groups=groups)
-        assert model.radius_ < 1.57 or not said
-        errors[bool(said)].append(degrees_apart(model.center_, np.eye(3)[2]))
-    assert errors[True] and np.mean(errors[True]) > 2 * np.mean(errors[False])
+def test_a_cone_that_its_groups_do_not_support_warns(rng):
+    # Each group goes all round a cone of its own, and these differ widely.
+    groups = np.arange(120) % 3
+    radii = np.radians([55, 65, 75])[groups]
+    X = on_sphere(radii, 6.28 * rng.random(120), 0.01, rng)
+    model = PrincipalCircle(AXES).fit(X)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert model.confidence(X, 0.99).radius_interval[1] < 1.3
+    with pytest.warns(FitWarning, match="within the noise of a great circle"):
+        region = model.confidence(X, 0.99, groups=groups)
+    assert region.radius_interval[1] == np.pi / 2
 
 
 def test_a_cone_that_cannot_be_told_from_a_great_circle_warns():
@@ -251,9 +250,15 @@ def test_the_stereonet_draws_the_band_and_the_region():
     X = on_sphere(1.0, np.arange(80), 0.05, np.random.default_rng(0))
     model = PrincipalCircle(AXES).fit(X)
     band, region = bootstrap_band(model, X, n_resamples=50), model.confidence(X)
-    lines = visualization.plot_stereonet(X, [model, region], band=band).lines
+    ax = visualization.plot_stereonet(X, [model, region], band=band)
+    paths = [path for collection in ax.collections for path in collection.get_paths()]
+    filled = max(paths, key=len)
+    x, y = filled.vertices[filled.codes != filled.CLOSEPOLY].T
+    squares = x**2 + y**2
+    corners = np.c_[x * np.sqrt(2 - squares), y * np.sqrt(2 - squares), squares - 1]
+    offsets = model.circle_.offset(corners)
     # On an equal-area net, the angle a from the middle is drawn at sqrt(2) sin(a / 2).
-    sizes = [np.nanmean(np.hypot(*line.get_data())) / 2**0.5 for line in lines[:4]]
-    circle, ellipse, *edges = 2 * np.arcsin(sizes)
+    sizes = [np.nanmean(np.hypot(*line.get_data())) for line in ax.lines[:2]]
+    circle, ellipse = 2 * np.arcsin(np.divide(sizes, 2**0.5))
     assert circle == pytest.approx(model.radius_, abs=1e-3) and ellipse < 0.04
-    assert np.ptp(edges) == pytest.approx(2 * band.radius.mean(), rel=0.05)
+    assert np.ptp(offsets) == pytest.approx(2 * band.radius.max(), rel=0.05)
