@@ -75,12 +75,18 @@ def plot_residuals(
     projections = geometry.check(estimator.project(X))
     distances = shown.scale * geometry.dist(points, projections)
     position = to_numpy(estimator.transform(X))[..., 0]
-    is_circle = isinstance(estimator, PrincipalCircle)
-    curve = estimator.circle_ if is_circle else estimator.curve_
-    along = shown.along(curve) * position
+    if hasattr(estimator, "circles_"):
+        # Concentric circles differ in length, so they share only their positions.
+        along = position
+        xlabel = "position"
+    else:
+        is_circle = isinstance(estimator, PrincipalCircle)
+        curve = estimator.circle_ if is_circle else estimator.curve_
+        along = shown.along(curve) * position
+        xlabel = shown.along_label()
 
     ylabel = shown.label("distance to the curve")
-    ax = _style.labelled_axes(ax, xlabel=shown.along_label(), ylabel=ylabel)
+    ax = _style.labelled_axes(ax, xlabel=xlabel, ylabel=ylabel)
     area = _dot_area(position.size)
     ax.scatter(along, distances, s=area, color=_style.DATA_COLOR, linewidths=0)
     return ax

@@ -154,6 +154,6 @@ def test_trees_are_refused():
 def test_the_picture_shades_the_stretches():
     X, labels = two_sets("bump", 0, wavy=False)[:2]
     result = compare_curves(CIRCLE, X, labels, n_permutations=99)
-    panel = visualization.plot_comparison(result, X, labels).axes[1]
+    panel = visualization.plot_comparison(result, X, labels, unit=None).axes[1]
     assert_allclose(panel.lines[0].get_ydata(), result.gap)
     assert len(panel.patches) == len(result.stretches) > 0

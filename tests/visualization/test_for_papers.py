@@ -46,6 +46,17 @@ def test_residuals_and_profiles_are_in_the_unit(space, unit, name, per_degree):
     assert name in upper.get_ylabel()
 
 
+def test_the_residuals_of_concentric_circles_are_drawn_against_positions():
+    longitude = np.arange(0, 360, 5)
+    latitude = np.resize([21, 51, 19, 49], len(longitude))
+    points = spc.from_latlon(latitude, longitude)
+    model = spc.PrincipalCircle(S2, concentric=True).fit(points, groups=latitude > 40)
+    ax = visualization.plot_residuals(model, points)
+    position, distance = ax.collections[0].get_offsets().T
+    assert np.ptp(position) == pytest.approx(1, abs=0.03)
+    assert_allclose(distance, 1, rtol=0.01)
+
+
 def test_errors_and_scores_on_the_sphere_are_in_degrees():
     ax = visualization.plot_convergence(fit_equator(S2))
     assert ax.lines[0].get_ydata()[-1] == pytest.approx(len(X) * 2**2, rel=0.01)
