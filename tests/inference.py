@@ -104,3 +104,20 @@ def track(rng, n, correlation, wavy=False, noise=0.02):
     points = route((np.arange(n) + rng.random()) / n, wavy)
     errors = noise * correlated_errors(rng, points.shape, correlation)
     return S2.metric.exp(S2.to_tangent(errors, points), points)
+
+
+def wandering_trips(rng, n_trips, width, n_fixes=30):
+    """Return the points, times and groups of trips that wander round the wave.
+
+    Each trip has its own clock and pace. It strays to the north or the south by a
+    smooth Gaussian function, whose standard deviation is ``width`` everywhere.
+    """
+    groups = np.repeat(np.arange(n_trips), n_fixes)
+    elapsed = np.tile(np.linspace(0, 1, n_fixes), n_trips)
+    at = elapsed ** rng.uniform(0.7, 1.4, n_trips)[groups]
+    waves = [np.ones(len(at)), np.cos(2 * np.pi * at), np.sin(2 * np.pi * at)]
+    amplitudes = rng.normal(0, width / np.sqrt(2), (3, n_trips))[:, groups]
+    colatitude = np.arccos(route(at, wavy=True)[:, 2]) + np.sum(amplitudes * waves, 0)
+    X = on_sphere(colatitude, 3 * at, width / 10, rng)
+    times = 10 * groups + elapsed * rng.uniform(1, 3, n_trips)[groups]
+    return X, times, groups

@@ -11,6 +11,7 @@ FILES = {
     "fetch_earthquakes": ["earthquake_new.csv"],
     "fetch_earthquake_catalog": ["earthquakes-23k.csv"],
     "fetch_plate_boundaries": ["PB2002_boundaries.json"],
+    "fetch_atlantic_storms": ["atlantic_storms.csv"],
     "fetch_gait": ["86.asf", "86_09.amc"],
     "fetch_laurentia_poles": ["Torsvik_Laurentia_Pole_Compilation.csv"],
 }

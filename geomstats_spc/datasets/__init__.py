@@ -20,6 +20,7 @@ from geomstats_spc.datasets._real import (
     fetch_laurentia_poles,
     fetch_plate_boundaries,
 )
+from geomstats_spc.datasets._storms import fetch_atlantic_storms
 from geomstats_spc.io import (
     PointTable,
     read_points,
@@ -32,6 +33,7 @@ from geomstats_spc.io import (
 
 __all__ = [
     "PointTable",
+    "fetch_atlantic_storms",
     "fetch_blood_cells",
     "fetch_earthquake_catalog",
     "fetch_earthquakes",

@@ -56,6 +56,11 @@ SOURCES = {
         "fcbaff6f820c554a12040f2bbe1014de3f406289/Data",
         sha256="e1f93ea173421b62baac80436b20ced921efd536dc1ebe9432cd91cccfd63e92",
     ),
+    "atlantic_storms.csv": Source(
+        folder_url=f"{GITHUB_URL}/ResidentMario/hurdat2/"
+        "f0bffeb2302c6f0f5b3d86a10cd1a0fdfac4df81/data",
+        sha256="5a3c9e8f5c6124ae4c32a5ca0272471ec466d5ebbe0af9691ee3a495ea37564a",
+    ),
     "86.asf": Source(
         folder_url=MOCAP_FOLDER_URL,
         sha256="79055f3713978b92d660d6858048d7550d3f6eb582a03d7f9378443fdafbcb06",
