@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 from scipy.interpolate import make_smoothing_spline
+from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from geomstats_spc import (
@@ -29,6 +30,7 @@ from geomstats_spc import (
     SplineRegression,
     bootstrap_band,
     datasets,
+    feature_trends,
     to_latlon,
 )
 from tests import samples
@@ -325,7 +327,39 @@ def paths(X, unit):
     table("Memory of a path", ["points", "MB"], rows)
 
 
-SECTIONS = {f.__name__: f for f in (everyday, given_settings, growth, others, paths)}
+def trips_fit(n_trips, n_fixes):
+    """Return the fit of trips that wander round a route, each on its own clock."""
+    X, t, groups = samples.trips(0, n_trips, n_fixes, stray=0.02)
+    return partial(PrincipalCurve(S2).fit, X, times=t + 2 * groups, groups=groups)
+
+
+def trips(X, unit):
+    rows = [
+        [
+            f"{n_trips:,}",
+            f"{n_fixes:,}",
+            f"{unit.process_times(trips_fit(n_trips, n_fixes)):.3g}",
+        ]
+        for n_trips, n_fixes in ((10, 100), (50, 50), (20, 200), (1000, 1000))
+    ]
+    table("Mean routes", ["trips", "fixes of each", "U"], rows)
+
+
+def trends(X, unit):
+    counts = csr_array(np.random.default_rng(0).poisson(0.1, (10_000, 2000)))
+    rows = []
+    for n_tips in 3, 6:
+        cells, truth = datasets.make_tree(10_000, n_tips=n_tips)
+        tree = PrincipalTree(S2, root=truth[0]).fit(cells)
+        job = partial(feature_trends, tree, cells, counts)
+        rows.append([len(tree.lineages_), f"{unit.process_times(job):.3g}"])
+    table("Trends of 2,000 genes in 10,000 cells", ["lineages", "U"], rows)
+
+
+SECTIONS = {
+    f.__name__: f
+    for f in (everyday, given_settings, growth, others, paths, trips, trends)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)

@@ -126,11 +126,6 @@ class Doubt(Enum):
         "their mean may run where no trip does. Fit each route on its own. The groups "
         "of the routes are {routes}."
     )
-    PARTLY_SHARED_ROUTE = (
-        "The trips share only a part of their routes, so the curve takes {ratio:.1f} "
-        "times as long a way as they do. Fit the part that they share, or fit each "
-        "route on its own."
-    )
 
     # Doubts about a tree.
     TREE_OUTLIERS = (
@@ -168,10 +163,6 @@ class Doubt(Enum):
     DATA_BEHIND_ROOT = (
         "The data goes on behind the root, and that end has no lineage. If it is a "
         "fate, name it in tips."
-    )
-    TIES_AT_TIPS = (
-        "{share:.0%} of the points lie beyond the tips, and share the tips' "
-        "pseudotimes. Treat those as ties, or name tips that lie further out."
     )
 
 
