@@ -49,6 +49,7 @@ from geomstats_spc.learning._inference.resampling import (
     critical_multiple,
     draw_resample,
     effective_units,
+    max_error_of_track,
     standard_errors,
     student_factor,
 )
@@ -247,8 +248,13 @@ def bootstrap_band(
     # Turn their distances from the fitted curve into the band's radius.
     distances = np.array([refit.distance for refit in refits])
     n_units = effective_units(plan.sample, plan.units, refitter.windows(plan.sample))
-    errors = standard_errors(distances, n_units, closed=chain.closed)
-    errors *= np.sqrt(plan.units.inflation)
+    errors = standard_errors(
+        distances,
+        n_units,
+        inflation=plan.units.inflation,
+        max_error=plan.max_error,
+        closed=chain.closed,
+    )
 
     noise_dim = getattr(estimator, "noise_dim_", geometry.dim - 1)
     multiple = critical_multiple(distances, level, simultaneous=simultaneous)
@@ -365,6 +371,8 @@ class _Plan(NamedTuple):
     sample: Sample
     units: Units
     refitter: Refitter
+    #: No correction raises the error of the curve above this.
+    max_error: float = np.inf
 
 
 def _plan_resampling(
@@ -396,7 +404,10 @@ def _plan_resampling(
         )
     with_times = sample._replace(progress=inliers.times)
     units = independent_units(with_times, offsets, window_share, counted)
-    return _Plan(sample, units, refitter)
+    # A circle is extrapolated beyond its points, so they do not limit its error.
+    if inliers.times is None or isinstance(estimator, PrincipalCircle):
+        return _Plan(sample, units, refitter)
+    return _Plan(sample, units, refitter, max_error_of_track(offsets))
 
 
 def _offsets(estimator: Any, curve: Chain, sample: Sample) -> NDArray:
@@ -446,7 +457,10 @@ def _window_share(refitter: Refitter, sample: Sample) -> float:
         return refitter.regression.window_share
     points = units_of_labels(np.arange(sample.n_points), "points")
     n_averaged = effective_units(sample, points, refitter.windows(sample))
-    return float(np.median(n_averaged) / sample.effective_size)
+
+    # The correlation is measured on the rows, so a long stop counts for all of its own.
+    at_rows = np.interp(np.asarray(sample.progress), refitter.grid, n_averaged)
+    return float(np.median(at_rows) / sample.effective_size)
 
 
 def _make_refitter(
@@ -463,7 +477,9 @@ def _make_refitter(
         return CurveRefitter(curve, grid, estimator.bandwidth, settings, spline=None)
 
     if _is_path(estimator):
-        return PathRefitter(curve, grid, estimator.spline_["half_width"])
+        offsets = _offsets(estimator, curve, sample)
+        half_width = estimator.spline_["half_width"]
+        return PathRefitter(curve, grid, sample, offsets, half_width)
 
     had_times = _had_times(estimator)
     settings = check_options(estimator, curve.geometry, had_times).settings

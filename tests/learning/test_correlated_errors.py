@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import make_smoothing_spline
 
 from geomstats_spc import (
     Circle,
@@ -149,3 +150,26 @@ def test_a_band_does_not_flare_where_one_point_holds_the_end(rng):
     # The end is as uncertain as its one point, whose noise is 0.02.
     assert 0.02 < radius[-1] < 0.08
     assert radius.max() < 0.08
+
+
+def test_the_band_of_a_path_is_as_wide_as_the_error_of_its_spline(rng):
+    # SciPy's spline gives the standard error, and it has the same penalty.
+    X = track(rng, 200, 0.0, wavy=True)
+    model = PrincipalCurve(S2).fit(X, times=TIMES)
+    penalty = 200 * (model.spline_["half_width"] * 3 / (4 * np.sqrt(2))) ** 4
+    impulse = make_smoothing_spline(TIMES / 199, TIMES == 100, lam=penalty)
+    standard_error = 0.02 * np.linalg.norm(impulse(TIMES / 199))
+
+    radius = bootstrap_band(model, X, n_resamples=100, n_positions=50).radius
+    assert np.median(radius) == pytest.approx(2 * standard_error, rel=0.25)
+
+
+def test_a_long_stop_does_not_widen_the_band_of_a_voyage(rng):
+    at = np.sort(np.append(np.linspace(0, 1, 40), np.full(300, 0.4)))
+    points = route(at, wavy=True)
+    X = S2.projection(points + rng.normal(0, 0.002, points.shape))
+    times = np.arange(len(X))
+    model = PrincipalCurve(S2).fit(X, times=times)
+    radius = bootstrap_band(model, X, times=times, n_resamples=10).radius
+    # Under way, the curve is about as uncertain as one fix.
+    assert 0.002 < np.median(radius) < 0.016

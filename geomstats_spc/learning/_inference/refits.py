@@ -20,8 +20,11 @@ from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
 from geomstats_spc.learning._inference.trips import TripOffsets
+from geomstats_spc.learning._inference.units import rows_in_time_order
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.fit import fit_path
+from geomstats_spc.learning._paths.runs import huber_weights
+from geomstats_spc.learning._paths.smoother import Smoother
 
 
 class Refit(NamedTuple):
@@ -79,61 +82,101 @@ class CurveRefitter(NamedTuple):
             yield kernel.function(separation / bandwidth)
 
 
-class PathRefitter(NamedTuple):
+class PathRefitter:
     """Fits resamples by the path through their times, with the same smoothing.
 
-    In its samples, the field ``dated`` holds the times, scaled from 0 to 1.
+    A spline is linear in its data. If the rows' shares of the weight change from w to
+    v, it moves by the spline, with the shares v, of the residuals times 1 - w / v. So a
+    resample needs only one flat spline of the offsets, and each refit is compared with
+    the path at the same time, even where the path returns to a place.
+
+    Parameters
+    ----------
+    curve : Chain
+        The fitted path.
+    grid : ndarray, shape=[n_positions]
+        The positions at which refits are measured.
+    sample : Sample
+        The rows. Its field ``dated`` holds their times, scaled from 0 to 1.
+    offsets : ndarray, shape=[n_rows, dim - 1]
+        The offsets of the rows from the path.
+    half_width : float
+        The half-width of the path's smoothing, in scaled time.
     """
 
-    curve: Chain
-    grid: NDArray
-    #: The half-width of the path's smoothing, as a fraction of the range of the times.
-    width: float
+    def __init__(
+        self,
+        curve: Chain,
+        grid: NDArray,
+        sample: Sample,
+        offsets: NDArray,
+        half_width: float,
+    ) -> None:
+        self.curve = curve
+        self.grid = grid
+        self._half_width = half_width
+
+        times = np.asarray(sample.dated)
+        self._rows = rows_in_time_order(times)
+        self._times = times[self._rows]
+        self._offsets = offsets[self._rows]
+        self._smoother = Smoother(self._times, periodic=curve.closed)
+        self._grid_times = self._times_at(grid, np.asarray(sample.progress)[self._rows])
+
+        # As in the fit, a far point has little weight.
+        self._robust_weights = huber_weights(norm(self._offsets))
+        self._fitted_shares = self._shares(sample)
 
     def refit(self, sample: Sample) -> Refit:
-        """Fit the path to the rows that have a time."""
-        geometry = self.curve.geometry
-        times = np.asarray(sample.dated)
-        has_time = ~np.isnan(times)
-        if has_time.any():
-            sample = sample.take(has_time)
+        """Return how far the path moves when its rows get the weights of a resample."""
+        shares = self._shares(sample)
+        values = self._offsets * (1 - self._fitted_shares / shares)[:, None]
+        move = self._smoother.fit(values, shares, self._half_width)
+        return Refit(norm(move(self._grid_times)), converged=True)
 
-        # Rows with fewer than two distinct times show no motion, and their path is a
-        # single point.
-        if len(np.unique(times[has_time])) < 2:
-            center = geometry.center(sample.points, sample.weights)
-            return Refit(geometry.dist(self.curve(self.grid), center), converged=True)
-
-        no_errors = np.zeros(sample.n_points)
+    def bias(self, sample: Sample) -> NDArray:
+        """Return how far the smoother moves points that lie exactly on the curve."""
+        curve = self.curve
+        no_errors = np.zeros(len(self._rows))
         data = DatedPoints(
-            times=np.asarray(sample.dated),
-            points=sample.points,
-            weights=sample.weights,
+            times=self._times,
+            points=curve(np.asarray(sample.progress)[self._rows]),
+            weights=sample.weights[self._rows],
             place_variance=no_errors,
             time_variance=no_errors,
             groups=None,
         )
         fit = fit_path(
-            geometry, data, periodic=self.curve.closed, half_width=self.width
+            curve.geometry, data, periodic=curve.closed, half_width=self._half_width
         )
-        distance = normal_distance(self.curve, self.grid, fit.path.chain(geometry))
-        return Refit(distance, converged=True)
-
-    def bias(self, sample: Sample) -> NDArray:
-        """Return how far the smoother moves points that lie exactly on the curve."""
-        on_curve = self.curve(np.asarray(sample.progress))
-        return self.refit(sample._replace(points=on_curve)).distance
+        return normal_distance(curve, self.grid, fit.path.chain(curve.geometry))
 
     def windows(self, sample: Sample) -> Iterator[NDArray]:
         """Yield, for each position of the grid, the rows of its running mean."""
-        times = np.asarray(sample.dated)
-        has_time = ~np.isnan(times)
-        for center in self.grid:
-            separation = np.where(has_time, np.abs(sample.progress - center), np.inf)
-            time_separation = np.abs(times - times[separation.argmin()])
+        for center in self._grid_times:
+            separation = np.abs(np.asarray(sample.dated) - center)
             if self.curve.closed:
-                time_separation = np.minimum(time_separation, 1 - time_separation)
-            yield np.where(time_separation <= self.width, 1.0, 0.0)
+                separation = np.minimum(separation, 1 - separation)
+            # In a gap, the window reaches as far again beyond the nearest row.
+            reach = self._half_width + np.nanmin(separation)
+            yield np.where(separation <= reach, 1.0, 0.0)
+
+    def _shares(self, sample: Sample) -> NDArray:
+        """Return the weights of the rows that have a time, with the sum 1."""
+        weights = sample.weights[self._rows] * self._robust_weights + TINY
+        return weights / weights.sum()
+
+    def _times_at(self, wanted: NDArray, position: NDArray) -> NDArray:
+        """Return the times at which the path passes some positions.
+
+        ``position`` holds the positions of the rows, in the order of time.
+        """
+        if self.curve.closed:
+            phase = np.exp(2j * np.pi * self._times)
+            phase = np.interp(wanted, position, phase, period=1.0)
+            return np.angle(phase) / (2 * np.pi) % 1
+        order = np.argsort(position, kind="stable")
+        return np.interp(wanted, position[order], self._times[order])
 
 
 class TripRefitter(NamedTuple):

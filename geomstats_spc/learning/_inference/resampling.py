@@ -30,6 +30,12 @@ BORROWING_HALF_WIDTH = 0.2
 RADIUS_SMOOTHING_HALF_WIDTH = 0.04
 #: Lower bound on the number of units in a window, so that `student_factor` is finite.
 MIN_UNITS_IN_A_WINDOW = 3
+#: The error of a track's curve is taken to be at most this multiple of the root mean
+#: square offset of its fixes. If a curve averages only a few fixes, a quick movement
+#: that it missed looks like strongly correlated errors, and the correction for those
+#: would make the band many times too wide. A smaller multiple would make the band too
+#: narrow for errors whose correlation really is 0.9.
+MAX_ERROR_IN_OFFSETS = 2.0
 
 
 def draw_resample(sample: Sample, units: Units, seed: list[int]) -> Sample:
@@ -54,7 +60,14 @@ def effective_units(
     return np.maximum(n_units, 1.0)
 
 
-def standard_errors(distances: NDArray, n_units: NDArray, *, closed: bool) -> NDArray:
+def standard_errors(
+    distances: NDArray,
+    n_units: NDArray,
+    *,
+    inflation: float,
+    max_error: float,
+    closed: bool,
+) -> NDArray:
     """Return the root mean square error of the curve at each position of the grid.
 
     Suppose that m units, each of the variance v, are averaged. Their mean has the
@@ -68,6 +81,10 @@ def standard_errors(distances: NDArray, n_units: NDArray, *, closed: bool) -> ND
         The distance from the fitted curve to each refit.
     n_units : ndarray, shape=[n_positions]
         The effective number of units, m, in each window.
+    inflation : float
+        The true variance over the variance that the units show.
+    max_error : float
+        No correction raises an error above this. The refits themselves may exceed it.
     closed : bool
         Whether the curve is a loop.
     """
@@ -84,8 +101,15 @@ def standard_errors(distances: NDArray, n_units: NDArray, *, closed: bool) -> ND
     of_one_unit = (squares + BORROWED_FREEDOM * nearby) / (freedom + BORROWED_FREEDOM)
 
     # Across a gap in the data, the curve can be less certain than one unit is.
-    variance = np.maximum(of_one_unit / n_units, of_resamples)
+    corrected = inflation * np.maximum(of_one_unit / n_units, of_resamples)
+    variance = np.maximum(np.minimum(corrected, max_error**2), of_resamples)
     return np.sqrt(_running_mean(variance, RADIUS_SMOOTHING_HALF_WIDTH, closed))
+
+
+def max_error_of_track(offsets: NDArray) -> float:
+    """Return the largest error to which the correlation of a track may raise a band."""
+    mean_square = np.mean(np.sum(offsets**2, axis=1))
+    return float(MAX_ERROR_IN_OFFSETS * np.sqrt(mean_square))
 
 
 def critical_multiple(distances: NDArray, level: float, *, simultaneous: bool) -> float:

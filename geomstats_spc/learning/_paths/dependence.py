@@ -50,6 +50,9 @@ OSCILLATION_THRESHOLD = -0.5
 MAX_OSCILLATION_LAG = 48
 #: The grid of values of rho.
 CORRELATIONS = np.linspace(0, 0.95, 39)
+#: A cautious estimate of rho allows for this many standard errors. Cross-validation
+#: smooths least where the errors look least correlated, so fewer give too low a rho.
+CAUTIOUS_ERRORS = 2.0
 #: The spectrum of the errors is integrated over this many frequencies.
 N_FREQUENCIES = 256
 #: Those frequencies, in radians per row.
@@ -134,7 +137,7 @@ def error_correlation(
 
     A fit that averages few rows leaves about the same residuals for any large rho, so a
     large correction is unreliable. If ``cautious`` is true, the observed value is
-    raised by its standard error times the size of the correction.
+    raised by `CAUTIOUS_ERRORS` standard errors times the size of the correction.
     """
     # The spectrum of the residuals has the shape [n_correlations, n_frequencies].
     transfer = 1 - smoother_gain(rows_in_window)
@@ -144,7 +147,7 @@ def error_correlation(
     observed = _autocorrelation(residuals, lag=1)
     if cautious:
         correction = np.interp(observed, expected, CORRELATIONS) - observed
-        observed += max(correction, 0) / np.sqrt(len(residuals))
+        observed += CAUTIOUS_ERRORS * max(correction, 0) / np.sqrt(len(residuals))
     return float(np.interp(observed, expected, CORRELATIONS))
 
 
