@@ -5,6 +5,9 @@
 - ``trips``: the offsets of trips at common positions, so that each trip counts once;
 - ``tracks``: the offsets of a track without their correlation, for a permutation test;
 - ``circle_regression``: the linear model of a circle's error, and its jackknife;
+- ``sets``: the sets of a comparison, and the fit to each;
+- ``reference``: the curve from which a comparison measures the points;
+- ``differences``: the tests of the sets' offsets and of their positions;
 - ``offsets``: how far points and curves lie from a reference curve;
 - ``permutation``: which labels may be exchanged, and the p-values;
 - ``resampling``: the resamples of the bootstrap, and the radius of a band;
