@@ -392,7 +392,10 @@ def _plan_resampling(
     if groups is not None:
         return _Plan(sample, units_of_labels(groups, "groups"), refitter)
 
-    offsets = _offsets(estimator, curve, sample)
+    if isinstance(refitter, PathRefitter):
+        offsets = refitter.offsets
+    else:
+        offsets = _offsets(estimator, curve, sample)
     window_share = _window_share(refitter, sample)
     if inliers.times is None:
         warn_if_correlated(
@@ -477,9 +480,7 @@ def _make_refitter(
         return CurveRefitter(curve, grid, estimator.bandwidth, settings, spline=None)
 
     if _is_path(estimator):
-        offsets = _offsets(estimator, curve, sample)
-        half_width = estimator.spline_["half_width"]
-        return PathRefitter(curve, grid, sample, offsets, half_width)
+        return PathRefitter(curve, grid, sample, estimator.spline_["half_width"])
 
     had_times = _had_times(estimator)
     settings = check_options(estimator, curve.geometry, had_times).settings

@@ -33,8 +33,12 @@ N_TRIPS = 20
 #: The second of two tracks is moved by this, in radians, to measure the power.
 TRACK_SHIFT = 0.06
 #: Few resamples and permutations are drawn, so that many data sets can be.
-BAND_OPTIONS = {"n_resamples": 20, "n_positions": 50}
+N_RESAMPLES = 20
 N_PERMUTATIONS = 99
+N_POSITIONS = 50
+#: The warnings do not depend on them, so those are counted with the fewest allowed.
+MIN_RESAMPLES = 2
+MIN_PERMUTATIONS = 19
 
 #: The true curve. It runs on past both ends of the data, as a fitted curve may.
 TRUTH = GeodesicPolyline(S2, route(np.linspace(-0.1, 1.1, 400), wavy=True))
@@ -65,7 +69,10 @@ def percent(hits):
 def band_of_track(estimator, correlation, seed, times):
     X = track(np.random.default_rng(seed), N_FIXES, correlation, wavy=True)
     model = estimator.fit(X, times=times)
-    return bootstrap_band(model, X, times=times, **BAND_OPTIONS)
+    n_resamples = MIN_RESAMPLES if times is None else N_RESAMPLES
+    return bootstrap_band(
+        model, X, times=times, n_resamples=n_resamples, n_positions=N_POSITIONS
+    )
 
 
 def tracks_differ(estimator, correlation, seed, times, shift=0.0):
@@ -77,7 +84,7 @@ def tracks_differ(estimator, correlation, seed, times, shift=0.0):
         S2.projection(np.vstack([first, second])),
         np.repeat([0, 1], N_FIXES),
         times=None if times is None else np.tile(times, 2),
-        n_permutations=N_PERMUTATIONS,
+        n_permutations=MIN_PERMUTATIONS if times is None else N_PERMUTATIONS,
     )
     return result.p_value <= 0.05
 
@@ -96,7 +103,7 @@ def _row_with_times(estimator, correlation, runs):
 def _with_times(title, estimator, runs):
     header = ["correlation", "runs", "covered", "radius / error", "rejected", "found"]
     # Independent errors are only a control, so they get fewer runs.
-    cases = zip(CORRELATIONS, (runs, max(runs // 5, 1)))
+    cases = zip(CORRELATIONS, (runs, max(runs // 10, 1)))
     rows = (_row_with_times(estimator, *case) for case in cases)
     table(f"{title}, with times, in %", header, rows)
 
@@ -105,7 +112,7 @@ def given(runs=300):
     _with_times("Given bandwidth", GIVEN, runs)
 
 
-def default(runs=50):
+def default(runs=100):
     _with_times("Default fit", DEFAULT, runs)
 
 
@@ -150,7 +157,7 @@ def _row_of_trips(name, runs):
     return [name, *band_cells(scores), percent(rejected)]
 
 
-def trips(runs=60):
+def trips(runs=50):
     header = ["bundle", "covered", "radius / error", "rejected"]
     rows = (_row_of_trips(name, runs) for name in BUNDLE_WIDTHS)
     table(f"Mean route of {N_TRIPS} trips, in % of {runs} runs", header, rows)

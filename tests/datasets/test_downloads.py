@@ -76,6 +76,23 @@ def test_gait_gives_any_bones(gait):
             datasets.fetch_gait(bones)
 
 
+def test_the_atlantic_storms_have_katrina_and_valid_values(cached):
+    cached("atlantic_storms.csv")
+    fixes = datasets.fetch_atlantic_storms()
+    assert fixes.shape == (49085, 7)
+    assert fixes["storm"].nunique() == 1813
+    assert fixes.drop(columns="wind").notna().all(axis=None)
+    assert fixes["longitude"].abs().max() <= 180
+    assert fixes["wind"].min() > 0
+
+    # Katrina was at its strongest, with 150 knots, in the Gulf on 28 August 2005.
+    katrina = fixes[fixes["storm"] == "AL122005"]
+    peak = katrina.loc[katrina["wind"].idxmax()]
+    assert peak[["name", "status", "wind"]].tolist() == ["KATRINA", "HU", 150]
+    assert str(peak["time"]) == "2005-08-28 18:00:00"
+    assert peak[["latitude", "longitude"]].tolist() == [26.3, -88.6]
+
+
 def test_the_poles_of_laurentia_are_those_of_the_file(cached):
     cached("Torsvik_Laurentia_Pole_Compilation.csv")
     poles = datasets.fetch_laurentia_poles()

@@ -173,3 +173,13 @@ def test_a_long_stop_does_not_widen_the_band_of_a_voyage(rng):
     radius = bootstrap_band(model, X, times=times, n_resamples=10).radius
     # Under way, the curve is about as uncertain as one fix.
     assert 0.002 < np.median(radius) < 0.016
+
+
+def test_the_band_of_a_periodic_path_is_wide_where_the_noise_is(rng):
+    at = rng.random(300)
+    noise = np.where(np.abs(at - 0.25) < 0.1, 0.03, 0.005)
+    X = on_sphere(1.2, 2 * np.pi * at, noise, rng)
+    model = PrincipalCurve(S2, period=1, origin=route(0.5, wavy=False))
+    band = bootstrap_band(model.fit(X, times=at), X, n_resamples=50)
+    x, y, _ = band.point[band.radius.argmax()]
+    assert np.arctan2(y, x) / (2 * np.pi) == pytest.approx(0.25, abs=0.1)

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.final import spline_step
 from geomstats_spc.learning._core.iteration import iterate
@@ -23,8 +25,10 @@ from geomstats_spc.learning._inference.trips import TripOffsets
 from geomstats_spc.learning._inference.units import rows_in_time_order
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.fit import fit_path
+from geomstats_spc.learning._paths.hermite import HermitePath
 from geomstats_spc.learning._paths.runs import huber_weights
 from geomstats_spc.learning._paths.smoother import Smoother
+from geomstats_spc.learning._time.course import with_adjacent_laps
 
 
 class Refit(NamedTuple):
@@ -98,58 +102,61 @@ class PathRefitter:
         The positions at which refits are measured.
     sample : Sample
         The rows. Its field ``dated`` holds their times, scaled from 0 to 1.
-    offsets : ndarray, shape=[n_rows, dim - 1]
-        The offsets of the rows from the path.
     half_width : float
         The half-width of the path's smoothing, in scaled time.
+
+    Attributes
+    ----------
+    offsets : ndarray, shape=[n_rows, dim - 1]
+        The offset of each row from the path's point at the same time. Offsets from the
+        nearest points would be biased on a bend. A row without a time gets zeros.
     """
 
     def __init__(
-        self,
-        curve: Chain,
-        grid: NDArray,
-        sample: Sample,
-        offsets: NDArray,
-        half_width: float,
+        self, curve: Chain, grid: NDArray, sample: Sample, half_width: float
     ) -> None:
         self.curve = curve
         self.grid = grid
         self._half_width = half_width
-
-        times = np.asarray(sample.dated)
-        self._rows = rows_in_time_order(times)
-        self._times = times[self._rows]
-        self._offsets = offsets[self._rows]
+        self._rows = rows_in_time_order(np.asarray(sample.dated))
+        self._times = np.asarray(sample.dated)[self._rows]
         self._smoother = Smoother(self._times, periodic=curve.closed)
-        self._grid_times = self._times_at(grid, np.asarray(sample.progress)[self._rows])
+
+        # The curve does not record when it passes each vertex, so it is fitted again.
+        path = self._fit(sample)
+        chain = path.chain(curve.geometry)
+        course = np.array([path.vertex_times, chain.positions])
+        if curve.closed:
+            course = with_adjacent_laps(course)
+        position = np.interp(self._times, course[0], course[1])
+
+        # A loop may have been given another origin than its point at the time 0.
+        if curve.closed:
+            shifts = np.asarray(sample.progress)[self._rows] - position
+            grid = (grid - stats.circmean(shifts, high=1)) % 1
+        self._grid_times = np.interp(grid, course[1], course[0])
+
+        self.offsets = np.zeros((sample.n_points, max(curve.geometry.dim - 1, 1)))
+        if chain.length > 0 and curve.geometry.dim > 1:
+            points = sample.points[self._rows]
+            self.offsets[self._rows] = Frame(chain).offsets(points, position)
 
         # As in the fit, a far point has little weight.
-        self._robust_weights = huber_weights(norm(self._offsets))
+        self._robust_weights = huber_weights(norm(self.offsets[self._rows]))
         self._fitted_shares = self._shares(sample)
 
     def refit(self, sample: Sample) -> Refit:
         """Return how far the path moves when its rows get the weights of a resample."""
         shares = self._shares(sample)
-        values = self._offsets * (1 - self._fitted_shares / shares)[:, None]
+        values = self.offsets[self._rows] * (1 - self._fitted_shares / shares)[:, None]
         move = self._smoother.fit(values, shares, self._half_width)
         return Refit(norm(move(self._grid_times)), converged=True)
 
     def bias(self, sample: Sample) -> NDArray:
         """Return how far the smoother moves points that lie exactly on the curve."""
         curve = self.curve
-        no_errors = np.zeros(len(self._rows))
-        data = DatedPoints(
-            times=self._times,
-            points=curve(np.asarray(sample.progress)[self._rows]),
-            weights=sample.weights[self._rows],
-            place_variance=no_errors,
-            time_variance=no_errors,
-            groups=None,
-        )
-        fit = fit_path(
-            curve.geometry, data, periodic=curve.closed, half_width=self._half_width
-        )
-        return normal_distance(curve, self.grid, fit.path.chain(curve.geometry))
+        path = self._fit(sample._replace(points=curve(np.asarray(sample.progress))))
+        return normal_distance(curve, self.grid, path.chain(curve.geometry))
 
     def windows(self, sample: Sample) -> Iterator[NDArray]:
         """Yield, for each position of the grid, the rows of its running mean."""
@@ -166,17 +173,22 @@ class PathRefitter:
         weights = sample.weights[self._rows] * self._robust_weights + TINY
         return weights / weights.sum()
 
-    def _times_at(self, wanted: NDArray, position: NDArray) -> NDArray:
-        """Return the times at which the path passes some positions.
-
-        ``position`` holds the positions of the rows, in the order of time.
-        """
-        if self.curve.closed:
-            phase = np.exp(2j * np.pi * self._times)
-            phase = np.interp(wanted, position, phase, period=1.0)
-            return np.angle(phase) / (2 * np.pi) % 1
-        order = np.argsort(position, kind="stable")
-        return np.interp(wanted, position[order], self._times[order])
+    def _fit(self, sample: Sample) -> HermitePath:
+        """Fit the path to the rows that have a time."""
+        no_errors = np.zeros(len(self._rows))
+        data = DatedPoints(
+            times=self._times,
+            points=sample.points[self._rows],
+            weights=sample.weights[self._rows],
+            place_variance=no_errors,
+            time_variance=no_errors,
+            groups=None,
+        )
+        curve = self.curve
+        fit = fit_path(
+            curve.geometry, data, periodic=curve.closed, half_width=self._half_width
+        )
+        return fit.path
 
 
 class TripRefitter(NamedTuple):
