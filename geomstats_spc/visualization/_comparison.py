@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import tidy_label
+from geomstats_spc.geometry._checks import check_number, tidy_label
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.comparison import Comparison
 from geomstats_spc.visualization import _style
@@ -29,7 +29,13 @@ SHADING_WIDTH = 14
 
 
 def plot_comparison(
-    comparison: Comparison, X: Array, labels: Array, *, frame: str | None = None
+    comparison: Comparison,
+    X: Array,
+    labels: Array,
+    *,
+    frame: str | None = None,
+    scale: float | None = None,
+    unit: str = "",
 ) -> Figure:
     """Draw each set with its curve, and the gap between the curves.
 
@@ -45,6 +51,11 @@ def plot_comparison(
     frame : {"enu", "ned"}, optional
         If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
         x, y and z, as in `plot_stereonet`.
+    scale : float, optional
+        If given, the gap is drawn against the distance along the curve, and both are
+        multiplied by this. It is 6371 for kilometres on the Earth.
+    unit : str
+        The name of the resulting unit of length, for the labels of the axes.
 
     Returns
     -------
@@ -62,12 +73,19 @@ def plot_comparison(
     """
     if not isinstance(comparison, Comparison):
         raise TypeError("comparison must be a result of compare_curves.")
+    if scale is not None:
+        check_number(scale, "scale", low=0)
+        if scale == 0:
+            raise ValueError("scale must be positive; got 0.")
+    elif unit:
+        raise ValueError("unit names the result of scale, so give scale too.")
+
     figure, (sets_ax, gap_ax) = plt.subplots(
         ncols=2, figsize=(11, 4.6), layout="constrained"
     )
     stretches = _shaded_stretches(comparison)
     _draw_sets(sets_ax, comparison, X, labels, stretches, frame)
-    _draw_gap(gap_ax, comparison, stretches)
+    _draw_gap(gap_ax, comparison, stretches, scale, unit)
     return figure
 
 
@@ -134,12 +152,27 @@ def _add_to_legend(ax: Axes, line: Line2D, label: str) -> None:
 
 
 def _draw_gap(
-    ax: Axes, comparison: Comparison, stretches: list[tuple[float, float]]
+    ax: Axes,
+    comparison: Comparison,
+    stretches: list[tuple[float, float]],
+    scale: float | None,
+    unit: str,
 ) -> None:
     """Draw the gap against the position, with the stretches and the p-values."""
-    ax.plot(to_numpy(comparison.position), to_numpy(comparison.gap), color="black")
+    space = comparison.curve.space
+    gap = to_numpy(comparison.gap)
+    xlabel = "position"
+    in_unit = " (rad)" if is_two_sphere(space) or is_projective_plane(space) else ""
+    length = 1.0
+    if scale is not None:
+        gap = scale * gap
+        length = scale * float(comparison.curve.length)
+        in_unit = f" ({unit})" if unit else ""
+        xlabel = f"distance along the pooled curve{in_unit}"
+
+    ax.plot(length * to_numpy(comparison.position), gap, color="black")
     shaded_areas = [
-        ax.axvspan(first, last, color=_style.SHADE_COLOR, linewidth=0)
+        ax.axvspan(length * first, length * last, color=_style.SHADE_COLOR, linewidth=0)
         for first, last in stretches
     ]
     if shaded_areas:
@@ -147,11 +180,7 @@ def _draw_gap(
         shaded_areas[0].set_label(label)
         ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
 
-    ylabel = "gap between the curves"
-    space = comparison.curve.space
-    if is_two_sphere(space) or is_projective_plane(space):
-        ylabel += " (rad)"
-    ax.set(xlabel="position", ylabel=ylabel, ylim=(0, None))
+    ax.set(xlabel=xlabel, ylabel=f"gap between the curves{in_unit}", ylim=(0, None))
     ax.set_title(
         f"same curve: p = {comparison.p_value:.3g}; "
         f"same spread along it: p = {comparison.shift_p_value:.3g}"

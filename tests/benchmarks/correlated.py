@@ -36,6 +36,8 @@ TRACK_SHIFT = 0.06
 N_RESAMPLES = 20
 N_PERMUTATIONS = 99
 N_POSITIONS = 50
+#: The default fit is a path, whose resamples cost little.
+N_PATH_RESAMPLES = 100
 #: The warnings do not depend on them, so those are counted with the fewest allowed.
 MIN_RESAMPLES = 2
 MIN_PERMUTATIONS = 19
@@ -69,7 +71,9 @@ def percent(hits):
 def band_of_track(estimator, correlation, seed, times):
     X = track(np.random.default_rng(seed), N_FIXES, correlation, wavy=True)
     model = estimator.fit(X, times=times)
-    n_resamples = MIN_RESAMPLES if times is None else N_RESAMPLES
+    n_resamples = N_PATH_RESAMPLES if estimator is DEFAULT else N_RESAMPLES
+    if times is None:
+        n_resamples = MIN_RESAMPLES
     return bootstrap_band(
         model, X, times=times, n_resamples=n_resamples, n_positions=N_POSITIONS
     )
@@ -157,7 +161,7 @@ def _row_of_trips(name, runs):
     return [name, *band_cells(scores), percent(rejected)]
 
 
-def trips(runs=50):
+def trips(runs=40):
     header = ["bundle", "covered", "radius / error", "rejected"]
     rows = (_row_of_trips(name, runs) for name in BUNDLE_WIDTHS)
     table(f"Mean route of {N_TRIPS} trips, in % of {runs} runs", header, rows)

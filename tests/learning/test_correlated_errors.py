@@ -179,7 +179,7 @@ def test_the_band_of_a_periodic_path_is_wide_where_the_noise_is(rng):
     at = rng.random(300)
     noise = np.where(np.abs(at - 0.25) < 0.1, 0.03, 0.005)
     X = on_sphere(1.2, 2 * np.pi * at, noise, rng)
-    model = PrincipalCurve(S2, period=1, origin=route(0.5, wavy=False))
+    model = PrincipalCurve(S2, period=1, origin=route(0.5, wavy=False)[0])
     band = bootstrap_band(model.fit(X, times=at), X, n_resamples=50)
     x, y, _ = band.point[band.radius.argmax()]
     assert np.arctan2(y, x) / (2 * np.pi) == pytest.approx(0.25, abs=0.1)

@@ -142,13 +142,15 @@ class PathRefitter:
             self.offsets[self._rows] = Frame(chain).offsets(points, position)
 
         # As in the fit, a far point has little weight.
-        self._robust_weights = huber_weights(norm(self.offsets[self._rows]))
+        offsets = self.offsets[self._rows]
+        self._robust_weights = huber_weights(norm(offsets))
+        self._residuals = offsets * _sandwich_factor(self._robust_weights, offsets)
         self._fitted_shares = self._shares(sample)
 
     def refit(self, sample: Sample) -> Refit:
         """Return how far the path moves when its rows get the weights of a resample."""
         shares = self._shares(sample)
-        values = self.offsets[self._rows] * (1 - self._fitted_shares / shares)[:, None]
+        values = self._residuals * (1 - self._fitted_shares / shares)[:, None]
         move = self._smoother.fit(values, shares, self._half_width)
         return Refit(norm(move(self._grid_times)), converged=True)
 
@@ -189,6 +191,17 @@ class PathRefitter:
             curve.geometry, data, periodic=curve.closed, half_width=self._half_width
         )
         return fit.path
+
+
+def _sandwich_factor(robust_weights: NDArray, offsets: NDArray) -> float:
+    """Return how much further a robust fit moves if its Huber weights are not fixed.
+
+    A far point's pull does not change as the fit moves towards it or away from it. So
+    it holds the fit in place in one direction fewer than a near point does.
+    """
+    is_far = robust_weights < 1
+    slopes = robust_weights * (1 - is_far / offsets.shape[1])
+    return float(robust_weights.mean() / slopes.mean())
 
 
 class TripRefitter(NamedTuple):

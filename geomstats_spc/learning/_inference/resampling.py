@@ -35,7 +35,7 @@ MIN_UNITS_IN_A_WINDOW = 3
 #: that it missed looks like strongly correlated errors, and the correction for those
 #: would make the band many times too wide. A smaller multiple would make the band too
 #: narrow for errors whose correlation really is 0.9.
-MAX_ERROR_IN_OFFSETS = 2.0
+MAX_ERROR_IN_OFFSETS = 2.5
 
 
 def draw_resample(sample: Sample, units: Units, seed: list[int]) -> Sample:
