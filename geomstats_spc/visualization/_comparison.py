@@ -26,6 +26,10 @@ from geomstats_spc.visualization._summary import plot_function_for
 N_SHADING_POINTS = 50
 #: Line width of that polyline, in typographic points.
 SHADING_WIDTH = 14
+#: A set's curve has the colour of its points. So that it shows among them, it has this
+#: width, and they have this opacity.
+SET_CURVE_WIDTH = 2.5
+SET_POINT_OPACITY = 0.3
 
 
 def plot_comparison(
@@ -129,7 +133,10 @@ def _draw_sets(
             solid_lines.append(line)
     *set_lines, pooled_line, shading_line = solid_lines
     for line, color in zip(set_lines, _style.category_colors(len(set_curves))):
-        line.set(color=color, linewidth=_style.THICK_CURVE_WIDTH)
+        line.set(color=color, linewidth=SET_CURVE_WIDTH)
+    for collection in ax.collections:
+        if collection.get_zorder() == _style.POINT_ZORDER:
+            collection.set_alpha(SET_POINT_OPACITY)
     pooled_line.set(color="black", linestyle="--", linewidth=_style.THIN_CURVE_WIDTH)
     _add_to_legend(ax, pooled_line, "pooled curve")
     shading_line.set(

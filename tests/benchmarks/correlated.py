@@ -144,6 +144,7 @@ def untimed(runs=300):
 def _row_of_trips(name, runs):
     scores = []
     rejected = []
+    shifted = []
     for seed in range(runs):
         rng = np.random.default_rng(seed)
         X, times, groups = wandering_trips(rng, N_TRIPS, BUNDLE_WIDTHS[name])
@@ -158,11 +159,12 @@ def _row_of_trips(name, runs):
             n_permutations=N_PERMUTATIONS,
         )
         rejected.append(result.p_value <= 0.05)
-    return [name, *band_cells(scores), percent(rejected)]
+        shifted.append(result.shift_p_value <= 0.05)
+    return [name, *band_cells(scores), percent(rejected), percent(shifted)]
 
 
 def trips(runs=40):
-    header = ["bundle", "covered", "radius / error", "rejected"]
+    header = ["bundle", "covered", "radius / error", "rejected", "shifted"]
     rows = (_row_of_trips(name, runs) for name in BUNDLE_WIDTHS)
     table(f"Mean route of {N_TRIPS} trips, in % of {runs} runs", header, rows)
 

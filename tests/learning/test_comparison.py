@@ -157,3 +157,10 @@ def test_the_picture_shades_the_stretches():
     panel = visualization.plot_comparison(result, X, labels).axes[1]
     assert_allclose(panel.lines[0].get_ydata(), result.gap)
     assert len(panel.patches) == len(result.stretches) > 0
+
+    panel = visualization.plot_comparison(result, X, labels, scale=2, unit="m").axes[1]
+    distance = 2 * result.curve.length * result.position
+    assert_allclose(panel.lines[0].get_xydata(), np.c_[distance, 2 * result.gap])
+    assert panel.get_ylabel().endswith("(m)")
+    with pytest.raises(ValueError, match="give scale too"):
+        visualization.plot_comparison(result, X, labels, unit="m")
