@@ -61,6 +61,11 @@ SOURCES = {
         "f0bffeb2302c6f0f5b3d86a10cd1a0fdfac4df81/data",
         sha256="5a3c9e8f5c6124ae4c32a5ca0272471ec466d5ebbe0af9691ee3a495ea37564a",
     ),
+    "beasd.txt": Source(
+        folder_url=f"{GITHUB_URL}/nfcd/compGeo/"
+        "a6f99922ed70807a6cd32bd761809732423a3d3c/source/data/ch6-1",
+        sha256="92050a8364fa97a5fc412da5ece8e90c419d23724d07899d754281a90a1bb3eb",
+    ),
     "86.asf": Source(
         folder_url=MOCAP_FOLDER_URL,
         sha256="79055f3713978b92d660d6858048d7550d3f6eb582a03d7f9378443fdafbcb06",

@@ -5,6 +5,7 @@
 - ``trips``: the offsets of trips at common positions, so that each trip counts once;
 - ``tracks``: the offsets of a track without their correlation, for a permutation test;
 - ``circle_regression``: the linear model of a circle's error, and its jackknife;
+- ``concentric_regression``: the same for the common centre of concentric circles;
 - ``sets``: the sets of a comparison, and the fit to each;
 - ``reference``: the curve from which a comparison measures the points;
 - ``differences``: the tests of the sets' offsets and of their positions;
