@@ -22,6 +22,7 @@ from geomstats_spc.datasets._real import (
     fetch_laurentia_poles,
     fetch_plate_boundaries,
 )
+from geomstats_spc.datasets._storms import fetch_atlantic_storms
 from geomstats_spc.io import (
     PointTable,
     read_points,
@@ -34,6 +35,7 @@ from geomstats_spc.io import (
 
 __all__ = [
     "PointTable",
+    "fetch_atlantic_storms",
     "fetch_big_elk",
     "fetch_blood_cells",
     "fetch_earthquake_catalog",
