@@ -58,6 +58,7 @@ from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_off
 from geomstats_spc.learning._inference.units import (
     Units,
     independent_units,
+    passes_many_times,
     units_of_labels,
     warn_if_correlated,
     weights_are_counts,
@@ -411,6 +412,10 @@ def _plan_resampling(
     # A circle is extrapolated beyond its points, so they do not limit its error.
     if inliers.times is None or isinstance(estimator, PrincipalCircle):
         return _Plan(sample, units, refitter)
+
+    # The inflation restores the slow errors that a curve absorbs from a single track.
+    if passes_many_times(np.asarray(sample.progress), inliers.times, window_share):
+        units = units._replace(inflation=1.0)
     return _Plan(sample, units, refitter, max_error_of_track(offsets))
 
 

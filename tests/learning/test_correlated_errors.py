@@ -15,6 +15,7 @@ from geomstats_spc import (
     bootstrap_band,
     compare_curves,
 )
+from geomstats_spc.learning._inference.units import passes_many_times
 from geomstats_spc.learning.exceptions import FitWarning
 from tests.inference import on_sphere, route, track
 from tests.samples import S2, lift
@@ -183,3 +184,10 @@ def test_the_band_of_a_periodic_path_is_wide_where_the_noise_is(rng):
     band = bootstrap_band(model.fit(X, times=at), X, n_resamples=50)
     x, y, _ = band.point[band.radius.argmax()]
     assert np.arctan2(y, x) / (2 * np.pi) == pytest.approx(0.25, abs=0.1)
+
+
+@pytest.mark.parametrize(("n_laps", "expected"), [(1, False), (2, False), (10, True)])
+def test_many_laps_are_told_from_a_single_track(n_laps, expected):
+    times = np.linspace(0, 1, 600, endpoint=False)
+    positions = n_laps * times % 1 + np.random.default_rng(0).normal(0, 0.005, 600)
+    assert passes_many_times(positions, times, window_share=0.15) == expected

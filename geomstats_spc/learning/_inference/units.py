@@ -44,6 +44,11 @@ MIN_BLOCKS_IN_A_WINDOW = 3
 #: through its points, their errors cannot be told from true movements, and the
 #: correction would otherwise be arbitrarily large.
 MAX_VARIANCE_INFLATION = 50.0
+#: To see whether a window's rows are consecutive in time, rows are compared at this
+#: many distances along the curve.
+N_WINDOW_LAGS = 8
+#: They count as consecutive unless they span this many times as long as they should.
+MIN_WINDOW_STRETCH_IN_TIME = 1.5
 #: A slow drift can hide behind independent noise. So the correlation is also measured
 #: between the means of runs of consecutive rows, which have these lengths.
 DRIFT_RUN_LENGTHS = (4, 16, 64, 256)
@@ -129,6 +134,27 @@ def regression_window_share(n_coefficients: int) -> float:
     coefficients. A spline whose windows hold the share s takes 5 / (3 s).
     """
     return 5 / (3 * n_coefficients)
+
+
+def passes_many_times(positions: NDArray, times: NDArray, window_share: float) -> bool:
+    """Return whether a window of the curve holds rows from many separate times.
+
+    On a single track, the rows of a window are consecutive, so the curve follows any
+    error that changes more slowly. With many laps, it follows only their overall mean.
+    """
+    by_time = rows_in_time_order(times)
+    rows_in_window = min(window_share, 1.0) * len(by_time)
+    if rows_in_window < 2 * N_WINDOW_LAGS:
+        return False
+
+    # Compare rows that are up to half a window apart along the curve. With up to four
+    # passes, a quarter of such pairs are within an eighth of a window in time.
+    time_ranks = np.argsort(positions[by_time], kind="stable")
+    fractions = (np.arange(N_WINDOW_LAGS) + 0.5) / N_WINDOW_LAGS
+    lags = np.ceil(fractions * rows_in_window / 2).astype(int)
+    time_lags = [np.abs(time_ranks[lag:] - time_ranks[:-lag]) for lag in lags]
+    lower_quartile = np.quantile(np.concatenate(time_lags), 0.25)
+    return bool(lower_quartile > MIN_WINDOW_STRETCH_IN_TIME * rows_in_window / 8)
 
 
 def units_of_labels(labels: NDArray, kind: str) -> Units:
