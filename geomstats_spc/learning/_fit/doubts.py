@@ -66,6 +66,10 @@ class Doubt(Enum):
         "the memberships say nothing. Give init if you know roughly where the curve "
         "runs, or background=False if all the points belong to it."
     )
+    NO_BACKGROUND_FOUND = (
+        "Hardly any background was found: nearly all the points belong to the curve. "
+        "If you seek a thinner curve among them, give its rough track as init."
+    )
     FAINT_CURVE = (
         "The curve hardly stands out from the background. Points or clumps that are in "
         "line by chance could explain it, so confirm it with other data."

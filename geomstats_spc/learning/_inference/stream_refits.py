@@ -47,7 +47,7 @@ class StreamRefitter(NamedTuple):
         """Return how far the smoother moves members that lie exactly on the curve."""
         stream = self.stream
         mixture = self._mixture(sample)
-        offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+        offsets = mixture.offsets(stream)
         pulls = Pulls(
             force=np.zeros(offsets.curve.vertices.shape),
             precision=offsets.sums(stream.membership[offsets.rows]),

@@ -26,7 +26,7 @@ LONGEST_SMOOTHING_FRACTION = 1 / 3
 #: The same for a loop. A longer one would also slow down the loop's tilting.
 LONGEST_LOOP_SMOOTHING_FRACTION = 1 / 8
 #: The number of smoothing lengths that are compared.
-N_SMOOTHING_LENGTHS = 16
+N_SMOOTHING_LENGTHS = 12
 #: Each effective parameter of the curve costs this much log-likelihood. That is about
 #: the cost in the Bayesian information criterion, for a hundred members.
 STREAM_PARAMETER_COST = 2.5

@@ -23,6 +23,7 @@ from geomstats_spc.learning._outliers.bending import (
 from geomstats_spc.learning._outliers.sections import (
     Offsets,
     Sections,
+    counts_of,
     fit_sections,
     kernel_along,
     measure_offsets,
@@ -121,6 +122,8 @@ class Mixture:
         The allowed values of ``closed``.
     smoothing : float, optional
         The smoothing length, as a fraction of the curve. By default it is chosen.
+    least_width : float
+        A lower limit on the width.
     """
 
     def __init__(
@@ -129,12 +132,14 @@ class Mixture:
         noise_dim: float,
         closed_options: list[bool],
         smoothing: float | None = None,
+        least_width: float = 0.0,
     ) -> None:
         self.sample = sample
         self.noise_dim = noise_dim
         self.closed_options = closed_options
         self.smoothing = smoothing
-        self.counts = sample.shares * sample.effective_size
+        self.least_width = least_width
+        self.counts = counts_of(sample)
 
     def start(self, curve: Chain, membership: NDArray) -> Stream | None:
         """Return the stream that smooths a rough curve through the given members."""
@@ -144,7 +149,7 @@ class Mixture:
         n_vertices = np.clip(
             3 * len(curve.vertices), MIN_STREAM_VERTICES, MAX_STREAM_VERTICES
         )
-        offsets = self.offsets(curve.resample(int(n_vertices)))
+        offsets = self._offsets_from(curve.resample(int(n_vertices)), membership)
         beside = membership[offsets.rows]
         width = self._mean_width(offsets, beside) + TINY
         bent = self._bend(offsets, beside, np.full(len(beside), width))
@@ -213,7 +218,7 @@ class Mixture:
         curve = stream.curve
         if turning is not None and not curve.closed:
             curve = self._extended(stream, turning)
-        offsets = self.offsets(self.spaced(curve, stream.width))
+        offsets = self.offsets(stream._replace(curve=curve))
         sections = self.sections(offsets, stream.membership, may_grow)
         if sections is None:
             return None
@@ -251,9 +256,17 @@ class Mixture:
             vertex_evidence=gain[kept] - cost / len(kept),
         )
 
-    def offsets(self, curve: Chain) -> Offsets:
+    def offsets(self, stream: Stream) -> Offsets:
+        """Return the sample's offsets from a stream, at vertices to suit its width."""
+        wanted = stream.curve.length / (STREAM_VERTEX_SPACING * stream.width + TINY)
+        n_vertices = np.clip(wanted, MIN_STREAM_VERTICES, MAX_STREAM_VERTICES)
+        curve = stream.curve.resample(int(n_vertices))
+        return self._offsets_from(curve, stream.membership)
+
+    def _offsets_from(self, curve: Chain, membership: NDArray) -> Offsets:
         """Return the sample's offsets from a curve with evenly spaced vertices."""
-        return measure_offsets(curve, self.sample.points, self.counts)
+        offsets = measure_offsets(curve, self.sample.points, self.counts)
+        return offsets.with_clusters_thinned(membership[offsets.rows])
 
     def sections(
         self, offsets: Offsets, membership: NDArray, may_grow: bool = False
@@ -263,13 +276,7 @@ class Mixture:
         if offsets.counts @ beside < MIN_STREAM_MEMBERS:
             return None
         least = GROWING_DENSITY_FRACTION if may_grow else SETTLED_DENSITY_FRACTION
-        return fit_sections(offsets, beside, self.noise_dim, least)
-
-    def spaced(self, curve: Chain, width: float) -> Chain:
-        """Return the curve with as many evenly spaced vertices as its width needs."""
-        wanted = curve.length / (STREAM_VERTEX_SPACING * width + TINY)
-        n_vertices = np.clip(wanted, MIN_STREAM_VERTICES, MAX_STREAM_VERTICES)
-        return curve.resample(int(n_vertices))
+        return fit_sections(offsets, beside, self.noise_dim, least, self.least_width)
 
     def _extended(self, stream: Stream, turning: float) -> Chain:
         """Return an open curve with extensions that cannot overlap each other."""
@@ -301,7 +308,7 @@ class Mixture:
         """Return the members' root mean square offset in each normal direction."""
         members = offsets.counts * membership
         mean_square = members @ offsets.dist**2 / (members.sum() + TINY)
-        return float(np.sqrt(mean_square / self.noise_dim))
+        return max(float(np.sqrt(mean_square / self.noise_dim)), self.least_width)
 
     def _bend(self, offsets: Offsets, membership: NDArray, width: NDArray) -> Bent:
         """Move the curve by one step of Fisher's scoring, given each point's width."""

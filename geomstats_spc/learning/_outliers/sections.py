@@ -21,6 +21,11 @@ from geomstats_spc.learning._core.likelihood import (
     POSITION_SMOOTHING_SCALE,
     log_ball_volume,
 )
+from geomstats_spc.learning._core.sample import Sample
+
+#: The weights are capped at this quantile. Otherwise one place that is repeated very
+#: often would leave an effective number of only a few points.
+MAX_WEIGHT_QUANTILE = 0.98
 
 #: The number of steps of expectation-maximisation for each position of the curve.
 SECTION_STEPS = 3
@@ -58,8 +63,21 @@ WIDTH_SMOOTHING_RATIO = 1.5
 MIN_DENSITY_SMOOTHING_WIDTHS = 2.0
 #: The typical density leaves out the vertices with less than this fraction of the mean.
 NEGLIGIBLE_DENSITY_FRACTION = 0.25
+#: A vertex counts at most this many times the members of a typical one, plus as many
+#: more. Otherwise a cluster on the stream would decide its width and its extent.
+MAX_VERTEX_CROWDING = 5
+#: The typical vertex is the median among those that have at least this many members.
+OCCUPIED_VERTEX_MEMBERS = 0.1
 #: The width is at least this fraction of the curve's length, so that it is never zero.
 MIN_WIDTH_FRACTION = 1e-6
+
+
+def counts_of(sample: Sample) -> NDArray:
+    """Return the weights, scaled to sum to the effective number of points."""
+    shares = sample.shares
+    limit = np.quantile(shares[shares > 0], MAX_WEIGHT_QUANTILE, method="lower")
+    capped = np.minimum(shares, limit)
+    return capped * capped.sum() / (capped @ capped)
 
 
 class Offsets(NamedTuple):
@@ -94,6 +112,17 @@ class Offsets(NamedTuple):
     def at_points(self, values: NDArray) -> NDArray:
         """Interpolate the vertices' values at the points."""
         return self.to_points @ values
+
+    def with_clusters_thinned(self, membership: NDArray) -> "Offsets":
+        """Return the offsets with lower counts for the members at crowded vertices."""
+        members = self.sums(membership)
+        occupied = members[members >= OCCUPIED_VERTEX_MEMBERS]
+        if len(occupied) == 0:
+            return self
+        limit = MAX_VERTEX_CROWDING * (np.median(occupied) + 1)
+        crowding = self.at_points(np.maximum(members / limit, 1))
+        is_clustered = membership >= membership.max() / 2
+        return self._replace(counts=self.counts / np.where(is_clustered, crowding, 1))
 
 
 def measure_offsets(curve: Chain, points: NDArray, counts: NDArray) -> Offsets:
@@ -182,11 +211,16 @@ class Sections(NamedTuple):
 
 
 def fit_sections(
-    offsets: Offsets, membership: NDArray, noise_dim: float, least_fraction: float
+    offsets: Offsets,
+    membership: NDArray,
+    noise_dim: float,
+    least_fraction: float,
+    least_width: float,
 ) -> Sections:
     """Take steps of expectation-maximisation, from the given memberships.
 
-    The density of members is kept above ``least_fraction`` of its typical value.
+    The density of members is kept above ``least_fraction`` of its typical value, and
+    the width above ``least_width``.
     """
     curve = offsets.curve
     cell_lengths = vertex_lengths(curve)
@@ -210,7 +244,7 @@ def fit_sections(
     for _ in range(SECTION_STEPS):
         members = offsets.sums(membership)
         width = _local_width(members, offsets.sums(membership * squares), width_kernel)
-        width += MIN_WIDTH_FRACTION * curve.length
+        width = np.maximum(width, max(least_width, MIN_WIDTH_FRACTION * curve.length))
         point_width = offsets.at_points(width)
         deviations = offsets.dist / point_width
         flanks = _fit_flanks(offsets, 1 - membership, width, exposure, noise_dim)

@@ -20,6 +20,7 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._choice.orders import tour_orders
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.scaling import Scaling, inner_products
+from geomstats_spc.learning._outliers.sections import counts_of
 from geomstats_spc.learning._outliers.sparseness import MIN_CURVE_POINTS
 
 #: The flat coordinates reproduce the distances to this many points.
@@ -122,7 +123,7 @@ class SeedSearch:
         self.geometry = geometry
         self.sample = sample
         self._points = _flat_coordinates(geometry, sample.points)
-        self._counts = sample.shares * sample.effective_size
+        self._counts = counts_of(sample)
         self._noise_dim = min(noise_dim, max(self._points.shape[1] - 1, 1))
 
         distances, neighbors = cKDTree(self._points).query(

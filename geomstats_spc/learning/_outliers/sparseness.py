@@ -39,6 +39,12 @@ EVENNESS_NEIGHBOR = 8
 #: Points are even if the logarithm of that density has at most this standard deviation.
 #: It is about 0.4 in a uniform window, and more in the tails of noise.
 MAX_LOG_DENSITY_DEVIATION = 0.5
+#: Points lie on a grid if these two quantiles of their nearest distances nearly agree.
+GRID_SPACING_QUANTILES = (0.02, 0.1)
+#: Their ratio is then at most this. For scattered points on a surface it exceeds 2.
+GRID_SPACING_RATIO = 1.25
+#: Points are copies if their distance is below this fraction of the data's spread.
+COPY_DISTANCE_FRACTION = 1e-7
 
 
 class Filling(Enum):
@@ -69,6 +75,14 @@ def estimate_dimension(table: DistanceTable, rank: int) -> float:
     # A neighbour lies on the edge of its ball, so it counts as half a point.
     log_count_ratio = np.log((outer_rank - 0.5) / (rank - 0.5))
     return float(log_count_ratio / (log_distance_ratio + TINY))
+
+
+def grid_spacing(table: DistanceTable) -> float:
+    """Return the step of the grid to which the points are rounded, or 0 if none."""
+    is_distinct = table.distances > COPY_DISTANCE_FRACTION * table.spread
+    nearest = table.distances.min(axis=1, where=is_distinct, initial=table.spread)
+    lower, upper = np.quantile(nearest, GRID_SPACING_QUANTILES)
+    return float(upper) if upper <= GRID_SPACING_RATIO * lower else 0.0
 
 
 def how_sparse_points_fill(table: DistanceTable) -> Filling:

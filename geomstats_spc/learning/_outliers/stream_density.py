@@ -56,7 +56,7 @@ def model_of(
 ) -> StreamModel | None:
     """Fit the density round a stream's curve. Return None if it has too few members."""
     noise_dim = mixture.noise_dim
-    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    offsets = mixture.offsets(stream)
     sections = mixture.sections(offsets, stream.membership)
     if sections is None:
         return None

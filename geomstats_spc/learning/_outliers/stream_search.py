@@ -20,11 +20,11 @@ from geomstats_spc.learning._outliers.seeds import Seed, SeedSearch, seeds_along
 N_ARC_SEEDS = 6
 #: The points of a seed start with this membership, since many of them are background.
 SEED_MEMBERSHIP = 0.5
-#: Every seed grows for this many rounds, and then only the best go on.
-TRIAL_ROUNDS = 2
-#: The number of seeds of each kind that go on.
+#: Every seed grows for one round, and this many of each kind for a second.
+N_TRIED_SEEDS = 4
+#: The number of seeds of each kind that then grow to their full length.
 N_GROWN_SEEDS = 2
-#: A seed does not go on if its evidence is then below this.
+#: A seed does not grow further if its evidence is then below this.
 MIN_TRIAL_EVIDENCE = 3.0
 #: Two streams are the same if they share more than this fraction of their members.
 SAME_STREAM_OVERLAP = 0.7
@@ -50,7 +50,10 @@ MEETING_GAP_FRACTION = 0.1
 #: Other pieces stay joined if that adds this fraction of their evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
 
-#: A stream *fills* the window if it takes more than this fraction of the points.
+#: A stream is at least this many widths long. A shorter one is a clump.
+MIN_STREAM_ELONGATION = 12.0
+#: A stream may be merely a narrow window if it takes more than this fraction of the
+#: points.
 FILLING_MEMBER_FRACTION = 0.8
 #: Such a stream gives way to one inside it that has at most this fraction of its width.
 INNER_STREAM_WIDTH_FRACTION = 0.6
@@ -58,6 +61,11 @@ INNER_STREAM_WIDTH_FRACTION = 0.6
 INNER_STREAM_LENGTH_FRACTION = 0.4
 #: The inner stream must also have this much evidence.
 INNER_STREAM_EVIDENCE = 20.0
+#: A stream that takes most of the points also gives way to one with at most this
+#: fraction of its width and of its members.
+THIN_STREAM_WIDTH_FRACTION = 0.25
+#: The thin stream must have this fraction of the wide stream's evidence.
+THIN_STREAM_EVIDENCE_FRACTION = 0.7
 
 
 class Found(NamedTuple):
@@ -82,7 +90,8 @@ def search(geometry: Geometry, mixture: Mixture, track: Chain | None) -> Found |
     if not found:
         return None
 
-    best = _choose(mixture, found)
+    found = _without_windows(mixture, found)
+    best = found[0]
     if track is None:
         best = _join_pieces(geometry, mixture, best, found)
     stream = mixture.close_if_fitting(best.stream)
@@ -97,7 +106,11 @@ def _grow_best(
     for seed in seeds:
         stream = mixture.start(seed.curve, SEED_MEMBERSHIP * seed.membership)
         if stream is not None:
-            trials.append(Found(mixture.grow(stream, TRIAL_ROUNDS), seed.name))
+            trials.append(Found(mixture.grow(stream, max_rounds=1), seed.name))
+    trials = [
+        Found(mixture.grow(trial.stream, max_rounds=1), trial.name)
+        for trial in _best_first(trials)[:N_TRIED_SEEDS]
+    ]
 
     found = list(earlier)
     for trial in _best_first(trials):
@@ -105,9 +118,31 @@ def _grow_best(
         is_full = len(found) == len(earlier) + N_GROWN_SEEDS
         if is_full or stream.evidence < MIN_TRIAL_EVIDENCE:
             break
-        if not any(_is_covered(mixture, stream, other.stream) for other in found):
-            found.append(trial._replace(stream=mixture.grow(stream)))
+        if any(_is_covered(mixture, stream, other.stream) for other in found):
+            continue
+        stream = mixture.grow(stream)
+        if _is_a_ridge(mixture, stream):
+            found.append(trial._replace(stream=stream))
     return _best_first(found)
+
+
+def _is_a_ridge(mixture: Mixture, stream: Stream) -> bool:
+    """Return whether a stream is neither a clump nor the whole of a narrow window."""
+    if stream.curve.length < MIN_STREAM_ELONGATION * stream.width:
+        return False
+    if _member_fraction(mixture, stream) <= FILLING_MEMBER_FRACTION:
+        return True
+
+    # The points of a narrow window fill it evenly, and so have a low kurtosis.
+    offsets = mixture.offsets(stream)
+    members = offsets.counts * stream.membership[offsets.rows] + TINY
+    squares = (offsets.dist / (stream.width + TINY)) ** 2
+    kurtosis = np.average(squares**2, weights=members)
+    kurtosis /= np.average(squares, weights=members) ** 2 + TINY
+    dim = mixture.noise_dim
+    of_gaussian = (dim + 2) / dim
+    of_even_ball = of_gaussian * (dim + 2) / (dim + 4)
+    return bool(kurtosis > (of_gaussian + of_even_ball) / 2)
 
 
 def _best_first(found: list[Found]) -> list[Found]:
@@ -159,26 +194,36 @@ def _evidence_apart(stream: Stream, other: Stream) -> float:
     return 0.0 if part is None else part.evidence
 
 
-def member_fraction(mixture: Mixture, stream: Stream) -> float:
+def _member_fraction(mixture: Mixture, stream: Stream) -> float:
     """Return the fraction of the sample that belongs to a stream."""
-    return float(mixture.sample.shares @ stream.membership)
+    return float(np.average(stream.membership, weights=mixture.counts))
 
 
-def _choose(mixture: Mixture, found: list[Found]) -> Found:
-    """Return the best stream, unless it is a narrow window with a stream inside it."""
-    widest = found[0].stream
-    if member_fraction(mixture, widest) <= FILLING_MEMBER_FRACTION:
-        return found[0]
-    for entry in found[1:]:
-        stream = entry.stream
-        if (
-            stream.evidence >= INNER_STREAM_EVIDENCE
-            and stream.width <= INNER_STREAM_WIDTH_FRACTION * widest.width
-            and stream.curve.length
-            >= INNER_STREAM_LENGTH_FRACTION * widest.curve.length
-        ):
-            return entry
-    return found[0]
+def _without_windows(mixture: Mixture, found: list[Found]) -> list[Found]:
+    """Leave out each wide stream that is only the background of a thinner one."""
+    return [
+        wide
+        for wide in found
+        if not any(_gives_way(mixture, wide.stream, thin.stream) for thin in found)
+    ]
+
+
+def _gives_way(mixture: Mixture, wide: Stream, thin: Stream) -> bool:
+    """Return whether a wide stream is taken for the background of a thin one."""
+    fraction = _member_fraction(mixture, wide)
+    if fraction <= 1 / 2 or thin.evidence < INNER_STREAM_EVIDENCE:
+        return False
+    if (
+        thin.width < THIN_STREAM_WIDTH_FRACTION * wide.width
+        and thin.evidence >= THIN_STREAM_EVIDENCE_FRACTION * wide.evidence
+        and _member_fraction(mixture, thin) < THIN_STREAM_WIDTH_FRACTION * fraction
+    ):
+        return True
+    return (
+        fraction > FILLING_MEMBER_FRACTION
+        and thin.width < INNER_STREAM_WIDTH_FRACTION * wide.width
+        and thin.curve.length >= INNER_STREAM_LENGTH_FRACTION * wide.curve.length
+    )
 
 
 def _join_pieces(
@@ -195,7 +240,7 @@ def _join_pieces(
 
     for _ in range(MAX_JOINED_PIECES):
         found = _grow_best(mixture, _seeds_apart(geometry, mixture, stream), found)
-        others = [entry.stream for entry in found]
+        others = [entry.stream for entry in _without_windows(mixture, found)]
         other = max(others, key=lambda x: round(_evidence_apart(x, stream), 4))
         piece = _part_apart(other, stream)
         if piece is None or piece.evidence < MIN_EVIDENCE_TO_JOIN:
@@ -216,7 +261,7 @@ def _join_pieces(
 
 def _seeds_apart(geometry: Geometry, mixture: Mixture, stream: Stream) -> list[Seed]:
     """Return seeds among the points that are well outside a stream."""
-    is_apart = stream.membership < mixture.sample.shares @ stream.membership / 2 + TINY
+    is_apart = stream.membership < _member_fraction(mixture, stream) / 2 + TINY
     if not SeedSearch.has_enough_points(is_apart.sum()):
         return []
     rest = SeedSearch(geometry, mixture.sample.take(is_apart), mixture.noise_dim)

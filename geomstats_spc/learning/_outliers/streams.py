@@ -22,6 +22,7 @@ from geomstats_spc.learning._outliers.sparseness import (
     MIN_CURVE_POINTS,
     Filling,
     fills_evenly,
+    grid_spacing,
     how_sparse_points_fill,
 )
 from geomstats_spc.learning._outliers.stream_density import (
@@ -29,12 +30,7 @@ from geomstats_spc.learning._outliers.stream_density import (
     StreamModel,
     model_of,
 )
-from geomstats_spc.learning._outliers.stream_search import (
-    FILLING_MEMBER_FRACTION,
-    Found,
-    member_fraction,
-    search,
-)
+from geomstats_spc.learning._outliers.stream_search import Found, search
 
 #: A stream stands out if it has this much evidence. An even background rarely gives it.
 MIN_STREAM_EVIDENCE = 16.0
@@ -46,8 +42,12 @@ CLEAR_STREAM_EVIDENCE = 28.0
 CLEAR_EVIDENCE_PER_PARAMETER = 4.0
 #: A stream is in doubt if a separate one has this fraction of its evidence.
 RIVAL_EVIDENCE_FRACTION = 0.6
-#: A stream is at least this many widths long. A shorter one is a clump.
-MIN_STREAM_ELONGATION = 12.0
+#: With a smaller fraction of the points in the background, the user's background has
+#: not been found. The stream may then be a narrow window that hides a fainter one.
+MIN_BACKGROUND_SHARE = 0.03
+#: If the points are rounded to a grid, the search keeps the width above this fraction
+#: of its step. Otherwise each row of the grid would be a stream.
+GRID_WIDTH_FRACTION = 0.5
 #: If the search sample shows no clear stream, this many points are searched.
 WIDER_SEARCH_SIZE = 6000
 #: More points can show fainter ends. So the stream grows for at most this many rounds
@@ -93,6 +93,8 @@ class Verdict(Enum):
     EVEN_REGION = auto()
     #: The user has asked for a stream, but none stands out.
     NO_STREAM = auto()
+    #: The user has asked for a stream, and it has taken nearly all the points.
+    ALL_MEMBERS = auto()
     #: The stream is fitted, but chance could explain it.
     FAINT = auto()
     #: The stream is fitted, but another stands out nearly as well.
@@ -187,11 +189,14 @@ def _search_in(
     request: StreamRequest,
 ) -> StreamOutcome:
     """Search one sample for a stream, and judge it."""
-    mixture = Mixture(sample, noise_dim, request.closed_options)
+    least_width = GRID_WIDTH_FRACTION * grid_spacing(table) / np.sqrt(noise_dim)
+    mixture = Mixture(
+        sample, noise_dim, request.closed_options, least_width=least_width
+    )
     found = search(table.geometry, mixture, request.track)
 
     model = None
-    if found is not None and _stands_out(mixture, found.stream):
+    if found is not None and found.stream.evidence >= MIN_STREAM_EVIDENCE:
         background = fit_kernel_background(table.geometry, table.sample, noise_dim)
         model = model_of(mixture, found.stream, background)
     if found is None or model is None:
@@ -208,32 +213,13 @@ def _search_in(
         )
         if verdict is not Verdict.CLEAR:
             return StreamOutcome(verdict)
+    elif model.density.background_share < MIN_BACKGROUND_SHARE:
+        verdict = Verdict.ALL_MEMBERS
 
     rival = None
     if found.rival is not None and found.rival.evidence >= MIN_STREAM_EVIDENCE:
         rival = found.rival.curve
     return StreamOutcome(verdict, model, found.name, rival)
-
-
-def _stands_out(mixture: Mixture, stream: Stream) -> bool:
-    """Return whether a stream is more than chance, a clump or a narrow window."""
-    if stream.evidence < MIN_STREAM_EVIDENCE:
-        return False
-    if stream.curve.length < MIN_STREAM_ELONGATION * stream.width:
-        return False
-    if member_fraction(mixture, stream) <= FILLING_MEMBER_FRACTION:
-        return True
-
-    # The points of a narrow window fill it evenly, and so have a low kurtosis.
-    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
-    members = offsets.counts * stream.membership[offsets.rows] + TINY
-    squares = (offsets.dist / stream.width) ** 2
-    kurtosis = np.average(squares**2, weights=members)
-    kurtosis /= np.average(squares, weights=members) ** 2 + TINY
-    dim = mixture.noise_dim
-    of_gaussian = (dim + 2) / dim
-    of_even_ball = of_gaussian * (dim + 2) / (dim + 4)
-    return bool(kurtosis > (of_gaussian + of_even_ball) / 2)
 
 
 def _verdict_on_evidence(found: Found) -> Verdict:
@@ -264,7 +250,7 @@ def _verdict_unasked(
     is_background = np.random.default_rng(0).random(len(points)) > membership
     if is_background.sum() < MIN_CURVE_POINTS / 2:
         return Verdict.NO_BACKGROUND
-    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    offsets = mixture.offsets(stream)
     sections = mixture.sections(offsets, stream.membership)
     if sections is None or sections.balance < MIN_FLANK_BALANCE:
         return Verdict.NO_BACKGROUND
