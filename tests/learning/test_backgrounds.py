@@ -256,7 +256,7 @@ def test_a_stored_model_keeps_its_memberships(stream, model, tmp_path):
     assert_array_equal(unpickled.membership(stream.X), model.membership(stream.X))
     assert unpickled.score(stream.X) == model.score(stream.X)
 
-    save(model.curve_, tmp_path / "curve.json")
+    save(tmp_path / "curve.json", model)
     assert_allclose(load(tmp_path / "curve.json").vertices, model.curve_.vertices)
 
 

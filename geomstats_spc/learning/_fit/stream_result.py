@@ -168,7 +168,7 @@ def with_stream_density(
 
 def _around(model: StreamModel, curve: Chain, sample: Sample) -> StreamModel:
     """Return the model round another curve, or unchanged if that misses its members."""
-    background = model.background
+    background = model.density.background
     mixture = Mixture(sample, background.noise_dim, [curve.closed])
     stream = model.stream_in(sample.points)._replace(curve=curve)
     return model_of(mixture, stream, background) or model

@@ -9,5 +9,6 @@
 - ``permutation``: which labels may be exchanged, and the p-values;
 - ``resampling``: the resamples of the bootstrap, and the radius of a band;
 - ``refits``: the fit to each resample;
+- ``stream_refits``: that fit for a curve in a background;
 - ``scan``: the statistics that compare sets of points, window by window.
 """

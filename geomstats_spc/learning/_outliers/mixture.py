@@ -76,9 +76,6 @@ CLOSING_GAP_FRACTION = 0.25
 CLOSING_TRIM_FRACTION = 0.01
 #: The loop is kept if it has at least this fraction of the open curve's evidence.
 CLOSING_EVIDENCE_FRACTION = 0.85
-#: Two ends face each other if the cosine of the angle from each one's direction to the
-#: other end exceeds this.
-FACING_ENDS_COSINE = 0.0
 #: A loop is cut open if an arc of it lowers the log-likelihood by more than this.
 OPENING_LOSS = 4.0
 
@@ -283,7 +280,7 @@ class Mixture:
         curve = stream.curve
         fraction = min(EXTENSION_FRACTION, EXTENSION_SMOOTHINGS * stream.smoothing)
         length = fraction * curve.length
-        if _ends_face_each_other(curve):
+        if facing_cosines(curve, curve).min() > 0:
             length = min(length, _gap(curve) / 2)
         return extend(curve, length, turning)
 
@@ -330,14 +327,18 @@ def _gap(curve: Chain) -> float:
     return float(curve.geometry.dist(curve.vertices[0], curve.vertices[-1]))
 
 
-def _ends_face_each_other(curve: Chain) -> bool:
-    """Return whether each end of an open curve runs roughly towards the other."""
-    geometry = curve.geometry
-    ends = curve.vertices[[0, -1]]
-    inward = geometry.heading(ends, curve.vertices[[1, -2]])
+def facing_cosines(leading: Chain, trailing: Chain) -> NDArray:
+    """Return how directly the end of one curve faces the start of another.
+
+    The two values are the cosines between each end's direction and the gap.
+    """
+    geometry = leading.geometry
+    ends = np.stack([leading.vertices[-1], trailing.vertices[0]])
+    inward = geometry.heading(
+        ends, np.stack([leading.vertices[-2], trailing.vertices[1]])
+    )
     to_other_end = geometry.heading(ends, ends[::-1])
-    cosines = -geometry.inner_product(inward, to_other_end, ends)
-    return bool(cosines.min() > FACING_ENDS_COSINE)
+    return -geometry.inner_product(inward, to_other_end, ends)
 
 
 def _clump_discount(sections: Sections, curve: Chain) -> NDArray:

@@ -16,7 +16,7 @@ from geomstats_spc.learning._core.likelihood import (
     Density,
     Surroundings,
     cell_centers,
-    log_ball_volume,
+    fit_kernel_background,
     tube_length,
 )
 from geomstats_spc.learning._outliers.mixture import Mixture, Stream
@@ -24,9 +24,8 @@ from geomstats_spc.learning._outliers.sections import vertex_lengths
 
 #: A point is an inlier if its probability of being a member exceeds this.
 INLIER_MEMBERSHIP = 0.5
-#: The background is taken to have at least this fraction of its mass far from the
-#: curve. The mass near the curve is only approximate, and could exceed 1.
-MIN_FAR_MASS = 0.05
+#: The background is estimated from all the points if it has fewer than this many.
+MIN_KERNEL_POINTS = 10
 
 
 class StreamModel(NamedTuple):
@@ -36,8 +35,6 @@ class StreamModel(NamedTuple):
     density: Density
     #: The length over which the curve was smoothed, as a fraction of the curve.
     smoothing: float
-    #: The kernel density estimate of all the points, which ``density`` has rescaled.
-    background: Background
 
     def membership(self, points: NDArray) -> NDArray:
         """Return the probability that each point is a member."""
@@ -51,10 +48,21 @@ class StreamModel(NamedTuple):
         return Stream(self.curve, membership, width, smoothing=self.smoothing)
 
 
+def draw_background(membership: NDArray) -> NDArray:
+    """Return a random mask of the background, given the points' memberships.
+
+    A draw leaves an even background under the stream, where a threshold would not.
+    """
+    return np.asarray(np.random.default_rng(0).random(len(membership)) > membership)
+
+
 def model_of(
-    mixture: Mixture, stream: Stream, background: Background
+    mixture: Mixture, stream: Stream, background: Background | None = None
 ) -> StreamModel | None:
-    """Fit the density round a stream's curve. Return None if it has too few members."""
+    """Fit the density round a stream's curve. Return None if it has too few members.
+
+    ``background`` is the density far from the curve. By default it is estimated.
+    """
     noise_dim = mixture.noise_dim
     offsets = mixture.offsets(stream)
     sections = mixture.sections(offsets, stream.membership)
@@ -78,20 +86,18 @@ def model_of(
     log_ridge = np.log(along / length) - noise_dim * np.log(np.sqrt(2 * np.pi) * width)
     log_level = np.log(in_cells(sections.level) / (background_share * total))
 
-    # The kernel estimate is rescaled to hold the background far from the curve.
-    log_volumes = log_ball_volume(sections.reach * width, noise_dim)
-    log_volumes += np.log(curve.length / N_DENSITY_CELLS)
-    cell_points = curve(cell_centers(N_DENSITY_CELLS))
-    log_estimate = background.log_density(curve.geometry, cell_points)
-    far_mass = max(1 - np.exp(log_estimate + log_volumes).sum(), MIN_FAR_MASS)
-    far_share = max(1 - np.exp(log_level + log_volumes).sum(), MIN_FAR_MASS)
-    log_mass = background.log_mass + float(np.log(far_mass / far_share))
+    if background is None:
+        others = mixture.sample
+        is_background = draw_background(stream.membership)
+        if is_background.sum() >= MIN_KERNEL_POINTS:
+            others = others.take(is_background)
+        background = fit_kernel_background(curve.geometry, others, noise_dim)
 
     density = Density(
-        background=background._replace(log_mass=log_mass),
+        background=background,
         background_share=float(background_share),
         noise=float(noise),
         log_ridge=log_ridge,
         surroundings=Surroundings(width, log_level, sections.reach),
     )
-    return StreamModel(stream.curve, density, stream.smoothing, background)
+    return StreamModel(stream.curve, density, stream.smoothing)

@@ -13,6 +13,7 @@ from geomstats_spc.learning._outliers.mixture import (
     Mixture,
     Stream,
     best_run,
+    facing_cosines,
 )
 from geomstats_spc.learning._outliers.seeds import Seed, SeedSearch, seeds_along
 
@@ -42,6 +43,9 @@ MAX_JOINED_PIECES = 4
 N_PIECE_SEEDS = 2
 #: Two pieces may be joined across a gap of this fraction of their total length.
 MAX_JOINED_GAP_FRACTION = 0.5
+#: The `facing_cosines` of their ends must sum to this. The sum is at least 1 at a right
+#: angle, and 0 for two streams that run side by side.
+MIN_FACING_COSINES = 0.7
 #: A piece with this much evidence is *strong*. It is taken more readily if its end
 #: meets the stream's, or if it is the rest of a stream that contains that one.
 STRONG_PIECE_EVIDENCE = 25.0
@@ -288,6 +292,8 @@ def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
     first_end, second_end = np.unravel_index(gaps.argmin(), gaps.shape)
     leading = first.curve.reverse() if first_end == 0 else first.curve
     trailing = second.curve if second_end == 0 else second.curve.reverse()
+    if facing_cosines(leading, trailing).sum() < MIN_FACING_COSINES:
+        return None
     vertices = np.vstack([leading.vertices[:-1], trailing.vertices[1:]])
     curve = Chain.joining(geometry, vertices, closed=False)
     stream = mixture.start(curve, np.maximum(first.membership, second.membership))

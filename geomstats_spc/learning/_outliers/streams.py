@@ -13,7 +13,6 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._core.dimension import local_noise_dim
-from geomstats_spc.learning._core.likelihood import fit_kernel_background
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import Mixture, Stream
@@ -28,6 +27,7 @@ from geomstats_spc.learning._outliers.sparseness import (
 from geomstats_spc.learning._outliers.stream_density import (
     INLIER_MEMBERSHIP,
     StreamModel,
+    draw_background,
     model_of,
 )
 from geomstats_spc.learning._outliers.stream_search import Found, search
@@ -156,7 +156,7 @@ def find_stream(
 
 def refine(model: StreamModel, samples: Subsamples, closed: list[bool]) -> StreamModel:
     """Return a stream fitted to all the points. ``closed`` lists the allowed values."""
-    background = model.background
+    background = model.density.background
     noise_dim = background.noise_dim
 
     def regrow(model: StreamModel, sample: Sample, n_rounds: int) -> StreamModel:
@@ -197,8 +197,7 @@ def _search_in(
 
     model = None
     if found is not None and found.stream.evidence >= MIN_STREAM_EVIDENCE:
-        background = fit_kernel_background(table.geometry, table.sample, noise_dim)
-        model = model_of(mixture, found.stream, background)
+        model = model_of(mixture, found.stream)
     if found is None or model is None:
         if request.is_expected:
             return StreamOutcome(Verdict.NO_STREAM)
@@ -246,8 +245,7 @@ def _verdict_unasked(
     points = table.sample.points
     located = model.curve.locate_roughly(points)
     membership = model.density.membership(table.geometry, points, located)
-    # A draw leaves an even background under the stream, where a threshold would not.
-    is_background = np.random.default_rng(0).random(len(points)) > membership
+    is_background = draw_background(membership)
     if is_background.sum() < MIN_CURVE_POINTS / 2:
         return Verdict.NO_BACKGROUND
     offsets = mixture.offsets(stream)
