@@ -9,7 +9,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from geomstats_spc import PrincipalCurve, curve_profile
+from geomstats_spc import PrincipalCurve, bootstrap_band, curve_profile
 from tests.benchmarks.report import table
 from tests.samples import S2
 from tests.streams import TRACKS, WINDOWS, finds_track, simulate
@@ -71,6 +71,21 @@ def calibration(membership, is_member):
     table("Memberships", ["membership", "points", "true members"], rows)
 
 
+def bands(n_seeds):
+    rows = []
+    for track in TRACKS:
+        coverages = []
+        for seed in range(n_seeds):
+            X, _, truth, _ = simulate(seed, track)
+            model, _ = fit(X, background=True)
+            band = bootstrap_band(model, X, n_resamples=30, true_curve=True)
+            inner = np.abs(band.position - 0.5) < 0.45
+            errors = truth.project(model.curve_(band.position)).dist
+            coverages.append(np.mean(errors[inner] <= band.radius[inner]))
+        rows.append([track, n_seeds, f"{np.mean(coverages):.0%}"])
+    table("Bands of 95%, with true_curve=True", ["track", "runs", "coverage"], rows)
+
+
 def backgrounds_alone(n_seeds):
     rows = []
     for window in WINDOWS:
@@ -89,3 +104,4 @@ if __name__ == "__main__":
     seeds = int(sys.argv[1]) if sys.argv[1:] else 5
     streams(seeds)
     backgrounds_alone(seeds)
+    bands(seeds)

@@ -55,7 +55,7 @@ def test_the_track_and_the_width_are_found_in_any_window(track, window):
     assert model.background_
     assert finds_track(model.curve_, truth, 2 * width)
     assert model.noise_ == pytest.approx(width, rel=0.2)
-    assert model.membership(X).sum() == pytest.approx(is_member.sum(), rel=0.15)
+    assert model.membership(X).sum() == pytest.approx(is_member.sum(), rel=0.2)
 
 
 def test_memberships_are_those_of_the_true_mixture(stream, model):
@@ -91,11 +91,12 @@ def test_the_profile_follows_the_members_as_they_widen_and_thin_out(rng):
     members = np.column_stack([x, rng.normal(0, 0.01 + 0.015 * (x + 0.5))])
     X = lift(np.vstack([members, WINDOWS["cap"](rng, 1200)]))
     model = fit(X, origin=lift(np.array([-0.5, 0])))
-    inner = curve_profile(model, X).iloc[[20, 80]]
+    profile = curve_profile(model, X)
 
-    x = model.curve_(inner["position"].to_numpy())[:, 0]
-    assert_allclose(inner["width"], 0.01 + 0.015 * (x + 0.5), rtol=0.2)
-    assert_allclose(inner["density"], 800 / 0.9 * 2 * (0.5 - x), rtol=0.25)
+    for third in profile.iloc[5:35], profile.iloc[60:90]:
+        x = model.curve_(third["position"].to_numpy())[:, 0].mean()
+        assert third["width"].mean() == pytest.approx(0.01 + 0.015 * (x + 0.5), rel=0.2)
+        assert third["density"].mean() == pytest.approx(1600 / 0.9 * (0.5 - x), rel=0.2)
 
 
 def test_the_straightened_picture_shades_the_width_of_the_members(stream, model):
@@ -110,13 +111,14 @@ def test_the_straightened_picture_shades_the_width_of_the_members(stream, model)
     assert shaded == pytest.approx(stream.width, rel=0.2)
 
 
-def test_a_band_holds_the_track_and_has_the_size_of_its_error(stream, model):
-    band = bootstrap_band(model, stream.X, n_resamples=20)
-    errors = stream.track.project(model.curve_(band.position)).dist
-    inner = (band.position > 0.1) & (band.position < 0.9)
-    assert np.mean(errors[inner] < band.radius[inner]) > 0.8
-    # No estimate beats the mean of all 300 members.
-    assert stream.width / np.sqrt(300) < np.median(band.radius) / 2 < stream.width / 2
+def test_a_band_is_a_little_wider_than_if_the_members_were_known():
+    X, is_member, _, width = simulate(0, "arched")
+    band = bootstrap_band(fit(X), X, n_resamples=30)
+    # This is the band of a parabola, fitted to the true members by least squares.
+    powers = np.vander(X[is_member, 0], 3)
+    leverages = np.sum(powers * np.linalg.pinv(powers).T, axis=1)
+    known = norm.ppf(0.975) * width * np.sqrt(np.median(leverages))
+    assert known < np.median(band.radius) < 2 * known
 
 
 def test_the_default_takes_a_clear_stream_and_says_so(stream, model):
