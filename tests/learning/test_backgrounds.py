@@ -79,11 +79,12 @@ def test_membership_keeps_the_shape_of_its_points(stream, model):
     assert np.shape(model.membership(stream.X[0])) == ()
 
 
-def test_the_density_integrates_to_one(model):
+def test_the_density_integrates_to_about_one(model):
     height, turn = qmc.Sobol(2, seed=0).random(2**15).T
     X = lift(polar(np.arccos(height), turn))
     mass = 2 * np.pi * np.exp(model.score_samples(X)).mean()
-    assert mass == pytest.approx(1, abs=0.06)
+    # The level beside the curve is also taken to hold a little way outside the window.
+    assert mass == pytest.approx(1, abs=0.15)
 
 
 def test_the_profile_follows_the_members_as_they_widen_and_thin_out(rng):

@@ -62,7 +62,7 @@ MAX_LISTED_TRIPS = 50
 #: The doubt that each verdict on a curve in a background raises.
 DOUBT_OF_VERDICT = {
     Verdict.LIKELY: Doubt.LIKELY_BACKGROUND,
-    Verdict.EVEN_REGION: Doubt.EVEN_REGION,
+    Verdict.EVEN_REGION: Doubt.EVENLY_FILLED_REGION,
     Verdict.NO_STREAM: Doubt.NO_CURVE_IN_BACKGROUND,
     Verdict.ALL_MEMBERS: Doubt.NO_BACKGROUND_FOUND,
     Verdict.FAINT: Doubt.FAINT_CURVE,

@@ -56,7 +56,7 @@ class Doubt(Enum):
         "The data may be a thin curve among background points, but the curve was "
         "fitted to all the points. If there is a background, give background=True."
     )
-    EVEN_REGION = (
+    EVENLY_FILLED_REGION = (
         "No curve stands out: the points fill a region evenly, so the curve follows "
         "only the shape of that region. If a faint curve may lie among them, give "
         "background=True, with init as its rough track."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomstats_spc.geometry._arrays import TINY
+from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry
 from geomstats_spc.learning._outliers.mixture import (
@@ -51,6 +51,10 @@ MIN_FACING_COSINES = 0.7
 STRONG_PIECE_EVIDENCE = 25.0
 #: Two ends meet if their gap is at most this fraction of the total length.
 MEETING_GAP_FRACTION = 0.1
+#: Such ends stay joined if that keeps this fraction of the stream's evidence.
+MEETING_EVIDENCE_FRACTION = 0.9
+#: A stretch without evidence is a *gap* if it is at least this many widths long.
+MIN_GAP_WIDTHS = 15.0
 #: Other pieces stay joined if that adds this fraction of their evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
 
@@ -98,6 +102,7 @@ def search(geometry: Geometry, mixture: Mixture, track: Chain | None) -> Found |
     best = found[0]
     if track is None:
         best = _join_pieces(geometry, mixture, best, found)
+        best = _split_at_turning_gap(mixture, best)
     stream = mixture.close_if_fitting(best.stream)
     return best._replace(stream=mixture.settle(stream))
 
@@ -185,10 +190,18 @@ def _part_apart(stream: Stream, other: Stream) -> Stream | None:
     kept = order[best_run(values[order])]
     if len(kept) < MIN_PART_VERTICES:
         return None
+    return _part(stream, kept)
+
+
+def _part(stream: Stream, kept: NDArray) -> Stream:
+    """Return the open part of a stream that has the given consecutive vertices."""
+    assert stream.vertex_evidence is not None
+    curve = stream.curve
     return stream._replace(
         curve=Chain(curve.geometry, curve.vertices[kept], False),
-        evidence=float(values[kept].sum()),
-        vertex_evidence=values[kept],
+        evidence=float(stream.vertex_evidence[kept].sum()),
+        n_parameters=stream.n_parameters * len(kept) / len(curve.vertices),
+        vertex_evidence=stream.vertex_evidence[kept],
     )
 
 
@@ -263,6 +276,36 @@ def _join_pieces(
     return Found(stream, best.name)
 
 
+def _split_at_turning_gap(mixture: Mixture, best: Found) -> Found:
+    """Part two streams that a curve has linked by turning round in a gap."""
+    stream = best.stream
+    curve = stream.curve
+    if curve.closed or stream.vertex_evidence is None:
+        return best
+    gap = best_run(-stream.vertex_evidence)
+    before = np.arange(gap[0])
+    after = np.arange(gap[-1] + 1, len(curve.vertices))
+    gap_length = curve.length * len(gap) / len(curve.vertices)
+    if gap_length < MIN_GAP_WIDTHS * stream.width:
+        return best
+    if min(len(gap), len(before), len(after)) < MIN_PART_VERTICES:
+        return best
+
+    # The ends are bent towards the gap, so their directions are taken further back.
+    leading = curve.through(curve.vertices[before[-len(gap) :][[0, -1]]])
+    trailing = curve.through(curve.vertices[after[: len(gap)][[0, -1]]])
+    if facing_cosines(leading, trailing).sum() >= MIN_FACING_COSINES:
+        return best
+
+    parts = [Found(_part(stream, kept), best.name) for kept in (before, after)]
+    better, worse = _best_first(parts)
+    offsets = mixture.offsets(better.stream)
+    is_near = offsets.dist < SEPARATION_WIDTHS * stream.width
+    membership = np.zeros(len(stream.membership))
+    membership[offsets.rows[is_near]] = stream.membership[offsets.rows[is_near]]
+    return Found(better.stream._replace(membership=membership), best.name, worse.stream)
+
+
 def _seeds_apart(geometry: Geometry, mixture: Mixture, stream: Stream) -> list[Seed]:
     """Return seeds among the points that are well outside a stream."""
     is_apart = stream.membership < _member_fraction(mixture, stream) / 2 + TINY
@@ -305,5 +348,5 @@ def _joined(mixture: Mixture, first: Stream, second: Stream) -> Stream | None:
     ends_meet = gaps.min() <= MEETING_GAP_FRACTION * total_length
     if ends_meet and second.evidence >= STRONG_PIECE_EVIDENCE:
         # Pieces that need different smoothing cost more parameters together than apart.
-        needed = JOINED_EVIDENCE_FRACTION * (first.evidence + second.evidence)
+        needed = MEETING_EVIDENCE_FRACTION * first.evidence
     return stream if stream.evidence >= needed else None

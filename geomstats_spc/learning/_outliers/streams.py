@@ -263,7 +263,9 @@ def _verdict_unasked(
 
     is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
     if not _surrounds(table, is_background, is_member):
-        return Verdict.LIKELY if is_clear else Verdict.NO_BACKGROUND
+        # Clumps of background also fail this test. Further branches are fewer points.
+        is_likely = is_clear and is_background.mean() > 1 / 2
+        return Verdict.LIKELY if is_likely else Verdict.NO_BACKGROUND
     if is_clear and _is_well_determined(mixture, stream, filling):
         return Verdict.CLEAR
     if is_far or far_distance >= LIKELY_BACKGROUND_DISTANCE:
