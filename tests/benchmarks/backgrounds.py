@@ -73,12 +73,12 @@ def calibration(membership, is_member):
 
 def bands(n_seeds):
     rows = []
-    for track in TRACKS:
+    for index, track in enumerate(TRACKS):
         coverages = []
-        for seed in range(n_seeds):
+        for seed in range(index * n_seeds, (index + 1) * n_seeds):
             X, _, truth, _ = simulate(seed, track)
             model, _ = fit(X, background=True)
-            band = bootstrap_band(model, X, n_resamples=30, true_curve=True)
+            band = bootstrap_band(model, X, n_resamples=60, true_curve=True)
             inner = np.abs(band.position - 0.5) < 0.45
             errors = truth.project(model.curve_(band.position)).dist
             coverages.append(np.mean(errors[inner] <= band.radius[inner]))

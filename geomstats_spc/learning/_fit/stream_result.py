@@ -49,8 +49,9 @@ def request_stream(options: Options, sample: Sample) -> StreamRequest | None:
     track = None
     if not isinstance(options.init, str):
         # The last start is the open one, if the curve may be open.
-        track = options.init[-1].shape
-        assert isinstance(track, Chain)
+        shape = options.init[-1].shape
+        assert isinstance(shape, Chain)
+        track = shape
 
     settings = options.settings
     needs_iteration = (

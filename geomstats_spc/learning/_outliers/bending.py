@@ -187,7 +187,7 @@ def _continuation(
     tangent /= geometry.norm(tangent, end) + TINY
     bending = turning * (third - 2 * second) / step**2
     bending -= geometry.inner_product(bending, tangent, end) * tangent
-    curvature = geometry.norm(bending, end) + TINY
+    curvature = float(geometry.norm(bending, end)) + TINY
 
     length = min(length, MAX_EXTENSION_TURN / curvature)
     arc = np.linspace(0, length, EXTENSION_VERTICES + 1)[1:, None]

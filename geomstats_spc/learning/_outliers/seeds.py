@@ -151,7 +151,7 @@ class SeedSearch:
 
         ranked = np.argsort(-arcs.score.round(6), axis=0, kind="stable")[:N_RANKED_ARCS]
         candidates = [(circle, width) for (_, width), circle in np.ndenumerate(ranked)]
-        candidates.sort(key=lambda index: -round(arcs.score[index], 6))
+        candidates.sort(key=lambda index: -arcs.score[index].round(6))
 
         seeds: list[Seed] = []
         n_of_width = np.zeros(N_CORE_WIDTHS, int)
