@@ -26,6 +26,7 @@ from geomstats_spc import (
 )
 from geomstats_spc.learning._core import sample as _sample
 from tests import samples
+from tests.quality import agreement
 from tests.samples import S2, lift, polar
 from tests.streams import TRACKS, WINDOWS, finds_track, simulate
 
@@ -198,6 +199,14 @@ def test_a_ring_closes(rng):
     model = fit(np.vstack([ring, samples.uniform(rng, 600)]))
     assert model.curve_.closed
     assert model.curve_.length == pytest.approx(2 * np.pi * np.sin(0.8), rel=0.02)
+
+
+@pytest.mark.parametrize(("dim", "outliers"), [(2, 0.1), (2, 0.5), (3, 0.1)])
+def test_the_default_follows_a_spiral_among_outliers(dim, outliers):
+    X, t = samples.shape("spiral", 0, n=700, noise=0.02, dim=dim)
+    with pytest.warns(FitWarning, match="set aside as background"):
+        model = fit(samples.with_outliers(X, outliers, 0), Hypersphere(dim), "auto")
+    assert agreement(model.transform(X)[:, 0], t, False) > 0.99
 
 
 @pytest.mark.parametrize("size", [0, 0.005])

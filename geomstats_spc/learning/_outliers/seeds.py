@@ -72,10 +72,9 @@ CORE_POINTS_PER_VERTEX = 8
 #: The rough curve of an arc has from 4 to this many vertices.
 MAX_ARC_VERTICES = 16
 
-#: Tours run through these fractions of the points, the densest first.
-TOUR_DENSE_FRACTIONS = (0.12, 0.25, 0.6)
-#: The numbers of cluster centres that the tours visit.
-STREAM_TOUR_SIZES = (12, 24, 48)
+#: Tours run through these fractions of the points, the densest first. Each fraction has
+#: its numbers of cluster centres to visit, since more members can show more bends.
+STREAM_TOURS = {0.12: (12, 24), 0.25: (12, 24, 48), 0.5: (24, 48, 96), 0.85: (48, 96)}
 
 #: A user's rough curve is tried with the points within each of these distances, as
 #: fractions of its length.
@@ -186,13 +185,13 @@ class SeedSearch:
         scaling = Scaling(
             self._points, np.ones(n_axes), np.zeros(n_points), self.sample.shares
         )
-        for fraction in TOUR_DENSE_FRACTIONS:
+        for fraction, sizes in STREAM_TOURS.items():
             is_dense = np.zeros(n_points, bool)
             is_dense[self._densest_first[: int(fraction * n_points)]] = True
-            if is_dense.sum() < min(STREAM_TOUR_SIZES):
+            if is_dense.sum() < min(sizes):
                 continue
             dense = scaling.take(is_dense)
-            for order in tour_orders(dense, dense, [False], STREAM_TOUR_SIZES, ()):
+            for order in tour_orders(dense, dense, [False], sizes, ()):
                 position = np.zeros(n_points)
                 position[is_dense] = order.position
                 curve = self._through_means(position, is_dense, 2 * order.n_nodes)

@@ -13,9 +13,9 @@ MIN_CURVE_POINTS = 20
 #: Minimum estimated dimension of a background. Points with a lower dimension are taken
 #: to form a curve.
 BACKGROUND_DIM = 1.45
-#: In a space of more than two dimensions, that minimum grows in proportion, up to this
-#: many dimensions. Higher ones cannot be told apart in a sample of ordinary size.
-MAX_MEASURABLE_DIM = 4
+#: The least local dimension of a background, in spaces of 2, 3 and more dimensions. The
+#: estimates run low at the edges, and cannot tell higher dimensions apart.
+LEAST_LOCAL_DIMS = {2: 1.3, 3: 2.1, 4: 2.9}
 #: Sparseness is the distance to the k-th neighbour, where k is the number of points
 #: divided by this. That neighbour lies beyond any clump that arises by chance.
 POINTS_PER_SPARSENESS_NEIGHBOR = 80
@@ -98,7 +98,7 @@ def how_sparse_points_fill(table: DistanceTable) -> Filling:
 
     # A background spreads in every direction, which further laps of a track do not.
     sparse = table.take(is_sparse)
-    needed_dim = BACKGROUND_DIM / 2 * min(table.geometry.dim, MAX_MEASURABLE_DIM)
+    needed_dim = LEAST_LOCAL_DIMS[min(table.geometry.dim, max(LEAST_LOCAL_DIMS))]
     if estimate_dimension(sparse, rank=2) < needed_dim:
         return Filling.NOT_A_REGION
 

@@ -53,7 +53,9 @@ STRONG_PIECE_EVIDENCE = 25.0
 MEETING_GAP_FRACTION = 0.1
 #: Such ends stay joined if that keeps this fraction of the stream's evidence.
 MEETING_EVIDENCE_FRACTION = 0.9
-#: A stretch without evidence is a *gap* if it is at least this many widths long.
+#: A stretch is a *gap* if its density of members is below this fraction of the mean.
+GAP_DENSITY_FRACTION = 0.25
+#: A gap is at least this many widths long.
 MIN_GAP_WIDTHS = 15.0
 #: Other pieces stay joined if that adds this fraction of their evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
@@ -62,6 +64,8 @@ JOINED_EVIDENCE_FRACTION = 0.5
 MIN_STREAM_ELONGATION = 12.0
 #: A stream may be merely a narrow window if it takes more than this fraction of the
 #: points.
+WINDOW_MEMBER_FRACTION = 0.95
+#: A stream may be the background of another if it takes more than this fraction.
 FILLING_MEMBER_FRACTION = 0.8
 #: Such a stream gives way to one inside it that has at most this fraction of its width.
 INNER_STREAM_WIDTH_FRACTION = 0.6
@@ -139,7 +143,7 @@ def _is_a_ridge(mixture: Mixture, stream: Stream) -> bool:
     """Return whether a stream is neither a clump nor the whole of a narrow window."""
     if stream.curve.length < MIN_STREAM_ELONGATION * stream.width:
         return False
-    if _member_fraction(mixture, stream) <= FILLING_MEMBER_FRACTION:
+    if _member_fraction(mixture, stream) <= WINDOW_MEMBER_FRACTION:
         return True
 
     # The points of a narrow window fill it evenly, and so have a low kurtosis.
@@ -282,7 +286,14 @@ def _split_at_turning_gap(mixture: Mixture, best: Found) -> Found:
     curve = stream.curve
     if curve.closed or stream.vertex_evidence is None:
         return best
-    gap = best_run(-stream.vertex_evidence)
+    offsets = mixture.offsets(stream)
+    members, _ = np.histogram(
+        offsets.position,
+        bins=len(curve.vertices),
+        range=(0, 1),
+        weights=offsets.counts * stream.membership[offsets.rows],
+    )
+    gap = best_run(GAP_DENSITY_FRACTION * members.mean() - members)
     before = np.arange(gap[0])
     after = np.arange(gap[-1] + 1, len(curve.vertices))
     gap_length = curve.length * len(gap) / len(curve.vertices)

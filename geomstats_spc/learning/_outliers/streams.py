@@ -76,8 +76,9 @@ CLEAR_BACKGROUND_DISTANCE = 7.0
 LIKELY_BACKGROUND_DISTANCE = 5.5
 #: The limit for a clear background if that is even, which the tails of noise are not.
 EVEN_BACKGROUND_DISTANCE = 3.5
-#: Unless the user expects a stream, it needs this many members for each parameter.
-MEMBERS_PER_PARAMETER = 12.0
+#: Unless the user expects a stream, it needs this many members for each parameter,
+#: beyond the fewest that a curve can have.
+MEMBERS_PER_PARAMETER = 7.0
 #: It also needs this much evidence for each parameter, unless the background is even.
 UNASKED_EVIDENCE_PER_PARAMETER = 8.0
 
@@ -280,7 +281,7 @@ def _verdict_unasked(
 def _is_well_determined(mixture: Mixture, stream: Stream, filling: Filling) -> bool:
     """Return whether a stream has ample members and evidence for its bends."""
     n_members = mixture.counts @ stream.membership
-    if n_members < MEMBERS_PER_PARAMETER * stream.n_parameters:
+    if n_members < MIN_CURVE_POINTS + MEMBERS_PER_PARAMETER * stream.n_parameters:
         return False
     return filling is Filling.EVEN or _pays_for_its_bends(stream)
 
