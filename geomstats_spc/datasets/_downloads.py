@@ -56,6 +56,11 @@ SOURCES = {
         "fcbaff6f820c554a12040f2bbe1014de3f406289/Data",
         sha256="e1f93ea173421b62baac80436b20ced921efd536dc1ebe9432cd91cccfd63e92",
     ),
+    "atlantic_storms.csv": Source(
+        folder_url=f"{GITHUB_URL}/ResidentMario/hurdat2/"
+        "f0bffeb2302c6f0f5b3d86a10cd1a0fdfac4df81/data",
+        sha256="5a3c9e8f5c6124ae4c32a5ca0272471ec466d5ebbe0af9691ee3a495ea37564a",
+    ),
     "beasd.txt": Source(
         folder_url=f"{GITHUB_URL}/nfcd/compGeo/"
         "a6f99922ed70807a6cd32bd761809732423a3d3c/source/data/ch6-1",

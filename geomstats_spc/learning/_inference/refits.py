@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from geomstats_spc.geometry._arrays import TINY, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
+from geomstats_spc.geometry._frame import Frame
 from geomstats_spc.geometry._plain.polyline import Located
 from geomstats_spc.learning._core.final import spline_step
 from geomstats_spc.learning._core.iteration import iterate
@@ -20,8 +22,13 @@ from geomstats_spc.learning._core.settings import Settings
 from geomstats_spc.learning._core.spline import SplineStep
 from geomstats_spc.learning._inference.circle_regression import CircleRegression
 from geomstats_spc.learning._inference.trips import TripOffsets
+from geomstats_spc.learning._inference.units import rows_in_time_order
 from geomstats_spc.learning._paths.dated import DatedPoints
 from geomstats_spc.learning._paths.fit import fit_path
+from geomstats_spc.learning._paths.hermite import HermitePath
+from geomstats_spc.learning._paths.runs import huber_weights
+from geomstats_spc.learning._paths.smoother import Smoother
+from geomstats_spc.learning._time.course import with_adjacent_laps
 
 
 class Refit(NamedTuple):
@@ -79,61 +86,122 @@ class CurveRefitter(NamedTuple):
             yield kernel.function(separation / bandwidth)
 
 
-class PathRefitter(NamedTuple):
+class PathRefitter:
     """Fits resamples by the path through their times, with the same smoothing.
 
-    In its samples, the field ``dated`` holds the times, scaled from 0 to 1.
+    A spline is linear in its data. If the rows' shares of the weight change from w to
+    v, it moves by the spline, with the shares v, of the residuals times 1 - w / v. So a
+    resample needs only one flat spline of the offsets, and each refit is compared with
+    the path at the same time, even where the path returns to a place.
+
+    Parameters
+    ----------
+    curve : Chain
+        The fitted path.
+    grid : ndarray, shape=[n_positions]
+        The positions at which refits are measured.
+    sample : Sample
+        The rows. Its field ``dated`` holds their times, scaled from 0 to 1.
+    half_width : float
+        The half-width of the path's smoothing, in scaled time.
+
+    Attributes
+    ----------
+    offsets : ndarray, shape=[n_rows, dim - 1]
+        The offset of each row from the path's point at the same time. Offsets from the
+        nearest points would be biased on a bend. A row without a time gets zeros.
     """
 
-    curve: Chain
-    grid: NDArray
-    #: The half-width of the path's smoothing, as a fraction of the range of the times.
-    width: float
+    def __init__(
+        self, curve: Chain, grid: NDArray, sample: Sample, half_width: float
+    ) -> None:
+        self.curve = curve
+        self.grid = grid
+        self._half_width = half_width
+        self._rows = rows_in_time_order(np.asarray(sample.dated))
+        self._times = np.asarray(sample.dated)[self._rows]
+        self._smoother = Smoother(self._times, periodic=curve.closed)
+
+        # The curve does not record when it passes each vertex, so it is fitted again.
+        path = self._fit(sample)
+        chain = path.chain(curve.geometry)
+        course = np.array([path.vertex_times, chain.positions])
+        if curve.closed:
+            course = with_adjacent_laps(course)
+        position = np.interp(self._times, course[0], course[1])
+
+        # A loop may have been given another origin than its point at the time 0.
+        if curve.closed:
+            shifts = np.asarray(sample.progress)[self._rows] - position
+            grid = (grid - stats.circmean(shifts, high=1)) % 1
+        self._grid_times = np.interp(grid, course[1], course[0])
+
+        self.offsets = np.zeros((sample.n_points, max(curve.geometry.dim - 1, 1)))
+        if chain.length > 0 and curve.geometry.dim > 1:
+            points = sample.points[self._rows]
+            self.offsets[self._rows] = Frame(chain).offsets(points, position)
+
+        # As in the fit, a far point has little weight.
+        offsets = self.offsets[self._rows]
+        self._robust_weights = huber_weights(norm(offsets))
+        self._residuals = offsets * _sandwich_factor(self._robust_weights, offsets)
+        self._fitted_shares = self._shares(sample)
 
     def refit(self, sample: Sample) -> Refit:
+        """Return how far the path moves when its rows get the weights of a resample."""
+        shares = self._shares(sample)
+        values = self._residuals * (1 - self._fitted_shares / shares)[:, None]
+        move = self._smoother.fit(values, shares, self._half_width)
+        return Refit(norm(move(self._grid_times)), converged=True)
+
+    def bias(self, sample: Sample) -> NDArray:
+        """Return how far the smoother moves points that lie exactly on the curve."""
+        curve = self.curve
+        path = self._fit(sample._replace(points=curve(np.asarray(sample.progress))))
+        return normal_distance(curve, self.grid, path.chain(curve.geometry))
+
+    def windows(self, sample: Sample) -> Iterator[NDArray]:
+        """Yield, for each position of the grid, the rows of its running mean."""
+        for center in self._grid_times:
+            separation = np.abs(np.asarray(sample.dated) - center)
+            if self.curve.closed:
+                separation = np.minimum(separation, 1 - separation)
+            # In a gap, the window reaches as far again beyond the nearest row.
+            reach = self._half_width + np.nanmin(separation)
+            yield np.where(separation <= reach, 1.0, 0.0)
+
+    def _shares(self, sample: Sample) -> NDArray:
+        """Return the weights of the rows that have a time, with the sum 1."""
+        weights = sample.weights[self._rows] * self._robust_weights + TINY
+        return weights / weights.sum()
+
+    def _fit(self, sample: Sample) -> HermitePath:
         """Fit the path to the rows that have a time."""
-        geometry = self.curve.geometry
-        times = np.asarray(sample.dated)
-        has_time = ~np.isnan(times)
-        if has_time.any():
-            sample = sample.take(has_time)
-
-        # Rows with fewer than two distinct times show no motion, and their path is a
-        # single point.
-        if len(np.unique(times[has_time])) < 2:
-            center = geometry.center(sample.points, sample.weights)
-            return Refit(geometry.dist(self.curve(self.grid), center), converged=True)
-
-        no_errors = np.zeros(sample.n_points)
+        no_errors = np.zeros(len(self._rows))
         data = DatedPoints(
-            times=np.asarray(sample.dated),
-            points=sample.points,
-            weights=sample.weights,
+            times=self._times,
+            points=sample.points[self._rows],
+            weights=sample.weights[self._rows],
             place_variance=no_errors,
             time_variance=no_errors,
             groups=None,
         )
+        curve = self.curve
         fit = fit_path(
-            geometry, data, periodic=self.curve.closed, half_width=self.width
+            curve.geometry, data, periodic=curve.closed, half_width=self._half_width
         )
-        distance = normal_distance(self.curve, self.grid, fit.path.chain(geometry))
-        return Refit(distance, converged=True)
+        return fit.path
 
-    def bias(self, sample: Sample) -> NDArray:
-        """Return how far the smoother moves points that lie exactly on the curve."""
-        on_curve = self.curve(np.asarray(sample.progress))
-        return self.refit(sample._replace(points=on_curve)).distance
 
-    def windows(self, sample: Sample) -> Iterator[NDArray]:
-        """Yield, for each position of the grid, the rows of its running mean."""
-        times = np.asarray(sample.dated)
-        has_time = ~np.isnan(times)
-        for center in self.grid:
-            separation = np.where(has_time, np.abs(sample.progress - center), np.inf)
-            time_separation = np.abs(times - times[separation.argmin()])
-            if self.curve.closed:
-                time_separation = np.minimum(time_separation, 1 - time_separation)
-            yield np.where(time_separation <= self.width, 1.0, 0.0)
+def _sandwich_factor(robust_weights: NDArray, offsets: NDArray) -> float:
+    """Return how much further a robust fit moves if its Huber weights are not fixed.
+
+    A far point's pull does not change as the fit moves towards it or away from it. So
+    it holds the fit in place in one direction fewer than a near point does.
+    """
+    is_far = robust_weights < 1
+    slopes = robust_weights * (1 - is_far / offsets.shape[1])
+    return float(robust_weights.mean() / slopes.mean())
 
 
 class TripRefitter(NamedTuple):
