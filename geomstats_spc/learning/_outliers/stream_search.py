@@ -54,8 +54,8 @@ MEETING_GAP_FRACTION = 0.1
 #: Such ends stay joined if that keeps this fraction of the stream's evidence.
 MEETING_EVIDENCE_FRACTION = 0.9
 #: A stretch is a *gap* if its density of members is below this fraction of the mean.
-GAP_DENSITY_FRACTION = 0.25
-#: A gap is at least this many widths long.
+GAP_DENSITY_FRACTION = 0.5
+#: A gap is at least this many widths long, and has too little evidence to be joined.
 MIN_GAP_WIDTHS = 15.0
 #: Other pieces stay joined if that adds this fraction of their evidence.
 JOINED_EVIDENCE_FRACTION = 0.5
@@ -298,6 +298,8 @@ def _split_at_turning_gap(mixture: Mixture, best: Found) -> Found:
     after = np.arange(gap[-1] + 1, len(curve.vertices))
     gap_length = curve.length * len(gap) / len(curve.vertices)
     if gap_length < MIN_GAP_WIDTHS * stream.width:
+        return best
+    if stream.vertex_evidence[gap].sum() >= MIN_EVIDENCE_TO_JOIN:
         return best
     if min(len(gap), len(before), len(after)) < MIN_PART_VERTICES:
         return best
