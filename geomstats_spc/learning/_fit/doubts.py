@@ -56,7 +56,7 @@ class Doubt(Enum):
         "The data may be a thin curve among background points, but the curve was "
         "fitted to all the points. If there is a background, give background=True."
     )
-    EVEN_REGION = (
+    EVENLY_FILLED_REGION = (
         "No curve stands out: the points fill a region evenly, so the curve follows "
         "only the shape of that region. If a faint curve may lie among them, give "
         "background=True, with init as its rough track."
@@ -65,6 +65,10 @@ class Doubt(Enum):
         "No curve stands out from the background, so the fitted curve, its width and "
         "the memberships say nothing. Give init if you know roughly where the curve "
         "runs, or background=False if all the points belong to it."
+    )
+    NO_BACKGROUND_FOUND = (
+        "Hardly any background was found: nearly all the points belong to the curve. "
+        "If you seek a thinner curve among them, give its rough track as init."
     )
     FAINT_CURVE = (
         "The curve hardly stands out from the background. Points or clumps that are in "

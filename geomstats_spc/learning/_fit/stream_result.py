@@ -49,8 +49,9 @@ def request_stream(options: Options, sample: Sample) -> StreamRequest | None:
     track = None
     if not isinstance(options.init, str):
         # The last start is the open one, if the curve may be open.
-        track = options.init[-1].shape
-        assert isinstance(track, Chain)
+        shape = options.init[-1].shape
+        assert isinstance(shape, Chain)
+        track = shape
 
     settings = options.settings
     needs_iteration = (
@@ -168,7 +169,7 @@ def with_stream_density(
 
 def _around(model: StreamModel, curve: Chain, sample: Sample) -> StreamModel:
     """Return the model round another curve, or unchanged if that misses its members."""
-    background = model.background
+    background = model.density.background
     mixture = Mixture(sample, background.noise_dim, [curve.closed])
     stream = model.stream_in(sample.points)._replace(curve=curve)
     return model_of(mixture, stream, background) or model

@@ -20,6 +20,7 @@ from geomstats_spc.geometry._spaces.base import Block
 from geomstats_spc.learning._choice.orders import tour_orders
 from geomstats_spc.learning._core.sample import Sample
 from geomstats_spc.learning._core.scaling import Scaling, inner_products
+from geomstats_spc.learning._outliers.sections import counts_of
 from geomstats_spc.learning._outliers.sparseness import MIN_CURVE_POINTS
 
 #: The flat coordinates reproduce the distances to this many points.
@@ -71,10 +72,9 @@ CORE_POINTS_PER_VERTEX = 8
 #: The rough curve of an arc has from 4 to this many vertices.
 MAX_ARC_VERTICES = 16
 
-#: Tours run through these fractions of the points, the densest first.
-TOUR_DENSE_FRACTIONS = (0.12, 0.25, 0.6)
-#: The numbers of cluster centres that the tours visit.
-STREAM_TOUR_SIZES = (12, 24, 48)
+#: Tours run through these fractions of the points, the densest first. Each fraction has
+#: its numbers of cluster centres to visit, since more members can show more bends.
+STREAM_TOURS = {0.12: (12, 24), 0.25: (12, 24, 48), 0.5: (24, 48, 96), 0.85: (48, 96)}
 
 #: A user's rough curve is tried with the points within each of these distances, as
 #: fractions of its length.
@@ -122,7 +122,7 @@ class SeedSearch:
         self.geometry = geometry
         self.sample = sample
         self._points = _flat_coordinates(geometry, sample.points)
-        self._counts = sample.shares * sample.effective_size
+        self._counts = counts_of(sample)
         self._noise_dim = min(noise_dim, max(self._points.shape[1] - 1, 1))
 
         distances, neighbors = cKDTree(self._points).query(
@@ -150,7 +150,7 @@ class SeedSearch:
 
         ranked = np.argsort(-arcs.score.round(6), axis=0, kind="stable")[:N_RANKED_ARCS]
         candidates = [(circle, width) for (_, width), circle in np.ndenumerate(ranked)]
-        candidates.sort(key=lambda index: -round(arcs.score[index], 6))
+        candidates.sort(key=lambda index: -arcs.score[index].round(6))
 
         seeds: list[Seed] = []
         n_of_width = np.zeros(N_CORE_WIDTHS, int)
@@ -185,13 +185,13 @@ class SeedSearch:
         scaling = Scaling(
             self._points, np.ones(n_axes), np.zeros(n_points), self.sample.shares
         )
-        for fraction in TOUR_DENSE_FRACTIONS:
+        for fraction, sizes in STREAM_TOURS.items():
             is_dense = np.zeros(n_points, bool)
             is_dense[self._densest_first[: int(fraction * n_points)]] = True
-            if is_dense.sum() < min(STREAM_TOUR_SIZES):
+            if is_dense.sum() < min(sizes):
                 continue
             dense = scaling.take(is_dense)
-            for order in tour_orders(dense, dense, [False], STREAM_TOUR_SIZES, ()):
+            for order in tour_orders(dense, dense, [False], sizes, ()):
                 position = np.zeros(n_points)
                 position[is_dense] = order.position
                 curve = self._through_means(position, is_dense, 2 * order.n_nodes)

@@ -13,9 +13,9 @@ MIN_CURVE_POINTS = 20
 #: Minimum estimated dimension of a background. Points with a lower dimension are taken
 #: to form a curve.
 BACKGROUND_DIM = 1.45
-#: In a space of more than two dimensions, that minimum grows in proportion, up to this
-#: many dimensions. Higher ones cannot be told apart in a sample of ordinary size.
-MAX_MEASURABLE_DIM = 4
+#: The least local dimension of a background, in spaces of 2, 3 and more dimensions. The
+#: estimates run low at the edges, and cannot tell higher dimensions apart.
+LEAST_LOCAL_DIMS = {2: 1.3, 3: 2.1, 4: 2.9}
 #: Sparseness is the distance to the k-th neighbour, where k is the number of points
 #: divided by this. That neighbour lies beyond any clump that arises by chance.
 POINTS_PER_SPARSENESS_NEIGHBOR = 80
@@ -39,6 +39,12 @@ EVENNESS_NEIGHBOR = 8
 #: Points are even if the logarithm of that density has at most this standard deviation.
 #: It is about 0.4 in a uniform window, and more in the tails of noise.
 MAX_LOG_DENSITY_DEVIATION = 0.5
+#: Points lie on a grid if these two quantiles of their nearest distances nearly agree.
+GRID_SPACING_QUANTILES = (0.02, 0.1)
+#: Their ratio is then at most this. For scattered points on a surface it exceeds 2.
+GRID_SPACING_RATIO = 1.25
+#: Points are copies if their distance is below this fraction of the data's spread.
+COPY_DISTANCE_FRACTION = 1e-7
 
 
 class Filling(Enum):
@@ -71,6 +77,14 @@ def estimate_dimension(table: DistanceTable, rank: int) -> float:
     return float(log_count_ratio / (log_distance_ratio + TINY))
 
 
+def grid_spacing(table: DistanceTable) -> float:
+    """Return the step of the grid to which the points are rounded, or 0 if none."""
+    is_distinct = table.distances > COPY_DISTANCE_FRACTION * table.spread
+    nearest = table.distances.min(axis=1, where=is_distinct, initial=table.spread)
+    lower, upper = np.quantile(nearest, GRID_SPACING_QUANTILES)
+    return float(upper) if upper <= GRID_SPACING_RATIO * lower else 0.0
+
+
 def how_sparse_points_fill(table: DistanceTable) -> Filling:
     """Return whether the sparser points could be a background. This test is quick."""
     distances = sparseness(table)
@@ -84,7 +98,7 @@ def how_sparse_points_fill(table: DistanceTable) -> Filling:
 
     # A background spreads in every direction, which further laps of a track do not.
     sparse = table.take(is_sparse)
-    needed_dim = BACKGROUND_DIM / 2 * min(table.geometry.dim, MAX_MEASURABLE_DIM)
+    needed_dim = LEAST_LOCAL_DIMS[min(table.geometry.dim, max(LEAST_LOCAL_DIMS))]
     if estimate_dimension(sparse, rank=2) < needed_dim:
         return Filling.NOT_A_REGION
 

@@ -13,7 +13,6 @@ import numpy as np
 from geomstats_spc.geometry._arrays import TINY, NDArray
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.learning._core.dimension import local_noise_dim
-from geomstats_spc.learning._core.likelihood import fit_kernel_background
 from geomstats_spc.learning._core.sample import Sample, Subsamples
 from geomstats_spc.learning._core.table import DistanceTable
 from geomstats_spc.learning._outliers.mixture import Mixture, Stream
@@ -22,19 +21,16 @@ from geomstats_spc.learning._outliers.sparseness import (
     MIN_CURVE_POINTS,
     Filling,
     fills_evenly,
+    grid_spacing,
     how_sparse_points_fill,
 )
 from geomstats_spc.learning._outliers.stream_density import (
     INLIER_MEMBERSHIP,
     StreamModel,
+    draw_background,
     model_of,
 )
-from geomstats_spc.learning._outliers.stream_search import (
-    FILLING_MEMBER_FRACTION,
-    Found,
-    member_fraction,
-    search,
-)
+from geomstats_spc.learning._outliers.stream_search import Found, search
 
 #: A stream stands out if it has this much evidence. An even background rarely gives it.
 MIN_STREAM_EVIDENCE = 16.0
@@ -46,8 +42,12 @@ CLEAR_STREAM_EVIDENCE = 28.0
 CLEAR_EVIDENCE_PER_PARAMETER = 4.0
 #: A stream is in doubt if a separate one has this fraction of its evidence.
 RIVAL_EVIDENCE_FRACTION = 0.6
-#: A stream is at least this many widths long. A shorter one is a clump.
-MIN_STREAM_ELONGATION = 12.0
+#: With a smaller fraction of the points in the background, the user's background has
+#: not been found. The stream may then be a narrow window that hides a fainter one.
+MIN_BACKGROUND_SHARE = 0.03
+#: If the points are rounded to a grid, the search keeps the width above this fraction
+#: of its step. Otherwise each row of the grid would be a stream.
+GRID_WIDTH_FRACTION = 0.5
 #: If the search sample shows no clear stream, this many points are searched.
 WIDER_SEARCH_SIZE = 6000
 #: More points can show fainter ends. So the stream grows for at most this many rounds
@@ -76,8 +76,9 @@ CLEAR_BACKGROUND_DISTANCE = 7.0
 LIKELY_BACKGROUND_DISTANCE = 5.5
 #: The limit for a clear background if that is even, which the tails of noise are not.
 EVEN_BACKGROUND_DISTANCE = 3.5
-#: Unless the user expects a stream, it needs this many members for each parameter.
-MEMBERS_PER_PARAMETER = 12.0
+#: Unless the user expects a stream, it needs this many members for each parameter,
+#: beyond the fewest that a curve can have.
+MEMBERS_PER_PARAMETER = 7.0
 #: It also needs this much evidence for each parameter, unless the background is even.
 UNASKED_EVIDENCE_PER_PARAMETER = 8.0
 
@@ -93,6 +94,8 @@ class Verdict(Enum):
     EVEN_REGION = auto()
     #: The user has asked for a stream, but none stands out.
     NO_STREAM = auto()
+    #: The user has asked for a stream, and it has taken nearly all the points.
+    ALL_MEMBERS = auto()
     #: The stream is fitted, but chance could explain it.
     FAINT = auto()
     #: The stream is fitted, but another stands out nearly as well.
@@ -154,7 +157,7 @@ def find_stream(
 
 def refine(model: StreamModel, samples: Subsamples, closed: list[bool]) -> StreamModel:
     """Return a stream fitted to all the points. ``closed`` lists the allowed values."""
-    background = model.background
+    background = model.density.background
     noise_dim = background.noise_dim
 
     def regrow(model: StreamModel, sample: Sample, n_rounds: int) -> StreamModel:
@@ -187,13 +190,15 @@ def _search_in(
     request: StreamRequest,
 ) -> StreamOutcome:
     """Search one sample for a stream, and judge it."""
-    mixture = Mixture(sample, noise_dim, request.closed_options)
+    least_width = GRID_WIDTH_FRACTION * grid_spacing(table) / np.sqrt(noise_dim)
+    mixture = Mixture(
+        sample, noise_dim, request.closed_options, least_width=least_width
+    )
     found = search(table.geometry, mixture, request.track)
 
     model = None
-    if found is not None and _stands_out(mixture, found.stream):
-        background = fit_kernel_background(table.geometry, table.sample, noise_dim)
-        model = model_of(mixture, found.stream, background)
+    if found is not None and found.stream.evidence >= MIN_STREAM_EVIDENCE:
+        model = model_of(mixture, found.stream)
     if found is None or model is None:
         if request.is_expected:
             return StreamOutcome(Verdict.NO_STREAM)
@@ -208,32 +213,13 @@ def _search_in(
         )
         if verdict is not Verdict.CLEAR:
             return StreamOutcome(verdict)
+    elif model.density.background_share < MIN_BACKGROUND_SHARE:
+        verdict = Verdict.ALL_MEMBERS
 
     rival = None
     if found.rival is not None and found.rival.evidence >= MIN_STREAM_EVIDENCE:
         rival = found.rival.curve
     return StreamOutcome(verdict, model, found.name, rival)
-
-
-def _stands_out(mixture: Mixture, stream: Stream) -> bool:
-    """Return whether a stream is more than chance, a clump or a narrow window."""
-    if stream.evidence < MIN_STREAM_EVIDENCE:
-        return False
-    if stream.curve.length < MIN_STREAM_ELONGATION * stream.width:
-        return False
-    if member_fraction(mixture, stream) <= FILLING_MEMBER_FRACTION:
-        return True
-
-    # The points of a narrow window fill it evenly, and so have a low kurtosis.
-    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
-    members = offsets.counts * stream.membership[offsets.rows] + TINY
-    squares = (offsets.dist / stream.width) ** 2
-    kurtosis = np.average(squares**2, weights=members)
-    kurtosis /= np.average(squares, weights=members) ** 2 + TINY
-    dim = mixture.noise_dim
-    of_gaussian = (dim + 2) / dim
-    of_even_ball = of_gaussian * (dim + 2) / (dim + 4)
-    return bool(kurtosis > (of_gaussian + of_even_ball) / 2)
 
 
 def _verdict_on_evidence(found: Found) -> Verdict:
@@ -257,14 +243,17 @@ def _verdict_unasked(
     filling: Filling,
 ) -> Verdict:
     """Return CLEAR, LIKELY or NO_BACKGROUND, for a stream that nobody expected."""
+    # Winding curves that stand out equally well are the laps of one track.
+    if verdict is Verdict.ONE_OF_SEVERAL and not _pays_for_its_bends(stream):
+        return Verdict.NO_BACKGROUND
+
     points = table.sample.points
     located = model.curve.locate_roughly(points)
     membership = model.density.membership(table.geometry, points, located)
-    # A draw leaves an even background under the stream, where a threshold would not.
-    is_background = np.random.default_rng(0).random(len(points)) > membership
+    is_background = draw_background(membership)
     if is_background.sum() < MIN_CURVE_POINTS / 2:
         return Verdict.NO_BACKGROUND
-    offsets = mixture.offsets(mixture.spaced(stream.curve, stream.width))
+    offsets = mixture.offsets(stream)
     sections = mixture.sections(offsets, stream.membership)
     if sections is None or sections.balance < MIN_FLANK_BALANCE:
         return Verdict.NO_BACKGROUND
@@ -279,7 +268,9 @@ def _verdict_unasked(
 
     is_member = membership >= min(INLIER_MEMBERSHIP, membership.max())
     if not _surrounds(table, is_background, is_member):
-        return Verdict.LIKELY if is_clear else Verdict.NO_BACKGROUND
+        # Clumps of background also fail this test. Further branches are fewer points.
+        is_likely = is_clear and is_background.mean() > 1 / 2
+        return Verdict.LIKELY if is_likely else Verdict.NO_BACKGROUND
     if is_clear and _is_well_determined(mixture, stream, filling):
         return Verdict.CLEAR
     if is_far or far_distance >= LIKELY_BACKGROUND_DISTANCE:
@@ -290,10 +281,14 @@ def _verdict_unasked(
 def _is_well_determined(mixture: Mixture, stream: Stream, filling: Filling) -> bool:
     """Return whether a stream has ample members and evidence for its bends."""
     n_members = mixture.counts @ stream.membership
-    if n_members < MEMBERS_PER_PARAMETER * stream.n_parameters:
+    if n_members < MIN_CURVE_POINTS + MEMBERS_PER_PARAMETER * stream.n_parameters:
         return False
-    needed = UNASKED_EVIDENCE_PER_PARAMETER * stream.n_parameters
-    return filling is Filling.EVEN or stream.evidence >= needed
+    return filling is Filling.EVEN or _pays_for_its_bends(stream)
+
+
+def _pays_for_its_bends(stream: Stream) -> bool:
+    """Return whether a stream has ample evidence for each of its parameters."""
+    return stream.evidence >= UNASKED_EVIDENCE_PER_PARAMETER * stream.n_parameters
 
 
 def _surrounds(
