@@ -59,17 +59,6 @@ def show(fits: dict[str, tuple[Any, Any]], columns: int = 3) -> None:
     plt.show()
 
 
-def overview() -> None:
-    """Draw a loop, a spiral and a tree."""
-    show(
-        {
-            "a loop": (Curve(), datasets.make_wave(300)[0]),
-            "an open curve": (Curve(), datasets.make_spiral()[0]),
-            "a tree": (Tree(), datasets.make_tree()[0]),
-        }
-    )
-
-
 def curve_settings() -> None:
     """Draw what each setting of a curve does."""
     wave = stroke((0, 0), (6, 6), (-6, 12), (6, 18), (0, 24), n=100, noise=1)

@@ -282,7 +282,7 @@ def _checked_chain(space: Manifold, vertices: Array, closed: bool) -> Chain:
     fewest = fewest_vertices(closed)
     if rows.ndim != 2 or len(rows) < fewest:
         raise ValueError(
-            f"vertices must hold at least {fewest} points, one a row; "
+            f"vertices must hold at least {fewest} points, one in each row; "
             f"got shape {tuple(np.shape(vertices))}."
         )
     chain = Chain(geometry, rows, closed=bool(closed))

@@ -213,7 +213,7 @@ def _checked_tree(space: Manifold, vertices: Array, edges: Array) -> Tree:
     rows = geometry.check(vertices, "vertices")
     if rows.ndim != 2 or len(rows) < 2:
         raise ValueError(
-            "vertices must hold at least 2 points, one a row; "
+            "vertices must hold at least 2 points, one in each row; "
             f"got shape {tuple(np.shape(vertices))}."
         )
     pairs = _check_edges(edges, n_vertices=len(rows))

@@ -168,7 +168,8 @@ def _read_without_library(file: _File, extra: str) -> Sheet:
         if units.issubset({"deg"}):
             return sheet
     raise MissingExtra(
-        f"{file.path} is in the {file.format_name} format, which needs an extra: "
+        f"{file.path} is in the {file.format_name} format, which needs "
+        "a further package. Install it with: "
         f'pip install "geomstats_spc[{extra}]"'
     )
 

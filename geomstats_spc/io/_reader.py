@@ -252,7 +252,9 @@ def _convert_columns(
     is_embedding = are_default and stated_units[0] == CARTESIAN
     if wanted.are_vectors or is_embedding or len(columns) > 3 or not normalize:
         if units not in (None, CARTESIAN):
-            raise ValueError(f"The columns of vectors are not in {units}: drop units.")
+            raise ValueError(
+                f"The columns of vectors are not in {units}, so do not give units."
+            )
         return read_vectors(
             cells, columns, stated_units, CARTESIAN, normalize=normalize
         )

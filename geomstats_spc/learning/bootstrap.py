@@ -407,7 +407,10 @@ def _plan_resampling(
     sample = inliers.sample
     groups = inliers.groups
     if groups is not None and np.ptp(groups) == 0:
-        raise ValueError("The fit set aside all but one of the groups: drop groups.")
+        raise ValueError(
+            "The fit set aside all but one of the groups, so they cannot be resampled. "
+            "Call bootstrap_band without groups."
+        )
 
     if groups is not None and _is_mean_route(estimator, groups):
         offsets = _offsets(estimator, curve, sample)

@@ -193,7 +193,9 @@ def compare_curves(
     """
     if not isinstance(estimator, CurveTransformer):
         kind = type(estimator).__name__
-        raise TypeError(f"estimator must be a PrincipalCurve or circle, not {kind}.")
+        raise TypeError(
+            f"estimator must be a PrincipalCurve or a PrincipalCircle, not {kind}."
+        )
     if getattr(estimator, "concentric", False):
         raise ValueError("Each set needs a single circle, so use concentric=False.")
     check_level(level)

@@ -148,11 +148,16 @@ class ShapeAligner(SpaceTransformer):
                 f"space must be a PreShapeSpace, not {type(self.space).__name__}."
             )
         if self.space.dim < 1:
-            raise ValueError("Two landmarks on a line have no shape: give more.")
+            raise ValueError(
+                "Two landmarks on a line have no shape: give more landmarks."
+            )
         check_choice(self.reflections, "reflections", (True, False))
         shapes = self._pre_shapes(X)
         if shapes.ndim != 3:
-            raise ValueError(f"X must have three axes; got {shapes.ndim}.")
+            raise ValueError(
+                "X must have three axes, for the shapes, their landmarks and the "
+                f"coordinates; got {shapes.ndim}."
+            )
         weights = check_weights(either_weights(weights, sample_weight), len(shapes))
 
         landmarks = check_finite(X, "X")
@@ -232,7 +237,7 @@ class ShapeAligner(SpaceTransformer):
         if landmarks.shape[-2:] != (n_landmarks, ambient_dim):
             raise ValueError(
                 f"X must have shape [..., {n_landmarks}, {ambient_dim}], one landmark "
-                f"a row; got {landmarks.shape}."
+                f"in each row; got {landmarks.shape}."
             )
 
         contrasts = helmert(n_landmarks) @ landmarks

@@ -449,7 +449,7 @@ def _check_points(
         )
     points = geometry.check(y, "y")
     if points.ndim != 2:
-        raise ValueError(f"y must have one point a row; got shape {np.shape(y)}.")
+        raise ValueError(f"y must have one point in each row; got shape {np.shape(y)}.")
     return points
 
 

@@ -247,7 +247,7 @@ def test_planes_are_read_as_their_poles(tmp_path, text):
         ("a,b\n1,2", {"columns": "a,a"}, "different columns"),
         ("a,b\n1,2", {"columns": "a,c"}, "'a' and 'c'"),
         ("a,b\n1,2\n0,0", {"columns": "a,b"}, "zero or infinite on line 3"),
-        ("a,b\n1,2", {"columns": "a,b", "units": "degrees"}, "drop units"),
+        ("a,b\n1,2", {"columns": "a,b", "units": "degrees"}, "do not give units"),
         ("a,b\n1,2", {"columns": "a,b", "latitude": 1, "longitude": 2}, "either"),
     ],
 )

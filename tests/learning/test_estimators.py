@@ -228,7 +228,7 @@ def with_row(value):
         (with_row([0, 0, 1.002]), None, "row 7 has length 1.002.*normalise"),
         (X[:, :2] * 50, None, "from_latlon"),
         (np.eye(5), None, "have 3 coordinates"),
-        (X[0], None, "one point a row"),
+        (X[0], None, "one point in each row"),
         (X[:2], None, "too few points"),
         ([["a", "b", "c"]], None, "real numbers"),
         (X + 0j, None, "real numbers"),

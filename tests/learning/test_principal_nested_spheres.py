@@ -197,7 +197,7 @@ def test_bad_landmarks_are_refused():
     aligner = ShapeAligner(PreShapeSpace(4, 2))
     with pytest.raises(ValueError, match="Row 0 has no shape"):
         aligner.fit(np.ones((3, 4, 2)))
-    with pytest.raises(ValueError, match="one landmark a row"):
+    with pytest.raises(ValueError, match="one landmark in each row"):
         aligner.fit(np.ones((3, 2, 4)))
     with pytest.raises(TypeError, match="PreShapeSpace"):
         ShapeAligner(S2).fit(np.ones((3, 4, 2)))

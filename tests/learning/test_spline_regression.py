@@ -439,7 +439,7 @@ class TestBadInput:
             ({"times": np.full(N, np.nan)}, "no time"),
             ({"times": np.full(N, np.inf)}, "infinity"),
             ({"times": ["soon"] * N}, "times must be numbers"),
-            ({"points": POINTS[0]}, "one point a row"),
+            ({"points": POINTS[0]}, "one point in each row"),
             ({"points": 2 * POINTS}, "unit vectors"),
             ({"points": np.nan * POINTS}, "y contains NaN"),
             ({"weights": -TIMES}, "weights must not be negative"),

@@ -329,7 +329,7 @@ def check_sample(X: Array, geometry: Geometry, weights: Array = None) -> Sample:
     points = geometry.check(X, "X")
     if points.ndim != 2:
         shape = tuple(np.shape(to_numpy(X)))
-        raise ValueError(f"X must have one point a row; got shape {shape}.")
+        raise ValueError(f"X must have one point in each row; got shape {shape}.")
 
     weights = check_weights(weights, len(points))
     n_positive = np.count_nonzero(weights)

@@ -117,7 +117,7 @@ class TimePredictor:
         rounded_positions = knot_positions.round(STOP_POSITION_DIGITS)
         positions, stop_of_knot = np.unique(rounded_positions, return_inverse=True)
         if len(positions) < 2:
-            raise ValueError("The times do not rise along the curve.")
+            raise ValueError("The times do not increase along the curve.")
         self._positions = positions
         time_sums = np.bincount(stop_of_knot, weights=knot_times)
         knot_counts = np.bincount(stop_of_knot)

@@ -42,7 +42,7 @@ def points_of_lineages(model: Any, X: Array) -> LineagePoints:
     check_is_fitted(model)
     transformed = to_numpy(model.transform(X))
     if transformed.ndim != 2 or transformed.size == 0:
-        raise ValueError("X must have one point a row, and at least one row.")
+        raise ValueError("X must have at least one row, with one point in each.")
     position = transformed[:, 0]
 
     if isinstance(model, PrincipalCurve):
