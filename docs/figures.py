@@ -11,7 +11,7 @@ from geomstats.geometry.pre_shape import PreShapeSpace
 from matplotlib.axes import Axes
 
 import geomstats_spc as spc
-from geomstats_spc import datasets, visualization
+from geomstats_spc import visualization
 
 SPHERE = Hypersphere(dim=2)
 Curve, Tree = partial(spc.PrincipalCurve, SPHERE), partial(spc.PrincipalTree, SPHERE)
@@ -227,8 +227,9 @@ def _of_times() -> list[tuple[Any, ...]]:
     X, t = stroke((0, 0), (6, 8), (0, 16), (5, 24), noise=0.1), np.arange(60.0)
     apart, trips = stroke((25, 40), (28, 50), noise=0.1), np.arange(180) // 60
     twice, rays = np.vstack([X[::2], X[1::2]]), fork(noise=0.1)
-    ends = (-8, -8.2, -7.8, 8, 8.2, 7.8)
-    parting = [stroke((0, 0), (0, 12), (y, 24), noise=0.1) for y in ends]
+    upper = stroke((0, 0), (0, 12), (8, 24), n=180, noise=0.1)
+    lower = stroke((0, 0), (0, 12), (-9, 24), n=180, noise=0.1)
+    parting = [route[first::3] for route in (upper, lower) for first in range(3)]
     six = {"times": np.arange(360), "groups": np.arange(360) // 60}
     back = {"times": np.arange(180), "groups": trips}
     return [
