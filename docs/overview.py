@@ -34,7 +34,6 @@ def draw_storms(ax: Axes) -> None:
     corridor = spc.curve_profile(model, X, groups=storms)
     band = spc.bootstrap_band(model, X, groups=storms)
     visualization.plot_map(X, model, corridor=corridor, band=band, ax=ax)
-    ax.collections[-1].set(color="0.3", alpha=0.3, sizes=[3])
     ax.set_title(f"The mean route of {storms.nunique()} hurricanes")
 
 

@@ -53,6 +53,17 @@ def test_the_profile_of_dated_trips_is_in_kilometres(command, capsys):
     assert is_inside.tolist() == [True, True, False]
 
 
+def test_the_band_of_trips_is_the_error_of_their_mean(command, capsys):
+    assert command("--time date --group trip --profile --band") == 0
+    assert "95% band of the curve itself" in capsys.readouterr().out
+    table = pd.read_csv("a_profile.csv")
+    student = 2.201 * np.std(0.3 * np.arange(12), ddof=1) / np.sqrt(12)
+    radius = table["band_radius_km"].median() / KM_PER_DEGREE
+    assert radius == pytest.approx(student, rel=0.2)
+    with pytest.raises(SystemExit):
+        command("--band")
+
+
 @pytest.mark.parametrize(
     "flags", ["--method circle --sphere-mode great", "--method path --time date"]
 )

@@ -57,6 +57,7 @@ METHODS_OF_OPTION = {
     "smoothing": ("path",),
     "period": ("path",),
     "profile": ("curve", "circle", "tree", "path"),
+    "band": ("curve", "circle"),
 }
 
 
@@ -258,6 +259,12 @@ def _add_profile_arguments(parser: argparse.ArgumentParser) -> None:
         "that holds the points or, with --group, the trips",
     )
     group.add_argument(
+        "--band",
+        action="store_true",
+        help="add the 95%% confidence band of the curve itself to the table and the "
+        "map of --profile",
+    )
+    group.add_argument(
         "--level",
         type=float,
         metavar="SHARE",
@@ -399,6 +406,8 @@ def _check_combinations(
         )
     if args.compare and args.weight:
         parser.error("--compare cannot be combined with --weight")
+    if args.band and not args.profile:
+        parser.error("--band needs --profile, to whose table it adds a column")
     if args.level is not None and not args.profile:
         parser.error("--level needs --profile, whose corridor it describes")
     if args.level is not None and not 0 < args.level < 1:

@@ -11,11 +11,10 @@ from geomstats_spc._command.inputs import Inputs
 from geomstats_spc._command.path_table import place_table
 from geomstats_spc.geometry._arrays import to_numpy
 from geomstats_spc.io._error_columns import RADIANS_PER_UNIT
+from geomstats_spc.io._tables import profile_in_unit, profile_points
 
 #: The share of the points or the trips that the corridor holds, without --level.
 DEFAULT_LEVEL = 0.9
-#: The columns of a profile that hold lengths.
-LENGTH_COLUMNS = ("distance", "width", "radius", "left", "right")
 
 
 class Corridor(NamedTuple):
@@ -27,11 +26,17 @@ class Corridor(NamedTuple):
     curve: spc.GeodesicPolyline | spc.Circle | spc.GeodesicTree
     #: "km" or "degrees", or "" in a Euclidean space.
     unit: str
+    #: The confidence band of the curve, if --band asks for it.
+    band: spc.Band | None
 
     @property
     def scale(self) -> float:
         """The factor that converts a length of the profile to the unit."""
         return 1 / RADIANS_PER_UNIT[self.unit] if self.unit else 1.0
+
+    def median_text(self, lengths: Any) -> str:
+        """Return the median of some lengths as text in the unit, such as "12 km"."""
+        return f"{self.scale * np.median(lengths):.4g} {self.unit}".strip()
 
 
 def measure_corridor(args: argparse.Namespace, inputs: Inputs, model: Any) -> Corridor:
@@ -51,38 +56,27 @@ def measure_corridor(args: argparse.Namespace, inputs: Inputs, model: Any) -> Co
         curve = model.circle_
     else:
         curve = model.curve_
-    corridor = Corridor(profile, curve, inputs.distance_unit)
+    band = None
+    if args.band:
+        band = spc.bootstrap_band(model, inputs.X, **inputs.fit_arguments)
+    corridor = Corridor(profile, curve, inputs.distance_unit, band)
+    if band is not None:
+        band_text = corridor.median_text(to_numpy(band.radius))
+        print(f"{band.level:.0%} band of the curve itself: median radius {band_text}")
 
-    radii = corridor.scale * profile["radius"].dropna()
+    radii = profile["radius"].dropna()
     if radii.empty:
         print("corridor: unknown, since no two points or groups lie near each other")
         return corridor
     members = "groups" if args.group else "points"
-    radius_text = f"{radii.median():.4g} {corridor.unit}".strip()
+    radius_text = corridor.median_text(radii)
     print(f"corridor of {100 * level:g}% of the {members}: median radius {radius_text}")
     return corridor
 
 
 def profile_table(corridor: Corridor, inputs: Inputs, *, axial: bool) -> pd.DataFrame:
     """Return the profile in its unit, with the curve's place at each position."""
-    table = corridor.profile.copy()
-    if isinstance(corridor.curve, spc.GeodesicTree):
-        branches = corridor.curve.branches
-        parts = [
-            to_numpy(branches[index](rows["position"].to_numpy()))
-            for index, rows in table.groupby("branch")
-        ]
-        points = np.vstack(parts)
-    else:
-        points = to_numpy(corridor.curve(table["position"].to_numpy()))
-
-    lengths = [name for name in LENGTH_COLUMNS if name in table]
-    table[lengths] *= corridor.scale
-    table["density"] /= corridor.scale
-    if corridor.unit:
-        names = {name: f"{name}_{corridor.unit}" for name in lengths}
-        names["density"] = f"density_per_{corridor.unit.removesuffix('s')}"
-        table = table.rename(columns=names)
-
+    table = profile_in_unit(corridor.profile, corridor.band, corridor.unit)
+    points = profile_points(corridor.curve, corridor.profile)
     places = place_table(points, inputs.coordinates, axial=axial)
     return table.join(places, rsuffix="_of_curve")

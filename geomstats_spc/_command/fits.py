@@ -58,8 +58,10 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     _print_outliers(is_inlier)
     closure = "closed" if curve.closed else "open"
     print(f"curve: {closure}, length {_length_text(args, curve.length)}")
-    print(f"bandwidth: {model.bandwidth_:.3g}")
-    print(f"start: {model.init_}, then {model.n_iter_} iterations")
+    # A path, a mean route and a curve in a background need none of the paper's steps.
+    if model.n_iter_ > 0:
+        print(f"bandwidth: {model.bandwidth_:.3g}")
+        print(f"start: {model.init_}, then {model.n_iter_} iterations")
 
     point_columns = {"position": model.positions_, "distance": distances}
     if model.background_ or args.background is False:

@@ -102,9 +102,9 @@ def write_fit(
     """Write the picture of a fit, and the other outputs that apply to the input."""
     profile = None if corridor is None else corridor.profile
     if args.method == "path":
-        _write_path_picture(inputs, result, profile, paths.picture)
+        _write_path_picture(args, inputs, result, profile, paths.picture)
     else:
-        _write_summary_picture(inputs, result, profile, paths.picture)
+        _write_summary_picture(inputs, result, corridor, paths.picture)
     if _has_background(result.model) and result.model.space.dim > 1:
         unit = "km" if inputs.distance_unit == "km" and not args.axial else "auto"
         figure = visualization.plot_straightened(result.model, inputs.X, unit=unit)
@@ -187,7 +187,7 @@ def _picture_frame(inputs: Inputs, space: Any) -> str | None:
 
 
 def _write_summary_picture(
-    inputs: Inputs, result: FitResult, profile: pd.DataFrame | None, path: Path
+    inputs: Inputs, result: FitResult, corridor: Corridor | None, path: Path
 ) -> None:
     """Write the picture of the points and the fit."""
     fitted = result.model if result.region is None else [result.model, result.region]
@@ -197,21 +197,30 @@ def _write_summary_picture(
         title=inputs.name,
         times=_fitted_times(inputs, result.model),
         frame=_picture_frame(inputs, result.model.space),
-        corridor=profile,
+        corridor=None if corridor is None else corridor.profile,
+        band=None if corridor is None else corridor.band,
     )
     _write_figure(figure, path)
 
 
 def _write_path_picture(
-    inputs: Inputs, result: FitResult, profile: pd.DataFrame | None, path: Path
+    args: argparse.Namespace,
+    inputs: Inputs,
+    result: FitResult,
+    profile: pd.DataFrame | None,
+    path: Path,
 ) -> None:
     """Write the picture of the points and a path, with its times and its errors."""
+    time_label = args.time[0]
+    if args.time_units:
+        time_label += f" ({args.time_units})"
     ax = visualization.plot_path(
         result.model,
         inputs.X,
         inputs.fit_arguments["times"],
         frame=_picture_frame(inputs, result.model.space),
         corridor=profile,
+        time_label=time_label,
     )
     ax.figure.suptitle(inputs.name, parse_math=False, usetex=False)
     _write_figure(ax.figure, path)
@@ -220,10 +229,11 @@ def _write_path_picture(
 def _fitted_times(inputs: Inputs, model: Any) -> NDArray | None:
     """Return the times that a fit used, as dates if the file had dates, or else None.
 
-    They can differ from the file's times, since the fit corrects wrong ones.
+    They can differ from the file's times, since the fit corrects wrong ones. Trips have
+    no common clock to be drawn against.
     """
     times = getattr(model, "times_", None)
-    if times is None:
+    if times is None or model.trips_ is not None:
         return None
     if not pd.api.types.is_datetime64_any_dtype(inputs.fit_arguments.get("times")):
         return times

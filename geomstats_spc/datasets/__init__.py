@@ -29,6 +29,8 @@ from geomstats_spc.io import (
     read_poses,
     read_table,
     read_times,
+    tabulate_curve,
+    tabulate_path,
     to_geojson,
     write_anndata,
 )
@@ -53,6 +55,8 @@ __all__ = [
     "read_poses",
     "read_table",
     "read_times",
+    "tabulate_curve",
+    "tabulate_path",
     "to_geojson",
     "write_anndata",
 ]

@@ -212,7 +212,7 @@ def torus(dim: int) -> ProductManifold:
     return ProductManifold([Hypersphere(dim=1) for _ in range(dim)])
 
 
-def from_angles(angles: Array) -> Array:
+def from_angles(angles: Array, *, degrees: bool = False) -> Array:
     """Convert angles to points of a `torus`.
 
     Parameters
@@ -220,6 +220,8 @@ def from_angles(angles: Array) -> Array:
     angles : array-like, shape=[..., dim]
         Radians, with one column for each circle. An astropy quantity is converted from
         its own unit. Plain numbers that look like degrees give a warning.
+    degrees : bool
+        Whether plain numbers are degrees, and not radians.
 
     Returns
     -------
@@ -234,27 +236,31 @@ def from_angles(angles: Array) -> Array:
     radians = check_finite(angles, "angles")
     if _has_unit(angles):
         radians = np.radians(_to_degrees(angles, "angles"))
+    elif degrees:
+        radians = np.radians(radians)
     elif radians.size and np.median(np.abs(radians)) > MAX_USUAL_RADIANS:
         warnings.warn(
             "Most of the angles exceed two whole turns, so they may be in degrees. "
-            "from_angles takes radians: convert degrees with np.radians.",
+            "from_angles takes radians, unless you give degrees=True.",
             stacklevel=2,
         )
     return to_backend(np.stack([np.cos(radians), np.sin(radians)], axis=-1))
 
 
-def to_angles(X: Array) -> Array:
+def to_angles(X: Array, *, degrees: bool = False) -> Array:
     """Convert points of a `torus` to angles.
 
     Parameters
     ----------
     X : array-like, shape=[..., dim, 2]
         A unit vector for each circle.
+    degrees : bool
+        Whether to return degrees, and not radians.
 
     Returns
     -------
     angles : array-like, shape=[..., dim]
-        Radians, from -pi to pi.
+        Radians from -pi to pi, or degrees from -180 to 180.
 
     Examples
     --------
@@ -262,7 +268,8 @@ def to_angles(X: Array) -> Array:
     [0.0, -1.571]
     """
     points = check_points(X, size=2, name="X")
-    return to_backend(np.arctan2(points[..., 1], points[..., 0]))
+    radians = np.arctan2(points[..., 1], points[..., 0])
+    return to_backend(np.degrees(radians) if degrees else radians)
 
 
 def _check_angles(

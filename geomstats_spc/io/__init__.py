@@ -23,6 +23,7 @@ from geomstats_spc.io._anndata import write_anndata
 from geomstats_spc.io._geojson_export import to_geojson
 from geomstats_spc.io._poses import read_poses
 from geomstats_spc.io._reader import PointTable, read_points, read_table
+from geomstats_spc.io._tables import tabulate_curve, tabulate_path
 from geomstats_spc.io._times import read_times
 
 __all__ = [
@@ -31,6 +32,8 @@ __all__ = [
     "read_poses",
     "read_table",
     "read_times",
+    "tabulate_curve",
+    "tabulate_path",
     "to_geojson",
     "write_anndata",
 ]

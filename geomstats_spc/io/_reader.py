@@ -253,7 +253,10 @@ def _convert_columns(
     if wanted.are_vectors or is_embedding or len(columns) > 3 or not normalize:
         if units not in (None, CARTESIAN):
             raise ValueError(
-                f"The columns of vectors are not in {units}, so do not give units."
+                "These columns are read as the coordinates of a vector, not as "
+                f"{units}, so do not give units. If each column is an angle, read them "
+                "with pandas, and fit from_angles(angles, degrees=True) on a torus in "
+                "Python."
             )
         return read_vectors(
             cells, columns, stated_units, CARTESIAN, normalize=normalize

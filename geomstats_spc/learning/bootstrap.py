@@ -174,7 +174,8 @@ def bootstrap_band(
         Whether ``level`` is the probability of covering all positions at once.
     true_curve : bool
         Whether to allow for the smoothing bias, so that the band covers the true curve.
-        The bias is how far the smoother moves points that lie on the fitted curve.
+        The bias is how far the smoother moves points that lie on the fitted curve. For
+        a mean route, it is the trips' mean offset from the route.
     n_resamples : int
         Number of refits.
     n_positions : int

@@ -176,8 +176,9 @@ class PrincipalNestedSpheres(ComponentAnalysis):
         For a ``PreShapeSpace``, the fitted aligner. The nested spheres lie in its
         ``sphere_``.
     components_ : array-like, shape=[n_components, n_factor_scores], or None
-        For a product, the weight in each score of the factors' own scores, which are in
-        the order of the factors.
+        For a product, the loadings: row k says how much each factor contributes to
+        score k. A circle has one column, a sphere has one for each of its own scores,
+        and a Euclidean factor has one for each coordinate.
     cuts_ : array-like, shape=[n_circles], or None
         For a product, the angle at which each circle is cut open.
 

@@ -163,7 +163,9 @@ def _draw_mixture(
     """Draw the members, and in grey the background that lies beside the curve."""
     background = np.flatnonzero(~is_member & is_beside)
     rows = background[_style.rows_to_draw(len(background))]
+    # The band of the width is opaque, and must not hide the points within it.
     grey = _style.background_style(len(along))
+    grey["zorder"] = _style.POINT_ZORDER
     ax.scatter(along[rows], offset[rows], label="background", **grey)
     _draw_points(ax, along[is_member], offset[is_member], label="members")
 

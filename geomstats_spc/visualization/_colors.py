@@ -130,17 +130,19 @@ def _values_from_fit(
 
     # Where a curve crosses itself, only the times show which pass a point belongs to.
     # The stored positions use the times, and a new projection would not.
-    if has_time_for_each_point and _are_training_points(items[0], points):
+    if has_time_for_each_point and are_training_points(items[0], points):
         return to_numpy(items[0].positions_)[drawn_rows]
     return project_on_first_item(items, points[drawn_rows]).position
 
 
-def _are_training_points(estimator: Any, points: Array) -> bool:
+def are_training_points(estimator: Any, points: Array) -> bool:
     """Return whether the points seem to be the training points, in the same order.
 
     Other points, or shuffled training points, are much farther from
     ``curve(positions_)`` than from the nearest point of the curve.
     """
+    if len(estimator.positions_) != len(points):
+        return False
     geometry = geometry_of(estimator.space)
     curve = estimator.curve_
     stored_projections = geometry.check(curve(estimator.positions_))

@@ -31,6 +31,7 @@ from geomstats_spc.visualization._shading import (
     draw_shade,
     items_to_draw,
     read_shades,
+    shade_keys,
     shadow_in_plane,
 )
 
@@ -178,7 +179,9 @@ def draw_flat_scene(
 
     if len(scene.points) > 0:
         _draw_points(ax, scene, to_axes, is_far)
-    _legends.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    keys = shade_keys(scene.shades, has_legend=bool(labels))
+    categories = scene.colors.categories
+    _legends.add_curve_and_category_legend(ax, categories, lines, labels, keys)
     return ax
 
 

@@ -91,13 +91,19 @@ def add_curve_and_category_legend(
     categories: list[Any],
     lines: Sequence[Line2D] = (),
     line_labels: Sequence[str] | None = None,
+    keys: Sequence[Any] = (),
 ) -> None:
-    """Add a legend of the lines, if they have labels, and of the points' categories."""
-    handles: list[Line2D] = []
+    """Add a legend of the lines, if they have labels, and of the points' categories.
+
+    ``keys`` are further entries, each of which has its own label.
+    """
+    handles: list[Any] = []
     labels: list[Any] = []
     if line_labels:
         handles.extend(lines)
         labels.extend(line_labels)
+    handles.extend(keys)
+    labels.extend(key.get_label() for key in keys)
 
     for category, color in zip(categories, _style.category_colors(len(categories))):
         handles.append(Line2D([], [], color=color, marker="o", linestyle=""))

@@ -65,6 +65,7 @@ def plot_path(
     frame: str | None = None,
     center: Array = None,
     corridor: Any = None,
+    time_label: str = "time",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a path by time, with labelled ticks and the error circle at each.
@@ -100,9 +101,12 @@ def plot_path(
         `plot_stereonet`.
     center : array-like, shape=[3], optional
         The point that a map of the 2-sphere faces, by default the middle of the path.
+        A path that reaches over 115 degrees from it gets a polar or a world map.
     corridor : DataFrame, optional
         A result of `curve_profile` for the model, whose corridor is shaded. It is not
         drawn in a space of one dimension, which has no direction across the path.
+    time_label : str
+        The label of the colour bar, such as ``"age (Myr)"``.
     ax : Axes, optional
         Axes to draw on, which may be cartopy's. By default a new figure is made, which
         gets a colour bar if there are ``times``.
@@ -179,7 +183,7 @@ def plot_path(
         data_xy = np.asarray(drawn_points.get_offsets())
         drawn_points.set_alpha(DATA_OPACITY)
         if is_new_figure and point_times is not None and not is_time_chart:
-            _add_color_bar(ax, drawn_points, time_range)
+            _add_color_bar(ax, drawn_points, time_range, time_label)
 
     ax.plot(*tick_xy.T, **TICK_STYLE)
     add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line, data_xy)
@@ -260,9 +264,12 @@ def _draw_circles(ax: Axes, circles: list[NDArray], tick_xy: NDArray) -> None:
             )
 
 
-def _add_color_bar(ax: Axes, points: ScalarMappable, time_range: TimeRange) -> None:
+def _add_color_bar(
+    ax: Axes, points: ScalarMappable, time_range: TimeRange, label: str
+) -> None:
     """Add a colour bar for the times."""
-    bar = ax.figure.colorbar(points, ax=ax, label="time", shrink=0.7)
+    bar = ax.figure.colorbar(points, ax=ax, shrink=0.7)
+    bar.set_label(label, parse_math=False, usetex=False)
     ticks = default_ticks(time_range)
     earliest, latest = points.get_clim()
     ticks = ticks[(ticks >= earliest) & (ticks <= latest)]

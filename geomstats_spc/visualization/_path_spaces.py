@@ -39,6 +39,9 @@ N_ERROR_CIRCLE_POINTS = 361
 #: path and its circles, measured from the middle of the path. Otherwise, widely
 #: scattered points would leave a short path too small to read.
 MAX_POINT_DISTANCE_RATIO = 3
+#: A path within this many radians of its middle gets a map that faces it. Even so far
+#: out, that map distorts the error circles less than a polar map or a world map would.
+PATH_ZOOM_RADIUS = 2.0
 
 
 class TickPoints(NamedTuple):
@@ -120,7 +123,13 @@ def _draw_on_map(
     scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))
     if center is None:
         scene = scene._replace(center=path_scene.center)
-    view = draw_map(ax, scene, labels=None, center_is_given=center is not None)
+    view = draw_map(
+        ax,
+        scene,
+        labels=None,
+        center_is_given=center is not None,
+        zoom_radius=PATH_ZOOM_RADIUS,
+    )
 
     x, y = view.to_axes(scene.points).T
     left, right = ax.get_xbound()

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_spc.geometry._arrays import (
@@ -26,8 +27,13 @@ from geomstats_spc.geometry._sky import SkyFrame
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
+from geomstats_spc.learning._core.sample import rows_by_label
 from geomstats_spc.learning.bootstrap import Band
-from geomstats_spc.visualization._colors import PointColors, read_colors
+from geomstats_spc.visualization._colors import (
+    PointColors,
+    are_training_points,
+    read_colors,
+)
 from geomstats_spc.visualization._items import (
     NOTHING_TO_DRAW_MESSAGE,
     curves_of,
@@ -75,6 +81,8 @@ class Scene(NamedTuple):
     curve_paths: list[NDArray]
     #: One path, with a piece from each point to its projection. It may be empty.
     projection_path: NDArray
+    #: One path, with a piece for each trip of a mean route. It may be empty.
+    trip_path: NDArray
     #: The corridors and the bands.
     shades: list[Shade]
     #: The centres of the circles that have a confidence region.
@@ -126,6 +134,10 @@ def make_scene(
     else:
         projection_path = np.empty((0, 3))
 
+    trip_path = np.empty((0, 3))
+    if color is None and items and len(points) == len(all_points):
+        trip_path = _trip_path(points, items[0])
+
     curve_paths = [_curve_path(curves_of(item)) for item in items]
     shades = read_shades(items, band, corridor)
     if not all(is_two_sphere(shade.geometry.space) for shade in shades):
@@ -145,6 +157,7 @@ def make_scene(
         colors=colors,
         curve_paths=curve_paths,
         projection_path=projection_path,
+        trip_path=trip_path,
         shades=shades,
         circle_centers=circle_centers,
         center=center,
@@ -191,6 +204,16 @@ def _projection_path(points: NDArray, items: list[Any]) -> NDArray:
         geodesic = Chain(UNIT_SPHERE, np.stack([start, end]), closed=False)
         pieces.append(geodesic.subdivide(GEODESIC_STEP))
     return join_pieces(pieces)
+
+
+def _trip_path(points: NDArray, item: Any) -> NDArray:
+    """Return a path of the trips, if the item is the mean route of these points."""
+    if getattr(item, "trips_", None) is None or not are_training_points(item, points):
+        return np.empty((0, 3))
+    in_order = np.argsort(item.times_, kind="stable")
+    in_order = in_order[~np.isnan(item.times_[in_order])]
+    trips, _ = pd.factorize(item.trips_[in_order])
+    return join_pieces(points[in_order[rows]] for rows in rows_by_label(trips))
 
 
 def _outermost_corners(shade: Shade) -> NDArray:

@@ -11,6 +11,7 @@ import numpy as np
 from geomstats.geometry.euclidean import Euclidean
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -40,6 +41,10 @@ class Shade(NamedTuple):
     tubes: list[Tube]
     color: str
     opacity: float
+    #: Its name in a legend, such as "95% band".
+    label: str
+    #: Whether it is a corridor, which is always named in a legend.
+    is_corridor: bool
 
     @property
     def geometry(self) -> Geometry:
@@ -76,11 +81,30 @@ def read_shades(items: list[Any], band: Any, corridor: Any) -> list[Shade]:
     shades = []
     for index, profile in enumerate(profiles):
         tubes = tubes_of_profile(curves_of(items[index]), profile)
-        shades.append(Shade(tubes, _style.curve_color(index), CORRIDOR_OPACITY))
+        color = _style.curve_color(index)
+        label = _with_level("corridor", profile.attrs.get("level"))
+        shades.append(Shade(tubes, color, CORRIDOR_OPACITY, label, is_corridor=True))
     for index, one_band in enumerate(bands_of(band)):
         tubes = [tube_of_band(one_band)]
-        shades.append(Shade(tubes, _style.curve_color(index), BAND_OPACITY))
+        color = _style.curve_color(index)
+        label = _with_level("confidence band", one_band.level)
+        shades.append(Shade(tubes, color, BAND_OPACITY, label, is_corridor=False))
     return shades
+
+
+def _with_level(name: str, level: float | None) -> str:
+    """Return the name of a region with its level, if that is known."""
+    return name if level is None else f"{100 * level:g}% {name}"
+
+
+def shade_keys(shades: list[Shade], *, has_legend: bool) -> list[Patch]:
+    """Return the legend's entries for the shades. A band alone calls for no legend."""
+    if not has_legend and not any(shade.is_corridor for shade in shades):
+        return []
+    return [
+        Patch(facecolor=shade.color, alpha=shade.opacity, label=shade.label)
+        for shade in shades
+    ]
 
 
 def shadow_in_plane(shade: Shade, to_plane: Callable[[NDArray], NDArray]) -> Shade:

@@ -28,7 +28,7 @@ from geomstats_spc.visualization._graticule import (
 )
 from geomstats_spc.visualization._items import check_labels
 from geomstats_spc.visualization._scene import Scene, make_scene
-from geomstats_spc.visualization._shading import draw_shade
+from geomstats_spc.visualization._shading import draw_shade, shade_keys
 from geomstats_spc.visualization._views import View
 
 #: A globe zooms in on content that lies within this many radians of its centre.
@@ -85,7 +85,8 @@ def plot_globe(
         times that it was fitted with, by any numbers or dates, or by categories, which
         get a legend. A point whose value is missing is grey. If the first item was
         fitted in a background, then the points of the background are small and grey,
-        unless ``color`` is an array.
+        unless ``color`` is an array. If it is a mean route, and X holds the fixes that
+        it was fitted to, then without ``color`` each trip is drawn as a grey line.
     projections : bool
         Whether to join each point to its projection on the first item of ``fitted``.
     labels : list of str, optional
@@ -195,9 +196,17 @@ def plot_map(
 
 
 def draw_map(
-    ax: Axes, scene: Scene, labels: list[str] | None, *, center_is_given: bool = False
+    ax: Axes,
+    scene: Scene,
+    labels: list[str] | None,
+    *,
+    center_is_given: bool = False,
+    zoom_radius: float = MAP_ZOOM_RADIUS,
 ) -> View:
-    """Draw a scene on the map that suits it, and return the view of that map."""
+    """Draw a scene on the map that suits it, and return the view of that map.
+
+    A scene within ``zoom_radius`` of its centre gets an azimuthal map that faces it.
+    """
     is_cartopy = hasattr(ax, "projection")
     target_points = scene.points if len(scene.points) > 0 else scene.content
     if center_is_given:
@@ -209,7 +218,7 @@ def draw_map(
         if scene.sky is not None:
             # The axes are reversed, and not the view, so that cartopy's grid is right.
             ax.xaxis.set_inverted(True)
-    elif scene.radius < MAP_ZOOM_RADIUS:
+    elif scene.radius < zoom_radius:
         view = _facing(scene, _views.azimuthal_view(scene.center))
         _draw_local_grid(ax, view, scene)
     elif pole is not None:
@@ -372,9 +381,13 @@ def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) ->
         )
         lines.append(line)
 
-    if len(scene.points) > 0:
+    if len(scene.trip_path) > 0:
+        _draw_path(ax, view, scene.trip_path, **_style.TRIP_STYLE)
+    elif len(scene.points) > 0:
         _draw_points(ax, view, scene)
-    _legends.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    keys = shade_keys(scene.shades, has_legend=bool(labels))
+    categories = scene.colors.categories
+    _legends.add_curve_and_category_legend(ax, categories, lines, labels, keys)
 
 
 def _draw_path(

@@ -39,6 +39,9 @@ CURVE_ZORDER = 4
 #: The centre of a circle lies above everything else.
 CENTER_ZORDER = 5
 
+#: The style of the single trips round a mean route.
+TRIP_STYLE: dict[str, Any] = {"color": "0.45", "linewidth": 0.4, "zorder": POINT_ZORDER}
+
 #: The arguments of ``plot`` that draw a grid line.
 GRID_STYLE: dict[str, Any] = {
     "color": GRID_COLOR,

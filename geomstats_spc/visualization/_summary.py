@@ -57,6 +57,7 @@ def plot_summary(
     times: Array = None,
     frame: str | None = None,
     corridor: Any = None,
+    band: Any = None,
 ) -> Figure:
     """Return a figure of a fit, not managed by pyplot.
 
@@ -64,7 +65,7 @@ def plot_summary(
     torus is drawn as a square, the projective plane as a stereonet, and any other space
     in its tangent coordinates. The points are coloured by their position, or on the sky
     by their distance along the curve in degrees. A tree's pseudotime is in degrees on
-    the 2-sphere. A background is grey.
+    the 2-sphere. A background is grey, and so are the trips of a mean route.
 
     Parameters
     ----------
@@ -83,6 +84,8 @@ def plot_summary(
         `plot_stereonet`.
     corridor : DataFrame, optional
         A result of `curve_profile` for ``fitted``, whose corridor is shaded.
+    band : Band, optional
+        A result of `bootstrap_band` for ``fitted``, which is shaded too.
 
     Returns
     -------
@@ -104,10 +107,15 @@ def plot_summary(
     plot_2d = plot_function_for(space, frame)
 
     is_map = is_two_sphere(space) and not is_stereonet_frame(frame)
-    with_globe = is_map and not is_local(make_scene(X, fitted))
+    scene = make_scene(X, fitted) if is_map else None
+    with_globe = scene is not None and not is_local(scene)
+    has_trips = scene is not None and len(scene.trip_path) > 0
+    shades = {"corridor": corridor, "band": band}
     panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
     if panels.globe is not None:
-        plot_globe(X, fitted, corridor=corridor, frame=frame, ax=panels.globe)
+        plot_globe(X, fitted, frame=frame, ax=panels.globe, **shades)
+        # The flat panel has the same legend.
+        panels.globe.legend_ = None
 
     labels = None
     if len(items) == 2 and len(region_centers(items)) == 1:
@@ -115,13 +123,17 @@ def plot_summary(
             labels = ["circle", "confidence region of its centre"]
         elif hasattr(items[0], "circles_"):
             labels = ["circles", "confidence region of their centre"]
-    plot_2d(
-        X, fitted, corridor=corridor, color="position", labels=labels, ax=panels.flat
-    )
+    color = None if has_trips else "position"
+    plot_2d(X, fitted, color=color, labels=labels, ax=panels.flat, **shades)
     if getattr(items[0], "background_", False):
         _add_membership_legend(panels.figure)
     if panels.times is not None:
         plot_times(fitted, times, ax=panels.times)
+
+    figure = panels.figure
+    figure.suptitle(title, parse_math=False, usetex=False)
+    if has_trips:
+        return figure
 
     drawn_points = panels.flat.collections[-1]
     color_label = "position"
@@ -131,9 +143,7 @@ def plot_summary(
         shown = unit_on(space, "auto")
         rescale_colors(drawn_points, shown.scale)
         color_label = shown.label("pseudotime")
-    figure = panels.figure
     figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
-    figure.suptitle(title, parse_math=False, usetex=False)
     return figure
 
 

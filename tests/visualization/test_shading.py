@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import geomstats_spc as spc
 from geomstats_spc import datasets, from_latlon, visualization
+from tests import samples
 from tests.samples import S2
 
 #: Its corners are sharper than the band is wide. It crosses the date line and a pole.
@@ -145,3 +146,23 @@ def test_a_corridor_needs_its_own_curve():
         visualization.plot_map(X, LOOP, corridor=band_of(LOOP))
     with pytest.raises(TypeError, match="curve_profile"):
         visualization.plot_profile(LOOP)
+
+
+def test_trips_are_lines_and_the_legend_names_the_shades():
+    X, t, groups = samples.trips(0, 6, 30, stray=0.02)
+    order = np.random.default_rng(0).permutation(len(X))
+    X, t, groups = X[order], t[order], groups[order]
+    model = spc.PrincipalCurve(S2).fit(X, times=t + 2 * groups, groups=groups)
+    corridor = spc.curve_profile(model, X, level=0.8, groups=groups)
+    band = spc.bootstrap_band(model, X, n_resamples=20)
+
+    ax = visualization.plot_map(X, model, corridor=corridor, band=band)
+    names = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert names == ["80% corridor", "95% confidence band"]
+    # Each trip is one piece of the line, and its fixes are joined in the order of time.
+    steps = np.linalg.norm(np.diff(ax.lines[-1].get_xydata(), axis=0), axis=1)
+    assert np.count_nonzero(np.isfinite(steps)) == 6 * 29
+    assert np.nansum(steps) < 6 * 1.5 * model.curve_.length
+
+    n_lines = len(ax.lines)
+    assert len(visualization.plot_map(X, model, color=t).lines) < n_lines
