@@ -31,6 +31,7 @@ from geomstats_spc.visualization._items import (
 from geomstats_spc.visualization._scene import make_scene
 from geomstats_spc.visualization._sphere import draw_map
 from geomstats_spc.visualization._stereonet import plot_stereonet, to_net
+from geomstats_spc.visualization._style import stride_for
 from geomstats_spc.visualization._views import wrap_longitude
 
 #: An error circle is drawn through this many points, one for each degree.
@@ -42,6 +43,8 @@ MAX_POINT_DISTANCE_RATIO = 3
 #: A path within this many radians of its middle gets a map that faces it. Even so far
 #: out, that map distorts the error circles less than a polar map or a world map would.
 PATH_ZOOM_RADIUS = 2.0
+#: The middle of a path is sought among this many of its points.
+N_MIDDLE_CANDIDATES = 400
 
 
 class TickPoints(NamedTuple):
@@ -122,7 +125,7 @@ def _draw_on_map(
     is_near = dist(scene.points, path_scene.center) <= max_distance
     scene = scene._replace(content=np.vstack([lines, scene.points[is_near]]))
     if center is None:
-        scene = scene._replace(center=path_scene.center)
+        scene = scene._replace(center=_middle_of(lines, path_scene.center))
     view = draw_map(
         ax,
         scene,
@@ -143,6 +146,17 @@ def _draw_on_map(
         n_outside=int(is_outside.sum()),
         n_whole_sphere=int(covers_sphere.sum()),
     )
+
+
+def _middle_of(points: NDArray, mean: NDArray) -> NDArray:
+    """Return the mean or one of the points, whichever has the nearest farthest point.
+
+    The mean alone would lie where the path is slow, or winds much.
+    """
+    points = points[:: stride_for(len(points), N_MIDDLE_CANDIDATES)]
+    candidates = np.vstack([mean, points])
+    least_cosines = (candidates @ points.T).min(axis=1)
+    return candidates[least_cosines.argmax()]
 
 
 def _draw_on_stereonet(
