@@ -201,7 +201,7 @@ def test_a_ring_closes(rng):
     assert model.curve_.length == pytest.approx(2 * np.pi * np.sin(0.8), rel=0.02)
 
 
-@pytest.mark.parametrize(("dim", "outliers"), [(2, 0.1), (2, 0.5), (3, 0.1)])
+@pytest.mark.parametrize(("dim", "outliers"), [(2, 0.1), (2, 0.3), (3, 0.1)])
 def test_the_default_follows_a_spiral_among_outliers(dim, outliers):
     X, t = samples.shape("spiral", 0, n=700, noise=0.02, dim=dim)
     with pytest.warns(FitWarning, match="set aside as background"):

@@ -51,6 +51,9 @@ MIN_INFORMATION_FRACTION = 0.25
 MAX_STREAM_ROUNDS = 30
 #: A round of growth has failed unless it adds this much evidence.
 LEAST_GROWTH_GAIN = 1.0
+#: It has not failed if it multiplies the members by this. The evidence of a winding
+#: curve drops for a round whenever an extension passes near the curve itself.
+LEAST_MEMBER_GROWTH = 1.03
 #: The curvature of an extension over that of the end, after 0, 1 and 2 failed rounds.
 EXTENSION_TURNINGS = (1.0, 0.0, 2.0)
 #: At most this many rounds refine a stream whose ends are fixed.
@@ -153,15 +156,19 @@ class Mixture:
         return Stream(bent.curve, membership, width, smoothing=bent.smoothing)
 
     def grow(self, stream: Stream, max_rounds: int = MAX_STREAM_ROUNDS) -> Stream:
-        """Extend a stream until that no longer raises its evidence; return the best."""
+        """Extend a stream for as long as it gains, and return its best round."""
         best = stream
+        most_members = self.counts @ stream.membership
         n_failures = 0
         for _ in range(max_rounds):
             grown = self._round(stream, turning=EXTENSION_TURNINGS[n_failures])
             if grown is None:
                 break
             stream = grown
-            if stream.evidence > best.evidence + LEAST_GROWTH_GAIN:
+            n_members = self.counts @ stream.membership
+            has_grown = n_members > LEAST_MEMBER_GROWTH * most_members
+            most_members = max(most_members, n_members)
+            if has_grown or stream.evidence > best.evidence + LEAST_GROWTH_GAIN:
                 n_failures = 0
             else:
                 n_failures += 1

@@ -32,8 +32,19 @@ MAX_DENSE_SPACING = 0.08
 #: The dimension at a large scale starts from the neighbour whose rank is this fraction
 #: of the points. At that scale, the sparse fringe of a noisy curve has dimension one.
 LARGE_SCALE_RANK_FRACTION = 1 / 16
-#: Sparse points fill a region if their dimension at a large scale is at least this.
+#: The sparse points stand apart from the dense ones if they are this many times as far
+#: from their neighbours. The fringe of a noisy curve does not.
+MIN_SPARSENESS_CONTRAST = 2.5
+#: Such points fill a region if their dimension at a large scale is at least this.
 MIN_REGION_DIM = 1.35
+#: The dimension at a medium scale starts from this neighbour, at most.
+MEDIUM_SCALE_RANK = 12
+#: A point lies between its two nearest neighbours if their distance from each other is
+#: more than this fraction of the way through the point.
+BETWEEN_DISTANCE_FRACTION = 0.95
+#: Points are strung along lines if more than this fraction lie between their
+#: neighbours. It is a fifth for scattered points on a surface.
+MAX_BETWEEN_FRACTION = 0.4
 #: The local density is measured by the distance to this neighbour.
 EVENNESS_NEIGHBOR = 8
 #: Points are even if the logarithm of that density has at most this standard deviation.
@@ -102,12 +113,31 @@ def how_sparse_points_fill(table: DistanceTable) -> Filling:
     if estimate_dimension(sparse, rank=2) < needed_dim:
         return Filling.NOT_A_REGION
 
-    # A long, narrow window has dimension one at a large scale, but it is even.
-    if _is_even(sparse):
-        return Filling.EVEN
-    if _large_scale_dimension(sparse) >= MIN_REGION_DIM:
-        return Filling.UNEVEN
-    return Filling.NOT_A_REGION
+    if _are_strung_along_lines(sparse):
+        return Filling.NOT_A_REGION
+
+    contrast = np.median(distances[is_sparse]) / (
+        np.median(distances[~is_sparse]) + TINY
+    )
+    large_scale_dim = _large_scale_dimension(sparse)
+    if contrast >= MIN_SPARSENESS_CONTRAST:
+        is_region = large_scale_dim >= MIN_REGION_DIM
+    else:
+        # Only a faint stream is possible, so all the points must fill a region.
+        rank = min(int(LARGE_SCALE_RANK_FRACTION * len(distances)), MEDIUM_SCALE_RANK)
+        medium_scale_dim = estimate_dimension(table, rank)
+        is_region = min(large_scale_dim, medium_scale_dim) >= BACKGROUND_DIM
+    if not is_region:
+        return Filling.NOT_A_REGION
+    return Filling.EVEN if _is_even(sparse) else Filling.UNEVEN
+
+
+def _are_strung_along_lines(table: DistanceTable) -> bool:
+    """Return whether many points lie between their neighbours, as on a track."""
+    first, second = table.neighbors[:, 1:3].T
+    through = table.kth_neighbor_distance(1) + table.kth_neighbor_distance(2)
+    is_between = table.distances[first, second] > BETWEEN_DISTANCE_FRACTION * through
+    return bool(is_between.mean() > MAX_BETWEEN_FRACTION)
 
 
 def fills_evenly(table: DistanceTable) -> bool:

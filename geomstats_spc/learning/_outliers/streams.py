@@ -243,10 +243,6 @@ def _verdict_unasked(
     filling: Filling,
 ) -> Verdict:
     """Return CLEAR, LIKELY or NO_BACKGROUND, for a stream that nobody expected."""
-    # Winding curves that stand out equally well are the laps of one track.
-    if verdict is Verdict.ONE_OF_SEVERAL and not _pays_for_its_bends(stream):
-        return Verdict.NO_BACKGROUND
-
     points = table.sample.points
     located = model.curve.locate_roughly(points)
     membership = model.density.membership(table.geometry, points, located)
@@ -283,12 +279,8 @@ def _is_well_determined(mixture: Mixture, stream: Stream, filling: Filling) -> b
     n_members = mixture.counts @ stream.membership
     if n_members < MIN_CURVE_POINTS + MEMBERS_PER_PARAMETER * stream.n_parameters:
         return False
-    return filling is Filling.EVEN or _pays_for_its_bends(stream)
-
-
-def _pays_for_its_bends(stream: Stream) -> bool:
-    """Return whether a stream has ample evidence for each of its parameters."""
-    return stream.evidence >= UNASKED_EVIDENCE_PER_PARAMETER * stream.n_parameters
+    needed = UNASKED_EVIDENCE_PER_PARAMETER * stream.n_parameters
+    return filling is Filling.EVEN or stream.evidence >= needed
 
 
 def _surrounds(
