@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import geomstats_spc as spc
+from geomstats_spc.geometry._sky import SKY_FRAMES
 from geomstats_spc.io._durations import time_unit_of_word
 from geomstats_spc.io._error_columns import A95, RADIANS_PER_UNIT
 from geomstats_spc.io._reader import UNITS
@@ -20,6 +21,7 @@ FILE_OPTIONS = (
     "lon",
     "columns",
     "units",
+    "frame",
     "table",
     "encoding",
     "time",
@@ -46,6 +48,7 @@ METHODS_OF_OPTION = {
     "bandwidth": ("curve",),
     "closed": ("curve",),
     "mean": ("curve",),
+    "background": ("curve",),
     "error": ("path",),
     "error_units": ("path",),
     "time_error": ("path",),
@@ -143,6 +146,12 @@ def _add_coordinate_arguments(parser: argparse.ArgumentParser) -> None:
         "hours applies to the longitude only",
     )
     group.add_argument(
+        "--frame",
+        choices=("earth", *SKY_FRAMES),
+        help="whether the points are places or lie on the sky, and in which "
+        "coordinates (default: as the names of the columns say)",
+    )
+    group.add_argument(
         "--table",
         help="the sheet, layer or .obsm key to read, by its name or its number from 1",
     )
@@ -210,6 +219,12 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         "--closed",
         action=argparse.BooleanOptionalAction,
         help="whether a curve is a loop (default: chosen from the data)",
+    )
+    group.add_argument(
+        "--background",
+        action=argparse.BooleanOptionalAction,
+        help="whether a curve lies among unrelated points, as a star stream does; each "
+        "row then gets its membership (default: chosen from the data)",
     )
     group.add_argument(
         "--mean",

@@ -15,6 +15,7 @@ import pandas as pd
 import geomstats_spc as spc
 from geomstats_spc._command.inputs import Coordinates, Inputs
 from geomstats_spc.geometry._arrays import Array, to_numpy
+from geomstats_spc.geometry._sky import SkyFrame
 
 #: A centre is printed with at most this many decimals, however small its error is.
 MAX_DECIMALS = 6
@@ -73,6 +74,8 @@ def print_circle(
 def _center_text(center: Array, coordinates: Coordinates, *, axial: bool) -> str:
     """Return a centre in the input's coordinates, such as "trend 42.1, plunge 18"."""
     names = coordinates.orientation_names
+    if names is None and coordinates.sky is not None:
+        return _sky_text(center, coordinates.sky, ".6g")
     if names is None:
         latitude, longitude = spc.to_latlon(center)
         return f"latitude {float(latitude):.6g}, longitude {float(longitude):.6g}"
@@ -102,6 +105,8 @@ def print_region(
     center = region.circle.center
     if are_orientations:
         center_text += " " + _trend_and_plunge_text(center, decimals, axial=axial)
+    elif coordinates.sky is not None:
+        center_text += " at " + _sky_text(center, coordinates.sky, f".{decimals}f")
     elif region.circle.space.dim == 2:
         center_text += " " + _place_text(center, decimals)
 
@@ -157,6 +162,15 @@ def _place_text(point: Array, decimals: int) -> str:
     latitude_text = f"{abs(float(latitude)):.{decimals}f}{north_or_south}"
     longitude_text = f"{abs(float(longitude)):.{decimals}f}{east_or_west}"
     return f"{latitude_text} {longitude_text}"
+
+
+def _sky_text(point: Array, sky: SkyFrame, number_format: str) -> str:
+    """Return a point as text, such as "right ascension 192.9, declination +27.1"."""
+    longitude, latitude = (float(angle) for angle in sky.table(point).values())
+    return (
+        f"{sky.longitude} {longitude:{number_format}}, "
+        f"{sky.latitude} {latitude:+{number_format}}"
+    )
 
 
 def _radius_text(radius: float, interval: tuple[float, float], decimals: int) -> str:

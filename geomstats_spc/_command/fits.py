@@ -47,6 +47,7 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
         bandwidth="auto" if args.bandwidth is None else args.bandwidth,
         closed="auto" if args.closed is None else args.closed,
         mean=args.mean,
+        background="auto" if args.background is None else args.background,
         verbose=args.verbose,
     )
     model.fit(inputs.X, **inputs.fit_arguments)
@@ -59,9 +60,14 @@ def _fit_curve(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     print(f"curve: {closure}, length {_length_text(args, curve.length)}")
     print(f"bandwidth: {model.bandwidth_:.3g}")
     print(f"start: {model.init_}, then {model.n_iter_} iterations")
-    _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
 
     point_columns = {"position": model.positions_, "distance": distances}
+    if model.background_ or args.background is False:
+        point_columns["membership"] = to_numpy(model.membership(inputs.X))
+    if model.background_:
+        _print_members(args, model, point_columns["membership"])
+    else:
+        _print_rms_distance(args, inputs, distances, is_counted=is_inlier)
     times = inputs.fit_arguments.get("times")
     has_missing_times = times is not None and np.any(pd.isna(times))
     if has_missing_times and not args.group:
@@ -144,7 +150,7 @@ def _fit_network(args: argparse.Namespace, inputs: Inputs) -> FitResult:
     print(f"curves: {len(model.curves_)}")
     print(f"connected pieces: {model.n_pieces_}")
     print(f"junctions: {len(model.junctions_)}")
-    print(f"scale: {model.scale_:.3g} rad")
+    print(f"scale: {_length_text(args, model.scale_)}")
     print(f"noise: {np.count_nonzero(is_noise)} points")
     _print_rms_distance(args, inputs, distances, is_counted=~is_noise)
 
@@ -259,10 +265,11 @@ def _lift_to_sphere(curve: spc.GeodesicPolyline) -> spc.GeodesicPolyline:
 
 
 def _length_text(args: argparse.Namespace, length: float) -> str:
-    """Return a length as text, in radians unless the space is Euclidean."""
+    """Return a length as text, in radians and degrees unless it is Euclidean."""
     if is_euclidean(args):
         return f"{length:.4g}"
-    return f"{length:.4g} rad"
+    degrees = float(f"{np.degrees(length):.3g}")
+    return f"{length:.4g} rad, or {degrees:g} degrees"
 
 
 def _print_outliers(is_inlier: NDArray) -> None:
@@ -270,6 +277,18 @@ def _print_outliers(is_inlier: NDArray) -> None:
     n_outliers = np.count_nonzero(~is_inlier)
     if n_outliers > 0:
         print(f"set aside: {n_outliers} points")
+
+
+def _print_members(
+    args: argparse.Namespace, model: spc.PrincipalCurve, membership: NDArray
+) -> None:
+    """Print the number of a curve's members in a background, and their width."""
+    n_likely = np.count_nonzero(to_numpy(model.inlier_mask_))
+    print(
+        f"members: about {membership.sum():.0f} of {len(membership)} points; "
+        f"{n_likely} have a membership above 0.5"
+    )
+    print(f"width (standard deviation): {_length_text(args, model.noise_)}")
 
 
 def _print_rms_distance(
@@ -287,7 +306,4 @@ def _print_rms_distance(
         weights = np.where(is_counted, weights, 0)
     rms_distance = np.sqrt(np.average(distances**2, weights=weights))
 
-    text = _length_text(args, rms_distance)
-    if not is_euclidean(args):
-        text += f", or {np.degrees(rms_distance):.3g} degrees"
-    print(f"RMS distance: {text}")
+    print(f"RMS distance: {_length_text(args, rms_distance)}")

@@ -42,6 +42,8 @@ class OutputPaths(NamedTuple):
     geojson: Path
     #: The rows of the input file, with the results for each point.
     points: Path
+    #: The picture of a curve in a background, drawn as if it were straight.
+    straightened_picture: Path
     #: The table of a path's place, confidence radius and speed at regular times.
     time_table: Path
     #: The table of the width and the density along the fit, which --profile asks for.
@@ -78,6 +80,7 @@ def _paths_named(folder: Path, stem: str) -> OutputPaths:
         vertices=folder / f"{stem}_curve.csv",
         geojson=folder / f"{stem}_curve.geojson",
         points=folder / f"{stem}_points.csv",
+        straightened_picture=folder / f"{stem}_straightened.png",
         time_table=folder / f"{stem}_path.csv",
         profile_table=folder / f"{stem}_profile.csv",
         profile_picture=folder / f"{stem}_profile.png",
@@ -102,6 +105,10 @@ def write_fit(
         _write_path_picture(inputs, result, profile, paths.picture)
     else:
         _write_summary_picture(inputs, result, profile, paths.picture)
+    if _has_background(result.model) and result.model.space.dim > 1:
+        unit = "km" if inputs.distance_unit == "km" and not args.axial else "auto"
+        figure = visualization.plot_straightened(result.model, inputs.X, unit=unit)
+        _write_figure(figure, paths.straightened_picture)
     _write_table(_vertex_table(inputs, result, axial=args.axial), paths.vertices)
     if not inputs.coordinates.vector_columns:
         _write_geojson(result, paths.geojson)
@@ -111,7 +118,10 @@ def write_fit(
     table = inputs.table
     if table is None:
         return
-    _write_table(fitted_rows(table, result.point_columns), paths.points)
+    point_columns = dict(result.point_columns)
+    if inputs.coordinates.sky is not None:
+        point_columns["distance_degrees"] = np.degrees(point_columns["distance"])
+    _write_table(fitted_rows(table, point_columns), paths.points)
 
     if not is_anndata(args):
         return
@@ -149,8 +159,9 @@ def write_comparison(
     comparison: spc.Comparison, inputs: Inputs, paths: OutputPaths
 ) -> None:
     """Write the picture of a comparison, and the table of its gaps."""
+    frame = _picture_frame(inputs, comparison.curve.space)
     figure = visualization.plot_comparison(
-        comparison, inputs.X, inputs.set_labels, frame=_stereonet_frame(inputs)
+        comparison, inputs.X, inputs.set_labels, frame=frame
     )
     _write_figure(figure, paths.comparison_picture)
 
@@ -162,12 +173,17 @@ def write_comparison(
     _write_table(pd.DataFrame(columns), paths.comparison_table)
 
 
-def _stereonet_frame(inputs: Inputs) -> str | None:
-    """Return the ``frame`` that draws orientations on a stereonet, or else None."""
-    if inputs.coordinates.orientation_names is None:
+def _has_background(model: Any) -> bool:
+    """Return whether a model is a curve that was fitted in a background."""
+    return isinstance(model, spc.PrincipalCurve) and model.background_
+
+
+def _picture_frame(inputs: Inputs, space: Any) -> str | None:
+    """Return the ``frame`` in which a fit is drawn."""
+    # Axes are drawn on a stereonet, even if they were read as points of the sky.
+    if inputs.coordinates.sky is not None and isinstance(space, spc.ProjectiveSpace):
         return None
-    # The reader gives orientations as north, east and down.
-    return "ned"
+    return inputs.coordinates.frame
 
 
 def _write_summary_picture(
@@ -180,7 +196,7 @@ def _write_summary_picture(
         fitted,
         title=inputs.name,
         times=_fitted_times(inputs, result.model),
-        frame=_stereonet_frame(inputs),
+        frame=_picture_frame(inputs, result.model.space),
         corridor=profile,
     )
     _write_figure(figure, path)
@@ -194,7 +210,7 @@ def _write_path_picture(
         result.model,
         inputs.X,
         inputs.fit_arguments["times"],
-        frame=_stereonet_frame(inputs),
+        frame=_picture_frame(inputs, result.model.space),
         corridor=profile,
     )
     ax.figure.suptitle(inputs.name, parse_math=False, usetex=False)
@@ -223,6 +239,9 @@ def _vertex_table(inputs: Inputs, result: FitResult, *, axial: bool) -> pd.DataF
     tables = []
     for index, curve in enumerate(result.curves):
         table = vertex_table(curve, inputs.coordinates.vector_columns)
+        if inputs.coordinates.sky is not None:
+            vertices = spc.from_latlon(table["latitude"], table["longitude"])
+            table = table.assign(**inputs.coordinates.sky.table(vertices))
         if isinstance(model, spc.PrincipalTree):
             table["pseudotime"] = to_numpy(model.transform(curve.vertices))[:, 0]
         table = table.assign(**_curve_identifiers(model, index))
@@ -253,6 +272,10 @@ def _write_geojson(result: FitResult, path: Path) -> None:
     for index, curve in enumerate(result.curves):
         (feature,) = to_geojson(curve)["features"]
         feature["properties"].update(_curve_identifiers(result.model, index))
+        if _has_background(result.model):
+            membership = result.point_columns["membership"]
+            feature["properties"]["members"] = float(membership.sum())
+            feature["properties"]["width_radians"] = result.model.noise_
         features.append(feature)
     _write_features(features, path)
 

@@ -59,6 +59,7 @@ from geomstats_spc.learning._inference.trips import equal_trip_weights, trip_off
 from geomstats_spc.learning._inference.units import (
     Units,
     independent_units,
+    passes_many_times,
     units_of_labels,
     warn_if_correlated,
     weights_are_counts,
@@ -406,7 +407,10 @@ def _plan_resampling(
     sample = inliers.sample
     groups = inliers.groups
     if groups is not None and np.ptp(groups) == 0:
-        raise ValueError("The fit set aside all but one of the groups: drop groups.")
+        raise ValueError(
+            "The fit set aside all but one of the groups, so they cannot be resampled. "
+            "Call bootstrap_band without groups."
+        )
 
     if groups is not None and _is_mean_route(estimator, groups):
         offsets = _offsets(estimator, curve, sample)
@@ -434,6 +438,10 @@ def _plan_resampling(
     # A circle is extrapolated beyond its points, so they do not limit its error.
     if inliers.times is None or isinstance(estimator, PrincipalCircle):
         return _Plan(sample, units, refitter)
+
+    # The inflation restores the slow errors that a curve absorbs from a single track.
+    if passes_many_times(np.asarray(sample.progress), inliers.times, window_share):
+        units = units._replace(inflation=1.0)
     return _Plan(sample, units, refitter, max_error_of_track(offsets))
 
 

@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array, to_numpy
-from geomstats_spc.geometry._checks import check_number, tidy_label
+from geomstats_spc.geometry._checks import tidy_label
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.learning.comparison import Comparison
-from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import is_projective_plane, is_two_sphere
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._summary import plot_function_for
+from geomstats_spc.visualization._units import Unit, unit_on
 
 #: Number of vertices of the polyline that shades a stretch.
 N_SHADING_POINTS = 50
@@ -39,7 +39,7 @@ def plot_comparison(
     *,
     frame: str | None = None,
     scale: float | None = None,
-    unit: str = "",
+    unit: str | None = "auto",
 ) -> Figure:
     """Draw each set with its curve, and the gap between the curves.
 
@@ -52,14 +52,12 @@ def plot_comparison(
         The result of `compare_curves`.
     X, labels : array-like
         The points and their labels, as they were given to `compare_curves`.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
-    scale : float, optional
-        If given, the gap is drawn against the distance along the curve, and both are
-        multiplied by this. It is 6371 for kilometres on the Earth.
-    unit : str
-        The name of the resulting unit of length, for the labels of the axes.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
+    scale, unit : optional
+        The unit of the gap and of the distance along the curve, as in `plot_profile`.
 
     Returns
     -------
@@ -77,19 +75,13 @@ def plot_comparison(
     """
     if not isinstance(comparison, Comparison):
         raise TypeError("comparison must be a result of compare_curves.")
-    if scale is not None:
-        check_number(scale, "scale", low=0)
-        if scale == 0:
-            raise ValueError("scale must be positive; got 0.")
-    elif unit:
-        raise ValueError("unit names the result of scale, so give scale too.")
-
+    shown = unit_on(comparison.curve.space, unit, scale)
     figure, (sets_ax, gap_ax) = plt.subplots(
         ncols=2, figsize=(11, 4.6), layout="constrained"
     )
     stretches = _shaded_stretches(comparison)
     _draw_sets(sets_ax, comparison, X, labels, stretches, frame)
-    _draw_gap(gap_ax, comparison, stretches, scale, unit)
+    _draw_gap(gap_ax, comparison, stretches, shown)
     return figure
 
 
@@ -155,28 +147,18 @@ def _add_to_legend(ax: Axes, line: Line2D, label: str) -> None:
     if legend is not None:
         handles = [*legend.legend_handles, line]
         labels = [*(text.get_text() for text in legend.get_texts()), label]
-    _style.add_legend(ax, handles, labels)
+    _legends.add_legend(ax, handles, labels)
 
 
 def _draw_gap(
     ax: Axes,
     comparison: Comparison,
     stretches: list[tuple[float, float]],
-    scale: float | None,
-    unit: str,
+    unit: Unit,
 ) -> None:
     """Draw the gap against the position, with the stretches and the p-values."""
-    space = comparison.curve.space
-    gap = to_numpy(comparison.gap)
-    xlabel = "position"
-    in_unit = " (rad)" if is_two_sphere(space) or is_projective_plane(space) else ""
-    length = 1.0
-    if scale is not None:
-        gap = scale * gap
-        length = scale * float(comparison.curve.length)
-        in_unit = f" ({unit})" if unit else ""
-        xlabel = f"distance along the pooled curve{in_unit}"
-
+    length = unit.along(comparison.curve)
+    gap = unit.scale * to_numpy(comparison.gap)
     ax.plot(length * to_numpy(comparison.position), gap, color="black")
     shaded_areas = [
         ax.axvspan(length * first, length * last, color=_style.SHADE_COLOR, linewidth=0)
@@ -185,9 +167,10 @@ def _draw_gap(
     if shaded_areas:
         label = f"differs ({comparison.level:.0%}, all positions at once)"
         shaded_areas[0].set_label(label)
-        ax.legend(fontsize=_style.LEGEND_FONT_SIZE)
+        _legends.add_legend_of_labels(ax)
 
-    ax.set(xlabel=xlabel, ylabel=f"gap between the curves{in_unit}", ylim=(0, None))
+    ylabel = unit.label("gap between the curves")
+    ax.set(xlabel=unit.along_label("pooled curve"), ylabel=ylabel, ylim=(0, None))
     ax.set_title(
         f"same curve: p = {comparison.p_value:.3g}; "
         f"same spread along it: p = {comparison.shift_p_value:.3g}"

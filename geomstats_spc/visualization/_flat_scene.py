@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from geomstats_spc.geometry._arrays import TINY, Array, NDArray, norm
 from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._spaces import Geometry, geometry_of
-from geomstats_spc.visualization import _style
+from geomstats_spc.visualization import _legends, _style
 from geomstats_spc.visualization._colors import PointColors, read_colors, scatter_colors
 from geomstats_spc.visualization._items import (
     NOTHING_TO_DRAW_MESSAGE,
@@ -178,7 +178,7 @@ def draw_flat_scene(
 
     if len(scene.points) > 0:
         _draw_points(ax, scene, to_axes, is_far)
-    _style.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
+    _legends.add_curve_and_category_legend(ax, scene.colors.categories, lines, labels)
     return ax
 
 
@@ -220,8 +220,13 @@ def _draw_points(
     """Draw the points of a scene, with open markers where ``is_far``."""
     x, y = to_axes(scene.points).T
     area = _style.marker_area(len(scene.points))
+    is_background = scene.colors.background_mask(len(scene.points))
+    if is_background.any():
+        grey = _style.background_style(len(scene.points))
+        ax.scatter(x[is_background], y[is_background], **grey)
+    is_member = ~is_background
     if is_far is not None:
-        is_open = is_far(scene.points)
+        is_open = is_far(scene.points) & is_member
         ax.scatter(
             x[is_open],
             y[is_open],
@@ -232,5 +237,12 @@ def _draw_points(
         )
 
     # The points are drawn last, since a colour bar is made from the last collection.
-    colors = scatter_colors(scene.colors)
-    ax.scatter(x, y, s=area, linewidths=0, zorder=_style.POINT_ZORDER, **colors)
+    colors = scatter_colors(scene.colors, is_member)
+    ax.scatter(
+        x[is_member],
+        y[is_member],
+        s=area,
+        linewidths=0,
+        zorder=_style.POINT_ZORDER,
+        **colors,
+    )

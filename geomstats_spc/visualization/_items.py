@@ -13,7 +13,8 @@ from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.utils.validation import check_is_fitted
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
-from geomstats_spc.geometry._spaces import RoundSphere, geometry_of
+from geomstats_spc.geometry._checks import check_choice
+from geomstats_spc.geometry._sky import SKY_FRAMES
 from geomstats_spc.geometry.circle import Circle
 from geomstats_spc.geometry.polyline import GeodesicPolyline
 from geomstats_spc.geometry.projective_space import ProjectiveSpace
@@ -34,6 +35,10 @@ CURVE_ATTRIBUTES = (
     "nested_spheres_",
     "outline",
 )
+#: A point whose membership is at most this is background, as in `inlier_mask_`.
+MAX_BACKGROUND_MEMBERSHIP = 0.5
+#: The values of ``frame`` that ask for a stereonet.
+STEREONET_FRAMES = ("enu", "ned")
 #: The error for a picture that has neither points nor curves.
 NOTHING_TO_DRAW_MESSAGE = "There is nothing to draw: give points or a fitted curve."
 #: The error for an ``X`` that is empty, or is a single point instead of an array.
@@ -158,6 +163,13 @@ def _project_on_nearest_curve(
     )
 
 
+def membership_of(item: Any, points: Array) -> NDArray | None:
+    """Return the points' memberships if an item was fitted in a background, or None."""
+    if not getattr(item, "background_", False) or len(points) == 0:
+        return None
+    return to_numpy(item.membership(points))
+
+
 def check_labels(labels: list[str] | None, n_items: int) -> None:
     """Raise ValueError unless ``labels`` is None or has one label per item."""
     if labels is not None and len(labels) != n_items:
@@ -179,6 +191,14 @@ def check_estimator(
     check_is_fitted(estimator)
 
 
+def is_stereonet_frame(frame: str | None) -> bool:
+    """Check the argument ``frame``, and return whether it asks for a stereonet."""
+    if not frame:
+        return False
+    check_choice(frame, "frame", (*SKY_FRAMES, *STEREONET_FRAMES))
+    return frame in STEREONET_FRAMES
+
+
 def is_two_sphere(space: Any) -> bool:
     """Return whether a space is the 2-sphere."""
     return isinstance(space, Hypersphere) and space.dim == 2
@@ -198,10 +218,3 @@ def is_torus(space: Any) -> bool:
 def is_circle(space: Any) -> bool:
     """Return whether a space is the circle of unit vectors in the plane."""
     return isinstance(space, Hypersphere) and space.shape == (2,)
-
-
-def distance_label(quantity: str, space: Any) -> str:
-    """Return the axis label of a distance, with "(rad)" if the distance is an angle."""
-    if isinstance(geometry_of(space), RoundSphere):
-        return f"{quantity} (rad)"
-    return quantity

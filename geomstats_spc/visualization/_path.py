@@ -10,7 +10,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.offsetbox import AnchoredText
 from matplotlib.path import Path
 
 from geomstats_spc.geometry._arrays import Array, NDArray, to_numpy
@@ -18,8 +17,12 @@ from geomstats_spc.geometry._chain import Chain
 from geomstats_spc.geometry._checks import check_level
 from geomstats_spc.geometry._spaces import geometry_of
 from geomstats_spc.learning.spline_regression import SplineRegression
-from geomstats_spc.visualization import _style
-from geomstats_spc.visualization._items import check_estimator, is_two_sphere
+from geomstats_spc.visualization import _legends, _style
+from geomstats_spc.visualization._items import (
+    check_estimator,
+    is_stereonet_frame,
+    is_two_sphere,
+)
 from geomstats_spc.visualization._labels import add_labels
 from geomstats_spc.visualization._path_spaces import TickPoints, draw_flat_path
 from geomstats_spc.visualization._ticks import TimeRange, default_ticks, tick_labels
@@ -31,8 +34,6 @@ PATH_FIGURE_SIZE = (7.5, 6)
 N_AVOIDED_POINTS = 1000
 #: The opacity of the data, which is faint so that the path and its circles stand out.
 DATA_OPACITY = 0.55
-#: The white box behind the note in the corner has this opacity.
-NOTE_OPACITY = 0.7
 #: The opacity of the inside of an error circle.
 CIRCLE_OPACITY = 0.15
 #: The arguments of ``plot`` that draw the outline of an error circle.
@@ -76,7 +77,8 @@ def plot_path(
     confidence band.
 
     A map omits points that lie far from a short path, and states their number. Labels
-    never overlap: a label that does not fit is omitted.
+    never overlap: a label that does not fit is omitted. They keep off the path and the
+    points wherever there is room nearby.
 
     Parameters
     ----------
@@ -92,9 +94,10 @@ def plot_path(
         round numbers or dates within ``model.time_range_``. Dates are written in UTC.
     level : float
         Confidence level of the circles, between 0 and 1.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
     center : array-like, shape=[3], optional
         The point that a map of the 2-sphere faces, by default the middle of the path.
     corridor : DataFrame, optional
@@ -125,8 +128,9 @@ def plot_path(
     time_range = TimeRange.of(model)
     point_times = _read_point_times(model, X, times, time_range)
     tick_times = _read_ticks(ticks, time_range)
-    if center is not None and (frame or not is_two_sphere(model.space)):
-        raise ValueError("center is only for a map of the 2-sphere, without frame.")
+    is_map = not is_stereonet_frame(frame) and is_two_sphere(model.space)
+    if center is not None and not is_map:
+        raise ValueError("center is only for a map of the 2-sphere, not a stereonet.")
     is_time_chart = model.space.dim == 1 and not frame
     if is_time_chart and X is not None and point_times is None:
         raise ValueError(
@@ -169,22 +173,17 @@ def plot_path(
         if drawn.n_outside > 0:
             notes.append(f"points beyond the map: {drawn.n_outside}")
 
+    data_xy = np.zeros((0, 2))
     if X is not None and len(X) > 0:
         drawn_points = ax.collections[-1]
+        data_xy = np.asarray(drawn_points.get_offsets())
         drawn_points.set_alpha(DATA_OPACITY)
         if is_new_figure and point_times is not None and not is_time_chart:
             _add_color_bar(ax, drawn_points, time_range)
 
     ax.plot(*tick_xy.T, **TICK_STYLE)
-    add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line)
-    if notes:
-        # The note stands inside the axes, which leaves the title to the user.
-        font = {"fontsize": _style.LEGEND_FONT_SIZE, "usetex": False}
-        note = AnchoredText(
-            "\n".join(notes), loc="upper right", prop=font, borderpad=0.2
-        )
-        note.patch.set(alpha=NOTE_OPACITY, edgecolor="none")
-        ax.add_artist(note)
+    add_labels(ax, tick_xy, tick_labels(tick_times, time_range), line, data_xy)
+    _legends.add_notes(ax, notes)
     return ax
 
 

@@ -1,6 +1,5 @@
-"""The colours, sizes, layers and legends that the pictures share."""
+"""The colours, sizes and layers that the pictures share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,7 +7,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import NDArray
 
@@ -17,6 +15,8 @@ from geomstats_spc.geometry._arrays import NDArray
 CURVE_COLORS = ["#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 #: The colour of points that are not coloured by a value. It is the Okabe-Ito blue.
 DATA_COLOR = "#0072B2"
+#: The grey of the points that belong to the background of a curve.
+BACKGROUND_COLOR = "0.72"
 #: The colours of groups of points, in a picture without curves.
 GROUP_COLORS = [DATA_COLOR, *CURVE_COLORS]
 #: The colour of shaded areas. It is a pale tint of the first curve's colour.
@@ -70,8 +70,6 @@ THICK_CURVE_WIDTH = 1.8
 
 #: The size of the text in a legend.
 LEGEND_FONT_SIZE = 8
-#: A legend gets another column each time it reaches a multiple of this many entries.
-LEGEND_ENTRIES_PER_COLUMN = 16
 
 
 def curve_color(index: int) -> str:
@@ -111,6 +109,18 @@ def small_marker_area(n_points: int) -> float:
     return marker_area(n_points) / 2
 
 
+def background_style(n_points: int) -> dict[str, Any]:
+    """Return the arguments of ``scatter`` for the background among ``n_points``."""
+    return {
+        "s": small_marker_area(n_points),
+        "color": BACKGROUND_COLOR,
+        "linewidths": 0,
+        # A dense background would hide the bands and the corridors if it lay on top.
+        "zorder": BACKGROUND_ZORDER,
+        "gid": "background",
+    }
+
+
 def curve_width(n_points: int) -> float:
     """Return the line width of the curves in a plot of ``n_points`` points."""
     return THIN_CURVE_WIDTH if n_points > 0 else THICK_CURVE_WIDTH
@@ -122,44 +132,3 @@ def labelled_axes(ax: Axes | None, *, xlabel: str, ylabel: str) -> Axes:
         _, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
-
-
-def add_legend(
-    ax: Any, handles: Sequence[Any], labels: Any, *, location: str = "best"
-) -> None:
-    """Add a legend that shows the user's labels exactly as they are written."""
-    if not handles:
-        return
-    # matplotlib would leave out a label that starts with an underscore, and read a
-    # label with dollar signs as a formula. So create blank labels, and then set their
-    # text.
-    legend = ax.legend(
-        handles,
-        [" "] * len(handles),
-        loc=location,
-        fontsize=LEGEND_FONT_SIZE,
-        ncols=1 + len(handles) // LEGEND_ENTRIES_PER_COLUMN,
-    )
-    for text, label in zip(legend.get_texts(), labels):
-        text.set(text=str(label), parse_math=False, usetex=False)
-
-
-def add_curve_and_category_legend(
-    ax: Any,
-    categories: list[Any],
-    lines: Sequence[Line2D] = (),
-    line_labels: Sequence[str] | None = None,
-) -> None:
-    """Add a legend of the lines, if they have labels, and of the points' categories."""
-    handles: list[Line2D] = []
-    labels: list[Any] = []
-    if line_labels:
-        handles.extend(lines)
-        labels.extend(line_labels)
-
-    for category, color in zip(categories, category_colors(len(categories))):
-        handles.append(Line2D([], [], color=color, marker="o", linestyle=""))
-        labels.append(category)
-
-    location = "best" if categories else "upper right"
-    add_legend(ax, handles, labels, location=location)

@@ -5,17 +5,24 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from geomstats_spc.geometry._arrays import Array
+from geomstats_spc.geometry._sky import sky_frame
+from geomstats_spc.geometry._spaces import geometry_of
+from geomstats_spc.geometry.tree import GeodesicTree
 from geomstats_spc.learning.principal_curve import PrincipalCurve
+from geomstats_spc.visualization import _style
 from geomstats_spc.visualization._diagnostics import plot_times
 from geomstats_spc.visualization._flat import plot_tangent, plot_torus
 from geomstats_spc.visualization._items import (
     check_estimator,
     curves_of,
     is_projective_plane,
+    is_stereonet_frame,
     is_torus,
     is_two_sphere,
     items_of,
@@ -24,6 +31,7 @@ from geomstats_spc.visualization._items import (
 from geomstats_spc.visualization._scene import UNIT_SPHERE, make_scene
 from geomstats_spc.visualization._sphere import is_local, plot_globe, plot_map
 from geomstats_spc.visualization._stereonet import plot_stereonet
+from geomstats_spc.visualization._units import UNITS_PER_RADIAN, rescale_colors, unit_on
 
 #: The width and height of each panel of `plot_alternatives`, in inches.
 ALTERNATIVE_PANEL_SIZE = 4
@@ -54,7 +62,9 @@ def plot_summary(
 
     The 2-sphere is drawn as a map, and also as a globe unless the area is small. A
     torus is drawn as a square, the projective plane as a stereonet, and any other space
-    in its tangent coordinates.
+    in its tangent coordinates. The points are coloured by their position, or on the sky
+    by their distance along the curve in degrees. A tree's pseudotime is in degrees on
+    the 2-sphere. A background is grey.
 
     Parameters
     ----------
@@ -67,9 +77,10 @@ def plot_summary(
     times : array-like, shape=[n_samples], optional
         The times of a `PrincipalCurve`'s training points. If they are given, then a
         last panel shows the position of each point against its time.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
     corridor : DataFrame, optional
         A result of `curve_profile` for ``fitted``, whose corridor is shaded.
 
@@ -92,10 +103,11 @@ def plot_summary(
     space = curves[0].space if curves else UNIT_SPHERE.space
     plot_2d = plot_function_for(space, frame)
 
-    with_globe = plot_2d is plot_map and not is_local(make_scene(X, fitted))
+    is_map = is_two_sphere(space) and not is_stereonet_frame(frame)
+    with_globe = is_map and not is_local(make_scene(X, fitted))
     panels = _summary_panels(with_globe=with_globe, with_times=times is not None)
     if panels.globe is not None:
-        plot_globe(X, fitted, corridor=corridor, ax=panels.globe)
+        plot_globe(X, fitted, corridor=corridor, frame=frame, ax=panels.globe)
 
     labels = None
     if len(items) == 2 and len(region_centers(items)) == 1:
@@ -106,15 +118,67 @@ def plot_summary(
     plot_2d(
         X, fitted, corridor=corridor, color="position", labels=labels, ax=panels.flat
     )
+    if getattr(items[0], "background_", False):
+        _add_membership_legend(panels.figure)
     if panels.times is not None:
         plot_times(fitted, times, ax=panels.times)
 
     drawn_points = panels.flat.collections[-1]
-    color_label = "pseudotime" if hasattr(fitted, "tree_") else "position"
+    color_label = "position"
+    if sky_frame(frame) is not None:
+        color_label = _color_by_degrees(drawn_points, items[0], color_label)
+    elif hasattr(items[0], "tree_") or isinstance(items[0], GeodesicTree):
+        shown = unit_on(space, "auto")
+        rescale_colors(drawn_points, shown.scale)
+        color_label = shown.label("pseudotime")
     figure = panels.figure
     figure.colorbar(drawn_points, ax=panels.flat, label=color_label, shrink=0.7)
     figure.suptitle(title, parse_math=False, usetex=False)
     return figure
+
+
+def _add_membership_legend(figure: Figure) -> None:
+    """Add a legend that tells the members of a curve from its background."""
+    member_color = colormaps[_style.COLORMAP](0.5)
+    dot: dict[str, Any] = {"marker": "o", "linestyle": ""}
+    handles = [
+        Line2D([], [], color=member_color, markersize=5, label="members", **dot),
+        Line2D(
+            [],
+            [],
+            color=_style.BACKGROUND_COLOR,
+            markersize=3,
+            label="background",
+            **dot,
+        ),
+    ]
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=2,
+        fontsize=_style.LEGEND_FONT_SIZE,
+    )
+
+
+def _color_by_degrees(drawn_points: Any, item: Any, label: str) -> str:
+    """Convert the points' colour scale to degrees along an item, and return its label.
+
+    The positions on several separate curves have no common scale, and are kept.
+    """
+    curves = curves_of(item)
+    degrees_per_length = (
+        UNITS_PER_RADIAN["degrees"] / geometry_of(curves[0].space).radius
+    )
+    if hasattr(item, "tree_") or isinstance(item, GeodesicTree):
+        scale = degrees_per_length
+        label = "pseudotime (degrees)"
+    elif len(curves) == 1:
+        scale = degrees_per_length * float(curves[0].length)
+        label = "distance along the curve (degrees)"
+    else:
+        return label
+    rescale_colors(drawn_points, scale)
+    return label
 
 
 def _summary_panels(*, with_globe: bool, with_times: bool) -> _SummaryPanels:
@@ -148,9 +212,10 @@ def plot_alternatives(
         Fitted estimator.
     X : array-like, shape=[n_samples, space.shape]
         Points of the space.
-    frame : {"enu", "ned"}, optional
-        If given, the 2-sphere is drawn as a stereonet. It specifies the directions of
-        x, y and z, as in `plot_stereonet`.
+    frame : {"equatorial", "galactic", "ecliptic", "enu", "ned"}, optional
+        The first three draw the 2-sphere as the sky, as in `plot_globe`. The last two
+        draw it as a stereonet, and give the directions of x, y and z, as in
+        `plot_stereonet`.
 
     Returns
     -------
@@ -183,9 +248,11 @@ def plot_alternatives(
 
 
 def plot_function_for(space: Any, frame: str | None) -> Callable[..., Axes]:
-    """Return the 2-D plot function for a space. A ``frame`` selects the stereonet."""
-    if frame:
+    """Return the 2-D plot function for a space, in the given ``frame``."""
+    if frame and is_stereonet_frame(frame):
         return partial(plot_stereonet, frame=frame)
+    if frame:
+        return partial(plot_map, frame=frame)
     if is_projective_plane(space):
         return plot_stereonet
     if is_two_sphere(space):

@@ -154,7 +154,7 @@ def test_trees_are_refused():
 def test_the_picture_shades_the_stretches():
     X, labels = two_sets("bump", 0, wavy=False)[:2]
     result = compare_curves(CIRCLE, X, labels, n_permutations=99)
-    panel = visualization.plot_comparison(result, X, labels).axes[1]
+    panel = visualization.plot_comparison(result, X, labels, unit=None).axes[1]
     assert_allclose(panel.lines[0].get_ydata(), result.gap)
     assert len(panel.patches) == len(result.stretches) > 0
 
@@ -162,5 +162,5 @@ def test_the_picture_shades_the_stretches():
     distance = 2 * result.curve.length * result.position
     assert_allclose(panel.lines[0].get_xydata(), np.c_[distance, 2 * result.gap])
     assert panel.get_ylabel().endswith("(m)")
-    with pytest.raises(ValueError, match="give scale too"):
+    with pytest.raises(ValueError, match="unit must be one of"):
         visualization.plot_comparison(result, X, labels, unit="m")
