@@ -110,7 +110,7 @@ def test_the_straightened_picture_shades_the_width_of_the_members(stream, model)
     ]
     plt.close(figure)
     shaded = np.median(np.abs(outlines[0][:, 1]))
-    assert shaded == pytest.approx(stream.width, rel=0.2)
+    assert shaded == pytest.approx(np.degrees(stream.width), rel=0.2)
 
 
 def test_a_band_is_a_little_wider_than_if_the_members_were_known():
