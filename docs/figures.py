@@ -210,6 +210,25 @@ def _of_curves() -> list[tuple[Any, ...]]:
     ]
 
 
+def _of_backgrounds() -> list[tuple[Any, ...]]:
+    field = spc.from_latlon(*np.random.default_rng(0).uniform(-15, 15, (2, 400)))
+
+    def among(n: int, noise: float, *latitudes: int) -> Any:
+        lines = [stroke((y, -14), (y + 2, 14), n=n, noise=noise) for y in latitudes]
+        return np.vstack([field, *lines])
+
+    told = partial(Curve, background=True)
+    return [
+        ("as background", Curve(), among(150, 0.3, 0)),
+        ("thin curve among", Curve(), among(36, 0.2, 0)),
+        ("region evenly", Curve(), field),
+        ("from the background", told(), field),
+        ("hardly stands out", told(), among(38, 0.3, 0)),
+        ("Another curve", told(), among(100, 0.3, -7, 5)),
+        ("Hardly any", told(), ring(0.6)),
+    ]
+
+
 def _of_trees() -> list[tuple[Any, ...]]:
     island = np.vstack([fork(), stroke((18, -14), (18, -12), n=30)])
     return [
