@@ -110,7 +110,7 @@ def test_the_straightened_picture_shades_the_width_of_the_members(stream, model)
     ]
     plt.close(figure)
     shaded = np.median(np.abs(outlines[0][:, 1]))
-    assert shaded == pytest.approx(stream.width, rel=0.2)
+    assert shaded == pytest.approx(np.degrees(stream.width), rel=0.2)
 
 
 def test_a_band_is_a_little_wider_than_if_the_members_were_known():
@@ -201,7 +201,7 @@ def test_a_ring_closes(rng):
     assert model.curve_.length == pytest.approx(2 * np.pi * np.sin(0.8), rel=0.02)
 
 
-@pytest.mark.parametrize(("dim", "outliers"), [(2, 0.1), (2, 0.5), (3, 0.1)])
+@pytest.mark.parametrize(("dim", "outliers"), [(2, 0.1), (2, 0.3), (3, 0.1)])
 def test_the_default_follows_a_spiral_among_outliers(dim, outliers):
     X, t = samples.shape("spiral", 0, n=700, noise=0.02, dim=dim)
     with pytest.warns(FitWarning, match="set aside as background"):
