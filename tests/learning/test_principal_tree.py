@@ -213,7 +213,7 @@ def test_a_layout_shows_the_tree_among_its_points(model):
     ax = visualization.plot_layout(model, X, PLANE @ [[0, 2], [3, 0]] + 10)
     back = (drawn(ax) - 10) @ np.linalg.inv([[0, 2], [3, 0]])
     assert model.tree_.project(lift(back)).dist.max() < 0.04
-    assert_allclose(ax.collections[-1].get_array(), model.pseudotime_)
+    assert_allclose(ax.collections[-1].get_array(), np.degrees(model.pseudotime_))
     with pytest.raises(ValueError, match="layout must have shape"):
         visualization.plot_layout(model, X, PLANE[1:])
     plt.close("all")
