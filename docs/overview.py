@@ -64,4 +64,4 @@ if __name__ == "__main__":
     draw_storms(axes[0])
     draw_milky_way(axes[1])
     draw_fold(axes[2])
-    figure.savefig(Path(__file__).with_suffix(".png"), dpi=100)
+    figure.savefig(Path(__file__).with_suffix(".png"), dpi=100, bbox_inches="tight")

@@ -368,6 +368,11 @@ def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) ->
     if len(scene.circle_centers) > 0:
         _draw_path(ax, view, scene.circle_centers, **_style.CENTER_STYLE)
 
+    has_trips = len(scene.trip_path) > 0
+    width = _style.curve_width(len(scene.points))
+    if has_trips:
+        width = _style.THICK_CURVE_WIDTH
+
     lines = []
     for index, path in enumerate(scene.curve_paths):
         line = _draw_path(
@@ -376,12 +381,12 @@ def _draw_scene(ax: Axes, view: View, scene: Scene, labels: list[str] | None) ->
             path,
             label=labels[index] if labels else None,
             color=_style.curve_color(index),
-            linewidth=_style.curve_width(len(scene.points)),
+            linewidth=width,
             zorder=_style.CURVE_ZORDER,
         )
         lines.append(line)
 
-    if len(scene.trip_path) > 0:
+    if has_trips:
         _draw_path(ax, view, scene.trip_path, **_style.TRIP_STYLE)
     elif len(scene.points) > 0:
         _draw_points(ax, view, scene)

@@ -40,7 +40,12 @@ CURVE_ZORDER = 4
 CENTER_ZORDER = 5
 
 #: The style of the single trips round a mean route.
-TRIP_STYLE: dict[str, Any] = {"color": "0.45", "linewidth": 0.4, "zorder": POINT_ZORDER}
+TRIP_STYLE: dict[str, Any] = {
+    "color": "0.4",
+    "alpha": 0.5,
+    "linewidth": 0.5,
+    "zorder": POINT_ZORDER,
+}
 
 #: The arguments of ``plot`` that draw a grid line.
 GRID_STYLE: dict[str, Any] = {
