@@ -346,3 +346,16 @@ def test_nodes_measure_a_noisy_trip_without_its_noise():
     fixes = Trips.through(points, np.ones(7000), np.zeros(7000, int))
     assert fixes.typical_length > 30
     assert resample(fixes, 32).nodes.typical_length == pytest.approx(1, rel=0.03)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_few_trips_one_after_another_keep_their_own_clocks(closed):
+    # A running mean by time follows each of these trips, and so fits them closely.
+    radii = np.repeat([0.1, 0.115, 0.09, 0.105], 80)
+    turn = np.tile(np.linspace(0, 2 * np.pi if closed else 2, 80, endpoint=False), 4)
+    X = lift(radii[:, None] * np.column_stack([np.cos(turn), np.sin(turn)]))
+    groups = np.arange(4).repeat(80)
+    model = PrincipalCurve(S2, closed=closed).fit(
+        X, times=np.arange(320), groups=groups
+    )
+    assert angle(X, model.curve_(model.positions_)).max() < 0.02

@@ -24,6 +24,9 @@ OWN_CLOCKS_MISFIT_RATIO = 1.4
 MAX_CLOCK_RUNS = 64
 #: Each run has at least this many points. The mean of fewer would fit any order.
 MIN_POINTS_PER_CLOCK_RUN = 8
+#: Trips share a clock only if their progress in time and along the route agree this
+#: well. The measure is 1 if they are equal, and near 0 if they are unrelated.
+MIN_SHARED_CLOCK_AGREEMENT = 0.5
 #: Groups are tracks, and not a few visits each, if they average this many fixes.
 MIN_FIXES_OF_TRACKS = 8
 #: Tracks on a shared clock are averaged as trips if their offsets from the mean have at
@@ -66,16 +69,24 @@ def progress_of(
     are_tracks = len(fixes.trips.trip) >= MIN_FIXES_OF_TRACKS * fixes.trips.n_trips
     are_stages = _scatter_of_fixes(fixes) > MAX_SCATTER_OF_A_FIX * route.median_residual
 
+    differ_as_curves = (
+        route.has_fork or route.offset_correlation >= MIN_TRIP_CORRELATION
+    )
+    are_trips = are_tracks and differ_as_curves and not are_stages
+
+    # If a few trips follow one another, a running mean by time traces each in turn, and
+    # so fits well although a time says nothing about the position.
+    lags = aligned_progress - progress[has_time]
+    agreement = abs(timed.shares @ np.exp(2j * np.pi * lags))
+    follow_one_another = are_trips and agreement < MIN_SHARED_CLOCK_AGREEMENT
     runs_both_ways = are_tracks and route.backward_groups.size > 0
-    if runs_both_ways or shared_misfit > OWN_CLOCKS_MISFIT_RATIO * aligned_misfit:
+    fits_badly = shared_misfit > OWN_CLOCKS_MISFIT_RATIO * aligned_misfit
+    if follow_one_another or runs_both_ways or fits_badly:
         progress[has_time] = aligned_progress
         backwards = np.isin(sample.groups, route.backward_groups)
         return Clocks(progress, backwards, None if are_stages else route)
 
-    differ_as_curves = (
-        route.has_fork or route.offset_correlation >= MIN_TRIP_CORRELATION
-    )
-    if are_stages or not (are_tracks and differ_as_curves):
+    if not are_trips:
         return Clocks(progress)
     residual = max(route.median_residual, shared_misfit)
     return Clocks(progress, route=route._replace(median_residual=residual))
