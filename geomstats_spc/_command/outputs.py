@@ -100,11 +100,15 @@ def write_fit(
     paths: OutputPaths,
 ) -> None:
     """Write the picture of a fit, and the other outputs that apply to the input."""
-    profile = None if corridor is None else corridor.profile
+    profile = None
+    band = None
+    if corridor is not None:
+        profile = corridor.profile
+        band = corridor.band
     if args.method == "path":
         _write_path_picture(args, inputs, result, profile, paths.picture)
     else:
-        _write_summary_picture(inputs, result, corridor, paths.picture)
+        _write_summary_picture(inputs, result, profile, band, paths.picture)
     if _has_background(result.model) and result.model.space.dim > 1:
         unit = "km" if inputs.distance_unit == "km" and not args.axial else "auto"
         figure = visualization.plot_straightened(result.model, inputs.X, unit=unit)
@@ -187,7 +191,11 @@ def _picture_frame(inputs: Inputs, space: Any) -> str | None:
 
 
 def _write_summary_picture(
-    inputs: Inputs, result: FitResult, corridor: Corridor | None, path: Path
+    inputs: Inputs,
+    result: FitResult,
+    profile: pd.DataFrame | None,
+    band: spc.Band | None,
+    path: Path,
 ) -> None:
     """Write the picture of the points and the fit."""
     fitted = result.model if result.region is None else [result.model, result.region]
@@ -197,8 +205,8 @@ def _write_summary_picture(
         title=inputs.name,
         times=_fitted_times(inputs, result.model),
         frame=_picture_frame(inputs, result.model.space),
-        corridor=None if corridor is None else corridor.profile,
-        band=None if corridor is None else corridor.band,
+        corridor=profile,
+        band=band,
     )
     _write_figure(figure, path)
 

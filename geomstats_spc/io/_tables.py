@@ -77,7 +77,8 @@ def tabulate_curve(
         raise ValueError("profile must be the result of curve_profile for this curve.")
 
     table = profile_in_unit(profile, band, unit)
-    return table.assign(**_coordinates(profile_points(curve, profile), curve, frame))
+    points = profile_points(curve, profile)
+    return table.assign(**_coordinates(points, curve, frame))
 
 
 def tabulate_path(

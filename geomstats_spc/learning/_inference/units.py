@@ -47,7 +47,10 @@ MAX_VARIANCE_INFLATION = 50.0
 #: To see whether a window's rows are consecutive in time, rows are compared at this
 #: many distances along the curve.
 N_WINDOW_LAGS = 8
-#: They count as consecutive unless they span this many times as long as they should.
+#: The times between those rows are summarised by this quantile. It stays that of a
+#: single track for up to four passes, since a quarter of the pairs then share a pass.
+WINDOW_LAG_QUANTILE = 0.25
+#: The rows count as consecutive unless it is this many times that of a single track.
 MIN_WINDOW_STRETCH_IN_TIME = 1.5
 #: A slow drift can hide behind independent noise. So the correlation is also measured
 #: between the means of runs of consecutive rows, which have these lengths.
@@ -147,14 +150,16 @@ def passes_many_times(positions: NDArray, times: NDArray, window_share: float) -
     if rows_in_window < 2 * N_WINDOW_LAGS:
         return False
 
-    # Compare rows that are up to half a window apart along the curve. With up to four
-    # passes, a quarter of such pairs are within an eighth of a window in time.
-    time_ranks = np.argsort(positions[by_time], kind="stable")
+    # Compare rows that are up to half a window apart along the curve.
+    longest_lag = rows_in_window / 2
     fractions = (np.arange(N_WINDOW_LAGS) + 0.5) / N_WINDOW_LAGS
-    lags = np.ceil(fractions * rows_in_window / 2).astype(int)
+    lags = np.ceil(fractions * longest_lag).astype(int)
+    time_ranks = np.argsort(positions[by_time], kind="stable")
     time_lags = [np.abs(time_ranks[lag:] - time_ranks[:-lag]) for lag in lags]
-    lower_quartile = np.quantile(np.concatenate(time_lags), 0.25)
-    return bool(lower_quartile > MIN_WINDOW_STRETCH_IN_TIME * rows_in_window / 8)
+
+    observed = np.quantile(np.concatenate(time_lags), WINDOW_LAG_QUANTILE)
+    on_single_track = WINDOW_LAG_QUANTILE * longest_lag
+    return bool(observed > MIN_WINDOW_STRETCH_IN_TIME * on_single_track)
 
 
 def units_of_labels(labels: NDArray, kind: str) -> Units:

@@ -89,9 +89,8 @@ def _align_one_route(coarse: Resampled, closed: bool) -> Alignment:
         n_nodes *= 2
         resampled, mean = _next_level(resampled, mean, n_nodes)
         whole = resample(fixes, n_nodes)
-        by_arc_length = _refine(
-            whole, match_by_arc_length(whole.nodes, whole.spacing, closed)
-        )
+        matched = match_by_arc_length(whole.nodes, whole.spacing, closed)
+        by_arc_length = _refine(whole, matched)
         unmatched = fixes.points[~is_used]
         if _misfit(by_arc_length, unmatched[:0]) < _misfit(mean, unmatched):
             resampled = whole
